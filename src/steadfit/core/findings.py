@@ -1,0 +1,16 @@
+"""What a result has to say about itself."""
+
+from typing import NamedTuple
+
+
+class Finding(NamedTuple):
+    """A warning: a code for programs, and a message with a remedy for people."""
+
+    code: str
+    message: str
+
+
+# Findings with these codes make a result doubtful. The others only inform.
+DOUBTS = frozenset(
+    {"unidentifiable", "rival-minimum", "at-bound", "lack-of-fit", "not-converged", "lone-stretch"}
+)

@@ -1,0 +1,29 @@
+"""Work in chunks on all cores. Kernels release the interpreter's lock, so threads are enough."""
+
+import os
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from typing import TypeVar
+
+_Chunk = TypeVar("_Chunk")
+_Result = TypeVar("_Result")
+
+
+def core_count() -> int:
+    affinity = getattr(os, "sched_getaffinity", None)
+    return len(affinity(0)) if affinity else os.cpu_count() or 1
+
+
+def in_threads(
+    work: Callable[[_Chunk], _Result], chunks: Iterable[_Chunk], threads: int | None
+) -> Iterator[_Result]:
+    """The results in the order of the chunks. An interrupt drops the chunks not yet begun."""
+    threads = threads or core_count()
+    if threads == 1:
+        yield from map(work, chunks)
+        return
+    pool = ThreadPoolExecutor(threads)
+    try:
+        yield from pool.map(work, chunks)
+    finally:
+        pool.shutdown(cancel_futures=True)

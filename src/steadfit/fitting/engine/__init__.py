@@ -1,0 +1,1 @@
+"""The compiled part of a fit: kernels and the structs that they work on."""

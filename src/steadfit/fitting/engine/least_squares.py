@@ -1,0 +1,187 @@
+"""Least squares from nothing, from some starting values, or from all of them."""
+
+import math
+
+from steadfit.core.native import Floats, kernel
+from steadfit.fitting.engine.losses import SQUARES, measure
+from steadfit.fitting.engine.search import find_minima, is_structured, remember
+from steadfit.fitting.engine.solver import (
+    CONVERGED,
+    EXACT,
+    MAX_STEPS,
+    NO_VALUE,
+    OUT_OF_STEPS,
+    project,
+    solve,
+)
+from steadfit.fitting.engine.state import Job
+from steadfit.numerics.linear import copy, fill
+from steadfit.numerics.order import random_share
+
+NO_START = 0
+SOME_STARTS = 1
+ALL_STARTS = 2
+
+START_USED = 0
+START_REPLACED = 1  # it led nowhere, and the answer is the search's
+
+SAMPLE_SIZE = 2048
+_WELL_DETERMINED = 1e-7
+
+
+@kernel
+def _draw_sample(job: Job) -> None:
+    """One random point from each of equal stretches: even thinning would alias a wave."""
+    points = job.points
+    sample = job.sample
+    sample.n = min(points.n, SAMPLE_SIZE)
+    ratio = points.n / sample.n
+    for k in range(sample.n):
+        i = int(k * ratio)
+        if 0 < k < points.n > sample.n:
+            i += int((int((k + 1) * ratio) - i) * random_share(job.search.seed, k))
+        i = min(i, points.n - 1)
+        sample.rows[k] = points.rows[i]
+        sample.y[k] = points.y[i]
+        sample.weight[k] = points.weight[i]
+
+
+@kernel
+def _is_proper_minimum(job: Job, params: Floats) -> int:
+    """Whether the last solve ended where each parameter has an effect of its own on the curve."""
+    solver = job.solver
+    for j in range(solver.p):
+        own_effect = solver.triangle[j * (solver.p + 2)]
+        if own_effect < _WELL_DETERMINED:
+            return 0
+        if j >= solver.n_linear and 0.0 < own_effect * solver.lengths[j] * abs(params[j]) < (
+            1e-4 * solver.lengths[solver.p] / math.sqrt(job.points.n)
+        ):
+            return 0
+    return solver.stop == CONVERGED
+
+
+@kernel
+def _search_and_polish(job: Job, params: Floats) -> float:
+    """Search the sample, and finish the best of its minima on all points."""
+    solver = job.solver
+    search = job.search
+    width = solver.p + 1
+    # Weighted squares stand in for Poisson's likelihood, which would rule out projection.
+    counts = solver.counts
+    solver.counts = 0
+    search.n_minima = 0
+    find_minima(search, job.sample)
+    solver.counts = counts
+    best = math.inf
+    stop = NO_VALUE
+    for k in range(search.n_minima):
+        minimum = search.minima[k * width :]
+        ranked_exactly = job.sample.n == job.points.n and not counts and stop != OUT_OF_STEPS
+        if best < math.inf and minimum[0] > (1.01 if ranked_exactly else 1.3) * search.minima[0]:
+            break
+        copy(job.probe, minimum[1:], solver.p)
+        if counts:
+            make_means_positive(job, job.probe)
+        cost = solve(solver, job.points, job.probe, EXACT, MAX_STEPS)
+        if cost < best:
+            best = cost
+            stop = solver.stop
+            copy(params, job.probe, solver.p)
+    solver.stop = stop
+    return best
+
+
+@kernel
+def make_means_positive(job: Job, params: Floats) -> None:
+    """Refit the linear parameters with ever more weight where the curve is not above zero."""
+    solver = job.solver
+    points = job.points
+    part = job.part
+    part.n = points.n
+    for i in range(points.n):
+        part.rows[i] = points.rows[i]
+        part.y[i] = points.y[i] + 0.1
+        part.weight[i] = points.weight[i]
+    for _ in range(12):
+        if measure(solver, points, params, 0) < math.inf:
+            return
+        for i in range(points.n):
+            part.weight[i] *= 1.0 if solver.table[i] > 0.0 else 2.0
+        solver.counts = 0
+        solve(solver, part, params, 1e-4, 10)
+        solver.counts = 1
+
+
+@kernel
+def _solve_from_start(job: Job) -> float:
+    solver = job.solver
+    params = job.params
+    copy(params, job.search.pinned, solver.p)
+    missing = 0
+    for j in range(solver.n_linear):
+        missing += params[j] != params[j]
+    if missing:
+        counts = solver.counts
+        solver.counts = 0
+        project(solver, job.points, params, job.points.weight)
+        solver.counts = counts
+    if solver.counts:
+        make_means_positive(job, params)
+    return solve(solver, job.points, params, EXACT, MAX_STEPS)
+
+
+@kernel
+def fit_least_squares(job: Job) -> None:
+    """A start that leads to a proper minimum is honoured, and the search only lists its rivals."""
+    solver = job.solver
+    search = job.search
+    p = solver.p
+    solver.loss = SQUARES
+    job.start_fate = START_USED
+    job.n_rivals = 0
+    job.cost = math.inf
+    _draw_sample(job)
+    proper = 0
+    if job.has_start == ALL_STARTS:
+        job.cost = _solve_from_start(job)
+    elif job.has_start == SOME_STARTS:
+        job.cost = _search_and_polish(job, job.params)
+        if job.cost < math.inf:
+            solve(solver, job.points, job.params, EXACT, 0)
+    stop = solver.stop
+    if job.cost < math.inf:
+        proper = _is_proper_minimum(job, job.params)
+        # With linear parameters alone, or with residuals like noise, no search would gain.
+        convincing = job.points.n >= 10 * p and not is_structured(solver.residual, job.points.n)
+        if proper and (solver.n_linear == p or convincing):
+            return
+
+    copy(job.least_squares, search.pinned, p)
+    fill(search.pinned, math.nan, p)
+    found = job.candidates
+    cost = _search_and_polish(job, found)
+    found_stop = solver.stop
+    copy(search.pinned, job.least_squares, p)
+    if cost < math.inf and job.sample.n == job.points.n and not solver.counts:
+        remember(search, cost, found)
+    job.n_rivals = search.n_minima
+    copy(job.rivals, search.minima, search.n_minima * (p + 1))
+    if job.has_start == ALL_STARTS and cost < (1.0 - 1e-6) * job.cost:
+        # Projection takes long strides, which can leave the start's valley. Try short ones too.
+        n_linear = solver.n_linear
+        solver.n_linear = 0
+        copy(job.probe, search.pinned, p)
+        second_cost = solve(solver, job.points, job.probe, EXACT, MAX_STEPS)
+        solver.n_linear = n_linear
+        if second_cost < job.cost and _is_proper_minimum(job, job.probe):
+            proper = 1
+            stop = solver.stop
+            job.cost = second_cost
+            copy(job.params, job.probe, p)
+    if not proper and cost < (1.0 - 1e-9) * job.cost:
+        job.cost = cost
+        job.start_fate = START_REPLACED if job.has_start else START_USED
+        copy(job.params, found, p)
+        stop = found_stop
+    solver.stop = stop

@@ -1,0 +1,117 @@
+"""The losses that turn the one solver into each estimator.
+
+A loss gives a cost, which is r^2 for small residuals, and the weight (d cost / d r^2) of each point.
+"""
+
+import math
+
+from steadfit.core.native import Floats, kernel, summing_kernel, vector_kernel
+from steadfit.fitting.engine.state import Points, Solver
+from steadfit.numerics.linear import copy, dot
+from steadfit.numerics.order import select
+
+SQUARES = 0
+TRIMMED = 1  # only the `keep` smallest squares count
+BIWEIGHT = 2  # Tukey's, with its cutoff at `level`
+SMOOTH_ABSOLUTE = 3  # |r| far above `level`
+
+# A mean count cannot be negative. Where nothing was counted, this steep slope holds it at zero.
+_BELOW_ZERO = 1e3
+_SMALLEST_MEAN = 1e-12
+
+
+@kernel
+def _deviance_residuals(out: Floats, y: Floats, mean: Floats, n: int) -> None:
+    for i in range(n):
+        excess = y[i] - mean[i]
+        if y[i] > 0.0:
+            half = y[i] * math.log1p(excess / mean[i]) - excess if mean[i] > 0.0 else math.inf
+        else:
+            half = max(mean[i], -_BELOW_ZERO * mean[i])
+        out[i] = math.copysign(math.sqrt(2.0 * abs(half)), excess)
+
+
+@vector_kernel
+def weighted_difference(out: Floats, a: Floats, b: Floats, weight: Floats, n: int) -> None:
+    for i in range(n):
+        out[i] = (a[i] - b[i]) * weight[i]
+
+
+@summing_kernel
+def _robust_cost(solver: Solver, n: int) -> float:
+    residual = solver.residual
+    total = 0.0
+    if solver.loss == TRIMMED:
+        squares = solver.scratch
+        for i in range(n):
+            squares[i] = residual[i] * residual[i]
+        solver.level = select(squares, n, solver.keep - 1)
+        for i in range(solver.keep):
+            total += squares[i]
+    elif solver.loss == BIWEIGHT:
+        reach = solver.reach
+        level = solver.level
+        for i in range(n):
+            cutoff = (level * reach[i]) * (level * reach[i])
+            square = min(residual[i] * residual[i], cutoff)
+            u = square / cutoff
+            total += square * (1.0 - u + u * u * (1 / 3))
+    else:
+        level = solver.level
+        for i in range(n):
+            square = residual[i] * residual[i]
+            total += 2.0 * level * square / (math.sqrt(square + level * level) + level)
+    return total
+
+
+@kernel
+def measure(solver: Solver, points: Points, params: Floats, n_slopes: int) -> float:
+    """Evaluate the model and its residuals, and return their cost: infinite if any is not finite."""
+    n = points.n
+    model = solver.model
+    solver.evaluations += 1
+    if solver.interrupted or model.evaluate(
+        model.context, params, points.rows, n, n_slopes, solver.table, solver.stride
+    ):
+        solver.interrupted = 1
+        return math.inf
+    if solver.counts:
+        _deviance_residuals(solver.residual, points.y, solver.table, n)
+    else:
+        weighted_difference(solver.residual, points.y, solver.table, points.weight, n)
+    squares = dot(solver.residual, solver.residual, n)
+    if not squares < math.inf:
+        return math.inf
+    return squares if solver.loss == SQUARES else _robust_cost(solver, n)
+
+
+@vector_kernel
+def _apply_loss(solver: Solver, n: int) -> None:
+    residual = solver.residual
+    gain = solver.gain
+    reach = solver.reach
+    level = solver.level
+    if solver.loss == TRIMMED:
+        for i in range(n):
+            gain[i] *= 1.0 if residual[i] * residual[i] <= level else 0.0
+    elif solver.loss == BIWEIGHT:
+        for i in range(n):
+            u = residual[i] / (level * reach[i])
+            gain[i] *= max(1.0 - u * u, 0.0)
+    else:
+        for i in range(n):
+            gain[i] *= math.sqrt(level / math.sqrt(residual[i] * residual[i] + level * level))
+
+
+@kernel
+def weigh(solver: Solver, points: Points) -> None:
+    """Set each row's gain, the root of its whole weight, from the last `measure`."""
+    if solver.counts:
+        # Fisher scoring: the variance of a count is its mean.
+        for i in range(points.n):
+            mean = solver.table[i]
+            solver.gain[i] = 1.0 / math.sqrt(max(max(mean, -mean / _BELOW_ZERO), _SMALLEST_MEAN))
+    else:
+        copy(solver.gain, points.weight, points.n)
+    if solver.loss != SQUARES:
+        _apply_loss(solver, points.n)

@@ -1,0 +1,280 @@
+"""Which points to leave out. Every point comes back unless there is evidence against it."""
+
+import math
+
+from steadfit.core.native import Floats, Ints, kernel
+from steadfit.fitting.engine.losses import BIWEIGHT, SQUARES, measure, weigh
+from steadfit.fitting.engine.robust_start import (
+    BIWEIGHT_CUTOFF,
+    find_robust_start,
+    half_count,
+    mark_core,
+)
+from steadfit.fitting.engine.solver import MAX_STEPS, solve
+from steadfit.fitting.engine.state import Job, take
+from steadfit.numerics.linear import copy, fill
+from steadfit.numerics.order import sort_by
+from steadfit.numerics.tails import log_beta_tail, log_choose
+
+# Remarks, as bits.
+TOO_FEW_POINTS = 1
+PROTECTED_STRETCH = 2
+GROWING_NOISE = 4
+
+_NEIGHBOURS = 8
+_TOLERANCE = 1e-8
+
+
+@kernel
+def _set_resolution(job: Job) -> None:
+    """One and a half steps of readings that are plainly quantized; otherwise rounding."""
+    points = job.points
+    n = points.n
+    for i in range(n):
+        job.order[i] = i
+    sort_by(job.order, points.y, n)
+    distinct = 1
+    step = math.inf
+    lightest = points.weight[0]
+    for i in range(1, n):
+        gap = points.y[job.order[i]] - points.y[job.order[i - 1]]
+        lightest = min(lightest, points.weight[i])
+        if gap > 0.0:
+            distinct += 1
+            step = min(step, gap)
+    largest = max(abs(points.y[job.order[0]]), abs(points.y[job.order[n - 1]]))
+    quantum = step if 1 < distinct <= 0.8 * n else 0.0
+    job.resolution = max(max(1.5 * quantum, 1e-10 * largest) * lightest, 1e-150)
+
+
+@kernel
+def _refit(job: Job, chosen: Ints, params: Floats) -> float:
+    take(job.part, job.points, chosen)
+    return solve(job.solver, job.part, params, _TOLERANCE, 60)
+
+
+@kernel
+def _assess(job: Job) -> None:
+    """Residuals of all points from the fit just made, and the leverage of those left out."""
+    solver = job.solver
+    points = job.points
+    p = solver.p
+    measure(solver, points, job.params, p)
+    weigh(solver, points)
+    copy(job.residual, solver.residual, points.n)
+    copy(job.fitted, solver.table, points.n)
+    for i in range(points.n):
+        leverage = 0.0
+        for j in range(0 if job.kept[i] else p):
+            rest = solver.table[(1 + j) * solver.stride + i] * solver.gain[i] / solver.lengths[j]
+            for k in range(j):
+                rest -= solver.triangle[k * (p + 1) + j] * solver.step[k]
+            rest /= max(solver.triangle[j * (p + 2)], 1e-7)
+            solver.step[j] = rest if rest == rest else 0.0
+            leverage += solver.step[j] * solver.step[j]
+        job.leverage[i] = leverage
+        job.surprise[i] = abs(job.residual[i]) / math.sqrt(1.0 + leverage)
+
+
+@kernel
+def _local_noise(job: Job, position: Floats, m: int, right: int, here: float) -> float:
+    """The rms residual of the nearest kept points. `marks` lists all m of them in order."""
+    left = right - 1
+    count = min(_NEIGHBOURS, m)
+    squares = 0.0
+    for _ in range(count):
+        if right == m or (
+            left >= 0 and here - position[job.marks[left]] <= position[job.marks[right]] - here
+        ):
+            neighbour = job.marks[left]
+            left -= 1
+        else:
+            neighbour = job.marks[right]
+            right += 1
+        squares += job.residual[neighbour] * job.residual[neighbour]
+    return math.sqrt(squares / count)
+
+
+@kernel
+def _take_back_plausible(job: Job) -> int:
+    """Take back points within the noise: overall, nearby, or of the last digit."""
+    n = job.points.n
+    for i in range(n):
+        job.order[i] = i
+    position = job.search.predictors
+    if job.search.n_predictors != 1:
+        position = job.fitted
+        sort_by(job.order, position, n)
+    m = 0
+    for k in range(n):
+        job.marks[m] = job.order[k]
+        m += job.kept[job.order[k]]
+    # Below the second limit a point would fail the test of evidence, only one refit at a time.
+    limit = job.scale * max(3.0, math.sqrt(2.0 * math.log(m)))
+    passed = 0
+    taken = 0
+    for k in range(n):
+        i = job.order[k]
+        if job.kept[i]:
+            passed += 1
+        elif (
+            job.surprise[i] <= limit
+            or abs(job.residual[i]) <= job.resolution
+            or job.surprise[i] <= 4.0 * _local_noise(job, position, m, passed, position[i])
+        ):
+            job.kept[i] = 1
+            taken += 1
+    return taken
+
+
+@kernel
+def _take_back_unproven(job: Job, squares: float) -> int:
+    """F tests of the 1, 2, 4, ... mildest outliers, which pay for having picked the points."""
+    n = job.points.n
+    p = job.solver.p
+    n_out = 0
+    for i in range(n):
+        job.marks[i] = job.kept[i]
+        job.order[n_out] = i
+        n_out += 1 - job.kept[i]
+    sort_by(job.order, job.surprise, n_out)
+    m = n - n_out
+    added = 0
+    while added < n_out:
+        added = min(max(1, 2 * added), n_out)
+        for k in range(added):
+            job.marks[job.order[k]] = 1
+        copy(job.probe, job.params, p)
+        ratio = squares / _refit(job, job.marks, job.probe)
+        log_p = log_beta_tail(ratio, 0.5 * (m - p), 0.5 * added) + log_choose(m + added, added)
+        if log_p > math.log(job.evidence):
+            job.kept[job.order[0]] = 1
+            return 1
+    return 0
+
+
+@kernel
+def _take_back_informative(job: Job, squares: float) -> int:
+    """Take back a stretch that the model follows easily, and that no other point speaks for."""
+    n = job.points.n
+    start = 0
+    own_squares = 0.0
+    leverage = 0.0
+    for end in range(n + 1):
+        if end < n and not job.kept[end]:
+            own_squares += job.residual[end] * job.residual[end]
+            leverage += job.leverage[end]
+            continue
+        if leverage >= 0.5:
+            for i in range(n):
+                job.marks[i] = 1 if start <= i < end else job.kept[i]
+            copy(job.probe, job.params, job.solver.p)
+            if _refit(job, job.marks, job.probe) - squares < 0.1 * own_squares:
+                copy(job.params, job.probe, job.solver.p)
+                for i in range(start, end):
+                    job.kept[i] = 1
+                job.remarks |= PROTECTED_STRETCH
+                return 1
+        start = end + 1
+        own_squares = 0.0
+        leverage = 0.0
+    return 0
+
+
+@kernel
+def _growing_noise_cost(job: Job, power: float) -> float:
+    """Minus the log likelihood of all points, if the noise is a power of the signal."""
+    solver = job.solver
+    part = job.part
+    n = job.points.n
+    for i in range(n):
+        job.marks[i] = 1
+    take(part, job.points, job.marks)
+    copy(job.probe, job.params, solver.p)
+    squares = 0.0
+    log_spread = 0.0
+    largest = 0.0
+    for _ in range(2):
+        measure(solver, part, job.probe, 0)
+        largest = 0.0
+        for i in range(n):
+            largest = max(largest, abs(solver.table[i]))
+        log_spread = 0.0
+        for i in range(n):
+            log_sigma = power * math.log(max(abs(solver.table[i]) / largest, 1e-4))
+            part.weight[i] = math.exp(-log_sigma)
+            log_spread += log_sigma
+        squares = solve(solver, part, job.probe, 1e-4, 30)
+    # Noise above a tenth of the largest signal is no longer a credible rival to outliers.
+    if not math.sqrt(squares / n) < 0.1 * largest:
+        return math.inf
+    return 0.5 * n * math.log(squares / n) + log_spread
+
+
+@kernel
+def _noise_grows(job: Job, m: int, squares: float) -> int:
+    n = job.points.n
+    cost = 0.5 * m * math.log(squares / m) + log_choose(n, m) + 2.0
+    for i in range(n):
+        cost += 0.0 if job.kept[i] else math.log(abs(job.residual[i]))
+    return _growing_noise_cost(job, 0.5) < cost or _growing_noise_cost(job, 1.0) < cost
+
+
+@kernel
+def find_outliers(job: Job) -> int:
+    """From the least-squares fit in `params`, fill `kept` and return how many are left out.
+
+    `params` and `scale` become those of least squares on the kept points.
+    """
+    solver = job.solver
+    n = job.points.n
+    p = solver.p
+    copy(job.least_squares, job.params, p)
+    _set_resolution(job)
+    job.remarks = TOO_FEW_POINTS if half_count(n, p) - p < 2 else 0
+    m = n
+    if not job.remarks:
+        find_robust_start(job)
+        mark_core(job, job.points)
+        solver.loss = SQUARES
+        while True:
+            squares = _refit(job, job.kept, job.params)
+            m = job.part.n
+            if not squares < math.inf or m == n:
+                break
+            job.scale = math.sqrt(squares / (m - p))
+            _assess(job)
+            if not (
+                _take_back_plausible(job)
+                or _take_back_unproven(job, squares)
+                or _take_back_informative(job, squares)
+            ):
+                break
+        if not squares < math.inf:
+            m = n
+        elif m < n and job.even_noise and _noise_grows(job, m, squares):
+            job.remarks |= GROWING_NOISE
+            m = n
+    if m == n:
+        copy(job.params, job.least_squares, p)
+        job.scale = math.sqrt(job.cost / max(n - p, 1))
+        for i in range(n):
+            job.kept[i] = 1
+    return n - m
+
+
+@kernel
+def finish_biweight(job: Job) -> None:
+    """The biweight at `scale`. A kept point's cutoff widens so that it always keeps some weight."""
+    solver = job.solver
+    points = job.points
+    scale = max(job.scale, job.resolution / 6.0)
+    solver.loss = SQUARES
+    measure(solver, points, job.params, 0)
+    for i in range(points.n):
+        solver.reach[i] = max(1.0, job.kept[i] * abs(solver.residual[i]) / (3.0 * scale))
+    solver.loss = BIWEIGHT
+    solver.level = BIWEIGHT_CUTOFF * scale
+    solve(solver, points, job.params, 1e-14, MAX_STEPS)
+    copy(job.leverage, solver.reach, points.n)
+    fill(solver.reach, 1.0, points.n)

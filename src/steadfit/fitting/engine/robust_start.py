@@ -1,0 +1,210 @@
+"""A start that up to half of the points cannot spoil, and the scale of the noise around it.
+
+Candidates come from least squares, from a search on median-filtered data, from the points on one
+side of the curve, and from small random subsets. Least trimmed squares gives the scale. The
+biweight at that scale then chooses, because the trimmed criterion prefers to ignore a narrow peak.
+"""
+
+import math
+
+from steadfit.core.native import Floats, kernel
+from steadfit.fitting.engine.losses import BIWEIGHT, SQUARES, TRIMMED, measure
+from steadfit.fitting.engine.search import find_minima
+from steadfit.fitting.engine.solver import project, solve
+from steadfit.fitting.engine.state import Job, Points, take
+from steadfit.numerics.linear import copy
+from steadfit.numerics.order import random_share, select
+
+BIWEIGHT_CUTOFF = 4.685  # in standard deviations: 95% efficient on Gaussian noise
+MAX_CANDIDATES = 64
+_SUBSETS = 40
+_LOOSE = 1e-3
+
+
+@kernel
+def half_count(n: int, p: int) -> int:
+    """The number of points to trust that gives the highest breakdown point."""
+    return (n + p + 1) >> 1
+
+
+@kernel
+def _add(job: Job, params: Floats) -> None:
+    p = job.solver.p
+    copy(job.candidates[job.n_candidates * (p + 1) + 1 :], params, p)
+    job.n_candidates += 1
+
+
+@kernel
+def _search_part(job: Job) -> None:
+    """Add the two best minima of `part`."""
+    solver = job.solver
+    search = job.search
+    counts = solver.counts
+    solver.counts = 0
+    solver.loss = SQUARES
+    search.n_minima = 0
+    find_minima(search, job.part)
+    solver.counts = counts
+    for k in range(min(search.n_minima, 2)):
+        _add(job, search.minima[k * (solver.p + 1) + 1 :])
+
+
+@kernel
+def _add_despiked(job: Job) -> None:
+    sample = job.sample
+    n = sample.n
+    window = job.solver.scratch
+    for i in range(n):
+        job.marks[i] = 1
+    take(job.part, sample, job.marks)
+    half = 1 if n < 25 else (2 if n < 60 else 3)
+    for i in range(n):
+        reach = max(1, min(half, min(i, n - 1 - i)))
+        first = min(max(i - reach, 0), n - 1 - 2 * reach)
+        copy(window, sample.y[first:], 2 * reach + 1)
+        job.part.y[i] = select(window, 2 * reach + 1, reach)
+    _search_part(job)
+
+
+@kernel
+def _add_one_sided(job: Job, side: float) -> None:
+    """Spikes often all point one way, so fit the points on the other side of the curve."""
+    solver = job.solver
+    sample = job.sample
+    copy(job.probe, job.least_squares, solver.p)
+    for _ in range(3):
+        if measure(solver, sample, job.probe, 0) == math.inf:
+            return
+        for i in range(sample.n):
+            solver.scratch[i] = side * solver.residual[i]
+        limit = select(solver.scratch, sample.n, half_count(sample.n, solver.p) - 1)
+        for i in range(sample.n):
+            job.marks[i] = side * solver.residual[i] <= limit
+        take(job.part, sample, job.marks)
+        solve(solver, job.part, job.probe, _LOOSE, 4)
+    _add(job, job.probe)
+
+
+@kernel
+def _add_subset(job: Job, start: Floats, size: int, seed: int) -> None:
+    solver = job.solver
+    n = job.sample.n
+    for i in range(n):
+        job.marks[i] = 0
+    # Floyd's method for a subset without repeats.
+    for top in range(n - size, n):
+        i = int((top + 1) * random_share(seed, top))
+        job.marks[top if job.marks[i] else i] = 1
+    take(job.part, job.sample, job.marks)
+    copy(job.probe, start, solver.p)
+    if not solver.counts:
+        project(solver, job.part, job.probe, job.part.weight)
+    solve(solver, job.part, job.probe, _LOOSE, 4)
+    _add(job, job.probe)
+
+
+@kernel
+def _refine_best(job: Job, first: int, count: int, steps: int) -> float:
+    """Rank candidates by the solver's loss and refine a few. The best goes to `params`."""
+    solver = job.solver
+    width = solver.p + 1
+    for k in range(first, job.n_candidates):
+        job.candidates[k * width] = measure(solver, job.sample, job.candidates[k * width + 1 :], 0)
+    best = math.inf
+    for _ in range(count):
+        next_best = first
+        for k in range(first, job.n_candidates):
+            if job.candidates[k * width] < job.candidates[next_best * width]:
+                next_best = k
+        candidate = job.candidates[next_best * width :]
+        if candidate[0] == math.inf:
+            break
+        candidate[0] = math.inf
+        cost = solve(solver, job.sample, candidate[1:], _LOOSE, steps)
+        if cost < best:
+            best = cost
+            copy(job.params, candidate[1:], solver.p)
+    return best
+
+
+@kernel
+def mark_core(job: Job, points: Points) -> float:
+    """Mark in `kept` the points near the curve of `params`, and return their scale.
+
+    It begins with the nearest half, and adds those within three times the scale until it settles.
+    """
+    solver = job.solver
+    solver.loss = TRIMMED
+    solver.keep = half_count(points.n, solver.p)
+    measure(solver, points, job.params, 0)
+    limit = solver.level
+    count = 0
+    while True:
+        before = count
+        count = 0
+        squares = 0.0
+        for i in range(points.n):
+            square = solver.residual[i] * solver.residual[i]
+            job.kept[i] = square <= limit
+            count += square <= limit
+            squares += square if square <= limit else 0.0
+        scale = max(math.sqrt(squares / (count - solver.p)), job.resolution / 3.0)
+        if count <= before:
+            return scale
+        limit = max(limit, 9.0 * scale * scale)
+
+
+@kernel
+def _choose_by_biweight(job: Job) -> None:
+    solver = job.solver
+    level = BIWEIGHT_CUTOFF * mark_core(job, job.sample)
+    # Least squares, released gradually, keeps features that every subset and filter has lost.
+    solver.loss = BIWEIGHT
+    copy(job.probe, job.least_squares, solver.p)
+    solver.level = 9.0 * level
+    for _ in range(3):
+        solve(solver, job.sample, job.probe, _LOOSE, 4)
+        solver.level /= 3.0
+    _add(job, job.probe)
+    solver.level = level
+    _refine_best(job, 0, 3, 10)
+
+
+@kernel
+def find_robust_start(job: Job) -> None:
+    """From the least-squares fit in `least_squares`, put the robust start into `params`."""
+    solver = job.solver
+    search = job.search
+    sample = job.sample
+    p = solver.p
+    job.n_candidates = 0
+    _add(job, job.least_squares)
+    for k in range(min(job.n_rivals, 3)):
+        _add(job, job.rivals[k * (p + 1) + 1 :])
+    if search.n_predictors == 1 and sample.n >= 3 * p:
+        _add_despiked(job)
+    solver.loss = SQUARES
+    _add_one_sided(job, 1.0)
+    _add_one_sided(job, -1.0)
+    solver.loss = TRIMMED
+    solver.keep = half_count(sample.n, p)
+    copy(job.params, job.least_squares, p)
+    _refine_best(job, 0, 1, 2)
+
+    solver.loss = SQUARES
+    for k in range(_SUBSETS):
+        start = job.params if k & 1 else job.least_squares
+        _add_subset(job, start, p + ((k >> 1) & 1), search.seed + k + 1)
+    solver.loss = TRIMMED
+    _refine_best(job, 0, 3, 10)
+    _add(job, job.params)
+    _choose_by_biweight(job)
+
+    # With several nonlinear parameters, the cleaned points may show a minimum that spikes hid.
+    mark_core(job, sample)
+    take(job.part, sample, job.kept)
+    if p - solver.n_linear > 1 and job.part.n < sample.n:
+        _search_part(job)
+        solver.loss = TRIMMED
+        _refine_best(job, 0, 2, 10)
+        _choose_by_biweight(job)

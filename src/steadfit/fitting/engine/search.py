@@ -1,0 +1,190 @@
+"""The search for starts: draw a block of candidates, screen them, refine the best, and repeat.
+
+Rounds alternate between drawing all parameters and drawing one group (a peak, a frequency) while
+the rest keep their best values, with the draws led to where the residuals are large.
+"""
+
+import math
+
+from steadfit.core.native import Floats, kernel
+from steadfit.fitting.engine.losses import measure
+from steadfit.fitting.engine.solver import OUT_OF_STEPS, ROUGH, project, signal_squares, solve
+from steadfit.fitting.engine.state import Points, Search
+from steadfit.formula.chance import CYCLES, FIRST_POINT, LAST_POINT, RESPONSE, UNIFORM
+from steadfit.models.tape_machine import run_tape
+from steadfit.numerics.linear import copy, dot
+from steadfit.numerics.order import random_share
+
+MAX_MINIMA = 6
+N_CYCLES = 512
+_SAME_COST = 1e-4
+# While the residuals show structure, a better minimum is likely, so the search tries this much longer.
+_PERSISTENCE = 5
+
+
+@kernel
+def _share(search: Search, seed: int, stream: int, index: int) -> float:
+    """A quasi-random number: those of one block spread evenly, and leave no large gap."""
+    value = random_share(seed, stream) + index * search.strides[stream]
+    return value - int(value)
+
+
+@kernel
+def _draw_point(search: Search, points: Points, seed: int, stream: int, index: int) -> int:
+    n = points.n
+    if stream <= LAST_POINT:
+        return 0 if stream == FIRST_POINT else n - 1
+    point = search.favoured[int(n * _share(search, seed, stream & -2, index))]
+    if not stream & 1:
+        return point
+    room = max(point, n - 1 - point)
+    distance = max(1, min(room, int(math.exp(math.log(1.5 * n) * _share(search, seed, stream, index)))))
+    direction = 1 if (index & 1 and point + distance < n) or point < distance else -1
+    partner = point + direction * distance
+    x = search.predictors
+    # A replicate of the point says nothing about distances.
+    while 0 < partner < n - 1 and x[points.rows[partner]] == x[points.rows[point]]:
+        partner += direction
+    return partner
+
+
+@kernel
+def _draw_block(search: Search, points: Points, seed: int) -> None:
+    recipe = search.recipe
+    block = search.block
+    for c in range(recipe.n_columns):
+        source = search.sources[2 * c]
+        stream = search.sources[2 * c + 1]
+        column = recipe.columns[c * recipe.column_stride :]
+        for index in range(block):
+            if source == UNIFORM:
+                column[index] = _share(search, seed, stream, index)
+            elif source == CYCLES:
+                column[index] = search.cycles[int(N_CYCLES * _share(search, seed, stream, index))]
+            elif source == RESPONSE:
+                column[index] = points.y[_draw_point(search, points, seed, stream, index)]
+            else:
+                row = points.rows[_draw_point(search, points, seed, stream, index)]
+                column[index] = search.predictors[source * search.solver.stride + row]
+    last = search.solver.p - search.solver.n_linear - 1
+    run_tape(recipe, search.candidate, search.every_row, block, last, search.draws, block)
+
+
+@kernel
+def _into_bounds(value: float, lower: float, upper: float, share: float) -> float:
+    if lower <= value <= upper:
+        return value
+    if lower <= -value <= upper:
+        return -value
+    if upper - lower < math.inf:
+        if lower > 0.0:
+            return lower * math.exp(share * math.log(upper / lower))
+        return lower + share * (upper - lower)
+    edge = lower if value < lower else upper
+    return edge + share * (edge - value)
+
+
+@kernel
+def _screen(search: Search, points: Points, seed: int, group: int) -> float:
+    """Put the best of a new block into `chosen`. A negative group means all parameters."""
+    solver = search.solver
+    p = solver.p
+    candidate = search.candidate
+    _draw_block(search, points, seed)
+    best = math.inf
+    for index in range(search.block):
+        for j in range(solver.n_linear, p):
+            if search.pinned[j] == search.pinned[j]:
+                candidate[j] = search.pinned[j]
+            elif group < 0 or search.groups[group * p + j]:
+                value = search.draws[(j - solver.n_linear) * search.block + index]
+                share = random_share(seed, -1 - index * p - j)
+                candidate[j] = _into_bounds(value, solver.lower[j], solver.upper[j], share)
+            else:
+                candidate[j] = search.minima[1 + j]
+        cost = project(solver, points, candidate, points.weight)
+        if cost < best:
+            best = cost
+            copy(search.chosen, candidate, p)
+    return best
+
+
+@kernel
+def remember(search: Search, cost: float, params: Floats) -> int:
+    """Add a minimum to the list, and say whether it is clearly the best so far."""
+    width = search.solver.p + 1
+    minima = search.minima
+    is_new_best = search.n_minima == 0 or cost < (1.0 - _SAME_COST) * minima[0]
+    place = 0
+    while place < search.n_minima and minima[place * width] < (1.0 - _SAME_COST) * cost:
+        place += 1
+    if place == MAX_MINIMA or not cost < math.inf:
+        return 0
+    if place == search.n_minima or cost < (1.0 - _SAME_COST) * minima[place * width]:
+        search.n_minima = min(search.n_minima + 1, MAX_MINIMA)
+        for back in range(search.n_minima - 1 - place):
+            later = minima[(search.n_minima - 1 - back) * width :]
+            copy(later, minima[(search.n_minima - 2 - back) * width :], width)
+    elif cost > (1.0 - 10 * ROUGH) * minima[place * width]:
+        return 0
+    minima[place * width] = cost
+    copy(minima[place * width + 1 :], params, width - 1)
+    return is_new_best
+
+
+@kernel
+def is_structured(residual: Floats, n: int) -> int:
+    """Whether neighbouring residuals are more alike than noise would be."""
+    return dot(residual, residual[1:], n - 1) * math.sqrt(n) > 2.0 * dot(residual, residual, n)
+
+
+@kernel
+def _favour_misfit(search: Search, points: Points) -> int:
+    """Lead half of the coming draws to large residuals, and say whether those show structure."""
+    solver = search.solver
+    n = points.n
+    cost = measure(solver, points, search.minima[1:], 0)
+    mass = 0.5
+    filled = 0
+    for i in range(n):
+        mass += 0.5 + 0.5 * n * solver.residual[i] * solver.residual[i] / cost
+        while filled < n and filled + 1 <= mass:
+            search.favoured[filled] = i
+            filled += 1
+    return is_structured(solver.residual, n)
+
+
+@kernel
+def find_minima(search: Search, points: Points) -> None:
+    """Add to `minima` the least-squares minima that the search finds, roughly converged."""
+    solver = search.solver
+    chosen = search.chosen
+    if solver.n_linear == solver.p:
+        remember(search, project(solver, points, chosen, points.weight), chosen)
+        return
+    perfect = 1e-28 * signal_squares(solver, points)
+    for i in range(points.n):
+        search.favoured[i] = i
+    patience = _PERSISTENCE * search.patience
+    fruitless = 0
+    next_group = 0
+    for turn in range(4 * _PERSISTENCE * search.patience):
+        group = -1
+        if search.n_minima and search.n_groups and turn % 3:
+            group = next_group
+            next_group = next_group + 1 if next_group + 1 < search.n_groups else 0
+        improved = 0
+        if _screen(search, points, search.seed + 7919 * turn, group) < math.inf:
+            cost = solve(solver, points, chosen, ROUGH, 12)
+            promising = search.n_minima == 0 or cost < 3.0 * search.minima[0]
+            if solver.stop == OUT_OF_STEPS and promising:
+                cost = solve(solver, points, chosen, ROUGH, 80)
+            improved = remember(search, cost, chosen)
+        if solver.interrupted or (search.n_minima and search.minima[0] <= perfect):
+            return
+        fruitless += search.n_minima > 0
+        if improved:
+            fruitless = 0
+            patience = search.patience * (_PERSISTENCE if _favour_misfit(search, points) else 1)
+        if fruitless >= patience:
+            return

@@ -1,0 +1,187 @@
+"""The one solver: Levenberg-Marquardt with bounds, for any model and any loss.
+
+Linear parameters are never damped, and are solved for anew after a poor step. That makes the
+iteration variable projection (Golub and Pereyra) with no second code path.
+"""
+
+import math
+
+from steadfit.core.native import Floats, kernel
+from steadfit.fitting.engine.losses import SQUARES, measure, weigh, weighted_difference
+from steadfit.fitting.engine.state import Points, Solver
+from steadfit.numerics.linear import copy, damped_solve, dot, fill, multiply, triangulate
+
+CONVERGED = 0
+STALLED = 1  # no step gains anything, though the slope is not zero: a kink, or a valley without end
+OUT_OF_STEPS = 2
+NO_VALUE = 3  # the model is not finite at the start
+
+# Tolerances: the share of the cost that a full step may still promise.
+EXACT = 1e-18
+ROUGH = 1e-7
+MAX_STEPS = 1000
+
+_ROUNDING = 1e-15
+_PINNED = 1e20
+
+
+@kernel
+def linearize(solver: Solver, points: Points, p: int, gain: Floats) -> None:
+    """Factor the first p columns of the Jacobian with the residuals. Spoils both."""
+    stride = solver.stride
+    columns = solver.table[stride:]
+    for j in range(p):
+        multiply(columns[j * stride :], gain, points.n)
+    weighted_difference(columns[p * stride :], points.y, solver.table, gain, points.n)
+    triangulate(columns, stride, points.n, p + 1, solver.triangle, solver.lengths, solver.work)
+
+
+@kernel
+def _step_within_bounds(solver: Solver, p: int, params: Floats, trial: Floats) -> float:
+    """Solve for a step with the damping that is set, and return the gain that it promises.
+
+    The parameter that would meet its bound first is pinned there, and the rest solved again.
+    """
+    step = solver.step
+    size = solver.lengths[p]
+    for _ in range(p + 1):
+        damped_solve(solver.triangle, p, solver.damping, solver.toward, step, solver.work)
+        first = -1
+        nearest = 1.0
+        for j in range(p):
+            if solver.damping[j] < _PINNED:
+                move = step[j] * size / solver.lengths[j] if step[j] != 0.0 else 0.0
+                free = params[j] + move
+                trial[j] = min(max(free, solver.lower[j]), solver.upper[j])
+                if trial[j] != free and (trial[j] - params[j]) / move <= nearest:
+                    nearest = (trial[j] - params[j]) / move
+                    first = j
+        if first < 0:
+            break
+        solver.damping[first] = _PINNED
+        solver.toward[first] = nearest * step[first]
+    promise = 0.0
+    for i in range(p):
+        row = solver.triangle[i * (p + 1) :]
+        change = 0.0
+        for j in range(i, p):
+            change += row[j] * step[j]
+        promise += change * (2.0 * row[p] - change)
+    return promise * size * size
+
+
+@kernel
+def project(solver: Solver, points: Points, params: Floats, gain: Floats) -> float:
+    """Give the linear parameters their best values, and return the weighted sum of squares."""
+    p = solver.n_linear
+    # From zero, since old values that are far too large would cancel every digit.
+    for j in range(p):
+        solver.trial[solver.p + j] = params[j] = min(max(0.0, solver.lower[j]), solver.upper[j])
+        solver.damping[j] = 0.0
+    loss = solver.loss
+    solver.loss = SQUARES
+    cost = measure(solver, points, params, p)
+    solver.loss = loss
+    if p == 0 or cost == math.inf:
+        return cost
+    linearize(solver, points, p, gain)
+    promise = _step_within_bounds(solver, p, solver.trial[solver.p :], params)
+    square = solver.lengths[p] * solver.lengths[p]
+    left = solver.triangle[(p + 1) * (p + 1) - 1]
+    return max(square - promise, square * left * left)
+
+
+@kernel
+def _propose(solver: Solver, params: Floats, strength: float) -> float:
+    """Put the step for this strength of damping into `trial`, and return what it promises."""
+    p = solver.p
+    root = math.sqrt(strength)
+    for j in range(p):
+        solver.toward[j] = 0.0
+        solver.damping[j] = min(1e15, root * solver.scaling[j] / solver.lengths[j]) if root else 0.0
+        on_lower = params[j] <= solver.lower[j]
+        on_upper = params[j] >= solver.upper[j]
+        if on_lower or on_upper:
+            downhill = 0.0
+            for i in range(j + 1):
+                downhill += solver.triangle[i * (p + 1) + j] * solver.triangle[i * (p + 1) + p]
+            if (on_lower and downhill <= 0.0) or (on_upper and downhill >= 0.0):
+                solver.damping[j] = _PINNED
+                solver.trial[j] = params[j]
+    return _step_within_bounds(solver, p, params, solver.trial)
+
+
+@kernel
+def _update_scaling(solver: Solver, first: int) -> None:
+    """Scale each damped parameter by the part of its column that the linear ones do not explain.
+
+    The scale may only halve at each step, which keeps a parameter from running off to where it
+    has no effect.
+    """
+    p = solver.p
+    for j in range(first, p):
+        square = 0.0
+        for i in range(first, j + 1):
+            square += solver.triangle[i * (p + 1) + j] * solver.triangle[i * (p + 1) + j]
+        solver.scaling[j] = max(math.sqrt(square) * solver.lengths[j], 0.5 * solver.scaling[j])
+
+
+@kernel
+def signal_squares(solver: Solver, points: Points) -> float:
+    """The weighted sum of y^2, against which rounding is judged."""
+    copy(solver.scratch, points.y, points.n)
+    multiply(solver.scratch, points.weight, points.n)
+    return dot(solver.scratch, solver.scratch, points.n)
+
+
+@kernel
+def solve(solver: Solver, points: Points, params: Floats, tolerance: float, steps: int) -> float:
+    """Improve `params` in place and return their cost. `triangle` is left at the solution."""
+    p = solver.p
+    n_linear = 0 if solver.counts else solver.n_linear
+    rounding = _ROUNDING * math.sqrt(signal_squares(solver, points))
+    cost = measure(solver, points, params, p)
+    solver.stop = NO_VALUE
+    if cost == math.inf:
+        return cost
+    fill(solver.scaling, 0.0, p)
+    strength = 1e-3
+    last_hope = math.inf
+    idle = 0
+    for taken in range(steps + 1):
+        weigh(solver, points)
+        linearize(solver, points, p, solver.gain)
+        hope = _propose(solver, params, 0.0)
+        # Below this the cost cannot rank two points, and only the shrinking hope shows progress.
+        blur = rounding * (2.0 * math.sqrt(cost) + rounding)
+        solver.stop = CONVERGED
+        if hope <= tolerance * cost or 0.9 * last_hope <= hope <= blur:
+            break
+        solver.stop = STALLED if idle >= 4 else OUT_OF_STEPS
+        if idle >= 4 or taken == steps:
+            break
+        last_hope = hope
+        _update_scaling(solver, n_linear)
+        growth = 2.0
+        while True:
+            promise = _propose(solver, params, strength)
+            new_cost = measure(solver, points, solver.trial, p)
+            if hope <= blur and new_cost <= cost + blur:
+                break
+            if 0 < n_linear < p and not cost - new_cost > 0.5 * promise:
+                project(solver, points, solver.trial, solver.gain)
+                new_cost = measure(solver, points, solver.trial, p)
+            if new_cost < cost:
+                ratio = 2.0 * (cost - new_cost) / promise - 1.0
+                strength *= min(max(0.1, 1.0 - ratio * ratio * ratio), 2.0)
+                negligible = cost - new_cost <= max(tolerance, 1e-13) * cost and hope > 1e3 * blur
+                idle = idle + 1 if negligible else 0
+                break
+            strength = max(strength, 1e-9) * growth
+            growth *= 2.0
+            if strength > 1e15 or 0.0 <= promise <= blur:
+                solver.stop = CONVERGED if hope <= 1e-9 * cost + 1e4 * blur else STALLED
+                return cost
+        copy(params, solver.trial, p)
+        cost = new_cost
+    return cost

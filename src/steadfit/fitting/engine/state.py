@@ -1,0 +1,118 @@
+"""The structs that the fitting kernels work on. `workspace.py` allocates them."""
+
+from steadfit.core.native import Floats, Ints, Struct, kernel
+from steadfit.models.contract import Evaluator
+from steadfit.models.tape_machine import Tape
+
+
+class Points(Struct):
+    """Some or all of a curve's points, in order of the first predictor."""
+
+    n: int
+    rows: Ints  # the model's rows, ascending
+    y: Floats
+    weight: Floats  # 1 / sigma
+
+
+class Solver(Struct):
+    model: Evaluator
+    p: int
+    n_linear: int
+    lower: Floats
+    upper: Floats
+    counts: int  # the points follow Poisson's distribution
+    interrupted: int
+    evaluations: int
+    stop: int  # why the last solve ended
+
+    loss: int
+    level: float  # the loss's scale
+    keep: int  # how many points the trimmed loss counts
+    reach: Floats  # each point's biweight cutoff, in units of `level`
+
+    stride: int
+    table: Floats  # rows of `stride`: the values, the Jacobian, the working residuals
+    residual: Floats  # in units of sigma
+    gain: Floats  # what each row of the Jacobian is multiplied by
+    scratch: Floats
+
+    triangle: Floats  # QR of the Jacobian and the working residuals, each scaled to length 1
+    lengths: Floats
+    scaling: Floats
+    damping: Floats
+    toward: Floats
+    step: Floats
+    trial: Floats
+    work: Floats
+
+
+class Search(Struct):
+    solver: Solver
+    seed: int
+    predictors: Floats  # rows of `solver.stride`
+    n_predictors: int
+
+    recipe: Tape
+    sources: Ints  # for each column of the recipe, its source and its stream
+    strides: Floats  # for each stream, the step of its quasi-random sequence
+    cycles: Floats
+    groups: Ints  # for each group, whether each parameter is in it
+    n_groups: int
+    pinned: Floats  # starting values that the user gave, else NaN
+
+    block: int  # candidates in one round
+    patience: int  # fruitless rounds before the search ends
+    every_row: Ints
+    favoured: Ints
+    draws: Floats
+    candidate: Floats
+    chosen: Floats
+
+    minima: Floats  # the best distinct minima, best first: each its cost and its parameters
+    n_minima: int
+
+
+class Job(Struct):
+    """One curve, and all the room that any estimator needs for it."""
+
+    solver: Solver
+    search: Search
+    points: Points
+    sample: Points  # the points, thinned if there are many
+    part: Points
+    params: Floats
+    cost: float
+    has_start: int
+    start_fate: int
+    rivals: Floats  # the minima of the least-squares search, laid out as in `Search`
+    n_rivals: int
+
+    least_squares: Floats
+    probe: Floats
+    candidates: Floats  # robust starts: each its cost and its parameters
+    n_candidates: int
+    resolution: float  # residuals below this are rounding or quantization
+    evidence: float  # the largest p value that counts as evidence against a point
+    even_noise: int  # no weights were given
+    scale: float
+    remarks: int
+
+    kept: Ints
+    marks: Ints
+    order: Ints
+    residual: Floats
+    fitted: Floats
+    surprise: Floats  # each residual, discounted for leverage
+    leverage: Floats
+
+
+@kernel
+def take(target: Points, source: Points, chosen: Ints) -> None:
+    """Copy the points whose entry in `chosen` is not zero."""
+    count = 0
+    for i in range(source.n):
+        target.rows[count] = source.rows[i]
+        target.y[count] = source.y[i]
+        target.weight[count] = source.weight[i]
+        count += chosen[i] != 0
+    target.n = count

@@ -1,0 +1,62 @@
+"""Stanley and Marshall's estimator: the biweight, on a scale that is estimated at each step."""
+
+import math
+
+from steadfit.core.native import kernel
+from steadfit.fitting.engine.losses import BIWEIGHT, SQUARES, measure, weigh
+from steadfit.fitting.engine.solver import CONVERGED, OUT_OF_STEPS, solve
+from steadfit.fitting.engine.state import Job
+from steadfit.numerics.linear import copy
+from steadfit.numerics.order import select
+
+TUKEY_CUTOFF = 6.0  # in median absolute residuals
+_MAX_ROUNDS = 500
+
+
+@kernel
+def _median_residual(job: Job) -> float:
+    """The median of the absolute residuals that are not zero: the paper's eq. 11."""
+    solver = job.solver
+    count = 0
+    for i in range(job.points.n):
+        solver.scratch[count] = abs(solver.residual[i])
+        count += solver.residual[i] != 0.0
+    if count == 0:
+        return 0.0
+    upper = select(solver.scratch, count, count >> 1)
+    return 0.5 * (upper + select(solver.scratch, count, (count - 1) >> 1))
+
+
+@kernel
+def fit_tukey(job: Job, floor: float) -> None:
+    """Iterate from `params`. `scale` becomes the median residual, but no less than `floor`."""
+    solver = job.solver
+    points = job.points
+    part = job.part
+    part.n = points.n
+    copy(part.y, points.y, points.n)
+    for i in range(points.n):
+        part.rows[i] = points.rows[i]
+    counts = solver.counts
+    stop = OUT_OF_STEPS
+    job.scale = 0.0
+    for taken in range(_MAX_ROUNDS):
+        solver.loss = SQUARES
+        if measure(solver, points, job.params, 0) == math.inf:
+            break
+        # The median can hop between two points for ever, so later rounds move it only part way.
+        share = 1.0 if taken < 100 else 0.9 ** (taken - 99.0)
+        job.scale += share * (max(_median_residual(job), floor) - job.scale)
+        solver.loss = BIWEIGHT
+        solver.level = TUKEY_CUTOFF * job.scale
+        weigh(solver, points)
+        copy(part.weight, solver.gain, points.n)
+        solver.loss = SQUARES
+        solver.counts = 0
+        before = measure(solver, part, job.params, 0)
+        after = solve(solver, part, job.params, 1e-14, 100)
+        solver.counts = counts
+        if before - after <= 1e-12 * before or job.scale <= floor:
+            stop = CONVERGED
+            break
+    solver.stop = stop

@@ -1,0 +1,171 @@
+"""The estimators: each runs kernels on a loaded workspace and gives a Solution."""
+
+import dataclasses
+import math
+from collections.abc import Callable
+
+import numpy as np
+
+from steadfit.core.native import Floats
+from steadfit.fitting import noise_model
+from steadfit.fitting.engine import least_squares
+from steadfit.fitting.engine.least_absolute import fit_least_absolute
+from steadfit.fitting.engine.losses import SQUARES, measure
+from steadfit.fitting.engine.outliers import find_outliers, finish_biweight
+from steadfit.fitting.engine.robust_start import BIWEIGHT_CUTOFF
+from steadfit.fitting.engine.solver import EXACT, MAX_STEPS, NO_VALUE, solve
+from steadfit.fitting.engine.tukey import TUKEY_CUTOFF, fit_tukey
+from steadfit.fitting.forms import conventional
+from steadfit.fitting.problem import POWER, RELATIVE, Mask, Problem, Solution
+from steadfit.fitting.workspace import Workspace, workspace_for
+
+# The p value below which points count as outliers. Whoever asks for mm expects some.
+_EVIDENCE_FOR_AUTO = 0.01
+_EVIDENCE_FOR_MM = 0.1
+MEDIAN_PER_SIGMA = 0.6744897501960817
+_REWEIGHTING_ROUNDS = 4
+
+
+def _residuals(space: Workspace) -> Floats:
+    space.solver.loss = SQUARES
+    space.run(measure, space.solver, space.points, space.job.params, 0)
+    return space.solver.residual[: space.points.n].copy()
+
+
+def _biweights(residual: Floats, cutoff: Floats | float) -> Floats:
+    return np.asarray((1 - (np.minimum(np.abs(residual), cutoff) / cutoff) ** 2) ** 2)
+
+
+def rounding_level(y: Floats, weight: Floats | None) -> float:
+    """Residuals below this say nothing about the noise."""
+    return max(1e-10 * float(np.abs(y if weight is None else y * weight).max()), 1e-150)
+
+
+def _rounding(space: Workspace) -> float:
+    n = space.points.n
+    return rounding_level(space.points.y[:n], space.points.weight[:n])
+
+
+def _least_squares(space: Workspace, solution: Solution) -> None:
+    """Every estimator starts from it, so there is nothing left to do."""
+
+
+def _biweight(space: Workspace, solution: Solution, evidence: float, always: bool) -> None:
+    job, n = space.job, space.points.n
+    job.evidence = evidence
+    job.even_noise = job.even_noise and not always
+    left_out = space.run(find_outliers, job)
+    solution.remarks = job.remarks
+    if not left_out and not always:
+        solution.method = "ls"
+        return
+    space.run(finish_biweight, job)
+    solution.method = "mm"
+    solution.stop = space.solver.stop
+    solution.scale = job.scale
+    solution.kept = job.kept[:n] != 0
+    solution.trust = _biweights(_residuals(space), space.solver.level * job.leverage[:n])
+
+
+def _tukey(space: Workspace, solution: Solution) -> None:
+    job = space.job
+    space.run(fit_tukey, job, _rounding(space))
+    solution.stop = space.solver.stop
+    solution.scale = job.scale / MEDIAN_PER_SIGMA
+    solution.trust = _biweights(_residuals(space), TUKEY_CUTOFF * job.scale)
+    solution.kept = solution.trust > 0
+
+
+def robust_scale(residual: Floats, p: int, floor: float) -> tuple[float, Mask]:
+    """The noise and the points within it, for a fit that passes through p of its points."""
+    sizes = np.sort(np.abs(residual))[p:]
+    limit = BIWEIGHT_CUTOFF * max(float(np.median(sizes)) / MEDIAN_PER_SIGMA, floor)
+    scale = math.sqrt(np.mean(sizes[sizes <= limit] ** 2))
+    return scale, np.abs(residual) <= max(limit, BIWEIGHT_CUTOFF * scale)
+
+
+def _least_absolute(space: Workspace, solution: Solution) -> None:
+    """From the least-squares fit and from the robust one, which may lie in another valley."""
+    job = space.job
+    starts = [job.params.copy()]
+    job.evidence = _EVIDENCE_FOR_MM
+    if space.run(find_outliers, job):
+        starts.append(job.params.copy())
+    ends = [(space.run(fit_least_absolute, job, space.vertex, s), space.solver.stop) for s in starts]
+    best = ends.index(min(ends))
+    job.params[:] = starts[best]
+    solution.stop = ends[best][1]
+    solution.scale, solution.kept = robust_scale(_residuals(space), len(job.params), _rounding(space))
+
+
+ESTIMATORS: dict[str, Callable[[Workspace, Solution], None]] = {
+    "auto": lambda space, solution: _biweight(space, solution, _EVIDENCE_FOR_AUTO, always=False),
+    "ls": _least_squares,
+    "lad": _least_absolute,
+    "tukey": _tukey,
+    "mm": lambda space, solution: _biweight(space, solution, _EVIDENCE_FOR_MM, always=True),
+}
+
+
+def _start_kind(problem: Problem) -> int:
+    missing = [value != value for value in problem.start.tolist()]
+    nonlinear = missing[len(problem.model.linear) :]
+    if all(nonlinear):
+        return least_squares.NO_START
+    return least_squares.SOME_STARTS if any(nonlinear) else least_squares.ALL_STARTS
+
+
+def _with_fixed_weights(problem: Problem, method: str) -> Solution:
+    space = workspace_for(problem)
+    space.load_for_search(problem)
+    job = space.job
+    job.has_start = _start_kind(problem)
+    space.run(least_squares.fit_least_squares, job)
+    p = len(job.params)
+    rivals = job.rivals[: job.n_rivals * (p + 1)].reshape(-1, p + 1)[:, 1:].copy()
+    solution = Solution(method, job.params, space.solver.stop, rivals)
+    if not job.cost < math.inf:
+        return Solution("ls" if method == "auto" else method, np.full(p, np.nan), NO_VALUE, rivals)
+    solution.start_replaced = job.start_fate == least_squares.START_REPLACED
+    ESTIMATORS[method](space, solution)
+    solution.values = conventional(problem, job.params.copy())
+    return solution
+
+
+def refit(problem: Problem, values: Floats) -> tuple[Floats, float]:
+    """The least-squares minimum nearest to `values`, and its cost."""
+    space = workspace_for(problem)
+    values = np.clip(values, problem.lower, problem.upper)
+    return values, space.run(solve, space.solver, space.points, values, EXACT, MAX_STEPS)
+
+
+def _settled_weights(problem: Problem, solution: Solution) -> tuple[Floats, float]:
+    """Alternate between the curve and its weights, on the points that are kept."""
+    kept = np.ones(len(problem.y), bool) if solution.kept is None else solution.kept
+    values, weight, power = solution.values, np.ones(len(kept)), 1.0
+    for round_ in range(60):
+        fitted = problem.model.curve(values, problem.given_x)[0][problem.rows]
+        if problem.weighting == POWER:
+            power = noise_model.fitted_power(fitted[kept], (problem.y - fitted)[kept])
+        before, weight = weight, noise_model.weights_from(fitted, power)
+        if np.allclose(before, weight, rtol=1e-8, atol=0):
+            break
+        # Taken in full, the new weights can swing back and forth for ever.
+        weight = np.sqrt(before * weight) if round_ >= 10 else weight
+        values = refit(problem._replace(weight=weight).only(kept), values)[0]
+    return weight, power
+
+
+def estimate(problem: Problem, method: str) -> Solution:
+    if problem.weighting not in (RELATIVE, POWER):
+        return _with_fixed_weights(problem, method)
+    weight = noise_model.first_weights(problem.y, 1.0 if problem.weighting == RELATIVE else 0.5)
+    solution = _with_fixed_weights(problem._replace(weight=weight), method)
+    power = None
+    for _ in range(_REWEIGHTING_ROUNDS if solution.stop != NO_VALUE else 0):
+        kept = solution.kept
+        weight, power = _settled_weights(problem, solution)
+        solution = _with_fixed_weights(problem._replace(weight=weight), method)
+        if solution.stop == NO_VALUE or np.array_equal(np.asarray(kept), np.asarray(solution.kept)):
+            break
+    return dataclasses.replace(solution, weight=weight, power=power)

@@ -1,0 +1,173 @@
+"""Room for the kernels to work in. Each thread keeps its own for the models it used last."""
+
+import functools
+import math
+import threading
+from collections.abc import Callable
+from typing import Any, ParamSpec, TypeVar
+
+import numpy as np
+
+from steadfit.core.native import Floats, floats, ints
+from steadfit.fitting.cycles import likely_cycles
+from steadfit.fitting.engine.least_absolute import Vertex
+from steadfit.fitting.engine.least_squares import SAMPLE_SIZE
+from steadfit.fitting.engine.losses import SQUARES
+from steadfit.fitting.engine.robust_start import MAX_CANDIDATES
+from steadfit.fitting.engine.search import MAX_MINIMA, N_CYCLES
+from steadfit.fitting.engine.state import Job, Points, Search, Solver
+from steadfit.fitting.problem import EVEN, POISSON, Problem
+from steadfit.formula.graph import ZERO
+from steadfit.formula.recipe import Recipe, Role
+from steadfit.models.contract import Evaluator, Model
+from steadfit.models.tape import Program, make_program
+
+_Params = ParamSpec("_Params")
+_Result = TypeVar("_Result")
+
+_KEPT_WORKSPACES = 16
+_LARGEST_KEPT = 20_000  # points
+
+
+@functools.lru_cache(maxsize=128)
+def _recipe_program(recipe: Recipe) -> Program:
+    return make_program(recipe.draws or [ZERO], [], hoist=False)
+
+
+def _quasi_random_strides(count: int) -> Floats:
+    """Square roots of square-free numbers, which have no rational relation to one another."""
+    free = (k for k in range(2, 3 * count + 9) if all(k % (d * d) for d in range(2, math.isqrt(k) + 1)))
+    strides = np.sqrt(list(free)) % 1
+    # One near 0 or 1 would leave a short block bunched together.
+    extra = (np.arange(1, count + 1) * math.pi) % 0.8 + 0.1
+    return np.concatenate([strides[np.abs(strides - 0.5) < 0.4], extra])[:count]
+
+
+def _new_points(capacity: int) -> Points:
+    return Points(rows=np.arange(capacity, dtype=np.int64), y=floats(capacity), weight=np.ones(capacity))
+
+
+def _new_solver(evaluator: Evaluator, model: Model, capacity: int) -> Solver:
+    p = len(model.order)
+    return Solver(
+        model=evaluator,
+        p=p,
+        stride=capacity,
+        reach=np.ones(capacity),
+        table=floats((p + 2) * capacity),
+        triangle=floats((p + 1) ** 2),
+        lengths=floats(p + 1),
+        trial=floats(2 * p),
+        work=floats((p + 1) ** 2),
+        **{name: floats(capacity) for name in ("residual", "gain", "scratch")},
+        **{name: floats(p) for name in ("lower", "upper", "scaling", "damping", "toward", "step")},
+    )
+
+
+def _new_search(solver: Solver, model: Model, capacity: int) -> Search:
+    recipe = model.recipe
+    program = _recipe_program(recipe)
+    p, q = len(model.order), len(model.nonlinear)
+    sources = np.array([recipe.columns[node.name] for node in program.inputs], np.int64).ravel()
+    is_rugged = not recipe.is_informed or any(r is not Role.RATE for r in recipe.roles.values())
+    block = 48 if is_rugged or q > 2 else 16 * q
+    return Search(
+        solver=solver,
+        predictors=floats(len(model.predictors) * capacity),
+        n_predictors=len(model.predictors),
+        recipe=program.new_tape(block),
+        sources=sources,
+        strides=_quasi_random_strides(int(sources.max(initial=0)) + 1),
+        cycles=floats(N_CYCLES),
+        groups=np.array([n in group for group in recipe.groups for n in model.order], np.int64),
+        n_groups=len(recipe.groups),
+        block=block,
+        patience=max(1, 2 * q - 1 + 2 * is_rugged),
+        every_row=np.arange(block, dtype=np.int64),
+        favoured=ints(min(capacity, SAMPLE_SIZE)),
+        draws=floats(q * block),
+        minima=floats(MAX_MINIMA * (p + 1)),
+        **{name: floats(p) for name in ("pinned", "candidate", "chosen")},
+    )
+
+
+class Workspace:
+    def __init__(self, model: Model, capacity: int) -> None:
+        p = len(model.order)
+        self.capacity = capacity
+        self.instance = model.new_instance(capacity)
+        self.solver = _new_solver(self.instance.evaluator, model, capacity)
+        self.search = _new_search(self.solver, model, capacity)
+        self.points = _new_points(capacity)
+        self.job = Job(
+            solver=self.solver,
+            search=self.search,
+            points=self.points,
+            sample=_new_points(min(capacity, SAMPLE_SIZE)),
+            part=_new_points(capacity),
+            rivals=floats(MAX_MINIMA * (p + 1)),
+            candidates=floats(MAX_CANDIDATES * (p + 1)),
+            **{name: floats(p) for name in ("params", "least_squares", "probe")},
+            **{name: ints(capacity) for name in ("kept", "marks", "order")},
+            **{name: floats(capacity) for name in ("residual", "fitted", "surprise", "leverage")},
+        )
+        self._predictors = self.search.predictors.reshape(-1, capacity)
+        self.has_waves = Role.FREQUENCY in model.recipe.roles.values()
+
+    @functools.cached_property
+    def vertex(self) -> Vertex:
+        p = self.solver.p
+        stride = self.capacity + p
+        return Vertex(
+            stride=stride,
+            edges=floats(p * stride),
+            gap=floats(stride),
+            signs=floats(stride),
+            held=ints(p),
+            least=floats(p),
+            most=floats(p),
+        )
+
+    def load(self, problem: Problem) -> None:
+        n = len(problem.y)
+        solver, points = self.solver, self.points
+        self.instance.load(problem.x, problem.rows, problem.given_x)
+        points.n = n
+        points.y[:n] = problem.y
+        points.weight[:n] = 1.0 if problem.weight is None else problem.weight
+        solver.lower[:] = problem.lower
+        solver.upper[:] = problem.upper
+        solver.n_linear = len(problem.model.linear)
+        solver.counts = problem.weighting == POISSON
+        solver.loss = SQUARES
+        solver.interrupted = 0
+
+    def load_for_search(self, problem: Problem) -> None:
+        self._predictors[:, : len(problem.y)] = problem.x
+        self.search.pinned[:] = problem.start
+        self.search.seed = problem.seed
+        self.job.even_noise = problem.weighting == EVEN
+        if self.has_waves:
+            self.search.cycles[:] = likely_cycles(problem.x[0], problem.y, N_CYCLES)
+
+    def run(self, kernel: Callable[_Params, _Result], *args: _Params.args, **_: _Params.kwargs) -> _Result:
+        return self.instance.run(kernel, *args)  # type: ignore[no-any-return]
+
+
+_local = threading.local()
+
+
+def workspace_for(problem: Problem) -> Workspace:
+    """A workspace loaded with the problem. It is good until this thread asks for the next."""
+    kept: dict[Any, Workspace] = _local.__dict__
+    n = len(problem.y)
+    space = kept.pop(problem.model, None)
+    if space is None or space.capacity < n:
+        # A multiple of 8 but not of 16, so that the table's rows do not fight for cache sets.
+        space = Workspace(problem.model, (max(n, 200) + 7) // 16 * 16 + 8)
+    if n <= _LARGEST_KEPT:
+        kept[problem.model] = space
+        if len(kept) > _KEPT_WORKSPACES:
+            del kept[next(iter(kept))]
+    space.load(problem)
+    return space

@@ -1,0 +1,65 @@
+"""Exact derivatives of an expression."""
+
+import math
+from collections.abc import Callable
+
+from steadfit.formula.graph import ONE, ZERO, Node, apply, exp, log, sign, walk, where
+
+# The slope of each function of one argument, from the argument and the function's own value.
+_SLOPES: dict[str, Callable[[Node, Node], Node]] = {
+    "exp": lambda a, value: value,
+    "expm1": lambda a, value: exp(a),
+    "log": lambda a, value: 1 / a,
+    "log1p": lambda a, value: 1 / (1 + a),
+    "sqrt": lambda a, value: 0.5 / value,
+    "abs": lambda a, value: sign(a),
+    "sin": lambda a, value: apply("cos", a),
+    "cos": lambda a, value: -apply("sin", a),
+    "tan": lambda a, value: 1 + value * value,
+    "asin": lambda a, value: 1 / apply("sqrt", 1 - a * a),
+    "atan": lambda a, value: 1 / (1 + a * a),
+    "tanh": lambda a, value: 1 - value * value,
+    "erf": lambda a, value: 2 / math.sqrt(math.pi) * exp(-(a * a)),
+    "erfc": lambda a, value: -2 / math.sqrt(math.pi) * exp(-(a * a)),
+}
+
+
+def _chain(a: Node, b: Node) -> Node:
+    return apply("chain", a, b)
+
+
+def _of_power(node: Node, d_base: Node, d_exponent: Node) -> Node:
+    base, exponent = node.args
+    slope = base ** (exponent - 1) if exponent.op == "const" else _chain(node, 1 / base)
+    return _chain(_chain(exponent, slope), d_base) + _chain(_chain(node, log(base)), d_exponent)
+
+
+def _of_operation(node: Node, d: list[Node]) -> Node:
+    args = node.args
+    match node.op:
+        case "add" | "sub" | "neg":
+            return apply(node.op, *d)
+        case "mul" | "chain":
+            return _chain(d[0], args[1]) + _chain(args[0], d[1])
+        case "div":
+            return _chain(d[0] - _chain(node, d[1]), 1 / args[1])
+        case "pow":
+            return _of_power(node, *d)
+        case "where":
+            return where(args[0], d[1], d[2])
+        case "less" | "equal":
+            return ZERO
+    return _chain(_SLOPES[node.op](args[0], node), d[0])
+
+
+def derivative(root: Node, name: str) -> Node:
+    """The derivative with respect to a parameter."""
+    found: dict[Node, Node] = {}
+    for node in walk([root]):
+        if name not in node.params:
+            found[node] = ZERO
+        elif node.op == "param":
+            found[node] = ONE
+        else:
+            found[node] = _of_operation(node, [found[arg] for arg in node.args])
+    return found[root]

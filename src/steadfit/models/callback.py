@@ -1,0 +1,171 @@
+"""A Python function that cannot be traced, which the compiled solver calls back."""
+
+import ctypes
+import functools
+import signal
+import threading
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from typing import Any
+
+import numpy as np
+
+from steadfit.core.errors import InputError
+from steadfit.core.native import Floats, Ints
+from steadfit.formula.recipe import Recipe, blind_recipe
+from steadfit.models.contract import EVALUATED, INTERRUPTED, Context, Evaluator, Model
+
+_DOUBLES = ctypes.POINTER(ctypes.c_double)
+_INT = ctypes.c_int64
+_EVALUATE = ctypes.CFUNCTYPE(
+    _INT, ctypes.c_void_p, _DOUBLES, ctypes.POINTER(_INT), _INT, _INT, _DOUBLES, _INT
+)
+
+
+class UserFunction:
+    """`f(x, a, b)` as for SciPy's curve_fit, called with the free parameters by name."""
+
+    def __init__(
+        self, function: Callable[..., Any], names: Sequence[str], fixed: Mapping[str, float]
+    ) -> None:
+        self.function = function
+        self.names = names
+        self.fixed = fixed
+        self.last_error: Exception | None = None
+
+    def __call__(self, x: Floats, values: Mapping[str, Any]) -> Floats:
+        """NaN where the function has no value, since the search tries values of every kind."""
+        everything = {**self.fixed, **values}
+        arguments = [np.float64(everything[name]) for name in self.names]
+        try:
+            with np.errstate(all="ignore"):
+                # A copy, because the function may write to its argument.
+                result = np.asarray(self.function(x[0].copy() if len(x) == 1 else x.copy(), *arguments))
+        except (ArithmeticError, ValueError) as error:
+            self.last_error = error
+            return np.full(x.shape[1], np.nan)
+        if result.dtype.kind not in "fiubc" or result.shape not in ((), (x.shape[1],)):
+            raise InputError(
+                f"The model function must return one number for each of the {x.shape[1]} points, "
+                f"but it returned {result.dtype} values of shape {result.shape}."
+            )
+        real = np.where(result.imag == 0, result.real, np.nan) if result.dtype.kind == "c" else result
+        return np.broadcast_to(real.astype(np.float64), x.shape[1])
+
+
+def _linear_names(function: UserFunction, names: Sequence[str], x: Floats) -> list[str]:
+    """The parameters in which the function proves linear, at trial values of many sizes."""
+    random = np.random.default_rng(0)
+    finite = x[np.isfinite(x)]
+    size = float(np.abs(finite).max()) or 1.0
+    sizes = [np.full(len(names), s) for s in (1.0, size, 1 / size)]
+    sizes += [random.choice([1.0, size, 1 / size], len(names)) for _ in range(5)]
+    trials = [dict(zip(names, s * random.uniform(0.4, 0.9, len(names)), strict=True)) for s in sizes]
+
+    def is_linear(chosen: list[str]) -> bool:
+        has_effect = False
+        for trial in trials:
+            moves = {name: trial[name] * random.uniform(0.5, 1) for name in chosen}
+            a, b, c = (
+                function(x, trial | {name: trial[name] + k * move for name, move in moves.items()})
+                for k in (-2.0, 0.0, 2.0)
+            )
+            usable = np.isfinite(b)
+            with np.errstate(all="ignore"):
+                bend = np.abs(a - 2 * b + c)[usable]
+                if not np.all(bend <= 1e-11 * (np.abs(a) + np.abs(c))[usable].max(initial=0)):
+                    return False
+                has_effect |= bool(np.any(np.abs(c - a)[usable] > 1e-3 * np.abs(b[usable])))
+        return has_effect
+
+    linear: list[str] = []
+    for name in names:
+        if is_linear([name]) and is_linear([*linear, name]):
+            linear.append(name)
+    return linear
+
+
+class CallbackModel(Model):
+    def __init__(self, function: UserFunction, predictors: Sequence[str], x: Floats) -> None:
+        names = [name for name in function.names if name not in function.fixed]
+        super().__init__(names, _linear_names(function, names, x), predictors)
+        self.function = function
+
+    @functools.cached_property
+    def recipe(self) -> Recipe:
+        return blind_recipe(self.nonlinear, self.predictors)
+
+    def new_instance(self, capacity: int) -> "_CallbackInstance":
+        return _CallbackInstance(self)
+
+
+class _CallbackInstance:
+    def __init__(self, model: CallbackModel) -> None:
+        self.model = model
+        self.error: BaseException | None = None
+        self.evaluator = Evaluator(evaluate=_EVALUATE(self._evaluate), context=Context())
+
+    def load(self, x: Floats, rows: Ints, given_x: Floats) -> None:
+        # The function gets all of x in its own order: it may convolve, or hold arrays to match.
+        self.x = given_x
+        self.rows = rows
+
+    def _values(self, params: Floats, rows: Ints) -> Floats:
+        return self.model.function(self.x, dict(zip(self.model.order, params, strict=True)))[rows]
+
+    def _slope(self, params: Floats, j: int, values: Floats, rows: Ints) -> Floats:
+        """By differences, with a step that moves the curve by about a millionth of its size."""
+        is_linear = j < len(self.model.linear)
+        step = np.zeros(len(params))
+        step[j] = (abs(params[j]) or 1.0) * (1.0 if is_linear else 1e-6)
+        size = np.abs(values).max()
+        for attempt in range(6):
+            above = self._values(params + step, rows)
+            moved = np.abs(above - values).max()
+            too_far = not is_linear and moved > 1e-4 * size and step[j] > 1e-10 * abs(params[j])
+            too_near = moved < 1e-9 * size and (is_linear or attempt < 3)
+            if attempt == 5 or not (too_far or too_near):
+                break
+            step *= 0.02 if too_far else 1e6 if is_linear else 100.0
+        below = values if is_linear else self._values(params - step, rows)
+        if not np.isfinite(above).all():
+            above, step = values, step / 2
+        elif is_linear or not np.isfinite(below).all():
+            below, step = values, step / 2
+        return np.asarray((above - below) / (2 * step[j]))
+
+    def _evaluate(
+        self, context: int, params: Any, rows: Any, n: int, n_slopes: int, out: Any, stride: int
+    ) -> int:
+        try:
+            point = np.array(params[: len(self.model.order)])
+            chosen = self.rows[np.ctypeslib.as_array(rows, (n,))]
+            table = np.ctypeslib.as_array(out, (n_slopes * stride + n,))
+            table[:n] = values = self._values(point, chosen)
+            for j in range(n_slopes if np.isfinite(values).all() else 0):
+                with np.errstate(all="ignore"):
+                    table[(1 + j) * stride :][:n] = self._slope(point, j, values, chosen)
+        except BaseException as error:  # noqa: BLE001 - ctypes would swallow it; `run` raises it
+            self.error = error
+        return EVALUATED if self.error is None else INTERRUPTED
+
+    @contextmanager
+    def _catching_interrupts(self) -> Iterator[None]:
+        """Ctrl-C between the kernel and the `try` above would be lost, so it sets a flag."""
+        is_default = signal.getsignal(signal.SIGINT) is signal.default_int_handler
+        if not is_default or threading.current_thread() is not threading.main_thread():
+            yield
+            return
+        signal.signal(signal.SIGINT, lambda *_: setattr(self, "error", KeyboardInterrupt()))
+        try:
+            yield
+        finally:
+            signal.signal(signal.SIGINT, signal.default_int_handler)
+
+    def run(self, kernel: Callable[..., Any], *arguments: Any) -> Any:
+        with self._catching_interrupts():
+            result = kernel(*arguments)
+        error, self.error = self.error, None
+        if error is not None:
+            raise error
+        return result

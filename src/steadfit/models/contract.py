@@ -1,0 +1,75 @@
+"""What the solver needs from a model, whatever is behind it."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Sequence
+from typing import Any, Protocol
+
+import numpy as np
+
+from steadfit.core.native import Floats, Ints, Struct, kernel
+from steadfit.formula.recipe import Recipe
+
+EVALUATED = 0
+INTERRUPTED = 1  # the fit must stop; a model that merely has no value here writes NaN instead
+
+
+class Context(Struct):
+    """A model's own state. Each kind of model has its own struct in this place."""
+
+
+class Evaluator(Struct):
+    """`evaluate(context, params, rows, n_rows, n_slopes, out, stride) -> status`
+
+    writes the model's values at `rows`, which ascend, to out[:n_rows], and its derivative by
+    parameter j to out[(1 + j) * stride:], for each j below n_slopes. Linear parameters come first.
+    """
+
+    evaluate: Callable[[Context, Floats, Ints, int, int, Floats, int], int]
+    context: Context
+
+
+class Instance(Protocol):
+    """A model with room for one thread's work."""
+
+    evaluator: Evaluator
+
+    def load(self, x: Floats, rows: Ints, given_x: Floats) -> None:
+        """Take the predictors, one to a row. `x` is `given_x[:, rows]`."""
+
+    def run(self, kernel: Callable[..., Any], *arguments: Any) -> Any:
+        """Call a kernel that evaluates the model, and raise whatever the model raised."""
+
+
+class Model(ABC):
+    """The Python side of the contract: what the search can know about the parameters."""
+
+    def __init__(self, names: Sequence[str], linear: Sequence[str], predictors: Sequence[str]) -> None:
+        self.names = tuple(names)  # as the user wrote them
+        self.linear = tuple(linear)
+        self.nonlinear = tuple(name for name in names if name not in linear)
+        self.order = self.linear + self.nonlinear  # as the solver holds them
+        self.index = {name: j for j, name in enumerate(self.order)}
+        self.predictors = tuple(predictors)
+
+    @property
+    @abstractmethod
+    def recipe(self) -> Recipe:
+        """How to draw candidate starts."""
+
+    @abstractmethod
+    def new_instance(self, capacity: int) -> Instance: ...
+
+    def curve(self, values: Floats, x: Floats) -> tuple[Floats, Floats]:
+        """The model at any x, and its derivatives, one to a row."""
+        n = x.shape[1]
+        out = np.empty((1 + len(values), n))
+        instance = self.new_instance(n)
+        rows = np.arange(n, dtype=np.int64)
+        instance.load(x, rows, x)
+        instance.run(_evaluate, instance.evaluator, values, rows, n, len(values), out.ravel())
+        return out[0], np.where(np.isfinite(out[1:]), out[1:], 0.0)
+
+
+@kernel
+def _evaluate(model: Evaluator, params: Floats, rows: Ints, n: int, p: int, out: Floats) -> int:
+    return model.evaluate(model.context, params, rows, n, p, out, n)

@@ -1,0 +1,56 @@
+"""A model that is an expression: a formula, or a Python function that could be traced."""
+
+import functools
+from collections.abc import Callable
+from typing import Any
+
+from steadfit.core.native import Floats, Ints
+from steadfit.formula.derivatives import derivative
+from steadfit.formula.graph import Node, evaluate
+from steadfit.formula.recipe import Recipe, make_recipe
+from steadfit.formula.structure import linear_parameters
+from steadfit.models.contract import Evaluator, Model
+from steadfit.models.tape import Program, make_program
+from steadfit.models.tape_machine import run_tape
+
+
+class ExpressionModel(Model):
+    def __init__(self, root: Node, names: tuple[str, ...], predictors: tuple[str, ...]) -> None:
+        super().__init__(names, linear_parameters(root, names), predictors)
+        self.root = root
+        self.program = program_with_slopes(root, self.order)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return expression_model, (self.root, self.names, self.predictors)
+
+    @functools.cached_property
+    def recipe(self) -> Recipe:
+        return make_recipe(self.root, self.linear, self.nonlinear, self.predictors)
+
+    def new_instance(self, capacity: int) -> "_TapeInstance":
+        return _TapeInstance(self, capacity)
+
+
+def program_with_slopes(root: Node, order: tuple[str, ...]) -> Program:
+    return make_program([root, *(derivative(root, name) for name in order)], order, hoist=True)
+
+
+# Planning a formula takes far longer than fitting it, so plans are kept.
+expression_model = functools.lru_cache(maxsize=128)(ExpressionModel)
+
+
+class _TapeInstance:
+    def __init__(self, model: ExpressionModel, capacity: int) -> None:
+        self.predictors = model.predictors
+        self.inputs = model.program.inputs
+        tape = model.program.new_tape(capacity)
+        self.columns = tape.columns.reshape(len(self.inputs), capacity)
+        self.evaluator = Evaluator(evaluate=run_tape, context=tape)
+
+    def load(self, x: Floats, rows: Ints, given_x: Floats) -> None:
+        by_name = {name: x[j] for j, name in enumerate(self.predictors)}
+        for j, node in enumerate(self.inputs):
+            self.columns[j, : len(rows)] = evaluate(node, by_name)
+
+    def run(self, kernel: Callable[..., Any], *arguments: Any) -> Any:
+        return kernel(*arguments)

@@ -1,0 +1,59 @@
+"""Order statistics and seeded random numbers for kernels."""
+
+from steadfit.core.native import Floats, Ints, kernel
+
+_MASK = 2**32 - 1
+
+
+@kernel
+def select(values: Floats, n: int, rank: int) -> float:
+    """The value with `rank` others below it. Reorders the values, none of which may be NaN."""
+    low = 0
+    high = n
+    while high - low > 1:
+        a = values[low]
+        b = values[(low + high) >> 1]
+        pivot = max(min(a, b), min(max(a, b), values[high - 1]))
+        # Swapping every time, and counting the outcome, avoids branches that cannot be predicted.
+        below = low
+        for i in range(low, high):
+            value = values[i]
+            values[i] = values[below]
+            values[below] = value
+            below += value < pivot
+        if rank < below:
+            high = below
+            continue
+        low = below
+        for i in range(below, high):
+            value = values[i]
+            values[i] = values[low]
+            values[low] = value
+            low += not value > pivot
+        if rank < low:
+            return pivot
+    return values[low]
+
+
+@kernel
+def sort_by(order: Ints, keys: Floats, n: int) -> None:
+    """Shell sort of n indices by their keys."""
+    gap = n
+    while gap > 1:
+        gap = max(1, (gap * 7) >> 4) | 1
+        for i in range(gap, n):
+            moved = order[i]
+            j = i
+            while j >= gap and keys[order[j - gap]] > keys[moved]:
+                order[j] = order[j - gap]
+                j -= gap
+            order[j] = moved
+
+
+@kernel
+def random_share(seed: int, draw: int) -> float:
+    """A number in [0, 1) that depends on its two arguments alone."""
+    bits = (seed * 0x2545F491 + draw * 0x61C88647 + 1) & _MASK
+    bits = ((bits ^ (bits >> 16)) * 0x21F0AAAD + seed) & _MASK
+    bits = ((bits ^ (bits >> 15)) * 0x735A2D97) & _MASK
+    return (bits ^ (bits >> 15)) * 2.0**-32

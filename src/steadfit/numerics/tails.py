@@ -1,0 +1,39 @@
+"""Tail probabilities for kernels, as logarithms, since they go far below 1e-308."""
+
+import math
+
+from steadfit.core.native import kernel
+
+
+@kernel
+def log_gamma(x: float) -> float:
+    """For x > 0, by Stirling's series. The C library's version writes to a global variable."""
+    product = 1.0
+    while x < 10.0:
+        product *= x
+        x += 1.0
+    z = 1.0 / (x * x)
+    series = (1 / 12 - z * (1 / 360 - z * (1 / 1260 - z * (1 / 1680)))) / x
+    return (x - 0.5) * math.log(x) - x + math.log(2.5066282746310002 / product) + series
+
+
+@kernel
+def log_choose(n: int, k: int) -> float:
+    return log_gamma(n + 1.0) - log_gamma(k + 1.0) - log_gamma(n - k + 1.0)
+
+
+@kernel
+def log_beta_tail(x: float, a: float, b: float) -> float:
+    """The logarithm of the regularized incomplete beta function; 0 above the mean, a / (a + b)."""
+    if not x < a / (a + b):
+        return 0.0
+    # The hypergeometric series of DLMF 8.17.8, whose terms all shrink in this range.
+    term = 1.0
+    total = 1.0
+    k = 0.0
+    while term > 1e-12 * total:
+        term *= x * (a + b + k) / (a + 1.0 + k)
+        total += term
+        k += 1.0
+    log_beta = log_gamma(a) + log_gamma(b) - log_gamma(a + b)
+    return a * math.log(x) + b * math.log(1.0 - x) + math.log(total / a) - log_beta
