@@ -25,6 +25,8 @@ from steadfit.models.tape import Program, make_program
 _Params = ParamSpec("_Params")
 _Result = TypeVar("_Result")
 
+# The cost repeats along a phase, so nothing else keeps it from 1e13, where it has no digits left.
+_LONGEST_TURN = 30.0
 _KEPT_WORKSPACES = 16
 _LARGEST_KEPT = 20_000  # points
 
@@ -49,9 +51,11 @@ def _new_points(capacity: int) -> Points:
 
 def _new_solver(evaluator: Evaluator, model: Model, capacity: int) -> Solver:
     p = len(model.order)
+    phases = [model.recipe.roles.get(name) is Role.PHASE for name in model.order]
     return Solver(
         model=evaluator,
         p=p,
+        longest_move=np.array([_LONGEST_TURN if is_phase else np.inf for is_phase in phases]),
         stride=capacity,
         reach=np.ones(capacity),
         table=floats((p + 2) * capacity),
@@ -82,7 +86,7 @@ def _new_search(solver: Solver, model: Model, capacity: int) -> Search:
         groups=np.array([n in group for group in recipe.groups for n in model.order], np.int64),
         n_groups=len(recipe.groups),
         block=block,
-        patience=max(1, 2 * q - 1 + 2 * is_rugged),
+        patience=max(1, 3 * q - 2 + 2 * is_rugged),
         every_row=np.arange(block, dtype=np.int64),
         favoured=ints(min(capacity, SAMPLE_SIZE)),
         draws=floats(q * block),

@@ -154,8 +154,11 @@ def _take_back_unproven(job: Job, squares: float) -> int:
 
 
 @kernel
-def _take_back_informative(job: Job, squares: float) -> int:
-    """Take back a stretch that the model follows easily, and that no other point speaks for."""
+def _take_back_informative(job: Job, n_out: int, squares: float) -> int:
+    """Take back a stretch that the model follows easily, and that no other point speaks for.
+
+    Among other spikes, a stretch of one or two points must fit within the noise to come back.
+    """
     n = job.points.n
     start = 0
     own_squares = 0.0
@@ -169,7 +172,10 @@ def _take_back_informative(job: Job, squares: float) -> int:
             for i in range(n):
                 job.marks[i] = 1 if start <= i < end else job.kept[i]
             copy(job.probe, job.params, job.solver.p)
-            if _refit(job, job.marks, job.probe) - squares < 0.1 * own_squares:
+            allowed = 0.1 * own_squares
+            if end - start <= 2 <= n_out - (end - start):
+                allowed = min(allowed, 16.0 * job.scale * job.scale)
+            if _refit(job, job.marks, job.probe) - squares < allowed:
                 copy(job.params, job.probe, job.solver.p)
                 for i in range(start, end):
                     job.kept[i] = 1
@@ -247,7 +253,7 @@ def find_outliers(job: Job) -> int:
             if not (
                 _take_back_plausible(job)
                 or _take_back_unproven(job, squares)
-                or _take_back_informative(job, squares)
+                or _take_back_informative(job, n - m, squares)
             ):
                 break
         if not squares < math.inf:

@@ -9,15 +9,15 @@ import math
 
 from steadfit.core.native import Floats, kernel
 from steadfit.fitting.engine.losses import BIWEIGHT, SQUARES, TRIMMED, measure
-from steadfit.fitting.engine.search import find_minima
+from steadfit.fitting.engine.search import find_minima, screen_afresh
 from steadfit.fitting.engine.solver import project, solve
 from steadfit.fitting.engine.state import Job, Points, take
 from steadfit.numerics.linear import copy
 from steadfit.numerics.order import random_share, select
 
 BIWEIGHT_CUTOFF = 4.685  # in standard deviations: 95% efficient on Gaussian noise
-MAX_CANDIDATES = 64
-_SUBSETS = 40
+MAX_CANDIDATES = 136
+_SUBSETS = 40  # for each nonlinear parameter
 _LOOSE = 1e-3
 
 
@@ -86,9 +86,13 @@ def _add_one_sided(job: Job, side: float) -> None:
 
 
 @kernel
-def _add_subset(job: Job, start: Floats, size: int, seed: int) -> None:
+def _add_subset(job: Job, turn: int) -> None:
+    """Fit a few random points: from least squares, from the best so far, or from new draws."""
     solver = job.solver
     n = job.sample.n
+    seed = job.search.seed + turn + 1
+    afresh = turn % 3 == 2 and solver.n_linear < solver.p
+    size = solver.p + (turn & 1) + afresh
     for i in range(n):
         job.marks[i] = 0
     # Floyd's method for a subset without repeats.
@@ -96,9 +100,14 @@ def _add_subset(job: Job, start: Floats, size: int, seed: int) -> None:
         i = int((top + 1) * random_share(seed, top))
         job.marks[top if job.marks[i] else i] = 1
     take(job.part, job.sample, job.marks)
-    copy(job.probe, start, solver.p)
-    if not solver.counts:
+    counts = solver.counts
+    solver.counts = 0
+    if afresh and screen_afresh(job.search, job.part, seed) < math.inf:
+        copy(job.probe, job.search.chosen, solver.p)
+    else:
+        copy(job.probe, job.params if turn % 3 else job.least_squares, solver.p)
         project(solver, job.part, job.probe, job.part.weight)
+    solver.counts = counts
     solve(solver, job.part, job.probe, _LOOSE, 4)
     _add(job, job.probe)
 
@@ -192,9 +201,8 @@ def find_robust_start(job: Job) -> None:
     _refine_best(job, 0, 1, 2)
 
     solver.loss = SQUARES
-    for k in range(_SUBSETS):
-        start = job.params if k & 1 else job.least_squares
-        _add_subset(job, start, p + ((k >> 1) & 1), search.seed + k + 1)
+    for turn in range(min(_SUBSETS * max(1, p - solver.n_linear), MAX_CANDIDATES - 16)):
+        _add_subset(job, turn)
     solver.loss = TRIMMED
     _refine_best(job, 0, 3, 10)
     _add(job, job.params)

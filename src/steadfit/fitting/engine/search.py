@@ -18,7 +18,8 @@ from steadfit.numerics.order import random_share
 MAX_MINIMA = 6
 N_CYCLES = 512
 _SAME_COST = 1e-4
-# While the residuals show structure, a better minimum is likely, so the search tries this much longer.
+# The search tries this much longer while the residuals show structure. Each minimum found also
+# lengthens it: where there are several, there are likely to be more.
 _PERSISTENCE = 5
 
 
@@ -85,8 +86,8 @@ def _into_bounds(value: float, lower: float, upper: float, share: float) -> floa
 
 
 @kernel
-def _screen(search: Search, points: Points, seed: int, group: int) -> float:
-    """Put the best of a new block into `chosen`. A negative group means all parameters."""
+def _screen(search: Search, points: Points, seed: int, group: int, other: int) -> float:
+    """Draw two groups, or all parameters if `group` is negative. The best goes to `chosen`."""
     solver = search.solver
     p = solver.p
     candidate = search.candidate
@@ -96,7 +97,7 @@ def _screen(search: Search, points: Points, seed: int, group: int) -> float:
         for j in range(solver.n_linear, p):
             if search.pinned[j] == search.pinned[j]:
                 candidate[j] = search.pinned[j]
-            elif group < 0 or search.groups[group * p + j]:
+            elif group < 0 or search.groups[group * p + j] or search.groups[other * p + j]:
                 value = search.draws[(j - solver.n_linear) * search.block + index]
                 share = random_share(seed, -1 - index * p - j)
                 candidate[j] = _into_bounds(value, solver.lower[j], solver.upper[j], share)
@@ -107,6 +108,14 @@ def _screen(search: Search, points: Points, seed: int, group: int) -> float:
             best = cost
             copy(search.chosen, candidate, p)
     return best
+
+
+@kernel
+def screen_afresh(search: Search, points: Points, seed: int) -> float:
+    """Put into `chosen` the best of one new block of candidates."""
+    for i in range(points.n):
+        search.favoured[i] = i
+    return _screen(search, points, seed, -1, -1)
 
 
 @kernel
@@ -165,7 +174,7 @@ def find_minima(search: Search, points: Points) -> None:
     perfect = 1e-28 * signal_squares(solver, points)
     for i in range(points.n):
         search.favoured[i] = i
-    patience = _PERSISTENCE * search.patience
+    persistence = _PERSISTENCE
     fruitless = 0
     next_group = 0
     for turn in range(4 * _PERSISTENCE * search.patience):
@@ -173,8 +182,11 @@ def find_minima(search: Search, points: Points) -> None:
         if search.n_minima and search.n_groups and turn % 3:
             group = next_group
             next_group = next_group + 1 if next_group + 1 < search.n_groups else 0
+        seed = search.seed + 7919 * turn
+        # Two peaks that are tangled together can only be freed together.
+        other = int(search.n_groups * random_share(seed, 0)) if turn % 6 == 5 else group
         improved = 0
-        if _screen(search, points, search.seed + 7919 * turn, group) < math.inf:
+        if _screen(search, points, seed, group, other) < math.inf:
             cost = solve(solver, points, chosen, ROUGH, 12)
             promising = search.n_minima == 0 or cost < 3.0 * search.minima[0]
             if solver.stop == OUT_OF_STEPS and promising:
@@ -185,6 +197,6 @@ def find_minima(search: Search, points: Points) -> None:
         fruitless += search.n_minima > 0
         if improved:
             fruitless = 0
-            patience = search.patience * (_PERSISTENCE if _favour_misfit(search, points) else 1)
-        if fruitless >= patience:
+            persistence = _PERSISTENCE if _favour_misfit(search, points) else 1
+        if fruitless >= search.patience * max(persistence, search.n_minima):
             return

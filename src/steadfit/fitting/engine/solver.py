@@ -52,7 +52,8 @@ def _step_within_bounds(solver: Solver, p: int, params: Floats, trial: Floats) -
             if solver.damping[j] < _PINNED:
                 move = step[j] * size / solver.lengths[j] if step[j] != 0.0 else 0.0
                 free = params[j] + move
-                trial[j] = min(max(free, solver.lower[j]), solver.upper[j])
+                limited = params[j] + min(max(move, -solver.longest_move[j]), solver.longest_move[j])
+                trial[j] = min(max(limited, solver.lower[j]), solver.upper[j])
                 if trial[j] != free and (trial[j] - params[j]) / move <= nearest:
                     nearest = (trial[j] - params[j]) / move
                     first = j

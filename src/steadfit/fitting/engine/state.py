@@ -20,6 +20,7 @@ class Solver(Struct):
     n_linear: int
     lower: Floats
     upper: Floats
+    longest_move: Floats  # in one step
     counts: int  # the points follow Poisson's distribution
     interrupted: int
     evaluations: int
