@@ -1,0 +1,11 @@
+"""Fit any equation with no starting values, unharmed by outliers, with honest errors."""
+
+from steadfit.api.compare import Comparison, compare
+from steadfit.api.estimate import Estimate
+from steadfit.api.fit import fit
+from steadfit.api.result import FitResult
+from steadfit.api.storage import load
+from steadfit.core.errors import InputError
+from steadfit.core.version import VERSION as __version__
+
+__all__ = ["Comparison", "Estimate", "FitResult", "InputError", "__version__", "compare", "fit", "load"]

@@ -115,6 +115,11 @@ def _start_kind(problem: Problem) -> int:
     return least_squares.SOME_STARTS if any(nonlinear) else least_squares.ALL_STARTS
 
 
+def _no_solution(problem: Problem, method: str) -> Solution:
+    p = len(problem.start)
+    return Solution(method.replace("auto", "ls"), np.full(p, np.nan), NO_VALUE, np.zeros((0, p)))
+
+
 def _with_fixed_weights(problem: Problem, method: str) -> Solution:
     space = workspace_for(problem)
     space.load_for_search(problem)
@@ -125,7 +130,7 @@ def _with_fixed_weights(problem: Problem, method: str) -> Solution:
     rivals = job.rivals[: job.n_rivals * (p + 1)].reshape(-1, p + 1)[:, 1:].copy()
     solution = Solution(method, job.params, space.solver.stop, rivals)
     if not job.cost < math.inf:
-        return Solution("ls" if method == "auto" else method, np.full(p, np.nan), NO_VALUE, rivals)
+        return _no_solution(problem, method)
     solution.start_replaced = job.start_fate == least_squares.START_REPLACED
     ESTIMATORS[method](space, solution)
     solution.values = conventional(problem, job.params.copy())
@@ -144,7 +149,7 @@ def _settled_weights(problem: Problem, solution: Solution) -> tuple[Floats, floa
     kept = np.ones(len(problem.y), bool) if solution.kept is None else solution.kept
     values, weight, power = solution.values, np.ones(len(kept)), 1.0
     for round_ in range(60):
-        fitted = problem.model.curve(values, problem.given_x)[0][problem.rows]
+        fitted = problem.model.values(values, problem.given_x)[problem.rows]
         if problem.weighting == POWER:
             power = noise_model.fitted_power(fitted[kept], (problem.y - fitted)[kept])
         before, weight = weight, noise_model.weights_from(fitted, power)
@@ -157,6 +162,8 @@ def _settled_weights(problem: Problem, solution: Solution) -> tuple[Floats, floa
 
 
 def estimate(problem: Problem, method: str) -> Solution:
+    if len(problem.y) <= len(problem.start):
+        return _no_solution(problem, method)
     if problem.weighting not in (RELATIVE, POWER):
         return _with_fixed_weights(problem, method)
     weight = noise_model.first_weights(problem.y, 1.0 if problem.weighting == RELATIVE else 0.5)

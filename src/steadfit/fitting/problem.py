@@ -39,7 +39,7 @@ class Problem(NamedTuple):
     def knows_noise(self) -> bool:
         return self.weighting in (ABSOLUTE, POISSON)
 
-    def only(self, chosen: Mask) -> "Problem":
+    def only(self, chosen: Mask | Ints) -> "Problem":
         return self._replace(
             x=self.x[:, chosen],
             y=self.y[chosen],
@@ -54,7 +54,7 @@ class Problem(NamedTuple):
 
 @dataclass(slots=True)
 class Solution:
-    """An estimator's answer. `measure.py` derives all else from this and the problem."""
+    """An estimator's answer. All else is derived from this and the problem."""
 
     method: str
     values: Floats

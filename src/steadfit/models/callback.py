@@ -86,6 +86,9 @@ def _linear_names(function: UserFunction, names: Sequence[str], x: Floats) -> li
 
 
 class CallbackModel(Model):
+    is_compiled = False
+    precision = 1e-7
+
     def __init__(self, function: UserFunction, predictors: Sequence[str], x: Floats) -> None:
         names = [name for name in function.names if name not in function.fixed]
         super().__init__(names, _linear_names(function, names, x), predictors)
@@ -116,21 +119,22 @@ class _CallbackInstance:
     def _slope(self, params: Floats, j: int, values: Floats, rows: Ints) -> Floats:
         """By differences, with a step that moves the curve by about a millionth of its size."""
         is_linear = j < len(self.model.linear)
+        usable = np.isfinite(values)
         step = np.zeros(len(params))
         step[j] = (abs(params[j]) or 1.0) * (1.0 if is_linear else 1e-6)
-        size = np.abs(values).max()
+        size = np.abs(values).max(where=usable, initial=0)
         for attempt in range(6):
             above = self._values(params + step, rows)
-            moved = np.abs(above - values).max()
+            moved = np.abs(above - values).max(where=usable, initial=0)
             too_far = not is_linear and moved > 1e-4 * size and step[j] > 1e-10 * abs(params[j])
             too_near = moved < 1e-9 * size and (is_linear or attempt < 3)
             if attempt == 5 or not (too_far or too_near):
                 break
             step *= 0.02 if too_far else 1e6 if is_linear else 100.0
         below = values if is_linear else self._values(params - step, rows)
-        if not np.isfinite(above).all():
+        if not np.isfinite(above[usable]).all():
             above, step = values, step / 2
-        elif is_linear or not np.isfinite(below).all():
+        elif is_linear or not np.isfinite(below[usable]).all():
             below, step = values, step / 2
         return np.asarray((above - below) / (2 * step[j]))
 
@@ -142,7 +146,7 @@ class _CallbackInstance:
             chosen = self.rows[np.ctypeslib.as_array(rows, (n,))]
             table = np.ctypeslib.as_array(out, (n_slopes * stride + n,))
             table[:n] = values = self._values(point, chosen)
-            for j in range(n_slopes if np.isfinite(values).all() else 0):
+            for j in range(n_slopes if np.isfinite(values).any() else 0):
                 with np.errstate(all="ignore"):
                     table[(1 + j) * stride :][:n] = self._slope(point, j, values, chosen)
         except BaseException as error:  # noqa: BLE001 - ctypes would swallow it; `run` raises it

@@ -43,6 +43,9 @@ class Instance(Protocol):
 class Model(ABC):
     """The Python side of the contract: what the search can know about the parameters."""
 
+    is_compiled = True
+    precision = 1e-11  # of the derivatives: a smaller effect of a parameter counts as none
+
     def __init__(self, names: Sequence[str], linear: Sequence[str], predictors: Sequence[str]) -> None:
         self.names = tuple(names)  # as the user wrote them
         self.linear = tuple(linear)
@@ -59,14 +62,22 @@ class Model(ABC):
     @abstractmethod
     def new_instance(self, capacity: int) -> Instance: ...
 
-    def curve(self, values: Floats, x: Floats) -> tuple[Floats, Floats]:
-        """The model at any x, and its derivatives, one to a row."""
+    def _table(self, params: Floats, x: Floats, n_slopes: int) -> Floats:
         n = x.shape[1]
-        out = np.empty((1 + len(values), n))
+        out = np.full((1 + n_slopes, n), np.nan)
         instance = self.new_instance(n)
         rows = np.arange(n, dtype=np.int64)
         instance.load(x, rows, x)
-        instance.run(_evaluate, instance.evaluator, values, rows, n, len(values), out.ravel())
+        instance.run(_evaluate, instance.evaluator, params, rows, n, n_slopes, out.ravel())
+        return out
+
+    def values(self, params: Floats, x: Floats) -> Floats:
+        """The model at any x."""
+        return np.asarray(self._table(params, x, 0)[0])
+
+    def curve(self, params: Floats, x: Floats) -> tuple[Floats, Floats]:
+        """The model at any x, and its derivatives, one to a row."""
+        out = self._table(params, x, len(params))
         return out[0], np.where(np.isfinite(out[1:]), out[1:], 0.0)
 
 

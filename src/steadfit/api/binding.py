@@ -1,0 +1,275 @@
+"""Decides which names in a model are data and which are parameters."""
+
+import functools
+import inspect
+import re
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any, NamedTuple
+
+from steadfit.core.errors import InputError, listing, suggestion
+from steadfit.core.findings import Finding
+from steadfit.formula.graph import Node, data, param, substitute, walk
+from steadfit.formula.parser import Formula, parse
+from steadfit.formula.printer import quoted, to_text
+from steadfit.formula.structure import linear_parameters
+from steadfit.formula.tracing import trace
+from steadfit.io.table import Table
+from steadfit.models.named import NAMED_MODELS, NamedModel
+
+ModelLike = str | Callable[..., Any]
+
+_WELL = re.compile(r"[A-P]\d{1,2}")
+
+
+class Binding(NamedTuple):
+    """A model tied to columns."""
+
+    text: str  # as the user gave it
+    right: Node | None  # None for a function that cannot be traced
+    names: tuple[str, ...]  # the parameters
+    predictors: tuple[str, ...]  # as the model calls them
+    columns: tuple[str, ...]  # the column behind each predictor
+    left: Node  # in the names of columns
+    named: NamedModel | None = None
+    function: Callable[..., Any] | None = None
+    findings: tuple[Finding, ...] = ()
+
+    @property
+    def response(self) -> str:
+        return self.left.name or to_text(self.left)
+
+    @property
+    def formula(self) -> str:
+        if self.named:
+            return f"{quoted(self.response)} = {self.named.formula}"
+        return self.text
+
+
+def _formula(text: str) -> tuple[Formula, NamedModel | None]:
+    name = text.strip().lower()
+    if name in NAMED_MODELS:
+        return parse(NAMED_MODELS[name].formula), NAMED_MODELS[name]
+    advice = suggestion(name, NAMED_MODELS)
+    if re.fullmatch(r"[\w-]+", name) and (advice or "-" not in name) and name not in ("x", "t"):
+        raise InputError(
+            f"There is no model called '{text}'.{advice} `steadfit models` lists them, or write a "
+            'formula such as "y = A*exp(-k*x) + b".'
+        )
+    return parse(text), None
+
+
+def _as_data(node: Node, columns: Mapping[str, str]) -> Node:
+    return substitute(node, {param(name): data(column) for name, column in columns.items()})
+
+
+def _bound(
+    text: str, formula: Formula, named: NamedModel | None, columns: Mapping[str, str], left: Node
+) -> Binding:
+    """`columns` gives the column behind each name that is data."""
+    names = tuple(n for n in formula.names if n in formula.right.params and n not in columns)
+    if named:
+        names = tuple(named.parameters)
+    right = _as_data(formula.right, {name: name for name in columns})
+    findings = []
+    if any(node.op == "pow" and node.args[0] is param("e") for node in walk([right])):
+        findings.append(Finding("name-clash", "e is a parameter here. For Euler's number write exp(...)."))
+    predictors = tuple(columns)
+    return Binding(text, right, names, predictors, tuple(columns.values()), left, named, None, tuple(findings))
+
+
+def _parameter_names(function: Callable[..., Any], given: Sequence[str]) -> tuple[str, ...]:
+    try:
+        arguments = list(inspect.signature(function).parameters.values())
+    except (TypeError, ValueError):
+        arguments = []
+    names = [a.name for a in arguments if a.kind in (a.POSITIONAL_ONLY, a.POSITIONAL_OR_KEYWORD)][1:]
+    if any(a.kind is a.VAR_POSITIONAL for a in arguments):
+        names += [name for name in given if name not in names]
+    if not names:
+        raise InputError(
+            "A model function takes x and then its parameters, as in f(x, A, k). "
+            "If it takes *params, name them in order with start."
+        )
+    return tuple(names)
+
+
+@functools.lru_cache(maxsize=128)
+def _plain_parameter_names(code: Any) -> tuple[str, ...]:
+    return tuple(code.co_varnames[1 : code.co_argcount])
+
+
+def _bind_function(
+    function: Callable[..., Any], columns: tuple[str, ...], response: str, given: Sequence[str]
+) -> Binding:
+    # inspect.signature alone takes as long as a fit.
+    is_plain = inspect.isfunction(function) and not function.__dict__
+    if is_plain and function.__code__.co_argcount > 1 and not function.__code__.co_flags & inspect.CO_VARARGS:
+        names = _plain_parameter_names(function.__code__)
+    else:
+        names = _parameter_names(function, given)
+    predictors = tuple(f"{column}_" if column in names else column for column in columns)
+    text = f"{getattr(function, '__name__', 'f')}({', '.join(['x', *names])})"
+    right = trace(function, predictors, names)
+    return Binding(text, right, names, predictors, columns, data(response), None, function)
+
+
+@functools.lru_cache(maxsize=128)
+def _bind_text_to_arrays(text: str, count: int) -> Binding:
+    formula, named = _formula(text)
+    used = formula.right.params
+    numbered = tuple(f"x{j}" for j in range(1, count + 1))
+    predictors = named.predictors if named else numbered if count > 1 else ("x" if "x" in used else "t",)
+    if len(predictors) != count:
+        raise InputError(f"{text} needs x with one row for each of {listing(predictors)}, not {count}.")
+    if not used >= set(predictors):
+        expected = "x or t" if count == 1 else listing(numbered)
+        raise InputError(
+            f"The formula must call its predictor {expected}, but it has only {listing(formula.names) or 'numbers'}. "
+            "Rename it, or give the columns by name: data={'S': ..., 'v': ...}."
+        )
+    left = formula.left or param("y")
+    response = left.params - set(predictors)
+    if len(response) != 1 or response & used - {"y"}:
+        raise InputError(
+            "The left side must be a function of one response that is not on the right side, "
+            f"as in y or log(y), not {to_text(left)}."
+        )
+    left = _as_data(left, {name: name for name in left.params})
+    return _bound(text, formula, named, {name: name for name in predictors}, left)
+
+
+def bind_to_arrays(model: ModelLike, count: int, given: Sequence[str]) -> Binding:
+    """For `count` predictors without names. `given` are the names in start and fix."""
+    if isinstance(model, str):
+        return _bind_text_to_arrays(model, count)
+    columns = ("x",) if count == 1 else tuple(f"x{j}" for j in range(1, count + 1))
+    return _bind_function(_callable(model), columns, "y", given)
+
+
+def _callable(model: object) -> Callable[..., Any]:
+    if not callable(model):
+        raise InputError(f"The model must be a formula, a model's name or a function, not {type(model).__name__}.")
+    return model
+
+
+class _TableBinder:
+    """`x` and `y` are the columns chosen with --x and --y. `aside` hold sigmas or labels."""
+
+    def __init__(self, table: Table, x: Sequence[str], y: Sequence[str], aside: Sequence[str]) -> None:
+        for flag, names in (("--x", x), ("--y", y)):
+            for name in names:
+                table.numbers(name, flag)
+        if both := set(x) & set(y):
+            raise InputError(f"--x and --y both name '{min(both)}'. Choose two different columns.")
+        self.table, self.x, self.y = table, x, y
+        self.signals = [name for name in table.numeric_names() if name not in aside]
+
+    def x_columns(self, count: int, responses: Sequence[str]) -> list[str]:
+        free = [name for name in self.signals if name not in (*responses, *self.x)]
+        # Unless told otherwise, a column called x is x, and one called y is not.
+        free.sort(key=lambda name: (name != "x", name == "y"))
+        if len(self.x) > count:
+            raise InputError(f"--x names {len(self.x)} columns, but the model has a place for {count}.")
+        return [*self.x, *free][:count]
+
+    def responses(self, used: Sequence[str], count: int) -> list[str]:
+        responses = list(self.y) or [name for name in self.signals if name not in used]
+        if not responses or len(used) < count:
+            texts = [name for name in self.table.columns if name not in self.table.numeric_names()]
+            raise InputError(
+                f"The model needs {count + 1} columns of numbers, but {self.table.source} has only "
+                f"{listing(map(repr, self.signals)) or 'none'} to offer."
+                + (f" Write plain numbers in {listing(map(repr, texts))}." if texts else "")
+            )
+        return responses
+
+    def function(self, function: Callable[..., Any], given: Sequence[str]) -> list[Binding]:
+        columns = self.x_columns(max(1, len(self.x)), self.y)
+        return [_bind_function(function, tuple(columns), r, given) for r in self.responses(columns, 1)]
+
+    def named(self, text: str, formula: Formula, named: NamedModel) -> list[Binding]:
+        count = len(named.predictors)
+        chosen = self.x_columns(count, self.y)
+        responses = self.responses(chosen, count)
+        columns = dict(zip(named.predictors, chosen, strict=True))
+        return [_bound(text, formula, named, columns, data(response)) for response in responses]
+
+    def is_predictor(self, name: str, formula: Formula, responses: Sequence[str]) -> bool:
+        """Whether a name on the right side, which is also a column, means that column."""
+        if name in responses:
+            return False
+        if name in formula.quoted or name in self.x:
+            return True
+        wells = [column for column in self.signals if _WELL.fullmatch(column)]
+        if name in wells and len(wells) > 1 and (not responses or set(responses) & set(wells)):
+            return False
+        if responses or name in self.x_columns(max(1, len(self.x)), ()):
+            return True
+        # Every other column is a response in turn, unless the formula plainly needs it as data.
+        others = set(self.signals) - formula.right.params - set(self.x_columns(1, ()))
+        return name not in self.signals or bool(others and not linear_parameters(formula.right, [name]))
+
+    def formula(self, text: str, formula: Formula) -> list[Binding]:
+        table = self.table
+        for name in sorted(formula.quoted):
+            table.require(name, "The formula")
+        left = formula.left or param("y")
+        is_open = formula.left is None or ("y" in left.params and ("y" not in table.columns or bool(self.y)))
+        stated = [name for name in formula.names if name in left.params and not (is_open and name == "y")]
+        for name in stated:
+            table.numbers(name, "The left side of the formula")
+        if not left.params:
+            raise InputError("The left side of the formula must name the response, as in y = A*exp(-k*x).")
+        if not is_open and set(self.y) - set(stated):
+            raise InputError("The left side and --y name different responses. Write y = ... to use --y.")
+        known = list(self.y) if is_open else [n for n in stated if n not in formula.right.params] or stated
+        on_right = [name for name in formula.names if name in formula.right.params]
+        columns = {n: n for n in on_right if n in table.columns and self.is_predictor(n, formula, known)}
+        alias = next((name for name in ("x", "t") if name in on_right), None)
+        if alias and alias not in table.columns and (is_open or self.x or not columns):
+            behind = [name for name in self.x_columns(max(1, len(self.x)), known) if name not in columns]
+            columns = dict(zip([alias], behind, strict=False)) | columns
+        if not columns:
+            raise self.no_predictor(on_right, known)
+        if unused := [name for name in self.x if name not in columns.values()]:
+            raise InputError(f"--x names '{unused[0]}', but the formula does not use it. Write {quoted(unused[0])} in it.")
+        for column in columns.values():
+            table.numbers(column, "The formula")
+        own = {name: name for name in stated}
+        responses = self.responses([*columns.values(), *stated], 1) if is_open else [""]
+        lefts = [_as_data(left, {"y": response} | own) for response in responses]
+        bindings = [_bound(text, formula, None, columns, side) for side in lefts]
+        return [b._replace(findings=b.findings + self.clashes(b)) for b in bindings]
+
+    def no_predictor(self, names: Sequence[str], responses: Sequence[str]) -> InputError:
+        others = [column for column in self.table.columns if column not in responses]
+        hints = [f" For {name}:{hint}" for name in names if (hint := suggestion(name, others))]
+        return InputError(
+            f"The formula has no predictor: no name on its right side ({listing(names) or 'it has none'}) is a "
+            f"column of {self.table.source}{' other than the response' * bool(set(names) & set(responses))}."
+            f"{''.join(hints[:1])} The columns are {listing(map(repr, self.table.columns))}; "
+            "x stands for the first."
+        )
+
+    def clashes(self, binding: Binding) -> tuple[Finding, ...]:
+        by_lower_case = {column.lower(): column for column in self.table.columns}
+        messages = [
+            f"{name} is taken as a parameter, though there is a column '{column}'. "
+            f"If you meant the column, write `{column}`, with the backticks."
+            for name in binding.names
+            if (column := name if name in self.table.columns else by_lower_case.get(name.lower()))
+            and not _WELL.fullmatch(column)
+            and column not in binding.left.columns
+        ]
+        return tuple(Finding("name-clash", message) for message in messages)
+
+
+def bind_to_table(
+    model: ModelLike, table: Table, x: Sequence[str], y: Sequence[str], aside: Sequence[str], given: Sequence[str]
+) -> list[Binding]:
+    """One binding for each response."""
+    binder = _TableBinder(table, x, y, aside)
+    if not isinstance(model, str):
+        return binder.function(_callable(model), given)
+    formula, named = _formula(model)
+    return binder.named(model, formula, named) if named else binder.formula(model, formula)

@@ -1,0 +1,156 @@
+"""`compare`: which of several models the data support."""
+
+import dataclasses
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from steadfit.api.binding import Binding
+from steadfit.api.fit import as_table, fit_curve, fit_options, one_curve
+from steadfit.api.points import points_for
+from steadfit.api.result import FitResult
+from steadfit.core.errors import InputError, listing, suggestion
+from steadfit.core.options import abouts, flag, several
+from steadfit.core.rows import RowNames
+from steadfit.fitting.analysis import Analysis
+from steadfit.fitting.comparison import rank
+from steadfit.fitting.options import FitOptions
+from steadfit.formula.graph import Node, data, substitute
+from steadfit.formula.parser import parse
+from steadfit.io.table import Table, as_floats
+from steadfit.report.comparison_summary import ComparisonSummary
+from steadfit.report.plain import plain
+
+
+def _in_row_order_of(first: Analysis, other: Analysis) -> Analysis:
+    """Models with other predictors hold the same rows in another order."""
+    if np.array_equal(first.problem.rows, other.problem.rows):
+        return other
+    order = np.argsort(other.problem.rows)[np.argsort(np.argsort(first.problem.rows))]
+    solution = other.solution
+    arrays = {k: getattr(solution, k)[order] for k in ("weight", "trust", "kept") if getattr(solution, k) is not None}
+    solution = dataclasses.replace(solution, **arrays)
+    return Analysis(other.problem.only(order), solution, other.asked, other.name_rows, other.threads)
+
+
+class Comparison:
+    """Made by `compare`."""
+
+    __module__ = "steadfit"
+
+    def __init__(self, fits: dict[str, FitResult]) -> None:
+        self._fits = fits
+        analyses = [result._analysis for result in fits.values()]
+        self._ranking = rank([_in_row_order_of(analyses[0], analysis) for analysis in analyses])
+
+    @property
+    def fits(self) -> dict[str, FitResult]:
+        """Each model's own fit, by the model as it was given."""
+        return dict(self._fits)
+
+    @property
+    def weights(self) -> dict[str, float]:
+        """Each model's share of the evidence, from BIC."""
+        return {name: score.weight for name, score in zip(self._fits, self._ranking.scores, strict=True)}
+
+    @property
+    def best(self) -> str | None:
+        """The model of greatest weight; None if every fit failed."""
+        weights = self.weights
+        return max(weights, key=weights.__getitem__) if any(weights.values()) else None
+
+    def to_dict(self) -> dict[str, Any]:
+        """The comparison as `--json` gives it."""
+        names, ranking = list(self._fits), self._ranking
+        rows = self._fits[names[0]]._analysis.problem.rows
+        entry = {
+            "best": self.best,
+            "n": int(ranking.kept.sum()),
+            "outliers": np.sort(rows[~ranking.kept]),
+            "models": [
+                {"model": name, **score._asdict(), "status": result.status, "fit": result.to_dict()}
+                for (name, result), score in zip(self._fits.items(), ranking.scores, strict=True)
+            ],
+            "tests": [
+                {"simpler": names[i], "fuller": names[j], **test._asdict()} for i, j, test in ranking.tests
+            ],
+        }
+        return dict(plain(entry))
+
+    def _summary(self) -> ComparisonSummary:
+        entry = self.to_dict()
+        shown = self._fits[self.best or next(iter(self._fits))]
+        return ComparisonSummary(entry, RowNames(shown._setup.lines)(entry["outliers"]), shown._summary())
+
+    def __repr__(self) -> str:
+        return self._summary().text()
+
+    def _repr_html_(self) -> str:
+        return self._summary().html()
+
+
+def _own_options(options: FitOptions, binding: Binding, all_names: set[str]) -> FitOptions:
+    """Starts, fixed values, bounds and derived values apply to the models that have the names."""
+    own: dict[str, Any] = {}
+    for key in ("start", "fix", "bound"):
+        given = getattr(options, key) or {}
+        for name in given.keys() - all_names:
+            raise InputError(f"{flag(key)} names '{name}', which no model has.{suggestion(name, all_names)}")
+        own[key] = {name: value for name, value in given.items() if name in binding.names}
+    foreign = all_names - set(binding.names)
+    own["derive"] = {}
+    for name, text in (options.derive or {}).items():
+        if parse(text).right.params & foreign:
+            foreign.add(name)
+        else:
+            own["derive"][name] = text
+    return dataclasses.replace(options, **own)
+
+
+def _left_side(table: Table, binding: Binding) -> Node:
+    """With columns told apart by their values, since arrays go by any name."""
+    return substitute(binding.left, {data(name): data(str(id(table.columns[name]))) for name in binding.left.columns})
+
+
+def compare_curves(curves: Sequence[tuple[Table, Binding]], options: FitOptions, by_line: bool) -> Comparison:
+    if len(curves) < 2:
+        raise InputError("Give two or more models to compare.")
+    bindings = [binding for _, binding in curves]
+    if len({_left_side(*curve) for curve in curves}) > 1:
+        raise InputError(
+            f"The models have different left sides ({listing(dict.fromkeys(b.response for b in bindings))}), so "
+            "their residuals cannot be compared. Write all of them for the same response."
+        )
+    rows = [set(points_for(*curve, options, by_line).rows.tolist()) for curve in curves]
+    if partly := set.union(*rows) - set.intersection(*rows):
+        raise InputError(
+            f"Only some of the models can use {curves[0][0].name_rows(partly)}, because of a gap or of --range. "
+            "All must be judged on the same points, so leave these out with --exclude."
+        )
+    all_names = {name for binding in bindings for name in binding.names}
+    fits: dict[str, FitResult] = {}
+    for number, (table, binding) in enumerate(curves, 1):
+        if binding.text in fits and not binding.function:
+            raise InputError(f"The model {binding.text} is given twice. Keep one.")
+        name = f"{binding.text} #{number}" if binding.text in fits else binding.text
+        fits[name] = fit_curve(table, binding, _own_options(options, binding, all_names), by_line=by_line)
+    return Comparison(fits)
+
+
+def compare(
+    models: Sequence[str | Callable[..., Any]],
+    x: ArrayLike | None = None,
+    y: ArrayLike | None = None,
+    *,
+    data: Any = None,
+    **options: Any,
+) -> Comparison:
+    """Fit each model and weigh them against one another. The other arguments are those of `fit`."""
+    for unknown in sorted(options.keys() - abouts(FitOptions).keys()):
+        raise TypeError(f"compare() got an unexpected keyword argument '{unknown}'")
+    settings = fit_options(options)
+    table = None if data is None else as_table(data)
+    y = as_floats(y, "y") if data is None and y is not None else y
+    return compare_curves([one_curve(model, x, y, table, settings) for model in several(models)], settings, False)

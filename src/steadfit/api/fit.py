@@ -1,0 +1,189 @@
+"""`fit`: from a model and data to a result."""
+
+import os
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from steadfit.api.binding import Binding, ModelLike, bind_to_arrays, bind_to_table
+from steadfit.api.parameters import parameters_for
+from steadfit.api.points import columns_aside, points_for
+from steadfit.api.result import FitResult, Setup
+from steadfit.core.errors import InputError, counted, listing
+from steadfit.core.findings import Finding
+from steadfit.core.options import abouts, converted, several
+from steadfit.fitting.estimators import estimate
+from steadfit.fitting.options import FitOptions
+from steadfit.fitting.problem import Problem
+from steadfit.io.delimited import read_table
+from steadfit.io.table import Table, as_floats, table_of
+from steadfit.models.callback import CallbackModel, UserFunction
+
+_ABOUT = abouts(FitOptions)
+
+
+def fit_options(given: Mapping[str, Any]) -> FitOptions:
+    return FitOptions(**converted(_ABOUT, given))
+
+
+def _named_in(options: FitOptions) -> list[str]:
+    return [*(options.start or ()), *(options.fix or ())]
+
+
+def bindings_for(model: ModelLike, table: Table, x: Any, y: Any, options: FitOptions) -> list[Binding]:
+    """`x` and `y` each name columns, or are None."""
+    x, y = ([] if names is None else list(dict.fromkeys(map(str, several(names)))) for names in (x, y))
+    return bind_to_table(model, table, x, y, columns_aside(options), _named_in(options))
+
+
+def _from_arrays(model: ModelLike, x: Any, y: Any, options: FitOptions) -> tuple[Table, Binding]:
+    if x is None or y is None:
+        raise InputError("Give x and y, as in fit(model, x, y), or a table, as in fit(model, data=table).")
+    y = as_floats(y, "y")
+    if y.ndim != 1:
+        raise InputError(f"y must be one list of numbers, not of shape {y.shape}. Fit one curve at a time.")
+    if isinstance(x, Mapping):
+        table = table_of({**x, "y": y})
+        return table, bindings_for(model, table, None, "y", options)[0]
+    x = as_floats(x, "x")
+    x = x[None] if x.ndim == 1 else x.T if x.ndim == 2 and x.shape[1] != len(y) else x
+    if x.ndim != 2 or x.shape[1] != len(y) or not len(x):
+        size = x.size if x.ndim != 2 or len(x) == 1 else len(x)
+        raise InputError(f"x has {counted(size, 'value')} but y has {len(y)}. Give one x for each y.")
+    binding = bind_to_arrays(model, len(x), _named_in(options))
+    columns = {name: x[j] for j, name in enumerate(binding.columns)}
+    for name in binding.left.columns:
+        columns.setdefault(name, y)
+    return Table("the data", columns), binding
+
+
+def as_table(data: Any) -> Table:
+    return read_table(os.fspath(data)) if isinstance(data, str | os.PathLike) else table_of(data)
+
+
+def one_curve(model: ModelLike, x: Any, y: Any, data: Any, options: FitOptions) -> tuple[Table, Binding]:
+    if data is None:
+        return _from_arrays(model, x, y, options)
+    table = data if isinstance(data, Table) else as_table(data)
+    if not all(isinstance(name, str | int | None) for names in (x, y) for name in several(names)):
+        raise InputError("With data, x and y are names of its columns. For arrays, leave out data.")
+    bindings = bindings_for(model, table, x, y, options)
+    if len(bindings) > 1:
+        names = listing(repr(binding.response) for binding in bindings)
+        raise InputError(f"The response could be {names.replace(' and ', ' or ')}. Choose one with y=...")
+    return table, bindings[0]
+
+
+def _agrees_with_function(result: FitResult, binding: Binding) -> bool:
+    """Whether the traced expression is what the function computes, at the solution."""
+    assert binding.function is not None
+    analysis = result._analysis
+    problem = analysis.problem
+    if analysis.failure:
+        return False
+    values = dict(zip(problem.model.order, analysis.solution.values, strict=True))
+    own = UserFunction(binding.function, binding.names, result._setup.fixed)(problem.given_x, values)
+    traced = analysis.spread.optimum.fitted
+    difference = own[problem.rows] - traced
+    return bool(np.vdot(difference, difference) <= 1e-16 * np.vdot(traced, traced))
+
+
+def fit_curve(
+    table: Table, binding: Binding, options: FitOptions, *, by_line: bool = False, alone: bool = True
+) -> FitResult:
+    """A curve that is not `alone` fails for too few points, so as not to stop the others."""
+    points = points_for(table, binding, options, by_line)
+    rows = points.rows
+    if not len(rows) and alone:
+        raise InputError(
+            f"No usable point is left in {table.source}. "
+            + " ".join([f.message for f in points.findings] or ["Check the data, --range and --where."])
+        )
+    parameters = parameters_for(binding, options, points.predictors, points.x)
+    model = parameters.model
+    if len(rows) <= len(model.order) and alone:
+        raise InputError(
+            f"Too few points: {table.source} has {counted(len(rows), 'usable point')}, and "
+            f"{counted(len(model.order), 'parameter')} ({listing(model.names)}) need at least "
+            f"{len(model.order) + 1}. {''.join(f.message + ' ' for f in points.findings)}"
+            "Add points, or hold a parameter with --fix."
+        )
+    weight = None if points.weight is None else points.weight[rows]
+    problem = Problem(
+        model, points.x.take(rows, 1), points.y[rows], weight, points.weighting, rows, points.x,
+        parameters.start, parameters.lower, parameters.upper, options.seed,
+    )  # fmt: skip
+    findings = binding.findings + points.findings
+    if table.notes:
+        findings += tuple(Finding("file-note", note) for note in table.notes)
+    setup = Setup(
+        binding.text, binding.formula, binding.response, binding.names,
+        dict(zip(binding.predictors, binding.columns, strict=True)), parameters.fixed,
+        parameters.derived, findings, table.source, table.lines, options,
+    )  # fmt: skip
+    result = FitResult(setup, problem, estimate(problem, options.method))
+    if binding.function and binding.right is not None and not _agrees_with_function(result, binding):
+        return fit_curve(table, binding._replace(right=None), options, by_line=by_line, alone=alone)
+    if isinstance(model, CallbackModel) and result._analysis.failure and model.function.last_error:
+        error = model.function.last_error
+        raise InputError(f"The model function raised {error!r} wherever it was tried.") from error
+    return result
+
+
+def fit(
+    model: str | Callable[..., Any],
+    x: ArrayLike | Mapping[str, ArrayLike] | None = None,
+    y: ArrayLike | None = None,
+    *,
+    data: Any = None,
+    where: Mapping[str, Any] | None = None,
+    range: tuple[float | None, float | None] | None = None,  # noqa: A002 - the flag's name
+    exclude: Sequence[int] | None = None,
+    start: Mapping[str, float] | None = None,
+    fix: Mapping[str, float] | None = None,
+    bound: Mapping[str, tuple[float | None, float | None]] | None = None,
+    derive: Mapping[str, str] | Sequence[str] | None = None,
+    method: str = "auto",
+    sigma: ArrayLike | None = None,
+    relative_sigma: bool = False,
+    weights: str | None = None,
+    ci: str = "profile",
+    level: float = 0.95,
+    seed: int = 0,
+    threads: int | None = None,
+) -> FitResult:
+    """Fit a model to one curve, with no starting values and unharmed by outliers.
+
+    Args:
+        model: A formula such as "A*exp(-k*t) + b", a named model such as "exp2", or a function
+            `f(x, A, k, b)`.
+        x: The predictor, or several in rows. With `data`, the name of a column.
+        y: The response. With `data`, the name of a column.
+        data: A file's path, a data frame, or a mapping of columns.
+        where: Use only rows with these values, as in `{"sample": "wt"}`.
+        range: Use only this range of x.
+        exclude: Leave out the rows at these positions, counted from zero.
+        start: Starting values, for some parameters or all. Never needed.
+        fix: Parameters to hold at a value.
+        bound: Limits, as in `{"k": (0, None)}`.
+        derive: Quantities to report beside the parameters, as in `{"half": "log(2)/k"}`.
+        method: "auto", "ls", "lad", "tukey" or "mm".
+        sigma: Known standard deviations: a number, an array or the name of a column.
+        relative_sigma: Only the ratios of the sigmas count.
+        weights: "poisson", "relative", "power", or a formula in the columns such as "1/x^2".
+        ci: The kind of interval: "profile", "wald" or "bootstrap".
+        level: The confidence level.
+        seed: Changes the random choices.
+        threads: The most cores to use. Results do not depend on it.
+
+    Raises:
+        InputError: For bad input. A fit that fails is a result with the status "failed".
+    """
+    given = locals()
+    options = fit_options({name: given[name] for name, default in _DEFAULTS if given[name] is not default})
+    return fit_curve(*one_curve(model, x, y, data, options), options)
+
+
+_DEFAULTS = [(name, default) for name, default in (fit.__kwdefaults__ or {}).items() if name != "data"]

@@ -1,0 +1,184 @@
+"""Applies the options that concern points: which rows count, and how much."""
+
+import math
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from steadfit.api.binding import Binding
+from steadfit.core.errors import InputError, counted, listing, suggestion
+from steadfit.core.findings import Finding
+from steadfit.core.native import Floats, Ints
+from steadfit.fitting import problem
+from steadfit.fitting.options import FitOptions
+from steadfit.fitting.problem import Mask
+from steadfit.formula.graph import evaluate
+from steadfit.formula.parser import parse
+from steadfit.io.table import Table, as_floats
+
+WEIGHT_KINDS = (problem.POISSON, problem.RELATIVE, problem.POWER)
+
+
+class Points(NamedTuple):
+    """`x` and `y` cover all rows as given. `rows` are the usable ones, in order of x."""
+
+    predictors: tuple[str, ...]  # the rows of x
+    x: Floats
+    y: Floats
+    weight: Floats | None
+    weighting: str
+    rows: Ints
+    findings: tuple[Finding, ...]
+
+
+def columns_aside(options: FitOptions) -> list[str]:
+    """Columns that the options give another part than x or y."""
+    aside = [*(options.where or ())]
+    if isinstance(options.sigma, str):
+        aside.append(options.sigma)
+    return aside
+
+
+def _matches(table: Table, column: str, wanted: list[str]) -> Mask:
+    table.require(column, "--where")
+    texts = np.array(table.cells.get(column, [""] * table.n_rows))
+    chosen = np.zeros(table.n_rows, bool)
+    for value in wanted:
+        found = table.columns[column] == as_floats([value], column)[0]
+        found |= (texts == value) & (column in table.cells)
+        if not found.any():
+            values = table.cells.get(column) or [f"{v:g}" for v in table.columns[column]]
+            raise InputError(
+                f"--where {column}={value} matches no row of {table.source}.{suggestion(value, set(values))} "
+                f"The column holds {listing(dict.fromkeys(values))}."
+            )
+        chosen |= found
+    return chosen
+
+
+def _chosen(table: Table, x: Floats, options: FitOptions, by_line: bool) -> Mask:
+    chosen = np.ones(table.n_rows, bool)
+    for column, wanted in (options.where or {}).items():
+        chosen &= _matches(table, column, wanted)
+    if options.range:
+        chosen &= ~((x < options.range[0]) | (x > options.range[1]))
+    if options.exclude:
+        numbers = table.lines if by_line and table.lines is not None else np.arange(table.n_rows)
+        if absent := sorted(set(options.exclude) - set(numbers.tolist())):
+            noun = "line" if by_line else "row"
+            raise InputError(
+                f"--exclude names {noun} {absent[0]}, which holds no point of {table.source}. "
+                f"The points are on {noun}s {numbers[0]} to {numbers[-1]}."
+            )
+        chosen &= ~np.isin(numbers, options.exclude)
+    return chosen
+
+
+def _sigmas(table: Table, sigma: Any) -> Floats:
+    if isinstance(sigma, str) and (sigma in table.columns or math.isnan(as_floats([sigma], "")[0])):
+        return table.numbers(sigma, "--sigma")
+    values = as_floats(sigma, "sigma")
+    if values.shape not in ((), (table.n_rows,)) or not np.isfinite(values).any():
+        raise InputError(
+            f"sigma must be one finite number, or one for each of the {table.n_rows} points, "
+            f"not {sigma if values.size == 1 else f'an array of shape {values.shape}'}."
+        )
+    return np.broadcast_to(values, table.n_rows)
+
+
+def _formula_weights(table: Table, text: str, aliases: Mapping[str, Floats]) -> Floats:
+    formula = parse(text)
+    values = {**aliases, **table.columns}
+    unknown = [name for name in formula.names if name not in values]
+    if unknown or formula.left is not None:
+        name = unknown[0] if unknown else text
+        raise InputError(
+            f"--weights must be {', '.join(WEIGHT_KINDS)} or a formula in the columns, and '{name}' "
+            f"is none of these.{suggestion(name, [*WEIGHT_KINDS, *values])} The columns are "
+            f"{listing(map(repr, table.columns))}."
+        )
+    return np.broadcast_to(evaluate(formula.right, values), table.n_rows)
+
+
+def _refuse(table: Table, bad: Mask, values: Floats, what: str, advice: str) -> None:
+    if bad.any():
+        rows = np.flatnonzero(bad)
+        raise InputError(f"{what}, but it is {values[rows[0]]:g} on {table.name_rows(rows)} of {table.source}. {advice}")
+
+
+def _weights(
+    table: Table, binding: Binding, options: FitOptions, x: Floats, y: Floats, usable: Mask
+) -> tuple[Floats | None, str]:
+    """1 / sigma, which is NaN where it is missing, and the kind of weighting."""
+    if options.sigma is not None:
+        sigma = _sigmas(table, options.sigma)
+        _refuse(table, usable & (sigma <= 0), sigma, "Sigma must be above zero", "Correct it, or use --exclude.")
+        weight = np.where(np.isfinite(sigma), 1 / sigma, np.nan)
+        return weight, problem.PROPORTIONAL if options.relative_sigma else problem.ABSOLUTE
+    if options.weights == problem.POISSON:
+        advice = "Poisson weights need raw counts, with no background subtracted."
+        _refuse(table, usable & (y < 0), y, "A count cannot be negative", advice)
+        return 1 / np.sqrt(np.maximum(y, 1.0)), problem.POISSON
+    if options.weights is None or options.weights in WEIGHT_KINDS:
+        return None, options.weights or problem.EVEN
+    aliases = {"x": x, "t": x, "y": y} | {
+        name: table.columns[column] for name, column in zip(binding.predictors, binding.columns, strict=True)
+    }
+    weights = _formula_weights(table, options.weights, aliases)
+    for name in parse(options.weights).right.params & table.columns.keys():
+        usable = usable & np.isfinite(table.columns[name])
+    bad = usable & ~((weights > 0) & np.isfinite(weights))
+    advice = "Use max(...) to keep it from zero and infinity, or use --exclude."
+    _refuse(table, bad, weights, f"The weight {options.weights} must be finite and above zero", advice)
+    return np.where(usable, np.sqrt(weights), np.nan), problem.PROPORTIONAL
+
+
+def _skipped(table: Table, binding: Binding, skipped: Mask) -> Finding:
+    rows = np.flatnonzero(skipped)
+    columns = (*binding.columns, *sorted(binding.left.columns))
+    texts = {
+        table.cells[c][row][:20]: None
+        for c in columns
+        if c in table.cells
+        for row in rows[:1000]
+        if not math.isfinite(table.columns[c][row]) and table.cells[c][row]
+    }
+    cause = f" ({listing(map(repr, texts), 4)})" * bool(texts)
+    if not binding.left.name:
+        cause += f", or no value of {binding.response}"
+    return Finding("rows-skipped", f"Skipped {counted(len(rows), 'row')} with a gap{cause}: {table.name_rows(rows)}.")
+
+
+def _most_varied_first(binding: Binding, x: Floats) -> tuple[tuple[str, ...], Floats]:
+    """The fit runs along its first predictor. A Python function needs them as they are."""
+    if len(x) == 1 or binding.function:
+        return binding.predictors, x
+    order = np.argsort([-len(np.unique(row)) for row in x], kind="stable")
+    return tuple(binding.predictors[j] for j in order), x[order]
+
+
+def points_for(table: Table, binding: Binding, options: FitOptions, by_line: bool) -> Points:
+    """With `by_line`, exclude holds lines of the file and not positions."""
+    x = np.array([table.columns[column] for column in binding.columns])
+    y = np.array(evaluate(binding.left, table.columns))
+    first = x[0]
+    predictors, x = _most_varied_first(binding, x)
+    is_plain = not (options.where or options.range or options.exclude or options.weights)
+    # The common case skips the masks, which would cost as much as the fit. NaN fails each test.
+    if is_plain and options.sigma is None and len(x) == 1 and (first[1:] >= first[:-1]).all():
+        if len(y) and math.isfinite(first[0] + first[-1] + np.vdot(y, y)):
+            return Points(predictors, x, y, None, problem.EVEN, np.arange(len(y), dtype=np.int64), ())
+    chosen = _chosen(table, first, options, by_line)
+    usable = chosen & np.isfinite(y) & np.isfinite(x).all(axis=0)
+    advice = "Rescale it, or leave it out with --exclude."
+    _refuse(table, usable & (np.abs(y) > 1e150), y, "The response must stay below 1e150", advice)
+    with np.errstate(all="ignore"):
+        weight, weighting = _weights(table, binding, options, first, y, usable)
+    if weight is not None:
+        usable &= np.isfinite(weight)
+    rows = np.flatnonzero(usable).astype(np.int64)
+    rows = rows[np.lexsort(x[::-1, rows])]
+    skipped = chosen & ~usable
+    findings = (_skipped(table, binding, skipped),) if skipped.any() else ()
+    return Points(predictors, x, y, weight, weighting, rows, findings)

@@ -1,0 +1,280 @@
+"""The result of a fit."""
+
+import functools
+import math
+import os
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from steadfit.api.estimate import Estimate
+from steadfit.core.errors import InputError, listing
+from steadfit.core.findings import Finding
+from steadfit.core.native import Floats, Ints
+from steadfit.core.rows import RowNames
+from steadfit.fitting.analysis import SIDE_BY_SIDE, Analysis
+from steadfit.fitting.estimators import MEDIAN_PER_SIGMA
+from steadfit.fitting.options import FitOptions, confidence_level
+from steadfit.fitting.problem import EVEN, Problem, Solution
+from steadfit.fitting.uncertainty.bands import band
+from steadfit.formula.graph import Node, const
+from steadfit.io.table import as_floats
+from steadfit.report.fit_summary import FitSummary
+from steadfit.report.plain import plain
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+class Setup(NamedTuple):
+    """What a result knows of the user's words."""
+
+    model: str
+    formula: str
+    response: str
+    names: tuple[str, ...]  # all parameters, the fixed ones too
+    predictors: dict[str, str]  # the column behind each, in the formula's order
+    fixed: dict[str, float]
+    derived: dict[str, Node]
+    findings: tuple[Finding, ...]  # about the input
+    source: str
+    lines: Ints | None
+    options: FitOptions
+
+
+class FitResult:
+    """Made by `fit` and `load`. Intervals, checks and other estimators are computed on first use.
+
+    Arrays have one entry for each row as given, with NaN for rows that were not used.
+    """
+
+    __module__ = "steadfit"
+
+    def __init__(self, setup: Setup, problem: Problem, solution: Solution) -> None:
+        self._setup = setup
+        options = setup.options
+        self._analysis = Analysis(problem, solution, options.method, RowNames(setup.lines), options.threads)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return FitResult, (self._setup, self._analysis.problem, self._analysis.solution)
+
+    @functools.cached_property
+    def params(self) -> dict[str, Estimate]:
+        """Each parameter's `value`, `stderr` and `ci`, in the formula's order."""
+        setup = self._setup
+        fixed = setup.fixed
+        return {
+            name: Estimate(self._analysis, setup.options, const(fixed[name]) if name in fixed else name)
+            for name in setup.names
+        }
+
+    @functools.cached_property
+    def derived(self) -> dict[str, Estimate]:
+        setup = self._setup
+        return {name: Estimate(self._analysis, setup.options, node) for name, node in setup.derived.items()}
+
+    @property
+    def method(self) -> str:
+        """The estimator behind the values."""
+        return self._analysis.solution.method
+
+    @property
+    def reason(self) -> str | None:
+        """Why "auto" chose that estimator."""
+        return self._analysis.reason
+
+    @functools.cached_property
+    def methods(self) -> dict[str, "FitResult"]:
+        """With "auto", the fits by "ls", "lad" and "mm"."""
+        setup, analysis = self._setup, self._analysis
+        if setup.options.method != "auto" or analysis.failure:
+            return {}
+        return {
+            method: FitResult(
+                setup._replace(options=setup.options.with_method(method)),
+                analysis.problem,
+                analysis.by_method(method).solution,
+            )
+            for method in SIDE_BY_SIDE
+        }
+
+    @property
+    def status(self) -> str:
+        """One of "ok", "doubtful" and "failed". `warnings` says why."""
+        return self._analysis.status
+
+    @property
+    def warnings(self) -> list[Finding]:
+        """Each has a `code` and a `message`."""
+        return [*self._analysis.findings, *self._setup.findings]
+
+    @property
+    def outliers(self) -> list[int]:
+        """Positions among the rows as given, from zero."""
+        kept = self._analysis.solution.kept
+        return [] if kept is None else sorted(self._analysis.problem.rows[~kept].tolist())
+
+    @property
+    def n(self) -> int:
+        """The number of points used, outliers included."""
+        return len(self._analysis.problem.y)
+
+    @property
+    def dof(self) -> int:
+        """The points less the parameters that the data determine."""
+        analysis = self._analysis
+        return max(0, self.n - (len(analysis.solution.values) if analysis.failure else analysis.spread.rank))
+
+    @property
+    def rss(self) -> float:
+        """The plain sum of squared residuals, outliers included."""
+        return float(np.sum(self.residuals[self._analysis.problem.rows] ** 2)) if self.n else math.nan
+
+    @property
+    def chi2(self) -> float | None:
+        """The weighted sum of squares, or the deviance for counts; None without weights."""
+        analysis = self._analysis
+        if analysis.failure or analysis.problem.weighting == EVEN:
+            return None
+        return analysis.spread.optimum.squares
+
+    @property
+    def scale(self) -> float:
+        """The noise's standard deviation, outliers aside; with weights, as a multiple of sigma."""
+        return math.nan if self._analysis.failure else self._analysis.spread.scale
+
+    def _by_row(self, values: Floats | float) -> Floats:
+        problem = self._analysis.problem
+        spread_out = np.full(problem.given_x.shape[1], np.nan)
+        spread_out[problem.rows] = values
+        return spread_out
+
+    @property
+    def residuals(self) -> Floats:
+        """Measured minus fitted, on the scale of the formula's left side."""
+        analysis = self._analysis
+        return self._by_row(np.nan if analysis.failure else analysis.problem.y - analysis.spread.optimum.fitted)
+
+    @property
+    def weights(self) -> Floats:
+        """How much the estimator trusts each point, from 0 to 1."""
+        analysis = self._analysis
+        if analysis.failure:
+            return self._by_row(np.nan)
+        if self.method == "lad":
+            size, usual = np.abs(analysis.spread.optimum.residual), MEDIAN_PER_SIGMA * self.scale
+            return self._by_row(np.divide(usual, size, out=np.ones(self.n), where=size > usual))
+        return self._by_row(1.0 if analysis.solution.trust is None else analysis.solution.trust)
+
+    @property
+    def correlation(self) -> Floats:
+        """In the order of `params`; NaN for a parameter that is fixed or undetermined."""
+        index, names = self._analysis.problem.model.index, self._setup.names
+        matrix = np.full((len(names), len(names)), np.nan)
+        if not self._analysis.failure:
+            free = [i for i, name in enumerate(names) if name in index]
+            inner = [index[names[i]] for i in free]
+            matrix[np.ix_(free, free)] = self._analysis.spread.correlation[np.ix_(inner, inner)]
+        return matrix
+
+    @property
+    def covariance(self) -> Floats:
+        """In the order of `params`; zero for a fixed parameter, NaN for an undetermined one."""
+        errors = np.array([estimate.stderr for estimate in self.params.values()])
+        with np.errstate(over="ignore"):
+            matrix = self.correlation * np.outer(errors, errors)
+        held = [estimate.fixed for estimate in self.params.values()]
+        matrix[held, :] = matrix[:, held] = 0.0
+        return np.asarray(matrix)
+
+    def _predictor_rows(self, x: Any) -> tuple[Floats, tuple[int, ...]]:
+        """New x in the model's own layout, and the shape that the answer should have."""
+        if self._analysis.failure:
+            raise InputError(f"This fit failed, so it has no curve. {self._analysis.failure.message}")
+        columns = self._setup.predictors
+        keys = x if isinstance(x, Mapping) else getattr(x, "columns", None)
+        if keys is not None:
+            found = [next((k for k in pair if k in keys), None) for pair in zip(columns.values(), columns, strict=True)]
+            parts = [as_floats(x[key], "x") for key in found if key is not None]
+        else:
+            array = as_floats(x, "x")
+            is_by_column = array.ndim == 2 and len(array) != len(columns)
+            parts = [array] if len(columns) == 1 else list(np.atleast_1d(array.T if is_by_column else array))
+        try:
+            by_name = dict(zip(columns, np.broadcast_arrays(*parts), strict=True))
+        except ValueError:
+            raise InputError(f"x must give values of equal length for {listing(columns.values())}.") from None
+        rows = np.array([by_name[name] for name in self._analysis.problem.model.predictors])
+        return rows.reshape(len(rows), -1), rows.shape[1:]
+
+    def predict(self, x: ArrayLike | Mapping[str, ArrayLike]) -> Floats:
+        """The fitted curve at x, on the scale of the formula's left side.
+
+        Give several predictors by name, or in rows in the formula's order.
+        """
+        rows, shape = self._predictor_rows(x)
+        analysis = self._analysis
+        return analysis.problem.model.values(analysis.solution.values, rows).reshape(shape)[()]
+
+    def band(
+        self, x: ArrayLike | Mapping[str, ArrayLike], *, level: float | None = None, prediction: bool = False
+    ) -> tuple[Floats, Floats]:
+        """The lower and upper limits of the curve at x, or with `prediction` of a new reading."""
+        rows, shape = self._predictor_rows(x)
+        level = self._setup.options.level if level is None else confidence_level(level, "level")
+        low, high = band(self._analysis.spread, rows, level, prediction)
+        return low.reshape(shape)[()], high.reshape(shape)[()]
+
+    def plot(self, path: str | os.PathLike[str] | None = None) -> "Figure":
+        """Data, curve, bands and outliers, with the residuals below. Saved if a path is given."""
+        from steadfit.api.drawing import draw_fits
+
+        return draw_fits([self], path)
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write the fit and its data as JSON, for `load` and `steadfit predict`."""
+        from steadfit.api.storage import save_fit
+
+        save_fit(self, os.fspath(path))
+
+    def to_dict(self) -> dict[str, Any]:
+        """The fit as `--json` gives it, with None for NaN and infinity."""
+        setup, analysis = self._setup, self._analysis
+        shape = analysis.noise_shape
+        correlation = self.correlation
+        entry = {
+            "curve": setup.response,
+            "source": setup.source,
+            "formula": setup.formula,
+            "predictors": setup.predictors,
+            **{key: getattr(self, key) for key in ("method", "reason", "status", "n", "dof", "rss", "chi2", "scale")},
+            "noise_power": analysis.solution.power,
+            "noise_shape": shape and shape._asdict(),
+            "params": {name: estimate._entry(True) for name, estimate in self.params.items()},
+            "derived": {name: estimate._entry(True) for name, estimate in self.derived.items()},
+            "correlation": {
+                name: dict(zip(setup.names, row.tolist(), strict=True))
+                for name, row in zip(setup.names, correlation, strict=True)
+            },
+            "outliers": self.outliers,
+            "warnings": [finding._asdict() for finding in self.warnings],
+            "methods": {
+                method: {"params": {name: e._entry(False) for name, e in other.params.items()}}
+                for method, other in self.methods.items()
+            },
+        }
+        return dict(plain(entry))
+
+    def _summary(self) -> FitSummary:
+        setup = self._setup
+        outliers = RowNames(setup.lines)(self.outliers, most=30)
+        weighting = self._analysis.problem.weighting
+        return FitSummary(self.to_dict(), outliers, weighting, setup.options.ci, setup.options.level)
+
+    def __repr__(self) -> str:
+        return self._summary().text()
+
+    def _repr_html_(self) -> str:
+        return self._summary().html()

@@ -1,0 +1,117 @@
+"""A fit as a saved file, and back. The format is described in docs/formats.md."""
+
+import math
+import os
+from typing import Any
+
+import numpy as np
+
+from steadfit.api.result import FitResult, Setup
+from steadfit.core.errors import InputError
+from steadfit.core.findings import Finding
+from steadfit.core.native import Floats
+from steadfit.core.version import VERSION
+from steadfit.fitting.options import FitOptions
+from steadfit.fitting.problem import Problem, Solution
+from steadfit.formula.graph import data, param, substitute
+from steadfit.formula.parser import parse
+from steadfit.formula.printer import to_text
+from steadfit.io.saved import damaged, read_document, write_document
+from steadfit.models.expression import ExpressionModel, expression_model
+from steadfit.report.plain import plain
+
+KIND = "steadfit-fit"
+FORMAT_VERSION = 1
+
+
+def save_fit(result: FitResult, path: str) -> None:
+    setup, problem, solution = result._setup, result._analysis.problem, result._analysis.solution
+    model = problem.model
+    if result._analysis.failure:
+        raise InputError("This fit failed, so there is nothing to save.")
+    if not isinstance(model, ExpressionModel):
+        raise InputError(
+            "Only a formula can be saved, and this function cannot be written as one. "
+            "Keep to_dict(), or pickle the result."
+        )
+
+    def by_name(values: Floats) -> dict[str, float]:
+        return {name: values[model.index[name]] for name in model.names}
+
+    content = {
+        "version": VERSION,
+        "model": {
+            "text": setup.model,
+            "formula": setup.formula,
+            "expression": to_text(model.root),
+            "parameters": setup.names,
+            "fixed": setup.fixed,
+            "predictors": list(setup.predictors.items()),
+            "derived": [(name, to_text(node)) for name, node in setup.derived.items()],
+            **{key: by_name(getattr(problem, key)) for key in ("start", "lower", "upper")},
+        },
+        "settings": {key: getattr(setup.options, key) for key in ("method", "ci", "level", "seed")},
+        "data": {
+            "source": setup.source,
+            "response": setup.response,
+            "lines": setup.lines,
+            "notes": setup.findings,
+            "x": list(zip(model.predictors, problem.given_x, strict=True)),
+            **{key: getattr(problem, key) for key in ("rows", "y", "weight", "weighting")},
+        },
+        "solution": {
+            "values": by_name(solution.values),
+            "rivals": [by_name(rival) for rival in solution.rivals],
+            **{key: getattr(solution, key) for key in _SOLUTION_KEYS},
+        },
+        "result": result.to_dict(),
+    }
+    write_document(path, KIND, FORMAT_VERSION, plain(content))
+
+
+_SOLUTION_KEYS = ("method", "stop", "weight", "power", "trust", "kept", "scale", "remarks", "start_replaced")
+
+
+def _array(values: Any, kind: type = float) -> Any:
+    return None if values is None else np.array(values, dtype=kind)
+
+
+def _restore(document: dict[str, Any]) -> FitResult:
+    about, points, found = document["model"], document["data"], document["solution"]
+    predictors = tuple(name for name, _ in points["x"])
+    root = substitute(parse(about["expression"]).right, {param(name): data(name) for name in predictors})
+    free = tuple(name for name in about["parameters"] if name not in about["fixed"])
+    model = expression_model(root, free, predictors)
+
+    def in_order(values: dict[str, float | None], absent: float = math.nan) -> Floats:
+        return np.array([absent if values[name] is None else values[name] for name in model.order], float)
+
+    x, rows = np.array([values for _, values in points["x"]], float), _array(points["rows"], np.int64)
+    problem = Problem(
+        model, x[:, rows], _array(points["y"]), _array(points["weight"]), points["weighting"], rows, x,
+        in_order(about["start"]), in_order(about["lower"], -math.inf), in_order(about["upper"], math.inf),
+        document["settings"]["seed"],
+    )  # fmt: skip
+    arrays = {"weight": _array(found["weight"]), "trust": _array(found["trust"]), "kept": _array(found["kept"], bool)}
+    solution = Solution(
+        values=in_order(found["values"]),
+        rivals=np.array([in_order(rival) for rival in found["rivals"]]).reshape(-1, len(free)),
+        **{key: found[key] for key in _SOLUTION_KEYS} | arrays,
+    )
+    setup = Setup(
+        about["text"], about["formula"], points["response"], tuple(about["parameters"]),
+        dict(about["predictors"]), about["fixed"], {name: parse(text).right for name, text in about["derived"]},
+        tuple(Finding(*note) for note in points["notes"]), points["source"],
+        _array(points["lines"], np.int64), FitOptions(**document["settings"]),
+    )  # fmt: skip
+    return FitResult(setup, problem, solution)
+
+
+def load(path: str | os.PathLike[str]) -> FitResult:
+    """Open a fit that `save` or `--save` wrote. The values are read, not fitted again."""
+    name = os.fspath(path)
+    document = read_document(name, KIND, FORMAT_VERSION)
+    try:
+        return _restore(document)
+    except (KeyError, TypeError, ValueError, IndexError) as error:
+        raise damaged(name, f"its content is incomplete ({error})") from None

@@ -1,0 +1,67 @@
+"""Fits as tables for a spreadsheet."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from steadfit.api.result import FitResult
+from steadfit.fitting.problem import EVEN
+
+Rows = list[dict[str, Any]]
+
+
+def _labels(result: FitResult, results: Sequence[FitResult]) -> dict[str, str]:
+    several_files = len({other._setup.source for other in results}) > 1
+    return ({"file": result._setup.source} if several_files else {}) | {"curve": result._setup.response}
+
+
+def _beside(row: dict[str, Any], own: dict[str, Any]) -> dict[str, Any]:
+    """The user's names keep their spelling. Ours give way, with a prefix."""
+    return {f"fit_{key}" if key in own else key: value for key, value in row.items()}
+
+
+def result_rows(results: Sequence[FitResult]) -> Rows:
+    """One row for each curve."""
+    rows = []
+    for result in results:
+        numbers = {}
+        for name, estimate in (result.params | result.derived).items():
+            ends = dict(zip((f"{name}_low", f"{name}_high"), estimate.ci, strict=True))
+            numbers |= {name: estimate.value, f"{name}_stderr": estimate.stderr, **ends}
+        about = {key: getattr(result, key) for key in ("method", "status", "n", "rss", "scale")}
+        about |= {"outliers": len(result.outliers), "warnings": " ".join(w.code for w in result.warnings)}
+        rows.append(_beside(_labels(result, results), numbers) | numbers | _beside(about, numbers))
+    return rows
+
+
+def point_rows(results: Sequence[FitResult]) -> Rows:
+    """One row for each point used, in the order of the file."""
+    rows = []
+    for result in results:
+        setup, analysis = result._setup, result._analysis
+        problem = analysis.problem
+        y, residuals, weights = result._by_row(problem.y), result.residuals, result.weights
+        measured = {
+            column: problem.given_x[problem.model.predictors.index(name)] for name, column in setup.predictors.items()
+        } | {setup.response if len(results) == 1 else "measured": y}
+        ours = {"fit": y - residuals, "residual": residuals, "weight": weights}
+        if problem.weighting != EVEN and not analysis.failure:
+            ours["sigma"] = result._by_row(1 / analysis.spread.optimum.weight)
+        ours["outlier"] = np.isin(np.arange(len(y)), result.outliers).astype(int)
+        labels = _beside(_labels(result, results), measured) if len(results) > 1 else {}
+        columns = _beside({"line": setup.lines}, measured) | measured | _beside(ours, measured)
+        used = np.sort(problem.rows)
+        cells = zip(*(values[used].tolist() for values in columns.values()), strict=True)
+        rows += [labels | dict(zip(columns, row, strict=True)) for row in cells]
+    return rows
+
+
+def prediction_rows(entry: dict[str, Any]) -> Rows:
+    """One row for each row of the new data, gaps included."""
+    rows = []
+    for point in entry["predictions"]:
+        ends = {f"{key}_{side}": end for key in ("interval", "ci") for side, end in zip(("low", "high"), point[key], strict=True)}
+        ours = {"value": point["value"], **ends, "outside": int(point["outside"])}
+        rows.append(point["x"] | _beside(ours, point["x"]))
+    return rows

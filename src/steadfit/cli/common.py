@@ -1,0 +1,111 @@
+"""What all commands share: grouped help, flags made from an options class, and output."""
+
+import json
+import shutil
+import sys
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
+from typing import Any, TypeVar
+
+import click
+
+from steadfit.core.options import abouts, flag
+from steadfit.core.version import VERSION
+from steadfit.io.output import check_output, write_csv
+from steadfit.report.layout import WIDTH, Summary
+from steadfit.report.plain import plain
+
+JSON_VERSION = 1
+NO_RESULT = 1
+
+_Function = TypeVar("_Function", bound=Callable[..., Any])
+_TONES: dict[str, dict[str, Any]] = {
+    "heading": {"bold": True},
+    "faint": {"dim": True},
+    "ok": {"fg": "green"},
+    "doubtful": {"fg": "yellow", "bold": True},
+    "failed": {"fg": "red", "bold": True},
+}
+
+
+class GroupedOption(click.Option):
+    def __init__(self, *args: Any, group: str, **keywords: Any) -> None:
+        super().__init__(*args, **keywords)
+        self.group = group
+
+
+class GroupedCommand(click.Command):
+    def format_options(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
+        groups: dict[str, list[tuple[str, str]]] = {}
+        for parameter in self.get_params(ctx):
+            if isinstance(parameter, click.Option) and (record := parameter.get_help_record(ctx)):
+                groups.setdefault(getattr(parameter, "group", "Help"), []).append(record)
+        for group, records in groups.items():
+            with formatter.section(group):
+                formatter.write_dl(records, col_max=26)
+
+
+def option(*names: str, group: str, **keywords: Any) -> Callable[[_Function], _Function]:
+    return click.option(*names, cls=GroupedOption, group=group, **keywords)
+
+
+def together(*decorators: Callable[[Any], Any]) -> Callable[[_Function], _Function]:
+    def decorate(function: _Function) -> _Function:
+        for decorator in reversed(decorators):
+            function = decorator(function)
+        return function
+
+    return decorate
+
+
+def flags_of(options: type, only: Collection[str] = ()) -> Callable[[_Function], _Function]:
+    """Each value arrives as text, or as None if it is not given; the options class checks it."""
+    return together(
+        *(
+            option(
+                flag(name),
+                group=about.group,
+                help=about.help,
+                metavar=about.metavar,
+                is_flag=about.metavar is None,
+                multiple=about.repeats,
+                callback=lambda context, parameter, value: None if value == () else value,
+            )
+            for name, about in abouts(options).items()
+            if name in only or not only
+        )
+    )
+
+
+json_flag = option("--json", "as_json", group="Output", is_flag=True, help="Print JSON in place of the summary.")
+
+
+def check_outputs(inputs: Iterable[str], outputs: Iterable[tuple[str | None, Collection[str]]]) -> None:
+    taken = list(inputs)
+    for path, suffixes in outputs:
+        if path is not None:
+            check_output(path, suffixes, taken)
+            taken.append(path)
+
+
+def write_rows(path: str, rows: Sequence[Mapping[str, Any]]) -> None:
+    header = list(dict.fromkeys(key for row in rows for key in row))
+    write_csv(path, header, ([row.get(key) for key in header] for row in rows))
+
+
+def print_json(settings: Mapping[str, Any], content: Mapping[str, Any]) -> None:
+    document = {"format_version": JSON_VERSION, "version": VERSION, "settings": settings, **content}
+    click.echo(json.dumps(plain(document), indent=2, allow_nan=False))
+
+
+def _paint(text: str, tone: str) -> str:
+    return click.style(text, **_TONES[tone]) if tone and text else text
+
+
+def print_summaries(summaries: Iterable[Summary]) -> None:
+    """click drops the colour unless the output is a terminal."""
+    width = min(WIDTH, shutil.get_terminal_size().columns) if sys.stdout.isatty() else WIDTH
+    for number, summary in enumerate(summaries):
+        text = summary.text(_paint, width)
+        if not "±".encode(sys.stdout.encoding or "ascii", "ignore"):
+            text = text.replace("±", "+-")
+        click.echo(f"\n\n{text}" if number else text)

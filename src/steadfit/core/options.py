@@ -1,0 +1,126 @@
+"""Option fields: one definition gives the keyword, the flag, its help and its validation."""
+
+import dataclasses
+import math
+from collections.abc import Callable, Iterable, Mapping
+from typing import Any, NamedTuple
+
+from steadfit.core.errors import InputError, listing, suggestion
+
+
+class About(NamedTuple):
+    help: str
+    metavar: str | None  # None for a switch
+    convert: Callable[[Any, str], Any]  # from a Python value, or from the command line's text
+    group: str
+    repeats: bool
+
+
+def option(
+    default: Any,
+    convert: Callable[[Any, str], Any],
+    metavar: str | None,
+    help: str,  # noqa: A002
+    *,
+    group: str,
+    repeats: bool = False,
+) -> Any:
+    about = About(help, metavar, convert, group, repeats)
+    return dataclasses.field(default=default, metadata={"about": about})
+
+
+def flag(name: str) -> str:
+    return f"--{name.replace('_', '-')}"
+
+
+def abouts(options: type) -> dict[str, About]:
+    return {field.name: field.metadata["about"] for field in dataclasses.fields(options)}
+
+
+def converted(about: Mapping[str, About], given: Mapping[str, Any]) -> dict[str, Any]:
+    """The given values, checked and in their one form. None means not given."""
+    return {name: about[name].convert(value, name) for name, value in given.items() if value is not None}
+
+
+def number(value: Any, name: str) -> float:
+    try:
+        result = float(value)
+    except (TypeError, ValueError):
+        result = math.nan
+    if not math.isfinite(result):
+        raise InputError(f"{flag(name)} needs a finite number, not {value!r}.")
+    return result
+
+
+def whole_number(least: int, most: int) -> Callable[[Any, str], int]:
+    def convert(value: Any, name: str) -> int:
+        result = number(value, name)
+        if result != int(result) or not least <= result <= most:
+            raise InputError(f"{flag(name)} needs a whole number from {least} to {most}, not {value!r}.")
+        return int(result)
+
+    return convert
+
+
+def one_of(*choices: str) -> Callable[[Any, str], str]:
+    def convert(value: Any, name: str) -> str:
+        if not isinstance(value, str) or value not in choices:
+            raise InputError(
+                f"{flag(name)} cannot be {value!r}.{suggestion(str(value), choices)} "
+                f"The choices are {listing(choices)}."
+            )
+        return value
+
+    return convert
+
+
+def switch(value: Any, name: str) -> bool:
+    return bool(value)
+
+
+def span(value: Any, name: str) -> tuple[float, float]:
+    """`LO:HI` or a pair. An end that is left out is infinite."""
+    try:
+        low, high = value.split(":") if isinstance(value, str) else value
+        low = -math.inf if low is None or low == "" else float(low)
+        high = math.inf if high is None or high == "" else float(high)
+    except (TypeError, ValueError):
+        raise InputError(
+            f"{flag(name)} needs two numbers as LO:HI (one may be left out), not {value!r}."
+        ) from None
+    if not low < high:
+        advice = "To hold a parameter at one value, use --fix." if low == high else "Put the lower end first."
+        raise InputError(f"{flag(name)} runs from {low:g} to {high:g}, which leaves no room. {advice}")
+    return low, high
+
+
+def several(value: Any) -> list[Any]:
+    return list(value) if isinstance(value, Iterable) and not isinstance(value, str) else [value]
+
+
+def pairs(value: Any, name: str) -> Iterable[tuple[str, Any]]:
+    """From a mapping, or from texts such as `k=0.1`."""
+    if isinstance(value, Mapping):
+        return value.items()
+    found = []
+    for item in several(value):
+        key, equals, rest = item.partition("=") if isinstance(item, str) else ("", "", "")
+        if not key.strip() or not equals:
+            raise InputError(f"{flag(name)} needs NAME=VALUE (in Python, a dict by name), not {item!r}.")
+        found.append((key.strip(), rest.strip()))
+    return found
+
+
+def by_name(convert: Callable[[Any, str], Any]) -> Callable[[Any, str], dict[str, Any]]:
+    def convert_all(value: Any, name: str) -> dict[str, Any]:
+        result = {}
+        for key, item in pairs(value, name):
+            if key in result:
+                raise InputError(f"{flag(name)} is given twice for {key}. Keep one.")
+            try:
+                result[key] = convert(item, name)
+            except InputError as error:
+                raise InputError(f"For {key}, {error}") from None
+        return result
+
+    return convert_all

@@ -1,0 +1,127 @@
+"""One fit and all that follows from it. Each costly part is computed when it is first needed."""
+
+import functools
+from collections.abc import Iterator
+
+import numpy as np
+
+from steadfit.core.errors import listing
+from steadfit.core.findings import DOUBTS, Finding
+from steadfit.core.rows import RowNames
+from steadfit.fitting.engine.solver import NO_VALUE
+from steadfit.fitting.estimators import estimate
+from steadfit.fitting.optimum import Optimum
+from steadfit.fitting.problem import POISSON, Problem, Solution
+from steadfit.fitting.uncertainty.intervals import Intervals
+from steadfit.fitting.uncertainty.spread import Spread
+from steadfit.fitting.verdicts import choice, determinacy, fit_quality, minima
+
+SIDE_BY_SIDE = ("ls", "lad", "mm")
+_LARGEST = 1e280
+
+
+class Analysis:
+    def __init__(
+        self, problem: Problem, solution: Solution, asked: str, name_rows: RowNames, threads: int | None
+    ) -> None:
+        self.problem = problem
+        self.solution = solution
+        self.asked = asked  # the method as requested, which may be auto
+        self.name_rows = name_rows
+        self.threads = threads
+        self.failure = self._failure()
+
+    def _failure(self) -> Finding | None:
+        model = self.problem.model
+        if len(self.problem.y) <= len(model.order):
+            return Finding("failed", "There are no more usable points than parameters.")
+        if self.solution.stop == NO_VALUE:
+            needed = "positive" if self.problem.weighting == POISSON else "finite"
+            return Finding(
+                "failed",
+                f"No parameter values were found for which the model is {needed} at every point. "
+                "Look for a logarithm, a root or a division that some x makes impossible, and "
+                "leave those points out with --range; or give a --start.",
+            )
+        values = self.solution.values.tolist()
+        extreme = [n for n, v in zip(model.order, values, strict=True) if v and not 1 / _LARGEST < abs(v) < _LARGEST]
+        if extreme:
+            x = model.predictors[0]
+            return Finding(
+                "failed",
+                f"{listing(extreme)} would lie beyond the range of double precision. If {x} starts "
+                f"far from zero, measure it from its start: write ({x} - {self.problem.x[0, 0]:g}) "
+                f"in place of {x}.",
+            )
+        return None
+
+    @functools.cached_property
+    def spread(self) -> Spread:
+        # An estimator that is asked for by name gets its textbook errors.
+        return Spread(Optimum(self.problem, self.solution), widen=self.asked == "auto")
+
+    @functools.cached_property
+    def intervals(self) -> Intervals:
+        return Intervals(self.spread, self.threads)
+
+    @functools.cached_property
+    def _by_method(self) -> dict[str, "Analysis"]:
+        return {}
+
+    def by_method(self, method: str) -> "Analysis":
+        if method == self.solution.method:
+            return self
+        if method not in self._by_method:
+            solution = estimate(self.problem, method)
+            self._by_method[method] = Analysis(self.problem, solution, method, self.name_rows, self.threads)
+        return self._by_method[method]
+
+    def _findings(self) -> Iterator[Finding]:
+        spread = self.spread
+        if self.solution.start_replaced:
+            yield Finding(
+                "start-replaced",
+                "The starting values led to no proper minimum, so these come from the search.",
+            )
+        on_bounds = list(minima.bounds(spread.optimum))
+        undetermined = list(determinacy.check(self.intervals))
+        yield from undetermined + on_bounds
+        if not undetermined:
+            yield from minima.rivals(self.intervals)
+        if not undetermined and not on_bounds:
+            yield from minima.convergence(spread)
+        yield from fit_quality.check(spread, self.name_rows)
+        if self.asked == "ls":
+            yield from choice.unheeded_outlier(spread, self.name_rows)
+
+    @functools.cached_property
+    def findings(self) -> list[Finding]:
+        if self.failure:
+            return [self.failure]
+        with np.errstate(all="ignore"):
+            return list(self._findings())
+
+    @property
+    def status(self) -> str:
+        if self.failure:
+            return "failed"
+        return "doubtful" if any(finding.code in DOUBTS for finding in self.findings) else "ok"
+
+    @functools.cached_property
+    def reason(self) -> str | None:
+        """Why `auto` chose its estimator."""
+        if self.asked != "auto" or self.failure:
+            return None
+        with np.errstate(all="ignore"):
+            if self.solution.method == "ls":
+                return choice.why_least_squares(self.spread, self.name_rows)
+            return choice.why_robust(self.spread, self.by_method("ls").solution.values)
+
+    @functools.cached_property
+    def noise_shape(self) -> choice.NoiseShape | None:
+        if self.failure or self.problem.weighting == POISSON:
+            return None
+        squares, absolute = self.by_method("ls"), self.by_method("lad")
+        if squares.failure or absolute.failure:
+            return None
+        return choice.noise_shape(squares.spread, absolute.spread)

@@ -1,0 +1,117 @@
+"""The options of a fit."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import Any
+
+from steadfit.core.errors import InputError
+from steadfit.core.options import (
+    by_name,
+    flag,
+    number,
+    one_of,
+    option,
+    pairs,
+    several,
+    span,
+    switch,
+    whole_number,
+)
+from steadfit.fitting.estimators import ESTIMATORS
+from steadfit.fitting.uncertainty.intervals import KINDS
+
+_DATA, _MODEL, _NOISE, _ERRORS, _RUN = "Choosing data", "Parameters", "Noise", "Errors", "Running"
+
+
+def _as_given(value: Any, name: str) -> Any:
+    return value
+
+
+def _text(value: Any, name: str) -> str:
+    if not isinstance(value, str):
+        raise InputError(f"{flag(name)} needs text, not {type(value).__name__}.")
+    return value
+
+
+def _weights(value: Any, name: str) -> str:
+    if not isinstance(value, str):
+        raise InputError(
+            "weights is poisson, relative, power or a formula. For a number for each point, give "
+            "sigma=1/np.sqrt(weights) with relative_sigma=True."
+        )
+    return value
+
+
+def confidence_level(value: Any, name: str) -> float:
+    level = number(value, name)
+    if not 0 < level < 1:
+        raise InputError(f"{flag(name)} is a fraction between 0 and 1, such as 0.95, not {value}.")
+    return level
+
+
+def _conditions(value: Any, name: str) -> dict[str, list[str]]:
+    conditions: dict[str, list[str]] = {}
+    for column, wanted in pairs(value, name):
+        conditions.setdefault(str(column), []).extend(map(str, several(wanted)))
+    return conditions
+
+
+def _rows(value: Any, name: str) -> list[int]:
+    items = [part for item in several(value) for part in str(item).split(",") if part.strip()]
+    return sorted({whole_number(0, 2**53)(item, name) for item in items})
+
+
+@dataclass(frozen=True)
+class FitOptions:
+    where: Mapping[str, list[str]] | None = option(
+        None, _conditions, "COL=VALUE", "Use only rows with this value.", group=_DATA, repeats=True
+    )
+    range: tuple[float, float] | None = option(
+        None, span, "LO:HI", "Use only this range of x.", group=_DATA
+    )
+    exclude: list[int] | None = option(
+        None, _rows, "5,9", "Leave out these lines of the file.", group=_DATA, repeats=True
+    )
+    start: Mapping[str, float] | None = option(
+        None, by_name(number), "k=0.1", "Start here. Never needed.", group=_MODEL, repeats=True
+    )
+    fix: Mapping[str, float] | None = option(
+        None, by_name(number), "b=0", "Hold a parameter at a value.", group=_MODEL, repeats=True
+    )
+    bound: Mapping[str, tuple[float, float]] | None = option(
+        None, by_name(span), "k=0:10", "Limit a parameter; k=0: sets one end.", group=_MODEL, repeats=True
+    )
+    derive: Mapping[str, str] | None = option(
+        None, by_name(_text), "NAME=FORMULA", 'Also report this, as in "half=log(2)/k".', group=_MODEL, repeats=True
+    )
+    method: str = option(
+        "auto",
+        one_of(*ESTIMATORS),
+        "|".join(ESTIMATORS),
+        "The estimator. auto keeps least squares unless there is evidence of outliers.",
+        group=_NOISE,
+    )
+    sigma: Any = option(
+        None, _as_given, "COL|NUMBER", "Known standard deviations of the points.", group=_NOISE
+    )
+    relative_sigma: bool = option(
+        False, switch, None, "Only the ratios of the sigmas count.", group=_NOISE
+    )
+    weights: str | None = option(
+        None, _weights, "KIND|FORMULA", "poisson, relative, power, or a formula such as 1/x^2.", group=_NOISE
+    )
+    ci: str = option("profile", one_of(*KINDS), "|".join(KINDS), "The kind of interval.", group=_ERRORS)
+    level: float = option(0.95, confidence_level, "0.95", "The confidence level.", group=_ERRORS)
+    seed: int = option(0, whole_number(0, 2**32 - 1), "N", "Change the random choices.", group=_RUN)
+    threads: int | None = option(
+        None, whole_number(1, 1024), "N", "Use at most N cores. Results do not depend on it.", group=_RUN
+    )
+
+    def with_method(self, method: str) -> "FitOptions":
+        return replace(self, method=method)
+
+    def __post_init__(self) -> None:
+        if self.sigma is not None and self.weights is not None:
+            raise InputError("--sigma and --weights both set the weights. Give one of them.")
+        if self.relative_sigma and self.sigma is None:
+            raise InputError("--relative-sigma says how to read --sigma, which is not given.")

@@ -1,0 +1,54 @@
+"""Intervals of the kind that was asked for, each computed once."""
+
+import functools
+import math
+
+import numpy as np
+
+from steadfit.core.native import Floats
+from steadfit.fitting.estimators import rounding_level
+from steadfit.fitting.uncertainty.bootstrap import bootstrap_interval, resample
+from steadfit.fitting.uncertainty.profile import profile_interval
+from steadfit.fitting.uncertainty.quantity import Quantity
+from steadfit.fitting.uncertainty.spread import Spread
+
+KINDS = ("profile", "wald", "bootstrap")
+
+
+class Intervals:
+    def __init__(self, spread: Spread, threads: int | None) -> None:
+        self.spread = spread
+        self.threads = threads
+        self._known: dict[tuple[Quantity, str, float], tuple[float, float]] = {}
+
+    @functools.cached_property
+    def _replicates(self) -> Floats:
+        return resample(self.spread, self.threads)
+
+    def of(self, quantity: Quantity, kind: str, level: float) -> tuple[float, float]:
+        """An end that the data do not limit is infinite. No end lies beyond a bound."""
+        key = (quantity, kind, level)
+        if key not in self._known:
+            low, high = self._unbounded(*key)
+            if (j := quantity.position) is not None:
+                problem = self.spread.optimum.problem
+                low, high = np.clip([low, high], problem.lower[j], problem.upper[j])
+            self._known[key] = float(low), float(high)
+        return self._known[key]
+
+    def _unbounded(self, quantity: Quantity, kind: str, level: float) -> tuple[float, float]:
+        spread, optimum = self.spread, self.spread.optimum
+        value = float(quantity.value(optimum.solution.values))
+        if not math.isfinite(value):
+            return math.nan, math.nan
+        stderr = spread.error_of_quantity(quantity)
+        if not math.isfinite(stderr):
+            return -math.inf, math.inf
+        # An error as small as rounding leaves no room for curvature, and nothing to refit.
+        is_exact = spread.noise <= rounding_level(optimum.problem.y, optimum.weight)
+        if kind == "wald" or is_exact or stderr == 0:
+            half = spread.quantile(level) * stderr
+            return value - half, value + half
+        if kind == "bootstrap":
+            return bootstrap_interval(spread, self._replicates, quantity, level)
+        return profile_interval(spread, quantity, level)

@@ -1,0 +1,128 @@
+"""Profile intervals: how far a quantity can go, with all else refitted, before the fit is worse."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from steadfit.core.native import Floats
+from steadfit.fitting.engine.least_absolute import absolute_cost, fit_least_absolute
+from steadfit.fitting.engine.losses import measure
+from steadfit.fitting.engine.solver import project, solve
+from steadfit.fitting.problem import Problem
+from steadfit.fitting.uncertainty.quantity import Quantity
+from steadfit.fitting.uncertainty.spread import Spread
+from steadfit.fitting.workspace import workspace_for
+from steadfit.models.substituted import SubstitutedModel
+
+_FARTHEST = 1e7  # in standard errors, or in the value's own size: beyond it the end is open
+_ACCURACY = 1e-6
+
+
+class _Station(NamedTuple):
+    value: float
+    z: float  # the root of the rise in cost, in standard deviations
+    params: Floats
+
+
+class _Profile:
+    def __init__(self, problem: Problem, values: Floats, j: int, unit: float, is_lad: bool) -> None:
+        self.problem = problem
+        self.j = j
+        self.unit = unit
+        self.is_lad = is_lad
+        self.space = workspace_for(problem)
+        self.centre = _Station(float(values[j]), 0.0, values)
+        self.least = self.cost(values)
+
+    def cost(self, params: Floats) -> float:
+        space = self.space
+        if self.is_lad:
+            return space.run(absolute_cost, space.job, params, 0)
+        return space.run(measure, space.solver, space.points, params, 0)
+
+    def station(self, value: float, near: _Station, other: _Station) -> _Station:
+        """Refit from the better of a near station and the line through two."""
+        space, solver = self.space, self.space.solver
+        solver.lower[self.j] = solver.upper[self.j] = value
+        starts = [near.params.copy()]
+        if other.value != near.value and other.z < math.inf:
+            share = (value - near.value) / (other.value - near.value)
+            with np.errstate(all="ignore"):
+                line = near.params + share * (other.params - near.params)
+                # Products and ratios that the data pin down run straight on a log scale.
+                curved = near.params * (other.params / near.params) ** share
+            starts += [line, np.where(np.isfinite(curved), curved, line)]
+        for start in starts:
+            np.clip(start, solver.lower, solver.upper, out=start)
+            if not solver.counts and not self.is_lad:
+                space.run(project, solver, space.points, start, space.points.weight)
+        params = min(starts, key=self.cost)
+        if self.is_lad:
+            cost = space.run(fit_least_absolute, space.job, space.vertex, params)
+        else:
+            cost = space.run(solve, solver, space.points, params, 1e-11, 300)
+        return _Station(value, math.sqrt(max(cost - self.least, 0.0) / self.unit), params)
+
+    def end(self, side: int, stderr: float, limit: float) -> float:
+        bound = float((self.problem.upper if side > 0 else self.problem.lower)[self.j])
+        centre = self.centre.value
+        is_linear = self.j < len(self.problem.model.linear)
+        behind = inside = self.centre
+        step = 0.6 * limit * stderr
+        for _ in range(200):
+            value = inside.value + side * step
+            # Many formulas have a pole where a parameter is zero, so zero is approached in steps.
+            if not is_linear and side * centre < 0 and inside.value / centre > 1e-4:
+                value = centre * max(value / centre, 0.4 * inside.value / centre)
+            value = min(value, bound) if side > 0 else max(value, bound)
+            new = self.station(value, inside, behind)
+            if new.z >= limit:
+                return self.crossing(inside, new, limit)
+            if value == bound:
+                return bound
+            if abs(value - centre) > _FARTHEST * max(stderr, abs(centre)):
+                break
+            taken = abs(value - inside.value)
+            wanted = (limit - new.z) * taken / (new.z - inside.z) if new.z > inside.z else math.inf
+            step = min(1.05 * wanted, 3 * max(taken, abs(value - centre))) + 0.01 * taken
+            behind, inside = inside, new
+        return bound
+
+    def crossing(self, inside: _Station, outside: _Station, limit: float) -> float:
+        """By false position, which halves instead where the model has no value."""
+        value = outside.value
+        for turn in range(60):
+            share = (limit - inside.z) / (outside.z - inside.z)
+            share = share if 0 < share <= 1 and turn % 4 != 3 else 0.5
+            value = inside.value + share * (outside.value - inside.value)
+            new = self.station(value, inside, outside)
+            inside, outside = (new, outside) if new.z < limit else (inside, new)
+            narrow = abs(outside.value - inside.value) <= _ACCURACY * abs(value - self.centre.value)
+            if narrow or abs(new.z - limit) <= _ACCURACY * limit:
+                break
+        return value
+
+
+def profile_interval(spread: Spread, quantity: Quantity, level: float) -> tuple[float, float]:
+    optimum = spread.optimum
+    problem, values = optimum.as_least_squares, optimum.solution.values.copy()
+    gradient = quantity.gradient(values)
+    stderr = spread.error_of_quantity(quantity)
+    is_lad = optimum.solution.method == "lad"
+    # Scaled to agree with the standard error where the model is linear, for every estimator.
+    unit = spread.noise / 2 if is_lad else (stderr / spread.unit_error_of(gradient)) ** 2
+    j = quantity.position
+    if j is None:
+        sway = np.abs(gradient) * np.linalg.norm(spread.root, axis=1) / spread.lengths
+        j = int(np.argmax(sway))
+        span = (problem.lower[j], values[j], problem.upper[j])
+        model = SubstitutedModel(problem.model, quantity.expression, j, span)
+        lower, upper = problem.lower.copy(), problem.upper.copy()
+        lower[j], upper[j], values[j] = -math.inf, math.inf, quantity.value(values)
+        problem = problem._replace(model=model, lower=lower, upper=upper)
+    limit = spread.quantile(level)
+    low, high = (
+        _Profile(problem, values, j, unit, is_lad).end(side, stderr, limit) for side in (-1, 1)
+    )
+    return low, high

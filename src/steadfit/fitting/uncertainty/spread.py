@@ -1,0 +1,161 @@
+"""Standard errors of the parameters, and of anything computed from them."""
+
+import functools
+import math
+
+import numpy as np
+
+from steadfit.core.native import Floats
+from steadfit.fitting.engine.tukey import TUKEY_CUTOFF
+from steadfit.fitting.estimators import MEDIAN_PER_SIGMA
+from steadfit.fitting.optimum import Optimum
+from steadfit.fitting.residuals import Residuals
+from steadfit.fitting.uncertainty.quantity import Quantity
+
+_BIWEIGHT_EFFICIENCY = 0.95
+_INVOLVED = 1e-5  # the share in a direction of no effect from which a quantity is undetermined
+_NO_DIRECTIONS = np.zeros((0, 0))
+
+
+def _sparsity(residual: Floats, p: int) -> float:
+    """1 / (2 f(0)) for residuals of density f, by McKean and Schrader's order statistics."""
+    free = np.sort(residual[np.argsort(np.abs(residual))[p:]])
+    n, z = len(free), 1.96
+    if n < 5:
+        return math.sqrt(math.pi / 2 * float(np.mean(free**2)))
+    reach = min(z * math.sqrt(n) / 2, (n - 1) / 2)
+    low, high = np.interp([(n - 1) / 2 - reach, (n - 1) / 2 + reach], np.arange(n), free)
+    # Rounded readings can tie across the whole middle, which says nothing of the density.
+    width = high - low if high - low > 0.1 * np.median(np.abs(free)) else np.mean(np.abs(free))
+    return float(width * n / (4 * reach))
+
+
+def _biweight_noise(residual: Floats, cutoff: float, p: int) -> float:
+    """Huber's error factor for an M-estimator, with his correction for few points."""
+    u = np.minimum((residual / cutoff) ** 2, 1.0)
+    slope = (1 - u) * (1 - 5 * u)
+    mean_slope = max(float(slope.mean()), 0.1)
+    correction = 1 + p / len(u) * float(slope.var()) / mean_slope**2
+    pull = residual * (1 - u) ** 2
+    return correction * math.sqrt(pull @ pull / (len(u) - p)) / mean_slope
+
+
+class Spread:
+    """With `widen`, errors allow for correlated residuals and for noise that varies."""
+
+    def __init__(self, optimum: Optimum, widen: bool) -> None:
+        self.optimum = optimum
+        self.widen = widen
+        p = optimum.p
+        triangle = optimum.triangle[:p, :p]
+        self.lengths = optimum.lengths[:p]
+        precision = optimum.problem.model.precision
+        # In units where each column of the Jacobian has length 1, the covariance is root @ root.T.
+        self.flat = _NO_DIRECTIONS  # directions in which the curve does not change
+        is_regular = min(triangle.diagonal().tolist()) > 1e3 * precision
+        if is_regular:
+            self.root = np.linalg.inv(triangle)
+        if not is_regular or np.vdot(self.root, self.root) > precision**-2:
+            _, sizes, directions = np.linalg.svd(triangle)
+            felt = sizes > precision
+            self.root = directions[felt].T / sizes[felt]
+            self.flat = directions[~felt]
+            self.lengths = np.where(self.lengths > 0, self.lengths, 1.0)
+        self.rank = self.root.shape[1]
+
+    @functools.cached_property
+    def residuals(self) -> Residuals:
+        return Residuals(self.optimum)
+
+    @property
+    def scale(self) -> float:
+        """The noise's standard deviation, outliers aside, in units of sigma."""
+        optimum = self.optimum
+        if optimum.solution.scale is not None:
+            return optimum.solution.scale
+        return math.sqrt(optimum.squares / (optimum.n - self.rank))
+
+    @property
+    def dof(self) -> float:
+        """For Student's t; infinite where the noise is known."""
+        optimum = self.optimum
+        if optimum.solution.method in ("lad", "tukey"):
+            return optimum.n - self.rank
+        return math.inf if optimum.problem.knows_noise else self.residuals.m - self.rank
+
+    @functools.cached_property
+    def noise(self) -> float:
+        """What turns `root` into standard errors, for this estimator."""
+        optimum = self.optimum
+        method, trust = optimum.solution.method, optimum.solution.trust
+        noise = 1.0 if optimum.problem.knows_noise else self.scale
+        if method == "lad":
+            return _sparsity(optimum.residual, self.rank)
+        if trust is None:
+            return noise
+        if method == "tukey":
+            cutoff = TUKEY_CUTOFF * MEDIAN_PER_SIGMA * self.scale
+            return _biweight_noise(optimum.residual, cutoff, self.rank) * math.sqrt(trust.mean())
+        return noise * math.sqrt(trust[optimum.kept].mean() / _BIWEIGHT_EFFICIENCY)
+
+    @functools.cached_property
+    def _sandwich_root(self) -> Floats | None:
+        """For the HC3 errors, which hold however the noise varies."""
+        residuals = self.residuals
+        if self.optimum.problem.knows_noise or not residuals.has_uneven_noise:
+            return None
+        pulls = self.optimum.jacobian[residuals.points] @ self.root
+        pulls *= (residuals.values / (1 - residuals.leverage))[:, None]
+        return np.asarray(self.root @ np.linalg.qr(pulls, mode="r").T)
+
+    def _errors(self, directions: Floats | None) -> Floats:
+        """For rows of `directions`, in scaled units; for the parameters themselves if None."""
+
+        def sizes(root: Floats) -> Floats:
+            rows = root if directions is None else directions @ root
+            return np.sqrt(np.einsum("ij,ij->i", rows, rows))  # type: ignore[no-any-return]
+
+        errors = self.noise * sizes(self.root)
+        if self.widen:
+            if self._sandwich_root is not None:
+                errors = np.maximum(errors, sizes(self._sandwich_root))
+            errors *= self.residuals.widening
+        if len(self.flat):
+            whole = 1.0 if directions is None else np.linalg.norm(directions, axis=1)
+            errors[sizes(self.flat.T) > _INVOLVED * whole] = np.nan
+        return errors
+
+    @functools.cached_property
+    def stderr(self) -> Floats:
+        """NaN for a parameter that the data do not determine."""
+        return self._errors(None) / self.lengths
+
+    def error_of(self, gradients: Floats) -> Floats:
+        """Standard errors of quantities, from their gradients in rows."""
+        directions = gradients / self.lengths
+        size = np.abs(directions).max(axis=1)
+        return np.asarray(self._errors(directions / np.where(size > 0, size, 1.0)[:, None]) * size)
+
+    def error_of_quantity(self, quantity: Quantity) -> float:
+        values = self.optimum.solution.values
+        gradient = quantity.gradient(values)
+        if not np.isfinite(quantity.value(values)) or not np.isfinite(gradient).all():
+            return math.nan
+        return float(self.error_of(gradient[None])[0])
+
+    def unit_error_of(self, gradient: Floats) -> float:
+        """The error that a cost which rises by 1 corresponds to."""
+        return math.hypot(*(gradient / self.lengths) @ self.root)
+
+    @functools.cached_property
+    def correlation(self) -> Floats:
+        sizes = np.linalg.norm(self.root, axis=1)
+        sizes[np.isnan(self.stderr) | (sizes == 0)] = np.nan
+        rows = self.root / sizes[:, None]
+        return np.asarray(np.clip(rows @ rows.T, -1, 1))
+
+    def quantile(self, level: float) -> float:
+        from scipy.special import ndtri, stdtrit
+
+        tail = (1 + level) / 2
+        return float(ndtri(tail) if self.dof == math.inf else stdtrit(max(self.dof, 1), tail))

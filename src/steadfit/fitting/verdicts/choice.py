@@ -1,0 +1,92 @@
+"""Why this estimator: the evidence about outliers, and the shape of the noise."""
+
+import math
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from steadfit.core.errors import counted
+from steadfit.core.findings import Finding
+from steadfit.core.native import Floats
+from steadfit.core.rows import RowNames
+from steadfit.fitting.engine.outliers import GROWING_NOISE, PROTECTED_STRETCH, TOO_FEW_POINTS
+from steadfit.fitting.uncertainty.spread import Spread
+
+FEWEST_FOR_A_HISTOGRAM = 20
+_DECISIVE = math.log(10)
+
+
+def _suspect(spread: Spread, name_rows: RowNames, rarer_than: float) -> str:
+    point, distance, chance = spread.residuals.worst_point()
+    if chance >= rarer_than or distance < 3.5 or spread.residuals.has_uneven_noise:
+        return ""
+    row = name_rows([spread.optimum.problem.rows[point]])
+    return f"The point on {row} lies {distance:.2g} standard deviations from the curve of the rest"
+
+
+def unheeded_outlier(spread: Spread, name_rows: RowNames) -> Iterator[Finding]:
+    """For least squares by request."""
+    if suspect := _suspect(spread, name_rows, 0.002):
+        yield Finding("suspect-point", f"{suspect}. Leave out --method ls to test it as an outlier.")
+
+
+def why_least_squares(spread: Spread, name_rows: RowNames) -> str:
+    remarks = spread.optimum.solution.remarks
+    if remarks & TOO_FEW_POINTS:
+        return "There are too few points to tell an outlier from the rest."
+    if remarks & GROWING_NOISE:
+        return "Some points stand out, but noise that grows with the signal explains them."
+    if suspect := _suspect(spread, name_rows, 0.1):
+        return f"{suspect}. That is too little evidence to leave it out, but it is worth a look."
+    if remarks & PROTECTED_STRETCH:
+        return "Some points stand apart, but the model follows them at little cost to the rest."
+    return "No point lies further from the curve than chance explains."
+
+
+def why_robust(spread: Spread, least_squares: Floats) -> str:
+    optimum = spread.optimum
+    distances = np.abs(optimum.residual[~optimum.kept])
+    one = len(distances) == 1
+    reason = f"{counted(len(distances), 'point')} {'lies' if one else 'lie'} "
+    if not spread.residuals.is_noise:
+        return f"{reason}off a curve that the rest follow to the last digit."
+    reason += (
+        f"{'' if one else 'at least '}{distances.min() / spread.scale:.0f} standard deviations "
+        "from the curve of the rest, which chance does not explain."
+    )
+    moves = np.nan_to_num(np.abs(least_squares - optimum.solution.values) / spread.stderr)
+    j = int(np.argmax(moves))
+    if not moves[j]:
+        return reason
+    return (
+        f"{reason} Leaving {'it' if one else 'them'} out moved {optimum.problem.model.order[j]} "
+        f"most: from {least_squares[j]:.4g} to {optimum.solution.values[j]:.4g}, or "
+        f"{moves[j]:.{1 if moves[j] < 10 else 0}f} standard errors."
+    )
+
+
+class NoiseShape(NamedTuple):
+    """Matheson's question: are the errors Gaussian or double-exponential?"""
+
+    shape: str
+    log_ratio: float | None  # of the likelihoods: above zero favours the double exponential
+    advice: str
+
+
+def noise_shape(least_squares: Spread, least_absolute: Spread) -> NoiseShape:
+    """Each distribution is judged at its own best fit, which is `ls` for one and `lad` for the other."""
+    n = least_squares.optimum.n
+    if n < FEWEST_FOR_A_HISTOGRAM or not least_squares.residuals.is_noise:
+        return NoiseShape("unknown", None, "The residuals are too few or too small to show a shape.")
+    sigma = math.sqrt(least_squares.optimum.squares / n)
+    mean_size = float(np.abs(least_absolute.optimum.residual).mean())
+    log_ratio = n * math.log(sigma * math.sqrt(math.tau * math.e) / (2 * math.e * mean_size))
+    if log_ratio > _DECISIVE:
+        advice = "The residuals are nearer double-exponential than Gaussian: lad is more precise than ls."
+        return NoiseShape("double-exponential", log_ratio, advice)
+    if log_ratio < -_DECISIVE:
+        advice = "The residuals are nearer Gaussian than double-exponential: ls is more precise than lad."
+        return NoiseShape("gaussian", log_ratio, advice)
+    advice = "The residuals could be Gaussian or double-exponential: ls and lad are about as precise."
+    return NoiseShape("undecided", log_ratio, advice)

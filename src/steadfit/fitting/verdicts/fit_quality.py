@@ -1,0 +1,105 @@
+"""Whether the model and the weights describe the data."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from steadfit.core.findings import Finding
+from steadfit.core.rows import RowNames
+from steadfit.fitting.engine.outliers import PROTECTED_STRETCH
+from steadfit.fitting.problem import EVEN, POISSON
+from steadfit.fitting.uncertainty.spread import Spread
+
+_RARE = 0.005
+_REMEDY = "Look at the residuals (--plot), and try another model or a narrower --range."
+
+
+def _excess_scatter(spread: Spread) -> str | None:
+    """With known noise, a chi-square far above its degrees of freedom."""
+    from scipy.special import chdtrc
+
+    optimum, residuals = spread.optimum, spread.residuals
+    if not optimum.problem.knows_noise:
+        return None
+    values = residuals.values
+    if optimum.problem.weighting == POISSON:  # chi-square does not hold at low counts
+        values = values[optimum.fitted[residuals.points] >= 3]
+    dof, squares = len(values) - spread.rank, float(values @ values)
+    if dof < 1 or chdtrc(dof, squares) > 0.001:
+        return None
+    stated = "counting" if optimum.problem.weighting == POISSON else "the sigmas"
+    return (
+        f"The points scatter {np.sqrt(squares / dof):.2g} times as much as {stated} would explain "
+        f"(chi-square {squares:.4g} on {dof} degrees of freedom), so the errors are too small. "
+        "Try another model, or let the scatter set the errors with --relative-sigma or "
+        "--weights power."
+    )
+
+
+def _misfit(spread: Spread, name_rows: RowNames) -> str | None:
+    optimum, residuals = spread.optimum, spread.residuals
+    if residuals.outliers_cluster():
+        return (
+            f"The outliers ({name_rows(optimum.problem.rows[~optimum.kept])}) lie together, which "
+            f"points to an artefact or a wrong model more than to chance. {_REMEDY}"
+        )
+    if residuals.correlation:
+        errors = (
+            f"The errors are widened {residuals.widening:.2g} times to allow for it."
+            if spread.widen
+            else f"The errors are likely {residuals.widening:.2g} times too small."
+        )
+        return (
+            f"Neighbouring residuals are alike (correlation {residuals.correlation:.2f}): the "
+            f"model misses something, or the noise drifts. {errors} {_REMEDY}"
+        )
+    # Uneven noise would mislead the two F tests, unless the evidence is overwhelming.
+    is_uneven = residuals.has_uneven_noise or optimum.problem.weighting == POISSON
+    rare = _RARE**3 if is_uneven else _RARE
+    pure = residuals.pure_error()
+    if pure and pure.p < rare:
+        return (
+            "The curve misses the replicates by more than they differ among themselves "
+            f"(F = {pure.statistic:.3g} on {pure.df[0]} and {pure.df[1]} degrees of freedom, "
+            f"p = {pure.p:.1g}). {_REMEDY}"
+        )
+    if (p := residuals.trend_p()) < rare:
+        return f"The residuals follow a smooth pattern (p = {p:.1g}): the model misses it. {_REMEDY}"
+    return _excess_scatter(spread)
+
+
+def _uneven_noise(spread: Spread) -> str | None:
+    residuals, problem = spread.residuals, spread.optimum.problem
+    if not residuals.has_uneven_noise:
+        return None
+    allowance = " The errors allow for it." if spread.widen and not problem.knows_noise else ""
+    if problem.weighting != EVEN:
+        return f"The weights do not even out the noise.{allowance} Try --weights power."
+    if residuals.growth < 0:
+        return f"The noise is larger where the signal is small.{allowance} Weigh it with --sigma."
+    are_counts = np.all(problem.y == np.abs(np.round(problem.y)))
+    option = "poisson if these are counts, else --weights power" if are_counts else "relative or --weights power"
+    return f"The noise grows with the signal.{allowance} For a better fit use --weights {option}."
+
+
+def check(spread: Spread, name_rows: RowNames) -> Iterator[Finding]:
+    if misfit := _misfit(spread, name_rows):
+        yield Finding("lack-of-fit", misfit)
+    elif spread.optimum.solution.remarks & PROTECTED_STRETCH:
+        yield from _lone_stretch(spread, name_rows)
+    # A wrong model's residuals are uneven too, and weights are no cure for those.
+    if (uneven := _uneven_noise(spread)) and not (misfit and spread.residuals.correlation > 0.7):
+        yield Finding("unequal-noise", uneven)
+
+
+def _lone_stretch(spread: Spread, name_rows: RowNames) -> Iterator[Finding]:
+    """A point that looked like an outlier, and that the curve follows because it decides it."""
+    residuals = spread.residuals
+    alone = residuals.points[residuals.leverage > 0.9]
+    if len(alone) and residuals.m >= 4 * spread.rank:
+        yield Finding(
+            "lone-point",
+            f"Part of the curve rests on {name_rows(spread.optimum.problem.rows[alone])} alone, "
+            "and the other points would put it elsewhere. Measure more there, or see how the fit "
+            "changes with --exclude.",
+        )

@@ -1,0 +1,67 @@
+"""Cells as numbers, with a point or a comma for decimals."""
+
+import re
+from collections.abc import Iterable, Sequence
+
+import numpy as np
+
+from steadfit.core.errors import InputError
+from steadfit.core.native import Floats
+
+_EXPONENT = r"(?:[eEdD][+-]?[0-9]+)?"
+_SPACES = " '\u00a0\u202f\u2009\u2019"
+
+
+def _pattern(decimal: str, grouping: str) -> re.Pattern[str]:
+    whole = rf"(?:[1-9][0-9]{{0,2}}(?:[{grouping}{_SPACES}][0-9]{{3}})+|[0-9]+)"
+    return re.compile(rf"[-+\u2212]?(?:{whole}(?:[{decimal}][0-9]*)?|[{decimal}][0-9]+){_EXPONENT}")
+
+
+_PATTERNS = {".": _pattern(".", ","), ",": _pattern(",", ".")}
+_PLAIN = {
+    ".": str.maketrans("dD\u2212", "ee-", "," + _SPACES),
+    ",": str.maketrans("dD\u2212,", "ee-.", "." + _SPACES),
+}
+
+
+def is_number(cell: str) -> bool:
+    return any(pattern.fullmatch(cell) for pattern in _PATTERNS.values())
+
+
+def decimal_mark(rows: Iterable[tuple[int, Sequence[str]]], separator: str, source: str) -> str:
+    """The mark that the table's numbers prove. A table that proves both, or neither, is refused."""
+    proof: dict[str, tuple[int, str]] = {}
+    unclear: dict[str, tuple[int, str]] = {}
+    for line, cells in rows:
+        for cell in cells:
+            if "," in cell or "." in cell:
+                marks = [mark for mark, pattern in _PATTERNS.items() if pattern.fullmatch(cell)]
+                if len(marks) == 1:
+                    proof.setdefault(marks[0], (line, cell))
+                elif marks:
+                    unclear.setdefault("," if "," in cell else ".", (line, cell))
+    if len(proof) == 2:
+        raise InputError(
+            f"{source} has both decimal points ({proof['.'][1]} on line {proof['.'][0]}) and decimal "
+            f"commas ({proof[','][1]} on line {proof[','][0]}). Save it with one of them."
+        )
+    if proof or "," not in unclear:
+        return next(iter(proof), ".")
+    if separator == ";" and "." not in unclear:
+        return ","
+    line, cell = unclear[","]
+    raise InputError(
+        f"On line {line} of {source}, {cell} could be {cell.replace(',', '.')} or "
+        f"{cell.replace(',', '')}. Save the file with decimal points and no thousands separator."
+    )
+
+
+def parse_column(cells: Sequence[str], mark: str) -> Floats:
+    """NaN for each cell that is not a number."""
+    if mark == "." and "_" not in "".join(cells):
+        try:
+            return np.array(cells, dtype=np.float64)
+        except ValueError:
+            pass
+    pattern, plain = _PATTERNS[mark], _PLAIN[mark]
+    return np.array([float(c.translate(plain)) if pattern.fullmatch(c) else np.nan for c in cells])

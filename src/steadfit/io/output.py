@@ -1,0 +1,45 @@
+"""Output files: checked before any work, and written whole or not at all."""
+
+import csv
+import math
+from collections.abc import Collection, Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+
+from steadfit.core.errors import InputError, listing
+from steadfit.core.files import replacing
+
+
+def check_output(path: str | Path, suffixes: Collection[str], taken: Iterable[str | Path] = ()) -> None:
+    """`taken` are the inputs and the other outputs. With no `suffixes`, any will do."""
+    target = Path(path)
+    if suffixes and target.suffix.lower() not in suffixes:
+        raise InputError(f"Cannot write {path}: its name must end in {listing(suffixes).replace(' and ', ' or ')}.")
+    if not target.parent.is_dir() or target.is_dir():
+        problem = "it is a folder" if target.is_dir() else f"there is no folder {target.parent}"
+        raise InputError(f"Cannot write {path}: {problem}. Choose another name.")
+    for other in map(Path, taken):
+        if target.resolve() == other.resolve() or (target.exists() and other.exists() and target.samefile(other)):
+            raise InputError(f"Writing {path} would replace an input or another output. Choose another name.")
+
+
+@contextmanager
+def writing(path: str | Path) -> Iterator[Path]:
+    try:
+        with replacing(Path(path)) as partial:
+            yield partial
+    except OSError as error:
+        raise InputError(f"Cannot write {path}: {error.strerror}. Close it, or choose another name.") from None
+
+
+def _cell(value: object) -> object:
+    if isinstance(value, str) and value.lstrip().startswith(("=", "+", "-", "@")):
+        return f"'{value}"  # or a spreadsheet would run it as a formula
+    return "" if isinstance(value, float) and not math.isfinite(value) else value
+
+
+def write_csv(path: str | Path, header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
+    with writing(path) as partial, partial.open("w", newline="", encoding="utf-8") as file:
+        writer = csv.writer(file)
+        writer.writerow(map(_cell, header))
+        writer.writerows(map(_cell, row) for row in rows)

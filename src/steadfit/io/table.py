@@ -1,0 +1,104 @@
+"""A table of named columns, from a file or from Python."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from steadfit.core.errors import InputError, listing, suggestion
+from steadfit.core.native import Floats, Ints
+from steadfit.core.rows import RowNames
+
+
+@dataclass(frozen=True)
+class Table:
+    source: str  # for messages: a file's name, or "the data"
+    columns: dict[str, Floats]  # NaN where a cell is not a number
+    cells: Mapping[str, Sequence[str]] = field(default_factory=dict)  # of columns with text in them
+    lines: Ints | None = None  # each row's line in the file
+    notes: tuple[str, ...] = ()  # what was skipped or assumed
+
+    @property
+    def n_rows(self) -> int:
+        return len(next(iter(self.columns.values())))
+
+    @property
+    def name_rows(self) -> RowNames:
+        return RowNames(self.lines)
+
+    def numeric_names(self) -> list[str]:
+        """The columns that hold more numbers than text."""
+        return [
+            name
+            for name, values in self.columns.items()
+            if 2 * np.isfinite(values).sum() > sum(map(bool, self.cells.get(name, ())))
+        ]
+
+    def require(self, name: str, named_by: str) -> None:
+        if name not in self.columns:
+            raise InputError(
+                f"{named_by} names the column '{name}', which is not in {self.source}."
+                f"{suggestion(name, self.columns)} The columns are {listing(map(repr, self.columns))}."
+            )
+
+    def numbers(self, name: str, named_by: str) -> Floats:
+        self.require(name, named_by)
+        values = self.columns[name]
+        if not np.isfinite(values).any():
+            row, text = next(((i, c) for i, c in enumerate(self.cells.get(name, ())) if c), (0, ""))
+            content = f"on {self.name_rows([row])} it holds {text[:40]!r}" if text else "it is empty"
+            raise InputError(
+                f"The column '{name}' of {self.source} has no numbers: {content}. "
+                "Choose another column, or write plain numbers in it."
+            )
+        return values
+
+
+def _number_or_nan(value: Any) -> float:
+    try:
+        return float(value)
+    except (TypeError, ValueError, OverflowError):
+        return np.nan
+
+
+def as_floats(values: Any, name: str) -> Floats:
+    """Any array of real numbers as doubles. Masked, missing and textual entries become NaN."""
+    if type(values) is np.ndarray and values.dtype == np.float64:
+        return values
+    if isinstance(values, np.ma.MaskedArray):
+        return np.where(np.ma.getmaskarray(values), np.nan, as_floats(values.data, name))
+    try:
+        array = np.asarray(values)
+    except ValueError:
+        raise InputError(f"{name} has rows of different lengths.") from None
+    if array.dtype.kind in "fiub":
+        return array.astype(np.float64)
+    if array.dtype.kind in "cmM":
+        kind = "complex numbers" if array.dtype.kind == "c" else "dates or durations"
+        raise InputError(f"{name} holds {kind}. Turn them into real numbers in a unit of your choice.")
+    return np.array([_number_or_nan(v) for v in array.ravel()]).reshape(array.shape)
+
+
+def table_of(data: Any) -> Table:
+    """From a mapping of columns, a data frame or a structured array."""
+    names = getattr(getattr(data, "dtype", None), "names", None)
+    names = names or (data if isinstance(data, Mapping) else getattr(data, "columns", None))
+    if names is None or len(names) == 0:
+        raise InputError(
+            f"data must be a file's path, a data frame or a dict of columns, not {'an empty ' if names is not None else ''}"
+            f"{type(data).__name__}."
+        )
+    columns, cells = {}, {}
+    for name in names:
+        array = np.asarray(data[name])
+        if array.ndim != 1:
+            raise InputError(f"The column '{name}' must be one list of values, not of shape {array.shape}.")
+        is_real = array.dtype.kind not in "cmM"
+        columns[str(name)] = as_floats(data[name], name) if is_real else np.full(len(array), np.nan)
+        if array.dtype.kind not in "fiu":
+            cells[str(name)] = [str(value) for value in array]
+    if len({len(column) for column in columns.values()}) > 1:
+        lengths = listing(f"{name} has {len(column)}" for name, column in columns.items())
+        raise InputError(f"The columns differ in length: {lengths}. Pad the short ones with NaN.")
+    return Table("the data", columns, cells)

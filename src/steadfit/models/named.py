@@ -1,0 +1,277 @@
+"""Named models. Each is one definition; starts come from the general search, as for any formula."""
+
+import math
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+
+from steadfit.core.native import Floats
+
+_R = 8.314462618  # J/(mol K)
+_BOLTZMANN_OVER_PLANCK = 2.083661912e10  # 1/(s K)
+
+
+@dataclass(frozen=True)
+class NamedModel:
+    about: str
+    formula: str  # in x, and in the other predictors
+    parameters: Mapping[str, str]  # what each means
+    positive: str = ""  # the parameters that cannot be negative
+    derived: Mapping[str, str] = field(default_factory=dict)
+    # Parameters that are held, at a number or at a function of x, unless the user fixes them.
+    held: Mapping[str, float | Callable[[Floats], float]] = field(default_factory=dict)
+    fractions: str = ""  # the parameters that lie between 0 and 1
+    predictors: tuple[str, ...] = ("x",)
+
+    @property
+    def bounds(self) -> dict[str, tuple[float, float]]:
+        positive = dict.fromkeys(self.positive.split(), (0.0, math.inf))
+        return positive | dict.fromkeys(self.fractions.split(), (0.0, 1.0))
+
+
+def _exponentials(count: int) -> NamedModel:
+    terms = range(1, count + 1)
+    speed = {1: " (the fastest)"} if count > 1 else {}
+    return NamedModel(
+        f"{count} exponential{'s' * (count > 1)} on a baseline",
+        " + ".join(f"A{i}*exp(-k{i}*x)" for i in terms) + " + b",
+        {
+            name: meaning
+            for i in terms
+            for name, meaning in ((f"A{i}", "amplitude"), (f"k{i}", f"rate{speed.get(i, '')}"))
+        }
+        | {"b": "final level"},
+        " ".join(f"k{i}" for i in terms),
+        {f"half_life{i}": f"log(2)/k{i}" for i in terms} | {f"tau{i}": f"1/k{i}" for i in terms},
+    )
+
+
+def _inhibition(kind: str, denominator: str, **constants: str) -> NamedModel:
+    return NamedModel(
+        f"{kind} inhibition; x is the substrate and I the inhibitor",
+        f"Vmax*x/({denominator})",
+        _ENZYME | constants,
+        " ".join(["Km", *constants]),
+        predictors=("x", "I"),
+    )
+
+
+def _peak(about: str, shape: str, width: str, derived: Mapping[str, str], **more: str) -> NamedModel:
+    meanings = {"height": "height above the baseline", "center": "position", "width": width}
+    return NamedModel(
+        f"{about} peak on a baseline",
+        f"height*{shape} + b",
+        meanings | more | {"b": "baseline"},
+        "width",
+        derived,
+        fractions=" ".join(more),
+    )
+
+
+def _two_state(about: str, ratio: str, meanings: Mapping[str, str], **rest: object) -> NamedModel:
+    return NamedModel(
+        about,
+        f"(native + native_slope*x + (unfolded + unfolded_slope*x)*{ratio})/(1 + {ratio})",
+        {
+            "native": "native signal at x = 0",
+            "native_slope": "slope of the native baseline",
+            "unfolded": "unfolded signal at x = 0",
+            "unfolded_slope": "slope of the unfolded baseline",
+            **meanings,
+        },
+        **rest,  # type: ignore[arg-type]
+    )
+
+
+_ENZYME = {"Vmax": "limiting rate", "Km": "Michaelis constant"}
+_DOSE = {"bottom": "lower plateau", "top": "upper plateau"}
+_HILL = "Hill slope: positive for a rising curve, negative for a falling one"
+_MELT = {"dH": "van 't Hoff enthalpy of unfolding, J/mol", "Tm": "midpoint, in the unit of x"}
+_GROWTH = {"y0": "starting level", "A": "rise", "mu": "steepest slope", "lag": "lag time"}
+_GAUSSIAN = "exp(-0.5*((x - center)/width)^2)"
+_LORENTZIAN = "1/(1 + ((x - center)/width)^2)"
+
+NAMED_MODELS: dict[str, NamedModel] = {
+    "line": NamedModel("straight line", "slope*x + intercept", {"slope": "slope", "intercept": "y at x = 0"}),
+    "quadratic": NamedModel(
+        "parabola", "a*x^2 + b*x + c", {"a": "curvature", "b": "slope at x = 0", "c": "y at x = 0"}
+    ),
+    "power-law": NamedModel("power law", "A*x^n", {"A": "y at x = 1", "n": "exponent"}),
+    "exp1": _exponentials(1),
+    "exp2": _exponentials(2),
+    "exp3": _exponentials(3),
+    "stretched-exp": NamedModel(
+        "stretched exponential on a baseline",
+        "A*exp(-(x/tau)^beta) + b",
+        {"A": "amplitude", "tau": "time constant", "beta": "stretching exponent", "b": "final level"},
+        "tau beta",
+        {"half_life": "tau*log(2)^(1/beta)"},
+    ),
+    "second-order": NamedModel(
+        "second-order decay on a baseline",
+        "A/(1 + k*x) + b",
+        {"A": "amplitude", "k": "rate constant times starting concentration", "b": "final level"},
+        "k",
+        {"half_life": "1/k"},
+    ),
+    "damped-sine": NamedModel(
+        "decaying oscillation on a baseline",
+        "A*exp(-k*x)*sin(2*pi*frequency*x + phase) + b",
+        {
+            "A": "amplitude",
+            "k": "decay rate",
+            "frequency": "cycles per unit of x",
+            "phase": "radians at x = 0",
+            "b": "baseline",
+        },
+        "frequency",
+        {"period": "1/frequency"},
+    ),
+    "michaelis-menten": NamedModel(
+        "enzyme rate against substrate", "Vmax*x/(Km + x)", _ENZYME, "Km", {"Vmax_over_Km": "Vmax/Km"}
+    ),
+    "hill": NamedModel(
+        "cooperative rate or binding",
+        "Vmax/(1 + (K/x)^n)",
+        {"Vmax": "limiting value", "K": "x at half of it", "n": "Hill coefficient"},
+        "K n",
+    ),
+    "substrate-inhibition": NamedModel(
+        "enzyme rate that falls at high substrate",
+        "Vmax*x/(Km + x*(1 + x/Ki))",
+        _ENZYME | {"Ki": "inhibition constant"},
+        "Km Ki",
+        {"optimum": "sqrt(Km*Ki)"},
+    ),
+    "competitive": _inhibition("competitive", "Km*(1 + I/Ki) + x", Ki="inhibition constant"),
+    "uncompetitive": _inhibition("uncompetitive", "Km + x*(1 + I/Ki)", Ki="inhibition constant"),
+    "noncompetitive": _inhibition("noncompetitive", "(Km + x)*(1 + I/Ki)", Ki="inhibition constant"),
+    "mixed-inhibition": _inhibition(
+        "mixed",
+        "Km*(1 + I/Kic) + x*(1 + I/Kiu)",
+        Kic="competitive inhibition constant",
+        Kiu="uncompetitive inhibition constant",
+    ),
+    "binding": NamedModel(
+        "one-site binding against free ligand",
+        "Bmax*x/(Kd + x) + b",
+        {"Bmax": "signal at saturation", "Kd": "dissociation constant", "b": "signal without ligand"},
+        "Kd",
+    ),
+    "two-site-binding": NamedModel(
+        "two independent sites against free ligand",
+        "Bmax1*x/(Kd1 + x) + Bmax2*x/(Kd2 + x)",
+        {
+            "Bmax1": "signal of the tighter site",
+            "Kd1": "its dissociation constant",
+            "Bmax2": "signal of the weaker site",
+            "Kd2": "its dissociation constant",
+        },
+        "Kd1 Kd2",
+    ),
+    "tight-binding": NamedModel(
+        "binding that depletes the ligand, against total ligand",
+        # The usual quadratic, in the form that loses no digits when binding is weak.
+        "Bmax*2*x/(P + x + Kd + sqrt((P + x + Kd)^2 - 4*P*x)) + b",
+        {
+            "Bmax": "signal at saturation",
+            "P": "total concentration of sites; fix it if it is known",
+            "Kd": "dissociation constant",
+            "b": "signal without ligand",
+        },
+        "P Kd",
+    ),
+    "4pl": NamedModel(
+        "dose-response with four parameters, against dose",
+        "bottom + (top - bottom)/(1 + (ec50/x)^hill)",
+        _DOSE | {"ec50": "dose of the half-way response", "hill": _HILL},
+        "ec50",
+    ),
+    "5pl": NamedModel(
+        "asymmetric dose-response with five parameters, against dose",
+        "bottom + (top - bottom)/(1 + (2^(1/asymmetry) - 1)*(ec50/x)^hill)^asymmetry",
+        _DOSE | {"asymmetry": "1 for a symmetric curve", "ec50": "dose of the half-way response", "hill": _HILL},
+        "asymmetry ec50",
+    ),
+    "boltzmann": NamedModel(
+        "sigmoid against voltage or log dose",
+        "bottom + (top - bottom)/(1 + exp((x50 - x)/slope))",
+        _DOSE | {"x50": "x of the half-way response", "slope": "width: negative for a falling curve"},
+    ),
+    "pka": NamedModel(
+        "titration of one group, against pH",
+        "acid + (base - acid)/(1 + 10^(pKa - x))",
+        {"acid": "signal of the acid form", "base": "signal of the base form", "pKa": "pKa"},
+    ),
+    "gaussian": _peak(
+        "Gaussian",
+        _GAUSSIAN,
+        "standard deviation",
+        {"fwhm": "sqrt(8*log(2))*width", "area": "sqrt(2*pi)*height*width"},
+    ),
+    "lorentzian": _peak(
+        "Lorentzian", _LORENTZIAN, "half width at half height", {"fwhm": "2*width", "area": "pi*height*width"}
+    ),
+    "pseudo-voigt": _peak(
+        "Mixed Gaussian and Lorentzian",
+        "(eta/(1 + ((x - center)/width)^2) + (1 - eta)*exp(-log(2)*((x - center)/width)^2))",
+        "half width at half height",
+        {"fwhm": "2*width", "area": "height*width*(eta*pi + (1 - eta)*sqrt(pi/log(2)))"},
+        eta="Lorentzian share of the height",
+    ),
+    "exp-growth": NamedModel(
+        "exponential growth",
+        "y0*exp(k*x)",
+        {"y0": "y at x = 0", "k": "growth rate"},
+        derived={"doubling_time": "log(2)/k"},
+    ),
+    "logistic": NamedModel(
+        "logistic growth",
+        "K/(1 + exp(-r*(x - x50)))",
+        {"K": "final level", "r": "growth rate", "x50": "time of half the final level"},
+        derived={"doubling_time": "log(2)/r"},
+    ),
+    "gompertz": NamedModel(
+        "Gompertz growth with a lag, in Zwietering's form",
+        "y0 + A*exp(-exp(mu*exp(1)/A*(lag - x) + 1))",
+        _GROWTH,
+        "A mu",
+    ),
+    "melting": _two_state(
+        "two-state thermal unfolding with sloping baselines, against degrees Celsius",
+        f"exp(dH/{_R}*(1/(Tm + zero) - 1/(x + zero)))",
+        _MELT | {"zero": "kelvin at x = 0; fix it at 0 if x is in kelvin"},
+        positive="dH",
+        derived={"dS": "dH/(Tm + zero)"},
+        held={"zero": 273.15},
+    ),
+    "denaturation": _two_state(
+        "two-state chemical unfolding with sloping baselines, against denaturant",
+        f"exp(m*(x - Cm)/({_R / 1000:.10g}*T))",
+        {"m": "m value, kJ/mol per unit of x", "Cm": "midpoint", "T": "temperature, K"},
+        positive="m",
+        derived={"dG": "m*Cm"},
+        held={"T": 298.15},
+    ),
+    "arrhenius": NamedModel(
+        "rate constant against kelvin",
+        f"A*exp(-Ea/({_R}*x))",
+        {"A": "pre-exponential factor", "Ea": "activation energy, J/mol"},
+    ),
+    "eyring": NamedModel(
+        "rate constant in 1/s against kelvin",
+        f"{_BOLTZMANN_OVER_PLANCK}*x*exp(dS/{_R} - dH/({_R}*x))",
+        {"dS": "activation entropy, J/(mol K)", "dH": "activation enthalpy, J/mol"},
+        derived={"dG298": "dH - 298.15*dS"},
+    ),
+    "sedimentation": NamedModel(
+        "sedimentation equilibrium of one species, against radius",
+        "C*exp(sigma*(x^2 - r0^2)/2) + b",
+        {
+            "C": "signal at r0",
+            "sigma": "reduced molar mass, M (1 - vbar rho) omega^2 / (R T)",
+            "r0": "reference radius; the smallest in the data",
+            "b": "baseline",
+        },
+        held={"r0": lambda x: float(x.min())},
+    ),
+}

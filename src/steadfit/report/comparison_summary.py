@@ -1,0 +1,58 @@
+"""A comparison of models, for a person to read."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
+
+from steadfit.report.fit_summary import FitSummary
+from steadfit.report.layout import Block, Grid, Line, Summary
+from steadfit.report.numbers import general
+
+_CLEAR_WEIGHT = 0.9
+
+
+def _one_decimal(value: float | None) -> str:
+    return "-" if value is None else f"{value:.1f}"
+
+
+@dataclass(frozen=True)
+class ComparisonSummary(Summary):
+    entry: dict[str, Any]  # as in the JSON
+    outliers: str
+    best_fit: FitSummary
+
+    def _verdict(self) -> Line:
+        if self.entry["best"] is None:
+            return Line("No model could be fitted.", "failed", "Choice")
+        best, second, *_ = sorted(self.entry["models"], key=lambda model: -model["weight"])
+        text = f"The data support {best['model']}."
+        if best["weight"] < _CLEAR_WEIGHT:
+            text = f"The data favour {best['model']}, but do not rule out {second['model']}."
+        if best["status"] != "ok":
+            text += " Its fit is doubtful, so the right model may not be among these."
+        return Line(text, best["status"], "Choice")
+
+    def blocks(self) -> Iterator[Block]:
+        entry = self.entry
+        without = f", without {self.outliers} as outliers" * bool(entry["outliers"])
+        yield Line(f"{len(entry['models'])} models on the same {entry['n']} points{without}")
+        rows = [
+            [
+                model["model"],
+                str(model["parameters"]),
+                general(model["squares"]),
+                _one_decimal(model["bic"]),
+                _one_decimal(model["aicc"]),
+                f"{model['weight']:.3f}",
+                model["status"],
+            ]
+            for model in entry["models"]
+        ]
+        yield Grid(["model", "parameters", "squares", "BIC", "AICc", "weight", "status"], rows, "<>>>>><")
+        for test in entry["tests"]:
+            statistic = f"F({test['df'][0]}, {test['df'][1]}) = {general(test['statistic'], 3)}"
+            chance = f"= {general(test['p'], 2)}" if test["p"] > 1e-15 else "< 1e-15"
+            yield Line(f"{test['fuller']} over {test['simpler']}: {statistic}, p {chance}", label="F test")
+        yield self._verdict()
+        yield Line("")
+        yield from self.best_fit.blocks()
