@@ -93,20 +93,10 @@ def _parameter_names(function: Callable[..., Any], given: Sequence[str]) -> tupl
     return tuple(names)
 
 
-@functools.lru_cache(maxsize=128)
-def _plain_parameter_names(code: Any) -> tuple[str, ...]:
-    return tuple(code.co_varnames[1 : code.co_argcount])
-
-
 def _bind_function(
     function: Callable[..., Any], columns: tuple[str, ...], response: str, given: Sequence[str]
 ) -> Binding:
-    # inspect.signature alone takes as long as a fit.
-    is_plain = inspect.isfunction(function) and not function.__dict__
-    if is_plain and function.__code__.co_argcount > 1 and not function.__code__.co_flags & inspect.CO_VARARGS:
-        names = _plain_parameter_names(function.__code__)
-    else:
-        names = _parameter_names(function, given)
+    names = _parameter_names(function, given)
     predictors = tuple(f"{column}_" if column in names else column for column in columns)
     text = f"{getattr(function, '__name__', 'f')}({', '.join(['x', *names])})"
     right = trace(function, predictors, names)

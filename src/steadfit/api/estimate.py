@@ -1,9 +1,9 @@
 """One fitted number, with its error and its interval."""
 
-import functools
 import math
 from typing import Any
 
+from steadfit.core.lazy import lazy
 from steadfit.fitting.analysis import Analysis
 from steadfit.fitting.options import FitOptions
 from steadfit.fitting.uncertainty.quantity import Quantity
@@ -30,7 +30,7 @@ class Estimate:
     @property
     def fixed(self) -> bool:
         """Whether it was held at its value, and so has no error."""
-        return isinstance(self._what, Node) and not self._what.params
+        return not isinstance(self._what, str) and not self._what.params
 
     @property
     def value(self) -> float:
@@ -43,13 +43,13 @@ class Estimate:
     def stderr(self) -> float:
         """The standard error."""
         analysis = self._analysis
-        if analysis.failure or self.fixed:
+        if analysis.failure or (self._position is None and self.fixed):
             return math.nan
         if self._position is not None:
-            return float(analysis.spread.stderr[self._position])
+            return analysis.spread.stderr_list[self._position]
         return analysis.spread.error_of_quantity(self._quantity)
 
-    @functools.cached_property
+    @lazy
     def ci(self) -> tuple[float, float]:
         """The confidence interval. An end that the data do not limit is infinite."""
         if self._analysis.failure or self.fixed:

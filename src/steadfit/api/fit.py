@@ -10,10 +10,12 @@ from numpy.typing import ArrayLike
 from steadfit.api.binding import Binding, ModelLike, bind_to_arrays, bind_to_table
 from steadfit.api.parameters import parameters_for
 from steadfit.api.points import columns_aside, points_for
-from steadfit.api.result import FitResult, Setup
+from steadfit.api.result import FitResult, setup_for
+from steadfit.api.shortcut import quick_fit
 from steadfit.core.errors import InputError, counted, listing
 from steadfit.core.findings import Finding
-from steadfit.core.options import abouts, converted, several
+from steadfit.core.options import abouts, checked, several
+from steadfit.core.rows import IN_MEMORY
 from steadfit.fitting.estimators import estimate
 from steadfit.fitting.options import FitOptions
 from steadfit.fitting.problem import Problem
@@ -21,11 +23,10 @@ from steadfit.io.delimited import read_table
 from steadfit.io.table import Table, as_floats, table_of
 from steadfit.models.callback import CallbackModel, UserFunction
 
-_ABOUT = abouts(FitOptions)
 
 
 def fit_options(given: Mapping[str, Any]) -> FitOptions:
-    return FitOptions(**converted(_ABOUT, given))
+    return checked(FitOptions, given)
 
 
 def _named_in(options: FitOptions) -> list[str]:
@@ -56,7 +57,7 @@ def _from_arrays(model: ModelLike, x: Any, y: Any, options: FitOptions) -> tuple
     columns = {name: x[j] for j, name in enumerate(binding.columns)}
     for name in binding.left.columns:
         columns.setdefault(name, y)
-    return Table("the data", columns), binding
+    return Table(IN_MEMORY, columns, {}), binding
 
 
 def as_table(data: Any) -> Table:
@@ -76,9 +77,13 @@ def one_curve(model: ModelLike, x: Any, y: Any, data: Any, options: FitOptions) 
     return table, bindings[0]
 
 
-def _agrees_with_function(result: FitResult, binding: Binding) -> bool:
-    """Whether the traced expression is what the function computes, at the solution."""
-    assert binding.function is not None
+def _is_faithful(result: FitResult, binding: Binding) -> bool:
+    """Whether a traced expression is what its function computes, at the solution.
+
+    The function may hold state that tracing cannot see, or that has changed since.
+    """
+    if binding.function is None or binding.right is None:
+        return True
     analysis = result._analysis
     problem = analysis.problem
     if analysis.failure:
@@ -101,7 +106,7 @@ def fit_curve(
             f"No usable point is left in {table.source}. "
             + " ".join([f.message for f in points.findings] or ["Check the data, --range and --where."])
         )
-    parameters = parameters_for(binding, options, points.predictors, points.x)
+    parameters = parameters_for(binding, options, points.predictors, points.given_x)
     model = parameters.model
     if len(rows) <= len(model.order) and alone:
         raise InputError(
@@ -110,21 +115,16 @@ def fit_curve(
             f"{len(model.order) + 1}. {''.join(f.message + ' ' for f in points.findings)}"
             "Add points, or hold a parameter with --fix."
         )
-    weight = None if points.weight is None else points.weight[rows]
     problem = Problem(
-        model, points.x.take(rows, 1), points.y[rows], weight, points.weighting, rows, points.x,
+        model, points.x, points.y, points.weight, points.weighting, rows, points.given_x,
         parameters.start, parameters.lower, parameters.upper, options.seed,
     )  # fmt: skip
-    findings = binding.findings + points.findings
-    if table.notes:
-        findings += tuple(Finding("file-note", note) for note in table.notes)
-    setup = Setup(
-        binding.text, binding.formula, binding.response, binding.names,
-        dict(zip(binding.predictors, binding.columns, strict=True)), parameters.fixed,
-        parameters.derived, findings, table.source, table.lines, options,
-    )  # fmt: skip
+    notes = tuple(Finding("file-note", note) for note in table.notes)
+    setup = setup_for(binding, parameters.fixed, parameters.derived, options)._replace(
+        findings=binding.findings + points.findings + notes, source=table.source, lines=table.lines
+    )
     result = FitResult(setup, problem, estimate(problem, options.method))
-    if binding.function and binding.right is not None and not _agrees_with_function(result, binding):
+    if not _is_faithful(result, binding):
         return fit_curve(table, binding._replace(right=None), options, by_line=by_line, alone=alone)
     if isinstance(model, CallbackModel) and result._analysis.failure and model.function.last_error:
         error = model.function.last_error
@@ -181,9 +181,10 @@ def fit(
     Raises:
         InputError: For bad input. A fit that fails is a result with the status "failed".
     """
+    if data is where is range is exclude is derive is sigma is weights is None and not relative_sigma:
+        quick = quick_fit(model, x, y, start, fix, bound, method, ci, level, seed, threads)
+        if quick and _is_faithful(*quick):
+            return quick[0]
     given = locals()
-    options = fit_options({name: given[name] for name, default in _DEFAULTS if given[name] is not default})
+    options = fit_options({name: given[name] for name in abouts(FitOptions)})
     return fit_curve(*one_curve(model, x, y, data, options), options)
-
-
-_DEFAULTS = [(name, default) for name, default in (fit.__kwdefaults__ or {}).items() if name != "data"]

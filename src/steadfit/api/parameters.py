@@ -81,8 +81,9 @@ def parameters_for(binding: Binding, options: FitOptions, predictors: tuple[str,
     """`predictors` name the rows of x."""
     start, fixed, bounds = options.start or {}, dict(options.fix or {}), options.bound or {}
     formulas = options.derive or {}
-    for given, flag in ((start, "--start"), (fixed, "--fix"), (bounds, "--bound")):
-        _check_names(given, flag, binding)
+    _check_names(start, "--start", binding)
+    _check_names(fixed, "--fix", binding)
+    _check_names(bounds, "--bound", binding)
     for name, value in fixed.items():
         low, high = bounds.get(name, _NO_BOUND)
         if name in start or not low <= value <= high:
@@ -100,6 +101,7 @@ def parameters_for(binding: Binding, options: FitOptions, predictors: tuple[str,
                 "Move the start, or set another --bound."
             )
     model = _model(binding, fixed, predictors, x)
-    table = np.array([(start.get(name, math.nan), *bounds.get(name, _NO_BOUND)) for name in model.order]).T
-    derived = _derived(tuple(formulas.items()), binding.names, tuple(fixed.items())) if formulas else {}
-    return Parameters(model, fixed, table[0], table[1], table[2], derived)
+    values = np.array([start.get(name, math.nan) for name in model.order])
+    lower, upper = np.array([bounds.get(name, _NO_BOUND) for name in model.order]).T
+    derived = _derived(tuple(formulas.items()), binding.names, tuple(fixed.items()))
+    return Parameters(model, fixed, values, lower, upper, derived)

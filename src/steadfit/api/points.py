@@ -21,9 +21,10 @@ WEIGHT_KINDS = (problem.POISSON, problem.RELATIVE, problem.POWER)
 
 
 class Points(NamedTuple):
-    """`x` and `y` cover all rows as given. `rows` are the usable ones, in order of x."""
+    """The usable rows, in order of x."""
 
     predictors: tuple[str, ...]  # the rows of x
+    given_x: Floats  # of all rows
     x: Floats
     y: Floats
     weight: Floats | None
@@ -161,18 +162,13 @@ def _most_varied_first(binding: Binding, x: Floats) -> tuple[tuple[str, ...], Fl
 def points_for(table: Table, binding: Binding, options: FitOptions, by_line: bool) -> Points:
     """With `by_line`, exclude holds lines of the file and not positions."""
     x = np.array([table.columns[column] for column in binding.columns])
-    y = np.array(evaluate(binding.left, table.columns))
+    y = evaluate(binding.left, table.columns)
     first = x[0]
     predictors, x = _most_varied_first(binding, x)
-    is_plain = not (options.where or options.range or options.exclude or options.weights)
-    # The common case skips the masks, which would cost as much as the fit. NaN fails each test.
-    if is_plain and options.sigma is None and len(x) == 1 and (first[1:] >= first[:-1]).all():
-        if len(y) and math.isfinite(first[0] + first[-1] + np.vdot(y, y)):
-            return Points(predictors, x, y, None, problem.EVEN, np.arange(len(y), dtype=np.int64), ())
     chosen = _chosen(table, first, options, by_line)
     usable = chosen & np.isfinite(y) & np.isfinite(x).all(axis=0)
     advice = "Rescale it, or leave it out with --exclude."
-    _refuse(table, usable & (np.abs(y) > 1e150), y, "The response must stay below 1e150", advice)
+    _refuse(table, usable & (np.abs(y) > problem.LARGEST_RESPONSE), y, "The response must stay below 1e150", advice)
     with np.errstate(all="ignore"):
         weight, weighting = _weights(table, binding, options, first, y, usable)
     if weight is not None:
@@ -181,4 +177,5 @@ def points_for(table: Table, binding: Binding, options: FitOptions, by_line: boo
     rows = rows[np.lexsort(x[::-1, rows])]
     skipped = chosen & ~usable
     findings = (_skipped(table, binding, skipped),) if skipped.any() else ()
-    return Points(predictors, x, y, weight, weighting, rows, findings)
+    weight = None if weight is None else weight[rows]
+    return Points(predictors, x, x[:, rows], y[rows], weight, weighting, rows, findings)

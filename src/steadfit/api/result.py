@@ -1,6 +1,5 @@
 """The result of a fit."""
 
-import functools
 import math
 import os
 from collections.abc import Mapping
@@ -9,11 +8,13 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
+from steadfit.core.lazy import lazy
+from steadfit.api.binding import Binding
 from steadfit.api.estimate import Estimate
 from steadfit.core.errors import InputError, listing
 from steadfit.core.findings import Finding
 from steadfit.core.native import Floats, Ints
-from steadfit.core.rows import RowNames
+from steadfit.core.rows import IN_MEMORY, RowNames
 from steadfit.fitting.analysis import SIDE_BY_SIDE, Analysis
 from steadfit.fitting.estimators import MEDIAN_PER_SIGMA
 from steadfit.fitting.options import FitOptions, confidence_level
@@ -39,9 +40,14 @@ class Setup(NamedTuple):
     fixed: dict[str, float]
     derived: dict[str, Node]
     findings: tuple[Finding, ...]  # about the input
-    source: str
-    lines: Ints | None
     options: FitOptions
+    source: str = IN_MEMORY
+    lines: Ints | None = None
+
+
+def setup_for(binding: Binding, fixed: dict[str, float], derived: dict[str, Node], options: FitOptions) -> Setup:
+    predictors = dict(zip(binding.predictors, binding.columns, strict=True))
+    return Setup(binding.text, binding.formula, binding.response, binding.names, predictors, fixed, derived, binding.findings, options)
 
 
 class FitResult:
@@ -60,17 +66,17 @@ class FitResult:
     def __reduce__(self) -> tuple[Any, ...]:
         return FitResult, (self._setup, self._analysis.problem, self._analysis.solution)
 
-    @functools.cached_property
+    @lazy
     def params(self) -> dict[str, Estimate]:
         """Each parameter's `value`, `stderr` and `ci`, in the formula's order."""
-        setup = self._setup
-        fixed = setup.fixed
+        setup, analysis = self._setup, self._analysis
+        fixed, options = setup.fixed, setup.options
         return {
-            name: Estimate(self._analysis, setup.options, const(fixed[name]) if name in fixed else name)
+            name: Estimate(analysis, options, const(fixed[name]) if name in fixed else name)
             for name in setup.names
         }
 
-    @functools.cached_property
+    @lazy
     def derived(self) -> dict[str, Estimate]:
         setup = self._setup
         return {name: Estimate(self._analysis, setup.options, node) for name, node in setup.derived.items()}
@@ -85,7 +91,7 @@ class FitResult:
         """Why "auto" chose that estimator."""
         return self._analysis.reason
 
-    @functools.cached_property
+    @lazy
     def methods(self) -> dict[str, "FitResult"]:
         """With "auto", the fits by "ls", "lad" and "mm"."""
         setup, analysis = self._setup, self._analysis

@@ -95,14 +95,14 @@ def _restore(document: dict[str, Any]) -> FitResult:
     arrays = {"weight": _array(found["weight"]), "trust": _array(found["trust"]), "kept": _array(found["kept"], bool)}
     solution = Solution(
         values=in_order(found["values"]),
-        rivals=np.array([in_order(rival) for rival in found["rivals"]]).reshape(-1, len(free)),
+        rivals=[in_order(rival) for rival in found["rivals"]],
         **{key: found[key] for key in _SOLUTION_KEYS} | arrays,
     )
     setup = Setup(
         about["text"], about["formula"], points["response"], tuple(about["parameters"]),
         dict(about["predictors"]), about["fixed"], {name: parse(text).right for name, text in about["derived"]},
-        tuple(Finding(*note) for note in points["notes"]), points["source"],
-        _array(points["lines"], np.int64), FitOptions(**document["settings"]),
+        tuple(Finding(*note) for note in points["notes"]), FitOptions(**document["settings"]),
+        points["source"], _array(points["lines"], np.int64),
     )  # fmt: skip
     return FitResult(setup, problem, solution)
 

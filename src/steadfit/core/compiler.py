@@ -25,7 +25,7 @@ from numba.extending import (
 )
 
 from steadfit.core import linker
-from steadfit.core.native import Floats, Ints, Kernel, Struct
+from steadfit.core.native import Floats, Ints, Kernel, Struct, c_name
 
 
 class _StructPointer(types.Type):  # type: ignore[misc]
@@ -71,7 +71,7 @@ class _FieldTypes(templates.AttributeTemplate):  # type: ignore[misc]
 
 
 def _field_pointer(context: Any, builder: Any, struct: type[Struct], value: Any, name: str) -> Any:
-    offset = getattr(struct._layout, name).offset
+    offset = getattr(struct, c_name(name, struct.fields[name])).offset
     field_type = context.get_value_type(_numba_type(struct.fields[name]))
     return builder.bitcast(builder.gep(value, [cgutils.intp_t(offset)]), field_type.as_pointer())
 

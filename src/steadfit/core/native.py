@@ -6,14 +6,15 @@ twice. In compiled code an array is a bare pointer: `a[k:]` moves it, and it has
 """
 
 import ctypes
-import functools
+import inspect
 import struct
 from collections.abc import Callable
-from typing import Any, ClassVar, ParamSpec, TypeAlias, TypeVar, cast, get_type_hints
+from typing import TYPE_CHECKING, Any, ClassVar, ParamSpec, TypeAlias, TypeVar, cast, get_type_hints
 
 import numpy as np
 from numpy.typing import NDArray
 
+from steadfit.core.lazy import lazy
 from steadfit.core import linker
 
 Floats: TypeAlias = NDArray[np.float64]
@@ -44,47 +45,60 @@ def ints(size: int) -> Ints:
     return np.zeros(size, np.int64)
 
 
+def _array_address(array: Any, dtype: np.dtype[Any]) -> int:
+    if array.dtype == dtype:
+        try:  # five times as fast as NumPy's own way, but not for an empty or read-only array
+            return ctypes.addressof(ctypes.c_char.from_buffer(array))
+        except (TypeError, ValueError):
+            if array.flags.c_contiguous:
+                return int(array.ctypes.data)
+    raise TypeError(f"a kernel needs a contiguous array of {dtype}")
+
+
 def _address(value: Any, kind: Any) -> int:
     if kind in _DTYPES:
-        if value.dtype != _DTYPES[kind] or not value.flags.c_contiguous:
-            raise TypeError(f"a kernel needs a contiguous {_DTYPES[kind]} array")
-        return int(value.ctypes.data)
-    if isinstance(value, Struct | Kernel):
+        return _array_address(value, _DTYPES[kind])
+    if isinstance(value, Struct):
+        return ctypes.addressof(value)
+    if isinstance(value, Kernel):
         return value.address
     return ctypes.cast(value, ctypes.c_void_p).value or 0
 
 
-class Struct:
-    """Annotated fields, laid out as in C, that kernels read and write in place.
+def c_name(name: str, kind: Any) -> str:
+    """A pointer goes by another name in C, so that its own can hold what it points to."""
+    return name if kind in _C_TYPES else f"{name}_address"
 
-    Kernels may assign numbers only: Python keeps the arrays alive and must know which they are.
+
+class _StructType(type(ctypes.Structure)):  # type: ignore[misc]
+    def __init__(cls, name: str, bases: tuple[type, ...], namespace: dict[str, Any]) -> None:
+        super().__init__(name, bases, namespace)
+        cls.fields = inspect.get_annotations(cls)
+        if cls.fields:
+            cls._fields_ = [(c_name(k, v), _C_TYPES.get(v, ctypes.c_void_p)) for k, v in cls.fields.items()]
+
+
+if TYPE_CHECKING:
+
+    class _Memory:
+        fields: ClassVar[dict[str, Any]]
+
+else:
+    _Memory = _StructType("_Memory", (ctypes.Structure,), {})
+
+
+class Struct(_Memory):
+    """Annotated fields, laid out as in C, that kernels and Python read and write in place.
+
+    Only numbers may be assigned later. Arrays and other structs are given once, here.
     """
 
-    fields: ClassVar[dict[str, Any]] = {}
-    _layout: ClassVar[type[ctypes.Structure]]
-    address: int
-
-    def __init_subclass__(cls) -> None:
-        inherited = get_type_hints(Struct)
-        cls.fields = {k: v for k, v in get_type_hints(cls).items() if k not in inherited}
-        layout = [(k, _C_TYPES.get(v, ctypes.c_void_p)) for k, v in cls.fields.items()]
-        cls._layout = type(cls.__name__, (ctypes.Structure,), {"_fields_": layout})
-        for name, kind in cls.fields.items():
-            if kind in _C_TYPES:
-                setattr(cls, name, property(lambda self, n=name: getattr(self._memory, n)))  # type: ignore[misc]
-
     def __init__(self, **values: Any) -> None:
-        memory = self._layout()
-        self.__dict__.update(_memory=memory, address=ctypes.addressof(memory))
         for name, value in values.items():
+            kind = self.fields[name]
             setattr(self, name, value)
-
-    def __setattr__(self, name: str, value: Any) -> None:
-        kind = self.fields[name]
-        if kind is not int and kind is not float:
-            self.__dict__[name] = value
-            value = _address(value, kind)
-        setattr(self.__dict__["_memory"], name, value)
+            if kind not in _C_TYPES:
+                setattr(self, c_name(name, kind), _address(value, kind))
 
 
 class Kernel:
@@ -97,27 +111,32 @@ class Kernel:
         self.name = f"{function.__module__}.{function.__name__}"
         self.__doc__ = function.__doc__
 
-    @functools.cached_property
+    @lazy
     def signature(self) -> tuple[Any, ...]:
         """The types of the arguments, then of the result."""
         return tuple(get_type_hints(self.function).values())
 
-    @functools.cached_property
+    @lazy
     def address(self) -> int:
         return linker.link(self)
 
-    @functools.cached_property
+    @lazy
     def _entry(self) -> Callable[..., Any]:
-        *arguments, result = (_C_TYPES.get(kind, ctypes.c_void_p) for kind in self.signature)
+        *arguments, result = (
+            ctypes.c_void_p if kind in _DTYPES else _C_TYPES[kind] if kind in _C_TYPES else ctypes.POINTER(kind)
+            for kind in self.signature
+        )
         return cast("Callable[..., Any]", ctypes.CFUNCTYPE(result, *arguments)(self.address))
 
+    @lazy
+    def _arrays(self) -> list[tuple[int, np.dtype[Any]]]:
+        return [(i, _DTYPES[kind]) for i, kind in enumerate(self.signature) if kind in _DTYPES]
+
     def __call__(self, *arguments: Any) -> Any:
-        return self._entry(
-            *[
-                value if kind is int or kind is float else _address(value, kind)
-                for value, kind in zip(arguments, self.signature[:-1], strict=True)
-            ]
-        )
+        passed = list(arguments)
+        for i, dtype in self._arrays:
+            passed[i] = _array_address(passed[i], dtype)
+        return self._entry(*passed)
 
 
 def kernel(function: Callable[_Params, _Result]) -> Callable[_Params, _Result]:

@@ -3,9 +3,12 @@
 import dataclasses
 import math
 from collections.abc import Callable, Iterable, Mapping
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
 from steadfit.core.errors import InputError, listing, suggestion
+
+
+_Options = TypeVar("_Options")
 
 
 class About(NamedTuple):
@@ -37,9 +40,10 @@ def abouts(options: type) -> dict[str, About]:
     return {field.name: field.metadata["about"] for field in dataclasses.fields(options)}
 
 
-def converted(about: Mapping[str, About], given: Mapping[str, Any]) -> dict[str, Any]:
-    """The given values, checked and in their one form. None means not given."""
-    return {name: about[name].convert(value, name) for name, value in given.items() if value is not None}
+def checked(options: type[_Options], given: Mapping[str, Any]) -> _Options:
+    """Options from the given values, each checked and in its one form. None means not given."""
+    about = abouts(options)
+    return options(**{k: about[k].convert(v, k) for k, v in given.items() if v is not None})
 
 
 def number(value: Any, name: str) -> float:
@@ -100,8 +104,8 @@ def several(value: Any) -> list[Any]:
 
 def pairs(value: Any, name: str) -> Iterable[tuple[str, Any]]:
     """From a mapping, or from texts such as `k=0.1`."""
-    if isinstance(value, Mapping):
-        return value.items()
+    if hasattr(value, "items"):
+        return list(value.items())
     found = []
     for item in several(value):
         key, equals, rest = item.partition("=") if isinstance(item, str) else ("", "", "")

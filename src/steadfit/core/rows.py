@@ -6,6 +6,8 @@ from typing import NamedTuple
 from steadfit.core.errors import listing
 from steadfit.core.native import Ints
 
+IN_MEMORY = "the data"  # what messages call data that come from no file
+
 
 class RowNames(NamedTuple):
     lines: Ints | None = None

@@ -1,11 +1,10 @@
 """One fit and all that follows from it. Each costly part is computed when it is first needed."""
 
-import functools
 from collections.abc import Iterator
 
 import numpy as np
 
-from steadfit.core.errors import listing
+from steadfit.core.lazy import lazy
 from steadfit.core.findings import DOUBTS, Finding
 from steadfit.core.rows import RowNames
 from steadfit.fitting.engine.solver import NO_VALUE
@@ -33,9 +32,9 @@ class Analysis:
 
     def _failure(self) -> Finding | None:
         model = self.problem.model
-        if len(self.problem.y) <= len(model.order):
-            return Finding("failed", "There are no more usable points than parameters.")
         if self.solution.stop == NO_VALUE:
+            if len(self.problem.y) <= len(model.order):
+                return Finding("failed", "There are no more usable points than parameters.")
             needed = "positive" if self.problem.weighting == POISSON else "finite"
             return Finding(
                 "failed",
@@ -43,28 +42,27 @@ class Analysis:
                 "Look for a logarithm, a root or a division that some x makes impossible, and "
                 "leave those points out with --range; or give a --start.",
             )
-        values = self.solution.values.tolist()
-        extreme = [n for n, v in zip(model.order, values, strict=True) if v and not 1 / _LARGEST < abs(v) < _LARGEST]
-        if extreme:
-            x = model.predictors[0]
-            return Finding(
-                "failed",
-                f"{listing(extreme)} would lie beyond the range of double precision. If {x} starts "
-                f"far from zero, measure it from its start: write ({x} - {self.problem.x[0, 0]:g}) "
-                f"in place of {x}.",
-            )
+        for j, value in enumerate(self.solution.values.tolist()):
+            if value and not 1 / _LARGEST < abs(value) < _LARGEST:
+                x = model.predictors[0]
+                return Finding(
+                    "failed",
+                    f"{model.order[j]} would overflow: it lies beyond the range of double precision. "
+                    f"If {x} starts far from zero, shift it: write ({x} - {self.problem.x[0, 0]:g}) "
+                    f"in place of {x}.",
+                )
         return None
 
-    @functools.cached_property
+    @lazy
     def spread(self) -> Spread:
         # An estimator that is asked for by name gets its textbook errors.
         return Spread(Optimum(self.problem, self.solution), widen=self.asked == "auto")
 
-    @functools.cached_property
+    @lazy
     def intervals(self) -> Intervals:
         return Intervals(self.spread, self.threads)
 
-    @functools.cached_property
+    @lazy
     def _by_method(self) -> dict[str, "Analysis"]:
         return {}
 
@@ -94,7 +92,7 @@ class Analysis:
         if self.asked == "ls":
             yield from choice.unheeded_outlier(spread, self.name_rows)
 
-    @functools.cached_property
+    @lazy
     def findings(self) -> list[Finding]:
         if self.failure:
             return [self.failure]
@@ -107,7 +105,7 @@ class Analysis:
             return "failed"
         return "doubtful" if any(finding.code in DOUBTS for finding in self.findings) else "ok"
 
-    @functools.cached_property
+    @lazy
     def reason(self) -> str | None:
         """Why `auto` chose its estimator."""
         if self.asked != "auto" or self.failure:
@@ -117,7 +115,7 @@ class Analysis:
                 return choice.why_least_squares(self.spread, self.name_rows)
             return choice.why_robust(self.spread, self.by_method("ls").solution.values)
 
-    @functools.cached_property
+    @lazy
     def noise_shape(self) -> choice.NoiseShape | None:
         if self.failure or self.problem.weighting == POISSON:
             return None

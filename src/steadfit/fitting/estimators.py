@@ -21,7 +21,7 @@ from steadfit.fitting.workspace import Workspace, workspace_for
 
 # The p value below which points count as outliers. Whoever asks for mm expects some.
 _EVIDENCE_FOR_AUTO = 0.01
-_EVIDENCE_FOR_MM = 0.1
+_EVIDENCE_FOR_MM = 0.025
 MEDIAN_PER_SIGMA = 0.6744897501960817
 _REWEIGHTING_ROUNDS = 4
 
@@ -64,7 +64,10 @@ def _biweight(space: Workspace, solution: Solution, evidence: float, always: boo
     solution.stop = space.solver.stop
     solution.scale = job.scale
     solution.kept = job.kept[:n] != 0
-    solution.trust = _biweights(_residuals(space), space.solver.level * job.leverage[:n])
+    if space.solver.counts:
+        solution.trust = solution.kept * 1.0
+    else:
+        solution.trust = _biweights(_residuals(space), space.solver.level * job.leverage[:n])
 
 
 def _tukey(space: Workspace, solution: Solution) -> None:
@@ -107,27 +110,17 @@ ESTIMATORS: dict[str, Callable[[Workspace, Solution], None]] = {
 }
 
 
-def _start_kind(problem: Problem) -> int:
-    missing = [value != value for value in problem.start.tolist()]
-    nonlinear = missing[len(problem.model.linear) :]
-    if all(nonlinear):
-        return least_squares.NO_START
-    return least_squares.SOME_STARTS if any(nonlinear) else least_squares.ALL_STARTS
-
-
 def _no_solution(problem: Problem, method: str) -> Solution:
     p = len(problem.start)
-    return Solution(method.replace("auto", "ls"), np.full(p, np.nan), NO_VALUE, np.zeros((0, p)))
+    return Solution(method.replace("auto", "ls"), np.full(p, np.nan), NO_VALUE, [])
 
 
 def _with_fixed_weights(problem: Problem, method: str) -> Solution:
     space = workspace_for(problem)
     space.load_for_search(problem)
     job = space.job
-    job.has_start = _start_kind(problem)
     space.run(least_squares.fit_least_squares, job)
-    p = len(job.params)
-    rivals = job.rivals[: job.n_rivals * (p + 1)].reshape(-1, p + 1)[:, 1:].copy()
+    rivals = list(space.rivals[: job.n_rivals].copy()) if job.n_rivals else []
     solution = Solution(method, job.params, space.solver.stop, rivals)
     if not job.cost < math.inf:
         return _no_solution(problem, method)

@@ -13,6 +13,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from steadfit.core.lazy import lazy
 from steadfit.core.native import Floats
 from steadfit.fitting.engine.losses import measure
 from steadfit.fitting.engine.solver import project
@@ -77,7 +78,7 @@ class _Forms:
         self.roles = [model.recipe.roles.get(name) for name in model.order]
         self.phases = [j for j in self.nonlinear if self.roles[j] is Role.PHASE]
 
-    @functools.cached_property
+    @lazy
     def own_curve(self) -> Problem:
         space = workspace_for(self.problem)
         space.run(measure, space.solver, space.points, self.values, 0)

@@ -1,30 +1,13 @@
 """A solution together with the curve, the residuals and the Jacobian at it."""
 
-import functools
 
 import numpy as np
 
-from steadfit.core.native import Floats, kernel
-from steadfit.fitting.engine.losses import measure, weigh
-from steadfit.fitting.engine.solver import linearize
-from steadfit.fitting.engine.state import Job
+from steadfit.core.lazy import lazy
+from steadfit.core.native import Floats
+from steadfit.fitting.engine.digest import digest_size, write_digest
 from steadfit.fitting.problem import POISSON, PROPORTIONAL, Mask, Problem, Solution
 from steadfit.fitting.workspace import workspace_for
-from steadfit.numerics.linear import copy, multiply
-
-
-@kernel
-def _inspect(job: Job, is_robust: int) -> float:
-    """`surprise` holds the roots of the robust weights."""
-    solver = job.solver
-    n = job.points.n
-    cost = measure(solver, job.points, job.params, solver.p)
-    weigh(solver, job.points)
-    copy(job.leverage, solver.gain, n)
-    if is_robust:
-        multiply(solver.gain, job.surprise, n)
-    linearize(solver, job.points, solver.p, solver.gain)
-    return cost
 
 
 class Optimum:
@@ -35,35 +18,63 @@ class Optimum:
         self.solution = solution
         self.n = n = len(problem.y)
         self.p = p = len(solution.values)
-        space = workspace_for(problem)
-        job, solver = space.job, space.solver
+        space = workspace_for(problem, only_to_read=True)
+        job = space.job
         job.params[:] = solution.values
         if solution.trust is not None:
             job.surprise[:n] = np.sqrt(solution.trust)
-        self.squares = space.run(_inspect, job, solution.trust is not None)
-        self.fitted = solver.table[:n].copy()
-        self.residual = solver.residual[:n].copy()  # in units of sigma; deviances for counts
-        self.weight = job.leverage[:n].copy()  # 1 / sigma, also for counts
-        # Of the weighted Jacobian, with the residuals as its last column.
-        self.triangle = solver.triangle.reshape(p + 1, p + 1).copy()
-        self.lengths = solver.lengths.copy()
+        self.squares = space.run(write_digest, job, solution.trust is not None)
+        self._digest = job.digest[: digest_size(p, n)].copy()
 
-    @functools.cached_property
+    @property
+    def unit_errors(self) -> Floats:
+        """Standard errors for noise of 1, times `lengths`. Not finite if the Jacobian is singular."""
+        return self._digest[: self.p]
+
+    @property
+    def lengths(self) -> Floats:
+        """Of the weighted Jacobian's columns, and then of the weighted residuals."""
+        return self._digest[self.p : 2 * self.p + 1]
+
+    @property
+    def triangle(self) -> Floats:
+        """R of the QR factorization of those columns, each scaled to length 1."""
+        k = self.p + 1
+        return self._digest[2 * k - 1 :][: k * k].reshape(k, k)
+
+    def _by_point(self, place: int) -> Floats:
+        return self._digest[-3 * self.n :].reshape(3, self.n)[place]
+
+    @property
+    def fitted(self) -> Floats:
+        return self._by_point(0)
+
+    @property
+    def residual(self) -> Floats:
+        """In units of sigma; deviance residuals for counts."""
+        return self._by_point(1)
+
+    @property
+    def weight(self) -> Floats:
+        """1 / sigma, also for counts."""
+        return self._by_point(2)
+
+    @lazy
     def kept(self) -> Mask:
         return np.ones(self.n, bool) if self.solution.kept is None else self.solution.kept
 
-    @functools.cached_property
+    @lazy
     def gain(self) -> Floats:
         """The root of each point's whole weight."""
         trust = self.solution.trust
         return self.weight if trust is None else self.weight * np.sqrt(trust)
 
-    @functools.cached_property
+    @lazy
     def pearson(self) -> Floats:
         """Residuals in units of sigma, also for counts."""
         return (self.problem.y - self.fitted) * self.weight
 
-    @functools.cached_property
+    @lazy
     def jacobian(self) -> Floats:
         """Weighted, with columns of length 1, and one point to a row."""
         problem = self.problem
@@ -71,7 +82,12 @@ class Optimum:
         lengths = self.lengths[:-1]
         return np.asarray((slopes * self.gain).T / np.where(lengths > 0, lengths, 1.0))
 
-    @functools.cached_property
+    @property
+    def is_likelihood(self) -> bool:
+        """Whether this is Poisson's likelihood of the kept points."""
+        return self.problem.weighting == POISSON and self.solution.method in ("ls", "mm")
+
+    @lazy
     def as_least_squares(self) -> Problem:
         """The problem of least squares, or of likelihood, that has this optimum.
 
@@ -80,5 +96,7 @@ class Optimum:
         """
         if self.solution.trust is None:
             return self.problem
+        if self.is_likelihood:
+            return self.problem.only(self.kept)
         problem = self.problem._replace(weight=self.gain)
         return problem._replace(weighting=PROPORTIONAL) if problem.weighting == POISSON else problem

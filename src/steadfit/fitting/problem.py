@@ -11,6 +11,8 @@ from steadfit.models.contract import Model
 
 Mask = NDArray[np.bool_]
 
+LARGEST_RESPONSE = 1e150  # whose square can still be summed
+
 # How the points are weighted.
 EVEN = "even"
 ABSOLUTE = "absolute"  # by known standard deviations
@@ -59,7 +61,7 @@ class Solution:
     method: str
     values: Floats
     stop: int
-    rivals: Floats  # other minima, one to a row
+    rivals: list[Floats]  # the minima that the search found
     weight: Floats | None = None  # 1 / sigma, where the fitted curve decides it
     power: float | None = None  # of the signal, in the noise
     trust: Floats | None = None  # each point's robust weight; None for 1 throughout

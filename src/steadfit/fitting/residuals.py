@@ -1,11 +1,11 @@
 """Statistics of a fit's residuals. The widening of errors and the verdicts both rest on them."""
 
-import functools
 import math
 from typing import NamedTuple
 
 import numpy as np
 
+from steadfit.core.lazy import lazy
 from steadfit.core.native import Floats, Ints
 from steadfit.fitting.engine.outliers import GROWING_NOISE
 from steadfit.fitting.estimators import rounding_level
@@ -42,7 +42,7 @@ class Residuals:
         self.optimum = optimum
         self.m = int(optimum.kept.sum())
 
-    @functools.cached_property
+    @lazy
     def sequence(self) -> Ints:
         """All points along x; along the fitted value where several predictors vary."""
         others = self.optimum.problem.x[1:]
@@ -50,15 +50,15 @@ class Residuals:
             return np.argsort(self.optimum.fitted, kind="stable")
         return np.arange(self.optimum.n)
 
-    @functools.cached_property
+    @lazy
     def points(self) -> Ints:
         return self.sequence[self.optimum.kept[self.sequence]]
 
-    @functools.cached_property
+    @lazy
     def values(self) -> Floats:
         return self.optimum.pearson[self.points]
 
-    @functools.cached_property
+    @lazy
     def is_noise(self) -> bool:
         """False where the residuals are rounding, in arithmetic or of the readings."""
         optimum = self.optimum
@@ -70,7 +70,7 @@ class Residuals:
         is_quantized = 0 < len(gaps) < 0.8 * len(y)
         return not (is_quantized and np.std((y - optimum.fitted)[self.points]) < 0.5 * gaps.min())
 
-    @functools.cached_property
+    @lazy
     def growth(self) -> float:
         """The correlation of the squared residuals with the signal, or 0 if chance explains it."""
         if not self.is_noise or self.optimum.problem.weighting == POISSON:
@@ -87,7 +87,7 @@ class Residuals:
     def has_uneven_noise(self) -> bool:
         return bool(self.growth or self.optimum.solution.remarks & GROWING_NOISE)
 
-    @functools.cached_property
+    @lazy
     def correlation(self) -> float:
         """Of neighbouring residuals, or 0 if chance explains it."""
         if not self.is_noise:
@@ -111,13 +111,13 @@ class Residuals:
         rho = min(0.98, rho + (self.optimum.p + 1) * (1 + rho) / self.m)
         return math.sqrt((1 + rho) / (1 - rho))
 
-    @functools.cached_property
+    @lazy
     def basis(self) -> Floats:
         """Orthonormal columns for all that the model could have followed."""
         left, sizes, _ = np.linalg.svd(self.optimum.jacobian[self.points], full_matrices=False)
         return np.asarray(left[:, sizes > 1e-10 * sizes[0]])
 
-    @functools.cached_property
+    @lazy
     def leverage(self) -> Floats:
         return np.asarray(np.minimum((self.basis**2).sum(axis=1), 1 - 1e-9))
 

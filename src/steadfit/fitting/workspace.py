@@ -4,12 +4,14 @@ import functools
 import math
 import threading
 from collections.abc import Callable
-from typing import Any, ParamSpec, TypeVar
+from typing import Any, ParamSpec, Protocol, TypeVar
 
 import numpy as np
 
+from steadfit.core.lazy import lazy
 from steadfit.core.native import Floats, floats, ints
 from steadfit.fitting.cycles import likely_cycles
+from steadfit.fitting.engine.digest import digest_size
 from steadfit.fitting.engine.least_absolute import Vertex
 from steadfit.fitting.engine.least_squares import SAMPLE_SIZE
 from steadfit.fitting.engine.losses import SQUARES
@@ -29,6 +31,10 @@ _Result = TypeVar("_Result")
 _LONGEST_TURN = 30.0
 _KEPT_WORKSPACES = 16
 _LARGEST_KEPT = 20_000  # points
+
+
+class _Runner(Protocol):
+    def __call__(self, kernel: Callable[_Params, _Result], /, *args: _Params.args, **_: _Params.kwargs) -> _Result: ...
 
 
 @functools.lru_cache(maxsize=128)
@@ -99,6 +105,7 @@ class Workspace:
     def __init__(self, model: Model, capacity: int) -> None:
         p = len(model.order)
         self.capacity = capacity
+        self.searched: Problem | None = None  # the problem that is loaded, if only searched since
         self.instance = model.new_instance(capacity)
         self.solver = _new_solver(self.instance.evaluator, model, capacity)
         self.search = _new_search(self.solver, model, capacity)
@@ -111,14 +118,17 @@ class Workspace:
             part=_new_points(capacity),
             rivals=floats(MAX_MINIMA * (p + 1)),
             candidates=floats(MAX_CANDIDATES * (p + 1)),
+            digest=floats(digest_size(p, capacity)),
             **{name: floats(p) for name in ("params", "least_squares", "probe")},
             **{name: ints(capacity) for name in ("kept", "marks", "order")},
             **{name: floats(capacity) for name in ("residual", "fitted", "surprise", "leverage")},
         )
+        self.run: _Runner = self.instance.run
+        self.rivals = self.job.rivals.reshape(-1, p + 1)[:, 1:]
         self._predictors = self.search.predictors.reshape(-1, capacity)
         self.has_waves = Role.FREQUENCY in model.recipe.roles.values()
 
-    @functools.cached_property
+    @lazy
     def vertex(self) -> Vertex:
         p = self.solver.p
         stride = self.capacity + p
@@ -135,6 +145,7 @@ class Workspace:
     def load(self, problem: Problem) -> None:
         n = len(problem.y)
         solver, points = self.solver, self.points
+        self.searched = None
         self.instance.load(problem.x, problem.rows, problem.given_x)
         points.n = n
         points.y[:n] = problem.y
@@ -147,23 +158,25 @@ class Workspace:
         solver.interrupted = 0
 
     def load_for_search(self, problem: Problem) -> None:
+        self.searched = problem
         self._predictors[:, : len(problem.y)] = problem.x
         self.search.pinned[:] = problem.start
         self.search.seed = problem.seed
         self.job.even_noise = problem.weighting == EVEN
+        self.job.least_scale = float(problem.knows_noise)
         if self.has_waves:
             self.search.cycles[:] = likely_cycles(problem.x[0], problem.y, N_CYCLES)
-
-    def run(self, kernel: Callable[_Params, _Result], *args: _Params.args, **_: _Params.kwargs) -> _Result:
-        return self.instance.run(kernel, *args)  # type: ignore[no-any-return]
 
 
 _local = threading.local()
 
 
-def workspace_for(problem: Problem) -> Workspace:
+def workspace_for(problem: Problem, *, only_to_read: bool = False) -> Workspace:
     """A workspace loaded with the problem. It is good until this thread asks for the next."""
     kept: dict[Any, Workspace] = _local.__dict__
+    space = kept.get(problem.model)
+    if only_to_read and space is not None and space.searched is problem:
+        return space
     n = len(problem.y)
     space = kept.pop(problem.model, None)
     if space is None or space.capacity < n:

@@ -131,6 +131,8 @@ def apply(op: str, *operands: Operand) -> Node:
     if all(arg.op == "const" for arg in args):
         with np.errstate(all="ignore"):
             return const(OPERATIONS[op](*(np.float64(arg.value) for arg in args)))
+    if op == "chain" and any(arg.op == "const" and math.isfinite(arg.value) for arg in args):
+        op = "mul"
     if op == "neg" and args[0].op == "neg":
         return args[0].args[0]
     if op == "where" and (args[0].op == "const" or args[1] is args[2]):

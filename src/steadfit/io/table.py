@@ -1,21 +1,19 @@
 """A table of named columns, from a file or from Python."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from steadfit.core.errors import InputError, listing, suggestion
 from steadfit.core.native import Floats, Ints
-from steadfit.core.rows import RowNames
+from steadfit.core.rows import IN_MEMORY, RowNames
 
 
-@dataclass(frozen=True)
-class Table:
+class Table(NamedTuple):
     source: str  # for messages: a file's name, or "the data"
     columns: dict[str, Floats]  # NaN where a cell is not a number
-    cells: Mapping[str, Sequence[str]] = field(default_factory=dict)  # of columns with text in them
+    cells: Mapping[str, Sequence[str]]  # of columns with text in them
     lines: Ints | None = None  # each row's line in the file
     notes: tuple[str, ...] = ()  # what was skipped or assumed
 
@@ -101,4 +99,4 @@ def table_of(data: Any) -> Table:
     if len({len(column) for column in columns.values()}) > 1:
         lengths = listing(f"{name} has {len(column)}" for name, column in columns.items())
         raise InputError(f"The columns differ in length: {lengths}. Pad the short ones with NaN.")
-    return Table("the data", columns, cells)
+    return Table(IN_MEMORY, columns, cells)

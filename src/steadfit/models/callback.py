@@ -1,7 +1,6 @@
 """A Python function that cannot be traced, which the compiled solver calls back."""
 
 import ctypes
-import functools
 import signal
 import threading
 from collections.abc import Callable, Iterator, Mapping, Sequence
@@ -10,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from steadfit.core.lazy import lazy
 from steadfit.core.errors import InputError
 from steadfit.core.native import Floats, Ints
 from steadfit.formula.recipe import Recipe, blind_recipe
@@ -44,6 +44,8 @@ class UserFunction:
         except (ArithmeticError, ValueError) as error:
             self.last_error = error
             return np.full(x.shape[1], np.nan)
+        if result.dtype == np.float64 and result.shape == x.shape[1:]:
+            return result
         if result.dtype.kind not in "fiubc" or result.shape not in ((), (x.shape[1],)):
             raise InputError(
                 f"The model function must return one number for each of the {x.shape[1]} points, "
@@ -94,7 +96,7 @@ class CallbackModel(Model):
         super().__init__(names, _linear_names(function, names, x), predictors)
         self.function = function
 
-    @functools.cached_property
+    @lazy
     def recipe(self) -> Recipe:
         return blind_recipe(self.nonlinear, self.predictors)
 

@@ -4,6 +4,7 @@ import functools
 from collections.abc import Callable
 from typing import Any
 
+from steadfit.core.lazy import lazy
 from steadfit.core.native import Floats, Ints
 from steadfit.formula.derivatives import derivative
 from steadfit.formula.graph import Node, evaluate
@@ -23,7 +24,7 @@ class ExpressionModel(Model):
     def __reduce__(self) -> tuple[Any, ...]:
         return expression_model, (self.root, self.names, self.predictors)
 
-    @functools.cached_property
+    @lazy
     def recipe(self) -> Recipe:
         return make_recipe(self.root, self.linear, self.nonlinear, self.predictors)
 
@@ -43,12 +44,16 @@ class _TapeInstance:
     def __init__(self, model: ExpressionModel, capacity: int) -> None:
         self.predictors = model.predictors
         self.inputs = model.program.inputs
+        self.takes_x_as_it_is = tuple(node.name for node in self.inputs) == self.predictors
         tape = model.program.new_tape(capacity)
         self.columns = tape.columns.reshape(len(self.inputs), capacity)
         self.evaluator = Evaluator(evaluate=run_tape, context=tape)
 
     def load(self, x: Floats, rows: Ints, given_x: Floats) -> None:
-        by_name = {name: x[j] for j, name in enumerate(self.predictors)}
+        if self.takes_x_as_it_is:
+            self.columns[:, : len(rows)] = x
+            return
+        by_name = dict(zip(self.predictors, x, strict=True))
         for j, node in enumerate(self.inputs):
             self.columns[j, : len(rows)] = evaluate(node, by_name)
 

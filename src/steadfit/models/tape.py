@@ -186,13 +186,19 @@ def _allocate(code: list[list[int]], n_inputs: int, one: int) -> tuple[list[list
     return result, count
 
 
+def _unscaled(node: Node) -> Node:
+    """Without its constant factors, which cost a tape nothing."""
+    while node.op in ("neg", "mul") and sum(arg.op != "const" for arg in node.args) == 1:
+        node = next(arg for arg in node.args if arg.op != "const")
+    return node
+
+
 def _inputs(roots: Sequence[Node], hoist: bool) -> list[Node]:
     nodes = walk(roots)
     if not hoist:
         return [node for node in nodes if node.op == "data"]
     used = [*roots, *(arg for node in nodes if node.params for arg in node.args)]
-    bare = (node.args[0] if node.op == "neg" else node for node in used)
-    return list(dict.fromkeys(node for node in bare if node.columns and not node.params))
+    return list(dict.fromkeys(_unscaled(node) for node in used if node.columns and not node.params))
 
 
 def make_program(outputs: Sequence[Node], names: Sequence[str], *, hoist: bool) -> Program:

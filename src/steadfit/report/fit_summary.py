@@ -7,6 +7,7 @@ from typing import Any
 
 from steadfit.core.errors import counted, listing
 from steadfit.core.findings import DOUBTS
+from steadfit.core.rows import IN_MEMORY
 from steadfit.report.layout import Block, Grid, Line, Summary
 from steadfit.report.numbers import error_text, general, interval, rounded
 
@@ -43,7 +44,7 @@ class FitSummary(Summary):
     def _data(self) -> str:
         entry = self.entry
         against = listing(c if c == name else f"{c} (as {name})" for name, c in entry["predictors"].items())
-        source = "" if entry["source"] == "the data" else f" from {entry['source']}"
+        source = "" if entry["source"] == IN_MEMORY else f" from {entry['source']}"
         return f"{entry['curve']} against {against}: {counted(entry['n'], 'point')}{source}"
 
     def _row(self, name: str, estimate: dict[str, Any]) -> list[str]:

@@ -18,10 +18,6 @@ from steadfit.fitting.engine.state import Job
 from steadfit.numerics.linear import copy, fill
 from steadfit.numerics.order import random_share
 
-NO_START = 0
-SOME_STARTS = 1
-ALL_STARTS = 2
-
 START_USED = 0
 START_REPLACED = 1  # it led nowhere, and the answer is the search's
 
@@ -143,18 +139,23 @@ def fit_least_squares(job: Job) -> None:
     job.cost = math.inf
     _draw_sample(job)
     proper = 0
-    if job.has_start == ALL_STARTS:
+    # Starts of linear parameters count for little, since those can be solved for.
+    started = 0
+    for j in range(solver.n_linear, p):
+        started += search.pinned[j] == search.pinned[j]
+    has_all_starts = started > 0 and started == p - solver.n_linear
+    if has_all_starts:
         job.cost = _solve_from_start(job)
-    elif job.has_start == SOME_STARTS:
+    elif started:
         job.cost = _search_and_polish(job, job.params)
         if job.cost < math.inf:
             solve(solver, job.points, job.params, EXACT, 0)
     stop = solver.stop
     if job.cost < math.inf:
         proper = _is_proper_minimum(job, job.params)
-        # With linear parameters alone, or with residuals like noise, no search would gain.
+        # Where the residuals are like noise, no search would gain.
         convincing = job.points.n >= 10 * p and not is_structured(solver.residual, job.points.n)
-        if proper and (solver.n_linear == p or convincing):
+        if proper and convincing:
             return
 
     copy(job.least_squares, search.pinned, p)
@@ -167,7 +168,7 @@ def fit_least_squares(job: Job) -> None:
         remember(search, cost, found)
     job.n_rivals = search.n_minima
     copy(job.rivals, search.minima, search.n_minima * (p + 1))
-    if job.has_start == ALL_STARTS and cost < (1.0 - 1e-6) * job.cost:
+    if has_all_starts and cost < (1.0 - 1e-6) * job.cost:
         # Projection takes long strides, which can leave the start's valley. Try short ones too.
         n_linear = solver.n_linear
         solver.n_linear = 0
@@ -181,7 +182,7 @@ def fit_least_squares(job: Job) -> None:
             copy(job.params, job.probe, p)
     if not proper and cost < (1.0 - 1e-9) * job.cost:
         job.cost = cost
-        job.start_fate = START_REPLACED if job.has_start else START_USED
+        job.start_fate = START_REPLACED if started else START_USED
         copy(job.params, found, p)
         stop = found_stop
     solver.stop = stop

@@ -10,7 +10,7 @@ from steadfit.fitting.engine.robust_start import (
     half_count,
     mark_core,
 )
-from steadfit.fitting.engine.solver import MAX_STEPS, solve
+from steadfit.fitting.engine.solver import EXACT, MAX_STEPS, solve
 from steadfit.fitting.engine.state import Job, take
 from steadfit.numerics.linear import copy, fill
 from steadfit.numerics.order import sort_by
@@ -27,7 +27,10 @@ _TOLERANCE = 1e-8
 
 @kernel
 def _set_resolution(job: Job) -> None:
-    """One and a half steps of readings that are plainly quantized; otherwise rounding."""
+    """One and a half steps of readings that are plainly quantized; otherwise rounding.
+
+    Known noise sets a floor too: long runs of zero counts have almost no scatter of their own.
+    """
     points = job.points
     n = points.n
     for i in range(n):
@@ -45,6 +48,7 @@ def _set_resolution(job: Job) -> None:
     largest = max(abs(points.y[job.order[0]]), abs(points.y[job.order[n - 1]]))
     quantum = step if 1 < distinct <= 0.8 * n else 0.0
     job.resolution = max(max(1.5 * quantum, 1e-10 * largest) * lightest, 1e-150)
+    job.resolution = max(job.resolution, 3.0 * job.least_scale)
 
 
 @kernel
@@ -128,7 +132,7 @@ def _take_back_plausible(job: Job) -> int:
 
 
 @kernel
-def _take_back_unproven(job: Job, squares: float) -> int:
+def _take_back_unproven(job: Job, squares: float, shortfall: float) -> int:
     """F tests of the 1, 2, 4, ... mildest outliers, which pay for having picked the points."""
     n = job.points.n
     p = job.solver.p
@@ -145,7 +149,7 @@ def _take_back_unproven(job: Job, squares: float) -> int:
         for k in range(added):
             job.marks[job.order[k]] = 1
         copy(job.probe, job.params, p)
-        ratio = squares / _refit(job, job.marks, job.probe)
+        ratio = (squares + shortfall) / (_refit(job, job.marks, job.probe) + shortfall)
         log_p = log_beta_tail(ratio, 0.5 * (m - p), 0.5 * added) + log_choose(m + added, added)
         if log_p > math.log(job.evidence):
             job.kept[job.order[0]] = 1
@@ -249,10 +253,11 @@ def find_outliers(job: Job) -> int:
             if not squares < math.inf or m == n:
                 break
             job.scale = math.sqrt(squares / (m - p))
+            shortfall = max(0.0, job.least_scale * (m - p) - squares)
             _assess(job)
             if not (
                 _take_back_plausible(job)
-                or _take_back_unproven(job, squares)
+                or _take_back_unproven(job, squares, shortfall)
                 or _take_back_informative(job, n - m, squares)
             ):
                 break
@@ -274,8 +279,13 @@ def finish_biweight(job: Job) -> None:
     """The biweight at `scale`. A kept point's cutoff widens so that it always keeps some weight."""
     solver = job.solver
     points = job.points
-    scale = max(job.scale, job.resolution / 6.0)
+    scale = max(max(job.scale, job.resolution / 6.0), job.least_scale)
     solver.loss = SQUARES
+    if solver.counts:
+        # Counts are skewed, so the biweight would bias them. The kept ones all count in full.
+        take(job.part, points, job.kept)
+        solve(solver, job.part, job.params, EXACT, MAX_STEPS)
+        return
     measure(solver, points, job.params, 0)
     for i in range(points.n):
         solver.reach[i] = max(1.0, job.kept[i] * abs(solver.residual[i]) / (3.0 * scale))

@@ -83,7 +83,6 @@ class Job(Struct):
     part: Points
     params: Floats
     cost: float
-    has_start: int
     start_fate: int
     rivals: Floats  # the minima of the least-squares search, laid out as in `Search`
     n_rivals: int
@@ -94,6 +93,7 @@ class Job(Struct):
     n_candidates: int
     resolution: float  # residuals below this are rounding or quantization
     evidence: float  # the largest p value that counts as evidence against a point
+    least_scale: float  # 1 where the noise is known, else 0
     even_noise: int  # no weights were given
     scale: float
     remarks: int
@@ -105,6 +105,7 @@ class Job(Struct):
     fitted: Floats
     surprise: Floats  # each residual, discounted for leverage
     leverage: Floats
+    digest: Floats  # see digest.py
 
 
 @kernel

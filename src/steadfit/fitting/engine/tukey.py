@@ -43,7 +43,9 @@ def fit_tukey(job: Job, floor: float) -> None:
     for taken in range(_MAX_ROUNDS):
         solver.loss = SQUARES
         if measure(solver, points, job.params, 0) == math.inf:
+            copy(job.params, job.probe, solver.p)  # a mean count went below zero
             break
+        copy(job.probe, job.params, solver.p)
         # The median can hop between two points for ever, so later rounds move it only part way.
         share = 1.0 if taken < 100 else 0.9 ** (taken - 99.0)
         job.scale += share * (max(_median_residual(job), floor) - job.scale)

@@ -42,7 +42,8 @@ def resample(spread: Spread, threads: int | None) -> Floats:
     def work(chunk: int) -> Floats:
         random = np.random.default_rng([problem.seed, chunk])
         if problem.weighting == POISSON:
-            responses = random.poisson(np.maximum(optimum.fitted, 0), (size, optimum.n)) * 1.0
+            means = np.maximum(optimum.fitted[np.isin(optimum.problem.rows, problem.rows)], 0)
+            responses = random.poisson(means, (size, len(means))) * 1.0
         else:
             responses = optimum.fitted + sigma * _noise(spread, random, size)
         space = workspace_for(problem)

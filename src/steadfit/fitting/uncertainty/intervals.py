@@ -1,10 +1,10 @@
 """Intervals of the kind that was asked for, each computed once."""
 
-import functools
 import math
 
 import numpy as np
 
+from steadfit.core.lazy import lazy
 from steadfit.core.native import Floats
 from steadfit.fitting.estimators import rounding_level
 from steadfit.fitting.uncertainty.bootstrap import bootstrap_interval, resample
@@ -21,7 +21,7 @@ class Intervals:
         self.threads = threads
         self._known: dict[tuple[Quantity, str, float], tuple[float, float]] = {}
 
-    @functools.cached_property
+    @lazy
     def _replicates(self) -> Floats:
         return resample(self.spread, self.threads)
 

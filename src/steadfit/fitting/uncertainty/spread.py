@@ -1,10 +1,10 @@
 """Standard errors of the parameters, and of anything computed from them."""
 
-import functools
 import math
 
 import numpy as np
 
+from steadfit.core.lazy import lazy
 from steadfit.core.native import Floats
 from steadfit.fitting.engine.tukey import TUKEY_CUTOFF
 from steadfit.fitting.estimators import MEDIAN_PER_SIGMA
@@ -46,24 +46,28 @@ class Spread:
     def __init__(self, optimum: Optimum, widen: bool) -> None:
         self.optimum = optimum
         self.widen = widen
-        p = optimum.p
-        triangle = optimum.triangle[:p, :p]
-        self.lengths = optimum.lengths[:p]
+        self.rank = p = optimum.p
+        self._unit_errors = optimum.unit_errors.tolist()
+        self.flat = _NO_DIRECTIONS  # in which the curve does not change
         precision = optimum.problem.model.precision
-        # In units where each column of the Jacobian has length 1, the covariance is root @ root.T.
-        self.flat = _NO_DIRECTIONS  # directions in which the curve does not change
-        is_regular = min(triangle.diagonal().tolist()) > 1e3 * precision
-        if is_regular:
-            self.root = np.linalg.inv(triangle)
-        if not is_regular or np.vdot(self.root, self.root) > precision**-2:
-            _, sizes, directions = np.linalg.svd(triangle)
+        if not sum(self._unit_errors) < 1 / precision:
+            _, sizes, directions = np.linalg.svd(optimum.triangle[:p, :p])
             felt = sizes > precision
+            self.rank = int(felt.sum())
             self.root = directions[felt].T / sizes[felt]
             self.flat = directions[~felt]
-            self.lengths = np.where(self.lengths > 0, self.lengths, 1.0)
-        self.rank = self.root.shape[1]
 
-    @functools.cached_property
+    @lazy
+    def lengths(self) -> Floats:
+        lengths = self.optimum.lengths[:-1]
+        return np.where(lengths > 0, lengths, 1.0)
+
+    @lazy
+    def root(self) -> Floats:
+        """Where each column of the Jacobian has length 1, the covariance is root @ root.T."""
+        return np.asarray(np.linalg.inv(self.optimum.triangle[:-1, :-1]))
+
+    @lazy
     def residuals(self) -> Residuals:
         return Residuals(self.optimum)
 
@@ -83,7 +87,7 @@ class Spread:
             return optimum.n - self.rank
         return math.inf if optimum.problem.knows_noise else self.residuals.m - self.rank
 
-    @functools.cached_property
+    @lazy
     def noise(self) -> float:
         """What turns `root` into standard errors, for this estimator."""
         optimum = self.optimum
@@ -91,14 +95,14 @@ class Spread:
         noise = 1.0 if optimum.problem.knows_noise else self.scale
         if method == "lad":
             return _sparsity(optimum.residual, self.rank)
-        if trust is None:
+        if trust is None or optimum.is_likelihood:
             return noise
         if method == "tukey":
             cutoff = TUKEY_CUTOFF * MEDIAN_PER_SIGMA * self.scale
             return _biweight_noise(optimum.residual, cutoff, self.rank) * math.sqrt(trust.mean())
         return noise * math.sqrt(trust[optimum.kept].mean() / _BIWEIGHT_EFFICIENCY)
 
-    @functools.cached_property
+    @lazy
     def _sandwich_root(self) -> Floats | None:
         """For the HC3 errors, which hold however the noise varies."""
         residuals = self.residuals
@@ -108,12 +112,11 @@ class Spread:
         pulls *= (residuals.values / (1 - residuals.leverage))[:, None]
         return np.asarray(self.root @ np.linalg.qr(pulls, mode="r").T)
 
-    def _errors(self, directions: Floats | None) -> Floats:
-        """For rows of `directions`, in scaled units; for the parameters themselves if None."""
+    def _errors(self, directions: Floats) -> Floats:
+        """For rows of `directions`, in scaled units."""
 
         def sizes(root: Floats) -> Floats:
-            rows = root if directions is None else directions @ root
-            return np.sqrt(np.einsum("ij,ij->i", rows, rows))  # type: ignore[no-any-return]
+            return np.asarray(np.linalg.norm(directions @ root, axis=1))
 
         errors = self.noise * sizes(self.root)
         if self.widen:
@@ -121,14 +124,21 @@ class Spread:
                 errors = np.maximum(errors, sizes(self._sandwich_root))
             errors *= self.residuals.widening
         if len(self.flat):
-            whole = 1.0 if directions is None else np.linalg.norm(directions, axis=1)
+            whole = np.linalg.norm(directions, axis=1)
             errors[sizes(self.flat.T) > _INVOLVED * whole] = np.nan
         return errors
 
-    @functools.cached_property
-    def stderr(self) -> Floats:
+    @lazy
+    def stderr_list(self) -> list[float]:
         """NaN for a parameter that the data do not determine."""
-        return self._errors(None) / self.lengths
+        if self.widen or len(self.flat):
+            return list((self._errors(np.eye(self.optimum.p)) / self.lengths).tolist())
+        noise, lengths = self.noise, self.optimum.lengths.tolist()
+        return [noise * unit / length for unit, length in zip(self._unit_errors, lengths, strict=False)]
+
+    @lazy
+    def stderr(self) -> Floats:
+        return np.array(self.stderr_list)
 
     def error_of(self, gradients: Floats) -> Floats:
         """Standard errors of quantities, from their gradients in rows."""
@@ -147,7 +157,7 @@ class Spread:
         """The error that a cost which rises by 1 corresponds to."""
         return math.hypot(*(gradient / self.lengths) @ self.root)
 
-    @functools.cached_property
+    @lazy
     def correlation(self) -> Floats:
         sizes = np.linalg.norm(self.root, axis=1)
         sizes[np.isnan(self.stderr) | (sizes == 0)] = np.nan

@@ -83,6 +83,13 @@ def _uneven_noise(spread: Spread) -> str | None:
 
 
 def check(spread: Spread, name_rows: RowNames) -> Iterator[Finding]:
+    optimum = spread.optimum
+    if optimum.problem.weighting == POISSON and not optimum.is_likelihood and np.mean(optimum.fitted < 5) > 0.1:
+        yield Finding(
+            "low-counts",
+            f"Many counts are below 5, where they are so skewed that {optimum.solution.method} is "
+            "biased. Leave out --method.",
+        )
     if misfit := _misfit(spread, name_rows):
         yield Finding("lack-of-fit", misfit)
     elif spread.optimum.solution.remarks & PROTECTED_STRETCH:
