@@ -1,4 +1,4 @@
-"""How often each estimator's 95% intervals hold the true value, and model choice finds the truth."""
+"""How often 95% intervals hold the true value, and how often `compare` finds the true model."""
 
 import sys
 
@@ -32,8 +32,12 @@ def coverage(count, kinds):
     for name, (options, make, *arguments) in CASES.items():
         trials = list(sim.trials(make, count, *arguments))
         for kind in kinds:
-            shares = [np.mean([covers(t, method=m, ci=kind, **options) for t in trials]) for m in METHODS]
-            print(f"| {name} | {kind} | {' | '.join(f'{100 * s:.1f}' for s in shares)} |", flush=True)
+            shares = [
+                np.mean([covers(t, method=m, ci=kind, **options) for t in trials]) for m in METHODS
+            ]
+            print(
+                f"| {name} | {kind} | {' | '.join(f'{100 * s:.1f}' for s in shares)} |", flush=True
+            )
 
 
 def model_choice(count):

@@ -33,7 +33,9 @@ class Problem:
         self.y += ~self.good * np.ptp(clean) * random.uniform(0.2, 1, len(clean))
 
     def curve(self, values):
-        return evaluate(self.formula.right, self.columns | dict(zip(self.names, values, strict=True)))
+        return evaluate(
+            self.formula.right, self.columns | dict(zip(self.names, values, strict=True))
+        )
 
     def residuals(self, values):
         return ((self.curve(values) - self.y) / self.noise)[self.good]
@@ -44,20 +46,26 @@ class Problem:
             return np.sum(self.residuals(values) ** 2) <= 2 * best.cost * (1 + tolerance)
 
     def by_steadfit(self, method):
-        result = sf.fit(f"y = {self.formula.text}", data=self.columns | {"y": self.y}, method=method)
+        result = sf.fit(
+            f"y = {self.formula.text}", data=self.columns | {"y": self.y}, method=method
+        )
         return [result.params[name].value for name in self.names]
 
     def by_curve_fit(self):
         with warnings.catch_warnings(action="ignore"):
             try:
-                return curve_fit(lambda _, *v: self.curve(v), self.y, self.y, np.ones(len(self.names)))[0]
+                return curve_fit(
+                    lambda _, *v: self.curve(v), self.y, self.y, np.ones(len(self.names))
+                )[0]
             except (RuntimeError, ValueError):
                 return np.full(len(self.names), np.nan)
 
 
 def main(count=30):
     print(f"Percent of {count} draws from each family that reach the minimum.\n")
-    print("| families | `ls` | default | default, 10% spikes | `curve_fit` | median time, default |")
+    print(
+        "| families | `ls` | default | default, 10% spikes | `curve_fit` | median time, default |"
+    )
     print(f"|{' --- |' * 6}")
     missed = {}
     for label, module in (("unseen", unseen_families), ("tuned on", families)):
@@ -76,8 +84,16 @@ def main(count=30):
                 missed[family.formula] = missed.get(family.formula, 0) + (not plain)
         table = np.array(rows)
         shares = " | ".join(f"{100 * share:.1f}" for share in table[:, :4].mean(axis=0))
-        print(f"| {len(module.FAMILIES)} {label} | {shares} | {1e3 * np.median(table[:, 4]):.1f} ms |", flush=True)
-    print("\nMisses of `ls`:", *(f"{n} of {formula}" for formula, n in missed.items() if n), sep="\n  ")
+        print(
+            f"| {len(module.FAMILIES)} {label} | {shares} | {1e3 * np.median(table[:, 4]):.1f} ms "
+            "|",
+            flush=True,
+        )
+    print(
+        "\nMisses of `ls`:",
+        *(f"{n} of {formula}" for formula, n in missed.items() if n),
+        sep="\n  ",
+    )
 
 
 if __name__ == "__main__":

@@ -108,7 +108,9 @@ def exponentials(random, count, spikes):
     """`count` of the rates 0.5, 5 and 50, with equal amplitudes that add up to 1."""
     t = np.geomspace(1e-3, 10, 250)
     y = sum(np.exp(-rate * t) for rate in (0.5, 5, 50)[:count]) / count
-    return with_spikes(random, Trial(f"exp{count}", t, random.normal(y, 0.01), "k1", np.nan), spikes)
+    return with_spikes(
+        random, Trial(f"exp{count}", t, random.normal(y, 0.01), "k1", np.nan), spikes
+    )
 
 
 def trials(make, count, *arguments, **keywords):

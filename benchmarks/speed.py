@@ -46,11 +46,23 @@ def seconds(calls, trials, repeats):
 
 CASES = [
     ("`ls` from a start", ours(method="ls", start=START), by_curve_fit, 90, 0.0),
-    ("`ls` from a start, Python function", ours(decay, method="ls", start=START), by_curve_fit, 90, 0.0),
+    (
+        "`ls` from a start, Python function",
+        ours(decay, method="ls", start=START),
+        by_curve_fit,
+        90,
+        0.0,
+    ),
     ("`ls`, no start", ours(method="ls"), by_curve_fit, 90, 0.0),
     ("default, no start", ours(), by_soft_l1, 90, 0.0),
     ("default, no start, 13% spikes", ours(), by_soft_l1, 90, 0.13),
-    ("the same, with its verdict", ours(read=lambda r: (errors(r), r.status)), by_soft_l1, 90, 0.13),
+    (
+        "the same, with its verdict",
+        ours(read=lambda r: (errors(r), r.status)),
+        by_soft_l1,
+        90,
+        0.13,
+    ),
     ("the same, with all of `to_dict`", ours(read=sf.FitResult.to_dict), by_soft_l1, 90, 0.13),
     ("`ls`, no start", ours(method="ls"), by_curve_fit, 100_000, 0.0),
     ("default, no start, 13% spikes", ours(), by_soft_l1, 100_000, 0.13),
@@ -64,7 +76,10 @@ def main():
         trials = list(sim.trials(sim.decay, 100 if n < 1000 else 2, n, 0.02, share))
         mine, theirs = seconds([call, peer], trials, 7 if n < 1000 else 3)
         label = peer.__name__.removeprefix("by_")
-        print(f"| {name} | {n} | {1e3 * mine:.3g} ms | `{label}` | {1e3 * theirs:.3g} ms | {theirs / mine:.2g}x |")
+        print(
+            f"| {name} | {n} | {1e3 * mine:.3g} ms | `{label}` | {1e3 * theirs:.3g} ms | "
+            f"{theirs / mine:.2g}x |"
+        )
 
 
 if __name__ == "__main__":

@@ -20,7 +20,9 @@ def seconds(arguments, cache):
 
 def main():
     with tempfile.TemporaryDirectory() as cache:
-        seconds(["-c", "import steadfit.cli.main, steadfit.core.compiler"], cache)  # for the bytecode
+        seconds(
+            ["-c", "import steadfit.cli.main, steadfit.core.compiler"], cache
+        )  # for the bytecode
         peer = min(seconds(["-c", "import scipy.optimize, pandas"], cache) for _ in range(5))
         runs = {
             "first fit, which compiles": seconds(FIT, cache),

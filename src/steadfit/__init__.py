@@ -8,4 +8,13 @@ from steadfit.api.storage import load
 from steadfit.core.errors import InputError
 from steadfit.core.version import VERSION as __version__
 
-__all__ = ["Comparison", "Estimate", "FitResult", "InputError", "__version__", "compare", "fit", "load"]
+__all__ = [
+    "Comparison",
+    "Estimate",
+    "FitResult",
+    "InputError",
+    "__version__",
+    "compare",
+    "fit",
+    "load",
+]

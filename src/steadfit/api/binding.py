@@ -72,9 +72,13 @@ def _bound(
     right = _as_data(formula.right, {name: name for name in columns})
     findings = []
     if any(node.op == "pow" and node.args[0] is param("e") for node in walk([right])):
-        findings.append(Finding("name-clash", "e is a parameter here. For Euler's number write exp(...)."))
+        findings.append(
+            Finding("name-clash", "e is a parameter here. For Euler's number write exp(...).")
+        )
     predictors = tuple(columns)
-    return Binding(text, right, names, predictors, tuple(columns.values()), left, named, None, tuple(findings))
+    return Binding(
+        text, right, names, predictors, tuple(columns.values()), left, named, None, tuple(findings)
+    )
 
 
 def _parameter_names(function: Callable[..., Any], given: Sequence[str]) -> tuple[str, ...]:
@@ -82,7 +86,9 @@ def _parameter_names(function: Callable[..., Any], given: Sequence[str]) -> tupl
         arguments = list(inspect.signature(function).parameters.values())
     except (TypeError, ValueError):
         arguments = []
-    names = [a.name for a in arguments if a.kind in (a.POSITIONAL_ONLY, a.POSITIONAL_OR_KEYWORD)][1:]
+    names = [a.name for a in arguments if a.kind in (a.POSITIONAL_ONLY, a.POSITIONAL_OR_KEYWORD)][
+        1:
+    ]
     if any(a.kind is a.VAR_POSITIONAL for a in arguments):
         names += [name for name in given if name not in names]
     if not names:
@@ -108,13 +114,18 @@ def _bind_text_to_arrays(text: str, count: int) -> Binding:
     formula, named = _formula(text)
     used = formula.right.params
     numbered = tuple(f"x{j}" for j in range(1, count + 1))
-    predictors = named.predictors if named else numbered if count > 1 else ("x" if "x" in used else "t",)
+    predictors = (
+        named.predictors if named else numbered if count > 1 else ("x" if "x" in used else "t",)
+    )
     if len(predictors) != count:
-        raise InputError(f"{text} needs x with one row for each of {listing(predictors)}, not {count}.")
+        raise InputError(
+            f"{text} needs x with one row for each of {listing(predictors)}, not {count}."
+        )
     if not used >= set(predictors):
         expected = "x or t" if count == 1 else listing(numbered)
         raise InputError(
-            f"The formula must call its predictor {expected}, but it has only {listing(formula.names) or 'numbers'}. "
+            f"The formula must call its predictor {expected}, but it has only "
+            f"{listing(formula.names) or 'numbers'}. "
             "Rename it, or give the columns by name: data={'S': ..., 'v': ...}."
         )
     left = formula.left or param("y")
@@ -138,14 +149,19 @@ def bind_to_arrays(model: ModelLike, count: int, given: Sequence[str]) -> Bindin
 
 def _callable(model: object) -> Callable[..., Any]:
     if not callable(model):
-        raise InputError(f"The model must be a formula, a model's name or a function, not {type(model).__name__}.")
+        raise InputError(
+            "The model must be a formula, a model's name or a function, not "
+            f"{type(model).__name__}."
+        )
     return model
 
 
 class _TableBinder:
     """`x` and `y` are the columns chosen with --x and --y. `aside` hold sigmas or labels."""
 
-    def __init__(self, table: Table, x: Sequence[str], y: Sequence[str], aside: Sequence[str]) -> None:
+    def __init__(
+        self, table: Table, x: Sequence[str], y: Sequence[str], aside: Sequence[str]
+    ) -> None:
         for flag, names in (("--x", x), ("--y", y)):
             for name in names:
                 table.numbers(name, flag)
@@ -159,7 +175,9 @@ class _TableBinder:
         # Unless told otherwise, a column called x is x, and one called y is not.
         free.sort(key=lambda name: (name != "x", name == "y"))
         if len(self.x) > count:
-            raise InputError(f"--x names {len(self.x)} columns, but the model has a place for {count}.")
+            raise InputError(
+                f"--x names {len(self.x)} columns, but the model has a place for {count}."
+            )
         return [*self.x, *free][:count]
 
     def responses(self, used: Sequence[str], count: int) -> list[str]:
@@ -175,7 +193,9 @@ class _TableBinder:
 
     def function(self, function: Callable[..., Any], given: Sequence[str]) -> list[Binding]:
         columns = self.x_columns(max(1, len(self.x)), self.y)
-        return [_bind_function(function, tuple(columns), r, given) for r in self.responses(columns, 1)]
+        return [
+            _bind_function(function, tuple(columns), r, given) for r in self.responses(columns, 1)
+        ]
 
     def named(self, text: str, formula: Formula, named: NamedModel) -> list[Binding]:
         count = len(named.predictors)
@@ -197,32 +217,53 @@ class _TableBinder:
             return True
         # Every other column is a response in turn, unless the formula plainly needs it as data.
         others = set(self.signals) - formula.right.params - set(self.x_columns(1, ()))
-        return name not in self.signals or bool(others and not linear_parameters(formula.right, [name]))
+        return name not in self.signals or bool(
+            others and not linear_parameters(formula.right, [name])
+        )
 
     def formula(self, text: str, formula: Formula) -> list[Binding]:
         table = self.table
         for name in sorted(formula.quoted):
             table.require(name, "The formula")
         left = formula.left or param("y")
-        is_open = formula.left is None or ("y" in left.params and ("y" not in table.columns or bool(self.y)))
-        stated = [name for name in formula.names if name in left.params and not (is_open and name == "y")]
+        is_open = formula.left is None or (
+            "y" in left.params and ("y" not in table.columns or bool(self.y))
+        )
+        stated = [
+            name for name in formula.names if name in left.params and not (is_open and name == "y")
+        ]
         for name in stated:
             table.numbers(name, "The left side of the formula")
         if not left.params:
-            raise InputError("The left side of the formula must name the response, as in y = A*exp(-k*x).")
+            raise InputError(
+                "The left side of the formula must name the response, as in y = A*exp(-k*x)."
+            )
         if not is_open and set(self.y) - set(stated):
-            raise InputError("The left side and --y name different responses. Write y = ... to use --y.")
-        known = list(self.y) if is_open else [n for n in stated if n not in formula.right.params] or stated
+            raise InputError(
+                "The left side and --y name different responses. Write y = ... to use --y."
+            )
+        known = (
+            list(self.y)
+            if is_open
+            else [n for n in stated if n not in formula.right.params] or stated
+        )
         on_right = [name for name in formula.names if name in formula.right.params]
-        columns = {n: n for n in on_right if n in table.columns and self.is_predictor(n, formula, known)}
+        columns = {
+            n: n for n in on_right if n in table.columns and self.is_predictor(n, formula, known)
+        }
         alias = next((name for name in ("x", "t") if name in on_right), None)
         if alias and alias not in table.columns and (is_open or self.x or not columns):
-            behind = [name for name in self.x_columns(max(1, len(self.x)), known) if name not in columns]
+            behind = [
+                name for name in self.x_columns(max(1, len(self.x)), known) if name not in columns
+            ]
             columns = dict(zip([alias], behind, strict=False)) | columns
         if not columns:
             raise self.no_predictor(on_right, known)
         if unused := [name for name in self.x if name not in columns.values()]:
-            raise InputError(f"--x names '{unused[0]}', but the formula does not use it. Write {quoted(unused[0])} in it.")
+            raise InputError(
+                f"--x names '{unused[0]}', but the formula does not use it. Write "
+                f"{quoted(unused[0])} in it."
+            )
         for column in columns.values():
             table.numbers(column, "The formula")
         own = {name: name for name in stated}
@@ -235,8 +276,10 @@ class _TableBinder:
         others = [column for column in self.table.columns if column not in responses]
         hints = [f" For {name}:{hint}" for name in names if (hint := suggestion(name, others))]
         return InputError(
-            f"The formula has no predictor: no name on its right side ({listing(names) or 'it has none'}) is a "
-            f"column of {self.table.source}{' other than the response' * bool(set(names) & set(responses))}."
+            "The formula has no predictor: no name on its right side "
+            f"({listing(names) or 'it has none'}) is a "
+            "column of "
+            f"{self.table.source}{' other than the response' * bool(set(names) & set(responses))}."
             f"{''.join(hints[:1])} The columns are {listing(map(repr, self.table.columns))}; "
             "x stands for the first."
         )
@@ -255,7 +298,12 @@ class _TableBinder:
 
 
 def bind_to_table(
-    model: ModelLike, table: Table, x: Sequence[str], y: Sequence[str], aside: Sequence[str], given: Sequence[str]
+    model: ModelLike,
+    table: Table,
+    x: Sequence[str],
+    y: Sequence[str],
+    aside: Sequence[str],
+    given: Sequence[str],
 ) -> list[Binding]:
     """One binding for each response."""
     binder = _TableBinder(table, x, y, aside)

@@ -30,9 +30,15 @@ def _in_row_order_of(first: Analysis, other: Analysis) -> Analysis:
         return other
     order = np.argsort(other.problem.rows)[np.argsort(np.argsort(first.problem.rows))]
     solution = other.solution
-    arrays = {k: getattr(solution, k)[order] for k in ("weight", "trust", "kept") if getattr(solution, k) is not None}
+    arrays = {
+        k: getattr(solution, k)[order]
+        for k in ("weight", "trust", "kept")
+        if getattr(solution, k) is not None
+    }
     solution = dataclasses.replace(solution, **arrays)
-    return Analysis(other.problem.only(order), solution, other.asked, other.name_rows, other.threads)
+    return Analysis(
+        other.problem.only(order), solution, other.asked, other.name_rows, other.threads
+    )
 
 
 class Comparison:
@@ -53,7 +59,9 @@ class Comparison:
     @property
     def weights(self) -> dict[str, float]:
         """Each model's share of the evidence, from BIC."""
-        return {name: score.weight for name, score in zip(self._fits, self._ranking.scores, strict=True)}
+        return {
+            name: score.weight for name, score in zip(self._fits, self._ranking.scores, strict=True)
+        }
 
     @property
     def best(self) -> str | None:
@@ -74,7 +82,8 @@ class Comparison:
                 for (name, result), score in zip(self._fits.items(), ranking.scores, strict=True)
             ],
             "tests": [
-                {"simpler": names[i], "fuller": names[j], **test._asdict()} for i, j, test in ranking.tests
+                {"simpler": names[i], "fuller": names[j], **test._asdict()}
+                for i, j, test in ranking.tests
             ],
         }
         return dict(plain(entry))
@@ -82,7 +91,9 @@ class Comparison:
     def _summary(self) -> ComparisonSummary:
         entry = self.to_dict()
         shown = self._fits[self.best or next(iter(self._fits))]
-        return ComparisonSummary(entry, RowNames(shown._setup.lines)(entry["outliers"]), shown._summary())
+        return ComparisonSummary(
+            entry, RowNames(shown._setup.lines)(entry["outliers"]), shown._summary()
+        )
 
     def __repr__(self) -> str:
         return self._summary().text()
@@ -97,7 +108,9 @@ def _own_options(options: FitOptions, binding: Binding, all_names: set[str]) -> 
     for key in ("start", "fix", "bound"):
         given = getattr(options, key) or {}
         for name in given.keys() - all_names:
-            raise InputError(f"{flag(key)} names '{name}', which no model has.{suggestion(name, all_names)}")
+            raise InputError(
+                f"{flag(key)} names '{name}', which no model has.{suggestion(name, all_names)}"
+            )
         own[key] = {name: value for name, value in given.items() if name in binding.names}
     foreign = all_names - set(binding.names)
     own["derive"] = {}
@@ -111,22 +124,29 @@ def _own_options(options: FitOptions, binding: Binding, all_names: set[str]) -> 
 
 def _left_side(table: Table, binding: Binding) -> Node:
     """With columns told apart by their values, since arrays go by any name."""
-    return substitute(binding.left, {data(name): data(str(id(table.columns[name]))) for name in binding.left.columns})
+    return substitute(
+        binding.left,
+        {data(name): data(str(id(table.columns[name]))) for name in binding.left.columns},
+    )
 
 
-def compare_curves(curves: Sequence[tuple[Table, Binding]], options: FitOptions, by_line: bool) -> Comparison:
+def compare_curves(
+    curves: Sequence[tuple[Table, Binding]], options: FitOptions, by_line: bool
+) -> Comparison:
     if len(curves) < 2:
         raise InputError("Give two or more models to compare.")
     bindings = [binding for _, binding in curves]
     if len({_left_side(*curve) for curve in curves}) > 1:
         raise InputError(
-            f"The models have different left sides ({listing(dict.fromkeys(b.response for b in bindings))}), so "
+            "The models have different left sides "
+            f"({listing(dict.fromkeys(b.response for b in bindings))}), so "
             "their residuals cannot be compared. Write all of them for the same response."
         )
     rows = [set(points_for(*curve, options, by_line).rows.tolist()) for curve in curves]
     if partly := set.union(*rows) - set.intersection(*rows):
         raise InputError(
-            f"Only some of the models can use {curves[0][0].name_rows(partly)}, because of a gap or of --range. "
+            f"Only some of the models can use {curves[0][0].name_rows(partly)}, because of a gap "
+            "or of --range. "
             "All must be judged on the same points, so leave these out with --exclude."
         )
     all_names = {name for binding in bindings for name in binding.names}
@@ -135,7 +155,9 @@ def compare_curves(curves: Sequence[tuple[Table, Binding]], options: FitOptions,
         if binding.text in fits and not binding.function:
             raise InputError(f"The model {binding.text} is given twice. Keep one.")
         name = f"{binding.text} #{number}" if binding.text in fits else binding.text
-        fits[name] = fit_curve(table, binding, _own_options(options, binding, all_names), by_line=by_line)
+        fits[name] = fit_curve(
+            table, binding, _own_options(options, binding, all_names), by_line=by_line
+        )
     return Comparison(fits)
 
 
@@ -153,4 +175,6 @@ def compare(
     settings = fit_options(options)
     table = None if data is None else as_table(data)
     y = as_floats(y, "y") if data is None and y is not None else y
-    return compare_curves([one_curve(model, x, y, table, settings) for model in several(models)], settings, False)
+    return compare_curves(
+        [one_curve(model, x, y, table, settings) for model in several(models)], settings, False
+    )

@@ -24,7 +24,11 @@ _MOST_LEVELS = 8  # of the other predictors, each drawn as a curve of its own
 def _grid(x: Floats) -> Floats:
     """Dense on the axis that will be used, and through every measured x."""
     positive = x[x > 0]
-    fine = np.geomspace(positive.min(), x.max(), 500) if wants_log_axis(x) else np.linspace(x.min(), x.max(), 500)
+    fine = (
+        np.geomspace(positive.min(), x.max(), 500)
+        if wants_log_axis(x)
+        else np.linspace(x.min(), x.max(), 500)
+    )
     return np.union1d(fine, x[:: max(1, len(x) // 2000)])
 
 
@@ -41,7 +45,9 @@ def _traces(result: FitResult, levels: Floats, labels: list[str]) -> list[Trace]
         x = np.vstack([grid, np.repeat(others[:, None], len(grid), axis=1)])
         trace = Trace(label, grid, problem.model.values(analysis.solution.values, x))
         if len(labels) == 1:
-            confidence, prediction = (band(analysis.spread, x, level, kind) for kind in (False, True))
+            confidence, prediction = (
+                band(analysis.spread, x, level, kind) for kind in (False, True)
+            )
             trace = trace._replace(confidence=confidence, prediction=prediction)
             if analysis.asked == "auto" and result.outliers:
                 plain_values = analysis.by_method("ls").solution.values
@@ -56,9 +62,17 @@ def _drawing(result: FitResult, title: str) -> Drawing:
     columns = [setup.predictors[name] for name in problem.model.predictors]
     n = len(problem.y)
     drawing = Drawing(
-        title, result.status, columns[0], setup.response, setup.options.level,
-        problem.x[0], problem.y, np.zeros(n, int), np.zeros(n, bool), [],
-    )  # fmt: skip
+        title,
+        result.status,
+        columns[0],
+        setup.response,
+        setup.options.level,
+        problem.x[0],
+        problem.y,
+        np.zeros(n, int),
+        np.zeros(n, bool),
+        [],
+    )
     if analysis.failure:
         return drawing
     optimum = analysis.spread.optimum
@@ -66,11 +80,16 @@ def _drawing(result: FitResult, title: str) -> Drawing:
     if len(columns) > 1:
         levels, group = np.unique(problem.x[1:], axis=1, return_inverse=True)
     if levels.shape[1] <= min(_MOST_LEVELS, n // 2):
-        labels = [", ".join(f"{c} = {v:g}" for c, v in zip(columns[1:], values, strict=True)) for values in levels.T]
+        labels = [
+            ", ".join(f"{c} = {v:g}" for c, v in zip(columns[1:], values, strict=True))
+            for values in levels.T
+        ]
         drawing = drawing._replace(group=group.ravel(), traces=_traces(result, levels, labels))
     if not drawing.traces:
         ends = np.array([optimum.fitted.min(), optimum.fitted.max()])
-        drawing = drawing._replace(x=optimum.fitted, x_label=f"fitted {setup.response}", traces=[Trace("", ends, ends)])
+        drawing = drawing._replace(
+            x=optimum.fitted, x_label=f"fitted {setup.response}", traces=[Trace("", ends, ends)]
+        )
     shape = analysis.noise_shape
     has_histogram = n >= FEWEST_FOR_A_HISTOGRAM and analysis.spread.residuals.is_noise
     return drawing._replace(
@@ -82,16 +101,22 @@ def _drawing(result: FitResult, title: str) -> Drawing:
     )
 
 
-def draw_fits(results: Sequence[FitResult], path: str | os.PathLike[str] | None, titles: Sequence[str] = ()) -> "Figure":
+def draw_fits(
+    results: Sequence[FitResult], path: str | os.PathLike[str] | None, titles: Sequence[str] = ()
+) -> "Figure":
     several_files = len({result._setup.source for result in results}) > 1
     titles = titles or [
-        r._setup.formula if len(results) == 1 else f"{r._setup.source}: " * several_files + r._setup.response
+        r._setup.formula
+        if len(results) == 1
+        else f"{r._setup.source}: " * several_files + r._setup.response
         for r in results
     ]
     if path is not None:
         check_output(os.fspath(path), FIGURE_SUFFIXES)
     with np.errstate(all="ignore"):
-        figure = fit_figure([_drawing(result, title) for result, title in zip(results, titles, strict=True)])
+        figure = fit_figure(
+            [_drawing(result, title) for result, title in zip(results, titles, strict=True)]
+        )
     if path is not None:
         with writing(os.fspath(path)) as partial:
             save_figure(figure, partial)

@@ -37,7 +37,9 @@ class Estimate:
         values = self._analysis.solution.values
         if self._analysis.failure and not self.fixed:
             return math.nan
-        return float(self._quantity.value(values) if self._position is None else values[self._position])
+        return float(
+            self._quantity.value(values) if self._position is None else values[self._position]
+        )
 
     @property
     def stderr(self) -> float:

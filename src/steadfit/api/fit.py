@@ -23,6 +23,7 @@ from steadfit.io.delimited import read_table
 from steadfit.io.table import Table, as_floats, table_of
 from steadfit.models.callback import CallbackModel, UserFunction
 
+_NOTHING = {type(None)}
 
 
 def fit_options(given: Mapping[str, Any]) -> FitOptions:
@@ -33,18 +34,26 @@ def _named_in(options: FitOptions) -> list[str]:
     return [*(options.start or ()), *(options.fix or ())]
 
 
-def bindings_for(model: ModelLike, table: Table, x: Any, y: Any, options: FitOptions) -> list[Binding]:
+def bindings_for(
+    model: ModelLike, table: Table, x: Any, y: Any, options: FitOptions
+) -> list[Binding]:
     """`x` and `y` each name columns, or are None."""
-    x, y = ([] if names is None else list(dict.fromkeys(map(str, several(names)))) for names in (x, y))
+    x, y = (
+        [] if names is None else list(dict.fromkeys(map(str, several(names)))) for names in (x, y)
+    )
     return bind_to_table(model, table, x, y, columns_aside(options), _named_in(options))
 
 
 def _from_arrays(model: ModelLike, x: Any, y: Any, options: FitOptions) -> tuple[Table, Binding]:
     if x is None or y is None:
-        raise InputError("Give x and y, as in fit(model, x, y), or a table, as in fit(model, data=table).")
+        raise InputError(
+            "Give x and y, as in fit(model, x, y), or a table, as in fit(model, data=table)."
+        )
     y = as_floats(y, "y")
     if y.ndim != 1:
-        raise InputError(f"y must be one list of numbers, not of shape {y.shape}. Fit one curve at a time.")
+        raise InputError(
+            f"y must be one list of numbers, not of shape {y.shape}. Fit one curve at a time."
+        )
     if isinstance(x, Mapping):
         table = table_of({**x, "y": y})
         return table, bindings_for(model, table, None, "y", options)[0]
@@ -52,7 +61,9 @@ def _from_arrays(model: ModelLike, x: Any, y: Any, options: FitOptions) -> tuple
     x = x[None] if x.ndim == 1 else x.T if x.ndim == 2 and x.shape[1] != len(y) else x
     if x.ndim != 2 or x.shape[1] != len(y) or not len(x):
         size = x.size if x.ndim != 2 or len(x) == 1 else len(x)
-        raise InputError(f"x has {counted(size, 'value')} but y has {len(y)}. Give one x for each y.")
+        raise InputError(
+            f"x has {counted(size, 'value')} but y has {len(y)}. Give one x for each y."
+        )
     binding = bind_to_arrays(model, len(x), _named_in(options))
     columns = {name: x[j] for j, name in enumerate(binding.columns)}
     for name in binding.left.columns:
@@ -64,7 +75,9 @@ def as_table(data: Any) -> Table:
     return read_table(os.fspath(data)) if isinstance(data, str | os.PathLike) else table_of(data)
 
 
-def one_curve(model: ModelLike, x: Any, y: Any, data: Any, options: FitOptions) -> tuple[Table, Binding]:
+def one_curve(
+    model: ModelLike, x: Any, y: Any, data: Any, options: FitOptions
+) -> tuple[Table, Binding]:
     if data is None:
         return _from_arrays(model, x, y, options)
     table = data if isinstance(data, Table) else as_table(data)
@@ -73,7 +86,9 @@ def one_curve(model: ModelLike, x: Any, y: Any, data: Any, options: FitOptions) 
     bindings = bindings_for(model, table, x, y, options)
     if len(bindings) > 1:
         names = listing(repr(binding.response) for binding in bindings)
-        raise InputError(f"The response could be {names.replace(' and ', ' or ')}. Choose one with y=...")
+        raise InputError(
+            f"The response could be {names.replace(' and ', ' or ')}. Choose one with y=..."
+        )
     return table, bindings[0]
 
 
@@ -89,14 +104,21 @@ def _is_faithful(result: FitResult, binding: Binding) -> bool:
     if analysis.failure:
         return False
     values = dict(zip(problem.model.order, analysis.solution.values, strict=True))
-    own = UserFunction(binding.function, binding.names, result._setup.fixed)(problem.given_x, values)
+    own = UserFunction(binding.function, binding.names, result._setup.fixed)(
+        problem.given_x, values
+    )
     traced = analysis.spread.optimum.fitted
     difference = own[problem.rows] - traced
     return bool(np.vdot(difference, difference) <= 1e-16 * np.vdot(traced, traced))
 
 
 def fit_curve(
-    table: Table, binding: Binding, options: FitOptions, *, by_line: bool = False, alone: bool = True
+    table: Table,
+    binding: Binding,
+    options: FitOptions,
+    *,
+    by_line: bool = False,
+    alone: bool = True,
 ) -> FitResult:
     """A curve that is not `alone` fails for too few points, so as not to stop the others."""
     points = points_for(table, binding, options, by_line)
@@ -104,7 +126,9 @@ def fit_curve(
     if not len(rows) and alone:
         raise InputError(
             f"No usable point is left in {table.source}. "
-            + " ".join([f.message for f in points.findings] or ["Check the data, --range and --where."])
+            + " ".join(
+                [f.message for f in points.findings] or ["Check the data, --range and --where."]
+            )
         )
     parameters = parameters_for(binding, options, points.predictors, points.given_x)
     model = parameters.model
@@ -116,9 +140,18 @@ def fit_curve(
             "Add points, or hold a parameter with --fix."
         )
     problem = Problem(
-        model, points.x, points.y, points.weight, points.weighting, rows, points.given_x,
-        parameters.start, parameters.lower, parameters.upper, options.seed,
-    )  # fmt: skip
+        model,
+        points.x,
+        points.y,
+        points.weight,
+        points.weighting,
+        rows,
+        points.given_x,
+        parameters.start,
+        parameters.lower,
+        parameters.upper,
+        options.seed,
+    )
     notes = tuple(Finding("file-note", note) for note in table.notes)
     setup = setup_for(binding, parameters.fixed, parameters.derived, options)._replace(
         findings=binding.findings + points.findings + notes, source=table.source, lines=table.lines
@@ -181,7 +214,8 @@ def fit(
     Raises:
         InputError: For bad input. A fit that fails is a result with the status "failed".
     """
-    if data is where is range is exclude is derive is sigma is weights is None and not relative_sigma:
+    extras = (data, where, range, exclude, derive, sigma, weights)
+    if set(map(type, extras)) == _NOTHING and not relative_sigma:
         quick = quick_fit(model, x, y, start, fix, bound, method, ci, level, seed, threads)
         if quick and _is_faithful(*quick):
             return quick[0]

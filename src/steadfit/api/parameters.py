@@ -35,7 +35,8 @@ def _check_names(names: Iterable[str], flag: str, binding: Binding) -> None:
             is_data = name in binding.predictors or name in binding.left.columns
             raise InputError(
                 f"{flag} names '{name}', which is {'a column here, ' * is_data}not a parameter."
-                f"{suggestion(str(name), binding.names)} The parameters are {listing(binding.names)}."
+                f"{suggestion(str(name), binding.names)} The parameters are "
+                f"{listing(binding.names)}."
             )
 
 
@@ -44,11 +45,14 @@ def _with_fixed(root: Node, fixed: tuple[tuple[str, float], ...]) -> Node:
     return substitute(root, {param(name): const(value) for name, value in fixed})
 
 
-def _model(binding: Binding, fixed: Mapping[str, float], predictors: tuple[str, ...], x: Floats) -> Model:
+def _model(
+    binding: Binding, fixed: Mapping[str, float], predictors: tuple[str, ...], x: Floats
+) -> Model:
     free = tuple(name for name in binding.names if name not in fixed)
     if not free:
         raise InputError(
-            f"There is nothing to fit: {'every parameter is fixed' if fixed else 'every name in the formula is a column'}. "
+            "There is nothing to fit: "
+            f"{'every parameter is fixed' if fixed else 'every name in the formula is a column'}. "
             "Leave one parameter free."
         )
     if binding.right is not None:
@@ -60,13 +64,18 @@ def _model(binding: Binding, fixed: Mapping[str, float], predictors: tuple[str, 
 
 @functools.lru_cache(maxsize=128)
 def _derived(
-    formulas: tuple[tuple[str, str], ...], names: tuple[str, ...], fixed: tuple[tuple[str, float], ...]
+    formulas: tuple[tuple[str, str], ...],
+    names: tuple[str, ...],
+    fixed: tuple[tuple[str, float], ...],
 ) -> dict[str, Node]:
     derived: dict[str, Node] = {}
     for name, text in formulas:
         formula = parse(text)
         if name in names or formula.left is not None:
-            raise InputError(f'--derive needs a new name and one formula, as in "half=log(2)/k", not {name}={text}.')
+            raise InputError(
+                f'--derive needs a new name and one formula, as in "half=log(2)/k", '
+                f"not {name}={text}."
+            )
         for unknown in sorted(formula.right.params - {*names, *derived}):
             raise InputError(
                 f"--derive {name} uses '{unknown}', which is not a parameter."
@@ -77,7 +86,9 @@ def _derived(
     return derived
 
 
-def parameters_for(binding: Binding, options: FitOptions, predictors: tuple[str, ...], x: Floats) -> Parameters:
+def parameters_for(
+    binding: Binding, options: FitOptions, predictors: tuple[str, ...], x: Floats
+) -> Parameters:
     """`predictors` name the rows of x."""
     start, fixed, bounds = options.start or {}, dict(options.fix or {}), options.bound or {}
     formulas = options.derive or {}

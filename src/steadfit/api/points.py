@@ -51,7 +51,8 @@ def _matches(table: Table, column: str, wanted: list[str]) -> Mask:
         if not found.any():
             values = table.cells.get(column) or [f"{v:g}" for v in table.columns[column]]
             raise InputError(
-                f"--where {column}={value} matches no row of {table.source}.{suggestion(value, set(values))} "
+                f"--where {column}={value} matches no row of "
+                f"{table.source}.{suggestion(value, set(values))} "
                 f"The column holds {listing(dict.fromkeys(values))}."
             )
         chosen |= found
@@ -95,7 +96,8 @@ def _formula_weights(table: Table, text: str, aliases: Mapping[str, Floats]) -> 
     if unknown or formula.left is not None:
         name = unknown[0] if unknown else text
         raise InputError(
-            f"--weights must be {', '.join(WEIGHT_KINDS)} or a formula in the columns, and '{name}' "
+            f"--weights must be {', '.join(WEIGHT_KINDS)} or a formula in the columns, and "
+            f"'{name}' "
             f"is none of these.{suggestion(name, [*WEIGHT_KINDS, *values])} The columns are "
             f"{listing(map(repr, table.columns))}."
         )
@@ -105,7 +107,10 @@ def _formula_weights(table: Table, text: str, aliases: Mapping[str, Floats]) -> 
 def _refuse(table: Table, bad: Mask, values: Floats, what: str, advice: str) -> None:
     if bad.any():
         rows = np.flatnonzero(bad)
-        raise InputError(f"{what}, but it is {values[rows[0]]:g} on {table.name_rows(rows)} of {table.source}. {advice}")
+        raise InputError(
+            f"{what}, but it is {values[rows[0]]:g} on {table.name_rows(rows)} of {table.source}. "
+            f"{advice}"
+        )
 
 
 def _weights(
@@ -114,7 +119,13 @@ def _weights(
     """1 / sigma, which is NaN where it is missing, and the kind of weighting."""
     if options.sigma is not None:
         sigma = _sigmas(table, options.sigma)
-        _refuse(table, usable & (sigma <= 0), sigma, "Sigma must be above zero", "Correct it, or use --exclude.")
+        _refuse(
+            table,
+            usable & (sigma <= 0),
+            sigma,
+            "Sigma must be above zero",
+            "Correct it, or use --exclude.",
+        )
         weight = np.where(np.isfinite(sigma), 1 / sigma, np.nan)
         return weight, problem.PROPORTIONAL if options.relative_sigma else problem.ABSOLUTE
     if options.weights == problem.POISSON:
@@ -124,14 +135,17 @@ def _weights(
     if options.weights is None or options.weights in WEIGHT_KINDS:
         return None, options.weights or problem.EVEN
     aliases = {"x": x, "t": x, "y": y} | {
-        name: table.columns[column] for name, column in zip(binding.predictors, binding.columns, strict=True)
+        name: table.columns[column]
+        for name, column in zip(binding.predictors, binding.columns, strict=True)
     }
     weights = _formula_weights(table, options.weights, aliases)
     for name in parse(options.weights).right.params & table.columns.keys():
         usable = usable & np.isfinite(table.columns[name])
     bad = usable & ~((weights > 0) & np.isfinite(weights))
     advice = "Use max(...) to keep it from zero and infinity, or use --exclude."
-    _refuse(table, bad, weights, f"The weight {options.weights} must be finite and above zero", advice)
+    _refuse(
+        table, bad, weights, f"The weight {options.weights} must be finite and above zero", advice
+    )
     return np.where(usable, np.sqrt(weights), np.nan), problem.PROPORTIONAL
 
 
@@ -148,7 +162,10 @@ def _skipped(table: Table, binding: Binding, skipped: Mask) -> Finding:
     cause = f" ({listing(map(repr, texts), 4)})" * bool(texts)
     if not binding.left.name:
         cause += f", or no value of {binding.response}"
-    return Finding("rows-skipped", f"Skipped {counted(len(rows), 'row')} with a gap{cause}: {table.name_rows(rows)}.")
+    return Finding(
+        "rows-skipped",
+        f"Skipped {counted(len(rows), 'row')} with a gap{cause}: {table.name_rows(rows)}.",
+    )
 
 
 def _most_varied_first(binding: Binding, x: Floats) -> tuple[tuple[str, ...], Floats]:
@@ -168,7 +185,13 @@ def points_for(table: Table, binding: Binding, options: FitOptions, by_line: boo
     chosen = _chosen(table, first, options, by_line)
     usable = chosen & np.isfinite(y) & np.isfinite(x).all(axis=0)
     advice = "Rescale it, or leave it out with --exclude."
-    _refuse(table, usable & (np.abs(y) > problem.LARGEST_RESPONSE), y, "The response must stay below 1e150", advice)
+    _refuse(
+        table,
+        usable & (np.abs(y) > problem.LARGEST_RESPONSE),
+        y,
+        "The response must stay below 1e150",
+        advice,
+    )
     with np.errstate(all="ignore"):
         weight, weighting = _weights(table, binding, options, first, y, usable)
     if weight is not None:

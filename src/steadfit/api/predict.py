@@ -22,11 +22,15 @@ def _columns(result: FitResult, table: Table, chosen: list[str]) -> list[str]:
     ]
 
 
-def predictions(result: FitResult, table: Table, chosen: list[str], level: float | None) -> dict[str, Any]:
+def predictions(
+    result: FitResult, table: Table, chosen: list[str], level: float | None
+) -> dict[str, Any]:
     """`interval` is for a new reading, and `ci` for the curve itself."""
     columns = _columns(result, table, chosen)
     try:
-        x = np.array([table.numbers(column, "--x" if chosen else "The saved model") for column in columns])
+        x = np.array(
+            [table.numbers(column, "--x" if chosen else "The saved model") for column in columns]
+        )
     except InputError as error:
         raise InputError(f"{error} Choose the predictor with --x.") from None
     by_name = dict(zip(result._setup.predictors.values(), x, strict=True))
@@ -41,15 +45,29 @@ def predictions(result: FitResult, table: Table, chosen: list[str], level: float
     findings += [Finding("file-note", note) for note in table.notes]
     if gaps.any():
         rows = np.flatnonzero(gaps)
-        findings.append(Finding("rows-skipped", f"No prediction for {counted(len(rows), 'row')} with a gap: {table.name_rows(rows)}."))
+        findings.append(
+            Finding(
+                "rows-skipped",
+                f"No prediction for {counted(len(rows), 'row')} with a gap: "
+                f"{table.name_rows(rows)}.",
+            )
+        )
     entry = {
         "curve": result._setup.response,
         "formula": result._setup.formula,
         "status": result.status,
         "level": level,
         "predictions": [
-            {"x": dict(zip(columns, point, strict=True)), "value": row[0], "interval": row[1:3], "ci": row[3:], "outside": beyond}
-            for point, row, beyond in zip(x.T.tolist(), numbers.T.tolist(), outside.tolist(), strict=True)
+            {
+                "x": dict(zip(columns, point, strict=True)),
+                "value": row[0],
+                "interval": row[1:3],
+                "ci": row[3:],
+                "outside": beyond,
+            }
+            for point, row, beyond in zip(
+                x.T.tolist(), numbers.T.tolist(), outside.tolist(), strict=True
+            )
         ],
         "warnings": [finding._asdict() for finding in findings],
     }

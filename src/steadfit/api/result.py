@@ -8,11 +8,11 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from steadfit.core.lazy import lazy
 from steadfit.api.binding import Binding
 from steadfit.api.estimate import Estimate
 from steadfit.core.errors import InputError, listing
 from steadfit.core.findings import Finding
+from steadfit.core.lazy import lazy
 from steadfit.core.native import Floats, Ints
 from steadfit.core.rows import IN_MEMORY, RowNames
 from steadfit.fitting.analysis import SIDE_BY_SIDE, Analysis
@@ -45,9 +45,21 @@ class Setup(NamedTuple):
     lines: Ints | None = None
 
 
-def setup_for(binding: Binding, fixed: dict[str, float], derived: dict[str, Node], options: FitOptions) -> Setup:
+def setup_for(
+    binding: Binding, fixed: dict[str, float], derived: dict[str, Node], options: FitOptions
+) -> Setup:
     predictors = dict(zip(binding.predictors, binding.columns, strict=True))
-    return Setup(binding.text, binding.formula, binding.response, binding.names, predictors, fixed, derived, binding.findings, options)
+    return Setup(
+        binding.text,
+        binding.formula,
+        binding.response,
+        binding.names,
+        predictors,
+        fixed,
+        derived,
+        binding.findings,
+        options,
+    )
 
 
 class FitResult:
@@ -61,7 +73,9 @@ class FitResult:
     def __init__(self, setup: Setup, problem: Problem, solution: Solution) -> None:
         self._setup = setup
         options = setup.options
-        self._analysis = Analysis(problem, solution, options.method, RowNames(setup.lines), options.threads)
+        self._analysis = Analysis(
+            problem, solution, options.method, RowNames(setup.lines), options.threads
+        )
 
     def __reduce__(self) -> tuple[Any, ...]:
         return FitResult, (self._setup, self._analysis.problem, self._analysis.solution)
@@ -79,7 +93,10 @@ class FitResult:
     @lazy
     def derived(self) -> dict[str, Estimate]:
         setup = self._setup
-        return {name: Estimate(self._analysis, setup.options, node) for name, node in setup.derived.items()}
+        return {
+            name: Estimate(self._analysis, setup.options, node)
+            for name, node in setup.derived.items()
+        }
 
     @property
     def method(self) -> str:
@@ -131,12 +148,17 @@ class FitResult:
     def dof(self) -> int:
         """The points less the parameters that the data determine."""
         analysis = self._analysis
-        return max(0, self.n - (len(analysis.solution.values) if analysis.failure else analysis.spread.rank))
+        return max(
+            0,
+            self.n - (len(analysis.solution.values) if analysis.failure else analysis.spread.rank),
+        )
 
     @property
     def rss(self) -> float:
         """The plain sum of squared residuals, outliers included."""
-        return float(np.sum(self.residuals[self._analysis.problem.rows] ** 2)) if self.n else math.nan
+        return (
+            float(np.sum(self.residuals[self._analysis.problem.rows] ** 2)) if self.n else math.nan
+        )
 
     @property
     def chi2(self) -> float | None:
@@ -161,7 +183,9 @@ class FitResult:
     def residuals(self) -> Floats:
         """Measured minus fitted, on the scale of the formula's left side."""
         analysis = self._analysis
-        return self._by_row(np.nan if analysis.failure else analysis.problem.y - analysis.spread.optimum.fitted)
+        return self._by_row(
+            np.nan if analysis.failure else analysis.problem.y - analysis.spread.optimum.fitted
+        )
 
     @property
     def weights(self) -> Floats:
@@ -198,20 +222,31 @@ class FitResult:
     def _predictor_rows(self, x: Any) -> tuple[Floats, tuple[int, ...]]:
         """New x in the model's own layout, and the shape that the answer should have."""
         if self._analysis.failure:
-            raise InputError(f"This fit failed, so it has no curve. {self._analysis.failure.message}")
+            raise InputError(
+                f"This fit failed, so it has no curve. {self._analysis.failure.message}"
+            )
         columns = self._setup.predictors
         keys = x if isinstance(x, Mapping) else getattr(x, "columns", None)
         if keys is not None:
-            found = [next((k for k in pair if k in keys), None) for pair in zip(columns.values(), columns, strict=True)]
+            found = [
+                next((k for k in pair if k in keys), None)
+                for pair in zip(columns.values(), columns, strict=True)
+            ]
             parts = [as_floats(x[key], "x") for key in found if key is not None]
         else:
             array = as_floats(x, "x")
             is_by_column = array.ndim == 2 and len(array) != len(columns)
-            parts = [array] if len(columns) == 1 else list(np.atleast_1d(array.T if is_by_column else array))
+            parts = (
+                [array]
+                if len(columns) == 1
+                else list(np.atleast_1d(array.T if is_by_column else array))
+            )
         try:
             by_name = dict(zip(columns, np.broadcast_arrays(*parts), strict=True))
         except ValueError:
-            raise InputError(f"x must give values of equal length for {listing(columns.values())}.") from None
+            raise InputError(
+                f"x must give values of equal length for {listing(columns.values())}."
+            ) from None
         rows = np.array([by_name[name] for name in self._analysis.problem.model.predictors])
         return rows.reshape(len(rows), -1), rows.shape[1:]
 
@@ -225,7 +260,11 @@ class FitResult:
         return analysis.problem.model.values(analysis.solution.values, rows).reshape(shape)[()]
 
     def band(
-        self, x: ArrayLike | Mapping[str, ArrayLike], *, level: float | None = None, prediction: bool = False
+        self,
+        x: ArrayLike | Mapping[str, ArrayLike],
+        *,
+        level: float | None = None,
+        prediction: bool = False,
     ) -> tuple[Floats, Floats]:
         """The lower and upper limits of the curve at x, or with `prediction` of a new reading."""
         rows, shape = self._predictor_rows(x)
@@ -255,7 +294,10 @@ class FitResult:
             "source": setup.source,
             "formula": setup.formula,
             "predictors": setup.predictors,
-            **{key: getattr(self, key) for key in ("method", "reason", "status", "n", "dof", "rss", "chi2", "scale")},
+            **{
+                key: getattr(self, key)
+                for key in ("method", "reason", "status", "n", "dof", "rss", "chi2", "scale")
+            },
             "noise_power": analysis.solution.power,
             "noise_shape": shape and shape._asdict(),
             "params": {name: estimate._entry(True) for name, estimate in self.params.items()},
@@ -277,7 +319,9 @@ class FitResult:
         setup = self._setup
         outliers = RowNames(setup.lines)(self.outliers, most=30)
         weighting = self._analysis.problem.weighting
-        return FitSummary(self.to_dict(), outliers, weighting, setup.options.ci, setup.options.level)
+        return FitSummary(
+            self.to_dict(), outliers, weighting, setup.options.ci, setup.options.level
+        )
 
     def __repr__(self) -> str:
         return self._summary().text()

@@ -33,7 +33,9 @@ class _Plan(NamedTuple):
 @functools.lru_cache(maxsize=64)
 def _plan(model: Any, n: int, fix: Any, bound: Any, *settings: Hashable) -> _Plan | None:
     given = dict(zip(("method", "ci", "level", "seed", "threads"), settings, strict=True))
-    options = checked(FitOptions, given | {"fix": fix and dict(fix), "bound": bound and dict(bound)})
+    options = checked(
+        FitOptions, given | {"fix": fix and dict(fix), "bound": bound and dict(bound)}
+    )
     binding = bind_to_arrays(model, 1, ())
     if binding.right is None or not binding.left.name or (binding.named and binding.named.held):
         return None
@@ -50,7 +52,9 @@ def _plan(model: Any, n: int, fix: Any, bound: Any, *settings: Hashable) -> _Pla
 def _is_ready(x: Floats, y: Floats, n: int) -> int:
     """Whether x is in order and nothing is missing."""
     for i in range(n):
-        if not (abs(y[i]) <= LARGEST_RESPONSE and abs(x[i]) < math.inf and x[max(i - 1, 0)] <= x[i]):
+        if not (
+            abs(y[i]) <= LARGEST_RESPONSE and abs(x[i]) < math.inf and x[max(i - 1, 0)] <= x[i]
+        ):
             return 0
     return 1
 
@@ -63,7 +67,9 @@ def quick_fit(
         return None
     try:
         n = len(y)
-        plan = _plan(model, n, fix and tuple(fix.items()), bound and tuple(bound.items()), *settings)
+        plan = _plan(
+            model, n, fix and tuple(fix.items()), bound and tuple(bound.items()), *settings
+        )
         x, y = x[None].copy(), y.copy()
         if plan is None or not _is_ready(x, y, n):
             return None

@@ -69,7 +69,17 @@ def save_fit(result: FitResult, path: str) -> None:
     write_document(path, KIND, FORMAT_VERSION, plain(content))
 
 
-_SOLUTION_KEYS = ("method", "stop", "weight", "power", "trust", "kept", "scale", "remarks", "start_replaced")
+_SOLUTION_KEYS = (
+    "method",
+    "stop",
+    "weight",
+    "power",
+    "trust",
+    "kept",
+    "scale",
+    "remarks",
+    "start_replaced",
+)
 
 
 def _array(values: Any, kind: type = float) -> Any:
@@ -79,31 +89,57 @@ def _array(values: Any, kind: type = float) -> Any:
 def _restore(document: dict[str, Any]) -> FitResult:
     about, points, found = document["model"], document["data"], document["solution"]
     predictors = tuple(name for name, _ in points["x"])
-    root = substitute(parse(about["expression"]).right, {param(name): data(name) for name in predictors})
+    root = substitute(
+        parse(about["expression"]).right, {param(name): data(name) for name in predictors}
+    )
     free = tuple(name for name in about["parameters"] if name not in about["fixed"])
     model = expression_model(root, free, predictors)
 
     def in_order(values: dict[str, float | None], absent: float = math.nan) -> Floats:
-        return np.array([absent if values[name] is None else values[name] for name in model.order], float)
+        return np.array(
+            [absent if values[name] is None else values[name] for name in model.order], float
+        )
 
-    x, rows = np.array([values for _, values in points["x"]], float), _array(points["rows"], np.int64)
+    x, rows = (
+        np.array([values for _, values in points["x"]], float),
+        _array(points["rows"], np.int64),
+    )
     problem = Problem(
-        model, x[:, rows], _array(points["y"]), _array(points["weight"]), points["weighting"], rows, x,
-        in_order(about["start"]), in_order(about["lower"], -math.inf), in_order(about["upper"], math.inf),
+        model,
+        x[:, rows],
+        _array(points["y"]),
+        _array(points["weight"]),
+        points["weighting"],
+        rows,
+        x,
+        in_order(about["start"]),
+        in_order(about["lower"], -math.inf),
+        in_order(about["upper"], math.inf),
         document["settings"]["seed"],
-    )  # fmt: skip
-    arrays = {"weight": _array(found["weight"]), "trust": _array(found["trust"]), "kept": _array(found["kept"], bool)}
+    )
+    arrays = {
+        "weight": _array(found["weight"]),
+        "trust": _array(found["trust"]),
+        "kept": _array(found["kept"], bool),
+    }
     solution = Solution(
         values=in_order(found["values"]),
         rivals=[in_order(rival) for rival in found["rivals"]],
         **{key: found[key] for key in _SOLUTION_KEYS} | arrays,
     )
     setup = Setup(
-        about["text"], about["formula"], points["response"], tuple(about["parameters"]),
-        dict(about["predictors"]), about["fixed"], {name: parse(text).right for name, text in about["derived"]},
-        tuple(Finding(*note) for note in points["notes"]), FitOptions(**document["settings"]),
-        points["source"], _array(points["lines"], np.int64),
-    )  # fmt: skip
+        about["text"],
+        about["formula"],
+        points["response"],
+        tuple(about["parameters"]),
+        dict(about["predictors"]),
+        about["fixed"],
+        {name: parse(text).right for name, text in about["derived"]},
+        tuple(Finding(*note) for note in points["notes"]),
+        FitOptions(**document["settings"]),
+        points["source"],
+        _array(points["lines"], np.int64),
+    )
     return FitResult(setup, problem, solution)
 
 

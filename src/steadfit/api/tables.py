@@ -13,7 +13,9 @@ Rows = list[dict[str, Any]]
 
 def _labels(result: FitResult, results: Sequence[FitResult]) -> dict[str, str]:
     several_files = len({other._setup.source for other in results}) > 1
-    return ({"file": result._setup.source} if several_files else {}) | {"curve": result._setup.response}
+    return ({"file": result._setup.source} if several_files else {}) | {
+        "curve": result._setup.response
+    }
 
 
 def _beside(row: dict[str, Any], own: dict[str, Any]) -> dict[str, Any]:
@@ -25,12 +27,15 @@ def result_rows(results: Sequence[FitResult]) -> Rows:
     """One row for each curve."""
     rows = []
     for result in results:
-        numbers = {}
+        numbers: dict[str, float] = {}
         for name, estimate in (result.params | result.derived).items():
             ends = dict(zip((f"{name}_low", f"{name}_high"), estimate.ci, strict=True))
             numbers |= {name: estimate.value, f"{name}_stderr": estimate.stderr, **ends}
         about = {key: getattr(result, key) for key in ("method", "status", "n", "rss", "scale")}
-        about |= {"outliers": len(result.outliers), "warnings": " ".join(w.code for w in result.warnings)}
+        about |= {
+            "outliers": len(result.outliers),
+            "warnings": " ".join(w.code for w in result.warnings),
+        }
         rows.append(_beside(_labels(result, results), numbers) | numbers | _beside(about, numbers))
     return rows
 
@@ -43,7 +48,8 @@ def point_rows(results: Sequence[FitResult]) -> Rows:
         problem = analysis.problem
         y, residuals, weights = result._by_row(problem.y), result.residuals, result.weights
         measured = {
-            column: problem.given_x[problem.model.predictors.index(name)] for name, column in setup.predictors.items()
+            column: problem.given_x[problem.model.predictors.index(name)]
+            for name, column in setup.predictors.items()
         } | {setup.response if len(results) == 1 else "measured": y}
         ours = {"fit": y - residuals, "residual": residuals, "weight": weights}
         if problem.weighting != EVEN and not analysis.failure:
@@ -61,7 +67,11 @@ def prediction_rows(entry: dict[str, Any]) -> Rows:
     """One row for each row of the new data, gaps included."""
     rows = []
     for point in entry["predictions"]:
-        ends = {f"{key}_{side}": end for key in ("interval", "ci") for side, end in zip(("low", "high"), point[key], strict=True)}
+        ends = {
+            f"{key}_{side}": end
+            for key in ("interval", "ci")
+            for side, end in zip(("low", "high"), point[key], strict=True)
+        }
         ours = {"value": point["value"], **ends, "outside": int(point["outside"])}
         rows.append(point["x"] | _beside(ours, point["x"]))
     return rows

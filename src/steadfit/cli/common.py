@@ -76,10 +76,14 @@ def flags_of(options: type, only: Collection[str] = ()) -> Callable[[_Function],
     )
 
 
-json_flag = option("--json", "as_json", group="Output", is_flag=True, help="Print JSON in place of the summary.")
+json_flag = option(
+    "--json", "as_json", group="Output", is_flag=True, help="Print JSON in place of the summary."
+)
 
 
-def check_outputs(inputs: Iterable[str], outputs: Iterable[tuple[str | None, Collection[str]]]) -> None:
+def check_outputs(
+    inputs: Iterable[str], outputs: Iterable[tuple[str | None, Collection[str]]]
+) -> None:
     taken = list(inputs)
     for path, suffixes in outputs:
         if path is not None:

@@ -36,15 +36,34 @@ from steadfit.report.style import FIGURE_SUFFIXES
 _MOST_PANELS = 100
 _CSV = (".csv",)
 
-_x_flag = option("--x", group="Choosing data", multiple=True, metavar="COL", help="The column that x stands for; by default the first.")
-_out_flag = option("--out", group="Output", metavar="FILE.csv", help="Write the results as a table.")
+_x_flag = option(
+    "--x",
+    group="Choosing data",
+    multiple=True,
+    metavar="COL",
+    help="The column that x stands for; by default the first.",
+)
+_out_flag = option(
+    "--out", group="Output", metavar="FILE.csv", help="Write the results as a table."
+)
 _fit_flags = together(
     _x_flag,
-    option("--y", group="Choosing data", multiple=True, metavar="COL", help="The response; by default each other column in turn."),
+    option(
+        "--y",
+        group="Choosing data",
+        multiple=True,
+        metavar="COL",
+        help="The response; by default each other column in turn.",
+    ),
     flags_of(FitOptions),
     json_flag,
     _out_flag,
-    option("--residuals", group="Output", metavar="FILE.csv", help="Write each point with its fit, residual and weight."),
+    option(
+        "--residuals",
+        group="Output",
+        metavar="FILE.csv",
+        help="Write each point with its fit, residual and weight.",
+    ),
     option("--plot", group="Output", metavar="FILE", help="Write a figure: .png, .svg or .pdf."),
     option("--save", group="Output", metavar="FILE", help="Save the fit, for steadfit predict."),
 )
@@ -60,7 +79,10 @@ class _Outputs:
     @classmethod
     def taken_from(cls, flags: dict[str, Any], inputs: Sequence[str]) -> "_Outputs":
         outputs = cls(*(flags.pop(field.name) for field in dataclasses.fields(cls)))
-        check_outputs(inputs, zip(dataclasses.astuple(outputs), (_CSV, _CSV, FIGURE_SUFFIXES, ()), strict=True))
+        check_outputs(
+            inputs,
+            zip(dataclasses.astuple(outputs), (_CSV, _CSV, FIGURE_SUFFIXES, ()), strict=True),
+        )
         return outputs
 
     def write_details(self, results: Sequence[FitResult]) -> None:
@@ -72,13 +94,17 @@ class _Outputs:
 
 def _settings(options: FitOptions, **more: Any) -> dict[str, Any]:
     """Without the thread count, since no result depends on it."""
-    return more | {key: value for key, value in dataclasses.asdict(options).items() if key != "threads"}
+    return more | {
+        key: value for key, value in dataclasses.asdict(options).items() if key != "threads"
+    }
 
 
 @click.command(cls=GroupedCommand, options_metavar="", short_help="Fit a formula or a named model.")
 @click.argument("arguments", nargs=-1, metavar="FILE... MODEL [OPTIONS]")
 @_fit_flags
-def fit(arguments: tuple[str, ...], x: tuple[str, ...], y: tuple[str, ...], as_json: bool, **flags: Any) -> None:
+def fit(
+    arguments: tuple[str, ...], x: tuple[str, ...], y: tuple[str, ...], as_json: bool, **flags: Any
+) -> None:
     """\b
     steadfit fit decay.csv "y = A*exp(-k*t) + b"
     steadfit fit rates.csv michaelis-menten --plot rates.png
@@ -86,16 +112,24 @@ def fit(arguments: tuple[str, ...], x: tuple[str, ...], y: tuple[str, ...], as_j
 
     Fit a formula or a named model, with no starting values and unharmed by outliers. A name that
     is a column is data, and any other is a parameter. FILE may be - for standard input.
-    """  # noqa: D301 - click needs the backspace
+    """
     if len(arguments) < 2:
-        raise InputError('Give a file and then a model: steadfit fit data.csv "y = A*exp(-k*t) + b"')
+        raise InputError(
+            'Give a file and then a model: steadfit fit data.csv "y = A*exp(-k*t) + b"'
+        )
     *files, model = arguments
     outputs = _Outputs.taken_from(flags, files)
     options = fit_options(flags)
-    curves = [(table, b) for table in map(read_table, files) for b in bindings_for(model, table, x, y, options)]
+    curves = [
+        (table, b)
+        for table in map(read_table, files)
+        for b in bindings_for(model, table, x, y, options)
+    ]
     for flag, path, most in (("--save", outputs.save, 1), ("--plot", outputs.plot, _MOST_PANELS)):
         if path and len(curves) > most:
-            raise InputError(f"There are {len(curves)} curves, and {flag} takes at most {most}. Choose with --y.")
+            raise InputError(
+                f"There are {len(curves)} curves, and {flag} takes at most {most}. Choose with --y."
+            )
     results = [fit_curve(*curve, options, by_line=True, alone=len(curves) == 1) for curve in curves]
     if outputs.out:
         write_rows(outputs.out, result_rows(results))
@@ -103,12 +137,20 @@ def fit(arguments: tuple[str, ...], x: tuple[str, ...], y: tuple[str, ...], as_j
     if outputs.plot:
         draw_fits(results, outputs.plot)
     if as_json:
-        content = {"fits": [r.to_dict() for r in results], "shared": {}, "tests": [], "unknowns": []}
+        content = {
+            "fits": [r.to_dict() for r in results],
+            "shared": {},
+            "tests": [],
+            "unknowns": [],
+        }
         print_json(_settings(options, files=files, model=model, x=x, y=y), content)
     else:
         print_summaries(result._summary() for result in results)
     if all(result.status == "failed" for result in results):
-        click.echo(f"The fit failed. {results[0].warnings[0].message}" if as_json else "The fit failed.", err=True)
+        click.echo(
+            f"The fit failed. {results[0].warnings[0].message}" if as_json else "The fit failed.",
+            err=True,
+        )
         sys.exit(NO_RESULT)
 
 
@@ -116,24 +158,37 @@ def fit(arguments: tuple[str, ...], x: tuple[str, ...], y: tuple[str, ...], as_j
 @click.argument("file")
 @click.argument("models", nargs=-1, metavar="MODEL MODEL...")
 @_fit_flags
-def compare(file: str, models: tuple[str, ...], x: tuple[str, ...], y: tuple[str, ...], as_json: bool, **flags: Any) -> None:
+def compare(
+    file: str,
+    models: tuple[str, ...],
+    x: tuple[str, ...],
+    y: tuple[str, ...],
+    as_json: bool,
+    **flags: Any,
+) -> None:
     """\b
     steadfit compare decay.csv exp1 exp2 exp3
     steadfit compare rates.csv michaelis-menten "y = V*x/(K + x) + m*x"
 
     Fit each model, and weigh them by BIC on the same points, outliers aside. --residuals and
     --save write the best model's fit.
-    """  # noqa: D301
+    """
     outputs = _Outputs.taken_from(flags, [file])
     options = fit_options(flags)
     table = read_table(file)
     bindings = [bindings_for(model, table, x, y, options) for model in models]
     if many := next((found for found in bindings if len(found) > 1), None):
-        raise InputError(f"Models are compared on one curve. Choose among {listing(b.response for b in many)} with --y.")
+        raise InputError(
+            f"Models are compared on one curve. Choose among {listing(b.response for b in many)} "
+            "with --y."
+        )
     comparison = compare_curves([(table, found[0]) for found in bindings], options, by_line=True)
     entry = comparison.to_dict()
     if outputs.out:
-        write_rows(outputs.out, [{k: v for k, v in model.items() if k != "fit"} for model in entry["models"]])
+        write_rows(
+            outputs.out,
+            [{k: v for k, v in model.items() if k != "fit"} for model in entry["models"]],
+        )
     if comparison.best:
         outputs.write_details([comparison.fits[comparison.best]])
     if outputs.plot:
@@ -154,9 +209,12 @@ def models(name: str | None, as_json: bool) -> None:
     steadfit models 4pl
 
     List the named models, or say what one model's parameters mean.
-    """  # noqa: D301
+    """
     if name is not None and name.lower() not in NAMED_MODELS:
-        raise InputError(f"There is no model called '{name}'.{suggestion(name, NAMED_MODELS)} `steadfit models` lists them.")
+        raise InputError(
+            f"There is no model called '{name}'.{suggestion(name, NAMED_MODELS)} `steadfit "
+            "models` lists them."
+        )
     keys = ("about", "formula", "predictors", "parameters", "bounds", "derived")
     entries = [
         {"name": own, **{key: getattr(model, key) for key in keys}}
@@ -172,17 +230,25 @@ def models(name: str | None, as_json: bool) -> None:
 @click.command(cls=GroupedCommand, short_help="Use a saved fit on new data.")
 @click.argument("model")
 @click.argument("file")
-@option("--x", group="Choosing data", multiple=True, metavar="COL", help="The predictor; by default the column of the same name as in the fit.")
+@option(
+    "--x",
+    group="Choosing data",
+    multiple=True,
+    metavar="COL",
+    help="The predictor; by default the column of the same name as in the fit.",
+)
 @flags_of(FitOptions, only=["level"])
 @json_flag
 @_out_flag
-def predict(model: str, file: str, x: tuple[str, ...], level: str | None, as_json: bool, out: str | None) -> None:
+def predict(
+    model: str, file: str, x: tuple[str, ...], level: str | None, as_json: bool, out: str | None
+) -> None:
     """\b
     steadfit fit decay.csv exp1 --save decay.json
     steadfit predict decay.json times.csv
 
     Give the saved curve at each row of FILE, with intervals for the curve and for a new reading.
-    """  # noqa: D301
+    """
     check_outputs([model, file], [(out, _CSV)])
     chosen_level = None if level is None else fit_options({"level": level}).level
     entry = predictions(load(model), read_table(file), list(x), chosen_level)

@@ -37,7 +37,7 @@ def steadfit() -> None:
     steadfit fit data.csv "y = A*exp(-k*t) + b"
 
     Turn laboratory measurements into numbers you can trust. Each command has its own --help.
-    """  # noqa: D301 - click needs the backspace
+    """
 
 
 def main() -> None:

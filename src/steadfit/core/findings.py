@@ -12,5 +12,13 @@ class Finding(NamedTuple):
 
 # Findings with these codes make a result doubtful. The others only inform.
 DOUBTS = frozenset(
-    {"unidentifiable", "rival-minimum", "at-bound", "lack-of-fit", "not-converged", "lone-point", "low-counts"}
+    {
+        "unidentifiable",
+        "rival-minimum",
+        "at-bound",
+        "lack-of-fit",
+        "not-converged",
+        "lone-point",
+        "low-counts",
+    }
 )

@@ -96,7 +96,9 @@ def cache_folder() -> Path:
 
 def globals_used(kernel: "Kernel") -> dict[str, Any]:
     namespace = kernel.function.__globals__
-    return {name: namespace[name] for name in kernel.function.__code__.co_names if name in namespace}
+    return {
+        name: namespace[name] for name in kernel.function.__code__.co_names if name in namespace
+    }
 
 
 def _callees(kernel: "Kernel") -> list["Kernel"]:

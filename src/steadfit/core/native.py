@@ -14,8 +14,8 @@ from typing import TYPE_CHECKING, Any, ClassVar, ParamSpec, TypeAlias, TypeVar, 
 import numpy as np
 from numpy.typing import NDArray
 
-from steadfit.core.lazy import lazy
 from steadfit.core import linker
+from steadfit.core.lazy import lazy
 
 Floats: TypeAlias = NDArray[np.float64]
 Ints: TypeAlias = NDArray[np.int64]
@@ -75,12 +75,14 @@ class _StructType(type(ctypes.Structure)):  # type: ignore[misc]
         super().__init__(name, bases, namespace)
         cls.fields = inspect.get_annotations(cls)
         if cls.fields:
-            cls._fields_ = [(c_name(k, v), _C_TYPES.get(v, ctypes.c_void_p)) for k, v in cls.fields.items()]
+            cls._fields_ = [
+                (c_name(k, v), _C_TYPES.get(v, ctypes.c_void_p)) for k, v in cls.fields.items()
+            ]
 
 
 if TYPE_CHECKING:
 
-    class _Memory:
+    class _Memory(ctypes.Structure):
         fields: ClassVar[dict[str, Any]]
 
 else:
@@ -123,7 +125,11 @@ class Kernel:
     @lazy
     def _entry(self) -> Callable[..., Any]:
         *arguments, result = (
-            ctypes.c_void_p if kind in _DTYPES else _C_TYPES[kind] if kind in _C_TYPES else ctypes.POINTER(kind)
+            ctypes.c_void_p
+            if kind in _DTYPES
+            else _C_TYPES[kind]
+            if kind in _C_TYPES
+            else ctypes.POINTER(kind)
             for kind in self.signature
         )
         return cast("Callable[..., Any]", ctypes.CFUNCTYPE(result, *arguments)(self.address))

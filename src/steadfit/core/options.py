@@ -7,7 +7,6 @@ from typing import Any, NamedTuple, TypeVar
 
 from steadfit.core.errors import InputError, listing, suggestion
 
-
 _Options = TypeVar("_Options")
 
 
@@ -60,7 +59,9 @@ def whole_number(least: int, most: int) -> Callable[[Any, str], int]:
     def convert(value: Any, name: str) -> int:
         result = number(value, name)
         if result != int(result) or not least <= result <= most:
-            raise InputError(f"{flag(name)} needs a whole number from {least} to {most}, not {value!r}.")
+            raise InputError(
+                f"{flag(name)} needs a whole number from {least} to {most}, not {value!r}."
+            )
         return int(result)
 
     return convert
@@ -93,8 +94,14 @@ def span(value: Any, name: str) -> tuple[float, float]:
             f"{flag(name)} needs two numbers as LO:HI (one may be left out), not {value!r}."
         ) from None
     if not low < high:
-        advice = "To hold a parameter at one value, use --fix." if low == high else "Put the lower end first."
-        raise InputError(f"{flag(name)} runs from {low:g} to {high:g}, which leaves no room. {advice}")
+        advice = (
+            "To hold a parameter at one value, use --fix."
+            if low == high
+            else "Put the lower end first."
+        )
+        raise InputError(
+            f"{flag(name)} runs from {low:g} to {high:g}, which leaves no room. {advice}"
+        )
     return low, high
 
 
@@ -110,7 +117,9 @@ def pairs(value: Any, name: str) -> Iterable[tuple[str, Any]]:
     for item in several(value):
         key, equals, rest = item.partition("=") if isinstance(item, str) else ("", "", "")
         if not key.strip() or not equals:
-            raise InputError(f"{flag(name)} needs NAME=VALUE (in Python, a dict by name), not {item!r}.")
+            raise InputError(
+                f"{flag(name)} needs NAME=VALUE (in Python, a dict by name), not {item!r}."
+            )
         found.append((key.strip(), rest.strip()))
     return found
 

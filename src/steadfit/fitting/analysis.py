@@ -4,8 +4,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from steadfit.core.lazy import lazy
 from steadfit.core.findings import DOUBTS, Finding
+from steadfit.core.lazy import lazy
 from steadfit.core.rows import RowNames
 from steadfit.fitting.engine.solver import NO_VALUE
 from steadfit.fitting.estimators import estimate
@@ -21,7 +21,12 @@ _LARGEST = 1e280
 
 class Analysis:
     def __init__(
-        self, problem: Problem, solution: Solution, asked: str, name_rows: RowNames, threads: int | None
+        self,
+        problem: Problem,
+        solution: Solution,
+        asked: str,
+        name_rows: RowNames,
+        threads: int | None,
     ) -> None:
         self.problem = problem
         self.solution = solution
@@ -43,15 +48,21 @@ class Analysis:
                 "leave those points out with --range; or give a --start.",
             )
         for j, value in enumerate(self.solution.values.tolist()):
-            if value and not 1 / _LARGEST < abs(value) < _LARGEST:
+            if abs(value) > _LARGEST or (0 < abs(value) < 1 / _LARGEST and self._is_felt(j)):
                 x = model.predictors[0]
                 return Finding(
                     "failed",
-                    f"{model.order[j]} would overflow: it lies beyond the range of double precision. "
-                    f"If {x} starts far from zero, shift it: write ({x} - {self.problem.x[0, 0]:g}) "
+                    f"{model.order[j]} would overflow: it lies beyond the range of double "
+                    "precision. "
+                    f"If {x} starts far from zero, shift it: write ({x} - "
+                    f"{self.problem.x[0, 0]:.12g}) "
                     f"in place of {x}.",
                 )
         return None
+
+    def _is_felt(self, j: int) -> bool:
+        """Whether a tiny parameter matters, because it multiplies something huge."""
+        return bool(self.spread.optimum.lengths[j] > _LARGEST**0.5)
 
     @lazy
     def spread(self) -> Spread:
@@ -71,7 +82,9 @@ class Analysis:
             return self
         if method not in self._by_method:
             solution = estimate(self.problem, method)
-            self._by_method[method] = Analysis(self.problem, solution, method, self.name_rows, self.threads)
+            self._by_method[method] = Analysis(
+                self.problem, solution, method, self.name_rows, self.threads
+            )
         return self._by_method[method]
 
     def _findings(self) -> Iterator[Finding]:
@@ -84,8 +97,7 @@ class Analysis:
         on_bounds = list(minima.bounds(spread.optimum))
         undetermined = list(determinacy.check(self.intervals))
         yield from undetermined + on_bounds
-        if not undetermined:
-            yield from minima.rivals(self.intervals)
+        yield from minima.rivals(self.intervals, only_better=bool(undetermined))
         if not undetermined and not on_bounds:
             yield from minima.convergence(spread)
         yield from fit_quality.check(spread, self.name_rows)
@@ -97,7 +109,10 @@ class Analysis:
         if self.failure:
             return [self.failure]
         with np.errstate(all="ignore"):
-            return list(self._findings())
+            findings = list(self._findings())
+        if any(finding.code in DOUBTS for finding in findings):
+            findings += minima.far_origin(self.problem)
+        return findings
 
     @property
     def status(self) -> str:

@@ -43,7 +43,7 @@ def _reference(optima: Sequence[Optimum], scales: Sequence[float]) -> Optimum:
     """
     sharpest = min(range(len(optima)), key=lambda i: scales[i] / np.median(optima[i].weight))
     weight = optima[sharpest].weight
-    scale = max(scales[sharpest], rounding_level(optima[sharpest].problem.y, weight))
+    scale = max(scales[sharpest], optima[sharpest].rounding)
 
     def cost(optimum: Optimum) -> float:
         z = (optimum.problem.y - optimum.fitted) * weight / scale
@@ -102,5 +102,11 @@ def rank(analyses: Sequence[Analysis]) -> Ranking:
         extra = scores[j].parameters - scores[i].parameters
         if extra > 0 and _contains(fits[j][0], *fits[i][:2]):
             dof = int(reference.kept.sum()) - scores[j].parameters
-            tests.append(NestedTest(i, j, f_test(scores[i].squares - scores[j].squares, extra, scores[j].squares, dof)))
+            tests.append(
+                NestedTest(
+                    i,
+                    j,
+                    f_test(scores[i].squares - scores[j].squares, extra, scores[j].squares, dof),
+                )
+            )
     return Ranking(scores, tests, reference.kept)

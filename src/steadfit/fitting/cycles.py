@@ -14,7 +14,9 @@ def likely_cycles(x: Floats, y: Floats, count: int) -> Floats:
     n = max(len(distinct), 2)
     # A frequency above Nyquist's gives the same values as one below it.
     most = (n - 1) / 2
-    spread = np.concatenate([np.geomspace(0.1, most, count // 4), np.linspace(0.1, most, count // 4)])
+    spread = np.concatenate(
+        [np.geomspace(0.1, most, count // 4), np.linspace(0.1, most, count // 4)]
+    )
     peaks = spread
     if n > 4 and 0 < distinct[-1] - distinct[0] < np.inf:
         place = (distinct - distinct[0]) / (distinct[-1] - distinct[0])

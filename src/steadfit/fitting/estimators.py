@@ -42,8 +42,9 @@ def rounding_level(y: Floats, weight: Floats | None) -> float:
 
 
 def _rounding(space: Workspace) -> float:
+    """Of the curve that was last evaluated, since the data may hold a wild value."""
     n = space.points.n
-    return rounding_level(space.points.y[:n], space.points.weight[:n])
+    return rounding_level(space.solver.table[:n], space.points.weight[:n])
 
 
 def _least_squares(space: Workspace, solution: Solution) -> None:
@@ -72,6 +73,7 @@ def _biweight(space: Workspace, solution: Solution, evidence: float, always: boo
 
 def _tukey(space: Workspace, solution: Solution) -> None:
     job = space.job
+    _residuals(space)
     space.run(fit_tukey, job, _rounding(space))
     solution.stop = space.solver.stop
     solution.scale = job.scale / MEDIAN_PER_SIGMA
@@ -94,11 +96,15 @@ def _least_absolute(space: Workspace, solution: Solution) -> None:
     job.evidence = _EVIDENCE_FOR_MM
     if space.run(find_outliers, job):
         starts.append(job.params.copy())
-    ends = [(space.run(fit_least_absolute, job, space.vertex, s), space.solver.stop) for s in starts]
+    ends = [
+        (space.run(fit_least_absolute, job, space.vertex, s), space.solver.stop) for s in starts
+    ]
     best = ends.index(min(ends))
     job.params[:] = starts[best]
     solution.stop = ends[best][1]
-    solution.scale, solution.kept = robust_scale(_residuals(space), len(job.params), _rounding(space))
+    solution.scale, solution.kept = robust_scale(
+        _residuals(space), len(job.params), _rounding(space)
+    )
 
 
 ESTIMATORS: dict[str, Callable[[Workspace, Solution], None]] = {

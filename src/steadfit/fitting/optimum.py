@@ -1,11 +1,11 @@
 """A solution together with the curve, the residuals and the Jacobian at it."""
 
-
 import numpy as np
 
 from steadfit.core.lazy import lazy
 from steadfit.core.native import Floats
 from steadfit.fitting.engine.digest import digest_size, write_digest
+from steadfit.fitting.estimators import rounding_level
 from steadfit.fitting.problem import POISSON, PROPORTIONAL, Mask, Problem, Solution
 from steadfit.fitting.workspace import workspace_for
 
@@ -28,7 +28,7 @@ class Optimum:
 
     @property
     def unit_errors(self) -> Floats:
-        """Standard errors for noise of 1, times `lengths`. Not finite if the Jacobian is singular."""
+        """Standard errors for noise of 1, times `lengths`; not finite if singular."""
         return self._digest[: self.p]
 
     @property
@@ -43,7 +43,7 @@ class Optimum:
         return self._digest[2 * k - 1 :][: k * k].reshape(k, k)
 
     def _by_point(self, place: int) -> Floats:
-        return self._digest[-3 * self.n :].reshape(3, self.n)[place]
+        return self._digest[(place - 3) * self.n :][: self.n]
 
     @property
     def fitted(self) -> Floats:
@@ -62,6 +62,11 @@ class Optimum:
     @lazy
     def kept(self) -> Mask:
         return np.ones(self.n, bool) if self.solution.kept is None else self.solution.kept
+
+    @lazy
+    def rounding(self) -> float:
+        """Residuals below this say nothing about the noise."""
+        return rounding_level(self.problem.y[self.kept], self.weight[self.kept])
 
     @lazy
     def gain(self) -> Floats:

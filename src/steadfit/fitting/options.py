@@ -79,10 +79,20 @@ class FitOptions:
         None, by_name(number), "b=0", "Hold a parameter at a value.", group=_MODEL, repeats=True
     )
     bound: Mapping[str, tuple[float, float]] | None = option(
-        None, by_name(span), "k=0:10", "Limit a parameter; k=0: sets one end.", group=_MODEL, repeats=True
+        None,
+        by_name(span),
+        "k=0:10",
+        "Limit a parameter; k=0: sets one end.",
+        group=_MODEL,
+        repeats=True,
     )
     derive: Mapping[str, str] | None = option(
-        None, by_name(_text), "NAME=FORMULA", 'Also report this, as in "half=log(2)/k".', group=_MODEL, repeats=True
+        None,
+        by_name(_text),
+        "NAME=FORMULA",
+        'Also report this, as in "half=log(2)/k".',
+        group=_MODEL,
+        repeats=True,
     )
     method: str = option(
         "auto",
@@ -98,13 +108,23 @@ class FitOptions:
         False, switch, None, "Only the ratios of the sigmas count.", group=_NOISE
     )
     weights: str | None = option(
-        None, _weights, "KIND|FORMULA", "poisson, relative, power, or a formula such as 1/x^2.", group=_NOISE
+        None,
+        _weights,
+        "KIND|FORMULA",
+        "poisson, relative, power, or a formula such as 1/x^2.",
+        group=_NOISE,
     )
-    ci: str = option("profile", one_of(*KINDS), "|".join(KINDS), "The kind of interval.", group=_ERRORS)
+    ci: str = option(
+        "profile", one_of(*KINDS), "|".join(KINDS), "The kind of interval.", group=_ERRORS
+    )
     level: float = option(0.95, confidence_level, "0.95", "The confidence level.", group=_ERRORS)
     seed: int = option(0, whole_number(0, 2**32 - 1), "N", "Change the random choices.", group=_RUN)
     threads: int | None = option(
-        None, whole_number(1, 1024), "N", "Use at most N cores. Results do not depend on it.", group=_RUN
+        None,
+        whole_number(1, 1024),
+        "N",
+        "Use at most N cores. Results do not depend on it.",
+        group=_RUN,
     )
 
     def with_method(self, method: str) -> "FitOptions":

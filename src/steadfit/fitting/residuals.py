@@ -8,7 +8,6 @@ import numpy as np
 from steadfit.core.lazy import lazy
 from steadfit.core.native import Floats, Ints
 from steadfit.fitting.engine.outliers import GROWING_NOISE
-from steadfit.fitting.estimators import rounding_level
 from steadfit.fitting.optimum import Optimum
 from steadfit.fitting.problem import POISSON
 
@@ -63,7 +62,7 @@ class Residuals:
         """False where the residuals are rounding, in arithmetic or of the readings."""
         optimum = self.optimum
         y = optimum.problem.y
-        if self.m <= optimum.p or np.abs(self.values).max() <= rounding_level(y, optimum.weight):
+        if self.m <= optimum.p or np.abs(self.values).max() <= optimum.rounding:
             return False
         gaps = np.diff(np.sort(y))
         gaps = gaps[gaps > 0]

@@ -4,7 +4,7 @@ import functools
 import math
 import threading
 from collections.abc import Callable
-from typing import Any, ParamSpec, Protocol, TypeVar
+from typing import Any, ParamSpec, Protocol, TypeVar, cast
 
 import numpy as np
 
@@ -34,7 +34,9 @@ _LARGEST_KEPT = 20_000  # points
 
 
 class _Runner(Protocol):
-    def __call__(self, kernel: Callable[_Params, _Result], /, *args: _Params.args, **_: _Params.kwargs) -> _Result: ...
+    def __call__(
+        self, kernel: Callable[_Params, _Result], /, *args: _Params.args, **_: _Params.kwargs
+    ) -> _Result: ...
 
 
 @functools.lru_cache(maxsize=128)
@@ -44,7 +46,9 @@ def _recipe_program(recipe: Recipe) -> Program:
 
 def _quasi_random_strides(count: int) -> Floats:
     """Square roots of square-free numbers, which have no rational relation to one another."""
-    free = (k for k in range(2, 3 * count + 9) if all(k % (d * d) for d in range(2, math.isqrt(k) + 1)))
+    free = (
+        k for k in range(2, 3 * count + 9) if all(k % (d * d) for d in range(2, math.isqrt(k) + 1))
+    )
     strides = np.sqrt(list(free)) % 1
     # One near 0 or 1 would leave a short block bunched together.
     extra = (np.arange(1, count + 1) * math.pi) % 0.8 + 0.1
@@ -52,7 +56,9 @@ def _quasi_random_strides(count: int) -> Floats:
 
 
 def _new_points(capacity: int) -> Points:
-    return Points(rows=np.arange(capacity, dtype=np.int64), y=floats(capacity), weight=np.ones(capacity))
+    return Points(
+        rows=np.arange(capacity, dtype=np.int64), y=floats(capacity), weight=np.ones(capacity)
+    )
 
 
 def _new_solver(evaluator: Evaluator, model: Model, capacity: int) -> Solver:
@@ -114,7 +120,7 @@ class Workspace:
             solver=self.solver,
             search=self.search,
             points=self.points,
-            sample=_new_points(min(capacity, SAMPLE_SIZE)),
+            sample=_new_points(min(capacity, SAMPLE_SIZE) + 1),
             part=_new_points(capacity),
             rivals=floats(MAX_MINIMA * (p + 1)),
             candidates=floats(MAX_CANDIDATES * (p + 1)),
@@ -123,7 +129,7 @@ class Workspace:
             **{name: ints(capacity) for name in ("kept", "marks", "order")},
             **{name: floats(capacity) for name in ("residual", "fitted", "surprise", "leverage")},
         )
-        self.run: _Runner = self.instance.run
+        self.run = cast("_Runner", self.instance.run)
         self.rivals = self.job.rivals.reshape(-1, p + 1)[:, 1:]
         self._predictors = self.search.predictors.reshape(-1, capacity)
         self.has_waves = Role.FREQUENCY in model.recipe.roles.values()

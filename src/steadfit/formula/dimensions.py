@@ -9,7 +9,9 @@ from steadfit.formula.graph import Node, walk
 from steadfit.formula.structure import factors, is_product, is_sum, terms
 
 
-def _equations(root: Node, names: Sequence[str], columns: Sequence[str]) -> tuple[list[Floats], int]:
+def _equations(
+    root: Node, names: Sequence[str], columns: Sequence[str]
+) -> tuple[list[Floats], int]:
     """Rows whose dimension must be none, the most trusted first, and the number of unknowns.
 
     A row holds multiples of the unknown dimensions, then of those of y and of each predictor.

@@ -4,6 +4,7 @@ import functools
 import inspect
 import math
 import re
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import NamedTuple, NoReturn
 
@@ -34,7 +35,7 @@ _ADVICE = {
     "{": "Use round brackets.",
     "~": "Write = between the two sides.",
 }
-_COMPARISONS = {
+_COMPARISONS: dict[str, Callable[[Node, Node], Node]] = {
     "<": less,
     ">": lambda a, b: less(b, a),
     "<=": lambda a, b: 1 - less(b, a),

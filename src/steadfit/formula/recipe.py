@@ -274,7 +274,9 @@ class _Planner:
             self.roles.update(dict.fromkeys(names, Role.FREQUENCY))
         else:
             point = pair.partner
-            target = chance.log_uniform(0.25, 4) * chance.flip(0.4 if product.coefficient > 0 else 0.2)
+            target = chance.log_uniform(0.25, 4) * chance.flip(
+                0.4 if product.coefficient > 0 else 0.2
+            )
             if any(f.columns and self.unknown(f) for f in product.powers):
                 target = target * sign(self.at(term, point))
             else:
@@ -306,7 +308,9 @@ def _groups(root: Node, nonlinear: Sequence[str], roles: dict[str, Role]) -> lis
     found = dict.fromkeys(part.params & everything for part in parts)
     groups = [g for g in found if g and g != everything]
     # A location or a phase is drawn together with its width or its frequency.
-    groups = [g for g in groups if len(g) > 1 or roles.get(min(g)) not in (Role.LOCATION, Role.PHASE)]
+    groups = [
+        g for g in groups if len(g) > 1 or roles.get(min(g)) not in (Role.LOCATION, Role.PHASE)
+    ]
     lonely = [name for name in nonlinear if not any(name in group for group in groups)]
     return groups + [frozenset([name]) for name in lonely if len(nonlinear) > 1]
 

@@ -84,7 +84,9 @@ class _StandIn(np.lib.mixins.NDArrayOperatorsMixin):
         raise TypeError("a stand-in has no values")
 
 
-def trace(function: Callable[..., Any], predictors: Sequence[str], names: Sequence[str]) -> Node | None:
+def trace(
+    function: Callable[..., Any], predictors: Sequence[str], names: Sequence[str]
+) -> Node | None:
     """The function's expression, or None if it does anything that cannot be recorded."""
     columns = tuple(_StandIn(data(name)) for name in predictors)
     stand_ins = map(_StandIn, map(param, names))

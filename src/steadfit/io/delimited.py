@@ -91,7 +91,9 @@ def _find_header(rows: list[_Row], source: str) -> tuple[int, int]:
     head = rows[:_ROWS_TO_JUDGE]
     numeric = [row for row in head if row.n_numbers and not row.is_comment]
     if not numeric:
-        raise InputError(f"{source} has no rows of numbers. It needs a header, then a row for each point.")
+        raise InputError(
+            f"{source} has no rows of numbers. It needs a header, then a row for each point."
+        )
     width = Counter(row.width for row in numeric).most_common(1)[0][0]
     usual = Counter(row.n_numbers for row in numeric).most_common(1)[0][0]
     first = next(i for i, r in enumerate(head) if r.n_numbers >= usual and not r.is_comment)
@@ -101,7 +103,11 @@ def _find_header(rows: list[_Row], source: str) -> tuple[int, int]:
     wordy = [i for i in above if not head[i].n_numbers]
     if not wordy:
         # A header may hold numbers, as for wavelengths, but it begins with a word.
-        wordy = [i for i in (*above, first) if not is_number(head[i].cells[0]) and head[i].n_numbers < usual][:1]
+        wordy = [
+            i
+            for i in (*above, first)
+            if not is_number(head[i].cells[0]) and head[i].n_numbers < usual
+        ][:1]
     if not wordy:
         raise InputError(
             f"{source} has no header above its first numbers, on line {head[first].line}. "
@@ -114,8 +120,10 @@ def _find_header(rows: list[_Row], source: str) -> tuple[int, int]:
 
 
 def _could_be_units(cells: list[str], names: list[str]) -> bool:
-    return sum(map(bool, names)) >= max(2, sum(map(bool, cells))) and len(names) == len(cells) and not any(
-        name.endswith(":") for name in names
+    return (
+        sum(map(bool, names)) >= max(2, sum(map(bool, cells)))
+        and len(names) == len(cells)
+        and not any(name.endswith(":") for name in names)
     )
 
 
@@ -124,9 +132,15 @@ def _column_names(header: _Row, notes: list[str]) -> list[str]:
     names: list[str] = []
     for position, cell in enumerate(cells, 1):
         base = " ".join(cell.split()) or f"column {position}"
-        name = next(n for n in itertools.chain([base], (f"{base} ({k})" for k in itertools.count(2))) if n not in names)
+        name = next(
+            n
+            for n in itertools.chain([base], (f"{base} ({k})" for k in itertools.count(2)))
+            if n not in names
+        )
         if name != base:
-            notes.append(f"Column {position} repeats the header '{base}', so it is called '{name}'.")
+            notes.append(
+                f"Column {position} repeats the header '{base}', so it is called '{name}'."
+            )
         names.append(name)
     return names
 
@@ -136,18 +150,29 @@ def parse_table(text: str, source: str) -> Table:
     try:
         rows = [row for row in _rows(text, separator) if not row.cells[0].startswith("sep=")]
     except csv.Error as error:
-        raise InputError(f"{source} is not a text table ({error}). Look for an unclosed quote.") from None
+        raise InputError(
+            f"{source} is not a text table ({error}). Look for an unclosed quote."
+        ) from None
     if not rows:
         raise InputError(f"{source} is empty. It needs a header, then a row for each point.")
     if separator == " " and any(row.cells[0] == "#" for row in rows[:_ROWS_TO_JUDGE]):
-        rows = [_Row(r.line, ["#" + r.cells[1], *r.cells[2:]]) if r.cells[0] == "#" and len(r.cells) > 1 else r for r in rows]
+        rows = [
+            _Row(r.line, ["#" + r.cells[1], *r.cells[2:]])
+            if r.cells[0] == "#" and len(r.cells) > 1
+            else r
+            for r in rows
+        ]
     header, start = _find_header(rows, source)
     notes: list[str] = []
     names = _column_names(rows[header], notes)
     body = [row for row in rows[start:] if not row.is_comment]
-    passed = [row.line for i, row in enumerate(rows) if i != header and (i < start or row.is_comment)]
+    passed = [
+        row.line for i, row in enumerate(rows) if i != header and (i < start or row.is_comment)
+    ]
     if passed:
-        notes.append(f"Read as titles, units or comments: {RowNames(np.array(passed))(range(len(passed)))}.")
+        notes.append(
+            f"Read as titles, units or comments: {RowNames(np.array(passed))(range(len(passed)))}."
+        )
     for row in body:
         if any(row.cells[len(names) :]):
             raise InputError(
@@ -155,13 +180,26 @@ def parse_table(text: str, source: str) -> Table:
                 f"{rows[header].line} has {len(names)}. Name every column, and put quotes around "
                 "a cell that holds the separator."
             )
-        if any("\n" in cell and cell.count("\n") > 1 and cell.count(separator) > 2 for cell in row.cells):
-            raise InputError(f"A quote on line {row.line} of {source} swallows the lines after it. Close it.")
-    by_column = list(itertools.zip_longest(names, *(row.cells[: len(names)] for row in body), fillvalue=""))
+        if any(
+            "\n" in cell and cell.count("\n") > 1 and cell.count(separator) > 2
+            for cell in row.cells
+        ):
+            raise InputError(
+                f"A quote on line {row.line} of {source} swallows the lines after it. Close it."
+            )
+    by_column = list(
+        itertools.zip_longest(names, *(row.cells[: len(names)] for row in body), fillvalue="")
+    )
     has_commas = any("," in "".join(cells[1:]) for cells in by_column)
     mark = decimal_mark(body, separator, source) if has_commas else "."
-    columns = {name: parse_column(cells, mark) for name, *cells in by_column if any(cells) or not name.startswith("column ")}
-    texts = {c[0]: c[1:] for c in by_column if c[0] in columns and not np.isfinite(columns[c[0]]).all()}
+    columns = {
+        name: parse_column(cells, mark)
+        for name, *cells in by_column
+        if any(cells) or not name.startswith("column ")
+    }
+    texts = {
+        c[0]: c[1:] for c in by_column if c[0] in columns and not np.isfinite(columns[c[0]]).all()
+    }
     lines = np.array([row.line for row in body], np.int64)
     return Table(source, columns, texts, lines, tuple(notes))
 

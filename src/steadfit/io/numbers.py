@@ -42,7 +42,8 @@ def decimal_mark(rows: Iterable[tuple[int, Sequence[str]]], separator: str, sour
                     unclear.setdefault("," if "," in cell else ".", (line, cell))
     if len(proof) == 2:
         raise InputError(
-            f"{source} has both decimal points ({proof['.'][1]} on line {proof['.'][0]}) and decimal "
+            f"{source} has both decimal points ({proof['.'][1]} on line {proof['.'][0]}) and "
+            "decimal "
             f"commas ({proof[','][1]} on line {proof[','][0]}). Save it with one of them."
         )
     if proof or "," not in unclear:

@@ -10,17 +10,26 @@ from steadfit.core.errors import InputError, listing
 from steadfit.core.files import replacing
 
 
-def check_output(path: str | Path, suffixes: Collection[str], taken: Iterable[str | Path] = ()) -> None:
+def check_output(
+    path: str | Path, suffixes: Collection[str], taken: Iterable[str | Path] = ()
+) -> None:
     """`taken` are the inputs and the other outputs. With no `suffixes`, any will do."""
     target = Path(path)
     if suffixes and target.suffix.lower() not in suffixes:
-        raise InputError(f"Cannot write {path}: its name must end in {listing(suffixes).replace(' and ', ' or ')}.")
+        raise InputError(
+            f"Cannot write {path}: its name must end in "
+            f"{listing(suffixes).replace(' and ', ' or ')}."
+        )
     if not target.parent.is_dir() or target.is_dir():
         problem = "it is a folder" if target.is_dir() else f"there is no folder {target.parent}"
         raise InputError(f"Cannot write {path}: {problem}. Choose another name.")
     for other in map(Path, taken):
-        if target.resolve() == other.resolve() or (target.exists() and other.exists() and target.samefile(other)):
-            raise InputError(f"Writing {path} would replace an input or another output. Choose another name.")
+        if target.resolve() == other.resolve() or (
+            target.exists() and other.exists() and target.samefile(other)
+        ):
+            raise InputError(
+                f"Writing {path} would replace an input or another output. Choose another name."
+            )
 
 
 @contextmanager
@@ -29,7 +38,9 @@ def writing(path: str | Path) -> Iterator[Path]:
         with replacing(Path(path)) as partial:
             yield partial
     except OSError as error:
-        raise InputError(f"Cannot write {path}: {error.strerror}. Close it, or choose another name.") from None
+        raise InputError(
+            f"Cannot write {path}: {error.strerror}. Close it, or choose another name."
+        ) from None
 
 
 def _cell(value: object) -> object:

@@ -37,7 +37,8 @@ class Table(NamedTuple):
         if name not in self.columns:
             raise InputError(
                 f"{named_by} names the column '{name}', which is not in {self.source}."
-                f"{suggestion(name, self.columns)} The columns are {listing(map(repr, self.columns))}."
+                f"{suggestion(name, self.columns)} The columns are "
+                f"{listing(map(repr, self.columns))}."
             )
 
     def numbers(self, name: str, named_by: str) -> Floats:
@@ -45,7 +46,9 @@ class Table(NamedTuple):
         values = self.columns[name]
         if not np.isfinite(values).any():
             row, text = next(((i, c) for i, c in enumerate(self.cells.get(name, ())) if c), (0, ""))
-            content = f"on {self.name_rows([row])} it holds {text[:40]!r}" if text else "it is empty"
+            content = (
+                f"on {self.name_rows([row])} it holds {text[:40]!r}" if text else "it is empty"
+            )
             raise InputError(
                 f"The column '{name}' of {self.source} has no numbers: {content}. "
                 "Choose another column, or write plain numbers in it."
@@ -74,7 +77,9 @@ def as_floats(values: Any, name: str) -> Floats:
         return array.astype(np.float64)
     if array.dtype.kind in "cmM":
         kind = "complex numbers" if array.dtype.kind == "c" else "dates or durations"
-        raise InputError(f"{name} holds {kind}. Turn them into real numbers in a unit of your choice.")
+        raise InputError(
+            f"{name} holds {kind}. Turn them into real numbers in a unit of your choice."
+        )
     return np.array([_number_or_nan(v) for v in array.ravel()]).reshape(array.shape)
 
 
@@ -84,14 +89,17 @@ def table_of(data: Any) -> Table:
     names = names or (data if isinstance(data, Mapping) else getattr(data, "columns", None))
     if names is None or len(names) == 0:
         raise InputError(
-            f"data must be a file's path, a data frame or a dict of columns, not {'an empty ' if names is not None else ''}"
+            "data must be a file's path, a data frame or a dict of columns, not "
+            f"{'an empty ' if names is not None else ''}"
             f"{type(data).__name__}."
         )
     columns, cells = {}, {}
     for name in names:
         array = np.asarray(data[name])
         if array.ndim != 1:
-            raise InputError(f"The column '{name}' must be one list of values, not of shape {array.shape}.")
+            raise InputError(
+                f"The column '{name}' must be one list of values, not of shape {array.shape}."
+            )
         is_real = array.dtype.kind not in "cmM"
         columns[str(name)] = as_floats(data[name], name) if is_real else np.full(len(array), np.nan)
         if array.dtype.kind not in "fiu":

@@ -9,8 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from steadfit.core.lazy import lazy
 from steadfit.core.errors import InputError
+from steadfit.core.lazy import lazy
 from steadfit.core.native import Floats, Ints
 from steadfit.formula.recipe import Recipe, blind_recipe
 from steadfit.models.contract import EVALUATED, INTERRUPTED, Context, Evaluator, Model
@@ -40,7 +40,9 @@ class UserFunction:
         try:
             with np.errstate(all="ignore"):
                 # A copy, because the function may write to its argument.
-                result = np.asarray(self.function(x[0].copy() if len(x) == 1 else x.copy(), *arguments))
+                result = np.asarray(
+                    self.function(x[0].copy() if len(x) == 1 else x.copy(), *arguments)
+                )
         except (ArithmeticError, ValueError) as error:
             self.last_error = error
             return np.full(x.shape[1], np.nan)
@@ -51,7 +53,9 @@ class UserFunction:
                 f"The model function must return one number for each of the {x.shape[1]} points, "
                 f"but it returned {result.dtype} values of shape {result.shape}."
             )
-        real = np.where(result.imag == 0, result.real, np.nan) if result.dtype.kind == "c" else result
+        real = (
+            np.where(result.imag == 0, result.real, np.nan) if result.dtype.kind == "c" else result
+        )
         return np.broadcast_to(real.astype(np.float64), x.shape[1])
 
 
@@ -62,7 +66,9 @@ def _linear_names(function: UserFunction, names: Sequence[str], x: Floats) -> li
     size = float(np.abs(finite).max()) or 1.0
     sizes = [np.full(len(names), s) for s in (1.0, size, 1 / size)]
     sizes += [random.choice([1.0, size, 1 / size], len(names)) for _ in range(5)]
-    trials = [dict(zip(names, s * random.uniform(0.4, 0.9, len(names)), strict=True)) for s in sizes]
+    trials = [
+        dict(zip(names, s * random.uniform(0.4, 0.9, len(names)), strict=True)) for s in sizes
+    ]
 
     def is_linear(chosen: list[str]) -> bool:
         has_effect = False

@@ -46,7 +46,9 @@ class Model(ABC):
     is_compiled = True
     precision = 1e-11  # of the derivatives: a smaller effect of a parameter counts as none
 
-    def __init__(self, names: Sequence[str], linear: Sequence[str], predictors: Sequence[str]) -> None:
+    def __init__(
+        self, names: Sequence[str], linear: Sequence[str], predictors: Sequence[str]
+    ) -> None:
         self.names = tuple(names)  # as the user wrote them
         self.linear = tuple(linear)
         self.nonlinear = tuple(name for name in names if name not in linear)

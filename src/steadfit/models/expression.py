@@ -36,8 +36,12 @@ def program_with_slopes(root: Node, order: tuple[str, ...]) -> Program:
     return make_program([root, *(derivative(root, name) for name in order)], order, hoist=True)
 
 
-# Planning a formula takes far longer than fitting it, so plans are kept.
-expression_model = functools.lru_cache(maxsize=128)(ExpressionModel)
+@functools.lru_cache(maxsize=128)
+def expression_model(
+    root: Node, names: tuple[str, ...], predictors: tuple[str, ...]
+) -> ExpressionModel:
+    """Planning a formula takes far longer than fitting it, so plans are kept."""
+    return ExpressionModel(root, names, predictors)
 
 
 class _TapeInstance:

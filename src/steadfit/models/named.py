@@ -55,7 +55,9 @@ def _inhibition(kind: str, denominator: str, **constants: str) -> NamedModel:
     )
 
 
-def _peak(about: str, shape: str, width: str, derived: Mapping[str, str], **more: str) -> NamedModel:
+def _peak(
+    about: str, shape: str, width: str, derived: Mapping[str, str], **more: str
+) -> NamedModel:
     meanings = {"height": "height above the baseline", "center": "position", "width": width}
     return NamedModel(
         f"{about} peak on a baseline",
@@ -91,7 +93,9 @@ _GAUSSIAN = "exp(-0.5*((x - center)/width)^2)"
 _LORENTZIAN = "1/(1 + ((x - center)/width)^2)"
 
 NAMED_MODELS: dict[str, NamedModel] = {
-    "line": NamedModel("straight line", "slope*x + intercept", {"slope": "slope", "intercept": "y at x = 0"}),
+    "line": NamedModel(
+        "straight line", "slope*x + intercept", {"slope": "slope", "intercept": "y at x = 0"}
+    ),
     "quadratic": NamedModel(
         "parabola", "a*x^2 + b*x + c", {"a": "curvature", "b": "slope at x = 0", "c": "y at x = 0"}
     ),
@@ -102,7 +106,12 @@ NAMED_MODELS: dict[str, NamedModel] = {
     "stretched-exp": NamedModel(
         "stretched exponential on a baseline",
         "A*exp(-(x/tau)^beta) + b",
-        {"A": "amplitude", "tau": "time constant", "beta": "stretching exponent", "b": "final level"},
+        {
+            "A": "amplitude",
+            "tau": "time constant",
+            "beta": "stretching exponent",
+            "b": "final level",
+        },
         "tau beta",
         {"half_life": "tau*log(2)^(1/beta)"},
     ),
@@ -127,7 +136,11 @@ NAMED_MODELS: dict[str, NamedModel] = {
         {"period": "1/frequency"},
     ),
     "michaelis-menten": NamedModel(
-        "enzyme rate against substrate", "Vmax*x/(Km + x)", _ENZYME, "Km", {"Vmax_over_Km": "Vmax/Km"}
+        "enzyme rate against substrate",
+        "Vmax*x/(Km + x)",
+        _ENZYME,
+        "Km",
+        {"Vmax_over_Km": "Vmax/Km"},
     ),
     "hill": NamedModel(
         "cooperative rate or binding",
@@ -144,7 +157,9 @@ NAMED_MODELS: dict[str, NamedModel] = {
     ),
     "competitive": _inhibition("competitive", "Km*(1 + I/Ki) + x", Ki="inhibition constant"),
     "uncompetitive": _inhibition("uncompetitive", "Km + x*(1 + I/Ki)", Ki="inhibition constant"),
-    "noncompetitive": _inhibition("noncompetitive", "(Km + x)*(1 + I/Ki)", Ki="inhibition constant"),
+    "noncompetitive": _inhibition(
+        "noncompetitive", "(Km + x)*(1 + I/Ki)", Ki="inhibition constant"
+    ),
     "mixed-inhibition": _inhibition(
         "mixed",
         "Km*(1 + I/Kic) + x*(1 + I/Kiu)",
@@ -154,7 +169,11 @@ NAMED_MODELS: dict[str, NamedModel] = {
     "binding": NamedModel(
         "one-site binding against free ligand",
         "Bmax*x/(Kd + x) + b",
-        {"Bmax": "signal at saturation", "Kd": "dissociation constant", "b": "signal without ligand"},
+        {
+            "Bmax": "signal at saturation",
+            "Kd": "dissociation constant",
+            "b": "signal without ligand",
+        },
         "Kd",
     ),
     "two-site-binding": NamedModel(
@@ -189,13 +208,19 @@ NAMED_MODELS: dict[str, NamedModel] = {
     "5pl": NamedModel(
         "asymmetric dose-response with five parameters, against dose",
         "bottom + (top - bottom)/(1 + (2^(1/asymmetry) - 1)*(ec50/x)^hill)^asymmetry",
-        _DOSE | {"asymmetry": "1 for a symmetric curve", "ec50": "dose of the half-way response", "hill": _HILL},
+        _DOSE
+        | {
+            "asymmetry": "1 for a symmetric curve",
+            "ec50": "dose of the half-way response",
+            "hill": _HILL,
+        },
         "asymmetry ec50",
     ),
     "boltzmann": NamedModel(
         "sigmoid against voltage or log dose",
         "bottom + (top - bottom)/(1 + exp((x50 - x)/slope))",
-        _DOSE | {"x50": "x of the half-way response", "slope": "width: negative for a falling curve"},
+        _DOSE
+        | {"x50": "x of the half-way response", "slope": "width: negative for a falling curve"},
     ),
     "pka": NamedModel(
         "titration of one group, against pH",
@@ -209,7 +234,10 @@ NAMED_MODELS: dict[str, NamedModel] = {
         {"fwhm": "sqrt(8*log(2))*width", "area": "sqrt(2*pi)*height*width"},
     ),
     "lorentzian": _peak(
-        "Lorentzian", _LORENTZIAN, "half width at half height", {"fwhm": "2*width", "area": "pi*height*width"}
+        "Lorentzian",
+        _LORENTZIAN,
+        "half width at half height",
+        {"fwhm": "2*width", "area": "pi*height*width"},
     ),
     "pseudo-voigt": _peak(
         "Mixed Gaussian and Lorentzian",

@@ -51,7 +51,13 @@ def _solve_for_pivot(state: _Substitution, target: float, rows: Ints) -> int:
 
 @kernel
 def _evaluate(
-    state: _Substitution, params: Floats, rows: Ints, n: int, n_slopes: int, out: Floats, stride: int
+    state: _Substitution,
+    params: Floats,
+    rows: Ints,
+    n: int,
+    n_slopes: int,
+    out: Floats,
+    stride: int,
 ) -> int:
     pivot = state.pivot
     for j in range(state.p):

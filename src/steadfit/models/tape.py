@@ -122,7 +122,7 @@ class _Builder:
 
     def operation(self, node: Node) -> _Scaled:
         if node.op in ("add", "sub"):
-            return self.sum(*node.args, 1 if node.op == "add" else -1)
+            return self.sum(node.args[0], node.args[1], 1 if node.op == "add" else -1)
         if node.op in ("mul", "chain", "div"):
             return self.product(node.op, *node.args)
         if node.op in ("neg", "exp"):
@@ -135,7 +135,9 @@ class _Builder:
     def sum(self, left: Node, right: Node, sign: int) -> _Scaled:
         a, b = self.arrays.get(left), self.arrays.get(right)
         if a and b:
-            return _Scaled(self.emit(machine.COMBINE, a.array, b.array, s=a.factor, t=sign * b.factor))
+            return _Scaled(
+                self.emit(machine.COMBINE, a.array, b.array, s=a.factor, t=sign * b.factor)
+            )
         if a:
             return _Scaled(self.emit(machine.AFFINE, a.array, s=a.factor, t=sign * right))
         b = self.arrays[right]
@@ -161,7 +163,13 @@ class _Builder:
 
 
 def _operation(op: str) -> int:
-    names = {"add": "combine", "sub": "combine", "neg": "affine", "mul": "multiply", "div": "divide"}
+    names = {
+        "add": "combine",
+        "sub": "combine",
+        "neg": "affine",
+        "mul": "multiply",
+        "div": "divide",
+    }
     return int(getattr(machine, names.get(op, op).upper()))
 
 

@@ -151,7 +151,11 @@ def run_tape(
     while start < n_rows:
         n = min(BLOCK, n_rows - start)
         for j in range(tape.n_columns):
-            _load(tape.registers[j * BLOCK :], tape.columns[j * tape.column_stride :], rows[start:], n)
-        _run(tape, tape.n_scalar, tape.ends[n_slopes], tape.registers, BLOCK, n, out[start:], stride)
+            _load(
+                tape.registers[j * BLOCK :], tape.columns[j * tape.column_stride :], rows[start:], n
+            )
+        _run(
+            tape, tape.n_scalar, tape.ends[n_slopes], tape.registers, BLOCK, n, out[start:], stride
+        )
         start += BLOCK
     return EVALUATED

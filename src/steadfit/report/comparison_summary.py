@@ -48,11 +48,15 @@ class ComparisonSummary(Summary):
             ]
             for model in entry["models"]
         ]
-        yield Grid(["model", "parameters", "squares", "BIC", "AICc", "weight", "status"], rows, "<>>>>><")
+        yield Grid(
+            ["model", "parameters", "squares", "BIC", "AICc", "weight", "status"], rows, "<>>>>><"
+        )
         for test in entry["tests"]:
             statistic = f"F({test['df'][0]}, {test['df'][1]}) = {general(test['statistic'], 3)}"
             chance = f"= {general(test['p'], 2)}" if test["p"] > 1e-15 else "< 1e-15"
-            yield Line(f"{test['fuller']} over {test['simpler']}: {statistic}, p {chance}", label="F test")
+            yield Line(
+                f"{test['fuller']} over {test['simpler']}: {statistic}, p {chance}", label="F test"
+            )
         yield self._verdict()
         yield Line("")
         yield from self.best_fit.blocks()

@@ -75,7 +75,16 @@ def _points(axes: "Axes", drawing: Drawing, y: Floats, *, labelled: bool) -> Non
         axes.scatter(drawing.x[shown], y[shown], size, colour, linewidths=0, **style)
     if (out := drawing.is_outlier).any():
         label = "outlier" if labelled else None
-        axes.scatter(drawing.x[out], y[out], max(14, 1.6 * size), VERMILION, marker="x", linewidths=1.2, label=label, **style)
+        axes.scatter(
+            drawing.x[out],
+            y[out],
+            max(14, 1.6 * size),
+            VERMILION,
+            marker="x",
+            linewidths=1.2,
+            label=label,
+            **style,
+        )
 
 
 def _curves(axes: "Axes", drawing: Drawing) -> None:
@@ -88,11 +97,18 @@ def _curves(axes: "Axes", drawing: Drawing) -> None:
     room = 0.4 * float(np.ptp(drawing.y)) if len(drawing.y) else 0.0
     for trace in drawing.traces:
         percent = f"{100 * drawing.level:g}%"
-        for ends, alpha, name in ((trace.confidence, 0.3, "confidence"), (trace.prediction, 0.1, "prediction")):
+        for ends, alpha, name in (
+            (trace.confidence, 0.3, "confidence"),
+            (trace.prediction, 0.1, "prediction"),
+        ):
             if ends is not None and np.isfinite(ends[0]).any():
-                axes.fill_between(trace.x, *ends, color=BLUE, alpha=alpha, linewidth=0, label=f"{percent} {name}")
+                axes.fill_between(
+                    trace.x, *ends, color=BLUE, alpha=alpha, linewidth=0, label=f"{percent} {name}"
+                )
         if trace.least_squares is not None:
-            axes.plot(trace.x, trace.least_squares, "--", color=GREY, linewidth=1.1, label="least squares")
+            axes.plot(
+                trace.x, trace.least_squares, "--", color=GREY, linewidth=1.1, label="least squares"
+            )
     if room:
         low, high = axes.get_ylim()
         axes.set_ylim(max(low, drawing.y.min() - room), min(high, drawing.y.max() + room))
@@ -105,7 +121,9 @@ def _residuals(axes: "Axes", drawing: Drawing) -> None:
         return
     # Far outliers sit at the edge, so that the other residuals can be seen.
     usual = float(np.abs(drawing.residual[~drawing.is_outlier]).max())
-    edge = min(2 * usual, float(np.abs(drawing.residual).max())) or float(np.abs(drawing.residual).max())
+    edge = min(2 * usual, float(np.abs(drawing.residual).max())) or float(
+        np.abs(drawing.residual).max()
+    )
     beyond = np.abs(drawing.residual) > edge
     _points(axes, drawing, np.where(beyond, np.nan, drawing.residual), labelled=False)
     for side, marker in ((1, "^"), (-1, "v")):
@@ -129,7 +147,14 @@ def _histogram(axes: "Axes", residual: Floats, scale: float, shape: str) -> None
     axes.set(xlabel="residual / SD", xticks=[-3, 0, 3], yticks=[])
     axes.spines["left"].set_visible(False)
     title = {"gaussian": "nearer Gaussian", "double-exponential": "heavy tails"}.get(shape, "")
-    axes.legend(loc="lower left", bbox_to_anchor=(0, 1), title=title or None, alignment="left", title_fontsize=8.5, borderaxespad=0)
+    axes.legend(
+        loc="lower left",
+        bbox_to_anchor=(0, 1),
+        title=title or None,
+        alignment="left",
+        title_fontsize=8.5,
+        borderaxespad=0,
+    )
 
 
 def _title(drawing: Drawing, width: int) -> str:

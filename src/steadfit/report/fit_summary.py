@@ -43,7 +43,9 @@ class FitSummary(Summary):
 
     def _data(self) -> str:
         entry = self.entry
-        against = listing(c if c == name else f"{c} (as {name})" for name, c in entry["predictors"].items())
+        against = listing(
+            c if c == name else f"{c} (as {name})" for name, c in entry["predictors"].items()
+        )
         source = "" if entry["source"] == IN_MEMORY else f" from {entry['source']}"
         return f"{entry['curve']} against {against}: {counted(entry['n'], 'point')}{source}"
 
@@ -63,7 +65,13 @@ class FitSummary(Summary):
     def _table(self) -> Grid:
         entry = self.entry
         rows = [self._row(*item) for item in (entry["params"] | entry["derived"]).items()]
-        header = ["", "value", "std error", f"{100 * self.level:g}% {self.ci} interval", *entry["methods"]]
+        header = [
+            "",
+            "value",
+            "std error",
+            f"{100 * self.level:g}% {self.ci} interval",
+            *entry["methods"],
+        ]
         return Grid(header, rows, "<><<" + ">" * len(entry["methods"]))
 
     def _noise(self) -> str:
@@ -73,20 +81,31 @@ class FitSummary(Summary):
             text = f"standard deviation {scale}; sum of squares {general(entry['rss'])}"
         elif entry["noise_power"] is not None:
             power = "" if self.weighting == "relative" else f"^{entry['noise_power']:.2f}"
-            text = f"standard deviation {scale} * signal{power}; weighted squares {general(entry['chi2'])}"
+            text = (
+                f"standard deviation {scale} * signal{power}; weighted squares "
+                f"{general(entry['chi2'])}"
+            )
         else:
             total = "deviance" if self.weighting == "poisson" else "chi-square"
-            text = f"{scale} times that of {_WEIGHTINGS[self.weighting]}; {total} {general(entry['chi2'])}"
-        text += f"{', outliers included,' * bool(entry['outliers'])} on {entry['dof']} degrees of freedom."
+            text = (
+                f"{scale} times that of {_WEIGHTINGS[self.weighting]}; {total} "
+                f"{general(entry['chi2'])}"
+            )
+        text += (
+            f"{', outliers included,' * bool(entry['outliers'])} on {entry['dof']} degrees of "
+            "freedom."
+        )
         shape = entry["noise_shape"]
         is_news = shape and shape["shape"] == "double-exponential" and entry["method"] == "ls"
         is_news = is_news or (shape and shape["shape"] == "gaussian" and entry["method"] == "lad")
-        return f"{text} {shape['advice']}" if is_news else text
+        return f"{text} {shape['advice']}" if is_news and entry["status"] == "ok" else text
 
     def _correlations(self) -> str:
         matrix = self.entry["correlation"]
         pairs = [(matrix[a][b] or 0.0, a, b) for a, b in itertools.combinations(matrix, 2)]
-        high = sorted((pair for pair in pairs if abs(pair[0]) >= _HIGH_CORRELATION), key=lambda p: -abs(p[0]))
+        high = sorted(
+            (pair for pair in pairs if abs(pair[0]) >= _HIGH_CORRELATION), key=lambda p: -abs(p[0])
+        )
         return listing((f"{a} with {b} ({value:.3f})" for value, a, b in high), 3)
 
     def blocks(self) -> Iterator[Block]:
@@ -97,12 +116,17 @@ class FitSummary(Summary):
             yield Line("")
         else:
             yield self._table()
-            yield Line(f"{entry['method']} ({_ESTIMATORS[entry['method']]}). {entry['reason'] or ''}", label="Method")
+            yield Line(
+                f"{entry['method']} ({_ESTIMATORS[entry['method']]}). {entry['reason'] or ''}",
+                label="Method",
+            )
             if entry["outliers"]:
                 yield Line(self.outliers, label="Outliers")
             yield Line(self._noise(), label="Noise")
             if correlations := self._correlations():
                 yield Line(correlations, label="Correlated")
-        verdict = "ok" if entry["status"] == "ok" and entry["warnings"] else _VERDICTS[entry["status"]]
+        verdict = (
+            "ok" if entry["status"] == "ok" and entry["warnings"] else _VERDICTS[entry["status"]]
+        )
         yield Line(verdict, entry["status"], "Verdict")
         yield from finding_lines(entry["warnings"])

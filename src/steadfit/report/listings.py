@@ -45,7 +45,9 @@ class ModelList(Summary):
             yield Line(f"y = {model['formula']}", "heading", " ")
             if len(self.models) == 1:
                 rows = [[name, meaning] for name, meaning in model["parameters"].items()]
-                rows += [[name, f"derived: {formula}"] for name, formula in model["derived"].items()]
+                rows += [
+                    [name, f"derived: {formula}"] for name, formula in model["derived"].items()
+                ]
                 yield Grid(["parameter", "meaning"], rows, "<<")
         if len(self.models) > 1:
             yield Line("")

@@ -8,7 +8,7 @@ import math
 
 from steadfit.core.native import Floats, Ints, Struct, kernel
 from steadfit.fitting.engine.losses import SMOOTH_ABSOLUTE, SQUARES, measure, weigh
-from steadfit.fitting.engine.solver import CONVERGED, NO_VALUE, OUT_OF_STEPS, solve
+from steadfit.fitting.engine.solver import CONVERGED, NO_VALUE, OUT_OF_STEPS, signal_squares, solve
 from steadfit.fitting.engine.state import Job
 from steadfit.numerics.linear import copy, dot, fill, multiply, subtract_multiple
 from steadfit.numerics.order import random_share
@@ -130,7 +130,7 @@ def absolute_cost(job: Job, params: Floats, n_slopes: int) -> float:
 
 @kernel
 def _linearize(job: Job, vertex: Vertex, params: Floats, radius: float, jitter: float) -> None:
-    """Moves are in units of each column's length, and `radius` limits them."""
+    """Moves are in units of each column's largest entry. `radius` limits the nonlinear ones."""
     solver = job.solver
     n = job.points.n
     p = solver.p
@@ -155,8 +155,25 @@ def _linearize(job: Job, vertex: Vertex, params: Floats, radius: float, jitter: 
         solver.lengths[j] = length
         vertex.gap[n + j] = 0.0
         vertex.held[j] = _FREE
-        vertex.least[j] = max(-radius, (solver.lower[j] - params[j]) * length)
-        vertex.most[j] = min(radius, (solver.upper[j] - params[j]) * length)
+        reach = math.inf if j < solver.n_linear and not solver.counts else radius
+        vertex.least[j] = max(-reach, (solver.lower[j] - params[j]) * length)
+        vertex.most[j] = min(reach, (solver.upper[j] - params[j]) * length)
+
+
+@kernel
+def _step(job: Job, vertex: Vertex, params: Floats, radius: float, cost: float) -> float:
+    """Put the linear problem's optimum into `trial`, and return the longest limited move."""
+    solver = job.solver
+    n = job.points.n
+    _linearize(job, vertex, params, radius, 1e-14 * cost / n)
+    _solve_linear(vertex, n, solver.p)
+    longest = 0.0
+    for j in range(solver.p):
+        moved = params[j] - vertex.gap[n + j] / solver.lengths[j]
+        solver.trial[j] = min(max(moved, solver.lower[j]), solver.upper[j])
+        if j >= solver.n_linear or solver.counts:
+            longest = max(longest, abs(vertex.gap[n + j]))
+    return longest
 
 
 @kernel
@@ -176,23 +193,22 @@ def fit_least_absolute(job: Job, vertex: Vertex, params: Floats) -> float:
         solver.level *= 0.1
     cost = absolute_cost(job, params, 0)
     radius = cost / n
+    rounding = 1e-16 * math.sqrt(n * signal_squares(solver, job.points))
     solver.stop = CONVERGED
     for _ in range(500):
-        _linearize(job, vertex, params, radius, 1e-14 * cost / n)
-        _solve_linear(vertex, n, p)
+        longest = _step(job, vertex, params, radius, cost)
         promise = cost
         for i in range(n):
             promise -= abs(vertex.gap[i])
-        longest = 0.0
-        for j in range(p):
-            moved = params[j] - vertex.gap[n + j] / solver.lengths[j]
-            solver.trial[j] = min(max(moved, solver.lower[j]), solver.upper[j])
-            longest = max(longest, abs(vertex.gap[n + j]))
         gain = cost - absolute_cost(job, solver.trial, 0)
+        if -math.inf < gain < 0.5 * promise and solver.n_linear:
+            # A curved valley: settle the linear parameters alone before judging the step.
+            _step(job, vertex, solver.trial, 0.0, cost)
+            gain = cost - absolute_cost(job, solver.trial, 0)
         if gain > 0.0:
             cost -= gain
             copy(params, solver.trial, p)
-        if not promise > 1e-13 * cost:
+        if not promise > 1e-13 * cost + rounding:
             return cost
         radius = max(radius, 3.0 * longest) if gain > 0.5 * promise else 0.3 * longest
     # Where fewer than p residuals vanish, the last digits come slowly and do not matter.

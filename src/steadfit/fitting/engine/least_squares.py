@@ -14,9 +14,9 @@ from steadfit.fitting.engine.solver import (
     project,
     solve,
 )
-from steadfit.fitting.engine.state import Job
+from steadfit.fitting.engine.state import Job, take
 from steadfit.numerics.linear import copy, fill
-from steadfit.numerics.order import random_share
+from steadfit.numerics.order import random_share, select
 
 START_USED = 0
 START_REPLACED = 1  # it led nowhere, and the answer is the search's
@@ -26,20 +26,17 @@ _WELL_DETERMINED = 1e-7
 
 
 @kernel
-def _draw_sample(job: Job) -> None:
-    """One random point from each of equal stretches: even thinning would alias a wave."""
-    points = job.points
-    sample = job.sample
-    sample.n = min(points.n, SAMPLE_SIZE)
-    ratio = points.n / sample.n
-    for k in range(sample.n):
-        i = int(k * ratio)
-        if 0 < k < points.n > sample.n:
-            i += int((int((k + 1) * ratio) - i) * random_share(job.search.seed, k))
-        i = min(i, points.n - 1)
-        sample.rows[k] = points.rows[i]
-        sample.y[k] = points.y[i]
-        sample.weight[k] = points.weight[i]
+def _draw_sample(job: Job, size: int, threshold: float) -> None:
+    """One random point from each of `size` stretches, and those whose surprise passes a threshold.
+
+    Even thinning would alias a wave.
+    """
+    n = job.points.n
+    for i in range(n):
+        job.marks[i] = 1 if n <= size else job.surprise[i] > threshold
+    for k in range(size if n > size else 0):
+        job.marks[int((k + random_share(job.search.seed, k)) * n / size)] = 1
+    take(job.sample, job.points, job.marks)
 
 
 @kernel
@@ -86,6 +83,28 @@ def _search_and_polish(job: Job, params: Floats) -> float:
             copy(params, job.probe, solver.p)
     solver.stop = stop
     return best
+
+
+@kernel
+def _look_closer(job: Job, params: Floats, cost: float) -> float:
+    """A sample can miss a narrow peak, so search again with the points that fit worst."""
+    solver = job.solver
+    n = job.points.n
+    measure(solver, job.points, params, 0)
+    if not is_structured(solver.residual, n):
+        return cost
+    for i in range(n):
+        solver.scratch[i] = job.surprise[i] = solver.residual[i] * solver.residual[abs(i - 1)]
+    _draw_sample(job, SAMPLE_SIZE >> 1, select(solver.scratch, n, n - (SAMPLE_SIZE >> 2)))
+    stop = solver.stop
+    closer = job.candidates[solver.p :]
+    new_cost = _search_and_polish(job, closer)
+    _draw_sample(job, SAMPLE_SIZE, math.inf)
+    if new_cost < cost:
+        copy(params, closer, solver.p)
+        return new_cost
+    solver.stop = stop
+    return cost
 
 
 @kernel
@@ -137,7 +156,7 @@ def fit_least_squares(job: Job) -> None:
     job.start_fate = START_USED
     job.n_rivals = 0
     job.cost = math.inf
-    _draw_sample(job)
+    _draw_sample(job, SAMPLE_SIZE, math.inf)
     proper = 0
     # Starts of linear parameters count for little, since those can be solved for.
     started = 0
@@ -162,6 +181,8 @@ def fit_least_squares(job: Job) -> None:
     fill(search.pinned, math.nan, p)
     found = job.candidates
     cost = _search_and_polish(job, found)
+    if job.sample.n < job.points.n and cost < math.inf:
+        cost = _look_closer(job, found, cost)
     found_stop = solver.stop
     copy(search.pinned, job.least_squares, p)
     if cost < math.inf and job.sample.n == job.points.n and not solver.counts:

@@ -1,6 +1,6 @@
 """The losses that turn the one solver into each estimator.
 
-A loss gives a cost, which is r^2 for small residuals, and the weight (d cost / d r^2) of each point.
+A loss gives a cost, which is r^2 for small residuals, and each point's weight, d cost / d r^2.
 """
 
 import math
@@ -66,7 +66,7 @@ def _robust_cost(solver: Solver, n: int) -> float:
 
 @kernel
 def measure(solver: Solver, points: Points, params: Floats, n_slopes: int) -> float:
-    """Evaluate the model and its residuals, and return their cost: infinite if any is not finite."""
+    """Evaluate the model and its residuals, and return their cost: infinite if any is NaN."""
     n = points.n
     model = solver.model
     solver.evaluations += 1

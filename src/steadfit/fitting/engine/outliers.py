@@ -11,7 +11,7 @@ from steadfit.fitting.engine.robust_start import (
     mark_core,
 )
 from steadfit.fitting.engine.solver import EXACT, MAX_STEPS, solve
-from steadfit.fitting.engine.state import Job, take
+from steadfit.fitting.engine.state import Job, Points, take
 from steadfit.numerics.linear import copy, fill
 from steadfit.numerics.order import sort_by
 from steadfit.numerics.tails import log_beta_tail, log_choose
@@ -21,6 +21,7 @@ TOO_FEW_POINTS = 1
 PROTECTED_STRETCH = 2
 GROWING_NOISE = 4
 
+_ROUNDING = 1e-10
 _NEIGHBOURS = 8
 _TOLERANCE = 1e-8
 
@@ -45,9 +46,10 @@ def _set_resolution(job: Job) -> None:
         if gap > 0.0:
             distinct += 1
             step = min(step, gap)
-    largest = max(abs(points.y[job.order[0]]), abs(points.y[job.order[n - 1]]))
+    # Quartiles, since the largest value may be a wild one.
+    usual = max(abs(points.y[job.order[n >> 2]]), abs(points.y[job.order[n - 1 - (n >> 2)]]))
     quantum = step if 1 < distinct <= 0.8 * n else 0.0
-    job.resolution = max(max(1.5 * quantum, 1e-10 * largest) * lightest, 1e-150)
+    job.resolution = max(max(1.5 * quantum, _ROUNDING * usual) * lightest, 1e-150)
     job.resolution = max(job.resolution, 3.0 * job.least_scale)
 
 
@@ -123,7 +125,8 @@ def _take_back_plausible(job: Job) -> int:
             passed += 1
         elif (
             job.surprise[i] <= limit
-            or abs(job.residual[i]) <= job.resolution
+            or abs(job.residual[i])
+            <= max(job.resolution, _ROUNDING * abs(job.points.y[i] * job.points.weight[i]))
             or job.surprise[i] <= 4.0 * _local_noise(job, position, m, passed, position[i])
         ):
             job.kept[i] = 1
@@ -158,10 +161,26 @@ def _take_back_unproven(job: Job, squares: float, shortfall: float) -> int:
 
 
 @kernel
+def _signal_variation(points: Points) -> float:
+    """The weighted sum of squares about the mean."""
+    total = 0.0
+    mean = 0.0
+    variation = 0.0
+    for i in range(points.n):
+        weight = points.weight[i] * points.weight[i]
+        total += weight
+        offset = points.y[i] - mean
+        mean += offset * weight / total
+        variation += weight * offset * (points.y[i] - mean)
+    return variation
+
+
+@kernel
 def _take_back_informative(job: Job, n_out: int, squares: float) -> int:
     """Take back a stretch that the model follows easily, and that no other point speaks for.
 
-    Among other spikes, a stretch of one or two points must fit within the noise to come back.
+    A model can follow any one or two points, however wild. So these must leave the curve of the
+    rest standing, and among other spikes they must not move it beyond the noise.
     """
     n = job.points.n
     start = 0
@@ -176,10 +195,12 @@ def _take_back_informative(job: Job, n_out: int, squares: float) -> int:
             for i in range(n):
                 job.marks[i] = 1 if start <= i < end else job.kept[i]
             copy(job.probe, job.params, job.solver.p)
-            allowed = 0.1 * own_squares
-            if end - start <= 2 <= n_out - (end - start):
-                allowed = min(allowed, 16.0 * job.scale * job.scale)
-            if _refit(job, job.marks, job.probe) - squares < allowed:
+            rise = _refit(job, job.marks, job.probe) - squares
+            take(job.part, job.points, job.kept)
+            damage = measure(job.solver, job.part, job.probe, 0) - squares
+            allowed = 0.0 if n_out - (end - start) >= 2 else 0.01 * _signal_variation(job.part)
+            allowed = max(allowed, 16.0 * job.scale * job.scale)
+            if rise < 0.1 * own_squares and (end - start > 2 or damage < allowed):
                 copy(job.params, job.probe, job.solver.p)
                 for i in range(start, end):
                     job.kept[i] = 1

@@ -216,3 +216,12 @@ def find_robust_start(job: Job) -> None:
         solver.loss = TRIMMED
         _refine_best(job, 0, 2, 10)
         _choose_by_biweight(job)
+
+    # A sample may lack the few points that decide a parameter, so all points have the last word.
+    if sample.n < job.points.n:
+        solver.level = BIWEIGHT_CUTOFF * mark_core(job, job.points)
+        solver.loss = BIWEIGHT
+        if measure(solver, job.points, job.least_squares, 0) < measure(
+            solver, job.points, job.params, 0
+        ):
+            copy(job.params, job.least_squares, p)

@@ -52,7 +52,9 @@ def _step_within_bounds(solver: Solver, p: int, params: Floats, trial: Floats) -
             if solver.damping[j] < _PINNED:
                 move = step[j] * size / solver.lengths[j] if step[j] != 0.0 else 0.0
                 free = params[j] + move
-                limited = params[j] + min(max(move, -solver.longest_move[j]), solver.longest_move[j])
+                limited = params[j] + min(
+                    max(move, -solver.longest_move[j]), solver.longest_move[j]
+                )
                 trial[j] = min(max(limited, solver.lower[j]), solver.upper[j])
                 if trial[j] != free and (trial[j] - params[j]) / move <= nearest:
                     nearest = (trial[j] - params[j]) / move
@@ -100,6 +102,8 @@ def _propose(solver: Solver, params: Floats, strength: float) -> float:
     for j in range(p):
         solver.toward[j] = 0.0
         solver.damping[j] = min(1e15, root * solver.scaling[j] / solver.lengths[j]) if root else 0.0
+        if solver.triangle[j * (p + 2)] == 0.0:  # it has no effect of its own but rounding
+            solver.damping[j] = max(solver.damping[j], 1e-5)
         on_lower = params[j] <= solver.lower[j]
         on_upper = params[j] >= solver.upper[j]
         if on_lower or on_upper:

@@ -110,7 +110,7 @@ class Job(Struct):
 
 @kernel
 def take(target: Points, source: Points, chosen: Ints) -> None:
-    """Copy the points whose entry in `chosen` is not zero."""
+    """Copy the points whose entry in `chosen` is not zero. It writes one place past them."""
     count = 0
     for i in range(source.n):
         target.rows[count] = source.rows[i]

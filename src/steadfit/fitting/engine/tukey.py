@@ -10,7 +10,7 @@ from steadfit.numerics.linear import copy
 from steadfit.numerics.order import select
 
 TUKEY_CUTOFF = 6.0  # in median absolute residuals
-_MAX_ROUNDS = 500
+_MAX_ROUNDS = 2000
 
 
 @kernel
@@ -21,7 +21,7 @@ def _median_residual(job: Job) -> float:
     for i in range(job.points.n):
         solver.scratch[count] = abs(solver.residual[i])
         count += solver.residual[i] != 0.0
-    if count == 0:
+    if 2 * count <= job.points.n:  # an exact fit, where only outliers would be left to count
         return 0.0
     upper = select(solver.scratch, count, count >> 1)
     return 0.5 * (upper + select(solver.scratch, count, (count - 1) >> 1))
@@ -39,16 +39,19 @@ def fit_tukey(job: Job, floor: float) -> None:
         part.rows[i] = points.rows[i]
     counts = solver.counts
     stop = OUT_OF_STEPS
-    job.scale = 0.0
+    job.scale = change = 0.0
+    share = 1.0
     for taken in range(_MAX_ROUNDS):
         solver.loss = SQUARES
         if measure(solver, points, job.params, 0) == math.inf:
             copy(job.params, job.probe, solver.p)  # a mean count went below zero
             break
         copy(job.probe, job.params, solver.p)
-        # The median can hop between two points for ever, so later rounds move it only part way.
-        share = 1.0 if taken < 100 else 0.9 ** (taken - 99.0)
-        job.scale += share * (max(_median_residual(job), floor) - job.scale)
+        # The median can hop between two points for ever, so each late turn shortens the steps.
+        wanted = max(_median_residual(job), floor) - job.scale
+        share *= 0.7 if taken > 20 and wanted * change < 0.0 else 1.0
+        change = share * wanted
+        job.scale += change
         solver.loss = BIWEIGHT
         solver.level = TUKEY_CUTOFF * job.scale
         weigh(solver, points)
@@ -58,7 +61,7 @@ def fit_tukey(job: Job, floor: float) -> None:
         before = measure(solver, part, job.params, 0)
         after = solve(solver, part, job.params, 1e-14, 100)
         solver.counts = counts
-        if before - after <= 1e-12 * before or job.scale <= floor:
+        if before - after <= 1e-12 * before or job.scale <= 1.001 * floor:
             stop = CONVERGED
             break
     solver.stop = stop

@@ -25,7 +25,7 @@ def _noise(spread: Spread, random: np.random.Generator, count: int) -> Floats:
         # A median of resampled values takes few values, so they are smoothed.
         pool = optimum.pearson[np.argsort(np.abs(optimum.pearson))[spread.rank :]]
         blur = spread.noise * len(pool) ** -0.5 * random.standard_normal(shape)
-        return random.choice(pool - np.median(pool), shape) + blur
+        return np.asarray(random.choice(pool - np.median(pool), shape) + blur)
     pool = pool - pool.mean()
     if not spread.residuals.is_noise or not pool.any():
         return spread.noise * random.standard_normal(shape)
@@ -43,7 +43,7 @@ def resample(spread: Spread, threads: int | None) -> Floats:
         random = np.random.default_rng([problem.seed, chunk])
         if problem.weighting == POISSON:
             means = np.maximum(optimum.fitted[np.isin(optimum.problem.rows, problem.rows)], 0)
-            responses = random.poisson(means, (size, len(means))) * 1.0
+            responses = random.poisson(means, (size, len(means))).astype(np.float64)
         else:
             responses = optimum.fitted + sigma * _noise(spread, random, size)
         space = workspace_for(problem)

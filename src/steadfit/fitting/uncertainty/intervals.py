@@ -6,7 +6,6 @@ import numpy as np
 
 from steadfit.core.lazy import lazy
 from steadfit.core.native import Floats
-from steadfit.fitting.estimators import rounding_level
 from steadfit.fitting.uncertainty.bootstrap import bootstrap_interval, resample
 from steadfit.fitting.uncertainty.profile import profile_interval
 from steadfit.fitting.uncertainty.quantity import Quantity
@@ -45,7 +44,7 @@ class Intervals:
         if not math.isfinite(stderr):
             return -math.inf, math.inf
         # An error as small as rounding leaves no room for curvature, and nothing to refit.
-        is_exact = spread.noise <= rounding_level(optimum.problem.y, optimum.weight)
+        is_exact = spread.noise <= optimum.rounding
         if kind == "wald" or is_exact or stderr == 0:
             half = spread.quantile(level) * stderr
             return value - half, value + half

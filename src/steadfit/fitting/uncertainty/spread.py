@@ -110,7 +110,7 @@ class Spread:
             return None
         pulls = self.optimum.jacobian[residuals.points] @ self.root
         pulls *= (residuals.values / (1 - residuals.leverage))[:, None]
-        return np.asarray(self.root @ np.linalg.qr(pulls, mode="r").T)
+        return np.asarray(self.root @ np.linalg.qr(pulls).R.T)
 
     def _errors(self, directions: Floats) -> Floats:
         """For rows of `directions`, in scaled units."""
@@ -134,7 +134,9 @@ class Spread:
         if self.widen or len(self.flat):
             return list((self._errors(np.eye(self.optimum.p)) / self.lengths).tolist())
         noise, lengths = self.noise, self.optimum.lengths.tolist()
-        return [noise * unit / length for unit, length in zip(self._unit_errors, lengths, strict=False)]
+        return [
+            noise * unit / length for unit, length in zip(self._unit_errors, lengths, strict=False)
+        ]
 
     @lazy
     def stderr(self) -> Floats:

@@ -19,7 +19,12 @@ _DECISIVE = math.log(10)
 
 def _suspect(spread: Spread, name_rows: RowNames, rarer_than: float) -> str:
     point, distance, chance = spread.residuals.worst_point()
-    if chance >= rarer_than or distance < 3.5 or spread.residuals.has_uneven_noise:
+    if (
+        chance >= rarer_than
+        or distance < 3.5
+        or spread.residuals.has_uneven_noise
+        or spread.residuals.correlation
+    ):
         return ""
     row = name_rows([spread.optimum.problem.rows[point]])
     return f"The point on {row} lies {distance:.2g} standard deviations from the curve of the rest"
@@ -28,7 +33,9 @@ def _suspect(spread: Spread, name_rows: RowNames, rarer_than: float) -> str:
 def unheeded_outlier(spread: Spread, name_rows: RowNames) -> Iterator[Finding]:
     """For least squares by request."""
     if suspect := _suspect(spread, name_rows, 0.002):
-        yield Finding("suspect-point", f"{suspect}. Leave out --method ls to test it as an outlier.")
+        yield Finding(
+            "suspect-point", f"{suspect}. Leave out --method ls to test it as an outlier."
+        )
 
 
 def why_least_squares(spread: Spread, name_rows: RowNames) -> str:
@@ -75,18 +82,28 @@ class NoiseShape(NamedTuple):
 
 
 def noise_shape(least_squares: Spread, least_absolute: Spread) -> NoiseShape:
-    """Each distribution is judged at its own best fit, which is `ls` for one and `lad` for the other."""
+    """Each distribution is judged at its own best fit: `ls` for one and `lad` for the other."""
     n = least_squares.optimum.n
     if n < FEWEST_FOR_A_HISTOGRAM or not least_squares.residuals.is_noise:
-        return NoiseShape("unknown", None, "The residuals are too few or too small to show a shape.")
+        return NoiseShape(
+            "unknown", None, "The residuals are too few or too small to show a shape."
+        )
     sigma = math.sqrt(least_squares.optimum.squares / n)
     mean_size = float(np.abs(least_absolute.optimum.residual).mean())
     log_ratio = n * math.log(sigma * math.sqrt(math.tau * math.e) / (2 * math.e * mean_size))
     if log_ratio > _DECISIVE:
-        advice = "The residuals are nearer double-exponential than Gaussian: lad is more precise than ls."
+        advice = (
+            "The residuals are nearer double-exponential than Gaussian: lad is more precise than "
+            "ls."
+        )
         return NoiseShape("double-exponential", log_ratio, advice)
     if log_ratio < -_DECISIVE:
-        advice = "The residuals are nearer Gaussian than double-exponential: ls is more precise than lad."
+        advice = (
+            "The residuals are nearer Gaussian than double-exponential: ls is more precise than "
+            "lad."
+        )
         return NoiseShape("gaussian", log_ratio, advice)
-    advice = "The residuals could be Gaussian or double-exponential: ls and lad are about as precise."
+    advice = (
+        "The residuals could be Gaussian or double-exponential: ls and lad are about as precise."
+    )
     return NoiseShape("undecided", log_ratio, advice)

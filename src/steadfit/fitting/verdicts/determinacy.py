@@ -50,7 +50,9 @@ def _determined(spread: Spread, loose: Sequence[str]) -> str:
             own_errors = np.abs(gradient) * spread.stderr
             direction = gradient / spread.lengths
         # Its parts' errors must cancel, and it must be new beside those already found.
-        cancels = not error > 0.15 * np.nan_to_num(own_errors[gradient != 0], nan=np.inf).min(initial=np.inf)
+        cancels = not error > 0.15 * np.nan_to_num(own_errors[gradient != 0], nan=np.inf).min(
+            initial=np.inf
+        )
         if error < 0.3 * abs(value) < math.inf and cancels and direction.any():
             rows = np.array([*directions, direction / np.abs(direction).max()])
             if np.linalg.matrix_rank(rows, 1e-3) > len(directions) and len(found) < len(loose) - 1:
@@ -63,7 +65,7 @@ def _is_flat(spread: Spread) -> bool:
     """Whether the curve is no better than a constant, allowing for the search among shapes."""
     optimum = spread.optimum
     model = optimum.problem.model
-    if not model.nonlinear or optimum.p < 2:
+    if not model.nonlinear or optimum.p < 2 or spread.residuals.correlation:
         return False
     kept = optimum.kept
     y, weight = optimum.problem.y[kept], optimum.weight[kept]
@@ -73,7 +75,9 @@ def _is_flat(spread: Spread) -> bool:
     if left > 1.5 * constant > 0:
         return False  # the model cannot even be flat: that is lack of fit
     shapes = len(y) if set(model.recipe.roles.values()) - {Role.RATE} else 5
-    return f_test(constant - left, optimum.p - 1, left, dof).p > (0.05 if dof < 8 else 0.02 / shapes)
+    return f_test(constant - left, optimum.p - 1, left, dof).p > (
+        0.05 if dof < 8 else 0.02 / shapes
+    )
 
 
 def _open_ended(intervals: Intervals) -> dict[str, str]:

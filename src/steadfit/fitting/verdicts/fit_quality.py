@@ -64,7 +64,9 @@ def _misfit(spread: Spread, name_rows: RowNames) -> str | None:
             f"p = {pure.p:.1g}). {_REMEDY}"
         )
     if (p := residuals.trend_p()) < rare:
-        return f"The residuals follow a smooth pattern (p = {p:.1g}): the model misses it. {_REMEDY}"
+        return (
+            f"The residuals follow a smooth pattern (p = {p:.1g}): the model misses it. {_REMEDY}"
+        )
     return _excess_scatter(spread)
 
 
@@ -78,13 +80,21 @@ def _uneven_noise(spread: Spread) -> str | None:
     if residuals.growth < 0:
         return f"The noise is larger where the signal is small.{allowance} Weigh it with --sigma."
     are_counts = np.all(problem.y == np.abs(np.round(problem.y)))
-    option = "poisson if these are counts, else --weights power" if are_counts else "relative or --weights power"
+    option = (
+        "poisson if these are counts, else --weights power"
+        if are_counts
+        else "relative or --weights power"
+    )
     return f"The noise grows with the signal.{allowance} For a better fit use --weights {option}."
 
 
 def check(spread: Spread, name_rows: RowNames) -> Iterator[Finding]:
     optimum = spread.optimum
-    if optimum.problem.weighting == POISSON and not optimum.is_likelihood and np.mean(optimum.fitted < 5) > 0.1:
+    if (
+        optimum.problem.weighting == POISSON
+        and not optimum.is_likelihood
+        and np.mean(optimum.fitted < 5) > 0.1
+    ):
         yield Finding(
             "low-counts",
             f"Many counts are below 5, where they are so skewed that {optimum.solution.method} is "

@@ -1,0 +1,186 @@
+import dataclasses
+import inspect
+import pickle
+from concurrent.futures import ThreadPoolExecutor
+
+import numpy as np
+import pandas as pd
+import pytest
+from support import DECAY, codes, message, noisy_decay, values
+
+import steadfit as sf
+from steadfit.fitting.options import FitOptions
+
+T, Y = noisy_decay(spikes=[4, 17])
+EXPECTED = {"A": 1, "k": 0.1, "b": 0.05}
+
+
+def close(result):
+    return values(result) == pytest.approx(EXPECTED, rel=0.1, abs=0.01)
+
+
+def test_the_signature_has_exactly_the_options():
+    keywords = {
+        k: p.default
+        for k, p in inspect.signature(sf.fit).parameters.items()
+        if p.kind is p.KEYWORD_ONLY
+    }
+    assert keywords == {"data": None} | {
+        field.name: field.default for field in dataclasses.fields(FitOptions)
+    }
+
+
+def test_every_way_to_give_data_gives_the_same_fit(decay_file):
+    expected = sf.fit(DECAY, T, Y).to_dict()
+    frame = pd.DataFrame({"label": "a", "t": T, "y": Y})
+    results = [
+        sf.fit(DECAY, list(T), tuple(Y)),
+        sf.fit(DECAY, frame.t, frame.y),
+        sf.fit(DECAY, T[:, None], Y),
+        sf.fit(DECAY, {"t": T}, Y),
+        *(
+            sf.fit(DECAY, data=data)
+            for data in (frame, frame.to_records(index=False), {"t": T, "y": Y}, decay_file)
+        ),
+    ]
+    for result in results:
+        assert result.to_dict() | {"source": expected["source"]} == expected
+
+
+def test_a_result_does_not_change_when_its_inputs_or_other_fits_do():
+    t, y = T.copy(), Y.copy()
+    result = sf.fit(DECAY, t, y)
+    t[:], y[:] = 0, 0
+    sf.fit(DECAY, *noisy_decay(5, n=40)).to_dict()
+    assert result.to_dict() == sf.fit(DECAY, T, Y).to_dict()
+
+
+def test_threads_do_not_disturb_one_another():
+    def work(seed):
+        return sf.fit(DECAY, *noisy_decay(seed, spikes=[seed])).to_dict()
+
+    with ThreadPoolExecutor(4) as pool:
+        assert list(pool.map(work, range(24))) == list(map(work, range(24)))
+
+
+def test_a_result_pickles_even_from_a_lambda():
+    result = sf.fit(lambda t, A, k, b: A * np.exp(-k * t) + b, T, Y, derive={"tau": "1/k"})
+    assert pickle.loads(pickle.dumps(result)).to_dict() == result.to_dict()
+
+
+def test_positions_count_the_rows_as_given():
+    y = np.ma.masked_array(Y, T == 2)
+    result = sf.fit(DECAY, T, y, exclude=[10], range=(1, None))
+    assert (result.outliers, result.n) == ([4, 17], 57)
+    assert np.flatnonzero(np.isnan(result.residuals)).tolist() == [0, 2, 10]
+    assert "row 2" in message(result, "rows-skipped")
+
+
+def test_where_takes_text_and_numbers():
+    table = {
+        "dose": np.repeat([1.0, 2.0], 60),
+        "t": np.tile(T, 2),
+        "kind": ["a"] * 60 + ["b"] * 60,
+        "y": [*-Y, *Y],
+    }
+    for where in ({"kind": "b"}, {"dose": 2}):
+        result = sf.fit(DECAY, data=table, where=where)
+        assert close(result)
+        assert result.outliers == [64, 77]
+
+
+def test_a_fixed_parameter_has_no_error():
+    result = sf.fit(DECAY, T, Y, fix={"b": 0.05}, derive={"end": "A + b"})
+    assert result.to_dict()["params"]["b"] == {
+        "value": 0.05,
+        "stderr": None,
+        "ci": [None, None],
+        "fixed": True,
+    }
+    assert result.dof == 58
+    assert result.covariance[2].tolist() == [0, 0, 0]
+    assert result.derived["end"].stderr == pytest.approx(result.params["A"].stderr)
+
+
+def test_a_transformed_left_side_skips_what_it_cannot_take():
+    y = np.append(np.exp(2 - 0.1 * T[:-1]), -1)
+    result = sf.fit("log(y) = a - k*t", T, y)
+    assert values(result) == pytest.approx({"a": 2, "k": 0.1})
+    assert "no value of log(y)" in message(result, "rows-skipped")
+    assert result.predict(10) == pytest.approx(1)
+
+
+class TestNames:
+    def test_x_stands_for_the_first_column_and_backticks_quote_any(self):
+        table = {"Time (s)": T, "OD": Y}
+        for model in ("A*exp(-k*x) + b", DECAY, "OD = A*exp(-k*`Time (s)`) + b"):
+            assert close(sf.fit(model, data=table))
+
+    def test_a_well_is_never_a_predictor_by_accident(self):
+        plate = {"time": T, "A1": Y, "A2": Y, "B1": Y}
+        for model, y in (
+            ("A1*exp(-k*t) + b", "A1"),
+            ("A1*exp(-k*time) + b", "B1"),
+            ("A2 = A1*exp(-k*t) + b", None),
+        ):
+            assert list(sf.fit(model, y=y, data=plate).params) == ["A1", "k", "b"]
+
+    def test_a_named_model_captures_no_column(self):
+        assert list(sf.fit("exp1", y="y", data={"t": T, "b": T, "y": Y}).params) == [
+            "A1",
+            "k1",
+            "b",
+        ]
+
+    def test_a_name_that_differs_by_case_draws_a_warning(self):
+        result = sf.fit("y = A*exp(-k*t) + b + Dose*t", data={"t": T, "dose": T, "y": Y})
+        assert "name-clash" in codes(result)
+
+    def test_several_predictors_are_matched_by_name(self):
+        u, v = np.repeat([1.0, 2.0], 30), T
+        result = sf.fit("z = a*u + b*v", data={"u": u, "v": v, "z": 2 * u + 3 * v})
+        assert (
+            result.predict({"v": [1], "u": [10]})
+            == result.predict([[10], [1]])
+            == pytest.approx([23])
+        )
+
+
+@pytest.mark.parametrize(
+    ("options", "expected"),
+    [
+        ({"start": {"K": 1}}, "'K', which is not a parameter. Did you mean 'k'"),
+        ({"start": {"k": np.nan}}, "For k, --start needs a finite number"),
+        ({"start": [1, 2, 3]}, "a dict by name"),
+        ({"start": {"k": -1}, "bound": {"k": (0, 1)}}, "outside its bounds"),
+        ({"bound": {"k": (2, 1)}}, "lower end first"),
+        ({"fix": {"A": 1, "k": 1, "b": 0}}, "nothing to fit"),
+        ({"fix": {"k": 1}, "start": {"k": 1}}, "both"),
+        ({"derive": {"tau": "1/rate"}}, "'rate', which is not a parameter"),
+        ({"method": "robust"}, "The choices are auto"),
+        ({"level": 95}, "between 0 and 1"),
+        ({"sigma": 0}, "above zero"),
+        ({"sigma": np.where(T == 3, -1, 1)}, "-1 on row 3"),
+        ({"sigma": [1, 2]}, "one for each"),
+        ({"sigma": 1, "weights": "poisson"}, "Give one of them"),
+        ({"relative_sigma": True}, "not given"),
+        ({"weights": "1/t"}, "inf on row 0"),
+        ({"weights": "poison"}, "Did you mean 'poisson'"),
+        ({"range": (0, 2)}, "Too few points"),
+        ({"exclude": [60]}, "row 60"),
+        ({"where": {"t": 0.5}}, "matches no row"),
+        ({"y": Y - 1, "weights": "poisson"}, "cannot be negative"),
+        ({"y": Y[1:]}, "x has 60 values but y has 59"),
+        ({"y": Y * 1j}, "complex"),
+        ({"y": Y * np.nan}, "No usable point"),
+        ({"x": np.array([]), "y": np.array([])}, "No usable point"),
+        ({"model": "V*S/(K + S)"}, "x or t"),
+        ({"model": "michaelis-menton"}, "Did you mean 'michaelis-menten'"),
+        ({"model": 3}, "must be a formula"),
+        ({"x": None, "y": None, "data": {"t": T, "u": Y, "v": Y}}, "could be 'u' or 'v'"),
+        ({"x": None, "y": None, "data": {"t": T, "y": Y[1:]}}, "differ in length"),
+    ],
+)
+def test_bad_input(options, expected):
+    with pytest.raises(sf.InputError, match=expected):
+        sf.fit(**{"model": DECAY, "x": T, "y": Y} | options)

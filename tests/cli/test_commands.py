@@ -1,0 +1,168 @@
+import csv
+import os
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+from support import DECAY, noisy_decay, write_columns
+
+import steadfit as sf
+
+T, Y = noisy_decay(spikes=[4, 17])
+
+
+def table(path):
+    return list(csv.DictReader(path.read_text(encoding="utf-8").splitlines()))
+
+
+def test_the_summary_names_outliers_by_line(run, decay_file):
+    outcome = run("fit", decay_file, DECAY)
+    assert outcome.exit_code == 0
+    assert "lines 6 and 19" in outcome.stdout
+    assert "\x1b" not in outcome.stdout
+
+
+def test_json_is_the_python_result(run_json, decay_file):
+    document = run_json(
+        "fit", decay_file, DECAY, "--fix", "b=0.05", "--bound", "k=0:", "--derive", "tau=1/k"
+    )
+    expected = sf.fit(
+        DECAY, data=decay_file, fix={"b": 0.05}, bound={"k": (0, None)}, derive={"tau": "1/k"}
+    )
+    assert document["fits"] == [expected.to_dict()]
+    assert (document["format_version"], document["version"]) == (1, sf.__version__)
+    assert document["settings"]["bound"] == {"k": [0, None]}
+
+
+def test_exclude_takes_lines_and_json_gives_positions(run_json, decay_file):
+    (fit,) = run_json("fit", decay_file, DECAY, "--exclude", "6,7", "--range", ":50")["fits"]
+    assert (fit["outliers"], fit["n"]) == ([17], 49)
+
+
+def test_standard_input(run, decay_file):
+    assert "standard input" in run("fit", "-", DECAY, input=decay_file.read_text()).stdout
+
+
+def test_output_files(run, decay_file, tmp_path):
+    out, residuals, plot = (tmp_path / name for name in ("out.csv", "residuals.csv", "fit.pdf"))
+    run("fit", decay_file, DECAY, "--out", out, "--residuals", residuals, "--plot", plot)
+    result = sf.fit(DECAY, T, Y)
+    (row,) = table(out)
+    assert [float(row[key]) for key in ("k", "k_stderr", "k_low", "k_high")] == [
+        result.params["k"].value, result.params["k"].stderr, *result.params["k"].ci,
+    ]  # fmt: skip
+    points = table(residuals)
+    assert [p["line"] for p in points if p["outlier"] == "1"] == ["6", "19"]
+    assert [float(p["fit"]) + float(p["residual"]) for p in points] == pytest.approx(Y)
+    assert plot.read_bytes().startswith(b"%PDF")
+
+
+def test_each_column_is_fitted_and_a_hopeless_one_stops_nothing(run_json, tmp_path):
+    columns = {"=1+2": Y, "A1": 2 * Y, "sparse": [1, *[""] * 59], "sd": np.full(60, 0.04)}
+    path = write_columns(tmp_path / "plate.csv", time=T, **columns)
+    outputs = [
+        "--out",
+        tmp_path / "o.csv",
+        "--residuals",
+        tmp_path / "r.csv",
+        "--plot",
+        tmp_path / "p.png",
+    ]
+    fits = run_json("fit", path, "A1*exp(-k*t) + b", "--sigma", "sd", *outputs)["fits"]
+    assert [(fit["curve"], fit["status"]) for fit in fits] == [
+        ("=1+2", "ok"),
+        ("A1", "ok"),
+        ("sparse", "failed"),
+    ]
+    assert table(tmp_path / "o.csv")[0]["curve"] == "'=1+2"
+
+
+def test_a_failed_fit_exits_with_1(run, decay_file):
+    outcome = run("fit", decay_file, "y = a*sqrt(-1 - (k*t)^2)", "--start", "k=12345")
+    assert outcome.exit_code == 1
+    assert "failed" in outcome.stderr
+    assert "12345" not in outcome.stdout
+
+
+@pytest.mark.parametrize(
+    ("arguments", "expected"),
+    [
+        (["y = A*epx(-k*t)"], "Did you mean 'exp'"),
+        ([DECAY, "--start", "rate=1"], "The parameters are A, k and b"),
+        ([DECAY, "--start", "k"], "NAME=VALUE"),
+        (["signal = A*exp(-k*t)"], "The columns are 't' and 'y'"),
+        (["y = A*exp(-k*T)"], "no predictor"),
+        ([DECAY, "--y", "z"], "--y names the column 'z'"),
+        ([DECAY, "--sigma", "sd"], "--sigma names the column 'sd'"),
+        ([DECAY, "--range", "0:2"], "need at least 4"),
+        ([DECAY, "--exclude", "1"], "lines 2 to 61"),
+        ([DECAY, "--plot", "fit.bmp"], ".png, .svg or .pdf"),
+        ([DECAY, "--out", "nowhere/out.csv"], "no folder"),
+        ([DECAY, "--out", "FILE"], "would replace an input"),
+        ([], "Give a file and then a model"),
+    ],
+)
+def test_bad_input_exits_with_2(run, decay_file, arguments, expected):
+    before = decay_file.read_bytes()
+    outcome = run("fit", decay_file, *(decay_file if a == "FILE" else a for a in arguments))
+    assert (outcome.exit_code, outcome.stdout, decay_file.read_bytes()) == (2, "", before)
+    assert expected in outcome.stderr
+
+
+def test_an_empty_or_absent_file(run, tmp_path):
+    (tmp_path / "empty.csv").touch()
+    assert "is empty" in run("fit", tmp_path / "empty.csv", DECAY).stderr
+    assert "There is no file" in run("fit", tmp_path / "absent.csv", DECAY).stderr
+
+
+def test_save_and_predict(run, run_json, decay_file, tmp_path):
+    saved, new = (
+        tmp_path / "fit.json",
+        write_columns(tmp_path / "new.csv", label="abc", t=[10, "", 80]),
+    )
+    run("fit", decay_file, "exp1", "--save", saved)
+    inside, gap, beyond = run_json("predict", saved, new, "--out", tmp_path / "out.csv")[
+        "predictions"
+    ]
+    assert inside["value"] == pytest.approx(np.exp(-1) + 0.05, abs=0.01)
+    assert inside["interval"][0] < inside["ci"][0] < inside["value"]
+    assert (inside["outside"], gap["value"], beyond["outside"]) == (False, None, True)
+    assert len(table(tmp_path / "out.csv")) == 3
+    assert "outside the fitted range" in run("predict", saved, new).stdout
+    assert "--x" in run("predict", saved, write_columns(new, time=[1, 2])).stderr
+
+
+def test_compare(run, run_json, decay_file, tmp_path):
+    document = run_json(
+        "compare", decay_file, "line", "exp1", "exp2", "--out", tmp_path / "out.csv"
+    )
+    assert (document["best"], document["outliers"]) == ("exp1", [4, 17])
+    assert [row["model"] for row in table(tmp_path / "out.csv")] == ["line", "exp1", "exp2"]
+    assert "The data support exp1" in run("compare", decay_file, "line", "exp1").stdout
+
+
+def test_models(run, run_json):
+    assert len(run_json("models")["models"]) >= 30
+    assert "Michaelis constant" in run("models", "michaelis-menten").stdout
+    assert run("models", "5lp").exit_code == 2
+
+
+def test_help_opens_with_examples_and_groups_the_options(run):
+    text = run("fit", "--help").stdout
+    assert (
+        text.index("steadfit fit decay.csv") < text.index("Choosing data:") < text.index("Output:")
+    )
+
+
+def test_a_console_without_unicode(tmp_path):
+    path = tmp_path / "data.csv"
+    path.write_text("t,Δ\n0,1\n1,2.1\n2,2.9\n3,4\n", encoding="utf-8")
+    environment = os.environ | {"PYTHONIOENCODING": "ascii"}
+    done = subprocess.run(
+        [sys.executable, "-m", "steadfit", "fit", path, "line"],
+        env=environment,
+        capture_output=True,
+        check=True,
+    )
+    assert b"+- 0.0" in done.stdout

@@ -1,0 +1,100 @@
+import numpy as np
+import pytest
+import simulated as sim
+from support import DECAY, codes, message, noisy_decay
+
+import steadfit as sf
+
+T = np.arange(60.0)
+
+
+def noise(seed, n=60):
+    return np.random.default_rng(seed).standard_normal(n)
+
+
+@pytest.mark.parametrize("model", [DECAY, "exp1", "4pl", "gaussian", "michaelis-menten"])
+@pytest.mark.parametrize("size", [0, 0.02])
+def test_flat_data_determine_no_shape(model, size):
+    results = [sf.fit(model, T + 1, 1 + size * noise(seed)) for seed in range(20 if size else 1)]
+    assert (
+        np.mean([r.status == "doubtful" and "unidentifiable" in codes(r) for r in results]) >= 0.95
+    )
+
+
+@pytest.mark.parametrize("model", ["michaelis-menten", "Vmax*x/(Km + x)"])
+def test_a_curve_that_never_saturates(model):
+    x = np.linspace(0.1, 1, 10)
+    results = [
+        sf.fit(model, x, 100 * x / (300 + x) + 0.005 * noise(seed, 10)) for seed in range(40)
+    ]
+    assert np.mean(["unidentifiable" in codes(r) for r in results]) >= 0.9
+    assert (
+        np.mean(
+            [
+                "Vmax/Km = 0.3" in message(r, "unidentifiable")
+                for r in results
+                if "unidentifiable" in codes(r)
+            ]
+        )
+        >= 0.9
+    )
+
+
+@pytest.mark.parametrize(
+    ("model", "combination"),
+    [
+        ("A*c*exp(-k*t) + b", "A*c = 1.0"),
+        ("A*exp(-k*t)/c + b", "A/c = 1.0"),
+        ("A*exp(-k*t) + b + c", "b + c = 0.05"),
+        ("A*exp(-k*(t - c)) + b", "A*exp(k*c) = 1.0"),
+    ],
+)
+def test_redundant_parameters_are_named_with_their_combination(model, combination):
+    t, y = noisy_decay()
+    result, expected = sf.fit(model, t, y), sf.fit(DECAY, t, y).params["k"]
+    assert result.status == "doubtful"
+    assert combination in message(result, "unidentifiable")
+    assert np.isnan(result.params["c"].stderr)
+    assert result.params["k"].stderr == pytest.approx(expected.stderr)
+    assert result.params["k"].ci == pytest.approx(expected.ci, rel=1e-4)
+
+
+@pytest.mark.parametrize("n", [12, 90])
+def test_two_exponentials_fitted_by_one(n):
+    t = np.geomspace(0.3, 89, n)
+    result = sf.fit(DECAY, t, np.exp(-0.4 * t) + np.exp(-0.03 * t) + 0.003 * noise(0, n))
+    assert (result.status, codes(result)[0]) == ("doubtful", "lack-of-fit")
+
+
+def test_replicates_that_agree_better_than_the_curve():
+    x = np.repeat(np.arange(1.0, 9), 3)
+    result = sf.fit("line", x, x + 0.2 * (-1) ** x + 0.05 * noise(0, 24), method="ls")
+    assert "replicates" in message(result, "lack-of-fit")
+
+
+def test_sigmas_that_are_too_small():
+    assert "errors are too small" in message(
+        sf.fit(DECAY, *noisy_decay(), sigma=0.005), "lack-of-fit"
+    )
+
+
+def test_a_rival_minimum_is_named():
+    y = 1.02 * np.exp(-((T - 15) ** 2) / 9) + np.exp(-((T - 45) ** 2) / 9) + 0.02 * noise(0)
+    result = sf.fit("h*exp(-(x - c)^2/9)", T, y, method="ls")
+    assert "about as well" in message(result, "rival-minimum")
+
+
+def test_noise_that_grows_names_the_option():
+    trial = sim.counts(np.random.default_rng(0), 1000, 2)
+    assert "--weights poisson" in message(sf.fit(*trial[:3]), "unequal-noise")
+    assert "low-counts" in codes(sf.fit(*trial[:3], weights="poisson", method="lad"))
+
+
+@pytest.mark.parametrize(
+    ("draw", "shape"), [("normal", "gaussian"), ("laplace", "double-exponential")]
+)
+def test_the_shape_of_the_noise(draw, shape):
+    t, clean = noisy_decay(n=400, noise=0)
+    for seed in range(10):
+        y = getattr(np.random.default_rng(seed), draw)(clean, 0.02)
+        assert sf.fit(DECAY, t, y).to_dict()["noise_shape"]["shape"] == shape

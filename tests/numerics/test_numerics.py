@@ -1,0 +1,113 @@
+import math
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from scipy import special
+
+from steadfit.numerics.linear import damped_solve, triangulate
+from steadfit.numerics.order import random_share, select, sort_by
+from steadfit.numerics.tails import log_beta_tail, log_choose
+from steadfit.numerics.vector_math import exp_into, log_into, power_into, sine_into
+
+EDGES = np.array(
+    [
+        np.nan,
+        np.inf,
+        -np.inf,
+        0.0,
+        -1.0,
+        1.0,
+        5e-324,
+        1e-310,
+        709.7,
+        710.0,
+        -745.0,
+        -800.0,
+        1e300,
+        2e6,
+    ]
+)
+FUNCTIONS = {
+    "exp": (
+        np.exp,
+        lambda out, x: exp_into(out, 1.0, x, len(x)),
+        lambda r: r.uniform(-708, 709, 20_001),
+    ),
+    "log": (
+        np.log,
+        lambda out, x: log_into(out, x, len(x)),
+        lambda r: np.exp(r.standard_cauchy(20_001).clip(-700, 700)),
+    ),
+    "sin": (
+        np.sin,
+        lambda out, x: sine_into(out, x, 0.0, len(x)),
+        lambda r: r.standard_cauchy(20_001) * 10,
+    ),
+    "cos": (
+        np.cos,
+        lambda out, x: sine_into(out, x, 0.5, len(x)),
+        lambda r: r.standard_cauchy(20_001) * 10,
+    ),
+}
+
+
+@pytest.mark.parametrize("name", FUNCTIONS)
+def test_functions_are_right_to_a_few_units_in_the_last_place(name):
+    reference, ours, sample = FUNCTIONS[name]
+    x = np.concatenate([sample(np.random.default_rng(0)), EDGES])
+    out = np.empty_like(x)
+    ours(out, x)
+    with np.errstate(all="ignore"):
+        np.testing.assert_allclose(out, reference(x), rtol=4 * np.finfo(float).eps, atol=1e-323)
+
+
+def test_power_matches_numpy_also_for_zero_and_negative_bases():
+    random = np.random.default_rng(0)
+    base = np.concatenate([random.uniform(0.01, 100, 999), [0, 0, 0, -2, -2, np.inf, 1]])
+    exponent = np.concatenate([random.uniform(-4, 4, 999), [2, 0, -1, 3, 0.5, -1, np.inf]])
+    out = np.empty_like(base)
+    power_into(out, base, exponent, len(base))
+    with np.errstate(all="ignore"):
+        np.testing.assert_allclose(out, base**exponent, rtol=1e-14)
+
+
+@given(st.integers(0, 999), st.integers(1, 6), st.sampled_from([1.0, 1e-220, 1e220]))
+def test_a_damped_step_matches_lapack_at_any_scale(seed, p, size):
+    random = np.random.default_rng(seed)
+    table = random.standard_normal((p + 1, 20))
+    columns = table.copy()
+    columns[0] *= size
+    triangle, lengths, work = np.zeros((3, (p + 1) ** 2))
+    triangulate(columns, 20, 20, p + 1, triangle, lengths, work)
+    damping, toward, step = random.uniform(0, 1, (3, p))
+    damped_solve(triangle, p, damping, toward, step, work)
+    unit = (table / np.linalg.norm(table, axis=1)[:, None]).T
+    stacked = np.vstack([unit[:, :p], np.diag(damping)]), np.append(unit[:, p], damping * toward)
+    np.testing.assert_allclose(step, np.linalg.lstsq(*stacked)[0], atol=1e-12)
+    assert lengths[0] == pytest.approx(size * np.linalg.norm(table[0]), rel=1e-12, abs=0)
+
+
+@given(st.lists(st.integers(-9, 9), min_size=1, max_size=80), st.data())
+def test_selection_and_sorting_with_ties(numbers, data):
+    keys = np.array(numbers, float)
+    rank = data.draw(st.integers(0, len(keys) - 1))
+    order = np.arange(len(keys), dtype=np.int64)
+    sort_by(order, keys, len(keys))
+    assert keys[order].tolist() == sorted(numbers)
+    assert select(keys, len(keys), rank) == sorted(numbers)[rank]
+
+
+def test_random_shares_are_uniform_and_differ_between_seeds():
+    first, second = (np.array([random_share(seed, k) for k in range(4000)]) for seed in (1, 2))
+    assert np.histogram(first, 10, (0, 1))[0] == pytest.approx(400, abs=70)
+    assert abs(np.corrcoef(first, second)[0, 1]) < 0.05
+
+
+@given(st.floats(0.01, 0.99), st.floats(0.5, 200), st.floats(0.5, 50))
+def test_tails_match_scipy(share, a, b):
+    x = share * a / (a + b)
+    if (expected := special.betainc(a, b, x)) > 1e-300:
+        assert log_beta_tail(x, a, b) == pytest.approx(math.log(expected), abs=1e-8)
+    assert log_choose(90, int(b)) == pytest.approx(math.log(math.comb(90, int(b))), abs=1e-9)
