@@ -4,6 +4,8 @@ from steadfit.api.compare import Comparison, compare
 from steadfit.api.estimate import Estimate
 from steadfit.api.fit import fit
 from steadfit.api.result import FitResult
+from steadfit.api.simulate import Simulation, Study, simulate
+from steadfit.api.spectrum import Spectrum, spectrum
 from steadfit.api.storage import load
 from steadfit.core.errors import InputError
 from steadfit.core.version import VERSION as __version__
@@ -13,8 +15,13 @@ __all__ = [
     "Estimate",
     "FitResult",
     "InputError",
+    "Simulation",
+    "Spectrum",
+    "Study",
     "__version__",
     "compare",
     "fit",
     "load",
+    "simulate",
+    "spectrum",
 ]

@@ -110,13 +110,15 @@ def _bind_function(
 
 
 @functools.lru_cache(maxsize=128)
-def _bind_text_to_arrays(text: str, count: int) -> Binding:
+def _bind_text_to_arrays(text: str, count: int, unset: tuple[str, ...] = ()) -> Binding:
     formula, named = _formula(text)
     used = formula.right.params
     numbered = tuple(f"x{j}" for j in range(1, count + 1))
     predictors = (
         named.predictors if named else numbered if count > 1 else ("x" if "x" in used else "t",)
     )
+    if not named and not used >= set(predictors) and len(unset) == count:
+        predictors = unset
     if len(predictors) != count:
         raise InputError(
             f"{text} needs x with one row for each of {listing(predictors)}, not {count}."
@@ -139,8 +141,18 @@ def _bind_text_to_arrays(text: str, count: int) -> Binding:
     return _bound(text, formula, named, {name: name for name in predictors}, left)
 
 
-def bind_to_arrays(model: ModelLike, count: int, given: Sequence[str]) -> Binding:
+def bind_to_arrays(
+    model: ModelLike, count: int, given: Sequence[str], *, unset_is_x: bool = False
+) -> Binding:
     """For `count` predictors without names. `given` are the names in start and fix."""
+    if isinstance(model, str) and unset_is_x:
+        formula = _formula(model)[0]
+        unset = [name for name in formula.names if name in formula.right.params - set(given)]
+        if len(unset) > count and not {"x", "t", "x1"} & set(unset):
+            raise InputError(
+                f"No value is set for {listing(unset)}. Give each but the predictor with --set."
+            )
+        return _bind_text_to_arrays(model, count, tuple(unset))
     if isinstance(model, str):
         return _bind_text_to_arrays(model, count)
     columns = ("x",) if count == 1 else tuple(f"x{j}" for j in range(1, count + 1))

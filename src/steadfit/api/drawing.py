@@ -1,11 +1,12 @@
 """Gathers what a figure of a fit shows."""
 
 import os
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import TYPE_CHECKING
 
 import numpy as np
 
+from steadfit.api.plane import plane_of
 from steadfit.api.result import FitResult
 from steadfit.core.native import Floats
 from steadfit.fitting.problem import EVEN
@@ -111,12 +112,21 @@ def draw_fits(
         else f"{r._setup.source}: " * several_files + r._setup.response
         for r in results
     ]
+
+    def draw() -> "Figure":
+        drawings = [_drawing(result, title) for result, title in zip(results, titles, strict=True)]
+        is_alone = len(results) == 1 and not results[0]._analysis.failure
+        return fit_figure(drawings, plane_of(results[0]) if is_alone else None)
+
+    return delivered(draw, path)
+
+
+def delivered(draw: Callable[[], "Figure"], path: str | os.PathLike[str] | None) -> "Figure":
+    """The figure, which is also saved if a path is given."""
     if path is not None:
         check_output(os.fspath(path), FIGURE_SUFFIXES)
     with np.errstate(all="ignore"):
-        figure = fit_figure(
-            [_drawing(result, title) for result, title in zip(results, titles, strict=True)]
-        )
+        figure = draw()
     if path is not None:
         with writing(os.fspath(path)) as partial:
             save_figure(figure, partial)

@@ -202,11 +202,11 @@ def fit(
         fix: Parameters to hold at a value.
         bound: Limits, as in `{"k": (0, None)}`.
         derive: Quantities to report beside the parameters, as in `{"half": "log(2)/k"}`.
-        method: "auto", "ls", "lad", "tukey" or "mm".
+        method: "auto", "ls", "lad", "tukey", "mm" or "median".
         sigma: Known standard deviations: a number, an array or the name of a column.
         relative_sigma: Only the ratios of the sigmas count.
         weights: "poisson", "relative", "power", or a formula in the columns such as "1/x^2".
-        ci: The kind of interval: "profile", "wald" or "bootstrap".
+        ci: The kind of interval: "profile", "wald", "bootstrap", "signs" or "runs".
         level: The confidence level.
         seed: Changes the random choices.
         threads: The most cores to use. Results do not depend on it.

@@ -11,12 +11,13 @@ from numpy.typing import ArrayLike
 from steadfit.api.binding import Binding
 from steadfit.api.estimate import Estimate
 from steadfit.core.errors import InputError, listing
-from steadfit.core.findings import Finding
+from steadfit.core.findings import DOUBTS, Finding
 from steadfit.core.lazy import lazy
 from steadfit.core.native import Floats, Ints
 from steadfit.core.rows import IN_MEMORY, RowNames
 from steadfit.fitting.analysis import SIDE_BY_SIDE, Analysis
 from steadfit.fitting.estimators import MEDIAN_PER_SIGMA
+from steadfit.fitting.median import regions
 from steadfit.fitting.options import FitOptions, confidence_level
 from steadfit.fitting.problem import EVEN, Problem, Solution
 from steadfit.fitting.uncertainty.bands import band
@@ -105,7 +106,7 @@ class FitResult:
 
     @property
     def reason(self) -> str | None:
-        """Why "auto" chose that estimator."""
+        """Why "auto" chose that estimator, or which subsets "median" used."""
         return self._analysis.reason
 
     @lazy
@@ -126,12 +127,28 @@ class FitResult:
     @property
     def status(self) -> str:
         """One of "ok", "doubtful" and "failed". `warnings` says why."""
-        return self._analysis.status
+        if self._analysis.failure:
+            return "failed"
+        return "doubtful" if any(w.code in DOUBTS for w in self.warnings) else "ok"
 
     @property
     def warnings(self) -> list[Finding]:
         """Each has a `code` and a `message`."""
-        return [*self._analysis.findings, *self._setup.findings]
+        return [*self._analysis.findings, *self._region_findings(), *self._setup.findings]
+
+    def _region_findings(self) -> list[Finding]:
+        options = self._setup.options
+        if options.ci not in regions.KINDS or self._analysis.failure:
+            return []
+        return list(self._analysis.intervals.region(options.ci, options.level).findings())
+
+    @property
+    def level(self) -> float:
+        """The intervals' confidence level. For signs and runs it is the level really attained."""
+        options = self._setup.options
+        if options.ci not in regions.KINDS:
+            return options.level
+        return regions.Rule.of(options.ci, max(self.n, 1), options.level).level
 
     @property
     def outliers(self) -> list[int]:
@@ -298,6 +315,8 @@ class FitResult:
                 key: getattr(self, key)
                 for key in ("method", "reason", "status", "n", "dof", "rss", "chi2", "scale")
             },
+            "level": self.level,
+            "subsets": analysis.solution.subsets and analysis.solution.subsets._asdict(),
             "noise_power": analysis.solution.power,
             "noise_shape": shape and shape._asdict(),
             "params": {name: estimate._entry(True) for name, estimate in self.params.items()},
@@ -319,9 +338,7 @@ class FitResult:
         setup = self._setup
         outliers = RowNames(setup.lines)(self.outliers, most=30)
         weighting = self._analysis.problem.weighting
-        return FitSummary(
-            self.to_dict(), outliers, weighting, setup.options.ci, setup.options.level
-        )
+        return FitSummary(self.to_dict(), outliers, weighting, setup.options.ci, self.level)
 
     def __repr__(self) -> str:
         return self._summary().text()

@@ -12,7 +12,7 @@ from steadfit.core.findings import Finding
 from steadfit.core.native import Floats
 from steadfit.core.version import VERSION
 from steadfit.fitting.options import FitOptions
-from steadfit.fitting.problem import Problem, Solution
+from steadfit.fitting.problem import Problem, Solution, Tally
 from steadfit.formula.graph import data, param, substitute
 from steadfit.formula.parser import parse
 from steadfit.formula.printer import to_text
@@ -62,6 +62,7 @@ def save_fit(result: FitResult, path: str) -> None:
         "solution": {
             "values": by_name(solution.values),
             "rivals": [by_name(rival) for rival in solution.rivals],
+            "subsets": solution.subsets and solution.subsets._asdict(),
             **{key: getattr(solution, key) for key in _SOLUTION_KEYS},
         },
         "result": result.to_dict(),
@@ -123,6 +124,7 @@ def _restore(document: dict[str, Any]) -> FitResult:
         "kept": _array(found["kept"], bool),
     }
     solution = Solution(
+        subsets=found["subsets"] and Tally(**found["subsets"]),
         values=in_order(found["values"]),
         rivals=[in_order(rival) for rival in found["rivals"]],
         **{key: found[key] for key in _SOLUTION_KEYS} | arrays,

@@ -1,5 +1,6 @@
 """What all commands share: grouped help, flags made from an options class, and output."""
 
+import dataclasses
 import json
 import shutil
 import sys
@@ -16,6 +17,7 @@ from steadfit.report.plain import plain
 
 JSON_VERSION = 1
 NO_RESULT = 1
+CSV = (".csv",)
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 _TONES: dict[str, dict[str, Any]] = {
@@ -79,6 +81,26 @@ def flags_of(options: type, only: Collection[str] = ()) -> Callable[[_Function],
 json_flag = option(
     "--json", "as_json", group="Output", is_flag=True, help="Print JSON in place of the summary."
 )
+
+
+x_flag = option(
+    "--x",
+    group="Choosing data",
+    multiple=True,
+    metavar="COL",
+    help="The column that x stands for; by default the first.",
+)
+out_flag = option("--out", group="Output", metavar="FILE.csv", help="Write the results as a table.")
+plot_flag = option(
+    "--plot", group="Output", metavar="FILE", help="Write a figure: .png, .svg or .pdf."
+)
+
+
+def settings_of(options: Any, **more: Any) -> dict[str, Any]:
+    """Without the thread count, since no result depends on it."""
+    return more | {
+        key: value for key, value in dataclasses.asdict(options).items() if key != "threads"
+    }
 
 
 def check_outputs(

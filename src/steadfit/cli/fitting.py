@@ -15,16 +15,21 @@ from steadfit.api.result import FitResult
 from steadfit.api.storage import load
 from steadfit.api.tables import point_rows, prediction_rows, result_rows
 from steadfit.cli.common import (
+    CSV,
     NO_RESULT,
     GroupedCommand,
     check_outputs,
     flags_of,
     json_flag,
     option,
+    out_flag,
+    plot_flag,
     print_json,
     print_summaries,
+    settings_of,
     together,
     write_rows,
+    x_flag,
 )
 from steadfit.core.errors import InputError, listing, suggestion
 from steadfit.fitting.options import FitOptions
@@ -34,20 +39,9 @@ from steadfit.report.listings import ModelList, PredictionSummary
 from steadfit.report.style import FIGURE_SUFFIXES
 
 _MOST_PANELS = 100
-_CSV = (".csv",)
 
-_x_flag = option(
-    "--x",
-    group="Choosing data",
-    multiple=True,
-    metavar="COL",
-    help="The column that x stands for; by default the first.",
-)
-_out_flag = option(
-    "--out", group="Output", metavar="FILE.csv", help="Write the results as a table."
-)
 _fit_flags = together(
-    _x_flag,
+    x_flag,
     option(
         "--y",
         group="Choosing data",
@@ -57,14 +51,14 @@ _fit_flags = together(
     ),
     flags_of(FitOptions),
     json_flag,
-    _out_flag,
+    out_flag,
     option(
         "--residuals",
         group="Output",
         metavar="FILE.csv",
         help="Write each point with its fit, residual and weight.",
     ),
-    option("--plot", group="Output", metavar="FILE", help="Write a figure: .png, .svg or .pdf."),
+    plot_flag,
     option("--save", group="Output", metavar="FILE", help="Save the fit, for steadfit predict."),
 )
 
@@ -81,7 +75,7 @@ class _Outputs:
         outputs = cls(*(flags.pop(field.name) for field in dataclasses.fields(cls)))
         check_outputs(
             inputs,
-            zip(dataclasses.astuple(outputs), (_CSV, _CSV, FIGURE_SUFFIXES, ()), strict=True),
+            zip(dataclasses.astuple(outputs), (CSV, CSV, FIGURE_SUFFIXES, ()), strict=True),
         )
         return outputs
 
@@ -90,13 +84,6 @@ class _Outputs:
             write_rows(self.residuals, point_rows(results))
         if self.save and results[0].status != "failed":
             results[0].save(self.save)
-
-
-def _settings(options: FitOptions, **more: Any) -> dict[str, Any]:
-    """Without the thread count, since no result depends on it."""
-    return more | {
-        key: value for key, value in dataclasses.asdict(options).items() if key != "threads"
-    }
 
 
 @click.command(cls=GroupedCommand, options_metavar="", short_help="Fit a formula or a named model.")
@@ -143,7 +130,7 @@ def fit(
             "tests": [],
             "unknowns": [],
         }
-        print_json(_settings(options, files=files, model=model, x=x, y=y), content)
+        print_json(settings_of(options, files=files, model=model, x=x, y=y), content)
     else:
         print_summaries(result._summary() for result in results)
     if all(result.status == "failed" for result in results):
@@ -194,7 +181,7 @@ def compare(
     if outputs.plot:
         draw_fits(list(comparison.fits.values()), outputs.plot, titles=list(comparison.fits))
     if as_json:
-        print_json(_settings(options, files=[file], models=models, x=x, y=y), entry)
+        print_json(settings_of(options, files=[file], models=models, x=x, y=y), entry)
     else:
         print_summaries([comparison._summary()])
     sys.exit(0 if comparison.best else NO_RESULT)
@@ -239,7 +226,7 @@ def models(name: str | None, as_json: bool) -> None:
 )
 @flags_of(FitOptions, only=["level"])
 @json_flag
-@_out_flag
+@out_flag
 def predict(
     model: str, file: str, x: tuple[str, ...], level: str | None, as_json: bool, out: str | None
 ) -> None:
@@ -249,7 +236,7 @@ def predict(
 
     Give the saved curve at each row of FILE, with intervals for the curve and for a new reading.
     """
-    check_outputs([model, file], [(out, _CSV)])
+    check_outputs([model, file], [(out, CSV)])
     chosen_level = None if level is None else fit_options({"level": level}).level
     entry = predictions(load(model), read_table(file), list(x), chosen_level)
     if out:

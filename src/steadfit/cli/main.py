@@ -6,7 +6,7 @@ from typing import Any
 
 import click
 
-from steadfit.cli import fitting
+from steadfit.cli import fitting, signals
 from steadfit.core.errors import InputError
 from steadfit.core.version import VERSION
 
@@ -28,7 +28,14 @@ class _Commands(click.Group):
 
 @click.group(
     cls=_Commands,
-    commands=[fitting.fit, fitting.compare, fitting.models, fitting.predict],
+    commands=[
+        fitting.fit,
+        fitting.compare,
+        fitting.models,
+        fitting.predict,
+        signals.simulate,
+        signals.spectrum,
+    ],
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
 )
 @click.version_option(VERSION, prog_name="steadfit")

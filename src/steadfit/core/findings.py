@@ -20,5 +20,7 @@ DOUBTS = frozenset(
         "not-converged",
         "lone-point",
         "low-counts",
+        "ringing",
+        "poor-median",
     }
 )

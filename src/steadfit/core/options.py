@@ -79,6 +79,12 @@ def one_of(*choices: str) -> Callable[[Any, str], str]:
     return convert
 
 
+def text(value: Any, name: str) -> str:
+    if not isinstance(value, str):
+        raise InputError(f"{flag(name)} needs text, not {type(value).__name__}.")
+    return value
+
+
 def switch(value: Any, name: str) -> bool:
     return bool(value)
 

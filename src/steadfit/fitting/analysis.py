@@ -9,11 +9,12 @@ from steadfit.core.lazy import lazy
 from steadfit.core.rows import RowNames
 from steadfit.fitting.engine.solver import NO_VALUE
 from steadfit.fitting.estimators import estimate
+from steadfit.fitting.median.spread import MedianSpread
 from steadfit.fitting.optimum import Optimum
 from steadfit.fitting.problem import POISSON, Problem, Solution
 from steadfit.fitting.uncertainty.intervals import Intervals
 from steadfit.fitting.uncertainty.spread import Spread
-from steadfit.fitting.verdicts import choice, determinacy, fit_quality, minima
+from steadfit.fitting.verdicts import choice, determinacy, fit_quality, minima, ringing
 
 SIDE_BY_SIDE = ("ls", "lad", "mm")
 _LARGEST = 1e280
@@ -40,6 +41,10 @@ class Analysis:
         if self.solution.stop == NO_VALUE:
             if len(self.problem.y) <= len(model.order):
                 return Finding("failed", "There are no more usable points than parameters.")
+            if self.solution.subsets:
+                return Finding(
+                    "failed", f"{choice.about_subsets(self.solution.subsets)} Use another --method."
+                )
             needed = "positive" if self.problem.weighting == POISSON else "finite"
             return Finding(
                 "failed",
@@ -66,6 +71,8 @@ class Analysis:
 
     @lazy
     def spread(self) -> Spread:
+        if self.solution.method == "median":
+            return MedianSpread(Optimum(self.problem, self.solution))
         # An estimator that is asked for by name gets its textbook errors.
         return Spread(Optimum(self.problem, self.solution), widen=self.asked == "auto")
 
@@ -101,6 +108,9 @@ class Analysis:
         if not undetermined and not on_bounds:
             yield from minima.convergence(spread)
         yield from fit_quality.check(spread, self.name_rows)
+        yield from ringing.check(spread.residuals)
+        if self.solution.subsets:
+            yield from choice.poor_median(spread, self.by_method("mm").spread)
         if self.asked == "ls":
             yield from choice.unheeded_outlier(spread, self.name_rows)
 
@@ -114,15 +124,11 @@ class Analysis:
             findings += minima.far_origin(self.problem)
         return findings
 
-    @property
-    def status(self) -> str:
-        if self.failure:
-            return "failed"
-        return "doubtful" if any(finding.code in DOUBTS for finding in self.findings) else "ok"
-
     @lazy
     def reason(self) -> str | None:
-        """Why `auto` chose its estimator."""
+        """Why `auto` chose its estimator, or how the median method went."""
+        if self.solution.subsets and not self.failure:
+            return choice.about_subsets(self.solution.subsets)
         if self.asked != "auto" or self.failure:
             return None
         with np.errstate(all="ignore"):

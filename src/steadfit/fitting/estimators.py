@@ -13,9 +13,10 @@ from steadfit.fitting.engine.least_absolute import fit_least_absolute
 from steadfit.fitting.engine.losses import SQUARES, measure
 from steadfit.fitting.engine.outliers import find_outliers, finish_biweight
 from steadfit.fitting.engine.robust_start import BIWEIGHT_CUTOFF
-from steadfit.fitting.engine.solver import EXACT, MAX_STEPS, NO_VALUE, solve
+from steadfit.fitting.engine.solver import CONVERGED, EXACT, MAX_STEPS, NO_VALUE, solve
 from steadfit.fitting.engine.tukey import TUKEY_CUTOFF, fit_tukey
 from steadfit.fitting.forms import conventional
+from steadfit.fitting.median.subsets import Exact
 from steadfit.fitting.problem import POWER, RELATIVE, Mask, Problem, Solution
 from steadfit.fitting.workspace import Workspace, workspace_for
 
@@ -107,13 +108,31 @@ def _least_absolute(space: Workspace, solution: Solution) -> None:
     )
 
 
-ESTIMATORS: dict[str, Callable[[Workspace, Solution], None]] = {
+def _median(problem: Problem, robust: Solution) -> Solution:
+    """Each parameter's median over the subsets. Numerical solves start from the robust fit."""
+    _, found, tally = Exact(problem, robust.values).vertices()
+    if not tally.solved:
+        return dataclasses.replace(_no_solution(problem, "median"), subsets=tally)
+    values = np.clip(np.median(found, axis=0), problem.lower, problem.upper)
+    space = workspace_for(problem)
+    space.job.params[:] = values
+    residual = _residuals(space)
+    if not np.isfinite(residual).all():
+        return _no_solution(problem, "median")
+    scale, kept = robust_scale(residual, len(values) // 2, _rounding(space))
+    return Solution("median", values, CONVERGED, [], kept=kept, scale=scale, subsets=tally)
+
+
+_ESTIMATORS: dict[str, Callable[[Workspace, Solution], None]] = {
     "auto": lambda space, solution: _biweight(space, solution, _EVIDENCE_FOR_AUTO, always=False),
     "ls": _least_squares,
     "lad": _least_absolute,
     "tukey": _tukey,
     "mm": lambda space, solution: _biweight(space, solution, _EVIDENCE_FOR_MM, always=True),
 }
+
+
+METHODS = (*_ESTIMATORS, "median")
 
 
 def _no_solution(problem: Problem, method: str) -> Solution:
@@ -131,9 +150,9 @@ def _with_fixed_weights(problem: Problem, method: str) -> Solution:
     if not job.cost < math.inf:
         return _no_solution(problem, method)
     solution.start_replaced = job.start_fate == least_squares.START_REPLACED
-    ESTIMATORS[method](space, solution)
+    _ESTIMATORS["mm" if method == "median" else method](space, solution)
     solution.values = conventional(problem, job.params.copy())
-    return solution
+    return _median(problem, solution) if method == "median" else solution
 
 
 def refit(problem: Problem, values: Floats) -> tuple[Floats, float]:

@@ -15,21 +15,16 @@ from steadfit.core.options import (
     several,
     span,
     switch,
+    text,
     whole_number,
 )
-from steadfit.fitting.estimators import ESTIMATORS
+from steadfit.fitting.estimators import METHODS
 from steadfit.fitting.uncertainty.intervals import KINDS
 
 _DATA, _MODEL, _NOISE, _ERRORS, _RUN = "Choosing data", "Parameters", "Noise", "Errors", "Running"
 
 
 def _as_given(value: Any, name: str) -> Any:
-    return value
-
-
-def _text(value: Any, name: str) -> str:
-    if not isinstance(value, str):
-        raise InputError(f"{flag(name)} needs text, not {type(value).__name__}.")
     return value
 
 
@@ -88,7 +83,7 @@ class FitOptions:
     )
     derive: Mapping[str, str] | None = option(
         None,
-        by_name(_text),
+        by_name(text),
         "NAME=FORMULA",
         'Also report this, as in "half=log(2)/k".',
         group=_MODEL,
@@ -96,8 +91,8 @@ class FitOptions:
     )
     method: str = option(
         "auto",
-        one_of(*ESTIMATORS),
-        "|".join(ESTIMATORS),
+        one_of(*METHODS),
+        "|".join(METHODS),
         "The estimator. auto keeps least squares unless there is evidence of outliers.",
         group=_NOISE,
     )

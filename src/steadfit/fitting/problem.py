@@ -54,6 +54,18 @@ class Problem(NamedTuple):
         return self._replace(y=y, weight=None, weighting=EVEN)
 
 
+class Tally(NamedTuple):
+    """What became of the subsets."""
+
+    possible: int
+    tried: int
+    solved: int
+    replicates: int  # held two points of equal x
+    singular: int
+    unsolved: int
+    linear: bool  # solved through the formula's linear form
+
+
 @dataclass(slots=True)
 class Solution:
     """An estimator's answer. All else is derived from this and the problem."""
@@ -69,3 +81,4 @@ class Solution:
     scale: float | None = None  # of the noise; None where the sum of squares gives it
     remarks: int = 0
     start_replaced: bool = False
+    subsets: Tally | None = None  # for the median method

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
-from steadfit.formula.graph import Node, const, walk
+from steadfit.formula.graph import ONE, Node, apply, const, walk
 
 
 def is_sum(node: Node) -> bool:
@@ -114,3 +114,25 @@ def linear_parameters(root: Node, names: Sequence[str]) -> list[str]:
                 chosen |= {name}
         best = max(best, chosen, key=len)
     return [name for name in names if name in best]
+
+
+def _fraction(node: Node) -> tuple[Node, Node]:
+    """A numerator and a denominator, with no parameter under a division in either."""
+    if node.op == "pow" and node.args[1].is_number(-1):
+        return _fraction(node.args[0])[::-1]
+    if not node.params or node.op not in ("add", "sub", "mul", "div", "neg"):
+        return node, ONE
+    a, b = _fraction(node.args[0])
+    if node.op == "neg":
+        return -a, b
+    c, d = _fraction(node.args[1])
+    if is_sum(node):
+        return (apply(node.op, a, c), b) if b is d else (apply(node.op, a * d, c * b), b * d)
+    return (a * c, b * d) if node.op == "mul" else (a * d, b * c)
+
+
+def linear_form(root: Node, response: Node) -> Node | None:
+    """`root = response` cross-multiplied to `form = 0`, if that is linear in all parameters."""
+    numerator, denominator = _fraction(root)
+    form = numerator - response * denominator
+    return form if _is_affine(walk([form]), root.params) else None

@@ -24,8 +24,15 @@ _PLAIN = {
 }
 
 
+def _signed(cell: str) -> str:
+    """Spreadsheets may write a negative number as (1.5) or as 1.5-."""
+    if cell.endswith(")") and cell.startswith("("):
+        return f"-{cell[1:-1]}"
+    return f"-{cell[:-1]}" if cell.endswith("-") else cell
+
+
 def is_number(cell: str) -> bool:
-    return any(pattern.fullmatch(cell) for pattern in _PATTERNS.values())
+    return any(pattern.fullmatch(_signed(cell)) for pattern in _PATTERNS.values())
 
 
 def decimal_mark(rows: Iterable[tuple[int, Sequence[str]]], separator: str, source: str) -> str:
@@ -33,7 +40,7 @@ def decimal_mark(rows: Iterable[tuple[int, Sequence[str]]], separator: str, sour
     proof: dict[str, tuple[int, str]] = {}
     unclear: dict[str, tuple[int, str]] = {}
     for line, cells in rows:
-        for cell in cells:
+        for cell in map(_signed, cells):
             if "," in cell or "." in cell:
                 marks = [mark for mark, pattern in _PATTERNS.items() if pattern.fullmatch(cell)]
                 if len(marks) == 1:
@@ -65,4 +72,6 @@ def parse_column(cells: Sequence[str], mark: str) -> Floats:
         except ValueError:
             pass
     pattern, plain = _PATTERNS[mark], _PLAIN[mark]
-    return np.array([float(c.translate(plain)) if pattern.fullmatch(c) else np.nan for c in cells])
+    return np.array(
+        [float(c.translate(plain)) if pattern.fullmatch(c) else np.nan for c in map(_signed, cells)]
+    )

@@ -1,6 +1,5 @@
 """The figure of a fit: data and curve, the residuals below, and their histogram beside them."""
 
-import io
 import math
 import textwrap
 from collections.abc import Sequence
@@ -10,7 +9,18 @@ import numpy as np
 from numpy.typing import NDArray
 
 from steadfit.core.native import Floats
-from steadfit.report.style import BLUE, GREEN, GREY, INK, SERIES, VERMILION, literal, styled
+from steadfit.report.plane_figure import Plane, draw_plane
+from steadfit.report.style import (
+    BLUE,
+    GREEN,
+    GREY,
+    INK,
+    SERIES,
+    VERMILION,
+    literal,
+    new_figure,
+    styled,
+)
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -54,7 +64,7 @@ def wants_log_axis(x: Floats) -> bool:
     return bool(positive[-1] > 100 * positive[0] and np.median(positive) < 0.12 * positive[-1])
 
 
-def _set_x_axis(axes: "Axes", x: Floats) -> None:
+def set_x_axis(axes: "Axes", x: Floats) -> None:
     if wants_log_axis(x) and x.min() > 0:
         axes.set_xscale("log")
     elif wants_log_axis(x):
@@ -112,7 +122,7 @@ def _curves(axes: "Axes", drawing: Drawing) -> None:
     if room:
         low, high = axes.get_ylim()
         axes.set_ylim(max(low, drawing.y.min() - room), min(high, drawing.y.max() + room))
-    _set_x_axis(axes, drawing.x)
+    set_x_axis(axes, drawing.x)
 
 
 def _residuals(axes: "Axes", drawing: Drawing) -> None:
@@ -162,8 +172,11 @@ def _title(drawing: Drawing, width: int) -> str:
     return literal(text) + (f"  ({drawing.status})" if drawing.status != "ok" else "")
 
 
-def _single(figure: "Figure", drawing: Drawing) -> None:
-    grid = figure.add_gridspec(2, 2, height_ratios=(3, 1.1), width_ratios=(4.4, 1))
+def _single(figure: "Figure", drawing: Drawing, plane: Plane | None) -> None:
+    widths = (4.4, 1, 3.6) if plane else (4.4, 1)
+    grid = figure.add_gridspec(2, len(widths), height_ratios=(3, 1.1), width_ratios=widths)
+    if plane:
+        draw_plane(figure.add_subplot(grid[:, 2]), plane)
     main = figure.add_subplot(grid[0, 0])
     below = figure.add_subplot(grid[1, 0], sharex=main)
     _curves(main, drawing)
@@ -195,25 +208,14 @@ def _panels(figure: "Figure", drawings: Sequence[Drawing], rows: int, columns: i
         below.set(xlabel=literal(drawing.x_label), ylabel="" if column else "residual")
 
 
-def fit_figure(drawings: Sequence[Drawing]) -> "Figure":
-    from matplotlib.figure import Figure
-
-    class NotebookFigure(Figure):
-        """Shows in a notebook without pyplot, whose global state a library should not touch."""
-
-        def _repr_png_(self) -> bytes:
-            buffer = io.BytesIO()
-            with styled():
-                self.savefig(buffer, format="png", dpi=110)
-            return buffer.getvalue()
-
+def fit_figure(drawings: Sequence[Drawing], plane: Plane | None) -> "Figure":
     with styled():
         if len(drawings) == 1:
-            figure = NotebookFigure((8, 5.2), layout="constrained")
-            _single(figure, drawings[0])
+            figure = new_figure(12.4 if plane else 8, 5.2)
+            _single(figure, drawings[0], plane)
         else:
             columns = len(drawings) if len(drawings) <= 3 else math.ceil(math.sqrt(len(drawings)))
             rows = math.ceil(len(drawings) / columns)
-            figure = NotebookFigure((3.4 * columns, 3.2 * rows), layout="constrained")
+            figure = new_figure(3.4 * columns, 3.2 * rows)
             _panels(figure, drawings, rows, columns)
     return figure

@@ -16,6 +16,7 @@ _ESTIMATORS = {
     "lad": "least absolute deviations",
     "tukey": "Tukey's biweight",
     "mm": "robust biweight",
+    "median": "of exact solutions",
 }
 _WEIGHTINGS = {
     "absolute": "known sigmas",
@@ -69,7 +70,7 @@ class FitSummary(Summary):
             "",
             "value",
             "std error",
-            f"{100 * self.level:g}% {self.ci} interval",
+            f"{100 * self.level:.4g}% {self.ci} interval",
             *entry["methods"],
         ]
         return Grid(header, rows, "<><<" + ">" * len(entry["methods"]))

@@ -1,5 +1,6 @@
 """The one look of all figures. matplotlib is imported only when one is drawn."""
 
+import io
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -51,3 +52,18 @@ def save_figure(figure: "Figure", path: Path) -> None:
     undated = {".svg": {"Date": None}, ".pdf": {"CreationDate": None}}.get(path.suffix.lower())
     with styled():
         figure.savefig(path, dpi=160, metadata=undated)
+
+
+def new_figure(width: float, height: float) -> "Figure":
+    from matplotlib.figure import Figure
+
+    class NotebookFigure(Figure):
+        """Shows in a notebook without pyplot, whose global state a library should not touch."""
+
+        def _repr_png_(self) -> bytes:
+            buffer = io.BytesIO()
+            with styled():
+                self.savefig(buffer, format="png", dpi=110)
+            return buffer.getvalue()
+
+    return NotebookFigure((width, height), layout="constrained")

@@ -7,12 +7,15 @@ import numpy as np
 from steadfit.core.native import Floats
 from steadfit.core.threads import in_threads
 from steadfit.fitting.engine.resampling import refit_each
-from steadfit.fitting.problem import POISSON
+from steadfit.fitting.median.subsets import Exact
+from steadfit.fitting.problem import POISSON, Problem
 from steadfit.fitting.uncertainty.quantity import Quantity
 from steadfit.fitting.uncertainty.spread import Spread
 from steadfit.fitting.workspace import workspace_for
 
 REPLICATES = 2000
+_MEDIAN_REPLICATES = 500
+_MEDIAN_SUBSETS = 1000
 _VALUES_PER_CHUNK = 20_000
 
 
@@ -26,16 +29,25 @@ def _noise(spread: Spread, random: np.random.Generator, count: int) -> Floats:
         pool = optimum.pearson[np.argsort(np.abs(optimum.pearson))[spread.rank :]]
         blur = spread.noise * len(pool) ** -0.5 * random.standard_normal(shape)
         return np.asarray(random.choice(pool - np.median(pool), shape) + blur)
+    if optimum.solution.method == "median":
+        size = math.sqrt(optimum.n / (optimum.n - spread.rank))
+        return random.choice(size * optimum.pearson, shape) * random.choice([-1.0, 1.0], shape)
     pool = pool - pool.mean()
     if not spread.residuals.is_noise or not pool.any():
         return spread.noise * random.standard_normal(shape)
     return random.choice(pool * (spread.noise / pool.std()), shape)
 
 
+def _median(problem: Problem, centre: Floats) -> Floats:
+    found = Exact(problem, centre).vertices(_MEDIAN_SUBSETS).values
+    return np.asarray(np.median(found, axis=0) if len(found) else centre * np.nan)
+
+
 def resample(spread: Spread, threads: int | None) -> Floats:
     """The refitted parameters, one to a row. Each chunk has its own seed, whatever the threads."""
     optimum = spread.optimum
     problem = optimum.as_least_squares
+    count = _MEDIAN_REPLICATES if optimum.solution.method == "median" else REPLICATES
     size = min(100, max(1, _VALUES_PER_CHUNK // optimum.n))
     sigma = np.divide(1.0, optimum.gain, out=np.zeros(optimum.n), where=optimum.gain > 0)
 
@@ -46,6 +58,10 @@ def resample(spread: Spread, threads: int | None) -> Floats:
             responses = random.poisson(means, (size, len(means))).astype(np.float64)
         else:
             responses = optimum.fitted + sigma * _noise(spread, random, size)
+        if optimum.solution.method == "median":
+            return np.array(
+                [_median(problem.with_response(y), optimum.solution.values) for y in responses]
+            )
         space = workspace_for(problem)
         space.job.params[:] = optimum.solution.values
         found = np.empty((size, optimum.p))
@@ -55,7 +71,7 @@ def resample(spread: Spread, threads: int | None) -> Floats:
 
     # A user's function holds the interpreter's lock, and may not be safe in threads.
     threads = threads if problem.model.is_compiled else 1
-    return np.concatenate(list(in_threads(work, range(math.ceil(REPLICATES / size)), threads))).T
+    return np.concatenate(list(in_threads(work, range(math.ceil(count / size)), threads))).T
 
 
 def bootstrap_interval(

@@ -6,23 +6,34 @@ import numpy as np
 
 from steadfit.core.lazy import lazy
 from steadfit.core.native import Floats
+from steadfit.fitting.median import regions
+from steadfit.fitting.median.spread import MedianSpread
+from steadfit.fitting.median.subsets import Exact
 from steadfit.fitting.uncertainty.bootstrap import bootstrap_interval, resample
 from steadfit.fitting.uncertainty.profile import profile_interval
 from steadfit.fitting.uncertainty.quantity import Quantity
 from steadfit.fitting.uncertainty.spread import Spread
 
-KINDS = ("profile", "wald", "bootstrap")
+KINDS = ("profile", "wald", "bootstrap", *regions.KINDS)
 
 
 class Intervals:
     def __init__(self, spread: Spread, threads: int | None) -> None:
         self.spread = spread
         self.threads = threads
+        self._regions: dict[tuple[str, float], regions.Region] = {}
         self._known: dict[tuple[Quantity, str, float], tuple[float, float]] = {}
 
     @lazy
     def _replicates(self) -> Floats:
         return resample(self.spread, self.threads)
+
+    def region(self, kind: str, level: float) -> regions.Region:
+        if (kind, level) not in self._regions:
+            optimum = self.spread.optimum
+            exact = Exact(optimum.problem, optimum.solution.values)
+            self._regions[kind, level] = regions.Region(exact, kind, level, self.spread.stderr)
+        return self._regions[kind, level]
 
     def of(self, quantity: Quantity, kind: str, level: float) -> tuple[float, float]:
         """An end that the data do not limit is infinite. No end lies beyond a bound."""
@@ -44,10 +55,14 @@ class Intervals:
         if not math.isfinite(stderr):
             return -math.inf, math.inf
         # An error as small as rounding leaves no room for curvature, and nothing to refit.
-        is_exact = spread.noise <= optimum.rounding
+        is_exact = not optimum.problem.knows_noise and spread.scale <= optimum.rounding
         if kind == "wald" or is_exact or stderr == 0:
             half = spread.quantile(level) * stderr
             return value - half, value + half
+        if kind in regions.KINDS:
+            return self.region(kind, level).interval(quantity)
         if kind == "bootstrap":
             return bootstrap_interval(spread, self._replicates, quantity, level)
+        if isinstance(spread, MedianSpread):
+            return spread.interval(quantity, level)
         return profile_interval(spread, quantity, level)

@@ -83,7 +83,7 @@ class Spread:
     def dof(self) -> float:
         """For Student's t; infinite where the noise is known."""
         optimum = self.optimum
-        if optimum.solution.method in ("lad", "tukey"):
+        if optimum.solution.method in ("lad", "tukey", "median"):
             return optimum.n - self.rank
         return math.inf if optimum.problem.knows_noise else self.residuals.m - self.rank
 

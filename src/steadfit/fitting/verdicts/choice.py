@@ -2,15 +2,17 @@
 
 import math
 from collections.abc import Iterator
+from decimal import Decimal
 from typing import NamedTuple
 
 import numpy as np
 
-from steadfit.core.errors import counted
+from steadfit.core.errors import counted, listing
 from steadfit.core.findings import Finding
 from steadfit.core.native import Floats
 from steadfit.core.rows import RowNames
 from steadfit.fitting.engine.outliers import GROWING_NOISE, PROTECTED_STRETCH, TOO_FEW_POINTS
+from steadfit.fitting.problem import Tally
 from steadfit.fitting.uncertainty.spread import Spread
 
 FEWEST_FOR_A_HISTOGRAM = 20
@@ -71,6 +73,37 @@ def why_robust(spread: Spread, least_squares: Floats) -> str:
         f"most: from {least_squares[j]:.4g} to {optimum.solution.values[j]:.4g}, or "
         f"{moves[j]:.{1 if moves[j] < 10 else 0}f} standard errors."
     )
+
+
+def about_subsets(tally: Tally) -> str:
+    which = f"All {tally.tried} subsets were"
+    if tally.tried < tally.possible:
+        which = f"A seeded sample of {tally.tried} of the {Decimal(tally.possible):.2g} subsets was"
+    how = "through the formula's linear form" if tally.linear else "numerically"
+    losses = {
+        "with equal x": tally.replicates,
+        "singular": tally.singular,
+        "with no exact solution": tally.unsolved,
+    }
+    left_out = listing(f"{count} {why}" for why, count in losses.items() if count)
+    return f"{which} solved {how}{f', apart from {left_out}' * bool(left_out)}."
+
+
+def poor_median(median: Spread, robust: Spread) -> Iterator[Finding]:
+    """Medians taken one parameter at a time need not belong to one good curve."""
+    moves = np.abs(median.optimum.solution.values - robust.optimum.solution.values) / robust.stderr
+    if (
+        robust.residuals.is_noise
+        and median.scale > 2 * robust.scale
+        and np.nanmax(moves, initial=0) > 4
+    ):
+        yield Finding(
+            "poor-median",
+            "The medians give a curve that misses the points by "
+            f"{median.scale / robust.scale:.2g} times "
+            "as much as the robust fit does. Most subsets say little about some parameter, as in a "
+            "flat tail. Narrow the --range, or leave out --method.",
+        )
 
 
 class NoiseShape(NamedTuple):

@@ -1,0 +1,139 @@
+"""The commands simulate and spectrum."""
+
+import sys
+from collections.abc import Iterable, Iterator
+from typing import Any
+
+import click
+
+from steadfit.api.fit import bindings_for, fit_options
+from steadfit.api.simulate import Simulation, run_simulation
+from steadfit.api.spectrum import STAND_IN, spectrum_of
+from steadfit.cli.common import (
+    CSV,
+    GroupedCommand,
+    check_outputs,
+    flags_of,
+    json_flag,
+    option,
+    out_flag,
+    plot_flag,
+    print_json,
+    print_summaries,
+    settings_of,
+    write_rows,
+    x_flag,
+)
+from steadfit.core.errors import InputError, listing
+from steadfit.core.options import checked
+from steadfit.fitting.options import FitOptions
+from steadfit.io.delimited import read_table
+from steadfit.io.output import write_csv, write_table
+from steadfit.report.style import FIGURE_SUFFIXES
+from steadfit.signals.options import SimulationOptions, SpectrumOptions
+
+
+def _with_progress_bar(outcomes: Iterator[Any], count: int) -> Iterable[Any]:
+    with click.progressbar(
+        outcomes, count, "Fitting", hidden=not sys.stderr.isatty(), file=sys.stderr
+    ) as bar:
+        yield from bar
+
+
+@click.command(cls=GroupedCommand, short_help="Simulate data, or plan an experiment.")
+@click.argument("model")
+@flags_of(SimulationOptions)
+@flags_of(FitOptions, only=["ci", "level", "seed", "threads"])
+@json_flag
+@out_flag
+@plot_flag
+def simulate(model: str, as_json: bool, out: str | None, plot: str | None, **flags: Any) -> None:
+    """\b
+    steadfit simulate exp1 --set A1=1 --set k1=0.1 --set b=0 --grid 0:89:90 --noise gauss:0.02
+    steadfit simulate "v = V*S/(K + S)" --set V=1 --set K=2 --grid 0.2:20:8:log \\
+        --noise relative:0.05 --spikes 0.1 --trials 500
+
+    Simulate one data set, which is printed as CSV unless --out or --json is given. With --trials,
+    fit many and report each estimator's bias, spread and coverage.
+    """
+    check_outputs([], [(out, CSV), (plot, FIGURE_SUFFIXES)])
+    result = run_simulation(model, flags, _with_progress_bar)
+    if plot:
+        result.plot(plot)
+    if isinstance(result, Simulation):
+        columns = result._columns()
+        table = list(columns), zip(*(values.tolist() for values in columns.values()), strict=True)
+        if out:
+            write_csv(out, *table)
+        elif not as_json:
+            write_table(sys.stdout, *table)
+            return
+    elif out:
+        write_rows(out, result.to_dict()["table"])
+    if as_json:
+        print_json(
+            {"model": model} | {key: value for key, value in flags.items() if key != "threads"},
+            result.to_dict(),
+        )
+    else:
+        print_summaries([result._summary()])
+
+
+@click.command(cls=GroupedCommand, short_help="Find the frequencies in data or in residuals.")
+@click.argument("file")
+@flags_of(SpectrumOptions)
+@option(
+    "--model",
+    group="Spectrum",
+    metavar="MODEL",
+    help="Fit this first, and take the spectrum of its residuals.",
+)
+@x_flag
+@option("--y", group="Choosing data", metavar="COL", help="The signal, if there are several.")
+@flags_of(FitOptions, only=["where", "range", "exclude", "seed"])
+@json_flag
+@out_flag
+@plot_flag
+def spectrum(
+    file: str,
+    model: str | None,
+    x: tuple[str, ...],
+    y: str | None,
+    as_json: bool,
+    out: str | None,
+    plot: str | None,
+    **flags: Any,
+) -> None:
+    """\b
+    steadfit spectrum trace.csv --method burg --plot spectrum.png
+    steadfit spectrum decay.csv --model exp1
+
+    Give the power spectrum and its peaks, in cycles per unit of x. Unevenly spaced x gets a
+    Lomb-Scargle spectrum.
+    """
+    check_outputs([file], [(out, CSV), (plot, FIGURE_SUFFIXES)])
+    options = checked(SpectrumOptions, {key: flags.pop(key) for key in ("method", "order")})
+    choice = fit_options(flags)
+    table = read_table(file)
+    bindings = bindings_for(STAND_IN if model is None else model, table, x, y, choice)
+    if len(bindings) > 1:
+        raise InputError(
+            f"A spectrum is of one curve. Choose among {listing(b.response for b in bindings)} "
+            "with --y."
+        )
+    result = spectrum_of(table, bindings[0], model is not None, options, choice, by_line=True)
+    if out:
+        write_csv(
+            out,
+            ["frequency", "power"],
+            zip(result.frequency.tolist(), result.power.tolist(), strict=True),
+        )
+    if plot:
+        result.plot(plot)
+    if as_json:
+        given = {key: getattr(choice, key) for key in flags}
+        print_json(
+            settings_of(options, files=[file], model=model, x=x, y=y, **given), result.to_dict()
+        )
+    else:
+        print_summaries([result._summary()])

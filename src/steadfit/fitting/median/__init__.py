@@ -1,0 +1,1 @@
+"""The median method of Papamichael, Evmiridis and Potosis, and its confidence regions."""
