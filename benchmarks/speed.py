@@ -69,6 +69,15 @@ CASES = [
 ]
 
 
+def median_method():
+    """The equation of five parameters that took Papamichael and co-workers 1.6 hours."""
+    formula = "(a + b*x^2)/(1 + c*x + d*x^2 + e*x^3)"
+    truth = {"a": 39, "b": 11.41, "c": -0.16, "d": 0.58, "e": 0.19}
+    data = sf.simulate(formula, set=truth, grid=(0.2, 10, 14), noise="relative:0.002")
+    (taken,) = seconds([ours(formula, method="median")], [data], 5)
+    print(f"\n`median`, five parameters, all 2,002 subsets of 14 points: {1e3 * taken:.2g} ms")
+
+
 def main():
     print("| steadfit, with standard errors | points | time | peer, from a start | time | ratio |")
     print(f"|{' --- |' * 6}")
@@ -84,3 +93,4 @@ def main():
 
 if __name__ == "__main__":
     main()
+    median_method()

@@ -1,5 +1,6 @@
 import dataclasses
 import inspect
+import math
 import pickle
 from concurrent.futures import ThreadPoolExecutor
 
@@ -151,7 +152,8 @@ class TestNames:
     [
         ({"start": {"K": 1}}, "'K', which is not a parameter. Did you mean 'k'"),
         ({"start": {"k": np.nan}}, "For k, --start needs a finite number"),
-        ({"start": [1, 2, 3]}, "a dict by name"),
+        ({"start": [1, 2]}, "a dict by name"),
+        ({"model": "log(y) = a - k*t", "weights": "poisson"}, "counts themselves"),
         ({"start": {"k": -1}, "bound": {"k": (0, 1)}}, "outside its bounds"),
         ({"bound": {"k": (2, 1)}}, "lower end first"),
         ({"fix": {"A": 1, "k": 1, "b": 0}}, "nothing to fit"),
@@ -184,3 +186,59 @@ class TestNames:
 def test_bad_input(options, expected):
     with pytest.raises(sf.InputError, match=expected):
         sf.fit(**{"model": DECAY, "x": T, "y": Y} | options)
+
+
+class TestHabitsFromOtherTools:
+    def test_starts_in_order_a_column_vector_and_a_mask(self):
+        result = sf.fit(DECAY, T, Y[:, None], start=[1, 0.2, 0], exclude=T == 4)
+        assert close(result)
+        assert (result.outliers, result.n) == ([17], 59)
+
+    @pytest.mark.parametrize("wrap", [lambda f: f, np.vectorize])
+    def test_a_function_of_one_point(self, wrap):
+        assert close(sf.fit(wrap(lambda t, A, k, b: A * math.exp(-k * t) + b), T, Y))
+
+    def test_an_index_column_is_not_x(self, tmp_path):
+        pd.DataFrame({"time": 2 * T, "y": Y}).to_csv(tmp_path / "indexed.csv")
+        assert sf.fit("exp1", data=tmp_path / "indexed.csv").params["k1"].value == pytest.approx(
+            0.05, rel=0.1
+        )
+
+    def test_a_column_called_i_is_the_inhibitor(self):
+        s, i = np.tile([1.0, 2, 4, 8], 2), np.repeat([0.0, 3], 4)
+        result = sf.fit("competitive", data={"S": s, "v": s / (s + 2 * (1 + i)), "I": i})
+        assert values(result) == pytest.approx({"Vmax": 1, "Km": 2, "Ki": 1})
+
+    @pytest.mark.parametrize("zero", [0, 273.15])
+    def test_melting_in_kelvin_or_celsius(self, zero):
+        ratio = np.exp(3e5 / 8.314462618 * (1 / 330 - 1 / (300 + T)))
+        assert sf.fit("melting", 300 + T - zero, ratio / (1 + ratio)).params[
+            "dH"
+        ].value == pytest.approx(3e5)
+
+    @pytest.mark.parametrize(("model", "advice"), [("4pl", "boltzmann"), ("arrhenius", "kelvin")])
+    def test_x_in_the_wrong_units(self, model, advice):
+        assert advice in message(sf.fit(model, T - 70.5, Y), "wrong-units")
+
+    def test_a_blank_under_relative_weights(self):
+        x = np.append(0, np.geomspace(0.25, 32, 8))
+        result = sf.fit(
+            "michaelis-menten",
+            x,
+            np.random.default_rng(0).normal(1, 0.02, 9) * x / (2 + x) + 0.002,
+            weights="relative",
+        )
+        assert (result.outliers, result.params["Km"].stderr < 0.1) == ([], True)
+
+    @pytest.mark.parametrize("method", ["ls", "lad", "tukey", "mm"])
+    def test_known_sigmas_set_the_errors(self, method):
+        small, large = (
+            sf.fit(DECAY, *noisy_decay(), sigma=s, method=method).params["k"].stderr
+            for s in (0.03, 0.3)
+        )
+        assert large / small == pytest.approx(10, rel=0.05)
+
+    def test_readings_that_are_not_counts(self):
+        assert "too large" in message(
+            sf.fit(DECAY, T, 10 * noisy_decay()[1] + 3, weights="poisson"), "lack-of-fit"
+        )

@@ -20,6 +20,7 @@ T, Y = noisy_decay(spikes=[4, 17])
         {"weights": "power", "bound": {"k": (0, None)}, "start": {"k": 0.2}},
         {"sigma": 0.02, "y": np.where(T == 8, np.nan, Y), "exclude": [0]},
         {"model": "exp2"},
+        {"method": "median", "ci": "runs", "model": "line"},
         {"model": "log(y + 1) = a*exp(-k*t) + where(t > 20, b, -b)"},
         {"model": lambda t, A, k: A * np.exp(-k * t)},
         {

@@ -166,3 +166,63 @@ def test_a_console_without_unicode(tmp_path):
         check=True,
     )
     assert b"+- 0.0" in done.stdout
+
+
+SIMULATE = [
+    "simulate",
+    DECAY,
+    "--set",
+    "A=1",
+    "--set",
+    "k=0.1",
+    "--set",
+    "b=0",
+    "--grid",
+    "0:89:90",
+    "--noise",
+    "gauss:0.02",
+]
+
+
+def test_simulated_data_can_be_piped_into_a_fit(run, run_json, tmp_path):
+    text = run(*SIMULATE, "--spikes", "0.1").stdout
+    assert "9 points lie" in run("fit", "-", DECAY, input=text).stdout
+    run(
+        *SIMULATE,
+        "--spikes",
+        "0.1",
+        "--out",
+        tmp_path / "data.csv",
+        "--plot",
+        tmp_path / "data.png",
+    )
+    assert (tmp_path / "data.csv").read_text() == text
+    assert len(run_json(*SIMULATE, "--spikes", "0.1")["spikes"]) == 9
+
+
+def test_a_planning_study(run, tmp_path):
+    outcome = run(
+        *SIMULATE, "--trials", 4, "--out", tmp_path / "study.csv", "--plot", tmp_path / "study.svg"
+    )
+    assert ("coverage" in outcome.stdout, outcome.stderr) == (True, "")
+    assert len(table(tmp_path / "study.csv")) == 15
+
+
+def test_spectrum(run, run_json, tmp_path):
+    path = write_columns(tmp_path / "ripple.csv", t=T, y=Y + 0.05 * np.sin(2 * np.pi * 0.2 * T))
+    document = run_json(
+        "spectrum",
+        path,
+        "--model",
+        "exp1",
+        "--out",
+        tmp_path / "out.csv",
+        "--plot",
+        tmp_path / "out.png",
+    )
+    assert document["peaks"][0]["frequency"] == pytest.approx(0.2, rel=0.03)
+    assert len(document["frequency"]) == len(document["power"]) == len(table(tmp_path / "out.csv"))
+    assert (
+        "Burg spectrum (order 12)"
+        in run("spectrum", path, "--method", "burg", "--order", 12).stdout
+    )

@@ -74,7 +74,7 @@ TRUTHS = {
         BASELINES
         | {"native_slope": "-0.02 Y/X", "unfolded_slope": "0.03 Y/X", "m": "6 1/X", "Cm": "4 X"},
     ),
-    "arrhenius": (KELVIN, {"A": "1e9 Y", "Ea": "6e4 X"}),
+    "arrhenius": (KELVIN, {"A": "1e9 Y", "Ea": "6e4 1"}),
     "eyring": (KELVIN, {"dS": "-40 1", "dH": "6e4 1"}),
     "sedimentation": (6.4 + TIME / 30, {"C": "1 Y", "sigma": "1.2 1/X^2", "b": "0.5 Y"}),
 }

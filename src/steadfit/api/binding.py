@@ -11,7 +11,7 @@ from steadfit.core.findings import Finding
 from steadfit.formula.graph import Node, data, param, substitute, walk
 from steadfit.formula.parser import Formula, parse
 from steadfit.formula.printer import quoted, to_text
-from steadfit.formula.structure import linear_parameters
+from steadfit.formula.structure import linear_parameters, terms
 from steadfit.formula.tracing import trace
 from steadfit.io.table import Table
 from steadfit.models.named import NAMED_MODELS, NamedModel
@@ -83,7 +83,9 @@ def _bound(
 
 def _parameter_names(function: Callable[..., Any], given: Sequence[str]) -> tuple[str, ...]:
     try:
-        arguments = list(inspect.signature(function).parameters.values())
+        arguments = list(
+            inspect.signature(getattr(function, "pyfunc", function)).parameters.values()
+        )
     except (TypeError, ValueError):
         arguments = []
     names = [a.name for a in arguments if a.kind in (a.POSITIONAL_ONLY, a.POSITIONAL_OR_KEYWORD)][
@@ -181,6 +183,8 @@ class _TableBinder:
             raise InputError(f"--x and --y both name '{min(both)}'. Choose two different columns.")
         self.table, self.x, self.y = table, x, y
         self.signals = [name for name in table.numeric_names() if name not in aside]
+        if len(self.signals) > 2 and table.numbers_the_rows(self.signals[0]):
+            del self.signals[0]
 
     def x_columns(self, count: int, responses: Sequence[str]) -> list[str]:
         free = [name for name in self.signals if name not in (*responses, *self.x)]
@@ -211,7 +215,14 @@ class _TableBinder:
 
     def named(self, text: str, formula: Formula, named: NamedModel) -> list[Binding]:
         count = len(named.predictors)
-        chosen = self.x_columns(count, self.y)
+        # A column with the name of a second predictor, such as I, is that predictor.
+        own = [
+            name
+            for name in named.predictors[1:]
+            if name in self.signals and name not in (*self.x, *self.y)
+        ]
+        own = own[: max(0, count - len(self.x))]
+        chosen = self.x_columns(count - len(own), [*self.y, *own]) + own
         responses = self.responses(chosen, count)
         columns = dict(zip(named.predictors, chosen, strict=True))
         return [_bound(text, formula, named, columns, data(response)) for response in responses]
@@ -244,6 +255,11 @@ class _TableBinder:
         stated = [
             name for name in formula.names if name in left.params and not (is_open and name == "y")
         ]
+        if "Y" in stated and "Y" not in table.columns:
+            raise InputError(
+                f"There is no column 'Y' in {table.source}. For the response and the predictor, "
+                "write y and x in lower case."
+            )
         for name in stated:
             table.numbers(name, "The left side of the formula")
         if not left.params:
@@ -300,11 +316,22 @@ class _TableBinder:
         by_lower_case = {column.lower(): column for column in self.table.columns}
         messages = [
             f"{name} is taken as a parameter, though there is a column '{column}'. "
-            f"If you meant the column, write `{column}`, with the backticks."
+            + (
+                "The response cannot be data on the right side: solve the formula for it."
+                if column in binding.left.columns
+                else f"If you meant the column, write `{column}`, with the backticks."
+            )
             for name in binding.names
             if (column := name if name in self.table.columns else by_lower_case.get(name.lower()))
             and not _WELL.fullmatch(column)
-            and column not in binding.left.columns
+            and (column == name or column not in binding.left.columns)
+        ]
+        offsets = [term.name for term in terms(binding.right)] if binding.right else []
+        messages += [
+            f"{name} is a column, so it is added as data and not fitted. To fit it, give it "
+            "another name."
+            for name in binding.predictors[1:]
+            if name in offsets
         ]
         return tuple(Finding("name-clash", message) for message in messages)
 

@@ -9,7 +9,7 @@ import numpy as np
 from steadfit.api.plane import plane_of
 from steadfit.api.result import FitResult
 from steadfit.core.native import Floats
-from steadfit.fitting.problem import EVEN
+from steadfit.fitting.problem import EVEN, POISSON, POWER, RELATIVE
 from steadfit.fitting.uncertainty.bands import band
 from steadfit.fitting.verdicts.choice import FEWEST_FOR_A_HISTOGRAM
 from steadfit.io.output import check_output, writing
@@ -98,6 +98,7 @@ def _drawing(result: FitResult, title: str) -> Drawing:
         residual=optimum.residual,
         residual_label="residual" if problem.weighting == EVEN else "weighted residual",
         scale=analysis.spread.scale if has_histogram else None,
+        noise_grows=problem.weighting in (POISSON, RELATIVE, POWER),
         noise_shape=shape.shape if shape else "",
     )
 

@@ -50,6 +50,7 @@ def _from_arrays(model: ModelLike, x: Any, y: Any, options: FitOptions) -> tuple
             "Give x and y, as in fit(model, x, y), or a table, as in fit(model, data=table)."
         )
     y = as_floats(y, "y")
+    y = y[:, 0] if y.shape[1:] == (1,) else y
     if y.ndim != 1:
         raise InputError(
             f"y must be one list of numbers, not of shape {y.shape}. Fit one curve at a time."
@@ -165,6 +166,17 @@ def fit_curve(
     return result
 
 
+def _by_position(model: ModelLike, x: Any, y: Any, data: Any, values: Any) -> dict[str, float]:
+    """Starts in the order of the parameters, as curve_fit takes them."""
+    names = one_curve(model, x, y, data, FitOptions())[1].names
+    if np.size(values) != len(names):
+        raise InputError(
+            f"start has {counted(np.size(values), 'value')} for {listing(names)}. Give one for "
+            "each, or a dict by name."
+        )
+    return dict(zip(names, np.ravel(values).tolist(), strict=True))
+
+
 def fit(
     model: str | Callable[..., Any],
     x: ArrayLike | Mapping[str, ArrayLike] | None = None,
@@ -174,7 +186,7 @@ def fit(
     where: Mapping[str, Any] | None = None,
     range: tuple[float | None, float | None] | None = None,  # noqa: A002 - the flag's name
     exclude: Sequence[int] | None = None,
-    start: Mapping[str, float] | None = None,
+    start: Mapping[str, float] | Sequence[float] | None = None,
     fix: Mapping[str, float] | None = None,
     bound: Mapping[str, tuple[float | None, float | None]] | None = None,
     derive: Mapping[str, str] | Sequence[str] | None = None,
@@ -198,7 +210,7 @@ def fit(
         where: Use only rows with these values, as in `{"sample": "wt"}`.
         range: Use only this range of x.
         exclude: Leave out the rows at these positions, counted from zero.
-        start: Starting values, for some parameters or all. Never needed.
+        start: Starting values, by name for some parameters or in order for all. Never needed.
         fix: Parameters to hold at a value.
         bound: Limits, as in `{"k": (0, None)}`.
         derive: Quantities to report beside the parameters, as in `{"half": "log(2)/k"}`.
@@ -219,6 +231,8 @@ def fit(
         quick = quick_fit(model, x, y, start, fix, bound, method, ci, level, seed, threads)
         if quick and _is_faithful(*quick):
             return quick[0]
+    if start is not None and not hasattr(start, "items") and np.asarray(start).dtype.kind in "fiu":
+        start = _by_position(model, x, y, data, start)
     given = locals()
     options = fit_options({name: given[name] for name in abouts(FitOptions)})
     return fit_curve(*one_curve(model, x, y, data, options), options)

@@ -1,6 +1,7 @@
 """Applies the options that concern points: which rows count, and how much."""
 
 import math
+import re
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
@@ -129,6 +130,12 @@ def _weights(
         weight = np.where(np.isfinite(sigma), 1 / sigma, np.nan)
         return weight, problem.PROPORTIONAL if options.relative_sigma else problem.ABSOLUTE
     if options.weights == problem.POISSON:
+        if not binding.left.name:
+            raise InputError(
+                "Poisson weights need the counts themselves on the left side, not "
+                f"{binding.response}. "
+                "Move the transformation to the right side."
+            )
         advice = "Poisson weights need raw counts, with no background subtracted."
         _refuse(table, usable & (y < 0), y, "A count cannot be negative", advice)
         return 1 / np.sqrt(np.maximum(y, 1.0)), problem.POISSON
@@ -162,9 +169,11 @@ def _skipped(table: Table, binding: Binding, skipped: Mask) -> Finding:
     cause = f" ({listing(map(repr, texts), 4)})" * bool(texts)
     if not binding.left.name:
         cause += f", or no value of {binding.response}"
+    is_censored = any(re.match("[<>]|ove?r", text, re.IGNORECASE) for text in texts)
     return Finding(
         "rows-skipped",
-        f"Skipped {counted(len(rows), 'row')} with a gap{cause}: {table.name_rows(rows)}.",
+        f"Skipped {counted(len(rows), 'row')} with a gap{cause}: {table.name_rows(rows)}."
+        + " Leaving out readings that are beyond a limit can bias the fit." * is_censored,
     )
 
 

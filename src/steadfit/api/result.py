@@ -23,6 +23,7 @@ from steadfit.fitting.problem import EVEN, Problem, Solution
 from steadfit.fitting.uncertainty.bands import band
 from steadfit.formula.graph import Node, const
 from steadfit.io.table import as_floats
+from steadfit.models.named import NAMED_MODELS
 from steadfit.report.fit_summary import FitSummary
 from steadfit.report.plain import plain
 
@@ -134,7 +135,17 @@ class FitResult:
     @property
     def warnings(self) -> list[Finding]:
         """Each has a `code` and a `message`."""
-        return [*self._analysis.findings, *self._region_findings(), *self._setup.findings]
+        own = [*self._unit_findings(), *self._analysis.findings, *self._region_findings()]
+        return [*own, *self._setup.findings]
+
+    def _unit_findings(self) -> list[Finding]:
+        named, problem = NAMED_MODELS.get(self._setup.model.strip().lower()), self._analysis.problem
+        if named is None or not self.n or problem.x.min() >= named.least_x[0]:
+            return []
+        column = self._setup.predictors["x"]
+        return [
+            Finding("wrong-units", f"{column} goes down to {problem.x.min():g}. {named.least_x[1]}")
+        ]
 
     def _region_findings(self) -> list[Finding]:
         options = self._setup.options

@@ -21,6 +21,7 @@ DOUBTS = frozenset(
         "lone-point",
         "low-counts",
         "ringing",
+        "wrong-units",
         "poor-median",
     }
 )

@@ -45,10 +45,17 @@ class Analysis:
                 return Finding(
                     "failed", f"{choice.about_subsets(self.solution.subsets)} Use another --method."
                 )
-            needed = "positive" if self.problem.weighting == POISSON else "finite"
+            if self.problem.weighting == POISSON:
+                return Finding(
+                    "failed",
+                    "No parameter values were found for which the model is above zero wherever "
+                    "there are counts. "
+                    "If it must be zero at some x, add a background term, or leave that point "
+                    "out with --exclude.",
+                )
             return Finding(
                 "failed",
-                f"No parameter values were found for which the model is {needed} at every point. "
+                "No parameter values were found for which the model is finite at every point. "
                 "Look for a logarithm, a root or a division that some x makes impossible, and "
                 "leave those points out with --range; or give a --start.",
             )

@@ -11,7 +11,7 @@ _PEAKS = 12
 def likely_cycles(x: Floats, y: Floats, count: int) -> Floats:
     """Numbers of cycles across sorted x: half from a periodogram's peaks, half spread evenly."""
     # A frequency above Nyquist's gives the same values as one below it.
-    most = max(np.count_nonzero(np.diff(x)), 1) / 2
+    most = max(int(np.count_nonzero(np.diff(x))), 1) / 2
     spread = np.concatenate(
         [np.geomspace(0.1, most, count // 4), np.linspace(0.1, most, count // 4)]
     )

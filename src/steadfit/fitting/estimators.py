@@ -12,7 +12,6 @@ from steadfit.fitting.engine import least_squares
 from steadfit.fitting.engine.least_absolute import fit_least_absolute
 from steadfit.fitting.engine.losses import SQUARES, measure
 from steadfit.fitting.engine.outliers import find_outliers, finish_biweight
-from steadfit.fitting.engine.robust_start import BIWEIGHT_CUTOFF
 from steadfit.fitting.engine.solver import CONVERGED, EXACT, MAX_STEPS, NO_VALUE, solve
 from steadfit.fitting.engine.tukey import TUKEY_CUTOFF, fit_tukey
 from steadfit.fitting.forms import conventional
@@ -82,12 +81,8 @@ def _tukey(space: Workspace, solution: Solution) -> None:
     solution.kept = solution.trust > 0
 
 
-def robust_scale(residual: Floats, p: int, floor: float) -> tuple[float, Mask]:
-    """The noise and the points within it, for a fit that passes through p of its points."""
-    sizes = np.sort(np.abs(residual))[p:]
-    limit = BIWEIGHT_CUTOFF * max(float(np.median(sizes)) / MEDIAN_PER_SIGMA, floor)
-    scale = math.sqrt(np.mean(sizes[sizes <= limit] ** 2))
-    return scale, np.abs(residual) <= max(limit, BIWEIGHT_CUTOFF * scale)
+def _scale_of_kept(residual: Floats, kept: Mask, p: int) -> float:
+    return math.sqrt(float(np.sum(residual[kept] ** 2)) / (kept.sum() - p))
 
 
 def _least_absolute(space: Workspace, solution: Solution) -> None:
@@ -103,9 +98,8 @@ def _least_absolute(space: Workspace, solution: Solution) -> None:
     best = ends.index(min(ends))
     job.params[:] = starts[best]
     solution.stop = ends[best][1]
-    solution.scale, solution.kept = robust_scale(
-        _residuals(space), len(job.params), _rounding(space)
-    )
+    solution.kept = job.kept[: space.points.n] != 0
+    solution.scale = _scale_of_kept(_residuals(space), solution.kept, len(job.params))
 
 
 def _median(problem: Problem, robust: Solution) -> Solution:
@@ -119,7 +113,8 @@ def _median(problem: Problem, robust: Solution) -> Solution:
     residual = _residuals(space)
     if not np.isfinite(residual).all():
         return _no_solution(problem, "median")
-    scale, kept = robust_scale(residual, len(values) // 2, _rounding(space))
+    kept = np.asarray(robust.kept)
+    scale = _scale_of_kept(residual, kept, len(values))
     return Solution("median", values, CONVERGED, [], kept=kept, scale=scale, subsets=tally)
 
 

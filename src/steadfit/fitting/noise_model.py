@@ -12,8 +12,13 @@ _POWERS = (0.0, 2.0)
 
 def _signal(values: Floats) -> Floats:
     size = np.abs(values)
-    one_sign = values.min() > 0 or values.max() < 0
-    return np.maximum(size, (_FLOOR if one_sign else _FLOOR_NEAR_A_CROSSING) * (size.max() or 1.0))
+    if not size.any():
+        return size + 1
+    crosses = values.min() < 0 < values.max()
+    # A blank, where the curve is exactly zero, gets the noise of the smallest signal.
+    size = np.where(size > 0, size, size[size > 0].min())
+    floor = _FLOOR_NEAR_A_CROSSING if crosses else _FLOOR
+    return np.asarray(np.maximum(size, floor * size.max()))
 
 
 def weights_from(fitted: Floats, power: float) -> Floats:

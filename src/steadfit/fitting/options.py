@@ -1,8 +1,11 @@
 """The options of a fit."""
 
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any
+
+import numpy as np
 
 from steadfit.core.errors import InputError
 from steadfit.core.options import (
@@ -21,6 +24,7 @@ from steadfit.core.options import (
 from steadfit.fitting.estimators import METHODS
 from steadfit.fitting.uncertainty.intervals import KINDS
 
+_LAST_ROW = 10**7
 _DATA, _MODEL, _NOISE, _ERRORS, _RUN = "Choosing data", "Parameters", "Noise", "Errors", "Running"
 
 
@@ -52,8 +56,16 @@ def _conditions(value: Any, name: str) -> dict[str, list[str]]:
 
 
 def _rows(value: Any, name: str) -> list[int]:
-    items = [part for item in several(value) for part in str(item).split(",") if part.strip()]
-    return sorted({whole_number(0, 2**53)(item, name) for item in items})
+    """Numbers, stretches such as 5-9, or a mask."""
+    items = several(value)
+    if items and all(isinstance(item, bool | np.bool_) for item in items):
+        return [row for row, is_out in enumerate(items) if is_out]
+    rows: set[int] = set()
+    for part in (part.strip() for item in items for part in str(item).split(",")):
+        ends = part.split("-") if re.fullmatch(r"\d+-\d+", part) else [part] * bool(part)
+        numbers = [whole_number(0, _LAST_ROW)(end, name) for end in ends]
+        rows.update(range(min(numbers), max(numbers) + 1) if numbers else ())
+    return sorted(rows)
 
 
 @dataclass(frozen=True)
@@ -65,7 +77,7 @@ class FitOptions:
         None, span, "LO:HI", "Use only this range of x.", group=_DATA
     )
     exclude: list[int] | None = option(
-        None, _rows, "5,9", "Leave out these lines of the file.", group=_DATA, repeats=True
+        None, _rows, "5,9-12", "Leave out these lines of the file.", group=_DATA, repeats=True
     )
     start: Mapping[str, float] | None = option(
         None, by_name(number), "k=0.1", "Start here. Never needed.", group=_MODEL, repeats=True

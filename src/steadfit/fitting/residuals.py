@@ -11,7 +11,8 @@ from steadfit.fitting.engine.outliers import GROWING_NOISE
 from steadfit.fitting.optimum import Optimum
 from steadfit.fitting.problem import POISSON
 
-_CHI_SQUARE_1_PERCENT = 6.63
+_CLEAR = 2.7  # standard deviations: 1% by chance for the larger of two tests
+_HINT = 1.9
 
 
 class FTest(NamedTuple):
@@ -71,20 +72,29 @@ class Residuals:
 
     @lazy
     def growth(self) -> float:
-        """The correlation of the squared residuals with the signal, or 0 if chance explains it."""
+        """How the size of the residuals follows that of the signal, in standard deviations."""
         if not self.is_noise or self.optimum.problem.weighting == POISSON:
             return 0.0
         signal = np.abs(self.optimum.fitted[self.points])
         signal = signal / (signal.max() or 1.0)
-        squares = (self.values / np.abs(self.values).max()) ** 2
-        signal, squares = signal - signal.mean(), squares - squares.mean()
-        norm = math.sqrt((signal @ signal) * (squares @ squares))
-        correlation = float(signal @ squares) / norm if norm > 0 else 0.0
-        return correlation if self.m * correlation**2 > _CHI_SQUARE_1_PERCENT else 0.0
+        signal -= signal.mean()
+        sizes = np.abs(self.values) / np.abs(self.values).max()
+        # Squares answer to a few large residuals, and plain sizes to many moderate ones.
+        tests = np.array([sizes, sizes**2])
+        tests -= tests.mean(axis=1)[:, None]
+        norms = np.sqrt((signal @ signal) * np.sum(tests**2, axis=1))
+        if not norms.all():
+            return 0.0
+        return float(max(math.sqrt(self.m) * (tests @ signal) / norms, key=abs))
 
     @property
     def has_uneven_noise(self) -> bool:
-        return bool(self.growth or self.optimum.solution.remarks & GROWING_NOISE)
+        return abs(self.growth) > _CLEAR or bool(self.optimum.solution.remarks & GROWING_NOISE)
+
+    @property
+    def may_have_uneven_noise(self) -> bool:
+        """Enough to be careful with the errors, which costs little if the noise is even."""
+        return self.growth > _HINT or self.has_uneven_noise
 
     @lazy
     def correlation(self) -> float:

@@ -1,5 +1,6 @@
 """A table of named columns, from a file or from Python."""
 
+import re
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
@@ -32,6 +33,12 @@ class Table(NamedTuple):
             for name, values in self.columns.items()
             if 2 * np.isfinite(values).sum() > sum(map(bool, self.cells.get(name, ())))
         ]
+
+    def numbers_the_rows(self, name: str) -> bool:
+        """Whether a column is only an index, such as pandas and R write."""
+        values = self.columns[name]
+        is_unnamed = re.fullmatch(r"column 1|unnamed: 0|index|row|no\.?|#", name, re.IGNORECASE)
+        return bool(is_unnamed and values[0] in (0, 1) and (np.diff(values) == 1).all())
 
     def require(self, name: str, named_by: str) -> None:
         if name not in self.columns:

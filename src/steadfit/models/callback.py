@@ -1,6 +1,7 @@
 """A Python function that cannot be traced, which the compiled solver calls back."""
 
 import ctypes
+import re
 import signal
 import threading
 from collections.abc import Callable, Iterator, Mapping, Sequence
@@ -31,7 +32,20 @@ class UserFunction:
         self.function = function
         self.names = names
         self.fixed = fixed
+        self.takes_one_point = False
         self.last_error: Exception | None = None
+
+    def _call(self, x: Floats, arguments: list[np.float64]) -> Any:
+        if not self.takes_one_point:
+            try:
+                # A copy, because the function may write to its argument.
+                return self.function(x[0].copy() if len(x) == 1 else x.copy(), *arguments)
+            except (TypeError, ValueError) as error:
+                # What NumPy says when math.exp or an `if` is given an array.
+                if not re.search("Python scalars|truth value of an array", str(error)):
+                    raise
+                self.takes_one_point = True
+        return [self.function(point, *arguments) for point in (x[0] if len(x) == 1 else x.T)]
 
     def __call__(self, x: Floats, values: Mapping[str, Any]) -> Floats:
         """NaN where the function has no value, since the search tries values of every kind."""
@@ -39,10 +53,7 @@ class UserFunction:
         arguments = [np.float64(everything[name]) for name in self.names]
         try:
             with np.errstate(all="ignore"):
-                # A copy, because the function may write to its argument.
-                result = np.asarray(
-                    self.function(x[0].copy() if len(x) == 1 else x.copy(), *arguments)
-                )
+                result = np.asarray(self._call(x, arguments))
         except (ArithmeticError, ValueError) as error:
             self.last_error = error
             return np.full(x.shape[1], np.nan)

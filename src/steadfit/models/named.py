@@ -21,6 +21,7 @@ class NamedModel:
     held: Mapping[str, float | Callable[[Floats], float]] = field(default_factory=dict)
     fractions: str = ""  # the parameters that lie between 0 and 1
     predictors: tuple[str, ...] = ("x",)
+    least_x: tuple[float, str] = (-math.inf, "")  # below it x is likely in other units; the advice
 
     @property
     def bounds(self) -> dict[str, tuple[float, float]]:
@@ -84,6 +85,11 @@ def _two_state(about: str, ratio: str, meanings: Mapping[str, str], **rest: obje
     )
 
 
+_DOSES = (0.0, "A dose cannot be negative. For logarithms of doses use the model boltzmann.")
+_KELVIN = (
+    120.0,
+    "This model needs kelvin. For degrees Celsius write the formula with (x + 273.15).",
+)
 _ENZYME = {"Vmax": "limiting rate", "Km": "Michaelis constant"}
 _DOSE = {"bottom": "lower plateau", "top": "upper plateau"}
 _HILL = "Hill slope: positive for a rising curve, negative for a falling one"
@@ -147,6 +153,7 @@ NAMED_MODELS: dict[str, NamedModel] = {
         "Vmax/(1 + (K/x)^n)",
         {"Vmax": "limiting value", "K": "x at half of it", "n": "Hill coefficient"},
         "K n",
+        least_x=_DOSES,
     ),
     "substrate-inhibition": NamedModel(
         "enzyme rate that falls at high substrate",
@@ -204,6 +211,7 @@ NAMED_MODELS: dict[str, NamedModel] = {
         "bottom + (top - bottom)/(1 + (ec50/x)^hill)",
         _DOSE | {"ec50": "dose of the half-way response", "hill": _HILL},
         "ec50",
+        least_x=_DOSES,
     ),
     "5pl": NamedModel(
         "asymmetric dose-response with five parameters, against dose",
@@ -215,6 +223,7 @@ NAMED_MODELS: dict[str, NamedModel] = {
             "hill": _HILL,
         },
         "asymmetry ec50",
+        least_x=_DOSES,
     ),
     "boltzmann": NamedModel(
         "sigmoid against voltage or log dose",
@@ -265,12 +274,12 @@ NAMED_MODELS: dict[str, NamedModel] = {
         "A mu",
     ),
     "melting": _two_state(
-        "two-state thermal unfolding with sloping baselines, against degrees Celsius",
+        "two-state thermal unfolding with sloping baselines, against Celsius or kelvin",
         f"exp(dH/{_R}*(1/(Tm + zero) - 1/(x + zero)))",
-        _MELT | {"zero": "kelvin at x = 0; fix it at 0 if x is in kelvin"},
+        _MELT | {"zero": "kelvin at x = 0: 273.15, or 0 if every x is above 200"},
         positive="dH",
         derived={"dS": "dH/(Tm + zero)"},
-        held={"zero": 273.15},
+        held={"zero": lambda x: 0.0 if x.min() > 200 else 273.15},
     ),
     "denaturation": _two_state(
         "two-state chemical unfolding with sloping baselines, against denaturant",
@@ -284,12 +293,14 @@ NAMED_MODELS: dict[str, NamedModel] = {
         "rate constant against kelvin",
         f"A*exp(-Ea/({_R}*x))",
         {"A": "pre-exponential factor", "Ea": "activation energy, J/mol"},
+        least_x=_KELVIN,
     ),
     "eyring": NamedModel(
         "rate constant in 1/s against kelvin",
         f"{_BOLTZMANN_OVER_PLANCK}*x*exp(dS/{_R} - dH/({_R}*x))",
         {"dS": "activation entropy, J/(mol K)", "dH": "activation enthalpy, J/mol"},
         derived={"dG298": "dH - 298.15*dS"},
+        least_x=_KELVIN,
     ),
     "sedimentation": NamedModel(
         "sedimentation equilibrium of one species, against radius",

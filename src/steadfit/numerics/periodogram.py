@@ -26,7 +26,7 @@ def _fourier_sums(place: Floats, values: Floats, count: int) -> NDArray[np.compl
 
 
 def lomb_scargle(x: Floats, y: Floats, most_cycles: float) -> tuple[Floats, Floats]:
-    """Cycles across the span of sorted x, and the squares of y that a sine of each would explain."""
+    """Cycles across the span of sorted x, and the squares of y that a sine of each explains."""
     count = int(OVERSAMPLING * most_cycles) + 1
     place = (x - x[0]) / (x[-1] - x[0]) / OVERSAMPLING
     signal = _fourier_sums(place, y - y.mean(), count)[1:]

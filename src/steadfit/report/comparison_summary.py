@@ -28,7 +28,17 @@ class ComparisonSummary(Summary):
         text = f"The data support {best['model']}."
         if best["weight"] < _CLEAR_WEIGHT:
             text = f"The data favour {best['model']}, but do not rule out {second['model']}."
-        if best["status"] != "ok":
+        by_aicc = min(
+            (m for m in self.entry["models"] if m["aicc"] is not None),
+            key=lambda m: m["aicc"],
+            default=best,
+        )
+        if by_aicc["parameters"] < best["parameters"]:
+            text = (
+                f"BIC favours {best['model']}, but with so few points it is too generous: AICc "
+                f"favours {by_aicc['model']}, which is the safer choice."
+            )
+        elif best["status"] != "ok":
             text += " Its fit is doubtful, so the right model may not be among these."
         return Line(text, best["status"], "Choice")
 

@@ -54,6 +54,7 @@ class Drawing(NamedTuple):
     residual_label: str = "residual"
     scale: float | None = None  # of the residuals, if they are to have a histogram
     noise_shape: str = ""
+    noise_grows: bool = False  # then a logarithmic y shows every point's weight fairly
 
 
 def wants_log_axis(x: Floats) -> bool:
@@ -119,7 +120,14 @@ def _curves(axes: "Axes", drawing: Drawing) -> None:
             axes.plot(
                 trace.x, trace.least_squares, "--", color=GREY, linewidth=1.1, label="least squares"
             )
-    if room:
+    positive = drawing.y[drawing.y > 0]
+    if (
+        drawing.noise_grows
+        and len(positive) > 0.8 * len(drawing.y)
+        and positive.max() > 300 * positive.min()
+    ):
+        axes.set(yscale="log", ylim=(positive.min() / 2, 2 * positive.max()))
+    elif room:
         low, high = axes.get_ylim()
         axes.set_ylim(max(low, drawing.y.min() - room), min(high, drawing.y.max() + room))
     set_x_axis(axes, drawing.x)

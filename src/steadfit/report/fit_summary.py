@@ -66,14 +66,21 @@ class FitSummary(Summary):
     def _table(self) -> Grid:
         entry = self.entry
         rows = [self._row(*item) for item in (entry["params"] | entry["derived"]).items()]
+        kind = "rank" if (entry["method"], self.ci) == ("median", "profile") else self.ci
         header = [
             "",
             "value",
             "std error",
-            f"{100 * self.level:.4g}% {self.ci} interval",
+            f"{100 * self.level:.4g}% {kind} interval",
             *entry["methods"],
         ]
         return Grid(header, rows, "<><<" + ">" * len(entry["methods"]))
+
+    def _estimator(self) -> str:
+        method: str = self.entry["method"]
+        if self.weighting == "poisson" and method in ("ls", "mm"):
+            return "Poisson likelihood" + " without the outliers" * (method == "mm")
+        return _ESTIMATORS[method]
 
     def _noise(self) -> str:
         entry = self.entry
@@ -118,7 +125,7 @@ class FitSummary(Summary):
         else:
             yield self._table()
             yield Line(
-                f"{entry['method']} ({_ESTIMATORS[entry['method']]}). {entry['reason'] or ''}",
+                f"{entry['method']} ({self._estimator()}). {entry['reason'] or ''}",
                 label="Method",
             )
             if entry["outliers"]:

@@ -26,6 +26,10 @@ def rounded(value: float | None, error: float | None, like: float | None = None)
         return general(value, 6)
     size = _power(max(abs(value if like is None else like), error))
     last = max(_power(float(f"{error:.1e}")) - 1, size - _MOST_DIGITS + 1)
+    if value == 0 and not -4 < size < 6:
+        return "0"
+    if abs(value) < 10.0**last and ((like is None and last > 0) or not -4 < size < 6):
+        return general(value, 2)  # or it would be all zeros
     if abs(value) > 10.0 ** min(size + 4, 300):
         return general(value, 3)
     if -4 < size < 6:

@@ -12,6 +12,7 @@ from steadfit.signals.burg import burg_filter, burg_power
 FEWEST_POINTS = 8
 _MOST_PEAKS = 12
 _CHANCE = 0.01
+_SHORT_RECORD = 5000
 _UNEVEN = 0.02  # of a step: more than the rounding of x in a file
 
 
@@ -49,7 +50,7 @@ def fourier(x: Floats, y: Floats) -> Density:
 
 def least_squares_spectrum(x: Floats, y: Floats) -> Density:
     steps, span = np.diff(x), x[-1] - x[0]
-    # Uneven points resolve frequencies above the mean Nyquist limit, up to that of their usual step.
+    # Uneven points resolve frequencies up to the Nyquist limit of their usual step.
     most = min(0.5 * span / float(np.median(steps[steps > 0])), 2.0 * len(x))
     cycles, explained = lomb_scargle(x, y, most)
     return Density("lomb-scargle", cycles / span, explained * span / (len(x) - 1))
@@ -64,7 +65,7 @@ def burg(x: Floats, y: Floats, order: int | None) -> Density:
 
 
 def _candidates(density: Density, span: float, most: int) -> list[tuple[float, float]]:
-    """The highest maxima, without the side lobes that a finite record puts around a Fourier peak."""
+    """The highest maxima, without the side lobes that surround a Fourier peak."""
     found: list[tuple[float, float]] = []
     for top in summits(density.power)[:2000]:
         frequency, power = refined(density.frequency, density.power, top), float(density.power[top])
@@ -76,6 +77,46 @@ def _candidates(density: Density, span: float, most: int) -> list[tuple[float, f
     return found
 
 
+class _Sines:
+    """The least-squares fit of a constant and a sine at each frequency."""
+
+    def __init__(self, x: Floats, y: Floats, frequencies: Floats) -> None:
+        self.x, self.y, self.frequencies = x, y, frequencies
+        count = len(frequencies)
+        angles = math.tau * np.outer(x, frequencies)
+        self.design = np.column_stack([np.cos(angles), np.sin(angles), np.ones(len(x))])
+        inverse = np.linalg.pinv(self.design.T @ self.design, hermitian=True)
+        sizes = inverse @ (self.design.T @ y)
+        self.residual = y - self.design @ sizes
+        self.squares = float(self.residual @ self.residual)
+        self.sizes = sizes[:-1].reshape(2, count)
+        blocks = (inverse[np.ix_([k, k + count], [k, k + count])] for k in range(count))
+        # What the squares would rise by without each sine.
+        self.gains = np.array(
+            [s @ np.linalg.pinv(b) @ s for s, b in zip(self.sizes.T, blocks, strict=True)]
+        )
+
+    def polished(self, origins: Floats) -> "_Sines":
+        """Gauss-Newton steps on the frequencies, which stay near their peaks. Burg's are biased."""
+        best, count, reach = self, len(origins), 0.4 / np.ptp(self.x)
+        for _ in range(8):
+            cosines, sines = best.design[:, :count], best.design[:, count:-1]
+            slopes = math.tau * self.x[:, None] * (cosines * best.sizes[1] - sines * best.sizes[0])
+            step = np.linalg.lstsq(np.hstack([slopes * reach, best.design]), best.residual)[0][
+                :count
+            ]
+            moved = np.clip(
+                best.frequencies + reach * step,
+                np.maximum(origins - reach, origins / 2),
+                origins + reach,
+            )
+            trial = _Sines(self.x, self.y, moved)
+            if not trial.squares < 0.999 * best.squares:
+                break
+            best = trial
+        return best
+
+
 def find_peaks(density: Density, x: Floats, y: Floats) -> list[Peak]:
     """Strongest first. The strongest is always listed, and the others if they are significant.
 
@@ -84,23 +125,27 @@ def find_peaks(density: Density, x: Floats, y: Floats) -> list[Peak]:
     from scipy.special import fdtrc
 
     n = len(x)
-    found = _candidates(density, x[-1] - x[0], min(_MOST_PEAKS, max(1, (n - 2) // 6)))
-    while found:
-        angles = math.tau * np.outer(x - x[0], [frequency for frequency, _ in found])
-        design = np.column_stack([np.cos(angles), np.sin(angles), np.ones(n)])
-        inverse = np.linalg.pinv(design.T @ design, hermitian=True)
-        sizes = inverse @ (design.T @ y)
+    found = np.array(_candidates(density, x[-1] - x[0], min(_MOST_PEAKS, max(1, (n - 2) // 6))))
+    while len(found):
+        fit = _Sines(x - x.mean(), y, found[:, 0])
+        # In a long record the maxima are sharp enough as they are, and do not disturb one another.
+        is_short = n <= _SHORT_RECORD
+        fit = fit.polished(found[:, 0]) if is_short else fit
         dof = n - 3 * len(found) - 1
-        noise = max(float(np.sum((y - design @ sizes) ** 2)) / dof, 1e-12 * float(np.var(y)))
-        pairs = [[k, k + len(found)] for k in range(len(found))]
-        gains = [sizes[k] @ np.linalg.pinv(inverse[np.ix_(k, k)]) @ sizes[k] for k in pairs]
+        noise = max(fit.squares / dof, 1e-10 * float(np.var(y)))
         # Each of about n frequencies had its chance to stand out.
-        significant = bool(n * fdtrc(2, dof, min(gains) / (2 * noise)) < _CHANCE)
-        if significant or len(found) == 1:
-            peaks = [
-                Peak(frequency, 1 / frequency, math.hypot(*sizes[k]), power, significant)
-                for (frequency, power), k in zip(found, pairs, strict=True)
-            ]
+        significant = n * fdtrc(2, dof, fit.gains / (2 * noise)) < _CHANCE
+        if significant.all() or len(found) == 1:
+            columns = (
+                fit.frequencies,
+                1 / fit.frequencies,
+                np.hypot(*fit.sizes),
+                found[:, 1],
+                significant,
+            )
+            peaks = map(Peak, *(column.tolist() for column in columns))
             return sorted(peaks, key=lambda peak: -peak.amplitude)
-        del found[int(np.argmin(gains))]
+        stays = fit.gains > fit.gains.min() if is_short else significant
+        stays[np.argmax(fit.gains)] = True
+        found = found[stays]
     return []

@@ -236,8 +236,8 @@ def _growing_noise_cost(job: Job, power: float) -> float:
             part.weight[i] = math.exp(-log_sigma)
             log_spread += log_sigma
         squares = solve(solver, part, job.probe, 1e-4, 30)
-    # Noise above a tenth of the largest signal is no longer a credible rival to outliers.
-    if not math.sqrt(squares / n) < 0.1 * largest:
+    # Among few points, one recording error passes too easily for large noise.
+    if not math.sqrt(squares / n) < min(0.35, max(0.1, 0.01 * n)) * largest:
         return math.inf
     return 0.5 * n * math.log(squares / n) + log_spread
 

@@ -80,7 +80,10 @@ class Region:
     def _end(self, j: int, side: int) -> float:
         """From the furthest corner outward, since a region may run on without another."""
         inside = float(side * np.max(side * self.corners[:, j]))
-        scale = max(self.steps[j], float(np.ptp(self.corners[:, j])))
+        centre = float(self.exact.centre[j])
+        farthest = _FARTHEST * max(self.steps[j], abs(centre))
+        if abs(inside - centre) > farthest:
+            return side * math.inf
 
         def reaches(value: float) -> bool:
             return len(self._corners(4000, (j, value))) > 0
@@ -88,11 +91,11 @@ class Region:
         step = 1e-4 * self.steps[j]
         if not reaches(inside + side * step):
             return inside
-        step = scale
+        step = max(self.steps[j], abs(inside - centre))
         while reaches(inside + side * step):
             inside += side * step
             step *= 8
-            if step > _FARTHEST * scale:
+            if step > farthest:
                 return side * math.inf
         for _ in range(12):
             step /= 2

@@ -1,7 +1,7 @@
 """Errors of the median method, from the subsets' own solutions.
 
 The share of subsets that fall below a value is a U-statistic, so the jackknife gives its variance
-with no refit. As for Sen's slope, the order statistics at that distance from one half are the limits.
+with no refit. As for Sen's slope, the quantiles that far from one half are the limits.
 """
 
 import math

@@ -31,7 +31,7 @@ def _noise(spread: Spread, random: np.random.Generator, count: int) -> Floats:
         return np.asarray(random.choice(pool - np.median(pool), shape) + blur)
     if optimum.solution.method == "median":
         size = math.sqrt(optimum.n / (optimum.n - spread.rank))
-        return random.choice(size * optimum.pearson, shape) * random.choice([-1.0, 1.0], shape)
+        return random.choice(size * np.append(optimum.pearson, -optimum.pearson), shape)
     pool = pool - pool.mean()
     if not spread.residuals.is_noise or not pool.any():
         return spread.noise * random.standard_normal(shape)

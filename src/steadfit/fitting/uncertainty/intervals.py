@@ -13,6 +13,7 @@ from steadfit.fitting.uncertainty.bootstrap import bootstrap_interval, resample
 from steadfit.fitting.uncertainty.profile import profile_interval
 from steadfit.fitting.uncertainty.quantity import Quantity
 from steadfit.fitting.uncertainty.spread import Spread
+from steadfit.formula.graph import evaluate, param
 
 KINDS = ("profile", "wald", "bootstrap", *regions.KINDS)
 
@@ -46,6 +47,20 @@ class Intervals:
             self._known[key] = float(low), float(high)
         return self._known[key]
 
+    def _mapped(self, quantity: Quantity, kind: str, level: float) -> tuple[float, float] | None:
+        """A monotonic function of one parameter has that parameter's interval, mapped."""
+        if quantity.position is not None or len(quantity.expression.params) != 1:
+            return None
+        (name,) = quantity.expression.params
+        low, high = self.of(Quantity(param(name), quantity.order), kind, level)
+        centre = self.spread.optimum.solution.values[quantity.order.index(name)]
+        inside = np.clip([low, high], -1e9 * abs(centre), 1e9 * abs(centre))
+        path = [low, *np.linspace(inside[0], centre, 33), *np.linspace(centre, inside[1], 33), high]
+        found = evaluate(quantity.expression, {name: np.array(path)})
+        if (found[1:] >= found[:-1]).all() or (found[1:] <= found[:-1]).all():
+            return float(found.min()), float(found.max())
+        return None
+
     def _unbounded(self, quantity: Quantity, kind: str, level: float) -> tuple[float, float]:
         spread, optimum = self.spread, self.spread.optimum
         value = float(quantity.value(optimum.solution.values))
@@ -59,6 +74,8 @@ class Intervals:
         if kind == "wald" or is_exact or stderr == 0:
             half = spread.quantile(level) * stderr
             return value - half, value + half
+        if kind != "bootstrap" and (mapped := self._mapped(quantity, kind, level)):
+            return mapped
         if kind in regions.KINDS:
             return self.region(kind, level).interval(quantity)
         if kind == "bootstrap":

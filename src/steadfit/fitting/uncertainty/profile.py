@@ -9,14 +9,16 @@ from steadfit.core.native import Floats
 from steadfit.fitting.engine.least_absolute import absolute_cost, fit_least_absolute
 from steadfit.fitting.engine.losses import measure
 from steadfit.fitting.engine.solver import project, solve
+from steadfit.fitting.estimators import estimate
 from steadfit.fitting.problem import Problem
 from steadfit.fitting.uncertainty.quantity import Quantity
 from steadfit.fitting.uncertainty.spread import Spread
 from steadfit.fitting.workspace import workspace_for
 from steadfit.models.substituted import SubstitutedModel
 
-_FARTHEST = 1e7  # in standard errors, or in the value's own size: beyond it the end is open
+_FARTHEST = 1e6  # in standard errors, or in the value's own size: beyond it the end is open
 _ACCURACY = 1e-6
+_SECOND_OPINIONS = 6
 
 
 class _Station(NamedTuple):
@@ -26,11 +28,14 @@ class _Station(NamedTuple):
 
 
 class _Profile:
-    def __init__(self, problem: Problem, values: Floats, j: int, unit: float, is_lad: bool) -> None:
+    def __init__(
+        self, problem: Problem, values: Floats, j: int, unit: float, is_lad: bool, searches: int
+    ) -> None:
         self.problem = problem
         self.j = j
         self.unit = unit
         self.is_lad = is_lad
+        self.searches_left = searches
         self.space = workspace_for(problem)
         self.centre = _Station(float(values[j]), 0.0, values)
         self.least = self.cost(values)
@@ -68,6 +73,7 @@ class _Profile:
         bound = float((self.problem.upper if side > 0 else self.problem.lower)[self.j])
         centre = self.centre.value
         is_linear = self.j < len(self.problem.model.linear)
+        farthest = _FARTHEST * max(stderr, abs(centre))
         behind = inside = self.centre
         step = 0.6 * limit * stderr
         for _ in range(200):
@@ -78,16 +84,36 @@ class _Profile:
             value = min(value, bound) if side > 0 else max(value, bound)
             new = self.station(value, inside, behind)
             if new.z >= limit:
-                return self.crossing(inside, new, limit)
+                end = self.crossing(inside, new, limit)
+                new = self.second_opinion(end, side, bound)
+                if new.z >= limit:
+                    return end if abs(end - centre) < farthest else bound
+                value, inside = new.value, self.centre
             if value == bound:
                 return bound
-            if abs(value - centre) > _FARTHEST * max(stderr, abs(centre)):
+            if abs(value - centre) > farthest:
                 break
             taken = abs(value - inside.value)
             wanted = (limit - new.z) * taken / (new.z - inside.z) if new.z > inside.z else math.inf
             step = min(1.05 * wanted, 3 * max(taken, abs(value - centre))) + 0.01 * taken
             behind, inside = inside, new
         return bound
+
+    def second_opinion(self, end: float, side: int, bound: float) -> _Station:
+        """A full search just beyond an end: where the data say little, a refit can be stuck."""
+        value = end + 0.05 * (end - self.centre.value)
+        value = min(value, bound) if side > 0 else max(value, bound)
+        outside = _Station(value, math.inf, self.centre.params)
+        if not self.searches_left:
+            return outside
+        self.searches_left -= 1
+        lower, upper = self.problem.lower.copy(), self.problem.upper.copy()
+        lower[self.j] = upper[self.j] = value
+        held = self.problem._replace(lower=lower, upper=upper, start=lower * np.nan)
+        found = estimate(held, "ls").values
+        self.space = workspace_for(self.problem)
+        near = _Station(value, 0.0, found)
+        return self.station(value, near, near) if np.isfinite(found).all() else outside
 
     def crossing(self, inside: _Station, outside: _Station, limit: float) -> float:
         """By false position, which halves instead where the model has no value."""
@@ -101,7 +127,7 @@ class _Profile:
             narrow = abs(outside.value - inside.value) <= _ACCURACY * abs(value - self.centre.value)
             if narrow or abs(new.z - limit) <= _ACCURACY * limit:
                 break
-        return value
+        return inside.value if outside.z == math.inf else value
 
 
 def profile_interval(spread: Spread, quantity: Quantity, level: float) -> tuple[float, float]:
@@ -113,6 +139,9 @@ def profile_interval(spread: Spread, quantity: Quantity, level: float) -> tuple[
     # Scaled to agree with the standard error where the model is linear, for every estimator.
     unit = spread.noise / 2 if is_lad else (stderr / spread.unit_error_of(gradient)) ** 2
     j = quantity.position
+    nonlinear = slice(len(problem.model.linear), None)
+    is_loose = np.any(spread.stderr[nonlinear] > np.abs(values[nonlinear]))
+    searches = _SECOND_OPINIONS if is_loose and j is not None and problem.model.is_compiled else 0
     if j is None:
         sway = np.abs(gradient) * np.linalg.norm(spread.root, axis=1) / spread.lengths
         j = int(np.argmax(sway))
@@ -123,6 +152,7 @@ def profile_interval(spread: Spread, quantity: Quantity, level: float) -> tuple[
         problem = problem._replace(model=model, lower=lower, upper=upper)
     limit = spread.quantile(level)
     low, high = (
-        _Profile(problem, values, j, unit, is_lad).end(side, stderr, limit) for side in (-1, 1)
+        _Profile(problem, values, j, unit, is_lad, searches).end(side, stderr, limit)
+        for side in (-1, 1)
     )
     return low, high

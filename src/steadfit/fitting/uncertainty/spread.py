@@ -8,7 +8,9 @@ from steadfit.core.lazy import lazy
 from steadfit.core.native import Floats
 from steadfit.fitting.engine.tukey import TUKEY_CUTOFF
 from steadfit.fitting.estimators import MEDIAN_PER_SIGMA
+from steadfit.fitting.noise_model import fitted_power, weights_from
 from steadfit.fitting.optimum import Optimum
+from steadfit.fitting.problem import ABSOLUTE
 from steadfit.fitting.residuals import Residuals
 from steadfit.fitting.uncertainty.quantity import Quantity
 
@@ -80,10 +82,16 @@ class Spread:
         return math.sqrt(optimum.squares / (optimum.n - self.rank))
 
     @property
+    def _errors_come_from_scatter(self) -> bool:
+        """For the estimators whose errors depend on the noise's shape, unless sigmas state it."""
+        method, weighting = self.optimum.solution.method, self.optimum.problem.weighting
+        return method == "median" or (method in ("lad", "tukey") and weighting != ABSOLUTE)
+
+    @property
     def dof(self) -> float:
         """For Student's t; infinite where the noise is known."""
         optimum = self.optimum
-        if optimum.solution.method in ("lad", "tukey", "median"):
+        if self._errors_come_from_scatter:
             return optimum.n - self.rank
         return math.inf if optimum.problem.knows_noise else self.residuals.m - self.rank
 
@@ -94,23 +102,34 @@ class Spread:
         method, trust = optimum.solution.method, optimum.solution.trust
         noise = 1.0 if optimum.problem.knows_noise else self.scale
         if method == "lad":
-            return _sparsity(optimum.residual, self.rank)
+            known = math.sqrt(math.pi / 2)  # for Gaussian noise
+            return (
+                _sparsity(optimum.residual, self.rank) if self._errors_come_from_scatter else known
+            )
         if trust is None or optimum.is_likelihood:
             return noise
-        if method == "tukey":
+        if self._errors_come_from_scatter:
             cutoff = TUKEY_CUTOFF * MEDIAN_PER_SIGMA * self.scale
             return _biweight_noise(optimum.residual, cutoff, self.rank) * math.sqrt(trust.mean())
         return noise * math.sqrt(trust[optimum.kept].mean() / _BIWEIGHT_EFFICIENCY)
 
     @lazy
-    def _sandwich_root(self) -> Floats | None:
-        """For the HC3 errors, which hold however the noise varies."""
-        residuals = self.residuals
-        if self.optimum.problem.knows_noise or not residuals.has_uneven_noise:
-            return None
-        pulls = self.optimum.jacobian[residuals.points] @ self.root
-        pulls *= (residuals.values / (1 - residuals.leverage))[:, None]
-        return np.asarray(self.root @ np.linalg.qr(pulls).R.T)
+    def _sandwich_roots(self) -> list[Floats]:
+        """For noise that varies: HC3 errors, and those for noise that is a power of the signal.
+
+        HC3 holds however the noise varies, but it may rest on two or three residuals.
+        """
+        optimum, residuals = self.optimum, self.residuals
+        if optimum.problem.knows_noise or not residuals.may_have_uneven_noise:
+            return []
+        sigmas = [residuals.values / (1 - residuals.leverage)]
+        if residuals.growth > 0:
+            fitted = optimum.fitted[residuals.points]
+            sizes = residuals.values / np.sqrt(1 - residuals.leverage)
+            weight = weights_from(fitted, fitted_power(fitted, sizes))
+            sigmas.append(math.sqrt(np.mean((sizes * weight) ** 2)) / weight)
+        pulls = optimum.jacobian[residuals.points] @ self.root
+        return [self.root @ np.linalg.qr(pulls * sigma[:, None]).R.T for sigma in sigmas]
 
     def _errors(self, directions: Floats) -> Floats:
         """For rows of `directions`, in scaled units."""
@@ -120,8 +139,8 @@ class Spread:
 
         errors = self.noise * sizes(self.root)
         if self.widen:
-            if self._sandwich_root is not None:
-                errors = np.maximum(errors, sizes(self._sandwich_root))
+            for root in self._sandwich_roots:
+                errors = np.maximum(errors, sizes(root))
             errors *= self.residuals.widening
         if len(self.flat):
             whole = np.linalg.norm(directions, axis=1)

@@ -14,25 +14,26 @@ _RARE = 0.005
 _REMEDY = "Look at the residuals (--plot), and try another model or a narrower --range."
 
 
-def _excess_scatter(spread: Spread) -> str | None:
-    """With known noise, a chi-square far above its degrees of freedom."""
+def _wrong_scatter(spread: Spread) -> str | None:
+    """With known noise, a chi-square far from its degrees of freedom."""
     from scipy.special import chdtrc
 
     optimum, residuals = spread.optimum, spread.residuals
     if not optimum.problem.knows_noise:
         return None
-    values = residuals.values
-    if optimum.problem.weighting == POISSON:  # chi-square does not hold at low counts
+    values, are_counts = residuals.values, optimum.problem.weighting == POISSON
+    if are_counts:  # chi-square does not hold at low counts
         values = values[optimum.fitted[residuals.points] >= 3]
     dof, squares = len(values) - spread.rank, float(values @ values)
-    if dof < 1 or chdtrc(dof, squares) > 0.001:
+    chance = chdtrc(dof, squares) if dof > 0 else 0.5
+    if chance > 0.001 and not (are_counts and residuals.is_noise and chance > 1 - 1e-4):
         return None
-    stated = "counting" if optimum.problem.weighting == POISSON else "the sigmas"
+    remedy = "--weights power" if are_counts else "--relative-sigma"
     return (
-        f"The points scatter {np.sqrt(squares / dof):.2g} times as much as {stated} would explain "
-        f"(chi-square {squares:.4g} on {dof} degrees of freedom), so the errors are too small. "
-        "Try another model, or let the scatter set the errors with --relative-sigma or "
-        "--weights power."
+        f"The points scatter {np.sqrt(squares / dof):.2g} times as much as "
+        f"{'counting' if are_counts else 'the sigmas'} would explain (chi-square {squares:.4g} on "
+        f"{dof} degrees of freedom), so the errors are too {'small' if chance < 0.5 else 'large'}. "
+        f"Check the model, or let the scatter set the errors with {remedy}."
     )
 
 
@@ -63,11 +64,11 @@ def _misfit(spread: Spread, name_rows: RowNames) -> str | None:
             f"(F = {pure.statistic:.3g} on {pure.df[0]} and {pure.df[1]} degrees of freedom, "
             f"p = {pure.p:.1g}). {_REMEDY}"
         )
-    if (p := residuals.trend_p()) < rare:
+    if (p := residuals.trend_p()) < (5 * rare if residuals.m < 20 else rare):
         return (
             f"The residuals follow a smooth pattern (p = {p:.1g}): the model misses it. {_REMEDY}"
         )
-    return _excess_scatter(spread)
+    return _wrong_scatter(spread)
 
 
 def _uneven_noise(spread: Spread) -> str | None:

@@ -51,10 +51,11 @@ def far_origin(problem: Problem) -> Iterator[Finding]:
     """With clock times as x, exp(-k*x) overflows for every rate that could fit."""
     roles = set(problem.model.recipe.roles.values())
     x, name = problem.x[0], problem.model.predictors[0]
-    if Role.RATE in roles and Role.LOCATION not in roles and abs(x[0]) > 30 * (x[-1] - x[0]) > 0:
+    if Role.LOCATION not in roles and abs(x[0]) > 30 * (x[-1] - x[0]) > 0:
         yield Finding(
             "far-origin",
-            f"{name} starts so far from zero that an exponential of it can pass the range of "
+            f"{name} starts so far from zero that its powers and exponentials can pass the limits "
+            "of "
             "double "
             f"precision. Try ({name} - {x[0]:.12g}) in place of {name}.",
         )
