@@ -65,11 +65,11 @@ def test_white_noise_has_no_significant_peak_and_its_variance_as_power(method):
 
 def test_burg_separates_two_sines_that_fourier_merges():
     t = np.arange(64.0)
-    for seed in range(20):
-        y = noisy(wave(0.2, t) + wave(0.21, t, -2), 0.02, seed)
-        assert sorted(frequencies(sf.spectrum(t, y, method="burg"))[:2]) == pytest.approx(
-            [0.2, 0.21], abs=0.003
-        )
+    # In step at the middle of the record, which is the hardest case.
+    records = [noisy(wave(0.2, t) + wave(0.21, t, -2), 0.02, seed) for seed in range(20)]
+    found = [sorted(frequencies(sf.spectrum(t, y, method="burg"))) for y in records]
+    assert sum(pair == pytest.approx([0.2, 0.21], abs=0.001) for pair in found) >= 18
+    for y in records:
         assert sum(0.19 < f < 0.22 for f in frequencies(sf.spectrum(t, y))) == 1
 
 

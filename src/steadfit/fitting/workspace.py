@@ -30,7 +30,8 @@ _Result = TypeVar("_Result")
 # The cost repeats along a phase, so nothing else keeps it from 1e13, where it has no digits left.
 _LONGEST_TURN = 30.0
 _KEPT_WORKSPACES = 16
-_LARGEST_KEPT = 20_000  # points
+_LARGE = 20_000  # points: only one such workspace is kept
+_LARGEST_KEPT = 250_000
 
 
 class _Runner(Protocol):
@@ -188,6 +189,8 @@ def workspace_for(problem: Problem, *, only_to_read: bool = False) -> Workspace:
     if space is None or space.capacity < n:
         # A multiple of 8 but not of 16, so that the table's rows do not fight for cache sets.
         space = Workspace(problem.model, (max(n, 200) + 7) // 16 * 16 + 8)
+    if n > _LARGE:
+        kept.clear()
     if n <= _LARGEST_KEPT:
         kept[problem.model] = space
         if len(kept) > _KEPT_WORKSPACES:

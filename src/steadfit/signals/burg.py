@@ -6,6 +6,7 @@ import numpy as np
 
 from steadfit.core.native import Floats
 
+_LEAST_AUTOMATIC_ORDER = 30  # in a long record
 _MOST_AUTOMATIC_ORDER = 100
 
 
@@ -29,12 +30,14 @@ def _filters(y: Floats, most: int) -> Iterator[tuple[Floats, float]]:
 
 
 def burg_filter(y: Floats, order: int | None) -> tuple[Floats, float]:
-    """For y of mean zero. With no order, the one of least final prediction error, up to n / 2."""
+    """For y of mean zero. With no order, the one of least final prediction error, up to n / 2.
+
+    That criterion alone picks orders too low to part close lines, so it starts from n / 3.
+    """
     n = len(y)
     filters = list(_filters(y, order or min(n // 2, _MOST_AUTOMATIC_ORDER)))
-    if order:
-        return filters[-1]
-    return min(filters, key=lambda found: found[1] * (n + len(found[0])) / (n - len(found[0])))
+    long_enough = filters[(order or min(n // 3, _LEAST_AUTOMATIC_ORDER)) - 1 :] or filters[-1:]
+    return min(long_enough, key=lambda found: found[1] * (n + len(found[0])) / (n - len(found[0])))
 
 
 def burg_power(taps: Floats, power: float, size: int) -> Floats:

@@ -99,22 +99,33 @@ class _Sines:
     def polished(self, origins: Floats) -> "_Sines":
         """Gauss-Newton steps on the frequencies, which stay near their peaks. Burg's are biased."""
         best, count, reach = self, len(origins), 0.4 / np.ptp(self.x)
-        for _ in range(8):
+        for _ in range(12):
             cosines, sines = best.design[:, :count], best.design[:, count:-1]
             slopes = math.tau * self.x[:, None] * (cosines * best.sizes[1] - sines * best.sizes[0])
             step = np.linalg.lstsq(np.hstack([slopes * reach, best.design]), best.residual)[0][
                 :count
             ]
-            moved = np.clip(
-                best.frequencies + reach * step,
-                np.maximum(origins - reach, origins / 2),
-                origins + reach,
+            limits = np.maximum(origins - reach, origins / 2), origins + reach
+            moves = (
+                np.clip(best.frequencies + share * reach * step, *limits) for share in (1, 0.3, 0.1)
             )
-            trial = _Sines(self.x, self.y, moved)
-            if not trial.squares < 0.999 * best.squares:
+            trials = (_Sines(self.x, self.y, moved) for moved in moves)
+            better = next((trial for trial in trials if trial.squares < 0.999 * best.squares), None)
+            if better is None:
                 break
-            best = trial
+            best = better
         return best
+
+
+def _polished(x: Floats, y: Floats, frequencies: Floats) -> _Sines:
+    """Burg's method can split a line, so one with a close neighbour is worth only what is lost
+    when the others move to make up for it."""
+    fit = _Sines(x, y, frequencies).polished(frequencies)
+    for k, frequency in enumerate(frequencies):
+        others = np.delete(frequencies, k)
+        if np.any(np.abs(others - frequency) * np.ptp(x) < 1):
+            fit.gains[k] = _Sines(x, y, others).polished(others).squares - fit.squares
+    return fit
 
 
 def find_peaks(density: Density, x: Floats, y: Floats) -> list[Peak]:
@@ -127,14 +138,15 @@ def find_peaks(density: Density, x: Floats, y: Floats) -> list[Peak]:
     n = len(x)
     found = np.array(_candidates(density, x[-1] - x[0], min(_MOST_PEAKS, max(1, (n - 2) // 6))))
     while len(found):
-        fit = _Sines(x - x.mean(), y, found[:, 0])
         # In a long record the maxima are sharp enough as they are, and do not disturb one another.
         is_short = n <= _SHORT_RECORD
-        fit = fit.polished(found[:, 0]) if is_short else fit
+        fit = (_polished if is_short and density.method == "burg" else _Sines)(
+            x - x.mean(), y, found[:, 0]
+        )
         dof = n - 3 * len(found) - 1
         noise = max(fit.squares / dof, 1e-10 * float(np.var(y)))
         # Each of about n frequencies had its chance to stand out.
-        significant = n * fdtrc(2, dof, fit.gains / (2 * noise)) < _CHANCE
+        significant = n * fdtrc(2, dof, np.maximum(fit.gains, 0) / (2 * noise)) < _CHANCE
         if significant.all() or len(found) == 1:
             columns = (
                 fit.frequencies,

@@ -10,7 +10,7 @@ from steadfit.fitting.residuals import Residuals, f_test
 from steadfit.numerics.periodogram import lomb_scargle, refined, summits
 
 _FEWEST_CYCLES = 3  # fewer are a trend, not a ripple
-_LONGEST = 50_000  # points looked at
+_LONGEST = 16_000  # points looked at
 _CHANCE = 1e-3
 
 
