@@ -27,17 +27,29 @@ def covers(trial, **options):
 
 
 def coverage(count, kinds):
-    print(f"Percent of {count} trials in which the interval holds the truth.\n")
+    print(f"Percent of {count} trials in which the interval holds the truth.")
+    print(f"The bootstrap, at 2,000 refits for each interval, has {count // 5} trials.\n")
     print(f"| case | interval | {' | '.join(METHODS)} |\n|{' --- |' * (len(METHODS) + 2)}")
     for name, (options, make, *arguments) in CASES.items():
-        trials = list(sim.trials(make, count, *arguments))
         for kind in kinds:
+            trials = list(
+                sim.trials(make, count // 5 if kind == "bootstrap" else count, *arguments)
+            )
             shares = [
                 np.mean([covers(t, method=m, ci=kind, **options) for t in trials]) for m in METHODS
             ]
             print(
                 f"| {name} | {kind} | {' | '.join(f'{100 * s:.1f}' for s in shares)} |", flush=True
             )
+
+
+def median_coverage(count, kinds):
+    print("\n`median`, for Km from 8 points:")
+    for kind in kinds:
+        trials = sim.trials(sim.eight_rates, count // 5 if kind == "bootstrap" else count)
+        print(
+            f"  {kind}: {100 * np.mean([covers(t, method='median', ci=kind) for t in trials]):.1f}"
+        )
 
 
 def model_choice(count):
@@ -59,4 +71,5 @@ def model_choice(count):
 if __name__ == "__main__":
     trials = int(sys.argv[1]) if len(sys.argv) > 1 else 500
     coverage(trials, sys.argv[2:] or KINDS)
+    median_coverage(trials, sys.argv[2:] or KINDS)
     model_choice(trials)

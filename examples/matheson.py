@@ -1,4 +1,4 @@
-"""Tables 1 to 3 of Matheson, Computers Chem. 14 (1990), from simulated data and with no starts.
+"""Tables 1 to 3 of Matheson (1990), from simulated data and with no starts.
 
 The paper does not give its time spans; here each is about five lifetimes of the slowest process.
 """

@@ -1,4 +1,4 @@
-"""Tables 1 to 3 of Papamichael, Evmiridis & Potosis, Braz. Arch. Biol. Technol. 43 (2000).
+"""Tables 1 to 3 of Papamichael, Evmiridis & Potosis (2000).
 
 The paper prints no data, so those of Table 3 are simulated from its "ordinary" values.
 """

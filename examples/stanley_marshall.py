@@ -1,4 +1,4 @@
-"""Tables I to IV of Stanley & Marshall, J. Chem. Inf. Comput. Sci. 29 (1989), from simulated data.
+"""Tables I to IV of Stanley & Marshall (1989), from simulated data.
 
 The paper prints k from one random draw for each row. Here each cell is the median over many draws,
 with the paper's value in brackets. Usage: python stanley_marshall.py [TRIALS]
