@@ -18,12 +18,18 @@ def traceable(t, A, k, b):
     return y
 
 
+def with_math(t, A, k, b):
+    return A * np.exp(-k * np.asarray(t, dtype=float)) + math.pow(b, 1)
+
+
 def looping(t, A, k, b):
     return [A * math.exp(-k * time) + b for time in t]
 
 
 @pytest.mark.parametrize("unit", [1.0, 1e-9, 1e5])
-@pytest.mark.parametrize(("function", "is_compiled"), [(traceable, True), (looping, False)])
+@pytest.mark.parametrize(
+    ("function", "is_compiled"), [(traceable, True), (with_math, True), (looping, False)]
+)
 def test_a_function_gives_what_its_formula_gives(function, is_compiled, unit):
     result, expected = sf.fit(function, T * unit, Y), sf.fit(DECAY, T * unit, Y)
     assert result._analysis.problem.model.is_compiled is is_compiled

@@ -21,6 +21,7 @@ from steadfit.formula.graph import Node, data, substitute
 from steadfit.formula.parser import parse
 from steadfit.io.table import Table, as_floats
 from steadfit.report.comparison_summary import ComparisonSummary
+from steadfit.report.layout import Printable
 from steadfit.report.plain import plain
 
 
@@ -41,7 +42,7 @@ def _in_row_order_of(first: Analysis, other: Analysis) -> Analysis:
     )
 
 
-class Comparison:
+class Comparison(Printable):
     """Made by `compare`."""
 
     __module__ = "steadfit"
@@ -94,12 +95,6 @@ class Comparison:
         return ComparisonSummary(
             entry, RowNames(shown._setup.lines)(entry["outliers"]), shown._summary()
         )
-
-    def __repr__(self) -> str:
-        return self._summary().text()
-
-    def _repr_html_(self) -> str:
-        return self._summary().html()
 
 
 def _own_options(options: FitOptions, binding: Binding, all_names: set[str]) -> FitOptions:

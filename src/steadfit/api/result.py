@@ -25,6 +25,7 @@ from steadfit.formula.graph import Node, const
 from steadfit.io.table import as_floats
 from steadfit.models.named import NAMED_MODELS
 from steadfit.report.fit_summary import FitSummary
+from steadfit.report.layout import Printable
 from steadfit.report.plain import plain
 
 if TYPE_CHECKING:
@@ -64,7 +65,7 @@ def setup_for(
     )
 
 
-class FitResult:
+class FitResult(Printable):
     """Made by `fit` and `load`. Intervals, checks and other estimators are computed on first use.
 
     Arrays have one entry for each row as given, with NaN for rows that were not used.
@@ -350,9 +351,3 @@ class FitResult:
         outliers = RowNames(setup.lines)(self.outliers, most=30)
         weighting = self._analysis.problem.weighting
         return FitSummary(self.to_dict(), outliers, weighting, setup.options.ci, self.level)
-
-    def __repr__(self) -> str:
-        return self._summary().text()
-
-    def _repr_html_(self) -> str:
-        return self._summary().html()

@@ -23,6 +23,7 @@ from steadfit.fitting.problem import EVEN, Problem
 from steadfit.formula.graph import evaluate
 from steadfit.formula.parser import parse
 from steadfit.io.table import Table
+from steadfit.report.layout import Printable
 from steadfit.report.plain import plain
 from steadfit.report.signal_figures import simulation_figure, study_figure
 from steadfit.report.signal_summaries import SimulationSummary, StudySummary
@@ -38,7 +39,7 @@ _METHODS = ("auto", "ls", "lad", "tukey", "mm")
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class Simulation:
+class Simulation(Printable):
     """One simulated data set. `curve` is the model alone, and `spikes` are positions from zero."""
 
     __module__ = "steadfit"
@@ -69,15 +70,9 @@ class Simulation:
     def _summary(self) -> SimulationSummary:
         return SimulationSummary(self._binding.formula, self._truth, len(self.y), len(self.spikes))
 
-    def __repr__(self) -> str:
-        return self._summary().text()
-
-    def _repr_html_(self) -> str:
-        return self._summary().html()
-
 
 @dataclass(frozen=True, repr=False, eq=False)
-class Study:
+class Study(Printable):
     """Many simulated fits. `values[method][parameter]` holds an estimate for each trial."""
 
     __module__ = "steadfit"
@@ -116,12 +111,6 @@ class Study:
 
     def _summary(self) -> StudySummary:
         return StudySummary(self.to_dict())
-
-    def __repr__(self) -> str:
-        return self._summary().text()
-
-    def _repr_html_(self) -> str:
-        return self._summary().html()
 
 
 def _true_values(

@@ -18,6 +18,7 @@ from steadfit.core.native import Floats
 from steadfit.core.options import checked
 from steadfit.fitting.options import FitOptions
 from steadfit.io.table import Table
+from steadfit.report.layout import Printable
 from steadfit.report.plain import plain
 from steadfit.report.signal_figures import spectrum_figure
 from steadfit.report.signal_summaries import SpectrumSummary
@@ -32,7 +33,7 @@ STAND_IN = "line"
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class Spectrum:
+class Spectrum(Printable):
     """`frequency` is in cycles per unit of x, and over it `power` adds up to the variance.
 
     `peaks` come strongest first. `coefficients` are those of Burg's predictor, else None.
@@ -70,12 +71,6 @@ class Spectrum:
 
     def _summary(self) -> SpectrumSummary:
         return SpectrumSummary(self._headline())
-
-    def __repr__(self) -> str:
-        return self._summary().text()
-
-    def _repr_html_(self) -> str:
-        return self._summary().html()
 
 
 def _residuals(

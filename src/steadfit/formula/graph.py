@@ -222,3 +222,11 @@ FUNCTIONS: dict[str, Callable[..., Node]] = {
     "max": lambda a, b: where(less(a, b), b, a),
     "where": where,
 }
+COMPARISONS: dict[str, Callable[[Node, Node], Node]] = {
+    "<": less,
+    ">": lambda a, b: less(b, a),
+    "<=": lambda a, b: 1 - less(b, a),
+    ">=": lambda a, b: 1 - less(a, b),
+    "==": lambda a, b: apply("equal", a, b),
+    "!=": lambda a, b: 1 - apply("equal", a, b),
+}

@@ -4,12 +4,11 @@ import functools
 import inspect
 import math
 import re
-from collections.abc import Callable
 from dataclasses import dataclass
 from typing import NamedTuple, NoReturn
 
 from steadfit.core.errors import InputError, counted, suggestion
-from steadfit.formula.graph import FUNCTIONS, ONE, Node, apply, const, less, param
+from steadfit.formula.graph import COMPARISONS, FUNCTIONS, ONE, Node, const, param
 
 MAX_LENGTH = 10_000
 MAX_NESTING = 60
@@ -34,14 +33,6 @@ _ADVICE = {
     "[": "Use round brackets; put a column name such as `[S]` in backticks.",
     "{": "Use round brackets.",
     "~": "Write = between the two sides.",
-}
-_COMPARISONS: dict[str, Callable[[Node, Node], Node]] = {
-    "<": less,
-    ">": lambda a, b: less(b, a),
-    "<=": lambda a, b: 1 - less(b, a),
-    ">=": lambda a, b: 1 - less(a, b),
-    "==": lambda a, b: apply("equal", a, b),
-    "!=": lambda a, b: 1 - apply("equal", a, b),
 }
 
 
@@ -137,11 +128,11 @@ class _Parser:
 
     def comparison(self) -> Node:
         operand, result = self.sum(), ONE
-        if self.token.text not in _COMPARISONS or self.token.kind != "symbol":
+        if self.token.text not in COMPARISONS or self.token.kind != "symbol":
             return operand
-        while symbol := self.take(*_COMPARISONS):
+        while symbol := self.take(*COMPARISONS):
             previous, operand = operand, self.sum()
-            result = result * _COMPARISONS[symbol](previous, operand)
+            result = result * COMPARISONS[symbol](previous, operand)
         return result
 
     def sum(self) -> Node:

@@ -3,12 +3,24 @@
 import math
 import operator
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from numbers import Real
+from types import FunctionType, ModuleType
 from typing import Any
 
 import numpy as np
 
-from steadfit.formula.graph import FUNCTIONS, ONE, ZERO, Node, apply, const, data, exp, less, param
+from steadfit.formula.graph import (
+    COMPARISONS,
+    FUNCTIONS,
+    ONE,
+    ZERO,
+    Node,
+    const,
+    data,
+    exp,
+    param,
+)
 from steadfit.formula.parser import MAX_DEPTH
 
 _UFUNCS: dict[str, Callable[..., Node]] = {
@@ -32,12 +44,12 @@ _UFUNCS: dict[str, Callable[..., Node]] = {
     "arctan": FUNCTIONS["atan"],
     "minimum": FUNCTIONS["min"],
     "maximum": FUNCTIONS["max"],
-    "less": less,
-    "greater": lambda a, b: less(b, a),
-    "less_equal": lambda a, b: 1 - less(b, a),
-    "greater_equal": lambda a, b: 1 - less(a, b),
-    "equal": lambda a, b: apply("equal", a, b),
-    "not_equal": lambda a, b: 1 - apply("equal", a, b),
+    "less": COMPARISONS["<"],
+    "greater": COMPARISONS[">"],
+    "less_equal": COMPARISONS["<="],
+    "greater_equal": COMPARISONS[">="],
+    "equal": COMPARISONS["=="],
+    "not_equal": COMPARISONS["!="],
     "bitwise_and": operator.mul,
     "logical_and": operator.mul,
 }
@@ -47,6 +59,10 @@ _ARRAY_FUNCTIONS: dict[str, Callable[..., Node]] = {
     "zeros_like": lambda a: ZERO,
     "ones_like": lambda a: ONE,
 }
+_CONVERSIONS: dict[str, Callable[..., Node]] = dict.fromkeys(
+    ("asarray", "array", "atleast_1d"), lambda a: a
+)
+_MATH: dict[str, Callable[..., Node]] = {**FUNCTIONS, "pow": operator.pow, "fabs": abs}
 
 
 def _node(value: Any) -> Node:
@@ -84,14 +100,53 @@ class _StandIn(np.lib.mixins.NDArrayOperatorsMixin):
         raise TypeError("a stand-in has no values")
 
 
+class _Recording:
+    """NumPy or math, with the functions that insist on real numbers made to take stand-ins."""
+
+    def __init__(self, module: ModuleType) -> None:
+        self.module = module
+
+    def __getattr__(self, name: str) -> Any:
+        original = getattr(self.module, name)
+        operation = _CONVERSIONS.get(name) if self.module is np else _MATH.get(name)
+        if operation is None:
+            return original
+
+        def call(*arguments: Any, **keywords: Any) -> Any:
+            if not any(isinstance(argument, _StandIn) for argument in arguments):
+                return original(*arguments, **keywords)
+            # A conversion's further arguments name a type.
+            return _StandIn(
+                operation(*map(_node, arguments[:1] if self.module is np else arguments))
+            )
+
+        return call
+
+
+def _with_recording_modules(function: Callable[..., Any]) -> Callable[..., Any]:
+    """A copy of a plain function in which np.asarray(x) and math.exp(k) can be recorded too."""
+    if not isinstance(function, FunctionType):
+        return function
+    names = {
+        name: _Recording(value) if value is np or value is math else value
+        for name, value in function.__globals__.items()
+    }
+    twin = FunctionType(function.__code__, names, None, function.__defaults__, function.__closure__)
+    twin.__kwdefaults__ = function.__kwdefaults__
+    return twin
+
+
 def trace(
     function: Callable[..., Any], predictors: Sequence[str], names: Sequence[str]
 ) -> Node | None:
     """The function's expression, or None if it does anything that cannot be recorded."""
-    columns = tuple(_StandIn(data(name)) for name in predictors)
-    stand_ins = map(_StandIn, map(param, names))
-    try:
-        node = _node(function(columns[0] if len(columns) == 1 else columns, *stand_ins))
-    except Exception:  # noqa: BLE001 - a true fault shows again when the function gets numbers
-        return None
-    return node if node.depth <= MAX_DEPTH and node.columns else None
+    for prepare in (lambda plain: plain, _with_recording_modules):
+        columns = tuple(_StandIn(data(name)) for name in predictors)
+        stand_ins = map(_StandIn, map(param, names))
+        # A true fault shows again when the function is called with numbers.
+        with suppress(Exception):
+            node = _node(
+                prepare(function)(columns[0] if len(columns) == 1 else columns, *stand_ins)
+            )
+            return node if node.depth <= MAX_DEPTH and node.columns else None
+    return None

@@ -14,7 +14,7 @@ from steadfit.fitting.engine.solver import (
     project,
     solve,
 )
-from steadfit.fitting.engine.state import Job, take
+from steadfit.fitting.engine.state import Job, take, take_all
 from steadfit.numerics.linear import copy, fill
 from steadfit.numerics.order import random_share, select
 
@@ -113,11 +113,9 @@ def make_means_positive(job: Job, params: Floats) -> None:
     solver = job.solver
     points = job.points
     part = job.part
-    part.n = points.n
+    take_all(part, points)
     for i in range(points.n):
-        part.rows[i] = points.rows[i]
-        part.y[i] = points.y[i] + 0.1
-        part.weight[i] = points.weight[i]
+        part.y[i] += 0.1
     for _ in range(12):
         if measure(solver, points, params, 0) < math.inf:
             return

@@ -11,7 +11,7 @@ from steadfit.fitting.engine.robust_start import (
     mark_core,
 )
 from steadfit.fitting.engine.solver import EXACT, MAX_STEPS, solve
-from steadfit.fitting.engine.state import Job, Points, take
+from steadfit.fitting.engine.state import Job, Points, take, take_all
 from steadfit.numerics.linear import copy, fill
 from steadfit.numerics.order import sort_by
 from steadfit.numerics.tails import log_beta_tail, log_choose
@@ -218,9 +218,7 @@ def _growing_noise_cost(job: Job, power: float) -> float:
     solver = job.solver
     part = job.part
     n = job.points.n
-    for i in range(n):
-        job.marks[i] = 1
-    take(part, job.points, job.marks)
+    take_all(part, job.points)
     copy(job.probe, job.params, solver.p)
     squares = 0.0
     log_spread = 0.0

@@ -11,7 +11,7 @@ from steadfit.core.native import Floats, kernel
 from steadfit.fitting.engine.losses import BIWEIGHT, SQUARES, TRIMMED, measure
 from steadfit.fitting.engine.search import find_minima, screen_afresh
 from steadfit.fitting.engine.solver import project, solve
-from steadfit.fitting.engine.state import Job, Points, take
+from steadfit.fitting.engine.state import Job, Points, take, take_all
 from steadfit.numerics.linear import copy
 from steadfit.numerics.order import random_share, select
 
@@ -54,9 +54,7 @@ def _add_despiked(job: Job) -> None:
     sample = job.sample
     n = sample.n
     window = job.solver.scratch
-    for i in range(n):
-        job.marks[i] = 1
-    take(job.part, sample, job.marks)
+    take_all(job.part, sample)
     half = 1 if n < 25 else (2 if n < 60 else 3)
     for i in range(n):
         reach = max(1, min(half, min(i, n - 1 - i)))

@@ -118,3 +118,12 @@ def take(target: Points, source: Points, chosen: Ints) -> None:
         target.weight[count] = source.weight[i]
         count += chosen[i] != 0
     target.n = count
+
+
+@kernel
+def take_all(target: Points, source: Points) -> None:
+    target.n = source.n
+    for i in range(source.n):
+        target.rows[i] = source.rows[i]
+        target.y[i] = source.y[i]
+        target.weight[i] = source.weight[i]

@@ -5,7 +5,7 @@ import math
 from steadfit.core.native import kernel
 from steadfit.fitting.engine.losses import BIWEIGHT, SQUARES, measure, weigh
 from steadfit.fitting.engine.solver import CONVERGED, OUT_OF_STEPS, solve
-from steadfit.fitting.engine.state import Job
+from steadfit.fitting.engine.state import Job, take_all
 from steadfit.numerics.linear import copy
 from steadfit.numerics.order import select
 
@@ -33,10 +33,7 @@ def fit_tukey(job: Job, floor: float) -> None:
     solver = job.solver
     points = job.points
     part = job.part
-    part.n = points.n
-    copy(part.y, points.y, points.n)
-    for i in range(points.n):
-        part.rows[i] = points.rows[i]
+    take_all(part, points)
     counts = solver.counts
     stop = OUT_OF_STEPS
     job.scale = change = 0.0

@@ -92,7 +92,8 @@ class Spread:
         """For Student's t; infinite where the noise is known."""
         optimum = self.optimum
         if self._errors_come_from_scatter:
-            return optimum.n - self.rank
+            counted = self.residuals.m if optimum.solution.method == "tukey" else optimum.n
+            return counted - self.rank
         return math.inf if optimum.problem.knows_noise else self.residuals.m - self.rank
 
     @lazy
