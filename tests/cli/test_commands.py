@@ -226,3 +226,10 @@ def test_spectrum(run, run_json, tmp_path):
         "Burg spectrum (order 12)"
         in run("spectrum", path, "--method", "burg", "--order", 12).stdout
     )
+
+
+def test_values_and_formulas_may_begin_with_a_minus_sign(run, run_json, decay_file):
+    assert run(
+        "simulate", "-a*x", "--set", "a=1", "--grid", "-1:1:2", "--add", "-2*x"
+    ).stdout.split() == ["x,y", "-1.0,3.0", "1.0,-3.0"]
+    assert run_json("fit", decay_file, "line", "--range", "-1e+3:9")["fits"][0]["n"] == 10

@@ -178,3 +178,13 @@ def test_a_weight_formula_is_one_over_the_variance():
     by_sigma = sf.fit(DECAY, t, y, sigma=1 + t, relative_sigma=True)
     assert values(by_formula) == pytest.approx(values(by_sigma))
     assert errors(by_formula) == pytest.approx(errors(by_sigma))
+
+
+@pytest.mark.parametrize("weights", [None, "relative"])
+def test_a_point_at_the_origin_does_not_make_others_look_like_outliers(weights):
+    x = np.array([0, 1, 2, 5, 10, 20.0])
+    sets = (x / (2 + x) * np.random.default_rng(seed).normal(1, 0.03, 6) for seed in range(200))
+    assert (
+        np.mean([sf.fit("michaelis-menten", x, y, weights=weights).method != "ls" for y in sets])
+        <= 0.04
+    )

@@ -154,3 +154,19 @@ def test_the_direct_linear_plot():
         for axes in sf.fit("michaelis-menten", S, y, method="median", ci="runs").plot().axes
     ]
     assert "Direct linear plot" in titles
+
+
+def test_blanks_and_a_far_origin_change_nothing():
+    y = np.random.default_rng(0).normal(S / (2 + S), 0.01)
+    with_blanks = sf.fit(
+        "michaelis-menten", np.append([0, 0], S), np.append([0.01, -0.02], y), method="median"
+    )
+    assert values(with_blanks) == pytest.approx(
+        values(sf.fit("michaelis-menten", S, y, method="median"))
+    )
+    assert with_blanks.to_dict()["subsets"]["singular"] == 24
+    near, far = (
+        sf.fit("line", np.arange(12.0) + shift, y, method="median").params["slope"].value
+        for shift in (0, 1.7e9)
+    )
+    assert far == pytest.approx(near, rel=1e-5)

@@ -121,3 +121,17 @@ def test_x_that_is_rounded_or_shuffled_is_still_even():
 def test_bad_input(options, expected):
     with pytest.raises(sf.InputError, match=expected):
         sf.spectrum(**{"x": T, "y": wave(0.2)} | options)
+
+
+@pytest.mark.parametrize("n", [64, 256])
+def test_burg_keeps_a_decaying_line_whole(n):
+    t = np.arange(float(n))
+    records = (noisy(np.exp(-t / 10) * wave(0.2, t, 0.3), 0.01, seed) for seed in range(10))
+    found = [frequencies(sf.spectrum(t, y, method="burg")) for y in records]
+    assert sum(peaks == pytest.approx([0.2], abs=0.002) for peaks in found) >= 9
+
+
+@pytest.mark.parametrize("method", ["fft", "burg"])
+def test_alternating_readings_peak_at_the_nyquist_frequency(method):
+    (peak,) = sf.spectrum(T, noisy((-1) ** np.arange(200), 0.1), method=method).peaks
+    assert (peak.frequency, peak.amplitude) == pytest.approx((1, 1), rel=0.03)

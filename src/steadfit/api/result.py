@@ -152,6 +152,8 @@ class FitResult(Printable):
         options = self._setup.options
         if options.ci not in regions.KINDS or self._analysis.failure:
             return []
+        if self._analysis.intervals.is_exact:
+            return []
         return list(self._analysis.intervals.region(options.ci, options.level).findings())
 
     @property

@@ -165,12 +165,18 @@ class _Design:
         self.interference = sum(
             (evaluate(parse(text).right, names) for text in added), np.zeros(len(self.curve))
         )
+        if options.spikes and not round(options.spikes * len(self.curve)):
+            raise InputError(
+                f"--spikes {options.spikes:g} of {len(self.curve)} points is no spike at all. "
+                "Raise it, or leave it out."
+            )
         signal = self.curve + self.interference
         bad = ~(np.abs(signal) < 1e150) | ((kind == "poisson") & ~((signal >= 0) & (signal < 1e18)))
         if bad.any():
             needed = "a mean count, from 0 to 1e18" if kind == "poisson" else "finite"
             raise InputError(
-                f"The model is {signal[bad][0]:g} at {binding.predictors[0]} = "
+                f"The model{' with --add' * bool(added)} is {signal[bad][0]:g} at "
+                f"{binding.predictors[0]} = "
                 f"{self.x[0][bad][0]:g}, "
                 f"but must be {needed}. Change --grid or --set."
             )
@@ -188,7 +194,14 @@ class _Design:
         problem = Problem(
             model, self.x, self.curve, None, EVEN, rows, self.x, start, lower, upper, 0
         )
+        # Values that only the rounding of a solve has changed stay as they were set.
         values = conventional(problem, self.values)
+        same = np.abs(values - self.values) <= 1e-12 * np.abs(values).max()
+        values = np.where(
+            same & (self.values == 0) | np.isclose(values, self.values, 1e-9, 0),
+            self.values,
+            values,
+        )
         return {name: float(values[model.index[name]]) for name in model.names}
 
     def trial(
@@ -205,6 +218,18 @@ class _Design:
         if not (self.options.noise and self.options.noise.size) and not self.options.spikes:
             raise InputError(
                 "With no --noise and no --spikes every trial would be the same. Give one of them."
+            )
+        model, _, _, lower, upper, _ = self.parameters
+        if len(self.curve) <= len(self.values):
+            raise InputError(
+                f"{len(self.values)} parameters need more than {len(self.curve)} points. Enlarge "
+                "the --grid."
+            )
+        for j in np.flatnonzero((self.values < lower) | (self.values > upper)):
+            raise InputError(
+                f"{model.order[j]}={self.values[j]:g} lies outside this model's bounds, "
+                f"{lower[j]:g} to {upper[j]:g}, "
+                "so no fit could find it. Write the model as a formula."
             )
         methods = list(dict.fromkeys(self.options.method or _METHODS))
         settings = [

@@ -34,7 +34,7 @@ STAND_IN = "line"
 
 @dataclass(frozen=True, repr=False, eq=False)
 class Spectrum(Printable):
-    """`frequency` is in cycles per unit of x, and over it `power` adds up to the variance.
+    """`frequency` is in cycles per unit of x, and `power` is a one-sided density.
 
     `peaks` come strongest first. `coefficients` are those of Burg's predictor, else None.
     """
@@ -58,7 +58,12 @@ class Spectrum(Printable):
             "peaks": [p._asdict() for p in self.peaks],
             "warnings": [w._asdict() for w in self.warnings],
         }
-        return self._about | {"method": self.method, "order": self.order} | lists
+        return (
+            self._about
+            | {"highest_frequency": float(self.frequency[-1])}
+            | {"method": self.method, "order": self.order}
+            | lists
+        )
 
     def to_dict(self) -> dict[str, Any]:
         arrays = {key: getattr(self, key) for key in ("coefficients", "frequency", "power")}
@@ -132,8 +137,8 @@ def spectrum_of(
         )
         if options.method == "burg":
             raise InputError(
-                f"{cause} Burg's method needs even steps. Use --method fft, or a --range without "
-                "gaps."
+                f"{cause} Burg's method needs even steps. Use --method fft, or data without "
+                "gaps or replicates."
             )
         findings.append(Finding("uneven-spacing", f"{cause} So this is a Lomb-Scargle spectrum."))
         density = spectra.least_squares_spectrum(x, y)

@@ -2,6 +2,7 @@
 
 import dataclasses
 import json
+import re
 import shutil
 import sys
 from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
@@ -36,6 +37,10 @@ class GroupedOption(click.Option):
 
 
 class GroupedCommand(click.Command):
+    def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
+        """A formula may begin with a minus sign. A space before it keeps it from being a flag."""
+        return super().parse_args(ctx, [re.sub(r"^(?=-[^-].*[*/^(])", " ", arg) for arg in args])
+
     def format_options(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
         groups: dict[str, list[tuple[str, str]]] = {}
         for parameter in self.get_params(ctx):
@@ -68,7 +73,7 @@ def flags_of(options: type, only: Collection[str] = ()) -> Callable[[_Function],
                 group=about.group,
                 help=about.help,
                 metavar=about.metavar,
-                is_flag=about.metavar is None,
+                is_flag=True if about.metavar is None else None,
                 multiple=about.repeats,
                 callback=lambda context, parameter, value: None if value == () else value,
             )

@@ -104,7 +104,7 @@ def _least_absolute(space: Workspace, solution: Solution) -> None:
 
 def _median(problem: Problem, robust: Solution) -> Solution:
     """Each parameter's median over the subsets. Numerical solves start from the robust fit."""
-    _, found, tally = Exact(problem, robust.values).vertices()
+    _, found, tally = Exact(problem, robust.values).solutions()
     if not tally.solved:
         return dataclasses.replace(_no_solution(problem, "median"), subsets=tally)
     values = np.clip(np.median(found, axis=0), problem.lower, problem.upper)

@@ -126,7 +126,11 @@ def _curves(axes: "Axes", drawing: Drawing) -> None:
         and len(positive) > 0.8 * len(drawing.y)
         and positive.max() > 300 * positive.min()
     ):
-        axes.set(yscale="log", ylim=(positive.min() / 2, 2 * positive.max()))
+        if len(positive) == len(drawing.y):
+            axes.set(yscale="log", ylim=(positive.min() / 2, 2 * positive.max()))
+        else:  # counts of zero keep their place
+            axes.set_yscale("symlog", linthresh=positive.min(), linscale=0.4)
+            axes.set_ylim(drawing.y.min() - 0.4 * positive.min(), 2 * positive.max())
     elif room:
         low, high = axes.get_ylim()
         axes.set_ylim(max(low, drawing.y.min() - room), min(high, drawing.y.max() + room))

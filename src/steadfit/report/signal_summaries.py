@@ -75,7 +75,8 @@ class SpectrumSummary(Summary):
         entry = self.entry
         yield Line(spectrum_title(entry), "heading")
         yield Line(
-            f"{counted(entry['n'], 'point')}; frequencies in cycles per unit of {entry['x']}"
+            f"{counted(entry['n'], 'point')}; frequencies up to "
+            f"{general(entry['highest_frequency'])} cycles per unit of {entry['x']}"
         )
         keys = ("frequency", "period", "amplitude")
         rows = [

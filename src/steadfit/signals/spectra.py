@@ -12,7 +12,7 @@ from steadfit.signals.burg import burg_filter, burg_power
 FEWEST_POINTS = 8
 _MOST_PEAKS = 12
 _CHANCE = 0.01
-_SHORT_RECORD = 5000
+_SHORT_RECORD = 2000
 _UNEVEN = 0.02  # of a step: more than the rounding of x in a file
 
 
@@ -50,8 +50,8 @@ def fourier(x: Floats, y: Floats) -> Density:
 
 def least_squares_spectrum(x: Floats, y: Floats) -> Density:
     steps, span = np.diff(x), x[-1] - x[0]
-    # Uneven points resolve frequencies up to the Nyquist limit of their usual step.
-    most = min(0.5 * span / float(np.median(steps[steps > 0])), 2.0 * len(x))
+    # Uneven points resolve frequencies up to the Nyquist limit of their shorter steps.
+    most = min(0.5 * span / float(np.quantile(steps[steps > 0], 0.1)), 2.0 * len(x))
     cycles, explained = lomb_scargle(x, y, most)
     return Density("lomb-scargle", cycles / span, explained * span / (len(x) - 1))
 
@@ -67,8 +67,14 @@ def burg(x: Floats, y: Floats, order: int | None) -> Density:
 def _candidates(density: Density, span: float, most: int) -> list[tuple[float, float]]:
     """The highest maxima, without the side lobes that surround a Fourier peak."""
     found: list[tuple[float, float]] = []
-    for top in summits(density.power)[:2000]:
-        frequency, power = refined(density.frequency, density.power, top), float(density.power[top])
+    # An even record's spectrum is mirrored at Nyquist's frequency, which may be a peak itself.
+    powers = (
+        density.power
+        if density.method == "lomb-scargle"
+        else np.append(density.power, density.power[-2])
+    )
+    for top in summits(powers)[:2000]:
+        frequency, power = refined(density.frequency, powers, top), float(powers[top])
         leak = sum(math.sqrt(p) / (math.pi * abs(frequency - f) * span) for f, p in found)
         if density.method == "burg" or math.sqrt(power) > 1.5 * leak:
             found.append((frequency, power))
@@ -78,14 +84,20 @@ def _candidates(density: Density, span: float, most: int) -> list[tuple[float, f
 
 
 class _Sines:
-    """The least-squares fit of a constant and a sine at each frequency."""
+    """The least-squares fit of a constant and a sine at each frequency. x runs from 0 to 1.
 
-    def __init__(self, x: Floats, y: Floats, frequencies: Floats) -> None:
-        self.x, self.y, self.frequencies = x, y, frequencies
-        count = len(frequencies)
-        angles = math.tau * np.outer(x, frequencies)
-        self.design = np.column_stack([np.cos(angles), np.sin(angles), np.ones(len(x))])
-        inverse = np.linalg.pinv(self.design.T @ self.design, hermitian=True)
+    `lines` holds the numbers of cycles, then the rates at which the sines decay.
+    """
+
+    def __init__(self, x: Floats, y: Floats, lines: Floats) -> None:
+        self.x, self.y, self.lines = x, y, lines
+        count = lines.shape[1]
+        angles, envelopes = math.tau * np.outer(x, lines[0]), np.exp(-np.outer(x, lines[1]))
+        envelopes /= np.sqrt(np.mean(envelopes**2, axis=0))
+        self.design = np.column_stack(
+            [envelopes * np.cos(angles), envelopes * np.sin(angles), np.ones(len(x))]
+        )
+        inverse = np.linalg.pinv(self.design.T @ self.design, 1e-12, hermitian=True)
         sizes = inverse @ (self.design.T @ y)
         self.residual = y - self.design @ sizes
         self.squares = float(self.residual @ self.residual)
@@ -96,19 +108,23 @@ class _Sines:
             [s @ np.linalg.pinv(b) @ s for s, b in zip(self.sizes.T, blocks, strict=True)]
         )
 
-    def polished(self, origins: Floats) -> "_Sines":
-        """Gauss-Newton steps on the frequencies, which stay near their peaks. Burg's are biased."""
-        best, count, reach = self, len(origins), 0.4 / np.ptp(self.x)
-        for _ in range(12):
-            cosines, sines = best.design[:, :count], best.design[:, count:-1]
-            slopes = math.tau * self.x[:, None] * (cosines * best.sizes[1] - sines * best.sizes[0])
-            step = np.linalg.lstsq(np.hstack([slopes * reach, best.design]), best.residual)[0][
-                :count
+    def polished(self) -> "_Sines":
+        """Gauss-Newton steps, in which each line stays near its peak, since Burg's are biased."""
+        best, origins = self, self.lines[0]
+        for _ in range(25):
+            cosines, sines = np.hsplit(best.design[:, :-1], 2)
+            turning = math.tau * (cosines * best.sizes[1] - sines * best.sizes[0])
+            fading = -(cosines * best.sizes[0] + sines * best.sizes[1])
+            slopes = self.x[:, None] * np.hstack([turning, fading])
+            step = np.linalg.lstsq(np.hstack([slopes, best.design]), best.residual)[0]
+            step = step[: best.lines.size].reshape(2, -1)
+            reach = 0.4 + np.abs(best.lines[1]) / math.pi  # a decaying line is wide
+            low = [np.maximum(origins - reach, origins / 2), np.zeros(len(origins))]
+            high = [
+                np.minimum(origins + reach, (len(self.x) - 1) / 2),
+                np.full(len(origins), len(self.x) / 4),
             ]
-            limits = np.maximum(origins - reach, origins / 2), origins + reach
-            moves = (
-                np.clip(best.frequencies + share * reach * step, *limits) for share in (1, 0.3, 0.1)
-            )
+            moves = (np.clip(best.lines + share * step, low, high) for share in (1, 0.3, 0.1))
             trials = (_Sines(self.x, self.y, moved) for moved in moves)
             better = next((trial for trial in trials if trial.squares < 0.999 * best.squares), None)
             if better is None:
@@ -117,14 +133,16 @@ class _Sines:
         return best
 
 
-def _polished(x: Floats, y: Floats, frequencies: Floats) -> _Sines:
+def _polished(x: Floats, y: Floats, lines: Floats) -> _Sines:
     """Burg's method can split a line, so one with a close neighbour is worth only what is lost
     when the others move to make up for it."""
-    fit = _Sines(x, y, frequencies).polished(frequencies)
-    for k, frequency in enumerate(frequencies):
-        others = np.delete(frequencies, k)
-        if np.any(np.abs(others - frequency) * np.ptp(x) < 1):
-            fit.gains[k] = _Sines(x, y, others).polished(others).squares - fit.squares
+    fit = _Sines(x, y, lines).polished()
+    for k, (cycles, decay) in enumerate(fit.lines.T):
+        others = np.delete(fit.lines, k, axis=1)
+        if np.any(np.abs(others[0] - cycles) < 1 + (decay + others[1]) / math.pi):
+            fit.gains[k] = (
+                _Sines(x, y, np.delete(lines, k, axis=1)).polished().squares - fit.squares
+            )
     return fit
 
 
@@ -135,26 +153,22 @@ def find_peaks(density: Density, x: Floats, y: Floats) -> list[Peak]:
     """
     from scipy.special import fdtrc
 
-    n = len(x)
-    found = np.array(_candidates(density, x[-1] - x[0], min(_MOST_PEAKS, max(1, (n - 2) // 6))))
+    n, span = len(x), x[-1] - x[0]
+    found = np.array(_candidates(density, span, min(_MOST_PEAKS, max(1, (n - 2) // 6))))
+    # In a long record the maxima are sharp enough as they are, and do not disturb one another.
+    is_short = n <= _SHORT_RECORD
+    is_polished = is_short and density.method == "burg"
     while len(found):
-        # In a long record the maxima are sharp enough as they are, and do not disturb one another.
-        is_short = n <= _SHORT_RECORD
-        fit = (_polished if is_short and density.method == "burg" else _Sines)(
-            x - x.mean(), y, found[:, 0]
-        )
-        dof = n - 3 * len(found) - 1
+        lines = np.array([found[:, 0] * span, np.zeros(len(found))])
+        fit = (_polished if is_polished else _Sines)((x - x[0]) / span, y, lines)
+        dof = n - (3 + is_polished) * len(found) - 1
         noise = max(fit.squares / dof, 1e-10 * float(np.var(y)))
         # Each of about n frequencies had its chance to stand out.
-        significant = n * fdtrc(2, dof, np.maximum(fit.gains, 0) / (2 * noise)) < _CHANCE
+        extra = 2 + is_polished
+        significant = n * fdtrc(extra, dof, np.maximum(fit.gains, 0) / (extra * noise)) < _CHANCE
         if significant.all() or len(found) == 1:
-            columns = (
-                fit.frequencies,
-                1 / fit.frequencies,
-                np.hypot(*fit.sizes),
-                found[:, 1],
-                significant,
-            )
+            frequency = fit.lines[0] / span
+            columns = frequency, 1 / frequency, np.hypot(*fit.sizes), found[:, 1], significant
             peaks = map(Peak, *(column.tolist() for column in columns))
             return sorted(peaks, key=lambda peak: -peak.amplitude)
         stays = fit.gains > fit.gains.min() if is_short else significant

@@ -54,6 +54,21 @@ def _set_resolution(job: Job) -> None:
 
 
 @kernel
+def _count_spent(job: Job) -> int:
+    """The parameters, and the points that are right by definition, such as a rate of 0 at 0."""
+    solver = job.solver
+    spent = solver.p
+    if job.sample.n == job.points.n:
+        measure(solver, job.points, job.params, solver.p)
+        for i in range(job.points.n):
+            size = abs(solver.residual[i])
+            for j in range(solver.p):
+                size += abs(solver.table[(1 + j) * solver.stride + i])
+            spent += size == 0.0
+    return spent
+
+
+@kernel
 def _refit(job: Job, chosen: Ints, params: Floats) -> float:
     take(job.part, job.points, chosen)
     return solve(job.solver, job.part, params, _TOLERANCE, 60)
@@ -153,7 +168,9 @@ def _take_back_unproven(job: Job, squares: float, shortfall: float) -> int:
             job.marks[job.order[k]] = 1
         copy(job.probe, job.params, p)
         ratio = (squares + shortfall) / (_refit(job, job.marks, job.probe) + shortfall)
-        log_p = log_beta_tail(ratio, 0.5 * (m - p), 0.5 * added) + log_choose(m + added, added)
+        log_p = log_beta_tail(ratio, 0.5 * (m - job.spent), 0.5 * added) + log_choose(
+            m + added, added
+        )
         if log_p > math.log(job.evidence):
             job.kept[job.order[0]] = 1
             return 1
@@ -260,7 +277,9 @@ def find_outliers(job: Job) -> int:
     p = solver.p
     copy(job.least_squares, job.params, p)
     _set_resolution(job)
-    job.remarks = TOO_FEW_POINTS if half_count(n, p) - p < 2 else 0
+    solver.loss = SQUARES
+    job.spent = _count_spent(job)
+    job.remarks = TOO_FEW_POINTS if half_count(n, job.spent) - job.spent < 2 else 0
     m = n
     if not job.remarks:
         find_robust_start(job)
@@ -271,8 +290,8 @@ def find_outliers(job: Job) -> int:
             m = job.part.n
             if not squares < math.inf or m == n:
                 break
-            job.scale = math.sqrt(squares / (m - p))
-            shortfall = max(0.0, job.least_scale * (m - p) - squares)
+            job.scale = math.sqrt(squares / (m - job.spent))
+            shortfall = max(0.0, job.least_scale * (m - job.spent) - squares)
             _assess(job)
             if not (
                 _take_back_plausible(job)

@@ -75,7 +75,7 @@ def _add_one_sided(job: Job, side: float) -> None:
             return
         for i in range(sample.n):
             solver.scratch[i] = side * solver.residual[i]
-        limit = select(solver.scratch, sample.n, half_count(sample.n, solver.p) - 1)
+        limit = select(solver.scratch, sample.n, half_count(sample.n, job.spent) - 1)
         for i in range(sample.n):
             job.marks[i] = side * solver.residual[i] <= limit
         take(job.part, sample, job.marks)
@@ -142,7 +142,7 @@ def mark_core(job: Job, points: Points) -> float:
     """
     solver = job.solver
     solver.loss = TRIMMED
-    solver.keep = half_count(points.n, solver.p)
+    solver.keep = half_count(points.n, job.spent)
     measure(solver, points, job.params, 0)
     limit = solver.level
     count = 0
@@ -155,7 +155,7 @@ def mark_core(job: Job, points: Points) -> float:
             job.kept[i] = square <= limit
             count += square <= limit
             squares += square if square <= limit else 0.0
-        scale = max(math.sqrt(squares / (count - solver.p)), job.resolution / 3.0)
+        scale = max(math.sqrt(squares / (count - job.spent)), job.resolution / 3.0)
         if count <= before:
             return scale
         limit = max(limit, 9.0 * scale * scale)
@@ -194,7 +194,7 @@ def find_robust_start(job: Job) -> None:
     _add_one_sided(job, 1.0)
     _add_one_sided(job, -1.0)
     solver.loss = TRIMMED
-    solver.keep = half_count(sample.n, p)
+    solver.keep = half_count(sample.n, job.spent)
     copy(job.params, job.least_squares, p)
     _refine_best(job, 0, 1, 2)
 

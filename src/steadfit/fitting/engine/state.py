@@ -93,6 +93,7 @@ class Job(Struct):
     n_candidates: int
     resolution: float  # residuals below this are rounding or quantization
     evidence: float  # the largest p value that counts as evidence against a point
+    spent: int  # degrees of freedom that say nothing of the noise
     least_scale: float  # 1 where the noise is known, else 0
     even_noise: int  # no weights were given
     scale: float

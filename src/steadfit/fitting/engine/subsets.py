@@ -6,7 +6,7 @@ from steadfit.core.native import Floats, Ints, kernel
 from steadfit.fitting.engine.losses import measure
 from steadfit.fitting.engine.solver import project, signal_squares, solve
 from steadfit.fitting.engine.state import Job
-from steadfit.numerics.linear import copy, dot
+from steadfit.numerics.linear import copy
 
 SOLVED = 0
 SINGULAR = 1
@@ -24,20 +24,16 @@ def _solve_part(job: Job, params: Floats) -> int:
         return SOLVED
     if project(solver, part, params, part.weight) == math.inf:
         return UNSOLVED
-    if solver.n_linear < solver.p:
+    is_linear = solver.n_linear == solver.p
+    if not is_linear:
         solve(solver, part, params, 1e-6, 60)
-    size = (
-        signal_squares(solver, part)
-        if solver.n_linear < solver.p
-        else solver.lengths[solver.p] ** 2.0
-    )
     rank = 0
     for j in range(solver.p):
         rank += solver.triangle[j * (solver.p + 2)] > _INDEPENDENT
-    measure(solver, part, params, 0)
-    if dot(solver.residual, solver.residual, part.n) <= 1e-16 * size and rank >= part.n:
-        return SOLVED
-    return SINGULAR if solver.n_linear == solver.p else UNSOLVED
+    if is_linear:
+        return SOLVED if rank >= part.n else SINGULAR
+    is_exact = measure(solver, part, params, 0) <= 1e-16 * signal_squares(solver, part)
+    return SOLVED if is_exact and rank >= part.n else UNSOLVED
 
 
 @kernel

@@ -24,7 +24,7 @@ class MedianSpread(Spread):
 
     @lazy
     def vertices(self) -> Vertices:
-        return self.exact.vertices()
+        return self.exact.solutions()
 
     def _influence(self, estimates: Floats) -> Floats:
         """How leaving out each point moves the share of subsets above the median; scaled so that
@@ -38,14 +38,17 @@ class MedianSpread(Spread):
 
     def _limits(self, estimates: Floats, deviations: float) -> tuple[float, float]:
         reach = deviations * float(np.linalg.norm(self._influence(estimates)))
-        if reach >= 0.5 or len(estimates) < 3:
+        # From three spare points on, the truth lies outside all solutions less often than 5%.
+        if (reach >= 0.5 and self.dof < 3) or len(estimates) < 3:
             return -math.inf, math.inf
-        low, high = np.quantile(estimates, [0.5 - reach, 0.5 + reach])
+        low, high = np.quantile(estimates, np.clip([0.5 - reach, 0.5 + reach], 0, 1))
         return float(low), float(high)
 
     def interval(self, quantity: Quantity, level: float) -> tuple[float, float]:
         estimates = quantity.value(self.vertices.values.T)
-        if np.isnan(estimates).any():  # such as the logarithm of a rate that is at times negative
+        if not np.isfinite(
+            estimates
+        ).all():  # such as the logarithm of a rate that is at times negative
             value = float(quantity.value(self.optimum.solution.values))
             half = self.quantile(level) * self.error_of_quantity(quantity)
             return value - half, value + half

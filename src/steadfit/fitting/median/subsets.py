@@ -10,7 +10,7 @@ from steadfit.core.native import Floats, Ints
 from steadfit.fitting.engine.subsets import SINGULAR, SOLVED, UNSOLVED, count_signs, solve_subsets
 from steadfit.fitting.problem import Problem, Tally
 from steadfit.fitting.workspace import workspace_for
-from steadfit.formula.graph import data
+from steadfit.formula.graph import data, evaluate
 from steadfit.formula.structure import linear_form
 from steadfit.models.expression import ExpressionModel, expression_model
 
@@ -49,6 +49,7 @@ class Exact:
         model = problem.model
         free = np.full(len(centre), np.inf)
         self.problem = problem.with_response(problem.y)._replace(lower=-free, upper=free)
+        self.original = problem
         self.centre = centre
         self.zero = 1e-12 * np.abs(problem.y)  # a residual below this has no sign
         self.level = np.unique(problem.x, axis=1, return_inverse=True)[1].ravel()
@@ -98,6 +99,20 @@ class Exact:
         possible, replicates = math.comb(len(problem.y), size), len(tried) - len(subsets)
         tally = Tally(possible, len(tried), solved, replicates, singular, unsolved, self.is_linear)
         return Vertices(subsets[fates == SOLVED], found[fates == SOLVED], tally)
+
+    def solutions(self, most: int | None = None) -> Vertices:
+        """Without the vertices that solve the linear form only, by making the formula 0/0."""
+        points, values, tally = self.vertices(most)
+        problem = self.original
+        if not self.is_linear or not isinstance(problem.model, ExpressionModel):
+            return Vertices(points, values, tally)
+        names = dict(zip(problem.model.order, values.T[:, :, None], strict=True))
+        names |= dict(zip(problem.model.predictors, problem.x[:, points], strict=True))
+        miss = np.abs(evaluate(problem.model.root, names) - problem.y[points])
+        true = (miss <= 1e-5 * np.abs(problem.y).max()).all(axis=1)
+        false = int(np.sum(~true))
+        tally = tally._replace(solved=tally.solved - false, singular=tally.singular + false)
+        return Vertices(points[true], values[true], tally)
 
     def signs(self, values: Floats, through: Ints | None = None) -> Ints:
         """For each row of values: the plus signs, the minus signs and the runs of its residuals."""

@@ -39,7 +39,7 @@ def _noise(spread: Spread, random: np.random.Generator, count: int) -> Floats:
 
 
 def _median(problem: Problem, centre: Floats) -> Floats:
-    found = Exact(problem, centre).vertices(_MEDIAN_SUBSETS).values
+    found = Exact(problem, centre).solutions(_MEDIAN_SUBSETS).values
     return np.asarray(np.median(found, axis=0) if len(found) else centre * np.nan)
 
 

@@ -29,6 +29,12 @@ class Intervals:
     def _replicates(self) -> Floats:
         return resample(self.spread, self.threads)
 
+    @property
+    def is_exact(self) -> bool:
+        """Residuals as small as rounding leave no room for curvature, and nothing to refit."""
+        optimum = self.spread.optimum
+        return not optimum.problem.knows_noise and self.spread.scale <= optimum.rounding
+
     def region(self, kind: str, level: float) -> regions.Region:
         if (kind, level) not in self._regions:
             optimum = self.spread.optimum
@@ -69,9 +75,7 @@ class Intervals:
         stderr = spread.error_of_quantity(quantity)
         if not math.isfinite(stderr):
             return -math.inf, math.inf
-        # An error as small as rounding leaves no room for curvature, and nothing to refit.
-        is_exact = not optimum.problem.knows_noise and spread.scale <= optimum.rounding
-        if kind == "wald" or is_exact or stderr == 0:
+        if kind == "wald" or self.is_exact or stderr == 0:
             half = spread.quantile(level) * stderr
             return value - half, value + half
         if kind != "bootstrap" and (mapped := self._mapped(quantity, kind, level)):
