@@ -75,6 +75,18 @@ def test_a_function_whose_state_changes_between_fits():
     assert sf.fit(model, T, 3 * T**2).params["a"].value == pytest.approx(3)
 
 
+POWER = 1
+
+
+def test_a_function_whose_global_changes_between_fits(monkeypatch):
+    def model(x, a):
+        return a * x**POWER
+
+    for power in (1, 1, 2):
+        monkeypatch.setitem(globals(), "POWER", power)
+        assert sf.fit(model, T, 3 * T**power).params["a"].value == pytest.approx(3)
+
+
 def test_star_arguments_take_their_names_from_start():
     result = sf.fit(lambda t, *p: traceable(t, *p), T, Y, start={"A": 1, "k": 0.2, "b": 0})
     assert values(result) == pytest.approx(values(sf.fit(DECAY, T, Y)))

@@ -30,6 +30,7 @@ def _grid(x: Floats) -> Floats:
         if wants_log_axis(x)
         else np.linspace(x.min(), x.max(), 500)
     )
+    fine = np.append(fine, np.linspace(x.min(), fine[0], 60))  # from a dose of zero
     return np.union1d(fine, x[:: max(1, len(x) // 2000)])
 
 

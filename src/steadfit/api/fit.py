@@ -12,6 +12,7 @@ from steadfit.api.parameters import parameters_for
 from steadfit.api.points import columns_aside, points_for
 from steadfit.api.result import FitResult, setup_for
 from steadfit.api.shortcut import quick_fit
+from steadfit.api.tracing_check import is_faithful
 from steadfit.core.errors import InputError, counted, listing
 from steadfit.core.findings import Finding
 from steadfit.core.options import abouts, checked, several
@@ -21,7 +22,7 @@ from steadfit.fitting.options import FitOptions
 from steadfit.fitting.problem import Problem
 from steadfit.io.delimited import read_table
 from steadfit.io.table import Table, as_floats, table_of
-from steadfit.models.callback import CallbackModel, UserFunction
+from steadfit.models.callback import CallbackModel
 
 _NOTHING = {type(None)}
 
@@ -93,26 +94,6 @@ def one_curve(
     return table, bindings[0]
 
 
-def _is_faithful(result: FitResult, binding: Binding) -> bool:
-    """Whether a traced expression is what its function computes, at the solution.
-
-    The function may hold state that tracing cannot see, or that has changed since.
-    """
-    if binding.function is None or binding.right is None:
-        return True
-    analysis = result._analysis
-    problem = analysis.problem
-    if analysis.failure:
-        return False
-    values = dict(zip(problem.model.order, analysis.solution.values, strict=True))
-    own = UserFunction(binding.function, binding.names, result._setup.fixed)(
-        problem.given_x, values
-    )
-    traced = analysis.spread.optimum.fitted
-    difference = own[problem.rows] - traced
-    return bool(np.vdot(difference, difference) <= 1e-16 * np.vdot(traced, traced))
-
-
 def fit_curve(
     table: Table,
     binding: Binding,
@@ -158,7 +139,7 @@ def fit_curve(
         findings=binding.findings + points.findings + notes, source=table.source, lines=table.lines
     )
     result = FitResult(setup, problem, estimate(problem, options.method))
-    if not _is_faithful(result, binding):
+    if not is_faithful(result, binding):
         return fit_curve(table, binding._replace(right=None), options, by_line=by_line, alone=alone)
     if isinstance(model, CallbackModel) and result._analysis.failure and model.function.last_error:
         error = model.function.last_error
@@ -229,8 +210,8 @@ def fit(
     extras = (data, where, range, exclude, derive, sigma, weights)
     if set(map(type, extras)) == _NOTHING and not relative_sigma:
         quick = quick_fit(model, x, y, start, fix, bound, method, ci, level, seed, threads)
-        if quick and _is_faithful(*quick):
-            return quick[0]
+        if quick is not None:
+            return quick
     if start is not None and not hasattr(start, "items") and np.asarray(start).dtype.kind in "fiu":
         start = _by_position(model, x, y, data, start)
     given = locals()

@@ -7,27 +7,33 @@ takes the full route.
 import functools
 import math
 from collections.abc import Hashable
-from typing import Any, NamedTuple
+from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from steadfit.api.binding import Binding, bind_to_arrays
 from steadfit.api.parameters import Parameters, parameters_for
 from steadfit.api.result import FitResult, Setup, setup_for
+from steadfit.api.tracing_check import is_faithful
 from steadfit.core.errors import InputError
 from steadfit.core.native import Floats, Ints, kernel
 from steadfit.core.options import checked
 from steadfit.fitting.estimators import estimate
 from steadfit.fitting.options import FitOptions
 from steadfit.fitting.problem import EVEN, LARGEST_RESPONSE, Problem
+from steadfit.formula.tracing import is_self_contained
 
 
-class _Plan(NamedTuple):
+@dataclass(slots=True)
+class _Plan:
     binding: Binding
     setup: Setup
     parameters: Parameters
     limits: dict[str, tuple[int, float, float]]  # each parameter's position and bounds
     rows: Ints
+    needs_check: bool  # of a traced function against its expression
+    is_stable: bool  # so that one check is enough
 
 
 @functools.lru_cache(maxsize=64)
@@ -45,7 +51,15 @@ def _plan(model: Any, n: int, fix: Any, bound: Any, *settings: Hashable) -> _Pla
     if n <= len(limits):
         return None
     setup = setup_for(binding, parameters.fixed, parameters.derived, options)
-    return _Plan(binding, setup, parameters, limits, np.arange(n, dtype=np.int64))
+    return _Plan(
+        binding,
+        setup,
+        parameters,
+        limits,
+        np.arange(n, dtype=np.int64),
+        binding.function is not None,
+        is_self_contained(model),
+    )
 
 
 @kernel
@@ -61,7 +75,7 @@ def _is_ready(x: Floats, y: Floats, n: int) -> int:
 
 def quick_fit(
     model: Any, x: Any, y: Any, start: Any, fix: Any, bound: Any, *settings: Any
-) -> tuple[FitResult, Binding] | None:
+) -> FitResult | None:
     """`settings` are the method, ci, level, seed and threads."""
     if type(x) is not np.ndarray or type(y) is not np.ndarray or x.ndim != 1 or x.shape != y.shape:
         return None
@@ -73,16 +87,21 @@ def quick_fit(
         x, y = x[None].copy(), y.copy()
         if plan is None or not _is_ready(x, y, n):
             return None
-        binding, setup, (fitted, _, values, lower, upper, _), limits, rows = plan
+        fitted, _, values, lower, upper, _ = plan.parameters
         if start is not None:
             values = values.copy()
             for name, value in start.items():
-                j, low, high = limits[name]
+                j, low, high = plan.limits[name]
                 if not low < value < high:
                     return None
                 values[j] = value
     except (InputError, AttributeError, KeyError, TypeError, ValueError):
         return None
-    options = setup.options
-    problem = Problem(fitted, x, y, None, EVEN, rows, x, values, lower, upper, options.seed)
-    return FitResult(setup, problem, estimate(problem, options.method)), binding
+    options = plan.setup.options
+    problem = Problem(fitted, x, y, None, EVEN, plan.rows, x, values, lower, upper, options.seed)
+    result = FitResult(plan.setup, problem, estimate(problem, options.method))
+    if plan.needs_check:
+        if not is_faithful(result, plan.binding):
+            return None
+        plan.needs_check = not plan.is_stable
+    return result

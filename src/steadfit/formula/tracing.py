@@ -1,11 +1,12 @@
 """Turns a Python function into an expression, by calling it on stand-ins that record."""
 
+import dis
 import math
 import operator
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from numbers import Real
-from types import FunctionType, ModuleType
+from types import CodeType, FunctionType, ModuleType
 from typing import Any
 
 import numpy as np
@@ -150,3 +151,17 @@ def trace(
             )
             return node if node.depth <= MAX_DEPTH and node.columns else None
     return None
+
+
+def is_self_contained(function: Callable[..., Any]) -> bool:
+    """Whether a function reads nothing but its arguments, NumPy and math, and so cannot change."""
+    if not isinstance(function, FunctionType) or function.__closure__ or function.__kwdefaults__:
+        return False
+    code, names = function.__code__, function.__globals__
+    if any(isinstance(constant, CodeType) for constant in code.co_consts):
+        return False
+    read = (step.argval for step in dis.get_instructions(code) if step.opname == "LOAD_GLOBAL")
+    return "random" not in code.co_names and all(
+        names.get(name) is np or names.get(name) is math or isinstance(names.get(name), np.ufunc)
+        for name in read
+    )

@@ -123,7 +123,8 @@ def _curves(axes: "Axes", drawing: Drawing) -> None:
     positive = drawing.y[drawing.y > 0]
     if (
         drawing.noise_grows
-        and len(positive) > 0.8 * len(drawing.y)
+        and len(positive) > 0.3 * len(drawing.y)
+        and drawing.y.min() >= 0
         and positive.max() > 300 * positive.min()
     ):
         if len(positive) == len(drawing.y):
