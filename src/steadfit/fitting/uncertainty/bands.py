@@ -30,4 +30,5 @@ def band(spread: Spread, x: Floats, level: float, prediction: bool) -> tuple[Flo
         scale = 1.0 if optimum.problem.knows_noise else spread.scale
         error = np.hypot(error, scale * _sigma(optimum, x, curve))
     half = spread.quantile(level) * error
-    return curve - half, curve + half
+    least = 0.0 if optimum.problem.weighting == POISSON else -np.inf
+    return np.maximum(curve - half, least), curve + half
