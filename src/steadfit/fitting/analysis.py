@@ -34,6 +34,7 @@ class Analysis:
         self.asked = asked  # the method as requested, which may be auto
         self.name_rows = name_rows
         self.threads = threads
+        self._by_method: dict[str, Analysis] = {}
         self.failure = self._failure()
 
     def _failure(self) -> Finding | None:
@@ -86,10 +87,6 @@ class Analysis:
     @lazy
     def intervals(self) -> Intervals:
         return Intervals(self.spread, self.threads)
-
-    @lazy
-    def _by_method(self) -> dict[str, "Analysis"]:
-        return {}
 
     def by_method(self, method: str) -> "Analysis":
         if method == self.solution.method:

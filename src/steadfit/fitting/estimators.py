@@ -73,7 +73,7 @@ def _biweight(space: Workspace, solution: Solution, evidence: float, always: boo
 
 def _tukey(space: Workspace, solution: Solution) -> None:
     job = space.job
-    _residuals(space)
+    _residuals(space)  # evaluates the curve that `_rounding` reads
     space.run(fit_tukey, job, _rounding(space))
     solution.stop = space.solver.stop
     solution.scale = job.scale / MEDIAN_PER_SIGMA

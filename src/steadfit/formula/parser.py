@@ -46,22 +46,11 @@ class Formula:
     names: tuple[str, ...]  # in order of appearance
     quoted: frozenset[str]  # written in backticks, so they must be columns
 
-    @property
-    def left_text(self) -> str:
-        return _split_sides(self.text)[0]
-
 
 class _Token(NamedTuple):
     kind: str
     text: str
     position: int
-
-
-def _split_sides(text: str) -> tuple[str, str]:
-    for token in _tokens(text):
-        if token.kind == "symbol" and token.text == "=":
-            return text[: token.position].strip(), text[token.position + 1 :].strip()
-    return "", text
 
 
 def _tokens(text: str) -> list[_Token]:

@@ -69,7 +69,6 @@ def measure(solver: Solver, points: Points, params: Floats, n_slopes: int) -> fl
     """Evaluate the model and its residuals, and return their cost: infinite if any is NaN."""
     n = points.n
     model = solver.model
-    solver.evaluations += 1
     if solver.interrupted or model.evaluate(
         model.context, params, points.rows, n, n_slopes, solver.table, solver.stride
     ):

@@ -23,7 +23,6 @@ class Solver(Struct):
     longest_move: Floats  # in one step
     counts: int  # the points follow Poisson's distribution
     interrupted: int
-    evaluations: int
     stop: int  # why the last solve ended
 
     loss: int
