@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 
 SHARED = Path(__file__).parents[2] / "shared" / "data" / "fit"
+INVERT = SHARED.parent / "invert"
 needs_shared = pytest.mark.skipif(
     not SHARED.is_dir(), reason="the reference data are not beside the checkout"
 )

@@ -3,6 +3,8 @@
 from steadfit.api.compare import Comparison, compare
 from steadfit.api.estimate import Estimate
 from steadfit.api.fit import fit
+from steadfit.api.inversion import Inversion
+from steadfit.api.invert import invert
 from steadfit.api.result import FitResult
 from steadfit.api.simulate import Simulation, Study, simulate
 from steadfit.api.spectrum import Spectrum, spectrum
@@ -15,12 +17,14 @@ __all__ = [
     "Estimate",
     "FitResult",
     "InputError",
+    "Inversion",
     "Simulation",
     "Spectrum",
     "Study",
     "__version__",
     "compare",
     "fit",
+    "invert",
     "load",
     "simulate",
     "spectrum",

@@ -64,7 +64,6 @@ def test_grouped_thousands():
     [
         ("", "is empty"),
         ("x,y\n", "no rows of numbers"),
-        ("1,2\n3,4\n", "no header"),
         ("x,y\n1,2\n2,3\n3,4,5\n", "Line 4 of file has 3 cells"),
         ("x\ty\n1\t1,234\n2\t2,345\n", "could be 1.234 or 1234"),
         ("x;y\n1;1,5\n2;2.5\n", "both decimal points"),

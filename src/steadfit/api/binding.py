@@ -182,7 +182,9 @@ class _TableBinder:
         if both := set(x) & set(y):
             raise InputError(f"--x and --y both name '{min(both)}'. Choose two different columns.")
         self.table, self.x, self.y = table, x, y
-        self.signals = [name for name in table.numeric_names() if name not in aside]
+        self.signals = [
+            name for name in table.numeric_names() if name not in (*aside, *table.auxiliary)
+        ]
         if len(self.signals) > 2 and table.numbers_the_rows(self.signals[0]):
             del self.signals[0]
 

@@ -24,6 +24,8 @@ from steadfit.io.delimited import read_table
 from steadfit.io.table import Table, as_floats, table_of
 from steadfit.models.callback import CallbackModel
 
+# With no model, this one chooses x and y by the rules of every other command.
+STAND_IN = "line"
 _NOTHING = {type(None)}
 
 

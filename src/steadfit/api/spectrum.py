@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from steadfit.api.binding import Binding
 from steadfit.api.drawing import delivered
-from steadfit.api.fit import fit_curve, fit_options, one_curve
+from steadfit.api.fit import STAND_IN, fit_curve, fit_options, one_curve
 from steadfit.api.points import points_for
 from steadfit.core.errors import InputError, counted
 from steadfit.core.findings import Finding
@@ -27,9 +27,6 @@ from steadfit.signals.options import SpectrumOptions
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
-
-# With no model, this one chooses x and y by the rules of every other command.
-STAND_IN = "line"
 
 
 @dataclass(frozen=True, repr=False, eq=False)

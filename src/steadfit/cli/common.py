@@ -96,6 +96,12 @@ x_flag = option(
     help="The column that x stands for; by default the first.",
 )
 out_flag = option("--out", group="Output", metavar="FILE.csv", help="Write the results as a table.")
+residuals_flag = option(
+    "--residuals",
+    group="Output",
+    metavar="FILE.csv",
+    help="Write each point with its fit, residual and weight.",
+)
 plot_flag = option(
     "--plot", group="Output", metavar="FILE", help="Write a figure: .png, .svg or .pdf."
 )
@@ -126,6 +132,12 @@ def write_rows(path: str, rows: Sequence[Mapping[str, Any]]) -> None:
 def print_json(settings: Mapping[str, Any], content: Mapping[str, Any]) -> None:
     document = {"format_version": JSON_VERSION, "version": VERSION, "settings": settings, **content}
     click.echo(json.dumps(plain(document), indent=2, allow_nan=False))
+
+
+def with_progress_bar(outcomes: Iterable[Any], count: int) -> Iterable[Any]:
+    is_hidden = count < 2 or not sys.stderr.isatty()
+    with click.progressbar(outcomes, count, "Fitting", hidden=is_hidden, file=sys.stderr) as bar:
+        yield from bar
 
 
 def _paint(text: str, tone: str) -> str:

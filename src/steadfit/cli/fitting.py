@@ -26,6 +26,7 @@ from steadfit.cli.common import (
     plot_flag,
     print_json,
     print_summaries,
+    residuals_flag,
     settings_of,
     together,
     write_rows,
@@ -52,12 +53,7 @@ _fit_flags = together(
     flags_of(FitOptions),
     json_flag,
     out_flag,
-    option(
-        "--residuals",
-        group="Output",
-        metavar="FILE.csv",
-        help="Write each point with its fit, residual and weight.",
-    ),
+    residuals_flag,
     plot_flag,
     option("--save", group="Output", metavar="FILE", help="Save the fit, for steadfit predict."),
 )

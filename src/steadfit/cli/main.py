@@ -6,7 +6,7 @@ from typing import Any
 
 import click
 
-from steadfit.cli import fitting, signals
+from steadfit.cli import fitting, inversion, signals
 from steadfit.core.errors import InputError
 from steadfit.core.version import VERSION
 
@@ -33,6 +33,8 @@ class _Commands(click.Group):
         fitting.compare,
         fitting.models,
         fitting.predict,
+        inversion.invert,
+        inversion.contin,
         signals.simulate,
         signals.spectrum,
     ],

@@ -1,14 +1,13 @@
 """The commands simulate and spectrum."""
 
 import sys
-from collections.abc import Iterable, Iterator
 from typing import Any
 
 import click
 
-from steadfit.api.fit import bindings_for, fit_options
+from steadfit.api.fit import STAND_IN, bindings_for, fit_options
 from steadfit.api.simulate import Simulation, run_simulation
-from steadfit.api.spectrum import STAND_IN, spectrum_of
+from steadfit.api.spectrum import spectrum_of
 from steadfit.cli.common import (
     CSV,
     GroupedCommand,
@@ -21,6 +20,7 @@ from steadfit.cli.common import (
     print_json,
     print_summaries,
     settings_of,
+    with_progress_bar,
     write_rows,
     x_flag,
 )
@@ -31,13 +31,6 @@ from steadfit.io.delimited import read_table
 from steadfit.io.output import write_csv, write_table
 from steadfit.report.style import FIGURE_SUFFIXES
 from steadfit.signals.options import SimulationOptions, SpectrumOptions
-
-
-def _with_progress_bar(outcomes: Iterator[Any], count: int) -> Iterable[Any]:
-    with click.progressbar(
-        outcomes, count, "Fitting", hidden=not sys.stderr.isatty(), file=sys.stderr
-    ) as bar:
-        yield from bar
 
 
 @click.command(cls=GroupedCommand, short_help="Simulate data, or plan an experiment.")
@@ -57,7 +50,7 @@ def simulate(model: str, as_json: bool, out: str | None, plot: str | None, **fla
     fit many and report each estimator's bias, spread and coverage.
     """
     check_outputs([], [(out, CSV), (plot, FIGURE_SUFFIXES)])
-    result = run_simulation(model, flags, _with_progress_bar)
+    result = run_simulation(model, flags, with_progress_bar)
     if plot:
         result.plot(plot)
     if isinstance(result, Simulation):

@@ -23,5 +23,13 @@ DOUBTS = frozenset(
         "ringing",
         "wrong-units",
         "poor-median",
+        "grid-edge",
+        "unfinished-decay",
+        "spikes",
+        "no-signal",
+        "too-few-peaks",
+        "faint-peak",
+        "too-large",
+        "guinier-differs",
     }
 )

@@ -85,6 +85,10 @@ def text(value: Any, name: str) -> str:
     return value
 
 
+def as_given(value: Any, name: str) -> Any:
+    return value
+
+
 def switch(value: Any, name: str) -> bool:
     return bool(value)
 

@@ -9,6 +9,7 @@ import numpy as np
 
 from steadfit.core.errors import InputError
 from steadfit.core.options import (
+    as_given,
     by_name,
     flag,
     number,
@@ -26,10 +27,6 @@ from steadfit.fitting.uncertainty.intervals import KINDS
 
 _LAST_ROW = 10**7
 _DATA, _MODEL, _NOISE, _ERRORS, _RUN = "Choosing data", "Parameters", "Noise", "Errors", "Running"
-
-
-def _as_given(value: Any, name: str) -> Any:
-    return value
 
 
 def _weights(value: Any, name: str) -> str:
@@ -109,7 +106,7 @@ class FitOptions:
         group=_NOISE,
     )
     sigma: Any = option(
-        None, _as_given, "COL|NUMBER", "Known standard deviations of the points.", group=_NOISE
+        None, as_given, "COL|NUMBER", "Known standard deviations of the points.", group=_NOISE
     )
     relative_sigma: bool = option(
         False, switch, None, "Only the ratios of the sigmas count.", group=_NOISE

@@ -86,8 +86,8 @@ def _separator(text: str) -> str:
     return max(_SEPARATORS, key=merit)
 
 
-def _find_header(rows: list[_Row], source: str) -> tuple[int, int]:
-    """The positions of the header and of the first row of data."""
+def _find_header(rows: list[_Row], source: str) -> tuple[int | None, int]:
+    """The positions of the header, if there is one, and of the first row of data."""
     head = rows[:_ROWS_TO_JUDGE]
     numeric = [row for row in head if row.n_numbers and not row.is_comment]
     if not numeric:
@@ -109,10 +109,7 @@ def _find_header(rows: list[_Row], source: str) -> tuple[int, int]:
             if not is_number(head[i].cells[0]) and head[i].n_numbers < usual
         ][:1]
     if not wordy:
-        raise InputError(
-            f"{source} has no header above its first numbers, on line {head[first].line}. "
-            "Add a line that names the columns, such as x,y."
-        )
+        return None, min([first, *(i for i in above if is_number(head[i].cells[0]))])
     header = wordy[-1]
     if header - 1 in wordy and _could_be_units(head[header].cells, head[header - 1].cells):
         header -= 1
@@ -164,7 +161,12 @@ def parse_table(text: str, source: str) -> Table:
         ]
     header, start = _find_header(rows, source)
     notes: list[str] = []
-    names = _column_names(rows[header], notes)
+    if header is None:
+        heading = _Row(rows[start].line, [""] * max(row.width for row in rows[start : start + 20]))
+        notes.append("There is no header, so the columns are called column 1, column 2 and so on.")
+    else:
+        heading = rows[header]
+    names = _column_names(heading, notes)
     body = [row for row in rows[start:] if not row.is_comment]
     passed = [
         row.line for i, row in enumerate(rows) if i != header and (i < start or row.is_comment)
@@ -177,7 +179,7 @@ def parse_table(text: str, source: str) -> Table:
         if any(row.cells[len(names) :]):
             raise InputError(
                 f"Line {row.line} of {source} has {row.width} cells, but the header on line "
-                f"{rows[header].line} has {len(names)}. Name every column, and put quotes around "
+                f"{heading.line} has {len(names)}. Name every column, and put quotes around "
                 "a cell that holds the separator."
             )
         if any(

@@ -17,6 +17,10 @@ class Table(NamedTuple):
     cells: Mapping[str, Sequence[str]]  # of columns with text in them
     lines: Ints | None = None  # each row's line in the file
     notes: tuple[str, ...] = ()  # what was skipped or assumed
+    name: str = ""  # of the record, where a file holds several
+    units: Mapping[str, str] = {}
+    auxiliary: tuple[str, ...] = ()  # columns that are neither x nor a signal
+    settings: Mapping[str, Any] = {}  # by the names of options, in their units
 
     @property
     def n_rows(self) -> int:

@@ -34,6 +34,12 @@ def finding_lines(warnings: list[dict[str, str]]) -> Iterator[Line]:
         yield Line(finding["message"], label="Warning" if is_serious else "Note")
 
 
+def verdict_lines(entry: dict[str, Any]) -> Iterator[Line]:
+    has_notes = entry["status"] == "ok" and entry["warnings"]
+    yield Line("ok" if has_notes else _VERDICTS[entry["status"]], entry["status"], "Verdict")
+    yield from finding_lines(entry["warnings"])
+
+
 @dataclass(frozen=True)
 class FitSummary(Summary):
     entry: dict[str, Any]  # as in the JSON
@@ -133,8 +139,4 @@ class FitSummary(Summary):
             yield Line(self._noise(), label="Noise")
             if correlations := self._correlations():
                 yield Line(correlations, label="Correlated")
-        verdict = (
-            "ok" if entry["status"] == "ok" and entry["warnings"] else _VERDICTS[entry["status"]]
-        )
-        yield Line(verdict, entry["status"], "Verdict")
-        yield from finding_lines(entry["warnings"])
+        yield from verdict_lines(entry)

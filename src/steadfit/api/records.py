@@ -1,0 +1,138 @@
+"""The curves that an inversion takes from a file, a table or arrays."""
+
+import os
+import re
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from steadfit.api.binding import Binding
+from steadfit.api.fit import STAND_IN, bindings_for, one_curve
+from steadfit.api.points import points_for
+from steadfit.core.errors import InputError, counted
+from steadfit.core.findings import Finding
+from steadfit.fitting.options import FitOptions
+from steadfit.inversion.applications.base import Curve
+from steadfit.inversion.options import InvertOptions
+from steadfit.io.reading import read_file
+from steadfit.io.table import Table, table_of
+from steadfit.io.units import time_unit
+
+FEWEST_POINTS = 5
+_IMAGINARY = re.compile(r"(im|imag|imaginary)(\b|_).*", re.IGNORECASE)
+_ECHOES_FOR_T1 = 4
+
+
+class Record(NamedTuple):
+    table: Table
+    binding: Binding
+
+    @property
+    def name(self) -> str:
+        return self.table.name or self.binding.response
+
+    @property
+    def settings(self) -> dict[str, Any]:
+        x = self.binding.columns[0]
+        unit = self.table.units.get(x) or time_unit(x)
+        return {**self.table.settings, **({"x_unit": unit} if unit else {})}
+
+
+def tables_in(data: Any) -> list[Table]:
+    if isinstance(data, str | os.PathLike):
+        return read_file(os.fspath(data)).tables
+    return [table_of(data)]
+
+
+def _recovery(tables: Sequence[Table]) -> Table:
+    """The first echoes of each decay in a T1-T2 series, against the delay before it."""
+    columns = {"time": np.array([table.settings["recovery_delay"] for table in tables])}
+    for name in ("signal", "imaginary"):
+        columns[name] = np.array([table.columns[name][:_ECHOES_FOR_T1].mean() for table in tables])
+    note = f"The recovery is the mean of the first {_ECHOES_FOR_T1} echoes after each delay."
+    return tables[0]._replace(columns=columns, name="", notes=(note,))
+
+
+def _with_roles(table: Table, kernel: Any, choice: FitOptions, y: Sequence[str]) -> Table:
+    """In a plain table, some kernels know a column for what it is."""
+    names = [name for name in table.numeric_names() if name not in y]
+    if table.settings or not isinstance(kernel, str):
+        return table
+    role, column = "imaginary", next((n for n in names if _IMAGINARY.fullmatch(n)), None)
+    if kernel == "saxs" and len(table.columns) == 3 and choice.sigma is None and len(names) > 1:
+        role, column = "sigma", list(table.columns)[2]
+    elif kernel not in ("t1", "t2"):
+        return table
+    if column not in names:
+        return table
+    part = "the errors" if role == "sigma" else "the imaginary part"
+    note = f"The column '{column}' is taken as {part} of the signal."
+    return table._replace(settings={role: column}, auxiliary=(column,), notes=(*table.notes, note))
+
+
+def records_in(
+    tables: list[Table],
+    options: InvertOptions,
+    x: Sequence[str],
+    y: Sequence[str],
+    choice: FitOptions,
+) -> list[Record]:
+    """`y` names columns, or the records of an instrument's file, by name or by number."""
+    kernel = options.kernel
+    if options.matrix is not None and len(tables[0].columns) == 1:
+        columns = {"point": np.arange(1.0, tables[0].n_rows + 1)} | tables[0].columns
+        tables = [tables[0]._replace(columns=columns)]
+    if kernel == "t1" and "recovery_delay" in tables[0].settings:
+        tables = [_recovery(tables)]
+    if len(tables) > 1 and y:
+        named = {str(k): t for k, t in enumerate(tables, 1)} | {t.name: t for t in tables}
+        if unknown := [name for name in y if name not in named]:
+            raise InputError(
+                f"--y names '{unknown[0]}', which is no record of {tables[0].source}. Give a name, "
+                f"such as '{tables[0].name}', or a number from 1 to {len(tables)}."
+            )
+        tables, y = [named[name] for name in y], []
+    tables = [_with_roles(table, kernel, choice, y) for table in tables]
+    return [
+        Record(table, binding)
+        for table in tables
+        for binding in bindings_for(STAND_IN, table, x, y, choice)
+    ]
+
+
+def record_of_arrays(x: Any, y: Any, choice: FitOptions) -> Record:
+    if y is None or x is None:
+        raise InputError(
+            "Give x and y, as in invert(x, y, kernel=...), or a file or table as data."
+        )
+    is_complex = np.iscomplexobj(y)
+    table, binding = one_curve(STAND_IN, x, np.real(y) if is_complex else y, None, choice)
+    if is_complex:
+        columns = table.columns | {"imaginary": np.array(np.imag(y), float).ravel()}
+        table = table._replace(columns=columns, settings={"imaginary": "imaginary"})
+    return Record(table, binding)
+
+
+def curve_of(record: Record, choice: FitOptions, by_line: bool) -> tuple[Curve, list[Finding]]:
+    table, binding = record
+    if "sigma" in table.settings and choice.sigma is None and choice.weights is None:
+        choice = replace(choice, sigma=table.settings["sigma"])
+    imaginary = table.columns.get(table.settings.get("imaginary", ""))
+    if imaginary is not None and not np.isfinite(imaginary).all():
+        y = np.where(np.isfinite(imaginary), table.columns[binding.response], np.nan)
+        table = table._replace(columns=table.columns | {binding.response: y})
+    points = points_for(table, binding, choice, by_line)
+    findings = [*points.findings, *(Finding("file-note", note) for note in table.notes)]
+    distinct = int(np.count_nonzero(np.diff(points.x[0]))) + bool(len(points.y))
+    if distinct < FEWEST_POINTS:
+        raise InputError(
+            f"Too few points: {record.name} in {table.source} has "
+            f"{counted(distinct, 'usable value')} "
+            f"of {binding.columns[0]}, and an inversion needs {FEWEST_POINTS}. "
+            + " ".join([f.message for f in points.findings] or ["Check the data and --range."])
+        )
+    imaginary = None if imaginary is None else imaginary[points.rows]
+    curve = Curve(points.x[0], points.y, points.rows, points.weight, points.weighting, imaginary)
+    return curve, findings

@@ -1,0 +1,113 @@
+"""What an application supplies, with the answers that hold for most."""
+
+from collections.abc import Iterator
+from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple
+
+import numpy as np
+
+from steadfit.core.errors import InputError
+from steadfit.core.findings import Finding
+from steadfit.core.lazy import lazy
+from steadfit.core.native import Floats, Ints
+from steadfit.inversion.grids import Grid, grid_over, spaced
+from steadfit.inversion.options import InvertOptions, Span
+from steadfit.inversion.problem import Constraint
+
+if TYPE_CHECKING:
+    from steadfit.inversion.analysis import Analysis
+
+EVEN, ABSOLUTE, PROPORTIONAL = "even", "absolute", "proportional"
+_WIDE = 20  # a grid whose ends differ by this factor is logarithmic unless told otherwise
+
+
+class Curve(NamedTuple):
+    """Finite points in order of x."""
+
+    x: Floats
+    y: Floats
+    rows: Ints  # each point's place among the rows as given
+    weight: Floats | None = None  # 1 / sigma
+    weighting: str = EVEN
+    imaginary: Floats | None = None
+
+    def only(self, chosen: Any) -> "Curve":
+        parts: list[Any] = [part[chosen] if isinstance(part, np.ndarray) else part for part in self]
+        return Curve(*parts)
+
+
+class Application:
+    """A subclass prepares `curve` when it is made, and says what it did in `notes`."""
+
+    name: str
+    own_options: tuple[str, ...] = ()
+    grid_name, grid_unit = "g", ""
+    is_log: ClassVar[bool | None] = None
+    ends: tuple[int, int] = (5, 5)  # the zeros assumed beyond the grid
+    has_open_ends: tuple[bool, bool] = (True, True)  # whether a peak could lie beyond each
+    has_peaks = True
+    baseline: str | None = None  # free or positive
+    rule = "prob1"
+    # Instruments' noise is seldom independent, so a misfit must be this share of the signal.
+    least_misfit = 0.003
+
+    def __init__(self, curve: Curve, options: InvertOptions) -> None:
+        self.curve, self.options = curve, options
+        self.notes: list[Finding] = []
+
+    def kernel(self, x: Floats, g: Floats) -> Floats:
+        """A row for each g."""
+        raise NotImplementedError
+
+    def default_span(self) -> Span:
+        raise InputError("This kernel needs a grid: add --grid LO:HI:N.")
+
+    def grid_from(self, given: Span | Floats) -> Grid:
+        if isinstance(given, Span):
+            low, high, size, spacing = given
+            is_log = low > 0 and (high >= _WIDE * low if self.is_log is None else self.is_log)
+            is_log = is_log if spacing is None else spacing == "log"
+            if is_log and low <= 0:
+                raise InputError(f"A logarithmic --grid must start above zero, not at {low:g}.")
+            points = spaced(low, high, size, is_log)
+        else:
+            points = given
+            is_log = bool(points[0] > 0) and _unevenness(np.log(points)) < _unevenness(points)
+        if self.options.measure == "log" and not is_log:
+            raise InputError("--measure log needs a logarithmic grid, as in --grid 0.1:100:60:log.")
+        return grid_over(points, is_log, is_log and self.options.measure != "linear")
+
+    @lazy
+    def grid(self) -> Grid:
+        given = self.options.grid
+        return self.grid_from(self.default_span() if given is None else given)
+
+    def constraints(self) -> list[Constraint]:
+        """Over the grid."""
+        return []
+
+    def prior(self) -> Floats | None:
+        prior: Floats | None = self.options.prior
+        return prior
+
+    def own_alpha(self, penalty_factor: float) -> float:
+        """For an application whose `rule` is its own."""
+        raise NotImplementedError
+
+    def conversion(self, solution: Floats) -> Floats | None:
+        """Factors that turn the solution into what is reported."""
+        return None
+
+    def as_measured(self, values: Floats) -> Floats:
+        """From the values that are fitted to those that the instrument gave."""
+        return values
+
+    def summary(self, analysis: "Analysis") -> dict[str, Any]:
+        return {}
+
+    def findings(self, analysis: "Analysis") -> Iterator[Finding]:
+        return iter(())
+
+
+def _unevenness(places: Floats) -> float:
+    steps = np.diff(places)
+    return float(steps.std() / steps.mean())

@@ -1,0 +1,208 @@
+"""Transforms of a function that is zero beyond some distance: SAXS and Fourier-Bessel."""
+
+import math
+from collections.abc import Iterator
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import numpy as np
+
+from steadfit.core.errors import InputError
+from steadfit.core.findings import Finding
+from steadfit.core.lazy import lazy
+from steadfit.core.native import Floats
+from steadfit.inversion.applications.base import EVEN, Application, Curve
+from steadfit.inversion.grids import Grid, grid_over
+from steadfit.inversion.options import InvertOptions
+from steadfit.inversion.problem import Problem, differences
+from steadfit.inversion.system import System
+from steadfit.inversion.weighting import FROM_THE_FIT, floored, weight_for
+
+if TYPE_CHECKING:
+    from steadfit.inversion.analysis import Analysis
+
+_FEWEST, _MOST = 50, 200
+_PER_WAVE = 6  # grid points in the shortest wave that the data can see
+_PLAUSIBLE = 3.0  # in log evidence
+_MOST_TO_SEARCH = 1000  # points; more are averaged for the search
+
+
+class Extent(NamedTuple):
+    best: float
+    low: float
+    high: float
+
+
+class Compact(Application):
+    grid_name, is_log, has_open_ends = "r", False, (False, False)
+    own_options: tuple[str, ...] = ("dmax",)
+    starts_at_zero: bool
+
+    def __init__(self, curve: Curve, options: InvertOptions) -> None:
+        super().__init__(curve, options)
+        if curve.x[0] < 0:
+            raise InputError(f"q cannot be negative, but it goes down to {curve.x[0]:g}.")
+        self.ends = (int(self.starts_at_zero), 1)
+
+    def inner_grid(self, extent: float, size: int) -> Grid:
+        """Where the function is known to be zero there is no grid point, but one assumed zero."""
+        whole = grid_over(np.linspace(0, extent, size + 1 + self.starts_at_zero), False, False)
+        inner = slice(int(self.starts_at_zero), -1)
+        return whole._replace(points=whole.points[inner], cells=whole.cells[inner])
+
+    def size_for(self, extent: float, fewest: int = _FEWEST) -> int:
+        return min(max(fewest, round(_PER_WAVE * extent * self.curve.x[-1] / math.tau)), _MOST)
+
+    @lazy
+    def _search_curve(self) -> tuple[Floats, Floats, Floats]:
+        x, y, _, weight, weighting, _ = self.curve
+        if weighting in FROM_THE_FIT:
+            weight = weight_for(weighting, floored(y, np.convolve(y, np.ones(5) / 5, "same")))
+        weight = np.ones(len(x)) if weight is None else weight
+        if self.options.method == "mm":  # a spike would look like a wave of any length
+            near = np.lib.stride_tricks.sliding_window_view(np.pad(y, 3, "edge"), 7)
+            away = np.abs(y - np.median(near, axis=1)) * weight
+            weight = weight / np.maximum(1, away / (8 * np.quantile(away, 0.8) or 1.0)) ** 2
+        starts = np.arange(0, len(x), math.ceil(len(x) / _MOST_TO_SEARCH))
+        total = np.add.reduceat(weight**2, starts)
+        means = np.add.reduceat(weight**2 * np.array([x, y]), starts, axis=1) / total
+        return means[0], means[1], np.sqrt(total)
+
+    def log_evidence(self, extent: float, is_bounded: bool) -> float:
+        """With alpha and the size of the noise at their best (Hansen 2000).
+
+        Bounds cost a solve, so they count only in the misfit, near the best alpha without them.
+        """
+        x, y, weight = self._search_curve
+        grid = self.inner_grid(extent, self.size_for(extent, 30))
+        size, extra = len(grid.points), int(bool(self.options.baseline))
+        columns = np.vstack(
+            [self.kernel(x, grid.points) * grid.cells[:, None], np.ones((extra, len(x)))]
+        )
+        penalty = np.eye(size + extra) * 1e-3 / np.abs(columns).max()
+        penalty[:size, :size] = differences(size, 2, (1, 1))
+        penalty[0, 0] += not self.starts_at_zero  # level at the axis
+        is_signed = np.arange(size + extra) >= size
+        system = System(
+            Problem(columns, y, size, penalty, np.zeros(size + extra), is_signed), weight
+        )
+        seen = np.linalg.solve(system.penalty[:-1], system.data[:-1])
+        _, values, right = np.linalg.svd(seen, full_matrices=False)
+        alphas = values[0] * np.geomspace(1e-12, 1, 121)
+        ratios = (values / alphas[:, None]) ** 2
+        volume = np.log1p(ratios).sum(axis=1)
+        floor = 1e-24 * (system.data[-1] @ system.data[-1]) + 1e-300
+        misfit = system.lost + (1 / (1 + ratios)) @ (right @ system.data[-1]) ** 2 + floor
+        if is_bounded:
+            best = int(np.argmin(len(x) * np.log(misfit) + volume))
+            near = np.clip(best + np.array([-2, 0, 2, 4]), 0, len(alphas) - 1)
+            volume = volume[near]
+            misfit = np.array([system.solve(alpha).objective + floor for alpha in alphas[near]])
+        return -float(np.min(len(x) * np.log(misfit) + volume)) / 2
+
+    @lazy
+    def extent(self) -> Extent:
+        """The mean over the evidence, and the range that is nearly as probable as the best."""
+        given = self.options.dmax
+        if given is not None or self.options.grid is not None:
+            return Extent(given or float(self.grid.points[-1]), math.nan, math.nan)
+        x = self._search_curve[0]
+        # From a particle that the data barely resolve, to one that their spacing cannot follow.
+        longest = min(math.pi / np.median(np.diff(np.unique(x))), 3 * math.pi / (x[0] or 1e-300))
+        coarse = np.geomspace(min(1 / x[-1], longest / 4), min(longest, 400 / x[-1]), 28)
+        rough = coarse[np.argmax([self.log_evidence(d, False) for d in coarse])]
+        fine = rough * np.linspace(0.55, 1.5, 48)
+        evidence = np.array([self.log_evidence(d, not self.options.signed) for d in fine])
+        near = fine[evidence > evidence.max() - _PLAUSIBLE]
+        best = float(np.average(fine, weights=np.exp(evidence - evidence.max())))
+        half_step = (fine[1] - fine[0]) / 2
+        low, high = (near[[0, -1]] + [-half_step, half_step]).tolist()
+        return Extent(best, min(best, low), max(best, high))
+
+    @lazy
+    def grid(self) -> Grid:
+        if self.options.grid is not None:
+            return self.grid_from(self.options.grid)
+        return self.inner_grid(self.extent.best, self.size_for(self.extent.best))
+
+    def summary(self, analysis: "Analysis") -> dict[str, Any]:
+        best, low, high = self.extent
+        return {"dmax": best, "dmax_range": None if math.isnan(low) else [low, high]}
+
+    def findings(self, analysis: "Analysis") -> Iterator[Finding]:
+        best, low, high = self.extent
+        if not math.isnan(low):
+            yield Finding(
+                "dmax-estimated",
+                f"Dmax is an estimate: {low:.3g} to {high:.3g} are about as probable, and larger "
+                "values fit as well, since a thin tail hardly shows. --dmax sets it.",
+            )
+        size = np.abs(analysis.on_grid)
+        if size[-1] > 0.25 * size.max():
+            yield Finding(
+                "grid-edge",
+                f"The distribution is cut off at {best:.3g}, where it is still large. Raise "
+                "--dmax.",
+            )
+
+
+class SmallAngle(Compact):
+    """I(q) = 4 pi times the integral of p(r) sin(qr) / (qr)."""
+
+    name, starts_at_zero, has_peaks = "saxs", True, False
+
+    def kernel(self, x: Floats, g: Floats) -> Floats:
+        return 4 * math.pi * np.sinc(np.multiply.outer(g, x / math.pi))
+
+    def _guinier(self, rg: float) -> float:
+        """Rg from the line of ln I against q^2, up to q Rg = 1.3."""
+        x, y, _, weight, _, _ = self.curve
+        for _ in range(3):
+            low = (x * rg <= 1.3) & (y > 0)
+            if len(np.unique(x[low])) < 5:
+                return math.nan
+            weights = y[low] * (1.0 if weight is None else weight[low])
+            slope = np.polyfit(x[low] ** 2, np.log(y[low]), 1, w=weights)[0]
+            rg = math.sqrt(-3 * slope) if slope < 0 else math.nan
+        return rg
+
+    def summary(self, analysis: "Analysis") -> dict[str, Any]:
+        r, cells = self.grid.points, self.grid.cells
+        area = float(cells @ analysis.solution) or math.nan
+        square = float((cells * r**2) @ analysis.solution) / (2 * area)
+        rg = math.sqrt(square) if square > 0 else math.nan
+        slopes = np.array([cells * (r**2 / 2 - square) / (2 * rg * area), 4 * math.pi * cells])
+        rg_error, i0_error = np.linalg.norm(slopes @ analysis.spread, axis=1).tolist()
+        found = {"rg": rg, "rg_stderr": rg_error, "i0": 4 * math.pi * area, "i0_stderr": i0_error}
+        return found | super().summary(analysis) | {"rg_guinier": self._guinier(rg)}
+
+    def findings(self, analysis: "Analysis") -> Iterator[Finding]:
+        yield from super().findings(analysis)
+        rg, guinier = analysis.summary["rg"], analysis.summary["rg_guinier"]
+        if self.curve.x[0] * self.extent.best > 1.2 * math.pi:
+            yield Finding(
+                "too-large",
+                f"The data start at q = {self.curve.x[0]:.3g}, above pi/Dmax, so they do not show "
+                "the particle's whole size. Rg and Dmax are unsure. Measure to smaller angles.",
+            )
+        elif abs(guinier / rg - 1) > 0.15:
+            yield Finding(
+                "guinier-differs",
+                f"Rg is {rg:.3g} from p(r), but {guinier:.3g} from the smallest angles. Look for "
+                "aggregates, repulsion between particles, or a poor buffer subtraction.",
+            )
+        if self.curve.weighting == EVEN:
+            message = "There are no errors of I, so all points weigh the same. Give --sigma."
+            yield Finding("no-errors", message)
+
+
+class FourierBessel(Compact):
+    """y(q) is the integral of s(r) J_n(qr) r."""
+
+    name, starts_at_zero = "fourier-bessel", False
+    own_options = ("dmax", "bessel_order")
+
+    def kernel(self, x: Floats, g: Floats) -> Floats:
+        from scipy.special import j0, jv
+
+        order, angles = self.options.bessel_order, np.multiply.outer(g, x)
+        return g[:, None] * (jv(order, angles) if order else j0(angles))

@@ -1,0 +1,155 @@
+"""Secondary structure from circular dichroism, after Provencher and Gloeckner (1981).
+
+A spectrum is a mixture of reference spectra, with coefficients that sum to one and are drawn toward
+equality. The same mixture of the references' structures is the answer.
+"""
+
+import math
+from collections.abc import Iterator
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import numpy as np
+
+from steadfit.core.errors import InputError
+from steadfit.core.findings import Finding
+from steadfit.core.lazy import lazy
+from steadfit.core.native import Floats
+from steadfit.inversion.applications.base import Application, Curve
+from steadfit.inversion.grids import Grid
+from steadfit.inversion.options import InvertOptions
+from steadfit.inversion.problem import Constraint
+
+if TYPE_CHECKING:
+    from steadfit.inversion.analysis import Analysis
+
+_MRE_PER_DELTA_EPSILON = 3298.2
+_FEWEST_POINTS = 10
+_FAMILIES = {
+    "helix": ("heli", "alpha", "\u03b1"),
+    "turn": ("turn",),
+    "sheet": ("sheet", "strand", "beta", "\u03b2", "parallel"),
+}
+_POOR_FIT = 0.25  # the misfit's share of the spectrum
+
+
+class References(NamedTuple):
+    names: list[str]
+    wavelengths: Floats  # rising
+    spectra: Floats  # a row for each protein
+    classes: list[str]
+    fractions: Floats  # a row for each class
+
+
+def _family(name: str) -> str | None:
+    words = name.lower()
+    return next((f for f, signs in _FAMILIES.items() if any(s in words for s in signs)), None)
+
+
+class Dichroism(Application):
+    name, grid_name, rule = "cd", "protein", "references"
+    own_options = ("reference", "fractions", "leave_out", "y_unit")
+    has_peaks, has_open_ends, least_misfit = False, (False, False), math.inf
+
+    def __init__(self, curve: Curve, options: InvertOptions) -> None:
+        super().__init__(curve, options)
+        self.references: References = options.reference
+        if np.abs(self.references.spectra).max() > 300:
+            spectra = self.references.spectra / _MRE_PER_DELTA_EPSILON
+            self.references = self.references._replace(spectra=spectra)
+            message = "By their size, the reference spectra are mean residue ellipticities."
+            self.notes.append(Finding("file-note", message))
+        low, high = self.references.wavelengths[[0, -1]]
+        inside = (curve.x >= low) & (curve.x <= high)
+        if inside.sum() < _FEWEST_POINTS:
+            raise InputError(
+                f"The spectrum runs from {curve.x[0]:g} to {curve.x[-1]:g}, and the references "
+                "from "
+                f"{low:g} to {high:g}. They need at least {_FEWEST_POINTS} wavelengths in common."
+            )
+        if not inside.all():
+            message = f"Used only the wavelengths of the references, {low:g} to {high:g}."
+            self.notes.append(Finding("rows-skipped", message))
+        self.curve = curve.only(inside)
+        self.unit = _MRE_PER_DELTA_EPSILON if options.y_unit == "mre" else 1.0
+        self._check_size()
+
+    def _check_size(self) -> None:
+        sizes = np.abs(self.kernel(self.curve.x, self.grid.points)).max(axis=1)
+        size = float(np.quantile(np.abs(self.curve.y), 0.98))
+        if not sizes.min() / 10 < size < 2 * sizes.max():
+            raise InputError(
+                f"The spectrum reaches {size:.3g}, but the references reach {sizes.min():.3g} to "
+                f"{sizes.max():.3g} in its unit. Give the unit with --y-unit delta-epsilon or mre. "
+                "From millidegrees, mre = mdeg * mean residue mass / (10 * path in cm * mg/mL)."
+            )
+
+    @lazy
+    def grid(self) -> Grid:
+        size = len(self.references.names)
+        return Grid(np.arange(1.0, size + 1), np.ones(size), False, False)
+
+    def kernel(self, x: Floats, g: Floats) -> Floats:
+        known = self.references
+        return self.unit * np.array([np.interp(x, known.wavelengths, row) for row in known.spectra])
+
+    def constraints(self) -> list[Constraint]:
+        known = self.references
+        return [
+            Constraint("the coefficients' sum of 1", self.grid.cells, 1.0, True),
+            *(
+                Constraint(f"a fraction of {name} that is not negative", row, 0.0, False)
+                for name, row in zip(known.classes, known.fractions, strict=True)
+            ),
+        ]
+
+    def prior(self) -> Floats:
+        return self.grid.cells / len(self.grid.cells)
+
+    @lazy
+    def _trials(self) -> tuple[Floats, Floats]:
+        """Penalties, and the error of each fraction when each reference is told from the others.
+
+        Coefficients that sum to one make this ridge regression with an intercept, whose errors
+        left out one at a time have a closed form.
+        """
+        spectra = self.kernel(self.curve.x, self.grid.points)
+        spectra = spectra * (1.0 if self.curve.weight is None else self.curve.weight)
+        left, values, _ = np.linalg.svd(spectra - spectra.mean(axis=0), full_matrices=False)
+        fractions = self.references.fractions
+        fractions = fractions - fractions.mean(axis=1, keepdims=True)
+        penalties = values[0] * np.geomspace(1e-3, 1, 46)
+        kept = values**2 / (values**2 + penalties[:, None] ** 2)
+        fitted = ((fractions @ left) * kept[:, None]) @ left.T
+        leverage = kept @ (left**2).T + 1 / len(spectra)
+        return penalties, (fitted - fractions) / (1 - leverage[:, None])
+
+    def own_alpha(self, penalty_factor: float) -> float:
+        """There are more references than independent points, so the misfit cannot choose alpha."""
+        penalties, errors = self._trials
+        return float(penalties[np.argmin((errors**2).sum(axis=(1, 2)))]) / penalty_factor
+
+    def summary(self, analysis: "Analysis") -> dict[str, Any]:
+        known, (penalties, errors) = self.references, self._trials
+        used = analysis.chosen.alpha * analysis.system.penalty_factor
+        errors = errors[np.argmin(np.abs(np.log(penalties / used)))]
+        fractions = np.maximum(known.fractions @ analysis.solution, 0.0)
+        found: dict[str, Any] = {"rms_error": {}}
+        for family in ("helix", "sheet", "turn"):
+            members = np.array([_family(name) == family for name in known.classes])
+            is_known = 1.0 if members.any() else math.nan
+            found[family] = is_known * float(fractions @ members)
+            found["rms_error"][family] = is_known * math.sqrt(np.mean((members @ errors) ** 2))
+        misfit = np.linalg.norm(analysis.residuals[~analysis.is_spike]) / np.linalg.norm(
+            self.curve.y
+        )
+        classes = dict(zip(known.classes, fractions.tolist(), strict=True))
+        return found | {"classes": classes, "nrmsd": float(misfit), "proteins": known.names}
+
+    def findings(self, analysis: "Analysis") -> Iterator[Finding]:
+        if analysis.summary["nrmsd"] > _POOR_FIT:
+            yield Finding(
+                "lack-of-fit",
+                f"The references miss this spectrum by {analysis.summary['nrmsd']:.0%} of its "
+                "size. "
+                "Check the concentration, the baseline, and that the set has proteins of its kind.",
+            )

@@ -1,0 +1,98 @@
+"""The user's own kernel: a formula, a function or a matrix."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from steadfit.core.errors import InputError, listing, suggestion
+from steadfit.core.lazy import lazy
+from steadfit.core.native import Floats
+from steadfit.formula.graph import evaluate
+from steadfit.formula.parser import parse
+from steadfit.inversion.applications.base import Application, Curve
+from steadfit.inversion.grids import Grid
+from steadfit.inversion.options import KERNELS, MOST_GRID_POINTS, InvertOptions
+
+
+class Formula(Application):
+    def __init__(self, curve: Curve, options: InvertOptions, x_name: str) -> None:
+        super().__init__(curve, options)
+        self.name = options.kernel
+        formula = parse(self.name)
+        x_names = [name for name in (x_name, "x", "t") if name in formula.right.params]
+        others = [name for name in formula.names if name not in x_names[:1]]
+        if formula.left is not None or not x_names or len(others) != 1:
+            raise InputError(
+                f"--kernel is {listing(KERNELS).replace(' and ', ', ')}, or a formula in x and one "
+                f"other name, as in exp(-g*x); '{self.name}' is neither."
+                f"{suggestion(self.name, KERNELS)}"
+            )
+        self.x_name, self.grid_name = x_names[0], others[0]
+
+    def kernel(self, x: Floats, g: Floats) -> Floats:
+        values = {self.x_name: x, self.grid_name: g[:, None]}
+        return np.broadcast_to(evaluate(parse(self.name).right, values), (len(g), len(x)))
+
+
+class Function(Application):
+    """Called as K(x, g) with a column of x and a row of g, or failing that with numbers."""
+
+    def __init__(self, curve: Curve, options: InvertOptions) -> None:
+        super().__init__(curve, replace(options, kernel=None))
+        self.function: Callable[..., Any] = options.kernel
+        self.name = f"{getattr(self.function, '__name__', 'K')}(x, g)"
+
+    def __getstate__(self) -> dict[str, Any]:
+        """A lambda does not pickle, and a finished inversion has no more need of it."""
+        return {key: value for key, value in self.__dict__.items() if key != "function"}
+
+    def kernel(self, x: Floats, g: Floats) -> Floats:
+        failure = None
+        for arguments, function in (
+            ((x[:, None], g[None, :]), self.function),
+            ((x[:, None], g[None, :]), np.vectorize(self.function, otypes=[float])),
+        ):
+            try:
+                values = np.asarray(function(*(part.copy() for part in arguments)))
+            except Exception as error:  # noqa: BLE001 - the user's function may raise anything
+                failure = error
+                continue
+            if values.shape == (len(x), len(g)) and values.dtype.kind in "fiub":
+                return np.array(values.T, float)
+        raise InputError(
+            "The kernel function must give one real number for each x and g, as in "
+            f"lambda x, g: np.exp(-g * x).{f' It raised {failure!r}.' if failure else ''}"
+        ) from failure
+
+
+class Matrix(Application):
+    """The unknowns are amounts, so there is no quadrature, and a grid only labels them."""
+
+    name = "matrix"
+    has_open_ends = (False, False)
+
+    def __init__(self, curve: Curve, options: InvertOptions) -> None:
+        super().__init__(curve, options)
+        if options.splines:
+            raise InputError("--splines needs a kernel that has values between the grid's points.")
+        self.columns: Floats = options.matrix[curve.rows].T
+        self.grid_name = "column" if options.grid is None else "g"
+        if not 2 <= len(self.columns) <= MOST_GRID_POINTS:
+            raise InputError(
+                f"The matrix needs 2 to {MOST_GRID_POINTS} columns, not {len(self.columns)}."
+            )
+
+    @lazy
+    def grid(self) -> Grid:
+        size, given = len(self.columns), self.options.grid
+        labels = self.grid_from(np.arange(1.0, size + 1) if given is None else given)
+        if len(labels.points) != size:
+            raise InputError(
+                f"--grid has {len(labels.points)} points, but the matrix has {size} columns."
+            )
+        return labels._replace(cells=np.ones(size), is_per_log=False)
+
+    def kernel(self, x: Floats, g: Floats) -> Floats:
+        return self.columns

@@ -1,0 +1,169 @@
+"""Sums of decays: by rate, and by relaxation time for NMR."""
+
+import math
+from collections.abc import Iterator
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from steadfit.core.errors import InputError
+from steadfit.core.findings import Finding
+from steadfit.core.lazy import lazy
+from steadfit.core.native import Floats
+from steadfit.inversion.applications.base import Application, Curve
+from steadfit.inversion.grids import Grid
+from steadfit.inversion.options import SECONDS, InvertOptions, Span
+from steadfit.inversion.residuals import MAD_TO_SIGMA, scatter
+from steadfit.numerics.vector_math import exp_into
+
+if TYPE_CHECKING:
+    from steadfit.inversion.analysis import Analysis
+
+_PER_DECADE, _FEWEST, _MOST = 16, 50, 120
+_UNFINISHED = 0.02  # of the signal, left at the last point
+_STILL_FALLING = 0.1  # of the signal, lost in the second half of the time
+
+
+def decays(x: Floats, rates: Floats) -> Floats:
+    # Below about 1e-150 the products of these values would be subnormal, which is slow.
+    exponents = np.minimum(np.multiply.outer(rates, x), 300.0)
+    exp_into(exponents, -1.0, exponents, exponents.size)
+    return exponents
+
+
+def log_span(low: float, high: float) -> Span:
+    size = round(_PER_DECADE * math.log10(high / low))
+    return Span(low, high, min(max(size, _FEWEST), _MOST), "log")
+
+
+class Laplace(Application):
+    name, grid_name = "laplace", "rate"
+    own_options: tuple[str, ...] = ("x_unit",)
+    is_log = True
+
+    def __init__(self, curve: Curve, options: InvertOptions) -> None:
+        super().__init__(curve, options)
+        if curve.x[0] < 0:
+            raise InputError(
+                f"A decay starts at time zero, but x goes down to {curve.x[0]:g}. Leave out the "
+                "points before the start with --range 0:"
+            )
+        self.grid_unit = f"1/{options.x_unit}" if options.x_unit else ""
+
+    def rates(self, g: Floats) -> Floats:
+        return g
+
+    def kernel(self, x: Floats, g: Floats) -> Floats:
+        return decays(x, self.rates(g))
+
+    def times_seen(self) -> tuple[float, float]:
+        """A shorter decay is gone before it is measured, and a longer one passes for a constant."""
+        x = self.curve.x
+        return float(x[x > 0][0]), 5 * float(x[-1])
+
+    def default_span(self) -> Span:
+        shortest, longest = self.times_seen()
+        return log_span(1 / longest, 1 / shortest)
+
+    def log_mean(self, analysis: "Analysis") -> float:
+        amounts = analysis.solution * self.grid.cells
+        if amounts.min() < 0 or not amounts.any() or self.grid.points[0] <= 0:
+            return math.nan
+        return math.exp(amounts @ np.log(self.grid.points) / amounts.sum())
+
+    def summary(self, analysis: "Analysis") -> dict[str, Any]:
+        return {"log_mean": self.log_mean(analysis)}
+
+    def findings(self, analysis: "Analysis") -> Iterator[Finding]:
+        amounts, end = analysis.on_grid * self.grid.cells, self.curve.x[-1]
+        signal = decays(np.array([end / 2, end]), self.rates(self.grid.points))
+        half, last = (np.abs(amounts @ signal) / (np.abs(amounts).sum() or 1.0)).tolist()
+        # A baseline can stand in for what is left, so then only the slope at the end tells.
+        if half - last > _STILL_FALLING or (last > _UNFINISHED and not self.has_free_end):
+            advice = "" if self.has_free_end else " If it levels off above zero, add --baseline."
+            yield Finding(
+                "unfinished-decay",
+                f"The decay has not finished: {last:.0%} of it is left at the last point. Its "
+                f"slowest part is a guess. Measure for longer.{advice}",
+            )
+
+    @property
+    def has_free_end(self) -> bool:
+        return bool(self.options.baseline) or self.baseline == "free"
+
+
+class T2(Laplace):
+    name, grid_name = "t2", "T2"
+
+    def __init__(self, curve: Curve, options: InvertOptions) -> None:
+        super().__init__(curve, options)
+        self.grid_unit, self.phase = options.x_unit or "", math.nan
+        y = curve.y
+        if curve.imaginary is not None:
+            signal = y + 1j * curve.imaginary
+            # Squaring makes the two signs of a recovery agree.
+            self.phase = float(np.angle(np.sum(signal**2))) / 2
+            y = (signal * np.exp(-1j * self.phase)).real
+        self.curve = curve._replace(y=self.upright(y))
+        if not options.x_unit:
+            message = f"x has no unit, so neither has {self.grid_name}. Give it with --x-unit."
+            self.notes.append(Finding("no-unit", message))
+
+    def flipped(self, y: Floats) -> Floats:
+        self.phase += -math.pi if self.phase > 0 else math.pi
+        if self.curve.imaginary is None:
+            self.notes.append(Finding("sign-changed", "The signal was turned upside down."))
+        return -y
+
+    def upright(self, y: Floats) -> Floats:
+        return self.flipped(y) if y @ np.abs(y) < 0 and not self.options.signed else y
+
+    @lazy
+    def grid(self) -> Grid:
+        given = self.options.grid
+        grid = self.grid_from(log_span(*self.times_seen()) if given is None else given)
+        if grid.points[0] <= 0:
+            raise InputError(f"A --grid of {self.grid_name} must start above zero.")
+        return grid
+
+    def rates(self, g: Floats) -> Floats:
+        return 1 / g
+
+    def summary(self, analysis: "Analysis") -> dict[str, Any]:
+        mean = self.log_mean(analysis)
+        return {
+            "log_mean": mean,
+            "log_mean_s": mean * SECONDS.get(self.grid_unit, math.nan),
+            "phase_deg": math.degrees(self.phase),
+        }
+
+
+class T1(T2):
+    """A recovery after inversion or saturation. The baseline takes up an imperfect pulse."""
+
+    name, grid_name, baseline = "t1", "T1", "free"
+
+    def upright(self, y: Floats) -> Floats:
+        few = max(1, len(y) // 10)
+        start, lowest, end = y[:few].mean(), int(np.argmin(y)), y[-few:].mean()
+        noise = MAD_TO_SIGMA * float(np.median(np.abs(scatter(y))))
+        dip = min(start, end) - y[lowest]
+        if 0 <= y[lowest] < 0.3 * min(start, end) and dip > 5 * noise:
+            y = np.where(np.arange(len(y)) < lowest, -y, y)
+            if y[lowest - 1] + y[lowest + 1] < 0:
+                y[lowest] *= -1
+            message = (
+                "The curve has the V shape of magnitudes, so its first part was made negative."
+            )
+            self.notes.append(Finding("sign-changed", message))
+        elif start > end:
+            y = self.flipped(y)
+        self.depth = 2.0 if y[:few].mean() < -0.25 * y[-few:].mean() < 0 else 1.0
+        return y
+
+    def kernel(self, x: Floats, g: Floats) -> Floats:
+        return 1 - self.depth * super().kernel(x, g)
+
+    def summary(self, analysis: "Analysis") -> dict[str, Any]:
+        recovery = "inversion" if self.depth == 2 else "saturation"
+        return super().summary(analysis) | {"recovery": recovery}

@@ -1,0 +1,216 @@
+"""Dynamic light scattering: the square root of g2 - 1 is a sum of decays."""
+
+import math
+from collections.abc import Iterator
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from steadfit.core.errors import InputError, counted, listing
+from steadfit.core.findings import Finding
+from steadfit.core.lazy import lazy
+from steadfit.core.native import Floats
+from steadfit.core.options import flag
+from steadfit.inversion import form_factors
+from steadfit.inversion.applications.base import Curve
+from steadfit.inversion.applications.cumulants import cumulants
+from steadfit.inversion.applications.laplace import Laplace, log_span
+from steadfit.inversion.grids import Grid
+from steadfit.inversion.options import SECONDS, InvertOptions, Span
+from steadfit.inversion.weighting import FROM_THE_FIT, PHOTON
+
+if TYPE_CHECKING:
+    from steadfit.inversion.analysis import Analysis
+
+_BOLTZMANN = 1.380649e-23  # J/K
+_OPTICS = ("x_unit", "angle", "wavelength", "refractive_index")
+_SOLVENT = ("temperature", "viscosity")
+_AFTERPULSING = 1e-6  # s: before this, a correlation shows the detector as well as the sample
+_DUST = 0.05  # of the light
+_SMALLEST_RADIUS = 0.1  # nm
+_UNFINISHED = 0.02  # of the intercept
+
+
+def _signed_root(y: Floats) -> Floats:
+    return np.sign(y) * np.sqrt(np.abs(y))
+
+
+def _time_to(share: float, x: Floats, root: Floats) -> float:
+    """When the root of the correlation has fallen to this share of its start."""
+    above = int(np.count_nonzero(root > share * np.median(root[:3])))
+    return float(x[min(max(above, 1), len(x) - 1)])
+
+
+class LightScattering(Laplace):
+    name, baseline, least_misfit = "dls", "positive", 0.02
+    own_options = (*_OPTICS, *_SOLVENT, "axis", "basis", "wall", "mass_law")
+
+    def __init__(self, curve: Curve, options: InvertOptions, keeps_all_lags: bool) -> None:
+        super().__init__(curve, options)
+        if curve.weighting in FROM_THE_FIT:
+            raise InputError("A correlation function has its own weights. Leave out --weights.")
+        self.second = SECONDS.get(options.x_unit or "", 1.0)
+        self._choose_axis()
+        self.offset = 0.0
+        few = max(3, len(curve.y) // 10)
+        if abs(np.median(curve.y[-few:]) - 1) < 0.1 and np.median(curve.y[:few]) > 1.02:
+            self.offset = 1.0
+            message = "The curve levels off at 1, so it was taken as g2, and 1 was subtracted."
+            self.notes.append(Finding("file-note", message))
+        curve = curve._replace(y=curve.y - self.offset)
+        if options.x_unit and not keeps_all_lags:
+            curve = self._without_afterpulsing(curve)
+        # The noise of the root depends on the fit, so given sigmas are only its other factor.
+        self.curve = curve._replace(y=_signed_root(curve.y), weighting=PHOTON)
+        if not keeps_all_lags and options.grid is None:
+            self._drop_drift()
+
+    def _lacking(self, names: tuple[str, ...]) -> list[str]:
+        return [flag(name) for name in names if getattr(self.options, name) is None]
+
+    def _choose_axis(self) -> None:
+        options = self.options
+        for_radius = self._lacking(_OPTICS + _SOLVENT)
+        by_size = options.basis in ("volume", "number") or options.wall is not None
+        axis = options.axis or ("mass" if options.mass_law else "radius" if by_size else None)
+        lacking = {"radius": for_radius, "mass": self._lacking((*_OPTICS, "mass_law"))}
+        if lacking.get(axis or ""):
+            raise InputError(
+                f"A {axis} needs settings that the data do not give. Add "
+                f"{listing(lacking[str(axis)])}."
+            )
+        if axis == "rate" and by_size:
+            raise InputError("--basis and --wall need sizes, so they do not go with --axis rate.")
+        if options.wall is not None and (axis != "radius" or options.basis in (None, "intensity")):
+            raise InputError("--wall counts only for radii, with --basis volume or number.")
+        self.grid_name = axis or ("rate" if for_radius else "radius")
+        units = {"radius": "nm", "mass": "g/mol", "rate": "1/s" if options.x_unit else ""}
+        self.grid_unit = units[self.grid_name]
+        if for_radius and axis is None:
+            message = f"The result is in decay rates. A radius would need {listing(for_radius)}."
+            self.notes.append(Finding("no-optics", message))
+
+    def _without_afterpulsing(self, curve: Curve) -> Curve:
+        early = curve.x * self.second < _AFTERPULSING * (1 - 1e-6)
+        later = curve.y[~early]
+        # A decay so fast that it needs those lags keeps them.
+        if not early.any() or len(later) < 10 or later[:3].max() < 0.7 * np.median(curve.y[early]):
+            return curve
+        message = (
+            f"Left out {counted(int(early.sum()), 'lag')} below 1 us, where detectors leave "
+            "artefacts. --range 0: keeps them."
+        )
+        self.notes.append(Finding("early-lags", message))
+        return curve.only(~early)
+
+    def _drop_drift(self) -> None:
+        """Correlators run on for decades after the decay, and show only slow changes there."""
+        x, root = self.curve[:2]
+        late = x > max(100 * _time_to(0.2, x, root), 5 * _time_to(0.1, x, root))
+        if late.any() and (~late).sum() >= 20:
+            self.curve = self.curve.only(~late)
+            message = f"Left out {counted(int(late.sum()), 'lag')} long after the decay."
+            self.notes.append(Finding("late-lags", f"{message} --range 0: keeps them."))
+
+    @lazy
+    def q(self) -> float:
+        """The scattering vector, in 1/m."""
+        index, angle, wavelength = (
+            getattr(self.options, name) or math.nan
+            for name in ("refractive_index", "angle", "wavelength")
+        )
+        return 4e9 * math.pi * index * math.sin(math.radians(angle) / 2) / wavelength
+
+    @lazy
+    def rate_times_radius(self) -> float:
+        """In nm/s, by the law of Stokes and Einstein."""
+        kelvin, viscosity = (getattr(self.options, name) or math.nan for name in _SOLVENT)
+        return 1e12 * self.q**2 * _BOLTZMANN * kelvin / (6 * math.pi * viscosity)
+
+    @lazy
+    def _law(self) -> tuple[float, float]:
+        """The factor and the power that turn g into a rate, per unit of x."""
+        if self.grid_name == "mass" and self.options.mass_law:
+            factor, power = self.options.mass_law
+            return self.second * self.q**2 * 1e-4 * factor, -power
+        if self.grid_name == "radius":
+            return self.second * self.rate_times_radius, -1.0
+        return self.second, 1.0
+
+    def rates(self, g: Floats) -> Floats:
+        return self._law[0] * g ** self._law[1]
+
+    def default_span(self) -> Span:
+        shortest = max(2 * self.times_seen()[0], _time_to(0.7, self.curve.x, self.curve.y) / 300)
+        if self.grid_name == "radius":
+            shortest = max(shortest, _SMALLEST_RADIUS / self._law[0])
+        times = np.array([shortest, max(3 * self.curve.x[-1], 100 * shortest)])
+        ends = (times * self._law[0]) ** (-1 / self._law[1])
+        return log_span(ends.min(), ends.max())
+
+    @lazy
+    def grid(self) -> Grid:
+        given = self.options.grid
+        grid = self.grid_from(self.default_span() if given is None else given)
+        if grid.points[0] <= 0 and self.grid_name != "rate":
+            raise InputError(f"A --grid of {self.grid_name} must start above zero.")
+        return grid
+
+    def conversion(self, solution: Floats) -> Floats:
+        """To shares of the basis. Inverting for intensity keeps the smoothing the same for all."""
+        g, basis, wall = self.grid.points, self.options.basis, self.options.wall or 0.0
+        factors = np.ones(len(g))
+        if basis in ("volume", "number"):
+            power = -1.0 if basis == "volume" else -2.0
+            if self.grid_name == "mass":
+                factors = g**power
+            else:
+                volume = g**3 - np.maximum(g - wall, 0.0) ** 3 * (wall > 0)
+                factors = volume**power / form_factors.sphere(
+                    g, self.grid.is_log, self.q * 1e-9, wall
+                )
+        return factors / (float(np.abs(factors * solution) @ self.grid.cells) or 1.0)
+
+    def as_measured(self, values: Floats) -> Floats:
+        return values * np.abs(values) + self.offset
+
+    def summary(self, analysis: "Analysis") -> dict[str, Any]:
+        curve = self.curve.only(~analysis.is_spike)
+        fit = cumulants(curve.x * self.second, curve.y * np.abs(curve.y))
+        radius = self.rate_times_radius / fit.rate if self.options.x_unit else math.nan
+        return {
+            "rh_cumulant_nm": radius,
+            "rh_cumulant_stderr_nm": radius * fit.rate_stderr / fit.rate,
+            "pdi": fit.pdi,
+            "rate_cumulant": fit.rate,
+            "intercept": fit.intercept,
+            "basis": self.options.basis or "intensity",
+        }
+
+    def findings(self, analysis: "Analysis") -> Iterator[Finding]:
+        first, last = analysis.fitted[[0, -1]] ** 2
+        if last > _UNFINISHED * first:
+            yield Finding(
+                "unfinished-decay",
+                f"The correlation has not decayed: {last / first:.0%} of it is left at the last "
+                "lag. That points to dust, settling, or too short a measurement.",
+            )
+        elif analysis.baseline and analysis.baseline[0] ** 2 > _DUST**2 * first:
+            yield Finding(
+                "dust",
+                f"About {analysis.baseline[0] / math.sqrt(first):.0%} of the light comes from "
+                "something too "
+                "slow for the grid, such as dust. It is the baseline, and is not in the shares.",
+            )
+        shown = np.abs(analysis.on_grid) * self.grid.cells
+        faint = [
+            peak
+            for peak, part in zip(analysis.peaks, analysis.parts, strict=True)
+            if peak.fraction > 0.2 and shown[part].sum() < 0.02 * shown.sum()
+        ]
+        if faint:
+            yield Finding(
+                "faint-peak",
+                f"The peak at {faint[0].mean:.3g} {self.grid_unit} gives under 2% of the light, so "
+                f"its large share by {self.options.basis} rests on very little signal.",
+            )

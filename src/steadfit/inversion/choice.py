@@ -1,0 +1,138 @@
+"""The rules that choose alpha."""
+
+import math
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from steadfit.inversion.problem import Solution
+from steadfit.inversion.system import System
+
+# As multiples of a system's unit. The lowest is about where CONTIN starts its scan.
+_LOWEST, _HIGHEST = 1e-12, 1e14
+_STEP = 10 ** (1 / 3)
+
+
+class Reference(NamedTuple):
+    """The least-squares solution, against which the misfit of smoother ones is judged."""
+
+    best: Solution
+    n: int
+
+    @property
+    def spare(self) -> float:
+        return self.n - self.best.dof
+
+    def _probability(self, variance: float, dof: float) -> float:
+        from scipy.special import betainc
+
+        if self.spare <= 0:
+            return math.nan
+        if variance <= self.best.variance:
+            return 0.0
+        excess = 1 - self.best.variance / variance
+        return float(betainc(dof / 2, self.spare / 2, excess)) if dof > 0 else 1.0
+
+    def prob1(self, solution: Solution) -> float:
+        """Equation 3.23 of Provencher (1982), without the penalty, as his program has it."""
+        return self._probability(solution.variance, self.best.dof)
+
+    def prob2(self, solution: Solution) -> float:
+        lost = self.best.dof - solution.dof
+        return self._probability(solution.variance, lost) if lost > 0.1 else 1.0
+
+
+def reference_of(system: System) -> Reference:
+    return Reference(system.solve(_LOWEST * system.unit), system.n)
+
+
+def by_prob1(system: System, reference: Reference) -> Solution:
+    """The root of PROB1 = 0.5. On logarithmic axes the excess variance is nearly straight."""
+    from scipy.special import betaincinv
+
+    best = reference.best
+    share = float(betaincinv(max(best.dof, 1e-3) / 2, reference.spare / 2, 0.5))
+    wanted = best.variance * share / (1 - share)
+    signal = float(system.data[-1] @ system.data[-1])
+    if not wanted > 1e-28 * signal:
+        return best
+    bottom, top = math.log(best.alpha), math.log(_HIGHEST * system.unit)
+    low, high = -math.inf, math.inf
+    place = math.log(100 * system.unit * math.sqrt(wanted / (signal + wanted)))
+    solution, last = best, None
+    for _ in range(100):
+        place = min(max(place, bottom), top)
+        solution = system.solve(math.exp(place), solution)
+        gap = math.log(max((solution.variance - best.variance) / wanted, 1e-12))
+        low, high = (place, high) if gap < 0 else (low, place)
+        if abs(gap) < 2e-4 or high - low < 1e-6 or low == top or high == bottom:
+            break
+        slope = (gap - last[1]) / (place - last[0]) if last else 1.5
+        last = place, gap
+        place += min(max(-gap / max(slope, 1e-3), -4.0), 4.0)
+        if not low < place < high:
+            place = (low + high) / 2
+    return solution
+
+
+def scan(system: System, reference: Reference) -> list[Solution]:
+    """From where alpha first matters to where nothing is left to smooth away."""
+    solutions = [reference.best]
+    while (alpha := solutions[-1].alpha * _STEP) < _HIGHEST * system.unit:
+        last = solutions[-1]
+        solutions.append(system.solve(alpha, last))
+        is_spent = solutions[-1].dof < 0.5 or abs(last.dof - solutions[-1].dof) < 1e-3
+        has_yielded = alpha**2 * solutions[-1].roughness <= last.alpha**2 * last.roughness
+        if is_spent and has_yielded and alpha > 10 * system.unit:
+            break
+    idle = sum(s.roughness > 0.99 * reference.best.roughness for s in solutions)
+    return solutions[min(max(0, idle - 2), max(0, len(solutions) - 8)) :]
+
+
+def _least(system: System, along: list[Solution], score: Callable[[Solution], float]) -> Solution:
+    """The best of the scan, refined by halving the step. Of equals, the smoothest."""
+    best = min(reversed(along), key=score)
+    step = _STEP
+    for _ in range(5):
+        step = math.sqrt(step)
+        best = min(best, *(system.solve(best.alpha * f, best) for f in (step, 1 / step)), key=score)
+    return best
+
+
+def by_gcv(system: System, along: list[Solution]) -> Solution:
+    def score(solution: Solution) -> float:
+        spare = system.n - solution.dof
+        return solution.variance / spare**2 if spare > 1 else math.inf
+
+    return _least(system, along, score)
+
+
+def by_evidence(system: System, along: list[Solution], is_absolute: bool) -> Solution:
+    """The marginal likelihood of a Gaussian prior. The bounds count in the misfit alone."""
+    free = system.spectrum.n_unpenalized
+    values = system.spectrum.values[free:]
+
+    def score(solution: Solution) -> float:
+        misfit = solution.objective
+        if not is_absolute:
+            misfit = (system.n - free) * math.log(max(misfit, 1e-300))
+        return misfit + float(np.log1p((values / solution.alpha) ** 2).sum())
+
+    return _least(system, along, score)
+
+
+def by_corner(system: System, along: list[Solution]) -> Solution:
+    """Where the L-curve, log roughness against log variance, turns most sharply."""
+    curve = np.log([[s.variance + 1e-300, s.roughness + 1e-300] for s in along])
+    # Bounds make the curve stall, where curvature means nothing, so chords have a fixed length.
+    arc = np.append(0, np.cumsum(np.hypot(*np.diff(curve, axis=0).T)))
+    places = np.linspace(0, arc[-1], 2000)
+    before, here, after = (
+        np.interp(places + shift, arc, curve[:, 0])
+        + 1j * np.interp(places + shift, arc, curve[:, 1])
+        for shift in (-0.5, 0.0, 0.5)
+    )
+    turn = np.angle((after - here) * np.conj(here - before))
+    alpha = np.exp(np.interp(places[np.argmax(turn)], arc, np.log([s.alpha for s in along])))
+    return system.solve(float(alpha))

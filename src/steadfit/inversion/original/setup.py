@@ -1,0 +1,148 @@
+"""From the controls to the grid, the kernel and the linear problem."""
+
+import math
+
+import numpy as np
+
+from steadfit.core.lazy import lazy
+from steadfit.core.native import Floats
+from steadfit.inversion import form_factors
+from steadfit.inversion.grids import Grid, spaced, trapezoid
+from steadfit.inversion.original.controls import ControlError, Controls
+from steadfit.inversion.problem import Constraint, Problem, differences, with_baselines
+
+_UNDERFLOW = math.log(1e35)
+GRID_NAMES = {1: "molecular weight", 2: "rate", 3: "radius", 4: "g"}
+
+
+def _simpson(size: int) -> Floats:
+    """For a step of 1. With an even number of points the last interval is a trapezoid."""
+    odd = size - 1 + size % 2
+    cells = np.zeros(size)
+    cells[: odd - 1 : 2] += 1 / 3
+    cells[1:odd:2] += 4 / 3
+    cells[2:odd:2] += 1 / 3
+    cells[-2:] += 0.5 * (odd < size)
+    return cells
+
+
+def grid_of(c: Controls, given: Floats | None) -> Grid:
+    if given is not None:
+        if not ((np.diff(given) > 0).all() or (np.diff(given) < 0).all()):
+            raise ControlError("IGRID", 0, "the grid that is read in must only rise or only fall.")
+        return Grid(given, trapezoid(given), False, False)
+    (low, high), size, is_log = c["GMNMX"], c["NG"], c["IGRID"] == 2
+    if is_log and min(low, high) <= 0:
+        raise ControlError("GMNMX", 1 + (low > 0), "with IGRID 2, both GMNMX must be above zero.")
+    if low == high:
+        raise ControlError("GMNMX", 2, "the two GMNMX, the ends of the grid, must differ.")
+    points = spaced(low, high, size, is_log)
+    step = (math.log(high / low) if is_log else high - low) / (size - 1)
+    cells = [np.ones(size), trapezoid(points), step * _simpson(size) * (points if is_log else 1)]
+    return Grid(points, cells[c["IQUAD"] - 1], is_log, False)
+
+
+def prepare(c: Controls, y: Floats | None) -> Floats | None:
+    """Sets the kernel's constants, which are the original's, and turns g2 into g1."""
+    if not c["DOUSIN"]:
+        return y
+    kind, wavelength = c["IUSER", 10], c["RUSER", 16]
+    if wavelength:
+        c["RUSER", 20] = (
+            1.256637e8 * c["RUSER", 15] * math.sin(8.726646e-3 * c["RUSER", 17]) / wavelength
+        )
+    if kind < 4:
+        if kind == 3 and wavelength and c["RUSER", 19] <= 0:
+            raise ControlError("RUSER", 19, "a radius needs the viscosity, RUSER(19), above zero.")
+        radius = 7.323642e-16 * c["RUSER", 18] / (c["RUSER", 19] or 1.0)
+        factor = (c["RUSER", 18], 1.0, radius)[kind - 1]
+        c["RUSER", 21] = factor * c["RUSER", 20] * c["RUSER", 20] if wavelength else 1.0
+        c["RUSER", 22] = (c["RUSER", 22], 1.0, -1.0)[kind - 1]
+    if y is None or not c["RUSER", 10]:
+        return y
+    z = y / c["RUSER", 10] - 1 if c["RUSER", 10] > 0 else y
+    return np.sign(z) * np.sqrt(np.abs(z))
+
+
+class Kernel:
+    """F(g) g^m exp(-B t g^p)."""
+
+    def __init__(self, c: Controls, grid: Grid) -> None:
+        self.c, self.grid = c, grid
+        if not (c["RUSER", 21] and c["RUSER", 22]):
+            raise ControlError(
+                "IUSER",
+                10,
+                f"the kernel does not change with t or g, since B is {c['RUSER', 21]:g} and p is "
+                f"{c['RUSER', 22]:g}. Check RUSER(15) to RUSER(22).",
+            )
+
+    @lazy
+    def _form_factors(self) -> Floats:
+        c, (points, _, is_log, _) = self.c, self.grid
+        if not (c["LUSER", 3] and c["RUSER", 16] > 0):
+            return np.ones(len(points))
+        return form_factors.sphere(
+            points, is_log, c["RUSER", 20], max(c["RUSER", 24], 0), c["IUSER", 18]
+        )
+
+    def __call__(self, t: Floats, g: Floats) -> Floats:
+        c, order = self.c, np.argsort(self.grid.points)
+        power = (1, 0, 3, c["RUSER", 23])[c["IUSER", 10] - 1]
+        exponent = c["RUSER", 21] * np.outer(g ** c["RUSER", 22], t)
+        size = np.interp(g, self.grid.points[order], self._form_factors[order]) * g**power
+        values = np.where(exponent >= _UNDERFLOW, 0.0, size[:, None] * np.exp(-exponent))
+        if not np.abs(values).max(initial=0.0) < 1e130:
+            raise ControlError("GMNMX", 1, "the kernel overflows on this grid. Check it, and t.")
+        return values
+
+
+def baselines(c: Controls, n: int) -> Floats:
+    if c["IUSER", 2] <= 0:
+        return np.ones((c["NLINF"], n))
+    is_first = np.arange(n) < c["IUSER", 2]
+    return np.array([is_first, ~is_first], float)[: c["NLINF"]]
+
+
+def _penalty(c: Controls, expected: Floats | None, is_new: bool) -> tuple[Floats, Floats]:
+    size, order = c["NG"], c["NORDER"]
+    if order >= 0:
+        for end in (1, 2):
+            c["NENDZ", end] = min(max(c["NENDZ", end], 0), order)
+        rows = differences(size, order, (c["NENDZ", 1], c["NENDZ", 2]))
+        if not len(rows):
+            raise ControlError("NORDER", 0, f"NORDER {order} needs more than {size} grid points.")
+        return rows, np.zeros(len(rows))
+    places = [("RUSER", c["IUSER", 1] + j) for j in range(size)]
+    if places[0][1] >= 1 and places[-1][1] <= len(c["RUSER"]):
+        for place, value in zip(
+            places, expected if is_new and expected is not None else (), strict=False
+        ):
+            c[place] = value
+        expected = np.array([c[place] for place in places])
+    if expected is None or len(expected) != size:
+        raise ControlError(
+            "LUSER", 1, "no expected solution of this size has been read. Make LUSER(1) false."
+        )
+    return np.eye(size), expected
+
+
+def problem_of(
+    c: Controls, kernel: Kernel, t: Floats, y: Floats, expected: Floats | None, is_new: bool
+) -> Problem:
+    points, cells, size, extra = *kernel.grid[:2], c["NG"], c["NLINF"]
+    columns = np.vstack([kernel(t, points) * cells[:, None], baselines(c, len(t))])
+    if not columns[:size].any():
+        raise ControlError("GMNMX", 1, "the kernel is zero over the whole grid. Check it, and t.")
+    penalty, target = _penalty(c, expected, is_new)
+    ends = with_baselines(np.eye(size)[[-1, 0]], extra)
+    equalities = (
+        Constraint("the last value, RUSER(1)", ends[0], c["RUSER", 1], True),
+        Constraint("the first value, RUSER(2)", ends[1], c["RUSER", 2], True),
+        Constraint("the area, RUSER(6)", with_baselines(cells, extra), c["RUSER", 6], True),
+    )
+    if c["NEQ"] >= size:
+        raise ControlError("NEQ", 0, f"NEQ must be below NG, which is {size}.")
+    is_signed = np.repeat([not c["NONNEG"], not c["DOUSNQ"]], [size, extra])
+    penalty = with_baselines(penalty, extra)
+    return Problem(columns, y, size, penalty, target, is_signed, equalities[: c["NEQ"]])

@@ -1,0 +1,178 @@
+"""The input deck of CONTIN 2DP: its control cards, with their defaults, and its data."""
+
+import copy
+import math
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from steadfit.core.errors import InputError, suggestion
+from steadfit.core.native import Floats
+from steadfit.io.cards import Cards, layout_of
+from steadfit.io.text import decode, read_bytes, source_name
+
+_STANDARD = "(5E15.6)"
+_MOST_POINTS, _MOST_GRID_POINTS, _MOST_ALPHAS = 10**6, 1000, 500
+
+# A value's type is the control's type, and a list is an array, whose subscripts start at 1.
+DEFAULTS: dict[str, Any] = {
+    "NG": 31, "GMNMX": [0.0, 0.0], "IGRID": 2, "IQUAD": 3, "NINTT": 1, "NLINF": 0, "IWT": 1,
+    "NERFIT": 10, "NORDER": 2, "NENDZ": [2, 2], "NONNEG": True, "DOUSNQ": False, "NEQ": 0,
+    "NQPROG": [6, 6], "RSVMNX": [1.0, 1.0, 0.0, 0.0], "DFMIN": 2.0, "ALPST": [0.0, 0.0],
+    "ICRIT": [1, 1], "PLEVEL": [0.5] * 4, "DOMOM": True, "MOMNMX": [-1, 3], "MPKMOM": 5,
+    "NNSGN": [0, 0], "NSGN": [0] * 4, "LSIGN": [0] * 16, "NFLAT": [0] * 8, "MQPITR": 35,
+    "SRMIN": 0.01, "LAST": True, "DOUSIN": True, "SIMULA": False,
+    "IFORMT": _STANDARD, "IFORMY": _STANDARD, "IFORMW": _STANDARD,
+    "RUSER": [0.0] * 551, "IUSER": [{10: 2, 18: 50}.get(k, 0) for k in range(1, 51)],
+    "LUSER": [False] * 30,
+    # These shape only the original's printout.
+    "IPRINT": [4, 4], "IPLFIT": [2, 2], "IPLRES": [2, 2], "IUSROU": [0, 0], "DOCHOS": True,
+    "PRY": True, "PRWT": True, "ONLY1": True, "NEWPG1": False, "LINEPG": 60, "MIOERR": 5,
+    "IUNIT": -1,
+}  # fmt: skip
+_ON_THE_NEXT_CARD = {
+    "PLEVEL": "(4F5.2)",
+    "RSVMNX": "(4E10.3)",
+    "LSIGN": "(16I5)",
+    "NFLAT": "(16I5)",
+}
+_RANGES = {
+    "NG": (2, _MOST_GRID_POINTS), "IGRID": (1, 3), "IQUAD": (1, 3), "NLINF": (0, 2), "IWT": (1, 5),
+    "NORDER": (-math.inf, 5), "NEQ": (0, 3), "NQPROG": (0, _MOST_ALPHAS), "ICRIT": (1, 2),
+    "NNSGN": (0, 4), "NSGN": (0, 4), "MOMNMX": (-50, 50), "IUSER10": (1, 4), "IUSER11": (0, 8),
+    "IUSER18": (0, 1000), "ALPST": (-math.inf, 1e100),
+}  # fmt: skip
+
+
+class DataSet(NamedTuple):
+    title: str
+    controls: dict[str, Any]  # as they stand when the cards have been read
+    changed: dict[tuple[str, int], int]  # the line of each card of this set, by name and subscript
+    t: Floats
+    y: Floats | None  # None when it is to be simulated
+    weights: Floats | None
+    grid: Floats | None
+    expected: Floats | None
+    notes: list[str]
+
+
+def _value(cards: Cards, name: str, label: str, like: Any) -> Any:
+    value = cards.real(13, 27, 6)
+    has_no_point = value and "." not in cards.text(13, 27)
+    hint = f" Without a decimal point it reads as {value:g}." if has_no_point else ""
+    if isinstance(like, bool):
+        if abs(value) != 1:
+            raise cards.fault(13, 27, f"{name} must be 1. for true or -1. for false.{hint}")
+        return value > 0
+    if isinstance(like, int):
+        value = int(math.copysign(abs(value) + 0.5, value))
+    low, high = _RANGES.get(label) or _RANGES.get(name, (-math.inf, math.inf))
+    if not low <= value <= high:
+        raise cards.fault(13, 27, f"{name} must be from {low:g} to {high:g}, not {value:g}.{hint}")
+    return value
+
+
+def _read_control(cards: Cards, name: str, controls: dict[str, Any]) -> int:
+    """Gives the subscript, or 0 for all of a control."""
+    like = controls[name]
+    if isinstance(like, str):
+        form = cards.take(f"the format of {name}")[1:71].strip()
+        if layout_of(form) is None:
+            raise cards.fault(
+                2, 71, f"{form!r} is not a Fortran format for numbers, such as (5E15.6)."
+            )
+        controls[name] = form
+    elif name in _ON_THE_NEXT_CARD:
+        values = cards.array(len(like), _ON_THE_NEXT_CARD[name], name)
+        controls[name] = [type(like[0])(value) for value in values]
+    elif isinstance(like, list):
+        subscript = cards.integer(8, 12)
+        if not 1 <= subscript <= len(like):
+            raise cards.fault(
+                8, 12, f"{name} needs a subscript from 1 to {len(like)}, not {subscript}."
+            )
+        like[subscript - 1] = _value(cards, name, f"{name}{subscript}", like[0])
+        return subscript
+    else:
+        controls[name] = _value(cards, name, name, like)
+    return 0
+
+
+def _read_controls(
+    cards: Cards, controls: dict[str, Any], notes: list[str]
+) -> dict[tuple[str, int], int]:
+    changed = {}
+    while (name := cards.take("the END card")[1:7].rstrip()) != "END":
+        if name not in controls:
+            word = (cards.text(1, 12).split() or [""])[0]
+            advice = suggestion(word, [*controls, "END"])
+            raise cards.fault(
+                2,
+                7,
+                f"{name!r} is no control variable.{advice} A name is in capitals and starts in "
+                "column 2.",
+            )
+        field = cards.text(13, 27).strip()
+        if field.strip("+-0") and "." not in field and name not in _ON_THE_NEXT_CARD:
+            notes.append(
+                f"{field} on line {cards.line} has no decimal point, so, as in the original, it "
+                "reads as a millionth of that."
+            )
+        subscript = _read_control(cards, name, controls)
+        changed[name, subscript] = cards.line
+    return changed
+
+
+def _count(cards: Cards, name: str, reason: str) -> int:
+    if cards.take(f"its {name} card")[1:7].rstrip() != name:
+        raise cards.fault(2, 7, f"this must be an {name} card, because {reason}.")
+    count = cards.integer(8, 12)
+    if count < 2:
+        raise cards.fault(8, 12, f"{name} needs at least 2 points, not {count}.")
+    return count
+
+
+def _read_t(cards: Cards, controls: dict[str, Any]) -> Floats:
+    reason = f"NINTT is {controls['NINTT']}"
+    if controls["NINTT"] <= 0:
+        return cards.array(_count(cards, "NY", reason), controls["IFORMT"], "t")
+    runs: list[Floats] = []
+    for _ in range(controls["NINTT"]):
+        count = _count(cards, "NSTEND", reason)
+        if count + sum(map(len, runs)) > _MOST_POINTS:
+            raise cards.fault(8, 12, f"a data set may have at most {_MOST_POINTS} points.")
+        runs.append(np.linspace(cards.real(13, 27, 6), cards.real(28, 42, 6), count))
+    return np.concatenate(runs)
+
+
+def _data_sets(cards: Cards) -> Iterator[DataSet]:
+    controls = copy.deepcopy(DEFAULTS)
+    expected = None
+    while True:
+        title = cards.take("the next data set, which LAST = -1. announces")[:80].strip()
+        notes: list[str] = []
+        changed = _read_controls(cards, controls, notes)
+        t, size = _read_t(cards, controls), controls["NG"]
+        y = None if controls["SIMULA"] else cards.array(len(t), controls["IFORMY"], "y")
+        weights = (
+            cards.array(len(t), controls["IFORMW"], "a weight", 0) if controls["IWT"] == 4 else None
+        )
+        grid = cards.array(size, _STANDARD, "the grid") if controls["IGRID"] == 3 else None
+        if controls["NORDER"] < 0 and not controls["LUSER"][0]:
+            expected = cards.array(size, _STANDARD, "the expected solution")
+            controls["LUSER"][0] = True
+        if controls["LAST"] and any(card.strip() for card in cards.cards[cards.line :]):
+            notes.append(f"LAST is true, so the cards after line {cards.line} are not read.")
+        yield DataSet(title, copy.deepcopy(controls), changed, t, y, weights, grid, expected, notes)
+        if controls["LAST"]:
+            return
+
+
+def read_deck(path: str | Path) -> list[DataSet]:
+    source = source_name(path)
+    text = decode(read_bytes(path), source)
+    if not text.strip():
+        raise InputError(f"{source} is empty. A deck has a title, control cards, END and the data.")
+    return list(_data_sets(Cards(text, source)))

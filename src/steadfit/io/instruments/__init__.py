@@ -1,0 +1,1 @@
+"""A module for each maker's files, with `FORMATS` that are recognized by their content."""

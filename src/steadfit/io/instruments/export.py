@@ -1,0 +1,109 @@
+"""What the readers of instruments' text files share."""
+
+import math
+import re
+from collections.abc import Callable, Mapping
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from steadfit.core.errors import InputError
+from steadfit.core.lazy import lazy
+from steadfit.core.native import Floats, Ints
+from steadfit.io.table import Table
+
+_NUMBER = r"[-+]?(?:\d+[.,]?\d*|[.,]\d+)(?:[eEdD][-+]?\d+)?"
+_STARTS_WITH_NUMBER = re.compile(rf"\s*{_NUMBER}(?:[\s,;]|$)")
+_PLAIN = str.maketrans(",dD", ".ee")
+
+
+def number(text: str) -> float:
+    """With a decimal point or comma. NaN for anything else."""
+    try:
+        return float(text.strip().strip('"').translate(_PLAIN))
+    except ValueError:
+        return math.nan
+
+
+def _cells(line: str) -> list[str]:
+    """A comma divides cells only where nothing else does."""
+    cells = re.split(r",?[\s;]+", line.strip().rstrip(",;"))
+    return cells[0].split(",") if len(cells) == 1 else cells
+
+
+class Block(NamedTuple):
+    columns: Floats
+    lines: Ints
+
+
+class Export:
+    def __init__(self, text: str, source: str, path: Path | None) -> None:
+        self.text, self.source, self.path = text, source, path
+        self.head = text[:8000]
+
+    @lazy
+    def lines(self) -> list[str]:
+        return re.split(r"\r\n?|\n", self.text)
+
+    def damaged(self, sign: str) -> InputError:
+        return InputError(f"{self.source} is damaged or cut short: {sign}. Export it again.")
+
+    def find(self, pattern: str, start: int = 0) -> int | None:
+        """The index of the first line that begins so."""
+        search = re.compile(pattern, re.IGNORECASE).match
+        return next((i for i in range(start, len(self.lines)) if search(self.lines[i])), None)
+
+    def after(self, pattern: str, what: str) -> int:
+        found = self.find(pattern)
+        if found is None:
+            raise self.damaged(f"it has no {what}")
+        return found + 1
+
+    def setting(self, pattern: str) -> float:
+        """The number after a label and its colon, equals sign or tab. NaN if there is none."""
+        found = self.find(rf"\s*{pattern}")
+        return (
+            math.nan
+            if found is None
+            else number(re.split(r"[:=\t]", self.lines[found].strip())[-1])
+        )
+
+    def block(self, start: int, fewest: int, end: str = r"\s*$") -> Block:
+        """The rows of numbers from a line on, up to a line that matches `end`."""
+        rows: list[list[float]] = []
+        lines, is_end = [], re.compile(end, re.IGNORECASE).match
+        for index in range(start, len(self.lines)):
+            line = self.lines[index]
+            if not line.strip():
+                following = "".join(self.lines[index + 1 : index + 3])
+                if not rows or _STARTS_WITH_NUMBER.match(following):
+                    continue
+            if is_end(line):
+                break
+            if line.strip():
+                rows.append([number(cell) for cell in _cells(line)])
+                lines.append(index + 1)
+                if len(rows[-1]) != len(rows[0]) or len(rows[0]) < fewest:
+                    wanted = max(fewest, len(rows[0]))
+                    raise self.damaged(f"line {index + 1} has {len(rows[-1])} cells, not {wanted}")
+        if not rows:
+            raise self.damaged(f"no numbers follow line {start}")
+        return Block(np.array(rows).T.copy(), np.array(lines, np.int64))
+
+    def table(
+        self,
+        columns: Mapping[str, Floats],
+        lines: Ints | None,
+        settings: Mapping[str, Any],
+        **more: Any,
+    ) -> Table:
+        """Settings that the file leaves empty or zero are not settings."""
+        known = {key: value for key, value in settings.items() if value and value == value}
+        return Table(self.source, dict(columns), {}, lines, settings=known, **more)
+
+
+class Format(NamedTuple):
+    name: str
+    recognizes: Callable[[Export], object]
+    read: Callable[[Export], list[Table]]

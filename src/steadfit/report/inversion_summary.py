@@ -1,0 +1,245 @@
+"""An inversion, for a person to read."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from pathlib import PurePath
+from typing import Any
+
+from steadfit.core.errors import counted, listing
+from steadfit.core.findings import DOUBTS
+from steadfit.core.rows import IN_MEMORY
+from steadfit.report.fit_summary import verdict_lines
+from steadfit.report.layout import Block, Grid, Line, Summary
+from steadfit.report.numbers import general, with_error
+
+SMALLEST_SHOWN = 0.002  # of the area
+_TITLES = {
+    "laplace": "Distribution of decay rates",
+    "t2": "Distribution of T2",
+    "t1": "Distribution of T1",
+    "saxs": "Distance distribution p(r)",
+    "fourier-bessel": "Radial distribution, from its Fourier-Bessel transform",
+    "cd": "Secondary structure",
+    "contin": "The solution that CONTIN chooses",
+}
+_RULES = {
+    "prob1": "chosen so that PROB1 is 0.5",
+    "gcv": "chosen by generalized cross-validation",
+    "evidence": "chosen by the evidence",
+    "lcurve": "chosen at the corner of the L-curve",
+    "references": "chosen to predict the reference proteins best",
+    "given": "as given",
+}
+_WEIGHTS = {
+    "even": "standard deviation {}",
+    "absolute": "{} times the sigmas",
+    "proportional": "{} times that of the given weights",
+    "poisson": "{} times that of Poisson counts",
+    "relative": "standard deviation {} * signal",
+    "power": "{} times a fitted power of the signal",
+    "photon": "standard deviation {} at the baseline",
+}
+_SETTINGS = {
+    "angle": "{} deg",
+    "wavelength": "{} nm",
+    "temperature": "{} K",
+    "viscosity": "{} mPa s",
+    "refractive_index": "refractive index {}",
+}
+
+
+def title(entry: dict[str, Any]) -> str:
+    if entry["kernel"] == "dls":
+        return f"Distribution of {entry['grid_name']} by {entry['summary']['basis']}"
+    return _TITLES.get(entry["kernel"], f"Distribution for the kernel {entry['kernel']}")
+
+
+def grid_label(entry: dict[str, Any]) -> str:
+    return (
+        f"{entry['grid_name']} ({entry['grid_unit']})" if entry["grid_unit"] else entry["grid_name"]
+    )
+
+
+def answers(entry: dict[str, Any]) -> dict[str, str]:
+    """The few numbers that the users of each kernel ask for first."""
+    found, unit = entry["summary"], f" {entry['grid_unit']}".rstrip()
+    if entry["kernel"] == "cd":
+        return {
+            name: f"{found[name]:.2f} ± {error:.2f}"
+            for name, error in found["rms_error"].items()
+            if error is not None
+        }
+    if entry["kernel"] == "saxs":
+        return {
+            "Rg": with_error(found["rg"], found["rg_stderr"]),
+            "I(0)": with_error(found["i0"], found["i0_stderr"]),
+            "Dmax": general(found["dmax"], 3),
+            "Guinier Rg": general(found["rg_guinier"]),
+        }
+    if entry["kernel"] == "dls":
+        first = (
+            {
+                "cumulant rate": general(found["rate_cumulant"])
+                + " 1/s" * ("x_unit" in entry["settings"])
+            }
+            if found["rh_cumulant_nm"] is None
+            else {"cumulant radius": f"{general(found['rh_cumulant_nm'])} nm"}
+        )
+        pdi = "-" if found["pdi"] is None else f"{found['pdi']:.3f}"
+        return first | {"PDI": pdi, "intercept": general(found["intercept"], 3)}
+    shown = {"log mean": general(found["log_mean"]) + unit} if "log_mean" in found else {}
+    shown["area"] = with_error(found["area"], found["area_stderr"])
+    return shown | {key: general(found[key]) for key in ("volume", "dmax") if key in found}
+
+
+@dataclass(frozen=True)
+class InversionSummary(Summary):
+    entry: dict[str, Any]  # as in the JSON
+    outliers: str
+
+    def _peaks(self) -> Grid:
+        rows = [
+            [
+                with_error(peak["mean"], peak["mean_stderr"]),
+                general(peak["width"], 2),
+                with_error(peak["area"], peak["area_stderr"]),
+                f"{peak['fraction']:.1%}",
+                {True: "yes", False: "no", None: "-"}[peak["required"]],
+            ]
+            for peak in self.entry["peaks"]
+            if abs(peak["fraction"]) >= SMALLEST_SHOWN or peak["required"]
+        ]
+        header = [f"mean {grid_label(self.entry)}", "width", "area", "share", "required"]
+        return Grid(header, rows, ">>>><")
+
+    def _requirement(self, hidden: int) -> str:
+        peaks, p = self.entry["peaks"], self.entry["one_fewer_p"]
+        needed = sum(bool(peak["required"]) for peak in peaks)
+        parts = []
+        if p is not None and needed > 1:
+            chance = "p < 1e-6" if p < 1e-6 else f"p = {general(p, 1)}"
+            parts.append(
+                f"The data require {needed} peaks: one fewer fits clearly worse ({chance})."
+            )
+        if 0 < needed < len(peaks) - hidden:
+            parts.append(
+                f"With only {counted(needed, 'peak')} the data fit about as well, so the others "
+                "may be shoulders or absent."
+            )
+        if hidden:
+            parts.append(f"Not shown: {counted(hidden, 'peak')} under {SMALLEST_SHOWN:.1%}.")
+        return " ".join(parts)
+
+    def _method(self) -> Iterator[Line]:
+        entry = self.entry
+        if entry["kernel"] != "cd":
+            grid, ends = entry["grid"], " and ".join(dict.fromkeys(entry["ends"]))
+            penalty = (
+                "drawn toward the prior"
+                if entry["order"] is None
+                else f"differences of order {entry['order']}, {ends} ends"
+            )
+            yield Line(
+                f"{len(grid)} points from {general(grid[0], 3)} to {general(grid[-1], 3)}; density "
+                f"{entry['measure'].replace('grid', entry['grid_name'])}; {penalty}.",
+                label="Grid",
+            )
+        prob1 = (
+            ""
+            if entry["alpha_rule"] in ("prob1", "references")
+            else f"; PROB1 {general(entry['prob1'], 2)}"
+        )
+        yield Line(
+            f"{general(entry['alpha'], 3)}, {_RULES[entry['alpha_rule']]}{prob1}; "
+            f"{entry['dof']:.1f} degrees of freedom.",
+            label="Alpha",
+        )
+
+    def blocks(self) -> Iterator[Block]:
+        entry, settings = self.entry, self.entry["settings"]
+        source = "" if entry["source"] == IN_MEMORY else f" from {entry['source']}"
+        yield Line(title(entry), "heading")
+        yield Line(f"{entry['curve']} against {entry['x']}: {counted(entry['n'], 'point')}{source}")
+        hidden = 0
+        if entry["peaks"]:
+            yield (table := self._peaks())
+            hidden = len(entry["peaks"]) - len(table.rows)
+        elif classes := entry["summary"].get("classes"):
+            yield Grid(["class", "fraction"], [[c, f"{f:.2f}"] for c, f in classes.items()], "<>")
+        else:
+            yield Line("")
+        result = ", ".join(f"{name} {value}" for name, value in answers(entry).items())
+        if entry["kernel"] == "cd":
+            result += ". The errors are those of each reference protein, told from the others."
+        yield Line(result.lstrip(". "), label="Result")
+        if requirement := self._requirement(hidden):
+            yield Line(requirement, label="Peaks")
+        if known := [
+            text.format(general(settings[k], 5)) for k, text in _SETTINGS.items() if k in settings
+        ]:
+            yield Line(", ".join(known), label="Settings")
+        if entry["baseline"] and entry["baseline"]["value"]:
+            yield Line(with_error(*entry["baseline"].values()), label="Baseline")
+        yield from self._method()
+        yield Line(_WEIGHTS[entry["weights"]].format(general(entry["scale"], 3)), label="Noise")
+        if entry["outliers"]:
+            yield Line(f"{self.outliers}, which are left out", label="Outliers")
+        yield from verdict_lines(entry)
+
+
+@dataclass(frozen=True)
+class InversionDigest(Summary):
+    """Many inversions, a row for each."""
+
+    entries: list[dict[str, Any]]
+
+    def _name(self, entry: dict[str, Any]) -> str:
+        """As much as tells it from the others."""
+        siblings = sum(other["source"] == entry["source"] for other in self.entries)
+        file = PurePath(entry["source"]).name
+        if siblings == len(self.entries):
+            return str(entry["curve"])
+        if len({e["source"] for e in self.entries if PurePath(e["source"]).name == file}) > 1:
+            file = entry["source"]
+        return file if siblings == 1 else f"{file}: {entry['curve']}"
+
+    def _row(self, entry: dict[str, Any], keys: list[str], with_unit: bool) -> list[str]:
+        name = self._name(entry)
+        if entry["status"] == "failed":
+            return [name, *[""] * (len(keys) + 1), "failed"]
+        peaks = [p for p in entry["peaks"] if p["required"] or abs(p["fraction"]) > 0.05]
+        listed = ", ".join(
+            f"{general(p['mean'], 3)} ({p['fraction']:.0%}){'?' * (p['required'] is False)}"
+            for p in peaks
+        )
+        doubts = " ".join(
+            dict.fromkeys(w["code"] for w in entry["warnings"] if w["code"] in DOUBTS)
+        )
+        listed += f" {entry['grid_unit']}" * with_unit
+        return [name, *(answers(entry).get(key, "") for key in keys), listed, doubts or "ok"]
+
+    def blocks(self) -> Iterator[Block]:
+        done = [entry for entry in self.entries if entry["status"] != "failed"]
+        sources = list(dict.fromkeys(entry["source"] for entry in self.entries))
+        keys = list(dict.fromkeys(key for entry in done for key in answers(entry)))
+        labels = dict.fromkeys(grid_label(entry) for entry in done if entry["peaks"])
+        yield Line(" / ".join(dict.fromkeys(map(title, done))) or "Inversions", "heading")
+        yield Line(f"{counted(len(self.entries), 'curve')} from {listing(sources, 3)}")
+        yield Grid(
+            ["curve", *keys, f"peaks: {' or '.join(labels)}" * bool(labels), "verdict"],
+            [self._row(entry, keys, len(labels) > 1) for entry in self.entries],
+            "<" + ">" * len(keys) + "<<",
+        )
+        if any(p["required"] is False and p["fraction"] > 0.05 for e in done for p in e["peaks"]):
+            yield Line("The data do not require a peak marked with ?.", label="Peaks")
+        first: dict[str, list[Any]] = {}
+        for entry in self.entries:
+            for warning in entry["warnings"]:
+                is_own = warning["code"] in ("file-note", "failed")
+                key = warning["message"] if is_own else warning["code"]
+                first.setdefault(key, [entry, warning, 0])[2] += 1
+        for entry, warning, count in first.values():
+            others = f" and {count - 1} more" * (count > 1)
+            label = "Warning" if warning["code"] in DOUBTS | {"failed"} else "Note"
+            yield Line(f"{self._name(entry)}{others}: {warning['message']}", label=label)
+        yield Line("--y NAME gives one curve in full.", label="Details")
