@@ -86,3 +86,9 @@ def test_any_text_gives_a_table_or_an_input_error(text):
     with contextlib.suppress(InputError):
         table = read(text)
         assert all(len(column) == len(table.lines) > 0 for column in table.columns.values())
+
+
+def test_a_table_with_no_header():
+    table = parse_table("A title\n1,2\n3,\n5,6\n", "t.csv")
+    assert list(table.columns) == ["column 1", "column 2"]
+    assert table.lines.tolist() == [2, 3, 4]

@@ -100,7 +100,7 @@ def reduce_rows(t: Tableau) -> None:
         t.order[j] = j
         t.size[j] = _length_left(t, j)
     while t.k < t.m:
-        best, most = -1, _ROUNDING
+        best, most = -1, 4 * _ROUNDING
         for place in range(t.k, t.n):
             share = _length_left(t, place) / t.size[t.order[place]]
             if share > most:

@@ -16,6 +16,7 @@ from steadfit.inversion.problem import Solution
 from steadfit.inversion.setup import Design
 from steadfit.inversion.system import System
 
+_MOST_REWEIGHTINGS = 6
 _FEWEST_SPARE = 2.0  # degrees of freedom, for the misfit to say anything about the noise
 
 
@@ -34,11 +35,13 @@ class Analysis:
         self.noise_power = math.nan
         self._solve()
         # Each fit gives the weights of the next, and the spikes are judged with those.
-        for _ in range(2 * (self.curve.weighting in weighting.FROM_THE_FIT)):
+        for _ in range(_MOST_REWEIGHTINGS * (self.curve.weighting in weighting.FROM_THE_FIT)):
             if options.method == "mm":
                 self._drop_spikes()
-            self.weight = self._weight_from_fit()
+            before, self.weight = self.weight, self._weight_from_fit()
             self._solve()
+            if before is not None and np.ptp(np.log(self.weight / before)) < 0.3:
+                break
         if options.method == "mm":
             self._drop_spikes()
         self.free = self.chosen

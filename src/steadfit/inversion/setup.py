@@ -16,7 +16,7 @@ from steadfit.inversion.applications.general import Formula, Function, Matrix
 from steadfit.inversion.applications.laplace import T1, T2, Laplace
 from steadfit.inversion.applications.light_scattering import LightScattering
 from steadfit.inversion.options import InvertOptions
-from steadfit.inversion.problem import Constraint, Problem, differences, with_baselines
+from steadfit.inversion.problem import Constraint, Problem, with_baselines
 
 NAMED: dict[str, type[Application]] = {
     kind.name: kind
@@ -121,7 +121,7 @@ def design_for(application: Application, constraints: Sequence[Constraint]) -> D
     if (prior := application.prior()) is None:
         if size + sum(min(z, order) for z in zeros) <= order:
             raise InputError(f"--order {order} needs a grid of more than {order} points.")
-        penalty = differences(size, order, zeros)
+        penalty = application.roughness(size, order, zeros)
         target = np.zeros(len(penalty))
     else:
         if prior.ndim == 2:

@@ -11,7 +11,7 @@ from steadfit.core.lazy import lazy
 from steadfit.core.native import Floats, Ints
 from steadfit.inversion.grids import Grid, grid_over, spaced
 from steadfit.inversion.options import InvertOptions, Span
-from steadfit.inversion.problem import Constraint
+from steadfit.inversion.problem import Constraint, differences
 
 if TYPE_CHECKING:
     from steadfit.inversion.analysis import Analysis
@@ -80,6 +80,9 @@ class Application:
     def grid(self) -> Grid:
         given = self.options.grid
         return self.grid_from(self.default_span() if given is None else given)
+
+    def roughness(self, size: int, order: int, zeros: tuple[int, int]) -> Floats:
+        return differences(size, order, zeros)
 
     def constraints(self) -> list[Constraint]:
         """Over the grid."""

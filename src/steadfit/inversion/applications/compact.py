@@ -198,8 +198,21 @@ class SmallAngle(Compact):
 class FourierBessel(Compact):
     """y(q) is the integral of s(r) J_n(qr) r."""
 
-    name, starts_at_zero = "fourier-bessel", False
+    name = "fourier-bessel"
     own_options = ("dmax", "bessel_order")
+
+    def __init__(self, curve: Curve, options: InvertOptions) -> None:
+        self.starts_at_zero = bool(options.bessel_order)
+        super().__init__(curve, options)
+
+    def roughness(self, size: int, order: int, zeros: tuple[int, int]) -> Floats:
+        """Across the axis, the function goes on as its mirror image."""
+        if zeros[0] or self.grid.points[0] != 0 or self.options.splines:
+            return differences(size, order, zeros)
+        mirrored = order // 2
+        rows = differences(size + mirrored, order, zeros)
+        rows[:, mirrored + 1 : 2 * mirrored + 1] += rows[:, :mirrored][:, ::-1]
+        return rows[:, mirrored:]
 
     def kernel(self, x: Floats, g: Floats) -> Floats:
         from scipy.special import j0, jv

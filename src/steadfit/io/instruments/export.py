@@ -40,7 +40,7 @@ class Block(NamedTuple):
 class Export:
     def __init__(self, text: str, source: str, path: Path | None) -> None:
         self.text, self.source, self.path = text, source, path
-        self.head = text[:8000]
+        self.head = re.sub(r"\r\n?", "\n", text[:8000])
 
     @lazy
     def lines(self) -> list[str]:

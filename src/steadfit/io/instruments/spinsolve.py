@@ -11,6 +11,7 @@ from steadfit.io.table import Table
 from steadfit.io.text import decode, read_bytes
 
 _PARAMETERS = "acqu.par"
+_PARTLY_RECOVERED = "This decay is weighted by T1. Only the last delay gives the whole sample's."
 
 
 def _recognizes(export: Export) -> bool:
@@ -52,6 +53,7 @@ def _read(export: Export) -> list[Table]:
             name=f"delay {delay:.4g} ms",
             units={"time": "ms"},
             auxiliary=("imaginary",),
+            notes=(_PARTLY_RECOVERED,) * bool(delay < delays[-1]),
         )
         for delay, row in zip(delays, columns.T, strict=True)
     ]

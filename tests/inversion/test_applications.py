@@ -1,0 +1,211 @@
+"""Each application, on simulated measurements."""
+
+import numpy as np
+import pytest
+from support import codes
+
+import steadfit as sf
+
+OPTICS = {
+    "angle": 90,
+    "wavelength": 633,
+    "refractive_index": 1.33,
+    "temperature": 298.15,
+    "viscosity": 0.89,
+}
+Q = 4 * np.pi * 1.33 * np.sin(np.pi / 4) / 633e-9
+LAG = np.geomspace(1e-6, 1, 180)
+
+
+def noise(size, n, seed=0):
+    return size * np.random.default_rng(seed).standard_normal(n)
+
+
+def correlation(radii, shares):
+    diffusion = 1.380649e-23 * 298.15 / (6 * np.pi * 0.89e-3 * 1e-9 * np.array(radii))
+    return 0.8 * (np.exp(-np.outer(LAG, diffusion * Q**2)) @ shares) ** 2 + noise(1e-4, 180)
+
+
+def large(result, key):
+    return [getattr(peak, key) for peak in result.peaks if peak.fraction > 0.03]
+
+
+def form_factor(z):
+    return (3 * (np.sin(z) - z * np.cos(z)) / z**3) ** 2
+
+
+@pytest.mark.parametrize(
+    ("factor", "unit", "offset"), [(1, None, 0), (1e3, "ms", 0), (1e6, "us", 1)]
+)
+def test_radius_of_a_latex(factor, unit, offset):
+    result = sf.invert(
+        factor * LAG, correlation([50], [1]) + offset, kernel="dls", x_unit=unit, **OPTICS
+    )
+    assert large(result, "mean") == pytest.approx([50], rel=0.02)
+    assert result.summary["rh_cumulant_nm"] == pytest.approx(50, rel=0.005)
+    assert result.summary["pdi"] == pytest.approx(0, abs=0.01)
+    assert (result.status, result.grid_unit) == ("ok", "nm")
+
+
+@pytest.mark.parametrize(("basis", "power"), [("intensity", 0), ("volume", 3), ("number", 6)])
+def test_shares_by_basis(basis, power):
+    radii, light = np.array([20.0, 120.0]), np.array([0.1, 0.9])
+    result = sf.invert(
+        LAG, correlation(radii, light), kernel="dls", basis=basis, grid=(10, 300, 150), **OPTICS
+    )
+    amounts = light / radii**power / (form_factor(Q * radii * 1e-9) if power else 1)
+    small = sum(peak.fraction for peak in result.peaks if peak.mean < 50)
+    assert np.log(small / (1 - small)) == pytest.approx(
+        np.log(amounts[0] / amounts[1]), abs=0.1 + power / 12
+    )
+
+
+def test_molecular_weights():
+    rate = 1.4e-8 * 2e5**-0.5 * Q**2
+    y = 0.8 * np.exp(-2 * rate * LAG) + noise(1e-4, 180)
+    result = sf.invert(LAG, y, kernel="dls", mass_law=(1.4e-4, 0.5), **OPTICS)
+    assert large(result, "mean") == pytest.approx([2e5], rel=0.03)
+
+
+def test_optics_are_asked_for():
+    y, some = correlation([50], [1]), {"angle": 90, "wavelength": 633, "temperature": 298}
+    result = sf.invert(LAG, y, kernel="dls", **some)
+    assert (result.grid_name, result.to_dict()["summary"]["rh_cumulant_nm"]) == ("rate", None)
+    assert "--refractive-index and --viscosity" in " ".join(repr(result).split())
+    with pytest.raises(sf.InputError, match="Add --refractive-index and --viscosity"):
+        sf.invert(LAG, y, kernel="dls", basis="volume", **some)
+    with pytest.raises(sf.InputError, match="kelvin"):
+        sf.invert(LAG, y, kernel="dls", temperature=25)
+
+
+def test_dust_spikes_do_not_become_peaks():
+    y = correlation([50], [1])
+    y[[3, 40, 41, 90, 110]] += 0.1
+    result = sf.invert(LAG, y, kernel="dls", method="mm", **OPTICS)
+    assert result.outliers == [3, 40, 41, 90, 110]
+    assert large(result, "mean") == pytest.approx([50], rel=0.02)
+
+
+@pytest.mark.parametrize("phase", [0.3, 2.0, -2.8])
+def test_t2_at_any_phase(phase):
+    t = 0.2 * np.arange(1, 5001)
+    signal = (70 * np.exp(-t / 5) + 30 * np.exp(-t / 120)) * np.exp(1j * phase)
+    result = sf.invert(
+        t, signal + noise(0.2, 5000) + 1j * noise(0.2, 5000, 1), kernel="t2", x_unit="ms"
+    )
+    assert result.summary["log_mean_s"] == pytest.approx(1e-3 * 5**0.7 * 120**0.3, rel=0.03)
+    assert result.summary["phase_deg"] == pytest.approx(np.degrees(phase), abs=0.1)
+    assert large(result, "area") == pytest.approx([70, 30], abs=1)
+
+
+@pytest.mark.parametrize(
+    ("depth", "shape"),
+    [(2, np.positive), (2, np.negative), (2, np.abs), (1, np.positive), (1.8, np.positive)],
+)
+def test_t1_of_any_recovery(depth, shape):
+    t = np.geomspace(1e-3, 5, 32)
+    result = sf.invert(t, shape(100 * (1 - depth * np.exp(-t / 0.3)) + noise(0.1, 32)), kernel="t1")
+    assert result.summary["log_mean_s"] == pytest.approx(0.3, rel=0.03)
+    assert result.summary["area"] == pytest.approx(90 if depth == 1.8 else 100, rel=0.01)
+    assert result.status == "ok"
+
+
+Q_SAXS = np.linspace(0.01, 0.3, 150)
+SPHERE = form_factor(30 * Q_SAXS)
+SIGMA = 0.01 * SPHERE + 1e-4
+
+
+def sphere(seed=0, **options):
+    return sf.invert(
+        Q_SAXS, SPHERE + noise(SIGMA, 150, seed), kernel="saxs", sigma=SIGMA, **options
+    )
+
+
+def test_error_bars_of_p_match_its_scatter():
+    first = sphere(dmax=60)
+    assert (len(first.grid), first.summary["rg"]) == (50, pytest.approx(23.24, abs=0.1))
+    copies = [sphere(seed, dmax=60, alpha=first.alpha, signed=True) for seed in range(500)]
+    assert np.std([c.solution for c in copies], axis=0) == pytest.approx(copies[0].stderr, rel=0.15)
+    assert np.std([c.summary["rg"] for c in copies]) == pytest.approx(
+        copies[0].summary["rg_stderr"], rel=0.15
+    )
+
+
+def test_dmax_is_found_and_called_an_estimate():
+    result = sphere()
+    entry = result.to_dict()
+    assert entry["summary"]["rg"] == pytest.approx(23.24, abs=0.15)
+    assert entry["summary"]["i0"] == pytest.approx(1, abs=0.01)
+    assert entry["summary"]["dmax"] == pytest.approx(60, abs=4)
+    assert entry["chi2"] / (150 - entry["dof"]) == pytest.approx(1, abs=0.25)
+    assert (result.status, codes(result)) == ("ok", ["dmax-estimated"])
+    assert sphere(dmax=50).status == "doubtful"
+
+
+@pytest.mark.parametrize("order", [0, 2])
+def test_fourier_bessel_recovers_a_truth(order):
+    """The Hankel transform of r^n exp(-r^2/2) is q^n exp(-q^2/2)."""
+    q = np.linspace(0.02, 6, 150)
+    y = q**order * np.exp(-(q**2) / 2) + noise(1e-3, 150)
+    result = sf.invert(q, y, kernel="fourier-bessel", bessel_order=order)
+    assert result.solution == pytest.approx(
+        result.grid**order * np.exp(-(result.grid**2) / 2), abs=0.04
+    )
+    assert result.status == "ok"
+
+
+@pytest.fixture
+def proteins():
+    """Spectra mixed from three shapes, each with a little of its own."""
+    rng, nm = np.random.default_rng(3), np.arange(180.0, 241)
+    band = lambda centre: np.exp(-(((nm - centre) / 7) ** 2))  # noqa: E731
+    shapes = np.array(
+        [20 * band(192) - 10 * band(215), 8 * band(198) - 4 * band(217), -6 * band(197)]
+    )
+    fractions = rng.dirichlet([1, 1, 2], 30)
+    spectra = fractions @ shapes + 0.1 * rng.standard_normal((30, 61))
+    names = [f"p{i}" for i in range(30)]
+    structures = {
+        "name": names,
+        "alpha helix": fractions[:, 0],
+        "strand": fractions[:, 1],
+        "other": fractions[:, 2],
+    }
+    options = {
+        "kernel": "cd",
+        "reference": {"nm": nm} | dict(zip(names, spectra, strict=True)),
+        "fractions": structures,
+    }
+    return nm, spectra, fractions, options
+
+
+def test_secondary_structure(proteins):
+    nm, spectra, fractions, options = proteins
+    found = sf.invert(nm, spectra[4], leave_out=["p4"], **options).to_dict()["summary"]
+    assert [found["helix"], found["sheet"]] == pytest.approx(fractions[4, :2], abs=0.02)
+    assert (found["turn"], "p4" in found["proteins"]) == (None, False)
+    assert sum(found["classes"].values()) == pytest.approx(1)
+    in_degrees = sf.invert(nm, 3298.2 * spectra[4], leave_out=["p4"], y_unit="mre", **options)
+    assert in_degrees.summary["helix"] == pytest.approx(found["helix"])
+
+
+def test_stated_error_of_a_fraction_is_that_of_leaving_each_protein_out(proteins):
+    nm, spectra, fractions, options = proteins
+    results = [sf.invert(nm, spectra[i], leave_out=[f"p{i}"], **options) for i in range(30)]
+    misses = [r.summary["helix"] for r in results] - fractions[:, 0]
+    assert np.sqrt(np.mean(misses**2)) == pytest.approx(
+        results[0].summary["rms_error"]["helix"], rel=0.25
+    )
+
+
+def test_bad_spectra(proteins):
+    nm, spectra, _, options = proteins
+    for x, y, more, words in (
+        (nm, 3298 * spectra[0], {}, "--y-unit"),
+        (nm + 100, spectra[0], {}, "in common"),
+        (nm, spectra[0], {"leave_out": ["P1"]}, "Did you mean 'p1'"),
+        (nm, spectra[0], {"fractions": None}, "--fractions"),
+    ):
+        with pytest.raises(sf.InputError, match=words):
+            sf.invert(x, y, **options | more)
+    assert sf.invert(nm, 3 * np.sin(nm / 3), **options).status == "doubtful"

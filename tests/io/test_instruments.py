@@ -1,0 +1,62 @@
+import re
+
+import numpy as np
+import pytest
+from exports import EXPORTS, X, Y, rows
+
+from steadfit import InputError
+from steadfit.io.reading import read_file
+
+
+def saved(tmp_path, text, encoding="latin-1", newline="\n", name="export.txt"):
+    (tmp_path / name).write_text(text, encoding, newline=newline)
+    return tmp_path / name
+
+
+@pytest.mark.parametrize(
+    ("encoding", "newline"), [("latin-1", "\r\n"), ("utf-16", "\n"), ("utf-8-sig", "\r")]
+)
+@pytest.mark.parametrize("name", EXPORTS)
+def test_each_format(name, encoding, newline, tmp_path):
+    text, unit, count, has_settings = EXPORTS[name]
+    reading = read_file(saved(tmp_path, text, encoding, newline))
+    assert (reading.format, len(reading.tables)) == (name, count)
+    table = reading.tables[-1]
+    x, y = list(table.columns)[:2]
+    assert np.array([table.columns[x], table.columns[y]]) == pytest.approx(
+        np.array([X, Y]), abs=1e-8
+    )
+    assert table.units.get(x) == unit
+    known = (table.settings.get("angle"), table.settings.get("temperature"))
+    assert known == (pytest.approx((90, 300)) if has_settings else (None, None))
+
+
+@pytest.mark.parametrize("name", [n for n, (text, *_) in EXPORTS.items() if "\t" in text])
+def test_decimal_commas(name, tmp_path):
+    table = read_file(saved(tmp_path, re.sub(r"(?<=\d)\.(?=\d)", ",", EXPORTS[name][0]))).tables[0]
+    assert list(table.columns.values())[1] == pytest.approx(Y, abs=1e-8)
+
+
+@pytest.mark.parametrize(
+    "name", ["Brookhaven raw counts", "Zetasizer export", "GeoSpec", "GNOM output"]
+)
+def test_a_file_cut_short(name, tmp_path):
+    text = EXPORTS[name][0]
+    with pytest.raises(InputError, match="cut short"):
+        read_file(saved(tmp_path, text[: len(text) * 9 // 10]))
+
+
+def test_a_t1_t2_series(tmp_path, run_json):
+    echoes, delays = np.arange(1, 201) * 0.5, np.geomspace(1, 3000, 12)
+    signal = np.outer(1 - 2 * np.exp(-delays / 80), np.exp(-echoes / 12)) * np.exp(0.7j)
+    parts = signal.view(float) + 1e-3 * np.random.default_rng(0).standard_normal((12, 400))
+    path = saved(tmp_path, rows(*parts.T, between=","), name="T1IRT2.dat")
+    with pytest.raises(InputError, match=r"acqu\.par"):
+        read_file(path)
+    settings = "echoTime = 500\nnrEchoes = 200\n"
+    settings += 'tauSteps = 12\nminTau = 1\nmaxTau = 3000\nlogspace = "yes"\n'
+    saved(tmp_path, settings, name="acqu.par")
+    decays = run_json("invert", path)["inversions"]
+    (recovery,) = run_json("invert", path, "--kernel", "t1")["inversions"]
+    means = [entry["summary"]["log_mean_s"] for entry in (decays[0], decays[11], recovery)]
+    assert means == pytest.approx([0.012, 0.012, 0.08], rel=0.05)
