@@ -9,6 +9,7 @@ from pathlib import Path
 
 EXAMPLE = Path(__file__).parents[1] / "examples" / "decay.csv"
 FIT = ["-m", "steadfit", "fit", str(EXAMPLE), "y = A*exp(-k*t) + b"]
+INVERT = ["-m", "steadfit", "invert", str(EXAMPLE.with_name("two_rates.csv"))]
 
 
 def seconds(arguments, cache):
@@ -29,6 +30,7 @@ def main():
             "later fits": min(seconds(FIT, cache) for _ in range(5)),
             "first use of the bootstrap": seconds([*FIT, "--ci", "bootstrap"], cache),
             "first use of `--derive`": seconds([*FIT, "--derive", "half=log(2)/k"], cache),
+            "first inversion": seconds([*INVERT, "--kernel", "laplace"], cache),
         }
     print(f"`import scipy.optimize, pandas` takes {peer:.2f} s.\n")
     print("| run | time | ratio |\n| --- | --- | --- |")

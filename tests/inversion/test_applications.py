@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from support import codes
+from support import codes, write_columns
 
 import steadfit as sf
 
@@ -57,6 +57,22 @@ def test_shares_by_basis(basis, power):
     small = sum(peak.fraction for peak in result.peaks if peak.mean < 50)
     assert np.log(small / (1 - small)) == pytest.approx(
         np.log(amounts[0] / amounts[1]), abs=0.1 + power / 12
+    )
+
+
+def test_a_speck_of_noise_is_not_the_sample_by_number():
+    for seed in range(12):
+        y = correlation([50], [1]) + noise(1e-3, 180, 10 + seed)
+        result = sf.invert(LAG, y, kernel="dls", basis="number", **OPTICS)
+        main = max(result.peaks, key=lambda peak: peak.fraction)
+        assert 25 < main.mean < 55 or result.status == "doubtful"
+
+
+def test_a_little_of_something_far_larger_is_found():
+    result = sf.invert(LAG, correlation([3, 3000], [0.96, 0.04]), kernel="dls", **OPTICS)
+    assert large(result, "mean") == pytest.approx([3, 3000], rel=0.2)
+    assert "wrong-units" in codes(
+        sf.invert(1e6 * LAG, correlation([50], [1]), kernel="dls", **OPTICS)
     )
 
 
@@ -131,6 +147,15 @@ def test_error_bars_of_p_match_its_scatter():
     )
 
 
+@pytest.mark.parametrize(
+    ("more", "count"), [({"dI": SIGMA, "dq": 0.01 * Q_SAXS}, 1), ({"B": 2 * SPHERE}, 2)]
+)
+def test_errors_of_a_profile_are_known_by_their_header(more, count, run_json, tmp_path):
+    path = write_columns(tmp_path / "profile.csv", q=Q_SAXS, I=SPHERE + noise(SIGMA, 150), **more)
+    found = run_json("invert", path, "--kernel", "saxs", "--dmax", 60)["inversions"]
+    assert (len(found), found[0]["weights"]) == (count, "absolute" if count == 1 else "even")
+
+
 def test_dmax_is_found_and_called_an_estimate():
     result = sphere()
     entry = result.to_dict()
@@ -148,9 +173,10 @@ def test_fourier_bessel_recovers_a_truth(order):
     q = np.linspace(0.02, 6, 150)
     y = q**order * np.exp(-(q**2) / 2) + noise(1e-3, 150)
     result = sf.invert(q, y, kernel="fourier-bessel", bessel_order=order)
-    assert result.solution == pytest.approx(
-        result.grid**order * np.exp(-(result.grid**2) / 2), abs=0.04
-    )
+    misses = np.abs(result.solution - result.grid**order * np.exp(-(result.grid**2) / 2))
+    # The kernel vanishes on the axis, so the data say least there.
+    assert misses[result.grid > 0.8].max() < 0.02
+    assert misses.max() < 0.06
     assert result.status == "ok"
 
 
@@ -209,3 +235,4 @@ def test_bad_spectra(proteins):
         with pytest.raises(sf.InputError, match=words):
             sf.invert(x, y, **options | more)
     assert sf.invert(nm, 3 * np.sin(nm / 3), **options).status == "doubtful"
+    assert "unlike-references" in codes(sf.invert(nm, -spectra[0], **options))

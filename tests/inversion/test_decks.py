@@ -141,6 +141,11 @@ def test_faulty_decks(text, words, deck, run):
     assert words.format(deck(text)) in outcome.stderr
 
 
+def test_a_hopeless_fit_is_doubtful(solved):
+    for text in (data_set(y=np.sin(3 * T)), data_set(card("GMNMX", 500, 1))):
+        assert solved(text)[0]["status"] == "doubtful"
+
+
 def test_outputs(deck, run, tmp_path):
     out, residuals, plot = (tmp_path / name for name in ("s.csv", "r.csv", "s.svg"))
     outcome = run(

@@ -96,6 +96,7 @@ def test_each_rule_recovers_a_smooth_peak(rule):
         truth = np.exp(-(np.log(result.grid / 3) ** 2) / 0.98) / (0.7 * np.sqrt(2 * np.pi))
         errors.append(np.linalg.norm(result.solution - truth) / np.linalg.norm(truth))
     assert np.median(errors) < 0.15
+    assert large(decay(TWO, alpha=rule), "mean") == pytest.approx([1, 20], rel=0.1)
     assert decay(log_normal(T, 3, 0.7), 6, alpha=result.alpha).solution == pytest.approx(
         result.solution
     )
@@ -227,6 +228,7 @@ def test_a_limit_on_the_peaks():
         (np.exp(-0.05 * T), {"grid": None, "baseline": True}, "unfinished-decay"),
         (np.exp(-T) - np.exp(-20 * T), {}, "lack-of-fit"),
         (TWO, {"sigma": 2e-4}, "lack-of-fit"),
+        (TWO, {"alpha": 1}, "oversmoothed"),
         (0 * T, {}, "no-signal"),
         (-TWO, {}, "no-signal"),
     ],

@@ -60,3 +60,10 @@ def test_a_t1_t2_series(tmp_path, run_json):
     (recovery,) = run_json("invert", path, "--kernel", "t1")["inversions"]
     means = [entry["summary"]["log_mean_s"] for entry in (decays[0], decays[11], recovery)]
     assert means == pytest.approx([0.012, 0.012, 0.08], rel=0.05)
+
+
+def test_a_bad_line_in_a_profile_is_a_gap(tmp_path):
+    lines = EXPORTS["SAXS profile"][0].splitlines()
+    lines[5], lines[9] = "#" + lines[5], "nan nan nan"
+    (table,) = read_file(saved(tmp_path, "\n".join(lines))).tables
+    assert (table.n_rows, table.lines[np.isnan(table.columns["q"])].tolist()) == (40, [6, 10])

@@ -12,6 +12,7 @@ from steadfit.core.findings import DOUBTS, Finding
 from steadfit.inversion.original.controls import ControlError, Controls
 from steadfit.inversion.original.run import Run
 from steadfit.inversion.original.setup import GRID_NAMES
+from steadfit.inversion.residuals import excess
 from steadfit.inversion.verdicts import piled_peaks
 from steadfit.io.deck import DataSet, read_deck
 from steadfit.io.text import source_name
@@ -26,8 +27,20 @@ def _findings(run: Run, data: DataSet) -> Iterator[Finding]:
             "not-converged", "The solver could not confirm an optimum. Raise RSVMNX(1,1)."
         )
     yield from piled_peaks(final.chosen.x[: run.c["NG"]], run.grid, (True, True), "GMNMX")
+    left = run.residuals(final.reference.best)[np.argsort(run.t)]
+    if not final.chosen.x[: run.c["NG"]].any():
+        message = "The solution is zero. Check the sign of y, and that the grid rises."
+        yield Finding("no-signal", message)
+    elif (
+        len(left) > 5 and excess(left) > 3 and left.std() > 0.003 * np.abs(run.weight * run.y).max()
+    ):
+        yield Finding(
+            "lack-of-fit",
+            f"Even the closest fit misses the data by {excess(left):.2g} times their noise. Check "
+            "GMNMX, NLINF and the kernel.",
+        )
     prob1 = final.reference.prob1(final.chosen)
-    if not 0.1 <= prob1 <= 0.9 and run.c["ALPST", 2] <= 0 and run.c["ICRIT", 2] == 1:
+    if abs(prob1 - 0.5) > 0.4 and run.c["ALPST", 2] <= 0 and run.c["ICRIT", 2] == 1:
         yield Finding(
             "coarse-scan",
             f"The chosen alpha has PROB1 {prob1:.2f}, outside 0.1 to 0.9. Raise NQPROG(2), or use "

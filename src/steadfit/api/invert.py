@@ -16,6 +16,7 @@ from steadfit.core.findings import Finding
 from steadfit.core.options import abouts, checked, several
 from steadfit.fitting.options import FitOptions
 from steadfit.inversion.analysis import Analysis
+from steadfit.inversion.applications.dichroism import FROM_MILLIDEGREES
 from steadfit.inversion.options import InvertOptions
 from steadfit.inversion.problem import Constraint
 from steadfit.inversion.setup import application_for, design_for, kind_of, refuse_foreign_options
@@ -76,6 +77,8 @@ def invert_record(
         findings.append(
             Finding("file-note", "The imaginary part is not used. Kernels t1 and t2 use it.")
         )
+    if options.kernel == "cd" and options.y_unit is None and "mdeg" in binding.response.lower():
+        raise InputError(f"'{binding.response}' is in millidegrees. {FROM_MILLIDEGREES}")
     known = record.settings
     options = _with_file_settings(options, known, findings)
     x_name = binding.columns[0]

@@ -22,6 +22,10 @@ from steadfit.io.units import time_unit
 
 FEWEST_POINTS = 5
 _IMAGINARY = re.compile(r"(im|imag|imaginary)(\b|_).*", re.IGNORECASE)
+_ERRORS = re.compile(
+    r"column 3|d_?i\b|.*(err|sig|sd\b|std|dev|unc|\u03c3|\u0394)|[es]$", re.IGNORECASE
+)
+_RESOLUTION = re.compile(r"column 4|(d|sig(ma)?)_?q", re.IGNORECASE)
 _ECHOES_FOR_T1 = 4
 
 
@@ -61,15 +65,19 @@ def _with_roles(table: Table, kernel: Any, choice: FitOptions, y: Sequence[str])
     if table.settings or not isinstance(kernel, str):
         return table
     role, column = "imaginary", next((n for n in names if _IMAGINARY.fullmatch(n)), None)
-    if kernel == "saxs" and len(table.columns) == 3 and choice.sigma is None and len(names) > 1:
-        role, column = "sigma", list(table.columns)[2]
-    elif kernel not in ("t1", "t2"):
+    if kernel == "saxs":
+        third = "".join(list(table.columns)[2:3])
+        role, column = "sigma", third if _ERRORS.match(third) else None
+    if (
+        column not in names
+        or kernel not in ("t1", "t2", "saxs")
+        or (choice.sigma is not None and role == "sigma")
+    ):
         return table
-    if column not in names:
-        return table
+    aside = (column, *(name for name in names if kernel == "saxs" and _RESOLUTION.match(name)))
     part = "the errors" if role == "sigma" else "the imaginary part"
     note = f"The column '{column}' is taken as {part} of the signal."
-    return table._replace(settings={role: column}, auxiliary=(column,), notes=(*table.notes, note))
+    return table._replace(settings={role: column}, auxiliary=aside, notes=(*table.notes, note))
 
 
 def records_in(

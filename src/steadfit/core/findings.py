@@ -27,6 +27,8 @@ DOUBTS = frozenset(
         "unfinished-decay",
         "spikes",
         "no-signal",
+        "oversmoothed",
+        "unlike-references",
         "too-few-peaks",
         "faint-peak",
         "too-large",

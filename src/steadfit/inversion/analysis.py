@@ -120,7 +120,7 @@ class Analysis:
         if len(chosen.x) > n_shape:
             self.baseline = chosen.x[-1], noise * float(np.linalg.norm(chosen.response[-1]))
         points, cells = self.grid[:2]
-        self.parts = peaks.lobes(self.solution, cells) if self.application.has_peaks else []
+        self.parts = peaks.lobes(self.on_grid, cells) if self.application.has_peaks else []
         self.peaks = [
             peaks.moments(part, points, cells, self.solution, self.spread) for part in self.parts
         ]

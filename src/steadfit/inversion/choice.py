@@ -103,7 +103,8 @@ def _least(system: System, along: list[Solution], score: Callable[[Solution], fl
 def by_gcv(system: System, along: list[Solution]) -> Solution:
     def score(solution: Solution) -> float:
         spare = system.n - solution.dof
-        return solution.variance / spare**2 if spare > 1 else math.inf
+        # Near a perfect fit the score is a ratio of two vanishing numbers.
+        return solution.variance / spare**2 if spare > max(1, system.n / 4) else math.inf
 
     return _least(system, along, score)
 
@@ -134,5 +135,7 @@ def by_corner(system: System, along: list[Solution]) -> Solution:
         for shift in (-0.5, 0.0, 0.5)
     )
     turn = np.angle((after - here) * np.conj(here - before))
+    # Far up the curve there is a corner wherever two peaks merge.
+    turn[here.real > curve[0, 0] + math.log(2)] = -math.inf
     alpha = np.exp(np.interp(places[np.argmax(turn)], arc, np.log([s.alpha for s in along])))
     return system.solve(float(alpha))

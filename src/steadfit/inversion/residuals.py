@@ -72,3 +72,8 @@ def local_size(values: Floats, window: int) -> Floats:
 def scatter(values: Floats) -> Floats:
     """Second differences, scaled so that for independent noise they have its size."""
     return np.diff(values, 2) / math.sqrt(6)
+
+
+def excess(residuals: Floats) -> float:
+    """Their size, as a multiple of their scatter from point to point."""
+    return math.sqrt(np.mean(residuals**2) / (np.mean(scatter(residuals) ** 2) or math.inf))

@@ -98,9 +98,15 @@ def _fitted_to(rows: Floats, size: int, n_baselines: int, name: str) -> Floats:
 
 def design_for(application: Application, constraints: Sequence[Constraint]) -> Design:
     options, grid = application.options, application.grid
-    columns = on_grid = _evaluated(application, grid.points) * grid.cells[:, None]
+    columns = on_grid = _evaluated(application, grid.points)
+    on_grid *= grid.cells[:, None]
     splines = None
     if options.splines:
+        if options.splines > 1.5 * len(grid.points):
+            raise InputError(
+                f"A grid of {len(grid.points)} points cannot show {options.splines} splines. Use "
+                "fewer, or a finer --grid."
+            )
         splines, nodes, weights = grids.splines(grid, options.splines)
         columns = weights @ _evaluated(application, nodes)
     size = len(columns)

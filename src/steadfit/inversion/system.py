@@ -178,7 +178,8 @@ class System:
         strength = np.maximum(strength, floor)
         directions = free @ right.T
         values = np.linalg.svd(self.data[:-1].T @ directions / strength, compute_uv=False)
-        penalty = np.vstack([directions * strength, rows[:, -1] @ left])
+        penalty = np.pad(np.vstack([directions * strength, rows[:, -1] @ left]), ((0, 0), (0, 1)))
+        penalty[-1, -1] = np.linalg.norm(rows[:, -1] - left @ penalty[-1, :-1])
         return Spectrum(values, n_unpenalized, penalty)
 
     def with_weak_ridge(self) -> "System":

@@ -76,7 +76,7 @@ def _misfit(analysis: Analysis) -> Iterator[Finding]:
             return
     if analysis.inflation == 1 or size < 1e-7 * _signal(analysis):
         return
-    ratio = size / (math.sqrt(np.mean(residuals.scatter(left) ** 2)) or math.inf)
+    ratio = residuals.excess(left)
     if is_large and ratio > 1.5:
         yield Finding(
             "lack-of-fit",
@@ -94,6 +94,16 @@ def _misfit(analysis: Analysis) -> Iterator[Finding]:
         )
 
 
+def _is_oversmoothed(analysis: Analysis) -> bool:
+    reference, variance = analysis.reference, analysis.free.variance
+    is_visible = variance > reference.n * (1e-4 * _signal(analysis)) ** 2
+    return (
+        is_visible
+        and variance > 2 * reference.best.variance
+        and reference.prob1(analysis.free) > 0.9999
+    )
+
+
 def _choice(analysis: Analysis) -> Iterator[Finding]:
     reference, options = analysis.reference, analysis.application.options
     if not (analysis.chosen.is_optimal and reference.best.is_optimal):
@@ -109,11 +119,11 @@ def _choice(analysis: Analysis) -> Iterator[Finding]:
             "fewer), "
             f"but --peaks allows {options.peaks}.",
         )
-    elif analysis.rule != "references" and reference.prob1(analysis.free) > 0.9999:
+    elif analysis.rule != "references" and _is_oversmoothed(analysis):
         yield Finding(
             "oversmoothed",
             "This alpha fits worse than the noise explains (PROB1 is 1), so peaks are too broad "
-            "and the error bars too small.",
+            "and the error bars too small. Lower it, or leave it to --alpha prob1.",
         )
 
 
@@ -143,7 +153,7 @@ def _no_signal(analysis: Analysis) -> Finding | None:
 def findings_of(analysis: Analysis, name_rows: RowNames) -> list[Finding]:
     application = analysis.application
     notes = [*analysis.notes, *application.notes]
-    if empty := _no_signal(analysis):
+    if application.name != "cd" and (empty := _no_signal(analysis)):
         return [empty, *notes]
     return [
         *_spikes(analysis, name_rows),

@@ -41,7 +41,9 @@ class Table(NamedTuple):
     def numbers_the_rows(self, name: str) -> bool:
         """Whether a column is only an index, such as pandas and R write."""
         values = self.columns[name]
-        is_unnamed = re.fullmatch(r"column 1|unnamed: 0|index|row|no\.?|#", name, re.IGNORECASE)
+        is_unnamed = re.fullmatch(
+            r"column 1|unnamed: 0|index|row|no\.?|nr\.?|#|echo|point", name, re.IGNORECASE
+        )
         return bool(is_unnamed and values[0] in (0, 1) and (np.diff(values) == 1).all())
 
     def require(self, name: str, named_by: str) -> None:

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from steadfit.core.errors import InputError
+from steadfit.core.errors import InputError, counted
 from steadfit.core.native import Floats
 from steadfit.report.fit_figure import wants_log_axis
 from steadfit.report.inversion_summary import grid_label, title
@@ -61,6 +61,10 @@ def _distributions(axes: "Axes", pictures: Sequence[Picture], colours: Sequence[
     low = solution - error if solution.min() < 0 else np.maximum(solution - error, 0)
     axes.fill_between(grid, low, solution + error, color=BLUE, alpha=0.22, linewidth=0)
     axes.set_ylabel(literal(f"density {measure} ± standard error"))
+    for other, colour in zip(entry.get("peak_constrained", ()), SERIES[1:], strict=False):
+        label = f"held to {counted(len(other['peaks']), 'peak')}"
+        axes.plot(grid, other["solution"], "--", color=colour, linewidth=1.2, label=label)
+        axes.legend()
     largest = sorted(entry["peaks"], key=lambda peak: -abs(peak["fraction"]))[:5]
     for peak in (p for p in largest if abs(p["fraction"]) > 0.01 or p["required"]):
         top = np.interp(peak["mode"], grid, solution + np.sign(solution) * np.nan_to_num(error))

@@ -122,10 +122,7 @@ class InversionSummary(Summary):
                 f"The data require {needed} peaks: one fewer fits clearly worse ({chance})."
             )
         if 0 < needed < len(peaks) - hidden:
-            parts.append(
-                f"With only {counted(needed, 'peak')} the data fit about as well, so the others "
-                "may be shoulders or absent."
-            )
+            parts.append("A peak that is not required could as well be a shoulder, or absent.")
         if hidden:
             parts.append(f"Not shown: {counted(hidden, 'peak')} under {SMALLEST_SHOWN:.1%}.")
         return " ".join(parts)

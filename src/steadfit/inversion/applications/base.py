@@ -55,7 +55,7 @@ class Application:
         self.notes: list[Finding] = []
 
     def kernel(self, x: Floats, g: Floats) -> Floats:
-        """A row for each g."""
+        """A new array, with a row for each g."""
         raise NotImplementedError
 
     def default_span(self) -> Span:

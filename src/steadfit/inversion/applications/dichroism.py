@@ -23,6 +23,9 @@ if TYPE_CHECKING:
     from steadfit.inversion.analysis import Analysis
 
 _MRE_PER_DELTA_EPSILON = 3298.2
+FROM_MILLIDEGREES = (
+    "For --y-unit mre, multiply millidegrees by the mean residue mass / (10 * path in cm * mg/mL)."
+)
 _FEWEST_POINTS = 10
 _FAMILIES = {
     "helix": ("heli", "alpha", "\u03b1"),
@@ -52,6 +55,11 @@ class Dichroism(Application):
 
     def __init__(self, curve: Curve, options: InvertOptions) -> None:
         super().__init__(curve, options)
+        if isinstance(options.alpha, str):
+            raise InputError(
+                "The misfit of a spectrum cannot choose alpha, so the references do. Leave out "
+                "--alpha, or give a number."
+            )
         self.references: References = options.reference
         if np.abs(self.references.spectra).max() > 300:
             spectra = self.references.spectra / _MRE_PER_DELTA_EPSILON
@@ -79,8 +87,7 @@ class Dichroism(Application):
         if not sizes.min() / 10 < size < 2 * sizes.max():
             raise InputError(
                 f"The spectrum reaches {size:.3g}, but the references reach {sizes.min():.3g} to "
-                f"{sizes.max():.3g} in its unit. Give the unit with --y-unit delta-epsilon or mre. "
-                "From millidegrees, mre = mdeg * mean residue mass / (10 * path in cm * mg/mL)."
+                f"{sizes.max():.3g} in its unit. Check --y-unit. {FROM_MILLIDEGREES}"
             )
 
     @lazy
@@ -106,8 +113,8 @@ class Dichroism(Application):
         return self.grid.cells / len(self.grid.cells)
 
     @lazy
-    def _trials(self) -> tuple[Floats, Floats]:
-        """Penalties, and the error of each fraction when each reference is told from the others.
+    def _trials(self) -> tuple[Floats, Floats, Floats]:
+        """Penalties and, with each reference told from the others, its errors and its leverage.
 
         Coefficients that sum to one make this ridge regression with an intercept, whose errors
         left out one at a time have a closed form.
@@ -121,17 +128,19 @@ class Dichroism(Application):
         kept = values**2 / (values**2 + penalties[:, None] ** 2)
         fitted = ((fractions @ left) * kept[:, None]) @ left.T
         leverage = kept @ (left**2).T + 1 / len(spectra)
-        return penalties, (fitted - fractions) / (1 - leverage[:, None])
+        return penalties, (fitted - fractions) / (1 - leverage[:, None]), leverage / (1 - leverage)
 
     def own_alpha(self, penalty_factor: float) -> float:
         """There are more references than independent points, so the misfit cannot choose alpha."""
-        penalties, errors = self._trials
+        penalties, errors, _ = self._trials
         return float(penalties[np.argmin((errors**2).sum(axis=(1, 2)))]) / penalty_factor
 
-    def summary(self, analysis: "Analysis") -> dict[str, Any]:
-        known, (penalties, errors) = self.references, self._trials
+    def _nearest_trial(self, analysis: "Analysis") -> int:
         used = analysis.chosen.alpha * analysis.system.penalty_factor
-        errors = errors[np.argmin(np.abs(np.log(penalties / used)))]
+        return int(np.argmin(np.abs(np.log(self._trials[0] / used))))
+
+    def summary(self, analysis: "Analysis") -> dict[str, Any]:
+        known, errors = self.references, self._trials[1][self._nearest_trial(analysis)]
         fractions = np.maximum(known.fractions @ analysis.solution, 0.0)
         found: dict[str, Any] = {"rms_error": {}}
         for family in ("helix", "sheet", "turn"):
@@ -146,6 +155,17 @@ class Dichroism(Application):
         return found | {"classes": classes, "nrmsd": float(misfit), "proteins": known.names}
 
     def findings(self, analysis: "Analysis") -> Iterator[Finding]:
+        # The objective over the penalty's weight is the leverage that this spectrum would have.
+        leverage = (
+            analysis.chosen.objective
+            / (analysis.chosen.alpha * analysis.system.penalty_factor) ** 2
+        )
+        if leverage > 1.5 * self._trials[2][self._nearest_trial(analysis)].max():
+            yield Finding(
+                "unlike-references",
+                "This spectrum is further from the references than any of them is from the rest. "
+                "Check its sign, its unit and the concentration.",
+            )
         if analysis.summary["nrmsd"] > _POOR_FIT:
             yield Finding(
                 "lack-of-fit",

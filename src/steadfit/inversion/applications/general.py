@@ -33,7 +33,7 @@ class Formula(Application):
 
     def kernel(self, x: Floats, g: Floats) -> Floats:
         values = {self.x_name: x, self.grid_name: g[:, None]}
-        return np.broadcast_to(evaluate(parse(self.name).right, values), (len(g), len(x)))
+        return evaluate(parse(self.name).right, values) + np.zeros((len(g), len(x)))
 
 
 class Function(Application):
@@ -95,4 +95,4 @@ class Matrix(Application):
         return labels._replace(cells=np.ones(size), is_per_log=False)
 
     def kernel(self, x: Floats, g: Floats) -> Floats:
-        return self.columns
+        return self.columns.copy()

@@ -26,7 +26,8 @@ _STILL_FALLING = 0.1  # of the signal, lost in the second half of the time
 
 def decays(x: Floats, rates: Floats) -> Floats:
     # Below about 1e-150 the products of these values would be subnormal, which is slow.
-    exponents = np.minimum(np.multiply.outer(rates, x), 300.0)
+    exponents = np.multiply.outer(rates, x)
+    np.minimum(exponents, 300.0, out=exponents)
     exp_into(exponents, -1.0, exponents, exponents.size)
     return exponents
 

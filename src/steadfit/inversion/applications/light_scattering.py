@@ -17,6 +17,7 @@ from steadfit.inversion.applications.cumulants import cumulants
 from steadfit.inversion.applications.laplace import Laplace, log_span
 from steadfit.inversion.grids import Grid
 from steadfit.inversion.options import SECONDS, InvertOptions, Span
+from steadfit.inversion.residuals import MAD_TO_SIGMA, scatter
 from steadfit.inversion.weighting import FROM_THE_FIT, PHOTON
 
 if TYPE_CHECKING:
@@ -27,7 +28,7 @@ _OPTICS = ("x_unit", "angle", "wavelength", "refractive_index")
 _SOLVENT = ("temperature", "viscosity")
 _AFTERPULSING = 1e-6  # s: before this, a correlation shows the detector as well as the sample
 _DUST = 0.05  # of the light
-_SMALLEST_RADIUS = 0.1  # nm
+_SMALLEST_RADIUS, _LARGEST_RADIUS = 0.1, 3e4  # nm
 _UNFINISHED = 0.02  # of the intercept
 
 
@@ -106,7 +107,12 @@ class LightScattering(Laplace):
     def _drop_drift(self) -> None:
         """Correlators run on for decades after the decay, and show only slow changes there."""
         x, root = self.curve[:2]
-        late = x > max(100 * _time_to(0.2, x, root), 5 * _time_to(0.1, x, root))
+        y, decay = root * np.abs(root), _time_to(0.2, x, root)
+        noise = MAD_TO_SIGMA * np.median(np.abs(scatter(y)[len(y) // 2 - 1 :]))
+        lasting = x[min(int(np.count_nonzero(y > 3 * noise)), len(x) - 1)]
+        slowest = _LARGEST_RADIUS / (self.second * self.rate_times_radius) / 3
+        slowest = slowest if self.options.x_unit and slowest > 0 else 3000 * decay
+        late = x > max(min(max(100 * decay, 10 * lasting), slowest), 10 * decay)
         if late.any() and (~late).sum() >= 20:
             self.curve = self.curve.only(~late)
             message = f"Left out {counted(int(late.sum()), 'lag')} long after the decay."
@@ -193,7 +199,8 @@ class LightScattering(Laplace):
             yield Finding(
                 "unfinished-decay",
                 f"The correlation has not decayed: {last / first:.0%} of it is left at the last "
-                "lag. That points to dust, settling, or too short a measurement.",
+                "lag. That points to dust, settling, too short a measurement, or counts that have "
+                "not been divided by their baseline.",
             )
         elif analysis.baseline and analysis.baseline[0] ** 2 > _DUST**2 * first:
             yield Finding(
@@ -201,6 +208,13 @@ class LightScattering(Laplace):
                 f"About {analysis.baseline[0] / math.sqrt(first):.0%} of the light comes from "
                 "something too "
                 "slow for the grid, such as dust. It is the baseline, and is not in the shares.",
+            )
+        radius = analysis.summary["rh_cumulant_nm"]
+        if radius < _SMALLEST_RADIUS / 2 or radius > _LARGEST_RADIUS:
+            yield Finding(
+                "wrong-units",
+                f"A radius of {radius:.2g} nm is beyond light scattering. Check --x-unit and "
+                "--viscosity.",
             )
         shown = np.abs(analysis.on_grid) * self.grid.cells
         faint = [

@@ -49,7 +49,7 @@ class Pass:
         """No higher than where the degrees of freedom fall to DFMIN."""
         values, n_unpenalized, penalty = self.system.spectrum
         wanted, cap = self.c["DFMIN"] + n_unpenalized, math.inf
-        if self.c["DFMIN"] >= 0 and wanted < penalty.shape[1]:
+        if self.c["DFMIN"] >= 0 and wanted < penalty.shape[1] - 1:
             squares = 10.0 ** -np.arange(60)
             relative = (values / self.s1) ** 2
             enough = (relative / (relative + squares[:, None])).sum(axis=1) > wanted
@@ -107,7 +107,7 @@ class Pass:
         first, *starts = c["LSIGN"][4 * k - 4 :][: c["NSGN", k]] or [None]
         if first is None:
             raise ControlError("NNSGN", self.number, f"NSGN({k}) must be from 1 to 4.")
-        if starts == [0]:
+        if starts == [0] and abs(first) == 1:
             return shapes.Shape(first < 0, (int(np.argmax(x)),))
         places = [abs(start) for start in (first, *starts)]
         alternates = all(a * b < 0 for a, b in zip([first, *starts], starts, strict=False))

@@ -4,34 +4,38 @@ import re
 
 import numpy as np
 
-from steadfit.core.native import Floats, Ints
 from steadfit.io.instruments.export import Export, Format, number
 from steadfit.io.table import Table
 
 _RAW_COLUMNS = r"#?\s*Q\s+I\(Q\)\s+Error"
-_THREE_NUMBERS = r"\s*([-+]?[\d.]+(e[-+]?\d+)?(\s+|$)){3}"
+_THREE_NUMBERS = r"\s*([-+]?[\d.,]+(e[-+]?\d+)?(\s+|$)){3}"
 
 
-def _profile(export: Export, columns: Floats, lines: Ints) -> list[Table]:
-    named = dict(zip(("q", "I", "error"), columns, strict=False))
+def _profile(export: Export, lines: list[int]) -> list[Table]:
+    if not lines:
+        raise export.damaged("it has no rows of q, I and error")
+    rows = [[*map(number, export.lines[line - 1].split()), np.nan, np.nan][:3] for line in lines]
+    named = dict(zip(("q", "I", "error"), np.array(rows).T.copy(), strict=True))
     settings = {"kernel": "saxs", "sigma": "error"}
-    return [export.table(named, lines, settings, auxiliary=("error",))]
+    return [export.table(named, np.array(lines), settings, auxiliary=("error",))]
+
+
+def _full_rows(export: Export, start: int, stop: int) -> list[int]:
+    return [i + 1 for i in range(start, stop) if re.match(_THREE_NUMBERS, export.lines[i], re.I)]
 
 
 def _read_profile(export: Export) -> list[Table]:
-    start = export.after(_THREE_NUMBERS, "rows of q, I and error") - 1
-    return _profile(export, *export.block(start, 3, r"\s*(?![-+.\d\s])"))
+    """Any other line between the first row and the last is a gap, and is reported as one."""
+    full = _full_rows(export, 0, len(export.lines))
+    between = range(full[0], full[-1] + 1) if full else range(0)
+    return _profile(export, [line for line in between if export.lines[line - 1].strip()])
 
 
 def _read_gnom(export: Export) -> list[Table]:
     start = export.after(r"\s*S\s+J EXP\s+ERROR", "table of the data")
     stop = export.after(r".*Distance distribution", "distance distribution")
     # Rows of two cells hold only the fit, carried on to q = 0.
-    lines = [i + 1 for i in range(start, stop) if re.match(_THREE_NUMBERS, export.lines[i], re.I)]
-    if not lines:
-        raise export.damaged("its table of the data is empty")
-    rows = [[number(cell) for cell in export.lines[line - 1].split()[:3]] for line in lines]
-    return _profile(export, np.array(rows).T.copy(), np.array(lines, np.int64))
+    return _profile(export, _full_rows(export, start, stop))
 
 
 FORMATS = [
