@@ -42,8 +42,8 @@ def columns_aside(options: FitOptions) -> list[str]:
     return aside
 
 
-def _matches(table: Table, column: str, wanted: list[str]) -> Mask:
-    table.require(column, "--where")
+def matching_rows(table: Table, column: str, wanted: list[str], flag: str) -> Mask:
+    table.require(column, flag)
     texts = np.array(table.cells.get(column, [""] * table.n_rows))
     chosen = np.zeros(table.n_rows, bool)
     for value in wanted:
@@ -52,7 +52,7 @@ def _matches(table: Table, column: str, wanted: list[str]) -> Mask:
         if not found.any():
             values = table.cells.get(column) or [f"{v:g}" for v in table.columns[column]]
             raise InputError(
-                f"--where {column}={value} matches no row of "
+                f"{flag} {column}={value} matches no row of "
                 f"{table.source}.{suggestion(value, set(values))} "
                 f"The column holds {listing(dict.fromkeys(values))}."
             )
@@ -60,10 +60,10 @@ def _matches(table: Table, column: str, wanted: list[str]) -> Mask:
     return chosen
 
 
-def _chosen(table: Table, x: Floats, options: FitOptions, by_line: bool) -> Mask:
+def chosen_rows(table: Table, x: Floats, options: FitOptions, by_line: bool) -> Mask:
     chosen = np.ones(table.n_rows, bool)
     for column, wanted in (options.where or {}).items():
-        chosen &= _matches(table, column, wanted)
+        chosen &= matching_rows(table, column, wanted, "--where")
     if options.range:
         chosen &= ~((x < options.range[0]) | (x > options.range[1]))
     if options.exclude:
@@ -191,7 +191,7 @@ def points_for(table: Table, binding: Binding, options: FitOptions, by_line: boo
     y = evaluate(binding.left, table.columns)
     first = x[0]
     predictors, x = _most_varied_first(binding, x)
-    chosen = _chosen(table, first, options, by_line)
+    chosen = chosen_rows(table, first, options, by_line)
     usable = chosen & np.isfinite(y) & np.isfinite(x).all(axis=0)
     advice = "Rescale it, or leave it out with --exclude."
     _refuse(

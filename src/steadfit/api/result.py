@@ -14,11 +14,12 @@ from steadfit.core.errors import InputError, listing
 from steadfit.core.findings import DOUBTS, Finding
 from steadfit.core.lazy import lazy
 from steadfit.core.native import Floats, Ints
+from steadfit.core.options import confidence_level
 from steadfit.core.rows import IN_MEMORY, RowNames
 from steadfit.fitting.analysis import SIDE_BY_SIDE, Analysis
 from steadfit.fitting.estimators import MEDIAN_PER_SIGMA
 from steadfit.fitting.median import regions
-from steadfit.fitting.options import FitOptions, confidence_level
+from steadfit.fitting.options import FitOptions
 from steadfit.fitting.problem import EVEN, Problem, Solution
 from steadfit.fitting.uncertainty.bands import band
 from steadfit.formula.graph import Node, const

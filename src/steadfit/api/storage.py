@@ -6,6 +6,8 @@ from typing import Any
 
 import numpy as np
 
+from steadfit.api import calibration_storage
+from steadfit.api.calibration_model import CalibrationModel
 from steadfit.api.result import FitResult, Setup
 from steadfit.core.errors import InputError
 from steadfit.core.findings import Finding
@@ -145,11 +147,15 @@ def _restore(document: dict[str, Any]) -> FitResult:
     return FitResult(setup, problem, solution)
 
 
-def load(path: str | os.PathLike[str]) -> FitResult:
-    """Open a fit that `save` or `--save` wrote. The values are read, not fitted again."""
+def load(path: str | os.PathLike[str]) -> FitResult | CalibrationModel:
+    """Open a model that `save` or `--save` wrote. The values are read, not fitted again."""
     name = os.fspath(path)
-    document = read_document(name, KIND, FORMAT_VERSION)
+    document = read_document(
+        name, {KIND: FORMAT_VERSION, calibration_storage.KIND: calibration_storage.FORMAT_VERSION}
+    )
     try:
-        return _restore(document)
+        return (_restore if document["format"] == KIND else calibration_storage.calibration_from)(
+            document
+        )
     except (KeyError, TypeError, ValueError, IndexError) as error:
         raise damaged(name, f"its content is incomplete ({error})") from None

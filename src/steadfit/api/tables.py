@@ -70,8 +70,16 @@ def prediction_rows(entry: dict[str, Any]) -> Rows:
         ends = {
             f"{key}_{side}": end
             for key in ("interval", "ci")
+            if key in point
             for side, end in zip(("low", "high"), point[key], strict=True)
         }
         ours = {"value": point["value"], **ends, "outside": int(point["outside"])}
+        for name, other in point.get("other_responses", {}).items():
+            keys = (
+                f"{name}_{key}" for key in ("value", "interval_low", "interval_high", "outside")
+            )
+            ours |= zip(
+                keys, [other["value"], *other["interval"], int(other["outside"])], strict=True
+            )
         rows.append(point["x"] | _beside(ours, point["x"]))
     return rows

@@ -102,6 +102,7 @@ residuals_flag = option(
     metavar="FILE.csv",
     help="Write each point with its fit, residual and weight.",
 )
+save_flag = option("--save", group="Output", metavar="FILE", help="Save it, for steadfit predict.")
 plot_flag = option(
     "--plot", group="Output", metavar="FILE", help="Write a figure: .png, .svg or .pdf."
 )

@@ -7,6 +7,7 @@ from typing import Any
 
 import click
 
+from steadfit.api.calibration_tables import calibration_predictions
 from steadfit.api.compare import compare_curves
 from steadfit.api.drawing import draw_fits
 from steadfit.api.fit import bindings_for, fit_curve, fit_options
@@ -27,6 +28,7 @@ from steadfit.cli.common import (
     print_json,
     print_summaries,
     residuals_flag,
+    save_flag,
     settings_of,
     together,
     write_rows,
@@ -55,7 +57,7 @@ _fit_flags = together(
     out_flag,
     residuals_flag,
     plot_flag,
-    option("--save", group="Output", metavar="FILE", help="Save the fit, for steadfit predict."),
+    save_flag,
 )
 
 
@@ -210,7 +212,7 @@ def models(name: str | None, as_json: bool) -> None:
         print_summaries([ModelList(entries)])
 
 
-@click.command(cls=GroupedCommand, short_help="Use a saved fit on new data.")
+@click.command(cls=GroupedCommand, short_help="Use a saved model on new data.")
 @click.argument("model")
 @click.argument("file")
 @option(
@@ -230,11 +232,18 @@ def predict(
     steadfit fit decay.csv exp1 --save decay.json
     steadfit predict decay.json times.csv
 
-    Give the saved curve at each row of FILE, with intervals for the curve and for a new reading.
+    Give the saved curve, calibration or CoMFA model at each row of FILE, with an interval for a
+    new reading, and a flag where the row is beyond what the model has seen.
     """
     check_outputs([model, file], [(out, CSV)])
     chosen_level = None if level is None else fit_options({"level": level}).level
-    entry = predictions(load(model), read_table(file), list(x), chosen_level)
+    saved = load(model)
+    if isinstance(saved, FitResult):
+        entry = predictions(saved, read_table(file), list(x), chosen_level)
+    elif x:
+        raise InputError("A calibration finds its predictors by their names. Leave out --x.")
+    else:
+        entry = calibration_predictions(saved, file, chosen_level or 0.95)
     if out:
         write_rows(out, prediction_rows(entry))
     if as_json:

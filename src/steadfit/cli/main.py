@@ -6,7 +6,7 @@ from typing import Any
 
 import click
 
-from steadfit.cli import fitting, inversion, signals
+from steadfit.cli import calibration, fitting, inversion, signals
 from steadfit.core.errors import InputError
 from steadfit.core.version import VERSION
 
@@ -35,6 +35,8 @@ class _Commands(click.Group):
         fitting.predict,
         inversion.invert,
         inversion.contin,
+        calibration.pls,
+        calibration.comfa,
         signals.simulate,
         signals.spectrum,
     ],

@@ -55,6 +55,20 @@ def number(value: Any, name: str) -> float:
     return result
 
 
+def between(low: float, high: float, unit: str) -> Callable[[Any, str], float]:
+    """The limits catch a value in the wrong unit."""
+
+    def convert(value: Any, name: str) -> float:
+        result = number(value, name)
+        if not low <= result <= high:
+            raise InputError(
+                f"{flag(name)} needs {unit}, from {low:g} to {high:g}, not {result:g}."
+            )
+        return result
+
+    return convert
+
+
 def whole_number(least: int, most: int) -> Callable[[Any, str], int]:
     def convert(value: Any, name: str) -> int:
         result = number(value, name)
@@ -119,6 +133,10 @@ def several(value: Any) -> list[Any]:
     return list(value) if isinstance(value, Iterable) and not isinstance(value, str) else [value]
 
 
+def names(value: Any, name: str) -> list[str]:
+    return [str(item) for item in several(value)]
+
+
 def pairs(value: Any, name: str) -> Iterable[tuple[str, Any]]:
     """From a mapping, or from texts such as `k=0.1`."""
     if hasattr(value, "items"):
@@ -131,6 +149,20 @@ def pairs(value: Any, name: str) -> Iterable[tuple[str, Any]]:
                 f"{flag(name)} needs NAME=VALUE (in Python, a dict by name), not {item!r}."
             )
         found.append((key.strip(), rest.strip()))
+    return found
+
+
+def confidence_level(value: Any, name: str) -> float:
+    level = number(value, name)
+    if not 0 < level < 1:
+        raise InputError(f"{flag(name)} is a fraction between 0 and 1, such as 0.95, not {value}.")
+    return level
+
+
+def conditions(value: Any, name: str) -> dict[str, list[str]]:
+    found: dict[str, list[str]] = {}
+    for column, wanted in pairs(value, name):
+        found.setdefault(str(column), []).extend(map(str, several(wanted)))
     return found
 
 
@@ -147,3 +179,7 @@ def by_name(convert: Callable[[Any, str], Any]) -> Callable[[Any, str], dict[str
         return result
 
     return convert_all
+
+
+def seed_option() -> Any:
+    return option(0, whole_number(0, 2**32 - 1), "N", "Change the random choices.", group="Running")

@@ -11,11 +11,12 @@ from steadfit.core.errors import InputError
 from steadfit.core.options import (
     as_given,
     by_name,
-    flag,
+    conditions,
+    confidence_level,
     number,
     one_of,
     option,
-    pairs,
+    seed_option,
     several,
     span,
     switch,
@@ -38,20 +39,6 @@ def _weights(value: Any, name: str) -> str:
     return value
 
 
-def confidence_level(value: Any, name: str) -> float:
-    level = number(value, name)
-    if not 0 < level < 1:
-        raise InputError(f"{flag(name)} is a fraction between 0 and 1, such as 0.95, not {value}.")
-    return level
-
-
-def _conditions(value: Any, name: str) -> dict[str, list[str]]:
-    conditions: dict[str, list[str]] = {}
-    for column, wanted in pairs(value, name):
-        conditions.setdefault(str(column), []).extend(map(str, several(wanted)))
-    return conditions
-
-
 def _rows(value: Any, name: str) -> list[int]:
     """Numbers, stretches such as 5-9, or a mask."""
     items = several(value)
@@ -68,7 +55,7 @@ def _rows(value: Any, name: str) -> list[int]:
 @dataclass(frozen=True)
 class FitOptions:
     where: Mapping[str, list[str]] | None = option(
-        None, _conditions, "COL=VALUE", "Use only rows with this value.", group=_DATA, repeats=True
+        None, conditions, "COL=VALUE", "Use only rows with this value.", group=_DATA, repeats=True
     )
     range: tuple[float, float] | None = option(
         None, span, "LO:HI", "Use only this range of x.", group=_DATA
@@ -122,7 +109,7 @@ class FitOptions:
         "profile", one_of(*KINDS), "|".join(KINDS), "The kind of interval.", group=_ERRORS
     )
     level: float = option(0.95, confidence_level, "0.95", "The confidence level.", group=_ERRORS)
-    seed: int = option(0, whole_number(0, 2**32 - 1), "N", "Change the random choices.", group=_RUN)
+    seed: int = seed_option()
     threads: int | None = option(
         None,
         whole_number(1, 1024),

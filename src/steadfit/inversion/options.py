@@ -1,7 +1,6 @@
 """The options of an inversion."""
 
 import math
-from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -11,7 +10,9 @@ from steadfit.core.errors import InputError
 from steadfit.core.native import Floats
 from steadfit.core.options import (
     as_given,
+    between,
     flag,
+    names,
     number,
     one_of,
     option,
@@ -66,20 +67,6 @@ def _grid(value: Any, name: str) -> Span | Floats:
     return points
 
 
-def _between(low: float, high: float, unit: str) -> Callable[[Any, str], float]:
-    """The limits catch a value in the wrong unit."""
-
-    def convert(value: Any, name: str) -> float:
-        result = number(value, name)
-        if not low <= result <= high:
-            raise InputError(
-                f"{flag(name)} needs {unit}, from {low:g} to {high:g}, not {result:g}."
-            )
-        return result
-
-    return convert
-
-
 def _positive(value: Any, name: str) -> float:
     if number(value, name) <= 0:
         raise InputError(f"{flag(name)} must be above zero, not {value}.")
@@ -89,7 +76,7 @@ def _positive(value: Any, name: str) -> float:
 def _alpha(value: Any, name: str) -> str | float:
     if isinstance(value, str) and value[:1].isalpha():
         return one_of(*RULES)(value, name)
-    return _between(1e-100, 1e100, "a rule's name or a number")(value, name)
+    return between(1e-100, 1e100, "a rule's name or a number")(value, name)
 
 
 def _ends(value: Any, name: str) -> tuple[str, str]:
@@ -104,11 +91,7 @@ def _mass_law(value: Any, name: str) -> tuple[float, float]:
     parts = value.split(":") if isinstance(value, str) else several(value)
     if len(parts) != 2:
         raise InputError(f"{flag(name)} needs K:A, as in 1.37e-4:0.5, not {value!r}.")
-    return _positive(parts[0], name), _between(0.1, 2, "an exponent A")(parts[1], name)
-
-
-def _names(value: Any, name: str) -> list[str]:
-    return [str(item) for item in several(value)]
+    return _positive(parts[0], name), between(0.1, 2, "an exponent A")(parts[1], name)
 
 
 @dataclass(frozen=True)
@@ -181,19 +164,19 @@ class InvertOptions:
         "ls", one_of("ls", "mm"), "ls|mm", "mm finds spikes and leaves them out.", group=_NOISE
     )
     angle: float | None = option(
-        None, _between(0.01, 180, "degrees"), "DEG", "The scattering angle.", group=_LIGHT
+        None, between(0.01, 180, "degrees"), "DEG", "The scattering angle.", group=_LIGHT
     )
     wavelength: float | None = option(
-        None, _between(100, 3000, "nanometres"), "NM", "The laser's, in vacuum.", group=_LIGHT
+        None, between(100, 3000, "nanometres"), "NM", "The laser's, in vacuum.", group=_LIGHT
     )
     temperature: float | None = option(
-        None, _between(150, 1000, "kelvin"), "K", "The sample's.", group=_LIGHT
+        None, between(150, 1000, "kelvin"), "K", "The sample's.", group=_LIGHT
     )
     viscosity: float | None = option(
-        None, _between(0.02, 1e7, "mPa s (cP)"), "MPAS", "The solvent's.", group=_LIGHT
+        None, between(0.02, 1e7, "mPa s (cP)"), "MPAS", "The solvent's.", group=_LIGHT
     )
     refractive_index: float | None = option(
-        None, _between(1, 3, "a number"), "N", "The solvent's.", group=_LIGHT
+        None, between(1, 3, "a number"), "N", "The solvent's.", group=_LIGHT
     )
     axis: str | None = option(
         None,
@@ -228,7 +211,7 @@ class InvertOptions:
         None, as_given, "FILE", "Their structures, a row for each protein.", group=_DICHROISM
     )
     leave_out: list[str] | None = option(
-        None, _names, "NAME", "Do without this protein.", group=_DICHROISM, repeats=True
+        None, names, "NAME", "Do without this protein.", group=_DICHROISM, repeats=True
     )
     y_unit: str | None = option(
         None,

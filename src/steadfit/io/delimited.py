@@ -126,7 +126,7 @@ def _could_be_units(cells: list[str], names: list[str]) -> bool:
 
 def _column_names(header: _Row, notes: list[str]) -> list[str]:
     cells = [re.sub(r"^(#|%|//)\s*(?=.)", "", header.cells[0]), *header.cells[1:]]
-    names: list[str] = []
+    names: dict[str, None] = {}
     for position, cell in enumerate(cells, 1):
         base = " ".join(cell.split()) or f"column {position}"
         name = next(
@@ -138,8 +138,8 @@ def _column_names(header: _Row, notes: list[str]) -> list[str]:
             notes.append(
                 f"Column {position} repeats the header '{base}', so it is called '{name}'."
             )
-        names.append(name)
-    return names
+        names[name] = None
+    return list(names)
 
 
 def parse_table(text: str, source: str) -> Table:

@@ -27,15 +27,17 @@ def damaged(path: str | Path, sign: str) -> InputError:
     return InputError(f"{path} is damaged, or is not a saved model: {sign}. Fit again with --save.")
 
 
-def read_document(path: str | Path, kind: str, newest: int) -> dict[str, Any]:
+def read_document(path: str | Path, kinds: dict[str, int]) -> dict[str, Any]:
+    """`kinds` gives the newest version of each format."""
     content = read_bytes(path)
     try:
         document = json.loads(content)
     except (ValueError, RecursionError):
         raise damaged(path, "it is not whole JSON") from None
     version = document.get("format_version") if isinstance(document, dict) else None
-    if not isinstance(version, int) or document.get("format") != kind:
-        raise damaged(path, f"it does not say that its format is {kind}")
+    if not isinstance(version, int) or str(document.get("format")) not in kinds:
+        raise damaged(path, f"it does not say that its format is {' or '.join(kinds)}")
+    newest = kinds[document["format"]]
     if version > newest:
         raise InputError(
             f"{path} was saved by a newer steadfit, in format version {version}; this one reads "

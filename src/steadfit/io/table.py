@@ -46,6 +46,15 @@ class Table(NamedTuple):
         )
         return bool(is_unnamed and values[0] in (0, 1) and (np.diff(values) == 1).all())
 
+    def texts(self, name: str) -> list[str]:
+        return list(self.cells.get(name) or [f"{value:.15g}" for value in self.columns[name]])
+
+    def labels(self, name: str | None) -> list[str] | None:
+        """A name for each row: from this column, else from the first whose text mostly differs."""
+        wordy = (n for n in self.cells if not np.isfinite(self.columns[n]).any())
+        name = name or next((n for n in wordy if 2 * len(set(self.cells[n])) > self.n_rows), None)
+        return None if name is None else self.texts(name)
+
     def require(self, name: str, named_by: str) -> None:
         if name not in self.columns:
             raise InputError(

@@ -14,24 +14,27 @@ class PredictionSummary(Summary):
     entry: dict[str, Any]
 
     def blocks(self) -> Iterator[Block]:
-        entry = self.entry
-        columns = list(entry["predictions"][0]["x"])
-        rows = []
-        for point in entry["predictions"]:
-            value, (low, high) = point["value"], point["ci"]
-            error = None if low is None or high is None else (high - low) / 4
-            rows.append(
-                [
-                    *(general(x, 8) for x in point["x"].values()),
-                    rounded(value, error),
-                    *(interval(point[key], value, error) for key in ("ci", "interval")),
-                    "outside the fitted range" * point["outside"],
-                ]
-            )
-        level = f"{100 * entry['level']:g}%"
+        entry, level = self.entry, f"{100 * self.entry['level']:g}%"
+        first = entry["predictions"][0]
+        bands = {"ci": f"curve, {level}"} if "ci" in first else {}
+        bands["interval"] = f"new reading, {level}"
         yield Line(entry["formula"], "heading")
-        header = [*columns, entry["curve"], f"curve, {level}", f"new reading, {level}", ""]
-        yield Grid(header, rows, ">" * (len(columns) + 1) + "<<<")
+        for other in (None, *first.get("other_responses", ())):
+            rows = []
+            for point in entry["predictions"]:
+                found = point if other is None else point["other_responses"][other]
+                value, (low, high) = found["value"], found[next(iter(bands))]
+                error = None if low is None or high is None else (high - low) / 4
+                rows.append(
+                    [
+                        *(x if isinstance(x, str) else general(x, 8) for x in point["x"].values()),
+                        rounded(value, error),
+                        *(interval(found[key], value, error) for key in bands),
+                        "beyond what the model has seen" * found["outside"],
+                    ]
+                )
+            header = [*first["x"], other or entry["curve"], *bands.values(), ""]
+            yield Grid(header, rows, ">" * (len(first["x"]) + 1) + "<" * (len(bands) + 1))
         yield from finding_lines(entry["warnings"])
 
 

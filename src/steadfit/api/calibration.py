@@ -1,0 +1,350 @@
+"""The result of a calibration."""
+
+import copy
+import math
+import os
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import numpy as np
+
+from steadfit.api.calibration_model import CalibrationModel
+from steadfit.api.calibration_storage import save_calibration
+from steadfit.api.drawing import delivered
+from steadfit.api.molecule_sets import MoleculeReader
+from steadfit.api.sample_tables import Roster, positions_of
+from steadfit.calibration import verdicts
+from steadfit.calibration.analysis import Analysis, fitted_components
+from steadfit.calibration.model import Prediction
+from steadfit.calibration.samples import Columns
+from steadfit.core.errors import InputError, listing
+from steadfit.core.findings import DOUBTS, Finding
+from steadfit.core.lazy import lazy
+from steadfit.core.native import Floats
+from steadfit.report.calibration_figure import calibration_figure
+from steadfit.report.calibration_summary import CalibrationSummary
+from steadfit.report.layout import Printable
+from steadfit.report.plain import plain
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+class Predictors(NamedTuple):
+    names: Sequence[str] | None  # None for the columns of an array
+    test: Floats  # the test set's rows
+    test_own: Floats | None = None
+    reader: MoleculeReader | None = None
+
+
+class Calibration(Printable):
+    """Each response has a model of its own.
+
+    `predict`, `interval`, `coefficients` and `intercept` have a last axis over the responses, if
+    there are several. All else is of the first response, and `result[name]` gives another.
+    """
+
+    __module__ = "steadfit"
+
+    def __init__(
+        self, roster: Roster, predictors: Predictors, analyses: Sequence[Analysis]
+    ) -> None:
+        self._roster, self._predictors, self._analyses = roster, predictors, analyses
+
+    def __getitem__(self, response: str | int) -> "Calibration":
+        names = [analysis.name for analysis in self._analyses]
+        if response not in (*names, *range(len(names))):
+            raise InputError(
+                f"There is no response {response!r}, only {listing(map(repr, names))}."
+            )
+        return self._each[names.index(response) if isinstance(response, str) else response]
+
+    def __iter__(self) -> Any:
+        return iter(self._each)
+
+    @lazy
+    def _each(self) -> list["Calibration"]:
+        if len(self._analyses) == 1:
+            return [self]
+        return [self._narrowed(analysis) for analysis in self._analyses]
+
+    def _narrowed(self, analysis: Analysis) -> "Calibration":
+        one = copy.copy(self)
+        for name in ("_each", "warnings", "_tested", "_model"):
+            one.__dict__.pop(name, None)
+        one._analyses = [analysis]
+        return one
+
+    @property
+    def _first(self) -> Analysis:
+        return self._analyses[0]
+
+    @property
+    def predictors(self) -> list[str]:
+        """For distances and similarities, the training samples."""
+        names = self._predictors.names
+        return list(names or (f"x{j}" for j in range(len(self._first.samples.frame.mean))))
+
+    @property
+    def components(self) -> int:
+        return self._first.components
+
+    @property
+    def rmsecv(self) -> Floats:
+        """For 1, 2, ... components."""
+        return self._first.rmsecv.copy()
+
+    @property
+    def q2(self) -> Floats:
+        return self._first.q2.copy()
+
+    @property
+    def r2(self) -> Floats:
+        return 1 - self._first.rss / float(self._first.n * self._first.y.var())
+
+    @property
+    def cv_predictions(self) -> Floats:
+        """A row for each training sample, and a column for each number of components."""
+        return self._first.y[:, None] - self._first.held_out.errors
+
+    @property
+    def fitted(self) -> Floats:
+        """Shaped as `cv_predictions`."""
+        return self._first.fitted.copy()
+
+    @property
+    def nested_q2(self) -> float:
+        return self._first.nested_q2
+
+    @property
+    def scrambling_p(self) -> float:
+        return self._first.scrambling_p
+
+    def _slopes(self, part: int) -> Any:
+        found = [analysis.coefficients for analysis in self._analyses]
+        parts = [pair[part] for pair in found if pair is not None]
+        return CalibrationModel._stacked(parts) if parts else None
+
+    @property
+    def coefficients(self) -> Floats | None:
+        """In the units of the predictors, after any preprocessing. None for distances."""
+        slopes: Floats | None = copy.copy(self._slopes(0))
+        return slopes
+
+    @property
+    def intercept(self) -> Any:
+        return self._slopes(1)
+
+    @property
+    def vip(self) -> Floats | None:
+        return self._first.vip
+
+    @property
+    def scores(self) -> Floats:
+        return self._first.usual_scores[:, : self.components].copy()
+
+    @property
+    def prediction_vector(self) -> Floats:
+        """A new sample's centred covariances with the training samples, times this, predict it."""
+        return self._first.prediction_vector
+
+    @property
+    def sample_map(self) -> Floats:
+        """The samples on the two principal axes, which keep their distances best."""
+        first = self._first
+        scores, _, duals = fitted_components(first.samples, first.y, "pcr", 2)
+        places = scores.T / np.sqrt(np.linalg.norm(duals, axis=1))
+        return np.pad(places, ((0, 0), (0, 2 - places.shape[1])))
+
+    @lazy
+    def _tested(self) -> Prediction:
+        test, own = self._predictors[1:3]
+        return self._first.model.predict(*self._first.samples.frame.place(test, own), 0.95)
+
+    def _test_errors(self) -> Floats:
+        if not len(self._roster.test):
+            return np.zeros(0)
+        errors = self._roster.responses[self._first.name][self._roster.test] - self._tested.value
+        return errors[np.isfinite(errors)]
+
+    @property
+    def test(self) -> dict[str, float] | None:
+        """r2 is measured about the training mean."""
+        errors, y = self._test_errors(), self._roster.responses[self._first.name][self._roster.test]
+        if not len(errors):
+            return None
+        about_mean = float(np.mean((y[np.isfinite(y)] - self._first.y.mean()) ** 2))
+        square = float(np.mean(errors**2))
+        r2 = 1 - square / about_mean if about_mean else math.nan
+        return {
+            "n": len(errors),
+            "rmse": math.sqrt(square),
+            "r2": r2,
+            "bias": -float(errors.mean()),
+        }
+
+    def _own_findings(self) -> list[Finding]:
+        roster = self._roster
+        found = list(
+            verdicts.findings_of(
+                self._first, self._test_errors(), lambda rows: roster.name(roster.train[list(rows)])
+            )
+        )
+        if len(roster.test) and self._tested.outside.any():
+            message = (
+                "Test samples outside the model's experience: "
+                f"{roster.name(roster.test[self._tested.outside])}."
+            )
+            found.append(Finding("outside", message))
+        if unknown := len(roster.test) - len(self._test_errors()):
+            message = (
+                f"{unknown} of the test samples have no {self._first.name}, and are only predicted."
+            )
+            found.append(Finding("rows-skipped", message))
+        return found
+
+    @lazy
+    def warnings(self) -> list[Finding]:
+        return sorted(
+            [*self._own_findings(), *self._roster.findings], key=lambda f: f.code not in DOUBTS
+        )
+
+    @property
+    def status(self) -> str:
+        return "doubtful" if any(w.code in DOUBTS for w in self.warnings) else "ok"
+
+    def _as_model(self, status: str, warnings: Sequence[Finding]) -> CalibrationModel:
+        names, _, _, reader = self._predictors
+        models = [analysis.model for analysis in self._analyses]
+        return CalibrationModel(
+            self.predictors,
+            status,
+            warnings,
+            names is not None,
+            self._first.samples.frame,
+            models,
+            reader,
+        )
+
+    @lazy
+    def _model(self) -> CalibrationModel:
+        return self._as_model("", ())
+
+    def predict(self, new: Any, *, components: int | None = None) -> Floats:
+        """As `CalibrationModel.predict`."""
+        return self._model.predict(new, components=components)
+
+    def interval(self, new: Any, *, level: float = 0.95) -> tuple[Floats, Floats]:
+        return self._model.interval(new, level=level)
+
+    def outside(self, new: Any) -> Any:
+        return self._model.outside(new)
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        doubts = [w for one in self._each for w in one.warnings if w.code in DOUBTS]
+        save_calibration(self._as_model("doubtful" if doubts else "ok", doubts), os.fspath(path))
+
+    def _samples(self) -> list[dict[str, Any]]:
+        roster, first, h = self._roster, self._first, self.components - 1
+        flags = verdicts.misfits(first)
+        train: dict[str, Any] = {
+            "predicted": self.cv_predictions[:, h],
+            "fit": first.fitted[:, h],
+            "leverage": first.leverage,
+        }
+        train |= {
+            "x_residual": first.x_residual_left_out,
+            "unusual": np.any(list(flags.values()), axis=0),
+        }
+        parts = [("train", roster.train, train)]
+        if len(roster.test):
+            found = self._tested
+            test: dict[str, Any] = {
+                "predicted": found.value,
+                "fit": found.value * np.nan,
+                "leverage": found.leverage,
+            }
+            parts.append(
+                (
+                    "test",
+                    roster.test,
+                    test | {"x_residual": found.x_residual, "unusual": found.outside},
+                )
+            )
+        return [
+            {
+                "row": row,
+                "id": roster.row_names.labels and roster.row_names.labels[row],
+                "set": kind,
+                "measured": roster.responses[first.name][row],
+            }
+            | {key: values[i] for key, values in columns.items()}
+            for kind, rows, columns in parts
+            for i, row in enumerate(rows)
+        ]
+
+    def _about_predictors(self) -> dict[str, Any]:
+        frame, one = self._first.samples.frame, self._each[0]
+        if not isinstance(frame, Columns):
+            return {"kind": "distances" if frame.is_distance else "similarities", "predictors": []}
+        return {
+            "kind": "table",
+            "predictors": self.predictors,
+            "scale": frame.spread is not None,
+            "preprocess": [str(step) for step in frame.steps],
+            "coefficients": one.coefficients,
+            "intercept": one.intercept,
+            "vip": self.vip,
+        }
+
+    def _entry(self) -> dict[str, Any]:
+        first, resampled = self._first, self._first.bootstrap
+        spare = first.n - 1.0 - np.arange(1, len(first.q2) + 1)
+        spare[spare < 1] = np.nan
+        entry = {
+            "response": first.name,
+            "source": self._roster.source,
+            "n": first.n,
+            "method": first.options.method,
+            "cv": first.folds.name,
+            "status": self.status,
+            "verdict": verdicts.verdict(first),
+            "warnings": [w._asdict() for w in self.warnings],
+            "components": self.components,
+            "components_chosen": not first.is_fixed,
+            "rmsecv": first.rmsecv,
+            "q2": first.q2,
+            "r2": self.r2,
+            "se": np.sqrt(first.rss / spare),
+            "se_cv": first.rmsecv * np.sqrt(first.n / spare),
+            "x_explained": first.x_explained,
+            "nested_q2": first.nested_q2,
+            "nested_rmse": math.sqrt(first.nested_squares.mean()),
+            "scrambling_p": first.scrambling_p,
+            "test": self.test,
+            "bootstrap": resampled and {"n": first.options.bootstrap, **resampled._asdict()},
+            "limits": {
+                "leverage": first.model.most_leverage,
+                "x_residual": first.model.most_x_residual,
+            },
+            "samples": self._samples(),
+            **{
+                key: getattr(self, key)
+                for key in ("cv_predictions", "fitted", "scores", "sample_map", "prediction_vector")
+            },
+        }
+        return dict(plain(entry | self._about_predictors()))
+
+    def to_dict(self) -> dict[str, Any]:
+        """Of the first response, with the entries of the others under `other_responses`."""
+        first, *others = (one._entry() for one in self._each)
+        return first | {"other_responses": others}
+
+    def plot(self, path: str | os.PathLike[str] | None = None) -> "Figure":
+        entries = [one._entry() for one in self._each]
+        return delivered(
+            lambda: calibration_figure(entries, positions_of(entries[0]["predictors"])), path
+        )
+
+    def _summary(self) -> CalibrationSummary:
+        return CalibrationSummary([one._entry() for one in self._each])

@@ -1,0 +1,103 @@
+"""Calibrations and their predictions as tables."""
+
+from typing import Any
+
+import numpy as np
+
+from steadfit.api.calibration import Calibration
+from steadfit.api.calibration_model import CalibrationModel
+from steadfit.api.tables import Rows
+from steadfit.core.findings import Finding
+from steadfit.core.rows import RowNames
+from steadfit.report.plain import plain
+
+
+def _labelled(result: Calibration, rows_of: Any) -> Rows:
+    entries = [one._entry() for one in result]
+    label = len(entries) > 1
+    return [
+        ({"response": e["response"]} if label else {}) | row for e in entries for row in rows_of(e)
+    ]
+
+
+def sample_rows(result: Calibration) -> Rows:
+    """One row for each sample."""
+    roster = result._roster.row_names
+
+    def rows_of(entry: dict[str, Any]) -> Rows:
+        assert roster.lines is not None
+        rows = []
+        for sample in sorted(entry["samples"], key=lambda sample: sample["row"]):
+            residual = (
+                None if sample["measured"] is None else sample["measured"] - sample["predicted"]
+            )
+            own = {roster.noun: roster.lines[sample.pop("row")]} | sample
+            rows.append(own | {"residual": residual, "unusual": int(sample["unusual"])})
+        return rows
+
+    return _labelled(result, rows_of)
+
+
+def coefficient_rows(result: Calibration) -> Rows:
+    """One row for each predictor and the intercept; without columns, for each training sample."""
+
+    def rows_of(entry: dict[str, Any]) -> Rows:
+        if entry["kind"] != "table":
+            return [
+                {"sample": s["row"] + 1, "id": s["id"], "prediction_vector": value}
+                for s, value in zip(entry["samples"], entry["prediction_vector"], strict=False)
+            ]
+        columns = {
+            "predictor": entry["predictors"],
+            "coefficient": entry["coefficients"],
+            "vip": entry["vip"],
+        }
+        columns |= {"stderr": entry["bootstrap"]["stderr"]} if entry["bootstrap"] else {}
+        rows = [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]
+        return [*rows, {"predictor": "(intercept)", "coefficient": entry["intercept"]}]
+
+    return _labelled(result, rows_of)
+
+
+def calibration_predictions(model: CalibrationModel, path: str, level: float) -> dict[str, Any]:
+    """Each prediction is of the first response, with the rest under `other_responses`."""
+    new = model._samples(path)
+    assert new.table is not None
+    found, table = model._predictions(new, level), new.table
+    labels = table.labels(None)
+    roster = RowNames(table.lines, labels, "molecule" if model._reader else "line")
+    findings = [*model.warnings, *new.findings]
+    if len(gaps := np.flatnonzero(np.isnan(found[0].value))):
+        findings.append(
+            Finding("rows-skipped", f"No prediction where a predictor is missing: {roster(gaps)}.")
+        )
+    if np.isnan(found[0].x_residual).all() and not len(gaps):
+        message = (
+            "Without a column 'self' of each sample's similarity to itself, only leverage can flag "
+            "it."
+        )
+        findings.append(Finding("no-self-similarity", message))
+    by_response = [
+        [
+            {"value": p.value[i], "interval": [p.low[i], p.high[i]], "outside": p.outside[i]}
+            | {"leverage": p.leverage[i], "x_residual": p.x_residual[i]}
+            for p in found
+        ]
+        for i in range(table.n_rows)
+    ]
+    assert table.lines is not None
+    predictions = [
+        {"x": {roster.noun: table.lines[i]} | ({"id": labels[i]} if labels else {})}
+        | first
+        | {"other_responses": dict(zip(model.responses[1:], others, strict=True))}
+        for i, (first, *others) in enumerate(by_response)
+    ]
+    entry = {
+        "curve": model.responses[0],
+        "formula": repr(model),
+        "status": model.status,
+        "level": level,
+    }
+    return dict(
+        plain(entry | {"predictions": predictions, "warnings": [f._asdict() for f in findings]})
+    )

@@ -1,0 +1,213 @@
+"""`pls`: from samples and their responses to a calibration that has validated itself."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from steadfit.api.calibration import Calibration, Predictors
+from steadfit.api.fit import as_table, fit_options
+from steadfit.api.relations import relations_of
+from steadfit.api.sample_tables import Roster, matrix_of, predictors_in, roster_of
+from steadfit.calibration.analysis import Analysis
+from steadfit.calibration.folds import folds_for
+from steadfit.calibration.options import PlsOptions, TableOptions
+from steadfit.calibration.preprocessing import treated
+from steadfit.calibration.samples import Related, Samples, Tabled
+from steadfit.core.errors import InputError
+from steadfit.core.findings import Finding
+from steadfit.core.native import Floats
+from steadfit.core.options import abouts, checked, names
+from steadfit.core.rows import IN_MEMORY
+from steadfit.fitting.options import FitOptions
+from steadfit.io.table import Table, as_floats, table_of
+
+SHARED = ("where", "exclude", "threads")
+# Above these counts, the default is ten folds: where each fold costs a fit of its own, and at all.
+_MOST_FOR_COSTLY_LOO, _MOST_FOR_WIDE_LOO = 300, 3000
+
+
+def options_in(given: Mapping[str, Any], own: type) -> tuple[PlsOptions, Any, FitOptions]:
+    common = checked(PlsOptions, {name: given[name] for name in abouts(PlsOptions)})
+    special: Any = checked(own, {name: given[name] for name in abouts(own)})
+    return common, special, fit_options({name: given[name] for name in SHARED})
+
+
+def analyses_of(samples: Samples, roster: Roster, options: PlsOptions) -> list[Analysis]:
+    n, groups = len(roster.train), roster.groups
+    scheme = options.cv or ("leave", 1)
+    count = n if groups is None else int(groups.max()) + 1
+    is_costly = samples.learns_from_rows or options.method != "pls" or groups is not None
+    is_wide = len(samples.frame.mean) >= n
+    if options.cv is None and count > (
+        _MOST_FOR_COSTLY_LOO if is_costly else _MOST_FOR_WIDE_LOO if is_wide else n
+    ):
+        scheme = "folds", 10
+    folds = folds_for(n, *scheme, groups, options.seed)
+    return [
+        Analysis(name, samples, np.ascontiguousarray(y[roster.train]), folds, groups, options)
+        for name, y in roster.responses.items()
+    ]
+
+
+def _refuse_bad_rows(x: Floats, roster: Roster, own: TableOptions) -> Floats:
+    """Gives the column means, which show any gap without a second pass over X."""
+    with np.errstate(all="ignore"):
+        mean = np.ones(len(x)) @ x / len(x)
+    if not (np.abs(mean) < 1e100).all():
+        column = int(np.argmin(np.abs(mean) < 1e100))
+        row = np.argmin(np.abs(x[:, column]) < 1e100)
+        raise InputError(
+            f"X is {x[row, column]:g} in {roster.name([roster.train[row]])}, column {column}. Fill "
+            "it in, or leave out that row or column."
+        )
+    if (
+        own.preprocess
+        and not (whole := np.isfinite(treated(x, own.preprocess)[0]).all(axis=1)).all()
+    ):
+        raise InputError(
+            f"A flat spectrum cannot be normalized: {roster.name(roster.train[~whole])}. Leave it "
+            "out with --exclude."
+        )
+    return mean
+
+
+def _from_predictors(
+    x: Floats, labels: Sequence[str] | None, roster: Roster, options: PlsOptions, own: TableOptions
+) -> Calibration:
+    training = x if len(roster.train) == len(x) else x[roster.train]
+    samples = Tabled(training, own.preprocess, own.scale, _refuse_bad_rows(training, roster, own))
+    if not np.isfinite(x[roster.test]).all():
+        gaps = roster.test[~np.isfinite(x[roster.test]).all(axis=1)]
+        raise InputError(f"X has a gap in {roster.name(gaps)}. Fill it in, or leave that out.")
+    return Calibration(
+        roster, Predictors(labels, x[roster.test]), analyses_of(samples, roster, options)
+    )
+
+
+def _from_relations(n: int, roster: Roster, options: PlsOptions, own: TableOptions) -> Calibration:
+    is_distance = own.distances is not None
+    matrix = relations_of(
+        own.distances if is_distance else own.similarities, n, roster, is_distance
+    )
+    samples = Related(matrix[np.ix_(roster.train, roster.train)], is_distance)
+    if len(roster.train) <= 1000:
+        values = np.linalg.eigvalsh(samples.space.matrix)
+        if (share := -values[values < 0].sum() / (np.abs(values).sum() or 1.0)) > 0.05:
+            message = (
+                f"No set of points has these relations: {share:.0%} of their variance is negative. "
+                "Cross-validation still holds, but the flags for unusual samples may not."
+            )
+            roster.findings.append(Finding("not-euclidean", message))
+    labels = (
+        [roster.row_names.labels[row] for row in roster.train] if roster.row_names.labels else []
+    )
+    is_named = len(set(labels)) == len(roster.train)
+    test = matrix[np.ix_(roster.test, roster.train)], np.diag(matrix)[roster.test]
+    return Calibration(
+        roster,
+        Predictors(labels if is_named else None, *test),
+        analyses_of(samples, roster, options),
+    )
+
+
+def calibrate(
+    table: Table, x: Sequence[str], y: Sequence[str], given: Mapping[str, Any], by_line: bool
+) -> Calibration:
+    options, own, choice = options_in(given, TableOptions)
+    roster = roster_of(table, y, options, choice, by_line)
+    if own.distances is not None or own.similarities is not None:
+        if x:
+            raise InputError(
+                "With --distances or --similarities there are no predictors. Leave out --x."
+            )
+        return _from_relations(table.n_rows, roster, options, own)
+    chosen = predictors_in(table, x, own.ignore or (), options, choice, roster)
+    return _from_predictors(matrix_of(table, chosen, roster), chosen, roster, options, own)
+
+
+def _responses(y: Any) -> Table:
+    if y is None:
+        raise InputError("Give the response: pls(X, y), or pls(data=table, y='name').")
+    if hasattr(y, "columns") or isinstance(y, Mapping):
+        return table_of(y)
+    values = as_floats(y, "y")
+    if values.ndim not in (1, 2) or not values.size:
+        raise InputError(f"y needs a value or a row for each sample, not the shape {values.shape}.")
+    rows = values.reshape(len(values), -1).T
+    titles = (
+        [str(getattr(y, "name", None) or "y")]
+        if len(rows) == 1
+        else [f"y{k}" for k in range(len(rows))]
+    )
+    return Table(IN_MEMORY, dict(zip(titles, rows, strict=True)), {})
+
+
+def pls(
+    x: Any = None,
+    y: Any = None,
+    *,
+    data: Any = None,
+    distances: Any = None,
+    similarities: Any = None,
+    components: int | None = None,
+    max_components: int | None = None,
+    method: str = "pls",
+    scale: bool = False,
+    preprocess: str | Sequence[str] = (),
+    cv: str | int | None = None,
+    cv_groups: str | ArrayLike | None = None,
+    bootstrap: int | None = None,
+    train: Mapping[str, Any] | ArrayLike | None = None,
+    id: str | None = None,  # noqa: A002 - the flag's name
+    ignore: Sequence[str] | None = None,
+    where: Mapping[str, Any] | None = None,
+    exclude: Sequence[int] | None = None,
+    seed: int = 0,
+    threads: int | None = None,
+) -> Calibration:
+    """Partial least squares by SAMPLS, with cross-validation and the checks against chance.
+
+    Each flag of `steadfit pls` is a keyword here, and `steadfit pls --help` explains them.
+
+    Args:
+        x: A row of predictors for each sample. A large array is not copied, so leave it unchanged
+            while the result is in use. With `data`, names of columns or ranges such as "900:1700".
+        y: A value or a row of responses for each sample. With `data`, names of columns.
+        data: A file's path, a data frame, or a mapping of columns.
+        distances: In place of `x`: a square matrix, or the path of a file.
+        cv: "loo", a number of folds, or "leave:K".
+        cv_groups: A label for each sample, or the name of a column.
+        train: A mask of the training rows, or conditions such as `{"set": "train"}`.
+
+    Raises:
+        InputError: For bad input. A model that does not predict is a result, and is "doubtful".
+    """
+    given = locals()
+    if data is not None:
+        x, y = ([] if part is None else names(part, "") for part in (x, y))
+        return calibrate(as_table(data), x, y, given, by_line=False)
+    table = _responses(y)
+    if x is None and (distances is not None or similarities is not None):
+        return calibrate(table, (), list(table.columns), given, by_line=False)
+    if hasattr(x, "columns") or isinstance(x, Mapping):
+        predictors = table_of(x)
+        if len(predictors.columns.keys() - table.columns.keys()) < len(predictors.columns):
+            raise InputError("X has a column with the name of a response. Drop it, or rename it.")
+        whole = table_of({**predictors.columns, **table.columns})._replace(
+            cells={**predictors.cells, **table.cells}
+        )
+        return calibrate(whole, (), list(table.columns), given, by_line=False)
+    options, own, choice = options_in(given, TableOptions)
+    matrix = as_floats(x, "X")
+    matrix = matrix[:, None] if matrix.ndim == 1 else matrix
+    if matrix.ndim != 2 or len(matrix) != table.n_rows or not matrix.size:
+        raise InputError(
+            f"X needs a row for each of the {table.n_rows} values of y, not the shape "
+            f"{matrix.shape}."
+        )
+    if own.ignore or own.distances is not None or own.similarities is not None:
+        raise InputError("With an array X, leave out ignore, distances and similarities.")
+    roster = roster_of(table, list(table.columns), options, choice, by_line=False)
+    return _from_predictors(matrix, None, roster, options, own)

@@ -1,0 +1,53 @@
+"""SAMPLS as a scikit-learn estimator. This module is imported only when it is asked for."""
+
+import warnings
+from typing import Any
+
+import numpy as np
+from sklearn.base import BaseEstimator, MultiOutputMixin, RegressorMixin
+from sklearn.utils.validation import check_is_fitted, validate_data
+
+from steadfit.calibration.analysis import fitted_components
+from steadfit.calibration.samples import Tabled
+from steadfit.core.errors import counted
+from steadfit.core.native import Floats
+from steadfit.core.options import whole_number
+
+
+class PLSRegressor(MultiOutputMixin, RegressorMixin, BaseEstimator):  # type: ignore[misc]
+    """Partial least squares, with a model of its own for each response.
+
+    After `fit`, `X @ coef_.T + intercept_` is the prediction, and `n_components_` is how many
+    components the rank supported.
+    """
+
+    __module__ = "steadfit"
+
+    def __init__(self, n_components: int = 2, *, scale: bool = False) -> None:
+        self.n_components = n_components
+        self.scale = scale
+
+    def fit(self, X: Any, y: Any) -> "PLSRegressor":
+        X, y = validate_data(
+            self, X, y, dtype=np.float64, multi_output=True, y_numeric=True, ensure_min_samples=2
+        )
+        wanted = whole_number(1, 10**6)(self.n_components, "n_components")
+        samples, responses = Tabled(X, scale=self.scale), np.asarray(y, float).reshape(len(X), -1).T
+        found = [fitted_components(samples, row, "pls", wanted) for row in responses]
+        self.n_components_ = max(len(one.slopes) for one in found)
+        if self.n_components_ < min(wanted, X.shape[1], len(X) - 1):
+            warnings.warn(
+                f"The data support only {counted(self.n_components_, 'component')}.", stacklevel=2
+            )
+        slopes = samples.directions(np.array([one.slopes @ one.duals for one in found]))
+        slopes = slopes if samples.frame.spread is None else slopes / samples.frame.spread
+        intercepts = responses.mean(axis=1) - slopes @ samples.frame.mean
+        self.coef_, self.intercept_ = (
+            (slopes[0], intercepts[0]) if y.ndim == 1 else (slopes, intercepts)
+        )
+        return self
+
+    def predict(self, X: Any) -> Floats:
+        check_is_fitted(self)
+        values: Floats = validate_data(self, X, dtype=np.float64, reset=False) @ self.coef_.T
+        return values + self.intercept_  # type: ignore[no-any-return]

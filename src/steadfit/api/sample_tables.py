@@ -1,0 +1,235 @@
+"""What a calibration takes from a table: its rows, its responses and its predictors."""
+
+import re
+from collections.abc import Iterable, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from steadfit.api.points import chosen_rows, matching_rows
+from steadfit.calibration.options import PlsOptions
+from steadfit.core.errors import InputError, counted, listing
+from steadfit.core.findings import Finding
+from steadfit.core.native import Floats, Ints
+from steadfit.core.options import conditions
+from steadfit.core.rows import RowNames
+from steadfit.fitting.options import FitOptions
+from steadfit.io.table import Table, as_floats
+
+FEWEST_SAMPLES = 3
+_COUNTER = re.compile(
+    r"sample.*|.*\bid|index|idx|row|run|n[or]\.?|#|compound|obs.*|column 1|unnamed.*", re.I
+)
+_SPECTRUM = 10  # this many headers that are numbers make a spectrum
+
+
+class Roster(NamedTuple):
+    """The samples of a calibration."""
+
+    source: str
+    row_names: RowNames
+    train: Ints
+    test: Ints
+    responses: dict[str, Floats]  # of all rows
+    groups: Ints | None  # of the training rows
+    findings: list[Finding]
+
+    def name(self, rows: Iterable[int]) -> str:
+        return self.row_names(rows, 6)
+
+
+def _for_each_row(given: Any, table: Table, name: str) -> np.ndarray:
+    values = np.asarray(given)
+    if values.shape != (table.n_rows,):
+        raise InputError(f"{name} needs one value for each of the {table.n_rows} rows.")
+    return values
+
+
+def _training(table: Table, train: Any) -> np.ndarray:
+    if (
+        not (hasattr(train, "keys") and not hasattr(train, "dtype"))
+        and np.asarray(train).dtype.kind == "b"
+    ):
+        return _for_each_row(train, table, "train")
+    chosen = np.ones(table.n_rows, bool)
+    for column, wanted in conditions(train, "train").items():
+        chosen &= matching_rows(table, column, wanted, "--train")
+    return chosen
+
+
+def _groups(table: Table, given: Any, roster: Roster) -> Ints:
+    if isinstance(given, str):
+        table.require(given, "--cv-groups")
+        given = table.texts(given)
+    names = _for_each_row(given, table, "cv_groups")[roster.train].astype(str)
+    if (blank := np.isin(names, ("", "nan", "None"))).any():
+        raise InputError(
+            f"There is no group for {roster.name(roster.train[blank])}. Give each sample one."
+        )
+    return np.unique(names, return_inverse=True)[1]
+
+
+def refuse_gaps(table: Table, column: str, rows: Ints, roster: Roster, way_out: str) -> None:
+    gaps = rows[~(np.abs(table.columns[column][rows]) < 1e100)]
+    if len(gaps):
+        text = table.texts(column)[gaps[0]]
+        content = (
+            "no value" if text in ("", "nan") else f"{text[:40]!r}, which is no usable number,"
+        )
+        raise InputError(
+            f"'{column}' has {content} for {roster.name(gaps)} of {table.source}. Fill it in, or "
+            f"leave that out with --exclude{way_out}."
+        )
+
+
+def roster_of(
+    table: Table,
+    y: Sequence[str],
+    options: PlsOptions,
+    choice: FitOptions,
+    by_line: bool,
+    noun: str = "line",
+) -> Roster:
+    if not y:
+        raise InputError(
+            f"Name the response with --y. {table.source} has "
+            f"{listing(map(repr, table.numeric_names()), 8) or 'no numbers'}."
+        )
+    for name in y:
+        table.numbers(name, "--y")
+    if options.id is not None:
+        table.require(options.id, "--id")
+    chosen = chosen_rows(table, table.columns[y[0]], choice, by_line)
+    is_training = chosen if options.train is None else chosen & _training(table, options.train)
+    roster = Roster(
+        table.source,
+        RowNames(table.lines, table.labels(options.id), noun),
+        np.flatnonzero(is_training),
+        np.flatnonzero(chosen & ~is_training),
+        {name: table.columns[name] for name in y},
+        None,
+        [Finding("file-note", note) for note in table.notes],
+    )
+    if len(roster.train) < FEWEST_SAMPLES:
+        raise InputError(
+            f"Too few samples: {table.source} has {len(roster.train)} to train on, and "
+            f"cross-validation needs {FEWEST_SAMPLES}."
+        )
+    for name in y:
+        refuse_gaps(table, name, roster.train, roster, "")
+        if np.ptp(table.columns[name][roster.train]) == 0:
+            raise InputError(
+                f"'{name}' is the same for all training samples, so nothing can predict it."
+            )
+    if options.cv_groups is None:
+        return roster
+    return roster._replace(groups=_groups(table, options.cv_groups, roster))
+
+
+def positions_of(names: Sequence[str]) -> Floats:
+    """A header such as 1100, 1100 nm or X1100 as a number; else NaN."""
+    found = (
+        re.fullmatch(r"(?:X(?=\d{3}))?(\d+(?:[.,]\d+)?) ?(?:nm|cm-1|ppm)?", name) for name in names
+    )
+    return np.array([float(match[1].replace(",", ".")) if match else np.nan for match in found])
+
+
+def _named(table: Table, item: str, flag: str) -> list[str]:
+    """A column, the columns whose headers lie in a range, or those from one to another."""
+    names = list(table.columns)
+    low, colon, high = item.partition(":")
+    if item in table.columns or not colon:
+        table.require(item, flag)
+        return [item]
+    ends = as_floats([low or "-inf", high or "inf"], flag)
+    if not np.isnan(ends).any():
+        places = positions_of(names)
+        inside = (places >= ends.min()) & (places <= ends.max())
+        if not inside.any():
+            raise InputError(f"{flag} {item} matches no header of {table.source} that is a number.")
+        return [names[j] for j in np.flatnonzero(inside)]
+    for end in (low, high):
+        table.require(end, flag)
+    first, last = sorted((names.index(low), names.index(high)))
+    return names[first : last + 1]
+
+
+def _is_counter(table: Table, name: str) -> bool:
+    values = table.columns[name]
+    steps = np.diff(values)
+    if _COUNTER.fullmatch(name):
+        return bool((values == np.round(values)).all() and (steps > 0).all())
+    return len(values) >= 8 and values[0] in (0, 1) and bool((steps == 1).all())
+
+
+def predictors_in(
+    table: Table,
+    x: Sequence[str],
+    ignore: Sequence[str],
+    options: PlsOptions,
+    choice: FitOptions,
+    roster: Roster,
+) -> list[str]:
+    aside = {
+        *roster.responses,
+        *(name for item in ignore for name in _named(table, item, "--ignore")),
+    }
+    if both := set(x) & set(roster.responses):
+        raise InputError(f"--x and --y both name '{min(both)}'. A response cannot predict itself.")
+    if x:
+        names = list(
+            dict.fromkeys(n for item in x for n in _named(table, item, "--x") if n not in aside)
+        )
+    else:
+        aside |= {name for name in (options.id, options.cv_groups) if isinstance(name, str)}
+        aside |= set(choice.where or ())
+        if options.train is not None and np.asarray(options.train).dtype.kind != "b":
+            aside |= set(conditions(options.train, "train"))
+        names = [name for name in table.columns if name not in aside]
+        numeric = [
+            name
+            for name in names
+            if name not in table.cells or np.isfinite(table.columns[name]).any()
+        ]
+        in_spectrum = np.isfinite(positions_of(numeric))
+        is_spectrum = in_spectrum.sum() >= max(_SPECTRUM, 0.7 * len(numeric))
+        reasons = {
+            "text": sorted(set(names) - set(numeric), key=names.index),
+            "outside the spectrum": [
+                numeric[j] for j in np.flatnonzero(~in_spectrum) if is_spectrum
+            ],
+            "merely numbering the rows": []
+            if is_spectrum or len(numeric) < 2
+            else [n for n in numeric if _is_counter(table, n)],
+        }
+        for reason, left in reasons.items():
+            aside.update(left)
+            message = (
+                f"Not taken as a predictor, as {reason}: {listing(map(repr, left), 6)}. --x "
+                "chooses."
+            )
+            roster.findings.extend([Finding("columns-skipped", message)] * bool(left))
+        names = [name for name in names if name not in aside]
+    if not names:
+        raise InputError(
+            f"{table.source} has no predictors beside {listing(map(repr, roster.responses))}. Add "
+            "columns of numbers, or give --distances."
+        )
+    return names
+
+
+def matrix_of(table: Table, names: Sequence[str], roster: Roster) -> Floats:
+    matrix = np.empty((table.n_rows, len(names)))
+    np.stack([table.columns[name] for name in names], axis=1, out=matrix)
+    used = np.union1d(roster.train, roster.test)
+    whole = (np.abs(matrix) < 1e100)[used].all(axis=0)
+    if not whole.all():
+        others = f" ({counted(int((~whole).sum()), 'column')} have gaps)" * bool((~whole).sum() > 1)
+        refuse_gaps(
+            table,
+            names[int(np.argmin(whole))],
+            used,
+            roster,
+            f", or the column with --ignore{others}",
+        )
+    return matrix

@@ -1,0 +1,1 @@
+"""Aligned molecules as predictors: their atoms, their fields, and their alignment."""

@@ -1,0 +1,130 @@
+"""PLS and principal components regression, for many weightings and responses at once."""
+
+import math
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from steadfit.calibration import cycles
+from steadfit.calibration.spaces import EPS, Centred, Gram, Space
+from steadfit.core.native import Floats, floats
+
+_SCORES_AT_ONCE = 2**20
+# A score this weak, from C itself, has lost all but seven of its digits.
+_WEAK = 1e-9
+
+
+class Components(NamedTuple):
+    """For each fit and component. Those that a fit's rank does not support are zero."""
+
+    scores: Floats  # of all samples; orthonormal under the fit's weights
+    slopes: Floats  # of the response on each score
+    duals: Floats  # combinations of the samples whose products with C are the scores
+
+
+def _centred(y: Floats, weights: Floats) -> Floats:
+    return y - (np.einsum("ij,ij->i", y, weights) / weights.sum(axis=1))[:, None]
+
+
+def _sampls(space: Space, y: Floats, weights: Floats, most: int, with_duals: bool) -> Components:
+    (count, n), residuals = weights.shape, _centred(y, weights)
+    shape = count, most, n
+    found = Components(np.empty(shape), np.empty(shape[:2]), np.empty(shape if with_duals else 0))
+    fits = cycles.Fits(
+        count=count,
+        n=n,
+        most=most,
+        weights=weights,
+        residuals=residuals,
+        weighted=weights * residuals,
+        has_duals=with_duals,
+        lengths=floats(count),
+        **found._asdict(),
+    )
+    multiply, rounding = space.product(weights), 4 * min(n, 100) * EPS
+    first = np.sqrt(np.einsum("ij,ij->i", fits.weighted, fits.weighted))
+    for h in range(most):
+        products, strength = multiply(fits.weighted)
+        if strength is None:
+            size = space.squares.sum() * np.sqrt(
+                np.einsum("ij,ij->i", fits.weighted, fits.weighted)
+            )
+            fits.lengths[:] = rounding * size
+        else:
+            fits.lengths[:] = np.where(strength > rounding * first, 0.0, np.inf)
+        cycles.cycle(fits, h, np.ascontiguousarray(products))
+        if isinstance(space, Gram) and space.table and (fits.lengths < _WEAK * size).any():
+            return _sampls(space.accurate, y, weights, most, with_duals)
+    return found
+
+
+def _principal(space: Space, y: Floats, weights: Floats, most: int, with_duals: bool) -> Components:
+    shape = len(y), most, space.n
+    found = Components(np.zeros(shape), np.zeros(shape[:2]), np.zeros(shape if with_duals else 0))
+    changes = np.flatnonzero(np.append(True, (weights[1:] != weights[:-1]).any(axis=1)))
+    for start, stop in zip(changes, [*changes[1:], len(y)], strict=True):
+        w = weights[start]
+        points = space.coordinates(w)
+        points = points - w @ points / w.sum()
+        _, values, right = np.linalg.svd((points * np.sqrt(w)[:, None])[w > 0], full_matrices=False)
+        kept = min(most, int((values > max(points.shape) * EPS * np.linalg.norm(points)).sum()))
+        scores = right[:kept] @ points.T / values[:kept, None]
+        found.scores[start:stop, :kept] = scores
+        found.slopes[start:stop, :kept] = (
+            _centred(y[start:stop], weights[start:stop]) @ (scores * w).T
+        )
+        if with_duals:
+            found.duals[start:stop, :kept] = scores * w / values[:kept, None] ** 2
+    return found
+
+
+def components(
+    space: Space, y: Floats, weights: Floats, method: str, most: int, with_duals: bool = False
+) -> Components:
+    """`y` and `weights` have a row for each fit."""
+    regress = _sampls if method == "pls" else _principal
+    return regress(space, y, np.ascontiguousarray(weights), most, with_duals)
+
+
+def chunks(count: int, space: Space, most: int) -> Iterator[slice]:
+    """As many fits at a time as keep their scores in the processor's cache, more or less."""
+    step = max(
+        1,
+        min(
+            max(_SCORES_AT_ONCE // (most * space.n), 64),
+            8 * _SCORES_AT_ONCE // max(most * space.n, space.width),
+        ),
+    )
+    return (slice(start, min(start + step, count)) for start in range(0, count, step))
+
+
+def held_out_errors(y: Floats, weights: Floats, found: Components) -> Floats:
+    """For each zero among the weights, by rows: the error with 1, 2, ... components."""
+    fit, sample = np.nonzero(weights == 0)
+    explained = np.cumsum(found.scores[fit, :, sample] * found.slopes[fit], axis=1)
+    return _centred(y, weights)[fit, sample, None] - explained
+
+
+def tall_errors(table: Centred, y: Floats, most: int) -> Floats:
+    """Leave-one-out PLS at a cost that grows only in step with the number of samples."""
+    y, cross = y - y.mean(), np.zeros((table.m, table.m))
+    for _, block in table.row_blocks():
+        cross += block.T @ block
+    values, vectors = np.linalg.eigh(cross)
+    if values[0] < 1e-7 * values[-1]:
+        _, roots, right = np.linalg.svd(table.triangle())
+        values, vectors = roots**2, right.T
+    basis = cycles.Eigenbasis(
+        n=table.n,
+        m=table.m,
+        most=most,
+        values=values,
+        right=sum(y[rows] @ block for rows, block in table.row_blocks()) @ vectors,
+        floor=400 * EPS * math.sqrt(values.sum() * (y @ y)),
+        work=floats((most + 3) * table.m),
+    )
+    errors = np.empty((table.n, most))
+    for rows, block in table.row_blocks():
+        cycles.leave_each_out(basis, block @ vectors, y[rows], len(block), errors[rows])
+    return errors
