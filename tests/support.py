@@ -8,6 +8,7 @@ import pytest
 
 SHARED = Path(__file__).parents[2] / "shared" / "data" / "fit"
 INVERT = SHARED.parent / "invert"
+PLS = SHARED.parent / "pls"
 needs_shared = pytest.mark.skipif(
     not SHARED.is_dir(), reason="the reference data are not beside the checkout"
 )

@@ -42,9 +42,8 @@ class PLSRegressor(MultiOutputMixin, RegressorMixin, BaseEstimator):  # type: ig
         slopes = samples.directions(np.array([one.slopes @ one.duals for one in found]))
         slopes = slopes if samples.frame.spread is None else slopes / samples.frame.spread
         intercepts = responses.mean(axis=1) - slopes @ samples.frame.mean
-        self.coef_, self.intercept_ = (
-            (slopes[0], intercepts[0]) if y.ndim == 1 else (slopes, intercepts)
-        )
+        self.coef_: Floats = slopes[0] if y.ndim == 1 else slopes
+        self.intercept_ = intercepts[0] if y.ndim == 1 else intercepts
         return self
 
     def predict(self, X: Any) -> Floats:

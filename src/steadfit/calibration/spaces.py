@@ -22,9 +22,8 @@ class Centred:
     def __init__(self, x: Floats, mean: Floats | None = None) -> None:
         self.n, self.m = x.shape
         self.mean = np.ones(self.n) @ x / self.n if mean is None else mean
-        self.x, self._shift = (
-            (x - self.mean, np.zeros(self.m)) if x.size <= _SMALL else (x, self.mean)
-        )
+        self.x: Floats = x - self.mean if x.size <= _SMALL else x
+        self._shift: Floats = np.zeros(self.m) if x.size <= _SMALL else self.mean
 
     def row_blocks(self) -> Iterator[tuple[slice, Floats]]:
         step = max(16, min(_BLOCK // self.m, self.n // 12))
