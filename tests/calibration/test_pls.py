@@ -17,6 +17,7 @@ from sklearn.linear_model import LinearRegression
 from sklearn.model_selection import LeaveOneGroupOut, LeaveOneOut, LeavePOut, cross_val_predict
 from sklearn.pipeline import make_pipeline
 from sklearn.utils.estimator_checks import parametrize_with_checks
+from statsmodels.api import OLS, add_constant
 from support import codes
 
 import steadfit as sf
@@ -230,11 +231,11 @@ def test_a_mislabelled_sample_is_named():
 def test_bootstrap_errors_are_those_of_least_squares(scale):
     rng = np.random.default_rng(0)
     x = rng.standard_normal((300, 3)) * [1, 10, 0.1]
-    found = sf.pls(
-        x, x.sum(axis=1) + rng.standard_normal(300), components=3, scale=scale, bootstrap=500
-    ).to_dict()["bootstrap"]
-    assert found["stderr"] == pytest.approx(1 / np.sqrt(300) / np.array([1, 10, 0.1]), rel=0.2)
-    assert found["rmse"][2] == pytest.approx(1, rel=0.15)
+    y = x.sum(axis=1) + rng.standard_normal(300)
+    found = sf.pls(x, y, components=3, scale=scale, bootstrap=1000).to_dict()["bootstrap"]
+    known = OLS(y, add_constant(x)).fit(cov_type="HC0")
+    assert found["stderr"] == pytest.approx(known.bse[1:].tolist(), rel=0.08)
+    assert found["rmse"][2] == pytest.approx(np.sqrt(known.scale), rel=0.03)
 
 
 def test_several_responses_and_columns_by_name():

@@ -129,7 +129,7 @@ def test_save_and_predict(run, run_json, decay_file, tmp_path):
     assert inside["interval"][0] < inside["ci"][0] < inside["value"]
     assert (inside["outside"], gap["value"], beyond["outside"]) == (False, None, True)
     assert len(table(tmp_path / "out.csv")) == 3
-    assert "outside the fitted range" in run("predict", saved, new).stdout
+    assert "beyond what the model has seen" in run("predict", saved, new).stdout
     assert "--x" in run("predict", saved, write_columns(new, time=[1, 2])).stderr
 
 

@@ -24,15 +24,14 @@ class Molecules(NamedTuple):
 
 
 def _is_flat(molecule: Any) -> bool:
-    """Benzene may lie in a plane, but no atom with four neighbours can."""
+    """Benzene may lie in a plane, but a tetrahedral atom and three of its neighbours cannot."""
     conformer = molecule.GetConformer()
     points = conformer.GetPositions()
     thickness = np.linalg.svd(points - points.mean(axis=0), compute_uv=False)[-1]
-    has_corner = any(atom.GetTotalDegree() == 4 for atom in molecule.GetAtoms())
-    return bool(
-        thickness < 1e-3
-        and (not conformer.Is3D() or (has_corner and molecule.GetNumHeavyAtoms() > 9))
+    has_corner = any(
+        atom.GetTotalDegree() == 4 and atom.GetDegree() > 2 for atom in molecule.GetAtoms()
     )
+    return bool(thickness < 1e-3 and (not conformer.Is3D() or has_corner))
 
 
 def _structure(molecule: Any, label: str) -> Any:

@@ -155,10 +155,10 @@ def _coefficients(axes: "Axes", entry: dict[str, Any], positions: Floats) -> Non
     values = np.array(entry["coefficients"])
     errors = np.array(entry["bootstrap"]["stderr"]) if entry["bootstrap"] else None
     axes.set_title("Coefficients" + " ± standard error" * (errors is not None))
-    if len(values) <= _MOST_BARS:
+    is_spectrum = bool(np.isfinite(positions).all())
+    if len(values) <= _MOST_BARS / (1 + is_spectrum):
         _bars(axes, entry["predictors"], values, errors)
         return
-    is_spectrum = bool(np.isfinite(positions).all())
     x = positions if is_spectrum else np.arange(1.0, len(values) + 1)
     # No line is drawn across a stretch that was left out.
     gaps = np.flatnonzero(np.abs(np.diff(x)) > 5 * np.median(np.abs(np.diff(x)))) + 1
