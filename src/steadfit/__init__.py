@@ -2,12 +2,14 @@
 
 from typing import Any as _Any
 
+from steadfit.api.batch import Batch
 from steadfit.api.calibration import Calibration
 from steadfit.api.calibration_model import CalibrationModel
 from steadfit.api.comfa import FieldCalibration, comfa
 from steadfit.api.compare import Comparison, compare
 from steadfit.api.estimate import Estimate
 from steadfit.api.fit import fit
+from steadfit.api.fit_many import fit_many
 from steadfit.api.inversion import Inversion
 from steadfit.api.invert import invert
 from steadfit.api.pls import pls
@@ -20,6 +22,7 @@ from steadfit.core.extras import require as _require
 from steadfit.core.version import VERSION as __version__
 
 __all__ = [
+    "Batch",
     "Calibration",
     "CalibrationModel",
     "Comparison",
@@ -36,6 +39,7 @@ __all__ = [
     "comfa",
     "compare",
     "fit",
+    "fit_many",
     "invert",
     "load",
     "pls",

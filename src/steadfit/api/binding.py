@@ -182,6 +182,7 @@ class _TableBinder:
         if both := set(x) & set(y):
             raise InputError(f"--x and --y both name '{min(both)}'. Choose two different columns.")
         self.table, self.x, self.y = table, x, y
+        self.by_lower_case = {column.lower(): column for column in table.columns}
         self.signals = [
             name for name in table.numeric_names() if name not in (*aside, *table.auxiliary)
         ]
@@ -315,7 +316,7 @@ class _TableBinder:
         )
 
     def clashes(self, binding: Binding) -> tuple[Finding, ...]:
-        by_lower_case = {column.lower(): column for column in self.table.columns}
+        by_lower_case = self.by_lower_case
         messages = [
             f"{name} is taken as a parameter, though there is a column '{column}'. "
             + (

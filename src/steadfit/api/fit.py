@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from steadfit.api.binding import Binding, ModelLike, bind_to_arrays, bind_to_table
 from steadfit.api.parameters import parameters_for
 from steadfit.api.points import columns_aside, points_for
-from steadfit.api.result import FitResult, setup_for
+from steadfit.api.result import FitResult, Setup, setup_for
 from steadfit.api.shortcut import quick_fit
 from steadfit.api.tracing_check import is_faithful
 from steadfit.core.errors import InputError, counted, listing
@@ -96,14 +96,9 @@ def one_curve(
     return table, bindings[0]
 
 
-def fit_curve(
-    table: Table,
-    binding: Binding,
-    options: FitOptions,
-    *,
-    by_line: bool = False,
-    alone: bool = True,
-) -> FitResult:
+def problem_for(
+    table: Table, binding: Binding, options: FitOptions, by_line: bool, alone: bool = True
+) -> tuple[Setup, Problem]:
     """A curve that is not `alone` fails for too few points, so as not to stop the others."""
     points = points_for(table, binding, options, by_line)
     rows = points.rows
@@ -138,9 +133,25 @@ def fit_curve(
     )
     notes = tuple(Finding("file-note", note) for note in table.notes)
     setup = setup_for(binding, parameters.fixed, parameters.derived, options)._replace(
-        findings=binding.findings + points.findings + notes, source=table.source, lines=table.lines
+        findings=binding.findings + points.findings + notes,
+        response=table.name or binding.response,
+        source=table.source,
+        lines=table.lines,
+        positions=table.positions,
     )
-    result = FitResult(setup, problem, estimate(problem, options.method))
+    return setup, problem
+
+
+def fit_curve(
+    table: Table,
+    binding: Binding,
+    options: FitOptions,
+    *,
+    by_line: bool = False,
+    alone: bool = True,
+) -> FitResult:
+    setup, problem = problem_for(table, binding, options, by_line, alone)
+    result, model = FitResult(setup, problem, estimate(problem, options.method)), problem.model
     if not is_faithful(result, binding):
         return fit_curve(table, binding._replace(right=None), options, by_line=by_line, alone=alone)
     if isinstance(model, CallbackModel) and result._analysis.failure and model.function.last_error:

@@ -47,6 +47,7 @@ class Setup(NamedTuple):
     options: FitOptions
     source: str = IN_MEMORY
     lines: Ints | None = None
+    positions: Ints | None = None  # of the rows in their file, where they are a part of it
 
 
 def setup_for(
@@ -168,6 +169,11 @@ class FitResult(Printable):
     @property
     def outliers(self) -> list[int]:
         """Positions among the rows as given, from zero."""
+        positions = self._setup.positions
+        return self._outliers if positions is None else positions[self._outliers].tolist()
+
+    @property
+    def _outliers(self) -> list[int]:
         kept = self._analysis.solution.kept
         return [] if kept is None else sorted(self._analysis.problem.rows[~kept].tolist())
 
@@ -351,6 +357,6 @@ class FitResult(Printable):
 
     def _summary(self) -> FitSummary:
         setup = self._setup
-        outliers = RowNames(setup.lines)(self.outliers, most=30)
+        outliers = RowNames(setup.lines)(self._outliers, most=30)
         weighting = self._analysis.problem.weighting
         return FitSummary(self.to_dict(), outliers, weighting, setup.options.ci, self.level)

@@ -31,6 +31,10 @@ def save_fit(result: FitResult, path: str) -> None:
     model = problem.model
     if result._analysis.failure:
         raise InputError("This fit failed, so there is nothing to save.")
+    if solution.joint:
+        raise InputError(
+            "One curve of a global fit cannot be saved alone. Keep to_dict(), or pickle it."
+        )
     if not isinstance(model, ExpressionModel):
         raise InputError(
             "Only a formula can be saved, and this function cannot be written as one. "

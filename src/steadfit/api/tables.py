@@ -12,7 +12,7 @@ Rows = list[dict[str, Any]]
 
 
 def _labels(result: FitResult, results: Sequence[FitResult]) -> dict[str, str]:
-    several_files = len({other._setup.source for other in results}) > 1
+    several_files = results[0]._setup.source != results[-1]._setup.source
     return ({"file": result._setup.source} if several_files else {}) | {
         "curve": result._setup.response
     }
@@ -21,23 +21,6 @@ def _labels(result: FitResult, results: Sequence[FitResult]) -> dict[str, str]:
 def _beside(row: dict[str, Any], own: dict[str, Any]) -> dict[str, Any]:
     """The user's names keep their spelling. Ours give way, with a prefix."""
     return {f"fit_{key}" if key in own else key: value for key, value in row.items()}
-
-
-def result_rows(results: Sequence[FitResult]) -> Rows:
-    """One row for each curve."""
-    rows = []
-    for result in results:
-        numbers: dict[str, float] = {}
-        for name, estimate in (result.params | result.derived).items():
-            ends = dict(zip((f"{name}_low", f"{name}_high"), estimate.ci, strict=True))
-            numbers |= {name: estimate.value, f"{name}_stderr": estimate.stderr, **ends}
-        about = {key: getattr(result, key) for key in ("method", "status", "n", "rss", "scale")}
-        about |= {
-            "outliers": len(result.outliers),
-            "warnings": " ".join(w.code for w in result.warnings),
-        }
-        rows.append(_beside(_labels(result, results), numbers) | numbers | _beside(about, numbers))
-    return rows
 
 
 def point_rows(results: Sequence[FitResult]) -> Rows:
@@ -54,7 +37,7 @@ def point_rows(results: Sequence[FitResult]) -> Rows:
         ours = {"fit": y - residuals, "residual": residuals, "weight": weights}
         if problem.weighting != EVEN and not analysis.failure:
             ours["sigma"] = result._by_row(1 / analysis.spread.optimum.weight)
-        ours["outlier"] = np.isin(np.arange(len(y)), result.outliers).astype(int)
+        ours["outlier"] = np.isin(np.arange(len(y)), result._outliers).astype(int)
         labels = _beside(_labels(result, results), measured) if len(results) > 1 else {}
         columns = _beside({"line": setup.lines}, measured) | measured | _beside(ours, measured)
         used = np.sort(problem.rows)

@@ -121,7 +121,7 @@ def check_outputs(
     taken = list(inputs)
     for path, suffixes in outputs:
         if path is not None:
-            check_output(path, suffixes, taken)
+            check_output(path, suffixes, taken, is_folder=path.endswith(".zarr"))
             taken.append(path)
 
 

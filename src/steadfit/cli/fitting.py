@@ -7,14 +7,18 @@ from typing import Any
 
 import click
 
+from steadfit.api.batch import Batch
+from steadfit.api.batch_tables import batch_table, write_arrays
 from steadfit.api.calibration_tables import calibration_predictions
 from steadfit.api.compare import compare_curves
+from steadfit.api.curves import curves_in, fit_curves
 from steadfit.api.drawing import draw_fits
-from steadfit.api.fit import bindings_for, fit_curve, fit_options
+from steadfit.api.fit import bindings_for, fit_options
 from steadfit.api.predict import predictions
 from steadfit.api.result import FitResult
+from steadfit.api.stack_files import fit_stack_file
 from steadfit.api.storage import load
-from steadfit.api.tables import point_rows, prediction_rows, result_rows
+from steadfit.api.tables import point_rows, prediction_rows
 from steadfit.cli.common import (
     CSV,
     NO_RESULT,
@@ -31,17 +35,22 @@ from steadfit.cli.common import (
     save_flag,
     settings_of,
     together,
+    with_progress_bar,
     write_rows,
     x_flag,
 )
 from steadfit.core.errors import InputError, listing, suggestion
-from steadfit.fitting.options import FitOptions
+from steadfit.core.options import abouts, checked
+from steadfit.fitting.options import BatchOptions, FitOptions
 from steadfit.io.delimited import read_table
+from steadfit.io.output import write_csv
 from steadfit.models.named import NAMED_MODELS
 from steadfit.report.listings import ModelList, PredictionSummary
 from steadfit.report.style import FIGURE_SUFFIXES
+from steadfit.stacks.sources import is_stack
 
-_MOST_PANELS = 100
+_MOST_IN_FULL = 3
+_ARRAYS = (".npz", ".zarr")
 
 _fit_flags = together(
     x_flag,
@@ -69,17 +78,28 @@ class _Outputs:
     save: str | None
 
     @classmethod
-    def taken_from(cls, flags: dict[str, Any], inputs: Sequence[str]) -> "_Outputs":
+    def taken_from(
+        cls, flags: dict[str, Any], inputs: Sequence[str], tables: Sequence[str] = CSV
+    ) -> "_Outputs":
         outputs = cls(*(flags.pop(field.name) for field in dataclasses.fields(cls)))
         check_outputs(
             inputs,
-            zip(dataclasses.astuple(outputs), (CSV, CSV, FIGURE_SUFFIXES, ()), strict=True),
+            zip(dataclasses.astuple(outputs), (tables, CSV, FIGURE_SUFFIXES, ()), strict=True),
         )
         return outputs
 
-    def write_details(self, results: Sequence[FitResult]) -> None:
+    def write_batch(self, batch: Batch) -> None:
+        if self.plot:
+            batch.plot(self.plot)
+        if self.out and self.out.lower().endswith(".npz"):
+            write_arrays(batch, self.out)
+        elif self.out and not self.out.endswith(".zarr"):
+            write_csv(self.out, *batch_table(batch))
+        self.write_details(batch)
+
+    def write_details(self, results: Batch | Sequence[FitResult]) -> None:
         if self.residuals:
-            write_rows(self.residuals, point_rows(results))
+            write_rows(self.residuals, point_rows(list(results)))
         if self.save and results[0].status != "failed":
             results[0].save(self.save)
 
@@ -87,13 +107,28 @@ class _Outputs:
 @click.command(cls=GroupedCommand, options_metavar="", short_help="Fit a formula or a named model.")
 @click.argument("arguments", nargs=-1, metavar="FILE... MODEL [OPTIONS]")
 @_fit_flags
+@option(
+    "--by",
+    group="Several curves",
+    multiple=True,
+    metavar="COL",
+    help="A curve for each value of this column.",
+)
+@flags_of(BatchOptions)
 def fit(
-    arguments: tuple[str, ...], x: tuple[str, ...], y: tuple[str, ...], as_json: bool, **flags: Any
+    arguments: tuple[str, ...],
+    x: tuple[str, ...],
+    y: tuple[str, ...],
+    by: tuple[str, ...],
+    as_json: bool,
+    **flags: Any,
 ) -> None:
     """\b
     steadfit fit decay.csv "y = A*exp(-k*t) + b"
     steadfit fit rates.csv michaelis-menten --plot rates.png
     steadfit fit counts.csv exp2 --weights poisson --fix b=0
+    steadfit fit traces.csv exp2 --share k1 --share k2
+    steadfit fit image.npy exp1 --x 0:12.5 --out maps.npz --plot maps.png
 
     Fit a formula or a named model, with no starting values and unharmed by outliers. A name that
     is a column is data, and any other is a parameter. FILE may be - for standard input.
@@ -103,39 +138,37 @@ def fit(
             'Give a file and then a model: steadfit fit data.csv "y = A*exp(-k*t) + b"'
         )
     *files, model = arguments
-    outputs = _Outputs.taken_from(flags, files)
+    is_array = any(map(is_stack, files))
+    outputs = _Outputs.taken_from(flags, [*files, *x], CSV + _ARRAYS * is_array)
+    together = checked(BatchOptions, {name: flags.pop(name) for name in abouts(BatchOptions)})
     options = fit_options(flags)
-    curves = [
-        (table, b)
-        for table in map(read_table, files)
-        for b in bindings_for(model, table, x, y, options)
-    ]
-    for flag, path, most in (("--save", outputs.save, 1), ("--plot", outputs.plot, _MOST_PANELS)):
-        if path and len(curves) > most:
+    if is_array:
+        if len(files) > 1 or y or by or outputs.residuals or outputs.save:
             raise InputError(
-                f"There are {len(curves)} curves, and {flag} takes at most {most}. Choose with --y."
+                "A stack is fitted alone, and without --y, --by, --residuals or --save."
             )
-    results = [fit_curve(*curve, options, by_line=True, alone=len(curves) == 1) for curve in curves]
-    if outputs.out:
-        write_rows(outputs.out, result_rows(results))
-    outputs.write_details(results)
-    if outputs.plot:
-        draw_fits(results, outputs.plot)
-    if as_json:
-        content = {
-            "fits": [r.to_dict() for r in results],
-            "shared": {},
-            "tests": [],
-            "unknowns": [],
-        }
-        print_json(settings_of(options, files=files, model=model, x=x, y=y), content)
+        group = outputs.out if outputs.out and outputs.out.endswith(".zarr") else None
+        batch = fit_stack_file(files[0], model, x, options, together, group, with_progress_bar)
     else:
-        print_summaries(result._summary() for result in results)
-    if all(result.status == "failed" for result in results):
-        click.echo(
-            f"The fit failed. {results[0].warnings[0].message}" if as_json else "The fit failed.",
-            err=True,
+        curves = curves_in(list(map(read_table, files)), model, x, y, by, options)
+        if outputs.save and len(curves) > 1:
+            raise InputError(
+                f"There are {len(curves)} curves, and --save takes one. Choose with --y."
+            )
+        batch = fit_curves(curves, together, with_progress_bar)
+    outputs.write_batch(batch)
+    if as_json:
+        settings = settings_of(options, files=files, model=model, x=x, y=y, by=by) | settings_of(
+            together
         )
+        print_json(settings, batch.to_dict() | {"tests": [], "unknowns": []})
+    elif len(batch) <= _MOST_IN_FULL and not batch.shared:
+        print_summaries(result._summary() for result in batch)
+    else:
+        print_summaries([batch._summary()])
+    if batch.warnings.get("failed", batch.ok & False).all():
+        reason = f" {batch[0].warnings[0].message}" if as_json or len(batch) > _MOST_IN_FULL else ""
+        click.echo(f"The fit failed.{reason}", err=True)
         sys.exit(NO_RESULT)
 
 

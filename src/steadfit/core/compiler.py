@@ -48,6 +48,7 @@ def _numba_type(kind: Any) -> Any:
         int: types.int64,
         float: types.float64,
         type(None): types.void,
+        None: types.void,
         Floats: types.CPointer(types.float64),
         Ints: types.CPointer(types.int64),
     }[kind]

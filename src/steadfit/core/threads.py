@@ -1,6 +1,7 @@
 """Work in chunks on all cores. Kernels release the interpreter's lock, so threads are enough."""
 
 import os
+import threading
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from typing import TypeVar
@@ -15,9 +16,15 @@ def core_count() -> int:
 
 
 def in_threads(
-    work: Callable[[_Chunk], _Result], chunks: Iterable[_Chunk], threads: int | None
+    work: Callable[[_Chunk], _Result],
+    chunks: Iterable[_Chunk],
+    threads: int | None,
+    stop: threading.Event | None = None,
 ) -> Iterator[_Result]:
-    """The results in the order of the chunks. An interrupt drops the chunks not yet begun."""
+    """The results in the order of the chunks.
+
+    An interrupt drops the chunks not yet begun, and sets `stop` for those that have.
+    """
     threads = threads or core_count()
     if threads == 1:
         yield from map(work, chunks)
@@ -26,4 +33,6 @@ def in_threads(
     try:
         yield from pool.map(work, chunks)
     finally:
+        if stop is not None:
+            stop.set()
         pool.shutdown(cancel_futures=True)

@@ -9,15 +9,15 @@ from steadfit.core.lazy import lazy
 from steadfit.core.rows import RowNames
 from steadfit.fitting.engine.solver import NO_VALUE
 from steadfit.fitting.estimators import estimate
+from steadfit.fitting.joint.errors import JointIntervals, JointSpread
 from steadfit.fitting.median.spread import MedianSpread
 from steadfit.fitting.optimum import Optimum
-from steadfit.fitting.problem import POISSON, Problem, Solution
+from steadfit.fitting.problem import LARGEST_VALUE, POISSON, Problem, Solution
 from steadfit.fitting.uncertainty.intervals import Intervals
 from steadfit.fitting.uncertainty.spread import Spread
 from steadfit.fitting.verdicts import choice, determinacy, fit_quality, minima, ringing
 
 SIDE_BY_SIDE = ("ls", "lad", "mm")
-_LARGEST = 1e280
 
 
 class Analysis:
@@ -61,7 +61,7 @@ class Analysis:
                 "leave those points out with --range; or give a --start.",
             )
         for j, value in enumerate(self.solution.values.tolist()):
-            if abs(value) > _LARGEST or (0 < abs(value) < 1 / _LARGEST and self._is_felt(j)):
+            if abs(value) > LARGEST_VALUE or (0 < abs(value) < 1 / LARGEST_VALUE and self._is_felt(j)):
                 x = model.predictors[0]
                 return Finding(
                     "failed",
@@ -75,10 +75,13 @@ class Analysis:
 
     def _is_felt(self, j: int) -> bool:
         """Whether a tiny parameter matters, because it multiplies something huge."""
-        return bool(self.spread.optimum.lengths[j] > _LARGEST**0.5)
+        return bool(self.spread.optimum.lengths[j] > LARGEST_VALUE**0.5)
 
     @lazy
     def spread(self) -> Spread:
+        if self.solution.joint:
+            optimum = Optimum(self.problem, self.solution)
+            return JointSpread(optimum, self.asked == "auto", *self.solution.joint)
         if self.solution.method == "median":
             return MedianSpread(Optimum(self.problem, self.solution))
         # An estimator that is asked for by name gets its textbook errors.
@@ -86,13 +89,18 @@ class Analysis:
 
     @lazy
     def intervals(self) -> Intervals:
-        return Intervals(self.spread, self.threads)
+        return (JointIntervals if self.solution.joint else Intervals)(self.spread, self.threads)
 
     def by_method(self, method: str) -> "Analysis":
         if method == self.solution.method:
             return self
         if method not in self._by_method:
-            solution = estimate(self.problem, method)
+            joint = self.solution.joint
+            solution = (
+                joint[0].by_method(method).solution(joint[1])
+                if joint
+                else estimate(self.problem, method)
+            )
             self._by_method[method] = Analysis(
                 self.problem, solution, method, self.name_rows, self.threads
             )
@@ -113,8 +121,10 @@ class Analysis:
             yield from minima.convergence(spread)
         yield from fit_quality.check(spread, self.name_rows)
         yield from ringing.check(spread.residuals)
-        if self.solution.subsets:
+        if self.solution.method == "median":
             yield from choice.poor_median(spread, self.by_method("mm").spread)
+        if self.solution.joint:
+            yield from self.solution.joint[0].findings
         if self.asked == "ls":
             yield from choice.unheeded_outlier(spread, self.name_rows)
 
@@ -136,13 +146,15 @@ class Analysis:
         if self.asked != "auto" or self.failure:
             return None
         with np.errstate(all="ignore"):
+            if self.solution.joint and self.solution.method == "mm":
+                return "Some points of these curves lie further out than chance explains."
             if self.solution.method == "ls":
                 return choice.why_least_squares(self.spread, self.name_rows)
             return choice.why_robust(self.spread, self.by_method("ls").solution.values)
 
     @lazy
     def noise_shape(self) -> choice.NoiseShape | None:
-        if self.failure or self.problem.weighting == POISSON:
+        if self.failure or self.problem.weighting == POISSON or self.solution.joint:
             return None
         squares, absolute = self.by_method("ls"), self.by_method("lad")
         if squares.failure or absolute.failure:

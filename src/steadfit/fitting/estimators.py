@@ -20,8 +20,8 @@ from steadfit.fitting.problem import POWER, RELATIVE, Mask, Problem, Solution
 from steadfit.fitting.workspace import Workspace, workspace_for
 
 # The p value below which points count as outliers. Whoever asks for mm expects some.
-_EVIDENCE_FOR_AUTO = 0.01
-_EVIDENCE_FOR_MM = 0.025
+EVIDENCE_FOR_AUTO = 0.01
+EVIDENCE_FOR_MM = 0.025
 MEDIAN_PER_SIGMA = 0.6744897501960817
 _REWEIGHTING_ROUNDS = 4
 
@@ -32,7 +32,7 @@ def _residuals(space: Workspace) -> Floats:
     return space.solver.residual[: space.points.n].copy()
 
 
-def _biweights(residual: Floats, cutoff: Floats | float) -> Floats:
+def biweights(residual: Floats, cutoff: Floats | float) -> Floats:
     return np.asarray((1 - (np.minimum(np.abs(residual), cutoff) / cutoff) ** 2) ** 2)
 
 
@@ -52,7 +52,7 @@ def _least_squares(space: Workspace, solution: Solution) -> None:
 
 
 def _biweight(space: Workspace, solution: Solution, evidence: float, always: bool) -> None:
-    job, n = space.job, space.points.n
+    job = space.job
     job.evidence = evidence
     job.even_noise = job.even_noise and not always
     left_out = space.run(find_outliers, job)
@@ -60,7 +60,12 @@ def _biweight(space: Workspace, solution: Solution, evidence: float, always: boo
     if not left_out and not always:
         solution.method = "ls"
         return
-    space.run(finish_biweight, job)
+    space.run(finish_biweight, job, 1e-14)
+    read_biweight(space, solution)
+
+
+def read_biweight(space: Workspace, solution: Solution) -> None:
+    job, n = space.job, space.points.n
     solution.method = "mm"
     solution.stop = space.solver.stop
     solution.scale = job.scale
@@ -68,7 +73,7 @@ def _biweight(space: Workspace, solution: Solution, evidence: float, always: boo
     if space.solver.counts:
         solution.trust = solution.kept * 1.0
     else:
-        solution.trust = _biweights(_residuals(space), space.solver.level * job.leverage[:n])
+        solution.trust = biweights(_residuals(space), space.solver.level * job.leverage[:n])
 
 
 def _tukey(space: Workspace, solution: Solution) -> None:
@@ -77,7 +82,7 @@ def _tukey(space: Workspace, solution: Solution) -> None:
     space.run(fit_tukey, job, _rounding(space))
     solution.stop = space.solver.stop
     solution.scale = job.scale / MEDIAN_PER_SIGMA
-    solution.trust = _biweights(_residuals(space), TUKEY_CUTOFF * job.scale)
+    solution.trust = biweights(_residuals(space), TUKEY_CUTOFF * job.scale)
     solution.kept = solution.trust > 0
 
 
@@ -89,7 +94,7 @@ def _least_absolute(space: Workspace, solution: Solution) -> None:
     """From the least-squares fit and from the robust one, which may lie in another valley."""
     job = space.job
     starts = [job.params.copy()]
-    job.evidence = _EVIDENCE_FOR_MM
+    job.evidence = EVIDENCE_FOR_MM
     if space.run(find_outliers, job):
         starts.append(job.params.copy())
     ends = [
@@ -106,31 +111,31 @@ def _median(problem: Problem, robust: Solution) -> Solution:
     """Each parameter's median over the subsets. Numerical solves start from the robust fit."""
     _, found, tally = Exact(problem, robust.values).solutions()
     if not tally.solved:
-        return dataclasses.replace(_no_solution(problem, "median"), subsets=tally)
+        return dataclasses.replace(no_solution(problem, "median"), subsets=tally)
     values = np.clip(np.median(found, axis=0), problem.lower, problem.upper)
     space = workspace_for(problem)
     space.job.params[:] = values
     residual = _residuals(space)
     if not np.isfinite(residual).all():
-        return _no_solution(problem, "median")
+        return no_solution(problem, "median")
     kept = np.asarray(robust.kept)
     scale = _scale_of_kept(residual, kept, len(values))
     return Solution("median", values, CONVERGED, [], kept=kept, scale=scale, subsets=tally)
 
 
 _ESTIMATORS: dict[str, Callable[[Workspace, Solution], None]] = {
-    "auto": lambda space, solution: _biweight(space, solution, _EVIDENCE_FOR_AUTO, always=False),
+    "auto": lambda space, solution: _biweight(space, solution, EVIDENCE_FOR_AUTO, always=False),
     "ls": _least_squares,
     "lad": _least_absolute,
     "tukey": _tukey,
-    "mm": lambda space, solution: _biweight(space, solution, _EVIDENCE_FOR_MM, always=True),
+    "mm": lambda space, solution: _biweight(space, solution, EVIDENCE_FOR_MM, always=True),
 }
 
 
 METHODS = (*_ESTIMATORS, "median")
 
 
-def _no_solution(problem: Problem, method: str) -> Solution:
+def no_solution(problem: Problem, method: str) -> Solution:
     p = len(problem.start)
     return Solution(method.replace("auto", "ls"), np.full(p, np.nan), NO_VALUE, [])
 
@@ -143,7 +148,7 @@ def _with_fixed_weights(problem: Problem, method: str) -> Solution:
     rivals = list(space.rivals[: job.n_rivals].copy()) if job.n_rivals else []
     solution = Solution(method, job.params, space.solver.stop, rivals)
     if not job.cost < math.inf:
-        return _no_solution(problem, method)
+        return no_solution(problem, method)
     solution.start_replaced = job.start_fate == least_squares.START_REPLACED
     _ESTIMATORS["mm" if method == "median" else method](space, solution)
     solution.values = conventional(problem, job.params.copy())
@@ -176,7 +181,7 @@ def _settled_weights(problem: Problem, solution: Solution) -> tuple[Floats, floa
 
 def estimate(problem: Problem, method: str) -> Solution:
     if len(problem.y) <= len(problem.start):
-        return _no_solution(problem, method)
+        return no_solution(problem, method)
     if problem.weighting not in (RELATIVE, POWER):
         return _with_fixed_weights(problem, method)
     weight = noise_model.first_weights(problem.y, 1.0 if problem.weighting == RELATIVE else 0.5)

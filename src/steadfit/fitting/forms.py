@@ -9,14 +9,11 @@ import functools
 import itertools
 import math
 import re
-from collections.abc import Iterator
 
 import numpy as np
 
-from steadfit.core.lazy import lazy
 from steadfit.core.native import Floats
-from steadfit.fitting.engine.losses import measure
-from steadfit.fitting.engine.solver import project
+from steadfit.fitting.engine import forms
 from steadfit.fitting.problem import Problem
 from steadfit.fitting.workspace import workspace_for
 from steadfit.formula.recipe import Role
@@ -63,94 +60,28 @@ def _levels(model: Model) -> list[tuple[int, int]]:
     ]
 
 
-def _changed(values: Floats, positions: list[int], new: Floats | float) -> Floats:
-    moved = values.copy()
-    moved[positions] = new
-    return moved
-
-
-class _Forms:
-    def __init__(self, problem: Problem, values: Floats) -> None:
-        self.problem = problem
-        self.model = model = problem.model
-        self.values = values
-        self.nonlinear = range(len(model.linear), len(model.order))
-        self.roles = [model.recipe.roles.get(name) for name in model.order]
-        self.phases = [j for j in self.nonlinear if self.roles[j] is Role.PHASE]
-
-    @lazy
-    def own_curve(self) -> Problem:
-        space = workspace_for(self.problem)
-        space.run(measure, space.solver, space.points, self.values, 0)
-        return self.problem.with_response(space.solver.table[: len(self.problem.y)].copy())
-
-    def equivalent(self, moved: Floats) -> Floats | None:
-        """`moved` with its linear parameters solved for, if that gives the same curve."""
-        problem = self.own_curve
-        if np.any((moved < problem.lower) | (moved > problem.upper)):
-            return None
-        space = workspace_for(problem)
-        space.run(project, space.solver, space.points, moved, space.points.weight)
-        misfit = space.run(measure, space.solver, space.points, moved, 0)
-        return moved if misfit <= 1e-22 * (problem.y @ problem.y) else None
-
-    def flips(self, j: int) -> Iterator[Floats]:
-        values = self.values
-        others = [k for k in self.nonlinear if k != j and (values[k] < 0 or k in self.phases)]
-        for flipped in ([j], *([j, k] for k in others)):
-            found = self.equivalent(_changed(values, flipped, -values[flipped]))
-            if found is not None:
-                yield found
-
-    def make_positive(self) -> None:
-        start = self.problem.start
-        for j in self.nonlinear:
-            if self.values[j] < 0 and self.roles[j] not in (Role.LOCATION, Role.PHASE):
-                for found in self.flips(j):
-                    # A negative start is a choice, unless the sign means nothing at all.
-                    if not start[j] < 0 or np.allclose(abs(found), abs(self.values), 1e-6, 0):
-                        self.values = found
-                        break
-
-    def order_levels(self) -> None:
-        for high, low in _levels(self.model):
-            unstarted = [j for j in self.nonlinear if math.isnan(self.problem.start[j])]
-            for j in unstarted if self.values[high] < self.values[low] else ():
-                self.values = next((f for f in self.flips(j) if f[high] > f[low]), self.values)
-
-    def wrap_phases(self) -> None:
-        linear = slice(len(self.model.linear))
-        for j in self.phases:
-            centre = np.nan_to_num(self.problem.start[j])
-            for turn in (0.0, math.pi):
-                wrapped = centre + math.remainder(self.values[j] + turn - centre, math.tau)
-                found = self.equivalent(_changed(self.values, [j], wrapped))
-                negatives = np.sum(self.values[linear] < 0)
-                if found is not None and (not turn or np.sum(found[linear] < 0) < negatives):
-                    self.values = found
-
-    def sort_twins(self) -> None:
-        twins = _twins(self.model)
-        for a, b in twins * math.isqrt(2 * len(twins)):
-            first, second = self.values[a[0]], self.values[b[0]]
-            started = self.problem.start[[a[0], b[0]]]
-            if np.isnan(started).all():
-                is_rate = self.roles[a[0]] is Role.RATE
-                misplaced = abs(first) < abs(second) if is_rate else first > second
-            else:
-                misplaced = (first - second) * (started[0] - started[1]) < 0
-            if misplaced:
-                found = self.equivalent(_changed(self.values, a + b, self.values[b + a]))
-                self.values = self.values if found is None else found
+@functools.lru_cache(maxsize=128)
+def symmetries_of(model: Model) -> forms.Symmetries:
+    codes = {Role.LOCATION: forms.LOCATION, Role.RATE: forms.RATE, Role.PHASE: forms.PHASE}
+    roles = [
+        codes.get(model.recipe.roles.get(name, Role.FREQUENCY), forms.OTHER) for name in model.order
+    ]
+    twins, levels = _twins(model), _levels(model)
+    return forms.Symmetries(
+        roles=np.array(roles, np.int64),
+        twins=np.array([k for a, b in twins for k in (len(a), *a, *b)], np.int64),
+        n_twins=len(twins),
+        passes=math.isqrt(2 * len(twins)),
+        levels=np.array([*levels, (0, 0)], np.int64),
+        n_levels=len(levels),
+    )
 
 
 def conventional(problem: Problem, values: Floats) -> Floats:
     model = problem.model
     if not model.nonlinear or (len(model.nonlinear) == 1 and values[-1] > 0 and not _levels(model)):
         return values
-    forms = _Forms(problem, values)
-    forms.make_positive()
-    forms.order_levels()
-    forms.sort_twins()
-    forms.wrap_phases()
-    return forms.values
+    space = workspace_for(problem)
+    space.search.pinned[:], space.job.params[:] = problem.start, values
+    space.run(forms.make_conventional, space.job, symmetries_of(model))
+    return space.job.params.copy()

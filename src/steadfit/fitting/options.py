@@ -13,6 +13,7 @@ from steadfit.core.options import (
     by_name,
     conditions,
     confidence_level,
+    names,
     number,
     one_of,
     option,
@@ -27,6 +28,7 @@ from steadfit.fitting.estimators import METHODS
 from steadfit.fitting.uncertainty.intervals import KINDS
 
 _LAST_ROW = 10**7
+_MANY = "Several curves"
 _DATA, _MODEL, _NOISE, _ERRORS, _RUN = "Choosing data", "Parameters", "Noise", "Errors", "Running"
 
 
@@ -126,3 +128,43 @@ class FitOptions:
             raise InputError("--sigma and --weights both set the weights. Give one of them.")
         if self.relative_sigma and self.sigma is None:
             raise InputError("--relative-sigma says how to read --sigma, which is not given.")
+
+
+def _names(value: Any, name: str) -> list[str]:
+    return list(
+        dict.fromkeys(part.strip() for item in names(value, name) for part in item.split(","))
+    )
+
+
+@dataclass(frozen=True)
+class BatchOptions:
+    share: list[str] | None = option(
+        None,
+        _names,
+        "k",
+        "Give this parameter one value for all curves.",
+        group=_MANY,
+        repeats=True,
+    )
+    noise: str | None = option(
+        None,
+        one_of("pooled", "per-curve"),
+        "pooled|per-curve",
+        "With --share: one noise level for all curves (the default), or one for each.",
+        group=_MANY,
+    )
+    scheduler: Any = option(
+        None, as_given, "ADDRESS", "Fit on this Dask cluster; local starts one here.", group=_MANY
+    )
+
+    @property
+    def is_joint(self) -> bool:
+        return bool(self.share)
+
+    def __post_init__(self) -> None:
+        if self.noise and not self.is_joint:
+            raise InputError(
+                "--noise says how to weigh curves that are fitted together. Add --share."
+            )
+        if self.is_joint and self.scheduler is not None:
+            raise InputError("A global fit runs on one machine. Leave out --scheduler or --share.")

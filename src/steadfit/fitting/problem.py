@@ -1,7 +1,7 @@
 """What is to be fitted, and what an estimator makes of it."""
 
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -12,6 +12,7 @@ from steadfit.models.contract import Model
 Mask = NDArray[np.bool_]
 
 LARGEST_RESPONSE = 1e150  # whose square can still be summed
+LARGEST_VALUE = 1e280  # of a parameter; beyond it, the search has met the limits of doubles
 
 # How the points are weighted.
 EVEN = "even"
@@ -82,3 +83,4 @@ class Solution:
     remarks: int = 0
     start_replaced: bool = False
     subsets: Tally | None = None  # for the median method
+    joint: tuple[Any, int] | None = None  # the global fit, and which of its curves this is

@@ -56,13 +56,13 @@ def _quasi_random_strides(count: int) -> Floats:
     return np.concatenate([strides[np.abs(strides - 0.5) < 0.4], extra])[:count]
 
 
-def _new_points(capacity: int) -> Points:
+def new_points(capacity: int) -> Points:
     return Points(
         rows=np.arange(capacity, dtype=np.int64), y=floats(capacity), weight=np.ones(capacity)
     )
 
 
-def _new_solver(evaluator: Evaluator, model: Model, capacity: int) -> Solver:
+def new_solver(evaluator: Evaluator, model: Model, capacity: int) -> Solver:
     p = len(model.order)
     phases = [model.recipe.roles.get(name) is Role.PHASE for name in model.order]
     return Solver(
@@ -75,7 +75,7 @@ def _new_solver(evaluator: Evaluator, model: Model, capacity: int) -> Solver:
         triangle=floats((p + 1) ** 2),
         lengths=floats(p + 1),
         trial=floats(2 * p),
-        work=floats((p + 1) ** 2),
+        work=floats(max(16, (p + 1) ** 2)),
         **{name: floats(capacity) for name in ("residual", "gain", "scratch")},
         **{name: floats(p) for name in ("lower", "upper", "scaling", "damping", "toward", "step")},
     )
@@ -114,15 +114,15 @@ class Workspace:
         self.capacity = capacity
         self.searched: Problem | None = None  # the problem that is loaded, if only searched since
         self.instance = model.new_instance(capacity)
-        self.solver = _new_solver(self.instance.evaluator, model, capacity)
+        self.solver = new_solver(self.instance.evaluator, model, capacity)
         self.search = _new_search(self.solver, model, capacity)
-        self.points = _new_points(capacity)
+        self.points = new_points(capacity)
         self.job = Job(
             solver=self.solver,
             search=self.search,
             points=self.points,
-            sample=_new_points(min(capacity, SAMPLE_SIZE) + 1),
-            part=_new_points(capacity),
+            sample=new_points(min(capacity, SAMPLE_SIZE) + 1),
+            part=new_points(capacity),
             rivals=floats(MAX_MINIMA * (p + 1)),
             candidates=floats(MAX_CANDIDATES * (p + 1)),
             digest=floats(digest_size(p, capacity)),
@@ -175,6 +175,11 @@ class Workspace:
             self.search.cycles[:] = likely_cycles(problem.x[0], problem.y, N_CYCLES)
 
 
+def capacity_for(n: int) -> int:
+    """A multiple of 8 but not of 16, so that the table's rows do not fight for cache sets."""
+    return (n + 7) // 16 * 16 + 8
+
+
 _local = threading.local()
 
 
@@ -187,8 +192,7 @@ def workspace_for(problem: Problem, *, only_to_read: bool = False) -> Workspace:
     n = len(problem.y)
     space = kept.pop(problem.model, None)
     if space is None or space.capacity < n:
-        # A multiple of 8 but not of 16, so that the table's rows do not fight for cache sets.
-        space = Workspace(problem.model, (max(n, 200) + 7) // 16 * 16 + 8)
+        space = Workspace(problem.model, capacity_for(max(n, 200)))
     if n > _LARGE:
         kept.clear()
     if n <= _LARGEST_KEPT:

@@ -12,7 +12,11 @@ from steadfit.core.files import replacing
 
 
 def check_output(
-    path: str | Path, suffixes: Collection[str], taken: Iterable[str | Path] = ()
+    path: str | Path,
+    suffixes: Collection[str],
+    taken: Iterable[str | Path] = (),
+    *,
+    is_folder: bool = False,
 ) -> None:
     """`taken` are the inputs and the other outputs. With no `suffixes`, any will do."""
     target = Path(path)
@@ -21,8 +25,10 @@ def check_output(
             f"Cannot write {path}: its name must end in "
             f"{listing(suffixes).replace(' and ', ' or ')}."
         )
-    if not target.parent.is_dir() or target.is_dir():
-        problem = "it is a folder" if target.is_dir() else f"there is no folder {target.parent}"
+    if not target.parent.is_dir() or (target.is_dir() and not is_folder):
+        problem = (
+            "it is a folder" if target.parent.is_dir() else f"there is no folder {target.parent}"
+        )
         raise InputError(f"Cannot write {path}: {problem}. Choose another name.")
     for other in map(Path, taken):
         if target.resolve() == other.resolve() or (

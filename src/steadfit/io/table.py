@@ -21,6 +21,7 @@ class Table(NamedTuple):
     units: Mapping[str, str] = {}
     auxiliary: tuple[str, ...] = ()  # columns that are neither x nor a signal
     settings: Mapping[str, Any] = {}  # by the names of options, in their units
+    positions: Ints | None = None  # of its rows among the file's, where it is a part of one
 
     @property
     def n_rows(self) -> int:
@@ -29,6 +30,16 @@ class Table(NamedTuple):
     @property
     def name_rows(self) -> RowNames:
         return RowNames(self.lines)
+
+    def only(self, rows: Ints) -> "Table":
+        return self._replace(
+            columns={name: values[rows] for name, values in self.columns.items()},
+            cells={
+                name: [texts[row] for row in rows.tolist()] for name, texts in self.cells.items()
+            },
+            lines=None if self.lines is None else self.lines[rows],
+            positions=rows if self.positions is None else self.positions[rows],
+        )
 
     def numeric_names(self) -> list[str]:
         """The columns that hold more numbers than text."""

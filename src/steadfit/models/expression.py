@@ -4,6 +4,8 @@ import functools
 from collections.abc import Callable
 from typing import Any
 
+import numpy as np
+
 from steadfit.core.lazy import lazy
 from steadfit.core.native import Floats, Ints
 from steadfit.formula.derivatives import derivative
@@ -28,6 +30,14 @@ class ExpressionModel(Model):
     def recipe(self) -> Recipe:
         return make_recipe(self.root, self.linear, self.nonlinear, self.predictors)
 
+    def inputs_at(self, x: Floats) -> Floats:
+        """The terms that depend on x alone. The last two axes are predictors, then points."""
+        by_name = dict(zip(self.predictors, np.moveaxis(x, -2, 0), strict=True))
+        inputs = np.empty((*x.shape[:-2], len(self.program.inputs), x.shape[-1]))
+        for j, node in enumerate(self.program.inputs):
+            inputs[..., j, :] = evaluate(node, by_name)
+        return inputs
+
     def new_instance(self, capacity: int) -> "_TapeInstance":
         return _TapeInstance(self, capacity)
 
@@ -46,20 +56,14 @@ def expression_model(
 
 class _TapeInstance:
     def __init__(self, model: ExpressionModel, capacity: int) -> None:
-        self.predictors = model.predictors
-        self.inputs = model.program.inputs
-        self.takes_x_as_it_is = tuple(node.name for node in self.inputs) == self.predictors
+        self.model, inputs = model, model.program.inputs
+        self.takes_x_as_it_is = tuple(node.name for node in inputs) == model.predictors
         tape = model.program.new_tape(capacity)
-        self.columns = tape.columns.reshape(len(self.inputs), capacity)
+        self.columns = tape.columns.reshape(len(inputs), capacity)
         self.evaluator = Evaluator(evaluate=run_tape, context=tape)
 
     def load(self, x: Floats, rows: Ints, given_x: Floats) -> None:
-        if self.takes_x_as_it_is:
-            self.columns[:, : len(rows)] = x
-            return
-        by_name = dict(zip(self.predictors, x, strict=True))
-        for j, node in enumerate(self.inputs):
-            self.columns[j, : len(rows)] = evaluate(node, by_name)
+        self.columns[:, : len(rows)] = x if self.takes_x_as_it_is else self.model.inputs_at(x)
 
     def run(self, kernel: Callable[..., Any], *arguments: Any) -> Any:
         return kernel(*arguments)

@@ -9,13 +9,13 @@ _DEPENDENT = 1e-13
 _SAFE_SQUARE = 1e200
 
 
-@kernel
+@vector_kernel
 def copy(target: Floats, source: Floats, n: int) -> None:
     for i in range(n):
         target[i] = source[i]
 
 
-@kernel
+@vector_kernel
 def fill(target: Floats, value: float, n: int) -> None:
     for i in range(n):
         target[i] = value

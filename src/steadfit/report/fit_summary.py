@@ -34,6 +34,19 @@ def finding_lines(warnings: list[dict[str, str]]) -> Iterator[Line]:
         yield Line(finding["message"], label="Warning" if is_serious else "Note")
 
 
+def grouped_finding_lines(curves: list[tuple[str, list[dict[str, str]]]]) -> Iterator[Line]:
+    """Each kind of warning once, in the words of the first curve that has it."""
+    kinds: dict[str, list[tuple[str, dict[str, str]]]] = {}
+    for name, warnings in curves:
+        for warning in warnings:
+            is_own = warning["code"] in ("file-note", "failed")
+            kinds.setdefault(warning["message" if is_own else "code"], []).append((name, warning))
+    for (name, warning), *others in kinds.values():
+        is_general = len(others) + 1 == len(curves) and all(w == warning for _, w in others)
+        who = "" if is_general else name + f" (and {len(others)} more)" * bool(others) + ": "
+        yield from finding_lines([warning | {"message": who + warning["message"]}])
+
+
 def verdict_lines(entry: dict[str, Any]) -> Iterator[Line]:
     has_notes = entry["status"] == "ok" and entry["warnings"]
     yield Line("ok" if has_notes else _VERDICTS[entry["status"]], entry["status"], "Verdict")

@@ -8,7 +8,7 @@ from typing import Any
 from steadfit.core.errors import counted, listing
 from steadfit.core.findings import DOUBTS
 from steadfit.core.rows import IN_MEMORY
-from steadfit.report.fit_summary import verdict_lines
+from steadfit.report.fit_summary import grouped_finding_lines, verdict_lines
 from steadfit.report.layout import Block, Grid, Line, Summary
 from steadfit.report.numbers import general, with_error
 
@@ -229,14 +229,5 @@ class InversionDigest(Summary):
         )
         if any(p["required"] is False and p["fraction"] > 0.05 for e in done for p in e["peaks"]):
             yield Line("The data do not require a peak marked with ?.", label="Peaks")
-        first: dict[str, list[Any]] = {}
-        for entry in self.entries:
-            for warning in entry["warnings"]:
-                is_own = warning["code"] in ("file-note", "failed")
-                key = warning["message"] if is_own else warning["code"]
-                first.setdefault(key, [entry, warning, 0])[2] += 1
-        for entry, warning, count in first.values():
-            others = f" and {count - 1} more" * (count > 1)
-            label = "Warning" if warning["code"] in DOUBTS | {"failed"} else "Note"
-            yield Line(f"{self._name(entry)}{others}: {warning['message']}", label=label)
+        yield from grouped_finding_lines([(self._name(e), e["warnings"]) for e in self.entries])
         yield Line("--y NAME gives one curve in full.", label="Details")

@@ -15,8 +15,10 @@ def digest_size(p: int, n: int) -> int:
 
 
 @kernel
-def _inverse_row_lengths(triangle: Floats, p: int, row: Floats, out: Floats) -> None:
+def inverse_row_lengths(triangle: Floats, p: int, rows: Floats, step: int, out: Floats) -> None:
+    """The inverse's rows go `step` apart, and each has only its entries from the diagonal on."""
     for i in range(p):
+        row = rows[i * step :]
         square = 0.0
         for j in range(i, p):
             rest = 1.0 if j == i else 0.0
@@ -43,7 +45,7 @@ def write_digest(job: Job, is_robust: int) -> float:
     if is_robust:
         multiply(solver.gain, job.surprise, n)
     linearize(solver, job.points, p, solver.gain)
-    _inverse_row_lengths(solver.triangle, p, solver.step, job.digest)
+    inverse_row_lengths(solver.triangle, p, solver.step, 0, job.digest)
     copy(job.digest[p:], solver.lengths, p + 1)
     copy(job.digest[2 * p + 1 :], solver.triangle, (p + 1) * (p + 1))
     return cost

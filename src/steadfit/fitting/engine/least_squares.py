@@ -26,7 +26,7 @@ _WELL_DETERMINED = 1e-7
 
 
 @kernel
-def _draw_sample(job: Job, size: int, threshold: float) -> None:
+def draw_sample(job: Job, size: int, threshold: float) -> None:
     """One random point from each of `size` stretches, and those whose surprise passes a threshold.
 
     Even thinning would alias a wave.
@@ -40,7 +40,7 @@ def _draw_sample(job: Job, size: int, threshold: float) -> None:
 
 
 @kernel
-def _is_proper_minimum(job: Job, params: Floats) -> int:
+def is_proper_minimum(job: Job, params: Floats) -> int:
     """Whether the last solve ended where each parameter has an effect of its own on the curve."""
     solver = job.solver
     for j in range(solver.p):
@@ -95,11 +95,11 @@ def _look_closer(job: Job, params: Floats, cost: float) -> float:
         return cost
     for i in range(n):
         solver.scratch[i] = job.surprise[i] = solver.residual[i] * solver.residual[abs(i - 1)]
-    _draw_sample(job, SAMPLE_SIZE >> 1, select(solver.scratch, n, n - (SAMPLE_SIZE >> 2)))
+    draw_sample(job, SAMPLE_SIZE >> 1, select(solver.scratch, n, n - (SAMPLE_SIZE >> 2)))
     stop = solver.stop
     closer = job.candidates[solver.p :]
     new_cost = _search_and_polish(job, closer)
-    _draw_sample(job, SAMPLE_SIZE, math.inf)
+    draw_sample(job, SAMPLE_SIZE, math.inf)
     if new_cost < cost:
         copy(params, closer, solver.p)
         return new_cost
@@ -154,7 +154,7 @@ def fit_least_squares(job: Job) -> None:
     job.start_fate = START_USED
     job.n_rivals = 0
     job.cost = math.inf
-    _draw_sample(job, SAMPLE_SIZE, math.inf)
+    draw_sample(job, SAMPLE_SIZE, math.inf)
     proper = 0
     # Starts of linear parameters count for little, since those can be solved for.
     started = 0
@@ -169,7 +169,7 @@ def fit_least_squares(job: Job) -> None:
             solve(solver, job.points, job.params, EXACT, 0)
     stop = solver.stop
     if job.cost < math.inf:
-        proper = _is_proper_minimum(job, job.params)
+        proper = is_proper_minimum(job, job.params)
         # Where the residuals are like noise, no search would gain.
         convincing = job.points.n >= 10 * p and not is_structured(solver.residual, job.points.n)
         if proper and convincing:
@@ -194,7 +194,7 @@ def fit_least_squares(job: Job) -> None:
         copy(job.probe, search.pinned, p)
         second_cost = solve(solver, job.points, job.probe, EXACT, MAX_STEPS)
         solver.n_linear = n_linear
-        if second_cost < job.cost and _is_proper_minimum(job, job.probe):
+        if second_cost < job.cost and is_proper_minimum(job, job.probe):
             proper = 1
             stop = solver.stop
             job.cost = second_cost

@@ -31,10 +31,14 @@ def _deviance_residuals(out: Floats, y: Floats, mean: Floats, n: int) -> None:
         out[i] = math.copysign(math.sqrt(2.0 * abs(half)), excess)
 
 
-@vector_kernel
-def weighted_difference(out: Floats, a: Floats, b: Floats, weight: Floats, n: int) -> None:
+@summing_kernel
+def _weighted_residuals(out: Floats, y: Floats, fitted: Floats, weight: Floats, n: int) -> float:
+    squares = 0.0
     for i in range(n):
-        out[i] = (a[i] - b[i]) * weight[i]
+        residual = (y[i] - fitted[i]) * weight[i]
+        out[i] = residual
+        squares += residual * residual
+    return squares
 
 
 @summing_kernel
@@ -76,9 +80,9 @@ def measure(solver: Solver, points: Points, params: Floats, n_slopes: int) -> fl
         return math.inf
     if solver.counts:
         _deviance_residuals(solver.residual, points.y, solver.table, n)
+        squares = dot(solver.residual, solver.residual, n)
     else:
-        weighted_difference(solver.residual, points.y, solver.table, points.weight, n)
-    squares = dot(solver.residual, solver.residual, n)
+        squares = _weighted_residuals(solver.residual, points.y, solver.table, points.weight, n)
     if not squares < math.inf:
         return math.inf
     return squares if solver.loss == SQUARES else _robust_cost(solver, n)

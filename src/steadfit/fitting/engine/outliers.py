@@ -2,7 +2,7 @@
 
 import math
 
-from steadfit.core.native import Floats, Ints, kernel
+from steadfit.core.native import Floats, Ints, kernel, summing_kernel
 from steadfit.fitting.engine.losses import BIWEIGHT, SQUARES, measure, weigh
 from steadfit.fitting.engine.robust_start import (
     BIWEIGHT_CUTOFF,
@@ -10,7 +10,7 @@ from steadfit.fitting.engine.robust_start import (
     half_count,
     mark_core,
 )
-from steadfit.fitting.engine.solver import EXACT, MAX_STEPS, solve
+from steadfit.fitting.engine.solver import MAX_STEPS, solve_from_near
 from steadfit.fitting.engine.state import Job, Points, take, take_all
 from steadfit.numerics.linear import copy, fill
 from steadfit.numerics.order import sort_by
@@ -71,7 +71,7 @@ def _count_spent(job: Job) -> int:
 @kernel
 def _refit(job: Job, chosen: Ints, params: Floats) -> float:
     take(job.part, job.points, chosen)
-    return solve(job.solver, job.part, params, _TOLERANCE, 60)
+    return solve_from_near(job.solver, job.part, params, _TOLERANCE, 60)
 
 
 @kernel
@@ -122,7 +122,8 @@ def _take_back_plausible(job: Job) -> int:
     n = job.points.n
     for i in range(n):
         job.order[i] = i
-    position = job.search.predictors
+        job.solver.scratch[i] = job.search.predictors[job.points.rows[i]]
+    position = job.solver.scratch
     if job.search.n_predictors != 1:
         position = job.fitted
         sort_by(job.order, position, n)
@@ -177,18 +178,17 @@ def _take_back_unproven(job: Job, squares: float, shortfall: float) -> int:
     return 0
 
 
-@kernel
-def _signal_variation(points: Points) -> float:
+@summing_kernel
+def signal_variation(points: Points) -> float:
     """The weighted sum of squares about the mean."""
-    total = 0.0
-    mean = 0.0
-    variation = 0.0
+    y, weight = points.y, points.weight
+    total = mean = variation = 0.0
     for i in range(points.n):
-        weight = points.weight[i] * points.weight[i]
-        total += weight
-        offset = points.y[i] - mean
-        mean += offset * weight / total
-        variation += weight * offset * (points.y[i] - mean)
+        total += weight[i] * weight[i]
+        mean += weight[i] * weight[i] * y[i]
+    mean /= total
+    for i in range(points.n):
+        variation += (weight[i] * (y[i] - mean)) * (weight[i] * (y[i] - mean))
     return variation
 
 
@@ -215,7 +215,7 @@ def _take_back_informative(job: Job, n_out: int, squares: float) -> int:
             rise = _refit(job, job.marks, job.probe) - squares
             take(job.part, job.points, job.kept)
             damage = measure(job.solver, job.part, job.probe, 0) - squares
-            allowed = 0.0 if n_out - (end - start) >= 2 else 0.01 * _signal_variation(job.part)
+            allowed = 0.0 if n_out - (end - start) >= 2 else 0.01 * signal_variation(job.part)
             allowed = max(allowed, 16.0 * job.scale * job.scale)
             if rise < 0.1 * own_squares and (end - start > 2 or damage < allowed):
                 copy(job.params, job.probe, job.solver.p)
@@ -250,7 +250,7 @@ def _growing_noise_cost(job: Job, power: float) -> float:
             log_sigma = power * math.log(max(abs(solver.table[i]) / largest, 1e-4))
             part.weight[i] = math.exp(-log_sigma)
             log_spread += log_sigma
-        squares = solve(solver, part, job.probe, 1e-4, 30)
+        squares = solve_from_near(solver, part, job.probe, 1e-4, 30)
     # Among few points, one recording error passes too easily for large noise.
     if not math.sqrt(squares / n) < min(0.35, max(0.1, 0.01 * n)) * largest:
         return math.inf
@@ -267,53 +267,67 @@ def _noise_grows(job: Job, m: int, squares: float) -> int:
 
 
 @kernel
-def find_outliers(job: Job) -> int:
-    """From the least-squares fit in `params`, fill `kept` and return how many are left out.
-
-    `params` and `scale` become those of least squares on the kept points.
-    """
-    solver = job.solver
-    n = job.points.n
-    p = solver.p
-    copy(job.least_squares, job.params, p)
+def prepare_to_judge(job: Job) -> None:
+    """From any fair fit in `params`. `remarks` then says whether there are too few points."""
     _set_resolution(job)
-    solver.loss = SQUARES
+    job.solver.loss = SQUARES
     job.spent = _count_spent(job)
-    job.remarks = TOO_FEW_POINTS if half_count(n, job.spent) - job.spent < 2 else 0
-    m = n
-    if not job.remarks:
-        find_robust_start(job)
-        mark_core(job, job.points)
-        solver.loss = SQUARES
-        while True:
-            squares = _refit(job, job.kept, job.params)
-            m = job.part.n
-            if not squares < math.inf or m == n:
-                break
-            job.scale = math.sqrt(squares / (m - job.spent))
-            shortfall = max(0.0, job.least_scale * (m - job.spent) - squares)
-            _assess(job)
-            if not (
-                _take_back_plausible(job)
-                or _take_back_unproven(job, squares, shortfall)
-                or _take_back_informative(job, n - m, squares)
-            ):
-                break
-        if not squares < math.inf:
-            m = n
-        elif m < n and job.even_noise and _noise_grows(job, m, squares):
-            job.remarks |= GROWING_NOISE
-            m = n
-    if m == n:
-        copy(job.params, job.least_squares, p)
-        job.scale = math.sqrt(job.cost / max(n - p, 1))
-        for i in range(n):
-            job.kept[i] = 1
+    job.remarks = TOO_FEW_POINTS if half_count(job.points.n, job.spent) - job.spent < 2 else 0
+
+
+@kernel
+def judge(job: Job) -> int:
+    """From a robust start in `params`, fill `kept` and return how many points are left out.
+
+    If any are, `params` and `scale` become those of least squares on the rest.
+    """
+    n = job.points.n
+    mark_core(job, job.points)
+    job.solver.loss = SQUARES
+    while True:
+        squares = _refit(job, job.kept, job.params)
+        m = job.part.n
+        if not squares < math.inf or m == n:
+            return 0
+        job.scale = math.sqrt(squares / (m - job.spent))
+        shortfall = max(0.0, job.least_scale * (m - job.spent) - squares)
+        _assess(job)
+        if not (
+            _take_back_plausible(job)
+            or _take_back_unproven(job, squares, shortfall)
+            or _take_back_informative(job, n - m, squares)
+        ):
+            break
+    if job.even_noise and _noise_grows(job, m, squares):
+        job.remarks |= GROWING_NOISE
+        return 0
     return n - m
 
 
 @kernel
-def finish_biweight(job: Job) -> None:
+def keep_all(job: Job) -> None:
+    job.scale = math.sqrt(job.cost / max(job.points.n - job.solver.p, 1))
+    for i in range(job.points.n):
+        job.kept[i] = 1
+
+
+@kernel
+def find_outliers(job: Job) -> int:
+    """As `judge`, from the least-squares fit in `params`, which stays if no point is left out."""
+    copy(job.least_squares, job.params, job.solver.p)
+    prepare_to_judge(job)
+    left_out = 0
+    if not job.remarks:
+        find_robust_start(job)
+        left_out = judge(job)
+    if not left_out:
+        copy(job.params, job.least_squares, job.solver.p)
+        keep_all(job)
+    return left_out
+
+
+@kernel
+def finish_biweight(job: Job, tolerance: float) -> None:
     """The biweight at `scale`. A kept point's cutoff widens so that it always keeps some weight."""
     solver = job.solver
     points = job.points
@@ -322,13 +336,13 @@ def finish_biweight(job: Job) -> None:
     if solver.counts:
         # Counts are skewed, so the biweight would bias them. The kept ones all count in full.
         take(job.part, points, job.kept)
-        solve(solver, job.part, job.params, EXACT, MAX_STEPS)
+        solve_from_near(solver, job.part, job.params, tolerance, MAX_STEPS)
         return
     measure(solver, points, job.params, 0)
     for i in range(points.n):
         solver.reach[i] = max(1.0, job.kept[i] * abs(solver.residual[i]) / (3.0 * scale))
     solver.loss = BIWEIGHT
     solver.level = BIWEIGHT_CUTOFF * scale
-    solve(solver, points, job.params, 1e-14, MAX_STEPS)
+    solve_from_near(solver, points, job.params, tolerance, MAX_STEPS)
     copy(job.leverage, solver.reach, points.n)
     fill(solver.reach, 1.0, points.n)

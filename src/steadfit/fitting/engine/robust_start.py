@@ -10,7 +10,7 @@ import math
 from steadfit.core.native import Floats, kernel
 from steadfit.fitting.engine.losses import BIWEIGHT, SQUARES, TRIMMED, measure
 from steadfit.fitting.engine.search import find_minima, screen_afresh
-from steadfit.fitting.engine.solver import project, solve
+from steadfit.fitting.engine.solver import project, solve, solve_from_near
 from steadfit.fitting.engine.state import Job, Points, take, take_all
 from steadfit.numerics.linear import copy
 from steadfit.numerics.order import random_share, select
@@ -65,11 +65,10 @@ def _add_despiked(job: Job) -> None:
 
 
 @kernel
-def _add_one_sided(job: Job, side: float) -> None:
-    """Spikes often all point one way, so fit the points on the other side of the curve."""
+def fit_one_side(job: Job, sample: Points, start: Floats, side: float) -> None:
+    """Spikes often all point one way, so fit the points on the other side, into `probe`."""
     solver = job.solver
-    sample = job.sample
-    copy(job.probe, job.least_squares, solver.p)
+    copy(job.probe, start, solver.p)
     for _ in range(3):
         if measure(solver, sample, job.probe, 0) == math.inf:
             return
@@ -79,8 +78,7 @@ def _add_one_sided(job: Job, side: float) -> None:
         for i in range(sample.n):
             job.marks[i] = side * solver.residual[i] <= limit
         take(job.part, sample, job.marks)
-        solve(solver, job.part, job.probe, _LOOSE, 4)
-    _add(job, job.probe)
+        solve_from_near(solver, job.part, job.probe, 10 * _LOOSE, 4)
 
 
 @kernel
@@ -191,8 +189,9 @@ def find_robust_start(job: Job) -> None:
     if search.n_predictors == 1 and sample.n >= 3 * p:
         _add_despiked(job)
     solver.loss = SQUARES
-    _add_one_sided(job, 1.0)
-    _add_one_sided(job, -1.0)
+    for side in range(2):
+        fit_one_side(job, sample, job.least_squares, 1.0 - 2.0 * side)
+        _add(job, job.probe)
     solver.loss = TRIMMED
     solver.keep = half_count(sample.n, job.spent)
     copy(job.params, job.least_squares, p)

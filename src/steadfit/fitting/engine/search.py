@@ -113,6 +113,14 @@ def _screen(search: Search, points: Points, seed: int, group: int, other: int) -
 
 
 @kernel
+def draw_afresh(search: Search, points: Points, seed: int) -> None:
+    """Put a new block of candidates into `draws`."""
+    for i in range(points.n):
+        search.favoured[i] = i
+    _draw_block(search, points, seed)
+
+
+@kernel
 def screen_afresh(search: Search, points: Points, seed: int) -> float:
     """Put into `chosen` the best of one new block of candidates."""
     for i in range(points.n):

@@ -6,9 +6,10 @@ iteration variable projection (Golub and Pereyra) with no second code path.
 
 import math
 
-from steadfit.core.native import Floats, kernel
-from steadfit.fitting.engine.losses import SQUARES, measure, weigh, weighted_difference
+from steadfit.core.native import Floats, kernel, vector_kernel
+from steadfit.fitting.engine.losses import SQUARES, measure, weigh
 from steadfit.fitting.engine.state import Points, Solver
+from steadfit.numerics.gram import gram_triangle
 from steadfit.numerics.linear import copy, damped_solve, dot, fill, multiply, triangulate
 
 CONVERGED = 0
@@ -23,6 +24,13 @@ MAX_STEPS = 1000
 
 _ROUNDING = 1e-15
 _PINNED = 1e20
+_MOST_FULL_STEPS = 30
+
+
+@vector_kernel
+def _subtract(out: Floats, a: Floats, b: Floats, n: int) -> None:
+    for i in range(n):
+        out[i] = a[i] - b[i]
 
 
 @kernel
@@ -30,10 +38,15 @@ def linearize(solver: Solver, points: Points, p: int, gain: Floats) -> None:
     """Factor the first p columns of the Jacobian with the residuals. Spoils both."""
     stride = solver.stride
     columns = solver.table[stride:]
-    for j in range(p):
+    _subtract(columns[p * stride :], points.y, solver.table, points.n)
+    k = p + 1
+    if gram_triangle(
+        columns, stride, points.n, k, gain, solver.triangle, solver.lengths, solver.work
+    ):
+        return
+    for j in range(k):
         multiply(columns[j * stride :], gain, points.n)
-    weighted_difference(columns[p * stride :], points.y, solver.table, gain, points.n)
-    triangulate(columns, stride, points.n, p + 1, solver.triangle, solver.lengths, solver.work)
+    triangulate(columns, stride, points.n, k, solver.triangle, solver.lengths, solver.work)
 
 
 @kernel
@@ -190,3 +203,47 @@ def solve(solver: Solver, points: Points, params: Floats, tolerance: float, step
         copy(params, solver.trial, p)
         cost = new_cost
     return cost
+
+
+@kernel
+def solve_from_near(
+    solver: Solver, points: Points, params: Floats, tolerance: float, steps: int
+) -> float:
+    """As `solve`, but with full steps for as long as they keep their promise, at a third the cost.
+
+    It ends with one more step, which it does not evaluate.
+    """
+    p, trial, step = solver.p, solver.trial, solver.step
+    cost = measure(solver, points, params, p)
+    for _ in range(min(steps, _MOST_FULL_STEPS) if cost < math.inf else 0):
+        weigh(solver, points)
+        linearize(solver, points, p, solver.gain)
+        size, promise, is_inside = solver.lengths[p], 0.0, 1
+        for back in range(p):
+            i = p - 1 - back
+            row = solver.triangle[i * (p + 1) :]
+            rest = row[p]
+            promise += rest * rest
+            for j in range(i + 1, p):
+                rest -= row[j] * step[j]
+            step[i] = rest / row[i]
+            move = step[i] * size / solver.lengths[i]
+            trial[i] = params[i] + move
+            if not (
+                solver.lower[i] <= trial[i] <= solver.upper[i]
+                and abs(move) < solver.longest_move[i]
+            ):
+                is_inside = 0
+        promise *= size * size
+        if not is_inside:
+            break
+        if promise <= tolerance * cost:
+            copy(params, trial, p)
+            solver.stop = CONVERGED
+            return cost - promise
+        new_cost = measure(solver, points, trial, p)
+        if not cost - new_cost > 0.25 * promise:
+            break
+        copy(params, trial, p)
+        cost = new_cost
+    return solve(solver, points, params, tolerance, steps)

@@ -84,6 +84,9 @@ class Intervals:
             return self.region(kind, level).interval(quantity)
         if kind == "bootstrap":
             return bootstrap_interval(spread, self._replicates, quantity, level)
-        if isinstance(spread, MedianSpread):
-            return spread.interval(quantity, level)
-        return profile_interval(spread, quantity, level)
+        return self._profile(quantity, level)
+
+    def _profile(self, quantity: Quantity, level: float) -> tuple[float, float]:
+        if isinstance(self.spread, MedianSpread):
+            return self.spread.interval(quantity, level)
+        return profile_interval(self.spread, quantity, level)

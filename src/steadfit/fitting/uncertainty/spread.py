@@ -10,7 +10,7 @@ from steadfit.fitting.engine.tukey import TUKEY_CUTOFF
 from steadfit.fitting.estimators import MEDIAN_PER_SIGMA
 from steadfit.fitting.noise_model import fitted_power, weights_from
 from steadfit.fitting.optimum import Optimum
-from steadfit.fitting.problem import ABSOLUTE
+from steadfit.fitting.problem import ABSOLUTE, POISSON, Mask
 from steadfit.fitting.residuals import Residuals
 from steadfit.fitting.uncertainty.quantity import Quantity
 
@@ -42,6 +42,33 @@ def _biweight_noise(residual: Floats, cutoff: float, p: int) -> float:
     return correction * math.sqrt(pull @ pull / (len(u) - p)) / mean_slope
 
 
+def _errors_come_from_scatter(method: str, weighting: str) -> bool:
+    """For the estimators whose errors depend on the noise's shape, unless sigmas state it."""
+    return method == "median" or (method in ("lad", "tukey") and weighting != ABSOLUTE)
+
+
+def error_factor(
+    method: str,
+    weighting: str,
+    scale: float,
+    residual: Floats,
+    trust: Floats | None,
+    kept: Mask,
+    rank: int,
+) -> float:
+    """What turns the errors for noise of size 1 into standard errors, for this estimator."""
+    noise = 1.0 if weighting in (ABSOLUTE, POISSON) else scale
+    from_scatter = _errors_come_from_scatter(method, weighting)
+    if method == "lad":
+        return _sparsity(residual, rank) if from_scatter else math.sqrt(math.pi / 2)
+    if trust is None or (weighting == POISSON and method == "mm"):
+        return noise
+    if from_scatter:
+        cutoff = TUKEY_CUTOFF * MEDIAN_PER_SIGMA * scale
+        return _biweight_noise(residual, cutoff, rank) * math.sqrt(trust.mean())
+    return noise * math.sqrt(trust[kept].mean() / _BIWEIGHT_EFFICIENCY)
+
+
 class Spread:
     """With `widen`, errors allow for correlated residuals and for noise that varies."""
 
@@ -51,13 +78,15 @@ class Spread:
         self.rank = p = optimum.p
         self._unit_errors = optimum.unit_errors.tolist()
         self.flat = _NO_DIRECTIONS  # in which the curve does not change
-        precision = optimum.problem.model.precision
-        if not sum(self._unit_errors) < 1 / precision:
-            _, sizes, directions = np.linalg.svd(optimum.triangle[:p, :p])
-            felt = sizes > precision
-            self.rank = int(felt.sum())
-            self.root = directions[felt].T / sizes[felt]
-            self.flat = directions[~felt]
+        if not sum(self._unit_errors) < 1 / optimum.problem.model.precision:
+            self._invert(optimum.triangle[:p, :p])
+
+    def _invert(self, triangle: Floats) -> None:
+        _, sizes, directions = np.linalg.svd(triangle)
+        felt = sizes > self.optimum.problem.model.precision
+        self.rank = int(felt.sum())
+        self.root = directions[felt].T / sizes[felt]
+        self.flat = directions[~felt]
 
     @lazy
     def lengths(self) -> Floats:
@@ -82,37 +111,33 @@ class Spread:
         return math.sqrt(optimum.squares / (optimum.n - self.rank))
 
     @property
-    def _errors_come_from_scatter(self) -> bool:
-        """For the estimators whose errors depend on the noise's shape, unless sigmas state it."""
-        method, weighting = self.optimum.solution.method, self.optimum.problem.weighting
-        return method == "median" or (method in ("lad", "tukey") and weighting != ABSOLUTE)
-
-    @property
     def dof(self) -> float:
         """For Student's t; infinite where the noise is known."""
         optimum = self.optimum
-        if self._errors_come_from_scatter:
+        if _errors_come_from_scatter(optimum.solution.method, optimum.problem.weighting):
             counted = self.residuals.m if optimum.solution.method == "tukey" else optimum.n
             return counted - self.rank
         return math.inf if optimum.problem.knows_noise else self.residuals.m - self.rank
 
     @lazy
     def noise(self) -> float:
-        """What turns `root` into standard errors, for this estimator."""
-        optimum = self.optimum
-        method, trust = optimum.solution.method, optimum.solution.trust
-        noise = 1.0 if optimum.problem.knows_noise else self.scale
-        if method == "lad":
-            known = math.sqrt(math.pi / 2)  # for Gaussian noise
-            return (
-                _sparsity(optimum.residual, self.rank) if self._errors_come_from_scatter else known
-            )
-        if trust is None or optimum.is_likelihood:
-            return noise
-        if self._errors_come_from_scatter:
-            cutoff = TUKEY_CUTOFF * MEDIAN_PER_SIGMA * self.scale
-            return _biweight_noise(optimum.residual, cutoff, self.rank) * math.sqrt(trust.mean())
-        return noise * math.sqrt(trust[optimum.kept].mean() / _BIWEIGHT_EFFICIENCY)
+        optimum, solution = self.optimum, self.optimum.solution
+        if solution.method == "ls":
+            return 1.0 if optimum.problem.knows_noise else self.scale
+        weighting, residual = optimum.problem.weighting, optimum.residual
+        return error_factor(
+            solution.method,
+            weighting,
+            self.scale,
+            residual,
+            solution.trust,
+            optimum.kept,
+            self.rank,
+        )
+
+    @property
+    def widening(self) -> float:
+        return self.residuals.widening
 
     @lazy
     def _sandwich_roots(self) -> list[Floats]:
@@ -142,7 +167,7 @@ class Spread:
         if self.widen:
             for root in self._sandwich_roots:
                 errors = np.maximum(errors, sizes(root))
-            errors *= self.residuals.widening
+            errors *= self.widening
         if len(self.flat):
             whole = np.linalg.norm(directions, axis=1)
             errors[sizes(self.flat.T) > _INVOLVED * whole] = np.nan

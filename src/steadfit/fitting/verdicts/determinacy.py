@@ -65,7 +65,12 @@ def _is_flat(spread: Spread) -> bool:
     """Whether the curve is no better than a constant, allowing for the search among shapes."""
     optimum = spread.optimum
     model = optimum.problem.model
-    if not model.nonlinear or optimum.p < 2 or spread.residuals.correlation:
+    if (
+        not model.nonlinear
+        or optimum.p < 2
+        or optimum.solution.joint
+        or spread.residuals.correlation
+    ):
         return False
     kept = optimum.kept
     y, weight = optimum.problem.y[kept], optimum.weight[kept]

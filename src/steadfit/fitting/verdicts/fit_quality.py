@@ -46,7 +46,7 @@ def _misfit(spread: Spread, name_rows: RowNames) -> str | None:
         )
     if residuals.correlation:
         errors = (
-            f"The errors are widened {residuals.widening:.2g} times to allow for it."
+            f"The errors are widened {spread.widening:.2g} times to allow for it."
             if spread.widen
             else f"The errors are likely {residuals.widening:.2g} times too small."
         )

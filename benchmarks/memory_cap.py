@@ -1,0 +1,42 @@
+"""Fits a stack four times the size of a cap on the process's memory. For Linux."""
+
+import resource
+import subprocess
+import sys
+import tempfile
+import time
+from pathlib import Path
+
+import numpy as np
+from batches import CASES
+
+CAP = 400 * 2**20
+
+
+def capped():
+    resource.setrlimit(resource.RLIMIT_DATA, (CAP, CAP))
+
+
+def main(folder):
+    case, path = CASES["decay"], folder / "stack.npy"
+    rows = -(-4 * CAP // (2000 * 90 * 8))
+    with path.open("wb") as file:
+        header = {"descr": "<f8", "fortran_order": False, "shape": (rows, 2000, 90)}
+        np.lib.format.write_array_header_1_0(file, header)
+        for row in range(rows):
+            case.curves(2000, seed=row)[0].tofile(file)
+    command = [sys.executable, "-m", "steadfit", "fit", path, case.model, "--x", "0:89"]
+    started = time.perf_counter()
+    subprocess.run(
+        [*command, "--method", "ls", "--out", folder / "maps.zarr"], check=True, preexec_fn=capped
+    )
+    peak = resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss / 1024
+    print(
+        f"\nA stack of {path.stat().st_size / 2**20:.0f} MB under a cap of {CAP >> 20} MB took "
+        f"{time.perf_counter() - started:.0f} s, with at most {peak:.0f} MB resident."
+    )
+
+
+if __name__ == "__main__":
+    with tempfile.TemporaryDirectory() as name:
+        main(Path(name))

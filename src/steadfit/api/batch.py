@@ -1,0 +1,335 @@
+"""The result of fitting many curves."""
+
+import math
+import operator
+import os
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import numpy as np
+
+from steadfit.api.drawing import delivered, draw_fits
+from steadfit.api.estimate import Estimate
+from steadfit.api.result import FitResult, Setup
+from steadfit.core.errors import InputError
+from steadfit.core.findings import DOUBTS, Finding
+from steadfit.core.lazy import lazy
+from steadfit.core.native import Floats
+from steadfit.fitting.batch import state
+from steadfit.fitting.problem import ABSOLUTE, POISSON
+from steadfit.models.named import NAMED_MODELS
+from steadfit.report.batch_figure import batch_figure
+from steadfit.report.batch_summary import BatchSummary
+from steadfit.report.layout import Printable
+from steadfit.report.plain import plain
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+MOST_PANELS = 100
+_MOST_DOUBTS_NAMED = 10
+_SPOILING = state.UNEQUAL_NOISE - 1
+
+
+class Contents(NamedTuple):
+    setup: Setup  # of any one curve
+    shape: tuple[int, ...]
+    read: Callable[[str], np.ndarray]  # a map, by its name
+    result_at: Callable[[int], FitResult]
+    name_at: Callable[[int], str]
+    is_full: bool  # whether every curve's result is at hand
+    weighting: str
+    shared: Sequence[str] = ()
+    labels: Sequence[Mapping[str, Any]] = ()  # for each curve, as in the table of results
+    findings: Sequence[Finding] = ()
+
+
+class _Maps(Mapping[str, Floats]):
+    def __init__(self, contents: Contents, kind: str) -> None:
+        self._read, self._kind = contents.read, kind
+        self._names = [*contents.setup.names, *contents.setup.derived]
+
+    def __getitem__(self, name: str) -> Floats:
+        if name not in self._names:
+            raise KeyError(name)
+        return self._read(f"{self._kind}/{name}")
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._names)
+
+    def __len__(self) -> int:
+        return len(self._names)
+
+    def __repr__(self) -> str:
+        return repr(dict(self))
+
+
+class Listed:
+    """Full results as the maps of a batch."""
+
+    def __init__(self, results: Sequence[FitResult], shape: tuple[int, ...]) -> None:
+        self.results, self.shape = results, shape
+
+    def _flags(self, result: FitResult) -> int:
+        codes = {w.code for w in result.warnings}
+        codes |= {"other-doubt"} if codes & DOUBTS - {*state.CODES} else set()
+        return sum(1 << bit for bit, code in enumerate(state.CODES) if code in codes)
+
+    def _entry(self, result: FitResult, name: str) -> Any:
+        kind, _, quantity = name.partition("/")
+        if quantity:
+            estimate = (result.params | result.derived)[quantity]
+            return estimate.value if kind == "values" else estimate.stderr
+        if name == "flags":
+            return self._flags(result)
+        return len(result.outliers) if name == "outliers" else getattr(result, name)
+
+    def read(self, name: str) -> np.ndarray:
+        return np.array([self._entry(result, name) for result in self.results]).reshape(self.shape)
+
+    def name_at(self, place: int) -> str:
+        setup = self.results[place]._setup
+        is_one_file = (
+            setup.source == self.results[0]._setup.source == self.results[-1]._setup.source
+        )
+        return setup.response if is_one_file else f"{setup.source}: {setup.response}"
+
+    def contents(self, shared: Sequence[str] = ()) -> Contents:
+        first = self.results[0]
+        weighting = first._analysis.problem.weighting
+        return Contents(
+            first._setup,
+            self.shape,
+            self.read,
+            self.results.__getitem__,
+            self.name_at,
+            True,
+            weighting,
+            shared,
+        )
+
+
+class Batch(Printable):
+    """Arrays with an entry for each curve, and `batch[i]` for one curve's full result.
+
+    `values` and `stderr` are by name, derived quantities included. What failed is NaN.
+    """
+
+    __module__ = "steadfit"
+
+    def __init__(self, contents: Contents) -> None:
+        self._contents, self.shape = contents, contents.shape
+        self.values: Mapping[str, Floats] = _Maps(contents, "values")
+        self.stderr: Mapping[str, Floats] = _Maps(contents, "stderr")
+
+    def __len__(self) -> int:
+        return math.prod(self.shape)
+
+    def __getitem__(self, index: int | tuple[int, ...]) -> FitResult:
+        """One number counts through all curves, and several give a place in the stack."""
+        places = [operator.index(i) for i in (index if isinstance(index, tuple) else [index])]
+        shape = self.shape if len(places) > 1 else (len(self),)
+        if len(places) != len(shape) or any(
+            not -n <= i < n for i, n in zip(places, shape, strict=True)
+        ):
+            raise IndexError(f"{index} is no curve of a batch of shape {self.shape}")
+        return self._contents.result_at(int(np.ravel_multi_index(places, shape, mode="wrap")))
+
+    @lazy
+    def _flags(self) -> np.ndarray:
+        return self._contents.read("flags")
+
+    @property
+    def ok(self) -> np.ndarray:
+        return np.asarray(self._flags & _SPOILING == 0)
+
+    @property
+    def status(self) -> np.ndarray:
+        """For each curve "ok", "doubtful" or "failed"."""
+        return np.where(self._flags & state.FAILED, "failed", np.where(self.ok, "ok", "doubtful"))
+
+    @property
+    def warnings(self) -> dict[str, np.ndarray]:
+        """By code, a mask of the curves that it concerns."""
+        masks = {code: self._flags & (1 << bit) != 0 for bit, code in enumerate(state.CODES)}
+        return {code: mask for code, mask in masks.items() if mask.any()}
+
+    @property
+    def n(self) -> np.ndarray:
+        return self._contents.read("n")
+
+    @property
+    def n_outliers(self) -> np.ndarray:
+        return self._contents.read("outliers")
+
+    @property
+    def rss(self) -> Floats:
+        return self._contents.read("rss")
+
+    @property
+    def scale(self) -> Floats:
+        return self._contents.read("scale")
+
+    @lazy
+    def shared(self) -> dict[str, Estimate]:
+        """The shared parameters, and the quantities that follow from them alone."""
+        names = self._contents.shared
+        fitted = next((r for r in self if not r._analysis.failure), None) if names else None
+        if fitted is None:
+            return {}
+        derived = [
+            name
+            for name, node in fitted._setup.derived.items()
+            if node.params and node.params <= set(names)
+        ]
+        return {name: (fitted.params | fitted.derived)[name] for name in (*names, *derived)}
+
+    def __iter__(self) -> Iterator[FitResult]:
+        return map(self._contents.result_at, range(len(self)))
+
+    @property
+    def _formula(self) -> str:
+        named = NAMED_MODELS.get(self._contents.setup.model.strip().lower())
+        return f"y = {named.formula}" if named else self._contents.setup.formula
+
+    def _codes_at(self, place: int) -> list[str]:
+        return [code for bit, code in enumerate(state.CODES) if self._flags.flat[place] >> bit & 1]
+
+    def _half_widths(self) -> Floats:
+        """Of Wald's interval, in standard errors."""
+        from scipy.special import ndtri, stdtrit
+
+        setup = self._contents.setup
+        tail, dof = (
+            (1 + setup.options.level) / 2,
+            self.n - self.n_outliers - len(setup.names) + len(setup.fixed),
+        )
+        if self._contents.weighting in (ABSOLUTE, POISSON):
+            return np.full(self.shape, ndtri(tail))
+        distinct, places = np.unique(dof, return_inverse=True)
+        return np.asarray(stdtrit(np.maximum(distinct, 1), tail)[places]).reshape(self.shape)
+
+    def _digest(self) -> dict[str, Any]:
+        contents, ok = self._contents, self.ok
+        n_failed = int(np.count_nonzero(self._flags & state.FAILED))
+        usual = ok if ok.any() else self._flags & state.FAILED == 0
+        spreads = {}
+        for name in (
+            name for name in self.values if name not in contents.setup.fixed and usual.any()
+        ):
+            values, errors = (
+                part[np.isfinite(part)]
+                for part in (self.values[name][usual], self.stderr[name][usual])
+            )
+            ends = (
+                np.quantile(values, [0.05, 0.5, 0.95], overwrite_input=True)
+                if len(values)
+                else [math.nan] * 3
+            )
+            spreads[name] = dict(zip(("low", "median", "high"), ends, strict=True))
+            spreads[name]["stderr"] = (
+                np.median(errors, overwrite_input=True) if len(errors) else math.nan
+            )
+        doubted = np.flatnonzero(~ok)[:_MOST_DOUBTS_NAMED].tolist()
+        return {
+            "formula": self._formula,
+            "source": contents.setup.source,
+            "shape": self.shape,
+            "counts": {
+                "ok": int(ok.sum()),
+                "doubtful": int((~ok).sum()) - n_failed,
+                "failed": n_failed,
+            },
+            "with_outliers": int(np.count_nonzero(self.n_outliers)),
+            "spreads": spreads,
+            "codes": {code: int(mask.sum()) for code, mask in self.warnings.items()},
+            "doubted": [
+                {"curve": contents.name_at(i), "codes": self._codes_at(i)} for i in doubted
+            ],
+            "warnings": [finding._asdict() for finding in contents.findings],
+        }
+
+    def _short_entries(self) -> Iterator[dict[str, Any]]:
+        """What a large batch has of each curve without analysing it in full."""
+        setup, halves, status = (
+            self._contents.setup,
+            self._half_widths().ravel(),
+            self.status.ravel(),
+        )
+        maps = {
+            name: (self.values[name].ravel(), self.stderr[name].ravel()) for name in self.values
+        }
+        n, n_outliers, rss, scale = (
+            part.ravel() for part in (self.n, self.n_outliers, self.rss, self.scale)
+        )
+        for i in range(len(self)):
+            estimates = {
+                name: {
+                    "value": v[i],
+                    "stderr": e[i],
+                    "ci": [v[i] - halves[i] * e[i], v[i] + halves[i] * e[i]],
+                }
+                for name, (v, e) in maps.items()
+            }
+            dof = n[i] - len(setup.names) + len(setup.fixed)
+            yield {
+                "curve": self._contents.name_at(i),
+                "method": setup.options.method.replace("auto", "mm" if n_outliers[i] else "ls"),
+                "status": status[i],
+                "n": n[i],
+                "dof": max(dof, 0),
+                "rss": rss[i],
+                "chi2": None if self._contents.weighting == "even" else self[i].chi2,
+                "scale": scale[i],
+                "params": {name: estimates[name] for name in setup.names},
+                "derived": {name: estimates[name] for name in setup.derived},
+                "outliers": self[i].outliers if n_outliers[i] else [],
+                "warnings": [
+                    {"code": code, "message": state.MESSAGES[code]} for code in self._codes_at(i)
+                ],
+                "methods": {},
+            }
+
+    def to_dict(self) -> dict[str, Any]:
+        """As `--json` gives it."""
+        fits = (
+            [r.to_dict() for r in self] if self._contents.is_full else list(self._short_entries())
+        )
+        shared = {name: estimate._entry(True) for name, estimate in self.shared.items()}
+        return dict(plain({"fits": fits, "shared": shared, "digest": self._digest()}))
+
+    def plot(self, path: str | os.PathLike[str] | None = None) -> "Figure":
+        """Each curve if there are few; else each parameter's map, or its histogram."""
+        if len(self.shape) < 2 and len(self) <= MOST_PANELS:
+            return draw_fits(
+                list(self),
+                path,
+                [self._contents.name_at(i) for i in range(len(self))] * (len(self) > 1),
+            )
+        setup = self._contents.setup
+        names = [name for name in setup.names if name not in (*setup.fixed, *self._contents.shared)]
+        if not (self._flags & state.FAILED == 0).any():
+            raise InputError("Every fit failed, so there is nothing to plot.")
+        return delivered(lambda: batch_figure(self._formula, names, self.values, self.ok), path)
+
+    def _summary(self) -> BatchSummary:
+        contents, few = self._contents, len(self) <= BatchSummary.MOST_LISTED
+        shared = {name: estimate._entry(True) for name, estimate in self.shared.items()}
+        curves = [
+            {
+                "curve": contents.name_at(i),
+                "status": result.status,
+                "outliers": len(result.outliers),
+            }
+            | {
+                "params": {
+                    name: e._entry(False) for name, e in result.params.items() if not e.fixed
+                }
+            }
+            | {"warnings": [w._asdict() for w in result.warnings]}
+            for i, result in enumerate(self if few else ())
+        ]
+        options = contents.setup.options
+        return BatchSummary(
+            plain(self._digest()), plain(shared), plain(curves), options.method, options.level
+        )

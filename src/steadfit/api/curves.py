@@ -1,0 +1,188 @@
+"""The curves in files and tables, and their fit: one by one, as a batch, or together."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from steadfit.api.batch import Batch, Contents, Listed
+from steadfit.api.batch_plan import BatchPlan
+from steadfit.api.binding import Binding, ModelLike
+from steadfit.api.fit import bindings_for, fit_curve, problem_for
+from steadfit.api.fit_many import Stack, fit_stack, padded
+from steadfit.api.global_fit import global_batch
+from steadfit.api.points import WEIGHT_KINDS, chosen_rows
+from steadfit.api.result import FitResult
+from steadfit.core.errors import InputError
+from steadfit.core.findings import Finding
+from steadfit.core.threads import in_threads
+from steadfit.fitting.options import BatchOptions, FitOptions
+from steadfit.io.table import Table
+from steadfit.stacks.running import Progress
+
+_MOST_IN_FULL = 400  # a plate of 384 wells is analysed as each curve alone would be
+
+
+class Curve(NamedTuple):
+    """Rows that --where and --exclude leave out are gone from `table` if it is part of a file."""
+
+    table: Table
+    binding: Binding
+    options: FitOptions
+    labels: dict[str, Any]  # what tells it from the others, for the table of results
+
+    @property
+    def name(self) -> str:
+        return self.table.name or self.binding.response
+
+
+def _without_choices(table: Table, options: FitOptions) -> tuple[np.ndarray, FitOptions]:
+    chosen = chosen_rows(table, np.zeros(table.n_rows), replace(options, range=None), by_line=True)
+    return np.flatnonzero(chosen), replace(options, where=None, exclude=None)
+
+
+def _split(
+    table: Table, by: Sequence[str], options: FitOptions
+) -> tuple[list[tuple[Table, dict[str, Any]]], FitOptions]:
+    for name in by:
+        table.require(name, "--by")
+    rows, options = _without_choices(table, options)
+    groups: dict[tuple[str, ...], list[int]] = {}
+    keys = list(zip(*map(table.texts, by), strict=True))
+    for row in rows.tolist():
+        groups.setdefault(keys[row], []).append(row)
+    parts = []
+    for key, members in groups.items():
+        labels = {
+            name: text
+            if np.isnan(table.columns[name][members[0]])
+            else table.columns[name][members[0]].item()
+            for name, text in zip(by, key, strict=True)
+        }
+        title = ", ".join(f"{name}={text}" for name, text in zip(by, key, strict=True))
+        parts.append((table.only(np.array(members))._replace(name=title), labels))
+    return parts, options
+
+
+def curves_in(
+    tables: Sequence[Table],
+    model: ModelLike,
+    x: Sequence[str],
+    y: Sequence[str],
+    by: Sequence[str],
+    options: FitOptions,
+) -> list[Curve]:
+    curves = []
+    for table in tables:
+        bindings = bindings_for(
+            model, table._replace(auxiliary=(*table.auxiliary, *by)), x, y, options
+        )
+        parts, rest = _split(table, by, options) if by else ([(table, {})], options)
+        for part, labels in parts:
+            for binding in bindings:
+                has_siblings = part.name and len(bindings) > 1
+                named = (
+                    part._replace(name=f"{part.name}: {binding.response}") if has_siblings else part
+                )
+                curves.append(Curve(named, binding, rest, labels))
+    if not curves:
+        raise InputError("No row is left to fit. Check --where and --exclude.")
+    return curves
+
+
+class _Packed(NamedTuple):
+    stack: Stack
+    curves: Sequence[Curve]
+
+    def name_at(self, place: int) -> str:
+        curve = self.curves[place]
+        is_one_file = self.curves[0].table.source == self.curves[-1].table.source
+        return curve.name if is_one_file else f"{curve.table.source}: {curve.name}"
+
+    def result_at(self, place: int) -> FitResult:
+        table, result = self.curves[place].table, self.stack.result_at(place)
+        setup = result._setup._replace(
+            response=self.curves[place].name,
+            source=table.source,
+            lines=table.lines,
+            positions=table.positions,
+        )
+        return FitResult(setup, result._analysis.problem, result._analysis.solution)
+
+
+def _packed(curves: Sequence[Curve]) -> _Packed | None:
+    """As arrays, if the curves are alike enough."""
+    table, binding, options, _ = curves[0]
+    is_alike = all(
+        len(c.binding.left.columns) == 1 and c.binding.right is binding.right for c in curves
+    )
+    if not is_alike or binding.right is None:
+        return None
+    (response,), ones = binding.left.columns, np.ones(table.n_rows)
+    ys = [c.table.columns[min(c.binding.left.columns)] for c in curves]
+    if all(c.table.columns is table.columns for c in curves):
+        plan = BatchPlan(
+            table._replace(columns=table.columns | {response: ones}),
+            binding,
+            options,
+            False,
+            False,
+            by_line=True,
+        )
+        return _Packed(Stack(plan, [np.array(ys), None, None]), curves)
+    if len(binding.columns) > 1 or options.weights not in (None, *WEIGHT_KINDS):
+        return None
+    x, y = padded([c.table.columns[c.binding.columns[0]] for c in curves], "x"), padded(ys, "y")
+    for row, curve in zip(y, curves, strict=True) if options.where or options.exclude else ():
+        row[np.setdiff1d(np.arange(len(row)), _without_choices(curve.table, options)[0])] = np.nan
+    has_sigmas = options.sigma in table.columns
+    sigma = (
+        padded([c.table.numbers(options.sigma, "--sigma") for c in curves], "sigma")
+        if has_sigmas
+        else None
+    )
+    first = np.nan_to_num(x[0], nan=np.nanmax(x[0], initial=1.0))
+    template = Table(table.source, {binding.columns[0]: first, response: np.ones(len(first))}, {})
+    plan = BatchPlan(
+        template, binding, replace(options, where=None, exclude=None), True, has_sigmas
+    )
+    return _Packed(Stack(plan, [y, x, sigma]), curves)
+
+
+def _one_by_one(curves: Sequence[Curve], progress: Progress) -> Contents:
+    def work(curve: Curve) -> FitResult:
+        result = fit_curve(*curve[:3], by_line=True, alone=len(curves) == 1)
+        result.warnings  # noqa: B018 - so that the checks run on this thread
+        return result
+
+    results = list(progress(in_threads(work, curves, curves[0].options.threads), len(curves)))
+    return Listed(results, (len(curves),)).contents()
+
+
+def fit_curves(curves: Sequence[Curve], together: BatchOptions, progress: Progress) -> Batch:
+    packed = None
+    if together.is_joint:
+        prepared = [problem_for(*curve[:3], by_line=True, alone=False) for curve in curves]
+        contents = global_batch(prepared, together, (len(curves),))
+    elif (len(curves) > _MOST_IN_FULL or together.scheduler is not None) and (
+        packed := _packed(curves)
+    ):
+        contents = fit_stack(packed.stack, together.scheduler, None, progress)
+        notes = dict.fromkeys(note for curve in curves for note in curve.table.notes)
+        findings = [*curves[0].binding.findings, *(Finding("file-note", note) for note in notes)]
+        contents = contents._replace(
+            result_at=packed.result_at, name_at=packed.name_at, findings=findings
+        )
+    elif together.scheduler is not None:
+        raise InputError(
+            "These curves differ too much in their columns for --scheduler. Leave it out."
+        )
+    else:
+        contents = _one_by_one(curves, progress)
+    is_one_file = len({curve.table.source for curve in curves}) == 1
+    labels = [
+        ({} if is_one_file else {"file": c.table.source}) | {"curve": c.name} | c.labels
+        for c in curves
+    ]
+    return Batch(contents._replace(labels=labels))

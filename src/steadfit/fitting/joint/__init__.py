@@ -1,0 +1,1 @@
+"""Global fits: several curves with some parameters in common."""

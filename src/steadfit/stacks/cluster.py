@@ -1,0 +1,100 @@
+"""Runs tasks on dask.distributed."""
+
+import itertools
+import logging
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import ExitStack, contextmanager
+from typing import Any
+
+from steadfit.core.errors import InputError
+from steadfit.core.extras import require
+from steadfit.core.threads import core_count
+from steadfit.core.version import VERSION
+
+_CONNECTING, _WAITING_FOR_WORKERS = 4, 60  # seconds
+
+
+def active_client() -> Any:
+    try:
+        from distributed import get_client
+
+        return get_client()
+    except (ImportError, ValueError):
+        return None
+
+
+@contextmanager
+def client_for(scheduler: Any, workers: int | None) -> Iterator[Any]:
+    """A client that is given stays open, and one that is made here is closed."""
+    require("distributed", "cluster", "--scheduler")
+    from distributed import Client, LocalCluster
+
+    with ExitStack() as made:
+        if scheduler == "local":
+            scheduler = made.enter_context(
+                LocalCluster(
+                    n_workers=workers or core_count(),
+                    threads_per_worker=1,
+                    host="127.0.0.1",
+                    dashboard_address=None,
+                    scheduler_kwargs={"dashboard_address": "127.0.0.1:0"},
+                    silence_logs=logging.ERROR,
+                )
+            )
+        client = scheduler
+        try:
+            if not isinstance(scheduler, Client):
+                client = made.enter_context(
+                    Client(scheduler, timeout=_CONNECTING, set_as_default=False)
+                )
+        except (OSError, ValueError, TypeError, RuntimeError) as error:
+            raise InputError(
+                f"Cannot reach a Dask scheduler at {scheduler} ({error}). Start one with `dask "
+                "scheduler`, or use --scheduler local."
+            ) from None
+        try:
+            client.wait_for_workers(1, timeout=_WAITING_FOR_WORKERS)
+        except TimeoutError:
+            raise InputError(
+                "The scheduler has no workers. Start some with `dask worker ADDRESS`."
+            ) from None
+        yield client
+
+
+def on_cluster(
+    client: Any, task: Callable[..., Any], arguments: Iterable[tuple[Any, ...]]
+) -> Iterator[Any]:
+    """Results as they come.
+
+    Only a few tasks wait at a time, so that their data need not all be sent.
+    """
+    import dask
+    from distributed import KilledWorker, as_completed
+
+    waiting, running = iter(arguments), as_completed(loop=client.loop)
+    futures = set[Any]()
+    try:
+        while True:
+            room = 4 * max(1, sum(client.nthreads().values())) - len(futures)
+            for given in itertools.islice(waiting, max(room, 0)):
+                if any(map(dask.is_dask_collection, given)):
+                    future = client.compute(dask.delayed(task)(*given))
+                else:
+                    future = client.submit(task, *given, pure=False)
+                futures.add(future)
+                running.add(future)
+            if not futures:
+                return
+            finished = next(running)
+            futures.remove(finished)
+            yield finished.result()
+    except ImportError as error:
+        raise InputError(
+            f"A worker lacks a package ({error}). Install steadfit {VERSION} on each."
+        ) from None
+    except KilledWorker:
+        raise InputError(
+            "Workers keep dying on one block. Give them more memory, or use smaller chunks."
+        ) from None
+    finally:
+        client.cancel(list(futures))

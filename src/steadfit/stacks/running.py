@@ -1,0 +1,119 @@
+"""Fits every block of a stack, on threads or on a cluster, and records those that are done."""
+
+import threading
+import zlib
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from steadfit.core.threads import in_threads
+from steadfit.stacks import cluster
+from steadfit.stacks.sources import Block, NpyFile, read
+from steadfit.stacks.stores import Maps, Store, ZarrStore
+
+# From a block of each source, and a signal to stop, to the block's maps.
+Work = Callable[[Sequence[np.ndarray | None], threading.Event | None], Maps]
+Progress = Callable[[Iterable[Any], int], Iterable[Any]]
+
+
+class Run(NamedTuple):
+    work: Work
+    sources: Sequence[Any]  # the curves, then others of their shape or None
+    blocks: Sequence[Block]
+    store: Store
+
+
+def _checksum(parts: Sequence[np.ndarray | None]) -> int:
+    total = 0
+    for part in parts:
+        total = total if part is None else zlib.crc32(part.data, total)
+    return total
+
+
+def _read(sources: Sequence[Any], block: Block) -> list[np.ndarray | None]:
+    return [None if source is None else read(source, block) for source in sources]
+
+
+def _to_do(run: Run) -> list[int]:
+    if not isinstance(run.store, ZarrStore):
+        return list(range(len(run.blocks)))
+    done = run.store.read("done")
+    for number in np.flatnonzero(done >= 0).tolist():
+        if _checksum(_read(run.sources, run.blocks[number])) != done[number]:
+            raise run.store.changed("input")
+    return np.flatnonzero(done < 0).tolist()
+
+
+def _on_worker(
+    work: Work, store: ZarrStore | None, number: int, block: Block, *sources: Any
+) -> tuple[int, Maps | None]:
+    """An array among the sources is the block itself, and anything else is read here."""
+    parts = [
+        None if source is None else read(source, () if isinstance(source, np.ndarray) else block)
+        for source in sources
+    ]
+    maps = work(parts, None)
+    if store is None:
+        return number, maps
+    store.write(block, maps, number, _checksum(parts))
+    return number, None
+
+
+def _on_cluster(
+    run: Run, numbers: list[int], scheduler: Any, workers: int | None
+) -> Iterator[None]:
+    store = run.store if isinstance(run.store, ZarrStore) else None
+
+    def sent(source: Any, block: Block) -> Any:
+        is_stored = source is None or isinstance(source, NpyFile) or hasattr(source, "store_path")
+        return (
+            source
+            if is_stored
+            else source[block]
+            if hasattr(source, "compute")
+            else read(source, block)
+        )
+
+    tasks = (
+        (
+            run.work,
+            store,
+            number,
+            run.blocks[number],
+            *(sent(s, run.blocks[number]) for s in run.sources),
+        )
+        for number in numbers
+    )
+    with cluster.client_for(scheduler, workers) as client:
+        for number, maps in cluster.on_cluster(client, _on_worker, tasks):
+            if maps is not None:
+                run.store.write(run.blocks[number], maps)
+            yield None
+
+
+def _on_threads(run: Run, numbers: list[int], threads: int | None) -> Iterator[None]:
+    stop = threading.Event()
+
+    def work(number: int) -> None:
+        parts = _read(run.sources, run.blocks[number])
+        checksum = _checksum(parts) if isinstance(run.store, ZarrStore) else 0
+        run.store.write(run.blocks[number], run.work(parts, stop), number, checksum)
+
+    return in_threads(work, numbers, threads, stop)
+
+
+def complete(run: Run, scheduler: Any, threads: int | None, progress: Progress | None) -> None:
+    numbers = _to_do(run)
+    steps = (
+        _on_threads(run, numbers, threads)
+        if scheduler is None
+        else _on_cluster(run, numbers, scheduler, threads)
+    )
+    try:
+        for _ in steps if progress is None else progress(steps, len(numbers)):
+            pass
+    finally:
+        steps.close()  # type: ignore[attr-defined]
+    if isinstance(run.store, ZarrStore):
+        run.store.finish()

@@ -1,0 +1,135 @@
+"""An array of curves along its last axis, read a block at a time."""
+
+import itertools
+import math
+import mmap
+import os
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from steadfit.core.errors import InputError
+from steadfit.core.extras import require
+
+Block = tuple[slice, ...]  # over all axes but the last
+_VALUES_IN_A_BLOCK = 2**18
+
+
+def is_stack(path: str | os.PathLike[str]) -> bool:
+    return (
+        Path(path).suffix.lower() in (".npy", ".zarr")
+        or Path(path).is_dir()
+        or ".zarr/" in os.fspath(path)
+    )
+
+
+class NpyFile:
+    """Reads what it is asked for and no more. A memory map would count against a cap on memory."""
+
+    def __init__(self, path: str, shape: tuple[int, ...], dtype: Any, offset: int) -> None:
+        self.path, self.shape, self.dtype, self.offset = (
+            str(Path(path).resolve()),
+            shape,
+            dtype,
+            offset,
+        )
+
+    def __getitem__(self, block: Block) -> np.ndarray:
+        """The block must lie together in the file."""
+        sizes = [part.stop - part.start for part in block]
+        first = int(np.ravel_multi_index([*(part.start for part in block), 0], self.shape))
+        count = math.prod(sizes) * self.shape[-1]
+        return np.fromfile(
+            self.path, self.dtype, count, offset=self.offset + first * self.dtype.itemsize
+        ).reshape(*sizes, -1)
+
+
+def _open_npy(path: str) -> Any:
+    readers = {
+        (1, 0): np.lib.format.read_array_header_1_0,
+        (2, 0): np.lib.format.read_array_header_2_0,
+    }
+    try:
+        with Path(path).open("rb") as file:
+            shape, is_by_columns, dtype = readers[np.lib.format.read_magic(file)](file)
+            offset = file.tell()
+    except FileNotFoundError:
+        raise InputError(f"There is no file {path}. Check its name and its folder.") from None
+    except (OSError, ValueError, KeyError, SyntaxError):
+        raise InputError(f"{path} is not a NumPy array. Save it with numpy.save.") from None
+    if (
+        dtype.kind in "fiub"
+        and Path(path).stat().st_size < offset + math.prod(shape) * dtype.itemsize
+    ):
+        raise InputError(f"{path} is cut short: it holds fewer values than its shape, {shape}.")
+    is_mapped = is_by_columns and dtype.kind in "fiub"
+    return np.load(path, mmap_mode="r") if is_mapped else NpyFile(path, shape, dtype, offset)
+
+
+def _open_zarr(path: str) -> Any:
+    require("zarr", "cluster", "A Zarr array")
+    import zarr
+
+    try:
+        found = zarr.open(path if "://" in path else str(Path(path).resolve()), mode="r")
+    except (OSError, ValueError, KeyError):
+        raise InputError(f"There is no Zarr array at {path}.") from None
+    if not isinstance(found, zarr.Array):
+        names = sorted(found.array_keys())
+        raise InputError(
+            f"{path} is a group. Name one of its arrays, as in {path}/{[*names, 'NAME'][0]}."
+        )
+    return found
+
+
+def opened(data: Any) -> Any:
+    """Something with a shape, from which blocks can be sliced."""
+    if isinstance(data, str | os.PathLike):
+        path = os.fspath(data)
+        return _open_npy(path) if path.lower().endswith(".npy") else _open_zarr(path)
+    is_whole_file = (
+        isinstance(data, np.memmap) and isinstance(data.base, mmap.mmap) and data.filename
+    )
+    if is_whole_file and data.mode == "r" and data.flags.c_contiguous:
+        return NpyFile(str(data.filename), data.shape, data.dtype, data.offset)
+    return data
+
+
+def block_shape(source: Any, most: int) -> tuple[int, ...]:
+    """Whole chunks of a chunked array if small enough; else stretches that lie together."""
+    *shape, n = source.shape
+    chunks = getattr(source, "chunksize", None) or getattr(source, "chunks", None)
+    sizes = [min(a, b) for a, b in zip(chunks or [1] * len(shape), shape, strict=False)]
+    most = max(1, min(most, _VALUES_IN_A_BLOCK // n))
+    for axis in range(len(sizes)):
+        while sizes[axis] > 1 and math.prod(sizes) > 8 * max(most, _VALUES_IN_A_BLOCK // n):
+            sizes[axis] = math.ceil(sizes[axis] / 2)
+    for axis in reversed(range(len(sizes))):
+        sizes[axis] = min(shape[axis], sizes[axis] * max(1, most // math.prod(sizes)))
+        if sizes[axis] < shape[axis]:
+            break
+    return tuple(sizes)
+
+
+def blocks_of(shape: tuple[int, ...], sizes: tuple[int, ...]) -> Iterator[Block]:
+    along = (
+        [slice(start, min(start + size, length)) for start in range(0, length, size)]
+        for length, size in zip(shape, sizes, strict=True)
+    )
+    return itertools.product(*along)
+
+
+def read(source: Any, block: Block) -> np.ndarray:
+    """A row of doubles for each curve. Masked values are gaps."""
+    try:
+        values = source[block]
+        values = values.compute(scheduler="synchronous") if hasattr(values, "compute") else values
+    except (OSError, ValueError, RuntimeError) as error:
+        raise InputError(
+            f"Cannot read the curves at {[part.start for part in block]}: {error}"
+        ) from None
+    if isinstance(values, np.ma.MaskedArray):
+        values = np.ma.filled(values.astype(float), np.nan)
+    return np.ascontiguousarray(values, float).reshape(-1, source.shape[-1])

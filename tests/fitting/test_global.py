@@ -1,0 +1,149 @@
+"""Shared parameters, against one large fit by SciPy and against a known truth."""
+
+import pickle
+
+import numpy as np
+import pytest
+from batches import T, shared_rates
+from scipy.optimize import brentq, least_squares
+from scipy.stats import t as student
+from support import codes, needs_shared, reference_cases
+
+import steadfit as sf
+
+DOSES = np.geomspace(0.01, 100, 8)
+
+
+def responses(seed, count=5, noise=0.02):
+    rng = np.random.default_rng(seed)
+    ec50 = np.geomspace(0.2, 60, count)[:, None]
+    return 0.1 + 0.9 / (1 + (ec50 / DOSES) ** 1.3) + noise * rng.standard_normal((count, 8))
+
+
+def by_scipy(ys, hill=None):
+    def residuals(p):
+        return (
+            p[0] + (p[1] - p[0]) / (1 + (np.exp(p[3:, None]) / DOSES) ** (hill or p[2])) - ys
+        ).ravel()
+
+    start = [0.1, 1, 1.3, *np.log(np.geomspace(0.2, 60, len(ys)))]
+    return least_squares(residuals, start, xtol=1e-14, ftol=1e-14)
+
+
+def test_values_errors_and_profile_are_those_of_one_large_fit():
+    ys = responses(0)
+    batch = sf.fit_many("4pl", DOSES, ys, share=["bottom", "top", "hill"], method="ls")
+    known, dof = by_scipy(ys), 40 - 8
+    variance = 2 * known.cost / dof
+    stderr = np.sqrt(variance * np.diag(np.linalg.inv(known.jac.T @ known.jac)))
+    shared = [batch.shared[name] for name in ("bottom", "top", "hill")]
+    assert [e.value for e in shared] == pytest.approx(known.x[:3], rel=1e-6)
+    assert [e.stderr for e in shared] == pytest.approx(stderr[:3], rel=1e-4)
+    assert batch.values["ec50"] == pytest.approx(np.exp(known.x[3:]), rel=1e-6)
+    assert batch.stderr["ec50"] / batch.values["ec50"] == pytest.approx(stderr[3:], rel=1e-4)
+    limit = 2 * known.cost + student.ppf(0.975, dof) ** 2 * variance
+    ends = [brentq(lambda h: 2 * by_scipy(ys, h).cost - limit, known.x[2], far) for far in (0.5, 3)]
+    assert shared[2].ci == pytest.approx(ends, rel=1e-4)
+    low, high = batch[4].params["ec50"].ci
+    assert high - batch.values["ec50"][4] > batch.values["ec50"][4] - low > 0
+    assert pickle.loads(pickle.dumps(batch)).to_dict() == batch.to_dict()
+
+
+@needs_shared
+@pytest.mark.parametrize(
+    "case",
+    [
+        c
+        for c in reference_cases("real", "extras.json")
+        if c.id in ("global_stopped_flow", "absent")
+    ],
+)
+def test_stopped_flow(case, run_json):
+    found = run_json(
+        "fit",
+        case["path"],
+        case["formula"],
+        "--share=k1",
+        "--share=k2",
+        "--share=k3",
+        "--method=ls",
+    )
+    assert {k: e["value"] for k, e in found["shared"].items()} == pytest.approx(
+        case["shared"], rel=1e-5
+    )
+    assert {k: e["stderr"] for k, e in found["shared"].items()} == pytest.approx(
+        case["shared_std_errors"], rel=1e-3
+    )
+    for fit in found["fits"]:
+        known = case["per_curve"][fit["curve"]] | case["shared"]
+        assert {k: e["value"] for k, e in fit["params"].items()} == pytest.approx(known, rel=1e-4)
+
+
+@pytest.mark.parametrize("method", ["auto", "mm", "lad", "tukey"])
+def test_every_robust_estimator_ignores_spikes(method):
+    spiked = shared_rates(6, 0.1)
+    batch = sf.fit_many("exp2", T, spiked, share=["k1", "k2"], method=method)
+    for name, truth in (("k1", 0.4), ("k2", 0.04)):
+        estimate = batch.shared[name]
+        assert abs(estimate.value - truth) < 3.5 * estimate.stderr < 0.2 * truth
+        assert estimate.ci[0] < estimate.value < estimate.ci[1]
+    assert batch[0].to_dict()["method"] == method.replace("auto", "mm")
+
+
+def test_the_median_method():
+    misses = []
+    for seed in range(25):
+        ys = np.outer([1, 2, 3, 4], DOSES / (2 + DOSES)) * (1 + 0.03 * np.random.default_rng(seed).standard_normal((4, 8)))
+        ys[1, 4] *= 2
+        estimate = sf.fit_many("michaelis-menten", DOSES, ys, share="Km", method="median").shared["Km"]
+        misses.append(abs(estimate.value - 2) / estimate.stderr)
+    assert np.mean(np.array(misses) < 2) > 0.9
+    assert estimate.stderr < 0.5
+    assert not sf.fit_many("exp2", T, shared_rates(3), share=["k1", "k2"], method="median").ok.any()
+
+
+@pytest.mark.parametrize("spike", [0, 0.4])
+def test_intervals_cover_on_curves_too_short_to_judge_alone(spike):
+    covered, flagged = [], []
+    for seed in range(60):
+        ys = responses(seed)
+        ys[[0, 3], [6, 2]] += spike
+        batch = sf.fit_many("4pl", DOSES, ys, share=["bottom", "top", "hill"], ci="wald")
+        covered.append(batch.shared["hill"].ci[0] < 1.3 < batch.shared["hill"].ci[1])
+        flagged.append(batch.n_outliers.sum() == 2 * bool(spike))
+    assert min(np.mean(covered), np.mean(flagged)) >= 0.88
+
+
+def test_unequal_noise_is_noticed_and_can_be_weighed():
+    rng, noise = np.random.default_rng(0), np.array([0.005, 0.005, 0.1])
+    ys = np.exp(-0.1 * T) + noise[:, None] * rng.standard_normal((3, 90))
+    pooled, each = (
+        sf.fit_many("exp1", T, ys, share="k1", noise=kind) for kind in ("pooled", "per-curve")
+    )
+    assert ("unequal-noise" in codes(pooled[0]), codes(each[0])) == (True, [])
+    assert each.scale == pytest.approx(noise, rel=0.2)
+    assert each.shared["k1"].stderr < pooled.shared["k1"].stderr / 5
+    assert pooled.n_outliers.sum() == 0
+
+
+@pytest.mark.parametrize(
+    "options",
+    [
+        {"weights": "poisson"},
+        {"weights": "relative"},
+        {"weights": "power"},
+        {"ci": "bootstrap", "method": "ls"},
+    ],
+)
+def test_weights_and_the_bootstrap(options):
+    counts = np.random.default_rng(0).poisson(np.outer([300, 1000, 3000], np.exp(-0.1 * T)) + 20)
+    low, high = sf.fit_many("exp1", T, counts, share="k1", level=0.999, **options).shared["k1"].ci
+    assert 0.09 < low < 0.1 < high < 0.11
+
+
+def test_an_empty_curve_and_a_flat_one_do_no_harm():
+    ys = shared_rates(4)
+    ys[1], ys[2] = np.nan, 0.02 * np.random.default_rng(0).standard_normal(90)
+    batch = sf.fit_many("exp2", T, ys, share=["k1", "k2"])
+    assert batch.status.tolist() == ["ok", "failed", "ok", "ok"]
+    assert batch.shared["k2"].value == pytest.approx(0.04, rel=0.05)
