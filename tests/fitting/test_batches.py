@@ -124,7 +124,10 @@ def test_few_noisy_points_reach_the_minimum_of_a_single_fit(model):
     rng, x = np.random.default_rng(4), np.geomspace(0.1, 100, 10)
     ys = x / (x + rng.uniform(0.3, 30, (100, 1))) + 0.05 * rng.standard_normal((100, 10))
     alone = np.array([sf.fit(model, x, y, method="ls").rss for y in ys])
-    assert np.isclose(sf.fit_many(model, x, ys, method="ls").rss, alone, 1e-3, equal_nan=True).mean() >= 0.99
+    assert (
+        np.isclose(sf.fit_many(model, x, ys, method="ls").rss, alone, 1e-3, equal_nan=True).mean()
+        >= 0.99
+    )
 
 
 def untraceable(x, A, k, b):

@@ -93,9 +93,13 @@ def test_every_robust_estimator_ignores_spikes(method):
 def test_the_median_method():
     misses = []
     for seed in range(25):
-        ys = np.outer([1, 2, 3, 4], DOSES / (2 + DOSES)) * (1 + 0.03 * np.random.default_rng(seed).standard_normal((4, 8)))
+        ys = np.outer([1, 2, 3, 4], DOSES / (2 + DOSES)) * (
+            1 + 0.03 * np.random.default_rng(seed).standard_normal((4, 8))
+        )
         ys[1, 4] *= 2
-        estimate = sf.fit_many("michaelis-menten", DOSES, ys, share="Km", method="median").shared["Km"]
+        estimate = sf.fit_many("michaelis-menten", DOSES, ys, share="Km", method="median").shared[
+            "Km"
+        ]
         misses.append(abs(estimate.value - 2) / estimate.stderr)
     assert np.mean(np.array(misses) < 2) > 0.9
     assert estimate.stderr < 0.5

@@ -79,7 +79,10 @@ def _frame(document: dict[str, Any]) -> Columns | Relations:
         return Relations(**_arrays(document["relations"]))
     entry = document["columns"]
     steps = [
-        Step(**_arrays(step))._replace(numbers=tuple(step["numbers"])) for step in entry["steps"]
+        Step(**_arrays(step))._replace(
+            numbers=tuple(step["numbers"]), breaks=tuple(step.get("breaks", ()))
+        )
+        for step in entry["steps"]
     ]
     spread = entry["spread"] and np.nan_to_num(np.array(entry["spread"], float), nan=np.inf)
     return Columns(steps, np.array(entry["mean"], float), spread)

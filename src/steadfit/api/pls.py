@@ -1,6 +1,7 @@
 """`pls`: from samples and their responses to a calibration that has validated itself."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -9,13 +10,13 @@ from numpy.typing import ArrayLike
 from steadfit.api.calibration import Calibration, Predictors
 from steadfit.api.fit import as_table, fit_options
 from steadfit.api.relations import relations_of
-from steadfit.api.sample_tables import Roster, matrix_of, predictors_in, roster_of
+from steadfit.api.sample_tables import Roster, matrix_of, positions_of, predictors_in, roster_of
 from steadfit.calibration.analysis import Analysis
 from steadfit.calibration.folds import folds_for
 from steadfit.calibration.options import PlsOptions, TableOptions
-from steadfit.calibration.preprocessing import treated
+from steadfit.calibration.preprocessing import Step, treated
 from steadfit.calibration.samples import Related, Samples, Tabled
-from steadfit.core.errors import InputError
+from steadfit.core.errors import InputError, listing
 from steadfit.core.findings import Finding
 from steadfit.core.native import Floats
 from steadfit.core.options import abouts, checked, names
@@ -73,9 +74,23 @@ def _refuse_bad_rows(x: Floats, roster: Roster, own: TableOptions) -> Floats:
     return mean
 
 
+def _along(steps: Sequence[Step], labels: Sequence[str]) -> tuple[Step, ...]:
+    places = positions_of(labels)
+    if 0 < np.isnan(places).sum() < len(places) / 2:
+        odd = listing((repr(labels[j]) for j in np.flatnonzero(np.isnan(places)).tolist()), 3)
+        raise InputError(
+            f"--preprocess is for a spectrum, of which {odd} is no part. Choose with --x."
+        )
+    gaps = np.abs(np.diff(places))
+    breaks = np.flatnonzero(gaps > 4 * np.median(gaps)) + 1 if len(gaps) else np.zeros(0, int)
+    return tuple(step._replace(breaks=tuple(breaks.tolist())) for step in steps)
+
+
 def _from_predictors(
     x: Floats, labels: Sequence[str] | None, roster: Roster, options: PlsOptions, own: TableOptions
 ) -> Calibration:
+    if own.preprocess and labels:
+        own = replace(own, preprocess=_along(own.preprocess, labels))
     training = x if len(roster.train) == len(x) else x[roster.train]
     samples = Tabled(training, own.preprocess, own.scale, _refuse_bad_rows(training, roster, own))
     if not np.isfinite(x[roster.test]).all():
@@ -194,7 +209,22 @@ def pls(
     if hasattr(x, "columns") or isinstance(x, Mapping):
         predictors = table_of(x)
         if len(predictors.columns.keys() - table.columns.keys()) < len(predictors.columns):
-            raise InputError("X has a column with the name of a response. Drop it, or rename it.")
+            if hasattr(y, "name") and y.name is not None:
+                raise InputError(
+                    "X has a column with the name of the response. Drop it, or rename it."
+                )
+            table = table._replace(
+                columns={f"response {k}": v for k, v in table.columns.items()}, cells={}
+            )
+        if predictors.n_rows != table.n_rows:
+            raise InputError(f"X has {predictors.n_rows} rows, but y has {table.n_rows}.")
+        if (
+            hasattr(x, "iloc")
+            and hasattr(y, "iloc")
+            and not x.index.equals(y.index)
+            and set(x.index) == set(y.index)
+        ):
+            raise InputError("X and y have their rows in different orders. Use y.loc[X.index].")
         whole = table_of({**predictors.columns, **table.columns})._replace(
             cells={**predictors.cells, **table.cells}
         )

@@ -8,7 +8,7 @@ import numpy as np
 
 from steadfit.api.fit import as_table
 from steadfit.api.sample_tables import Roster
-from steadfit.core.errors import InputError
+from steadfit.core.errors import InputError, suggestion
 from steadfit.core.native import Floats
 from steadfit.io.table import Table, as_floats
 
@@ -49,10 +49,16 @@ def _from_table(table: Table, n: int, labels: Sequence[str] | None) -> Floats:
     # Samples that are known by number leave a row and a column of those numbers.
     values = values[int(len(values) == n + 1) :, int(len(names) == n + 1) :]
     for own in (list(table.columns)[-n:], table.texts(next(iter(table.columns)))):
-        if labels and values.shape == (n, n) and sorted(own) == sorted(set(labels)):
-            order = [own.index(label) for label in labels]
-            return values[np.ix_(order, order)]
+        if labels and values.shape == (n, n) and len(set(own) & set(labels)) > n / 2:
+            return _in_order(values, own, labels, table.source)
     return values
+
+
+def _in_order(values: Floats, own: Sequence[str], labels: Sequence[str], source: str) -> Floats:
+    if absent := [label for label in labels if label not in own]:
+        raise InputError(f"{source} has no sample '{absent[0]}'.{suggestion(absent[0], own)}")
+    order = [own.index(label) for label in labels]
+    return values[np.ix_(order, order)] if len(set(order)) == len(order) else values
 
 
 def relations_of(given: Any, n: int, roster: Roster, is_distance: bool) -> Floats:
@@ -61,11 +67,16 @@ def relations_of(given: Any, n: int, roster: Roster, is_distance: bool) -> Float
         source, matrix = os.fspath(given), _from_table(as_table(given), n, roster.row_names.labels)
     else:
         source, matrix = "the matrix", as_floats(given, noun)
+        own, labels = [str(name) for name in getattr(given, "columns", ())], roster.row_names.labels
+        if labels and matrix.shape == (n, n) and set(own) & set(labels):
+            matrix = _in_order(matrix, own, labels, source)
     if matrix.shape != (n, n):
         raise InputError(
             f"There are {n} samples, but {source} has the shape {matrix.shape}. It must be {n} by "
             f"{n}, or have rows of i, j and the {noun}."
         )
+    if not np.triu(matrix, 1).any() or not np.tril(matrix, -1).any():  # a triangle, and zeros
+        matrix = matrix + matrix.T - np.diag(np.diag(matrix))
     matrix = np.where(np.isnan(matrix), matrix.T, matrix)
     if is_distance:
         np.fill_diagonal(matrix, np.nan_to_num(np.diag(matrix)))

@@ -14,6 +14,7 @@ from steadfit.core.lazy import lazy
 from steadfit.core.native import Floats, Ints
 
 USUAL_COMPONENTS = 10
+_ROUNDING = 1e-11
 _RARE = 0.01  # the share of ordinary new samples that each limit may flag
 
 
@@ -123,11 +124,11 @@ class Analysis:
         # With few samples that limit is so wide that plain extrapolation would pass.
         highest = float(self.leverage.max())
         leverage = min(leverage, 1.5 * highest / max(1 - highest, 0.02))
-        squares = self.x_residual_left_out**2
-        floor = 1e-8 * float(self.samples.space.squares.mean())
-        mean, variance = float(squares.mean()) + floor, float(squares.var()) + floor**2
+        unit = float(self.samples.space.squares.mean())
+        squares = self.x_residual_left_out**2 / unit
+        mean, variance = float(squares.mean()) + _ROUNDING, float(squares.var()) + _ROUNDING**2
         residual = variance / (2 * mean) * float(chdtri(2 * mean**2 / variance, _RARE))
-        return leverage, math.sqrt(residual)
+        return leverage, math.sqrt(unit * residual)
 
     @lazy
     def model(self) -> Model:

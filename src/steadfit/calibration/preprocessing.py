@@ -13,6 +13,7 @@ class Step(NamedTuple):
     name: str  # snv, msc or savgol
     numbers: tuple[int, ...] = ()  # savgol's window, order and derivative
     reference: Floats | None = None  # msc's, once it is learnt
+    breaks: tuple[int, ...] = ()  # the columns at which a new stretch of the spectrum starts
 
     def __str__(self) -> str:
         return self.name + f":{','.join(map(str, self.numbers))}" * bool(self.numbers)
@@ -23,9 +24,13 @@ def _apply(step: Step, x: Floats) -> Floats:
         from scipy.signal import savgol_filter
 
         window, order, derivative = step.numbers
-        if window > x.shape[1]:
-            raise InputError(f"{step} needs {window} predictors, and there are {x.shape[1]}.")
-        return savgol_filter(x, window, order, derivative, axis=1)
+        parts = np.split(x, step.breaks, axis=1)
+        if window > (fewest := min(part.shape[1] for part in parts)):
+            raise InputError(
+                f"{step} needs {window} columns in each stretch of the spectrum, and one has "
+                f"{fewest}."
+            )
+        return np.hstack([savgol_filter(part, window, order, derivative, axis=1) for part in parts])
     x = x - x.mean(axis=1, keepdims=True)
     if step.reference is None:
         return x / np.sqrt(np.einsum("ij,ij->i", x, x) / (x.shape[1] - 1))[:, None]

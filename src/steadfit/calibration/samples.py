@@ -21,8 +21,12 @@ class Columns(NamedTuple):
     def place(self, x: Floats, own: Floats | None = None) -> tuple[Floats, Floats]:
         """The coordinates, and each row's squared distance from the centre."""
         z = treated(x, self.steps)[0] - self.mean
-        z = z if self.spread is None else z / self.spread
-        return z, np.einsum("ij,ij->i", z, z)
+        if self.spread is None:
+            return z, np.einsum("ij,ij->i", z, z)
+        # A change in a column that never varied has no effect, but makes the sample a stranger.
+        is_new = (np.isinf(self.spread) & (np.abs(z) > 1e-9 * np.abs(self.mean))).any(axis=1)
+        z = z / self.spread
+        return z, np.where(is_new, np.inf, np.einsum("ij,ij->i", z, z))
 
 
 class Relations(NamedTuple):
@@ -33,7 +37,7 @@ class Relations(NamedTuple):
 
     def place(self, x: Floats, own: Floats | None = None) -> tuple[Floats, Floats]:
         """`own` is each sample's similarity to itself."""
-        x = -(x**2) / 2 if self.is_distance else x
+        x = np.where(x >= 0, -(x**2) / 2, np.nan) if self.is_distance else x
         level = x.mean(axis=1)
         itself = 0.0 if self.is_distance else np.nan if own is None else own
         return x - self.mean - (level - self.mean.mean())[

@@ -7,19 +7,26 @@ import numpy as np
 from numpy.typing import NDArray
 
 from steadfit.calibration.analysis import Analysis
+from steadfit.calibration.folds import folds_for
 from steadfit.calibration.spaces import Gram
+from steadfit.calibration.validation import cross_validate
 from steadfit.core.errors import counted
 from steadfit.core.findings import Finding
-from steadfit.core.native import Floats
+from steadfit.core.native import Floats, Ints
 
 SIGNIFICANCE = 0.05
 _WEAK, _GOOD = 0.3, 0.6  # in nested q2
-_MOST_TO_COMPARE = 3000
+_MOST_TO_COMPARE, _MOST_TWINS = 3000, 12
+_FEWEST_GROUPS = 6
+
+
+def _can_scramble(analysis: Analysis) -> bool:
+    return analysis.groups is None or analysis.groups.max() + 1 >= _FEWEST_GROUPS
 
 
 def verdict(analysis: Analysis) -> str:
     q2 = analysis.nested_q2
-    if q2 <= 0 or analysis.scrambling_p > SIGNIFICANCE:
+    if q2 <= 0 or (_can_scramble(analysis) and analysis.scrambling_p > SIGNIFICANCE):
         return "does not predict"
     return (
         "predicts weakly" if q2 < _WEAK else "predicts roughly" if q2 < _GOOD else "predicts well"
@@ -45,23 +52,38 @@ def misfits(analysis: Analysis) -> dict[str, NDArray[np.bool_]]:
     }
 
 
-def _has_replicates(analysis: Analysis) -> bool:
-    """Whether most samples' nearest neighbour has the very same response, far beyond chance."""
-    y, space = analysis.y, analysis.samples.space
-    _, counts = np.unique(y, return_counts=True)
-    if (
-        analysis.folds.is_grouped
-        or counts.max() == 1
-        or len(y) > _MOST_TO_COMPARE
-        or len(counts) < 6
-    ):
-        return False
+def _twins(analysis: Analysis) -> Ints | None:
+    """A group for each sample, if most have a few neighbours that are far nearer than the next."""
+    from scipy.sparse.csgraph import connected_components
+
+    space, n = analysis.samples.space, analysis.n
+    if analysis.folds.is_grouped or not 6 <= n <= _MOST_TO_COMPARE:
+        return None
     gram = space.matrix if isinstance(space, Gram) else space.table.gram()
-    distances = space.squares - 2 * gram
-    np.fill_diagonal(distances, np.inf)
-    nearest = np.argmin(distances, axis=1)
-    chance = float(counts @ (counts - 1)) / (len(y) * (len(y) - 1))
-    return bool(np.mean(y[nearest] == y) > max(0.5, 3 * chance))
+    squares = np.maximum(
+        space.squares + space.squares[:, None] - 2 * gram, 1e-12 * space.squares.mean()
+    )
+    nearest = np.sort(squares, axis=1)[:, 1 : min(_MOST_TWINS, n // 2) + 1]
+    jumps = nearest[:, 1:] / nearest[:, :-1]
+    reach = np.where(jumps.max(axis=1) > 4, nearest[range(n), jumps.argmax(axis=1)], 0.0)
+    count, groups = connected_components(squares <= np.minimum(reach, reach[:, None]))
+    return groups.astype(np.int64) if 3 <= count <= 0.7 * n else None
+
+
+def _replicates(analysis: Analysis) -> Iterator[Finding]:
+    if (groups := _twins(analysis)) is None or analysis.nested_q2 <= 0:
+        return
+    folds = folds_for(
+        analysis.n, "folds", min(int(groups.max()) + 1, 20), groups, analysis.options.seed
+    )
+    q2 = 1 - cross_validate(analysis.recipe, folds).squares.mean(axis=0).min() / analysis.y.var()
+    if q2 < analysis.nested_q2 - 0.2:
+        yield Finding(
+            "replicates",
+            "Most samples have near twins, which flatter the model: left out together, they give "
+            "a "
+            f"q2 of {q2:.2f}. Name the replicates with --cv-groups.",
+        )
 
 
 def findings_of(
@@ -92,13 +114,10 @@ def findings_of(
                 f"The test set's error is {math.sqrt(ratio):.2g} times that of cross-validation. "
                 "Its samples differ from the training set, or that holds near copies.",
             )
-    if _has_replicates(analysis):
-        yield Finding(
-            "replicates",
-            "Most samples have a near twin with the same response, so cross-validation flatters "
-            "the "
-            "model. Leave replicates out together with --cv-groups.",
-        )
+    yield from _replicates(analysis)
+    if not _can_scramble(analysis):
+        message = f"With fewer than {_FEWEST_GROUPS} groups, no model can be told from chance."
+        yield Finding("few-groups", message)
     phrases = {"y": "Poorly predicted", "leverage": "Of high leverage", "x": "Unlike the rest in X"}
     found = [
         f"{phrases[kind]}: {name(np.flatnonzero(m))}."

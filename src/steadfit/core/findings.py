@@ -31,6 +31,7 @@ DOUBTS = frozenset(
         "weak-prediction",
         "test-worse",
         "replicates",
+        "few-groups",
         "oversmoothed",
         "unlike-references",
         "too-few-peaks",

@@ -61,7 +61,9 @@ class Analysis:
                 "leave those points out with --range; or give a --start.",
             )
         for j, value in enumerate(self.solution.values.tolist()):
-            if abs(value) > LARGEST_VALUE or (0 < abs(value) < 1 / LARGEST_VALUE and self._is_felt(j)):
+            if abs(value) > LARGEST_VALUE or (
+                0 < abs(value) < 1 / LARGEST_VALUE and self._is_felt(j)
+            ):
                 x = model.predictors[0]
                 return Finding(
                     "failed",

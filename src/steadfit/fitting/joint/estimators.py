@@ -1,7 +1,5 @@
 """Each estimator, and each model of the noise, for a global fit."""
 
-from steadfit.fitting.median.spread import MedianSpread
-from steadfit.fitting.optimum import Optimum
 import math
 from collections.abc import Sequence
 
@@ -22,6 +20,8 @@ from steadfit.fitting.estimators import (
 )
 from steadfit.fitting.joint import starts
 from steadfit.fitting.joint.descent import Descent, State
+from steadfit.fitting.median.spread import MedianSpread
+from steadfit.fitting.optimum import Optimum
 from steadfit.fitting.problem import POISSON, POWER, PROPORTIONAL, RELATIVE, Mask, Problem
 
 _ENOUGH_DOF = 8  # for a curve's own scatter to count
@@ -211,7 +211,9 @@ class Estimation:
             held = np.median([solution.values[self.shared] for _, solution in alone], axis=0)
             self.descent.lower[:, self.shared] = self.descent.upper[:, self.shared] = held
             errors = np.array([MedianSpread(Optimum(*pair)).stderr[self.shared] for pair in alone])
-            self.least_errors = np.nan_to_num(np.sqrt(math.pi / 2 * np.mean(errors**2, axis=0) / len(alone)))
+            self.least_errors = np.nan_to_num(
+                np.sqrt(math.pi / 2 * np.mean(errors**2, axis=0) / len(alone))
+            )
         self._least_absolute([1e-1, 1e-2, 1e-3])
 
     def _without_spikes(self) -> tuple[list[Problem], Mask]:
