@@ -21,6 +21,7 @@ class Table(NamedTuple):
     units: Mapping[str, str] = {}
     auxiliary: tuple[str, ...] = ()  # columns that are neither x nor a signal
     settings: Mapping[str, Any] = {}  # by the names of options, in their units
+    groups: Mapping[str, str] = {}  # for each column that is a replicate, the name of its curve
     positions: Ints | None = None  # of its rows among the file's, where it is a part of one
 
     @property
