@@ -13,6 +13,7 @@ from scipy.spatial.transform import Rotation
 import steadfit as sf
 from steadfit.calibration.molecules import fields
 from steadfit.calibration.molecules.atoms import atoms_of
+from steadfit.io.molecules import read_molecules
 
 CORE = "n1ccc2ccccc2c1"
 BULK = {"[H]": 0, "F": 0.3, "Cl": 1, "C": 1.1, "Br": 1.3, "I": 1.6}
@@ -137,6 +138,8 @@ def flat(number, molecule):
             "Not aligned with the rest: molecule 3",
         ),
         (None, ["--charges", "file"], "no file charges for molecule 1"),
+        (None, ["--charges", "file"], "the SD field <atom.dprop.PartialCharge>"),
+        (None, ["--cutoff", "1"], "Raise --cutoff (30 is usual)"),
         (None, ["--align", "CCCC"], "is not in molecule 1"),
     ],
 )
@@ -164,3 +167,123 @@ def test_hydrogens_are_added_and_charges_read(series, tmp_path, run):
 def test_without_the_extra(monkeypatch, run):
     monkeypatch.setitem(sys.modules, "rdkit", None)
     assert 'pip install "steadfit[chem]"' in run("comfa", "any.sdf", "--y", "pKi").stderr
+
+
+def embedded(smiles, title):
+    molecule = Chem.AddHs(Chem.MolFromSmiles(smiles))
+    AllChem.EmbedMolecule(molecule, randomSeed=1)
+    molecule.SetProp("_Name", title)
+    molecule.SetProp("pKi", "6")
+    return molecule
+
+
+@pytest.mark.parametrize("kind", ["comfa", "grid-free"])
+@pytest.mark.parametrize(
+    ("fault", "words"),
+    [("damaged", "damaged"), ("flat", "flat"), ("coreless", "core"), ("apart", "Not aligned")],
+)
+def test_an_unusable_molecule_does_not_stop_the_rest(
+    kind, fault, words, series, tmp_path, run, run_json
+):
+    align, saved = CORE if fault == "coreless" else None, tmp_path / "m.json"
+    result = sf.comfa(written(tmp_path / "a.sdf", series), "pKi", fields=kind, align=align)
+    result.save(saved)
+    odd = embedded("CCCCO", "") if fault == "coreless" else Chem.Mol(series[9])
+    odd.SetProp("_Name", "odd")
+    if fault in ("flat", "apart"):
+        (flat if fault == "flat" else tumbled)(30, odd)
+    path = written(tmp_path / "new.sdf", [series[7], odd, series[20]])
+    if fault == "damaged":
+        first, title, rest = path.read_text().partition("odd\n")
+        path.write_text(first + title + rest.replace(" C  ", "\n", 1))
+    known = result.fitted[[7, 20], result.components - 1]
+    found = run_json("predict", saved, path)
+    before, none, after = (p["value"] for p in found["predictions"])
+    assert ([before, after], none) == (pytest.approx(known), None)
+    (message,) = (w["message"] for w in found["warnings"] if w["code"] == "rows-skipped")
+    assert ("molecule 2 (odd)" in message, words in message) == (True, True)
+    assert "odd" in run("predict", saved, path).stdout
+    with pytest.warns(UserWarning, match=r"molecule 2 \(odd\)"):
+        assert result.predict(path) == pytest.approx([known[0], np.nan, known[1]], nan_ok=True)
+
+
+def test_new_molecules_of_which_none_is_usable(series, tmp_path):
+    result = sf.comfa(written(tmp_path / "a.sdf", series), "pKi")
+    for change, words in ((flat, "flat"), (tumbled, "not aligned")):
+        with pytest.raises(sf.InputError, match=words):
+            result.predict(written(tmp_path / "new.sdf", series[:8], change))
+
+
+@pytest.mark.parametrize("align", [None, CORE])
+def test_poor_overlap_is_outside(align, series, tmp_path, run_json):
+    long = embedded(f"n1c({'C#C' * 13})cc2ccccc2c1", "long")
+    matches = (m.GetSubstructMatch(Chem.MolFromSmarts(CORE)) for m in (long, series[0]))
+    rdMolAlign.AlignMol(long, series[0], atomMap=list(zip(*matches, strict=True)))
+    path = written(tmp_path / "a.sdf", [*series, series[8], long])
+    result = sf.comfa(path, "pKi", align=align, train=np.arange(38) < 36)
+    # Without limits on leverage and residual, only the overlap can raise the flag.
+    first = result._first
+    first.model = first.model._replace(most_leverage=1e9, most_x_residual=1e9)
+    assert [s["unusual"] for s in result.to_dict()["samples"][36:]] == [False, True]
+    result.save(tmp_path / "m.json")
+    found = run_json("predict", tmp_path / "m.json", path)
+    assert [p["x"]["id"] for p in found["predictions"] if p["outside"]] == ["long"]
+    assert "molecule 38 (long)" in found["warnings"][-1]["message"]
+
+
+def test_predictions_show_titles_that_are_numbers(series, tmp_path, run_json):
+    sf.comfa(written(tmp_path / "a.sdf", series), "pKi").save(tmp_path / "m.json")
+    path = written(tmp_path / "new.sdf", series[:2], lambda n, m: m.SetProp("_Name", f"00{n + 7}"))
+    found = run_json("predict", tmp_path / "m.json", path)["predictions"]
+    assert [p["x"] for p in found] == [{"molecule": 1, "id": "007"}, {"molecule": 2, "id": "008"}]
+
+
+def test_a_lost_separator_is_refused(series, tmp_path):
+    path = written(tmp_path / "a.sdf", series)
+    path.write_text(path.read_text().replace("$$$$\n", "", 1))
+    ends = [i for i, line in enumerate(path.read_text().split("\n"), 1) if line == "M  END"]
+    with pytest.raises(sf.InputError, match=rf"lines {ends[0]} and {ends[1]} have no line of \$"):
+        sf.comfa(path, "pKi")
+
+
+def test_blank_lines_before_a_record(series, tmp_path):
+    path = written(tmp_path / "a.sdf", series, lambda n, m: m.SetProp("_Name", f"m{n}" * (n % 2)))
+    known = sf.comfa(path, "pKi").q2
+    path.write_text("\n" + path.read_text().replace("$$$$\n", "$$$$\n\n"))
+    assert sf.comfa(path, "pKi").q2 == pytest.approx(known)
+    assert read_molecules(path).labels[:2] == ["molecule 1", "molecule 2 (m1)"]
+
+
+def test_a_salt_loses_its_counter_ion(series, tmp_path):
+    def salt(number, molecule):
+        both = Chem.CombineMols(embedded("Cl", ""), molecule)
+        for key in ("_Name", "pKi"):
+            both.SetProp(key, molecule.GetProp(key))
+        return both if number == 3 else molecule
+
+    result = sf.comfa(written(tmp_path / "a.sdf", series, salt), "pKi")
+    assert result.q2 == pytest.approx(sf.comfa(written(tmp_path / "b.sdf", series), "pKi").q2)
+    assert "largest fragment, as for a salt, of molecule 4 ([H]/C)." in result.warnings[-1].message
+
+
+def test_decimal_marks_of_data_fields(series, tmp_path):
+    texts = {
+        "comma": ["1,5", "1,250", "2"],
+        "grouped": ["1,250", "0.5", "12,000"],
+        "unclear": ["1,250", "300", "2,500"],
+        "mixed": ["1,5", "2.5", "3"],
+    }
+
+    def filled(number, molecule):
+        for key, values in texts.items():
+            molecule.SetProp(key, values[number])
+
+    path = written(tmp_path / "a.sdf", series[:3], filled)
+    columns = read_molecules(path).table.columns
+    assert [*columns["comma"], *columns["grouped"]] == [1.5, 1.25, 2, 1250, 0.5, 12000]
+    line = path.read_text().split("\n").index("1,5") + 1
+    for key, words in {"unclear": "could be 1.250 or 1250", "mixed": "both decimal"}.items():
+        with pytest.raises(sf.InputError, match=f"field '{key}'.*{words}"):
+            sf.comfa(path, key)
+    with pytest.raises(sf.InputError, match=f"1,5 on line {line + 9}"):
+        sf.comfa(path, "mixed")

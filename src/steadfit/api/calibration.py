@@ -35,6 +35,8 @@ class Predictors(NamedTuple):
     test: Floats  # the test set's rows
     test_own: Floats | None = None
     reader: MoleculeReader | None = None
+    is_numbered: bool = False  # whether the names merely count the samples from 1
+    test_strangers: Any = False  # a mask of the test samples that are known to be outside
 
 
 class Calibration(Printable):
@@ -159,7 +161,8 @@ class Calibration(Printable):
     @lazy
     def _tested(self) -> Prediction:
         test, own = self._predictors[1:3]
-        return self._first.model.predict(*self._first.samples.frame.place(test, own), 0.95)
+        found = self._first.model.predict(*self._first.samples.frame.place(test, own), 0.95)
+        return found._replace(outside=found.outside | self._predictors.test_strangers)
 
     def _test_errors(self) -> Floats:
         if not len(self._roster.test):
@@ -214,16 +217,16 @@ class Calibration(Printable):
         return "doubtful" if any(w.code in DOUBTS for w in self.warnings) else "ok"
 
     def _as_model(self, status: str, warnings: Sequence[Finding]) -> CalibrationModel:
-        names, _, _, reader = self._predictors
+        predictors = self._predictors
         models = [analysis.model for analysis in self._analyses]
         return CalibrationModel(
             self.predictors,
             status,
             warnings,
-            names is not None,
+            predictors.names is not None and not predictors.is_numbered,
             self._first.samples.frame,
             models,
-            reader,
+            predictors.reader,
         )
 
     @lazy
@@ -274,6 +277,7 @@ class Calibration(Printable):
         return [
             {
                 "row": row,
+                "line": None if roster.row_names.lines is None else roster.row_names.lines[row],
                 "id": roster.row_names.labels and roster.row_names.labels[row],
                 "set": kind,
                 "measured": roster.responses[first.name][row],

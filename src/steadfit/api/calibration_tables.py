@@ -9,6 +9,7 @@ from steadfit.api.calibration_model import CalibrationModel
 from steadfit.api.tables import Rows
 from steadfit.core.findings import Finding
 from steadfit.core.rows import RowNames
+from steadfit.io.molecules import TITLE
 from steadfit.report.plain import plain
 
 
@@ -25,13 +26,13 @@ def sample_rows(result: Calibration) -> Rows:
     roster = result._roster.row_names
 
     def rows_of(entry: dict[str, Any]) -> Rows:
-        assert roster.lines is not None
         rows = []
         for sample in sorted(entry["samples"], key=lambda sample: sample["row"]):
             residual = (
                 None if sample["measured"] is None else sample["measured"] - sample["predicted"]
             )
-            own = {roster.noun: roster.lines[sample.pop("row")]} | sample
+            del sample["row"]
+            own = {roster.noun: sample.pop("line")} | sample
             rows.append(own | {"residual": residual, "unusual": int(sample["unusual"])})
         return rows
 
@@ -59,15 +60,15 @@ def coefficient_rows(result: Calibration) -> Rows:
     return _labelled(result, rows_of)
 
 
-def calibration_predictions(model: CalibrationModel, path: str, level: float) -> dict[str, Any]:
-    """Each prediction is of the first response, with the rest under `other_responses`."""
-    new = model._samples(path)
+def calibration_predictions(model: CalibrationModel, data: Any, level: float) -> dict[str, Any]:
+    """For a path or a table. Each is of the first response, with the rest in `other_responses`."""
+    new = model._samples(data)
     assert new.table is not None
     found, table = model._predictions(new, level), new.table
-    labels = table.labels(None)
+    labels = table.labels(TITLE if model._reader and any(table.cells[TITLE]) else None)
     roster = RowNames(table.lines, labels, "molecule" if model._reader else "line")
     findings = [*model.warnings, *new.findings]
-    if len(gaps := np.flatnonzero(np.isnan(found[0].value))):
+    if len(gaps := np.flatnonzero(np.isnan(found[0].value))) and not model._reader:
         findings.append(
             Finding("rows-skipped", f"No prediction where a predictor is missing: {roster(gaps)}.")
         )
@@ -85,9 +86,11 @@ def calibration_predictions(model: CalibrationModel, path: str, level: float) ->
         ]
         for i in range(table.n_rows)
     ]
-    assert table.lines is not None
+    noun, places = (
+        ("row", np.arange(table.n_rows)) if table.lines is None else (roster.noun, table.lines)
+    )
     predictions = [
-        {"x": {roster.noun: table.lines[i]} | ({"id": labels[i]} if labels else {})}
+        {"x": {noun: places[i]} | ({"id": labels[i]} if labels else {})}
         | first
         | {"other_responses": dict(zip(model.responses[1:], others, strict=True))}
         for i, (first, *others) in enumerate(by_response)

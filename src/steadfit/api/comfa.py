@@ -110,6 +110,9 @@ def field_calibration(
 ) -> FieldCalibration:
     options, own, choice = options_in(given, FieldOptions)
     molecules = opened(path)
+    for name in y:
+        if name in molecules.unclear:
+            raise molecules.unclear[name]
     roster = roster_of(molecules.table, y, options, choice, by_line, "molecule")
     rows, n = [*roster.train.tolist(), *roster.test.tolist()], len(roster.train)
     labels = [molecules.labels[row] for row in rows]
@@ -120,10 +123,11 @@ def field_calibration(
         )
         atoms = superimposed(molecules, rows, atoms, template)
     training = atoms[:n]
-    landmarks = [] if own.align else alignment.landmarks_of(training)
-    if landmarks:
+    landmarks = [] if own.align == "as-is" else alignment.landmarks_of(training)
+    shares = alignment.overlaps(atoms, landmarks, training) if landmarks else np.ones(len(atoms))
+    if own.align is None:
         way_out = "Add --align mcs to superimpose them, or --align as-is if they lie as you want."
-        roster.findings.extend(alignment.check(atoms, labels, landmarks, training, way_out))
+        roster.findings.extend(alignment.check(shares, labels, way_out))
     learnt: fields.Fields
     samples: Samples
     if own.fields == "grid-free":
@@ -134,9 +138,10 @@ def field_calibration(
         samples = Tabled(x)
     test = learnt.of(atoms[n:]) if atoms[n:] else (np.zeros((0, 0)), None)
     reader = MoleculeReader(own.charges, template, landmarks, learnt)
-    result = FieldCalibration(
-        roster, Predictors(None, test[0], test[1], reader), analyses_of(samples, roster, options)
+    predictors = Predictors(
+        None, test[0], test[1], reader, test_strangers=shares[n:] < alignment.DOUBTFUL
     )
+    result = FieldCalibration(roster, predictors, analyses_of(samples, roster, options))
     result._training, result._spacing = training, own.spacing
     return result
 

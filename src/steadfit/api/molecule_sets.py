@@ -4,6 +4,9 @@ import os
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
+import numpy as np
+from numpy.typing import NDArray
+
 from steadfit.calibration.molecules import alignment
 from steadfit.calibration.molecules.atoms import Atoms, atoms_of
 from steadfit.calibration.molecules.fields import Fields
@@ -20,11 +23,17 @@ def opened(path: Any) -> Molecules:
     return read_molecules(os.fspath(path))
 
 
+def _atoms(molecules: Molecules, row: int, charges: str) -> Atoms:
+    if isinstance(molecules.structures[row], InputError):
+        raise molecules.structures[row]
+    return atoms_of(molecules.structures[row], molecules.labels[row], charges)
+
+
 def atoms_in(molecules: Molecules, rows: Sequence[int], charges: str) -> list[Atoms]:
-    for row in rows:
-        if isinstance(molecules.structures[row], InputError):
-            raise molecules.structures[row]
-    return [atoms_of(molecules.structures[row], molecules.labels[row], charges) for row in rows]
+    try:
+        return [_atoms(molecules, row, charges) for row in rows]
+    except InputError as error:
+        raise InputError(f"{error} Or leave it out with --exclude.") from None
 
 
 def superimposed(
@@ -47,15 +56,46 @@ class MoleculeReader(NamedTuple):
     landmarks: list[Floats]  # to check the alignment against; none if it is not to be checked
     fields: Fields
 
-    def read(self, path: Any) -> tuple[Floats, Floats | None, Table, list[Finding]]:
+    def _usable(self, molecules: Molecules) -> tuple[dict[int, Atoms], dict[int, str]]:
+        """By row: the atoms in the model's frame, or why there are none."""
+        atoms, faults = {}, {}
+        for row in range(len(molecules.labels)):
+            try:
+                own = [_atoms(molecules, row, self.charges)]
+                (atoms[row],) = superimposed(molecules, [row], own, self.template)
+            except InputError as error:
+                faults[row] = str(error)
+        return atoms, faults
+
+    def read(
+        self, path: Any
+    ) -> tuple[Floats, Floats | None, Table, list[Finding], NDArray[np.bool_]]:
+        """With NaN for a molecule that cannot be used, and a mask of those that overlap poorly."""
         molecules = opened(path)
-        rows = range(len(molecules.labels))
-        atoms = superimposed(
-            molecules, rows, atoms_in(molecules, rows, self.charges), self.template
-        )
-        findings = [Finding("file-note", note) for note in molecules.table.notes]
+        labels, (atoms, faults) = molecules.labels, self._usable(molecules)
+        shares = np.ones(len(labels))
         if self.landmarks:
+            shares[list(atoms)] = alignment.overlaps(list(atoms.values()), self.landmarks)
+        if self.template is None:
             way_out = "Superimpose them on the training set, or fit the model with --align mcs."
-            findings += alignment.check(atoms, molecules.labels, self.landmarks, (), way_out)
-        x, own = self.fields.of(atoms)
-        return x, own, molecules.table, findings
+            alignment.refuse_unaligned_set(shares[list(atoms)], [labels[r] for r in atoms], way_out)
+            for row in np.flatnonzero(shares < alignment.APART).tolist():
+                del atoms[row]
+                faults[row] = f"Not aligned with the training set: {labels[row]}. {way_out}"
+        if not atoms:
+            raise InputError(faults[0] + " No other molecule is usable either." * (len(faults) > 1))
+        rows = list(atoms)
+        findings = [
+            *(Finding("file-note", note) for note in molecules.table.notes),
+            *(Finding("rows-skipped", f"No prediction. {faults[row]}") for row in sorted(faults)),
+            *alignment.poor_overlap(shares[rows], [labels[row] for row in rows]),
+        ]
+
+        def for_all(values: Floats) -> Floats:
+            whole = np.full((len(labels), *values.shape[1:]), np.nan)
+            whole[rows] = values
+            return whole
+
+        x, own = self.fields.of(list(atoms.values()))
+        own = None if own is None else for_all(own)
+        return for_all(x), own, molecules.table, findings, shares < alignment.DOUBTFUL

@@ -103,7 +103,7 @@ def _from_predictors(
 
 def _from_relations(n: int, roster: Roster, options: PlsOptions, own: TableOptions) -> Calibration:
     is_distance = own.distances is not None
-    matrix = relations_of(
+    matrix, own_names = relations_of(
         own.distances if is_distance else own.similarities, n, roster, is_distance
     )
     samples = Related(matrix[np.ix_(roster.train, roster.train)], is_distance)
@@ -115,16 +115,14 @@ def _from_relations(n: int, roster: Roster, options: PlsOptions, own: TableOptio
                 "Cross-validation still holds, but the flags for unusual samples may not."
             )
             roster.findings.append(Finding("not-euclidean", message))
-    labels = (
-        [roster.row_names.labels[row] for row in roster.train] if roster.row_names.labels else []
-    )
-    is_named = len(set(labels)) == len(roster.train)
     test = matrix[np.ix_(roster.test, roster.train)], np.diag(matrix)[roster.test]
-    return Calibration(
-        roster,
-        Predictors(labels if is_named else None, *test),
-        analyses_of(samples, roster, options),
-    )
+    predictors = Predictors([str(row + 1) for row in roster.train], *test, is_numbered=True)
+    for known in filter(None, (roster.row_names.labels, own_names)):
+        labels = [known[row] for row in roster.train]
+        if all(labels) and len(set(labels)) == len(labels):
+            predictors = Predictors(labels, *test)
+            break
+    return Calibration(roster, predictors, analyses_of(samples, roster, options))
 
 
 def calibrate(
@@ -157,6 +155,16 @@ def _responses(y: Any) -> Table:
         else [f"y{k}" for k in range(len(rows))]
     )
     return Table(IN_MEMORY, dict(zip(titles, rows, strict=True)), {})
+
+
+def _refuse_other_order(x: Any, y: Any, name: str) -> None:
+    if (
+        hasattr(x, "iloc")
+        and hasattr(y, "iloc")
+        and not x.index.equals(y.index)
+        and set(x.index) == set(y.index)
+    ):
+        raise InputError(f"{name} and y have their rows in different orders. Use y.loc[X.index].")
 
 
 def pls(
@@ -205,6 +213,7 @@ def pls(
         return calibrate(as_table(data), x, y, given, by_line=False)
     table = _responses(y)
     if x is None and (distances is not None or similarities is not None):
+        _refuse_other_order(similarities if distances is None else distances, y, "The matrix")
         return calibrate(table, (), list(table.columns), given, by_line=False)
     if hasattr(x, "columns") or isinstance(x, Mapping):
         predictors = table_of(x)
@@ -218,13 +227,7 @@ def pls(
             )
         if predictors.n_rows != table.n_rows:
             raise InputError(f"X has {predictors.n_rows} rows, but y has {table.n_rows}.")
-        if (
-            hasattr(x, "iloc")
-            and hasattr(y, "iloc")
-            and not x.index.equals(y.index)
-            and set(x.index) == set(y.index)
-        ):
-            raise InputError("X and y have their rows in different orders. Use y.loc[X.index].")
+        _refuse_other_order(x, y, "X")
         whole = table_of({**predictors.columns, **table.columns})._replace(
             cells={**predictors.cells, **table.cells}
         )

@@ -1,13 +1,13 @@
 """Distances or similarities between samples, from a square matrix or from pairs."""
 
-import os
+import re
 from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
 from steadfit.api.fit import as_table
-from steadfit.api.sample_tables import Roster
+from steadfit.api.sample_tables import Roster, is_table
 from steadfit.core.errors import InputError, suggestion
 from steadfit.core.native import Floats
 from steadfit.io.table import Table, as_floats
@@ -33,7 +33,10 @@ def _from_pairs(table: Table, values: Floats, n: int) -> Floats:
     return matrix
 
 
-def _from_table(table: Table, n: int, labels: Sequence[str] | None) -> Floats:
+def _from_table(
+    table: Table, n: int, labels: Sequence[str] | None
+) -> tuple[Floats, Sequence[str] | None]:
+    """With the samples' names, if the table has any."""
     names = [
         name
         for name in table.columns
@@ -45,13 +48,42 @@ def _from_table(table: Table, n: int, labels: Sequence[str] | None) -> Floats:
         and (n != 3 or (values[:, :2] >= 1).all())
         and not (n == 3 and np.allclose(values, values.T))
     ):
-        return _from_pairs(table, values, n)
+        return _from_pairs(table, values, n), None
+    first = next(iter(table.columns))
+    headings = [list(table.columns)[-n:]]
     # Samples that are known by number leave a row and a column of those numbers.
-    values = values[int(len(values) == n + 1) :, int(len(names) == n + 1) :]
-    for own in (list(table.columns)[-n:], table.texts(next(iter(table.columns)))):
-        if labels and values.shape == (n, n) and len(set(own) & set(labels)) > n / 2:
-            return _in_order(values, own, labels, table.source)
-    return values
+    top = [f"{value:.15g}" for value in values[0, -n:]]
+    has_row = len(values) == n + 1 and _are_ids(top, labels)
+    has_column = len(names) == n + 1 and _are_ids(table.texts(names[0])[-n:], labels)
+    if has_row:
+        headings.append(top)
+    if has_column or first not in names:
+        headings.append(table.texts(first)[-n:])
+    values = values[int(has_row) :, int(has_column) :]
+    headings = [own for own in headings if len(set(own)) == n and not is_headless(own)]
+    if values.shape != (n, n) or not headings:
+        return values, None
+    for own in headings:
+        if labels and len(set(own) & set(labels)) > n / 2:
+            return _in_order(values, own, labels, table.source), labels
+    own, numbers = headings[0], [str(k + 1) for k in range(n)]
+    if own != numbers and set(own) == set(numbers):
+        raise InputError(
+            f"{table.source} numbers its samples out of order. Sort it, or name the column with "
+            "these numbers in the table of responses with --id."
+        )
+    return values, own
+
+
+def _are_ids(texts: Sequence[str], labels: Sequence[str] | None) -> bool:
+    """Else they are the relations of a sample too many."""
+    is_whole = all(re.fullmatch(r"\d+(\.0*)?", text) for text in texts)
+    return len(set(texts)) == len(texts) and (is_whole or set(texts) == set(labels or ()))
+
+
+def is_headless(names: Sequence[str]) -> bool:
+    """Whether these are the names that the reader gives to columns without a header."""
+    return all(re.fullmatch(r"column \d+", name) for name in names)
 
 
 def _in_order(values: Floats, own: Sequence[str], labels: Sequence[str], source: str) -> Floats:
@@ -61,15 +93,19 @@ def _in_order(values: Floats, own: Sequence[str], labels: Sequence[str], source:
     return values[np.ix_(order, order)] if len(set(order)) == len(order) else values
 
 
-def relations_of(given: Any, n: int, roster: Roster, is_distance: bool) -> Floats:
-    noun = "distance" if is_distance else "similarity"
-    if isinstance(given, str | os.PathLike):
-        source, matrix = os.fspath(given), _from_table(as_table(given), n, roster.row_names.labels)
+def relations_of(
+    given: Any, n: int, roster: Roster, is_distance: bool
+) -> tuple[Floats, Sequence[str] | None]:
+    """The matrix in the order of the responses, and its own names for the samples."""
+    noun, labels = "distance" if is_distance else "similarity", roster.row_names.labels
+    if is_table(given) and not hasattr(given, "iloc"):
+        table = as_table(given)
+        source, (matrix, own) = table.source, _from_table(table, n, labels)
     else:
         source, matrix = "the matrix", as_floats(given, noun)
-        own, labels = [str(name) for name in getattr(given, "columns", ())], roster.row_names.labels
+        own = [str(name) for name in getattr(given, "columns", ())]
         if labels and matrix.shape == (n, n) and set(own) & set(labels):
-            matrix = _in_order(matrix, own, labels, source)
+            matrix, own = _in_order(matrix, own, labels, source), labels
     if matrix.shape != (n, n):
         raise InputError(
             f"There are {n} samples, but {source} has the shape {matrix.shape}. It must be {n} by "
@@ -103,4 +139,4 @@ def relations_of(given: Any, n: int, roster: Roster, is_distance: bool) -> Float
         raise InputError(
             f"In {source}, each sample's similarity to itself is 0. Perhaps these are --distances."
         )
-    return (matrix + matrix.T) / 2
+    return (matrix + matrix.T) / 2, own

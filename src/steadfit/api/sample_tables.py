@@ -1,7 +1,8 @@
 """What a calibration takes from a table: its rows, its responses and its predictors."""
 
+import os
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -18,8 +19,12 @@ from steadfit.io.table import Table, as_floats
 
 FEWEST_SAMPLES = 3
 _COUNTER = re.compile(
-    r"sample.*|.*\bid|index|idx|row|run|n[or]\.?|#|compound|obs.*|column 1|unnamed.*", re.I
+    r"sample.*|(.*[\W_])?id|index|idx|row|run|n[or]\.?|#|obs.*|column 1|unnamed.*"
+    r"|(compound|cmpd)[\W_]*(id|n[or]\.?|number)?",
+    re.I,
 )
+_POSITION = re.compile(r"(?:X(?=\d{3}))?([-+]?\d+(?:[.,]\d+)?) ?(nm|cm-1|ppm)?")
+_BLANK = ("", "nan", "None", "<NA>")
 _SPECTRUM = 10  # this many headers that are numbers make a spectrum
 
 
@@ -45,16 +50,26 @@ def _for_each_row(given: Any, table: Table, name: str) -> np.ndarray:
     return values
 
 
-def _training(table: Table, train: Any) -> np.ndarray:
-    if (
-        not (hasattr(train, "keys") and not hasattr(train, "dtype"))
-        and np.asarray(train).dtype.kind == "b"
-    ):
-        return _for_each_row(train, table, "train")
-    chosen = np.ones(table.n_rows, bool)
+def _training(table: Table, train: Any, chosen: np.ndarray, name_rows: RowNames) -> np.ndarray:
+    if hasattr(train, "dtype") or not hasattr(train, "keys"):
+        values = np.asarray(train)
+        if values.dtype.kind == "b":
+            return np.asarray(chosen & _for_each_row(train, table, "train"))
+        if values.dtype.kind in "iuf":
+            raise InputError(
+                "train needs True or False for each row, not numbers. For ones and zeros, give "
+                f"np.asarray(train, bool); for row numbers, np.isin(range({table.n_rows}), train)."
+            )
+    is_training = chosen.copy()
     for column, wanted in conditions(train, "train").items():
-        chosen &= matching_rows(table, column, wanted, "--train")
-    return chosen
+        is_training &= matching_rows(table, column, wanted, "--train")
+        if (blank := chosen & np.isin(table.texts(column), _BLANK)).any():
+            raise InputError(
+                f"'{column}' has no value for {name_rows(np.flatnonzero(blank), 6)} of "
+                f"{table.source}, so --train cannot tell the set. Fill it in, or leave that out "
+                "with --exclude."
+            )
+    return is_training
 
 
 def _groups(table: Table, given: Any, roster: Roster) -> Ints:
@@ -62,7 +77,7 @@ def _groups(table: Table, given: Any, roster: Roster) -> Ints:
         table.require(given, "--cv-groups")
         given = table.texts(given)
     names = _for_each_row(given, table, "cv_groups")[roster.train].astype(str)
-    if (blank := np.isin(names, ("", "nan", "None"))).any():
+    if (blank := np.isin(names, _BLANK)).any():
         raise InputError(
             f"There is no group for {roster.name(roster.train[blank])}. Give each sample one."
         )
@@ -100,10 +115,13 @@ def roster_of(
     if options.id is not None:
         table.require(options.id, "--id")
     chosen = chosen_rows(table, table.columns[y[0]], choice, by_line)
-    is_training = chosen if options.train is None else chosen & _training(table, options.train)
+    row_names = RowNames(table.lines, table.labels(options.id), noun)
+    is_training = (
+        chosen if options.train is None else _training(table, options.train, chosen, row_names)
+    )
     roster = Roster(
         table.source,
-        RowNames(table.lines, table.labels(options.id), noun),
+        row_names,
         np.flatnonzero(is_training),
         np.flatnonzero(chosen & ~is_training),
         {name: table.columns[name] for name in y},
@@ -126,12 +144,23 @@ def roster_of(
     return roster._replace(groups=_groups(table, options.cv_groups, roster))
 
 
+def position_of(name: str) -> tuple[float, str]:
+    """A header such as 1100, 1100 nm, X1100 or -0.5 ppm as a number and its unit; else NaN."""
+    match = _POSITION.fullmatch(name.replace("\u2212", "-"))
+    return (float(match[1].replace(",", ".")), match[2] or "") if match else (np.nan, "")
+
+
 def positions_of(names: Sequence[str]) -> Floats:
-    """A header such as 1100, 1100 nm or X1100 as a number; else NaN."""
-    found = (
-        re.fullmatch(r"(?:X(?=\d{3}))?(\d+(?:[.,]\d+)?) ?(?:nm|cm-1|ppm)?", name) for name in names
+    return np.array([position_of(name)[0] for name in names])
+
+
+def is_table(given: Any) -> bool:
+    """Whether this is for `as_table`, and not an array."""
+    return (
+        isinstance(given, str | os.PathLike | Mapping)
+        or hasattr(given, "columns")
+        or hasattr(given, "tables")
     )
-    return np.array([float(match[1].replace(",", ".")) if match else np.nan for match in found])
 
 
 def _named(table: Table, item: str, flag: str) -> list[str]:
@@ -157,9 +186,10 @@ def _named(table: Table, item: str, flag: str) -> list[str]:
 def _is_counter(table: Table, name: str) -> bool:
     values = table.columns[name]
     steps = np.diff(values)
+    steps = steps if values[-1] > values[0] else -steps
     if _COUNTER.fullmatch(name):
-        return bool((values == np.round(values)).all() and (steps > 0).all())
-    return len(values) >= 8 and values[0] in (0, 1) and bool((steps == 1).all())
+        return bool((values == np.round(values)).all() and (steps >= 0).all() and steps.any())
+    return len(values) >= 8 and bool((steps == 1).all())
 
 
 def predictors_in(

@@ -33,7 +33,12 @@ def _steps(value: Any, name: str) -> tuple[Step, ...]:
             continue
         numbers = [whole_number(0, _MOST)(part, name) for part in (rest or "11").split(",")]
         window, order, derivative, *more = numbers + [2, 0][len(numbers) - 1 :]
-        if kind != "savgol" or more or not (window % 2 and derivative <= order < window):
+        if kind == "savgol" and not window % 2:
+            raise InputError(
+                f"{flag(name)} {item}: savgol needs an odd window, such as {window + 1}, and "
+                f"{window} is even."
+            )
+        if kind != "savgol" or more or not derivative <= order < window:
             raise InputError(
                 f"{flag(name)} {item}: only savgol takes numbers, as in savgol:11,2,1. They are an "
                 "odd window, a lower order, and a derivative no higher than the order."

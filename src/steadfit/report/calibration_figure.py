@@ -80,6 +80,13 @@ def _predictions(axes: "Axes", entry: dict[str, Any]) -> None:
     axes.legend(handletextpad=0.1)
 
 
+def _name(entry: dict[str, Any], sample: dict[str, Any]) -> str:
+    """As the warnings and --exclude know it."""
+    noun = "molecule" if "fields" in entry else "line"
+    place = f"row {sample['row']}" if sample["line"] is None else f"{noun} {sample['line']}"
+    return sample["id"] or place
+
+
 def _influence(axes: "Axes", entry: dict[str, Any]) -> None:
     if entry["x_explained"][entry["components"] - 1] > 1 - 1e-9:  # nothing is left of X
         errors = _column(entry, "train", "measured") - _column(entry, "train", "predicted")
@@ -100,7 +107,7 @@ def _influence(axes: "Axes", entry: dict[str, Any]) -> None:
         place = np.array([sample["leverage"], sample["x_residual"]])
         if all((np.abs(place - other) > reach * (0.3, 0.06)).any() for other in placed):
             placed.append(place)
-            name = literal((sample["id"] or f"sample {sample['row'] + 1}")[:16])
+            name = literal(_name(entry, sample)[:16])
             side = "right" if place[0] > reach[0] / 2 else "left"
             axes.annotate(
                 name, tuple(place), (0, 4), textcoords="offset points", ha=side, size=7.5, color=INK

@@ -13,7 +13,7 @@ from steadfit.core.native import Floats
 _NEAR = 0.8  # angstroms
 # Shares of a molecule's heavy atoms that lie on those of its closest neighbour. Aligned sets have
 # a median above 0.8, and sets turned at random one near 0.3.
-_APART, _DOUBTFUL, _USUAL = 0.1, 0.35, 0.45
+APART, DOUBTFUL, _USUAL = 0.1, 0.35, 0.45
 _MOST_LANDMARKS = 60
 
 
@@ -34,29 +34,37 @@ def _coverage(points: Floats, landmarks: Sequence[Floats]) -> Floats:
     return (nearest < _NEAR).mean(axis=0)
 
 
-def check(
-    molecules: Sequence[Atoms],
-    labels: Sequence[str],
-    landmarks: Sequence[Floats],
-    own: Sequence[Atoms],
-    way_out: str,
-) -> list[Finding]:
+def overlaps(
+    molecules: Sequence[Atoms], landmarks: Sequence[Floats], own: Sequence[Atoms] = ()
+) -> Floats:
     """`own` are the molecules that the landmarks may have come from, and so prove nothing for."""
     shares = np.empty(len(molecules))
     for i, atoms in enumerate(molecules):
         points, is_own = heavy(atoms), any(atoms is other for other in own)
         others = [mark for mark in landmarks if not (is_own and np.array_equal(mark, points))]
         shares[i] = _coverage(points, others or landmarks).max()
-    if len(molecules) > 4 and np.median(shares) < _USUAL:
+    return shares
+
+
+def refuse_unaligned_set(shares: Floats, labels: Sequence[str], way_out: str) -> None:
+    if len(shares) > 4 and np.median(shares) < _USUAL:
         raise InputError(
             f"The molecules are not aligned: most, such as {labels[int(np.argmin(shares))]}, have "
             f"under half their atoms on those of any other. {way_out}"
         )
-    if apart := [labels[i] for i in np.flatnonzero(shares < _APART).tolist()]:
-        raise InputError(f"Not aligned with the rest: {listing(apart, 5)}. {way_out}")
-    poor = [labels[i] for i in np.flatnonzero(shares < _DOUBTFUL).tolist()]
+
+
+def poor_overlap(shares: Floats, labels: Sequence[str]) -> list[Finding]:
+    poor = [labels[i] for i in np.flatnonzero(shares < DOUBTFUL).tolist()]
     message = f"Check the alignment of {listing(poor, 5)}: few atoms lie on another molecule's."
     return [Finding("poor-overlap", message)] * bool(poor)
+
+
+def check(shares: Floats, labels: Sequence[str], way_out: str) -> list[Finding]:
+    refuse_unaligned_set(shares, labels, way_out)
+    if apart := [labels[i] for i in np.flatnonzero(shares < APART).tolist()]:
+        raise InputError(f"Not aligned with the rest: {listing(apart, 5)}. {way_out}")
+    return poor_overlap(shares, labels)
 
 
 class Template(NamedTuple):
@@ -81,8 +89,8 @@ def _matches(molecule: Any, smarts: str, label: str) -> list[list[int]]:
     found = molecule.GetSubstructMatches(_pattern(smarts), uniquify=False, maxMatches=2000)
     if not found:
         raise InputError(
-            f"The core {smarts} is not in {label}. Give a smaller core with --align, or leave "
-            "that molecule out."
+            f"The core {smarts} is not in {label}. Fit the model with a smaller core in --align, "
+            "or leave that molecule out."
         )
     return [list(match) for match in found]
 

@@ -58,13 +58,18 @@ def atoms_of(molecule: Any, label: str, charges: str) -> Atoms:
 
     elements = np.array([atom.GetAtomicNum() for atom in molecule.GetAtoms()])
     partial = _charges(molecule, charges)
+    if charges == "file" and not np.isfinite(partial).all():
+        raise InputError(
+            f"There are no file charges for {label}. --charges file needs the SD field "
+            "<atom.dprop.PartialCharge>, with a number for each atom, hydrogens included."
+        )
     if not np.isfinite(partial).all() or not elements.all():
         odd = sorted(
             {a.GetSymbol() for a in molecule.GetAtoms() if a.GetAtomicNum() not in _VAN_DER_WAALS}
         )
         raise InputError(
             f"There are no {charges} charges for {label}{f', which has {odd[0]}' if odd else ''}. "
-            "Choose other --charges, or leave it out with --exclude."
+            "Fit the model with other --charges."
         )
     table = Chem.GetPeriodicTable()
     radii, depths = np.array(

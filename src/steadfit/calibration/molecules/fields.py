@@ -118,6 +118,12 @@ def grid_fields(molecules: Sequence[Atoms], options: FieldOptions) -> tuple[Grid
         least if fields.kind == "comfa" else 1e-3 * spread.max(axis=1, keepdims=True)
     )
     is_kept &= spread > 1e-9
+    if not is_kept.any() and fields.cutoff < _CUTOFF and spread.max() > 1e-9:
+        raise InputError(
+            f"With energies cut at {fields.cutoff:g} kcal/mol, no grid point varies by the "
+            f"--column-filter of {least:g}. Raise --cutoff ({_CUTOFF:g} is usual), or lower "
+            "--column-filter."
+        )
     if not is_kept.any():
         raise InputError(
             "The fields of these molecules hardly differ at any grid point. Lower --column-filter, "
