@@ -1,5 +1,6 @@
 """What the readers of instruments' text files share."""
 
+import csv
 import math
 import re
 from collections.abc import Callable, Mapping
@@ -32,6 +33,10 @@ def _cells(line: str) -> list[str]:
     return cells[0].split(",") if len(cells) == 1 else cells
 
 
+def damaged(source: str, sign: str) -> InputError:
+    return InputError(f"{source} is damaged or cut short: {sign}. Export it again.")
+
+
 class Block(NamedTuple):
     columns: Floats
     lines: Ints
@@ -47,7 +52,22 @@ class Export:
         return re.split(r"\r\n?|\n", self.text)
 
     def damaged(self, sign: str) -> InputError:
-        return InputError(f"{self.source} is damaged or cut short: {sign}. Export it again.")
+        return damaged(self.source, sign)
+
+    def rows(self, separator: str) -> list[list[str]]:
+        """Each line's cells, without the empty ones at its end."""
+        rows = []
+        for index, line in enumerate(self.lines):
+            cells = line.split(separator)
+            if '"' in line:
+                try:
+                    cells = next(csv.reader([line], delimiter=separator))
+                except csv.Error:
+                    raise self.damaged(f"line {index + 1} cannot be split into cells") from None
+            rows.append([cell.strip() for cell in cells])
+            while rows[-1] and not rows[-1][-1]:
+                rows[-1].pop()
+        return rows
 
     def find(self, pattern: str, start: int = 0) -> int | None:
         """The index of the first line that begins so."""

@@ -1,0 +1,162 @@
+"""JCAMP-DX: blocks of labelled records, each block with a spectrum or a table of peaks."""
+
+import math
+import re
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from steadfit.core.errors import InputError, listing
+from steadfit.core.native import Floats
+from steadfit.io.instruments.curves import finished, name_and_unit
+from steadfit.io.instruments.export import Export, Format, number
+from steadfit.io.instruments.jcamp_ordinates import ordinates
+from steadfit.io.limits import within
+from steadfit.io.table import Table
+
+MOST_POINTS = 5_000_000
+_AXES = {
+    "NANOMETERS": ("Wavelength", "nm"),
+    "MICROMETERS": ("Wavelength", "µm"),
+    "1/CM": ("Wavenumber", "1/cm"),
+    "SECONDS": ("Time", "s"),
+    "MINUTES": ("Time", "min"),
+    "HZ": ("Frequency", "Hz"),
+    "PPM": ("Shift", "ppm"),
+}
+
+
+class _Record(NamedTuple):
+    value: str
+    lines: list[tuple[int, str]]  # those that follow its label's, with their numbers
+
+
+_Block = dict[str, _Record]
+
+
+def axis(x_units: str) -> tuple[str, str]:
+    """The name and unit of x."""
+    return _AXES.get(x_units.upper()) or name_and_unit(x_units or "X")
+
+
+def _blocks(export: Export) -> Iterator[_Block]:
+    open_blocks: list[_Block] = []
+    record = _Record("", [])
+    for line, text in enumerate(export.lines, 1):
+        text = text.partition("$$")[0].strip()
+        if text.startswith("##"):
+            label, _, value = text[2:].partition("=")
+            label, record = re.sub(r"[\s/_-]", "", label).upper(), _Record(value.strip(), [])
+            if label == "END":
+                yield open_blocks.pop() if open_blocks else {}
+                continue
+            if not open_blocks or (label == "TITLE" and label in open_blocks[-1]):
+                open_blocks.append({})
+            if label in _READERS and label in open_blocks[-1]:
+                raise export.damaged(f"line {line} begins a second table in one block")
+            open_blocks[-1][label] = record
+        elif text:
+            record.lines.append((line, text))
+    if any("TITLE" in block or block.keys() & _READERS for block in open_blocks):
+        raise export.damaged("a block has no ##END=")
+
+
+def _text(block: _Block, label: str) -> str:
+    return block[label].value if label in block else ""
+
+
+def _number(export: Export, block: _Block, label: str, default: float = math.nan) -> float:
+    found = number(_text(block, label)) if _text(block, label) else default
+    if not math.isfinite(found):
+        raise export.damaged(f"it has no number for ##{label}")
+    return found
+
+
+def _table(
+    export: Export, block: _Block, x: Floats, y: Floats, more: list[Floats], notes: list[str]
+) -> Table:
+    x_name, x_unit = axis(_text(block, "XUNITS"))
+    y_name = _text(block, "YUNITS").capitalize()
+    y_name = y_name if y_name not in ("", x_name) else "Y"
+    y = y * _number(export, block, "YFACTOR", 1)
+    if np.isinf(x).any() or np.isinf(y).any():
+        raise export.damaged("its numbers overflow")
+    widths = {"Peak width": more[0]} if more else {}
+    return export.table(
+        {x_name: x, y_name: y} | widths,
+        None,
+        {},
+        name=_text(block, "TITLE"),
+        units={x_name: x_unit} if x_unit else {},
+        auxiliary=tuple(widths),
+        notes=tuple(notes),
+    )
+
+
+def _even_steps(export: Export, block: _Block, data: _Record) -> Table:
+    if not re.fullmatch(r"\(X\+\+\(([YRI])\.\.\1\)\)", data.value.replace(" ", "").upper()):
+        return _pairs(export, block, data)
+    values, marks = ordinates(export, data.lines, int(_number(export, block, "NPOINTS")))
+    x = np.linspace(_number(export, block, "FIRSTX"), _number(export, block, "LASTX"), len(values))
+    factor = _number(export, block, "XFACTOR", 1)
+    slack = 2 * abs(x[1] - x[0]) + abs(factor) if len(x) > 1 else math.inf
+    is_off = any(abs(mark * factor - x[k]) > slack for k, mark in marks if 0 <= k < len(x))
+    notes = ["x runs evenly from FIRSTX to LASTX, though the lines' own x disagree."] * is_off
+    return _table(export, block, x, np.array(values), [], notes)
+
+
+def _pairs(export: Export, block: _Block, data: _Record) -> Table:
+    form = re.fullmatch(r"\((XY[WM]?)(?:\.\.\1)?\)", data.value.replace(" ", "").upper())
+    if not form:
+        raise InputError(
+            f"{export.source} has JCAMP-DX data in the form {data.value[:30]!r}, which cannot be "
+            "read. Export them as (X++(Y..Y)) or (XY..XY)."
+        )
+    width, rows = len(form[1]), []
+    for line, text in data.lines:
+        cells = re.findall(r"[^\s,;()]+", text)
+        points = [cells[k : k + width] for k in range(0, len(cells), width)]
+        is_numeric = all(c == "?" or math.isfinite(number(c)) for p in points for c in p[:2])
+        if len(cells) % width or not is_numeric:
+            raise export.damaged(f"line {line} does not hold whole points")
+        rows += [[number(cell) for cell in point] for point in points]
+    declared = _number(export, block, "NPOINTS", len(rows))
+    # Where a block has a spectrum too, NPOINTS may count either.
+    if len(rows) != declared and len(block.keys() & _READERS) == 1:
+        raise export.damaged(f"it has {len(rows)} points where NPOINTS says {declared:g}")
+    x, y, *more = np.array(rows).reshape(-1, width).T.copy()
+    x = x * _number(export, block, "XFACTOR", 1)
+    notes = ["Passed over the peaks' multiplicities."] * (form[1] == "XYM")
+    return _table(export, block, x, y, more * (form[1] == "XYW"), notes)
+
+
+_READERS = {"XYDATA": _even_steps, "XYPOINTS": _pairs, "PEAKTABLE": _pairs}
+_UNREAD = ("NTUPLES", "PEAKASSIGNMENTS", "RADATA")
+
+
+def _read(export: Export) -> list[Table]:
+    blocks = list(_blocks(export))
+    # A few compressed digits can stand for any number of points.
+    declared = (abs(_number(export, block, "NPOINTS")) for block in blocks if "XYDATA" in block)
+    n_points = int(min(sum(declared), MOST_POINTS + 1))
+    within(n_points, MOST_POINTS, "points", export.source, "Export a part of it.")
+    with np.errstate(all="ignore"):
+        tables = [
+            _READERS[label](export, block, record)
+            for block in blocks
+            for label, record in block.items()
+            if label in _READERS
+        ]
+    unread = [f"##{label}" for label in _UNREAD if any(label in block for block in blocks)]
+    notes = [f"Passed over {listing(unread)}, which cannot be read."] * bool(unread)
+    return finished(export.source, tables, notes)
+
+
+def _recognizes(export: Export) -> object:
+    return re.match(r"\s*(?:##|\$\$)", export.head) and re.search(
+        r"(?im)^ *## *(?:JCAMP[- _]?DX|XYDATA|XYPOINTS|PEAK ?TABLE) *=", export.head
+    )
+
+
+FORMATS = [Format("JCAMP-DX", _recognizes, _read)]
