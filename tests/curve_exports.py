@@ -199,6 +199,14 @@ CURVE_EXPORTS = {
         "\n".join(_difference_line(X[a], _WHOLE[a:b]) for a, b in _SPANS), factor=1e-4
     ),
     "JCAMP-DX: pairs": jcamp(rows(X, Y, between=", "), form="XYPOINTS=(XY..XY)"),
+    "JCAMP-DX: pages": "##TITLE=decay\n##JCAMP-DX=5.01\n##NTUPLES=NMR FID\n"
+    "##VAR_NAME=TIME, REAL, IMAG\n##SYMBOL=X, R, I\n##VAR_DIM=8, 8, 8\n##UNITS=SECONDS, , \n"
+    "##FIRST=30, , \n##LAST=240, , \n##FACTOR=1, 1, 2\n"
+    + "".join(
+        f"##PAGE=N={k}\n##DATA TABLE=(X++({part}..{part})), XYDATA\n{line(30, *Y, between=' ')}"
+        for k, part in enumerate("RI", 1)
+    )
+    + "##END NTUPLES=NMR FID\n##END=\n",
     "Beckman AUC scan": "simulated\nR 1 20.0 42000 0000600 1.1000E10 280 1\n"
     + rows(X, Y, Y / 100, between="   "),
     "JASCO": "TITLE\tsimulated\nORIGIN\tJASCO\nXUNITS\tTime [sec]\nYUNITS\tCD [mdeg]\n"

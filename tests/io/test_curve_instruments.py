@@ -290,6 +290,12 @@ def test_jcamp_linked_blocks():
     assert second.auxiliary == ("Peak width",)
 
 
+def test_jcamp_pages_share_a_table():
+    (table,) = tables("JCAMP-DX: pages")
+    assert signals(table) == ["Real N=1", "Imag N=2"]
+    assert table.columns["Imag N=2"] == pytest.approx(2 * Y)
+
+
 def test_jasco_series_have_a_table_for_each_channel():
     cd, voltage = tables("JASCO: series")
     assert (cd.name, voltage.name, signals(cd)) == ("CD", "HT", ["20", "40"])

@@ -40,6 +40,37 @@ def axis(x_units: str) -> tuple[str, str]:
     return _AXES.get(x_units.upper()) or name_and_unit(x_units or "X")
 
 
+def _page(export: Export, block: _Block, data: _Record) -> _Block:
+    """A page of NTUPLES as a block of its own. Its labels list an entry for each variable."""
+
+    def entries(label: str) -> dict[str, str]:
+        record = block.get(label, _Record("", []))
+        listed = "".join([record.value, *(text for _, text in record.lines)])
+        symbols = _text(block, "SYMBOL").replace(" ", "").split(",")
+        return dict(zip(symbols, map(str.strip, listed.split(",")), strict=False))
+
+    form = data.value.replace(" ", "").partition(",")[0]
+    even = re.fullmatch(r"\((\w+)\+\+\((\w+)\.\.\2\)\)", form)
+    x, y = even.groups() if even else "XY"
+    if x not in entries("SYMBOL") or y not in entries("SYMBOL"):
+        raise export.damaged(f"##SYMBOL does not list the variables of {form[:30]}")
+    labels = {
+        "TITLE": _text(block, "TITLE"),
+        "PAGE": _text(block, "PAGE"),
+        "XUNITS": entries("UNITS").get(x, ""),
+        "YUNITS": entries("VARNAME").get(y, y),
+        "XFACTOR": entries("FACTOR").get(x, ""),
+        "YFACTOR": entries("FACTOR").get(y, ""),
+        "FIRSTX": entries("FIRST").get(x, ""),
+        "LASTX": entries("LAST").get(x, ""),
+        "NPOINTS": _text(block, "NPOINTS") or (entries("VARDIM").get(x, "") if even else ""),
+    }
+    page = {label: _Record(value, []) for label, value in labels.items()}
+    if even:
+        return page | {"XYDATA": _Record("(X++(Y..Y))", data.lines)}
+    return page | {"XYPOINTS": _Record(form, data.lines)}
+
+
 def _blocks(export: Export) -> Iterator[_Block]:
     open_blocks: list[_Block] = []
     record = _Record("", [])
@@ -56,9 +87,11 @@ def _blocks(export: Export) -> Iterator[_Block]:
             if label in _READERS and label in open_blocks[-1]:
                 raise export.damaged(f"line {line} begins a second table in one block")
             open_blocks[-1][label] = record
+            if label == "DATATABLE":
+                yield _page(export, open_blocks[-1], record)
         elif text:
             record.lines.append((line, text))
-    if any("TITLE" in block or block.keys() & _READERS for block in open_blocks):
+    if any(block.keys() & {"TITLE", "DATATABLE", *_READERS} for block in open_blocks):
         raise export.damaged("a block has no ##END=")
 
 
@@ -79,6 +112,7 @@ def _table(
     x_name, x_unit = axis(_text(block, "XUNITS"))
     y_name = _text(block, "YUNITS").capitalize()
     y_name = y_name if y_name not in ("", x_name) else "Y"
+    y_name = f"{y_name} {_text(block, 'PAGE')}".strip()
     y = y * _number(export, block, "YFACTOR", 1)
     if np.isinf(x).any() or np.isinf(y).any():
         raise export.damaged("its numbers overflow")
@@ -95,7 +129,7 @@ def _table(
 
 
 def _even_steps(export: Export, block: _Block, data: _Record) -> Table:
-    if not re.fullmatch(r"\(X\+\+\(([YRI])\.\.\1\)\)", data.value.replace(" ", "").upper()):
+    if not re.fullmatch(r"\(X\+\+\(([YRI])\.\.\1\)\)?", data.value.replace(" ", "").upper()):
         return _pairs(export, block, data)
     values, marks = ordinates(export, data.lines, int(_number(export, block, "NPOINTS")))
     x = np.linspace(_number(export, block, "FIRSTX"), _number(export, block, "LASTX"), len(values))
@@ -132,7 +166,21 @@ def _pairs(export: Export, block: _Block, data: _Record) -> Table:
 
 
 _READERS = {"XYDATA": _even_steps, "XYPOINTS": _pairs, "PEAKTABLE": _pairs}
-_UNREAD = ("NTUPLES", "PEAKASSIGNMENTS", "RADATA")
+_UNREAD = ("PEAKASSIGNMENTS", "RADATA")
+
+
+def _joined(tables: list[Table]) -> list[Table]:
+    """Pages that follow each other under one title and with one x are curves of one table."""
+    joined = tables[:1]
+    for table in tables[1:]:
+        last, (x, *curves) = joined[-1], table.columns
+        is_alike = (table.name, table.notes) == (last.name, last.notes) and x in last.columns
+        is_new = not any(name in last.columns for name in curves) and not table.auxiliary
+        if is_alike and is_new and np.array_equal(table.columns[x], last.columns[x]):
+            last.columns.update(table.columns)
+        else:
+            joined.append(table)
+    return joined
 
 
 def _read(export: Export) -> list[Table]:
@@ -150,7 +198,7 @@ def _read(export: Export) -> list[Table]:
         ]
     unread = [f"##{label}" for label in _UNREAD if any(label in block for block in blocks)]
     notes = [f"Passed over {listing(unread)}, which cannot be read."] * bool(unread)
-    return finished(export.source, tables, notes)
+    return finished(export.source, _joined(tables), notes)
 
 
 def _recognizes(export: Export) -> object:
