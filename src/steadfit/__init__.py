@@ -13,6 +13,7 @@ from steadfit.api.fit_many import fit_many
 from steadfit.api.inversion import Inversion
 from steadfit.api.invert import invert
 from steadfit.api.pls import pls
+from steadfit.api.read import Reading, read
 from steadfit.api.result import FitResult
 from steadfit.api.simulate import Simulation, Study, simulate
 from steadfit.api.spectrum import Spectrum, spectrum
@@ -32,6 +33,7 @@ __all__ = [
     "InputError",
     "Inversion",
     "PLSRegressor",
+    "Reading",
     "Simulation",
     "Spectrum",
     "Study",
@@ -43,6 +45,7 @@ __all__ = [
     "invert",
     "load",
     "pls",
+    "read",
     "simulate",
     "spectrum",
 ]

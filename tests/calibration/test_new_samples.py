@@ -10,7 +10,7 @@ from scipy.spatial.distance import cdist
 
 import steadfit as sf
 from steadfit.api.calibration_tables import calibration_predictions
-from steadfit.io.reading import read_file
+from steadfit.api.read import as_table
 
 X, Y = spectra(16, 12)
 OLD, NEW = X[:12], X[12:]
@@ -150,12 +150,12 @@ def test_a_position_in_doubt_is_no_match():
             sf.pls(frame, Y[:12]).predict(new)
 
 
-@pytest.mark.parametrize("form", ["path", "table", "frame", "mapping"])
+@pytest.mark.parametrize("form", ["path", "reading", "table", "frame", "mapping"])
 def test_every_form_of_a_table(form, known, tmp_path):
     frame, path = pd.DataFrame(NEW, list("abcd"), WAVELENGTHS), tmp_path / "new.csv"
     frame.to_csv(path, index_label="name")
-    reading, model = read_file(path), spectral()._model
-    forms = {"path": path, "table": reading.tables[0], "frame": frame}
+    reading, model = sf.read(path), spectral()._model
+    forms = {"path": path, "reading": reading, "table": as_table(path), "frame": frame}
     new = forms.get(form, frame.to_dict("list"))
     assert model.predict(new) == known
     found = calibration_predictions(model, new, 0.95)["predictions"]

@@ -6,12 +6,13 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from steadfit import InputError
-from steadfit.io.delimited import parse_table
+from steadfit.io.delimited import parse_tables
 from steadfit.io.text import decode
 
 
 def read(text):
-    return parse_table(text, "file")
+    (table,) = parse_tables(text, "file")
+    return table
 
 
 @settings(max_examples=200)
@@ -89,6 +90,6 @@ def test_any_text_gives_a_table_or_an_input_error(text):
 
 
 def test_a_table_with_no_header():
-    table = parse_table("A title\n1,2\n3,\n5,6\n", "t.csv")
+    table = read("A title\n1,2\n3,\n5,6\n")
     assert list(table.columns) == ["column 1", "column 2"]
     assert table.lines.tolist() == [2, 3, 4]

@@ -7,8 +7,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from steadfit.api.fit import as_table
 from steadfit.api.molecule_sets import MoleculeReader
+from steadfit.api.read import as_table
 from steadfit.api.relations import is_headless
 from steadfit.api.sample_tables import is_table, position_of
 from steadfit.calibration.model import Model, Prediction
@@ -151,7 +151,7 @@ class CalibrationModel:
                     raise InputError(f"The sample has two values for '{twice}'. Keep one.")
                 return self._from_table(table_of({name: [value] for name, value in new.items()}))
         elif is_table(new):
-            return self._from_table(new if isinstance(new, Table) else as_table(new))
+            return self._from_table(as_table(new))
         x, count = as_floats(new, "X"), len(self.predictors)
         x = x.reshape(-1, count) if x.ndim < 2 and (count == 1 or x.size == count) else x
         if x.ndim != 2 or x.shape[1] != count:

@@ -8,8 +8,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from steadfit.api.binding import Binding
-from steadfit.api.fit import as_table, fit_curve, fit_options, one_curve
+from steadfit.api.fit import fit_curve, fit_options, one_curve
 from steadfit.api.points import points_for
+from steadfit.api.read import as_table
 from steadfit.api.result import FitResult
 from steadfit.core.errors import InputError, listing, suggestion
 from steadfit.core.options import abouts, flag, several

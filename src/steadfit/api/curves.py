@@ -74,7 +74,9 @@ def curves_in(
     options: FitOptions,
 ) -> list[Curve]:
     curves = []
-    for table in tables:
+    # Of a file's several tables, --y chooses those that have the columns it names.
+    having = {t.source for t in tables if y and set(y) <= set(t.columns)}
+    for table in (t for t in tables if t.source not in having or set(y) <= set(t.columns)):
         bindings = bindings_for(
             model, table._replace(auxiliary=(*table.auxiliary, *by)), x, y, options
         )

@@ -13,6 +13,7 @@ from steadfit.fitting.problem import EVEN, POISSON, POWER, RELATIVE
 from steadfit.fitting.uncertainty.bands import band
 from steadfit.fitting.verdicts.choice import FEWEST_FOR_A_HISTOGRAM
 from steadfit.io.output import check_output, writing
+from steadfit.io.units import with_unit
 from steadfit.report.fit_figure import Drawing, Trace, fit_figure, wants_log_axis
 from steadfit.report.style import FIGURE_SUFFIXES, save_figure
 
@@ -66,8 +67,8 @@ def _drawing(result: FitResult, title: str) -> Drawing:
     drawing = Drawing(
         title,
         result.status,
-        columns[0],
-        setup.response,
+        with_unit(columns[0], setup.units.get(columns[0])),
+        with_unit(setup.response, setup.units.get(setup.response)),
         setup.options.level,
         problem.x[0],
         problem.y,

@@ -1,6 +1,5 @@
 """`fit`: from a model and data to a result."""
 
-import os
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
@@ -10,6 +9,7 @@ from numpy.typing import ArrayLike
 from steadfit.api.binding import Binding, ModelLike, bind_to_arrays, bind_to_table
 from steadfit.api.parameters import parameters_for
 from steadfit.api.points import columns_aside, points_for
+from steadfit.api.read import as_table
 from steadfit.api.result import FitResult, Setup, setup_for
 from steadfit.api.shortcut import quick_fit
 from steadfit.api.tracing_check import is_faithful
@@ -20,7 +20,6 @@ from steadfit.core.rows import IN_MEMORY
 from steadfit.fitting.estimators import estimate
 from steadfit.fitting.options import FitOptions
 from steadfit.fitting.problem import Problem
-from steadfit.io.delimited import read_table
 from steadfit.io.table import Table, as_floats, table_of
 from steadfit.models.callback import CallbackModel
 
@@ -75,16 +74,12 @@ def _from_arrays(model: ModelLike, x: Any, y: Any, options: FitOptions) -> tuple
     return Table(IN_MEMORY, columns, {}), binding
 
 
-def as_table(data: Any) -> Table:
-    return read_table(os.fspath(data)) if isinstance(data, str | os.PathLike) else table_of(data)
-
-
 def one_curve(
     model: ModelLike, x: Any, y: Any, data: Any, options: FitOptions
 ) -> tuple[Table, Binding]:
     if data is None:
         return _from_arrays(model, x, y, options)
-    table = data if isinstance(data, Table) else as_table(data)
+    table = as_table(data)
     if not all(isinstance(name, str | int | None) for names in (x, y) for name in several(names)):
         raise InputError("With data, x and y are names of its columns. For arrays, leave out data.")
     bindings = bindings_for(model, table, x, y, options)
@@ -138,6 +133,7 @@ def problem_for(
         source=table.source,
         lines=table.lines,
         positions=table.positions,
+        units={**table.units, table.name: table.units.get(binding.response, "")},
     )
     return setup, problem
 

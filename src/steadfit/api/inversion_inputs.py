@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from steadfit.api.fit import as_table
+from steadfit.api.read import as_table
 from steadfit.core.errors import InputError, listing, suggestion
 from steadfit.core.native import Floats
 from steadfit.inversion.applications.dichroism import References

@@ -10,7 +10,8 @@ from numpy.typing import ArrayLike
 from steadfit.api.fit import fit_options
 from steadfit.api.inversion import Inversion, Origin
 from steadfit.api.inversion_inputs import constraints_from, with_inputs_read
-from steadfit.api.records import Record, curve_of, record_of_arrays, records_in, tables_in
+from steadfit.api.read import tables_in
+from steadfit.api.records import Record, curve_of, record_of_arrays, records_in
 from steadfit.core.errors import InputError, listing
 from steadfit.core.findings import Finding
 from steadfit.core.options import abouts, checked, several

@@ -8,7 +8,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from steadfit.api.calibration import Calibration, Predictors
-from steadfit.api.fit import as_table, fit_options
+from steadfit.api.fit import fit_options
+from steadfit.api.read import as_table
 from steadfit.api.relations import relations_of
 from steadfit.api.sample_tables import Roster, matrix_of, positions_of, predictors_in, roster_of
 from steadfit.calibration.analysis import Analysis

@@ -1,6 +1,5 @@
 """The curves that an inversion takes from a file, a table or arrays."""
 
-import os
 import re
 from collections.abc import Sequence
 from dataclasses import replace
@@ -16,8 +15,7 @@ from steadfit.core.findings import Finding
 from steadfit.fitting.options import FitOptions
 from steadfit.inversion.applications.base import Curve
 from steadfit.inversion.options import InvertOptions
-from steadfit.io.reading import read_file
-from steadfit.io.table import Table, table_of
+from steadfit.io.table import Table
 from steadfit.io.units import time_unit
 
 FEWEST_POINTS = 5
@@ -42,12 +40,6 @@ class Record(NamedTuple):
         x = self.binding.columns[0]
         unit = self.table.units.get(x) or time_unit(x)
         return {**self.table.settings, **({"x_unit": unit} if unit else {})}
-
-
-def tables_in(data: Any) -> list[Table]:
-    if isinstance(data, str | os.PathLike):
-        return read_file(os.fspath(data)).tables
-    return [table_of(data)]
 
 
 def _recovery(tables: Sequence[Table]) -> Table:
@@ -77,7 +69,9 @@ def _with_roles(table: Table, kernel: Any, choice: FitOptions, y: Sequence[str])
     aside = (column, *(name for name in names if kernel == "saxs" and _RESOLUTION.match(name)))
     part = "the errors" if role == "sigma" else "the imaginary part"
     note = f"The column '{column}' is taken as {part} of the signal."
-    return table._replace(settings={role: column}, auxiliary=aside, notes=(*table.notes, note))
+    return table._replace(
+        settings={role: column}, auxiliary=(*table.auxiliary, *aside), notes=(*table.notes, note)
+    )
 
 
 def records_in(

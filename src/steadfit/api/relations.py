@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from steadfit.api.fit import as_table
+from steadfit.api.read import as_table
 from steadfit.api.sample_tables import Roster, is_table
 from steadfit.core.errors import InputError, suggestion
 from steadfit.core.native import Floats

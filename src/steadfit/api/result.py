@@ -48,6 +48,7 @@ class Setup(NamedTuple):
     source: str = IN_MEMORY
     lines: Ints | None = None
     positions: Ints | None = None  # of the rows in their file, where they are a part of it
+    units: Mapping[str, str] = {}  # of columns, for the axes
 
 
 def setup_for(

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from steadfit.api.points import chosen_rows, matching_rows
+from steadfit.api.read import Reading
 from steadfit.calibration.options import PlsOptions
 from steadfit.core.errors import InputError, counted, listing
 from steadfit.core.findings import Finding
@@ -15,6 +16,7 @@ from steadfit.core.native import Floats, Ints
 from steadfit.core.options import conditions
 from steadfit.core.rows import RowNames
 from steadfit.fitting.options import FitOptions
+from steadfit.io.clock import is_time
 from steadfit.io.table import Table, as_floats
 
 FEWEST_SAMPLES = 3
@@ -156,11 +158,7 @@ def positions_of(names: Sequence[str]) -> Floats:
 
 def is_table(given: Any) -> bool:
     """Whether this is for `as_table`, and not an array."""
-    return (
-        isinstance(given, str | os.PathLike | Mapping)
-        or hasattr(given, "columns")
-        or hasattr(given, "tables")
-    )
+    return isinstance(given, str | os.PathLike | Mapping | Reading) or hasattr(given, "columns")
 
 
 def _named(table: Table, item: str, flag: str) -> list[str]:
@@ -219,7 +217,8 @@ def predictors_in(
         numeric = [
             name
             for name in names
-            if name not in table.cells or np.isfinite(table.columns[name]).any()
+            if name not in table.cells
+            or (np.isfinite(table.columns[name]).any() and not is_time(table.cells[name][0]))
         ]
         in_spectrum = np.isfinite(positions_of(numeric))
         is_spectrum = in_spectrum.sum() >= max(_SPECTRUM, 0.7 * len(numeric))

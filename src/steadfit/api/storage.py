@@ -157,9 +157,9 @@ def load(path: str | os.PathLike[str]) -> FitResult | CalibrationModel:
     document = read_document(
         name, {KIND: FORMAT_VERSION, calibration_storage.KIND: calibration_storage.FORMAT_VERSION}
     )
+    restore = _restore if document["format"] == KIND else calibration_storage.calibration_from
     try:
-        return (_restore if document["format"] == KIND else calibration_storage.calibration_from)(
-            document
-        )
-    except (KeyError, TypeError, ValueError, IndexError) as error:
+        with np.errstate(all="ignore"):
+            return restore(document)
+    except (LookupError, TypeError, ValueError, AttributeError, ArithmeticError) as error:
         raise damaged(name, f"its content is incomplete ({error})") from None

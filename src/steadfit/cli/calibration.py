@@ -12,8 +12,9 @@ from steadfit.api.comfa import field_calibration
 from steadfit.api.pls import SHARED, calibrate
 from steadfit.calibration.options import FieldOptions, PlsOptions, TableOptions
 from steadfit.cli.common import (
-    CSV,
+    TABLES,
     GroupedCommand,
+    Opener,
     check_outputs,
     flags_of,
     json_flag,
@@ -22,6 +23,7 @@ from steadfit.cli.common import (
     plot_flag,
     print_json,
     print_summaries,
+    read_flags,
     residuals_flag,
     save_flag,
     together,
@@ -29,7 +31,6 @@ from steadfit.cli.common import (
 )
 from steadfit.core.errors import InputError
 from steadfit.fitting.options import FitOptions
-from steadfit.io.delimited import read_table
 from steadfit.report.style import FIGURE_SUFFIXES
 
 _y_flag = option("--y", group="Choosing data", multiple=True, metavar="COL", help="A response.")
@@ -47,7 +48,7 @@ _common_flags = together(
 def _run(file: str, flags: dict[str, Any], work: Callable[[], Calibration]) -> None:
     out, residuals, plot, save = (flags.pop(key) for key in ("out", "residuals", "plot", "save"))
     inputs = [file, *filter(None, map(flags.get, ("distances", "similarities")))]
-    check_outputs(inputs, [(out, CSV), (residuals, CSV), (plot, FIGURE_SUFFIXES), (save, ())])
+    check_outputs(inputs, [(out, TABLES), (residuals, TABLES), (plot, FIGURE_SUFFIXES), (save, ())])
     result = work()
     if plot:
         result.plot(plot)
@@ -75,6 +76,7 @@ def _run(file: str, flags: dict[str, Any], work: Callable[[], Calibration]) -> N
     help="A predictor, or a range of them; by default all other columns of numbers.",
 )
 @flags_of(TableOptions)
+@read_flags
 @_common_flags
 def pls(file: str, **flags: Any) -> None:
     """\b
@@ -85,10 +87,11 @@ def pls(file: str, **flags: Any) -> None:
     Partial least squares by SAMPLS. It chooses the number of components by cross-validation, pays
     for that choice, tests the model against chance, and says whether it predicts.
     """
+    opener = Opener(flags)
     _run(
         file,
         flags,
-        lambda: calibrate(read_table(file), flags["x"], flags["y"], flags, by_line=True),
+        lambda: calibrate(opener.table(file), flags["x"], flags["y"], flags, by_line=True),
     )
 
 

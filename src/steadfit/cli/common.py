@@ -10,15 +10,18 @@ from typing import Any, TypeVar
 
 import click
 
+from steadfit.api.read import Reading, as_table, reading_of
 from steadfit.core.options import abouts, flag
 from steadfit.core.version import VERSION
-from steadfit.io.output import check_output, write_csv
+from steadfit.io.options import ReadOptions
+from steadfit.io.output import check_output, save_table
+from steadfit.io.table import Table
 from steadfit.report.layout import WIDTH, Summary
 from steadfit.report.plain import plain
 
 JSON_VERSION = 1
 NO_RESULT = 1
-CSV = (".csv",)
+TABLES = (".csv", ".xlsx")
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 _TONES: dict[str, dict[str, Any]] = {
@@ -95,17 +98,34 @@ x_flag = option(
     metavar="COL",
     help="The column that x stands for; by default the first.",
 )
-out_flag = option("--out", group="Output", metavar="FILE.csv", help="Write the results as a table.")
+out_flag = option("--out", group="Output", metavar="FILE", help="Write the results: .csv or .xlsx.")
 residuals_flag = option(
     "--residuals",
     group="Output",
-    metavar="FILE.csv",
+    metavar="FILE",
     help="Write each point with its fit, residual and weight.",
 )
 save_flag = option("--save", group="Output", metavar="FILE", help="Save it, for steadfit predict.")
 plot_flag = option(
     "--plot", group="Output", metavar="FILE", help="Write a figure: .png, .svg or .pdf."
 )
+
+
+read_flags = flags_of(ReadOptions)
+
+
+class Opener:
+    """Takes the options for reading out of a command's flags, and opens files with them."""
+
+    def __init__(self, flags: dict[str, Any]) -> None:
+        taken = {name: flags.pop(name) for name in abouts(ReadOptions)}
+        self.given = {name: value for name, value in taken.items() if value is not None}
+
+    def __call__(self, file: str) -> Reading:
+        return reading_of(file, self.given)
+
+    def table(self, file: str) -> Table:
+        return as_table(self(file))
 
 
 def settings_of(options: Any, **more: Any) -> dict[str, Any]:
@@ -127,7 +147,7 @@ def check_outputs(
 
 def write_rows(path: str, rows: Sequence[Mapping[str, Any]]) -> None:
     header = list(dict.fromkeys(key for row in rows for key in row))
-    write_csv(path, header, ([row.get(key) for key in header] for row in rows))
+    save_table(path, header, ([row.get(key) for key in header] for row in rows))
 
 
 def print_json(settings: Mapping[str, Any], content: Mapping[str, Any]) -> None:

@@ -15,14 +15,16 @@ from steadfit.api.curves import curves_in, fit_curves
 from steadfit.api.drawing import draw_fits
 from steadfit.api.fit import bindings_for, fit_options
 from steadfit.api.predict import predictions
+from steadfit.api.read import tables_in
 from steadfit.api.result import FitResult
 from steadfit.api.stack_files import fit_stack_file
 from steadfit.api.storage import load
 from steadfit.api.tables import point_rows, prediction_rows
 from steadfit.cli.common import (
-    CSV,
     NO_RESULT,
+    TABLES,
     GroupedCommand,
+    Opener,
     check_outputs,
     flags_of,
     json_flag,
@@ -31,6 +33,7 @@ from steadfit.cli.common import (
     plot_flag,
     print_json,
     print_summaries,
+    read_flags,
     residuals_flag,
     save_flag,
     settings_of,
@@ -42,8 +45,7 @@ from steadfit.cli.common import (
 from steadfit.core.errors import InputError, listing, suggestion
 from steadfit.core.options import abouts, checked
 from steadfit.fitting.options import BatchOptions, FitOptions
-from steadfit.io.delimited import read_table
-from steadfit.io.output import write_csv
+from steadfit.io.output import save_table
 from steadfit.models.named import NAMED_MODELS
 from steadfit.report.listings import ModelList, PredictionSummary
 from steadfit.report.style import FIGURE_SUFFIXES
@@ -62,6 +64,7 @@ _fit_flags = together(
         help="The response; by default each other column in turn.",
     ),
     flags_of(FitOptions),
+    read_flags,
     json_flag,
     out_flag,
     residuals_flag,
@@ -79,12 +82,12 @@ class _Outputs:
 
     @classmethod
     def taken_from(
-        cls, flags: dict[str, Any], inputs: Sequence[str], tables: Sequence[str] = CSV
+        cls, flags: dict[str, Any], inputs: Sequence[str], tables: Sequence[str] = TABLES
     ) -> "_Outputs":
         outputs = cls(*(flags.pop(field.name) for field in dataclasses.fields(cls)))
         check_outputs(
             inputs,
-            zip(dataclasses.astuple(outputs), (tables, CSV, FIGURE_SUFFIXES, ()), strict=True),
+            zip(dataclasses.astuple(outputs), (tables, TABLES, FIGURE_SUFFIXES, ()), strict=True),
         )
         return outputs
 
@@ -94,7 +97,7 @@ class _Outputs:
         if self.out and self.out.lower().endswith(".npz"):
             write_arrays(batch, self.out)
         elif self.out and not self.out.endswith(".zarr"):
-            write_csv(self.out, *batch_table(batch))
+            save_table(self.out, *batch_table(batch))
         self.write_details(batch)
 
     def write_details(self, results: Batch | Sequence[FitResult]) -> None:
@@ -138,8 +141,9 @@ def fit(
             'Give a file and then a model: steadfit fit data.csv "y = A*exp(-k*t) + b"'
         )
     *files, model = arguments
+    opener = Opener(flags)
     is_array = any(map(is_stack, files))
-    outputs = _Outputs.taken_from(flags, [*files, *x], CSV + _ARRAYS * is_array)
+    outputs = _Outputs.taken_from(flags, [*files, *x], TABLES + _ARRAYS * is_array)
     together = checked(BatchOptions, {name: flags.pop(name) for name in abouts(BatchOptions)})
     options = fit_options(flags)
     if is_array:
@@ -150,7 +154,8 @@ def fit(
         group = outputs.out if outputs.out and outputs.out.endswith(".zarr") else None
         batch = fit_stack_file(files[0], model, x, options, together, group, with_progress_bar)
     else:
-        curves = curves_in(list(map(read_table, files)), model, x, y, by, options)
+        tables = [table for file in files for table in tables_in(opener(file))]
+        curves = curves_in(tables, model, x, y, by, options)
         if outputs.save and len(curves) > 1:
             raise InputError(
                 f"There are {len(curves)} curves, and --save takes one. Choose with --y."
@@ -158,9 +163,9 @@ def fit(
         batch = fit_curves(curves, together, with_progress_bar)
     outputs.write_batch(batch)
     if as_json:
-        settings = settings_of(options, files=files, model=model, x=x, y=y, by=by) | settings_of(
-            together
-        )
+        settings = settings_of(
+            options, files=files, model=model, x=x, y=y, by=by, **opener.given
+        ) | settings_of(together)
         print_json(settings, batch.to_dict() | {"tests": [], "unknowns": []})
     elif len(batch) <= _MOST_IN_FULL and not batch.shared:
         print_summaries(result._summary() for result in batch)
@@ -192,8 +197,9 @@ def compare(
     --save write the best model's fit.
     """
     outputs = _Outputs.taken_from(flags, [file])
+    opener = Opener(flags)
     options = fit_options(flags)
-    table = read_table(file)
+    table = opener.table(file)
     bindings = [bindings_for(model, table, x, y, options) for model in models]
     if many := next((found for found in bindings if len(found) > 1), None):
         raise InputError(
@@ -212,7 +218,9 @@ def compare(
     if outputs.plot:
         draw_fits(list(comparison.fits.values()), outputs.plot, titles=list(comparison.fits))
     if as_json:
-        print_json(settings_of(options, files=[file], models=models, x=x, y=y), entry)
+        print_json(
+            settings_of(options, files=[file], models=models, x=x, y=y, **opener.given), entry
+        )
     else:
         print_summaries([comparison._summary()])
     sys.exit(0 if comparison.best else NO_RESULT)
@@ -256,10 +264,17 @@ def models(name: str | None, as_json: bool) -> None:
     help="The predictor; by default the column of the same name as in the fit.",
 )
 @flags_of(FitOptions, only=["level"])
+@read_flags
 @json_flag
 @out_flag
 def predict(
-    model: str, file: str, x: tuple[str, ...], level: str | None, as_json: bool, out: str | None
+    model: str,
+    file: str,
+    x: tuple[str, ...],
+    level: str | None,
+    as_json: bool,
+    out: str | None,
+    **flags: Any,
 ) -> None:
     """\b
     steadfit fit decay.csv exp1 --save decay.json
@@ -268,15 +283,16 @@ def predict(
     Give the saved curve, calibration or CoMFA model at each row of FILE, with an interval for a
     new reading, and a flag where the row is beyond what the model has seen.
     """
-    check_outputs([model, file], [(out, CSV)])
+    check_outputs([model, file], [(out, TABLES)])
     chosen_level = None if level is None else fit_options({"level": level}).level
-    saved = load(model)
+    saved, opener = load(model), Opener(flags)
     if isinstance(saved, FitResult):
-        entry = predictions(saved, read_table(file), list(x), chosen_level)
+        entry = predictions(saved, opener.table(file), list(x), chosen_level)
     elif x:
         raise InputError("A calibration finds its predictors by their names. Leave out --x.")
     else:
-        entry = calibration_predictions(saved, file, chosen_level or 0.95)
+        new = file if saved._reader else opener.table(file)
+        entry = calibration_predictions(saved, new, chosen_level or 0.95)
     if out:
         write_rows(out, prediction_rows(entry))
     if as_json:

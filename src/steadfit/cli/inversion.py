@@ -11,10 +11,12 @@ from steadfit.api.drawing import delivered
 from steadfit.api.inversion import Inversion, draw_inversions
 from steadfit.api.inversion_tables import distribution_rows, inversion_point_rows
 from steadfit.api.invert import SHARED, invert_record, split_options
-from steadfit.api.records import Record, records_in, tables_in
+from steadfit.api.read import tables_in
+from steadfit.api.records import Record, records_in
 from steadfit.cli.common import (
-    CSV,
+    TABLES,
     GroupedCommand,
+    Opener,
     check_outputs,
     flags_of,
     json_flag,
@@ -23,6 +25,7 @@ from steadfit.cli.common import (
     plot_flag,
     print_json,
     print_summaries,
+    read_flags,
     residuals_flag,
     with_progress_bar,
     write_rows,
@@ -67,6 +70,7 @@ def _attempt(job: _Job) -> tuple[Inversion | InputError, dict[str, Any]]:
     help="The signal, or a record by its name or number; by default each in turn.",
 )
 @flags_of(FitOptions, only=SHARED)
+@read_flags
 @json_flag
 @out_flag
 @residuals_flag
@@ -90,10 +94,11 @@ def invert(
     Find the smoothest distribution that fits the data, by Provencher's CONTIN method, and say
     which of its peaks the data require. Settings come from the file, and flags override them.
     """
+    opener = Opener(flags)
     inputs = [*files, *filter(None, map(flags.get, _SIDE_FILES))]
-    check_outputs(inputs, [(out, CSV), (residuals, CSV), (plot, FIGURE_SUFFIXES)])
+    check_outputs(inputs, [(out, TABLES), (residuals, TABLES), (plot, FIGURE_SUFFIXES)])
     jobs: list[_Job] = []
-    for tables in map(tables_in, files):
+    for tables in (tables_in(opener(file)) for file in files):
         options, choice = split_options(flags, tables[0])
         jobs += [
             (record, partial(invert_record, record, options, choice, by_line=True))
@@ -112,7 +117,9 @@ def invert(
         write_rows(residuals, inversion_point_rows(results))
     if as_json:
         settings = {key: value for key, value in flags.items() if key != "threads"}
-        print_json({"files": files, "x": x, "y": y} | settings, {"inversions": entries})
+        print_json(
+            {"files": files, "x": x, "y": y} | settings | opener.given, {"inversions": entries}
+        )
     elif len(results) == len(jobs) <= _MOST_IN_FULL:
         print_summaries(result._summary() for result in results)
     else:
@@ -134,7 +141,7 @@ def contin(
 
     Run a deck of CONTIN 2DP, with the original's scan of alpha and its choice.
     """
-    check_outputs([deck], [(out, CSV), (residuals, CSV), (plot, FIGURE_SUFFIXES)])
+    check_outputs([deck], [(out, TABLES), (residuals, TABLES), (plot, FIGURE_SUFFIXES)])
     results = run_deck(deck)
     if plot:
         delivered(lambda: inversion_figure([result.picture() for result in results]), plot)

@@ -6,7 +6,7 @@ from typing import Any
 
 import click
 
-from steadfit.cli import calibration, fitting, inversion, signals
+from steadfit.cli import calibration, fitting, inversion, reading, signals
 from steadfit.core.errors import InputError
 from steadfit.core.version import VERSION
 
@@ -32,6 +32,7 @@ class _Commands(click.Group):
         fitting.fit,
         fitting.compare,
         fitting.models,
+        reading.read,
         fitting.predict,
         inversion.invert,
         inversion.contin,

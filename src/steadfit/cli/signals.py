@@ -9,8 +9,9 @@ from steadfit.api.fit import STAND_IN, bindings_for, fit_options
 from steadfit.api.simulate import Simulation, run_simulation
 from steadfit.api.spectrum import spectrum_of
 from steadfit.cli.common import (
-    CSV,
+    TABLES,
     GroupedCommand,
+    Opener,
     check_outputs,
     flags_of,
     json_flag,
@@ -19,6 +20,7 @@ from steadfit.cli.common import (
     plot_flag,
     print_json,
     print_summaries,
+    read_flags,
     settings_of,
     with_progress_bar,
     write_rows,
@@ -27,8 +29,7 @@ from steadfit.cli.common import (
 from steadfit.core.errors import InputError, listing
 from steadfit.core.options import checked
 from steadfit.fitting.options import FitOptions
-from steadfit.io.delimited import read_table
-from steadfit.io.output import write_csv, write_table
+from steadfit.io.output import save_table, write_table
 from steadfit.report.style import FIGURE_SUFFIXES
 from steadfit.signals.options import SimulationOptions, SpectrumOptions
 
@@ -49,7 +50,7 @@ def simulate(model: str, as_json: bool, out: str | None, plot: str | None, **fla
     Simulate one data set, which is printed as CSV unless --out or --json is given. With --trials,
     fit many and report each estimator's bias, spread and coverage.
     """
-    check_outputs([], [(out, CSV), (plot, FIGURE_SUFFIXES)])
+    check_outputs([], [(out, TABLES), (plot, FIGURE_SUFFIXES)])
     result = run_simulation(model, flags, with_progress_bar)
     if plot:
         result.plot(plot)
@@ -57,7 +58,7 @@ def simulate(model: str, as_json: bool, out: str | None, plot: str | None, **fla
         columns = result._columns()
         table = list(columns), zip(*(values.tolist() for values in columns.values()), strict=True)
         if out:
-            write_csv(out, *table)
+            save_table(out, *table)
         elif not as_json:
             write_table(sys.stdout, *table)
             return
@@ -87,6 +88,7 @@ def simulate(model: str, as_json: bool, out: str | None, plot: str | None, **fla
 @json_flag
 @out_flag
 @plot_flag
+@read_flags
 def spectrum(
     file: str,
     model: str | None,
@@ -104,10 +106,11 @@ def spectrum(
     Give the power spectrum and its peaks, in cycles per unit of x. Unevenly spaced x gets a
     Lomb-Scargle spectrum.
     """
-    check_outputs([file], [(out, CSV), (plot, FIGURE_SUFFIXES)])
+    check_outputs([file], [(out, TABLES), (plot, FIGURE_SUFFIXES)])
     options = checked(SpectrumOptions, {key: flags.pop(key) for key in ("method", "order")})
+    opener = Opener(flags)
     choice = fit_options(flags)
-    table = read_table(file)
+    table = opener.table(file)
     bindings = bindings_for(STAND_IN if model is None else model, table, x, y, choice)
     if len(bindings) > 1:
         raise InputError(
@@ -116,7 +119,7 @@ def spectrum(
         )
     result = spectrum_of(table, bindings[0], model is not None, options, choice, by_line=True)
     if out:
-        write_csv(
+        save_table(
             out,
             ["frequency", "power"],
             zip(result.frequency.tolist(), result.power.tolist(), strict=True),

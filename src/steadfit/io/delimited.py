@@ -1,211 +1,214 @@
-"""Delimited text with a header: finds the separator, the header and the decimal mark."""
+"""Tables in delimited text, whatever their dialect and whatever surrounds them."""
 
 import csv
 import io
 import itertools
 import re
-import shlex
-from collections import Counter
-from collections.abc import Iterator
-from pathlib import Path
-from typing import NamedTuple
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
 
 import numpy as np
 
 from steadfit.core.errors import InputError
+from steadfit.core.native import Floats
 from steadfit.core.rows import RowNames
-from steadfit.io.numbers import decimal_mark, is_number, parse_column
+from steadfit.io import limits
+from steadfit.io.columns import (
+    names_for,
+    regrouped,
+    side_by_side,
+    table_from,
+    titles_in,
+    with_times,
+)
+from steadfit.io.layout import Layout, layout_of, parts_of
+from steadfit.io.numbers import decimal_mark
+from steadfit.io.options import GUESSED, NO_HEADER, ReadOptions
+from steadfit.io.roles import with_roles
+from steadfit.io.rows import VALUE, Row, first_few, rows_in, separator_of
 from steadfit.io.table import Table
-from steadfit.io.text import decode, read_bytes, source_name
 
-_SEPARATORS = ("\t", ";", ",", "|", " ")
-_ROWS_TO_JUDGE = 200
-_COMMENT = re.compile(r"(#(?![A-Z/0]+[!?]?(\W|$))|%\s|//)")  # #N/A and #DIV/0! are cells
+_MOST_STACKED = 200
 
 
-class _Row(NamedTuple):
-    line: int
-    cells: list[str]
-
-    @property
-    def n_numbers(self) -> int:
-        return sum(map(is_number, self.cells))
-
-    @property
-    def width(self) -> int:
-        return max(i for i, cell in enumerate(self.cells, 1) if cell)
-
-    @property
-    def is_comment(self) -> bool:
-        return self.cells[0][:1] in "#%/" and bool(_COMMENT.match(self.cells[0]))
+def _passed(what: str, lines: Sequence[int]) -> list[str]:
+    return [f"Read as {what}: {RowNames(np.array(lines))(range(len(lines)))}."] if lines else []
 
 
-def _split_at_spaces(line: str) -> list[str]:
-    try:
-        return shlex.split(line) if '"' in line else line.split()
-    except ValueError:
-        return line.split()
+class _Parser:
+    def __init__(self, text: str, source: str, options: ReadOptions) -> None:
+        self.text = text.replace("\r\n", "\n").replace("\r", "\n") if "\r" in text else text
+        self.source, self.options = source, options
+        self.refuse_too_wide()
+        self.separator = options.separator or separator_of(self.text, options.decimal)
 
-
-def _rows(text: str, separator: str) -> Iterator[_Row]:
-    """The rows that are not blank."""
-    lines = io.StringIO(text, newline=None)
-    if separator == " ":
-        yield from (_Row(i, c) for i, c in enumerate(map(_split_at_spaces, lines), 1) if any(c))
-        return
-    reader = csv.reader(lines, delimiter=separator, skipinitialspace=True)
-    first_line = 1
-    for cells in reader:
-        stripped = [cell.strip() for cell in cells]
-        if any(stripped):
-            yield _Row(first_line, stripped)
-        first_line = reader.line_num + 1
-
-
-def _separator(text: str) -> str:
-    """The one that gives most rows of two or more numbers and little else."""
-    if declared := re.match(r'"?sep=(.)', text):
-        return declared[1]
-
-    def merit(separator: str) -> float:
-        try:
-            rows = list(itertools.islice(_rows(text, separator), _ROWS_TO_JUDGE))
-        except csv.Error:
-            return -1.0
-        # Splitting "1,5;2,5" at commas gives numbers too, but leaves a separator inside a cell.
-        earlier = _SEPARATORS[: _SEPARATORS.index(separator)][:2]
-        clean = [r for r in rows if not any(mark in c for c in r.cells for mark in earlier)]
-        widths = Counter(len(row.cells) for row in clean if len(row.cells) > 1 and row.n_numbers)
-        if not widths:
-            return 0.0
-        width, count = widths.most_common(1)[0]
-        has_header = any(len(row.cells) == width and not row.n_numbers for row in rows)
-        two_numbers = sum(row.n_numbers > 1 for row in clean)
-        return (count + two_numbers) * (1.5 if has_header else 1.0)
-
-    return max(_SEPARATORS, key=merit)
-
-
-def _find_header(rows: list[_Row], source: str) -> tuple[int | None, int]:
-    """The positions of the header, if there is one, and of the first row of data."""
-    head = rows[:_ROWS_TO_JUDGE]
-    numeric = [row for row in head if row.n_numbers and not row.is_comment]
-    if not numeric:
-        raise InputError(
-            f"{source} has no rows of numbers. It needs a header, then a row for each point."
-        )
-    width = Counter(row.width for row in numeric).most_common(1)[0][0]
-    usual = Counter(row.n_numbers for row in numeric).most_common(1)[0][0]
-    first = next(i for i, r in enumerate(head) if r.n_numbers >= usual and not r.is_comment)
-    # Above the first full row may lie rows with gaps, then a row of units, then the header.
-    above = [i for i in range(first) if len(head[i].cells) >= width <= head[i].width + 1]
-    above = [i for i in above if not head[i].is_comment] or above
-    wordy = [i for i in above if not head[i].n_numbers]
-    if not wordy:
-        # A header may hold numbers, as for wavelengths, but it begins with a word.
-        wordy = [
-            i
-            for i in (*above, first)
-            if not is_number(head[i].cells[0]) and head[i].n_numbers < usual
-        ][:1]
-    if not wordy:
-        return None, min([first, *(i for i in above if is_number(head[i].cells[0]))])
-    header = wordy[-1]
-    if header - 1 in wordy and _could_be_units(head[header].cells, head[header - 1].cells):
-        header -= 1
-    return header, wordy[-1] + 1
-
-
-def _could_be_units(cells: list[str], names: list[str]) -> bool:
-    return (
-        sum(map(bool, names)) >= max(2, sum(map(bool, cells)))
-        and len(names) == len(cells)
-        and not any(name.endswith(":") for name in names)
-    )
-
-
-def _column_names(header: _Row, notes: list[str]) -> list[str]:
-    cells = [re.sub(r"^(#|%|//)\s*(?=.)", "", header.cells[0]), *header.cells[1:]]
-    names: dict[str, None] = {}
-    for position, cell in enumerate(cells, 1):
-        base = " ".join(cell.split()) or f"column {position}"
-        name = next(
-            n
-            for n in itertools.chain([base], (f"{base} ({k})" for k in itertools.count(2)))
-            if n not in names
-        )
-        if name != base:
-            notes.append(
-                f"Column {position} repeats the header '{base}', so it is called '{name}'."
+    def refuse_too_wide(self) -> None:
+        """A line with too many columns has a part at one of these places."""
+        text = self.text
+        for place in range(0, len(text), limits.MOST_COLUMNS):
+            if text.find("\n", place, place + limits.MOST_COLUMNS // 2) >= 0:
+                continue
+            start, end = text.rfind("\n", 0, place) + 1, text.find("\n", place)
+            end = len(text) if end < 0 else end
+            most = max(
+                text.count(mark, start, end) for mark in (self.options.separator or "\t;,| ")
             )
-        names[name] = None
-    return list(names)
+            way_out = "Save many curves as a .npy array."
+            limits.within(most + 1, limits.MOST_COLUMNS, "columns", self.source, way_out)
+
+    def offset(self, line: int) -> int:
+        place = 0
+        for _ in range(line - 1):
+            place = self.text.index("\n", place) + 1
+        return place
+
+    def header(self, rows: Sequence[Row], layout: Layout, width: int) -> list[str] | None:
+        if layout.header is None:
+            return None
+        row, first = rows[layout.header], rows[min(layout.start, len(rows) - 1)]
+        is_label = first.kinds[0] != VALUE or first.cells[0] == "1"
+        if len(row.cells) == len(first.cells) - 1 == width - 1 and is_label and first.cells[-1]:
+            return ["", *row.cells]  # R leaves out the cell above its row names
+        if self.separator != " ":
+            return row.cells
+        start = self.offset(row.line)
+        return regrouped(row.cells, self.text[start : self.text.find("\n", start)], width)
+
+    def plain_numbers(self, head: list[Row], layout: Layout) -> Floats | None:
+        """The quick way, for rows that hold nothing but numbers down to the end of the file."""
+        rows = head[layout.start :]
+        if not rows or any(row.kinds != VALUE * len(rows[0].cells) for row in rows):
+            return None
+        body = self.text[self.offset(rows[0].line) :].rstrip()
+        if self.separator != "," and "," in body:
+            if "." in body or not any(re.search(r",(?!\d{3}$)", c) for r in rows for c in r.cells):
+                return None
+            body = body.replace(",", ".") if self.options.decimal != "." else ""
+        elif self.options.decimal == ",":
+            return None
+        if not body or not body.isascii():
+            return None
+        try:
+            delimiter = None if self.separator == " " else self.separator
+            values = np.loadtxt(io.BytesIO(body.encode()), delimiter=delimiter, comments=None)
+        except ValueError:
+            return None
+        is_whole = values.shape == (body.count("\n") + 1, rows[0].width)
+        return values.T.copy() if is_whole and np.isfinite(values).all() else None
+
+    def check(self, body: Sequence[Row], width: int) -> None:
+        for row in body:
+            if len(row.cells) > width and any(row.cells[width:]):
+                raise InputError(
+                    f"Line {row.line} of {self.source} has {row.width} cells, but the header has "
+                    f"{width}. Name every column, and put quotes around a cell that holds the "
+                    "separator."
+                )
+        for row in body if '"' in self.text else ():
+            if any(c.count("\n") > 1 and c.count(self.separator) > 1 for c in row.cells):
+                raise InputError(
+                    f"A quote on line {row.line} of {self.source} swallows the lines after it. "
+                    "Close it."
+                )
+        way_out = "Save it as a .npy array, or split it."
+        limits.within(len(body) * width, limits.MOST_CELLS, "cells", self.source, way_out)
+
+    def from_cells(self, body: list[Row], names: list[str]) -> Table:
+        self.check(body, len(names))
+        padding = [""] * len(names)
+        by_column = zip(*(row.cells + padding[len(row.cells) :] for row in body), strict=False)
+        cells = dict(zip(names, by_column, strict=False))
+        mark = self.options.decimal or "."
+        if not self.options.decimal and any("," in "".join(texts) for texts in cells.values()):
+            mark = decimal_mark(((r.line, r.cells) for r in body), self.separator, self.source)
+        return table_from(self.source, cells, [row.line for row in body], mark)
+
+    def from_numbers(self, numbers: Floats, body: list[Row], names: list[str]) -> Table:
+        self.check(body, len(names))
+        empty = names[len(numbers) :]
+        count = numbers.shape[1]
+        columns = dict(zip(names, numbers, strict=False))
+        columns |= {name: np.full(count, np.nan) for name in empty}
+        cells = dict.fromkeys(empty, ("",) * count if empty else ())
+        return Table(self.source, columns, cells, body[0].line + np.arange(count))
+
+    def block(self, source: Iterator[Row], skipped: list[int]) -> tuple[list[Table], list[Row]]:
+        """The first table among the rows, and the rows of those below it."""
+        rows = first_few(source)
+        layout = layout_of(rows, self.options.header, self.source)
+        width = max(layout.shape.filled) + 1
+        header = self.header(rows, layout, width)
+        numbers = self.plain_numbers(rows, layout)
+        body, footer, rest = parts_of(
+            [*rows[layout.start :], *(source if numbers is None else ())],
+            layout.shape,
+            max(width, len(header or ())),
+        )
+        told = (layout.header if header else None, layout.units)
+        skipped = skipped + [r.line for i, r in enumerate(rows[: layout.start]) if i not in told]
+        skipped += [row.line for row in body if row.is_comment]
+        body = [row for row in body if not row.is_comment]
+        if not body:
+            raise InputError(f"{self.source} has no rows of numbers below its header.")
+        notes = _passed("titles or comments", skipped)
+        notes += _passed("a footer", [row.line for row in footer])
+        if header is None:
+            header = [""] * max(len(row.cells) for row in body)
+            notes.append("There is no header, so the columns are called column 1 and so on.")
+        elif (
+            self.options.header is None
+            and (top := rows[layout.header or 0]).kinds.strip()[0] == VALUE
+        ):
+            notes.append(
+                f"The numbers on line {top.line} are taken as the header. If they are data, add "
+                "--header none."
+            )
+        titles = titles_in(header[:width] + [""] * (width - len(header))) + header[width:]
+        names = names_for(titles)
+        table = (
+            self.from_cells(body, names)
+            if numbers is None
+            else self.from_numbers(numbers, body, names)
+        )
+        if layout.units is not None:
+            units = zip(names, rows[layout.units].cells, strict=False)
+            given = {name: re.sub(r"^[(\[](.*)[)\]]$", r"\1", unit) for name, unit in units if unit}
+            table = table._replace(units={**table.units, **given})
+            notes += _passed("units", [rows[layout.units].line])
+        above = rows[layout.header - 1].cells if layout.header else []
+        parts = side_by_side(table._replace(notes=tuple(notes)), titles, above)
+        return [with_roles(with_times(part, self.options), own) for part, own in parts], rest
+
+    def tables(self) -> list[Table]:
+        rows: Iterator[Row] = rows_in(self.text, self.separator)
+        rows = (r for r in rows if r.line > 1 or not r.cells[0].startswith("sep="))
+        line = self.options.header or NO_HEADER
+        rows = itertools.dropwhile(lambda row: row.line < line, rows)
+        tables, rest = self.block(rows, list(range(1, min(line, len(self.text)))))
+        if rest and self.options.header:
+            note = f"The table that begins on line {rest[0].line} is not read."
+            return [table._replace(notes=(*table.notes, note)) for table in tables]
+        blocks = [tables]
+        while rest:
+            limits.within(len(blocks) + 1, _MOST_STACKED, "tables", self.source, "Split it.")
+            self.options = replace(self.options, header=rest[0].line)
+            tables, rest = self.block(iter(rest), [])
+            blocks.append(tables)
+        if len(blocks) == 1:
+            return tables
+        return [
+            table._replace(name=f"table {number} {table.name}".strip())
+            for number, tables in enumerate(blocks, 1)
+            for table in tables
+        ]
 
 
-def parse_table(text: str, source: str) -> Table:
-    separator = _separator(text)
+def parse_tables(text: str, source: str, options: ReadOptions = GUESSED) -> list[Table]:
+    if not text or text.isspace():
+        raise InputError(f"{source} is empty. It needs a header, then a row for each point.")
     try:
-        rows = [row for row in _rows(text, separator) if not row.cells[0].startswith("sep=")]
+        return _Parser(text, source, options).tables()
     except csv.Error as error:
         raise InputError(
             f"{source} is not a text table ({error}). Look for an unclosed quote."
         ) from None
-    if not rows:
-        raise InputError(f"{source} is empty. It needs a header, then a row for each point.")
-    if separator == " " and any(row.cells[0] == "#" for row in rows[:_ROWS_TO_JUDGE]):
-        rows = [
-            _Row(r.line, ["#" + r.cells[1], *r.cells[2:]])
-            if r.cells[0] == "#" and len(r.cells) > 1
-            else r
-            for r in rows
-        ]
-    header, start = _find_header(rows, source)
-    notes: list[str] = []
-    if header is None:
-        heading = _Row(rows[start].line, [""] * max(row.width for row in rows[start : start + 20]))
-        notes.append("There is no header, so the columns are called column 1, column 2 and so on.")
-    else:
-        heading = rows[header]
-    names = _column_names(heading, notes)
-    body = [row for row in rows[start:] if not row.is_comment]
-    passed = [
-        row.line for i, row in enumerate(rows) if i != header and (i < start or row.is_comment)
-    ]
-    if passed:
-        notes.append(
-            f"Read as titles, units or comments: {RowNames(np.array(passed))(range(len(passed)))}."
-        )
-    for row in body:
-        if any(row.cells[len(names) :]):
-            raise InputError(
-                f"Line {row.line} of {source} has {row.width} cells, but the header on line "
-                f"{heading.line} has {len(names)}. Name every column, and put quotes around "
-                "a cell that holds the separator."
-            )
-        if any(
-            "\n" in cell and cell.count("\n") > 1 and cell.count(separator) > 2
-            for cell in row.cells
-        ):
-            raise InputError(
-                f"A quote on line {row.line} of {source} swallows the lines after it. Close it."
-            )
-    by_column = list(
-        itertools.zip_longest(names, *(row.cells[: len(names)] for row in body), fillvalue="")
-    )
-    has_commas = any("," in "".join(cells[1:]) for cells in by_column)
-    mark = decimal_mark(body, separator, source) if has_commas else "."
-    columns = {
-        name: parse_column(cells, mark)
-        for name, *cells in by_column
-        if any(cells) or not name.startswith("column ")
-    }
-    texts = {
-        c[0]: c[1:] for c in by_column if c[0] in columns and not np.isfinite(columns[c[0]]).all()
-    }
-    lines = np.array([row.line for row in body], np.int64)
-    return Table(source, columns, texts, lines, tuple(notes))
-
-
-def read_table(path: str | Path) -> Table:
-    source = source_name(path)
-    return parse_table(decode(read_bytes(path), source), source)

@@ -1,5 +1,6 @@
 """Cells as numbers, with a point or a comma for decimals."""
 
+import contextlib
 import re
 from collections.abc import Iterable, Sequence
 
@@ -24,15 +25,31 @@ _PLAIN = {
 }
 
 
+_NARROW = {code + 0xFEE0: code for code in range(0x21, 0x7F)}
+_GAP = re.compile(
+    r"#[A-Z/0]+[!?]?|#+|[-\u2013\u2014*?.]+|n\.?/?[adm]\.?|-?nan|[-+]?inf(inity)?|null|none|"
+    r"ove?r(fl\w*| ?range)?|ovf|under\w*|sat(urated)?\.?|invalid|range\?|b?lo[dq]|b[dq]l|"
+    r"missing|[<>] ?=? ?\S+",
+    re.IGNORECASE,
+)
+
+
+def is_gap(cell: str) -> bool:
+    """Whether a cell says that there is no reading."""
+    return bool(_GAP.fullmatch(cell))
+
+
 def _signed(cell: str) -> str:
     """Spreadsheets may write a negative number as (1.5) or as 1.5-."""
+    cell = cell if cell.isascii() else cell.translate(_NARROW)
     if cell.endswith(")") and cell.startswith("("):
         return f"-{cell[1:-1]}"
     return f"-{cell[:-1]}" if cell.endswith("-") else cell
 
 
 def is_number(cell: str) -> bool:
-    return any(pattern.fullmatch(_signed(cell)) for pattern in _PATTERNS.values())
+    cell = _signed(cell)
+    return bool(_PATTERNS["."].fullmatch(cell) or _PATTERNS[","].fullmatch(cell))
 
 
 def decimal_mark(rows: Iterable[tuple[int, Sequence[str]]], separator: str, source: str) -> str:
@@ -50,8 +67,8 @@ def decimal_mark(rows: Iterable[tuple[int, Sequence[str]]], separator: str, sour
     if len(proof) == 2:
         raise InputError(
             f"{source} has both decimal points ({proof['.'][1]} on line {proof['.'][0]}) and "
-            "decimal "
-            f"commas ({proof[','][1]} on line {proof[','][0]}). Save it with one of them."
+            f"decimal commas ({proof[','][1]} on line {proof[','][0]}). Save it with one of them, "
+            "or choose with --decimal, which makes gaps of the others."
         )
     if proof or "," not in unclear:
         return next(iter(proof), ".")
@@ -60,7 +77,7 @@ def decimal_mark(rows: Iterable[tuple[int, Sequence[str]]], separator: str, sour
     line, cell = unclear[","]
     raise InputError(
         f"On line {line} of {source}, {cell} could be {cell.replace(',', '.')} or "
-        f"{cell.replace(',', '')}. Save the file with decimal points and no thousands separator."
+        f"{cell.replace(',', '')}. Say which with --decimal comma or --decimal point."
     )
 
 
@@ -71,6 +88,9 @@ def parse_column(cells: Sequence[str], mark: str) -> Floats:
             return np.array(cells, dtype=np.float64)
         except ValueError:
             pass
+    if mark == "," and not set("._").intersection("".join(cells)):
+        with contextlib.suppress(ValueError):
+            return np.array([cell.replace(",", ".") for cell in cells], dtype=np.float64)
     pattern, plain = _PATTERNS[mark], _PLAIN[mark]
     return np.array(
         [float(c.translate(plain)) if pattern.fullmatch(c) else np.nan for c in map(_signed, cells)]

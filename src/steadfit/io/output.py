@@ -1,11 +1,15 @@
 """Output files: checked before any work, and written whole or not at all."""
 
 import csv
+import io
+import itertools
 import math
 from collections.abc import Collection, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from typing import TextIO
+
+import numpy as np
 
 from steadfit.core.errors import InputError, listing
 from steadfit.core.files import replacing
@@ -62,6 +66,33 @@ def write_table(file: TextIO, header: Sequence[str], rows: Iterable[Sequence[obj
     writer.writerows(map(_cell, row) for row in rows)
 
 
-def write_csv(path: str | Path, header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
-    with writing(path) as partial, partial.open("w", encoding="utf-8") as file:
-        write_table(file, header, rows)
+def _workbook(header: Sequence[str], rows: Iterable[Sequence[object]], path: str | Path) -> bytes:
+    from xlsxwriter import Workbook
+
+    content = io.BytesIO()
+    with Workbook(content, {"in_memory": True}) as book:
+        sheet, bold = book.add_worksheet("steadfit"), book.add_format({"bold": True})
+        sheet.freeze_panes(1, 0)
+        sheet.set_column(0, min(len(header), sheet.xls_colmax) - 1, 14)
+        for i, row in enumerate(itertools.chain([header], rows)):
+            if i >= sheet.xls_rowmax or len(row) > sheet.xls_colmax:
+                raise InputError(f"The table is too large for a sheet of {path}. Write a .csv.")
+            for j, value in enumerate(row):
+                if isinstance(value, bool | np.bool_):
+                    sheet.write_boolean(i, j, bool(value))
+                elif isinstance(value, int | float | np.number):
+                    if math.isfinite(value):
+                        sheet.write_number(i, j, value)
+                elif value is not None:  # never as a formula or a link
+                    sheet.write_string(i, j, str(value), None if i else bold)
+    return content.getvalue()
+
+
+def save_table(path: str | Path, header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
+    """As a workbook or as CSV, by the file's name."""
+    with writing(path) as partial:
+        if Path(path).suffix.lower() == ".xlsx":
+            partial.write_bytes(_workbook(header, rows, path))
+            return
+        with partial.open("w", encoding="utf-8") as file:
+            write_table(file, header, rows)

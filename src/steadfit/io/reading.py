@@ -1,36 +1,83 @@
-"""Opens any file of measurements: an instrument's own format, or else a plain table."""
+"""Opens any file of measurements: an instrument's own format, a workbook or a plain table."""
 
+from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import NamedTuple
 
-from steadfit.io.delimited import parse_table
-from steadfit.io.instruments import (
-    alv,
-    brookhaven,
-    geospec,
-    ls_instruments,
-    minispec,
-    saxs,
-    spinsolve,
-    zetasizer,
-)
+from steadfit.core.errors import InputError, listing, suggestion
+from steadfit.io.delimited import parse_tables
 from steadfit.io.instruments.export import Export
+from steadfit.io.instruments.known import FORMATS
+from steadfit.io.options import GUESSED, ReadOptions
 from steadfit.io.table import Table
 from steadfit.io.text import decode, read_bytes, source_name
-
-_MAKERS = (alv, ls_instruments, brookhaven, zetasizer, geospec, minispec, spinsolve, saxs)
-FORMATS = [known for maker in _MAKERS for known in maker.FORMATS]
+from steadfit.io.workbook import ERRORS_ARE_EMPTY, Workbook, is_workbook
 
 
-class Reading(NamedTuple):
+class Opened(NamedTuple):
     format: str
     tables: list[Table]  # one for each record that has its own x or its own settings
 
+    def noted(self, notes: Sequence[str]) -> "Opened":
+        return self._replace(tables=[t._replace(notes=(*notes, *t.notes)) for t in self.tables])
 
-def read_file(path: str | Path) -> Reading:
-    source = source_name(path)
-    export = Export(decode(read_bytes(path), source), source, None if path == "-" else Path(path))
-    for known in FORMATS:
+
+def _place(wanted: str, names: Sequence[str], source: str) -> int:
+    for known in (names, [n.lower() for n in names], [str(k + 1) for k in range(len(names))]):
+        if wanted in known:
+            return known.index(wanted)
+    choices = f"It has {listing(map(repr, names))}." if any(names) else "It has just one table."
+    raise InputError(
+        f"--sheet names '{wanted}', which is not in {source}.{suggestion(wanted, names)} {choices}"
+    )
+
+
+def _from_text(export: Export, options: ReadOptions, plain: str) -> Opened:
+    """A header's line is only given for a plain table, so it sets an instrument's reader aside."""
+    for known in FORMATS if options.header is None else ():
         if known.recognizes(export):
-            return Reading(known.name, known.read(export))
-    return Reading("table", [parse_table(export.text, source)])
+            return Opened(known.name, known.read(export))
+    return Opened(plain, parse_tables(export.text, export.source, options))
+
+
+def _from_workbook(content: bytes, source: str, options: ReadOptions) -> Opened:
+    """The sheet that is asked for, or else the first with a table on it."""
+    book, refusals = Workbook(content, source), []
+    sheets = book.sheets
+    if options.sheet is not None:
+        sheets = [sheets[_place(options.sheet, sheets, source)]]
+    for sheet in sheets:
+        export = Export(book.text(sheet), source, None)
+        try:
+            opened = _from_text(export, replace(options, separator="\t"), "workbook")
+        except InputError as error:
+            if not any(sign in str(error) for sign in ("is empty", "has no rows of numbers")):
+                raise
+            refusals.append(error)
+            continue
+        if sheet != sheets[-1] and max(len(t.columns) * t.n_rows for t in opened.tables) < 5:
+            continue  # a cover sheet with a date or a number on it
+        others = listing((repr(other) for other in sheets if other != sheet), 6)
+        notes = [f"The sheet '{sheet}' is read. --sheet chooses another: {others}."] * bool(others)
+        return opened.noted(notes + [ERRORS_ARE_EMPTY] * book.may_hold_errors)
+    raise refusals[0] if refusals else InputError(f"{source} has no sheets. Save it again.")
+
+
+def read_content(
+    content: bytes, source: str, options: ReadOptions = GUESSED, path: Path | None = None
+) -> Opened:
+    if is_workbook(content):
+        return _from_workbook(content, source, options)
+    export = Export(decode(content, source, options.encoding), source, path)
+    opened = _from_text(export, options, "table")
+    if options.sheet is None:
+        return opened
+    place = _place(options.sheet, [table.name for table in opened.tables], source)
+    return opened._replace(tables=[opened.tables[place]._replace(name="")])
+
+
+def read_file(path: str | Path, options: ReadOptions = GUESSED) -> Opened:
+    return read_content(
+        read_bytes(path), source_name(path), options, None if path == "-" else Path(path)
+    )

@@ -9,6 +9,9 @@ import numpy as np
 from steadfit.core.errors import InputError, listing, suggestion
 from steadfit.core.native import Floats, Ints
 from steadfit.core.rows import IN_MEMORY, RowNames
+from steadfit.io.numbers import is_gap
+
+_MOST_GAP_NOTES = 8
 
 
 class Table(NamedTuple):
@@ -47,8 +50,27 @@ class Table(NamedTuple):
         return [
             name
             for name, values in self.columns.items()
-            if 2 * np.isfinite(values).sum() > sum(map(bool, self.cells.get(name, ())))
+            if (count := np.isfinite(values).sum()) and count > len(self._words(name))
         ]
+
+    def _words(self, name: str) -> list[str]:
+        cells = self.cells.get(name)
+        rows = np.flatnonzero(~np.isfinite(self.columns[name])).tolist() if cells else []
+        return [cells[row] for row in rows if cells and cells[row] and not is_gap(cells[row])]
+
+    def gap_notes(self) -> list[str]:
+        """Which columns hold no numbers, and where the others have gaps."""
+        numeric = dict.fromkeys(self.numeric_names())
+        others = listing((repr(name) for name in self.columns if name not in numeric), 6)
+        notes = [f"Text or empty, and so no curve: {others}."] * bool(others)
+        gaps = {n: np.flatnonzero(~np.isfinite(self.columns[n])) for n in numeric}
+        gaps = {name: rows for name, rows in gaps.items() if len(rows)}
+        for name, rows in list(gaps.items())[:_MOST_GAP_NOTES]:
+            texts = {self.cells[name][row][:20]: None for row in rows[:1000] if name in self.cells}
+            cause = listing(map(repr, filter(None, texts)), 4)
+            notes.append(f"'{name}' has gaps{f' ({cause})' * bool(cause)}: {self.name_rows(rows)}.")
+        more = listing(map(repr, list(gaps)[_MOST_GAP_NOTES:]), 6)
+        return notes + [f"There are gaps also in {more}."] * bool(more)
 
     def numbers_the_rows(self, name: str) -> bool:
         """Whether a column is only an index, such as pandas and R write."""
@@ -56,7 +78,10 @@ class Table(NamedTuple):
         is_unnamed = re.fullmatch(
             r"column 1|unnamed: 0|index|row|no\.?|nr\.?|#|echo|point", name, re.IGNORECASE
         )
-        return bool(is_unnamed and values[0] in (0, 1) and (np.diff(values) == 1).all())
+        has_header = name != "column 1" or "column 2" not in self.columns
+        return bool(
+            is_unnamed and has_header and values[0] in (0, 1) and (np.diff(values) == 1).all()
+        )
 
     def texts(self, name: str) -> list[str]:
         return list(self.cells.get(name) or [f"{value:.15g}" for value in self.columns[name]])

@@ -1,12 +1,17 @@
-"""The summaries that are plain lists: predictions, and the named models."""
+"""The summaries that are plain lists: predictions, the curves of a file, and the named models."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
+
+from steadfit.core.errors import counted
 from steadfit.report.fit_summary import finding_lines
 from steadfit.report.layout import Block, Grid, Line, Summary
 from steadfit.report.numbers import general, interval, rounded
+
+_MOST_LISTED = 24
 
 
 @dataclass(frozen=True)
@@ -55,3 +60,37 @@ class ModelList(Summary):
         if len(self.models) > 1:
             yield Line("")
             yield Line("`steadfit models NAME` says what a model's parameters mean.", "faint")
+
+
+@dataclass(frozen=True)
+class ReadingSummary(Summary):
+    source: str
+    entry: dict[str, Any]
+
+    @staticmethod
+    def _row(curve: dict[str, Any]) -> list[str]:
+        used = np.isfinite(curve["x"]) & np.isfinite(curve["y"])
+        x, y = (
+            f"{general(values.min(), 5)} to {general(values.max(), 5)} {unit or ''}".strip()
+            if used.any()
+            else ""
+            for values, unit in (
+                (curve["x"][used], curve["x_unit"]),
+                (curve["y"][used], curve["unit"]),
+            )
+        )
+        is_replicate = curve["group"] != curve["name"]
+        role = f"replicate of {curve['group']}" if is_replicate else curve["role"]
+        return [curve["name"], role, str(used.sum()), f"{curve['x_name']}: {x}", y]
+
+    def blocks(self) -> Iterator[Block]:
+        curves = self.entry["curves"]
+        signals = counted(sum(curve["role"] == "signal" for curve in curves), "curve")
+        yield Line(f"{self.source}: {self.entry['format']}, {signals}", "heading")
+        if curves:
+            rows = list(map(self._row, curves[:_MOST_LISTED]))
+            yield Grid(["column", "role", "points", "x", "y"], rows, "<<><<")
+        if len(curves) > _MOST_LISTED:
+            yield Line(f"{len(curves) - _MOST_LISTED} more are listed by --json.", "faint")
+        for note in self.entry["notes"]:
+            yield Line(note, label="note")

@@ -1,0 +1,225 @@
+"""Where a table lies among a file's rows: its header, its units, its first row and its last."""
+
+import itertools
+import re
+from collections import Counter
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from steadfit.core.errors import InputError
+from steadfit.io.numbers import is_number, parse_column
+from steadfit.io.options import NO_HEADER
+from steadfit.io.rows import BLANK, GAP, VALUE, WORD, Row
+from steadfit.io.units import is_unit
+
+_SUMMARY = re.compile(
+    r"(mean|average|avg|sum|total|median|min(imum)?|max(imum)?|s\.?d|st(an)?d(ard)?\.? ?dev\w*|"
+    r"sem|cv|count|mittelwert|summe|moyenne)[.:]?",
+    re.IGNORECASE,
+)
+_DIGIT_FIRST = re.compile(r"(?m)^[-+]?[.,]?\d")
+_LABEL = re.compile(r"|name|sample.*|id|label|well|compound|spectrum", re.IGNORECASE)
+
+
+class Shape(NamedTuple):
+    """What the rows of data are like."""
+
+    filled: list[int]  # the columns that mostly hold something
+    numeric: list[int]  # those that mostly hold values
+    usual: int  # values in a row
+
+    def is_full(self, row: Row) -> bool:
+        return row.n_values >= self.usual and not row.is_comment
+
+    def could_head(self, row: Row) -> bool:
+        """Whether it has enough names. That of the first column may lack, as may replicates'."""
+        named = [j for j in self.filled if row.cells[j : j + 1] not in ([], [""])]
+        is_whole = named in (self.filled, self.filled[1:])
+        return bool(named) and (is_whole or len(named) >= max(2, len(self.filled) / 5))
+
+    def is_named_by(self, row: Row) -> bool:
+        return all(row.kinds[j : j + 1].strip() for j in self.filled[1:])
+
+    def words_in(self, row: Row) -> int:
+        """Where values are usual. An empty corner counts, as above wavelengths."""
+        kinds, key = row.kinds.ljust(max(self.filled) + 1), self.filled[0]
+        has_corner = key in self.numeric and kinds[key] == BLANK
+        return sum(kinds[j] == WORD for j in self.numeric) + has_corner
+
+    def could_be_data(self, row: Row) -> bool:
+        key = "".join(row.cells[self.filled[0] :][:1])
+        is_setting = key.endswith((":", "=")) or (
+            not is_number(key) and len(row.cells) <= max(self.filled)
+        )
+        return bool(row.n_values) and not row.is_comment and not is_setting
+
+    def is_wordy(self, row: Row) -> bool:
+        kinds = {row.kinds[j] for j in self.numeric if j < row.width}
+        return WORD in kinds and not row.n_values and self.could_head(row)
+
+    def holds_data(self, row: Row, width: int) -> bool:
+        """As opposed to a footer."""
+        kinds = row.kinds.ljust(width)
+        if row.is_comment or _SUMMARY.fullmatch(next(filter(None, row.cells))):
+            return False
+        if WORD in kinds[width:] or (
+            kinds[self.filled[0]] == WORD and self.filled[0] in self.numeric
+        ):
+            return False
+        own = [kinds[j] for j in self.numeric if j < len(kinds)]
+        if kinds[self.filled[0]] == WORD and VALUE not in own and GAP not in own:
+            return len(row.cells) >= width > 1 and row.cells[self.filled[0]].count(" ") < 2
+        return VALUE in kinds or GAP in own
+
+
+class Layout(NamedTuple):
+    shape: Shape
+    start: int  # positions among the rows
+    header: int | None = None
+    units: int | None = None
+
+
+def _shape(head: Sequence[Row], source: str) -> Shape:
+    rows = [row for row in head if row.n_values and not row.is_comment]
+    if not rows:
+        raise InputError(
+            f"{source} has no rows of numbers. It needs a header, then a row for each point."
+        )
+    # Settings above a short table may outnumber its rows, but hold one number each.
+    counts = Counter(row.n_values for row in rows)
+    has_pairs = sum(n for count, n in counts.items() if count > 1) >= max(2, counts[1] / 20)
+    usual = max(counts, key=lambda count: (count > 1 or not has_pairs, counts[count]))
+    full = [row.kinds for row in rows if row.n_values >= usual]
+    columns = ["".join(kinds) for kinds in itertools.zip_longest(*full, fillvalue=BLANK)]
+    filled = [j for j, kinds in enumerate(columns) if 2 * kinds.count(BLANK) <= len(kinds)]
+    numeric = [j for j in filled if columns[j].count(VALUE) >= columns[j].count(WORD)]
+    everywhere = [j for j, kinds in enumerate(columns) if VALUE in kinds]
+    return Shape(filled or everywhere, numeric or everywhere, usual)
+
+
+def _first_full(head: Sequence[Row], shape: Shape) -> int:
+    """A few rows of numbers before a header are settings, not data."""
+    runs: list[list[int]] = [[]]
+    for i, row in enumerate(head):
+        if shape.is_full(row):
+            runs[-1].append(i)
+        elif runs[-1] and shape.is_wordy(row) and not row.is_comment:
+            runs.append([])
+    longest = max(map(len, runs))
+    return next(run for run in runs if len(run) >= min(3, longest))[0]
+
+
+def _numbers_are_names(head: Sequence[Row], first: int, shape: Shape) -> bool:
+    """Wavelengths run in order, and are far from the readings below them."""
+    top, rest = head[first], [row for row in head[first + 1 :] if shape.is_full(row)][:30]
+    if not rest:
+        return False
+    is_word = [top.kinds[j : j + 1] == WORD for j in range(max(shape.filled) + 1)]
+    if any(is_word[j] and all(r.kinds[j : j + 1] == VALUE for r in rest) for j in shape.filled):
+        return True
+    places = [j for j in shape.numeric if top.kinds[j : j + 1] == VALUE][:200]
+    cells = [
+        r.cells[j].replace(",", ".") if j < r.width else "" for r in (top, *rest) for j in places
+    ]
+    with np.errstate(all="ignore"):
+        values = parse_column(cells, ".").reshape(len(rest) + 1, -1)
+        steps = np.diff(values[0])
+        if not len(steps) or not ((steps > 0).mean() > 0.9 or (steps < 0).mean() > 0.9):
+            return False
+        if shape.filled[0] not in shape.numeric and _LABEL.fullmatch(top.cells[shape.filled[0]]):
+            return True
+        low, high = np.fmin.reduce(values[1:]), np.fmax.reduce(values[1:])
+        if len(rest) < 3:  # too few to show a column's range
+            low, high = np.fmin.reduce(low), np.fmax.reduce(high)
+        is_far = np.maximum(values[0] - high, low - values[0]) > 1.5 * (high - low)
+        is_even = np.abs(steps / np.median(steps) - 1) < 0.3
+    return bool(len(steps) > 2 and is_even.mean() > 0.8 and is_far.mean() > 0.5)
+
+
+def _share_of_units(row: Row) -> float:
+    cells = [cell for cell in row.cells[:200] if cell]
+    return sum(map(is_unit, cells)) / len(cells)
+
+
+def _are_units(row: Row, names: Row) -> bool:
+    return (
+        not row.is_comment
+        and not row.n_values
+        and _share_of_units(row) >= max(0.5, _share_of_units(names))
+        and names.width >= row.width
+        and not any(name.endswith(":") for name in names.cells)
+    )
+
+
+def _given(head: Sequence[Row], line: int, source: str) -> Layout:
+    if line == NO_HEADER:
+        shape = _shape(head, source)
+        return Layout(shape, next(i for i, r in enumerate(head) if r.n_values and not r.is_comment))
+    if not head or head[0].line != line:
+        raise InputError(f"--header names line {line}, but that line of {source} holds nothing.")
+    shape = _shape(head[1:], f"{source} below line {line}")
+    return Layout(shape, 2, 0, 1) if _are_units(head[1], head[0]) else Layout(shape, 1, 0)
+
+
+def layout_of(head: Sequence[Row], header_line: int | None, source: str) -> Layout:
+    """With a header's line, `head` begins there."""
+    if header_line is not None:
+        return _given(head, header_line, source)
+    shape = _shape(head, source)
+    first = start = _first_full(head, shape)
+    # Rows with gaps or text may lie above the first full row, and so may a header with numbers.
+    while start and shape.could_be_data(head[start - 1]):
+        start -= 1
+    names = [i for i in range(start) if shape.could_head(head[i])]
+    names = [i for i in names if not head[i].is_comment] or names
+    wordy = [i for i in names if shape.is_wordy(head[i])]
+    is_headed = bool(wordy) and wordy[-1] >= start - 2 and shape.is_named_by(head[wordy[-1]])
+    if not is_headed:
+        mixed = [i for i in range(start, first) if shape.words_in(head[i])]
+        mixed = [i for i in mixed if shape.is_named_by(head[i])]
+        if mixed:
+            key = shape.filled[0]
+            is_keyed = {i: key in shape.numeric and head[i].kinds[key] != VALUE for i in mixed}
+            top = max(mixed, key=lambda i: (shape.words_in(head[i]), i if is_keyed[i] else -i))
+            return Layout(shape, top + 1, top)
+        if _numbers_are_names(head, first, shape):
+            return Layout(shape, first + 1, first)
+    if not wordy:
+        return Layout(
+            shape,
+            next(i for i in range(start, first + 1) if not shape.words_in(head[i]) or i == first),
+        )
+    header = wordy[-1]
+    for units in (header + 1, header, header - 1):  # Origin has a row of comments below the units
+        if units - 1 in names and units < start and _are_units(head[units], head[units - 1]):
+            return Layout(shape, max(header, units) + 1, units - 1, units)
+    return Layout(shape, header + 1, header)
+
+
+def _begins_a_table(rows: Sequence[Row], i: int, shape: Shape) -> bool:
+    row = rows[i]
+    if _DIGIT_FIRST.search("\n".join(row.cells)) or row.kinds.count(WORD) < 2 or row.is_comment:
+        return False
+    key = shape.filled[0]
+    following = [
+        below
+        for below in rows[i + 1 : i + 5]
+        if (
+            below.n_values > 1 and below.kinds.strip()[0] != WORD
+            if key in shape.numeric
+            else shape.is_full(below)
+        )
+    ]
+    return len(following) > 1 and shape.is_wordy(row)
+
+
+def parts_of(rows: list[Row], shape: Shape, width: int) -> tuple[list[Row], list[Row], list[Row]]:
+    """The rows below a header: the table's own, its footer, and those of further tables."""
+    end = last = next(
+        (i for i in range(1, len(rows)) if _begins_a_table(rows, i, shape)), len(rows)
+    )
+    while last and not shape.holds_data(rows[last - 1], width):
+        last -= 1
+    return rows[:last], rows[last:end], rows[end:]

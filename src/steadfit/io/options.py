@@ -1,0 +1,74 @@
+"""The options that override what a reader would guess."""
+
+import codecs
+from dataclasses import dataclass
+from typing import Any
+
+from steadfit.core.errors import InputError
+from steadfit.core.options import one_of, option, text, whole_number
+
+NO_HEADER = 0
+_GROUP = "Reading the file"
+_MARKS = {"comma": ",", "point": ".", "semicolon": ";", "tab": "\t", "\\t": "\t", "space": " "}
+
+
+def _separator(value: Any, name: str) -> str:
+    mark = _MARKS.get(text(value, name), str(value))
+    if len(mark) != 1 or mark.isalnum() or mark in '"\r\n\0':
+        raise InputError(
+            f"--separator needs comma, semicolon, tab, space or one other sign, not {value!r}."
+        )
+    return mark
+
+
+def _decimal(value: Any, name: str) -> str:
+    if value in (".", ","):
+        return str(value)
+    return _MARKS[one_of("point", "comma")(value, name)]
+
+
+def _encoding(value: Any, name: str) -> str:
+    given = text(value, name)
+    try:
+        "".encode(given)
+        return codecs.lookup(given).name
+    except (LookupError, ValueError):
+        raise InputError(
+            f"--encoding does not know {value!r}. Try utf-8, utf-16, cp1252 or shift-jis."
+        ) from None
+
+
+def _header(value: Any, name: str) -> int:
+    return NO_HEADER if value == "none" else whole_number(NO_HEADER, 10**9)(value, name)
+
+
+@dataclass(frozen=True)
+class ReadOptions:
+    sheet: str | None = option(
+        None,
+        lambda value, _: str(value),
+        "NAME",
+        "A workbook's sheet, or one of a file's tables, by name or number.",
+        group=_GROUP,
+    )
+    separator: str | None = option(
+        None, _separator, "SIGN", "comma, semicolon, tab, space or another sign.", group=_GROUP
+    )
+    decimal: str | None = option(None, _decimal, "MARK", "point or comma.", group=_GROUP)
+    encoding: str | None = option(None, _encoding, "NAME", "Such as cp1250.", group=_GROUP)
+    header: int | None = option(
+        None, _header, "LINE", "The line with the columns' names, or none.", group=_GROUP
+    )
+    dates: str | None = option(
+        None,
+        one_of("day-first", "month-first"),
+        "ORDER",
+        "day-first or month-first, for 03/04/2025.",
+        group=_GROUP,
+    )
+    clock: str | None = option(
+        None, one_of("h:m", "m:s"), "PARTS", "h:m or m:s, for 12:30.", group=_GROUP
+    )
+
+
+GUESSED = ReadOptions()
