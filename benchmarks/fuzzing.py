@@ -102,11 +102,15 @@ def workbooks(rng, path):
 
 
 def instruments(rng, path):
-    from curve_exports import CURVE_EXPORTS
+    from curve_exports import CURVE_EXPORTS, prism_archive
     from exports import EXPORTS
 
     texts = [*CURVE_EXPORTS.values(), *(export[0] for export in EXPORTS.values())]
-    opened(path, mutated(rng, rng.choice(texts).encode()))
+    is_archive = rng.random() < 0.05
+    opened(
+        path,
+        repacked(rng, prism_archive()) if is_archive else mutated(rng, rng.choice(texts).encode()),
+    )
 
 
 def decks(rng, path):
@@ -164,7 +168,7 @@ if __name__ == "__main__":
             for seed in range(count):
                 try:
                     attempt(parser, seed, Path(name))
-                except Exception as error:
+                except Exception as error:  # noqa: BLE001 - any other end is the finding
                     frames = traceback.extract_tb(error.__traceback__)
                     own = [f for f in frames if "steadfit" in f.filename] or frames
                     place = f"{Path(own[-1].filename).name}:{own[-1].lineno}"

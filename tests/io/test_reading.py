@@ -4,12 +4,13 @@ import datetime
 
 import numpy as np
 import pytest
+from curve_exports import prism_archive
 from dialects import WORKBOOKS, as_text, ods, xlsx, zipped
 from python_calamine import CalamineWorkbook
 
 import steadfit as sf
 from steadfit.api import drawing
-from steadfit.io import limits, text
+from steadfit.io import limits, plain_numbers, text
 
 ROWS = "1,5.5\n2,4.5\n3,3.5\n4,2.5\n"
 
@@ -148,7 +149,8 @@ def test_refusals_name_the_cause(read, content, expected):
         read(content)
 
 
-def test_a_prism_archive_is_named(read):
+def test_prism_archives(read):
+    assert names(read(prism_archive()))
     with pytest.raises(sf.InputError, match=r"Prism.*\.pzfx"):
         read(zipped({"a": "b"}), "base.prism")
 
@@ -243,7 +245,8 @@ def test_limits(read, monkeypatch):
         read(ROWS)
 
 
-def test_long_tables_are_read_alike_with_and_without_a_late_gap(read):
+def test_long_tables_are_read_alike_with_and_without_a_late_gap(read, monkeypatch):
+    monkeypatch.setattr(plain_numbers, "_WORTH_COMPILING", 1000)
     numbers = np.random.default_rng(0).normal(size=(1000, 2))
     for separator, mark in ((",", "."), (";", ","), (" ", ".")):
         clean = as_text([["t", "y"], *numbers.tolist()], separator, mark)

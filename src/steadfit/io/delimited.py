@@ -1,7 +1,6 @@
 """Tables in delimited text, whatever their dialect and whatever surrounds them."""
 
 import csv
-import io
 import itertools
 import re
 from collections.abc import Iterator, Sequence
@@ -24,6 +23,7 @@ from steadfit.io.columns import (
 from steadfit.io.layout import Layout, layout_of, parts_of
 from steadfit.io.numbers import decimal_mark
 from steadfit.io.options import GUESSED, NO_HEADER, ReadOptions
+from steadfit.io.plain_numbers import plain_columns
 from steadfit.io.roles import with_roles
 from steadfit.io.rows import VALUE, Row, first_few, rows_in, separator_of
 from steadfit.io.table import Table
@@ -79,22 +79,14 @@ class _Parser:
         rows = head[layout.start :]
         if not rows or any(row.kinds != VALUE * len(rows[0].cells) for row in rows):
             return None
-        body = self.text[self.offset(rows[0].line) :].rstrip()
-        if self.separator != "," and "," in body:
-            if "." in body or not any(re.search(r",(?!\d{3}$)", c) for r in rows for c in r.cells):
-                return None
-            body = body.replace(",", ".") if self.options.decimal != "." else ""
-        elif self.options.decimal == ",":
+        commas = [cell for row in rows for cell in row.cells if "," in cell]
+        mark = self.options.decimal or ("," if commas else ".")
+        is_proved = self.options.decimal or any(re.search(r",(?!\d{3}$)", c) for c in commas)
+        if (commas and not is_proved) or mark == self.separator or not self.separator.isascii():
             return None
-        if not body or not body.isascii():
-            return None
-        try:
-            delimiter = None if self.separator == " " else self.separator
-            values = np.loadtxt(io.BytesIO(body.encode()), delimiter=delimiter, comments=None)
-        except ValueError:
-            return None
-        is_whole = values.shape == (body.count("\n") + 1, rows[0].width)
-        return values.T.copy() if is_whole and np.isfinite(values).all() else None
+        start = len(self.text[: self.offset(rows[0].line)].encode(errors="replace"))
+        content = self.text.encode(errors="replace")
+        return plain_columns(content, start, self.separator, mark, rows[0].width)
 
     def check(self, body: Sequence[Row], width: int) -> None:
         for row in body:

@@ -7,12 +7,15 @@ from typing import NamedTuple
 
 from steadfit.core.errors import InputError, listing, suggestion
 from steadfit.io.delimited import parse_tables
+from steadfit.io.instruments import prism_archive
 from steadfit.io.instruments.export import Export
 from steadfit.io.instruments.known import FORMATS
 from steadfit.io.options import GUESSED, ReadOptions
 from steadfit.io.table import Table
 from steadfit.io.text import decode, read_bytes, source_name
 from steadfit.io.workbook import ERRORS_ARE_EMPTY, Workbook, is_workbook
+
+_NOTHING_THERE = ("is empty", "has no rows of numbers", "holds no curve")
 
 
 class Opened(NamedTuple):
@@ -52,7 +55,7 @@ def _from_workbook(content: bytes, source: str, options: ReadOptions) -> Opened:
         try:
             opened = _from_text(export, replace(options, separator="\t"), "workbook")
         except InputError as error:
-            if not any(sign in str(error) for sign in ("is empty", "has no rows of numbers")):
+            if not any(sign in str(error) for sign in _NOTHING_THERE):
                 raise
             refusals.append(error)
             continue
@@ -67,10 +70,13 @@ def _from_workbook(content: bytes, source: str, options: ReadOptions) -> Opened:
 def read_content(
     content: bytes, source: str, options: ReadOptions = GUESSED, path: Path | None = None
 ) -> Opened:
-    if is_workbook(content):
+    if prism_archive.recognizes(content):
+        opened = Opened(prism_archive.NAME, prism_archive.read(content, source))
+    elif is_workbook(content):
         return _from_workbook(content, source, options)
-    export = Export(decode(content, source, options.encoding), source, path)
-    opened = _from_text(export, options, "table")
+    else:
+        export = Export(decode(content, source, options.encoding), source, path)
+        opened = _from_text(export, options, "table")
     if options.sheet is None:
         return opened
     place = _place(options.sheet, [table.name for table in opened.tables], source)

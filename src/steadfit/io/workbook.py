@@ -76,7 +76,7 @@ def _inspect(content: bytes, source: str) -> bool:
         if not any(name.startswith(("xl/", "content.xml")) for name in names):
             if "document.json" in names or source.lower().endswith(".prism"):
                 raise InputError(
-                    f"{source} is a Prism archive (.prism), which is not read. In Prism, use Save "
+                    f"{source} is no Prism archive (.prism) of a known layout. In Prism, use Save "
                     "As and choose .pzfx."
                 )
             raise InputError(f"{source} is a zip archive, not a table or a workbook. Unpack it.")
