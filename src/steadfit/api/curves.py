@@ -12,7 +12,8 @@ from steadfit.api.binding import Binding, ModelLike
 from steadfit.api.fit import bindings_for, fit_curve, problem_for
 from steadfit.api.fit_many import Stack, fit_stack, padded
 from steadfit.api.global_fit import global_batch
-from steadfit.api.points import WEIGHT_KINDS, chosen_rows
+from steadfit.api.points import WEIGHT_KINDS, chosen_rows, columns_named
+from steadfit.api.replicates import Replicates
 from steadfit.api.result import FitResult
 from steadfit.core.errors import InputError
 from steadfit.core.findings import Finding
@@ -75,8 +76,13 @@ def curves_in(
 ) -> list[Curve]:
     curves = []
     # Of a file's several tables, --y chooses those that have the columns it names.
-    having = {t.source for t in tables if y and set(y) <= set(t.columns)}
-    for table in (t for t in tables if t.source not in having or set(y) <= set(t.columns)):
+    grouped = [Replicates(table) for table in tables]
+    having = {g.view.source for g in grouped if y and set(y) <= set(g.view.columns)}
+    for replicates in grouped:
+        table = replicates.view
+        if table.source in having and not set(y) <= set(table.columns):
+            continue
+        needed = [*replicates.others(), *columns_named(options)]
         bindings = bindings_for(
             model, table._replace(auxiliary=(*table.auxiliary, *by)), x, y, options
         )
@@ -87,7 +93,9 @@ def curves_in(
                 named = (
                     part._replace(name=f"{part.name}: {binding.response}") if has_siblings else part
                 )
-                curves.append(Curve(named, binding, rest, labels))
+                curves.append(
+                    Curve(replicates.stacked(named, binding, needed), binding, rest, labels)
+                )
     if not curves:
         raise InputError("No row is left to fit. Check --where and --exclude.")
     return curves

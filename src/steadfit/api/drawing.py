@@ -9,6 +9,7 @@ import numpy as np
 from steadfit.api.plane import plane_of
 from steadfit.api.result import FitResult
 from steadfit.core.native import Floats
+from steadfit.core.rows import cells_in
 from steadfit.fitting.problem import EVEN, POISSON, POWER, RELATIVE
 from steadfit.fitting.uncertainty.bands import band
 from steadfit.fitting.verdicts.choice import FEWEST_FOR_A_HISTOGRAM
@@ -76,6 +77,8 @@ def _drawing(result: FitResult, title: str) -> Drawing:
         np.zeros(n, bool),
         [],
     )
+    if cells := cells_in(setup.lines):
+        drawing = drawing._replace(replicate=np.array([cells[row].column for row in problem.rows]))
     if analysis.failure:
         return drawing
     optimum = analysis.spread.optimum

@@ -11,6 +11,7 @@ from steadfit.api.binding import Binding
 from steadfit.core.errors import InputError, counted, listing, suggestion
 from steadfit.core.findings import Finding
 from steadfit.core.native import Floats, Ints
+from steadfit.core.rows import cells_in
 from steadfit.fitting import problem
 from steadfit.fitting.options import FitOptions
 from steadfit.fitting.problem import Mask
@@ -42,6 +43,12 @@ def columns_aside(options: FitOptions) -> list[str]:
     return aside
 
 
+def columns_named(options: FitOptions) -> list[str]:
+    """All names in the options that may be columns."""
+    is_formula = options.weights not in (None, *WEIGHT_KINDS)
+    return [*columns_aside(options), *(parse(str(options.weights)).names if is_formula else ())]
+
+
 def matching_rows(table: Table, column: str, wanted: list[str], flag: str) -> Mask:
     table.require(column, flag)
     texts = np.array(table.cells.get(column, [""] * table.n_rows))
@@ -67,9 +74,11 @@ def chosen_rows(table: Table, x: Floats, options: FitOptions, by_line: bool) -> 
     if options.range:
         chosen &= ~((x < options.range[0]) | (x > options.range[1]))
     if options.exclude:
-        numbers = table.lines if by_line and table.lines is not None else np.arange(table.n_rows)
+        numbers = np.arange(table.n_rows) if table.positions is None else table.positions
+        noun = "row"
+        if by_line and table.lines is not None:
+            numbers, noun = table.lines.astype(np.int64), getattr(table.lines[0], "noun", "line")
         if absent := sorted(set(options.exclude) - set(numbers.tolist())):
-            noun = "line" if by_line else "row"
             raise InputError(
                 f"--exclude names {noun} {absent[0]}, which holds no point of {table.source}. "
                 f"The points are on {noun}s {numbers[0]} to {numbers[-1]}."
@@ -82,6 +91,8 @@ def _sigmas(table: Table, sigma: Any) -> Floats:
     if isinstance(sigma, str) and (sigma in table.columns or math.isnan(as_floats([sigma], "")[0])):
         return table.numbers(sigma, "--sigma")
     values = as_floats(sigma, "sigma")
+    if cells_in(table.lines) and values.shape == (len(set(cells_in(table.lines))),):
+        values = np.resize(values, table.n_rows)  # one for each row serves all its replicates
     if values.shape not in ((), (table.n_rows,)) or not np.isfinite(values).any():
         raise InputError(
             f"sigma must be one finite number, or one for each of the {table.n_rows} points, "

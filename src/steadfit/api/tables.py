@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from steadfit.api.result import FitResult
+from steadfit.core.rows import cells_in
 from steadfit.fitting.problem import EVEN
 
 Rows = list[dict[str, Any]]
@@ -21,6 +22,18 @@ def _labels(result: FitResult, results: Sequence[FitResult]) -> dict[str, str]:
 def _beside(row: dict[str, Any], own: dict[str, Any]) -> dict[str, Any]:
     """The user's names keep their spelling. Ours give way, with a prefix."""
     return {f"fit_{key}" if key in own else key: value for key, value in row.items()}
+
+
+def _places(result: FitResult) -> dict[str, Any]:
+    """Where each point stands in its file."""
+    setup = result._setup
+    if cells := cells_in(setup.lines):
+        columns = np.array([cell.column for cell in cells])
+        return {cells[0].noun: np.array(cells, np.int64), "replicate": columns}
+    if setup.lines is not None:
+        return {"line": setup.lines}
+    rows = np.arange(result._analysis.problem.given_x.shape[1])
+    return {"row": rows if setup.positions is None else setup.positions}
 
 
 def point_rows(results: Sequence[FitResult]) -> Rows:
@@ -39,7 +52,7 @@ def point_rows(results: Sequence[FitResult]) -> Rows:
             ours["sigma"] = result._by_row(1 / analysis.spread.optimum.weight)
         ours["outlier"] = np.isin(np.arange(len(y)), result._outliers).astype(int)
         labels = _beside(_labels(result, results), measured) if len(results) > 1 else {}
-        columns = _beside({"line": setup.lines}, measured) | measured | _beside(ours, measured)
+        columns = _beside(_places(result), measured) | measured | _beside(ours, measured)
         used = np.sort(problem.rows)
         cells = zip(*(values[used].tolist() for values in columns.values()), strict=True)
         rows += [labels | dict(zip(columns, row, strict=True)) for row in cells]

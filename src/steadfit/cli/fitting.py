@@ -14,12 +14,16 @@ from steadfit.api.compare import compare_curves
 from steadfit.api.curves import curves_in, fit_curves
 from steadfit.api.drawing import draw_fits
 from steadfit.api.fit import bindings_for, fit_options
+from steadfit.api.points import columns_named
 from steadfit.api.predict import predictions
 from steadfit.api.read import tables_in
+from steadfit.api.replicates import Replicates
 from steadfit.api.result import FitResult
+from steadfit.api.schemes import fit_scheme, is_scheme
 from steadfit.api.stack_files import fit_stack_file
 from steadfit.api.storage import load
 from steadfit.api.tables import point_rows, prediction_rows
+from steadfit.cli.answers import Questions, question_flags
 from steadfit.cli.common import (
     NO_RESULT,
     TABLES,
@@ -118,6 +122,7 @@ class _Outputs:
     help="A curve for each value of this column.",
 )
 @flags_of(BatchOptions)
+@question_flags
 def fit(
     arguments: tuple[str, ...],
     x: tuple[str, ...],
@@ -141,9 +146,11 @@ def fit(
             'Give a file and then a model: steadfit fit data.csv "y = A*exp(-k*t) + b"'
         )
     *files, model = arguments
-    opener = Opener(flags)
+    opener, questions = Opener(flags), Questions(flags)
     is_array = any(map(is_stack, files))
-    outputs = _Outputs.taken_from(flags, [*files, *x], TABLES + _ARRAYS * is_array)
+    outputs = _Outputs.taken_from(
+        flags, [*files, *x, *questions.inputs], TABLES + _ARRAYS * is_array
+    )
     together = checked(BatchOptions, {name: flags.pop(name) for name in abouts(BatchOptions)})
     options = fit_options(flags)
     if is_array:
@@ -153,6 +160,9 @@ def fit(
             )
         group = outputs.out if outputs.out and outputs.out.endswith(".zarr") else None
         batch = fit_stack_file(files[0], model, x, options, together, group, with_progress_bar)
+    elif is_scheme(model):
+        tables = [table for file in files for table in tables_in(opener(file))]
+        batch = fit_scheme(tables, model, x, y, by, options, together)
     else:
         tables = [table for file in files for table in tables_in(opener(file))]
         curves = curves_in(tables, model, x, y, by, options)
@@ -161,16 +171,17 @@ def fit(
                 f"There are {len(curves)} curves, and --save takes one. Choose with --y."
             )
         batch = fit_curves(curves, together, with_progress_bar)
+    answers = questions.answered(batch, together, outputs.out)
     outputs.write_batch(batch)
     if as_json:
         settings = settings_of(
             options, files=files, model=model, x=x, y=y, by=by, **opener.given
         ) | settings_of(together)
-        print_json(settings, batch.to_dict() | {"tests": [], "unknowns": []})
+        print_json(settings | questions.given, batch.to_dict() | answers.entry)
     elif len(batch) <= _MOST_IN_FULL and not batch.shared:
-        print_summaries(result._summary() for result in batch)
+        print_summaries([*(result._summary() for result in batch), *answers.summaries])
     else:
-        print_summaries([batch._summary()])
+        print_summaries([batch._summary(), *answers.summaries])
     if batch.warnings.get("failed", batch.ok & False).all():
         reason = f" {batch[0].warnings[0].message}" if as_json or len(batch) > _MOST_IN_FULL else ""
         click.echo(f"The fit failed.{reason}", err=True)
@@ -199,14 +210,16 @@ def compare(
     outputs = _Outputs.taken_from(flags, [file])
     opener = Opener(flags)
     options = fit_options(flags)
-    table = opener.table(file)
-    bindings = [bindings_for(model, table, x, y, options) for model in models]
+    replicates = Replicates(opener.table(file))
+    bindings = [bindings_for(model, replicates.view, x, y, options) for model in models]
     if many := next((found for found in bindings if len(found) > 1), None):
         raise InputError(
             f"Models are compared on one curve. Choose among {listing(b.response for b in many)} "
             "with --y."
         )
-    comparison = compare_curves([(table, found[0]) for found in bindings], options, by_line=True)
+    needed = [*replicates.others(), *columns_named(options)]
+    curves = [(replicates.stacked(replicates.view, b, needed), b) for b, *_ in bindings]
+    comparison = compare_curves(curves, options, by_line=True)
     entry = comparison.to_dict()
     if outputs.out:
         write_rows(

@@ -9,6 +9,26 @@ from steadfit.core.native import Ints
 IN_MEMORY = "the data"  # what messages call data that come from no file
 
 
+class Cell(int):
+    """The number of a line or a row, with the replicate's column in which a point stands."""
+
+    column: str
+    noun: str
+
+    def __new__(cls, number: int, column: str = "", noun: str = "line") -> "Cell":
+        cell = super().__new__(cls, number)
+        cell.column, cell.noun = column, noun
+        return cell
+
+    def __format__(self, spec: str) -> str:
+        return f"{int(self)} of '{self.column}'"
+
+
+def cells_in(lines: Ints | None) -> list[Cell]:
+    """Empty unless the lines are those of stacked replicates."""
+    return [] if lines is None or lines.dtype != object else list(lines.tolist())
+
+
 class RowNames(NamedTuple):
     lines: Ints | None = None
     labels: Sequence[str] | None = None
@@ -21,4 +41,6 @@ class RowNames(NamedTuple):
             for row in sorted(map(int, rows))
         ]
         noun = "row" if self.lines is None else self.noun
+        if self.lines is not None and names:
+            noun = getattr(self.lines[0], "noun", noun)
         return f"{noun}{'s' * (len(names) > 1)} {listing(names, most)}"

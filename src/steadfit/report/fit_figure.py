@@ -28,6 +28,7 @@ if TYPE_CHECKING:
 
 _BIN_EDGES = np.linspace(-3, 3, 13)  # in standard deviations, as Matheson draws them
 _MOST_VECTOR_POINTS = 5000
+_MARKERS = "os^Dv*P<"
 
 
 class Trace(NamedTuple):
@@ -55,6 +56,7 @@ class Drawing(NamedTuple):
     scale: float | None = None  # of the residuals, if they are to have a histogram
     noise_shape: str = ""
     noise_grows: bool = False  # then a logarithmic y shows every point's weight fairly
+    replicate: NDArray[np.str_] | None = None  # each point's column
 
 
 def wants_log_axis(x: Floats) -> bool:
@@ -75,6 +77,17 @@ def set_x_axis(axes: "Axes", x: Floats) -> None:
         axes.set_xlim(-0.3 * edge, 1.4 * x.max())
 
 
+def _replicates(drawing: Drawing) -> list[tuple[str | None, str, Any]]:
+    """The name, the marker and the points of each, if they are few enough to tell apart."""
+    names = [] if drawing.replicate is None else np.unique(drawing.replicate).tolist()
+    if not 1 < len(names) <= len(_MARKERS):
+        return [(None, "o", True)]
+    return [
+        (literal(name), marker, drawing.replicate == name)
+        for name, marker in zip(names, _MARKERS, strict=False)
+    ]
+
+
 def _points(axes: "Axes", drawing: Drawing, y: Floats, *, labelled: bool) -> None:
     n = len(y)
     size = 22 if n <= 60 else 11 if n <= 400 else 3
@@ -83,7 +96,10 @@ def _points(axes: "Axes", drawing: Drawing, y: Floats, *, labelled: bool) -> Non
     for number in np.unique(drawing.group):
         shown = (drawing.group == number) & ~drawing.is_outlier
         colour = SERIES[number] if several else INK if n <= 400 else GREY
-        axes.scatter(drawing.x[shown], y[shown], size, colour, linewidths=0, **style)
+        for name, marker, own in _replicates(drawing):
+            look: dict[str, Any] = {"marker": marker, **style}
+            look["label"] = name if labelled and not number else None
+            axes.scatter(drawing.x[shown & own], y[shown & own], size, colour, linewidths=0, **look)
     if (out := drawing.is_outlier).any():
         label = "outlier" if labelled else None
         axes.scatter(

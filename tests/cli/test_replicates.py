@@ -1,0 +1,83 @@
+import csv
+import pickle
+
+import numpy as np
+import pytest
+from support import SHARED, needs_shared
+
+from steadfit.api.curves import curves_in
+from steadfit.api.fit import fit_curve
+from steadfit.api.read import tables_in
+from steadfit.fitting.options import FitOptions
+
+T = np.arange(12.0)
+
+
+def write(path, header, *columns):
+    np.savetxt(path, np.transpose(columns), delimiter=",", header=header, comments="")
+    return path
+
+
+def lines(count, slope=2.0):
+    return slope * T + 1 + 0.1 * np.random.default_rng(count).standard_normal((count, len(T)))
+
+
+def slope(fit):
+    return fit["params"]["slope"]["value"]
+
+
+@needs_shared
+def test_prisms_subcolumns_give_prisms_rates(run_json, tmp_path):
+    path, out = SHARED / "instruments" / "prism_exponential_decay.pzfx", tmp_path / "points.csv"
+    fits = run_json("fit", path, "exp1", "--method", "ls", "--residuals", out)["fits"]
+    assert [(fit["curve"], fit["n"]) for fit in fits] == [("Control", 37), ("Treated", 37)]
+    rates = [fit["params"]["k1"]["value"] for fit in fits]
+    assert rates == pytest.approx([0.0893, 0.3042], abs=5e-5)
+    assert out.read_text().startswith("curve,row,replicate,")
+
+
+def test_equal_headers_are_one_curve_and_each_can_be_chosen(run_json, tmp_path):
+    a, b = lines(3), lines(1, 5.0)
+    path = write(tmp_path / "d.csv", "t,a,a,b,a", T, a[0], a[1], b[0], a[2])
+    fit = ("fit", path, "line", "--method", "ls")
+    both = run_json(*fit)["fits"]
+    assert [(f["curve"], f["n"]) for f in both] == [("a", 36), ("b", 12)]
+    assert slope(both[0]) == pytest.approx(np.polyfit(np.tile(T, 3), a.ravel(), 1)[0])
+    assert [f["n"] for f in run_json(*fit, "--y", "a")["fits"]] == [36]
+    for name, y in zip(["a (1)", "a (2)", "a (3)"], a, strict=True):
+        (one,) = run_json(*fit, "--y", name)["fits"]
+        assert slope(one) == pytest.approx(np.polyfit(T, y, 1)[0])
+    assert run_json("compare", path, "line", "y = c*t", "--y", "a")["n"] == 36
+
+
+def test_points_are_named_by_line_and_column(run, run_json, tmp_path):
+    y = lines(2)
+    y[1, 4] += 9
+    path, out = write(tmp_path / "d.csv", "t,a,a", T, *y), tmp_path / "points.csv"
+    text = run("fit", path, "line", "--residuals", out, "--plot", tmp_path / "a.svg").stdout
+    assert "line 6 of 'a (2)'" in text
+    assert "a (2)" in (tmp_path / "a.svg").read_text()
+    rows = list(csv.DictReader(out.read_text().splitlines()))
+    assert [(r["line"], r["replicate"]) for r in rows if r["outlier"] == "1"] == [("6", "a (2)")]
+    assert run_json("fit", path, "line")["fits"][0]["outliers"] == [4]
+    (fit,) = run_json("fit", path, "line", "--exclude", "6")["fits"]
+    assert (fit["n"], fit["outliers"]) == (22, [])
+    (curve,) = curves_in(tables_in(path), "line", (), (), (), FitOptions())
+    assert "line 6 of 'a (2)'" in str(pickle.loads(pickle.dumps(fit_curve(*curve[:3]))))
+
+
+def test_each_replicate_has_the_sigma_beside_it(run_json, tmp_path):
+    x, sigma = np.array([T, T]), np.array([0.1 + 0 * T, 0.1 + T])
+    y = lines(2)
+    columns = np.stack([y, sigma], axis=1).reshape(4, -1)
+    path = write(tmp_path / "d.csv", "t,a,sd,a,sd", T, *columns)
+    (fit,) = run_json("fit", path, "line", "--sigma", "sd", "--method", "ls")["fits"]
+    assert slope(fit) == pytest.approx(np.polyfit(x.ravel(), y.ravel(), 1, w=1 / sigma.ravel())[0])
+
+
+def test_replicates_go_with_by(run_json, tmp_path):
+    y = lines(2)
+    y[0, 9] += 9
+    path = write(tmp_path / "d.csv", "t,a,a,day", T, *y, T // 6)
+    fits = run_json("fit", path, "line", "--by", "day")["fits"]
+    assert [(f["n"], f["outliers"]) for f in fits] == [(12, []), (12, [9])]
