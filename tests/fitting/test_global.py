@@ -151,3 +151,39 @@ def test_an_empty_curve_and_a_flat_one_do_no_harm():
     batch = sf.fit_many("exp2", T, ys, share=["k1", "k2"])
     assert batch.status.tolist() == ["ok", "failed", "ok", "ok"]
     assert batch.shared["k2"].value == pytest.approx(0.04, rel=0.05)
+
+
+def standard_misses(x, sizes, **options):
+    misses = []
+    for seed in range(60):
+        noise = 0.02 * np.random.default_rng(seed).standard_normal((len(sizes), len(x)))
+        ys = sizes[:, None] * (np.exp(-0.5 * x) + noise)
+        rate = sf.fit_many("exp1", x, ys, share="k1", ci="wald", **options).shared["k1"]
+        misses.append((rate.value - 0.5) / rate.stderr)
+    return np.sqrt(np.mean(np.square(misses)))
+
+
+@pytest.mark.parametrize("n", [4, 8])
+def test_short_curves_cannot_be_lucky_in_their_own_noise(n):
+    x = np.linspace(0, 10, n)
+    assert 0.7 < standard_misses(x, np.ones(8), noise="per-curve", method="ls") < 1.25
+
+
+def test_auto_allows_for_unequal_noise_that_is_pooled():
+    x, sizes = np.linspace(0, 10, 30), np.geomspace(0.1, 10, 8)
+    assert 0.75 < standard_misses(x, sizes) < 1.3
+    noise = 0.02 * np.random.default_rng(0).standard_normal((8, 30))
+    batch = sf.fit_many("exp1", x, sizes[:, None] * (np.exp(-0.5 * x) + noise), share="k1")
+    assert np.ptp(batch.stderr["k1"]) < 1e-12
+    for estimate in batch[7].params.values():
+        assert np.ptp(estimate.ci) == pytest.approx(2 * 1.97 * estimate.stderr, rel=0.03)
+    assert batch.stderr["A1"][7] > 0.1
+
+
+@pytest.mark.parametrize("method", ["tukey", "median"])
+def test_a_constant_curve_has_no_say(method):
+    x = np.linspace(0, 10, 40)
+    ys = np.exp(-0.5 * x) + 0.01 * np.random.default_rng(0).standard_normal((4, 40))
+    ys[0], ys[1], ys[2, 2:] = np.nan, 1.0, np.nan
+    found = sf.fit_many("exp1", x, ys, share="k1", method=method).to_dict()
+    assert found["shared"]["k1"]["value"] == pytest.approx(0.5, rel=0.1)

@@ -48,5 +48,7 @@ class JointIntervals(Intervals):
         if j is None or not spread.joint.can_profile(j):
             value = float(quantity.value(values))
             return value - half, value + half
-        rise = (half / spread.unit_error_of(quantity.gradient(values))) ** 2
+        plain = spread.joint.triangle(spread.curve, is_widened=False) / spread.lengths
+        inverse = np.linalg.pinv(plain, spread.optimum.problem.model.precision)
+        rise = (half * spread.lengths[j] / math.hypot(*inverse[j])) ** 2
         return spread.joint.profile(spread.curve, j, half, rise)

@@ -23,8 +23,10 @@ from steadfit.fitting.joint.descent import Descent, State
 from steadfit.fitting.median.spread import MedianSpread
 from steadfit.fitting.optimum import Optimum
 from steadfit.fitting.problem import POISSON, POWER, PROPORTIONAL, RELATIVE, Mask, Problem
+from steadfit.fitting.uncertainty.spread import Spread
 
-_ENOUGH_DOF = 8  # for a curve's own scatter to count
+ENOUGH_DOF = 8  # for a curve's own scatter to count
+_NOISIER = 2  # times the usual residual
 _NEIGHBOURS = 4  # on each side
 
 
@@ -77,6 +79,14 @@ class Estimation:
         squares = np.bincount(self.curve, self.kept * self.stack.residual**2)
         return np.sqrt(squares / np.maximum(self.own_dof(), 0.5))
 
+    def _steadied_scales(self) -> Floats:
+        """A short curve borrows from the usual noise, or a lucky one would take all the weight."""
+        dof, squares = np.maximum(self.own_dof(), 0), self.own_scales() ** 2
+        plain = squares / self.factors**2
+        usual = np.average(plain, weights=dof + 1e-9) * self.factors**2
+        borrowed = np.maximum(ENOUGH_DOF - dof, 0)
+        return np.sqrt((dof * squares + borrowed * usual) / (dof + borrowed))
+
     @property
     def scale(self) -> float:
         left = self.stack.residual[self.kept]
@@ -114,7 +124,7 @@ class Estimation:
                     [noise_model.weights_from(f, self.power) for f in self.by_curve(fitted)]
                 )
             if not self.is_pooled:
-                scales = np.maximum(self.own_scales(), max(self.rounding, 1e-4 * self.scale))
+                scales = np.maximum(self._steadied_scales(), max(self.rounding, 1e-4 * self.scale))
                 self.factors *= np.exp(np.log(scales).mean()) / scales
             self.stack.weight[:] = self.weight * self.factors[self.curve]
             if np.allclose(before, self.stack.weight, rtol=1e-6, atol=0):
@@ -142,7 +152,7 @@ class Estimation:
         reduced, first = descent.reduced(state)[:-1, :-1], self.stack.n_own
         surprises, scales = np.zeros(len(self.curve)), self.own_scales()
         scales = np.maximum(
-            np.where(self.own_dof() >= _ENOUGH_DOF, scales, 0), max(self.scale, self._floor())
+            np.where(self.own_dof() >= ENOUGH_DOF, scales, 0), max(self.scale, self._floor())
         )
         for c in np.unique(self.curve[~self.kept]):
             own = np.flatnonzero(self.curve == c)
@@ -176,7 +186,7 @@ class Estimation:
         self._least_absolute([0.3])
         sizes = np.abs(self.stack.residual)
         own = np.array([np.median(part) for part in self.by_curve(sizes)])
-        usual = np.maximum(np.where(self.own_dof() >= _ENOUGH_DOF, own, 0), self._usual_size())
+        usual = np.maximum(np.where(self.own_dof() >= ENOUGH_DOF, own, 0), self._usual_size())
         self.kept = sizes <= 3 * np.maximum(usual[self.curve] / MEDIAN_PER_SIGMA, self._floor())
         too_few = np.bincount(self.curve, self.kept) <= self.stack.n_own
         self.kept |= too_few[self.curve] | (self.dof < 4)
@@ -198,15 +208,25 @@ class Estimation:
 
     def _tukey(self) -> None:
         for _ in range(6):
-            self._biweight(
-                TUKEY_CUTOFF * max(float(np.median(np.abs(self.stack.residual))), self.rounding)
-            )
+            sizes = np.abs(self.stack.residual)
+            usual = max(float(np.median(sizes)), self.rounding)
+            # One scale for all would reject the whole of a curve that is noisier than the rest.
+            own = np.array([np.median(part) for part in self.by_curve(sizes)])
+            self.stack.reach[:] = np.maximum(1, own / (_NOISIER * usual))[self.curve]
+            self._biweight(TUKEY_CUTOFF * usual)
         self.kept = np.asarray(self.trust) > 0
+        self.kept |= (np.bincount(self.curve, self.kept) == 0)[self.curve]
+
+    def _has_a_say(self, problem: Problem) -> bool:
+        """A blank curve has values for the shared parameters too, but they mean nothing."""
+        spread = Spread(Optimum(problem, estimate(problem, "mm")), widen=False)
+        return bool(np.isfinite(spread.stderr[self.shared]).all())
 
     def _median(self) -> None:
         """The shared values are the medians of each curve's own, and the rest follow by lad."""
         alone = [(problem, estimate(problem, "median")) for problem in self.plain]
         alone = [pair for pair in alone if np.isfinite(pair[1].values).all()]
+        alone = [pair for pair in alone if self._has_a_say(pair[0])] or alone
         if alone and self.shared:
             held = np.median([solution.values[self.shared] for _, solution in alone], axis=0)
             self.descent.lower[:, self.shared] = self.descent.upper[:, self.shared] = held

@@ -14,7 +14,7 @@ from steadfit.fitting.engine.solver import CONVERGED, OUT_OF_STEPS
 from steadfit.fitting.estimators import no_solution
 from steadfit.fitting.forms import conventional
 from steadfit.fitting.joint.descent import Descent
-from steadfit.fitting.joint.estimators import Estimation
+from steadfit.fitting.joint.estimators import ENOUGH_DOF, Estimation
 from steadfit.fitting.problem import POISSON, POWER, RELATIVE, Problem, Solution
 from steadfit.fitting.uncertainty.spread import error_factor
 
@@ -73,7 +73,7 @@ class Joint:
             found.stack.n_own,
         )
         self.weight, self.factors, self.power = found.weight, found.factors, found.power
-        self.scale, self.dof = found.noise_scale, found.dof
+        self.scale, self.dof, self.rounding = found.noise_scale, found.dof, found.rounding
         found.descent.at(self.values)
         self.residual, self.fitted = found.stack.residual.copy(), found.stack.fitted.copy()
         self.own_scales, self.own_dof = found.own_scales(), found.own_dof()
@@ -95,6 +95,9 @@ class Joint:
             self.kept,
             found.n_free,
         )
+        if not self.is_pooled:  # weights from the scatter are uncertain themselves
+            dof = np.maximum(self.own_dof, ENOUGH_DOF)
+            self.noise *= math.sqrt(1 + 4 * float(np.mean(1 / (dof - 4))) * (1 - 1 / len(dof)))
         if found.least_errors.any():  # all errors grow until they cover those of the medians
             unit_errors = np.linalg.norm(np.linalg.pinv(self.reduced[:-1, :-1]), axis=1)
             self.noise = max(self.noise, float(np.nanmax(found.least_errors / unit_errors)))
@@ -133,10 +136,32 @@ class Joint:
             joint=(self, c),
         )
 
-    def triangle(self, c: int) -> Floats:
+    @lazy
+    def _loudness(self) -> Floats:
+        """Each curve's noise over the pooled one, where `auto` has to allow for a difference."""
+        if self.asked != "auto" or not any(self._unequal_noise()):
+            return np.ones(len(self.problems))
+        return np.where(self.own_dof >= 2, self.own_scales / self.scale, 1.0)
+
+    @lazy
+    def _shared_widening(self) -> float:
+        """The most by which a shared parameter's sandwich error exceeds its ordinary one."""
+        if (self._loudness == 1).all():
+            return 1.0
+        root, first = self.reduced[:-1, :-1], self.n_own
+        lengths = np.linalg.norm(root, axis=0) + 1e-300
+        inverse = np.linalg.pinv(root / lengths)
+        pulls = self.triangles[:, first:-1, first:-1] / lengths @ inverse @ inverse.T
+        shares = (pulls**2).sum(axis=1)
+        return math.sqrt(max(1.0, *(self._loudness**2 @ shares / (shares.sum(axis=0) + 1e-300))))
+
+    def triangle(self, c: int, is_widened: bool = True) -> Floats:
         """A root of the information on one curve's parameters, with all that the others add."""
         root = self.triangles[c, :-1, :-1].copy()
         root[self.n_own :, self.n_own :] = self.reduced[:-1, :-1]
+        if is_widened:
+            root[: self.n_own] /= max(1.0, self._loudness[c])
+            root[self.n_own :] /= self._shared_widening
         return root[:, np.argsort(self.order)] / self.factors[c]
 
     @lazy
@@ -205,9 +230,12 @@ class Joint:
     def replicates(self) -> Floats:
         """By curve, parameter and resample of the residuals."""
         descent, random = self.as_least_squares(), np.random.default_rng(self.problems[0].seed)
-        stack, pool = descent.stack, self.residual[self.kept]
+        loudness = np.maximum(self._loudness, 1e-6)[descent.curve]
+        stack, pool = descent.stack, (self.residual / loudness)[self.kept]
         pool = (pool - pool.mean()) * self.noise / (pool.std() or 1.0)
-        sigma = np.divide(1.0, stack.weight, out=np.zeros(len(stack.y)), where=stack.weight > 0)
+        sigma = np.divide(
+            loudness, stack.weight, out=np.zeros(len(stack.y)), where=stack.weight > 0
+        )
         centre = (
             descent.minimize(self.values).values
             if self.method in ("lad", "median")
@@ -227,8 +255,8 @@ class Joint:
         """Bartlett's test, and a difference large enough to matter."""
         from scipy.special import chdtrc
 
-        usable = (self.own_dof >= 2) & (self.own_scales > 0)
-        dof, scales = self.own_dof[usable], self.own_scales[usable]
+        usable = self.own_dof >= 2
+        dof, scales = self.own_dof[usable], np.maximum(self.own_scales[usable], self.rounding)
         if not self.is_pooled or len(dof) < 2 or self.problems[0].knows_noise:
             return
         pooled = dof @ scales**2 / dof.sum()
@@ -238,11 +266,11 @@ class Joint:
             / (1 + (np.sum(1 / dof) - 1 / dof.sum()) / (3 * len(dof) - 3))
         )
         if chdtrc(len(dof) - 1, statistic) < 1e-3 and scales.max() > 1.5 * scales.min():
+            allowance = " The errors allow for it." * (self.asked == "auto")
             yield Finding(
                 "unequal-noise",
                 f"The curves' noise differs, from {scales.min():.2g} to {scales.max():.2g}, but "
-                "they "
-                "weigh the same. Add --noise per-curve.",
+                f"they weigh the same.{allowance} Add --noise per-curve.",
             )
 
     @lazy
