@@ -57,3 +57,25 @@ def test_hundreds_of_curves_take_the_compiled_route(is_long, tmp_path, run, run_
     rows = list(csv.DictReader((tmp_path / "out.csv").read_text().splitlines()))
     assert (len(rows), float(rows[7]["c" if is_long else "mM"])) == (450, 7)
     assert "middle 90%" in run(*command, "--plot", tmp_path / "a.png").stdout
+
+
+def test_numbers_as_headers_have_no_unit(tmp_path, run):
+    columns = dict(zip(("1.5", "2.5"), CASES["decay"].curves(2)[0], strict=True))
+    run(
+        "fit",
+        write_columns(tmp_path / "a.csv", t=T, **columns),
+        "exp1",
+        "--out",
+        tmp_path / "b.csv",
+    )
+    assert (tmp_path / "b.csv").read_text().startswith("curve,A1,")
+
+
+def test_the_digest_counts_the_files_and_gives_common_advice(tmp_path, run):
+    noise = np.geomspace(0.002, 0.03, 25)[:, None] * np.random.default_rng(0).normal(size=(25, 90))
+    paths = [
+        write_columns(tmp_path / f"{i}.csv", t=T, y=y) for i, y in enumerate(np.exp(-T / 9) + noise)
+    ]
+    text = " ".join(run("fit", *paths, "exp1", "--share", "k1").stdout.split())
+    assert "25 curves from 25 files" in text
+    assert text.count("Add --noise per-curve") == 1

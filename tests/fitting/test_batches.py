@@ -2,13 +2,16 @@
 
 import inspect
 import pickle
+import threading
 
 import numpy as np
 import pytest
 from batches import CASES, T, by_curve_fit
-from support import errors, values
+from support import codes, errors, values
 
 import steadfit as sf
+from steadfit.api.fit import fit_options
+from steadfit.api.fit_many import stack_of
 from steadfit.core.options import abouts
 from steadfit.fitting.options import BatchOptions, FitOptions
 
@@ -161,3 +164,78 @@ def test_bad_input(y, options, words):
 def test_every_option_is_a_keyword():
     keywords = set(inspect.signature(sf.fit_many).parameters) - {"model", "x", "y", "out"}
     assert keywords == {*abouts(FitOptions), *abouts(BatchOptions)} - {"where"}
+
+
+def test_a_rate_too_fast_for_the_sampling_is_doubtful():
+    x, rng = np.linspace(0, 10, 60), np.random.default_rng(0)
+    ys = np.exp(-45 * x) + 1.8 * np.exp(-1.8 * x) + 0.02 * rng.standard_normal((300, 60))
+    batch = sf.fit_many("exp2", x, ys, method="ls")
+    has_small_error = batch.stderr["k1"] < 0.5 * batch.values["k1"]
+    is_open = np.array([batch[i].params["k1"].ci[1] == np.inf for i in range(300)])
+    assert (has_small_error & is_open).sum() > 20
+    assert not batch.ok[is_open].any()
+
+
+@pytest.mark.parametrize("method", ["ls", "auto"])
+def test_a_broad_peak_is_not_taken_for_a_trough(method):
+    x, rng = np.linspace(400, 600, 100), np.random.default_rng(0)
+    centres, widths = rng.uniform(580, 610, (200, 1)), rng.uniform(50, 80, (200, 1))
+    ys = 0.4 * np.exp(-(((x - centres) / widths) ** 2) / 2) + 0.02 * rng.standard_normal((200, 100))
+    batch = sf.fit_many(CASES["Gaussian peak"].model, x, ys, method=method)
+    alone = [sf.fit(CASES["Gaussian peak"].model, x, y, method=method).rss for y in ys]
+    assert batch.rss == pytest.approx(alone, rel=1e-3)
+
+
+def test_peaks_in_noise_and_on_one_point_are_doubtful():
+    ys = 0.02 * np.random.default_rng(0).standard_normal((300, 90))
+    assert sf.fit_many(CASES["Gaussian peak"].model, T, ys, method="ls").ok.mean() < 0.015
+    rng = np.random.default_rng(1)
+    ys += 0.04 * np.exp(-(((T - 60) / 3) ** 2))
+    ys += (rng.random(ys.shape) < 0.06) * rng.uniform(0.2, 0.8, ys.shape)
+    batch = sf.fit_many(CASES["Gaussian peak"].model, T, ys)
+    is_lone = np.array(["lone-point" in codes(result) for result in batch])
+    assert is_lone.sum() > 3
+    assert not batch.ok[is_lone].any()
+
+
+def test_the_median_method_with_a_derived_quantity():
+    x, rng = np.geomspace(0.1, 30, 10), np.random.default_rng(0)
+    ys = x / (2 + x) + 0.01 * rng.standard_normal((2, 10))
+    batch = sf.fit_many("michaelis-menten", x, ys, method="median", derive={"ratio": "Vmax/Km"})
+    alone = sf.fit("michaelis-menten", x, ys[1], method="median", derive={"ratio": "Vmax/Km"})
+    assert batch.values["Km"][1] == alone.params["Km"].value
+    assert batch.stderr["ratio"][1] == pytest.approx(alone.derived["ratio"].stderr, rel=1e-3)
+
+
+def test_a_negative_count_fails_its_curve():
+    counts = np.random.default_rng(0).poisson(200 * np.exp(-0.08 * T) + 2, (2, 90))
+    batch = sf.fit_many("exp1", T, counts - [[0], [2]], weights="poisson")
+    assert batch.status.tolist() == ["ok", "failed"]
+
+
+@pytest.mark.parametrize(
+    ("x", "sigma", "words"),
+    [
+        ([T[:30], T], None, "Curve 0 has 90 values of y, but 30 of x"),
+        (T, None, "one x for all"),
+        ([T, T[:30]], [T + 1, T + 1], "Curve 1 has 30 values of y, but 90 of sigma"),
+    ],
+)
+def test_lists_of_unlike_lengths(x, sigma, words):
+    with pytest.raises(sf.InputError, match=words):
+        sf.fit_many("exp1", x, [np.ones(90), np.ones(30)], sigma=sigma)
+
+
+def test_a_stop_is_heard_among_hard_curves_that_follow_easy_ones():
+    class Counting(threading.Event):
+        asked = 0
+
+        def is_set(self):
+            self.asked += 1
+            return False
+
+    easy, hard = DECAY.curves(2000)[0], np.random.default_rng(0).standard_normal((80, 90))
+    plan, stop = stack_of(DECAY.model, T, easy, fit_options({"method": "ls"})).plan, Counting()
+    plan([easy, None, None], None)
+    plan([hard, None, None], stop)
+    assert stop.asked >= 10

@@ -12,11 +12,12 @@ import numpy as np
 import pytest
 import zarr
 from batches import CASES, T
-from distributed import Client, LocalCluster
+from distributed import Client, Event, LocalCluster
 
 import steadfit as sf
 from steadfit.api.fit import fit_options
 from steadfit.api.fit_many import fit_stack, stack_of
+from steadfit.stacks.cluster import Cancellation
 from steadfit.stacks.sources import block_shape
 
 MODEL = CASES["decay"].model
@@ -164,12 +165,39 @@ def test_a_local_cluster_from_the_command(known, stored, tmp_path):
     assert np.array_equal(zarr.open_array(tmp_path / "maps.zarr/values/k")[...], known.values["k"])
 
 
-def test_no_scheduler_there(monkeypatch):
+def test_an_input_is_never_replaced_with_its_group(tmp_path):
+    out = tmp_path / "maps.zarr"
+    sf.fit_many(MODEL, T, STACK[:3], out=out)
+    with pytest.raises(sf.InputError, match="would replace an input"):
+        sf.fit_many("line", T[:40], out / "values/k", out=out)
+    assert sf.fit_many(MODEL, T, STACK[:2], out=out).values["k"].shape == (2, 40)
+    assert list(tmp_path.iterdir()) == [out]
+
+
+def test_a_cancelled_task_hears_of_it(client):
+    def wait(started, heard):
+        stop = Cancellation()
+        started.set()
+        while not stop.is_set():
+            time.sleep(0.01)
+        heard.set()
+
+    started, heard = Event(client=client), Event(client=client)
+    future = client.submit(wait, started, heard)
+    assert started.wait(60)
+    assert not heard.is_set()
+    client.cancel([future])
+    assert heard.wait(60)
+
+
+def test_no_scheduler_there(monkeypatch, tmp_path):
     monkeypatch.setattr("steadfit.stacks.cluster._CONNECTING", 0.3)
     with socket.socket() as unused:
         unused.bind(("127.0.0.1", 0))
         with pytest.raises(sf.InputError, match="Cannot reach a Dask scheduler"):
-            sf.fit_many(MODEL, T, STACK[0], scheduler=f"tcp://127.0.0.1:{unused.getsockname()[1]}")
+            address = f"tcp://127.0.0.1:{unused.getsockname()[1]}"
+            sf.fit_many(MODEL, T, STACK[0], scheduler=address, out=tmp_path / "maps.zarr")
+    assert not list(tmp_path.iterdir())
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="Windows has no SIGINT to send")

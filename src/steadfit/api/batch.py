@@ -28,7 +28,6 @@ if TYPE_CHECKING:
 
 MOST_PANELS = 100
 _MOST_DOUBTS_NAMED = 10
-_SPOILING = state.UNEQUAL_NOISE - 1
 
 
 class Contents(NamedTuple):
@@ -141,7 +140,7 @@ class Batch(Printable):
 
     @property
     def ok(self) -> np.ndarray:
-        return np.asarray(self._flags & _SPOILING == 0)
+        return np.asarray(self._flags & state.SPOILING == 0)
 
     @property
     def status(self) -> np.ndarray:
@@ -209,6 +208,13 @@ class Batch(Printable):
         distinct, places = np.unique(dof, return_inverse=True)
         return np.asarray(stdtrit(np.maximum(distinct, 1), tail)[places]).reshape(self.shape)
 
+    def _common_findings(self) -> Sequence[Finding]:
+        """Where the curves are too many to list, what is said of each is said once."""
+        if not self._contents.is_full or len(self) <= BatchSummary.MOST_LISTED:
+            return self._contents.findings
+        each = [r.warnings for r in self if r.status != "failed"] or [self[0].warnings]
+        return [finding for finding in each[0] if all(finding in others for others in each)]
+
     def _digest(self) -> dict[str, Any]:
         contents, ok = self._contents, self.ok
         n_failed = int(np.count_nonzero(self._flags & state.FAILED))
@@ -230,10 +236,11 @@ class Batch(Printable):
             spreads[name]["stderr"] = (
                 np.median(errors, overwrite_input=True) if len(errors) else math.nan
             )
+        files = {label.get("file") for label in contents.labels}
         doubted = np.flatnonzero(~ok)[:_MOST_DOUBTS_NAMED].tolist()
         return {
             "formula": self._formula,
-            "source": contents.setup.source,
+            "source": f"{len(files)} files" if len(files) > 1 else contents.setup.source,
             "shape": self.shape,
             "counts": {
                 "ok": int(ok.sum()),
@@ -246,7 +253,7 @@ class Batch(Printable):
             "doubted": [
                 {"curve": contents.name_at(i), "codes": self._codes_at(i)} for i in doubted
             ],
-            "warnings": [finding._asdict() for finding in contents.findings],
+            "warnings": [finding._asdict() for finding in self._common_findings()],
         }
 
     def _short_entries(self) -> Iterator[dict[str, Any]]:

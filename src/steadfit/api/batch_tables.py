@@ -11,7 +11,7 @@ from steadfit.api.batch import Batch
 from steadfit.fitting.batch.state import FIGURES
 from steadfit.io.output import writing
 
-_AMOUNT = re.compile(r"([-+]?\d*\.?\d+(?:e[-+]?\d+)?) ?([^\d\s].{0,9})", re.IGNORECASE)
+_AMOUNT = re.compile(r"([-+]?\d*\.?\d+(?:e[-+]?\d+)?+) ?([^\d\s.].{0,9})", re.IGNORECASE)
 
 
 def _labels(batch: Batch) -> dict[str, Any]:

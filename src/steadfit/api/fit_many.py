@@ -45,7 +45,8 @@ class Stack(NamedTuple):
         return [None if array is None else sources.read(array, block) for array in self.arrays]
 
     def name_at(self, place: int) -> str:
-        return f"curve {', '.join(map(str, np.unravel_index(place, self.shape)))}"
+        index = list(map(int, np.unravel_index(place, self.shape)))
+        return f"curve {index if len(index) > 1 else place}"
 
     def result_at(self, place: int) -> FitResult:
         return self.plan.result_of(self.parts_at(place), self.name_at(place))
@@ -136,7 +137,31 @@ def _checked_binding(table: Table, binding: Binding, options: FitOptions, y: np.
     return binding if result._analysis.problem.model.is_compiled else binding._replace(right=None)
 
 
+def _lengths(given: Any) -> list[int] | None:
+    is_listed = isinstance(given, list | tuple) and given and np.ndim(given[0]) == 1
+    return list(map(np.size, given)) if is_listed else None
+
+
+def _refuse_unpaired(y: Any, other: Any, name: str) -> None:
+    """Padding would hide that a curve and its x differ in length."""
+    ours, theirs = _lengths(y), _lengths(other)
+    if ours is None or (theirs is None and (name != "x" or len(getattr(other, "shape", ())) > 1)):
+        return
+    if theirs is None and len(set(ours)) > 1:
+        raise InputError(
+            f"The curves have from {min(ours)} to {max(ours)} points, but there is one x for all. "
+            "Give each its own x, or mark the gaps with NaN."
+        )
+    if theirs and len(theirs) == len(ours) and theirs != ours and set(theirs) != {1}:
+        place = int(np.argmax(np.not_equal(ours, theirs)))
+        raise InputError(
+            f"Curve {place} has {ours[place]} values of y, but {theirs[place]} of {name}."
+        )
+
+
 def stack_of(model: ModelLike, x: Any, y: Any, options: FitOptions) -> Stack:
+    _refuse_unpaired(y, x, "x")
+    _refuse_unpaired(y, options.sigma, "sigma")
     y = _array(y, "y")
     if len(y.shape) < 2 or not all(y.shape):
         raise InputError(
@@ -175,6 +200,8 @@ def batch_of(
 ) -> Batch:
     if out is not None:
         check_output(os.fspath(out), (".zarr",), is_folder=True)
+        if any(sources.lies_in(array, out) for array in stack.arrays):
+            raise InputError(f"Writing {out} would replace an input in it. Choose another name.")
     if not together.is_joint:
         return Batch(fit_stack(stack, together.scheduler, out, progress))
     if out is not None:

@@ -2,6 +2,8 @@
 
 import itertools
 import logging
+import signal
+import threading
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import ExitStack, contextmanager
 from typing import Any
@@ -14,6 +16,21 @@ from steadfit.core.version import VERSION
 _CONNECTING, _WAITING_FOR_WORKERS = 4, 60  # seconds
 
 
+class Cancellation(threading.Event):
+    """Made in a task, and set once nobody waits for it. Dask cannot stop a running task itself."""
+
+    def __init__(self) -> None:
+        from distributed import get_worker
+
+        super().__init__()
+        self.worker = get_worker()
+        self.key = self.worker.get_current_task()
+
+    def is_set(self) -> bool:
+        task = self.worker.state.tasks.get(self.key)
+        return task is None or task.state == "cancelled"
+
+
 def active_client() -> Any:
     try:
         from distributed import get_client
@@ -23,6 +40,11 @@ def active_client() -> Any:
         return None
 
 
+def _leave_ctrl_c_to_the_client() -> None:
+    """A terminal sends it to local workers too, and each would print a traceback."""
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+
+
 @contextmanager
 def client_for(scheduler: Any, workers: int | None) -> Iterator[Any]:
     """A client that is given stays open, and one that is made here is closed."""
@@ -30,7 +52,7 @@ def client_for(scheduler: Any, workers: int | None) -> Iterator[Any]:
     from distributed import Client, LocalCluster
 
     with ExitStack() as made:
-        if scheduler == "local":
+        if is_local := scheduler == "local":
             scheduler = made.enter_context(
                 LocalCluster(
                     n_workers=workers or core_count(),
@@ -58,6 +80,8 @@ def client_for(scheduler: Any, workers: int | None) -> Iterator[Any]:
             raise InputError(
                 "The scheduler has no workers. Start some with `dask worker ADDRESS`."
             ) from None
+        if is_local:
+            client.run(_leave_ctrl_c_to_the_client)
         yield client
 
 

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from steadfit.core.errors import InputError
 from steadfit.core.threads import in_threads
 from steadfit.stacks import cluster
 from steadfit.stacks.sources import Block, NpyFile, read
@@ -53,7 +54,7 @@ def _on_worker(
         None if source is None else read(source, () if isinstance(source, np.ndarray) else block)
         for source in sources
     ]
-    maps = work(parts, None)
+    maps = work(parts, cluster.Cancellation())
     if store is None:
         return number, maps
     store.write(block, maps, number, _checksum(parts))
@@ -113,6 +114,10 @@ def complete(run: Run, scheduler: Any, threads: int | None, progress: Progress |
     try:
         for _ in steps if progress is None else progress(steps, len(numbers)):
             pass
+    except InputError:
+        if isinstance(run.store, ZarrStore):
+            run.store.drop_if_empty()
+        raise
     finally:
         steps.close()  # type: ignore[attr-defined]
     if isinstance(run.store, ZarrStore):

@@ -97,6 +97,18 @@ def opened(data: Any) -> Any:
     return data
 
 
+def lies_in(source: Any, folder: str | os.PathLike[str]) -> bool:
+    place: Any
+    if isinstance(source, NpyFile):
+        place = source.path
+    elif hasattr(source, "store_path"):
+        place = getattr(source.store, "root", None)
+        place = place and Path(place, source.path)
+    else:
+        place = getattr(source, "filename", None)
+    return bool(place) and Path(place).resolve().is_relative_to(Path(folder).resolve())
+
+
 def block_shape(source: Any, most: int) -> tuple[int, ...]:
     """Whole chunks of a chunked array if small enough; else stretches that lie together."""
     *shape, n = source.shape

@@ -119,10 +119,19 @@ class ZarrStore:
     def read(self, name: str) -> np.ndarray:
         return np.asarray(self._array(name)[...])
 
+    def drop_if_empty(self) -> None:
+        if (self.read("done") < 0).all():
+            shutil.rmtree(self.path)
+
     def finish(self) -> None:
-        if self.final.exists():
-            shutil.rmtree(self.final)
-        self.path.rename(self.final)
+        # Deleting takes time, and an interrupt must not leave part of the old group in its place.
+        old = self.final.with_name(f".{self.final.name}.{os.urandom(4).hex()}")
+        try:
+            if self.final.exists():
+                self.final.rename(old)
+            self.path.rename(self.final)
+        finally:
+            shutil.rmtree(old, ignore_errors=True)
         self.path, self._arrays = self.final, {}
 
 

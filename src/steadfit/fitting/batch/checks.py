@@ -9,6 +9,7 @@ from steadfit.fitting.batch.state import (
     LACK_OF_FIT,
     N_OUTLIERS,
     NOT_CONVERGED,
+    OTHER_DOUBT,
     RIVAL,
     RSS,
     SCALE,
@@ -20,9 +21,9 @@ from steadfit.fitting.batch.state import (
 from steadfit.fitting.engine.digest import inverse_row_lengths
 from steadfit.fitting.engine.forms import LOCATION, PHASE
 from steadfit.fitting.engine.losses import SQUARES, measure, weigh
-from steadfit.fitting.engine.outliers import GROWING_NOISE, signal_variation
+from steadfit.fitting.engine.outliers import GROWING_NOISE, PROTECTED_STRETCH, signal_variation
 from steadfit.fitting.engine.solver import OUT_OF_STEPS, linearize
-from steadfit.fitting.engine.state import Job, Points
+from steadfit.fitting.engine.state import Job, Points, Solver
 from steadfit.numerics.linear import copy, dot, fill
 from steadfit.numerics.tails import log_beta_tail
 
@@ -68,6 +69,28 @@ def _growth(residual: Floats, fitted: Floats, n: int) -> float:
 
 
 @kernel
+def _leverage(solver: Solver, i: int, pull: Floats) -> float:
+    """It is the squared length of `pull`, which is filled here."""
+    p, leverage = solver.p, 0.0
+    for j in range(p):
+        rest = solver.table[(1 + j) * solver.stride + i] * solver.gain[i] / solver.lengths[j]
+        for k in range(j):
+            rest -= solver.triangle[k * (p + 1) + j] * pull[k]
+        pull[j] = rest / solver.triangle[j * (p + 2)]
+        leverage += pull[j] * pull[j]
+    return leverage
+
+
+@kernel
+def _rests_on_one_point(job: Job) -> int:
+    measure(job.solver, job.points, job.params, job.solver.p)
+    most = 0.0
+    for i in range(job.points.n):
+        most = max(most, _leverage(job.solver, i, job.solver.step))
+    return most > 0.9
+
+
+@kernel
 def _widen(batch: Batch, errors: Floats) -> None:
     """To the HC3 errors, which hold however the noise varies, where those are larger."""
     job, solver = batch.job, batch.job.solver
@@ -75,14 +98,7 @@ def _widen(batch: Batch, errors: Floats) -> None:
     measure(solver, job.points, job.params, p)
     fill(sums, 0.0, p)
     for i in range(job.points.n):
-        leverage = 0.0
-        for j in range(p):
-            rest = solver.table[(1 + j) * solver.stride + i] * solver.gain[i] / solver.lengths[j]
-            for k in range(j):
-                rest -= solver.triangle[k * (p + 1) + j] * pull[k]
-            pull[j] = rest / solver.triangle[j * (p + 2)]
-            leverage += pull[j] * pull[j]
-        size = solver.residual[i] / max(1.0 - leverage, 1e-9)
+        size = solver.residual[i] / max(1.0 - _leverage(solver, i, pull), 1e-9)
         for back in range(p):
             j = p - 1 - back
             for k in range(j + 1, p):
@@ -182,7 +198,8 @@ def report(batch: Batch, is_fresh: int, out: Floats) -> None:
     elif solver.n_linear < p and p > 1 and not squares < 0.02 * variation:
         # No better than a flat line, allowing for the search among shapes.
         chance = log_beta_tail(squares / variation, 0.5 * (m - p), 0.5 * (p - 1))
-        flags |= UNIDENTIFIABLE if chance > math.log(0.05 if m - p < 8 else 0.004) else 0
+        rare = 0.05 if m - p < 8 else 0.02 / (m if batch.has_shapes else 5)
+        flags |= UNIDENTIFIABLE if chance > math.log(rare) else 0
     if job.least_scale and _scatters_too_much(job, kept, squares):
         flags |= LACK_OF_FIT
     if batch.widens and squares > 1e-18 * variation:
@@ -191,4 +208,6 @@ def report(batch: Batch, is_fresh: int, out: Floats) -> None:
         flags |= UNEQUAL_NOISE if is_uneven else 0
         if is_uneven or growth > 1.9:
             _widen(batch, errors)
+    if job.remarks & PROTECTED_STRETCH and m >= 4 * p and _rests_on_one_point(job):
+        flags |= OTHER_DOUBT
     out[FLAGS] = flags

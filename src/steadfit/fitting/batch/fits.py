@@ -8,8 +8,18 @@ from collections.abc import Callable
 
 from steadfit.core.native import Floats, Struct, kernel, summing_kernel, vector_kernel
 from steadfit.fitting.batch.checks import is_patterned, outliers_cluster, report
+from steadfit.fitting.batch.limits import is_open_ended, may_have_rivals
 from steadfit.fitting.batch.starts import best_start
-from steadfit.fitting.batch.state import FAILED, FLAGS, N_OUTLIERS, N_POINTS, VALUES, Batch
+from steadfit.fitting.batch.state import (
+    FAILED,
+    FLAGS,
+    N_OUTLIERS,
+    N_POINTS,
+    SPOILING,
+    UNIDENTIFIABLE,
+    VALUES,
+    Batch,
+)
 from steadfit.fitting.engine.forms import make_conventional
 from steadfit.fitting.engine.least_squares import (
     SAMPLE_SIZE,
@@ -34,7 +44,8 @@ from steadfit.fitting.problem import LARGEST_RESPONSE, LARGEST_VALUE
 from steadfit.numerics.linear import copy, dot, fill
 
 # A share of the cost. It leaves a value within about 1e-4 of its standard error from the optimum.
-_TOLERANCE = 1e-9
+_TOLERANCE = 1e-10
+_SEARCHES_AT_A_TIME = 8
 _CLEAR = 0.5  # a short cut must leave less than this share of the variation
 
 
@@ -121,6 +132,8 @@ def _finish(batch: Batch, is_fresh: int, out: Floats) -> None:
     job.part.n = -1  # any trial of another form sets this, and spoils the last evaluation
     make_conventional(job, batch.symmetries)
     report(batch, is_fresh and job.part.n < 0, out)
+    if not int(out[FLAGS]) & SPOILING and is_open_ended(batch, out):
+        out[FLAGS] += UNIDENTIFIABLE
 
 
 @kernel
@@ -136,7 +149,9 @@ def fit_by_least_squares(batch: Batch, y: Floats, out: Floats) -> None:
         job.cost = solve_from_near(job.solver, job.points, job.params, _TOLERANCE, 50)
         if job.cost < math.inf and _is_convincing(batch, job.points):
             _finish(batch, job.solver.stop == 0, out)
-            return
+            if not may_have_rivals(batch, out):
+                return
+    batch.searches += 1
     fit_least_squares(job)
     if job.cost < math.inf:
         _finish(batch, 0, out)
@@ -219,21 +234,30 @@ def _robust_short_cut(batch: Batch, y: Floats) -> int:
 
 
 @kernel
+def _finish_robustly(batch: Batch, left_out: int, out: Floats) -> None:
+    batch.is_biweight = left_out > 0 or batch.always_biweight != 0
+    if batch.is_biweight:
+        finish_biweight(batch.job, 10 * _TOLERANCE)
+    _finish(batch, 0, out)
+
+
+@kernel
 def fit_robustly(batch: Batch, y: Floats, out: Floats) -> None:
     job = batch.job
     left_out = _robust_short_cut(batch, y)
-    if left_out < 0:
-        fit_least_squares(job)
-        if not job.cost < math.inf:
-            _give_up(batch, out)
+    if left_out >= 0:
+        _finish_robustly(batch, left_out, out)
+        if not may_have_rivals(batch, out):
             return
-        stop = job.solver.stop
-        left_out = find_outliers(job)
-        job.solver.stop = stop
-    batch.is_biweight = left_out > 0 or batch.always_biweight != 0
-    if batch.is_biweight:
-        finish_biweight(job, 10 * _TOLERANCE)
-    _finish(batch, 0, out)
+    batch.searches += 1
+    fit_least_squares(job)
+    if not job.cost < math.inf:
+        _give_up(batch, out)
+        return
+    stop = job.solver.stop
+    left_out = find_outliers(job)
+    job.solver.stop = stop
+    _finish_robustly(batch, left_out, out)
 
 
 class Way(Struct):
@@ -246,15 +270,19 @@ class Way(Struct):
 def fit_each(
     batch: Batch,
     way: Way,
+    first: int,
     count: int,
     y: Floats,
     weights: Floats,
     weight_step: int,
     own: Floats,
     out: Floats,
-) -> None:
-    n, p = batch.n, batch.job.solver.p
-    for c in range(count):
+) -> int:
+    """Gives the next curve to fit. It pauses among hard ones, so that an interrupt is heard."""
+    n, p, batch.searches = batch.n, batch.job.solver.p, 0
+    for c in range(first, count):
+        if batch.searches == _SEARCHES_AT_A_TIME:
+            return c
         row = out[c * (VALUES + p * (p + 2)) :]
         filled = _load(
             batch, y[c * n :], weights[c * weight_step :], own[c * n * batch.n_own_inputs :]
@@ -264,3 +292,4 @@ def fit_each(
         else:
             _give_up(batch, row)
         row[N_POINTS] = batch.job.points.n
+    return count

@@ -61,11 +61,19 @@ def row_of(analysis: Analysis) -> Floats:
             np.sum((problem.y - optimum.fitted) ** 2),
             analysis.spread.scale,
         )
-        root = np.pad(analysis.spread.root, ((0, 0), (0, p - analysis.spread.root.shape[1])))
+        root = analysis.spread.root
+        if root.shape[1] > p:  # the median method's has a column for each point
+            root = np.asarray(np.linalg.qr(np.nan_to_num(root).T, mode="r")).T
+        root = np.pad(root, ((0, 0), (0, p - root.shape[1])))
         row[state.VALUES :] = np.concatenate(
             [solution.values, analysis.spread.stderr, root.ravel()]
         )
     return row
+
+
+def _heed(stop: threading.Event | None) -> None:
+    if stop is not None and stop.is_set():
+        raise InterruptedError
 
 
 class Runner:
@@ -115,6 +123,7 @@ class Runner:
                 symmetries=symmetries_of(model),
                 n=n,
                 has_all_starts=self.has_all_starts,
+                has_shapes=bool(set(model.recipe.roles.values()) - {Role.RATE}),
                 widens=self.method == "auto" and not self.problem.knows_noise,
                 always_biweight=is_mm,
                 even_noise=self.problem.weighting == EVEN and not is_mm,
@@ -131,29 +140,27 @@ class Runner:
 
     def _weights(self, curves: Curves) -> Floats:
         if self.problem.weighting == POISSON:
-            return np.where(curves.y >= 0, 1 / np.sqrt(np.maximum(curves.y, 1.0)), np.nan)
+            # To skip only the negative values would bias the rest, so their curve fails.
+            is_spoilt = (curves.y < 0).any(axis=1, keepdims=True)
+            return np.where(is_spoilt, np.nan, 1 / np.sqrt(np.maximum(curves.y, 1.0)))
         weight = self.problem.weight if curves.weight is None else curves.weight
         return np.ones(curves.y.shape[1]) if weight is None else weight
 
-    def _run_compiled(self, curves: Curves, out: Floats) -> None:
+    def _run_compiled(
+        self, curves: Curves, out: Floats, stop: threading.Event | None = None
+    ) -> None:
         space, batch, way = self._room()
         weights, own = self._weights(curves), floats(1)
         if curves.x is not None:
             assert isinstance(self.problem.model, ExpressionModel)
             weights = np.where(np.isfinite(curves.x).all(axis=1), weights, np.nan)
             own = np.concatenate([self.problem.model.inputs_at(curves.x), curves.x], axis=1)
-        step = batch.n * (weights.ndim - 1)
-        space.run(
-            fits.fit_each,
-            batch,
-            way,
-            len(out),
-            curves.y,
-            np.ascontiguousarray(weights),
-            step,
-            own,
-            out,
-        )
+        step, weights, done = batch.n * (weights.ndim - 1), np.ascontiguousarray(weights), 0
+        while done < len(out):
+            _heed(stop)
+            done = space.run(
+                fits.fit_each, batch, way, done, len(out), curves.y, weights, step, own, out
+            )
 
     def problem_of(self, curves: Curves) -> Problem:
         """Of the first curve."""
@@ -192,15 +199,14 @@ class Runner:
         out, done = np.empty((len(curves.y), self.width)), 0
         step = getattr(self._local, "step", 8)
         while done < len(out):
-            if stop is not None and stop.is_set():
-                raise InterruptedError
+            _heed(stop)
             rows, started = (
                 slice(done, done + (step if self.is_compiled else 1)),
                 time.perf_counter(),
             )
             part = Curves(*(None if values is None else values[rows] for values in curves))  # type: ignore[arg-type]
             if self.is_compiled:
-                self._run_compiled(part, out[rows])
+                self._run_compiled(part, out[rows], stop)
             else:
                 problem = self.problem_of(part)
                 solution = estimators.estimate(problem, self.method)

@@ -7,7 +7,7 @@ from steadfit.fitting.engine.state import Job
 
 # A curve's warnings are bits, in this order. All before `unequal-noise` spoil its status.
 MESSAGES = {
-    "failed": "No fit was found, or there are no more points than parameters.",
+    "failed": "No fit was found, there are no more points than parameters, or a count is negative.",
     "unidentifiable": "The data hardly determine some parameter.",
     "at-bound": "A parameter rests on a bound.",
     "not-converged": "The solver ran out of steps.",
@@ -20,6 +20,7 @@ CODES = tuple(MESSAGES)
 FAILED, UNIDENTIFIABLE, AT_BOUND, NOT_CONVERGED, LACK_OF_FIT, RIVAL, OTHER_DOUBT, UNEQUAL_NOISE = (
     1 << bit for bit in range(len(CODES))
 )
+SPOILING = UNEQUAL_NOISE - 1
 # A curve's row of results: these, then the values, their standard errors, and p rows of p that
 # give their correlations once each has length 1.
 FIGURES = ("flags", "n", "outliers", "rss", "scale")
@@ -32,7 +33,9 @@ class Batch(Struct):
     symmetries: Symmetries
     n: int  # the places in a curve, gaps included
     has_all_starts: int
+    has_shapes: int  # a parameter other than a rate lets the curve follow noise anywhere
     widens: int  # the errors allow for uneven noise
+    searches: int  # the curves for which no short cut would do
     is_biweight: int  # of the curve in hand
     always_biweight: int
     even_noise: int
