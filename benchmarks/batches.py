@@ -92,7 +92,9 @@ def by_lmfit(case, ys):
     start = lmfit.create_params(**case.start)
     for y in ys:
         lmfit.minimize(
-            lambda p, y=y: case.function(case.x, np, *p.valuesdict().values()) - y, start
+            lambda p, y=y: case.function(case.x, np, *p.valuesdict().values()) - y,
+            start,
+            nan_policy="propagate",
         )
 
 

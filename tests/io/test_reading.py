@@ -220,6 +220,18 @@ def test_a_date_is_no_predictor(read):
     ]
 
 
+def test_an_empty_well_is_a_failed_curve(run_json, tmp_path):
+    rows = "".join(f"{k},{2 * k + k % 2},,{3 * k - k % 2},\n" for k in range(8))
+    (tmp_path / "a.csv").write_text("t,A1,A2,B1,remark\n" + rows)
+    fits = run_json("fit", tmp_path / "a.csv", "line")["fits"]
+    assert [(f["curve"], f["status"] == "failed") for f in fits] == [
+        ("A1", False),
+        ("A2", True),
+        ("B1", False),
+    ]
+    assert "'remark'" in str(fits[0]["warnings"])
+
+
 def test_the_command(run, run_json, tmp_path):
     (tmp_path / "a.txt").write_text("t\ty\tsd\n1\t1,234\t1\n2\t\t1\n")
     entry = run_json("read", tmp_path / "a.txt", "--decimal", "comma")

@@ -184,7 +184,7 @@ class _TableBinder:
         self.table, self.x, self.y = table, x, y
         self.by_lower_case = {column.lower(): column for column in table.columns}
         self.signals = [
-            name for name in table.numeric_names() if name not in (*aside, *table.auxiliary)
+            name for name in table.curve_names() if name not in (*aside, *table.auxiliary)
         ]
         if len(self.signals) > 2 and table.numbers_the_rows(self.signals[0]):
             del self.signals[0]

@@ -1,12 +1,15 @@
 """`fit`: from a model and data to a result."""
 
+import os
 from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from steadfit.api.binding import Binding, ModelLike, bind_to_arrays, bind_to_table
+from steadfit.api.lifetimes import convolved, in_time
 from steadfit.api.parameters import parameters_for
 from steadfit.api.points import columns_aside, points_for
 from steadfit.api.read import as_table
@@ -29,7 +32,9 @@ _NOTHING = {type(None)}
 
 
 def fit_options(given: Mapping[str, Any]) -> FitOptions:
-    return checked(FitOptions, given)
+    options = checked(FitOptions, given)
+    counts_photons = options.irf is not None and options.sigma is None and options.weights is None
+    return replace(options, weights="poisson") if counts_photons else options
 
 
 def _named_in(options: FitOptions) -> list[str]:
@@ -43,7 +48,8 @@ def bindings_for(
     x, y = (
         [] if names is None else list(dict.fromkeys(map(str, several(names)))) for names in (x, y)
     )
-    return bind_to_table(model, table, x, y, columns_aside(options), _named_in(options))
+    aside = [*columns_aside(options), *[options.irf] * isinstance(options.irf, str)]
+    return bind_to_table(model, table, x, y, aside, _named_in(options))
 
 
 def _from_arrays(model: ModelLike, x: Any, y: Any, options: FitOptions) -> tuple[Table, Binding]:
@@ -95,6 +101,8 @@ def problem_for(
     table: Table, binding: Binding, options: FitOptions, by_line: bool, alone: bool = True
 ) -> tuple[Setup, Problem]:
     """A curve that is not `alone` fails for too few points, so as not to stop the others."""
+    if options.irf is not None:
+        table = in_time(table, binding.columns[0])
     points = points_for(table, binding, options, by_line)
     rows = points.rows
     if not len(rows) and alone:
@@ -104,7 +112,10 @@ def problem_for(
                 [f.message for f in points.findings] or ["Check the data, --range and --where."]
             )
         )
-    parameters = parameters_for(binding, options, points.predictors, points.given_x)
+    if options.irf is None:
+        parameters = parameters_for(binding, options, points.predictors, points.given_x)
+    else:
+        binding, parameters = convolved(table, binding, options, points.given_x)
     model = parameters.model
     if len(rows) <= len(model.order) and alone:
         raise InputError(
@@ -180,6 +191,7 @@ def fit(
     fix: Mapping[str, float] | None = None,
     bound: Mapping[str, tuple[float | None, float | None]] | None = None,
     derive: Mapping[str, str] | Sequence[str] | None = None,
+    irf: ArrayLike | str | os.PathLike[str] | None = None,
     method: str = "auto",
     sigma: ArrayLike | None = None,
     relative_sigma: bool = False,
@@ -204,6 +216,7 @@ def fit(
         fix: Parameters to hold at a value.
         bound: Limits, as in `{"k": (0, None)}`.
         derive: Quantities to report beside the parameters, as in `{"half": "log(2)/k"}`.
+        irf: The measured response to convolve the model with: counts, a column or a file.
         method: "auto", "ls", "lad", "tukey", "mm" or "median".
         sigma: Known standard deviations: a number, an array or the name of a column.
         relative_sigma: Only the ratios of the sigmas count.
@@ -216,7 +229,7 @@ def fit(
     Raises:
         InputError: For bad input. A fit that fails is a result with the status "failed".
     """
-    extras = (data, where, range, exclude, derive, sigma, weights)
+    extras = (data, where, range, exclude, derive, irf, sigma, weights)
     if set(map(type, extras)) == _NOTHING and not relative_sigma:
         quick = quick_fit(model, x, y, start, fix, bound, method, ci, level, seed, threads)
         if quick is not None:

@@ -232,6 +232,7 @@ def fit_many(
     fix: Mapping[str, float] | None = None,
     bound: Mapping[str, tuple[float | None, float | None]] | None = None,
     derive: Mapping[str, str] | Sequence[str] | None = None,
+    irf: ArrayLike | str | os.PathLike[str] | None = None,
     method: str = "auto",
     sigma: ArrayLike | None = None,
     relative_sigma: bool = False,

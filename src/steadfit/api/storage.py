@@ -35,6 +35,8 @@ def save_fit(result: FitResult, path: str) -> None:
         raise InputError(
             "One curve of a global fit cannot be saved alone. Keep to_dict(), or pickle it."
         )
+    if setup.options.irf is not None:
+        raise InputError("A fit with --irf cannot be saved. Keep its JSON, or pickle the result.")
     if not isinstance(model, ExpressionModel):
         raise InputError(
             "Only a formula can be saved, and this function cannot be written as one. "

@@ -87,6 +87,9 @@ class FitOptions:
         group=_MODEL,
         repeats=True,
     )
+    irf: Any = option(
+        None, as_given, "COL|FILE", "Convolve the model with this measured response.", group=_MODEL
+    )
     method: str = option(
         "auto",
         one_of(*METHODS),

@@ -11,7 +11,7 @@ from steadfit.core.native import Floats, Ints, Struct, kernel
 
 _WORTH_COMPILING = 1_000_000  # bytes
 _REACH = 250  # powers of ten
-_LINE_FEED, _SPACE, _PLUS, _MINUS, _ZERO, _LETTER_E = map(ord, "\n +-0e")
+_LINE_FEED, _SPACE, _ZERO, _LETTER_E = map(ord, "\n 0e")
 
 
 @functools.cache
@@ -71,11 +71,11 @@ def _scan(rows: _Rows, powers: Floats, out: Floats) -> int:
                     stage = 1
                 elif byte == _SPACE and n_digits + stage == 0 and sign == 0:
                     continue
-                elif byte == separator or byte == _LINE_FEED:
+                elif (byte - separator) * (byte - _LINE_FEED) == 0:
                     break
-                elif (byte == _MINUS or byte == _PLUS) and n_digits + stage == 0 and sign == 0:
+                elif abs(44 - byte) == 1 and n_digits + stage == 0 and sign == 0:  # + or -
                     sign = 44 - byte
-                elif (byte == _MINUS or byte == _PLUS) and stage == 2 and exponent_sign == 0:
+                elif abs(44 - byte) == 1 and stage == 2 and exponent_sign == 0:
                     exponent_sign = 44 - byte
                 elif byte | 32 == _LETTER_E and stage < 2:
                     stage = 2

@@ -4,7 +4,10 @@ import re
 from collections import Counter
 from collections.abc import Mapping
 
+import numpy as np
+
 from steadfit.core.errors import listing
+from steadfit.io.numbers import is_gap
 from steadfit.io.table import Table
 
 TIME = re.compile(r"(t|(elapsed )?time|date|zeit|temps|elapsed)(\b|_)", re.IGNORECASE)
@@ -44,6 +47,15 @@ def with_roles(table: Table, titles: Mapping[str, str]) -> Table:
     for role, names in found.items():
         aside += names
         notes.append(f"Taken as {role} and not as a signal: {listing(map(repr, names), 6)}.")
+    curves = set(table.curve_names())
+    lost = [
+        name
+        for name, cells in table.cells.items()
+        if name not in curves
+        and (np.isfinite(table.columns[name]).any() or all(is_gap(c) for c in cells if c))
+    ]
+    if lost:
+        notes.append(f"Too few numbers to be taken as a signal: {listing(map(repr, lost), 6)}.")
     counts = Counter(titles[name] for name in rest[1:] if titles[name])
     groups = {name: titles[name] for name in rest[1:] if counts[titles[name]] > 1}
     if renamed := [name for name in table.columns if titles[name] not in ("", name)]:

@@ -1,6 +1,7 @@
 """A table of named columns, from a file or from Python."""
 
 import re
+from collections import Counter
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
@@ -51,6 +52,19 @@ class Table(NamedTuple):
             name
             for name, values in self.columns.items()
             if (count := np.isfinite(values).sum()) and count > len(self._words(name))
+        ]
+
+    def curve_names(self) -> list[str]:
+        """With the columns of numbers, the empty ones of the same series, such as a failed well."""
+        numeric = dict.fromkeys(self.numeric_names())
+        if len(numeric) == len(self.columns):
+            return list(numeric)
+        kinds = {name: re.sub(r"^[A-P]\d+$|\d+", "0", name) for name in self.columns}
+        series = Counter(kinds[name] for name in list(numeric)[1:] if name not in self.auxiliary)
+        return [
+            name
+            for name in self.columns
+            if name in numeric or (series[kinds[name]] > 1 and not self._words(name))
         ]
 
     def _words(self, name: str) -> list[str]:
