@@ -10,6 +10,7 @@ from steadfit.api.calibration import Calibration
 from steadfit.api.calibration_tables import coefficient_rows, sample_rows
 from steadfit.api.comfa import field_calibration
 from steadfit.api.pls import SHARED, calibrate
+from steadfit.api.reports import calibration_report
 from steadfit.calibration.options import FieldOptions, PlsOptions, TableOptions
 from steadfit.cli.common import (
     TABLES,
@@ -29,6 +30,7 @@ from steadfit.cli.common import (
     together,
     write_rows,
 )
+from steadfit.cli.reports import Reporter, report_flag
 from steadfit.core.errors import InputError
 from steadfit.fitting.options import FitOptions
 from steadfit.report.style import FIGURE_SUFFIXES
@@ -41,6 +43,7 @@ _common_flags = together(
     out_flag,
     residuals_flag,
     plot_flag,
+    report_flag,
     save_flag,
 )
 
@@ -49,7 +52,9 @@ def _run(file: str, flags: dict[str, Any], work: Callable[[], Calibration]) -> N
     out, residuals, plot, save = (flags.pop(key) for key in ("out", "residuals", "plot", "save"))
     inputs = [file, *filter(None, map(flags.get, ("distances", "similarities")))]
     check_outputs(inputs, [(out, TABLES), (residuals, TABLES), (plot, FIGURE_SUFFIXES), (save, ())])
+    reporter = Reporter(flags, inputs)
     result = work()
+    reporter.write(lambda: calibration_report(result))
     if plot:
         result.plot(plot)
     if out:

@@ -21,6 +21,7 @@ from steadfit.report.plain import plain
 
 JSON_VERSION = 1
 NO_RESULT = 1
+AS_TYPED = "steadfit.arguments"
 TABLES = (".csv", ".xlsx")
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
@@ -42,6 +43,7 @@ class GroupedOption(click.Option):
 class GroupedCommand(click.Command):
     def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
         """A formula may begin with a minus sign. A space before it keeps it from being a flag."""
+        ctx.meta[AS_TYPED] = list(args)
         return super().parse_args(ctx, [re.sub(r"^(?=-[^-].*[*/^(])", " ", arg) for arg in args])
 
     def format_options(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:

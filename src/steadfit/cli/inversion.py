@@ -13,6 +13,7 @@ from steadfit.api.inversion_tables import distribution_rows, inversion_point_row
 from steadfit.api.invert import SHARED, invert_record, split_options
 from steadfit.api.read import tables_in
 from steadfit.api.records import Record, records_in
+from steadfit.api.reports import deck_report, inversion_report
 from steadfit.cli.common import (
     TABLES,
     GroupedCommand,
@@ -31,6 +32,7 @@ from steadfit.cli.common import (
     write_rows,
     x_flag,
 )
+from steadfit.cli.reports import Reporter, report_flag
 from steadfit.core.errors import InputError
 from steadfit.core.threads import in_threads
 from steadfit.fitting.options import FitOptions
@@ -75,6 +77,7 @@ def _attempt(job: _Job) -> tuple[Inversion | InputError, dict[str, Any]]:
 @out_flag
 @residuals_flag
 @plot_flag
+@report_flag
 def invert(
     files: tuple[str, ...],
     x: tuple[str, ...],
@@ -97,6 +100,7 @@ def invert(
     opener = Opener(flags)
     inputs = [*files, *filter(None, map(flags.get, _SIDE_FILES))]
     check_outputs(inputs, [(out, TABLES), (residuals, TABLES), (plot, FIGURE_SUFFIXES)])
+    reporter = Reporter(flags, inputs)
     jobs: list[_Job] = []
     for tables in (tables_in(opener(file)) for file in files):
         options, choice = split_options(flags, tables[0])
@@ -111,6 +115,7 @@ def invert(
         raise first
     if plot:
         draw_inversions(results, plot)
+    reporter.write(lambda: inversion_report(results, entries))
     if out:
         write_rows(out, distribution_rows(results))
     if residuals:
@@ -132,8 +137,9 @@ def invert(
 @out_flag
 @residuals_flag
 @plot_flag
+@report_flag
 def contin(
-    deck: str, as_json: bool, out: str | None, residuals: str | None, plot: str | None
+    deck: str, as_json: bool, out: str | None, residuals: str | None, plot: str | None, **flags: Any
 ) -> None:
     """\b
     steadfit contin sample.in
@@ -142,7 +148,9 @@ def contin(
     Run a deck of CONTIN 2DP, with the original's scan of alpha and its choice.
     """
     check_outputs([deck], [(out, TABLES), (residuals, TABLES), (plot, FIGURE_SUFFIXES)])
+    reporter = Reporter(flags, [deck])
     results = run_deck(deck)
+    reporter.write(lambda: deck_report(results, deck))
     if plot:
         delivered(lambda: inversion_figure([result.picture() for result in results]), plot)
     if out:

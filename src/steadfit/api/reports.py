@@ -1,0 +1,208 @@
+"""What the report of each kind of result holds."""
+
+import itertools
+from collections.abc import Mapping, Sequence
+from pathlib import PurePath
+from typing import Any
+
+import numpy as np
+
+from steadfit.api.batch import MOST_PANELS, Batch
+from steadfit.api.calibration import Calibration
+from steadfit.api.compare import Comparison
+from steadfit.api.contin import DeckResult
+from steadfit.api.drawing import delivered, draw_fits
+from steadfit.api.inversion import Inversion, draw_inversions
+from steadfit.api.inversion_tables import inversion_point_rows
+from steadfit.api.result import FitResult
+from steadfit.api.tables import Rows, point_rows
+from steadfit.report import methods_text
+from steadfit.report.deck_summary import DeckSummary
+from steadfit.report.inversion_figure import inversion_figure
+from steadfit.report.inversion_summary import InversionDigest
+from steadfit.report.layout import Block, Grid, Line, Summary
+from steadfit.report.page import Report, Section, Sortable, grid_of, verdict_first
+
+_MOST_IN_FULL = 3
+_MOST_ROWS = 2000
+_MOST_SEARCHED = 400  # curves, for their outliers
+_MOST_DRAWN = 12
+_ANSWER_COLUMNS = 4
+
+
+def _title(kind: str, sources: Sequence[str]) -> str:
+    names = list(dict.fromkeys(PurePath(source).name for source in sources))
+    return f"{kind} of {names[0] if len(names) == 1 else f'{len(names)} files'}"
+
+
+def _flagged(rows: Rows, title: str = "Flagged points") -> Section:
+    if not rows:
+        return Section(title, [Line("None.")])
+    header = [key for key in dict.fromkeys(k for row in rows for k in row) if key != "outlier"]
+    grid = grid_of(header, ([row.get(key) for key in header] for row in rows[:_MOST_ROWS]))
+    more = Line(f"{len(rows) - _MOST_ROWS} more are marked in the file of --residuals.", "faint")
+    return Section(title, [grid, *[more] * (len(rows) > _MOST_ROWS)])
+
+
+def _outlier_rows(results: Sequence[FitResult]) -> Rows:
+    return [row for row in point_rows(results) if row.get("fit_outlier", row["outlier"])]
+
+
+def _split(result: FitResult) -> tuple[list[Block], list[Block]]:
+    """A fit's answer, and its estimators side by side."""
+    answer, others = verdict_first(result._summary().blocks()), []
+    for i, block in enumerate(answer):
+        if isinstance(block, Grid) and len(block.header) > _ANSWER_COLUMNS:
+            answer[i] = Grid(
+                block.header[:_ANSWER_COLUMNS],
+                [row[:_ANSWER_COLUMNS] for row in block.rows],
+                block.align[:_ANSWER_COLUMNS],
+            )
+            rows = [[row[0], *row[_ANSWER_COLUMNS:]] for row in block.rows if row[-1]]
+            header = [result._setup.response, *block.header[_ANSWER_COLUMNS:]]
+            others.append(Grid(header, rows, "<" + block.align[_ANSWER_COLUMNS:]))
+    return answer, list(others)
+
+
+def _side_by_side(grids: Sequence[Block]) -> Section:
+    note = (
+        "ls is least squares, lad is least absolute deviations, and mm is the robust biweight. "
+        "Where they agree, outliers do not decide the answer."
+    )
+    return Section("Estimators side by side", [*grids, Line(note, "faint")] * bool(grids))
+
+
+def _facts(first: FitResult, batch: Batch | None = None) -> methods_text.FitFacts:
+    setup, options = first._setup, first._setup.options
+    return methods_text.FitFacts(
+        setup.formula if batch is None else batch._formula,
+        1 if batch is None else len(batch),
+        first.n if batch is None else int(batch.n.sum()),
+        len(first.outliers) if batch is None else int(batch.n_outliers.sum()),
+        options.method,
+        first._analysis.problem.weighting,
+        options.ci if batch is None or batch._contents.is_full else "wald",
+        first.level,
+        setup.fixed,
+        () if batch is None else batch._contents.shared,
+        {name: getattr(options, name) for name in ("range", "where", "exclude", "irf")},
+    )
+
+
+def _methods(sentences: Sequence[str]) -> Section:
+    return Section("Methods", methods_text.with_papers(sentences))
+
+
+def _worst_first(batch: Batch) -> list[int]:
+    return list(np.argsort(batch.ok.ravel(), kind="stable")[:_MOST_ROWS].tolist())
+
+
+def _overview(batch: Batch) -> Section:
+    contents, places = batch._contents, _worst_first(batch)
+    names = [n for n in contents.setup.names if n not in (*contents.setup.fixed, *contents.shared)]
+    maps = [batch.status, *(kind[n] for n in names for kind in (batch.values, batch.stderr))]
+    columns = [values.ravel()[places].tolist() for values in (*maps, batch.n_outliers)]
+    header = ["curve", "verdict", *(f"{sign}{n}" for n in names for sign in ("", "± "))]
+    rows = (
+        [contents.name_at(i), *cells, " ".join(batch._codes_at(i))]
+        for i, *cells in zip(places, *columns, strict=True)
+    )
+    cut = f" These are the first {_MOST_ROWS}; --out writes all." * (len(batch) > _MOST_ROWS)
+    note = Line(f"Doubtful and failed curves come first. Click a header to sort.{cut}", "faint")
+    return Section("Each curve", [note, Sortable(grid_of([*header, "outliers", "warnings"], rows))])
+
+
+def fit_report(
+    batch: Batch, answers: Sequence[Summary] = (), plate: Mapping[str, Any] | None = None
+) -> Report:
+    """`answers` are those to further questions, such as tests, and `plate` a plate's options."""
+    first, is_few = batch[0], len(batch) <= _MOST_IN_FULL and not batch.shared
+    asked = [block for answer in answers for block in answer.blocks()]
+    has_fit = (batch.status != "failed").any()
+    figures = [Section("Figure", [batch.plot()] if has_fit or is_few else [])]
+    if is_few:
+        answer, others = (list(itertools.chain(*p)) for p in zip(*map(_split, batch), strict=True))
+        sections = [Section("", answer + asked), *figures, _side_by_side(others)]
+    else:
+        blocks = batch._summary().blocks()  # its list of curves gives way to the sortable one
+        answer = verdict_first(
+            b for b in blocks if not (isinstance(b, Grid) and b.header[0] == "curve")
+        )
+        doubted = [i for i in _worst_first(batch)[:_MOST_DRAWN] if not batch.ok.flat[i]]
+        if doubted and (len(batch) > MOST_PANELS or len(batch.shape) > 1):
+            titles = [batch._contents.name_at(i) for i in doubted]
+            drawn = draw_fits([batch._contents.result_at(i) for i in doubted], None, titles)
+            figures.append(Section("The first curves in doubt", [drawn]))
+        sections = [Section("", answer + asked), _overview(batch), *figures]
+    if len(batch) <= _MOST_SEARCHED:
+        sections.append(_flagged(_outlier_rows(list(batch))))
+    sentences = methods_text.fit_sentences(_facts(first, batch))
+    sections.append(_methods(sentences + methods_text.plate_sentences(plate or {})))
+    sources = [label.get("file") or first._setup.source for label in batch._contents.labels or [{}]]
+    return Report(_title("Fit", sources), sections)
+
+
+def comparison_report(comparison: Comparison) -> Report:
+    fits = comparison.fits
+    sections = [
+        Section("", list(comparison._summary().blocks())),
+        Section("Figure", [draw_fits(list(fits.values()), None, list(fits))]),
+    ]
+    sentences = methods_text.comparison_sentences(comparison.to_dict())
+    if comparison.best:
+        best = fits[comparison.best]
+        sections += [_side_by_side(_split(best)[1]), _flagged(_outlier_rows([best]))]
+        sentences += methods_text.fit_sentences(_facts(best))
+    sources = [fit._setup.source for fit in fits.values()]
+    return Report(_title("Models", sources), [*sections, _methods(sentences)])
+
+
+def inversion_report(
+    results: Sequence[Inversion], entries: Sequence[dict[str, Any]] | None = None
+) -> Report:
+    """`entries` also hold the records that failed."""
+    done = [result.to_dict() for result in results]
+    every = sorted(entries or done, key=lambda entry: entry["status"] == "ok")
+    if len(every) == len(results) <= _MOST_IN_FULL:
+        answer: list[Any] = [b for r in results for b in verdict_first(r._summary().blocks())]
+    else:
+        answer = [
+            Sortable(b) if isinstance(b, Grid) else b for b in InversionDigest(every).blocks()
+        ]
+    sections = [
+        Section("", answer),
+        Section("Figure", [draw_inversions(results, None)]),
+        _flagged([row for row in inversion_point_rows(results) if row.get("outlier")]),
+        _methods(methods_text.inversion_sentences(done)),
+    ]
+    return Report(_title("Inversion", [entry["source"] for entry in every]), sections)
+
+
+def deck_report(results: Sequence[DeckResult], source: str) -> Report:
+    sections = [
+        Section("", [b for r in results for b in verdict_first(DeckSummary(r.entry).blocks())]),
+        Section(
+            "Figure", [delivered(lambda: inversion_figure([r.picture() for r in results]), None)]
+        ),
+        _methods(methods_text.deck_sentences(len(results))),
+    ]
+    return Report(_title("CONTIN analysis", [source]), sections)
+
+
+def calibration_report(result: Calibration) -> Report:
+    entries = [one.to_dict() for one in result._each]
+    keys = ("line", "id", "set", "measured", "predicted", "leverage", "x_residual")
+    unusual = [
+        ({"response": entry["response"]} if entries[1:] else {}) | {key: row[key] for key in keys}
+        for entry in entries
+        for row in entry["samples"]
+        if row["unusual"]
+    ]
+    sentences = [text for entry in entries for text in methods_text.calibration_sentences(entry)]
+    sections = [
+        Section("", [b for one in result._each for b in verdict_first(one._summary().blocks())]),
+        Section("Figure", [result.plot()]),
+        _flagged(unusual, "Flagged samples"),
+        _methods(sentences),
+    ]
+    return Report(_title("Calibration", [entries[0]["source"]]), sections)

@@ -1,0 +1,176 @@
+"""A methods paragraph to paste into a paper, with the papers to cite."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple
+
+from steadfit.core.errors import counted, listing
+from steadfit.core.version import VERSION
+from steadfit.report.layout import Line
+
+_PROGRAM = f"steadfit {VERSION}"
+_PAPERS = {
+    "Beaton and Tukey, 1974": "A. E. Beaton and J. W. Tukey, Technometrics 16 (1974) 147.",
+    "Bush and Nachbar, 1993": "B. L. Bush and R. B. Nachbar, J. Comput.-Aided Mol. Des. 7 (1993) "
+    "587.",
+    "Cramer et al., 1988": "R. D. Cramer, D. E. Patterson and J. D. Bunce, J. Am. Chem. Soc. 110 "
+    "(1988) 5959.",
+    "Efron, 1979": "B. Efron, Ann. Stat. 7 (1979) 1.",
+    "Klebe et al., 1994": "G. Klebe, U. Abraham and T. Mietzner, J. Med. Chem. 37 (1994) 4130.",
+    "Marquardt, 1963": "D. W. Marquardt, J. Soc. Ind. Appl. Math. 11 (1963) 431.",
+    "Matheson, 1990": "I. B. C. Matheson, Comput. Chem. 14 (1990) 49.",
+    "Papamichael et al., 2000": "E. M. Papamichael, N. P. Evmiridis and C. Potosis, Braz. Arch. "
+    "Biol. Technol. 43 (2000) 1.",
+    "Provencher, 1982": "S. W. Provencher, Comput. Phys. Commun. 27 (1982) 213.",
+    "Schwarz, 1978": "G. Schwarz, Ann. Stat. 6 (1978) 461.",
+    "Venzon and Moolgavkar, 1988": "D. J. Venzon and S. H. Moolgavkar, Appl. Stat. 37 (1988) 87.",
+    "Yohai, 1987": "V. J. Yohai, Ann. Stat. 15 (1987) 642.",
+}
+_ESTIMATORS = {
+    "ls": "least squares (Marquardt, 1963)",
+    "lad": "least absolute deviations (Matheson, 1990)",
+    "tukey": "Tukey's biweight (Beaton and Tukey, 1974)",
+    "mm": "a robust biweight estimator with a high-breakdown start (Yohai, 1987)",
+    "median": "the median of exact solutions through subsets (Papamichael et al., 2000)",
+}
+_WEIGHTS = {
+    "even": "All points had equal weight.",
+    "absolute": "Points were weighted by their known standard deviations.",
+    "proportional": "Points had fixed relative weights.",
+    "poisson": "The counts were treated by the Poisson likelihood.",
+    "relative": "The noise was taken as proportional to the fitted signal.",
+    "power": "The noise was taken as a fitted power of the fitted signal.",
+}
+_INTERVALS = {
+    "profile": "profile intervals (Venzon and Moolgavkar, 1988)",
+    "wald": "Wald intervals",
+    "rank": "rank intervals",
+    "bootstrap": "bootstrap intervals (Efron, 1979)",
+    "signs": "intervals from the residuals' signs",
+    "runs": "intervals from the runs of the residuals' signs",
+}
+_ALPHAS = {
+    "prob1": "chosen so that Provencher's F test gave a probability of 0.5",
+    "gcv": "chosen by generalized cross-validation",
+    "evidence": "chosen by the Bayesian evidence",
+    "lcurve": "taken from the corner of the L-curve",
+    "references": "chosen by leaving out each reference in turn",
+}
+_FIELDS = {
+    "comfa": "CoMFA fields (Cramer et al., 1988)",
+    "comsia": "CoMSIA fields (Klebe et al., 1994)",
+    "grid-free": "overlap integrals of molecular fields",
+    "distances": "distances between the samples",
+    "similarities": "similarities between the samples",
+}
+_REGRESSIONS = {"pls": "partial least squares", "pcr": "principal component regression"}
+
+
+def with_papers(sentences: Sequence[str]) -> list[Line]:
+    text = " ".join(filter(None, sentences))
+    return [Line(text), *(Line(paper, "faint") for key, paper in _PAPERS.items() if key in text)]
+
+
+class FitFacts(NamedTuple):
+    formula: str
+    curves: int
+    points: int
+    outliers: int
+    method: str  # as asked for
+    weighting: str
+    ci: str
+    level: float
+    fixed: Mapping[str, float]
+    shared: Sequence[str]
+    choices: Mapping[str, Any]  # the options range, where, exclude and irf
+
+
+def fit_sentences(facts: FitFacts) -> list[str]:
+    choices, is_auto = facts.choices, facts.method == "auto"
+    method = ("mm" if facts.outliers else "ls") if is_auto else facts.method
+    how = _ESTIMATORS[method]
+    if facts.weighting == "poisson" and method in ("ls", "mm"):
+        how = "maximum likelihood" + ", with outliers set aside" * bool(facts.outliers)
+    elif is_auto and facts.outliers and facts.curves > 1 and not facts.shared:
+        how = f"{_ESTIMATORS['ls']} or, where a curve had outliers, by {how}"
+    data = counted(facts.points, "point") + f" in {facts.curves} curves" * (facts.curves > 1)
+    span = choices["range"]
+    held = listing((f"{name} at {value:g}" for name, value in facts.fixed.items()), 50)
+    ci = "rank" if (method, facts.ci) == ("median", "profile") else facts.ci
+    return [
+        f"The model {facts.formula}"
+        + ", convolved with the measured instrument response," * (choices["irf"] is not None)
+        + f" was fitted to {data} with {_PROGRAM}, by {how}.",
+        _WEIGHTS.get(facts.weighting, ""),
+        f"Only x from {span[0]:g} to {span[1]:g} was used." if span else "",
+        f"The analyst left out {counted(len(choices['exclude'] or ()), 'row')}."
+        * bool(choices["exclude"]),
+        *(
+            f"Only rows with {column} equal to {' or '.join(values)} were used."
+            for column, values in (choices["where"] or {}).items()
+        ),
+        f"The fit held {held}." * bool(held),
+        f"All curves shared {listing(facts.shared, 50)}." * bool(facts.shared),
+        f"{counted(facts.outliers, 'point')} of {facts.points} "
+        f"{'was an outlier' if facts.outliers == 1 else 'were outliers'}." * bool(facts.outliers),
+        "A test for outliers found none." * (is_auto and not facts.outliers),
+        f"Uncertainties are standard errors and {100 * facts.level:.4g}% {_INTERVALS[ci]}.",
+    ]
+
+
+def plate_sentences(options: Mapping[str, Any]) -> list[str]:
+    return [
+        f"The blank ({options.get('blank')}) was subtracted first." * bool(options.get("blank")),
+        f"Only the {options.get('window')} straight part of each trace was used."
+        * bool(options.get("window")),
+    ]
+
+
+def comparison_sentences(entry: Mapping[str, Any]) -> list[str]:
+    models = listing((model["model"] for model in entry["models"]), 50)
+    return [
+        f"The models {models} were compared on the same {counted(entry['n'], 'point')}, outliers "
+        "aside, by the Bayesian information criterion (Schwarz, 1978)."
+    ]
+
+
+def inversion_sentences(entries: Sequence[Mapping[str, Any]]) -> list[str]:
+    def each(values: Any) -> str:
+        return listing(dict.fromkeys(map(str, values))).replace(" and ", " or ")
+
+    outliers = sum(len(entry["outliers"]) for entry in entries)
+    return [
+        f"The {'curve was' if len(entries) == 1 else f'{len(entries)} curves were'} "
+        f"inverted with {_PROGRAM} by the CONTIN method (Provencher, 1982), with the kernel "
+        f"{each(e['kernel'] for e in entries)} on a grid of "
+        f"{each(len(e['grid']) for e in entries)} points and a regularizor of order {each(e['order'] for e in entries)}.",
+        "Its strength was "
+        f"{each(_ALPHAS.get(e['alpha_rule'], 'set by the analyst') for e in entries)}.",
+        f"A robust fit set aside {counted(outliers, 'point')}." * bool(outliers),
+    ]
+
+
+def deck_sentences(count: int) -> list[str]:
+    return [
+        f"The {counted(count, 'data set')} of a CONTIN input deck "
+        f"{'was' if count == 1 else 'were'} analysed with {_PROGRAM}, by the original's scan and "
+        "choice of the regularization parameter (Provencher, 1982)."
+    ]
+
+
+def calibration_sentences(entry: Mapping[str, Any]) -> list[str]:
+    predictors = _FIELDS.get(entry["kind"]) or counted(len(entry["predictors"]), "predictor")
+    steps = [*entry.get("preprocess", ()), *["scaling to unit variance"] * bool(entry.get("scale"))]
+    chosen = "chosen by" if entry["components_chosen"] else "set by the analyst, and checked by"
+    test = entry["test"]
+    return [
+        f"The response {entry['response']} was modelled from {predictors} for "
+        f"{counted(entry['n'], 'sample')} "
+        f"by {_REGRESSIONS.get(entry['method'], 'least squares')}, with the SAMPLS algorithm (Bush "
+        f"and Nachbar, 1993) in {_PROGRAM}.",
+        f"Preprocessing ({listing(steps)}) was repeated inside each fold." * bool(steps),
+        f"The number of components, {entry['components']}, was {chosen} cross-validation "
+        f"({entry['cv']}).",
+        "Nested cross-validation estimated the error of prediction, and scrambled responses gave "
+        "the probability of a chance model.",
+        f"A test set of {counted(test['n'], 'sample')} was kept aside." if test else "",
+    ]

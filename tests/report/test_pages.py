@@ -1,0 +1,102 @@
+"""`--report` for every command."""
+
+import hashlib
+import re
+import shlex
+from html.parser import HTMLParser
+from pathlib import Path
+
+import numpy as np
+import pytest
+from support import DECAY, noisy_decay, write_columns
+
+EXAMPLES = Path(__file__).parents[2] / "examples"
+
+
+class Page(HTMLParser):
+    def __init__(self, path):
+        super().__init__()
+        self.tags, self.pieces, self.links = [], [], []
+        self.feed(path.read_text(encoding="utf-8"))
+        self.text = " ".join(" ".join(self.pieces).split())
+
+    def handle_starttag(self, tag, attributes):
+        self.tags.append(tag)
+        self.links += [value for name, value in attributes if name in ("src", "href")]
+
+    def handle_data(self, data):
+        self.pieces.append(data)
+
+
+@pytest.fixture
+def report(run, tmp_path):
+    def call(*arguments, status=0, **keywords):
+        outcome = run(*arguments, "--report", tmp_path / "page.html", **keywords)
+        assert outcome.exit_code == status, outcome.stderr
+        page = Page(tmp_path / "page.html")
+        assert all(link.startswith("data:") for link in page.links)
+        assert page.tags.count("script") == 1
+        return page
+
+    return call
+
+
+def test_a_fit_in_order(report, run, run_json, decay_file):
+    page = report("fit", decay_file, DECAY)
+    parts = ["Verdict", "std error", "Figure", "side by side", "Flagged", "Methods", "To repeat"]
+    places = [page.text.index(part) for part in parts]
+    assert places == sorted(places)
+    assert re.search(r"Flagged points line t y .*? 6 .* 19 .* Methods", page.text)
+    assert "2 points of 60 were outliers" in page.text
+    assert "Ann. Stat. 15 (1987)" in page.text
+    assert hashlib.sha256(decay_file.read_bytes()).hexdigest() in page.text
+    command = shlex.split(page.pieces[page.pieces.index("Command") + 2])
+    assert run_json(*command[1:])["fits"] == run_json("fit", decay_file, DECAY)["fits"]
+
+
+def test_standard_input_has_a_checksum(report, decay_file):
+    content = decay_file.read_bytes()
+    assert hashlib.sha256(content).hexdigest() in report("fit", "-", DECAY, input=content).text
+
+
+def test_a_batch_lists_the_doubtful_first_and_text_stays_text(report, tmp_path):
+    t, name = noisy_decay()[0], "<script>alert($1$)</script>"
+    curves = {f"w{seed}": noisy_decay(seed)[1] for seed in range(5)}
+    noise = np.random.default_rng(0).normal(size=len(t))
+    page = report("fit", write_columns(tmp_path / "a.csv", t=t, **curves, **{name: noise}), "exp1")
+    assert f"outliers warnings {name} doubtful" in page.text
+    assert "360 points in 6 curves" in page.text
+
+
+def test_a_failed_fit_has_a_report(report, decay_file):
+    assert "failed" in report("fit", decay_file, "y = log(-a^2 - 1 - t^2)", status=1).text
+
+
+def test_a_stack(report, tmp_path):
+    stack = np.array([noisy_decay(seed)[1] for seed in range(12)]).reshape(3, 4, -1)
+    stack[1, 1] = np.nan
+    np.save(tmp_path / "a.npy", stack)
+    page = report("fit", tmp_path / "a.npy", "exp1", "--x", "0:59")
+    assert page.tags.count("img") == 2
+    assert "Wald intervals" in page.text
+
+
+@pytest.mark.parametrize(
+    ("arguments", "expected"),
+    [
+        (["compare", "decay.csv", "exp1", "line"], "Schwarz"),
+        (["invert", "two_rates.csv", "--kernel", "laplace"], "probability of 0.5"),
+        (["contin", "simulated.in"], "input deck"),
+        (["pls", "spectra.csv", "--y", "protein", "--preprocess", "snv"], "Preprocessing (snv)"),
+    ],
+)
+def test_other_commands(report, arguments, expected):
+    command, name, *rest = arguments
+    page = report(command, EXAMPLES / name, *rest)
+    assert expected in page.text
+    assert "img" in page.tags
+
+
+def test_a_report_never_replaces_an_input(run, decay_file):
+    path = decay_file.rename(decay_file.with_suffix(".html"))
+    assert "would replace an input" in run("fit", path, DECAY, "--report", path).stderr
