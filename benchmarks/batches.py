@@ -140,12 +140,13 @@ def per_curve(work, ys, repeats=3):
 def speed(count):
     ours, theirs = [], []
     for name, case in CASES.items():
-        (clean, _), (spiked, truth) = case.curves(count), case.curves(count, 0.13)
+        size = count // 10 if ours else count  # the slower models follow the decay
+        (clean, _), (spiked, truth) = case.curves(size), case.curves(size, 0.13)
         plain, known = per_curve(lambda ys, c=case: by_curve_fit(c, ys), clean[:1000])
         robust = per_curve(lambda ys, c=case: by_soft_l1(c, ys), spiked[:200])[0]
         others = [
-            per_curve(lambda ys, c=case, p=peer: p(c, ys), clean[:size], 2)[0]
-            for peer, size in ((by_lmfit, 200), (by_iminuit, 200), (by_jax(case), 5000))
+            per_curve(lambda ys, c=case, p=peer: p(c, ys), clean[:few], 2)[0]
+            for peer, few in ((by_lmfit, 200), (by_iminuit, 200), (by_jax(case), 5000))
         ]
         theirs.append(f"| {name} | {' | '.join(f'{t:.0f}' for t in (plain, robust, *others))} |")
         cells, misses = [], []

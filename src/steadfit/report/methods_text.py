@@ -142,7 +142,8 @@ def inversion_sentences(entries: Sequence[Mapping[str, Any]]) -> list[str]:
         f"The {'curve was' if len(entries) == 1 else f'{len(entries)} curves were'} "
         f"inverted with {_PROGRAM} by the CONTIN method (Provencher, 1982), with the kernel "
         f"{each(e['kernel'] for e in entries)} on a grid of "
-        f"{each(len(e['grid']) for e in entries)} points and a regularizor of order {each(e['order'] for e in entries)}.",
+        f"{each(len(e['grid']) for e in entries)} "
+        f"points and a regularizor of order {each(e['order'] for e in entries)}.",
         "Its strength was "
         f"{each(_ALPHAS.get(e['alpha_rule'], 'set by the analyst') for e in entries)}.",
         f"A robust fit set aside {counted(outliers, 'point')}." * bool(outliers),
