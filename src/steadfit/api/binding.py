@@ -11,6 +11,7 @@ from steadfit.core.findings import Finding
 from steadfit.formula.graph import Node, data, param, substitute, walk
 from steadfit.formula.parser import Formula, parse
 from steadfit.formula.printer import quoted, to_text
+from steadfit.formula.scheme import is_scheme
 from steadfit.formula.structure import linear_parameters, terms
 from steadfit.formula.tracing import trace
 from steadfit.io.table import Table
@@ -46,6 +47,10 @@ class Binding(NamedTuple):
 
 
 def _formula(text: str) -> tuple[Formula, NamedModel | None]:
+    if is_scheme(text):
+        raise InputError(
+            "A reaction scheme cannot be used here. Give it to fit, with the curves in a table."
+        )
     name = text.strip().lower()
     if name in NAMED_MODELS:
         return parse(NAMED_MODELS[name].formula), NAMED_MODELS[name]

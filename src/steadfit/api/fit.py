@@ -23,6 +23,7 @@ from steadfit.core.rows import IN_MEMORY
 from steadfit.fitting.estimators import estimate
 from steadfit.fitting.options import FitOptions
 from steadfit.fitting.problem import Problem
+from steadfit.formula.scheme import is_scheme
 from steadfit.io.table import Table, as_floats, table_of
 from steadfit.models.callback import CallbackModel
 
@@ -169,6 +170,8 @@ def fit_curve(
 
 def _by_position(model: ModelLike, x: Any, y: Any, data: Any, values: Any) -> dict[str, float]:
     """Starts in the order of the parameters, as curve_fit takes them."""
+    if is_scheme(model):
+        raise InputError('Give the starts of a reaction scheme by name, as in {"k1": 0.1}.')
     names = one_curve(model, x, y, data, FitOptions())[1].names
     if np.size(values) != len(names):
         raise InputError(
@@ -191,6 +194,7 @@ def fit(
     fix: Mapping[str, float] | None = None,
     bound: Mapping[str, tuple[float | None, float | None]] | None = None,
     derive: Mapping[str, str] | Sequence[str] | None = None,
+    initial: Mapping[str, float | str | Sequence[float]] | None = None,
     irf: ArrayLike | str | os.PathLike[str] | None = None,
     method: str = "auto",
     sigma: ArrayLike | None = None,
@@ -200,12 +204,12 @@ def fit(
     level: float = 0.95,
     seed: int = 0,
     threads: int | None = None,
-) -> FitResult:
+) -> FitResult | Any:
     """Fit a model to one curve, with no starting values and unharmed by outliers.
 
     Args:
-        model: A formula such as "A*exp(-k*t) + b", a named model such as "exp2", or a function
-            `f(x, A, k, b)`.
+        model: A formula such as "A*exp(-k*t) + b", a named model such as "exp2", a reaction
+            scheme such as "A -> B: k", or a function `f(x, A, k, b)`.
         x: The predictor, or several in rows. With `data`, the name of a column.
         y: The response. With `data`, the name of a column.
         data: A file's path, a data frame, or a mapping of columns.
@@ -216,6 +220,7 @@ def fit(
         fix: Parameters to hold at a value.
         bound: Limits, as in `{"k": (0, None)}`.
         derive: Quantities to report beside the parameters, as in `{"half": "log(2)/k"}`.
+        initial: Starting amounts in a reaction scheme, as in `{"A": 100, "B": "B0"}`.
         irf: The measured response to convolve the model with: counts, a column or a file.
         method: "auto", "ls", "lad", "tukey", "mm" or "median".
         sigma: Known standard deviations: a number, an array or the name of a column.
@@ -226,11 +231,14 @@ def fit(
         seed: Changes the random choices.
         threads: The most cores to use. Results do not depend on it.
 
+    Returns:
+        A FitResult. A reaction scheme with several curves gives a Batch, which also has `params`.
+
     Raises:
         InputError: For bad input. A fit that fails is a result with the status "failed".
     """
-    extras = (data, where, range, exclude, derive, irf, sigma, weights)
-    if set(map(type, extras)) == _NOTHING and not relative_sigma:
+    extras = (data, where, range, exclude, derive, initial, irf, sigma, weights)
+    if set(map(type, extras)) == _NOTHING and not relative_sigma and not is_scheme(model):
         quick = quick_fit(model, x, y, start, fix, bound, method, ci, level, seed, threads)
         if quick is not None:
             return quick
@@ -238,4 +246,8 @@ def fit(
         start = _by_position(model, x, y, data, start)
     given = locals()
     options = fit_options({name: given[name] for name in abouts(FitOptions)})
+    if is_scheme(model):
+        from steadfit.api.schemes import scheme_result
+
+        return scheme_result(str(model), x, y, data, options)
     return fit_curve(*one_curve(model, x, y, data, options), options)

@@ -2,7 +2,7 @@
 
 import functools
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from typing import NamedTuple
 
 import numpy as np
@@ -18,6 +18,8 @@ from steadfit.models.contract import Model
 from steadfit.models.expression import expression_model
 
 _NO_BOUND = (-math.inf, math.inf)
+
+Builder = Callable[[tuple[str, ...], Mapping[str, float]], Model]  # from the free and the fixed
 
 
 class Parameters(NamedTuple):
@@ -46,7 +48,11 @@ def _with_fixed(root: Node, fixed: tuple[tuple[str, float], ...]) -> Node:
 
 
 def _model(
-    binding: Binding, fixed: Mapping[str, float], predictors: tuple[str, ...], x: Floats
+    binding: Binding,
+    fixed: Mapping[str, float],
+    predictors: tuple[str, ...],
+    x: Floats,
+    build: Builder | None,
 ) -> Model:
     free = tuple(name for name in binding.names if name not in fixed)
     if not free:
@@ -55,6 +61,8 @@ def _model(
             f"{'every parameter is fixed' if fixed else 'every name in the formula is a column'}. "
             "Leave one parameter free."
         )
+    if build:
+        return build(free, fixed)
     if binding.right is not None:
         root = _with_fixed(binding.right, tuple(fixed.items())) if fixed else binding.right
         return expression_model(root, free, predictors)
@@ -87,9 +95,18 @@ def _derived(
 
 
 def parameters_for(
-    binding: Binding, options: FitOptions, predictors: tuple[str, ...], x: Floats
+    binding: Binding,
+    options: FitOptions,
+    predictors: tuple[str, ...],
+    x: Floats,
+    build: Builder | None = None,
 ) -> Parameters:
-    """`predictors` name the rows of x."""
+    """`predictors` name the rows of x. `build` makes the model of a reaction scheme."""
+    if options.initial and not build:
+        raise InputError(
+            '--initial is for a reaction scheme, such as "A -> B: k". For a parameter of a '
+            "formula, use --start or --fix."
+        )
     start, fixed, bounds = options.start or {}, dict(options.fix or {}), options.bound or {}
     formulas = options.derive or {}
     _check_names(start, "--start", binding)
@@ -111,7 +128,7 @@ def parameters_for(
                 f"The start {name}={start[name]:g} lies outside its bounds, {low:g} to {high:g}. "
                 "Move the start, or set another --bound."
             )
-    model = _model(binding, fixed, predictors, x)
+    model = _model(binding, fixed, predictors, x, build)
     values = np.array([start.get(name, math.nan) for name in model.order])
     lower, upper = np.array([bounds.get(name, _NO_BOUND) for name in model.order]).T
     derived = _derived(tuple(formulas.items()), binding.names, tuple(fixed.items()))

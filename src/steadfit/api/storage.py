@@ -18,6 +18,7 @@ from steadfit.fitting.problem import Problem, Solution, Tally
 from steadfit.formula.graph import data, param, substitute
 from steadfit.formula.parser import parse
 from steadfit.formula.printer import to_text
+from steadfit.formula.scheme import is_scheme
 from steadfit.io.saved import damaged, read_document, write_document
 from steadfit.models.expression import ExpressionModel, expression_model
 from steadfit.report.plain import plain
@@ -31,6 +32,10 @@ def save_fit(result: FitResult, path: str) -> None:
     model = problem.model
     if result._analysis.failure:
         raise InputError("This fit failed, so there is nothing to save.")
+    if is_scheme(setup.model):
+        raise InputError(
+            "The fit of a scheme cannot be saved. Keep its JSON, or pickle the result."
+        )
     if solution.joint:
         raise InputError(
             "One curve of a global fit cannot be saved alone. Keep to_dict(), or pickle it."

@@ -144,12 +144,19 @@ def _with_fixed_weights(problem: Problem, method: str) -> Solution:
     space = workspace_for(problem)
     space.load_for_search(problem)
     job = space.job
-    space.run(least_squares.fit_least_squares, job)
+    patience = space.search.patience
+    space.search.patience = 0 if problem.is_settled else patience
+    try:
+        space.run(least_squares.fit_least_squares, job)
+    finally:
+        space.search.patience = patience
     rivals = list(space.rivals[: job.n_rivals].copy()) if job.n_rivals else []
     solution = Solution(method, job.params, space.solver.stop, rivals)
     if not job.cost < math.inf:
         return no_solution(problem, method)
     solution.start_replaced = job.start_fate == least_squares.START_REPLACED
+    if method == "auto" and job.cost < len(problem.y) * problem.blur**2:
+        method = solution.method = "ls"
     _ESTIMATORS["mm" if method == "median" else method](space, solution)
     solution.values = conventional(problem, job.params.copy())
     return _median(problem, solution) if method == "median" else solution

@@ -66,7 +66,8 @@ class Optimum:
     @lazy
     def rounding(self) -> float:
         """Residuals below this say nothing about the noise."""
-        return rounding_level(self.problem.y[self.kept], self.weight[self.kept])
+        level = rounding_level(self.problem.y[self.kept], self.weight[self.kept])
+        return max(level, self.problem.blur)
 
     @lazy
     def gain(self) -> Floats:

@@ -41,6 +41,13 @@ def _weights(value: Any, name: str) -> str:
     return value
 
 
+def _amounts(value: Any, name: str) -> str:
+    """As they would be typed."""
+    if isinstance(value, str):
+        return value
+    return ",".join(repr(number(item, name)) for item in np.ravel(np.array(value, object)))
+
+
 def _rows(value: Any, name: str) -> list[int]:
     """Numbers, stretches such as 5-9, or a mask."""
     items = several(value)
@@ -84,6 +91,15 @@ class FitOptions:
         by_name(text),
         "NAME=FORMULA",
         'Also report this, as in "half=log(2)/k".',
+        group=_MODEL,
+        repeats=True,
+    )
+    initial: Mapping[str, str] | None = option(
+        None,
+        by_name(_amounts),
+        "A=100",
+        "A species' starting amount in a scheme: a number, a parameter, a column, or a list with "
+        "a number for each experiment.",
         group=_MODEL,
         repeats=True,
     )

@@ -42,6 +42,19 @@ class Problem(NamedTuple):
     def knows_noise(self) -> bool:
         return self.weighting in (ABSOLUTE, POISSON)
 
+    @property
+    def is_settled(self) -> bool:
+        """Whether the start is already the best of a search."""
+        return self.model.is_searched and not np.isnan(self.start).any()
+
+    @property
+    def blur(self) -> float:
+        """The size of the weighted residuals that the model's own errors may cause."""
+        if not self.model.accuracy:
+            return 0.0
+        sizes = np.abs(self.y if self.weight is None else self.y * self.weight)
+        return self.model.accuracy * float(np.quantile(sizes, 0.8))
+
     def only(self, chosen: Mask | Ints) -> "Problem":
         return self._replace(
             x=self.x[:, chosen],

@@ -169,6 +169,8 @@ class Residuals:
         if not self.is_noise or dof < 1:
             return 0, 0.0, 1.0
         values = self.optimum.residual[self.points]
+        if self.optimum.solution.joint:  # the leverages are those of this curve fitted alone
+            values = values - self.basis @ (self.basis.T @ values)
         gains = values**2 / (1 - self.leverage)
         worst = int(np.argmax(gains))
         test = f_test(gains[worst], 1, values @ values - gains[worst], dof)

@@ -44,6 +44,8 @@ class Model(ABC):
     """The Python side of the contract: what the search can know about the parameters."""
 
     is_compiled = True
+    is_searched = False  # whether a full start comes from the model's own search, on all curves
+    accuracy = 0.0  # of the values as a share of the signal, where it is worse than rounding
     precision = 1e-11  # of the derivatives: a smaller effect of a parameter counts as none
 
     def __init__(

@@ -1,0 +1,206 @@
+"""Reaction schemes, fitted to all their observed species and experiments together."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from steadfit.api.batch import Batch, Listed
+from steadfit.api.estimate import Estimate
+from steadfit.api.experiments import Design, Trace
+from steadfit.api.global_fit import positions_of
+from steadfit.api.parameters import parameters_for
+from steadfit.api.points import Points, points_for
+from steadfit.api.read import tables_in
+from steadfit.api.result import FitResult, Setup, setup_for
+from steadfit.core.errors import InputError, counted, listing
+from steadfit.core.findings import Finding
+from steadfit.core.native import Floats
+from steadfit.core.options import several
+from steadfit.core.rows import IN_MEMORY
+from steadfit.fitting.estimators import estimate
+from steadfit.fitting.joint.descent import joined
+from steadfit.fitting.joint.fit import solutions_of
+from steadfit.fitting.median import regions
+from steadfit.fitting.options import BatchOptions, FitOptions
+from steadfit.fitting.problem import Problem, Solution
+from steadfit.fitting.scheme_search import scheme_start
+from steadfit.formula.graph import const, param
+from steadfit.formula.scheme import is_scheme
+from steadfit.io.table import Table, table_of
+from steadfit.models.kinetics import SchemeModel
+
+__all__ = ["fit_scheme", "is_scheme", "scheme_result"]
+
+
+class SchemeBatch(Batch):
+    @property
+    def params(self) -> dict[str, Estimate]:
+        """The parameters of all curves, the fixed ones too."""
+        fitted = next((result for result in self if not result._analysis.failure), self[0])
+        return fitted.params
+
+
+def _points(trace: Trace, x: Floats, by_line: bool) -> Points:
+    table, (time,) = trace.table, trace.binding.columns
+    # A gap in any predictor skips the row.
+    timed = table.columns | {time: np.where(np.isfinite(x).all(axis=0), x[0], np.nan)}
+    points = points_for(table._replace(columns=timed), trace.binding, trace.options, by_line)
+    if len(early := points.rows[points.x[0] < 0]):
+        raise InputError(
+            f"The reaction starts at {time} = 0, but {time} is below that on "
+            f"{table.name_rows(np.sort(early))} of {table.source}. Leave these out with --range 0:"
+        )
+    return points._replace(x=x[:, points.rows], given_x=x)
+
+
+def _prepared(design: Design, by_line: bool) -> list[tuple[Setup, Problem]]:
+    options = design.options
+    points = [_points(trace, design.x_of(trace), by_line) for trace in design.traces]
+    x, y = np.hstack([p.x for p in points]), np.concatenate([p.y for p in points])
+    if not len(y):
+        raise InputError("No usable point is left. Check the data, --range and --where.")
+    system = design.system(x, y)
+
+    def build(free: tuple[str, ...], fixed: Mapping[str, float]) -> SchemeModel:
+        held = system.with_values({param(name): const(value) for name, value in fixed.items()})
+        return SchemeModel(held, free, design.predictors)
+
+    bounds = dict(options.bound or {})
+    for name in system.positive:
+        low, high = bounds.get(name, (0.0, math.inf))
+        if min(high, (options.fix or {}).get(name, 0.0)) < 0:
+            raise InputError(f"{name} cannot be below zero. Change its --fix or its --bound.")
+        bounds[name] = max(low, 0.0), high
+    binding = design.traces[0].binding._replace(
+        names=design.names, predictors=tuple(design.conditions)
+    )
+    found = parameters_for(binding, replace(options, bound=bounds), design.predictors, x, build)
+    if len(y) <= len(found.start):
+        raise InputError(
+            f"Too few points: there are {len(y)}, and {counted(len(found.start), 'parameter')} "
+            f"({listing(found.model.names)}) need more. Add points, or hold a parameter with --fix."
+        )
+    curves = []
+    for trace, own in zip(design.traces, points, strict=True):
+        table, binding = trace.table, trace.binding._replace(names=design.names)
+        notes = tuple(Finding("file-note", note) for note in table.notes)
+        setup = setup_for(binding, found.fixed, found.derived, options)._replace(
+            findings=binding.findings + own.findings + notes,
+            response=table.name or binding.response,
+            source=table.source,
+            lines=table.lines,
+            positions=table.positions,
+            units={**table.units, table.name: table.units.get(binding.response, "")},
+        )
+        arrays = own.x, own.y, own.weight, own.weighting, own.rows, own.given_x
+        limits = found.start, found.lower, found.upper
+        curves.append((setup, Problem(found.model, *arrays, *limits, options.seed)))
+    return curves
+
+
+def _result(setup: Setup, problem: Problem, solution: Solution) -> FitResult:
+    """In terms of the time, and of those columns that change along this curve."""
+    model, (time,) = problem.model, setup.predictors
+    assert isinstance(model, SchemeModel)
+    x = problem.x if len(problem.y) else problem.given_x
+    varies = (x != x[:, :1]).any(axis=1)
+    varies[0] = True
+    held = {name: x[j, 0] for j, name in enumerate(model.predictors) if not varies[j]}
+    own = model.holding(held, time)
+    problem = problem._replace(model=own, x=problem.x[varies], given_x=problem.given_x[varies])
+    setup = setup._replace(predictors={name: name for name in own.predictors})
+    return FitResult(setup, problem, solution)
+
+
+def _whole(problems: Sequence[Problem]) -> Problem:
+    """Each experiment's points lie together, so that a misfit shows as a run of residuals."""
+    whole = joined(problems)
+    return whole.only(np.lexsort(whole.x))
+
+
+def _check(design: Design, model: SchemeModel, together: BatchOptions) -> None:
+    options, is_several = design.options, len(design.traces) > 1
+    if options.irf is not None:
+        raise InputError("A reaction scheme cannot be convolved. Leave out --irf.")
+    if together.scheduler is not None:
+        raise InputError("A reaction scheme is fitted on one machine. Leave out --scheduler.")
+    if is_several and (options.ci in regions.KINDS or options.method == "median"):
+        given = f"--ci {options.ci}" if options.ci in regions.KINDS else "--method median"
+        raise InputError(f"{given} is for one curve, and this scheme has several. Leave it out.")
+    own = [name for name in model.kinetic if name not in (together.share or model.names)]
+    if own and len(design.traces) > design.n_experiments:
+        raise InputError(
+            f"The species of one experiment cannot differ in {listing(own)}. Add to --share, or "
+            "leave --share out to share everything."
+        )
+
+
+def fit_scheme(
+    tables: Sequence[Table],
+    model: str,
+    x: Sequence[str],
+    y: Sequence[str],
+    by: Sequence[str],
+    options: FitOptions,
+    together: BatchOptions,
+    *,
+    by_line: bool = True,
+) -> Batch:
+    """Every parameter is shared, unless --share names some."""
+    design = Design(tables, model, x, y, by, options)
+    curves = _prepared(design, by_line)
+    problems = [problem for _, problem in curves]
+    assert isinstance(problems[0].model, SchemeModel)
+    _check(design, problems[0].model, together)
+    if together.noise == "per-curve" and problems[0].knows_noise:
+        raise InputError("The noise is known here, so --noise per-curve has nothing to estimate.")
+    names = together.share or problems[0].model.names
+    shared = positions_of(names, "--share", curves)
+    findings: list[Finding] = []
+    if len(curves) == 1 or len(shared) == len(problems[0].start):
+        start, findings = scheme_start(_whole(problems), options.method != "ls")
+        problems = [problem._replace(start=start) for problem in problems]
+    if len(curves) == 1:
+        solutions = [estimate(problems[0], options.method)]
+    else:
+        solutions = solutions_of(problems, shared, options.method, together.noise != "per-curve")
+    results = [
+        _result(setup._replace(findings=(*findings, *setup.findings)), problem, solution)
+        for (setup, _), problem, solution in zip(curves, problems, solutions, strict=True)
+    ]
+    is_one_file = len({setup.source for setup, _ in curves}) == 1
+    labels = [
+        ({} if is_one_file else {"file": setup.source}) | {"curve": setup.response} | trace.labels
+        for (setup, _), trace in zip(curves, design.traces, strict=True)
+    ]
+    contents = Listed(results, (len(results),)).contents(names if len(results) > 1 else ())
+    return SchemeBatch(contents._replace(labels=labels))
+
+
+def scheme_tables(x: Any, y: Any, data: Any) -> tuple[list[Table], list[str], list[str]]:
+    """From the arguments of `fit`, with the columns that they choose as x and y."""
+    if data is None:
+        if x is None or y is None:
+            raise InputError("Give a scheme its curves as a table, as in fit(scheme, data=table).")
+        columns = dict(x) if isinstance(x, Mapping) else {"t": x}
+        return [table_of(columns | {"y": y})], [], ["y"]
+    if not all(isinstance(name, str | None) for names in (x, y) for name in several(names)):
+        raise InputError("With data, x and y are names of its columns. For arrays, leave out data.")
+    sources = data if isinstance(data, list) else [data]
+    tables = [table for source in sources for table in tables_in(source)]
+    if len(sources) > 1:
+        tables = [
+            t._replace(name=f"table {k}") if t.source == IN_MEMORY else t
+            for k, t in enumerate(tables)
+        ]
+    x, y = ([] if names is None else list(several(names)) for names in (x, y))
+    return tables, x, y
+
+
+def scheme_result(model: str, x: Any, y: Any, data: Any, options: FitOptions) -> FitResult | Batch:
+    tables, x, y = scheme_tables(x, y, data)
+    batch = fit_scheme(tables, model, x, y, (), options, BatchOptions(), by_line=False)
+    return batch if len(batch) > 1 else batch[0]

@@ -1,0 +1,297 @@
+"""A reaction scheme as a model.
+
+One tape gives an experiment's starting amounts and rate constants, a solver gives the amounts at
+its times, and a second tape turns those into the signal. The amounts are kept until a parameter
+that they depend on changes, so the curves of one experiment share one integration.
+"""
+
+import math
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from steadfit.core.lazy import lazy
+from steadfit.core.native import Floats, Ints, Struct, floats, ints, kernel
+from steadfit.formula.chance import Chance
+from steadfit.formula.derivatives import derivative
+from steadfit.formula.graph import Node, const, data, exp, log, param, substitute
+from steadfit.formula.recipe import Recipe, Role
+from steadfit.formula.scheme import Reaction
+from steadfit.formula.structure import linear_parameters
+from steadfit.models.contract import EVALUATED, Evaluator, Model
+from steadfit.models.tape import Program, make_program
+from steadfit.models.tape_machine import BLOCK, Tape, run_tape
+from steadfit.numerics.first_order import exponential_room, propagate
+from steadfit.numerics.mass_action import Network, new_network
+from steadfit.numerics.radau import Stepper, integrate, new_stepper
+
+
+class System(NamedTuple):
+    """Species are parameters in `signal`, and columns are data."""
+
+    species: tuple[str, ...]
+    reactions: tuple[Reaction, ...]
+    initial: tuple[Node, ...]  # of each species
+    signal: Node
+    amounts: tuple[float, float]  # the least and the most that a starting amount is likely to be
+
+    @property
+    def inputs(self) -> list[Node]:
+        return [*self.initial, *(reaction.constant for reaction in self.reactions)]
+
+    def with_values(self, new: Mapping[Node, Node]) -> "System":
+        return self._replace(
+            reactions=tuple(
+                r._replace(constant=substitute(r.constant, new)) for r in self.reactions
+            ),
+            initial=tuple(substitute(node, new) for node in self.initial),
+            signal=substitute(self.signal, new),
+        )
+
+    @property
+    def orders(self) -> dict[str, int]:
+        """The parameters that are rate constants, each with the order of its reaction."""
+        return {
+            r.constant.name: len(r.reactants) for r in self.reactions if r.constant.op == "param"
+        }
+
+    @property
+    def positive(self) -> list[str]:
+        """The parameters that are rate constants or starting amounts."""
+        return list(dict.fromkeys(node.name for node in self.inputs if node.op == "param"))
+
+
+class _Run(Struct):
+    net: Network
+    stepper: Stepper
+    room: Floats
+    is_first_order: int
+    setting: Tape
+    signal: Tape
+    p: int
+    m: int  # the last parameters, on which the amounts depend
+    seen: Ints  # for each column of the signal's tape, its species; -1 for data
+    given: Floats  # those data
+    capacity: int
+    n_experiments: int
+    experiment: Ints  # of each row; -1 where it has no x
+    node: Ints  # of each row, among the distinct times of all experiments
+    starts: Ints  # of each experiment among those
+    times: Floats
+    amounts: Floats  # a block vector for each node
+    known: Ints  # for each experiment, how many blocks are up to date
+    known_at: Floats
+    every_row: Ints
+    table: Floats
+
+
+@kernel
+def _update(run: _Run, params: Floats, rows: Ints, m: int) -> None:
+    """Solve the experiment of the first row. Where that fails, its amounts are NaN."""
+    net, e = run.net, run.experiment[rows[0]]
+    first, stride = run.starts[e], net.n * (1 + run.m)
+    count, times, out = run.starts[e + 1] - first, run.times[first:], run.amounts[first * stride :]
+    size = net.n + net.n_reactions
+    run_tape(run.setting, params, rows, 1, size * (1 + m) - 1, net.inputs, 1)
+    is_done = 1
+    for i in range(size):
+        is_done = is_done if 0.0 <= net.inputs[i] < math.inf else 0
+    if is_done and run.is_first_order:
+        is_done = propagate(net, times, count, m, run.room, out, stride)
+    elif is_done:
+        is_done = integrate(run.stepper, times, count, m, out, stride)
+    for w in range(0 if is_done else count * stride):
+        out[w] = math.nan
+    run.known[e] = 1 + m
+
+
+@kernel
+def _observe(
+    run: _Run, params: Floats, rows: Ints, count: int, n_slopes: int, out: Floats, stride: int
+) -> None:
+    tape, table, n, first = run.signal, run.table, run.net.n, run.p - run.m
+    width = n * (1 + run.m)
+    for c in range(tape.n_columns):
+        column, species, given = (
+            tape.columns[c * BLOCK :],
+            run.seen[c],
+            run.given[c * run.capacity :],
+        )
+        for i in range(count):
+            row = rows[i]
+            column[i] = given[row] if species < 0 else run.amounts[run.node[row] * width + species]
+    last = run.p + tape.n_columns if n_slopes > first else n_slopes
+    run_tape(tape, params, run.every_row, count, last, table, BLOCK)
+    for j in range(1 + n_slopes):
+        own = out[j * stride :]
+        for i in range(count):
+            own[i] = table[j * BLOCK + i] if run.experiment[rows[i]] >= 0 else math.nan
+        for c in range(tape.n_columns if j > first else 0):
+            pull, slopes = table[(1 + run.p + c) * BLOCK :], run.amounts[(j - first) * n :]
+            for i in range(count if run.seen[c] >= 0 else 0):
+                own[i] += pull[i] * slopes[run.node[rows[i]] * width + run.seen[c]]
+
+
+@kernel
+def _evaluate(
+    run: _Run, params: Floats, rows: Ints, n_rows: int, n_slopes: int, out: Floats, stride: int
+) -> int:
+    first = run.p - run.m
+    has_moved = 0
+    for j in range(run.m):
+        has_moved += params[first + j] != run.known_at[j]
+        run.known_at[j] = params[first + j]
+    for e in range(run.n_experiments if has_moved else 0):
+        run.known[e] = 0
+    m = run.m if n_slopes > first else 0
+    for i in range(n_rows):
+        if run.experiment[rows[i]] >= 0 and run.known[run.experiment[rows[i]]] <= m:
+            _update(run, params, rows[i:], m)
+    start = 0
+    while start < n_rows:
+        count = min(BLOCK, n_rows - start)
+        _observe(run, params, rows[start:], count, n_slopes, out[start:], stride)
+        start += BLOCK
+    return EVALUATED
+
+
+class SchemeModel(Model):
+    """The first predictor is the time. The parameters in `logged` stand for their logarithms."""
+
+    is_searched = True
+
+    def __init__(
+        self,
+        system: System,
+        names: Sequence[str],
+        predictors: Sequence[str],
+        logged: Sequence[str] = (),
+        like: "SchemeModel | None" = None,
+    ) -> None:
+        self.system, self.logged = system, tuple(logged)
+        self._solved = system.with_values({param(name): exp(param(name)) for name in logged})
+        used = frozenset[str]().union(*(node.params for node in system.inputs))
+        self.like = like  # the model whose order of parameters this one keeps
+        self.kinetic: tuple[str, ...] = (
+            like.kinetic if like else tuple(name for name in names if name in used)
+        )
+        others = [name for name in names if name not in self.kinetic]
+        linear = like.linear if like else linear_parameters(system.signal, others)
+        super().__init__(names, linear, predictors)
+        self.nonlinear = (*(name for name in others if name not in self.linear), *self.kinetic)
+        self.order = self.linear + self.nonlinear
+        self.index = {name: j for j, name in enumerate(self.order)}
+        self.is_first_order = all(len(r.reactants) == 1 for r in system.reactions)
+        self.precision, self.accuracy = (1e-9, 0.0) if self.is_first_order else (1e-7, 1e-6)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return SchemeModel, (self.system, self.names, self.predictors, self.logged, self.like)
+
+    def holding(self, values: Mapping[str, float], time: str) -> "SchemeModel":
+        """The model of one curve, along which these predictors do not change."""
+        new = {data(k): const(v) for k, v in values.items()} | {
+            data(self.predictors[0]): data(time)
+        }
+        rest = [name for name in self.predictors[1:] if name not in values]
+        system = self.system.with_values(new)
+        return SchemeModel(system, self.names, [time, *rest], like=self)
+
+    @lazy
+    def setting(self) -> Program:
+        inputs = self._solved.inputs
+        slopes = [derivative(node, name) for name in self.kinetic for node in inputs]
+        return make_program([*inputs, *slopes], self.order, hoist=False)
+
+    @lazy
+    def signal(self) -> Program:
+        """The signal, its derivatives by the parameters, and those by the tape's own columns."""
+        root, species = self._solved.signal, self.system.species
+        # No column's name holds a null character.
+        as_data = {param(name): data(f"\0{i}") for i, name in enumerate(species)}
+        outputs = [root, *(derivative(root, name) for name in self.order)]
+        for column in make_program([substitute(root, as_data)], self.order, hoist=False).inputs:
+            is_species = column.name.startswith("\0")
+            outputs.append(derivative(root, species[int(column.name[1:])]) if is_species else root)
+        return make_program([substitute(o, as_data) for o in outputs], self.order, hoist=False)
+
+    @lazy
+    def recipe(self) -> Recipe:
+        """Each step takes about as long as some point is late, at an amount like the first ones."""
+        system, chance = self.system, Chance(self.predictors)
+        time, (least, most) = data(self.predictors[0]), system.amounts
+        draws = []
+        for name in self.nonlinear:
+            amount = chance.log_uniform(0.5 * least, 2 * most)
+            pair = chance.pair()
+            late = pair.point.x[time] + 0.1 * abs(pair.partner.x[time] - pair.point.x[time])
+            rate = chance.log_uniform(0.2, 5) * chance.either(0.7, 1, chance.log_uniform(0.03, 100))
+            rate = rate / late
+            if name in system.orders:
+                draw = rate * amount ** (1.0 - system.orders[name])
+            elif name in system.positive:
+                draw = chance.either(0.5, amount, abs(pair.point.y) + 0.01 * amount)
+            else:
+                size = chance.either(0.3, 1, chance.either(0.5, rate, amount))
+                draw = chance.either(0.8, size, rate / amount) * chance.log_uniform(0.03, 30)
+                draw = draw * chance.flip(0.15)
+            draws.append(log(draw) if name in self.logged else draw)
+        roles = dict.fromkeys(self.nonlinear, Role.RATE)
+        return Recipe(tuple(draws), chance.columns, (), roles)
+
+    def new_instance(self, capacity: int) -> "_Instance":
+        return _Instance(self, max(capacity, 1))
+
+
+class _Instance:
+    def __init__(self, model: SchemeModel, capacity: int) -> None:
+        self.model, system = model, model.system
+        species, m, p = system.species, len(model.kinetic), len(model.order)
+        change = [
+            [r.products.count(s) - r.reactants.count(s) for s in species] for r in system.reactions
+        ]
+        reactants = [list(map(species.index, r.reactants)) for r in system.reactions]
+        net = new_network(reactants, np.array(change, float), m)
+        columns = [node.name for node in model.signal.inputs]
+        self.state = _Run(
+            net=net,
+            stepper=new_stepper(net, m),
+            room=exponential_room(net.n * model.is_first_order, m),
+            is_first_order=model.is_first_order,
+            setting=model.setting.new_tape(capacity),
+            signal=model.signal.new_tape(BLOCK),
+            p=p,
+            m=m,
+            seen=np.array([int(c[1:]) if c[0] == "\0" else -1 for c in columns], np.int64),
+            given=floats(len(columns) * capacity),
+            capacity=capacity,
+            times=floats(capacity),
+            amounts=floats(capacity * net.n * (1 + m)),
+            known_at=floats(m),
+            every_row=np.arange(BLOCK, dtype=np.int64),
+            table=floats((1 + p + len(columns)) * BLOCK),
+            **{name: ints(capacity + 1) for name in ("experiment", "node", "starts", "known")},
+        )
+        self.evaluator = Evaluator(evaluate=_evaluate, context=self.state)
+
+    def load(self, x: Floats, rows: Ints, given_x: Floats) -> None:
+        model, run, n = self.model, self.state, x.shape[1]
+        by_name = dict(zip(model.predictors, x, strict=True))
+        for program, store in ((model.setting, run.setting.columns), (model.signal, run.given)):
+            for c, node in enumerate(program.inputs):
+                store[c * run.capacity :][:n] = by_name.get(node.name, 0.0)
+        keys = np.array([np.maximum(x[0], 0), *(by_name[c.name] for c in model.setting.inputs)])
+        usable = np.flatnonzero(np.isfinite(keys).all(axis=0))
+        order = usable[np.lexsort(keys[:, usable])]
+        is_new = np.diff(keys[:, order], prepend=np.nan) != 0
+        new_node, new_experiment = is_new.any(axis=0), is_new[1:].any(axis=0)
+        new_experiment[:1] = True
+        run.experiment[:n], run.node[:n], run.known[:] = -1, 0, 0
+        run.experiment[order] = np.cumsum(new_experiment) - 1
+        run.node[order] = np.cumsum(new_node) - 1
+        times, starts = keys[0, order[new_node]], run.node[order[new_experiment]]
+        run.times[: len(times)], run.n_experiments = times, len(starts)
+        run.starts[: len(starts) + 1] = [*starts, len(times)]
+
+    def run(self, kernel: Callable[..., Any], *arguments: Any) -> Any:
+        return kernel(*arguments)
