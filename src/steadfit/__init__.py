@@ -7,6 +7,7 @@ from steadfit.api.calibration import Calibration
 from steadfit.api.calibration_model import CalibrationModel
 from steadfit.api.comfa import FieldCalibration, comfa
 from steadfit.api.compare import Comparison, compare
+from steadfit.api.differences import Difference
 from steadfit.api.estimate import Estimate
 from steadfit.api.fit import fit
 from steadfit.api.fit_many import fit_many
@@ -18,6 +19,7 @@ from steadfit.api.result import FitResult
 from steadfit.api.simulate import Simulation, Study, simulate
 from steadfit.api.spectrum import Spectrum, spectrum
 from steadfit.api.storage import load
+from steadfit.api.unknowns import Unknown
 from steadfit.core.errors import InputError
 from steadfit.core.extras import require as _require
 from steadfit.core.version import VERSION as __version__
@@ -27,6 +29,7 @@ __all__ = [
     "Calibration",
     "CalibrationModel",
     "Comparison",
+    "Difference",
     "Estimate",
     "FieldCalibration",
     "FitResult",
@@ -37,6 +40,7 @@ __all__ = [
     "Simulation",
     "Spectrum",
     "Study",
+    "Unknown",
     "__version__",
     "comfa",
     "compare",

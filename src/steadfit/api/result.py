@@ -2,8 +2,8 @@
 
 import math
 import os
-from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any, NamedTuple
+from collections.abc import Iterable, Mapping
+from typing import TYPE_CHECKING, Any, NamedTuple, overload
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -31,6 +31,9 @@ from steadfit.report.plain import plain
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
+
+    from steadfit.api.differences import Difference
+    from steadfit.api.unknowns import Unknown
 
 
 class Setup(NamedTuple):
@@ -310,6 +313,29 @@ class FitResult(Printable):
         level = self._setup.options.level if level is None else confidence_level(level, "level")
         low, high = band(self._analysis.spread, rows, level, prediction)
         return low.reshape(shape)[()], high.reshape(shape)[()]
+
+    @overload
+    def solve(self, y: float, *, level: float | None = None) -> "Unknown": ...
+
+    @overload
+    def solve(self, y: Iterable[Any], *, level: float | None = None) -> "list[Unknown]": ...
+
+    def solve(self, y: Any, *, level: float | None = None) -> "Unknown | list[Unknown]":
+        """The x that gives the reading y, with an interval for the curve's error and the noise.
+
+        A list gives an answer for each item, and an item that is a list holds one sample's
+        replicates. Readings are as measured, also where the formula's left side is log(y).
+        """
+        from steadfit.api.unknowns import solve
+
+        level = self._setup.options.level if level is None else confidence_level(level, "level")
+        return solve(self, y, level)
+
+    def test(self, hypothesis: str) -> "Difference":
+        """Whether a parameter differs from a value, as in `test("hill=1")`."""
+        from steadfit.api.differences import differences
+
+        return differences([(self._setup.response, self)], hypothesis)[0]
 
     def plot(self, path: str | os.PathLike[str] | None = None) -> "Figure":
         """Data, curve, bands and outliers, with the residuals below. Saved if a path is given."""

@@ -1,0 +1,85 @@
+"""The questions that `fit` answers beyond the parameters: --test and --unknowns."""
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+from steadfit.api.batch import Batch
+from steadfit.api.differences import differences, hypothesis
+from steadfit.api.read import tables_in
+from steadfit.api.unknowns_file import unknown_rows, unknowns_in
+from steadfit.cli.common import TABLES, option, together, write_rows
+from steadfit.core.errors import InputError
+from steadfit.fitting.options import BatchOptions
+from steadfit.io.table import Table
+from steadfit.report.answers import UnknownsSummary
+from steadfit.report.layout import Summary
+
+_MOST_CURVES = 400  # each is analysed in full
+
+question_flags: Any = together(
+    option(
+        "--test",
+        group="Questions",
+        multiple=True,
+        metavar="k|hill=1",
+        help="Does this parameter differ between the curves, or from this value?",
+    ),
+    option(
+        "--unknowns",
+        group="Questions",
+        metavar="FILE",
+        help="Read x off the curve for each reading in this file. --out then writes these.",
+    ),
+)
+
+
+class Answers(NamedTuple):
+    entry: dict[str, Any]
+    summaries: Sequence[Summary]
+    wrote_out: bool = False
+
+
+def _one_table(file: str) -> Table:
+    table, *others = tables_in(file)
+    if others:
+        raise InputError(f"{file} holds several tables. Give --unknowns a file with one.")
+    return table
+
+
+class Questions:
+    """Takes its own options out of the command's flags, and checks them before any fit."""
+
+    def __init__(self, flags: dict[str, Any]) -> None:
+        self.tests: list[str] = list(dict.fromkeys(flags.pop("test")))
+        file = flags.pop("unknowns")
+        self.inputs: list[str] = [] if file is None else [file]
+        self.given: dict[str, Any] = {"test": self.tests, "unknowns": file}
+        for text in self.tests:
+            hypothesis(text)
+        self.table = None if file is None else _one_table(file)
+
+    def answered(self, batch: Batch, joint: BatchOptions, out: str | None) -> Answers:
+        entry: dict[str, Any] = {"tests": [], "unknowns": []}
+        if not self.tests and self.table is None:
+            return Answers(entry, [])
+        if len(batch) > _MOST_CURVES:
+            raise InputError(
+                f"--test and --unknowns take up to {_MOST_CURVES} curves, and there are "
+                f"{len(batch)}. Choose some with --y or --where."
+            )
+        curves = [(batch._contents.name_at(i), result) for i, result in enumerate(batch)]
+        tests = [test for text in self.tests for test in differences(curves, text)]
+        entry["tests"] = [test.to_dict() for test in tests]
+        summaries: list[Summary] = [test._summary() for test in tests]
+        if self.table is None:
+            return Answers(entry, summaries)
+        unknowns = entry["unknowns"] = unknowns_in(self.table, batch)
+        setup, notes = batch._contents.setup, self.table.notes
+        x = next(iter(setup.predictors.values()))
+        summaries.append(
+            UnknownsSummary(unknowns, self.table.source, x, setup.options.level, notes)
+        )
+        if not out or not out.lower().endswith(TABLES):
+            return Answers(entry, summaries)
+        write_rows(out, unknown_rows(unknowns))
+        return Answers(entry, summaries, wrote_out=True)
