@@ -43,10 +43,10 @@ def speed(name, case):
     ours(start=start, method="ls")
     own, (rss, _) = timed(lambda: ours(start=start, method="ls"), 5)
     other, their_rss = timed(theirs, 2)
+    searched, robust = timed(lambda: ours(method="ls"), 1)[0], timed(ours, 1)[0]
     print(
         f"{name}: {1e3 * own:.1f} ms, SciPy {1e3 * other:.0f} ms, ratio {other / own:.0f} "
-        f"(RSS {rss:.6g} and {their_rss:.6g}); no start {timed(lambda: ours(method='ls'), 1)[0]:.2f}"
-        f" s, and robust too {timed(ours, 1)[0]:.2f} s"
+        f"(RSS {rss:.6g} and {their_rss:.6g}); no start {searched:.2f} s, robust {robust:.2f} s"
     )
     return other / own
 

@@ -212,3 +212,26 @@ def test_what_cannot_be_done_with_a_scheme_is_refused(tmp_path):
         sf.fit("A -> B: k", y="A", data=table, initial={"A": 1}).save(tmp_path / "fit.json")
     with pytest.raises(sf.InputError, match="scheme cannot be used here"):
         sf.fit_many(CHAIN, T, np.ones((2, 41)))
+
+
+def test_compare_finds_the_mechanism():
+    table = chain()
+    table["B"][7] += 0.3
+    schemes = ["A -> B: k1; A -> C: k2", CHAIN, "A <-> B: k1, k3; B -> C: k2"]
+    comparison = sf.compare(schemes, data=table, initial={"A": 1})
+    assert comparison.best == CHAIN
+    assert comparison.weights[schemes[0]] < 1e-9
+    assert "row 7" in str(comparison)
+    with pytest.raises(sf.InputError, match="observe different columns"):
+        sf.compare([CHAIN, "A -> B: k1"], data=table, initial={"A": 1})
+
+
+def test_a_constant_is_tested_and_each_species_weighed_by_its_noise(tmp_path, run_json):
+    table = chain()
+    table["C"] += noise(0.1, 9)
+    path = write_columns(tmp_path / "chain.csv", **table)
+    arguments = "fit", path, CHAIN, "--initial", "A=1"
+    pooled = run_json(*arguments, "--method", "ls")["shared"]["k2"]
+    own = run_json(*arguments, "--noise", "per-curve", "--test", "k2=0.2", "--test", "k2=0.21")
+    assert own["shared"]["k2"]["stderr"] < 0.2 * pooled["stderr"]
+    assert own["tests"][0]["p"] > 0.05 > 1e-6 > own["tests"][1]["p"]

@@ -8,10 +8,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from steadfit.api.binding import Binding
+from steadfit.api.experiments import Design
 from steadfit.api.fit import fit_curve, fit_options, one_curve
 from steadfit.api.points import points_for
 from steadfit.api.read import as_table
 from steadfit.api.result import FitResult
+from steadfit.api.schemes import scheme_tables, stacked_fit
 from steadfit.core.errors import InputError, listing, suggestion
 from steadfit.core.options import abouts, flag, several
 from steadfit.core.rows import RowNames
@@ -20,6 +22,7 @@ from steadfit.fitting.comparison import rank
 from steadfit.fitting.options import FitOptions
 from steadfit.formula.graph import Node, data, substitute
 from steadfit.formula.parser import parse
+from steadfit.formula.scheme import is_scheme, parse_scheme
 from steadfit.io.table import Table, as_floats
 from steadfit.report.comparison_summary import ComparisonSummary
 from steadfit.report.layout import Printable
@@ -98,7 +101,7 @@ class Comparison(Printable):
         )
 
 
-def _own_options(options: FitOptions, binding: Binding, all_names: set[str]) -> FitOptions:
+def _own_options(options: FitOptions, names: Sequence[str], all_names: set[str]) -> FitOptions:
     """Starts, fixed values, bounds and derived values apply to the models that have the names."""
     own: dict[str, Any] = {}
     for key in ("start", "fix", "bound"):
@@ -107,8 +110,8 @@ def _own_options(options: FitOptions, binding: Binding, all_names: set[str]) -> 
             raise InputError(
                 f"{flag(key)} names '{name}', which no model has.{suggestion(name, all_names)}"
             )
-        own[key] = {name: value for name, value in given.items() if name in binding.names}
-    foreign = all_names - set(binding.names)
+        own[key] = {name: value for name, value in given.items() if name in names}
+    foreign = all_names - set(names)
     own["derive"] = {}
     for name, text in (options.derive or {}).items():
         if parse(text).right.params & foreign:
@@ -152,7 +155,44 @@ def compare_curves(
             raise InputError(f"The model {binding.text} is given twice. Keep one.")
         name = f"{binding.text} #{number}" if binding.text in fits else binding.text
         fits[name] = fit_curve(
-            table, binding, _own_options(options, binding, all_names), by_line=by_line
+            table, binding, _own_options(options, binding.names, all_names), by_line=by_line
+        )
+    return Comparison(fits)
+
+
+def compare_schemes(
+    tables: Sequence[Table],
+    models: Sequence[Any],
+    x: Sequence[str],
+    y: Sequence[str],
+    options: FitOptions,
+    by_line: bool,
+) -> Comparison:
+    """A starting amount applies to the schemes that have its species."""
+    if not all(map(is_scheme, models)):
+        raise InputError("Reaction schemes are compared with one another, and not with formulas.")
+    if len(set(models)) < max(2, len(models)):
+        raise InputError("Give two or more different schemes to compare.")
+    species = [parse_scheme(model).species for model in models]
+    initial, known = options.initial or {}, {name for names in species for name in names}
+    designs = []
+    for model, names in zip(models, species, strict=True):
+        own = {name: text for name, text in initial.items() if name in names or name not in known}
+        designs.append(Design(tables, model, x, y, (), dataclasses.replace(options, initial=own)))
+    observed = [listing((t.binding.response for t in d.traces), len(d.traces)) for d in designs]
+    if len(set(observed)) > 1:
+        raise InputError(
+            f"The schemes observe different columns ({'; '.join(dict.fromkeys(observed))}), so "
+            "their residuals cannot be compared. Choose the same for all with --y."
+        )
+    all_names = {name for design in designs for name in design.names}
+    for design in designs:
+        design.options = _own_options(design.options, design.names, all_names)
+    fits = {design.text: stacked_fit(design, by_line) for design in designs}
+    if len({frozenset(r._analysis.problem.rows.tolist()) for r in fits.values()}) > 1:
+        raise InputError(
+            "Only some of the schemes can use every row, because of a gap. All must be judged on "
+            "the same points, so leave those rows out with --exclude."
         )
     return Comparison(fits)
 
@@ -169,6 +209,9 @@ def compare(
     for unknown in sorted(options.keys() - abouts(FitOptions).keys()):
         raise TypeError(f"compare() got an unexpected keyword argument '{unknown}'")
     settings = fit_options(options)
+    if any(map(is_scheme, several(models))):
+        tables, xs, ys = scheme_tables(x, y, data)
+        return compare_schemes(tables, several(models), xs, ys, settings, False)
     table = None if data is None else as_table(data)
     y = as_floats(y, "y") if data is None and y is not None else y
     return compare_curves(

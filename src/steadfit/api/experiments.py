@@ -27,8 +27,8 @@ from steadfit.formula.scheme import (
 from steadfit.io.table import Table
 from steadfit.models.kinetics import System
 
-# Predictors that are no columns. No name in a formula can hold a backtick.
-TIME, OBSERVED = "`time", "`observed"
+# Predictors that are no columns. Their hard spaces keep them apart from those.
+TIME, OBSERVED, INITIAL = "the\xa0time", "signal\xa0number", "initial\xa0"
 
 
 class Trace(NamedTuple):
@@ -92,7 +92,7 @@ class Design:
                 )
             if len(parts := split_outside(text, ",")) > 1:
                 self.listed[name] = [number(part, "initial") for part in parts]
-                self.initial[name] = data(f"`{name}")
+                self.initial[name] = data(INITIAL + name)
                 continue
             formula = expression(text, f"--initial {name}")
             if formula.right.params & set(species):
@@ -215,7 +215,7 @@ class Design:
 
     @property
     def predictors(self) -> tuple[str, ...]:
-        return (TIME, OBSERVED, *self.conditions, *(f"`{name}" for name in self.listed))
+        return (TIME, OBSERVED, *self.conditions, *(INITIAL + name for name in self.listed))
 
     def x_of(self, trace: Trace) -> Floats:
         """The predictors at every row. A column that holds one value need not repeat it."""

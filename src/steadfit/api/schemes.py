@@ -19,7 +19,7 @@ from steadfit.core.errors import InputError, counted, listing
 from steadfit.core.findings import Finding
 from steadfit.core.native import Floats
 from steadfit.core.options import several
-from steadfit.core.rows import IN_MEMORY
+from steadfit.core.rows import IN_MEMORY, Cell
 from steadfit.fitting.estimators import estimate
 from steadfit.fitting.joint.descent import joined
 from steadfit.fitting.joint.fit import solutions_of
@@ -30,15 +30,15 @@ from steadfit.fitting.scheme_search import scheme_start
 from steadfit.formula.graph import const, param
 from steadfit.formula.scheme import is_scheme
 from steadfit.io.table import Table, table_of
-from steadfit.models.kinetics import SchemeModel
+from steadfit.models.kinetics import CurveModel, SchemeModel
 
-__all__ = ["fit_scheme", "is_scheme", "scheme_result"]
+__all__ = ["fit_scheme", "is_scheme", "scheme_result", "scheme_tables", "stacked_fit"]
 
 
 class SchemeBatch(Batch):
     @property
     def params(self) -> dict[str, Estimate]:
-        """The parameters of all curves, the fixed ones too."""
+        """The parameters, which all curves share."""
         fitted = next((result for result in self if not result._analysis.failure), self[0])
         return fitted.params
 
@@ -109,7 +109,7 @@ def _result(setup: Setup, problem: Problem, solution: Solution) -> FitResult:
     varies = (x != x[:, :1]).any(axis=1)
     varies[0] = True
     held = {name: x[j, 0] for j, name in enumerate(model.predictors) if not varies[j]}
-    own = model.holding(held, time)
+    own = CurveModel(model, held, time)
     problem = problem._replace(model=own, x=problem.x[varies], given_x=problem.given_x[varies])
     setup = setup._replace(predictors={name: name for name in own.predictors})
     return FitResult(setup, problem, solution)
@@ -155,6 +155,8 @@ def fit_scheme(
     problems = [problem for _, problem in curves]
     assert isinstance(problems[0].model, SchemeModel)
     _check(design, problems[0].model, together)
+    if together.noise and len(curves) == 1:
+        raise InputError("--noise weighs several curves, and there is one. Split it with --by.")
     if together.noise == "per-curve" and problems[0].knows_noise:
         raise InputError("The noise is known here, so --noise per-curve has nothing to estimate.")
     names = together.share or problems[0].model.names
@@ -178,6 +180,38 @@ def fit_scheme(
     ]
     contents = Listed(results, (len(results),)).contents(names if len(results) > 1 else ())
     return SchemeBatch(contents._replace(labels=labels))
+
+
+def stacked_fit(design: Design, by_line: bool) -> FitResult:
+    """All curves as one, each after the other, so that schemes can be compared."""
+    curves = _prepared(design, by_line)
+    (setup, first), problems = curves[0], [problem for _, problem in curves]
+    assert isinstance(first.model, SchemeModel)
+    _check(design, first.model, BatchOptions())
+    start, findings = scheme_start(_whole(problems), design.options.method != "ls")
+    problem = first
+    if len(curves) > 1:
+        offsets = np.cumsum([0, *(p.given_x.shape[1] for p in problems)])
+        problem = joined(problems)._replace(
+            rows=np.concatenate([p.rows + k for p, k in zip(problems, offsets, strict=False)]),
+            given_x=np.hstack([p.given_x for p in problems]),
+        )
+        problem = problem.only(np.lexsort(problem.x[::-1]))
+        noun = "row" if setup.lines is None else "line"
+        cells = [
+            line if isinstance(line, Cell) else Cell(line, own.response, noun)
+            for (own, _), count in zip(curves, np.diff(offsets), strict=True)
+            for line in (range(count) if own.lines is None else own.lines.tolist())
+        ]
+        setup = setup._replace(
+            response=listing(own.response for own, _ in curves),
+            findings=tuple(dict.fromkeys(f for own, _ in curves for f in own.findings)),
+            lines=np.array(cells, object),
+            positions=None,
+        )
+    problem = problem._replace(start=start)
+    setup = setup._replace(findings=(*findings, *setup.findings))
+    return _result(setup, problem, estimate(problem, design.options.method))
 
 
 def scheme_tables(x: Any, y: Any, data: Any) -> tuple[list[Table], list[str], list[str]]:

@@ -169,7 +169,7 @@ class BatchOptions:
         None,
         one_of("pooled", "per-curve"),
         "pooled|per-curve",
-        "With --share: one noise level for all curves (the default), or one for each.",
+        "With --share or a scheme: one noise level for all curves (the default), or one for each.",
         group=_MANY,
     )
     scheduler: Any = option(
@@ -178,12 +178,13 @@ class BatchOptions:
 
     @property
     def is_joint(self) -> bool:
-        return bool(self.share)
-
-    def __post_init__(self) -> None:
-        if self.noise and not self.is_joint:
+        """For any model but a reaction scheme, whose curves are joined even without --share."""
+        if self.noise and not self.share:
             raise InputError(
                 "--noise says how to weigh curves that are fitted together. Add --share."
             )
-        if self.is_joint and self.scheduler is not None:
+        return bool(self.share)
+
+    def __post_init__(self) -> None:
+        if self.share and self.scheduler is not None:
             raise InputError("A global fit runs on one machine. Leave out --scheduler or --share.")

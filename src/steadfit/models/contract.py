@@ -66,6 +66,10 @@ class Model(ABC):
     @abstractmethod
     def new_instance(self, capacity: int) -> Instance: ...
 
+    def in_general(self, x: Floats) -> tuple["Model", Floats]:
+        """The model that also holds for the other curves of a global fit, with x in its terms."""
+        return self, x
+
     def _table(self, params: Floats, x: Floats, n_slopes: int) -> Floats:
         n = x.shape[1]
         out = np.full((1 + n_slopes, n), np.nan)

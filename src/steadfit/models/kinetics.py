@@ -188,15 +188,6 @@ class SchemeModel(Model):
     def __reduce__(self) -> tuple[Any, ...]:
         return SchemeModel, (self.system, self.names, self.predictors, self.logged, self.like)
 
-    def holding(self, values: Mapping[str, float], time: str) -> "SchemeModel":
-        """The model of one curve, along which these predictors do not change."""
-        new = {data(k): const(v) for k, v in values.items()} | {
-            data(self.predictors[0]): data(time)
-        }
-        rest = [name for name in self.predictors[1:] if name not in values]
-        system = self.system.with_values(new)
-        return SchemeModel(system, self.names, [time, *rest], like=self)
-
     @lazy
     def setting(self) -> Program:
         inputs = self._solved.inputs
@@ -241,6 +232,28 @@ class SchemeModel(Model):
 
     def new_instance(self, capacity: int) -> "_Instance":
         return _Instance(self, max(capacity, 1))
+
+
+class CurveModel(SchemeModel):
+    """One curve of a scheme, along which the predictors in `held` do not change."""
+
+    def __init__(self, general: SchemeModel, held: Mapping[str, float], time: str) -> None:
+        self.general, self.held = general, held
+        first, *others = general.predictors
+        new = {data(name): const(value) for name, value in held.items()} | {data(first): data(time)}
+        predictors = [time, *(name for name in others if name not in held)]
+        super().__init__(general.system.with_values(new), general.names, predictors, like=general)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return CurveModel, (self.general, self.held, self.predictors[0])
+
+    def in_general(self, x: Floats) -> tuple[Model, Floats]:
+        own, held = iter(x), self.held
+        rows = [
+            np.full(x.shape[1], held[name]) if name in held else next(own)
+            for name in self.general.predictors
+        ]
+        return self.general, np.array(rows)
 
 
 class _Instance:

@@ -26,10 +26,11 @@ class State(NamedTuple):
 
 def joined(problems: Sequence[Problem]) -> Problem:
     """All points as one curve, in the order given."""
-    x, y = np.hstack([p.x for p in problems]), np.concatenate([p.y for p in problems])
+    models, xs = zip(*(p.model.in_general(p.x) for p in problems), strict=True)
+    x, y = np.hstack(xs), np.concatenate([p.y for p in problems])
     weight = np.concatenate([np.ones(len(p.y)) if p.weight is None else p.weight for p in problems])
     rows = np.arange(len(y), dtype=np.int64)
-    return problems[0]._replace(x=x, y=y, weight=weight, rows=rows, given_x=x)
+    return problems[0]._replace(model=models[0], x=x, y=y, weight=weight, rows=rows, given_x=x)
 
 
 class Descent:

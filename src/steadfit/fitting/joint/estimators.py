@@ -37,6 +37,13 @@ def _with_fixed_weights(problem: Problem) -> Problem:
     return problem._replace(weight=weight, weighting=PROPORTIONAL)
 
 
+def _near_start(problem: Problem) -> Mask:
+    """Where the start is already a robust fit of all curves."""
+    sizes = np.abs(problem.y - problem.model.values(problem.start, problem.x))
+    sizes *= 1.0 if problem.weight is None else problem.weight
+    return np.asarray(~(sizes > 10 * np.median(sizes)))
+
+
 class Estimation:
     """Arrays run over the points of all curves."""
 
@@ -61,6 +68,7 @@ class Estimation:
         self.power: float | None = None
         self.n_free = len(problems) * self.stack.n_own + len(shared)
         self.rounding = rounding_level(np.quantile(np.abs(self.stack.y * self.weight), [0.9]), None)
+        self.rounding = max(self.rounding, self.descent.whole.blur)
         self.rivals: list[State] = []
         self.least_errors = np.zeros(len(shared))
 
@@ -238,7 +246,10 @@ class Estimation:
 
     def _without_spikes(self) -> tuple[list[Problem], Mask]:
         """As far as each curve can tell on its own."""
-        masks = [estimate(problem, "auto").kept for problem in self.plain]
+        masks = [
+            _near_start(p) if p.is_settled and not self.stack.n_own else estimate(p, "auto").kept
+            for p in self.plain
+        ]
         cleaned = [p if m is None else p.only(m) for p, m in zip(self.plain, masks, strict=True)]
         return cleaned, np.concatenate(
             [
