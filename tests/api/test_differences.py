@@ -144,3 +144,9 @@ def test_a_fast_rate_is_not_matched_with_the_other_curves_slow_one(tmp_path, run
     (test,) = run_json("fit", path, "exp2", "--test", "k1")["tests"]
     assert test["p"] < 1e-6
     assert test["ci"][0] < -1.6 < test["ci"][1]
+
+
+def test_a_batch_tests_as_the_command_does(run_json, tmp_path):
+    (entry,) = run_json("fit", curves(tmp_path, Y[:2]), DECAY, "--test", "k")["tests"]
+    (found,) = sf.fit_many(DECAY, T, Y[:2]).test("k")
+    assert found.statistic == pytest.approx(entry["statistic"], 1e-4)

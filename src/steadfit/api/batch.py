@@ -26,6 +26,8 @@ from steadfit.report.plain import plain
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+    from steadfit.api.differences import Difference
+
 MOST_PANELS = 100
 _MOST_DOUBTS_NAMED = 10
 
@@ -304,6 +306,12 @@ class Batch(Printable):
         )
         shared = {name: estimate._entry(True) for name, estimate in self.shared.items()}
         return dict(plain({"fits": fits, "shared": shared, "digest": self._digest()}))
+
+    def test(self, hypothesis: str) -> "list[Difference]":
+        """Whether a parameter differs between the curves ("k"), or from a value ("hill=1")."""
+        from steadfit.api.differences import differences
+
+        return differences([(self._contents.name_at(i), r) for i, r in enumerate(self)], hypothesis)
 
     def plot(self, path: str | os.PathLike[str] | None = None) -> "Figure":
         """Each curve if there are few; else each parameter's map, or its histogram."""
