@@ -235,3 +235,10 @@ def test_a_constant_is_tested_and_each_species_weighed_by_its_noise(tmp_path, ru
     own = run_json(*arguments, "--noise", "per-curve", "--test", "k2=0.2", "--test", "k2=0.21")
     assert own["shared"]["k2"]["stderr"] < 0.2 * pooled["stderr"]
     assert own["tests"][0]["p"] > 0.05 > 1e-6 > own["tests"][1]["p"]
+
+
+def test_constants_that_trade_places_are_reported_with_share_too(tmp_path, run_json):
+    runs = {f"run{k}": k * chain(size=0)["B"] + noise(0.005, k) for k in (1, 2)}
+    path = write_columns(tmp_path / "runs.csv", t=T, **runs)
+    found = run_json("fit", path, f"{CHAIN}; y = a*B", "--initial", "A=1", "--share", "k1,k2")
+    assert [w["code"] for w in found["fits"][0]["warnings"]] == ["rival-minimum"]

@@ -26,7 +26,7 @@ from steadfit.fitting.joint.fit import solutions_of
 from steadfit.fitting.median import regions
 from steadfit.fitting.options import BatchOptions, FitOptions
 from steadfit.fitting.problem import Problem, Solution
-from steadfit.fitting.scheme_search import scheme_start
+from steadfit.fitting.scheme_search import scheme_start, swapped_rivals
 from steadfit.formula.graph import const, param
 from steadfit.formula.scheme import is_scheme
 from steadfit.io.table import Table, table_of
@@ -169,6 +169,9 @@ def fit_scheme(
         solutions = [estimate(problems[0], options.method)]
     else:
         solutions = solutions_of(problems, shared, options.method, together.noise != "per-curve")
+        joint = next((solution.joint for solution in solutions if solution.joint), None)
+        if joint and len(shared) < len(problems[0].start):
+            findings = swapped_rivals(joint[0])
     results = [
         _result(setup._replace(findings=(*findings, *setup.findings)), problem, solution)
         for (setup, _), problem, solution in zip(curves, problems, solutions, strict=True)

@@ -6,6 +6,7 @@ cost apart: in A -> B -> C, k1 and k2 can trade places without a trace in C.
 
 import itertools
 import math
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -18,8 +19,10 @@ from steadfit.fitting.engine.least_squares import SAMPLE_SIZE
 from steadfit.fitting.engine.search import is_structured, screen_afresh
 from steadfit.fitting.engine.solver import OUT_OF_STEPS, project, solve
 from steadfit.fitting.estimators import estimate, rounding_level
+from steadfit.fitting.joint.fit import Joint
 from steadfit.fitting.problem import POISSON, POWER, PROPORTIONAL, RELATIVE, Mask, Problem
 from steadfit.fitting.workspace import Workspace, capacity_for
+from steadfit.models.contract import Model
 from steadfit.models.kinetics import SchemeModel
 
 _LONGEST_MOVE = 2.0  # of a logarithm
@@ -30,6 +33,17 @@ _CONFIRMATIONS = 4
 class Minimum(NamedTuple):
     cost: float
     values: Floats
+
+
+def _rival(
+    model: Model, places: Sequence[int], values: Floats, how: str = "about as well"
+) -> Finding:
+    where = listing(f"{model.order[j]} = {values[j]:.4g}" for j in places)
+    return Finding(
+        "rival-minimum",
+        f"Other constants fit {how}: {where}. Observe another species, or choose with --start or "
+        "--bound.",
+    )
 
 
 class _Search:
@@ -141,13 +155,7 @@ class _Search:
         for cost, values in self.found[1:]:
             is_apart = is_sharp & (np.abs(values - best.values) > 4 * errors + 1e-3)
             if cost < best.cost + margin and is_apart[self.kinetic].any():
-                other = self.outward(values)
-                where = listing(f"{model.order[j]} = {other[j]:.4g}" for j in self.kinetic)
-                message = (
-                    f"Other constants fit about as well: {where}. Observe another species, or "
-                    "choose with --start or --bound."
-                )
-                return [Finding("rival-minimum", message)]
+                return [_rival(model, self.kinetic, self.outward(values))]
         return []
 
 
@@ -185,3 +193,23 @@ def scheme_start(whole: Problem, is_robust: bool) -> tuple[Floats, list[Finding]
                 return robust.values, []
             start = np.clip(search.outward(search.found[0].values), whole.lower, whole.upper)
         return start, search.rivals()
+
+
+def swapped_rivals(joint: Joint) -> list[Finding]:
+    """For curves with parameters of their own, which the search above cannot take."""
+    model, values = joint.problems[0].model, joint.values
+    assert isinstance(model, SchemeModel)
+    constants = [j for name in model.system.orders if (j := model.index[name]) in joint.shared]
+    descent, margin = joint.as_least_squares(), 4 * max(joint.noise, joint.rounding) ** 2
+    for a, b in itertools.combinations(constants, 2):
+        start = values.copy()
+        start[:, [a, b]] = values[:, [b, a]]
+        with np.errstate(all="ignore"):
+            state = descent.minimize(start, 1e-6, 30)
+        move = (state.values - values)[0, joint.shared]
+        # In the same valley, the errors would allow for the move.
+        is_apart = np.sum((joint.reduced[:-1, :-1] @ move) ** 2) > 25 * margin
+        if is_apart and state.cost < joint.cost + margin:
+            how = "better" if state.cost < joint.cost - margin else "about as well"
+            return [_rival(model, constants, state.values[0], how)]
+    return []
