@@ -83,9 +83,8 @@ def curves_in(
         if table.source in having and not set(y) <= set(table.columns):
             continue
         needed = [*replicates.others(), *columns_named(options)]
-        bindings = bindings_for(
-            model, table._replace(auxiliary=(*table.auxiliary, *by)), x, y, options
-        )
+        offered = replicates.offered([*x, *y])._replace(auxiliary=(*table.auxiliary, *by))
+        bindings = bindings_for(model, offered, x, y, options)
         parts, rest = _split(table, by, options) if by else ([(table, {})], options)
         for part, labels in parts:
             for binding in bindings:
@@ -127,7 +126,8 @@ def _packed(curves: Sequence[Curve]) -> _Packed | None:
     is_alike = all(
         len(c.binding.left.columns) == 1 and c.binding.right is binding.right for c in curves
     )
-    if not is_alike or binding.right is None:
+    has_own_findings = any(c.binding.findings != binding.findings for c in curves)
+    if not is_alike or binding.right is None or has_own_findings:
         return None
     (response,), ones = binding.left.columns, np.ones(table.n_rows)
     ys = [c.table.columns[min(c.binding.left.columns)] for c in curves]

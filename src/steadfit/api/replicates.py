@@ -9,6 +9,7 @@ from steadfit.api.binding import Binding
 from steadfit.core.errors import InputError
 from steadfit.core.native import Floats
 from steadfit.core.rows import Cell
+from steadfit.io.plate_map import well_of
 from steadfit.io.table import Table
 
 _REPEAT = re.compile(r" \(\d+\)$")  # what tells equal headers apart
@@ -52,6 +53,12 @@ class Replicates:
             auxiliary=(*table.auxiliary, *(names[name] for name in groups)),
             groups={},
         )
+
+    def offered(self, chosen: Sequence[str]) -> Table:
+        """The view without the wells of a group, so that the A1 of a formula is a parameter."""
+        wells = {n for names in self.members.values() for n in names if well_of(n)} - set(chosen)
+        columns = {name: values for name, values in self.view.columns.items() if name not in wells}
+        return self.view._replace(columns=columns)
 
     def _partners(self, name: str, members: list[str]) -> list[str]:
         """The column that goes with each replicate: its own sigma, if one follows it."""

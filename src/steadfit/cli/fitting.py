@@ -11,13 +11,14 @@ from steadfit.api.batch import Batch
 from steadfit.api.batch_tables import batch_table, write_arrays
 from steadfit.api.calibration_tables import calibration_predictions
 from steadfit.api.compare import compare_curves
-from steadfit.api.curves import curves_in, fit_curves
+from steadfit.api.curves import fit_curves
 from steadfit.api.drawing import draw_fits
 from steadfit.api.fit import bindings_for, fit_options
 from steadfit.api.points import columns_named
 from steadfit.api.predict import predictions
 from steadfit.api.read import tables_in
 from steadfit.api.replicates import Replicates
+from steadfit.api.reports import comparison_report, fit_report
 from steadfit.api.result import FitResult
 from steadfit.api.schemes import fit_scheme, is_scheme
 from steadfit.api.stack_files import fit_stack_file
@@ -46,6 +47,8 @@ from steadfit.cli.common import (
     write_rows,
     x_flag,
 )
+from steadfit.cli.plates import Wells, plate_flags
+from steadfit.cli.reports import Reporter, report_flag
 from steadfit.core.errors import InputError, listing, suggestion
 from steadfit.core.options import abouts, checked
 from steadfit.fitting.options import BatchOptions, FitOptions
@@ -73,6 +76,7 @@ _fit_flags = together(
     out_flag,
     residuals_flag,
     plot_flag,
+    report_flag,
     save_flag,
 )
 
@@ -95,13 +99,14 @@ class _Outputs:
         )
         return outputs
 
-    def write_batch(self, batch: Batch) -> None:
+    def write_batch(self, batch: Batch, wells: Wells, is_out_written: bool) -> None:
         if self.plot:
-            batch.plot(self.plot)
-        if self.out and self.out.lower().endswith(".npz"):
-            write_arrays(batch, self.out)
-        elif self.out and not self.out.endswith(".zarr"):
-            save_table(self.out, *batch_table(batch))
+            wells.plot(batch, self.plot)
+        out = None if is_out_written else self.out
+        if out and out.lower().endswith(".npz"):
+            write_arrays(batch, out)
+        elif out and not out.endswith(".zarr"):
+            save_table(out, *batch_table(batch))
         self.write_details(batch)
 
     def write_details(self, results: Batch | Sequence[FitResult]) -> None:
@@ -122,6 +127,7 @@ class _Outputs:
     help="A curve for each value of this column.",
 )
 @flags_of(BatchOptions)
+@plate_flags
 @question_flags
 def fit(
     arguments: tuple[str, ...],
@@ -136,6 +142,7 @@ def fit(
     steadfit fit rates.csv michaelis-menten --plot rates.png
     steadfit fit counts.csv exp2 --weights poisson --fix b=0
     steadfit fit traces.csv exp2 --share k1 --share k2
+    steadfit fit plate.txt line --layout map.csv --window steepest --out rates.csv
     steadfit fit image.npy exp1 --x 0:12.5 --out maps.npz --plot maps.png
 
     Fit a formula or a named model, with no starting values and unharmed by outliers. A name that
@@ -146,14 +153,15 @@ def fit(
             'Give a file and then a model: steadfit fit data.csv "y = A*exp(-k*t) + b"'
         )
     *files, model = arguments
-    opener, questions = Opener(flags), Questions(flags)
+    opener, questions, wells = Opener(flags), Questions(flags), Wells(flags)
     is_array = any(map(is_stack, files))
-    outputs = _Outputs.taken_from(
-        flags, [*files, *x, *questions.inputs], TABLES + _ARRAYS * is_array
-    )
+    inputs = [*files, *x, *filter(None, [flags["irf"]]), *questions.inputs, *wells.inputs]
+    outputs = _Outputs.taken_from(flags, inputs, TABLES + _ARRAYS * is_array)
+    reporter = Reporter(flags, inputs)
     together = checked(BatchOptions, {name: flags.pop(name) for name in abouts(BatchOptions)})
     options = fit_options(flags)
     if is_array:
+        wells.refuse("a stack")
         if len(files) > 1 or y or by or outputs.residuals or outputs.save:
             raise InputError(
                 "A stack is fitted alone, and without --y, --by, --residuals or --save."
@@ -161,27 +169,32 @@ def fit(
         group = outputs.out if outputs.out and outputs.out.endswith(".zarr") else None
         batch = fit_stack_file(files[0], model, x, options, together, group, with_progress_bar)
     elif is_scheme(model):
+        wells.refuse("a reaction scheme")
         tables = [table for file in files for table in tables_in(opener(file))]
         batch = fit_scheme(tables, model, x, y, by, options, together)
     else:
         tables = [table for file in files for table in tables_in(opener(file))]
-        curves = curves_in(tables, model, x, y, by, options)
+        curves = wells.curves(tables, model, x, y, by, options)
         if outputs.save and len(curves) > 1:
             raise InputError(
                 f"There are {len(curves)} curves, and --save takes one. Choose with --y."
             )
         batch = fit_curves(curves, together, with_progress_bar)
     answers = questions.answered(batch, together, outputs.out)
-    outputs.write_batch(batch)
+    outputs.write_batch(batch, wells, getattr(answers, "wrote_out", False))
+    more = [*wells.summaries, *answers.summaries]
+    reporter.write(lambda: fit_report(batch, more, wells.given))
     if as_json:
         settings = settings_of(
             options, files=files, model=model, x=x, y=y, by=by, **opener.given
         ) | settings_of(together)
-        print_json(settings | questions.given, batch.to_dict() | answers.entry)
+        print_json(
+            settings | wells.given | questions.given, batch.to_dict() | wells.entry | answers.entry
+        )
     elif len(batch) <= _MOST_IN_FULL and not batch.shared:
-        print_summaries([*(result._summary() for result in batch), *answers.summaries])
+        print_summaries([*(result._summary() for result in batch), *more])
     else:
-        print_summaries([batch._summary(), *answers.summaries])
+        print_summaries([batch._summary(), *more])
     if batch.warnings.get("failed", batch.ok & False).all():
         reason = f" {batch[0].warnings[0].message}" if as_json or len(batch) > _MOST_IN_FULL else ""
         click.echo(f"The fit failed.{reason}", err=True)
@@ -207,7 +220,8 @@ def compare(
     Fit each model, and weigh them by BIC on the same points, outliers aside. --residuals and
     --save write the best model's fit.
     """
-    outputs = _Outputs.taken_from(flags, [file])
+    inputs = [file, *filter(None, [flags["irf"]])]
+    outputs, reporter = _Outputs.taken_from(flags, inputs), Reporter(flags, inputs)
     opener = Opener(flags)
     options = fit_options(flags)
     replicates = Replicates(opener.table(file))
@@ -221,6 +235,7 @@ def compare(
     curves = [(replicates.stacked(replicates.view, b, needed), b) for b, *_ in bindings]
     comparison = compare_curves(curves, options, by_line=True)
     entry = comparison.to_dict()
+    reporter.write(lambda: comparison_report(comparison))
     if outputs.out:
         write_rows(
             outputs.out,

@@ -1,0 +1,58 @@
+"""The error of Km from simulated plates, by the two commands of docs/plates.md."""
+
+import json
+import runpy
+import sys
+import tempfile
+from pathlib import Path
+
+import numpy as np
+from click.testing import CliRunner
+
+from steadfit.cli.main import steadfit
+
+PLATE = runpy.run_path(str(Path(__file__).parents[1] / "examples" / "simulated_plate.py"))
+DESIGNS = {
+    "as in the example": {},
+    "no lag, initial": {"lag": 0},
+    "sudden start after 150 to 450 s": {"lag": 300, "lag_kind": "sudden"},
+    "slow start, 100 to 300 s": {"lag": 200},
+    "five times the noise": {"noise": 0.005},
+    "16 reads": {"reads": 16},
+    "30 bubbles": {"bubbles": 30},
+    "1% of the substrate used": {"vmax": 0.0003},
+    "30% of the substrate used": {"vmax": 0.01},
+    "87% of the substrate used": {"vmax": 0.05},
+}
+
+
+def run(*arguments):
+    outcome = CliRunner().invoke(steadfit, [*map(str, arguments), "--json"], catch_exceptions=False)
+    return json.loads(outcome.stdout)["fits"]
+
+
+def trial(folder, seed, design):
+    plate, layout = PLATE["write_plate"](folder, seed, **design)
+    rates, window = Path(folder, "rates.csv"), "initial" if design.get("lag") == 0 else "steepest"
+    first = run("fit", plate, "line", "--layout", layout, "--window", window, "--out", rates)
+    choice = ("--x", "concentration", "--y", "slope", "--by", "sample")
+    doubted = np.mean([fit["status"] != "ok" for fit in first])
+    for fit, km in zip(
+        run("fit", rates, "michaelis-menten", *choice), PLATE["KM"].values(), strict=True
+    ):
+        found = fit["params"]["Km"]
+        yield found["value"] / km - 1, found["ci"][0] < km < (found["ci"][1] or np.inf), doubted
+
+
+if __name__ == "__main__":
+    seeds = range(int(sys.argv[1]) if sys.argv[1:] else 10)
+    print(f"{'design':34}{'bias':>8}{'rms':>8}{'worst':>8}{'covered':>9}{'doubtful rates':>16}")
+    for name, design in DESIGNS.items():
+        with tempfile.TemporaryDirectory() as folder:
+            rows = [row for seed in seeds for row in trial(folder, seed, design)]
+        error, covered, doubted = np.array(rows, float).T
+        print(
+            f"{name:34}{error.mean():+8.1%}{np.sqrt(np.mean(error**2)):8.1%}"
+            f"{np.abs(error).max():8.1%}{covered.mean():9.0%}{doubted.mean():16.0%}",
+            flush=True,
+        )

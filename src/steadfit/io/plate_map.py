@@ -1,0 +1,237 @@
+"""A plate map, from grids or from a list of wells."""
+
+import csv
+import re
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from itertools import pairwise
+from typing import NamedTuple
+
+from steadfit.core.errors import InputError, listing
+from steadfit.io.numbers import decimal_mark, is_number, parse_column
+from steadfit.io.rows import Row, rows_in
+from steadfit.io.text import decode, read_bytes, source_name
+from steadfit.io.workbook import Workbook, is_workbook
+
+Well = tuple[int, int]  # its row and its column, from zero
+
+_WELL = re.compile(r"([A-Z]|A[A-F]) ?0*([1-9]\d?)", re.IGNORECASE)
+_NOTHING = ("", "-", "empty", "unused")
+_AMOUNT = re.compile(r"([-+]?[\d.,]+(?:[eE][-+]?\d+)?) ?([^\d\s.,][^\d\s]{0,9})?")
+_MOLAR = {"M": 0, "mM": -3, "uM": -6, "\u00b5M": -6, "\u03bcM": -6, "nM": -9, "pM": -12}
+_WAY_OUT = (
+    "Give a list with a column called well, or a grid with 1, 2, 3... across and A, B, C... down."
+)
+
+
+def well_of(name: str) -> Well | None:
+    """A1, a1 and A01 are the same."""
+    found = _WELL.fullmatch(name.strip())
+    if not found:
+        return None
+    letters = found[1].upper()
+    return ord(letters[-1]) - ord("A") + 26 * (len(letters) - 1), int(found[2]) - 1
+
+
+def well_name(well: Well) -> str:
+    return f"{'A' * (well[0] // 26)}{chr(ord('A') + well[0] % 26)}{well[1] + 1}"
+
+
+def wells_in(text: str) -> list[Well]:
+    """Of `A1`, `A1 A2` or the rectangle `A1:B3`. Empty for any other text."""
+    if one := well_of(text):
+        return [one]
+    wells: list[Well] = []
+    for part in re.split(r"[\s,;]+", re.sub(r"\s*[-:]\s*", ":", text.strip())):
+        corners = [well_of(corner) for corner in part.split(":")]
+        if len(corners) > 2 or None in corners:
+            return []
+        rows, columns = zip(*filter(None, corners), strict=True)
+        across = range(min(columns), max(columns) + 1)
+        wells += [(row, column) for row in range(min(rows), max(rows) + 1) for column in across]
+    return wells
+
+
+class PlateMap(NamedTuple):
+    source: str
+    columns: list[str]
+    wells: dict[Well, dict[str, str | float]]  # without the cells that are empty
+    notes: list[str]
+
+
+class _Entry(NamedTuple):
+    well: Well
+    column: str
+    text: str
+    line: int
+
+
+def _grid_head(row: Row) -> dict[int, int]:
+    """The plate's column for each cell, if the row counts them."""
+    cells = {k: cell for k, cell in enumerate(row.cells) if cell and k}
+    numbers = [int(cell) for cell in cells.values() if re.fullmatch(r"0?[1-9]\d?", cell)]
+    is_count = bool(numbers) and len(numbers) == len(cells) and numbers == sorted(set(numbers))
+    return dict(zip(cells, numbers, strict=True)) if is_count else {}
+
+
+def _row_letter(row: Row, place: int) -> Well | None:
+    letter = row.cells[place] if place < len(row.cells) else ""
+    return well_of(f"{letter}1") if letter.isalpha() else None
+
+
+def _grids(rows: Sequence[Row], source: str, sheet: str) -> Iterator[_Entry]:
+    index, title = 0, ""
+    while index < len(rows):
+        row, head = rows[index], _grid_head(rows[index])
+        index += 1
+        left = min(head, default=1) - 1
+        if not head or index == len(rows) or not _row_letter(rows[index], left):
+            if sum(map(bool, row.cells)) > 1:
+                raise InputError(f"Line {row.line} of {source} is no part of a layout. {_WAY_OUT}")
+            title = max(row.cells)
+            continue
+        corner = row.cells[left] if re.search(r"\w", row.cells[left]) else ""
+        corner = "" if corner.lower() in ("row", "well", "wells") else corner
+        cells, last = [], -1
+        while index < len(rows) and (start := _row_letter(rows[index], left)) and start[0] > last:
+            below, last = rows[index], start[0]
+            # A title such as S, in the corner of the next grid or above it, is no row of this one.
+            if below.line > rows[index - 1].line + 1 and _begins_a_grid(rows[index:], left):
+                break
+            for k, text in enumerate(below.cells):
+                if text and k != left and k not in head:
+                    raise InputError(
+                        f"On line {below.line} of {source}, {text!r} is under no column of the "
+                        "plate. Number its column, or put further grids below the first."
+                    )
+                if k in head and text.lower() not in _NOTHING:
+                    cells.append(((last, head[k] - 1), text, below.line))
+            index += 1
+        amounts = sum(bool(_AMOUNT.fullmatch(text)) for _, text, _ in cells)
+        name = (
+            corner or title or sheet or ("concentration" if 2 * amounts > len(cells) else "sample")
+        )
+        yield from (_Entry(well, name, text, line) for well, text, line in cells)
+        title = ""
+
+
+def _begins_a_grid(rows: Sequence[Row], left: int) -> bool:
+    return any(
+        _grid_head(head) and _row_letter(below, left) == (0, 0)
+        for head, below in pairwise(rows[:3])
+    )
+
+
+def _list(rows: Sequence[Row], source: str) -> list[_Entry] | None:
+    """None unless a header is followed by wells."""
+    top = next((k for k, row in enumerate(rows) if sum(map(bool, row.cells)) > 1), None)
+    if top is None or _grid_head(rows[top]):
+        return None
+    header, body = rows[top].cells, rows[top + 1 :]
+    lower = [name.lower() for name in header]
+    named = (
+        k for k, n in enumerate(lower) if re.fullmatch(r"wells?([ _]?(id|pos\w*))?|position", n)
+    )
+    keys = list(named)[:1] or [lower.index(n) for n in ("row", "column", "col") if n in lower][:2]
+    if not keys and (not body or not wells_in(body[0].cells[0])):
+        return None
+    if not keys and wells_in(header[0]):
+        raise InputError(f"{source} has no header. Begin it with a line such as well,sample.")
+    keys, entries = keys or [0], []
+    for row in body:
+        cells = dict(enumerate(row.cells))
+        place = "".join(cells.get(k, "") for k in keys)
+        if not (wells := wells_in(place)):
+            raise InputError(
+                f"On line {row.line} of {source}, {place!r} is no well. Write it as A1 or A01."
+            )
+        for k, text in cells.items():
+            if k in keys or text.lower() in _NOTHING:
+                continue
+            if k >= len(header) or not header[k]:
+                raise InputError(
+                    f"On line {row.line} of {source}, {text!r} has no header above it. Add one."
+                )
+            entries += [_Entry(well, header[k], text, row.line) for well in wells]
+    return entries
+
+
+def _sheets(path: str) -> Iterator[tuple[str, str, str]]:
+    """The title, the text and the separator of each."""
+    content, source = read_bytes(path), source_name(path)
+    if not is_workbook(content):
+        text = decode(content, source).replace("\r\n", "\n").replace("\r", "\n")
+        lines = text.splitlines()
+        yield "", text, max("\t;,", key=lambda mark: sum(mark in line for line in lines))
+        return
+    book = Workbook(content, source)
+    texts = {sheet: text for sheet in book.sheets if (text := book.text(sheet)).strip()}
+    for sheet, text in texts.items():
+        yield sheet if len(texts) > 1 else "", text, "\t"
+
+
+def _values(
+    entries: Sequence[_Entry], separator: str, source: str
+) -> tuple[list[str | float], list[str]]:
+    """Amounts become numbers, in one unit. A column of names stays as it is."""
+    texts: list[str | float] = [entry.text for entry in entries]
+    column = entries[0].column
+    found = {
+        k: amount
+        for k, entry in enumerate(entries)
+        if (amount := _AMOUNT.fullmatch(entry.text)) and is_number(amount[1])
+    }
+    if column.lower() in ("sample", "name", "id", "blank") or 2 * len(found) <= len(entries):
+        return texts, []
+    numbers = [amount[1] for amount in found.values()]
+    units = Counter(amount[2] for amount in found.values() if amount[2])
+    is_molar = units.keys() <= _MOLAR.keys()
+    if len(units) > 1 and not is_molar:
+        return texts, [f"'{column}' stays text, since it has the units {listing(units)}."]
+    try:
+        lines = [(entries[k].line, [amount[1]]) for k, amount in found.items()]
+        values = parse_column(numbers, decimal_mark(lines, separator, source))
+    except InputError:
+        raise InputError(
+            f"The decimal mark of '{column}' in {source} is unclear. Write its numbers with "
+            "decimal points and no thousands separator."
+        ) from None
+    unit = units.most_common(1)[0][0] if units else ""
+    for (k, amount), value in zip(found.items(), values.tolist(), strict=True):
+        if len(units) > 1 and not amount[2] and value:
+            raise InputError(
+                f"On line {entries[k].line} of {source}, {amount[1]} has no unit, and the others "
+                f"have {listing(units)}. Add one."
+            )
+        power = _MOLAR[amount[2]] - _MOLAR[unit] if is_molar and amount[2] else 0
+        texts[k] = float(f"{value * 10.0**power:.12g}")
+    return texts, [f"'{column}' is in {unit}."] * bool(unit)
+
+
+def read_plate_map(path: str) -> PlateMap:
+    source, separator = source_name(path), ","
+    by_column: dict[str, dict[Well, _Entry]] = {}
+    for sheet, text, separator in _sheets(path):
+        try:
+            rows = list(rows_in(text, separator))
+        except csv.Error:
+            raise InputError(f"{source} is not a table. {_WAY_OUT}") from None
+        where = f"the sheet '{sheet}' of {source}" if sheet else source
+        for entry in _list(rows, where) or _grids(rows, where, sheet):
+            first = by_column.setdefault(entry.column, {}).setdefault(entry.well, entry)
+            if first.text != entry.text:
+                raise InputError(
+                    f"{source} gives {well_name(entry.well)} two values of '{entry.column}': "
+                    f"{first.text!r} on line {first.line} and {entry.text!r} on line {entry.line}. "
+                    "Keep one, or give each grid its own title."
+                )
+    if not by_column:
+        raise InputError(f"{source} describes no well. {_WAY_OUT}")
+    wells: dict[Well, dict[str, str | float]] = {}
+    notes = []
+    for column, entries in by_column.items():
+        values, remarks = _values(list(entries.values()), separator, source)
+        notes += remarks
+        for well, value in zip(entries, values, strict=True):
+            wells.setdefault(well, {})[column] = value
+    return PlateMap(source, list(by_column), dict(sorted(wells.items())), notes)
