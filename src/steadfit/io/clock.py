@@ -56,6 +56,12 @@ def _is_day_first(dates: list[re.Match[str]], place: str, options: ReadOptions) 
     open_ones = [d for d in dates if len(d["p"]) < 3 and d["q"].isdigit()]
     if options.dates or not open_ones:
         return options.dates != "month-first"
+    years = {d["r"] for d in open_ones if len(d["r"]) < 3 and d["mark"] != "."}
+    if len(years) > len({(d["p"], d["q"]) for d in open_ones}):
+        raise InputError(
+            f"In {place}, {open_ones[0][0]} could have the year first. If so, save the years "
+            "with four digits. If not, add --dates day-first or --dates month-first."
+        )
     day_first = any(int(d["p"]) > 12 or d["mark"] == "." for d in open_ones)
     month_first = any(int(d["q"]) > 12 for d in open_ones)
     if day_first != month_first:

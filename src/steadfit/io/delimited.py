@@ -20,12 +20,28 @@ from steadfit.io.columns import (
     titles_in,
     with_times,
 )
-from steadfit.io.layout import Layout, layout_of, parts_of
+from steadfit.io.doubts import (
+    decimal_comma_notes,
+    first_row_notes,
+    refuse_grouping_points,
+    refuse_split_numbers,
+    restart_notes,
+)
+from steadfit.io.layout import Layout, layout_of, parts_of, summaries_in
 from steadfit.io.numbers import decimal_mark
 from steadfit.io.options import GUESSED, NO_HEADER, ReadOptions
 from steadfit.io.plain_numbers import plain_columns
 from steadfit.io.roles import with_roles
-from steadfit.io.rows import VALUE, Row, first_few, rows_in, separator_of
+from steadfit.io.rows import (
+    VALUE,
+    WORD,
+    Row,
+    aligned,
+    first_few,
+    has_spaced_labels,
+    rows_in,
+    separator_of,
+)
 from steadfit.io.table import Table
 
 _MOST_STACKED = 200
@@ -41,6 +57,9 @@ class _Parser:
         self.source, self.options = source, options
         self.refuse_too_wide()
         self.separator = options.separator or separator_of(self.text, options.decimal)
+        if self.separator == " " and has_spaced_labels(self.text):
+            self.text = re.sub(r" {2,}", "\t", re.sub(r"(?m)^ +", "", self.text))
+            self.separator = "\t"
 
     def refuse_too_wide(self) -> None:
         """A line with too many columns has a part at one of these places."""
@@ -70,9 +89,15 @@ class _Parser:
         if len(row.cells) == len(first.cells) - 1 == width - 1 and is_label and first.cells[-1]:
             return ["", *row.cells]  # R leaves out the cell above its row names
         if self.separator != " ":
+            above = rows[layout.header - 1] if layout.header else row
+            key = layout.shape.filled[0]
+            is_upper_half = above.line == row.line - 1 and above.kinds[key:] == WORD * (width - key)
+            if is_upper_half and row.cells[key : key + 1] == [""] and not above.is_comment:
+                return [*row.cells[:key], above.cells[key], *row.cells[key + 1 :]]
             return row.cells
         start = self.offset(row.line)
-        return regrouped(row.cells, self.text[start : self.text.find("\n", start)], width)
+        line = self.text[start : self.text.find("\n", start)]
+        return regrouped(row.cells, line, width) or regrouped(row.cells, line, len(first.cells))
 
     def plain_numbers(self, head: list[Row], layout: Layout) -> Floats | None:
         """The quick way, for rows that hold nothing but numbers down to the end of the file."""
@@ -107,6 +132,7 @@ class _Parser:
 
     def from_cells(self, body: list[Row], names: list[str]) -> Table:
         self.check(body, len(names))
+        body = list(aligned(body, self.text)) if self.separator == " " else body
         padding = [""] * len(names)
         by_column = zip(*(row.cells + padding[len(row.cells) :] for row in body), strict=False)
         cells = dict(zip(names, by_column, strict=False))
@@ -124,6 +150,21 @@ class _Parser:
         cells = dict.fromkeys(empty, ("",) * count if empty else ())
         return Table(self.source, columns, cells, body[0].line + np.arange(count))
 
+    def doubts(self, header: list[str] | None, rows: list[Row]) -> list[str]:
+        """Refuses a table with two readings, or notes the less likely one."""
+        is_open = not (self.options.decimal or self.options.separator)
+        if is_open and self.separator in ";\t":
+            refuse_grouping_points(rows, self.source)
+        notes = restart_notes(rows)
+        if header is not None:
+            if self.separator == ",":
+                refuse_split_numbers(header, rows, self.source)
+            return notes
+        notes += first_row_notes(rows) if self.options.header is None else []
+        if is_open and self.separator == ",":
+            notes += decimal_comma_notes(rows, self.source)
+        return notes
+
     def block(self, source: Iterator[Row], skipped: list[int]) -> tuple[list[Table], list[Row]]:
         """The first table among the rows, and the rows of those below it."""
         rows = first_few(source)
@@ -139,11 +180,14 @@ class _Parser:
         told = (layout.header if header else None, layout.units)
         skipped = skipped + [r.line for i, r in enumerate(rows[: layout.start]) if i not in told]
         skipped += [row.line for row in body if row.is_comment]
-        body = [row for row in body if not row.is_comment]
+        summaries = set(summaries_in(body))
+        body = [row for row in body if not row.is_comment and row.line not in summaries]
         if not body:
             raise InputError(f"{self.source} has no rows of numbers below its header.")
         notes = _passed("titles or comments", skipped)
+        notes += _passed("statistics of other rows", sorted(summaries))
         notes += _passed("a footer", [row.line for row in footer])
+        notes += self.doubts(header, body if numbers is None else first_few(iter(body)))
         if header is None:
             header = [""] * max(len(row.cells) for row in body)
             notes.append("There is no header, so the columns are called column 1 and so on.")
@@ -168,7 +212,7 @@ class _Parser:
             table = table._replace(units={**table.units, **given})
             notes += _passed("units", [rows[layout.units].line])
         above = rows[layout.header - 1].cells if layout.header else []
-        parts = side_by_side(table._replace(notes=tuple(notes)), titles, above)
+        parts = side_by_side(table._replace(notes=(*notes, *table.notes)), titles, above)
         return [with_roles(with_times(part, self.options), own) for part, own in parts], rest
 
     def tables(self) -> list[Table]:

@@ -16,11 +16,13 @@ from steadfit.io.units import is_unit
 
 _SUMMARY = re.compile(
     r"(mean|average|avg|sum|total|median|min(imum)?|max(imum)?|s\.?d|st(an)?d(ard)?\.? ?dev\w*|"
-    r"sem|cv|count|mittelwert|summe|moyenne)[.:]?",
+    r"sem|%? ?(cv|rsd) ?%?|count|variance|slope|intercept|r\^?[2\u00b2]|mittelwert|summe|moyenne)"
+    r"( ?\(.*\))?[.:]?",
     re.IGNORECASE,
 )
 _DIGIT_FIRST = re.compile(r"(?m)^[-+]?[.,]?\d")
-_LABEL = re.compile(r"|name|sample.*|id|label|well|compound|spectrum", re.IGNORECASE)
+LABEL = re.compile(r"|name|sample.*|id|label|well|compound|spectrum", re.IGNORECASE)
+_MOST_CAPTIONS = 4
 
 
 class Shape(NamedTuple):
@@ -50,8 +52,10 @@ class Shape(NamedTuple):
 
     def could_be_data(self, row: Row) -> bool:
         key = "".join(row.cells[self.filled[0] :][:1])
+        are_pairs = bool(re.fullmatch(f"({WORD}{VALUE} *){{2,}}", row.kinds))
+        are_pairs &= self.filled[0] in self.numeric and row.width > max(self.filled) + 2
         is_setting = key.endswith((":", "=")) or (
-            not is_number(key) and len(row.cells) <= max(self.filled)
+            not is_number(key) and (len(row.cells) <= max(self.filled) or are_pairs)
         )
         return bool(row.n_values) and not row.is_comment and not is_setting
 
@@ -99,6 +103,22 @@ def _shape(head: Sequence[Row], source: str) -> Shape:
     return Shape(filled or everywhere, numeric or everywhere, usual)
 
 
+def _past_settings(head: Sequence[Row]) -> int:
+    """Where plain numbers begin below named settings, which may hold several numbers each."""
+    for i, row in enumerate(head):
+        if row.is_comment or not row.n_values:
+            below = [other for other in head[i + 1 : i + 3] if other.n_values > 1]
+            if [(other.kinds[0], other.width) for other in below] == [(WORD, row.width)] * 2:
+                break  # a header over labelled rows
+        elif WORD not in row.kinds and row.n_values > 1:
+            is_set_off = i and (not head[i - 1].n_values or head[i - 1].width > row.width)
+            is_run = [other.kinds for other in head[i : i + 3]] == [row.kinds] * 3
+            return i if is_set_off and is_run else 0
+        elif row.kinds.strip()[0] == VALUE and row.n_values > max(1, row.kinds.count(WORD)):
+            break
+    return 0
+
+
 def _first_full(head: Sequence[Row], shape: Shape) -> int:
     """A few rows of numbers before a header are settings, not data."""
     runs: list[list[int]] = [[]]
@@ -128,7 +148,7 @@ def _numbers_are_names(head: Sequence[Row], first: int, shape: Shape) -> bool:
         steps = np.diff(values[0])
         if not len(steps) or not ((steps > 0).mean() > 0.9 or (steps < 0).mean() > 0.9):
             return False
-        if shape.filled[0] not in shape.numeric and _LABEL.fullmatch(top.cells[shape.filled[0]]):
+        if shape.filled[0] not in shape.numeric and LABEL.fullmatch(top.cells[shape.filled[0]]):
             return True
         low, high = np.fmin.reduce(values[1:]), np.fmax.reduce(values[1:])
         if len(rest) < 3:  # too few to show a column's range
@@ -148,6 +168,7 @@ def _are_units(row: Row, names: Row) -> bool:
         not row.is_comment
         and not row.n_values
         and _share_of_units(row) >= max(0.5, _share_of_units(names))
+        and (_share_of_units(row) > 0.5 or is_unit(next(filter(None, row.cells))))  # not t, A
         and names.width >= row.width
         and not any(name.endswith(":") for name in names.cells)
     )
@@ -167,8 +188,9 @@ def layout_of(head: Sequence[Row], header_line: int | None, source: str) -> Layo
     """With a header's line, `head` begins there."""
     if header_line is not None:
         return _given(head, header_line, source)
-    shape = _shape(head, source)
-    first = start = _first_full(head, shape)
+    past = _past_settings(head)
+    shape = _shape(head[past:], source)
+    first = start = past + _first_full(head[past:], shape)
     # Rows with gaps or text may lie above the first full row, and so may a header with numbers.
     while start and shape.could_be_data(head[start - 1]):
         start -= 1
@@ -187,6 +209,9 @@ def layout_of(head: Sequence[Row], header_line: int | None, source: str) -> Layo
         if _numbers_are_names(head, first, shape):
             return Layout(shape, first + 1, first)
     if not wordy:
+        widths = {len(row.cells) for row in head[first : first + 5]}
+        if first == start + 1 and len(widths) == 1 and len(head[start].cells) < min(widths):
+            return Layout(shape, first)  # a count of points, or names without their corner
         return Layout(
             shape,
             next(i for i in range(start, first + 1) if not shape.words_in(head[i]) or i == first),
@@ -215,11 +240,35 @@ def _begins_a_table(rows: Sequence[Row], i: int, shape: Shape) -> bool:
     return len(following) > 1 and shape.is_wordy(row)
 
 
+def summaries_in(body: Sequence[Row]) -> list[int]:
+    """The lines of means, and of the statistics that go with them, between rows of data."""
+    found = {row.line: row.cells[0].lower() for row in body if _SUMMARY.fullmatch(row.cells[0])}
+    return list(found) if any(name.startswith(("mean", "av")) for name in found.values()) else []
+
+
+def _results_begin(rows: Sequence[Row], last: int, shape: Shape) -> int:
+    """Numbers below a caption at a table's end are results: one row, or a few if set apart."""
+    key = shape.filled[0]
+    for i in range(last - 2, max(last - 5, 2), -1) if key in shape.numeric else ():
+        row = rows[i]
+        if row.kinds[key : key + 1] == WORD and not row.n_values and not row.is_comment:
+            top = i
+            while top and not rows[top - 1].n_values and not rows[top - 1].is_comment:
+                top -= 1
+            if i == last - 2 or (top and row.line - rows[top - 1].line > i - top + 1):
+                return i
+    return last
+
+
 def parts_of(rows: list[Row], shape: Shape, width: int) -> tuple[list[Row], list[Row], list[Row]]:
     """The rows below a header: the table's own, its footer, and those of further tables."""
     end = last = next(
         (i for i in range(1, len(rows)) if _begins_a_table(rows, i, shape)), len(rows)
     )
-    while last and not shape.holds_data(rows[last - 1], width):
-        last -= 1
+    for _ in range(_MOST_CAPTIONS):
+        while last and not shape.holds_data(rows[last - 1], width):
+            last -= 1
+        if (caption := _results_begin(rows, last, shape)) == last:
+            break
+        last = caption
     return rows[:last], rows[last:end], rows[end:]

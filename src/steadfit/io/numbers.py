@@ -14,7 +14,8 @@ _SPACES = " '\u00a0\u202f\u2009\u2019"
 
 
 def _pattern(decimal: str, grouping: str) -> re.Pattern[str]:
-    whole = rf"(?:[1-9][0-9]{{0,2}}(?:[{grouping}{_SPACES}][0-9]{{3}})+|[0-9]+)"
+    lakhs = r"|[1-9][0-9]?(?:,[0-9]{2})+,[0-9]{3}" * (grouping == ",")
+    whole = rf"(?:[1-9][0-9]{{0,2}}(?:[{grouping}{_SPACES}][0-9]{{3}})+|[0-9]+{lakhs})"
     return re.compile(rf"[-+\u2212]?(?:{whole}(?:[{decimal}][0-9]*)?|[{decimal}][0-9]+){_EXPONENT}")
 
 
@@ -25,11 +26,12 @@ _PLAIN = {
 }
 
 
-_NARROW = {code + 0xFEE0: code for code in range(0x21, 0x7F)}
+_NARROW = {code + 0xFEE0: code for code in range(0x21, 0x7F)} | {0x2013: ord("-")}
 _GAP = re.compile(
-    r"#[A-Z/0]+[!?]?|#+|[-\u2013\u2014*?.]+|n\.?/?[adm]\.?|-?nan|[-+]?inf(inity)?|null|none|"
-    r"ove?r(fl\w*| ?range)?|ovf|under\w*|sat(urated)?\.?|invalid|range\?|b?lo[dq]|b[dq]l|"
-    r"missing|[<>] ?=? ?\S+",
+    r"(?!(?-i:n[mMA]|N[ad])$)"  # units and elements
+    r"(#[A-Z/0]+[!?]?|#+|[-\u2013\u2014*?.]+|n\.?/?[adm]\.?|-?nan|[-+]?inf(inity)?|"
+    r"null|none|ove?r(fl\w*| ?range)?|ovf|under\w*|sat(urated)?\.?|invalid|range\?|b?lo[dq]|"
+    r"b[dq]l|missing|[<>] ?=? ?\S+)",
     re.IGNORECASE,
 )
 

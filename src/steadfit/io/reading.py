@@ -44,10 +44,16 @@ def _from_text(export: Export, options: ReadOptions, plain: str) -> Opened:
     return Opened(plain, parse_tables(export.text, export.source, options))
 
 
+def _is_cover(table: Table) -> bool:
+    """A sheet with only a date, a number or a list of settings on it."""
+    width = len(table.columns)
+    return width * table.n_rows < 5 or (width > 1 and len(table.numeric_names()) < 2)
+
+
 def _from_workbook(content: bytes, source: str, options: ReadOptions) -> Opened:
     """The sheet that is asked for, or else the first with a table on it."""
     book, refusals = Workbook(content, source), []
-    sheets = book.sheets
+    sheets, covers = book.sheets, []
     if options.sheet is not None:
         sheets = [sheets[_place(options.sheet, sheets, source)]]
     for sheet in sheets:
@@ -59,11 +65,14 @@ def _from_workbook(content: bytes, source: str, options: ReadOptions) -> Opened:
                 raise
             refusals.append(error)
             continue
-        if sheet != sheets[-1] and max(len(t.columns) * t.n_rows for t in opened.tables) < 5:
-            continue  # a cover sheet with a date or a number on it
         others = listing((repr(other) for other in sheets if other != sheet), 6)
         notes = [f"The sheet '{sheet}' is read. --sheet chooses another: {others}."] * bool(others)
-        return opened.noted(notes + [ERRORS_ARE_EMPTY] * book.may_hold_errors)
+        opened = opened.noted(notes + [ERRORS_ARE_EMPTY] * book.may_hold_errors)
+        if not all(map(_is_cover, opened.tables)):
+            return opened
+        covers.append(opened)
+    if covers:
+        return max(covers, key=lambda cover: cover.tables[0].n_rows)
     raise refusals[0] if refusals else InputError(f"{source} has no sheets. Save it again.")
 
 

@@ -1,5 +1,6 @@
 """Tells a plain table's signals from its auxiliary columns, and finds its replicates."""
 
+import itertools
 import re
 from collections import Counter
 from collections.abc import Mapping
@@ -7,7 +8,8 @@ from collections.abc import Mapping
 import numpy as np
 
 from steadfit.core.errors import listing
-from steadfit.io.numbers import is_gap
+from steadfit.io.numbers import is_gap, is_number
+from steadfit.io.rows import VALUE, kind_of
 from steadfit.io.table import Table
 
 TIME = re.compile(r"(t|(elapsed )?time|date|zeit|temps|elapsed)(\b|_)", re.IGNORECASE)
@@ -27,18 +29,59 @@ _ROLES = {
         rf"(ht|hv|dynode|(pmt|detector|ht)[ _]voltage){_UNIT}", re.IGNORECASE
     ),
 }
-_CYCLE = re.compile(r"(cycle|read|scan|frame)( n[or]\.?)?", re.IGNORECASE)
+_CYCLE = re.compile(
+    r"(cycle|read|scan|frame|sample|tube|run|id)([ _](n[or]\.?|id|#))?", re.IGNORECASE
+)
+_DOSE = re.compile(r"conc|(c|x|dose)\b", re.IGNORECASE)
+
+
+def _side_notes(table: Table, titles: Mapping[str, str]) -> list[str]:
+    """Unnamed numbers with a label to the left of each, both ending above the table's end."""
+    return [
+        name
+        for left, name in itertools.pairwise(table.columns)
+        if left in table.cells
+        and name in table.cells
+        and (not titles[name] or is_number(titles[name]))
+        and not (table.cells[left][-1] or table.cells[name][-1])
+        and not np.isfinite(table.columns[left]).any()
+        and all(
+            label and not is_gap(label)
+            for label, cell in zip(table.cells[left], table.cells[name], strict=True)
+            if cell
+        )
+    ]
+
+
+def _is_condition(table: Table, name: str, following: str) -> bool:
+    """A column ahead of x: a constant, or a temperature that wavers while time runs on."""
+    values, after = table.columns[name], table.columns[following]
+    if is_number(name) or len(values) < 3:
+        return False
+    if _ROLES["temperature"].fullmatch(name[:80]) and TIME.match(following):
+        return bool(np.ptp(values) < 2 and (after[1:] > after[:-1]).all())
+    return bool((values == values[0]).all())
 
 
 def with_roles(table: Table, titles: Mapping[str, str]) -> Table:
     """`titles` are the headers before repeated ones were told apart."""
+    if [name.lower() for name in table.columns] == ["y", "x"]:
+        table = table._replace(columns=dict(reversed(table.columns.items())))
     rest = [name for name in table.numeric_names() if name not in table.auxiliary]
     aside, notes = list(table.auxiliary), list(table.notes)
     found: dict[str, list[str]] = {}
+    beside = set(_side_notes(table, titles)).intersection(rest)
+    if beside and len(rest) - len(beside) > 1:
+        found["notes beside the table"] = [name for name in rest if name in beside]
+        rest = [name for name in rest if name not in beside]
+    is_corner = len(rest) > 2 and not titles[rest[0]] and {*map(kind_of, rest[1:])} == {VALUE}
     if len(rest) > 2 and (
-        table.numbers_the_rows(rest[0]) or (_CYCLE.fullmatch(rest[0]) and TIME.match(rest[1]))
+        (table.numbers_the_rows(rest[0]) and not is_corner)
+        or (_CYCLE.fullmatch(rest[0]) and (TIME.match(rest[1]) or _DOSE.match(rest[1])))
     ):
         found["row numbers"] = [rest.pop(0)]
+    while len(rest) > 2 and _is_condition(table, rest[0], rest[1]):
+        found.setdefault("conditions", []).append(rest.pop(0))
     for role, pattern in _ROLES.items():
         matching = {name for name in rest[1:] if pattern.fullmatch(titles[name][:80])}
         if matching and len(rest) - len(matching) > 1:
@@ -47,6 +90,10 @@ def with_roles(table: Table, titles: Mapping[str, str]) -> Table:
     for role, names in found.items():
         aside += names
         notes.append(f"Taken as {role} and not as a signal: {listing(map(repr, names), 6)}.")
+    first = next(iter(table.columns), "")
+    is_unread = TIME.match(first) and not np.isfinite(table.columns[first]).any()
+    if is_unread and rest[1:] and not TIME.match(rest[0]) and table.units.get(rest[0]) != "s":
+        notes.append(f"'{first}' is not read as times, so '{rest[0]}' is x.")
     curves = set(table.curve_names())
     lost = [
         name

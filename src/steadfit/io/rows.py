@@ -3,17 +3,22 @@
 import csv
 import itertools
 import re
+from bisect import bisect_right
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
+from operator import itemgetter
 
 from steadfit.core.lazy import lazy
 from steadfit.io.clock import is_time
 from steadfit.io.numbers import is_gap, is_number
 
 _SEPARATORS = ("\t", ";", ",", "|", " ")
+_LEFT_INSIDE = (re.compile("\t"), re.compile(r"(?<![^\W\d]);|;(?! ?[^\W\d])"))  # not amid words
 _COMMENT = re.compile(r"(#(?![A-Z/0]+[!?]?(\W|$))|%\s|//)")  # #N/A and #DIV/0! are cells
 _LINE = re.compile(r"[^\n]*\n|[^\n]+")
 _AT_SPACES = re.compile(r'"([^"]*)"(?!\S)|(\S+)')
+_RUN_TOGETHER = re.compile(r"(?<=\d[eEdD][-+]\d\d)(?=-\d*\.\d)")  # full Fortran fields
+_RULE = re.compile(r"[-=:+]{6,}")
 _MOST_TO_JUDGE, _FEWEST_TO_JUDGE, _CELLS_TO_JUDGE = 400, 8, 40_000
 
 BLANK, VALUE, GAP, WORD = " ", "v", "g", "w"
@@ -45,10 +50,13 @@ class Row:
     @property
     def is_comment(self) -> bool:
         first = self.cells[0]
+        if first[:2] in ("", "--", "==", ":-", "+-") and _RULE.fullmatch("".join(self.cells)):
+            return all(len(cell) > 2 for cell in self.cells if cell)
         return first[:1] in "#%/" and bool(_COMMENT.match(first)) and first.strip("#") != ""
 
 
 def _at_spaces(line: str) -> list[str]:
+    line = _RUN_TOGETHER.sub(" ", line) if "-" in line else line
     if '"' in line:
         cells = [quoted or bare for quoted, bare in _AT_SPACES.findall(line)]
     else:  # a space that does not break groups thousands
@@ -69,6 +77,43 @@ def rows_in(text: str, separator: str) -> Iterator[Row]:
         if any(stripped):
             yield Row(first_line, stripped)
         first_line = reader.line_num + 1
+
+
+def aligned(rows: Sequence[Row], text: str) -> Iterator[Row]:
+    """In text of fixed widths an empty cell is only spaces, so a short row is read by position."""
+    width = max(len(row.cells) for row in rows)
+    full = next(row for row in rows if len(row.cells) == width)
+    lines = text.split("\n") if any(len(row.cells) < width for row in rows) else []
+    for row in rows:
+        full = row if len(row.cells) == width else full
+        if row is full or "   " not in (line := lines[row.line - 1].expandtabs().rstrip()):
+            yield row
+            continue
+        fields = [cell.span() for cell in _AT_SPACES.finditer(lines[full.line - 1].expandtabs())]
+        places = [
+            j
+            for cell in _AT_SPACES.finditer(line)
+            for j in range(bisect_right(fields, cell.start(), key=itemgetter(1)), len(fields))[:2]
+            if fields[j][0] < cell.end()
+        ]
+        if len(places) == len(set(places)) == len(row.cells):
+            cells = dict(zip(places, row.cells, strict=True))
+            yield Row(row.line, [cells.get(j, "") for j in range(width)])
+        else:
+            yield row
+
+
+def has_spaced_labels(text: str) -> bool:
+    """Whether wider gaps divide the columns, below a header, and labels hold single spaces."""
+    lines = [line.strip() for line in text[:20_000].split("\n")[:-1] if line.strip()]
+    rows = [Row(0, re.split(r" {2,}", line)) for line in lines]
+    data = [row for row in rows if row.n_values]
+    return (
+        len({row.width for row in data}) == 1
+        and all(row.kinds[0] == WORD and WORD not in row.kinds[1:] for row in data)
+        and any(" " in row.cells[0] for row in data)
+        and any(row.kinds == WORD * data[0].width for row in rows)
+    )
 
 
 def first_few(rows: Iterator[Row]) -> list[Row]:
@@ -93,8 +138,8 @@ def separator_of(text: str, decimal: str | None) -> str:
         except csv.Error:
             return -1.0
         # Splitting "1,5;2,5" at commas gives numbers too, but leaves a separator inside a cell.
-        earlier = _SEPARATORS[: _SEPARATORS.index(separator)][:2]
-        clean = [r for r in rows if not any(mark in "".join(r.cells) for mark in earlier)]
+        earlier = _LEFT_INSIDE[: _SEPARATORS.index(separator)]
+        clean = [r for r in rows if not any(mark.search("\n".join(r.cells)) for mark in earlier)]
         widths = Counter(len(row.cells) for row in clean if len(row.cells) > 1 and row.n_values)
         if not widths:
             return 0.0
