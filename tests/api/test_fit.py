@@ -242,3 +242,12 @@ class TestHabitsFromOtherTools:
         assert "too large" in message(
             sf.fit(DECAY, T, 10 * noisy_decay()[1] + 3, weights="poisson"), "lack-of-fit"
         )
+
+
+def test_a_files_replicates_are_one_curve(tmp_path):
+    t, ys = np.arange(8.0), np.random.default_rng(0).normal(0, 0.1, (2, 8)) + 2 * np.arange(8.0)
+    np.savetxt(tmp_path / "a.csv", np.c_[t, ys.T], delimiter=",", header="t,v,v", comments="")
+    result = sf.fit("line", data=tmp_path / "a.csv", method="ls")
+    assert result.n == 16
+    assert result.params["slope"].value == pytest.approx(np.polyfit([*t, *t], ys.ravel(), 1)[0])
+    assert sf.compare(["line", "y = a*x"], data=tmp_path / "a.csv").to_dict()["n"] == 16

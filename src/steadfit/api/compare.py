@@ -125,7 +125,10 @@ def _left_side(table: Table, binding: Binding) -> Node:
     """With columns told apart by their values, since arrays go by any name."""
     return substitute(
         binding.left,
-        {data(name): data(str(id(table.columns[name]))) for name in binding.left.columns},
+        {
+            data(name): data(str(hash(table.columns[name].tobytes())))
+            for name in binding.left.columns
+        },
     )
 
 

@@ -11,8 +11,9 @@ from numpy.typing import ArrayLike
 from steadfit.api.binding import Binding, ModelLike, bind_to_arrays, bind_to_table
 from steadfit.api.lifetimes import convolved, in_time
 from steadfit.api.parameters import parameters_for
-from steadfit.api.points import columns_aside, points_for
+from steadfit.api.points import columns_aside, columns_named, points_for
 from steadfit.api.read import as_table
+from steadfit.api.replicates import whole_curves
 from steadfit.api.result import FitResult, Setup, setup_for
 from steadfit.api.shortcut import quick_fit
 from steadfit.api.tracing_check import is_faithful
@@ -89,13 +90,15 @@ def one_curve(
     table = as_table(data)
     if not all(isinstance(name, str | int | None) for names in (x, y) for name in several(names)):
         raise InputError("With data, x and y are names of its columns. For arrays, leave out data.")
-    bindings = bindings_for(model, table, x, y, options)
-    if len(bindings) > 1:
-        names = listing(repr(binding.response) for binding in bindings)
+    curves = whole_curves(
+        table, lambda view: bindings_for(model, view, x, y, options), columns_named(options)
+    )
+    if len(curves) > 1:
+        names = listing(repr(binding.response) for _, binding in curves)
         raise InputError(
             f"The response could be {names.replace(' and ', ' or ')}. Choose one with y=..."
         )
-    return table, bindings[0]
+    return curves[0]
 
 
 def problem_for(

@@ -1,6 +1,6 @@
 """The questions that `fit` answers beyond the parameters: --test and --unknowns."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
 from steadfit.api.batch import Batch
@@ -16,7 +16,7 @@ from steadfit.report.layout import Summary
 
 _MOST_CURVES = 400  # each is analysed in full
 
-question_flags: Any = together(
+question_flags: Callable[[Callable[..., None]], Callable[..., None]] = together(
     option(
         "--test",
         group="Questions",

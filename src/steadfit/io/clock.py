@@ -25,8 +25,16 @@ _DATE = re.compile(
 )
 
 
+_MONTH_AHEAD = re.compile(rf"({'|'.join(_MONTHS)})[a-z]*\.? (\d\d?),? (?=\d{{4}})", re.IGNORECASE)
+
+
+def _date(text: str) -> re.Match[str] | None:
+    ahead = _MONTH_AHEAD.match(text)
+    return _DATE.fullmatch(f"{ahead[2]} {ahead[1]} {text[ahead.end() :]}" if ahead else text)
+
+
 def is_date(text: str) -> bool:
-    found = _DATE.fullmatch(text)
+    found = _date(text)
     return bool(found and (found["mark"] != " " or found["q"].isalpha()))
 
 
@@ -127,7 +135,7 @@ def seconds_in(
 ) -> tuple[Floats, str]:
     """A column's seconds, and the cell that they count from if that is not zero."""
     are_dates = 2 * sum(map(is_date, cells)) > sum(map(is_time, cells))
-    matches = [(_DATE if are_dates else _CLOCK).fullmatch(cell) for cell in cells]
+    matches = [(_date if are_dates else _CLOCK.fullmatch)(cell) for cell in cells]
     found = [match for match in matches if match]
     if are_dates:
         order = _is_day_first(found, place, options)
