@@ -6,7 +6,7 @@ from typing import Any
 
 import click
 
-from steadfit.cli import calibration, fitting, inversion, reading, signals
+from steadfit.cli import app, calibration, fitting, inversion, reading, signals
 from steadfit.core.errors import InputError
 from steadfit.core.version import VERSION
 
@@ -40,6 +40,7 @@ class _Commands(click.Group):
         calibration.comfa,
         signals.simulate,
         signals.spectrum,
+        app.app,
     ],
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
 )

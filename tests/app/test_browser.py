@@ -1,0 +1,200 @@
+"""The page in a real Chromium. With STEADFIT_NEEDS_BROWSER set, a missing one is a failure."""
+
+import hashlib
+import importlib.util
+import os
+import shlex
+from pathlib import Path
+
+import numpy as np
+import pytest
+from app import QUIET, chromium_path, click_point
+from support import DECAY, noisy_decay, write_columns
+
+PATIENCE = 300_000  # ms; the first fit may have to compile
+
+
+@pytest.fixture(scope="module")
+def browser():
+    if not (chromium_path() and importlib.util.find_spec("playwright")):
+        give_up = pytest.fail if os.environ.get("STEADFIT_NEEDS_BROWSER") else pytest.skip
+        give_up("these tests need chromium on PATH, and the package playwright")
+    from playwright.sync_api import sync_playwright
+
+    with sync_playwright() as playwright:
+        launched = playwright.chromium.launch(executable_path=chromium_path(), args=QUIET)
+        yield launched
+        launched.close()
+
+
+@pytest.fixture
+def page(browser, server, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    context = browser.new_context(
+        viewport={"width": 1280, "height": 720}, permissions=["clipboard-read", "clipboard-write"]
+    )
+    page, errors, requests = context.new_page(), [], []
+    page.on("console", lambda message: message.type == "error" and errors.append(message.text))
+    page.on("pageerror", lambda error: errors.append(str(error)))
+    page.on("request", lambda request: requests.append(request.url))
+    page.goto(server.address)
+    page.wait_for_selector("#examples button")
+    yield page
+    context.close()
+    assert not errors
+    assert all(url.startswith((server.address, "blob:")) for url in requests)
+
+
+def settled(page):
+    page.wait_for_selector('#work[aria-busy="false"]', timeout=PATIENCE)
+    return page.inner_text("#summary")
+
+
+def example(page, title):
+    page.get_by_role("button", name=title).click()
+    return settled(page)
+
+
+def downloaded(page, name):
+    with page.expect_download(timeout=PATIENCE) as download:
+        page.get_by_role("button", name=f"↓ {name}").click()
+    download.value.save_as(download.value.suggested_filename)
+    return Path(download.value.suggested_filename).read_bytes()
+
+
+def copied(page, what):
+    page.evaluate("document.querySelector('#status').textContent = ''")
+    page.click(f"[data-copy={what}]")
+    page.get_by_text("Copied.").wait_for()
+    return page.evaluate("navigator.clipboard.readText()")
+
+
+def assert_repeatable(page, run):
+    """Each row of the page's tables is in the output of the copied command, and of the Python."""
+    names = {}
+    exec(copied(page, "python"), names)
+    rows = page.locator("#summary tr").all_inner_texts()
+    assert len(rows) > 1
+    for output in (run(*shlex.split(copied(page, "command"))[1:]).stdout, str(names["result"])):
+        lines = [line.split() for line in output.splitlines()]
+        assert [row for row in rows if row.split() not in lines] == []
+
+
+def test_load_fit_leave_out_change_the_model_and_download(page, run, decay_file):
+    page.set_input_files("#file", decay_file)
+    settled(page)
+    assert "decay.csv: table, 1 curve" in page.inner_text("#reading")
+    page.fill("#model", DECAY)
+    assert "60 points" in settled(page)
+    click_point(page, 6)
+    assert "59 points" in settled(page)
+    assert page.locator('.left-out[data-line="6"]').count() == 1
+    page.select_option("#named", "exp1")
+    assert "A1*exp(-k1*x)" in settled(page)
+    page.get_by_label("Fix b").fill("0.05")
+    page.get_by_label("Minimum of k1").fill("0")
+    page.select_option("#option-method", "lad")
+    assert "least absolute deviations" in settled(page)
+    assert copied(page, "command") == (
+        "steadfit fit decay.csv exp1 --exclude 6 --fix b=0.05 --bound k1=0: --method lad"
+    )
+    assert_repeatable(page, run)
+    report = downloaded(page, "report.html").decode()
+    assert hashlib.sha256(decay_file.read_bytes()).hexdigest() in report
+    assert downloaded(page, "table.xlsx").startswith(b"PK")
+    assert b"<svg" in downloaded(page, "figure.svg")
+    click_point(page, 6)
+    assert "60 points" in settled(page)
+
+
+def test_an_error_is_marked_in_place_and_keeps_the_work(page):
+    before = example(page, "two spikes")
+    page.fill("#model", "signal = A*exp(-k q) + b")
+    assert settled(page) == before
+    assert page.inner_text("mark") == "q"
+    assert "Write * to multiply" in page.inner_text("#model-part [role=alert]")
+    assert page.locator("[data-copy=command]").is_disabled()
+
+
+def test_the_keyboard_alone_leaves_out_a_point(page):
+    while "A decay" not in page.evaluate(
+        "document.activeElement.closest('button')?.innerText ?? ''"
+    ):
+        page.keyboard.press("Tab")
+    page.keyboard.press("Enter")
+    settled(page)
+    for _ in range(60):
+        if page.evaluate("document.activeElement.id") != "chart":
+            page.keyboard.press("Tab")
+    for key in ("ArrowRight", "ArrowRight", "Enter"):
+        page.keyboard.press(key)
+    assert "59 points" in settled(page)
+    assert page.inner_text("#command").endswith("--exclude 3")
+
+
+def test_step_through_curves_and_share(page):
+    assert "compound A against" in example(page, "Three dose")
+    page.click("#next")
+    assert "compound B against" in settled(page)
+    page.get_by_label("Share hill").check()
+    settled(page)
+    hill = page.locator("#summary tr", has_text="hill").inner_text()
+    page.click("#next")
+    assert "compound C against" in settled(page)
+    assert page.locator("#summary tr", has_text="hill").inner_text() == hill
+
+
+@pytest.mark.parametrize(
+    ("title", "flag"), [("A distribution", "--alpha"), ("Protein from", "--components")]
+)
+def test_inversion_and_calibration_follow_their_sliders(page, run, title, flag):
+    automatic = example(page, title)
+    page.press("#slider", "ArrowRight")
+    assert settled(page) != automatic
+    assert flag in page.inner_text("#command")
+    downloaded(page, "data")
+    assert_repeatable(page, run)
+    assert b"<html" in downloaded(page, "report.html")
+    page.click("#automatic")
+    assert settled(page) == automatic
+
+
+def test_a_dropped_file_is_read(page, decay_file):
+    drop = """(text) => {
+      const dataTransfer = new DataTransfer();
+      dataTransfer.items.add(new File([text], "dropped.csv"));
+      document.dispatchEvent(new DragEvent("drop", { dataTransfer }));
+    }"""
+    page.evaluate(drop, decay_file.read_text())
+    settled(page)
+    assert "dropped.csv: table, 1 curve" in page.inner_text("#reading")
+    assert page.locator("#chart circle").count() == 60
+
+
+def test_pasted_text_stays_text(page):
+    name = "<img src=x onerror=alert(1)> $a$"
+    rows = (f"{t}\t{y}" for t, y in zip(*noisy_decay(), strict=True))
+    page.fill("#cells", "\n".join([f"t\t{name}", *rows]))
+    page.click("#use-cells")
+    page.fill("#model", "exp1")
+    assert name in settled(page)
+    assert name in page.locator("#chart text").all_text_contents()
+    assert page.locator("img").count() == 0
+    assert b"<img src=x" not in downloaded(page, "report.html")
+
+
+def test_long_work_shows_progress_and_can_be_cancelled(page, tmp_path):
+    t = np.linspace(0, 59, 500)
+    curves = {f"y{k}": noisy_decay(k, 500)[1].round(4) for k in range(60)}
+    page.set_input_files("#file", write_columns(tmp_path / "many.csv", t=t, **curves))
+    settled(page)
+    page.get_by_text("Errors", exact=True).click()
+    page.select_option("#option-ci", "bootstrap")
+    page.fill("#model", "exp3")
+    page.click("#cancel", timeout=PATIENCE)
+    settled(page)
+    assert "Cancelled" in page.inner_text("#status")
+    page.fill("#model", "")
+    page.select_option("#option-y", "y7")
+    page.fill("#model", "exp1")
+    assert "y7 against" in settled(page)
