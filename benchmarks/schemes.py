@@ -12,7 +12,7 @@ import steadfit as sf
 sys.path.append(str(Path(__file__).parents[1] / "examples"))
 from mechanism import BINDING, ENZYME
 
-TRIALS = 10
+TRIALS = 8
 
 
 def timed(call, repeats):
@@ -36,7 +36,11 @@ def speed(name, case):
     def theirs():
         values = list(start.values())
         found = least_squares(
-            lambda p: case.curves(p, 1e-7) - data["signal"], values, x_scale=values, diff_step=1e-4
+            lambda p: case.curves(p, 1e-7) - data["signal"],
+            values,
+            x_scale=values,
+            diff_step=1e-4,
+            bounds=(0, np.inf),
         )
         return 2 * found.cost
 

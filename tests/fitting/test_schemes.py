@@ -242,3 +242,20 @@ def test_constants_that_trade_places_are_reported_with_share_too(tmp_path, run_j
     path = write_columns(tmp_path / "runs.csv", t=T, **runs)
     found = run_json("fit", path, f"{CHAIN}; y = a*B", "--initial", "A=1", "--share", "k1,k2")
     assert [w["code"] for w in found["fits"][0]["warnings"]] == ["rival-minimum"]
+
+
+def test_no_more_product_than_substrate_at_any_stiffness():
+    scheme, time = "E + S <-> ES -> E + P: k1, k2, k3; y = P", np.linspace(0, 600, 30)
+    model, _ = model_of(scheme, {"E": 0.1, "S": 5}, ENZYME.truth, time)
+    ends = [model.values(np.array([10.0**k, 800, 5]), time[None])[-1] for k in range(2, 25)]
+    assert ends[:7] == pytest.approx([5] * 7)
+    assert all(np.isnan(end) or end == pytest.approx(5) for end in ends)
+
+
+def test_binding_that_is_too_fast_to_see_has_no_upper_limit():
+    case = ENZYME._replace(time=np.linspace(0, 60, 30), amounts=(5.0, 50.0))
+    options = {"initial": case.initial, "derive": {"Km": "(k2 + k3)/k1"}, "method": "ls"}
+    result = sf.fit(case.scheme, data=case.simulated(), **options)
+    assert "unidentifiable" in codes(result)
+    assert result.params["k1"].ci[1] == np.inf
+    assert result.derived["Km"].value == pytest.approx(16.1, rel=0.03)

@@ -66,6 +66,10 @@ class Model(ABC):
     @abstractmethod
     def new_instance(self, capacity: int) -> Instance: ...
 
+    def is_near_its_limit(self, params: Floats, x: Floats) -> bool:
+        """Whether the numerical method, and not the data, would soon stop these from growing."""
+        return False
+
     def in_general(self, x: Floats) -> tuple["Model", Floats]:
         """The model that also holds for the other curves of a global fit, with x in its terms."""
         return self, x

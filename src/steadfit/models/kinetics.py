@@ -230,6 +230,10 @@ class SchemeModel(Model):
         roles = dict.fromkeys(self.nonlinear, Role.RATE)
         return Recipe(tuple(draws), chance.columns, (), roles)
 
+    def is_near_its_limit(self, params: Floats, x: Floats) -> bool:
+        faster = np.where(np.isin(self.order, list(self.system.orders)), 100 * params, params)
+        return bool(np.isnan(self.values(faster, x)).any())
+
     def new_instance(self, capacity: int) -> "_Instance":
         return _Instance(self, max(capacity, 1))
 

@@ -17,6 +17,7 @@ class Network(Struct):
     starts: Ints  # of each reaction in `reactants`
     reactants: Ints
     change: Floats  # by reaction and species
+    is_undone: Ints  # by the next reaction; rounding in their net flux cannot leak into slow steps
     free: Ints
     link: Floats  # by free species and species
     inputs: Floats  # starting amounts and rate constants, and then the same for each derivative
@@ -35,6 +36,7 @@ def new_network(reactants: list[list[int]], change: Floats, n_slopes: int) -> Ne
         starts=np.cumsum([0, *map(len, reactants)], dtype=np.int64),
         reactants=np.array([i for some in reactants for i in some] + [0], np.int64),
         change=change.ravel(),
+        is_undone=np.append(~(change[:-1] + change[1:]).any(axis=1), False).astype(np.int64),
         free=np.array(free, np.int64),
         link=np.where(np.abs(link - link.round()) < 1e-9, link.round(), link).ravel(),
         inputs=floats((n + n_reactions) * (1 + n_slopes)),
@@ -52,12 +54,15 @@ def starting_block(net: Network, m: int, out: Floats) -> None:
 def rates(net: Network, y: Floats, out: Floats) -> None:
     """Add the free species' rates of change."""
     n, reactants, free = net.n, net.reactants, net.free
+    forward = 0.0
     for q in range(net.n_reactions):
         flux = net.inputs[n + q]
         for place in range(net.starts[q], net.starts[q + 1]):
             flux *= y[reactants[place]]
+        flux -= forward
+        forward = flux if net.is_undone[q] else 0.0
         change = net.change[q * n :]
-        for a in range(net.rank):
+        for a in range(0 if net.is_undone[q] else net.rank):
             out[a] += change[free[a]] * flux
 
 
@@ -65,6 +70,7 @@ def rates(net: Network, y: Floats, out: Floats) -> None:
 def rate_slopes(net: Network, y: Floats, along: Floats, j: int, out: Floats) -> None:
     """Add the change of those rates as y moves `along`, and the constants with block j if j > 0."""
     n, reactants, free = net.n, net.reactants, net.free
+    forward = 0.0
     for q in range(net.n_reactions):
         flux = net.inputs[n + q]
         slope = net.inputs[j * (n + net.n_reactions) + n + q] if j else 0.0
@@ -72,6 +78,8 @@ def rate_slopes(net: Network, y: Floats, along: Floats, j: int, out: Floats) -> 
             i = reactants[place]
             slope = slope * y[i] + flux * along[i]
             flux *= y[i]
+        slope -= forward
+        forward = slope if net.is_undone[q] else 0.0
         change = net.change[q * n :]
-        for a in range(net.rank):
+        for a in range(0 if net.is_undone[q] else net.rank):
             out[a] += change[free[a]] * slope

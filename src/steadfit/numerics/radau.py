@@ -17,6 +17,7 @@ from steadfit.numerics.mass_action import Network, rate_slopes, rates, starting_
 _STAGES = 5
 _TOLERANCE = 3e-6  # of the jump; the error itself is some fifty times smaller
 _MOST_STEPS = 4000
+_STIFFEST = 1e14  # the fastest rate times the duration: beyond it, rounding hides the slow steps
 
 
 class Stepper(Struct):
@@ -35,6 +36,7 @@ class Stepper(Struct):
     slope: Floats  # at the end of the last step
     least: Floats  # for each species, the amount below which errors are absolute
     scale: Floats
+    fastest: float  # of the rates in this step
 
 
 @functools.cache
@@ -73,6 +75,7 @@ def _factor(s: Stepper, h: float) -> None:
         for a in range(r):
             column = matrix[(k * r + a) * size :]
             rate_slopes(net, s.stages[k * n :], net.link[a * n :], 0, column[k * r :])
+            s.fastest = max(s.fastest, abs(column[k * r + a]))
             for other in range(_STAGES):
                 column[other * r + a] -= s.to_slopes[other * _STAGES + k] / h
     for k in range(size):
@@ -237,6 +240,7 @@ def integrate(s: Stepper, times: Floats, count: int, m: int, out: Floats, stride
         h = last - now if is_last else h
         if not h > 1e-14 * now + 1e-30 * last:
             break
+        s.fastest = 0.0
         if not _newton(s, h, h / before):
             h *= 0.3
             continue
@@ -244,8 +248,13 @@ def integrate(s: Stepper, times: Floats, count: int, m: int, out: Floats, stride
         error = 1e-9
         for i in range(n):
             error = max(error, abs(h * s.slope[i] - s.powers[i]) / s.scale[i])
+            # A long step can pass smoothly through the point where a reactant runs out.
+            fall = min(s.state[i], 0.0) - s.stages[(_STAGES - 1) * n + i]
+            error = max(error, 10.0 * fall / s.scale[i])
         growth = min(6.0, max(0.1, 0.85 * math.exp(-math.log(error) / (1 + _STAGES))))
         if error <= 1.0:
+            if s.fastest * last > _STIFFEST:
+                break
             if m:
                 _differentiate(s, h, m)
             while node < count and (is_last or times[node] <= now + h):

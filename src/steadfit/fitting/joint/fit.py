@@ -205,6 +205,9 @@ class Joint:
             inside, outside, values = (
                 ((share, z), outside, state.values) if z < 1 else (inside, (share, z), values)
             )
+            is_far, whole = abs(values[c, j]) > 10 * abs(centre), descent.whole
+            if is_far and whole.model.is_near_its_limit(values[c], whole.x):
+                return float(bound)
             if outside[0] == math.inf:
                 share *= min(4.0, 1 / max(z, 1e-9) + 0.02 * turn)
             else:

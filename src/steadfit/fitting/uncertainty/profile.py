@@ -85,6 +85,8 @@ class _Profile:
             new = self.station(value, inside, behind)
             if new.z >= limit:
                 end = self.crossing(inside, new, limit)
+                if math.isinf(end):
+                    return bound
                 new = self.second_opinion(end, side, bound)
                 if new.z >= limit:
                     return end if abs(end - centre) < farthest else bound
@@ -116,9 +118,15 @@ class _Profile:
         return self.station(value, near, near) if np.isfinite(found).all() else outside
 
     def crossing(self, inside: _Station, outside: _Station, limit: float) -> float:
-        """By false position, which halves instead where the model has no value."""
+        """By false position, which halves instead where the model has no value.
+
+        Infinite where the model's numerical method gives out before the data set a limit.
+        """
         value = outside.value
         for turn in range(60):
+            is_far = abs(inside.value) > 10 * abs(self.centre.value)
+            if is_far and self.problem.model.is_near_its_limit(inside.params, self.problem.x):
+                return math.inf
             share = (limit - inside.z) / (outside.z - inside.z)
             share = share if 0 < share <= 1 and turn % 4 != 3 else 0.5
             value = inside.value + share * (outside.value - inside.value)
