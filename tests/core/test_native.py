@@ -79,3 +79,13 @@ def test_the_cache_key_follows_constants_from_other_files(monkeypatch):
 )
 def test_hot_loops_use_vector_instructions(loop):
     assert " x double>" in str(optimized_module(loop))
+
+
+def test_structs_of_one_name_stay_apart():
+    from steadfit.core.compiler import _numba_type
+
+    one, other = (
+        type(Struct)("Same", (Struct,), {"__module__": module, "__annotations__": {module: int}})
+        for module in ("a", "b")
+    )
+    assert _numba_type(one) != _numba_type(other)

@@ -163,7 +163,8 @@ def test_bad_input(y, options, words):
 
 def test_every_option_is_a_keyword():
     keywords = set(inspect.signature(sf.fit_many).parameters) - {"model", "x", "y", "out"}
-    assert keywords == {*abouts(FitOptions), *abouts(BatchOptions)} - {"where"}
+    for_tables_and_schemes = {"where", "initial"}
+    assert keywords == {*abouts(FitOptions), *abouts(BatchOptions)} - for_tables_and_schemes
 
 
 def test_a_rate_too_fast_for_the_sampling_is_doubtful():

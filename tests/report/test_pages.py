@@ -100,3 +100,13 @@ def test_other_commands(report, arguments, expected):
 def test_a_report_never_replaces_an_input(run, decay_file):
     path = decay_file.rename(decay_file.with_suffix(".html"))
     assert "would replace an input" in run("fit", path, DECAY, "--report", path).stderr
+
+
+def test_schemes_are_compared_and_reported(report, tmp_path):
+    t, noise = np.linspace(0, 10, 30), np.random.default_rng(0).normal(0, 0.01, (2, 30))
+    a = 0.25 + 0.75 * np.exp(-0.8 * t)
+    path = write_columns(tmp_path / "a.csv", t=t, A=a + noise[0], B=1 - a + noise[1])
+    schemes = ["A -> B: k1", "A <-> B: k1, k2"]
+    page = report("compare", path, *schemes, "--initial", "A=1")
+    assert f"The model {schemes[1]} was fitted to 60 points" in page.text
+    assert "60 points in 2 curves" in report("fit", path, schemes[1], "--initial", "A=1").text

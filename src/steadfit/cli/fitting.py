@@ -9,8 +9,9 @@ import click
 
 from steadfit.api.batch import Batch
 from steadfit.api.batch_tables import batch_table, write_arrays
+from steadfit.api.binding import Binding
 from steadfit.api.calibration_tables import calibration_predictions
-from steadfit.api.compare import compare_curves
+from steadfit.api.compare import compare_curves, compare_schemes
 from steadfit.api.curves import fit_curves
 from steadfit.api.drawing import draw_fits
 from steadfit.api.fit import bindings_for, fit_options
@@ -53,6 +54,7 @@ from steadfit.core.errors import InputError, listing, suggestion
 from steadfit.core.options import abouts, checked
 from steadfit.fitting.options import BatchOptions, FitOptions
 from steadfit.io.output import save_table
+from steadfit.io.table import Table
 from steadfit.models.named import NAMED_MODELS
 from steadfit.report.listings import ModelList, PredictionSummary
 from steadfit.report.style import FIGURE_SUFFIXES
@@ -201,6 +203,25 @@ def fit(
         sys.exit(NO_RESULT)
 
 
+def _one_curve(
+    opener: Opener,
+    file: str,
+    models: Sequence[str],
+    x: Sequence[str],
+    y: Sequence[str],
+    options: FitOptions,
+) -> list[tuple[Table, Binding]]:
+    replicates = Replicates(opener.table(file))
+    bindings = [bindings_for(model, replicates.view, x, y, options) for model in models]
+    if many := next((found for found in bindings if len(found) > 1), None):
+        raise InputError(
+            f"Models are compared on one curve. Choose among {listing(b.response for b in many)} "
+            "with --y."
+        )
+    needed = [*replicates.others(), *columns_named(options)]
+    return [(replicates.stacked(replicates.view, b, needed), b) for b, *_ in bindings]
+
+
 @click.command(cls=GroupedCommand, short_help="Find which of several models the data support.")
 @click.argument("file")
 @click.argument("models", nargs=-1, metavar="MODEL MODEL...")
@@ -224,16 +245,10 @@ def compare(
     outputs, reporter = _Outputs.taken_from(flags, inputs), Reporter(flags, inputs)
     opener = Opener(flags)
     options = fit_options(flags)
-    replicates = Replicates(opener.table(file))
-    bindings = [bindings_for(model, replicates.view, x, y, options) for model in models]
-    if many := next((found for found in bindings if len(found) > 1), None):
-        raise InputError(
-            f"Models are compared on one curve. Choose among {listing(b.response for b in many)} "
-            "with --y."
-        )
-    needed = [*replicates.others(), *columns_named(options)]
-    curves = [(replicates.stacked(replicates.view, b, needed), b) for b, *_ in bindings]
-    comparison = compare_curves(curves, options, by_line=True)
+    if any(map(is_scheme, models)):
+        comparison = compare_schemes(tables_in(opener(file)), models, x, y, options, by_line=True)
+    else:
+        comparison = compare_curves(_one_curve(opener, file, models, x, y, options), options, True)
     entry = comparison.to_dict()
     reporter.write(lambda: comparison_report(comparison))
     if outputs.out:

@@ -31,7 +31,8 @@ from steadfit.core.native import Floats, Ints, Kernel, Struct, c_name
 class _StructPointer(types.Type):  # type: ignore[misc]
     def __init__(self, struct: type[Struct]) -> None:
         self.struct = struct
-        super().__init__(f"{struct.__name__}*")
+        # Numba tells types apart by name, and two modules may have structs of one name.
+        super().__init__(f"{struct.__module__}.{struct.__qualname__}*")
 
 
 register_model(_StructPointer)(models.OpaqueModel)
