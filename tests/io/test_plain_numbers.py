@@ -22,6 +22,7 @@ def only_compiled(monkeypatch):
         return None if b"\n" in body else np.ones((width, 1))
 
     monkeypatch.setattr(plain_numbers, "_WORTH_COMPILING", 0)
+    monkeypatch.setattr(plain_numbers, "_BLOCK", 10_000)
     monkeypatch.setattr(plain_numbers, "_by_numpy", ones)
 
 

@@ -52,9 +52,9 @@ def _passed(what: str, lines: Sequence[int]) -> list[str]:
 
 
 class _Parser:
-    def __init__(self, text: str, source: str, options: ReadOptions) -> None:
+    def __init__(self, text: str, source: str, options: ReadOptions, content: bytes) -> None:
         self.text = text.replace("\r\n", "\n").replace("\r", "\n") if "\r" in text else text
-        self.source, self.options = source, options
+        self.source, self.options, self.content = source, options, content
         self.refuse_too_wide()
         self.separator = options.separator or separator_of(self.text, options.decimal)
         if self.separator == " " and has_spaced_labels(self.text):
@@ -110,7 +110,9 @@ class _Parser:
         if (commas and not is_proved) or mark == self.separator or not self.separator.isascii():
             return None
         start = len(self.text[: self.offset(rows[0].line)].encode(errors="replace"))
-        content = self.text.encode(errors="replace")
+        is_ascii = len(self.content) == len(self.text) and self.text.isascii()
+        is_same = is_ascii and self.content.startswith(self.text[:100].encode())
+        content = self.content if is_same else self.text.encode(errors="replace")
         return plain_columns(content, start, self.separator, mark, rows[0].width)
 
     def check(self, body: Sequence[Row], width: int) -> None:
@@ -239,11 +241,14 @@ class _Parser:
         ]
 
 
-def parse_tables(text: str, source: str, options: ReadOptions = GUESSED) -> list[Table]:
+def parse_tables(
+    text: str, source: str, options: ReadOptions = GUESSED, content: bytes = b""
+) -> list[Table]:
+    """`content` is what the text was decoded from, which may spare a copy of a long file."""
     if not text or text.isspace():
         raise InputError(f"{source} is empty. It needs a header, then a row for each point.")
     try:
-        return _Parser(text, source, options).tables()
+        return _Parser(text, source, options, content).tables()
     except csv.Error as error:
         raise InputError(
             f"{source} is not a text table ({error}). Look for an unclosed quote."

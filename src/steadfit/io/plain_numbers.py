@@ -2,14 +2,17 @@
 
 import functools
 import io
+import itertools
 import sys
 from fractions import Fraction
 
 import numpy as np
 
 from steadfit.core.native import Floats, Ints, Struct, kernel
+from steadfit.core.threads import in_threads
 
 _WORTH_COMPILING = 1_000_000  # bytes
+_BLOCK = 2**19  # bytes
 _REACH = 250  # powers of ten
 _LINE_FEED, _SPACE, _ZERO, _LETTER_E = map(ord, "\n 0e")
 
@@ -116,31 +119,44 @@ def _by_numpy(body: bytes, separator: str, mark: str, width: int) -> Floats | No
     return values.T.copy() if is_whole else None
 
 
+def _scanned(
+    text: bytes, start: int, cut: int, separator: str, mark: str, last: Floats
+) -> Floats | None:
+    """The rows from `start` to `cut`, in blocks on all cores, and then the `last` ones."""
+    ends = [text.index(b"\n", place) + 1 for place in range(start + _BLOCK, cut, _BLOCK)]
+    blocks = list(itertools.pairwise([start, *ends, cut]))
+    letters, width = np.frombuffer(text, np.uint8), len(last)
+    counts = (np.count_nonzero(letters[a:b] == _LINE_FEED) for a, b in blocks)
+    firsts = [0, *itertools.accumulate(map(int, counts))]
+    if firsts[-1] * width > cut:
+        return None
+    columns, powers = np.empty((width, firsts[-1] + last.shape[1])), _powers()
+    columns[:, firsts[-1] :] = last
+
+    def scan(k: int) -> int:
+        rows = _Rows(
+            words=np.frombuffer(text, np.int64, len(text) // 8),
+            start=blocks[k][0],
+            separator=ord(separator),
+            mark=ord(mark),
+            count=firsts[k + 1] - firsts[k],
+            width=width,
+            stride=columns.shape[1],
+        )
+        return _scan(rows, powers, columns.ravel()[firsts[k] :])
+
+    return columns if min(in_threads(scan, range(len(blocks)), None)) else None
+
+
 def plain_columns(text: bytes, start: int, separator: str, mark: str, width: int) -> Floats | None:
     """None unless every line from `start` on is a full row of finite numbers."""
     end = len(text) - len(text[-4096:]) + len(text[-4096:].rstrip())
     # The last rows are left to NumPy, so that the scanner reads whole words and no copy is made.
     cut = text.rfind(b"\n", start, end - 8) + 1
     if cut - start > _WORTH_COMPILING and sys.byteorder == "little":
-        letters = np.frombuffer(text, np.uint8)[start:cut]
-        count = sum(
-            int(np.count_nonzero(letters[i : i + 2**17] == _LINE_FEED))
-            for i in range(0, len(letters), 2**17)
-        )
         last = _by_numpy(text[cut:end], separator, mark, width) if text[cut:end].strip() else None
-        if last is None or count * width > cut:
+        if last is None:
             return None
-        columns = np.empty((width, count + last.shape[1]))
-        columns[:, count:] = last
-        rows = _Rows(
-            words=np.frombuffer(text, np.int64, len(text) // 8),
-            start=start,
-            separator=ord(separator),
-            mark=ord(mark),
-            count=count,
-            width=width,
-            stride=columns.shape[1],
-        )
-        if _scan(rows, _powers(), columns.ravel()):
+        if (columns := _scanned(text, start, cut, separator, mark, last)) is not None:
             return columns
     return _by_numpy(text[start:end], separator, mark, width)

@@ -36,12 +36,12 @@ def _place(wanted: str, names: Sequence[str], source: str) -> int:
     )
 
 
-def _from_text(export: Export, options: ReadOptions, plain: str) -> Opened:
+def _from_text(export: Export, options: ReadOptions, plain: str, content: bytes = b"") -> Opened:
     """A header's line is only given for a plain table, so it sets an instrument's reader aside."""
     for known in FORMATS if options.header is None else ():
         if known.recognizes(export):
             return Opened(known.name, known.read(export))
-    return Opened(plain, parse_tables(export.text, export.source, options))
+    return Opened(plain, parse_tables(export.text, export.source, options, content))
 
 
 def _is_cover(table: Table) -> bool:
@@ -85,7 +85,7 @@ def read_content(
         return _from_workbook(content, source, options)
     else:
         export = Export(decode(content, source, options.encoding), source, path)
-        opened = _from_text(export, options, "table")
+        opened = _from_text(export, options, "table", content)
     if options.sheet is None:
         return opened
     place = _place(options.sheet, [table.name for table in opened.tables], source)
