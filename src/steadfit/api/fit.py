@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from steadfit.api.binding import Binding, ModelLike, bind_to_arrays, bind_to_table
 from steadfit.api.lifetimes import convolved, in_time
 from steadfit.api.parameters import parameters_for
-from steadfit.api.points import columns_aside, columns_named, points_for
+from steadfit.api.points import Points, columns_aside, columns_named, points_for
 from steadfit.api.read import as_table
 from steadfit.api.replicates import whole_curves
 from steadfit.api.result import FitResult, Setup, setup_for
@@ -101,6 +101,19 @@ def one_curve(
     return curves[0]
 
 
+def with_origin(setup: Setup, table: Table, binding: Binding, points: Points) -> Setup:
+    """With the curve's name, its place in its file, and the notes on reading it."""
+    notes = tuple(Finding("file-note", note) for note in table.notes)
+    return setup._replace(
+        findings=binding.findings + points.findings + notes,
+        response=table.name or binding.response,
+        source=table.source,
+        lines=table.lines,
+        positions=table.positions,
+        units={**table.units, table.name: table.units.get(binding.response, "")},
+    )
+
+
 def problem_for(
     table: Table, binding: Binding, options: FitOptions, by_line: bool, alone: bool = True
 ) -> tuple[Setup, Problem]:
@@ -141,16 +154,8 @@ def problem_for(
         parameters.upper,
         options.seed,
     )
-    notes = tuple(Finding("file-note", note) for note in table.notes)
-    setup = setup_for(binding, parameters.fixed, parameters.derived, options)._replace(
-        findings=binding.findings + points.findings + notes,
-        response=table.name or binding.response,
-        source=table.source,
-        lines=table.lines,
-        positions=table.positions,
-        units={**table.units, table.name: table.units.get(binding.response, "")},
-    )
-    return setup, problem
+    setup = setup_for(binding, parameters.fixed, parameters.derived, options)
+    return with_origin(setup, table, binding, points), problem
 
 
 def fit_curve(

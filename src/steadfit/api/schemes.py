@@ -10,6 +10,7 @@ import numpy as np
 from steadfit.api.batch import Batch, Listed
 from steadfit.api.estimate import Estimate
 from steadfit.api.experiments import Design, Trace
+from steadfit.api.fit import with_origin
 from steadfit.api.global_fit import positions_of
 from steadfit.api.parameters import parameters_for
 from steadfit.api.points import Points, points_for
@@ -86,15 +87,8 @@ def _prepared(design: Design, by_line: bool) -> list[tuple[Setup, Problem]]:
     curves = []
     for trace, own in zip(design.traces, points, strict=True):
         table, binding = trace.table, trace.binding._replace(names=design.names)
-        notes = tuple(Finding("file-note", note) for note in table.notes)
-        setup = setup_for(binding, found.fixed, found.derived, options)._replace(
-            findings=binding.findings + own.findings + notes,
-            response=table.name or binding.response,
-            source=table.source,
-            lines=table.lines,
-            positions=table.positions,
-            units={**table.units, table.name: table.units.get(binding.response, "")},
-        )
+        setup = setup_for(binding, found.fixed, found.derived, options)
+        setup = with_origin(setup, table, binding, own)
         arrays = own.x, own.y, own.weight, own.weighting, own.rows, own.given_x
         limits = found.start, found.lower, found.upper
         curves.append((setup, Problem(found.model, *arrays, *limits, options.seed)))

@@ -183,7 +183,7 @@ def fit(
             )
         batch = fit_curves(curves, together, with_progress_bar)
     answers = questions.answered(batch, together, outputs.out)
-    outputs.write_batch(batch, wells, getattr(answers, "wrote_out", False))
+    outputs.write_batch(batch, wells, answers.wrote_out)
     more = [*wells.summaries, *answers.summaries]
     reporter.write(lambda: fit_report(batch, more, wells.given))
     if as_json:
