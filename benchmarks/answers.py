@@ -3,7 +3,7 @@
 import numpy as np
 
 import steadfit as sf
-from steadfit.api.differences import differences
+from steadfit.tools.fit.differences import differences
 
 DOSES = np.repeat(12.5 / 2.0 ** np.array([8, 6, 5, 4, 3, 2, 1, 0]), 2)
 TIMES = np.repeat(np.arange(1.0, 14), 3)

@@ -2,27 +2,27 @@
 
 from typing import Any as _Any
 
-from steadfit.api.batch import Batch
-from steadfit.api.calibration import Calibration
-from steadfit.api.calibration_model import CalibrationModel
-from steadfit.api.comfa import FieldCalibration, comfa
-from steadfit.api.compare import Comparison, compare
-from steadfit.api.differences import Difference
-from steadfit.api.estimate import Estimate
-from steadfit.api.fit import fit
-from steadfit.api.fit_many import fit_many
-from steadfit.api.inversion import Inversion
-from steadfit.api.invert import invert
-from steadfit.api.pls import pls
-from steadfit.api.read import Reading, read
-from steadfit.api.result import FitResult
-from steadfit.api.simulate import Simulation, Study, simulate
-from steadfit.api.spectrum import Spectrum, spectrum
-from steadfit.api.storage import load
-from steadfit.api.unknowns import Unknown
 from steadfit.core.errors import InputError
 from steadfit.core.extras import require as _require
 from steadfit.core.version import VERSION as __version__
+from steadfit.tools.calibrate.comfa import FieldCalibration, comfa
+from steadfit.tools.calibrate.model import CalibrationModel
+from steadfit.tools.calibrate.pls import pls
+from steadfit.tools.calibrate.result import Calibration
+from steadfit.tools.fit.batch import Batch
+from steadfit.tools.fit.compare import Comparison, compare
+from steadfit.tools.fit.differences import Difference
+from steadfit.tools.fit.estimate import Estimate
+from steadfit.tools.fit.fit_many import fit_many
+from steadfit.tools.fit.fit_one import fit
+from steadfit.tools.fit.result import FitResult
+from steadfit.tools.fit.storage import load
+from steadfit.tools.fit.unknowns import Unknown
+from steadfit.tools.invert.result import Inversion
+from steadfit.tools.invert.run import invert
+from steadfit.tools.read import Reading, read
+from steadfit.tools.signals.simulate import Simulation, Study, simulate
+from steadfit.tools.signals.spectrum import Spectrum, spectrum
 
 __all__ = [
     "Batch",
@@ -60,7 +60,7 @@ def __getattr__(name: str) -> _Any:
     if name != "PLSRegressor":
         raise AttributeError(f"module 'steadfit' has no attribute {name!r}")
     try:
-        from steadfit.api.regressor import PLSRegressor
+        from steadfit.tools.calibrate.regressor import PLSRegressor
     except ImportError:
         return lambda *_, **__: _require("sklearn", "sklearn", "PLSRegressor")
     return PLSRegressor

@@ -7,8 +7,8 @@ from calibrations import spectra
 from scipy.spatial.distance import cdist
 
 import steadfit as sf
-from steadfit.api.calibration_tables import calibration_predictions
-from steadfit.api.read import as_table
+from steadfit.tools.calibrate.tables import calibration_predictions
+from steadfit.tools.read import as_table
 
 X, Y = spectra(16, 12)
 OLD, NEW = X[:12], X[12:]

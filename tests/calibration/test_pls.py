@@ -21,9 +21,9 @@ from statsmodels.api import OLS, add_constant
 from support import codes
 
 import steadfit as sf
-from steadfit.api.pls import SHARED
 from steadfit.calibration.options import FieldOptions, PlsOptions, TableOptions
 from steadfit.core.options import abouts
+from steadfit.tools.calibrate.pls import SHARED
 
 
 def test_a_constant_column_and_too_many_components():

@@ -6,10 +6,10 @@ import pytest
 from support import SHARED, needs_shared
 
 import steadfit as sf
-from steadfit.api.curves import curves_in
-from steadfit.api.one_curve import fit_curve
-from steadfit.api.read import tables_in
+from steadfit.data.splitting import curves_in
 from steadfit.fitting.options import FitOptions
+from steadfit.tools.fit.one_curve import fit_curve
+from steadfit.tools.read import tables_in
 
 T = np.arange(12.0)
 
@@ -121,7 +121,7 @@ def test_a_cell_that_is_left_out_is_a_gap_without_the_warning(run_json, tmp_path
 def test_a_cell_is_left_out_of_a_packed_batch(tmp_path, monkeypatch, header):
     path = write(tmp_path / "d.csv", header, T, *lines(3))
     expected = sf.fit_many("line", data=path, method="ls", exclude=[1, (4, "a")])
-    monkeypatch.setattr("steadfit.api.curves._MOST_IN_FULL", 1)
+    monkeypatch.setattr("steadfit.tools.fit.curves._MOST_IN_FULL", 1)
     batch = sf.fit_many("line", data=path, method="ls", exclude=[1, (4, "a")])
     assert batch.n.tolist() == expected.n.tolist() and batch.n[0] == 10
     for fit, one in zip(batch, expected, strict=True):

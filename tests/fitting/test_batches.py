@@ -10,11 +10,11 @@ from batches import CASES, T, by_curve_fit
 from support import codes, errors, values
 
 import steadfit as sf
-from steadfit.api.one_curve import fit_options
-from steadfit.api.plates import PlateOptions
-from steadfit.api.stack_fits import stack_of
 from steadfit.core.options import abouts
+from steadfit.data.plates import PlateOptions
 from steadfit.fitting.options import BatchOptions, FitOptions
+from steadfit.tools.fit.one_curve import fit_options
+from steadfit.tools.fit.stack_fits import stack_of
 
 DECAY = CASES["decay"]
 

@@ -35,7 +35,7 @@ def model_of(scheme, initial, truth, time):
     """Its values and derivatives at the truth, with y as the signal."""
     result = sf.fit(scheme, time, np.ones(len(time)), initial=initial, method="ls", start=truth,
                     bound={k: (v * 0.999, v * 1.001) for k, v in truth.items()})  # fmt: skip
-    model = result._analysis.problem.model
+    model = result.fit.problem.model
     return model, np.array([truth[name] for name in model.order], float)
 
 

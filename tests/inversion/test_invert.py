@@ -10,10 +10,10 @@ from scipy.special import fdtr
 from support import codes
 
 import steadfit as sf
-from steadfit.api.invert import SHARED
 from steadfit.core.options import abouts
 from steadfit.inversion.options import InvertOptions
 from steadfit.inversion.peaks import moments
+from steadfit.tools.invert.run import SHARED
 
 T = np.geomspace(0.002, 20, 100)
 TWO = 0.6 * np.exp(-T) + 0.4 * np.exp(-20 * T)

@@ -7,7 +7,7 @@ import pytest
 from dialects import as_text, xlsx
 
 import steadfit as sf
-from steadfit.api.read import as_table, curve_table
+from steadfit.tools.read import as_table, curve_table
 
 X = [0, 30, 60, 90, 120, 150]
 A, B = ([round(top * math.exp(-t / 70), 4) for t in X] for top in (0.913, 0.527))

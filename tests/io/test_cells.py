@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 import steadfit as sf
-from steadfit.api.read import as_table
 from steadfit.io.units import factor
+from steadfit.tools.read import as_table
 
 NAN = np.nan
 X, Y = [0.5, 2, 30], [1.5, 2.5, 3.5]

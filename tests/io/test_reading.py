@@ -9,8 +9,8 @@ from dialects import WORKBOOKS, as_text, ods, xlsx, zipped
 from python_calamine import CalamineWorkbook
 
 import steadfit as sf
-from steadfit.api import drawing
 from steadfit.io import limits, text
+from steadfit.tools.fit import drawing
 
 ROWS = "1,5.5\n2,4.5\n3,3.5\n4,2.5\n"
 

@@ -32,7 +32,7 @@ def looping(t, A, k, b):
 )
 def test_a_function_gives_what_its_formula_gives(function, is_compiled, unit):
     result, expected = sf.fit(function, T * unit, Y), sf.fit(DECAY, T * unit, Y)
-    assert result._analysis.problem.model.is_compiled is is_compiled
+    assert result.fit.problem.model.is_compiled is is_compiled
     assert result.outliers == [9]
     assert values(result) == pytest.approx(values(expected), rel=1e-6, abs=0)
     assert errors(result) == pytest.approx(errors(expected), rel=1e-4, abs=0)

@@ -15,10 +15,10 @@ from batches import CASES, T
 from distributed import Client, Event, LocalCluster
 
 import steadfit as sf
-from steadfit.api.one_curve import fit_options
-from steadfit.api.stack_fits import fit_stack, stack_of
 from steadfit.stacks.cluster import Cancellation
 from steadfit.stacks.sources import block_shape
+from steadfit.tools.fit.one_curve import fit_options
+from steadfit.tools.fit.stack_fits import fit_stack, stack_of
 
 MODEL = CASES["decay"].model
 STACK = CASES["decay"].curves(1200, 0.05)[0].reshape(30, 40, 90).astype(np.float32)

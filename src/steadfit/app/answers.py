@@ -9,7 +9,6 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from steadfit.api.read import Reading
 from steadfit.app import recipes
 from steadfit.app.files import about_file, preview
 from steadfit.app.forms import Given, excluded_in, given_in, part_of
@@ -25,6 +24,7 @@ from steadfit.io.reading import read_content
 from steadfit.models.named import NAMED_MODELS
 from steadfit.report.plain import plain
 from steadfit.report.style import FIGURE_SUFFIXES
+from steadfit.tools.read import Reading
 
 _FIGURES = (stem + suffix for stem in ("figure", "curves") for suffix in FIGURE_SUFFIXES)
 DOWNLOADS = ("report.html", "table.csv", "table.xlsx", *_FIGURES)

@@ -6,21 +6,21 @@ from typing import Any
 
 import numpy as np
 
-from steadfit.api.calibration import Calibration
-from steadfit.api.curves import Curve
-from steadfit.api.drawing import drawing_of
-from steadfit.api.exclusions import left_out
-from steadfit.api.inversion import Inversion
-from steadfit.api.lifetimes import in_time
-from steadfit.api.records import Record
-from steadfit.api.result import FitResult
 from steadfit.core.native import Floats, Ints
 from steadfit.core.rows import cells_in
+from steadfit.data.exclusions import left_out
+from steadfit.data.splitting import Curve
 from steadfit.fitting.options import Excluded
 from steadfit.formula.graph import evaluate
 from steadfit.io.units import with_unit
 from steadfit.report.fit_figure import Drawing, wants_log_axis
 from steadfit.report.inversion_summary import grid_label
+from steadfit.tools.calibrate.result import Calibration
+from steadfit.tools.fit.drawing import drawing_of
+from steadfit.tools.fit.lifetimes import in_time
+from steadfit.tools.fit.result import FitResult
+from steadfit.tools.invert.records import Record
+from steadfit.tools.invert.result import Inversion
 
 Panel = dict[str, Any]
 _MOST_POINTS = 4000  # more would make the page slow
@@ -90,7 +90,7 @@ def preview_panels(curves: Sequence[Curve]) -> list[Panel]:
 
 def unfitted_points(result: FitResult, whole: Curve, has_window: bool) -> Panel:
     """Those that were left out, and those outside a window. `whole` is the curve with them."""
-    setup, problem, table = result._setup, result._analysis.problem, whole.table
+    setup, problem, table = result.setup, result.fit.problem, whole.table
     x, y = _measured(whole, setup.predictors[problem.model.predictors[0]])
     rows, excluded = np.arange(table.n_rows), whole.options.exclude or Excluded(response=())
     lines, is_out = _numbers(table.lines, table.positions, rows), left_out(table, excluded)
@@ -138,8 +138,8 @@ def _fitted(drawing: Drawing, colour: int) -> Panel:
 
 def fit_panels(result: FitResult, colour: int, column: str, unfitted: Panel) -> list[Panel]:
     """`column` is empty if the curve has its lines to itself."""
-    drawing, setup = drawing_of(result, ""), result._setup
-    rows, is_log = result._analysis.problem.rows, drawing.is_log
+    drawing, setup = drawing_of(result, ""), result.setup
+    rows, is_log = result.fit.problem.rows, drawing.is_log
     lines = _numbers(setup.lines, setup.positions, rows)
     marks = lines, drawing.is_outlier, drawing.group + colour, _columns(setup.lines, rows, column)
     main = _panel(drawing.x_label, drawing.y_label, is_log, 2.6, flag="outlier", is_data=True)

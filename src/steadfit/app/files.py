@@ -4,15 +4,15 @@ from typing import Any
 
 import numpy as np
 
-from steadfit.api.curves import curves_in
-from steadfit.api.one_curve import STAND_IN
-from steadfit.api.read import Reading, tables_in
-from steadfit.api.replicates import Replicates
 from steadfit.app import charts
 from steadfit.app.forms import Given
 from steadfit.app.tools import blocks_of
+from steadfit.data.replicates import Replicates
+from steadfit.data.splitting import curves_in
 from steadfit.fitting.options import FitOptions
 from steadfit.io.table import Table, as_floats
+from steadfit.tools.fit.one_curve import STAND_IN
+from steadfit.tools.read import Reading, tables_in
 
 _FEWEST_WAVELENGTHS = 20
 
@@ -34,7 +34,7 @@ def _suggestion(table: Table) -> dict[str, Any] | None:
 def about_file(reading: Reading, tool: str) -> dict[str, Any]:
     tables = tables_in(reading)
     columns = (name for table in tables for name in Replicates(table).view.columns)
-    heading, *rest = reading._summary().blocks()
+    heading, *rest = reading.describe().blocks()
     has_records = tool == "invert" and len(tables) > 1
     return {
         # The notes go above a list of columns that may be long.

@@ -4,16 +4,16 @@ import dataclasses
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from steadfit.api.invert import SHARED as INVERT_SHARES
-from steadfit.api.plates import PlateOptions
-from steadfit.api.pls import SHARED as PLS_SHARES
-from steadfit.api.points import WEIGHT_KINDS
 from steadfit.calibration.options import PlsOptions, TableOptions
 from steadfit.core.errors import InputError
 from steadfit.core.options import About, Typed, abouts, checked, flag, names, option
+from steadfit.data.plates import PlateOptions
+from steadfit.data.points import WEIGHT_KINDS
 from steadfit.fitting.options import BatchOptions, Excluded, FitOptions
 from steadfit.inversion.options import KERNELS, InvertOptions
 from steadfit.io.options import ReadOptions
+from steadfit.tools.calibrate.pls import SHARED as PLS_SHARES
+from steadfit.tools.invert.run import SHARED as INVERT_SHARES
 
 Given = dict[str, Any]  # as on the command line: a text, a list of texts, or True
 

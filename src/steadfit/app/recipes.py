@@ -9,10 +9,10 @@ from typing import Any
 
 import numpy as np
 
-from steadfit.api.replicates import Replicates
 from steadfit.app.forms import OPTIONS, Given, offered
 from steadfit.core.errors import InputError
 from steadfit.core.options import About, flag
+from steadfit.data.replicates import Replicates
 from steadfit.fitting.options import Excluded
 from steadfit.io.table import Table
 

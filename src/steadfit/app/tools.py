@@ -7,37 +7,37 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from steadfit.api.batch_tables import batch_table
-from steadfit.api.calibration_tables import coefficient_rows
-from steadfit.api.curves import Curve
-from steadfit.api.exclusions import fitted_columns, for_curve
-from steadfit.api.experiments import Design
-from steadfit.api.inversion import Inversion
-from steadfit.api.inversion_tables import distribution_rows
-from steadfit.api.invert import invert_record, split_options
-from steadfit.api.one_curve import fit_options
-from steadfit.api.plates import PlateOptions, plate_curves
-from steadfit.api.pls import calibrate
-from steadfit.api.read import Reading, as_table, tables_in
-from steadfit.api.records import records_in
-from steadfit.api.replicates import Replicates
-from steadfit.api.reports import (
-    answer_and_estimators,
-    calibration_report,
-    fit_report,
-    inversion_report,
-)
-from steadfit.api.table_fits import fit_tables
 from steadfit.app import charts, recipes
 from steadfit.app.forms import OPTIONS, Given, excluded_in, part_of, with_excluded
 from steadfit.core.lazy import lazy
 from steadfit.core.options import checked
 from steadfit.core.threads import Progress
+from steadfit.data.exclusions import fitted_columns, for_curve
+from steadfit.data.experiments import Design
+from steadfit.data.plates import PlateOptions, plate_curves
+from steadfit.data.replicates import Replicates
+from steadfit.data.splitting import Curve
 from steadfit.fitting.options import BatchOptions, FitOptions
 from steadfit.formula.scheme import is_scheme
 from steadfit.io.output import save_table, write_rows
 from steadfit.report.layout import Block, Line
 from steadfit.report.page import Report, verdict_first
+from steadfit.tools.calibrate.pls import calibrate
+from steadfit.tools.calibrate.tables import coefficient_rows
+from steadfit.tools.fit.batch_tables import batch_table
+from steadfit.tools.fit.one_curve import fit_options
+from steadfit.tools.fit.table_fits import fit_tables
+from steadfit.tools.invert.records import records_in
+from steadfit.tools.invert.result import Inversion
+from steadfit.tools.invert.run import invert_record, split_options
+from steadfit.tools.invert.tables import distribution_rows
+from steadfit.tools.read import Reading, as_table, tables_in
+from steadfit.tools.reports import (
+    answer_and_estimators,
+    calibration_report,
+    fit_report,
+    inversion_report,
+)
 
 
 class Task(NamedTuple):
@@ -148,14 +148,14 @@ class Fit(Outcome):
         return {
             "summary": blocks_of([*answer, *remarks] if is_alone else answer),
             "estimators": blocks_of(estimators),
-            "overview": [] if is_alone else blocks_of([*self.batch._summary().blocks(), *remarks]),
+            "overview": [] if is_alone else blocks_of([*self.batch.describe().blocks(), *remarks]),
             "statuses": self.batch.status.tolist(),
             "panels": panels,
             "parameters": list(result.params),
             "taken": {
-                "x": list(result._setup.predictors.values()),
+                "x": list(result.setup.predictors.values()),
                 "y": [self.names[0] if is_alone else "all"],
-                "weights": [result._analysis.problem.weighting],
+                "weights": [result.fit.problem.weighting],
             },
         }
 
@@ -215,7 +215,7 @@ class Invert(Outcome):
         result = self._result(place)
         stops = sorted({result.alpha, *(step.alpha for step in result.scan)})
         return {
-            "summary": blocks_of(result._summary().blocks()),
+            "summary": blocks_of(result.describe().blocks()),
             "panels": charts.inversion_panels(
                 result,
                 self.records[place],
@@ -259,7 +259,7 @@ class Calibrate(Outcome):
         stops = list(range(1, len(one.rmsecv) + 1))
         slider = {"option": "components", "stops": stops, "value": one.components}
         return {
-            "summary": blocks_of(one._summary().blocks()),
+            "summary": blocks_of(one.describe().blocks()),
             "panels": charts.calibration_panels(one),
             "slider": None if self.flags["method"] == "ls" else slider,
         }

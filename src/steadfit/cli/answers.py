@@ -3,15 +3,15 @@
 from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
-from steadfit.api.batch import Batch
-from steadfit.api.differences import hypothesis
-from steadfit.api.read import as_table
-from steadfit.api.unknowns_file import unknown_rows, unknowns_in
 from steadfit.cli.common import TABLES, option, together
 from steadfit.core.errors import InputError
 from steadfit.io.output import write_rows
 from steadfit.report.answers import UnknownsSummary
 from steadfit.report.layout import Summary
+from steadfit.tools.fit.batch import Batch
+from steadfit.tools.fit.differences import hypothesis
+from steadfit.tools.fit.unknowns_file import unknown_rows, unknowns_in
+from steadfit.tools.read import as_table
 
 _MOST_CURVES = 400  # each is analysed in full
 
@@ -60,7 +60,7 @@ class Questions:
             )
         tests = [test for text in self.tests for test in batch.test(text)]
         entry["tests"] = [test.to_dict() for test in tests]
-        summaries: list[Summary] = [test._summary() for test in tests]
+        summaries: list[Summary] = [test.describe() for test in tests]
         if self.table is None:
             return Answers(entry, summaries)
         unknowns = entry["unknowns"] = unknowns_in(self.table, batch)

@@ -6,11 +6,6 @@ from typing import Any
 
 import click
 
-from steadfit.api.calibration import Calibration
-from steadfit.api.calibration_tables import coefficient_rows, sample_rows
-from steadfit.api.comfa import field_calibration
-from steadfit.api.pls import SHARED, calibrate
-from steadfit.api.reports import calibration_report
 from steadfit.calibration.options import FieldOptions, PlsOptions, TableOptions
 from steadfit.cli.common import (
     TABLES,
@@ -34,6 +29,11 @@ from steadfit.core.errors import InputError
 from steadfit.fitting.options import FitOptions
 from steadfit.io.output import write_rows
 from steadfit.report.style import FIGURE_SUFFIXES
+from steadfit.tools.calibrate.comfa import field_calibration
+from steadfit.tools.calibrate.pls import SHARED, calibrate
+from steadfit.tools.calibrate.result import Calibration
+from steadfit.tools.calibrate.tables import coefficient_rows, sample_rows
+from steadfit.tools.reports import calibration_report
 
 _y_flag = option("--y", group="Choosing data", multiple=True, metavar="COL", help="A response.")
 _common_flags = together(
@@ -66,7 +66,7 @@ def _run(file: str, flags: dict[str, Any], work: Callable[[], Calibration]) -> N
     if flags.pop("as_json"):
         print_json(result.to_dict(), files=[file])
     else:
-        print_summaries([result._summary()])
+        print_summaries([result.describe()])
 
 
 @click.command(cls=GroupedCommand, short_help="Calibrate a response on many predictors.")

@@ -10,7 +10,6 @@ from typing import Any, TypeVar
 
 import click
 
-from steadfit.api.read import Reading, as_table, reading_of
 from steadfit.core.options import Typed, abouts, checked, flag
 from steadfit.core.version import VERSION
 from steadfit.io.options import ReadOptions
@@ -18,6 +17,7 @@ from steadfit.io.output import check_output
 from steadfit.io.table import Table
 from steadfit.report.layout import WIDTH, Summary
 from steadfit.report.plain import plain
+from steadfit.tools.read import Reading, as_table, reading_of
 
 JSON_VERSION = 1
 NO_RESULT = 1

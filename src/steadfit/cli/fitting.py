@@ -8,20 +8,6 @@ from typing import Any
 
 import click
 
-from steadfit.api.batch import Batch
-from steadfit.api.batch_tables import batch_table, write_arrays
-from steadfit.api.calibration_tables import calibration_predictions
-from steadfit.api.compare import compare_models
-from steadfit.api.one_curve import fit_options
-from steadfit.api.plates import PlateOptions
-from steadfit.api.predict import predictions
-from steadfit.api.read import tables_in
-from steadfit.api.reports import comparison_report, fit_plot, fit_report
-from steadfit.api.result import FitResult
-from steadfit.api.stack_files import fit_stack_file
-from steadfit.api.storage import load
-from steadfit.api.table_fits import fit_tables
-from steadfit.api.tables import point_rows, prediction_rows
 from steadfit.cli.answers import Answers, Questions, question_flags
 from steadfit.cli.common import (
     NO_RESULT,
@@ -47,6 +33,7 @@ from steadfit.cli.common import (
 )
 from steadfit.cli.reports import Reporter, report_flag
 from steadfit.core.errors import InputError, suggestion
+from steadfit.data.plates import PlateOptions
 from steadfit.fitting.options import BatchOptions, FitOptions
 from steadfit.io.output import save_table, write_rows
 from steadfit.models.named import NAMED_MODELS
@@ -54,6 +41,19 @@ from steadfit.report.batch_summary import BatchSummary
 from steadfit.report.listings import ModelList, PredictionSummary
 from steadfit.report.style import FIGURE_SUFFIXES
 from steadfit.stacks.sources import is_stack
+from steadfit.tools.calibrate.tables import calibration_predictions
+from steadfit.tools.fit.batch import Batch
+from steadfit.tools.fit.batch_tables import batch_table, write_arrays
+from steadfit.tools.fit.compare import compare_models
+from steadfit.tools.fit.one_curve import fit_options
+from steadfit.tools.fit.predict import predictions
+from steadfit.tools.fit.result import FitResult
+from steadfit.tools.fit.stack_files import fit_stack_file
+from steadfit.tools.fit.storage import load
+from steadfit.tools.fit.table_fits import fit_tables
+from steadfit.tools.fit.tables import point_rows, prediction_rows
+from steadfit.tools.read import tables_in
+from steadfit.tools.reports import comparison_report, fit_plot, fit_report
 
 _MOST_IN_FULL = 3
 _ARRAYS = (".npz", ".zarr")
@@ -179,9 +179,9 @@ def fit(
         entry = batch.to_dict() | answers.entry
         print_json(entry, files=files, model=model, weights=options.weights)
     elif len(batch) <= _MOST_IN_FULL and not batch.shared:
-        print_summaries([*(result._summary() for result in batch), *more])
+        print_summaries([*(result.describe() for result in batch), *more])
     else:
-        print_summaries([batch._summary(), *more])
+        print_summaries([batch.describe(), *more])
         if len(batch) > BatchSummary.MOST_LISTED and not outputs.out:
             click.echo("\nFor each curve's values, add --out results.csv.", err=True)
     if batch.warnings.get("failed", batch.ok & False).all():
@@ -228,7 +228,7 @@ def compare(
     if as_json:
         print_json(entry, files=[file], models=models, weights=options.weights)
     else:
-        print_summaries([comparison._summary()])
+        print_summaries([comparison.describe()])
     sys.exit(0 if comparison.best else NO_RESULT)
 
 

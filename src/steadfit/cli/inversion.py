@@ -4,19 +4,6 @@ from typing import Any
 
 import click
 
-from steadfit.api.contin import run_deck
-from steadfit.api.drawing import delivered
-from steadfit.api.inversion import draw_inversions
-from steadfit.api.inversion_batch import invert_all
-from steadfit.api.inversion_tables import (
-    deck_distribution_rows,
-    deck_point_rows,
-    distribution_rows,
-    inversion_point_rows,
-)
-from steadfit.api.invert import SHARED
-from steadfit.api.one_curve import fit_options
-from steadfit.api.reports import deck_report, inversion_report
 from steadfit.cli.common import (
     TABLES,
     GroupedCommand,
@@ -42,6 +29,19 @@ from steadfit.report.deck_summary import DeckSummary
 from steadfit.report.inversion_figure import inversion_figure
 from steadfit.report.inversion_summary import InversionDigest
 from steadfit.report.style import FIGURE_SUFFIXES
+from steadfit.tools.fit.drawing import delivered
+from steadfit.tools.fit.one_curve import fit_options
+from steadfit.tools.invert.batch import invert_all
+from steadfit.tools.invert.contin import run_deck
+from steadfit.tools.invert.result import draw_inversions
+from steadfit.tools.invert.run import SHARED
+from steadfit.tools.invert.tables import (
+    deck_distribution_rows,
+    deck_point_rows,
+    distribution_rows,
+    inversion_point_rows,
+)
+from steadfit.tools.reports import deck_report, inversion_report
 
 _SIDE_FILES = ("matrix", "prior", "reference", "fractions")
 _MOST_IN_FULL = 2
@@ -99,7 +99,7 @@ def invert(
     if as_json:
         print_json({"inversions": entries}, files=files)
     elif len(results) == len(entries) <= _MOST_IN_FULL:
-        print_summaries(result._summary() for result in results)
+        print_summaries(result.describe() for result in results)
     else:
         print_summaries([InversionDigest(entries)])
 

@@ -31,4 +31,4 @@ def read(file: str, as_json: bool, **flags: Any) -> None:
     if as_json:
         print_json(reading.to_dict(), files=[file])
     else:
-        print_summaries([reading._summary()])
+        print_summaries([reading.describe()])

@@ -5,9 +5,6 @@ from typing import Any
 
 import click
 
-from steadfit.api.one_curve import STAND_IN, fit_options, one_curve
-from steadfit.api.simulate import Simulation, run_simulation
-from steadfit.api.spectrum import SHARED, spectrum_of
 from steadfit.cli.common import (
     TABLES,
     GroupedCommand,
@@ -29,6 +26,9 @@ from steadfit.fitting.options import FitOptions
 from steadfit.io.output import save_table, write_rows, write_table
 from steadfit.report.style import FIGURE_SUFFIXES
 from steadfit.signals.options import SimulationOptions, SpectrumOptions
+from steadfit.tools.fit.one_curve import STAND_IN, fit_options, one_curve
+from steadfit.tools.signals.simulate import Simulation, run_simulation
+from steadfit.tools.signals.spectrum import SHARED, spectrum_of
 
 
 @click.command(cls=GroupedCommand, short_help="Simulate data, or plan an experiment.")
@@ -64,7 +64,7 @@ def simulate(model: str, as_json: bool, out: str | None, plot: str | None, **fla
     if as_json:
         print_json(result.to_dict(), model=model)
     else:
-        print_summaries([result._summary()])
+        print_summaries([result.describe()])
 
 
 @click.command(cls=GroupedCommand, short_help="Find the frequencies in data or in residuals.")
@@ -117,4 +117,4 @@ def spectrum(
     if as_json:
         print_json(result.to_dict(), files=[file])
     else:
-        print_summaries([result._summary()])
+        print_summaries([result.describe()])

@@ -127,10 +127,10 @@ class Printable(ABC):
     """A result that shows its summary in a terminal and in a notebook."""
 
     @abstractmethod
-    def _summary(self) -> Summary: ...
+    def describe(self) -> Summary: ...
 
     def __repr__(self) -> str:
-        return self._summary().text()
+        return self.describe().text()
 
     def _repr_html_(self) -> str:
-        return self._summary().html()
+        return self.describe().html()

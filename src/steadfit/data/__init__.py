@@ -1,0 +1,1 @@
+"""From tables to curves: names are bound to columns, and steps choose and prepare the points."""

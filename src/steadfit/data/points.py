@@ -1,0 +1,231 @@
+"""Applies the options that concern points: which rows count, and how much."""
+
+import math
+import re
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from steadfit.core.errors import InputError, counted, listing, suggestion
+from steadfit.core.findings import Finding
+from steadfit.core.native import Floats, Ints
+from steadfit.core.rows import cells_in
+from steadfit.data.binding import Binding
+from steadfit.data.exclusions import left_out
+from steadfit.fitting import problem
+from steadfit.fitting.options import FitOptions
+from steadfit.fitting.problem import Mask
+from steadfit.formula.graph import evaluate
+from steadfit.formula.parser import parse
+from steadfit.io.table import Table, as_floats
+
+WEIGHT_KINDS = (problem.POISSON, problem.RELATIVE, problem.POWER)
+
+
+class Points(NamedTuple):
+    """The usable rows, in order of x."""
+
+    predictors: tuple[str, ...]  # the rows of x
+    given_x: Floats  # of all rows
+    x: Floats
+    y: Floats
+    weight: Floats | None
+    weighting: str
+    rows: Ints
+    findings: tuple[Finding, ...]
+
+
+def columns_aside(options: FitOptions) -> list[str]:
+    """Columns that the options give another part than x or y."""
+    aside = [*(options.where or ())]
+    return aside + [name for name in (options.sigma, options.irf) if isinstance(name, str)]
+
+
+def columns_named(options: FitOptions) -> list[str]:
+    """All names in the options that may be columns."""
+    is_formula = options.weights not in (None, *WEIGHT_KINDS)
+    return [*columns_aside(options), *(parse(str(options.weights)).names if is_formula else ())]
+
+
+def matching_rows(table: Table, column: str, wanted: list[str], flag: str) -> Mask:
+    table.require(column, flag)
+    texts = np.array(table.cells.get(column, [""] * table.n_rows))
+    chosen = np.zeros(table.n_rows, bool)
+    for value in wanted:
+        found = table.columns[column] == as_floats([value], column)[0]
+        found |= (texts == value) & (column in table.cells)
+        if not found.any():
+            values = table.cells.get(column) or [f"{v:g}" for v in table.columns[column]]
+            raise InputError(
+                f"{flag} {column}={value} matches no row of "
+                f"{table.source}.{suggestion(value, set(values))} "
+                f"The column holds {listing(dict.fromkeys(values))}."
+            )
+        chosen |= found
+    return chosen
+
+
+def chosen_rows(
+    table: Table, x: Floats, options: FitOptions, binding: Binding | None = None
+) -> Mask:
+    chosen = np.ones(table.n_rows, bool)
+    for column, wanted in (options.where or {}).items():
+        chosen &= matching_rows(table, column, wanted, "--where")
+    if options.range:
+        chosen &= ~((x < options.range[0]) | (x > options.range[1]))
+    if options.exclude:
+        chosen &= ~left_out(table, options.exclude, binding)
+    return chosen
+
+
+def _sigmas(table: Table, sigma: Any) -> Floats:
+    if isinstance(sigma, str) and (sigma in table.columns or math.isnan(as_floats([sigma], "")[0])):
+        return table.numbers(sigma, "--sigma")
+    values = as_floats(sigma, "sigma")
+    if cells_in(table.lines) and values.shape == (len(set(cells_in(table.lines))),):
+        values = np.resize(values, table.n_rows)  # one for each row serves all its replicates
+    if values.shape not in ((), (table.n_rows,)) or not np.isfinite(values).any():
+        raise InputError(
+            f"sigma must be one finite number, or one for each of the {table.n_rows} points, "
+            f"not {sigma if values.size == 1 else f'an array of shape {values.shape}'}."
+        )
+    return np.broadcast_to(values, table.n_rows)
+
+
+def _formula_weights(table: Table, text: str, aliases: Mapping[str, Floats]) -> Floats:
+    formula = parse(text)
+    values = {**aliases, **table.columns}
+    unknown = [name for name in formula.names if name not in values]
+    if unknown or formula.left is not None:
+        name = unknown[0] if unknown else text
+        raise InputError(
+            f"--weights must be {', '.join(WEIGHT_KINDS)} or a formula in the columns, and "
+            f"'{name}' "
+            f"is none of these.{suggestion(name, [*WEIGHT_KINDS, *values])} The columns are "
+            f"{listing(map(repr, table.columns))}."
+        )
+    return np.broadcast_to(evaluate(formula.right, values), table.n_rows)
+
+
+def _refuse(table: Table, bad: Mask, values: Floats, what: str, advice: str) -> None:
+    if bad.any():
+        rows = np.flatnonzero(bad)
+        raise InputError(
+            f"{what}, but it is {values[rows[0]]:g} on {table.name_rows(rows)} of {table.source}. "
+            f"{advice}"
+        )
+
+
+def _weights(
+    table: Table, binding: Binding, options: FitOptions, x: Floats, y: Floats, usable: Mask
+) -> tuple[Floats | None, str]:
+    """1 / sigma, which is NaN where it is missing, and the kind of weighting."""
+    if options.sigma is not None:
+        sigma = _sigmas(table, options.sigma)
+        _refuse(
+            table,
+            usable & (sigma <= 0),
+            sigma,
+            "Sigma must be above zero",
+            "Correct it, or use --exclude.",
+        )
+        weight = np.where(np.isfinite(sigma), 1 / sigma, np.nan)
+        return weight, problem.PROPORTIONAL if options.relative_sigma else problem.ABSOLUTE
+    if options.weights == problem.POISSON:
+        if not binding.left.name:
+            raise InputError(
+                "Poisson weights need the counts themselves on the left side, not "
+                f"{binding.response}. "
+                "Move the transformation to the right side."
+            )
+        advice = "Poisson weights need raw counts, with no background subtracted."
+        _refuse(table, usable & (y < 0), y, "A count cannot be negative", advice)
+        return 1 / np.sqrt(np.maximum(y, 1.0)), problem.POISSON
+    if options.weights is None or options.weights in WEIGHT_KINDS:
+        return None, options.weights or problem.EVEN
+    aliases = {"x": x, "t": x, "y": y} | {
+        name: table.columns[column]
+        for name, column in zip(binding.predictors, binding.columns, strict=True)
+    }
+    weights = _formula_weights(table, options.weights, aliases)
+    for name in parse(options.weights).right.params & table.columns.keys():
+        usable = usable & np.isfinite(table.columns[name])
+    bad = usable & ~((weights > 0) & np.isfinite(weights))
+    advice = "Use max(...) to keep it from zero and infinity, or use --exclude."
+    _refuse(
+        table, bad, weights, f"The weight {options.weights} must be finite and above zero", advice
+    )
+    return np.where(usable, np.sqrt(weights), np.nan), problem.PROPORTIONAL
+
+
+def _skipped(table: Table, binding: Binding, skipped: Mask) -> Finding:
+    rows = np.flatnonzero(skipped)
+    columns = (*binding.columns, *sorted(binding.left.columns))
+    texts = {
+        table.cells[c][row][:20]: None
+        for c in columns
+        if c in table.cells
+        for row in rows[:1000]
+        if not math.isfinite(table.columns[c][row]) and table.cells[c][row]
+    }
+    cause = f" ({listing(map(repr, texts), 4)})" * bool(texts)
+    if not binding.left.name:
+        cause += f", or no value of {binding.response}"
+    is_censored = any(re.match("[<>]|ove?r", text, re.IGNORECASE) for text in texts)
+    return Finding(
+        "rows-skipped",
+        f"Skipped {counted(len(rows), 'row')} with a gap{cause}: {table.name_rows(rows)}."
+        + " Leaving out readings that are beyond a limit can bias the fit." * is_censored,
+    )
+
+
+def _earlier_doubts(table: Table, rows: Ints) -> tuple[Finding, ...]:
+    """Where the points are the results of other fits, as --out writes them, their verdicts."""
+    name = next((name for name in ("fit_status", "status") if name in table.cells), None)
+    if name is None or not table.columns.keys() & {"warnings", "fit_warnings"}:
+        return ()
+    if not (doubted := [row for row in rows.tolist() if table.cells[name][row] == "doubtful"]):
+        return ()
+    message = (
+        f"Of these {len(rows)} values, {len(doubted)} came from a doubtful fit: "
+        f"{table.name_rows(doubted)}. The errors here do not count that. See the column of "
+        f"warnings, or leave them out with --where {name}=ok."
+    )
+    return (Finding("doubtful-values" if 4 * len(doubted) >= len(rows) else "file-note", message),)
+
+
+def _most_varied_first(binding: Binding, x: Floats) -> tuple[tuple[str, ...], Floats]:
+    """The fit runs along its first predictor. A Python function needs them as they are."""
+    if len(x) == 1 or binding.function:
+        return binding.predictors, x
+    order = np.argsort([-len(np.unique(row)) for row in x], kind="stable")
+    return tuple(binding.predictors[j] for j in order), x[order]
+
+
+def points_for(table: Table, binding: Binding, options: FitOptions) -> Points:
+    x = np.array([table.columns[column] for column in binding.columns])
+    y = evaluate(binding.left, table.columns)
+    first = x[0]
+    predictors, x = _most_varied_first(binding, x)
+    chosen = chosen_rows(table, first, options, binding)
+    usable = chosen & np.isfinite(y) & np.isfinite(x).all(axis=0)
+    advice = "Rescale it, or leave it out with --exclude."
+    _refuse(
+        table,
+        usable & (np.abs(y) > problem.LARGEST_RESPONSE),
+        y,
+        "The response must stay below 1e150",
+        advice,
+    )
+    with np.errstate(all="ignore"):
+        weight, weighting = _weights(table, binding, options, first, y, usable)
+    if weight is not None:
+        usable &= np.isfinite(weight)
+    rows = np.flatnonzero(usable).astype(np.int64)
+    rows = rows[np.lexsort(x[::-1, rows])]
+    skipped = chosen & ~usable
+    findings: tuple[Finding, ...] = (_skipped(table, binding, skipped),) if skipped.any() else ()
+    findings += _earlier_doubts(table, rows)
+    weight = None if weight is None else weight[rows]
+    return Points(predictors, x, x[:, rows], y[rows], weight, weighting, rows, findings)

@@ -1,0 +1,1 @@
+"""What each command, and the function of its name, takes and gives."""

@@ -1,0 +1,1 @@
+"""Calibration: `pls` and `comfa`."""

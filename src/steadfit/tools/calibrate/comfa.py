@@ -1,0 +1,171 @@
+"""`comfa`: a calibration whose predictors are the fields around aligned molecules."""
+
+import os
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from steadfit.calibration.molecules import alignment, fields
+from steadfit.calibration.options import FieldOptions
+from steadfit.calibration.samples import Related, Samples, Tabled
+from steadfit.core.errors import InputError
+from steadfit.core.native import Floats
+from steadfit.core.options import names
+from steadfit.io.molecules import write_cube
+from steadfit.tools.calibrate.molecule_sets import MoleculeReader, atoms_in, opened, superimposed
+from steadfit.tools.calibrate.pls import analyses_of, options_in
+from steadfit.tools.calibrate.result import Calibration, Predictors
+from steadfit.tools.calibrate.sample_tables import roster_of
+
+_CONTOUR_SHARE = 0.8  # of each sign's total lies outside its suggested contour
+
+
+class FieldCalibration(Calibration):
+    """As a `Calibration`, with maps of where each field matters."""
+
+    __module__ = "steadfit"
+
+    @property
+    def _reader(self) -> MoleculeReader:
+        assert self._predictors.reader
+        return self._predictors.reader
+
+    def _maps(self) -> tuple[fields.Lattice, Floats, Floats]:
+        """Each field's coefficient times standard deviation, and its share of the model."""
+        learnt, first, training = self._reader.fields, self._first, self._predictors.molecules
+        if isinstance(learnt, fields.GridFields):
+            assert isinstance(first.samples, Tabled)
+            lattice, table = learnt.lattice, first.samples.table
+            maps = np.zeros((len(learnt.names), lattice.counts.prod()))
+            maps.ravel()[learnt.kept] = first.coefficients * table.x.std(axis=0, ddof=1)
+        else:
+            lattice = fields.lattice_around(training, self._predictors.spacing)
+            raw = fields.similarity_indices(training, lattice.points(), learnt.attenuation)
+            slopes = np.tensordot(first.prediction_vector, raw, 1) * learnt.shares[:, None]
+            maps = slopes * raw.std(axis=0, ddof=1) * lattice.spacing**3
+        return lattice, maps, np.abs(maps).sum(axis=1) / np.abs(maps).sum()
+
+    def _about_predictors(self) -> dict[str, Any]:
+        charges, template, _, learnt = self._reader
+        lattice, maps, shares = self._maps()
+        kind, grid = "grid-free", None
+        if isinstance(learnt, fields.GridFields):
+            kind = learnt.kind
+            grid = {"spacing": lattice.spacing, "counts": lattice.counts, "kept": len(learnt.kept)}
+        return {
+            "kind": kind,
+            "predictors": self.predictors,
+            "fields": {
+                name: {"share": share, "contours": [-_level(-values), _level(values)]}
+                for name, values, share in zip(learnt.names, maps, shares, strict=True)
+            },
+            "grid": grid,
+            "charges": charges,
+            "core": template and template.smarts,
+        }
+
+    def contours(self, folder: str | os.PathLike[str]) -> list[Path]:
+        """A cube file for each field, which is positive where more of it raises the response."""
+        try:
+            Path(folder).mkdir(exist_ok=True)
+        except OSError as error:
+            raise InputError(f"Cannot make the folder {folder}: {error.strerror}.") from None
+        paths = []
+        for number, one in enumerate(self, 1):
+            assert isinstance(one, FieldCalibration)
+            lattice, maps, _ = one._maps()
+            best = self._predictors.molecules[int(np.argmax(one._first.y))]
+            for name, values in zip(self.predictors, maps, strict=True):
+                paths.append(Path(folder) / f"{name}{f'-{number}' * (number > 1)}.cube")
+                title = f"{one._first.name}: {name} coefficient times standard deviation"
+                grid = values.reshape(lattice.counts)
+                write_cube(
+                    paths[-1],
+                    title,
+                    lattice.origin,
+                    lattice.spacing,
+                    grid,
+                    best.elements,
+                    best.positions,
+                )
+        return paths
+
+
+def _level(values: Floats) -> float:
+    rising = np.sort(values[values > 0])
+    total = np.cumsum(rising)
+    return (
+        float(rising[np.searchsorted(total, _CONTOUR_SHARE * total[-1])]) if len(rising) else np.nan
+    )
+
+
+def field_calibration(path: Any, y: Sequence[str], given: Mapping[str, Any]) -> FieldCalibration:
+    options, own, choice = options_in(given, FieldOptions)
+    molecules = opened(path)
+    for name in y:
+        if name in molecules.unclear:
+            raise molecules.unclear[name]
+    roster = roster_of(molecules.table, y, options, choice, "molecule")
+    rows, n = [*roster.train.tolist(), *roster.test.tolist()], len(roster.train)
+    labels = [molecules.labels[row] for row in rows]
+    atoms, template = atoms_in(molecules, rows, own.charges), None
+    if own.align not in (None, "as-is"):
+        template = alignment.template_for(
+            [molecules.structures[r] for r in rows], labels, atoms[0], own.align
+        )
+        atoms = superimposed(molecules, rows, atoms, template)
+    training = atoms[:n]
+    landmarks = [] if own.align == "as-is" else alignment.landmarks_of(training)
+    shares = alignment.overlaps(atoms, landmarks, training) if landmarks else np.ones(len(atoms))
+    if own.align is None:
+        way_out = "Add --align mcs to superimpose them, or --align as-is if they lie as you want."
+        roster.findings.extend(alignment.check(shares, labels, way_out))
+    learnt: fields.Fields
+    samples: Samples
+    if own.fields == "grid-free":
+        learnt, kernel = fields.overlap_fields(training)
+        samples = Related(kernel, is_distance=False)
+    else:
+        learnt, x = fields.grid_fields(training, own)
+        samples = Tabled(x)
+    test, test_own = learnt.of(atoms[n:]) if atoms[n:] else (np.zeros((0, 0)), None)
+    reader = MoleculeReader(own.charges, template, landmarks, learnt)
+    strangers = shares[n:] < alignment.DOUBTFUL
+    predictors = Predictors(
+        None, test, test_own, reader, training, own.spacing, test_strangers=strangers
+    )
+    return FieldCalibration(roster, predictors, analyses_of(samples, roster, options))
+
+
+def comfa(
+    data: str | os.PathLike[str],
+    y: str | Sequence[str],
+    *,
+    fields: str = "comfa",
+    spacing: float = 2.0,
+    cutoff: float | None = None,
+    column_filter: float | None = None,
+    charges: str = "gasteiger",
+    align: str | None = None,
+    components: int | None = None,
+    max_components: int | None = None,
+    method: str = "pls",
+    cv: str | int | None = None,
+    cv_groups: Any = None,
+    bootstrap: int | None = None,
+    train: Any = None,
+    id: str | None = None,  # noqa: A002 - the flag's name
+    where: Mapping[str, Any] | None = None,
+    exclude: Sequence[int] | None = None,
+    seed: int = 0,
+    threads: int | None = None,
+) -> FieldCalibration:
+    """A structure-activity model of the molecules in the SD file `data`. `y` names its data field.
+
+    `fields` is "comfa", "comsia" or "grid-free". The other arguments are the flags of
+    `steadfit comfa`, and those that `pls` has mean the same. It needs the extra `chem`.
+    """
+    given = locals()
+    return field_calibration(data, names(y, "y"), given)

@@ -1,0 +1,207 @@
+"""A calibration as all that predictions need: what is saved, and what `load` gives back."""
+
+import warnings
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from steadfit.calibration.model import Model, Prediction
+from steadfit.calibration.samples import Columns, Relations
+from steadfit.core.errors import InputError, counted, listing, suggestion
+from steadfit.core.findings import Finding
+from steadfit.core.native import Floats
+from steadfit.core.options import confidence_level, whole_number
+from steadfit.io.table import Table, as_floats, table_of
+from steadfit.tools.calibrate.molecule_sets import MoleculeReader
+from steadfit.tools.calibrate.relations import is_headless
+from steadfit.tools.calibrate.sample_tables import is_table, position_of
+from steadfit.tools.read import as_table
+
+SELF = "self"  # the column with each new sample's similarity to itself
+
+
+class NewSamples(NamedTuple):
+    x: Floats
+    own: Floats | None = None
+    table: Table | None = None
+    findings: Sequence[Finding] = ()
+    strangers: Any = False  # a mask of those that are known to be outside
+
+
+def by_response(parts: Sequence[Any]) -> Any:
+    """With a last axis over the responses, if there are several."""
+    return parts[0] if len(parts) == 1 else np.stack(parts, axis=-1)
+
+
+def _columns_for(names: Sequence[str], table: Table) -> list[str | None]:
+    """The column of each name, or else the only one at its position: 1100.0 for 1100."""
+    spare: dict[float, list[tuple[str, str]]] = {}
+    for column in table.columns.keys() - set(names):
+        place, unit = position_of(column)
+        spare.setdefault(place, []).append((column, unit))
+
+    def column_for(name: str) -> str | None:
+        place, unit = position_of(name)
+        there = [] if np.isnan(place) else spare.get(place, [])
+        alike = [column for column, own in there if own == unit or not (own and unit)]
+        return alike[0] if len(alike) == 1 else None
+
+    return [name if name in table.columns else column_for(name) for name in names]
+
+
+def _with_header(table: Table, names: Sequence[str]) -> Table:
+    """A header of nothing but numbers was read as the first row."""
+    if not is_headless(list(table.columns)) or table.n_rows < 2:
+        return table
+    header = [table.texts(column)[0] for column in table.columns]
+    rest = table.only(np.arange(1, table.n_rows))
+    renamed = dict(zip(table.columns, header, strict=True))
+    rest = rest._replace(
+        columns={renamed[column]: values for column, values in rest.columns.items()},
+        cells={renamed[column]: texts for column, texts in rest.cells.items()},
+        notes=(*table.notes, "The first row was taken as the header."),
+    )
+    found = sum(map(bool, _columns_for(names, rest)))
+    return rest if len(set(header)) == len(header) and found > max(1, len(names) / 2) else table
+
+
+def _counts_from_0(names: Sequence[str]) -> bool:
+    """As the labels that pandas gives to an array."""
+    return list(names) == [str(k) for k in range(len(names))]
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class CalibrationModel:
+    """`predictors` are columns, or for distances and similarities the training samples."""
+
+    __module__ = "steadfit"
+
+    predictors: Sequence[str]
+    status: str
+    warnings: Sequence[Finding]
+    _has_names: bool
+    _frame: Columns | Relations
+    _models: Sequence[Model]
+    _reader: MoleculeReader | None
+
+    @property
+    def responses(self) -> list[str]:
+        return [model.response for model in self._models]
+
+    def __repr__(self) -> str:
+        kind = "molecular fields" if self._reader else counted(len(self.predictors), self._noun)
+        return f"A calibration of {listing(self.responses)} from {kind}; {self.status}."
+
+    @property
+    def _noun(self) -> str:
+        return "predictor" if isinstance(self._frame, Columns) else "training sample"
+
+    def _goes_by_order(self, columns: Sequence[str]) -> bool:
+        """Only where the model or the table has no names, so that none can be contradicted."""
+        if len(columns) != len(self.predictors):
+            return False
+        if isinstance(self._frame, Columns):
+            return not self._has_names
+        return is_headless(columns) or _counts_from_0(columns)
+
+    def _from_table(self, table: Table) -> NewSamples:
+        table = _with_header(table, self.predictors)
+        found = _columns_for(self.predictors, table)
+        names = [column for column in found if column is not None]
+        absent = [name for name, c in zip(self.predictors, found, strict=True) if c is None]
+        notes = list(table.notes)
+        numeric = [name for name in table.numeric_names() if name != SELF]
+        if absent and self._goes_by_order(numeric):
+            names = numeric
+            notes.append(f"The columns were taken in order, as the model's {self._noun}s.")
+        elif absent:
+            raise InputError(
+                f"{table.source} has no column for the model's {self._noun}"
+                f"{'s' * (len(absent) > 1)} {listing(map(repr, absent), 5)}."
+                f"{suggestion(absent[0], table.columns)} Columns are matched by name."
+            )
+        elif not self._has_names and self.predictors[0].isdigit() and "0" in table.columns:
+            raise InputError(
+                f"{table.source} has a column '0', but the model counts its training samples from "
+                "1. Number the columns so."
+            )
+        return NewSamples(
+            np.array([table.columns[name] for name in names]).T,
+            table.columns.get(SELF),
+            table,
+            [Finding("file-note", note) for note in notes],
+        )
+
+    def _is_named_row(self, series: Any) -> bool:
+        """A pandas Series may also be a bare array, or the column of the only predictor."""
+        labels = [str(label) for label in series.index]
+        if len(self.predictors) == 1:
+            is_column = series.index.dtype.kind in "iu" or str(series.name) == self.predictors[0]
+            return self._has_names and not is_column
+        return not _counts_from_0(labels) or set(self.predictors) <= set(labels)
+
+    def _samples(self, new: Any) -> NewSamples:
+        if self._reader:
+            return NewSamples(*self._reader.read(new))
+        if hasattr(new, "iloc") and new.ndim == 1:
+            if self._is_named_row(new):
+                if not new.index.is_unique:
+                    twice = new.index[new.index.duplicated()][0]
+                    raise InputError(f"The sample has two values for '{twice}'. Keep one.")
+                return self._from_table(table_of({name: [value] for name, value in new.items()}))
+        elif is_table(new):
+            return self._from_table(as_table(new))
+        x, count = as_floats(new, "X"), len(self.predictors)
+        x = x.reshape(-1, count) if x.ndim < 2 and (count == 1 or x.size == count) else x
+        if x.ndim != 2 or x.shape[1] != count:
+            raise InputError(
+                f"X needs a row of {counted(count, 'value')} for each sample, not the shape "
+                f"{x.shape}."
+            )
+        return NewSamples(x)
+
+    def _placed(self, samples: NewSamples) -> tuple[Floats, Floats]:
+        x = np.where(np.abs(samples.x) < 1e100, samples.x, np.nan)
+        gaps = np.asarray(np.isnan(x).any(axis=1))
+        z, squares = self._frame.place(
+            np.where(gaps[:, None], np.arange(x.shape[1]), x), samples.own
+        )
+        z[gaps] = np.nan
+        return z, squares
+
+    def _predictions(self, samples: NewSamples, level: float) -> list[Prediction]:
+        placed = self._placed(samples)
+        found = [model.predict(*placed, confidence_level(level, "level")) for model in self._models]
+        return [one._replace(outside=one.outside | samples.strangers) for one in found]
+
+    def _announced(self, new: Any) -> NewSamples:
+        """An array of results has no place to say why a molecule got none."""
+        samples = self._samples(new)
+        for finding in samples.findings:
+            if finding.code == "rows-skipped":
+                warnings.warn(finding.message, stacklevel=3)
+        return samples
+
+    def predict(self, new: Any, *, components: int | None = None) -> Floats:
+        """For rows of predictors, a table, or the path of one; with a column for each response.
+
+        A model of distances takes a row of distances to the training samples for each new one, and
+        a model of molecules the path of an SD file. A pandas Series is one sample.
+        """
+        most = min(len(model.slopes) for model in self._models)
+        if components is not None:
+            components = whole_number(1, most)(components, "components")
+        z = self._placed(self._announced(new))[0]
+        values: Floats = by_response([model.values(z, components) for model in self._models])
+        return values
+
+    def interval(self, new: Any, *, level: float = 0.95) -> tuple[Floats, Floats]:
+        """The low and the high ends, for a new measurement."""
+        found = self._predictions(self._announced(new), level)
+        return by_response([p.low for p in found]), by_response([p.high for p in found])
+
+    def outside(self, new: Any) -> Any:
+        """Whether each sample is unlike the training set, so that its interval may not hold."""
+        return by_response([p.outside for p in self._predictions(self._announced(new), 0.95)])

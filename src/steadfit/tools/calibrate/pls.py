@@ -1,0 +1,269 @@
+"""`pls`: from samples and their responses to a calibration that has validated itself."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from steadfit.calibration.analysis import Analysis
+from steadfit.calibration.folds import folds_for
+from steadfit.calibration.options import PlsOptions, TableOptions
+from steadfit.calibration.preprocessing import Step, treated
+from steadfit.calibration.samples import Related, Samples, Tabled
+from steadfit.core.errors import InputError, listing
+from steadfit.core.findings import Finding
+from steadfit.core.native import Floats, Ints
+from steadfit.core.options import abouts, checked
+from steadfit.core.rows import IN_MEMORY
+from steadfit.data.splitting import column_names
+from steadfit.fitting.options import FitOptions
+from steadfit.io.table import Table, as_floats, table_of
+from steadfit.tools.calibrate.relations import relations_of
+from steadfit.tools.calibrate.result import Calibration, Predictors
+from steadfit.tools.calibrate.sample_tables import (
+    Roster,
+    matrix_of,
+    positions_of,
+    predictors_in,
+    roster_of,
+    within,
+)
+from steadfit.tools.fit.one_curve import fit_options
+from steadfit.tools.read import as_table
+
+SHARED = ("where", "exclude", "threads")
+# Above these counts, the default is ten folds: where each fold costs a fit of its own, and at all.
+_MOST_FOR_COSTLY_LOO, _MOST_FOR_WIDE_LOO = 300, 3000
+
+
+def options_in(given: Mapping[str, Any], own: type) -> tuple[PlsOptions, Any, FitOptions]:
+    common = checked(PlsOptions, {name: given[name] for name in abouts(PlsOptions)})
+    special: Any = checked(own, {name: given[name] for name in abouts(own)})
+    return common, special, fit_options({name: given[name] for name in SHARED})
+
+
+def _usual_scheme(samples: Samples, groups: Ints | None, method: str) -> tuple[str, int]:
+    n = samples.space.n
+    if samples.learns_from_rows or method != "pls" or groups is not None:
+        is_slow = (n if groups is None else int(groups.max()) + 1) > _MOST_FOR_COSTLY_LOO
+    else:
+        is_slow = len(samples.frame.mean) >= n > _MOST_FOR_WIDE_LOO
+    return ("folds", 10) if is_slow else ("leave", 1)
+
+
+def analyses_of(samples: Samples, roster: Roster, options: PlsOptions) -> list[Analysis]:
+    groups = roster.groups
+    scheme = options.cv or _usual_scheme(samples, groups, options.method)
+    folds = folds_for(len(roster.train), *scheme, groups, options.seed)
+    return [
+        Analysis(name, samples, np.ascontiguousarray(y[roster.train]), folds, groups, options)
+        for name, y in roster.responses.items()
+    ]
+
+
+def _refuse_flat(x: Floats, rows: Ints, roster: Roster, steps: Sequence[Step]) -> None:
+    if not steps or not len(rows):
+        return
+    if (is_flat := ~np.isfinite(treated(x, steps)[0]).all(axis=1)).any():
+        raise InputError(
+            f"A flat spectrum cannot be normalized: {roster.name(rows[is_flat])}. Leave it out "
+            "with --exclude."
+        )
+
+
+def _refuse_bad_rows(x: Floats, roster: Roster, own: TableOptions) -> Floats:
+    """Gives the column means, which show any gap without a second pass over X."""
+    with np.errstate(all="ignore"):
+        mean = np.ones(len(x)) @ x / len(x)
+    if not (np.abs(mean) < 1e100).all():
+        column = int(np.argmin(np.abs(mean) < 1e100))
+        row = np.argmin(np.abs(x[:, column]) < 1e100)
+        raise InputError(
+            f"X is {x[row, column]:g} in {roster.name([roster.train[row]])}, column {column}. Fill "
+            "it in, or leave out that row or column."
+        )
+    _refuse_flat(x, roster.train, roster, own.preprocess)
+    return mean
+
+
+def _along(steps: Sequence[Step], labels: Sequence[str]) -> tuple[Step, ...]:
+    places = positions_of(labels)
+    if 0 < np.isnan(places).sum() < len(places) / 2:
+        odd = listing((repr(labels[j]) for j in np.flatnonzero(np.isnan(places)).tolist()), 3)
+        raise InputError(
+            f"--preprocess is for a spectrum, of which {odd} is no part. Choose with --x."
+        )
+    gaps = np.abs(np.diff(places))
+    breaks = np.flatnonzero(gaps > 4 * np.median(gaps)) + 1 if len(gaps) else np.zeros(0, int)
+    return tuple(step._replace(breaks=tuple(breaks.tolist())) for step in steps)
+
+
+def _from_predictors(
+    x: Floats, labels: Sequence[str] | None, roster: Roster, options: PlsOptions, own: TableOptions
+) -> Calibration:
+    if own.preprocess and labels:
+        own = replace(own, preprocess=_along(own.preprocess, labels))
+    training = x if len(roster.train) == len(x) else x[roster.train]
+    samples = Tabled(training, own.preprocess, own.scale, _refuse_bad_rows(training, roster, own))
+    if not np.isfinite(x[roster.test]).all():
+        gaps = roster.test[~np.isfinite(x[roster.test]).all(axis=1)]
+        raise InputError(f"X has a gap in {roster.name(gaps)}. Fill it in, or leave that out.")
+    _refuse_flat(x[roster.test], roster.test, roster, samples.frame.steps)
+    return Calibration(
+        roster, Predictors(labels, x[roster.test]), analyses_of(samples, roster, options)
+    )
+
+
+def _from_relations(n: int, roster: Roster, options: PlsOptions, own: TableOptions) -> Calibration:
+    is_distance = own.distances is not None
+    matrix, own_names = relations_of(
+        own.distances if is_distance else own.similarities, n, roster, is_distance
+    )
+    samples = Related(matrix[np.ix_(roster.train, roster.train)], is_distance)
+    if len(roster.train) <= 1000:
+        values = np.linalg.eigvalsh(samples.space.matrix)
+        if (share := -values[values < 0].sum() / (np.abs(values).sum() or 1.0)) > 0.05:
+            message = (
+                f"No set of points has these relations: {share:.0%} of their variance is negative. "
+                "Cross-validation still holds, but the flags for unusual samples may not."
+            )
+            roster.findings.append(Finding("not-euclidean", message))
+    test = matrix[np.ix_(roster.test, roster.train)], np.diag(matrix)[roster.test]
+    predictors = Predictors([str(row + 1) for row in roster.train], *test, is_numbered=True)
+    for known in filter(None, (roster.row_names.labels, own_names)):
+        labels = [known[row] for row in roster.train]
+        if all(labels) and len(set(labels)) == len(labels):
+            predictors = Predictors(labels, *test)
+            break
+    return Calibration(roster, predictors, analyses_of(samples, roster, options))
+
+
+def calibrate(
+    table: Table, x: Sequence[str], y: Sequence[str], given: Mapping[str, Any]
+) -> Calibration:
+    options, own, choice = options_in(given, TableOptions)
+    roster = roster_of(table, y, options, choice)
+    if own.distances is not None or own.similarities is not None:
+        if x or own.range:
+            raise InputError(
+                "With --distances or --similarities there are no predictors. Leave out --x and "
+                "--range."
+            )
+        return _from_relations(table.n_rows, roster, options, own)
+    chosen = predictors_in(table, x, own.ignore or (), options, choice, roster)
+    if own.range:
+        chosen = within(chosen, own.range, table.source)
+    return _from_predictors(matrix_of(table, chosen, roster), chosen, roster, options, own)
+
+
+def _responses(y: Any) -> Table:
+    if y is None:
+        raise InputError("Give the response: pls(X, y), or pls(data=table, y='name').")
+    if hasattr(y, "columns") or isinstance(y, Mapping):
+        return table_of(y)
+    values = as_floats(y, "y")
+    if values.ndim not in (1, 2) or not values.size:
+        raise InputError(f"y needs a value or a row for each sample, not the shape {values.shape}.")
+    rows = values.reshape(len(values), -1).T
+    titles = (
+        [str(getattr(y, "name", None) or "y")]
+        if len(rows) == 1
+        else [f"y{k}" for k in range(len(rows))]
+    )
+    return Table(IN_MEMORY, dict(zip(titles, rows, strict=True)), {})
+
+
+def _refuse_other_order(x: Any, y: Any, name: str) -> None:
+    if (
+        hasattr(x, "iloc")
+        and hasattr(y, "iloc")
+        and not x.index.equals(y.index)
+        and set(x.index) == set(y.index)
+    ):
+        raise InputError(f"{name} and y have their rows in different orders. Use y.loc[X.index].")
+
+
+def _joined(x: Any, y: Any, responses: Table) -> tuple[Table, list[str]]:
+    """One table of the predictors and the responses, with the names of those."""
+    predictors = table_of(x)
+    if predictors.columns.keys() & responses.columns.keys():
+        if getattr(y, "name", None) is not None:
+            raise InputError("X has a column with the name of the response. Drop it, or rename it.")
+        renamed = {f"response {name}": values for name, values in responses.columns.items()}
+        responses = responses._replace(columns=renamed, cells={})
+    if predictors.n_rows != responses.n_rows:
+        raise InputError(f"X has {predictors.n_rows} rows, but y has {responses.n_rows}.")
+    _refuse_other_order(x, y, "X")
+    whole = table_of(predictors.columns | responses.columns)
+    return whole._replace(cells={**predictors.cells, **responses.cells}), list(responses.columns)
+
+
+def _from_array(x: Any, responses: Table, given: Mapping[str, Any]) -> Calibration:
+    options, own, choice = options_in(given, TableOptions)
+    matrix = as_floats(x, "X")
+    matrix = matrix[:, None] if matrix.ndim == 1 else matrix
+    if matrix.ndim != 2 or len(matrix) != responses.n_rows or not matrix.size:
+        raise InputError(
+            f"X needs a row for each of the {responses.n_rows} values of y, not the shape "
+            f"{matrix.shape}."
+        )
+    if own.ignore or own.range or own.distances is not None or own.similarities is not None:
+        raise InputError("With an array X, leave out ignore, range, distances and similarities.")
+    roster = roster_of(responses, list(responses.columns), options, choice)
+    return _from_predictors(matrix, None, roster, options, own)
+
+
+def pls(
+    x: Any = None,
+    y: Any = None,
+    *,
+    data: Any = None,
+    distances: Any = None,
+    similarities: Any = None,
+    components: int | None = None,
+    max_components: int | None = None,
+    method: str = "pls",
+    scale: bool = False,
+    preprocess: str | Sequence[str] = (),
+    cv: str | int | None = None,
+    cv_groups: str | ArrayLike | None = None,
+    bootstrap: int | None = None,
+    train: Mapping[str, Any] | ArrayLike | None = None,
+    id: str | None = None,  # noqa: A002 - the flag's name
+    ignore: Sequence[str] | None = None,
+    where: Mapping[str, Any] | None = None,
+    range: tuple[float | None, float | None] | None = None,  # noqa: A002 - the flag's name
+    exclude: Sequence[int] | None = None,
+    seed: int = 0,
+    threads: int | None = None,
+) -> Calibration:
+    """Partial least squares by SAMPLS, with cross-validation and the checks against chance.
+
+    Each flag of `steadfit pls` is a keyword here, and `steadfit pls --help` explains them.
+
+    Args:
+        x: A row of predictors for each sample. A large array is not copied, so leave it unchanged
+            while the result is in use. With `data`, names of columns or ranges such as "900:1700".
+        y: A value or a row of responses for each sample. With `data`, names of columns.
+        data: A file's path, a data frame, or a mapping of columns.
+        distances: In place of `x`: a square matrix, or the path of a file.
+        cv: "loo", a number of folds, or "leave:K".
+        cv_groups: A label for each sample, or the name of a column.
+        train: A mask of the training rows, or conditions such as `{"set": "train"}`.
+
+    Raises:
+        InputError: For bad input. A model that does not predict is a result, and is "doubtful".
+    """
+    given = locals()
+    if data is not None:
+        return calibrate(as_table(data), column_names(x), column_names(y), given)
+    responses = _responses(y)
+    if x is None and (distances is not None or similarities is not None):
+        _refuse_other_order(similarities if distances is None else distances, y, "The matrix")
+        return calibrate(responses, (), list(responses.columns), given)
+    if hasattr(x, "columns") or isinstance(x, Mapping):
+        table, names = _joined(x, y, responses)
+        return calibrate(table, (), names, given)
+    return _from_array(x, responses, given)

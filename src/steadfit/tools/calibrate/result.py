@@ -1,0 +1,298 @@
+"""The result of a calibration."""
+
+import math
+import os
+from collections.abc import Iterator, Sequence
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import numpy as np
+
+from steadfit.calibration import verdicts
+from steadfit.calibration.analysis import Analysis, fitted_components
+from steadfit.calibration.model import Prediction
+from steadfit.calibration.molecules.atoms import Atoms
+from steadfit.calibration.samples import Columns
+from steadfit.core.errors import InputError, listing
+from steadfit.core.findings import DOUBTS, Finding, doubts_first, status_of
+from steadfit.core.lazy import lazy
+from steadfit.core.native import Floats
+from steadfit.report.calibration_figure import calibration_figure
+from steadfit.report.calibration_summary import CalibrationSummary
+from steadfit.report.layout import Printable
+from steadfit.tools.calibrate.entry import entry_of
+from steadfit.tools.calibrate.model import CalibrationModel, by_response
+from steadfit.tools.calibrate.molecule_sets import MoleculeReader
+from steadfit.tools.calibrate.sample_tables import Roster, positions_of
+from steadfit.tools.calibrate.storage import save_calibration
+from steadfit.tools.fit.drawing import delivered
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+class Predictors(NamedTuple):
+    names: Sequence[str] | None  # None for the columns of an array
+    test: Floats  # the test set's rows
+    test_own: Floats | None = None
+    reader: MoleculeReader | None = None
+    molecules: Sequence[Atoms] = ()  # the training set's
+    spacing: float = math.nan  # of the maps of their fields
+    is_numbered: bool = False  # whether the names merely count the samples from 1
+    test_strangers: Any = False  # a mask of the test samples that are known to be outside
+
+
+class Calibration(Printable):
+    """Each response has a model of its own.
+
+    `predict`, `interval`, `coefficients` and `intercept` have a last axis over the responses, if
+    there are several. All else is of the first response, and `result[name]` gives another.
+    """
+
+    __module__ = "steadfit"
+
+    def __init__(
+        self, roster: Roster, predictors: Predictors, analyses: Sequence[Analysis]
+    ) -> None:
+        self._roster, self._predictors, self._analyses = roster, predictors, analyses
+
+    def __getitem__(self, response: str | int) -> "Calibration":
+        names = self.responses
+        if response not in (*names, *range(len(names))):
+            raise InputError(
+                f"There is no response {response!r}, only {listing(map(repr, names))}."
+            )
+        return self._each[names.index(response) if isinstance(response, str) else response]
+
+    def __iter__(self) -> Iterator["Calibration"]:
+        return iter(self._each)
+
+    @lazy
+    def _each(self) -> list["Calibration"]:
+        if len(self._analyses) == 1:
+            return [self]
+        return [type(self)(self._roster, self._predictors, [one]) for one in self._analyses]
+
+    @property
+    def _first(self) -> Analysis:
+        return self._analyses[0]
+
+    @property
+    def _columns(self) -> list[str]:
+        names = self._predictors.names
+        return list(names or (f"x{j}" for j in range(len(self._first.samples.frame.mean))))
+
+    @property
+    def predictors(self) -> list[str]:
+        """For distances and similarities, the training samples; for molecules, the fields."""
+        reader = self._predictors.reader
+        return list(reader.fields.names) if reader else self._columns
+
+    @property
+    def responses(self) -> list[str]:
+        return [analysis.name for analysis in self._analyses]
+
+    @property
+    def n(self) -> int:
+        """The number of training samples."""
+        return self._first.n
+
+    @property
+    def method(self) -> str:
+        return self._first.options.method
+
+    @property
+    def components(self) -> int:
+        return self._first.components
+
+    @property
+    def rmsecv(self) -> Floats:
+        """For 1, 2, ... components."""
+        return self._first.rmsecv.copy()
+
+    @property
+    def q2(self) -> Floats:
+        return self._first.q2.copy()
+
+    @property
+    def r2(self) -> Floats:
+        return 1 - self._first.rss / float(self._first.n * self._first.y.var())
+
+    @property
+    def cv_predictions(self) -> Floats:
+        """A row for each training sample, and a column for each number of components."""
+        return self._first.y[:, None] - self._first.held_out.errors
+
+    @property
+    def fitted(self) -> Floats:
+        """Shaped as `cv_predictions`."""
+        return self._first.fitted.copy()
+
+    @property
+    def nested_q2(self) -> float:
+        return self._first.nested_q2
+
+    @property
+    def nested_rmse(self) -> float:
+        return math.sqrt(self._first.nested_squares.mean())
+
+    @property
+    def scrambling_p(self) -> float:
+        return self._first.scrambling_p
+
+    @property
+    def _is_table(self) -> bool:
+        return isinstance(self._first.samples.frame, Columns) and not self._predictors.reader
+
+    @property
+    def coefficients(self) -> Floats | None:
+        """In the predictors' units, after any preprocessing. None unless they are a table."""
+        if not self._is_table:
+            return None
+        return np.array(by_response([one.coefficients for one in self._analyses]))
+
+    @property
+    def intercept(self) -> Any:
+        return by_response([one.intercept for one in self._analyses]) if self._is_table else None
+
+    @property
+    def vip(self) -> Floats | None:
+        return self._first.vip if self._is_table else None
+
+    @property
+    def bootstrap(self) -> dict[str, Any] | None:
+        """If it was asked for: `rmse` by components, and the coefficients' `stderr`."""
+        if (found := self._first.bootstrap) is None:
+            return None
+        stderr = found.stderr if self._is_table else None
+        return {"n": self._first.options.bootstrap, "rmse": found.rmse, "stderr": stderr}
+
+    @property
+    def scores(self) -> Floats:
+        return self._first.usual_scores[:, : self.components].copy()
+
+    @property
+    def prediction_vector(self) -> Floats:
+        """A new sample's centred covariances with the training samples, times this, predict it."""
+        return self._first.prediction_vector
+
+    @property
+    def sample_map(self) -> Floats:
+        """The samples on the two principal axes, which keep their distances best."""
+        first = self._first
+        scores, _, duals = fitted_components(first.samples, first.y, "pcr", 2)
+        places = scores.T / np.sqrt(np.linalg.norm(duals, axis=1))
+        return np.pad(places, ((0, 0), (0, 2 - places.shape[1])))
+
+    @lazy
+    def _tested(self) -> Prediction:
+        test, own = self._predictors.test, self._predictors.test_own
+        found = self._first.model.predict(*self._first.samples.frame.place(test, own), 0.95)
+        return found._replace(outside=found.outside | self._predictors.test_strangers)
+
+    def _test_errors(self) -> Floats:
+        if not len(self._roster.test):
+            return np.zeros(0)
+        errors = self._roster.responses[self._first.name][self._roster.test] - self._tested.value
+        return errors[np.isfinite(errors)]
+
+    @property
+    def test(self) -> dict[str, float] | None:
+        """r2 is measured about the training mean."""
+        errors, y = self._test_errors(), self._roster.responses[self._first.name][self._roster.test]
+        if not len(errors):
+            return None
+        about_mean = float(np.mean((y[np.isfinite(y)] - self._first.y.mean()) ** 2))
+        square = float(np.mean(errors**2))
+        r2 = 1 - square / about_mean if about_mean else math.nan
+        return {
+            "n": len(errors),
+            "rmse": math.sqrt(square),
+            "r2": r2,
+            "bias": -float(errors.mean()),
+        }
+
+    def _own_findings(self) -> list[Finding]:
+        roster = self._roster
+        found = list(verdicts.findings_of(self._first, self._test_errors(), roster.name_training))
+        if len(roster.test) and self._tested.outside.any():
+            message = (
+                "Test samples outside the model's experience: "
+                f"{roster.name(roster.test[self._tested.outside])}."
+            )
+            found.append(Finding("outside", message))
+        if unknown := len(roster.test) - len(self._test_errors()):
+            message = (
+                f"{unknown} of the test samples have no {self._first.name}, and are only predicted."
+            )
+            found.append(Finding("rows-skipped", message))
+        return found
+
+    @lazy
+    def warnings(self) -> list[Finding]:
+        return doubts_first([*self._own_findings(), *self._roster.findings])
+
+    @property
+    def status(self) -> str:
+        return status_of(self.warnings)
+
+    def _as_model(self, status: str, warnings: Sequence[Finding]) -> CalibrationModel:
+        predictors = self._predictors
+        models = [analysis.model for analysis in self._analyses]
+        return CalibrationModel(
+            self._columns,
+            status,
+            warnings,
+            predictors.names is not None and not predictors.is_numbered,
+            self._first.samples.frame,
+            models,
+            predictors.reader,
+        )
+
+    @lazy
+    def _model(self) -> CalibrationModel:
+        return self._as_model("", ())
+
+    def predict(self, new: Any, *, components: int | None = None) -> Floats:
+        """As `CalibrationModel.predict`."""
+        return self._model.predict(new, components=components)
+
+    def interval(self, new: Any, *, level: float = 0.95) -> tuple[Floats, Floats]:
+        return self._model.interval(new, level=level)
+
+    def outside(self, new: Any) -> Any:
+        return self._model.outside(new)
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        doubts = [w for one in self._each for w in one.warnings if w.code in DOUBTS]
+        save_calibration(self._as_model(status_of(doubts), doubts), os.fspath(path))
+
+    def _about_predictors(self) -> dict[str, Any]:
+        frame = self._first.samples.frame
+        if not isinstance(frame, Columns):
+            return {"kind": "distances" if frame.is_distance else "similarities", "predictors": []}
+        return {
+            "kind": "table",
+            "predictors": self.predictors,
+            "scale": frame.spread is not None,
+            "preprocess": [str(step) for step in frame.steps],
+            "coefficients": self._first.coefficients,
+            "intercept": self._first.intercept,
+            "vip": self.vip,
+        }
+
+    def _entry(self) -> dict[str, Any]:
+        return entry_of(self)
+
+    def to_dict(self) -> dict[str, Any]:
+        """Of the first response, with the entries of the others under `other_responses`."""
+        first, *others = (one._entry() for one in self._each)
+        return first | {"other_responses": others}
+
+    def plot(self, path: str | os.PathLike[str] | None = None) -> "Figure":
+        entries = [one._entry() for one in self._each]
+        return delivered(
+            lambda: calibration_figure(entries, positions_of(entries[0]["predictors"])), path
+        )
+
+    def describe(self) -> CalibrationSummary:
+        return CalibrationSummary([one._entry() for one in self._each])

@@ -1,0 +1,267 @@
+"""What a calibration takes from a table: its rows, its responses and its predictors."""
+
+import os
+import re
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from steadfit.calibration.options import PlsOptions
+from steadfit.core.errors import InputError, listing
+from steadfit.core.findings import Finding
+from steadfit.core.native import Floats, Ints
+from steadfit.core.options import conditions
+from steadfit.core.rows import RowNames
+from steadfit.data.points import chosen_rows, matching_rows
+from steadfit.fitting.options import FitOptions
+from steadfit.io.clock import is_time
+from steadfit.io.roles import ERRORS
+from steadfit.io.table import Table, as_floats
+from steadfit.tools.read import Reading
+
+FEWEST_SAMPLES = 3
+_COUNTER = re.compile(
+    r"sample.*|(.*[\W_])?id|index|idx|row|run|n[or]\.?|#|obs.*|column 1|unnamed.*"
+    r"|(compound|cmpd)[\W_]*(id|n[or]\.?|number)?",
+    re.I,
+)
+_POSITION = re.compile(r"(?:X(?=\d{3}))?([-+]?\d+(?:[.,]\d+)?) ?(nm|cm-1|ppm)?")
+_BLANK = ("", "nan", "None", "<NA>")
+_SPECTRUM = 10  # this many headers that are numbers make a spectrum
+
+
+class Roster(NamedTuple):
+    """The samples of a calibration."""
+
+    source: str
+    row_names: RowNames
+    train: Ints
+    test: Ints
+    responses: dict[str, Floats]  # of all rows
+    groups: Ints | None  # of the training rows
+    findings: list[Finding]
+
+    def name(self, rows: Iterable[int]) -> str:
+        return self.row_names(rows, 6)
+
+    def name_training(self, places: Iterable[int]) -> str:
+        return self.name(self.train[list(places)])
+
+
+def _for_each_row(given: Any, table: Table, name: str) -> np.ndarray:
+    values = np.asarray(given)
+    if values.shape != (table.n_rows,):
+        raise InputError(f"{name} needs one value for each of the {table.n_rows} rows.")
+    return values
+
+
+def _training(table: Table, train: Any, chosen: np.ndarray, name_rows: RowNames) -> np.ndarray:
+    if hasattr(train, "dtype") or not hasattr(train, "keys"):
+        values = np.asarray(train)
+        if values.dtype.kind == "b":
+            return np.asarray(chosen & _for_each_row(train, table, "train"))
+        if values.dtype.kind in "iuf":
+            raise InputError(
+                "train needs True or False for each row, not numbers. For ones and zeros, give "
+                f"np.asarray(train, bool); for row numbers, np.isin(range({table.n_rows}), train)."
+            )
+    is_training = chosen.copy()
+    for column, wanted in conditions(train, "train").items():
+        is_training &= matching_rows(table, column, wanted, "--train")
+        if (blank := chosen & np.isin(table.texts(column), _BLANK)).any():
+            raise InputError(
+                f"'{column}' has no value for {name_rows(np.flatnonzero(blank), 6)} of "
+                f"{table.source}, so --train cannot tell the set. Fill it in, or leave that out "
+                "with --exclude."
+            )
+    return is_training
+
+
+def _groups(table: Table, given: Any, roster: Roster) -> Ints:
+    if isinstance(given, str):
+        table.require(given, "--cv-groups")
+        given = table.texts(given)
+    names = _for_each_row(given, table, "cv_groups")[roster.train].astype(str)
+    if (blank := np.isin(names, _BLANK)).any():
+        raise InputError(
+            f"There is no group for {roster.name(roster.train[blank])}. Give each sample one."
+        )
+    return np.unique(names, return_inverse=True)[1]
+
+
+def refuse_gaps(table: Table, column: str, rows: Ints, roster: Roster, way_out: str) -> None:
+    gaps = rows[~(np.abs(table.columns[column][rows]) < 1e100)]
+    if len(gaps):
+        text = table.texts(column)[gaps[0]]
+        content = (
+            "no value" if text in ("", "nan") else f"{text[:40]!r}, which is no usable number,"
+        )
+        raise InputError(
+            f"'{column}' has {content} for {roster.name(gaps)} of {table.source}. Fill it in, or "
+            f"leave that out with --exclude{way_out}."
+        )
+
+
+def roster_of(
+    table: Table,
+    y: Sequence[str],
+    options: PlsOptions,
+    choice: FitOptions,
+    noun: str = "line",
+) -> Roster:
+    if not y:
+        raise InputError(
+            f"Name the response with --y. {table.source} has "
+            f"{listing(map(repr, table.numeric_names()), 8) or 'no numbers'}."
+        )
+    for name in y:
+        table.numbers(name, "--y")
+    if options.id is not None:
+        table.require(options.id, "--id")
+    chosen = chosen_rows(table, table.columns[y[0]], choice)
+    row_names = RowNames(table.lines, table.labels(options.id), noun)
+    is_training = (
+        chosen if options.train is None else _training(table, options.train, chosen, row_names)
+    )
+    roster = Roster(
+        table.source,
+        row_names,
+        np.flatnonzero(is_training),
+        np.flatnonzero(chosen & ~is_training),
+        {name: table.columns[name] for name in y},
+        None,
+        table.findings(table.columns),
+    )
+    if len(roster.train) < FEWEST_SAMPLES:
+        raise InputError(
+            f"Too few samples: {table.source} has {len(roster.train)} to train on, and "
+            f"cross-validation needs {FEWEST_SAMPLES}."
+        )
+    for name in y:
+        refuse_gaps(table, name, roster.train, roster, "")
+        if np.ptp(table.columns[name][roster.train]) == 0:
+            raise InputError(
+                f"'{name}' is the same for all training samples, so nothing can predict it."
+            )
+    if options.cv_groups is None:
+        return roster
+    return roster._replace(groups=_groups(table, options.cv_groups, roster))
+
+
+def position_of(name: str) -> tuple[float, str]:
+    """A header such as 1100, 1100 nm, X1100 or -0.5 ppm as a number and its unit; else NaN."""
+    match = _POSITION.fullmatch(name.replace("\u2212", "-"))
+    return (float(match[1].replace(",", ".")), match[2] or "") if match else (np.nan, "")
+
+
+def positions_of(names: Sequence[str]) -> Floats:
+    return np.array([position_of(name)[0] for name in names])
+
+
+def is_table(given: Any) -> bool:
+    """Whether this is for `as_table`, and not an array."""
+    return isinstance(given, str | os.PathLike | Mapping | Reading) or hasattr(given, "columns")
+
+
+def within(
+    names: Sequence[str], ends: tuple[float, float], source: str, flag: str = "--range"
+) -> list[str]:
+    low, high = ends
+    if inside := [name for name in names if low <= position_of(name)[0] <= high]:
+        return inside
+    raise InputError(f"{flag} {low:g}:{high:g} matches no header of {source} that is a number.")
+
+
+def _named(table: Table, item: str, flag: str) -> list[str]:
+    """A column, the columns whose headers lie in a range, or those from one to another."""
+    names = list(table.columns)
+    low, colon, high = item.partition(":")
+    if item in table.columns or not colon:
+        table.require(item, flag)
+        return [item]
+    ends = as_floats([low or "-inf", high or "inf"], flag)
+    if not np.isnan(ends).any():
+        return within(names, (ends.min(), ends.max()), table.source, flag)
+    for end in (low, high):
+        table.require(end, flag)
+    first, last = sorted((names.index(low), names.index(high)))
+    return names[first : last + 1]
+
+
+def _is_counter(table: Table, name: str) -> bool:
+    values = table.columns[name]
+    steps = np.diff(values)
+    steps = steps if values[-1] > values[0] else -steps
+    if _COUNTER.fullmatch(name):
+        return bool((values == np.round(values)).all() and (steps >= 0).all() and steps.any())
+    return len(values) >= 8 and bool((steps == 1).all())
+
+
+def _unsuited(table: Table, names: Sequence[str], responses: Iterable[str]) -> dict[str, list[str]]:
+    """The columns that are no predictors by default, under the reason."""
+    text = [
+        name
+        for name in names
+        if name in table.cells
+        and (not np.isfinite(table.columns[name]).any() or is_time(table.cells[name][0]))
+    ]
+    numeric = [name for name in names if name not in text]
+    strays = [name for name in numeric if np.isnan(position_of(name)[0])]
+    if len(numeric) - len(strays) >= max(_SPECTRUM, 0.7 * len(numeric)):
+        return {"text": text, "outside the spectrum": strays}
+    counters = [name for name in numeric if len(numeric) > 1 and _is_counter(table, name)]
+    own = tuple(f"{response}{joint}" for response in responses for joint in " _.")
+    errors = [name for name in numeric if name.startswith(own) and ERRORS.fullmatch(name)]
+    return {"text": text, "merely numbering the rows": counters, "a response's error": errors}
+
+
+def _in_other_use(options: PlsOptions, choice: FitOptions) -> set[str]:
+    names = {name for name in (options.id, options.cv_groups) if isinstance(name, str)}
+    if options.train is not None and np.asarray(options.train).dtype.kind != "b":
+        names.update(conditions(options.train, "train"))
+    return names.union(choice.where or ())
+
+
+def predictors_in(
+    table: Table,
+    x: Sequence[str],
+    ignore: Sequence[str],
+    options: PlsOptions,
+    choice: FitOptions,
+    roster: Roster,
+) -> list[str]:
+    """The roster's findings are told which columns are passed over."""
+    if both := set(x) & set(roster.responses):
+        raise InputError(f"--x and --y both name '{min(both)}'. A response cannot predict itself.")
+    aside = {name for item in ignore for name in _named(table, item, "--ignore")}
+    aside.update(roster.responses)
+    if x:
+        names = list(dict.fromkeys(name for item in x for name in _named(table, item, "--x")))
+    else:
+        aside |= _in_other_use(options, choice)
+        names = [name for name in table.columns if name not in aside]
+        for reason, left in _unsuited(table, names, roster.responses).items():
+            if left:
+                aside.update(left)
+                message = f"Not taken as a predictor, as {reason}: {listing(map(repr, left), 6)}."
+                roster.findings.append(Finding("columns-skipped", f"{message} --x chooses."))
+    if not (names := [name for name in names if name not in aside]):
+        raise InputError(
+            f"{table.source} has no predictors beside {listing(map(repr, roster.responses))}. Add "
+            "columns of numbers, or give --distances."
+        )
+    return names
+
+
+def matrix_of(table: Table, names: Sequence[str], roster: Roster) -> Floats:
+    matrix = np.empty((table.n_rows, len(names)))
+    np.stack([table.columns[name] for name in names], axis=1, out=matrix)
+    used = np.union1d(roster.train, roster.test)
+    whole = (np.abs(matrix) < 1e100)[used].all(axis=0)
+    if not whole.all():
+        way_out = ", or the column with --ignore"
+        if (count := int((~whole).sum())) > 1:
+            way_out += f" ({count} columns have gaps)"
+        refuse_gaps(table, names[int(np.argmin(whole))], used, roster, way_out)
+    return matrix

@@ -1,0 +1,1 @@
+"""Fitting curves: `fit`, `fit_many`, `compare` and `predict`."""

@@ -1,0 +1,229 @@
+"""`compare`: which of several models the data support."""
+
+import dataclasses
+import os
+from collections.abc import Callable, Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from steadfit.core.errors import InputError, listing, suggestion
+from steadfit.core.options import abouts, flag, several
+from steadfit.core.rows import RowNames
+from steadfit.data.binding import Binding, ModelLike
+from steadfit.data.experiments import Design
+from steadfit.data.points import points_for
+from steadfit.fitting.analysis import Analysis
+from steadfit.fitting.comparison import rank
+from steadfit.fitting.options import FitOptions
+from steadfit.formula.graph import Node, data, substitute
+from steadfit.formula.parser import parse
+from steadfit.formula.scheme import is_scheme, parse_scheme
+from steadfit.io.table import Table, as_floats
+from steadfit.report.comparison_summary import ComparisonSummary
+from steadfit.report.layout import Printable
+from steadfit.report.plain import plain
+from steadfit.tools.fit.drawing import draw_fits
+from steadfit.tools.fit.one_curve import fit_curve, fit_options, one_curve
+from steadfit.tools.fit.result import FitResult
+from steadfit.tools.fit.schemes import scheme_tables, stacked_fit
+from steadfit.tools.read import curve_table
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+def _in_row_order_of(first: Analysis, other: Analysis) -> Analysis:
+    """Models with other predictors hold the same rows in another order."""
+    if np.array_equal(first.problem.rows, other.problem.rows):
+        return other
+    order = np.argsort(other.problem.rows)[np.argsort(np.argsort(first.problem.rows))]
+    solution = other.solution
+    arrays = {
+        k: getattr(solution, k)[order]
+        for k in ("weight", "trust", "kept")
+        if getattr(solution, k) is not None
+    }
+    solution = dataclasses.replace(solution, **arrays)
+    return Analysis(
+        other.problem.only(order), solution, other.asked, other.name_rows, other.threads
+    )
+
+
+class Comparison(Printable):
+    """Made by `compare`."""
+
+    __module__ = "steadfit"
+
+    def __init__(self, fits: dict[str, FitResult]) -> None:
+        self._fits = fits
+        analyses = [result.fit for result in fits.values()]
+        self._ranking = rank([_in_row_order_of(analyses[0], analysis) for analysis in analyses])
+
+    @property
+    def fits(self) -> dict[str, FitResult]:
+        """Each model's own fit, by the model as it was given."""
+        return dict(self._fits)
+
+    @property
+    def weights(self) -> dict[str, float]:
+        """Each model's share of the evidence, from BIC."""
+        return {
+            name: score.weight for name, score in zip(self._fits, self._ranking.scores, strict=True)
+        }
+
+    @property
+    def best(self) -> str | None:
+        """The model of greatest weight; None if every fit failed."""
+        weights = self.weights
+        return max(weights, key=weights.__getitem__) if any(weights.values()) else None
+
+    def to_dict(self) -> dict[str, Any]:
+        """The comparison as `--json` gives it."""
+        names, ranking = list(self._fits), self._ranking
+        rows = self._fits[names[0]].fit.problem.rows
+        entry = {
+            "best": self.best,
+            "n": int(ranking.kept.sum()),
+            "outliers": np.sort(rows[~ranking.kept]),
+            "models": [
+                {"model": name, **score._asdict(), "status": result.status, "fit": result.to_dict()}
+                for (name, result), score in zip(self._fits.items(), ranking.scores, strict=True)
+            ],
+            "tests": [
+                {"simpler": names[i], "fuller": names[j], **test._asdict()}
+                for i, j, test in ranking.tests
+            ],
+        }
+        return dict(plain(entry))
+
+    def plot(self, path: str | os.PathLike[str] | None = None) -> "Figure":
+        """Each model's fit, side by side."""
+        return draw_fits(list(self._fits.values()), path, list(self._fits))
+
+    def describe(self) -> ComparisonSummary:
+        entry = self.to_dict()
+        shown = self._fits[self.best or next(iter(self._fits))]
+        return ComparisonSummary(
+            entry, RowNames(shown.setup.lines)(entry["outliers"]), shown.describe()
+        )
+
+
+def _own_options(options: FitOptions, names: Sequence[str], all_names: set[str]) -> FitOptions:
+    """Starts, fixed values, bounds and derived values apply to the models that have the names."""
+    own: dict[str, Any] = {}
+    for key in ("start", "fix", "bound"):
+        given = getattr(options, key) or {}
+        for name in given.keys() - all_names:
+            raise InputError(
+                f"{flag(key)} names '{name}', which no model has.{suggestion(name, all_names)}"
+            )
+        own[key] = {name: value for name, value in given.items() if name in names}
+    foreign = all_names - set(names)
+    own["derive"] = {}
+    for name, text in (options.derive or {}).items():
+        if parse(text).right.params & foreign:
+            foreign.add(name)
+        else:
+            own["derive"][name] = text
+    return dataclasses.replace(options, **own)
+
+
+def _left_side(table: Table, binding: Binding) -> Node:
+    """With columns told apart by their values, since arrays go by any name."""
+    return substitute(
+        binding.left,
+        {
+            data(name): data(str(hash(table.columns[name].tobytes())))
+            for name in binding.left.columns
+        },
+    )
+
+
+def _compare_curves(curves: Sequence[tuple[Table, Binding]], options: FitOptions) -> Comparison:
+    if len(curves) < 2:
+        raise InputError("Give two or more models to compare.")
+    bindings = [binding for _, binding in curves]
+    if len({_left_side(*curve) for curve in curves}) > 1:
+        raise InputError(
+            "The models have different left sides "
+            f"({listing(dict.fromkeys(b.response for b in bindings))}), so "
+            "their residuals cannot be compared. Write all of them for the same response."
+        )
+    rows = [set(points_for(*curve, options).rows.tolist()) for curve in curves]
+    if partly := set.union(*rows) - set.intersection(*rows):
+        raise InputError(
+            f"Only some of the models can use {curves[0][0].name_rows(partly)}, because of a gap "
+            "or of --range. "
+            "All must be judged on the same points, so leave these out with --exclude."
+        )
+    all_names = {name for binding in bindings for name in binding.names}
+    fits: dict[str, FitResult] = {}
+    for number, (table, binding) in enumerate(curves, 1):
+        if binding.text in fits and not binding.function:
+            raise InputError(f"The model {binding.text} is given twice. Keep one.")
+        name = f"{binding.text} #{number}" if binding.text in fits else binding.text
+        fits[name] = fit_curve(table, binding, _own_options(options, binding.names, all_names))
+    return Comparison(fits)
+
+
+def _compare_schemes(
+    tables: Sequence[Table],
+    models: Sequence[Any],
+    x: Sequence[str],
+    y: Sequence[str],
+    options: FitOptions,
+) -> Comparison:
+    """A starting amount applies to the schemes that have its species."""
+    if not all(map(is_scheme, models)):
+        raise InputError("Reaction schemes are compared with one another, and not with formulas.")
+    if len(set(models)) < max(2, len(models)):
+        raise InputError("Give two or more different schemes to compare.")
+    species = [parse_scheme(model).species for model in models]
+    initial, known = options.initial or {}, {name for names in species for name in names}
+    designs = []
+    for model, names in zip(models, species, strict=True):
+        own = {name: text for name, text in initial.items() if name in names or name not in known}
+        designs.append(Design(tables, model, x, y, (), dataclasses.replace(options, initial=own)))
+    observed = [listing((t.binding.response for t in d.traces), len(d.traces)) for d in designs]
+    if len(set(observed)) > 1:
+        raise InputError(
+            f"The schemes observe different columns ({'; '.join(dict.fromkeys(observed))}), so "
+            "their residuals cannot be compared. Choose the same for all with --y."
+        )
+    all_names = {name for design in designs for name in design.names}
+    for design in designs:
+        design.options = _own_options(design.options, design.names, all_names)
+    fits = {design.text: stacked_fit(design) for design in designs}
+    if len({frozenset(r.fit.problem.rows.tolist()) for r in fits.values()}) > 1:
+        raise InputError(
+            "Only some of the schemes can use every row, because of a gap. All must be judged on "
+            "the same points, so leave those rows out with --exclude."
+        )
+    return Comparison(fits)
+
+
+def compare_models(
+    models: Sequence[ModelLike], x: Any, y: Any, data: Any, options: FitOptions
+) -> Comparison:
+    if any(map(is_scheme, models)):
+        tables, xs, ys = scheme_tables(x, y, data)
+        return _compare_schemes(tables, models, xs, ys, options)
+    table = None if data is None else curve_table(data)
+    y = as_floats(y, "y") if data is None and y is not None else y
+    return _compare_curves([one_curve(model, x, y, table, options) for model in models], options)
+
+
+def compare(
+    models: Sequence[str | Callable[..., Any]],
+    x: ArrayLike | None = None,
+    y: ArrayLike | None = None,
+    *,
+    data: Any = None,
+    **options: Any,
+) -> Comparison:
+    """Fit each model and weigh them against one another. The other arguments are those of `fit`."""
+    for unknown in sorted(options.keys() - abouts(FitOptions).keys()):
+        raise TypeError(f"compare() got an unexpected keyword argument '{unknown}'")
+    return compare_models(several(models), x, y, data, fit_options(options))

@@ -1,0 +1,189 @@
+"""Whether a parameter differs between curves, or from a value."""
+
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import asdict, dataclass, field
+from typing import Any
+
+import numpy as np
+
+from steadfit.core.errors import InputError, counted, listing
+from steadfit.core.options import number
+from steadfit.fitting.nested import Nested
+from steadfit.report.answers import DifferenceSummary
+from steadfit.report.layout import Printable
+from steadfit.report.plain import plain
+from steadfit.tools.fit.global_fit import positions_of
+from steadfit.tools.fit.result import FitResult
+
+_MOST_WITH_INTERVALS = 12  # curves: each interval refits them all
+
+Named = Sequence[tuple[str, FitResult]]
+
+
+@dataclass(frozen=True, repr=False)
+class Difference(Printable):
+    """An F test, with the difference and its interval. What cannot be computed is NaN."""
+
+    __module__ = "steadfit"
+
+    parameter: str
+    against: float | None  # None for a test between the curves
+    curves: list[str]
+    level: float
+    statistic: float = math.nan
+    df: tuple[float, float] = (math.nan, math.nan)
+    p: float = math.nan
+    difference: float = math.nan  # the second curve less the first, or the estimate less `against`
+    ci: tuple[float, float] = (math.nan, math.nan)
+    from_first: list[dict[str, Any]] = field(default_factory=list)  # with three curves or more
+    n_outliers: int = 0
+    notes: list[str] = field(default_factory=list)
+
+    def to_dict(self) -> dict[str, Any]:
+        entry = dict(plain(asdict(self)))
+        return entry | {"sentence": DifferenceSummary(entry).sentence()}
+
+    def describe(self) -> DifferenceSummary:
+        return DifferenceSummary(self.to_dict())
+
+
+def hypothesis(text: Any) -> tuple[str, float | None]:
+    name, sign, value = (part.strip() for part in str(text).partition("="))
+    if not isinstance(text, str) or not name or (sign and not value):
+        raise InputError(
+            f"--test takes a parameter, as in k, or a value, as in hill=1, not {text!r}."
+        )
+    return name, number(value, "test") if sign else None
+
+
+def _notes(curves: Named, nested: Nested) -> Iterator[str]:
+    if nested.is_per_curve:
+        yield "Each curve is weighed by its own noise."
+    elif nested.noise_differs:
+        yield "The curves' noise differs, but the test takes it as equal. --method auto would not."
+    if nested.widening > 1.05:
+        yield (
+            f"The errors are widened {nested.widening:.2g} times, in case the noise is uneven or "
+            "correlated."
+        )
+    if doubtful := [name for name, result in curves if result.status == "doubtful"]:
+        yield f"The fit of {listing(doubtful, 4)} is doubtful, and so is this test."
+
+
+def _tested(
+    curves: Named, name: str, value: float | None, place: int | None, notes: list[str]
+) -> Difference:
+    """`place` is the one curve that is asked about, among those that were fitted together."""
+    analyses = [result.fit for _, result in curves]
+    asked = range(len(curves)) if place is None else [place]
+    level, j = curves[0][1].setup.options.level, analyses[0].problem.model.index[name]
+    about = name, value, [curves[c][0] for c in asked], level
+    if unknown := [curves[c][0] for c in asked if not np.isfinite(analyses[c].spread.stderr[j])]:
+        reason = f"The data of {listing(unknown, 4)} do not determine {name}."
+        return Difference(*about, notes=[reason, *notes])
+    joint = analyses[0].solution.joint
+    with np.errstate(all="ignore"):
+        nested = Nested(analyses, joint[0].shared if joint else [], j)
+        if not nested.is_faithful:
+            raise InputError(
+                f"--test cannot refit this model with {name} tied. Compare the intervals instead."
+            )
+        if nested.dof < 1:
+            return Difference(*about, notes=["No points are left to estimate the noise.", *notes])
+        own = nested.estimates.tolist()
+        if value is None:
+            test = nested.between_curves()
+            others = range(1, len(curves)) if len(curves) <= _MOST_WITH_INTERVALS else ()
+            found: list[dict[str, Any]] = [
+                {"curve": curves[c][0], "difference": own[c] - own[0]}
+                | {"ci": nested.interval(c, 0, level)}
+                for c in others
+            ]
+        else:
+            test = nested.against_value(asked[0], value)
+            low, high = nested.interval(asked[0], None, level)
+            found = [{"difference": own[asked[0]] - value, "ci": (low - value, high - value)}]
+    if math.isnan(test.p):
+        reason = (
+            f"With {name} held so, the model has no finite value, or its terms change places. "
+            "Go by the parameter's own interval."
+        )
+        return Difference(*about, notes=[reason, *notes])
+    single = found[0] if len(found) == 1 else {}
+    if single and (single["ci"][0] <= 0 <= single["ci"][1]) != (test.p >= 1 - level):
+        notes = [*notes, "The test and the interval disagree: the fit has more than one minimum."]
+    return Difference(
+        *about,
+        test.statistic,
+        (test.df[0], int(test.df[1]) if test.df[1].is_integer() else test.df[1]),
+        test.p,
+        single.get("difference", math.nan),
+        single.get("ci", (math.nan, math.nan)),
+        [] if single else found,
+        sum(len(result.outliers) for _, result in curves),
+        [*notes, *_notes(curves, nested)],
+    )
+
+
+def _check(curves: Named, name: str, value: float | None) -> int:
+    first = curves[0][1]
+    if name in first.setup.derived:
+        raise InputError(
+            f"--test takes a parameter, and {name} is derived. Test "
+            f"{listing(sorted(first.setup.derived[name].params)) or 'another'}, or write the "
+            f"formula in terms of {name}."
+        )
+    problem = first.fit.problem
+    (j,) = positions_of([name], "--test", [(first.setup, problem)])
+    if value is not None and not problem.lower[j] <= value <= problem.upper[j]:
+        raise InputError(
+            f"--test {name}={value:g} lies outside the bounds of {name}, {problem.lower[j]:g} to "
+            f"{problem.upper[j]:g}. Test another value, or set another --bound."
+        )
+    if value is None and len(curves) < 2:
+        raise InputError(
+            f"--test {name} compares curves, and there is only one. Give more, or test a value, as "
+            f"in {name}=1."
+        )
+    for label, other in curves:
+        is_alike = other.fit.problem.model.order == problem.model.order
+        if not is_alike or (value is None and other.setup.fixed != first.setup.fixed):
+            raise InputError(
+                f"The model has other parameters or fixed values for {label} than for "
+                f"{curves[0][0]}. Give them the same columns, and the same values with --fix."
+            )
+    return j
+
+
+def differences(curves: Named, text: str) -> list[Difference]:
+    """One test, or with a value one for each curve unless the parameter is shared."""
+    name, value = hypothesis(text)
+    j, level = _check(curves, name, value), curves[0][1].setup.options.level
+    fitted = [curve for curve in curves if curve[1].status != "failed"]
+    failed = [label for label, result in curves if result.status == "failed"]
+    notes = [f"The fit of {listing(failed, 4)} failed, so it takes no part."] * bool(failed)
+    joint = fitted[0][1].fit.solution.joint if fitted else None
+    if joint and len(fitted) < len(joint[0].problems):
+        raise InputError(
+            f"This is {counted(len(fitted), 'curve')} of a global fit of "
+            f"{len(joint[0].problems)}. Test the whole batch."
+        )
+    is_shared = bool(joint and j in joint[0].shared)
+    if value is None and is_shared:
+        raise InputError(
+            f"{name} is shared, so it cannot differ between the curves. Leave out --share {name}, "
+            f"or test a value, as in {name}=1."
+        )
+    if len(fitted) < (2 if value is None else 1):
+        return [Difference(name, value, [label for label, _ in curves], level, notes=notes)]
+    if value is None or is_shared:
+        return [_tested(fitted, name, value, None, notes)]
+    if joint:
+        return [_tested(fitted, name, value, c, notes) for c in range(len(fitted))]
+    return [
+        Difference(name, value, [label], level, notes=["Its fit failed."])
+        if result.status == "failed"
+        else _tested([(label, result)], name, value, 0, [])
+        for label, result in curves
+    ]

@@ -1,0 +1,273 @@
+"""Gathers what a figure of a fit shows."""
+
+import itertools
+import os
+import re
+from collections.abc import Callable, Mapping, Sequence
+from pathlib import Path, PurePath
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from steadfit.core.native import Floats
+from steadfit.core.rows import cells_in
+from steadfit.fitting.problem import EVEN, POISSON, POWER, RELATIVE, Problem
+from steadfit.fitting.uncertainty.bands import band
+from steadfit.fitting.verdicts.choice import FEWEST_FOR_A_HISTOGRAM
+from steadfit.formula.scheme import is_scheme
+from steadfit.io.output import check_output, writing
+from steadfit.io.units import with_unit
+from steadfit.models.convolved import ConvolvedModel
+from steadfit.report.answers import unknown_name
+from steadfit.report.fit_figure import (
+    Drawing,
+    Trace,
+    Unknowns,
+    fit_figure,
+    panels_figure,
+    wants_log_axis,
+)
+from steadfit.report.style import FIGURE_SUFFIXES, SERIES, shortened, write_figure
+from steadfit.tools.fit.plane import plane_of
+from steadfit.tools.fit.result import FitResult, Setup
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+Entries = Sequence[Mapping[str, Any]]
+
+_MOST_BANDS = 4
+_SMALLEST_SHARE = 0.02  # of the y axis, for a curve that is drawn among others
+_HALF_DOSES = {"ec50", "ic50", "ed50", "ld50"}
+
+
+def _is_log(setup: Setup, x: Floats) -> bool:
+    """By custom a dose-response curve has a logarithmic axis, and an enzyme's a linear one."""
+    names = {name.lower() for name in setup.names}
+    return wants_log_axis(x, 10 if names & _HALF_DOSES else 1000 if "km" in names else 100)
+
+
+def _grid(x: Floats, is_log: bool) -> Floats:
+    """Dense on either kind of axis, and through every measured x."""
+    parts = [np.linspace(x.min(), x.max(), 400), x[:: max(1, len(x) // 2000)]]
+    if (is_log or wants_log_axis(x)) and len(positive := x[x > 0]):
+        parts += [np.geomspace(positive.min(), x.max(), 400)]
+        parts += [np.linspace(x.min(), positive.min(), 60)]  # from a dose of zero
+    return np.unique(np.concatenate(parts))
+
+
+def _sides(setup: Setup) -> tuple[str, str]:
+    """The left side is empty if the model has none."""
+    found = None if is_scheme(setup.formula) else re.match(r"([^=<>!]+)=(?!=)(.*)", setup.formula)
+    return (found[1].strip().strip("`"), found[2].strip()) if found else ("", setup.formula)
+
+
+def _y_label(setups: Sequence[Setup]) -> str:
+    """A curve of --by is named after its rows, so the formula says what was measured."""
+    first, lefts = setups[0], {_sides(setup)[0] for setup in setups}
+    is_column = first.positions is None or "=" not in first.response
+    if is_scheme(first.formula) and (len(setups) > 1 or " and " in first.response):
+        name = "signal" if "=" in first.formula else "amount"
+    elif len({setup.response for setup in setups}) == 1 and is_column:
+        name = first.response
+    else:
+        name = lefts.pop() if len(lefts) == 1 and not lefts & {"", "y"} else "signal"
+    return with_unit(name, first.units.get(first.response))
+
+
+def _with_bands(result: FitResult, trace: Trace, x: Floats) -> Trace:
+    analysis, level = result.fit, result.setup.options.level
+    confidence, prediction = (band(analysis.spread, x, level, kind) for kind in (False, True))
+    trace = trace._replace(confidence=confidence, prediction=prediction)
+    if analysis.asked != "auto" or not result.outliers:
+        return trace
+    pulled = analysis.by_method("ls").solution.values
+    return trace._replace(least_squares=analysis.problem.model.values(pulled, x))
+
+
+def _with_traces(result: FitResult, drawing: Drawing, columns: Sequence[str]) -> Drawing:
+    """One for each level of the other predictors, if those are few."""
+    analysis, problem = result.fit, result.fit.problem
+    if not problem.model.is_compiled:  # such a function may work only on its own x
+        traces = [Trace("", problem.x[0], analysis.spread.optimum.fitted)] * (len(columns) == 1)
+        return drawing._replace(traces=traces)
+    levels, group = np.zeros((0, 1)), drawing.group
+    if len(columns) > 1:
+        levels, group = np.unique(problem.x[1:], axis=1, return_inverse=True)
+    if levels.shape[1] > max(1, min(len(SERIES), len(problem.y) // 2)):
+        return drawing
+    traces, group = [], group.ravel()
+    for number, others in enumerate(levels.T):
+        grid = _grid(problem.x[0, group == number], drawing.is_log)
+        x = np.vstack([grid, np.repeat(others[:, None], len(grid), axis=1)])
+        label = ", ".join(f"{c} = {v:.4g}" for c, v in zip(columns[1:], others, strict=True))
+        if drawing.replicate is not None and is_scheme(result.setup.formula):
+            label = str(drawing.replicate[group == number][0])  # the species
+        trace = Trace(shortened(label, 32), grid, problem.model.values(analysis.solution.values, x))
+        traces.append(_with_bands(result, trace, x) if levels.shape[1] == 1 else trace)
+    return drawing._replace(group=group, traces=traces)
+
+
+def _instrument(problem: Problem) -> Trace | None:
+    if not isinstance(problem.model, ConvolvedModel):
+        return None
+    start, width, shares = problem.model.response
+    times = start + width * np.arange(len(shares))
+    shown = (problem.x.min() <= times) & (times <= problem.x.max()) & (shares > 0)
+    return Trace("IRF, scaled", times[shown], shares[shown] * problem.y.max() / shares.max())
+
+
+def drawing_of(result: FitResult, title: str) -> Drawing:
+    setup, analysis = result.setup, result.fit
+    problem = analysis.problem
+    columns = [setup.predictors[name] for name in problem.model.predictors]
+    n, cells = len(problem.y), cells_in(setup.lines)
+    drawing = Drawing(
+        title,
+        result.status,
+        with_unit(columns[0], setup.units.get(columns[0])),
+        _y_label([setup]),
+        setup.options.level,
+        problem.x[0],
+        problem.y,
+        np.zeros(n, int),
+        np.zeros(n, bool),
+        [],
+        _is_log(setup, problem.x[0]),
+        replicate=np.array([cells[row].column for row in problem.rows]) if cells else None,
+    )
+    if analysis.failure:
+        return drawing
+    optimum, shape = analysis.spread.optimum, analysis.noise_shape
+    drawing = _with_traces(result, drawing, columns)
+    if not drawing.traces:
+        ends = np.array([optimum.fitted.min(), optimum.fitted.max()])
+        drawing = drawing._replace(
+            x=optimum.fitted,
+            x_label=f"fitted {setup.response}",
+            traces=[Trace("", ends, ends)],
+            is_log=False,
+        )
+    has_histogram = n >= FEWEST_FOR_A_HISTOGRAM and analysis.spread.residuals.is_noise
+    return drawing._replace(
+        is_outlier=~optimum.kept,
+        residual=optimum.residual,
+        residual_label="residual" if problem.weighting == EVEN else "weighted residual",
+        scale=analysis.spread.scale if has_histogram else None,
+        noise_grows=problem.weighting in (POISSON, RELATIVE, POWER),
+        noise_shape=shape.shape if shape else "",
+        response=_instrument(problem),
+    )
+
+
+def _with_unknowns(result: FitResult, drawing: Drawing, entries: Entries) -> Drawing:
+    """Those far beyond the standards would squeeze the curve, and are left to the table."""
+    if not entries or result.status == "failed":
+        return drawing
+    x = np.array([entry["x"] for entry in entries], float)
+    low, high = drawing.x.min(), drawing.x.max()
+    if drawing.is_log:
+        is_near = (x > drawing.x[drawing.x > 0].min() / 30 * (low > 0)) & (x < 30 * high)
+    else:
+        is_near = (x > 2 * low - high) & (x < 2 * high - low)
+    if not is_near.any():
+        return drawing
+    shown, x = list(itertools.compress(entries, is_near)), x[is_near]
+    grid = _grid(np.append(x, [low, high]), drawing.is_log)
+    ends = np.array([entry["ci"] for entry in shown], float)
+    beyond = Trace("", grid, result.predict(grid))
+    names = [unknown_name(entry) for entry in shown]
+    return drawing._replace(unknowns=Unknowns(names, x, result.predict(x), ends, beyond))
+
+
+def _can_share_axes(results: Sequence[FitResult], drawings: Sequence[Drawing]) -> bool:
+    """Curves of one model and one quantity, of which none would be flattened by the others."""
+    is_global = results[0].fit.solution.joint is not None
+    kinds = {
+        (r.setup.model, r.setup.units.get(r.setup.response) or "", d.x_label, d.residual_label)
+        for r, d in zip(results, drawings, strict=True)
+    }
+    is_plain = all(len(d.traces) == 1 and d.unknowns is None for d in drawings)
+    if not is_plain or len(kinds) > 1 or (len(results) > len(SERIES) and not is_global):
+        return False
+    return all(
+        min(np.ptp(part) for part in parts) >= _SMALLEST_SHARE * np.ptp(np.concatenate(parts))
+        for parts in ([d.x for d in drawings], [d.y for d in drawings])
+    )
+
+
+def _together(title: str, y_label: str, drawings: Sequence[Drawing]) -> Drawing:
+    statuses = {drawing.status for drawing in drawings}
+    traces = [
+        Trace(
+            shortened(d.title, 28) + f" ({d.status})" * (d.status != "ok" and len(statuses) > 1),
+            *d.traces[0][1:3],
+            d.traces[0].confidence if len(drawings) <= _MOST_BANDS else None,
+        )
+        for d in drawings
+    ]
+    points: dict[str, Any] = {
+        key: np.concatenate([getattr(drawing, key) for drawing in drawings])
+        for key in ("x", "y", "is_outlier", "residual")
+    }
+    return drawings[0]._replace(
+        title=title,
+        status="ok" if "ok" in statuses else "doubtful",
+        y_label=y_label,
+        group=np.repeat(np.arange(len(drawings)), [len(drawing.x) for drawing in drawings]),
+        traces=traces,
+        scale=None,
+        **points,
+    )
+
+
+def _common_title(setups: Sequence[Setup]) -> str:
+    if len({setup.formula for setup in setups}) == 1:
+        return setups[0].formula
+    rights = {_sides(setup)[1] for setup in setups}
+    return f"y = {rights.pop()}" if len(rights) == 1 else "The models side by side"
+
+
+def _without_folders(title: str, source: str) -> str:
+    return title.replace(source, PurePath(source).name)
+
+
+def draw_fits(
+    results: Sequence[FitResult],
+    path: str | os.PathLike[str] | None,
+    titles: Sequence[str] = (),
+    *,
+    unknowns: Sequence[Entries] = (),
+    apart: bool = False,
+) -> "Figure":
+    """`unknowns` has the JSON entries of each curve. With `apart`, curves never share axes."""
+    setups = [result.setup for result in results]
+    names = titles or [s.formula if len(setups) == 1 else s.response for s in setups]
+    short = [_without_folders(name, s.source) for name, s in zip(names, setups, strict=True)]
+
+    def draw() -> "Figure":
+        drawings = list(map(drawing_of, results, short if len(set(short)) == len(short) else names))
+        if unknowns:
+            drawings = list(map(_with_unknowns, results, drawings, unknowns))
+        if len(results) == 1:
+            return fit_figure(drawings[0], plane_of(results[0]))
+        title, y_label = _common_title(setups), _y_label(setups)
+        if not apart and _can_share_axes(results, drawings):
+            return fit_figure(_together(title, y_label, drawings), None)
+        if len({setup.units.get(setup.response) or "" for setup in setups}) == 1:
+            drawings = [drawing._replace(y_label=y_label) for drawing in drawings]
+        return panels_figure(title, drawings)
+
+    return delivered(draw, path)
+
+
+def delivered(draw: Callable[[], "Figure"], path: str | os.PathLike[str] | None) -> "Figure":
+    """The figure, which is also saved if a path is given."""
+    if path is not None:
+        check_output(os.fspath(path), FIGURE_SUFFIXES)
+    with np.errstate(all="ignore"):
+        figure = draw()
+    if path is not None:
+        with writing(os.fspath(path)) as partial:
+            write_figure(figure, partial, Path(path).suffix[1:].lower())
+    return figure

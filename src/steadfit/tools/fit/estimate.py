@@ -1,0 +1,71 @@
+"""One fitted number, with its error and its interval."""
+
+import math
+from typing import Any
+
+from steadfit.core.lazy import lazy
+from steadfit.fitting.analysis import Analysis
+from steadfit.fitting.options import FitOptions
+from steadfit.fitting.uncertainty.quantity import Quantity
+from steadfit.formula.graph import Node, param
+from steadfit.report.numbers import with_error
+
+
+class Estimate:
+    """A parameter or a derived quantity. What cannot be computed is NaN, never zero."""
+
+    __module__ = "steadfit"
+
+    def __init__(self, analysis: Analysis, options: FitOptions, what: str | Node) -> None:
+        self.fit = analysis
+        self._options = options
+        self._what = what  # a free parameter's name, or an expression
+        self._position = analysis.problem.model.index[what] if isinstance(what, str) else None
+
+    @property
+    def _quantity(self) -> Quantity:
+        expression = param(self._what) if isinstance(self._what, str) else self._what
+        return Quantity(expression, self.fit.problem.model.order)
+
+    @property
+    def fixed(self) -> bool:
+        """Whether it was held at its value, and so has no error."""
+        return not isinstance(self._what, str) and not self._what.params
+
+    @property
+    def value(self) -> float:
+        values = self.fit.solution.values
+        if self.fit.failure and not self.fixed:
+            return math.nan
+        return float(
+            self._quantity.value(values) if self._position is None else values[self._position]
+        )
+
+    @property
+    def stderr(self) -> float:
+        """The standard error."""
+        analysis = self.fit
+        if analysis.failure or (self._position is None and self.fixed):
+            return math.nan
+        if self._position is not None:
+            return analysis.spread.stderr_list[self._position]
+        return analysis.spread.error_of_quantity(self._quantity)
+
+    @lazy
+    def ci(self) -> tuple[float, float]:
+        """The confidence interval. An end that the data do not limit is infinite."""
+        if self.fit.failure or self.fixed:
+            return math.nan, math.nan
+        return self.fit.intervals.of(self._quantity, self._options.ci, self._options.level)
+
+    def entry(self, with_interval: bool) -> dict[str, Any]:
+        entry: dict[str, Any] = {"value": self.value, "stderr": self.stderr}
+        if with_interval:
+            entry["ci"] = list(self.ci)
+        return entry | {"fixed": True} if self.fixed else entry
+
+    def __float__(self) -> float:
+        return self.value
+
+    def __repr__(self) -> str:
+        return with_error(self.value, self.stderr)

@@ -1,0 +1,105 @@
+"""`fit`: from a model and data to a result."""
+
+import os
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from steadfit.core.errors import InputError, counted, listing
+from steadfit.core.options import abouts
+from steadfit.data.binding import ModelLike
+from steadfit.fitting.options import FitOptions
+from steadfit.formula.scheme import is_scheme
+from steadfit.tools.fit.one_curve import fit_curve, fit_options, one_curve
+from steadfit.tools.fit.result import FitResult
+from steadfit.tools.fit.schemes import scheme_result
+from steadfit.tools.fit.shortcut import quick_fit
+
+_NOTHING = {type(None)}
+
+
+def _by_position(model: ModelLike, x: Any, y: Any, data: Any, values: Any) -> dict[str, float]:
+    """Starts in the order of the parameters, as curve_fit takes them."""
+    if is_scheme(model):
+        raise InputError('Give the starts of a reaction scheme by name, as in {"k1": 0.1}.')
+    numbered = {f"p{j}": 0.0 for j in range(np.size(values))}  # the names for f(x, *params)
+    names = one_curve(model, x, y, data, FitOptions(start=numbered))[1].names
+    if np.size(values) != len(names):
+        raise InputError(
+            f"start has {counted(np.size(values), 'value')} for {listing(names)}. Give one for "
+            "each, or a dict by name."
+        )
+    return dict(zip(names, np.ravel(values).tolist(), strict=True))
+
+
+def fit(
+    model: str | Callable[..., Any],
+    x: ArrayLike | Mapping[str, ArrayLike] | None = None,
+    y: ArrayLike | None = None,
+    *,
+    data: Any = None,
+    where: Mapping[str, Any] | None = None,
+    range: tuple[float | None, float | None] | None = None,  # noqa: A002 - the flag's name
+    exclude: Sequence[int | tuple[int, str]] | None = None,
+    start: Mapping[str, float] | Sequence[float] | None = None,
+    fix: Mapping[str, float] | None = None,
+    bound: Mapping[str, tuple[float | None, float | None]] | None = None,
+    derive: Mapping[str, str] | Sequence[str] | None = None,
+    initial: Mapping[str, float | str | Sequence[float]] | None = None,
+    irf: ArrayLike | str | os.PathLike[str] | None = None,
+    method: str = "auto",
+    sigma: ArrayLike | None = None,
+    relative_sigma: bool = False,
+    weights: str | None = None,
+    ci: str = "profile",
+    level: float = 0.95,
+    seed: int = 0,
+    threads: int | None = None,
+) -> FitResult | Any:
+    """Fit a model to one curve, with no starting values and unharmed by outliers.
+
+    Args:
+        model: A formula such as "A*exp(-k*t) + b", a named model such as "exp2", a reaction
+            scheme such as "A -> B: k", or a function `f(x, A, k, b)`.
+        x: The predictor, or several in rows. With `data`, the name of a column.
+        y: The response. With `data`, the name of a column.
+        data: A file's path, a data frame, or a mapping of columns.
+        where: Use only rows with these values, as in `{"sample": "wt"}`.
+        range: Use only this range of x.
+        exclude: Leave out the rows at these positions, counted from zero. With `data`, an item
+            such as `(4, "a (2)")` is the point of that row and column alone.
+        start: Starting values, by name for some parameters or in order for all. Never needed.
+        fix: Parameters to hold at a value.
+        bound: Limits, as in `{"k": (0, None)}`.
+        derive: Quantities to report beside the parameters, as in `{"half": "log(2)/k"}`.
+        initial: Starting amounts in a reaction scheme, as in `{"A": 100, "B": "B0"}`.
+        irf: The measured response to convolve the model with: counts, a column or a file.
+        method: "auto", "ls", "lad", "tukey", "mm" or "median".
+        sigma: Known standard deviations: a number, an array or the name of a column.
+        relative_sigma: Only the ratios of the sigmas count.
+        weights: "poisson", "relative", "power", or a formula in the columns such as "1/x^2".
+        ci: The kind of interval: "profile", "wald", "bootstrap", "signs" or "runs".
+        level: The confidence level.
+        seed: Changes the random choices.
+        threads: The most cores to use. Results do not depend on it.
+
+    Returns:
+        A FitResult. A reaction scheme with several curves gives a Batch, which also has `params`.
+
+    Raises:
+        InputError: For bad input. A fit that fails is a result with the status "failed".
+    """
+    extras = (data, where, range, exclude, derive, initial, irf, sigma, weights)
+    if set(map(type, extras)) == _NOTHING and not relative_sigma and not is_scheme(model):
+        quick = quick_fit(model, x, y, start, fix, bound, method, ci, level, seed, threads)
+        if quick is not None:
+            return quick
+    if start is not None and not hasattr(start, "items") and np.asarray(start).dtype.kind in "fiu":
+        start = _by_position(model, x, y, data, start)
+    given = locals()
+    options = fit_options({name: given[name] for name in abouts(FitOptions)})
+    if is_scheme(model):
+        return scheme_result(str(model), x, y, data, options)
+    return fit_curve(*one_curve(model, x, y, data, options), options)

@@ -1,0 +1,152 @@
+"""One curve: from a model and a table or arrays to a problem, and on to its result."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+from steadfit.core.errors import InputError, counted, listing
+from steadfit.core.options import checked
+from steadfit.core.rows import IN_MEMORY
+from steadfit.data.binding import Binding, ModelLike, bind_to_arrays
+from steadfit.data.exclusions import refuse_cells
+from steadfit.data.points import Points, columns_named, points_for
+from steadfit.data.replicates import Replicates
+from steadfit.data.splitting import bindings_for, named_in
+from steadfit.fitting.estimators import estimate
+from steadfit.fitting.options import FitOptions
+from steadfit.fitting.problem import Problem
+from steadfit.io.table import Table, as_floats, table_of
+from steadfit.models.callback import CallbackModel
+from steadfit.tools.fit.lifetimes import convolved, in_time
+from steadfit.tools.fit.parameters import parameters_for
+from steadfit.tools.fit.result import FitResult, Setup, setup_for
+from steadfit.tools.fit.tracing_check import is_faithful
+from steadfit.tools.read import curve_table
+
+# With no model, this one chooses x and y by the rules of every other command.
+STAND_IN = "line"
+
+
+def fit_options(given: Mapping[str, Any]) -> FitOptions:
+    options = checked(FitOptions, given)
+    counts_photons = options.irf is not None and options.sigma is None and options.weights is None
+    return replace(options, weights="poisson") if counts_photons else options
+
+
+def _from_arrays(model: ModelLike, x: Any, y: Any, options: FitOptions) -> tuple[Table, Binding]:
+    if (callable(y) or isinstance(y, str)) and not (callable(model) or isinstance(model, str)):
+        raise InputError("The model comes first, as in fit(model, x, y).")
+    if x is None or y is None:
+        raise InputError(
+            "Give x and y, as in fit(model, x, y), or a table, as in fit(model, data=table)."
+        )
+    refuse_cells(options.exclude, "arrays have no named columns (NaN leaves out one value)")
+    y = as_floats(y, "y")
+    y = y[:, 0] if y.shape[1:] == (1,) else y
+    if y.ndim != 1:
+        raise InputError(
+            f"y must be one list of numbers, not of shape {y.shape}. Fit one curve at a time."
+        )
+    if isinstance(x, Mapping):
+        table = table_of({**x, "y": y})
+        return table, bindings_for(model, table, None, "y", options)[0]
+    x = as_floats(x, "x")
+    x = x[None] if x.ndim == 1 else x.T if x.ndim == 2 and x.shape[1] != len(y) else x
+    if x.ndim != 2 or x.shape[1] != len(y) or not len(x):
+        size = x.size if x.ndim != 2 or len(x) == 1 else len(x)
+        raise InputError(
+            f"x has {counted(size, 'value')} but y has {len(y)}. Give one x for each y."
+        )
+    binding = bind_to_arrays(model, len(x), named_in(options))
+    columns = {name: x[j] for j, name in enumerate(binding.columns)}
+    for name in binding.left.columns:
+        columns.setdefault(name, y)
+    return Table(IN_MEMORY, columns, {}), binding
+
+
+def one_curve(
+    model: ModelLike, x: Any, y: Any, data: Any, options: FitOptions
+) -> tuple[Table, Binding]:
+    if data is None:
+        return _from_arrays(model, x, y, options)
+    table = curve_table(data)
+    replicates = Replicates(table)
+    binding, *others = bindings = bindings_for(model, replicates.view, x, y, options)
+    if others:
+        names = listing(repr(own.response) for own in bindings).replace(" and ", " or ")
+        raise InputError(f"The response could be {names}. Choose one with --y, in Python y=...")
+    return replicates.stacked(replicates.view, binding, columns_named(options)), binding
+
+
+def with_origin(setup: Setup, table: Table, binding: Binding, points: Points) -> Setup:
+    """With the curve's name, its place in its file, and the notes on reading it."""
+    used = [*binding.columns, *binding.left.columns, *columns_named(setup.options)]
+    return setup._replace(
+        findings=binding.findings + points.findings + tuple(table.findings(used)),
+        response=table.name or binding.response,
+        source=table.source,
+        lines=table.lines,
+        positions=table.positions,
+        units={**table.units, table.name: table.units.get(binding.response, "")},
+    )
+
+
+def problem_for(
+    table: Table, binding: Binding, options: FitOptions, alone: bool = True
+) -> tuple[Setup, Problem]:
+    """A curve that is not `alone` fails for too few points, so as not to stop the others."""
+    if options.irf is not None:
+        table = in_time(table, binding.columns[0])
+    points = points_for(table, binding, options)
+    rows = points.rows
+    if not len(rows) and alone:
+        raise InputError(
+            f"No usable point is left in {table.source}. "
+            + " ".join(
+                [f.message for f in points.findings] or ["Check the data, --range and --where."]
+            )
+        )
+    if options.irf is None:
+        parameters = parameters_for(binding, options, points.predictors, points.given_x)
+    else:
+        binding, parameters = convolved(table, binding, options, points.given_x)
+    model = parameters.model
+    if len(rows) <= len(model.order) and alone:
+        raise InputError(
+            f"Too few points: {table.source} has {counted(len(rows), 'usable point')}, and "
+            f"{counted(len(model.order), 'parameter')} ({listing(model.names)}) need at least "
+            f"{len(model.order) + 1}. {''.join(f.message + ' ' for f in points.findings)}"
+            "Add points, or hold a parameter with --fix."
+        )
+    problem = Problem(
+        model,
+        points.x,
+        points.y,
+        points.weight,
+        points.weighting,
+        rows,
+        points.given_x,
+        parameters.start,
+        parameters.lower,
+        parameters.upper,
+        options.seed,
+    )
+    setup = setup_for(binding, parameters.fixed, parameters.derived, options)
+    return with_origin(setup, table, binding, points), problem
+
+
+def fit_curve(
+    table: Table,
+    binding: Binding,
+    options: FitOptions,
+    *,
+    alone: bool = True,
+) -> FitResult:
+    setup, problem = problem_for(table, binding, options, alone)
+    result, model = FitResult(setup, problem, estimate(problem, options.method)), problem.model
+    if not is_faithful(result, binding):
+        return fit_curve(table, binding._replace(right=None), options, alone=alone)
+    if isinstance(model, CallbackModel) and result.fit.failure and model.function.last_error:
+        error = model.function.last_error
+        raise InputError(f"The model function raised {error!r} wherever it was tried.") from error
+    return result

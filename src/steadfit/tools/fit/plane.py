@@ -1,0 +1,78 @@
+"""Gathers the picture of a fit with two parameters, for the median method and its regions."""
+
+import numpy as np
+
+from steadfit.core.native import Floats
+from steadfit.fitting.median.regions import KINDS
+from steadfit.fitting.median.subsets import Exact
+from steadfit.formula.graph import evaluate
+from steadfit.models.expression import ExpressionModel
+from steadfit.report.plane_figure import Plane
+from steadfit.tools.fit.result import FitResult
+
+_RESOLUTION = 320
+_MOST_LINES = 60
+
+
+def _is_michaelis_menten(result: FitResult) -> bool:
+    optimum = result.fit.spread.optimum
+    (top, half), x = optimum.solution.values, optimum.problem.x[0]
+    return bool(top > 0 and half > 0 and np.allclose(optimum.fitted, top * x / (half + x), 1e-9, 0))
+
+
+def _axis(result: FitResult, name: str) -> Floats:
+    """Wide enough for the interval, or for many standard errors where that is open."""
+    estimate = result.params[name]
+    error = estimate.stderr if estimate.stderr > 0 else 0.05 * (abs(estimate.value) or 1.0)
+    low, high = np.clip(
+        np.nan_to_num(np.subtract(estimate.ci, estimate.value)), -12 * error, 12 * error
+    )
+    return estimate.value + np.linspace(
+        1.3 * min(low, -4 * error), 1.3 * max(high, 4 * error), _RESOLUTION
+    )
+
+
+def plane_of(result: FitResult) -> Plane | None:
+    analysis, options = result.fit, result.setup.options
+    model, values = analysis.problem.model, analysis.solution.values
+    is_wanted = result.method == "median" or options.ci in KINDS
+    if (
+        analysis.failure
+        or not is_wanted
+        or len(values) != 2
+        or not isinstance(model, ExpressionModel)
+    ):
+        return None
+    up, across = (_axis(result, name) for name in model.order)
+    is_direct = _is_michaelis_menten(result)
+    if is_direct:  # each line meets the vertical axis at its rate, so the origin belongs in view
+        up, across = (
+            np.linspace(0, up[-1], _RESOLUTION),
+            np.linspace(-0.4 * across[-1], across[-1], _RESOLUTION),
+        )
+    grid = np.meshgrid(up, across, indexing="ij")
+    exact = Exact(analysis.problem, values).problem
+    assert isinstance(exact.model, ExpressionModel)
+    names = dict(zip(model.order, grid, strict=True))
+    misses = [
+        evaluate(exact.model.root, names | dict(zip(exact.model.predictors, x, strict=True))) - y
+        for x, y in zip(exact.x.T, exact.y, strict=True)
+        if len(exact.y) <= _MOST_LINES
+    ]
+    inside, label = None, ""
+    if options.ci in KINDS:
+        region = analysis.intervals.region(options.ci, options.level)
+        inside = region.holds(np.column_stack([part.ravel() for part in grid])).reshape(
+            grid[0].shape
+        )
+        label = f"{100 * region.rule.level:.3g}% region, by {options.ci}"
+    title = "Direct linear plot" if is_direct else "The plane of the parameters"
+    return Plane(
+        title,
+        (model.order[1], model.order[0]),
+        (across, up),
+        (values[1], values[0]),
+        misses,
+        inside,
+        label,
+    )

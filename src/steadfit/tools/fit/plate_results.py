@@ -1,0 +1,94 @@
+"""Gathers what is said and drawn of each well."""
+
+from collections.abc import Sequence
+from pathlib import PurePath
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from steadfit.data.plates import Plate
+from steadfit.data.splitting import Curve
+from steadfit.data.windows import Trace
+from steadfit.io.plate_map import well_name, well_of
+from steadfit.io.units import with_unit
+from steadfit.report.plate_figure import Panel, PlateDrawing, plate_figure
+from steadfit.tools.fit.batch import Batch
+from steadfit.tools.fit.drawing import delivered
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_MOST_PLATES = 8
+
+
+def window_entries(curves: Sequence[Curve], traces: Sequence[Trace]) -> list[dict[str, Any]]:
+    entries = []
+    for trace in traces:
+        curve, window = curves[trace.curve], trace.window
+        x = trace.x[window.used] if window else trace.x[:0]
+        entries.append(
+            {
+                "curve": curve.name,
+                "source": curve.table.source,
+                "trace": trace.name,
+                "n": len(x),
+                "start": x[0] if window else None,
+                "end": x[-1] if window else None,
+                **{
+                    key: getattr(window, key, None)
+                    for key in ("slope", "stderr", "lag", "slowdown")
+                },
+                "bubbles": trace.x[window.bubbles].tolist() if window else [],
+                "left_out": trace.is_left_out,
+            }
+        )
+    return entries
+
+
+def _panel(trace: Trace, batch: Batch, plate: Plate, row: int, column: int) -> Panel:
+    result, window = batch[trace.curve], trace.window
+    fitted, is_outlier = np.full(len(trace.x), np.nan), np.zeros(len(trace.x), bool)
+    if window:
+        x, y = trace.x[window.used], trace.y[window.used]
+        fitted[window.used], is_outlier = y.mean() + window.slope * (x - x.mean()), window.bubbles
+    elif not trace.is_left_out:
+        fitted = trace.y - result.residuals[trace.rows]
+        is_outlier = np.isin(trace.rows, result._outliers)
+    values = [value for value in plate.labels.get(trace.name, {}).values() if value is not None][1:]
+    label = " ".join(value if isinstance(value, str) else f"{value:.3g}" for value in values)
+    sample = next((value for value in values if isinstance(value, str)), "")
+    is_doubtful = trace.is_left_out or result.status != "ok"
+    return Panel(row, column, label, sample, trace.x, trace.y, fitted, is_outlier, is_doubtful)
+
+
+def draw_plates(
+    batch: Batch,
+    curves: Sequence[Curve],
+    plates: Sequence[Plate],
+    traces: list[Trace],
+    path: str | None,
+) -> "Figure":
+    """The batch's usual figure, unless each trace is one well of a plate."""
+    drawings, x_name = [], curves[0].binding.columns[0]
+    rows = [well_name((row, 0))[:-1] for row in range(32)]
+    for plate in plates:
+        table = plate.table
+        own = [t for t in traces if curves[t.curve].table.source == table.source]
+        if table.name:
+            own = [t for t in own if f"{curves[t.curve].name}: ".startswith(f"{table.name}: ")]
+        wells = {well_of(trace.name): trace for trace in own}
+        if None in wells or len(wells) < len(own) or len(plates) > _MOST_PLATES:
+            return batch.plot(path)
+        panels = [_panel(trace, batch, plate, *well) for well, trace in wells.items() if well]
+        for name, y in plate.blanks.items():
+            x = table.columns[x_name]
+            read = np.isfinite(x + y)
+            unused, none = np.full(read.sum(), np.nan), np.zeros(read.sum(), bool)
+            if well := well_of(name):
+                panels.append(Panel(*well, "blank", "", x[read], y[read], unused, none))
+        if any(len(trace.x) for trace in own):
+            title = ": ".join(filter(None, (PurePath(table.source).name, table.name)))
+            drawings.append(
+                PlateDrawing(title, with_unit(x_name, table.units.get(x_name)), rows, panels)
+            )
+    return delivered(lambda: plate_figure(drawings), path) if drawings else batch.plot(path)

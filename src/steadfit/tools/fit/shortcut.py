@@ -1,0 +1,107 @@
+"""Repeated fits of one model to plain arrays, which skip the preparation that they share.
+
+Preparing a fit takes several times as long as solving it. Anything unusual, and every error,
+takes the full route.
+"""
+
+import functools
+import math
+from collections.abc import Hashable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from steadfit.core.errors import InputError
+from steadfit.core.native import Floats, Ints, kernel
+from steadfit.core.options import checked
+from steadfit.data.binding import Binding, bind_to_arrays
+from steadfit.fitting.estimators import estimate
+from steadfit.fitting.options import FitOptions
+from steadfit.fitting.problem import EVEN, LARGEST_RESPONSE, Problem
+from steadfit.formula.tracing import is_self_contained
+from steadfit.tools.fit.parameters import Parameters, parameters_for
+from steadfit.tools.fit.result import FitResult, Setup, setup_for
+from steadfit.tools.fit.tracing_check import is_faithful
+
+
+@dataclass(slots=True)
+class _Plan:
+    binding: Binding
+    setup: Setup
+    parameters: Parameters
+    limits: dict[str, tuple[int, float, float]]  # each parameter's position and bounds
+    rows: Ints
+    needs_check: bool  # of a traced function against its expression
+    is_stable: bool  # so that one check is enough
+
+
+@functools.lru_cache(maxsize=64)
+def _plan(model: Any, n: int, fix: Any, bound: Any, *settings: Hashable) -> _Plan | None:
+    given = dict(zip(("method", "ci", "level", "seed", "threads"), settings, strict=True))
+    options = checked(
+        FitOptions, given | {"fix": fix and dict(fix), "bound": bound and dict(bound)}
+    )
+    binding = bind_to_arrays(model, 1, ())
+    if binding.right is None or not binding.left.name or (binding.named and binding.named.held):
+        return None
+    parameters = parameters_for(binding, options, binding.predictors, np.zeros((1, 0)))
+    lower, upper = parameters.lower.tolist(), parameters.upper.tolist()
+    limits = {name: (j, lower[j], upper[j]) for name, j in parameters.model.index.items()}
+    if n <= len(limits):
+        return None
+    setup = setup_for(binding, parameters.fixed, parameters.derived, options)
+    return _Plan(
+        binding,
+        setup,
+        parameters,
+        limits,
+        np.arange(n, dtype=np.int64),
+        binding.function is not None,
+        is_self_contained(model),
+    )
+
+
+@kernel
+def _is_ready(x: Floats, y: Floats, n: int) -> int:
+    """Whether x is in order and nothing is missing."""
+    for i in range(n):
+        if not (
+            abs(y[i]) <= LARGEST_RESPONSE and abs(x[i]) < math.inf and x[max(i - 1, 0)] <= x[i]
+        ):
+            return 0
+    return 1
+
+
+def quick_fit(
+    model: Any, x: Any, y: Any, start: Any, fix: Any, bound: Any, *settings: Any
+) -> FitResult | None:
+    """`settings` are the method, ci, level, seed and threads."""
+    if type(x) is not np.ndarray or type(y) is not np.ndarray or x.ndim != 1 or x.shape != y.shape:
+        return None
+    try:
+        n = len(y)
+        plan = _plan(
+            model, n, fix and tuple(fix.items()), bound and tuple(bound.items()), *settings
+        )
+        x, y = x[None].copy(), y.copy()
+        if plan is None or not _is_ready(x, y, n):
+            return None
+        fitted, _, values, lower, upper, _ = plan.parameters
+        if start is not None:
+            values = values.copy()
+            for name, value in start.items():
+                j, low, high = plan.limits[name]
+                if not low < value < high:
+                    return None
+                values[j] = value
+    except (InputError, AttributeError, KeyError, TypeError, ValueError):
+        return None
+    options = plan.setup.options
+    problem = Problem(fitted, x, y, None, EVEN, plan.rows, x, values, lower, upper, options.seed)
+    result = FitResult(plan.setup, problem, estimate(problem, options.method))
+    if plan.needs_check:
+        if not is_faithful(result, plan.binding):
+            return None
+        plan.needs_check = not plan.is_stable
+    return result

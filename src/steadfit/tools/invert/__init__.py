@@ -1,0 +1,1 @@
+"""Inversion: `invert` and `contin`."""

@@ -1,0 +1,190 @@
+"""`invert`: from a curve to the distribution behind it."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from steadfit.core.errors import InputError, listing
+from steadfit.core.findings import Finding
+from steadfit.core.options import abouts, checked, flag
+from steadfit.data.splitting import column_names
+from steadfit.fitting.options import FitOptions
+from steadfit.inversion.analysis import Analysis
+from steadfit.inversion.options import InvertOptions
+from steadfit.inversion.problem import Constraint
+from steadfit.inversion.setup import design_for, kind_of, refuse_foreign_options
+from steadfit.io.table import Table
+from steadfit.tools.fit.one_curve import fit_options
+from steadfit.tools.invert.inputs import constraints_from, with_inputs_read
+from steadfit.tools.invert.records import Record, curve_of, record_of_arrays, records_in
+from steadfit.tools.invert.result import Inversion, Origin
+from steadfit.tools.read import tables_in
+
+# The options that an inversion has in common with a fit.
+SHARED = ("where", "range", "exclude", "sigma", "relative_sigma", "weights", "seed", "threads")
+_OWN = abouts(InvertOptions)
+_MEASURED = ("x_unit", "angle", "wavelength", "temperature", "viscosity", "refractive_index")
+
+
+def split_options(
+    given: Mapping[str, Any], table: Table | None
+) -> tuple[InvertOptions, FitOptions]:
+    """`table` supplies the kernel if none is given."""
+    options = checked(InvertOptions, {name: given[name] for name in _OWN})
+    shared = {name: given[name] for name in SHARED}
+    if table is not None:
+        if options.kernel is None and options.matrix is None:
+            options = replace(options, kernel=table.settings.get("kernel"))
+        if shared["relative_sigma"] and shared["sigma"] is None:
+            shared["sigma"] = table.settings.get("sigma")
+    options = with_inputs_read(options)
+    refuse_foreign_options(options)
+    return options, fit_options(shared)
+
+
+def _with_file_settings(
+    options: InvertOptions, settings: Mapping[str, Any], findings: list[Finding]
+) -> InvertOptions:
+    """What a file says counts where the kernel has a use for it and no flag says otherwise."""
+    taken = {}
+    for name in kind_of(options).own_options:
+        ours, theirs = getattr(options, name), settings.get(name)
+        if (
+            isinstance(ours, float)
+            and isinstance(theirs, float)
+            and abs(ours - theirs) > 0.01 * ours
+        ):
+            message = f"The file has {flag(name)} {theirs:g}, but {ours:g} is used, as given."
+            findings.append(Finding("file-note", message))
+        if name in settings and getattr(options, name) is None:
+            try:
+                taken[name] = _OWN[name].convert(settings[name], name)
+            except InputError as error:
+                findings.append(Finding("file-note", f"A setting in the file is not used: {error}"))
+    return replace(options, **taken) if taken else options
+
+
+def invert_record(
+    record: Record,
+    options: InvertOptions,
+    choice: FitOptions,
+    constraints: Sequence[Constraint] = (),
+) -> Inversion:
+    table, kind = record.table, kind_of(options)
+    curve, findings = curve_of(record, choice)
+    if options.matrix is not None and len(options.matrix) != table.n_rows:
+        raise InputError(
+            f"The matrix has {len(options.matrix)} rows, but {table.source} has {table.n_rows} "
+            "points. It needs a row for each point, and a column for each unknown."
+        )
+    if curve.imaginary is not None and kind.companion != "imaginary":
+        findings.append(
+            Finding("file-note", "The imaginary part is not used. Kernels t1 and t2 use it.")
+        )
+    known = record.settings
+    options = _with_file_settings(options, known, findings)
+    with np.errstate(all="ignore"):
+        application = kind(curve, options)
+        analysis = Analysis(application, design_for(application, constraints))
+    settings = {name: getattr(options, name) for name in _MEASURED}
+    settings |= {name: known.get(name) for name in ("calibration", "recovery_delay")}
+    origin = Origin(
+        record.name,
+        table.source,
+        curve.x_name,
+        curve.y_name,
+        table.n_rows,
+        table.lines,
+        findings,
+        {name: value for name, value in settings.items() if value is not None},
+    )
+    return Inversion(origin, analysis)
+
+
+def invert(
+    x: ArrayLike | None = None,
+    y: ArrayLike | None = None,
+    *,
+    kernel: str | Callable[..., Any] | ArrayLike | None = None,
+    data: Any = None,
+    matrix: Any = None,
+    grid: ArrayLike | tuple[Any, ...] | None = None,
+    measure: str | None = None,
+    splines: int | None = None,
+    baseline: bool | None = None,
+    x_unit: str | None = None,
+    alpha: str | float | None = None,
+    order: int | None = None,
+    ends: str | tuple[str, str] | None = None,
+    prior: Any = None,
+    signed: bool = False,
+    total: float | None = None,
+    peaks: int | None = None,
+    equalities: tuple[ArrayLike, ArrayLike] | None = None,
+    inequalities: tuple[ArrayLike, ArrayLike] | None = None,
+    method: str = "ls",
+    sigma: ArrayLike | None = None,
+    relative_sigma: bool = False,
+    weights: str | None = None,
+    angle: float | None = None,
+    wavelength: float | None = None,
+    temperature: float | None = None,
+    viscosity: float | None = None,
+    refractive_index: float | None = None,
+    axis: str | None = None,
+    basis: str | None = None,
+    wall: float | None = None,
+    mass_law: tuple[float, float] | None = None,
+    dmax: float | None = None,
+    bessel_order: int | None = None,
+    reference: Any = None,
+    fractions: Any = None,
+    leave_out: Sequence[str] | None = None,
+    y_unit: str | None = None,
+    where: Mapping[str, Any] | None = None,
+    range: tuple[float | None, float | None] | None = None,  # noqa: A002 - the flag's name
+    exclude: Sequence[int] | None = None,
+    seed: int = 0,
+    threads: int | None = None,
+) -> Inversion:
+    """The smoothest distribution s for which y(x) is the integral of K(x, g) s(g) over g.
+
+    Each flag of `steadfit invert` is a keyword here, and `steadfit invert --help` explains them.
+
+    Args:
+        x: The times, angles or wavelengths; None will do with a matrix. For t1, t2 and dls,
+            times in an array are seconds unless `x_unit` says otherwise. With `data`, the name of
+            a column.
+        y: The signal, which for NMR may be complex. With `data`, the name of a column or record.
+        kernel: "laplace", "t2", "t1", "dls", "saxs", "fourier-bessel", "cd", a formula such as
+            "exp(-g*x)", a function `K(x, g)`, or a matrix with a row for each point.
+        data: A file's path, a data frame, or a mapping of columns.
+        grid: `(low, high, count)`, with "log" or "linear" as a fourth item if you like, or an
+            array of points. By default it is taken from the data.
+        alpha: "prob1" (the default), "gcv", "evidence", "lcurve" or a number.
+        equalities: `(E, e)`, for `E @ solution == e`.
+        inequalities: `(D, d)`, for `D @ solution >= d`.
+
+    Raises:
+        InputError: For bad input, contradictory constraints included.
+    """
+    given = locals()
+    constraints = constraints_from(equalities, True) + constraints_from(inequalities, False)
+    if data is None:
+        options, choice = split_options(given, None)
+        if x is None and y is not None and options.matrix is not None:
+            x = np.arange(np.size(y))
+        record = record_of_arrays(x, y, choice)
+        if unit := kind_of(options).unit_of_arrays:
+            record = record._replace(table=record.table._replace(units={"x": unit}))
+        return invert_record(record, options, choice, constraints)
+    tables = tables_in(data)
+    options, choice = split_options(given, tables[0])
+    records = records_in(tables, options, column_names(x), column_names(y), choice)
+    if len(records) > 1:
+        names = listing((repr(record.name) for record in records), 8)
+        raise InputError(f"There are {len(records)} curves: {names}. Choose one with y=...")
+    return invert_record(records[0], options, choice, constraints)

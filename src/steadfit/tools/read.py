@@ -1,0 +1,145 @@
+"""`read`: how a file is understood. Every function that takes data gets its tables here."""
+
+import os
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from steadfit.core.errors import InputError, listing
+from steadfit.core.native import Floats
+from steadfit.core.options import checked
+from steadfit.io.options import ReadOptions
+from steadfit.io.reading import Opened, read_file
+from steadfit.io.roles import PREDICTOR, x_first
+from steadfit.io.table import Table, table_of
+from steadfit.report.layout import Printable
+from steadfit.report.listings import ReadingSummary
+from steadfit.report.plain import plain
+
+
+@dataclass(frozen=True, eq=False)
+class FileCurve:
+    """A column against its table's x. Gaps are NaN, and replicates share a `group`."""
+
+    name: str
+    group: str
+    role: str  # "signal" or "auxiliary"
+    x: Floats
+    y: Floats
+    x_name: str
+    x_unit: str | None
+    unit: str | None
+
+
+def _as_curves(table: Table) -> Table:
+    return table if table.as_curves is None else table.as_curves._replace(name=table.name)
+
+
+def _curves_of(table: Table) -> list[FileCurve]:
+    numeric, aside = table.numeric_names(), set(table.auxiliary)
+    offered = [name for name in numeric if name not in aside]
+    x = next(iter(x_first(offered)), None)
+    if [name.lower() for name in offered if not PREDICTOR.fullmatch(name)] == ["y"]:
+        aside.update(filter(PREDICTOR.fullmatch, offered))
+    prefix = f"{table.name}: " * bool(table.name)
+    return [
+        FileCurve(
+            prefix + name,
+            prefix + table.groups.get(name, name),
+            "auxiliary" if name in aside else "signal",
+            table.columns[x],
+            table.columns[name],
+            x,
+            table.units.get(x),
+            table.units.get(name),
+        )
+        for name in numeric
+        if x is not None and name != x
+    ]
+
+
+class Reading(Printable):
+    """A file as it was understood. Any function that takes `data` takes this too."""
+
+    __module__ = "steadfit"
+
+    def __init__(self, opened: Opened) -> None:
+        self._written, self._tables = opened.tables, list(map(_as_curves, opened.tables))
+        self.format = opened.format
+        self.curves = [curve for table in self._tables for curve in _curves_of(table)]
+
+    @property
+    def notes(self) -> list[str]:
+        """What was skipped or assumed."""
+        notes = (note for table in self._tables for note in (*table.notes, *table.gap_notes()))
+        return list(dict.fromkeys(notes))
+
+    def _entry(self) -> dict[str, Any]:
+        tables = [
+            {"name": t.name, "rows": t.n_rows, "columns": list(t.columns), "settings": t.settings}
+            for t in self._tables
+        ]
+        curves = [vars(curve) for curve in self.curves]
+        return {"format": self.format, "notes": self.notes, "curves": curves, "tables": tables}
+
+    def to_dict(self) -> dict[str, Any]:
+        return dict(plain(self._entry()))
+
+    def describe(self) -> ReadingSummary:
+        return ReadingSummary(self._tables[0].source, self._entry())
+
+
+def reading_of(path: Any, given: Mapping[str, Any]) -> Reading:
+    if not isinstance(path, str | os.PathLike):
+        raise InputError(f"Give the path of a file, not a {type(path).__name__}.")
+    return Reading(read_file(os.fspath(path), checked(ReadOptions, given)))
+
+
+def read(
+    path: str | os.PathLike[str],
+    *,
+    sheet: str | int | None = None,
+    separator: str | None = None,
+    decimal: str | None = None,
+    encoding: str | None = None,
+    header: int | str | None = None,
+    dates: str | None = None,
+    clock: str | None = None,
+) -> Reading:
+    """Open a table, a workbook or an instrument's export.
+
+    Each argument overrides a guess, as its flag of `steadfit read` does. `header` is a line of the
+    file, counted from 1, or "none".
+    """
+    given = dict(locals())
+    return reading_of(given.pop("path"), given)
+
+
+def _as_written(data: Any) -> list[Table]:
+    if isinstance(data, Table):
+        return [data]
+    if isinstance(data, str | os.PathLike):
+        return read_file(os.fspath(data)).tables
+    return data._written if isinstance(data, Reading) else [table_of(data)]
+
+
+def tables_in(data: Any) -> list[Table]:
+    """Each with its curves down its columns, also where the file has them along its rows."""
+    return list(map(_as_curves, _as_written(data)))
+
+
+def curve_table(data: Any) -> Table:
+    """The only one of `tables_in`."""
+    return _as_curves(as_table(data))
+
+
+def as_table(data: Any) -> Table:
+    """The only table, with its rows as they are written: for samples, matrices and lists."""
+    table, *others = tables = _as_written(data)
+    if others:
+        names = listing((repr(other.name) for other in tables), 6)
+        raise InputError(
+            f"{table.source} holds {len(tables)} tables: {names}. "
+            "Choose one with --sheet, or in Python with read(path, sheet=...)."
+        )
+    return table

@@ -1,0 +1,238 @@
+"""What the report of each kind of result holds."""
+
+import itertools
+from collections.abc import Sequence
+from pathlib import PurePath
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from steadfit.report import methods_text
+from steadfit.report.answers import DifferenceSummary, UnknownsSummary
+from steadfit.report.deck_summary import DeckSummary
+from steadfit.report.fit_figure import MOST_WITH_RESIDUALS
+from steadfit.report.inversion_figure import inversion_figure
+from steadfit.report.inversion_summary import InversionDigest
+from steadfit.report.layout import Block, Grid, Line, Summary
+from steadfit.report.numbers import with_errors
+from steadfit.report.page import Report, Section, grid_of, verdict_first
+from steadfit.tools.calibrate.result import Calibration
+from steadfit.tools.fit.batch import MOST_PANELS, Batch
+from steadfit.tools.fit.compare import Comparison
+from steadfit.tools.fit.drawing import delivered, draw_fits
+from steadfit.tools.fit.result import FitResult
+from steadfit.tools.fit.tables import Rows, point_rows
+from steadfit.tools.invert.contin import DeckResult
+from steadfit.tools.invert.result import Inversion, draw_inversions
+from steadfit.tools.invert.tables import inversion_point_rows
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_MOST_IN_FULL = 3
+_MOST_ROWS = 2000
+_MOST_SEARCHED = 400  # curves, for their outliers
+_MOST_DRAWN = 6
+_ANSWER_COLUMNS = 4
+
+
+def _title(kind: str, sources: Sequence[str]) -> str:
+    names = list(dict.fromkeys(PurePath(source).name for source in sources))
+    return f"{kind} of {names[0] if len(names) == 1 else f'{len(names)} files'}"
+
+
+def _flagged(rows: Rows, title: str = "Flagged points") -> Section:
+    if not rows:
+        return Section(title, [Line("None.")])
+    filled = (key for row in rows for key, value in row.items() if value is not None)
+    header = [key for key in dict.fromkeys(filled) if key != "outlier"]
+    grid = grid_of(header, ([row.get(key) for key in header] for row in rows[:_MOST_ROWS]))
+    more = Line(f"{len(rows) - _MOST_ROWS} more are marked in the file of --residuals.", "faint")
+    return Section(title, [grid, *[more] * (len(rows) > _MOST_ROWS)])
+
+
+def _outlier_rows(results: Sequence[FitResult]) -> Rows:
+    return [row for row in point_rows(results) if row.get("fit_outlier", row["outlier"])]
+
+
+def answer_and_estimators(result: FitResult) -> tuple[list[Block], list[Block]]:
+    """A fit's answer, and its estimators side by side."""
+    answer, others = verdict_first(result.describe().blocks()), []
+    for i, block in enumerate(answer):
+        if isinstance(block, Grid) and len(block.header) > _ANSWER_COLUMNS:
+            answer[i] = Grid(
+                block.header[:_ANSWER_COLUMNS],
+                [row[:_ANSWER_COLUMNS] for row in block.rows],
+                block.align[:_ANSWER_COLUMNS],
+            )
+            rows = [[row[0], *row[_ANSWER_COLUMNS:]] for row in block.rows if row[-1]]
+            header = [result.setup.response, *block.header[_ANSWER_COLUMNS:]]
+            others.append(Grid(header, rows, "<" + block.align[_ANSWER_COLUMNS:]))
+    return answer, list(others)
+
+
+def _side_by_side(grids: Sequence[Block]) -> Section:
+    note = (
+        "ls is least squares, lad is least absolute deviations, and mm is the robust biweight. "
+        "Where they agree, outliers do not decide the answer."
+    )
+    return Section("Estimators side by side", [*grids, Line(note, "faint")] * bool(grids))
+
+
+def _facts(first: FitResult, batch: Batch | None = None) -> methods_text.FitFacts:
+    setup, options = first.setup, first.setup.options
+    return methods_text.FitFacts(
+        setup.formula if batch is None else batch._formula,
+        setup.predictors,
+        1 if batch is None else len(batch),
+        first.n if batch is None else int(batch.n.sum()),
+        len(first.outliers) if batch is None else int(batch.n_outliers.sum()),
+        options.method,
+        first.fit.problem.weighting,
+        options.ci if batch is None or batch._contents.is_full else "wald",
+        first.level,
+        setup.fixed,
+        () if batch is None else batch._contents.shared,
+        {name: getattr(options, name) for name in ("range", "where", "exclude", "irf")}
+        | dict({} if batch is None else batch._choices),
+    )
+
+
+def _methods(sentences: Sequence[str]) -> Section:
+    return Section("Methods", methods_text.with_papers(sentences) if sentences else [])
+
+
+def _worst_first(batch: Batch) -> list[int]:
+    return list(np.argsort(batch.ok.ravel(), kind="stable")[:_MOST_ROWS].tolist())
+
+
+def _overview(batch: Batch) -> Section:
+    contents, places = batch._contents, _worst_first(batch)
+    names = [n for n in contents.setup.names if n not in (*contents.setup.fixed, *contents.shared)]
+    header, status, outliers = ["curve", "verdict"], batch.status.ravel(), batch.n_outliers.ravel()
+    rows = [[contents.name_at(i), str(status[i])] for i in places]
+    for name in names:
+        header += [name, f"± {name}"]
+        values, errors = (kind[name].ravel()[places] for kind in (batch.values, batch.stderr))
+        for row, texts in zip(
+            rows, with_errors(list(zip(values, errors, strict=True))), strict=True
+        ):
+            row += texts
+    for row, i in zip(rows, places, strict=True):
+        row += [str(outliers[i]), " ".join(batch._codes_at(i))]
+    grid = Grid([*header, "outliers", "warnings"], rows, f"<<{'>>' * len(names)}><", True)
+    cut = f" These are the first {_MOST_ROWS}; --out writes all." * (len(batch) > _MOST_ROWS)
+    note = Line(f"Doubtful and failed curves come first. Click a header to sort.{cut}", "faint")
+    return Section("Each curve", [note, grid])
+
+
+def fit_plot(batch: Batch, answers: Sequence[Summary], path: str | None) -> "Figure":
+    """The batch's figure, with any unknowns on their standard curves."""
+    unknowns = [e for a in answers if isinstance(a, UnknownsSummary) for e in a.entries]
+    if not unknowns or len(batch) > MOST_PANELS:
+        return batch.plot(path)
+    names = [batch._contents.name_at(i) for i in range(len(batch))]
+    each = [[entry for entry in unknowns if entry["curve"] == name] for name in names]
+    return draw_fits(list(batch), path, names * (len(batch) > 1), unknowns=each)
+
+
+def fit_report(batch: Batch, answers: Sequence[Summary] = ()) -> Report:
+    """`answers` are those to further questions, such as tests."""
+    first, is_few = batch[0], len(batch) <= _MOST_IN_FULL and not batch.shared
+    asked = [block for answer in (*batch._remarks(), *answers) for block in answer.blocks()]
+    has_fit = (batch.status != "failed").any()
+    figures = [Section("Figure", [fit_plot(batch, answers, None)] if has_fit or is_few else [])]
+    if is_few:
+        answer, others = (
+            list(itertools.chain(*p)) for p in zip(*map(answer_and_estimators, batch), strict=True)
+        )
+        sections = [Section("", answer + asked), *figures, _side_by_side(others)]
+    else:
+        blocks = batch.describe().blocks()  # its list of curves gives way to the sortable one
+        answer = verdict_first(
+            b for b in blocks if not (isinstance(b, Grid) and b.header[0] == "curve")
+        )
+        doubted = [i for i in _worst_first(batch)[:_MOST_DRAWN] if not batch.ok.flat[i]]
+        if doubted and (len(batch) > MOST_WITH_RESIDUALS or len(batch.shape) > 1):
+            titles = [batch._contents.name_at(i) for i in doubted]
+            results = [batch._contents.result_at(i) for i in doubted]
+            drawn = draw_fits(results, None, titles, apart=True)
+            figures.append(Section("The first curves in doubt", [drawn]))
+        sections = [Section("", answer + asked), *figures, _overview(batch)]
+    if has_fit and len(batch) <= _MOST_SEARCHED and not batch._choices.get("window"):
+        sections.append(_flagged(_outlier_rows(list(batch))))
+    sentences = methods_text.fit_sentences(_facts(first, batch))
+    tested = [a.entry["parameter"] for a in answers if isinstance(a, DifferenceSummary)]
+    has_unknowns = any(isinstance(answer, UnknownsSummary) for answer in answers)
+    sentences += methods_text.answer_sentences(tested, has_unknowns)
+    sections.append(_methods(sentences * bool(has_fit)))
+    source = batch._contents.setup.source
+    sources = [label.get("file") or source for label in batch._contents.labels or [{}]]
+    return Report(_title("Fit", sources), sections)
+
+
+def comparison_report(comparison: Comparison) -> Report:
+    fits = comparison.fits
+    sections = [
+        Section("", list(comparison.describe().blocks())),
+        Section("Figure", [comparison.plot()]),
+    ]
+    sentences = methods_text.comparison_sentences(comparison.to_dict())
+    if comparison.best:
+        best = fits[comparison.best]
+        sections.append(_flagged(_outlier_rows([best])))
+        sentences += methods_text.fit_sentences(_facts(best))
+    sources = [fit.setup.source for fit in fits.values()]
+    return Report(_title("Models", sources), [*sections, _methods(sentences)])
+
+
+def inversion_report(
+    results: Sequence[Inversion], entries: Sequence[dict[str, Any]] | None = None
+) -> Report:
+    """`entries` also hold the records that failed."""
+    done = [result.to_dict() for result in results]
+    every = sorted(entries or done, key=lambda entry: entry["status"] == "ok")
+    if len(every) == len(results) <= _MOST_IN_FULL:
+        answer = [b for r in results for b in verdict_first(r.describe().blocks())]
+    else:
+        answer = [
+            b._replace(is_sortable=True) if isinstance(b, Grid) else b
+            for b in InversionDigest(every).blocks()
+        ]
+    sections = [
+        Section("", answer),
+        Section("Figure", [draw_inversions(results, None)]),
+        _flagged([row for row in inversion_point_rows(results) if row.get("outlier")]),
+        _methods(methods_text.inversion_sentences(done)),
+    ]
+    return Report(_title("Inversion", [entry["source"] for entry in every]), sections)
+
+
+def deck_report(results: Sequence[DeckResult], source: str) -> Report:
+    sections = [
+        Section("", [b for r in results for b in verdict_first(DeckSummary(r.entry).blocks())]),
+        Section(
+            "Figure", [delivered(lambda: inversion_figure([r.picture() for r in results]), None)]
+        ),
+        _methods(methods_text.deck_sentences(len(results))),
+    ]
+    return Report(_title("CONTIN analysis", [source]), sections)
+
+
+def calibration_report(result: Calibration) -> Report:
+    entries = [one.to_dict() for one in result._each]
+    keys = ("line", "id", "set", "measured", "predicted", "leverage", "x_residual")
+    unusual = [
+        ({"response": entry["response"]} if entries[1:] else {}) | {key: row[key] for key in keys}
+        for entry in entries
+        for row in entry["samples"]
+        if row["unusual"]
+    ]
+    sentences = [text for entry in entries for text in methods_text.calibration_sentences(entry)]
+    sections = [
+        Section("", [b for one in result._each for b in verdict_first(one.describe().blocks())]),
+        Section("Figure", [result.plot()]),
+        _flagged(unusual, "Flagged samples"),
+        _methods(sentences),
+    ]
+    return Report(_title("Calibration", [entries[0]["source"]]), sections)

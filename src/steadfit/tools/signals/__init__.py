@@ -1,0 +1,1 @@
+"""Signals: `simulate` and `spectrum`."""

@@ -1,0 +1,299 @@
+"""`simulate`: data from a known model, and how well each estimator would do on such data."""
+
+import functools
+import os
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from steadfit.core.errors import InputError, listing, suggestion
+from steadfit.core.native import Floats
+from steadfit.core.options import abouts, checked
+from steadfit.core.threads import Progress, in_threads, unwatched
+from steadfit.data.binding import Binding, ModelLike, bind_to_arrays
+from steadfit.fitting.estimators import METHODS
+from steadfit.fitting.forms import conventional
+from steadfit.fitting.options import FitOptions
+from steadfit.fitting.problem import EVEN, Problem
+from steadfit.formula.graph import evaluate
+from steadfit.formula.parser import parse
+from steadfit.io.table import Table
+from steadfit.report.layout import Printable
+from steadfit.report.plain import plain
+from steadfit.report.signal_figures import simulation_figure, study_figure
+from steadfit.report.signal_summaries import SimulationSummary, StudySummary
+from steadfit.signals.options import SimulationOptions
+from steadfit.signals.simulation import measured
+from steadfit.tools.fit.drawing import delivered
+from steadfit.tools.fit.one_curve import fit_curve, fit_options
+from steadfit.tools.fit.parameters import parameters_for
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+_METHODS = [method for method in METHODS if method != "median"]  # which is slow
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Simulation(Printable):
+    """One simulated data set. `curve` is the model alone, and `spikes` are positions from zero."""
+
+    __module__ = "steadfit"
+
+    x: Floats
+    y: Floats
+    curve: Floats
+    spikes: list[int]
+    _binding: Binding
+    _truth: dict[str, float]
+
+    def _columns(self) -> dict[str, Floats]:
+        return dict(zip(self._binding.columns, np.atleast_2d(self.x), strict=True)) | {
+            self._binding.response: self.y
+        }
+
+    def to_dict(self) -> dict[str, Any]:
+        entry = {key: getattr(self, key) for key in ("x", "y", "curve", "spikes")}
+        return dict(plain({"formula": self._binding.formula, "truth": self._truth, **entry}))
+
+    def plot(self, path: str | os.PathLike[str] | None = None) -> "Figure":
+        labels = self._binding.formula, self._binding.columns[0], self._binding.response
+        x = np.atleast_2d(self.x)[0]
+        return delivered(
+            lambda: simulation_figure(*labels, x, self.y, self.curve, self.spikes), path
+        )
+
+    def describe(self) -> SimulationSummary:
+        return SimulationSummary(self._binding.formula, self._truth, len(self.y), len(self.spikes))
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Study(Printable):
+    """Many simulated fits. `values[method][parameter]` holds an estimate for each trial."""
+
+    __module__ = "steadfit"
+
+    truth: dict[str, float]
+    values: dict[str, dict[str, Floats]]
+    _covered: dict[str, dict[str, Floats]]
+    _formula: str
+    _options: FitOptions
+
+    def _performance(self, method: str, name: str) -> dict[str, Any]:
+        values = self.values[method][name]
+        found = values[np.isfinite(values)]
+        some = found if len(found) > 1 else np.full(2, np.nan)
+        with np.errstate(over="ignore"):
+            return {
+                "parameter": name,
+                "method": method,
+                "truth": self.truth[name],
+                "median": np.median(some),
+                "bias": some.mean() - self.truth[name],
+                "spread": some.std(ddof=1),
+                "coverage": self._covered[method][name].mean(),
+                "failed": len(values) - len(found),
+            }
+
+    def to_dict(self) -> dict[str, Any]:
+        """`table` has the bias, spread and coverage for each parameter and estimator."""
+        table = [self._performance(method, name) for name in self.truth for method in self.values]
+        trials = len(self.values[table[0]["method"]][table[0]["parameter"]])
+        settings = {key: getattr(self._options, key) for key in ("ci", "level", "weights")}
+        return dict(plain({"formula": self._formula, "trials": trials, **settings, "table": table}))
+
+    def plot(self, path: str | os.PathLike[str] | None = None) -> "Figure":
+        return delivered(lambda: study_figure(self.to_dict(), self.values), path)
+
+    def describe(self) -> StudySummary:
+        return StudySummary(self.to_dict())
+
+
+def _true_values(
+    binding: Binding, given: Mapping[str, float], held: Mapping[str, float], added: Sequence[str]
+) -> dict[str, float]:
+    extra = [
+        name
+        for text in added
+        for name in parse(text).names
+        if name not in (*binding.predictors, "x", "t")
+    ]
+    names = list(dict.fromkeys([*binding.names, *extra]))
+    for name in given.keys() - names:
+        raise InputError(
+            f"--set names '{name}', which is not a parameter.{suggestion(name, names)} The "
+            f"parameters are {listing(names)}."
+        )
+    values = {**held, **given}
+    if unset := [name for name in names if name not in values]:
+        raise InputError(
+            f"No value is set for {listing(unset)}. Give each with --set, as in --set {unset[0]}=1."
+        )
+    return {name: values[name] for name in names}
+
+
+class _Design:
+    def __init__(self, model: ModelLike, options: SimulationOptions, fitting: FitOptions) -> None:
+        assert options.grid is not None
+        self.options, self.x = options, np.atleast_2d(options.grid)
+        given, added = options.set or {}, options.add or ()
+        self.binding = binding = bind_to_arrays(model, len(self.x), list(given), unset_is_x=True)
+        if not binding.left.name:
+            raise InputError(
+                f"A simulation needs the response alone on the left side, not {binding.response}."
+            )
+        held = binding.named.held if binding.named else {}
+        kind = options.noise.kind if options.noise else None
+        self.fitting = replace(
+            fitting,
+            fix={k: v for k, v in given.items() if k in held},
+            weights=kind if kind in ("poisson", "relative") else None,
+        )
+        self.parameters = parameters_for(binding, self.fitting, binding.predictors, self.x)
+        self.truth = _true_values(binding, given, self.parameters.fixed, added)
+        self.values = np.array([self.truth[name] for name in self.parameters.model.order])
+        self.curve = self.parameters.model.values(self.values, self.x)
+        names = (
+            {"x": self.x[0], "t": self.x[0]}
+            | dict(zip(binding.predictors, self.x, strict=True))
+            | self.truth
+        )
+        self.interference = sum(
+            (evaluate(parse(text).right, names) for text in added), np.zeros(len(self.curve))
+        )
+        if options.spikes and not round(options.spikes * len(self.curve)):
+            raise InputError(
+                f"--spikes {options.spikes:g} of {len(self.curve)} points is no spike at all. "
+                "Raise it, or leave it out."
+            )
+        signal = self.curve + self.interference
+        bad = ~(np.abs(signal) < 1e150) | ((kind == "poisson") & ~((signal >= 0) & (signal < 1e18)))
+        if bad.any():
+            needed = "a mean count, from 0 to 1e18" if kind == "poisson" else "finite"
+            raise InputError(
+                f"The model{' with --add' * bool(added)} is {signal[bad][0]:g} at "
+                f"{binding.predictors[0]} = "
+                f"{self.x[0][bad][0]:g}, "
+                f"but must be {needed}. Change --grid or --set."
+            )
+
+    def data_set(self, trial: int) -> Simulation:
+        random = np.random.default_rng([self.fitting.seed, trial])
+        y, spikes = measured(self.curve, self.interference, self.options, random)
+        x = self.x[0] if len(self.x) == 1 else self.x
+        return Simulation(x, y, self.curve, spikes.tolist(), self.binding, self.truth)
+
+    def conventional_truth(self) -> dict[str, float]:
+        """In the form that fits come out in, so that swapped rates do not count as bias."""
+        model, _, start, lower, upper, _ = self.parameters
+        rows = np.arange(len(self.curve), dtype=np.int64)
+        problem = Problem(
+            model, self.x, self.curve, None, EVEN, rows, self.x, start, lower, upper, 0
+        )
+        # Values that only the rounding of a solve has changed stay as they were set.
+        values = conventional(problem, self.values)
+        same = np.abs(values - self.values) <= 1e-12 * np.abs(values).max()
+        values = np.where(
+            same & (self.values == 0) | np.isclose(values, self.values, 1e-9, 0),
+            self.values,
+            values,
+        )
+        return {name: float(values[model.index[name]]) for name in model.names}
+
+    def trial(
+        self, truth: Mapping[str, float], settings: Sequence[FitOptions], number: int
+    ) -> list[Any]:
+        table = Table("the grid", self.data_set(number)._columns(), {})
+        fits = [fit_curve(table, self.binding, options).params for options in settings]
+        return [
+            [(fit[k].value, fit[k].ci[0] <= value <= fit[k].ci[1]) for k, value in truth.items()]
+            for fit in fits
+        ]
+
+    def study(self, trials: int, progress: Progress) -> Study:
+        if not (self.options.noise and self.options.noise.size) and not self.options.spikes:
+            raise InputError(
+                "With no --noise and no --spikes every trial would be the same. Give one of them."
+            )
+        model, _, _, lower, upper, _ = self.parameters
+        if len(self.curve) <= len(self.values):
+            raise InputError(
+                f"{len(self.values)} parameters need more than {len(self.curve)} points. Enlarge "
+                "the --grid."
+            )
+        for j in np.flatnonzero((self.values < lower) | (self.values > upper)):
+            raise InputError(
+                f"{model.order[j]}={self.values[j]:g} lies outside this model's bounds, "
+                f"{lower[j]:g} to {upper[j]:g}, "
+                "so no fit could find it. Write the model as a formula."
+            )
+        methods = list(dict.fromkeys(self.options.method or _METHODS))
+        settings = [
+            replace(self.fitting, method=fit_options({"method": m}).method, threads=1)
+            for m in methods
+        ]
+        truth = self.conventional_truth()
+        threads = self.fitting.threads if self.parameters.model.is_compiled else 1
+        outcomes = in_threads(
+            functools.partial(self.trial, truth, settings), range(trials), threads
+        )
+        table = np.array(list(progress(outcomes, trials))).T
+        values, covered = (
+            {method: dict(zip(truth, part[:, k], strict=True)) for k, method in enumerate(methods)}
+            for part in table
+        )
+        return Study(truth, values, covered, self.binding.formula, self.fitting)
+
+
+def run_simulation(
+    model: ModelLike, given: Mapping[str, Any], progress: Progress
+) -> Simulation | Study:
+    """`given` holds the options of a simulation, and ci, level, seed and threads."""
+    own = abouts(SimulationOptions)
+    options = checked(SimulationOptions, {key: given[key] for key in own})
+    design = _Design(
+        model, options, fit_options({key: given[key] for key in ("ci", "level", "seed", "threads")})
+    )
+    return design.study(options.trials, progress) if options.trials else design.data_set(0)
+
+
+def simulate(
+    model: str | Callable[..., Any],
+    *,
+    set: Mapping[str, float] | None = None,  # noqa: A002 - the flag's name
+    grid: ArrayLike | tuple[Any, ...] | None = None,
+    noise: str | float | tuple[str, float] | None = None,
+    spikes: float = 0.0,
+    spike_size: float | tuple[float, float] = (0.2, 1.0),
+    spike_side: str = "up",
+    add: str | Sequence[str] | None = None,
+    trials: int | None = None,
+    method: str | Sequence[str] | None = None,
+    ci: str = "profile",
+    level: float = 0.95,
+    seed: int = 0,
+    threads: int | None = None,
+) -> Simulation | Study:
+    """Simulate one data set, or with `trials` find how well each estimator would do.
+
+    Args:
+        model: A formula, a named model or a function, as for `fit`.
+        set: The true value of every parameter.
+        grid: `(low, high, n)`, `(low, high, n, "log")`, or a list or array of x.
+        noise: "gauss:0.02", "laplace:0.02", "relative:0.05" or "poisson". A number is Gaussian.
+        spikes: The share of the points that get a spike.
+        spike_size: The least and greatest height of a spike, in units of the curve's range.
+        spike_side: "up", "down" or "both".
+        add: Formulas in x that are added to the data and left out of the model.
+        trials: How many data sets to fit.
+        method: The estimators to try; by default all but "median".
+        ci: The kind of interval whose coverage is counted.
+        level: Its confidence level.
+        seed: Changes the random numbers.
+        threads: The most cores to use. Results do not depend on it.
+    """
+    return run_simulation(model, locals(), unwatched)

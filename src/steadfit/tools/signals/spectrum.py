@@ -1,0 +1,173 @@
+"""`spectrum`: the frequencies in data, or in what a model leaves over."""
+
+import os
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import asdict, dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from steadfit.core.errors import InputError, counted
+from steadfit.core.findings import Finding
+from steadfit.core.native import Floats
+from steadfit.core.options import checked
+from steadfit.data.binding import Binding
+from steadfit.data.points import points_for
+from steadfit.fitting.options import FitOptions
+from steadfit.io.table import Table
+from steadfit.report.layout import Printable
+from steadfit.report.plain import plain
+from steadfit.report.signal_figures import spectrum_figure
+from steadfit.report.signal_summaries import SpectrumSummary
+from steadfit.signals import spectra
+from steadfit.signals.options import SpectrumOptions
+from steadfit.tools.fit.drawing import delivered
+from steadfit.tools.fit.one_curve import STAND_IN, fit_curve, fit_options, one_curve
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+# The options that a spectrum has in common with a fit.
+SHARED = ("where", "range", "exclude", "seed", "threads")
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Spectrum(Printable):
+    """`frequency` is in cycles per unit of x, and `power` is a one-sided density.
+
+    `peaks` come strongest first. `coefficients` are those of Burg's predictor, else None.
+    """
+
+    __module__ = "steadfit"
+
+    method: str
+    frequency: Floats
+    power: Floats
+    coefficients: Floats | None
+    peaks: list[spectra.Peak]
+    warnings: list[Finding]
+    _about: dict[str, Any]
+
+    @property
+    def order(self) -> int | None:
+        return None if self.coefficients is None else len(self.coefficients)
+
+    def _headline(self) -> dict[str, Any]:
+        lists = {
+            "peaks": [asdict(p) for p in self.peaks],
+            "warnings": [w._asdict() for w in self.warnings],
+        }
+        return (
+            self._about
+            | {"highest_frequency": float(self.frequency[-1])}
+            | {"method": self.method, "order": self.order}
+            | lists
+        )
+
+    def to_dict(self) -> dict[str, Any]:
+        arrays = {key: getattr(self, key) for key in ("coefficients", "frequency", "power")}
+        return dict(plain(self._headline() | arrays))
+
+    def plot(self, path: str | os.PathLike[str] | None = None) -> "Figure":
+        return delivered(
+            lambda: spectrum_figure(self._headline(), self.frequency, self.power), path
+        )
+
+    def describe(self) -> SpectrumSummary:
+        return SpectrumSummary(self._headline())
+
+
+def _residuals(table: Table, binding: Binding, options: FitOptions) -> tuple[Floats, list[Finding]]:
+    """A spike has every frequency in it, so outliers count as zero; that keeps the spacing even."""
+    result = fit_curve(table, binding, options)
+    if result.fit.failure:
+        raise InputError(
+            f"The model could not be fitted, so it has no residuals. {result.fit.failure.message}"
+        )
+    residuals = result.residuals
+    residuals[result._outliers] = 0.0
+    note = f"Outliers count as residuals of zero: {table.name_rows(result._outliers)}."
+    return residuals, [Finding("outliers-zeroed", note)] * bool(result.outliers)
+
+
+def spectrum_of(
+    table: Table,
+    binding: Binding,
+    has_model: bool,
+    options: SpectrumOptions,
+    choice: FitOptions,
+) -> Spectrum:
+    points = points_for(table, binding, choice)
+    findings = [*points.findings, *table.findings([*binding.columns, binding.response])]
+    x, y = points.x[0], points.y
+    column = binding.columns[binding.predictors.index(points.predictors[0])]
+    distinct = len(np.unique(x))
+    if distinct < spectra.FEWEST_POINTS or 2 * (options.order or 0) > len(x):
+        needed = max(spectra.FEWEST_POINTS, 2 * (options.order or 0))
+        raise InputError(
+            f"Too few points: {table.source} has {counted(distinct, 'usable value')} of {column}, "
+            "and this "
+            f"spectrum needs {needed}. Add points{', or lower --order' * bool(options.order)}."
+        )
+    if has_model:
+        residuals, notes = _residuals(table, binding, choice)
+        y, findings = residuals[points.rows], findings + notes
+    if np.ptp(y) <= 1e-12 * np.abs(points.y).max():
+        flat = (
+            "The model fits exactly, so its residuals have"
+            if has_model
+            else f"{binding.response} is constant, so it has"
+        )
+        raise InputError(f"{flat} no spectrum. Choose other data.")
+    uneven = spectra.first_uneven(x)
+    if uneven is None:
+        density = (
+            spectra.burg(x, y, options.order) if options.method == "burg" else spectra.fourier(x, y)
+        )
+    else:
+        cause = (
+            f"{column} is not evenly spaced: the step to {table.name_rows([points.rows[uneven]])} "
+            "is "
+            f"{x[uneven] - x[uneven - 1]:.6g}, and the usual one {np.median(np.diff(x)):.6g}."
+        )
+        if options.method == "burg":
+            raise InputError(
+                f"{cause} Burg's method needs even steps. Use --method fft, or data without "
+                "gaps or replicates."
+            )
+        findings.append(Finding("uneven-spacing", f"{cause} So this is a Lomb-Scargle spectrum."))
+        density = spectra.least_squares_spectrum(x, y)
+    about = {
+        "curve": binding.response,
+        "x": column,
+        "n": len(x),
+        "model": binding.formula if has_model else None,
+    }
+    return Spectrum(*density, spectra.find_peaks(density, x, y), findings, about)
+
+
+def spectrum(
+    x: ArrayLike | None = None,
+    y: ArrayLike | None = None,
+    *,
+    data: Any = None,
+    model: str | Callable[..., Any] | None = None,
+    method: str = "fft",
+    order: int | None = None,
+    where: Mapping[str, Any] | None = None,
+    range: tuple[float | None, float | None] | None = None,  # noqa: A002 - the flag's name
+    exclude: Sequence[int] | None = None,
+    seed: int = 0,
+    threads: int | None = None,
+) -> Spectrum:
+    """The power spectrum of y, or with `model` of the residuals of its fit.
+
+    `method` is "fft" or "burg", and `order` the length of Burg's filter. Uneven x gets a
+    Lomb-Scargle spectrum. The other arguments are those of `fit`.
+    """
+    given = locals()
+    options = checked(SpectrumOptions, {"method": method, "order": order})
+    choice = fit_options({name: given[name] for name in SHARED})
+    curve = one_curve(STAND_IN if model is None else model, x, y, data, choice)
+    return spectrum_of(*curve, model is not None, options, choice)
