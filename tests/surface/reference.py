@@ -9,8 +9,9 @@ from steadfit.cli.main import steadfit
 
 _OPENING = """# Reference
 
-Only what is listed here, and in [Output formats](formats.md), is public. It will keep working in
-later releases. This page is made from the code; `--help`, and `help()` in Python, say more.
+Only what this manual shows is public. It keeps working in later releases, and
+[the changelog](../CHANGELOG.md) gives the upgrade step for any exception. This page is made from
+the code; `--help`, and `help()` in Python, say more.
 """
 
 

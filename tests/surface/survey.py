@@ -1,7 +1,7 @@
-"""The public surface as it is now, a line for each thing that a program could rely on.
+"""What the user docs show, as it is now: a line for each thing that a program may rely on.
 
-`python tests/surface/survey.py` adds what is new to surface.txt, from which it never removes a
-line, and rewrites the reference.
+`python tests/surface/survey.py` adds what is new to surface.txt, and rewrites the reference. It
+removes no line. An attribute becomes public when its line is added to surface.txt by hand.
 """
 
 import contextlib
@@ -27,6 +27,7 @@ from steadfit.models.named import NAMED_MODELS
 RECORD = Path(__file__).with_name("surface.txt")
 ROOT = Path(__file__).parents[2]
 REFERENCE = ROOT / "docs" / "reference.md"
+_FOR_DEVELOPERS = ("architecture.md", "benchmarks.md")
 
 # Between them, these give every JSON key and every column of a written table.
 RUNS = [
@@ -97,6 +98,23 @@ def _keys(value, path):
                 yield from _keys(item, inner)
 
 
+def _shown_words():
+    """Those that the user docs set as code, with flags also under their Python names."""
+    pages = [ROOT / "README.md", *ROOT.glob("docs/*.md")]
+    texts = (p.read_text(encoding="utf-8") for p in pages if p.name not in _FOR_DEVELOPERS)
+    code = " ".join(span for text in texts for span in re.findall(r"(?s)```.*?```|`.*?`", text))
+    return {*re.findall(r"\w+", code), *re.findall(r"\w+", re.sub(r"\b-", "_", code))}
+
+
+def _documented(lines):
+    """A column such as k1_stderr is shown by its ending."""
+    shown = _shown_words()
+    for line in lines:
+        name = re.split(r"[ .]", line)[-1]
+        if name in shown or name == "*" or f"_{name.rpartition('_')[2]}" in shown:
+            yield line
+
+
 def _outputs():
     for line in RUNS:
         words = shlex.split(re.sub(r"--(out|residuals)\b", r"--\1 \1.csv", line))
@@ -161,8 +179,9 @@ def _python():
         if inspect.isfunction(function := getattr(sf, name)):
             yield from _arguments(name, function)
     yield from _arguments("PLSRegressor", sf.PLSRegressor)
+    public = recorded()
     for kind, thing in _objects().items():
-        for name in (name for name in dir(thing) if name[0] != "_" and name not in dir(tuple)):
+        for name in (name for name in dir(thing) if f"attribute {kind}.{name}" in public):
             yield f"attribute {kind}.{name}"
             if inspect.isfunction(method := getattr(type(thing), name, None)):
                 yield from _arguments(f"{kind}.{name}", method)
@@ -174,15 +193,10 @@ def _language():
         yield from (f"model {name} {own}" for own in (*model.parameters, *model.derived))
 
 
-def _routes():
-    server = (ROOT / "src" / "steadfit" / "app" / "server.py").read_text(encoding="utf-8")
-    yield from (f"route {path}" for path in re.findall(r'Route\(\s*"(/\w*)"', server))
-
-
 def survey(folder):
     write_inputs(folder)
     with contextlib.chdir(folder):
-        return {*_commands(), *_outputs(), *_python(), *_language(), *_routes()}
+        return {*_commands(), *_documented(_outputs()), *_python(), *_language()}
 
 
 def recorded():

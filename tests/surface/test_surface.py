@@ -1,4 +1,4 @@
-"""A program that was written against one release must work with every later one."""
+"""A program that follows the released user docs keeps working."""
 
 import pytest
 from reference import reference
@@ -11,7 +11,7 @@ def surface(tmp_path_factory):
 
 
 def test_nothing_public_has_gone(surface):
-    assert sorted(recorded() - surface) == []
+    assert sorted(recorded() - surface) == [], "A break needs its upgrade step in CHANGELOG.md."
 
 
 def test_all_that_is_public_is_on_record(surface):
