@@ -4,6 +4,7 @@ It holds `curves.npy`, which is simulated, and `maps.zarr`, which `write_maps` m
 """
 
 import shutil
+import sys
 import zlib
 from pathlib import Path
 
@@ -13,6 +14,7 @@ import zarr
 
 import steadfit as sf
 from steadfit.fitting.batch.state import CODES
+from steadfit.stacks.stores import ZarrStore
 
 X = np.arange(40.0)
 QUANTITIES = ("A", "k", "half")
@@ -118,3 +120,56 @@ def test_names_that_differ_only_in_case_never_share_a_map(old, curves):
         write_maps(curves[0, :1], old, "K*exp(-k*x)")
         maps = arrays_in(old)
         assert [*maps["values/K"], *maps["values/k"]] == pytest.approx([2, 0.1], rel=0.05)
+
+
+def test_a_new_run_keeps_all_that_the_user_put_in_the_folder(old, curves):
+    mine = ["notes.txt", "plots/a/1", "values/k/why.txt", "values/A/c/0/why.txt", "done/c/x/1"]
+    group = zarr.open_group(old)
+    group.create_array("values/mask", data=np.arange(6))
+    group.attrs["sample"] = "liver"
+    for name in mine:
+        (old / name).parent.mkdir(parents=True, exist_ok=True)
+        (old / name).write_text(name, "utf-8")
+    (old / "empty").mkdir()
+    for model in ("B*exp(-k*x)", "C*exp(-k*x)"):  # after a group without a list of arrays, and with
+        write_maps(curves[0, :2], old, model)
+        assert [(old / name).read_text("utf-8") for name in mine] == mine
+    assert (old / "empty").is_dir()
+    assert zarr.open_group(old).attrs["sample"] == "liver"
+    assert zarr.open_array(old / "values/mask")[...].tolist() == list(range(6))
+    found = {path.parent.name for path in old.glob("values/*/zarr.json")}
+    assert found == {"C", "k", "half", "mask"}
+    assert sorted(path.name for path in old.parent.iterdir()) == ["curves.npy", "maps.zarr"]
+    with pytest.raises(sf.InputError, match="values/mask in it, which steadfit did not write"):
+        write_maps(curves[0, :2], old, "mask*exp(-k*x)")
+
+
+def test_files_in_the_folder_of_an_unfinished_run_are_kept(old, curves, monkeypatch):
+    partial = old.with_name("maps.zarr.partial")
+
+    def fail(*_):
+        (partial / "notes.txt").write_text("new", "utf-8")
+        raise failure
+
+    (old / "notes.txt").write_text("old", "utf-8")
+    with monkeypatch.context() as patch:
+        patch.setattr(ZarrStore, "write", fail)
+        with pytest.raises(failure := KeyboardInterrupt):
+            write_maps(curves[0], old)
+    write_maps(curves[0], old)
+    assert {path.read_text("utf-8") for path in old.glob("notes.txt*")} == {"old", "new"}
+    monkeypatch.setattr(ZarrStore, "write", fail)
+    with pytest.raises(failure := sf.InputError):
+        write_maps(curves[0], old)
+    assert [path.name for path in partial.iterdir()] == ["notes.txt"]
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="needs links and modes")
+def test_a_group_is_written_through_a_link_and_keeps_its_mode(old, curves):
+    link = old.with_name("link.zarr")
+    link.symlink_to(old)
+    old.chmod(0o700)
+    write_maps(curves[0], link)
+    assert link.is_symlink()
+    assert arrays_in(old)["n"].shape == (3,)
+    assert old.stat().st_mode & 0o777 == 0o700

@@ -1,7 +1,6 @@
 """The commands pls and comfa."""
 
 from collections.abc import Callable
-from pathlib import Path
 from typing import Any
 
 import click
@@ -25,9 +24,8 @@ from steadfit.cli.common import (
     together,
 )
 from steadfit.cli.reports import Reporter, report_flag
-from steadfit.core.errors import InputError
 from steadfit.fitting.options import FitOptions
-from steadfit.io.output import write_rows
+from steadfit.io.output import check_output, write_rows
 from steadfit.report.style import FIGURE_SUFFIXES
 from steadfit.tools.calibrate.comfa import field_calibration
 from steadfit.tools.calibrate.pls import SHARED, calibrate
@@ -113,8 +111,8 @@ def comfa(file: str, contours: str | None, **flags: Any) -> None:
     CoMFA and its relatives, validated as by pls. A column here is a data field of the SD file, and
     --exclude counts the molecules from 1. It needs the extra chem.
     """
-    if contours and (Path(contours).is_file() or not Path(contours).parent.is_dir()):
-        raise InputError(f"Cannot make the folder {contours}. Choose another name.")
+    if contours:
+        check_output(contours, (), is_folder=True)
 
     def work() -> Calibration:
         result = field_calibration(file, flags["y"], flags)

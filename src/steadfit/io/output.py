@@ -4,6 +4,7 @@ import csv
 import io
 import itertools
 import math
+import os
 from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from pathlib import Path
@@ -12,7 +13,7 @@ from typing import TextIO
 import numpy as np
 
 from steadfit.core.errors import InputError, listing
-from steadfit.core.files import replacing
+from steadfit.core.files import followed, replacing, try_writing
 
 
 @contextmanager
@@ -20,18 +21,18 @@ def _unless_refused(path: str | Path) -> Iterator[None]:
     try:
         yield
     except OSError as error:
-        is_held = isinstance(error, PermissionError)
-        advice = "If it is open in another program, close it there. " * is_held
-        raise InputError(
-            f"Cannot write {path}: {error.strerror or error}. {advice}"
-            f"{'Or choose' if is_held else 'Choose'} another name or folder."
-        ) from None
+        advice = "Choose another name or folder."
+        if isinstance(error, PermissionError):
+            advice += " If it is open in another program, close it there."
+        raise InputError(f"Cannot write {path}: {error.strerror or error}. {advice}") from None
 
 
-def _is_same(target: Path, other: Path) -> bool:
+def _is_same(target: Path, other: str | Path) -> bool:
     try:
-        return target.resolve() == other.resolve() or target.samefile(other)
-    except OSError:  # one of them does not exist, or is no name of a file
+        if other == "-":  # the shell may have opened a file as standard input
+            return target.is_file() and os.path.samestat(target.stat(), os.fstat(0))
+        return followed(target) == followed(other) or target.samefile(other)
+    except (OSError, ValueError):  # one of them does not exist, or is no name of a file
         return False
 
 
@@ -42,7 +43,10 @@ def check_output(
     *,
     is_folder: bool = False,
 ) -> None:
-    """`taken` are the inputs and the other outputs. With no `suffixes`, any will do."""
+    """Refuses a path that cannot be written, or that is `taken` by an input or another output.
+
+    With no `suffixes`, any will do. Among the `taken`, "-" is standard input.
+    """
     target = Path(path)
     if suffixes and target.suffix.lower() not in suffixes:
         raise InputError(
@@ -50,22 +54,35 @@ def check_output(
             f"{listing(suffixes).replace(' and ', ' or ')}."
         )
     with _unless_refused(path):
-        if not target.parent.is_dir() or (target.is_dir() and not is_folder):
-            has_folder = target.parent.is_dir()
-            problem = "it is a folder" if has_folder else f"there is no folder {target.parent}"
+        problem = None
+        if not target.parent.is_dir():
+            problem = f"there is no folder {target.parent}"
+        elif target.exists() and target.is_dir() != is_folder:
+            problem = "it is not a folder" if is_folder else "it is a folder"
+        if problem:
             raise InputError(f"Cannot write {path}: {problem}. Choose another name.")
-        if any(_is_same(target, Path(other)) for other in taken):
+        if any(_is_same(target, other) for other in taken):
             raise InputError(
                 f"Writing {path} would replace an input or another output. Choose another name."
             )
         if target.is_file():  # Windows replaces no file that a spreadsheet holds open
             target.open("r+b").close()
+        if target.is_dir():
+            try_writing(target / "probe")
+        elif target.is_file() or not target.exists():
+            try_writing(followed(target))
 
 
 @contextmanager
 def writing(path: str | Path) -> Iterator[Path]:
+    """The path to write to. Its content reaches `path` only if the block ends without error."""
     with _unless_refused(path), replacing(Path(path)) as partial:
         yield partial
+
+
+def make_folder(path: str | Path) -> None:
+    with _unless_refused(path):
+        followed(path).mkdir(exist_ok=True)
 
 
 def _cell(value: object) -> object:

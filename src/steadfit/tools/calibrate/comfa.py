@@ -10,10 +10,10 @@ import numpy as np
 from steadfit.calibration.molecules import alignment, fields
 from steadfit.calibration.options import FieldOptions
 from steadfit.calibration.samples import Related, Samples, Tabled
-from steadfit.core.errors import InputError
 from steadfit.core.native import Floats
 from steadfit.core.options import names
 from steadfit.io.molecules import write_cube
+from steadfit.io.output import make_folder
 from steadfit.tools.calibrate.molecule_sets import MoleculeReader, atoms_in, opened, superimposed
 from steadfit.tools.calibrate.pls import analyses_of, options_in
 from steadfit.tools.calibrate.result import Calibration, Predictors
@@ -68,10 +68,7 @@ class FieldCalibration(Calibration):
 
     def contours(self, folder: str | os.PathLike[str]) -> list[Path]:
         """A cube file for each field, which is positive where more of it raises the response."""
-        try:
-            Path(folder).mkdir(exist_ok=True)
-        except OSError as error:
-            raise InputError(f"Cannot make the folder {folder}: {error.strerror}.") from None
+        make_folder(Path(folder))
         paths = []
         for number, one in enumerate(self, 1):
             assert isinstance(one, FieldCalibration)
