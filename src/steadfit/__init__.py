@@ -16,11 +16,11 @@ from steadfit.tools.fit.estimate import Estimate
 from steadfit.tools.fit.fit_many import fit_many
 from steadfit.tools.fit.fit_one import fit
 from steadfit.tools.fit.result import FitResult
-from steadfit.tools.fit.storage import load
 from steadfit.tools.fit.unknowns import Unknown
 from steadfit.tools.invert.result import Inversion
 from steadfit.tools.invert.run import invert
 from steadfit.tools.read import Reading, read
+from steadfit.tools.saving import load
 from steadfit.tools.signals.simulate import Simulation, Study, simulate
 from steadfit.tools.signals.spectrum import Spectrum, spectrum
 

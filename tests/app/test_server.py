@@ -14,11 +14,11 @@ from urllib.parse import urlsplit
 import pytest
 from support import DECAY, noisy_decay, write_columns
 
-from steadfit.app.examples import examples
-from steadfit.app.forms import OPTIONS, form_of
+from steadfit.app.forms import form_of, tools
 from steadfit.app.guard import MOST_BYTES
 from steadfit.app.recipes import command_line
 from steadfit.cli.main import steadfit
+from steadfit.tools.examples import examples
 
 DECAYS, DOSES, RELAXATION, SPECTRA = examples()
 LONG = {
@@ -114,7 +114,7 @@ def test_no_other_path_is_read(server, decay_file):
 @pytest.mark.parametrize("tool", ["fit", "invert", "pls"])
 def test_every_field_is_a_flag_of_the_command(tool):
     flags = {parameter.name for parameter in steadfit.commands[tool].params}
-    assert {field["name"] for field in form_of(tool)} | set(OPTIONS[tool]) <= flags
+    assert {field["name"] for field in form_of(*tools()[tool])["fields"]} <= flags
 
 
 @pytest.mark.parametrize(

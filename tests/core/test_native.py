@@ -102,7 +102,7 @@ def test_a_system_that_forbids_compiled_code_is_named(monkeypatch, run):
 
     monkeypatch.setattr(machine, "load", refuse)
     monkeypatch.setattr(linker, "_addresses", {})
-    monkeypatch.setattr("steadfit.cli.fitting.models.callback", lambda **_: linker.link(dot))
+    monkeypatch.setattr("steadfit.tools.fit.tool.ModelList", lambda _: linker.link(dot))
     outcome = run("models")
     assert outcome.exit_code == 1
     assert outcome.stderr.startswith("Error: This system will not run compiled code")

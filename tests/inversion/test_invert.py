@@ -81,7 +81,7 @@ def test_end_conditions(ends, ratios):
 
 def test_prob1_is_the_papers():
     result = decay(TWO)
-    least = result._analysis.reference.best
+    least = result.checks.analysis.reference.best
     excess = np.sum(result.residuals**2) / least.variance - 1
     assert fdtr(
         least.dof, 100 - least.dof, excess * (100 - least.dof) / least.dof
@@ -187,8 +187,8 @@ def test_weights_from_a_preliminary_fit(weights, scale):
     result = sf.invert(T, y, kernel="laplace", weights=weights, baseline=True)
     assert large(result, "mean") == pytest.approx([1, 20], rel=0.1)
     assert scale is None or result.to_dict()["scale"] == pytest.approx(scale, rel=0.2)
-    assert np.std(result._analysis.weighted_residuals[:30]) == pytest.approx(
-        np.std(result._analysis.weighted_residuals[-30:]), rel=0.5
+    assert np.std(result.checks.analysis.weighted_residuals[:30]) == pytest.approx(
+        np.std(result.checks.analysis.weighted_residuals[-30:]), rel=0.5
     )
 
 

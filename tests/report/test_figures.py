@@ -12,7 +12,7 @@ import steadfit as sf
 from steadfit.report.answers import UnknownsSummary
 from steadfit.report.labels import Label, name_points
 from steadfit.report.style import new_figure
-from steadfit.tools.reports import fit_plot
+from steadfit.tools.fit.report import fit_plot
 
 T, Y = noisy_decay()
 NOISE = np.random.default_rng(0).normal(0, 0.01, 14)

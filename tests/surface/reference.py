@@ -25,7 +25,7 @@ def _commands():
     rows = []
     for name, command in steadfit.commands.items():
         arguments = [p for p in command.params if p.param_type_name == "argument"]
-        words = [(p.metavar or p.name.upper()).removesuffix(" [OPTIONS]") for p in arguments]
+        words = [p.metavar or p.name.upper() for p in arguments]
         rows.append([f"`{' '.join([name, *words])}`", command.short_help])
     return _table(["steadfit ...", "job"], rows)
 

@@ -11,11 +11,11 @@ import numpy as np
 
 from steadfit.app import recipes
 from steadfit.app.files import about_file, preview
-from steadfit.app.forms import Given, excluded_in, given_in, part_of
-from steadfit.app.tools import TOOLS, Outcome, Task
+from steadfit.app.forms import given_in, offered, takes_model, tools
 from steadfit.core.errors import InputError
+from steadfit.core.inputs import InputFile, recording
 from steadfit.core.native import Floats
-from steadfit.core.options import checked
+from steadfit.core.options import taken
 from steadfit.core.threads import Progress
 from steadfit.formula.parser import parse
 from steadfit.formula.scheme import is_scheme
@@ -25,6 +25,9 @@ from steadfit.models.named import NAMED_MODELS
 from steadfit.report.plain import plain
 from steadfit.report.style import FIGURE_SUFFIXES
 from steadfit.tools.read import Reading
+from steadfit.tools.results import write_report
+from steadfit.tools.tool import Kind, Tool
+from steadfit.tools.view import Given, View, excluded_in
 
 _FIGURES = (stem + suffix for stem in ("figure", "curves") for suffix in FIGURE_SUFFIXES)
 DOWNLOADS = ("report.html", "table.csv", "table.xlsx", *_FIGURES)
@@ -89,55 +92,71 @@ def _problem(error: InputError, given: Given, model: str) -> dict[str, Any]:
     return {"message": message, "field": next(blamed, None)}
 
 
+def _inputs(tool: Tool, reading: Reading, model: str | None) -> Given:
+    """The upload is the table, and what is typed is the text."""
+    values = [model if own.kind == Kind.TEXT else reading for own in tool.inputs]
+    return {own.name: [v] if own.repeats else v for own, v in zip(tool.inputs, values, strict=True)}
+
+
+def _download(view: View, place: int, name: str, upload: Upload, command: str) -> bytes:
+    with tempfile.TemporaryDirectory() as folder:
+        path = Path(folder, name)
+        if path.stem == "report":
+            file = InputFile(upload.name, "", sha256=upload.checksum)
+            write_report(view.whole(place).made_from([file]), path, command)
+        elif path.stem == "table":
+            view.whole(place).write_table("out", path)
+        else:
+            (view.whole if path.stem == "curves" else view.part)(place).plot(path)
+        return path.read_bytes()
+
+
 class Desk:
     def __init__(self) -> None:
         self._read: tuple[Any, Reading] | None = None
-        self._last: Outcome | None = None
+        self._last: tuple[Any, View] | None = None
 
     def _reading(self, upload: Upload, given: Given) -> Reading:
-        options = checked(ReadOptions, part_of(given, ReadOptions))
+        options = taken(ReadOptions, given)
         key = upload.name, upload.checksum, options
         if self._read is None or self._read[0] != key:
             self._read = key, Reading(read_content(upload.content, upload.name, options))
         return self._read[1]
 
-    def _download(self, outcome: Outcome, place: int, name: str) -> bytes:
-        if name == "report.html":
-            command, task = recipes.command_line(outcome.words(place)), outcome.task
-            return outcome.report(place).html(command, {task.file: task.checksum}).encode()
-        with tempfile.TemporaryDirectory() as folder:
-            path = Path(folder, name)
-            (outcome.write_table if path.stem == "table" else outcome.write_figure)(place, path)
-            return path.read_bytes()
-
+    @recording(sealed=True)
     def answer(self, upload: Upload, question: Question, progress: Progress) -> Answer:
         shown: dict[str, Any] = {}
         given: Given = {}
-        model = question.model.strip() if question.tool == "fit" else None
+        tool, form = tools()[question.tool]
+        model = question.model.strip() if takes_model(tool) else None
         reading = None
         try:
-            given = given_in(question.tool, question.options)
+            given = given_in(offered(tool, form), question.options)
             reading = self._reading(upload, given)
-            shown = about_file(reading, question.tool)
+            shown = about_file(reading, form)
             if model == "":
                 return as_json(shown | {"preview": preview(reading, given)})
-            task = Task(question.tool, upload.name, upload.checksum, model, given)
-            if self._last is None or self._last.task != task:
-                self._last = TOOLS[task.tool](task, reading, progress)
-            outcome = self._last
-            place = question.place if 0 <= question.place < len(outcome.names) else 0
-            shown |= {"curves": outcome.names, "place": place}
+            task = tool.name, upload.name, upload.checksum, model, given
+            if self._last is None or self._last[0] != task:
+                self._last = task, form.view(_inputs(tool, reading, model), given, progress)
+            view = self._last[1]
+            place = question.place if 0 <= question.place < len(view.names) else 0
+            shown |= {"curves": view.names, "place": place}
+            call = view.call(place)
+            words = recipes.arguments(tool.name, upload.name, model, call.options)
+            command = recipes.command_line(words)
             if question.download:
-                return Answer(self._download(outcome, place, question.download), is_file=True)
+                content = _download(view, place, question.download, upload, command)
+                return Answer(content, is_file=True)
             with np.errstate(all="ignore"):
-                shown["result"] = outcome.view(place) | {
+                shown["result"] = view.shown(place) | {
                     "excluded": excluded_in(given),
-                    "command": recipes.command_line(outcome.words(place)),
-                    "python": outcome.python(place),
+                    "command": command,
+                    "python": recipes.python_call(tool, upload.name, model, call, place),
                 }
         except InputError as error:
             shown["error"] = _problem(error, given, model or "")
-            if reading is not None and question.tool != "pls":
+            if reading is not None and form.has_curves:
                 with contextlib.suppress(InputError):  # the first error is the one to tell
                     shown["preview"] = preview(reading, given)
         return as_json(shown)

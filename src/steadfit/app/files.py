@@ -2,40 +2,31 @@
 
 from typing import Any
 
-import numpy as np
-
-from steadfit.app import charts
-from steadfit.app.forms import Given
-from steadfit.app.tools import blocks_of
+from steadfit.app.forms import tools
 from steadfit.data.replicates import Replicates
 from steadfit.data.splitting import curves_in
 from steadfit.fitting.options import FitOptions
-from steadfit.io.table import Table, as_floats
+from steadfit.io.table import Table
+from steadfit.report.panels import blocks_of
 from steadfit.tools.fit.one_curve import STAND_IN
+from steadfit.tools.fit.panels import preview_panels
 from steadfit.tools.read import Reading, tables_in
-
-_FEWEST_WAVELENGTHS = 20
+from steadfit.tools.view import Form, Given
 
 
 def _suggestion(table: Table) -> dict[str, Any] | None:
-    """Another tool than the fit, for an instrument's file or for spectra in rows."""
-    if table.settings.get("kernel"):
-        return {"tool": "invert", "options": {}}
-    names = table.numeric_names()
-    named = [n for n, value in zip(names, as_floats(names, ""), strict=True) if np.isnan(value)]
-    if not named or len(names) - len(named) < _FEWEST_WAVELENGTHS:
-        return None
-    # A column in order is a time or a dose, or numbers the rows.
-    steps = {name: np.diff(table.columns[name]) for name in named}
-    unordered = [name for name, step in steps.items() if (step > 0).any() and (step < 0).any()]
-    return {"tool": "pls", "options": {"y": unordered[:1]}} if unordered else None
+    """Another tool than the first, where the file calls for one."""
+    for name, (_, form) in tools().items():
+        if (options := form.suits(table)) is not None:
+            return {"tool": name, "options": options}
+    return None
 
 
-def about_file(reading: Reading, tool: str) -> dict[str, Any]:
+def about_file(reading: Reading, form: Form) -> dict[str, Any]:
     tables = tables_in(reading)
     columns = (name for table in tables for name in Replicates(table).view.columns)
     heading, *rest = reading.describe().blocks()
-    has_records = tool == "invert" and len(tables) > 1
+    has_records = form.has_records and len(tables) > 1
     return {
         # The notes go above a list of columns that may be long.
         "reading": blocks_of(
@@ -53,4 +44,4 @@ def preview(reading: Reading, given: Given) -> dict[str, Any]:
     curves = curves_in(tables_in(reading), STAND_IN, x, y, by, FitOptions())
     response = curves[0].name if len(curves) == 1 else "all"
     taken = {"x": list(curves[0].binding.columns), "y": [response]}
-    return {"panels": charts.preview_panels(curves), "taken": taken}
+    return {"panels": preview_panels(curves), "taken": taken}

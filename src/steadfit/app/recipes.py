@@ -9,12 +9,13 @@ from typing import Any
 
 import numpy as np
 
-from steadfit.app.forms import OPTIONS, Given, offered
 from steadfit.core.errors import InputError
 from steadfit.core.options import About, flag
 from steadfit.data.replicates import Replicates
 from steadfit.fitting.options import Excluded
 from steadfit.io.table import Table
+from steadfit.tools.tool import READING, Tool
+from steadfit.tools.view import Call, Given
 
 _WIDTH = 70
 
@@ -85,18 +86,13 @@ def _call(function: str, items: Sequence[str]) -> str:
     return line if len(line) <= _WIDTH else f"steadfit.{function}(\n{lines})"
 
 
-def python_call(
-    tool: str,
-    file: str,
-    model: str | None,
-    given: Given,
-    tables: Sequence[Table],
-    function: str = "",
-) -> str:
-    """`function` is by default the tool's namesake."""
-    known = offered(tool)
-    keywords = {name: _keyword(name, value, known[name], tables) for name, value in given.items()}
-    reading = [keywords.pop(name) for name in OPTIONS["read"] if name in keywords]
+def python_call(tool: Tool, file: str, model: str | None, call: Call, place: int) -> str:
+    keywords = {
+        name: _keyword(name, value, tool.options[name].about, call.tables)
+        for name, value in call.options.items()
+    }
+    reading = [keywords.pop(name) for name in READING if name in keywords]
     data = f"steadfit.read({', '.join([repr(file), *reading])})" if reading else repr(file)
-    own = [*[repr(model)] * (model is not None), f"data={data}", *keywords.values()]
-    return f"import steadfit\n\nresult = {_call(function or tool, own)}\nprint(result)\n"
+    own = [*([] if model is None else [repr(model)]), f"data={data}", *keywords.values()]
+    code = f"import steadfit\n\nresult = {_call(call.function, own)}\nprint(result)\n"
+    return f"{code}print(result[{place}])\n" if call.is_indexed else code

@@ -16,13 +16,12 @@ from starlette.responses import JSONResponse, PlainTextResponse, Response
 from starlette.routing import Mount, Route
 
 from steadfit.app.answers import DOWNLOADS, Question, Upload
-from steadfit.app.examples import examples
-from steadfit.app.forms import form_of
+from steadfit.app.forms import form_of, tools
 from steadfit.app.guard import LOOPBACK, MOST_BYTES, TOO_LARGE, Guard
-from steadfit.app.tools import TOOLS
 from steadfit.app.worker import Worker
 from steadfit.core.errors import InputError
 from steadfit.models.named import NAMED_MODELS
+from steadfit.tools.examples import examples
 
 _MOST_UPLOADS = 4
 _MEDIA = {"html": "text/html", "css": "text/css", "js": "text/javascript"}
@@ -50,7 +49,7 @@ def _question(body: bytes) -> tuple[str, Question] | None:
     kinds = zip((file, *question), (str, str, str, dict, int), strict=False)
     if not all(isinstance(value, kind) for value, kind in kinds):
         return None
-    is_known = question.tool in TOOLS and question.download in (None, *DOWNLOADS)
+    is_known = question.tool in tools() and question.download in (None, *DOWNLOADS)
     return (file, question) if is_known else None
 
 
@@ -67,7 +66,7 @@ class _Routes:
         ]
         return JSONResponse(
             {
-                "forms": {tool: form_of(tool) for tool in TOOLS},
+                "forms": {name: form_of(*offer) for name, offer in tools().items()},
                 "models": models,
                 "examples": examples(),
                 "most_bytes": MOST_BYTES,

@@ -1,18 +1,24 @@
 """The steadfit command."""
 
+import contextlib
+import errno
 import glob
 import io
 import os
 import sys
+import threading
 from typing import Any
 
 import click
 
-from steadfit.cli import app, calibration, fitting, inversion, reading, signals
+from steadfit.cli.commands import GroupedCommand, GroupedOption, ToolCommand
 from steadfit.core.errors import InputError
 from steadfit.core.linker import KernelError
 from steadfit.core.version import VERSION
 from steadfit.formula.parser import parse
+from steadfit.tools.catalog import TOOLS
+
+_NO_ROOM = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG, errno.EIO, errno.EBADF)
 
 
 class _BadInput(click.ClickException):
@@ -34,20 +40,7 @@ class _Commands(click.Group):
 
 @click.group(
     cls=_Commands,
-    commands=[
-        fitting.fit,
-        fitting.compare,
-        fitting.models,
-        reading.read,
-        fitting.predict,
-        inversion.invert,
-        inversion.contin,
-        calibration.pls,
-        calibration.comfa,
-        signals.simulate,
-        signals.spectrum,
-        app.app,
-    ],
+    commands=list(map(ToolCommand, TOOLS)),
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
 )
 @click.version_option(VERSION, prog_name="steadfit")
@@ -57,6 +50,37 @@ def steadfit() -> None:
 
     Turn laboratory measurements into numbers you can trust. Each command has its own --help.
     """
+
+
+@steadfit.command(cls=GroupedCommand, short_help="Fit, invert and calibrate in the browser.")
+@click.option(
+    "--port",
+    cls=GroupedOption,
+    group="Running",
+    type=click.IntRange(1024, 65535),
+    metavar="N",
+    help="Listen on this port; by default on a free one.",
+)
+@click.option(
+    "--no-browser", cls=GroupedOption, group="Running", is_flag=True, help="Only print the address."
+)
+def app(port: int | None, no_browser: bool) -> None:
+    """\b
+    steadfit app
+
+    Open a page on which to drop a file, see its fit and click on it. The page is served from this
+    machine to this machine, and nothing leaves it.
+    """
+    import webbrowser
+
+    from steadfit.app.server import LocalServer  # the other commands do without these imports
+
+    server = LocalServer(port or 0)
+    click.echo(f"steadfit is at {server.address}\nPress Ctrl+C to stop it.")
+    if not no_browser:
+        threading.Thread(target=webbrowser.open, args=[server.address], daemon=True).start()
+    with contextlib.suppress(KeyboardInterrupt):
+        server.serve_page()
 
 
 def _is_formula(word: str) -> bool:
@@ -83,4 +107,12 @@ def main() -> None:
     words = sys.argv[1:]
     if sys.platform == "win32":
         words = [name for word in words for name in _expanded(word)]
-    steadfit(words, prog_name="steadfit")
+    try:
+        steadfit(words, prog_name="steadfit")  # click ends quietly where a pipe was closed
+    except OSError as error:
+        if error.filename or error.errno not in _NO_ROOM:
+            raise
+        # Or Python would try again to write what is left, as it exits.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        _BadInput(f"Cannot write the output: {error.strerror}. Send it somewhere else.").show()
+        sys.exit(_BadInput.exit_code)

@@ -50,6 +50,11 @@ def checked(options: type[_Options], given: Mapping[str, Any]) -> _Options:
     return options(**{k: about[k].convert(v, k) for k, v in given.items() if v is not None})
 
 
+def taken(options: type[_Options], given: Mapping[str, Any], only: Iterable[str] = ()) -> _Options:
+    """As `checked`, from among other things: all options of the class, or `only` these."""
+    return checked(options, {name: given.get(name) for name in only or abouts(options)})
+
+
 def number(value: Any, name: str) -> float:
     try:
         result = float(value)

@@ -8,6 +8,7 @@ import sys
 from pathlib import Path
 
 from steadfit.core.errors import InputError
+from steadfit.core.inputs import note_input
 from steadfit.io.limits import MOST_BYTES, within
 
 _MARKS = (
@@ -33,6 +34,7 @@ def source_name(path: str | Path) -> str:
 
 
 def read_bytes(path: str | Path) -> bytes:
+    note_input(path)
     try:
         with contextlib.nullcontext(sys.stdin.buffer) if path == "-" else open(path, "rb") as file:  # noqa: PTH123
             size = 0 if path == "-" else os.fstat(file.fileno()).st_size
@@ -56,7 +58,9 @@ def read_bytes(path: str | Path) -> bytes:
         raise InputError(f"Cannot read {path}: {reason}. Name a readable file.") from None
     way_out = "Split it, or save its numbers as a .npy array."
     within(max(size, total), MOST_BYTES, "bytes", source_name(path), way_out)
-    return b"".join(pieces)
+    content = b"".join(pieces)
+    note_input(path, content)
+    return content
 
 
 def _decoded(content: bytes, source: str, given: str | None) -> str:

@@ -1,6 +1,6 @@
 """The summaries that are plain lists: predictions, the curves of a file, and the named models."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -12,6 +12,28 @@ from steadfit.report.numbers import general, interval, rounded
 from steadfit.report.phrases import finding_lines
 
 _MOST_LISTED = 24
+
+
+@dataclass(frozen=True)
+class Joined(Summary):
+    parts: Sequence[Summary]
+
+    def blocks(self) -> Iterator[Block]:
+        for part in self.parts:
+            yield from (Line(""), *part.blocks())
+
+
+@dataclass(frozen=True)
+class Verbatim(Summary):
+    """Text for another program to read, which is neither wrapped nor painted."""
+
+    content: str
+
+    def blocks(self) -> Iterator[Block]:
+        return map(Line, self.content.splitlines())
+
+    def text(self, *_: Any, **__: Any) -> str:
+        return self.content
 
 
 @dataclass(frozen=True)

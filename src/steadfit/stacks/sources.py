@@ -12,6 +12,7 @@ import numpy as np
 
 from steadfit.core.errors import InputError
 from steadfit.core.extras import require
+from steadfit.core.inputs import note_input
 
 Block = tuple[slice, ...]  # over all axes but the last
 _VALUES_IN_A_BLOCK = 2**18
@@ -88,7 +89,10 @@ def opened(data: Any) -> Any:
     """Something with a shape, from which blocks can be sliced."""
     if isinstance(data, str | os.PathLike):
         path = os.fspath(data)
+        note_input(path)
         return _open_npy(path) if path.lower().endswith(".npy") else _open_zarr(path)
+    if isinstance(data, np.memmap) and data.filename:
+        note_input(data.filename)
     is_whole_file = (
         isinstance(data, np.memmap) and isinstance(data.base, mmap.mmap) and data.filename
     )

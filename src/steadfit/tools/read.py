@@ -6,15 +6,17 @@ from dataclasses import dataclass
 from typing import Any
 
 from steadfit.core.errors import InputError, listing
+from steadfit.core.inputs import note_again
 from steadfit.core.native import Floats
-from steadfit.core.options import checked
+from steadfit.core.options import taken
 from steadfit.io.options import ReadOptions
 from steadfit.io.reading import Opened, read_file
 from steadfit.io.roles import PREDICTOR, x_first
 from steadfit.io.table import Table, table_of
-from steadfit.report.layout import Printable
 from steadfit.report.listings import ReadingSummary
 from steadfit.report.plain import plain
+from steadfit.tools.results import Answer, knowing_inputs
+from steadfit.tools.tool import READING, Input, Kind, Tool, outputs
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,7 +43,7 @@ def _curves_of(table: Table) -> list[FileCurve]:
     x = next(iter(x_first(offered)), None)
     if [name.lower() for name in offered if not PREDICTOR.fullmatch(name)] == ["y"]:
         aside.update(filter(PREDICTOR.fullmatch, offered))
-    prefix = f"{table.name}: " * bool(table.name)
+    prefix = f"{table.name}: " if table.name else ""
     return [
         FileCurve(
             prefix + name,
@@ -58,13 +60,13 @@ def _curves_of(table: Table) -> list[FileCurve]:
     ]
 
 
-class Reading(Printable):
+class Reading(Answer):
     """A file as it was understood. Any function that takes `data` takes this too."""
 
     __module__ = "steadfit"
 
     def __init__(self, opened: Opened) -> None:
-        self._written, self._tables = opened.tables, list(map(_as_curves, opened.tables))
+        self.written, self._tables = opened.tables, list(map(_as_curves, opened.tables))
         self.format = opened.format
         self.curves = [curve for table in self._tables for curve in _curves_of(table)]
 
@@ -89,10 +91,11 @@ class Reading(Printable):
         return ReadingSummary(self._tables[0].source, self._entry())
 
 
+@knowing_inputs
 def reading_of(path: Any, given: Mapping[str, Any]) -> Reading:
     if not isinstance(path, str | os.PathLike):
         raise InputError(f"Give the path of a file, not a {type(path).__name__}.")
-    return Reading(read_file(os.fspath(path), checked(ReadOptions, given)))
+    return Reading(read_file(os.fspath(path), taken(ReadOptions, given)))
 
 
 def read(
@@ -111,8 +114,7 @@ def read(
     Each argument overrides a guess, as its flag of `steadfit read` does. `header` is a line of the
     file, counted from 1, or "none".
     """
-    given = dict(locals())
-    return reading_of(given.pop("path"), given)
+    return reading_of(path, locals())
 
 
 def _as_written(data: Any) -> list[Table]:
@@ -120,7 +122,10 @@ def _as_written(data: Any) -> list[Table]:
         return [data]
     if isinstance(data, str | os.PathLike):
         return read_file(os.fspath(data)).tables
-    return data._written if isinstance(data, Reading) else [table_of(data)]
+    if isinstance(data, Reading):
+        note_again(data.input_files)
+        return data.written
+    return [table_of(data)]
 
 
 def tables_in(data: Any) -> list[Table]:
@@ -143,3 +148,18 @@ def as_table(data: Any) -> Table:
             "Choose one with --sheet, or in Python with read(path, sheet=...)."
         )
     return table
+
+
+READ = Tool(
+    "read",
+    "Show how a file is understood.",
+    [
+        "steadfit read plate.xlsx --sheet Kinetics",
+        "steadfit read trace.txt --decimal comma --header 12",
+    ],
+    "Show a file's format and curves, and what was skipped or assumed. The other commands read it "
+    "in the same way, and take the same options.",
+    [Input("file", Kind.TABLE)],
+    READING | outputs(),
+    lambda inputs, options, _: reading_of(inputs["file"], options),
+)

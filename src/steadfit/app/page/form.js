@@ -3,15 +3,7 @@
 import { $, element } from "./dom.js";
 import { parameterOf, showParameters } from "./parameters.js";
 
-// What is shown without unfolding, and under which word.
-const IN_FRONT = {
-  fit: { x: "x", y: "y", by: "Split by", method: "Estimator", weights: "Weights" },
-  invert: { kernel: "Kernel", x: "x", y: "y", method: "Estimator" },
-  pls: { y: "Response", x: "Predictors", preprocess: "Preprocess", scale: "Scale", method: "Method" },
-};
-// What an empty field means, and what a short name does.
-const EMPTY = { x: "automatic", y: "automatic", weights: "even", kernel: "pick or type one" };
-const EMPTY_IN_PLS = { x: "all others, or LO:HI", y: "pick one", preprocess: "none" };
+// What a short name means.
 const SPELLED = {
   ls: "least squares", lad: "least absolute deviations",
   tukey: "Tukey's biweight", mm: "robust biweight", pcr: "principal components",
@@ -21,9 +13,9 @@ const A_RESPONSE = /^(irf|prompt)\b/i;
 const choice = (name, value = name) => new Option(name in SPELLED ? `${name}: ${SPELLED[name]}` : name, value);
 
 export class Form {
-  constructor(fields, tool, options, onChange) {
-    Object.assign(this, { tool, options, onChange, controls: new Map(), columnLists: new Map() });
-    const front = IN_FRONT[tool], groups = new Map();
+  constructor({ fields, front, empty }, options, onChange) {
+    Object.assign(this, { front, empty, options, onChange, controls: new Map(), columnLists: new Map() });
+    const groups = new Map();
     $("#main-options").replaceChildren(...Object.keys(front).map((name) =>
       this.field(fields.find((field) => field.name === name), front[name])));
     for (const field of fields.filter(({ name }) => !(name in front))) {
@@ -37,10 +29,9 @@ export class Form {
   }
 
   control({ name, example, repeats, choices, usual }) {
-    const empty = (this.tool === "pls" ? EMPTY_IN_PLS : EMPTY)[name];
-    const isRange = this.tool === "pls" && name === "x";
+    const empty = this.empty[name];
     if (example === null) return element("input", { type: "checkbox" });
-    if (example === "COL" && !isRange && (!repeats || name in IN_FRONT[this.tool])) {
+    if (example === "COL" && (!repeats || name in this.front)) {
       this.columnLists.set(name, element("select", {}, new Option(empty ?? "none", "")));
       return this.columnLists.get(name);
     }
@@ -92,7 +83,7 @@ export class Form {
     const first = this.controls.get("x");
     const list = element("select", { id: "second-x", oninput: first.oninput });
     first.parentElement.after(element("div", { className: "field" }, element("label", { htmlFor: list.id }, second), list));
-    list.append(new Option(EMPTY.x, ""), ...this.columns.map((column) => new Option(column, column)));
+    list.append(new Option(this.empty.x, ""), ...this.columns.map((column) => new Option(column, column)));
     list.value = this.options.x?.[1] ?? "";
     if (this.options.x) this.store("x", this.chosenColumns("x"));
   }
@@ -121,7 +112,7 @@ export class Form {
 
   linkTo = (name) => this.controls.has(name) &&
     element("button", { className: "link", onclick: () => this.reveal(name).focus() },
-      IN_FRONT[this.tool][name] ?? name.replaceAll("_", " "));
+      this.front[name] ?? name.replaceAll("_", " "));
 
   // Where a file holds several `records`, y chooses among those.
   offerColumns(columns, records) {
@@ -142,9 +133,9 @@ export class Form {
     this.taken = taken;
     for (const [name, [first, second]] of Object.entries(taken)) {
       const control = this.controls.get(name), isGiven = name in this.options;
-      if (control.options) control.options[0].text = isGiven ? EMPTY[name] : `${first} (auto)`;
+      if (control.options) control.options[0].text = isGiven ? this.empty[name] : `${first} (auto)`;
       else if (!isGiven) control.placeholder = `${first} (auto)`;
-      if ($("#second-x") && name === "x") $("#second-x").options[0].text = isGiven ? EMPTY.x : `${second} (auto)`;
+      if ($("#second-x") && name === "x") $("#second-x").options[0].text = isGiven ? this.empty.x : `${second} (auto)`;
     }
   }
 

@@ -3,13 +3,12 @@
 import { Chart } from "./chart.js";
 import { $, element, save, short, showBlocks, withLinks } from "./dom.js";
 import { Form } from "./form.js";
-import { about, ask, cancel } from "./server.js";
+import { about, ask, cancel, firstTool } from "./server.js";
 import { offerData, showWelcome } from "./welcome.js";
 
 const PAUSE = 180; // ms after a key, before the fit
 const SLOW = 400; // ms before the old result dims; a CSS delay would repaint it for every quick fit
 const PATIENCE = 3000; // ms for which outdated work may go on
-const SLIDERS = { alpha: "Smoothing (alpha)", components: "Components" };
 
 const chart = new Chart(togglePoint, goTo);
 let data, setting, tool, options, place, form, result, stops, excluded, columns;
@@ -17,6 +16,7 @@ let typing, dimming, isRunning = false, isOutdated = false, isStopped = false;
 
 const say = (text) => ($("#status").textContent = text);
 const question = (download) => ({ tool, model: $("#model").value, options: options[tool], place, download });
+const takesModel = () => about.forms[tool].takes_model;
 const namedModel = () => about.models.find(({ name }) => name === $("#model").value.trim().toLowerCase());
 
 async function run() {
@@ -87,7 +87,7 @@ function showSlider(slider) {
   if (!isChosen || !stops) stops = slider.stops;
   const distances = stops.map((stop) => Math.abs(Math.log(stop / slider.value)));
   Object.assign($("#slider"), { max: stops.length - 1, value: distances.indexOf(Math.min(...distances)) });
-  $("#slide label").textContent = SLIDERS[slider.option];
+  $("#slide label").textContent = slider.caption;
   showStop(slider.value);
   $("#automatic").disabled = !isChosen;
 }
@@ -118,7 +118,7 @@ function showResult({ curves, noun }) {
   $("#restore").title = `Left out: ${noun} ${[...excluded].join(", ")}`;
   if (result.parameters) {
     const meanings = result.parameters.map((name) => [name, namedModel()?.parameters[name] ?? ""]);
-    form.offerParameters(Object.fromEntries(meanings), !isAlone || "share" in options.fit);
+    form.offerParameters(Object.fromEntries(meanings), !isAlone || "share" in options[tool]);
   }
   showSlider(result.slider);
   chart.show(result.panels, { place, noun });
@@ -165,14 +165,14 @@ function togglePoint(key) {
 
 function chooseTool(name) {
   // How the file is read does not depend on the tool.
-  for (const field of tool ? about.forms[name].filter(({ group }) => group.startsWith("Reading")) : []) {
+  for (const field of tool ? about.forms[name].fields.filter(({ group }) => group.startsWith("Reading")) : []) {
     if (field.name in options[tool]) options[name][field.name] = options[tool][field.name];
     else delete options[name][field.name];
   }
   [tool, place, excluded] = [name, 0, new Set()];
   for (const button of $("#tools").children) button.ariaPressed = String(button.dataset.tool === tool);
-  form = new Form(about.forms[tool], tool, options[tool], changed);
-  $("#model-part").hidden = tool !== "fit";
+  form = new Form(about.forms[tool], options[tool], changed);
+  $("#model-part").hidden = !takesModel();
   clearResult();
   chart.clear();
   describeModel();
@@ -182,14 +182,15 @@ function chooseTool(name) {
 // The user's own model and tool carry over to the next file, but not those that came with data.
 function begin(source, brought) {
   if (brought?.title || setting?.title) $("#model").value = brought?.model ?? "";
-  const next = brought?.tool ?? (setting ? "fit" : tool ?? "fit");
+  const next = brought?.tool ?? (setting ? firstTool : tool ?? firstTool);
   [data, setting, tool, columns] = [source, brought, null, []];
-  options = { fit: {}, invert: {}, pls: {}, [next]: structuredClone(brought?.options ?? {}) };
+  options = Object.fromEntries(Object.keys(about.forms).map((name) => [name, {}]));
+  options[next] = structuredClone(brought?.options ?? {});
   $("#file-name").textContent = data.name;
   $("#reading div").replaceChildren();
   showWelcome(false);
   chooseTool(next);
-  $(next === "fit" ? "#model" : "#main-options :is(input, select)").focus();
+  $(takesModel() ? "#model" : "#main-options :is(input, select)").focus();
 }
 
 function describeModel() {
@@ -199,7 +200,7 @@ function describeModel() {
   $("#named").value = named?.name ?? "";
   $("#model-hint").textContent = named ? `y = ${named.formula}`
     : `Use x, or the columns ${listed}. Other names are parameters.`;
-  if (tool === "fit" && form.columns) form.offerPredictors(named?.predictors ?? []);
+  if (takesModel() && form.columns) form.offerPredictors(named?.predictors ?? []);
 }
 
 async function download(asked) {
@@ -216,7 +217,9 @@ function goTo(curve) {
 
 offerData(begin, () => isRunning && stop());
 $("#named").append(...about.models.map((model) => new Option(`${model.name}: ${model.about}`, model.name)));
-for (const button of $("#tools").children) button.onclick = () => chooseTool(button.dataset.tool);
+for (const [name, { title, hint }] of Object.entries(about.forms)) {
+  $("#tools").appendChild(element("button", { title: hint, onclick: () => chooseTool(name) }, title)).dataset.tool = name;
+}
 for (const button of document.querySelectorAll("[data-download]")) {
   button.onclick = () => download(button.dataset.download);
 }
@@ -235,7 +238,7 @@ $("#model").oninput = () => {
 $("#named").oninput = () => {
   if (!$("#named").value) return;
   $("#model").value = $("#named").value;
-  form.keepParameters([...Object.keys(namedModel().parameters), ...(options.fit.irf ? ["shift"] : [])]);
+  form.keepParameters([...Object.keys(namedModel().parameters), ...(options[tool].irf ? ["shift"] : [])]);
   markFormula();
   describeModel();
   changed();
@@ -250,7 +253,7 @@ $("#restore").onclick = () => {
 $("#slider").oninput = () => {
   const value = stops[$("#slider").value];
   showStop(value);
-  if (tool === "pls") form.set("max_components", "");
+  for (const name of result.slider.clears ?? []) form.set(name, "");
   form.set(result.slider.option, short(value));
   changed();
 };

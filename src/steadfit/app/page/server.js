@@ -7,6 +7,7 @@ const GONE = "steadfit does not answer. Start `steadfit app` again, and open its
 const post = (route, body) => fetch(route, { method: "POST", body });
 
 export const about = await (await fetch("about")).json();
+export const [firstTool] = Object.keys(about.forms);
 export const cancel = () => post("cancel").catch(() => {});
 
 function showProgress(progress, elapsed) {

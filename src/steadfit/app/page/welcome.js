@@ -1,7 +1,7 @@
 // The first screen: a file is dropped, chosen or pasted, and tried before it replaces any work.
 
 import { $, element } from "./dom.js";
-import { about, ask } from "./server.js";
+import { about, ask, firstTool } from "./server.js";
 
 export function showWelcome(isShown) {
   $("#welcome").hidden = !isShown;
@@ -32,7 +32,7 @@ export function offerData(begin, stopWork) {
       return refuse(`${name} cannot be read. Choose a file, not a folder.`);
     }
     await stopWork();
-    const answer = await ask(data, { tool: "fit", model: "", options: {}, place: 0 });
+    const answer = await ask(data, { tool: firstTool, model: "", options: {}, place: 0 });
     if (data !== latest) return;
     if (answer.reading) return begin(data, answer.suggestion);
     const message = answer.error?.message ?? "Cancelled.";

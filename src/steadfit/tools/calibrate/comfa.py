@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from steadfit.calibration.analysis import Analysis
 from steadfit.calibration.molecules import alignment, fields
 from steadfit.calibration.options import FieldOptions
 from steadfit.calibration.samples import Related, Samples, Tabled
@@ -18,6 +19,7 @@ from steadfit.tools.calibrate.molecule_sets import MoleculeReader, atoms_in, ope
 from steadfit.tools.calibrate.pls import analyses_of, options_in
 from steadfit.tools.calibrate.result import Calibration, Predictors
 from steadfit.tools.calibrate.sample_tables import roster_of
+from steadfit.tools.results import knowing_inputs
 
 _CONTOUR_SHARE = 0.8  # of each sign's total lies outside its suggested contour
 
@@ -32,24 +34,24 @@ class FieldCalibration(Calibration):
         assert self._predictors.reader
         return self._predictors.reader
 
-    def _maps(self) -> tuple[fields.Lattice, Floats, Floats]:
+    def _maps(self, analysis: Analysis) -> tuple[fields.Lattice, Floats, Floats]:
         """Each field's coefficient times standard deviation, and its share of the model."""
-        learnt, first, training = self._reader.fields, self._first, self._predictors.molecules
+        learnt, training = self._reader.fields, self._predictors.molecules
         if isinstance(learnt, fields.GridFields):
-            assert isinstance(first.samples, Tabled)
-            lattice, table = learnt.lattice, first.samples.table
+            assert isinstance(analysis.samples, Tabled)
+            lattice, table = learnt.lattice, analysis.samples.table
             maps = np.zeros((len(learnt.names), lattice.counts.prod()))
-            maps.ravel()[learnt.kept] = first.coefficients * table.x.std(axis=0, ddof=1)
+            maps.ravel()[learnt.kept] = analysis.coefficients * table.x.std(axis=0, ddof=1)
         else:
             lattice = fields.lattice_around(training, self._predictors.spacing)
             raw = fields.similarity_indices(training, lattice.points(), learnt.attenuation)
-            slopes = np.tensordot(first.prediction_vector, raw, 1) * learnt.shares[:, None]
+            slopes = np.tensordot(analysis.prediction_vector, raw, 1) * learnt.shares[:, None]
             maps = slopes * raw.std(axis=0, ddof=1) * lattice.spacing**3
         return lattice, maps, np.abs(maps).sum(axis=1) / np.abs(maps).sum()
 
     def _about_predictors(self) -> dict[str, Any]:
         charges, template, _, learnt = self._reader
-        lattice, maps, shares = self._maps()
+        lattice, maps, shares = self._maps(self._first)
         kind, grid = "grid-free", None
         if isinstance(learnt, fields.GridFields):
             kind = learnt.kind
@@ -70,13 +72,13 @@ class FieldCalibration(Calibration):
         """A cube file for each field, which is positive where more of it raises the response."""
         make_folder(Path(folder))
         paths = []
-        for number, one in enumerate(self, 1):
-            assert isinstance(one, FieldCalibration)
-            lattice, maps, _ = one._maps()
-            best = self._predictors.molecules[int(np.argmax(one._first.y))]
+        for number, analysis in enumerate(self._analyses, 1):
+            lattice, maps, _ = self._maps(analysis)
+            ending = f"-{number}.cube" if number > 1 else ".cube"
+            best = self._predictors.molecules[int(np.argmax(analysis.y))]
             for name, values in zip(self.predictors, maps, strict=True):
-                paths.append(Path(folder) / f"{name}{f'-{number}' * (number > 1)}.cube")
-                title = f"{one._first.name}: {name} coefficient times standard deviation"
+                paths.append(Path(self.writable(Path(folder, name + ending))))
+                title = f"{analysis.name}: {name} coefficient times standard deviation"
                 grid = values.reshape(lattice.counts)
                 write_cube(
                     paths[-1],
@@ -136,6 +138,7 @@ def field_calibration(path: Any, y: Sequence[str], given: Mapping[str, Any]) -> 
     return FieldCalibration(roster, predictors, analyses_of(samples, roster, options))
 
 
+@knowing_inputs
 def comfa(
     data: str | os.PathLike[str],
     y: str | Sequence[str],

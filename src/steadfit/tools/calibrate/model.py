@@ -13,7 +13,9 @@ from steadfit.core.errors import InputError, counted, listing, suggestion
 from steadfit.core.findings import Finding
 from steadfit.core.native import Floats
 from steadfit.core.options import confidence_level, whole_number
+from steadfit.io.saved import Format, structured, unstructured
 from steadfit.io.table import Table, as_floats, table_of
+from steadfit.report.plain import plain
 from steadfit.tools.calibrate.molecule_sets import MoleculeReader
 from steadfit.tools.calibrate.relations import is_headless
 from steadfit.tools.calibrate.sample_tables import is_table, position_of
@@ -77,33 +79,54 @@ class CalibrationModel:
     """`predictors` are columns, or for distances and similarities the training samples."""
 
     __module__ = "steadfit"
+    FORMAT = Format("steadfit-calibration", 1)
 
-    predictors: Sequence[str]
+    predictors: list[str]
     status: str
-    warnings: Sequence[Finding]
-    _has_names: bool
-    _frame: Columns | Relations
-    _models: Sequence[Model]
-    _reader: MoleculeReader | None
+    warnings: list[Finding]
+    has_names: bool
+    frame: Columns | Relations
+    models: Sequence[Model]
+    reader: MoleculeReader | None
 
     @property
     def responses(self) -> list[str]:
-        return [model.response for model in self._models]
+        return [model.response for model in self.models]
 
     def __repr__(self) -> str:
-        kind = "molecular fields" if self._reader else counted(len(self.predictors), self._noun)
+        kind = "molecular fields" if self.reader else counted(len(self.predictors), self._noun)
         return f"A calibration of {listing(self.responses)} from {kind}; {self.status}."
 
     @property
     def _noun(self) -> str:
-        return "predictor" if isinstance(self._frame, Columns) else "training sample"
+        return "predictor" if isinstance(self.frame, Columns) else "training sample"
+
+    def state(self) -> dict[str, Any]:
+        """In this format NaN and infinity are null."""
+        fields = unstructured(self)
+        fields["columns" if isinstance(self.frame, Columns) else "relations"] = fields.pop("frame")
+        fields["responses"], fields["molecules"] = fields.pop("models"), fields.pop("reader")
+        return dict(plain(fields))
+
+    @classmethod
+    def restored(cls, document: dict[str, Any]) -> "CalibrationModel":
+        frame = document.get("columns") or document["relations"]
+        parts = {"frame": frame, "models": document["responses"], "reader": document["molecules"]}
+        model = structured(document | parts, cls)
+        if isinstance(model.frame, Columns) and (spread := model.frame.spread) is not None:
+            spread[np.isnan(spread)] = np.inf  # of a column that never varied
+        if model.reader:
+            model.reader.check_shapes()
+        # A trial prediction shows whether the parts go together.
+        model.predictions(NewSamples(np.arange(1.0, len(model.predictors) + 1)[None]), 0.95)
+        return model
 
     def _goes_by_order(self, columns: Sequence[str]) -> bool:
         """Only where the model or the table has no names, so that none can be contradicted."""
         if len(columns) != len(self.predictors):
             return False
-        if isinstance(self._frame, Columns):
-            return not self._has_names
+        if isinstance(self.frame, Columns):
+            return not self.has_names
         return is_headless(columns) or _counts_from_0(columns)
 
     def _from_table(self, table: Table) -> NewSamples:
@@ -122,7 +145,7 @@ class CalibrationModel:
                 f"{'s' * (len(absent) > 1)} {listing(map(repr, absent), 5)}."
                 f"{suggestion(absent[0], table.columns)} Columns are matched by name."
             )
-        elif not self._has_names and self.predictors[0].isdigit() and "0" in table.columns:
+        elif not self.has_names and self.predictors[0].isdigit() and "0" in table.columns:
             raise InputError(
                 f"{table.source} has a column '0', but the model counts its training samples from "
                 "1. Number the columns so."
@@ -139,12 +162,12 @@ class CalibrationModel:
         labels = [str(label) for label in series.index]
         if len(self.predictors) == 1:
             is_column = series.index.dtype.kind in "iu" or str(series.name) == self.predictors[0]
-            return self._has_names and not is_column
+            return self.has_names and not is_column
         return not _counts_from_0(labels) or set(self.predictors) <= set(labels)
 
-    def _samples(self, new: Any) -> NewSamples:
-        if self._reader:
-            return NewSamples(*self._reader.read(new))
+    def samples_in(self, new: Any) -> NewSamples:
+        if self.reader:
+            return NewSamples(*self.reader.read(new))
         if hasattr(new, "iloc") and new.ndim == 1:
             if self._is_named_row(new):
                 if not new.index.is_unique:
@@ -165,20 +188,20 @@ class CalibrationModel:
     def _placed(self, samples: NewSamples) -> tuple[Floats, Floats]:
         x = np.where(np.abs(samples.x) < 1e100, samples.x, np.nan)
         gaps = np.asarray(np.isnan(x).any(axis=1))
-        z, squares = self._frame.place(
+        z, squares = self.frame.place(
             np.where(gaps[:, None], np.arange(x.shape[1]), x), samples.own
         )
         z[gaps] = np.nan
         return z, squares
 
-    def _predictions(self, samples: NewSamples, level: float) -> list[Prediction]:
+    def predictions(self, samples: NewSamples, level: float) -> list[Prediction]:
         placed = self._placed(samples)
-        found = [model.predict(*placed, confidence_level(level, "level")) for model in self._models]
+        found = [model.predict(*placed, confidence_level(level, "level")) for model in self.models]
         return [one._replace(outside=one.outside | samples.strangers) for one in found]
 
     def _announced(self, new: Any) -> NewSamples:
         """An array of results has no place to say why a molecule got none."""
-        samples = self._samples(new)
+        samples = self.samples_in(new)
         for finding in samples.findings:
             if finding.code == "rows-skipped":
                 warnings.warn(finding.message, stacklevel=3)
@@ -190,18 +213,18 @@ class CalibrationModel:
         A model of distances takes a row of distances to the training samples for each new one, and
         a model of molecules the path of an SD file. A pandas Series is one sample.
         """
-        most = min(len(model.slopes) for model in self._models)
+        most = min(len(model.slopes) for model in self.models)
         if components is not None:
             components = whole_number(1, most)(components, "components")
         z = self._placed(self._announced(new))[0]
-        values: Floats = by_response([model.values(z, components) for model in self._models])
+        values: Floats = by_response([model.values(z, components) for model in self.models])
         return values
 
     def interval(self, new: Any, *, level: float = 0.95) -> tuple[Floats, Floats]:
         """The low and the high ends, for a new measurement."""
-        found = self._predictions(self._announced(new), level)
+        found = self.predictions(self._announced(new), level)
         return by_response([p.low for p in found]), by_response([p.high for p in found])
 
     def outside(self, new: Any) -> Any:
         """Whether each sample is unlike the training set, so that its interval may not hold."""
-        return by_response([p.outside for p in self._predictions(self._announced(new), 0.95)])
+        return by_response([p.outside for p in self.predictions(self._announced(new), 0.95)])

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from steadfit.calibration.molecules import alignment
 from steadfit.calibration.molecules.atoms import Atoms, atoms_of
-from steadfit.calibration.molecules.fields import Fields
+from steadfit.calibration.molecules.fields import Fields, GridFields
 from steadfit.core.errors import InputError
 from steadfit.core.findings import Finding
 from steadfit.core.native import Floats
@@ -56,6 +56,18 @@ class MoleculeReader(NamedTuple):
     landmarks: list[Floats]  # to check the alignment against; none if it is not to be checked
     fields: Fields
 
+    def check_shapes(self) -> None:
+        """For one that comes from a file, since the kernels trust them."""
+        if isinstance(self.fields, GridFields):
+            origin, counts, _ = self.fields.lattice
+            if origin.shape != (3,) or counts.prod() != len(self.fields.inside):
+                raise ValueError("the grid and its fields differ in size")
+            return
+        for atoms in self.fields.training:
+            n = len(atoms.elements)
+            if [part.shape for part in atoms[1:]] != [(3, n), (n,), (n,), (5, n)]:
+                raise ValueError("the atoms' arrays differ in length")
+
     def _usable(self, molecules: Molecules) -> tuple[dict[int, Atoms], dict[int, str]]:
         """By row: the atoms in the model's frame, or why there are none."""
         atoms, faults = {}, {}
@@ -83,7 +95,8 @@ class MoleculeReader(NamedTuple):
                 del atoms[row]
                 faults[row] = f"Not aligned with the training set: {labels[row]}. {way_out}"
         if not atoms:
-            raise InputError(faults[0] + " No other molecule is usable either." * (len(faults) > 1))
+            others = " No other molecule is usable either." if len(faults) > 1 else ""
+            raise InputError(faults[0] + others)
         rows = list(atoms)
         findings = [
             *(Finding("file-note", note) for note in molecules.table.notes),

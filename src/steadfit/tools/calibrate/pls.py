@@ -15,7 +15,7 @@ from steadfit.calibration.samples import Related, Samples, Tabled
 from steadfit.core.errors import InputError, listing
 from steadfit.core.findings import Finding
 from steadfit.core.native import Floats, Ints
-from steadfit.core.options import abouts, checked
+from steadfit.core.options import taken
 from steadfit.core.rows import IN_MEMORY
 from steadfit.data.splitting import column_names
 from steadfit.fitting.options import FitOptions
@@ -30,8 +30,8 @@ from steadfit.tools.calibrate.sample_tables import (
     roster_of,
     within,
 )
-from steadfit.tools.fit.one_curve import fit_options
 from steadfit.tools.read import as_table
+from steadfit.tools.results import knowing_inputs
 
 SHARED = ("where", "exclude", "threads")
 # Above these counts, the default is ten folds: where each fold costs a fit of its own, and at all.
@@ -39,9 +39,7 @@ _MOST_FOR_COSTLY_LOO, _MOST_FOR_WIDE_LOO = 300, 3000
 
 
 def options_in(given: Mapping[str, Any], own: type) -> tuple[PlsOptions, Any, FitOptions]:
-    common = checked(PlsOptions, {name: given[name] for name in abouts(PlsOptions)})
-    special: Any = checked(own, {name: given[name] for name in abouts(own)})
-    return common, special, fit_options({name: given[name] for name in SHARED})
+    return taken(PlsOptions, given), taken(own, given), taken(FitOptions, given, SHARED)
 
 
 def _usual_scheme(samples: Samples, groups: Ints | None, method: str) -> tuple[str, int]:
@@ -215,6 +213,7 @@ def _from_array(x: Any, responses: Table, given: Mapping[str, Any]) -> Calibrati
     return _from_predictors(matrix, None, roster, options, own)
 
 
+@knowing_inputs
 def pls(
     x: Any = None,
     y: Any = None,

@@ -1,7 +1,6 @@
 """The result of a calibration."""
 
 import math
-import os
 from collections.abc import Iterator, Sequence
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -15,19 +14,23 @@ from steadfit.calibration.samples import Columns
 from steadfit.core.errors import InputError, listing
 from steadfit.core.findings import DOUBTS, Finding, doubts_first, status_of
 from steadfit.core.lazy import lazy
-from steadfit.core.native import Floats
+from steadfit.core.native import Floats, Ints
+from steadfit.core.version import VERSION
+from steadfit.report import methods_text, sections
 from steadfit.report.calibration_figure import calibration_figure
 from steadfit.report.calibration_summary import CalibrationSummary
-from steadfit.report.layout import Printable
-from steadfit.tools.calibrate.entry import entry_of
+from steadfit.report.page import Report, Section, verdict_first
+from steadfit.report.plain import plain
 from steadfit.tools.calibrate.model import CalibrationModel, by_response
 from steadfit.tools.calibrate.molecule_sets import MoleculeReader
 from steadfit.tools.calibrate.sample_tables import Roster, positions_of
-from steadfit.tools.calibrate.storage import save_calibration
-from steadfit.tools.fit.drawing import delivered
+from steadfit.tools.calibrate.tables import coefficient_rows, sample_rows, unusual_rows
+from steadfit.tools.results import Result, Rows, Tables, rows_of, sheet_of
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
+
+_BY_SAMPLE = ("cv_predictions", "fitted", "scores", "sample_map", "prediction_vector")
 
 
 class Predictors(NamedTuple):
@@ -41,7 +44,7 @@ class Predictors(NamedTuple):
     test_strangers: Any = False  # a mask of the test samples that are known to be outside
 
 
-class Calibration(Printable):
+class Calibration(Result):
     """Each response has a model of its own.
 
     `predict`, `interval`, `coefficients` and `intercept` have a last axis over the responses, if
@@ -49,6 +52,7 @@ class Calibration(Printable):
     """
 
     __module__ = "steadfit"
+    FORMAT = CalibrationModel.FORMAT
 
     def __init__(
         self, roster: Roster, predictors: Predictors, analyses: Sequence[Analysis]
@@ -61,10 +65,11 @@ class Calibration(Printable):
             raise InputError(
                 f"There is no response {response!r}, only {listing(map(repr, names))}."
             )
-        return self._each[names.index(response) if isinstance(response, str) else response]
+        place = names.index(response) if isinstance(response, str) else response
+        return self._each[place].made_from(self.input_files)
 
     def __iter__(self) -> Iterator["Calibration"]:
-        return iter(self._each)
+        return map(self.__getitem__, range(len(self._each)))
 
     @lazy
     def _each(self) -> list["Calibration"]:
@@ -235,7 +240,7 @@ class Calibration(Printable):
     def status(self) -> str:
         return status_of(self.warnings)
 
-    def _as_model(self, status: str, warnings: Sequence[Finding]) -> CalibrationModel:
+    def _as_model(self, status: str, warnings: list[Finding]) -> CalibrationModel:
         predictors = self._predictors
         models = [analysis.model for analysis in self._analyses]
         return CalibrationModel(
@@ -250,7 +255,7 @@ class Calibration(Printable):
 
     @lazy
     def _model(self) -> CalibrationModel:
-        return self._as_model("", ())
+        return self._as_model("", [])
 
     def predict(self, new: Any, *, components: int | None = None) -> Floats:
         """As `CalibrationModel.predict`."""
@@ -262,9 +267,13 @@ class Calibration(Printable):
     def outside(self, new: Any) -> Any:
         return self._model.outside(new)
 
-    def save(self, path: str | os.PathLike[str]) -> None:
+    def state(self) -> dict[str, Any]:
         doubts = [w for one in self._each for w in one.warnings if w.code in DOUBTS]
-        save_calibration(self._as_model(status_of(doubts), doubts), os.fspath(path))
+        return self._as_model(status_of(doubts), doubts).state()
+
+    def document(self) -> dict[str, Any]:
+        """Without the JSON entry, which would give away the samples."""
+        return {"version": VERSION, **self.state()}
 
     def _about_predictors(self) -> dict[str, Any]:
         frame = self._first.samples.frame
@@ -280,19 +289,103 @@ class Calibration(Printable):
             "vip": self.vip,
         }
 
-    def _entry(self) -> dict[str, Any]:
-        return entry_of(self)
+    def _sample_rows(self, kind: str, rows: Ints, **columns: Any) -> Rows:
+        lines, labels, _ = self._roster.row_names
+        places = {
+            "row": rows,
+            "line": [None] * len(rows) if lines is None else lines[rows],
+            "id": np.array([labels[row] if labels else None for row in rows], object),
+            "set": [kind] * len(rows),
+            "measured": self._roster.responses[self._first.name][rows],
+        }
+        return rows_of(places | columns)
+
+    def _samples(self) -> Rows:
+        analysis, used, test = self._first, self.components - 1, self._roster.test
+        training = self._sample_rows(
+            "train",
+            self._roster.train,
+            predicted=self.cv_predictions[:, used],
+            fit=analysis.fitted[:, used],
+            leverage=analysis.leverage,
+            x_residual=analysis.x_residual_left_out,
+            unusual=np.any(list(verdicts.misfits(analysis).values()), axis=0),
+        )
+        if not len(test):
+            return training
+        return training + self._sample_rows(
+            "test",
+            test,
+            predicted=self._tested.value,
+            fit=np.full(len(test), np.nan),
+            leverage=self._tested.leverage,
+            x_residual=self._tested.x_residual,
+            unusual=self._tested.outside,
+        )
+
+    @property
+    def entry(self) -> dict[str, Any]:
+        """The first response's part of the JSON, from which every report and table is made."""
+        analysis, model = self._first, self._first.model
+        spare = self.n - 1.0 - np.arange(1, len(analysis.q2) + 1)
+        spare[spare < 1] = np.nan
+        entry = {
+            "response": analysis.name,
+            "source": self._roster.source,
+            "n": self.n,
+            "method": self.method,
+            "cv": analysis.folds.name,
+            "status": self.status,
+            "verdict": verdicts.verdict(analysis),
+            "warnings": [w._asdict() for w in self.warnings],
+            "components": self.components,
+            "components_chosen": not analysis.is_fixed,
+            "rmsecv": self.rmsecv,
+            "q2": self.q2,
+            "r2": self.r2,
+            "se": np.sqrt(analysis.rss / spare),
+            "se_cv": self.rmsecv * np.sqrt(self.n / spare),
+            "x_explained": analysis.x_explained,
+            "nested_q2": self.nested_q2,
+            "nested_rmse": self.nested_rmse,
+            "scrambling_p": self.scrambling_p,
+            "test": self.test,
+            "bootstrap": self.bootstrap,
+            "limits": {"leverage": model.most_leverage, "x_residual": model.most_x_residual},
+            "samples": self._samples(),
+            **{key: getattr(self, key) for key in _BY_SAMPLE},
+        }
+        return dict(plain(entry | self._about_predictors()))
+
+    @property
+    def _entries(self) -> list[dict[str, Any]]:
+        return [one.entry for one in self._each]
 
     def to_dict(self) -> dict[str, Any]:
         """Of the first response, with the entries of the others under `other_responses`."""
-        first, *others = (one._entry() for one in self._each)
+        first, *others = self._entries
         return first | {"other_responses": others}
 
-    def plot(self, path: str | os.PathLike[str] | None = None) -> "Figure":
-        entries = [one._entry() for one in self._each]
-        return delivered(
-            lambda: calibration_figure(entries, positions_of(entries[0]["predictors"])), path
-        )
-
     def describe(self) -> CalibrationSummary:
-        return CalibrationSummary([one._entry() for one in self._each])
+        return CalibrationSummary(self._entries)
+
+    def tables(self) -> Tables:
+        noun = self._roster.row_names.noun
+        return {
+            "out": lambda: sheet_of(coefficient_rows(self._entries, noun)),
+            "residuals": lambda: sheet_of(sample_rows(self._entries, noun)),
+        }
+
+    def figure(self) -> "Figure":
+        entries = self._entries
+        return calibration_figure(entries, positions_of(entries[0]["predictors"]))
+
+    def page(self) -> Report:
+        entries = self._entries
+        parts = [
+            Section("", [b for one in self._each for b in verdict_first(one.describe().blocks())]),
+            Section("Figure", [self.plot()]),
+            sections.flagged(unusual_rows(entries), "Flagged samples"),
+            sections.methods([s for e in entries for s in methods_text.calibration_sentences(e)]),
+        ]
+        return Report(sections.title_of("Calibration", [self._roster.source]), parts)

@@ -1,7 +1,6 @@
 """A fit as a saved file, and back. The format is described in docs/formats.md."""
 
 import math
-import os
 from typing import Any
 
 import numpy as np
@@ -17,11 +16,9 @@ from steadfit.formula.graph import data, param, substitute
 from steadfit.formula.parser import parse
 from steadfit.formula.printer import to_text
 from steadfit.formula.scheme import is_scheme
-from steadfit.io.saved import damaged, read_document, write_document
+from steadfit.io.saved import write_document
 from steadfit.models.expression import ExpressionModel, expression_model
 from steadfit.report.plain import plain
-from steadfit.tools.calibrate import storage as calibration_storage
-from steadfit.tools.calibrate.model import CalibrationModel
 from steadfit.tools.fit.result import FitResult, Setup
 
 KIND = "steadfit-fit"
@@ -111,7 +108,7 @@ def _lines(numbers: list[int] | None, replicates: list[list[str]] | None) -> Any
     return np.array([Cell(number, *where) for number, where in pairs], object)
 
 
-def _restore(document: dict[str, Any]) -> FitResult:
+def restore(document: dict[str, Any]) -> FitResult:
     about, points, found = document["model"], document["data"], document["solution"]
     predictors = tuple(name for name, _ in points["x"])
     root = substitute(
@@ -169,17 +166,3 @@ def _restore(document: dict[str, Any]) -> FitResult:
         dict(points.get("units", {})),
     )
     return FitResult(setup, problem, solution)
-
-
-def load(path: str | os.PathLike[str]) -> FitResult | CalibrationModel:
-    """Open a model that `save` or `--save` wrote. The values are read, not fitted again."""
-    name = os.fspath(path)
-    document = read_document(
-        name, {KIND: FORMAT_VERSION, calibration_storage.KIND: calibration_storage.FORMAT_VERSION}
-    )
-    restore = _restore if document["format"] == KIND else calibration_storage.calibration_from
-    try:
-        with np.errstate(all="ignore"):
-            return restore(document)
-    except (LookupError, TypeError, ValueError, AttributeError, ArithmeticError) as error:
-        raise damaged(name, f"its content is incomplete ({error})") from None

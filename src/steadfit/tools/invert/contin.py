@@ -1,36 +1,98 @@
 """Runs an input deck of the original CONTIN."""
 
-from pathlib import Path
-from typing import Any, NamedTuple
+from collections.abc import Collection
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
 from steadfit.core.errors import InputError
 from steadfit.core.findings import Finding, status_of
+from steadfit.core.native import Floats
 from steadfit.inversion.original.controls import ControlError, Controls
 from steadfit.inversion.original.run import Run
 from steadfit.inversion.original.setup import GRID_NAMES
 from steadfit.inversion.original.verdicts import findings_of
 from steadfit.io.deck import DataSet, read_deck
+from steadfit.io.saved import Format
 from steadfit.io.text import source_name
-from steadfit.report.inversion_figure import Picture
+from steadfit.report import methods_text, sections
+from steadfit.report.deck_summary import DeckSummary
+from steadfit.report.inversion_figure import Picture, inversion_figure
+from steadfit.report.layout import Summary
+from steadfit.report.listings import Joined
+from steadfit.report.page import Report, Section, verdict_first
 from steadfit.report.plain import plain
+from steadfit.tools.invert import tables
+from steadfit.tools.results import Result, Tables, sheet_of
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 
-class DeckResult(NamedTuple):
+class DeckRun(NamedTuple):
     entry: dict[str, Any]  # as in the JSON
-    run: Run
+    grid_is_log: bool
+    cells: Floats
+    x: Floats
+    y: Floats
+    fit: Floats
+    weight: Floats  # of the squared residual
+    weighted_residual: Floats
 
     def picture(self) -> Picture:
-        run, chosen = self.run, self.entry["chosen"]
+        chosen = self.entry["chosen"]
         about = {"curve": self.entry["title"], "kernel": "contin", "x": "t", "measure": "per grid"}
         about |= {"settings": {}, "scan": sorted(self.entry["scan"], key=lambda s: s["alpha"])}
         about["peaks"] = [p | {"required": None} for p in chosen["peaks"] if p["mean"] is not None]
-        order = np.argsort(run.t)
-        series = (run.t, run.y, run.fitted(run.final.chosen), run.residuals(run.final.chosen))
-        t, y, fitted, residuals = (values[order] for values in series)
+        series = np.array([self.x, self.y, self.fit, self.weighted_residual])
+        x, y, fit, residuals = series[:, np.argsort(self.x)]
         entry = self.entry | chosen | about
-        return Picture(entry, run.grid.is_log, "y", t, y, fitted, residuals, np.zeros(len(t), bool))
+        return Picture(entry, self.grid_is_log, "y", x, y, fit, residuals, np.zeros(len(x), bool))
+
+    def distribution(self) -> tables.Columns:
+        chosen = self.entry["chosen"]
+        grid, solution, stderr = (
+            np.array(chosen[k], float) for k in ("grid", "solution", "stderr")
+        )
+        return tables.distribution(grid, solution, stderr, self.cells)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class DeckRuns(Result):
+    FORMAT = Format("steadfit-contin", 1)
+
+    source: str
+    datasets: list[DeckRun]
+
+    def to_dict(self) -> dict[str, Any]:
+        return {"datasets": [run.entry for run in self.datasets]}
+
+    def summaries(self, outputs: Collection[str]) -> list[Summary]:
+        return [DeckSummary(run.entry) for run in self.datasets]
+
+    def describe(self) -> Summary:
+        return Joined(self.summaries(()))
+
+    def tables(self) -> Tables:
+        runs = self.datasets
+        titles = [{"title": run.entry["title"]} for run in runs]
+        points = [tables.points(run.x, run.y, run.fit, run.weight) for run in runs]
+        return {
+            "out": lambda: sheet_of(tables.stacked(titles, map(DeckRun.distribution, runs))),
+            "residuals": lambda: sheet_of(tables.stacked(titles, points)),
+        }
+
+    def figure(self) -> "Figure":
+        return inversion_figure([run.picture() for run in self.datasets])
+
+    def page(self) -> Report:
+        parts = [
+            Section("", [b for own in self.summaries(()) for b in verdict_first(own.blocks())]),
+            Section("Figure", [self.plot()]),
+            sections.methods(methods_text.deck_sentences(len(self.datasets))),
+        ]
+        return Report(sections.title_of("CONTIN analysis", [self.source]), parts)
 
 
 def _entry(run: Run, data: DataSet) -> dict[str, Any]:
@@ -49,7 +111,7 @@ def _entry(run: Run, data: DataSet) -> dict[str, Any]:
         "n": len(run.t),
         "weights": run.weighting,
         "grid_name": "diffusion coefficient" if kind == 2 and has_optics else GRID_NAMES[kind],
-        "grid_unit": {2: "cm^2/s", 3: "cm"}.get(kind, "") * has_optics,
+        "grid_unit": {2: "cm^2/s", 3: "cm"}.get(kind, "") if has_optics else "",
         "simulated_y": run.y if data.y is None else None,
         "scan": scan,
         "chosen": run.entry(run.final.chosen),
@@ -57,7 +119,13 @@ def _entry(run: Run, data: DataSet) -> dict[str, Any]:
     }
 
 
-def run_deck(path: str | Path) -> list[DeckResult]:
+def _kept(run: Run, data: DataSet) -> DeckRun:
+    entry, grid, chosen = plain(_entry(run, data)), run.grid, run.final.chosen
+    fit, residuals = run.fitted(chosen), run.residuals(chosen)
+    return DeckRun(entry, grid.is_log, grid.cells, run.t, run.y, fit, run.weight**2, residuals)
+
+
+def run_deck(path: str) -> DeckRuns:
     overwritten: dict[tuple[str, int], Any] = {}
     lines: dict[tuple[str, int], int] = {}
     results, expected = [], None
@@ -69,7 +137,7 @@ def run_deck(path: str | Path) -> list[DeckResult]:
         try:
             with np.errstate(all="ignore"):
                 run = Run(controls, data.t, data.y, data.weights, data.grid, expected, is_new)
-                results.append(DeckResult(plain(_entry(run, data)), run))
+                results.append(_kept(run, data))
         except ControlError as error:
             place = f"Data set {number} of {source_name(path)}"
             if error.card in lines:
@@ -77,4 +145,4 @@ def run_deck(path: str | Path) -> list[DeckResult]:
                 columns = "1-80" if is_whole_card else "13-27"
                 place = f"Line {lines[error.card]} of {source_name(path)}, columns {columns}"
             raise InputError(f"{place}: {error}") from None
-    return results
+    return DeckRuns(path, results)

@@ -1,42 +1,33 @@
-"""The result of an inversion."""
+"""The result of an inversion, and that of several."""
 
-import math
-import os
-from collections.abc import Sequence
+from collections.abc import Collection, Iterator
 from dataclasses import asdict, dataclass, field
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from steadfit.core.findings import Finding, doubts_first, status_of
+from steadfit.core.findings import Finding, status_of
 from steadfit.core.lazy import lazy
-from steadfit.core.native import Floats, Ints
+from steadfit.core.native import Floats
 from steadfit.core.options import number
 from steadfit.core.rows import RowNames
-from steadfit.inversion.analysis import Analysis
-from steadfit.inversion.applications.base import ABSOLUTE
 from steadfit.inversion.peaks import Moments
-from steadfit.inversion.residuals import randomness
-from steadfit.inversion.verdicts import findings_of
+from steadfit.io.saved import Format, structured
+from steadfit.report import methods_text, sections
 from steadfit.report.inversion_figure import Picture, inversion_figure
-from steadfit.report.inversion_summary import InversionSummary
-from steadfit.report.layout import Printable
+from steadfit.report.inversion_summary import InversionDigest, InversionSummary
+from steadfit.report.layout import Grid, Summary
+from steadfit.report.page import Report, Section, verdict_first
 from steadfit.report.plain import plain
-from steadfit.tools.fit.drawing import delivered
+from steadfit.tools.invert import tables
+from steadfit.tools.invert.checks import Checks, Points, Step
+from steadfit.tools.results import Result, Rows, Tables, sheet_of
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-
-class Origin(NamedTuple):
-    curve: str
-    source: str
-    x_name: str
-    y_name: str
-    n_rows: int
-    lines: Ints | None
-    findings: Sequence[Finding]
-    settings: dict[str, Any]  # from the file and the flags
+_FORMAT = Format("steadfit-inversion", 1)
+_MOST_PRINTED = 2  # in full
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,21 +41,13 @@ class Peak:
     mode: float
     mean_stderr: float
     area_stderr: float
-    _analysis: Analysis = field(repr=False)
+    _checks: Checks = field(repr=False)
     _number: int = field(repr=False)
 
     @property
     def required(self) -> bool | None:
         """Whether the data fit clearly worse without it. None for a signed solution."""
-        return self._analysis.is_required[self._number]
-
-
-@dataclass(frozen=True)
-class Step:
-    alpha: float
-    variance: float
-    dof: float
-    prob1: float
+        return self._checks.required[self._number]
 
 
 @dataclass(frozen=True)
@@ -73,148 +56,238 @@ class Baseline:
     stderr: float
 
 
-class Inversion(Printable):
+@dataclass(frozen=True, eq=False, repr=False)
+class Inversion(Result):
     """A distribution on `grid`, with its `stderr`, its `peaks`, and a verdict."""
 
     __module__ = "steadfit"
+    FORMAT = _FORMAT
 
-    def __init__(self, origin: Origin, analysis: Analysis) -> None:
-        self._origin, self._analysis = origin, analysis
-        self.grid: Floats = analysis.grid.points.copy()
-        self.grid_name: str = analysis.application.grid_name
-        self.grid_unit: str = analysis.application.grid_unit
-        self.measure = "per ln grid" if analysis.grid.is_per_log else "per grid"
-        self.solution: Floats = analysis.solution.copy()
-        self.stderr: Floats = analysis.stderr.copy()
-        self.alpha: float = analysis.chosen.alpha
-        self.alpha_rule: str = analysis.rule
-        self.method: str = analysis.application.options.method
-        self.n = len(analysis.curve.y)
-        self.scale: float = analysis.scale
-        self.chi2 = analysis.chosen.variance if analysis.curve.weighting == ABSOLUTE else None
-        self.baseline = Baseline(*map(float, analysis.baseline)) if analysis.baseline else None
-        self.dof: float = analysis.chosen.dof
-        self.peaks = [Peak(*found, analysis, k) for k, found in enumerate(analysis.peaks)]
+    curve: str
+    source: str
+    x_name: str
+    y_name: str
+    settings: dict[str, Any]  # of the measurement, from the file and the flags
+    kernel: str
+    method: str
+    weighting: str
+    grid: Floats
+    grid_name: str
+    grid_unit: str
+    grid_is_log: bool
+    cells: Floats  # the widths that turn the solution into amounts
+    measure: str
+    solution: Floats
+    stderr: Floats
+    baseline: Baseline | None
+    moments: list[Moments]
+    alpha: float
+    alpha_rule: str
+    order: int | None  # None with a prior
+    ends: list[str]
+    dof: float
+    scale: float
+    chi2: float | None
+    points: Points
+    checks: Checks
+
+    @lazy
+    def peaks(self) -> list[Peak]:
+        return [Peak(*found, self.checks, k) for k, found in enumerate(self.moments)]
+
+    @property
+    def n(self) -> int:
+        return len(self.points.y)
 
     @property
     def prob1(self) -> float:
-        return self._analysis.reference.prob1(self._analysis.chosen)
+        return self.checks.prob1
 
     @property
     def summary(self) -> dict[str, Any]:
         """What the kernel's users ask for, such as `rg` or `log_mean_s`."""
-        summary = dict(self._analysis.summary)
-        if calibration := self._origin.settings.get("calibration"):
-            summary["volume"] = calibration * summary["area"]
-        return summary
+        return dict(self.checks.summary)
 
     @property
     def outliers(self) -> list[int]:
-        return sorted(self._analysis.curve.rows[self._analysis.is_spike].tolist())
+        return sorted(self.points.rows[self.points.outlier].tolist())
 
-    @lazy
+    @property
     def warnings(self) -> list[Finding]:
-        with np.errstate(all="ignore"):
-            found = findings_of(self._analysis, RowNames(self._origin.lines))
-        return doubts_first([*found, *self._origin.findings])
+        return self.checks.warnings
 
     @property
     def status(self) -> str:
         return status_of(self.warnings)
 
-    @lazy
+    @property
     def scan(self) -> list[Step]:
         """The solutions' figures along alpha, smallest first."""
-        prob1 = self._analysis.reference.prob1
-        return [Step(s.alpha, s.variance, s.dof, prob1(s)) for s in self._analysis.scan]
+        return self.checks.scan
 
     def _by_row(self, values: Floats) -> Floats:
-        spread = np.full(self._origin.n_rows, np.nan)
-        spread[self._analysis.curve.rows] = values
-        return spread
+        by_row = np.full(self.points.n_rows, np.nan)
+        by_row[self.points.rows] = values
+        return by_row
 
     @property
     def fitted(self) -> Floats:
         """For each row as given; NaN where a row was not used."""
-        return self._by_row(self._analysis.application.as_measured(self._analysis.fitted))
+        return self._by_row(self.points.fit)
 
     @property
     def residuals(self) -> Floats:
-        analysis = self._analysis
-        return self._by_row(analysis.application.as_measured(analysis.curve.y)) - self.fitted
+        return self._by_row(self.points.y - self.points.fit)
 
     def point_spread(self, g: float) -> Floats:
         """What this analysis makes of one sharp line of area 1 at g, without noise."""
-        return self._analysis.point_spread(number(g, "g"))
+        return self.checks.point_spread(number(g, "g"))
+
+    def _named(self, keys: str) -> dict[str, Any]:
+        return {key: getattr(self, key) for key in keys.split()}
 
     def _headline(self) -> dict[str, Any]:
-        origin, analysis = self._origin, self._analysis
-        design, requirement = analysis.design, analysis.requirement
         return {
-            "curve": origin.curve,
-            "source": origin.source,
-            "x": origin.x_name,
-            "kernel": analysis.application.name,
-            "method": self.method,
-            "status": self.status,
+            **self._named("curve source"),
+            "x": self.x_name,
+            **self._named("kernel method status"),
             "warnings": [w._asdict() for w in self.warnings],
-            "n": self.n,
-            "alpha": self.alpha,
-            "alpha_rule": self.alpha_rule,
-            "order": design.order,
-            "ends": ["zero" if count and design.order else "free" for count in design.zeros],
-            "dof": self.dof,
-            "prob1": self.prob1,
-            "weights": analysis.curve.weighting,
-            "scale": self.scale,
-            "chi2": self.chi2,
-            "outliers": self.outliers,
+            **self._named("n alpha alpha_rule order ends dof prob1"),
+            "weights": self.weighting,
+            **self._named("scale chi2 outliers"),
             "baseline": self.baseline and asdict(self.baseline),
             "peaks": [
-                {key: getattr(peak, key) for key in (*Moments._fields, "required")}
-                for peak in self.peaks
+                found._asdict() | {"required": required}
+                for found, required in zip(self.moments, self.checks.required, strict=True)
             ],
-            "one_fewer_p": requirement.p if requirement else math.nan,
-            "summary": self.summary,
-            "settings": origin.settings,
-            "grid_name": self.grid_name,
-            "grid_unit": self.grid_unit,
-            "measure": self.measure,
-            "grid": self.grid,
+            "one_fewer_p": self.checks.one_fewer_p,
+            **self._named("summary settings grid_name grid_unit measure grid"),
         }
 
     def to_dict(self) -> dict[str, Any]:
-        tests = randomness(self._analysis.weighted_residuals[~self._analysis.is_spike])
         details = {
-            "solution": self.solution,
-            "stderr": self.stderr,
-            "residual_tests": tests._asdict(),
+            "residual_tests": self.checks.residual_tests._asdict(),
             "scan": [asdict(step) for step in self.scan],
         }
-        return dict(plain(self._headline() | details))
-
-    def _picture(self) -> Picture:
-        analysis = self._analysis
-        measured = analysis.application.as_measured
-        return Picture(
-            self.to_dict(),
-            analysis.grid.is_log,
-            self._origin.y_name,
-            analysis.curve.x,
-            measured(analysis.curve.y),
-            measured(analysis.fitted),
-            analysis.weighted_residuals,
-            analysis.is_spike,
-        )
-
-    def plot(self, path: str | os.PathLike[str] | None = None) -> "Figure":
-        return draw_inversions([self], path)
+        return dict(plain(self._headline() | self._named("solution stderr") | details))
 
     def describe(self) -> InversionSummary:
-        return InversionSummary(
-            plain(self._headline()), RowNames(self._origin.lines)(self.outliers)
-        )
+        return InversionSummary(plain(self._headline()), RowNames(self.points.lines)(self.outliers))
+
+    def picture(self) -> Picture:
+        x, y, fit, _, residual, is_spike, *_ = self.points
+        return Picture(self.to_dict(), self.grid_is_log, self.y_name, x, y, fit, residual, is_spike)
+
+    def distribution(self) -> tables.Columns:
+        """With a row for each grid point, or for each class of secondary structure."""
+        if classes := self.summary.get("classes"):
+            return {"class": list(classes), "fraction": list(classes.values())}
+        return tables.distribution(self.grid, self.solution, self.stderr, self.cells)
+
+    def point_columns(self) -> tables.Columns:
+        x, y, fit, weight, _, is_spike, rows, _, lines = self.points
+        place = {"row": rows} if lines is None else {"line": lines[rows]}
+        return place | tables.points(x, y, fit, weight) | {"outlier": is_spike.astype(int)}
+
+    def tables(self) -> Tables:
+        return Inversions([self]).tables()
+
+    def figure(self) -> "Figure":
+        return Inversions([self]).figure()
+
+    def page(self) -> Report:
+        return Inversions([self]).page()
+
+    def state(self) -> dict[str, Any]:
+        return Inversions([self]).state()
 
 
-def draw_inversions(results: Sequence[Inversion], path: str | os.PathLike[str] | None) -> "Figure":
-    return delivered(lambda: inversion_figure([result._picture() for result in results]), path)
+@dataclass(frozen=True)
+class Failure:
+    curve: str
+    source: str
+    message: str
+
+    def to_dict(self) -> dict[str, Any]:
+        verdict = {"status": "failed", "warnings": [Finding("failed", self.message)._asdict()]}
+        return {"curve": self.curve, "source": self.source} | verdict
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Inversions(Result):
+    """The curves of some files. It is a sequence of those that could be inverted."""
+
+    FORMAT = _FORMAT
+
+    inversions: list[Inversion | Failure]
+
+    @lazy
+    def _done(self) -> list[Inversion]:
+        return [one for one in self.inversions if isinstance(one, Inversion)]
+
+    @lazy
+    def _entries(self) -> list[dict[str, Any]]:
+        return [one.to_dict() for one in self.inversions]
+
+    def __len__(self) -> int:
+        return len(self._done)
+
+    def __getitem__(self, place: int) -> Inversion:
+        return self._done[place].made_from(self.input_files)
+
+    def __iter__(self) -> Iterator[Inversion]:
+        return map(self.__getitem__, range(len(self)))
+
+    def _are_few(self, most: int) -> bool:
+        return len(self) == len(self.inversions) <= most
+
+    def to_dict(self) -> dict[str, Any]:
+        return {"inversions": self._entries}
+
+    def describe(self) -> InversionDigest:
+        return InversionDigest(self._entries)
+
+    def summaries(self, outputs: Collection[str]) -> list[Summary]:
+        return [one.describe() for one in (self._done if self._are_few(_MOST_PRINTED) else [self])]
+
+    def _stacked(self, parts: list[tables.Columns]) -> Rows:
+        has_files = len({one.source for one in self._done}) > 1
+        labels = [
+            ({"file": r.source} if has_files else {}) | {"curve": r.curve} for r in self._done
+        ]
+        return tables.stacked(labels, parts)
+
+    def _point_rows(self) -> Rows:
+        return self._stacked([one.point_columns() for one in self._done])
+
+    def tables(self) -> Tables:
+        return {
+            "out": lambda: sheet_of(self._stacked([one.distribution() for one in self._done])),
+            "residuals": lambda: sheet_of(self._point_rows()),
+        }
+
+    def figure(self) -> "Figure":
+        return inversion_figure([one.picture() for one in self._done])
+
+    def page(self) -> Report:
+        every = sorted(self._entries, key=lambda entry: entry["status"] == "ok")
+        if self._are_few(sections.MOST_IN_FULL):
+            answer = [b for one in self._done for b in verdict_first(one.describe().blocks())]
+        else:
+            blocks = InversionDigest(every).blocks()
+            answer = [b._replace(is_sortable=True) if isinstance(b, Grid) else b for b in blocks]
+        done = [entry for entry in self._entries if entry["status"] != "failed"]
+        parts = [
+            Section("", answer),
+            Section("Figure", [self.plot()]),
+            sections.flagged([row for row in self._point_rows() if row.get("outlier")]),
+            sections.methods(methods_text.inversion_sentences(done)),
+        ]
+        return Report(sections.title_of("Inversion", [entry["source"] for entry in every]), parts)
+
+    @classmethod
+    def restored(cls, document: dict[str, Any]) -> "Inversions | Inversion":
+        every = structured(document, cls)
+        for one in every:  # trials, which fail unless the arrays agree in length
+            tables.stacked([{}, {}], [one.distribution(), one.point_columns()])
+        return every if len(every.inversions) > 1 else every[0]

@@ -9,19 +9,21 @@ from numpy.typing import ArrayLike
 
 from steadfit.core.errors import InputError, listing
 from steadfit.core.findings import Finding
-from steadfit.core.options import abouts, checked, flag
+from steadfit.core.options import abouts, checked, flag, taken
 from steadfit.data.splitting import column_names
 from steadfit.fitting.options import FitOptions
 from steadfit.inversion.analysis import Analysis
+from steadfit.inversion.applications.base import ABSOLUTE
 from steadfit.inversion.options import InvertOptions
 from steadfit.inversion.problem import Constraint
 from steadfit.inversion.setup import design_for, kind_of, refuse_foreign_options
 from steadfit.io.table import Table
-from steadfit.tools.fit.one_curve import fit_options
+from steadfit.tools.invert.checks import LazyChecks, Points
 from steadfit.tools.invert.inputs import constraints_from, with_inputs_read
 from steadfit.tools.invert.records import Record, curve_of, record_of_arrays, records_in
-from steadfit.tools.invert.result import Inversion, Origin
+from steadfit.tools.invert.result import Baseline, Inversion
 from steadfit.tools.read import tables_in
+from steadfit.tools.results import knowing_inputs
 
 # The options that an inversion has in common with a fit.
 SHARED = ("where", "range", "exclude", "sigma", "relative_sigma", "weights", "seed", "threads")
@@ -33,8 +35,8 @@ def split_options(
     given: Mapping[str, Any], table: Table | None
 ) -> tuple[InvertOptions, FitOptions]:
     """`table` supplies the kernel if none is given."""
-    options = checked(InvertOptions, {name: given[name] for name in _OWN})
-    shared = {name: given[name] for name in SHARED}
+    options = taken(InvertOptions, given)
+    shared = {name: given.get(name) for name in SHARED}
     if table is not None:
         if options.kernel is None and options.matrix is None:
             options = replace(options, kernel=table.settings.get("kernel"))
@@ -42,14 +44,14 @@ def split_options(
             shared["sigma"] = table.settings.get("sigma")
     options = with_inputs_read(options)
     refuse_foreign_options(options)
-    return options, fit_options(shared)
+    return options, checked(FitOptions, shared)
 
 
 def _with_file_settings(
     options: InvertOptions, settings: Mapping[str, Any], findings: list[Finding]
 ) -> InvertOptions:
     """What a file says counts where the kernel has a use for it and no flag says otherwise."""
-    taken = {}
+    adopted = {}
     for name in kind_of(options).own_options:
         ours, theirs = getattr(options, name), settings.get(name)
         if (
@@ -61,10 +63,57 @@ def _with_file_settings(
             findings.append(Finding("file-note", message))
         if name in settings and getattr(options, name) is None:
             try:
-                taken[name] = _OWN[name].convert(settings[name], name)
+                adopted[name] = _OWN[name].convert(settings[name], name)
             except InputError as error:
                 findings.append(Finding("file-note", f"A setting in the file is not used: {error}"))
-    return replace(options, **taken) if taken else options
+    return replace(options, **adopted) if adopted else options
+
+
+def _result(
+    record: Record, analysis: Analysis, settings: dict[str, Any], notes: Sequence[Finding]
+) -> Inversion:
+    table, curve, application = record.table, analysis.curve, analysis.application
+    points = Points(
+        curve.x,
+        application.as_measured(curve.y),
+        application.as_measured(analysis.fitted),
+        ~analysis.is_spike * (1.0 if analysis.weight is None else analysis.weight**2),
+        analysis.weighted_residuals,
+        analysis.is_spike,
+        curve.rows,
+        table.n_rows,
+        table.lines,
+    )
+    grid, design = analysis.grid, analysis.design
+    return Inversion(
+        curve=record.name,
+        source=table.source,
+        x_name=curve.x_name,
+        y_name=curve.y_name,
+        settings=settings,
+        kernel=application.name,
+        method=application.options.method,
+        weighting=curve.weighting,
+        grid=grid.points.copy(),
+        grid_name=application.grid_name,
+        grid_unit=application.grid_unit,
+        grid_is_log=grid.is_log,
+        cells=grid.cells,
+        measure="per ln grid" if grid.is_per_log else "per grid",
+        solution=analysis.solution.copy(),
+        stderr=analysis.stderr.copy(),
+        baseline=Baseline(*map(float, analysis.baseline)) if analysis.baseline else None,
+        moments=analysis.peaks,
+        alpha=analysis.chosen.alpha,
+        alpha_rule=analysis.rule,
+        order=design.order,
+        ends=["zero" if count and design.order else "free" for count in design.zeros],
+        dof=analysis.chosen.dof,
+        scale=analysis.scale,
+        chi2=analysis.chosen.variance if curve.weighting == ABSOLUTE else None,
+        points=points,
+        checks=LazyChecks(analysis, table.lines, notes, settings.get("calibration")),
+    )
 
 
 def invert_record(
@@ -91,19 +140,11 @@ def invert_record(
         analysis = Analysis(application, design_for(application, constraints))
     settings = {name: getattr(options, name) for name in _MEASURED}
     settings |= {name: known.get(name) for name in ("calibration", "recovery_delay")}
-    origin = Origin(
-        record.name,
-        table.source,
-        curve.x_name,
-        curve.y_name,
-        table.n_rows,
-        table.lines,
-        findings,
-        {name: value for name, value in settings.items() if value is not None},
-    )
-    return Inversion(origin, analysis)
+    settings = {name: value for name, value in settings.items() if value is not None}
+    return _result(record, analysis, settings, findings)
 
 
+@knowing_inputs
 def invert(
     x: ArrayLike | None = None,
     y: ArrayLike | None = None,

@@ -1,8 +1,8 @@
 """`simulate`: data from a known model, and how well each estimator would do on such data."""
 
 import functools
-import os
-from collections.abc import Callable, Mapping, Sequence
+import io
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 
 from steadfit.core.errors import InputError, listing, suggestion
 from steadfit.core.native import Floats
-from steadfit.core.options import abouts, checked
+from steadfit.core.options import checked, taken
 from steadfit.core.threads import Progress, in_threads, unwatched
 from steadfit.data.binding import Binding, ModelLike, bind_to_arrays
 from steadfit.fitting.estimators import METHODS
@@ -20,68 +20,83 @@ from steadfit.fitting.options import FitOptions
 from steadfit.fitting.problem import EVEN, Problem
 from steadfit.formula.graph import evaluate
 from steadfit.formula.parser import parse
+from steadfit.io.output import write_table
+from steadfit.io.saved import Format
 from steadfit.io.table import Table
-from steadfit.report.layout import Printable
+from steadfit.report.layout import Summary
+from steadfit.report.listings import Verbatim
 from steadfit.report.plain import plain
 from steadfit.report.signal_figures import simulation_figure, study_figure
 from steadfit.report.signal_summaries import SimulationSummary, StudySummary
 from steadfit.signals.options import SimulationOptions
 from steadfit.signals.simulation import measured
-from steadfit.tools.fit.drawing import delivered
-from steadfit.tools.fit.one_curve import fit_curve, fit_options
+from steadfit.tools.fit.one_curve import fit_curve
 from steadfit.tools.fit.parameters import parameters_for
+from steadfit.tools.results import Result, Tables, rows_of, sheet_of
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 
+SHARED = ("ci", "level", "seed", "threads")  # the options that it has in common with a fit
 _METHODS = [method for method in METHODS if method != "median"]  # which is slow
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class Simulation(Printable):
+class Simulation(Result):
     """One simulated data set. `curve` is the model alone, and `spikes` are positions from zero."""
 
     __module__ = "steadfit"
+    FORMAT = Format("steadfit-simulation", 1)
 
+    formula: str
+    truth: dict[str, float]
+    predictors: list[str]
+    response: str
     x: Floats
     y: Floats
     curve: Floats
     spikes: list[int]
-    _binding: Binding
-    _truth: dict[str, float]
 
-    def _columns(self) -> dict[str, Floats]:
-        return dict(zip(self._binding.columns, np.atleast_2d(self.x), strict=True)) | {
-            self._binding.response: self.y
-        }
+    def columns(self) -> dict[str, Floats]:
+        by_name = dict(zip(self.predictors, np.atleast_2d(self.x), strict=True))
+        return by_name | {self.response: self.y}
 
     def to_dict(self) -> dict[str, Any]:
-        entry = {key: getattr(self, key) for key in ("x", "y", "curve", "spikes")}
-        return dict(plain({"formula": self._binding.formula, "truth": self._truth, **entry}))
+        keys = ("formula", "truth", "x", "y", "curve", "spikes")
+        return dict(plain({key: getattr(self, key) for key in keys}))
 
-    def plot(self, path: str | os.PathLike[str] | None = None) -> "Figure":
-        labels = self._binding.formula, self._binding.columns[0], self._binding.response
-        x = np.atleast_2d(self.x)[0]
-        return delivered(
-            lambda: simulation_figure(*labels, x, self.y, self.curve, self.spikes), path
-        )
+    def tables(self) -> Tables:
+        return {"out": lambda: sheet_of(rows_of(self.columns()))}
+
+    def figure(self) -> "Figure":
+        labels, x = (self.formula, self.predictors[0], self.response), np.atleast_2d(self.x)[0]
+        return simulation_figure(*labels, x, self.y, self.curve, self.spikes)
 
     def describe(self) -> SimulationSummary:
-        return SimulationSummary(self._binding.formula, self._truth, len(self.y), len(self.spikes))
+        return SimulationSummary(self.formula, self.truth, len(self.y), len(self.spikes))
+
+    def summaries(self, outputs: Collection[str]) -> list[Summary]:
+        """The data themselves, unless they go to a file."""
+        if "out" in outputs:
+            return [self.describe()]
+        text = io.StringIO()
+        write_table(text, *self.tables()["out"]())
+        return [Verbatim(text.getvalue().removesuffix("\n"))]
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class Study(Printable):
+class Study(Result):
     """Many simulated fits. `values[method][parameter]` holds an estimate for each trial."""
 
     __module__ = "steadfit"
+    FORMAT = Format("steadfit-study", 1)
 
+    formula: str
     truth: dict[str, float]
     values: dict[str, dict[str, Floats]]
-    _covered: dict[str, dict[str, Floats]]
-    _formula: str
-    _options: FitOptions
+    covered: dict[str, dict[str, Floats]]  # 1 for each trial whose interval held the truth
+    settings: dict[str, Any]
 
     def _performance(self, method: str, name: str) -> dict[str, Any]:
         values = self.values[method][name]
@@ -95,7 +110,7 @@ class Study(Printable):
                 "median": np.median(some),
                 "bias": some.mean() - self.truth[name],
                 "spread": some.std(ddof=1),
-                "coverage": self._covered[method][name].mean(),
+                "coverage": self.covered[method][name].mean(),
                 "failed": len(values) - len(found),
             }
 
@@ -103,11 +118,14 @@ class Study(Printable):
         """`table` has the bias, spread and coverage for each parameter and estimator."""
         table = [self._performance(method, name) for name in self.truth for method in self.values]
         trials = len(self.values[table[0]["method"]][table[0]["parameter"]])
-        settings = {key: getattr(self._options, key) for key in ("ci", "level", "weights")}
-        return dict(plain({"formula": self._formula, "trials": trials, **settings, "table": table}))
+        about = {"formula": self.formula, "trials": trials, **self.settings}
+        return dict(plain(about | {"table": table}))
 
-    def plot(self, path: str | os.PathLike[str] | None = None) -> "Figure":
-        return delivered(lambda: study_figure(self.to_dict(), self.values), path)
+    def tables(self) -> Tables:
+        return {"out": lambda: sheet_of(self.to_dict()["table"])}
+
+    def figure(self) -> "Figure":
+        return study_figure(self.to_dict(), self.values)
 
     def describe(self) -> StudySummary:
         return StudySummary(self.to_dict())
@@ -175,7 +193,7 @@ class _Design:
         if bad.any():
             needed = "a mean count, from 0 to 1e18" if kind == "poisson" else "finite"
             raise InputError(
-                f"The model{' with --add' * bool(added)} is {signal[bad][0]:g} at "
+                f"The model{' with --add' if added else ''} is {signal[bad][0]:g} at "
                 f"{binding.predictors[0]} = "
                 f"{self.x[0][bad][0]:g}, "
                 f"but must be {needed}. Change --grid or --set."
@@ -185,7 +203,8 @@ class _Design:
         random = np.random.default_rng([self.fitting.seed, trial])
         y, spikes = measured(self.curve, self.interference, self.options, random)
         x = self.x[0] if len(self.x) == 1 else self.x
-        return Simulation(x, y, self.curve, spikes.tolist(), self.binding, self.truth)
+        about = self.binding.formula, self.truth, list(self.binding.columns), self.binding.response
+        return Simulation(*about, x, y, self.curve, spikes.tolist())
 
     def conventional_truth(self) -> dict[str, float]:
         """In the form that fits come out in, so that swapped rates do not count as bias."""
@@ -207,7 +226,7 @@ class _Design:
     def trial(
         self, truth: Mapping[str, float], settings: Sequence[FitOptions], number: int
     ) -> list[Any]:
-        table = Table("the grid", self.data_set(number)._columns(), {})
+        table = Table("the grid", self.data_set(number).columns(), {})
         fits = [fit_curve(table, self.binding, options).params for options in settings]
         return [
             [(fit[k].value, fit[k].ci[0] <= value <= fit[k].ci[1]) for k, value in truth.items()]
@@ -233,7 +252,7 @@ class _Design:
             )
         methods = list(dict.fromkeys(self.options.method or _METHODS))
         settings = [
-            replace(self.fitting, method=fit_options({"method": m}).method, threads=1)
+            replace(self.fitting, method=checked(FitOptions, {"method": m}).method, threads=1)
             for m in methods
         ]
         truth = self.conventional_truth()
@@ -246,18 +265,15 @@ class _Design:
             {method: dict(zip(truth, part[:, k], strict=True)) for k, method in enumerate(methods)}
             for part in table
         )
-        return Study(truth, values, covered, self.binding.formula, self.fitting)
+        chosen = {key: getattr(self.fitting, key) for key in ("ci", "level", "weights")}
+        return Study(self.binding.formula, truth, values, covered, chosen)
 
 
 def run_simulation(
     model: ModelLike, given: Mapping[str, Any], progress: Progress
 ) -> Simulation | Study:
-    """`given` holds the options of a simulation, and ci, level, seed and threads."""
-    own = abouts(SimulationOptions)
-    options = checked(SimulationOptions, {key: given[key] for key in own})
-    design = _Design(
-        model, options, fit_options({key: given[key] for key in ("ci", "level", "seed", "threads")})
-    )
+    options = taken(SimulationOptions, given)
+    design = _Design(model, options, taken(FitOptions, given, SHARED))
     return design.study(options.trials, progress) if options.trials else design.data_set(0)
 
 

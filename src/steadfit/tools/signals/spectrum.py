@@ -1,6 +1,5 @@
 """`spectrum`: the frequencies in data, or in what a model leaves over."""
 
-import os
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import asdict, dataclass
 from typing import TYPE_CHECKING, Any
@@ -11,19 +10,19 @@ from numpy.typing import ArrayLike
 from steadfit.core.errors import InputError, counted
 from steadfit.core.findings import Finding
 from steadfit.core.native import Floats
-from steadfit.core.options import checked
+from steadfit.core.options import taken
 from steadfit.data.binding import Binding
 from steadfit.data.points import points_for
 from steadfit.fitting.options import FitOptions
+from steadfit.io.saved import Format
 from steadfit.io.table import Table
-from steadfit.report.layout import Printable
 from steadfit.report.plain import plain
 from steadfit.report.signal_figures import spectrum_figure
 from steadfit.report.signal_summaries import SpectrumSummary
 from steadfit.signals import spectra
 from steadfit.signals.options import SpectrumOptions
-from steadfit.tools.fit.drawing import delivered
-from steadfit.tools.fit.one_curve import STAND_IN, fit_curve, fit_options, one_curve
+from steadfit.tools.fit.one_curve import STAND_IN, fit_curve, one_curve
+from steadfit.tools.results import Result, Tables, knowing_inputs, rows_of, sheet_of
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -33,13 +32,14 @@ SHARED = ("where", "range", "exclude", "seed", "threads")
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class Spectrum(Printable):
+class Spectrum(Result):
     """`frequency` is in cycles per unit of x, and `power` is a one-sided density.
 
     `peaks` come strongest first. `coefficients` are those of Burg's predictor, else None.
     """
 
     __module__ = "steadfit"
+    FORMAT = Format("steadfit-spectrum", 1)
 
     method: str
     frequency: Floats
@@ -47,7 +47,7 @@ class Spectrum(Printable):
     coefficients: Floats | None
     peaks: list[spectra.Peak]
     warnings: list[Finding]
-    _about: dict[str, Any]
+    about: dict[str, Any]  # what it is the spectrum of, as in the JSON
 
     @property
     def order(self) -> int | None:
@@ -59,7 +59,7 @@ class Spectrum(Printable):
             "warnings": [w._asdict() for w in self.warnings],
         }
         return (
-            self._about
+            self.about
             | {"highest_frequency": float(self.frequency[-1])}
             | {"method": self.method, "order": self.order}
             | lists
@@ -69,10 +69,12 @@ class Spectrum(Printable):
         arrays = {key: getattr(self, key) for key in ("coefficients", "frequency", "power")}
         return dict(plain(self._headline() | arrays))
 
-    def plot(self, path: str | os.PathLike[str] | None = None) -> "Figure":
-        return delivered(
-            lambda: spectrum_figure(self._headline(), self.frequency, self.power), path
-        )
+    def tables(self) -> Tables:
+        columns = {"frequency": self.frequency, "power": self.power}
+        return {"out": lambda: sheet_of(rows_of(columns))}
+
+    def figure(self) -> "Figure":
+        return spectrum_figure(self._headline(), self.frequency, self.power)
 
     def describe(self) -> SpectrumSummary:
         return SpectrumSummary(self._headline())
@@ -88,16 +90,14 @@ def _residuals(table: Table, binding: Binding, options: FitOptions) -> tuple[Flo
     residuals = result.residuals
     residuals[result._outliers] = 0.0
     note = f"Outliers count as residuals of zero: {table.name_rows(result._outliers)}."
-    return residuals, [Finding("outliers-zeroed", note)] * bool(result.outliers)
+    return residuals, [Finding("outliers-zeroed", note)] if result.outliers else []
 
 
-def spectrum_of(
-    table: Table,
-    binding: Binding,
-    has_model: bool,
-    options: SpectrumOptions,
-    choice: FitOptions,
-) -> Spectrum:
+def run_spectrum(data: Any, given: Mapping[str, Any]) -> Spectrum:
+    options, choice = taken(SpectrumOptions, given), taken(FitOptions, given, SHARED)
+    has_model = given.get("model") is not None
+    model = given["model"] if has_model else STAND_IN
+    table, binding = one_curve(model, given.get("x"), given.get("y"), data, choice)
     points = points_for(table, binding, choice)
     findings = [*points.findings, *table.findings([*binding.columns, binding.response])]
     x, y = points.x[0], points.y
@@ -108,7 +108,7 @@ def spectrum_of(
         raise InputError(
             f"Too few points: {table.source} has {counted(distinct, 'usable value')} of {column}, "
             "and this "
-            f"spectrum needs {needed}. Add points{', or lower --order' * bool(options.order)}."
+            f"spectrum needs {needed}. Add points{', or lower --order' if options.order else ''}."
         )
     if has_model:
         residuals, notes = _residuals(table, binding, choice)
@@ -147,6 +147,7 @@ def spectrum_of(
     return Spectrum(*density, spectra.find_peaks(density, x, y), findings, about)
 
 
+@knowing_inputs
 def spectrum(
     x: ArrayLike | None = None,
     y: ArrayLike | None = None,
@@ -166,8 +167,4 @@ def spectrum(
     `method` is "fft" or "burg", and `order` the length of Burg's filter. Uneven x gets a
     Lomb-Scargle spectrum. The other arguments are those of `fit`.
     """
-    given = locals()
-    options = checked(SpectrumOptions, {"method": method, "order": order})
-    choice = fit_options({name: given[name] for name in SHARED})
-    curve = one_curve(STAND_IN if model is None else model, x, y, data, choice)
-    return spectrum_of(*curve, model is not None, options, choice)
+    return run_spectrum(data, locals())

@@ -1,54 +1,30 @@
-"""What the report of each kind of result holds."""
+"""What the reports of fits and of comparisons hold."""
 
 import itertools
 from collections.abc import Sequence
-from pathlib import PurePath
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from steadfit.report import methods_text
 from steadfit.report.answers import DifferenceSummary, UnknownsSummary
-from steadfit.report.deck_summary import DeckSummary
 from steadfit.report.fit_figure import MOST_WITH_RESIDUALS
-from steadfit.report.inversion_figure import inversion_figure
-from steadfit.report.inversion_summary import InversionDigest
 from steadfit.report.layout import Block, Grid, Line, Summary
 from steadfit.report.numbers import with_errors
-from steadfit.report.page import Report, Section, grid_of, verdict_first
-from steadfit.tools.calibrate.result import Calibration
+from steadfit.report.page import Report, Section, verdict_first
+from steadfit.report.sections import MOST_IN_FULL, MOST_ROWS, flagged, methods, title_of
 from steadfit.tools.fit.batch import MOST_PANELS, Batch
 from steadfit.tools.fit.compare import Comparison
-from steadfit.tools.fit.drawing import delivered, draw_fits
+from steadfit.tools.fit.drawing import draw_fits
 from steadfit.tools.fit.result import FitResult
 from steadfit.tools.fit.tables import Rows, point_rows
-from steadfit.tools.invert.contin import DeckResult
-from steadfit.tools.invert.result import Inversion, draw_inversions
-from steadfit.tools.invert.tables import inversion_point_rows
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-_MOST_IN_FULL = 3
-_MOST_ROWS = 2000
 _MOST_SEARCHED = 400  # curves, for their outliers
 _MOST_DRAWN = 6
 _ANSWER_COLUMNS = 4
-
-
-def _title(kind: str, sources: Sequence[str]) -> str:
-    names = list(dict.fromkeys(PurePath(source).name for source in sources))
-    return f"{kind} of {names[0] if len(names) == 1 else f'{len(names)} files'}"
-
-
-def _flagged(rows: Rows, title: str = "Flagged points") -> Section:
-    if not rows:
-        return Section(title, [Line("None.")])
-    filled = (key for row in rows for key, value in row.items() if value is not None)
-    header = [key for key in dict.fromkeys(filled) if key != "outlier"]
-    grid = grid_of(header, ([row.get(key) for key in header] for row in rows[:_MOST_ROWS]))
-    more = Line(f"{len(rows) - _MOST_ROWS} more are marked in the file of --residuals.", "faint")
-    return Section(title, [grid, *[more] * (len(rows) > _MOST_ROWS)])
 
 
 def _outlier_rows(results: Sequence[FitResult]) -> Rows:
@@ -98,12 +74,8 @@ def _facts(first: FitResult, batch: Batch | None = None) -> methods_text.FitFact
     )
 
 
-def _methods(sentences: Sequence[str]) -> Section:
-    return Section("Methods", methods_text.with_papers(sentences) if sentences else [])
-
-
 def _worst_first(batch: Batch) -> list[int]:
-    return list(np.argsort(batch.ok.ravel(), kind="stable")[:_MOST_ROWS].tolist())
+    return list(np.argsort(batch.ok.ravel(), kind="stable")[:MOST_ROWS].tolist())
 
 
 def _overview(batch: Batch) -> Section:
@@ -121,7 +93,7 @@ def _overview(batch: Batch) -> Section:
     for row, i in zip(rows, places, strict=True):
         row += [str(outliers[i]), " ".join(batch._codes_at(i))]
     grid = Grid([*header, "outliers", "warnings"], rows, f"<<{'>>' * len(names)}><", True)
-    cut = f" These are the first {_MOST_ROWS}; --out writes all." * (len(batch) > _MOST_ROWS)
+    cut = f" These are the first {MOST_ROWS}; --out writes all." * (len(batch) > MOST_ROWS)
     note = Line(f"Doubtful and failed curves come first. Click a header to sort.{cut}", "faint")
     return Section("Each curve", [note, grid])
 
@@ -138,7 +110,7 @@ def fit_plot(batch: Batch, answers: Sequence[Summary], path: str | None) -> "Fig
 
 def fit_report(batch: Batch, answers: Sequence[Summary] = ()) -> Report:
     """`answers` are those to further questions, such as tests."""
-    first, is_few = batch[0], len(batch) <= _MOST_IN_FULL and not batch.shared
+    first, is_few = batch[0], len(batch) <= MOST_IN_FULL and not batch.shared
     asked = [block for answer in (*batch._remarks(), *answers) for block in answer.blocks()]
     has_fit = (batch.status != "failed").any()
     figures = [Section("Figure", [fit_plot(batch, answers, None)] if has_fit or is_few else [])]
@@ -160,15 +132,15 @@ def fit_report(batch: Batch, answers: Sequence[Summary] = ()) -> Report:
             figures.append(Section("The first curves in doubt", [drawn]))
         sections = [Section("", answer + asked), *figures, _overview(batch)]
     if has_fit and len(batch) <= _MOST_SEARCHED and not batch._choices.get("window"):
-        sections.append(_flagged(_outlier_rows(list(batch))))
+        sections.append(flagged(_outlier_rows(list(batch))))
     sentences = methods_text.fit_sentences(_facts(first, batch))
     tested = [a.entry["parameter"] for a in answers if isinstance(a, DifferenceSummary)]
     has_unknowns = any(isinstance(answer, UnknownsSummary) for answer in answers)
     sentences += methods_text.answer_sentences(tested, has_unknowns)
-    sections.append(_methods(sentences * bool(has_fit)))
+    sections.append(methods(sentences * bool(has_fit)))
     source = batch._contents.setup.source
     sources = [label.get("file") or source for label in batch._contents.labels or [{}]]
-    return Report(_title("Fit", sources), sections)
+    return Report(title_of("Fit", sources), sections)
 
 
 def comparison_report(comparison: Comparison) -> Report:
@@ -180,59 +152,7 @@ def comparison_report(comparison: Comparison) -> Report:
     sentences = methods_text.comparison_sentences(comparison.to_dict())
     if comparison.best:
         best = fits[comparison.best]
-        sections.append(_flagged(_outlier_rows([best])))
+        sections.append(flagged(_outlier_rows([best])))
         sentences += methods_text.fit_sentences(_facts(best))
     sources = [fit.setup.source for fit in fits.values()]
-    return Report(_title("Models", sources), [*sections, _methods(sentences)])
-
-
-def inversion_report(
-    results: Sequence[Inversion], entries: Sequence[dict[str, Any]] | None = None
-) -> Report:
-    """`entries` also hold the records that failed."""
-    done = [result.to_dict() for result in results]
-    every = sorted(entries or done, key=lambda entry: entry["status"] == "ok")
-    if len(every) == len(results) <= _MOST_IN_FULL:
-        answer = [b for r in results for b in verdict_first(r.describe().blocks())]
-    else:
-        answer = [
-            b._replace(is_sortable=True) if isinstance(b, Grid) else b
-            for b in InversionDigest(every).blocks()
-        ]
-    sections = [
-        Section("", answer),
-        Section("Figure", [draw_inversions(results, None)]),
-        _flagged([row for row in inversion_point_rows(results) if row.get("outlier")]),
-        _methods(methods_text.inversion_sentences(done)),
-    ]
-    return Report(_title("Inversion", [entry["source"] for entry in every]), sections)
-
-
-def deck_report(results: Sequence[DeckResult], source: str) -> Report:
-    sections = [
-        Section("", [b for r in results for b in verdict_first(DeckSummary(r.entry).blocks())]),
-        Section(
-            "Figure", [delivered(lambda: inversion_figure([r.picture() for r in results]), None)]
-        ),
-        _methods(methods_text.deck_sentences(len(results))),
-    ]
-    return Report(_title("CONTIN analysis", [source]), sections)
-
-
-def calibration_report(result: Calibration) -> Report:
-    entries = [one.to_dict() for one in result._each]
-    keys = ("line", "id", "set", "measured", "predicted", "leverage", "x_residual")
-    unusual = [
-        ({"response": entry["response"]} if entries[1:] else {}) | {key: row[key] for key in keys}
-        for entry in entries
-        for row in entry["samples"]
-        if row["unusual"]
-    ]
-    sentences = [text for entry in entries for text in methods_text.calibration_sentences(entry)]
-    sections = [
-        Section("", [b for one in result._each for b in verdict_first(one.describe().blocks())]),
-        Section("Figure", [result.plot()]),
-        _flagged(unusual, "Flagged samples"),
-        _methods(sentences),
-    ]
-    return Report(_title("Calibration", [entries[0]["source"]]), sections)
+    return Report(title_of("Models", sources), [*sections, methods(sentences)])

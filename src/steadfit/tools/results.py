@@ -1,0 +1,174 @@
+"""What every result offers: a summary, JSON, tables, a figure, a report, and a state to save."""
+
+import functools
+import os
+from abc import abstractmethod
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, ClassVar, ParamSpec, Self, TypeVar
+
+import numpy as np
+
+from steadfit.core.inputs import InputFile, recording
+from steadfit.core.version import VERSION
+from steadfit.io.output import check_output, save_table, writing
+from steadfit.io.saved import Format, structured, unstructured, write_document
+from steadfit.report.layout import Printable, Summary
+from steadfit.report.page import Report, Section
+from steadfit.report.plain import plain
+from steadfit.report.style import FIGURE_SUFFIXES, write_figure
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+TABLE_SUFFIXES = (".csv", ".xlsx")
+REPORT_SUFFIXES = (".html", ".htm")
+
+PathLike = str | os.PathLike[str]
+Rows = list[dict[str, Any]]
+Sheet = tuple[Sequence[str], Iterable[Sequence[Any]]]  # a header, and rows
+Tables = Mapping[str, Callable[[], Sheet]]  # by the option that writes each: out or residuals
+
+
+def sheet_of(rows: Rows) -> Sheet:
+    """The columns are all the rows' keys."""
+    header = list(dict.fromkeys(key for row in rows for key in row))
+    return header, ([row.get(key) for key in header] for row in rows)
+
+
+def rows_of(columns: Mapping[str, Any]) -> Rows:
+    cells = (np.asarray(values).tolist() for values in columns.values())
+    return [dict(zip(columns, row, strict=True)) for row in zip(*cells, strict=True)]
+
+
+class Answer(Printable):
+    """What a tool gives. A listing is no more than this, and an analysis is a `Result`."""
+
+    input_files: Sequence[InputFile] = ()
+
+    @abstractmethod
+    def to_dict(self) -> dict[str, Any]:
+        """As `--json` gives it, with None for NaN and infinity."""
+
+    def tables(self) -> Tables:
+        return {}
+
+    def implied_settings(self) -> dict[str, Any]:
+        """The options whose values were not simply those given, for the JSON's `settings`."""
+        return {}
+
+    def summaries(self, outputs: Collection[str]) -> Iterable[Summary]:
+        """What a terminal shows, given the names of the outputs that were asked for."""
+        return [self.describe()]
+
+    def notices(self, outputs: Collection[str]) -> Iterable[str]:
+        """What goes to standard error."""
+        return []
+
+    @property
+    def has_failed(self) -> bool:
+        return False
+
+    def made_from(self, files: Iterable[InputFile]) -> Self:
+        """Itself, knowing its inputs. A result passes its own on to the parts that it hands out."""
+        vars(self)["input_files"] = tuple(files)  # also where it is a frozen dataclass
+        return self
+
+    def writable(self, path: PathLike, suffixes: Collection[str] = ()) -> str:
+        """The path, unless it cannot be written or is an input. Every writer asks this."""
+        check_output(os.fspath(path), suffixes, [file.path for file in self.input_files])
+        return os.fspath(path)
+
+    def write_table(self, name: str, path: PathLike) -> None:
+        if table := self.tables().get(name):
+            save_table(self.writable(path, TABLE_SUFFIXES), *table())
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Listing(Answer):
+    entry: dict[str, Any]
+    shown: Summary
+    rows: Rows | None = None  # for --out
+    implied: dict[str, Any] = field(default_factory=dict)
+
+    def describe(self) -> Summary:
+        return self.shown
+
+    def to_dict(self) -> dict[str, Any]:
+        return dict(plain(self.entry))
+
+    def tables(self) -> Tables:
+        return {"out": lambda: sheet_of(self.rows or [])}
+
+    def implied_settings(self) -> dict[str, Any]:
+        return self.implied
+
+
+class Result(Answer):
+    """An analysis, which can be drawn, reported and saved.
+
+    A result that is a dataclass is saved as its fields, whose names are then the stored keys.
+    """
+
+    FORMAT: ClassVar[Format]
+
+    @abstractmethod
+    def figure(self) -> "Figure": ...
+
+    def page(self) -> Report:
+        """What the report holds."""
+        sections = [Section("", list(self.describe().blocks())), Section("Figure", [self.plot()])]
+        return Report(type(self).__name__, sections)
+
+    def state(self) -> dict[str, Any]:
+        """The plain data that `restored` makes it of. docs/formats.md describes them."""
+        return unstructured(self)
+
+    @classmethod
+    def restored(cls, document: dict[str, Any]) -> Any:
+        """From a saved file of any version of its format."""
+        return structured(document, cls)
+
+    def document(self) -> dict[str, Any]:
+        return {"version": VERSION, **self.state(), "result": self.to_dict()}
+
+    def plot(self, path: PathLike | None = None) -> "Figure":
+        """Its figure, which is also written if a path is given: .png, .svg or .pdf."""
+        name = None if path is None else self.writable(path, FIGURE_SUFFIXES)
+        with np.errstate(all="ignore"):
+            figure = self.figure()
+        if name is not None:
+            with writing(name) as partial:
+                write_figure(figure, partial, Path(name).suffix[1:].lower())
+        return figure
+
+    def report(self, path: PathLike) -> None:
+        """Write one HTML page to hand on or to print, as `--report` does."""
+        write_report(self, path, "")
+
+    def save(self, path: PathLike) -> None:
+        """Write it as JSON, for `load`."""
+        write_document(self.writable(path), *self.FORMAT, self.document())
+
+
+def write_report(result: Result, path: PathLike, command: str) -> None:
+    name = result.writable(path, REPORT_SUFFIXES)
+    page = result.page().html(command, {file.name: file.checksum() for file in result.input_files})
+    with writing(name) as partial:
+        partial.write_text(page, encoding="utf-8", errors="replace")
+
+
+_Arguments = ParamSpec("_Arguments")
+_Answer = TypeVar("_Answer", bound=Answer)
+
+
+def knowing_inputs(work: Callable[_Arguments, _Answer]) -> Callable[_Arguments, _Answer]:
+    """Makes a function's result know the files that were read for it."""
+
+    @functools.wraps(work)
+    def recorded(*arguments: _Arguments.args, **keywords: _Arguments.kwargs) -> _Answer:
+        with recording() as files:
+            return work(*arguments, **keywords).made_from(files.values())
+
+    return recorded

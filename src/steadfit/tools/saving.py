@@ -1,0 +1,42 @@
+"""`load`: any result from the file that its `save` wrote. docs/formats.md has the formats."""
+
+import os
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from steadfit.core.inputs import recording
+from steadfit.io.saved import Format, damaged, read_document
+from steadfit.tools.calibrate.model import CalibrationModel
+from steadfit.tools.fit import storage
+from steadfit.tools.invert.contin import DeckRuns
+from steadfit.tools.invert.result import Inversions
+from steadfit.tools.results import PathLike, Result
+from steadfit.tools.signals.simulate import Simulation, Study
+from steadfit.tools.signals.spectrum import Spectrum
+
+_READERS: dict[Format, Callable[[dict[str, Any]], Any]] = {
+    Format(storage.KIND, storage.FORMAT_VERSION): storage.restore,
+    **{
+        kind.FORMAT: kind.restored
+        for kind in (Inversions, DeckRuns, CalibrationModel, Spectrum, Simulation, Study)
+    },
+}
+
+
+def load(path: PathLike) -> Any:
+    """Open a result that `save` or `--save` wrote. Nothing is fitted again, and no code is run."""
+    name, versions = os.fspath(path), dict(_READERS.keys())
+    with recording() as files:
+        document = read_document(name, versions)
+    restore = _READERS[Format(document["format"], versions[document["format"]])]
+    try:
+        with np.errstate(all="ignore"):
+            result = restore(document)
+            repr(result)  # which shows whether the parts go together
+    except (LookupError, TypeError, ValueError, AttributeError, ArithmeticError) as error:
+        raise damaged(name, f"its content is incomplete ({error})") from None
+    except RecursionError:
+        raise damaged(name, "its content is nested too deeply") from None
+    return result.made_from(files.values()) if isinstance(result, Result) else result
