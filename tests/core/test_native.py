@@ -32,10 +32,10 @@ def add_up(account: Account, first: int) -> None:
     tail[0] = -1.0
 
 
-def use_a_kernel(cache):
+def use_a_kernel(cache, first=""):
     environment = os.environ | {"STEADFIT_CACHE_DIR": str(cache)}
     done = subprocess.run(
-        [sys.executable, "-c", USE_A_KERNEL],
+        [sys.executable, "-c", first + USE_A_KERNEL],
         env=environment,
         capture_output=True,
         encoding="utf-8",
@@ -70,10 +70,21 @@ def test_a_cache_folder_that_cannot_be_made_is_passed_over(tmp_path):
     assert use_a_kernel(tmp_path / "file" / "cache")[0][0] == "3.0"
 
 
+def test_a_read_only_cache_is_read(tmp_path):
+    use_a_kernel(tmp_path)
+    # Modes do not hold back an administrator, so the disk's refusal is put in by hand.
+    read_only = (
+        "import pathlib\n"
+        "def refuse(*_, **__): raise OSError(30, 'Read-only file system')\n"
+        "pathlib.Path.touch = pathlib.Path.write_bytes = refuse\n"
+    )
+    assert use_a_kernel(tmp_path, read_only) == (["3.0", "False"], "")
+
+
 def test_the_cache_key_follows_constants_from_other_files(monkeypatch):
-    before = kernel_cache.file_of(vector_math.exp_into)
+    before = kernel_cache.file_name(vector_math.exp_into)
     monkeypatch.setattr(vector_math, "_LN2_LOW", 0.0)
-    assert kernel_cache.file_of(vector_math.exp_into) != before
+    assert kernel_cache.file_name(vector_math.exp_into) != before
 
 
 def test_a_kernel_that_moves_to_another_module_is_compiled_anew():
@@ -82,7 +93,7 @@ def test_a_kernel_that_moves_to_another_module_is_compiled_anew():
     moved.__annotations__ = dot.function.__annotations__
     names = []
     for moved.__module__ in ("here", "there"):
-        names.append(kernel_cache.file_of(kernel(moved)))
+        names.append(kernel_cache.file_name(kernel(moved)))
     assert names[0] != names[1]
 
 

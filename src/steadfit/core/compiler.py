@@ -1,6 +1,7 @@
 """The one door to Numba: turns a kernel into object code. Imported only when the cache misses."""
 
 import functools
+import gc
 import operator
 from collections.abc import Callable
 from types import FunctionType
@@ -9,10 +10,11 @@ from typing import Any, get_args, get_origin
 import llvmlite.binding as llvm
 from llvmlite import ir
 from numba import types
-from numba.core import cgutils
+from numba.core import cgutils, typed_passes, typing, untyped_passes
 from numba.core.codegen import JITCodeLibrary
-from numba.core.compiler import Flags, compile_extra
+from numba.core.compiler import CompilerBase, Flags, compile_extra
 from numba.core.compiler_lock import global_compiler_lock
+from numba.core.compiler_machinery import PassManager
 from numba.core.registry import cpu_target
 from numba.core.typing import templates
 from numba.extending import (
@@ -25,11 +27,11 @@ from numba.extending import (
 )
 
 from steadfit.core import machine
-from steadfit.core.native import Floats, Ints, Kernel, Struct, c_name
+from steadfit.core.kernel_source import Floats, Ints, KernelSource, c_name, fields_of
 
 
 class _StructPointer(types.Type):  # type: ignore[misc]
-    def __init__(self, struct: type[Struct]) -> None:
+    def __init__(self, struct: Any) -> None:
         self.struct = struct
         # Numba tells types apart by name, and two modules may have structs of one name.
         super().__init__(f"{struct.__module__}.{struct.__qualname__}*")
@@ -43,7 +45,7 @@ def _numba_type(kind: Any) -> Any:
     if get_origin(kind) is Callable:
         arguments, result = get_args(kind)
         return types.ExternalFunctionPointer(_signature((*arguments, result)), _no_constant_pointer)
-    if isinstance(kind, type) and issubclass(kind, Struct):
+    if fields_of(kind) is not None:
         return _StructPointer(kind)
     return {
         int: types.int64,
@@ -72,7 +74,7 @@ class _FieldTypes(templates.AttributeTemplate):  # type: ignore[misc]
         return _numba_type(fields[name]) if name in fields else None
 
 
-def _field_pointer(context: Any, builder: Any, struct: type[Struct], value: Any, name: str) -> Any:
+def _field_pointer(context: Any, builder: Any, struct: Any, value: Any, name: str) -> Any:
     offset = getattr(struct, c_name(name, struct.fields[name])).offset
     field_type = context.get_value_type(_numba_type(struct.fields[name]))
     return builder.bitcast(builder.gep(value, [cgutils.intp_t(offset)]), field_type.as_pointer())
@@ -152,6 +154,60 @@ class _Unoptimized(JITCodeLibrary):  # type: ignore[misc]
             self._final_module.link_in(library._get_module_for_linking(), preserve=True)
 
 
+class _Pipeline(CompilerBase):  # type: ignore[misc]
+    """Numba's passes, less those for closures, generators, literals and reference counts."""
+
+    def define_pipelines(self) -> list[Any]:
+        passes = PassManager("kernel")
+        for step in (
+            untyped_passes.TranslateByteCode,
+            untyped_passes.FixupArgs,
+            untyped_passes.IRProcessing,
+            untyped_passes.ReconstructSSA,
+            typed_passes.NopythonTypeInference,
+            typed_passes.PreLowerStripPhis,
+            typed_passes.NativeLowering,
+            typed_passes.NoPythonBackend,
+        ):
+            passes.add_pass(step)
+        passes.finalize()
+        return [passes]
+
+
+class _MemoizedFunction(types.Function):  # type: ignore[misc]
+    """Numba tries all its templates, those for arrays too, each time that it meets an operator."""
+
+    def __init__(self, templates: Any) -> None:
+        super().__init__(templates)
+        self.signatures: dict[Any, Any] = {}
+
+    def get_call_type(self, context: Any, arguments: Any, keywords: Any) -> Any:
+        key = (*arguments, *dict(keywords).items())
+        if key not in self.signatures:
+            self.signatures[key] = super().get_call_type(context, arguments, keywords)
+        return self.signatures[key]
+
+
+register_model(_MemoizedFunction)(models.OpaqueModel)
+
+
+class _TypingContext(typing.Context):  # type: ignore[misc]
+    def resolve_value_type(self, value: Any) -> Any:
+        kind = super().resolve_value_type(value)
+        return _memoized(kind) if type(kind) is types.Function else kind
+
+
+@functools.cache
+def _memoized(function: Any) -> Any:
+    return _MemoizedFunction(function.templates)
+
+
+@functools.cache
+def _target_context() -> Any:
+    """A copy, so that the user's own Numba code compiles as it would without steadfit."""
+    return cpu_target.target_context.subtarget(typing_context=_TypingContext())
+
+
 def _entry_point(name: str, compiled: Any) -> Any:
     """A module with one C function, `name`, that calls the kernel. Kernels raise nothing."""
     context, inner = compiled.target_context, compiled.fndesc
@@ -169,7 +225,7 @@ def _entry_point(name: str, compiled: Any) -> Any:
     return module
 
 
-def optimized_module(kernel: Kernel) -> Any:
+def optimized_module(kernel: KernelSource) -> Any:
     """The kernel as optimized LLVM code, whose one public symbol is the kernel's name."""
     namespace = {**kernel.function.__globals__, **_INTRINSICS}
     for name, callee in kernel.callees.items():
@@ -182,11 +238,11 @@ def optimized_module(kernel: Kernel) -> Any:
     flags.no_rewrites = flags.forceinline = True
     flags.error_model = "numpy"
     flags.fastmath = set(kernel.fast_math)
-    context = cpu_target.target_context
+    context = _target_context()
     library = _Unoptimized(context.codegen(), kernel.name)
     with global_compiler_lock:
         compiled = compile_extra(
-            cpu_target.typing_context,
+            context.typing_context,
             context,
             function,
             signature.args,
@@ -194,6 +250,7 @@ def optimized_module(kernel: Kernel) -> Any:
             flags,
             {},
             library=library,
+            pipeline_class=_Pipeline,
         )
         library.add_ir_module(_entry_point(kernel.name, compiled))
         library.finalize()
@@ -212,6 +269,12 @@ def optimized_module(kernel: Kernel) -> Any:
     return module
 
 
-def compile_kernel(kernel: Kernel) -> bytes:
+def compile_kernel(kernel: KernelSource) -> bytes:
     """The kernel as an object file for this machine's processor."""
-    return bytes(machine.target_machine().emit_object(optimized_module(kernel)))
+    was_collecting = gc.isenabled()
+    gc.disable()  # Numba makes so many objects that collecting them takes a tenth of its time
+    try:
+        return bytes(machine.target_machine().emit_object(optimized_module(kernel)))
+    finally:
+        if was_collecting:
+            gc.enable()

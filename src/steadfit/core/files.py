@@ -3,7 +3,7 @@
 import os
 import shutil
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 
@@ -48,4 +48,5 @@ def try_writing(path: Path) -> None:
     """Raises OSError if a file cannot be made beside `path`. Permissions alone do not tell."""
     probe = beside(path)
     probe.touch()
-    probe.unlink()
+    with suppress(OSError):  # a virus scanner may still hold it
+        probe.unlink()

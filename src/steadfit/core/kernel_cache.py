@@ -4,17 +4,14 @@ import functools
 import hashlib
 import os
 import sys
-import tempfile
 from collections.abc import Iterator
 from contextlib import suppress
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from steadfit.core import machine
-from steadfit.core.files import replacing
-
-if TYPE_CHECKING:
-    from steadfit.core.native import Kernel
+from steadfit.core.files import replacing, try_writing
+from steadfit.core.kernel_source import KernelSource, fields_of
 
 _DIGEST_SIZE = hashlib.sha256().digest_size
 _LONGEST_NAME = 64  # of a file here. Windows may limit a whole path to 260 characters.
@@ -31,30 +28,25 @@ def _candidates() -> Iterator[Path]:
 
 
 @functools.cache
-def _private_folder() -> "tempfile.TemporaryDirectory[str]":
-    # Never a fixed name in the shared temporary folder, where another user could plant code.
-    return tempfile.TemporaryDirectory(prefix="steadfit-")
+def _folders() -> list[Path]:
+    """Those that are read: up to the first that can be written to, which takes new kernels.
 
-
-@functools.cache
-def _folder() -> Path:
-    """The first that can be written to."""
+    The shared temporary folder is never among them, since another user could plant code there.
+    """
+    folders = []
     for folder in _candidates():
-        # Not tempfile's: where Windows denies access, that tries new names almost without end.
-        probe = folder / os.urandom(_LONGEST_NAME // 2).hex()
+        folders.append(folder)
         with suppress(OSError):
             folder.mkdir(parents=True, exist_ok=True)
-            probe.touch()
-            with suppress(OSError):  # a virus scanner may still hold it
-                probe.unlink()
-            return folder
-    return Path(_private_folder().name)
+            try_writing(folder / ("k" * _LONGEST_NAME))
+            break
+    return folders
 
 
 @functools.cache
 def _describe(kind: Any) -> str:
     """A type with the layout of every struct that it leads to."""
-    fields = getattr(kind, "fields", None) if isinstance(kind, type) else None
+    fields = fields_of(kind)
     return str(kind) if fields is None else str({k: _describe(v) for k, v in fields.items()})
 
 
@@ -66,7 +58,7 @@ def _toolchain() -> str:
     return str((sys.version, llvmlite.__version__, machine.processor(), ours))
 
 
-def file_of(kernel: "Kernel") -> Path:
+def file_name(kernel: KernelSource) -> str:
     code = kernel.function.__code__
     constants = [
         value for value in kernel.globals_used.values() if isinstance(value, int | float | tuple)
@@ -78,19 +70,20 @@ def file_of(kernel: "Kernel") -> Path:
         [(callee.name, str(callee.signature)) for callee in kernel.callees.values()],
     ]
     digest = hashlib.sha256(repr(facts).encode()).hexdigest()[:20]
-    return _folder() / f"{kernel.function.__name__[:28]}-{digest}.o"
+    return f"{kernel.function.__name__[:28]}-{digest}.o"
 
 
-def read(path: Path) -> bytes | None:
+def read(name: str) -> bytes | None:
     """The stored object code, unless it is missing or damaged: loading that would crash."""
-    with suppress(OSError):
-        stored = path.read_bytes()
-        if hashlib.sha256(stored[_DIGEST_SIZE:]).digest() == stored[:_DIGEST_SIZE]:
-            return stored[_DIGEST_SIZE:]
+    for folder in _folders():
+        with suppress(OSError):
+            stored = (folder / name).read_bytes()
+            if hashlib.sha256(stored[_DIGEST_SIZE:]).digest() == stored[:_DIGEST_SIZE]:
+                return stored[_DIGEST_SIZE:]
     return None
 
 
-def write(path: Path, code: bytes) -> None:
-    """A full disk, or another process that holds the same file, only costs the next run time."""
-    with suppress(OSError), replacing(path) as partial:
+def write(name: str, code: bytes) -> None:
+    """A full or read-only disk, or a process that holds the file, only costs the next run time."""
+    with suppress(OSError), replacing(_folders()[-1] / name) as partial:
         partial.write_bytes(hashlib.sha256(code).digest() + code)

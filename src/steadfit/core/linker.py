@@ -6,12 +6,9 @@ Loading needs LLVM alone, so a warm start does not import Numba.
 import functools
 import logging
 import threading
-from typing import TYPE_CHECKING
 
 from steadfit.core import kernel_cache, machine
-
-if TYPE_CHECKING:
-    from steadfit.core.native import Kernel
+from steadfit.core.kernel_source import KernelSource
 
 COMPILING = "Compiling steadfit's kernels for this machine. This happens once."
 _NEWEST_TESTED_NUMBA = "0.68"
@@ -30,7 +27,7 @@ def _announce() -> None:
     _log.warning(COMPILING)
 
 
-def _compiled(kernel: "Kernel") -> bytes:
+def _compiled(kernel: KernelSource) -> bytes:
     _announce()
     try:
         from steadfit.core.compiler import compile_kernel
@@ -43,19 +40,19 @@ def _compiled(kernel: "Kernel") -> bytes:
         ) from error
 
 
-def _loaded(kernel: "Kernel") -> int:
-    path = kernel_cache.file_of(kernel)
-    code = kernel_cache.read(path)
+def _loaded(kernel: KernelSource) -> int:
+    name = kernel_cache.file_name(kernel)
+    code = kernel_cache.read(name)
     if code is None:
         code = _compiled(kernel)
-        kernel_cache.write(path, code)
+        kernel_cache.write(name, code)
     address = machine.load(code, kernel.name)
     if not address:
-        raise KernelError(f"LLVM finds no {kernel.name} in {path}. Delete that file.")
+        raise KernelError(f"LLVM finds no {kernel.name} in {name}. Delete it from the cache.")
     return address
 
 
-def link(kernel: "Kernel") -> int:
+def link(kernel: KernelSource) -> int:
     """The kernel's address. Its callees are loaded first: an unresolved call would crash."""
     with _lock:
         if kernel.name not in _addresses:

@@ -9,16 +9,15 @@ import ctypes
 import inspect
 import struct
 from collections.abc import Callable
-from typing import TYPE_CHECKING, Any, ClassVar, ParamSpec, TypeAlias, TypeVar, cast, get_type_hints
+from typing import TYPE_CHECKING, Any, ClassVar, ParamSpec, TypeVar, cast
 
 import numpy as np
-from numpy.typing import NDArray
 
 from steadfit.core import linker
+from steadfit.core.kernel_source import Floats as Floats
+from steadfit.core.kernel_source import Ints as Ints
+from steadfit.core.kernel_source import KernelSource, c_name
 from steadfit.core.lazy import lazy
-
-Floats: TypeAlias = NDArray[np.float64]
-Ints: TypeAlias = NDArray[np.int64]
 
 _Params = ParamSpec("_Params")
 _Result = TypeVar("_Result")
@@ -71,11 +70,6 @@ def _argument_type(kind: Any) -> Any:
     return ctypes.c_void_p if kind in _DTYPES else ctypes.POINTER(kind)
 
 
-def c_name(name: str, kind: Any) -> str:
-    """A pointer goes by another name in C, so that its own can hold what it points to."""
-    return name if kind in _C_TYPES else f"{name}_address"
-
-
 class _StructType(type(ctypes.Structure)):  # type: ignore[misc]
     def __init__(cls, name: str, bases: tuple[type, ...], namespace: dict[str, Any]) -> None:
         super().__init__(name, bases, namespace)
@@ -109,29 +103,8 @@ class Struct(_Memory):
                 setattr(self, c_name(name, kind), _address(value, kind))
 
 
-class Kernel:
+class Kernel(KernelSource):
     """A function that is compiled, or loaded from the cache, when it is first needed."""
-
-    def __init__(self, function: Callable[..., Any], is_vectorized: bool, *fast_math: str) -> None:
-        self.function = function
-        self.is_vectorized = is_vectorized
-        self.fast_math = fast_math
-        self.name = f"{function.__module__}.{function.__name__}"
-        self.__doc__ = function.__doc__
-
-    @lazy
-    def signature(self) -> tuple[Any, ...]:
-        """The types of the arguments, then of the result."""
-        return tuple(get_type_hints(self.function).values())
-
-    @property
-    def globals_used(self) -> dict[str, Any]:
-        known = self.function.__globals__
-        return {name: known[name] for name in self.function.__code__.co_names if name in known}
-
-    @property
-    def callees(self) -> dict[str, "Kernel"]:
-        return {name: used for name, used in self.globals_used.items() if isinstance(used, Kernel)}
 
     @lazy
     def address(self) -> int:

@@ -3,14 +3,17 @@
 import functools
 import os
 import threading
+from collections import deque
 from collections.abc import Callable, Generator, Iterable
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import CancelledError, ThreadPoolExecutor, wait
+from contextvars import ContextVar
 from typing import Any, ParamSpec, TypeVar
 
 _Chunk = TypeVar("_Chunk")
 _Params = ParamSpec("_Params")
 _Result = TypeVar("_Result")
 
+_stops: ContextVar[tuple[threading.Event, ...]] = ContextVar("stops", default=())
 
 # Passes on some outcomes, whose count it is told, and shows how far they have come.
 Progress = Callable[[Iterable[Any], int], Iterable[Any]]
@@ -36,6 +39,27 @@ def uninterrupted(work: Callable[_Params, _Result]) -> Callable[_Params, _Result
     return aside
 
 
+def check_cancelled() -> None:
+    """Raises CancelledError in a worker whose result nobody waits for any longer."""
+    for stop in _stops.get():
+        if stop.is_set():
+            raise CancelledError
+
+
+def cancellable(stop: threading.Event, work: Callable[..., _Result]) -> Callable[..., _Result]:
+    """The work, for any thread, ended by `stop` or by whatever would end the caller."""
+    stops = (*_stops.get(), stop)
+
+    def run(*arguments: Any) -> _Result:
+        token = _stops.set(stops)
+        try:
+            return work(*arguments)
+        finally:
+            _stops.reset(token)
+
+    return run
+
+
 def in_threads(
     work: Callable[[_Chunk], _Result],
     chunks: Iterable[_Chunk],
@@ -44,16 +68,19 @@ def in_threads(
 ) -> Generator[_Result]:
     """The results in the order of the chunks.
 
-    An interrupt drops the chunks not yet begun, and sets `stop` for those that have.
+    An interrupt drops the chunks not yet begun, and cancels those that have, by setting `stop`.
     """
     chunks, threads = list(chunks), threads or core_count()
     if threads == 1 or (len(chunks) == 1 and stop is None):
         yield from map(work, chunks)
         return
-    pool = ThreadPoolExecutor(threads)
+    pool, stop = ThreadPoolExecutor(threads), stop or threading.Event()
+    work = cancellable(stop, work)
     try:
-        yield from pool.map(work, chunks)
+        futures = deque(pool.submit(work, chunk) for chunk in chunks)
+        while futures:
+            if wait([futures[0]], 0.2).done:  # on Windows, Ctrl-C does not end a wait
+                yield futures.popleft().result()
     finally:
-        if stop is not None:
-            stop.set()
+        stop.set()
         pool.shutdown(cancel_futures=True)

@@ -6,6 +6,7 @@ through least distance programming, which CONTIN takes, fails silently at small 
 
 import math
 
+from steadfit.core.interrupts import Watch, is_interrupted
 from steadfit.core.native import Floats, Ints, Struct, kernel, vector_kernel
 from steadfit.numerics.linear import copy, dot, dot_four, fill, subtract_multiple
 
@@ -25,6 +26,7 @@ class Tableau(Struct):
     order: Ints
     size: Floats  # each column's length without the heavy rows, against which rounding is judged
     products: Floats  # room for four
+    watch: Watch
 
 
 class Stack(Struct):
@@ -111,7 +113,7 @@ def reduce_rows(t: Tableau) -> None:
     for j in range(t.n + 1):
         t.order[j] = j
         t.size[j] = _length_left(t, j)
-    while t.k < t.m:
+    while t.k < t.m and not is_interrupted(t.watch, t.m * t.n):
         best, most = -1, 4 * _ROUNDING
         for place in range(t.k, t.n):
             share = _length_left(t, place) / t.size[t.order[place]]
@@ -151,7 +153,7 @@ def _load(s: Stack, alpha: float) -> None:
 def _settle(s: Stack, x: Floats) -> None:
     """Move toward the free minimum of the columns in use, dropping each that reaches zero."""
     t, z = s.tableau, s.trial
-    while True:
+    while not is_interrupted(t.watch, t.m * t.n):
         copy(z, t.cells[t.n * t.m :], t.k)
         for back in range(t.k):
             i = t.k - 1 - back
@@ -198,12 +200,16 @@ def _solve(s: Stack, alpha: float, x: Floats) -> int:
     t = s.tableau
     _load(s, alpha)
     for j in range(t.n):  # no earlier step has moved column j from place j
+        if is_interrupted(t.watch, t.m * (t.n - j)):
+            return 0
         if (x[j] > 0.0 or s.is_signed[j]) and _length_left(t, j) > _ROUNDING * t.size[j]:
             _enter(t, j)
         else:
             x[j] = 0.0
     for _ in range(100 + 50 * t.n):
         _settle(s, x)
+        if t.watch.is_set:
+            return 0
         place = _most_useful(s)
         if place < 0:
             return 1

@@ -124,8 +124,7 @@ class CallbackModel(Model):
 class _CallbackInstance(Instance):
     def __init__(self, model: CallbackModel) -> None:
         self.model = model
-        self.error: BaseException | None = None
-        self.evaluator = Evaluator(evaluate=_EVALUATE(self._evaluate), context=Context())
+        super().__init__(Evaluator(evaluate=_EVALUATE(self._evaluate), context=Context()))
 
     def load(self, x: Floats, rows: Ints, given_x: Floats) -> None:
         # The function gets all of x in its own order: it may convolve, or hold arrays to match.
@@ -166,11 +165,13 @@ class _CallbackInstance(Instance):
             table = np.ctypeslib.as_array(out, (n_slopes * stride + n,))
             table[:n] = values = self._values(point, chosen)
             for j in range(n_slopes if np.isfinite(values).any() else 0):
+                if self.watch.is_set:
+                    break
                 with np.errstate(all="ignore"):
                     table[(1 + j) * stride :][:n] = self._slope(point, j, values, chosen)
         except BaseException as error:  # noqa: BLE001 - ctypes would swallow it; `run` raises it
-            self.error = error
-        return EVALUATED if self.error is None else INTERRUPTED
+            self.watch.interrupt(error)
+        return INTERRUPTED if self.watch.is_set else EVALUATED
 
     @contextmanager
     def _catching_interrupts(self) -> Iterator[None]:
@@ -179,7 +180,7 @@ class _CallbackInstance(Instance):
         if not is_default or threading.current_thread() is not threading.main_thread():
             yield
             return
-        signal.signal(signal.SIGINT, lambda *_: setattr(self, "error", KeyboardInterrupt()))
+        signal.signal(signal.SIGINT, lambda *_: self.watch.interrupt(KeyboardInterrupt()))
         try:
             yield
         finally:
@@ -187,8 +188,4 @@ class _CallbackInstance(Instance):
 
     def run(self, kernel: Callable[..., Any], *arguments: Any) -> Any:
         with self._catching_interrupts():
-            result = kernel(*arguments)
-        error, self.error = self.error, None
-        if error is not None:
-            raise error
-        return result
+            return super().run(kernel, *arguments)

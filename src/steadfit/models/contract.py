@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from steadfit.core.interrupts import Watch, is_interrupted
 from steadfit.core.native import Floats, Ints, Struct, kernel
 from steadfit.formula.recipe import Recipe
 
@@ -28,18 +29,35 @@ class Evaluator(Struct):
     context: Context
 
 
+class _Watched(Struct):
+    inner: Evaluator
+    watch: Watch
+
+
+@kernel
+def _evaluate_unless_interrupted(
+    model: _Watched, params: Floats, rows: Ints, n: int, n_slopes: int, out: Floats, stride: int
+) -> int:
+    if is_interrupted(model.watch, (n + 16) * (1 + n_slopes)):
+        return INTERRUPTED
+    return model.inner.evaluate(model.inner.context, params, rows, n, n_slopes, out, stride)
+
+
 class Instance(ABC):
     """A model with room for one thread's work."""
 
-    evaluator: Evaluator
+    def __init__(self, evaluator: Evaluator) -> None:
+        self.watch = Watch(first_work=2**12)  # little, since one evaluation may integrate an ODE
+        context = _Watched(inner=evaluator, watch=self.watch)
+        self.evaluator = Evaluator(evaluate=_evaluate_unless_interrupted, context=context)
 
     @abstractmethod
     def load(self, x: Floats, rows: Ints, given_x: Floats) -> None:
         """Take the predictors, one to a row. `x` is `given_x[:, rows]`."""
 
     def run(self, kernel: Callable[..., Any], *arguments: Any) -> Any:
-        """Call a kernel that evaluates the model, and raise whatever the model raised."""
-        return kernel(*arguments)
+        """Call a kernel that evaluates the model, and raise whatever interrupted it."""
+        return self.watch.run(kernel, *arguments)
 
 
 class Model(ABC):

@@ -232,7 +232,7 @@ class _ConvolvedInstance(Instance):
             whole=floats(size),
             spare=floats(size),
         )
-        self.evaluator = Evaluator(evaluate=_evaluate, context=self.state)
+        super().__init__(Evaluator(evaluate=_evaluate, context=self.state))
 
     def load(self, x: Floats, rows: Ints, given_x: Floats) -> None:
         self.state.places[: len(rows)] = (x[0] - self.response.start) / self.response.width

@@ -59,7 +59,7 @@ class _TapeInstance(Instance):
         self.takes_x_as_it_is = tuple(node.name for node in inputs) == model.predictors
         tape = model.program.new_tape(capacity)
         self.columns = tape.columns.reshape(len(inputs), capacity)
-        self.evaluator = Evaluator(evaluate=run_tape, context=tape)
+        super().__init__(Evaluator(evaluate=run_tape, context=tape))
 
     def load(self, x: Floats, rows: Ints, given_x: Floats) -> None:
         self.columns[:, : len(rows)] = x if self.takes_x_as_it_is else self.model.inputs_at(x)

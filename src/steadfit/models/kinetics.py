@@ -188,7 +188,7 @@ class _Instance(Instance):
             table=floats((1 + p + len(columns)) * BLOCK),
             **{name: ints(capacity + 1) for name in ("experiment", "node", "starts", "known")},
         )
-        self.evaluator = Evaluator(evaluate=run_scheme, context=self.state)
+        super().__init__(Evaluator(evaluate=run_scheme, context=self.state))
 
     def load(self, x: Floats, rows: Ints, given_x: Floats) -> None:
         model, run, n = self.model, self.state, x.shape[1]

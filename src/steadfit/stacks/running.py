@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from steadfit.core.errors import InputError
-from steadfit.core.threads import Progress, in_threads
+from steadfit.core.threads import Progress, cancellable, in_threads
 from steadfit.stacks import cluster
 from steadfit.stacks.sources import Block, NpyFile, is_dask, is_zarr, read
 from steadfit.stacks.stores import Maps, Store, ZarrStore
@@ -61,7 +61,8 @@ def _on_worker(
         None if source is None else read(source, () if isinstance(source, np.ndarray) else block)
         for source in sources
     ]
-    maps = work(parts, cluster.Cancellation())
+    stop = cluster.Cancellation()
+    maps = cancellable(stop, work)(parts, stop)
     if store is None:
         return number, maps
     store.write(block, maps, number, _checksum(parts))

@@ -78,10 +78,10 @@ def measure(solver: Solver, points: Points, params: Floats, n_slopes: int) -> fl
     """Evaluate the model and its residuals, and return their cost: infinite if any is NaN."""
     n = points.n
     model = solver.model
-    if solver.interrupted or model.evaluate(
+    solver.interrupted = model.evaluate(
         model.context, params, points.rows, n, n_slopes, solver.table, solver.stride
-    ):
-        solver.interrupted = 1
+    )
+    if solver.interrupted:
         return math.inf
     if solver.counts:
         _deviance_residuals(solver.residual, points.y, solver.table, n)
