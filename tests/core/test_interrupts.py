@@ -30,6 +30,14 @@ WORK = {
     "threads": lambda size: sf.fit_many(
         gaussians(size), data={"x": X, "a": PEAKS, "b": PEAKS[::-1]}, threads=2
     ),
+    "scheme": lambda size: sf.fit(
+        "A + B <-> C: k1, k2; C + B <-> D: k3, k4; D + A -> E: k5; y = c*C + d*D + e*E"
+        if size > 2
+        else "A + B -> C: k; y = c*C",
+        X[:: 134 // size],
+        PEAKS[:: 134 // size],
+        initial={"A": 1, "B": 2},
+    ),
     "invert": lambda size: sf.invert(
         X, PEAKS, kernel="exp(-(x - g)^2*9)", grid=(0, 68, 14 * size, "linear"), alpha="gcv"
     ),

@@ -4,11 +4,12 @@ Python handles a signal only while it runs bytecode, so a long kernel calls into
 """
 
 import ctypes
+import threading
 import time
 from collections.abc import Callable, Iterator
-from typing import Any
+from typing import NoReturn
 
-from steadfit.core.native import Struct, kernel
+from steadfit.core.native import Struct, interrupted, kernel
 from steadfit.core.threads import check_cancelled
 
 _SECONDS_BETWEEN_POLLS = 0.025
@@ -16,28 +17,8 @@ _MOST_WORK = 2**27
 _POLL = ctypes.CFUNCTYPE(ctypes.c_int64)
 
 
-def _polls(work: int, errors: list[BaseException]) -> Iterator[int]:
-    """The work to do before the next poll, or 0 once an exception is caught.
-
-    A function would meet a signal's exception on entry, before its `try`, and ctypes would
-    swallow it. A generator resumes inside its `try`.
-    """
-    try:
-        while True:
-            started = time.perf_counter()
-            yield work
-            check_cancelled()
-            pace = _SECONDS_BETWEEN_POLLS / (time.perf_counter() - started + 1e-9)
-            work = min(int(work * min(pace, 8.0)) + 1, _MOST_WORK)
-    except GeneratorExit:
-        return
-    except BaseException as error:  # noqa: BLE001 - `Watch.run` raises it
-        errors.append(error)
-    yield 0
-
-
 class Watch(Struct):
-    """For one thread at a time. Kernels ask `is_interrupted`, and are called through `run`."""
+    """For one thread at a time. A kernel returns early once `is_interrupted`, and then raises."""
 
     poll: Callable[[], int]
     work_left: int
@@ -48,22 +29,37 @@ class Watch(Struct):
         self._reset()
 
     def _reset(self) -> None:
-        self.errors: list[BaseException] = []
-        polls = _polls(self.first_work, self.errors)
+        polls = self._polls(self.first_work)
         super().__init__(work_left=next(polls), poll=_POLL(polls.__next__), is_set=0)
 
-    def interrupt(self, error: BaseException) -> None:
-        self.errors.append(error)
-        self.is_set = 1
+    def _polls(self, work: int) -> Iterator[int]:
+        """The work to do before the next poll.
 
-    def run(self, kernel: Callable[..., Any], *arguments: Any) -> Any:
-        """The kernel's result. If it was interrupted, the cause is raised instead."""
-        result = kernel(*arguments)
-        if self.errors:
-            error = self.errors[0]
+        A function would meet a signal's exception on entry, before its `try`, and ctypes would
+        swallow it. A generator resumes inside its `try`.
+        """
+        try:
+            while True:
+                started = time.perf_counter()
+                yield work
+                check_cancelled()
+                pace = _SECONDS_BETWEEN_POLLS / (time.perf_counter() - started + 1e-9)
+                work = min(int(work * min(pace, 8.0)) + 1, _MOST_WORK)
+        except GeneratorExit:
+            return
+        except BaseException as error:  # noqa: BLE001 - the kernel's call raises it
+            self.interrupt(error)
+        yield 0
+
+    def interrupt(self, error: BaseException) -> None:
+        """From Python code that a running kernel has called."""
+
+        def raise_cause() -> NoReturn:
             self._reset()
             raise error
-        return result
+
+        interrupted[threading.get_ident()] = raise_cause
+        self.is_set = 1
 
 
 @kernel
@@ -72,5 +68,4 @@ def is_interrupted(watch: Watch, work: int) -> int:
     watch.work_left -= work
     if watch.work_left < 0 and not watch.is_set:
         watch.work_left = watch.poll()
-        watch.is_set |= watch.work_left == 0
     return watch.is_set

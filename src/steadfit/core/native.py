@@ -8,8 +8,9 @@ twice. In compiled code an array is a bare pointer: `a[k:]` moves it, and it has
 import ctypes
 import inspect
 import struct
+import threading
 from collections.abc import Callable
-from typing import TYPE_CHECKING, Any, ClassVar, ParamSpec, TypeVar, cast
+from typing import TYPE_CHECKING, Any, ClassVar, NoReturn, ParamSpec, TypeVar, cast
 
 import numpy as np
 
@@ -24,6 +25,14 @@ _Result = TypeVar("_Result")
 
 _C_TYPES: dict[Any, Any] = {int: ctypes.c_int64, float: ctypes.c_double, type(None): None}
 _DTYPES: dict[Any, Any] = {Floats: np.dtype(np.float64), Ints: np.dtype(np.int64)}
+
+# By thread: what raises the exception that interrupted its kernel, once that kernel has returned.
+interrupted: dict[int, Callable[[], NoReturn]] = {}
+
+
+def raise_if_interrupted() -> None:
+    if raise_cause := interrupted.pop(threading.get_ident(), None):
+        raise_cause()
 
 
 def float_bits(value: float) -> int:
@@ -123,7 +132,10 @@ class Kernel(KernelSource):
         passed = list(arguments)
         for i, dtype in self._arrays:
             passed[i] = _array_address(passed[i], dtype)
-        return self._entry(*passed)
+        result = self._entry(*passed)
+        if interrupted:
+            raise_if_interrupted()
+        return result
 
 
 def kernel(function: Callable[_Params, _Result]) -> Callable[_Params, _Result]:

@@ -52,7 +52,7 @@ def compress(columns: Floats, y: Floats, weight: Floats | None) -> tuple[Floats,
         units = np.append(np.where(sums > 0, sums, 1.0), 1.0)[:, None]
         cells /= units
         tableau = _tableau(cells)
-        tableau.watch.run(active_set.reduce_rows, tableau)
+        active_set.reduce_rows(tableau)
         kept = cells[:, : tableau.k] * units
         lost += float(cells[-1, tableau.k :] @ cells[-1, tableau.k :])
     return kept, lost, sums
@@ -150,7 +150,7 @@ class System:
         x = np.zeros(len(self.scale)) if near is None else near.x / self.scale
         if stack.n_slacks:
             x = np.append(np.ones(stack.n_slacks), x)
-        is_optimal = bool(stack.tableau.watch.run(active_set.solve_checked, stack, alpha, x))
+        is_optimal = bool(active_set.solve_checked(stack, alpha, x))
         response, x = self._response(stack), x[stack.n_slacks :] * self.scale
         variance = stack.variance + self.lost
         return Solution(alpha, x, variance, stack.roughness, stack.dof, response, is_optimal)
@@ -164,7 +164,7 @@ class System:
         edges = (0, *breaks, self.problem.n_shape)
         room.is_first_rising, room.count = first_rises, len(edges) - 1
         room.edges[: len(edges)] = edges
-        is_optimal = bool(stack.tableau.watch.run(stretches.solve_in_steps, room, alpha, near.x, x))
+        is_optimal = bool(stretches.solve_in_steps(room, alpha, near.x, x))
         if errors:
             response, dof = self._response(stack), stack.dof
             stretches.add_up(room, response, stack.n_data)

@@ -4,15 +4,14 @@ import ctypes
 import re
 import signal
 import threading
-from collections.abc import Callable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
 from steadfit.core.errors import InputError
 from steadfit.core.lazy import lazy
-from steadfit.core.native import Floats, Ints
+from steadfit.core.native import Floats, Ints, raise_if_interrupted
 from steadfit.formula.recipe import Recipe, blind_recipe
 from steadfit.models.contract import EVALUATED, INTERRUPTED, Context, Evaluator, Instance, Model
 
@@ -169,23 +168,18 @@ class _CallbackInstance(Instance):
                     break
                 with np.errstate(all="ignore"):
                     table[(1 + j) * stride :][:n] = self._slope(point, j, values, chosen)
-        except BaseException as error:  # noqa: BLE001 - ctypes would swallow it; `run` raises it
+        except BaseException as error:  # noqa: BLE001 - ctypes would swallow it; the kernel's call raises it
             self.watch.interrupt(error)
         return INTERRUPTED if self.watch.is_set else EVALUATED
 
-    @contextmanager
-    def _catching_interrupts(self) -> Iterator[None]:
-        """Ctrl-C between the kernel and the `try` above would be lost, so it sets a flag."""
+    def run(self, kernel: Callable[..., Any], *arguments: Any) -> Any:
+        """Ctrl-C between the kernel and the `try` above would be lost, so it is put off."""
         is_default = signal.getsignal(signal.SIGINT) is signal.default_int_handler
         if not is_default or threading.current_thread() is not threading.main_thread():
-            yield
-            return
+            return kernel(*arguments)
         signal.signal(signal.SIGINT, lambda *_: self.watch.interrupt(KeyboardInterrupt()))
         try:
-            yield
+            return kernel(*arguments)
         finally:
             signal.signal(signal.SIGINT, signal.default_int_handler)
-
-    def run(self, kernel: Callable[..., Any], *arguments: Any) -> Any:
-        with self._catching_interrupts():
-            return super().run(kernel, *arguments)
+            raise_if_interrupted()

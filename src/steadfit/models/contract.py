@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from steadfit.core.interrupts import Watch, is_interrupted
+from steadfit.core.lazy import lazy
 from steadfit.core.native import Floats, Ints, Struct, kernel
 from steadfit.formula.recipe import Recipe
 
@@ -46,18 +47,26 @@ def _evaluate_unless_interrupted(
 class Instance(ABC):
     """A model with room for one thread's work."""
 
-    def __init__(self, evaluator: Evaluator) -> None:
-        self.watch = Watch(first_work=2**12)  # little, since one evaluation may integrate an ODE
-        context = _Watched(inner=evaluator, watch=self.watch)
-        self.evaluator = Evaluator(evaluate=_evaluate_unless_interrupted, context=context)
+    def __init__(self, unwatched: Evaluator) -> None:
+        self.unwatched = unwatched
+
+    @lazy
+    def watch(self) -> Watch:
+        return Watch(first_work=2**12)  # little, since one evaluation may integrate an ODE
+
+    @lazy
+    def evaluator(self) -> Evaluator:
+        """For kernels that evaluate the model many times, so that Ctrl-C can end them."""
+        context = _Watched(inner=self.unwatched, watch=self.watch)
+        return Evaluator(evaluate=_evaluate_unless_interrupted, context=context)
 
     @abstractmethod
     def load(self, x: Floats, rows: Ints, given_x: Floats) -> None:
         """Take the predictors, one to a row. `x` is `given_x[:, rows]`."""
 
     def run(self, kernel: Callable[..., Any], *arguments: Any) -> Any:
-        """Call a kernel that evaluates the model, and raise whatever interrupted it."""
-        return self.watch.run(kernel, *arguments)
+        """Call a kernel that evaluates the model, and raise whatever the model raised."""
+        return kernel(*arguments)
 
 
 class Model(ABC):
@@ -105,7 +114,7 @@ class Model(ABC):
         instance = self.new_instance(n)
         rows = np.arange(n, dtype=np.int64)
         instance.load(x, rows, x)
-        instance.run(_evaluate, instance.evaluator, params, rows, n, n_slopes, out.ravel())
+        instance.run(_evaluate, instance.unwatched, params, rows, n, n_slopes, out.ravel())
         return out
 
     def values(self, params: Floats, x: Floats) -> Floats:

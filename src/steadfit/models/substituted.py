@@ -116,7 +116,8 @@ class _SubstitutedInstance(Instance):
             params=floats(p),
             slopes=floats(p + 1),
         )
-        self.evaluator = Evaluator(evaluate=_evaluate, context=self.state)
+        super().__init__(Evaluator(evaluate=_evaluate, context=self.state))
+        self.evaluator = self.unwatched  # the inner model is watched
 
     def load(self, x: Floats, rows: Ints, given_x: Floats) -> None:
         self.inner.load(x, rows, given_x)
