@@ -65,7 +65,7 @@ def test_arrays_and_tables_are_not_mixed(arguments, words):
 
 
 def test_many_decays_keep_their_own_responses(monkeypatch):
-    monkeypatch.setattr("steadfit.tools.fit.curves._MOST_IN_FULL", 1)
+    monkeypatch.setattr("steadfit.tools.fit.table_fits._WORTH_A_LOOP", 1)
     time, counts, irf = simulated(channels=400)
     tables = [{"t": time, "n": np.roll(counts, k), "irf": np.roll(irf, k)} for k in (0, 3)]
     batch = sf.fit_many("exp2", data=tables, irf="irf")

@@ -121,7 +121,7 @@ def test_a_cell_that_is_left_out_is_a_gap_without_the_warning(run_json, tmp_path
 def test_a_cell_is_left_out_of_a_packed_batch(tmp_path, monkeypatch, header):
     path = write(tmp_path / "d.csv", header, T, *lines(3))
     expected = sf.fit_many("line", data=path, method="ls", exclude=[1, (4, "a")])
-    monkeypatch.setattr("steadfit.tools.fit.curves._MOST_IN_FULL", 1)
+    monkeypatch.setattr("steadfit.tools.fit.table_fits._WORTH_A_LOOP", 1)
     batch = sf.fit_many("line", data=path, method="ls", exclude=[1, (4, "a")])
     assert batch.n.tolist() == expected.n.tolist() and batch.n[0] == 10
     for fit, one in zip(batch, expected, strict=True):

@@ -12,6 +12,7 @@ from support import codes, errors, values
 import steadfit as sf
 from steadfit.core.options import abouts
 from steadfit.data.plates import PlateOptions
+from steadfit.fitting.many.loop import Block
 from steadfit.fitting.options import BatchOptions, FitOptions
 from steadfit.tools.fit.one_curve import fit_options
 from steadfit.tools.fit.stack_fits import stack_of
@@ -236,7 +237,7 @@ def test_a_stop_is_heard_among_hard_curves_that_follow_easy_ones():
             return False
 
     easy, hard = DECAY.curves(2000)[0], np.random.default_rng(0).standard_normal((80, 90))
-    plan, stop = stack_of(DECAY.model, T, easy, fit_options({"method": "ls"})).plan, Counting()
-    plan([easy, None, None], None)
-    plan([hard, None, None], stop)
+    loop = stack_of(DECAY.model, T, easy, fit_options({"method": "ls"})).curves.loop
+    loop.maps(Block(easy), False, None)
+    loop.maps(Block(hard), False, stop := Counting())
     assert stop.asked >= 10

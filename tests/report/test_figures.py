@@ -37,7 +37,7 @@ def test_unknowns_lie_on_their_standard_curve():
     batch = sf.fit_many("log(y) = a + b*x", data={"x": x, "y": np.exp(0.2 * x + NOISE)})
     readings = {"inside": np.exp(1), "beyond": np.exp(3.2), "far": np.exp(20), "never": -1}
     entries = [
-        batch[0].solve(y).to_dict() | {"curve": batch._contents.name_at(0), "sample": name}
+        batch[0].solve(y).to_dict() | {"curve": batch.name_at(0), "sample": name}
         for name, y in readings.items()
     ]
     axes = fit_plot(batch, [UnknownsSummary(entries, "", "x", 0.95, [])], None).axes[0]

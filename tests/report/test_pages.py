@@ -80,7 +80,7 @@ def test_a_stack(report, tmp_path):
     np.save(tmp_path / "a.npy", stack)
     page = report("fit", tmp_path / "a.npy", "exp1", "--x", "0:59")
     assert page.tags.count("img") == 2
-    assert "Wald intervals" in page.text
+    assert "profile intervals" in page.text
     assert "Fit of a.npy" in page.text
 
 

@@ -13,7 +13,7 @@ import pytest
 import zarr
 
 import steadfit as sf
-from steadfit.fitting.batch.state import CODES
+from steadfit.fitting.codes import CODES
 from steadfit.stacks.stores import ZarrStore
 
 X = np.arange(40.0)
@@ -80,8 +80,12 @@ def test_a_new_run_replaces_it_with_the_same(old, curves):
     assert set(new_about["run"]) >= set(about["run"])
     for name, values in maps.items():
         assert new_maps[name].dtype == values.dtype, name
+        # The doubtful curves of the second row have since gained warnings, and wider errors.
+        rows = slice(1) if name == "flags" or name.startswith("stderr") else slice(None)
         rtol = 1e-4 if values.dtype.kind == "f" else 0
-        np.testing.assert_allclose(new_maps[name], values, rtol=rtol, err_msg=name)
+        np.testing.assert_allclose(new_maps[name][rows], values[rows], rtol=rtol, err_msg=name)
+    rise, wave = BITS["at-bound"] + BITS["lack-of-fit"], BITS["lack-of-fit"] + BITS["other-doubt"]
+    assert new_maps["flags"][1].tolist() == [BITS["failed"], rise, wave]
     assert {code: 1 << CODES.index(code) for code in BITS} == BITS
 
 

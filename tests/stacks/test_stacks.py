@@ -15,10 +15,11 @@ from batches import CASES, T
 from distributed import Client, Event, LocalCluster
 
 import steadfit as sf
+from steadfit.fitting.options import BatchOptions
 from steadfit.stacks.cluster import Cancellation
 from steadfit.stacks.sources import block_shape
 from steadfit.tools.fit.one_curve import fit_options
-from steadfit.tools.fit.stack_fits import fit_stack, stack_of
+from steadfit.tools.fit.stack_fits import fits_of, stack_of
 
 MODEL = CASES["decay"].model
 STACK = CASES["decay"].curves(1200, 0.05)[0].reshape(30, 40, 90).astype(np.float32)
@@ -71,8 +72,11 @@ def with_a_mishap(source, out, scheduler, mishap, **options):
                 mishap()
             yield step
 
-    contents = fit_stack(stack_of(MODEL, T, source, fit_options(options)), scheduler, out, progress)
-    return sf.Batch(contents), progress.count
+    stack, together = (
+        stack_of(MODEL, T, source, fit_options(options)),
+        BatchOptions(scheduler=scheduler),
+    )
+    return sf.Batch(fits_of(stack, together, out, progress)), progress.count
 
 
 def interrupt():

@@ -11,8 +11,8 @@ import numpy as np
 
 from steadfit.core.errors import InputError
 from steadfit.core.options import About, flag
+from steadfit.data.options import Excluded
 from steadfit.data.replicates import Replicates
-from steadfit.fitting.options import Excluded
 from steadfit.io.table import Table
 from steadfit.tools.tool import READING, Tool
 from steadfit.tools.view import Call, Given

@@ -9,8 +9,8 @@ from steadfit.core.errors import InputError, listing, suggestion
 from steadfit.core.native import Ints
 from steadfit.core.rows import cells_in
 from steadfit.data.binding import Binding
-from steadfit.fitting.options import Excluded, FitOptions
-from steadfit.fitting.problem import Mask
+from steadfit.data.curves import Mask
+from steadfit.data.options import DataOptions, Excluded
 from steadfit.io.table import Table
 
 Fitted = Sequence[tuple[Table, Sequence[str]]]  # each table, with its columns that are fitted
@@ -71,7 +71,7 @@ def refuse_cells(excluded: Excluded | None, reason: str) -> None:
         )
 
 
-def for_curve(options: FitOptions, response: Sequence[str]) -> FitOptions:
+def for_curve(options: DataOptions, response: Sequence[str]) -> DataOptions:
     """For one of several curves, whose maker calls `check_excluded` for them all."""
     excluded = options.exclude
     return replace(options, exclude=excluded.in_curve(response)) if excluded else options

@@ -11,8 +11,8 @@ from steadfit.core.errors import InputError, counted, listing, suggestion
 from steadfit.core.native import Floats
 from steadfit.core.options import flag, one_of, option, path, text
 from steadfit.data.binding import ModelLike
+from steadfit.data.options import DataOptions
 from steadfit.data.splitting import Curve, curves_in
-from steadfit.fitting.options import FitOptions
 from steadfit.io.plate_map import PlateMap, Well, read_plate_map, well_name, well_of, wells_in
 from steadfit.io.table import Table, as_floats
 from steadfit.signals.blanks import common_trace, smoothed
@@ -224,7 +224,7 @@ def _joined(values: Sequence[str | float | None]) -> str | float | None:
     return " / ".join(map(_shown, distinct)) if len(distinct) > 1 else next(iter(distinct), None)
 
 
-def _chosen_wells(layout: PlateMap, blanks: Sequence[Well], options: FitOptions) -> list[Well]:
+def _chosen_wells(layout: PlateMap, blanks: Sequence[Well], options: DataOptions) -> list[Well]:
     wells = [well for well in layout.wells if well not in blanks]
     for column, wanted in (options.where or {}).items():
         if column in layout.columns:
@@ -269,7 +269,7 @@ def plate_curves(
     x: Sequence[str],
     y: Sequence[str],
     by: Sequence[str],
-    options: FitOptions,
+    options: DataOptions,
     given: PlateOptions,
 ) -> tuple[list[Curve], list[Plate]]:
     if given.layout is None:
@@ -315,4 +315,4 @@ def _without_layout(table: Table, name: str, time: str | None) -> Plate:
         return _less_a_column(table, name)
     _require(blanks, list(present), "--blank", table.source)
     layout = PlateMap(table.source, [], {well: {} for well in present}, [])
-    return _plate(table, layout, blanks, _chosen_wells(layout, blanks, FitOptions()), True, time)
+    return _plate(table, layout, blanks, _chosen_wells(layout, blanks, DataOptions()), True, time)

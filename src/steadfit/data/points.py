@@ -12,39 +12,33 @@ from steadfit.core.findings import Finding
 from steadfit.core.native import Floats, Ints
 from steadfit.core.rows import cells_in
 from steadfit.data.binding import Binding
+from steadfit.data.curves import LARGEST_RESPONSE, Curves, Mask
 from steadfit.data.exclusions import left_out
-from steadfit.fitting import problem
-from steadfit.fitting.options import FitOptions
-from steadfit.fitting.problem import Mask
+from steadfit.data.options import DataOptions
 from steadfit.formula.graph import evaluate
 from steadfit.formula.parser import parse
 from steadfit.io.table import Table, as_floats
-
-WEIGHT_KINDS = (problem.POISSON, problem.RELATIVE, problem.POWER)
+from steadfit.noise.noise import EVEN, GIVEN_WEIGHTS, KINDS, SIGMAS, Noise
 
 
 class Points(NamedTuple):
-    """The usable rows, in order of x."""
+    """The usable rows of a table."""
 
     predictors: tuple[str, ...]  # the rows of x
-    given_x: Floats  # of all rows
-    x: Floats
-    y: Floats
-    weight: Floats | None
-    weighting: str
-    rows: Ints
+    curve: Curves
+    noise: Noise
     findings: tuple[Finding, ...]
 
 
-def columns_aside(options: FitOptions) -> list[str]:
+def columns_aside(options: DataOptions) -> list[str]:
     """Columns that the options give another part than x or y."""
     aside = [*(options.where or ())]
     return aside + [name for name in (options.sigma, options.irf) if isinstance(name, str)]
 
 
-def columns_named(options: FitOptions) -> list[str]:
+def columns_named(options: DataOptions) -> list[str]:
     """All names in the options that may be columns."""
-    is_formula = options.weights not in (None, *WEIGHT_KINDS)
+    is_formula = options.weights not in (None, *KINDS)
     return [*columns_aside(options), *(parse(str(options.weights)).names if is_formula else ())]
 
 
@@ -67,7 +61,7 @@ def matching_rows(table: Table, column: str, wanted: list[str], flag: str) -> Ma
 
 
 def chosen_rows(
-    table: Table, x: Floats, options: FitOptions, binding: Binding | None = None
+    table: Table, x: Floats, options: DataOptions, binding: Binding | None = None
 ) -> Mask:
     chosen = np.ones(table.n_rows, bool)
     for column, wanted in (options.where or {}).items():
@@ -100,9 +94,9 @@ def _formula_weights(table: Table, text: str, aliases: Mapping[str, Floats]) -> 
     if unknown or formula.left is not None:
         name = unknown[0] if unknown else text
         raise InputError(
-            f"--weights must be {', '.join(WEIGHT_KINDS)} or a formula in the columns, and "
+            f"--weights must be {', '.join(KINDS)} or a formula in the columns, and "
             f"'{name}' "
-            f"is none of these.{suggestion(name, [*WEIGHT_KINDS, *values])} The columns are "
+            f"is none of these.{suggestion(name, [*KINDS, *values])} The columns are "
             f"{listing(map(repr, table.columns))}."
         )
     return np.broadcast_to(evaluate(formula.right, values), table.n_rows)
@@ -118,9 +112,9 @@ def _refuse(table: Table, bad: Mask, values: Floats, what: str, advice: str) -> 
 
 
 def _weights(
-    table: Table, binding: Binding, options: FitOptions, x: Floats, y: Floats, usable: Mask
-) -> tuple[Floats | None, str]:
-    """1 / sigma, which is NaN where it is missing, and the kind of weighting."""
+    table: Table, binding: Binding, options: DataOptions, x: Floats, y: Floats, usable: Mask
+) -> tuple[Floats | None, Noise]:
+    """1 / sigma, which is NaN where it is missing, and the noise that the options describe."""
     if options.sigma is not None:
         sigma = _sigmas(table, options.sigma)
         _refuse(
@@ -131,19 +125,20 @@ def _weights(
             "Correct it, or use --exclude.",
         )
         weight = np.where(np.isfinite(sigma), 1 / sigma, np.nan)
-        return weight, problem.PROPORTIONAL if options.relative_sigma else problem.ABSOLUTE
-    if options.weights == problem.POISSON:
+        return weight, GIVEN_WEIGHTS if options.relative_sigma else SIGMAS
+    if options.weights is None:
+        return None, EVEN
+    if noise := KINDS.get(options.weights):
+        if (family := noise.family).is_quadratic:
+            return None, noise
         if not binding.left.name:
             raise InputError(
-                "Poisson weights need the counts themselves on the left side, not "
-                f"{binding.response}. "
-                "Move the transformation to the right side."
+                f"{family.likelihood_name} weights need the counts themselves on the left side, "
+                f"not {binding.response}. Move the transformation to the right side."
             )
-        advice = "Poisson weights need raw counts, with no background subtracted."
-        _refuse(table, usable & (y < 0), y, "A count cannot be negative", advice)
-        return 1 / np.sqrt(np.maximum(y, 1.0)), problem.POISSON
-    if options.weights is None or options.weights in WEIGHT_KINDS:
-        return None, options.weights or problem.EVEN
+        cause, advice = family.impossible
+        _refuse(table, usable & family.is_impossible(y), y, cause, advice)
+        return family.search_weights(y), noise
     aliases = {"x": x, "t": x, "y": y} | {
         name: table.columns[column]
         for name, column in zip(binding.predictors, binding.columns, strict=True)
@@ -156,7 +151,7 @@ def _weights(
     _refuse(
         table, bad, weights, f"The weight {options.weights} must be finite and above zero", advice
     )
-    return np.where(usable, np.sqrt(weights), np.nan), problem.PROPORTIONAL
+    return np.where(usable, np.sqrt(weights), np.nan), GIVEN_WEIGHTS
 
 
 def _skipped(table: Table, binding: Binding, skipped: Mask) -> Finding:
@@ -169,14 +164,16 @@ def _skipped(table: Table, binding: Binding, skipped: Mask) -> Finding:
         for row in rows[:1000]
         if not math.isfinite(table.columns[c][row]) and table.cells[c][row]
     }
-    cause = f" ({listing(map(repr, texts), 4)})" * bool(texts)
+    cause = f" ({listing(map(repr, texts), 4)})" if texts else ""
     if not binding.left.name:
         cause += f", or no value of {binding.response}"
     is_censored = any(re.match("[<>]|ove?r", text, re.IGNORECASE) for text in texts)
     return Finding(
         "rows-skipped",
         f"Skipped {counted(len(rows), 'row')} with a gap{cause}: {table.name_rows(rows)}."
-        + " Leaving out readings that are beyond a limit can bias the fit." * is_censored,
+        + (
+            " Leaving out readings that are beyond a limit can bias the fit." if is_censored else ""
+        ),
     )
 
 
@@ -203,7 +200,7 @@ def _most_varied_first(binding: Binding, x: Floats) -> tuple[tuple[str, ...], Fl
     return tuple(binding.predictors[j] for j in order), x[order]
 
 
-def points_for(table: Table, binding: Binding, options: FitOptions) -> Points:
+def points_for(table: Table, binding: Binding, options: DataOptions) -> Points:
     x = np.array([table.columns[column] for column in binding.columns])
     y = evaluate(binding.left, table.columns)
     first = x[0]
@@ -213,13 +210,13 @@ def points_for(table: Table, binding: Binding, options: FitOptions) -> Points:
     advice = "Rescale it, or leave it out with --exclude."
     _refuse(
         table,
-        usable & (np.abs(y) > problem.LARGEST_RESPONSE),
+        usable & (np.abs(y) > LARGEST_RESPONSE),
         y,
         "The response must stay below 1e150",
         advice,
     )
     with np.errstate(all="ignore"):
-        weight, weighting = _weights(table, binding, options, first, y, usable)
+        weight, noise = _weights(table, binding, options, first, y, usable)
     if weight is not None:
         usable &= np.isfinite(weight)
     rows = np.flatnonzero(usable).astype(np.int64)
@@ -228,4 +225,4 @@ def points_for(table: Table, binding: Binding, options: FitOptions) -> Points:
     findings: tuple[Finding, ...] = (_skipped(table, binding, skipped),) if skipped.any() else ()
     findings += _earlier_doubts(table, rows)
     weight = None if weight is None else weight[rows]
-    return Points(predictors, x, x[:, rows], y[rows], weight, weighting, rows, findings)
+    return Points(predictors, Curves(x[:, rows], y[rows], weight, rows, x), noise, findings)

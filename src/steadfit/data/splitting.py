@@ -10,9 +10,9 @@ from steadfit.core.errors import InputError
 from steadfit.core.options import several
 from steadfit.data.binding import Binding, ModelLike, bind_to_table
 from steadfit.data.exclusions import check_excluded, fitted_columns, for_curve
+from steadfit.data.options import DataOptions
 from steadfit.data.points import chosen_rows, columns_aside, columns_named
 from steadfit.data.replicates import Replicates
-from steadfit.fitting.options import FitOptions
 from steadfit.io.table import Table
 
 
@@ -21,16 +21,12 @@ class Curve(NamedTuple):
 
     table: Table
     binding: Binding
-    options: FitOptions
+    options: DataOptions
     labels: dict[str, Any]  # what tells it from the others, for the table of results
 
     @property
     def name(self) -> str:
         return self.table.name or self.binding.response
-
-
-def named_in(options: FitOptions) -> list[str]:
-    return [*(options.start or ()), *(options.fix or ())]
 
 
 def column_names(given: Any) -> list[str]:
@@ -42,20 +38,20 @@ def column_names(given: Any) -> list[str]:
 
 
 def bindings_for(
-    model: ModelLike, table: Table, x: Any, y: Any, options: FitOptions
+    model: ModelLike, table: Table, x: Any, y: Any, options: DataOptions
 ) -> list[Binding]:
     """`x` and `y` each name columns, or are None."""
     x, y = column_names(x), column_names(y)
-    return bind_to_table(model, table, x, y, columns_aside(options), named_in(options))
+    return bind_to_table(model, table, x, y, columns_aside(options), options.parameters_named())
 
 
-def selected_rows(table: Table, options: FitOptions) -> np.ndarray:
+def selected_rows(table: Table, options: DataOptions) -> np.ndarray:
     return np.flatnonzero(chosen_rows(table, np.zeros(table.n_rows), replace(options, range=None)))
 
 
 def split_by(
-    table: Table, by: Sequence[str], options: FitOptions
-) -> tuple[list[tuple[Table, dict[str, Any]]], FitOptions]:
+    table: Table, by: Sequence[str], options: DataOptions
+) -> tuple[list[tuple[Table, dict[str, Any]]], DataOptions]:
     """Each part with its labels, and the options that are left to apply."""
     if not by:
         return [(table, {})], options
@@ -92,7 +88,7 @@ def curves_in(
     x: Sequence[str],
     y: Sequence[str],
     by: Sequence[str],
-    options: FitOptions,
+    options: DataOptions,
 ) -> list[Curve]:
     curves, fitted = [], []
     for replicates in tables_with(tables, y):

@@ -220,7 +220,9 @@ def _cut(curve: Curve, line: _Line, findings: list[Finding], least_sigma: float 
     )
 
 
-def windowed(curves: Sequence[Curve], kind: str) -> tuple[list[Curve], list[Trace]]:
+def windowed(
+    curves: Sequence[Curve], kind: str, is_robust: bool
+) -> tuple[list[Curve], list[Trace]]:
     _require_line(curves[0])
     traces = [trace for k, curve in enumerate(curves) for trace in traces_of(curve, k)]
     if max(len(trace.x) for trace in traces) < FEWEST:
@@ -233,7 +235,7 @@ def windowed(curves: Sequence[Curve], kind: str) -> tuple[list[Curve], list[Trac
         groups[trace.curve].append(trace)
     usual, options = _usual_disagreement(groups), curves[0].options
     limit = _PIPETTING if usual is None else usual
-    judged = [_judged(group, limit, options.method != "ls") for group in groups]
+    judged = [_judged(group, limit, is_robust) for group in groups]
     lines = [_line(c.table.n_rows, own, usual) for c, (own, _) in zip(curves, judged, strict=True)]
     is_weighted = options.sigma is not None or options.weights is not None
     least_sigma = None

@@ -17,6 +17,7 @@ def likely_cycles(x: Floats, y: Floats, count: int) -> Floats:
     )
     peaks = spread
     if most >= 2:
+        y = y / (np.abs(y).max() or 1.0)
         slope = (x - x.mean()) / np.ptp(x)
         cycles, power = lomb_scargle(x, y - slope * (slope @ y) / (slope @ slope), most)
         if len(tops := summits(power)[:_PEAKS]):

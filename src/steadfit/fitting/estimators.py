@@ -1,4 +1,4 @@
-"""The estimators: each runs kernels on a loaded workspace and gives a Solution."""
+"""The estimators of one curve with fixed weights: each runs kernels on a loaded workspace."""
 
 import dataclasses
 import math
@@ -7,24 +7,23 @@ from collections.abc import Callable
 import numpy as np
 
 from steadfit.core.native import Floats
-from steadfit.fitting import noise_model
+from steadfit.data.curves import Mask
 from steadfit.fitting.engine import least_squares
 from steadfit.fitting.engine.least_absolute import fit_least_absolute
 from steadfit.fitting.engine.losses import SQUARES, measure
 from steadfit.fitting.engine.outliers import find_outliers, finish_biweight
-from steadfit.fitting.engine.solver import CONVERGED, EXACT, MAX_STEPS, NO_VALUE, solve
+from steadfit.fitting.engine.solver import CONVERGED, NO_VALUE
 from steadfit.fitting.engine.tukey import TUKEY_CUTOFF, fit_tukey
 from steadfit.fitting.forms import conventional
 from steadfit.fitting.median.subsets import Exact
-from steadfit.fitting.problem import POWER, RELATIVE, Mask, Problem, Solution
-from steadfit.fitting.workspace import Groundwork, Workspace, workspace_for
+from steadfit.fitting.problem import Problem, Solution, rounding_of
+from steadfit.fitting.workspace import SearchCache, Workspace, workspace_for
 
 # The p value below which points count as outliers. Whoever asks for mm expects some.
 EVIDENCE_FOR_AUTO = 0.01
 EVIDENCE_FOR_MM = 0.025
 MEDIAN_PER_SIGMA = 0.6744897501960817
 _PLAIN_CHANCE = 0.1  # of the largest residual, above which no test would doubt it
-_REWEIGHTING_ROUNDS = 4
 
 
 def _residuals(space: Workspace) -> Floats:
@@ -37,15 +36,10 @@ def biweights(residual: Floats, cutoff: Floats | float) -> Floats:
     return np.asarray((1 - (np.minimum(np.abs(residual), cutoff) / cutoff) ** 2) ** 2)
 
 
-def rounding_level(y: Floats, weight: Floats | None) -> float:
-    """Residuals below this say nothing about the noise."""
-    return max(1e-10 * float(np.abs(y if weight is None else y * weight).max()), 1e-150)
-
-
 def _rounding(space: Workspace) -> float:
     """Of the curve that was last evaluated, since the data may hold a wild value."""
     n = space.points.n
-    return rounding_level(space.solver.table[:n], space.points.weight[:n])
+    return rounding_of(space.solver.table[:n], space.points.weight[:n])
 
 
 def _least_squares(space: Workspace, solution: Solution) -> None:
@@ -53,38 +47,34 @@ def _least_squares(space: Workspace, solution: Solution) -> None:
 
 
 def _find_outliers(space: Workspace, evidence: float) -> int:
-    job, known = space.job, space.groundwork
+    outliers, known = space.outliers, space.cache
     assert known is not None
-    job.evidence = evidence
+    outliers.evidence = evidence
     if known.robust_start is not None:
-        job.robust_start[:] = known.robust_start
-    left_out = space.run(find_outliers, job, known.robust_start is not None)
-    known.robust_start = job.robust_start.copy()
+        outliers.robust_start[:] = known.robust_start
+    left_out = space.run(find_outliers, space.job, known.robust_start is not None)
+    known.robust_start = outliers.robust_start.copy()
     return left_out
 
 
 def _biweight(space: Workspace, solution: Solution, evidence: float, always: bool) -> None:
-    job = space.job
-    job.even_noise = job.even_noise and not always
+    outliers = space.outliers
+    outliers.even_noise = outliers.even_noise and not always
     left_out = _find_outliers(space, evidence)
-    solution.remarks = job.remarks
+    solution.remarks = outliers.remarks
     if not left_out and not always:
         solution.method = "ls"
         return
-    space.run(finish_biweight, job, 1e-14)
-    read_biweight(space, solution)
-
-
-def read_biweight(space: Workspace, solution: Solution) -> None:
-    job, n = space.job, space.points.n
-    solution.method = "mm"
+    space.run(finish_biweight, space.job, 1e-14)
     solution.stop = space.solver.stop
-    solution.scale = job.scale
-    solution.kept = job.kept[:n] != 0
-    if space.solver.counts:
-        solution.trust = solution.kept * 1.0
-    else:
-        solution.trust = biweights(_residuals(space), space.solver.level * job.leverage[:n])
+    read_biweight(space, solution, space.points.n)
+
+
+def read_biweight(space: Workspace, solution: Solution, n: int) -> None:
+    solution.method = "mm"
+    solution.scale = space.outliers.scale
+    solution.kept = space.outliers.kept[:n] != 0
+    solution.robust_weight = space.outliers.root_weight[:n] ** 2
 
 
 def _tukey(space: Workspace, solution: Solution) -> None:
@@ -92,9 +82,9 @@ def _tukey(space: Workspace, solution: Solution) -> None:
     _residuals(space)  # evaluates the curve that `_rounding` reads
     space.run(fit_tukey, job, _rounding(space))
     solution.stop = space.solver.stop
-    solution.scale = job.scale / MEDIAN_PER_SIGMA
-    solution.trust = biweights(_residuals(space), TUKEY_CUTOFF * job.scale)
-    solution.kept = solution.trust > 0
+    solution.scale = space.outliers.scale / MEDIAN_PER_SIGMA
+    solution.robust_weight = biweights(_residuals(space), TUKEY_CUTOFF * space.outliers.scale)
+    solution.kept = solution.robust_weight > 0
 
 
 def _scale_of_kept(residual: Floats, kept: Mask, p: int) -> float:
@@ -113,7 +103,7 @@ def _least_absolute(space: Workspace, solution: Solution) -> None:
     best = ends.index(min(ends))
     job.params[:] = starts[best]
     solution.stop = ends[best][1]
-    solution.kept = job.kept[: space.points.n] != 0
+    solution.kept = space.outliers.kept[: space.points.n] != 0
     solution.scale = _scale_of_kept(_residuals(space), solution.kept, len(job.params))
 
 
@@ -152,11 +142,15 @@ def no_solution(problem: Problem, method: str) -> Solution:
 
 def _fit_least_squares(space: Workspace, problem: Problem, keep: bool) -> None:
     """A result's other estimators come straight after its own, and need not search again."""
-    job, known = space.job, space.groundwork
+    job, known = space.job, space.cache
     if known is not None and known.problem is problem:
         space.run(least_squares.draw_sample, job, least_squares.SAMPLE_SIZE, math.inf)
         job.params[:], job.cost, space.solver.stop = known.values, known.cost, known.stop
-        job.start_fate, job.rivals[:], job.n_rivals = known.start_fate, known.rivals, known.n_rivals
+        job.start_replaced, job.rivals[:], job.n_rivals = (
+            known.start_replaced,
+            known.rivals,
+            known.n_rivals,
+        )
         return
     patience = space.search.patience
     space.search.patience = 0 if problem.is_settled else patience
@@ -165,8 +159,8 @@ def _fit_least_squares(space: Workspace, problem: Problem, keep: bool) -> None:
     finally:
         space.search.patience = patience
     if keep:
-        found = job.params.copy(), job.cost, space.solver.stop, job.start_fate
-        space.groundwork = Groundwork(problem, *found, job.rivals.copy(), job.n_rivals)
+        found = job.params.copy(), job.cost, space.solver.stop, job.start_replaced
+        space.cache = SearchCache(problem, *found, job.rivals.copy(), job.n_rivals)
 
 
 def _is_plainly_clean(space: Workspace, problem: Problem) -> bool:
@@ -174,10 +168,10 @@ def _is_plainly_clean(space: Workspace, problem: Problem) -> bool:
 
     A smeared model cannot hide an outlier by following it, and each of its values is costly.
     """
-    n, cost = len(problem.y), space.job.cost
-    if cost < n * problem.blur**2:
+    n, cost = problem.n, space.job.cost
+    if cost < n * problem.model_error**2:
         return True
-    if not (problem.model.is_smeared and problem.knows_noise and n >= 30 * len(problem.start)):
+    if not (problem.model.is_smeared and problem.noise.is_known and n >= 30 * len(problem.start)):
         return False
     from scipy.special import ndtri
 
@@ -185,7 +179,9 @@ def _is_plainly_clean(space: Workspace, problem: Problem) -> bool:
     return bool(cost < n + 3 * math.sqrt(2 * n) and np.abs(_residuals(space)).max() < largest)
 
 
-def _with_fixed_weights(problem: Problem, method: str) -> Solution:
+def estimate(problem: Problem, method: str) -> Solution:
+    if len(problem.curves.y) <= len(problem.start):
+        return no_solution(problem, method)
     space = workspace_for(problem)
     space.load_for_search(problem)
     job = space.job
@@ -194,50 +190,9 @@ def _with_fixed_weights(problem: Problem, method: str) -> Solution:
     solution = Solution(method, job.params, space.solver.stop, rivals)
     if not job.cost < math.inf:
         return no_solution(problem, method)
-    solution.start_replaced = job.start_fate == least_squares.START_REPLACED
+    solution.start_replaced = bool(job.start_replaced)
     if method == "auto" and _is_plainly_clean(space, problem):
         method = solution.method = "ls"
     _ESTIMATORS["mm" if method == "median" else method](space, solution)
     solution.values = conventional(problem, job.params.copy())
     return _median(problem, solution) if method == "median" else solution
-
-
-def refit(problem: Problem, values: Floats) -> tuple[Floats, float]:
-    """The least-squares minimum nearest to `values`, and its cost."""
-    space = workspace_for(problem)
-    values = np.clip(values, problem.lower, problem.upper)
-    return values, space.run(solve, space.solver, space.points, values, EXACT, MAX_STEPS)
-
-
-def _settled_weights(problem: Problem, solution: Solution) -> tuple[Floats, float]:
-    """Alternate between the curve and its weights, on the points that are kept."""
-    kept = np.ones(len(problem.y), bool) if solution.kept is None else solution.kept
-    values, weight, power = solution.values, np.ones(len(kept)), 1.0
-    for round_ in range(60):
-        fitted = problem.model.values(values, problem.given_x)[problem.rows]
-        if problem.weighting == POWER:
-            power = noise_model.fitted_power(fitted[kept], (problem.y - fitted)[kept])
-        before, weight = weight, noise_model.weights_from(fitted, power)
-        if np.allclose(before, weight, rtol=1e-8, atol=0):
-            break
-        # Taken in full, the new weights can swing back and forth for ever.
-        weight = np.sqrt(before * weight) if round_ >= 10 else weight
-        values = refit(problem._replace(weight=weight).only(kept), values)[0]
-    return weight, power
-
-
-def estimate(problem: Problem, method: str) -> Solution:
-    if len(problem.y) <= len(problem.start):
-        return no_solution(problem, method)
-    if problem.weighting not in (RELATIVE, POWER):
-        return _with_fixed_weights(problem, method)
-    weight = noise_model.first_weights(problem.y, 1.0 if problem.weighting == RELATIVE else 0.5)
-    solution = _with_fixed_weights(problem._replace(weight=weight), method)
-    power = None
-    for _ in range(_REWEIGHTING_ROUNDS if solution.stop != NO_VALUE else 0):
-        kept = solution.kept
-        weight, power = _settled_weights(problem, solution)
-        solution = _with_fixed_weights(problem._replace(weight=weight), method)
-        if solution.stop == NO_VALUE or np.array_equal(np.asarray(kept), np.asarray(solution.kept)):
-            break
-    return dataclasses.replace(solution, weight=weight, power=power)

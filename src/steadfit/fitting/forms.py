@@ -77,6 +77,17 @@ def symmetries_of(model: Model) -> forms.Symmetries:
     )
 
 
+def conventional_together(problem: Problem, values: Floats) -> Floats:
+    """For a row of values for each curve. Shared ones may only change form in all at once."""
+    shared, p = list(problem.shared), values.shape[1]
+    pairs = zip(problem.each(), values, strict=True)
+    moved = np.array([conventional(one, row.copy()) if one.n > p else row for one, row in pairs])
+    if np.allclose(moved[:, shared], moved[0, shared], 1e-7, 0):
+        moved[:, shared] = moved[0, shared]
+        return moved
+    return np.where((moved[:, shared] == values[:, shared]).all(axis=1)[:, None], moved, values)
+
+
 def conventional(problem: Problem, values: Floats) -> Floats:
     model = problem.model
     if not model.nonlinear or (len(model.nonlinear) == 1 and values[-1] > 0 and not _levels(model)):

@@ -1,7 +1,6 @@
 """The options of a fit."""
 
-import re
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -9,37 +8,24 @@ import numpy as np
 
 from steadfit.core.errors import InputError
 from steadfit.core.options import (
-    Typed,
     as_given,
     by_name,
-    conditions,
     confidence_level,
     names,
     number,
     one_of,
     option,
     seed_option,
-    several,
     span,
-    switch,
     text,
     whole_number,
 )
+from steadfit.data.options import DATA, MODEL, NOISE, DataOptions
 from steadfit.fitting.estimators import METHODS
-from steadfit.fitting.uncertainty.intervals import KINDS
+from steadfit.fitting.inference.intervals import KINDS
 
-_LAST_ROW = 10**7
 _MANY = "Several curves"
-_DATA, _MODEL, _NOISE, _ERRORS, _RUN = "Choosing data", "Parameters", "Noise", "Errors", "Running"
-
-
-def _weights(value: Any, name: str) -> str:
-    if not isinstance(value, str):
-        raise InputError(
-            "weights is poisson, relative, power or a formula. For a number for each point, give "
-            "sigma=1/np.sqrt(weights) with relative_sigma=True."
-        )
-    return value
+_ERRORS, _RUN = "Errors", "Running"
 
 
 def _amounts(value: Any, name: str) -> str:
@@ -49,102 +35,20 @@ def _amounts(value: Any, name: str) -> str:
     return ",".join(repr(number(item, name)) for item in np.ravel(np.array(value, object)))
 
 
-class Excluded(list[int | tuple[int, str]]):
-    """Whole rows, then cells as (row, column). JSON takes it as the plain list that it is."""
-
-    def __init__(
-        self,
-        items: Iterable[int | tuple[int, str]] = (),
-        by_line: bool = False,
-        response: Sequence[str] | None = None,
-    ) -> None:
-        super().__init__(items)
-        self.by_line = by_line  # people know rows by their line in the file, programs by position
-        self.response = response  # the columns of the curve in hand, where there may be others
-
-    @property
-    def rows(self) -> list[int]:
-        return [item for item in self if isinstance(item, int)]
-
-    @property
-    def cells(self) -> dict[str, list[int]]:
-        """The rows for each column."""
-        found: dict[str, list[int]] = {}
-        for row, column in (item for item in self if isinstance(item, tuple)):
-            found.setdefault(column, []).append(row)
-        return found
-
-    def in_curve(self, response: Sequence[str]) -> "Excluded":
-        return Excluded(self, self.by_line, response)
-
-
-def _is_cell(item: Any) -> bool:
-    is_pair = isinstance(item, tuple | list) and len(item) == 2
-    return is_pair and not isinstance(item[0], str | tuple | list) and isinstance(item[1], str)
-
-
-def _rows(numbers: str, name: str) -> set[int]:
-    rows: set[int] = set()
-    for part in filter(None, map(str.strip, numbers.split(","))):
-        ends = part.split("-") if re.fullmatch(r"\d+-\d+", part) else [part]
-        found = [whole_number(0, _LAST_ROW)(end, name) for end in ends]
-        rows.update(range(min(found), max(found) + 1))
-    return rows
-
-
-def _excluded(value: Any, name: str) -> Excluded:
-    """Numbers, stretches such as 5-9, cells such as 5:a or (5, "a"), or a mask."""
-    items = [value] if isinstance(value, tuple) and _is_cell(value) else several(value)
-    if items and all(isinstance(item, bool | np.bool_) for item in items):
-        return Excluded(row for row, is_out in enumerate(items) if is_out)
-    rows: set[int] = set()
-    cells: set[tuple[int, str]] = set()
-    for item in items:
-        written = f"{item[0]}:{item[1]}" if _is_cell(item) else str(item)
-        if isinstance(item, tuple | list) and not _is_cell(item):
-            raise InputError(
-                f"exclude takes a row and a column's name, as in (5, 'a'), not {item}."
-            )
-        numbers, colon, column = written.partition(":")
-        own = _rows(numbers, name)
-        if not colon:
-            rows |= own
-        elif own and column:
-            cells |= {(row, column) for row in own}
-        else:
-            raise InputError(f"--exclude takes a cell as LINE:COLUMN, as in 5:a, not {item!r}.")
-    cells = {cell for cell in cells if cell[0] not in rows}
-    return Excluded([*sorted(rows), *sorted(cells)], isinstance(value, Typed))
-
-
 @dataclass(frozen=True)
-class FitOptions:
-    where: Mapping[str, list[str]] | None = option(
-        None, conditions, "COL=VALUE", "Use only rows with this value.", group=_DATA, repeats=True
-    )
-    range: tuple[float, float] | None = option(
-        None, span, "LO:HI", "Use only this range of x.", group=_DATA
-    )
-    exclude: Excluded | None = option(
-        None,
-        _excluded,
-        "5,9-12",
-        "Leave out these lines of the file. In a curve, 5:COL is one column's point alone.",
-        group=_DATA,
-        repeats=True,
-    )
+class FitOptions(DataOptions):
     start: Mapping[str, float] | None = option(
-        None, by_name(number), "k=0.1", "Start here. Never needed.", group=_MODEL, repeats=True
+        None, by_name(number), "k=0.1", "Start here. Never needed.", group=MODEL, repeats=True
     )
     fix: Mapping[str, float] | None = option(
-        None, by_name(number), "b=0", "Hold a parameter at a value.", group=_MODEL, repeats=True
+        None, by_name(number), "b=0", "Hold a parameter at a value.", group=MODEL, repeats=True
     )
     bound: Mapping[str, tuple[float, float]] | None = option(
         None,
         by_name(span),
         "k=0:10",
         "Limit a parameter; k=0: sets one end.",
-        group=_MODEL,
+        group=MODEL,
         repeats=True,
     )
     derive: Mapping[str, str] | None = option(
@@ -152,7 +56,7 @@ class FitOptions:
         by_name(text),
         "NAME=FORMULA",
         'Also report this, as in "half=log(2)/k".',
-        group=_MODEL,
+        group=MODEL,
         repeats=True,
     )
     initial: Mapping[str, str] | None = option(
@@ -161,31 +65,15 @@ class FitOptions:
         "A=100",
         "A species' starting amount in a scheme: a number, a parameter, a column, or a list with "
         "a number for each experiment.",
-        group=_MODEL,
+        group=MODEL,
         repeats=True,
-    )
-    irf: Any = option(
-        None, as_given, "COL|FILE", "Convolve the model with this measured response.", group=_MODEL
     )
     method: str = option(
         "auto",
         one_of(*METHODS),
         "|".join(METHODS),
         "The estimator. auto keeps least squares unless there is evidence of outliers.",
-        group=_NOISE,
-    )
-    sigma: Any = option(
-        None, as_given, "COL|NUMBER", "Known standard deviations of the points.", group=_NOISE
-    )
-    relative_sigma: bool = option(
-        False, switch, None, "Only the ratios of the sigmas count.", group=_NOISE
-    )
-    weights: str | None = option(
-        None,
-        _weights,
-        "KIND|FORMULA",
-        "poisson, relative, power, or a formula such as 1/x^2.",
-        group=_NOISE,
+        group=NOISE,
     )
     ci: str = option(
         "profile", one_of(*KINDS), "|".join(KINDS), "The kind of interval.", group=_ERRORS
@@ -200,14 +88,11 @@ class FitOptions:
         group=_RUN,
     )
 
+    def parameters_named(self) -> list[str]:
+        return [*(self.start or ()), *(self.fix or ())]
+
     def with_method(self, method: str) -> "FitOptions":
         return replace(self, method=method)
-
-    def __post_init__(self) -> None:
-        if self.sigma is not None and self.weights is not None:
-            raise InputError("--sigma and --weights both set the weights. Give one of them.")
-        if self.relative_sigma and self.sigma is None:
-            raise InputError("--relative-sigma says how to read --sigma, which is not given.")
 
 
 def _names(value: Any, name: str) -> list[str]:
@@ -219,7 +104,7 @@ def _names(value: Any, name: str) -> list[str]:
 @dataclass(frozen=True)
 class BatchOptions:
     by: list[str] | None = option(
-        None, names, "COL", "A curve for each value of this column.", group=_DATA, repeats=True
+        None, names, "COL", "A curve for each value of this column.", group=DATA, repeats=True
     )
     share: list[str] | None = option(
         None,

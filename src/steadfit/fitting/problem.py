@@ -1,46 +1,50 @@
 """What is to be fitted, and what an estimator makes of it."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from steadfit.core.native import Floats, Ints
+from steadfit.data.curves import Curves, Mask
+from steadfit.fitting.engine.outliers import rounding_level
 from steadfit.models.contract import Model
+from steadfit.noise.noise import EVEN, GIVEN_WEIGHTS, Noise
 
-Mask = NDArray[np.bool_]
-
-LARGEST_RESPONSE = 1e150  # whose square can still be summed
 LARGEST_VALUE = 1e280  # of a parameter; beyond it, the search has met the limits of doubles
-
-# How the points are weighted.
-EVEN = "even"
-ABSOLUTE = "absolute"  # by known standard deviations
-PROPORTIONAL = "proportional"  # by standard deviations that are known up to one factor
-POISSON = "poisson"
-RELATIVE = "relative"
-POWER = "power"
 
 
 class Problem(NamedTuple):
-    """The usable points, in order of the first predictor. Parameters are in the model's `order`."""
+    """Parameters are in the model's `order`. Each curve has its own, but for the `shared` ones."""
 
     model: Model
-    x: Floats  # one predictor to a row
-    y: Floats
-    weight: Floats | None  # 1 / sigma
-    weighting: str
-    rows: Ints  # each point's position among the rows as given
-    given_x: Floats
+    curves: Curves
+    noise: Noise
     start: Floats  # NaN where none was given
     lower: Floats
     upper: Floats
-    seed: int
+    seed: int = 0
+    shared: tuple[int, ...] = ()
+
+    @classmethod
+    def joined(cls, problems: Sequence["Problem"], shared: Sequence[int] = ()) -> "Problem":
+        """The curves of all, in terms of the model that holds for all."""
+        first = problems[0]
+        models, xs = zip(*(one.model.in_general(one.curves.x) for one in problems), strict=True)
+        curves = [one.curves._replace(x=x) for one, x in zip(problems, xs, strict=True)]
+        return first._replace(model=models[0], curves=Curves.joined(curves), shared=tuple(shared))
+
+    def each(self) -> list["Problem"]:
+        return [self._replace(curves=curve, shared=()) for curve in self.curves.each()]
 
     @property
-    def knows_noise(self) -> bool:
-        return self.weighting in (ABSOLUTE, POISSON)
+    def n(self) -> int:
+        return len(self.curves.y)
+
+    @property
+    def is_coupled(self) -> bool:
+        return self.curves.starts is not None
 
     @property
     def is_settled(self) -> bool:
@@ -48,24 +52,66 @@ class Problem(NamedTuple):
         return self.model.is_searched and not np.isnan(self.start).any()
 
     @property
-    def blur(self) -> float:
+    def model_error(self) -> float:
         """The size of the weighted residuals that the model's own errors may cause."""
         if not self.model.accuracy:
             return 0.0
-        sizes = np.abs(self.y if self.weight is None else self.y * self.weight)
+        sizes = np.abs(self.curves.y * self.curves.weights())
         return self.model.accuracy * float(np.quantile(sizes, 0.8))
 
+    def normalized(self) -> "Problem":
+        """In a unit that keeps squares in range, unless the noise is known and so gives one."""
+        return self if self.noise.is_known else self._replace(curves=self.curves.in_unit())
+
     def only(self, chosen: Mask | Ints) -> "Problem":
-        return self._replace(
-            x=self.x[:, chosen],
-            y=self.y[chosen],
-            weight=None if self.weight is None else self.weight[chosen],
-            rows=self.rows[chosen],
-        )
+        return self._replace(curves=self.curves.only(chosen))
+
+    def weighted(self, weight: Floats | None) -> "Problem":
+        """With these weights, which no fit changes."""
+        return self._replace(curves=self.curves._replace(weight=weight), noise=self.noise.frozen())
+
+    def as_squares(self, weight: Floats | None) -> "Problem":
+        """As `weighted`, and with weighted squares in place of any other likelihood."""
+        problem = self.weighted(weight)
+        return problem if self.noise.family.is_quadratic else problem._replace(noise=GIVEN_WEIGHTS)
+
+    def first_weights(self) -> Floats | None:
+        """Before any fit."""
+        curves, noise = self.curves, self.noise
+        if noise.law is None:
+            return curves.weight
+        parts = [noise.first_weights(curves.y[own] / curves.unit) for own in curves.slices()]
+        return np.concatenate(parts) / curves.unit
+
+    def own_dof(self, kept: Mask) -> Floats:
+        """Each curve's degrees of freedom, with an equal part of the shared parameters."""
+        count, n_shared = self.curves.n_curves, len(self.shared)
+        spent = len(self.start) - n_shared + n_shared / count
+        return np.bincount(self.curves.owners(), kept, count).astype(float) - spent
 
     def with_response(self, y: Floats) -> "Problem":
-        """The same design with other values, each of weight 1."""
-        return self._replace(y=y, weight=None, weighting=EVEN)
+        """The same design with other values, of even noise."""
+        curves = self.curves._replace(y=y, weight=None, unit=1.0)
+        return self._replace(curves=curves.in_unit(), noise=EVEN)
+
+    def holding(self, places: Sequence[int], values: Floats | float) -> "Problem":
+        """With these parameters held by their bounds."""
+        start, lower, upper, held = (
+            self.start.copy(),
+            self.lower.copy(),
+            self.upper.copy(),
+            [*places],
+        )
+        start[held] = lower[held] = upper[held] = values
+        return self._replace(start=start, lower=lower, upper=upper)
+
+    def fitted(self, values: Floats) -> Floats:
+        """The model at the points, for a row of values for each curve."""
+        curves = self.curves
+        if not self.is_coupled:
+            return self.model.values(values[0], curves.given_x)[curves.rows]
+        parts = zip(values, curves.slices(), strict=True)
+        return np.concatenate([self.model.values(row, curves.x[:, own]) for row, own in parts])
 
 
 class Tally(NamedTuple):
@@ -82,18 +128,27 @@ class Tally(NamedTuple):
 
 @dataclass(slots=True)
 class Solution:
-    """An estimator's answer. All else is derived from this and the problem."""
+    """An estimator's answer for one curve. All else is derived from this and the problem."""
 
     method: str
     values: Floats
     stop: int
     rivals: list[Floats]  # the minima that the search found
-    weight: Floats | None = None  # 1 / sigma, where the fitted curve decides it
-    power: float | None = None  # of the signal, in the noise
-    trust: Floats | None = None  # each point's robust weight; None for 1 throughout
+    noise: Noise | None = None  # with its law as fitted, where it has one
+    weight: Floats | None = None  # 1 / sigma by that law
+    robust_weight: Floats | None = None  # None for 1 throughout
     kept: Mask | None = None  # the points that are not outliers; None for all
     scale: float | None = None  # of the noise; None where the sum of squares gives it
     remarks: int = 0
     start_replaced: bool = False
     subsets: Tally | None = None  # for the median method
-    joint: tuple[Any, int] | None = None  # the global fit, and which of its curves this is
+
+    def kept_of(self, n: int) -> Mask:
+        return np.ones(n, bool) if self.kept is None else self.kept
+
+
+def rounding_of(y: Floats, weight: Floats | None, kept: Mask | None = None) -> float:
+    """Weighted residuals below this say nothing about the noise."""
+    weight = np.ones(len(y)) if weight is None else weight
+    chosen = np.ones(len(y), np.int64) if kept is None else kept.astype(np.int64)
+    return rounding_level(y, weight, chosen, len(y))

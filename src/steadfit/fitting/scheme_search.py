@@ -14,13 +14,13 @@ import numpy as np
 from steadfit.core.errors import listing
 from steadfit.core.findings import Finding
 from steadfit.core.native import Floats
-from steadfit.fitting import noise_model
+from steadfit.data.curves import Mask
 from steadfit.fitting.engine.least_squares import SAMPLE_SIZE
 from steadfit.fitting.engine.search import is_structured, screen_afresh
 from steadfit.fitting.engine.solver import OUT_OF_STEPS, project, solve
-from steadfit.fitting.estimators import estimate, rounding_level
-from steadfit.fitting.joint.fit import Joint
-from steadfit.fitting.problem import POISSON, POWER, PROPORTIONAL, RELATIVE, Mask, Problem
+from steadfit.fitting.estimators import estimate
+from steadfit.fitting.inference.global_fit import GlobalFit
+from steadfit.fitting.problem import Problem, rounding_of
 from steadfit.fitting.workspace import Workspace, capacity_for
 from steadfit.models.contract import Model
 from steadfit.models.kinetics import SchemeModel
@@ -50,7 +50,7 @@ class _Search:
     def __init__(self, problem: Problem) -> None:
         model = problem.model
         assert isinstance(model, SchemeModel)
-        n = len(problem.y)
+        n = problem.n
         if n > SAMPLE_SIZE:
             chosen = np.random.default_rng(problem.seed).choice(n, SAMPLE_SIZE, replace=False)
             problem = problem.only(np.sort(chosen))
@@ -65,12 +65,12 @@ class _Search:
             lower=self.inward(problem.lower),
             upper=self.inward(problem.upper),
         )
-        self.space = Workspace(self.problem.model, capacity_for(len(problem.y)))
+        self.space = Workspace(self.problem.model, problem.noise.family, capacity_for(problem.n))
         self.space.load(self.problem)
         self.space.load_for_search(self.problem)
         self.space.solver.longest_move[self.is_logged] = _LONGEST_MOVE
-        blur = max(300 * rounding_level(problem.y, problem.weight), problem.blur)
-        self.floor = len(problem.y) * blur**2
+        rounding = 300 * rounding_of(problem.curves.y, problem.curves.weight)
+        self.floor = problem.n * max(rounding, problem.model_error) ** 2
         self.found: list[Minimum] = []
 
     def inward(self, values: Floats) -> Floats:
@@ -100,7 +100,7 @@ class _Search:
 
     @property
     def variance(self) -> float:
-        n, p = len(self.problem.y), len(self.problem.start)
+        n, p = self.problem.n, len(self.problem.start)
         return max(self.found[0].cost, self.floor) / max(n - p, 1)
 
     def is_sharp(self) -> Mask:
@@ -111,7 +111,7 @@ class _Search:
     def is_convincing(self) -> bool:
         if not self.found or not self.is_sharp()[self.n_linear :].all():
             return False
-        residual, n = self.space.solver.residual, len(self.problem.y)
+        residual, n = self.space.solver.residual, self.problem.n
         return self.found[0].cost <= self.floor or not is_structured(residual, n)
 
     def draw(self) -> None:
@@ -150,7 +150,7 @@ class _Search:
 
         best, model = self.found[0], self.problem.model
         errors, is_sharp = self.errors() * math.sqrt(self.variance), self.is_sharp()
-        dof = max(len(self.problem.y) - len(best.values), 1)
+        dof = max(self.problem.n - len(best.values), 1)
         margin = stdtrit(dof, 0.975) ** 2 * self.variance + self.floor
         for cost, values in self.found[1:]:
             is_apart = is_sharp & (np.abs(values - best.values) > 4 * errors + 1e-3)
@@ -159,18 +159,9 @@ class _Search:
         return []
 
 
-def _with_fixed_weights(problem: Problem) -> Problem:
-    if problem.weighting == POISSON:
-        return problem._replace(weighting=PROPORTIONAL)
-    if problem.weighting not in (RELATIVE, POWER):
-        return problem
-    weight = noise_model.first_weights(problem.y, 1.0 if problem.weighting == RELATIVE else 0.5)
-    return problem._replace(weight=weight, weighting=PROPORTIONAL)
-
-
 def scheme_start(whole: Problem, is_robust: bool) -> tuple[Floats, list[Finding]]:
     """For the points of all curves. Where nothing is found, the start stays as it was."""
-    whole = _with_fixed_weights(whole)
+    whole = whole.as_squares(whole.first_weights())
     if not whole.model.nonlinear:
         return estimate(whole, "ls").values, []
     with np.errstate(all="ignore"):
@@ -195,21 +186,21 @@ def scheme_start(whole: Problem, is_robust: bool) -> tuple[Floats, list[Finding]
         return start, search.rivals()
 
 
-def swapped_rivals(joint: Joint) -> list[Finding]:
+def swapped_rivals(whole: GlobalFit) -> list[Finding]:
     """For curves with parameters of their own, which the search above cannot take."""
-    model, values = joint.problems[0].model, joint.values
+    model, values, shared = whole.problem.model, whole.values, list(whole.problem.shared)
     assert isinstance(model, SchemeModel)
-    constants = [j for name in model.system.orders if (j := model.index[name]) in joint.shared]
-    descent, margin = joint.as_least_squares(), 4 * max(joint.noise, joint.rounding) ** 2
+    constants = [j for name in model.system.orders if (j := model.index[name]) in shared]
+    descent, margin = whole.objective.descent, 4 * max(whole.error_factor, whole.rounding) ** 2
     for a, b in itertools.combinations(constants, 2):
         start = values.copy()
         start[:, [a, b]] = values[:, [b, a]]
         with np.errstate(all="ignore"):
             state = descent.minimize(start, 1e-6, 30)
-        move = (state.values - values)[0, joint.shared]
+        move = (state.values - values)[0, shared]
         # In the same valley, the errors would allow for the move.
-        is_apart = np.sum((joint.reduced[:-1, :-1] @ move) ** 2) > 25 * margin
-        if is_apart and state.cost < joint.cost + margin:
-            how = "better" if state.cost < joint.cost - margin else "about as well"
+        is_apart = np.sum((whole.reduced[:-1, :-1] @ move) ** 2) > 25 * margin
+        if is_apart and state.cost < whole.objective.least + margin:
+            how = "better" if state.cost < whole.objective.least - margin else "about as well"
             return [_rival(model, constants, state.values[0], how)]
     return []

@@ -12,18 +12,24 @@ import numpy as np
 from steadfit.core.lazy import lazy
 from steadfit.core.native import Floats, floats, ints
 from steadfit.fitting.cycles import likely_cycles
-from steadfit.fitting.engine.digest import digest_size
+from steadfit.fitting.engine.checks import Checks
+from steadfit.fitting.engine.covariance import digest_size
 from steadfit.fitting.engine.least_absolute import Vertex
 from steadfit.fitting.engine.least_squares import SAMPLE_SIZE
 from steadfit.fitting.engine.losses import SQUARES
+from steadfit.fitting.engine.profile import LONGEST_TRAIL, PARAMS, Walk
+from steadfit.fitting.engine.residuals import MOST_TRENDS, Residuals
+from steadfit.fitting.engine.ringing import FINENESS, LONGEST, Ripple
 from steadfit.fitting.engine.robust_start import MAX_CANDIDATES
 from steadfit.fitting.engine.search import MAX_MINIMA, N_CYCLES
-from steadfit.fitting.engine.state import Job, Points, Search, Solver
-from steadfit.fitting.problem import EVEN, POISSON, Problem
+from steadfit.fitting.engine.state import Job, Outliers, Points, Search, Solver
+from steadfit.fitting.problem import Problem
 from steadfit.formula.graph import ZERO
 from steadfit.formula.recipe import Recipe, Role
 from steadfit.models.contract import Evaluator, Model
 from steadfit.models.tape import Program, make_program
+from steadfit.noise.families import Family
+from steadfit.numerics.fourier import new_transform
 
 _Params = ParamSpec("_Params")
 _Result = TypeVar("_Result")
@@ -64,22 +70,25 @@ def new_points(capacity: int) -> Points:
     )
 
 
-def new_solver(evaluator: Evaluator, model: Model, capacity: int) -> Solver:
+def new_solver(evaluator: Evaluator, model: Model, family: Family, capacity: int) -> Solver:
     p = len(model.order)
     phases = [model.recipe.roles.get(name) is Role.PHASE for name in model.order]
     return Solver(
         model=evaluator,
         p=p,
+        n_linear=len(model.linear),
+        likelihood=family.likelihood,
+        uses_likelihood=not family.is_quadratic,
         longest_move=np.array([_LONGEST_TURN if is_phase else np.inf for is_phase in phases]),
         stride=capacity,
-        reach=np.ones(capacity),
+        cutoffs=np.ones(capacity),
         table=floats((p + 2) * capacity),
         triangle=floats((p + 1) ** 2),
         lengths=floats(p + 1),
         spare=floats((p + 1) * (p + 2)),
         trial=floats(2 * p),
         work=floats(max(16, (p + 1) ** 2)),
-        **{name: floats(capacity) for name in ("residual", "trust", "gain", "scratch")},
+        **{name: floats(capacity) for name in ("residual", "root_weight", "gain", "scratch")},
         **{name: floats(p) for name in ("lower", "upper", "scaling", "damping", "toward", "step")},
     )
 
@@ -111,47 +120,81 @@ def _new_search(solver: Solver, model: Model, capacity: int) -> Search:
     )
 
 
+def new_walk(size: int, **settings: float) -> Walk:
+    """For `size` parameters."""
+    width = PARAMS + size
+    points = {name: floats(width) for name in ("new", "inside", "other")}
+    return Walk(width=width, trail=np.empty(LONGEST_TRAIL * width), **points, **settings)
+
+
 @dataclass(slots=True)
-class Groundwork:
+class SearchCache:
     """What the searches found for a problem, from which its other estimators start as well."""
 
     problem: Problem
     values: Floats
     cost: float
     stop: int
-    start_fate: int
+    start_replaced: int
     rivals: Floats
     n_rivals: int
     robust_start: Floats | None = None
 
 
 class Workspace:
-    def __init__(self, model: Model, capacity: int) -> None:
+    def __init__(self, model: Model, family: Family, capacity: int) -> None:
         p = len(model.order)
-        self.capacity = capacity
+        self.model, self.family, self.capacity = model, family, capacity
         self.searched: Problem | None = None  # the problem that is loaded, if only searched since
-        self.groundwork: Groundwork | None = None
+        self.cache: SearchCache | None = None
         self.instance = model.new_instance(capacity)
-        self.solver = new_solver(self.instance.evaluator, model, capacity)
+        self.solver = new_solver(self.instance.evaluator, model, family, capacity)
         self.search = _new_search(self.solver, model, capacity)
         self.points = new_points(capacity)
+        by_point = ("residual", "fitted", "leverage", "studentized", "root_weight")
+        self.outliers = Outliers(
+            candidates=floats(MAX_CANDIDATES * (p + 1)),
+            kept=ints(capacity),
+            **{name: floats(p) for name in ("least_squares", "robust_start")},
+            **{name: floats(capacity) for name in by_point},
+        )
         self.job = Job(
             solver=self.solver,
             search=self.search,
+            outliers=self.outliers,
             points=self.points,
             sample=new_points(min(capacity, SAMPLE_SIZE) + 1),
             part=new_points(capacity),
             rivals=floats(MAX_MINIMA * (p + 1)),
-            candidates=floats(MAX_CANDIDATES * (p + 1)),
-            digest=floats(digest_size(p, capacity)),
-            **{name: floats(p) for name in ("params", "least_squares", "robust_start", "probe")},
-            **{name: ints(capacity) for name in ("kept", "marks", "order")},
-            **{name: floats(capacity) for name in ("residual", "fitted", "surprise", "leverage")},
+            spare=floats(3 * p),
+            sizes=floats(capacity),
+            **{name: floats(p) for name in ("params", "probe")},
+            **{name: ints(capacity) for name in ("marks", "order")},
         )
+        self.digest = floats(digest_size(p, capacity))
         self.run = cast("_Runner", self.instance.run)
         self.rivals = self.job.rivals.reshape(-1, p + 1)[:, 1:]
-        self._predictors = self.search.predictors.reshape(-1, capacity)
+        self.predictors = self.search.predictors.reshape(-1, capacity)
         self.has_waves = Role.FREQUENCY in model.recipe.roles.values()
+
+    @lazy
+    def checks(self) -> Checks:
+        p, capacity, roles = self.solver.p, self.capacity, set(self.model.recipe.roles.values())
+        residuals = Residuals(
+            job=self.job,
+            points=ints(capacity + 1),
+            basis=floats(max(2 * p, p + 4) * capacity),
+            triangle=floats(p * p),
+            work=floats((MOST_TRENDS + 1) * (p + 4 + MOST_TRENDS)),
+            **{name: floats(capacity) for name in ("fitted", "pearson", "deviance", "leverage")},
+        )
+        return Checks(
+            residuals=residuals,
+            ripple=Ripple(transform=new_transform(2 * FINENESS * min(capacity, LONGEST) + 1)),
+            weight=floats(capacity),
+            has_shapes=bool(roles - {Role.RATE}),
+            has_location=Role.LOCATION in roles,
+        )
 
     @lazy
     def vertex(self) -> Vertex:
@@ -168,29 +211,29 @@ class Workspace:
         )
 
     def load(self, problem: Problem) -> None:
-        n = len(problem.y)
-        solver, points = self.solver, self.points
+        curves, solver, points = problem.curves, self.solver, self.points
         self.searched = None
-        self.instance.load(problem.x, problem.rows, problem.given_x)
-        points.n = n
-        points.y[:n] = problem.y
-        points.weight[:n] = 1.0 if problem.weight is None else problem.weight
+        self.instance.load(curves.x, curves.rows, curves.given_x)
+        points.n = n = len(curves.y)
+        points.y[:n] = curves.y
+        points.weight[:n] = 1.0 if curves.weight is None else curves.weight
         solver.lower[:] = problem.lower
         solver.upper[:] = problem.upper
         solver.n_linear = len(problem.model.linear)
-        solver.counts = problem.weighting == POISSON
+        solver.uses_likelihood = not self.family.is_quadratic
         solver.loss = SQUARES
         solver.interrupted = 0
 
     def load_for_search(self, problem: Problem) -> None:
+        curves, outliers = problem.curves, self.outliers
         self.searched = problem
-        self._predictors[:, : len(problem.y)] = problem.x
+        self.predictors[:, : len(curves.y)] = curves.x
         self.search.pinned[:] = problem.start
         self.search.seed = problem.seed
-        self.job.even_noise = problem.weighting == EVEN
-        self.job.least_scale = float(problem.knows_noise)
+        outliers.even_noise = problem.noise.is_even
+        outliers.least_scale, outliers.borrowed_dof = problem.noise.is_known, 0
         if self.has_waves:
-            self.search.cycles[:] = likely_cycles(problem.x[0], problem.y, N_CYCLES)
+            self.search.cycles[:] = likely_cycles(curves.x[0], curves.y, N_CYCLES)
 
 
 def capacity_for(n: int) -> int:
@@ -207,10 +250,10 @@ def workspace_for(problem: Problem, *, only_to_read: bool = False) -> Workspace:
     space = kept.get(problem.model)
     if only_to_read and space is not None and space.searched is problem:
         return space
-    n = len(problem.y)
+    n, family = len(problem.curves.y), problem.noise.family
     space = kept.pop(problem.model, None)
-    if space is None or space.capacity < n:
-        space = Workspace(problem.model, capacity_for(max(n, 200)))
+    if space is None or space.capacity < n or space.family is not family:
+        space = Workspace(problem.model, family, capacity_for(max(n, 200)))
     if n > _LARGE:
         kept.clear()
     if n <= _LARGEST_KEPT:

@@ -37,3 +37,25 @@ def log_beta_tail(x: float, a: float, b: float) -> float:
         k += 1.0
     log_beta = log_gamma(a) + log_gamma(b) - log_gamma(a + b)
     return a * math.log(x) + b * math.log(1.0 - x) + math.log(total / a) - log_beta
+
+
+@kernel
+def log_f_tail(gained: float, extra: int, left: float, dof: int) -> float:
+    """The F test's log p for `extra` parameters that lower the squares; 0 unless F is above 1."""
+    if extra < 1 or dof < 1 or not gained > 0.0:
+        return 0.0
+    return log_beta_tail(max(left, 0.0) / (left + gained), 0.5 * dof, 0.5 * extra)
+
+
+@kernel
+def chi_square_tail(squares: float, dof: int) -> float:
+    """The chance of a larger value, to within 1e-10, by the series of DLMF 8.7.1."""
+    a, x = 0.5 * dof, 0.5 * squares
+    if x > a + 10.0 * math.sqrt(a) + 30.0:
+        return 0.0
+    term = total = k = 1.0
+    while term > 1e-12 * total:
+        term *= x / (a + k)
+        total += term
+        k += 1.0
+    return 1.0 - total * math.exp(a * math.log(x) - x - log_gamma(a + 1.0))

@@ -92,6 +92,13 @@ class BatchSummary(Summary):
         robust = f"; {count} of the curves {'has' if count == 1 else 'have'} outliers" * bool(count)
         how = ESTIMATORS.get(self.method, "robust where there are outliers")
         yield Line(f"{self.method} ({how}){robust}", label="Method")
+        if pooled := digest["pooled"]:
+            yield Line(
+                f"pooled standard deviation {general(pooled['scale'], 3)}; sum of squares "
+                f"{general(pooled['squares'])} on {pooled['dof']} degrees of freedom"
+                f"{', outliers aside' if count else ''}.",
+                label="Noise",
+            )
         tone = (
             "ok"
             if not counts["doubtful"] + counts["failed"]

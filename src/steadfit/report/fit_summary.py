@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from steadfit.core.errors import counted, listing
+from steadfit.noise.noise import Noise
 from steadfit.report.layout import Block, Grid, Line, Summary
 from steadfit.report.numbers import general, rounded
 from steadfit.report.phrases import estimate_cells, origin, verdict_lines
@@ -18,12 +19,6 @@ ESTIMATORS = {
     "mm": "robust biweight",
     "median": "of exact solutions",
 }
-_WEIGHTINGS = {
-    "absolute": "known sigmas",
-    "proportional": "the given weights",
-    "poisson": "Poisson counts",
-    "relative": "noise in proportion to the signal",
-}
 _HIGH_CORRELATION = 0.95
 
 
@@ -31,7 +26,7 @@ _HIGH_CORRELATION = 0.95
 class FitSummary(Summary):
     entry: dict[str, Any]  # as in the JSON
     outliers: str
-    weighting: str
+    noise: Noise
     ci: str
     level: float
 
@@ -67,27 +62,20 @@ class FitSummary(Summary):
 
     def _estimator(self) -> str:
         method: str = self.entry["method"]
-        if self.weighting == "poisson" and method in ("ls", "mm"):
-            return "Poisson likelihood" + " without the outliers" * (method == "mm")
+        if (name := self.noise.family.likelihood_name) and method in ("ls", "mm"):
+            return f"{name} likelihood{' without the outliers' if method == 'mm' else ''}"
         return ESTIMATORS[method]
 
     def _noise(self) -> str:
         entry = self.entry
         scale = general(entry["scale"], 3)
-        if self.weighting == "even":
+        noise, squares = self.noise, general(entry["chi2"])
+        if noise.is_even:
             text = f"standard deviation {scale}; sum of squares {general(entry['rss'])}"
-        elif entry["noise_power"] is not None:
-            power = "" if self.weighting == "relative" else f"^{entry['noise_power']:.2f}"
-            text = (
-                f"standard deviation {scale} * signal{power}; weighted squares "
-                f"{general(entry['chi2'])}"
-            )
+        elif noise.law:
+            text = f"standard deviation {scale} * {noise.law.formula()}; weighted squares {squares}"
         else:
-            total = "deviance" if self.weighting == "poisson" else "chi-square"
-            text = (
-                f"{scale} times that of {_WEIGHTINGS[self.weighting]}; {total} "
-                f"{general(entry['chi2'])}"
-            )
+            text = f"{scale} times that of {noise.words}; {noise.family.cost_name} {squares}"
         text += (
             f"{', outliers included,' * bool(entry['outliers'])} on {entry['dof']} degrees of "
             "freedom."

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 from steadfit.core.errors import counted, listing
 from steadfit.core.version import VERSION
+from steadfit.noise.noise import Noise
 from steadfit.report.layout import Line
 
 _PROGRAM = f"steadfit {VERSION}"
@@ -38,14 +39,6 @@ _ESTIMATORS = {
     "mm": "a robust biweight estimator with a high-breakdown start (Yohai, 1987)",
     "median": "the median of exact solutions through subsets (Eisenthal and "
     "Cornish-Bowden, 1974; Papamichael et al., 2000)",
-}
-_WEIGHTS = {
-    "even": "All points had equal weight.",
-    "absolute": "Points were weighted by their known standard deviations.",
-    "proportional": "Points had fixed relative weights.",
-    "poisson": "The counts were treated by the Poisson likelihood.",
-    "relative": "The noise was taken as proportional to the fitted signal.",
-    "power": "The noise was taken as a fitted power of the fitted signal.",
 }
 _INTERVALS = {
     "profile": "profile intervals (Venzon and Moolgavkar, 1988)",
@@ -93,7 +86,7 @@ class FitFacts(NamedTuple):
     points: int
     outliers: int
     method: str  # as asked for
-    weighting: str
+    noise: Noise
     ci: str
     level: float
     fixed: Mapping[str, float]
@@ -105,7 +98,7 @@ def fit_sentences(facts: FitFacts) -> list[str]:
     choices, is_auto = facts.choices, facts.method == "auto"
     method = ("mm" if facts.outliers else "ls") if is_auto else facts.method
     how = _ESTIMATORS[method]
-    if facts.weighting == "poisson" and method in ("ls", "mm"):
+    if not facts.noise.family.is_quadratic and method in ("ls", "mm"):
         how = "maximum likelihood" + ", with outliers set aside" * bool(facts.outliers)
     elif is_auto and facts.outliers and facts.curves > 1 and not facts.shared:
         how = f"{_ESTIMATORS['ls']} or, where a curve had outliers, by {how}"
@@ -127,7 +120,7 @@ def fit_sentences(facts: FitFacts) -> list[str]:
         f"The rate was taken from the {window} straight part of each trace, without any "
         "bubbles, and corrected where the trace slowed down."
         if window
-        else _WEIGHTS.get(facts.weighting, ""),
+        else facts.noise.sentence,
         f"Only x {span} was used." * bool(span),
         f"The analyst left out {left_out}." * bool(left_out),
         *(

@@ -10,6 +10,7 @@ from steadfit.core.inputs import recording
 from steadfit.io.saved import Format, damaged, read_document
 from steadfit.tools.calibrate.model import CalibrationModel
 from steadfit.tools.fit import storage
+from steadfit.tools.fit.result import FitResult
 from steadfit.tools.invert.contin import DeckRuns
 from steadfit.tools.invert.result import Inversions
 from steadfit.tools.results import PathLike, Result
@@ -17,7 +18,9 @@ from steadfit.tools.signals.simulate import Simulation, Study
 from steadfit.tools.signals.spectrum import Spectrum
 
 _READERS: dict[Format, Callable[[dict[str, Any]], Any]] = {
-    Format(storage.KIND, storage.FORMAT_VERSION): storage.restore,
+    Format(storage.KIND, storage.FORMAT_VERSION): lambda document: FitResult(
+        *storage.restored_fit(document)
+    ),
     **{
         kind.FORMAT: kind.restored
         for kind in (Inversions, DeckRuns, CalibrationModel, Spectrum, Simulation, Study)

@@ -6,7 +6,8 @@ from typing import Any, NamedTuple
 
 from steadfit.core.options import Typed, checked
 from steadfit.core.threads import Progress
-from steadfit.fitting.options import Excluded, FitOptions
+from steadfit.data.options import Excluded
+from steadfit.fitting.options import FitOptions
 from steadfit.io.table import Table
 from steadfit.tools.results import Result
 

@@ -4,9 +4,9 @@ import math
 
 from steadfit.core.native import Floats, Ints, Struct, kernel
 from steadfit.fitting.engine.losses import SQUARES, measure
-from steadfit.fitting.engine.solver import project
+from steadfit.fitting.engine.solver import project, signal_squares
 from steadfit.fitting.engine.state import Job, take_all
-from steadfit.numerics.linear import copy, dot, fill
+from steadfit.numerics.linear import copy, fill
 
 OTHER, LOCATION, RATE, PHASE = range(4)
 
@@ -27,16 +27,16 @@ def _is_equivalent(job: Job) -> int:
     for j in range(solver.n_linear, solver.p):
         if not solver.lower[j] <= job.probe[j] <= solver.upper[j]:
             return 0
-    counts = solver.counts
-    solver.counts, solver.loss = 0, SQUARES
+    uses_likelihood = solver.uses_likelihood
+    solver.uses_likelihood, solver.loss = 0, SQUARES
     take_all(part, job.points)
-    fill(part.weight, 1.0, part.n)
+    fill(part.weight, job.points.weight[0], part.n)
     measure(solver, part, job.params, 0)
     copy(part.y, solver.table, part.n)
     project(solver, part, job.probe, part.weight)
     misfit = measure(solver, part, job.probe, 0)
-    solver.counts = counts
-    return misfit <= 1e-18 * dot(part.y, part.y, part.n)
+    solver.uses_likelihood = uses_likelihood
+    return misfit <= 1e-18 * signal_squares(solver, part)
 
 
 @kernel

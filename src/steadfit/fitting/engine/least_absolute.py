@@ -155,7 +155,7 @@ def _linearize(job: Job, vertex: Vertex, params: Floats, radius: float, jitter: 
         solver.lengths[j] = length
         vertex.gap[n + j] = 0.0
         vertex.held[j] = _FREE
-        reach = math.inf if j < solver.n_linear and not solver.counts else radius
+        reach = math.inf if j < solver.n_linear and not solver.uses_likelihood else radius
         vertex.least[j] = max(-reach, (solver.lower[j] - params[j]) * length)
         vertex.most[j] = min(reach, (solver.upper[j] - params[j]) * length)
 
@@ -171,7 +171,7 @@ def _step(job: Job, vertex: Vertex, params: Floats, radius: float, cost: float) 
     for j in range(solver.p):
         moved = params[j] - vertex.gap[n + j] / solver.lengths[j]
         solver.trial[j] = min(max(moved, solver.lower[j]), solver.upper[j])
-        if j >= solver.n_linear or solver.counts:
+        if j >= solver.n_linear or solver.uses_likelihood:
             longest = max(longest, abs(vertex.gap[n + j]))
     return longest
 
@@ -197,20 +197,20 @@ def fit_least_absolute(job: Job, vertex: Vertex, params: Floats) -> float:
     solver.stop = CONVERGED
     for _ in range(500):
         longest = _step(job, vertex, params, radius, cost)
-        promise = cost
+        predicted = cost
         for i in range(n):
-            promise -= abs(vertex.gap[i])
+            predicted -= abs(vertex.gap[i])
         gain = cost - absolute_cost(job, solver.trial, 0)
-        if -math.inf < gain < 0.5 * promise and solver.n_linear:
+        if -math.inf < gain < 0.5 * predicted and solver.n_linear:
             # A curved valley: settle the linear parameters alone before judging the step.
             _step(job, vertex, solver.trial, 0.0, cost)
             gain = cost - absolute_cost(job, solver.trial, 0)
         if gain > 0.0:
             cost -= gain
             copy(params, solver.trial, p)
-        if not promise > 1e-13 * cost + rounding:
+        if not predicted > 1e-13 * cost + rounding:
             return cost
-        radius = max(radius, 3.0 * longest) if gain > 0.5 * promise else 0.3 * longest
+        radius = max(radius, 3.0 * longest) if gain > 0.5 * predicted else 0.3 * longest
     # Where fewer than p residuals vanish, the last digits come slowly and do not matter.
-    solver.stop = OUT_OF_STEPS if promise > 1e-7 * cost else CONVERGED
+    solver.stop = OUT_OF_STEPS if predicted > 1e-7 * cost else CONVERGED
     return cost

@@ -18,22 +18,19 @@ from steadfit.fitting.engine.state import Job, take, take_all
 from steadfit.numerics.linear import copy, fill
 from steadfit.numerics.order import random_share, select
 
-START_USED = 0
-START_REPLACED = 1  # it led nowhere, and the answer is the search's
-
 SAMPLE_SIZE = 2048
 _WELL_DETERMINED = 1e-7
 
 
 @kernel
 def draw_sample(job: Job, size: int, threshold: float) -> None:
-    """One random point from each of `size` stretches, and those whose surprise passes a threshold.
+    """One random point from each of `size` stretches, and those whose `sizes` pass a threshold.
 
     Even thinning would alias a wave.
     """
     n = job.points.n
     for i in range(n):
-        job.marks[i] = 1 if n <= size else job.surprise[i] > threshold
+        job.marks[i] = 1 if n <= size else job.sizes[i] > threshold
     for k in range(size if n > size else 0):
         job.marks[int((k + random_share(job.search.seed, k)) * n / size)] = 1
     take(job.sample, job.points, job.marks)
@@ -60,22 +57,24 @@ def _search_and_polish(job: Job, params: Floats) -> float:
     solver = job.solver
     search = job.search
     width = solver.p + 1
-    # Weighted squares stand in for Poisson's likelihood, which would rule out projection.
-    counts = solver.counts
-    solver.counts = 0
+    # Weighted squares stand in for any other likelihood, which would rule out projection.
+    uses_likelihood = solver.uses_likelihood
+    solver.uses_likelihood = 0
     search.n_minima = 0
     find_minima(search, job.sample)
-    solver.counts = counts
+    solver.uses_likelihood = uses_likelihood
     best = math.inf
     stop = NO_VALUE
     for k in range(search.n_minima):
         minimum = search.minima[k * width :]
-        ranked_exactly = job.sample.n == job.points.n and not counts and stop != OUT_OF_STEPS
+        ranked_exactly = (
+            job.sample.n == job.points.n and not uses_likelihood and stop != OUT_OF_STEPS
+        )
         if best < math.inf and minimum[0] > (1.01 if ranked_exactly else 1.3) * search.minima[0]:
             break
         copy(job.probe, minimum[1:], solver.p)
-        if counts:
-            make_means_positive(job, job.probe)
+        if uses_likelihood:
+            make_feasible(job, job.probe)
         cost = solve(solver, job.points, job.probe, EXACT, MAX_STEPS)
         if cost < best:
             best = cost
@@ -94,10 +93,10 @@ def _look_closer(job: Job, params: Floats, cost: float) -> float:
     if not is_structured(solver.residual, n):
         return cost
     for i in range(n):
-        solver.scratch[i] = job.surprise[i] = solver.residual[i] * solver.residual[abs(i - 1)]
+        solver.scratch[i] = job.sizes[i] = solver.residual[i] * solver.residual[abs(i - 1)]
     draw_sample(job, SAMPLE_SIZE >> 1, select(solver.scratch, n, n - (SAMPLE_SIZE >> 2)))
     stop = solver.stop
-    closer = job.candidates[solver.p :]
+    closer = job.spare[solver.p :]
     new_cost = _search_and_polish(job, closer)
     draw_sample(job, SAMPLE_SIZE, math.inf)
     if new_cost < cost:
@@ -108,8 +107,8 @@ def _look_closer(job: Job, params: Floats, cost: float) -> float:
 
 
 @kernel
-def make_means_positive(job: Job, params: Floats) -> None:
-    """Refit the linear parameters with ever more weight where the curve is not above zero."""
+def make_feasible(job: Job, params: Floats) -> None:
+    """Refit the linear parameters with ever more weight where the mean is impossible."""
     solver = job.solver
     points = job.points
     part = job.part
@@ -120,10 +119,10 @@ def make_means_positive(job: Job, params: Floats) -> None:
         if measure(solver, points, params, 0) < math.inf:
             return
         for i in range(points.n):
-            part.weight[i] *= 1.0 if solver.table[i] > 0.0 else 2.0
-        solver.counts = 0
+            part.weight[i] *= 1.0 if solver.table[i] > solver.likelihood.least_mean else 2.0
+        solver.uses_likelihood = 0
         solve(solver, part, params, 1e-4, 10)
-        solver.counts = 1
+        solver.uses_likelihood = 1
 
 
 @kernel
@@ -135,12 +134,12 @@ def _solve_from_start(job: Job) -> float:
     for j in range(solver.n_linear):
         missing += params[j] != params[j]
     if missing:
-        counts = solver.counts
-        solver.counts = 0
+        uses_likelihood = solver.uses_likelihood
+        solver.uses_likelihood = 0
         project(solver, job.points, params, job.points.weight)
-        solver.counts = counts
-    if solver.counts:
-        make_means_positive(job, params)
+        solver.uses_likelihood = uses_likelihood
+    if solver.uses_likelihood:
+        make_feasible(job, params)
     return solve(solver, job.points, params, EXACT, MAX_STEPS)
 
 
@@ -151,7 +150,7 @@ def fit_least_squares(job: Job) -> None:
     search = job.search
     p = solver.p
     solver.loss = SQUARES
-    job.start_fate = START_USED
+    job.start_replaced = 0
     job.n_rivals = 0
     job.cost = math.inf
     draw_sample(job, SAMPLE_SIZE, math.inf)
@@ -175,15 +174,16 @@ def fit_least_squares(job: Job) -> None:
         if proper and convincing:
             return
 
-    copy(job.least_squares, search.pinned, p)
+    starts = job.spare[2 * p :]
+    copy(starts, search.pinned, p)
     fill(search.pinned, math.nan, p)
-    found = job.candidates
+    found = job.spare
     cost = _search_and_polish(job, found)
     if job.sample.n < job.points.n and cost < math.inf:
         cost = _look_closer(job, found, cost)
     found_stop = solver.stop
-    copy(search.pinned, job.least_squares, p)
-    if cost < math.inf and job.sample.n == job.points.n and not solver.counts:
+    copy(search.pinned, starts, p)
+    if cost < math.inf and job.sample.n == job.points.n and not solver.uses_likelihood:
         remember(search, cost, found)
     job.n_rivals = search.n_minima
     copy(job.rivals, search.minima, search.n_minima * (p + 1))
@@ -201,7 +201,7 @@ def fit_least_squares(job: Job) -> None:
             copy(job.params, job.probe, p)
     if not proper and cost < (1.0 - 1e-9) * job.cost:
         job.cost = cost
-        job.start_fate = START_REPLACED if started else START_USED
+        job.start_replaced = started > 0
         copy(job.params, found, p)
         stop = found_stop
     solver.stop = stop

@@ -16,21 +16,6 @@ TRIMMED = 1  # only the `keep` smallest squares count
 BIWEIGHT = 2  # Tukey's, with its cutoff at `level`
 SMOOTH_ABSOLUTE = 3  # |r| far above `level`
 
-# A mean count cannot be negative. Where nothing was counted, this steep slope holds it at zero.
-_BELOW_ZERO = 1e3
-_SMALLEST_MEAN = 1e-12
-
-
-@kernel
-def _deviance_residuals(out: Floats, y: Floats, mean: Floats, n: int) -> None:
-    for i in range(n):
-        excess = y[i] - mean[i]
-        if y[i] > 0.0:
-            half = y[i] * math.log1p(excess / mean[i]) - excess if mean[i] > 0.0 else math.inf
-        else:
-            half = max(mean[i], -_BELOW_ZERO * mean[i])
-        out[i] = math.copysign(math.sqrt(2.0 * abs(half)), excess)
-
 
 @summing_kernel
 def _weighted_residuals(out: Floats, y: Floats, fitted: Floats, weight: Floats, n: int) -> float:
@@ -44,8 +29,8 @@ def _weighted_residuals(out: Floats, y: Floats, fitted: Floats, weight: Floats, 
 
 @summing_kernel
 def _robust_cost(solver: Solver, n: int) -> float:
-    """It also puts the root of each point's weight into `trust`."""
-    residual, trust, level = solver.residual, solver.trust, solver.level
+    """It also puts the root of each point's weight into `root_weight`."""
+    residual, root_weight, level = solver.residual, solver.root_weight, solver.level
     total = 0.0
     if solver.loss == TRIMMED:
         squares = solver.scratch
@@ -55,21 +40,21 @@ def _robust_cost(solver: Solver, n: int) -> float:
         for i in range(solver.keep):
             total += squares[i]
         for i in range(n):
-            trust[i] = 1.0 if residual[i] * residual[i] <= level else 0.0
+            root_weight[i] = 1.0 if residual[i] * residual[i] <= level else 0.0
     elif solver.loss == BIWEIGHT:
-        reach = solver.reach
+        cutoffs = solver.cutoffs
         for i in range(n):
-            cutoff = (level * reach[i]) * (level * reach[i])
+            cutoff = (level * cutoffs[i]) * (level * cutoffs[i])
             square = min(residual[i] * residual[i], cutoff)
             u = square / cutoff
             total += square * (1.0 - u + u * u * (1 / 3))
-            trust[i] = 1.0 - u
+            root_weight[i] = 1.0 - u
     elif solver.loss == SMOOTH_ABSOLUTE:
         for i in range(n):
             square = residual[i] * residual[i]
             size = math.sqrt(square + level * level)
             total += 2.0 * level * square / (size + level)
-            trust[i] = math.sqrt(level / size)
+            root_weight[i] = math.sqrt(level / size)
     return total
 
 
@@ -83,8 +68,8 @@ def measure(solver: Solver, points: Points, params: Floats, n_slopes: int) -> fl
     )
     if solver.interrupted:
         return math.inf
-    if solver.counts:
-        _deviance_residuals(solver.residual, points.y, solver.table, n)
+    if solver.uses_likelihood:
+        solver.likelihood.residuals(solver.residual, points.y, solver.table, n)
         squares = dot(solver.residual, solver.residual, n)
     else:
         squares = _weighted_residuals(solver.residual, points.y, solver.table, points.weight, n)
@@ -96,12 +81,9 @@ def measure(solver: Solver, points: Points, params: Floats, n_slopes: int) -> fl
 @kernel
 def weigh(solver: Solver, points: Points) -> None:
     """Set each row's gain, the root of its whole weight, from the last `measure`."""
-    if solver.counts:
-        # Fisher scoring: the variance of a count is its mean.
-        for i in range(points.n):
-            mean = solver.table[i]
-            solver.gain[i] = 1.0 / math.sqrt(max(max(mean, -mean / _BELOW_ZERO), _SMALLEST_MEAN))
+    if solver.uses_likelihood:
+        solver.likelihood.gains(solver.gain, solver.table, points.n)
     else:
         copy(solver.gain, points.weight, points.n)
     if solver.loss != SQUARES:
-        multiply(solver.gain, solver.trust, points.n)
+        multiply(solver.gain, solver.root_weight, points.n)

@@ -2,15 +2,23 @@
 
 import math
 
-from steadfit.core.native import Floats, Ints, kernel, summing_kernel
+from steadfit.core.native import (
+    Floats,
+    Ints,
+    bits_float,
+    float_bits,
+    kernel,
+    summing_kernel,
+    vector_kernel,
+)
+from steadfit.fitting.engine.least_squares import SAMPLE_SIZE, draw_sample
 from steadfit.fitting.engine.losses import BIWEIGHT, SQUARES, measure, weigh
 from steadfit.fitting.engine.robust_start import (
     BIWEIGHT_CUTOFF,
     find_robust_start,
-    half_count,
     mark_core,
 )
-from steadfit.fitting.engine.solver import MAX_STEPS, solve_from_near
+from steadfit.fitting.engine.solver import MAX_STEPS, linearize, solve_from_near
 from steadfit.fitting.engine.state import Job, Points, take, take_all
 from steadfit.numerics.linear import copy, fill
 from steadfit.numerics.order import distinct_at_least, select, sort_by
@@ -22,6 +30,7 @@ PROTECTED_STRETCH = 2
 GROWING_NOISE = 4
 
 _ROUNDING = 1e-10
+_LAST_DIGITS = 2e-15
 _MOST_DISTINCT = 0.8  # of the readings, if they are to count as quantized
 _NEIGHBOURS = 8
 _TOLERANCE = 1e-8
@@ -29,7 +38,7 @@ _CLEARLY_WORSE = 0.5  # in log likelihood for each point
 
 
 @kernel
-def _quantum(job: Job) -> float:
+def quantum(job: Job) -> float:
     """The step of readings that are plainly quantized, or 0."""
     y, n = job.points.y, job.points.n
     if distinct_at_least(y, n, job.order) > _MOST_DISTINCT * n:
@@ -47,6 +56,24 @@ def _quantum(job: Job) -> float:
     return step if 1 < distinct <= _MOST_DISTINCT * n else 0.0
 
 
+@summing_kernel
+def _rounding_share(y: Floats, n: int) -> float:
+    """Of a reading: what is rounding. On a large offset, that is only the last digits."""
+    sizes = changes = 0.0
+    for i in range(n):
+        sizes, changes = sizes + abs(y[i]), changes + abs(y[i] - y[0])
+    return min(_ROUNDING, 1e2 * _ROUNDING * changes / sizes + _LAST_DIGITS)
+
+
+@vector_kernel
+def rounding_level(y: Floats, weight: Floats, kept: Ints, n: int) -> float:
+    """Weighted residuals below this say nothing about the noise."""
+    largest = 0  # the bits of a size order as the size does, and integers vectorize
+    for i in range(n):
+        largest = max(largest, float_bits(abs(y[i] * weight[i]) if kept[i] else 0.0))
+    return max(_rounding_share(y, n) * bits_float(largest), 1e-150)
+
+
 @kernel
 def _set_resolution(job: Job) -> None:
     """One and a half steps of readings that are plainly quantized; otherwise rounding.
@@ -61,23 +88,26 @@ def _set_resolution(job: Job) -> None:
     copy(y, points.y, n)
     low = n >> 2
     usual = max(abs(select(y, n, low)), abs(select(y[low:], n - low, n - 1 - 2 * low)))
-    job.resolution = max(max(1.5 * _quantum(job), _ROUNDING * usual) * lightest, 1e-150)
-    job.resolution = max(job.resolution, 3.0 * job.least_scale)
+    outliers = job.outliers
+    outliers.rounding = _rounding_share(points.y, n)
+    step = max(1.5 * quantum(job), outliers.rounding * usual) * lightest
+    outliers.resolution = max(max(step, 1e-150), 3.0 * outliers.least_scale)
 
 
 @kernel
-def _count_spent(job: Job) -> int:
-    """The parameters, and the points that are right by definition, such as a rate of 0 at 0."""
-    solver = job.solver
-    spent = solver.p
+def _count_model_dof(job: Job) -> int:
+    """The free parameters, and the points that are right by definition, as a rate of 0 at 0."""
+    solver, count = job.solver, 0
+    for j in range(solver.p):
+        count += solver.lower[j] < solver.upper[j]
     if job.sample.n == job.points.n:
         measure(solver, job.points, job.params, solver.p)
         for i in range(job.points.n):
             size = abs(solver.residual[i])
             for j in range(solver.p):
                 size += abs(solver.table[(1 + j) * solver.stride + i])
-            spent += size == 0.0
-    return spent
+            count += size == 0.0
+    return count
 
 
 @kernel
@@ -87,26 +117,42 @@ def _refit(job: Job, chosen: Ints, params: Floats) -> float:
 
 
 @kernel
+def _factor_without_held(job: Job) -> None:
+    """Of the kept points. A parameter that is held adds nothing to the doubt of the curve."""
+    solver, n = job.solver, job.part.n
+    for held in range(solver.p):
+        if solver.lower[held] == solver.upper[held]:
+            measure(solver, job.part, job.params, solver.p)
+            weigh(solver, job.part)
+            for j in range(held, solver.p):
+                if solver.lower[j] == solver.upper[j]:
+                    fill(solver.table[(1 + j) * solver.stride :], 0.0, n)
+            linearize(solver, job.part, solver.p, solver.gain)
+            return
+
+
+@kernel
 def _assess(job: Job) -> None:
     """Residuals of all points from the fit just made, and the leverage of those left out."""
     solver = job.solver
     points = job.points
     p = solver.p
+    _factor_without_held(job)
     measure(solver, points, job.params, p)
     weigh(solver, points)
-    copy(job.residual, solver.residual, points.n)
-    copy(job.fitted, solver.table, points.n)
+    copy(job.outliers.residual, solver.residual, points.n)
+    copy(job.outliers.fitted, solver.table, points.n)
     for i in range(points.n):
         leverage = 0.0
-        for j in range(0 if job.kept[i] else p):
+        for j in range(0 if job.outliers.kept[i] else p):
             rest = solver.table[(1 + j) * solver.stride + i] * solver.gain[i] / solver.lengths[j]
             for k in range(j):
                 rest -= solver.triangle[k * (p + 1) + j] * solver.step[k]
             rest /= max(solver.triangle[j * (p + 2)], 1e-7)
-            solver.step[j] = rest if rest == rest else 0.0
+            solver.step[j] = rest if solver.lengths[j] > 0.0 and rest == rest else 0.0
             leverage += solver.step[j] * solver.step[j]
-        job.leverage[i] = leverage
-        job.surprise[i] = abs(job.residual[i]) / math.sqrt(1.0 + leverage)
+        job.outliers.leverage[i] = leverage
+        job.outliers.studentized[i] = abs(job.outliers.residual[i]) / math.sqrt(1.0 + leverage)
 
 
 @kernel
@@ -124,7 +170,7 @@ def _local_noise(job: Job, position: Floats, m: int, right: int, here: float) ->
         else:
             neighbour = job.marks[right]
             right += 1
-        squares += job.residual[neighbour] * job.residual[neighbour]
+        squares += job.outliers.residual[neighbour] * job.outliers.residual[neighbour]
     return math.sqrt(squares / count)
 
 
@@ -137,35 +183,42 @@ def _take_back_plausible(job: Job) -> int:
         job.solver.scratch[i] = job.search.predictors[job.points.rows[i]]
     position = job.solver.scratch
     if job.search.n_predictors != 1:
-        position = job.fitted
+        position = job.outliers.fitted
         sort_by(job.order, position, n)
     m = 0
     for k in range(n):
         job.marks[m] = job.order[k]
-        m += job.kept[job.order[k]]
+        m += job.outliers.kept[job.order[k]]
     # Below the second limit a point would fail the test of evidence, only one refit at a time.
-    limit = job.scale * max(3.0, math.sqrt(2.0 * math.log(m)))
+    limit = job.outliers.scale * max(3.0, math.sqrt(2.0 * math.log(m)))
     passed = 0
     taken = 0
     for k in range(n):
         i = job.order[k]
-        if job.kept[i]:
+        if job.outliers.kept[i]:
             passed += 1
         elif (
-            job.surprise[i] <= limit
-            or abs(job.residual[i])
-            <= max(job.resolution, _ROUNDING * abs(job.points.y[i] * job.points.weight[i]))
-            or job.surprise[i] <= 4.0 * _local_noise(job, position, m, passed, position[i])
+            job.outliers.studentized[i] <= limit
+            or abs(job.outliers.residual[i])
+            <= max(
+                job.outliers.resolution,
+                job.outliers.rounding * abs(job.points.y[i] * job.points.weight[i]),
+            )
+            or job.outliers.studentized[i]
+            <= 4.0 * _local_noise(job, position, m, passed, position[i])
         ):
-            job.kept[i] = 1
+            job.outliers.kept[i] = 1
             taken += 1
     return taken
 
 
 @kernel
 def _is_evidence(job: Job, m: int, added: int, squares: float, rise: float) -> int:
-    log_p = log_beta_tail(squares / (squares + rise), 0.5 * (m - job.spent), 0.5 * added)
-    return not log_p + log_choose(m + added, added) > math.log(job.evidence)
+    outliers = job.outliers
+    squares += outliers.borrowed_dof * outliers.least_scale * outliers.least_scale
+    dof = m - outliers.model_dof + outliers.borrowed_dof
+    log_p = log_beta_tail(squares / (squares + rise), 0.5 * dof, 0.5 * added)
+    return not log_p + log_choose(m + added, added) > math.log(job.outliers.evidence)
 
 
 @kernel
@@ -175,10 +228,10 @@ def _take_back_unproven(job: Job, squares: float, shortfall: float) -> int:
     p = job.solver.p
     n_out = 0
     for i in range(n):
-        job.marks[i] = job.kept[i]
+        job.marks[i] = job.outliers.kept[i]
         job.order[n_out] = i
-        n_out += 1 - job.kept[i]
-    sort_by(job.order, job.surprise, n_out)
+        n_out += 1 - job.outliers.kept[i]
+    sort_by(job.order, job.outliers.studentized, n_out)
     m = n - n_out
     added = 0
     while added < n_out:
@@ -187,8 +240,8 @@ def _take_back_unproven(job: Job, squares: float, shortfall: float) -> int:
         for k in range(added):
             i = job.order[k]
             job.marks[i] = 1
-            own_squares += job.residual[i] * job.residual[i]
-            leverage += job.leverage[i]
+            own_squares += job.outliers.residual[i] * job.outliers.residual[i]
+            leverage += job.outliers.leverage[i]
         # A linear model's squares would rise by own_squares / (1 + leverage) at least. Where so
         # many points hold the curve, half of that is safe, and usually spares the refit.
         is_held = job.sample.n < n and leverage < 0.25
@@ -197,7 +250,7 @@ def _take_back_unproven(job: Job, squares: float, shortfall: float) -> int:
         copy(job.probe, job.params, p)
         rise = _refit(job, job.marks, job.probe) - squares
         if not _is_evidence(job, m, added, squares + shortfall, rise):
-            job.kept[job.order[0]] = 1
+            job.outliers.kept[job.order[0]] = 1
             return 1
     return 0
 
@@ -228,24 +281,24 @@ def _take_back_informative(job: Job, n_out: int, squares: float) -> int:
     own_squares = 0.0
     leverage = 0.0
     for end in range(n + 1):
-        if end < n and not job.kept[end]:
-            own_squares += job.residual[end] * job.residual[end]
-            leverage += job.leverage[end]
+        if end < n and not job.outliers.kept[end]:
+            own_squares += job.outliers.residual[end] * job.outliers.residual[end]
+            leverage += job.outliers.leverage[end]
             continue
         if leverage >= 0.5:
             for i in range(n):
-                job.marks[i] = 1 if start <= i < end else job.kept[i]
+                job.marks[i] = 1 if start <= i < end else job.outliers.kept[i]
             copy(job.probe, job.params, job.solver.p)
             rise = _refit(job, job.marks, job.probe) - squares
-            take(job.part, job.points, job.kept)
+            take(job.part, job.points, job.outliers.kept)
             damage = measure(job.solver, job.part, job.probe, 0) - squares
             allowed = 0.0 if n_out - (end - start) >= 2 else 0.01 * signal_variation(job.part)
-            allowed = max(allowed, 16.0 * job.scale * job.scale)
+            allowed = max(allowed, 16.0 * job.outliers.scale * job.outliers.scale)
             if rise < 0.1 * own_squares and (end - start > 2 or damage < allowed):
                 copy(job.params, job.probe, job.solver.p)
                 for i in range(start, end):
-                    job.kept[i] = 1
-                job.remarks |= PROTECTED_STRETCH
+                    job.outliers.kept[i] = 1
+                job.outliers.remarks |= PROTECTED_STRETCH
                 return 1
         start = end + 1
         own_squares = 0.0
@@ -287,7 +340,7 @@ def _noise_grows(job: Job, m: int, squares: float) -> int:
     n = job.points.n
     cost = 0.5 * m * math.log(squares / m) + log_choose(n, m) + 2.0
     for i in range(n):
-        cost += 0.0 if job.kept[i] else math.log(abs(job.residual[i]))
+        cost += 0.0 if job.outliers.kept[i] else math.log(abs(job.outliers.residual[i]))
     for k in range(2):
         power = 0.5 + 0.5 * k
         if job.sample.n < n:  # the sample settles a clear case
@@ -304,8 +357,9 @@ def prepare_to_judge(job: Job) -> None:
     """From any fair fit in `params`. `remarks` then says whether there are too few points."""
     _set_resolution(job)
     job.solver.loss = SQUARES
-    job.spent = _count_spent(job)
-    job.remarks = TOO_FEW_POINTS if half_count(job.points.n, job.spent) - job.spent < 2 else 0
+    job.outliers.model_dof = _count_model_dof(job)
+    spare = job.points.n - job.outliers.model_dof
+    job.outliers.remarks = TOO_FEW_POINTS if spare < (2 if job.outliers.borrowed_dof else 3) else 0
 
 
 @kernel
@@ -318,12 +372,13 @@ def judge(job: Job) -> int:
     mark_core(job, job.points)
     job.solver.loss = SQUARES
     while True:
-        squares = _refit(job, job.kept, job.params)
+        squares = _refit(job, job.outliers.kept, job.params)
         m = job.part.n
         if not squares < math.inf or m == n:
             return 0
-        job.scale = math.sqrt(squares / (m - job.spent))
-        shortfall = max(0.0, job.least_scale * (m - job.spent) - squares)
+        dof, least = m - job.outliers.model_dof, job.outliers.least_scale
+        job.outliers.scale = math.sqrt(squares / dof) if dof > 0 else least
+        shortfall = max(0.0, least * least * dof - squares)
         _assess(job)
         if not (
             _take_back_plausible(job)
@@ -331,17 +386,17 @@ def judge(job: Job) -> int:
             or _take_back_informative(job, n - m, squares)
         ):
             break
-    if job.even_noise and _noise_grows(job, m, squares):
-        job.remarks |= GROWING_NOISE
+    if job.outliers.even_noise and _noise_grows(job, m, squares):
+        job.outliers.remarks |= GROWING_NOISE
         return 0
     return n - m
 
 
 @kernel
 def keep_all(job: Job) -> None:
-    job.scale = math.sqrt(job.cost / max(job.points.n - job.solver.p, 1))
+    job.outliers.scale = math.sqrt(job.cost / max(job.points.n - job.solver.p, 1))
     for i in range(job.points.n):
-        job.kept[i] = 1
+        job.outliers.kept[i] = 1
 
 
 @kernel
@@ -350,38 +405,56 @@ def find_outliers(job: Job, has_start: int) -> int:
 
     `has_start` says that `robust_start` holds what an earlier call found for these points.
     """
-    copy(job.least_squares, job.params, job.solver.p)
+    copy(job.outliers.least_squares, job.params, job.solver.p)
     prepare_to_judge(job)
     left_out = 0
-    if not job.remarks:
+    if not job.outliers.remarks:
         if not has_start:
             find_robust_start(job)
-            copy(job.robust_start, job.params, job.solver.p)
-        copy(job.params, job.robust_start, job.solver.p)
+            copy(job.outliers.robust_start, job.params, job.solver.p)
+        copy(job.params, job.outliers.robust_start, job.solver.p)
         left_out = judge(job)
     if not left_out:
-        copy(job.params, job.least_squares, job.solver.p)
+        copy(job.params, job.outliers.least_squares, job.solver.p)
         keep_all(job)
     return left_out
 
 
 @kernel
+def widen_cutoffs(cutoffs: Floats, kept: Ints, residual: Floats, n: int, scale: float) -> None:
+    """A kept point's biweight cutoff widens so that it always keeps some weight."""
+    for i in range(n):
+        cutoffs[i] = max(1.0, kept[i] * abs(residual[i]) / (3.0 * scale))
+
+
+@kernel
 def finish_biweight(job: Job, tolerance: float) -> None:
-    """The biweight at `scale`. A kept point's cutoff widens so that it always keeps some weight."""
-    solver = job.solver
-    points = job.points
-    scale = max(max(job.scale, job.resolution / 6.0), job.least_scale)
+    """The biweight at `scale`, whose weights go to `root_weight`."""
+    solver, points, outliers = job.solver, job.points, job.outliers
+    scale = max(max(outliers.scale, outliers.resolution / 6.0), outliers.least_scale)
     solver.loss = SQUARES
-    if solver.counts:
-        # Counts are skewed, so the biweight would bias them. The kept ones all count in full.
-        take(job.part, points, job.kept)
+    if solver.uses_likelihood:
+        # The biweight would bias readings that are skewed. The kept ones all count in full.
+        take(job.part, points, outliers.kept)
         solve_from_near(solver, job.part, job.params, tolerance, MAX_STEPS)
+        for i in range(points.n):
+            outliers.root_weight[i] = outliers.kept[i]
         return
     measure(solver, points, job.params, 0)
-    for i in range(points.n):
-        solver.reach[i] = max(1.0, job.kept[i] * abs(solver.residual[i]) / (3.0 * scale))
+    widen_cutoffs(solver.cutoffs, outliers.kept, solver.residual, points.n, scale)
     solver.loss = BIWEIGHT
     solver.level = BIWEIGHT_CUTOFF * scale
     solve_from_near(solver, points, job.params, tolerance, MAX_STEPS)
-    copy(job.leverage, solver.reach, points.n)
-    fill(solver.reach, 1.0, points.n)
+    measure(solver, points, job.params, 0)
+    copy(outliers.root_weight, solver.root_weight, points.n)
+    fill(solver.cutoffs, 1.0, points.n)
+
+
+@kernel
+def judge_held(job: Job) -> None:
+    """Fill `kept` for one curve of a global fit, from the robust fit of all in `params`."""
+    draw_sample(job, SAMPLE_SIZE, math.inf)
+    prepare_to_judge(job)
+    is_too_short = job.outliers.remarks
+    if is_too_short or not judge(job):
+        keep_all(job)

@@ -4,7 +4,7 @@ import math
 
 from steadfit.core.native import Floats, kernel
 from steadfit.fitting.engine.least_absolute import Vertex, fit_least_absolute
-from steadfit.fitting.engine.least_squares import make_means_positive
+from steadfit.fitting.engine.least_squares import make_feasible
 from steadfit.fitting.engine.solver import NO_VALUE, solve
 from steadfit.fitting.engine.state import Job
 from steadfit.numerics.linear import copy, fill
@@ -21,8 +21,8 @@ def refit_each(
         params = found[k * solver.p :]
         copy(params, job.params, solver.p)
         copy(points.y, responses[k * points.n :], points.n)
-        if solver.counts:
-            make_means_positive(job, params)
+        if solver.uses_likelihood:
+            make_feasible(job, params)
         if is_lad:
             fit_least_absolute(job, vertex, params)
         else:

@@ -23,15 +23,15 @@ _LOOSE = 1e-3
 
 @kernel
 def half_count(n: int, p: int) -> int:
-    """The number of points to trust that gives the highest breakdown point."""
+    """The number of points to keep that gives the highest breakdown point."""
     return (n + p + 1) >> 1
 
 
 @kernel
 def _add(job: Job, params: Floats) -> None:
     p = job.solver.p
-    copy(job.candidates[job.n_candidates * (p + 1) + 1 :], params, p)
-    job.n_candidates += 1
+    copy(job.outliers.candidates[job.outliers.n_candidates * (p + 1) + 1 :], params, p)
+    job.outliers.n_candidates += 1
 
 
 @kernel
@@ -39,12 +39,12 @@ def _search_part(job: Job) -> None:
     """Add the two best minima of `part`."""
     solver = job.solver
     search = job.search
-    counts = solver.counts
-    solver.counts = 0
+    uses_likelihood = solver.uses_likelihood
+    solver.uses_likelihood = 0
     solver.loss = SQUARES
     search.n_minima = 0
     find_minima(search, job.part)
-    solver.counts = counts
+    solver.uses_likelihood = uses_likelihood
     for k in range(min(search.n_minima, 2)):
         _add(job, search.minima[k * (solver.p + 1) + 1 :])
 
@@ -74,7 +74,7 @@ def fit_one_side(job: Job, sample: Points, start: Floats, side: float) -> None:
             return
         for i in range(sample.n):
             solver.scratch[i] = side * solver.residual[i]
-        limit = select(solver.scratch, sample.n, half_count(sample.n, job.spent) - 1)
+        limit = select(solver.scratch, sample.n, half_count(sample.n, job.outliers.model_dof) - 1)
         for i in range(sample.n):
             job.marks[i] = side * solver.residual[i] <= limit
         take(job.part, sample, job.marks)
@@ -96,14 +96,14 @@ def _add_subset(job: Job, turn: int) -> None:
         i = int((top + 1) * random_share(seed, top))
         job.marks[top if job.marks[i] else i] = 1
     take(job.part, job.sample, job.marks)
-    counts = solver.counts
-    solver.counts = 0
+    uses_likelihood = solver.uses_likelihood
+    solver.uses_likelihood = 0
     if afresh and screen_afresh(job.search, job.part, seed) < math.inf:
         copy(job.probe, job.search.chosen, solver.p)
     else:
-        copy(job.probe, job.params if turn % 3 else job.least_squares, solver.p)
+        copy(job.probe, job.params if turn % 3 else job.outliers.least_squares, solver.p)
         project(solver, job.part, job.probe, job.part.weight)
-    solver.counts = counts
+    solver.uses_likelihood = uses_likelihood
     solve(solver, job.part, job.probe, _LOOSE, 4)
     _add(job, job.probe)
 
@@ -113,15 +113,17 @@ def _refine_best(job: Job, first: int, count: int, steps: int) -> float:
     """Rank candidates by the solver's loss and refine a few. The best goes to `params`."""
     solver = job.solver
     width = solver.p + 1
-    for k in range(first, job.n_candidates):
-        job.candidates[k * width] = measure(solver, job.sample, job.candidates[k * width + 1 :], 0)
+    for k in range(first, job.outliers.n_candidates):
+        job.outliers.candidates[k * width] = measure(
+            solver, job.sample, job.outliers.candidates[k * width + 1 :], 0
+        )
     best = math.inf
     for _ in range(count):
         next_best = first
-        for k in range(first, job.n_candidates):
-            if job.candidates[k * width] < job.candidates[next_best * width]:
+        for k in range(first, job.outliers.n_candidates):
+            if job.outliers.candidates[k * width] < job.outliers.candidates[next_best * width]:
                 next_best = k
-        candidate = job.candidates[next_best * width :]
+        candidate = job.outliers.candidates[next_best * width :]
         if candidate[0] == math.inf:
             break
         candidate[0] = math.inf
@@ -140,7 +142,7 @@ def mark_core(job: Job, points: Points) -> float:
     """
     solver = job.solver
     solver.loss = TRIMMED
-    solver.keep = half_count(points.n, job.spent)
+    solver.keep = half_count(points.n, job.outliers.model_dof)
     measure(solver, points, job.params, 0)
     limit = solver.level
     count = 0
@@ -150,10 +152,13 @@ def mark_core(job: Job, points: Points) -> float:
         squares = 0.0
         for i in range(points.n):
             square = solver.residual[i] * solver.residual[i]
-            job.kept[i] = square <= limit
+            job.outliers.kept[i] = square <= limit
             count += square <= limit
             squares += square if square <= limit else 0.0
-        scale = max(math.sqrt(squares / (count - job.spent)), job.resolution / 3.0)
+        scale = max(
+            math.sqrt(squares / max(count - job.outliers.model_dof, 1)),
+            job.outliers.resolution / 3.0,
+        )
         if count <= before:
             return scale
         limit = max(limit, 9.0 * scale * scale)
@@ -165,7 +170,7 @@ def _choose_by_biweight(job: Job) -> None:
     level = BIWEIGHT_CUTOFF * mark_core(job, job.sample)
     # Least squares, released gradually, keeps features that every subset and filter has lost.
     solver.loss = BIWEIGHT
-    copy(job.probe, job.least_squares, solver.p)
+    copy(job.probe, job.outliers.least_squares, solver.p)
     solver.level = 9.0 * level
     for _ in range(3):
         solve(solver, job.sample, job.probe, _LOOSE, 4)
@@ -182,19 +187,19 @@ def find_robust_start(job: Job) -> None:
     search = job.search
     sample = job.sample
     p = solver.p
-    job.n_candidates = 0
-    _add(job, job.least_squares)
+    job.outliers.n_candidates = 0
+    _add(job, job.outliers.least_squares)
     for k in range(min(job.n_rivals, 3)):
         _add(job, job.rivals[k * (p + 1) + 1 :])
     if search.n_predictors == 1 and sample.n >= 3 * p:
         _add_despiked(job)
     solver.loss = SQUARES
     for side in range(2):
-        fit_one_side(job, sample, job.least_squares, 1.0 - 2.0 * side)
+        fit_one_side(job, sample, job.outliers.least_squares, 1.0 - 2.0 * side)
         _add(job, job.probe)
     solver.loss = TRIMMED
-    solver.keep = half_count(sample.n, job.spent)
-    copy(job.params, job.least_squares, p)
+    solver.keep = half_count(sample.n, job.outliers.model_dof)
+    copy(job.params, job.outliers.least_squares, p)
     _refine_best(job, 0, 1, 2)
 
     solver.loss = SQUARES
@@ -207,7 +212,7 @@ def find_robust_start(job: Job) -> None:
 
     # With several nonlinear parameters, the cleaned points may show a minimum that spikes hid.
     mark_core(job, sample)
-    take(job.part, sample, job.kept)
+    take(job.part, sample, job.outliers.kept)
     if p - solver.n_linear > 1 and job.part.n < sample.n:
         _search_part(job)
         solver.loss = TRIMMED
@@ -218,7 +223,7 @@ def find_robust_start(job: Job) -> None:
     if sample.n < job.points.n:
         solver.level = BIWEIGHT_CUTOFF * mark_core(job, job.points)
         solver.loss = BIWEIGHT
-        if measure(solver, job.points, job.least_squares, 0) < measure(
+        if measure(solver, job.points, job.outliers.least_squares, 0) < measure(
             solver, job.points, job.params, 0
         ):
-            copy(job.params, job.least_squares, p)
+            copy(job.params, job.outliers.least_squares, p)

@@ -17,7 +17,7 @@ STALLED = 1  # no step gains anything, though the slope is not zero: a kink, or 
 OUT_OF_STEPS = 2
 NO_VALUE = 3  # the model is not finite at the start
 
-# Tolerances: the share of the cost that a full step may still promise.
+# Tolerances: the share of the cost that a full Gauss-Newton step may still remove.
 EXACT = 1e-18
 ROUGH = 1e-7
 MAX_STEPS = 1000
@@ -52,7 +52,7 @@ def linearize(solver: Solver, points: Points, p: int, gain: Floats) -> None:
 
 @kernel
 def _step_within_bounds(solver: Solver, p: int, params: Floats, trial: Floats) -> float:
-    """Solve for a step with the damping that is set, and return the gain that it promises.
+    """Solve for a step with the damping that is set, and return the decrease that it predicts.
 
     The parameter that would meet its bound first is pinned there, and the rest solved again.
     """
@@ -77,14 +77,14 @@ def _step_within_bounds(solver: Solver, p: int, params: Floats, trial: Floats) -
             break
         solver.damping[first] = _PINNED
         solver.toward[first] = nearest * step[first]
-    promise = 0.0
+    predicted = 0.0
     for i in range(p):
         row = solver.triangle[i * (p + 1) :]
         change = 0.0
         for j in range(i, p):
             change += row[j] * step[j]
-        promise += change * (2.0 * row[p] - change)
-    return promise * size * size
+        predicted += change * (2.0 * row[p] - change)
+    return predicted * size * size
 
 
 @kernel
@@ -102,10 +102,10 @@ def project(solver: Solver, points: Points, params: Floats, gain: Floats) -> flo
     if p == 0 or cost == math.inf:
         return cost
     linearize(solver, points, p, gain)
-    promise = _step_within_bounds(solver, p, solver.trial[solver.p :], params)
+    predicted = _step_within_bounds(solver, p, solver.trial[solver.p :], params)
     square = solver.lengths[p] * solver.lengths[p]
     left = solver.triangle[(p + 1) * (p + 1) - 1]
-    return max(square - promise, square * left * left)
+    return max(square - predicted, square * left * left)
 
 
 @kernel
@@ -120,10 +120,10 @@ def _project_trial(solver: Solver, points: Points) -> None:
 
 
 @kernel
-def _propose(solver: Solver, params: Floats, strength: float) -> float:
-    """Put the step for this strength of damping into `trial`, and return what it promises."""
+def _propose(solver: Solver, params: Floats, damping: float) -> float:
+    """Put the step for this damping into `trial`, and return the decrease that it predicts."""
     p = solver.p
-    root = math.sqrt(strength)
+    root = math.sqrt(damping)
     for j in range(p):
         solver.toward[j] = 0.0
         solver.damping[j] = min(1e15, root * solver.scaling[j] / solver.lengths[j]) if root else 0.0
@@ -168,49 +168,51 @@ def signal_squares(solver: Solver, points: Points) -> float:
 def solve(solver: Solver, points: Points, params: Floats, tolerance: float, steps: int) -> float:
     """Improve `params` in place and return their cost. `triangle` is left at the solution."""
     p = solver.p
-    n_linear = 0 if solver.counts else solver.n_linear
+    n_linear = 0 if solver.uses_likelihood else solver.n_linear
     rounding = _ROUNDING * math.sqrt(signal_squares(solver, points))
     cost = measure(solver, points, params, p)
     solver.stop = NO_VALUE
     if cost == math.inf:
         return cost
     fill(solver.scaling, 0.0, p)
-    strength = 1e-3
-    last_hope = math.inf
+    damping = 1e-3
+    last_decrease = math.inf
     idle = 0
     for taken in range(steps + 1):
         weigh(solver, points)
         linearize(solver, points, p, solver.gain)
-        hope = _propose(solver, params, 0.0)
-        # Below this the cost cannot rank two points, and only the shrinking hope shows progress.
-        blur = rounding * (2.0 * math.sqrt(cost) + rounding)
+        decrease = _propose(solver, params, 0.0)
+        # Below this the cost cannot rank two points, and only a shrinking decrease shows progress.
+        cost_error = rounding * (2.0 * math.sqrt(cost) + rounding)
         solver.stop = CONVERGED
-        if hope <= tolerance * cost or 0.9 * last_hope <= hope <= blur:
+        if decrease <= tolerance * cost or 0.9 * last_decrease <= decrease <= cost_error:
             break
         solver.stop = STALLED if idle >= 4 else OUT_OF_STEPS
         if idle >= 4 or taken == steps:
             break
-        last_hope = hope
+        last_decrease = decrease
         _update_scaling(solver, n_linear)
         growth = 2.0
         while True:
-            promise = _propose(solver, params, strength)
+            predicted = _propose(solver, params, damping)
             new_cost = measure(solver, points, solver.trial, p)
-            if hope <= blur and new_cost <= cost + blur:
+            if decrease <= cost_error and new_cost <= cost + cost_error:
                 break
-            if 0 < n_linear < p and not cost - new_cost > 0.5 * promise:
+            if 0 < n_linear < p and not cost - new_cost > 0.5 * predicted:
                 _project_trial(solver, points)
                 new_cost = measure(solver, points, solver.trial, p)
             if new_cost < cost:
-                ratio = 2.0 * (cost - new_cost) / promise - 1.0
-                strength *= min(max(0.1, 1.0 - ratio * ratio * ratio), 2.0)
-                negligible = cost - new_cost <= max(tolerance, 1e-13) * cost and hope > 1e3 * blur
+                ratio = 2.0 * (cost - new_cost) / predicted - 1.0
+                damping *= min(max(0.1, 1.0 - ratio * ratio * ratio), 2.0)
+                negligible = (
+                    cost - new_cost <= max(tolerance, 1e-13) * cost and decrease > 1e3 * cost_error
+                )
                 idle = idle + 1 if negligible else 0
                 break
-            strength = max(strength, 1e-9) * growth
+            damping = max(damping, 1e-9) * growth
             growth *= 2.0
-            if strength > 1e15 or 0.0 <= promise <= blur:
-                solver.stop = CONVERGED if hope <= 1e-9 * cost + 1e4 * blur else STALLED
+            if damping > 1e15 or 0.0 <= predicted <= cost_error:
+                solver.stop = CONVERGED if decrease <= 1e-9 * cost + 1e4 * cost_error else STALLED
                 return cost
         copy(params, solver.trial, p)
         cost = new_cost
@@ -221,7 +223,7 @@ def solve(solver: Solver, points: Points, params: Floats, tolerance: float, step
 def solve_from_near(
     solver: Solver, points: Points, params: Floats, tolerance: float, steps: int
 ) -> float:
-    """As `solve`, but with full steps for as long as they keep their promise, at a third the cost.
+    """As `solve`, but with full steps for as long as they do as predicted, at a third the cost.
 
     The first step, which often overshoots, may be halved. The last is not evaluated.
     """
@@ -230,12 +232,12 @@ def solve_from_near(
     for taken in range(min(steps, _MOST_FULL_STEPS) if cost < math.inf else 0):
         weigh(solver, points)
         linearize(solver, points, p, solver.gain)
-        size, promise, is_inside = solver.lengths[p], 0.0, 1
+        size, predicted, is_inside = solver.lengths[p], 0.0, 1
         for back in range(p):
             i = p - 1 - back
             row = solver.triangle[i * (p + 1) :]
             rest = row[p]
-            promise += rest * rest
+            predicted += rest * rest
             for j in range(i + 1, p):
                 rest -= row[j] * step[j]
             step[i] = rest / row[i]
@@ -246,19 +248,19 @@ def solve_from_near(
                 and abs(move) < solver.longest_move[i]
             ):
                 is_inside = 0
-        promise *= size * size
+        predicted *= size * size
         if not is_inside:
             break
-        if promise <= tolerance * cost:
+        if predicted <= tolerance * cost:
             copy(params, trial, p)
             solver.stop = CONVERGED
-            return cost - promise
+            return cost - predicted
         new_cost = measure(solver, points, trial, p)
-        if taken == 0 and not cost - new_cost > 0.25 * promise:
+        if taken == 0 and not cost - new_cost > 0.25 * predicted:
             for j in range(p):
                 trial[j] = 0.5 * (params[j] + trial[j])
             new_cost = measure(solver, points, trial, p)
-        if not cost - new_cost > 0.25 * promise:
+        if not cost - new_cost > 0.25 * predicted:
             break
         copy(params, trial, p)
         cost = new_cost

@@ -3,6 +3,7 @@
 from steadfit.core.native import Floats, Ints, Struct, kernel
 from steadfit.models.contract import Evaluator
 from steadfit.models.tape_machine import Tape
+from steadfit.noise.families import Likelihood
 
 
 class Points(Struct):
@@ -21,19 +22,20 @@ class Solver(Struct):
     lower: Floats
     upper: Floats
     longest_move: Floats  # in one step
-    counts: int  # the points follow Poisson's distribution
+    likelihood: Likelihood
+    uses_likelihood: int  # 0 while weighted squares are, or stand in for, the cost
     interrupted: int
     stop: int  # why the last solve ended
 
     loss: int
     level: float  # the loss's scale
     keep: int  # how many points the trimmed loss counts
-    reach: Floats  # each point's biweight cutoff, in units of `level`
+    cutoffs: Floats  # each point's biweight cutoff, in units of `level`
 
     stride: int
     table: Floats  # rows of `stride`: the values, the Jacobian, the working residuals
     residual: Floats  # in units of sigma
-    trust: Floats  # the root of each point's robust weight
+    root_weight: Floats  # the root of each point's robust weight
     gain: Floats  # what each row of the Jacobian is multiplied by
     scratch: Floats
 
@@ -74,41 +76,53 @@ class Search(Struct):
     n_minima: int
 
 
+class Outliers(Struct):
+    """The state of the robust start and of the outlier rule."""
+
+    evidence: float  # the largest p value that counts as evidence against a point
+    even_noise: int  # no weights were given, so noise that grows with the signal may explain them
+    least_scale: float  # of the noise, as far as it is known or other curves show it
+    borrowed_dof: int  # of those other curves
+
+    least_squares: Floats
+    robust_start: Floats
+    candidates: Floats  # robust starts: each its cost and its parameters
+    n_candidates: int
+    rounding: float  # as a share of a reading
+    resolution: float  # residuals below this are rounding or quantization
+    model_dof: int  # degrees of freedom that say nothing of the noise
+    residual: Floats
+    fitted: Floats
+    leverage: Floats  # of the points that are left out
+    studentized: Floats  # the size of each residual, discounted for leverage
+
+    kept: Ints
+    root_weight: Floats  # the root of each point's robust weight
+    scale: float
+    remarks: int
+
+
 class Job(Struct):
     """One curve, and all the room that any estimator needs for it."""
 
     solver: Solver
     search: Search
+    outliers: Outliers
     points: Points
     sample: Points  # the points, thinned if there are many
-    part: Points
     params: Floats
     cost: float
-    start_fate: int
+    start_replaced: int  # the user's start led nowhere, and the answer is the search's
     rivals: Floats  # the minima of the least-squares search, laid out as in `Search`
     n_rivals: int
 
-    least_squares: Floats
-    robust_start: Floats
+    # Room that any kernel may overwrite.
+    part: Points
     probe: Floats
-    candidates: Floats  # robust starts: each its cost and its parameters
-    n_candidates: int
-    resolution: float  # residuals below this are rounding or quantization
-    evidence: float  # the largest p value that counts as evidence against a point
-    spent: int  # degrees of freedom that say nothing of the noise
-    least_scale: float  # 1 where the noise is known, else 0
-    even_noise: int  # no weights were given
-    scale: float
-    remarks: int
-
-    kept: Ints
+    spare: Floats  # three sets of parameters
     marks: Ints
     order: Ints
-    residual: Floats
-    fitted: Floats
-    surprise: Floats  # each residual, discounted for leverage
-    leverage: Floats
-    digest: Floats  # see digest.py
+    sizes: Floats
 
 
 @kernel

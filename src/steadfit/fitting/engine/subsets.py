@@ -49,7 +49,7 @@ def solve_subsets(
             point = subsets[k * size + i]
             part.rows[i] = job.points.rows[point]
             part.y[i] = job.points.y[point]
-            part.weight[i] = 1.0
+            part.weight[i] = abs(job.points.weight[point])
         copy(found[k * p :], job.params, p)
         fates[k] = _solve_part(job, found[k * p :])
 
@@ -60,7 +60,8 @@ def count_signs(
 ) -> None:
     """For each set of parameters: its plus signs, its minus signs, and its most runs.
 
-    A residual of zero, such as those of the set's own subset, may count as either sign.
+    A residual of zero, such as those of the set's own subset, may count as either sign. Zero
+    is all within the point's entry in `sizes`.
     """
     solver = job.solver
     n = job.points.n
@@ -73,7 +74,7 @@ def count_signs(
             for i in range(size):
                 residual[subsets[k * size + i]] = 0.0
             for i in range(n):
-                zero = job.surprise[i]
+                zero = job.sizes[i]
                 sign = (residual[i] > zero) - (residual[i] < -zero)
                 plus += sign > 0
                 minus += sign < 0

@@ -34,9 +34,9 @@ def fit_tukey(job: Job, floor: float) -> None:
     points = job.points
     part = job.part
     take_all(part, points)
-    counts = solver.counts
+    uses_likelihood = solver.uses_likelihood
     stop = OUT_OF_STEPS
-    job.scale = change = 0.0
+    job.outliers.scale = change = 0.0
     share = 1.0
     for taken in range(_MAX_ROUNDS):
         solver.loss = SQUARES
@@ -45,21 +45,21 @@ def fit_tukey(job: Job, floor: float) -> None:
             break
         copy(job.probe, job.params, solver.p)
         # The median can hop between two points for ever, so each late turn shortens the steps.
-        wanted = max(_median_residual(job), floor) - job.scale
+        wanted = max(_median_residual(job), floor) - job.outliers.scale
         share *= 0.7 if taken > 20 and wanted * change < 0.0 else 1.0
         change = share * wanted
-        job.scale += change
+        job.outliers.scale += change
         solver.loss = BIWEIGHT
-        solver.level = TUKEY_CUTOFF * job.scale
+        solver.level = TUKEY_CUTOFF * job.outliers.scale
         measure(solver, points, job.params, 0)
         weigh(solver, points)
         copy(part.weight, solver.gain, points.n)
         solver.loss = SQUARES
-        solver.counts = 0
+        solver.uses_likelihood = 0
         before = measure(solver, part, job.params, 0)
         after = solve(solver, part, job.params, 1e-14, 100)
-        solver.counts = counts
-        if before - after <= 1e-12 * before or job.scale <= 1.001 * floor:
+        solver.uses_likelihood = uses_likelihood
+        if before - after <= 1e-12 * before or job.outliers.scale <= 1.001 * floor:
             stop = CONVERGED
             break
     solver.stop = stop

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from steadfit.core.native import Floats, Ints
+from steadfit.data.curves import Curves
 from steadfit.fitting.engine.subsets import SINGULAR, SOLVED, UNSOLVED, count_signs, solve_subsets
 from steadfit.fitting.problem import Problem, Tally
 from steadfit.fitting.workspace import workspace_for
@@ -46,13 +47,15 @@ class Exact:
     """
 
     def __init__(self, problem: Problem, centre: Floats) -> None:
-        model = problem.model
+        model, curves = problem.model, problem.curves
         free = np.full(len(centre), np.inf)
-        self.problem = problem.with_response(problem.y)._replace(lower=-free, upper=free)
+        self.problem = problem.with_response(curves.y)._replace(lower=-free, upper=free)
         self.original = problem
         self.centre = centre
-        self.zero = 1e-12 * np.abs(problem.y)  # a residual below this has no sign
-        self.level = np.unique(problem.x, axis=1, return_inverse=True)[1].ravel()
+        self.zero = (
+            1e-12 * np.abs(curves.y) * self.problem.curves.weights()
+        )  # a residual below this has no sign
+        self.level = np.unique(curves.x, axis=1, return_inverse=True)[1].ravel()
         form = (
             linear_form(model.root, data(_RESPONSE)) if isinstance(model, ExpressionModel) else None
         )
@@ -60,21 +63,15 @@ class Exact:
         if form is not None:
             linear = expression_model(form, model.order, (*model.predictors, _RESPONSE))
             # Where the denominator is negative, the form's sign is opposite to the residual's.
-            x, moved = (
-                np.vstack([problem.x, problem.y + shift]) for shift in (0, 1 + np.abs(problem.y))
-            )
-            denominator = (linear.values(centre, x) - linear.values(centre, moved)) / (
-                moved[-1] - x[-1]
-            )
+            shifts = (0, np.abs(curves.y) + np.abs(curves.y).max())
+            x, moved = (np.vstack([curves.x, curves.y + shift]) for shift in shifts)
+            change = linear.values(centre, x) - linear.values(centre, moved)
+            denominator = change / (moved[-1] - x[-1])
             self.zero = self.zero * np.abs(denominator)
-            self.problem = self.problem._replace(
-                model=linear,
-                x=x,
-                given_x=x,
-                rows=np.arange(len(problem.y), dtype=np.int64),
-                y=np.zeros(len(problem.y)),
-                weight=np.where(denominator < 0, -1.0, 1.0),
-            )
+            weight = np.where(denominator < 0, -1.0, 1.0) * self.problem.curves.weights()
+            rows = np.arange(problem.n, dtype=np.int64)
+            curves = Curves(x, np.zeros(problem.n), weight, rows, x)
+            self.problem = self.problem._replace(model=linear, curves=curves)
 
     def vertices(
         self, most: int | None = None, pinned: tuple[int, float] | None = None
@@ -84,7 +81,7 @@ class Exact:
         most = most or (MOST_LINEAR_SUBSETS if self.is_linear else MOST_NUMERIC_SUBSETS)
         most = most if problem.model.is_compiled else most // 20
         size = p - (pinned is not None)
-        tried = choose_subsets(len(problem.y), size, most, problem.seed)
+        tried = choose_subsets(problem.n, size, most, problem.seed)
         subsets = tried[(np.diff(np.sort(self.level[tried], axis=1), axis=1) != 0).all(axis=1)]
         space = workspace_for(problem)
         space.job.params[:] = self.centre
@@ -96,7 +93,7 @@ class Exact:
         solved, singular, unsolved = (
             int(np.sum(fates == fate)) for fate in (SOLVED, SINGULAR, UNSOLVED)
         )
-        possible, replicates = math.comb(len(problem.y), size), len(tried) - len(subsets)
+        possible, replicates = math.comb(problem.n, size), len(tried) - len(subsets)
         tally = Tally(possible, len(tried), solved, replicates, singular, unsolved, self.is_linear)
         return Vertices(subsets[fates == SOLVED], found[fates == SOLVED], tally)
 
@@ -107,9 +104,9 @@ class Exact:
         if not self.is_linear or not isinstance(problem.model, ExpressionModel):
             return Vertices(points, values, tally)
         names = dict(zip(problem.model.order, values.T[:, :, None], strict=True))
-        names |= dict(zip(problem.model.predictors, problem.x[:, points], strict=True))
-        miss = np.abs(evaluate(problem.model.root, names) - problem.y[points])
-        true = (miss <= 1e-5 * np.abs(problem.y).max()).all(axis=1)
+        names |= dict(zip(problem.model.predictors, problem.curves.x[:, points], strict=True))
+        miss = np.abs(evaluate(problem.model.root, names) - problem.curves.y[points])
+        true = (miss <= 1e-5 * np.abs(problem.curves.y).max()).all(axis=1)
         false = int(np.sum(~true))
         tally = tally._replace(solved=tally.solved - false, singular=tally.singular + false)
         return Vertices(points[true], values[true], tally)
@@ -118,7 +115,7 @@ class Exact:
         """For each row of values: the plus signs, the minus signs and the runs of its residuals."""
         through = np.zeros((len(values), 0), np.int64) if through is None else through
         space = workspace_for(self.problem)
-        space.job.surprise[: len(self.zero)] = self.zero
+        space.job.sizes[: len(self.zero)] = self.zero
         tallies = np.empty((len(values), 3), np.int64)
         space.run(count_signs, space.job, through, len(values), through.shape[1], values, tallies)
         return tallies

@@ -11,60 +11,58 @@ from steadfit.core.errors import counted, listing
 from steadfit.core.findings import Finding
 from steadfit.core.native import Floats
 from steadfit.core.rows import RowNames
+from steadfit.fitting.codes import SUSPECT_POINT
 from steadfit.fitting.engine.outliers import GROWING_NOISE, PROTECTED_STRETCH, TOO_FEW_POINTS
+from steadfit.fitting.inference.covariance import Covariance
 from steadfit.fitting.problem import Tally
-from steadfit.fitting.uncertainty.spread import Spread
 
 FEWEST_FOR_A_HISTOGRAM = 20
 _DECISIVE = math.log(10)
 
 
-def _suspect(spread: Spread, name_rows: RowNames, rarer_than: float) -> str:
-    point, distance, chance = spread.residuals.worst_point()
-    if (
-        chance >= rarer_than
-        or distance < 3.5
-        or spread.residuals.has_uneven_noise
-        or spread.residuals.correlation
-    ):
+def _suspect(covariance: Covariance, name_rows: RowNames, rarer_than: float) -> str:
+    residuals = covariance.residuals
+    if residuals.worst_p >= rarer_than:
         return ""
-    row = name_rows([spread.optimum.problem.rows[point]])
+    point, distance = residuals.worst, residuals.worst_distance
+    row = name_rows([covariance.optimum.curves.rows[point]])
     return f"The point on {row} lies {distance:.2g} standard deviations from the curve of the rest"
 
 
-def unheeded_outlier(spread: Spread, name_rows: RowNames) -> Iterator[Finding]:
+def unheeded_outlier(covariance: Covariance, name_rows: RowNames) -> Iterator[Finding]:
     """For least squares by request."""
-    if suspect := _suspect(spread, name_rows, 0.002):
+    if covariance.residuals.codes & SUSPECT_POINT:
+        suspect = _suspect(covariance, name_rows, 1.0)
         yield Finding(
             "suspect-point", f"{suspect}. Leave out --method ls to test it as an outlier."
         )
 
 
-def _why_least_squares(spread: Spread, name_rows: RowNames) -> str:
-    remarks = spread.optimum.solution.remarks
+def _why_least_squares(covariance: Covariance, name_rows: RowNames) -> str:
+    remarks = covariance.optimum.solution.remarks
     if remarks & TOO_FEW_POINTS:
         return "There are too few points to tell an outlier from the rest."
     if remarks & GROWING_NOISE:
         return "Some points stand out, but noise that grows with the signal explains them."
-    if suspect := _suspect(spread, name_rows, 0.1):
+    if suspect := _suspect(covariance, name_rows, 0.1):
         return f"{suspect}. That is too little evidence to leave it out, but it is worth a look."
     if remarks & PROTECTED_STRETCH:
         return "Some points stand apart, but the model follows them at little cost to the rest."
     return "No point lies further from the curve than chance explains."
 
 
-def _why_robust(spread: Spread, least_squares: Floats) -> str:
-    optimum = spread.optimum
+def _why_robust(covariance: Covariance, least_squares: Floats) -> str:
+    optimum = covariance.optimum
     distances = np.abs(optimum.residual[~optimum.kept])
     one = len(distances) == 1
     reason = f"{counted(len(distances), 'point')} {'lies' if one else 'lie'} "
-    if not spread.residuals.is_noise:
+    if not covariance.residuals.is_noise:
         return f"{reason}off a curve that the rest follow to the last digit."
     reason += (
-        f"{'' if one else 'at least '}{distances.min() / spread.scale:.0f} standard deviations "
+        f"{'' if one else 'at least '}{distances.min() / covariance.scale:.0f} standard deviations "
         "from the curve of the rest, which chance does not explain."
     )
-    moves = np.nan_to_num(np.abs(least_squares - optimum.solution.values) / spread.stderr)
+    moves = np.nan_to_num(np.abs(least_squares - optimum.solution.values) / covariance.stderr)
     j = int(np.argmax(moves))
     if not moves[j]:
         return reason
@@ -75,9 +73,9 @@ def _why_robust(spread: Spread, least_squares: Floats) -> str:
     )
 
 
-def _quiet_widening(spread: Spread) -> str:
+def _quiet_widening(covariance: Covariance) -> str:
     """For a hint of uneven noise that is too weak for a warning, but not for the errors."""
-    if spread.residuals.has_uneven_noise or not (growth := spread.uneven_widening) > 1.25:
+    if covariance.residuals.is_uneven or not (growth := covariance.uneven_widening) > 1.25:
         return ""
     return (
         f" The scatter may grow with the signal, so some errors are widened, up to {growth:.2g} "
@@ -85,12 +83,12 @@ def _quiet_widening(spread: Spread) -> str:
     )
 
 
-def why_least_squares(spread: Spread, name_rows: RowNames) -> str:
-    return _why_least_squares(spread, name_rows) + _quiet_widening(spread)
+def why_least_squares(covariance: Covariance, name_rows: RowNames) -> str:
+    return _why_least_squares(covariance, name_rows) + _quiet_widening(covariance)
 
 
-def why_robust(spread: Spread, least_squares: Floats) -> str:
-    return _why_robust(spread, least_squares) + _quiet_widening(spread)
+def why_robust(covariance: Covariance, least_squares: Floats) -> str:
+    return _why_robust(covariance, least_squares) + _quiet_widening(covariance)
 
 
 def about_subsets(tally: Tally) -> str:
@@ -104,10 +102,10 @@ def about_subsets(tally: Tally) -> str:
         "with no exact solution": tally.unsolved,
     }
     left_out = listing(f"{count} {why}" for why, count in losses.items() if count)
-    return f"{which} solved {how}{f', apart from {left_out}' * bool(left_out)}."
+    return f"{which} solved {how}{f', apart from {left_out}' if left_out else ''}."
 
 
-def poor_median(median: Spread, robust: Spread) -> Iterator[Finding]:
+def poor_median(median: Covariance, robust: Covariance) -> Iterator[Finding]:
     """Medians taken one parameter at a time need not belong to one good curve."""
     moves = np.abs(median.optimum.solution.values - robust.optimum.solution.values) / robust.stderr
     if (
@@ -132,7 +130,7 @@ class NoiseShape(NamedTuple):
     advice: str
 
 
-def noise_shape(least_squares: Spread, least_absolute: Spread) -> NoiseShape:
+def noise_shape(least_squares: Covariance, least_absolute: Covariance) -> NoiseShape:
     """Each distribution is judged at its own best fit: `ls` for one and `lad` for the other."""
     n = least_squares.optimum.n
     if n < FEWEST_FOR_A_HISTOGRAM or not least_squares.residuals.is_noise:

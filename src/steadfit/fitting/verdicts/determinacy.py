@@ -9,14 +9,14 @@ import numpy as np
 from steadfit.core.errors import listing
 from steadfit.core.findings import Finding
 from steadfit.core.native import Floats
-from steadfit.fitting.residuals import f_test
-from steadfit.fitting.uncertainty.intervals import Intervals
-from steadfit.fitting.uncertainty.quantity import Quantity
-from steadfit.fitting.uncertainty.spread import Spread
+from steadfit.fitting.codes import UNIDENTIFIABLE
+from steadfit.fitting.inference.covariance import Covariance
+from steadfit.fitting.inference.intervals import Intervals
+from steadfit.fitting.inference.quantity import Quantity
 from steadfit.formula.graph import Node, exp, param
 from steadfit.formula.printer import to_text
-from steadfit.formula.recipe import Role
 
+PROFILED = 0.25  # half an interval over the value, from which an end may be open
 LEVEL = 0.95  # verdicts do not depend on the level or the kind of the intervals shown
 
 
@@ -31,24 +31,25 @@ def _combinations(names: Sequence[str]) -> Iterator[Node]:
         yield from (a * b * c, a * b / c, a * c / b, a / (b * c), a + b + c)
 
 
-def _determined(spread: Spread, loose: Sequence[str]) -> str:
+def _determined(covariance: Covariance, loose: Sequence[str]) -> str:
     """A sentence on the combinations of loose parameters that the data pin down, if any."""
-    optimum = spread.optimum
+    optimum = covariance.optimum
     model, values = optimum.problem.model, optimum.solution.values
     expressions = list(_combinations(loose[:6]))
     if len(model.names) <= 6:
         # As in A*exp(-k*(t - t0)), where only A*exp(k*t0) counts.
         for a, b, k in itertools.permutations(map(param, model.names), 3):
-            expressions += [a * exp(k * b), a * exp(b / k)] * ({a.name, b.name} <= {*loose})
+            if {a.name, b.name} <= {*loose}:
+                expressions += [a * exp(k * b), a * exp(b / k)]
     found: list[str] = []
     directions: list[Floats] = []
     for expression in expressions:
         quantity = Quantity(expression, model.order)
         value, gradient = float(quantity.value(values)), quantity.gradient(values)
         with np.errstate(all="ignore"):
-            error = spread.error_of_quantity(quantity)
-            own_errors = np.abs(gradient) * spread.stderr
-            direction = gradient / spread.lengths
+            error = covariance.error_of_quantity(quantity)
+            own_errors = np.abs(gradient) * covariance.stderr
+            direction = gradient / covariance.lengths
         # Its parts' errors must cancel, and it must be new beside those already found.
         cancels = not error > 0.15 * np.nan_to_num(own_errors[gradient != 0], nan=np.inf).min(
             initial=np.inf
@@ -61,36 +62,12 @@ def _determined(spread: Spread, loose: Sequence[str]) -> str:
     return f" They do determine {listing(found)}." if found else ""
 
 
-def _is_flat(spread: Spread) -> bool:
-    """Whether the curve is no better than a constant, allowing for the search among shapes."""
-    optimum = spread.optimum
-    model = optimum.problem.model
-    if (
-        not model.nonlinear
-        or optimum.p < 2
-        or optimum.solution.joint
-        or spread.residuals.correlation
-    ):
-        return False
-    kept = optimum.kept
-    y, weight = optimum.problem.y[kept], optimum.weight[kept]
-    constant = float(np.sum(((y - np.average(y, weights=weight**2)) * weight) ** 2))
-    left = float(np.sum(optimum.pearson[kept] ** 2))
-    dof = len(y) - optimum.p
-    if left > 1.5 * constant > 0:
-        return False  # the model cannot even be flat: that is lack of fit
-    shapes = len(y) if set(model.recipe.roles.values()) - {Role.RATE} else 5
-    return f_test(constant - left, optimum.p - 1, left, dof).p > (
-        0.05 if dof < 8 else 0.02 / shapes
-    )
-
-
 def _open_ended(intervals: Intervals) -> dict[str, str]:
     """The parameters whose profile sets no limit on one side, or on either."""
-    spread = intervals.spread
-    problem, values = spread.optimum.problem, spread.optimum.solution.values
+    covariance = intervals.covariance
+    problem, values = covariance.optimum.problem, covariance.optimum.solution.values
     model = problem.model
-    vague = spread.quantile(LEVEL) * spread.stderr > 0.25 * np.abs(values)
+    vague = covariance.quantile(LEVEL) * covariance.stderr > PROFILED * np.abs(values)
     if not vague[len(model.linear) :].any():
         return {}
     missing = {}
@@ -98,17 +75,18 @@ def _open_ended(intervals: Intervals) -> dict[str, str]:
         j = model.index[name]
         if vague[j]:
             low, high = intervals.of(Quantity(param(name), model.order), "profile", LEVEL)
-            sides = ["lower"] * (low == -math.inf) + ["upper"] * (high == math.inf)
-            if sides:
+            if sides := [
+                side for side, end in (("lower", low), ("upper", high)) if math.isinf(end)
+            ]:
                 missing[name] = " or ".join(sides)
     return missing
 
 
 def check(intervals: Intervals) -> Iterator[Finding]:
-    spread = intervals.spread
-    model = spread.optimum.problem.model
-    loose = [name for name in model.names if math.isnan(spread.stderr[model.index[name]])]
-    if _is_flat(spread):
+    covariance = intervals.covariance
+    model = covariance.optimum.problem.model
+    loose = [name for name in model.names if math.isnan(covariance.stderr[model.index[name]])]
+    if covariance.residuals.codes & UNIDENTIFIABLE:
         shaping = [name for name in model.names if name in model.nonlinear]
         yield Finding(
             "unidentifiable",
@@ -125,12 +103,12 @@ def check(intervals: Intervals) -> Iterator[Finding]:
         yield Finding(
             "unidentifiable",
             f"The data do not determine {listing(loose)}: other values give the same curve."
-            f"{_determined(spread, loose)} Fix one of them with --fix, or simplify the model.",
+            f"{_determined(covariance, loose)} Fix one of them with --fix, or simplify the model.",
         )
     elif missing := _open_ended(intervals):
         limits = listing(f"no {side} limit on {name}" for name, side in missing.items())
         yield Finding(
             "unidentifiable",
-            f"The data set {limits}.{_determined(spread, list(missing))} Measure over a wider "
+            f"The data set {limits}.{_determined(covariance, list(missing))} Measure over a wider "
             "range, fix a parameter with --fix, or simplify the model.",
         )

@@ -1,4 +1,4 @@
-"""Whether the model and the weights describe the data."""
+"""Whether the model and the weights describe the data: the words for what the checks found."""
 
 from collections.abc import Iterator
 
@@ -6,11 +6,10 @@ import numpy as np
 
 from steadfit.core.findings import Finding
 from steadfit.core.rows import RowNames
-from steadfit.fitting.engine.outliers import PROTECTED_STRETCH
-from steadfit.fitting.problem import EVEN, POISSON
-from steadfit.fitting.uncertainty.spread import Spread
+from steadfit.fitting import codes
+from steadfit.fitting.engine import checks
+from steadfit.fitting.inference.covariance import Covariance
 
-_RARE = 0.005
 _REMEDY = "Look at the residuals (--plot), and try another model or a narrower --range."
 
 
@@ -18,110 +17,100 @@ def _chance(p: float) -> str:
     return "p < 1e-6" if p < 1e-6 else f"p = {p:.1g}"
 
 
-def _wrong_scatter(spread: Spread) -> str | None:
-    """With known noise, a chi-square far from its degrees of freedom."""
-    from scipy.special import chdtrc
-
-    optimum, residuals = spread.optimum, spread.residuals
-    if not optimum.problem.knows_noise:
-        return None
-    values, are_counts = residuals.values, optimum.problem.weighting == POISSON
-    if are_counts:  # chi-square does not hold at low counts
-        values = values[optimum.fitted[residuals.points] >= 3]
-    dof, squares = len(values) - spread.rank, float(values @ values)
-    chance = chdtrc(dof, squares) if dof > 0 else 0.5
-    if chance > 0.001 and not (are_counts and residuals.is_noise and chance > 1 - 1e-4):
-        return None
-    remedy = "--weights power" if are_counts else "--relative-sigma"
+def _wrong_scatter(covariance: Covariance) -> str:
+    squares, (_, dof) = covariance.residuals.statistic, covariance.residuals.df
+    has_sigmas = covariance.optimum.noise.family.is_quadratic
     return (
         f"The points scatter {np.sqrt(squares / dof):.2g} times as much as "
-        f"{'counting' if are_counts else 'the sigmas'} would explain (chi-square {squares:.4g} on "
-        f"{dof} degrees of freedom), so the errors are too {'small' if chance < 0.5 else 'large'}. "
-        f"Check the model, or let the scatter set the errors with {remedy}."
+        f"{'the sigmas' if has_sigmas else 'counting'} would explain (chi-square {squares:.4g} on "
+        f"{dof} degrees of freedom), so the errors are too {'small' if squares > dof else 'large'}."
+        " Check the model, or let the scatter set the errors with "
+        f"{'--relative-sigma' if has_sigmas else '--weights power'}."
     )
 
 
-def _misfit(spread: Spread, name_rows: RowNames) -> str | None:
-    optimum, residuals = spread.optimum, spread.residuals
-    if residuals.outliers_cluster():
-        return (
-            f"The outliers ({name_rows(optimum.problem.rows[~optimum.kept])}) lie together, which "
-            f"points to an artefact or a wrong model more than to chance. {_REMEDY}"
-        )
-    if residuals.correlation:
-        errors = (
-            f"The errors are widened {spread.widening:.2g} times to allow for it."
-            if spread.widen
-            else f"The errors are likely {residuals.widening:.2g} times too small."
-        )
-        return (
-            f"Neighbouring residuals are alike (correlation {residuals.correlation:.2f}): the "
-            f"model misses something, or the noise drifts. {errors} {_REMEDY}"
-        )
-    # Uneven noise would mislead the two F tests, unless the evidence is overwhelming.
-    is_uneven = residuals.has_uneven_noise or optimum.problem.weighting == POISSON
-    rare = _RARE**3 if is_uneven else _RARE
-    pure = residuals.pure_error()
-    if pure and pure.p < rare:
-        return (
-            "The curve misses the replicates by more than they differ among themselves "
-            f"(F = {pure.statistic:.3g} on {pure.df[0]} and {pure.df[1]} degrees of freedom, "
-            f"{_chance(pure.p)}). {_REMEDY}"
-        )
-    if (p := residuals.trend_p()) < (5 * rare if residuals.m < 20 else rare):
-        return (
-            f"The residuals follow a smooth pattern ({_chance(p)}): the model misses it. {_REMEDY}"
-        )
-    return _wrong_scatter(spread)
+def _misfit(covariance: Covariance, name_rows: RowNames) -> str:
+    optimum, residuals = covariance.optimum, covariance.residuals
+    match residuals.misfit:
+        case checks.CLUSTERED:
+            return (
+                f"The outliers ({name_rows(optimum.curves.rows[~optimum.kept])}) lie together, "
+                f"which points to an artefact or a wrong model more than to chance. {_REMEDY}"
+            )
+        case checks.CORRELATED:
+            errors = (
+                f"The errors are widened {covariance.widening:.2g} times to allow for it."
+                if covariance.widen
+                else f"The errors are likely {residuals.widening:.2g} times too small."
+            )
+            return (
+                f"Neighbouring residuals are alike (correlation {residuals.correlation:.2f}): the "
+                f"model misses something, or the noise drifts. {errors} {_REMEDY}"
+            )
+        case checks.REPLICATES:
+            return (
+                "The curve misses the replicates by more than they differ among themselves "
+                f"(F = {residuals.statistic:.3g} on {residuals.df[0]} and {residuals.df[1]} "
+                f"degrees of freedom, {_chance(residuals.p)}). {_REMEDY}"
+            )
+        case checks.TREND:
+            return (
+                f"The residuals follow a smooth pattern ({_chance(residuals.p)}): the model misses "
+                f"it. {_REMEDY}"
+            )
+    return _wrong_scatter(covariance)
 
 
-def _uneven_noise(spread: Spread) -> str | None:
-    residuals, problem = spread.residuals, spread.optimum.problem
-    if not residuals.has_uneven_noise:
-        return None
-    allowance = " The errors allow for it." if spread.widen and not problem.knows_noise else ""
-    if problem.weighting != EVEN:
+def _uneven_noise(covariance: Covariance) -> str:
+    noise, y = covariance.optimum.noise, covariance.optimum.curves.y
+    allowance = " The errors allow for it." if covariance.widen and not noise.is_known else ""
+    if not noise.is_even:
         return f"The weights do not even out the noise.{allowance} Try --weights power."
-    if residuals.growth < 0:
+    if covariance.residuals.growth < 0:
         return f"The noise is larger where the signal is small.{allowance} Weigh it with --sigma."
-    are_counts = np.all(problem.y == np.abs(np.round(problem.y)))
-    option = (
-        "poisson if these are counts, else --weights power"
-        if are_counts
-        else "relative or --weights power"
+    are_counts = np.all(y == np.abs(np.round(y)))
+    option = "poisson if these are counts, else" if are_counts else "relative or"
+    return (
+        f"The noise grows with the signal.{allowance} For a better fit use --weights {option} "
+        "--weights power."
     )
-    return f"The noise grows with the signal.{allowance} For a better fit use --weights {option}."
 
 
-def check(spread: Spread, name_rows: RowNames) -> Iterator[Finding]:
-    optimum = spread.optimum
-    if (
-        optimum.problem.weighting == POISSON
-        and not optimum.is_likelihood
-        and np.mean(optimum.fitted < 5) > 0.1
-    ):
+def _lone_point(covariance: Covariance, name_rows: RowNames) -> str:
+    residuals = covariance.residuals
+    alone = covariance.optimum.curves.rows[
+        residuals.points[residuals.leverage > checks.LONE_LEVERAGE]
+    ]
+    return (
+        f"Part of the curve rests on {name_rows(alone)} alone, and the other points would put it "
+        "elsewhere. Measure more there, or see how the fit changes with --exclude."
+    )
+
+
+def _ringing(covariance: Covariance) -> str:
+    frequency, name = covariance.residuals.frequency, covariance.optimum.problem.model.predictors[0]
+    return (
+        f"The residuals ring at a frequency of {frequency:.4g} cycles per unit of {name} (a period "
+        f"of {1 / frequency:.4g}), with an amplitude of {covariance.residuals.amplitude:.2g} times "
+        f"the rest of the noise. Look for its source, or add C*sin(2*pi*f*{name} + phase) to the "
+        "model."
+    )
+
+
+def check(covariance: Covariance, name_rows: RowNames) -> Iterator[Finding]:
+    optimum, found = covariance.optimum, covariance.residuals.codes
+    least = optimum.noise.family.least_symmetric_mean
+    if not optimum.is_likelihood and np.count_nonzero(optimum.fitted < least) > 0.1 * optimum.n:
         yield Finding(
             "low-counts",
-            f"Many counts are below 5, where they are so skewed that {optimum.solution.method} is "
-            "biased. Leave out --method.",
+            f"Many counts are below {least:g}, where they are so skewed that "
+            f"{optimum.solution.method} is biased. Leave out --method.",
         )
-    if misfit := _misfit(spread, name_rows):
-        yield Finding("lack-of-fit", misfit)
-    elif spread.optimum.solution.remarks & PROTECTED_STRETCH:
-        yield from _lone_stretch(spread, name_rows)
-    # A wrong model's residuals are uneven too, and weights are no cure for those.
-    if (uneven := _uneven_noise(spread)) and not (misfit and spread.residuals.correlation > 0.7):
-        yield Finding("unequal-noise", uneven)
-
-
-def _lone_stretch(spread: Spread, name_rows: RowNames) -> Iterator[Finding]:
-    """A point that looked like an outlier, and that the curve follows because it decides it."""
-    residuals = spread.residuals
-    alone = residuals.points[residuals.leverage > 0.9]
-    if len(alone) and residuals.m >= 4 * spread.rank:
-        yield Finding(
-            "lone-point",
-            f"Part of the curve rests on {name_rows(spread.optimum.problem.rows[alone])} alone, "
-            "and the other points would put it elsewhere. Measure more there, or see how the fit "
-            "changes with --exclude.",
-        )
+    if found & codes.LACK_OF_FIT:
+        yield Finding("lack-of-fit", _misfit(covariance, name_rows))
+    if found & codes.LONE_POINT:
+        yield Finding("lone-point", _lone_point(covariance, name_rows))
+    if found & codes.UNEQUAL_NOISE:
+        yield Finding("unequal-noise", _uneven_noise(covariance))
+    if found & codes.RINGING:
+        yield Finding("ringing", _ringing(covariance))

@@ -3,52 +3,42 @@
 import math
 import operator
 import os
-from collections.abc import Callable, Iterator, Mapping, Sequence
-from typing import TYPE_CHECKING, Any, NamedTuple
+from collections.abc import Iterator, Mapping, Sequence
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from steadfit.core.errors import InputError
-from steadfit.core.findings import DOUBTS, Finding
+from steadfit.core.findings import Finding
 from steadfit.core.lazy import lazy
 from steadfit.core.native import Floats
-from steadfit.fitting.batch import state
-from steadfit.models.named import NAMED_MODELS
+from steadfit.fitting.codes import BITS, FAILED, SPOILING, UNEQUAL_NOISE, codes_in
 from steadfit.report.batch_figure import batch_figure
 from steadfit.report.batch_summary import BatchSummary
 from steadfit.report.layout import Printable, Summary
 from steadfit.report.plain import plain
-from steadfit.tools.fit.batch_entry import digest, short_entries
+from steadfit.report.plate_figure import plate_figure
+from steadfit.report.plate_summary import WindowSummary
+from steadfit.tools.fit.differences import Difference, differences
+from steadfit.tools.fit.digest import pooled, spreads
 from steadfit.tools.fit.drawing import delivered, draw_fits
 from steadfit.tools.fit.estimate import Estimate
-from steadfit.tools.fit.result import FitResult, Setup
+from steadfit.tools.fit.fits import Fits
+from steadfit.tools.fit.plate_results import Wells
+from steadfit.tools.fit.result import FitResult
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-    from steadfit.tools.fit.differences import Difference
-
 MOST_PANELS = 100
-
-
-class Contents(NamedTuple):
-    setup: Setup  # of any one curve
-    shape: tuple[int, ...]
-    read: Callable[[str], np.ndarray]  # a map, by its name
-    result_at: Callable[[int], FitResult]
-    name_at: Callable[[int], str]
-    is_full: bool  # whether every curve's result is at hand
-    weighting: str
-    shared: Sequence[str] = ()
-    labels: Sequence[Mapping[str, Any]] = ()  # for each curve, as in the table of results
-    findings: Sequence[Finding] = ()
-    is_stored: bool = False  # whether the maps are on disk
+_MOST_WITH_OTHERS = 2000  # curves whose JSON has the other estimators' fits beside their own
+_MOST_DOUBTS_NAMED = 10
+_NO_WELLS = Wells()
 
 
 class _Maps(Mapping[str, Floats]):
-    def __init__(self, contents: Contents, kind: str) -> None:
-        self._read, self._kind = contents.read, kind
-        self._names = [*contents.setup.names, *contents.setup.derived]
+    def __init__(self, fits: Fits, kind: str) -> None:
+        self._read, self._kind, self._names = fits.read, kind, fits.setup.quantities
 
     def __getitem__(self, name: str) -> Floats:
         if name not in self._names:
@@ -65,49 +55,6 @@ class _Maps(Mapping[str, Floats]):
         return repr(dict(self))
 
 
-class Listed:
-    """Full results as the maps of a batch."""
-
-    def __init__(self, results: Sequence[FitResult], shape: tuple[int, ...]) -> None:
-        self.results, self.shape = results, shape
-
-    def _flags(self, result: FitResult) -> int:
-        codes = {w.code for w in result.warnings}
-        codes |= {"other-doubt"} if codes & DOUBTS - {*state.CODES} else set()
-        return sum(1 << bit for bit, code in enumerate(state.CODES) if code in codes)
-
-    def _entry(self, result: FitResult, name: str) -> Any:
-        kind, _, quantity = name.partition("/")
-        if quantity:
-            estimate = (result.params | result.derived)[quantity]
-            return estimate.value if kind == "values" else estimate.stderr
-        if name == "flags":
-            return self._flags(result)
-        return len(result.outliers) if name == "outliers" else getattr(result, name)
-
-    def read(self, name: str) -> np.ndarray:
-        return np.array([self._entry(result, name) for result in self.results]).reshape(self.shape)
-
-    def name_at(self, place: int) -> str:
-        setup = self.results[place].setup
-        is_one_file = setup.source == self.results[0].setup.source == self.results[-1].setup.source
-        return setup.response if is_one_file else f"{setup.source}: {setup.response}"
-
-    def contents(self, shared: Sequence[str] = ()) -> Contents:
-        first = self.results[0]
-        weighting = first.fit.problem.weighting
-        return Contents(
-            first.setup,
-            self.shape,
-            self.read,
-            self.results.__getitem__,
-            self.name_at,
-            True,
-            weighting,
-            shared,
-        )
-
-
 class Batch(Printable):
     """Arrays with an entry for each curve, and `batch[i]` for one curve's full result.
 
@@ -116,15 +63,21 @@ class Batch(Printable):
 
     __module__ = "steadfit"
 
-    def __init__(self, contents: Contents) -> None:
-        self._contents, self.shape = contents, contents.shape
-        # Options that were applied before the curves were made, which only a report still needs.
-        self._choices: Mapping[str, Any] = {}
+    def __init__(
+        self,
+        fits: Fits,
+        labels: Sequence[Mapping[str, Any]] = (),
+        findings: Sequence[Finding] = (),
+        wells: Wells = _NO_WELLS,
+    ) -> None:
+        """`labels` are each curve's, as in the table of results. `findings` concern them all."""
+        self.fits, self.setup, self.shape, self.wells = fits, fits.setup, tuple(fits.shape), wells
+        self.curve_labels, self.findings = labels, findings
 
     def _maps(self, kind: str) -> Mapping[str, Floats]:
         """A plain dict, as pandas needs, unless the maps may be too large to read at once."""
-        maps = _Maps(self._contents, kind)
-        return maps if self._contents.is_stored else dict(maps)
+        maps = _Maps(self.fits, kind)
+        return maps if self.fits.is_stored else dict(maps)
 
     @lazy
     def values(self) -> Mapping[str, Floats]:
@@ -145,119 +98,154 @@ class Batch(Printable):
             not -n <= i < n for i, n in zip(places, shape, strict=True)
         ):
             raise IndexError(f"{index} is no curve of a batch of shape {self.shape}")
-        return self._contents.result_at(int(np.ravel_multi_index(places, shape, mode="wrap")))
+        return self.fits.result_at(int(np.ravel_multi_index(places, shape, mode="wrap")))
+
+    def name_at(self, place: int) -> str:
+        setup = self.fits.setup_at(place)
+        is_one_file = not self.curve_labels or "file" not in self.curve_labels[0]
+        return setup.response if is_one_file else f"{setup.source}: {setup.response}"
 
     @lazy
-    def _flags(self) -> np.ndarray:
-        return self._contents.read("flags")
+    def codes(self) -> np.ndarray:
+        """Each curve's warnings, as bits."""
+        return self.fits.read("codes")
+
+    def codes_at(self, place: int) -> list[str]:
+        """Without the mere notes."""
+        return codes_in(int(self.codes.flat[place]) & (SPOILING | UNEQUAL_NOISE))
 
     @property
     def ok(self) -> np.ndarray:
-        return np.asarray(self._flags & state.SPOILING == 0)
+        return np.asarray(self.codes & SPOILING == 0)
 
     @property
     def status(self) -> np.ndarray:
         """For each curve "ok", "doubtful" or "failed"."""
-        return np.where(self._flags & state.FAILED, "failed", np.where(self.ok, "ok", "doubtful"))
+        return np.where(self.codes & FAILED, "failed", np.where(self.ok, "ok", "doubtful"))
 
     @property
     def warnings(self) -> dict[str, np.ndarray]:
         """By code, a mask of the curves that it concerns."""
-        if self._contents.is_full:
-            each = [self._codes_at(place) for place in range(len(self))]
-            codes = dict.fromkeys(code for own in each for code in own)
-            return {code: np.reshape([code in own for own in each], self.shape) for code in codes}
-        masks = {code: self._flags & (1 << bit) != 0 for bit, code in enumerate(state.CODES)}
-        return {code: mask for code, mask in masks.items() if mask.any()}
+        raised = int(np.bitwise_or.reduce(self.codes, axis=None)) & (SPOILING | UNEQUAL_NOISE)
+        return {code: self.codes & BITS[code] != 0 for code in codes_in(raised)}
 
     @property
     def labels(self) -> dict[str, list[Any]]:
         """What tells the curves of tables apart, by column: names, files, `by` and a layout."""
-        labels = self._contents.labels
+        labels = self.curve_labels
         names = dict.fromkeys(name for label in labels for name in label)
         return {name: [label.get(name) for label in labels] for name in names}
 
     @property
     def n(self) -> np.ndarray:
-        return self._contents.read("n")
+        return self.fits.read("n")
 
     @property
     def n_outliers(self) -> np.ndarray:
-        return self._contents.read("outliers")
+        return self.fits.read("outliers")
 
     @property
     def rss(self) -> Floats:
-        return self._contents.read("rss")
+        return self.fits.read("rss")
 
     @property
     def scale(self) -> Floats:
-        return self._contents.read("scale")
+        return self.fits.read("scale")
+
+    @lazy
+    def _first_fitted(self) -> FitResult:
+        """Of a global fit."""
+        return next((result for result in self if not result.fit.failure), self[0])
 
     @lazy
     def shared(self) -> dict[str, Estimate]:
         """The shared parameters, and the quantities that follow from them alone."""
-        names = self._contents.shared
-        fitted = next((r for r in self if not r.fit.failure), None) if names else None
-        if fitted is None:
+        names = self.fits.shared
+        if not names or (fitted := self._first_fitted).fit.failure:
             return {}
-        derived = [
-            name
-            for name, node in fitted.setup.derived.items()
-            if node.params and node.params <= set(names)
-        ]
+        derived = [n for n, node in self.setup.derived.items() if set() < node.params <= {*names}]
         return {name: (fitted.params | fitted.derived)[name] for name in (*names, *derived)}
 
+    @property
+    def params(self) -> dict[str, Estimate]:
+        """The parameters that all curves have in common, as in a reaction scheme."""
+        if len(self) > 1 and not self.fits.shared:
+            raise AttributeError(
+                "Each curve has its own parameters. See values, or batch[i].params."
+            )
+        common = (*self.fits.shared, *self.setup.fixed)
+        params = self._first_fitted.params
+        return {name: params[name] for name in params if name in common or len(self) == 1}
+
     def __iter__(self) -> Iterator[FitResult]:
-        return map(self._contents.result_at, range(len(self)))
+        return map(self.fits.result_at, range(len(self)))
 
     @property
-    def _formula(self) -> str:
-        named = NAMED_MODELS.get(self._contents.setup.model.strip().lower())
-        return f"y = {named.formula}" if named else self._contents.setup.formula
+    def formula(self) -> str:
+        return f"y = {self.setup.named.formula}" if self.setup.named else self.setup.formula
 
-    def _codes_at(self, place: int) -> list[str]:
-        """Without the mere notes."""
-        if self._contents.is_full:
-            codes = dict.fromkeys(w.code for w in self._contents.result_at(place).warnings)
-            return [code for code in codes if code in DOUBTS or code in state.CODES]
-        return [code for bit, code in enumerate(state.CODES) if self._flags.flat[place] >> bit & 1]
+    def _common_findings(self) -> list[Finding]:
+        """Where the curves are too many to list, what is said of each is said once."""
+        if len(self) <= BatchSummary.MOST_LISTED:
+            return list(self.findings)
+        each = self.fits.findings()
+        common = (finding for finding in each[0] if all(finding in others for others in each))
+        return [*common, *self.findings]
+
+    def digest(self) -> dict[str, Any]:
+        """What the JSON and the summary say of the batch as a whole."""
+        ok, has_failed = self.ok, self.codes & FAILED != 0
+        files = {label.get("file") for label in self.curve_labels}
+        names = [name for name in self.values if name not in self.setup.fixed]
+        doubted = np.flatnonzero(~ok)[:_MOST_DOUBTS_NAMED].tolist()
+        counts = ok.sum(), (~ok).sum() - has_failed.sum(), has_failed.sum()
+        return {
+            "formula": self.formula,
+            "source": f"{len(files)} files" if len(files) > 1 else self.setup.source,
+            "shape": self.shape,
+            "counts": dict(zip(("ok", "doubtful", "failed"), map(int, counts), strict=True)),
+            "with_outliers": int(np.count_nonzero(self.n_outliers)),
+            "spreads": spreads(names, self.values, self.stderr, ok if ok.any() else ~has_failed),
+            "pooled": pooled(self._first_fitted.fit) if self.fits.shared else None,
+            "codes": {code: int(mask.sum()) for code, mask in self.warnings.items()},
+            "doubted": [{"curve": self.name_at(i), "codes": self.codes_at(i)} for i in doubted],
+            "warnings": [finding._asdict() for finding in self._common_findings()],
+        }
 
     def to_dict(self) -> dict[str, Any]:
         """As `--json` gives it."""
-        fits = [r.to_dict() for r in self] if self._contents.is_full else list(short_entries(self))
         shared = {name: estimate.entry(True) for name, estimate in self.shared.items()}
-        return dict(plain({"fits": fits, "shared": shared, "digest": digest(self)}))
+        windows = {"windows": self.wells.windows} if self.wells.window else {}
+        fits = [result.entry(with_others=len(self) <= _MOST_WITH_OTHERS) for result in self]
+        return {"fits": fits, **plain({"shared": shared, "digest": self.digest(), **windows})}
 
-    def test(self, hypothesis: str) -> "list[Difference]":
+    def test(self, hypothesis: str) -> list[Difference]:
         """Whether a parameter differs between the curves ("k"), or from a value ("hill=1")."""
-        from steadfit.tools.fit.differences import differences
-
-        return differences([(self._contents.name_at(i), r) for i, r in enumerate(self)], hypothesis)
+        return differences([(self.name_at(i), r) for i, r in enumerate(self)], hypothesis)
 
     def plot(self, path: str | os.PathLike[str] | None = None) -> "Figure":
-        """Each curve if there are few; else each parameter's map, or its histogram."""
+        """A plate's wells, or each of a few curves; else each parameter's map or histogram."""
+        if self.wells.drawings:
+            return delivered(lambda: plate_figure(list(self.wells.drawings)), path)
         if len(self.shape) < 2 and len(self) <= MOST_PANELS:
-            return draw_fits(
-                list(self),
-                path,
-                [self._contents.name_at(i) for i in range(len(self))] * (len(self) > 1),
-            )
-        setup = self._contents.setup
-        names = [name for name in setup.names if name not in (*setup.fixed, *self._contents.shared)]
-        if not (self._flags & state.FAILED == 0).any():
+            names = list(map(self.name_at, range(len(self)))) if len(self) > 1 else []
+            return draw_fits(list(self), path, names)
+        if (self.codes & FAILED).all():
             raise InputError("Every fit failed, so there is nothing to plot.")
-        return delivered(lambda: batch_figure(self._formula, names, self.values, self.ok), path)
+        names = [n for n in self.setup.names if n not in (*self.setup.fixed, *self.fits.shared)]
+        return delivered(lambda: batch_figure(self.formula, names, self.values, self.ok), path)
 
-    def _remarks(self) -> list[Summary]:
+    def remarks(self) -> list[Summary]:
         """What is said after the summary."""
-        return []
+        wells = self.wells
+        return [WindowSummary(wells.window, list(wells.windows))] if wells.window else []
 
     def describe(self) -> BatchSummary:
-        contents, few = self._contents, len(self) <= BatchSummary.MOST_LISTED
+        few = len(self) <= BatchSummary.MOST_LISTED
         shared = {name: estimate.entry(True) for name, estimate in self.shared.items()}
         curves = [
             {
-                "curve": contents.name_at(i),
+                "curve": self.name_at(i),
                 "status": result.status,
                 "outliers": len(result.outliers),
             }
@@ -265,7 +253,7 @@ class Batch(Printable):
             | {"warnings": [w._asdict() for w in result.warnings]}
             for i, result in enumerate(self if few else ())
         ]
-        options = contents.setup.options
+        options = self.setup.options
         return BatchSummary(
-            plain(digest(self)), plain(shared), plain(curves), options.method, options.level
+            plain(self.digest()), plain(shared), plain(curves), options.method, options.level
         )

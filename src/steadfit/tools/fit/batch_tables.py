@@ -7,10 +7,11 @@ from typing import Any
 
 import numpy as np
 
-from steadfit.fitting.batch.state import FIGURES
+from steadfit.core.threads import Progress, unwatched
+from steadfit.fitting.codes import codes_in
+from steadfit.fitting.many.maps import flags_of
 from steadfit.io.output import writing
 from steadfit.tools.fit.batch import Batch
-from steadfit.tools.fit.batch_entry import half_widths
 
 _AMOUNT = re.compile(r"([-+]?\d*\.?\d+(?:e[-+]?\d+)?+) ?([^\d\s.].{0,9})", re.IGNORECASE)
 
@@ -26,36 +27,22 @@ def _labels(batch: Batch) -> dict[str, Any]:
     return columns
 
 
-def batch_table(batch: Batch) -> tuple[list[str], Iterator[Sequence[Any]]]:
-    contents = batch._contents
+def batch_table(
+    batch: Batch, progress: Progress = unwatched
+) -> tuple[list[str], Iterator[Sequence[Any]]]:
+    ends, method = batch.fits.ends(progress), batch.setup.options.method
     numbers: dict[str, Any] = {}
     for name in batch.values:
-        values, errors = batch.values[name].ravel(), batch.stderr[name].ravel()
-        if contents.is_full:
-            low, high = np.array([(r.params | r.derived)[name].ci for r in batch]).T
-        else:
-            low, high = values + np.outer([-1, 1], half_widths(batch).ravel() * errors)
-        numbers |= {
-            name: values,
-            f"{name}_stderr": errors,
-            f"{name}_low": low,
-            f"{name}_high": high,
-        }
-    method = contents.setup.options.method
+        numbers |= {name: batch.values[name].ravel(), f"{name}_stderr": batch.stderr[name].ravel()}
+        numbers |= {f"{name}_{end}": ends[f"{end}/{name}"].ravel() for end in ("low", "high")}
+    outliers = batch.n_outliers.ravel()
+    is_robust = outliers > 0 if not batch.fits.shared else np.full(len(batch), outliers.any())
     about: dict[str, Any] = {
-        "method": np.where(batch.n_outliers > 0, "mm", "ls")
-        if method == "auto"
-        else np.full(batch.shape, method)
+        "method": np.where(is_robust, "mm", "ls") if method == "auto" else [method] * len(batch),
+        **{key: getattr(batch, key).ravel() for key in ("status", "n", "rss", "scale")},
+        "outliers": outliers,
+        "warnings": (" ".join(codes_in(bits)) for bits in batch.codes.ravel().tolist()),
     }
-    about |= {key: getattr(batch, key) for key in ("status", "n", "rss", "scale")} | {
-        "outliers": batch.n_outliers
-    }
-    about = {key: values.ravel() for key, values in about.items()}
-    if contents.is_full:
-        about["method"] = [result.method for result in batch]
-        about["warnings"] = [" ".join(dict.fromkeys(w.code for w in r.warnings)) for r in batch]
-    else:
-        about["warnings"] = (" ".join(batch._codes_at(i)) for i in range(len(batch)))
     labels = _labels(batch)
     # The user's names keep their spelling. Ours give way, with a prefix.
     header = [f"fit_{key}" if key in numbers else key for key in labels] + list(numbers)
@@ -64,7 +51,8 @@ def batch_table(batch: Batch) -> tuple[list[str], Iterator[Sequence[Any]]]:
 
 
 def write_arrays(batch: Batch, path: str | Path) -> None:
-    arrays = {"ok": batch.ok} | {name: batch._contents.read(name) for name in FIGURES}
+    arrays = {"ok": batch.ok, "codes": batch.codes, "flags": flags_of(batch.codes)}
+    arrays |= {name: batch.fits.read(name) for name in ("n", "outliers", "rss", "scale")}
     for name in batch.values:
         arrays |= {f"values/{name}": batch.values[name], f"stderr/{name}": batch.stderr[name]}
     with writing(path) as partial, partial.open("wb") as file:

@@ -64,7 +64,7 @@ class Fits(Result):
 
     def summaries(self, outputs: Collection[str]) -> list[Summary]:
         own = [fit.describe() for fit in self.batch] if self._is_in_full else [self.describe()]
-        return [*own, *self.batch._remarks(), *self._answers]
+        return [*own, *self.batch.remarks(), *self._answers]
 
     def notices(self, outputs: Collection[str]) -> Iterator[str]:
         if len(self.batch) > BatchSummary.MOST_LISTED and not {"json", "out"} & set(outputs):
@@ -81,7 +81,7 @@ class Fits(Result):
         }
 
     def implied_settings(self) -> dict[str, Any]:
-        return {"weights": self.batch._contents.setup.options.weights}
+        return {"weights": self.batch.setup.options.weights}
 
     def tables(self) -> Tables:
         batch, found = self.batch, self.unknowns
@@ -146,7 +146,7 @@ def _fitted(files: Sequence[str], model: str, given: Given, progress: Progress) 
 
 
 def _unknowns(table: Table, batch: Batch) -> UnknownsSummary:
-    setup = batch._contents.setup
+    setup = batch.setup
     x, level = next(iter(setup.predictors.values())), setup.options.level
     return UnknownsSummary(unknowns_in(table, batch), table.source, x, level, table.notes)
 

@@ -12,10 +12,9 @@ from steadfit.core.errors import InputError, listing, suggestion
 from steadfit.core.options import abouts, flag, several
 from steadfit.core.rows import RowNames
 from steadfit.data.binding import Binding, ModelLike
-from steadfit.data.experiments import Design
 from steadfit.data.points import points_for
-from steadfit.fitting.analysis import Analysis
-from steadfit.fitting.comparison import rank
+from steadfit.fitting.fit import Fit
+from steadfit.fitting.inference.comparison import rank
 from steadfit.fitting.options import FitOptions
 from steadfit.formula.graph import Node, data, substitute
 from steadfit.formula.parser import parse
@@ -25,6 +24,7 @@ from steadfit.report.comparison_summary import ComparisonSummary
 from steadfit.report.layout import Printable
 from steadfit.report.plain import plain
 from steadfit.tools.fit.drawing import draw_fits
+from steadfit.tools.fit.experiments import Design
 from steadfit.tools.fit.one_curve import fit_curve, fit_options, one_curve
 from steadfit.tools.fit.result import FitResult
 from steadfit.tools.fit.schemes import scheme_tables, stacked_fit
@@ -34,21 +34,18 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 
-def _in_row_order_of(first: Analysis, other: Analysis) -> Analysis:
+def _in_row_order_of(first: Fit, other: Fit) -> Fit:
     """Models with other predictors hold the same rows in another order."""
-    if np.array_equal(first.problem.rows, other.problem.rows):
+    rows, own = first.problem.curves.rows, other.problem.curves.rows
+    if np.array_equal(rows, own):
         return other
-    order = np.argsort(other.problem.rows)[np.argsort(np.argsort(first.problem.rows))]
-    solution = other.solution
+    order, solution = np.argsort(own)[np.argsort(np.argsort(rows))], other.solution
     arrays = {
         k: getattr(solution, k)[order]
-        for k in ("weight", "trust", "kept")
+        for k in ("weight", "robust_weight", "kept")
         if getattr(solution, k) is not None
     }
-    solution = dataclasses.replace(solution, **arrays)
-    return Analysis(
-        other.problem.only(order), solution, other.asked, other.name_rows, other.threads
-    )
+    return Fit(other.problem.only(order), dataclasses.replace(solution, **arrays), other.asked)
 
 
 class Comparison(Printable):
@@ -58,8 +55,8 @@ class Comparison(Printable):
 
     def __init__(self, fits: dict[str, FitResult]) -> None:
         self._fits = fits
-        analyses = [result.fit for result in fits.values()]
-        self._ranking = rank([_in_row_order_of(analyses[0], analysis) for analysis in analyses])
+        first = next(iter(fits.values())).fit
+        self._ranking = rank([_in_row_order_of(first, result.fit) for result in fits.values()])
 
     @property
     def fits(self) -> dict[str, FitResult]:
@@ -82,7 +79,7 @@ class Comparison(Printable):
     def to_dict(self) -> dict[str, Any]:
         """The comparison as `--json` gives it."""
         names, ranking = list(self._fits), self._ranking
-        rows = self._fits[names[0]].fit.problem.rows
+        rows = self._fits[names[0]].fit.problem.curves.rows
         entry = {
             "best": self.best,
             "n": int(ranking.kept.sum()),
@@ -151,7 +148,7 @@ def _compare_curves(curves: Sequence[tuple[Table, Binding]], options: FitOptions
             f"({listing(dict.fromkeys(b.response for b in bindings))}), so "
             "their residuals cannot be compared. Write all of them for the same response."
         )
-    rows = [set(points_for(*curve, options).rows.tolist()) for curve in curves]
+    rows = [set(points_for(*curve, options).curve.rows.tolist()) for curve in curves]
     if partly := set.union(*rows) - set.intersection(*rows):
         raise InputError(
             f"Only some of the models can use {curves[0][0].name_rows(partly)}, because of a gap "
@@ -196,7 +193,7 @@ def _compare_schemes(
     for design in designs:
         design.options = _own_options(design.options, design.names, all_names)
     fits = {design.text: stacked_fit(design) for design in designs}
-    if len({frozenset(r.fit.problem.rows.tolist()) for r in fits.values()}) > 1:
+    if len({frozenset(r.fit.problem.curves.rows.tolist()) for r in fits.values()}) > 1:
         raise InputError(
             "Only some of the schemes can use every row, because of a gap. All must be judged on "
             "the same points, so leave those rows out with --exclude."

@@ -9,16 +9,16 @@ import numpy as np
 
 from steadfit.core.errors import InputError, counted, listing
 from steadfit.core.options import number
-from steadfit.fitting.nested import Nested
+from steadfit.fitting.inference.nested import Nested
 from steadfit.report.answers import DifferenceSummary
 from steadfit.report.layout import Printable
 from steadfit.report.plain import plain
-from steadfit.tools.fit.global_fit import positions_of
-from steadfit.tools.fit.result import FitResult
+from steadfit.tools.fit.fitted_curve import FittedCurve
+from steadfit.tools.fit.sharing import positions_of
 
 _MOST_WITH_INTERVALS = 12  # curves: each interval refits them all
 
-Named = Sequence[tuple[str, FitResult]]
+Named = Sequence[tuple[str, FittedCurve]]
 
 
 @dataclass(frozen=True, repr=False)
@@ -75,16 +75,15 @@ def _tested(
     curves: Named, name: str, value: float | None, place: int | None, notes: list[str]
 ) -> Difference:
     """`place` is the one curve that is asked about, among those that were fitted together."""
-    analyses = [result.fit for _, result in curves]
+    fits = [result.fit for _, result in curves]
     asked = range(len(curves)) if place is None else [place]
-    level, j = curves[0][1].setup.options.level, analyses[0].problem.model.index[name]
+    level, j = curves[0][1].setup.options.level, fits[0].problem.model.index[name]
     about = name, value, [curves[c][0] for c in asked], level
-    if unknown := [curves[c][0] for c in asked if not np.isfinite(analyses[c].spread.stderr[j])]:
+    if unknown := [curves[c][0] for c in asked if not np.isfinite(fits[c].covariance.stderr[j])]:
         reason = f"The data of {listing(unknown, 4)} do not determine {name}."
         return Difference(*about, notes=[reason, *notes])
-    joint = analyses[0].solution.joint
     with np.errstate(all="ignore"):
-        nested = Nested(analyses, joint[0].shared if joint else [], j)
+        nested = Nested(fits, j)
         if not nested.is_faithful:
             raise InputError(
                 f"--test cannot refit this model with {name} tied. Compare the intervals instead."
@@ -116,7 +115,7 @@ def _tested(
     return Difference(
         *about,
         test.statistic,
-        (test.df[0], int(test.df[1]) if test.df[1].is_integer() else test.df[1]),
+        (test.df[0], int(test.df[1]) if float(test.df[1]).is_integer() else test.df[1]),
         test.p,
         single.get("difference", math.nan),
         single.get("ci", (math.nan, math.nan)),
@@ -135,7 +134,7 @@ def _check(curves: Named, name: str, value: float | None) -> int:
             f"formula in terms of {name}."
         )
     problem = first.fit.problem
-    (j,) = positions_of([name], "--test", [(first.setup, problem)])
+    (j,) = positions_of([name], "--test", first.setup, problem)
     if value is not None and not problem.lower[j] <= value <= problem.upper[j]:
         raise InputError(
             f"--test {name}={value:g} lies outside the bounds of {name}, {problem.lower[j]:g} to "
@@ -163,13 +162,13 @@ def differences(curves: Named, text: str) -> list[Difference]:
     fitted = [curve for curve in curves if curve[1].status != "failed"]
     failed = [label for label, result in curves if result.status == "failed"]
     notes = [f"The fit of {listing(failed, 4)} failed, so it takes no part."] * bool(failed)
-    joint = fitted[0][1].fit.solution.joint if fitted else None
-    if joint and len(fitted) < len(joint[0].problems):
+    whole = fitted[0][1].fit.whole if fitted else None
+    if whole and len(fitted) < len(whole.curves):
         raise InputError(
             f"This is {counted(len(fitted), 'curve')} of a global fit of "
-            f"{len(joint[0].problems)}. Test the whole batch."
+            f"{len(whole.curves)}. Test the whole batch."
         )
-    is_shared = bool(joint and j in joint[0].shared)
+    is_shared = bool(whole and j in whole.problem.shared)
     if value is None and is_shared:
         raise InputError(
             f"{name} is shared, so it cannot differ between the curves. Leave out --share {name}, "
@@ -179,7 +178,7 @@ def differences(curves: Named, text: str) -> list[Difference]:
         return [Difference(name, value, [label for label, _ in curves], level, notes=notes)]
     if value is None or is_shared:
         return [_tested(fitted, name, value, None, notes)]
-    if joint:
+    if whole:
         return [_tested(fitted, name, value, c, notes) for c in range(len(fitted))]
     return [
         Difference(name, value, [label], level, notes=["Its fit failed."])

@@ -11,8 +11,8 @@ import numpy as np
 
 from steadfit.core.native import Floats
 from steadfit.core.rows import cells_in
-from steadfit.fitting.problem import EVEN, POISSON, POWER, RELATIVE, Problem
-from steadfit.fitting.uncertainty.bands import band
+from steadfit.fitting.inference.bands import band
+from steadfit.fitting.problem import Problem
 from steadfit.fitting.verdicts.choice import FEWEST_FOR_A_HISTOGRAM
 from steadfit.formula.scheme import is_scheme
 from steadfit.io.output import check_output, writing
@@ -28,8 +28,8 @@ from steadfit.report.fit_figure import (
     wants_log_axis,
 )
 from steadfit.report.style import FIGURE_SUFFIXES, SERIES, shortened, write_figure
+from steadfit.tools.fit.fitted_curve import FittedCurve, Setup
 from steadfit.tools.fit.plane import plane_of
-from steadfit.tools.fit.result import FitResult, Setup
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -75,35 +75,35 @@ def _y_label(setups: Sequence[Setup]) -> str:
     return with_unit(name, first.units.get(first.response))
 
 
-def _with_bands(result: FitResult, trace: Trace, x: Floats) -> Trace:
-    analysis, level = result.fit, result.setup.options.level
-    confidence, prediction = (band(analysis.spread, x, level, kind) for kind in (False, True))
+def _with_bands(result: FittedCurve, trace: Trace, x: Floats) -> Trace:
+    fit, level = result.fit, result.setup.options.level
+    confidence, prediction = (band(fit.covariance, x, level, kind) for kind in (False, True))
     trace = trace._replace(confidence=confidence, prediction=prediction)
-    if analysis.asked != "auto" or not result.outliers:
+    if fit.asked != "auto" or not result.outliers:
         return trace
-    pulled = analysis.by_method("ls").solution.values
-    return trace._replace(least_squares=analysis.problem.model.values(pulled, x))
+    pulled = fit.by_method("ls").solution.values
+    return trace._replace(least_squares=fit.problem.model.values(pulled, x))
 
 
-def _with_traces(result: FitResult, drawing: Drawing, columns: Sequence[str]) -> Drawing:
+def _with_traces(result: FittedCurve, drawing: Drawing, columns: Sequence[str]) -> Drawing:
     """One for each level of the other predictors, if those are few."""
-    analysis, problem = result.fit, result.fit.problem
+    fit, problem = result.fit, result.fit.problem
     if not problem.model.is_compiled:  # such a function may work only on its own x
-        traces = [Trace("", problem.x[0], analysis.spread.optimum.fitted)] * (len(columns) == 1)
+        traces = [Trace("", problem.curves.x[0], fit.optimum.fitted)] * (len(columns) == 1)
         return drawing._replace(traces=traces)
     levels, group = np.zeros((0, 1)), drawing.group
     if len(columns) > 1:
-        levels, group = np.unique(problem.x[1:], axis=1, return_inverse=True)
-    if levels.shape[1] > max(1, min(len(SERIES), len(problem.y) // 2)):
+        levels, group = np.unique(problem.curves.x[1:], axis=1, return_inverse=True)
+    if levels.shape[1] > max(1, min(len(SERIES), len(problem.curves.y) // 2)):
         return drawing
     traces, group = [], group.ravel()
     for number, others in enumerate(levels.T):
-        grid = _grid(problem.x[0, group == number], drawing.is_log)
+        grid = _grid(problem.curves.x[0, group == number], drawing.is_log)
         x = np.vstack([grid, np.repeat(others[:, None], len(grid), axis=1)])
         label = ", ".join(f"{c} = {v:.4g}" for c, v in zip(columns[1:], others, strict=True))
         if drawing.replicate is not None and is_scheme(result.setup.formula):
             label = str(drawing.replicate[group == number][0])  # the species
-        trace = Trace(shortened(label, 32), grid, problem.model.values(analysis.solution.values, x))
+        trace = Trace(shortened(label, 32), grid, problem.model.values(fit.solution.values, x))
         traces.append(_with_bands(result, trace, x) if levels.shape[1] == 1 else trace)
     return drawing._replace(group=group, traces=traces)
 
@@ -113,32 +113,32 @@ def _instrument(problem: Problem) -> Trace | None:
         return None
     start, width, shares = problem.model.response
     times = start + width * np.arange(len(shares))
-    shown = (problem.x.min() <= times) & (times <= problem.x.max()) & (shares > 0)
-    return Trace("IRF, scaled", times[shown], shares[shown] * problem.y.max() / shares.max())
+    shown = (problem.curves.x.min() <= times) & (times <= problem.curves.x.max()) & (shares > 0)
+    return Trace("IRF, scaled", times[shown], shares[shown] * problem.curves.y.max() / shares.max())
 
 
-def drawing_of(result: FitResult, title: str) -> Drawing:
-    setup, analysis = result.setup, result.fit
-    problem = analysis.problem
+def drawing_of(result: FittedCurve, title: str) -> Drawing:
+    setup, fit = result.setup, result.fit
+    problem = fit.problem
     columns = [setup.predictors[name] for name in problem.model.predictors]
-    n, cells = len(problem.y), cells_in(setup.lines)
+    n, cells = len(problem.curves.y), cells_in(setup.lines)
     drawing = Drawing(
         title,
         result.status,
         with_unit(columns[0], setup.units.get(columns[0])),
         _y_label([setup]),
         setup.options.level,
-        problem.x[0],
-        problem.y,
+        problem.curves.x[0],
+        problem.curves.y,
         np.zeros(n, int),
         np.zeros(n, bool),
         [],
-        _is_log(setup, problem.x[0]),
-        replicate=np.array([cells[row].column for row in problem.rows]) if cells else None,
+        _is_log(setup, problem.curves.x[0]),
+        replicate=np.array([cells[row].column for row in problem.curves.rows]) if cells else None,
     )
-    if analysis.failure:
+    if fit.failure:
         return drawing
-    optimum, shape = analysis.spread.optimum, analysis.noise_shape
+    optimum, shape = fit.optimum, fit.noise_shape
     drawing = _with_traces(result, drawing, columns)
     if not drawing.traces:
         ends = np.array([optimum.fitted.min(), optimum.fitted.max()])
@@ -148,19 +148,19 @@ def drawing_of(result: FitResult, title: str) -> Drawing:
             traces=[Trace("", ends, ends)],
             is_log=False,
         )
-    has_histogram = n >= FEWEST_FOR_A_HISTOGRAM and analysis.spread.residuals.is_noise
+    has_histogram = n >= FEWEST_FOR_A_HISTOGRAM and fit.covariance.residuals.is_noise
     return drawing._replace(
         is_outlier=~optimum.kept,
-        residual=optimum.residual,
-        residual_label="residual" if problem.weighting == EVEN else "weighted residual",
-        scale=analysis.spread.scale if has_histogram else None,
-        noise_grows=problem.weighting in (POISSON, RELATIVE, POWER),
+        residual=optimum.residual * optimum.unit,
+        residual_label="residual" if problem.noise.is_even else "weighted residual",
+        scale=fit.own_scale if has_histogram else None,
+        noise_grows=problem.noise.follows_signal,
         noise_shape=shape.shape if shape else "",
         response=_instrument(problem),
     )
 
 
-def _with_unknowns(result: FitResult, drawing: Drawing, entries: Entries) -> Drawing:
+def _with_unknowns(result: FittedCurve, drawing: Drawing, entries: Entries) -> Drawing:
     """Those far beyond the standards would squeeze the curve, and are left to the table."""
     if not entries or result.status == "failed":
         return drawing
@@ -180,9 +180,9 @@ def _with_unknowns(result: FitResult, drawing: Drawing, entries: Entries) -> Dra
     return drawing._replace(unknowns=Unknowns(names, x, result.predict(x), ends, beyond))
 
 
-def _can_share_axes(results: Sequence[FitResult], drawings: Sequence[Drawing]) -> bool:
+def _can_share_axes(results: Sequence[FittedCurve], drawings: Sequence[Drawing]) -> bool:
     """Curves of one model and one quantity, of which none would be flattened by the others."""
-    is_global = results[0].fit.solution.joint is not None
+    is_global = results[0].fit.whole is not None
     kinds = {
         (r.setup.model, r.setup.units.get(r.setup.response) or "", d.x_label, d.residual_label)
         for r, d in zip(results, drawings, strict=True)
@@ -233,7 +233,7 @@ def _without_folders(title: str, source: str) -> str:
 
 
 def draw_fits(
-    results: Sequence[FitResult],
+    results: Sequence[FittedCurve],
     path: str | os.PathLike[str] | None,
     titles: Sequence[str] = (),
     *,

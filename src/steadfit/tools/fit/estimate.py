@@ -4,9 +4,9 @@ import math
 from typing import Any
 
 from steadfit.core.lazy import lazy
-from steadfit.fitting.analysis import Analysis
+from steadfit.fitting.fit import Fit
+from steadfit.fitting.inference.quantity import Quantity
 from steadfit.fitting.options import FitOptions
-from steadfit.fitting.uncertainty.quantity import Quantity
 from steadfit.formula.graph import Node, param
 from steadfit.report.numbers import with_error
 
@@ -16,16 +16,16 @@ class Estimate:
 
     __module__ = "steadfit"
 
-    def __init__(self, analysis: Analysis, options: FitOptions, what: str | Node) -> None:
-        self.fit = analysis
+    def __init__(self, fit: Fit, options: FitOptions, what: str | Node) -> None:
+        self._fit = fit
         self._options = options
         self._what = what  # a free parameter's name, or an expression
-        self._position = analysis.problem.model.index[what] if isinstance(what, str) else None
+        self._position = fit.problem.model.index[what] if isinstance(what, str) else None
 
     @property
     def _quantity(self) -> Quantity:
         expression = param(self._what) if isinstance(self._what, str) else self._what
-        return Quantity(expression, self.fit.problem.model.order)
+        return Quantity(expression, self._fit.problem.model.order)
 
     @property
     def fixed(self) -> bool:
@@ -34,8 +34,8 @@ class Estimate:
 
     @property
     def value(self) -> float:
-        values = self.fit.solution.values
-        if self.fit.failure and not self.fixed:
+        values = self._fit.solution.values
+        if self._fit.failure and not self.fixed:
             return math.nan
         return float(
             self._quantity.value(values) if self._position is None else values[self._position]
@@ -44,19 +44,19 @@ class Estimate:
     @property
     def stderr(self) -> float:
         """The standard error."""
-        analysis = self.fit
-        if analysis.failure or (self._position is None and self.fixed):
+        fit = self._fit
+        if fit.failure or (self._position is None and self.fixed):
             return math.nan
         if self._position is not None:
-            return analysis.spread.stderr_list[self._position]
-        return analysis.spread.error_of_quantity(self._quantity)
+            return fit.covariance.stderr_list[self._position]
+        return fit.covariance.error_of_quantity(self._quantity)
 
     @lazy
     def ci(self) -> tuple[float, float]:
         """The confidence interval. An end that the data do not limit is infinite."""
-        if self.fit.failure or self.fixed:
+        if self._fit.failure or self.fixed:
             return math.nan, math.nan
-        return self.fit.intervals.of(self._quantity, self._options.ci, self._options.level)
+        return self._fit.intervals.of(self._quantity, self._options.ci, self._options.level)
 
     def entry(self, with_interval: bool) -> dict[str, Any]:
         entry: dict[str, Any] = {"value": self.value, "stderr": self.stderr}

@@ -11,9 +11,8 @@ from steadfit.core.options import abouts, checked
 from steadfit.data.plates import PlateOptions
 from steadfit.fitting.options import BatchOptions, FitOptions
 from steadfit.tools.fit.batch import Batch
-from steadfit.tools.fit.curves import tables_and_columns
-from steadfit.tools.fit.one_curve import fit_options
-from steadfit.tools.fit.stack_fits import batch_of, stack_of
+from steadfit.tools.fit.one_curve import fit_options, tables_and_columns
+from steadfit.tools.fit.stack_fits import fits_of, stack_of
 from steadfit.tools.fit.table_fits import fit_tables
 
 
@@ -86,4 +85,4 @@ def fit_many(
         )
     for name in (name for name in ("by", "where", *plate.given) if given[name] is not None):
         raise InputError(f"{name} chooses among the rows or columns of a table. Give one as data.")
-    return batch_of(stack_of(model, x, y, options), together, out)
+    return Batch(fits_of(stack_of(model, x, y, options), together, out))

@@ -9,19 +9,22 @@ from steadfit.core.options import checked
 from steadfit.core.rows import IN_MEMORY
 from steadfit.data.binding import Binding, ModelLike, bind_to_arrays
 from steadfit.data.exclusions import refuse_cells
+from steadfit.data.options import DataOptions
 from steadfit.data.points import Points, columns_named, points_for
 from steadfit.data.replicates import Replicates
-from steadfit.data.splitting import bindings_for, named_in
-from steadfit.fitting.estimators import estimate
+from steadfit.data.splitting import bindings_for, column_names
+from steadfit.fitting.fit import fit_alone
 from steadfit.fitting.options import FitOptions
 from steadfit.fitting.problem import Problem
 from steadfit.io.table import Table, as_floats, table_of
 from steadfit.models.callback import CallbackModel
+from steadfit.noise.noise import COUNTS
+from steadfit.tools.fit.fitted_curve import Setup, setup_for
 from steadfit.tools.fit.lifetimes import convolved, in_time
 from steadfit.tools.fit.parameters import parameters_for
-from steadfit.tools.fit.result import FitResult, Setup, setup_for
+from steadfit.tools.fit.result import FitResult
 from steadfit.tools.fit.tracing_check import is_faithful
-from steadfit.tools.read import curve_table
+from steadfit.tools.read import curve_table, tables_in
 
 # With no model, this one chooses x and y by the rules of every other command.
 STAND_IN = "line"
@@ -30,7 +33,21 @@ STAND_IN = "line"
 def fit_options(given: Mapping[str, Any]) -> FitOptions:
     options = checked(FitOptions, given)
     counts_photons = options.irf is not None and options.sigma is None and options.weights is None
-    return replace(options, weights="poisson") if counts_photons else options
+    return replace(options, weights=COUNTS.name) if counts_photons else options
+
+
+def tables_and_columns(data: Any, x: Any, y: Any) -> tuple[list[Table], list[str], list[str]]:
+    """From Python's `data`, which may be a list of several, and the names given as x and y."""
+    sources = data if isinstance(data, list) else [data]
+    tables = [table for source in sources for table in tables_in(source)]
+    if not tables:
+        raise InputError("data is an empty list. Give a file, a table, or a list of them.")
+    if len(sources) > 1:
+        tables = [
+            t._replace(name=f"table {k}") if t.source == IN_MEMORY else t
+            for k, t in enumerate(tables)
+        ]
+    return tables, column_names(x), column_names(y)
 
 
 def _from_arrays(model: ModelLike, x: Any, y: Any, options: FitOptions) -> tuple[Table, Binding]:
@@ -57,7 +74,7 @@ def _from_arrays(model: ModelLike, x: Any, y: Any, options: FitOptions) -> tuple
         raise InputError(
             f"x has {counted(size, 'value')} but y has {len(y)}. Give one x for each y."
         )
-    binding = bind_to_arrays(model, len(x), named_in(options))
+    binding = bind_to_arrays(model, len(x), options.parameters_named())
     columns = {name: x[j] for j, name in enumerate(binding.columns)}
     for name in binding.left.columns:
         columns.setdefault(name, y)
@@ -92,61 +109,61 @@ def with_origin(setup: Setup, table: Table, binding: Binding, points: Points) ->
 
 
 def problem_for(
-    table: Table, binding: Binding, options: FitOptions, alone: bool = True
+    table: Table, binding: Binding, options: FitOptions, own: DataOptions | None = None
 ) -> tuple[Setup, Problem]:
-    """A curve that is not `alone` fails for too few points, so as not to stop the others."""
+    """`own` chooses and weighs the points, where the curve is one of several."""
     if options.irf is not None:
         table = in_time(table, binding.columns[0])
-    points = points_for(table, binding, options)
-    rows = points.rows
-    if not len(rows) and alone:
-        raise InputError(
-            f"No usable point is left in {table.source}. "
-            + " ".join(
-                [f.message for f in points.findings] or ["Check the data, --range and --where."]
-            )
-        )
+    points = points_for(table, binding, own or options)
     if options.irf is None:
-        parameters = parameters_for(binding, options, points.predictors, points.given_x)
+        parameters = parameters_for(binding, options, points.predictors, points.curve.given_x)
     else:
-        binding, parameters = convolved(table, binding, options, points.given_x)
-    model = parameters.model
-    if len(rows) <= len(model.order) and alone:
-        raise InputError(
-            f"Too few points: {table.source} has {counted(len(rows), 'usable point')}, and "
-            f"{counted(len(model.order), 'parameter')} ({listing(model.names)}) need at least "
-            f"{len(model.order) + 1}. {''.join(f.message + ' ' for f in points.findings)}"
-            "Add points, or hold a parameter with --fix."
-        )
-    problem = Problem(
-        model,
-        points.x,
-        points.y,
-        points.weight,
-        points.weighting,
-        rows,
-        points.given_x,
-        parameters.start,
-        parameters.lower,
-        parameters.upper,
-        options.seed,
-    )
+        binding, parameters = convolved(table, binding, options, points.curve.given_x)
     setup = setup_for(binding, parameters.fixed, parameters.derived, options)
+    problem = parameters.problem(points.curve, points.noise, options.seed).normalized()
     return with_origin(setup, table, binding, points), problem
 
 
-def fit_curve(
-    table: Table,
-    binding: Binding,
-    options: FitOptions,
-    *,
-    alone: bool = True,
-) -> FitResult:
-    setup, problem = problem_for(table, binding, options, alone)
-    result, model = FitResult(setup, problem, estimate(problem, options.method)), problem.model
-    if not is_faithful(result, binding):
-        return fit_curve(table, binding._replace(right=None), options, alone=alone)
+def refuse_too_few(setup: Setup, problem: Problem) -> None:
+    """For a curve on its own. One of several fails instead, so as not to stop the others."""
+    p, notes = len(problem.start), [f.message for f in setup.findings if f.code == "rows-skipped"]
+    if not problem.n:
+        advice = " ".join(notes) or "Check the data, --range and --where."
+        raise InputError(f"No usable point is left in {setup.source}. {advice}")
+    if problem.n <= p:
+        advice = " ".join([*notes, "Add points, or hold a parameter with --fix."])
+        raise InputError(
+            f"Too few points: {setup.source} has {counted(problem.n, 'usable point')}, and "
+            f"{counted(p, 'parameter')} ({listing(problem.model.names)}) need at least {p + 1}. "
+            f"{advice}"
+        )
+
+
+def _result(setup: Setup, problem: Problem) -> FitResult:
+    result, model = FitResult(setup, fit_alone(problem, setup.options.method)), problem.model
     if isinstance(model, CallbackModel) and result.fit.failure and model.function.last_error:
         error = model.function.last_error
         raise InputError(f"The model function raised {error!r} wherever it was tried.") from error
     return result
+
+
+def fit_curve(table: Table, binding: Binding, options: FitOptions) -> FitResult:
+    refuse_too_few(*(prepared := problem_for(table, binding, options)))
+    result = _result(*prepared)
+    if is_faithful(result, binding):
+        return result
+    return _result(*problem_for(table, binding._replace(right=None), options))
+
+
+def checked_binding(
+    table: Table, binding: Binding, options: FitOptions, own: DataOptions
+) -> Binding:
+    """Without the trace of a Python function, unless the two agree on this curve."""
+    if binding.function is None:
+        return binding
+    options = options.with_method("ls")
+    setup, problem = problem_for(table, binding, options, own)
+    if problem.n <= len(problem.start) or is_faithful(_result(setup, problem), binding):
+        return binding
+    _result(*problem_for(table, binding := binding._replace(right=None), options, own))
+    return binding

@@ -7,8 +7,8 @@ import numpy as np
 from steadfit.core.native import Floats, Ints
 from steadfit.core.rows import cells_in
 from steadfit.data.exclusions import left_out
+from steadfit.data.options import Excluded
 from steadfit.data.splitting import Curve
-from steadfit.fitting.options import Excluded
 from steadfit.formula.graph import evaluate
 from steadfit.io.units import with_unit
 from steadfit.report.fit_figure import Drawing, wants_log_axis
@@ -63,7 +63,7 @@ def unfitted_points(result: FitResult, whole: Curve, has_window: bool) -> Panel:
     # The cross of a whole line puts the whole line back.
     columns = _columns(table.lines, rows, min(whole.binding.left.columns))
     columns = np.where(np.isin(lines, excluded.rows), "", columns)
-    is_used = np.isin(lines, row_numbers(setup.lines, setup.positions, problem.rows))
+    is_used = np.isin(lines, row_numbers(setup.lines, setup.positions, problem.curves.rows))
     is_unused = ~is_out & ~is_used & has_window
     return {
         "left_out": points_of(x[is_out], y[is_out], lines[is_out], columns=columns[is_out]),
@@ -105,7 +105,7 @@ def _fitted(drawing: Drawing, colour: int) -> Panel:
 def fit_panels(result: FitResult, colour: int, column: str, unfitted: Panel) -> list[Panel]:
     """`column` is empty if the curve has its lines to itself."""
     drawing, setup = drawing_of(result, ""), result.setup
-    rows, is_log = result.fit.problem.rows, drawing.is_log
+    rows, is_log = result.fit.problem.curves.rows, drawing.is_log
     lines = row_numbers(setup.lines, setup.positions, rows)
     marks = lines, drawing.is_outlier, drawing.group + colour, _columns(setup.lines, rows, column)
     main = panel_of(drawing.x_label, drawing.y_label, is_log, 2.6, flag="outlier", is_data=True)

@@ -10,12 +10,15 @@ import numpy as np
 from steadfit.core.errors import InputError, listing, suggestion
 from steadfit.core.native import Floats
 from steadfit.data.binding import Binding
+from steadfit.data.curves import Curves
 from steadfit.fitting.options import FitOptions
+from steadfit.fitting.problem import Problem
 from steadfit.formula.graph import Node, const, param, substitute
 from steadfit.formula.parser import parse
 from steadfit.models.callback import CallbackModel, UserFunction
 from steadfit.models.contract import Model
 from steadfit.models.expression import expression_model
+from steadfit.noise.noise import Noise
 
 _NO_BOUND = (-math.inf, math.inf)
 
@@ -30,13 +33,17 @@ class Parameters(NamedTuple):
     upper: Floats
     derived: dict[str, Node]
 
+    def problem(self, curves: Curves, noise: Noise, seed: int = 0) -> Problem:
+        return Problem(self.model, curves, noise, self.start, self.lower, self.upper, seed)
+
 
 def _check_names(names: Iterable[str], flag: str, binding: Binding) -> None:
     for name in names:
         if name not in binding.names:
             is_data = name in binding.predictors or name in binding.left.columns
             raise InputError(
-                f"{flag} names '{name}', which is {'a column here, ' * is_data}not a parameter."
+                f"{flag} names '{name}', which is {'a column here, ' if is_data else ''}not a "
+                "parameter."
                 f"{suggestion(str(name), binding.names)} The parameters are "
                 f"{listing(binding.names)}."
             )

@@ -8,19 +8,19 @@ from steadfit.fitting.median.subsets import Exact
 from steadfit.formula.graph import evaluate
 from steadfit.models.expression import ExpressionModel
 from steadfit.report.plane_figure import Plane
-from steadfit.tools.fit.result import FitResult
+from steadfit.tools.fit.fitted_curve import FittedCurve
 
 _RESOLUTION = 320
 _MOST_LINES = 60
 
 
-def _is_michaelis_menten(result: FitResult) -> bool:
-    optimum = result.fit.spread.optimum
-    (top, half), x = optimum.solution.values, optimum.problem.x[0]
+def _is_michaelis_menten(result: FittedCurve) -> bool:
+    optimum = result.fit.optimum
+    (top, half), x = optimum.solution.values, optimum.problem.curves.x[0]
     return bool(top > 0 and half > 0 and np.allclose(optimum.fitted, top * x / (half + x), 1e-9, 0))
 
 
-def _axis(result: FitResult, name: str) -> Floats:
+def _axis(result: FittedCurve, name: str) -> Floats:
     """Wide enough for the interval, or for many standard errors where that is open."""
     estimate = result.params[name]
     error = estimate.stderr if estimate.stderr > 0 else 0.05 * (abs(estimate.value) or 1.0)
@@ -32,16 +32,11 @@ def _axis(result: FitResult, name: str) -> Floats:
     )
 
 
-def plane_of(result: FitResult) -> Plane | None:
-    analysis, options = result.fit, result.setup.options
-    model, values = analysis.problem.model, analysis.solution.values
+def plane_of(result: FittedCurve) -> Plane | None:
+    fit, options = result.fit, result.setup.options
+    model, values = fit.problem.model, fit.solution.values
     is_wanted = result.method == "median" or options.ci in KINDS
-    if (
-        analysis.failure
-        or not is_wanted
-        or len(values) != 2
-        or not isinstance(model, ExpressionModel)
-    ):
+    if fit.failure or not is_wanted or len(values) != 2 or not isinstance(model, ExpressionModel):
         return None
     up, across = (_axis(result, name) for name in model.order)
     is_direct = _is_michaelis_menten(result)
@@ -51,17 +46,17 @@ def plane_of(result: FitResult) -> Plane | None:
             np.linspace(-0.4 * across[-1], across[-1], _RESOLUTION),
         )
     grid = np.meshgrid(up, across, indexing="ij")
-    exact = Exact(analysis.problem, values).problem
+    exact = Exact(fit.problem, values).problem
     assert isinstance(exact.model, ExpressionModel)
     names = dict(zip(model.order, grid, strict=True))
     misses = [
         evaluate(exact.model.root, names | dict(zip(exact.model.predictors, x, strict=True))) - y
-        for x, y in zip(exact.x.T, exact.y, strict=True)
-        if len(exact.y) <= _MOST_LINES
+        for x, y in zip(exact.curves.x.T, exact.curves.y, strict=True)
+        if len(exact.curves.y) <= _MOST_LINES
     ]
     inside, label = None, ""
     if options.ci in KINDS:
-        region = analysis.intervals.region(options.ci, options.level)
+        region = fit.intervals.region(options.ci, options.level)
         inside = region.holds(np.column_stack([part.ravel() for part in grid])).reshape(
             grid[0].shape
         )

@@ -2,26 +2,31 @@
 
 from collections.abc import Sequence
 from pathlib import PurePath
-from typing import TYPE_CHECKING, Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from steadfit.data.plates import Plate
+from steadfit.data.plates import Plate, PlateOptions
 from steadfit.data.splitting import Curve
 from steadfit.data.windows import Trace
 from steadfit.io.plate_map import well_name, well_of
 from steadfit.io.units import with_unit
-from steadfit.report.plate_figure import Panel, PlateDrawing, plate_figure
-from steadfit.tools.fit.batch import Batch
-from steadfit.tools.fit.drawing import delivered
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
+from steadfit.report.plate_figure import Panel, PlateDrawing
+from steadfit.tools.fit.fits import Fits
 
 _MOST_PLATES = 8
 
 
-def window_entries(curves: Sequence[Curve], traces: Sequence[Trace]) -> list[dict[str, Any]]:
+class Wells(NamedTuple):
+    """What became of each well."""
+
+    window: str | None = None
+    has_blank: bool = False
+    windows: Sequence[dict[str, Any]] = ()  # their JSON entries
+    drawings: Sequence[PlateDrawing] = ()  # none unless each trace is one well of a plate
+
+
+def _window_entries(curves: Sequence[Curve], traces: Sequence[Trace]) -> list[dict[str, Any]]:
     entries = []
     for trace in traces:
         curve, window = curves[trace.curve], trace.window
@@ -45,15 +50,15 @@ def window_entries(curves: Sequence[Curve], traces: Sequence[Trace]) -> list[dic
     return entries
 
 
-def _panel(trace: Trace, batch: Batch, plate: Plate, row: int, column: int) -> Panel:
-    result, window = batch[trace.curve], trace.window
+def _panel(trace: Trace, fits: Fits, plate: Plate, row: int, column: int) -> Panel:
+    result, window = fits.result_at(trace.curve), trace.window
     fitted, is_outlier = np.full(len(trace.x), np.nan), np.zeros(len(trace.x), bool)
     if window:
         x, y = trace.x[window.used], trace.y[window.used]
         fitted[window.used], is_outlier = y.mean() + window.slope * (x - x.mean()), window.bubbles
     elif not trace.is_left_out:
         fitted = trace.y - result.residuals[trace.rows]
-        is_outlier = np.isin(trace.rows, result._outliers)
+        is_outlier = np.isin(trace.rows, result.outlier_rows)
     values = [value for value in plate.labels.get(trace.name, {}).values() if value is not None][1:]
     label = " ".join(value if isinstance(value, str) else f"{value:.3g}" for value in values)
     sample = next((value for value in values if isinstance(value, str)), "")
@@ -61,14 +66,9 @@ def _panel(trace: Trace, batch: Batch, plate: Plate, row: int, column: int) -> P
     return Panel(row, column, label, sample, trace.x, trace.y, fitted, is_outlier, is_doubtful)
 
 
-def draw_plates(
-    batch: Batch,
-    curves: Sequence[Curve],
-    plates: Sequence[Plate],
-    traces: list[Trace],
-    path: str | None,
-) -> "Figure":
-    """The batch's usual figure, unless each trace is one well of a plate."""
+def _drawings(
+    fits: Fits, curves: Sequence[Curve], plates: Sequence[Plate], traces: list[Trace]
+) -> list[PlateDrawing]:
     drawings, x_name = [], curves[0].binding.columns[0]
     rows = [well_name((row, 0))[:-1] for row in range(32)]
     for plate in plates:
@@ -78,8 +78,8 @@ def draw_plates(
             own = [t for t in own if f"{curves[t.curve].name}: ".startswith(f"{table.name}: ")]
         wells = {well_of(trace.name): trace for trace in own}
         if None in wells or len(wells) < len(own) or len(plates) > _MOST_PLATES:
-            return batch.plot(path)
-        panels = [_panel(trace, batch, plate, *well) for well, trace in wells.items() if well]
+            return []
+        panels = [_panel(trace, fits, plate, *well) for well, trace in wells.items() if well]
         for name, y in plate.blanks.items():
             x = table.columns[x_name]
             read = np.isfinite(x + y)
@@ -91,4 +91,19 @@ def draw_plates(
             drawings.append(
                 PlateDrawing(title, with_unit(x_name, table.units.get(x_name)), rows, panels)
             )
-    return delivered(lambda: plate_figure(drawings), path) if drawings else batch.plot(path)
+    return drawings
+
+
+def wells_of(
+    fits: Fits,
+    curves: Sequence[Curve],
+    plates: Sequence[Plate],
+    traces: list[Trace],
+    options: PlateOptions,
+) -> Wells:
+    return Wells(
+        options.window,
+        any(plate.blanks for plate in plates),
+        _window_entries(curves, traces) if options.window else (),
+        _drawings(fits, curves, plates, traces) if options.given else (),
+    )

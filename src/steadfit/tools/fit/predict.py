@@ -8,10 +8,10 @@ from steadfit.core.errors import InputError, counted, listing
 from steadfit.core.findings import Finding
 from steadfit.io.table import Table
 from steadfit.report.plain import plain
-from steadfit.tools.fit.result import FitResult
+from steadfit.tools.fit.fitted_curve import FittedCurve
 
 
-def _columns(result: FitResult, table: Table, chosen: list[str]) -> list[str]:
+def _columns(result: FittedCurve, table: Table, chosen: list[str]) -> list[str]:
     """Matched by name: the fit's column, else the formula's own name for it."""
     predictors = result.setup.predictors
     if chosen and len(chosen) != len(predictors):
@@ -23,7 +23,7 @@ def _columns(result: FitResult, table: Table, chosen: list[str]) -> list[str]:
 
 
 def predictions(
-    result: FitResult, table: Table, chosen: list[str], level: float | None
+    result: FittedCurve, table: Table, chosen: list[str], level: float | None
 ) -> dict[str, Any]:
     """`interval` is for a new reading, and `ci` for the curve itself."""
     columns = _columns(result, table, chosen)
@@ -35,7 +35,9 @@ def predictions(
         raise InputError(f"{error} Choose the predictor with --x.") from None
     by_name = dict(zip(result.setup.predictors.values(), x, strict=True))
     problem = result.fit.problem
-    seen = problem.x[[problem.model.predictors.index(name) for name in result.setup.predictors]]
+    seen = problem.curves.x[
+        [problem.model.predictors.index(name) for name in result.setup.predictors]
+    ]
     outside = ((x < seen.min(axis=1)[:, None]) | (x > seen.max(axis=1)[:, None])).any(axis=0)
     gaps = ~np.isfinite(x).all(axis=0)
     level = level or result.setup.options.level

@@ -58,19 +58,19 @@ def _side_by_side(grids: Sequence[Block]) -> Section:
 def _facts(first: FitResult, batch: Batch | None = None) -> methods_text.FitFacts:
     setup, options = first.setup, first.setup.options
     return methods_text.FitFacts(
-        setup.formula if batch is None else batch._formula,
+        setup.formula if batch is None else batch.formula,
         setup.predictors,
         1 if batch is None else len(batch),
         first.n if batch is None else int(batch.n.sum()),
         len(first.outliers) if batch is None else int(batch.n_outliers.sum()),
         options.method,
-        first.fit.problem.weighting,
-        options.ci if batch is None or batch._contents.is_full else "wald",
+        first.fit.problem.noise,
+        options.ci,
         first.level,
         setup.fixed,
-        () if batch is None else batch._contents.shared,
+        () if batch is None else batch.fits.shared,
         {name: getattr(options, name) for name in ("range", "where", "exclude", "irf")}
-        | dict({} if batch is None else batch._choices),
+        | ({"window": batch.wells.window, "blank": batch.wells.has_blank} if batch else {}),
     )
 
 
@@ -79,10 +79,10 @@ def _worst_first(batch: Batch) -> list[int]:
 
 
 def _overview(batch: Batch) -> Section:
-    contents, places = batch._contents, _worst_first(batch)
-    names = [n for n in contents.setup.names if n not in (*contents.setup.fixed, *contents.shared)]
+    places = _worst_first(batch)
+    names = [n for n in batch.setup.names if n not in (*batch.setup.fixed, *batch.fits.shared)]
     header, status, outliers = ["curve", "verdict"], batch.status.ravel(), batch.n_outliers.ravel()
-    rows = [[contents.name_at(i), str(status[i])] for i in places]
+    rows = [[batch.name_at(i), str(status[i])] for i in places]
     for name in names:
         header += [name, f"± {name}"]
         values, errors = (kind[name].ravel()[places] for kind in (batch.values, batch.stderr))
@@ -91,7 +91,7 @@ def _overview(batch: Batch) -> Section:
         ):
             row += texts
     for row, i in zip(rows, places, strict=True):
-        row += [str(outliers[i]), " ".join(batch._codes_at(i))]
+        row += [str(outliers[i]), " ".join(batch.codes_at(i))]
     grid = Grid([*header, "outliers", "warnings"], rows, f"<<{'>>' * len(names)}><", True)
     cut = f" These are the first {MOST_ROWS}; --out writes all." * (len(batch) > MOST_ROWS)
     note = Line(f"Doubtful and failed curves come first. Click a header to sort.{cut}", "faint")
@@ -103,7 +103,7 @@ def fit_plot(batch: Batch, answers: Sequence[Summary], path: str | None) -> "Fig
     unknowns = [e for a in answers if isinstance(a, UnknownsSummary) for e in a.entries]
     if not unknowns or len(batch) > MOST_PANELS:
         return batch.plot(path)
-    names = [batch._contents.name_at(i) for i in range(len(batch))]
+    names = [batch.name_at(i) for i in range(len(batch))]
     each = [[entry for entry in unknowns if entry["curve"] == name] for name in names]
     return draw_fits(list(batch), path, names * (len(batch) > 1), unknowns=each)
 
@@ -111,7 +111,7 @@ def fit_plot(batch: Batch, answers: Sequence[Summary], path: str | None) -> "Fig
 def fit_report(batch: Batch, answers: Sequence[Summary] = ()) -> Report:
     """`answers` are those to further questions, such as tests."""
     first, is_few = batch[0], len(batch) <= MOST_IN_FULL and not batch.shared
-    asked = [block for answer in (*batch._remarks(), *answers) for block in answer.blocks()]
+    asked = [block for answer in (*batch.remarks(), *answers) for block in answer.blocks()]
     has_fit = (batch.status != "failed").any()
     figures = [Section("Figure", [fit_plot(batch, answers, None)] if has_fit or is_few else [])]
     if is_few:
@@ -126,20 +126,20 @@ def fit_report(batch: Batch, answers: Sequence[Summary] = ()) -> Report:
         )
         doubted = [i for i in _worst_first(batch)[:_MOST_DRAWN] if not batch.ok.flat[i]]
         if doubted and (len(batch) > MOST_WITH_RESIDUALS or len(batch.shape) > 1):
-            titles = [batch._contents.name_at(i) for i in doubted]
-            results = [batch._contents.result_at(i) for i in doubted]
+            titles = [batch.name_at(i) for i in doubted]
+            results = [batch[i] for i in doubted]
             drawn = draw_fits(results, None, titles, apart=True)
             figures.append(Section("The first curves in doubt", [drawn]))
         sections = [Section("", answer + asked), *figures, _overview(batch)]
-    if has_fit and len(batch) <= _MOST_SEARCHED and not batch._choices.get("window"):
+    if has_fit and len(batch) <= _MOST_SEARCHED and not batch.wells.window:
         sections.append(flagged(_outlier_rows(list(batch))))
     sentences = methods_text.fit_sentences(_facts(first, batch))
     tested = [a.entry["parameter"] for a in answers if isinstance(a, DifferenceSummary)]
     has_unknowns = any(isinstance(answer, UnknownsSummary) for answer in answers)
     sentences += methods_text.answer_sentences(tested, has_unknowns)
     sections.append(methods(sentences * bool(has_fit)))
-    source = batch._contents.setup.source
-    sources = [label.get("file") or source for label in batch._contents.labels or [{}]]
+    source = batch.setup.source
+    sources = [label.get("file") or source for label in batch.curve_labels or [{}]]
     return Report(title_of("Fit", sources), sections)
 
 

@@ -8,36 +8,26 @@ from typing import Any
 import numpy as np
 
 from steadfit.core.errors import InputError, counted, listing
-from steadfit.core.findings import Finding
 from steadfit.core.native import Floats
 from steadfit.core.rows import Cell
-from steadfit.data.experiments import Design, Trace
+from steadfit.data.curves import Curves
 from steadfit.data.points import Points, points_for
-from steadfit.fitting.estimators import estimate
-from steadfit.fitting.joint.descent import joined
-from steadfit.fitting.joint.fit import solutions_of
+from steadfit.fitting.fit import fit_alone
 from steadfit.fitting.median import regions
 from steadfit.fitting.options import BatchOptions, FitOptions
-from steadfit.fitting.problem import Problem, Solution
+from steadfit.fitting.problem import Problem
 from steadfit.fitting.scheme_search import scheme_start, swapped_rivals
 from steadfit.formula.graph import const, param
 from steadfit.io.table import Table, table_of
 from steadfit.models.kinetics import CurveModel, SchemeModel
-from steadfit.tools.fit.batch import Batch, Listed
-from steadfit.tools.fit.curves import labelled, tables_and_columns
-from steadfit.tools.fit.estimate import Estimate
-from steadfit.tools.fit.global_fit import positions_of
-from steadfit.tools.fit.one_curve import with_origin
+from steadfit.tools.fit.batch import Batch
+from steadfit.tools.fit.experiments import Design, Trace
+from steadfit.tools.fit.fits import ListedFits, labelled
+from steadfit.tools.fit.fitted_curve import Setup, setup_for
+from steadfit.tools.fit.one_curve import tables_and_columns, with_origin
 from steadfit.tools.fit.parameters import parameters_for
-from steadfit.tools.fit.result import FitResult, Setup, setup_for
-
-
-class SchemeBatch(Batch):
-    @property
-    def params(self) -> dict[str, Estimate]:
-        """The parameters, which all curves share."""
-        fitted = next((result for result in self if not result.fit.failure), self[0])
-        return fitted.params
+from steadfit.tools.fit.result import FitResult
+from steadfit.tools.fit.sharing import positions_of, shared_fits
 
 
 def _points(trace: Trace, x: Floats) -> Points:
@@ -45,18 +35,19 @@ def _points(trace: Trace, x: Floats) -> Points:
     # A gap in any predictor skips the row.
     timed = table.columns | {time: np.where(np.isfinite(x).all(axis=0), x[0], np.nan)}
     points = points_for(table._replace(columns=timed), trace.binding, trace.options)
-    if len(early := points.rows[points.x[0] < 0]):
+    curve = points.curve
+    if len(early := curve.rows[curve.x[0] < 0]):
         raise InputError(
             f"The reaction starts at {time} = 0, but {time} is below that on "
             f"{table.name_rows(np.sort(early))} of {table.source}. Leave these out with --range 0:"
         )
-    return points._replace(x=x[:, points.rows], given_x=x)
+    return points._replace(curve=curve._replace(x=x[:, curve.rows], given_x=x))
 
 
 def _prepared(design: Design) -> list[tuple[Setup, Problem]]:
     options = design.options
     points = [_points(trace, design.x_of(trace)) for trace in design.traces]
-    x, y = np.hstack([p.x for p in points]), np.concatenate([p.y for p in points])
+    x, y = Curves.joined([own.curve for own in points])[:2]
     if not len(y):
         raise InputError("No usable point is left. Check the data, --range and --where.")
     system = design.system(x, y)
@@ -85,30 +76,33 @@ def _prepared(design: Design) -> list[tuple[Setup, Problem]]:
         table, binding = trace.table, trace.binding._replace(names=design.names)
         setup = setup_for(binding, found.fixed, found.derived, options)
         setup = with_origin(setup, table, binding, own)
-        arrays = own.x, own.y, own.weight, own.weighting, own.rows, own.given_x
-        limits = found.start, found.lower, found.upper
-        curves.append((setup, Problem(found.model, *arrays, *limits, options.seed)))
+        curves.append((setup, found.problem(own.curve, own.noise, options.seed)))
     return curves
 
 
-def _result(setup: Setup, problem: Problem, solution: Solution) -> FitResult:
-    """In terms of the time, and of those columns that change along this curve."""
-    model, (time,) = problem.model, setup.predictors
+def _in_own_terms(setup: Setup, problem: Problem) -> tuple[Setup, Problem]:
+    """Of the time, and of those columns that change along this curve."""
+    model, (time,), curve = problem.model, setup.predictors, problem.curves
     assert isinstance(model, SchemeModel)
-    x = problem.x if len(problem.y) else problem.given_x
+    x = curve.x if problem.n else curve.given_x
     varies = (x != x[:, :1]).any(axis=1)
     varies[0] = True
     held = {name: x[j, 0] for j, name in enumerate(model.predictors) if not varies[j]}
     own = CurveModel(model, held, time)
-    problem = problem._replace(model=own, x=problem.x[varies], given_x=problem.given_x[varies])
+    curve = curve._replace(x=curve.x[varies], given_x=curve.given_x[varies])
     setup = setup._replace(predictors={name: name for name in own.predictors})
-    return FitResult(setup, problem, solution)
+    return setup, problem._replace(model=own, curves=curve).normalized()
 
 
-def _whole(problems: Sequence[Problem]) -> Problem:
-    """Each experiment's points lie together, so that a misfit shows as a run of residuals."""
-    whole = joined(problems)
-    return whole.only(np.lexsort(whole.x))
+def _started(curves: list[tuple[Setup, Problem]]) -> list[tuple[Setup, Problem]]:
+    """By a search on all points. Each experiment's lie together, so a misfit shows as a run."""
+    whole = Problem.joined([problem for _, problem in curves])
+    whole = whole.only(np.lexsort(whole.curves.x)).normalized()
+    start, rivals = scheme_start(whole, curves[0][0].options.method != "ls")
+    return [
+        (setup._replace(findings=(*rivals, *setup.findings)), problem._replace(start=start))
+        for setup, problem in curves
+    ]
 
 
 def _check(design: Design, model: SchemeModel, together: BatchOptions) -> None:
@@ -130,64 +124,53 @@ def _check(design: Design, model: SchemeModel, together: BatchOptions) -> None:
 
 def fit_scheme(
     tables: Sequence[Table],
-    model: str,
+    text: str,
     x: Sequence[str],
     y: Sequence[str],
     options: FitOptions,
     together: BatchOptions,
 ) -> Batch:
     """Every parameter is shared, unless --share names some."""
-    design = Design(tables, model, x, y, together.by or (), options)
+    design = Design(tables, text, x, y, together.by or (), options)
     curves = _prepared(design)
-    problems = [problem for _, problem in curves]
-    assert isinstance(problems[0].model, SchemeModel)
-    _check(design, problems[0].model, together)
+    model = curves[0][1].model
+    assert isinstance(model, SchemeModel)
+    _check(design, model, together)
     if together.noise and len(curves) == 1:
         raise InputError("--noise weighs several curves, and there is one. Split it with --by.")
-    if together.noise == "per-curve" and problems[0].knows_noise:
-        raise InputError("The noise is known here, so --noise per-curve has nothing to estimate.")
-    names = together.share or problems[0].model.names
-    shared = positions_of(names, "--share", curves)
-    findings: list[Finding] = []
-    if len(curves) == 1 or len(shared) == len(problems[0].start):
-        start, findings = scheme_start(_whole(problems), options.method != "ls")
-        problems = [problem._replace(start=start) for problem in problems]
+    names = together.share or model.names
+    positions_of(names, "--share", *curves[0])
+    shares_all = len(curves) == 1 or len(names) == len(model.names)
+    curves = [_in_own_terms(*curve) for curve in (_started(curves) if shares_all else curves)]
     if len(curves) == 1:
-        solutions = [estimate(problems[0], options.method)]
+        fits, names = [fit_alone(curves[0][1], options.method)], []
     else:
-        solutions = solutions_of(problems, shared, options.method, together.noise != "per-curve")
-        joint = next((solution.joint for solution in solutions if solution.joint), None)
-        if joint and len(shared) < len(problems[0].start):
-            findings = swapped_rivals(joint[0])
+        fits = shared_fits(curves, names, together)
+    whole = next((fit.whole for fit in fits if fit.whole), None)
+    rivals = swapped_rivals(whole) if whole and not shares_all else []
     results = [
-        _result(setup._replace(findings=(*findings, *setup.findings)), problem, solution)
-        for (setup, _), problem, solution in zip(curves, problems, solutions, strict=True)
+        FitResult(setup._replace(findings=(*rivals, *setup.findings)), fit)
+        for (setup, _), fit in zip(curves, fits, strict=True)
     ]
-    labels = labelled(
-        [
-            (setup.source, setup.response, trace.labels)
-            for (setup, _), trace in zip(curves, design.traces, strict=True)
-        ]
-    )
-    contents = Listed(results, (len(results),)).contents(names if len(results) > 1 else ())
-    return SchemeBatch(contents._replace(labels=labels))
+    labels = labelled([setup for setup, _ in curves], [trace.labels for trace in design.traces])
+    return Batch(ListedFits(results, names), labels)
 
 
 def stacked_fit(design: Design) -> FitResult:
     """All curves as one, each after the other, so that schemes can be compared."""
     curves = _prepared(design)
-    (setup, first), problems = curves[0], [problem for _, problem in curves]
-    assert isinstance(first.model, SchemeModel)
-    _check(design, first.model, BatchOptions())
-    start, findings = scheme_start(_whole(problems), design.options.method != "ls")
-    problem = first
-    if len(curves) > 1:
-        offsets = np.cumsum([0, *(p.given_x.shape[1] for p in problems)])
-        problem = joined(problems)._replace(
-            rows=np.concatenate([p.rows + k for p, k in zip(problems, offsets, strict=False)]),
-            given_x=np.hstack([p.given_x for p in problems]),
+    model = curves[0][1].model
+    assert isinstance(model, SchemeModel)
+    _check(design, model, BatchOptions())
+    (setup, problem), *others = curves = _started(curves)
+    if others:
+        parts = [own.curves for _, own in curves]
+        offsets = np.cumsum([0, *(part.given_x.shape[1] for part in parts)])
+        whole = Curves.joined(parts)._replace(
+            rows=np.concatenate([part.rows + k for part, k in zip(parts, offsets, strict=False)]),
+            given_x=np.hstack([part.given_x for part in parts]),
         )
-        problem = problem.only(np.lexsort(problem.x[::-1]))
+        problem = problem._replace(curves=whole.only(np.lexsort(whole.x[::-1])))
         noun = "row" if setup.lines is None else "line"
         cells = [
             line if isinstance(line, Cell) else Cell(line, own.response, noun)
@@ -200,9 +183,8 @@ def stacked_fit(design: Design) -> FitResult:
             lines=np.array(cells, object),
             positions=None,
         )
-    problem = problem._replace(start=start)
-    setup = setup._replace(findings=(*findings, *setup.findings))
-    return _result(setup, problem, estimate(problem, design.options.method))
+    setup, problem = _in_own_terms(setup, problem)
+    return FitResult(setup, fit_alone(problem, design.options.method))
 
 
 def scheme_tables(x: Any, y: Any, data: Any) -> tuple[list[Table], list[str], list[str]]:

@@ -1,7 +1,7 @@
-"""Repeated fits of one model to plain arrays, which skip the preparation that they share.
+"""A cache of the preparation that repeated fits of one model to plain arrays share.
 
 Preparing a fit takes several times as long as solving it. Anything unusual, and every error,
-takes the full route.
+is prepared in full. Either way the same problem comes out.
 """
 
 import functools
@@ -16,12 +16,15 @@ from steadfit.core.errors import InputError
 from steadfit.core.native import Floats, Ints, kernel
 from steadfit.core.options import checked
 from steadfit.data.binding import Binding, bind_to_arrays
-from steadfit.fitting.estimators import estimate
+from steadfit.data.curves import SAFE_SIZE, Curves
+from steadfit.fitting.fit import fit_alone
 from steadfit.fitting.options import FitOptions
-from steadfit.fitting.problem import EVEN, LARGEST_RESPONSE, Problem
+from steadfit.fitting.problem import Problem
 from steadfit.formula.tracing import is_self_contained
+from steadfit.noise.noise import EVEN
+from steadfit.tools.fit.fitted_curve import Setup, setup_for
 from steadfit.tools.fit.parameters import Parameters, parameters_for
-from steadfit.tools.fit.result import FitResult, Setup, setup_for
+from steadfit.tools.fit.result import FitResult
 from steadfit.tools.fit.tracing_check import is_faithful
 
 
@@ -64,13 +67,13 @@ def _plan(model: Any, n: int, fix: Any, bound: Any, *settings: Hashable) -> _Pla
 
 @kernel
 def _is_ready(x: Floats, y: Floats, n: int) -> int:
-    """Whether x is in order and nothing is missing."""
+    """Whether x is in order, nothing is missing, and y needs no other unit."""
+    largest = 0.0
     for i in range(n):
-        if not (
-            abs(y[i]) <= LARGEST_RESPONSE and abs(x[i]) < math.inf and x[max(i - 1, 0)] <= x[i]
-        ):
+        largest = max(largest, abs(y[i]))
+        if not (abs(y[i]) < SAFE_SIZE and abs(x[i]) < math.inf and x[max(i - 1, 0)] <= x[i]):
             return 0
-    return 1
+    return largest > 1 / SAFE_SIZE
 
 
 def quick_fit(
@@ -98,8 +101,10 @@ def quick_fit(
     except (InputError, AttributeError, KeyError, TypeError, ValueError):
         return None
     options = plan.setup.options
-    problem = Problem(fitted, x, y, None, EVEN, plan.rows, x, values, lower, upper, options.seed)
-    result = FitResult(plan.setup, problem, estimate(problem, options.method))
+    problem = Problem(
+        fitted, Curves(x, y, None, plan.rows, x), EVEN, values, lower, upper, options.seed
+    )
+    result = FitResult(plan.setup, fit_alone(problem, options.method))
     if plan.needs_check:
         if not is_faithful(result, plan.binding):
             return None

@@ -13,7 +13,7 @@ from steadfit.core.threads import Progress
 from steadfit.fitting.options import BatchOptions, FitOptions
 from steadfit.stacks import sources
 from steadfit.tools.fit.batch import Batch
-from steadfit.tools.fit.stack_fits import batch_of, stack_of
+from steadfit.tools.fit.stack_fits import fits_of, stack_of
 from steadfit.tools.read import as_table
 
 
@@ -56,5 +56,6 @@ def fit_stack_file(
         message = "x is taken as 0, 1, 2 and so on. Give it with --x LO:HI or --x FILE."
         findings.append(Finding("no-unit", message))
     values = _x_from(x[0], y.shape[-1]) if x else np.arange(y.shape[-1]) if own is None else own
-    contents = batch_of(stack_of(model, values, y, options), together, out, progress)._contents
-    return Batch(contents._replace(setup=contents.setup._replace(source=path), findings=findings))
+    stack = stack_of(model, values, y, options)
+    stack.curves.setup = stack.curves.setup._replace(source=path)
+    return Batch(fits_of(stack, together, out, progress), findings=findings)

@@ -9,97 +9,41 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from steadfit.core.errors import InputError
-from steadfit.core.threads import Progress, core_count
+from steadfit.core.threads import Progress
 from steadfit.core.version import VERSION
-from steadfit.data.binding import Binding, ModelLike
+from steadfit.data.binding import ModelLike
+from steadfit.data.options import DataOptions
 from steadfit.fitting.options import BatchOptions, FitOptions
 from steadfit.io.output import check_output
-from steadfit.io.table import Table, as_floats
+from steadfit.io.table import as_floats
 from steadfit.report.plain import plain
-from steadfit.stacks import cluster, running, sources
-from steadfit.stacks.stores import MemoryStore, Store, ZarrStore
-from steadfit.tools.fit.batch import Batch, Contents
-from steadfit.tools.fit.batch_plan import BatchPlan, Parts
-from steadfit.tools.fit.global_fit import global_batch
-from steadfit.tools.fit.one_curve import fit_curve, one_curve
+from steadfit.stacks import sources
+from steadfit.tools.fit.array_curves import ArrayCurves
+from steadfit.tools.fit.fits import Fits, ListedFits, LoopedFits, parts_at, setup_in
+from steadfit.tools.fit.one_curve import checked_binding, one_curve
 from steadfit.tools.fit.result import FitResult
+from steadfit.tools.fit.sharing import shared_fits
 
 _LARGEST_COPIED = 2**20  # values
-_BLOCKS_FOR_EACH_CORE = 8
 
 
 class Stack(NamedTuple):
-    """Curves with the plan that fits them."""
-
-    plan: BatchPlan
+    curves: ArrayCurves
     arrays: Sequence[Any]  # y, and each curve's own x and sigma or None
 
-    @property
-    def shape(self) -> tuple[int, ...]:
-        return tuple(self.arrays[0].shape[:-1])
 
-    def parts_at(self, place: int) -> Parts:
-        block = tuple(slice(i, i + 1) for i in map(int, np.unravel_index(place, self.shape)))
-        return [None if array is None else sources.read(array, block) for array in self.arrays]
-
-    def name_at(self, place: int) -> str:
-        index = list(map(int, np.unravel_index(place, self.shape)))
-        return f"curve {index if len(index) > 1 else place}"
-
-    def result_at(self, place: int) -> FitResult:
-        return self.plan.result_of(self.parts_at(place), self.name_at(place))
-
-
-def _about(plan: BatchPlan) -> dict[str, Any]:
+def _about(curves: ArrayCurves) -> dict[str, Any]:
     """What an unfinished run must agree in."""
-    problem, setup = plan.runner.problem, plan.setup
-    options = {
-        key: value
-        for key, value in asdict(setup.options).items()
-        if key not in ("threads", "sigma")
-    }
-    model = str(getattr(problem.model, "root", setup.formula))
+    problem, setup = curves.loop.problem, curves.setup
+    options = asdict(setup.options)
+    del options["threads"], options["sigma"]
     about = {
-        "model": [setup.formula, model],
+        "model": [setup.formula, str(getattr(problem.model, "root", setup.formula))],
         "options": options,
-        "x": problem.x,
-        "weights": problem.weight,
+        "x": problem.curves.x,
+        "weights": problem.curves.weight,
     }
     return dict(plain(about | {"version": VERSION}))
-
-
-def fit_stack(
-    stack: Stack, scheduler: Any, out: Any = None, progress: Progress | None = None
-) -> Contents:
-    plan, shape = stack.plan, stack.shape
-    threads = plan.options.threads if plan.runner.problem.model.is_compiled else 1
-    like = plan(stack.parts_at(0), None)  # also compiles, before any thread or worker needs to
-    # A stored run must have the same blocks on any machine.
-    most = math.prod(shape) // (_BLOCKS_FOR_EACH_CORE * (1 if out else core_count()))
-    sizes = sources.block_shape(stack.arrays[0], max(most, 1))
-    store: Store = (
-        MemoryStore(shape, like)
-        if out is None
-        else ZarrStore(out, shape, sizes, like, _about(plan))
-    )
-    if scheduler is None and hasattr(stack.arrays[0], "dask"):
-        scheduler = cluster.active_client()
-    running.complete(
-        running.Run(plan, stack.arrays, list(sources.blocks_of(shape, sizes)), store),
-        scheduler,
-        threads,
-        progress,
-    )
-    return Contents(
-        plan.setup,
-        shape,
-        store.read,
-        stack.result_at,
-        stack.name_at,
-        False,
-        plan.runner.problem.weighting,
-        is_stored=out is not None,
-    )
 
 
 def padded(rows: Sequence[Any], name: str) -> np.ndarray:
@@ -120,20 +64,6 @@ def _array(given: Any, name: str) -> Any:
     if np.dtype(array.dtype).kind not in "fiub":
         raise InputError(f"{name} must hold real numbers, not {array.dtype}.")
     return array.copy() if type(array) is np.ndarray and array.size <= _LARGEST_COPIED else array
-
-
-def _checked_binding(table: Table, binding: Binding, options: FitOptions, y: np.ndarray) -> Binding:
-    """A traced function is compared with its trace on one curve."""
-    if binding.function is None or np.isfinite(y).sum() <= len(binding.names):
-        return binding
-    trial = table._replace(columns=table.columns | {binding.response: y})
-    result = fit_curve(
-        trial,
-        binding,
-        replace(options, method="ls", sigma=None, relative_sigma=False, weights=None),
-        alone=False,
-    )
-    return binding if result.fit.problem.model.is_compiled else binding._replace(right=None)
 
 
 def _lengths(given: Any) -> list[int] | None:
@@ -189,28 +119,29 @@ def stack_of(model: ModelLike, x: Any, y: Any, options: FitOptions) -> Stack:
         options = replace(options, sigma=1.0)
     table, binding = one_curve(model, x, np.ones(n), None, options)
     first = sources.read(y, tuple(slice(0, 1) for _ in y.shape[:-1]))[0]
-    binding = _checked_binding(table, binding, options, first)
-    plan = BatchPlan(table, binding, options, own_x is not None, own_sigma is not None)
-    return Stack(plan, [y, own_x, own_sigma])
+    trial = table._replace(columns=table.columns | dict.fromkeys(binding.left.columns, first))
+    binding = checked_binding(trial, binding, options, DataOptions())
+    curves = ArrayCurves(table, binding, options, own_x is not None, own_sigma is not None)
+    return Stack(curves, [y, own_x, own_sigma])
 
 
-def batch_of(
+def fits_of(
     stack: Stack, together: BatchOptions, out: Any = None, progress: Progress | None = None
-) -> Batch:
+) -> Fits:
+    curves, arrays = stack
     if out is not None:
         check_output(os.fspath(out), (".zarr",), is_folder=True)
         if any(sources.lies_in(array, out) for array in stack.arrays):
             raise InputError(f"Writing {out} would replace an input in it. Choose another name.")
     if not together.is_joint:
-        return Batch(fit_stack(stack, together.scheduler, out, progress))
+        stored = None if out is None else (out, _about(curves))
+        return LoopedFits(curves, arrays, together.scheduler, progress, stored=stored)
     if out is not None:
         raise InputError("A global fit is held in memory, so it cannot go to a Zarr group.")
-    places = range(math.prod(stack.shape))
-    curves = [
-        (
-            stack.plan.setup._replace(response=stack.name_at(i)),
-            stack.plan.problem_of(stack.parts_at(i))[0],
-        )
-        for i in places
+    shape, names = tuple(arrays[0].shape[:-1]), together.share or ()
+    prepared = [
+        (setup_in(curves.setup, shape, i), curves.problem_of(parts_at(arrays, i)))
+        for i in range(math.prod(shape))
     ]
-    return Batch(global_batch(curves, together, stack.shape))
+    fits = zip(prepared, shared_fits(prepared, names, together), strict=True)
+    return ListedFits([FitResult(setup, fit) for (setup, _), fit in fits], names, shape)

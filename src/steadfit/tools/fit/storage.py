@@ -1,6 +1,7 @@
 """A fit as a saved file, and back. The format is described in docs/formats.md."""
 
 import math
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -10,6 +11,8 @@ from steadfit.core.findings import Finding
 from steadfit.core.native import Floats
 from steadfit.core.rows import Cell, cells_in
 from steadfit.core.version import VERSION
+from steadfit.data.curves import Curves
+from steadfit.fitting.fit import Fit
 from steadfit.fitting.options import FitOptions
 from steadfit.fitting.problem import Problem, Solution, Tally
 from steadfit.formula.graph import data, param, substitute
@@ -18,14 +21,15 @@ from steadfit.formula.printer import to_text
 from steadfit.formula.scheme import is_scheme
 from steadfit.io.saved import write_document
 from steadfit.models.expression import ExpressionModel, expression_model
+from steadfit.noise.noise import NOISES
 from steadfit.report.plain import plain
-from steadfit.tools.fit.result import FitResult, Setup
+from steadfit.tools.fit.fitted_curve import FittedCurve, Setup
 
 KIND = "steadfit-fit"
 FORMAT_VERSION = 1
 
 
-def save_fit(result: FitResult, path: str) -> None:
+def save_fit(result: FittedCurve, path: str) -> None:
     setup, problem, solution = result.setup, result.fit.problem, result.fit.solution
     model = problem.model
     if result.fit.failure:
@@ -34,7 +38,7 @@ def save_fit(result: FitResult, path: str) -> None:
         raise InputError(
             "The fit of a scheme cannot be saved. Keep its JSON, or pickle the result."
         )
-    if solution.joint:
+    if result.fit.whole:
         raise InputError(
             "One curve of a global fit cannot be saved alone. Keep to_dict(), or pickle it."
         )
@@ -70,13 +74,16 @@ def save_fit(result: FitResult, path: str) -> None:
             "positions": setup.positions,
             "units": setup.units,
             "notes": setup.findings,
-            "x": list(zip(model.predictors, problem.given_x, strict=True)),
-            **{key: getattr(problem, key) for key in ("rows", "y", "weight", "weighting")},
+            "x": list(zip(model.predictors, problem.curves.given_x, strict=True)),
+            **{key: getattr(problem.curves, key) for key in ("rows", "y", "weight", "unit")},
+            "weighting": problem.noise.name,
         },
         "solution": {
             "values": by_name(solution.values),
             "rivals": [by_name(rival) for rival in solution.rivals],
             "subsets": solution.subsets and solution.subsets._asdict(),
+            "power": result.to_dict()["noise_power"],
+            "trust": solution.robust_weight,
             **{key: getattr(solution, key) for key in _SOLUTION_KEYS},
         },
         "result": result.to_dict(),
@@ -88,8 +95,6 @@ _SOLUTION_KEYS = (
     "method",
     "stop",
     "weight",
-    "power",
-    "trust",
     "kept",
     "scale",
     "remarks",
@@ -108,7 +113,7 @@ def _lines(numbers: list[int] | None, replicates: list[list[str]] | None) -> Any
     return np.array([Cell(number, *where) for number, where in pairs], object)
 
 
-def restore(document: dict[str, Any]) -> FitResult:
+def restored_fit(document: dict[str, Any]) -> tuple[Setup, Fit]:
     about, points, found = document["model"], document["data"], document["solution"]
     predictors = tuple(name for name, _ in points["x"])
     root = substitute(
@@ -126,14 +131,19 @@ def restore(document: dict[str, Any]) -> FitResult:
         np.array([values for _, values in points["x"]], float),
         _array(points["rows"], np.int64),
     )
+    noise = NOISES[points["weighting"]]
     problem = Problem(
         model,
-        x[:, rows],
-        _array(points["y"]),
-        _array(points["weight"]),
-        points["weighting"],
-        rows,
-        x,
+        Curves(
+            x[:, rows],
+            _array(points["y"]),
+            _array(points["weight"]),
+            rows,
+            x,
+            None,
+            points.get("unit", 1.0),
+        ),
+        noise,
         in_order(about["start"]),
         in_order(about["lower"], -math.inf),
         in_order(about["upper"], math.inf),
@@ -141,7 +151,9 @@ def restore(document: dict[str, Any]) -> FitResult:
     )
     arrays = {
         "weight": _array(found["weight"]),
-        "trust": _array(found["trust"]),
+        "noise": noise.law
+        and replace(noise, law=type(noise.law)(*[found["power"]][: len(vars(noise.law))])),
+        "robust_weight": _array(found["trust"]),
         "kept": _array(found["kept"], bool),
     }
     solution = Solution(
@@ -165,4 +177,4 @@ def restore(document: dict[str, Any]) -> FitResult:
         _array(points.get("positions"), np.int64),
         dict(points.get("units", {})),
     )
-    return FitResult(setup, problem, solution)
+    return setup, Fit(problem, solution, setup.options.method)

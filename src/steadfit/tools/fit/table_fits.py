@@ -1,63 +1,128 @@
 """The fit of all curves in some tables. The command, the app and `fit_many` all come here."""
 
-import os
-from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any
+from collections.abc import Iterator, Sequence
+from typing import Any, NamedTuple
 
-from steadfit.core.threads import Progress, unwatched
+import numpy as np
+
+from steadfit.core.threads import Progress, in_threads, unwatched
 from steadfit.data.binding import ModelLike
-from steadfit.data.plates import Plate, PlateOptions, plate_curves
+from steadfit.data.plates import PlateOptions, plate_curves
 from steadfit.data.splitting import Curve
-from steadfit.data.windows import Trace, traces_of, windowed
+from steadfit.data.windows import traces_of, windowed
+from steadfit.fitting.fit import Fit, fit_alone
+from steadfit.fitting.many.loop import Block, Loop
 from steadfit.fitting.options import BatchOptions, FitOptions
+from steadfit.fitting.problem import Problem, Solution
+from steadfit.fitting.solve import solve
 from steadfit.formula.scheme import is_scheme
 from steadfit.io.table import Table
-from steadfit.report.layout import Summary
-from steadfit.report.plain import plain
-from steadfit.report.plate_summary import WindowSummary
-from steadfit.tools.fit.batch import Batch, Contents
-from steadfit.tools.fit.curves import fit_curves
-from steadfit.tools.fit.plate_results import draw_plates, window_entries
+from steadfit.stacks import cluster
+from steadfit.tools.fit.batch import Batch
+from steadfit.tools.fit.fits import Fits, ListedFits, LoopedFits, Parts, labelled, loop_for
+from steadfit.tools.fit.fitted_curve import Setup
+from steadfit.tools.fit.one_curve import checked_binding, problem_for, refuse_too_few
+from steadfit.tools.fit.plate_results import wells_of
+from steadfit.tools.fit.result import FitResult
 from steadfit.tools.fit.schemes import fit_scheme
+from steadfit.tools.fit.sharing import Prepared, shared_fits
 
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
-
-
-class PlateBatch(Batch):
-    """Remembers what became of each well."""
-
-    def __init__(
-        self,
-        contents: Contents,
-        curves: Sequence[Curve],
-        plates: Sequence[Plate],
-        traces: list[Trace],
-        window: str | None,
-    ) -> None:
-        super().__init__(contents)
-        self._curves, self._plates, self._traces, self._window = curves, plates, traces, window
-
-    def _remarks(self) -> list[Summary]:
-        if not self._window:
-            return []
-        return [WindowSummary(self._window, window_entries(self._curves, self._traces))]
-
-    def to_dict(self) -> dict[str, Any]:
-        windows = {"windows": window_entries(self._curves, self._traces)} if self._window else {}
-        return super().to_dict() | dict(plain(windows))
-
-    def plot(self, path: str | os.PathLike[str] | None = None) -> "Figure":
-        """Each well as a small panel."""
-        batch, name = Batch(self._contents), None if path is None else os.fspath(path)
-        return draw_plates(batch, self._curves, self._plates, self._traces, name)
+_WORTH_A_LOOP = 500  # curves: fewer are done before the loop's own kernels could compile
+_MOST_IN_A_TASK = 16
 
 
-def _traced(curves: list[Curve], plate: PlateOptions) -> tuple[list[Curve], list[Trace]]:
-    if plate.window:
-        return windowed(curves, plate.window)
-    wells = curves if plate.given else []
-    return curves, [trace for k, curve in enumerate(wells) for trace in traces_of(curve, k)]
+class _Columns(NamedTuple):
+    """Curves that are prepared already, and lie on one grid."""
+
+    setup: Setup
+    loop: Loop
+
+    def block(self, parts: Parts) -> Block:
+        y, weight = parts
+        assert y is not None
+        return Block(y, weight)
+
+    def problem_of(self, parts: Parts) -> Problem:
+        return self.loop.problem_of(self.block(parts))
+
+
+def _likeness(setup: Setup, problem: Problem) -> tuple[Any, ...]:
+    arrays = problem.curves.given_x, problem.start, problem.lower, problem.upper
+    settings = problem.model, problem.noise, problem.curves.unit == 1, setup.fixed, setup.derived
+    return *settings, *(array.tobytes() for array in arrays)
+
+
+def _on_one_grid(curves: Prepared) -> tuple[_Columns, list[Any]] | None:
+    """The curves as arrays for the compiled loop, if they are many and differ only in y."""
+    setup, first = curves[0]
+    likeness, x = _likeness(setup, first), first.curves.given_x
+    if len(curves) < _WORTH_A_LOOP or any(_likeness(*curve) != likeness for curve in curves):
+        return None
+    y, weight = np.full((2, len(curves), x.shape[1]), np.nan)
+    for c, (_, problem) in enumerate(curves):
+        own = problem.curves
+        y[c, own.rows], weight[c, own.rows] = own.y, own.weights()
+    rows = np.flatnonzero(np.isfinite(y).any(axis=0)).astype(np.int64)
+    rows = rows[np.lexsort(x[::-1, rows])]
+    grid = first.curves._replace(x=x[:, rows], y=np.ones(len(rows)), weight=None, rows=rows)
+    loop = loop_for(setup, first._replace(curves=grid))
+    if not loop.is_compiled or first.curves.unit != 1 or len(rows) <= len(first.start):
+        return None
+    arrays = [y[:, rows], None if first.curves.weight is None else weight[:, rows]]
+    return _Columns(setup._replace(findings=()), loop), arrays
+
+
+def _task(first: int, problems: Sequence[Problem], method: str) -> list[tuple[int, Solution]]:
+    return [(c, solve(problem, method)[0]) for c, problem in enumerate(problems, first)]
+
+
+def _on_cluster(
+    problems: Sequence[Problem], options: FitOptions, scheduler: Any
+) -> Iterator[tuple[int, Fit]]:
+    firsts = range(0, len(problems), _MOST_IN_A_TASK)
+    tasks = ((c, problems[c : c + _MOST_IN_A_TASK], options.method) for c in firsts)
+    with cluster.client_for(scheduler, options.threads) as client:
+        for outcomes in cluster.on_cluster(client, _task, tasks):
+            yield from ((c, Fit(problems[c], found, options.method)) for c, found in outcomes)
+
+
+def _judged(curve: tuple[Setup, Problem]) -> Fit:
+    result = FitResult(curve[0], fit_alone(curve[1], curve[0].options.method))
+    result.warnings  # noqa: B018 - so that the checks run on this thread
+    return result.fit
+
+
+def _fits(curves: Prepared, together: BatchOptions, progress: Progress) -> Fits:
+    if together.is_joint:
+        fits = shared_fits(curves, together.share or (), together)
+    elif on_grid := _on_one_grid(curves):
+        return LoopedFits(*on_grid, together.scheduler, progress, prepared=curves)
+    else:
+        options, problems = curves[0][0].options, [problem for _, problem in curves]
+        if together.scheduler is not None:
+            outcomes = _on_cluster(problems, options, together.scheduler)
+        else:
+            threads = options.threads if problems[0].model.is_compiled else 1
+            outcomes = enumerate(in_threads(_judged, curves, threads))
+        by_place = dict(progress(outcomes, len(problems)))
+        fits = [by_place[c] for c in range(len(problems))]
+    results = [FitResult(setup, fit) for (setup, _), fit in zip(curves, fits, strict=True)]
+    return ListedFits(results, together.share or ())
+
+
+def _prepared(curves: Sequence[Curve], options: FitOptions) -> Prepared:
+    """A traced function is held to its trace on the first curve."""
+    first = curves[0]
+    is_traced = (
+        checked_binding(first.table, first.binding, options, first.options).right is not None
+    )
+    prepared = [
+        problem_for(table, binding if is_traced else binding._replace(right=None), options, own)
+        for table, binding, own, _ in curves
+    ]
+    if len(curves) == 1:
+        refuse_too_few(*prepared[0])
+    return prepared
 
 
 def fit_tables(
@@ -70,20 +135,16 @@ def fit_tables(
     plate: PlateOptions,
     progress: Progress = unwatched,
 ) -> Batch:
-    choices: dict[str, Any] = {"where": options.where, "exclude": options.exclude}
     if is_scheme(model):
         plate.refuse("a reaction scheme")
-        batch = fit_scheme(tables, str(model), x, y, options, together)
+        return fit_scheme(tables, str(model), x, y, options, together)
+    curves, plates = plate_curves(tables, model, x, y, together.by or (), options, plate)
+    if plate.window:
+        curves, traces = windowed(curves, plate.window, options.method != "ls")
     else:
-        curves, plates = plate_curves(tables, model, x, y, together.by or (), options, plate)
-        curves, traces = _traced(curves, plate)
-        contents = fit_curves(curves, together, progress)
-        is_plate = bool(plate.given)
-        batch = (
-            PlateBatch(contents, curves, plates, traces, plate.window)
-            if is_plate
-            else Batch(contents)
-        )
-        choices |= {"window": plate.window, "blank": any(own.blanks for own in plates)}
-    batch._choices = choices
-    return batch
+        wells = curves if plate.given else []
+        traces = [trace for k, curve in enumerate(wells) for trace in traces_of(curve, k)]
+    prepared = _prepared(curves, options)
+    fits = _fits(prepared, together, progress)
+    labels = labelled([setup for setup, _ in prepared], [curve.labels for curve in curves])
+    return Batch(fits, labels, wells=wells_of(fits, curves, plates, traces, plate))

@@ -6,13 +6,12 @@ from typing import Any
 import numpy as np
 
 from steadfit.core.rows import cells_in
-from steadfit.fitting.problem import EVEN
-from steadfit.tools.fit.result import FitResult
+from steadfit.tools.fit.fitted_curve import FittedCurve
 
 Rows = list[dict[str, Any]]
 
 
-def _labels(result: FitResult, results: Sequence[FitResult]) -> dict[str, str]:
+def _labels(result: FittedCurve, results: Sequence[FittedCurve]) -> dict[str, str]:
     several_files = results[0].setup.source != results[-1].setup.source
     return ({"file": result.setup.source} if several_files else {}) | {
         "curve": result.setup.response
@@ -24,7 +23,7 @@ def _beside(row: dict[str, Any], own: dict[str, Any]) -> dict[str, Any]:
     return {f"fit_{key}" if key in own else key: value for key, value in row.items()}
 
 
-def _places(result: FitResult) -> dict[str, Any]:
+def _places(result: FittedCurve) -> dict[str, Any]:
     """Where each point stands in its file."""
     setup = result.setup
     if cells := cells_in(setup.lines):
@@ -32,28 +31,28 @@ def _places(result: FitResult) -> dict[str, Any]:
         return {cells[0].noun: np.array(cells, np.int64), "replicate": columns}
     if setup.lines is not None:
         return {"line": setup.lines}
-    rows = np.arange(result.fit.problem.given_x.shape[1])
+    rows = np.arange(result.fit.problem.curves.given_x.shape[1])
     return {"row": rows if setup.positions is None else setup.positions}
 
 
-def point_rows(results: Sequence[FitResult]) -> Rows:
+def point_rows(results: Sequence[FittedCurve]) -> Rows:
     """One row for each point used, in the order of the file."""
     rows = []
     for result in results:
-        setup, analysis = result.setup, result.fit
-        problem = analysis.problem
-        y, residuals, weights = result._by_row(problem.y), result.residuals, result.weights
+        setup, fit = result.setup, result.fit
+        problem = fit.problem
+        y, residuals, weights = result.by_row(problem.curves.y), result.residuals, result.weights
         measured = {
-            column: problem.given_x[problem.model.predictors.index(name)]
+            column: problem.curves.given_x[problem.model.predictors.index(name)]
             for name, column in setup.predictors.items()
         } | {setup.response if len(results) == 1 else "measured": y}
         ours = {"fit": result.fitted, "residual": residuals, "weight": weights}
-        if problem.weighting != EVEN and not analysis.failure:
-            ours["sigma"] = result._by_row(1 / analysis.spread.optimum.weight)
-        ours["outlier"] = np.isin(np.arange(len(y)), result._outliers).astype(int)
+        if not problem.noise.is_even and not fit.failure:
+            ours["sigma"] = result.by_row(1 / (fit.optimum.weight * fit.optimum.unit))
+        ours["outlier"] = np.isin(np.arange(len(y)), result.outlier_rows).astype(int)
         labels = _beside(_labels(result, results), measured) if len(results) > 1 else {}
         columns = _beside(_places(result), measured) | measured | _beside(ours, measured)
-        used = np.sort(problem.rows)
+        used = np.sort(problem.curves.rows)
         cells = zip(*(values[used].tolist() for values in columns.values()), strict=True)
         rows += [labels | dict(zip(columns, row, strict=True)) for row in cells]
     return rows

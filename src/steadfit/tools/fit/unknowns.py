@@ -9,15 +9,14 @@ import numpy as np
 
 from steadfit.core.errors import InputError, listing
 from steadfit.core.native import Floats
-from steadfit.fitting.problem import POISSON
-from steadfit.fitting.standard_curve import StandardCurve
+from steadfit.fitting.inference.standard_curve import StandardCurve
 from steadfit.formula.graph import Node, evaluate, param
 from steadfit.formula.parser import parse
 from steadfit.formula.printer import to_text
 from steadfit.io.table import as_floats
 from steadfit.report.numbers import general
 from steadfit.report.plain import plain
-from steadfit.tools.fit.result import FitResult
+from steadfit.tools.fit.fitted_curve import FittedCurve
 
 
 @dataclass(frozen=True)
@@ -41,7 +40,7 @@ class Unknown:
         return dict(plain(asdict(self)))
 
 
-def left_side(result: FitResult) -> Node:
+def left_side(result: FittedCurve) -> Node:
     try:
         return parse(result.setup.formula).left or param("y")
     except InputError:  # not a formula, so the response is fitted as it is
@@ -49,26 +48,26 @@ def left_side(result: FitResult) -> Node:
 
 
 class Standards:
-    def __init__(self, result: FitResult, level: float) -> None:
-        analysis, self.left = result.fit, left_side(result)
-        if analysis.failure:
-            raise InputError(f"This fit failed, so it has no curve. {analysis.failure.message}")
-        if len(analysis.problem.x) > 1:
+    def __init__(self, result: FittedCurve, level: float) -> None:
+        fit, self.left = result.fit, left_side(result)
+        if fit.failure:
+            raise InputError(f"This fit failed, so it has no curve. {fit.failure.message}")
+        if len(fit.problem.curves.x) > 1:
             raise InputError(
                 "Unknowns are read off a curve with one predictor, and this one has "
-                f"{listing(analysis.problem.model.predictors)}. Fit a model with one."
+                f"{listing(fit.problem.model.predictors)}. Fit a model with one."
             )
         if len(self.left.params) > 1:
             raise InputError(
                 f"To read unknowns, the left side must hold only the response, not "
                 f"{to_text(self.left)}. Move the rest to the right side."
             )
-        if not np.ptp(analysis.problem.x[0, analysis.spread.optimum.kept]):
+        if not np.ptp(fit.problem.curves.x[0, fit.optimum.kept]):
             raise InputError("The standards all have the same x. Add standards at other values.")
-        self.curve = StandardCurve(analysis.spread, level)
-        self.is_counts = analysis.problem.weighting == POISSON
+        self.curve = StandardCurve(fit.covariance, level)
+        self.family = fit.problem.noise.family
         self.cautions = ["The fit of the standards is doubtful."] * (result.status == "doubtful")
-        if analysis.spread.residuals.has_uneven_noise:
+        if fit.covariance.residuals.is_uneven:
             self.cautions.append("The noise is uneven, so the interval is rough. See --weights.")
 
     def read(self, given: Floats, sigma: float | None = None) -> Unknown:
@@ -83,8 +82,8 @@ class Standards:
             return none("There is no reading.")
         if not np.isfinite(scaled).all():
             return none(f"{to_text(self.left)} has no value for such a reading.")
-        if self.is_counts and readings.min() < 0:
-            return none("A count cannot be negative.")
+        if self.family.is_impossible(readings).any():
+            return none(f"{self.family.impossible[0]}.")
         roots, ci, is_scattered = self.curve.read(scaled, sigma)
         if not roots:
             return none("The curve never reaches this value.")
@@ -111,7 +110,7 @@ def _readings(sample: Any) -> Floats:
     return np.atleast_1d(values)
 
 
-def solve(result: FitResult, y: Any, level: float) -> Unknown | list[Unknown]:
+def solve(result: FittedCurve, y: Any, level: float) -> Unknown | list[Unknown]:
     standards = Standards(result, level)
     samples: Any = np.asarray(y) if hasattr(y, "columns") else y
     if isinstance(y, str) or not isinstance(y, Iterable) or getattr(y, "ndim", 1) == 0:

@@ -84,11 +84,11 @@ def _sigma(table: Table, result: FitResult, rows: list[int]) -> float | None:
 
 def unknowns_in(table: Table, batch: Batch) -> list[dict[str, Any]]:
     """The JSON entries, curve by curve."""
-    contents, entries = batch._contents, []
-    level = contents.setup.options.level
+    entries = []
+    level = batch.setup.options.level
     taken: set[tuple[str, int]] = set()
     for place, result in enumerate(batch):
-        labels = contents.labels[place] if contents.labels else {}
+        labels = batch.curve_labels[place] if batch.curve_labels else {}
         by = {k: v for k, v in labels.items() if f"{k}=" in result.setup.response}
         columns = _reading_columns(table, result, list(by), len(batch) == 1 or bool(by))
         standards = None if result.status == "failed" else Standards(result, level)
@@ -114,7 +114,7 @@ def unknowns_in(table: Table, batch: Batch) -> list[dict[str, Any]]:
             sample = _sample_column(table)
             entries.append(
                 {
-                    "curve": contents.name_at(place),
+                    "curve": batch.name_at(place),
                     "sample": sample and table.texts(sample)[rows[0]],
                 }
                 | found

@@ -6,16 +6,16 @@ from typing import Any
 from steadfit.core.lazy import lazy
 from steadfit.core.threads import Progress
 from steadfit.data.exclusions import fitted_columns, for_curve
-from steadfit.data.experiments import Design
 from steadfit.data.plates import plate_curves
-from steadfit.data.points import WEIGHT_KINDS
 from steadfit.data.replicates import Replicates
 from steadfit.data.splitting import Curve
 from steadfit.fitting.options import BatchOptions
 from steadfit.formula.scheme import is_scheme
+from steadfit.noise.noise import KINDS
 from steadfit.report.panels import MOST_CURVES, Panel, blocks_of
 from steadfit.tools.fit import panels
 from steadfit.tools.fit.command import QUESTIONS, Fits, options_in
+from steadfit.tools.fit.experiments import Design
 from steadfit.tools.fit.report import answer_and_estimators
 from steadfit.tools.fit.table_fits import fit_tables
 from steadfit.tools.read import tables_in
@@ -34,7 +34,7 @@ class FitView(View):
         if self.y and self.options.exclude and self.options.exclude.cells:
             self._drop_cells_of_other_curves()
         self.batch = fit_tables(*self.chosen, self.options, self.together, self.plate, progress)
-        self.names = [self.batch._contents.name_at(i) for i in range(len(self.batch))]
+        self.names = [self.batch.name_at(i) for i in range(len(self.batch))]
 
     @lazy
     def _whole(self) -> list[Curve]:
@@ -82,7 +82,7 @@ class FitView(View):
         result, is_alone, drawn = self.batch[place], len(self.batch) == 1, self._panels(place)
         drawn[0]["curves"] = self._overlay
         answer, estimators = answer_and_estimators(result)
-        remarks = [block for summary in self.batch._remarks() for block in summary.blocks()]
+        remarks = [block for summary in self.batch.remarks() for block in summary.blocks()]
         return {
             "summary": blocks_of([*answer, *remarks] if is_alone else answer),
             "estimators": blocks_of(estimators),
@@ -93,7 +93,7 @@ class FitView(View):
             "taken": {
                 "x": list(result.setup.predictors.values()),
                 "y": [self.names[0] if is_alone else "all"],
-                "weights": [result.fit.problem.weighting],
+                "weights": [result.fit.problem.noise.name],
             },
         }
 
@@ -116,6 +116,6 @@ FORM = Form(
     FitView,
     front={"x": "x", "y": "y", "by": "Split by", "method": "Estimator", "weights": "Weights"},
     empty={"x": "automatic", "y": "automatic", "weights": "even"},
-    suggestions={"weights": WEIGHT_KINDS},
+    suggestions={"weights": list(KINDS)},
     withheld=[QUESTIONS],
 )

@@ -128,7 +128,7 @@ def curve_of(record: Record, choice: FitOptions) -> tuple[Curve, list[Finding]]:
         *points.findings,
         *table.findings([*binding.columns, binding.response, *columns_named(choice)]),
     ]
-    distinct = int(np.count_nonzero(np.diff(points.x[0]))) + bool(len(points.y))
+    distinct = int(np.count_nonzero(np.diff(points.curve.x[0]))) + bool(len(points.curve.y))
     if distinct < FEWEST_POINTS:
         raise InputError(
             f"Too few points: {record.name} in {table.source} has "
@@ -136,13 +136,13 @@ def curve_of(record: Record, choice: FitOptions) -> tuple[Curve, list[Finding]]:
             f"{FEWEST_POINTS}. "
             + " ".join([f.message for f in points.findings] or ["Check the data and --range."])
         )
-    imaginary = None if imaginary is None else imaginary[points.rows]
+    imaginary = None if imaginary is None else imaginary[points.curve.rows]
     curve = Curve(
-        points.x[0],
-        points.y,
-        points.rows,
-        points.weight,
-        points.weighting,
+        points.curve.x[0],
+        points.curve.y,
+        points.curve.rows,
+        points.curve.weight,
+        points.noise.name,
         imaginary,
         x_name=binding.columns[0],
         y_name=binding.response,

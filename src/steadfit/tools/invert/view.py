@@ -9,10 +9,10 @@ import numpy as np
 from steadfit.core.lazy import lazy
 from steadfit.core.options import abouts
 from steadfit.core.threads import Progress
-from steadfit.data.points import WEIGHT_KINDS
-from steadfit.fitting.options import Excluded
+from steadfit.data.options import Excluded
 from steadfit.inversion.options import KERNELS, InvertOptions
 from steadfit.io.units import with_unit
+from steadfit.noise.noise import KINDS
 from steadfit.report.fit_figure import wants_log_axis
 from steadfit.report.inversion_summary import grid_label
 from steadfit.report.panels import (
@@ -138,7 +138,7 @@ FORM = Form(
     front={"kernel": "Kernel", "x": "x", "y": "y", "method": "Estimator"},
     empty={"x": "automatic", "y": "automatic", "weights": "even", "kernel": "pick or type one"},
     # Circular dichroism is of no use without its files of reference spectra.
-    suggestions={"kernel": [name for name in KERNELS if name != "cd"], "weights": WEIGHT_KINDS},
+    suggestions={"kernel": [name for name in KERNELS if name != "cd"], "weights": list(KINDS)},
     withheld=[abouts(InvertOptions)["reference"].group],
     suits=lambda table: {} if table.settings.get("kernel") else None,
     has_records=True,

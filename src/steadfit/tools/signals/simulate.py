@@ -14,15 +14,16 @@ from steadfit.core.native import Floats
 from steadfit.core.options import checked, taken
 from steadfit.core.threads import Progress, in_threads, unwatched
 from steadfit.data.binding import Binding, ModelLike, bind_to_arrays
+from steadfit.data.curves import Curves
 from steadfit.fitting.estimators import METHODS
 from steadfit.fitting.forms import conventional
 from steadfit.fitting.options import FitOptions
-from steadfit.fitting.problem import EVEN, Problem
 from steadfit.formula.graph import evaluate
 from steadfit.formula.parser import parse
 from steadfit.io.output import write_table
 from steadfit.io.saved import Format
 from steadfit.io.table import Table
+from steadfit.noise.noise import EVEN
 from steadfit.report.layout import Summary
 from steadfit.report.listings import Verbatim
 from steadfit.report.plain import plain
@@ -208,11 +209,8 @@ class _Design:
 
     def conventional_truth(self) -> dict[str, float]:
         """In the form that fits come out in, so that swapped rates do not count as bias."""
-        model, _, start, lower, upper, _ = self.parameters
-        rows = np.arange(len(self.curve), dtype=np.int64)
-        problem = Problem(
-            model, self.x, self.curve, None, EVEN, rows, self.x, start, lower, upper, 0
-        )
+        model, rows = self.parameters.model, np.arange(len(self.curve), dtype=np.int64)
+        problem = self.parameters.problem(Curves(self.x, self.curve, None, rows, self.x), EVEN)
         # Values that only the rounding of a solve has changed stay as they were set.
         values = conventional(problem, self.values)
         same = np.abs(values - self.values) <= 1e-12 * np.abs(values).max()

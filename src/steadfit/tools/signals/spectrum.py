@@ -88,8 +88,8 @@ def _residuals(table: Table, binding: Binding, options: FitOptions) -> tuple[Flo
             f"The model could not be fitted, so it has no residuals. {result.fit.failure.message}"
         )
     residuals = result.residuals
-    residuals[result._outliers] = 0.0
-    note = f"Outliers count as residuals of zero: {table.name_rows(result._outliers)}."
+    residuals[result.outlier_rows] = 0.0
+    note = f"Outliers count as residuals of zero: {table.name_rows(result.outlier_rows)}."
     return residuals, [Finding("outliers-zeroed", note)] if result.outliers else []
 
 
@@ -100,7 +100,7 @@ def run_spectrum(data: Any, given: Mapping[str, Any]) -> Spectrum:
     table, binding = one_curve(model, given.get("x"), given.get("y"), data, choice)
     points = points_for(table, binding, choice)
     findings = [*points.findings, *table.findings([*binding.columns, binding.response])]
-    x, y = points.x[0], points.y
+    x, y = points.curve.x[0], points.curve.y
     column = binding.columns[binding.predictors.index(points.predictors[0])]
     distinct = len(np.unique(x))
     if distinct < spectra.FEWEST_POINTS or 2 * (options.order or 0) > len(x):
@@ -112,8 +112,8 @@ def run_spectrum(data: Any, given: Mapping[str, Any]) -> Spectrum:
         )
     if has_model:
         residuals, notes = _residuals(table, binding, choice)
-        y, findings = residuals[points.rows], findings + notes
-    if np.ptp(y) <= 1e-12 * np.abs(points.y).max():
+        y, findings = residuals[points.curve.rows], findings + notes
+    if np.ptp(y) <= 1e-12 * np.abs(points.curve.y).max():
         flat = (
             "The model fits exactly, so its residuals have"
             if has_model
@@ -127,8 +127,8 @@ def run_spectrum(data: Any, given: Mapping[str, Any]) -> Spectrum:
         )
     else:
         cause = (
-            f"{column} is not evenly spaced: the step to {table.name_rows([points.rows[uneven]])} "
-            "is "
+            f"{column} is not evenly spaced: the step to "
+            f"{table.name_rows([points.curve.rows[uneven]])} is "
             f"{x[uneven] - x[uneven - 1]:.6g}, and the usual one {np.median(np.diff(x)):.6g}."
         )
         if options.method == "burg":

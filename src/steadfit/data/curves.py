@@ -1,0 +1,79 @@
+"""`Curves`: the usable points of one curve, or of several in a row."""
+
+import itertools
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from steadfit.core.native import Floats, Ints
+
+Mask = NDArray[np.bool_]
+
+LARGEST_RESPONSE = 1e150
+# Between its inverse and this, squares of the readings and of their noise keep all their digits.
+SAFE_SIZE = 1e60
+
+
+class Curves(NamedTuple):
+    """Each curve's points are in order of the first predictor."""
+
+    x: Floats  # one predictor to a row
+    y: Floats
+    weight: Floats | None  # 1 / sigma; None for 1 throughout
+    rows: Ints  # each point's position among the rows as given
+    given_x: Floats  # of those rows
+    starts: Ints | None = None  # where each curve begins, and the last ends; None for one curve
+    unit: float = 1.0  # the weights as given were divided by this, to keep squares in range
+
+    @classmethod
+    def joined(cls, parts: Sequence["Curves"]) -> "Curves":
+        x, y = np.hstack([part.x for part in parts]), np.concatenate([part.y for part in parts])
+        weight = np.concatenate([part.weights() for part in parts])
+        starts = np.cumsum([0, *(len(part.y) for part in parts)], dtype=np.int64)
+        return cls(x, y, weight, np.arange(len(y), dtype=np.int64), x, starts, parts[0].unit)
+
+    @property
+    def n_curves(self) -> int:
+        return 1 if self.starts is None else len(self.starts) - 1
+
+    def weights(self) -> Floats:
+        return np.ones(len(self.y)) if self.weight is None else self.weight
+
+    def slices(self) -> list[slice]:
+        """Of each curve's points."""
+        starts = [0, len(self.y)] if self.starts is None else self.starts.tolist()
+        return list(itertools.starmap(slice, itertools.pairwise(starts)))
+
+    def owners(self) -> Ints:
+        """Each point's curve."""
+        sizes = [len(self.y)] if self.starts is None else np.diff(self.starts)
+        return np.repeat(np.arange(self.n_curves), sizes)
+
+    def each(self) -> list["Curves"]:
+        parts = [(self.x[:, own], self.y[own], self.weights()[own]) for own in self.slices()]
+        return [
+            Curves(x, y, weight, np.arange(len(y), dtype=np.int64), x, None, self.unit)
+            for x, y, weight in parts
+        ]
+
+    def only(self, chosen: Mask | Ints) -> "Curves":
+        """A mask keeps the curves apart. Positions make one curve, in their order."""
+        starts = None
+        if self.starts is not None and chosen.dtype == bool:
+            starts = np.append(0, np.cumsum(chosen))[self.starts].astype(np.int64)
+        weight = None if self.weight is None else self.weight[chosen]
+        x, y, rows = self.x[:, chosen], self.y[chosen], self.rows[chosen]
+        return Curves(x, y, weight, rows, self.given_x, starts, self.unit)
+
+    def in_unit(self, unit: float | None = None) -> "Curves":
+        """By default in a power of two near the size of the readings, if that is extreme."""
+        if unit is None:
+            size = float(np.abs(self.y * self.weights()).max(initial=0.0))
+            is_safe = not size or 1 / SAFE_SIZE < size < SAFE_SIZE
+            unit = self.unit * (1.0 if is_safe else 2.0 ** max(math.frexp(size)[1], -1000))
+        if unit == self.unit:
+            return self
+        return self._replace(weight=self.weights() * (self.unit / unit), unit=unit)

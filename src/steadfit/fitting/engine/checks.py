@@ -1,0 +1,279 @@
+"""The one set of checks on a fit's residuals, and the errors that allow for what they find.
+
+`verdicts` puts them into words, and adds the checks that need refits.
+"""
+
+import math
+
+from steadfit.core.native import Floats, Struct, kernel, summing_kernel
+from steadfit.fitting.codes import (
+    AT_BOUND,
+    FAR_ORIGIN,
+    LACK_OF_FIT,
+    LONE_POINT,
+    RINGING,
+    SUSPECT_POINT,
+    UNEQUAL_NOISE,
+    UNIDENTIFIABLE,
+)
+from steadfit.fitting.engine.covariance import evaluate_solution
+from steadfit.fitting.engine.outliers import GROWING_NOISE, PROTECTED_STRETCH
+from steadfit.fitting.engine.residuals import (
+    Residuals,
+    correlation,
+    deletion_gains,
+    gather,
+    gather_jacobian,
+    growth,
+    is_noise,
+    orthonormalize,
+    outliers_cluster,
+    pure_error,
+    serial_widening,
+    trend_log_p,
+    without_model,
+)
+from steadfit.fitting.engine.ringing import Ripple, rings
+from steadfit.noise.laws import likeliest_power, write_signal_sizes
+from steadfit.numerics.linear import copy, dot, fill, multiply, subtract_multiple, triangulate
+from steadfit.numerics.tails import chi_square_tail, log_f_tail
+
+CLEAR = 2.7  # standard deviations: 1% by chance for the larger of two tests
+HINT = 1.9  # enough to be careful with the errors, which costs little if the noise is even
+LONE_LEVERAGE = 0.9
+_LOG_RARE = math.log(0.005)
+_FAR_OUT = 3.5  # standard deviations
+
+# Why a fit lacks.
+FITS, CLUSTERED, CORRELATED, REPLICATES, TREND, SCATTER = range(6)
+
+
+class Checks(Struct):
+    residuals: Residuals
+    ripple: Ripple
+    weight: Floats  # of every point: 1 / sigma
+
+    is_robust: int  # the points have robust weights
+    is_known: int  # the noise's size is
+    is_coupled: int  # other curves had a say in the parameters
+    has_shapes: int  # a parameter other than a rate lets the curve follow noise anywhere
+    has_location: int  # a parameter takes up the origin of x
+    rank: int  # the parameters that the data determine
+    rounding: float  # residuals below this say nothing about the noise
+
+    codes: int
+    is_noise: int
+    growth: float  # of the residuals with the signal, in standard deviations
+    is_uneven: int
+    correlation: float
+    widening: float  # of the errors, for that correlation
+    misfit: int
+    statistic: float  # of the test that found the misfit: F or chi-square
+    extra: int
+    dof: int
+    log_p: float
+    worst: int  # the kept point that fits worst
+    worst_distance: float  # in standard deviations
+    worst_log_p: float  # 0 unless it stands out
+
+
+@kernel
+def _misses_replicates(checks: Checks, log_rare: float) -> int:
+    own = checks.residuals
+    levels = pure_error(own.job, checks.weight, own.work)
+    pure, total = own.work[0], dot(own.pearson, own.pearson, own.m)
+    if not pure > 1e-12 * total:
+        return 0
+    checks.extra, checks.dof = levels - own.rank, own.m - levels
+    checks.statistic = (total - pure) / checks.extra / (pure / checks.dof)
+    checks.log_p = log_f_tail(total - pure, checks.extra, pure, checks.dof)
+    return checks.log_p < log_rare
+
+
+@kernel
+def _scatters_wrongly(checks: Checks) -> int:
+    """With known noise, a chi-square far from its degrees of freedom."""
+    own, likelihood = checks.residuals, checks.residuals.job.solver.likelihood
+    checks.statistic, checks.dof = 0.0, -checks.rank
+    for k in range(own.m):
+        if own.fitted[k] >= likelihood.least_normal_mean:
+            checks.statistic += own.pearson[k] * own.pearson[k]
+            checks.dof += 1
+    if checks.dof < 1 or abs(checks.statistic / checks.dof - 1.0) < 0.5 / math.sqrt(checks.dof):
+        return 0
+    chance = chi_square_tail(checks.statistic, checks.dof)
+    # Sigmas are often generous, but a family's own variance is not.
+    is_too_close = chance > 1.0 - 1e-4 and checks.is_noise != 0 and not likelihood.is_quadratic
+    return chance <= 0.001 or is_too_close
+
+
+@kernel
+def _misfit(checks: Checks, is_clustered: int) -> int:
+    own = checks.residuals
+    if is_clustered:
+        return CLUSTERED
+    if checks.correlation:
+        return CORRELATED
+    if checks.is_noise:
+        # Uneven noise would mislead the two F tests, unless the evidence is overwhelming.
+        is_uneven = checks.is_uneven or not own.job.solver.likelihood.is_quadratic
+        log_rare = 3.0 * _LOG_RARE if is_uneven else _LOG_RARE
+        if _misses_replicates(checks, log_rare):
+            return REPLICATES
+        checks.log_p = trend_log_p(own)
+        if checks.log_p < log_rare + (math.log(5.0) if own.m < 20 else 0.0):
+            return TREND
+    return SCATTER if checks.is_known and _scatters_wrongly(checks) else FITS
+
+
+@kernel
+def _find_worst(checks: Checks) -> None:
+    own, gains = checks.residuals, checks.residuals.job.sizes
+    m, dof = own.m, own.m - own.rank - 1
+    checks.worst_log_p = 0.0
+    if not checks.is_noise or dof < 1 or checks.is_uneven or checks.correlation:
+        return
+    # The leverages are those of the curve fitted alone, so its residuals must be too.
+    values = without_model(own, own.deviance) if checks.is_coupled else own.deviance
+    deletion_gains(gains, values, own.leverage, m)
+    total, most = dot(values, values, m), 0.0
+    least = _FAR_OUT * _FAR_OUT * total / (dof + _FAR_OUT * _FAR_OUT)
+    for k in range(m):
+        if gains[k] >= least:
+            checks.worst, least, most = own.points[k], gains[k], gains[k]
+    if most:
+        checks.worst_distance = math.sqrt(most * dof / max(total - most, 0.0))
+        checks.worst_log_p = min(0.0, math.log(m) + log_f_tail(most, 1, total - most, dof))
+
+
+@summing_kernel
+def _variation(checks: Checks) -> float:
+    """The weighted squares of the kept points about their mean."""
+    job = checks.residuals.job
+    y, weight, kept = job.points.y, checks.weight, job.outliers.kept
+    total = first = second = 0.0
+    unit, origin = 1.0 / weight[0], y[checks.residuals.points[0]]
+    for i in range(job.points.n):
+        own = weight[i] * unit * kept[i]
+        gap = (y[i] - origin) * weight[i] * kept[i]
+        total, first, second = total + own * own, first + own * gap, second + gap * gap
+    return second - first * first / total
+
+
+@kernel
+def _is_flat(checks: Checks) -> int:
+    """Whether the curve is no better than a constant, allowing for the search among shapes."""
+    own, solver = checks.residuals, checks.residuals.job.solver
+    if solver.n_linear == solver.p or solver.p < 2 or checks.is_coupled or checks.correlation:
+        return 0
+    constant, left, dof = _variation(checks), dot(own.pearson, own.pearson, own.m), own.m - solver.p
+    if not constant > own.m * checks.rounding * checks.rounding:
+        return 1
+    if left > 1.5 * constant or (left < 0.01 * constant and dof > 2 * solver.p + 8):
+        return 0  # either the model cannot even be flat, which is lack of fit, or it is far better
+    rare = 0.05 if dof < 8 else 0.02 / (own.m if checks.has_shapes else 5)
+    return log_f_tail(constant - left, solver.p - 1, left, dof) > math.log(rare)
+
+
+@kernel
+def _other_codes(checks: Checks) -> int:
+    own, job, solver = checks.residuals, checks.residuals.job, checks.residuals.job.solver
+    codes = UNIDENTIFIABLE if _is_flat(checks) else 0
+    for j in range(solver.p):
+        if job.params[j] == solver.lower[j] or job.params[j] == solver.upper[j]:
+            codes |= AT_BOUND
+    # A point that looked like an outlier, and that the curve follows because it decides it.
+    if job.outliers.remarks & PROTECTED_STRETCH and not checks.misfit and own.m >= 4 * checks.rank:
+        for k in range(own.m):
+            codes |= LONE_POINT if own.leverage[k] > LONE_LEVERAGE else 0
+    # With clock times as x, exp(-k*x) overflows for every rate that could fit.
+    x, rows = job.search.predictors, job.points.rows
+    span = x[rows[job.points.n - 1]] - x[rows[0]]
+    return codes | (
+        FAR_ORIGIN if abs(x[rows[0]]) > 30 * span > 0 and not checks.has_location else 0
+    )
+
+
+@kernel
+def check_gathered(checks: Checks) -> None:
+    """After `gather`. The caller drops `suspect-point` and `far-origin` where they do not apply."""
+    own, job = checks.residuals, checks.residuals.job
+    is_clustered = own.m < job.points.n and outliers_cluster(job, job.order) > 0
+    is_quadratic = job.solver.likelihood.is_quadratic
+    orthonormalize(own)
+    checks.is_noise = is_noise(own, checks.rounding)
+    checks.growth = growth(own) if checks.is_noise and is_quadratic else 0.0
+    checks.is_uneven = abs(checks.growth) > CLEAR or job.outliers.remarks & GROWING_NOISE != 0
+    rho = correlation(own, checks.is_uneven or not is_quadratic) if checks.is_noise else 0.0
+    checks.correlation = rho
+    checks.widening = serial_widening(rho, (job.solver.p + 1) / own.m) if rho else 1.0
+    checks.misfit = _misfit(checks, is_clustered)
+    _find_worst(checks)
+    checks.codes = _other_codes(checks)
+    if checks.misfit:
+        checks.codes |= LACK_OF_FIT
+    # A wrong model's residuals are uneven too, and weights are no cure for those.
+    if checks.is_uneven and not rho > 0.7:
+        checks.codes |= UNEQUAL_NOISE
+    if checks.worst_log_p < math.log(0.002):
+        checks.codes |= SUSPECT_POINT
+    if checks.is_noise and rings(own, checks.ripple):
+        checks.codes |= RINGING
+
+
+@kernel
+def gather_solution(checks: Checks) -> float:
+    """Evaluate the solution in `params` for the checks, and give its sum of squares."""
+    job = checks.residuals.job
+    cost = evaluate_solution(job)
+    copy(checks.weight, job.solver.gain, job.points.n)
+    gather(checks.residuals, checks.is_robust)
+    return cost
+
+
+@kernel
+def _sandwich(checks: Checks, lengths: Floats, root: Floats, sigma: Floats, out: Floats) -> None:
+    """A root of the covariance where each kept point's noise is `sigma`."""
+    own = checks.residuals
+    m, p, stride = own.m, own.job.solver.p, own.job.solver.stride
+    pulls = own.basis[p * stride :]
+    for k in range(p):
+        fill(pulls[k * stride :], 0.0, m)
+        for j in range(p):
+            share = -root[j * p + k] / lengths[j] if root[j * p + k] else 0.0
+            subtract_multiple(pulls[k * stride :], share, own.basis[j * stride :], m)
+        multiply(pulls[k * stride :], sigma, m)
+    triangulate(pulls, stride, m, p, own.triangle, own.work, own.work[p:])
+    for j in range(p):
+        for i in range(p):
+            out[j * p + i] = 0.0
+            for k in range(i, p):
+                out[j * p + i] += root[j * p + k] * own.triangle[i * p + k] * own.work[k]
+
+
+@kernel
+def write_sandwiches(checks: Checks, lengths: Floats, root: Floats, out: Floats) -> int:
+    """For noise that may vary: the roots of HC3's covariance, and of that for noise that is a
+    power of the signal. Gives their count. HC3 holds however the noise varies, but it may rest on
+    two or three residuals."""
+    own, job = checks.residuals, checks.residuals.job
+    if checks.is_known or not (checks.is_uneven or checks.growth > HINT):
+        return 0
+    m, p, sigma, sizes = own.m, job.solver.p, job.sizes, own.deviance
+    evaluate_solution(job)
+    gather_jacobian(own, checks.is_robust)
+    for k in range(m):
+        sigma[k] = own.pearson[k] / (1.0 - own.leverage[k])
+        sizes[k] = own.pearson[k] / math.sqrt(1.0 - own.leverage[k])
+    _sandwich(checks, lengths, root, sigma, out)
+    if not checks.growth > 0.0:
+        return 1
+    write_signal_sizes(sigma, own.fitted, m)
+    power, squares = likeliest_power(sigma, sizes, m), 0.0
+    for k in range(m):
+        sigma[k] = math.exp(power * sigma[k])
+        squares += (sizes[k] / sigma[k]) * (sizes[k] / sigma[k])
+    for k in range(m):
+        sigma[k] *= math.sqrt(squares / m)
+    _sandwich(checks, lengths, root, sigma, out[p * p :])
+    return 2

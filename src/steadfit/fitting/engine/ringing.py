@@ -1,0 +1,116 @@
+"""Whether the residuals oscillate, and at what frequency."""
+
+import math
+
+from steadfit.core.native import Floats, Struct, kernel
+from steadfit.fitting.engine.residuals import Residuals, count_above, lag_one
+from steadfit.numerics.fourier import Transform, power_spectrum, resize
+from steadfit.numerics.linear import dot, fill
+from steadfit.numerics.tails import log_f_tail
+
+LONGEST = 16_000  # points looked at
+FINENESS = 4  # cells for each step of x, where the steps differ
+_FEWEST_CYCLES = 3  # fewer are a trend, not a ripple
+_CHANCE = 1e-3
+_SLACK = 1.3  # for what the periodogram's grid may miss of a wave's squares
+
+
+class Ripple(Struct):
+    transform: Transform
+    frequency: float
+    amplitude: float  # in units of the rest of the noise
+
+
+@kernel
+def _spread_on_grid(transform: Transform, x: Floats, values: Floats, m: int, cells: int) -> int:
+    """Each value, less the mean, goes to the nearest cell. Says whether all lie on theirs."""
+    resize(transform, 2 * cells + 1)
+    grid, per_unit, mean, is_even = transform.values, cells / (x[m - 1] - x[0]), 0.0, 1
+    fill(grid, 0.0, 2 * transform.size)
+    for i in range(m):
+        mean += values[i]
+    for i in range(m):
+        place = (x[i] - x[0]) * per_unit
+        cell = int(place + 0.5)
+        grid[cell] += values[i] - mean / m
+        is_even &= abs(place - cell) < 0.05
+    return is_even
+
+
+@kernel
+def _remove_wave(x: Floats, values: Floats, m: int, frequency: float, rest: Floats) -> float:
+    """Fit a sine by least squares. Gives its amplitude, and leaves the residuals in `rest`."""
+    cc = cs = ss = cv = sv = 0.0
+    for i in range(m):
+        angle = math.tau * frequency * (x[i] - x[0])
+        cosine, sine = math.cos(angle), math.sin(angle)
+        cc, cs, ss = cc + cosine * cosine, cs + cosine * sine, ss + sine * sine
+        cv, sv = cv + cosine * values[i], sv + sine * values[i]
+    ss += 1e-6 * m  # at Nyquist's frequency every sine is zero
+    a, b = (cv * ss - sv * cs) / (cc * ss - cs * cs), (sv * cc - cv * cs) / (cc * ss - cs * cs)
+    for i in range(m):
+        angle = math.tau * frequency * (x[i] - x[0])
+        rest[i] = values[i] - a * math.cos(angle) - b * math.sin(angle)
+    return math.sqrt(a * a + b * b)
+
+
+@kernel
+def _is_evidence(share: float, rho: float, cycles: float, m: int, p: int) -> int:
+    """Drifting noise has more power at low frequencies, and a ripple must stand above that."""
+    rho = min(max(rho, 0.0), 0.999)
+    background = (1.0 - rho * rho) / (1.0 - 2.0 * rho * math.cos(math.tau * cycles / m) + rho * rho)
+    chance = _CHANCE / (10.0 if rho > 0.3 else 1.0) / m
+    return log_f_tail(share / background, 2, 1.0 - share, m - p - 3) < math.log(chance)
+
+
+@kernel
+def _vertex(left: float, middle: float, right: float) -> float:
+    """Of the parabola through three values a step apart, in steps from the middle one."""
+    bend = left - 2.0 * middle + right
+    return min(max(0.5 * (left - right) / bend, -1.0), 1.0) if bend < 0.0 else 0.0
+
+
+@kernel
+def rings(own: Residuals, ripple: Ripple) -> int:
+    """The periodogram's highest peak is fitted as a sine, which must pass an F test."""
+    job, transform, values = own.job, ripple.transform, own.pearson
+    m, x, steps, least_step = min(own.m, LONGEST), job.sizes, 0, math.inf
+    if m < 20 or not own.is_along_x:
+        return 0
+    predictor, rows, points = job.search.predictors, job.points.rows, own.points
+    before = predictor[rows[points[0]]]
+    for k in range(m):
+        here = x[k] = predictor[rows[points[k]]]
+        steps += here > before
+        least_step, before = min(least_step, here - before if here > before else math.inf), here
+    if steps <= 2 * _FEWEST_CYCLES:
+        return 0
+    span = x[m - 1] - x[0]
+    cells = int(min(span / least_step + 0.5, FINENESS * steps))
+    if not _spread_on_grid(transform, x, values, m, cells) and cells < FINENESS * steps:
+        cells = FINENESS * steps
+        _spread_on_grid(transform, x, values, m, cells)
+    power, place, total = power_spectrum(transform), transform.reversal, dot(values, values, m)
+    if not count_above(power, 4.0 * total / _SLACK, transform.size):
+        return 0
+    top, highest = 1, power[place[1]]
+    for k in range(2, min(steps * transform.size // (2 * cells) + 1, transform.size - 1)):
+        if power[place[k]] > highest:
+            top, highest = k, power[place[k]]
+    cycles = top + _vertex(power[place[top - 1]], highest, power[place[top + 1]])
+    cycles *= cells / transform.size
+    share = min(_SLACK * 2.0 * highest / (m * total), 0.99)
+    rho = (lag_one(values, m) - share * math.cos(math.tau * cycles / m)) / (1.0 - share)
+    if cycles < _FEWEST_CYCLES or not _is_evidence(share, rho, cycles, m, job.solver.p):
+        return 0
+
+    rest, left = job.solver.scratch, own.work
+    for k in range(3):
+        _remove_wave(x, values, m, (cycles + 0.1 * (k - 1)) / span, rest)
+        left[k] = -dot(rest, rest, m)
+    cycles += 0.1 * _vertex(left[0], left[1], left[2])
+    amplitude = _remove_wave(x, values, m, cycles / span, rest)
+    squares = dot(rest, rest, m)
+    ripple.frequency, ripple.amplitude = cycles / span, amplitude / math.sqrt(squares / m)
+    share = 1.0 - squares / total
+    return m * share >= 8.0 and _is_evidence(share, lag_one(rest, m), cycles, m, job.solver.p) > 0

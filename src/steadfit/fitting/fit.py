@@ -1,0 +1,202 @@
+"""One fit and all that follows from it. Each costly part is computed when it is first needed."""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from steadfit.core.findings import DOUBTS, Finding
+from steadfit.core.lazy import lazy
+from steadfit.core.rows import RowNames
+from steadfit.fitting.codes import FAR_ORIGIN
+from steadfit.fitting.engine.solver import NO_VALUE
+from steadfit.fitting.estimators import no_solution
+from steadfit.fitting.inference.covariance import Covariance
+from steadfit.fitting.inference.global_fit import GlobalFit, SharedCovariance
+from steadfit.fitting.inference.intervals import Intervals
+from steadfit.fitting.inference.optimum import Optimum
+from steadfit.fitting.median.covariance import MedianCovariance
+from steadfit.fitting.problem import LARGEST_VALUE, Problem, Solution
+from steadfit.fitting.solve import solve
+from steadfit.fitting.verdicts import choice, determinacy, fit_quality, minima
+
+SIDE_BY_SIDE = ("ls", "lad", "mm")
+_BY_POSITION = RowNames()
+
+
+class Fit:
+    """Of one curve: alone, or the one at `place` in the global fit `whole`."""
+
+    name_rows = _BY_POSITION  # whoever knows the curve's file sets these two
+    threads: int | None = None
+
+    def __init__(
+        self,
+        problem: Problem,
+        solution: Solution,
+        asked: str,
+        whole: GlobalFit | None = None,
+        place: int = 0,
+    ) -> None:
+        self.problem, self.solution, self.whole, self.place = problem, solution, whole, place
+        self.asked = asked  # the method as requested, which may be auto
+        self._by_method: dict[str, Fit] = {}
+        self.failure = self._failure()
+
+    def __reduce__(self) -> tuple[object, ...]:
+        return Fit, (self.problem, self.solution, self.asked, self.whole, self.place)
+
+    def _failure(self) -> Finding | None:
+        model = self.problem.model
+        if self.solution.stop == NO_VALUE:
+            if self.problem.n <= len(model.order):
+                return Finding("failed", "There are no more usable points than parameters.")
+            if self.solution.subsets:
+                return Finding(
+                    "failed", f"{choice.about_subsets(self.solution.subsets)} Use another --method."
+                )
+            return Finding("failed", self.problem.noise.family.no_value)
+        for j, value in enumerate(self.solution.values.tolist()):
+            if abs(value) > LARGEST_VALUE or (
+                0 < abs(value) < 1 / LARGEST_VALUE and self._is_felt(j)
+            ):
+                return Finding(
+                    "failed",
+                    f"{model.order[j]} would overflow: it lies beyond the range of double "
+                    f"precision. {self._overflow_advice()}",
+                )
+        return None
+
+    def _overflow_advice(self) -> str:
+        name, x = self.problem.model.predictors[0], self.problem.curves.x[0]
+        if abs(x[0]) > x[-1] - x[0]:
+            return (
+                f"If {name} starts far from zero, shift it: write ({name} - {x[0]:.12g}) "
+                f"in place of {name}."
+            )
+        return (
+            "A term that the data do not need can run off like this to fit a single point. "
+            "Simplify the model, or limit its parameters with --bound."
+        )
+
+    def _is_felt(self, j: int) -> bool:
+        """Whether a tiny parameter matters, because it multiplies something huge."""
+        return bool(self.optimum.lengths[j] * self.problem.curves.unit > LARGEST_VALUE**0.5)
+
+    @lazy
+    def optimum(self) -> Optimum:
+        return (
+            self.whole.optimum(self.place) if self.whole else Optimum(self.problem, self.solution)
+        )
+
+    @lazy
+    def covariance(self) -> Covariance:
+        if self.whole:
+            return SharedCovariance(self.whole, self.place)
+        if self.solution.method == "median":
+            return MedianCovariance(self.optimum)
+        # An estimator that is asked for by name gets its textbook errors.
+        return Covariance(self.optimum, widen=self.asked == "auto")
+
+    @lazy
+    def intervals(self) -> Intervals:
+        return Intervals(self.covariance, self.threads)
+
+    def by_method(self, method: str) -> "Fit":
+        """The same curve by an estimator that is asked for by name."""
+        if method not in self._by_method:
+            whole = self.whole.by_method(method) if self.whole else None
+            if whole:
+                solution = whole.solutions[self.place]
+            else:
+                is_own = method == self.solution.method
+                solution = self.solution if is_own else solve(self.problem, method)[0]
+            fit = self._by_method[method] = Fit(self.problem, solution, method, whole, self.place)
+            fit.name_rows, fit.threads = self.name_rows, self.threads
+        return self._by_method[method]
+
+    @property
+    def rss(self) -> float:
+        """The plain sum of squared residuals, outliers included."""
+        residual = self.problem.curves.y - self.optimum.fitted
+        return float(residual @ residual)
+
+    @property
+    def own_scale(self) -> float:
+        """The noise's standard deviation in this curve, outliers aside, in units of its sigma."""
+        optimum, scale = self.optimum, self.covariance.scale
+        if self.whole and (dof := np.count_nonzero(optimum.kept) - self.covariance.rank) > 0:
+            scale = float(np.linalg.norm(optimum.residual[optimum.kept]) / np.sqrt(dof))
+        return scale * optimum.unit
+
+    def _findings(self) -> Iterator[Finding]:
+        covariance = self.covariance
+        if self.solution.start_replaced:
+            yield Finding(
+                "start-replaced",
+                "The starting values led to no proper minimum, so these come from the search.",
+            )
+        on_bounds = list(minima.bounds(covariance.optimum))
+        undetermined = list(determinacy.check(self.intervals))
+        yield from undetermined + on_bounds
+        yield from minima.rivals(self.intervals, only_better=bool(undetermined))
+        if not undetermined and not on_bounds:
+            yield from minima.convergence(covariance)
+        yield from fit_quality.check(covariance, self.name_rows)
+        if self.solution.method == "median":
+            yield from choice.poor_median(covariance, self.by_method("mm").covariance)
+        if self.whole:
+            yield from self.whole.findings
+        if self.asked == "ls":
+            yield from choice.unheeded_outlier(covariance, self.name_rows)
+
+    @lazy
+    def findings(self) -> list[Finding]:
+        if self.failure:
+            return [self.failure]
+        with np.errstate(all="ignore"):
+            findings = list(self._findings())
+        if self.covariance.residuals.codes & FAR_ORIGIN and DOUBTS & dict(findings).keys():
+            findings.append(minima.far_origin(self.problem))
+        return findings
+
+    @lazy
+    def reason(self) -> str | None:
+        """Why `auto` chose its estimator, or how the median method went."""
+        if self.solution.subsets and not self.failure:
+            return choice.about_subsets(self.solution.subsets)
+        if self.asked != "auto" or self.failure:
+            return None
+        with np.errstate(all="ignore"):
+            if self.whole and self.solution.method == "mm":
+                return "Some points of these curves lie further out than chance explains."
+            if self.solution.method == "ls":
+                return choice.why_least_squares(self.covariance, self.name_rows)
+            return choice.why_robust(self.covariance, self.by_method("ls").solution.values)
+
+    @lazy
+    def noise_shape(self) -> choice.NoiseShape | None:
+        if self.failure or not self.problem.noise.family.is_quadratic or self.whole:
+            return None
+        squares, absolute = self.by_method("ls"), self.by_method("lad")
+        if squares.failure or absolute.failure:
+            return None
+        return choice.noise_shape(squares.covariance, absolute.covariance)
+
+
+def fit_alone(problem: Problem, method: str) -> Fit:
+    return Fit(problem, solve(problem, method)[0], method)
+
+
+def fit_together(problems: Sequence[Problem], shared: Sequence[int], method: str) -> list[Fit]:
+    """A curve with too few points for its own parameters fails, and the rest go on without it."""
+    unit = max((problem.curves.unit for problem in problems if problem.curves.y.any()), default=1.0)
+    problems = [problem._replace(curves=problem.curves.in_unit(unit)) for problem in problems]
+    least = max(1, len(problems[0].start) - len(shared))
+    places = [c for c, problem in enumerate(problems) if problem.n >= least]
+    fits = [Fit(problem, no_solution(problem, method), method) for problem in problems]
+    if usable := [problems[c] for c in places]:
+        solutions = solve(Problem.joined(usable, shared), method)
+        whole = GlobalFit(usable, solutions, shared, method)
+        for place, c in enumerate(places if solutions[0].stop != NO_VALUE else ()):
+            fits[c] = Fit(problems[c], solutions[place], method, whole, place)
+    return fits

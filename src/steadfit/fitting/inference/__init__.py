@@ -1,0 +1,1 @@
+"""What follows from a minimum: standard errors, intervals, bands and tests."""

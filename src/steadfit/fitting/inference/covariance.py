@@ -1,0 +1,233 @@
+"""Standard errors of the parameters, and of anything computed from them."""
+
+import math
+
+import numpy as np
+
+from steadfit.core.lazy import lazy
+from steadfit.core.native import Floats
+from steadfit.data.curves import Mask
+from steadfit.fitting.engine.covariance import biweight_factor
+from steadfit.fitting.engine.tukey import TUKEY_CUTOFF
+from steadfit.fitting.estimators import MEDIAN_PER_SIGMA
+from steadfit.fitting.inference.optimum import Optimum, frozen
+from steadfit.fitting.inference.quantity import Quantity
+from steadfit.fitting.inference.residuals import Residuals
+from steadfit.fitting.objective import CurveObjective, Objective
+from steadfit.noise.noise import Noise
+
+_INVOLVED = 1e-5  # the share in a direction of no effect from which a quantity is undetermined
+_NO_DIRECTIONS = np.zeros((0, 0))
+
+
+def _sparsity(residual: Floats, p: int) -> float:
+    """1 / (2 f(0)) for residuals of density f, by McKean and Schrader's order statistics."""
+    free = np.sort(residual[np.argsort(np.abs(residual))[p:]])
+    n, z = len(free), 1.96
+    if n < 5:
+        return math.sqrt(math.pi / 2 * float(np.mean(free**2)))
+    reach = min(z * math.sqrt(n) / 2, (n - 1) / 2)
+    low, high = np.interp([(n - 1) / 2 - reach, (n - 1) / 2 + reach], np.arange(n), free)
+    # Rounded readings can tie across the whole middle, which says nothing of the density.
+    width = high - low if high - low > 0.1 * np.median(np.abs(free)) else np.mean(np.abs(free))
+    return float(width * n / (4 * reach))
+
+
+def _biweight_noise(residual: Floats, cutoff: float, p: int) -> float:
+    """Huber's error factor for an M-estimator, with his correction for few points."""
+    u = np.minimum((residual / cutoff) ** 2, 1.0)
+    slope = (1 - u) * (1 - 5 * u)
+    mean_slope = max(float(slope.mean()), 0.1)
+    correction = 1 + p / len(u) * float(slope.var()) / mean_slope**2
+    pull = residual * (1 - u) ** 2
+    return correction * math.sqrt(pull @ pull / (len(u) - p)) / mean_slope
+
+
+def _errors_come_from_scatter(method: str, noise: Noise) -> bool:
+    """For the estimators whose errors depend on the noise's shape, unless sigmas state it."""
+    is_stated = noise.is_known and noise.family.is_quadratic
+    return method == "median" or (method in ("lad", "tukey") and not is_stated)
+
+
+def error_factor(
+    method: str,
+    noise: Noise,
+    scale: float,
+    residual: Floats,
+    robust_weight: Floats | None,
+    kept: Mask,
+    rank: int,
+) -> float:
+    """What turns the errors for noise of size 1 into standard errors, for this estimator."""
+    size, from_scatter = 1.0 if noise.is_known else scale, _errors_come_from_scatter(method, noise)
+    if method == "lad":
+        return _sparsity(residual, rank) if from_scatter else math.sqrt(math.pi / 2)
+    if robust_weight is None or (method == "mm" and not noise.family.is_quadratic):
+        return size
+    if from_scatter:
+        cutoff = TUKEY_CUTOFF * MEDIAN_PER_SIGMA * scale
+        return _biweight_noise(residual, cutoff, rank) * math.sqrt(robust_weight.mean())
+    return size * biweight_factor(np.sqrt(robust_weight), kept.astype(np.int64), len(kept))
+
+
+def standard_errors(gradients: Floats, lengths: Floats, roots: Floats) -> Floats:
+    """Of quantities with their gradients in rows: the largest that any root of a covariance gives.
+
+    The roots are for parameters times `lengths`. Both may be given for each row.
+    """
+    directions = gradients / lengths
+    size = np.abs(directions).max(axis=1)
+    directions = directions / np.where(size > 0, size, 1.0)[:, None]
+    pulls = directions[:, None, None, :] @ roots
+    return np.asarray(np.sqrt((pulls * pulls).sum(axis=(2, 3)).max(axis=1)) * size)
+
+
+def student_quantile(dof: float, level: float) -> float:
+    from scipy.special import ndtri, stdtrit
+
+    tail = (1 + level) / 2
+    return float(ndtri(tail) if dof == math.inf else stdtrit(np.maximum(dof, 1), tail))
+
+
+class Covariance:
+    """With `widen`, errors allow for correlated residuals and for noise that varies."""
+
+    place = 0  # of this curve in the objective
+    is_coupled = False
+
+    def __init__(self, optimum: Optimum, widen: bool) -> None:
+        self.optimum, self.widen = optimum, widen
+        self.rank = p = optimum.p
+        self._unit_errors = optimum.unit_errors.tolist()
+        self.flat = _NO_DIRECTIONS  # in which the curve does not change
+        self.is_plain = not widen  # whether the unit errors need only the error factor
+        if not sum(self._unit_errors) < 1 / optimum.problem.model.precision:
+            self.invert(optimum.triangle[:p, :p])
+
+    def invert(self, triangle: Floats) -> None:
+        _, sizes, directions = np.linalg.svd(triangle)
+        felt = sizes > self.optimum.problem.model.precision
+        self.rank, self.is_plain = int(felt.sum()), False
+        self.root = directions.T / np.where(felt, sizes, np.inf)
+        self.flat = directions[~felt]
+
+    @lazy
+    def lengths(self) -> Floats:
+        lengths = self.optimum.lengths[:-1]
+        return np.where(lengths > 0, lengths, 1.0)
+
+    @lazy
+    def root(self) -> Floats:
+        """For noise of 1 and a Jacobian with columns of length 1, it is root @ root.T."""
+        return self.optimum.inverse
+
+    @lazy
+    def residuals(self) -> Residuals:
+        return Residuals(self.optimum, self.rank, False, self.root if self.widen else None)
+
+    @lazy
+    def objective(self) -> Objective:
+        optimum, solution = self.optimum, self.optimum.solution
+        problem = frozen(optimum.problem, solution.method, optimum.weight, solution.robust_weight)
+        return CurveObjective(problem, solution.values[None], solution.method == "lad")
+
+    @property
+    def scale(self) -> float:
+        """The noise's standard deviation, outliers aside, in units of sigma."""
+        optimum = self.optimum
+        if optimum.solution.scale is not None:
+            return optimum.solution.scale
+        return math.sqrt(optimum.squares / (optimum.n - self.rank))
+
+    @property
+    def reading_scale(self) -> float:
+        """What a new reading's sigma is multiplied by."""
+        return 1.0 if self.optimum.noise.is_known else self.scale
+
+    @property
+    def dof(self) -> float:
+        """For Student's t; infinite where the noise is known."""
+        optimum, method = self.optimum, self.optimum.solution.method
+        m = optimum.n if method in ("lad", "median") else int(np.count_nonzero(optimum.kept))
+        is_known = optimum.noise.is_known and not _errors_come_from_scatter(method, optimum.noise)
+        return math.inf if is_known else m - self.rank
+
+    @lazy
+    def error_factor(self) -> float:
+        optimum, solution = self.optimum, self.optimum.solution
+        if solution.method == "ls":
+            return self.reading_scale
+        weights = solution.robust_weight, optimum.kept
+        residual, noise = optimum.residual, optimum.noise
+        return error_factor(solution.method, noise, self.scale, residual, *weights, self.rank)
+
+    @property
+    def widening(self) -> float:
+        """For correlated residuals."""
+        return self.residuals.widening if self.widen else 1.0
+
+    @lazy
+    def roots(self) -> Floats:
+        """Of the ordinary covariance, and then of those that allow for more."""
+        others = self.residuals.sandwiches if self.widen else []
+        return np.array([self.error_factor * self.root, *others]) * self.widening
+
+    @property
+    def uneven_widening(self) -> float:
+        """The most that any parameter's error gains from the allowance for uneven noise."""
+        sizes = np.linalg.norm(self.roots, axis=2)
+        return float(np.max(sizes / sizes[0]))
+
+    @lazy
+    def stderr_list(self) -> list[float]:
+        """NaN for a parameter that the data do not determine."""
+        if not self.is_plain:
+            return list(self.error_of(np.eye(self.optimum.p)).tolist())
+        factor, lengths = self.error_factor, self.optimum.lengths.tolist()
+        return [
+            factor * unit / size for unit, size in zip(self._unit_errors, lengths, strict=False)
+        ]
+
+    @lazy
+    def stderr(self) -> Floats:
+        return np.array(self.stderr_list)
+
+    def error_of(self, gradients: Floats) -> Floats:
+        """Standard errors of quantities, from their gradients in rows."""
+        errors = standard_errors(gradients, self.lengths, self.roots)
+        if len(self.flat):
+            lost = standard_errors(gradients, self.lengths, self.flat.T[None])
+            whole = standard_errors(gradients, self.lengths, np.eye(self.optimum.p)[None])
+            errors[lost > _INVOLVED * whole] = np.nan
+        return errors
+
+    def error_of_quantity(self, quantity: Quantity) -> float:
+        values = self.optimum.solution.values
+        if (j := quantity.position) is not None:
+            return self.stderr_list[j]
+        gradient = quantity.gradient(values)
+        if not np.isfinite(quantity.value(values)) or not np.isfinite(gradient).all():
+            return math.nan
+        return float(self.error_of(gradient[None])[0])
+
+    def unit_error_of(self, gradient: Floats) -> float:
+        """The error that a rise of 1 in the objective corresponds to."""
+        return math.hypot(*(gradient / self.lengths) @ self.root)
+
+    @lazy
+    def correlation(self) -> Floats:
+        sizes = np.linalg.norm(self.root, axis=1)
+        sizes[np.isnan(self.stderr) | (sizes == 0)] = np.nan
+        rows = self.root / sizes[:, None]
+        return np.asarray(np.clip(rows @ rows.T, -1, 1))
+
+    def quantile(self, level: float) -> float:
+        return student_quantile(self.dof, level)
+
+    def rivals(self) -> tuple[Objective, list[Floats], float]:
+        """The objective on which other minima compete, their starts, and the noise's size in it."""
+        optimum, objective = self.optimum, self.objective
+        if objective.is_lad:
+            objective = CurveObjective(objective.problem.only(optimum.kept), objective.values)
+        starts = [start[None] for start in optimum.solution.rivals]
+        return objective, starts, max(self.reading_scale, optimum.rounding)

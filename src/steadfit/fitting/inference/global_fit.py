@@ -1,0 +1,266 @@
+"""A finished global fit, and what each curve's errors owe to the others."""
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from steadfit.core.findings import Finding
+from steadfit.core.lazy import lazy
+from steadfit.core.native import Floats
+from steadfit.fitting.engine.checks import HINT
+from steadfit.fitting.engine.residuals import serial_widening
+from steadfit.fitting.inference.covariance import Covariance, error_factor
+from steadfit.fitting.inference.optimum import Optimum, frozen
+from steadfit.fitting.inference.residuals import Residuals
+from steadfit.fitting.many.coupled import ENOUGH_DOF, shared_medians, usual_rounding
+from steadfit.fitting.many.descent import Descent
+from steadfit.fitting.objective import CoupledObjective, Objective
+from steadfit.fitting.problem import Problem, Solution
+from steadfit.fitting.solve import solve
+from steadfit.noise.noise import chance_of_equal_variances
+
+
+def _inverse(triangle: Floats, precision: float) -> Floats:
+    lengths = np.hypot.reduce(np.abs(triangle), axis=0, initial=0.0)
+    lengths = np.where(lengths > 0, lengths, 1.0)
+    return np.asarray(np.linalg.pinv(triangle / lengths, precision) / lengths[:, None])
+
+
+class GlobalFit:
+    """`curves` are the problems of the curves, each in its own terms. None of them has failed."""
+
+    def __init__(
+        self,
+        curves: Sequence[Problem],
+        solutions: Sequence[Solution],
+        shared: Sequence[int],
+        asked: str,
+    ) -> None:
+        self.curves, self.solutions, self.asked = curves, solutions, asked
+        self.problem = Problem.joined(curves, shared)
+        self.method, self.values = solutions[0].method, np.array([one.values for one in solutions])
+        pairs = zip(solutions, curves, strict=True)
+        self.kept = np.concatenate([one.kept_of(curve.n) for one, curve in pairs])
+        self.own_dof = self.problem.own_dof(self.kept)
+        self.dof, self.n_own = round(self.own_dof.sum()), len(self.values[0]) - len(shared)
+        scales = np.array([max(one.scale or 0.0, 1e-300) for one in solutions])
+        self.scale = float(np.exp(np.log(scales).mean()))  # where each curve has its `factor`
+        self.factors = self.scale / scales
+        self.cache: dict[Any, Any] = {}  # for what all the curves would otherwise work out
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return GlobalFit, (self.curves, self.solutions, self.problem.shared, self.asked)
+
+    def by_method(self, method: str) -> "GlobalFit":
+        if method not in self.cache:
+            solutions = self.solutions if method == self.method else solve(self.problem, method)
+            self.cache[method] = GlobalFit(self.curves, solutions, self.problem.shared, method)
+        return self.cache[method]
+
+    def _joined(self, name: str) -> Floats | None:
+        parts = [getattr(solution, name) for solution in self.solutions]
+        return None if parts[0] is None else np.concatenate(parts)
+
+    @lazy
+    def weighted(self) -> Problem:
+        """With the weights as they settled."""
+        weight, curves = self._joined("weight"), self.problem.curves
+        weight = curves.weights() if weight is None else weight
+        return self.problem.weighted(weight * self.factors[curves.owners()])
+
+    @lazy
+    def _evaluated(self) -> tuple[Floats, Floats, Floats]:
+        descent = Descent(self.weighted)
+        descent.at(self.values)
+        return descent.stack.fitted, descent.stack.residual, descent.stack.gain
+
+    @property
+    def residual(self) -> Floats:
+        return self._evaluated[1]
+
+    @lazy
+    def rounding(self) -> float:
+        return usual_rounding(self.weighted)
+
+    @lazy
+    def objective(self) -> CoupledObjective:
+        robust = self._joined("robust_weight")
+        problem = frozen(self.weighted, self.method, self._evaluated[2], robust)
+        return CoupledObjective(problem, self.values)
+
+    @lazy
+    def _triangles(self) -> tuple[Floats, Floats]:
+        state = self.objective.descent.at(self.values)
+        return state.triangles, self.objective.descent.reduced(state)
+
+    @property
+    def reduced(self) -> Floats:
+        """R for the shared parameters and the residuals, with the curves' own eliminated."""
+        return self._triangles[1]
+
+    @lazy
+    def _unsorting(self) -> Any:
+        return np.argsort(self.objective.descent.stack.order)
+
+    def triangle(self, c: int) -> Floats:
+        """A root of the information on one curve's parameters, with all that the others add."""
+        root = self._triangles[0][c, :-1, :-1].copy()
+        root[self.n_own :, self.n_own :] = self.reduced[:-1, :-1]
+        return root[:, self._unsorting]
+
+    @lazy
+    def error_factor(self) -> float:
+        method = "lad" if self.method == "median" else self.method
+        weights, n_free = (self._joined("robust_weight"), self.kept), self.kept.sum() - self.dof
+        noise = self.problem.noise
+        factor = error_factor(method, noise, self.scale, self.residual, *weights, int(n_free))
+        if not noise.is_pooled:  # weights from the scatter are uncertain themselves
+            dof = np.maximum(self.own_dof, ENOUGH_DOF)
+            factor *= math.sqrt(1 + 4 * float(np.mean(1 / (dof - 4))) * (1 - 1 / len(dof)))
+        if self.method == "median" and (medians := shared_medians(self.weighted)):
+            # All errors grow until they cover those of the medians.
+            unit_errors = np.linalg.norm(self._shared_inverse, axis=1)
+            factor = max(factor, float(np.nanmax(medians[1] / unit_errors, initial=0.0)))
+        return factor
+
+    def optimum(self, c: int) -> Optimum:
+        if ("optimum", c) not in self.cache:
+            self.cache["optimum", c] = Optimum(self.curves[c], self.solutions[c])
+        return self.cache["optimum", c]
+
+    def residuals(self, c: int) -> Residuals:
+        if ("residuals", c) not in self.cache:
+            self.cache["residuals", c] = Residuals(self.optimum(c), self.n_own, is_coupled=True)
+        return self.cache["residuals", c]
+
+    @lazy
+    def own_scales(self) -> Floats:
+        squares = np.bincount(self.problem.curves.owners(), self.kept * self.residual**2)
+        return np.sqrt(squares / np.maximum(self.own_dof, 0.5))
+
+    @lazy
+    def findings(self) -> list[Finding]:
+        """Whether the curves' noise differs: by Bartlett's test, and enough to matter."""
+        usable, noise = self.own_dof >= 2, self.problem.noise
+        dof, scales = self.own_dof[usable], np.maximum(self.own_scales[usable], self.rounding)
+        if not noise.is_pooled or len(dof) < 2 or noise.is_known:
+            return []
+        if chance_of_equal_variances(scales**2, dof) >= 1e-3 or scales.max() <= 1.5 * scales.min():
+            return []
+        allowance = " The errors allow for it." if self.asked == "auto" else ""
+        low, high = scales.min() * self.problem.curves.unit, scales.max() * self.problem.curves.unit
+        message = (
+            f"The curves' noise differs, from {low:.2g} to {high:.2g}, but they weigh the same."
+            f"{allowance} Add --noise per-curve."
+        )
+        return [Finding("unequal-noise", message)]
+
+    @lazy
+    def widenings(self) -> Floats:
+        """Each curve's for correlated residuals: by its own, or by those of all curves."""
+        left = np.where(self.kept, self.residual, 0.0)
+        products = left[1:] * left[:-1] * (np.diff(self.problem.curves.owners()) == 0)
+        rho, m = float(products.sum() / (left @ left or 1.0)), int(self.kept.sum())
+        is_alike = rho * math.sqrt(m) > 3 and self.scale > self.rounding
+        common = serial_widening(rho, (m - self.dof + 1) / m) if is_alike else 1.0
+        return np.maximum(common, [self.residuals(c).widening for c in range(len(self.curves))])
+
+    @lazy
+    def relative_scales(self) -> Floats:
+        """Each curve's noise over the pooled one, where `auto` has to allow for a difference."""
+        if self.asked != "auto" or not self.findings:
+            return np.ones(len(self.curves))
+        return np.where(self.own_dof >= 2, self.own_scales / self.scale, 1.0)
+
+    @lazy
+    def _shared_inverse(self) -> Floats:
+        return _inverse(self.reduced[:-1, :-1], self.problem.model.precision)
+
+    def _influence(self, c: int) -> Floats:
+        """The inverse of `triangle`, by blocks, so that its last columns mean the same for all."""
+        first, triangle = self.n_own, self._triangles[0][c, :-1, :-1]
+        inverse = np.zeros(triangle.shape)
+        inverse[:first, :first] = _inverse(triangle[:first, :first], self.problem.model.precision)
+        inverse[first:, first:] = self._shared_inverse
+        inverse[:first, first:] = (
+            -inverse[:first, :first] @ triangle[:first, first:] @ self._shared_inverse
+        )
+        return inverse[self._unsorting]
+
+    def _hc3_meat(self, c: int) -> Floats:
+        optimum, curves = self.optimum(c), self.curves[c].curves
+        slopes = optimum.problem.model.curve(self.values[c], curves.given_x)[1][:, curves.rows]
+        robust = optimum.solution.robust_weight
+        gain = optimum.weight * self.factors[c] * np.sqrt(1.0 if robust is None else robust)
+        pulls = ((slopes * gain).T @ self._influence(c))[optimum.kept]
+        leverage = np.minimum((pulls**2).sum(axis=1), 0.99)
+        pulls *= (self.factors[c] * optimum.pearson[optimum.kept] / (1 - leverage))[:, None]
+        return np.asarray(pulls.T @ pulls)
+
+    @lazy
+    def _meats(self) -> list[tuple[Floats, Floats]]:
+        """For each kind of sandwich, each curve's part of its middle, and the sum of the parts."""
+        first, count, p = self.n_own, *self.values.shape
+        kinds, stats = [], [self.residuals(c) for c in range(count)]
+        if np.ptp(sizes := self.relative_scales * self.widenings) or sizes[0] > 1:
+            shares = self._triangles[0][:, first:-1, first:-1] @ self._shared_inverse
+            meat = np.tile(np.eye(p), (count, 1, 1))
+            meat[:, first:, first:] = shares.mT @ shares
+            kinds.append(meat * (self.error_factor * sizes[:, None, None]) ** 2)
+        may_grow = sum(own.growth for own in stats) / math.sqrt(count) > HINT
+        if not self.problem.noise.is_known and (may_grow or any(own.is_uneven for own in stats)):
+            meat = np.array([self._hc3_meat(c) for c in range(count)])
+            kinds.append(meat * self.widenings[:, None, None] ** 2)
+        return [(meat, meat[:, first:, first:].sum(axis=0)) for meat in kinds]
+
+    def sandwiches(self, c: int) -> list[Floats]:
+        """Roots of the covariances that allow for noise that differs, is correlated or grows."""
+        roots = []
+        for meats, total in self._meats:
+            meat = meats[c].copy()
+            meat[self.n_own :, self.n_own :] = total
+            sizes, directions = np.linalg.eigh(np.nan_to_num(meat))
+            roots.append(self._influence(c) @ directions * np.sqrt(np.maximum(sizes, 0)))
+        return roots
+
+
+class SharedCovariance(Covariance):
+    """Of one curve of a global fit."""
+
+    is_coupled = True
+
+    def __init__(self, whole: GlobalFit, place: int) -> None:
+        self.optimum, self.widen = whole.optimum(place), whole.asked == "auto"
+        self.whole, self.place, self.objective = whole, place, whole.objective
+        triangle = whole.triangle(place)
+        lengths = np.hypot.reduce(np.abs(triangle), axis=0)
+        self.lengths = np.where(lengths > 0, lengths, 1.0)
+        self.invert(triangle / self.lengths)
+        self.error_factor = whole.error_factor
+        self.rank = max(0, self.rank - len(whole.problem.shared))
+
+    @lazy
+    def residuals(self) -> Residuals:
+        return self.whole.residuals(self.place)
+
+    @property
+    def widening(self) -> float:
+        return float(self.whole.widenings[self.place]) if self.widen else 1.0
+
+    @lazy
+    def roots(self) -> Floats:
+        others = self.whole.sandwiches(self.place) if self.widen else []
+        scaled = (root * self.lengths[:, None] for root in others)
+        return np.array([self.error_factor * self.root, *scaled])
+
+    @property
+    def dof(self) -> float:
+        return math.inf if self.optimum.noise.is_known else self.whole.dof
+
+    def rivals(self) -> tuple[Objective, list[Floats], float]:
+        whole = self.whole
+        starts = np.array([solution.rivals for solution in whole.solutions]).swapaxes(0, 1)
+        size = 1.0 if self.optimum.noise.is_known else whole.scale
+        return self.objective, list(starts), max(size, whole.rounding)

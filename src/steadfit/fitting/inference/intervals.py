@@ -1,0 +1,127 @@
+"""Intervals of the kind that was asked for, each computed once."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from steadfit.core.findings import Finding
+from steadfit.fitting.inference.bootstrap import bootstrap_interval, resample
+from steadfit.fitting.inference.covariance import Covariance
+from steadfit.fitting.inference.global_fit import SharedCovariance
+from steadfit.fitting.inference.profile import Profile, vague_parameters
+from steadfit.fitting.inference.quantity import Quantity
+from steadfit.fitting.median import regions
+from steadfit.fitting.median.covariance import MedianCovariance
+from steadfit.fitting.median.subsets import Exact
+from steadfit.formula.graph import param
+
+KINDS = ("profile", "wald", "bootstrap", *regions.KINDS)
+_MOST_FOR_OWN_PROFILES = 24  # curves of a global fit: each profile refits them all
+
+
+class Intervals:
+    def __init__(self, covariance: Covariance, threads: int | None) -> None:
+        self.covariance, self.optimum, self.threads = covariance, covariance.optimum, threads
+        self.whole = covariance.whole if isinstance(covariance, SharedCovariance) else None
+        # The curves of a global fit have their resamples and their shared profiles in common.
+        self.known: dict[Any, Any] = self.whole.cache if self.whole else {}
+
+    @property
+    def is_exact(self) -> bool:
+        """Residuals as small as rounding leave no room for curvature, and nothing to refit."""
+        return not self.optimum.noise.is_known and self.covariance.scale <= self.optimum.rounding
+
+    def region(self, kind: str, level: float) -> regions.Region:
+        if (kind, level) not in self.known:
+            exact = Exact(self.optimum.problem, self.optimum.solution.values)
+            self.known[kind, level] = regions.Region(exact, kind, level, self.covariance.stderr)
+        return self.known[kind, level]
+
+    def findings(self, kind: str, level: float) -> list[Finding]:
+        if kind not in regions.KINDS or self.is_exact:
+            return []
+        return list(self.region(kind, level).findings())
+
+    def _is_shared(self, quantity: Quantity) -> bool:
+        shared = self.whole.problem.shared if self.whole else ()
+        return quantity.expression.params <= {quantity.order[j] for j in shared}
+
+    def _key(self, quantity: Quantity, *more: Any) -> tuple[Any, ...]:
+        return None if self._is_shared(quantity) else self.covariance.place, quantity, *more
+
+    def of(self, quantity: Quantity, kind: str, level: float) -> tuple[float, float]:
+        """An end that the data do not limit is infinite. No end lies beyond a bound."""
+        if (key := self._key(quantity, kind, level)) not in self.known:
+            with np.errstate(all="ignore"):
+                low, high = self._unbounded(quantity, kind, level)
+            if (j := quantity.position) is not None:
+                least, most = self.optimum.problem.lower[j], self.optimum.problem.upper[j]
+                low, high = min(max(low, least), most), max(min(high, most), least)
+            self.known[key] = float(low), float(high)
+        return self.known[key]
+
+    def _mapped(self, quantity: Quantity, kind: str, level: float) -> tuple[float, float] | None:
+        """A monotonic function of one parameter has that parameter's interval, mapped."""
+        if quantity.position is not None or len(quantity.expression.params) != 1:
+            return None
+        (name,) = quantity.expression.params
+        ends = self.of(Quantity(param(name), quantity.order), kind, level)
+        centre = self.optimum.solution.values[quantity.order.index(name)]
+        low, high = quantity.mapped(*np.array([centre, *ends])[:, None])[:, 0]
+        return None if math.isnan(low) else (low, high)
+
+    def _can_profile(self, quantity: Quantity) -> bool:
+        """In a global fit, not where that would refit very many curves for each of them."""
+        if self.whole is None:
+            return True
+        is_affordable = len(self.whole.curves) <= _MOST_FOR_OWN_PROFILES
+        is_own = quantity.position is not None and is_affordable
+        return self.whole.method not in ("lad", "median") and (is_own or self._is_shared(quantity))
+
+    def _unbounded(self, quantity: Quantity, kind: str, level: float) -> tuple[float, float]:
+        covariance = self.covariance
+        value = float(quantity.value(self.optimum.solution.values))
+        if not math.isfinite(value):
+            return math.nan, math.nan
+        stderr = covariance.error_of_quantity(quantity)
+        if not math.isfinite(stderr):
+            return -math.inf, math.inf
+        half = covariance.quantile(level) * stderr
+        if kind == "wald" or self.is_exact or stderr == 0:
+            return value - half, value + half
+        if kind == "bootstrap":
+            if "resamples" not in self.known:
+                self.known["resamples"] = resample(covariance, self.threads)
+            resamples = self.known["resamples"][:, covariance.place].T
+            return bootstrap_interval(covariance, resamples, quantity, level)
+        if mapped := self._mapped(quantity, kind, level):
+            return mapped
+        if kind in regions.KINDS:
+            return self.region(kind, level).interval(quantity)
+        if isinstance(covariance, MedianCovariance):
+            return covariance.interval(quantity, level)
+        if not self._can_profile(quantity):
+            return value - half, value + half
+        return self._profiled(quantity, level)
+
+    def _profile(self, quantity: Quantity, level: float) -> Profile:
+        if (key := self._key(quantity, level)) not in self.known:
+            self.known[key] = Profile(self.covariance, quantity, level)
+        return self.known[key]
+
+    def _profiled(self, quantity: Quantity, level: float) -> tuple[float, float]:
+        """A shared quantity heeds only shared parameters, so that all curves agree on it."""
+        order, is_shared = quantity.order, self._is_shared(quantity)
+        vague = [Quantity(param(order[j]), order) for j in vague_parameters(self.covariance, level)]
+        trails = [
+            end.trail
+            for other in vague
+            if self._can_profile(other) and (self._is_shared(other) or not is_shared)
+            for end in self._profile(other, level).ends
+        ]
+        profile = self._profile(quantity, level)
+        if not trails:
+            return profile.ends[0].value, profile.ends[1].value
+        feasible = np.concatenate(trails)
+        return profile.farthest(-1, feasible), profile.farthest(1, feasible)

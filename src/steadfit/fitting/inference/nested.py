@@ -1,0 +1,217 @@
+"""Compares a fit with one in which a parameter is tied: the extra-sum-of-squares F test.
+
+Both fits use the points and the weights that the freer one settled on, so outliers count in
+neither, and a real difference cannot be mistaken for outliers.
+"""
+
+import math
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from steadfit.core.native import Floats
+from steadfit.fitting.engine.profile import begin
+from steadfit.fitting.fit import Fit
+from steadfit.fitting.forms import conventional
+from steadfit.fitting.inference.covariance import student_quantile
+from steadfit.fitting.many.descent import Descent, State
+from steadfit.fitting.objective import follow_by
+from steadfit.fitting.problem import Problem
+from steadfit.fitting.workspace import new_walk
+from steadfit.noise.noise import chance_of_equal_variances
+
+_UNEQUAL = 0.01  # the p value below which the curves' noise differs
+_STEPS = (0.25, 0.5, 0.75, 1.0)  # a parameter is moved gradually, so that the others can follow
+_BEYOND_DOUBT = 1e-3  # a p value
+
+
+class FTest(NamedTuple):
+    statistic: float
+    df: tuple[int, float]
+    p: float
+
+
+def f_test(gained: float, extra: int, left: float, dof: float) -> FTest:
+    """Whether `extra` more parameters, which lower the squares by `gained`, are worth having."""
+    from scipy.special import fdtrc
+
+    if extra < 1 or dof <= 0 or not gained > 0:
+        return FTest(0.0, (extra, dof), 1.0)
+    statistic = (gained / extra) / (left / dof) if left > 0 else math.inf
+    return FTest(statistic, (extra, dof), float(fdtrc(extra, dof, statistic)))
+
+
+class Nested:
+    """`j` is the parameter in question. The fits are of separate curves, or of one global fit."""
+
+    def __init__(self, fits: Sequence[Fit], j: int) -> None:
+        self.fits, self.j, whole = fits, j, fits[0].whole
+        self.shared, unit = list(whole.problem.shared if whole else ()), fits[0].problem.curves.unit
+        kept = [fit.optimum.problem.only(fit.optimum.kept) for fit in fits]
+        self.problems = [one._replace(curves=one.curves.in_unit(unit)) for one in kept]
+        self.descent = Descent(Problem.joined(self.problems, self.shared))
+        values = np.array([fit.solution.values for fit in fits])
+        self.descent.at(values)
+        fitted = np.concatenate([fit.optimum.fitted[fit.optimum.kept] for fit in fits])
+        # Not so for a model whose value at one point depends on the other points.
+        self.is_faithful = np.allclose(
+            self.descent.stack.fitted, fitted, 1e-6, 1e-6 * np.abs(fitted).max()
+        )
+        self.free = self.descent.minimize(values)
+        self._weigh_curves()
+
+    def _weigh_curves(self) -> None:
+        first, stack = self.fits[0], self.descent.stack
+        curve, noise, count = (
+            self.descent.problem.curves.owners(),
+            first.problem.noise,
+            len(self.fits),
+        )
+        # Pearson's sum stays near its degrees of freedom at low counts too.
+        left = (stack.y - stack.fitted) * stack.gain
+        dof = np.bincount(curve).astype(float) - stack.n_own - len(self.shared) / count
+        rounding = max(fit.optimum.rounding for fit in self.fits)
+        squares = np.maximum(np.bincount(curve, left**2), rounding**2)
+        self.dof = float(round(dof.sum()))
+        self.variance = float(squares.sum()) / max(self.dof, 1)
+        chance = chance_of_equal_variances(squares / dof, dof)
+        self.noise_differs = noise.family.is_quadratic and chance < _UNEQUAL
+        # Curves that are fitted alone each have their own law, and so their own unit of weight.
+        laws = {fit.optimum.noise.law for fit in self.fits}
+        is_asked = len(laws) > 1 or not noise.is_pooled
+        self.is_per_curve = bool(
+            count > 1
+            and dof.min() > 0
+            and (is_asked or (self.noise_differs and first.asked != "ls"))
+        )
+        errors = np.array([fit.covariance.stderr[self.j] for fit in self.fits])
+        if self.is_per_curve:
+            stack.weight[:] *= np.sqrt(dof / squares)[curve]
+            self.free, self.variance = self.descent.minimize(self.free.values), 1.0
+            shares = errors**-2.0 if self.j in self.shared else errors**2
+            self.dof = round(float(shares.sum() ** 2 / np.sum(shares**2 / dof)), 1)  # Welch's
+        self.errors, self.widening = errors, 1.0
+        if first.asked == "auto":
+            unit = np.eye(len(first.solution.values))[self.j]
+            plain = [
+                f.covariance.error_factor * f.covariance.unit_error_of(unit) for f in self.fits
+            ]
+            if any(plain):
+                self.widening = max(1.0, math.hypot(*errors) / math.hypot(*plain))
+            self.variance *= self.widening**2
+
+    @property
+    def estimates(self) -> Floats:
+        return self.free.values[:, self.j]
+
+    def _held(self, held: Mapping[int, float], start: Floats) -> State:
+        """The best fit with the parameter at these values, by curve."""
+        for c, value in held.items():
+            self.descent.hold(c, self.j, value)
+        state = self.descent.minimize(start, 1e-10, 60)
+        self.descent.release()
+        return state
+
+    def _moved(self, held: Mapping[int, float]) -> list[State]:
+        """The fits that are reached gradually and at once."""
+        state, own = self.free, self.estimates
+        for step in _STEPS:
+            partway = {c: step * value + (1 - step) * own[c] for c, value in held.items()}
+            state = self._held(partway, state.values)
+        return [state, self._held(held, self.free.values)]
+
+    def _keeps_its_meaning(self, state: State) -> bool:
+        """Not so where k1 has changed places with k2, and now names the slow rate."""
+        return all(
+            problem.n <= len(values)
+            or math.isclose(conventional(problem, values.copy())[self.j], values[self.j])
+            for problem, values in zip(self.problems, state.values, strict=True)
+        )
+
+    def _test(self, tied: Sequence[State], count: int) -> FTest:
+        tied = sorted((state for state in tied if math.isfinite(state.cost)), key=lambda s: s.cost)
+        for state in tied:
+            test = f_test(state.cost - self.free.cost, count, self.variance * self.dof, self.dof)
+            # If even a fit with the terms exchanged is far worse, the difference stands.
+            if test.p < _BEYOND_DOUBT or self._keeps_its_meaning(state):
+                return test
+        return FTest(math.nan, (count, self.dof), math.nan)
+
+    def against_value(self, c: int, value: float) -> FTest:
+        return self._test(self._moved({c: value}), 1)
+
+    def between_curves(self) -> FTest:
+        own = self.estimates
+        tied = Descent(self.descent.problem._replace(shared=(*self.shared, self.j)))
+        tied.stack.weight[:] = self.descent.stack.weight
+        mean = np.average(own, weights=np.maximum(self.errors / self.errors.max(), 1e-9) ** -2.0)
+        starts = np.append(np.quantile(own, [0, 0.5, 1]), mean)
+        states = [
+            tied.minimize(state.values)
+            for start in np.unique(starts[np.isfinite(starts)]).tolist()
+            for state in self._moved(dict.fromkeys(range(len(own)), start))
+        ]
+        return self._test(states, len(own) - 1)
+
+    def _room(self, involved: Sequence[int]) -> tuple[Floats, Floats]:
+        """The bounds by curve. Zero is one if the opposite value gives the same curve."""
+        lower, upper = self.descent.lower[:, self.j].copy(), self.descent.upper[:, self.j].copy()
+        for c in involved:
+            value = self.estimates[c]
+            is_nonlinear = self.j >= len(self.problems[c].model.linear)
+            if is_nonlinear and value and lower[c] <= -value <= upper[c]:
+                rise = self._held({c: -value}, self.free.values).cost - self.free.cost
+                if abs(rise) < 1e-6 * self.variance:
+                    (lower if value > 0 else upper)[c] = 0.0
+        return lower, upper
+
+    def interval(self, c: int, base: int | None, level: float) -> tuple[float, float]:
+        """For the parameter of curve c, less that of `base`: all that the test would not reject."""
+        from scipy.optimize import minimize_scalar
+
+        own = self.estimates
+        involved = [c] if base is None else [c, base]
+        centre = own[c] - (0.0 if base is None else own[base])
+        step = math.hypot(*self.errors[involved])
+        if step <= 1e-9 * np.abs(own[involved]).max():
+            return float(centre), float(centre)
+        lower, upper = self._room(involved)
+
+        def refit(gap: float, flat: Floats) -> State:
+            start = flat.reshape(self.free.values.shape)
+            if base is None:
+                return self._held({c: gap}, start)
+            least, most = max(lower[base], lower[c] - gap), min(upper[base], upper[c] - gap)
+            states = []
+
+            def cost(move: float) -> float:
+                wanted = own[base] - move * (gap - centre)
+                value = float(np.clip(wanted, least, most))
+                states.append(self._held({base: value, c: value + gap}, start))
+                beyond = self.variance * ((wanted - value) / step) ** 2
+                return states[-1].cost + beyond if states[-1].cost < 1e100 else 1e100
+
+            share = float(self.errors[base] / step) ** 2
+            # Brent's tolerance is relative, so the search is kept away from zero.
+            minimize_scalar(lambda u: cost(u - 2), (share + 2, share + 1.95), tol=1e-3)
+            return min(states, key=lambda state: state.cost)
+
+        room = np.array([lower[c], upper[c]])
+        if base is not None:
+            room -= [upper[base], lower[base]]
+        walk = new_walk(
+            self.free.values.size,
+            least=self.free.cost,
+            variance=self.variance,
+            limit=student_quantile(self.dof, level),
+            accuracy=1e-5,
+            centre=centre,
+            stderr=step,
+        )
+        ends = []
+        for side, bound in zip((-1, 1), room.tolist(), strict=True):
+            begin(walk, side, bound, centre, self.free.values)
+            follow_by(refit, walk)
+            ends.append(walk.end)
+        return ends[0], ends[1]

@@ -1,0 +1,111 @@
+"""A curve's solution together with the curve, the residuals and the Jacobian at it."""
+
+import numpy as np
+
+from steadfit.core.lazy import lazy
+from steadfit.core.native import Floats
+from steadfit.data.curves import Mask
+from steadfit.fitting.engine.covariance import digest_size, write_digest
+from steadfit.fitting.problem import Problem, Solution, rounding_of
+from steadfit.fitting.workspace import Workspace, workspace_for
+
+
+class Optimum:
+    def __init__(self, problem: Problem, solution: Solution) -> None:
+        self.noise = solution.noise or problem.noise
+        if solution.weight is not None:
+            problem = problem.weighted(solution.weight)
+        self.problem, self.curves, self.solution = problem, problem.curves, solution
+        self.n = n = len(problem.curves.y)
+        self.p = p = len(solution.values)
+        space, is_robust = self.workspace(), solution.robust_weight is not None
+        self.squares = space.run(write_digest, space.job, is_robust, space.digest)
+        self._digest = space.digest[: digest_size(p, n)].copy()
+
+    def workspace(self) -> Workspace:
+        """Loaded with the solution."""
+        space, solution = workspace_for(self.problem, only_to_read=True), self.solution
+        space.job.params[:] = solution.values
+        if solution.robust_weight is not None:
+            space.outliers.root_weight[: self.n] = np.sqrt(solution.robust_weight)
+        return space
+
+    @property
+    def unit_errors(self) -> Floats:
+        """Standard errors for noise of 1, times `lengths`; not finite if singular."""
+        return self._digest[: self.p]
+
+    @property
+    def lengths(self) -> Floats:
+        """Of the weighted Jacobian's columns, and then of the weighted residuals."""
+        return self._digest[self.p : 2 * self.p + 1]
+
+    @property
+    def triangle(self) -> Floats:
+        """R of the QR factorization of those columns, each scaled to length 1."""
+        k = self.p + 1
+        return self._digest[2 * k - 1 :][: k * k].reshape(k, k)
+
+    @property
+    def inverse(self) -> Floats:
+        """Of the Jacobian's part of R."""
+        return self._digest[-3 * self.n - self.p**2 : -3 * self.n].reshape(self.p, self.p)
+
+    @property
+    def fitted(self) -> Floats:
+        return self._digest[-3 * self.n : -2 * self.n]
+
+    @property
+    def residual(self) -> Floats:
+        """In units of sigma; deviance residuals where the family is not normal."""
+        return self._digest[-2 * self.n : -self.n]
+
+    @property
+    def weight(self) -> Floats:
+        """1 / sigma, for every family."""
+        return self._digest[-self.n :]
+
+    @lazy
+    def kept(self) -> Mask:
+        return self.solution.kept_of(self.n)
+
+    @lazy
+    def rounding(self) -> float:
+        """Residuals below this say nothing about the noise."""
+        level = rounding_of(self.curves.y, self.weight, self.solution.kept)
+        return max(level, self.problem.model_error)
+
+    @lazy
+    def pearson(self) -> Floats:
+        """Residuals in units of sigma, for every family."""
+        return (self.curves.y - self.fitted) * self.weight
+
+    @property
+    def is_likelihood(self) -> bool:
+        """Whether this is the likelihood of the kept points, in a family other than the normal."""
+        return not self.noise.family.is_quadratic and self.solution.method in ("ls", "mm")
+
+    @property
+    def unit(self) -> float:
+        """What takes a scale in the curves' unit back to that of the weights as they were given."""
+        unit = self.curves.unit
+        if unit == 1 or self.noise.law is None:
+            return unit
+        return float((self.sd(np.array([unit])) / self.noise.sd(np.array([unit])))[0])
+
+    def sd(self, mean: Floats) -> Floats:
+        """Of a reading at a scale of 1, where the noise follows the signal."""
+        return self.noise.sd(mean / self.curves.unit) * self.curves.unit
+
+
+def frozen(problem: Problem, method: str, weight: Floats, robust: Floats | None) -> Problem:
+    """The problem of least squares, or of likelihood, whose minimum a fit with these weights is.
+
+    A biweight's weights are frozen: the loss itself is bounded, and would let a parameter run off
+    at the price of one or two points.
+    """
+    if robust is None:
+        return problem
+    if not problem.noise.family.is_quadratic and method == "mm":
+        return problem.only(robust > 0)
+    return problem.as_squares(weight * np.sqrt(robust))

@@ -1,0 +1,46 @@
+"""A number that is computed from the parameters, a parameter itself included."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from steadfit.core.native import Floats
+from steadfit.formula.derivatives import derivative
+from steadfit.formula.graph import Node, evaluate
+
+
+class Quantity(NamedTuple):
+    expression: Node
+    order: tuple[str, ...]  # the parameters, as the solver holds them
+
+    @property
+    def position(self) -> int | None:
+        """Which parameter it is, if it is one."""
+        return self.order.index(self.expression.name) if self.expression.op == "param" else None
+
+    def value(self, values: Floats) -> Floats:
+        """`values` holds one parameter to a row."""
+        if (j := self.position) is not None:
+            return np.array(values[j])
+        return np.asarray(evaluate(self.expression, dict(zip(self.order, values, strict=True))))
+
+    def gradient(self, values: Floats) -> Floats:
+        if (j := self.position) is not None:
+            return np.array(np.eye(len(values))[j])
+        by_name = dict(zip(self.order, values, strict=True))
+        slopes = [evaluate(derivative(self.expression, name), by_name) for name in self.order]
+        return np.array(np.broadcast_arrays(*slopes, values[0])[:-1], float)
+
+    def mapped(self, centre: Floats, low: Floats, high: Floats) -> Floats:
+        """The ends of a function of one parameter, from arrays of that parameter's.
+
+        They are NaN unless it is monotonic between them.
+        """
+        (name,), reach = self.expression.params, 1e9 * np.abs(centre)
+        shares = np.linspace(0, 1, 33)[:, None]
+        below, above = (
+            centre + shares * (np.clip(end, -reach, reach) - centre) for end in (low, high)
+        )
+        found = evaluate(self.expression, {name: np.vstack([low, below[::-1], above, high])})
+        is_monotonic = (found[1:] >= found[:-1]).all(axis=0) | (found[1:] <= found[:-1]).all(axis=0)
+        return np.where(is_monotonic, [found.min(axis=0), found.max(axis=0)], np.nan)

@@ -1,1 +1,0 @@
-"""Global fits: several curves with some parameters in common."""

@@ -1,0 +1,1 @@
+"""Many curves: each on its own in a compiled loop, or coupled by shared parameters."""

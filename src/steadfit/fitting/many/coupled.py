@@ -1,0 +1,227 @@
+"""The estimators of curves that share parameters, with fixed weights."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from steadfit.core.native import Floats
+from steadfit.data.curves import Mask
+from steadfit.fitting.engine.losses import BIWEIGHT, SMOOTH_ABSOLUTE
+from steadfit.fitting.engine.outliers import judge_held, widen_cutoffs
+from steadfit.fitting.engine.robust_start import BIWEIGHT_CUTOFF
+from steadfit.fitting.engine.solver import CONVERGED, OUT_OF_STEPS
+from steadfit.fitting.engine.tukey import TUKEY_CUTOFF
+from steadfit.fitting.estimators import (
+    EVIDENCE_FOR_AUTO,
+    EVIDENCE_FOR_MM,
+    MEDIAN_PER_SIGMA,
+    biweights,
+    estimate,
+    no_solution,
+)
+from steadfit.fitting.forms import conventional_together
+from steadfit.fitting.inference.covariance import Covariance
+from steadfit.fitting.inference.optimum import Optimum
+from steadfit.fitting.many import shared_starts
+from steadfit.fitting.many.descent import Descent
+from steadfit.fitting.median.covariance import MedianCovariance
+from steadfit.fitting.problem import Problem, Solution, rounding_of
+from steadfit.fitting.workspace import workspace_for
+
+ENOUGH_DOF = 8  # for a curve's own scatter to count
+_NOISIER = 1.5  # times the usual residual, from which a curve has a scale of its own
+_MOST_VERDICTS = 4  # rounds of judging the points and refitting
+_ROUNDINGS = (1e-1, 1e-2, 1e-3)  # of the absolute loss, as shares of the usual residual
+
+
+def usual_rounding(problem: Problem) -> float:
+    """As `rounding_of`, where some of the points may be wild."""
+    curves = problem.curves
+    sizes = np.abs(curves.y * curves.weights())
+    level = rounding_of(curves.y, curves.weight, sizes <= np.quantile(sizes, 0.9))
+    return max(level, problem.model_error)
+
+
+def shared_medians(problem: Problem) -> tuple[Floats, Floats] | None:
+    """The medians of the curves' own values of the shared parameters, and their errors."""
+    shared = list(problem.shared)
+    alone = [(one, estimate(one, "median")) for one in problem.each()]
+    alone = [pair for pair in alone if np.isfinite(pair[1].values).all()]
+
+    def has_a_say(one: Problem) -> bool:
+        """A blank curve has values for them too, but they mean nothing."""
+        errors = Covariance(Optimum(one, estimate(one, "mm")), widen=False).stderr
+        return bool(np.isfinite(errors[shared]).all())
+
+    if not (alone := [pair for pair in alone if has_a_say(pair[0])] or alone):
+        return None
+    errors = np.array([MedianCovariance(Optimum(*pair)).stderr[shared] for pair in alone])
+    return (
+        np.median([solution.values[shared] for _, solution in alone], axis=0),
+        np.nan_to_num(np.sqrt(math.pi / 2 * np.mean(errors**2, axis=0) / len(alone))),
+    )
+
+
+def _without_spikes(problem: Problem) -> Mask:
+    """As far as each curve can tell on its own."""
+    masks = []
+    for one in problem.each():
+        if one.is_settled and len(problem.shared) == len(one.start):  # by a robust fit of all
+            sizes = np.abs(one.curves.y - one.fitted(one.start[None])) * one.curves.weights()
+            masks.append(~(sizes > 10 * np.median(sizes)))
+        else:
+            masks.append(estimate(one, "auto").kept_of(one.n))
+    return np.concatenate(masks)
+
+
+class _Estimation:
+    """Arrays run over the points of all curves."""
+
+    def __init__(self, problem: Problem, values: Floats, kept: Mask) -> None:
+        self.problem, self.kept, self.slices = problem, kept, problem.curves.slices()
+        self.descent, self.rounding = Descent(problem), usual_rounding(problem)
+        self.residual = self.descent.stack.residual
+        self.remarks = [0] * len(self.slices)
+        self.robust_weight: Floats | None = None
+        self.refit(values)
+
+    def refit(self, values: Floats) -> None:
+        """By least squares on the kept points."""
+        descent = self.descent if self.kept.all() else Descent(self.problem.only(self.kept))
+        self.state = descent.minimize(values)
+        self.descent.at(self.state.values)
+        left = self.residual[self.kept]
+        self.dof = round(self.problem.own_dof(self.kept).sum())
+        self.scale = math.sqrt(left @ left / max(self.dof, 1))
+
+    def minimize(self, loss: int, level: float, tolerance: float, steps: int = 200) -> None:
+        self.descent.use(loss, level)
+        self.state = self.descent.minimize(self.state.values, tolerance, steps)
+        self.descent.use()
+
+    def usual_size(self) -> float:
+        """The median residual, leaving aside as many as a fit can pass through."""
+        n_free = self.problem.n - round(self.problem.own_dof(self.kept | True).sum())
+        return max(float(np.median(np.sort(np.abs(self.residual))[n_free:])), self.rounding)
+
+    def own_sizes(self) -> Floats:
+        return np.array([np.median(np.abs(self.residual[own])) for own in self.slices])
+
+    def least_absolute(self, roundings: Sequence[float] = _ROUNDINGS) -> None:
+        """The loss is rounded off near zero, ever less."""
+        for share in roundings:
+            self.minimize(SMOOTH_ABSOLUTE, share * self.usual_size(), 1e-6 * share, 60)
+        self.state = self.state._replace(has_converged=True)
+
+    def judged(self, evidence: float, may_grow: bool, scale: float) -> Mask:
+        """By the rule for one curve, with the shared values held and the others' noise known."""
+        problem, shared, kept = self.problem, self.problem.shared, []
+        is_noisier = self.own_sizes() > _NOISIER * MEDIAN_PER_SIGMA * scale
+        stands_alone = is_noisier & (problem.own_dof(self.kept) >= ENOUGH_DOF)
+        for c, (one, values) in enumerate(zip(problem.each(), self.state.values, strict=True)):
+            space = workspace_for(one.holding(shared, values[list(shared)]))
+            space.predictors[:, : one.n], space.job.params[:] = one.curves.x, values
+            outliers = space.outliers
+            outliers.evidence, outliers.even_noise = evidence / len(self.slices), may_grow
+            outliers.least_scale = max(scale, self.rounding, problem.noise.is_known)
+            outliers.borrowed_dof = 0 if stands_alone[c] else self.dof
+            space.run(judge_held, space.job)
+            kept.append(outliers.kept[: one.n] != 0)
+            self.remarks[c] = outliers.remarks
+        return np.concatenate(kept)
+
+    def find_outliers(self, evidence: float, may_grow: bool) -> None:
+        self.least_absolute([0.3])
+        scale = self.usual_size() / MEDIAN_PER_SIGMA
+        for turn in range(_MOST_VERDICTS):
+            kept = self.judged(evidence, may_grow, scale)
+            if turn and np.array_equal(kept, self.kept):
+                break
+            self.kept = kept | (self.problem.own_dof(kept).sum() < 4)
+            self.refit(self.state.values)
+            scale = self.scale
+            if self.kept.all():
+                break
+
+    def biweight(self, cutoff: float) -> None:
+        self.minimize(BIWEIGHT, cutoff, 1e-11)
+        self.robust_weight = biweights(self.residual, cutoff * self.descent.stack.cutoffs)
+
+    def mm(self) -> None:
+        if not self.problem.noise.family.is_quadratic:  # as in `finish_biweight`
+            self.robust_weight = self.kept.astype(float)
+            return
+        scale = max(self.scale, self.rounding, self.problem.noise.is_known)
+        cutoffs, kept = self.descent.stack.cutoffs, self.kept.astype(np.int64)
+        widen_cutoffs(cutoffs, kept, self.residual, len(kept), scale)
+        self.biweight(BIWEIGHT_CUTOFF * scale)
+
+    def tukey(self) -> None:
+        owners = self.problem.curves.owners()
+        for _ in range(6):
+            usual = max(float(np.median(np.abs(self.residual))), self.rounding)
+            # One scale for all would reject the whole of a curve that is noisier than the rest.
+            self.descent.stack.cutoffs[:] = np.maximum(1, self.own_sizes() / (2 * usual))[owners]
+            self.biweight(TUKEY_CUTOFF * usual)
+        self.kept = np.asarray(self.robust_weight) > 0
+        self.kept |= (np.bincount(owners, self.kept) == 0)[owners]
+
+    def median(self) -> None:
+        """The shared values are the medians of each curve's own, and the rest follow by lad."""
+        if found := shared_medians(self.problem):
+            for j, value in zip(self.problem.shared, found[0], strict=True):
+                self.descent.hold(0, j, value)
+        self.least_absolute()
+
+
+_FINISHES = {
+    "lad": _Estimation.least_absolute,
+    "tukey": _Estimation.tukey,
+    "mm": _Estimation.mm,
+    "median": _Estimation.median,
+}
+
+
+def _begun(problem: Problem, method: str) -> tuple[list[Floats], Mask]:
+    """The minima, best first, and the points that they were found on."""
+    kept = np.ones(problem.n, bool) if method == "ls" else _without_spikes(problem)
+    has_room = problem.own_dof(kept | True).sum() > 0.5
+    states = shared_starts.least_squares(problem.only(kept)) if has_room else []
+    return [state.values for state in states], kept
+
+
+def estimate_coupled(
+    problem: Problem, method: str, earlier: Sequence[Solution] = ()
+) -> list[Solution]:
+    """`earlier` are the solutions for other weights, from which to go on."""
+    slices = problem.curves.slices()
+    if earlier:
+        minima = list(np.array([[one.values, *one.rivals] for one in earlier]).swapaxes(0, 1))
+        pairs = zip(earlier, slices, strict=True)
+        kept = np.concatenate([one.kept_of(own.stop - own.start) for one, own in pairs])
+    else:
+        minima, kept = _begun(problem, method)
+    if not minima or not (found := _Estimation(problem, minima[0], kept)).state.cost < math.inf:
+        return [no_solution(problem, method) for _ in slices]
+    if method == "auto":
+        found.find_outliers(EVIDENCE_FOR_AUTO, problem.noise.is_even)
+        method = "ls" if found.kept.all() else "mm"
+    elif method != "ls":
+        found.find_outliers(EVIDENCE_FOR_MM, may_grow=False)
+    if method in _FINISHES:
+        _FINISHES[method](found)
+    values, weight = conventional_together(problem, found.state.values), found.robust_weight
+    return [
+        Solution(
+            method,
+            values[c],
+            CONVERGED if found.state.has_converged else OUT_OF_STEPS,
+            [rival[c] for rival in minima[1:]],
+            robust_weight=None if weight is None else weight[own],
+            kept=None if method == "ls" else found.kept[own],
+            scale=found.scale,
+            remarks=found.remarks[c],
+        )
+        for c, own in enumerate(slices)
+    ]

@@ -1,0 +1,223 @@
+"""Fits curves that share nothing, a block at a time. Each gets the answer that it would alone."""
+
+import threading
+import time
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from steadfit.core.lazy import lazy
+from steadfit.core.native import Floats, floats
+from steadfit.data.curves import LARGEST_RESPONSE
+from steadfit.fitting import estimators
+from steadfit.fitting.codes import FAILED, SUSPECT_POINT
+from steadfit.fitting.fit import Fit, fit_alone
+from steadfit.fitting.forms import symmetries_of
+from steadfit.fitting.inference.covariance import student_quantile
+from steadfit.fitting.many import state
+from steadfit.fitting.many.maps import Maps, Request, ends_of, maps_of, row_of
+from steadfit.fitting.many.short_cuts import Fitter, fit_each, new_fitter
+from steadfit.fitting.many.start_table import Starts, table_for
+from steadfit.fitting.median import regions
+from steadfit.fitting.objective import NO_VERTEX
+from steadfit.fitting.problem import Problem, Solution
+from steadfit.fitting.workspace import Workspace, capacity_for, new_walk
+from steadfit.formula.recipe import Role
+from steadfit.models.expression import ExpressionModel
+
+_SECONDS_AT_A_TIME = 0.05
+
+
+class Block(NamedTuple):
+    """Curves on one grid, a row for each. NaN is a gap. A common x is not copied for each."""
+
+    y: Floats
+    weight: Floats | None = None  # in place of the common ones
+    x: Floats | None = None  # by curve and predictor, in place of the common ones
+
+    def rows(self, chosen: slice) -> "Block":
+        return Block(self.y[chosen], *(None if v is None else v[chosen] for v in self[1:]))
+
+    def curve(self, c: int) -> "Block":
+        return self.rows(slice(c, c + 1))
+
+
+class Loop:
+    """`problem` has the common x and weights, or with `has_own_x` only their shape."""
+
+    def __init__(self, problem: Problem, request: Request, has_own_x: bool = False) -> None:
+        self.problem, self.request, self.has_own_x = problem, request, has_own_x
+        self.is_compiled = self.compiles(problem, request) and (
+            isinstance(problem.model, ExpressionModel) or not has_own_x
+        )
+        self.has_all_starts = not np.isnan(problem.start[len(problem.model.linear) :]).any()
+        self._local = threading.local()
+
+    @staticmethod
+    def compiles(problem: Problem, request: Request) -> bool:
+        """Otherwise each curve is fitted alone."""
+        model = problem.model
+        has_waves = Role.FREQUENCY in model.recipe.roles.values()
+        is_plain = model.is_compiled and not (
+            has_waves or model.accuracy or problem.noise.is_fitted
+        )
+        return (
+            is_plain and request.method in ("auto", "ls", "mm") and request.ci not in regions.KINDS
+        )
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Loop, (self.problem, self.request, self.has_own_x)
+
+    def _workspace(self) -> Workspace:
+        problem = self.problem
+        space = Workspace(problem.model, problem.noise.family, capacity_for(problem.n))
+        space.load(problem)
+        space.load_for_search(problem)
+        return space
+
+    @lazy
+    def _table(self) -> dict[str, Any]:
+        is_useless = self.has_own_x or self.has_all_starts
+        return table_for(self.problem, None if is_useless else self._workspace())
+
+    def _room(self) -> tuple[Workspace, state.LoopState, Fitter]:
+        if not hasattr(self._local, "room"):
+            space, table, problem = self._workspace(), self._table, self.problem
+            model, method, p = problem.model, self.request.method, len(problem.start)
+            is_mm, outliers = method == "mm", space.outliers
+            outliers.evidence = (
+                estimators.EVIDENCE_FOR_MM if is_mm else estimators.EVIDENCE_FOR_AUTO
+            )
+            outliers.even_noise = problem.noise.is_even and not is_mm
+            space.checks.is_known, space.checks.rank = problem.noise.is_known, p
+            inputs = space.instance.columns if self.has_own_x else floats(1)  # type: ignore[attr-defined]
+            loop = state.LoopState(
+                job=space.job,
+                checks=space.checks,
+                walk=new_walk(p),
+                no_vertex=NO_VERTEX,
+                starts=Starts(
+                    work=floats(table.get("count", 1) * table.get("depth", 1) + 4), **table
+                ),
+                symmetries=symmetries_of(model),
+                n=problem.n,
+                width=state.row_width(p),
+                precision=model.precision,
+                has_all_starts=self.has_all_starts,
+                widens=method == "auto",
+                always_biweight=is_mm,
+                ignored_codes=0 if method == "ls" else SUSPECT_POINT,
+                quantiles=floats(problem.n + 1),
+                n_own_inputs=len(inputs) + len(model.predictors) if self.has_own_x else 0,
+                inputs=inputs,
+                filled=floats(problem.n),
+                extremes=floats(2 * p),
+            )
+            self._local.room = space, loop, new_fitter(is_robust=method != "ls")
+        return self._local.room
+
+    def _weights(self, block: Block) -> Floats:
+        family = self.problem.noise.family
+        if not family.is_quadratic:
+            # To skip only the impossible values would bias the rest, so their curve fails.
+            is_spoilt = family.is_impossible(block.y).any(axis=1, keepdims=True)
+            return np.where(is_spoilt, np.nan, family.search_weights(block.y))
+        return self.problem.curves.weights() if block.weight is None else block.weight
+
+    def problem_of(self, curve: Block) -> Problem:
+        common, noise = self.problem.curves, self.problem.noise
+        x, y = common.x if curve.x is None else curve.x[0], curve.y[0]
+        weight = np.broadcast_to(self._weights(curve), curve.y.shape)[0]
+        usable = (np.abs(y) <= LARGEST_RESPONSE) & (weight > 0) & np.isfinite(x).all(axis=0)
+        own = common._replace(x=x, y=y, weight=None if noise.is_even or noise.law else weight)
+        own = own if curve.x is None else own._replace(given_x=x)
+        return self.problem._replace(curves=own.only(usable)).normalized()
+
+    def _fit_of_last(self, problem: Problem, has_failed: bool = False) -> Fit:
+        """Of the curve that the kernels have just left."""
+        (space, loop, _), method = self._room(), self.request.method
+        if loop.fate == state.NEEDS_PYTHON:
+            return fit_alone(problem, method)
+        if has_failed:
+            return Fit(problem, estimators.no_solution(problem, method), method)
+        job = space.job
+        rivals = list(space.rivals[: job.n_rivals].copy())
+        solution = Solution(
+            "ls", job.params.copy(), loop.stop, rivals, remarks=job.outliers.remarks
+        )
+        solution.start_replaced = bool(job.start_replaced)
+        if space.checks.is_robust:
+            estimators.read_biweight(space, solution, problem.n)
+        return Fit(problem, solution, method)
+
+    def _arguments(self, block: Block) -> tuple[Floats, Floats, int, Floats]:
+        """Those of `fit_each` that hold the curves."""
+        weights, own = self._weights(block), floats(1)
+        if block.x is not None:
+            assert isinstance(self.problem.model, ExpressionModel)
+            weights = np.where(np.isfinite(block.x).all(axis=1), weights, np.nan)
+            own = np.concatenate([self.problem.model.inputs_at(block.x), block.x], axis=1)
+        return block.y, np.ascontiguousarray(weights), self.problem.n * (weights.ndim - 1), own
+
+    def fit_of(self, curve: Block, problem: Problem) -> Fit:
+        """Of a block of one curve, whose `problem_of` is given. It is the same among any others."""
+        if not self.is_compiled:
+            return fit_alone(problem, self.request.method)
+        with np.errstate(all="ignore"):
+            space, loop, fitter = self._room()
+            row, loop.wants_ends = np.zeros(loop.width), 0
+            space.run(fit_each, loop, fitter, 0, 1, *self._arguments(curve), row)
+        return self._fit_of_last(
+            problem, loop.fate == state.REPORTED and row[state.CODES] == FAILED
+        )
+
+    def _rows(
+        self, block: Block, wants_ends: bool, fits: dict[int, Fit], stop: threading.Event | None
+    ) -> Floats:
+        """It adds to `fits` those curves that Python had to judge."""
+        out, done = np.empty((len(block.y), state.row_width(len(self.problem.start)))), 0
+        if self.is_compiled:
+            (space, loop, fitter), arguments = self._room(), self._arguments(block)
+            loop.wants_ends = wants_ends and self.request.ci == "profile"
+            if loop.wants_ends and not loop.quantiles[0]:
+                dofs = np.arange(len(loop.quantiles)) + (np.inf if space.checks.is_known else 0)
+                loop.quantiles[:] = [student_quantile(dof, self.request.level) for dof in dofs]
+        while done < len(out):
+            if stop is not None and stop.is_set():
+                raise InterruptedError
+            if self.is_compiled:
+                done = space.run(fit_each, loop, fitter, done, len(out), *arguments, out)
+                if loop.fate != state.REPORTED:
+                    fits[done - 1] = self._fit_of_last(self.problem_of(block.curve(done - 1)))
+            else:
+                fits[done] = fit_alone(self.problem_of(block.curve(done)), self.request.method)
+                done += 1
+            if done - 1 in fits:
+                out[done - 1] = row_of(fits[done - 1], self.request)
+        return out
+
+    def _maps(self, block: Block, wants_ends: bool, stop: threading.Event | None) -> Maps:
+        fits: dict[int, Fit] = {}
+        rows = self._rows(block, wants_ends, fits, stop)
+
+        def fit_at(c: int) -> Fit:
+            if c not in fits:
+                fits[c] = self.fit_of(block.curve(c), self.problem_of(block.curve(c)))
+            return fits[c]
+
+        if wants_ends:
+            return ends_of(rows, self.request, self.problem, fit_at)
+        return maps_of(rows, self.request.quantities, fit_at)
+
+    def maps(self, block: Block, wants_ends: bool, stop: threading.Event | None) -> Maps:
+        """The curves' figures, or else their intervals. `stop` is heeded within a moment."""
+        parts, done = [], 0
+        while done < len(block.y):
+            step, started = getattr(self._local, "step", 8), time.perf_counter()
+            part = block.rows(slice(done, done + step))
+            with np.errstate(all="ignore"):
+                parts.append(self._maps(part, wants_ends, stop))
+            pace = len(part.y) / max(time.perf_counter() - started, 1e-6)
+            self._local.step = max(1, min(8 * step, 4096, int(_SECONDS_AT_A_TIME * pace)))
+            done += len(part.y)
+        return {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}

@@ -1,0 +1,200 @@
+"""The report on each curve of the loop, and the screens that spare most of them any Python.
+
+A screen only ever says that a check which needs refits would find nothing. In any doubt the
+curve's own `Fit` makes the check.
+"""
+
+import math
+
+from steadfit.core.native import Floats, kernel, summing_kernel
+from steadfit.fitting.codes import FAR_ORIGIN, SPOILING, START_REPLACED, UNIDENTIFIABLE
+from steadfit.fitting.engine.checks import check_gathered, gather_solution, write_sandwiches
+from steadfit.fitting.engine.covariance import biweight_factor, invert_solution
+from steadfit.fitting.engine.forms import LOCATION, PHASE
+from steadfit.fitting.engine.losses import measure
+from steadfit.fitting.engine.outliers import rounding_level
+from steadfit.fitting.engine.profile import LEAST_GAIN, PARAMS, VAGUE, begin, walk_curve
+from steadfit.fitting.engine.solver import CONVERGED, EXACT, MAX_STEPS, solve
+from steadfit.fitting.engine.state import take
+from steadfit.fitting.many.state import (
+    CODES,
+    DOF,
+    ERRORS,
+    HIGH,
+    LENGTHS,
+    LOW,
+    N_OUTLIERS,
+    N_ROOTS,
+    NEEDS_REFITS,
+    REPORTED,
+    ROOTS,
+    RSS,
+    SCALE,
+    VALUES,
+    LoopState,
+)
+from steadfit.fitting.problem import LARGEST_VALUE
+from steadfit.fitting.verdicts.determinacy import PROFILED
+from steadfit.numerics.linear import copy, dot, fill, multiply
+
+_MARGIN = 1.05  # on the limits that the screens test
+
+
+@summing_kernel
+def _plain_squares(y: Floats, fitted: Floats, n: int) -> float:
+    total = 0.0
+    for i in range(n):
+        total += (y[i] - fitted[i]) * (y[i] - fitted[i])
+    return total
+
+
+@kernel
+def _write_errors(state: LoopState, factor: float, out: Floats) -> None:
+    """As `Covariance.roots` and `standard_errors`, from the inverse of R."""
+    checks, p = state.checks, state.job.solver.p
+    errors, lengths = out[VALUES + ERRORS * p :], out[VALUES + LENGTHS * p :]
+    roots, count = out[VALUES + ROOTS * p :], 1
+    fill(roots[p * p :], 0.0, (N_ROOTS - 1) * p * p)
+    if state.widens:
+        count += write_sandwiches(checks, lengths, roots, roots[p * p :])
+    for k in range(count * p * p):
+        roots[k] *= (factor if k < p * p else 1.0) * (checks.widening if state.widens else 1.0)
+    for j in range(p):
+        most = 0.0
+        for k in range(count):
+            most = max(most, dot(roots[(k * p + j) * p :], roots[(k * p + j) * p :], p))
+        errors[j] = math.sqrt(most) / lengths[j]
+
+
+@kernel
+def _freeze_weights(state: LoopState) -> None:
+    """As `frozen`. The curve must be loaded again before any other fit."""
+    job = state.job
+    if state.checks.is_robust and job.solver.uses_likelihood:
+        take(job.points, job.points, job.outliers.kept)
+    elif state.checks.is_robust:
+        multiply(job.points.weight, job.outliers.root_weight, job.points.n)
+
+
+@kernel
+def _follow(state: LoopState, j: int, side: int, out: Floats) -> float:
+    """The end of a parameter's profile. `spare` has the errors for a cost that rises by 1."""
+    job, walk, solver = state.job, state.walk, state.job.solver
+    walk.centre, walk.stderr = job.params[j], out[VALUES + ERRORS * solver.p + j]
+    unit_error = job.spare[j] / out[VALUES + LENGTHS * solver.p + j]
+    walk.variance = (walk.stderr / unit_error) * (walk.stderr / unit_error)
+    walk.avoids_zero = j >= solver.n_linear
+    begin(walk, side, solver.upper[j] if side > 0 else solver.lower[j], walk.centre, job.params)
+    walk_curve(walk, job, j, state.no_vertex, 0)
+    return walk.end
+
+
+@kernel
+def _may_be_open(state: LoopState, quantile: float, out: Floats) -> int:
+    """Whether the profile of some vague parameter may have no end."""
+    job, solver, x = state.job, state.job.solver, state.job.search.predictors
+    p, errors, is_vague = solver.p, out[VALUES + ERRORS * solver.p :], 0
+    span = x[job.points.rows[job.points.n - 1]] - x[job.points.rows[0]]
+    for j in range(solver.n_linear, p):
+        role = state.symmetries.roles[j]
+        usual = 0.05 * span if role == LOCATION else 0.3 if role == PHASE else 0.0
+        if errors[j] > max(abs(job.params[j]), usual):  # only a search can follow so loose a one
+            return 1
+        is_vague |= quantile * errors[j] > max(PROFILED * abs(job.params[j]), 0.2 * usual)
+    if not is_vague:
+        return 0
+    state.walk.least = measure(solver, job.points, job.params, 0)
+    state.walk.limit, state.walk.accuracy = quantile, 0.5
+    # With one nonlinear parameter, the linear ones have limits if it has.
+    for j in range(solver.n_linear if p - solver.n_linear == 1 else 0, p):
+        for side in range(-1, 2 if quantile * errors[j] > PROFILED * abs(job.params[j]) else -1, 2):
+            distance = abs(_follow(state, j, side, out) - job.params[j])
+            if state.walk.is_stuck or not distance < 10.0 * quantile * errors[j]:
+                return 1
+    return 0
+
+
+@kernel
+def _may_have_rival(state: LoopState, margin: float) -> int:
+    """Whether one of the search's minima comes within the margin, and is not this one."""
+    job, solver, least = state.job, state.job.solver, 0.0
+    for k in range(-1, job.n_rivals if job.n_rivals else -1):
+        copy(job.probe, job.rivals[k * (solver.p + 1) + 1 :] if k >= 0 else job.params, solver.p)
+        cost = solve(solver, job.points, job.probe, EXACT, MAX_STEPS)
+        least = least if k >= 0 else cost
+        if cost < least + margin and abs(cost - least) > 1e-7 * margin:
+            return 1
+    return 0
+
+
+@kernel
+def _write_ends(state: LoopState, dof: int, out: Floats) -> None:
+    """The profile intervals, unless `Profile` would go on to search or to change valleys."""
+    job, walk, p = state.job, state.walk, state.job.solver.p
+    errors, ends, extremes = out[VALUES + ERRORS * p :], out[VALUES + LOW * p :], state.extremes
+    walk.least = measure(job.solver, job.points, job.params, 0)
+    walk.limit, walk.accuracy, is_plain = state.quantiles[dof], 1e-6, 1
+    copy(extremes, job.params, p)
+    copy(extremes[p:], job.params, p)
+    for j in range(p):
+        size = abs(job.params[j]) if j >= job.solver.n_linear else math.inf
+        is_plain &= 0.0 < errors[j] <= size
+        for side in range(2 if is_plain else 0):
+            ends[side * p + j] = _follow(state, j, 2 * side - 1, out)
+            for k in range(walk.n_trail * p if walk.limit * errors[j] > VAGUE * size else 0):
+                value = walk.trail[k // p * walk.width + PARAMS + k % p]
+                extremes[k % p] = min(extremes[k % p], value)
+                extremes[p + k % p] = max(extremes[p + k % p], value)
+    for k in range(2 * p):
+        reach = abs(ends[k] - job.params[k % p])
+        is_plain &= abs(extremes[k] - job.params[k % p]) <= (1.0 + LEAST_GAIN) * reach
+    if not is_plain:
+        fill(ends, math.nan, 2 * p)
+
+
+@kernel
+def report(state: LoopState, out: Floats) -> int:
+    """Fill the row for the solution in `params`, and say what becomes of the curve."""
+    job, checks, solver = state.job, state.checks, state.job.solver
+    p, n, unit_errors, total = solver.p, job.points.n, job.spare, 0.0
+    squares = gather_solution(checks)
+    out[RSS] = _plain_squares(job.points.y, solver.table, n)
+    checks.rounding = rounding_level(job.points.y, checks.weight, job.outliers.kept, n)
+    invert_solution(job, checks.is_robust, out[VALUES + ROOTS * p :], unit_errors)
+    copy(out[VALUES:], job.params, p)
+    copy(out[VALUES + LENGTHS * p :], solver.lengths, p)
+    fill(out[VALUES + LOW * p :], math.nan, (HIGH + 1 - LOW) * p)
+    for j in range(p):
+        size = abs(job.params[j])
+        total += (
+            unit_errors[j]
+            if size < LARGEST_VALUE and not 0 < size < 1 / LARGEST_VALUE
+            else math.inf
+        )
+    if not total * state.precision < 1.0 or state.stop != CONVERGED:
+        return NEEDS_REFITS
+    check_gathered(checks)
+    m = checks.residuals.m
+    scale = job.outliers.scale if checks.is_robust else math.sqrt(squares / (n - p))
+    factor = size = 1.0 if checks.is_known else scale
+    if checks.is_robust and not solver.uses_likelihood:
+        factor *= biweight_factor(job.outliers.root_weight, job.outliers.kept, n)
+    _write_errors(state, factor, out)
+    codes = checks.codes & ~state.ignored_codes | (START_REPLACED if job.start_replaced else 0)
+    out[CODES] = codes if codes & SPOILING else codes & ~FAR_ORIGIN
+    out[N_OUTLIERS], out[SCALE], out[DOF] = n - m, scale, math.inf if checks.is_known else m - p
+
+    # Student's t for 95%, from above.
+    dof = max(m - p, 1)
+    quantile = 1.96 + (0.0 if checks.is_known else (2.37 + (2.82 + 5.6 / dof) / dof) / dof)
+    quantile *= _MARGIN
+    margin = quantile * max(size, checks.rounding) * (checks.widening if state.widens else 1.0)
+    is_exact = not checks.is_known and scale <= checks.rounding
+    _freeze_weights(state)
+    if _may_have_rival(state, margin * margin):
+        return NEEDS_REFITS
+    if not (is_exact or codes & UNIDENTIFIABLE) and _may_be_open(state, quantile, out):
+        return NEEDS_REFITS
+    if state.wants_ends and not is_exact:
+        _write_ends(state, m - p, out)
+    return REPORTED

@@ -1,0 +1,318 @@
+"""The compiled loop. A curve takes a short cut, and the whole of a single fit in any doubt."""
+
+import math
+from collections.abc import Callable
+
+from steadfit.core.native import Floats, Ints, Struct, kernel, summing_kernel, vector_kernel
+from steadfit.data.curves import LARGEST_RESPONSE, SAFE_SIZE
+from steadfit.fitting.codes import AT_BOUND, FAILED, SPOILING
+from steadfit.fitting.engine.forms import LOCATION, OTHER, PHASE, make_conventional
+from steadfit.fitting.engine.least_squares import (
+    SAMPLE_SIZE,
+    draw_sample,
+    fit_least_squares,
+    is_proper_minimum,
+    make_feasible,
+)
+from steadfit.fitting.engine.losses import BIWEIGHT, SQUARES, measure
+from steadfit.fitting.engine.outliers import (
+    find_outliers,
+    finish_biweight,
+    judge,
+    keep_all,
+    prepare_to_judge,
+    signal_variation,
+)
+from steadfit.fitting.engine.robust_start import BIWEIGHT_CUTOFF, fit_one_side, mark_core
+from steadfit.fitting.engine.solver import project, signal_squares, solve_from_near
+from steadfit.fitting.engine.state import Job, Points, take, take_all
+from steadfit.fitting.many.screens import report
+from steadfit.fitting.many.start_table import best_start
+from steadfit.fitting.many.state import (
+    CODES,
+    ERRORS,
+    N_OUTLIERS,
+    N_POINTS,
+    NEEDS_PYTHON,
+    REPORTED,
+    UNSURE,
+    VALUES,
+    LoopState,
+)
+from steadfit.numerics.linear import copy, dot, fill
+
+# A share of the cost. It leaves a value within about 1e-4 of its standard error from the optimum.
+_TOLERANCE = 1e-10
+_SEARCHES_AT_A_TIME = 8
+_CLEAR = 0.5  # a short cut must leave less than this share of the variation
+
+
+@summing_kernel
+def _copy_and_count_gaps(points: Points, y: Floats, weight: Floats, n: int) -> int:
+    own_y, own_weight, gaps = points.y, points.weight, 0
+    for i in range(n):
+        own_y[i], own_weight[i] = y[i], weight[i]
+        gaps += not ((abs(y[i]) <= LARGEST_RESPONSE) & (weight[i] > 0.0))
+    return gaps
+
+
+@vector_kernel
+def _keep_all(kept: Ints, n: int) -> None:
+    for i in range(n):
+        kept[i] = 1
+
+
+@kernel
+def _load(state: LoopState, y: Floats, weight: Floats, own: Floats) -> Floats:
+    """Gives the curve with its gaps filled, for the table of starts."""
+    job, points, n = state.job, state.job.points, state.n
+    stride, count = job.solver.stride, state.n_own_inputs
+    for j in range(count):
+        first = count - job.search.n_predictors
+        copy(
+            state.inputs[j * stride :]
+            if j < first
+            else job.search.predictors[(j - first) * stride :],
+            own[j * n :],
+            n,
+        )
+    job.solver.loss, state.checks.is_robust = SQUARES, 0
+    job.n_rivals = job.start_replaced = job.outliers.remarks = 0
+    _keep_all(job.outliers.kept, n)
+    if not _copy_and_count_gaps(points, y, weight, n) and points.n == n:
+        return y
+    count = 0
+    for i in range(n):
+        if abs(y[i]) <= LARGEST_RESPONSE and weight[i] > 0.0:
+            points.rows[count], points.y[count], points.weight[count] = i, y[i], weight[i]
+            count += 1
+        state.filled[i] = points.y[max(count - 1, 0)]
+    points.n = count
+    fill(state.filled, points.y[0], points.rows[0] if count else 0)
+    return state.filled
+
+
+@kernel
+def _start(state: LoopState, y: Floats, points: Points) -> int:
+    """From the user or from the table, into `params`. Gives 0 if there is none."""
+    job, solver = state.job, state.job.solver
+    first, is_whole = solver.n_linear, 1
+    copy(job.params, job.search.pinned, solver.p)
+    if not state.has_all_starts:
+        if not state.starts.count:
+            return 0
+        best_start(state.starts, y, job.params[first:], solver.p - first)
+    for j in range(first):
+        is_whole &= job.params[j] == job.params[j]
+    uses_likelihood, solver.uses_likelihood = solver.uses_likelihood, 0
+    is_finite = is_whole or project(solver, points, job.params, points.weight) < math.inf
+    solver.uses_likelihood = uses_likelihood
+    if uses_likelihood and is_finite:
+        make_feasible(job, job.params)
+    return is_finite
+
+
+@kernel
+def _is_convincing(state: LoopState, points: Points) -> int:
+    """Whether the solve that just ended leaves nothing for a search to find."""
+    solver = state.job.solver
+    squares, variation = dot(solver.residual, solver.residual, points.n), signal_variation(points)
+    # Among few points a pattern cannot show, so the fit must be close.
+    share = _CLEAR if points.n >= 8 * solver.p else 0.01
+    return solver.n_linear == solver.p or (
+        squares < share * variation and is_proper_minimum(state.job, state.job.params) > 0
+    )
+
+
+@kernel
+def _may_have_rivals(state: LoopState, out: Floats) -> int:
+    """The table of starts covers one nonlinear parameter finely, but not several."""
+    job, solver, roles = state.job, state.job.solver, state.symmetries.roles
+    n, x = job.points.n, job.search.predictors
+    if state.has_all_starts:  # a single fit searches too, unless the points are many
+        return n < 10 * solver.p and solver.n_linear < solver.p
+    span, has_place, has_odd_width = x[job.points.rows[n - 1]] - x[job.points.rows[0]], 0, 0
+    for j in range(solver.n_linear, solver.p if solver.p - solver.n_linear > 1 else 0):
+        size, has_size = abs(out[VALUES + j]), roles[j] != LOCATION and roles[j] != PHASE
+        if has_size and not out[VALUES + ERRORS * solver.p + j] <= 0.1 * size:
+            return 1
+        # A broad peak passes for a trough beside it, and a narrow one's top for spikes.
+        is_odd = size > 0.2 * span or (out[N_OUTLIERS] > 0 and size * n < 2.5 * span)
+        has_odd_width |= roles[j] == OTHER and is_odd
+        has_place |= roles[j] == LOCATION
+    return has_place & has_odd_width
+
+
+@kernel
+def _least_squares_short_cut(state: LoopState, y: Floats) -> int:
+    job = state.job
+    if not _start(state, y, job.points):
+        return 0
+    job.cost = solve_from_near(job.solver, job.points, job.params, _TOLERANCE, 50)
+    return job.cost < math.inf and _is_convincing(state, job.points) > 0
+
+
+@kernel
+def _least_squares_whole(state: LoopState) -> int:
+    fit_least_squares(state.job)
+    return state.job.cost < math.inf
+
+
+@vector_kernel
+def _median_of_five(out: Floats, y: Floats, n: int) -> None:
+    for i in range(2, n - 2):
+        a, b, c, d = y[i - 2], y[i - 1], y[i + 1], y[i + 2]
+        low, high = max(min(a, b), min(c, d)), min(max(a, b), max(c, d))
+        out[i] = max(min(low, high), min(max(low, high), y[i]))
+    out[0] = out[1] = max(min(y[0], y[1]), min(max(y[0], y[1]), y[2]))
+    out[n - 1] = out[n - 2] = max(min(y[n - 1], y[n - 2]), min(max(y[n - 1], y[n - 2]), y[n - 3]))
+
+
+@kernel
+def _settle_robustly(job: Job) -> float:
+    """Spikes close together pass the filter, so a fit to the points on their far side competes."""
+    solver, points = job.solver, job.points
+    scale = mark_core(job, points)
+    lean = 0.0
+    for i in range(points.n):
+        lean += 0.0 if job.outliers.kept[i] else solver.residual[i]
+    solver.loss, solver.level = BIWEIGHT, BIWEIGHT_CUTOFF * scale
+    cost = solve_from_near(solver, points, job.params, 1e-2, 10)
+    # Where spikes have pulled the curve, good points lie far out on the other side.
+    for side in range(2):
+        sign = math.copysign(1.0, lean) * (1.0 - 2.0 * side)
+        measure(solver, points, job.params, 0)
+        farthest = 0.0
+        for i in range(points.n):
+            farthest = max(farthest, -sign * solver.residual[i])
+        if farthest > 3.0 * scale:
+            solver.loss = SQUARES
+            fit_one_side(job, points, job.params, sign)
+            solver.loss, solver.level = BIWEIGHT, BIWEIGHT_CUTOFF * scale
+            other = solve_from_near(solver, points, job.probe, 1e-2, 10)
+            if other < cost:
+                cost = other
+                copy(job.params, job.probe, solver.p)
+    return cost
+
+
+@kernel
+def _finish_robustly(state: LoopState, left_out: int) -> int:
+    state.checks.is_robust = left_out > 0 or state.always_biweight != 0
+    if state.checks.is_robust:
+        finish_biweight(state.job, 10 * _TOLERANCE)
+    return 1
+
+
+@kernel
+def _robust_short_cut(state: LoopState, y: Floats) -> int:
+    """From a fit to the median-filtered curve."""
+    job, solver, points = state.job, state.job.solver, state.job.points
+    if points.n < max(20, 6 * solver.p) or job.search.n_predictors != 1:
+        return 0
+    _median_of_five(job.sizes, y, state.n)
+    take_all(job.part, points)
+    _median_of_five(job.part.y, points.y, points.n)
+    if not _start(state, job.sizes, job.part):
+        return 0
+    if not solver.uses_likelihood:  # or `part` is spoilt, and the start will do
+        solve_from_near(solver, job.part, job.params, 1e-2, 10)
+    draw_sample(job, SAMPLE_SIZE, math.inf)
+    prepare_to_judge(job)
+    if job.outliers.remarks:
+        return 0
+    if not _settle_robustly(job) < math.inf:
+        return 0
+    left_out = judge(job)
+    if left_out:
+        take(job.part, points, job.outliers.kept)
+    kept = job.part if left_out else points
+    job.cost = solve_from_near(solver, kept, job.params, 1e-4 if left_out else _TOLERANCE, 50)
+    # An end of the curve that is left out could as well be a feature that the start missed.
+    has_lost_an_end = left_out and not (
+        job.outliers.kept[0] + job.outliers.kept[1]
+        and job.outliers.kept[points.n - 1] + job.outliers.kept[points.n - 2]
+    )
+    is_odd = 3 * left_out > points.n or has_lost_an_end
+    if is_odd or not job.cost < math.inf or not _is_convincing(state, kept):
+        return 0
+    if not left_out:
+        keep_all(job)
+    return _finish_robustly(state, left_out)
+
+
+@kernel
+def _robust_whole(state: LoopState) -> int:
+    job = state.job
+    if not _least_squares_whole(state):
+        return 0
+    stop = job.solver.stop
+    left_out = find_outliers(job, 0)
+    job.solver.stop = stop
+    return _finish_robustly(state, left_out)
+
+
+class Fitter(Struct):
+    """Each says whether it found a solution. As pointers, they compile only when they are used."""
+
+    short_cut: Callable[[LoopState, Floats], int]
+    whole: Callable[[LoopState], int]
+
+
+def new_fitter(is_robust: bool) -> Fitter:
+    if is_robust:
+        return Fitter(short_cut=_robust_short_cut, whole=_robust_whole)
+    return Fitter(short_cut=_least_squares_short_cut, whole=_least_squares_whole)
+
+
+@kernel
+def _finish(state: LoopState, out: Floats) -> int:
+    state.stop = state.job.solver.stop
+    make_conventional(state.job, state.symmetries)
+    return report(state, out)
+
+
+@kernel
+def _fit(
+    state: LoopState, fitter: Fitter, y: Floats, weight: Floats, own: Floats, out: Floats
+) -> int:
+    job, filled = state.job, _load(state, y, weight, own)
+    out[N_POINTS] = n = job.points.n
+    if n > job.solver.p:
+        squares = signal_squares(job.solver, job.points)
+        if not (1e2 * n / SAFE_SIZE**2 < squares < 1e-2 * SAFE_SIZE**2 or state.checks.is_known):
+            return NEEDS_PYTHON
+        fate = _finish(state, out) if fitter.short_cut(state, filled) else UNSURE
+        has_doubts = fate != REPORTED or int(out[CODES]) & SPOILING & ~AT_BOUND != 0
+        if not has_doubts and not _may_have_rivals(state, out):
+            return REPORTED
+        _load(state, y, weight, own)
+        state.searches += 1
+        if fitter.whole(state):
+            return _finish(state, out)
+    fill(out, math.nan, state.width)
+    out[CODES], out[N_POINTS], out[N_OUTLIERS] = FAILED, n, 0
+    return REPORTED
+
+
+@kernel
+def fit_each(
+    state: LoopState,
+    fitter: Fitter,
+    first: int,
+    count: int,
+    y: Floats,
+    weights: Floats,
+    weight_step: int,
+    own: Floats,
+    out: Floats,
+) -> int:
+    """Gives the next curve to fit. It returns after one whose `fate` is Python's, and pauses among
+    hard ones so that an interrupt is heard."""
+    n, state.searches = state.n, 0
+    for c in range(first, count):
+        inputs, row = own[c * n * state.n_own_inputs :], out[c * state.width :]
+        state.fate = _fit(state, fitter, y[c * n :], weights[c * weight_step :], inputs, row)
+        if state.fate != REPORTED or state.searches == _SEARCHES_AT_A_TIME:
+            return c + 1
+    return count

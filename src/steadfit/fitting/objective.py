@@ -1,0 +1,149 @@
+"""The cost that a fit has minimized, with its weights frozen. All refits go through it."""
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+
+import numpy as np
+
+from steadfit.core.lazy import lazy
+from steadfit.core.native import Floats
+from steadfit.fitting.engine.least_absolute import Vertex, absolute_cost
+from steadfit.fitting.engine.losses import measure
+from steadfit.fitting.engine.profile import PARAMS, VALUE, Walk, advance, guess_start, walk_curve
+from steadfit.fitting.engine.resampling import refit_each
+from steadfit.fitting.engine.solver import EXACT, MAX_STEPS, solve
+from steadfit.fitting.estimators import estimate
+from steadfit.fitting.forms import conventional, conventional_together
+from steadfit.fitting.many.descent import Descent, State
+from steadfit.fitting.problem import Problem
+from steadfit.fitting.workspace import Workspace, workspace_for
+from steadfit.models.contract import Instance
+
+NO_VERTEX = Vertex()
+
+
+class Objective(ABC):
+    """Values have a row for each curve, also where there is one."""
+
+    accuracy: float  # to which a profile's ends are sought
+
+    def __init__(self, problem: Problem, values: Floats, is_lad: bool = False) -> None:
+        self.problem, self.values, self.is_lad = problem, values, is_lad
+
+    @lazy
+    def least(self) -> float:
+        return self.cost(self.values)[0]
+
+    @abstractmethod
+    def cost(self, values: Floats) -> tuple[float, Instance]:
+        """With the model as that evaluation left it."""
+
+    @abstractmethod
+    def refit(self, start: Floats) -> tuple[Floats, float]:
+        """The least-squares minimum nearest to `start`, and its cost."""
+
+    @abstractmethod
+    def refit_each(self, responses: Floats) -> Floats:
+        """The values for each row of other readings; NaN where none are found."""
+
+    @abstractmethod
+    def follow(self, walk: Walk, c: int, j: int) -> None:
+        """Make the refits of a walk that has begun, with parameter j of curve c held."""
+
+    @abstractmethod
+    def conventional(self, values: Floats) -> Floats: ...
+
+    def search(self, j: int, value: float) -> Floats | None:
+        """The best fit with parameter j held, by a whole search, where that is affordable."""
+        return None
+
+
+class CurveObjective(Objective):
+    accuracy = 1e-6
+
+    def _vertex(self, space: Workspace) -> Vertex:
+        return space.vertex if self.is_lad else NO_VERTEX
+
+    def cost(self, values: Floats) -> tuple[float, Instance]:
+        space = workspace_for(self.problem)
+        if self.is_lad:
+            return space.run(absolute_cost, space.job, values, 0), space.instance
+        return space.run(measure, space.solver, space.points, values, 0), space.instance
+
+    def refit(self, start: Floats) -> tuple[Floats, float]:
+        space = workspace_for(self.problem)
+        values = np.clip(start, self.problem.lower, self.problem.upper)
+        return values, space.run(solve, space.solver, space.points, values, EXACT, MAX_STEPS)
+
+    def refit_each(self, responses: Floats) -> Floats:
+        space, count = workspace_for(self.problem), len(responses)
+        space.job.params[:], found = self.values[0], np.empty((count, *self.values.shape))
+        space.run(refit_each, space.job, self._vertex(space), self.is_lad, responses, count, found)
+        return found
+
+    def follow(self, walk: Walk, c: int, j: int) -> None:
+        space = workspace_for(self.problem)
+        space.run(walk_curve, walk, space.job, j, self._vertex(space), self.is_lad)
+
+    def conventional(self, values: Floats) -> Floats:
+        return conventional(self.problem, values[0].copy())[None]
+
+    def search(self, j: int, value: float) -> Floats | None:
+        if not self.problem.model.is_compiled:
+            return None
+        held = self.problem.holding([j], value)
+        found = estimate(held._replace(start=held.start * np.nan), "ls").values
+        return found[None] if np.isfinite(found).all() else None
+
+
+def follow_by(refit: Callable[[float, Floats], State], walk: Walk) -> None:
+    """Make a walk's refits in Python. `refit` takes the value to hold, and a start."""
+    start, is_going = np.empty(walk.width - PARAMS), True
+    while is_going:
+        guess_start(walk, int(not math.isnan(walk.share)), start)
+        state = refit(walk.new[VALUE], start)
+        # The line through two fits can lead out of the valley.
+        if not math.isnan(walk.share) and not state.cost < walk.least + 9 * walk.variance:
+            other = refit(walk.new[VALUE], walk.inside[PARAMS:])
+            state = state if state.cost <= other.cost else other
+        walk.new[PARAMS:] = state.values.ravel()
+        is_going = bool(advance(walk, state.cost, state.has_converged))
+
+
+class CoupledObjective(Objective):
+    accuracy = 1e-5
+
+    @lazy
+    def descent(self) -> Descent:
+        return Descent(self.problem)
+
+    def cost(self, values: Floats) -> tuple[float, Instance]:
+        return self.descent.at(values).cost, self.descent.instance
+
+    def refit(self, start: Floats) -> tuple[Floats, float]:
+        state = self.descent.minimize(start)
+        return state.values, state.cost
+
+    def refit_each(self, responses: Floats) -> Floats:
+        descent, found = Descent(self.problem), []
+        for descent.stack.y[:] in responses:
+            state = descent.minimize(self.values, 1e-8, 30)
+            found.append(state.values if state.cost < math.inf else state.values * np.nan)
+        return np.array(found)
+
+    def follow(self, walk: Walk, c: int, j: int) -> None:
+        descent = Descent(self.problem)
+
+        def refit(value: float, start: Floats) -> State:
+            descent.hold(c, j, value)
+            return descent.minimize(start.reshape(self.values.shape), 1e-11, 40)
+
+        follow_by(refit, walk)
+
+    def conventional(self, values: Floats) -> Floats:
+        return conventional_together(self.problem, values)
+
+
+def objective_of(problem: Problem, values: Floats, is_lad: bool = False) -> Objective:
+    return (CoupledObjective if problem.is_coupled else CurveObjective)(problem, values, is_lad)

@@ -1,0 +1,261 @@
+"""Ties a reaction scheme to tables: what is observed, and how each experiment starts."""
+
+import re
+from collections.abc import Iterator, Sequence
+from difflib import SequenceMatcher
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from steadfit.core.errors import InputError, counted, listing, suggestion
+from steadfit.core.findings import Finding
+from steadfit.core.native import Floats
+from steadfit.core.options import number
+from steadfit.data.binding import Binding
+from steadfit.data.exclusions import check_excluded, fitted_columns, for_curve
+from steadfit.data.options import DataOptions
+from steadfit.data.points import columns_aside, columns_named
+from steadfit.data.replicates import Replicates
+from steadfit.data.splitting import split_by, tables_with
+from steadfit.fitting.options import FitOptions
+from steadfit.formula.graph import ZERO, Node, data, evaluate, less, param, where
+from steadfit.formula.scheme import (
+    expression,
+    parse_scheme,
+    refuse_idle_steps,
+    refuse_stray_terms,
+    split_outside,
+)
+from steadfit.io.table import Table
+from steadfit.models.kinetics import System
+
+# Predictors that are no columns. Their hard spaces keep them apart from those.
+TIME, OBSERVED, INITIAL = "the\xa0time", "signal\xa0number", "initial\xa0"
+
+
+class Trace(NamedTuple):
+    """One observed column of one experiment."""
+
+    table: Table
+    binding: Binding  # to the time alone
+    options: DataOptions
+    labels: dict[str, Any]
+    observed: str  # a species or a mixture
+    experiment: int
+
+
+class Design:
+    def __init__(
+        self,
+        tables: Sequence[Table],
+        text: str,
+        x: Sequence[str],
+        y: Sequence[str],
+        by: Sequence[str],
+        options: FitOptions,
+    ) -> None:
+        if len(x) > 1:
+            raise InputError(f"--x names {len(x)} columns, but a scheme takes only the time.")
+        self.text, self.x, self.y, self.by, self.options = text, x, y, by, options
+        self.scheme = scheme = parse_scheme(text)
+        self.initial: dict[str, Node] = {}
+        self.listed: dict[str, list[float]] = {}  # an amount for each experiment
+        names = list(dict.fromkeys([*scheme.names, *self._read_initial()]))
+        self.signals = {name: param(name) for name in scheme.species} | scheme.mixtures
+        inputs = [*self.initial.values(), *(r.constant for r in scheme.reactions)]
+        self.kinetic = set[str]().union(*(node.params for node in inputs))
+        self.traces: list[Trace] = []
+        self.n_experiments = 0
+        fitted = [(group.view, self._add(group, names)) for group in tables_with(tables, y)]
+        if not self.traces:
+            raise InputError("No row is left to fit. Check --where and --exclude.")
+        check_excluded(options.exclude, fitted)
+        times = {trace.binding.columns[0] for trace in self.traces}
+        responses = {trace.binding.response for trace in self.traces}
+        columns = {name for trace in self.traces for name in trace.table.columns} - responses
+        self.clocks = [n for n in names if n in times or (n in ("t", "x") and n not in columns)]
+        self.clocks = [n for n in self.clocks if n in times or n == "t" or n not in self.kinetic]
+        self.conditions = [n for n in names if n in columns and n not in self.clocks]
+        self.observed = list(dict.fromkeys(trace.observed for trace in self.traces))
+        used = self.kinetic.union(*(self.signals[name].params for name in self.observed))
+        self.names = tuple(n for n in names if n in used - {*self.clocks, *self.conditions})
+        self._check(responses, columns)
+
+    def _read_initial(self) -> Iterator[str]:
+        species = self.scheme.species
+        for name, text in (self.options.initial or {}).items():
+            if name not in species:
+                raise InputError(
+                    f"--initial names '{name}', which is not a species."
+                    f"{suggestion(name, species)} The species are {listing(species)}."
+                )
+            if len(parts := split_outside(text, ",")) > 1:
+                self.listed[name] = [number(part, "initial") for part in parts]
+                self.initial[name] = data(INITIAL + name)
+                continue
+            formula = expression(text, f"--initial {name}")
+            if formula.right.params & set(species):
+                raise InputError(
+                    f"--initial {name}={text} uses a species. Give a number, a column or a new "
+                    f"parameter, as in {name}={name}0."
+                )
+            self.initial[name] = formula.right
+            yield from formula.names
+        refuse_idle_steps(self.scheme, [k for k, node in self.initial.items() if node is not ZERO])
+
+    def _time(self, table: Table, free: list[str]) -> str:
+        if self.x:
+            table.numbers(self.x[0], "--x")
+            return self.x[0]
+        timely = [name for name in free if re.fullmatch(r"t|(?i:time)\b.*", name)]
+        found = timely or [name for name in free if name not in (*self.kinetic, *self.y)]
+        if not found:
+            raise InputError(f"{table.source} has no column for the time. Name it with --x.")
+        return found[0]
+
+    def _responses(self, table: Table, free: list[str]) -> tuple[dict[str, str], list[str]]:
+        """What each column observes, and those columns that are each an experiment of its own."""
+        for name in self.y:
+            table.numbers(name, "--y")
+        named = {n: n for n in self.y or table.columns if n in self.signals and n not in self.x}
+        loose = [name for name in self.scheme.mixtures if name not in table.columns]
+        others = [name for name in self.y if name not in named]
+        if not self.y and "y" in loose:
+            loose, others = ["y"], free
+        if others and len(loose) != 1:
+            raise InputError(
+                f"--y names '{others[0]}', which is neither a species nor a signal of the scheme. "
+                f"Say what it shows, with one clause such as y = a*{self.scheme.species[-1]}."
+            )
+        if not named and not others:
+            hints = (suggestion(name, free) for name in [*loose, *self.scheme.species])
+            raise InputError(
+                f"No species is observed: none of {listing(self.signals)} is a column of "
+                f"{table.source}.{next(filter(None, hints), '')} The columns are "
+                f"{listing(map(repr, table.columns))}. Name a species after its column, or add a "
+                f"clause such as y = a*{self.scheme.species[-1]}, where y is each other column."
+            )
+        if len(others) > 1 and named and self.listed:
+            raise InputError(
+                f"It is not clear to which experiment {listing(named)} of {table.source} belongs. "
+                "Put each experiment in its own file, or tell them apart with --by."
+            )
+        for name in named:
+            table.numbers(name, "The scheme")
+        return named | dict.fromkeys(others, "".join(loose)), others
+
+    def _unused(self, table: Table, unused: list[str]) -> tuple[Finding, ...]:
+        if self.y or not unused:
+            return ()
+        for column in unused:
+            for name in (name for name in self.signals if name not in table.columns):
+                likeness = SequenceMatcher(None, name.lower(), column.lower()).ratio()
+                is_longer = len(column) > len(name) + 1
+                if likeness == 1 or (likeness > 0.8 and len(name) > 3 and not is_longer):
+                    raise InputError(
+                        f"The scheme has {name}, and {table.source} has the column '{column}'. "
+                        "Spell them alike, or if they differ, name the observed columns with --y."
+                    )
+        message = f"Not in the scheme, and so not fitted: {listing(map(repr, unused))}."
+        return (Finding("file-note", message),)
+
+    def _add(self, group: Replicates, names: list[str]) -> list[str]:
+        """Gives the columns that are fitted."""
+        table = group.view
+        aside = {*table.auxiliary, *self.by, *columns_aside(self.options), *self.signals}
+        free = [name for name in table.numeric_names() if name not in aside]
+        free = free[len(free) > 1 and table.numbers_the_rows(free[0]) :]
+        time = self._time(table, free)
+        needed = [*columns_named(self.options), *names]
+        free = [name for name in free if name not in (time, *names, *columns_named(self.options))]
+        responses, separate = self._responses(table, free)
+        findings = self._unused(table, [name for name in free if name not in responses])
+        findings += tuple(
+            Finding(
+                "name-clash",
+                f"{name} is taken as a parameter, though there is a column '{column}'. If you "
+                "meant the column, spell them alike.",
+            )
+            for name in names
+            for column in free
+            if name.lower() == column.lower()
+        )
+        parts, options = split_by(table, self.by, self.options)
+        fitted: list[str] = []
+        for part, labels in parts:
+            for column, observed in responses.items():
+                binding = Binding(self.text, None, (), (time,), (time,), data(column))
+                binding = binding._replace(findings=findings)
+                title = f"{part.name}: {column}" if part.name and len(responses) > 1 else part.name
+                own = group.stacked(part._replace(name=title), binding, needed)
+                place = self.n_experiments + (separate.index(column) if column in separate else 0)
+                fitted += (columns := fitted_columns(own, binding))
+                trace = Trace(own, binding, for_curve(options, columns), labels, observed, place)
+                self.traces.append(trace)
+            self.n_experiments += max(1, len(separate))
+        return fitted
+
+    def _check(self, responses: set[str], columns: set[str]) -> None:
+        refuse_stray_terms(self.scheme, [*columns, *self.clocks])
+        for name in sorted(self.kinetic & {*self.clocks, *responses}):
+            raise InputError(
+                f"{name} is {'the time' if name in self.clocks else 'an observed column'}, so it "
+                "cannot be in a rate constant or a starting amount. Use another name."
+            )
+        for name in (name for name in self.scheme.mixtures if name not in self.observed):
+            if not self.y:
+                raise InputError(
+                    f"The scheme defines {name}, which is not a column.{suggestion(name, columns)} "
+                    f"The other columns are {listing(map(repr, sorted(columns)))}."
+                )
+        for name, amounts in self.listed.items():
+            if len(amounts) != self.n_experiments:
+                raise InputError(
+                    f"--initial {name} has {len(amounts)} amounts for "
+                    f"{counted(self.n_experiments, 'experiment')}. Give one for all, or one for "
+                    "each file, group of --by or column of y, in their order."
+                )
+
+    @property
+    def predictors(self) -> tuple[str, ...]:
+        return (TIME, OBSERVED, *self.conditions, *(INITIAL + name for name in self.listed))
+
+    def x_of(self, trace: Trace) -> Floats:
+        """The predictors at every row. A column that holds one value need not repeat it."""
+        table = trace.table
+        rows: list[Any] = [table.columns[trace.binding.columns[0]]]
+        rows.append(self.observed.index(trace.observed))
+        for name in self.conditions:
+            values = table.numbers(name, "The scheme")
+            known = np.unique(values[np.isfinite(values)])
+            rows.append(known[0] if len(known) == 1 else values)
+        rows += [amounts[trace.experiment] for amounts in self.listed.values()]
+        return np.array(np.broadcast_arrays(*rows), float)
+
+    def system(self, x: Floats, y: Floats) -> System:
+        """For these points, of all curves."""
+        *earlier, signal = (self.signals[name] for name in self.observed)
+        for k in reversed(range(len(earlier))):
+            signal = where(less(data(OBSERVED), k + 0.5), earlier[k], signal)
+        scheme, known = self.scheme, dict(zip(self.predictors, x, strict=True))
+        known |= self.options.fix or {}
+        amounts = []
+        for name, node in self.initial.items():
+            if node.params <= known.keys():
+                amounts.append(values := np.atleast_1d(evaluate(node, known)))
+                if not (values >= 0).all():
+                    raise InputError(
+                        f"{name} would start at {values[~(values >= 0)][0]:g}. Give --initial an "
+                        "amount of 0 or more."
+                    )
+        sizes = np.concatenate([*amounts, []])
+        sizes = sizes[(sizes > 0) & np.isfinite(sizes)]
+        sizes = sizes if len(sizes) else np.array([np.quantile(np.abs(y), 0.9) or 1.0])
+        initial = tuple(self.initial.get(name, ZERO) for name in scheme.species)
+        system = System(
+            scheme.species, scheme.reactions, initial, signal, (sizes.min(), sizes.max())
+        )
+        return system.with_values(
+            {param(name): data(name) for name in self.conditions}
+            | {param(name): data(TIME) for name in self.clocks}
+        )

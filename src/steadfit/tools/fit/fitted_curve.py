@@ -1,0 +1,365 @@
+"""A curve's fit in the user's words: by the names of the formula, and the rows as given."""
+
+import math
+from collections.abc import Mapping
+from typing import Any, NamedTuple, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from steadfit.core.errors import InputError, listing
+from steadfit.core.findings import Finding, status_of
+from steadfit.core.lazy import lazy
+from steadfit.core.native import Floats, Ints
+from steadfit.core.options import confidence_level
+from steadfit.core.rows import IN_MEMORY, RowNames
+from steadfit.data.binding import Binding
+from steadfit.fitting.estimators import MEDIAN_PER_SIGMA
+from steadfit.fitting.fit import SIDE_BY_SIDE, Fit
+from steadfit.fitting.inference.bands import band
+from steadfit.fitting.median import regions
+from steadfit.fitting.options import FitOptions
+from steadfit.formula.graph import Node, const
+from steadfit.io.table import as_floats
+from steadfit.models.named import NAMED_MODELS, NamedModel
+from steadfit.report.fit_summary import FitSummary
+from steadfit.report.layout import Printable
+from steadfit.report.plain import plain
+from steadfit.tools.fit.estimate import Estimate
+
+
+class Setup(NamedTuple):
+    """What a result knows of the user's words."""
+
+    model: str
+    formula: str
+    response: str
+    names: tuple[str, ...]  # all parameters, the fixed ones too
+    predictors: dict[str, str]  # the column behind each, in the formula's order
+    fixed: dict[str, float]
+    derived: dict[str, Node]
+    findings: tuple[Finding, ...]  # about the input
+    options: FitOptions
+    source: str = IN_MEMORY
+    lines: Ints | None = None
+    positions: Ints | None = None  # of the rows in their file, where they are a part of it
+    units: Mapping[str, str] = {}  # of columns, for the axes
+
+    @property
+    def quantities(self) -> list[str]:
+        return [*self.names, *self.derived]
+
+    @property
+    def named(self) -> NamedModel | None:
+        return NAMED_MODELS.get(self.model.strip().lower())
+
+
+def setup_for(
+    binding: Binding, fixed: dict[str, float], derived: dict[str, Node], options: FitOptions
+) -> Setup:
+    predictors = dict(zip(binding.predictors, binding.columns, strict=True))
+    return Setup(
+        binding.text,
+        binding.formula,
+        binding.response,
+        binding.names,
+        predictors,
+        fixed,
+        derived,
+        binding.findings,
+        options,
+    )
+
+
+def units_findings(setup: Setup, least: float) -> list[Finding]:
+    """For a named model that x does not suit, where it goes down to `least`."""
+    named = setup.named
+    if named is None or not least < named.least_x[0]:
+        return []
+    message = f"{setup.predictors['x']} goes down to {least:g}. {named.least_x[1]}"
+    return [Finding("wrong-units", message)]
+
+
+class FittedCurve(Printable):
+    """Intervals, checks and other estimators are computed on first use.
+
+    Arrays have one entry for each row as given, with NaN for rows that were not used.
+    """
+
+    def __init__(self, setup: Setup, fit: Fit) -> None:
+        self.setup, self.fit = setup, fit
+        if setup.lines is not None:
+            fit.name_rows = RowNames(setup.lines)
+        fit.threads = setup.options.threads
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return type(self), (self.setup, self.fit)
+
+    @lazy
+    def params(self) -> dict[str, Estimate]:
+        """Each parameter's `value`, `stderr` and `ci`, in the formula's order."""
+        setup, fit = self.setup, self.fit
+        fixed, options = setup.fixed, setup.options
+        return {
+            name: Estimate(fit, options, const(fixed[name]) if name in fixed else name)
+            for name in setup.names
+        }
+
+    @lazy
+    def derived(self) -> dict[str, Estimate]:
+        setup = self.setup
+        return {
+            name: Estimate(self.fit, setup.options, node) for name, node in setup.derived.items()
+        }
+
+    @property
+    def method(self) -> str:
+        """The estimator behind the values."""
+        return self.fit.solution.method
+
+    @property
+    def reason(self) -> str | None:
+        """Why "auto" chose that estimator, or which subsets "median" used."""
+        return self.fit.reason
+
+    @lazy
+    def methods(self) -> dict[str, Self]:
+        """With "auto", the fits by "ls", "lad" and "mm"."""
+        setup, fit = self.setup, self.fit
+        if setup.options.method != "auto" or fit.failure:
+            return {}
+        return {
+            method: type(self)(
+                setup._replace(options=setup.options.with_method(method)), fit.by_method(method)
+            )
+            for method in SIDE_BY_SIDE
+        }
+
+    @property
+    def status(self) -> str:
+        """One of "ok", "doubtful" and "failed". `warnings` says why."""
+        if self.fit.failure:
+            return "failed"
+        return status_of(self.warnings)
+
+    @property
+    def warnings(self) -> list[Finding]:
+        """Each has a `code` and a `message`."""
+        setup, fit = self.setup, self.fit
+        units = units_findings(setup, fit.problem.curves.x.min(initial=math.inf))
+        region = (
+            [] if fit.failure else fit.intervals.findings(setup.options.ci, setup.options.level)
+        )
+        return [*units, *fit.findings, *region, *setup.findings]
+
+    @property
+    def level(self) -> float:
+        """The intervals' confidence level. For signs and runs it is the level really attained."""
+        options = self.setup.options
+        if options.ci not in regions.KINDS:
+            return options.level
+        return regions.Rule.of(options.ci, max(self.n, 1), options.level).level
+
+    @property
+    def outliers(self) -> list[int]:
+        """Positions among the rows as given, from zero."""
+        positions = self.setup.positions
+        return self.outlier_rows if positions is None else positions[self.outlier_rows].tolist()
+
+    @property
+    def outlier_rows(self) -> list[int]:
+        """Among this curve's own rows."""
+        kept = self.fit.solution.kept
+        return [] if kept is None else sorted(self.fit.problem.curves.rows[~kept].tolist())
+
+    @property
+    def n(self) -> int:
+        """The number of points used, outliers included."""
+        return self.fit.problem.n
+
+    @property
+    def dof(self) -> int:
+        """The points less the parameters that the data determine."""
+        fit = self.fit
+        return max(
+            0,
+            self.n - (len(fit.solution.values) if fit.failure else fit.covariance.rank),
+        )
+
+    @property
+    def rss(self) -> float:
+        """The plain sum of squared residuals, outliers included."""
+        return math.nan if self.fit.failure else self.fit.rss
+
+    @property
+    def chi2(self) -> float | None:
+        """The weighted sum of squares, or the deviance for counts; None without weights."""
+        fit = self.fit
+        if fit.failure or fit.problem.noise.is_even:
+            return None
+        return fit.optimum.squares * fit.optimum.unit**2
+
+    @property
+    def scale(self) -> float:
+        """The noise's standard deviation, outliers aside; with weights, as a multiple of sigma."""
+        return math.nan if self.fit.failure else self.fit.own_scale
+
+    @property
+    def r2(self) -> float:
+        """The share of the variance that the curve explains: weighted, and outliers aside."""
+        if self.fit.failure:
+            return math.nan
+        optimum = self.fit.optimum
+        y, fitted = self.fit.problem.curves.y[optimum.kept], optimum.fitted[optimum.kept]
+        weight = optimum.weight[optimum.kept]
+        whole = np.linalg.norm((y - np.average(y, weights=(weight / weight.max()) ** 2)) * weight)
+        return (
+            float(1 - (np.linalg.norm((y - fitted) * weight) / whole) ** 2) if whole else math.nan
+        )
+
+    def by_row(self, values: Floats | float) -> Floats:
+        problem = self.fit.problem
+        by_row = np.full(problem.curves.given_x.shape[1], np.nan)
+        by_row[problem.curves.rows] = values
+        return by_row
+
+    @property
+    def residuals(self) -> Floats:
+        """Measured minus fitted, on the scale of the formula's left side."""
+        fit = self.fit
+        return self.by_row(np.nan if fit.failure else fit.problem.curves.y - fit.optimum.fitted)
+
+    @property
+    def fitted(self) -> Floats:
+        """The curve at each point, on the scale of the formula's left side."""
+        fit = self.fit
+        return self.by_row(np.nan if fit.failure else fit.optimum.fitted)
+
+    @property
+    def weights(self) -> Floats:
+        """How much the estimator trusts each point, from 0 to 1."""
+        fit = self.fit
+        if fit.failure:
+            return self.by_row(np.nan)
+        if self.method == "lad":
+            size, usual = np.abs(fit.optimum.residual), MEDIAN_PER_SIGMA * fit.covariance.scale
+            return self.by_row(np.divide(usual, size, out=np.ones(self.n), where=size > usual))
+        return self.by_row(
+            1.0 if fit.solution.robust_weight is None else fit.solution.robust_weight
+        )
+
+    @property
+    def correlation(self) -> Floats:
+        """In the order of `params`; NaN for a parameter that is fixed or undetermined."""
+        index, names = self.fit.problem.model.index, self.setup.names
+        matrix = np.full((len(names), len(names)), np.nan)
+        if not self.fit.failure:
+            free = [i for i, name in enumerate(names) if name in index]
+            inner = [index[names[i]] for i in free]
+            matrix[np.ix_(free, free)] = self.fit.covariance.correlation[np.ix_(inner, inner)]
+        return matrix
+
+    @property
+    def covariance(self) -> Floats:
+        """In the order of `params`; zero for a fixed parameter, NaN for an undetermined one."""
+        errors = np.array([estimate.stderr for estimate in self.params.values()])
+        with np.errstate(over="ignore"):
+            matrix = self.correlation * np.outer(errors, errors)
+        held = [estimate.fixed for estimate in self.params.values()]
+        matrix[held, :] = matrix[:, held] = 0.0
+        return np.asarray(matrix)
+
+    def _predictor_rows(self, x: Any) -> tuple[Floats, tuple[int, ...]]:
+        """New x in the model's own layout, and the shape that the answer should have."""
+        if self.fit.failure:
+            raise InputError(f"This fit failed, so it has no curve. {self.fit.failure.message}")
+        columns = self.setup.predictors
+        keys = x if isinstance(x, Mapping) else getattr(x, "columns", None)
+        if keys is not None:
+            found = [
+                next((k for k in pair if k in keys), None)
+                for pair in zip(columns.values(), columns, strict=True)
+            ]
+            parts = [as_floats(x[key], "x") for key in found if key is not None]
+        else:
+            array = as_floats(x, "x")
+            is_by_column = array.ndim == 2 and len(array) != len(columns)
+            parts = (
+                [array]
+                if len(columns) == 1
+                else list(np.atleast_1d(array.T if is_by_column else array))
+            )
+        try:
+            by_name = dict(zip(columns, np.broadcast_arrays(*parts), strict=True))
+        except ValueError:
+            raise InputError(
+                f"x must give values of equal length for {listing(columns.values())}."
+            ) from None
+        rows = np.array([by_name[name] for name in self.fit.problem.model.predictors])
+        return rows.reshape(len(rows), -1), rows.shape[1:]
+
+    def predict(self, x: ArrayLike | Mapping[str, ArrayLike]) -> Floats:
+        """The fitted curve at x, on the scale of the formula's left side.
+
+        Give several predictors by name, or in rows in the formula's order.
+        """
+        rows, shape = self._predictor_rows(x)
+        fit = self.fit
+        return fit.problem.model.values(fit.solution.values, rows).reshape(shape)[()]
+
+    def band(
+        self,
+        x: ArrayLike | Mapping[str, ArrayLike],
+        *,
+        level: float | None = None,
+        prediction: bool = False,
+    ) -> tuple[Floats, Floats]:
+        """The lower and upper limits of the curve at x, or with `prediction` of a new reading."""
+        rows, shape = self._predictor_rows(x)
+        level = self.setup.options.level if level is None else confidence_level(level, "level")
+        low, high = band(self.fit.covariance, rows, level, prediction)
+        return low.reshape(shape)[()], high.reshape(shape)[()]
+
+    def to_dict(self) -> dict[str, Any]:
+        """The fit as `--json` gives it, with None for NaN and infinity."""
+        return self.entry(with_others=True)
+
+    def entry(self, with_others: bool) -> dict[str, Any]:
+        """`with_others` adds what takes fits by other estimators."""
+        setup, fit = self.setup, self.fit
+        shape, noise = fit.noise_shape if with_others else None, fit.solution.noise
+        correlation = self.correlation
+        entry = {
+            "curve": setup.response,
+            "source": setup.source,
+            "formula": setup.formula,
+            "predictors": setup.predictors,
+            **{
+                key: getattr(self, key)
+                for key in ("method", "reason", "status", "n", "dof", "rss", "chi2", "scale")
+            },
+            "r2": self.r2,
+            "level": self.level,
+            "subsets": fit.solution.subsets and fit.solution.subsets._asdict(),
+            "noise_power": getattr(noise and noise.law, "power", None),
+            "noise_shape": shape and shape._asdict(),
+            "params": {name: estimate.entry(True) for name, estimate in self.params.items()},
+            "derived": {name: estimate.entry(True) for name, estimate in self.derived.items()},
+            "correlation": {
+                name: dict(zip(setup.names, row.tolist(), strict=True))
+                for name, row in zip(setup.names, correlation, strict=True)
+            },
+            "outliers": self.outliers,
+            "warnings": [finding._asdict() for finding in self.warnings],
+            "methods": {
+                method: {"params": {name: e.entry(False) for name, e in other.params.items()}}
+                for method, other in (self.methods if with_others else {}).items()
+            },
+        }
+        return dict(plain(entry))
+
+    def describe(self) -> FitSummary:
+        setup = self.setup
+        outliers = RowNames(setup.lines)(self.outlier_rows, most=30)
+        noise = self.fit.solution.noise or self.fit.problem.noise
+        return FitSummary(self.to_dict(), outliers, noise, setup.options.ci, self.level)
