@@ -131,7 +131,7 @@ def decks(rng, path):
 
 def saved_models(rng, path):
     """Half of them get a right checksum, so that the damage reaches the code behind it."""
-    content = rng.choice(sorted((TESTS / "api").glob("*-version-*.json"))).read_bytes()
+    content = rng.choice(sorted((TESTS / "saved").glob("*-version-*.json"))).read_bytes()
     if rng.random() < 0.5:
         path.write_bytes(mutated(rng, content))
     else:

@@ -120,13 +120,13 @@ def test_distances_must_be_symmetric():
 
 
 def test_the_first_stored_format_opens():
-    model = sf.load(STORED / "calibration-version-1.json")
+    model = sf.load(STORED.with_name("saved") / "calibration-version-1.json")
     new = [[1, 3, 2, 5, 4, 7]]
     assert [*model.predict(new), *np.ravel(model.interval(new))] == pytest.approx(
         [-0.31845917, -1.8551399, 1.21822157]
     )
     for kind, value in {"comfa": 3.1087, "grid-free": 2.0577}.items():
-        assert sf.load(STORED / f"{kind}-version-1.json").predict(
+        assert sf.load(STORED.with_name("saved") / f"{kind}-version-1.json").predict(
             STORED / "toluene.sdf"
         ) == pytest.approx([value], abs=1e-3)
 

@@ -12,7 +12,6 @@ import steadfit as sf
 from steadfit.report.answers import UnknownsSummary
 from steadfit.report.labels import Label, name_points
 from steadfit.report.style import new_figure
-from steadfit.tools.fit.report import fit_plot
 
 T, Y = noisy_decay()
 NOISE = np.random.default_rng(0).normal(0, 0.01, 14)
@@ -40,7 +39,7 @@ def test_unknowns_lie_on_their_standard_curve():
         batch[0].solve(y).to_dict() | {"curve": batch.name_at(0), "sample": name}
         for name, y in readings.items()
     ]
-    axes = fit_plot(batch, [UnknownsSummary(entries, "", "x", 0.95, [])], None).axes[0]
+    axes = batch.figure([UnknownsSummary(entries, "", "x", 0.95, [])]).axes[0]
     named = {text.get_text(): text.xy for text in axes.texts}
     assert list(named) == ["inside", "beyond"]
     np.testing.assert_allclose(list(named.values()), [(5, 1), (16, 3.2)], rtol=0.02)

@@ -32,6 +32,8 @@ _FOR_DEVELOPERS = ("architecture.md", "benchmarks.md")
 # Between them, these give every JSON key and every column of a written table.
 RUNS = [
     "fit treatment.csv exp1 --share b --test k1 --test k1=0.1 --sigma 0.02 --out --residuals",
+    "fit treatment.csv exp1 --save batch.json",
+    "predict batch.json treatment.csv --out",
     "fit decay.csv exp1 --fix b=0.05 --weights power --save fit.json --residuals",
     "fit standards.csv line --method median",
     "fit standards.csv 4pl --unknowns unknowns.csv --out",

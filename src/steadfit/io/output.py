@@ -5,7 +5,7 @@ import io
 import itertools
 import math
 import os
-from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from typing import TextIO
@@ -129,9 +129,3 @@ def save_table(path: str | Path, header: Sequence[str], rows: Iterable[Sequence[
             return
         with partial.open("w", encoding="utf-8", errors="replace", newline="") as file:
             write_table(file, header, rows)
-
-
-def write_rows(path: str | Path, rows: Sequence[Mapping[str, object]]) -> None:
-    """The columns are all the rows' keys."""
-    header = list(dict.fromkeys(key for row in rows for key in row))
-    save_table(path, header, ([row.get(key) for key in header] for row in rows))

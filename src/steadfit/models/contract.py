@@ -100,6 +100,10 @@ class Model(ABC):
     @abstractmethod
     def new_instance(self, capacity: int) -> Instance: ...
 
+    def spec(self) -> dict[str, Any]:
+        """The plain data that models/specs.py makes it of. A Python function has only its names."""
+        return {"kind": "function", "parameters": self.names, "predictors": self.predictors}
+
     def is_near_its_limit(self, params: Floats, x: Floats) -> bool:
         """Whether the numerical method, and not the data, would soon stop these from growing."""
         return False

@@ -184,6 +184,13 @@ class ConvolvedModel(Model):
     def __reduce__(self) -> tuple[Any, ...]:
         return ConvolvedModel, (self.inner, self.response, self.shift)
 
+    def spec(self) -> dict[str, Any]:
+        if (decay := self.inner.spec())["kind"] == "function":
+            return super().spec()
+        start, width, shares = self.response
+        response = {"start": start, "width": width, "shares": shares}
+        return {"kind": "convolved", "decay": decay, "response": response, "shift": self.shift}
+
     @lazy
     def recipe(self) -> Recipe:
         recipe = self.inner.recipe

@@ -1,14 +1,18 @@
 """A model that is an expression: a formula, or a Python function that could be traced."""
 
+import contextlib
 import functools
 from typing import Any
 
 import numpy as np
 
+from steadfit.core.errors import InputError
 from steadfit.core.lazy import lazy
 from steadfit.core.native import Floats, Ints
 from steadfit.formula.derivatives import derivative
-from steadfit.formula.graph import Node, evaluate
+from steadfit.formula.graph import Node, evaluate, walk
+from steadfit.formula.parser import MAX_LENGTH, parse
+from steadfit.formula.printer import to_text
 from steadfit.formula.recipe import Recipe, make_recipe
 from steadfit.formula.structure import linear_parameters
 from steadfit.models.contract import Evaluator, Instance, Model
@@ -24,6 +28,16 @@ class ExpressionModel(Model):
 
     def __reduce__(self) -> tuple[Any, ...]:
         return expression_model, (self.root, self.names, self.predictors)
+
+    def spec(self) -> dict[str, Any]:
+        """A traced loop may nest more deeply than a formula can, or double its text each turn."""
+        sizes: dict[Node, int] = {}
+        for node in walk([self.root]):
+            sizes[node] = 1 + sum(sizes[arg] for arg in node.args)
+        with contextlib.suppress(InputError):
+            if sizes[self.root] <= MAX_LENGTH and parse(text := to_text(self.root)):
+                return super().spec() | {"kind": "formula", "expression": text}
+        return super().spec()
 
     @lazy
     def recipe(self) -> Recipe:

@@ -10,6 +10,7 @@ from steadfit.core.native import Floats, Ints, floats, ints
 from steadfit.formula.chance import Chance
 from steadfit.formula.derivatives import derivative
 from steadfit.formula.graph import Node, const, data, exp, log, param, substitute
+from steadfit.formula.printer import to_text
 from steadfit.formula.recipe import Recipe, Role
 from steadfit.formula.scheme import Reaction
 from steadfit.formula.structure import linear_parameters
@@ -88,6 +89,19 @@ class SchemeModel(Model):
     def __reduce__(self) -> tuple[Any, ...]:
         return SchemeModel, (self.system, self.names, self.predictors, self.logged, self.like)
 
+    def spec(self) -> dict[str, Any]:
+        species, reactions, initial, signal, amounts = self.system
+        return super().spec() | {
+            "kind": "scheme",
+            "initial": dict(zip(species, map(to_text, initial), strict=True)),
+            "reactions": [
+                {"reactants": r.reactants, "products": r.products, "constant": to_text(r.constant)}
+                for r in reactions
+            ],
+            "signal": to_text(signal),
+            "amounts": amounts,
+        }
+
     @lazy
     def setting(self) -> Program:
         inputs = self._solved.inputs
@@ -149,6 +163,10 @@ class CurveModel(SchemeModel):
 
     def __reduce__(self) -> tuple[Any, ...]:
         return CurveModel, (self.general, self.held, self.predictors[0])
+
+    def spec(self) -> dict[str, Any]:
+        scheme, time = self.general.spec(), self.predictors[0]
+        return {"kind": "scheme-curve", "scheme": scheme, "held": self.held, "time": time}
 
     def in_general(self, x: Floats) -> tuple[Model, Floats]:
         own, held = iter(x), self.held

@@ -70,7 +70,7 @@ class UnknownsSummary(Summary):
     def blocks(self) -> Iterator[Block]:
         entries, shown = self.entries, self.entries[: self.MOST_LISTED]
         has_several = len({entry["curve"] for entry in entries}) > 1
-        names = [f"{e['curve']}: " * has_several + unknown_name(e) for e in shown]
+        names = [(f"{e['curve']}: " if has_several else "") + unknown_name(e) for e in shown]
         yield Line(f"{counted(len(entries), 'unknown')} from {self.source}", "heading")
         yield Grid(
             ["", "reading", "n", self.x, f"{100 * self.level:g}% interval", "range"],

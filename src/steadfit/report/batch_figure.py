@@ -36,7 +36,9 @@ def _histogram(axes: "Axes", name: str, values: Floats, ends: Floats) -> None:
     low, high = ends + np.array([-0.15, 0.15]) * (np.ptp(ends) or abs(ends[0]) or 1.0)
     axes.hist(values, min(60, 4 + math.isqrt(len(values))), range=(low, high), color=BLUE)
     beyond = int(np.count_nonzero((values < low) | (values > high)))
-    axes.set(xlabel=literal(name) + f"  ({beyond} beyond the axis)" * bool(beyond), ylabel="curves")
+    axes.set(
+        xlabel=literal(name) + (f"  ({beyond} beyond the axis)" if beyond else ""), ylabel="curves"
+    )
     axes.locator_params(axis="x", nbins=5)
     axes.locator_params(axis="y", integer=True)
 
@@ -62,7 +64,9 @@ def batch_figure(
                 _map(figure, axes, name, own, ends)
             else:
                 _histogram(axes, name, finite, ends)
-        left_out = f"; the rest are {'grey' if ok.ndim > 1 else 'left out'}" * (not shown.all())
-        place = f" Shown: the slice at {list(middle)}." * bool(middle)
+        left_out = (
+            f"; the rest are {'grey' if ok.ndim > 1 else 'left out'}" if not shown.all() else ""
+        )
+        place = f" Shown: the slice at {list(middle)}." if middle else ""
         heading(figure, formula, f"{ok.sum()} of {ok.size} curves are ok{left_out}.{place}")
     return figure

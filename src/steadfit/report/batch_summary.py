@@ -1,7 +1,7 @@
 """Many fits, for a person to read."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any, ClassVar
 
@@ -81,7 +81,7 @@ class BatchSummary(Summary):
 
     def blocks(self) -> Iterator[Block]:
         digest, counts = self.digest, self.digest["counts"]
-        shape = f" ({' x '.join(map(str, digest['shape']))})" * (len(digest["shape"]) > 1)
+        shape = f" ({' x '.join(map(str, digest['shape']))})" if len(digest["shape"]) > 1 else ""
         source = origin(digest["source"])
         yield Line(digest["formula"], "heading")
         yield Line(f"{counted(math.prod(digest['shape']), 'curve')}{shape}{source}")
@@ -89,7 +89,9 @@ class BatchSummary(Summary):
             yield self._shared()
         yield self._each() if self.curves else self._spreads()
         count = digest["with_outliers"]
-        robust = f"; {count} of the curves {'has' if count == 1 else 'have'} outliers" * bool(count)
+        robust = (
+            f"; {count} of the curves {'has' if count == 1 else 'have'} outliers" if count else ""
+        )
         how = ESTIMATORS.get(self.method, "robust where there are outliers")
         yield Line(f"{self.method} ({how}){robust}", label="Method")
         if pooled := digest["pooled"]:
@@ -118,3 +120,18 @@ class BatchSummary(Summary):
         else:
             yield from self._doubts()
         yield from finding_lines(digest["warnings"])
+
+
+def sortable_curves(
+    about: Sequence[Sequence[str]], estimates: dict[str, Iterable[tuple[float, float]]]
+) -> Grid:
+    """`about` has each curve's name, verdict, outliers and warnings, and `estimates` its values
+    with their errors."""
+    columns = [with_errors(list(pairs)) for pairs in estimates.values()]
+    rows = [
+        [*own[:2], *(text for column in columns for text in column[i]), *own[2:]]
+        for i, own in enumerate(about)
+    ]
+    names = [text for name in estimates for text in (name, f"± {name}")]
+    header = ["curve", "verdict", *names, "outliers", "warnings"]
+    return Grid(header, rows, f"<<{'>' * len(names)}><", True)

@@ -149,7 +149,7 @@ def _coefficients(axes: "Axes", entry: dict[str, Any], positions: Floats) -> Non
         return
     values = np.array(entry["coefficients"])
     errors = np.array(entry["bootstrap"]["stderr"]) if entry["bootstrap"] else None
-    axes.set_title("Coefficients" + " ± standard error" * (errors is not None))
+    axes.set_title("Coefficients" + (" ± standard error" if errors is not None else ""))
     is_spectrum = bool(np.isfinite(positions).all())
     if len(values) <= _MOST_BARS / (1 + is_spectrum):
         _bars(axes, entry["predictors"], values, errors)

@@ -31,7 +31,7 @@ def _errors(entry: dict[str, Any]) -> Grid:
             *(f"{entry[key][h]:.3f}" for key in ("q2", "r2")),
             f"{entry['x_explained'][h]:.1%}",
             *(values[h] for values in resampled),
-            "used" * (h + 1 == chosen),
+            "used" if h + 1 == chosen else "",
         ]
         for h in range(count - 1 if entry["method"] == "ls" else 0, count)
     ]
@@ -137,7 +137,7 @@ class CalibrationSummary(Summary):
         said: list[dict[str, str]] = []
         for number, entry in enumerate(self.entries):
             source = origin(entry["source"])
-            yield from [Line("")] * bool(number)
+            yield from [Line("")] if number else []
             yield Line(title(entry), "heading")
             yield Line(f"{counted(entry['n'], 'training sample')}{source}")
             yield _errors(entry)

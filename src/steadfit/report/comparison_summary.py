@@ -41,7 +41,7 @@ class ComparisonSummary(Summary):
 
     def blocks(self) -> Iterator[Block]:
         entry = self.entry
-        without = f", without {self.outliers} as outliers" * bool(entry["outliers"])
+        without = f", without {self.outliers} as outliers" if entry["outliers"] else ""
         yield Line(f"{len(entry['models'])} models on the same {entry['n']} points{without}")
         rows = [
             [

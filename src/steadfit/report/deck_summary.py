@@ -21,7 +21,7 @@ class DeckSummary(Summary):
                 *(general(step[key]) for key in ("alpha", "alpha_over_s1")),
                 *(general(step[key], 6) for key in ("objective", "variance")),
                 *(fixed(step[key], 3) for key in ("dof", "prob1", "prob2")),
-                "chosen" * (step["alpha"] == self.entry["chosen"]["alpha"]),
+                "chosen" if step["alpha"] == self.entry["chosen"]["alpha"] else "",
             ]
             for step in self.entry["scan"]
         ]

@@ -121,7 +121,7 @@ def _traces(axes: "Axes", drawing: Drawing) -> None:
             (trace.prediction, 0.1, "prediction"),
         ):
             if ends is not None and np.isfinite(ends[0]).any():
-                label = f"{percent} {name}" * (trace is drawing.traces[0])
+                label = f"{percent} {name}" if trace is drawing.traces[0] else ""
                 shade(axes, trace.x, ends, colour, alpha, label)
         if trace.least_squares is not None:
             axes.plot(trace.x, trace.least_squares, "--", color=GREY, lw=1, label="least squares")
@@ -152,7 +152,7 @@ def _unknowns(axes: "Axes", unknowns: Unknowns) -> None:
     axes.hlines(y, low, high, color=INK, linewidth=0.9, zorder=4)
     look: dict[str, Any] = {"mfc": ORANGE, "mec": INK, "mew": 0.7, "ms": 5, "zorder": 5}
     for number, place in enumerate(zip(x, y, strict=True)):
-        axes.plot(*place, "D", label="unknown" * (not number), **look)
+        axes.plot(*place, "D", label="unknown" if not number else "", **look)
     axes.set_xlim(left, right)
     if len(names) <= _MOST_NAMED:
         name_points(axes, map(Label, x, y, (shortened(name, 16) for name in names)))
@@ -205,7 +205,7 @@ def _histogram(axes: "Axes", residual: Floats, scale: float, shape: str) -> None
 
 
 def _title(drawing: Drawing, width: int, most_lines: int) -> str:
-    doubt = f" ({drawing.status})" * (drawing.status != "ok")
+    doubt = f" ({drawing.status})" if drawing.status != "ok" else ""
     return wrapped(drawing.title, width - len(doubt), most_lines) + doubt
 
 
@@ -228,7 +228,7 @@ def _label_y(stack: Sequence["Axes"], drawing: Drawing) -> None:
 
 def fit_figure(drawing: Drawing, plane: Plane | None) -> "Figure":
     longest = max((len(trace.label) for trace in drawing.traces), default=0)
-    widths = [5.6, max(1.45, 0.5 + 0.066 * longest), *[4.2] * bool(plane)]
+    widths = [5.6, max(1.45, 0.5 + 0.066 * longest), *([4.2] if plane else [])]
     with new_figure(sum(widths) + 0.9, 5.2) as figure:
         grid = figure.add_gridspec(2, len(widths), height_ratios=(3, 1.1), width_ratios=widths)
         above = grid[:, :] if drawing.residual is None else grid[0, 0]

@@ -77,14 +77,13 @@ class FitSummary(Summary):
         else:
             text = f"{scale} times that of {noise.words}; {noise.family.cost_name} {squares}"
         text += (
-            f"{', outliers included,' * bool(entry['outliers'])} on {entry['dof']} degrees of "
+            f"{', outliers included,' if entry['outliers'] else ''} on {entry['dof']} degrees of "
             "freedom."
         )
         if (r2 := entry["r2"]) is not None:
             nines = -math.floor(math.log10(max(1 - r2, 1e-9)))
-            text += (
-                f" r2 is {r2:.{max(3, nines + 1)}f}{', outliers aside' * bool(entry['outliers'])}."
-            )
+            aside = ", outliers aside" if entry["outliers"] else ""
+            text += f" r2 is {r2:.{max(3, nines + 1)}f}{aside}."
         shape = entry["noise_shape"]
         is_news = shape and shape["shape"] == "double-exponential" and entry["method"] == "ls"
         is_news = is_news or (shape and shape["shape"] == "gaussian" and entry["method"] == "lad")

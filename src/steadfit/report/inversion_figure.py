@@ -71,7 +71,9 @@ def _structure(axes: "Axes", pictures: Sequence[Picture]) -> None:
 def _grid_axis(axes: "Axes", pictures: Sequence[Picture]) -> None:
     entry = pictures[0].entry
     is_inverse = entry["kernel"] == "saxs" and not entry["grid_unit"]
-    axes.set_xlabel(literal(grid_label(entry) + f" (1 / unit of {entry['x']})" * is_inverse))
+    axes.set_xlabel(
+        literal(grid_label(entry) + (f" (1 / unit of {entry['x']})" if is_inverse else ""))
+    )
     axes.set_ylabel(literal(density_label(entry)))
     if pictures[0].is_log:
         logarithmic_x(axes, np.concatenate([picture.entry["grid"] for picture in pictures]))
@@ -95,7 +97,7 @@ def _distribution(axes: "Axes", picture: Picture) -> None:
     for peak in (p for p in largest if abs(p["fraction"]) > 0.01 or p["required"]):
         is_doubted = peak["required"] is False
         mean = f"{general(peak['mean'], 3)} {entry['grid_unit'].removeprefix('1')}".strip()
-        text = f"{mean}\n{peak['fraction']:.0%}{' ?' * is_doubted}"
+        text = f"{mean}\n{peak['fraction']:.0%}{' ?' if is_doubted else ''}"
         height = np.interp(peak["mode"], grid, solution + np.sign(solution) * np.nan_to_num(error))
         labels.append(Label(peak["mode"], float(height), text, GREY if is_doubted else INK))
     name_points(axes, labels)
@@ -147,7 +149,9 @@ def _fits(axes: "Axes", below: "Axes", pictures: Sequence[Picture]) -> None:
         axes.plot(picture.x, picture.fitted, color=colour, linewidth=1.1 if is_alone else 0.8)
     x_label, y_label = _measured_labels(pictures)
     below.axhline(0, color=INK, linewidth=0.6)
-    below.set(xlabel=x_label, ylabel="weighted\n" * (entry["weights"] != "even") + "residual")
+    below.set(
+        xlabel=x_label, ylabel=("weighted\n" if entry["weights"] != "even" else "") + "residual"
+    )
     axes.set(title="Data and fit", ylabel=y_label)
     axes.tick_params(labelbottom=False)
     is_long = entry["kernel"] in _DECAYS and x.min() >= 0 and x.max() > 200 * x[x > 0].min()
@@ -198,7 +202,7 @@ def _panels(figure: "SubFigure", pictures: Sequence[Picture]) -> None:
         shown = np.unique(np.linspace(0, count - 1, len(SERIES)).round().astype(int))
         handles = [fit.lines[i] for i in shown]
         figure.legend(handles, [names[i] for i in shown], loc="outside lower center", ncols=4)
-    doubt = " (doubtful)" * (count == 1 and entry["status"] != "ok")
+    doubt = " (doubtful)" if count == 1 and entry["status"] != "ok" else ""
     main.set_title(wrapped(entry.get("title") or title(entry), 56 - len(doubt), 2) + doubt)
 
 

@@ -111,7 +111,7 @@ def answers(entry: dict[str, Any]) -> dict[str, str]:
         first = (
             {
                 "cumulant rate": general(found["rate_cumulant"])
-                + " 1/s" * ("x_unit" in entry["settings"])
+                + (" 1/s" if "x_unit" in entry["settings"] else "")
             }
             if found["rh_cumulant_nm"] is None
             else {"cumulant radius": f"{general(found['rh_cumulant_nm'])} nm"}
@@ -219,13 +219,13 @@ class InversionDigest(Summary):
             return [name, *[""] * (len(keys) + 1), "failed"]
         peaks = [p for p in entry["peaks"] if p["required"] or abs(p["fraction"]) > 0.05]
         listed = ", ".join(
-            f"{general(p['mean'], 3)} ({p['fraction']:.0%}){'?' * (p['required'] is False)}"
+            f"{general(p['mean'], 3)} ({p['fraction']:.0%}){'?' if p['required'] is False else ''}"
             for p in peaks
         )
         doubts = " ".join(
             dict.fromkeys(w["code"] for w in entry["warnings"] if w["code"] in DOUBTS)
         )
-        listed += f" {entry['grid_unit']}" * with_unit
+        listed += f" {entry['grid_unit']}" if with_unit else ""
         return [name, *(answers(entry).get(key, "") for key in keys), listed, doubts or "ok"]
 
     def blocks(self) -> Iterator[Block]:
@@ -237,7 +237,7 @@ class InversionDigest(Summary):
         yield Line(" / ".join(dict.fromkeys(map(title, done))) or "Inversions", "heading")
         yield Line(f"{counted(len(self.entries), 'curve')} from {listing(sources, 3)}")
         yield Grid(
-            ["curve", *keys, f"peaks: {' or '.join(labels)}" * bool(labels), "verdict"],
+            ["curve", *keys, f"peaks: {' or '.join(labels)}" if labels else "", "verdict"],
             [self._row(name, entry, keys, len(labels) > 1) for name, entry in named],
             "<" + ">" * len(keys) + "<<",
         )

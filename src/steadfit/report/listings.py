@@ -57,7 +57,7 @@ class PredictionSummary(Summary):
                         *(x if isinstance(x, str) else general(x, 8) for x in point["x"].values()),
                         rounded(value, error),
                         *(interval(found[key], value, error) for key in bands),
-                        "beyond what the model has seen" * found["outside"],
+                        "beyond what the model has seen" if found["outside"] else "",
                     ]
                 )
             header = [*first["x"], other or entry["curve"], *bands.values(), ""]

@@ -99,10 +99,12 @@ def fit_sentences(facts: FitFacts) -> list[str]:
     method = ("mm" if facts.outliers else "ls") if is_auto else facts.method
     how = _ESTIMATORS[method]
     if not facts.noise.family.is_quadratic and method in ("ls", "mm"):
-        how = "maximum likelihood" + ", with outliers set aside" * bool(facts.outliers)
+        how = "maximum likelihood" + (", with outliers set aside" if facts.outliers else "")
     elif is_auto and facts.outliers and facts.curves > 1 and not facts.shared:
         how = f"{_ESTIMATORS['ls']} or, where a curve had outliers, by {how}"
-    data = counted(facts.points, "point") + f" in {facts.curves} curves" * (facts.curves > 1)
+    data = counted(facts.points, "point") + (
+        f" in {facts.curves} curves" if facts.curves > 1 else ""
+    )
     named = listing(f"{n} is {column}" for n, column in facts.predictors.items() if n != column)
     ends = zip(("from", "up to"), choices["range"] or (), strict=False)
     span = " ".join(f"{word} {end:g}" for word, end in ends if math.isfinite(end))
@@ -113,25 +115,31 @@ def fit_sentences(facts: FitFacts) -> list[str]:
     ci = "rank" if (method, facts.ci) == ("median", "profile") else facts.ci
     return [
         f"The model {facts.formula}"
-        + f" (where {named})" * bool(named)
-        + ", convolved with the measured instrument response," * (choices["irf"] is not None)
+        + (f" (where {named})" if named else "")
+        + (
+            ", convolved with the measured instrument response,"
+            if choices["irf"] is not None
+            else ""
+        )
         + f" was fitted to {data} with {_PROGRAM}, by {how}.",
-        "The blank wells were subtracted first." * bool(choices.get("blank")),
+        "The blank wells were subtracted first." if choices.get("blank") else "",
         f"The rate was taken from the {window} straight part of each trace, without any "
         "bubbles, and corrected where the trace slowed down."
         if window
         else facts.noise.sentence,
-        f"Only x {span} was used." * bool(span),
-        f"The analyst left out {left_out}." * bool(left_out),
+        f"Only x {span} was used." if span else "",
+        f"The analyst left out {left_out}." if left_out else "",
         *(
             f"Only rows with {column} equal to {' or '.join(values)} were used."
             for column, values in (choices["where"] or {}).items()
         ),
-        f"The fit held {held}." * bool(held),
-        f"All curves shared {listing(facts.shared, 50)}." * bool(facts.shared),
+        f"The fit held {held}." if held else "",
+        f"All curves shared {listing(facts.shared, 50)}." if facts.shared else "",
         f"{counted(facts.outliers, 'point')} of {facts.points} "
-        f"{'was an outlier' if facts.outliers == 1 else 'were outliers'}." * bool(facts.outliers),
-        "A test for outliers found none." * (is_auto and not (facts.outliers or window)),
+        f"{'was an outlier' if facts.outliers == 1 else 'were outliers'}."
+        if facts.outliers
+        else "",
+        "A test for outliers found none." if is_auto and not (facts.outliers or window) else "",
         f"Uncertainties are standard errors and {100 * facts.level:.4g}% {_INTERVALS[ci]}.",
     ]
 
@@ -139,9 +147,12 @@ def fit_sentences(facts: FitFacts) -> list[str]:
 def answer_sentences(tested: Sequence[str], has_unknowns: bool) -> list[str]:
     return [
         f"Differences in {listing(dict.fromkeys(tested))} were assessed by the F test."
-        * bool(tested),
+        if tested
+        else "",
         "Unknowns were read off the fitted curve, with intervals that allow for its error and for "
-        "the noise of their readings." * has_unknowns,
+        "the noise of their readings."
+        if has_unknowns
+        else "",
     ]
 
 
@@ -182,7 +193,7 @@ def inversion_sentences(entries: Sequence[Mapping[str, Any]]) -> list[str]:
         f"{subject} {how}.",
         "The strength of the regularization was "
         f"{each(_ALPHAS.get(e['alpha_rule'], 'set by the analyst') for e in entries)}.",
-        f"A robust fit set aside {counted(outliers, 'point')}." * bool(outliers),
+        f"A robust fit set aside {counted(outliers, 'point')}." if outliers else "",
     ]
 
 
@@ -196,7 +207,10 @@ def deck_sentences(count: int) -> list[str]:
 
 def calibration_sentences(entry: Mapping[str, Any]) -> list[str]:
     predictors = _FIELDS.get(entry["kind"]) or counted(len(entry["predictors"]), "predictor")
-    steps = [*entry.get("preprocess", ()), *["scaling to unit variance"] * bool(entry.get("scale"))]
+    steps = [
+        *entry.get("preprocess", ()),
+        *(["scaling to unit variance"] if entry.get("scale") else []),
+    ]
     chosen = "chosen by" if entry["components_chosen"] else "set by the analyst, and checked by"
     test = entry["test"]
     return [
@@ -204,10 +218,12 @@ def calibration_sentences(entry: Mapping[str, Any]) -> list[str]:
         f"{counted(entry['n'], 'sample')} "
         f"by {_REGRESSIONS.get(entry['method'], 'least squares')}, with the SAMPLS algorithm (Bush "
         f"and Nachbar, 1993) in {_PROGRAM}.",
-        f"Preprocessing ({listing(steps)}) was repeated inside each fold." * bool(steps),
+        f"Preprocessing ({listing(steps)}) was repeated inside each fold." if steps else "",
         f"The number of components, {entry['components']}, was {chosen} cross-validation "
         f"({entry['cv']}).",
-        "Nested cross-validation estimated the error of prediction." * entry["components_chosen"],
+        "Nested cross-validation estimated the error of prediction."
+        if entry["components_chosen"]
+        else "",
         "Scrambled responses gave the probability of a chance model.",
         f"A test set of {counted(test['n'], 'sample')} was kept aside." if test else "",
     ]

@@ -102,7 +102,8 @@ class Report(NamedTuple):
 
     def html(self, command: str, checksums: Mapping[str, str]) -> str:
         """`checksums` gives each input's SHA-256 by its name."""
-        origin = [Line(command, "heading", "Command"), Line(f"steadfit {VERSION}", label="Version")]
+        origin = [Line(command, "heading", "Command")] if command else []
+        origin.append(Line(f"steadfit {VERSION}", label="Version"))
         origin += [
             Line(f"{name}, SHA-256 {sum_}", label="Input") for name, sum_ in checksums.items()
         ]

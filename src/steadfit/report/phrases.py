@@ -51,7 +51,7 @@ def grouped_finding_lines(curves: Sequence[tuple[str, Warnings]]) -> Iterator[Li
     said = []
     for (name, warning), *others in kinds.values():
         is_general = len(others) + 1 == len(curves) and all(w == warning for _, w in others)
-        who = "" if is_general else name + f" (and {len(others)} more)" * bool(others) + ": "
+        who = "" if is_general else name + (f" (and {len(others)} more)" if others else "") + ": "
         said.append(warning | {"message": who + warning["message"]})
     return finding_lines(said)
 

@@ -22,7 +22,7 @@ class SimulationSummary(Summary):
     def blocks(self) -> Iterator[Block]:
         yield Line(self.formula, "heading")
         values = listing(f"{name} = {general(value, 6)}" for name, value in self.truth.items())
-        spikes = f", {self.n_spikes} of them with a spike," * bool(self.n_spikes)
+        spikes = f", {self.n_spikes} of them with a spike," if self.n_spikes else ""
         yield Line(f"{counted(self.n, 'simulated point')}{spikes} for {values}.")
 
 
@@ -32,7 +32,7 @@ class StudySummary(Summary):
 
     def blocks(self) -> Iterator[Block]:
         entry = self.entry
-        weights = f", fitted with --weights {entry['weights']}" * bool(entry["weights"])
+        weights = f", fitted with --weights {entry['weights']}" if entry["weights"] else ""
         yield Line(entry["formula"], "heading")
         yield Line(f"{entry['trials']} simulated data sets{weights}")
         rows, last = [], None
@@ -47,7 +47,7 @@ class StudySummary(Summary):
                 rounded(row[key], row["spread"], row["truth"])
                 for key in ("median", "bias", "spread")
             ]
-            failed = f"{row['failed']} failed" * bool(row["failed"])
+            failed = f"{row['failed']} failed" if row["failed"] else ""
             rows.append([*label, row["method"], *numbers, f"{100 * row['coverage']:.1f}%", failed])
         yield Grid(
             ["", "truth", "method", "median", "bias", "spread", "coverage", ""], rows, "<><>>>><"
@@ -63,7 +63,7 @@ class StudySummary(Summary):
 
 def spectrum_title(entry: dict[str, Any]) -> str:
     subject = f"the residuals of {entry['model']}" if entry["model"] else entry["curve"]
-    order = f" (order {entry['order']})" * bool(entry["order"])
+    order = f" (order {entry['order']})" if entry["order"] else ""
     return f"{SPECTRUM_NAMES[entry['method']]} spectrum{order} of {subject}"
 
 

@@ -1,12 +1,17 @@
 """The tool predict: a saved result on new data."""
 
+from typing import Any
+
 from steadfit.core.errors import InputError
 from steadfit.core.options import taken
 from steadfit.core.threads import Progress
 from steadfit.fitting.options import FitOptions
-from steadfit.report.listings import PredictionSummary
+from steadfit.io.table import Table
+from steadfit.report.listings import Joined, PredictionSummary
 from steadfit.tools.calibrate.model import CalibrationModel
 from steadfit.tools.calibrate.predictions import calibration_predictions
+from steadfit.tools.fit.batch import Batch
+from steadfit.tools.fit.compare import Comparison
 from steadfit.tools.fit.predict import predictions
 from steadfit.tools.fit.result import FitResult
 from steadfit.tools.fit.tables import prediction_rows
@@ -17,12 +22,27 @@ from steadfit.tools.tool import READING, Input, Kind, Tool, columns, options_of,
 from steadfit.tools.view import Given
 
 
+def _for_each(batch: Batch, table: Table, x: list[str], level: float | None) -> Listing:
+    entries: list[dict[str, Any]] = [
+        predictions(result, table, x, level) | {"curve": batch.name_at(place)}
+        for place, result in enumerate(batch)
+    ]
+    key = "fit_curve" if "curve" in entries[0]["predictions"][0]["x"] else "curve"
+    rows = [{key: entry["curve"]} | row for entry in entries for row in prediction_rows(entry)]
+    shown = Joined(list(map(PredictionSummary, entries)))
+    return Listing({"curves": entries}, shown, rows, {"level": entries[0]["level"]})
+
+
 def _predict(inputs: Given, given: Given, progress: Progress) -> Listing:
     model, file, x = inputs["model"], inputs["file"], given.get("x", [])
     level = taken(FitOptions, given, ["level"]).level if "level" in given else None
     if file.lower().endswith(".json") and not model.lower().endswith(".json"):
         raise InputError(f"The saved model comes first: steadfit predict {file} {model}")
     saved = load(model)
+    if isinstance(saved, Comparison) and saved.best:
+        saved = saved.fits[saved.best]
+    if isinstance(saved, Batch):
+        return _for_each(saved, as_table(reading_of(file, given)), x, level)
     if isinstance(saved, FitResult):
         entry = predictions(saved, as_table(reading_of(file, given)), x, level)
     elif not isinstance(saved, CalibrationModel):

@@ -9,7 +9,9 @@ import numpy as np
 from steadfit.core.inputs import recording
 from steadfit.io.saved import Format, damaged, read_document
 from steadfit.tools.calibrate.model import CalibrationModel
-from steadfit.tools.fit import storage
+from steadfit.tools.fit import loading
+from steadfit.tools.fit.batch import Batch
+from steadfit.tools.fit.compare import Comparison
 from steadfit.tools.fit.result import FitResult
 from steadfit.tools.invert.contin import DeckRuns
 from steadfit.tools.invert.result import Inversions
@@ -17,10 +19,10 @@ from steadfit.tools.results import PathLike, Result
 from steadfit.tools.signals.simulate import Simulation, Study
 from steadfit.tools.signals.spectrum import Spectrum
 
-_READERS: dict[Format, Callable[[dict[str, Any]], Any]] = {
-    Format(storage.KIND, storage.FORMAT_VERSION): lambda document: FitResult(
-        *storage.restored_fit(document)
-    ),
+FORMATS: dict[Format, Callable[[dict[str, Any]], Any]] = {
+    FitResult.FORMAT: loading.restored_fit,
+    Batch.FORMAT: loading.restored_batch,
+    Comparison.FORMAT: loading.restored_comparison,
     **{
         kind.FORMAT: kind.restored
         for kind in (Inversions, DeckRuns, CalibrationModel, Spectrum, Simulation, Study)
@@ -30,10 +32,10 @@ _READERS: dict[Format, Callable[[dict[str, Any]], Any]] = {
 
 def load(path: PathLike) -> Any:
     """Open a result that `save` or `--save` wrote. Nothing is fitted again, and no code is run."""
-    name, versions = os.fspath(path), dict(_READERS.keys())
+    name, versions = os.fspath(path), dict(FORMATS.keys())
     with recording() as files:
         document = read_document(name, versions)
-    restore = _READERS[Format(document["format"], versions[document["format"]])]
+    restore = FORMATS[Format(document["format"], versions[document["format"]])]
     try:
         with np.errstate(all="ignore"):
             result = restore(document)

@@ -142,7 +142,7 @@ class CalibrationModel:
         elif absent:
             raise InputError(
                 f"{table.source} has no column for the model's {self._noun}"
-                f"{'s' * (len(absent) > 1)} {listing(map(repr, absent), 5)}."
+                f"{'s' if len(absent) > 1 else ''} {listing(map(repr, absent), 5)}."
                 f"{suggestion(absent[0], table.columns)} Columns are matched by name."
             )
         elif not self.has_names and self.predictors[0].isdigit() and "0" in table.columns:

@@ -2,7 +2,6 @@
 
 import math
 import operator
-import os
 from collections.abc import Iterator, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
@@ -12,20 +11,29 @@ from steadfit.core.errors import InputError
 from steadfit.core.findings import Finding
 from steadfit.core.lazy import lazy
 from steadfit.core.native import Floats
+from steadfit.core.version import VERSION
 from steadfit.fitting.codes import BITS, FAILED, SPOILING, UNEQUAL_NOISE, codes_in
+from steadfit.io.saved import Format, unstructured
+from steadfit.report import sections
+from steadfit.report.answers import UnknownsSummary
 from steadfit.report.batch_figure import batch_figure
-from steadfit.report.batch_summary import BatchSummary
-from steadfit.report.layout import Printable, Summary
+from steadfit.report.batch_summary import BatchSummary, sortable_curves
+from steadfit.report.fit_figure import MOST_WITH_RESIDUALS
+from steadfit.report.layout import Block, Grid, Line, Summary
+from steadfit.report.page import Report, Section, verdict_first
 from steadfit.report.plain import plain
 from steadfit.report.plate_figure import plate_figure
 from steadfit.report.plate_summary import WindowSummary
+from steadfit.tools.fit import report
 from steadfit.tools.fit.differences import Difference, differences
 from steadfit.tools.fit.digest import pooled, spreads
-from steadfit.tools.fit.drawing import delivered, draw_fits
+from steadfit.tools.fit.drawing import draw_fits
 from steadfit.tools.fit.estimate import Estimate
 from steadfit.tools.fit.fits import Fits
 from steadfit.tools.fit.plate_results import Wells
 from steadfit.tools.fit.result import FitResult
+from steadfit.tools.fit.storage import StoredCurve
+from steadfit.tools.results import Result
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -33,6 +41,8 @@ if TYPE_CHECKING:
 MOST_PANELS = 100
 _MOST_WITH_OTHERS = 2000  # curves whose JSON has the other estimators' fits beside their own
 _MOST_DOUBTS_NAMED = 10
+_MOST_SEARCHED = 400  # curves whose outliers a report lists
+_MOST_DRAWN = 6  # of the curves in doubt
 _NO_WELLS = Wells()
 
 
@@ -55,13 +65,14 @@ class _Maps(Mapping[str, Floats]):
         return repr(dict(self))
 
 
-class Batch(Printable):
+class Batch(Result):
     """Arrays with an entry for each curve, and `batch[i]` for one curve's full result.
 
     `values` and `stderr` are by name, derived quantities included. What failed is NaN.
     """
 
     __module__ = "steadfit"
+    FORMAT = Format("steadfit-batch", 1)
 
     def __init__(
         self,
@@ -98,7 +109,10 @@ class Batch(Printable):
             not -n <= i < n for i, n in zip(places, shape, strict=True)
         ):
             raise IndexError(f"{index} is no curve of a batch of shape {self.shape}")
-        return self.fits.result_at(int(np.ravel_multi_index(places, shape, mode="wrap")))
+        return self._result_at(int(np.ravel_multi_index(places, shape, mode="wrap")))
+
+    def _result_at(self, place: int) -> FitResult:
+        return self.fits.result_at(place).made_from(self.input_files)
 
     def name_at(self, place: int) -> str:
         setup = self.fits.setup_at(place)
@@ -178,11 +192,11 @@ class Batch(Printable):
         return {name: params[name] for name in params if name in common or len(self) == 1}
 
     def __iter__(self) -> Iterator[FitResult]:
-        return map(self.fits.result_at, range(len(self)))
+        return map(self._result_at, range(len(self)))
 
     @property
     def formula(self) -> str:
-        return f"y = {self.setup.named.formula}" if self.setup.named else self.setup.formula
+        return self.setup.general_formula
 
     def _common_findings(self) -> list[Finding]:
         """Where the curves are too many to list, what is said of each is said once."""
@@ -212,28 +226,124 @@ class Batch(Printable):
             "warnings": [finding._asdict() for finding in self._common_findings()],
         }
 
-    def to_dict(self) -> dict[str, Any]:
-        """As `--json` gives it."""
+    def _entry_of(self, result: FitResult) -> dict[str, Any]:
+        return result.entry(with_others=len(self) <= _MOST_WITH_OTHERS)
+
+    def _entry_with(self, fits: list[dict[str, Any]]) -> dict[str, Any]:
         shared = {name: estimate.entry(True) for name, estimate in self.shared.items()}
         windows = {"windows": self.wells.windows} if self.wells.window else {}
-        fits = [result.entry(with_others=len(self) <= _MOST_WITH_OTHERS) for result in self]
         return {"fits": fits, **plain({"shared": shared, "digest": self.digest(), **windows})}
+
+    def to_dict(self) -> dict[str, Any]:
+        """As `--json` gives it."""
+        return self._entry_with(list(map(self._entry_of, self)))
+
+    def _state_with(self, curves: list[dict[str, Any]]) -> dict[str, Any]:
+        names = [f"{kind}/{name}" for kind in ("values", "stderr") for name in self.values]
+        return {
+            "curves": curves,
+            "shape": self.shape,
+            "shared": list(self.fits.shared),
+            "maps": {name: self.fits.read(name).ravel() for name in (*names, "rss", "scale")},
+            "labels": list(self.curve_labels),
+            "notes": list(map(unstructured, self.findings)),
+            "wells": unstructured(self.wells),
+        }
+
+    def state(self) -> dict[str, Any]:
+        return self._state_with([unstructured(StoredCurve.of(result)) for result in self])
+
+    def document(self) -> dict[str, Any]:
+        """In one pass, since an array's curves are analysed each time that they are asked for."""
+        pairs = [(unstructured(StoredCurve.of(one)), self._entry_of(one)) for one in self]
+        curves, entries = map(list, zip(*pairs, strict=True))
+        return {"version": VERSION, **self._state_with(curves), "result": self._entry_with(entries)}
 
     def test(self, hypothesis: str) -> list[Difference]:
         """Whether a parameter differs between the curves ("k"), or from a value ("hill=1")."""
         return differences([(self.name_at(i), r) for i, r in enumerate(self)], hypothesis)
 
-    def plot(self, path: str | os.PathLike[str] | None = None) -> "Figure":
-        """A plate's wells, or each of a few curves; else each parameter's map or histogram."""
-        if self.wells.drawings:
-            return delivered(lambda: plate_figure(list(self.wells.drawings)), path)
-        if len(self.shape) < 2 and len(self) <= MOST_PANELS:
-            names = list(map(self.name_at, range(len(self)))) if len(self) > 1 else []
-            return draw_fits(list(self), path, names)
+    @property
+    def _own_names(self) -> list[str]:
+        return [n for n in self.setup.names if n not in (*self.setup.fixed, *self.fits.shared)]
+
+    def figure(self, answers: Sequence[Summary] = ()) -> "Figure":
+        """A plate's wells, or each of a few curves; else each parameter's map or histogram.
+
+        Unknowns among the `answers` are drawn on their standard curves.
+        """
+        found = [e for a in answers if isinstance(a, UnknownsSummary) for e in a.entries]
+        if self.wells.drawings and not found:
+            return plate_figure(list(self.wells.drawings))
+        if (len(self.shape) < 2 or found) and len(self) <= MOST_PANELS:
+            names = list(map(self.name_at, range(len(self))))
+            each = [[entry for entry in found if entry["curve"] == name] for name in names]
+            return draw_fits(list(self), names if names[1:] else [], unknowns=each if found else ())
         if (self.codes & FAILED).all():
             raise InputError("Every fit failed, so there is nothing to plot.")
-        names = [n for n in self.setup.names if n not in (*self.setup.fixed, *self.fits.shared)]
-        return delivered(lambda: batch_figure(self.formula, names, self.values, self.ok), path)
+        return batch_figure(self.formula, self._own_names, self.values, self.ok)
+
+    def _overview(self, asked: list[Block], figures: list["Figure"]) -> list[Section]:
+        places = np.argsort(self.ok.ravel(), kind="stable")[: sections.MOST_ROWS].tolist()
+        blocks = self.describe().blocks()  # its list of curves gives way to the sortable one
+        answer = (b for b in blocks if not (isinstance(b, Grid) and b.header[0] == "curve"))
+        parts = [Section("", verdict_first(answer) + asked), Section("Figure", figures)]
+        doubted = [i for i in places[:_MOST_DRAWN] if not self.ok.flat[i]]
+        if doubted and (len(self) > MOST_WITH_RESIDUALS or len(self.shape) > 1):
+            names = list(map(self.name_at, doubted))
+            drawn = draw_fits([self[i] for i in doubted], names, apart=True)
+            parts.append(Section("The first curves in doubt", [drawn]))
+        status, outliers = self.status.ravel(), self.n_outliers.ravel()
+        grid = sortable_curves(
+            [
+                [self.name_at(i), str(status[i]), str(outliers[i]), " ".join(self.codes_at(i))]
+                for i in places
+            ],
+            {
+                name: zip(
+                    self.values[name].flat[places], self.stderr[name].flat[places], strict=True
+                )
+                for name in self._own_names
+            },
+        )
+        note = "Doubtful and failed curves come first. Click a header to sort."
+        if len(self) > len(places):
+            note += f" These are the first {len(places)}; --out writes all."
+        return [*parts, Section("Each curve", [Line(note, "faint"), grid])]
+
+    @property
+    def is_few(self) -> bool:
+        """Whether each curve is shown in full."""
+        return len(self) <= sections.MOST_IN_FULL and not self.shared
+
+    @np.errstate(all="ignore")
+    def page(self, answers: Sequence[Summary] = ()) -> Report:
+        """`answers` are those to further questions, such as tests."""
+        asked = [block for answer in (*self.remarks(), *answers) for block in answer.blocks()]
+        has_fit = (self.status != "failed").any()
+        if self.is_few:
+            parts = report.in_full(list(self), asked, self.figure(answers))
+        else:
+            parts = self._overview(asked, [self.figure(answers)] if has_fit else [])
+        if has_fit and len(self) <= _MOST_SEARCHED and not self.wells.window:
+            parts.append(report.outliers_of(list(self)))
+        if has_fit:
+            facts = report.facts_of(self[0])
+            facts = facts._replace(
+                formula=self.formula,
+                curves=len(self),
+                points=int(self.n.sum()),
+                outliers=int(self.n_outliers.sum()),
+                shared=self.fits.shared,
+                choices={
+                    **facts.choices,
+                    "window": self.wells.window,
+                    "blank": self.wells.has_blank,
+                },
+            )
+            parts.append(report.methods_of(facts, answers))
+        sources = [label.get("file") or self.setup.source for label in self.curve_labels or [{}]]
+        return Report(sections.title_of("Fit", sources), parts)
 
     def remarks(self) -> list[Summary]:
         """What is said after the summary."""

@@ -22,7 +22,6 @@ from steadfit.tools.fit.batch import Batch
 from steadfit.tools.fit.batch_tables import batch_table, write_arrays
 from steadfit.tools.fit.differences import Difference, hypothesis
 from steadfit.tools.fit.one_curve import fit_options
-from steadfit.tools.fit.report import fit_plot, fit_report
 from steadfit.tools.fit.stack_files import fit_stack_file
 from steadfit.tools.fit.table_fits import fit_tables
 from steadfit.tools.fit.tables import point_rows
@@ -40,7 +39,7 @@ _ARRAYS, _GROUP = ".npz", ".zarr"
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Fits(Result):
+class Answered(Result):
     """A batch, with the answers to further questions about it."""
 
     batch: Batch
@@ -52,10 +51,6 @@ class Fits(Result):
         return [*(test.describe() for test in self.tests), *filter(None, [self.unknowns])]
 
     @property
-    def _is_in_full(self) -> bool:
-        return len(self.batch) <= MOST_IN_FULL and not self.batch.shared
-
-    @property
     def has_failed(self) -> bool:
         return bool((self.batch.status == "failed").all())
 
@@ -63,7 +58,7 @@ class Fits(Result):
         return self.batch.describe()
 
     def summaries(self, outputs: Collection[str]) -> list[Summary]:
-        own = [fit.describe() for fit in self.batch] if self._is_in_full else [self.describe()]
+        own = [fit.describe() for fit in self.batch] if self.batch.is_few else [self.describe()]
         return [*own, *self.batch.remarks(), *self._answers]
 
     def notices(self, outputs: Collection[str]) -> Iterator[str]:
@@ -98,14 +93,14 @@ class Fits(Result):
             super().write_table(name, path)
 
     def figure(self) -> "Figure":
-        return fit_plot(self.batch, self._answers, None)
+        return self.batch.figure(self._answers)
 
     def page(self) -> Report:
-        return fit_report(self.batch, self._answers)
+        return self.batch.page(self._answers)
 
     def save(self, path: PathLike) -> None:
         if not self.has_failed:
-            self.batch[0].save(self.writable(path))
+            (self.batch if len(self.batch) > 1 else self.batch[0]).save(self.writable(path))
 
 
 def fit_options_in(given: Given) -> FitOptions:
@@ -139,8 +134,8 @@ def _fitted(files: Sequence[str], model: str, given: Given, progress: Progress) 
         tables = [table for file in files for table in tables_in(reading_of(file, given))]
         return fit_tables(tables, model, x, y, options, together, plate, progress)
     plate.refuse("a stack")
-    if len(files) > 1 or y or together.by or "residuals" in given or "save" in given:
-        raise InputError("A stack is fitted alone, and without --y, --by, --residuals or --save.")
+    if len(files) > 1 or y or together.by or "residuals" in given:
+        raise InputError("A stack is fitted alone, and without --y, --by or --residuals.")
     group = out if _is_group(out) else None
     return fit_stack_file(files[0], model, x, options, together, group, progress)
 
@@ -151,7 +146,7 @@ def _unknowns(table: Table, batch: Batch) -> UnknownsSummary:
     return UnknownsSummary(unknowns_in(table, batch), table.source, x, level, table.notes)
 
 
-def run_fit(inputs: Given, given: Given, progress: Progress) -> Fits:
+def run_fit(inputs: Given, given: Given, progress: Progress) -> Answered:
     files, model = inputs["files"], inputs["model"]
     if not files:
         raise InputError(
@@ -164,12 +159,10 @@ def run_fit(inputs: Given, given: Given, progress: Progress) -> Fits:
         hypothesis(text)
     readings = as_table(given["unknowns"]) if "unknowns" in given else None
     batch = _fitted(files, model, given, progress)
-    if "save" in given and len(batch) > 1:
-        raise InputError(f"There are {len(batch)} curves, and --save takes one. Choose with --y.")
     if (asked or readings) and len(batch) > _MOST_ASKED:
         raise InputError(
             f"--test and --unknowns take up to {_MOST_ASKED} curves, and there are "
             f"{len(batch)}. Choose some with --y or --where."
         )
     tests = [test for text in asked for test in batch.test(text)]
-    return Fits(batch, tests, None if readings is None else _unknowns(readings, batch))
+    return Answered(batch, tests, None if readings is None else _unknowns(readings, batch))

@@ -1,7 +1,7 @@
 """`compare`: which of several models the data support."""
 
+import copy
 import dataclasses
-import os
 from collections.abc import Callable, Sequence
 from typing import TYPE_CHECKING, Any
 
@@ -19,16 +19,22 @@ from steadfit.fitting.options import FitOptions
 from steadfit.formula.graph import Node, data, substitute
 from steadfit.formula.parser import parse
 from steadfit.formula.scheme import is_scheme, parse_scheme
+from steadfit.io.saved import Format
 from steadfit.io.table import Table, as_floats
+from steadfit.report import methods_text, sections
 from steadfit.report.comparison_summary import ComparisonSummary
-from steadfit.report.layout import Printable
+from steadfit.report.page import Report
 from steadfit.report.plain import plain
+from steadfit.tools.curves import one_curve
+from steadfit.tools.fit import report
 from steadfit.tools.fit.drawing import draw_fits
 from steadfit.tools.fit.experiments import Design
-from steadfit.tools.fit.one_curve import fit_curve, fit_options, one_curve
+from steadfit.tools.fit.one_curve import fit_curve, fit_options
 from steadfit.tools.fit.result import FitResult
 from steadfit.tools.fit.schemes import scheme_tables, stacked_fit
+from steadfit.tools.fit.tables import point_rows
 from steadfit.tools.read import curve_table
+from steadfit.tools.results import Result, Tables, knowing_inputs, sheet_of
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -48,56 +54,83 @@ def _in_row_order_of(first: Fit, other: Fit) -> Fit:
     return Fit(other.problem.only(order), dataclasses.replace(solution, **arrays), other.asked)
 
 
-class Comparison(Printable):
+def _ranked(fits: dict[str, FitResult]) -> dict[str, Any]:
+    """The JSON entry, without each model's own fit."""
+    names, first = list(fits), next(iter(fits.values())).fit
+    scores, tests, kept = rank([_in_row_order_of(first, result.fit) for result in fits.values()])
+    weights = [score.weight for score in scores]
+    entry = {
+        "best": names[int(np.argmax(weights))] if any(weights) else None,
+        "n": int(kept.sum()),
+        "outliers": np.sort(first.problem.curves.rows[~kept]),
+        "models": [{"model": n, **score._asdict()} for n, score in zip(names, scores, strict=True)],
+        "tests": [{"simpler": names[i], "fuller": names[j], **t._asdict()} for i, j, t in tests],
+    }
+    return dict(plain(entry))
+
+
+class Comparison(Result):
     """Made by `compare`."""
 
     __module__ = "steadfit"
+    FORMAT = Format("steadfit-comparison", 1)
 
-    def __init__(self, fits: dict[str, FitResult]) -> None:
-        self._fits = fits
-        first = next(iter(fits.values())).fit
-        self._ranking = rank([_in_row_order_of(first, result.fit) for result in fits.values()])
+    def __init__(self, fits: dict[str, FitResult], ranking: dict[str, Any]) -> None:
+        self._fits, self._ranking = fits, ranking
 
     @property
     def fits(self) -> dict[str, FitResult]:
         """Each model's own fit, by the model as it was given."""
-        return dict(self._fits)
+        return {name: result.made_from(self.input_files) for name, result in self._fits.items()}
 
     @property
     def weights(self) -> dict[str, float]:
         """Each model's share of the evidence, from BIC."""
-        return {
-            name: score.weight for name, score in zip(self._fits, self._ranking.scores, strict=True)
-        }
+        return {model["model"]: model["weight"] for model in self._ranking["models"]}
 
     @property
     def best(self) -> str | None:
         """The model of greatest weight; None if every fit failed."""
-        weights = self.weights
-        return max(weights, key=weights.__getitem__) if any(weights.values()) else None
+        return None if self._ranking["best"] is None else str(self._ranking["best"])
+
+    @property
+    def has_failed(self) -> bool:
+        return self.best is None
 
     def to_dict(self) -> dict[str, Any]:
         """The comparison as `--json` gives it."""
-        names, ranking = list(self._fits), self._ranking
-        rows = self._fits[names[0]].fit.problem.curves.rows
-        entry = {
-            "best": self.best,
-            "n": int(ranking.kept.sum()),
-            "outliers": np.sort(rows[~ranking.kept]),
-            "models": [
-                {"model": name, **score._asdict(), "status": result.status, "fit": result.to_dict()}
-                for (name, result), score in zip(self._fits.items(), ranking.scores, strict=True)
-            ],
-            "tests": [
-                {"simpler": names[i], "fuller": names[j], **test._asdict()}
-                for i, j, test in ranking.tests
-            ],
-        }
-        return dict(plain(entry))
+        entry = copy.deepcopy(self._ranking)
+        for model, result in zip(entry["models"], self._fits.values(), strict=True):
+            model |= {"status": result.status, "fit": result.to_dict()}
+        return entry
 
-    def plot(self, path: str | os.PathLike[str] | None = None) -> "Figure":
+    def implied_settings(self) -> dict[str, Any]:
+        return {"weights": next(iter(self._fits.values())).setup.options.weights}
+
+    def tables(self) -> Tables:
+        rows = [{k: v for k, v in m.items() if k != "fit"} for m in self.to_dict()["models"]]
+        if self.best is None:
+            return {"out": lambda: sheet_of(rows)}
+        best = [self._fits[self.best]]
+        return {"out": lambda: sheet_of(rows), "residuals": lambda: sheet_of(point_rows(best))}
+
+    def figure(self) -> "Figure":
         """Each model's fit, side by side."""
-        return draw_fits(list(self._fits.values()), path, list(self._fits))
+        return draw_fits(list(self._fits.values()), list(self._fits))
+
+    def page(self) -> Report:
+        parts, sentences = (
+            [*super().page().sections],
+            methods_text.comparison_sentences(self.to_dict()),
+        )
+        if self.best:
+            parts.append(report.outliers_of([self._fits[self.best]]))
+            sentences += methods_text.fit_sentences(report.facts_of(self._fits[self.best]))
+        title = sections.title_of("Models", [fit.setup.source for fit in self._fits.values()])
+        return Report(title, [*parts, sections.methods(sentences)])
+
+    def state(self) -> dict[str, Any]:
+        return {"fits": [result.state_among_others() for result in self._fits.values()]}
 
     def describe(self) -> ComparisonSummary:
         entry = self.to_dict()
@@ -162,7 +195,7 @@ def _compare_curves(curves: Sequence[tuple[Table, Binding]], options: FitOptions
             raise InputError(f"The model {binding.text} is given twice. Keep one.")
         name = f"{binding.text} #{number}" if binding.text in fits else binding.text
         fits[name] = fit_curve(table, binding, _own_options(options, binding.names, all_names))
-    return Comparison(fits)
+    return Comparison(fits, _ranked(fits))
 
 
 def _compare_schemes(
@@ -198,7 +231,7 @@ def _compare_schemes(
             "Only some of the schemes can use every row, because of a gap. All must be judged on "
             "the same points, so leave those rows out with --exclude."
         )
-    return Comparison(fits)
+    return Comparison(fits, _ranked(fits))
 
 
 def compare_models(
@@ -212,6 +245,7 @@ def compare_models(
     return _compare_curves([one_curve(model, x, y, table, options) for model in models], options)
 
 
+@knowing_inputs
 def compare(
     models: Sequence[str | Callable[..., Any]],
     x: ArrayLike | None = None,

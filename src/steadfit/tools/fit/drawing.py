@@ -1,10 +1,9 @@
 """Gathers what a figure of a fit shows."""
 
 import itertools
-import os
 import re
-from collections.abc import Callable, Mapping, Sequence
-from pathlib import Path, PurePath
+from collections.abc import Mapping, Sequence
+from pathlib import PurePath
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -15,7 +14,6 @@ from steadfit.fitting.inference.bands import band
 from steadfit.fitting.problem import Problem
 from steadfit.fitting.verdicts.choice import FEWEST_FOR_A_HISTOGRAM
 from steadfit.formula.scheme import is_scheme
-from steadfit.io.output import check_output, writing
 from steadfit.io.units import with_unit
 from steadfit.models.convolved import ConvolvedModel
 from steadfit.report.answers import unknown_name
@@ -27,7 +25,7 @@ from steadfit.report.fit_figure import (
     panels_figure,
     wants_log_axis,
 )
-from steadfit.report.style import FIGURE_SUFFIXES, SERIES, shortened, write_figure
+from steadfit.report.style import SERIES, shortened
 from steadfit.tools.fit.fitted_curve import FittedCurve, Setup
 from steadfit.tools.fit.plane import plane_of
 
@@ -234,7 +232,6 @@ def _without_folders(title: str, source: str) -> str:
 
 def draw_fits(
     results: Sequence[FittedCurve],
-    path: str | os.PathLike[str] | None,
     titles: Sequence[str] = (),
     *,
     unknowns: Sequence[Entries] = (),
@@ -245,29 +242,14 @@ def draw_fits(
     names = titles or [s.formula if len(setups) == 1 else s.response for s in setups]
     short = [_without_folders(name, s.source) for name, s in zip(names, setups, strict=True)]
 
-    def draw() -> "Figure":
-        drawings = list(map(drawing_of, results, short if len(set(short)) == len(short) else names))
-        if unknowns:
-            drawings = list(map(_with_unknowns, results, drawings, unknowns))
-        if len(results) == 1:
-            return fit_figure(drawings[0], plane_of(results[0]))
-        title, y_label = _common_title(setups), _y_label(setups)
-        if not apart and _can_share_axes(results, drawings):
-            return fit_figure(_together(title, y_label, drawings), None)
-        if len({setup.units.get(setup.response) or "" for setup in setups}) == 1:
-            drawings = [drawing._replace(y_label=y_label) for drawing in drawings]
-        return panels_figure(title, drawings)
-
-    return delivered(draw, path)
-
-
-def delivered(draw: Callable[[], "Figure"], path: str | os.PathLike[str] | None) -> "Figure":
-    """The figure, which is also saved if a path is given."""
-    if path is not None:
-        check_output(os.fspath(path), FIGURE_SUFFIXES)
-    with np.errstate(all="ignore"):
-        figure = draw()
-    if path is not None:
-        with writing(os.fspath(path)) as partial:
-            write_figure(figure, partial, Path(path).suffix[1:].lower())
-    return figure
+    drawings = list(map(drawing_of, results, short if len(set(short)) == len(short) else names))
+    if unknowns:
+        drawings = list(map(_with_unknowns, results, drawings, unknowns))
+    if len(results) == 1:
+        return fit_figure(drawings[0], plane_of(results[0]))
+    title, y_label = _common_title(setups), _y_label(setups)
+    if not apart and _can_share_axes(results, drawings):
+        return fit_figure(_together(title, y_label, drawings), None)
+    if len({setup.units.get(setup.response) or "" for setup in setups}) == 1:
+        drawings = [drawing._replace(y_label=y_label) for drawing in drawings]
+    return panels_figure(title, drawings)

@@ -14,8 +14,10 @@ from steadfit.tools.fit.batch import Batch
 from steadfit.tools.fit.one_curve import fit_options, tables_and_columns
 from steadfit.tools.fit.stack_fits import fits_of, stack_of
 from steadfit.tools.fit.table_fits import fit_tables
+from steadfit.tools.results import knowing_inputs
 
 
+@knowing_inputs
 def fit_many(
     model: str | Callable[..., Any],
     x: Any = None,

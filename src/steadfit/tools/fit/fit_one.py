@@ -12,10 +12,12 @@ from steadfit.core.options import abouts
 from steadfit.data.binding import ModelLike
 from steadfit.fitting.options import FitOptions
 from steadfit.formula.scheme import is_scheme
-from steadfit.tools.fit.one_curve import fit_curve, fit_options, one_curve
+from steadfit.tools.curves import one_curve
+from steadfit.tools.fit.one_curve import fit_curve, fit_options
 from steadfit.tools.fit.result import FitResult
 from steadfit.tools.fit.schemes import scheme_result
 from steadfit.tools.fit.shortcut import quick_fit
+from steadfit.tools.results import knowing_inputs
 
 _NOTHING = {type(None)}
 
@@ -32,6 +34,13 @@ def _by_position(model: ModelLike, x: Any, y: Any, data: Any, values: Any) -> di
             "each, or a dict by name."
         )
     return dict(zip(names, np.ravel(values).tolist(), strict=True))
+
+
+@knowing_inputs
+def _fit(model: Any, x: Any, y: Any, data: Any, options: FitOptions) -> Any:
+    if is_scheme(model):
+        return scheme_result(str(model), x, y, data, options)
+    return fit_curve(*one_curve(model, x, y, data, options), options)
 
 
 def fit(
@@ -100,6 +109,4 @@ def fit(
         start = _by_position(model, x, y, data, start)
     given = locals()
     options = fit_options({name: given[name] for name in abouts(FitOptions)})
-    if is_scheme(model):
-        return scheme_result(str(model), x, y, data, options)
-    return fit_curve(*one_curve(model, x, y, data, options), options)
+    return _fit(model, x, y, data, options)

@@ -23,9 +23,9 @@ from steadfit.formula.graph import Node, const
 from steadfit.io.table import as_floats
 from steadfit.models.named import NAMED_MODELS, NamedModel
 from steadfit.report.fit_summary import FitSummary
-from steadfit.report.layout import Printable
 from steadfit.report.plain import plain
 from steadfit.tools.fit.estimate import Estimate
+from steadfit.tools.results import Answer
 
 
 class Setup(NamedTuple):
@@ -52,6 +52,11 @@ class Setup(NamedTuple):
     @property
     def named(self) -> NamedModel | None:
         return NAMED_MODELS.get(self.model.strip().lower())
+
+    @property
+    def general_formula(self) -> str:
+        """For any curve of a batch."""
+        return f"y = {self.named.formula}" if self.named else self.formula
 
 
 def setup_for(
@@ -80,7 +85,7 @@ def units_findings(setup: Setup, least: float) -> list[Finding]:
     return [Finding("wrong-units", message)]
 
 
-class FittedCurve(Printable):
+class FittedCurve(Answer):
     """Intervals, checks and other estimators are computed on first use.
 
     Arrays have one entry for each row as given, with NaN for rows that were not used.
@@ -93,7 +98,7 @@ class FittedCurve(Printable):
         fit.threads = setup.options.threads
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return type(self), (self.setup, self.fit)
+        return type(self), (self.setup, self.fit), {"input_files": self.input_files}
 
     @lazy
     def params(self) -> dict[str, Estimate]:
@@ -122,6 +127,10 @@ class FittedCurve(Printable):
         """Why "auto" chose that estimator, or which subsets "median" used."""
         return self.fit.reason
 
+    def sibling(self, setup: Setup, fit: Fit) -> Self:
+        """Another fit of the same data."""
+        return type(self)(setup, fit).made_from(self.input_files)
+
     @lazy
     def methods(self) -> dict[str, Self]:
         """With "auto", the fits by "ls", "lad" and "mm"."""
@@ -129,7 +138,7 @@ class FittedCurve(Printable):
         if setup.options.method != "auto" or fit.failure:
             return {}
         return {
-            method: type(self)(
+            method: self.sibling(
                 setup._replace(options=setup.options.with_method(method)), fit.by_method(method)
             )
             for method in SIDE_BY_SIDE
@@ -226,8 +235,7 @@ class FittedCurve(Printable):
     @property
     def residuals(self) -> Floats:
         """Measured minus fitted, on the scale of the formula's left side."""
-        fit = self.fit
-        return self.by_row(np.nan if fit.failure else fit.problem.curves.y - fit.optimum.fitted)
+        return self.by_row(self.fit.problem.curves.y) - self.fitted
 
     @property
     def fitted(self) -> Floats:

@@ -17,7 +17,7 @@ from steadfit.models.convolved import SHIFT, Response, convolved_model
 from steadfit.models.expression import ExpressionModel
 from steadfit.models.named import NAMED_MODELS
 from steadfit.tools.fit.parameters import Parameters, parameters_for
-from steadfit.tools.read import curve_table
+from steadfit.tools.read import Reading, curve_table, reading_of
 
 _FARTHEST_SHIFT = 0.125  # of the time window
 _FEWEST_CHANNELS = 8
@@ -37,9 +37,9 @@ def in_time(table: Table, x: str) -> Table:
 
 
 @functools.lru_cache(maxsize=1)
-def _response_file(path: str, *state: int) -> Table:
+def _response_file(path: str, *state: int) -> Reading:
     """Read once for all the curves of a batch, and again if the file's `state` has changed."""
-    return curve_table(path)
+    return reading_of(path, {})
 
 
 def _given(irf: Any, table: Table, x: str) -> tuple[Floats, Floats, str]:
@@ -60,7 +60,9 @@ def _given(irf: Any, table: Table, x: str) -> tuple[Floats, Floats, str]:
             f"{suggestion(str(irf), table.columns)}"
         )
     state = Path(irf).stat()
-    own = _response_file(os.fspath(irf), state.st_ino, state.st_mtime_ns, state.st_size)
+    own = curve_table(
+        _response_file(os.fspath(irf), state.st_ino, state.st_mtime_ns, state.st_size)
+    )
     names = [name for name in own.numeric_names() if name not in own.auxiliary]
     if len(names) == 1 and own.n_rows == table.n_rows:
         return table.columns[x], own.columns[names[0]], own.source

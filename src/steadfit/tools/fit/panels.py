@@ -10,10 +10,8 @@ from steadfit.data.exclusions import left_out
 from steadfit.data.options import Excluded
 from steadfit.data.splitting import Curve
 from steadfit.formula.graph import evaluate
-from steadfit.io.units import with_unit
-from steadfit.report.fit_figure import Drawing, wants_log_axis
+from steadfit.report.fit_figure import Drawing
 from steadfit.report.panels import (
-    MOST_CURVES,
     Panel,
     band_of,
     line_of,
@@ -35,23 +33,6 @@ def _columns(lines: Ints | None, rows: Ints, column: str) -> np.ndarray:
 def _measured(curve: Curve, column: str) -> tuple[Floats, Floats]:
     table = curve.table if curve.options.irf is None else in_time(curve.table, column)
     return table.columns[column], np.asarray(evaluate(curve.binding.left, table.columns))
-
-
-def preview_panels(curves: Sequence[Curve]) -> list[Panel]:
-    """The points alone, before there is a result."""
-    units, first = curves[0].table.units, curves[0].binding
-    x_label, y_label = (with_unit(n, units.get(n)) for n in (first.columns[0], first.response))
-    pairs = [_measured(curve, curve.binding.columns[0]) for curve in curves[:MOST_CURVES]]
-    x = pairs[0][0]
-    panel = panel_of(x_label, y_label, wants_log_axis(x[np.isfinite(x)]), is_data=True)
-    if len(curves) == 1:
-        return [panel | {"points": points_of(*pairs[0])}]
-    others = [
-        {"name": curve.name, "group": k, "points": points_of(*pair, group=k)}
-        for k, (curve, pair) in enumerate(zip(curves, pairs, strict=False))
-    ]
-    note = f"The first {len(pairs)} of {len(curves)} curves." if len(pairs) < len(curves) else ""
-    return [panel | {"y_label": "", "curves": others, "note": note}]
 
 
 def unfitted_points(result: FitResult, whole: Curve, has_window: bool) -> Panel:

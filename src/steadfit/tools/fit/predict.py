@@ -5,10 +5,11 @@ from typing import Any
 import numpy as np
 
 from steadfit.core.errors import InputError, counted, listing
-from steadfit.core.findings import Finding
+from steadfit.core.findings import DOUBTS, Finding
 from steadfit.io.table import Table
 from steadfit.report.plain import plain
 from steadfit.tools.fit.fitted_curve import FittedCurve
+from steadfit.tools.fit.lifetimes import in_time
 
 
 def _columns(result: FittedCurve, table: Table, chosen: list[str]) -> list[str]:
@@ -27,6 +28,8 @@ def predictions(
 ) -> dict[str, Any]:
     """`interval` is for a new reading, and `ci` for the curve itself."""
     columns = _columns(result, table, chosen)
+    if result.setup.options.irf is not None and columns[0] in table.columns:
+        table = in_time(table, columns[0])
     try:
         x = np.array(
             [table.numbers(column, "--x" if chosen else "The saved model") for column in columns]
@@ -38,12 +41,16 @@ def predictions(
     seen = problem.curves.x[
         [problem.model.predictors.index(name) for name in result.setup.predictors]
     ]
-    outside = ((x < seen.min(axis=1)[:, None]) | (x > seen.max(axis=1)[:, None])).any(axis=0)
+    low, high = seen.min(axis=1, initial=np.inf), seen.max(axis=1, initial=-np.inf)
+    outside = ((x < low[:, None]) | (x > high[:, None])).any(axis=0)
     gaps = ~np.isfinite(x).all(axis=0)
     level = level or result.setup.options.level
-    bands = [result.band(by_name, level=level, prediction=kind) for kind in (True, False)]
-    numbers = np.where(gaps, np.nan, [result.predict(by_name), *bands[0], *bands[1]])
-    findings = [f for f in result.fit.findings if result.status != "ok"]
+    numbers = np.full((5, x.shape[1]), np.nan)
+    if result.status != "failed":
+        bands = [result.band(by_name, level=level, prediction=kind) for kind in (True, False)]
+        numbers = np.where(gaps, np.nan, [result.predict(by_name), *bands[0], *bands[1]])
+    notes = () if result.status == "ok" else result.warnings
+    findings = [f for f in notes if f.code in DOUBTS or f not in result.setup.findings]
     findings += table.findings(columns)
     if gaps.any():
         rows = np.flatnonzero(gaps)

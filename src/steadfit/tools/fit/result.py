@@ -1,27 +1,33 @@
 """The result of a fit."""
 
-import os
 from collections.abc import Iterable
 from typing import TYPE_CHECKING, Any, overload
 
+from steadfit.core.errors import InputError
 from steadfit.core.options import confidence_level
+from steadfit.io.saved import unstructured
+from steadfit.report.page import Report
+from steadfit.report.sections import title_of
+from steadfit.tools.fit import report
 from steadfit.tools.fit.differences import Difference, differences
 from steadfit.tools.fit.drawing import draw_fits
 from steadfit.tools.fit.fitted_curve import FittedCurve
-from steadfit.tools.fit.storage import save_fit
+from steadfit.tools.fit.storage import FIT_FORMAT, StoredCurve, StoredOthers
 from steadfit.tools.fit.unknowns import Unknown, solve
+from steadfit.tools.results import Result
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 
-class FitResult(FittedCurve):
+class FitResult(FittedCurve, Result):
     """Made by `fit` and `load`. Intervals, checks and other estimators are computed on first use.
 
     Arrays have one entry for each row as given, with NaN for rows that were not used.
     """
 
     __module__ = "steadfit"
+    FORMAT = FIT_FORMAT
 
     @overload
     def solve(self, y: float, *, level: float | None = None) -> Unknown: ...
@@ -42,10 +48,26 @@ class FitResult(FittedCurve):
         """Whether a parameter differs from a value, as in `test("hill=1")`."""
         return differences([(self.setup.response, self)], hypothesis)[0]
 
-    def plot(self, path: str | os.PathLike[str] | None = None) -> "Figure":
-        """Data, curve, bands and outliers, with the residuals below. Saved if a path is given."""
-        return draw_fits([self], path)
+    def figure(self) -> "Figure":
+        """Data, curve, bands and outliers, with the residuals below."""
+        return draw_fits([self])
 
-    def save(self, path: str | os.PathLike[str]) -> None:
-        """Write the fit and its data as JSON, for `load` and `steadfit predict`."""
-        save_fit(self, os.fspath(path))
+    def page(self) -> Report:
+        parts = report.in_full([self], [], self.plot())
+        if not self.fit.failure:
+            facts = report.facts_of(self)._replace(formula=self.setup.general_formula)
+            parts += [report.outliers_of([self]), report.methods_of(facts, [])]
+        return Report(title_of("Fit", [self.setup.source]), parts)
+
+    def state(self) -> dict[str, Any]:
+        if self.fit.failure:
+            raise InputError("This fit failed, so there is nothing to save.")
+        return self.state_among_others()
+
+    def state_among_others(self) -> dict[str, Any]:
+        """Where it may have failed."""
+        others = StoredOthers.of(self)
+        return {
+            "curve": unstructured(StoredCurve.of(self)),
+            "others": others and unstructured(others),
+        }

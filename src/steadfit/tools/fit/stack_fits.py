@@ -18,9 +18,10 @@ from steadfit.io.output import check_output
 from steadfit.io.table import as_floats
 from steadfit.report.plain import plain
 from steadfit.stacks import sources
+from steadfit.tools.curves import one_curve
 from steadfit.tools.fit.array_curves import ArrayCurves
 from steadfit.tools.fit.fits import Fits, ListedFits, LoopedFits, parts_at, setup_in
-from steadfit.tools.fit.one_curve import checked_binding, one_curve
+from steadfit.tools.fit.one_curve import checked_binding
 from steadfit.tools.fit.result import FitResult
 from steadfit.tools.fit.sharing import shared_fits
 

@@ -1,180 +1,273 @@
-"""A fit as a saved file, and back. The format is described in docs/formats.md."""
+"""A fitted curve as it is stored. Its fields are the keys that docs/formats.md describes."""
 
 import math
-from dataclasses import replace
-from typing import Any
+from dataclasses import asdict, replace
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from steadfit.core.errors import InputError
 from steadfit.core.findings import Finding
-from steadfit.core.native import Floats
+from steadfit.core.native import Floats, Ints
+from steadfit.core.options import checked
 from steadfit.core.rows import Cell, cells_in
-from steadfit.core.version import VERSION
-from steadfit.data.curves import Curves
-from steadfit.fitting.fit import Fit
+from steadfit.data.curves import Curves, Mask
+from steadfit.data.options import Excluded
+from steadfit.fitting.estimators import METHODS
 from steadfit.fitting.options import FitOptions
 from steadfit.fitting.problem import Problem, Solution, Tally
-from steadfit.formula.graph import data, param, substitute
-from steadfit.formula.parser import parse
 from steadfit.formula.printer import to_text
-from steadfit.formula.scheme import is_scheme
-from steadfit.io.saved import write_document
-from steadfit.models.expression import ExpressionModel, expression_model
+from steadfit.io.saved import Format
+from steadfit.models.contract import Model
+from steadfit.models.specs import expression_in, model_from
 from steadfit.noise.noise import NOISES
-from steadfit.report.plain import plain
 from steadfit.tools.fit.fitted_curve import FittedCurve, Setup
 
-KIND = "steadfit-fit"
-FORMAT_VERSION = 1
+FIT_FORMAT = Format("steadfit-fit", 2)
+ByName = dict[str, float]
 
 
-def save_fit(result: FittedCurve, path: str) -> None:
-    setup, problem, solution = result.setup, result.fit.problem, result.fit.solution
-    model = problem.model
-    if result.fit.failure:
-        raise InputError("This fit failed, so there is nothing to save.")
-    if is_scheme(setup.model):
-        raise InputError(
-            "The fit of a scheme cannot be saved. Keep its JSON, or pickle the result."
-        )
-    if result.fit.whole:
-        raise InputError(
-            "One curve of a global fit cannot be saved alone. Keep to_dict(), or pickle it."
-        )
-    if setup.options.irf is not None:
-        raise InputError("A fit with --irf cannot be saved. Keep its JSON, or pickle the result.")
-    if not isinstance(model, ExpressionModel):
-        raise InputError(
-            "Only a formula can be saved, and this function cannot be written as one. "
-            "Keep to_dict(), or pickle the result."
-        )
-
-    def by_name(values: Floats) -> dict[str, float]:
-        return {name: values[model.index[name]] for name in model.names}
-
-    content = {
-        "version": VERSION,
-        "model": {
-            "text": setup.model,
-            "formula": setup.formula,
-            "expression": to_text(model.root),
-            "parameters": setup.names,
-            "fixed": setup.fixed,
-            "predictors": list(setup.predictors.items()),
-            "derived": [(name, to_text(node)) for name, node in setup.derived.items()],
-            **{key: by_name(getattr(problem, key)) for key in ("start", "lower", "upper")},
-        },
-        "settings": {key: getattr(setup.options, key) for key in ("method", "ci", "level", "seed")},
-        "data": {
-            "source": setup.source,
-            "response": setup.response,
-            "lines": setup.lines,
-            "replicates": [(cell.column, cell.noun) for cell in cells_in(setup.lines)],
-            "positions": setup.positions,
-            "units": setup.units,
-            "notes": setup.findings,
-            "x": list(zip(model.predictors, problem.curves.given_x, strict=True)),
-            **{key: getattr(problem.curves, key) for key in ("rows", "y", "weight", "unit")},
-            "weighting": problem.noise.name,
-        },
-        "solution": {
-            "values": by_name(solution.values),
-            "rivals": [by_name(rival) for rival in solution.rivals],
-            "subsets": solution.subsets and solution.subsets._asdict(),
-            "power": result.to_dict()["noise_power"],
-            "trust": solution.robust_weight,
-            **{key: getattr(solution, key) for key in _SOLUTION_KEYS},
-        },
-        "result": result.to_dict(),
-    }
-    write_document(path, KIND, FORMAT_VERSION, plain(content))
+def _by_name(model: Model, values: Floats) -> ByName:
+    """The solver's order may change between releases."""
+    return {name: values[model.index[name]] for name in model.names}
 
 
-_SOLUTION_KEYS = (
-    "method",
-    "stop",
-    "weight",
-    "kept",
-    "scale",
-    "remarks",
-    "start_replaced",
-)
+def _in_order(model: Model, values: ByName) -> Floats:
+    return np.array([values[name] for name in model.order])
 
 
-def _array(values: Any, kind: type = float) -> Any:
-    return None if values is None else np.array(values, dtype=kind)
+def check_lengths(n: int, *arrays: np.ndarray | None) -> None:
+    """The kernels trust them."""
+    if any(array is not None and array.shape != (n,) for array in arrays):
+        raise ValueError("its arrays differ in length")
 
 
-def _lines(numbers: list[int] | None, replicates: list[list[str]] | None) -> Any:
-    if not replicates:
-        return _array(numbers, np.int64)
-    pairs = zip(numbers or (), replicates, strict=True)
-    return np.array([Cell(number, *where) for number, where in pairs], object)
+class StoredProblem(NamedTuple):
+    model: dict[str, Any]
+    start: ByName
+    lower: ByName
+    upper: ByName
+    seed: int
+    noise: str
+    pooled: bool
+    x: dict[str, Floats]  # of all rows
+    rows: Ints  # those that were used
+    y: Floats
+    weight: Floats | None
+    unit: float
 
-
-def restored_fit(document: dict[str, Any]) -> tuple[Setup, Fit]:
-    about, points, found = document["model"], document["data"], document["solution"]
-    predictors = tuple(name for name, _ in points["x"])
-    root = substitute(
-        parse(about["expression"]).right, {param(name): data(name) for name in predictors}
-    )
-    free = tuple(name for name in about["parameters"] if name not in about["fixed"])
-    model = expression_model(root, free, predictors)
-
-    def in_order(values: dict[str, float | None], absent: float = math.nan) -> Floats:
-        return np.array(
-            [absent if values[name] is None else values[name] for name in model.order], float
+    @classmethod
+    def of(cls, problem: Problem) -> "StoredProblem":
+        model, curves, noise = problem.model, problem.curves, problem.noise
+        return cls(
+            model.spec(),
+            _by_name(model, problem.start),
+            _by_name(model, problem.lower),
+            _by_name(model, problem.upper),
+            problem.seed,
+            noise.name,
+            noise.is_pooled,
+            dict(zip(model.predictors, curves.given_x, strict=True)),
+            curves.rows,
+            curves.y,
+            curves.weight,
+            curves.unit,
         )
 
-    x, rows = (
-        np.array([values for _, values in points["x"]], float),
-        _array(points["rows"], np.int64),
-    )
-    noise = NOISES[points["weighting"]]
-    problem = Problem(
-        model,
-        Curves(
-            x[:, rows],
-            _array(points["y"]),
-            _array(points["weight"]),
-            rows,
-            x,
-            None,
-            points.get("unit", 1.0),
-        ),
-        noise,
-        in_order(about["start"]),
-        in_order(about["lower"], -math.inf),
-        in_order(about["upper"], math.inf),
-        document["settings"]["seed"],
-    )
-    arrays = {
-        "weight": _array(found["weight"]),
-        "noise": noise.law
-        and replace(noise, law=type(noise.law)(*[found["power"]][: len(vars(noise.law))])),
-        "robust_weight": _array(found["trust"]),
-        "kept": _array(found["kept"], bool),
-    }
-    solution = Solution(
-        subsets=found["subsets"] and Tally(**found["subsets"]),
-        values=in_order(found["values"]),
-        rivals=[in_order(rival) for rival in found["rivals"]],
-        **{key: found[key] for key in _SOLUTION_KEYS} | arrays,
-    )
-    setup = Setup(
-        about["text"],
-        about["formula"],
-        points["response"],
-        tuple(about["parameters"]),
-        dict(about["predictors"]),
-        about["fixed"],
-        {name: parse(text).right for name, text in about["derived"]},
-        tuple(Finding(*note) for note in points["notes"]),
-        FitOptions(**document["settings"]),
-        points["source"],
-        _lines(points["lines"], points.get("replicates")),
-        _array(points.get("positions"), np.int64),
-        dict(points.get("units", {})),
-    )
-    return setup, Fit(problem, solution, setup.options.method)
+    def restored(self) -> Problem:
+        model, rows = model_from(self.model), self.rows
+        x = np.array([self.x[name] for name in model.predictors])
+        check_lengths(x.shape[1], *x)
+        check_lengths(len(rows), rows, self.y, self.weight)
+        if (rows < 0).any() or not 0 < self.unit < math.inf or not 0 <= self.seed < 2**32:
+            raise ValueError("a number is out of range")
+        return Problem(
+            model,
+            Curves(x[:, rows], self.y, self.weight, rows, x, unit=self.unit),
+            replace(NOISES[self.noise], is_pooled=self.pooled),
+            _in_order(model, self.start),
+            _in_order(model, self.lower),
+            _in_order(model, self.upper),
+            self.seed,
+        )
+
+
+class StoredSolution(NamedTuple):
+    method: str
+    values: ByName
+    rivals: list[ByName]
+    law: ByName | None  # the fitted parameters of the noise's law
+    weight: Floats | None
+    robust_weight: Floats | None
+    kept: Mask | None
+    scale: float | None
+    stop: int
+    remarks: int
+    start_replaced: bool
+    subsets: Tally | None
+
+    @classmethod
+    def of(cls, solution: Solution, model: Model) -> "StoredSolution":
+        law = solution.noise.law if solution.noise else None
+        return cls(
+            solution.method,
+            _by_name(model, solution.values),
+            [_by_name(model, rival) for rival in solution.rivals],
+            None if law is None else asdict(law),
+            solution.weight,
+            solution.robust_weight,
+            solution.kept,
+            solution.scale,
+            solution.stop,
+            solution.remarks,
+            solution.start_replaced,
+            solution.subsets,
+        )
+
+    def restored(self, problem: Problem) -> Solution:
+        check_lengths(problem.n, self.weight, self.robust_weight, self.kept)
+        if self.method not in METHODS or not 0 <= self.remarks < 2**32:
+            raise ValueError("its estimator is unknown")
+        model, noise, fitted = problem.model, problem.noise, None
+        if self.law is not None and noise.law is not None:
+            fitted = replace(noise, law=type(noise.law)(**self.law))
+        return Solution(
+            self.method,
+            _in_order(model, self.values),
+            self.stop,
+            [_in_order(model, rival) for rival in self.rivals],
+            noise=fitted,
+            weight=self.weight,
+            robust_weight=self.robust_weight,
+            kept=self.kept,
+            scale=self.scale,
+            remarks=self.remarks,
+            start_replaced=self.start_replaced,
+            subsets=self.subsets,
+        )
+
+
+class StoredSetup(NamedTuple):
+    """The user's words."""
+
+    text: str
+    formula: str
+    response: str
+    parameters: list[str]
+    predictors: dict[str, str]
+    fixed: ByName
+    derived: dict[str, str]
+    notes: list[Finding]
+    settings: dict[str, Any]
+    source: str
+    lines: Ints | None
+    replicates: list[tuple[str, str]]  # for each line: its column, and the word for a line
+    positions: Ints | None
+    units: dict[str, str]
+
+    @classmethod
+    def of(cls, setup: Setup) -> "StoredSetup":
+        options = setup.options
+        keys = ("method", "ci", "level", "seed", "range", "where", "exclude")
+        return cls(
+            setup.model,
+            setup.formula,
+            setup.response,
+            list(setup.names),
+            setup.predictors,
+            setup.fixed,
+            {name: to_text(node) for name, node in setup.derived.items()},
+            list(setup.findings),
+            {key: getattr(options, key) for key in keys} | {"irf": options.irf is not None},
+            setup.source,
+            None if setup.lines is None else setup.lines.astype(np.int64),
+            [(cell.column, cell.noun) for cell in cells_in(setup.lines)],
+            setup.positions,
+            dict(setup.units),
+        )
+
+    def restored(self, problem: Problem) -> Setup:
+        model, settings, lines = problem.model, self.settings, self.lines
+        check_lengths(problem.curves.given_x.shape[1], lines, self.positions)
+        if {*self.parameters} != {*model.names, *self.fixed} or {*self.predictors} != {
+            *model.predictors
+        }:
+            raise ValueError("its names are not those of its model")
+        if lines is not None and self.replicates:
+            pairs = zip(lines.tolist(), self.replicates, strict=True)
+            lines = np.array([Cell(number, *where) for number, where in pairs], object)
+        keys = ("method", "ci", "level", "seed", "range", "where")
+        options = checked(FitOptions, {key: settings.get(key) for key in keys})
+        left_out = (tuple(i) if isinstance(i, list) else i for i in settings.get("exclude") or ())
+        options = replace(
+            options, exclude=Excluded(left_out) or None, irf=settings.get("irf") or None
+        )
+        return Setup(
+            self.text,
+            self.formula,
+            self.response,
+            tuple(self.parameters),
+            self.predictors,
+            self.fixed,
+            {name: expression_in(text, model.names) for name, text in self.derived.items()},
+            tuple(self.notes),
+            options,
+            self.source,
+            lines,
+            self.positions,
+            self.units,
+        )
+
+
+class StoredEstimate(NamedTuple):
+    value: float
+    stderr: float
+    ci: tuple[float, float]
+
+
+class StoredCurve(NamedTuple):
+    """With its JSON entry, which holds the verdict, it is all of a `FitResult`."""
+
+    setup: StoredSetup
+    problem: StoredProblem
+    solution: StoredSolution
+    estimates: dict[str, StoredEstimate]  # which the entry has too, but without NaN and infinity
+    is_global: bool
+    fitted: Floats | None  # these two by row, where the model is not stored to give them
+    weights: Floats | None
+
+    @classmethod
+    def of(cls, result: FittedCurve) -> "StoredCurve":
+        fit, estimates = result.fit, result.params | result.derived
+        problem = StoredProblem.of(fit.problem)
+        is_absent = problem.model["kind"] == "function"
+        return cls(
+            StoredSetup.of(result.setup),
+            problem,
+            StoredSolution.of(fit.solution, fit.problem.model),
+            {name: StoredEstimate(e.value, e.stderr, e.ci) for name, e in estimates.items()},
+            fit.whole is not None,
+            result.fitted if is_absent else None,
+            result.weights if is_absent else None,
+        )
+
+
+class StoredOthers(NamedTuple):
+    """The rest of a global fit, on which the errors of its curve at `place` rest."""
+
+    place: int
+    shared: list[str]
+    problems: list[StoredProblem]
+    solutions: list[StoredSolution]
+
+    @classmethod
+    def of(cls, result: FittedCurve) -> "StoredOthers | None":
+        whole, place = result.fit.whole, result.fit.place
+        if whole is None:
+            return None
+        model, others = whole.problem.model, [c for c in range(len(whole.curves)) if c != place]
+        return cls(
+            place,
+            [model.order[j] for j in whole.problem.shared],
+            [StoredProblem.of(whole.curves[c]) for c in others],
+            [StoredSolution.of(whole.solutions[c], model) for c in others],
+        )

@@ -7,8 +7,7 @@ import numpy as np
 
 from steadfit.core.rows import cells_in
 from steadfit.tools.fit.fitted_curve import FittedCurve
-
-Rows = list[dict[str, Any]]
+from steadfit.tools.results import Rows
 
 
 def _labels(result: FittedCurve, results: Sequence[FittedCurve]) -> dict[str, str]:

@@ -1,23 +1,16 @@
 """The tools fit, compare and models."""
 
-from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
-
 from steadfit.core.errors import InputError, suggestion
 from steadfit.core.threads import Progress
 from steadfit.data.plates import PlateOptions
 from steadfit.fitting.options import BatchOptions, FitOptions
 from steadfit.models.named import NAMED_MODELS
-from steadfit.report.layout import Summary
 from steadfit.report.listings import ModelList
-from steadfit.report.page import Report
 from steadfit.tools.fit.command import QUESTIONS, check_out, fit_options_in, run_fit
 from steadfit.tools.fit.compare import Comparison, compare_models
-from steadfit.tools.fit.report import comparison_report
-from steadfit.tools.fit.tables import point_rows
 from steadfit.tools.fit.view import FORM
 from steadfit.tools.read import reading_of
-from steadfit.tools.results import Listing, PathLike, Result, Tables, sheet_of
+from steadfit.tools.results import Listing
 from steadfit.tools.tool import (
     OUTPUTS,
     READING,
@@ -31,9 +24,6 @@ from steadfit.tools.tool import (
     plain_option,
 )
 from steadfit.tools.view import Given
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
 
 _COMMON = {
     "x": X,
@@ -83,45 +73,15 @@ FIT = Tool(
 )
 
 
-@dataclass(frozen=True, eq=False, repr=False)
-class _Compared(Result):
-    comparison: Comparison
-
-    @property
-    def has_failed(self) -> bool:
-        return self.comparison.best is None
-
-    def describe(self) -> Summary:
-        return self.comparison.describe()
-
-    def to_dict(self) -> dict[str, Any]:
-        return self.comparison.to_dict()
-
-    def implied_settings(self) -> dict[str, Any]:
-        return {"weights": next(iter(self.comparison.fits.values())).setup.options.weights}
-
-    def tables(self) -> Tables:
-        rows = [{k: v for k, v in m.items() if k != "fit"} for m in self.to_dict()["models"]]
-        if (best := self.comparison.best) is None:
-            return {"out": lambda: sheet_of(rows)}
-        fits = [self.comparison.fits[best]]
-        return {"out": lambda: sheet_of(rows), "residuals": lambda: sheet_of(point_rows(fits))}
-
-    def figure(self) -> "Figure":
-        return self.comparison.plot()
-
-    def page(self) -> Report:
-        return comparison_report(self.comparison)
-
-    def save(self, path: PathLike) -> None:
-        if best := self.comparison.best:
-            self.comparison.fits[best].save(self.writable(path))
+def _save_best(comparison: Comparison, path: str, command: str) -> None:
+    if comparison.best:
+        comparison.fits[comparison.best].save(path)
 
 
-def _compare(inputs: Given, given: Given, progress: Progress) -> _Compared:
+def _compare(inputs: Given, given: Given, progress: Progress) -> Comparison:
     options, reading = fit_options_in(given), reading_of(inputs["file"], given)
     x, y = given.get("x"), given.get("y")
-    return _Compared(compare_models(inputs["models"], x, y, reading, options))
+    return compare_models(inputs["models"], x, y, reading, options)
 
 
 COMPARE = Tool(
@@ -137,7 +97,7 @@ COMPARE = Tool(
         Input("file", Kind.TABLE),
         Input("models", Kind.TEXT, "MODEL MODEL...", repeats=True, is_required=False),
     ],
-    _COMMON,
+    _COMMON | {"save": OUTPUTS["save"]._replace(write=_save_best)},
     _compare,
 )
 

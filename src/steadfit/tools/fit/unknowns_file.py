@@ -10,8 +10,8 @@ from steadfit.core.errors import InputError, listing
 from steadfit.io.table import Table
 from steadfit.tools.fit.batch import Batch
 from steadfit.tools.fit.result import FitResult
-from steadfit.tools.fit.tables import Rows
 from steadfit.tools.fit.unknowns import Standards, left_side
+from steadfit.tools.results import Rows
 
 
 def _sample_column(table: Table) -> str | None:

@@ -14,7 +14,7 @@ from steadfit.formula.scheme import is_scheme
 from steadfit.noise.noise import KINDS
 from steadfit.report.panels import MOST_CURVES, Panel, blocks_of
 from steadfit.tools.fit import panels
-from steadfit.tools.fit.command import QUESTIONS, Fits, options_in
+from steadfit.tools.fit.command import QUESTIONS, Answered, options_in
 from steadfit.tools.fit.experiments import Design
 from steadfit.tools.fit.report import answer_and_estimators
 from steadfit.tools.fit.table_fits import fit_tables
@@ -103,11 +103,11 @@ class FitView(View):
         is_many |= len(self.batch) > 1 or len(self.tables) > 1
         return Call(self.given, tables or self.tables, "fit_many" if is_many else "fit", is_many)
 
-    def part(self, place: int) -> Any:
+    def part(self, place: int) -> Result:
         return self.batch[place]
 
     def whole(self, place: int) -> Result:
-        return Fits(self.batch)
+        return Answered(self.batch)
 
 
 FORM = Form(

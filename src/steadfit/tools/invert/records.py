@@ -18,7 +18,7 @@ from steadfit.inversion.options import InvertOptions
 from steadfit.inversion.setup import kind_of
 from steadfit.io.table import Table
 from steadfit.io.units import time_unit
-from steadfit.tools.fit.one_curve import STAND_IN, one_curve
+from steadfit.tools.curves import STAND_IN, one_curve
 
 FEWEST_POINTS = 5
 _IMAGINARY = re.compile(r"(im|imag|imaginary)(\b|_).*", re.IGNORECASE)

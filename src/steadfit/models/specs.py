@@ -1,0 +1,103 @@
+"""A model from the plain data that its `spec` gives. No code is taken from them."""
+
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any, NoReturn
+
+import numpy as np
+
+from steadfit.core.errors import InputError
+from steadfit.formula.graph import Node, data, param, substitute
+from steadfit.formula.parser import parse
+from steadfit.formula.scheme import Reaction
+from steadfit.models.contract import Model
+from steadfit.models.convolved import ConvolvedModel, Response, convolved_model
+from steadfit.models.expression import ExpressionModel, expression_model
+from steadfit.models.kinetics import CurveModel, SchemeModel, System
+
+Spec = Mapping[str, Any]
+
+
+class AbsentModel(Model):
+    """It stands for a Python function, which no file holds."""
+
+    is_compiled = False
+
+    @property
+    def recipe(self) -> NoReturn:
+        self.new_instance(0)
+
+    def new_instance(self, capacity: int) -> NoReturn:
+        raise InputError(
+            "This needs the model, which was a Python function that a saved fit does not hold. "
+            "Fit again with the function, or write the model as a formula."
+        )
+
+
+def _names(spec: Spec) -> tuple[tuple[str, ...], tuple[str, ...]]:
+    names, predictors = (tuple(map(str, spec[key])) for key in ("parameters", "predictors"))
+    if not predictors or len(set(names)) < len(names) or len(set(predictors)) < len(predictors):
+        raise ValueError("the model's names are not distinct")
+    return names, predictors
+
+
+def expression_in(text: str, parameters: Sequence[str], predictors: Sequence[str] = ()) -> Node:
+    root = substitute(parse(text).right, {param(name): data(name) for name in predictors})
+    if unknown := root.params - set(parameters):
+        raise ValueError(f"{min(unknown)} is no parameter")
+    return root
+
+
+def _formula(spec: Spec) -> ExpressionModel:
+    return expression_model(expression_in(spec["expression"], *_names(spec)), *_names(spec))
+
+
+def _convolved(spec: Spec) -> ConvolvedModel:
+    start, width, shares = (spec["response"][key] for key in ("start", "width", "shares"))
+    response = Response(float(start), float(width), np.array(shares, float))
+    if response.shares.ndim != 1 or len(shares) < 8 or not 0 < width < np.inf:
+        raise ValueError("the instrument's response has no channels")
+    shift = None if spec["shift"] is None else float(spec["shift"])
+    return convolved_model(_formula(spec["decay"]), response, shift)
+
+
+def _scheme(spec: Spec) -> SchemeModel:
+    (names, predictors), species = _names(spec), tuple(spec["initial"])
+
+    def node(text: str) -> Node:
+        return expression_in(text, names, predictors)
+
+    reactions = tuple(
+        Reaction(tuple(step["reactants"]), tuple(step["products"]), node(step["constant"]))
+        for step in spec["reactions"]
+    )
+    if not reactions or any({*r.reactants, *r.products} - set(species) for r in reactions):
+        raise ValueError("the reactions do not match the species")
+    initial = tuple(map(node, spec["initial"].values()))
+    signal = expression_in(spec["signal"], (*names, *species), predictors)
+    least, most = map(float, spec["amounts"])
+    return SchemeModel(
+        System(species, reactions, initial, signal, (least, most)), names, predictors
+    )
+
+
+def _scheme_curve(spec: Spec) -> CurveModel:
+    held = {name: float(value) for name, value in spec["held"].items()}
+    return CurveModel(_scheme(spec["scheme"]), held, str(spec["time"]))
+
+
+def _function(spec: Spec) -> AbsentModel:
+    names, predictors = _names(spec)
+    return AbsentModel(names, (), predictors)
+
+
+_KINDS: dict[str, Callable[[Spec], Model]] = {
+    "formula": _formula,
+    "convolved": _convolved,
+    "scheme": _scheme,
+    "scheme-curve": _scheme_curve,
+    "function": _function,
+}
+
+
+def model_from(spec: Spec) -> Model:
+    return _KINDS[spec["kind"]](spec)

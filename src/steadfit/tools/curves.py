@@ -1,0 +1,63 @@
+"""The one curve that a function is given, as arrays or as columns of a table."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from steadfit.core.errors import InputError, counted, listing
+from steadfit.core.rows import IN_MEMORY
+from steadfit.data.binding import Binding, ModelLike, bind_to_arrays
+from steadfit.data.exclusions import refuse_cells
+from steadfit.data.points import columns_named
+from steadfit.data.replicates import Replicates
+from steadfit.data.splitting import bindings_for
+from steadfit.fitting.options import FitOptions
+from steadfit.io.table import Table, as_floats, table_of
+from steadfit.tools.read import curve_table
+
+# With no model, this one chooses x and y by the rules of every other command.
+STAND_IN = "line"
+
+
+def _from_arrays(model: ModelLike, x: Any, y: Any, options: FitOptions) -> tuple[Table, Binding]:
+    if (callable(y) or isinstance(y, str)) and not (callable(model) or isinstance(model, str)):
+        raise InputError("The model comes first, as in fit(model, x, y).")
+    if x is None or y is None:
+        raise InputError(
+            "Give x and y, as in fit(model, x, y), or a table, as in fit(model, data=table)."
+        )
+    refuse_cells(options.exclude, "arrays have no named columns (NaN leaves out one value)")
+    y = as_floats(y, "y")
+    y = y[:, 0] if y.shape[1:] == (1,) else y
+    if y.ndim != 1:
+        raise InputError(
+            f"y must be one list of numbers, not of shape {y.shape}. Fit one curve at a time."
+        )
+    if isinstance(x, Mapping):
+        table = table_of({**x, "y": y})
+        return table, bindings_for(model, table, None, "y", options)[0]
+    x = as_floats(x, "x")
+    x = x[None] if x.ndim == 1 else x.T if x.ndim == 2 and x.shape[1] != len(y) else x
+    if x.ndim != 2 or x.shape[1] != len(y) or not len(x):
+        size = x.size if x.ndim != 2 or len(x) == 1 else len(x)
+        raise InputError(
+            f"x has {counted(size, 'value')} but y has {len(y)}. Give one x for each y."
+        )
+    binding = bind_to_arrays(model, len(x), options.parameters_named())
+    columns = {name: x[j] for j, name in enumerate(binding.columns)}
+    for name in binding.left.columns:
+        columns.setdefault(name, y)
+    return Table(IN_MEMORY, columns, {}), binding
+
+
+def one_curve(
+    model: ModelLike, x: Any, y: Any, data: Any, options: FitOptions
+) -> tuple[Table, Binding]:
+    if data is None:
+        return _from_arrays(model, x, y, options)
+    table = curve_table(data)
+    replicates = Replicates(table)
+    binding, *others = bindings = bindings_for(model, replicates.view, x, y, options)
+    if others:
+        names = listing(repr(own.response) for own in bindings).replace(" and ", " or ")
+        raise InputError(f"The response could be {names}. Choose one with --y, in Python y=...")
+    return replicates.stacked(replicates.view, binding, columns_named(options)), binding

@@ -1,0 +1,193 @@
+"""Fits from their files. Each gives the values and the verdict that were saved, not new ones."""
+
+import copy
+import math
+from collections.abc import Iterable, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from steadfit.core.findings import Finding
+from steadfit.core.native import Floats
+from steadfit.fitting.fit import Fit
+from steadfit.fitting.inference.global_fit import GlobalFit
+from steadfit.fitting.problem import Problem, Solution
+from steadfit.io.saved import structured
+from steadfit.report.plain import plain
+from steadfit.tools.fit.batch import Batch
+from steadfit.tools.fit.compare import Comparison
+from steadfit.tools.fit.estimate import Estimate
+from steadfit.tools.fit.fits import ListedFits
+from steadfit.tools.fit.fitted_curve import Setup
+from steadfit.tools.fit.migration import from_version_1
+from steadfit.tools.fit.plate_results import Wells
+from steadfit.tools.fit.result import FitResult
+from steadfit.tools.fit.storage import StoredCurve, StoredEstimate, StoredOthers, check_lengths
+
+Entry = dict[str, Any]
+_Solved = tuple[Problem, Solution]
+
+
+class _Estimate(Estimate):
+    def __init__(self, stored: StoredEstimate, is_fixed: bool) -> None:
+        self._stored, self._is_fixed, self.ci = stored, is_fixed, stored.ci
+
+    fixed = property(lambda self: self._is_fixed)
+    value = property(lambda self: self._stored.value)
+    stderr = property(lambda self: self._stored.stderr)
+
+
+class _Fit(Fit):
+    """It gives what is asked anew, such as bands and tests."""
+
+    def __init__(self, entry: Entry, *parts: Any) -> None:
+        self._entry = entry
+        super().__init__(*parts)
+
+    def __reduce__(self) -> tuple[object, ...]:
+        return _Fit, (self._entry, self.problem, self.solution, self.asked, self.whole, self.place)
+
+    def _failure(self) -> Finding | None:
+        return next((Finding(**w) for w in self._entry["warnings"] if w["code"] == "failed"), None)
+
+
+def _saved(key: str, kind: type = float, absent: Any = math.nan) -> Any:
+    return property(lambda self: absent if self.saved[key] is None else kind(self.saved[key]))
+
+
+class LoadedFit(FitResult):
+    def __init__(self, setup: Setup, fit: Fit, stored: StoredCurve, entry: Entry) -> None:
+        super().__init__(setup, fit)
+        self.stored, self.saved = stored, entry
+        check_lengths(fit.problem.curves.given_x.shape[1], stored.fitted, stored.weights)
+        if "r2" not in entry:  # the first files of version 1 lack it
+            self.saved = entry | {"r2": plain(super().r2)}
+        self.params = self._estimates("params", setup.names)
+        self.derived = self._estimates("derived", setup.derived)
+
+    def _estimates(self, kind: str, names: Iterable[str]) -> dict[str, Estimate]:
+        stored, entries = self.stored.estimates, self.saved[kind]
+        return {name: _Estimate(stored[name], "fixed" in entries[name]) for name in names}
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        parts = self.setup, self.fit, self.stored, self.saved
+        return LoadedFit, parts, {"input_files": self.input_files}
+
+    status, reason = _saved("status", str), _saved("reason", str, None)
+    level, dof, chi2 = _saved("level"), _saved("dof", int), _saved("chi2", float, None)
+    rss, scale, r2 = _saved("rss"), _saved("scale"), _saved("r2")
+
+    @property
+    def warnings(self) -> list[Finding]:
+        return [Finding(**warning) for warning in self.saved["warnings"]]
+
+    @property
+    def correlation(self) -> Floats:
+        names, rows = self.setup.names, self.saved["correlation"]
+        return np.array([[rows[row][column] for column in names] for row in names], float)
+
+    @property
+    def fitted(self) -> Floats:
+        return super().fitted if self.stored.fitted is None else self.stored.fitted.copy()
+
+    @property
+    def weights(self) -> Floats:
+        return super().weights if self.stored.weights is None else self.stored.weights.copy()
+
+    def sibling(self, setup: Setup, fit: Fit) -> Any:
+        return FitResult(setup, fit).made_from(self.input_files)
+
+    def entry(self, with_others: bool) -> Entry:
+        return copy.deepcopy(self.saved)
+
+
+def _solved(problem: Any, solution: Any) -> _Solved:
+    restored = problem.restored()
+    return restored, solution.restored(restored)
+
+
+def _whole(curves: Sequence[_Solved], shared: Sequence[str], asked: str) -> GlobalFit:
+    problems, solutions = zip(*curves, strict=True)
+    if len({problem.model.order for problem in problems}) > 1:
+        raise ValueError("the curves of its global fit differ in their parameters")
+    positions = list(dict.fromkeys(problems[0].model.index[name] for name in shared))
+    return GlobalFit(problems, solutions, positions, asked)
+
+
+def _loaded(
+    curve: StoredCurve, entry: Entry, solved: _Solved, whole: GlobalFit | None, place: int
+) -> LoadedFit:
+    setup = curve.setup.restored(solved[0])
+    return LoadedFit(setup, _Fit(entry, *solved, setup.options.method, whole, place), curve, entry)
+
+
+class _Single(NamedTuple):
+    curve: StoredCurve
+    others: StoredOthers | None
+
+
+def restored_fit(document: Entry) -> FitResult:
+    if document.get("format_version") == 1:
+        document = from_version_1(document)
+    curve, others = structured(document, _Single)
+    solved, whole = _solved(curve.problem, curve.solution), None
+    if others:
+        every = [_solved(*pair) for pair in zip(others.problems, others.solutions, strict=True)]
+        every.insert(range(len(every) + 1).index(others.place), solved)
+        whole = _whole(every, others.shared, curve.setup.settings["method"])
+    return _loaded(curve, document["result"], solved, whole, others.place if others else 0)
+
+
+class _Many(NamedTuple):
+    curves: list[StoredCurve]
+    shape: tuple[int, ...]
+    shared: list[str]
+    maps: dict[str, Floats]
+    labels: list[dict[str, Any]]
+    notes: list[Finding]
+    wells: Wells
+
+
+class _LoadedFits(ListedFits):
+    def __init__(self, results: Sequence[FitResult], stored: _Many) -> None:
+        super().__init__(results, stored.shared, stored.shape)
+        self._maps = {name: values.reshape(stored.shape) for name, values in stored.maps.items()}
+
+    def read(self, name: str) -> np.ndarray:
+        return self._maps[name] if name in self._maps else super().read(name)
+
+
+class LoadedBatch(Batch):
+    saved: Entry
+
+    def digest(self) -> Entry:
+        return dict(copy.deepcopy(self.saved["digest"]))
+
+
+def restored_batch(document: Entry) -> Batch:
+    stored = structured(document, _Many)
+    curves, entries = stored.curves, document["result"]["fits"]
+    if math.prod(stored.shape) != len(curves) or len(stored.labels) not in (0, len(curves)):
+        raise ValueError("its shape is not that of its curves")
+    solved = [_solved(curve.problem, curve.solution) for curve in curves]
+    joined, whole = [c for c, curve in enumerate(curves) if curve.is_global], None
+    if joined:
+        asked = curves[0].setup.settings["method"]
+        whole = _whole([solved[c] for c in joined], stored.shared, asked)
+    places = {c: place for place, c in enumerate(joined)}
+    results = [
+        _loaded(curve, entry, solved[c], whole if c in places else None, places.get(c, 0))
+        for c, (curve, entry) in enumerate(zip(curves, entries, strict=True))
+    ]
+    batch = LoadedBatch(_LoadedFits(results, stored), stored.labels, stored.notes, stored.wells)
+    batch.saved = document["result"]
+    return batch
+
+
+def restored_comparison(document: Entry) -> Comparison:
+    entry = document["result"]
+    fits = {
+        model["model"]: restored_fit(state | {"result": model["fit"]})
+        for state, model in zip(document["fits"], entry["models"], strict=True)
+    }
+    return Comparison(fits, entry)

@@ -1,0 +1,249 @@
+"""What the shells do for any tool: a new one is one definition, and no input is written over."""
+
+import hashlib
+import json
+import os
+import pickle
+import re
+import shutil
+import subprocess
+import sys
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+import pytest
+from click.testing import CliRunner
+from support import write_columns
+
+import steadfit as sf
+from steadfit.app.answers import Desk, Question, Upload
+from steadfit.app.forms import form_of, tools
+from steadfit.cli.commands import ToolCommand
+from steadfit.core.options import number, option, taken
+from steadfit.core.threads import unwatched
+from steadfit.io.saved import Format
+from steadfit.report.listings import Verbatim
+from steadfit.report.panels import blocks_of
+from steadfit.report.style import new_figure
+from steadfit.tools import catalog
+from steadfit.tools.read import as_table, reading_of
+from steadfit.tools.results import Result
+from steadfit.tools.tool import READING, Input, Kind, Tool, options_of, outputs, plain_option
+from steadfit.tools.view import Call, Form, View
+
+ROOT = Path(__file__).parents[2]
+
+
+@dataclass(frozen=True)
+class SumOptions:
+    times: float = option(1.0, number, "NUMBER", "Multiply by this.", group="Sums")
+
+
+@dataclass(frozen=True, repr=False)
+class Sums(Result):
+    FORMAT = Format("toy-sums", 1)
+
+    sums: dict[str, float]
+
+    def describe(self):
+        return Verbatim(f"The sums are {self.sums}")
+
+    def to_dict(self):
+        return {"sums": self.sums}
+
+    def tables(self):
+        return {"out": lambda: (["column", "sum"], self.sums.items())}
+
+    def figure(self):
+        with new_figure(3, 2) as figure:
+            figure.subplots().bar(list(self.sums), list(self.sums.values()))
+        return figure
+
+
+def sums_of(data, given):
+    times, table = taken(SumOptions, given).times, as_table(given.get("other", data))
+    return Sums({name: times * float(values.sum()) for name, values in table.columns.items()})
+
+
+class SumsView(View):
+    def __init__(self, inputs, options, progress):
+        self.names, self.options, self.sums = ["all"], options, sums_of(inputs["file"], options)
+
+    def shown(self, place):
+        return {"summary": blocks_of(self.sums.describe().blocks()), "panels": []}
+
+    def part(self, place):
+        return self.sums
+
+    def call(self, place):
+        return Call(self.options, [], "sums")
+
+
+TOY = Tool(
+    "sums",
+    "Add up each column.",
+    ["steadfit sums table.csv"],
+    "Add up each column of a table.",
+    [Input("file", Kind.TABLE)],
+    {
+        **options_of(SumOptions),
+        "other": plain_option("COL|FILE", "Add these up instead.", "Sums"),
+        **READING,
+        **outputs("out", "plot", "report", "save"),
+    },
+    lambda inputs, given, _: sums_of(reading_of(inputs["file"], given), given),
+    form=Form("Sums", "Add up", SumsView),
+)
+TABLE = "a,b\n1,2\n3,4\n5,6\n"
+
+
+@pytest.fixture
+def folder(tmp_path, monkeypatch):
+    shutil.copytree(ROOT / "examples", tmp_path, dirs_exist_ok=True)
+    (tmp_path / "t.csv").write_text(TABLE)
+    monkeypatch.chdir(tmp_path)
+    return tmp_path
+
+
+def test_one_definition_makes_a_command_with_all_outputs(folder):
+    line = "t.csv --times 2 --json --out o.csv --plot p.svg --report r.html --save s.json"
+    printed = json.loads(CliRunner().invoke(ToolCommand(TOY), line.split()).stdout)
+    assert printed["sums"] == json.loads(Path("s.json").read_text())["sums"] == {"a": 18, "b": 24}
+    assert (printed["settings"]["files"], printed["settings"]["times"]) == (["t.csv"], 2)
+    assert Path("o.csv").read_text() == "column,sum\na,18.0\nb,24.0\n"
+    assert "<svg" in Path("p.svg").read_text()
+    assert hashlib.sha256(Path("t.csv").read_bytes()).hexdigest() in Path("r.html").read_text()
+    refused = CliRunner().invoke(ToolCommand(TOY), ["t.csv", "--out", "t.csv"])
+    assert "would replace an input" in str(refused.exception)
+
+
+def test_the_same_definition_makes_a_page_that_opens_no_path(folder, monkeypatch):
+    monkeypatch.setattr("steadfit.app.forms.TOOLS", [*catalog.TOOLS, TOY])
+
+    def ask(download=None, **options):
+        question = Question("sums", "", options, 0, download)
+        return Desk().answer(Upload("u.csv", "0", TABLE.encode()), question, unwatched).content
+
+    assert form_of(*tools()["sums"])["fields"][0]["name"] == "times"
+    shown = json.loads(ask(times="2"))["result"]
+    assert "18.0" in shown["summary"][0]["text"]
+    assert shown["command"] == "steadfit sums u.csv --times 2"
+    assert ask("table.csv").splitlines()[1] == b"a,9.0"
+    assert "opens no file" in json.loads(ask(other="t.csv"))["error"]["message"]
+
+
+def test_neither_shell_names_a_tool():
+    names = "|".join(tool.name for tool in catalog.TOOLS if tool.name != "models")
+    shells = [*ROOT.glob("src/steadfit/cli/*.py"), *ROOT.glob("src/steadfit/app/**/*.*")]
+    sources = {p.name: p.read_text(encoding="utf-8") for p in shells if p.suffix != ".pyc"}
+    assert len(sources) > 15
+    assert [name for name, text in sources.items() if re.search(f'"({names})"', text)] == []
+
+
+def with_irf():
+    t = np.arange(64.0)
+    pulse = np.exp(-((t - 8) ** 2) / 4)
+    counts = np.random.default_rng(0).poisson(300 * np.convolve(pulse, np.exp(-t / 9))[:64] + 5)
+    write_columns(Path("side.csv"), t=t, prompt=1000 * pulse)
+    sf.fit("exp1", t, counts, irf="side.csv", method="ls")  # the file may be kept from this
+    return sf.fit_many("exp1", data={"t": t, "a": counts, "b": counts}, irf="side.csv", method="ls")
+
+
+def with_prior():
+    write_columns(Path("side.csv"), grid=[0.01, 1000], solution=[0.1, 0.1])
+    return sf.invert(data="two_rates.csv", kernel="laplace", prior="side.csv")
+
+
+def with_layout():
+    Path("side.csv").write_text("well,sample\nA1,a\nA2,b\n")
+    data = {"t": np.arange(6.0), "A1": [0, 1, 2, 3.1, 4, 5], "A2": [0, 2, 4.1, 6, 8, 10]}
+    return sf.fit_many("line", data=data, layout="side.csv")
+
+
+def from_a_stack():
+    np.save("side.npy", np.arange(8.0) + np.random.default_rng(0).normal(0, 0.1, (3, 8)))
+    return sf.fit_many("line", np.arange(8.0), "side.npy")
+
+
+MADE_FROM = {
+    "fit": ("decay.csv", lambda: sf.fit("exp1", data="decay.csv")),
+    "reading": ("decay.csv", lambda: sf.fit("exp1", data=sf.read("decay.csv"))),
+    "pickle": ("decay.csv", lambda: pickle.loads(pickle.dumps(sf.fit("exp1", data="decay.csv")))),
+    "method": ("decay.csv", lambda: sf.fit("exp1", data="decay.csv").methods["ls"]),
+    "batch": ("treatment.csv", lambda: sf.fit_many("exp1", data="treatment.csv")),
+    "curve": ("treatment.csv", lambda: sf.fit_many("exp1", data="treatment.csv")[1]),
+    "each": ("treatment.csv", lambda: next(iter(sf.fit_many("exp1", data="treatment.csv")))),
+    "comparison": ("decay.csv", lambda: sf.compare(["exp1", "line"], data="decay.csv")),
+    "compared": ("decay.csv", lambda: sf.compare(["exp1", "line"], data="decay.csv").fits["line"]),
+    "inversion": ("two_rates.csv", lambda: sf.invert(data="two_rates.csv", kernel="laplace")),
+    "calibration": ("spectra.csv", lambda: sf.pls(data="spectra.csv", y="protein")[0]),
+    "spectrum": ("decay.csv", lambda: sf.spectrum(data="decay.csv")),
+    "irf": ("side.csv", with_irf),
+    "prior": ("side.csv", with_prior),
+    "layout": ("side.csv", with_layout),
+    "stack": ("side.npy", from_a_stack),
+}
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="links need a privilege there")
+@pytest.mark.parametrize("kind", MADE_FROM)
+def test_no_writer_replaces_an_input(kind, folder):
+    name, make = MADE_FROM[kind]
+    result, source = make(), folder / name
+    before = source.read_bytes()
+    (folder / "elsewhere").mkdir()
+    os.chdir("elsewhere")
+    Path("link.svg").symlink_to(source)
+    Path("link.html").hardlink_to(source)
+    writers = {"link.svg": result.plot, "link.html": result.report, f"../{name}": result.save}
+    for path, write in writers.items():
+        with pytest.raises(sf.InputError, match="would replace an input"):
+            write(path)
+    assert source.read_bytes() == before
+    result.save(name)  # here that name is another file
+    assert Path(name).exists()
+
+
+@pytest.mark.parametrize(
+    ("line", "make"),
+    [
+        ("fit decay.csv exp1", MADE_FROM["fit"][1]),
+        ("fit treatment.csv exp1", MADE_FROM["batch"][1]),
+        ("compare decay.csv exp1 line", MADE_FROM["comparison"][1]),
+        ("invert two_rates.csv --kernel laplace", MADE_FROM["inversion"][1]),
+        ("pls spectra.csv --y protein", MADE_FROM["calibration"][1]),
+    ],
+)
+def test_a_report_from_python_is_that_of_the_command(line, make, run, folder):
+    run(*line.split(), "--report", "a.html")
+    make().report("b.html")
+    by_command, from_python = (
+        Path(n).read_text("utf-8").splitlines() for n in ("a.html", "b.html")
+    )
+    assert from_python == [text for text in by_command if f"steadfit {line}" not in text]
+    assert any("SHA-256" in text for text in from_python)
+
+
+def test_a_report_gives_no_checksum_of_a_file_that_has_changed(folder):
+    result = sf.invert(data="two_rates.csv", kernel="laplace")
+    Path("two_rates.csv").write_text(TABLE)
+    result.report("r.html")
+    assert "the file has changed" in Path("r.html").read_text("utf-8")
+
+
+@pytest.mark.skipif(not Path("/dev/full").exists(), reason="there is no full device")
+@pytest.mark.parametrize("words", [["models"], ["models", "--json"], ["--help"]])
+def test_a_full_disk_or_a_closed_pipe_gives_no_traceback(words):
+    def run_into(output):
+        command = [sys.executable, "-m", "steadfit", *words]
+        return subprocess.run(command, stdout=output, stderr=subprocess.PIPE, text=True)
+
+    with Path("/dev/full").open("w") as full:
+        outcome = run_into(full)
+    assert outcome.returncode == 2
+    assert re.fullmatch("Error: Cannot write the output: .*\n", outcome.stderr)
+    reading, writing = os.pipe()
+    os.close(reading)
+    with os.fdopen(writing, "w") as closed:
+        assert run_into(closed).stderr == ""
