@@ -9,6 +9,7 @@ from steadfit.calibration.folds import Folds
 from steadfit.calibration.model import Model
 from steadfit.calibration.options import PlsOptions
 from steadfit.calibration.samples import Columns, Samples
+from steadfit.calibration.spaces import LARGEST, SMALLEST
 from steadfit.core.errors import InputError
 from steadfit.core.lazy import lazy
 from steadfit.core.native import Floats, Ints
@@ -29,6 +30,20 @@ def fitted_components(
     return regression.Components(*(part[0, :count] for part in found))
 
 
+def _refuse_extreme_units(samples: Samples, y: Floats, name: str) -> None:
+    x_size, y_size = math.sqrt(np.abs(samples.space.squares).max()), float(np.ptp(y))
+    if x_size < SMALLEST:
+        raise InputError(
+            f"No predictor varies by more than {SMALLEST:g}, so there is nothing to fit. Check "
+            "the columns and their unit."
+        )
+    if y_size < SMALLEST or not SMALLEST <= y_size / x_size <= LARGEST:
+        raise InputError(
+            f"{name} varies by {y_size:.2g} and the predictors by {x_size:.2g}. Each, and their "
+            f"quotient, must be from {SMALLEST:g} to {LARGEST:g}. Choose other units."
+        )
+
+
 class Analysis:
     def __init__(
         self,
@@ -39,6 +54,7 @@ class Analysis:
         groups: Ints | None,
         options: PlsOptions,
     ) -> None:
+        _refuse_extreme_units(samples, y, name)
         self.name, self.samples, self.y, self.n = name, samples, y, len(y)
         self.folds, self.groups, self.options = folds, groups, options
         self.is_fixed = options.method == "ls" or options.components is not None
@@ -93,8 +109,8 @@ class Analysis:
             return self.scores.T * np.sqrt(np.diag(self._overlaps))
         # With y the residual before a cycle, w is X'y scaled, and its score is what is new in Xw.
         before = self.y - np.column_stack([np.full(self.n, self.y.mean()), self.fitted[:, :-1]]).T
-        new = np.einsum("ij,ij->i", before, self._images)
-        return self.scores.T * np.sqrt(np.abs(new / np.where(self.slopes, self.slopes, np.inf)))
+        before = before / np.where(self.slopes, self.slopes, np.inf)[:, None]
+        return self.scores.T * np.sqrt(np.abs(np.einsum("ij,ij->i", before, self._images)))
 
     @lazy
     def leverage(self) -> Floats:

@@ -65,7 +65,7 @@ def folds_for(n: int, kind: str, number: int, groups: Ints | None, seed: int) ->
         )
     if kind == "folds":
         units = rng.permutation(n_units) % number
-        name = f"{number}-fold{' by groups' * (groups is not None)}"
+        name = f"{number}-fold{'' if groups is None else ' by groups'}"
         folds = _by_unit(name, units if groups is None else units[groups], groups is not None)
     elif groups is not None:
         folds = _by_unit(f"leaving out each of {n_units} groups", groups, True)

@@ -16,7 +16,7 @@ class Step(NamedTuple):
     breaks: tuple[int, ...] = ()  # the columns at which a new stretch of the spectrum starts
 
     def __str__(self) -> str:
-        return self.name + f":{','.join(map(str, self.numbers))}" * bool(self.numbers)
+        return f"{self.name}:{','.join(map(str, self.numbers))}" if self.numbers else self.name
 
 
 def _apply(step: Step, x: Floats) -> Floats:
@@ -55,5 +55,6 @@ def treated(
 
 def spreads(x: Floats) -> Floats:
     """Each column's standard deviation, or infinity for a constant one, which then drops out."""
-    deviations = x.std(axis=0, ddof=1)
-    return np.where(deviations > 1e-14 * np.abs(x).max(axis=0), deviations, np.inf)
+    sizes = np.abs(x).max(axis=0)
+    shares = (x / np.where(sizes > 0, sizes, 1.0)).std(axis=0, ddof=1)
+    return np.where(shares > 1e-14, shares * sizes, np.inf)

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from steadfit.calibration import cycles
-from steadfit.calibration.spaces import EPS, Centred, Gram, Space
+from steadfit.calibration.spaces import EPS, Centred, Gram, Space, unit_of
 from steadfit.core.native import Floats, floats
 
 _SCORES_AT_ONCE = 2**20
@@ -28,7 +28,9 @@ def _centred(y: Floats, weights: Floats) -> Floats:
 
 
 def _sampls(space: Space, y: Floats, weights: Floats, most: int, with_duals: bool) -> Components:
-    (count, n), residuals = weights.shape, _centred(y, weights)
+    # A score's squared length goes with y^2 X^4, so both are scaled to keep it in range.
+    y_unit, c_unit = unit_of(y), unit_of(space.squares)
+    (count, n), residuals = weights.shape, _centred(y / y_unit, weights)
     shape = count, most, n
     found = Components(np.empty(shape), np.empty(shape[:2]), np.empty(shape if with_duals else 0))
     fits = cycles.Fits(
@@ -47,16 +49,16 @@ def _sampls(space: Space, y: Floats, weights: Floats, most: int, with_duals: boo
     for h in range(most):
         products, strength = multiply(fits.weighted)
         if strength is None:
-            size = space.squares.sum() * np.sqrt(
+            size = (space.squares.sum() / c_unit) * np.sqrt(
                 np.einsum("ij,ij->i", fits.weighted, fits.weighted)
             )
             fits.lengths[:] = rounding * size
         else:
             fits.lengths[:] = np.where(strength > rounding * first, 0.0, np.inf)
-        cycles.cycle(fits, h, np.ascontiguousarray(products))
+        cycles.cycle(fits, h, np.divide(products, c_unit, order="C"))
         if isinstance(space, Gram) and space.table and (fits.lengths < _WEAK * size).any():
             return _sampls(space.accurate, y, weights, most, with_duals)
-    return found
+    return Components(found.scores, found.slopes * y_unit, found.duals / c_unit)
 
 
 def _principal(space: Space, y: Floats, weights: Floats, most: int, with_duals: bool) -> Components:
@@ -104,13 +106,16 @@ def held_out_errors(y: Floats, weights: Floats, found: Components) -> Floats:
 
 def tall_errors(table: Centred, y: Floats, most: int) -> Floats:
     """Leave-one-out PLS at a cost that grows only in step with the number of samples."""
-    y, cross = y - y.mean(), np.zeros((table.m, table.m))
+    y_unit = unit_of(y)
+    y, cross = (y - y.mean()) / y_unit, np.zeros((table.m, table.m))
     for _, block in table.row_blocks():
         cross += block.T @ block
     values, vectors = np.linalg.eigh(cross)
     if values[0] < 1e-7 * values[-1]:
         _, roots, right = np.linalg.svd(table.triangle())
         values, vectors = roots**2, right.T
+    x_unit = unit_of(np.sqrt(np.abs(values)))
+    values, vectors = values / x_unit**2, vectors / x_unit
     basis = cycles.Eigenbasis(
         n=table.n,
         m=table.m,
@@ -123,4 +128,4 @@ def tall_errors(table: Centred, y: Floats, most: int) -> Floats:
     errors = np.empty((table.n, most))
     for rows, block in table.row_blocks():
         cycles.leave_each_out(basis, block @ vectors, y[rows], len(block), errors[rows])
-    return errors
+    return errors * y_unit

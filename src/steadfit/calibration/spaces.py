@@ -9,11 +9,18 @@ from steadfit.core.lazy import lazy
 from steadfit.core.native import Floats
 
 EPS = float(np.finfo(float).eps)
+# Of the response, the predictors and their quotient, so that no square overflows or underflows.
+SMALLEST, LARGEST = 1e-120, 1e120
 _SMALL = 2**17  # entries; a larger X is never copied whole
 _BLOCK = 2**18
 
 # From rows of weighted residuals: their products with C and, if X is at hand, the lengths of X'y.
 Product = Callable[[Floats], tuple[Floats, Floats | None]]
+
+
+def unit_of(values: Floats) -> float:
+    """A power of two near the largest, so that dividing by it changes no digit."""
+    return math.ldexp(0.5, math.frexp(np.abs(values).max())[1])
 
 
 class Centred:
@@ -95,17 +102,17 @@ class Factors:
     def squares(self) -> Floats:
         return self.table.squares
 
-    def emphasis(self, weights: Floats) -> Floats | None:
+    def precisions(self, weights: Floats) -> Floats | None:
         """For each fit, a factor for each column's square."""
         return None
 
     def product(self, weights: Floats) -> Product:
-        emphasis = self.emphasis(weights)
+        precisions = self.precisions(weights)
         size = math.sqrt(self.squares.sum()) or 1.0
 
         def multiply(rows: Floats) -> tuple[Floats, Floats]:
             mixed = self.table.combined(rows)
-            scaled = mixed if emphasis is None else mixed * emphasis
+            scaled = mixed if precisions is None else mixed * precisions
             lengths = np.sqrt(np.einsum("ij,ij->i", mixed, scaled)) / size
             return self.table.projected(scaled), lengths
 
@@ -113,8 +120,8 @@ class Factors:
 
     def coordinates(self, weights: Floats) -> Floats:
         """The samples as points, with the distances that a fit with these weights sees."""
-        emphasis = self.emphasis(weights[None])
-        return self.table.x if emphasis is None else self.table.x * np.sqrt(emphasis)
+        precisions = self.precisions(weights[None])
+        return self.table.x if precisions is None else self.table.x * np.sqrt(precisions)
 
 
 class Rescaled(Factors):
@@ -124,7 +131,7 @@ class Rescaled(Factors):
     def _squared(self) -> Floats:
         return self.table.x**2
 
-    def emphasis(self, weights: Floats) -> Floats:
+    def precisions(self, weights: Floats) -> Floats:
         shares = weights / weights.sum(axis=1, keepdims=True)
         variance = shares @ self._squared - (shares @ self.table.x) ** 2
         return np.where(variance > 1e-11, 1 / np.maximum(variance, 1e-11), 0.0)
@@ -137,7 +144,7 @@ class Gram:
         self.matrix, self.table, self.n, self.width = matrix, table, len(matrix), len(matrix)
         self.squares = np.diag(matrix)
 
-    def emphasis(self, weights: Floats) -> None:
+    def precisions(self, weights: Floats) -> None:
         return None
 
     def product(self, weights: Floats) -> Product:

@@ -10,7 +10,7 @@ import numpy as np
 from steadfit.calibration import regression
 from steadfit.calibration.folds import Folds
 from steadfit.calibration.samples import Samples
-from steadfit.calibration.spaces import Factors, Space
+from steadfit.calibration.spaces import Factors, Space, unit_of
 from steadfit.core.native import Floats, Ints
 
 _SCRAMBLES = 199
@@ -34,6 +34,7 @@ class HeldOut(NamedTuple):
 
 def fewest_good(squares: Floats) -> int:
     """The fewest components whose mean squared error is within a standard error of the least."""
+    squares = squares / unit_of(squares)
     means = squares.mean(axis=0)
     best = int(np.argmin(means))
     margin = squares[:, best].std(ddof=1) / math.sqrt(len(squares))
@@ -157,8 +158,8 @@ def bootstrap(
             vectors = np.einsum(
                 "fh,fhn->fn", found.slopes[:, :components], found.duals[:, :components]
             )
-            emphasis = space.emphasis(weights)
-            slopes = space.table.combined(vectors) * (1.0 if emphasis is None else emphasis)
+            precisions = space.precisions(weights)
+            slopes = space.table.combined(vectors) * (1.0 if precisions is None else precisions)
             slopes = slopes if spread is None else slopes / spread
             first = slopes[0] if first is None else first
             sums = sums + np.array(

@@ -43,4 +43,4 @@ class RowNames(NamedTuple):
         noun = "row" if self.lines is None else self.noun
         if self.lines is not None and names:
             noun = getattr(self.lines[0], "noun", noun)
-        return f"{noun}{'s' * (len(names) > 1)} {listing(names, most)}"
+        return f"{noun}{'s' if len(names) > 1 else ''} {listing(names, most)}"

@@ -16,8 +16,8 @@ from steadfit.formula.printer import quoted, to_text
 from steadfit.formula.scheme import is_scheme
 from steadfit.formula.structure import linear_parameters, terms
 from steadfit.formula.tracing import trace
-from steadfit.io.roles import AXIS, TIME, x_first
-from steadfit.io.table import Table
+from steadfit.io.roles import TIME, x_first
+from steadfit.io.table import AXIS, Table
 from steadfit.models.named import NAMED_MODELS, NamedModel
 
 ModelLike = str | Callable[..., Any]

@@ -35,7 +35,7 @@ class Analysis:
         self.noise_power = math.nan
         self._solve()
         # Each fit gives the weights of the next, and the spikes are judged with those.
-        for _ in range(_MOST_REWEIGHTINGS * (self.curve.weighting in weighting.FROM_THE_FIT)):
+        for _ in range(_MOST_REWEIGHTINGS if self.curve.weighting in weighting.FROM_THE_FIT else 0):
             if options.method == "mm":
                 self._drop_spikes()
             before, self.weight = self.weight, self._weight_from_fit()
@@ -50,11 +50,13 @@ class Analysis:
             self.chosen = list(itertools.islice(found, options.peaks))[-1].solution
         self._read_off()
 
+    @property
+    def kept_weight(self) -> Floats:
+        """With zero for a spike."""
+        return ~self.is_spike * (1.0 if self.weight is None else self.weight)
+
     def _solve(self) -> None:
-        weight = self.weight
-        if self.is_spike.any():
-            weight = ~self.is_spike * (1.0 if weight is None else weight)
-        self.system = System(self.problem, weight)
+        self.system = System(self.problem, self.kept_weight)
         self.system.refuse_contradictions()
         self.reference = choice.reference_of(self.system)
         self.__dict__.pop("scan", None)
@@ -96,9 +98,7 @@ class Analysis:
             kept = ~self.is_spike
             self.noise_power = weighting.noise_power(size[kept], (y - fitted)[kept])
             return size**-self.noise_power
-        if kind != weighting.PHOTON:
-            return weighting.weight_for(kind, size)
-        if self.curve.weight is not None:
+        if kind == weighting.PHOTON and self.curve.weight is not None:
             return 2 * size * self.curve.weight
         return weighting.weight_for(kind, size)
 
@@ -112,17 +112,23 @@ class Analysis:
         self.scale = math.sqrt(chosen.variance / spare) if spare > 1e-6 else math.nan
         noise = 1.0 if self.curve.weighting == ABSOLUTE else self.scale
         self.solution = self.on_grid = self._to_grid(chosen.x)
-        self.spread = noise * self._to_grid(chosen.response)
+        self.covariance_root = noise * self._to_grid(chosen.response)
         if (factors := self.application.conversion(self.on_grid)) is not None:
-            self.solution, self.spread = factors * self.on_grid, factors[:, None] * self.spread
-        self.stderr: Floats = np.sqrt(np.einsum("ij,ij->i", self.spread, self.spread))
+            self.solution, self.covariance_root = (
+                factors * self.on_grid,
+                factors[:, None] * self.covariance_root,
+            )
+        self.stderr: Floats = np.sqrt(
+            np.einsum("ij,ij->i", self.covariance_root, self.covariance_root)
+        )
         self.baseline: tuple[float, float] | None = None
         if len(chosen.x) > n_shape:
             self.baseline = chosen.x[-1], noise * float(np.linalg.norm(chosen.response[-1]))
         points, cells = self.grid[:2]
         self.parts = peaks.lobes(self.on_grid, cells) if self.application.has_peaks else []
         self.peaks = [
-            peaks.moments(part, points, cells, self.solution, self.spread) for part in self.parts
+            peaks.moments(part, points, cells, self.solution, self.covariance_root)
+            for part in self.parts
         ]
 
     @lazy
@@ -160,7 +166,7 @@ class Analysis:
     @lazy
     def summary(self) -> dict[str, Any]:
         area = float(self.grid.cells @ self.solution)
-        error = float(np.linalg.norm(self.grid.cells @ self.spread))
+        error = float(np.linalg.norm(self.grid.cells @ self.covariance_root))
         return self.application.summary(self) | {"area": area, "area_stderr": error}
 
     @lazy
@@ -196,5 +202,4 @@ class Analysis:
         line = self.problem._replace(
             y=(shares / cells) @ self.design.on_grid, target=0 * self.problem.target, constraints=()
         )
-        weight = ~self.is_spike * (1.0 if self.weight is None else self.weight)
-        return self._to_grid(System(line, weight).solve(self.chosen.alpha).x)
+        return self._to_grid(System(line, self.kept_weight).solve(self.chosen.alpha).x)

@@ -43,13 +43,13 @@ class Moments(NamedTuple):
 
 
 def moments(
-    part: slice, points: Floats, cells: Floats, solution: Floats, spread: Floats
+    part: slice, points: Floats, cells: Floats, solution: Floats, covariance_root: Floats
 ) -> Moments:
-    """`spread` times its transpose is the solution's covariance."""
+    """`covariance_root` times its transpose is the solution's covariance."""
     g, amounts = points[part], cells[part] * solution[part]
     area = float(amounts.sum())
     mean = float(amounts @ g) / area
-    slopes = np.array([cells[part] * (g - mean) / area, cells[part]]) @ spread[part]
+    slopes = np.array([cells[part] * (g - mean) / area, cells[part]]) @ covariance_root[part]
     width = math.sqrt(max(float(amounts @ (g - mean) ** 2) / area, 0.0))
     mean_stderr, area_stderr = np.linalg.norm(slopes, axis=1).tolist()
     top = part.start + int(np.argmax(np.abs(solution[part])))

@@ -9,7 +9,7 @@ from steadfit.core.errors import InputError, counted
 from steadfit.core.native import Floats
 from steadfit.core.options import flag
 from steadfit.inversion import grids
-from steadfit.inversion.applications.base import Application
+from steadfit.inversion.applications.base import Application, Curve
 from steadfit.inversion.applications.general import Formula, Function, Matrix
 from steadfit.inversion.applications.named import NAMED
 from steadfit.inversion.options import InvertOptions
@@ -17,6 +17,7 @@ from steadfit.inversion.problem import Constraint, Problem, with_baselines
 
 _SPECIAL = {name for kind in NAMED.values() for name in kind.own_options}
 _LARGEST_KERNEL = 2 * 10**8  # entries
+_SMALLEST, _LARGEST = 1e-120, 1e120  # so that no square underflows or overflows
 
 
 def kind_of(options: InvertOptions) -> type[Application]:
@@ -120,11 +121,29 @@ def _constraints(
         yield constraint._replace(row=row)
 
 
+def _refuse_extreme_units(curve: Curve, columns: Floats) -> None:
+    signal, kernel = float(np.abs(curve.y).max()), max(columns.max(), -columns.min())
+    weight = 1.0 if curve.weight is None else float(curve.weight.max())
+    for name, size in (
+        ("signal", signal),
+        ("kernel", kernel),
+        ("signal over the kernel", signal / kernel),
+        ("signal over its sigma", signal * weight),
+        ("kernel over sigma", kernel * weight),
+    ):
+        if signal and not _SMALLEST <= size <= _LARGEST:
+            raise InputError(
+                f"The {name} is of the size {size:.2g}, and must be from {_SMALLEST:g} to "
+                f"{_LARGEST:g}. Choose other units."
+            )
+
+
 def design_for(application: Application, constraints: Sequence[Constraint]) -> Design:
     options, points = application.options, application.grid.points
     columns, on_grid, splines = _columns(application)
     if not columns.any():
         raise InputError("The kernel is zero over the whole grid. Check --grid and the unit of x.")
+    _refuse_extreme_units(application.curve, columns)
     size, baseline = len(columns), _baseline(application)
     n_baselines = 1 if baseline else 0
     if baseline:

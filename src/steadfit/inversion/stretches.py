@@ -25,11 +25,11 @@ class Stretches(Struct):
 def add_up(s: Stretches, rows: Floats, width: int) -> None:
     """From a row for each step to one for each unknown, neither scaled, in place."""
     for k in range(s.count):
-        way = 1 if (k + s.is_first_rising) & 1 else -1
-        foot = s.edges[k] if way > 0 else s.edges[k + 1] - 1
+        direction = 1 if (k + s.is_first_rising) & 1 else -1
+        foot = s.edges[k] if direction > 0 else s.edges[k + 1] - 1
         for i in range(1, s.edges[k + 1] - s.edges[k]):
-            j = foot + way * i
-            subtract_multiple(rows[j * width :], -1.0, rows[(j - way) * width :], width)
+            j = foot + direction * i
+            subtract_multiple(rows[j * width :], -1.0, rows[(j - direction) * width :], width)
 
 
 @kernel
@@ -42,14 +42,14 @@ def solve_in_steps(s: Stretches, alpha: float, near: Floats, x: Floats) -> int:
         s.stepped.is_signed[j] = s.plain.is_signed[j]
         s.steps[j] = 1.0 if j < first else near[j - first] / s.scale[j - first]
     for k in range(s.count):
-        way = 1 if (k + s.is_first_rising) & 1 else -1
-        top = s.edges[k + 1] - 1 if way > 0 else s.edges[k]
+        direction = 1 if (k + s.is_first_rising) & 1 else -1
+        top = s.edges[k + 1] - 1 if direction > 0 else s.edges[k]
         for i in range(s.edges[k + 1] - s.edges[k] - 1):
-            j = top - way * i
-            steps[j] = (near[j] - near[j - way]) / s.scale[j]
+            j = top - direction * i
+            steps[j] = (near[j] - near[j - direction]) / s.scale[j]
             s.stepped.is_signed[first + j] = 0
-            share = s.scale[j - way] / s.scale[j]
-            subtract_multiple(columns[(j - way) * m :], -share, columns[j * m :], m)
+            share = s.scale[j - direction] / s.scale[j]
+            subtract_multiple(columns[(j - direction) * m :], -share, columns[j * m :], m)
     largest = 0.0
     for j in range(n):
         largest = max(largest, abs(steps[j]))

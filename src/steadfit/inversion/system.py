@@ -17,7 +17,7 @@ from steadfit.inversion.problem import Problem, Solution
 # CONTIN's measure of rounding in double precision, on which all its alphas depend.
 PRECISION = 20e-8 / 2**27
 _ROWS_AT_ONCE = 512
-_ROOM = ("_stack", "_stretches")  # pointers, which no copy may share
+_WORKSPACES = ("_stack", "_stretches")  # pointers, which no copy may share
 
 
 def _tableau(cells: Floats) -> active_set.Tableau:
@@ -96,7 +96,7 @@ class System:
             self.limits[:, i] = np.append(row, constraint.limit) / (np.abs(row).max() or 1.0)
 
     def __getstate__(self) -> dict[str, Any]:
-        return {key: value for key, value in self.__dict__.items() if key not in _ROOM}
+        return {key: value for key, value in self.__dict__.items() if key not in _WORKSPACES}
 
     @lazy
     def unit(self) -> float:
@@ -159,15 +159,15 @@ class System:
         self, alpha: float, near: Solution, first_rises: bool, breaks: tuple[int, ...], errors: bool
     ) -> Solution:
         """In stretches that rise and fall in turn. Only `errors` gives `dof` and `response`."""
-        room, x = self._stretches, np.empty(len(self.scale))
-        stack, dof, response = room.stepped, math.nan, x[:0]
+        work, x = self._stretches, np.empty(len(self.scale))
+        stack, dof, response = work.stepped, math.nan, x[:0]
         edges = (0, *breaks, self.problem.n_shape)
-        room.is_first_rising, room.count = first_rises, len(edges) - 1
-        room.edges[: len(edges)] = edges
-        is_optimal = bool(stretches.solve_in_steps(room, alpha, near.x, x))
+        work.is_first_rising, work.count = first_rises, len(edges) - 1
+        work.edges[: len(edges)] = edges
+        is_optimal = bool(stretches.solve_in_steps(work, alpha, near.x, x))
         if errors:
             response, dof = self._response(stack), stack.dof
-            stretches.add_up(room, response, stack.n_data)
+            stretches.add_up(work, response, stack.n_data)
         variance = stack.variance + self.lost
         return Solution(alpha, x, variance, stack.roughness, dof, response, is_optimal)
 
@@ -202,19 +202,23 @@ class System:
         """As CONTIN has it: what the regularizor leaves free feels a very weak pull to zero."""
         return self._changed(penalty=self.spectrum.penalty, spectrum=self.spectrum)
 
+    def breaches(self) -> Floats:
+        """Of each constraint, in a system that has nothing else."""
+        self.solve(0.0)
+        return self._stack.residual
+
     def refuse_contradictions(self) -> None:
         """Where the constraints alone cannot be met, their residuals show which of them clash."""
         if not self.problem.constraints:
             return
         empty = np.zeros((len(self.data), 0))
-        alone = self._changed(data=empty, penalty=empty)
-        alone.solve(0.0)
-        missed = np.abs(alone._stack.residual)
+        breaches = self._changed(data=empty, penalty=empty).breaches()
+        missed = np.abs(breaches)
         if missed.max() <= 1e-9 * np.abs(self.limits[-1]).max():
             return
         clashing = np.flatnonzero(missed > 1e-6 * missed.max())
         names = [self.problem.constraints[i].name for i in clashing]
-        pull = self.limits[:-1] @ alone._stack.residual
+        pull = self.limits[:-1] @ breaches
         if np.abs(pull).max() > 1e-6 * missed.max():
             names.append("the rule that the solution is not negative")
         if len(names) == 1:

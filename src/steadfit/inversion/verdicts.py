@@ -83,13 +83,13 @@ def _misfit(analysis: Analysis) -> Iterator[Finding]:
             "--baseline or a wider --grid, or --signed if part of the signal grows.",
         )
     elif analysis.inflation > 1.5:
-        yield Finding(
-            "correlated-residuals",
+        message = (
             f"About {analysis.inflation:.2g} neighbouring residuals count as one, so the errors "
             f"may be {math.sqrt(analysis.inflation):.2g} times those shown."
-            + " The test of which peaks are required allows for this."
-            * bool(analysis.peaks),
         )
+        if analysis.peaks:
+            message += " The test of which peaks are required allows for this."
+        yield Finding("correlated-residuals", message)
 
 
 def _is_oversmoothed(analysis: Analysis) -> bool:
@@ -127,8 +127,7 @@ def _choice(analysis: Analysis) -> Iterator[Finding]:
 def _no_signal(analysis: Analysis) -> Finding | None:
     from scipy.special import fdtrc
 
-    reference, problem = analysis.reference, analysis.problem
-    weight = ~analysis.is_spike * (1.0 if analysis.weight is None else analysis.weight)
+    reference, problem, weight = analysis.reference, analysis.problem, analysis.kept_weight
     y = weight * problem.y
     if analysis.baseline:
         level = float(weight @ y) / float(weight @ weight)

@@ -18,6 +18,11 @@ _FALSE_ALARMS = 0.01  # the chance that a clean curve loses a point
 _WINDOW = 25
 
 
+def signed_root(y: Floats) -> Floats:
+    """From g2 - 1, which noise can make negative, to g1."""
+    return np.sign(y) * np.sqrt(np.abs(y))
+
+
 def floored(y: Floats, fitted: Floats, count: int = 10) -> Floats:
     """The size of the fit, but no less than the noise where it is least: CONTIN's ERRFIT."""
     size = np.abs(fitted)

@@ -11,8 +11,8 @@ from steadfit.core.errors import listing
 from steadfit.core.native import Floats
 from steadfit.io.clock import duration, is_time
 from steadfit.io.numbers import is_number, parse_column
-from steadfit.io.roles import AXIS, TIME
-from steadfit.io.table import Table, distinct
+from steadfit.io.roles import TIME
+from steadfit.io.table import AXIS, Table, distinct
 from steadfit.io.units import amount_in, factor
 
 _IDENTIFIER = re.compile(r"(?i)(sample|well|spectrum|curve)([ _]?(id|n[or]\.?|number|#))?|id|name")
@@ -174,7 +174,7 @@ def _shape_notes(raw: Table, read: Table, count: int) -> list[str]:
         "There are more columns than rows, but the curves are read down the columns. If they run "
         "along rows, put x in a first row that begins with its name, such as Time."
     )
-    return [note] * (count > max(raw.n_rows, 5))
+    return [note] if count > max(raw.n_rows, 5) else []
 
 
 def as_curves(

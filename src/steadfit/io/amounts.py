@@ -75,7 +75,7 @@ def _in_one_unit(table: Table, name: str, values: Floats, units: Sequence[str]) 
     for unit, ratio in factors.items():
         scaled[of_row == unit] *= float(ratio.numerator)
         scaled[of_row == unit] /= float(ratio.denominator)
-    notes = [f"'{name}' is read as numbers in {target}."] * (target != "%")
+    notes = [f"'{name}' is read as numbers in {target}."] if target != "%" else []
     bare = np.flatnonzero((of_row == "") & (np.abs(values) > 0))
     if len(bare) and not stated:
         scaled[bare] = np.nan

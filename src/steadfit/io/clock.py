@@ -45,7 +45,7 @@ def is_time(text: str) -> bool:
 def _seconds(found: re.Match[str], begins_with_hours: bool) -> float:
     first, second = int(found["a"]), int(found["b"])
     if found["half"]:
-        first = first % 12 + 12 * (found["half"].lower() == "pm")
+        first = first % 12 + (12 if found["half"].lower() == "pm" else 0)
     if found["c"] or found["half"] or found["days"] or begins_with_hours:
         total = first * _HOUR + second * 60 + int(found["c"] or 0)
     else:
@@ -91,7 +91,8 @@ def _moment(found: re.Match[str], is_day_first: bool) -> float:
             year, day = day, year
         elif name.isdigit() and not is_day_first:
             day, month = month, day
-        year += (2000 if year < 69 else 1900) * (year < 100)
+        if year < 100:
+            year += 2000 if year < 69 else 1900
         seconds = (datetime.date(year, month, day) - datetime.date(2000, 1, 1)).days * _DAY
     except ValueError:
         return math.nan

@@ -60,8 +60,9 @@ def with_times(table: Table, options: ReadOptions) -> Table:
             notes.append(f"'{name}' is left as text. {error}")
             continue
         units[name] = "s"
-        notes.append(f"'{name}' is read as seconds{f' since {origin}' * bool(origin)}.")
-        aside += [name] * (not is_x)
+        notes.append(f"'{name}' is read as seconds{f' since {origin}' if origin else ''}.")
+        if not is_x:
+            aside.append(name)
     return table._replace(columns=columns, notes=tuple(notes), units=units, auxiliary=tuple(aside))
 
 

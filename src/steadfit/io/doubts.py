@@ -6,9 +6,8 @@ from collections.abc import Sequence
 
 from steadfit.core.errors import InputError
 from steadfit.io.plate_map import plate_column
-from steadfit.io.roles import AXIS
 from steadfit.io.rows import Row
-from steadfit.io.table import NoTableError
+from steadfit.io.table import AXIS, NoTableError
 
 _WHOLE = re.compile(r"-?\d+")
 
@@ -75,8 +74,9 @@ def decimal_comma_notes(rows: Sequence[Row], source: str) -> list[str]:
                 f"On line {row.line} of {source}, {','.join(row.cells)} could be one number or "
                 "two. Say which with --decimal comma or --separator comma."
             )
-    repeats = len({row.cells[0] for row in rows}) < len(rows)
-    return ["Commas are taken to divide columns. If they do not, add --decimal comma."] * repeats
+    if len({row.cells[0] for row in rows}) == len(rows):
+        return []
+    return ["Commas are taken to divide columns. If they do not, add --decimal comma."]
 
 
 def _directions(rows: Sequence[Row]) -> list[int]:

@@ -121,7 +121,7 @@ def read_molecules(path: str | Path) -> Molecules:
     structures, labels, records, salts, completed = [], [], [], [], 0
     for number, (start, record) in enumerate(_records(text, source), 1):
         title = record.partition("\n")[0].strip()
-        labels.append(f"molecule {number}{f' ({title})' * bool(title)}")
+        labels.append(f"molecule {number} ({title})" if title else f"molecule {number}")
         records.append(_data_fields(start, record))
         with rdBase.BlockLogs():
             supplier = Chem.SDMolSupplier()
@@ -130,11 +130,14 @@ def read_molecules(path: str | Path) -> Molecules:
             largest = None if whole is None else _largest_fragment(whole)
             molecule = _structure(largest, f"{labels[-1]} of {source}")
         if not isinstance(molecule, InputError):
-            salts += [labels[-1]] * (largest is not whole)
+            if largest is not whole:
+                salts.append(labels[-1])
             if any(atom.GetTotalNumHs() for atom in molecule.GetAtoms()):
                 molecule, completed = Chem.AddHs(molecule, addCoords=True), completed + 1
         structures.append(molecule)
-    notes = (f"Added the missing hydrogens of {counted(completed, 'molecule')}.",) * bool(completed)
+    notes: tuple[str, ...] = ()
+    if completed:
+        notes += (f"Added the missing hydrogens of {counted(completed, 'molecule')}.",)
     if salts:
         notes += (f"Kept only the largest fragment, as for a salt, of {listing(salts, 5)}.",)
     table, unclear = _table(records, source)

@@ -14,7 +14,7 @@ _SPACES = " '\u00a0\u202f\u2009\u2019"
 
 
 def _pattern(decimal: str, grouping: str) -> re.Pattern[str]:
-    lakhs = r"|[1-9][0-9]?(?:,[0-9]{2})+,[0-9]{3}" * (grouping == ",")
+    lakhs = r"|[1-9][0-9]?(?:,[0-9]{2})+,[0-9]{3}" if grouping == "," else ""
     whole = rf"(?:[1-9][0-9]{{0,2}}(?:[{grouping}{_SPACES}][0-9]{{3}})+|[0-9]+{lakhs})"
     return re.compile(rf"[-+\u2212]?(?:{whole}(?:[{decimal}][0-9]*)?|[{decimal}][0-9]+){_EXPONENT}")
 

@@ -209,7 +209,7 @@ def _values(
                 f"have {listing(units)}. Add one."
             )
         texts[k] = float(f"{value * (factor(amount[2] or unit, unit) or 1):.12g}")
-    return texts, [f"'{column}' is in {unit}."] * bool(unit)
+    return texts, [f"'{column}' is in {unit}."] if unit else []
 
 
 def read_plate_map(path: str) -> PlateMap:

@@ -71,8 +71,12 @@ def _from_workbook(content: bytes, source: str, options: ReadOptions) -> Opened:
             refusals.append(error)
             continue
         others = listing((repr(other) for other in sheets if other != sheet), 6)
-        notes = [f"The sheet '{sheet}' is read. --sheet chooses another: {others}."] * bool(others)
-        opened = opened.noted(notes + [ERRORS_ARE_EMPTY] * book.may_hold_errors)
+        if book.may_hold_errors:
+            opened = opened.noted([ERRORS_ARE_EMPTY])
+        if others:
+            opened = opened.noted(
+                [f"The sheet '{sheet}' is read. --sheet chooses another: {others}."]
+            )
         if not all(map(_is_cover, opened.tables)):
             return opened
         covers.append(opened)

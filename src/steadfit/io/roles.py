@@ -13,10 +13,6 @@ from steadfit.io.rows import VALUE, kind_of
 from steadfit.io.table import AsideNote, Table
 
 TIME = re.compile(r"(t|(elapsed )?time|date|zeit|temps|elapsed)(\b|_)", re.IGNORECASE)
-AXIS = re.compile(
-    r"(?i)(t|time|zeit|temps|elapsed|x|q|ph|dose|lag|nm|cycle|\u03bb)(\b|_)|"
-    r"wave|wellenl|lambda|conc|temp|freq|\[.+\]"
-)
 _UNIT = r"\W*(?:[(\[/].*)?"
 ERRORS = re.compile(
     r"(.*[ _.(])?(s\.?d|s\.?e\.?m|st(an)?d(ard)?[ _.]*(dev|err)[a-z]*|stdev|errors?|err|"

@@ -105,7 +105,8 @@ def rows_in(text: str, separator: str) -> Iterator[Row]:
             line = found[0]
             if "#" in line[1:] and line[0] != "#":
                 line = _without_remark(line, separator)
-                remarked.update([number] * (line != found[0]))
+                if line != found[0]:
+                    remarked.add(number)
             yield line
 
     if separator == " ":
@@ -154,9 +155,9 @@ def separator_of(text: str, decimal: str | None) -> str:
         if not rows or (separator == " " and usual_values("\t") >= max(usual_values(" "), 1)):
             return -1.0
         # Splitting "1,5;2,5" at commas gives numbers too, but leaves a separator inside a cell.
-        earlier = _LEFT_INSIDE[: _SEPARATORS.index(separator)] + (_COMMA_INSIDE,) * (
-            separator == " "
-        )
+        earlier = _LEFT_INSIDE[: _SEPARATORS.index(separator)]
+        if separator == " ":
+            earlier += (_COMMA_INSIDE,)
         clean = [r for r in rows if not any(mark.search("\n".join(r.cells)) for mark in earlier)]
         widths = Counter(len(row.cells) for row in clean if len(row.cells) > 1 and row.n_values)
         if not widths:

@@ -13,6 +13,10 @@ from steadfit.core.native import Floats, Ints
 from steadfit.core.rows import IN_MEMORY, RowNames
 from steadfit.io.numbers import is_gap
 
+AXIS = re.compile(
+    r"(?i)(t|time|zeit|temps|elapsed|x|q|ph|dose|lag|nm|cycle|\u03bb)(\b|_)|"
+    r"wave|wellenl|lambda|conc|temp|freq|\[.+\]"
+)
 _MOST_GAP_NOTES = 8
 
 
@@ -107,15 +111,16 @@ class Table(NamedTuple):
         """Which columns hold no numbers, and where the others have gaps."""
         numeric = dict.fromkeys(self.numeric_names())
         others = listing((repr(name) for name in self.columns if name not in numeric), 6)
-        notes = [f"Text or empty, and so no curve: {others}."] * bool(others)
+        notes = [f"Text or empty, and so no curve: {others}."] if others else []
         gaps = {n: np.flatnonzero(~np.isfinite(self.columns[n])) for n in numeric}
         gaps = {name: rows for name, rows in gaps.items() if len(rows)}
         for name, rows in list(gaps.items())[:_MOST_GAP_NOTES]:
             texts = {self.cells[name][row][:20]: None for row in rows[:1000] if name in self.cells}
             cause = listing(map(repr, filter(None, texts)), 4)
-            notes.append(f"'{name}' has gaps{f' ({cause})' * bool(cause)}: {self.name_rows(rows)}.")
+            what = f"gaps ({cause})" if cause else "gaps"
+            notes.append(f"'{name}' has {what}: {self.name_rows(rows)}.")
         more = listing(map(repr, list(gaps)[_MOST_GAP_NOTES:]), 6)
-        return notes + [f"There are gaps also in {more}."] * bool(more)
+        return [*notes, f"There are gaps also in {more}."] if more else notes
 
     def numbers_the_rows(self, name: str) -> bool:
         """Whether a column is only an index, such as pandas and R write."""
@@ -186,6 +191,12 @@ def as_floats(values: Any, name: str) -> Floats:
         return values
     if isinstance(values, np.ma.MaskedArray):
         return np.where(np.ma.getmaskarray(values), np.nan, as_floats(values.data, name))
+    if isinstance(values, np.ndarray) and values.dtype == object and values.size:
+        values = values.tolist()
+    if isinstance(values, list | tuple) and any(
+        issubclass(kind, list | tuple | np.ndarray) for kind in set(map(type, values))
+    ):
+        values = [as_floats(row, name) for row in values]  # or NumPy would drop the rows' masks
     try:
         array = np.asarray(values)
     except ValueError:
@@ -200,28 +211,75 @@ def as_floats(values: Any, name: str) -> Floats:
     return np.array([_number_or_nan(v) for v in array.ravel()]).reshape(array.shape)
 
 
-def table_of(data: Any) -> Table:
-    """From a mapping of columns, a data frame or a structured array."""
-    names = getattr(getattr(data, "dtype", None), "names", None)
-    names = names or (data if isinstance(data, Mapping) else getattr(data, "columns", None))
-    if names is None or len(names) == 0:
+def _frame_columns(data: Any, with_index: bool) -> tuple[dict[Any, Any], dict[Any, Any]]:
+    """The named levels of a data frame's index, and its columns."""
+    import narwhals.stable.v2 as nw
+    from narwhals.exceptions import NarwhalsError
+
+    try:
+        frame = nw.from_native(data, eager_only=True)
+    except (TypeError, NarwhalsError) as error:
+        raise InputError(f"Cannot take this {type(data).__name__} as a table: {error}") from None
+    levels = {}
+    if with_index and (index := nw.maybe_get_index(frame)) is not None:
+        names = [name for name in index.names if name is not None and name not in frame.columns]
+        levels = {name: nw.from_native(index.to_frame()).get_column(name) for name in names}
+    columns = {column.name: column.to_numpy() for column in frame.iter_columns()}
+    return {name: level.to_numpy() for name, level in levels.items()}, columns
+
+
+def _with_axes(table: Table, extras: Mapping[str, Any]) -> Table:
+    """With these columns, of an index or of times, as numbers. None is taken for a signal."""
+    columns, units, notes = dict(table.columns), {}, []
+    for name, values in extras.items():
+        if values.dtype.kind == "M":
+            origin = np.fmin.reduce(values)
+            values = values - origin
+            notes.append(f"'{name}' is in seconds from {origin}.")
+        if values.dtype.kind == "m":
+            values, units[name] = values / np.timedelta64(1, "s"), "s"
+        columns[name] = as_floats(values, name)
+    first, others = next(iter(columns)), table.numeric_names()
+    is_named_as_x = first in units or AXIS.match(first)
+    is_x = len(others) == 1 or (is_named_as_x and not any(map(AXIS.match, others)))
+    return table._replace(
+        columns=columns,
+        units=units,
+        notes=tuple(notes),
+        auxiliary=tuple(name for name in extras if not (is_x and name == first)),
+    )
+
+
+def table_of(data: Any, with_index: bool = False) -> Table:
+    """From a mapping of columns, a data frame or a structured array.
+
+    Times and a named index are numbers for curves, and only labels for samples.
+    """
+    index: dict[Any, Any] = {}
+    if names := getattr(getattr(data, "dtype", None), "names", None):
+        data = {name: data[name] for name in names}
+    elif not isinstance(data, Mapping) and hasattr(type(data), "columns"):
+        index, data = _frame_columns(data, with_index)
+    if not isinstance(data, Mapping) or not data:
+        given = "an empty table" if isinstance(data, Mapping) else type(data).__name__
         raise InputError(
-            "data must be a file's path, a data frame or a dict of columns, not "
-            f"{'an empty ' if names is not None else ''}"
-            f"{type(data).__name__}."
+            f"data must be a file's path, a data frame or a dict of columns, not {given}."
         )
-    columns, cells = {}, {}
-    for name in names:
-        array = np.asarray(data[name])
+    columns, cells, extras = {}, {}, {}
+    for key, values in {**index, **data}.items():
+        name, array = str(key), np.asarray(values)
         if array.ndim != 1:
             raise InputError(
                 f"The column '{name}' must be one list of values, not of shape {array.shape}."
             )
-        is_real = array.dtype.kind not in "cmM"
-        columns[str(name)] = as_floats(data[name], name) if is_real else np.full(len(array), np.nan)
-        if array.dtype.kind not in "fiu":
-            cells[str(name)] = [str(value) for value in array]
+        if len(array) and (key in index or array.dtype.kind in "mM"):
+            extras[name] = array
+        is_text = key in index or array.dtype.kind in "cmM"
+        columns[name] = np.full(len(array), np.nan) if is_text else as_floats(values, name)
+        if is_text or array.dtype.kind not in "fiu":
+            cells[name] = [str(value) for value in array]
     if len({len(column) for column in columns.values()}) > 1:
         lengths = listing(f"{name} has {len(column)}" for name, column in columns.items())
         raise InputError(f"The columns differ in length: {lengths}. Pad the short ones with NaN.")
-    return Table(IN_MEMORY, columns, cells)
+    table = Table(IN_MEMORY, columns, cells)
+    return table._replace(as_curves=_with_axes(table, extras)) if extras else table

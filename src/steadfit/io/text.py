@@ -1,6 +1,5 @@
 """A file's bytes as lines of text."""
 
-import codecs
 import contextlib
 import os
 import re
@@ -11,12 +10,7 @@ from steadfit.core.errors import InputError
 from steadfit.core.inputs import note_input
 from steadfit.io.limits import MOST_BYTES, within
 
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
+_ENCODINGS = ["utf_8", "utf_16", "utf_16_le", "utf_16_be", "cp1252"]
 _NOT_TEXT = {
     b"PK\x03\x04": "a workbook or another zip archive",
     b"\xd0\xcf\x11\xe0": "an Excel workbook",
@@ -63,27 +57,34 @@ def read_bytes(path: str | Path) -> bytes:
     return content
 
 
+def _as_unicode(content: bytes) -> str | None:
+    # What is valid UTF-8 is UTF-8. The library takes time to import, and may prefer cp1252 for it.
+    if b"\0" not in content:
+        with contextlib.suppress(UnicodeDecodeError):
+            return content.decode("utf-8-sig")
+    from charset_normalizer import from_bytes
+
+    # By the default threshold, a table with a few units in its header is too messy to be text.
+    texts = map(str, from_bytes(content, cp_isolation=_ENCODINGS, threshold=1.0))
+    return next((text for text in texts if "\n" in text or "\r" in text), None)
+
+
 def _decoded(content: bytes, source: str, given: str | None) -> str:
     if given:
         try:
             return content.decode(given).lstrip("\ufeff")
         except ValueError:
             raise InputError(f"{source} is not in {given}. Choose another --encoding.") from None
-    encodings = [name for mark, name in _MARKS if content.startswith(mark)][:1]
-    head = content[:400]
-    if not encodings and head.count(0) > len(head) // 3:
-        encodings = ["utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"]
-    kind = next((kind for mark, kind in _NOT_TEXT.items() if content.startswith(mark)), None)
-    for encoding in () if kind else encodings or ("utf-8-sig", "cp1252", "latin-1"):
-        try:
-            text = content.decode(encoding)
-        except UnicodeDecodeError as error:
-            if encodings and error.end == len(content):
-                raise InputError(f"{source} is cut short within a letter. Save it again.") from None
-            continue
-        if "\0" not in text and len(_CONTROLS.findall(text, 0, 2000)) < 20:
-            return text
-    raise InputError(f"{source} is {kind or 'a binary file'}, not a text table. Save it as CSV.")
+    for mark, kind in _NOT_TEXT.items():
+        if content.startswith(mark):
+            raise InputError(f"{source} is {kind}, not a text table. Save it as CSV.")
+    text = _as_unicode(content)
+    if text is None or "\0" in text or len(_CONTROLS.findall(text, 0, 2000)) >= 20:
+        raise InputError(
+            f"{source} is not text in UTF-8, UTF-16 or Windows-1252: it may be binary, or cut "
+            "short. Name its encoding with --encoding, or save it as CSV in UTF-8."
+        )
+    return text
 
 
 def decode(content: bytes, source: str, encoding: str | None = None) -> str:

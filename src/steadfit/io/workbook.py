@@ -95,7 +95,7 @@ def _text(value: Any) -> str:
         return repr(value).removesuffix(".0")
     if isinstance(value, datetime.timedelta):
         minutes, seconds = divmod(round(abs(value.total_seconds()), 3), 60)
-        sign = "-" * (value.days < 0)
+        sign = "-" if value.days < 0 else ""
         clock = f"{sign}{minutes // 60:.0f}:{minutes % 60:02.0f}:{seconds:06.3f}"
         return clock.removesuffix(".000")
     text = " ".join(str(value).split())

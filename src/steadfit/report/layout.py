@@ -1,27 +1,15 @@
 """A summary is a list of blocks, which show as text in a terminal and as HTML elsewhere."""
 
+import functools
 import textwrap
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Sequence
-from html import escape
-from typing import NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+if TYPE_CHECKING:
+    import jinja2
 
 WIDTH = 100
-# For a notebook too, so it names no background and touches nothing outside its own element.
-STYLE = """
-.steadfit p{margin:.3em 0;overflow-wrap:anywhere}
-.steadfit code{font:600 .95em ui-monospace,monospace}
-.steadfit .labelled{display:grid;grid-template-columns:7.5em 1fr}
-.steadfit :is(.caption,.faint){opacity:.75}.steadfit :is(.ok,.doubtful,.failed){font-weight:600}
-.steadfit .ok{color:#00855f}.steadfit .doubtful{color:#ad6800}.steadfit .failed{color:#d1352b}
-.steadfit .wide{overflow-x:auto;margin:.7em 0}
-.steadfit .wide table{border-collapse:separate;border-spacing:0;margin:0;
-font-variant-numeric:tabular-nums}
-.steadfit .wide :is(th,td){padding:.15em 1.2em .15em 0;text-align:left;white-space:nowrap}
-.steadfit .wide td:last-child:not(.right){white-space:normal}
-.steadfit .wide th{font-weight:600;border-bottom:1px solid #999}
-.steadfit .wide .right{text-align:right}
-"""
 
 Paint = Callable[[str, str], str]  # text and its tone: heading, faint, ok, doubtful or failed
 
@@ -62,31 +50,22 @@ def _grid_lines(grid: Grid, paint: Paint) -> Iterator[str]:
         yield paint(f"  {'  '.join(cells)}".rstrip(), "" if number else "faint")
 
 
-def _table(grid: Grid) -> str:
-    sides = [' class="right"' * (side == ">") for side in grid.align]
+@functools.cache
+def _templates() -> "jinja2.Environment":
+    import jinja2
 
-    def row(tag: str, cells: Sequence[str], form: str = "{}") -> str:
-        parts = (
-            f"<{tag}{side}>{form.format(escape(cell))}</{tag}>"
-            for cell, side in zip(cells, sides, strict=True)
-        )
-        return f"<tr>{''.join(parts)}</tr>\n"
-
-    head = row("th", grid.header, "<button>{}</button>" if grid.is_sortable else "{}")
-    body = "".join(row("td", cells) for cells in grid.rows)
-    table = f"<table><thead>{head}</thead><tbody>{body}</tbody></table>"
-    return f'<div class="wide{" sortable" * grid.is_sortable}">{table}</div>'
+    return jinja2.Environment(
+        loader=jinja2.PackageLoader("steadfit.report"),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        keep_trailing_newline=True,
+    )
 
 
-def html_of(block: Block) -> str:
-    """For an element of the class "steadfit", under STYLE."""
-    if isinstance(block, Grid):
-        return _table(block)
-    text = f"<code>{escape(block.text)}</code>" if block.tone == "heading" else escape(block.text)
-    text = f'<span class="{block.tone}">{text}</span>'
-    if block.label:
-        return f'<p class="labelled"><span class="caption">{escape(block.label)}</span> {text}</p>'
-    return f"<p>{text}</p>" * bool(block.text)
+def render(template: str, **values: Any) -> str:
+    """HTML from a file in templates/, with all text escaped."""
+    return _templates().get_template(template).render(values)
 
 
 class Summary(ABC):
@@ -118,9 +97,7 @@ class Summary(ABC):
         return "\n".join(lines).replace("\n\n\n", "\n\n").strip("\n")
 
     def html(self) -> str:
-        body = f"<style>{STYLE}</style>{''.join(map(html_of, self.blocks()))}"
-        # The other classes keep MathJax from reading a $ in a column's name.
-        return f'<div class="steadfit tex2jax_ignore mathjax_ignore">{body}</div>'
+        return render("summary.html", blocks=self.blocks())
 
 
 class Printable(ABC):

@@ -125,7 +125,7 @@ def _as_written(data: Any) -> list[Table]:
     if isinstance(data, Reading):
         note_again(data.input_files)
         return data.written
-    return [table_of(data)]
+    return [table_of(data, with_index=True)]
 
 
 def tables_in(data: Any) -> list[Table]:

@@ -57,7 +57,7 @@ def refuse_unaligned_set(shares: Floats, labels: Sequence[str], way_out: str) ->
 def poor_overlap(shares: Floats, labels: Sequence[str]) -> list[Finding]:
     poor = [labels[i] for i in np.flatnonzero(shares < DOUBTFUL).tolist()]
     message = f"Check the alignment of {listing(poor, 5)}: few atoms lie on another molecule's."
-    return [Finding("poor-overlap", message)] * bool(poor)
+    return [Finding("poor-overlap", message)] if poor else []
 
 
 def check(shares: Floats, labels: Sequence[str], way_out: str) -> list[Finding]:

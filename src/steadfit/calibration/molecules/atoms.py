@@ -75,11 +75,11 @@ def atoms_of(molecule: Any, label: str, charges: str) -> Atoms:
     radii, depths = np.array(
         [_VAN_DER_WAALS.get(z) or (table.GetRvdw(z), _OTHER_DEPTH) for z in elements.tolist()]
     ).T.copy()
-    greasiness = [log_p for log_p, _ in rdMolDescriptors._CalcCrippenContribs(molecule)]
+    log_ps = [log_p for log_p, _ in rdMolDescriptors._CalcCrippenContribs(molecule)]
     weights = [
         radii**3,
         partial,
-        greasiness,
+        log_ps,
         _matching(molecule, _DONOR),
         _matching(molecule, _ACCEPTOR),
     ]

@@ -91,18 +91,18 @@ class GridFields(NamedTuple):
     def names(self) -> tuple[str, ...]:
         return PROPERTIES[: len(self.scales)]
 
-    def _raw(self, molecules: Sequence[Atoms]) -> Floats:
+    def raw(self, molecules: Sequence[Atoms]) -> Floats:
         points = self.lattice.points()
         if self.kind == "comsia":
             return similarity_indices(molecules, points, _COMSIA_ATTENUATION)
         return _energies(molecules, points, self.cutoff)
 
-    def _columns(self, raw: Floats) -> Floats:
+    def columns(self, raw: Floats) -> Floats:
         filled = np.where(np.isnan(raw), self.inside, raw) * self.scales[:, None]
         return filled.reshape(len(raw), -1)[:, self.kept]
 
     def of(self, molecules: Sequence[Atoms]) -> tuple[Floats, None]:
-        return self._columns(self._raw(molecules)), None
+        return self.columns(self.raw(molecules)), None
 
 
 def grid_fields(molecules: Sequence[Atoms], options: FieldOptions) -> tuple[GridFields, Floats]:
@@ -110,15 +110,13 @@ def grid_fields(molecules: Sequence[Atoms], options: FieldOptions) -> tuple[Grid
     fields = GridFields(
         options.fields, lattice, options.cutoff or _CUTOFF, floats(0), ints(0), floats(0)
     )
-    raw = fields._raw(molecules)
+    raw = fields.raw(molecules)
     inside = np.nansum(raw[:, 1], axis=0) / np.maximum(np.isfinite(raw[:, 1]).sum(axis=0), 1)
-    spread = np.where(np.isnan(raw), inside, raw).std(axis=0, ddof=1)
+    sd = np.where(np.isnan(raw), inside, raw).std(axis=0, ddof=1)
     least = _COLUMN_FILTER if options.column_filter is None else options.column_filter
-    is_kept = spread > (
-        least if fields.kind == "comfa" else 1e-3 * spread.max(axis=1, keepdims=True)
-    )
-    is_kept &= spread > 1e-9
-    if not is_kept.any() and fields.cutoff < _CUTOFF and spread.max() > 1e-9:
+    is_kept = sd > (least if fields.kind == "comfa" else 1e-3 * sd.max(axis=1, keepdims=True))
+    is_kept &= sd > 1e-9
+    if not is_kept.any() and fields.cutoff < _CUTOFF and sd.max() > 1e-9:
         raise InputError(
             f"With energies cut at {fields.cutoff:g} kcal/mol, no grid point varies by the "
             f"--column-filter of {least:g}. Raise --cutoff ({_CUTOFF:g} is usual), or lower "
@@ -129,11 +127,11 @@ def grid_fields(molecules: Sequence[Atoms], options: FieldOptions) -> tuple[Grid
             "The fields of these molecules hardly differ at any grid point. Lower --column-filter, "
             "or check that they are not all the same."
         )
-    total = np.sqrt((spread**2 * is_kept).sum(axis=1))
+    total = np.sqrt((sd**2 * is_kept).sum(axis=1))
     fields = fields._replace(
         inside=inside, kept=np.flatnonzero(is_kept), scales=1 / np.where(total, total, np.inf)
     )
-    return fields, fields._columns(raw)
+    return fields, fields.columns(raw)
 
 
 def overlaps(molecules: Sequence[Atoms], others: Sequence[Atoms], alpha: float) -> Floats:

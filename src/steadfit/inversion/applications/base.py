@@ -1,7 +1,7 @@
 """What an application supplies, with the answers that hold for most."""
 
 from collections.abc import Iterator
-from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple
+from typing import Any, ClassVar, NamedTuple, Protocol
 
 import numpy as np
 
@@ -10,11 +10,10 @@ from steadfit.core.findings import Finding
 from steadfit.core.lazy import lazy
 from steadfit.core.native import Floats, Ints
 from steadfit.inversion.grids import Grid, Span, grid_over, spaced
-from steadfit.inversion.problem import Constraint, differences
-
-if TYPE_CHECKING:
-    from steadfit.inversion.analysis import Analysis
-    from steadfit.inversion.options import InvertOptions
+from steadfit.inversion.peaks import Moments
+from steadfit.inversion.problem import Constraint, Solution, differences
+from steadfit.inversion.settings import Settings
+from steadfit.inversion.system import System
 
 EVEN, ABSOLUTE, PROPORTIONAL = "even", "absolute", "proportional"
 _WIDE = 20  # a grid whose ends differ by this factor is logarithmic unless told otherwise
@@ -38,6 +37,27 @@ class Curve(NamedTuple):
         return Curve(*parts)
 
 
+class Solved(Protocol):
+    """What an application reads of its finished analysis."""
+
+    system: System
+    chosen: Solution
+    on_grid: Floats  # the distribution as it was solved for
+    solution: Floats  # and as it is reported
+    covariance_root: Floats
+    baseline: tuple[float, float] | None
+    parts: list[slice]
+    peaks: list[Moments]
+    is_spike: np.ndarray
+
+    @property
+    def fitted(self) -> Floats: ...
+    @property
+    def residuals(self) -> Floats: ...
+    @property
+    def summary(self) -> dict[str, Any]: ...
+
+
 class Application:
     """A subclass prepares `curve` when it is made, and says what it did in `notes`."""
 
@@ -57,7 +77,7 @@ class Application:
     # Instruments' noise is seldom independent, so a misfit must be this share of the signal.
     least_misfit = 0.003
 
-    def __init__(self, curve: Curve, options: "InvertOptions") -> None:
+    def __init__(self, curve: Curve, options: Settings) -> None:
         self.curve, self.options = curve, options
         self.notes: list[Finding] = []
 
@@ -111,10 +131,10 @@ class Application:
         """From the values that are fitted to those that the instrument gave."""
         return values
 
-    def summary(self, analysis: "Analysis") -> dict[str, Any]:
+    def summary(self, analysis: Solved) -> dict[str, Any]:
         return {}
 
-    def findings(self, analysis: "Analysis") -> Iterator[Finding]:
+    def findings(self, analysis: Solved) -> Iterator[Finding]:
         return iter(())
 
 

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -10,15 +10,12 @@ from steadfit.core.errors import InputError
 from steadfit.core.findings import Finding
 from steadfit.core.lazy import lazy
 from steadfit.core.native import Floats
-from steadfit.inversion.applications.base import EVEN, Application, Curve
+from steadfit.inversion.applications.base import EVEN, Application, Curve, Solved
 from steadfit.inversion.grids import Grid, grid_over
 from steadfit.inversion.problem import Problem, differences
+from steadfit.inversion.settings import Settings
 from steadfit.inversion.system import System
 from steadfit.inversion.weighting import FROM_THE_FIT, floored, weight_for
-
-if TYPE_CHECKING:
-    from steadfit.inversion.analysis import Analysis
-    from steadfit.inversion.options import InvertOptions
 
 _FEWEST, _MOST = 50, 200
 _PER_WAVE = 6  # grid points in the shortest wave that the data can see
@@ -38,7 +35,7 @@ class Compact(Application):
     own_options: tuple[str, ...] = ("dmax",)
     starts_at_zero: bool
 
-    def __init__(self, curve: Curve, options: "InvertOptions") -> None:
+    def __init__(self, curve: Curve, options: Settings) -> None:
         super().__init__(curve, options)
         if curve.x[0] < 0:
             raise InputError(f"q cannot be negative, but it goes down to {curve.x[0]:g}.")
@@ -130,11 +127,11 @@ class Compact(Application):
             return self.grid_from(self.options.grid)
         return self.inner_grid(self.extent.best, self.size_for(self.extent.best))
 
-    def summary(self, analysis: "Analysis") -> dict[str, Any]:
+    def summary(self, analysis: Solved) -> dict[str, Any]:
         best, low, high = self.extent
         return {"dmax": best, "dmax_range": None if math.isnan(low) else [low, high]}
 
-    def findings(self, analysis: "Analysis") -> Iterator[Finding]:
+    def findings(self, analysis: Solved) -> Iterator[Finding]:
         best, low, high = self.extent
         if not math.isnan(low):
             yield Finding(
@@ -186,17 +183,17 @@ class SmallAngle(Compact):
             rg = math.sqrt(-3 * slope) if slope < 0 else math.nan
         return rg
 
-    def summary(self, analysis: "Analysis") -> dict[str, Any]:
+    def summary(self, analysis: Solved) -> dict[str, Any]:
         r, cells = self.grid.points, self.grid.cells
         area = float(cells @ analysis.solution) or math.nan
         square = float((cells * r**2) @ analysis.solution) / (2 * area)
         rg = math.sqrt(square) if square > 0 else math.nan
         slopes = np.array([cells * (r**2 / 2 - square) / (2 * rg * area), 4 * math.pi * cells])
-        rg_error, i0_error = np.linalg.norm(slopes @ analysis.spread, axis=1).tolist()
+        rg_error, i0_error = np.linalg.norm(slopes @ analysis.covariance_root, axis=1).tolist()
         found = {"rg": rg, "rg_stderr": rg_error, "i0": 4 * math.pi * area, "i0_stderr": i0_error}
         return found | super().summary(analysis) | {"rg_guinier": self._guinier(rg)}
 
-    def findings(self, analysis: "Analysis") -> Iterator[Finding]:
+    def findings(self, analysis: Solved) -> Iterator[Finding]:
         yield from super().findings(analysis)
         rg, guinier = analysis.summary["rg"], analysis.summary["rg_guinier"]
         if self.curve.x[0] * self.extent.best > 1.2 * math.pi:
@@ -229,7 +226,7 @@ class FourierBessel(Compact):
     name = "fourier-bessel"
     own_options = ("dmax", "bessel_order")
 
-    def __init__(self, curve: Curve, options: "InvertOptions") -> None:
+    def __init__(self, curve: Curve, options: Settings) -> None:
         self.starts_at_zero = bool(options.bessel_order)
         super().__init__(curve, options)
 

@@ -24,7 +24,7 @@ def cumulants(lag: Floats, y: Floats) -> Cumulants:
     count = int(below[0]) if len(below) else len(y)
     if start <= 0 or len(np.unique(lag[:count])) < 4:
         return Cumulants()
-    y, unit = y[:count], lag[count - 1]
+    y, unit = y[:count] / start, lag[count - 1]
     powers = np.vander(lag[:count] / unit, 3, increasing=True)
     fitted = y
     for _ in range(8):
@@ -36,5 +36,5 @@ def cumulants(lag: Floats, y: Floats) -> Cumulants:
     variance = np.sum((y - fitted) ** 2) / (count - 3) * np.linalg.pinv(slopes.T @ slopes)[1, 1]
     rate = -terms[1] / 2
     return Cumulants(
-        math.exp(terms[0]), rate / unit, math.sqrt(variance) / 2 / unit, terms[2] / rate**2
+        start * math.exp(terms[0]), rate / unit, math.sqrt(variance) / 2 / unit, terms[2] / rate**2
     )

@@ -6,7 +6,7 @@ equality. The same mixture of the references' structures is the answer.
 
 import math
 from collections.abc import Iterator
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -14,13 +14,10 @@ from steadfit.core.errors import InputError
 from steadfit.core.findings import Finding
 from steadfit.core.lazy import lazy
 from steadfit.core.native import Floats
-from steadfit.inversion.applications.base import Application, Curve
+from steadfit.inversion.applications.base import Application, Curve, Solved
 from steadfit.inversion.grids import Grid
 from steadfit.inversion.problem import Constraint
-
-if TYPE_CHECKING:
-    from steadfit.inversion.analysis import Analysis
-    from steadfit.inversion.options import InvertOptions
+from steadfit.inversion.settings import Settings
 
 _MRE_PER_DELTA_EPSILON = 3298.2
 _FROM_MILLIDEGREES = (
@@ -49,7 +46,7 @@ def _family(name: str) -> str | None:
     return next((f for f, signs in _FAMILIES.items() if any(s in words for s in signs)), None)
 
 
-def _penalty(analysis: "Analysis") -> float:
+def _penalty(analysis: Solved) -> float:
     return analysis.chosen.alpha * analysis.system.penalty_factor
 
 
@@ -60,7 +57,7 @@ class Dichroism(Application):
     has_peaks, has_open_ends, is_signed = False, (False, False), True
     judges_misfit, least_misfit = True, math.inf
 
-    def __init__(self, curve: Curve, options: "InvertOptions") -> None:
+    def __init__(self, curve: Curve, options: Settings) -> None:
         super().__init__(curve, options)
         if isinstance(options.alpha, str):
             raise InputError(
@@ -152,10 +149,10 @@ class Dichroism(Application):
         penalties, errors, _ = self._trials
         return float(penalties[np.argmin((errors**2).sum(axis=(1, 2)))]) / penalty_factor
 
-    def _nearest_trial(self, analysis: "Analysis") -> int:
+    def _nearest_trial(self, analysis: Solved) -> int:
         return int(np.argmin(np.abs(np.log(self._trials[0] / _penalty(analysis)))))
 
-    def summary(self, analysis: "Analysis") -> dict[str, Any]:
+    def summary(self, analysis: Solved) -> dict[str, Any]:
         known, errors = self.references, self._trials[1][self._nearest_trial(analysis)]
         fractions = np.maximum(known.fractions @ analysis.solution, 0.0)
         found: dict[str, Any] = {"rms_error": {}}
@@ -179,7 +176,7 @@ class Dichroism(Application):
         explained = (right @ away) ** 2 @ (values**2 / (values**2 + penalty**2))
         return float(away @ away - explained) / penalty**2
 
-    def findings(self, analysis: "Analysis") -> Iterator[Finding]:
+    def findings(self, analysis: Solved) -> Iterator[Finding]:
         y, penalty = np.where(analysis.is_spike, analysis.fitted, self.curve.y), _penalty(analysis)
         usual = self._trials[2][self._nearest_trial(analysis)]
         # One odd reference must not excuse every spectrum that is as far out.

@@ -13,11 +13,12 @@ from steadfit.formula.graph import evaluate
 from steadfit.formula.parser import parse
 from steadfit.inversion.applications.base import Application, Curve
 from steadfit.inversion.grids import MOST_GRID_POINTS, Grid
-from steadfit.inversion.options import KERNELS, InvertOptions
+from steadfit.inversion.options import KERNELS
+from steadfit.inversion.settings import Settings
 
 
 class Formula(Application):
-    def __init__(self, curve: Curve, options: InvertOptions) -> None:
+    def __init__(self, curve: Curve, options: Settings) -> None:
         super().__init__(curve, options)
         self.name = options.kernel
         formula = parse(self.name)
@@ -39,7 +40,7 @@ class Formula(Application):
 class Function(Application):
     """Called as K(x, g) with a column of x and a row of g, or failing that with numbers."""
 
-    def __init__(self, curve: Curve, options: InvertOptions) -> None:
+    def __init__(self, curve: Curve, options: Settings) -> None:
         super().__init__(curve, replace(options, kernel=None))
         self.function: Callable[..., Any] = options.kernel
         self.name = f"{getattr(self.function, '__name__', 'K')}(x, g)"
@@ -70,7 +71,7 @@ class Matrix(Application):
     name = "matrix"
     has_open_ends = (False, False)
 
-    def __init__(self, curve: Curve, options: InvertOptions) -> None:
+    def __init__(self, curve: Curve, options: Settings) -> None:
         super().__init__(curve, options)
         if options.splines:
             raise InputError("--splines needs a kernel that has values between the grid's points.")

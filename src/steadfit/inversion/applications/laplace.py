@@ -2,24 +2,19 @@
 
 import math
 from collections.abc import Iterator
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from steadfit.core.errors import InputError
 from steadfit.core.findings import Finding
-from steadfit.core.lazy import lazy
 from steadfit.core.native import Floats
-from steadfit.inversion.applications.base import Application, Curve
+from steadfit.inversion.applications.base import Application, Curve, Solved
 from steadfit.inversion.grids import Grid, Span
 from steadfit.inversion.residuals import MAD_TO_SIGMA, scatter
+from steadfit.inversion.settings import SECONDS, Settings
 from steadfit.numerics.vector_math import exp_into
 
-if TYPE_CHECKING:
-    from steadfit.inversion.analysis import Analysis
-    from steadfit.inversion.options import InvertOptions
-
-SECONDS = {"s": 1.0, "ms": 1e-3, "us": 1e-6, "ns": 1e-9}
 _PER_DECADE, _FEWEST, _MOST = 16, 50, 120
 _UNFINISHED = 0.02  # of the signal, left at the last point
 _STILL_FALLING = 0.1  # of the signal, lost in the second half of the time
@@ -43,7 +38,7 @@ class Laplace(Application):
     own_options: tuple[str, ...] = ("x_unit",)
     is_log = True
 
-    def __init__(self, curve: Curve, options: "InvertOptions") -> None:
+    def __init__(self, curve: Curve, options: Settings) -> None:
         super().__init__(curve, options)
         if curve.x[0] < 0:
             raise InputError(
@@ -51,6 +46,12 @@ class Laplace(Application):
                 "points before the start with --range 0:"
             )
         self.grid_unit = f"1/{options.x_unit}" if options.x_unit else ""
+
+    def grid_from(self, given: Span | Floats) -> Grid:
+        grid = super().grid_from(given)
+        if grid.points[0] <= 0 and self.grid_name != "rate":
+            raise InputError(f"A --grid of {self.grid_name} must start above zero.")
+        return grid
 
     def rates(self, g: Floats) -> Floats:
         return g
@@ -71,16 +72,16 @@ class Laplace(Application):
         shortest, longest = self.times_seen()
         return log_span(1 / longest, 1 / shortest)
 
-    def log_mean(self, analysis: "Analysis") -> float:
+    def log_mean(self, analysis: Solved) -> float:
         amounts = analysis.solution * self.grid.cells
         if amounts.min() < 0 or not amounts.any() or self.grid.points[0] <= 0:
             return math.nan
         return math.exp(amounts @ np.log(self.grid.points) / amounts.sum())
 
-    def summary(self, analysis: "Analysis") -> dict[str, Any]:
+    def summary(self, analysis: Solved) -> dict[str, Any]:
         return {"log_mean": self.log_mean(analysis)}
 
-    def findings(self, analysis: "Analysis") -> Iterator[Finding]:
+    def findings(self, analysis: Solved) -> Iterator[Finding]:
         amounts, end = analysis.on_grid * self.grid.cells, self.curve.x[-1]
         signal = self.decay(np.array([end / 2, end]), self.grid.points)
         half, last = (np.abs(amounts @ signal) / (np.abs(amounts).sum() or 1.0)).tolist()
@@ -102,7 +103,7 @@ class T2(Laplace):
     name, grid_name = "t2", "T2"
     companion, unit_of_arrays = "imaginary", "s"
 
-    def __init__(self, curve: Curve, options: "InvertOptions") -> None:
+    def __init__(self, curve: Curve, options: Settings) -> None:
         super().__init__(curve, options)
         self.grid_unit, self.phase = options.x_unit or "", math.nan
         y = curve.y
@@ -125,18 +126,13 @@ class T2(Laplace):
     def upright(self, y: Floats) -> Floats:
         return self.flipped(y) if y @ np.abs(y) < 0 and not self.options.signed else y
 
-    @lazy
-    def grid(self) -> Grid:
-        given = self.options.grid
-        grid = self.grid_from(log_span(*self.times_seen()) if given is None else given)
-        if grid.points[0] <= 0:
-            raise InputError(f"A --grid of {self.grid_name} must start above zero.")
-        return grid
+    def default_span(self) -> Span:
+        return log_span(*self.times_seen())
 
     def rates(self, g: Floats) -> Floats:
         return 1 / g
 
-    def summary(self, analysis: "Analysis") -> dict[str, Any]:
+    def summary(self, analysis: Solved) -> dict[str, Any]:
         mean = self.log_mean(analysis)
         return {
             "log_mean": mean,
@@ -171,6 +167,6 @@ class T1(T2):
     def kernel(self, x: Floats, g: Floats) -> Floats:
         return 1 - self.depth * self.decay(x, g)
 
-    def summary(self, analysis: "Analysis") -> dict[str, Any]:
+    def summary(self, analysis: Solved) -> dict[str, Any]:
         recovery = "inversion" if self.depth == 2 else "saturation"
         return super().summary(analysis) | {"recovery": recovery}

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
@@ -12,16 +12,13 @@ from steadfit.core.lazy import lazy
 from steadfit.core.native import Floats
 from steadfit.core.options import flag
 from steadfit.inversion import form_factors
-from steadfit.inversion.applications.base import Curve
+from steadfit.inversion.applications.base import Curve, Solved
 from steadfit.inversion.applications.cumulants import cumulants
-from steadfit.inversion.applications.laplace import SECONDS, Laplace, log_span
-from steadfit.inversion.grids import Grid, Span
+from steadfit.inversion.applications.laplace import Laplace, log_span
+from steadfit.inversion.grids import Span
 from steadfit.inversion.residuals import MAD_TO_SIGMA, scatter
-from steadfit.inversion.weighting import FROM_THE_FIT, PHOTON
-
-if TYPE_CHECKING:
-    from steadfit.inversion.analysis import Analysis
-    from steadfit.inversion.options import InvertOptions
+from steadfit.inversion.settings import SECONDS, Settings
+from steadfit.inversion.weighting import FROM_THE_FIT, PHOTON, signed_root
 
 _BOLTZMANN = 1.380649e-23  # J/K
 _OPTICS = ("x_unit", "angle", "wavelength", "refractive_index")
@@ -36,10 +33,6 @@ _FAINT = 0.02  # of the light
 _NOTICEABLE = 0.002  # of the light
 
 
-def _signed_root(y: Floats) -> Floats:
-    return np.sign(y) * np.sqrt(np.abs(y))
-
-
 def _time_to(share: float, x: Floats, root: Floats) -> float:
     """When the root of the correlation has fallen to this share of its start."""
     above = int(np.count_nonzero(root > share * np.median(root[:3])))
@@ -51,7 +44,7 @@ class LightScattering(Laplace):
     own_options = (*_OPTICS, *_SOLVENT, "axis", "basis", "wall", "mass_law")
     unit_of_arrays = "s"
 
-    def __init__(self, curve: Curve, options: "InvertOptions") -> None:
+    def __init__(self, curve: Curve, options: Settings) -> None:
         super().__init__(curve, options)
         if curve.weighting in FROM_THE_FIT:
             raise InputError("A correlation function has its own weights. Leave out --weights.")
@@ -67,7 +60,7 @@ class LightScattering(Laplace):
         if options.x_unit and not curve.has_range:
             curve = self._without_afterpulsing(curve)
         # The noise of the root depends on the fit, so given sigmas are only its other factor.
-        self.curve = curve._replace(y=_signed_root(curve.y), weighting=PHOTON)
+        self.curve = curve._replace(y=signed_root(curve.y), weighting=PHOTON)
         if not curve.has_range and options.grid is None:
             self._drop_drift()
 
@@ -159,14 +152,6 @@ class LightScattering(Laplace):
         ends = (times * self._law[0]) ** (-1 / self._law[1])
         return log_span(ends.min(), ends.max())
 
-    @lazy
-    def grid(self) -> Grid:
-        given = self.options.grid
-        grid = self.grid_from(self.default_span() if given is None else given)
-        if grid.points[0] <= 0 and self.grid_name != "rate":
-            raise InputError(f"A --grid of {self.grid_name} must start above zero.")
-        return grid
-
     def conversion(self, solution: Floats) -> Floats:
         """To shares of the basis. Inverting for intensity keeps the smoothing the same for all."""
         g, basis, wall = self.grid.points, self.options.basis, self.options.wall or 0.0
@@ -185,7 +170,7 @@ class LightScattering(Laplace):
     def as_measured(self, values: Floats) -> Floats:
         return values * np.abs(values) + self.offset
 
-    def summary(self, analysis: "Analysis") -> dict[str, Any]:
+    def summary(self, analysis: Solved) -> dict[str, Any]:
         curve = self.curve.only(~analysis.is_spike)
         fit = cumulants(curve.x * self.second, curve.y * np.abs(curve.y))
         radius = self.rate_times_radius / fit.rate if self.options.x_unit else math.nan
@@ -198,7 +183,7 @@ class LightScattering(Laplace):
             "basis": self.options.basis or "intensity",
         }
 
-    def findings(self, analysis: "Analysis") -> Iterator[Finding]:
+    def findings(self, analysis: Solved) -> Iterator[Finding]:
         first, last = analysis.fitted[[0, -1]] ** 2
         if last > _UNFINISHED * first:
             yield Finding(
@@ -229,7 +214,7 @@ class LightScattering(Laplace):
             )
         yield from self._faint_peaks(analysis)
 
-    def _sign_of_settling(self, analysis: "Analysis") -> str:
+    def _sign_of_settling(self, analysis: Solved) -> str:
         if (pdi := analysis.summary["pdi"]) < _LEAST_PDI:
             return f"The PDI is {pdi:.2f}: the decay is steeper than diffusion allows"
         light = np.abs(analysis.on_grid) * self.grid.cells
@@ -238,7 +223,7 @@ class LightScattering(Laplace):
             return f"{share:.0%} of the light comes from radii above {_SETTLING_RADIUS / 1e3:g} um"
         return ""
 
-    def _faint_peaks(self, analysis: "Analysis") -> Iterator[Finding]:
+    def _faint_peaks(self, analysis: Solved) -> Iterator[Finding]:
         light = np.abs(analysis.on_grid) * self.grid.cells
         for peak, part in zip(analysis.peaks, analysis.parts, strict=True):
             share = light[part].sum() / light.sum()

@@ -65,19 +65,21 @@ class Run:
     def residuals(self, solution: Solution) -> Floats:
         return self.weight * (self.y - self.fitted(solution))
 
-    def _peaks(self, x: Floats, spread: Floats) -> list[dict[str, Any]]:
+    def _peaks(self, x: Floats, covariance_root: Floats) -> list[dict[str, Any]]:
         points, cells = self.grid[:2]
         orders = range(self.c["MOMNMX", 1], self.c["MOMNMX", 2] + 1)
         found = []
         for part in peaks.split(x, cells, self.c["MPKMOM"]) if self.c["DOMOM"] else ():
             rows = {str(k): cells[part] * points[part] ** float(k) for k in orders}
             has_area = (cells[part] @ x[part]) != 0
-            usual = peaks.moments(part, points, cells, x, spread)._asdict() if has_area else {}
+            usual = (
+                peaks.moments(part, points, cells, x, covariance_root)._asdict() if has_area else {}
+            )
             found.append(
                 {
                     "moments": {k: row @ x[part] for k, row in rows.items()},
                     "moment_errors": {
-                        k: np.linalg.norm(row @ spread[part]) for k, row in rows.items()
+                        k: np.linalg.norm(row @ covariance_root[part]) for k, row in rows.items()
                     },
                 }
                 | dict.fromkeys(peaks.Moments._fields, math.nan)
@@ -88,8 +90,8 @@ class Run:
     def entry(self, solution: Solution) -> dict[str, Any]:
         size, reference, spare = self.c["NG"], self.final.reference, len(self.y) - solution.dof
         scale = math.sqrt(solution.variance / spare) if spare > 0 else math.nan
-        spread = scale * solution.response
-        errors = np.linalg.norm(spread, axis=1)
+        covariance_root = scale * solution.response
+        errors = np.linalg.norm(covariance_root, axis=1)
         return {
             "alpha": solution.alpha,
             "variance": solution.variance,
@@ -103,6 +105,6 @@ class Run:
             "stderr": errors[:size],
             "linear": solution.x[size:],
             "linear_stderr": errors[size:],
-            "peaks": self._peaks(solution.x[:size], spread[:size]),
+            "peaks": self._peaks(solution.x[:size], covariance_root[:size]),
             "residual_tests": randomness(self.residuals(solution))._asdict(),
         }

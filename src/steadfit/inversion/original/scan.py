@@ -71,7 +71,7 @@ class Pass:
         self.tried.append(tried)
         return tried
 
-    def _spread(self, low: float, high: float, count: int) -> Floats:
+    def _geometric(self, low: float, high: float, count: int) -> Floats:
         self._ratio = (high / low) ** (1 / (count - 1)) if count > 1 else self._ratio
         return np.geomspace(low, high, count)
 
@@ -82,7 +82,7 @@ class Pass:
             raise ControlError("RSVMNX", 0, "its first two values must be above zero.")
         lowest = limits[0] * PRECISION
         lower = upper = None
-        for rho in self._spread(lowest, self._top(lowest, limits[1]), n_coarse).tolist():
+        for rho in self._geometric(lowest, self._top(lowest, limits[1]), n_coarse).tolist():
             prob1 = self._try(rho * self.s1).prob1
             if prob1 >= 0.995 and lower is not None and upper is None:
                 upper = rho
@@ -94,11 +94,11 @@ class Pass:
             return
         if min(limits[2:]) > 0:
             lowest = limits[2] * PRECISION
-            fine = self._spread(lowest, self._top(lowest, limits[3]), n_fine)
+            fine = self._geometric(lowest, self._top(lowest, limits[3]), n_fine)
         elif upper is not None:
-            fine = self._spread(lower, self._top(lower, upper), n_fine + 2)[1:-1]
+            fine = self._geometric(lower, self._top(lower, upper), n_fine + 2)[1:-1]
         else:
-            fine = self._spread(lower, 1.0, n_fine + 1)[1:]
+            fine = self._geometric(lower, 1.0, n_fine + 1)[1:]
         for rho in fine.tolist():
             self._try(rho * self.s1)
 

@@ -10,6 +10,7 @@ from steadfit.inversion import form_factors
 from steadfit.inversion.grids import Grid, spaced, trapezoid
 from steadfit.inversion.original.controls import ControlError, Controls
 from steadfit.inversion.problem import Constraint, Problem, differences, with_baselines
+from steadfit.inversion.weighting import signed_root
 
 _UNDERFLOW = math.log(1e35)
 GRID_NAMES = {1: "molecular weight", 2: "rate", 3: "radius", 4: "g"}
@@ -22,7 +23,8 @@ def _simpson(size: int) -> Floats:
     cells[: odd - 1 : 2] += 1 / 3
     cells[1:odd:2] += 4 / 3
     cells[2:odd:2] += 1 / 3
-    cells[-2:] += 0.5 * (odd < size)
+    if odd < size:
+        cells[-2:] += 0.5
     return cells
 
 
@@ -60,8 +62,7 @@ def prepare(c: Controls, y: Floats | None) -> Floats | None:
         c["RUSER", 22] = (c["RUSER", 22], 1.0, -1.0)[kind - 1]
     if y is None or not c["RUSER", 10]:
         return y
-    z = y / c["RUSER", 10] - 1 if c["RUSER", 10] > 0 else y
-    return np.sign(z) * np.sqrt(np.abs(z))
+    return signed_root(y / c["RUSER", 10] - 1 if c["RUSER", 10] > 0 else y)
 
 
 class Kernel:

@@ -7,6 +7,7 @@ import numpy as np
 from steadfit.core.native import Floats
 from steadfit.inversion.original.controls import ControlError, Controls
 from steadfit.inversion.original.setup import Kernel, baselines
+from steadfit.inversion.weighting import signed_root
 
 _MODULUS, _MULTIPLIER, _USUAL_SEED = 2**31 - 1, 16807, 30171
 
@@ -34,8 +35,7 @@ def simulated(c: Controls, kernel: Kernel, t: Floats, weights: Floats | None) ->
     y = amplitudes @ kernel(t, places) + levels @ baselines(c, len(t))
     noise = c["RUSER", 3] * normal_numbers(c["IUSER", 3], len(t))
     if c["IWT"] == 5:
-        z = y**2 + noise * np.sqrt(1 + y**2)
-        y = np.sign(z) * np.sqrt(np.abs(z))
+        y = signed_root(y**2 + noise * np.sqrt(1 + y**2))
     elif weights is not None:
         y = y + noise / np.sqrt(np.where(weights > 0, weights, np.inf))
     else:

@@ -28,10 +28,10 @@ def _read(export: Export) -> list[Table]:
     if has_several:
         idle = len(channels) - len(used)
         curves = [(f"{angles[k]:g} deg", channels[k], angles[k]) for k in used]
-        notes = (f"Passed over {counted(idle, 'empty channel')}.",) * bool(idle)
+        notes = (f"Passed over {counted(idle, 'empty channel')}.",) if idle else ()
     else:
         curves = [("", sum(channels[k] for k in used) / len(used), export.setting("Angle"))]
-        notes = (f"The curve is the mean of {len(used)} channels.",) * (len(used) > 1)
+        notes = (f"The curve is the mean of {len(used)} channels.",) if len(used) > 1 else ()
     return [
         export.table(
             {"lag": lag, "g2-1": values},

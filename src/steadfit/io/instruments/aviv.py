@@ -20,8 +20,7 @@ def _data_set(export: Export, name: str, indices: list[int]) -> Table:
         return assemble(export.source, [Column("X", [])], None, name)
     names, *rows = (export.lines[index].split() for index in indices)
     for index, row in zip(indices[1:], rows, strict=True):
-        if len(row) != len(names):
-            raise export.damaged(f"line {index + 1} has {len(row)} cells, not {len(names)}")
+        export.require_width(index + 1, row, len(names))
     if names[0] != "X" or len(names) < 2:
         raise export.damaged(f"line {indices[0] + 1} does not name the columns")
     kind = re.search(r"(?m)^Experiment Type *: *(\w+)", export.head)

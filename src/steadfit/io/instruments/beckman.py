@@ -28,8 +28,7 @@ def _read(export: Export) -> list[Table]:
         raise export.damaged("it has no readings")
     width = min(max(len(rows[0]), 2), 3)
     for line, row in zip(lines, rows, strict=True):
-        if len(row) != width:
-            raise export.damaged(f"line {line} has {len(row)} cells, not {width}")
+        export.require_width(line, row, width)
     x_name, signal, third = _COLUMNS.get(scan["kind"].upper(), _COLUMNS["I"])
     x, y, *more = transposed(export.source, rows, width)
     columns = [Column(x_name, x, "cm" if x_name == "Radius" else "nm"), Column(signal, y)]

@@ -28,7 +28,7 @@ def _read_csv(export: Export) -> list[Table]:
             lines[used],
             {"kernel": "dls"},
             units={"lag": "us"},
-            notes=(f"Passed over {counted(idle, 'unused channel')}.",) * bool(idle),
+            notes=(f"Passed over {counted(idle, 'unused channel')}.",) if idle else (),
         )
     ]
 

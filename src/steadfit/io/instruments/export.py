@@ -3,7 +3,7 @@
 import csv
 import math
 import re
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sized
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -63,6 +63,10 @@ class Export:
     def damaged(self, sign: str) -> InputError:
         return InputError(f"{self.source} is damaged or cut short: {sign}. Export it again.")
 
+    def require_width(self, line: int, cells: Sized, width: int) -> None:
+        if len(cells) != width:
+            raise self.damaged(f"line {line} has {len(cells)} cells, not {width}")
+
     def rows(self, separator: str, *, trimmed: bool = True) -> list[list[str]]:
         """Each line's cells. A trimmed row lacks the empty ones at its end."""
         rows = []
@@ -113,9 +117,7 @@ class Export:
             if line.strip():
                 rows.append([number(cell) for cell in _cells(line)])
                 lines.append(index + 1)
-                if len(rows[-1]) != len(rows[0]) or len(rows[0]) < fewest:
-                    wanted = max(fewest, len(rows[0]))
-                    raise self.damaged(f"line {index + 1} has {len(rows[-1])} cells, not {wanted}")
+                self.require_width(index + 1, rows[-1], max(fewest, len(rows[0])))
         if not rows:
             raise self.damaged(f"no numbers follow line {start}")
         return Block(np.array(rows).T.copy(), np.array(lines, np.int64))

@@ -23,10 +23,7 @@ def _item(export: Export, header: int, name: str) -> Table:
         if line[:1].isdigit():
             rows.append(re.split(r" *[\t;] *| +" if re.search(r"[\t;]|\d ", line) else ", *", line))
             lines.append(index + 1)
-            if len(rows[-1]) != len(names):
-                raise export.damaged(
-                    f"line {index + 1} has {len(rows[-1])} cells, not {len(names)}"
-                )
+            export.require_width(index + 1, rows[-1], len(names))
         elif line:
             break
     if not rows:

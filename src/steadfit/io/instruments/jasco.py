@@ -29,10 +29,7 @@ def _table(
         name, unit = labels[channel] if channel < len(labels) else (f"Channel {channel + 1}", "")
         labels, indices = [(label, unit) for label in rows[indices[0]][1:]], indices[1:]
     for index in indices:
-        if len(rows[index]) != 1 + len(labels):
-            raise export.damaged(
-                f"line {index + 1} has {len(rows[index])} cells, not {1 + len(labels)}"
-            )
+        export.require_width(index + 1, rows[index], 1 + len(labels))
     if len(indices) < number(header.get("NPOINTS", "")):
         raise export.damaged(f"it has {len(indices)} of {header['NPOINTS']} points")
     x, *ys = transposed(export.source, [rows[index] for index in indices], 1 + len(labels))
@@ -53,7 +50,8 @@ def _read(export: Export) -> list[Table]:
         if not rows[index]:
             continue
         if re.match(_DATA, rows[index][0]):
-            blocks += [[]] * bool(blocks[-1])
+            if blocks[-1]:
+                blocks.append([])
         elif not rows[index][0] or is_value(rows[index][0]):
             blocks[-1].append(index)
         else:

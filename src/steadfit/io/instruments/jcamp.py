@@ -137,8 +137,8 @@ def _even_steps(export: Export, block: _Block, data: _Record) -> Table:
     factor = _number(export, block, "XFACTOR", 1)
     slack = 2 * abs(x[1] - x[0]) + abs(factor) if len(x) > 1 else math.inf
     is_off = any(abs(mark * factor - x[k]) > slack for k, mark in marks if 0 <= k < len(x))
-    notes = ["x runs evenly from FIRSTX to LASTX, though the lines' own x disagree."] * is_off
-    return _table(export, block, x, np.array(values), [], notes)
+    note = "x runs evenly from FIRSTX to LASTX, though the lines' own x disagree."
+    return _table(export, block, x, np.array(values), [], [note] if is_off else [])
 
 
 def _pairs(export: Export, block: _Block, data: _Record) -> Table:
@@ -162,8 +162,8 @@ def _pairs(export: Export, block: _Block, data: _Record) -> Table:
         raise export.damaged(f"it has {len(rows)} points where NPOINTS says {declared:g}")
     x, y, *more = np.array(rows).reshape(-1, width).T.copy()
     x = x * _number(export, block, "XFACTOR", 1)
-    notes = ["Passed over the peaks' multiplicities."] * (form[1] == "XYM")
-    return _table(export, block, x, y, more * (form[1] == "XYW"), notes)
+    notes = ["Passed over the peaks' multiplicities."] if form[1] == "XYM" else []
+    return _table(export, block, x, y, more if form[1] == "XYW" else [], notes)
 
 
 _READERS = {"XYDATA": _even_steps, "XYPOINTS": _pairs, "PEAKTABLE": _pairs}
@@ -198,7 +198,7 @@ def _read(export: Export) -> list[Table]:
             if label in _READERS
         ]
     unread = [f"##{label}" for label in _UNREAD if any(label in block for block in blocks)]
-    notes = [f"Passed over {listing(unread)}, which cannot be read."] * bool(unread)
+    notes = [f"Passed over {listing(unread)}, which cannot be read."] if unread else []
     return finished(export.source, _joined(tables), notes)
 
 

@@ -68,6 +68,7 @@ def xy_table(
     if any(row_titles):
         columns.append(Column("Row title", row_titles, is_auxiliary=True))
     n_excluded = sum(column.texts.count(EXCLUDED) for column in columns)
-    notes = [f"Left out {counted(n_excluded, 'value')} excluded in Prism."] * bool(n_excluded)
-    notes += ["x is the elapsed time, in the unit that is set in Prism."] * is_dated
+    notes = [f"Left out {counted(n_excluded, 'value')} excluded in Prism."] if n_excluded else []
+    if is_dated:
+        notes.append("x is the elapsed time, in the unit that is set in Prism.")
     return assemble(source, columns, None, title, notes)

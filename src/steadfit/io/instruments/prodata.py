@@ -91,7 +91,7 @@ def _table(source: str, traces: list[_Trace], signal: str, varied: list[str]) ->
             group = (_label(trace, unrepeated) or signal) if "Repeat" in varied else ""
             columns.append(Column(label or signal, trace.y, unit, group=group))
     others = dict.fromkeys(trace.quantity for trace in traces if trace.quantity != signal)
-    notes = [f"The signal is {signal}. Auxiliary: {listing(others)}."] * bool(others)
+    notes = [f"The signal is {signal}. Auxiliary: {listing(others)}."] if others else []
     return assemble(source, columns, first.lines, _label(first, unrepeated), notes)
 
 
@@ -115,11 +115,8 @@ def _read(export: Export) -> list[Table]:
     for trace in traces:
         by_x.setdefault((trace.x_name, trace.x), []).append(trace)
     tables = [_table(export.source, same_x, signal, varied) for same_x in by_x.values()]
-    return finished(
-        export.source,
-        tables,
-        ["The file has no history at its end, so it may be cut short."] * (history is None),
-    )
+    note = "The file has no history at its end, so it may be cut short."
+    return finished(export.source, tables, [note] if history is None else [])
 
 
 FORMATS = [

@@ -53,7 +53,7 @@ def _read(export: Export) -> list[Table]:
             name=f"delay {delay:.4g} ms",
             units={"time": "ms"},
             auxiliary=("imaginary",),
-            notes=(_PARTLY_RECOVERED,) * bool(delay < delays[-1]),
+            notes=(_PARTLY_RECOVERED,) if delay < delays[-1] else (),
         )
         for delay, row in zip(delays, columns.T, strict=True)
     ]

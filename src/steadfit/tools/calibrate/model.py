@@ -9,6 +9,7 @@ import numpy as np
 
 from steadfit.calibration.model import Model, Prediction
 from steadfit.calibration.samples import Columns, Relations
+from steadfit.calibration.spaces import LARGEST
 from steadfit.core.errors import InputError, counted, listing, suggestion
 from steadfit.core.findings import Finding
 from steadfit.core.native import Floats
@@ -186,7 +187,7 @@ class CalibrationModel:
         return NewSamples(x)
 
     def _placed(self, samples: NewSamples) -> tuple[Floats, Floats]:
-        x = np.where(np.abs(samples.x) < 1e100, samples.x, np.nan)
+        x = np.where(np.abs(samples.x) < LARGEST, samples.x, np.nan)
         gaps = np.asarray(np.isnan(x).any(axis=1))
         z, squares = self.frame.place(
             np.where(gaps[:, None], np.arange(x.shape[1]), x), samples.own

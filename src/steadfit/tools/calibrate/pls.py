@@ -12,6 +12,7 @@ from steadfit.calibration.folds import folds_for
 from steadfit.calibration.options import PlsOptions, TableOptions
 from steadfit.calibration.preprocessing import Step, treated
 from steadfit.calibration.samples import Related, Samples, Tabled
+from steadfit.calibration.spaces import LARGEST
 from steadfit.core.errors import InputError, listing
 from steadfit.core.findings import Finding
 from steadfit.core.native import Floats, Ints
@@ -75,9 +76,9 @@ def _refuse_bad_rows(x: Floats, roster: Roster, own: TableOptions) -> Floats:
     """Gives the column means, which show any gap without a second pass over X."""
     with np.errstate(all="ignore"):
         mean = np.ones(len(x)) @ x / len(x)
-    if not (np.abs(mean) < 1e100).all():
-        column = int(np.argmin(np.abs(mean) < 1e100))
-        row = np.argmin(np.abs(x[:, column]) < 1e100)
+    if not (np.abs(mean) < LARGEST).all():
+        column = int(np.argmin(np.abs(mean) < LARGEST))
+        row = np.argmin(np.abs(x[:, column]) < LARGEST)
         raise InputError(
             f"X is {x[row, column]:g} in {roster.name([roster.train[row]])}, column {column}. Fill "
             "it in, or leave out that row or column."

@@ -12,6 +12,14 @@ from steadfit.calibration.samples import Tabled
 from steadfit.core.errors import counted
 from steadfit.core.native import Floats
 from steadfit.core.options import whole_number
+from steadfit.io.table import as_floats
+
+
+def _gapped(values: Any) -> Any:
+    """scikit-learn refuses NaN, but would drop a mask."""
+    return (
+        as_floats(values, "The array") if isinstance(values, list | np.ma.MaskedArray) else values
+    )
 
 
 class PLSRegressor(MultiOutputMixin, RegressorMixin, BaseEstimator):  # type: ignore[misc]
@@ -29,7 +37,13 @@ class PLSRegressor(MultiOutputMixin, RegressorMixin, BaseEstimator):  # type: ig
 
     def fit(self, X: Any, y: Any) -> "PLSRegressor":
         X, y = validate_data(
-            self, X, y, dtype=np.float64, multi_output=True, y_numeric=True, ensure_min_samples=2
+            self,
+            _gapped(X),
+            _gapped(y),
+            dtype=np.float64,
+            multi_output=True,
+            y_numeric=True,
+            ensure_min_samples=2,
         )
         wanted = whole_number(1, 10**6)(self.n_components, "n_components")
         samples, responses = Tabled(X, scale=self.scale), np.asarray(y, float).reshape(len(X), -1).T
@@ -48,5 +62,7 @@ class PLSRegressor(MultiOutputMixin, RegressorMixin, BaseEstimator):  # type: ig
 
     def predict(self, X: Any) -> Floats:
         check_is_fitted(self)
-        values: Floats = validate_data(self, X, dtype=np.float64, reset=False) @ self.coef_.T
+        values: Floats = (
+            validate_data(self, _gapped(X), dtype=np.float64, reset=False) @ self.coef_.T
+        )
         return values + self.intercept_  # type: ignore[no-any-return]

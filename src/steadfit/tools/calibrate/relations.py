@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from steadfit.calibration.spaces import LARGEST
 from steadfit.core.errors import InputError, suggestion
 from steadfit.core.native import Floats
 from steadfit.io.table import Table, as_floats
@@ -98,7 +99,7 @@ def _refuse_faults(matrix: Floats, needed: np.ndarray, is_distance: bool, subjec
             problem = problem.format(matrix[i, j], matrix[j, i])
             raise InputError(f"{subject} between samples {i + 1} and {j + 1} {problem}.")
 
-    refuse(~(np.abs(matrix) < 1e50), "is missing. Give every pair")
+    refuse(~(np.abs(matrix) < LARGEST), "is missing. Give every pair")
     rounding = 1e-5 * np.abs(matrix[needed]).max()
     with np.errstate(invalid="ignore"):
         is_uneven = np.abs(matrix - matrix.T) > rounding

@@ -185,7 +185,7 @@ class Calibration(Result):
         """The samples on the two principal axes, which keep their distances best."""
         first = self._first
         scores, _, duals = fitted_components(first.samples, first.y, "pcr", 2)
-        places = scores.T / np.sqrt(np.linalg.norm(duals, axis=1))
+        places = scores.T / np.sqrt(np.hypot.reduce(duals, axis=1))
         return np.pad(places, ((0, 0), (0, 2 - places.shape[1])))
 
     @lazy

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from steadfit.calibration.options import PlsOptions
+from steadfit.calibration.spaces import LARGEST
 from steadfit.core.errors import InputError, listing
 from steadfit.core.findings import Finding
 from steadfit.core.native import Floats, Ints
@@ -91,7 +92,7 @@ def _groups(table: Table, given: Any, roster: Roster) -> Ints:
 
 
 def refuse_gaps(table: Table, column: str, rows: Ints, roster: Roster, way_out: str) -> None:
-    gaps = rows[~(np.abs(table.columns[column][rows]) < 1e100)]
+    gaps = rows[~(np.abs(table.columns[column][rows]) < LARGEST)]
     if len(gaps):
         text = table.texts(column)[gaps[0]]
         content = (
@@ -258,7 +259,7 @@ def matrix_of(table: Table, names: Sequence[str], roster: Roster) -> Floats:
     matrix = np.empty((table.n_rows, len(names)))
     np.stack([table.columns[name] for name in names], axis=1, out=matrix)
     used = np.union1d(roster.train, roster.test)
-    whole = (np.abs(matrix) < 1e100)[used].all(axis=0)
+    whole = (np.abs(matrix) < LARGEST)[used].all(axis=0)
     if not whole.all():
         way_out = ", or the column with --ignore"
         if (count := int((~whole).sum())) > 1:

@@ -60,7 +60,7 @@ def _array(given: Any, name: str) -> Any:
     array = sources.opened(given)
     if isinstance(array, list | tuple) and array and np.ndim(array[0]) == 1:
         return padded(array, name)
-    if hasattr(array, "iloc") or not hasattr(array, "dtype"):
+    if hasattr(array, "iloc") or getattr(getattr(array, "dtype", None), "kind", "O") == "O":
         array = as_floats(array, name)
     if np.dtype(array.dtype).kind not in "fiub":
         raise InputError(f"{name} must hold real numbers, not {array.dtype}.")
