@@ -33,6 +33,7 @@ _ROUNDING = 1e-10
 _LAST_DIGITS = 2e-15
 _MOST_DISTINCT = 0.8  # of the readings, if they are to count as quantized
 _NEIGHBOURS = 8
+_WILDER = 2.0
 _TOLERANCE = 1e-8
 _CLEARLY_WORSE = 0.5  # in log likelihood for each point
 
@@ -223,7 +224,10 @@ def _is_evidence(job: Job, m: int, added: int, squares: float, rise: float) -> i
 
 @kernel
 def _take_back_unproven(job: Job, squares: float, shortfall: float) -> int:
-    """F tests of the 1, 2, 4, ... mildest outliers, which pay for having picked the points."""
+    """F tests of the 1, 2, 4, ... mildest outliers, which pay for having picked the points.
+
+    A group also ends where the next is far wilder, since that one would prove them all guilty.
+    """
     n = job.points.n
     p = job.solver.p
     n_out = 0
@@ -232,10 +236,13 @@ def _take_back_unproven(job: Job, squares: float, shortfall: float) -> int:
         job.order[n_out] = i
         n_out += 1 - job.outliers.kept[i]
     sort_by(job.order, job.outliers.studentized, n_out)
-    m = n - n_out
+    m, sizes = n - n_out, job.outliers.studentized
     added = 0
     while added < n_out:
-        added = min(max(1, 2 * added), n_out)
+        most = min(max(1, 2 * added), n_out)
+        added += 1
+        while added < most and sizes[job.order[added]] < _WILDER * sizes[job.order[added - 1]]:
+            added += 1
         own_squares = leverage = 0.0
         for k in range(added):
             i = job.order[k]

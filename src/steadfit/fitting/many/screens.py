@@ -105,8 +105,9 @@ def _may_be_open(state: LoopState, quantile: float, out: Floats) -> int:
         return 0
     state.walk.least = measure(solver, job.points, job.params, 0)
     state.walk.limit, state.walk.accuracy = quantile, 0.5
-    # With one nonlinear parameter, the linear ones have limits if it has.
-    for j in range(solver.n_linear if p - solver.n_linear == 1 else 0, p):
+    # The linear parameters have limits if a lone nonlinear one has, unless sandwiches widen theirs.
+    has_sandwich = out[VALUES + (ROOTS + p) * p] != 0.0
+    for j in range(solver.n_linear if p - solver.n_linear == 1 and not has_sandwich else 0, p):
         for side in range(-1, 2 if quantile * errors[j] > PROFILED * abs(job.params[j]) else -1, 2):
             distance = abs(_follow(state, j, side, out) - job.params[j])
             if state.walk.is_stuck or not distance < 10.0 * quantile * errors[j]:
