@@ -2,11 +2,10 @@
 
 import math
 
-from steadfit.core.native import Floats, Struct, kernel
+from steadfit.core.native import Floats, Struct, kernel, summing_kernel
 from steadfit.fitting.engine.residuals import Residuals, count_above, lag_one
 from steadfit.numerics.fourier import Transform, power_spectrum, resize
 from steadfit.numerics.linear import dot, fill
-from steadfit.numerics.tails import log_f_tail
 
 LONGEST = 16_000  # points looked at
 FINENESS = 4  # cells for each step of x, where the steps differ
@@ -21,20 +20,43 @@ class Ripple(Struct):
     amplitude: float  # in units of the rest of the noise
 
 
-@kernel
-def _spread_on_grid(transform: Transform, x: Floats, values: Floats, m: int, cells: int) -> int:
-    """Each value, less the mean, goes to the nearest cell. Says whether all lie on theirs."""
-    resize(transform, 2 * cells + 1)
-    grid, per_unit, mean, is_even = transform.values, cells / (x[m - 1] - x[0]), 0.0, 1
-    fill(grid, 0.0, 2 * transform.size)
-    for i in range(m):
-        mean += values[i]
+@summing_kernel
+def _count_steps(x: Floats, m: int) -> int:
+    steps = 0
+    for i in range(1, m):
+        steps += x[i] > x[i - 1]
+    return steps
+
+
+@summing_kernel
+def _lies_on_grid(x: Floats, m: int, cells: int) -> int:
+    per_unit, strays = cells / (x[m - 1] - x[0]), 0
     for i in range(m):
         place = (x[i] - x[0]) * per_unit
-        cell = int(place + 0.5)
-        grid[cell] += values[i] - mean / m
-        is_even &= abs(place - cell) < 0.05
-    return is_even
+        strays += abs(place - float(int(place + 0.5))) > 0.05
+    return strays == 0
+
+
+@summing_kernel
+def _spread_on_grid(grid: Floats, x: Floats, values: Floats, m: int, cells: int) -> None:
+    """Each value, less the mean, goes to the nearest cell."""
+    per_unit, mean = cells / (x[m - 1] - x[0]), 0.0
+    for i in range(m):
+        mean += values[i] / m
+    for i in range(m):
+        grid[int((x[i] - x[0]) * per_unit + 0.5)] += values[i] - mean
+
+
+@kernel
+def _cell_count(x: Floats, m: int, steps: int) -> int:
+    """One for each step of an even x, with or without gaps; more where x is uneven."""
+    if _lies_on_grid(x, m, steps):
+        return steps
+    least = math.inf
+    for i in range(1, m):
+        least = min(least, x[i] - x[i - 1] if x[i] > x[i - 1] else math.inf)
+    cells = int(min((x[m - 1] - x[0]) / least + 0.5, FINENESS * steps))
+    return cells if _lies_on_grid(x, m, cells) else FINENESS * steps
 
 
 @kernel
@@ -60,7 +82,8 @@ def _is_evidence(share: float, rho: float, cycles: float, m: int, p: int) -> int
     rho = min(max(rho, 0.0), 0.999)
     background = (1.0 - rho * rho) / (1.0 - 2.0 * rho * math.cos(math.tau * cycles / m) + rho * rho)
     chance = _CHANCE / (10.0 if rho > 0.3 else 1.0) / m
-    return log_f_tail(share / background, 2, 1.0 - share, m - p - 3) < math.log(chance)
+    # With two degrees of freedom above, the F test's tail has a closed form.
+    return 0.5 * (m - p - 3) * math.log1p(share / background / (1.0 - share)) > -math.log(chance)
 
 
 @kernel
@@ -74,22 +97,20 @@ def _vertex(left: float, middle: float, right: float) -> float:
 def rings(own: Residuals, ripple: Ripple) -> int:
     """The periodogram's highest peak is fitted as a sine, which must pass an F test."""
     job, transform, values = own.job, ripple.transform, own.pearson
-    m, x, steps, least_step = min(own.m, LONGEST), job.sizes, 0, math.inf
+    m, x, rows = min(own.m, LONGEST), job.search.predictors, job.points.rows
     if m < 20 or not own.is_along_x:
         return 0
-    predictor, rows, points = job.search.predictors, job.points.rows, own.points
-    before = predictor[rows[points[0]]]
-    for k in range(m):
-        here = x[k] = predictor[rows[points[k]]]
-        steps += here > before
-        least_step, before = min(least_step, here - before if here > before else math.inf), here
+    if rows[own.points[m - 1]] != m - 1:
+        for k in range(m):
+            job.sizes[k] = x[rows[own.points[k]]]
+        x = job.sizes
+    steps, span = _count_steps(x, m), x[m - 1] - x[0]
     if steps <= 2 * _FEWEST_CYCLES:
         return 0
-    span = x[m - 1] - x[0]
-    cells = int(min(span / least_step + 0.5, FINENESS * steps))
-    if not _spread_on_grid(transform, x, values, m, cells) and cells < FINENESS * steps:
-        cells = FINENESS * steps
-        _spread_on_grid(transform, x, values, m, cells)
+    cells = _cell_count(x, m, steps)
+    resize(transform, 2 * cells + 1)
+    fill(transform.values, 0.0, 2 * transform.size)
+    _spread_on_grid(transform.values, x, values, m, cells)
     power, place, total = power_spectrum(transform), transform.reversal, dot(values, values, m)
     if not count_above(power, 4.0 * total / _SLACK, transform.size):
         return 0

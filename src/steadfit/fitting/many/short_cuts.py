@@ -5,7 +5,8 @@ from collections.abc import Callable
 
 from steadfit.core.native import Floats, Ints, Struct, kernel, summing_kernel, vector_kernel
 from steadfit.data.curves import LARGEST_RESPONSE, SAFE_SIZE
-from steadfit.fitting.codes import AT_BOUND, FAILED, SPOILING
+from steadfit.fitting.codes import AT_BOUND, FAILED, LACK_OF_FIT, SPOILING
+from steadfit.fitting.engine.checks import REPLICATES, TREND
 from steadfit.fitting.engine.forms import LOCATION, OTHER, PHASE, make_conventional
 from steadfit.fitting.engine.least_squares import (
     SAMPLE_SIZE,
@@ -44,6 +45,7 @@ from steadfit.numerics.linear import copy, dot, fill
 # A share of the cost. It leaves a value within about 1e-4 of its standard error from the optimum.
 _TOLERANCE = 1e-10
 _SEARCHES_AT_A_TIME = 8
+_MILD = math.log(1e-4)
 _CLEAR = 0.5  # a short cut must leave less than this share of the variation
 
 
@@ -141,6 +143,14 @@ def _may_have_rivals(state: LoopState, out: Floats) -> int:
         has_odd_width |= roles[j] == OTHER and is_odd
         has_place |= roles[j] == LOCATION
     return has_place & has_odd_width
+
+
+@kernel
+def _has_doubts(state: LoopState, out: Floats) -> int:
+    """Whether the checks found more than the mild patterns that noise gives now and then."""
+    checks = state.checks
+    is_mild = (checks.misfit == TREND or checks.misfit == REPLICATES) and checks.log_p > _MILD
+    return int(out[CODES]) & SPOILING & ~(AT_BOUND | (LACK_OF_FIT if is_mild else 0))
 
 
 @kernel
@@ -283,8 +293,7 @@ def _fit(
         if not (1e2 * n / SAFE_SIZE**2 < squares < 1e-2 * SAFE_SIZE**2 or state.checks.is_known):
             return NEEDS_PYTHON
         fate = _finish(state, out) if fitter.short_cut(state, filled) else UNSURE
-        has_doubts = fate != REPORTED or int(out[CODES]) & SPOILING & ~AT_BOUND != 0
-        if not has_doubts and not _may_have_rivals(state, out):
+        if fate == REPORTED and not _has_doubts(state, out) and not _may_have_rivals(state, out):
             return REPORTED
         _load(state, y, weight, own)
         state.searches += 1
