@@ -81,6 +81,30 @@ def test_a_read_only_cache_is_read(tmp_path):
     assert use_a_kernel(tmp_path, read_only) == (["3.0", "False"], "")
 
 
+SHARE = """
+import sys, time
+from steadfit.core import kernel_cache, precompiler
+from steadfit.numerics.linear import dot
+precompiler.core_count = lambda: 2
+precompiler.share([dot.name] * 8)
+for _ in range(1200):
+    if kernel_cache.read(kernel_cache.file_name(dot)):
+        break
+    time.sleep(0.1)
+"""
+
+
+def test_a_kernel_from_a_worker_process_is_used(tmp_path):
+    assert use_a_kernel(tmp_path, SHARE) == (["3.0", "False"], "")
+
+
+def test_a_worker_that_cannot_start_costs_only_time(tmp_path):
+    broken = SHARE.replace("1200", "0").replace(
+        "import sys,", "import sys; sys.executable += '_'; import"
+    )
+    assert use_a_kernel(tmp_path, broken) == (["3.0", "True"], linker.COMPILING + "\n")
+
+
 def test_the_cache_key_follows_constants_from_other_files(monkeypatch):
     before = kernel_cache.file_name(vector_math.exp_into)
     monkeypatch.setattr(vector_math, "_LN2_LOW", 0.0)

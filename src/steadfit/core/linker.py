@@ -40,26 +40,37 @@ def _compiled(kernel: KernelSource) -> bytes:
         ) from error
 
 
-def _loaded(kernel: KernelSource) -> int:
-    name = kernel_cache.file_name(kernel)
-    code = kernel_cache.read(name)
-    if code is None:
-        code = _compiled(kernel)
-        kernel_cache.write(name, code)
-    address = machine.load(code, kernel.name)
-    if not address:
-        raise KernelError(f"LLVM finds no {kernel.name} in {name}. Delete it from the cache.")
-    return address
+def _unlinked(kernel: KernelSource, found: dict[str, KernelSource]) -> dict[str, KernelSource]:
+    """The kernel and all that it calls, callees first: an unresolved call would crash."""
+    if kernel.name not in _addresses and kernel.name not in found:
+        for callee in kernel.callees.values():
+            _unlinked(callee, found)
+        found[kernel.name] = kernel
+    return found
+
+
+def _load(kernels: list[KernelSource]) -> None:
+    is_shared = False
+    for place, kernel in enumerate(kernels):
+        name = kernel_cache.file_name(kernel)
+        if (code := kernel_cache.read(name)) is None:
+            if not is_shared:
+                from steadfit.core.precompiler import share
+
+                share([later.name for later in kernels[place + 1 :]])
+                is_shared = True
+            code = _compiled(kernel)
+            kernel_cache.write(name, code)
+        if not (address := machine.load(code, kernel.name)):
+            raise KernelError(f"LLVM finds no {kernel.name} in {name}. Delete it from the cache.")
+        _addresses[kernel.name] = address
 
 
 def link(kernel: KernelSource) -> int:
-    """The kernel's address. Its callees are loaded first: an unresolved call would crash."""
+    """The kernel's address."""
     with _lock:
-        if kernel.name not in _addresses:
-            for callee in kernel.callees.values():
-                link(callee)
-            try:
-                _addresses[kernel.name] = _loaded(kernel)
-            except OSError as error:  # LLVM's library is blocked, or executable memory is
-                raise KernelError(f"This system will not run compiled code: {error}") from error
+        try:
+            _load(list(_unlinked(kernel, {}).values()))
+        except OSError as error:  # LLVM's library is blocked, or executable memory is
+            raise KernelError(f"This system will not run compiled code: {error}") from error
         return _addresses[kernel.name]
