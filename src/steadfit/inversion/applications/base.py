@@ -15,7 +15,7 @@ from steadfit.inversion.problem import Constraint, Solution, differences
 from steadfit.inversion.settings import Settings
 from steadfit.inversion.system import System
 
-EVEN, ABSOLUTE, PROPORTIONAL = "even", "absolute", "proportional"
+EVEN, ABSOLUTE = "even", "absolute"
 _WIDE = 20  # a grid whose ends differ by this factor is logarithmic unless told otherwise
 
 
