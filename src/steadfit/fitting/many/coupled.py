@@ -132,7 +132,11 @@ class _Estimation:
         return np.concatenate(kept)
 
     def find_outliers(self, evidence: float, may_grow: bool) -> None:
+        # Many spikes on one side pull lad too. Long curves have each shed their own already.
+        cleaned, size = self.state, self.usual_size()
         self.least_absolute([0.3])
+        if size < 0.8 * self.usual_size():
+            self.state = self.descent.at(cleaned.values)
         scale = self.usual_size() / MEDIAN_PER_SIGMA
         for turn in range(_MOST_VERDICTS):
             kept = self.judged(evidence, may_grow, scale)
