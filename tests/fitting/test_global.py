@@ -187,3 +187,42 @@ def test_a_constant_curve_has_no_say(method):
     ys[0], ys[1], ys[2, 2:] = np.nan, 1.0, np.nan
     found = sf.fit_many("exp1", x, ys, share="k1", method=method).to_dict()
     assert found["shared"]["k1"]["value"] == pytest.approx(0.5, rel=0.1)
+
+
+def shared_decays(seed, noise, count=6):
+    random, t = np.random.default_rng(seed), np.linspace(0, 40, 40)
+    curves = random.uniform(0.5, 1.5, (count, 1)) * np.exp(-0.1 * t) + 0.05
+    errors = random.standard_normal(curves.shape)
+    return t, curves * (1 + 0.06 * errors) if noise == "proportional" else curves + 0.02 * errors
+
+
+def test_the_scale_the_squares_and_the_degrees_of_freedom_agree():
+    t, curves = shared_decays(0, "even")
+    curves[0] += np.random.default_rng(1).normal(0, 0.02, len(t))
+    batch = sf.fit_many("A*exp(-k*t) + b", t, curves, share="k", method="ls")
+    for result in batch:
+        assert result.scale**2 * result.dof == pytest.approx(result.rss)
+    pooled = batch.to_dict()["digest"]["pooled"]
+    assert pooled["dof"] == curves.size - 2 * len(curves) - 1
+    assert pooled["squares"] == pytest.approx(batch.rss.sum())
+    assert pooled["scale"] ** 2 * pooled["dof"] == pytest.approx(pooled["squares"])
+    assert f"on {pooled['dof']} degrees of freedom" in " ".join(str(batch).split())
+
+
+def test_noise_that_grows_with_the_signal_costs_no_points_and_no_coverage():
+    batches = [
+        sf.fit_many("A*exp(-k*t) + b", *shared_decays(seed, "proportional"), share="k")
+        for seed in range(40)
+    ]
+    assert sum(batch.n_outliers.any() for batch in batches) <= 1
+    scores = [(b.shared["k"].value - 0.1) / b.shared["k"].stderr for b in batches]
+    assert 0.7 < np.std(scores) < 1.25
+
+
+def test_one_curve_that_shares_all_has_the_intervals_of_a_single_fit():
+    t, (y,) = shared_decays(3, "even", count=1)
+    options = {"method": "ls", "derive": {"area": "A/k"}}
+    single = sf.fit("A*exp(-k*t) + b", t[:12], y[:12], **options)
+    batch = sf.fit_many("A*exp(-k*t) + b", t[:12], y[None, :12], share=["A", "k", "b"], **options)
+    for name, estimate in (single.params | single.derived).items():
+        assert batch.shared[name].ci == pytest.approx(estimate.ci, rel=1e-3), name

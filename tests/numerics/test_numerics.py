@@ -6,10 +6,12 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import special
 
+from steadfit.core.native import Floats, kernel
+from steadfit.numerics.fourier import Transform, new_transform, power_spectrum, resize
 from steadfit.numerics.gram import small_triangle
 from steadfit.numerics.linear import damped_solve, triangulate
 from steadfit.numerics.order import distinct_at_least, random_share, select, sort_by
-from steadfit.numerics.tails import log_beta_tail, log_choose
+from steadfit.numerics.tails import chi_square_tail, log_beta_tail, log_choose, log_f_tail
 from steadfit.numerics.vector_math import exp_into, log_into, power_into, sine_into
 
 EDGES = np.array(
@@ -135,3 +137,33 @@ def test_the_count_of_distinct_values_is_close_and_never_too_high(decimals):
     values = np.random.default_rng(0).standard_normal(5000).round(decimals)
     found = distinct_at_least(values, len(values), np.ones(len(values), np.int64))
     assert 0.97 * len(set(values)) <= found <= len(set(values))
+
+
+@kernel
+def in_order(transform: Transform, out: Floats) -> None:
+    power = power_spectrum(transform)
+    for k in range(transform.size):
+        out[k] = power[transform.reversal[k]]
+
+
+@pytest.mark.parametrize("least", [2, 7, 256, 300])
+def test_the_power_spectrum_is_numpys(least):
+    transform = new_transform(1000)
+    resize(transform, 512)
+    resize(transform, least)
+    size = transform.size
+    values = np.random.default_rng(least).standard_normal((2, size))
+    transform.values[: 2 * size] = values.ravel()
+    in_order(transform, power := np.empty(size))
+    np.testing.assert_allclose(power, np.abs(np.fft.fft(values[0] + 1j * values[1])) ** 2, 1e-9)
+
+
+@pytest.mark.parametrize("dof", [1, 4, 90, 100_000])
+def test_the_tails_are_scipys(dof):
+    from scipy import stats
+
+    for chance in (1e-5, 0.001, 0.3, 0.9999):
+        assert chi_square_tail(stats.chi2.isf(chance, dof), dof) == pytest.approx(chance, rel=1e-4)
+    for extra in (1, 3):
+        gained = extra * stats.f.isf(0.004, extra, dof)
+        assert np.exp(log_f_tail(gained, extra, float(dof), dof)) == pytest.approx(0.004, rel=1e-6)

@@ -265,11 +265,11 @@ def _take_back_unproven(job: Job, squares: float, shortfall: float) -> int:
 @summing_kernel
 def signal_variation(points: Points) -> float:
     """The weighted sum of squares about the mean."""
-    y, weight = points.y, points.weight
+    y, weight, unit = points.y, points.weight, 1.0 / points.weight[0]
     total = mean = variation = 0.0
     for i in range(points.n):
-        total += weight[i] * weight[i]
-        mean += weight[i] * weight[i] * y[i]
+        share = (weight[i] * unit) * (weight[i] * unit)
+        total, mean = total + share, mean + share * y[i]
     mean /= total
     for i in range(points.n):
         variation += (weight[i] * (y[i] - mean)) * (weight[i] * (y[i] - mean))
@@ -332,11 +332,13 @@ def _growing_noise_cost(job: Job, points: Points, power: float) -> float:
         log_spread = 0.0
         for i in range(n):
             log_sigma = power * math.log(max(abs(solver.table[i]) / largest, 1e-4))
-            part.weight[i] = math.exp(-log_sigma)
+            part.weight[i] = points.weight[i] * math.exp(-log_sigma)
             log_spread += log_sigma
         squares = solve_from_near(solver, part, job.probe, 1e-4, 30)
     # Among few points, one recording error passes too easily for large noise.
-    is_too_noisy = not math.sqrt(squares / n) < min(0.35, max(0.1, 0.01 * n)) * largest
+    is_too_noisy = (
+        not math.sqrt(squares / n) < min(0.35, max(0.1, 0.01 * n)) * largest * points.weight[0]
+    )
     if is_too_noisy and n == job.points.n:
         return math.inf
     return 0.5 * math.log(squares / n) + log_spread / n

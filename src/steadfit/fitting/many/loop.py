@@ -105,6 +105,7 @@ class Loop:
                 precision=model.precision,
                 has_all_starts=self.has_all_starts,
                 widens=method == "auto",
+                is_judged=method != "ls",
                 always_biweight=is_mm,
                 ignored_codes=0 if method == "ls" else SUSPECT_POINT,
                 quantiles=floats(problem.n + 1),

@@ -46,6 +46,7 @@ from steadfit.numerics.linear import copy, dot, fill
 _TOLERANCE = 1e-10
 _SEARCHES_AT_A_TIME = 8
 _MILD = math.log(1e-4)
+_WILD = 6.0  # standard deviations
 _CLEAR = 0.5  # a short cut must leave less than this share of the variation
 
 
@@ -148,7 +149,10 @@ def _may_have_rivals(state: LoopState, out: Floats) -> int:
 @kernel
 def _has_doubts(state: LoopState, out: Floats) -> int:
     """Whether the checks found more than the mild patterns that noise gives now and then."""
-    checks = state.checks
+    checks, outliers = state.checks, state.job.outliers
+    # Under uneven noise the outlier rule goes by its start, unless the noise's growth explains all.
+    if state.is_judged and checks.is_uneven and (checks.is_robust or not outliers.even_noise):
+        return 1
     is_mild = (checks.misfit == TREND or checks.misfit == REPLICATES) and checks.log_p > _MILD
     return int(out[CODES]) & SPOILING & ~(AT_BOUND | (LACK_OF_FIT if is_mild else 0))
 
@@ -233,7 +237,7 @@ def _robust_short_cut(state: LoopState, y: Floats) -> int:
         return 0
     if not _settle_robustly(job) < math.inf:
         return 0
-    left_out = judge(job)
+    left_out, outliers = judge(job), job.outliers
     if left_out:
         take(job.part, points, job.outliers.kept)
     kept = job.part if left_out else points
@@ -244,6 +248,8 @@ def _robust_short_cut(state: LoopState, y: Floats) -> int:
         and job.outliers.kept[points.n - 1] + job.outliers.kept[points.n - 2]
     )
     is_odd = 3 * left_out > points.n or has_lost_an_end
+    for i in range(points.n if left_out else 0):  # another start may well keep a mild one
+        is_odd |= not outliers.kept[i] and outliers.studentized[i] < _WILD * outliers.scale
     if is_odd or not job.cost < math.inf or not _is_convincing(state, kept):
         return 0
     if not left_out:

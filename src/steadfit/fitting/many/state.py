@@ -39,6 +39,7 @@ class LoopState(Struct):
     precision: float  # the model's
     has_all_starts: int
     widens: int  # the errors allow for what the checks find
+    is_judged: int  # by the outlier rule
     always_biweight: int
     ignored_codes: int
     wants_ends: int
