@@ -215,9 +215,13 @@ def test_no_writer_replaces_an_input(kind, folder):
         ("pls spectra.csv --y protein", MADE_FROM["calibration"][1]),
     ],
 )
-def test_a_report_from_python_is_that_of_the_command(line, make, run, folder):
-    run(*line.split(), "--report", "a.html")
-    make().report("b.html")
+def test_a_result_in_python_has_the_report_and_the_tables_of_the_command(line, make, run, folder):
+    run(*line.split(), "--report", "a.html", "--out", "out.csv", "--residuals", "residuals.csv")
+    result = make()
+    for name in ("out", "residuals"):
+        result.write_table(name, "own.csv")
+        assert Path("own.csv").read_bytes() == Path(f"{name}.csv").read_bytes()
+    result.report("b.html")
     by_command, from_python = (
         Path(n).read_text("utf-8").splitlines() for n in ("a.html", "b.html")
     )

@@ -11,6 +11,7 @@ from steadfit.core.errors import InputError
 from steadfit.core.findings import Finding
 from steadfit.core.lazy import lazy
 from steadfit.core.native import Floats
+from steadfit.core.threads import unwatched
 from steadfit.core.version import VERSION
 from steadfit.fitting.codes import BITS, FAILED, SPOILING, UNEQUAL_NOISE, codes_in
 from steadfit.io.saved import Format, unstructured
@@ -25,6 +26,7 @@ from steadfit.report.plain import plain
 from steadfit.report.plate_figure import plate_figure
 from steadfit.report.plate_summary import WindowSummary
 from steadfit.tools.fit import report
+from steadfit.tools.fit.batch_tables import curves_table
 from steadfit.tools.fit.differences import Difference, differences
 from steadfit.tools.fit.digest import pooled, spreads
 from steadfit.tools.fit.drawing import draw_fits
@@ -33,7 +35,8 @@ from steadfit.tools.fit.fits import Fits
 from steadfit.tools.fit.plate_results import Wells
 from steadfit.tools.fit.result import FitResult
 from steadfit.tools.fit.storage import StoredCurve
-from steadfit.tools.results import Result
+from steadfit.tools.fit.tables import point_rows
+from steadfit.tools.results import Result, Sheet, Tables, sheet_of
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -262,6 +265,17 @@ class Batch(Result):
     def test(self, hypothesis: str) -> list[Difference]:
         """Whether a parameter differs between the curves ("k"), or from a value ("hill=1")."""
         return differences([(self.name_at(i), r) for i, r in enumerate(self)], hypothesis)
+
+    def _rows(self) -> Sheet:
+        ends = self.fits.ends(unwatched)
+
+        def read(name: str) -> np.ndarray:
+            return ends[name] if name in ends else self.fits.read(name)
+
+        return curves_table(self.setup, read, self.status, self.labels, bool(self.fits.shared))
+
+    def tables(self) -> Tables:
+        return {"out": self._rows, "residuals": lambda: sheet_of(point_rows(list(self)))}
 
     @property
     def _own_names(self) -> list[str]:

@@ -1,59 +1,54 @@
-"""A batch as a table with a row for each curve, or as arrays."""
+"""Fits as a table with a row for each curve."""
 
 import re
-from collections.abc import Iterator, Sequence
-from pathlib import Path
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
-from steadfit.core.threads import Progress, unwatched
 from steadfit.fitting.codes import codes_in
-from steadfit.fitting.many.maps import flags_of
-from steadfit.io.output import writing
-from steadfit.tools.fit.batch import Batch
+from steadfit.tools.fit.fitted_curve import Setup
+from steadfit.tools.results import Sheet
 
 _AMOUNT = re.compile(r"([-+]?\d*\.?\d+(?:e[-+]?\d+)?+) ?([^\d\s.].{0,9})", re.IGNORECASE)
 
 
-def _labels(batch: Batch) -> dict[str, Any]:
-    if not (columns := batch.labels):
-        places = np.indices(batch.shape).reshape(len(batch.shape), -1)
+def _named(labels: dict[str, list[Any]], shape: tuple[int, ...]) -> dict[str, Any]:
+    if not labels:
+        places = np.indices(shape).reshape(len(shape), -1)
         return {f"index{axis if len(places) > 1 else ''}": row for axis, row in enumerate(places)}
     # Headers such as "5 mM" become a column of numbers, for the next fit.
-    amounts = [found for name in columns["curve"] if (found := _AMOUNT.fullmatch(name))]
-    if len(amounts) == len(batch) > 1 and len(units := {found[2] for found in amounts}) == 1:
-        columns.setdefault(units.pop(), [float(found[1]) for found in amounts])
-    return columns
+    amounts = [found for name in labels["curve"] if (found := _AMOUNT.fullmatch(name))]
+    if len(amounts) == len(labels["curve"]) > 1 and len(units := {a[2] for a in amounts}) == 1:
+        labels.setdefault(units.pop(), [float(found[1]) for found in amounts])
+    return labels
 
 
-def batch_table(
-    batch: Batch, progress: Progress = unwatched
-) -> tuple[list[str], Iterator[Sequence[Any]]]:
-    ends, method = batch.fits.ends(progress), batch.setup.options.method
-    numbers: dict[str, Any] = {}
-    for name in batch.values:
-        numbers |= {name: batch.values[name].ravel(), f"{name}_stderr": batch.stderr[name].ravel()}
-        numbers |= {f"{name}_{end}": ends[f"{end}/{name}"].ravel() for end in ("low", "high")}
-    outliers = batch.n_outliers.ravel()
-    is_robust = outliers > 0 if not batch.fits.shared else np.full(len(batch), outliers.any())
-    about: dict[str, Any] = {
-        "method": np.where(is_robust, "mm", "ls") if method == "auto" else [method] * len(batch),
-        **{key: getattr(batch, key).ravel() for key in ("status", "n", "rss", "scale")},
-        "outliers": outliers,
-        "warnings": (" ".join(codes_in(bits)) for bits in batch.codes.ravel().tolist()),
+def curves_table(
+    setup: Setup,
+    read: Callable[[str], np.ndarray],
+    status: np.ndarray,
+    labels: dict[str, list[Any]],
+    is_global: bool,
+) -> Sheet:
+    """`read` gives a map by its name, the ends of the intervals too."""
+    kinds = {"values": "", "stderr": "_stderr", "low": "_low", "high": "_high"}
+    numbers = {
+        name + ending: read(f"{kind}/{name}").ravel()
+        for name in setup.quantities
+        for kind, ending in kinds.items()
     }
-    labels = _labels(batch)
+    outliers, method = read("outliers").ravel(), setup.options.method
+    is_robust = np.full(status.size, outliers.any()) if is_global else outliers > 0
+    about: dict[str, Any] = {
+        "method": np.where(is_robust, "mm", "ls") if method == "auto" else [method] * status.size,
+        "status": status.ravel(),
+        **{key: read(key).ravel() for key in ("n", "rss", "scale")},
+        "outliers": outliers,
+        "warnings": (" ".join(codes_in(bits)) for bits in read("codes").ravel().tolist()),
+    }
+    named = _named(labels, status.shape)
     # The user's names keep their spelling. Ours give way, with a prefix.
-    header = [f"fit_{key}" if key in numbers else key for key in labels] + list(numbers)
+    header = [f"fit_{key}" if key in numbers else key for key in named] + list(numbers)
     header += [f"fit_{key}" if key in header else key for key in about]
-    return header, zip(*labels.values(), *numbers.values(), *about.values(), strict=True)
-
-
-def write_arrays(batch: Batch, path: str | Path) -> None:
-    arrays = {"ok": batch.ok, "codes": batch.codes, "flags": flags_of(batch.codes)}
-    arrays |= {name: batch.fits.read(name) for name in ("n", "outliers", "rss", "scale")}
-    for name in batch.values:
-        arrays |= {f"values/{name}": batch.values[name], f"stderr/{name}": batch.stderr[name]}
-    with writing(path) as partial, partial.open("wb") as file:
-        np.savez(file, **arrays)  # type: ignore[arg-type]
+    return header, zip(*named.values(), *numbers.values(), *about.values(), strict=True)

@@ -5,12 +5,15 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
+
 from steadfit.core.errors import InputError
 from steadfit.core.options import abouts, taken
 from steadfit.core.threads import Progress
 from steadfit.data.plates import PlateOptions
+from steadfit.fitting.many.maps import flags_of
 from steadfit.fitting.options import BatchOptions, FitOptions
-from steadfit.io.output import check_output
+from steadfit.io.output import check_output, writing
 from steadfit.io.table import Table
 from steadfit.report.answers import UnknownsSummary
 from steadfit.report.batch_summary import BatchSummary
@@ -19,12 +22,10 @@ from steadfit.report.page import Report
 from steadfit.report.sections import MOST_IN_FULL
 from steadfit.stacks.sources import is_stack
 from steadfit.tools.fit.batch import Batch
-from steadfit.tools.fit.batch_tables import batch_table, write_arrays
 from steadfit.tools.fit.differences import Difference, hypothesis
 from steadfit.tools.fit.one_curve import fit_options
 from steadfit.tools.fit.stack_files import fit_stack_file
 from steadfit.tools.fit.table_fits import fit_tables
-from steadfit.tools.fit.tables import point_rows
 from steadfit.tools.fit.unknowns_file import unknown_rows, unknowns_in
 from steadfit.tools.read import as_table, reading_of, tables_in
 from steadfit.tools.results import TABLE_SUFFIXES, PathLike, Result, Tables, sheet_of
@@ -36,6 +37,15 @@ if TYPE_CHECKING:
 QUESTIONS = "Questions"
 _MOST_ASKED = 400  # curves, since each is analysed in full
 _ARRAYS, _GROUP = ".npz", ".zarr"
+
+
+def _write_arrays(batch: Batch, path: str) -> None:
+    arrays = {"ok": batch.ok, "codes": batch.codes, "flags": flags_of(batch.codes)}
+    arrays |= {name: batch.fits.read(name) for name in ("n", "outliers", "rss", "scale")}
+    for name in batch.values:
+        arrays |= {f"values/{name}": batch.values[name], f"stderr/{name}": batch.stderr[name]}
+    with writing(path) as partial, partial.open("wb") as file:
+        np.savez(file, **arrays)  # type: ignore[arg-type]
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -79,16 +89,13 @@ class Answered(Result):
         return {"weights": self.batch.setup.options.weights}
 
     def tables(self) -> Tables:
-        batch, found = self.batch, self.unknowns
-        return {
-            "out": lambda: sheet_of(unknown_rows(found.entries)) if found else batch_table(batch),
-            "residuals": lambda: sheet_of(point_rows(list(batch))),
-        }
+        own, found = self.batch.tables(), self.unknowns
+        return {**own, "out": lambda: sheet_of(unknown_rows(found.entries))} if found else own
 
     def write_table(self, name: str, path: PathLike) -> None:
         suffix = Path(path).suffix.lower()
         if suffix == _ARRAYS:
-            write_arrays(self.batch, self.writable(path))
+            _write_arrays(self.batch, self.writable(path))
         elif suffix != _GROUP:  # which was written as the fit went
             super().write_table(name, path)
 

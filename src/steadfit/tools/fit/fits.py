@@ -72,30 +72,13 @@ class ListedFits(Fits):
         self.results, self.shared = results, shared
         self.setup, self.shape = results[0].setup, shape or (len(results),)
 
-    def _entry(self, result: FitResult, name: str) -> Any:
-        kind, _, quantity = name.partition("/")
-        if not quantity:
-            figure = result.warnings if name == "codes" else getattr(result, name)
-            return (
-                bits_of(figure)
-                if name == "codes"
-                else len(figure)
-                if name == "outliers"
-                else figure
-            )
-        if (estimate := result.params.get(quantity) or result.derived.get(quantity)) is None:
-            return math.nan
-        if kind in ("low", "high"):
-            return estimate.ci[kind == "high"]
-        return estimate.value if kind == "values" else estimate.stderr
-
     def read(self, name: str) -> np.ndarray:
-        return np.array([self._entry(result, name) for result in self.results]).reshape(self.shape)
+        return np.array([result.mapped(name) for result in self.results]).reshape(self.shape)
 
     def ends(self, progress: Progress) -> Maps:
         names = [f"{end}/{name}" for name in self.setup.quantities for end in ("low", "high")]
         results = progress(self.results, len(self.results))
-        table = np.array([[self._entry(result, name) for name in names] for result in results])
+        table = np.array([[result.mapped(name) for name in names] for result in results])
         return dict(zip(names, table.T.reshape(-1, *self.shape), strict=True))
 
     def findings(self) -> list[Sequence[Finding]]:

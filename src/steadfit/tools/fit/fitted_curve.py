@@ -14,6 +14,7 @@ from steadfit.core.native import Floats, Ints
 from steadfit.core.options import confidence_level
 from steadfit.core.rows import IN_MEMORY, RowNames
 from steadfit.data.binding import Binding
+from steadfit.fitting.codes import bits_of
 from steadfit.fitting.estimators import MEDIAN_PER_SIGMA
 from steadfit.fitting.fit import SIDE_BY_SIDE, Fit
 from steadfit.fitting.inference.bands import band
@@ -276,6 +277,19 @@ class FittedCurve(Answer):
         held = [estimate.fixed for estimate in self.params.values()]
         matrix[held, :] = matrix[:, held] = 0.0
         return np.asarray(matrix)
+
+    def mapped(self, name: str) -> Any:
+        """Its value in the map of this name, such as `codes`, `rss`, `values/k` or `low/k`."""
+        kind, _, quantity = name.partition("/")
+        if name == "codes":
+            return bits_of(self.warnings)
+        if not quantity:
+            return len(self.outliers) if name == "outliers" else getattr(self, name)
+        if (estimate := self.params.get(quantity) or self.derived.get(quantity)) is None:
+            return math.nan
+        if kind in ("low", "high"):
+            return estimate.ci[kind == "high"]
+        return estimate.value if kind == "values" else estimate.stderr
 
     def _predictor_rows(self, x: Any) -> tuple[Floats, tuple[int, ...]]:
         """New x in the model's own layout, and the shape that the answer should have."""

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from steadfit.core.findings import Finding
+from steadfit.core.lazy import lazy
 from steadfit.core.native import Floats
 from steadfit.fitting.fit import Fit
 from steadfit.fitting.inference.global_fit import GlobalFit
@@ -159,6 +160,10 @@ class _LoadedFits(ListedFits):
 
 class LoadedBatch(Batch):
     saved: Entry
+
+    @lazy
+    def ok(self) -> np.ndarray:
+        return np.reshape([result.status == "ok" for result in self], self.shape)
 
     def digest(self) -> Entry:
         return dict(copy.deepcopy(self.saved["digest"]))

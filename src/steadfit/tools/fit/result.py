@@ -3,18 +3,22 @@
 from collections.abc import Iterable
 from typing import TYPE_CHECKING, Any, overload
 
+import numpy as np
+
 from steadfit.core.errors import InputError
 from steadfit.core.options import confidence_level
 from steadfit.io.saved import unstructured
 from steadfit.report.page import Report
 from steadfit.report.sections import title_of
 from steadfit.tools.fit import report
+from steadfit.tools.fit.batch_tables import curves_table
 from steadfit.tools.fit.differences import Difference, differences
 from steadfit.tools.fit.drawing import draw_fits
 from steadfit.tools.fit.fitted_curve import FittedCurve
 from steadfit.tools.fit.storage import FIT_FORMAT, StoredCurve, StoredOthers
+from steadfit.tools.fit.tables import point_rows
 from steadfit.tools.fit.unknowns import Unknown, solve
-from steadfit.tools.results import Result
+from steadfit.tools.results import Result, Sheet, Tables, sheet_of
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -47,6 +51,13 @@ class FitResult(FittedCurve, Result):
     def test(self, hypothesis: str) -> Difference:
         """Whether a parameter differs from a value, as in `test("hill=1")`."""
         return differences([(self.setup.response, self)], hypothesis)[0]
+
+    def _row(self) -> Sheet:
+        status, labels = np.array([self.status]), {"curve": [self.setup.response]}
+        return curves_table(self.setup, lambda n: np.array([self.mapped(n)]), status, labels, False)
+
+    def tables(self) -> Tables:
+        return {"out": self._row, "residuals": lambda: sheet_of(point_rows([self]))}
 
     def figure(self) -> "Figure":
         """Data, curve, bands and outliers, with the residuals below."""

@@ -14,7 +14,7 @@ from steadfit.formula.scheme import is_scheme
 from steadfit.noise.noise import KINDS
 from steadfit.report.panels import MOST_CURVES, Panel, blocks_of
 from steadfit.tools.fit import panels
-from steadfit.tools.fit.command import QUESTIONS, Answered, options_in
+from steadfit.tools.fit.command import QUESTIONS, options_in
 from steadfit.tools.fit.experiments import Design
 from steadfit.tools.fit.report import answer_and_estimators
 from steadfit.tools.fit.table_fits import fit_tables
@@ -107,7 +107,7 @@ class FitView(View):
         return self.batch[place]
 
     def whole(self, place: int) -> Result:
-        return Answered(self.batch)
+        return self.batch
 
 
 FORM = Form(

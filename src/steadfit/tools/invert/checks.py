@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from steadfit.core.errors import InputError
-from steadfit.core.findings import Finding, doubts_first
+from steadfit.core.findings import Finding, doubts_first, status_of
 from steadfit.core.lazy import lazy
 from steadfit.core.native import Floats, Ints
 from steadfit.core.rows import RowNames
@@ -44,6 +44,7 @@ class Step:
 class Checks:
     """As they are saved."""
 
+    status: str
     warnings: list[Finding]
     prob1: float
     scan: list[Step]
@@ -69,6 +70,10 @@ class LazyChecks(Checks):
     def warnings(self) -> list[Finding]:
         with np.errstate(all="ignore"):
             return doubts_first([*findings_of(self.analysis, RowNames(self._lines)), *self._notes])
+
+    @lazy
+    def status(self) -> str:
+        return status_of(self.warnings)
 
     @lazy
     def prob1(self) -> float:

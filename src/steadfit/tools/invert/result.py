@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from steadfit.core.findings import Finding, status_of
+from steadfit.core.findings import Finding
 from steadfit.core.lazy import lazy
 from steadfit.core.native import Floats
 from steadfit.core.options import number
@@ -118,7 +118,7 @@ class Inversion(Result):
 
     @property
     def status(self) -> str:
-        return status_of(self.warnings)
+        return self.checks.status
 
     @property
     def scan(self) -> list[Step]:
