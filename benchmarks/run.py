@@ -41,6 +41,7 @@ SECTIONS = {
     "batch_peers": Section(("lmfit", "iminuit", "jax", "optimistix")),
     "global_fits": Section(),
     "memory_cap": Section(("zarr",), needs_linux=True),
+    "one_answer": Section(),
     "reading": Section(("pandas",), needs_linux=True),
     "app": Section(("playwright",), needs_browser=True),
     "search": Section(),
