@@ -1,14 +1,11 @@
 """Fit any equation with no starting values, unharmed by outliers, with honest errors."""
 
-from typing import Any as _Any
+import typing as _typing
+from importlib import import_module as _import
 
 from steadfit.core.errors import InputError
 from steadfit.core.extras import require as _require
 from steadfit.core.version import VERSION as __version__
-from steadfit.tools.calibrate.comfa import FieldCalibration, comfa
-from steadfit.tools.calibrate.model import CalibrationModel
-from steadfit.tools.calibrate.pls import pls
-from steadfit.tools.calibrate.result import Calibration
 from steadfit.tools.fit.batch import Batch
 from steadfit.tools.fit.compare import Comparison, compare
 from steadfit.tools.fit.differences import Difference
@@ -17,12 +14,36 @@ from steadfit.tools.fit.fit_many import fit_many
 from steadfit.tools.fit.fit_one import fit
 from steadfit.tools.fit.result import FitResult
 from steadfit.tools.fit.unknowns import Unknown
-from steadfit.tools.invert.result import Inversion
-from steadfit.tools.invert.run import invert
 from steadfit.tools.read import Reading, read
-from steadfit.tools.saving import load
-from steadfit.tools.signals.simulate import Simulation, Study, simulate
-from steadfit.tools.signals.spectrum import Spectrum, spectrum
+
+if _typing.TYPE_CHECKING:
+    from steadfit.tools.calibrate.comfa import FieldCalibration, comfa
+    from steadfit.tools.calibrate.model import CalibrationModel
+    from steadfit.tools.calibrate.pls import pls
+    from steadfit.tools.calibrate.result import Calibration
+    from steadfit.tools.invert.result import Inversion
+    from steadfit.tools.invert.run import invert
+    from steadfit.tools.saving import load
+    from steadfit.tools.signals.simulate import Simulation, Study, simulate
+    from steadfit.tools.signals.spectrum import Spectrum, spectrum
+
+# These are imported on first use, so that a fit does not wait for them.
+_LATER = {
+    "FieldCalibration": "calibrate.comfa",
+    "comfa": "calibrate.comfa",
+    "CalibrationModel": "calibrate.model",
+    "pls": "calibrate.pls",
+    "Calibration": "calibrate.result",
+    "Inversion": "invert.result",
+    "invert": "invert.run",
+    "load": "saving",
+    "Simulation": "signals.simulate",
+    "Study": "signals.simulate",
+    "simulate": "signals.simulate",
+    "Spectrum": "signals.spectrum",
+    "spectrum": "signals.spectrum",
+    "PLSRegressor": "calibrate.regressor",
+}
 
 __all__ = [
     "Batch",
@@ -55,12 +76,17 @@ __all__ = [
 ]
 
 
-def __getattr__(name: str) -> _Any:
-    """scikit-learn is optional and slow to import, so its estimator is made on demand."""
-    if name != "PLSRegressor":
+def __getattr__(name: str) -> _typing.Any:
+    if name not in _LATER:
         raise AttributeError(f"module 'steadfit' has no attribute {name!r}")
     try:
-        from steadfit.tools.calibrate.regressor import PLSRegressor
+        found = globals()[name] = getattr(_import(f"steadfit.tools.{_LATER[name]}"), name)
     except ImportError:
+        if name != "PLSRegressor":  # scikit-learn is optional
+            raise
         return lambda *_, **__: _require("sklearn", "sklearn", "PLSRegressor")
-    return PLSRegressor
+    return found
+
+
+def __dir__() -> list[str]:
+    return sorted({*globals(), *_LATER})

@@ -13,13 +13,11 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from click.testing import CliRunner
 from support import write_columns
 
 import steadfit as sf
 from steadfit.app.answers import Desk, Question, Upload
 from steadfit.app.forms import form_of, tools
-from steadfit.cli.commands import ToolCommand
 from steadfit.core.options import number, option, taken
 from steadfit.core.threads import unwatched
 from steadfit.io.saved import Format
@@ -80,7 +78,7 @@ class SumsView(View):
         return Call(self.options, [], "sums")
 
 
-TOY = Tool(
+SUMS = Tool(
     "sums",
     "Add up each column.",
     ["steadfit sums table.csv"],
@@ -106,21 +104,26 @@ def folder(tmp_path, monkeypatch):
     return tmp_path
 
 
-def test_one_definition_makes_a_command_with_all_outputs(folder):
+@pytest.fixture
+def listed(monkeypatch):
+    """The one line that a new tool adds outside its own file."""
+    monkeypatch.setitem(catalog.TOOLS, "sums", __name__)
+
+
+def test_one_definition_makes_a_command_with_all_outputs(folder, listed, run):
     line = "t.csv --times 2 --json --out o.csv --plot p.svg --report r.html --save s.json"
-    printed = json.loads(CliRunner().invoke(ToolCommand(TOY), line.split()).stdout)
+    printed = json.loads(run("sums", *line.split()).stdout)
     assert printed["sums"] == json.loads(Path("s.json").read_text())["sums"] == {"a": 18, "b": 24}
     assert (printed["settings"]["files"], printed["settings"]["times"]) == (["t.csv"], 2)
     assert Path("o.csv").read_text() == "column,sum\na,18.0\nb,24.0\n"
     assert "<svg" in Path("p.svg").read_text()
     assert hashlib.sha256(Path("t.csv").read_bytes()).hexdigest() in Path("r.html").read_text()
-    refused = CliRunner().invoke(ToolCommand(TOY), ["t.csv", "--out", "t.csv"])
-    assert "would replace an input" in str(refused.exception)
+    refused = run("sums", "t.csv", "--out", "t.csv")
+    assert "would replace an input" in refused.stderr
+    assert "Add up each column." in run("--help").stdout
 
 
-def test_the_same_definition_makes_a_page_that_opens_no_path(folder, monkeypatch):
-    monkeypatch.setattr("steadfit.app.forms.TOOLS", [*catalog.TOOLS, TOY])
-
+def test_the_same_definition_makes_a_page_that_opens_no_path(folder, listed):
     def ask(download=None, **options):
         question = Question("sums", "", options, 0, download)
         return Desk().answer(Upload("u.csv", "0", TABLE.encode()), question, unwatched).content
@@ -134,11 +137,18 @@ def test_the_same_definition_makes_a_page_that_opens_no_path(folder, monkeypatch
 
 
 def test_neither_shell_names_a_tool():
-    names = "|".join(tool.name for tool in catalog.TOOLS if tool.name != "models")
+    names = "|".join(name for name in catalog.TOOLS if name != "models")
     shells = [*ROOT.glob("src/steadfit/cli/*.py"), *ROOT.glob("src/steadfit/app/**/*.*")]
     sources = {p.name: p.read_text(encoding="utf-8") for p in shells if p.suffix != ".pyc"}
     assert len(sources) > 15
     assert [name for name, text in sources.items() if re.search(f'"({names})"', text)] == []
+
+
+def test_a_fit_waits_for_no_other_tool(folder):
+    code = "import sys, steadfit.cli.main as m; m.steadfit.commands['fit']; print(*sys.modules)"
+    loaded = subprocess.check_output([sys.executable, "-c", code], text=True).split()
+    assert "steadfit.tools.fit.tool" in loaded
+    assert {"steadfit.inversion", "steadfit.calibration", "cattrs"}.isdisjoint(loaded)
 
 
 def with_irf():

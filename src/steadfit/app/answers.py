@@ -113,6 +113,7 @@ def _download(view: View, place: int, name: str, upload: Upload, command: str) -
 
 class Desk:
     def __init__(self) -> None:
+        self._tools = tools()
         self._read: tuple[Any, Reading] | None = None
         self._last: tuple[Any, View] | None = None
 
@@ -127,7 +128,7 @@ class Desk:
     def answer(self, upload: Upload, question: Question, progress: Progress) -> Answer:
         shown: dict[str, Any] = {}
         given: Given = {}
-        tool, form = tools()[question.tool]
+        tool, form = self._tools[question.tool]
         model = question.model.strip() if takes_model(tool) else None
         reading = None
         try:

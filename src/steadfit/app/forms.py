@@ -5,13 +5,13 @@ from typing import Any
 
 from steadfit.core.errors import InputError
 from steadfit.core.options import About, Typed, flag
-from steadfit.tools.catalog import TOOLS
+from steadfit.tools.catalog import TOOLS, tool_named
 from steadfit.tools.tool import OUTPUT, READING, Kind, Tool
 from steadfit.tools.view import Form, Given
 
 
 def tools() -> dict[str, tuple[Tool, Form]]:
-    return {tool.name: (tool, tool.form) for tool in TOOLS if tool.form}
+    return {tool.name: (tool, tool.form) for tool in map(tool_named, TOOLS) if tool.form}
 
 
 def takes_model(tool: Tool) -> bool:

@@ -7,7 +7,9 @@ import io
 import os
 import sys
 import threading
-from typing import Any
+from collections import ChainMap
+from collections.abc import Iterator, Mapping
+from typing import Any, cast
 
 import click
 
@@ -16,13 +18,26 @@ from steadfit.core.errors import InputError
 from steadfit.core.linker import KernelError
 from steadfit.core.version import VERSION
 from steadfit.formula.parser import parse
-from steadfit.tools.catalog import TOOLS
+from steadfit.tools.catalog import TOOLS, tool_named
 
 _NO_ROOM = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG, errno.EIO, errno.EBADF)
 
 
 class _BadInput(click.ClickException):
     exit_code = 2
+
+
+class _Listed(Mapping[str, click.Command]):
+    """The tools' commands, each made when it is asked for."""
+
+    def __getitem__(self, name: str) -> click.Command:
+        return ToolCommand(tool_named(name))
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(TOOLS)
+
+    def __len__(self) -> int:
+        return len(TOOLS)
 
 
 class _Commands(click.Group):
@@ -40,7 +55,7 @@ class _Commands(click.Group):
 
 @click.group(
     cls=_Commands,
-    commands=list(map(ToolCommand, TOOLS)),
+    commands=ChainMap({}, cast(dict[str, click.Command], _Listed())),
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
 )
 @click.version_option(VERSION, prog_name="steadfit")
