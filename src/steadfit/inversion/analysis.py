@@ -11,7 +11,7 @@ from steadfit.core.findings import Finding
 from steadfit.core.lazy import lazy
 from steadfit.core.native import Floats
 from steadfit.inversion import choice, peaks, residuals, shapes, weighting
-from steadfit.inversion.applications.base import ABSOLUTE, Application
+from steadfit.inversion.applications.base import Application
 from steadfit.inversion.problem import Solution
 from steadfit.inversion.setup import Design
 from steadfit.inversion.system import System
@@ -30,15 +30,14 @@ class Analysis:
         options = application.options
         asked = options.alpha or application.rule
         self.rule = asked if isinstance(asked, str) else "given"
-        self.weight = self.curve.weight
+        self.noise, self.weight = self.curve.noise, self.curve.weight
         self.is_spike = np.zeros(len(self.curve.y), bool)
-        self.noise_power = math.nan
         self._solve()
         # Each fit gives the weights of the next, and the spikes are judged with those.
-        for _ in range(_MOST_REWEIGHTINGS if self.curve.weighting in weighting.FROM_THE_FIT else 0):
+        for _ in range(_MOST_REWEIGHTINGS if self.noise.follows_signal else 0):
             if options.method == "mm":
                 self._drop_spikes()
-            before, self.weight = self.weight, self._weight_from_fit()
+            before, self.weight = self.weight, self._refit_noise()
             self._solve()
             if before is not None and np.ptp(np.log(self.weight / before)) < 0.3:
                 break
@@ -77,7 +76,7 @@ class Analysis:
             case "gcv":
                 return choice.by_gcv(system, self.scan)
             case "evidence":
-                return choice.by_evidence(system, self.scan, self.curve.weighting == ABSOLUTE)
+                return choice.by_evidence(system, self.scan, self.curve.has_known_sigmas)
             case "lcurve":
                 return choice.by_corner(system, self.scan)
         if not isinstance(alpha, float):
@@ -89,18 +88,16 @@ class Analysis:
         self.is_spike = weighting.find_spikes(self.problem, weight)
         self._solve()
 
-    def _weight_from_fit(self) -> Floats:
-        kind, fitted = self.curve.weighting, self.chosen.x @ self.problem.columns
-        y = np.where(self.is_spike, fitted, self.curve.y)
+    def _refit_noise(self) -> Floats:
+        """Fits the noise's law to the last solution, and gives the new weights."""
+        fitted, kept = self.chosen.x @ self.problem.columns, ~self.is_spike
+        y = np.where(kept, self.curve.y, fitted)
         size = weighting.floored(y, fitted)
         size = np.maximum(size, 1e-9 * size.max() or 1.0)
-        if kind == weighting.POWER:
-            kept = ~self.is_spike
-            self.noise_power = weighting.noise_power(size[kept], (y - fitted)[kept])
-            return size**-self.noise_power
-        if kind == weighting.PHOTON and self.curve.weight is not None:
-            return 2 * size * self.curve.weight
-        return weighting.weight_for(kind, size)
+        self.noise = self.noise.refitted(size[kept], (y - fitted)[kept])
+        # A law multiplies any sigmas. Without a law, the curve's weights were only a start.
+        given = self.curve.weight if self.noise.law else None
+        return (1.0 if given is None else given) / self.noise.sd(size)
 
     def _to_grid(self, values: Floats) -> Floats:
         values = values[: self.problem.n_shape]
@@ -110,7 +107,7 @@ class Analysis:
         chosen, n_shape = self.chosen, self.problem.n_shape
         spare = self.system.n - chosen.dof
         self.scale = math.sqrt(chosen.variance / spare) if spare > 1e-6 else math.nan
-        noise = 1.0 if self.curve.weighting == ABSOLUTE else self.scale
+        noise = 1.0 if self.curve.has_known_sigmas else self.scale
         self.solution = self.on_grid = self._to_grid(chosen.x)
         self.covariance_root = noise * self._to_grid(chosen.response)
         if (factors := self.application.conversion(self.on_grid)) is not None:

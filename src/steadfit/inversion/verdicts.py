@@ -11,7 +11,6 @@ from steadfit.core.native import Floats
 from steadfit.core.rows import RowNames
 from steadfit.inversion import peaks, residuals, weighting
 from steadfit.inversion.analysis import Analysis
-from steadfit.inversion.applications.base import ABSOLUTE
 from steadfit.inversion.grids import Grid
 
 _PILED = 0.1  # the value at the grid's end, as a share of its peak's height
@@ -63,7 +62,7 @@ def _misfit(analysis: Analysis) -> Iterator[Finding]:
     left, reference = analysis.least_residuals, analysis.reference
     size = math.sqrt(np.mean(left**2))
     is_large = size > analysis.application.least_misfit * _signal(analysis)
-    if analysis.curve.weighting == ABSOLUTE and reference.spare > 1:
+    if analysis.curve.has_known_sigmas and reference.spare > 1:
         reduced = reference.best.variance / reference.spare
         if reduced > 1.5 and chdtrc(reference.spare, reference.best.variance) < 1e-3:
             yield Finding(

@@ -10,9 +10,6 @@ from steadfit.inversion.problem import Problem
 from steadfit.inversion.residuals import MAD_TO_SIGMA, local_size
 from steadfit.inversion.system import System
 
-POISSON, RELATIVE, POWER, PHOTON = "poisson", "relative", "power", "photon"
-FROM_THE_FIT = (POISSON, RELATIVE, POWER, PHOTON)
-
 _BIWEIGHT = 4.685  # 95% efficient for Gaussian noise
 _FALSE_ALARMS = 0.01  # the chance that a clean curve loses a point
 _WINDOW = 25
@@ -31,20 +28,6 @@ def floored(y: Floats, fitted: Floats, count: int = 10) -> Floats:
     stop = min(len(y), int(np.argmin(size)) + 1 + count // 2)
     near = slice(max(0, stop - count), stop)
     return np.maximum(size, math.sqrt(np.mean((y[near] - fitted[near]) ** 2)))
-
-
-def weight_for(kind: str, size: Floats) -> Floats:
-    """1 / sigma, up to a factor, for a signal of this size."""
-    if kind == PHOTON:  # of the square root of a correlation function
-        return 2 * size / np.sqrt(1 + size**2)
-    return size ** (-0.5 if kind == POISSON else -1.0)
-
-
-def noise_power(size: Floats, residuals: Floats) -> float:
-    """The exponent, from 0 to 1.5, with which the noise most likely grows with the signal."""
-    powers = np.linspace(0, 1.5, 31)
-    relative = size / np.exp(np.log(size).mean())
-    return float(powers[np.argmin([np.sum((residuals / relative**p) ** 2) for p in powers])])
 
 
 def noise_near(residuals: Floats, floor: float) -> Floats:

@@ -68,6 +68,7 @@ def signal_sizes(values: Floats) -> Floats:
 class Law(ABC):
     name: ClassVar[str]
     sentence: ClassVar[str]  # for a paper's methods
+    is_offered: ClassVar[bool] = True  # by --weights
 
     @abstractmethod
     def sd(self, size: Floats) -> Floats:
@@ -76,6 +77,9 @@ class Law(ABC):
     @abstractmethod
     def formula(self) -> str:
         """`sd` as a summary prints it."""
+
+    def scatter(self, scale: str) -> str:
+        return f"standard deviation {scale} * {self.formula()}"
 
     def refitted(self, size: Floats, residual: Floats) -> Self:
         """The law of this kind under which the residuals are likeliest."""
@@ -116,4 +120,22 @@ class Power(Law):
         return type(self)(likeliest_power(size.copy(), residual, len(size)))
 
 
-LAWS: dict[str, type[Law]] = {law.name: law for law in Law.__subclasses__()}
+@dataclass(frozen=True)
+class Photon(Law):
+    """Of the root of a correlation function, which is what light scattering inverts."""
+
+    name, is_offered = "photon", False
+    sentence = "The noise was taken as that of a photon correlation function."
+
+    has_sigmas: bool = False  # of the function itself, so that only the root's slope is left
+
+    def sd(self, size: Floats) -> Floats:
+        return (1.0 if self.has_sigmas else np.sqrt(1 + size**2)) / (2 * size)
+
+    def formula(self) -> str:
+        return f"{'sigma' if self.has_sigmas else 'sqrt(1 + signal^2)'} / (2 signal)"
+
+    def scatter(self, scale: str) -> str:
+        if self.has_sigmas:
+            return f"{scale} times that of the given weights"
+        return f"standard deviation {scale} at the baseline"

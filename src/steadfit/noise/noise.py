@@ -1,13 +1,14 @@
 """`Noise`: all that a fit assumes of the scatter of its readings."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 
 from steadfit.core.native import Floats
 from steadfit.noise.families import NORMAL, POISSON, Family
-from steadfit.noise.laws import LAWS, Law, signal_sizes
+from steadfit.noise.laws import Law, signal_sizes
 
 
 @dataclass(frozen=True, slots=True)
@@ -21,6 +22,10 @@ class Noise:
     law: Law | None = None
     is_known: bool = False  # whether its size is, so that the residuals need not give it
     is_pooled: bool = True  # whether curves that are fitted together have one size
+
+    @classmethod
+    def of(cls, law: Law) -> Self:
+        return cls(law.name, "", law.sentence, law=law)
 
     @property
     def is_even(self) -> bool:
@@ -39,6 +44,14 @@ class Noise:
         """The standard deviation of noise that follows the signal, at a scale of 1."""
         return self.family.sd(mean) if self.law is None else self.law.sd(np.abs(mean))
 
+    def scatter(self, scale: str) -> str:
+        """Its size, as a summary says it."""
+        if self.law is not None:
+            return self.law.scatter(scale)
+        if self.is_even:
+            return f"standard deviation {scale}"
+        return f"{scale} times that of {self.words}"
+
     def weights(self, fitted: Floats) -> Floats:
         """1 / sigma by the law, up to a factor."""
         return 1 / self.sd(signal_sizes(fitted))
@@ -54,6 +67,10 @@ class Noise:
         if self.law is None:
             return self
         return replace(self, law=self.law.refitted(signal_sizes(fitted), residual))
+
+    def with_parameters(self, values: Mapping[str, Any]) -> Self:
+        """With those of its law as they were stored."""
+        return replace(self, law=self.law and replace(self.law, **values))
 
     def frozen(self) -> "Noise":
         """The noise of a refit that keeps the weights as they are."""
@@ -75,11 +92,11 @@ COUNTS = Noise(
     POISSON,
     is_known=True,
 )
+_LAWS: list[type[Law]] = Law.__subclasses__()
+NOISES = {noise.name: noise for noise in (EVEN, SIGMAS, GIVEN_WEIGHTS, COUNTS)}
+NOISES |= {law.name: Noise.of(law()) for law in _LAWS}
 # What --weights takes by name.
-KINDS = {COUNTS.name: COUNTS} | {
-    name: Noise(name, "", law.sentence, law=law()) for name, law in LAWS.items()
-}
-NOISES = {noise.name: noise for noise in (EVEN, SIGMAS, GIVEN_WEIGHTS)} | KINDS
+KINDS = {COUNTS.name: COUNTS} | {law.name: NOISES[law.name] for law in _LAWS if law.is_offered}
 
 
 def chance_of_equal_variances(variances: Floats, dof: Floats) -> float:

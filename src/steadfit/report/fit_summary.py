@@ -68,14 +68,9 @@ class FitSummary(Summary):
 
     def _noise(self) -> str:
         entry = self.entry
-        scale = general(entry["scale"], 3)
-        noise, squares = self.noise, general(entry["chi2"])
-        if noise.is_even:
-            text = f"standard deviation {scale}; sum of squares {general(entry['rss'])}"
-        elif noise.law:
-            text = f"standard deviation {scale} * {noise.law.formula()}; weighted squares {squares}"
-        else:
-            text = f"{scale} times that of {noise.words}; {noise.family.cost_name} {squares}"
+        cost = "weighted squares" if self.noise.law else self.noise.family.cost_name
+        cost, key = ("sum of squares", "rss") if self.noise.is_even else (cost, "chi2")
+        text = f"{self.noise.scatter(general(entry['scale'], 3))}; {cost} {general(entry[key])}"
         text += (
             f"{', outliers included,' if entry['outliers'] else ''} on {entry['dof']} degrees of "
             "freedom."

@@ -8,6 +8,7 @@ from typing import Any
 
 from steadfit.core.errors import counted, listing
 from steadfit.core.findings import DOUBTS
+from steadfit.noise.noise import Noise
 from steadfit.report.layout import Block, Grid, Line, Summary
 from steadfit.report.numbers import chance, fixed, general, with_error
 from steadfit.report.phrases import grouped_finding_lines, origin, verdict_lines
@@ -29,15 +30,6 @@ _RULES = {
     "lcurve": "chosen at the corner of the L-curve",
     "references": "chosen to predict the reference proteins best",
     "given": "as given",
-}
-_WEIGHTS = {
-    "even": "standard deviation {}",
-    "absolute": "{} times the sigmas",
-    "proportional": "{} times that of the given weights",
-    "poisson": "{} times that of Poisson counts",
-    "relative": "standard deviation {} * signal",
-    "power": "{} times a fitted power of the signal",
-    "photon": "standard deviation {} at the baseline",
 }
 _SETTINGS = {
     "angle": "{} deg",
@@ -126,6 +118,7 @@ def answers(entry: dict[str, Any]) -> dict[str, str]:
 class InversionSummary(Summary):
     entry: dict[str, Any]  # as in the JSON
     outliers: str
+    noise: Noise
 
     def _peaks(self) -> Grid:
         rows = [
@@ -202,7 +195,7 @@ class InversionSummary(Summary):
         if entry["baseline"] and entry["baseline"]["value"]:
             yield Line(with_error(*entry["baseline"].values()), label="Baseline")
         yield from self._method()
-        yield Line(_WEIGHTS[entry["weights"]].format(general(entry["scale"], 3)), label="Noise")
+        yield Line(self.noise.scatter(general(entry["scale"], 3)), label="Noise")
         if entry["outliers"]:
             yield Line(f"{self.outliers}, which are left out", label="Outliers")
         yield from verdict_lines(entry)

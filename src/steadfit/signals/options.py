@@ -24,7 +24,9 @@ _DESIGN, _NOISE, _STUDY = "Design", "Noise and interference", "Planning"
 _LARGEST_GRID = 10**7
 
 
-class Noise(NamedTuple):
+class Scatter(NamedTuple):
+    """The noise that a simulation adds."""
+
     kind: str
     size: float
 
@@ -54,7 +56,7 @@ def _grid(value: Any, name: str) -> Floats:
     return np.geomspace(low, high, count) if len(parts) == 4 else np.linspace(low, high, count)
 
 
-def _noise(value: Any, name: str) -> Noise:
+def _noise(value: Any, name: str) -> Scatter:
     parts = value.split(":") if isinstance(value, str) else several(value)
     if not isinstance(value, str) and len(parts) == 1:
         parts = ["gauss", *parts]
@@ -62,12 +64,12 @@ def _noise(value: Any, name: str) -> Noise:
     if kind == "poisson":
         if len(parts) > 1:
             raise InputError("Poisson noise takes no size: the model's values are the mean counts.")
-        return Noise(kind, 1.0)
+        return Scatter(kind, 1.0)
     if len(parts) != 2 or number(parts[1], name) < 0:
         raise InputError(
             f"{flag(name)} needs a standard deviation of zero or more, as in {kind}:0.02."
         )
-    return Noise(kind, float(parts[1]))
+    return Scatter(kind, float(parts[1]))
 
 
 def _share(value: Any, name: str) -> float:
@@ -103,7 +105,7 @@ class SimulationOptions:
         "The values of x. Add :log for equal ratios, or list them: 1,2,5.",
         group=_DESIGN,
     )
-    noise: Noise | None = option(
+    noise: Scatter | None = option(
         None,
         _noise,
         "KIND:SIZE",

@@ -5,10 +5,10 @@ import math
 import numpy as np
 
 from steadfit.core.native import Floats, Ints
-from steadfit.signals.options import Noise, SimulationOptions
+from steadfit.signals.options import Scatter, SimulationOptions
 
 
-def _noisy(signal: Floats, noise: Noise | None, random: np.random.Generator) -> Floats:
+def _noisy(signal: Floats, noise: Scatter | None, random: np.random.Generator) -> Floats:
     if noise is None:
         return signal.copy()
     if noise.kind == "poisson":

@@ -14,8 +14,8 @@ from steadfit.inversion.peaks import Moments
 from steadfit.inversion.problem import Constraint, Solution, differences
 from steadfit.inversion.settings import Settings
 from steadfit.inversion.system import System
+from steadfit.noise.noise import EVEN, Noise
 
-EVEN, ABSOLUTE = "even", "absolute"
 _WIDE = 20  # a grid whose ends differ by this factor is logarithmic unless told otherwise
 
 
@@ -26,11 +26,16 @@ class Curve(NamedTuple):
     y: Floats
     rows: Ints  # each point's place among the rows as given
     weight: Floats | None = None  # 1 / sigma
-    weighting: str = EVEN
+    noise: Noise = EVEN
     imaginary: Floats | None = None
     x_name: str = "x"
     y_name: str = "y"
     has_range: bool = False  # whether the user chose the range of x
+
+    @property
+    def has_known_sigmas(self) -> bool:
+        """Weights that come from a preliminary fit are too rough to count as known."""
+        return self.noise.is_known and not self.noise.follows_signal
 
     def only(self, chosen: Any) -> "Curve":
         parts: list[Any] = [part[chosen] if isinstance(part, np.ndarray) else part for part in self]

@@ -10,12 +10,12 @@ from steadfit.core.errors import InputError
 from steadfit.core.findings import Finding
 from steadfit.core.lazy import lazy
 from steadfit.core.native import Floats
-from steadfit.inversion.applications.base import EVEN, Application, Curve, Solved
+from steadfit.inversion.applications.base import Application, Curve, Solved
 from steadfit.inversion.grids import Grid, grid_over
 from steadfit.inversion.problem import Problem, differences
 from steadfit.inversion.settings import Settings
 from steadfit.inversion.system import System
-from steadfit.inversion.weighting import FROM_THE_FIT, floored, weight_for
+from steadfit.inversion.weighting import floored
 
 _FEWEST, _MOST = 50, 200
 _PER_WAVE = 6  # grid points in the shortest wave that the data can see
@@ -52,9 +52,9 @@ class Compact(Application):
 
     @lazy
     def _search_curve(self) -> tuple[Floats, Floats, Floats]:
-        x, y, _, weight, weighting = self.curve[:5]
-        if weighting in FROM_THE_FIT:
-            weight = weight_for(weighting, floored(y, np.convolve(y, np.ones(5) / 5, "same")))
+        x, y, _, weight, noise = self.curve[:5]
+        if noise.follows_signal:
+            weight = 1 / noise.sd(floored(y, np.convolve(y, np.ones(5) / 5, "same")))
         weight = np.ones(len(x)) if weight is None else weight
         if self.options.method == "mm":  # a spike would look like a wave of any length
             near = np.lib.stride_tricks.sliding_window_view(np.pad(y, 3, "edge"), 7)
@@ -215,7 +215,7 @@ class SmallAngle(Compact):
                 "the particles repel each other. Dmax and Rg are then unsure, and usually too low. "
                 "Dilute the sample, or leave out the smallest angles with --range.",
             )
-        if self.curve.weighting == EVEN:
+        if self.curve.noise.is_even:
             message = "There are no errors of I, so all points weigh the same. Give --sigma."
             yield Finding("no-errors", message)
 

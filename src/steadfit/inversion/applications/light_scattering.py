@@ -18,7 +18,9 @@ from steadfit.inversion.applications.laplace import Laplace, log_span
 from steadfit.inversion.grids import Span
 from steadfit.inversion.residuals import MAD_TO_SIGMA, scatter
 from steadfit.inversion.settings import SECONDS, Settings
-from steadfit.inversion.weighting import FROM_THE_FIT, PHOTON, signed_root
+from steadfit.inversion.weighting import signed_root
+from steadfit.noise.laws import Photon
+from steadfit.noise.noise import Noise
 
 _BOLTZMANN = 1.380649e-23  # J/K
 _OPTICS = ("x_unit", "angle", "wavelength", "refractive_index")
@@ -46,7 +48,7 @@ class LightScattering(Laplace):
 
     def __init__(self, curve: Curve, options: Settings) -> None:
         super().__init__(curve, options)
-        if curve.weighting in FROM_THE_FIT:
+        if curve.noise.follows_signal:
             raise InputError("A correlation function has its own weights. Leave out --weights.")
         self.second = SECONDS.get(options.x_unit or "", 1.0)
         self._choose_axis()
@@ -60,7 +62,8 @@ class LightScattering(Laplace):
         if options.x_unit and not curve.has_range:
             curve = self._without_afterpulsing(curve)
         # The noise of the root depends on the fit, so given sigmas are only its other factor.
-        self.curve = curve._replace(y=signed_root(curve.y), weighting=PHOTON)
+        noise = Noise.of(Photon(has_sigmas=curve.weight is not None))
+        self.curve = curve._replace(y=signed_root(curve.y), noise=noise)
         if not curve.has_range and options.grid is None:
             self._drop_drift()
 

@@ -13,14 +13,10 @@ from steadfit.inversion.original.scan import Pass
 from steadfit.inversion.original.simulation import simulated
 from steadfit.inversion.problem import Solution
 from steadfit.inversion.residuals import randomness
+from steadfit.noise.laws import Photon, Relative
+from steadfit.noise.noise import COUNTS, EVEN, GIVEN_WEIGHTS, Noise
 
-WEIGHTINGS = {
-    1: "even",
-    2: weighting.POISSON,
-    3: weighting.RELATIVE,
-    4: "proportional",
-    5: weighting.PHOTON,
-}
+_BY_IWT = {1: EVEN, 2: COUNTS, 3: Noise.of(Relative()), 4: GIVEN_WEIGHTS, 5: Noise.of(Photon())}
 
 
 class Run:
@@ -43,14 +39,12 @@ class Run:
                 "IFORMY", 0, "y is all zero, or too large. Check its format, IFORMY."
             )
         self.problem = setup.problem_of(c, kernel, t, self.y, expected, is_expected_new)
-        self.weighting = WEIGHTINGS[c["IWT"]]
+        self.noise = _BY_IWT[c["IWT"]]
         self.weight = np.ones(len(t)) if weights is None else np.sqrt(weights)
-        if self.weighting in weighting.FROM_THE_FIT:
+        if self.noise.follows_signal:
             first = Pass(c, self.problem, None, 1)
             fitted = self.fitted([first.chosen, *first.constrained][-1])
-            self.weight = weighting.weight_for(
-                self.weighting, weighting.floored(self.y, fitted, c["NERFIT"])
-            )
+            self.weight = 1 / self.noise.sd(weighting.floored(self.y, fitted, c["NERFIT"]))
             if not np.isfinite(self.weight).all():
                 raise ControlError(
                     "NERFIT",

@@ -109,7 +109,7 @@ def _entry(run: Run, data: DataSet) -> dict[str, Any]:
         "status": status_of(warnings),
         "warnings": [w._asdict() for w in warnings],
         "n": len(run.t),
-        "weights": run.weighting,
+        "weights": run.noise.name,
         "grid_name": "diffusion coefficient" if kind == 2 and has_optics else GRID_NAMES[kind],
         "grid_unit": {2: "cm^2/s", 3: "cm"}.get(kind, "") if has_optics else "",
         "simulated_y": run.y if data.y is None else None,

@@ -142,7 +142,7 @@ def curve_of(record: Record, choice: FitOptions) -> tuple[Curve, list[Finding]]:
         points.curve.y,
         points.curve.rows,
         points.curve.weight,
-        points.noise.name,
+        points.noise,
         imaginary,
         x_name=binding.columns[0],
         y_name=binding.response,

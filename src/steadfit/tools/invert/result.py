@@ -13,6 +13,7 @@ from steadfit.core.options import number
 from steadfit.core.rows import RowNames
 from steadfit.inversion.peaks import Moments
 from steadfit.io.saved import Format, structured
+from steadfit.noise.noise import NOISES, Noise
 from steadfit.report import methods_text, sections
 from steadfit.report.inversion_figure import Picture, inversion_figure
 from steadfit.report.inversion_summary import InversionDigest, InversionSummary
@@ -26,7 +27,7 @@ from steadfit.tools.results import Result, Rows, Tables, sheet_of
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-_FORMAT = Format("steadfit-inversion", 1)
+_FORMAT = Format("steadfit-inversion", 2)
 _MOST_PRINTED = 2  # in full
 
 
@@ -90,6 +91,12 @@ class Inversion(Result):
     chi2: float | None
     points: Points
     checks: Checks
+    law: dict[str, Any] | None = None  # the parameters of the noise's law; version 1 has none
+
+    @lazy
+    def _noise(self) -> Noise:
+        noise = NOISES[self.weighting]
+        return noise.frozen() if self.law is None else noise.with_parameters(self.law)
 
     @lazy
     def peaks(self) -> list[Peak]:
@@ -172,7 +179,8 @@ class Inversion(Result):
         return dict(plain(self._headline() | self._named("solution stderr") | details))
 
     def describe(self) -> InversionSummary:
-        return InversionSummary(plain(self._headline()), RowNames(self.points.lines)(self.outliers))
+        outliers = RowNames(self.points.lines)(self.outliers)
+        return InversionSummary(plain(self._headline()), outliers, self._noise)
 
     def picture(self) -> Picture:
         x, y, fit, _, residual, is_spike, *_ = self.points
@@ -288,6 +296,7 @@ class Inversions(Result):
     @classmethod
     def restored(cls, document: dict[str, Any]) -> "Inversions | Inversion":
         every = structured(document, cls)
-        for one in every:  # trials, which fail unless the arrays agree in length
+        for one in every:  # trials, which fail unless the arrays agree and the noise is known
+            one.describe()
             tables.stacked([{}, {}], [one.distribution(), one.point_columns()])
         return every if len(every.inversions) > 1 else every[0]

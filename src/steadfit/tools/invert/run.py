@@ -1,7 +1,7 @@
 """`invert`: from a curve to the distribution behind it."""
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import replace
+from dataclasses import asdict, replace
 from typing import Any
 
 import numpy as np
@@ -13,7 +13,6 @@ from steadfit.core.options import abouts, checked, flag, taken
 from steadfit.data.splitting import column_names
 from steadfit.fitting.options import FitOptions
 from steadfit.inversion.analysis import Analysis
-from steadfit.inversion.applications.base import ABSOLUTE
 from steadfit.inversion.options import InvertOptions
 from steadfit.inversion.problem import Constraint
 from steadfit.inversion.setup import design_for, kind_of, refuse_foreign_options
@@ -84,7 +83,7 @@ def _result(
         table.n_rows,
         table.lines,
     )
-    grid, design = analysis.grid, analysis.design
+    grid, design, law = analysis.grid, analysis.design, analysis.noise.law
     return Inversion(
         curve=record.name,
         source=table.source,
@@ -93,7 +92,7 @@ def _result(
         settings=settings,
         kernel=application.name,
         method=application.options.method,
-        weighting=curve.weighting,
+        weighting=curve.noise.name,
         grid=grid.points.copy(),
         grid_name=application.grid_name,
         grid_unit=application.grid_unit,
@@ -110,9 +109,10 @@ def _result(
         ends=["zero" if count and design.order else "free" for count in design.zeros],
         dof=analysis.chosen.dof,
         scale=analysis.scale,
-        chi2=analysis.chosen.variance if curve.weighting == ABSOLUTE else None,
+        chi2=analysis.chosen.variance if curve.has_known_sigmas else None,
         points=points,
         checks=LazyChecks(analysis, table.lines, notes, settings.get("calibration")),
+        law=None if law is None else asdict(law),
     )
 
 
