@@ -4,7 +4,7 @@ The paper prints no data, so those of Table 3 are simulated from its "ordinary" 
 """
 
 import steadfit as sf
-from steadfit.fitting.median.regions import sign_probabilities
+from steadfit.fitting.inference.regions import sign_probabilities
 
 PRINTED_SIGNS = (0.1, 1.0, 4.4, 11.7, 20.5, 24.6, 20.5, 11.7, 4.4, 1.0, 0.1)
 PRINTED_RUNS = (0.19, 1.76, 7.03, 16.41, 24.61, 24.61, 16.41, 7.03, 1.76, 0.19)

@@ -11,6 +11,7 @@ from support import codes, errors, values
 
 import steadfit as sf
 from steadfit.core.options import abouts
+from steadfit.core.threads import cancellable
 from steadfit.data.plates import PlateOptions
 from steadfit.fitting.many.loop import Block
 from steadfit.fitting.options import BatchOptions, FitOptions
@@ -238,6 +239,6 @@ def test_a_stop_is_heard_among_hard_curves_that_follow_easy_ones():
 
     easy, hard = DECAY.curves(2000)[0], np.random.default_rng(0).standard_normal((80, 90))
     loop = stack_of(DECAY.model, T, easy, fit_options({"method": "ls"})).curves.loop
-    loop.maps(Block(easy), False, None)
-    loop.maps(Block(hard), False, stop := Counting())
+    loop.maps(Block(easy), False)
+    cancellable(stop := Counting(), loop.maps)(Block(hard), False)
     assert stop.asked >= 10

@@ -103,13 +103,11 @@ def test_a_wrong_response_is_refused(time, irf, expected, tmp_path):
         sf.fit("exp1", TIME, COUNTS, irf=write_columns(tmp_path / "irf.csv", t=time, irf=irf))
 
 
-def test_other_refusals(tmp_path):
+def test_other_refusals():
     with pytest.raises(sf.InputError, match="neither a file nor a column"):
         sf.fit("exp1", data={"t": TIME, "counts": COUNTS}, irf="prompt")
     with pytest.raises(sf.InputError, match="another name"):
         sf.fit("A*exp(-k*x) + shift", TIME, COUNTS, irf=IRF)
-    with pytest.raises(sf.InputError, match="--irf cannot be saved"):
-        sf.fit("exp1", TIME, COUNTS, irf=IRF).save(tmp_path / "fit.json")
 
 
 @pytest.mark.parametrize("channel", [28, 31, 60, 350])

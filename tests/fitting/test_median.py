@@ -10,8 +10,8 @@ from scipy.optimize import brentq
 from support import DECAY, codes, message, noisy_decay, values
 
 import steadfit as sf
-from steadfit.fitting.median.regions import sign_probabilities
-from steadfit.fitting.median.subsets import choose_subsets
+from steadfit.fitting.inference.regions import sign_probabilities
+from steadfit.fitting.subsets import choose_subsets
 
 # Each of the paper's equations, cross-multiplied by hand: the columns, then the right side.
 BY_HAND = {

@@ -64,17 +64,16 @@ def in_threads(
     work: Callable[[_Chunk], _Result],
     chunks: Iterable[_Chunk],
     threads: int | None,
-    stop: threading.Event | None = None,
 ) -> Generator[_Result]:
     """The results in the order of the chunks.
 
-    An interrupt drops the chunks not yet begun, and cancels those that have, by setting `stop`.
+    An interrupt drops the chunks not yet begun, and cancels those that have.
     """
     chunks, threads = list(chunks), threads or core_count()
-    if threads == 1 or (len(chunks) == 1 and stop is None):
+    if threads == 1 or len(chunks) == 1:
         yield from map(work, chunks)
         return
-    pool, stop = ThreadPoolExecutor(threads), stop or threading.Event()
+    pool, stop = ThreadPoolExecutor(threads), threading.Event()
     work = cancellable(stop, work)
     try:
         futures = deque(pool.submit(work, chunk) for chunk in chunks)

@@ -15,8 +15,8 @@ from steadfit.fitting.engine.outliers import find_outliers, finish_biweight
 from steadfit.fitting.engine.solver import CONVERGED, NO_VALUE
 from steadfit.fitting.engine.tukey import TUKEY_CUTOFF, fit_tukey
 from steadfit.fitting.forms import conventional
-from steadfit.fitting.median.subsets import Exact
 from steadfit.fitting.problem import Problem, Solution, rounding_of
+from steadfit.fitting.subsets import Exact
 from steadfit.fitting.workspace import SearchCache, Workspace, workspace_for
 
 # The p value below which points count as outliers. Whoever asks for mm expects some.

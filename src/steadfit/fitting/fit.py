@@ -9,15 +9,15 @@ from steadfit.core.lazy import lazy
 from steadfit.core.rows import RowNames
 from steadfit.fitting.codes import FAR_ORIGIN
 from steadfit.fitting.engine.solver import NO_VALUE
+from steadfit.fitting.errors.covariance import Covariance
+from steadfit.fitting.errors.median import MedianCovariance
+from steadfit.fitting.errors.optimum import Optimum
 from steadfit.fitting.estimators import no_solution
-from steadfit.fitting.inference.covariance import Covariance
 from steadfit.fitting.inference.global_fit import GlobalFit, SharedCovariance
 from steadfit.fitting.inference.intervals import Intervals
-from steadfit.fitting.inference.optimum import Optimum
-from steadfit.fitting.median.covariance import MedianCovariance
 from steadfit.fitting.problem import LARGEST_VALUE, Problem, Solution
 from steadfit.fitting.solve import solve
-from steadfit.fitting.verdicts import choice, determinacy, fit_quality, minima
+from steadfit.fitting.verdicts import choice, fit_quality, minima
 
 SIDE_BY_SIDE = ("ls", "lad", "mm")
 _BY_POSITION = RowNames()
@@ -136,7 +136,7 @@ class Fit:
                 "The starting values led to no proper minimum, so these come from the search.",
             )
         on_bounds = list(minima.bounds(covariance.optimum))
-        undetermined = list(determinacy.check(self.intervals))
+        undetermined = list(minima.determinacy(self.intervals))
         yield from undetermined + on_bounds
         yield from minima.rivals(self.intervals, only_better=bool(undetermined))
         if not undetermined and not on_bounds:

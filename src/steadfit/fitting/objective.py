@@ -7,20 +7,43 @@ from collections.abc import Callable
 import numpy as np
 
 from steadfit.core.lazy import lazy
-from steadfit.core.native import Floats
-from steadfit.fitting.engine.least_absolute import Vertex, absolute_cost
+from steadfit.core.native import Floats, kernel
+from steadfit.fitting.descent import Descent, State
+from steadfit.fitting.engine.least_absolute import Vertex, absolute_cost, fit_least_absolute
+from steadfit.fitting.engine.least_squares import make_feasible
 from steadfit.fitting.engine.losses import measure
 from steadfit.fitting.engine.profile import PARAMS, VALUE, Walk, advance, guess_start, walk_curve
-from steadfit.fitting.engine.resampling import refit_each
-from steadfit.fitting.engine.solver import EXACT, MAX_STEPS, solve
+from steadfit.fitting.engine.solver import EXACT, MAX_STEPS, NO_VALUE, solve
+from steadfit.fitting.engine.state import Job
 from steadfit.fitting.estimators import estimate
 from steadfit.fitting.forms import conventional, conventional_together
-from steadfit.fitting.many.descent import Descent, State
 from steadfit.fitting.problem import Problem
 from steadfit.fitting.workspace import Workspace, workspace_for
 from steadfit.models.contract import Instance
+from steadfit.numerics.linear import copy, fill
 
 NO_VERTEX = Vertex()
+
+
+@kernel
+def refit_each(
+    job: Job, vertex: Vertex, is_lad: int, responses: Floats, count: int, found: Floats
+) -> None:
+    """Each from `params`. A refit that fails gives NaN."""
+    solver = job.solver
+    points = job.points
+    for k in range(count):
+        params = found[k * solver.p :]
+        copy(params, job.params, solver.p)
+        copy(points.y, responses[k * points.n :], points.n)
+        if solver.uses_likelihood:
+            make_feasible(job, params)
+        if is_lad:
+            fit_least_absolute(job, vertex, params)
+        else:
+            solve(solver, points, params, 1e-10, 200)
+        if solver.stop == NO_VALUE:
+            fill(params, math.nan, solver.p)
 
 
 class Objective(ABC):

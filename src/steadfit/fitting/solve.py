@@ -6,9 +6,9 @@ import numpy as np
 
 from steadfit.core.native import Floats
 from steadfit.data.curves import Mask
+from steadfit.fitting.coupled.estimators import ENOUGH_DOF, estimate_coupled, usual_rounding
 from steadfit.fitting.engine.solver import NO_VALUE
 from steadfit.fitting.estimators import estimate
-from steadfit.fitting.many.coupled import ENOUGH_DOF, estimate_coupled, usual_rounding
 from steadfit.fitting.objective import objective_of
 from steadfit.fitting.problem import Problem, Solution
 from steadfit.noise.noise import Noise

@@ -11,7 +11,6 @@ import numpy as np
 
 from steadfit.core.lazy import lazy
 from steadfit.core.native import Floats, floats, ints
-from steadfit.fitting.cycles import likely_cycles
 from steadfit.fitting.engine.checks import Checks
 from steadfit.fitting.engine.covariance import digest_size
 from steadfit.fitting.engine.least_absolute import Vertex
@@ -30,7 +29,9 @@ from steadfit.models.contract import Evaluator, Model
 from steadfit.models.tape import Program, make_program
 from steadfit.noise.families import Family
 from steadfit.numerics.fourier import new_transform
+from steadfit.numerics.periodogram import lomb_scargle, summits
 
+_PEAKS = 12
 _Params = ParamSpec("_Params")
 _Result = TypeVar("_Result")
 
@@ -39,6 +40,23 @@ _LONGEST_TURN = 30.0
 _KEPT_WORKSPACES = 16
 _LARGE = 20_000  # points: only one such workspace is kept
 _LARGEST_KEPT = 250_000
+
+
+def likely_cycles(x: Floats, y: Floats, count: int) -> Floats:
+    """Numbers of cycles across sorted x: half from a periodogram's peaks, half spread evenly."""
+    # A frequency above Nyquist's gives the same values as one below it.
+    most = max(int(np.count_nonzero(np.diff(x))), 1) / 2
+    spread = np.concatenate(
+        [np.geomspace(0.1, most, count // 4), np.linspace(0.1, most, count // 4)]
+    )
+    peaks = spread
+    if most >= 2:
+        y = y / (np.abs(y).max() or 1.0)
+        slope = (x - x.mean()) / np.ptp(x)
+        cycles, power = lomb_scargle(x, y - slope * (slope @ y) / (slope @ slope), most)
+        if len(tops := summits(power)[:_PEAKS]):
+            peaks = cycles[tops[np.geomspace(1, len(tops) + 0.99, count // 2).astype(int) - 1]]
+    return np.concatenate([spread, peaks])
 
 
 class _Runner(Protocol):

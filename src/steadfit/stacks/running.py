@@ -1,6 +1,5 @@
 """Fits every block of a stack, on threads or on a cluster, and records those that are done."""
 
-import threading
 import zlib
 from collections.abc import Callable, Generator, Sequence
 from typing import Any, NamedTuple
@@ -13,8 +12,8 @@ from steadfit.stacks import cluster
 from steadfit.stacks.sources import Block, NpyFile, is_dask, is_zarr, read
 from steadfit.stacks.stores import Maps, Store, ZarrStore
 
-# From a block of each source, and a signal to stop, to the block's maps.
-Work = Callable[[Sequence[np.ndarray | None], threading.Event | None], Maps]
+# From a block of each source to the block's maps.
+Work = Callable[[Sequence[np.ndarray | None]], Maps]
 
 
 class Run(NamedTuple):
@@ -61,8 +60,7 @@ def _on_worker(
         None if source is None else read(source, () if isinstance(source, np.ndarray) else block)
         for source in sources
     ]
-    stop = cluster.Cancellation()
-    maps = cancellable(stop, work)(parts, stop)
+    maps = cancellable(cluster.Cancellation(), work)(parts)
     if store is None:
         return number, maps
     store.write(block, maps, number, _checksum(parts))
@@ -86,14 +84,12 @@ def _on_cluster(
 
 
 def _on_threads(run: Run, numbers: list[int], threads: int | None) -> Generator[None]:
-    stop = threading.Event()
-
     def work(number: int) -> None:
         parts = _read(run.sources, run.blocks[number])
         checksum = _checksum(parts) if isinstance(run.store, ZarrStore) else 0
-        run.store.write(run.blocks[number], run.work(parts, stop), number, checksum)
+        run.store.write(run.blocks[number], run.work(parts), number, checksum)
 
-    return in_threads(work, numbers, threads, stop)
+    return in_threads(work, numbers, threads)
 
 
 def complete(run: Run, scheduler: Any, threads: int | None, progress: Progress | None) -> None:

@@ -13,11 +13,7 @@ from steadfit.core.native import (
 )
 from steadfit.fitting.engine.least_squares import SAMPLE_SIZE, draw_sample
 from steadfit.fitting.engine.losses import BIWEIGHT, SQUARES, measure, weigh
-from steadfit.fitting.engine.robust_start import (
-    BIWEIGHT_CUTOFF,
-    find_robust_start,
-    mark_core,
-)
+from steadfit.fitting.engine.robust_start import BIWEIGHT_CUTOFF, find_robust_start, mark_core
 from steadfit.fitting.engine.solver import MAX_STEPS, linearize, solve_from_near
 from steadfit.fitting.engine.state import Job, Points, take, take_all
 from steadfit.numerics.linear import copy, fill
@@ -135,25 +131,25 @@ def _factor_without_held(job: Job) -> None:
 @kernel
 def _assess(job: Job) -> None:
     """Residuals of all points from the fit just made, and the leverage of those left out."""
-    solver = job.solver
+    solver, outliers = job.solver, job.outliers
     points = job.points
     p = solver.p
     _factor_without_held(job)
     measure(solver, points, job.params, p)
     weigh(solver, points)
-    copy(job.outliers.residual, solver.residual, points.n)
-    copy(job.outliers.fitted, solver.table, points.n)
+    copy(outliers.residual, solver.residual, points.n)
+    copy(outliers.fitted, solver.table, points.n)
     for i in range(points.n):
         leverage = 0.0
-        for j in range(0 if job.outliers.kept[i] else p):
+        for j in range(0 if outliers.kept[i] else p):
             rest = solver.table[(1 + j) * solver.stride + i] * solver.gain[i] / solver.lengths[j]
             for k in range(j):
                 rest -= solver.triangle[k * (p + 1) + j] * solver.step[k]
             rest /= max(solver.triangle[j * (p + 2)], 1e-7)
             solver.step[j] = rest if solver.lengths[j] > 0.0 and rest == rest else 0.0
             leverage += solver.step[j] * solver.step[j]
-        job.outliers.leverage[i] = leverage
-        job.outliers.studentized[i] = abs(job.outliers.residual[i]) / math.sqrt(1.0 + leverage)
+        outliers.leverage[i] = leverage
+        outliers.studentized[i] = abs(outliers.residual[i]) / math.sqrt(1.0 + leverage)
 
 
 @kernel
@@ -178,37 +174,35 @@ def _local_noise(job: Job, position: Floats, m: int, right: int, here: float) ->
 @kernel
 def _take_back_plausible(job: Job) -> int:
     """Take back points within the noise: overall, nearby, or of the last digit."""
-    n = job.points.n
+    n, outliers = job.points.n, job.outliers
     for i in range(n):
         job.order[i] = i
         job.solver.scratch[i] = job.search.predictors[job.points.rows[i]]
     position = job.solver.scratch
     if job.search.n_predictors != 1:
-        position = job.outliers.fitted
+        position = outliers.fitted
         sort_by(job.order, position, n)
     m = 0
     for k in range(n):
         job.marks[m] = job.order[k]
-        m += job.outliers.kept[job.order[k]]
+        m += outliers.kept[job.order[k]]
     # Below the second limit a point would fail the test of evidence, only one refit at a time.
-    limit = job.outliers.scale * max(3.0, math.sqrt(2.0 * math.log(m)))
+    limit = outliers.scale * max(3.0, math.sqrt(2.0 * math.log(m)))
     passed = 0
     taken = 0
     for k in range(n):
         i = job.order[k]
-        if job.outliers.kept[i]:
+        if outliers.kept[i]:
             passed += 1
         elif (
-            job.outliers.studentized[i] <= limit
-            or abs(job.outliers.residual[i])
+            outliers.studentized[i] <= limit
+            or abs(outliers.residual[i])
             <= max(
-                job.outliers.resolution,
-                job.outliers.rounding * abs(job.points.y[i] * job.points.weight[i]),
+                outliers.resolution, outliers.rounding * abs(job.points.y[i] * job.points.weight[i])
             )
-            or job.outliers.studentized[i]
-            <= 4.0 * _local_noise(job, position, m, passed, position[i])
+            or outliers.studentized[i] <= 4.0 * _local_noise(job, position, m, passed, position[i])
         ):
-            job.outliers.kept[i] = 1
+            outliers.kept[i] = 1
             taken += 1
     return taken
 
@@ -228,15 +222,15 @@ def _take_back_unproven(job: Job, squares: float, shortfall: float) -> int:
 
     A group also ends where the next is far wilder, since that one would prove them all guilty.
     """
-    n = job.points.n
+    n, outliers = job.points.n, job.outliers
     p = job.solver.p
     n_out = 0
     for i in range(n):
-        job.marks[i] = job.outliers.kept[i]
+        job.marks[i] = outliers.kept[i]
         job.order[n_out] = i
-        n_out += 1 - job.outliers.kept[i]
-    sort_by(job.order, job.outliers.studentized, n_out)
-    m, sizes = n - n_out, job.outliers.studentized
+        n_out += 1 - outliers.kept[i]
+    sort_by(job.order, outliers.studentized, n_out)
+    m, sizes = n - n_out, outliers.studentized
     added = 0
     while added < n_out:
         most = min(max(1, 2 * added), n_out)
@@ -247,8 +241,8 @@ def _take_back_unproven(job: Job, squares: float, shortfall: float) -> int:
         for k in range(added):
             i = job.order[k]
             job.marks[i] = 1
-            own_squares += job.outliers.residual[i] * job.outliers.residual[i]
-            leverage += job.outliers.leverage[i]
+            own_squares += outliers.residual[i] * outliers.residual[i]
+            leverage += outliers.leverage[i]
         # A linear model's squares would rise by own_squares / (1 + leverage) at least. Where so
         # many points hold the curve, half of that is safe, and usually spares the refit.
         is_held = job.sample.n < n and leverage < 0.25
@@ -257,7 +251,7 @@ def _take_back_unproven(job: Job, squares: float, shortfall: float) -> int:
         copy(job.probe, job.params, p)
         rise = _refit(job, job.marks, job.probe) - squares
         if not _is_evidence(job, m, added, squares + shortfall, rise):
-            job.outliers.kept[job.order[0]] = 1
+            outliers.kept[job.order[0]] = 1
             return 1
     return 0
 
@@ -283,29 +277,29 @@ def _take_back_informative(job: Job, n_out: int, squares: float) -> int:
     A model can follow any one or two points, however wild. So these must leave the curve of the
     rest standing, and among other spikes they must not move it beyond the noise.
     """
-    n = job.points.n
+    n, outliers = job.points.n, job.outliers
     start = 0
     own_squares = 0.0
     leverage = 0.0
     for end in range(n + 1):
-        if end < n and not job.outliers.kept[end]:
-            own_squares += job.outliers.residual[end] * job.outliers.residual[end]
-            leverage += job.outliers.leverage[end]
+        if end < n and not outliers.kept[end]:
+            own_squares += outliers.residual[end] * outliers.residual[end]
+            leverage += outliers.leverage[end]
             continue
         if leverage >= 0.5:
             for i in range(n):
-                job.marks[i] = 1 if start <= i < end else job.outliers.kept[i]
+                job.marks[i] = 1 if start <= i < end else outliers.kept[i]
             copy(job.probe, job.params, job.solver.p)
             rise = _refit(job, job.marks, job.probe) - squares
-            take(job.part, job.points, job.outliers.kept)
+            take(job.part, job.points, outliers.kept)
             damage = measure(job.solver, job.part, job.probe, 0) - squares
             allowed = 0.0 if n_out - (end - start) >= 2 else 0.01 * signal_variation(job.part)
-            allowed = max(allowed, 16.0 * job.outliers.scale * job.outliers.scale)
+            allowed = max(allowed, 16.0 * outliers.scale * outliers.scale)
             if rise < 0.1 * own_squares and (end - start > 2 or damage < allowed):
                 copy(job.params, job.probe, job.solver.p)
                 for i in range(start, end):
-                    job.outliers.kept[i] = 1
-                job.outliers.remarks |= PROTECTED_STRETCH
+                    outliers.kept[i] = 1
+                outliers.remarks |= PROTECTED_STRETCH
                 return 1
         start = end + 1
         own_squares = 0.0
@@ -364,11 +358,12 @@ def _noise_grows(job: Job, m: int, squares: float) -> int:
 @kernel
 def prepare_to_judge(job: Job) -> None:
     """From any fair fit in `params`. `remarks` then says whether there are too few points."""
+    outliers = job.outliers
     _set_resolution(job)
     job.solver.loss = SQUARES
-    job.outliers.model_dof = _count_model_dof(job)
-    spare = job.points.n - job.outliers.model_dof
-    job.outliers.remarks = TOO_FEW_POINTS if spare < (2 if job.outliers.borrowed_dof else 3) else 0
+    outliers.model_dof = _count_model_dof(job)
+    spare = job.points.n - outliers.model_dof
+    outliers.remarks = TOO_FEW_POINTS if spare < (2 if outliers.borrowed_dof else 3) else 0
 
 
 @kernel
@@ -377,16 +372,16 @@ def judge(job: Job) -> int:
 
     If any are, `params` and `scale` become those of least squares on the rest.
     """
-    n = job.points.n
+    n, outliers = job.points.n, job.outliers
     mark_core(job, job.points)
     job.solver.loss = SQUARES
     while True:
-        squares = _refit(job, job.outliers.kept, job.params)
+        squares = _refit(job, outliers.kept, job.params)
         m = job.part.n
         if not squares < math.inf or m == n:
             return 0
-        dof, least = m - job.outliers.model_dof, job.outliers.least_scale
-        job.outliers.scale = math.sqrt(squares / dof) if dof > 0 else least
+        dof, least = m - outliers.model_dof, outliers.least_scale
+        outliers.scale = math.sqrt(squares / dof) if dof > 0 else least
         shortfall = max(0.0, least * least * dof - squares)
         _assess(job)
         if not (
@@ -395,8 +390,8 @@ def judge(job: Job) -> int:
             or _take_back_informative(job, n - m, squares)
         ):
             break
-    if job.outliers.even_noise and _noise_grows(job, m, squares):
-        job.outliers.remarks |= GROWING_NOISE
+    if outliers.even_noise and _noise_grows(job, m, squares):
+        outliers.remarks |= GROWING_NOISE
         return 0
     return n - m
 
@@ -414,17 +409,18 @@ def find_outliers(job: Job, has_start: int) -> int:
 
     `has_start` says that `robust_start` holds what an earlier call found for these points.
     """
-    copy(job.outliers.least_squares, job.params, job.solver.p)
+    outliers = job.outliers
+    copy(outliers.least_squares, job.params, job.solver.p)
     prepare_to_judge(job)
     left_out = 0
-    if not job.outliers.remarks:
+    if not outliers.remarks:
         if not has_start:
             find_robust_start(job)
-            copy(job.outliers.robust_start, job.params, job.solver.p)
-        copy(job.params, job.outliers.robust_start, job.solver.p)
+            copy(outliers.robust_start, job.params, job.solver.p)
+        copy(job.params, outliers.robust_start, job.solver.p)
         left_out = judge(job)
     if not left_out:
-        copy(job.params, job.outliers.least_squares, job.solver.p)
+        copy(job.params, outliers.least_squares, job.solver.p)
         keep_all(job)
     return left_out
 

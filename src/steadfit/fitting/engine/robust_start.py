@@ -29,9 +29,9 @@ def half_count(n: int, p: int) -> int:
 
 @kernel
 def _add(job: Job, params: Floats) -> None:
-    p = job.solver.p
-    copy(job.outliers.candidates[job.outliers.n_candidates * (p + 1) + 1 :], params, p)
-    job.outliers.n_candidates += 1
+    p, outliers = job.solver.p, job.outliers
+    copy(outliers.candidates[outliers.n_candidates * (p + 1) + 1 :], params, p)
+    outliers.n_candidates += 1
 
 
 @kernel
@@ -111,19 +111,19 @@ def _add_subset(job: Job, turn: int) -> None:
 @kernel
 def _refine_best(job: Job, first: int, count: int, steps: int) -> float:
     """Rank candidates by the solver's loss and refine a few. The best goes to `params`."""
-    solver = job.solver
+    solver, outliers = job.solver, job.outliers
     width = solver.p + 1
-    for k in range(first, job.outliers.n_candidates):
-        job.outliers.candidates[k * width] = measure(
-            solver, job.sample, job.outliers.candidates[k * width + 1 :], 0
+    for k in range(first, outliers.n_candidates):
+        outliers.candidates[k * width] = measure(
+            solver, job.sample, outliers.candidates[k * width + 1 :], 0
         )
     best = math.inf
     for _ in range(count):
         next_best = first
-        for k in range(first, job.outliers.n_candidates):
-            if job.outliers.candidates[k * width] < job.outliers.candidates[next_best * width]:
+        for k in range(first, outliers.n_candidates):
+            if outliers.candidates[k * width] < outliers.candidates[next_best * width]:
                 next_best = k
-        candidate = job.outliers.candidates[next_best * width :]
+        candidate = outliers.candidates[next_best * width :]
         if candidate[0] == math.inf:
             break
         candidate[0] = math.inf
@@ -140,9 +140,9 @@ def mark_core(job: Job, points: Points) -> float:
 
     It begins with the nearest half, and adds those within three times the scale until it settles.
     """
-    solver = job.solver
+    solver, outliers = job.solver, job.outliers
     solver.loss = TRIMMED
-    solver.keep = half_count(points.n, job.outliers.model_dof)
+    solver.keep = half_count(points.n, outliers.model_dof)
     measure(solver, points, job.params, 0)
     limit = solver.level
     count = 0
@@ -152,12 +152,11 @@ def mark_core(job: Job, points: Points) -> float:
         squares = 0.0
         for i in range(points.n):
             square = solver.residual[i] * solver.residual[i]
-            job.outliers.kept[i] = square <= limit
+            outliers.kept[i] = square <= limit
             count += square <= limit
             squares += square if square <= limit else 0.0
         scale = max(
-            math.sqrt(squares / max(count - job.outliers.model_dof, 1)),
-            job.outliers.resolution / 3.0,
+            math.sqrt(squares / max(count - outliers.model_dof, 1)), outliers.resolution / 3.0
         )
         if count <= before:
             return scale
@@ -183,23 +182,23 @@ def _choose_by_biweight(job: Job) -> None:
 @kernel
 def find_robust_start(job: Job) -> None:
     """From the least-squares fit in `least_squares`, put the robust start into `params`."""
-    solver = job.solver
+    solver, outliers = job.solver, job.outliers
     search = job.search
     sample = job.sample
     p = solver.p
-    job.outliers.n_candidates = 0
-    _add(job, job.outliers.least_squares)
+    outliers.n_candidates = 0
+    _add(job, outliers.least_squares)
     for k in range(min(job.n_rivals, 3)):
         _add(job, job.rivals[k * (p + 1) + 1 :])
     if search.n_predictors == 1 and sample.n >= 3 * p:
         _add_despiked(job)
     solver.loss = SQUARES
     for side in range(2):
-        fit_one_side(job, sample, job.outliers.least_squares, 1.0 - 2.0 * side)
+        fit_one_side(job, sample, outliers.least_squares, 1.0 - 2.0 * side)
         _add(job, job.probe)
     solver.loss = TRIMMED
-    solver.keep = half_count(sample.n, job.outliers.model_dof)
-    copy(job.params, job.outliers.least_squares, p)
+    solver.keep = half_count(sample.n, outliers.model_dof)
+    copy(job.params, outliers.least_squares, p)
     _refine_best(job, 0, 1, 2)
 
     solver.loss = SQUARES
@@ -212,7 +211,7 @@ def find_robust_start(job: Job) -> None:
 
     # With several nonlinear parameters, the cleaned points may show a minimum that spikes hid.
     mark_core(job, sample)
-    take(job.part, sample, job.outliers.kept)
+    take(job.part, sample, outliers.kept)
     if p - solver.n_linear > 1 and job.part.n < sample.n:
         _search_part(job)
         solver.loss = TRIMMED
@@ -223,7 +222,7 @@ def find_robust_start(job: Job) -> None:
     if sample.n < job.points.n:
         solver.level = BIWEIGHT_CUTOFF * mark_core(job, job.points)
         solver.loss = BIWEIGHT
-        if measure(solver, job.points, job.outliers.least_squares, 0) < measure(
+        if measure(solver, job.points, outliers.least_squares, 0) < measure(
             solver, job.points, job.params, 0
         ):
-            copy(job.params, job.outliers.least_squares, p)
+            copy(job.params, outliers.least_squares, p)

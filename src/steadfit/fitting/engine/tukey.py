@@ -30,13 +30,13 @@ def _median_residual(job: Job) -> float:
 @kernel
 def fit_tukey(job: Job, floor: float) -> None:
     """Iterate from `params`. `scale` becomes the median residual, but no less than `floor`."""
-    solver = job.solver
+    solver, outliers = job.solver, job.outliers
     points = job.points
     part = job.part
     take_all(part, points)
     uses_likelihood = solver.uses_likelihood
     stop = OUT_OF_STEPS
-    job.outliers.scale = change = 0.0
+    outliers.scale = change = 0.0
     share = 1.0
     for taken in range(_MAX_ROUNDS):
         solver.loss = SQUARES
@@ -45,12 +45,12 @@ def fit_tukey(job: Job, floor: float) -> None:
             break
         copy(job.probe, job.params, solver.p)
         # The median can hop between two points for ever, so each late turn shortens the steps.
-        wanted = max(_median_residual(job), floor) - job.outliers.scale
+        wanted = max(_median_residual(job), floor) - outliers.scale
         share *= 0.7 if taken > 20 and wanted * change < 0.0 else 1.0
         change = share * wanted
-        job.outliers.scale += change
+        outliers.scale += change
         solver.loss = BIWEIGHT
-        solver.level = TUKEY_CUTOFF * job.outliers.scale
+        solver.level = TUKEY_CUTOFF * outliers.scale
         measure(solver, points, job.params, 0)
         weigh(solver, points)
         copy(part.weight, solver.gain, points.n)
@@ -59,7 +59,7 @@ def fit_tukey(job: Job, floor: float) -> None:
         before = measure(solver, part, job.params, 0)
         after = solve(solver, part, job.params, 1e-14, 100)
         solver.uses_likelihood = uses_likelihood
-        if before - after <= 1e-12 * before or job.outliers.scale <= 1.001 * floor:
+        if before - after <= 1e-12 * before or outliers.scale <= 1.001 * floor:
             stop = CONVERGED
             break
     solver.stop = stop

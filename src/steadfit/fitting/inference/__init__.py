@@ -1,1 +1,1 @@
-"""What follows from a minimum: standard errors, intervals, bands and tests."""
+"""What follows from the standard errors: those of global fits, intervals and bands."""

@@ -1,10 +1,19 @@
-"""Bands around the fitted curve."""
+"""Bands around the fitted curve, and x read off it: each x at which readings are no surprise."""
+
+import math
+from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 
+from steadfit.core.lazy import lazy
 from steadfit.core.native import Floats
-from steadfit.fitting.inference.covariance import Covariance
-from steadfit.fitting.inference.optimum import Optimum
+from steadfit.fitting.errors.covariance import Covariance
+from steadfit.fitting.errors.optimum import Optimum
+from steadfit.noise.laws import Power, signal_sizes
+
+_FARTHEST = 1e9  # times the span of the standards
+_DISAGREEMENT = 0.01  # the p value below which replicates are noisier than the standards
 
 
 def _sigma(optimum: Optimum, x: Floats, curve: Floats) -> Floats:
@@ -28,3 +37,157 @@ def band(
         error = np.hypot(error, covariance.reading_scale * _sigma(optimum, x, curve))
     half = covariance.quantile(level) * error
     return np.maximum(curve - half, optimum.noise.family.least_mean), curve + half
+
+
+class ReadOff(NamedTuple):
+    roots: list[float]
+    ci: tuple[float, float]
+    is_scattered: bool = False
+
+
+def _crossing(function: Callable[[Floats], Floats], a: float, b: float) -> float:
+    """Where the sign changes between a and b. It may do so by a jump."""
+    for _ in range(6):
+        x = np.linspace(a, b, 129)
+        is_above = function(x) > 0
+        i = int(np.argmax(is_above != is_above[0]))
+        if not i:  # rounding hides the change at b
+            return float(b)
+        a, b = x[i - 1], x[i]
+    return float(a + b) / 2
+
+
+class StandardCurve:
+    """For one predictor. Outside the standards the curve is followed until it turns or ends."""
+
+    def __init__(self, covariance: Covariance, level: float) -> None:
+        self.covariance, self.optimum = covariance, covariance.optimum
+        self.quantile = covariance.quantile(level)
+        self.scale = covariance.reading_scale
+        kept = self.optimum.kept
+        self.standards, places = np.unique(self.optimum.curves.x[0, kept], return_inverse=True)
+        unit = self.optimum.curves.unit
+        variances = np.bincount(places, (self.optimum.weight[kept] * unit) ** -2.0)
+        self.sigmas = unit * np.sqrt(variances / np.bincount(places))
+        self.low, self.high = float(self.standards[0]), float(self.standards[-1])
+        count = len(self.standards)
+        between = np.interp(np.linspace(0, count - 1, 513), np.arange(count), self.standards)
+        inside = np.union1d(between, np.linspace(self.low, self.high, 1025))
+        with np.errstate(all="ignore"):
+            below, self.least = self._onward(self.low, -1)
+            above, self.most = self._onward(self.high, 1)
+            self.x = np.concatenate([below[::-1], inside, above])
+            self.curve, self.error = self._with_error(self.x)
+
+    def _values(self, x: Floats) -> Floats:
+        return self.optimum.problem.model.values(self.optimum.solution.values, x[None].copy())
+
+    def _with_error(self, x: Floats) -> tuple[Floats, Floats]:
+        curve, slopes = self.optimum.problem.model.curve(self.optimum.solution.values, x[None])
+        return curve, self.covariance.error_of(slopes.T)
+
+    def _onward(self, end: float, side: int) -> tuple[Floats, float]:
+        """The x beyond one end, and the limit of an interval that takes in all of them."""
+        span = self.high - self.low
+        x = end + side * span * np.geomspace(1e-4, _FARTHEST, 600)
+        if end * side < 0:  # doses approach zero by ratios
+            x = np.append(x, [0.0, *(end * np.geomspace(1e-30, 0.99, 300))])
+        x = np.unique(x)[::side]
+        curve = self._values(np.concatenate([[end - side * span * 1e-6, end], x]))
+        steps = np.diff(curve)
+        moving = np.flatnonzero(np.abs(steps) > 1e-13 * np.abs(curve[1:]))
+        turns = moving[steps[moving] * np.sign(steps[moving[:1]]).sum() < 0]
+        stops = np.union1d(turns, np.flatnonzero(~np.isfinite(curve[1:])))
+        if not len(stops):
+            return x, side * math.inf
+        x = x[: max(0, stops[0] - 1)]
+        has_ended = np.isnan(curve[stops[0] + 1])
+        return x, float(x[-1] if len(x) else end) if has_ended else side * math.inf
+
+    @lazy
+    def _growth(self) -> tuple[float, float] | None:
+        """The factor and the power of noise that grows with the signal, where `auto` sees that."""
+        covariance, residuals = self.covariance, self.covariance.residuals
+        if not covariance.widen or not self.optimum.noise.is_even:
+            return None
+        if not residuals.may_be_uneven or residuals.growth <= 0:
+            return None
+        signal = signal_sizes(self.optimum.fitted[residuals.points] / self.optimum.curves.unit)
+        sizes = self.optimum.pearson[residuals.points] / np.sqrt(1 - residuals.leverage)
+        law = Power().refitted(signal, sizes)
+        return math.sqrt(np.mean((sizes / law.sd(signal)) ** 2)), law.power
+
+    def _sigma(self, x: Floats, curve: Floats) -> Floats:
+        """Of one reading, in the units of the weights."""
+        if self.optimum.noise.follows_signal:
+            return self.optimum.sd(curve)
+        if self._growth:
+            (factor, power), unit = self._growth, self.optimum.curves.unit
+            return unit * np.maximum(1.0, factor * np.abs(curve / unit) ** power / self.scale)
+        known, sigmas = self.standards, self.sigmas
+        # Noise that grows toward an end of the standards goes on growing beyond it.
+        slope = (sigmas[-1] - sigmas[0]) / (self.high - self.low)
+        beyond = np.maximum(0, slope * (x - np.clip(x, self.low, self.high)))
+        return np.asarray(np.interp(x, known, sigmas) + beyond)
+
+    def _roots(self, y: float) -> list[float]:
+        gap = self.curve - y
+        roots = self.x[gap == 0].tolist()
+        if len(roots) > 1 and (gap[[0, -1]] == 0).any():  # a plateau, met only by rounding
+            roots = [x for x in roots if self.low <= x <= self.high]
+        for i in np.flatnonzero(np.sign(gap[:-1]) * np.sign(gap[1:]) < 0):
+            x = _crossing(lambda x: self._values(x) - y, self.x[i], self.x[i + 1])
+            # A pole or a step changes the sign too.
+            if abs(self._values(np.array([x]))[0] - y) < 1e-3 * abs(gap[i + 1] - gap[i]):
+                roots.append(x)
+        return sorted(roots)
+
+    def _interval(
+        self, y: float, roots: list[float], noise: Callable[[Floats, Floats], Floats]
+    ) -> tuple[float, float]:
+        def excess(x: Floats, curve: Floats, error: Floats) -> Floats:
+            return np.asarray(np.abs(curve - y) - self.quantile * np.hypot(error, noise(x, curve)))
+
+        places = np.searchsorted(self.x, roots)
+        x = np.insert(self.x, places, roots)
+        is_out = np.insert(excess(self.x, self.curve, self.error) > 0, places, False)
+        # Far outside the standards the band takes in anything, so such stretches count only if
+        # they reach back to the standards or to a root.
+        seeds = np.flatnonzero(~is_out & (((x >= self.low) & (x <= self.high)) | np.isin(x, roots)))
+        out = np.flatnonzero(is_out)
+        before, after = out[out < seeds[0]], out[out > seeds[-1]]
+
+        def end(outer: int, inner: int) -> float:
+            return _crossing(lambda x: excess(x, *self._with_error(x)), x[outer], x[inner])
+
+        return (
+            min(end(before[-1], before[-1] + 1), roots[0]) if len(before) else self.least,
+            max(end(after[0], after[0] - 1), roots[-1]) if len(after) else self.most,
+        )
+
+    def _is_scattered(self, readings: Floats, expected: float) -> bool:
+        from scipy.special import fdtrc
+
+        if len(readings) < 2:
+            return False
+        ratio = readings.var(ddof=1) / max(expected, 1e-150) ** 2
+        return bool(fdtrc(len(readings) - 1, min(self.covariance.dof, 1e9), ratio) < _DISAGREEMENT)
+
+    def read(self, readings: Floats, sigma: float | None = None) -> ReadOff:
+        """`readings` are of one sample, on the scale of the fit. `sigma` is that of each."""
+
+        def usual(x: Floats, curve: Floats) -> Floats:
+            return self.scale * (self._sigma(x, curve) if sigma is None else np.full(len(x), sigma))
+
+        with np.errstate(all="ignore"):
+            y = float(readings.mean())
+            roots = self._roots(y)
+            if not roots:
+                return ReadOff([], (math.nan, math.nan))
+            expected = usual(np.array(roots), np.full(len(roots), y)).max()
+            is_scattered = self._is_scattered(readings, float(expected))
+            least = readings.std(ddof=1) if is_scattered else 0.0
+            ci = self._interval(
+                y, roots, lambda x, curve: np.maximum(usual(x, curve), least) / len(readings) ** 0.5
+            )
+        return ReadOff(roots, ci, is_scattered)

@@ -6,11 +6,11 @@ import numpy as np
 
 from steadfit.core.native import Floats
 from steadfit.core.threads import in_threads
-from steadfit.fitting.inference.covariance import Covariance
+from steadfit.fitting.errors.covariance import Covariance
+from steadfit.fitting.errors.quantity import Quantity
 from steadfit.fitting.inference.global_fit import SharedCovariance
-from steadfit.fitting.inference.quantity import Quantity
-from steadfit.fitting.median.subsets import Exact
 from steadfit.fitting.problem import Problem
+from steadfit.fitting.subsets import Exact
 
 REPLICATES = 2000
 _MEDIAN_REPLICATES = 500

@@ -9,13 +9,12 @@ import numpy as np
 from steadfit.core.findings import Finding
 from steadfit.core.lazy import lazy
 from steadfit.core.native import Floats
+from steadfit.fitting.coupled.estimators import ENOUGH_DOF, shared_medians, usual_rounding
+from steadfit.fitting.descent import Descent
 from steadfit.fitting.engine.checks import HINT
 from steadfit.fitting.engine.residuals import serial_widening
-from steadfit.fitting.inference.covariance import Covariance, error_factor
-from steadfit.fitting.inference.optimum import Optimum, frozen
-from steadfit.fitting.inference.residuals import Residuals
-from steadfit.fitting.many.coupled import ENOUGH_DOF, shared_medians, usual_rounding
-from steadfit.fitting.many.descent import Descent
+from steadfit.fitting.errors.covariance import Covariance, error_factor
+from steadfit.fitting.errors.optimum import Optimum, Residuals, frozen
 from steadfit.fitting.objective import CoupledObjective, Objective
 from steadfit.fitting.problem import Problem, Solution
 from steadfit.fitting.solve import solve

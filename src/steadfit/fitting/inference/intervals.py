@@ -6,14 +6,14 @@ from typing import Any
 import numpy as np
 
 from steadfit.core.findings import Finding
+from steadfit.fitting.errors.covariance import Covariance
+from steadfit.fitting.errors.median import MedianCovariance
+from steadfit.fitting.errors.quantity import Quantity
+from steadfit.fitting.inference import regions
 from steadfit.fitting.inference.bootstrap import bootstrap_interval, resample
-from steadfit.fitting.inference.covariance import Covariance
 from steadfit.fitting.inference.global_fit import SharedCovariance
 from steadfit.fitting.inference.profile import Profile, vague_parameters
-from steadfit.fitting.inference.quantity import Quantity
-from steadfit.fitting.median import regions
-from steadfit.fitting.median.covariance import MedianCovariance
-from steadfit.fitting.median.subsets import Exact
+from steadfit.fitting.subsets import Exact
 from steadfit.formula.graph import param
 
 KINDS = ("profile", "wald", "bootstrap", *regions.KINDS)

@@ -8,8 +8,8 @@ import numpy as np
 from steadfit.core.lazy import lazy
 from steadfit.core.native import Floats
 from steadfit.fitting.engine.profile import LEAST_GAIN, PARAMS, VAGUE, begin
-from steadfit.fitting.inference.covariance import Covariance
-from steadfit.fitting.inference.quantity import Quantity
+from steadfit.fitting.errors.covariance import Covariance
+from steadfit.fitting.errors.quantity import Quantity
 from steadfit.fitting.objective import Objective, objective_of
 from steadfit.fitting.workspace import new_walk
 from steadfit.models.substituted import SubstitutedModel, pivot_of

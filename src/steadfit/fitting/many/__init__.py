@@ -1,1 +1,1 @@
-"""Many curves: each on its own in a compiled loop, or coupled by shared parameters."""
+"""Many curves that share nothing, in a compiled loop."""

@@ -8,17 +8,18 @@ import numpy as np
 
 from steadfit.core.lazy import lazy
 from steadfit.core.native import Floats, floats
+from steadfit.core.threads import check_cancelled
 from steadfit.data.curves import LARGEST_RESPONSE
 from steadfit.fitting import estimators
 from steadfit.fitting.codes import FAILED, SUSPECT_POINT
+from steadfit.fitting.errors.covariance import student_quantile
 from steadfit.fitting.fit import Fit, fit_alone
 from steadfit.fitting.forms import symmetries_of
-from steadfit.fitting.inference.covariance import student_quantile
+from steadfit.fitting.inference import regions
 from steadfit.fitting.many import state
 from steadfit.fitting.many.maps import Maps, Request, ends_of, maps_of, row_of
 from steadfit.fitting.many.short_cuts import Fitter, fit_each, new_fitter
 from steadfit.fitting.many.start_table import Starts, table_for
-from steadfit.fitting.median import regions
 from steadfit.fitting.objective import NO_VERTEX
 from steadfit.fitting.problem import Problem, Solution
 from steadfit.fitting.workspace import Workspace, capacity_for, new_walk
@@ -172,9 +173,7 @@ class Loop:
             problem, loop.fate == state.REPORTED and row[state.CODES] == FAILED
         )
 
-    def _rows(
-        self, block: Block, wants_ends: bool, fits: dict[int, Fit], stop: threading.Event | None
-    ) -> Floats:
+    def _rows(self, block: Block, wants_ends: bool, fits: dict[int, Fit]) -> Floats:
         """It adds to `fits` those curves that Python had to judge."""
         out, done = np.empty((len(block.y), state.row_width(len(self.problem.start)))), 0
         if self.is_compiled:
@@ -184,8 +183,7 @@ class Loop:
                 dofs = np.arange(len(loop.quantiles)) + (np.inf if space.checks.is_known else 0)
                 loop.quantiles[:] = [student_quantile(dof, self.request.level) for dof in dofs]
         while done < len(out):
-            if stop is not None and stop.is_set():
-                raise InterruptedError
+            check_cancelled()
             if self.is_compiled:
                 done = space.run(fit_each, loop, fitter, done, len(out), *arguments, out)
                 if loop.fate != state.REPORTED:
@@ -197,9 +195,9 @@ class Loop:
                 out[done - 1] = row_of(fits[done - 1], self.request)
         return out
 
-    def _maps(self, block: Block, wants_ends: bool, stop: threading.Event | None) -> Maps:
+    def _maps(self, block: Block, wants_ends: bool) -> Maps:
         fits: dict[int, Fit] = {}
-        rows = self._rows(block, wants_ends, fits, stop)
+        rows = self._rows(block, wants_ends, fits)
 
         def fit_at(c: int) -> Fit:
             if c not in fits:
@@ -210,14 +208,14 @@ class Loop:
             return ends_of(rows, self.request, self.problem, fit_at)
         return maps_of(rows, self.request.quantities, fit_at)
 
-    def maps(self, block: Block, wants_ends: bool, stop: threading.Event | None) -> Maps:
-        """The curves' figures, or else their intervals. `stop` is heeded within a moment."""
+    def maps(self, block: Block, wants_ends: bool) -> Maps:
+        """The curves' figures, or else their intervals."""
         parts, done = [], 0
         while done < len(block.y):
             step, started = getattr(self._local, "step", 8), time.perf_counter()
             part = block.rows(slice(done, done + step))
             with np.errstate(all="ignore"):
-                parts.append(self._maps(part, wants_ends, stop))
+                parts.append(self._maps(part, wants_ends))
             pace = len(part.y) / max(time.perf_counter() - started, 1e-6)
             self._local.step = max(1, min(8 * step, 4096, int(_SECONDS_AT_A_TIME * pace)))
             done += len(part.y)

@@ -7,9 +7,9 @@ import numpy as np
 
 from steadfit.core.native import Floats
 from steadfit.fitting.codes import FAILED, OTHER_DOUBT, SPOILING, bits_of
+from steadfit.fitting.errors.covariance import standard_errors, student_quantile
+from steadfit.fitting.errors.quantity import Quantity
 from steadfit.fitting.fit import Fit
-from steadfit.fitting.inference.covariance import standard_errors, student_quantile
-from steadfit.fitting.inference.quantity import Quantity
 from steadfit.fitting.many import state
 from steadfit.fitting.problem import Problem
 

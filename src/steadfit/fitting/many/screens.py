@@ -34,7 +34,7 @@ from steadfit.fitting.many.state import (
     LoopState,
 )
 from steadfit.fitting.problem import LARGEST_VALUE
-from steadfit.fitting.verdicts.determinacy import PROFILED
+from steadfit.fitting.verdicts.minima import PROFILED
 from steadfit.numerics.linear import copy, dot, fill, multiply
 
 _MARGIN = 1.05  # on the limits that the screens test

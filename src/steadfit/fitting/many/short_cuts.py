@@ -238,19 +238,19 @@ def _robust_short_cut(state: LoopState, y: Floats) -> int:
     if not _settle_robustly(job) < math.inf:
         return 0
     left_out, outliers = judge(job), job.outliers
+    n, is_kept = points.n, outliers.kept
+    # An end of the curve that is left out could as well be a feature that the start missed.
+    has_lost_an_end = not (is_kept[0] + is_kept[1] and is_kept[n - 1] + is_kept[n - 2])
+    if left_out and (3 * left_out > n or has_lost_an_end):
+        return 0
+    for i in range(n if left_out else 0):
+        if not is_kept[i] and outliers.studentized[i] < _WILD * outliers.scale:
+            return 0  # another start may well keep so mild a one
     if left_out:
-        take(job.part, points, job.outliers.kept)
+        take(job.part, points, is_kept)
     kept = job.part if left_out else points
     job.cost = solve_from_near(solver, kept, job.params, 1e-4 if left_out else _TOLERANCE, 50)
-    # An end of the curve that is left out could as well be a feature that the start missed.
-    has_lost_an_end = left_out and not (
-        job.outliers.kept[0] + job.outliers.kept[1]
-        and job.outliers.kept[points.n - 1] + job.outliers.kept[points.n - 2]
-    )
-    is_odd = 3 * left_out > points.n or has_lost_an_end
-    for i in range(points.n if left_out else 0):  # another start may well keep a mild one
-        is_odd |= not outliers.kept[i] and outliers.studentized[i] < _WILD * outliers.scale
-    if is_odd or not job.cost < math.inf or not _is_convincing(state, kept):
+    if not job.cost < math.inf or not _is_convincing(state, kept):
         return 0
     if not left_out:
         keep_all(job)

@@ -13,7 +13,7 @@ from steadfit.core.native import Floats
 from steadfit.core.rows import RowNames
 from steadfit.fitting.codes import SUSPECT_POINT
 from steadfit.fitting.engine.outliers import GROWING_NOISE, PROTECTED_STRETCH, TOO_FEW_POINTS
-from steadfit.fitting.inference.covariance import Covariance
+from steadfit.fitting.errors.covariance import Covariance
 from steadfit.fitting.problem import Tally
 
 FEWEST_FOR_A_HISTOGRAM = 20

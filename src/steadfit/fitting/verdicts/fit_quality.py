@@ -8,7 +8,7 @@ from steadfit.core.findings import Finding
 from steadfit.core.rows import RowNames
 from steadfit.fitting import codes
 from steadfit.fitting.engine import checks
-from steadfit.fitting.inference.covariance import Covariance
+from steadfit.fitting.errors.covariance import Covariance
 
 _REMEDY = "Look at the residuals (--plot), and try another model or a narrower --range."
 

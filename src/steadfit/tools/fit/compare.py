@@ -13,8 +13,8 @@ from steadfit.core.options import abouts, flag, several
 from steadfit.core.rows import RowNames
 from steadfit.data.binding import Binding, ModelLike
 from steadfit.data.points import points_for
+from steadfit.fitting.comparison import rank
 from steadfit.fitting.fit import Fit
-from steadfit.fitting.inference.comparison import rank
 from steadfit.fitting.options import FitOptions
 from steadfit.formula.graph import Node, data, substitute
 from steadfit.formula.parser import parse

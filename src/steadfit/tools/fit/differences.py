@@ -9,7 +9,7 @@ import numpy as np
 
 from steadfit.core.errors import InputError, counted, listing
 from steadfit.core.options import number
-from steadfit.fitting.inference.nested import Nested
+from steadfit.fitting.nested import Nested
 from steadfit.report.answers import DifferenceSummary
 from steadfit.report.layout import Printable
 from steadfit.report.plain import plain

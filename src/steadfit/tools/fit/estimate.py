@@ -4,8 +4,8 @@ import math
 from typing import Any
 
 from steadfit.core.lazy import lazy
+from steadfit.fitting.errors.quantity import Quantity
 from steadfit.fitting.fit import Fit
-from steadfit.fitting.inference.quantity import Quantity
 from steadfit.fitting.options import FitOptions
 from steadfit.formula.graph import Node, param
 from steadfit.report.numbers import with_error

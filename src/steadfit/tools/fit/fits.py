@@ -1,7 +1,6 @@
 """The fits of many curves: each held whole, or as maps from which each can be had again."""
 
 import math
-import threading
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -13,7 +12,7 @@ from steadfit.core.findings import Finding
 from steadfit.core.lazy import lazy
 from steadfit.core.threads import Progress, core_count
 from steadfit.fitting.codes import BITS, bits_of
-from steadfit.fitting.inference.quantity import Quantity
+from steadfit.fitting.errors.quantity import Quantity
 from steadfit.fitting.many.loop import Block, Loop
 from steadfit.fitting.many.maps import Maps, Request, flags_of
 from steadfit.fitting.problem import Problem
@@ -121,9 +120,9 @@ class _Work:
     source: Source
     wants_ends: bool
 
-    def __call__(self, parts: Parts, stop: threading.Event | None) -> Maps:
+    def __call__(self, parts: Parts) -> Maps:
         loop, block, setup = self.source.loop, self.source.block(parts), self.source.setup
-        maps = loop.maps(block, self.wants_ends, stop)
+        maps = loop.maps(block, self.wants_ends)
         if self.wants_ends:
             return maps
         maps["codes"] |= bits_of(setup.findings)
@@ -159,9 +158,8 @@ class LoopedFits(Fits):
         self, work: _Work, scheduler: Any, progress: Progress | None, stored: Any = None
     ) -> Store:
         threads = self.setup.options.threads if self.source.loop.problem.model.is_compiled else 1
-        like = work(
-            parts_at(self.arrays, 0), None
-        )  # also compiles, before any thread or worker needs to
+        # This also compiles, before any thread or worker needs to.
+        like = work(parts_at(self.arrays, 0))
         # A stored run must have the same blocks on any machine.
         most = math.prod(self.shape) // (_BLOCKS_FOR_EACH_CORE * (1 if stored else core_count()))
         sizes = sources.block_shape(self.arrays[0], max(most, 1))

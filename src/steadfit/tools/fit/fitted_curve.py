@@ -17,8 +17,8 @@ from steadfit.data.binding import Binding
 from steadfit.fitting.codes import bits_of
 from steadfit.fitting.estimators import MEDIAN_PER_SIGMA
 from steadfit.fitting.fit import SIDE_BY_SIDE, Fit
+from steadfit.fitting.inference import regions
 from steadfit.fitting.inference.bands import band
-from steadfit.fitting.median import regions
 from steadfit.fitting.options import FitOptions
 from steadfit.formula.graph import Node, const
 from steadfit.io.table import as_floats

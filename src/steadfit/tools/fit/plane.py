@@ -3,8 +3,8 @@
 import numpy as np
 
 from steadfit.core.native import Floats
-from steadfit.fitting.median.regions import KINDS
-from steadfit.fitting.median.subsets import Exact
+from steadfit.fitting.inference.regions import KINDS
+from steadfit.fitting.subsets import Exact
 from steadfit.formula.graph import evaluate
 from steadfit.models.expression import ExpressionModel
 from steadfit.report.plane_figure import Plane

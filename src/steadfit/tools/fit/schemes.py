@@ -13,7 +13,7 @@ from steadfit.core.rows import Cell
 from steadfit.data.curves import Curves
 from steadfit.data.points import Points, points_for
 from steadfit.fitting.fit import fit_alone
-from steadfit.fitting.median import regions
+from steadfit.fitting.inference import regions
 from steadfit.fitting.options import BatchOptions, FitOptions
 from steadfit.fitting.problem import Problem
 from steadfit.fitting.scheme_search import scheme_start, swapped_rivals

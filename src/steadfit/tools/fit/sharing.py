@@ -5,7 +5,7 @@ from dataclasses import replace
 
 from steadfit.core.errors import InputError, listing, suggestion
 from steadfit.fitting.fit import Fit, fit_together
-from steadfit.fitting.median import regions
+from steadfit.fitting.inference import regions
 from steadfit.fitting.options import BatchOptions
 from steadfit.fitting.problem import Problem
 from steadfit.tools.fit.fitted_curve import Setup

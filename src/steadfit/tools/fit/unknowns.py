@@ -9,7 +9,7 @@ import numpy as np
 
 from steadfit.core.errors import InputError, listing
 from steadfit.core.native import Floats
-from steadfit.fitting.inference.standard_curve import StandardCurve
+from steadfit.fitting.inference.bands import StandardCurve
 from steadfit.formula.graph import Node, evaluate, param
 from steadfit.formula.parser import parse
 from steadfit.formula.printer import to_text

@@ -7,11 +7,16 @@ import numpy as np
 
 from steadfit.core.native import Floats
 from steadfit.data.curves import Mask
+from steadfit.fitting.coupled import starts
+from steadfit.fitting.descent import Descent
 from steadfit.fitting.engine.losses import BIWEIGHT, SMOOTH_ABSOLUTE
 from steadfit.fitting.engine.outliers import judge_held, widen_cutoffs
 from steadfit.fitting.engine.robust_start import BIWEIGHT_CUTOFF
 from steadfit.fitting.engine.solver import CONVERGED, OUT_OF_STEPS
 from steadfit.fitting.engine.tukey import TUKEY_CUTOFF
+from steadfit.fitting.errors.covariance import Covariance
+from steadfit.fitting.errors.median import MedianCovariance
+from steadfit.fitting.errors.optimum import Optimum
 from steadfit.fitting.estimators import (
     EVIDENCE_FOR_AUTO,
     EVIDENCE_FOR_MM,
@@ -21,11 +26,6 @@ from steadfit.fitting.estimators import (
     no_solution,
 )
 from steadfit.fitting.forms import conventional_together
-from steadfit.fitting.inference.covariance import Covariance
-from steadfit.fitting.inference.optimum import Optimum
-from steadfit.fitting.many import shared_starts
-from steadfit.fitting.many.descent import Descent
-from steadfit.fitting.median.covariance import MedianCovariance
 from steadfit.fitting.problem import Problem, Solution, rounding_of
 from steadfit.fitting.workspace import workspace_for
 
@@ -191,7 +191,7 @@ def _begun(problem: Problem, method: str) -> tuple[list[Floats], Mask]:
     """The minima, best first, and the points that they were found on."""
     kept = np.ones(problem.n, bool) if method == "ls" else _without_spikes(problem)
     has_room = problem.own_dof(kept | True).sum() > 0.5
-    states = shared_starts.least_squares(problem.only(kept)) if has_room else []
+    states = starts.least_squares(problem.only(kept)) if has_room else []
     return [state.values for state in states], kept
 
 

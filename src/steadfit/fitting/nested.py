@@ -11,11 +11,11 @@ from typing import NamedTuple
 import numpy as np
 
 from steadfit.core.native import Floats
+from steadfit.fitting.descent import Descent, State
 from steadfit.fitting.engine.profile import begin
+from steadfit.fitting.errors.covariance import student_quantile
 from steadfit.fitting.fit import Fit
 from steadfit.fitting.forms import conventional
-from steadfit.fitting.inference.covariance import student_quantile
-from steadfit.fitting.many.descent import Descent, State
 from steadfit.fitting.objective import follow_by
 from steadfit.fitting.problem import Problem
 from steadfit.fitting.workspace import new_walk

@@ -9,10 +9,10 @@ import numpy as np
 
 from steadfit.data.curves import Mask
 from steadfit.fitting.engine.solver import NO_VALUE
+from steadfit.fitting.errors.optimum import Optimum
 from steadfit.fitting.estimators import estimate
 from steadfit.fitting.fit import Fit
-from steadfit.fitting.inference.nested import FTest, f_test
-from steadfit.fitting.inference.optimum import Optimum
+from steadfit.fitting.nested import FTest, f_test
 from steadfit.fitting.objective import CurveObjective
 from steadfit.fitting.problem import Problem, rounding_of
 

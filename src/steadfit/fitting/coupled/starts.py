@@ -6,10 +6,10 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from steadfit.core.native import Floats
+from steadfit.fitting.descent import Descent, State
 from steadfit.fitting.engine.least_squares import fit_least_squares
 from steadfit.fitting.engine.search import screen_afresh
 from steadfit.fitting.estimators import estimate
-from steadfit.fitting.many.descent import Descent, State
 from steadfit.fitting.problem import Problem
 from steadfit.fitting.workspace import workspace_for
 

@@ -14,8 +14,8 @@ from steadfit.core.findings import Finding
 from steadfit.core.lazy import lazy
 from steadfit.core.native import Floats, Ints
 from steadfit.data.curves import Mask
-from steadfit.fitting.inference.quantity import Quantity
-from steadfit.fitting.median.subsets import Exact
+from steadfit.fitting.errors.quantity import Quantity
+from steadfit.fitting.subsets import Exact
 
 KINDS = ("signs", "runs")
 _MOST_SIGNS = 2 * 10**8  # residuals to look at in one pass

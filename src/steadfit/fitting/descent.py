@@ -1,15 +1,99 @@
-"""The minimum of a global fit. A step costs in proportion to the number of curves."""
+"""The minimum of a global fit. Each curve's own parameters are solved for and eliminated, so a
+step costs in proportion to the number of curves.
+"""
 
 import math
 from typing import NamedTuple
 
 import numpy as np
 
-from steadfit.core.native import Floats, floats
-from steadfit.fitting.engine.losses import SQUARES
-from steadfit.fitting.many import elimination
+from steadfit.core.native import Floats, Ints, Struct, floats, kernel
+from steadfit.fitting.engine.losses import SQUARES, measure, weigh
+from steadfit.fitting.engine.solver import project, solve
+from steadfit.fitting.engine.state import Points, Solver
 from steadfit.fitting.problem import Problem
 from steadfit.fitting.workspace import capacity_for, new_points, new_solver
+from steadfit.numerics.linear import copy, multiply, subtract_multiple, triangulate
+
+
+class Stack(Struct):
+    """All curves, one after another."""
+
+    solver: Solver
+    points: Points
+    count: int
+    starts: Ints
+    y: Floats
+    weight: Floats
+    cutoffs: Floats
+    fitted: Floats
+    residual: Floats
+    gain: Floats
+    order: Ints  # the parameters, each curve's own first
+    n_own: int
+    is_linear: int  # in all its own parameters
+    lower: Floats  # a row for each curve
+    upper: Floats
+    columns: Floats
+
+
+@kernel
+def _load(stack: Stack, c: int, params: Floats) -> None:
+    solver, points, first = stack.solver, stack.points, stack.starts[c]
+    points.n = n = stack.starts[c + 1] - first
+    for i in range(n):
+        points.rows[i] = first + i
+    copy(points.y, stack.y[first:], n)
+    copy(points.weight, stack.weight[first:], n)
+    copy(solver.cutoffs, stack.cutoffs[first:], n)
+    for place in range(solver.p):
+        j = stack.order[place]
+        solver.lower[j] = stack.lower[c * solver.p + j] if place < stack.n_own else params[j]
+        solver.upper[j] = stack.upper[c * solver.p + j] if place < stack.n_own else params[j]
+
+
+@kernel
+def _factor(stack: Stack, params: Floats, is_for_errors: int, out: Floats) -> None:
+    """R of the Jacobian and the residuals, whose last rows are the Schur complement's root."""
+    solver, n, k = stack.solver, stack.points.n, stack.solver.p + 1
+    for place in range(k):
+        column = stack.columns[place * solver.stride :]
+        if place == solver.p:
+            copy(column, stack.points.y, n)
+            subtract_multiple(column, 1.0, solver.table, n)
+        else:
+            j = stack.order[place]
+            copy(column, solver.table[(1 + j) * solver.stride :], n)
+            is_free = solver.lower[j] < params[j] < solver.upper[j]
+            if place < stack.n_own and not (is_free or is_for_errors):
+                subtract_multiple(column, 1.0, column, n)
+        multiply(column, solver.gain, n)
+    triangulate(stack.columns, solver.stride, n, k, out, solver.lengths, solver.work)
+    for i in range(k):
+        for j in range(k):
+            out[i * k + j] *= solver.lengths[j]
+
+
+@kernel
+def settle(stack: Stack, values: Floats, steps: int, costs: Floats, triangles: Floats) -> None:
+    """With 0 `steps` nothing moves, and the triangles are those for the errors."""
+    solver, points, p = stack.solver, stack.points, stack.solver.p
+    for c in range(stack.count):
+        params, first = values[c * p :], stack.starts[c]
+        _load(stack, c, params)
+        if steps and stack.n_own:
+            is_plain = solver.loss == SQUARES and not solver.uses_likelihood
+            if is_plain:
+                project(solver, points, params, points.weight)
+            if not (is_plain and stack.is_linear):
+                solve(solver, points, params, 1e-12, steps)
+        costs[c] = measure(solver, points, params, p)
+        if costs[c] < math.inf:
+            weigh(solver, points)
+            copy(stack.fitted[first:], solver.table, points.n)
+            copy(stack.residual[first:], solver.residual, points.n)
+            copy(stack.gain[first:], solver.gain, points.n)
+            _factor(stack, params, steps == 0, triangles[c * (p + 1) * (p + 1) :])
 
 
 class State(NamedTuple):
@@ -37,7 +121,7 @@ class Descent:
         self.solver = new_solver(self.instance.evaluator, model, problem.noise.family, capacity)
         self.lower = np.tile(problem.lower, (curves.n_curves, 1))
         self.upper = np.tile(problem.upper, (curves.n_curves, 1))
-        self.stack = elimination.Stack(
+        self.stack = Stack(
             solver=self.solver,
             points=new_points(capacity),
             count=curves.n_curves,
@@ -68,9 +152,7 @@ class Descent:
         """Also fills `stack.fitted`, `residual` and `gain`."""
         values, count = values.copy(), len(values)
         state = State(values, floats(count), np.zeros((count, self.p + 1, self.p + 1)))
-        self.instance.run(
-            elimination.settle, self.stack, values, steps, state.costs, state.triangles
-        )
+        self.instance.run(settle, self.stack, values, steps, state.costs, state.triangles)
         return state
 
     def reduced(self, state: State) -> Floats:

@@ -9,10 +9,9 @@ from steadfit.core.native import Floats
 from steadfit.data.curves import Mask
 from steadfit.fitting.engine.covariance import biweight_factor
 from steadfit.fitting.engine.tukey import TUKEY_CUTOFF
+from steadfit.fitting.errors.optimum import Optimum, Residuals, frozen
+from steadfit.fitting.errors.quantity import Quantity
 from steadfit.fitting.estimators import MEDIAN_PER_SIGMA
-from steadfit.fitting.inference.optimum import Optimum, frozen
-from steadfit.fitting.inference.quantity import Quantity
-from steadfit.fitting.inference.residuals import Residuals
 from steadfit.fitting.objective import CurveObjective, Objective
 from steadfit.noise.noise import Noise
 

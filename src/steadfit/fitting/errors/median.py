@@ -10,10 +10,10 @@ import numpy as np
 
 from steadfit.core.lazy import lazy
 from steadfit.core.native import Floats
-from steadfit.fitting.inference.covariance import Covariance
-from steadfit.fitting.inference.optimum import Optimum
-from steadfit.fitting.inference.quantity import Quantity
-from steadfit.fitting.median.subsets import Exact, Vertices
+from steadfit.fitting.errors.covariance import Covariance
+from steadfit.fitting.errors.optimum import Optimum
+from steadfit.fitting.errors.quantity import Quantity
+from steadfit.fitting.subsets import Exact, Vertices
 
 
 class MedianCovariance(Covariance):

@@ -1,0 +1,1 @@
+"""The estimators of curves that share parameters."""

@@ -1,0 +1,1 @@
+"""The standard errors of one curve's fit."""

@@ -1,1 +1,0 @@
-"""The median method of Papamichael, Evmiridis and Potosis, and its confidence regions."""
