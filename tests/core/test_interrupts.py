@@ -55,15 +55,20 @@ def ctrl_c():
 @pytest.mark.parametrize("name", WORK)
 def test_ctrl_c_ends_long_work(name, ctrl_c):
     WORK[name](2)
-    timer, threads = threading.Timer(1.5, ctrl_c), threading.active_count()
-    started = time.process_time()
-    timer.start()
+    has_ended, threads = threading.Event(), threading.active_count()
+
+    def press():  # again and again, since Python drops one that lands in a finalizer
+        while not has_ended.wait(1.5):
+            ctrl_c()
+
+    user, started = threading.Thread(target=press), time.process_time()
+    user.start()
     try:
         with pytest.raises(KeyboardInterrupt):
             WORK[name](67)
     finally:
-        timer.cancel()
-        timer.join()
+        has_ended.set()
+        user.join()
     assert time.process_time() - started < 10
     assert threading.active_count() <= threads
 
