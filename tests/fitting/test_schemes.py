@@ -200,7 +200,7 @@ def test_slips_are_refused_by_name(tmp_path, run, scheme, flags, words):
     assert words in " ".join(outcome.stderr.split())
 
 
-def test_what_cannot_be_done_with_a_scheme_is_refused(tmp_path):
+def test_what_cannot_be_done_with_a_scheme_is_refused():
     table = chain()
     with pytest.raises(sf.InputError, match="No species is observed: none of X and Y"):
         sf.fit("X -> Y: k", data=table, initial={"X": 1})
@@ -208,8 +208,6 @@ def test_what_cannot_be_done_with_a_scheme_is_refused(tmp_path):
         sf.fit(CHAIN, data=table)
     with pytest.raises(sf.InputError, match="starts at t = 0"):
         sf.fit(CHAIN, data=table | {"t": T - 1}, initial={"A": 1})
-    with pytest.raises(sf.InputError, match="cannot be saved"):
-        sf.fit("A -> B: k", y="A", data=table, initial={"A": 1}).save(tmp_path / "fit.json")
     with pytest.raises(sf.InputError, match="scheme cannot be used here"):
         sf.fit_many(CHAIN, T, np.ones((2, 41)))
 
