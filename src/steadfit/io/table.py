@@ -61,6 +61,10 @@ class Table(NamedTuple):
         curves = self.as_curves and self.as_curves.noted(notes)
         return self._replace(notes=(*notes, *self.notes), as_curves=curves)
 
+    def remarked(self, *notes: str) -> "Table":
+        """With these notes after its own."""
+        return self._replace(notes=(*self.notes, *notes))
+
     def findings(self, used: Collection[str] = ()) -> list[Finding]:
         """The notes, for a result that makes use of these columns."""
         return [

@@ -2,15 +2,12 @@
 
 import math
 from collections.abc import Iterable, Sequence
-from itertools import zip_longest
 from typing import NamedTuple
 
 import numpy as np
 
 from steadfit.core.errors import counted, listing
-from steadfit.io.clock import duration
-from steadfit.io.instruments.export import number
-from steadfit.io.limits import MOST_SHEET_CELLS, within
+from steadfit.io.instruments.export import Export, value
 from steadfit.io.table import NoTableError, Table, distinct
 
 
@@ -22,35 +19,17 @@ class Column(NamedTuple):
     group: str = ""
 
 
-def value(text: str) -> float:
-    """A number, or the seconds of a clock time. NaN for anything else."""
-    found = duration(text.replace(",", ".")) if ":" in text else number(text)
-    return found if math.isfinite(found) and "_" not in text else math.nan
+def passed_over(count: int, noun: str, rest: str = "") -> list[str]:
+    """The note on what is left out, if anything is."""
+    return [f"Passed over {counted(count, noun)}{rest}."] if count else []
 
 
-def is_value(text: str) -> bool:
-    return bool(text) and not math.isnan(value(text))
-
-
-def _require_size(source: str, n_cells: int) -> None:
-    within(n_cells, MOST_SHEET_CELLS, "cells in a table", source, "Export a part of it.")
-
-
-def transposed(source: str, rows: Sequence[Sequence[str]], width: int) -> list[Sequence[str]]:
-    """The first `width` columns, with empty cells where rows are short."""
-    _require_size(source, width * len(rows))
-    columns: list[Sequence[str]] = list(zip_longest(*(row[:width] for row in rows), fillvalue=""))
-    return columns + [("",) * len(rows)] * (width - len(columns))
-
-
-def passed_over(lines: Sequence[int], what: str) -> list[str]:
-    if not lines:
-        return []
-    return [f"Passed over {counted(len(lines), 'line')} {what}, from line {lines[0]} on."]
+def stray_lines(lines: Sequence[int], what: str) -> list[str]:
+    return passed_over(len(lines), "line", f" {what}, from line {lines[0]} on") if lines else []
 
 
 def assemble(
-    source: str,
+    export: Export,
     columns: Sequence[Column],
     lines: Sequence[int] | None,
     name: str = "",
@@ -58,7 +37,7 @@ def assemble(
 ) -> Table:
     """The first column is x. If there is no curve, the table has no rows."""
     height = max(len(column.texts) for column in columns)
-    _require_size(source, height * len(columns))
+    export.require_size(height * len(columns))
     named = dict(zip(distinct(column.name for column in columns), columns, strict=True))
     numbers, cells = {}, {}
     for key, column in named.items():
@@ -75,20 +54,17 @@ def assemble(
     empty = [key for key in others if key in blank and key not in cells]
     wordy = [key for key in signals if key in blank and key in cells]
     if blank.issuperset(signals) or np.isnan(numbers[x][is_read]).all():
-        return Table(source, {x: np.empty(0)}, {}, name=name)
+        return Table(export.source, {x: np.empty(0)}, {}, name=name)
 
-    notes = list(notes)
-    if empty:
-        notes.append(f"Passed over {counted(len(empty), 'empty column')}: {listing(empty, 6)}.")
+    notes = [*notes, *passed_over(len(empty), "empty column", f": {listing(empty, 6)}")]
     if wordy:
         example = next(text for text in cells[wordy[0]] if text)[:20]
         notes.append(f"Passed over {listing(wordy)}: no numbers, only text such as {example!r}.")
-    if not is_read.all():
-        notes.append(f"Passed over {counted(int((~is_read).sum()), 'row')} without readings.")
+    notes += passed_over(int((~is_read).sum()), "row", " without readings")
     dropped = {*empty, *wordy}
     kept = {key: column for key, column in named.items() if key not in dropped}
     table = Table(
-        source,
+        export.source,
         {key: numbers[key] for key in kept},
         {key: cells[key] for key in kept if key in cells},
         None if lines is None else np.array(lines, np.int64),
@@ -101,18 +77,14 @@ def assemble(
     return table if is_read.all() else table.only(np.flatnonzero(is_read))._replace(positions=None)
 
 
-def finished(source: str, tables: Sequence[Table], notes: Iterable[str] = ()) -> list[Table]:
+def finished(export: Export, tables: Sequence[Table], notes: Iterable[str] = ()) -> list[Table]:
     """The tables that hold curves, told apart by name, each with the notes on the whole file."""
-    notes = list(notes)
     full = [table for table in tables if table.n_rows]
     idle = [repr(table.name or "unnamed") for table in tables if not table.n_rows]
     if not full:
-        raise NoTableError(
-            " ".join([f"{source} holds no curve.", *notes])
-            + " Export readings against time, wavelength or another x."
-        )
-    if idle:
-        notes.append(f"Passed over {counted(len(idle), 'table')} without curves: {listing(idle)}.")
+        advice = "Export readings against time, wavelength or another x."
+        raise NoTableError(" ".join([f"{export.source} holds no curve.", *notes, advice]))
+    notes = [*notes, *passed_over(len(idle), "table", f" without curves: {listing(idle)}")]
     names = distinct(table.name or str(k) for k, table in enumerate(full, 1))
     return [
         table._replace(name=name if len(full) > 1 else "", notes=(*table.notes, *notes))

@@ -3,7 +3,8 @@
 import csv
 import math
 import re
-from collections.abc import Callable, Mapping, Sized
+from collections.abc import Callable, Mapping, Sequence, Sized
+from itertools import zip_longest
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -12,6 +13,8 @@ import numpy as np
 from steadfit.core.errors import InputError
 from steadfit.core.lazy import lazy
 from steadfit.core.native import Floats, Ints
+from steadfit.io.clock import duration
+from steadfit.io.limits import MOST_SHEET_CELLS, within
 from steadfit.io.table import Table
 from steadfit.io.text import decode
 
@@ -28,15 +31,20 @@ def number(text: str) -> float:
         return math.nan
 
 
+def value(text: str) -> float:
+    """A number, or the seconds of a clock time. NaN for anything else."""
+    found = duration(text.replace(",", ".")) if ":" in text else number(text)
+    return found if math.isfinite(found) and "_" not in text else math.nan
+
+
+def is_value(text: str) -> bool:
+    return bool(text) and not math.isnan(value(text))
+
+
 def _cells(line: str) -> list[str]:
     """A comma divides cells only where nothing else does."""
     cells = re.split(r",?[\s;]+", line.strip().rstrip(",;"))
     return cells[0].split(",") if len(cells) == 1 else cells
-
-
-class Block(NamedTuple):
-    columns: Floats
-    lines: Ints
 
 
 class Export:
@@ -67,6 +75,21 @@ class Export:
         if len(cells) != width:
             raise self.damaged(f"line {line} has {len(cells)} cells, not {width}")
 
+    def require_size(self, n_cells: int) -> None:
+        within(n_cells, MOST_SHEET_CELLS, "cells in a table", self.source, "Export a part of it.")
+
+    def transposed(self, rows: Sequence[Sequence[str]], width: int) -> list[Sequence[str]]:
+        """The first `width` columns, with empty cells where rows are short."""
+        self.require_size(width * len(rows))
+        columns = list(zip_longest(*(row[:width] for row in rows), fillvalue=""))
+        return [*columns, *[("",) * len(rows)] * (width - len(columns))]
+
+    def columns(self, rows: Mapping[int, Sequence[str]], width: int) -> list[Sequence[str]]:
+        """From rows by their lines, each of which must be full."""
+        for line, cells in rows.items():
+            self.require_width(line, cells, width)
+        return self.transposed(list(rows.values()), width)
+
     def rows(self, separator: str, *, trimmed: bool = True) -> list[list[str]]:
         """Each line's cells. A trimmed row lacks the empty ones at its end."""
         rows = []
@@ -96,14 +119,11 @@ class Export:
     def setting(self, pattern: str) -> float:
         """The number after a label and its colon, equals sign or tab. NaN if there is none."""
         found = self.find(rf"\s*{pattern}")
-        return (
-            math.nan
-            if found is None
-            else number(re.split(r"[:=\t]", self.lines[found].strip())[-1])
-        )
+        line = "" if found is None else self.lines[found].strip()
+        return number(re.split(r"[:=\t]", line)[-1])
 
-    def block(self, start: int, fewest: int, end: str = r"\s*$") -> Block:
-        """The rows of numbers from a line on, up to a line that matches `end`."""
+    def block(self, start: int, fewest: int, end: str = r"\s*$") -> tuple[Floats, Ints]:
+        """The columns of numbers from a line on, up to one that matches `end`, and their lines."""
         rows: list[list[float]] = []
         lines, is_end = [], re.compile(end, re.IGNORECASE).match
         for index in range(start, len(self.lines)):
@@ -120,18 +140,14 @@ class Export:
                 self.require_width(index + 1, rows[-1], max(fewest, len(rows[0])))
         if not rows:
             raise self.damaged(f"no numbers follow line {start}")
-        return Block(np.array(rows).T.copy(), np.array(lines, np.int64))
+        return np.array(rows).T.copy(), np.array(lines, np.int64)
 
     def table(
-        self,
-        columns: Mapping[str, Floats],
-        lines: Ints | None,
-        settings: Mapping[str, Any],
-        **more: Any,
+        self, columns: dict[str, Floats], lines: Ints | None, settings: dict[str, Any], **more: Any
     ) -> Table:
         """Settings that the file leaves empty or zero are not settings."""
         known = {key: value for key, value in settings.items() if value and value == value}
-        return Table(self.source, dict(columns), {}, lines, settings=known, **more)
+        return Table(self.source, columns, {}, lines, settings=known, **more)
 
 
 class Format(NamedTuple):
@@ -139,3 +155,8 @@ class Format(NamedTuple):
     recognizes: Callable[[Export], object]
     read: Callable[[Export], list[Table]]
     is_binary: bool = False  # then it is recognized by `content`, before any text is made of it
+
+
+def marked_by(*patterns: str) -> Callable[[Export], bool]:
+    """Recognizes a file whose head holds all of these."""
+    return lambda export: all(re.search(pattern, export.head) for pattern in patterns)

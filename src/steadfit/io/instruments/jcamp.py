@@ -10,7 +10,7 @@ import numpy as np
 from steadfit.core.errors import InputError, listing
 from steadfit.core.native import Floats
 from steadfit.io.instruments.curves import finished
-from steadfit.io.instruments.export import Export, Format, number
+from steadfit.io.instruments.export import Export, Format, marked_by, number
 from steadfit.io.instruments.jcamp_ordinates import ordinates
 from steadfit.io.limits import within
 from steadfit.io.table import Table
@@ -118,15 +118,9 @@ def _table(
     if np.isinf(x).any() or np.isinf(y).any():
         raise export.damaged("its numbers overflow")
     widths = {"Peak width": more[0]} if more else {}
-    return export.table(
-        {x_name: x, y_name: y} | widths,
-        None,
-        {},
-        name=_text(block, "TITLE"),
-        units={x_name: x_unit} if x_unit else {},
-        auxiliary=tuple(widths),
-        notes=tuple(notes),
-    )
+    units = {x_name: x_unit} if x_unit else {}
+    table = Table(export.source, {x_name: x, y_name: y} | widths, {}, notes=tuple(notes))
+    return table._replace(name=_text(block, "TITLE"), units=units, auxiliary=tuple(widths))
 
 
 def _even_steps(export: Export, block: _Block, data: _Record) -> Table:
@@ -199,13 +193,8 @@ def _read(export: Export) -> list[Table]:
         ]
     unread = [f"##{label}" for label in _UNREAD if any(label in block for block in blocks)]
     notes = [f"Passed over {listing(unread)}, which cannot be read."] if unread else []
-    return finished(export.source, _joined(tables), notes)
+    return finished(export, _joined(tables), notes)
 
 
-def _recognizes(export: Export) -> object:
-    return re.match(r"\s*(?:##|\$\$)", export.head) and re.search(
-        r"(?im)^ *## *(?:JCAMP[- _]?DX|XYDATA|XYPOINTS|PEAK ?TABLE) *=", export.head
-    )
-
-
-FORMATS = [Format("JCAMP-DX", _recognizes, _read)]
+_LABEL = r"(?im)^ *## *(?:JCAMP[- _]?DX|XYDATA|XYPOINTS|PEAK ?TABLE) *="
+FORMATS = [Format("JCAMP-DX", marked_by(r"\A\s*(?:##|\$\$)", _LABEL), _read)]

@@ -3,7 +3,6 @@
 import math
 import re
 from collections.abc import Sequence
-from typing import NamedTuple
 
 from steadfit.io.instruments.export import Export
 
@@ -25,11 +24,6 @@ _COMPRESSED = re.compile(
 _ONLY_COMPRESSED = re.compile(r"[@%A-DF-Za-df-s]|(?m:^[-+]?\d+[Ee]\d*$)|[Ee]\d*[Ee]")
 
 
-class Ordinates(NamedTuple):
-    values: list[float]
-    marks: list[tuple[int, float]]  # for each line, the index of its first value and its x
-
-
 def _decode(tokens: Sequence[str], room: int) -> tuple[list[float], bool]:
     """A line's values, and whether the last is a difference. ValueError if it has no reading."""
     values: list[float] = []
@@ -46,13 +40,15 @@ def _decode(tokens: Sequence[str], room: int) -> tuple[list[float], bool]:
             values += [last + k * (step or 0) for k in range(1, count)]
         else:
             step = None
-            values.append(
-                math.nan if token == "?" else float(_SQUEEZED.get(letter, letter) + digits)
-            )
+            plain = "nan" if token == "?" else _SQUEEZED.get(letter, letter) + digits
+            values.append(float(plain))
     return values, step is not None
 
 
-def ordinates(export: Export, lines: Sequence[tuple[int, str]], n_points: int) -> Ordinates:
+def ordinates(
+    export: Export, lines: Sequence[tuple[int, str]], n_points: int
+) -> tuple[list[float], list[tuple[int, float]]]:
+    """The values, and for each line the index of its first value and its x."""
     text = "\n".join(line for _, line in lines)
     split = (_COMPRESSED if _ONLY_COMPRESSED.search(text) else _PLAIN).findall
     has_decimal_commas = "." not in text and re.search(r"\d,\d+[ \t]+[-+]?\d", text)
@@ -75,4 +71,4 @@ def ordinates(export: Export, lines: Sequence[tuple[int, str]], n_points: int) -
         is_checked = ends_in_difference
     if len(values) != n_points:
         raise export.damaged(f"it has {len(values)} points where NPOINTS says {n_points}")
-    return Ordinates(values, marks)
+    return values, marks

@@ -1,4 +1,4 @@
-"""What plate readers' exports share: blocks of wells against time or wavelength."""
+"""BioTek Gen5 and Tecan, as text or as a sheet: blocks of wells against time or wavelength."""
 
 import re
 from collections.abc import Iterator, Sequence
@@ -7,15 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from steadfit.core.errors import InputError
-from steadfit.io.instruments.curves import (
-    Column,
-    assemble,
-    finished,
-    is_value,
-    passed_over,
-    transposed,
-)
-from steadfit.io.instruments.export import Export
+from steadfit.io.instruments.curves import Column, assemble, finished, stray_lines
+from steadfit.io.instruments.export import Export, Format, is_value, marked_by
 from steadfit.io.table import Table
 from steadfit.io.units import name_and_unit
 
@@ -25,6 +18,13 @@ _TEMPERATURE = re.compile(r"(?i:temp(?:\.|erat| ?[\[(]|$))|T[^\w\s]|T[Âº]")
 _COUNTER = re.compile(r"(?i)cycle|zyklus|kinetic read")
 _AUXILIARY = re.compile(r"(?i)st\.?dev|c?o2\b|humidity|\d+;\d+$")
 
+_GEN5_PREAMBLE = r'(?m)^"?(?:Reader Type:|Procedure Details|Experiment File Path:)'
+# The preamble is optional, but the heading of the temperature, as in `T° 600`, is Gen5's own.
+_GEN5_HEADER = r'(?m)^[\t,;]?Time[\t,;]"?T[^\w\s,;]{1,3} [^\t\n]{1,80}[\t,;][A-Z]\d{1,2}\b'
+_TECAN = (
+    r'(?m)^"?(?:Application:[ \t,;]*(?:SparkControl|Tecan i-control)'
+    r"|Cycle Nr\.(?:[\t,;]Time \[m?s\]|[\t,;]1\b.*\nTime \[m?s\]))"
+)
 _Rows = list[list[str]]
 
 
@@ -43,20 +43,20 @@ def x_column(label: str, texts: Sequence[str]) -> Column:
 
 
 def plate_table(
-    source: str, columns: list[Column], lines: list[int] | None, name: str, notes: list[str]
+    export: Export, columns: list[Column], lines: list[int] | None, name: str, notes: list[str]
 ) -> Table:
     # These programs do not group digits, but a spreadsheet that saved the file again may have.
     cells = "\n".join("\n".join(column.texts) for column in columns)
     point, comma = (re.search(rf"(?m)^-?\d+[{mark}]\d+$", cells) for mark in ".,")
     if point and comma:
         raise InputError(
-            f"{source} has numbers with points ({point[0]}) and with commas ({comma[0]}). "
+            f"{export.source} has numbers with points ({point[0]}) and with commas ({comma[0]}). "
             "Save it with one decimal mark and no thousands separator."
         )
-    table = assemble(source, columns, lines, name, notes)
+    table = assemble(export, columns, lines, name, notes)
     if "Time" in table.columns and (np.diff(table.columns["Time"]) < 0).any():
         note = "The time runs backwards in places. A spreadsheet may have dropped whole days."
-        return table._replace(notes=(*table.notes, note))
+        return table.remarked(note)
     return table
 
 
@@ -98,7 +98,7 @@ def _wells_across(export: Export, rows: _Rows, top: int) -> _Block | None:
     wide = [k for k, row in enumerate(body, top + 2) if len(row) > len(header)]
     if wide and "\t" not in export.lines[top]:
         raise export.damaged(f"line {wide[0]} has more cells than its header")
-    texts = transposed(export.source, body, len(header))
+    texts = export.transposed(body, len(header))
     columns, notes = _columns(list(zip(header, texts, strict=True)))
     notes += [f"Passed over cells to the right of the table, as on line {k}." for k in wide[:1]]
     return _Block(columns, list(range(top + 2, end + 1)), end, notes)
@@ -165,7 +165,7 @@ def _continues(first: _Block, block: _Block) -> bool:
     return block.columns[0] == first.columns[0] and wells.isdisjoint(c.name for c in block.columns)
 
 
-def read_blocks(export: Export) -> list[Table]:
+def _read(export: Export) -> list[Table]:
     separator = max("\t;,", key=lambda mark: export.text.count(mark) * (1 if mark == "," else 4))
     stray: list[int] = []
     merged: list[tuple[str, str, _Block]] = []
@@ -178,15 +178,17 @@ def read_blocks(export: Export) -> list[Table]:
         else:
             merged.append((plate, title, block))
     has_plates = len({plate for plate, _, _ in merged}) > 1
-    tables = [
-        plate_table(
-            export.source,
-            block.columns,
-            block.lines,
-            f"{plate} {title}".strip() if has_plates else title,
-            list(dict.fromkeys(block.notes)),
-        )
-        for plate, title, block in merged
-    ]
-    notes = passed_over(stray, "of results and settings")
-    return finished(export.source, tables, notes if tables else ["Endpoint reads are not curves."])
+    tables = []
+    for plate, title, (columns, lines, _, notes) in merged:
+        name = f"{plate} {title}".strip() if has_plates else title
+        tables.append(plate_table(export, columns, lines, name, list(dict.fromkeys(notes))))
+    notes = stray_lines(stray, "of results and settings")
+    return finished(export, tables, notes if tables else ["Endpoint reads are not curves."])
+
+
+def _is_gen5(export: Export) -> object:
+    has_preamble = "Software Version" in export.head and re.search(_GEN5_PREAMBLE, export.head)
+    return has_preamble or re.search(_GEN5_HEADER, export.head)
+
+
+FORMATS = [Format("BioTek Gen5", _is_gen5, _read), Format("Tecan", marked_by(_TECAN), _read)]

@@ -8,9 +8,9 @@ import zlib
 from typing import Any
 
 from steadfit.core.errors import InputError, listing
-from steadfit.io.instruments.curves import finished, transposed
+from steadfit.io.instruments.curves import finished
 from steadfit.io.instruments.export import Export, Format
-from steadfit.io.instruments.prism_sheet import EXCLUDED, DataSet, not_xy, xy_table
+from steadfit.io.instruments.prism import EXCLUDED, DataSet, not_xy, xy_table
 from steadfit.io.table import Table
 
 MOST_UNPACKED_BYTES = 100_000_000
@@ -20,8 +20,8 @@ _WRONG_SHAPE = (LookupError, TypeError, AttributeError, ValueError, OverflowErro
 
 
 class _Archive:
-    def __init__(self, content: bytes, source: str) -> None:
-        self.source, self._zip = source, zipfile.ZipFile(io.BytesIO(content))
+    def __init__(self, export: Export) -> None:
+        self.export, self._zip = export, zipfile.ZipFile(io.BytesIO(export.content))
         self._allowance = MOST_UNPACKED_BYTES
 
     def text(self, name: str) -> str:
@@ -29,7 +29,7 @@ class _Archive:
         self._allowance -= member.file_size
         if self._allowance < 0:
             raise InputError(
-                f"{self.source} unpacks to more than {MOST_UNPACKED_BYTES // 10**6} MB. "
+                f"{self.export.source} unpacks to more than {MOST_UNPACKED_BYTES // 10**6} MB. "
                 "Save the tables you need in a file of their own."
             )
         # Other methods than these are unpacked without regard to the size that is asked for.
@@ -85,23 +85,16 @@ def _table(archive: _Archive, title: str, table: Any) -> Table | None:
     width = sum(map(len, parts))
     if not table.get("xDataSet") or max(map(len, rows), default=width) != width:
         return None
-    columns = iter(transposed(archive.source, rows, width))
-    sets = [
-        DataSet(
-            _title(one),
-            [_with_exclusions([cell.strip() for cell in next(columns)], part) for part in own],
-        )
-        for one, own in zip(described, parts, strict=True)
-    ]
-    return xy_table(
-        archive.source,
-        title,
-        sets[len(leading) - 1],
-        sets[len(leading) :],
-        table.get("dataFormat", "y_single").removeprefix("y_").replace("_", ""),
-        sets[0].subcolumns[0] if len(leading) == 2 else [],
-        "dateTimeConversion" in described[len(leading) - 1],
-    )
+    columns = iter(archive.export.transposed(rows, width))
+    sets = []
+    for one, own in zip(described, parts, strict=True):
+        cells = [_with_exclusions([cell.strip() for cell in next(columns)], part) for part in own]
+        sets.append(DataSet(_title(one), cells))
+    x, *ys = sets[len(leading) - 1 :]
+    layout = table.get("dataFormat", "y_single").removeprefix("y_").replace("_", "")
+    row_titles = sets[0].subcolumns[0] if len(leading) == 2 else []
+    is_dated = "dateTimeConversion" in described[len(leading) - 1]
+    return xy_table(archive.export, title, x, ys, layout, row_titles, is_dated)
 
 
 def _tables(archive: _Archive) -> list[Table]:
@@ -118,7 +111,7 @@ def _tables(archive: _Archive) -> list[Table]:
     notes = not_xy(others)
     if unclear:
         notes.append(f"The layout of {listing(unclear)} is not known: save the file as .pzfx.")
-    return finished(archive.source, tables, notes)
+    return finished(archive.export, tables, notes)
 
 
 def _recognizes(export: Export) -> bool:
@@ -131,7 +124,7 @@ def _recognizes(export: Export) -> bool:
 
 def _read(export: Export) -> list[Table]:
     try:
-        return _tables(_Archive(export.content, export.source))
+        return _tables(_Archive(export))
     except InputError:
         raise
     except _BROKEN_ZIP:

@@ -7,8 +7,8 @@ from itertools import groupby, takewhile
 from typing import NamedTuple
 
 from steadfit.core.errors import listing
-from steadfit.io.instruments.curves import Column, assemble, finished, is_value, transposed
-from steadfit.io.instruments.export import Export, Format
+from steadfit.io.instruments.curves import Column, assemble, finished
+from steadfit.io.instruments.export import Export, Format, is_value, marked_by
 from steadfit.io.table import Table
 
 _UNITS = {"Time": "s", "Wavelength": "nm", "Temperature": "°C", "CircularDichroism": "mdeg"}
@@ -62,7 +62,7 @@ def _traces(export: Export, rows: _Rows, quantities: list[str], end: int) -> Ite
         for index in indices:
             if len(rows[index]) > width:
                 raise export.damaged(f"line {index + 1} has {len(rows[index])} cells, not {width}")
-        x, *ys = transposed(export.source, [rows[index] for index in indices], width)
+        x, *ys = export.transposed([rows[index] for index in indices], width)
         lines: list[int] | None = [index + 1 for index in indices]
         if len(labels) > 1 and words[1] not in _COUNTERS and (words[0] in _COUNTERS or len(x) == 1):
             words.reverse()
@@ -79,7 +79,7 @@ def _label(trace: _Trace, dimensions: list[str]) -> str:
     return " ".join(f"{name} {trace.place[name]}" for name in dimensions if name in trace.place)
 
 
-def _table(source: str, traces: list[_Trace], signal: str, varied: list[str]) -> Table:
+def _table(export: Export, traces: list[_Trace], signal: str, varied: list[str]) -> Table:
     first = next((trace for trace in traces if trace.quantity == signal), traces[0])
     columns = [Column(first.x_name, first.x, _UNITS.get(first.x_name, ""))]
     unrepeated = [name for name in varied if name != "Repeat"]
@@ -92,7 +92,7 @@ def _table(source: str, traces: list[_Trace], signal: str, varied: list[str]) ->
             columns.append(Column(label or signal, trace.y, unit, group=group))
     others = dict.fromkeys(trace.quantity for trace in traces if trace.quantity != signal)
     notes = [f"The signal is {signal}. Auxiliary: {listing(others)}."] if others else []
-    return assemble(source, columns, first.lines, _label(first, unrepeated), notes)
+    return assemble(export, columns, first.lines, _label(first, unrepeated), notes)
 
 
 def _read(export: Export) -> list[Table]:
@@ -114,15 +114,9 @@ def _read(export: Export) -> list[Table]:
     by_x: dict[tuple[str, tuple[str, ...]], list[_Trace]] = {}
     for trace in traces:
         by_x.setdefault((trace.x_name, trace.x), []).append(trace)
-    tables = [_table(export.source, same_x, signal, varied) for same_x in by_x.values()]
+    tables = [_table(export, same_x, signal, varied) for same_x in by_x.values()]
     note = "The file has no history at its end, so it may be cut short."
-    return finished(export.source, tables, [note] if history is None else [])
+    return finished(export, tables, [note] if history is None else [])
 
 
-FORMATS = [
-    Format(
-        "Applied Photophysics ProDataCSV",
-        lambda export: re.match(r'\s*"?ProDataCSV\b', export.head),
-        _read,
-    )
-]
+FORMATS = [Format("Applied Photophysics ProDataCSV", marked_by(r'\A\s*"?ProDataCSV\b'), _read)]

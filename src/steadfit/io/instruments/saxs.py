@@ -4,10 +4,10 @@ import re
 
 import numpy as np
 
-from steadfit.io.instruments.export import Export, Format, number
+from steadfit.io.instruments.export import Export, Format, marked_by, number
 from steadfit.io.table import Table
 
-_RAW_COLUMNS = r"#?\s*Q\s+I\(Q\)\s+Error"
+_PROFILE = r"(?m)^(\s*#?\s*Q\s+I\(Q\)\s+Error\s*$|Sample description:)"
 _THREE_NUMBERS = r"\s*([-+]?[\d.,]+(e[-+]?\d+)?(\s+|$)){3}"
 
 
@@ -40,9 +40,5 @@ def _read_gnom(export: Export) -> list[Table]:
 
 FORMATS = [
     Format("GNOM output", lambda export: "G N O M" in export.head[:400], _read_gnom),
-    Format(
-        "SAXS profile",
-        lambda export: re.search(rf"(?m)^(\s*{_RAW_COLUMNS}\s*$|Sample description:)", export.head),
-        _read_profile,
-    ),
+    Format("SAXS profile", marked_by(_PROFILE), _read_profile),
 ]

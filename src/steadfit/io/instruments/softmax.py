@@ -2,20 +2,14 @@
 each read (columns format) or a picture of the plate for each read (plate format)."""
 
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
+from itertools import pairwise
 from string import ascii_uppercase
 from typing import NamedTuple
 
-from steadfit.core.errors import counted, listing
-from steadfit.io.instruments.curves import (
-    Column,
-    finished,
-    is_value,
-    passed_over,
-    transposed,
-    value,
-)
-from steadfit.io.instruments.export import Export, Format, number
+from steadfit.core.errors import listing
+from steadfit.io.instruments.curves import Column, finished, passed_over, stray_lines
+from steadfit.io.instruments.export import Export, Format, is_value, marked_by, number, value
 from steadfit.io.instruments.plates import plate_table, x_column
 from steadfit.io.table import Table
 
@@ -26,7 +20,6 @@ _AXES = {"Kinetic": "Time", "Spectrum": "Wavelength"}
 _WAVELENGTHS, _WELLS, _FIRST_ROW_IN_ABSORBANCE, _FIRST_ROW_OTHERWISE = 9, 12, 13, 22
 
 _Rows = list[list[str]]
-_Wells = list[Column]
 
 
 class _Plate(NamedTuple):
@@ -71,7 +64,7 @@ def _picture_rows(export: Export, plate: _Plate) -> list[str]:
     height = _PLATE_ROWS.get(plate.field(_WELLS))
     if height is None:
         raise export.damaged(f"the plate {plate.fields[1]!r} has no known number of wells")
-    steps = {b - a for a, b in zip(plate.reads, plate.reads[1:], strict=False)}
+    steps = {b - a for a, b in pairwise(plate.reads)}
     if len(steps) > 1:
         raise export.damaged(f"the reads of {plate.fields[1]!r} differ in their number of lines")
     step = min(steps, default=height + 1)
@@ -93,10 +86,10 @@ def _tables(export: Export, rows: _Rows, plate: _Plate, stray: list[int]) -> Ite
     unused = (k for k in range(plate.reads[0], plate.end) if k not in used)
     stray += [k + 1 for k in unused if rows[k] and rows[k] != plate.header]
 
-    parts: list[tuple[list[int], _Wells]] = []
+    parts: list[tuple[list[int], list[Column]]] = []
     for reads in _one_below_another(rows, plate):
-        texts: list[list[Sequence[str]]] = [
-            transposed(export.source, [rows[index + k] for index in reads], len(plate.header))
+        texts = [
+            export.transposed([rows[index + k] for index in reads], len(plate.header))
             for k in range(len(row_names))
         ]
         leading = [x_column(_AXES[plate.fields[4]], texts[0][0])]
@@ -115,7 +108,7 @@ def _tables(export: Export, rows: _Rows, plate: _Plate, stray: list[int]) -> Ite
     for name, (reads, columns) in zip(names, parts, strict=True):
         title = f"{plate.fields[1]} {name}" if len(parts) > 1 else plate.fields[1]
         lines = [index + 1 for index in reads] if row_names == [""] else None
-        yield plate_table(export.source, columns, lines, title, [])
+        yield plate_table(export, columns, lines, title, [])
 
 
 def _sections(export: Export, rows: _Rows) -> Iterator[list[int]]:
@@ -148,13 +141,12 @@ def _read(export: Export) -> list[Table]:
         elif fields[0] != "Note:":
             kind = f" ({fields[4].lower()})" if is_plate else ""
             others.append(" ".join(fields[:2]).replace(":", "")[:40] + kind)
-    notes = passed_over(sorted(stray), "of reduced values")
-    if others:
-        count = counted(len(others), "section")
-        notes.append(f"Passed over {count} without kinetic reads or spectra: {listing(others, 6)}.")
+    notes = stray_lines(sorted(stray), "of reduced values")
+    cause = f" without kinetic reads or spectra: {listing(others, 6)}"
+    notes += passed_over(len(others), "section", cause)
     if len(sections) < number(export.head.partition("=")[2].partition("\n")[0].strip('\t ,;"')):
         notes.append("The file has fewer sections than it announces, so it may be cut short.")
-    return finished(export.source, tables, notes)
+    return finished(export, tables, notes)
 
 
-FORMATS = [Format("SoftMax Pro", lambda export: re.match(r'\s*"?##BLOCKS *=', export.head), _read)]
+FORMATS = [Format("SoftMax Pro", marked_by(r'\A\s*"?##BLOCKS *='), _read)]
