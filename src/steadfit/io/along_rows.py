@@ -21,20 +21,14 @@ _PLATES = ((8, 12), (16, 24))
 _FEWEST_POINTS, _MOST_LABELS = 3, 8
 
 
-class Turned(NamedTuple):
-    """A table with a column for each row. Its first column, x, is still text."""
-
-    table: Table
-    titles: dict[str, str]
-
-
 class _Across(NamedTuple):
     x: dict[str, str]  # each column's position
     corner: str
     top: int  # the first row of readings
 
 
-Finish = Callable[[Turned], Table]
+# From a table with a column for each row, whose x is still text, and the titles of its columns.
+Finish = Callable[[Table, Mapping[str, str]], Table]
 
 
 def _position(head: str) -> str:
@@ -86,7 +80,7 @@ def _labels(raw: Table, read: Table, titles: Mapping[str, str]) -> list[str]:
     return [first, *labels] if first in numeric and (is_identifier or is_under_time) else labels
 
 
-def _turned(raw: Table, labels: Sequence[str], across: _Across) -> Turned:
+def _turned(raw: Table, labels: Sequence[str], across: _Across, finish: Finish) -> Table:
     x, corner, top = across
     assert raw.lines is not None
     lines = raw.lines[top:].tolist()
@@ -107,7 +101,7 @@ def _turned(raw: Table, labels: Sequence[str], across: _Across) -> Turned:
     )
     columns = dict(zip(names, [np.full(len(x), np.nan), *rows], strict=True))
     table = Table(raw.source, columns, cells, notes=(*raw.notes, note))
-    return Turned(table, dict(zip(names, titles, strict=True)))
+    return finish(table, dict(zip(names, titles, strict=True)))
 
 
 def _text(raw: Table, name: str, row: int) -> str:
@@ -120,11 +114,6 @@ def _positions(heads: Mapping[str, str]) -> dict[str, str]:
     places = [k for k, name in enumerate(heads) if name in found]
     among = list(heads)[min(places, default=0) : max(places, default=0) + 1]
     return {n: found.get(n, heads[n]) for n in among} if 4 * len(found) > 3 * len(among) else found
-
-
-def _x_in_header(labels: Sequence[str], titles: Mapping[str, str]) -> _Across:
-    x = _positions({name: title for name, title in titles.items() if name not in labels})
-    return _Across(x, titles[labels[-1]] if labels else "", 0)
 
 
 def _x_in_a_row(raw: Table, labels: Sequence[str]) -> _Across:
@@ -187,7 +176,9 @@ def as_curves(
     if len(raw.columns) <= _FEWEST_POINTS:
         return None
     labels, has_header = _labels(raw, read, titles), any(titles.values())
-    header, first = _x_in_header(labels, titles), _x_in_a_row(raw, labels)
+    heads = {name: title for name, title in titles.items() if name not in labels}
+    header = _Across(_positions(heads), titles[labels[-1]] if labels else "", 0)
+    first = _x_in_a_row(raw, labels)
     count = len(raw.columns) - len(labels)
     is_counted = list(header.x.values()) == [str(k + 1) for k in range(count)]
     notes = _shape_notes(raw, read, count) if is_counted or not has_header else []
@@ -197,11 +188,11 @@ def as_curves(
         others = [n for n in read.numeric_names() if n not in across.x and n not in labels]
         is_along = not others and (labels or _is_first_column_a_reading(raw, across))
         if is_along and finish:
-            return finish(_turned(raw, labels, across))
+            return _turned(raw, labels, across, finish)
         if is_along or (labels and not any(map(TIME.match, others))):
             way = f"remove {listing(map(repr, others), 3)}" if others else "leave out --header"
             notes = [
                 "The numbers across the top could be x, but the curves are read down the "
                 f"columns. To read them along the rows, {way}."
             ]
-    return read._replace(notes=(*read.notes, *notes)) if notes else None
+    return read.remarked(*notes) if notes else None

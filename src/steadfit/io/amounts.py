@@ -24,8 +24,8 @@ _NAMES_UNITS = re.compile(r"(?i)(.*?)[\W_]*(?:units?|einheit|unit\u00e9s?|uom)(?
 _ENOUGH_TO_JUDGE = 50
 
 
-def _noted(table: Table, note: str) -> Table:
-    return table._replace(notes=(*table.notes, note))
+def _stated_unit(table: Table, name: str) -> str:
+    return table.units.get(name) or name_and_unit(name)[1]
 
 
 def _taken_apart(
@@ -52,10 +52,8 @@ def _with_errors_apart(table: Table, parse: Parse) -> Table:
     for name, values in table.columns.items():
         columns[name] = values
         if name in table.cells and (parts := _taken_apart(table, name, value_and_error)):
-            own, errors = (
-                _numbers(table, {row: pair[k] for row, pair in parts.items()}, parse)
-                for k in (0, 1)
-            )
+            own = _numbers(table, {row: value for row, (value, _) in parts.items()}, parse)
+            errors = _numbers(table, {row: error for row, (_, error) in parts.items()}, parse)
             other = distinct([*table.columns, f"{name} error"])[-1]
             columns |= {name: np.where(np.isnan(values), own, values), other: errors}
             notes.append(f"The numbers after \u00b1 in '{name}' are the column '{other}'.")
@@ -65,7 +63,7 @@ def _with_errors_apart(table: Table, parse: Parse) -> Table:
 def _in_one_unit(table: Table, name: str, values: Floats, units: Sequence[str]) -> Table | None:
     """In the header's unit, else in the commonest. None if they measure different things."""
     given = [unit for unit in dict.fromkeys(units) if unit]
-    stated = table.units.get(name) or name_and_unit(name)[1]
+    stated = _stated_unit(table, name)
     stated = stated if factor(given[0], stated) else ""
     target = stated or Counter(filter(None, reversed(units))).most_common(1)[0][0]
     factors = {unit: ratio for unit in given if (ratio := factor(unit, target))}
@@ -80,16 +78,13 @@ def _in_one_unit(table: Table, name: str, values: Floats, units: Sequence[str]) 
     if len(bare) and not stated:
         scaled[bare] = np.nan
         notes.append(f"'{name}' has no unit on {table.name_rows(bare)}, which makes a gap.")
-    return table._replace(
-        columns=table.columns | {name: scaled},
-        units={**table.units, name: target},
-        notes=(*table.notes, *notes),
-    )
+    table = table._replace(columns=table.columns | {name: scaled})
+    return table._replace(units={**table.units, name: target}).remarked(*notes)
 
 
 def _differing(table: Table, name: str, units: Sequence[str], outcome: str) -> Table:
     given = listing(filter(None, dict.fromkeys(units)), 6)
-    return _noted(table, f"'{name}' has the units {given}, which do not convert. {outcome}")
+    return table.remarked(f"'{name}' has the units {given}, which do not convert. {outcome}")
 
 
 def _with_amounts(table: Table, parse: Parse) -> Table:
@@ -99,7 +94,7 @@ def _with_amounts(table: Table, parse: Parse) -> Table:
         if not parts:
             continue
         values = table.columns[name]
-        stated = table.units.get(name) or name_and_unit(name)[1]
+        stated = _stated_unit(table, name)
         units = [parts[row].unit if row in parts else "" for row in range(table.n_rows)]
         if (np.abs(values) > 0).sum() > len(parts) and not factor(max(units), stated):
             continue  # a few amounts among bare numbers stay gaps: 1 h may follow 30 minutes
@@ -112,7 +107,7 @@ def _with_amounts(table: Table, parse: Parse) -> Table:
         if len(others) > 1 and name not in plain and table.units[name] != "%":
             is_ahead = names.index(name) < names.index(others[0])
             if not is_ahead or any(map(TIME.match, others)):
-                table = _noted(table, f"Taken as a condition and not as a signal: '{name}'.")
+                table = table.remarked(f"Taken as a condition and not as a signal: '{name}'.")
                 table = table._replace(auxiliary=(*table.auxiliary, name))
     return table
 
@@ -161,7 +156,7 @@ def _with_unit_columns(table: Table) -> Table:
             continue
         for name in _measured_in(table, column, about[1] if about else ""):
             own = units if given[1:] else given * len(units)
-            if not given[1:] and not (table.units.get(name) or name_and_unit(name)[1]):
+            if not given[1:] and not _stated_unit(table, name):
                 table = table._replace(units={**table.units, name: given[0]})
             else:
                 converted = _in_one_unit(table, name, table.columns[name], own)

@@ -54,9 +54,8 @@ def layout_of(text: str) -> Layout | None:
         elif found["mark"]:
             steps += [Step("X", count)] if found["mark"] == "X" else [Step("/")] * count
         elif found["scale"] or found["column"]:
-            steps.append(
-                Step("P" if found["scale"] else "T", int(found["scale"] or found["column"]))
-            )
+            size = int(found["scale"] or found["column"])
+            steps.append(Step("P" if found["scale"] else "T", size))
     return None
 
 
@@ -67,9 +66,8 @@ class Cards:
         self.line = 0  # of the card in hand
 
     def fault(self, first: int, last: int, problem: str, line: int | None = None) -> InputError:
-        return InputError(
-            f"Line {line or self.line} of {self.source}, columns {first}-{last}: {problem}"
-        )
+        place = f"Line {line or self.line} of {self.source}, columns {first}-{last}"
+        return InputError(f"{place}: {problem}")
 
     def take(self, wanted: str) -> str:
         if self.line == len(self.cards):
@@ -90,9 +88,8 @@ class Cards:
             if math.isfinite(value := float(f"{sign}{whole or 0}.{fraction}e{power}")):
                 return value
         hint = " A tab counts as one column; use spaces." if "\t" in self.text(1, last) else ""
-        raise self.fault(
-            first, last, f"{field.strip()!r} is not a number. Fields go by column.{hint}"
-        )
+        problem = f"{field.strip()!r} is not a number. Fields go by column.{hint}"
+        raise self.fault(first, last, problem)
 
     def integer(self, first: int, last: int) -> int:
         field = self.text(first, last).strip(" ")

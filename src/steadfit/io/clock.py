@@ -143,9 +143,8 @@ def seconds_in(
         seconds = np.array([_moment(m, order) if m else np.nan for m in matches])
     else:
         hours = _begins_with_hours(found, title, place, options)
-        seconds = _through_midnight(
-            np.array([_seconds(m, hours) if m else np.nan for m in matches])
-        )
+        seconds = np.array([_seconds(m, hours) if m else np.nan for m in matches])
+        seconds = _through_midnight(seconds)
     if np.isnan(seconds).all():
         return seconds, ""
     start = np.nanmin(seconds)

@@ -49,13 +49,11 @@ def with_times(table: Table, options: ReadOptions) -> Table:
     aside = list(table.auxiliary)
     for name in timed:
         is_x = is_x and name == timed[0] and len(set(cells[name])) > 2
-        place = f"the column '{name}' of {table.source}"
+        title, place = f"{name} {units.get(name, '')}", f"the column '{name}' of {table.source}"
         try:
-            columns[name], origin = seconds_in(
-                cells[name], f"{name} {units.get(name, '')}", place, options
-            )
+            columns[name], origin = seconds_in(cells[name], title, place, options)
         except InputError as error:
-            if (is_x and len(numeric) - len(ahead) < 2) or (is_x and TIME.match(name)):
+            if is_x and (len(numeric) - len(ahead) < 2 or TIME.match(name)):
                 raise
             notes.append(f"'{name}' is left as text. {error}")
             continue

@@ -80,9 +80,8 @@ def _read_control(cards: Cards, name: str, controls: dict[str, Any]) -> int:
     if isinstance(like, str):
         form = cards.take(f"the format of {name}")[1:71].strip()
         if layout_of(form) is None:
-            raise cards.fault(
-                2, 71, f"{form!r} is not a Fortran format for numbers, such as (5E15.6)."
-            )
+            problem = f"{form!r} is not a Fortran format for numbers, such as (5E15.6)."
+            raise cards.fault(2, 71, problem)
         controls[name] = form
     elif name in _ON_THE_NEXT_CARD:
         values = cards.array(len(like), _ON_THE_NEXT_CARD[name], name)
@@ -90,9 +89,8 @@ def _read_control(cards: Cards, name: str, controls: dict[str, Any]) -> int:
     elif isinstance(like, list):
         subscript = cards.integer(8, 12)
         if not 1 <= subscript <= len(like):
-            raise cards.fault(
-                8, 12, f"{name} needs a subscript from 1 to {len(like)}, not {subscript}."
-            )
+            problem = f"{name} needs a subscript from 1 to {len(like)}, not {subscript}."
+            raise cards.fault(8, 12, problem)
         like[subscript - 1] = _value(cards, name, f"{name}{subscript}", like[0])
         return subscript
     else:
@@ -108,12 +106,8 @@ def _read_controls(
         if name not in controls:
             word = (cards.text(1, 12).split() or [""])[0]
             advice = suggestion(word, [*controls, "END"])
-            raise cards.fault(
-                2,
-                7,
-                f"{name!r} is no control variable.{advice} A name is in capitals and starts in "
-                "column 2.",
-            )
+            advice += " A name is in capitals and starts in column 2."
+            raise cards.fault(2, 7, f"{name!r} is no control variable.{advice}")
         field = cards.text(13, 27).strip()
         if field.strip("+-0") and "." not in field and name not in _ON_THE_NEXT_CARD:
             notes.append(
@@ -156,9 +150,8 @@ def _data_sets(cards: Cards) -> Iterator[DataSet]:
         changed = _read_controls(cards, controls, notes)
         t, size = _read_t(cards, controls), controls["NG"]
         y = None if controls["SIMULA"] else cards.array(len(t), controls["IFORMY"], "y")
-        weights = (
-            cards.array(len(t), controls["IFORMW"], "a weight", 0) if controls["IWT"] == 4 else None
-        )
+        has_weights = controls["IWT"] == 4
+        weights = cards.array(len(t), controls["IFORMW"], "a weight", 0) if has_weights else None
         grid = cards.array(size, _STANDARD, "the grid") if controls["IGRID"] == 3 else None
         if controls["NORDER"] < 0 and not controls["LUSER"][0]:
             expected = cards.array(size, _STANDARD, "the expected solution")

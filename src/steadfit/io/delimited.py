@@ -14,19 +14,12 @@ from steadfit.core.errors import InputError
 from steadfit.core.native import Floats
 from steadfit.core.rows import RowNames
 from steadfit.io import limits
-from steadfit.io.along_rows import Turned, as_curves
+from steadfit.io.along_rows import as_curves
 from steadfit.io.amounts import with_amounts_read
 from steadfit.io.columns import names_for, side_by_side, table_from, titles_in, with_times
-from steadfit.io.doubts import (
-    decimal_comma_notes,
-    first_row_notes,
-    refuse_endpoint_plate,
-    refuse_grouping_points,
-    refuse_split_numbers,
-    restart_notes,
-)
+from steadfit.io.doubts import doubts_about, refuse_endpoint_plate
 from steadfit.io.layout import Layout, layout_of, parts_of, summaries_in
-from steadfit.io.long_tables import Excerpt, dialect_of, excerpt_of
+from steadfit.io.long_tables import dialect_of, excerpt_of
 from steadfit.io.numbers import decimal_mark, parse_column
 from steadfit.io.options import GUESSED, NO_HEADER, ReadOptions
 from steadfit.io.plain_numbers import plain_rows
@@ -64,15 +57,13 @@ class _Parser:
 
     def refuse_too_wide(self) -> None:
         """A line with too many columns has a part at one of these places."""
-        text = self.text
+        text, marks = self.text, self.options.separator or "\t;,| "
         for place in range(0, len(text), limits.MOST_COLUMNS):
             if text.find("\n", place, place + limits.MOST_COLUMNS // 2) >= 0:
                 continue
             start, end = text.rfind("\n", 0, place) + 1, text.find("\n", place)
             end = len(text) if end < 0 else end
-            most = max(
-                text.count(mark, start, end) for mark in (self.options.separator or "\t;,| ")
-            )
+            most = max(text.count(mark, start, end) for mark in marks)
             way_out = "Save many curves as a .npy array."
             limits.within(most + 1, limits.MOST_COLUMNS, "columns", self.source, way_out)
 
@@ -91,7 +82,7 @@ class _Parser:
             return ["", *row.cells]  # R leaves out the cell above its row names
         if self.separator != " ":
             above = rows[layout.header - 1] if layout.header else row
-            key = layout.shape.filled[0]
+            key = layout.shape.key
             is_upper_half = above.line == row.line - 1 and above.kinds[key:] == WORD * (width - key)
             if is_upper_half and row.cells[key : key + 1] == [""] and not above.is_comment:
                 return [*row.cells[:key], above.cells[key], *row.cells[key + 1 :]]
@@ -99,19 +90,6 @@ class _Parser:
         start = self.offset(row.line)
         line = self.text[start : self.text.find("\n", start)]
         return regrouped(row.cells, line, width) or regrouped(row.cells, line, len(first.cells))
-
-    def excerpt(self, head: list[Row]) -> Excerpt | None:
-        """The quick way, for rows that are nearly all plain numbers."""
-        dialect = dialect_of(head, self.separator, self.options.decimal)
-        if dialect is None:
-            return None
-        start = len(self.text[: self.offset(head[0].line)].encode(errors="replace"))
-        is_ascii = len(self.content) == len(self.text) and self.text.isascii()
-        is_same = is_ascii and self.content.startswith(self.text[:100].encode())
-        is_same = is_same and b"\r" not in self.content
-        content = self.content if is_same else self.text.encode(errors="replace")
-        scan = plain_rows(content, start, self.separator, *dialect)
-        return scan and excerpt_of(scan, head, self.separator, dialect.mark)
 
     def check(self, body: Sequence[Row], width: int) -> None:
         for row in body:
@@ -152,21 +130,6 @@ class _Parser:
             mark = decimal_mark(cells, self.separator, self.source)
         return parse_column(texts, mark)
 
-    def doubts(self, header: list[str] | None, rows: list[Row]) -> list[str]:
-        """Refuses a table with two readings, or notes the less likely one."""
-        is_open = not (self.options.decimal or self.options.separator)
-        if is_open and self.separator in ";\t":
-            refuse_grouping_points(rows, self.source)
-        notes = restart_notes(rows)
-        if header is not None:
-            if self.separator == ",":
-                refuse_split_numbers(header, rows, self.source)
-            return notes
-        notes += first_row_notes(rows) if self.options.header is None else []
-        if is_open and self.separator == ",":
-            notes += decimal_comma_notes(rows, self.source)
-        return notes
-
     def block(
         self, head: list[Row], layout: Layout, below: list[Row], skipped: list[int]
     ) -> _Block:
@@ -185,14 +148,12 @@ class _Parser:
         notes += _passed("a comment from the # on", [row.line for row in body if row.had_remark])
         notes += _passed("statistics of other rows", sorted(summaries))
         notes += _passed("a footer", [row.line for row in footer])
-        doubts = self.doubts(header, body)
+        doubts = doubts_about(header, body, self.separator, self.options, self.source)
+        top = head[layout.header or 0]
         if header is None:
             header = [""] * max(len(row.cells) for row in body)
             doubts.append("There is no header, so the columns are called column 1 and so on.")
-        elif (
-            self.options.header is None
-            and (top := head[layout.header or 0]).kinds.strip()[0] == VALUE
-        ):
+        elif self.options.header is None and top.kinds.strip()[0] == VALUE:
             doubts.append(
                 f"The numbers on line {top.line} are taken as the header. If they are data, add "
                 "--header none."
@@ -207,12 +168,21 @@ class _Parser:
         return _Block(table.noted(notes), titles, mark, doubts, rest)
 
     def long_block(self, head: list[Row], layout: Layout, skipped: list[int]) -> _Block | None:
-        excerpt = self.excerpt(head[layout.start :])
-        if excerpt is None:
+        """The quick way, for rows that are nearly all plain numbers."""
+        rows = head[layout.start :]
+        if (dialect := dialect_of(rows, self.separator, self.options.decimal)) is None:
+            return None
+        start = len(self.text[: self.offset(rows[0].line)].encode(errors="replace"))
+        is_ascii = len(self.content) == len(self.text) and self.text.isascii()
+        is_same = is_ascii and self.content.startswith(self.text[:100].encode())
+        is_same = is_same and b"\r" not in self.content
+        content = self.content if is_same else self.text.encode(errors="replace")
+        mark, width = dialect
+        scan = plain_rows(content, start, self.separator, mark, width)
+        if scan is None or (excerpt := excerpt_of(scan, rows, self.separator)) is None:
             return None
         block = self.block(head, layout, excerpt.rows, skipped)
-        is_whole = not block.rest and block.mark == excerpt.mark
-        table = excerpt.whole(block.table) if is_whole else None
+        table = excerpt.whole(block.table) if not block.rest and block.mark == mark else None
         return table and block._replace(table=table)
 
     def finished(self, block: _Block, top: int, raw: Table, titles: Mapping[str, str]) -> Table:
@@ -222,13 +192,11 @@ class _Parser:
         def read(table: Table, titles: Mapping[str, str]) -> Table:
             return with_roles(with_times(with_amounts_read(table, parse), self.options), titles)
 
-        def read_turned(turned: Turned) -> Table:
-            table, (x, texts) = turned.table, next(iter(turned.table.cells.items()))
-            return read(
-                table._replace(columns=table.columns | {x: parse(table, texts)}), turned.titles
-            )
+        def read_turned(table: Table, titles: Mapping[str, str]) -> Table:
+            x, texts = next(iter(table.cells.items()))
+            return read(table._replace(columns=table.columns | {x: parse(table, texts)}), titles)
 
-        table = read(raw._replace(notes=(*raw.notes, *block.doubts)), titles)
+        table = read(raw.remarked(*block.doubts), titles)
         curves = as_curves(raw, table, titles, read_turned if self.is_guessed else None)
         return table._replace(as_curves=curves)
 
@@ -242,9 +210,8 @@ class _Parser:
             refuse_endpoint_plate(head, layout.start, self.source)
         following = list(itertools.islice(source, 1))
         block = self.long_block(head, layout, skipped) if may_be_long and following else None
-        block = block or self.block(
-            head, layout, [*head[layout.start :], *following, *source], skipped
-        )
+        if block is None:
+            block = self.block(head, layout, [*head[layout.start :], *following, *source], skipped)
         above = head[layout.header - 1].cells if layout.header else []
         top = head[layout.start if layout.header is None else layout.header].line
         parts = side_by_side(block.table, block.titles, above)
@@ -284,6 +251,5 @@ def parse_tables(
     try:
         return _Parser(text, source, options, content).tables()
     except csv.Error as error:
-        raise InputError(
-            f"{source} is not a text table ({error}). Look for an unclosed quote."
-        ) from None
+        advice = "Look for an unclosed quote."
+        raise InputError(f"{source} is not a text table ({error}). {advice}") from None

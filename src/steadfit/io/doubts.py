@@ -5,6 +5,7 @@ import re
 from collections.abc import Sequence
 
 from steadfit.core.errors import InputError
+from steadfit.io.options import ReadOptions
 from steadfit.io.plate_map import plate_column
 from steadfit.io.rows import Row
 from steadfit.io.table import AXIS, NoTableError
@@ -34,7 +35,7 @@ def refuse_endpoint_plate(head: Sequence[Row], start: int, source: str) -> None:
             )
 
 
-def refuse_grouping_points(rows: Sequence[Row], source: str) -> None:
+def _refuse_grouping_points(rows: Sequence[Row], source: str) -> None:
     """1.234 in a column with 999, where no other number has a decimal mark."""
     marked = (cell for row in rows for cell in row.cells if re.search(r"\d[.,]\d", cell))
     if not all(re.fullmatch(r"-?[1-9]\d{0,2}\.\d{3}", cell) for cell in marked):
@@ -49,7 +50,7 @@ def refuse_grouping_points(rows: Sequence[Row], source: str) -> None:
             )
 
 
-def refuse_split_numbers(header: Sequence[str], rows: Sequence[Row], source: str) -> None:
+def _refuse_split_numbers(header: Sequence[str], rows: Sequence[Row], source: str) -> None:
     """Commas within numbers give a row more cells than its header."""
     longer = [row for row in rows if row.width > len(header)]
     is_split = (
@@ -64,7 +65,7 @@ def refuse_split_numbers(header: Sequence[str], rows: Sequence[Row], source: str
         )
 
 
-def decimal_comma_notes(rows: Sequence[Row], source: str) -> list[str]:
+def _decimal_comma_notes(rows: Sequence[Row], source: str) -> list[str]:
     """One column with decimal commas looks like two of whole numbers."""
     if not all(re.fullmatch(r"-?\d+,\d+", ",".join(row.cells)) for row in rows):
         return []
@@ -88,22 +89,38 @@ def _directions(rows: Sequence[Row]) -> list[int]:
     return [(b > a) - (b < a) for a, b in itertools.pairwise(x)]
 
 
-def restart_notes(rows: Sequence[Row]) -> list[str]:
+def _restart_notes(rows: Sequence[Row]) -> list[str]:
     """Rows that are set apart and go back in x may be another run, or results."""
     rows = [row for row in rows if row.cells[0][:1] in "-.0123456789" and row.cells[0]]
     steps = _directions(rows)
     turns = [i for i, step in enumerate(steps, 1) if step != steps[0]]
-    if not turns or any(
-        rows[i].line == rows[i - 1].line + 1 or rows[i].follows_unread for i in turns
-    ):
+    follows = (rows[i].line == rows[i - 1].line + 1 or rows[i].follows_unread for i in turns)
+    if not turns or any(follows):
         return []
     return [f"x turns back after a break, on line {rows[turns[0]].line}. All is read as one table."]
 
 
-def first_row_notes(rows: Sequence[Row]) -> list[str]:
+def _first_row_notes(rows: Sequence[Row]) -> list[str]:
     """A first row that alone breaks the order of x may be a header of numbers."""
     steps = _directions(rows)
     if len(steps) < 4 or len(set(steps[1:])) > 1 or steps[0] == steps[1]:
         return []
     line = rows[0].line
     return [f"Line {line} is out of order, but is read as data. If it is not, add --header {line}."]
+
+
+def doubts_about(
+    header: list[str] | None, rows: list[Row], separator: str, options: ReadOptions, source: str
+) -> list[str]:
+    """Refuses a table with two readings, or notes the less likely one."""
+    is_open = not (options.decimal or options.separator)
+    if is_open and separator in ";\t":
+        _refuse_grouping_points(rows, source)
+    if header is not None and separator == ",":
+        _refuse_split_numbers(header, rows, source)
+    notes = _restart_notes(rows)
+    if header is None and options.header is None:
+        notes += _first_row_notes(rows)
+    if header is None and is_open and separator == ",":
+        notes += _decimal_comma_notes(rows, source)
+    return notes

@@ -32,6 +32,7 @@ class Shape(NamedTuple):
     filled: list[int]  # the columns that mostly hold something
     numeric: list[int]  # those that mostly hold values
     usual: int  # values in a row
+    key: int  # the first filled column, which holds x or the labels
 
     def is_full(self, row: Row) -> bool:
         return row.n_values >= self.usual and not row.is_comment
@@ -47,14 +48,14 @@ class Shape(NamedTuple):
 
     def words_in(self, row: Row) -> int:
         """Where values are usual. An empty corner counts, as above wavelengths."""
-        kinds, key = row.kinds.ljust(max(self.filled) + 1), self.filled[0]
-        has_corner = key in self.numeric and kinds[key] == BLANK
+        kinds = row.kinds.ljust(max(self.filled) + 1)
+        has_corner = self.key in self.numeric and kinds[self.key] == BLANK
         return sum(kinds[j] == WORD for j in self.numeric) + has_corner
 
     def could_be_data(self, row: Row) -> bool:
-        key = "".join(row.cells[self.filled[0] :][:1])
+        key = "".join(row.cells[self.key :][:1])
         are_pairs = bool(re.fullmatch(f"({WORD}{VALUE} *){{2,}}", row.kinds))
-        are_pairs &= self.filled[0] in self.numeric and row.width > max(self.filled) + 2
+        are_pairs &= self.key in self.numeric and row.width > max(self.filled) + 2
         is_setting = key.endswith((":", "=")) or (
             not is_number(key) and (len(row.cells) <= max(self.filled) or are_pairs)
         )
@@ -69,13 +70,11 @@ class Shape(NamedTuple):
         kinds = row.kinds.ljust(width)
         if row.is_comment or _SUMMARY.fullmatch(next(filter(None, row.cells))):
             return False
-        if WORD in kinds[width:] or (
-            kinds[self.filled[0]] == WORD and self.filled[0] in self.numeric
-        ):
+        if WORD in kinds[width:] or (kinds[self.key] == WORD and self.key in self.numeric):
             return False
         own = [kinds[j] for j in self.numeric if j < len(kinds)]
-        if kinds[self.filled[0]] == WORD and VALUE not in own and GAP not in own:
-            return len(row.cells) >= width > 1 and row.cells[self.filled[0]].count(" ") < 2
+        if kinds[self.key] == WORD and VALUE not in own and GAP not in own:
+            return len(row.cells) >= width > 1 and row.cells[self.key].count(" ") < 2
         return VALUE in kinds or GAP in own
 
 
@@ -101,7 +100,7 @@ def _shape(head: Sequence[Row], source: str) -> Shape:
     filled = [j for j, kinds in enumerate(columns) if 2 * kinds.count(BLANK) <= len(kinds)]
     numeric = [j for j in filled if columns[j].count(VALUE) >= columns[j].count(WORD)]
     everywhere = [j for j, kinds in enumerate(columns) if VALUE in kinds]
-    return Shape(filled or everywhere, numeric or everywhere, usual)
+    return Shape(filled or everywhere, numeric or everywhere, usual, (filled or everywhere)[0])
 
 
 def _past_settings(head: Sequence[Row]) -> int:
@@ -140,8 +139,8 @@ def _numbers_are_names(head: Sequence[Row], first: int, shape: Shape) -> bool:
     is_word = [top.kinds[j : j + 1] == WORD for j in range(max(shape.filled) + 1)]
     if any(is_word[j] and all(r.kinds[j : j + 1] == VALUE for r in rest) for j in shape.filled):
         return True
-    keys = [row.cells[shape.filled[0]] for row in (top, *rest) if row.width > shape.filled[0]]
-    if is_word[shape.filled[0]] and not amount_in(keys[0]) and all(map(amount_in, keys[1:])):
+    keys = [row.cells[shape.key] for row in (top, *rest) if row.width > shape.key]
+    if is_word[shape.key] and not amount_in(keys[0]) and all(map(amount_in, keys[1:])):
         return True
     places = [j for j in shape.numeric if top.kinds[j : j + 1] == VALUE][:200]
     cells = [
@@ -152,7 +151,7 @@ def _numbers_are_names(head: Sequence[Row], first: int, shape: Shape) -> bool:
         steps = np.diff(values[0])
         if not len(steps) or not ((steps > 0).mean() > 0.9 or (steps < 0).mean() > 0.9):
             return False
-        if shape.filled[0] not in shape.numeric and LABEL.fullmatch(top.cells[shape.filled[0]]):
+        if shape.key not in shape.numeric and LABEL.fullmatch(top.cells[shape.key]):
             return True
         low, high = np.fmin.reduce(values[1:]), np.fmax.reduce(values[1:])
         if len(rest) < 3:  # too few to show a column's range
@@ -206,7 +205,7 @@ def layout_of(head: Sequence[Row], header_line: int | None, source: str) -> Layo
         mixed = [i for i in range(start, first) if shape.words_in(head[i])]
         mixed = [i for i in mixed if shape.is_named_by(head[i])]
         if mixed:
-            key = shape.filled[0]
+            key = shape.key
             is_keyed = {i: key in shape.numeric and head[i].kinds[key] != VALUE for i in mixed}
             top = max(mixed, key=lambda i: (shape.words_in(head[i]), i if is_keyed[i] else -i))
             return Layout(shape, top + 1, top)
@@ -216,10 +215,8 @@ def layout_of(head: Sequence[Row], header_line: int | None, source: str) -> Layo
         widths = {len(row.cells) for row in head[first : first + 5]}
         if first == start + 1 and len(widths) == 1 and len(head[start].cells) < min(widths):
             return Layout(shape, first)  # a count of points, or names without their corner
-        return Layout(
-            shape,
-            next(i for i in range(start, first + 1) if not shape.words_in(head[i]) or i == first),
-        )
+        plain = (i for i in range(start, first) if not shape.words_in(head[i]))
+        return Layout(shape, next(plain, first))
     header = wordy[-1]
     for units in (header + 1, header, header - 1):  # Origin has a row of comments below the units
         if units - 1 in names and units < start and _are_units(head[units], head[units - 1]):
@@ -231,17 +228,12 @@ def _begins_a_table(rows: Sequence[Row], i: int, shape: Shape) -> bool:
     row = rows[i]
     if _DIGIT_FIRST.search("\n".join(row.cells)) or row.kinds.count(WORD) < 2 or row.is_comment:
         return False
-    key = shape.filled[0]
-    following = [
-        below
-        for below in rows[i + 1 : i + 5]
-        if (
-            below.n_values > 1 and below.kinds.strip()[0] != WORD
-            if key in shape.numeric
-            else shape.is_full(below)
-        )
-    ]
-    return len(following) > 1 and shape.is_wordy(row)
+    below = rows[i + 1 : i + 5]
+    if shape.key in shape.numeric:
+        count = sum(other.n_values > 1 and other.kinds.strip()[0] != WORD for other in below)
+    else:
+        count = sum(map(shape.is_full, below))
+    return count > 1 and shape.is_wordy(row)
 
 
 def summaries_in(body: Sequence[Row]) -> list[int]:
@@ -252,7 +244,7 @@ def summaries_in(body: Sequence[Row]) -> list[int]:
 
 def _results_begin(rows: Sequence[Row], last: int, shape: Shape) -> int:
     """Numbers below a caption at a table's end are results: one row, or a few if set apart."""
-    key = shape.filled[0]
+    key = shape.key
     for i in range(last - 2, max(last - 5, 2), -1) if key in shape.numeric else ():
         row = rows[i]
         if row.kinds[key : key + 1] == WORD and not row.n_values and not row.is_comment:
@@ -266,9 +258,8 @@ def _results_begin(rows: Sequence[Row], last: int, shape: Shape) -> int:
 
 def parts_of(rows: list[Row], shape: Shape, width: int) -> tuple[list[Row], list[Row], list[Row]]:
     """The rows below a header: the table's own, its footer, and those of further tables."""
-    end = last = next(
-        (i for i in range(1, len(rows)) if _begins_a_table(rows, i, shape)), len(rows)
-    )
+    others = (i for i in range(1, len(rows)) if _begins_a_table(rows, i, shape))
+    end = last = next(others, len(rows))
     for _ in range(_MOST_CAPTIONS):
         while last and not shape.holds_data(rows[last - 1], width):
             last -= 1

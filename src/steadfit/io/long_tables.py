@@ -17,13 +17,8 @@ _NEIGHBOURS = 6  # a header, a caption or a footer is judged by no more rows tha
 _LIKE_DATA = re.compile(rb"\s*[-+]?[.,]?\d")
 
 
-class Dialect(NamedTuple):
-    mark: str
-    width: int
-
-
-def dialect_of(rows: Sequence[Row], separator: str, decimal: str | None) -> Dialect | None:
-    """None unless most of these first rows are plain numbers, whose decimal mark is clear."""
+def dialect_of(rows: Sequence[Row], separator: str, decimal: str | None) -> tuple[str, int] | None:
+    """The decimal mark and the width, if most of these first rows are clearly plain numbers."""
     plain = [row for row in rows if row.kinds == VALUE * len(row.cells)]
     if 2 * len(plain) <= len(rows) or not separator.isascii():
         return None
@@ -31,7 +26,7 @@ def dialect_of(rows: Sequence[Row], separator: str, decimal: str | None) -> Dial
     mark = decimal or ("," if commas else ".")
     is_proved = decimal or not commas or any(re.search(r",(?!\d{3}$)", cell) for cell in commas)
     width = Counter(row.width for row in plain).most_common(1)[0][0]
-    return Dialect(mark, width) if is_proved and mark != separator else None
+    return (mark, width) if is_proved and mark != separator else None
 
 
 class _Texts(Sequence[str]):
@@ -60,7 +55,7 @@ class Excerpt(NamedTuple):
 
     scan: Scan
     rows: list[Row]
-    mark: str  # that of the scan
+
     seen: Ints  # places in the scan, blank lines too
 
     def whole(self, part: Table) -> Table | None:
@@ -87,7 +82,7 @@ class Excerpt(NamedTuple):
         return part._replace(columns=columns, cells=cells, lines=lines)
 
 
-def excerpt_of(scan: Scan, head: list[Row], separator: str, mark: str) -> Excerpt | None:
+def excerpt_of(scan: Scan, head: list[Row], separator: str) -> Excerpt | None:
     """`head` are the first rows, already split. None if little would be spared."""
     count, first = scan.columns.shape[1], head[0].line
     n_head = head[-1].line - first + 1
@@ -107,4 +102,4 @@ def excerpt_of(scan: Scan, head: list[Row], separator: str, mark: str) -> Excerp
     for row in rows:
         row.follows_unread = steps[row.line - 1] > 1
         row.line = first + int(places[row.line - 1])
-    return Excerpt(scan, [*head, *rows], mark, np.append(np.arange(min(n_head, count)), places))
+    return Excerpt(scan, [*head, *rows], np.append(np.arange(min(n_head, count)), places))

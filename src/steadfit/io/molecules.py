@@ -135,13 +135,13 @@ def read_molecules(path: str | Path) -> Molecules:
             if any(atom.GetTotalNumHs() for atom in molecule.GetAtoms()):
                 molecule, completed = Chem.AddHs(molecule, addCoords=True), completed + 1
         structures.append(molecule)
-    notes: tuple[str, ...] = ()
-    if completed:
-        notes += (f"Added the missing hydrogens of {counted(completed, 'molecule')}.",)
-    if salts:
-        notes += (f"Kept only the largest fragment, as for a salt, of {listing(salts, 5)}.",)
     table, unclear = _table(records, source)
-    return Molecules(structures, labels, table._replace(notes=notes), unclear)
+    if completed:
+        table = table.remarked(f"Added the missing hydrogens of {counted(completed, 'molecule')}.")
+    if salts:
+        note = f"Kept only the largest fragment, as for a salt, of {listing(salts, 5)}."
+        table = table.remarked(note)
+    return Molecules(structures, labels, table, unclear)
 
 
 def write_cube(
@@ -158,10 +158,8 @@ def write_cube(
     def row(first: int, numbers: Any) -> str:
         return f"{first:5d}{''.join(f'{number:12.6f}' for number in numbers)}"
 
-    lines = [
-        " ".join(title.encode("ascii", "replace").decode().split()),
-        "OUTER LOOP: X, MIDDLE LOOP: Y, INNER LOOP: Z",
-    ]
+    comment = " ".join(title.encode("ascii", "replace").decode().split())
+    lines = [comment, "OUTER LOOP: X, MIDDLE LOOP: Y, INNER LOOP: Z"]
     lines.append(row(len(elements), origin / _BOHR))
     lines += map(row, values.shape, np.eye(3) * spacing / _BOHR)
     lines += (row(z, [z, *place / _BOHR]) for z, place in zip(elements, positions.T, strict=True))

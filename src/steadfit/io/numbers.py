@@ -98,14 +98,11 @@ def decimal_mark(rows: Iterable[tuple[int, Sequence[str]]], separator: str, sour
 
 def parse_column(cells: Sequence[str], mark: str) -> Floats:
     """NaN for each cell that is not a number."""
-    if mark == "." and "_" not in "".join(cells):
-        try:
-            return np.array(cells, dtype=np.float64)
-        except ValueError:
-            pass
-    if mark == "," and not set("._").intersection("".join(cells)):
+    text = "".join(cells)
+    if "_" not in text and (mark == "." or "." not in text):
+        pointed = cells if mark == "." else [cell.replace(",", ".") for cell in cells]
         with contextlib.suppress(ValueError):
-            return np.array([cell.replace(",", ".") for cell in cells], dtype=np.float64)
+            return np.array(pointed, dtype=np.float64)
     pattern, plain = _PATTERNS[mark], _PLAIN[mark]
     return np.array(
         [float(c.translate(plain)) if pattern.fullmatch(c) else np.nan for c in map(_signed, cells)]

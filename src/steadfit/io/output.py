@@ -49,10 +49,8 @@ def check_output(
     """
     target = Path(path)
     if suffixes and target.suffix.lower() not in suffixes:
-        raise InputError(
-            f"Cannot write {path}: its name must end in "
-            f"{listing(suffixes).replace(' and ', ' or ')}."
-        )
+        choices = listing(suffixes).replace(" and ", " or ")
+        raise InputError(f"Cannot write {path}: its name must end in {choices}.")
     with _unless_refused(path):
         problem = None
         if not target.parent.is_dir():

@@ -184,6 +184,6 @@ def plain_rows(text: bytes, start: int, separator: str, mark: str, width: int) -
     if is_long and (scan := _scanned(text, start, separator, mark, width)):
         return scan
     columns = _by_numpy(text[start:].rstrip(), separator, mark, width)
-    return (
-        None if columns is None else Scan(columns, text, [start, len(text)], [0, columns.shape[1]])
-    )
+    if columns is None:
+        return None
+    return Scan(columns, text, [start, len(text)], [0, columns.shape[1]])

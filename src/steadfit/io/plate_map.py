@@ -17,6 +17,7 @@ from steadfit.io.workbook import Workbook, is_workbook
 Well = tuple[int, int]  # its row and its column, from zero
 
 _WELL = re.compile(r"([A-Z]|A[A-F]) ?0*([1-9]\d?)", re.IGNORECASE)
+_NAMES_WELLS = re.compile(r"wells?([ _]?(id|pos\w*))?|position")
 _NOTHING = ("", "-", "empty", "unused")
 _AMOUNT = re.compile(r"([-+]?[\d.,]+(?:[eE][-+]?\d+)?) ?([^\d\s.,][^\d\s]{0,9})?")
 _WAY_OUT = (
@@ -114,9 +115,8 @@ def _grids(rows: Sequence[Row], source: str, sheet: str) -> Iterator[_Entry]:
                     cells.append(((last, head[k] - 1), text, below.line))
             index += 1
         amounts = sum(bool(_AMOUNT.fullmatch(text)) for _, text, _ in cells)
-        name = (
-            corner or title or sheet or ("concentration" if 2 * amounts > len(cells) else "sample")
-        )
+        usual = "concentration" if 2 * amounts > len(cells) else "sample"
+        name = corner or title or sheet or usual
         yield from (_Entry(well, name, text, line) for well, text, line in cells)
         title = ""
 
@@ -135,10 +135,8 @@ def _list(rows: Sequence[Row], source: str) -> list[_Entry] | None:
         return None
     header, body = rows[top].cells, rows[top + 1 :]
     lower = [name.lower() for name in header]
-    named = (
-        k for k, n in enumerate(lower) if re.fullmatch(r"wells?([ _]?(id|pos\w*))?|position", n)
-    )
-    keys = list(named)[:1] or [lower.index(n) for n in ("row", "column", "col") if n in lower][:2]
+    named = [k for k, name in enumerate(lower) if _NAMES_WELLS.fullmatch(name)]
+    keys = named[:1] or [lower.index(n) for n in ("row", "column", "col") if n in lower][:2]
     if not keys and (not body or not wells_in(body[0].cells[0])):
         return None
     if not keys and wells_in(header[0]):

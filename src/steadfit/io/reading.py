@@ -22,9 +22,6 @@ class Opened(NamedTuple):
     format: str
     tables: list[Table]  # one for each record that has its own x or its own settings
 
-    def noted(self, notes: Sequence[str]) -> "Opened":
-        return self._replace(tables=[table.noted(notes) for table in self.tables])
-
 
 def _place(wanted: str, names: Sequence[str], source: str) -> int:
     for known in (names, [n.lower() for n in names], [str(k + 1) for k in range(len(names))]):
@@ -45,10 +42,9 @@ def _from_instrument(export: Export, *, is_binary: bool) -> Opened | None:
 
 def _from_text(export: Export, options: ReadOptions, plain: str) -> Opened:
     """A header's line is only given for a plain table, so it sets an instrument's reader aside."""
-    opened = _from_instrument(export, is_binary=False) if options.header is None else None
-    return opened or Opened(
-        plain, parse_tables(export.text, export.source, options, export.content)
-    )
+    if options.header is None and (opened := _from_instrument(export, is_binary=False)):
+        return opened
+    return Opened(plain, parse_tables(export.text, export.source, options, export.content))
 
 
 def _is_cover(table: Table) -> bool:
@@ -71,12 +67,11 @@ def _from_workbook(content: bytes, source: str, options: ReadOptions) -> Opened:
             refusals.append(error)
             continue
         others = listing((repr(other) for other in sheets if other != sheet), 6)
+        choice = f"The sheet '{sheet}' is read. --sheet chooses another: {others}."
+        notes = [choice] if others else []
         if book.may_hold_errors:
-            opened = opened.noted([ERRORS_ARE_EMPTY])
-        if others:
-            opened = opened.noted(
-                [f"The sheet '{sheet}' is read. --sheet chooses another: {others}."]
-            )
+            notes.append(ERRORS_ARE_EMPTY)
+        opened = opened._replace(tables=[table.noted(notes) for table in opened.tables])
         if not all(map(_is_cover, opened.tables)):
             return opened
         covers.append(opened)
@@ -87,11 +82,6 @@ def _from_workbook(content: bytes, source: str, options: ReadOptions) -> Opened:
     raise refusals[0] if refusals else InputError(f"{source} has no sheets. Save it again.")
 
 
-def _numbered(table: Table) -> Table:
-    """Where points have no lines of their own, people still count them from 1."""
-    return table._replace(lines=np.arange(1, table.n_rows + 1)) if table.lines is None else table
-
-
 def read_content(
     content: bytes, source: str, options: ReadOptions = GUESSED, path: Path | None = None
 ) -> Opened:
@@ -100,7 +90,9 @@ def read_content(
     if opened is None and is_workbook(content):
         return _from_workbook(content, source, options)
     opened = opened or _from_text(export, options, "table")
-    opened = opened._replace(tables=list(map(_numbered, opened.tables)))
+    for k, table in enumerate(opened.tables):
+        if table.lines is None:  # people still count such points from 1
+            opened.tables[k] = table._replace(lines=np.arange(1, table.n_rows + 1))
     if options.sheet is None:
         return opened
     place = _place(options.sheet, [table.name for table in opened.tables], source)
@@ -108,6 +100,5 @@ def read_content(
 
 
 def read_file(path: str | Path, options: ReadOptions = GUESSED) -> Opened:
-    return read_content(
-        read_bytes(path), source_name(path), options, None if path == "-" else Path(path)
-    )
+    place = None if path == "-" else Path(path)
+    return read_content(read_bytes(path), source_name(path), options, place)

@@ -17,6 +17,7 @@ AXIS = re.compile(
     r"(?i)(t|time|zeit|temps|elapsed|x|q|ph|dose|lag|nm|cycle|\u03bb)(\b|_)|"
     r"wave|wellenl|lambda|conc|temp|freq|\[.+\]"
 )
+_INDEX = re.compile(r"(?i)column 1|unnamed: 0|index|row|no\.?|nr\.?|#|echo|point")
 _MOST_GAP_NOTES = 8
 
 
@@ -74,11 +75,10 @@ class Table(NamedTuple):
         ]
 
     def only(self, rows: Ints) -> "Table":
+        places = rows.tolist() if self.cells else []
         return self._replace(
             columns={name: values[rows] for name, values in self.columns.items()},
-            cells={
-                name: [texts[row] for row in rows.tolist()] for name, texts in self.cells.items()
-            },
+            cells={name: [texts[row] for row in places] for name, texts in self.cells.items()},
             lines=None if self.lines is None else self.lines[rows],
             as_curves=None,
             positions=rows if self.positions is None else self.positions[rows],
@@ -129,13 +129,9 @@ class Table(NamedTuple):
     def numbers_the_rows(self, name: str) -> bool:
         """Whether a column is only an index, such as pandas and R write."""
         values = self.columns[name]
-        is_unnamed = re.fullmatch(
-            r"column 1|unnamed: 0|index|row|no\.?|nr\.?|#|echo|point", name, re.IGNORECASE
-        )
         has_header = name != "column 1" or "column 2" not in self.columns
-        return bool(
-            is_unnamed and has_header and values[0] in (0, 1) and (np.diff(values) == 1).all()
-        )
+        is_unnamed = has_header and _INDEX.fullmatch(name)
+        return bool(is_unnamed and values[0] in (0, 1) and (np.diff(values) == 1).all())
 
     def texts(self, name: str) -> list[str]:
         return list(self.cells.get(name) or [f"{value:.15g}" for value in self.columns[name]])
@@ -159,11 +155,9 @@ class Table(NamedTuple):
         values = self.columns[name]
         if not np.isfinite(values).any():
             row, text = next(((i, c) for i, c in enumerate(self.cells.get(name, ())) if c), (0, ""))
-            content = (
-                f"on {self.name_rows([row])} it holds {text[:40]!r}" if text else "it is empty"
-            )
+            found = f"on {self.name_rows([row])} it holds {text[:40]!r}" if text else "it is empty"
             raise InputError(
-                f"The column '{name}' of {self.source} has no numbers: {content}. "
+                f"The column '{name}' of {self.source} has no numbers: {found}. "
                 "Choose another column, or write plain numbers in it."
             )
         return values
@@ -246,12 +240,8 @@ def _with_axes(table: Table, extras: Mapping[str, Any]) -> Table:
     first, others = next(iter(columns)), table.numeric_names()
     is_named_as_x = first in units or AXIS.match(first)
     is_x = len(others) == 1 or (is_named_as_x and not any(map(AXIS.match, others)))
-    return table._replace(
-        columns=columns,
-        units=units,
-        notes=tuple(notes),
-        auxiliary=tuple(name for name in extras if not (is_x and name == first)),
-    )
+    aside = tuple(name for name in extras if not (is_x and name == first))
+    return table._replace(columns=columns, units=units, notes=tuple(notes), auxiliary=aside)
 
 
 def table_of(data: Any, with_index: bool = False) -> Table:

@@ -35,9 +35,7 @@ def read_bytes(path: str | Path) -> bytes:
             pieces: list[bytes] = []
             total = 0
             # A pipe does not say how long it is.
-            while max(size, total) <= MOST_BYTES and (
-                piece := file.read(max(size - total, 1 << 20))
-            ):
+            while max(size, total) <= MOST_BYTES and (piece := file.read(max(size - total, 2**20))):
                 pieces.append(piece)
                 total += len(piece)
     except FileNotFoundError:
