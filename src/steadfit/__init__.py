@@ -4,7 +4,7 @@ import typing as _typing
 from importlib import import_module as _import
 
 from steadfit.core.errors import InputError
-from steadfit.core.extras import require as _require
+from steadfit.core.errors import require as _require
 from steadfit.core.version import VERSION as __version__
 from steadfit.tools.fit.batch import Batch
 from steadfit.tools.fit.compare import Comparison, compare

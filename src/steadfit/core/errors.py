@@ -1,5 +1,6 @@
 """The one exception that users are meant to see."""
 
+import importlib
 from collections.abc import Iterable
 from difflib import get_close_matches
 
@@ -29,3 +30,13 @@ def listing(items: Iterable[object], most: int = 12) -> str:
 
 def counted(count: int, noun: str) -> str:
     return f"{count} {noun}{'' if count == 1 else 's'}"
+
+
+def require(package: str, extra: str, purpose: str) -> None:
+    """Refuses a feature whose optional package is not installed."""
+    try:
+        importlib.import_module(package)
+    except ImportError:
+        raise InputError(
+            f'{purpose} needs {package}. Install it with: pip install "steadfit[{extra}]"'
+        ) from None

@@ -60,9 +60,8 @@ def _toolchain() -> str:
 
 def file_name(kernel: KernelSource) -> str:
     code = kernel.function.__code__
-    constants = [
-        value for value in kernel.globals_used.values() if isinstance(value, int | float | tuple)
-    ]
+    used = kernel.globals_used.values()
+    constants = [value for value in used if isinstance(value, int | float | tuple)]
     facts = [
         (_toolchain(), kernel.name, kernel.is_vectorized, kernel.fast_math),
         (code.co_code, code.co_consts, code.co_names, constants),

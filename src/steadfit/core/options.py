@@ -55,13 +55,17 @@ def taken(options: type[_Options], given: Mapping[str, Any], only: Iterable[str]
     return checked(options, {name: given.get(name) for name in only or abouts(options)})
 
 
+def _needs(name: str, wanted: str, given: str) -> InputError:
+    return InputError(f"{flag(name)} needs {wanted}, not {given}.")
+
+
 def number(value: Any, name: str) -> float:
     try:
         result = float(value)
     except (TypeError, ValueError):
         result = math.nan
     if not math.isfinite(result):
-        raise InputError(f"{flag(name)} needs a finite number, not {value!r}.")
+        raise _needs(name, "a finite number", repr(value))
     return result
 
 
@@ -71,9 +75,7 @@ def between(low: float, high: float, unit: str) -> Callable[[Any, str], float]:
     def convert(value: Any, name: str) -> float:
         result = number(value, name)
         if not low <= result <= high:
-            raise InputError(
-                f"{flag(name)} needs {unit}, from {low:g} to {high:g}, not {result:g}."
-            )
+            raise _needs(name, f"{unit}, from {low:g} to {high:g}", f"{result:g}")
         return result
 
     return convert
@@ -83,9 +85,7 @@ def whole_number(least: int, most: int) -> Callable[[Any, str], int]:
     def convert(value: Any, name: str) -> int:
         result = number(value, name)
         if result != int(result) or not least <= result <= most:
-            raise InputError(
-                f"{flag(name)} needs a whole number from {least} to {most}, not {value!r}."
-            )
+            raise _needs(name, f"a whole number from {least} to {most}", repr(value))
         return int(result)
 
     return convert
@@ -105,13 +105,13 @@ def one_of(*choices: str) -> Callable[[Any, str], str]:
 
 def text(value: Any, name: str) -> str:
     if not isinstance(value, str):
-        raise InputError(f"{flag(name)} needs text, not {type(value).__name__}.")
+        raise _needs(name, "text", type(value).__name__)
     return value
 
 
 def path(value: Any, name: str) -> str:
     if not isinstance(value, str | os.PathLike):
-        raise InputError(f"{flag(name)} needs the path of a file, not a {type(value).__name__}.")
+        raise _needs(name, "the path of a file", f"a {type(value).__name__}")
     return str(os.fspath(value))
 
 
@@ -130,15 +130,11 @@ def span(value: Any, name: str) -> tuple[float, float]:
         low = -math.inf if low is None or low == "" else float(low)
         high = math.inf if high is None or high == "" else float(high)
     except (TypeError, ValueError):
-        raise InputError(
-            f"{flag(name)} needs two numbers as LO:HI (one may be left out), not {value!r}."
-        ) from None
+        raise _needs(name, "two numbers as LO:HI (one may be left out)", repr(value)) from None
     if not low < high:
-        advice = (
-            "To hold a parameter at one value, use --fix."
-            if low == high
-            else "Put the lower end first."
-        )
+        advice = "Put the lower end first."
+        if low == high:
+            advice = "To hold a parameter at one value, use --fix."
         raise InputError(
             f"{flag(name)} runs from {low:g} to {high:g}, which leaves no room. {advice}"
         )
@@ -161,9 +157,7 @@ def pairs(value: Any, name: str) -> Iterable[tuple[str, Any]]:
     for item in several(value):
         key, equals, rest = item.partition("=") if isinstance(item, str) else ("", "", "")
         if not key.strip() or not equals:
-            raise InputError(
-                f"{flag(name)} needs NAME=VALUE (in Python, a dict by name), not {item!r}."
-            )
+            raise _needs(name, "NAME=VALUE (in Python, a dict by name)", repr(item))
         found.append((key.strip(), rest.strip()))
     return found
 

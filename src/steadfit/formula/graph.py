@@ -8,9 +8,54 @@ from weakref import WeakValueDictionary
 
 import numpy as np
 
-from steadfit.formula.operations import OPERATIONS
-
 Operand: TypeAlias = "Node | float"
+
+
+def _chain(a: Any, b: Any) -> Any:
+    """A product in a derivative. Zero times infinity is zero: the curve has levelled off there."""
+    product = np.multiply(a, b)
+    return np.where(np.isnan(product), 0.0, product)
+
+
+def _special(name: str) -> Callable[[Any], Any]:
+    def function(a: Any) -> Any:
+        import scipy.special
+
+        return getattr(scipy.special, name)(a)
+
+    return function
+
+
+_ELEMENTARY: dict[str, Callable[..., Any]] = {
+    "exp": np.exp,
+    "expm1": np.expm1,
+    "log": np.log,
+    "log1p": np.log1p,
+    "sqrt": np.sqrt,
+    "abs": np.abs,
+    "sin": np.sin,
+    "cos": np.cos,
+    "tan": np.tan,
+    "asin": np.arcsin,
+    "atan": np.arctan,
+    "tanh": np.tanh,
+    "erf": _special("erf"),
+    "erfc": _special("erfc"),
+}
+# What each operation is in NumPy.
+_OPERATIONS: dict[str, Callable[..., Any]] = {
+    "add": np.add,
+    "sub": np.subtract,
+    "mul": np.multiply,
+    "chain": _chain,
+    "div": np.divide,
+    "pow": np.power,
+    "neg": np.negative,
+    **_ELEMENTARY,
+    "less": lambda a, b: np.less(a, b) * 1.0,
+    "equal": lambda a, b: np.equal(a, b) * 1.0,
+    "where": lambda condition, a, b: np.where(np.not_equal(condition, 0), a, b),
+}
 
 
 class Node:
@@ -130,7 +175,7 @@ def apply(op: str, *operands: Operand) -> Node:
     args = tuple(a if isinstance(a, Node) else const(a) for a in operands)
     if all(arg.op == "const" for arg in args):
         with np.errstate(all="ignore"):
-            return const(OPERATIONS[op](*(np.float64(arg.value) for arg in args)))
+            return const(_OPERATIONS[op](*(np.float64(arg.value) for arg in args)))
     if op == "chain" and any(arg.op == "const" and math.isfinite(arg.value) for arg in args):
         op = "mul"
     if op == "neg" and args[0].op == "neg":
@@ -193,7 +238,7 @@ def evaluate(root: Node, values: Mapping[str, Any]) -> Any:
     with np.errstate(all="ignore"):
         for node in walk([root]):
             if node.args:
-                done[node] = OPERATIONS[node.op](*(done[arg] for arg in node.args))
+                done[node] = _OPERATIONS[node.op](*(done[arg] for arg in node.args))
             else:
                 done[node] = values[node.name] if node.name else node.value
     return done[root]
@@ -205,14 +250,8 @@ def _unary(op: str) -> Callable[[Node], Node]:
 
 # What users may call. Those that are not operations are written in terms of the others.
 FUNCTIONS: dict[str, Callable[..., Node]] = {
-    **{
-        name: _unary(name)
-        for name in (
-            *("exp", "log", "sqrt", "abs", "sin", "cos", "tan", "asin", "atan", "tanh"),
-            *("erf", "erfc", "expm1", "log1p"),
-        )
-    },
-    "ln": _unary("log"),
+    **{name: _unary(name) for name in _ELEMENTARY},
+    "ln": log,
     "log10": lambda a: log(a) / math.log(10),
     "log2": lambda a: log(a) / math.log(2),
     "acos": lambda a: math.pi / 2 - apply("asin", a),

@@ -13,28 +13,8 @@ from enum import Enum, auto
 
 from steadfit.formula.chance import Chance, Pair, Point
 from steadfit.formula.dimensions import response_powers
-from steadfit.formula.graph import (
-    ONE,
-    ZERO,
-    Node,
-    exp,
-    less,
-    log,
-    param,
-    sign,
-    substitute,
-    walk,
-    where,
-)
-from steadfit.formula.structure import (
-    Product,
-    expanded,
-    factors,
-    is_product,
-    is_sum,
-    terms,
-    total,
-)
+from steadfit.formula.graph import ONE, Node, exp, less, log, param, sign, substitute, walk, where
+from steadfit.formula.structure import Product, expanded, factors, is_product, is_sum, terms, total
 
 _WAVES = ("sin", "cos", "tan")
 _STEPS = ("tanh", "erf", "erfc", "atan")
@@ -276,9 +256,8 @@ class _Planner:
             self.roles.update(dict.fromkeys(names, Role.FREQUENCY))
         else:
             point = pair.partner
-            target = chance.log_uniform(0.25, 4) * chance.flip(
-                0.4 if product.coefficient > 0 else 0.2
-            )
+            share_flipped = 0.4 if product.coefficient > 0 else 0.2
+            target = chance.log_uniform(0.25, 4) * chance.flip(share_flipped)
             if any(f.columns and self.unknown(f) for f in product.powers):
                 target = target * sign(self.at(term, point))
             else:
@@ -310,9 +289,8 @@ def _groups(root: Node, nonlinear: Sequence[str], roles: dict[str, Role]) -> lis
     found = dict.fromkeys(part.params & everything for part in parts)
     groups = [g for g in found if g and g != everything]
     # A location or a phase is drawn together with its width or its frequency.
-    groups = [
-        g for g in groups if len(g) > 1 or roles.get(min(g)) not in (Role.LOCATION, Role.PHASE)
-    ]
+    paired = (Role.LOCATION, Role.PHASE)
+    groups = [g for g in groups if len(g) > 1 or roles.get(min(g)) not in paired]
     lonely = [name for name in nonlinear if not any(name in group for group in groups)]
     return groups + [frozenset([name]) for name in lonely if len(nonlinear) > 1]
 
@@ -331,7 +309,7 @@ def make_recipe(
     planner.aim(root, pair.point.y - pair.partner.y if offset else pair.point.y, pair.point)
 
     # A few blind draws guard against a formula that the rules above misjudge.
-    blind = less(chance.uniform(), 0.1) if len(nonlinear) > 1 else ZERO
+    blind = less(chance.uniform(), 0.1) if len(nonlinear) > 1 else 0.0
     draws = []
     for name in nonlinear:
         guess = _blind_draw(chance)

@@ -11,17 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from steadfit.formula.graph import (
-    COMPARISONS,
-    FUNCTIONS,
-    ONE,
-    ZERO,
-    Node,
-    const,
-    data,
-    exp,
-    param,
-)
+from steadfit.formula.graph import COMPARISONS, FUNCTIONS, ONE, ZERO, Node, const, data, exp, param
 from steadfit.formula.parser import MAX_DEPTH
 
 _UFUNCS: dict[str, Callable[..., Node]] = {
@@ -117,9 +107,8 @@ class _Recording:
             if not any(isinstance(argument, _StandIn) for argument in arguments):
                 return original(*arguments, **keywords)
             # A conversion's further arguments name a type.
-            return _StandIn(
-                operation(*map(_node, arguments[:1] if self.module is np else arguments))
-            )
+            operands = arguments[:1] if self.module is np else arguments
+            return _StandIn(operation(*map(_node, operands)))
 
         return call
 
@@ -143,12 +132,11 @@ def trace(
     """The function's expression, or None if it does anything that cannot be recorded."""
     for prepare in (lambda plain: plain, _with_recording_modules):
         columns = tuple(_StandIn(data(name)) for name in predictors)
+        x = columns[0] if len(columns) == 1 else columns
         stand_ins = map(_StandIn, map(param, names))
         # A true fault shows again when the function is called with numbers.
         with suppress(Exception):
-            node = _node(
-                prepare(function)(columns[0] if len(columns) == 1 else columns, *stand_ins)
-            )
+            node = _node(prepare(function)(x, *stand_ins))
             return node if node.depth <= MAX_DEPTH and node.columns else None
     return None
 

@@ -48,7 +48,7 @@ class Shape(NamedTuple):
 
     def words_in(self, row: Row) -> int:
         """Where values are usual. An empty corner counts, as above wavelengths."""
-        kinds = row.kinds.ljust(max(self.filled) + 1)
+        kinds = row.kinds.ljust(max(*self.filled, *self.numeric) + 1)
         has_corner = self.key in self.numeric and kinds[self.key] == BLANK
         return sum(kinds[j] == WORD for j in self.numeric) + has_corner
 

@@ -7,8 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from steadfit.core.errors import InputError, counted, listing
-from steadfit.core.extras import require
+from steadfit.core.errors import InputError, counted, listing, require
 from steadfit.core.native import Floats, Ints
 from steadfit.io.numbers import decimal_mark, parse_column
 from steadfit.io.output import writing

@@ -63,10 +63,9 @@ class UserFunction:
                 f"The model function must return one number for each of the {x.shape[1]} points, "
                 f"but it returned {result.dtype} values of shape {result.shape}."
             )
-        real = (
-            np.where(result.imag == 0, result.real, np.nan) if result.dtype.kind == "c" else result
-        )
-        return np.broadcast_to(real.astype(np.float64), x.shape[1])
+        if result.dtype.kind == "c":
+            result = np.where(result.imag == 0, result.real, np.nan)
+        return np.broadcast_to(result.astype(np.float64), x.shape[1])
 
 
 def _linear_names(function: UserFunction, names: Sequence[str], x: Floats) -> list[str]:

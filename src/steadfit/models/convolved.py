@@ -111,12 +111,8 @@ def _sample(
     state: _Convolution, curve: Floats, level: float, slope: int, rows: Ints, n: int, out: Floats
 ) -> None:
     """Between channels the curve is linear. With `slope`, its derivative by the shift."""
-    places, size, delay, per_time = (
-        state.places,
-        state.size,
-        state.shift / state.width,
-        1 / state.width,
-    )
+    places, size = state.places, state.size
+    delay, per_time = state.shift / state.width, 1 / state.width
     for i in range(n):
         place = places[rows[i]] - delay
         if not place < size - 1:
@@ -132,13 +128,7 @@ def _sample(
 
 @summing_kernel
 def _evaluate(
-    state: _Convolution,
-    params: Floats,
-    rows: Ints,
-    n: int,
-    n_slopes: int,
-    out: Floats,
-    stride: int,
+    state: _Convolution, params: Floats, rows: Ints, n: int, n_slopes: int, out: Floats, stride: int
 ) -> int:
     size, columns, whole = state.size, state.columns, state.whole
     if state.shift_at >= 0:
@@ -187,8 +177,7 @@ class ConvolvedModel(Model):
     def spec(self) -> dict[str, Any]:
         if (decay := self.inner.spec())["kind"] == "function":
             return super().spec()
-        start, width, shares = self.response
-        response = {"start": start, "width": width, "shares": shares}
+        response = self.response._asdict()
         return {"kind": "convolved", "decay": decay, "response": response, "shift": self.shift}
 
     @lazy

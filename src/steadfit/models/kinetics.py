@@ -37,10 +37,9 @@ class System(NamedTuple):
         return [*self.initial, *(reaction.constant for reaction in self.reactions)]
 
     def with_values(self, new: Mapping[Node, Node]) -> "System":
+        reactions = (r._replace(constant=substitute(r.constant, new)) for r in self.reactions)
         return self._replace(
-            reactions=tuple(
-                r._replace(constant=substitute(r.constant, new)) for r in self.reactions
-            ),
+            reactions=tuple(reactions),
             initial=tuple(substitute(node, new) for node in self.initial),
             signal=substitute(self.signal, new),
         )
@@ -48,9 +47,8 @@ class System(NamedTuple):
     @property
     def orders(self) -> dict[str, int]:
         """The parameters that are rate constants, each with the order of its reaction."""
-        return {
-            r.constant.name: len(r.reactants) for r in self.reactions if r.constant.op == "param"
-        }
+        plain = (r for r in self.reactions if r.constant.op == "param")
+        return {r.constant.name: len(r.reactants) for r in plain}
 
     @property
     def positive(self) -> list[str]:
@@ -75,9 +73,8 @@ class SchemeModel(Model):
         self._solved = system.with_values({param(name): exp(param(name)) for name in logged})
         used = frozenset[str]().union(*(node.params for node in system.inputs))
         self.like = like  # the model whose order of parameters this one keeps
-        self.kinetic: tuple[str, ...] = (
-            like.kinetic if like else tuple(name for name in names if name in used)
-        )
+        kinetic = tuple(name for name in names if name in used)
+        self.kinetic: tuple[str, ...] = like.kinetic if like else kinetic
         others = [name for name in names if name not in self.kinetic]
         linear = like.linear if like else linear_parameters(system.signal, others)
         super().__init__(names, linear, predictors, last=self.kinetic)
@@ -94,10 +91,7 @@ class SchemeModel(Model):
         return super().spec() | {
             "kind": "scheme",
             "initial": dict(zip(species, map(to_text, initial), strict=True)),
-            "reactions": [
-                {"reactants": r.reactants, "products": r.products, "constant": to_text(r.constant)}
-                for r in reactions
-            ],
+            "reactions": [r._asdict() | {"constant": to_text(r.constant)} for r in reactions],
             "signal": to_text(signal),
             "amounts": amounts,
         }
@@ -190,7 +184,7 @@ class _Instance(Instance):
         self.state = SchemeRun(
             net=net,
             stepper=new_stepper(net, m),
-            room=exponential_room(net.n * model.is_first_order, m),
+            room=exponential_room(net.n if model.is_first_order else 0, m),
             is_first_order=model.is_first_order,
             setting=model.setting.new_tape(capacity),
             signal=model.signal.new_tape(BLOCK),

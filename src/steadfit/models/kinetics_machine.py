@@ -66,11 +66,8 @@ def _observe(
     tape, table, n, first = run.signal, run.table, run.net.n, run.p - run.m
     width = n * (1 + run.m)
     for c in range(tape.n_columns):
-        column, species, given = (
-            tape.columns[c * BLOCK :],
-            run.seen[c],
-            run.given[c * run.capacity :],
-        )
+        column, species = tape.columns[c * BLOCK :], run.seen[c]
+        given = run.given[c * run.capacity :]
         for i in range(count):
             row = rows[i]
             column[i] = given[row] if species < 0 else run.amounts[run.node[row] * width + species]

@@ -2,7 +2,8 @@
 
 import math
 from collections.abc import Callable, Mapping
-from dataclasses import KW_ONLY, dataclass, field, replace
+from dataclasses import KW_ONLY, dataclass, field
+from typing import Any
 
 from steadfit.core.errors import counted
 from steadfit.core.native import Floats
@@ -71,18 +72,15 @@ def _peak(
     )
 
 
-def _two_state(about: str, ratio: str, meanings: Mapping[str, str]) -> NamedModel:
-    return NamedModel(
-        about,
-        f"(native + native_slope*x + (unfolded + unfolded_slope*x)*{ratio})/(1 + {ratio})",
-        {
-            "native": "native signal at x = 0",
-            "native_slope": "slope of the native baseline",
-            "unfolded": "unfolded signal at x = 0",
-            "unfolded_slope": "slope of the unfolded baseline",
-            **meanings,
-        },
-    )
+def _two_state(about: str, ratio: str, meanings: Mapping[str, str], **more: Any) -> NamedModel:
+    formula = f"(native + native_slope*x + (unfolded + unfolded_slope*x)*{ratio})/(1 + {ratio})"
+    baselines = {
+        "native": "native signal at x = 0",
+        "native_slope": "slope of the native baseline",
+        "unfolded": "unfolded signal at x = 0",
+        "unfolded_slope": "slope of the unfolded baseline",
+    }
+    return NamedModel(about, formula, {**baselines, **meanings}, **more)
 
 
 _DOSES = (0.0, "A dose cannot be negative. For logarithms of doses use the model boltzmann.")
@@ -90,13 +88,18 @@ _KELVIN = (
     120.0,
     "This model needs kelvin. For degrees Celsius write the formula with (x + 273.15).",
 )
+_KI = {"Ki": "inhibition constant"}
 _ENZYME = {"Vmax": "limiting rate", "Km": "Michaelis constant"}
 _DOSE = {"bottom": "lower plateau", "top": "upper plateau"}
-_HILL = "Hill slope: positive for a rising curve, negative for a falling one"
+_HILL = {
+    "ec50": "dose of the half-way response",
+    "hill": "Hill slope: positive for a rising curve, negative for a falling one",
+}
+_SATURATION = {"Bmax": "signal at saturation"}
+_BINDING = {"Kd": "dissociation constant", "b": "signal without ligand"}
 _MELT = {"dH": "van 't Hoff enthalpy of unfolding, J/mol", "Tm": "midpoint, in the unit of x"}
 _GROWTH = {"y0": "starting level", "A": "rise", "mu": "steepest slope", "lag": "lag time"}
-_GAUSSIAN = "exp(-0.5*((x - center)/width)^2)"
-_LORENTZIAN = "1/(1 + ((x - center)/width)^2)"
+
 
 NAMED_MODELS: dict[str, NamedModel] = {
     "line": NamedModel(
@@ -158,15 +161,13 @@ NAMED_MODELS: dict[str, NamedModel] = {
     "substrate-inhibition": NamedModel(
         "enzyme rate that falls at high substrate",
         "Vmax*x/(Km + x*(1 + x/Ki))",
-        _ENZYME | {"Ki": "inhibition constant"},
+        _ENZYME | _KI,
         positive="Km Ki",
         derived={"optimum": "sqrt(Km*Ki)"},
     ),
-    "competitive": _inhibition("competitive", "Km*(1 + I/Ki) + x", Ki="inhibition constant"),
-    "uncompetitive": _inhibition("uncompetitive", "Km + x*(1 + I/Ki)", Ki="inhibition constant"),
-    "noncompetitive": _inhibition(
-        "noncompetitive", "(Km + x)*(1 + I/Ki)", Ki="inhibition constant"
-    ),
+    "competitive": _inhibition("competitive", "Km*(1 + I/Ki) + x", **_KI),
+    "uncompetitive": _inhibition("uncompetitive", "Km + x*(1 + I/Ki)", **_KI),
+    "noncompetitive": _inhibition("noncompetitive", "(Km + x)*(1 + I/Ki)", **_KI),
     "mixed-inhibition": _inhibition(
         "mixed",
         "Km*(1 + I/Kic) + x*(1 + I/Kiu)",
@@ -176,11 +177,7 @@ NAMED_MODELS: dict[str, NamedModel] = {
     "binding": NamedModel(
         "one-site binding against free ligand",
         "Bmax*x/(Kd + x) + b",
-        {
-            "Bmax": "signal at saturation",
-            "Kd": "dissociation constant",
-            "b": "signal without ligand",
-        },
+        _SATURATION | _BINDING,
         positive="Kd",
     ),
     "two-site-binding": NamedModel(
@@ -198,30 +195,20 @@ NAMED_MODELS: dict[str, NamedModel] = {
         "binding that depletes the ligand, against total ligand",
         # The usual quadratic, in the form that loses no digits when binding is weak.
         "Bmax*2*x/(P + x + Kd + sqrt((P + x + Kd)^2 - 4*P*x)) + b",
-        {
-            "Bmax": "signal at saturation",
-            "P": "total concentration of sites; fix it if it is known",
-            "Kd": "dissociation constant",
-            "b": "signal without ligand",
-        },
+        _SATURATION | {"P": "total concentration of sites; fix it if it is known"} | _BINDING,
         positive="P Kd",
     ),
     "4pl": NamedModel(
         "dose-response with four parameters, against dose",
         "bottom + (top - bottom)/(1 + (ec50/x)^hill)",
-        _DOSE | {"ec50": "dose of the half-way response", "hill": _HILL},
+        _DOSE | _HILL,
         positive="ec50",
         least_x=_DOSES,
     ),
     "5pl": NamedModel(
         "asymmetric dose-response with five parameters, against dose",
         "bottom + (top - bottom)/(1 + (2^(1/asymmetry) - 1)*(ec50/x)^hill)^asymmetry",
-        _DOSE
-        | {
-            "asymmetry": "1 for a symmetric curve",
-            "ec50": "dose of the half-way response",
-            "hill": _HILL,
-        },
+        _DOSE | {"asymmetry": "1 for a symmetric curve"} | _HILL,
         positive="asymmetry ec50",
         least_x=_DOSES,
     ),
@@ -238,13 +225,13 @@ NAMED_MODELS: dict[str, NamedModel] = {
     ),
     "gaussian": _peak(
         "Gaussian",
-        _GAUSSIAN,
+        "exp(-0.5*((x - center)/width)^2)",
         "standard deviation",
         {"fwhm": "sqrt(8*log(2))*width", "area": "sqrt(2*pi)*height*width"},
     ),
     "lorentzian": _peak(
         "Lorentzian",
-        _LORENTZIAN,
+        "1/(1 + ((x - center)/width)^2)",
         "half width at half height",
         {"fwhm": "2*width", "area": "pi*height*width"},
     ),
@@ -273,22 +260,18 @@ NAMED_MODELS: dict[str, NamedModel] = {
         _GROWTH,
         positive="A mu",
     ),
-    "melting": replace(
-        _two_state(
-            "two-state thermal unfolding with sloping baselines, against Celsius or kelvin",
-            f"exp(dH/{_R}*(1/(Tm + zero) - 1/(x + zero)))",
-            _MELT | {"zero": "kelvin at x = 0: 273.15, or 0 if every x is above 200"},
-        ),
+    "melting": _two_state(
+        "two-state thermal unfolding with sloping baselines, against Celsius or kelvin",
+        f"exp(dH/{_R}*(1/(Tm + zero) - 1/(x + zero)))",
+        _MELT | {"zero": "kelvin at x = 0: 273.15, or 0 if every x is above 200"},
         positive="dH",
         derived={"dS": "dH/(Tm + zero)"},
         held={"zero": lambda x: 0.0 if x.min() > 200 else 273.15},
     ),
-    "denaturation": replace(
-        _two_state(
-            "two-state chemical unfolding with sloping baselines, against denaturant",
-            f"exp(m*(x - Cm)/({_R / 1000:.10g}*T))",
-            {"m": "m value, kJ/mol per unit of x", "Cm": "midpoint", "T": "temperature, K"},
-        ),
+    "denaturation": _two_state(
+        "two-state chemical unfolding with sloping baselines, against denaturant",
+        f"exp(m*(x - Cm)/({_R / 1000:.10g}*T))",
+        {"m": "m value, kJ/mol per unit of x", "Cm": "midpoint", "T": "temperature, K"},
         positive="m",
         derived={"dG": "m*Cm"},
         held={"T": 298.15},

@@ -75,9 +75,8 @@ def _scheme(spec: Spec) -> SchemeModel:
     initial = tuple(map(node, spec["initial"].values()))
     signal = expression_in(spec["signal"], (*names, *species), predictors)
     least, most = map(float, spec["amounts"])
-    return SchemeModel(
-        System(species, reactions, initial, signal, (least, most)), names, predictors
-    )
+    system = System(species, reactions, initial, signal, (least, most))
+    return SchemeModel(system, names, predictors)
 
 
 def _scheme_curve(spec: Spec) -> CurveModel:

@@ -135,9 +135,8 @@ class _Builder:
     def sum(self, left: Node, right: Node, sign: int) -> _Scaled:
         a, b = self.arrays.get(left), self.arrays.get(right)
         if a and b:
-            return _Scaled(
-                self.emit(machine.COMBINE, a.array, b.array, s=a.factor, t=sign * b.factor)
-            )
+            array = self.emit(machine.COMBINE, a.array, b.array, s=a.factor, t=sign * b.factor)
+            return _Scaled(array)
         if a:
             return _Scaled(self.emit(machine.AFFINE, a.array, s=a.factor, t=sign * right))
         b = self.arrays[right]
@@ -163,13 +162,8 @@ class _Builder:
 
 
 def _operation(op: str) -> int:
-    names = {
-        "add": "combine",
-        "sub": "combine",
-        "neg": "affine",
-        "mul": "multiply",
-        "div": "divide",
-    }
+    names = dict.fromkeys(("add", "sub"), "combine")
+    names |= {"neg": "affine", "mul": "multiply", "div": "divide"}
     return int(getattr(machine, names.get(op, op).upper()))
 
 

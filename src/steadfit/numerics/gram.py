@@ -103,15 +103,8 @@ def gram_triangle(
     for first in range(0, k, 4):
         last = min(3, k - 1 - first)
         a = columns[first * stride :]
-        _among_four(
-            a,
-            a[min(1, last) * stride :],
-            a[min(2, last) * stride :],
-            a[last * stride :],
-            gain,
-            n,
-            work,
-        )
+        second, third = a[min(1, last) * stride :], a[min(2, last) * stride :]
+        _among_four(a, second, third, a[last * stride :], gain, n, work)
         for i in range(last + 1):
             for j in range(i, last + 1):
                 triangle[(first + i) * k + first + j] = work[4 * i + j]

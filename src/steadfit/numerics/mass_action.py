@@ -27,7 +27,8 @@ def new_network(reactants: list[list[int]], change: Floats, n_slopes: int) -> Ne
     n_reactions, n = change.shape
     free: list[int] = []
     for i in range(n):
-        free += [i] * int(np.linalg.matrix_rank(change[:, [*free, i]]) > len(free))
+        if np.linalg.matrix_rank(change[:, [*free, i]]) > len(free):
+            free.append(i)
     link = np.linalg.lstsq(change[:, free], change, rcond=None)[0]
     return Network(
         n=n,

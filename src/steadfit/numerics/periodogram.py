@@ -47,6 +47,5 @@ def summits(values: Floats) -> NDArray[np.intp]:
 def refined(axis: Floats, values: Floats, top: int) -> float:
     """The vertex of the parabola through a local maximum and its neighbours, on an even axis."""
     left, middle, right = values[top - 1 : top + 2]
-    return float(
-        axis[top] + (axis[1] - axis[0]) * (left - right) / (2 * (left - 2 * middle + right))
-    )
+    shift = (axis[1] - axis[0]) * (left - right) / (2 * (left - 2 * middle + right))
+    return float(axis[top] + shift)

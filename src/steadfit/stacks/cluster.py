@@ -8,8 +8,7 @@ from collections.abc import Callable, Iterable, Iterator
 from contextlib import ExitStack, contextmanager
 from typing import Any
 
-from steadfit.core.errors import InputError
-from steadfit.core.extras import require
+from steadfit.core.errors import InputError, require
 from steadfit.core.threads import core_count
 from steadfit.core.version import VERSION
 

@@ -94,11 +94,10 @@ def _on_threads(run: Run, numbers: list[int], threads: int | None) -> Generator[
 
 def complete(run: Run, scheduler: Any, threads: int | None, progress: Progress | None) -> None:
     numbers = _to_do(run)
-    steps = (
-        _on_threads(run, numbers, threads)
-        if scheduler is None
-        else _on_cluster(run, numbers, scheduler, threads)
-    )
+    if scheduler is None:
+        steps = _on_threads(run, numbers, threads)
+    else:
+        steps = _on_cluster(run, numbers, scheduler, threads)
     try:
         for _ in steps if progress is None else progress(steps, len(numbers)):
             pass

@@ -10,8 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from steadfit.core.errors import InputError
-from steadfit.core.extras import require
+from steadfit.core.errors import InputError, require
 from steadfit.core.inputs import note_input
 
 Block = tuple[slice, ...]  # over all axes but the last
@@ -45,9 +44,8 @@ class NpyFile:
         sizes = [part.stop - part.start for part in block]
         first = int(np.ravel_multi_index([*(part.start for part in block), 0], self.shape))
         count = math.prod(sizes) * self.shape[-1]
-        return np.fromfile(
-            self.path, self.dtype, count, offset=self.offset + first * self.dtype.itemsize
-        ).reshape(*sizes, -1)
+        offset = self.offset + first * self.dtype.itemsize
+        return np.fromfile(self.path, self.dtype, count, offset=offset).reshape(*sizes, -1)
 
 
 def _open_npy(path: str) -> Any:
@@ -93,11 +91,8 @@ def opened(data: Any) -> Any:
         return _open_npy(path) if path.lower().endswith(".npy") else _open_zarr(path)
     if isinstance(data, np.memmap) and data.filename:
         note_input(data.filename)
-    is_whole_file = (
-        isinstance(data, np.memmap) and isinstance(data.base, mmap.mmap) and data.filename
-    )
-    if is_whole_file and data.mode == "r" and data.flags.c_contiguous:
-        return NpyFile(str(data.filename), data.shape, data.dtype, data.offset)
+        if isinstance(data.base, mmap.mmap) and data.mode == "r" and data.flags.c_contiguous:
+            return NpyFile(str(data.filename), data.shape, data.dtype, data.offset)  # a whole file
     return data
 
 
@@ -145,9 +140,8 @@ def read(source: Any, block: Block) -> np.ndarray:
         if is_dask(values):
             values = values.compute(scheduler="synchronous")
     except (OSError, ValueError, RuntimeError) as error:
-        raise InputError(
-            f"Cannot read the curves at {[part.start for part in block]}: {error}"
-        ) from None
+        corner = [part.start for part in block]
+        raise InputError(f"Cannot read the curves at {corner}: {error}") from None
     if isinstance(values, np.ma.MaskedArray):
         values = np.ma.filled(values.astype(float), np.nan)
     return np.ascontiguousarray(values, float).reshape(-1, source.shape[-1])

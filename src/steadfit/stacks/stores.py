@@ -9,8 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from steadfit.core.errors import InputError
-from steadfit.core.extras import require
+from steadfit.core.errors import InputError, require
 from steadfit.core.files import beside, followed
 from steadfit.core.threads import uninterrupted
 from steadfit.core.version import VERSION
