@@ -107,3 +107,9 @@ def test_a_sheet_of_settings_is_passed_over(read):
     settings = [["Operator", "X"], ["Temp", 25], ["pH", 7], ["Conc", 0.1]]
     data = [["t", "A"], *map(list, zip(X, Y, strict=True))]
     assert list(read(xlsx({"Info": settings, "Data": data})).curves[0].y) == Y
+
+
+def test_ragged_rows_whose_numbers_share_no_column(read):
+    text = ":Time:\t10:00:00\nWavelength\t\t\t\t\t600\tnm\n60\t\n12:30OD\nCycle Nr."
+    found = read(text).to_dict()
+    assert any("There is no header" in note for note in found["notes"])
