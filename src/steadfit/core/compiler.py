@@ -133,10 +133,16 @@ def _choice(comparison: str) -> Any:
     return intrinsic(resolve)
 
 
+def _call_at(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+    kind = ir.FunctionType(ir.DoubleType(), [ir.DoubleType()]).as_pointer()
+    return builder.call(builder.inttoptr(arguments[0], kind), arguments[1:])
+
+
 # Numba's own int, min and max each compile a helper function, which is slow.
 _INTRINSICS = {
     "float_bits": _conversion("bitcast", types.float64, types.int64),
     "bits_float": _conversion("bitcast", types.int64, types.float64),
+    "call_at": intrinsic(lambda _, at, x: (types.float64(types.int64, types.float64), _call_at)),
     "int": _conversion("fptosi", types.float64, types.int64),
     "min": _choice("<"),
     "max": _choice(">"),

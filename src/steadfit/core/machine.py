@@ -10,8 +10,7 @@ from typing import Any
 
 # What kernels call in C's library, and in the last two rows what LLVM may call for them.
 _C_FUNCTIONS = (
-    *("exp", "expm1", "log", "log1p", "pow", "erf", "erfc"),
-    *("sin", "cos", "tan", "asin", "atan", "tanh"),
+    *("exp", "expm1", "log", "log1p", "pow", "sin", "cos", "tanh"),
     *("exp2", "ldexp", "sqrt", "floor", "ceil", "trunc", "fmod"),
     *("memcpy", "memmove", "memset"),
 )
@@ -50,15 +49,21 @@ def _new_target_machine() -> Any:
 target_machine = functools.cache(_new_target_machine)
 
 
+@functools.cache
+def c_address(name: str) -> int:
+    """Of a function in the C library that Python itself uses."""
+    runtime = ctypes.CDLL("ucrtbase" if sys.platform == "win32" else None)
+    return ctypes.cast(runtime[name], ctypes.c_void_p).value or 0
+
+
 def _bind_windows_runtime() -> None:
     """Several DLLs export `exp` and its kin, and LLVM would take whichever was loaded last.
 
     Numba binds them to Python's own runtime, so without this a run that compiles and a run that
     does not could differ in their last digits.
     """
-    runtime = ctypes.CDLL("ucrtbase")
     for name in _C_FUNCTIONS:
-        _llvm().add_symbol(name, ctypes.cast(runtime[name], ctypes.c_void_p).value)
+        _llvm().add_symbol(name, c_address(name))
 
 
 @functools.cache

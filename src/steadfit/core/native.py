@@ -45,6 +45,11 @@ def bits_float(bits: int) -> float:
     return float(struct.unpack("d", struct.pack("Q", int(bits) & (2**64 - 1)))[0])
 
 
+def call_at(address: int, value: float) -> float:
+    """The C function of one double that lies at this address."""
+    return float(ctypes.CFUNCTYPE(ctypes.c_double, ctypes.c_double)(address)(value))
+
+
 def floats(size: int) -> Floats:
     return np.zeros(size)
 

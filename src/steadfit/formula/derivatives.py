@@ -1,27 +1,6 @@
 """Exact derivatives of an expression."""
 
-import math
-from collections.abc import Callable
-
-from steadfit.formula.graph import ONE, ZERO, Node, apply, exp, log, sign, walk, where
-
-# The slope of each function of one argument, from the argument and the function's own value.
-_SLOPES: dict[str, Callable[[Node, Node], Node]] = {
-    "exp": lambda a, value: value,
-    "expm1": lambda a, value: exp(a),
-    "log": lambda a, value: 1 / a,
-    "log1p": lambda a, value: 1 / (1 + a),
-    "sqrt": lambda a, value: 0.5 / value,
-    "abs": lambda a, value: sign(a),
-    "sin": lambda a, value: apply("cos", a),
-    "cos": lambda a, value: -apply("sin", a),
-    "tan": lambda a, value: 1 + value * value,
-    "asin": lambda a, value: 1 / apply("sqrt", 1 - a * a),
-    "atan": lambda a, value: 1 / (1 + a * a),
-    "tanh": lambda a, value: 1 - value * value,
-    "erf": lambda a, value: 2 / math.sqrt(math.pi) * exp(-(a * a)),
-    "erfc": lambda a, value: -2 / math.sqrt(math.pi) * exp(-(a * a)),
-}
+from steadfit.formula.graph import ELEMENTARY, ONE, ZERO, Node, apply, log, walk, where
 
 
 def _chain(a: Node, b: Node) -> Node:
@@ -49,7 +28,7 @@ def _of_operation(node: Node, d: list[Node]) -> Node:
             return where(args[0], d[1], d[2])
         case "less" | "equal":
             return ZERO
-    return _chain(_SLOPES[node.op](args[0], node), d[0])
+    return _chain(ELEMENTARY[node.op].slope(args[0], node), d[0])
 
 
 def derivative(root: Node, name: str) -> Node:

@@ -3,7 +3,7 @@
 import math
 import threading
 from collections.abc import Callable, Iterable, Mapping
-from typing import Any, TypeAlias
+from typing import Any, NamedTuple, TypeAlias
 from weakref import WeakValueDictionary
 
 import numpy as np
@@ -26,21 +26,33 @@ def _special(name: str) -> Callable[[Any], Any]:
     return function
 
 
-_ELEMENTARY: dict[str, Callable[..., Any]] = {
-    "exp": np.exp,
-    "expm1": np.expm1,
-    "log": np.log,
-    "log1p": np.log1p,
-    "sqrt": np.sqrt,
-    "abs": np.abs,
-    "sin": np.sin,
-    "cos": np.cos,
-    "tan": np.tan,
-    "asin": np.arcsin,
-    "atan": np.arctan,
-    "tanh": np.tanh,
-    "erf": _special("erf"),
-    "erfc": _special("erfc"),
+class Elementary(NamedTuple):
+    """A function of one argument. Kernels call C's of the same name, unless they have their own."""
+
+    values: Callable[[Any], Any]  # for arrays
+    slope: Callable[["Node", "Node"], "Node"]  # from the argument and the function's own value
+    is_step: bool = False  # from one level to another, around zero
+
+
+def _bell(a: "Node") -> "Node":
+    return 2 / math.sqrt(math.pi) * exp(-(a * a))
+
+
+ELEMENTARY = {
+    "exp": Elementary(np.exp, lambda a, value: value),
+    "expm1": Elementary(np.expm1, lambda a, value: exp(a)),
+    "log": Elementary(np.log, lambda a, value: 1 / a),
+    "log1p": Elementary(np.log1p, lambda a, value: 1 / (1 + a)),
+    "sqrt": Elementary(np.sqrt, lambda a, value: 0.5 / value),
+    "abs": Elementary(np.abs, lambda a, value: sign(a)),
+    "sin": Elementary(np.sin, lambda a, value: apply("cos", a)),
+    "cos": Elementary(np.cos, lambda a, value: -apply("sin", a)),
+    "tan": Elementary(np.tan, lambda a, value: 1 + value * value),
+    "asin": Elementary(np.arcsin, lambda a, value: 1 / apply("sqrt", 1 - a * a)),
+    "atan": Elementary(np.arctan, lambda a, value: 1 / (1 + a * a), is_step=True),
+    "tanh": Elementary(np.tanh, lambda a, value: 1 - value * value, is_step=True),
+    "erf": Elementary(_special("erf"), lambda a, value: _bell(a), is_step=True),
+    "erfc": Elementary(_special("erfc"), lambda a, value: -_bell(a), is_step=True),
 }
 # What each operation is in NumPy.
 _OPERATIONS: dict[str, Callable[..., Any]] = {
@@ -51,7 +63,7 @@ _OPERATIONS: dict[str, Callable[..., Any]] = {
     "div": np.divide,
     "pow": np.power,
     "neg": np.negative,
-    **_ELEMENTARY,
+    **{name: function.values for name, function in ELEMENTARY.items()},
     "less": lambda a, b: np.less(a, b) * 1.0,
     "equal": lambda a, b: np.equal(a, b) * 1.0,
     "where": lambda condition, a, b: np.where(np.not_equal(condition, 0), a, b),
@@ -250,7 +262,7 @@ def _unary(op: str) -> Callable[[Node], Node]:
 
 # What users may call. Those that are not operations are written in terms of the others.
 FUNCTIONS: dict[str, Callable[..., Node]] = {
-    **{name: _unary(name) for name in _ELEMENTARY},
+    **{name: _unary(name) for name in ELEMENTARY},
     "ln": log,
     "log10": lambda a: log(a) / math.log(10),
     "log2": lambda a: log(a) / math.log(2),

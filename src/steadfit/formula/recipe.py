@@ -13,11 +13,23 @@ from enum import Enum, auto
 
 from steadfit.formula.chance import Chance, Pair, Point
 from steadfit.formula.dimensions import response_powers
-from steadfit.formula.graph import ONE, Node, exp, less, log, param, sign, substitute, walk, where
+from steadfit.formula.graph import (
+    ELEMENTARY,
+    ONE,
+    Node,
+    exp,
+    less,
+    log,
+    param,
+    sign,
+    substitute,
+    walk,
+    where,
+)
 from steadfit.formula.structure import Product, expanded, factors, is_product, is_sum, terms, total
 
 _WAVES = ("sin", "cos", "tan")
-_STEPS = ("tanh", "erf", "erfc", "atan")
+_STEPS = tuple(name for name, function in ELEMENTARY.items() if function.is_step)
 _EXPONENTIALS = ("exp", "expm1")
 
 

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from steadfit.core.machine import c_address
 from steadfit.core.native import Floats, Ints, floats
 from steadfit.formula.graph import ONE, ZERO, Node, apply, const, log, param, walk
 from steadfit.models import tape_machine as machine
@@ -164,7 +165,8 @@ class _Builder:
 def _operation(op: str) -> int:
     names = dict.fromkeys(("add", "sub"), "combine")
     names |= {"neg": "affine", "mul": "multiply", "div": "divide"}
-    return int(getattr(machine, names.get(op, op).upper()))
+    own = getattr(machine, names.get(op, op).upper(), None)
+    return c_address(op) if own is None else int(own)
 
 
 def _allocate(code: list[list[int]], n_inputs: int, one: int) -> tuple[list[list[int]], int]:

@@ -2,7 +2,7 @@
 
 import math
 
-from steadfit.core.native import Floats, Ints, Struct, kernel, vector_kernel
+from steadfit.core.native import Floats, Ints, Struct, call_at, kernel, vector_kernel
 from steadfit.models.contract import EVALUATED
 from steadfit.numerics.vector_math import exp_into, log_into, power_into, sine_into
 
@@ -20,7 +20,7 @@ FILL = 6  # s
 EXP = 7  # exp(s*a)
 CHAIN_SCALE = 8  # s*a, with 0 for NaN
 LOG, POW, SIN, COS, SQRT, ABS, LESS, EQUAL, WHERE = range(9, 18)
-TAN, ASIN, ATAN, TANH, ERF, ERFC, EXPM1, LOG1P = range(18, 26)
+# Any larger operation is the address of a function in C's library.
 
 
 class Tape(Struct):
@@ -33,23 +33,6 @@ class Tape(Struct):
     n_columns: int
     column_stride: int
     registers: Floats
-
-
-@kernel
-def _library_function(op: int, x: float) -> float:
-    if op == TAN:
-        return math.tan(x)
-    if op == ASIN:
-        return math.asin(x)
-    if op == ATAN:
-        return math.atan(x)
-    if op == TANH:
-        return math.tanh(x)
-    if op == ERF:
-        return math.erf(x)
-    if op == ERFC:
-        return math.erfc(x)
-    return math.expm1(x) if op == EXPM1 else math.log1p(x)
 
 
 @vector_kernel
@@ -76,7 +59,7 @@ def _function(op: int, out: Floats, a: Floats, b: Floats, c: Floats, n: int) -> 
             out[i] = yes if a[i] != 0.0 else no
     else:
         for i in range(n):
-            out[i] = _library_function(op, a[i])
+            out[i] = call_at(op, a[i])
 
 
 @vector_kernel
