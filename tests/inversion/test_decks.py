@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from steadfit.inversion.original.simulation import normal_numbers
+from steadfit.inversion.original.setup import normal_numbers
 from steadfit.io.cards import Cards
 
 T = np.linspace(0.02, 4, 60)

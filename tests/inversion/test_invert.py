@@ -11,8 +11,8 @@ from support import codes
 
 import steadfit as sf
 from steadfit.core.options import abouts
-from steadfit.inversion.options import InvertOptions
 from steadfit.inversion.peaks import moments
+from steadfit.inversion.setup import InvertOptions
 from steadfit.tools.invert.run import SHARED
 
 T = np.geomspace(0.002, 20, 100)

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import steadfit as sf
-from steadfit.inversion.applications.cumulants import cumulants
+from steadfit.inversion.applications.optics import cumulants
 
 T = np.geomspace(1e-3, 10, 100)
 Y = np.exp(-T) + np.exp(-20 * T) + np.random.default_rng(1).normal(0, 0.003, 100)

@@ -8,7 +8,7 @@ from scipy import stats
 from support import DECAY
 
 import steadfit as sf
-from steadfit.signals.options import SimulationOptions
+from steadfit.signals.simulation import SimulationOptions
 
 TRUTH = {"A": 1, "k": 0.1, "b": 0}
 

@@ -4,7 +4,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from steadfit.signals.blanks import smoothed
+from steadfit.signals.traces import smoothed
 from steadfit.signals.windows import windows_of
 
 CURVES = runpy.run_path(str(Path(__file__).with_name("progress_curves.py")))

@@ -1,22 +1,62 @@
-"""One response: its fit and cross-validation at once, and the costlier checks when asked for."""
+"""One response: its fit, its model for predictions, and the costlier checks when asked for."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
 from steadfit.calibration import regression, validation
-from steadfit.calibration.folds import Folds
-from steadfit.calibration.model import Model
 from steadfit.calibration.options import PlsOptions
 from steadfit.calibration.samples import Columns, Samples
-from steadfit.calibration.spaces import LARGEST, SMALLEST
+from steadfit.calibration.spaces import LARGEST, SMALLEST, row_dots
+from steadfit.calibration.validation import Folds
 from steadfit.core.errors import InputError
 from steadfit.core.lazy import lazy
-from steadfit.core.native import Floats, Ints
+from steadfit.core.native import Floats, Ints, Mask
 
 USUAL_COMPONENTS = 10
 _ROUNDING = 1e-11
 _RARE = 0.01  # the share of ordinary new samples that each limit may flag
+
+
+class Prediction(NamedTuple):
+    value: Floats
+    low: Floats
+    high: Floats
+    leverage: Floats
+    x_residual: Floats  # the distance from the model's plane; NaN if that cannot be known
+    outside: Mask
+
+
+class Model(NamedTuple):
+    response: str
+    n: int
+    mean: float
+    components: int
+    slopes: Floats  # on each score, also beyond `components`
+    rotations: Floats  # a row for each score, which it makes of the coordinates
+    loadings: Floats  # a row for each component in use
+    overlaps: Floats  # of the loadings with each other
+    noise: float  # the standard deviation of a new sample at the centre, less that of the mean
+    most_leverage: float
+    most_x_residual: float
+
+    def values(self, z: Floats, components: int | None = None) -> Floats:
+        count = components or self.components
+        return self.mean + z @ (self.slopes[:count] @ self.rotations[:count])
+
+    def predict(self, z: Floats, squares: Floats, level: float) -> Prediction:
+        from scipy.special import stdtrit
+
+        scores = z @ self.rotations[: self.components].T
+        value = self.mean + scores @ self.slopes[: self.components]
+        leverage = 1 / self.n + row_dots(scores, scores)
+        left = squares - row_dots(scores, 2 * z @ self.loadings.T - scores @ self.overlaps)
+        x_residual = np.sqrt(np.maximum(left, 0.0))
+        dof = max(1, self.n - self.components - 1)
+        half = stdtrit(dof, (1 + level) / 2) * self.noise * np.sqrt(1 + leverage)
+        outside = (leverage > self.most_leverage) | (x_residual > self.most_x_residual)
+        return Prediction(value, value - half, value + half, leverage, x_residual, outside)
 
 
 def fitted_components(
@@ -60,9 +100,8 @@ class Analysis:
         self.is_fixed = options.method == "ls" or options.components is not None
         usual = self.n if options.method == "ls" else USUAL_COMPONENTS
         self.wanted = options.components or options.max_components or usual
-        self.scores, self.slopes, self.duals = fitted_components(
-            samples, y, options.method, self.wanted
-        )
+        found = fitted_components(samples, y, options.method, self.wanted)
+        self.scores, self.slopes, self.duals = found
         if not len(self.slopes):
             raise InputError(
                 f"No predictor varies with {name}, so there is nothing to fit. Check the columns."
@@ -71,9 +110,8 @@ class Analysis:
         self.held_out = validation.cross_validate(self.recipe, folds)
         self.rmsecv: Floats = np.sqrt(self.held_out.squares.mean(axis=0))
         self.q2: Floats = 1 - self.rmsecv**2 / y.var()
-        self.components = (
-            len(self.slopes) if self.is_fixed else validation.fewest_good(self.held_out.squares)
-        )
+        squares = self.held_out.squares
+        self.components = len(self.slopes) if self.is_fixed else validation.fewest_good(squares)
         self.used = self.scores[: self.components]
 
     @lazy
@@ -110,7 +148,7 @@ class Analysis:
         # With y the residual before a cycle, w is X'y scaled, and its score is what is new in Xw.
         before = self.y - np.column_stack([np.full(self.n, self.y.mean()), self.fitted[:, :-1]]).T
         before = before / np.where(self.slopes, self.slopes, np.inf)[:, None]
-        return self.scores.T * np.sqrt(np.abs(np.einsum("ij,ij->i", before, self._images)))
+        return self.scores.T * np.sqrt(np.abs(row_dots(before, self._images)))
 
     @lazy
     def leverage(self) -> Floats:

@@ -103,12 +103,8 @@ class Eigenbasis(Struct):
 def leave_each_out(basis: Eigenbasis, rows: Floats, y: Floats, count: int, errors: Floats) -> None:
     """PLS is conjugate gradients on the normal equations. `errors` gets `most` for each row."""
     m, factor = basis.m, basis.n / (basis.n - 1.0)
-    slope, step, image, earlier = (
-        basis.work,
-        basis.work[m:],
-        basis.work[2 * m :],
-        basis.work[3 * m :],
-    )
+    slope, step = basis.work, basis.work[m:]
+    image, earlier = basis.work[2 * m :], basis.work[3 * m :]
     for i in range(count):
         z = rows[i * m :]
         copy(slope, basis.right, m)

@@ -4,11 +4,12 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
-from steadfit.calibration.preprocessing import Step
+from steadfit.calibration.samples import Step
 from steadfit.core.errors import InputError
 from steadfit.core.options import (
     as_given,
     between,
+    choice,
     flag,
     names,
     one_of,
@@ -82,9 +83,8 @@ class PlsOptions:
     max_components: int | None = option(
         None, whole_number(1, _MOST), "10", "Try up to this many.", group=_MODEL
     )
-    method: str = option(
+    method: str = choice(
         "pls",
-        one_of("pls", "pcr", "ls"),
         "pls|pcr|ls",
         "Partial least squares, principal components, or full least squares.",
         group=_MODEL,
@@ -158,9 +158,8 @@ class TableOptions:
 
 @dataclass(frozen=True)
 class FieldOptions:
-    fields: str = option(
+    fields: str = choice(
         "comfa",
-        one_of("comfa", "comsia", "grid-free"),
         "comfa|comsia|grid-free",
         "Probe energies on a grid, Gaussians on a grid, or their overlap integrals.",
         group=_FIELDS,
@@ -182,9 +181,8 @@ class FieldOptions:
         "comfa: the least standard deviation that keeps a grid point.",
         group=_FIELDS,
     )
-    charges: str = option(
+    charges: str = choice(
         "gasteiger",
-        one_of("gasteiger", "mmff", "file"),
         "gasteiger|mmff|file",
         "Partial charges; file reads atom.dprop.PartialCharge.",
         group=_FIELDS,

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from steadfit.calibration import cycles
-from steadfit.calibration.spaces import EPS, Centred, Gram, Space, unit_of
+from steadfit.calibration.spaces import EPS, Centred, Gram, Space, row_dots, unit_of
 from steadfit.core.native import Floats, floats
 
 _SCORES_AT_ONCE = 2**20
@@ -24,7 +24,7 @@ class Components(NamedTuple):
 
 
 def _centred(y: Floats, weights: Floats) -> Floats:
-    return y - (np.einsum("ij,ij->i", y, weights) / weights.sum(axis=1))[:, None]
+    return y - (row_dots(y, weights) / weights.sum(axis=1))[:, None]
 
 
 def _sampls(space: Space, y: Floats, weights: Floats, most: int, with_duals: bool) -> Components:
@@ -45,13 +45,11 @@ def _sampls(space: Space, y: Floats, weights: Floats, most: int, with_duals: boo
         **found._asdict(),
     )
     multiply, rounding = space.product(weights), 4 * min(n, 100) * EPS
-    first = np.sqrt(np.einsum("ij,ij->i", fits.weighted, fits.weighted))
+    first = np.sqrt(row_dots(fits.weighted, fits.weighted))
     for h in range(most):
         products, strength = multiply(fits.weighted)
         if strength is None:
-            size = (space.squares.sum() / c_unit) * np.sqrt(
-                np.einsum("ij,ij->i", fits.weighted, fits.weighted)
-            )
+            size = space.squares.sum() / c_unit * np.sqrt(row_dots(fits.weighted, fits.weighted))
             fits.lengths[:] = rounding * size
         else:
             fits.lengths[:] = np.where(strength > rounding * first, 0.0, np.inf)
@@ -73,9 +71,8 @@ def _principal(space: Space, y: Floats, weights: Floats, most: int, with_duals: 
         kept = min(most, int((values > max(points.shape) * EPS * np.linalg.norm(points)).sum()))
         scores = right[:kept] @ points.T / values[:kept, None]
         found.scores[start:stop, :kept] = scores
-        found.slopes[start:stop, :kept] = (
-            _centred(y[start:stop], weights[start:stop]) @ (scores * w).T
-        )
+        centred = _centred(y[start:stop], weights[start:stop])
+        found.slopes[start:stop, :kept] = centred @ (scores * w).T
         if with_duals:
             found.duals[start:stop, :kept] = scores * w / values[:kept, None] ** 2
     return found

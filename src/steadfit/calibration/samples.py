@@ -1,14 +1,65 @@
-"""The training samples, given as a table or by their distances, and how new ones relate to them."""
+"""The training samples, as a treated table or by their distances, and how new ones relate."""
 
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from steadfit.calibration.preprocessing import Step, spreads, treated
-from steadfit.calibration.spaces import Centred, Factors, Gram, Rescaled, Space, space_of
+from steadfit.calibration.spaces import Centred, Factors, Gram, Rescaled, Space, row_dots, space_of
+from steadfit.core.errors import InputError
 from steadfit.core.lazy import lazy
 from steadfit.core.native import Floats
+
+
+class Step(NamedTuple):
+    name: str  # snv, msc or savgol
+    numbers: tuple[int, ...] = ()  # savgol's window, order and derivative
+    reference: Floats | None = None  # msc's, once it is learnt
+    breaks: tuple[int, ...] = ()  # the columns at which a new stretch of the spectrum starts
+
+    def __str__(self) -> str:
+        return f"{self.name}:{','.join(map(str, self.numbers))}" if self.numbers else self.name
+
+
+def _apply(step: Step, x: Floats) -> Floats:
+    if step.name == "savgol":
+        from scipy.signal import savgol_filter
+
+        window, order, derivative = step.numbers
+        parts = np.split(x, step.breaks, axis=1)
+        if window > (fewest := min(part.shape[1] for part in parts)):
+            raise InputError(
+                f"{step} needs {window} columns in each stretch of the spectrum, and one has "
+                f"{fewest}."
+            )
+        return np.hstack([savgol_filter(part, window, order, derivative, axis=1) for part in parts])
+    x = x - x.mean(axis=1, keepdims=True)
+    if step.reference is None:
+        return x / np.sqrt(row_dots(x, x) / (x.shape[1] - 1))[:, None]
+    level = step.reference.mean()
+    shape = step.reference - level
+    return x / (x @ shape / (shape @ shape))[:, None] + level
+
+
+def treated(
+    x: Floats, steps: Sequence[Step], weights: Floats | None = None
+) -> tuple[Floats, list[Step]]:
+    """With the steps as learnt from the weighted rows. A flat spectrum comes out as NaN."""
+    learnt = []
+    for step in steps:
+        if step.name == "msc" and step.reference is None:
+            step = step._replace(reference=np.average(x, axis=0, weights=weights))
+        with np.errstate(all="ignore"):
+            x = _apply(step, x)
+        learnt.append(step)
+    return x, learnt
+
+
+def spreads(x: Floats) -> Floats:
+    """Each column's standard deviation, or infinity for a constant one, which then drops out."""
+    sizes = np.abs(x).max(axis=0)
+    shares = (x / np.where(sizes > 0, sizes, 1.0)).std(axis=0, ddof=1)
+    return np.where(shares > 1e-14, shares * sizes, np.inf)
 
 
 class Columns(NamedTuple):
@@ -22,11 +73,11 @@ class Columns(NamedTuple):
         """The coordinates, and each row's squared distance from the centre."""
         z = treated(x, self.steps)[0] - self.mean
         if self.spread is None:
-            return z, np.einsum("ij,ij->i", z, z)
+            return z, row_dots(z, z)
         # A change in a column that never varied has no effect, but makes the sample a stranger.
         is_new = (np.isinf(self.spread) & (np.abs(z) > 1e-9 * np.abs(self.mean))).any(axis=1)
         z = z / self.spread
-        return z, np.where(is_new, np.inf, np.einsum("ij,ij->i", z, z))
+        return z, np.where(is_new, np.inf, row_dots(z, z))
 
 
 class Relations(NamedTuple):
@@ -64,9 +115,8 @@ class Related(Samples):
     space: Gram
 
     def __init__(self, matrix: Floats, is_distance: bool) -> None:
-        self.frame = Relations(
-            is_distance, (-(matrix**2) / 2 if is_distance else matrix).mean(axis=0)
-        )
+        products = -(matrix**2) / 2 if is_distance else matrix
+        self.frame = Relations(is_distance, products.mean(axis=0))
         self.space = Gram(self.frame.place(matrix)[0])
 
 
@@ -81,9 +131,8 @@ class Tabled(Samples):
         x, learnt = treated(self._fixed, self._learning)
         self.learns_from_rows = scale or bool(self._learning)
         self.table = Centred(x, None if steps else mean)
-        self.frame = Columns(
-            [*steps[:first], *learnt], self.table.mean, spreads(x) if scale else None
-        )
+        spread = spreads(x) if scale else None
+        self.frame = Columns([*steps[:first], *learnt], self.table.mean, spread)
         if scale:
             self.table = Centred(self.frame._replace(steps=[]).place(x)[0])
         self.space = space_of(self.table)

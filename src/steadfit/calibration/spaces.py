@@ -23,6 +23,10 @@ def unit_of(values: Floats) -> float:
     return math.ldexp(0.5, math.frexp(np.abs(values).max())[1])
 
 
+def row_dots(a: Floats, b: Floats) -> Floats:
+    return np.einsum("ij,ij->i", a, b)
+
+
 class Centred:
     """X less its column means."""
 
@@ -40,17 +44,12 @@ class Centred:
 
     def column_blocks(self) -> Iterator[Floats]:
         """Each is valid only until the next."""
-        step = (
-            self.m
-            if self.x.size <= _SMALL
-            else min(max(_BLOCK // self.n, 4 * self.n), self.m // 4 + 1)
-        )
+        step = min(max(_BLOCK // self.n, 4 * self.n), self.m // 4 + 1)
+        step = self.m if self.x.size <= _SMALL else step
         block = np.empty((self.n, step))
         for start in range(0, self.m, step):
-            part = self.x[:, start : start + step]
-            yield np.subtract(
-                part, self._shift[start : start + step], out=block[:, : part.shape[1]]
-            )
+            part, shift = self.x[:, start : start + step], self._shift[start : start + step]
+            yield np.subtract(part, shift, out=block[:, : part.shape[1]])
 
     def combined(self, rows: Floats) -> Floats:
         """rows @ X."""
@@ -67,7 +66,7 @@ class Centred:
     @lazy
     def squares(self) -> Floats:
         """Of each row."""
-        return np.concatenate([np.einsum("ij,ij->i", b, b) for _, b in self.row_blocks()])
+        return np.concatenate([row_dots(b, b) for _, b in self.row_blocks()])
 
     def gram(self) -> Floats:
         total = np.zeros((self.n, self.n))
@@ -76,16 +75,10 @@ class Centred:
         return total
 
     def triangle(self) -> Floats:
-        """R of the QR factors of X or of X', whichever is taller.
-
-        It does not square the condition.
-        """
-        is_wide = self.m > self.n
-        blocks = (
-            (b.T for b in self.column_blocks()) if is_wide else (b for _, b in self.row_blocks())
-        )
+        """R of the QR factors of the taller of X and X'. It does not square the condition."""
+        rows, columns = (b for _, b in self.row_blocks()), (b.T for b in self.column_blocks())
         kept = np.zeros((0, min(self.n, self.m)))
-        for block in blocks:
+        for block in columns if self.m > self.n else rows:
             kept = np.vstack([kept, block])
             if len(kept) > 3 * kept.shape[1]:
                 kept = np.asarray(np.linalg.qr(kept, mode="r"))
@@ -113,7 +106,7 @@ class Factors:
         def multiply(rows: Floats) -> tuple[Floats, Floats]:
             mixed = self.table.combined(rows)
             scaled = mixed if precisions is None else mixed * precisions
-            lengths = np.sqrt(np.einsum("ij,ij->i", mixed, scaled)) / size
+            lengths = np.sqrt(row_dots(mixed, scaled)) / size
             return self.table.projected(scaled), lengths
 
         return multiply

@@ -4,15 +4,14 @@ import math
 from collections.abc import Callable, Iterable, Iterator
 
 import numpy as np
-from numpy.typing import NDArray
 
 from steadfit.calibration.analysis import Analysis
-from steadfit.calibration.folds import folds_for
 from steadfit.calibration.spaces import Gram
-from steadfit.calibration.validation import cross_validate
+from steadfit.calibration.validation import cross_validate, folds_for
 from steadfit.core.errors import counted
 from steadfit.core.findings import Finding
-from steadfit.core.native import Floats, Ints
+from steadfit.core.native import Floats, Ints, Mask
+from steadfit.noise.noise import robust_sd
 
 SIGNIFICANCE = 0.05
 _WEAK, _GOOD = 0.3, 0.6  # in nested q2
@@ -29,27 +28,25 @@ def verdict(analysis: Analysis) -> str:
     q2 = analysis.nested_q2
     if q2 <= 0 or (_can_scramble(analysis) and analysis.scrambling_p > SIGNIFICANCE):
         return "does not predict"
-    return (
-        "predicts weakly" if q2 < _WEAK else "predicts roughly" if q2 < _GOOD else "predicts well"
-    )
+    how = "weakly" if q2 < _WEAK else "roughly" if q2 < _GOOD else "well"
+    return f"predicts {how}"
 
 
-def misfits(analysis: Analysis) -> dict[str, NDArray[np.bool_]]:
+def misfits(analysis: Analysis) -> dict[str, Mask]:
     """Samples far from the rest in the response, within the model's plane, and off it."""
     from scipy.special import stdtrit
 
     n, h = analysis.n, analysis.components
     limit = -float(stdtrit(max(2, (n - h - 1) / 2), 0.025 / n))
-    errors = np.abs(analysis.held_out.errors[:, h - 1]) * np.sqrt(
-        np.maximum(1 - analysis.leverage, 0.02)
-    )
+    share = np.maximum(1 - analysis.leverage, 0.02)
+    errors = np.abs(analysis.held_out.errors[:, h - 1]) * np.sqrt(share)
     floor = 1e-4 * math.sqrt(analysis.samples.space.squares.mean())
     off = np.log(analysis.x_residual_left_out + floor)
     off -= np.median(off)
     return {
-        "y": errors > limit * 1.4826 * np.median(errors) + 1e-7 * analysis.y.std(),
+        "y": errors > limit * robust_sd(errors) + 1e-7 * analysis.y.std(),
         "leverage": analysis.leverage > max(3 * (h + 1) / n, min(0.2, 10 * (h + 1) / n)),
-        "x": off > max(limit * 1.4826 * np.median(np.abs(off)), math.log(2)),
+        "x": off > max(limit * robust_sd(off), math.log(2)),
     }
 
 
@@ -61,9 +58,8 @@ def _twins(analysis: Analysis) -> Ints | None:
     if analysis.folds.is_grouped or not 6 <= n <= _MOST_TO_COMPARE:
         return None
     gram = space.matrix if isinstance(space, Gram) else space.table.gram()
-    squares = np.maximum(
-        space.squares + space.squares[:, None] - 2 * gram, 1e-12 * space.squares.mean()
-    )
+    floor = 1e-12 * space.squares.mean()
+    squares = np.maximum(space.squares + space.squares[:, None] - 2 * gram, floor)
     nearest = np.sort(squares, axis=1)[:, 1 : min(_MOST_TWINS, n // 2) + 1]
     jumps = nearest[:, 1:] / nearest[:, :-1]
     reach = np.where(jumps.max(axis=1) > 4, nearest[range(n), jumps.argmax(axis=1)], 0.0)
@@ -74,9 +70,8 @@ def _twins(analysis: Analysis) -> Ints | None:
 def _replicates(analysis: Analysis) -> Iterator[Finding]:
     if (groups := _twins(analysis)) is None or analysis.nested_q2 <= 0:
         return
-    folds = folds_for(
-        analysis.n, "folds", min(int(groups.max()) + 1, 20), groups, analysis.options.seed
-    )
+    count = min(int(groups.max()) + 1, 20)
+    folds = folds_for(analysis.n, "folds", count, groups, analysis.options.seed)
     q2 = 1 - cross_validate(analysis.recipe, folds).squares.mean(axis=0).min() / analysis.y.var()
     if q2 < analysis.nested_q2 - 0.2:
         yield Finding(
@@ -91,23 +86,19 @@ def findings_of(
 ) -> Iterator[Finding]:
     q2 = analysis.nested_q2
     if verdict(analysis) == "does not predict":
-        reason = (
-            "predicts new samples no better than their mean does"
-            if q2 <= 0
-            else f"does no better than with scrambled responses (p = {analysis.scrambling_p:.2g})"
-        )
+        reason = "predicts new samples no better than their mean does"
+        if q2 > 0:
+            p = analysis.scrambling_p
+            reason = f"does no better than with scrambled responses (p = {p:.2g})"
         yield Finding("no-prediction", f"The model of {analysis.name} {reason}. Do not use it.")
     elif q2 < _WEAK:
-        message = (
-            f"The model explains only {q2:.0%} of the variance of {analysis.name} in new samples."
-        )
-        yield Finding("weak-prediction", message)
+        share = f"{q2:.0%} of the variance of {analysis.name}"
+        yield Finding("weak-prediction", f"The model explains only {share} in new samples.")
     if len(test_errors) >= 3:
         from scipy.special import fdtrc
 
-        ratio = float(
-            np.mean(test_errors**2) / (analysis.nested_squares.mean() + 1e-20 * analysis.y.var())
-        )
+        expected = analysis.nested_squares.mean() + 1e-20 * analysis.y.var()
+        ratio = float(np.mean(test_errors**2) / expected)
         if ratio > 2 and fdtrc(len(test_errors), analysis.n - 1, ratio) < 0.01:
             yield Finding(
                 "test-worse",
@@ -119,12 +110,8 @@ def findings_of(
         message = f"With fewer than {_FEWEST_GROUPS} groups, no model can be told from chance."
         yield Finding("few-groups", message)
     phrases = {"y": "Poorly predicted", "leverage": "Of high leverage", "x": "Unlike the rest in X"}
-    found = [
-        f"{phrases[kind]}: {name(np.flatnonzero(m))}."
-        for kind, m in misfits(analysis).items()
-        if m.any()
-    ]
-    if found:
+    rows = {kind: np.flatnonzero(is_odd) for kind, is_odd in misfits(analysis).items()}
+    if found := [f"{phrases[kind]}: {name(own)}." for kind, own in rows.items() if len(own)]:
         yield Finding("unusual-samples", " ".join([*found, "No sample was left out."]))
     yield from _about_count(analysis)
 
@@ -138,8 +125,5 @@ def _about_count(analysis: Analysis) -> Iterator[Finding]:
         return
     is_falling = np.argmin(errors) == most - 1 and errors[-1] < _STILL_FALLING * errors[-3:][0]
     if is_falling or analysis.components == most:
-        yield Finding(
-            "more-components",
-            f"The error still falls at {counted(most, 'component')}. Try a higher "
-            "--max-components.",
-        )
+        cause = f"The error still falls at {counted(most, 'component')}."
+        yield Finding("more-components", f"{cause} Try a higher --max-components.")

@@ -13,6 +13,7 @@ from collections.abc import Callable
 from typing import TYPE_CHECKING, Any, ClassVar, NoReturn, ParamSpec, TypeVar, cast
 
 import numpy as np
+from numpy.typing import NDArray
 
 from steadfit.core import linker
 from steadfit.core.kernel_source import Floats as Floats
@@ -20,6 +21,7 @@ from steadfit.core.kernel_source import Ints as Ints
 from steadfit.core.kernel_source import KernelSource, c_name
 from steadfit.core.lazy import lazy
 
+Mask = NDArray[np.bool_]
 _Params = ParamSpec("_Params")
 _Result = TypeVar("_Result")
 

@@ -36,6 +36,11 @@ def option(
     return dataclasses.field(default=default, metadata={"about": about})
 
 
+def choice(default: str | None, choices: str, help: str, *, group: str) -> Any:  # noqa: A002
+    """An option that takes one of the words in `a|b|c`."""
+    return option(default, one_of(*choices.split("|")), choices, help, group=group)
+
+
 def flag(name: str) -> str:
     return f"--{name.replace('_', '-')}"
 

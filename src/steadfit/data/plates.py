@@ -15,7 +15,7 @@ from steadfit.data.options import DataOptions
 from steadfit.data.splitting import Curve, curves_in
 from steadfit.io.plate_map import PlateMap, Well, read_plate_map, well_name, well_of, wells_in
 from steadfit.io.table import Table, as_floats
-from steadfit.signals.blanks import common_trace, smoothed
+from steadfit.signals.traces import common_trace, smoothed
 
 _GROUP = "Plates"
 _REMARK = re.compile(r"rep(licate)?|notes?|comments?|remarks?", re.IGNORECASE)

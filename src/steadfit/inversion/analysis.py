@@ -10,7 +10,7 @@ from steadfit.core.errors import InputError
 from steadfit.core.findings import Finding
 from steadfit.core.lazy import lazy
 from steadfit.core.native import Floats
-from steadfit.inversion import choice, peaks, residuals, shapes, weighting
+from steadfit.inversion import choice, peaks, residuals
 from steadfit.inversion.applications.base import Application
 from steadfit.inversion.problem import Solution
 from steadfit.inversion.setup import Design
@@ -30,29 +30,30 @@ class Analysis:
         options = application.options
         asked = options.alpha or application.rule
         self.rule = asked if isinstance(asked, str) else "given"
-        self.noise, self.weight = self.curve.noise, self.curve.weight
+        self.noise, given = self.curve.noise, self.curve.weight
+        self.weight = np.ones(len(self.curve.y)) if given is None else given
         self.is_spike = np.zeros(len(self.curve.y), bool)
         self._solve()
         # Each fit gives the weights of the next, and the spikes are judged with those.
-        for _ in range(_MOST_REWEIGHTINGS if self.noise.follows_signal else 0):
+        for turn in range(_MOST_REWEIGHTINGS if self.noise.follows_signal else 0):
             if options.method == "mm":
                 self._drop_spikes()
             before, self.weight = self.weight, self._refit_noise()
             self._solve()
-            if before is not None and np.ptp(np.log(self.weight / before)) < 0.3:
+            if (turn or given is not None) and np.ptp(np.log(self.weight / before)) < 0.3:
                 break
         if options.method == "mm":
             self._drop_spikes()
         self.free = self.chosen
         if options.peaks and len(self._free_parts) > options.peaks:
-            found = shapes.growing(self.system, self.free, self._free_parts)
+            found = peaks.growing(self.system, self.free, self._free_parts)
             self.chosen = list(itertools.islice(found, options.peaks))[-1].solution
         self._read_off()
 
     @property
     def kept_weight(self) -> Floats:
         """With zero for a spike."""
-        return ~self.is_spike * (1.0 if self.weight is None else self.weight)
+        return ~self.is_spike * self.weight
 
     def _solve(self) -> None:
         self.system = System(self.problem, self.kept_weight)
@@ -84,15 +85,14 @@ class Analysis:
         return system.solve(alpha, self.reference.best)
 
     def _drop_spikes(self) -> None:
-        weight = np.ones(len(self.is_spike)) if self.weight is None else self.weight
-        self.is_spike = weighting.find_spikes(self.problem, weight)
+        self.is_spike = residuals.find_spikes(self.problem, self.weight)
         self._solve()
 
     def _refit_noise(self) -> Floats:
         """Fits the noise's law to the last solution, and gives the new weights."""
         fitted, kept = self.chosen.x @ self.problem.columns, ~self.is_spike
         y = np.where(kept, self.curve.y, fitted)
-        size = weighting.floored(y, fitted)
+        size = residuals.floored(y, fitted)
         size = np.maximum(size, 1e-9 * size.max() or 1.0)
         self.noise = self.noise.refitted(size[kept], (y - fitted)[kept])
         # A law multiplies any sigmas. Without a law, the curve's weights were only a start.
@@ -111,13 +111,9 @@ class Analysis:
         self.solution = self.on_grid = self._to_grid(chosen.x)
         self.covariance_root = noise * self._to_grid(chosen.response)
         if (factors := self.application.conversion(self.on_grid)) is not None:
-            self.solution, self.covariance_root = (
-                factors * self.on_grid,
-                factors[:, None] * self.covariance_root,
-            )
-        self.stderr: Floats = np.sqrt(
-            np.einsum("ij,ij->i", self.covariance_root, self.covariance_root)
-        )
+            self.solution = factors * self.on_grid
+            self.covariance_root = factors[:, None] * self.covariance_root
+        self.stderr: Floats = np.linalg.norm(self.covariance_root, axis=1)
         self.baseline: tuple[float, float] | None = None
         if len(chosen.x) > n_shape:
             self.baseline = chosen.x[-1], noise * float(np.linalg.norm(chosen.response[-1]))
@@ -148,13 +144,13 @@ class Analysis:
 
     @lazy
     def weighted_residuals(self) -> Floats:
-        return self.residuals if self.weight is None else self.residuals * self.weight
+        return self.residuals * self.weight
 
     @lazy
     def least_residuals(self) -> Floats:
         """Weighted, without the spikes, and of the closest fit that the kernel allows."""
         left = self.curve.y - self.reference.best.x @ self.problem.columns
-        return (left if self.weight is None else left * self.weight)[~self.is_spike]
+        return (left * self.weight)[~self.is_spike]
 
     @lazy
     def inflation(self) -> float:
@@ -167,13 +163,12 @@ class Analysis:
         return self.application.summary(self) | {"area": area, "area_stderr": error}
 
     @lazy
-    def requirement(self) -> shapes.Requirement | None:
+    def requirement(self) -> peaks.Requirement | None:
         """None where the question has no answer."""
         if not self.peaks or self.problem.is_signed[0] or self.reference.spare < _FEWEST_SPARE:
             return None
-        found = shapes.required(
-            self.system, self.reference, self.free, self._free_parts, self.inflation
-        )
+        parts = self._free_parts
+        found = peaks.required(self.system, self.reference, self.free, parts, self.inflation)
         if self.design.splines is None:
             return found
         return found._replace(tops=np.argmax(self.design.splines[:, found.tops], axis=0).tolist())
@@ -192,10 +187,9 @@ class Analysis:
             raise InputError(
                 f"{place:g} is not on the grid, which runs from {points[0]:g} to {points[-1]:g}."
             )
-        position = np.interp(
-            self.grid.places(np.array(place)), self.grid.places(points), range(len(points))
-        )
-        shares = np.maximum(1 - np.abs(np.arange(len(points)) - position), 0.0)
+        steps = np.arange(len(points))
+        position = np.interp(self.grid.places(np.array(place)), self.grid.places(points), steps)
+        shares = np.maximum(1 - np.abs(steps - position), 0.0)
         line = self.problem._replace(
             y=(shares / cells) @ self.design.on_grid, target=0 * self.problem.target, constraints=()
         )

@@ -129,11 +129,8 @@ def by_corner(system: System, along: list[Solution]) -> Solution:
     # Bounds make the curve stall, where curvature means nothing, so chords have a fixed length.
     arc = np.append(0, np.cumsum(np.hypot(*np.diff(curve, axis=0).T)))
     places = np.linspace(0, arc[-1], 2000)
-    before, here, after = (
-        np.interp(places + shift, arc, curve[:, 0])
-        + 1j * np.interp(places + shift, arc, curve[:, 1])
-        for shift in (-0.5, 0.0, 0.5)
-    )
+    plane = curve[:, 0] + 1j * curve[:, 1]
+    before, here, after = (np.interp(places + shift, arc, plane) for shift in (-0.5, 0.0, 0.5))
     turn = np.angle((after - here) * np.conj(here - before))
     # Far up the curve there is a corner wherever two peaks merge.
     turn[here.real > curve[0, 0] + math.log(2)] = -math.inf

@@ -1,11 +1,72 @@
-"""A linear inverse problem, and one solution of it."""
+"""A linear inverse problem: its grid and quadrature, its matrices, and one solution of it."""
 
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
-from steadfit.core.native import Floats
+from steadfit.core.native import Floats, Mask
+
+MOST_GRID_POINTS = 1000
+_NODES_PER_KNOT = 12
+
+
+class Span(NamedTuple):
+    low: float
+    high: float
+    size: int
+    spacing: str | None  # log, linear, or None for the kernel's habit
+
+
+def trapezoid(places: Floats) -> Floats:
+    halves = np.diff(places) / 2
+    return np.append(halves, 0.0) + np.append(0.0, halves)
+
+
+class Grid(NamedTuple):
+    points: Floats
+    cells: Floats  # the quadrature weights: a solution times these gives amounts
+    is_log: bool  # in its spacing
+    is_per_log: bool  # whether a solution is a density per ln(point)
+
+    def places(self, points: Floats) -> Floats:
+        return np.log(points) if self.is_log else points
+
+
+def grid_over(points: Floats, is_log: bool, is_per_log: bool) -> Grid:
+    cells = trapezoid(np.log(points) if is_log else points)
+    return Grid(points, cells * points if is_log and not is_per_log else cells, is_log, is_per_log)
+
+
+def spaced(low: float, high: float, count: int, is_log: bool) -> Floats:
+    if not is_log:
+        return np.linspace(low, high, count)
+    points: Floats = low * (high / low) ** np.linspace(0, 1, count)
+    points[-1] = high
+    return points
+
+
+def _splines_at(grid: Grid, count: int, points: Floats) -> Floats:
+    low, high = grid.places(grid.points[[0, -1]])
+    knots = (grid.places(points) - low) * (count - 3) / (high - low) + 1
+    away = np.abs(knots[:, None] - np.arange(count))
+    return (np.maximum(2 - away, 0) ** 3 - 4 * np.maximum(1 - away, 0) ** 3) / 6
+
+
+def splines_over(grid: Grid, count: int) -> tuple[Floats, Floats, Floats]:
+    """Cubic B-splines on even knots: their values on the grid, then a rule to integrate them.
+
+    The rule is Gauss's in each interval between knots, as nodes and a row of weights per spline.
+    """
+    nodes, weights = np.polynomial.legendre.leggauss(_NODES_PER_KNOT)
+    low, high = grid.places(grid.points[[0, -1]])
+    step = (high - low) / (count - 3)
+    places = (low + step * (np.arange(count - 3)[:, None] + (nodes + 1) / 2)).ravel()
+    points = np.exp(places) if grid.is_log else places
+    weights = np.tile(weights * step / 2, count - 3)
+    if grid.is_log and not grid.is_per_log:
+        weights = weights * points
+    on_grid = _splines_at(grid, count, grid.points)
+    return on_grid, points, _splines_at(grid, count, points).T * weights
 
 
 class Constraint(NamedTuple):
@@ -28,7 +89,7 @@ class Problem(NamedTuple):
     n_shape: int
     penalty: Floats
     target: Floats
-    is_signed: NDArray[np.bool_]
+    is_signed: Mask
     constraints: tuple[Constraint, ...] = ()
 
 

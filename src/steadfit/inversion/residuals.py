@@ -1,14 +1,19 @@
-"""What the residuals say: CONTIN's tests of randomness, and the local size of the noise."""
+"""What the residuals say: CONTIN's tests of randomness, the size of the noise, and spikes."""
 
 import math
 from typing import NamedTuple
 
 import numpy as np
 
-from steadfit.core.native import Floats
+from steadfit.core.native import Floats, Mask
+from steadfit.inversion.problem import Problem
+from steadfit.inversion.system import System
+from steadfit.noise.noise import SD_PER_MAD, robust_sd
 
-MAD_TO_SIGMA = 1.4826
 _LAGS = 5
+_BIWEIGHT = 4.685  # 95% efficient for Gaussian noise
+_FALSE_ALARMS = 0.01  # the chance that a clean curve loses a point
+_WINDOW = 25
 
 
 class Randomness(NamedTuple):
@@ -38,15 +43,11 @@ def randomness(residuals: Floats) -> Randomness:
     from scipy.special import betainc
 
     n = len(residuals)
-    return Randomness(
-        _runs_p(residuals),
-        [
-            float(betainc((n - lag - 2) / 2, 0.5, max(0.0, 1 - correlation(residuals, lag) ** 2)))
-            if n > _LAGS + 2
-            else math.nan
-            for lag in range(1, _LAGS + 1)
-        ],
-    )
+    if n <= _LAGS + 2:
+        return Randomness(_runs_p(residuals), [math.nan] * _LAGS)
+    lags = np.arange(1, _LAGS + 1)
+    unexplained = [max(0.0, 1 - correlation(residuals, lag) ** 2) for lag in lags.tolist()]
+    return Randomness(_runs_p(residuals), betainc((n - lags - 2) / 2, 0.5, unexplained).tolist())
 
 
 def inflation(residuals: Floats) -> float:
@@ -66,7 +67,7 @@ def local_size(values: Floats, window: int) -> Floats:
     window = min(window, n)
     starts = np.unique(np.append(np.arange(0, n - window, max(1, window // 4)), n - window))
     sizes = np.median(np.abs(values)[starts[:, None] + np.arange(window)], axis=1)
-    return MAD_TO_SIGMA * np.interp(np.arange(n), starts + (window - 1) / 2, sizes)
+    return SD_PER_MAD * np.interp(np.arange(n), starts + (window - 1) / 2, sizes)
 
 
 def scatter(values: Floats) -> Floats:
@@ -77,3 +78,59 @@ def scatter(values: Floats) -> Floats:
 def excess(residuals: Floats) -> float:
     """Their size, as a multiple of their scatter from point to point."""
     return math.sqrt(np.mean(residuals**2) / (np.mean(scatter(residuals) ** 2) or math.inf))
+
+
+def floored(y: Floats, fitted: Floats, count: int = 10) -> Floats:
+    """The size of the fit, but no less than the noise where it is least: CONTIN's ERRFIT."""
+    size = np.abs(fitted)
+    if count <= 0:
+        return size
+    stop = min(len(y), int(np.argmin(size)) + 1 + count // 2)
+    near = slice(max(0, stop - count), stop)
+    return np.maximum(size, math.sqrt(np.mean((y[near] - fitted[near]) ** 2)))
+
+
+def noise_near(residuals: Floats, floor: float) -> Floats:
+    """Never below the overall size, and above it in a noisy stretch, which is no run of spikes."""
+    overall = max(robust_sd(residuals), floor)
+    local = local_size(residuals, max(_WINDOW, len(residuals) // 100))
+    return np.where(local > 1.5 * overall, local, overall)
+
+
+def spike_limit(n: int, dof: float) -> float:
+    """In robust standard deviations, whose estimate is worth about half its points."""
+    from scipy.special import stdtrit
+
+    return -float(stdtrit(max(2.0, (n - dof) / 2), _FALSE_ALARMS / (2 * n)))
+
+
+def find_spikes(problem: Problem, weight: Floats) -> Mask:
+    """Least absolute deviations as the start, then the biweight, then a test of each point.
+
+    Alpha follows the robust noise level, well below where the rules would put it. That keeps the
+    fit from bending to single points, without a bias that would look like spikes.
+    """
+    n = len(problem.y)
+    signal = float(np.quantile(np.abs(weight * problem.y), 0.9)) or 1.0
+    robust, noise, solution = np.ones(n), signal, None
+    fitted, is_start = np.zeros(n), True
+    for step in range(60):
+        system = System(problem, weight * np.sqrt(robust))
+        solution = system.solve(system.unit * noise / signal, solution)
+        before, fitted = fitted, solution.x @ problem.columns
+        residuals = weight * (problem.y - fitted)
+        # A fit draws close to its own points, the more so the more freedom it has.
+        sizes = noise_near(residuals, 1e-9 * signal) * n / max(n - solution.dof, n / 2)
+        noise = float(sizes.min())
+        has_settled = np.abs(weight * (fitted - before) / sizes).max() < (0.3 if is_start else 0.05)
+        if has_settled and not is_start:
+            break
+        is_start = is_start and not has_settled and step < 30
+        away = np.abs(residuals) / sizes
+        biweight = np.maximum(1 - (away / _BIWEIGHT) ** 2, 0) ** 2
+        robust = 1 / np.maximum(away, 1) if is_start else biweight
+    assert solution is not None
+    # A point that the biweight has let go is predicted by the rest, less surely at the ends.
+    slopes = solution.response.T @ problem.columns * weight
+    unsure = np.sqrt(1 + (robust == 0) * (slopes**2).sum(axis=0))
+    return np.abs(residuals) > spike_limit(n, solution.dof) * sizes * unsure

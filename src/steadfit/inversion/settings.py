@@ -11,6 +11,7 @@ from steadfit.core.native import Floats
 from steadfit.core.options import (
     as_given,
     between,
+    choice,
     flag,
     names,
     number,
@@ -21,17 +22,14 @@ from steadfit.core.options import (
     switch,
     whole_number,
 )
-from steadfit.inversion.grids import MOST_GRID_POINTS, Span
+from steadfit.inversion.problem import MOST_GRID_POINTS, Span
 
 SECONDS = {"s": 1.0, "ms": 1e-3, "us": 1e-6, "ns": 1e-9}
 RULES = ("prob1", "gcv", "evidence", "lcurve")
 
 PROBLEM, _SMOOTHING, _LIMITS, _NOISE = "The problem", "Smoothing", "Constraints", "Noise"
-_LIGHT, _SCATTERING, _DICHROISM = (
-    "Light scattering",
-    "SAXS and Fourier-Bessel",
-    "Circular dichroism",
-)
+_LIGHT, _DICHROISM = "Light scattering", "Circular dichroism"
+_SCATTERING = "SAXS and Fourier-Bessel"
 
 
 def _grid(value: Any, name: str) -> Span | Floats:
@@ -103,9 +101,8 @@ class Settings:
         "Where the distribution is sought; add :log or :linear. By default, from the data.",
         group=PROBLEM,
     )
-    measure: str | None = option(
+    measure: str | None = choice(
         None,
-        one_of("log", "linear"),
         "log|linear",
         "On a logarithmic grid, a density per ln g (the default) or per g, as in CONTIN.",
         group=PROBLEM,
@@ -114,9 +111,7 @@ class Settings:
         None, whole_number(4, 300), "N", "Build it from N cubic B-splines.", group=PROBLEM
     )
     baseline: bool | None = option(None, switch, None, "Fit a constant too.", group=PROBLEM)
-    x_unit: str | None = option(
-        None, one_of(*SECONDS), "|".join(SECONDS), "The unit of time in x.", group=PROBLEM
-    )
+    x_unit: str | None = choice(None, "|".join(SECONDS), "The unit of time in x.", group=PROBLEM)
     alpha: str | float | None = option(
         None,
         _alpha,
@@ -146,9 +141,7 @@ class Settings:
     peaks: int | None = option(
         None, whole_number(1, 20), "N", "Allow at most N peaks.", group=_LIMITS
     )
-    method: str = option(
-        "ls", one_of("ls", "mm"), "ls|mm", "mm finds spikes and leaves them out.", group=_NOISE
-    )
+    method: str = choice("ls", "ls|mm", "mm finds spikes and leaves them out.", group=_NOISE)
     angle: float | None = option(
         None, between(0.01, 180, "degrees"), "DEG", "The scattering angle.", group=_LIGHT
     )
@@ -164,16 +157,14 @@ class Settings:
     refractive_index: float | None = option(
         None, between(1, 3, "a number"), "N", "The solvent's.", group=_LIGHT
     )
-    axis: str | None = option(
+    axis: str | None = choice(
         None,
-        one_of("rate", "radius", "mass"),
         "rate|radius|mass",
         "What the grid holds; by default the radius, if the settings allow.",
         group=_LIGHT,
     )
-    basis: str | None = option(
+    basis: str | None = choice(
         None,
-        one_of("intensity", "volume", "number"),
         "intensity|volume|number",
         "What the distribution counts; by default intensity.",
         group=_LIGHT,
@@ -199,9 +190,8 @@ class Settings:
     leave_out: list[str] | None = option(
         None, names, "NAME", "Do without this protein.", group=_DICHROISM, repeats=True
     )
-    y_unit: str | None = option(
+    y_unit: str | None = choice(
         None,
-        one_of("delta-epsilon", "mre"),
         "delta-epsilon|mre",
         "The spectrum's unit, per residue: 1/(M cm), the default, or deg cm^2/dmol.",
         group=_DICHROISM,

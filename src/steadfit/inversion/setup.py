@@ -1,23 +1,33 @@
 """From a curve and the options to an application and its linear problem."""
 
 from collections.abc import Iterator, Sequence
-from typing import NamedTuple
+from dataclasses import dataclass
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from steadfit.core.errors import InputError, counted
 from steadfit.core.native import Floats
-from steadfit.core.options import flag
-from steadfit.inversion import grids
+from steadfit.core.options import as_given, flag, option
 from steadfit.inversion.applications.base import Application, Curve
-from steadfit.inversion.applications.general import Formula, Function, Matrix
-from steadfit.inversion.applications.named import NAMED
-from steadfit.inversion.options import InvertOptions
-from steadfit.inversion.problem import Constraint, Problem, with_baselines
+from steadfit.inversion.applications.kernels import KERNELS, NAMED, Formula, Function, Matrix
+from steadfit.inversion.problem import Constraint, Problem, splines_over, with_baselines
+from steadfit.inversion.settings import PROBLEM, Settings
 
 _SPECIAL = {name for kind in NAMED.values() for name in kind.own_options}
 _LARGEST_KERNEL = 2 * 10**8  # entries
 _SMALLEST, _LARGEST = 1e-120, 1e120  # so that no square underflows or overflows
+
+
+@dataclass(frozen=True)
+class InvertOptions(Settings):
+    kernel: Any = option(
+        None,
+        as_given,
+        "NAME|FORMULA",
+        f"{', '.join(KERNELS)}, or a formula in x and g. An instrument's file implies its own.",
+        group=PROBLEM,
+    )
 
 
 def kind_of(options: InvertOptions) -> type[Application]:
@@ -87,7 +97,7 @@ def _columns(application: Application) -> tuple[Floats, Floats, Floats | None]:
             f"A grid of {len(grid.points)} points cannot show {count} splines. Use fewer, or a "
             "finer --grid."
         )
-    splines, nodes, weights = grids.splines(grid, count)
+    splines, nodes, weights = splines_over(grid, count)
     return weights @ _evaluated(application, nodes), on_grid, splines
 
 
@@ -100,10 +110,7 @@ def _baseline(application: Application) -> str | None:
 def _zeros(application: Application, order: int) -> tuple[int, int]:
     if not (ends := application.options.ends):
         return application.ends
-    low, high = (
-        (own or order) if end == "zero" else 0
-        for own, end in zip(application.ends, ends, strict=True)
-    )
+    low, high = ((application.ends[k] or order) if ends[k] == "zero" else 0 for k in (0, 1))
     return low, high
 
 

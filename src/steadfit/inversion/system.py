@@ -184,9 +184,8 @@ class System:
         if limits.size:
             fixed, _, rank, _ = np.linalg.lstsq(limits[:-1].T, limits[-1])
             free = np.linalg.svd(limits[:-1])[0][:, rank:]
-        rows = np.column_stack(
-            [self.penalty[:-1].T @ free, self.penalty[-1] - fixed @ self.penalty[:-1]]
-        )
+        target = self.penalty[-1] - fixed @ self.penalty[:-1]
+        rows = np.column_stack([self.penalty[:-1].T @ free, target])
         rows = np.pad(rows, ((0, max(0, free.shape[1] - len(rows))), (0, 0)))
         left, strength, right = np.linalg.svd(rows[:, :-1], full_matrices=False)
         floor = math.sqrt(0.1 * PRECISION) * strength.max(initial=0.0)

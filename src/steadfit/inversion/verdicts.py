@@ -9,9 +9,9 @@ from steadfit.core.errors import counted
 from steadfit.core.findings import Finding
 from steadfit.core.native import Floats
 from steadfit.core.rows import RowNames
-from steadfit.inversion import peaks, residuals, weighting
+from steadfit.inversion import peaks, residuals
 from steadfit.inversion.analysis import Analysis
-from steadfit.inversion.grids import Grid
+from steadfit.inversion.problem import Grid
 
 _PILED = 0.1  # the value at the grid's end, as a share of its peak's height
 _NOTABLE = 0.03  # of the area
@@ -40,8 +40,8 @@ def _spikes(analysis: Analysis, name_rows: RowNames) -> Iterator[Finding]:
     if analysis.application.options.method == "mm":
         return
     left = analysis.weighted_residuals
-    noise = weighting.noise_near(left, 1e-6 * _signal(analysis) or 1.0)
-    far = np.abs(left) > _GROSS * weighting.spike_limit(len(left), analysis.chosen.dof) * noise
+    noise = residuals.noise_near(left, 1e-6 * _signal(analysis) or 1.0)
+    far = np.abs(left) > _GROSS * residuals.spike_limit(len(left), analysis.chosen.dof) * noise
     # A few wild points in a long record move nothing.
     if far.any() and left[far] @ left[far] > 0.1 * (left @ left):
         yield Finding(
@@ -52,8 +52,7 @@ def _spikes(analysis: Analysis, name_rows: RowNames) -> Iterator[Finding]:
 
 
 def _signal(analysis: Analysis) -> float:
-    weight = 1.0 if analysis.weight is None else analysis.weight
-    return float(np.abs(weight * analysis.fitted).max())
+    return float(np.abs(analysis.weight * analysis.fitted).max())
 
 
 def _misfit(analysis: Analysis) -> Iterator[Finding]:
@@ -94,20 +93,15 @@ def _misfit(analysis: Analysis) -> Iterator[Finding]:
 def _is_oversmoothed(analysis: Analysis) -> bool:
     reference, variance = analysis.reference, analysis.free.variance
     is_visible = variance > reference.n * (1e-4 * _signal(analysis)) ** 2
-    return (
-        is_visible
-        and variance > 2 * reference.best.variance
-        and reference.prob1(analysis.free) > 0.9999
-    )
+    is_worse = variance > 2 * reference.best.variance
+    return is_visible and is_worse and reference.prob1(analysis.free) > 0.9999
 
 
 def _choice(analysis: Analysis) -> Iterator[Finding]:
     reference, options = analysis.reference, analysis.application.options
     if not (analysis.chosen.is_optimal and reference.best.is_optimal):
-        message = (
-            "The solver could not confirm the optimum. Try a coarser grid or fewer constraints."
-        )
-        yield Finding("not-converged", message)
+        advice = "Try a coarser grid or fewer constraints."
+        yield Finding("not-converged", f"The solver could not confirm the optimum. {advice}")
     found = analysis.requirement if options.peaks else None
     if found and options.peaks and len(found.tops) > options.peaks:
         yield Finding(
@@ -133,9 +127,8 @@ def _no_signal(analysis: Analysis) -> Finding | None:
         y = y - weight * (level if problem.is_signed[-1] else max(level, 0.0))
     gain, dof = float(y @ y) - reference.best.variance, max(reference.best.dof, 2.0)
     noise = reference.best.variance / max(reference.spare, 1.0)
-    is_chance = (
-        reference.spare > 1 and fdtrc(dof, reference.spare, gain / (dof * noise + 1e-300)) > 0.01
-    )
+    statistic = gain / (dof * noise + 1e-300)
+    is_chance = reference.spare > 1 and fdtrc(dof, reference.spare, statistic) > 0.01
     if analysis.on_grid.any() and not is_chance and float(y @ y) > 1e-24 * _signal(analysis) ** 2:
         return None
     return Finding(

@@ -10,6 +10,8 @@ from steadfit.core.native import Floats
 from steadfit.noise.families import NORMAL, POISSON, Family
 from steadfit.noise.laws import Law, signal_sizes
 
+SD_PER_MAD = 1.4826  # for Gaussian noise
+
 
 @dataclass(frozen=True, slots=True)
 class Noise:
@@ -97,6 +99,11 @@ NOISES = {noise.name: noise for noise in (EVEN, SIGMAS, GIVEN_WEIGHTS, COUNTS)}
 NOISES |= {law.name: Noise.of(law()) for law in _LAWS}
 # What --weights takes by name.
 KINDS = {COUNTS.name: COUNTS} | {law.name: NOISES[law.name] for law in _LAWS if law.is_offered}
+
+
+def robust_sd(residuals: Floats) -> float:
+    """From their median size, which spikes do not raise."""
+    return SD_PER_MAD * float(np.median(np.abs(residuals)))
 
 
 def chance_of_equal_variances(variances: Floats, dof: Floats) -> float:

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from steadfit.core.native import Floats
+from steadfit.core.native import Floats, Mask
 from steadfit.report.labels import Label, name_points
 from steadfit.report.plane_figure import Plane, draw_plane
 from steadfit.report.style import (
@@ -67,7 +67,7 @@ class Drawing(NamedTuple):
     x: Floats
     y: Floats
     group: NDArray[np.intp]  # which trace each point belongs to
-    is_outlier: NDArray[np.bool_]
+    is_outlier: Mask
     traces: list[Trace]
     is_log: bool = False  # the x axis
     residual: Floats | None = None

@@ -5,10 +5,9 @@ from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from steadfit.core.errors import InputError, counted
-from steadfit.core.native import Floats
+from steadfit.core.native import Floats, Mask
 from steadfit.report.fit_figure import wants_log_axis
 from steadfit.report.inversion_summary import curve_names, density_label, grid_label, title
 from steadfit.report.labels import Label, name_points
@@ -49,7 +48,7 @@ class Picture(NamedTuple):
     y: Floats
     fitted: Floats
     residuals: Floats  # weighted
-    is_spike: NDArray[np.bool_]
+    is_spike: Mask
 
 
 def _arrays(entry: dict[str, Any], *keys: str) -> list[Floats]:

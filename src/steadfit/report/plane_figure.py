@@ -3,9 +3,8 @@
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
-from steadfit.core.native import Floats
+from steadfit.core.native import Floats, Mask
 from steadfit.report.style import BLUE, GREY, INK, VERMILION, literal
 
 if TYPE_CHECKING:
@@ -18,7 +17,7 @@ class Plane(NamedTuple):
     axes: tuple[Floats, Floats]
     estimate: tuple[float, float]
     misses: list[Floats]  # for each point, a grid that is zero where the curve passes through it
-    region: NDArray[np.bool_] | None
+    region: Mask | None
     region_label: str
 
 

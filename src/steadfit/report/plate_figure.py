@@ -4,9 +4,8 @@ from collections.abc import Sequence
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
-from steadfit.core.native import Floats
+from steadfit.core.native import Floats, Mask
 from steadfit.report.numbers import general
 from steadfit.report.style import (
     GREY,
@@ -36,7 +35,7 @@ class Panel(NamedTuple):
     x: Floats
     y: Floats
     fitted: Floats  # NaN for a point that is not used
-    is_outlier: NDArray[np.bool_]
+    is_outlier: Mask
     is_doubtful: bool = False
 
 

@@ -1,20 +1,73 @@
 """Power spectra, and the peaks in them that noise does not explain."""
 
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
+from steadfit.core.errors import InputError
 from steadfit.core.native import Floats
+from steadfit.core.options import choice, option, whole_number
 from steadfit.numerics.periodogram import OVERSAMPLING, lomb_scargle, refined, summits
-from steadfit.signals.burg import burg_filter, burg_power
 
+_LEAST_AUTOMATIC_ORDER = 30  # in a long record
+_MOST_AUTOMATIC_ORDER = 100
 FEWEST_POINTS = 8
 _MOST_PEAKS = 12
 _CHANCE = 0.01
 _SHORT_RECORD = 2000
 _UNEVEN = 0.02  # of a step: more than the rounding of x in a file
+
+
+@dataclass(frozen=True)
+class SpectrumOptions:
+    method: str = choice(
+        "fft",
+        "fft|burg",
+        "Fourier, or Burg's maximum entropy, which is sharper on short records.",
+        group="Spectrum",
+    )
+    order: int | None = option(
+        None,
+        whole_number(1, 10**4),
+        "N",
+        "The length of Burg's filter; by default chosen from the data.",
+        group="Spectrum",
+    )
+
+    def __post_init__(self) -> None:
+        if self.order and self.method != "burg":
+            raise InputError("--order is the length of Burg's filter. Add --method burg.")
+
+
+def _filters(y: Floats, most: int) -> Iterator[tuple[Floats, float]]:
+    """The prediction-error filter (1, a1, a2, ...) and its power, for each order from 1."""
+    forward, backward = y[1:], y[:-1]
+    taps, power = np.ones(1), float(y @ y) / len(y)
+    floor = 1e-14 * power  # beyond it an exact signal would be fitted by its rounding
+    for _ in range(most):
+        reflection = float(-2 * (forward @ backward) / (forward @ forward + backward @ backward))
+        taps = np.append(taps, 0.0)
+        taps = taps + reflection * taps[::-1]
+        power *= 1 - reflection**2
+        yield taps, max(power, floor)
+        if power <= floor:
+            return
+        forward, backward = forward + reflection * backward, backward + reflection * forward
+        forward, backward = forward[1:], backward[:-1]
+
+
+def burg_filter(y: Floats, order: int | None) -> tuple[Floats, float]:
+    """For y of mean zero. With no order, the one of least final prediction error, up to n / 2.
+
+    That criterion alone picks orders too low to part close lines, so it starts from n / 3.
+    """
+    n = len(y)
+    filters = list(_filters(y, order or min(n // 2, _MOST_AUTOMATIC_ORDER)))
+    long_enough = filters[(order or min(n // 3, _LEAST_AUTOMATIC_ORDER)) - 1 :] or filters[-1:]
+    return min(long_enough, key=lambda found: found[1] * (n + len(found[0])) / (n - len(found[0])))
 
 
 @dataclass(frozen=True)
@@ -59,22 +112,19 @@ def least_squares_spectrum(x: Floats, y: Floats) -> Density:
 
 
 def burg(x: Floats, y: Floats, order: int | None) -> Density:
+    """The maximum-entropy spectrum."""
     step, size = (x[-1] - x[0]) / (len(x) - 1), max(8192, 2 * len(x))
     taps, power = burg_filter(y - y.mean(), order)
-    return Density(
-        "burg", np.fft.rfftfreq(size, step), step * burg_power(taps, power, size), -taps[1:]
-    )
+    density = 2 * power / np.maximum(np.abs(np.fft.rfft(taps, size)) ** 2, 1e-300)
+    return Density("burg", np.fft.rfftfreq(size, step), step * density, -taps[1:])
 
 
 def _candidates(density: Density, span: float, most: int) -> list[tuple[float, float]]:
     """The highest maxima, without the side lobes that surround a Fourier peak."""
     found: list[tuple[float, float]] = []
-    # An even record's spectrum is mirrored at Nyquist's frequency, which may be a peak itself.
-    powers = (
-        density.power
-        if density.method == "lomb-scargle"
-        else np.append(density.power, density.power[-2])
-    )
+    powers = density.power
+    if density.method != "lomb-scargle":  # mirrored at Nyquist's frequency, which may be a peak
+        powers = np.append(powers, powers[-2])
     for top in summits(powers)[:2000]:
         frequency, power = refined(density.frequency, powers, top), float(powers[top])
         leak = sum(math.sqrt(p) / (math.pi * abs(frequency - f) * span) for f, p in found)
@@ -96,23 +146,21 @@ class _Sines:
         count = lines.shape[1]
         angles, envelopes = math.tau * np.outer(x, lines[0]), np.exp(-np.outer(x, lines[1]))
         envelopes /= np.sqrt(np.mean(envelopes**2, axis=0))
-        self.design = np.column_stack(
-            [envelopes * np.cos(angles), envelopes * np.sin(angles), np.ones(len(x))]
-        )
+        waves = envelopes * np.cos(angles), envelopes * np.sin(angles)
+        self.design = np.column_stack([*waves, np.ones(len(x))])
         inverse = np.linalg.pinv(self.design.T @ self.design, 1e-12, hermitian=True)
         sizes = inverse @ (self.design.T @ y)
         self.residual = y - self.design @ sizes
         self.squares = float(self.residual @ self.residual)
         self.sizes = sizes[:-1].reshape(2, count)
-        blocks = (inverse[np.ix_([k, k + count], [k, k + count])] for k in range(count))
+        pairs = np.arange(2 * count).reshape(2, count).T
+        blocks = np.linalg.pinv(inverse[pairs[:, :, None], pairs[:, None]])
         # What the squares would rise by without each sine.
-        self.gains = np.array(
-            [s @ np.linalg.pinv(b) @ s for s, b in zip(self.sizes.T, blocks, strict=True)]
-        )
+        self.gains = np.einsum("ik,kij,jk->k", self.sizes, blocks, self.sizes)
 
     def polished(self) -> "_Sines":
         """Gauss-Newton steps, in which each line stays near its peak, since Burg's are biased."""
-        best, origins = self, self.lines[0]
+        best, origins, n = self, self.lines[0], len(self.x)
         for _ in range(25):
             cosines, sines = np.hsplit(best.design[:, :-1], 2)
             turning = math.tau * (cosines * best.sizes[1] - sines * best.sizes[0])
@@ -122,10 +170,7 @@ class _Sines:
             step = step[: best.lines.size].reshape(2, -1)
             reach = 0.4 + np.abs(best.lines[1]) / math.pi  # a decaying line is wide
             low = [np.maximum(origins - reach, origins / 2), np.zeros(len(origins))]
-            high = [
-                np.minimum(origins + reach, (len(self.x) - 1) / 2),
-                np.full(len(origins), len(self.x) / 4),
-            ]
+            high = [np.minimum(origins + reach, (n - 1) / 2), np.full(len(origins), n / 4)]
             moves = (np.clip(best.lines + share * step, low, high) for share in (1, 0.3, 0.1))
             trials = (_Sines(self.x, self.y, moved) for moved in moves)
             better = next((trial for trial in trials if trial.squares < 0.999 * best.squares), None)
@@ -142,9 +187,8 @@ def _polished(x: Floats, y: Floats, lines: Floats) -> _Sines:
     for k, (cycles, decay) in enumerate(fit.lines.T):
         others = np.delete(fit.lines, k, axis=1)
         if np.any(np.abs(others[0] - cycles) < 1 + (decay + others[1]) / math.pi):
-            fit.gains[k] = (
-                _Sines(x, y, np.delete(lines, k, axis=1)).polished().squares - fit.squares
-            )
+            without = _Sines(x, y, np.delete(lines, k, axis=1)).polished()
+            fit.gains[k] = without.squares - fit.squares
     return fit
 
 

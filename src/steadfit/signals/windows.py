@@ -11,10 +11,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from steadfit.core.native import Floats, Ints
-from steadfit.signals.bubbles import Mask, bubbles_in, has_jumped, noise_of
-from steadfit.signals.matching import chances_of, matches
-from steadfit.signals.shapes import Shapes
+from steadfit.core.native import Floats, Ints, Mask
+from steadfit.signals.shapes import Shapes, chances_of, matches
+from steadfit.signals.traces import bubbles_in, has_jumped, noise_of
 
 FEWEST = 4  # readings in a window
 MOST_MISSED = 0.15  # a window that misses more of the rate is no straight part
@@ -140,9 +139,8 @@ class _Traces:
         windows = {}
         for group in np.unique(self.groups):
             own = np.flatnonzero(self.groups == group)
-            errors = (self.rate / self.noise)[own, None] ** 2 * bend[own] + variances[own] / len(
-                own
-            )
+            biases = (self.rate / self.noise)[own, None] ** 2 * bend[own]
+            errors = biases + variances[own] / len(own)
             for k, best in zip(own.tolist(), self.spans.best(errors), strict=True):
                 windows[k] = self._window(k, self.spans.inside[:, best], float(missed[k, best]))
         return windows

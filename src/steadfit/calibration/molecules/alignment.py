@@ -114,9 +114,8 @@ def template_for(
                 "No common core of 3 atoms or more was found. Name one, as in --align c1ccccc1."
             )
         core = found.smartsString
-    return Template(
-        core, first.positions.T[_matches(molecules[0], core, labels[0])[0]], heavy(first)
-    )
+    match = _matches(molecules[0], core, labels[0])[0]
+    return Template(core, first.positions.T[match], heavy(first))
 
 
 def aligned(molecule: Any, atoms: Atoms, label: str, template: Template) -> Atoms:

@@ -38,9 +38,8 @@ def _charges(molecule: Any, kind: str) -> Floats:
     if kind == "gasteiger":
         rdPartialCharges.ComputeGasteigerCharges(molecule)
         key = "_GasteigerCharge"
-    return np.array(
-        [a.GetDoubleProp(key) if a.HasProp(key) else np.nan for a in molecule.GetAtoms()]
-    )
+    atoms = molecule.GetAtoms()
+    return np.array([a.GetDoubleProp(key) if a.HasProp(key) else np.nan for a in atoms])
 
 
 def _matching(molecule: Any, pattern: str) -> Floats:
@@ -64,24 +63,16 @@ def atoms_of(molecule: Any, label: str, charges: str) -> Atoms:
             "<atom.dprop.PartialCharge>, with a number for each atom, hydrogens included."
         )
     if not np.isfinite(partial).all() or not elements.all():
-        odd = sorted(
-            {a.GetSymbol() for a in molecule.GetAtoms() if a.GetAtomicNum() not in _VAN_DER_WAALS}
-        )
+        odd = [a for a in molecule.GetAtoms() if a.GetAtomicNum() not in _VAN_DER_WAALS]
+        which = f", which has {min(a.GetSymbol() for a in odd)}" if odd else ""
         raise InputError(
-            f"There are no {charges} charges for {label}{f', which has {odd[0]}' if odd else ''}. "
-            "Fit the model with other --charges."
+            f"There are no {charges} charges for {label}{which}. Fit the model with other --charges."
         )
     table = Chem.GetPeriodicTable()
-    radii, depths = np.array(
-        [_VAN_DER_WAALS.get(z) or (table.GetRvdw(z), _OTHER_DEPTH) for z in elements.tolist()]
-    ).T.copy()
+    sizes = [_VAN_DER_WAALS.get(z) or (table.GetRvdw(z), _OTHER_DEPTH) for z in elements.tolist()]
+    radii, depths = np.array(sizes).T.copy()
     log_ps = [log_p for log_p, _ in rdMolDescriptors._CalcCrippenContribs(molecule)]
-    weights = [
-        radii**3,
-        partial,
-        log_ps,
-        _matching(molecule, _DONOR),
-        _matching(molecule, _ACCEPTOR),
-    ]
+    donors, acceptors = _matching(molecule, _DONOR), _matching(molecule, _ACCEPTOR)
+    weights = [radii**3, partial, log_ps, donors, acceptors]
     positions = molecule.GetConformer().GetPositions().T.copy()
     return Atoms(elements, positions, radii, depths, np.array(weights))

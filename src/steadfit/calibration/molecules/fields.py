@@ -6,18 +6,95 @@ from typing import NamedTuple
 
 import numpy as np
 
-from steadfit.calibration.molecules import potentials
 from steadfit.calibration.molecules.atoms import PROPERTIES, Atoms
 from steadfit.calibration.options import FieldOptions
 from steadfit.core.errors import InputError
-from steadfit.core.native import Floats, Ints, floats, ints
+from steadfit.core.native import Floats, Ints, floats, ints, kernel, vector_kernel
+from steadfit.numerics.linear import dot, fill, subtract_multiple
+from steadfit.numerics.vector_math import exp_into
 
+# An sp3 carbon of charge +1, with a dielectric equal to the distance.
+_PROBE_RADIUS, _PROBE_DEPTH, _COULOMB = 1.70, 0.107, 332.06
+_LEAST_SQUARE = 0.01
 # Per square angstrom. CoMSIA's Gaussians must be wide enough for its grid; without one they need
 # not.
 _COMSIA_ATTENUATION, _OVERLAP_ATTENUATION = 0.3, 0.5
 _MARGIN = 4.0
 _CUTOFF, _COLUMN_FILTER = 30.0, 2.0
 _MOST_VALUES = 3 * 10**8
+
+
+# In the compiled sums over atoms, positions come as a row for each of x, y and z.
+@vector_kernel
+def _squares(out: Floats, points: Floats, stride: int, n: int, atom: Floats, n_atoms: int) -> None:
+    x, y, z = atom[0], atom[n_atoms], atom[2 * n_atoms]
+    ys, zs = points[stride:], points[2 * stride :]
+    for g in range(n):
+        dx, dy, dz = points[g] - x, ys[g] - y, zs[g] - z
+        out[g] = dx * dx + dy * dy + dz * dz
+
+
+@vector_kernel
+def _add_energies(
+    out: Floats, squares: Floats, n: int, reach: float, depth: float, charge: float
+) -> None:
+    electric = out[n:]
+    for g in range(n):
+        inverse = 1.0 / max(squares[g], _LEAST_SQUARE)
+        u2 = reach * reach * inverse
+        u6 = u2 * u2 * u2
+        out[g] += depth * u6 * (u6 - 2.0)
+        electric[g] += charge * inverse
+
+
+@kernel
+def probe_energies(
+    out: Floats,
+    points: Floats,
+    n: int,
+    atoms: Floats,
+    n_atoms: int,
+    radii: Floats,
+    depths: Floats,
+    charges: Floats,
+    work: Floats,
+) -> None:
+    """Adds the steric energy at each point, and after those the electrostatic, in kcal/mol."""
+    for i in range(n_atoms):
+        _squares(work, points, n, n, atoms[i:], n_atoms)
+        depth = math.sqrt(depths[i] * _PROBE_DEPTH)
+        _add_energies(out, work, n, radii[i] + _PROBE_RADIUS, depth, _COULOMB * charges[i])
+
+
+@kernel
+def gaussian_sums(
+    out: Floats,
+    points: Floats,
+    stride: int,
+    n: int,
+    atoms: Floats,
+    n_atoms: int,
+    weights: Floats,
+    count: int,
+    alpha: float,
+    work: Floats,
+) -> None:
+    """For `count` rows of weights, the sum of weight * exp(-alpha r^2) at the first n points."""
+    fill(out, 0.0, count * stride)
+    for i in range(n_atoms):
+        _squares(work, points, stride, n, atoms[i:], n_atoms)
+        exp_into(work, -alpha, work, n)
+        for k in range(count):
+            if weights[k * n_atoms + i] != 0.0:
+                subtract_multiple(out[k * stride :], -weights[k * n_atoms + i], work, n)
+
+
+@kernel
+def sums_by_molecule(
+    out: Floats, values: Floats, weights: Floats, starts: Ints, count: int
+) -> None:
+    for j in range(count):
+        out[j] = dot(values[starts[j] :], weights[starts[j] :], starts[j + 1] - starts[j])
 
 
 class Lattice(NamedTuple):
@@ -47,7 +124,7 @@ def _energies(molecules: Sequence[Atoms], points: Floats, cutoff: float) -> Floa
     n = points.shape[1]
     out, work = np.zeros((len(molecules), 2, n)), np.empty(n)
     for row, a in zip(out, molecules, strict=True):
-        potentials.probe_energies(
+        probe_energies(
             row, points, n, a.positions, len(a.radii), a.radii, a.depths, a.weights[1], work
         )
     out[:, 1][out[:, 0] >= cutoff] = np.nan
@@ -56,19 +133,9 @@ def _energies(molecules: Sequence[Atoms], points: Floats, cutoff: float) -> Floa
 
 def _sums(atoms: Atoms, points: Floats, n: int, alpha: float) -> Floats:
     count, size = atoms.weights.shape
-    out = np.empty((count, points.shape[1]))
-    potentials.gaussian_sums(
-        out,
-        points,
-        out.shape[1],
-        n,
-        atoms.positions,
-        size,
-        atoms.weights,
-        count,
-        alpha,
-        np.empty(n),
-    )
+    stride = points.shape[1]
+    out, work = np.empty((count, stride)), np.empty(n)
+    gaussian_sums(out, points, stride, n, atoms.positions, size, atoms.weights, count, alpha, work)
     return out
 
 
@@ -107,9 +174,8 @@ class GridFields(NamedTuple):
 
 def grid_fields(molecules: Sequence[Atoms], options: FieldOptions) -> tuple[GridFields, Floats]:
     lattice = lattice_around(molecules, options.spacing)
-    fields = GridFields(
-        options.fields, lattice, options.cutoff or _CUTOFF, floats(0), ints(0), floats(0)
-    )
+    cutoff = options.cutoff or _CUTOFF
+    fields = GridFields(options.fields, lattice, cutoff, floats(0), ints(0), floats(0))
     raw = fields.raw(molecules)
     inside = np.nansum(raw[:, 1], axis=0) / np.maximum(np.isfinite(raw[:, 1]).sum(axis=0), 1)
     sd = np.where(np.isnan(raw), inside, raw).std(axis=0, ddof=1)
@@ -128,24 +194,21 @@ def grid_fields(molecules: Sequence[Atoms], options: FieldOptions) -> tuple[Grid
             "or check that they are not all the same."
         )
     total = np.sqrt((sd**2 * is_kept).sum(axis=1))
-    fields = fields._replace(
-        inside=inside, kept=np.flatnonzero(is_kept), scales=1 / np.where(total, total, np.inf)
-    )
+    scales = 1 / np.where(total, total, np.inf)
+    fields = fields._replace(inside=inside, kept=np.flatnonzero(is_kept), scales=scales)
     return fields, fields.columns(raw)
 
 
 def overlaps(molecules: Sequence[Atoms], others: Sequence[Atoms], alpha: float) -> Floats:
     """By property, molecule and other: the integral of the product of their Gaussian fields."""
-    points, weights = (
-        np.hstack([a.positions for a in others]),
-        np.hstack([a.weights for a in others]),
-    )
+    points = np.hstack([a.positions for a in others])
+    weights = np.hstack([a.weights for a in others])
     starts = np.cumsum([0, *(len(a.radii) for a in others)])
     out = np.zeros((len(weights), len(molecules), len(others)))
     for i, atoms in enumerate(molecules):
         count = i + 1 if molecules is others else len(others)
         for k, values in enumerate(_sums(atoms, points, int(starts[count]), alpha / 2)):
-            potentials.sums_by_molecule(out[k, i], values, weights[k], starts, count)
+            sums_by_molecule(out[k, i], values, weights[k], starts, count)
     if molecules is others:
         out += np.tril(out, -1).transpose(0, 2, 1)
     return out * (math.pi / (2 * alpha)) ** 1.5

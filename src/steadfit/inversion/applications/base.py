@@ -9,9 +9,16 @@ from steadfit.core.errors import InputError
 from steadfit.core.findings import Finding
 from steadfit.core.lazy import lazy
 from steadfit.core.native import Floats, Ints
-from steadfit.inversion.grids import Grid, Span, grid_over, spaced
 from steadfit.inversion.peaks import Moments
-from steadfit.inversion.problem import Constraint, Solution, differences
+from steadfit.inversion.problem import (
+    Constraint,
+    Grid,
+    Solution,
+    Span,
+    differences,
+    grid_over,
+    spaced,
+)
 from steadfit.inversion.settings import Settings
 from steadfit.inversion.system import System
 from steadfit.noise.noise import EVEN, Noise

@@ -11,11 +11,10 @@ from steadfit.core.findings import Finding
 from steadfit.core.lazy import lazy
 from steadfit.core.native import Floats
 from steadfit.inversion.applications.base import Application, Curve, Solved
-from steadfit.inversion.grids import Grid, grid_over
-from steadfit.inversion.problem import Problem, differences
+from steadfit.inversion.problem import Grid, Problem, differences, grid_over
+from steadfit.inversion.residuals import floored
 from steadfit.inversion.settings import Settings
 from steadfit.inversion.system import System
-from steadfit.inversion.weighting import floored
 
 _FEWEST, _MOST = 50, 200
 _PER_WAVE = 6  # grid points in the shortest wave that the data can see
@@ -79,15 +78,13 @@ class Compact(Application):
         x, y, weight = self._search_curve
         grid = self.inner_grid(extent, self.size_for(extent, 30))
         size, extra = len(grid.points), int(bool(self.options.baseline))
-        columns = np.vstack(
-            [self.kernel(x, grid.points) * grid.cells[:, None], np.ones((extra, len(x)))]
-        )
+        on_grid = self.kernel(x, grid.points) * grid.cells[:, None]
+        columns = np.vstack([on_grid, np.ones((extra, len(x)))])
         penalty = np.eye(size + extra) * 1e-3 / np.abs(columns).max()
         penalty[:size, :size] = self._expected_shape(size)
         is_signed = np.arange(size + extra) >= size
-        system = System(
-            Problem(columns, y, size, penalty, np.zeros(size + extra), is_signed), weight
-        )
+        problem = Problem(columns, y, size, penalty, np.zeros(size + extra), is_signed)
+        system = System(problem, weight)
         seen = np.linalg.solve(system.penalty[:-1], system.data[:-1])
         _, values, right = np.linalg.svd(seen, full_matrices=False)
         alphas = values[0] * np.geomspace(1e-12, 1, 121)
@@ -141,11 +138,8 @@ class Compact(Application):
             )
         size = np.abs(analysis.on_grid)
         if size[-1] > 0.25 * size.max():
-            yield Finding(
-                "grid-edge",
-                f"The distribution is cut off at {best:.3g}, where it is still large. Raise "
-                "--dmax.",
-            )
+            cause = f"The distribution is cut off at {best:.3g}, where it is still large."
+            yield Finding("grid-edge", f"{cause} Raise --dmax.")
 
 
 class SmallAngle(Compact):

@@ -15,8 +15,7 @@ from steadfit.core.findings import Finding
 from steadfit.core.lazy import lazy
 from steadfit.core.native import Floats
 from steadfit.inversion.applications.base import Application, Curve, Solved
-from steadfit.inversion.grids import Grid
-from steadfit.inversion.problem import Constraint
+from steadfit.inversion.problem import Constraint, Grid
 from steadfit.inversion.settings import Settings
 
 _MRE_PER_DELTA_EPSILON = 3298.2
@@ -112,14 +111,10 @@ class Dichroism(Application):
         return self.unit * np.array([np.interp(x, known.wavelengths, row) for row in known.spectra])
 
     def constraints(self) -> list[Constraint]:
-        known = self.references
-        return [
-            Constraint("the coefficients' sum of 1", self.grid.cells, 1.0, True),
-            *(
-                Constraint(f"a fraction of {name} that is not negative", row, 0.0, False)
-                for name, row in zip(known.classes, known.fractions, strict=True)
-            ),
-        ]
+        found = [Constraint("the coefficients' sum of 1", self.grid.cells, 1.0, True)]
+        for name, row in zip(self.references.classes, self.references.fractions, strict=True):
+            found.append(Constraint(f"a fraction of {name} that is not negative", row, 0.0, False))
+        return found
 
     def prior(self) -> Floats:
         return self.grid.cells / len(self.grid.cells)
@@ -128,20 +123,26 @@ class Dichroism(Application):
         return spectra if self.curve.weight is None else spectra * self.curve.weight
 
     @lazy
+    def _basis(self) -> tuple[Floats, Floats, Floats, Floats]:
+        """The mean of the weighted references, and the SVD of their departures from it."""
+        spectra = self._weighted(self.kernel(self.curve.x, self.grid.points))
+        centre = spectra.mean(axis=0)
+        return centre, *np.linalg.svd(spectra - centre, full_matrices=False)
+
+    @lazy
     def _trials(self) -> tuple[Floats, Floats, Floats]:
         """Penalties and, with each reference told from the others, its errors and its leverage.
 
         Coefficients that sum to one make this ridge regression with an intercept, whose errors
         left out one at a time have a closed form.
         """
-        spectra = self._weighted(self.kernel(self.curve.x, self.grid.points))
-        left, values, _ = np.linalg.svd(spectra - spectra.mean(axis=0), full_matrices=False)
+        _, left, values, _ = self._basis
         fractions = self.references.fractions
         fractions = fractions - fractions.mean(axis=1, keepdims=True)
         penalties = values[0] * np.geomspace(1e-3, 1, 46)
         kept = values**2 / (values**2 + penalties[:, None] ** 2)
         fitted = ((fractions @ left) * kept[:, None]) @ left.T
-        leverage = kept @ (left**2).T + 1 / len(spectra)
+        leverage = kept @ (left**2).T + 1 / len(left)
         return penalties, (fitted - fractions) / (1 - leverage[:, None]), leverage / (1 - leverage)
 
     def own_alpha(self, penalty_factor: float) -> float:
@@ -161,17 +162,14 @@ class Dichroism(Application):
             is_known = 1.0 if members.any() else math.nan
             found[family] = is_known * float(fractions @ members)
             found["rms_error"][family] = is_known * math.sqrt(np.mean((members @ errors) ** 2))
-        misfit = np.linalg.norm(analysis.residuals[~analysis.is_spike]) / np.linalg.norm(
-            self.curve.y
-        )
+        left = analysis.residuals[~analysis.is_spike]
+        misfit = np.linalg.norm(left) / np.linalg.norm(self.curve.y)
         classes = dict(zip(known.classes, fractions.tolist(), strict=True))
         return found | {"classes": classes, "nrmsd": float(misfit), "proteins": known.names}
 
     def _leverage(self, y: Floats, penalty: float) -> float:
         """That of this spectrum, were it one more reference: its distance from the rest."""
-        spectra = self._weighted(self.kernel(self.curve.x, self.grid.points))
-        centre = spectra.mean(axis=0)
-        _, values, right = np.linalg.svd(spectra - centre, full_matrices=False)
+        centre, _, values, right = self._basis
         away = self._weighted(y) - centre
         explained = (right @ away) ** 2 @ (values**2 / (values**2 + penalty**2))
         return float(away @ away - explained) / penalty**2

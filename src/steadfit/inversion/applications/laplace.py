@@ -10,9 +10,10 @@ from steadfit.core.errors import InputError
 from steadfit.core.findings import Finding
 from steadfit.core.native import Floats
 from steadfit.inversion.applications.base import Application, Curve, Solved
-from steadfit.inversion.grids import Grid, Span
-from steadfit.inversion.residuals import MAD_TO_SIGMA, scatter
+from steadfit.inversion.problem import Grid, Span
+from steadfit.inversion.residuals import scatter
 from steadfit.inversion.settings import SECONDS, Settings
+from steadfit.noise.noise import robust_sd
 from steadfit.numerics.vector_math import exp_into
 
 _PER_DECADE, _FEWEST, _MOST = 16, 50, 120
@@ -134,11 +135,8 @@ class T2(Laplace):
 
     def summary(self, analysis: Solved) -> dict[str, Any]:
         mean = self.log_mean(analysis)
-        return {
-            "log_mean": mean,
-            "log_mean_s": mean * SECONDS.get(self.grid_unit, math.nan),
-            "phase_deg": math.degrees(self.phase),
-        }
+        in_seconds = mean * SECONDS.get(self.grid_unit, math.nan)
+        return {"log_mean": mean, "log_mean_s": in_seconds, "phase_deg": math.degrees(self.phase)}
 
 
 class T1(T2):
@@ -149,15 +147,14 @@ class T1(T2):
     def upright(self, y: Floats) -> Floats:
         few = max(1, len(y) // 10)
         start, lowest, end = y[:few].mean(), int(np.argmin(y)), y[-few:].mean()
-        noise = MAD_TO_SIGMA * float(np.median(np.abs(scatter(y))))
+        noise = robust_sd(scatter(y))
         dip = min(start, end) - y[lowest]
         if 0 <= y[lowest] < 0.3 * min(start, end) and dip > 5 * noise:
             y = np.where(np.arange(len(y)) < lowest, -y, y)
             if y[lowest - 1] + y[lowest + 1] < 0:
                 y[lowest] *= -1
-            message = (
-                "The curve has the V shape of magnitudes, so its first part was made negative."
-            )
+            cause = "The curve has the V shape of magnitudes"
+            message = f"{cause}, so its first part was made negative."
             self.notes.append(Finding("sign-changed", message))
         elif start > end:
             y = self.flipped(y)

@@ -11,16 +11,14 @@ from steadfit.core.findings import Finding
 from steadfit.core.lazy import lazy
 from steadfit.core.native import Floats
 from steadfit.core.options import flag
-from steadfit.inversion import form_factors
 from steadfit.inversion.applications.base import Curve, Solved
-from steadfit.inversion.applications.cumulants import cumulants
 from steadfit.inversion.applications.laplace import Laplace, log_span
-from steadfit.inversion.grids import Span
-from steadfit.inversion.residuals import MAD_TO_SIGMA, scatter
+from steadfit.inversion.applications.optics import cumulants, form_factors, signed_root
+from steadfit.inversion.problem import Span
+from steadfit.inversion.residuals import scatter
 from steadfit.inversion.settings import SECONDS, Settings
-from steadfit.inversion.weighting import signed_root
 from steadfit.noise.laws import Photon
-from steadfit.noise.noise import Noise
+from steadfit.noise.noise import Noise, robust_sd
 
 _BOLTZMANN = 1.380649e-23  # J/K
 _OPTICS = ("x_unit", "angle", "wavelength", "refractive_index")
@@ -76,11 +74,8 @@ class LightScattering(Laplace):
         by_size = options.basis in ("volume", "number") or options.wall is not None
         axis = options.axis or ("mass" if options.mass_law else "radius" if by_size else None)
         lacking = {"radius": for_radius, "mass": self._lacking((*_OPTICS, "mass_law"))}
-        if lacking.get(axis or ""):
-            raise InputError(
-                f"A {axis} needs settings that the data do not give. Add "
-                f"{listing(lacking[str(axis)])}."
-            )
+        if needed := listing(lacking.get(axis or "", ())):
+            raise InputError(f"A {axis} needs settings that the data do not give. Add {needed}.")
         if axis == "rate" and by_size:
             raise InputError("--basis and --wall need sizes, so they do not go with --axis rate.")
         if options.wall is not None and (axis != "radius" or options.basis in (None, "intensity")):
@@ -109,7 +104,7 @@ class LightScattering(Laplace):
         """Correlators run on for decades after the decay, and show only slow changes there."""
         x, root = self.curve[:2]
         y, decay = root * np.abs(root), _time_to(0.2, x, root)
-        noise = MAD_TO_SIGMA * np.median(np.abs(scatter(y)[len(y) // 2 - 1 :]))
+        noise = robust_sd(scatter(y)[len(y) // 2 - 1 :])
         lasting = x[min(int(np.count_nonzero(y > 3 * noise)), len(x) - 1)]
         slowest = _LARGEST_RADIUS / (self.second * self.rate_times_radius) / 3
         slowest = slowest if self.options.x_unit and slowest > 0 else 3000 * decay
@@ -122,10 +117,7 @@ class LightScattering(Laplace):
     @lazy
     def q(self) -> float:
         """The scattering vector, in 1/m."""
-        index, angle, wavelength = (
-            getattr(self.options, name) or math.nan
-            for name in ("refractive_index", "angle", "wavelength")
-        )
+        angle, wavelength, index = (getattr(self.options, name) or math.nan for name in _OPTICS[1:])
         return 4e9 * math.pi * index * math.sin(math.radians(angle) / 2) / wavelength
 
     @lazy
@@ -165,9 +157,7 @@ class LightScattering(Laplace):
                 factors = g**power
             else:
                 volume = g**3 - np.maximum(g - wall, 0.0) ** 3 * (wall > 0)
-                factors = volume**power / form_factors.sphere(
-                    g, self.grid.is_log, self.q * 1e-9, wall
-                )
+                factors = volume**power / form_factors(g, self.grid.is_log, self.q * 1e-9, wall)
         return factors / (float(np.abs(factors * solution) @ self.grid.cells) or 1.0)
 
     def as_measured(self, values: Floats) -> Floats:
@@ -228,6 +218,7 @@ class LightScattering(Laplace):
 
     def _faint_peaks(self, analysis: Solved) -> Iterator[Finding]:
         light = np.abs(analysis.on_grid) * self.grid.cells
+        first_lag = self.times_seen()[0]
         for peak, part in zip(analysis.peaks, analysis.parts, strict=True):
             share = light[part].sum() / light.sum()
             name = f"The peak at {peak.mean:.3g} {self.grid_unit}".rstrip()
@@ -237,11 +228,8 @@ class LightScattering(Laplace):
                     f"{name} gives under {_FAINT:.0%} of the light, so its large share by "
                     f"{self.options.basis} rests on very little signal.",
                 )
-            elif share > _NOTICEABLE and self._is_over_at_once(peak.mean):
+            elif share > _NOTICEABLE and self.rates(np.array(peak.mean)) * first_lag > 1 / 3:
                 yield Finding(
                     "early-lags",
                     f"{name} shows only in the first few lags, so it may come from the detector.",
                 )
-
-    def _is_over_at_once(self, g: float) -> bool:
-        return bool(self.rates(np.array(g)) * self.times_seen()[0] > 1 / 3)

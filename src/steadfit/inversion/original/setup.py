@@ -1,19 +1,49 @@
-"""From the controls to the grid, the kernel and the linear problem."""
+"""From CONTIN's controls to the grid, the kernel, the linear problem and any simulated data."""
 
 import math
+from typing import Any
 
 import numpy as np
 
 from steadfit.core.lazy import lazy
 from steadfit.core.native import Floats
-from steadfit.inversion import form_factors
-from steadfit.inversion.grids import Grid, spaced, trapezoid
-from steadfit.inversion.original.controls import ControlError, Controls
-from steadfit.inversion.problem import Constraint, Problem, differences, with_baselines
-from steadfit.inversion.weighting import signed_root
+from steadfit.inversion.applications.optics import form_factors, signed_root
+from steadfit.inversion.problem import (
+    Constraint,
+    Grid,
+    Problem,
+    differences,
+    spaced,
+    trapezoid,
+    with_baselines,
+)
 
 _UNDERFLOW = math.log(1e35)
 GRID_NAMES = {1: "molecular weight", 2: "rate", 3: "radius", 4: "g"}
+_MODULUS, _MULTIPLIER, _USUAL_SEED = 2**31 - 1, 16807, 30171
+
+
+class ControlError(ValueError):
+    """Controls that do not go together. Whoever read the deck knows the card's line."""
+
+    def __init__(self, name: str, subscript: int, problem: str) -> None:
+        super().__init__(problem)
+        self.card = name, subscript
+
+
+class Controls:
+    """`c["NG"]` and `c["RUSER", 15]`. What the program overwrites, later data sets inherit."""
+
+    def __init__(self, values: dict[str, Any], overwritten: dict[tuple[str, int], Any]) -> None:
+        self.values, self.overwritten = values, overwritten
+
+    def __getitem__(self, key: str | tuple[str, int]) -> Any:
+        if isinstance(key, str):
+            return self.values[key]
+        return self.overwritten.get(key, self.values[key[0]][key[1] - 1])
+
+    def __setitem__(self, key: tuple[str, int], value: Any) -> None:
+        self.overwritten[key] = value
 
 
 def _simpson(size: int) -> Floats:
@@ -50,9 +80,8 @@ def prepare(c: Controls, y: Floats | None) -> Floats | None:
         return y
     kind, wavelength = c["IUSER", 10], c["RUSER", 16]
     if wavelength:
-        c["RUSER", 20] = (
-            1.256637e8 * c["RUSER", 15] * math.sin(8.726646e-3 * c["RUSER", 17]) / wavelength
-        )
+        sine = math.sin(8.726646e-3 * c["RUSER", 17])
+        c["RUSER", 20] = 1.256637e8 * c["RUSER", 15] * sine / wavelength
     if kind < 4:
         if kind == 3 and wavelength and c["RUSER", 19] <= 0:
             raise ControlError("RUSER", 19, "a radius needs the viscosity, RUSER(19), above zero.")
@@ -83,9 +112,7 @@ class Kernel:
         c, (points, _, is_log, _) = self.c, self.grid
         if not (c["LUSER", 3] and c["RUSER", 16] > 0):
             return np.ones(len(points))
-        return form_factors.sphere(
-            points, is_log, c["RUSER", 20], max(c["RUSER", 24], 0), c["IUSER", 18]
-        )
+        return form_factors(points, is_log, c["RUSER", 20], max(c["RUSER", 24], 0), c["IUSER", 18])
 
     def __call__(self, t: Floats, g: Floats) -> Floats:
         c, order = self.c, np.argsort(self.grid.points)
@@ -116,15 +143,12 @@ def _penalty(c: Controls, expected: Floats | None, is_new: bool) -> tuple[Floats
         return rows, np.zeros(len(rows))
     places = [("RUSER", c["IUSER", 1] + j) for j in range(size)]
     if places[0][1] >= 1 and places[-1][1] <= len(c["RUSER"]):
-        for place, value in zip(
-            places, expected if is_new and expected is not None else (), strict=False
-        ):
-            c[place] = value
+        if is_new and expected is not None:
+            c.overwritten.update(zip(places, expected, strict=False))
         expected = np.array([c[place] for place in places])
     if expected is None or len(expected) != size:
-        raise ControlError(
-            "LUSER", 1, "no expected solution of this size has been read. Make LUSER(1) false."
-        )
+        problem = "no expected solution of this size has been read. Make LUSER(1) false."
+        raise ControlError("LUSER", 1, problem)
     return np.eye(size), expected
 
 
@@ -147,3 +171,35 @@ def problem_of(
     is_signed = np.repeat([not c["NONNEG"], not c["DOUSNQ"]], [size, extra])
     penalty = with_baselines(penalty, extra)
     return Problem(columns, y, size, penalty, target, is_signed, equalities[: c["NEQ"]])
+
+
+def normal_numbers(seed: int, count: int) -> Floats:
+    state = seed if 0 < seed < _MODULUS else _USUAL_SEED
+    uniform = np.empty(count + count % 2)
+    for i in range(len(uniform)):
+        state = state * _MULTIPLIER % _MODULUS
+        uniform[i] = state / _MODULUS
+    radius, angle = np.sqrt(-2 * np.log(uniform[::2])), math.tau * uniform[1::2]
+    return np.column_stack([radius * np.cos(angle), radius * np.sin(angle)]).ravel()[:count]
+
+
+def simulated(c: Controls, kernel: Kernel, t: Floats, weights: Floats | None) -> Floats:
+    terms = range(1, c["IUSER", 11] + 1)
+    if not terms:
+        raise ControlError("SIMULA", 0, "a simulation needs the number of its terms in IUSER(11).")
+    places = np.array([c["RUSER", 23 + 2 * i] for i in terms])
+    amplitudes = np.array([c["RUSER", 24 + 2 * i] for i in terms])
+    if c["IWT"] == 5:
+        amplitudes *= amplitudes.sum() / (amplitudes @ kernel(np.zeros(1), places))
+    levels = np.array([c["RUSER", 41 + i] for i in range(c["NLINF"])])
+    y = amplitudes @ kernel(t, places) + levels @ baselines(c, len(t))
+    noise = c["RUSER", 3] * normal_numbers(c["IUSER", 3], len(t))
+    if c["IWT"] == 5:
+        y = signed_root(y**2 + noise * np.sqrt(1 + y**2))
+    elif weights is not None:
+        y = y + noise / np.sqrt(np.where(weights > 0, weights, np.inf))
+    else:
+        y = y + noise * y ** ((c["IWT"] - 1) / 2)
+    if not np.isfinite(y).all():
+        raise ControlError("SIMULA", 0, "the simulated y is not a number. Check RUSER(25) and on.")
+    return y

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from steadfit.calibration.model import Model, Prediction
+from steadfit.calibration.analysis import Model, Prediction
 from steadfit.calibration.samples import Columns, Relations
 from steadfit.calibration.spaces import LARGEST
 from steadfit.core.errors import InputError, counted, listing, suggestion

@@ -8,11 +8,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from steadfit.calibration.analysis import Analysis
-from steadfit.calibration.folds import folds_for
 from steadfit.calibration.options import PlsOptions, TableOptions
-from steadfit.calibration.preprocessing import Step, treated
-from steadfit.calibration.samples import Related, Samples, Tabled
+from steadfit.calibration.samples import Related, Samples, Step, Tabled, treated
 from steadfit.calibration.spaces import LARGEST
+from steadfit.calibration.validation import folds_for
 from steadfit.core.errors import InputError, listing
 from steadfit.core.findings import Finding
 from steadfit.core.native import Floats, Ints

@@ -7,8 +7,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 
 from steadfit.calibration import verdicts
-from steadfit.calibration.analysis import Analysis, fitted_components
-from steadfit.calibration.model import Prediction
+from steadfit.calibration.analysis import Analysis, Prediction, fitted_components
 from steadfit.calibration.molecules.atoms import Atoms
 from steadfit.calibration.samples import Columns
 from steadfit.core.errors import InputError, listing

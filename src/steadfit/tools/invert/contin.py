@@ -9,10 +9,8 @@ import numpy as np
 from steadfit.core.errors import InputError
 from steadfit.core.findings import Finding, status_of
 from steadfit.core.native import Floats
-from steadfit.inversion.original.controls import ControlError, Controls
-from steadfit.inversion.original.run import Run
-from steadfit.inversion.original.setup import GRID_NAMES
-from steadfit.inversion.original.verdicts import findings_of
+from steadfit.inversion.original.run import Run, findings_of
+from steadfit.inversion.original.setup import GRID_NAMES, ControlError, Controls
 from steadfit.io.deck import DataSet, read_deck
 from steadfit.io.saved import Format
 from steadfit.io.text import source_name

@@ -10,8 +10,8 @@ import numpy as np
 from steadfit.core.errors import InputError, listing, suggestion
 from steadfit.core.native import Floats
 from steadfit.inversion.applications.dichroism import References
-from steadfit.inversion.options import InvertOptions
 from steadfit.inversion.problem import Constraint
+from steadfit.inversion.setup import InvertOptions
 from steadfit.io.table import Table, as_floats
 from steadfit.tools.read import as_table
 

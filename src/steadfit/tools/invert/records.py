@@ -14,8 +14,7 @@ from steadfit.data.points import columns_named, points_for
 from steadfit.data.splitting import bindings_for
 from steadfit.fitting.options import FitOptions
 from steadfit.inversion.applications.base import Curve
-from steadfit.inversion.options import InvertOptions
-from steadfit.inversion.setup import kind_of
+from steadfit.inversion.setup import InvertOptions, kind_of
 from steadfit.io.table import Table
 from steadfit.io.units import time_unit
 from steadfit.tools.curves import STAND_IN, one_curve

@@ -13,9 +13,8 @@ from steadfit.core.options import abouts, checked, flag, taken
 from steadfit.data.splitting import column_names
 from steadfit.fitting.options import FitOptions
 from steadfit.inversion.analysis import Analysis
-from steadfit.inversion.options import InvertOptions
 from steadfit.inversion.problem import Constraint
-from steadfit.inversion.setup import design_for, kind_of, refuse_foreign_options
+from steadfit.inversion.setup import InvertOptions, design_for, kind_of, refuse_foreign_options
 from steadfit.io.table import Table
 from steadfit.tools.invert.checks import LazyChecks, Points
 from steadfit.tools.invert.inputs import constraints_from, with_inputs_read
@@ -76,7 +75,7 @@ def _result(
         curve.x,
         application.as_measured(curve.y),
         application.as_measured(analysis.fitted),
-        ~analysis.is_spike * (1.0 if analysis.weight is None else analysis.weight**2),
+        analysis.kept_weight**2,
         analysis.weighted_residuals,
         analysis.is_spike,
         curve.rows,

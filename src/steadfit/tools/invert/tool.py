@@ -4,7 +4,7 @@ from steadfit.core.errors import InputError
 from steadfit.core.options import taken
 from steadfit.core.threads import Progress, in_threads
 from steadfit.fitting.options import FitOptions
-from steadfit.inversion.options import InvertOptions
+from steadfit.inversion.setup import InvertOptions
 from steadfit.tools.invert.contin import DeckRuns, run_deck
 from steadfit.tools.invert.records import Record, records_in
 from steadfit.tools.invert.result import Failure, Inversion, Inversions

@@ -10,7 +10,8 @@ from steadfit.core.lazy import lazy
 from steadfit.core.options import abouts
 from steadfit.core.threads import Progress
 from steadfit.data.options import Excluded
-from steadfit.inversion.options import KERNELS, InvertOptions
+from steadfit.inversion.applications.kernels import KERNELS
+from steadfit.inversion.setup import InvertOptions
 from steadfit.io.units import with_unit
 from steadfit.noise.noise import KINDS
 from steadfit.report.fit_figure import wants_log_axis

@@ -29,8 +29,7 @@ from steadfit.report.listings import Verbatim
 from steadfit.report.plain import plain
 from steadfit.report.signal_figures import simulation_figure, study_figure
 from steadfit.report.signal_summaries import SimulationSummary, StudySummary
-from steadfit.signals.options import SimulationOptions
-from steadfit.signals.simulation import measured
+from steadfit.signals.simulation import SimulationOptions, measured
 from steadfit.tools.fit.one_curve import fit_curve
 from steadfit.tools.fit.parameters import parameters_for
 from steadfit.tools.results import Result, Tables, rows_of, sheet_of

@@ -20,7 +20,7 @@ from steadfit.report.plain import plain
 from steadfit.report.signal_figures import spectrum_figure
 from steadfit.report.signal_summaries import SpectrumSummary
 from steadfit.signals import spectra
-from steadfit.signals.options import SpectrumOptions
+from steadfit.signals.spectra import SpectrumOptions
 from steadfit.tools.curves import STAND_IN, one_curve
 from steadfit.tools.fit.one_curve import fit_curve
 from steadfit.tools.results import Result, Tables, knowing_inputs, rows_of, sheet_of

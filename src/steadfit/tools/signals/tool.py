@@ -2,7 +2,8 @@
 
 from steadfit.core.threads import Progress
 from steadfit.fitting.options import FitOptions
-from steadfit.signals.options import SimulationOptions, SpectrumOptions
+from steadfit.signals.simulation import SimulationOptions
+from steadfit.signals.spectra import SpectrumOptions
 from steadfit.tools.read import reading_of
 from steadfit.tools.signals import simulate, spectrum
 from steadfit.tools.tool import (

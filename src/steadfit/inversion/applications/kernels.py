@@ -1,4 +1,4 @@
-"""The user's own kernel: a formula, a function or a matrix."""
+"""The kernels that have names, and the user's own: a formula, a function or a matrix."""
 
 from collections.abc import Callable
 from dataclasses import replace
@@ -11,10 +11,19 @@ from steadfit.core.lazy import lazy
 from steadfit.core.native import Floats
 from steadfit.formula.graph import evaluate
 from steadfit.formula.parser import parse
+from steadfit.inversion.applications import compact, dichroism, laplace, light_scattering
 from steadfit.inversion.applications.base import Application, Curve
-from steadfit.inversion.grids import MOST_GRID_POINTS, Grid
-from steadfit.inversion.options import KERNELS
+from steadfit.inversion.problem import MOST_GRID_POINTS, Grid
 from steadfit.inversion.settings import Settings
+
+# Each application in these modules that sets a `name`. Flags, help and the app take them from here.
+NAMED: dict[str, type[Application]] = {
+    kind.name: kind
+    for module in (laplace, light_scattering, compact, dichroism)
+    for kind in vars(module).values()
+    if isinstance(kind, type) and issubclass(kind, Application) and "name" in vars(kind)
+}
+KERNELS = tuple(NAMED)
 
 
 class Formula(Application):

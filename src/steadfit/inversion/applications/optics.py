@@ -1,0 +1,68 @@
+"""The formulas of light scattering: the Siegert relation, form factors and the cumulant fit."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from steadfit.core.native import Floats
+
+_LOWEST = 0.1  # of the intercept
+
+
+def signed_root(y: Floats) -> Floats:
+    """From g2 - 1, which noise can make negative, to g1."""
+    return np.sign(y) * np.sqrt(np.abs(y))
+
+
+def _amplitude(z: Floats) -> Floats:
+    """sin z - z cos z, whose terms cancel for small z."""
+    return np.where(z < 0.03, z**3 * (1 / 3 - z**2 / 30 + z**4 / 840), np.sin(z) - z * np.cos(z))
+
+
+def form_factors(radii: Floats, is_log: bool, q: float, wall: float, per_side: int = 50) -> Floats:
+    """How strongly spheres scatter, after Rayleigh, Gans and Debye. A wall of 0 means solid.
+
+    Each is averaged over its grid point's cell, which fills in the zeros.
+    """
+    places = np.log(radii) if is_log else radii
+    middles = np.concatenate([places[:1], (places[1:] + places[:-1]) / 2, places[-1:]])
+    factors = np.empty(len(radii))
+    for j in range(len(radii)):
+        count = per_side * (2 if 0 < j < len(radii) - 1 else 1) + 1
+        within = np.linspace(middles[j], middles[j + 1], count) if per_side else places[j : j + 1]
+        outer = q * (np.exp(within) if is_log else within)
+        inner = np.maximum(outer - q * wall, 0.0) * (wall > 0)
+        amplitude = 3 * (_amplitude(outer) - _amplitude(inner)) / (outer**3 - inner**3)
+        factors[j] = np.mean(amplitude**2)
+    return factors
+
+
+class Cumulants(NamedTuple):
+    intercept: float = math.nan
+    rate: float = math.nan
+    rate_stderr: float = math.nan
+    pdi: float = math.nan
+
+
+def cumulants(lag: Floats, y: Floats) -> Cumulants:
+    """y = intercept * exp(-2 rate t + pdi (rate t)^2), fitted down to 10% of its start."""
+    start = float(np.median(y[:3]))
+    below = np.flatnonzero(y < _LOWEST * start)
+    count = int(below[0]) if len(below) else len(y)
+    if start <= 0 or len(np.unique(lag[:count])) < 4:
+        return Cumulants()
+    y, unit = y[:count] / start, lag[count - 1]
+    powers = np.vander(lag[:count] / unit, 3, increasing=True)
+    fitted = y
+    for _ in range(8):
+        slopes = powers * fitted[:, None]
+        terms = np.linalg.lstsq(slopes, fitted * np.log(fitted) + y - fitted)[0]
+        fitted = np.exp(np.clip(powers @ terms, -50, 50))
+    if not terms[1] < 0:
+        return Cumulants()
+    variance = np.sum((y - fitted) ** 2) / (count - 3) * np.linalg.pinv(slopes.T @ slopes)[1, 1]
+    rate = -terms[1] / 2
+    return Cumulants(
+        start * math.exp(terms[0]), rate / unit, math.sqrt(variance) / 2 / unit, terms[2] / rate**2
+    )
