@@ -9,9 +9,8 @@ from matplotlib.text import Text
 from support import noisy_decay
 
 import steadfit as sf
-from steadfit.report.answers import UnknownsSummary
-from steadfit.report.labels import Label, name_points
-from steadfit.report.style import new_figure
+from steadfit.report.fit_summary import UnknownsSummary
+from steadfit.report.style import Label, name_points, new_figure
 
 T, Y = noisy_decay()
 NOISE = np.random.default_rng(0).normal(0, 0.01, 14)

@@ -3,8 +3,14 @@ import pytest
 from support import DECAY, noisy_decay
 
 import steadfit as sf
-from steadfit.report.numbers import aligned, general, interval, with_error, with_errors
-from steadfit.report.phrases import grouped_finding_lines
+from steadfit.report.phrases import (
+    aligned,
+    general,
+    grouped_finding_lines,
+    interval,
+    with_error,
+    with_errors,
+)
 
 T, Y = noisy_decay(spikes=[4, 17])
 

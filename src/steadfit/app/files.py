@@ -11,8 +11,8 @@ from steadfit.data.splitting import Curve, curves_in
 from steadfit.fitting.options import FitOptions
 from steadfit.io.table import Table
 from steadfit.io.units import with_unit
-from steadfit.report.fit_figure import wants_log_axis
 from steadfit.report.panels import MOST_CURVES, Panel, blocks_of, panel_of, points_of
+from steadfit.report.style import wants_log_axis
 from steadfit.tools.curves import STAND_IN
 from steadfit.tools.read import Reading, tables_in
 from steadfit.tools.view import Form, Given

@@ -5,11 +5,19 @@ from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any, ClassVar
 
-from steadfit.core.errors import counted
+from steadfit.core.errors import counted, listing
 from steadfit.report.fit_summary import ESTIMATORS
 from steadfit.report.layout import Block, Grid, Line, Summary
-from steadfit.report.numbers import general, rounded, with_errors
-from steadfit.report.phrases import estimate_cells, finding_lines, grouped_finding_lines, origin
+from steadfit.report.phrases import (
+    estimate_cells,
+    extent,
+    finding_lines,
+    general,
+    grouped_finding_lines,
+    origin,
+    rounded,
+    with_errors,
+)
 
 
 @dataclass(frozen=True)
@@ -24,9 +32,8 @@ class BatchSummary(Summary):
 
     def _shared(self) -> Grid:
         rows = [[name, *estimate_cells(estimate)] for name, estimate in self.shared.items()]
-        return Grid(
-            ["shared", "value", "std error", f"{100 * self.level:.4g}% interval"], rows, "<><<"
-        )
+        header = ["shared", "value", "std error", f"{100 * self.level:.4g}% interval"]
+        return Grid(header, rows, "<><<")
 
     def _each(self) -> Grid:
         names = [name for name in self.curves[0]["params"] if name not in self.shared]
@@ -34,18 +41,11 @@ class BatchSummary(Summary):
             with_errors([(c["params"][n]["value"], c["params"][n]["stderr"]) for c in self.curves])
             for n in names
         ]
-        rows = [
-            [
-                curve["curve"],
-                *(f"{value} ± {error or '?'}" if value else "-" for value, error in pairs),
-                str(curve["outliers"] or ""),
-                curve["status"],
-            ]
-            for curve, *pairs in zip(self.curves, *columns, strict=True)
-        ]
-        return Grid(
-            ["curve", *names, "outliers", "verdict"], rows, "<" + ">" * (len(names) + 1) + "<"
-        )
+        rows = []
+        for curve, *pairs in zip(self.curves, *columns, strict=True):
+            cells = (f"{value} ± {error or '?'}" if value else "-" for value, error in pairs)
+            rows.append([curve["curve"], *cells, str(curve["outliers"] or ""), curve["status"]])
+        return Grid(["curve", *names, "outliers", "verdict"], rows, f"<{'>' * len(names)}><")
 
     def _spreads(self) -> Grid:
         rows = []
@@ -61,20 +61,14 @@ class BatchSummary(Summary):
         return Grid(["", "median", f"middle 90% of the {which}", "usual std error"], rows, "<><>")
 
     def _doubts(self) -> Iterator[Line]:
-        digest = self.digest
-        if codes := digest["codes"]:
-            yield Line(
-                ", ".join(f"{count} {code}" for code, count in codes.items()), label="Warnings"
-            )
+        digest, counts = self.digest, self.digest["counts"]
+        if tally := [f"{count} {code}" for code, count in digest["codes"].items()]:
+            yield Line(", ".join(tally), label="Warnings")
         by_codes: dict[str, list[str]] = {}
         for curve in digest["doubted"]:
             by_codes.setdefault(" ".join(curve["codes"]), []).append(curve["curve"])
         named = [f"{', '.join(names)} ({codes})" for codes, names in by_codes.items()]
-        if (
-            more := digest["counts"]["doubtful"]
-            + digest["counts"]["failed"]
-            - len(digest["doubted"])
-        ):
+        if more := counts["doubtful"] + counts["failed"] - len(digest["doubted"]):
             named.append(f"{more} more")
         if named:
             yield Line("; ".join(named), label="Look at")
@@ -89,9 +83,8 @@ class BatchSummary(Summary):
             yield self._shared()
         yield self._each() if self.curves else self._spreads()
         count = digest["with_outliers"]
-        robust = (
-            f"; {count} of the curves {'has' if count == 1 else 'have'} outliers" if count else ""
-        )
+        verb = "has" if count == 1 else "have"
+        robust = f"; {count} of the curves {verb} outliers" if count else ""
         how = ESTIMATORS.get(self.method, "robust where there are outliers")
         yield Line(f"{self.method} ({how}){robust}", label="Method")
         if pooled := digest["pooled"]:
@@ -101,22 +94,11 @@ class BatchSummary(Summary):
                 f"{', outliers aside' if count else ''}.",
                 label="Noise",
             )
-        tone = (
-            "ok"
-            if not counts["doubtful"] + counts["failed"]
-            else "doubtful"
-            if counts["ok"] + counts["doubtful"]
-            else "failed"
-        )
-        yield Line(
-            ", ".join(f"{count} {status}" for status, count in counts.items() if count),
-            tone,
-            "Verdict",
-        )
+        tone = "doubtful" if counts["ok"] + counts["doubtful"] else "failed"
+        tally = ", ".join(f"{count} {status}" for status, count in counts.items() if count)
+        yield Line(tally, tone if counts["doubtful"] + counts["failed"] else "ok", "Verdict")
         if self.curves:
-            yield from grouped_finding_lines(
-                [(curve["curve"], curve["warnings"]) for curve in self.curves]
-            )
+            yield from grouped_finding_lines([(c["curve"], c["warnings"]) for c in self.curves])
         else:
             yield from self._doubts()
         yield from finding_lines(digest["warnings"])
@@ -135,3 +117,29 @@ def sortable_curves(
     names = [text for name in estimates for text in (name, f"± {name}")]
     header = ["curve", "verdict", *names, "outliers", "warnings"]
     return Grid(header, rows, f"<<{'>' * len(names)}><", True)
+
+
+@dataclass(frozen=True)
+class WindowSummary(Summary):
+    """Which readings a plate's rates rest on."""
+
+    kind: str
+    windows: list[dict[str, Any]]  # as in the JSON
+
+    def blocks(self) -> Iterator[Block]:
+        found = [window for window in self.windows if window["n"]]
+        sizes = extent([window["n"] for window in found])
+        yield Line(f"{self.kind}, with {sizes} readings of each trace.", label="Window")
+        if lags := [window["lag"] for window in found if window["lag"]]:
+            where = f"{len(lags)} of {counted(len(found), 'trace')}"
+            yield Line(f"{extent(lags, '.3g')} in {where}, before the window.", label="Lag")
+        if bends := [window["slowdown"] for window in found if window["slowdown"] >= 0.01]:
+            where = f"{len(bends)} of {counted(len(found), 'trace')}"
+            share = extent(bends, ".0%")
+            yield Line(f"{share} of the rate is put back in {where}.", label="Slowdown")
+        if names := [window["trace"] for window in found if window["bubbles"]]:
+            count = counted(sum(len(window["bubbles"]) for window in found), "reading")
+            yield Line(f"{count} set aside, in {listing(names, 12)}.", label="Bubbles")
+        if names := [window["trace"] for window in self.windows if window["left_out"]]:
+            cause = "far from the other replicates, or with too few readings"
+            yield Line(f"{listing(names, 24)}: {cause}.", label="Left out")

@@ -7,27 +7,16 @@ import numpy as np
 
 from steadfit.core.errors import InputError
 from steadfit.core.native import Floats
+from steadfit.report import style
 from steadfit.report.calibration_summary import title
-from steadfit.report.labels import Label, name_points
-from steadfit.report.style import (
-    BLUE,
-    GREY,
-    INK,
-    ORANGE,
-    VERMILION,
-    dots,
-    heading,
-    literal,
-    new_figure,
-    shade,
-    shortened,
-)
+from steadfit.report.style import BLUE, GREY, INK, ORANGE, VERMILION, Label, literal, shortened
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure, SubFigure
 
 _MOST_BARS, _MOST_NAMED, _MOST_RESPONSES = 20, 4, 12
+_MAPS = {"scores": ("score", "Scores"), "sample_map": ("principal axis", "Map of the samples")}
 
 
 def _column(entry: dict[str, Any], kind: str, key: str) -> Floats:
@@ -37,25 +26,14 @@ def _column(entry: dict[str, Any], kind: str, key: str) -> Floats:
 def _errors(axes: "Axes", entry: dict[str, Any]) -> None:
     count, chosen = np.arange(1, len(entry["q2"]) + 1), entry["components"]
     name = literal(shortened(entry["response"], 20))
-    fit = _column(entry, "train", "measured").std() * np.sqrt(
-        np.maximum(1 - np.array(entry["r2"]), 0)
-    )
-    axes.plot(count, entry["rmsecv"], "o-", color=BLUE, markersize=4, label="cross-validated")
+    rmsecv, unexplained = entry["rmsecv"], np.maximum(1 - np.array(entry["r2"]), 0)
+    fit = _column(entry, "train", "measured").std() * np.sqrt(unexplained)
+    axes.plot(count, rmsecv, "o-", color=BLUE, markersize=4, label="cross-validated")
     axes.plot(count, fit, ".--", color=GREY, linewidth=1, label="fitted")
-    axes.plot(
-        chosen,
-        entry["rmsecv"][chosen - 1],
-        "o",
-        color=VERMILION,
-        markerfacecolor="none",
-        markersize=11,
-        label="used",
-    )
+    used = rmsecv[chosen - 1]
+    axes.plot(chosen, used, "o", color=VERMILION, mfc="none", markersize=11, label="used")
     axes.set(xlabel="components", ylabel=f"RMS error of {name}", title="Error")
-    axes.set_ylim(
-        0,
-        1.15 * min(max(entry["rmsecv"]), 4 * max(entry["rmsecv"][0], entry["rmsecv"][chosen - 1])),
-    )
+    axes.set_ylim(0, 1.15 * min(max(rmsecv), 4 * max(rmsecv[0], used)))
     axes.locator_params(axis="x", integer=True, min_n_ticks=1)
     axes.legend()
 
@@ -67,7 +45,7 @@ def _sets(axes: "Axes", entry: dict[str, Any], across: str, up: str) -> None:
     ):
         x, y = _column(entry, kind, across), _column(entry, kind, up)
         if len(x):
-            dots(axes, x, y, colour, entry["n"], marker=marker, label=label)
+            style.dots(axes, x, y, colour, entry["n"], marker=marker, label=label)
 
 
 def _predictions(axes: "Axes", entry: dict[str, Any]) -> None:
@@ -92,39 +70,31 @@ def _name(entry: dict[str, Any], sample: dict[str, Any]) -> str:
 
 
 def _influence(axes: "Axes", entry: dict[str, Any]) -> None:
+    axes.set_xlabel("leverage")
     if entry["x_explained"][entry["components"] - 1] > 1 - 1e-9:  # nothing is left of X
         errors = _column(entry, "train", "measured") - _column(entry, "train", "predicted")
-        dots(axes, _column(entry, "train", "leverage"), errors, BLUE)
+        style.dots(axes, _column(entry, "train", "leverage"), errors, BLUE)
         axes.axhline(0, color=GREY, linewidth=0.8)
-        axes.set(
-            xlabel="leverage", ylabel="cross-validated error", title="Influence", xlim=(0, None)
-        )
+        axes.set(ylabel="cross-validated error", title="Influence", xlim=(0, None))
         return
     _sets(axes, entry, "leverage", "x_residual")
     axes.axvline(entry["limits"]["leverage"], color=GREY, linewidth=0.8, linestyle="--")
     axes.axhline(entry["limits"]["x_residual"], color=GREY, linewidth=0.8, linestyle="--")
     odd = [s for s in entry["samples"] if s["unusual"] and s["x_residual"] is not None]
     odd.sort(key=lambda s: -max(s[key] / limit for key, limit in entry["limits"].items()))
-    axes.set(
-        xlabel="leverage", ylabel="residual in X", title="Distance from the model, with limits"
-    )
+    axes.set(ylabel="residual in X", title="Distance from the model, with limits")
     axes.set(xlim=(0, None), ylim=(0, 1.05 * axes.get_ylim()[1]))
     labels = [Label(s["leverage"], s["x_residual"], shortened(_name(entry, s), 16)) for s in odd]
-    name_points(axes, labels[:_MOST_NAMED])
+    style.name_points(axes, labels[:_MOST_NAMED])
 
 
 def _map(figure: "SubFigure", axes: "Axes", entry: dict[str, Any], key: str) -> None:
     places, y = np.array(entry[key], float), _column(entry, "train", "measured")
-    noun, name = (
-        ("score", "Scores") if key == "scores" else ("principal axis", "Map of the samples")
-    )
+    noun, name = _MAPS[key]
     has_two = places.shape[1] > 1
-    points = dots(axes, places[:, 0], places[:, 1] if has_two else y, y)
-    axes.set(
-        xlabel=f"{noun} 1",
-        ylabel=f"{noun} 2" if has_two else literal(entry["response"]),
-        title=name,
-    )
+    points = style.dots(axes, places[:, 0], places[:, 1] if has_two else y, y)
+    upward = f"{noun} 2" if has_two else literal(entry["response"])
+    axes.set(xlabel=f"{noun} 1", ylabel=upward, title=name)
     axes.locator_params(nbins=5)
     if key == "sample_map":
         figure.colorbar(points, ax=axes, label=literal(entry["response"]), pad=0.02)
@@ -151,7 +121,7 @@ def _coefficients(axes: "Axes", entry: dict[str, Any], positions: Floats) -> Non
     errors = np.array(entry["bootstrap"]["stderr"]) if entry["bootstrap"] else None
     axes.set_title("Coefficients" + (" ± standard error" if errors is not None else ""))
     is_spectrum = bool(np.isfinite(positions).all())
-    if len(values) <= _MOST_BARS / (1 + is_spectrum):
+    if len(values) <= (_MOST_BARS / 2 if is_spectrum else _MOST_BARS):
         _bars(axes, entry["predictors"], values, errors)
         return
     x = positions if is_spectrum else np.arange(1.0, len(values) + 1)
@@ -160,17 +130,18 @@ def _coefficients(axes: "Axes", entry: dict[str, Any], positions: Floats) -> Non
     for part in np.split(np.arange(len(x)), gaps):
         axes.plot(x[part], values[part], color=BLUE, linewidth=0.9)
         if errors is not None:
-            shade(axes, x[part], ((values - errors)[part], (values + errors)[part]), BLUE, 0.25)
+            style.shade(
+                axes, x[part], ((values - errors)[part], (values + errors)[part]), BLUE, 0.25
+            )
     axes.axhline(0, color=GREY, linewidth=0.6)
-    axes.set(
-        xlabel="position in the spectrum" if is_spectrum else "predictor", ylabel="coefficient"
-    )
+    axes.set_xlabel("position in the spectrum" if is_spectrum else "predictor")
+    axes.set_ylabel("coefficient")
 
 
 def calibration_figure(entries: Sequence[dict[str, Any]], positions: Floats) -> "Figure":
     if len(entries) > _MOST_RESPONSES:
         raise InputError(f"A figure holds at most {_MOST_RESPONSES} responses. Choose with --y.")
-    with new_figure(11, 6.8 * len(entries)) as figure:
+    with style.new_figure(11, 6.8 * len(entries)) as figure:
         rows = figure.add_gridspec(len(entries))
         for row, entry in enumerate(entries):
             part = figure.add_subfigure(rows[row])
@@ -182,5 +153,5 @@ def calibration_figure(entries: Sequence[dict[str, Any]], positions: Floats) -> 
             _map(part, places, entry, "sample_map")
             _influence(influence, entry)
             quality = f"{entry['verdict']}, with a nested q² of {entry['nested_q2']:.3g}"
-            heading(part, f"{title(entry)}: {quality}")
+            style.heading(part, f"{title(entry)}: {quality}")
     return figure

@@ -6,8 +6,7 @@ from typing import Any
 
 from steadfit.core.errors import counted, listing
 from steadfit.report.layout import Block, Grid, Line, Summary
-from steadfit.report.numbers import aligned, general, with_error
-from steadfit.report.phrases import finding_lines, origin
+from steadfit.report.phrases import aligned, finding_lines, general, origin, with_error
 
 _METHODS = {"pls": "PLS", "pcr": "Principal components regression", "ls": "Least squares"}
 _KINDS = {"comfa": "CoMFA fields", "comsia": "CoMSIA fields", "grid-free": "grid-free fields"}
@@ -22,21 +21,19 @@ def title(entry: dict[str, Any]) -> str:
 
 def _errors(entry: dict[str, Any]) -> Grid:
     count, chosen = len(entry["q2"]), entry["components"]
-    rmsecv = aligned(entry["rmsecv"])
-    resampled = [aligned(entry["bootstrap"]["rmse"])] if entry["bootstrap"] else []
-    rows = [
-        [
-            str(h + 1),
-            rmsecv[h],
-            *(f"{entry[key][h]:.3f}" for key in ("q2", "r2")),
-            f"{entry['x_explained'][h]:.1%}",
-            *(values[h] for values in resampled),
-            "used" if h + 1 == chosen else "",
-        ]
-        for h in range(count - 1 if entry["method"] == "ls" else 0, count)
-    ]
-    header = ["components", "RMSECV", "q2", "r2", "of X", *["bootstrap RMSE"] * len(resampled), ""]
-    return Grid(header, rows, ">" * (len(header) - 1) + "<")
+    columns = {
+        "components": [str(h + 1) for h in range(count)],
+        "RMSECV": aligned(entry["rmsecv"]),
+        "q2": [f"{value:.3f}" for value in entry["q2"]],
+        "r2": [f"{value:.3f}" for value in entry["r2"]],
+        "of X": [f"{value:.1%}" for value in entry["x_explained"]],
+    }
+    if entry["bootstrap"]:
+        columns["bootstrap RMSE"] = aligned(entry["bootstrap"]["rmse"])
+    used = ["used" if h + 1 == chosen else "" for h in range(count)]
+    rows = list(zip(*columns.values(), used, strict=True))
+    shown = rows[-1:] if entry["method"] == "ls" else rows
+    return Grid([*columns, ""], shown, ">" * len(columns) + "<")
 
 
 def _predictors(entry: dict[str, Any]) -> Iterator[Block]:
@@ -47,50 +44,29 @@ def _predictors(entry: dict[str, Any]) -> Iterator[Block]:
         ]
         yield Grid(["field", "share", "low contour", "high contour"], rows, "<>>>")
     elif entry["kind"] == "table":
-        order = list(range(len(entry["vip"])))
-        shown = (
-            order
-            if len(order) <= _MOST_LISTED
-            else sorted(order, key=lambda j: -entry["vip"][j])[:5]
-        )
-        errors = entry["bootstrap"]["stderr"] if entry["bootstrap"] else None
-        rows = [
-            [
-                entry["predictors"][j],
-                with_error(entry["coefficients"][j], errors[j])
-                if errors
-                else general(entry["coefficients"][j]),
-                f"{entry['vip'][j]:.2f}",
-            ]
-            for j in shown
-        ]
-        first = "predictor" if shown == order else "highest VIP"
-        yield Grid(
-            [first, "coefficient", "VIP"],
-            [*rows, ["(intercept)", general(entry["intercept"]), ""]],
-            "<>>",
-        )
+        first, shown = "predictor", list(range(len(entry["vip"])))
+        if len(shown) > _MOST_LISTED:
+            first, shown = "highest VIP", sorted(shown, key=lambda j: -entry["vip"][j])[:5]
+        errors, rows = entry["bootstrap"]["stderr"] if entry["bootstrap"] else None, []
+        for j in shown:
+            value = entry["coefficients"][j]
+            text = with_error(value, errors[j]) if errors else general(value)
+            rows.append([entry["predictors"][j], text, f"{entry['vip'][j]:.2f}"])
+        rows.append(["(intercept)", general(entry["intercept"]), ""])
+        yield Grid([first, "coefficient", "VIP"], rows, "<>>")
 
 
 def _setup(entry: dict[str, Any]) -> Iterator[Line]:
     if entry["kind"] == "table":
         names = entry["predictors"]
-        text = (
-            listing(names)
-            if len(names) <= _MOST_LISTED
-            else f"{names[0]}, {names[1]} ... {names[-1]}"
-        )
-        steps = [
-            *entry["preprocess"],
-            "scaled to unit variance" if entry["scale"] else "not scaled",
-        ]
-        yield Line(f"{text}; {', '.join(steps)}", label="Predictors")
+        is_long = len(names) > _MOST_LISTED
+        text = f"{names[0]}, {names[1]} ... {names[-1]}" if is_long else listing(names)
+        scaling = "scaled to unit variance" if entry["scale"] else "not scaled"
+        yield Line(f"{text}; {', '.join([*entry['preprocess'], scaling])}", label="Predictors")
     if "fields" in entry:
         grid, core = entry["grid"], entry["core"]
-        parts = [
-            f"{entry['charges']} charges",
-            f"aligned on {core}" if core else "aligned as given",
-        ]
+        placing = f"aligned on {core}" if core else "aligned as given"
+        parts = [f"{entry['charges']} charges", placing]
         if grid:
             size = " x ".join(map(str, grid["counts"]))
             parts.append(f"{grid['kept']} columns from {size} points {grid['spacing']:g} Å apart")
@@ -98,35 +74,24 @@ def _setup(entry: dict[str, Any]) -> Iterator[Line]:
 
 
 def _checks(entry: dict[str, Any]) -> Iterator[Line]:
-    how = (
-        "the fewest within a standard error of the best"
-        if entry["components_chosen"]
-        else "as given"
-    )
+    is_chosen, status = entry["components_chosen"], entry["status"]
+    how = "the fewest within a standard error of the best" if is_chosen else "as given"
     how = "all that there are" if entry["method"] == "ls" else how
-    yield Line(
-        f"{entry['components']}, {how}. Cross-validation: {entry['cv']}.", label="Components"
-    )
-    if entry["components_chosen"]:
-        yield Line(
-            f"q2 {entry['nested_q2']:.3f}, with the components chosen anew without each sample",
-            label="Nested",
-        )
-    yield Line(
-        f"p = {entry['scrambling_p']:.3g}, the share of scrambled responses that do as well",
-        label="Chance",
-    )
+    text = f"{entry['components']}, {how}. Cross-validation: {entry['cv']}."
+    yield Line(text, label="Components")
+    if is_chosen:
+        text = f"q2 {entry['nested_q2']:.3f}, with the components chosen anew without each sample"
+        yield Line(text, label="Nested")
+    text = f"p = {entry['scrambling_p']:.3g}, the share of scrambled responses that do as well"
+    yield Line(text, label="Chance")
     if test := entry["test"]:
         r2 = "" if test["r2"] is None else f", r2 {test['r2']:.3f}"
-        yield Line(
-            f"{counted(test['n'], 'sample')}: RMSE {general(test['rmse'])}{r2}", label="Test set"
-        )
-    expected = f" Expect errors of about {general(entry['nested_rmse'], 2)} in similar samples."
-    yield Line(
-        f"{entry['status']}: the model {entry['verdict']}.{expected * (entry['status'] == 'ok')}",
-        entry["status"],
-        "Verdict",
-    )
+        text = f"{counted(test['n'], 'sample')}: RMSE {general(test['rmse'])}{r2}"
+        yield Line(text, label="Test set")
+    text = f"{status}: the model {entry['verdict']}."
+    if status == "ok":
+        text += f" Expect errors of about {general(entry['nested_rmse'], 2)} in similar samples."
+    yield Line(text, status, "Verdict")
 
 
 @dataclass(frozen=True)
@@ -136,13 +101,14 @@ class CalibrationSummary(Summary):
     def blocks(self) -> Iterator[Block]:
         said: list[dict[str, str]] = []
         for number, entry in enumerate(self.entries):
-            source = origin(entry["source"])
-            yield from [Line("")] if number else []
+            if number:
+                yield Line("")
             yield Line(title(entry), "heading")
-            yield Line(f"{counted(entry['n'], 'training sample')}{source}")
+            yield Line(f"{counted(entry['n'], 'training sample')}{origin(entry['source'])}")
             yield _errors(entry)
             yield from _predictors(entry)
-            yield from () if number else _setup(entry)
+            if not number:
+                yield from _setup(entry)
             yield from _checks(entry)
             yield from finding_lines([w for w in entry["warnings"] if w not in said])
             said += [w for w in entry["warnings"] if w["code"] in ("file-note", "columns-skipped")]

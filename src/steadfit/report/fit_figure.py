@@ -8,8 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from steadfit.core.native import Floats, Mask
-from steadfit.report.labels import Label, name_points
-from steadfit.report.plane_figure import Plane, draw_plane
+from steadfit.report import style
 from steadfit.report.style import (
     BLUE,
     GREEN,
@@ -19,15 +18,9 @@ from steadfit.report.style import (
     ORANGE,
     PALE,
     SERIES,
-    crosses,
-    dots,
-    heading,
+    VERMILION,
+    Label,
     literal,
-    logarithmic_x,
-    new_figure,
-    off_scale,
-    series,
-    shade,
     shortened,
     wrapped,
 )
@@ -39,6 +32,35 @@ if TYPE_CHECKING:
 _BIN_EDGES = np.linspace(-3, 3, 13)  # in standard deviations, as Matheson draws them
 MOST_WITH_RESIDUALS = 12  # panels
 _MOST_NAMED = 12
+
+
+class Plane(NamedTuple):
+    """Of two parameters: a line for each point, and the confidence region."""
+
+    title: str
+    labels: tuple[str, str]
+    axes: tuple[Floats, Floats]
+    estimate: tuple[float, float]
+    misses: list[Floats]  # for each point, a grid that is zero where the curve passes through it
+    region: Mask | None
+    region_label: str
+
+
+def _draw_plane(axes: "Axes", plane: Plane) -> None:
+    for miss in plane.misses:
+        if np.isfinite(miss).any() and np.nanmin(miss) < 0 < np.nanmax(miss):
+            axes.contour(*plane.axes, miss, [0], colors=GREY, linewidths=0.7)
+    if plane.misses:
+        axes.plot([], [], color=GREY, linewidth=0.7, label="exact at one point")
+    if plane.region is not None and plane.region.any():
+        axes.contourf(*plane.axes, plane.region * 1.0, [0.5, 1.5], colors=BLUE, alpha=0.3)
+        axes.fill([], [], color=BLUE, alpha=0.3, linewidth=0, label=plane.region_label)
+    if plane.axes[0][0] < 0 < plane.axes[0][-1]:
+        axes.axvline(0, color=INK, linewidth=0.6)
+    axes.plot(*plane.estimate, "o", color=VERMILION, markersize=6, label="estimate")
+    axes.set(title=plane.title, xlabel=literal(plane.labels[0]), ylabel=literal(plane.labels[1]))
+    axes.set(xlim=plane.axes[0][[0, -1]], ylim=plane.axes[1][[0, -1]])
+    axes.legend(loc="lower right", frameon=True, framealpha=0.95)
 
 
 class Trace(NamedTuple):
@@ -80,49 +102,46 @@ class Drawing(NamedTuple):
     unknowns: Unknowns | None = None
 
 
-def wants_log_axis(x: Floats, least_ratio: float = 100) -> bool:
-    """Whether x is spread more evenly on a logarithmic axis, as doses are."""
-    positive = np.unique(x[x > 0])
-    if len(positive) < 4 or x.min() < 0 or positive[-1] <= least_ratio * positive[0]:
-        return False
-    return bool(np.median(positive) < max(0.12, 1.2 / least_ratio**0.5) * positive[-1])
-
-
 def _points(axes: "Axes", drawing: Drawing, y: Floats) -> None:
     """Markers tell a few curves apart, or else a few replicates."""
     x, n, usual = drawing.x, len(y), ~drawing.is_outlier
     names = [] if drawing.replicate is None else np.unique(drawing.replicate).tolist()
     if len(drawing.traces) > 1:
-        for number, colour in enumerate(series(len(drawing.traces))):
+        for number, colour in enumerate(style.series(len(drawing.traces))):
             own = usual & (drawing.group == number)
             marker = MARKERS[number] if len(drawing.traces) <= len(MARKERS) else "o"
-            dots(axes, x[own], y[own], colour, n, marker=marker, alpha=1 if n <= 400 else 0.45)
+            style.dots(
+                axes, x[own], y[own], colour, n, marker=marker, alpha=1 if n <= 400 else 0.45
+            )
     elif 1 < len(names) <= len(MARKERS):
         for name, marker in zip(names, MARKERS, strict=False):
             own, label = usual & (drawing.replicate == name), literal(shortened(name, 24))
-            dots(axes, x[own], y[own], INK if n <= 400 else GREY, n, marker=marker, label=label)
+            style.dots(
+                axes, x[own], y[own], INK if n <= 400 else GREY, n, marker=marker, label=label
+            )
     else:
-        dots(axes, x[usual], y[usual], INK if n <= 400 else GREY, n)
-    crosses(axes, x[~usual], y[~usual], "outlier")
+        style.dots(axes, x[usual], y[usual], INK if n <= 400 else GREY, n)
+    style.crosses(axes, x[~usual], y[~usual], "outlier")
 
 
 def _traces(axes: "Axes", drawing: Drawing) -> None:
     count, percent = len(drawing.traces), f"{100 * drawing.level:g}%"
     named = np.linspace(0, count - 1, min(count, _MOST_NAMED)).round()
-    for number, (trace, colour) in enumerate(zip(drawing.traces, series(count), strict=True)):
+    for number, (trace, colour) in enumerate(zip(drawing.traces, style.series(count), strict=True)):
         # A space keeps matplotlib from hiding a name that starts with an underscore.
         label = literal(f" {trace.label}" if trace.label[:1] == "_" else trace.label) or "fit"
-        line = axes.plot(trace.x, trace.y, color=colour, zorder=3, label=label * (number in named))
+        label = label if number in named else ""
+        line = axes.plot(trace.x, trace.y, color=colour, zorder=3, label=label)
         if 1 < count <= len(MARKERS) and len(drawing.x) <= 400:  # for the legend alone
             line[0].set(marker=MARKERS[number], markevery=[], markersize=5, markeredgewidth=0)
-    for trace, colour in zip(drawing.traces, series(count), strict=True):
+    for trace, colour in zip(drawing.traces, style.series(count), strict=True):
         for ends, alpha, name in (
             (trace.confidence, 0.3 if count == 1 else 0.18, "confidence"),
             (trace.prediction, 0.1, "prediction"),
         ):
             if ends is not None and np.isfinite(ends[0]).any():
                 label = f"{percent} {name}" if trace is drawing.traces[0] else ""
-                shade(axes, trace.x, ends, colour, alpha, label)
+                style.shade(axes, trace.x, ends, colour, alpha, label)
         if trace.least_squares is not None:
             axes.plot(trace.x, trace.least_squares, "--", color=GREY, lw=1, label="least squares")
     if drawing.response is not None:
@@ -155,7 +174,7 @@ def _unknowns(axes: "Axes", unknowns: Unknowns) -> None:
         axes.plot(*place, "D", label="unknown" if not number else "", **look)
     axes.set_xlim(left, right)
     if len(names) <= _MOST_NAMED:
-        name_points(axes, map(Label, x, y, (shortened(name, 16) for name in names)))
+        style.name_points(axes, map(Label, x, y, (shortened(name, 16) for name in names)))
 
 
 def _curves(axes: "Axes", drawing: Drawing) -> None:
@@ -169,7 +188,7 @@ def _curves(axes: "Axes", drawing: Drawing) -> None:
         axes.set(xticks=[], yticks=[])
     _y_axis(axes, y, drawing.noise_grows)
     if drawing.is_log:
-        logarithmic_x(axes, x)
+        style.logarithmic_x(axes, x)
     if unknowns is not None:
         _unknowns(axes, unknowns)
 
@@ -179,7 +198,7 @@ def _residuals(axes: "Axes", drawing: Drawing, residual: Floats) -> None:
     size = np.abs(residual)
     edge = float(min(2 * size[~drawing.is_outlier].max(), size.max()) or size.max())
     _points(axes, drawing, np.where(size > edge, np.nan, residual))
-    off_scale(axes, drawing.x, residual, edge)
+    style.off_scale(axes, drawing.x, residual, edge)
     if edge:
         axes.set_ylim(-1.2 * edge, 1.2 * edge)
     axes.locator_params(axis="y", nbins=4)
@@ -229,7 +248,7 @@ def _label_y(stack: Sequence["Axes"], drawing: Drawing) -> None:
 def fit_figure(drawing: Drawing, plane: Plane | None) -> "Figure":
     longest = max((len(trace.label) for trace in drawing.traces), default=0)
     widths = [5.6, max(1.45, 0.5 + 0.066 * longest), *([4.2] if plane else [])]
-    with new_figure(sum(widths) + 0.9, 5.2) as figure:
+    with style.new_figure(sum(widths) + 0.9, 5.2) as figure:
         grid = figure.add_gridspec(2, len(widths), height_ratios=(3, 1.1), width_ratios=widths)
         above = grid[:, :] if drawing.residual is None else grid[0, 0]
         stack = _fit_over_residuals(figure, above, grid[1, 0], drawing)
@@ -247,7 +266,7 @@ def fit_figure(drawing: Drawing, plane: Plane | None) -> "Figure":
             beside = figure.add_subplot(grid[1, 1])
             _histogram(beside, drawing.residual, drawing.scale, drawing.noise_shape)
         if plane:
-            draw_plane(figure.add_subplot(grid[:, 2]), plane)
+            _draw_plane(figure.add_subplot(grid[:, 2]), plane)
     return figure
 
 
@@ -261,14 +280,13 @@ def panels_figure(title: str, drawings: Sequence[Drawing]) -> "Figure":
     """Many panels go without residuals, and get fixed margins, which is much faster."""
     count, is_few = len(drawings), len(drawings) <= MOST_WITH_RESIDUALS
     columns = 2 if count == 4 else min(count, 3) if is_few else _columns(count)
-    rows, step = math.ceil(count / columns), 1 + is_few
-    width, height = (
-        (9.0 + columns / 2, 3.3 * rows + 0.8) if is_few else (2.4 * columns, 1.8 * rows + 1)
-    )
+    rows, step = math.ceil(count / columns), 2 if is_few else 1
+    width = 9.0 + columns / 2 if is_few else 2.4 * columns
+    height = 3.3 * rows + 0.8 if is_few else 1.8 * rows + 1
     same_x = len({drawing.x_label for drawing in drawings}) == 1
     same_y = len({drawing.y_label for drawing in drawings}) == 1
     key: dict[str, Any] = {}
-    with new_figure(width, height) as figure:
+    with style.new_figure(width, height) as figure:
         grid = figure.add_gridspec(step * rows, columns, height_ratios=(3, 1)[:step] * rows)
         if not is_few:
             figure.set_layout_engine("none")
@@ -291,6 +309,6 @@ def panels_figure(title: str, drawings: Sequence[Drawing]) -> "Figure":
                 _label_y(stack, drawing)
             handles, labels = stack[0].get_legend_handles_labels()
             key |= zip(labels, handles, strict=True)
-        heading(figure, title)
+        style.heading(figure, title)
         figure.legend(key.values(), key, loc="outside lower center", ncols=6)
     return figure

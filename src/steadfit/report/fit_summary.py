@@ -1,16 +1,24 @@
-"""A fit, for a person to read."""
+"""A fit, a comparison of models, tests of a difference and unknowns, for a person to read."""
 
 import itertools
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 from steadfit.core.errors import counted, listing
 from steadfit.noise.noise import Noise
-from steadfit.report.layout import Block, Grid, Line, Summary
-from steadfit.report.numbers import general, rounded
-from steadfit.report.phrases import estimate_cells, origin, verdict_lines
+from steadfit.report.layout import Block, EntrySummary, Grid, Line, Summary
+from steadfit.report.phrases import (
+    estimate_cells,
+    f_test,
+    fixed,
+    general,
+    interval,
+    origin,
+    rounded,
+    verdict_lines,
+)
 
 ESTIMATORS = {
     "ls": "least squares",
@@ -20,11 +28,13 @@ ESTIMATORS = {
     "median": "of exact solutions",
 }
 _HIGH_CORRELATION = 0.95
+_MISMATCHES = (("double-exponential", "ls"), ("gaussian", "lad"))  # of noise and estimator
+_CLEAR_WEIGHT = 0.9
+Entry = Mapping[str, Any]
 
 
 @dataclass(frozen=True)
-class FitSummary(Summary):
-    entry: dict[str, Any]  # as in the JSON
+class FitSummary(EntrySummary):
     outliers: str
     noise: Noise
     ci: str
@@ -32,11 +42,10 @@ class FitSummary(Summary):
 
     def _data(self) -> str:
         entry = self.entry
-        against = listing(
-            c if c == name else f"{c} (as {name})" for name, c in entry["predictors"].items()
-        )
-        source = origin(entry["source"])
-        return f"{entry['curve']} against {against}: {counted(entry['n'], 'point')}{source}"
+        columns = entry["predictors"].items()
+        against = listing(c if c == name else f"{c} (as {name})" for name, c in columns)
+        points = counted(entry["n"], "point")
+        return f"{entry['curve']} against {against}: {points}{origin(entry['source'])}"
 
     def _row(self, name: str, estimate: dict[str, Any]) -> list[str]:
         value, error = estimate["value"], estimate["stderr"]
@@ -51,13 +60,8 @@ class FitSummary(Summary):
         entry = self.entry
         rows = [self._row(*item) for item in (entry["params"] | entry["derived"]).items()]
         kind = "rank" if (entry["method"], self.ci) == ("median", "profile") else self.ci
-        header = [
-            "",
-            "value",
-            "std error",
-            f"{100 * self.level:.4g}% {kind} interval",
-            *entry["methods"],
-        ]
+        interval = f"{100 * self.level:.4g}% {kind} interval"
+        header = ["", "value", "std error", interval, *entry["methods"]]
         return Grid(header, rows, "<><<" + ">" * len(entry["methods"]))
 
     def _estimator(self) -> str:
@@ -71,25 +75,21 @@ class FitSummary(Summary):
         cost = "weighted squares" if self.noise.law else self.noise.family.cost_name
         cost, key = ("sum of squares", "rss") if self.noise.is_even else (cost, "chi2")
         text = f"{self.noise.scatter(general(entry['scale'], 3))}; {cost} {general(entry[key])}"
-        text += (
-            f"{', outliers included,' if entry['outliers'] else ''} on {entry['dof']} degrees of "
-            "freedom."
-        )
+        included = ", outliers included," if entry["outliers"] else ""
+        text += f"{included} on {entry['dof']} degrees of freedom."
         if (r2 := entry["r2"]) is not None:
             nines = -math.floor(math.log10(max(1 - r2, 1e-9)))
             aside = ", outliers aside" if entry["outliers"] else ""
             text += f" r2 is {r2:.{max(3, nines + 1)}f}{aside}."
         shape = entry["noise_shape"]
-        is_news = shape and shape["shape"] == "double-exponential" and entry["method"] == "ls"
-        is_news = is_news or (shape and shape["shape"] == "gaussian" and entry["method"] == "lad")
+        is_news = shape and (shape["shape"], entry["method"]) in _MISMATCHES
         return f"{text} {shape['advice']}" if is_news and entry["status"] == "ok" else text
 
     def _correlations(self) -> str:
         matrix = self.entry["correlation"]
         pairs = [(matrix[a][b] or 0.0, a, b) for a, b in itertools.combinations(matrix, 2)]
-        high = sorted(
-            (pair for pair in pairs if abs(pair[0]) >= _HIGH_CORRELATION), key=lambda p: -abs(p[0])
-        )
+        pairs.sort(key=lambda pair: -abs(pair[0]))
+        high = [pair for pair in pairs if abs(pair[0]) >= _HIGH_CORRELATION]
         return listing((f"{a} with {b} ({value:.3f})" for value, a, b in high), 3)
 
     def blocks(self) -> Iterator[Block]:
@@ -100,13 +100,130 @@ class FitSummary(Summary):
             yield Line("")
         else:
             yield self._table()
-            yield Line(
-                f"{entry['method']} ({self._estimator()}). {entry['reason'] or ''}".strip(),
-                label="Method",
-            )
+            method = f"{entry['method']} ({self._estimator()}). {entry['reason'] or ''}"
+            yield Line(method.strip(), label="Method")
             if entry["outliers"]:
                 yield Line(self.outliers, label="Outliers")
             yield Line(self._noise(), label="Noise")
             if correlations := self._correlations():
                 yield Line(correlations, label="Correlated")
         yield from verdict_lines(entry)
+
+
+@dataclass(frozen=True)
+class ComparisonSummary(EntrySummary):
+    outliers: str
+    best_fit: FitSummary
+
+    def _verdict(self) -> Line:
+        if self.entry["best"] is None:
+            return Line("No model could be fitted.", "failed", "Choice")
+        best, second, *_ = sorted(self.entry["models"], key=lambda model: -model["weight"])
+        text = f"The data support {best['model']}."
+        if best["weight"] < _CLEAR_WEIGHT:
+            text = f"The data favour {best['model']}, but do not rule out {second['model']}."
+        with_aicc = [model for model in self.entry["models"] if model["aicc"] is not None]
+        by_aicc = min(with_aicc, key=lambda model: model["aicc"], default=best)
+        if by_aicc["parameters"] < best["parameters"]:
+            text = (
+                f"BIC favours {best['model']}, but with so few points it is too generous: AICc "
+                f"favours {by_aicc['model']}, which is the safer choice."
+            )
+        elif best["status"] != "ok":
+            text += " Its fit is doubtful, so the right model may not be among these."
+        return Line(text, best["status"], "Choice")
+
+    def blocks(self) -> Iterator[Block]:
+        entry = self.entry
+        without = f", without {self.outliers} as outliers" if entry["outliers"] else ""
+        yield Line(f"{len(entry['models'])} models on the same {entry['n']} points{without}")
+        rows = []
+        for model in entry["models"]:
+            size = str(model["parameters"]), general(model["squares"])
+            scores = fixed(model["bic"], 1), fixed(model["aicc"], 1), fixed(model["weight"], 3)
+            rows.append([model["model"], *size, *scores, model["status"]])
+        header = ["model", "parameters", "squares", "BIC", "AICc", "weight", "status"]
+        yield Grid(header, rows, "<>>>>><")
+        for test in entry["tests"]:
+            yield Line(f"{test['fuller']} over {test['simpler']}: {f_test(test)}", label="F test")
+        yield self._verdict()
+        yield Line("")
+        yield from self.best_fit.blocks()
+
+
+def _texts(value: float | None, ends: list[float | None]) -> tuple[str, str]:
+    """A value and its interval, rounded alike."""
+    reaches = [abs(end - value) / 2 for end in ends if end is not None and value is not None]
+    error = min(filter(None, reaches), default=None)
+    return rounded(value, error), interval(ends, value, error)
+
+
+def unknown_name(entry: Entry) -> str:
+    return str(entry["sample"] or f"line {entry['lines'][0]}")
+
+
+class DifferenceSummary(EntrySummary):
+    def sentence(self) -> str:
+        entry = self.entry
+        name, curves, against = entry["parameter"], entry["curves"], entry["against"]
+        whom = listing(curves) if len(curves) < 5 else f"the {len(curves)} curves"
+        subject = name if against is None else f"{name} of {whom}"
+        contrast = f"between {whom}" if against is None else f"from {against:g}"
+        if entry["p"] is None:
+            return f"Whether {subject} differs {contrast} cannot be tested."
+        claim = f"{subject} differs {contrast}"
+        if entry["p"] >= 1 - entry["level"]:
+            claim = f"The data do not show that {claim}"
+        text = f"{claim}: {f_test(entry)}"
+        if entry["n_outliers"]:
+            text += f", without {counted(entry['n_outliers'], 'outlier')}"
+        if entry["difference"] is None:
+            return f"{text}."
+        value, ends = _texts(entry["difference"], entry["ci"])
+        what = f"{curves[1]} minus {curves[0]}" if against is None else f"{name} minus {against:g}"
+        return f"{text}. The difference, {what}, is {value} ({self._level} interval {ends})."
+
+    @property
+    def _level(self) -> str:
+        return f"{100 * self.entry['level']:g}%"
+
+    def blocks(self) -> Iterator[Block]:
+        entry = self.entry
+        yield Line(self.sentence(), label="Test")
+        if entry["from_first"]:
+            rows = [[e["curve"], *_texts(e["difference"], e["ci"])] for e in entry["from_first"]]
+            yield Grid(["", f"minus {entry['curves'][0]}", f"{self._level} interval"], rows, "<><")
+        yield from (Line(note, "doubtful", "Note") for note in entry["notes"])
+
+
+class UnknownsSummary(Summary):
+    MOST_LISTED = 100
+
+    def __init__(
+        self, entries: Sequence[Entry], source: str, x: str, level: float, notes: Sequence[str]
+    ) -> None:
+        self.entries, self.source, self.x, self.level, self.notes = entries, source, x, level, notes
+
+    def blocks(self) -> Iterator[Block]:
+        entries, shown = self.entries, self.entries[: self.MOST_LISTED]
+        has_several = len({entry["curve"] for entry in entries}) > 1
+        names = [(f"{e['curve']}: " if has_several else "") + unknown_name(e) for e in shown]
+        yield Line(f"{counted(len(entries), 'unknown')} from {self.source}", "heading")
+        rows = [
+            [name, general(e["y"]), str(e["n"]), *_texts(e["x"], e["ci"]), e["range"]]
+            for name, e in zip(names, shown, strict=True)
+        ]
+        header = ["", "reading", "n", self.x, f"{100 * self.level:g}% interval", "range"]
+        yield Grid(header, rows, "<>>><<")
+        if len(entries) > len(shown):
+            yield Line(f"{len(entries) - len(shown)} more are in --out and --json.", label="Note")
+        by_note: dict[str, list[str]] = {}
+        for name, entry in zip(names, shown, strict=True):
+            by_note.setdefault(entry["note"], []).append(name)
+        for note, own in by_note.items():
+            if note:
+                yield Line(f"{listing(own, 6)}: {note}", label="Note")
+        if count := sum(entry["range"] == "extrapolated" for entry in entries):
+            text = f"Outside the standards, where the model is untested: {counted(count, 'value')}."
+            yield Line(text, "doubtful", "Note")
+        yield from (Line(f"{self.source}: {note}", label="Note") for note in self.notes)

@@ -8,24 +8,17 @@ import numpy as np
 
 from steadfit.core.errors import InputError, counted
 from steadfit.core.native import Floats, Mask
-from steadfit.report.fit_figure import wants_log_axis
+from steadfit.report import style
 from steadfit.report.inversion_summary import curve_names, density_label, grid_label, title
-from steadfit.report.labels import Label, name_points
-from steadfit.report.numbers import general
+from steadfit.report.phrases import general
 from steadfit.report.style import (
     BLUE,
     GREY,
     INK,
     SERIES,
     VERMILION,
-    crosses,
-    dots,
+    Label,
     literal,
-    logarithmic_x,
-    new_figure,
-    off_scale,
-    series,
-    shade,
     shortened,
     wrapped,
 )
@@ -57,7 +50,9 @@ def _arrays(entry: dict[str, Any], *keys: str) -> list[Floats]:
 
 def _structure(axes: "Axes", pictures: Sequence[Picture]) -> None:
     height = 0.7 / len(pictures)
-    for number, (picture, colour) in enumerate(zip(pictures, series(len(pictures)), strict=True)):
+    for number, (picture, colour) in enumerate(
+        zip(pictures, style.series(len(pictures)), strict=True)
+    ):
         classes = picture.entry["summary"]["classes"]
         places = np.arange(len(classes)) + height * (number + 0.5) - 0.35
         bars = axes.barh(places, list(classes.values()), height, color=colour)
@@ -70,12 +65,11 @@ def _structure(axes: "Axes", pictures: Sequence[Picture]) -> None:
 def _grid_axis(axes: "Axes", pictures: Sequence[Picture]) -> None:
     entry = pictures[0].entry
     is_inverse = entry["kernel"] == "saxs" and not entry["grid_unit"]
-    axes.set_xlabel(
-        literal(grid_label(entry) + (f" (1 / unit of {entry['x']})" if is_inverse else ""))
-    )
+    unit = f" (1 / unit of {entry['x']})" if is_inverse else ""
+    axes.set_xlabel(literal(grid_label(entry) + unit))
     axes.set_ylabel(literal(density_label(entry)))
     if pictures[0].is_log:
-        logarithmic_x(axes, np.concatenate([picture.entry["grid"] for picture in pictures]))
+        style.logarithmic_x(axes, np.concatenate([picture.entry["grid"] for picture in pictures]))
 
 
 def _distribution(axes: "Axes", picture: Picture) -> None:
@@ -84,7 +78,7 @@ def _distribution(axes: "Axes", picture: Picture) -> None:
     axes.axhline(0, color=GREY, linewidth=0.5)
     axes.plot(grid, solution, color=BLUE)
     low = solution - error if solution.min() < 0 else np.maximum(solution - error, 0)
-    shade(axes, grid, (low, solution + error), BLUE, 0.25, "± standard error")
+    style.shade(axes, grid, (low, solution + error), BLUE, 0.25, "± standard error")
     for other, colour in zip(entry.get("peak_constrained", ()), SERIES[1:], strict=False):
         label = f"held to {counted(len(other['peaks']), 'peak')}"
         axes.plot(grid, other["solution"], "--", color=colour, linewidth=1.1, label=label)
@@ -99,7 +93,7 @@ def _distribution(axes: "Axes", picture: Picture) -> None:
         text = f"{mean}\n{peak['fraction']:.0%}{' ?' if is_doubted else ''}"
         height = np.interp(peak["mode"], grid, solution + np.sign(solution) * np.nan_to_num(error))
         labels.append(Label(peak["mode"], float(height), text, GREY if is_doubted else INK))
-    name_points(axes, labels)
+    style.name_points(axes, labels)
     if any(label.colour == GREY for label in labels):
         axes.plot([], [], linestyle="none", marker="$?$", color=GREY, mew=0, label="not required")
     axes.legend(loc="upper right", ncols=3, borderaxespad=0, handletextpad=0.4, columnspacing=1)
@@ -108,7 +102,7 @@ def _distribution(axes: "Axes", picture: Picture) -> None:
 def _distributions(axes: "Axes", pictures: Sequence[Picture], names: Sequence[str]) -> None:
     """More than the colours can tell apart are stacked, from the top down."""
     count = len(pictures)
-    for number, (picture, colour) in enumerate(zip(pictures, series(count), strict=True)):
+    for number, (picture, colour) in enumerate(zip(pictures, style.series(count), strict=True)):
         grid, solution = _arrays(picture.entry, "grid", "solution")
         if count > len(SERIES):
             solution = max(1.5, count / 16) * solution / (np.abs(solution).max() or 1) - number
@@ -136,26 +130,25 @@ def _measured_labels(pictures: Sequence[Picture]) -> tuple[str, str]:
 def _fits(axes: "Axes", below: "Axes", pictures: Sequence[Picture]) -> None:
     x, y = np.concatenate([p.x for p in pictures]), np.concatenate([p.y for p in pictures])
     entry, is_alone = pictures[0].entry, len(pictures) == 1
-    for picture, colour in zip(pictures, series(len(pictures)), strict=True):
+    for picture, colour in zip(pictures, style.series(len(pictures)), strict=True):
         out = picture.is_spike
         limit = 1.3 * np.abs(picture.residuals[~out]).max()
         near = np.where(np.abs(picture.residuals) > limit, np.nan, picture.residuals)
-        off_scale(below, picture.x, picture.residuals, limit)
+        style.off_scale(below, picture.x, picture.residuals, limit)
         for place, values in ((axes, picture.y), (below, near)):
             tint = GREY if is_alone else colour
-            dots(place, picture.x[~out], values[~out], tint, len(x), alpha=0.7)
-            crosses(place, picture.x[out], values[out])
+            style.dots(place, picture.x[~out], values[~out], tint, len(x), alpha=0.7)
+            style.crosses(place, picture.x[out], values[out])
         axes.plot(picture.x, picture.fitted, color=colour, linewidth=1.1 if is_alone else 0.8)
     x_label, y_label = _measured_labels(pictures)
     below.axhline(0, color=INK, linewidth=0.6)
-    below.set(
-        xlabel=x_label, ylabel=("weighted\n" if entry["weights"] != "even" else "") + "residual"
-    )
+    below.set_xlabel(x_label)
+    below.set_ylabel("residual" if entry["weights"] == "even" else "weighted\nresidual")
     axes.set(title="Data and fit", ylabel=y_label)
     axes.tick_params(labelbottom=False)
     is_long = entry["kernel"] in _DECAYS and x.min() >= 0 and x.max() > 200 * x[x > 0].min()
-    if is_long or wants_log_axis(x):
-        logarithmic_x(axes, x)
+    if is_long or style.wants_log_axis(x):
+        style.logarithmic_x(axes, x)
     if entry["kernel"] == "saxs" and y.max() > 0:
         lowest = max(np.quantile(np.abs(y), 0.02), 1e-8 * y.max()) / 3
         axes.set(yscale="log", ylim=(lowest, 2 * y.max()))
@@ -164,9 +157,8 @@ def _fits(axes: "Axes", below: "Axes", pictures: Sequence[Picture]) -> None:
 
 
 def _scan(axes: "Axes", entry: dict[str, Any]) -> None:
-    alpha, dof, prob1 = (
-        np.array([s[key] for s in entry["scan"]], float) for key in ("alpha", "dof", "prob1")
-    )
+    steps = [(step["alpha"], step["dof"], step["prob1"]) for step in entry["scan"]]
+    alpha, dof, prob1 = np.array(steps, float).reshape(-1, 3).T
     near = (alpha > entry["alpha"] / 3e3) & (alpha < entry["alpha"] * 3e3)
     near = near if near.sum() > 2 else np.ones(len(alpha), bool)
     axes.plot(alpha[near], prob1[near], ".-", color=BLUE, linewidth=1, markersize=4)
@@ -214,7 +206,7 @@ def inversion_figure(pictures: Sequence[Picture]) -> "Figure":
         groups.setdefault(len(groups) if entry["kernel"] == "contin" else key, []).append(picture)
     if len(groups) > _MOST_GROUPS:
         raise InputError(f"A figure holds at most {_MOST_GROUPS} sets of axes, not {len(groups)}.")
-    with new_figure(10, 5.6 * len(groups)) as figure:
+    with style.new_figure(10, 5.6 * len(groups)) as figure:
         rows = figure.add_gridspec(len(groups))
         for row, group in enumerate(groups.values()):
             _panels(figure.add_subfigure(rows[row]), group)

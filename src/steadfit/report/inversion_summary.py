@@ -1,4 +1,4 @@
-"""An inversion, for a person to read."""
+"""An inversion, many of them, or a data set of a CONTIN deck, for a person to read."""
 
 from collections import Counter
 from collections.abc import Iterator, Sequence
@@ -9,9 +9,16 @@ from typing import Any
 from steadfit.core.errors import counted, listing
 from steadfit.core.findings import DOUBTS
 from steadfit.noise.noise import Noise
-from steadfit.report.layout import Block, Grid, Line, Summary
-from steadfit.report.numbers import chance, fixed, general, with_error
-from steadfit.report.phrases import grouped_finding_lines, origin, verdict_lines
+from steadfit.report.layout import Block, EntrySummary, Grid, Line, Summary
+from steadfit.report.phrases import (
+    chance,
+    fixed,
+    general,
+    grouped_finding_lines,
+    origin,
+    verdict_lines,
+    with_error,
+)
 
 _SMALLEST_SHOWN = 0.002  # of the area
 _TITLES = {
@@ -47,9 +54,8 @@ def title(entry: dict[str, Any]) -> str:
 
 
 def grid_label(entry: dict[str, Any]) -> str:
-    return (
-        f"{entry['grid_name']} ({entry['grid_unit']})" if entry["grid_unit"] else entry["grid_name"]
-    )
+    name, unit = entry["grid_name"], entry["grid_unit"]
+    return f"{name} ({unit})" if unit else str(name)
 
 
 def density_label(entry: dict[str, Any]) -> str:
@@ -87,11 +93,8 @@ def answers(entry: dict[str, Any]) -> dict[str, str]:
     """The few numbers that the users of each kernel ask for first."""
     found, unit = entry["summary"], f" {entry['grid_unit']}".rstrip()
     if entry["kernel"] == "cd":
-        return {
-            name: f"{found[name]:.2f} ± {error:.2f}"
-            for name, error in found["rms_error"].items()
-            if error is not None
-        }
+        errors = found["rms_error"].items()
+        return {name: f"{found[name]:.2f} ± {e:.2f}" for name, e in errors if e is not None}
     if entry["kernel"] == "saxs":
         return {
             "Rg": with_error(found["rg"], found["rg_stderr"]),
@@ -100,14 +103,10 @@ def answers(entry: dict[str, Any]) -> dict[str, str]:
             "Guinier Rg": general(found["rg_guinier"]),
         }
     if entry["kernel"] == "dls":
-        first = (
-            {
-                "cumulant rate": general(found["rate_cumulant"])
-                + (" 1/s" if "x_unit" in entry["settings"] else "")
-            }
-            if found["rh_cumulant_nm"] is None
-            else {"cumulant radius": f"{general(found['rh_cumulant_nm'])} nm"}
-        )
+        per_second = " 1/s" if "x_unit" in entry["settings"] else ""
+        first = {"cumulant rate": general(found["rate_cumulant"]) + per_second}
+        if found["rh_cumulant_nm"] is not None:
+            first = {"cumulant radius": f"{general(found['rh_cumulant_nm'])} nm"}
         return first | {"PDI": fixed(found["pdi"], 3), "intercept": fixed(found["intercept"], 3)}
     shown = {"log mean": general(found["log_mean"]) + unit} if "log_mean" in found else {}
     shown["area"] = with_error(found["area"], found["area_stderr"])
@@ -115,8 +114,7 @@ def answers(entry: dict[str, Any]) -> dict[str, str]:
 
 
 @dataclass(frozen=True)
-class InversionSummary(Summary):
-    entry: dict[str, Any]  # as in the JSON
+class InversionSummary(EntrySummary):
     outliers: str
     noise: Noise
 
@@ -134,10 +132,8 @@ class InversionSummary(Summary):
         needed = sum(bool(peak["required"]) for peak in peaks)
         parts = []
         if p is not None and needed > 1:
-            parts.append(
-                f"The data require {needed} peaks: one fewer fits clearly worse "
-                f"({chance(p, 1e-6, 1)})."
-            )
+            test = chance(p, 1e-6, 1)
+            parts.append(f"The data require {needed} peaks: one fewer fits clearly worse ({test}).")
         if 0 < needed < len(peaks) - hidden:
             parts.append("A peak that is not required could as well be a shoulder, or absent.")
         if hidden:
@@ -148,26 +144,14 @@ class InversionSummary(Summary):
         entry = self.entry
         if entry["kernel"] != "cd":
             grid, ends = entry["grid"], " and ".join(dict.fromkeys(entry["ends"]))
-            penalty = (
-                "drawn toward the prior"
-                if entry["order"] is None
-                else f"differences of order {entry['order']}, {ends} ends"
-            )
-            yield Line(
-                f"{len(grid)} points from {general(grid[0], 3)} to {general(grid[-1], 3)}; "
-                f"{density_label(entry)}; {penalty}.",
-                label="Grid",
-            )
-        prob1 = (
-            ""
-            if entry["alpha_rule"] in ("prob1", "references")
-            else f"; PROB1 {general(entry['prob1'], 2)}"
-        )
-        yield Line(
-            f"{general(entry['alpha'], 3)}, {_RULES[entry['alpha_rule']]}{prob1}; "
-            f"{entry['dof']:.1f} degrees of freedom.",
-            label="Alpha",
-        )
+            penalty = f"differences of order {entry['order']}, {ends} ends"
+            penalty = "drawn toward the prior" if entry["order"] is None else penalty
+            span = f"{len(grid)} points from {general(grid[0], 3)} to {general(grid[-1], 3)}"
+            yield Line(f"{span}; {density_label(entry)}; {penalty}.", label="Grid")
+        alpha = f"{general(entry['alpha'], 3)}, {_RULES[entry['alpha_rule']]}"
+        if entry["alpha_rule"] not in ("prob1", "references"):
+            alpha += f"; PROB1 {general(entry['prob1'], 2)}"
+        yield Line(f"{alpha}; {entry['dof']:.1f} degrees of freedom.", label="Alpha")
 
     def blocks(self) -> Iterator[Block]:
         entry, settings = self.entry, self.entry["settings"]
@@ -188,9 +172,8 @@ class InversionSummary(Summary):
         yield Line(result.lstrip(". "), label="Result")
         if requirement := self._requirement(hidden):
             yield Line(requirement, label="Peaks")
-        if known := [
-            text.format(general(settings[k], 5)) for k, text in _SETTINGS.items() if k in settings
-        ]:
+        known = [t.format(general(settings[k], 5)) for k, t in _SETTINGS.items() if k in settings]
+        if known:
             yield Line(", ".join(known), label="Settings")
         if entry["baseline"] and entry["baseline"]["value"]:
             yield Line(with_error(*entry["baseline"].values()), label="Baseline")
@@ -215,9 +198,8 @@ class InversionDigest(Summary):
             f"{general(p['mean'], 3)} ({p['fraction']:.0%}){'?' if p['required'] is False else ''}"
             for p in peaks
         )
-        doubts = " ".join(
-            dict.fromkeys(w["code"] for w in entry["warnings"] if w["code"] in DOUBTS)
-        )
+        codes = dict.fromkeys(warning["code"] for warning in entry["warnings"])
+        doubts = " ".join(code for code in codes if code in DOUBTS)
         listed += f" {entry['grid_unit']}" if with_unit else ""
         return [name, *(answers(entry).get(key, "") for key in keys), listed, doubts or "ok"]
 
@@ -229,12 +211,52 @@ class InversionDigest(Summary):
         labels = dict.fromkeys(grid_label(entry) for entry in done if entry["peaks"])
         yield Line(" / ".join(dict.fromkeys(map(title, done))) or "Inversions", "heading")
         yield Line(f"{counted(len(self.entries), 'curve')} from {listing(sources, 3)}")
-        yield Grid(
-            ["curve", *keys, f"peaks: {' or '.join(labels)}" if labels else "", "verdict"],
-            [self._row(name, entry, keys, len(labels) > 1) for name, entry in named],
-            "<" + ">" * len(keys) + "<<",
-        )
+        header = ["curve", *keys, f"peaks: {' or '.join(labels)}" if labels else "", "verdict"]
+        rows = [self._row(name, entry, keys, len(labels) > 1) for name, entry in named]
+        yield Grid(header, rows, f"<{'>' * len(keys)}<<")
         if any(p["required"] is False and p["fraction"] > 0.05 for e in done for p in e["peaks"]):
             yield Line("The data do not require a peak marked with ?.", label="Peaks")
         yield from grouped_finding_lines([(name, entry["warnings"]) for name, entry in named])
         yield Line("--y NAME gives one curve in full.", label="Details")
+
+
+class DeckSummary(EntrySummary):
+    def _scan(self) -> Grid:
+        rows = [
+            [
+                *(general(step[key]) for key in ("alpha", "alpha_over_s1")),
+                *(general(step[key], 6) for key in ("objective", "variance")),
+                *(fixed(step[key], 3) for key in ("dof", "prob1", "prob2")),
+                "chosen" if step["alpha"] == self.entry["chosen"]["alpha"] else "",
+            ]
+            for step in self.entry["scan"]
+        ]
+        header = ["alpha", "alpha/s1", "objective", "variance", "dof", "PROB1", "PROB2", ""]
+        return Grid(header, rows, ">>>>>>><")
+
+    def _solution(self, solution: dict[str, Any], label: str) -> Iterator[Block]:
+        yield Line(
+            f"alpha {general(solution['alpha'])}, variance {general(solution['variance'], 6)}, "
+            f"{solution['dof']:.3f} degrees of freedom, PROB1 {fixed(solution['prob1'], 3)}",
+            label=label,
+        )
+        for value, error in zip(solution["linear"], solution["linear_stderr"], strict=True):
+            yield Line(with_error(value, error or None), label="Baseline")
+        tests = solution["residual_tests"]
+        lags = " ".join(fixed(p, 3) for p in tests["autocorrelation_p"])
+        yield Line(f"PRUNS {fixed(tests['runs_p'], 3)}; PUNCOR {lags}", label="Residuals")
+        rows = [peak_cells(peak) for peak in solution["peaks"] if peak["mean"] is not None]
+        if rows:
+            yield Grid([f"mean {grid_label(self.entry)}", "width", "area", "share"], rows, ">>>>")
+
+    def blocks(self) -> Iterator[Block]:
+        entry, grid = self.entry, self.entry["chosen"]["grid"]
+        points = counted(entry["n"], "point" if entry["simulated_y"] is None else "simulated point")
+        yield Line(entry["title"] or "CONTIN", "heading")
+        ends = f"{general(grid[0])} to {general(grid[-1])}"
+        yield Line(f"{points}; a grid of {len(grid)} from {ends}")
+        yield self._scan()
+        yield from self._solution(entry["chosen"], "Chosen")
+        for solution in entry["peak_constrained"]:
+            yield from self._solution(solution, "Constrained")
+        yield from verdict_lines(entry)

@@ -4,6 +4,7 @@ import functools
 import textwrap
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 if TYPE_CHECKING:
@@ -43,10 +44,7 @@ def _grid_lines(grid: Grid, paint: Paint) -> Iterator[str]:
     table = [[_printable(cell) for cell in row] for row in (grid.header, *grid.rows)]
     widths = [max(map(len, column)) for column in zip(*table, strict=True)]
     for number, row in enumerate(table):
-        cells = (
-            f"{cell:{side}{width}}"
-            for cell, side, width in zip(row, grid.align, widths, strict=True)
-        )
+        cells = map("{:{}{}}".format, row, grid.align, widths)
         yield paint(f"  {'  '.join(cells)}".rstrip(), "" if number else "faint")
 
 
@@ -74,30 +72,28 @@ class Summary(ABC):
 
     def text(self, paint: Paint = _unpainted, width: int = WIDTH) -> str:
         blocks = list(self.blocks())
-        margin = max(
-            (len(b.label) + 2 for b in blocks if isinstance(b, Line) and b.label), default=0
-        )
+        labels = [b.label for b in blocks if isinstance(b, Line) and b.label]
+        margin = max((len(label) + 2 for label in labels), default=0)
         lines: list[str] = []
         for block in blocks:
             if isinstance(block, Grid):
                 lines += ["", *_grid_lines(block, paint), ""]
                 continue
             label = block.label.ljust(margin) if block.label else ""
-            wrapped = textwrap.wrap(
-                _printable(block.text),
-                max(30, width - len(label)),
-                break_on_hyphens=False,
-                break_long_words=False,
-            )
+            text, room = _printable(block.text), max(30, width - len(label))
+            wrapped = textwrap.wrap(text, room, break_on_hyphens=False, break_long_words=False)
             for number, part in enumerate(wrapped or [""]):
-                lines.append(
-                    (" " * len(label) if number else paint(label, "faint"))
-                    + paint(part, block.tone)
-                )
+                start = " " * len(label) if number else paint(label, "faint")
+                lines.append(start + paint(part, block.tone))
         return "\n".join(lines).replace("\n\n\n", "\n\n").strip("\n")
 
     def html(self) -> str:
         return render("summary.html", blocks=self.blocks())
+
+
+@dataclass(frozen=True)
+class EntrySummary(Summary):
+    entry: dict[str, Any]  # as in the JSON
 
 
 class Printable(ABC):

@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 
 from steadfit.core.errors import counted
-from steadfit.report.layout import Block, Grid, Line, Summary
-from steadfit.report.numbers import general, interval, rounded
-from steadfit.report.phrases import finding_lines
+from steadfit.core.native import Floats
+from steadfit.report.layout import Block, EntrySummary, Grid, Line, Summary
+from steadfit.report.phrases import finding_lines, general, interval, rounded
 
 _MOST_LISTED = 24
 
@@ -36,10 +36,7 @@ class Verbatim(Summary):
         return self.content
 
 
-@dataclass(frozen=True)
-class PredictionSummary(Summary):
-    entry: dict[str, Any]
-
+class PredictionSummary(EntrySummary):
     def blocks(self) -> Iterator[Block]:
         entry, level = self.entry, f"{100 * self.entry['level']:g}%"
         first = entry["predictions"][0]
@@ -52,14 +49,10 @@ class PredictionSummary(Summary):
                 found = point if other is None else point["other_responses"][other]
                 value, (low, high) = found["value"], found[next(iter(bands))]
                 error = None if low is None or high is None else (high - low) / 4
-                rows.append(
-                    [
-                        *(x if isinstance(x, str) else general(x, 8) for x in point["x"].values()),
-                        rounded(value, error),
-                        *(interval(found[key], value, error) for key in bands),
-                        "beyond what the model has seen" if found["outside"] else "",
-                    ]
-                )
+                place = (x if isinstance(x, str) else general(x, 8) for x in point["x"].values())
+                ends = (interval(found[key], value, error) for key in bands)
+                remark = "beyond what the model has seen" if found["outside"] else ""
+                rows.append([*place, rounded(value, error), *ends, remark])
             header = [*first["x"], other or entry["curve"], *bands.values(), ""]
             yield Grid(header, rows, ">" * (len(first["x"]) + 1) + "<" * (len(bands) + 1))
         yield from finding_lines(entry["warnings"])
@@ -74,14 +67,18 @@ class ModelList(Summary):
             yield Line(model["about"], label=model["name"])
             yield Line(f"y = {model['formula']}", "heading", " ")
             if len(self.models) == 1:
-                rows = [[name, meaning] for name, meaning in model["parameters"].items()]
-                rows += [
-                    [name, f"derived: {formula}"] for name, formula in model["derived"].items()
-                ]
+                rows = list(model["parameters"].items())
+                rows += [(name, f"derived: {text}") for name, text in model["derived"].items()]
                 yield Grid(["parameter", "meaning"], rows, "<<")
         if len(self.models) > 1:
             yield Line("")
             yield Line("`steadfit models NAME` says what a model's parameters mean.", "faint")
+
+
+def _span(values: Floats, unit: str | None) -> str:
+    if not len(values):
+        return ""
+    return f"{general(values.min(), 5)} to {general(values.max(), 5)} {unit or ''}".strip()
 
 
 @dataclass(frozen=True)
@@ -92,15 +89,7 @@ class ReadingSummary(Summary):
     @staticmethod
     def _row(curve: dict[str, Any]) -> list[str]:
         used = np.isfinite(curve["x"]) & np.isfinite(curve["y"])
-        x, y = (
-            f"{general(values.min(), 5)} to {general(values.max(), 5)} {unit or ''}".strip()
-            if used.any()
-            else ""
-            for values, unit in (
-                (curve["x"][used], curve["x_unit"]),
-                (curve["y"][used], curve["unit"]),
-            )
-        )
+        x, y = _span(curve["x"][used], curve["x_unit"]), _span(curve["y"][used], curve["unit"])
         is_replicate = curve["group"] != curve["name"]
         role = f"replicate of {curve['group']}" if is_replicate else curve["role"]
         return [curve["name"], role, str(used.sum()), f"{curve['x_name']}: {x}", y]

@@ -8,6 +8,7 @@ from steadfit.core.errors import counted, listing
 from steadfit.core.version import VERSION
 from steadfit.noise.noise import Noise
 from steadfit.report.layout import Line
+from steadfit.report.phrases import extent
 
 _PROGRAM = f"steadfit {VERSION}"
 _PAPERS = {
@@ -102,9 +103,9 @@ def fit_sentences(facts: FitFacts) -> list[str]:
         how = "maximum likelihood" + (", with outliers set aside" if facts.outliers else "")
     elif is_auto and facts.outliers and facts.curves > 1 and not facts.shared:
         how = f"{_ESTIMATORS['ls']} or, where a curve had outliers, by {how}"
-    data = counted(facts.points, "point") + (
-        f" in {facts.curves} curves" if facts.curves > 1 else ""
-    )
+    data = counted(facts.points, "point")
+    if facts.curves > 1:
+        data += f" in {facts.curves} curves"
     named = listing(f"{n} is {column}" for n, column in facts.predictors.items() if n != column)
     ends = zip(("from", "up to"), choices["range"] or (), strict=False)
     span = " ".join(f"{word} {end:g}" for word, end in ends if math.isfinite(end))
@@ -113,15 +114,12 @@ def fit_sentences(facts: FitFacts) -> list[str]:
     left_out = listing(counted(kinds.count(kind), kind) for kind in dict.fromkeys(kinds))
     window = choices.get("window")  # which sets the weights itself
     ci = "rank" if (method, facts.ci) == ("median", "profile") else facts.ci
+    model = f"{facts.formula} (where {named})" if named else facts.formula
+    if choices["irf"] is not None:
+        model += ", convolved with the measured instrument response,"
+    verb = "was an outlier" if facts.outliers == 1 else "were outliers"
     return [
-        f"The model {facts.formula}"
-        + (f" (where {named})" if named else "")
-        + (
-            ", convolved with the measured instrument response,"
-            if choices["irf"] is not None
-            else ""
-        )
-        + f" was fitted to {data} with {_PROGRAM}, by {how}.",
+        f"The model {model} was fitted to {data} with {_PROGRAM}, by {how}.",
         "The blank wells were subtracted first." if choices.get("blank") else "",
         f"The rate was taken from the {window} straight part of each trace, without any "
         "bubbles, and corrected where the trace slowed down."
@@ -135,25 +133,22 @@ def fit_sentences(facts: FitFacts) -> list[str]:
         ),
         f"The fit held {held}." if held else "",
         f"All curves shared {listing(facts.shared, 50)}." if facts.shared else "",
-        f"{counted(facts.outliers, 'point')} of {facts.points} "
-        f"{'was an outlier' if facts.outliers == 1 else 'were outliers'}."
-        if facts.outliers
-        else "",
+        f"{counted(facts.outliers, 'point')} of {facts.points} {verb}." if facts.outliers else "",
         "A test for outliers found none." if is_auto and not (facts.outliers or window) else "",
         f"Uncertainties are standard errors and {100 * facts.level:.4g}% {_INTERVALS[ci]}.",
     ]
 
 
 def answer_sentences(tested: Sequence[str], has_unknowns: bool) -> list[str]:
-    return [
-        f"Differences in {listing(dict.fromkeys(tested))} were assessed by the F test."
-        if tested
-        else "",
-        "Unknowns were read off the fitted curve, with intervals that allow for its error and for "
-        "the noise of their readings."
-        if has_unknowns
-        else "",
-    ]
+    sentences = []
+    if names := listing(dict.fromkeys(tested)):
+        sentences.append(f"Differences in {names} were assessed by the F test.")
+    if has_unknowns:
+        sentences.append(
+            "Unknowns were read off the fitted curve, with intervals that allow for its error and "
+            "for the noise of their readings."
+        )
+    return sentences
 
 
 def comparison_sentences(entry: Mapping[str, Any]) -> list[str]:
@@ -162,10 +157,6 @@ def comparison_sentences(entry: Mapping[str, Any]) -> list[str]:
         f"The models {models} were compared on the same {counted(entry['n'], 'point')}, outliers "
         "aside, by the Bayesian information criterion (Schwarz, 1978)."
     ]
-
-
-def _span(counts: Sequence[int]) -> str:
-    return " to ".join(map(str, sorted({min(counts), max(counts)})))
 
 
 def inversion_sentences(entries: Sequence[Mapping[str, Any]]) -> list[str]:
@@ -181,7 +172,7 @@ def inversion_sentences(entries: Sequence[Mapping[str, Any]]) -> list[str]:
     )
     how = (
         f"inverted as {each(kinds)} with {_PROGRAM}, by the CONTIN method (Provencher, 1982), on a "
-        f"grid of {_span([len(e['grid']) for e in entries])} points with a penalty on "
+        f"grid of {extent([len(e['grid']) for e in entries])} points with a penalty on "
         f"{each(penalties)}"
     )
     if all(entry["kernel"] == "cd" for entry in entries):
@@ -207,12 +198,11 @@ def deck_sentences(count: int) -> list[str]:
 
 def calibration_sentences(entry: Mapping[str, Any]) -> list[str]:
     predictors = _FIELDS.get(entry["kind"]) or counted(len(entry["predictors"]), "predictor")
-    steps = [
-        *entry.get("preprocess", ()),
-        *(["scaling to unit variance"] if entry.get("scale") else []),
-    ]
+    steps = list(entry.get("preprocess", ()))
+    if entry.get("scale"):
+        steps.append("scaling to unit variance")
     chosen = "chosen by" if entry["components_chosen"] else "set by the analyst, and checked by"
-    test = entry["test"]
+    test, nested = entry["test"], "Nested cross-validation estimated the error of prediction."
     return [
         f"The response {entry['response']} was modelled from {predictors} for "
         f"{counted(entry['n'], 'sample')} "
@@ -221,9 +211,7 @@ def calibration_sentences(entry: Mapping[str, Any]) -> list[str]:
         f"Preprocessing ({listing(steps)}) was repeated inside each fold." if steps else "",
         f"The number of components, {entry['components']}, was {chosen} cross-validation "
         f"({entry['cv']}).",
-        "Nested cross-validation estimated the error of prediction."
-        if entry["components_chosen"]
-        else "",
+        nested if entry["components_chosen"] else "",
         "Scrambled responses gave the probability of a chance model.",
         f"A test set of {counted(test['n'], 'sample')} was kept aside." if test else "",
     ]

@@ -8,7 +8,7 @@ import numpy as np
 
 from steadfit.core.native import Ints
 from steadfit.report.layout import Block, Line
-from steadfit.report.page import verdict_first
+from steadfit.report.sections import verdict_first
 
 Panel = dict[str, Any]
 _MOST_POINTS = 4000  # more would make the page slow

@@ -1,15 +1,85 @@
-"""The parts that reports of all kinds have."""
+"""A report as one HTML file, which works offline and prints well, and its usual sections."""
 
-from collections.abc import Mapping, Sequence
+import base64
+import hashlib
+import io
+import math
+from collections.abc import Iterable, Mapping, Sequence
 from pathlib import PurePath
-from typing import Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
+from steadfit.core.version import VERSION
 from steadfit.report import methods_text
-from steadfit.report.layout import Block, Line
-from steadfit.report.page import Section, grid_of
+from steadfit.report.layout import Block, Grid, Line, render
+from steadfit.report.phrases import general
+from steadfit.report.style import write_figure
 
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_LARGEST_DRAWING = 600_000  # bytes; a figure of more points is a picture
+_MOST_AXES = 30  # and so is one of more panels
+_JUDGEMENTS = ("Verdict", "Warning")
 MOST_IN_FULL = 3  # results; more get an overview
 MOST_ROWS = 2000
+
+
+class Section(NamedTuple):
+    title: str
+    parts: Sequence["Block | Figure"]
+
+
+def grid_of(header: Sequence[str], rows: Iterable[Sequence[Any]]) -> Grid:
+    """With numbers to the right, in five digits."""
+
+    def text(cell: Any) -> str:
+        if isinstance(cell, float):
+            return general(cell, 5) if math.isfinite(cell) else ""
+        return "" if cell is None else str(cell)
+
+    table = list(rows)
+    first = table[0] if table else header
+    sides = "".join("<" if isinstance(cell, str) else ">" for cell in first)
+    return Grid(header, [[text(cell) for cell in row] for row in table], sides)
+
+
+def _data_url(figure: "Figure") -> str:
+    content, medium = io.BytesIO(), "svg+xml"
+    if len(figure.axes) <= _MOST_AXES:
+        write_figure(figure, content, "svg")
+    if not 0 < content.tell() < _LARGEST_DRAWING:
+        content, medium = io.BytesIO(), "png"
+        write_figure(figure, content, "png")
+    return f"data:image/{medium};base64,{base64.b64encode(content.getvalue()).decode()}"
+
+
+def _digest(script: str) -> str:
+    """By which the page's policy allows this script, and no other."""
+    return base64.b64encode(hashlib.sha256(script.encode()).digest()).decode()
+
+
+def verdict_first(blocks: Iterable[Block]) -> list[Block]:
+    """A terminal shows the verdict last, where the eye is. A page shows it below the heading."""
+    every = list(blocks)
+    verdict = [block for block in every if isinstance(block, Line) and block.label in _JUDGEMENTS]
+    rest = [block for block in every if block not in verdict]
+    return [*rest[:2], *verdict, *rest[2:]]
+
+
+class Report(NamedTuple):
+    title: str
+    sections: Sequence[Section]
+
+    def html(self, command: str, checksums: Mapping[str, str]) -> str:
+        """`checksums` gives each input's SHA-256 by its name."""
+        origin = [Line(command, "heading", "Command")] if command else []
+        origin.append(Line(f"steadfit {VERSION}", label="Version"))
+        for name, checksum in checksums.items():
+            origin.append(Line(f"{name}, SHA-256 {checksum}", label="Input"))
+        sections = [*self.sections, Section("To repeat it", origin)]
+        return render(
+            "page.html", title=self.title, sections=sections, data_url=_data_url, digest=_digest
+        )
 
 
 def title_of(kind: str, sources: Sequence[str]) -> str:

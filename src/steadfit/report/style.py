@@ -1,17 +1,17 @@
 """The one look of all figures. matplotlib is imported only when one is drawn."""
 
+import itertools
 import math
 import re
 import textwrap
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
-from typing import IO, TYPE_CHECKING, Any
+from typing import IO, TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
 from steadfit.core.native import Floats
-from steadfit.report.settings import styled
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -29,12 +29,15 @@ _MOST_VECTOR_POINTS = 5000
 _MOST_PIXELS = 8e6
 # Without the date, the same fit gives the same file.
 _UNDATED = {"svg": {"Date": None}, "pdf": {"CreationDate": None}}
+_LABEL_SIZE = 8  # points, as are all lengths in placing a label
+_GAPS = (5, 16, 30, 48)
+_SIDES = ((0, 1), (-1, 1), (1, 1), (1, -1), (-1, -1), (1, 0), (-1, 0), (0, -1))
 
 
 @contextmanager
 def new_figure(width: float, height: float) -> Iterator["Figure"]:
     """In inches."""
-    from steadfit.report.canvas import Canvas
+    from steadfit.report.canvas import Canvas, styled
 
     with styled():
         figure = Canvas((width, height), layout="constrained")
@@ -111,6 +114,14 @@ def _decimal(value: float, _: Any) -> str:
     return f"{value:g}"
 
 
+def wants_log_axis(x: Floats, least_ratio: float = 100) -> bool:
+    """Whether x is spread more evenly on a logarithmic axis, as doses are."""
+    positive = np.unique(x[x > 0])
+    if len(positive) < 4 or x.min() < 0 or positive[-1] <= least_ratio * positive[0]:
+        return False
+    return bool(np.median(positive) < max(0.12, 1.2 / least_ratio**0.5) * positive[-1])
+
+
 def logarithmic_x(axes: "Axes", x: Floats) -> None:
     """A dose of zero keeps its place, on a short linear stretch."""
     from matplotlib.ticker import LogLocator, NullFormatter, SymmetricalLogLocator
@@ -129,3 +140,62 @@ def logarithmic_x(axes: "Axes", x: Floats) -> None:
         axes.xaxis.set_major_formatter(_decimal)
     if high > 3 * low:
         axes.xaxis.set_minor_formatter(NullFormatter())
+
+
+class Label(NamedTuple):
+    x: float
+    y: float
+    text: str
+    colour: str = INK
+
+
+def _ink(axes: "Axes") -> Floats:
+    """Places along each line and at each dot, in pixels."""
+    parts = [axes.transData.transform(np.asarray(c.get_offsets(), float)) for c in axes.collections]
+    for line in axes.lines:
+        corners = line.get_transform().transform(np.asarray(line.get_xydata(), float))
+        if len(corners):
+            steps = np.linspace(0, len(corners) - 1, max(2000, len(corners)))
+            parts.append(np.stack([np.interp(steps, range(len(c)), c) for c in corners.T], 1))
+    return np.vstack([np.empty((0, 2)), *parts])
+
+
+def name_points(axes: "Axes", labels: Iterable[Label]) -> None:
+    """Names beside points, clear of each other and of what is drawn, once the axes have limits.
+
+    Earlier labels choose first; one with no room is omitted.
+    """
+    axes.autoscale_view()
+    points = 72 / axes.figure.dpi
+    ink, frame = _ink(axes) * points, axes.bbox.get_points() * points
+    taken: list[tuple[Floats, Floats]] = []
+    labels = list(labels)
+    anchors = axes.transData.transform(np.reshape([own[:2] for own in labels], (-1, 2))) * points
+    for number, (label, anchor) in enumerate(zip(labels, anchors, strict=True)):
+        lines = label.text.split("\n")
+        half = _LABEL_SIZE * np.array([0.31 * max(map(len, lines)), 0.62 * len(lines)]) + 1
+        free = []
+        for gap, side in itertools.product(_GAPS, _SIDES):
+            middle = anchor + np.multiply(side, half + gap / np.hypot(*side))
+            is_inside = (frame[0] <= middle - half).all() and (middle + half <= frame[1]).all()
+            # Without a line to its point, a label must be nearest to that point.
+            nearest = np.hypot(*(anchors - middle).T).argmin()
+            is_clear = is_inside and (gap > _GAPS[0] or nearest == number)
+            if is_clear and not any((abs(middle - m) < half + h).all() for m, h in taken):
+                free.append((int((abs(ink - middle) < half).all(1).sum()), gap, middle))
+        if not free:
+            continue
+        _, gap, middle = min(free, key=lambda place: place[0])
+        taken.append((middle, half))
+        leader = {"arrowstyle": "-", "color": GREY, "linewidth": 0.5, "shrinkA": 0, "shrinkB": 3}
+        axes.annotate(
+            literal(label.text),
+            label[:2],
+            tuple(middle - anchor),
+            textcoords="offset points",
+            arrowprops=leader if gap > _GAPS[0] else None,
+            ha="center",
+            va="center",
+            size=_LABEL_SIZE,
+            color=label.colour,
+        ).set_in_layout(False)

@@ -15,8 +15,8 @@ from steadfit.core.version import VERSION
 from steadfit.io.output import check_output, save_table, writing
 from steadfit.io.saved import Format, structured, unstructured, write_document
 from steadfit.report.layout import Printable, Summary
-from steadfit.report.page import Report, Section
 from steadfit.report.plain import plain
+from steadfit.report.sections import Report, Section
 from steadfit.report.style import FIGURE_SUFFIXES, write_figure
 
 if TYPE_CHECKING:

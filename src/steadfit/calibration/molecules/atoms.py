@@ -65,9 +65,8 @@ def atoms_of(molecule: Any, label: str, charges: str) -> Atoms:
     if not np.isfinite(partial).all() or not elements.all():
         odd = [a for a in molecule.GetAtoms() if a.GetAtomicNum() not in _VAN_DER_WAALS]
         which = f", which has {min(a.GetSymbol() for a in odd)}" if odd else ""
-        raise InputError(
-            f"There are no {charges} charges for {label}{which}. Fit the model with other --charges."
-        )
+        advice = "Fit the model with other --charges."
+        raise InputError(f"There are no {charges} charges for {label}{which}. {advice}")
     table = Chem.GetPeriodicTable()
     sizes = [_VAN_DER_WAALS.get(z) or (table.GetRvdw(z), _OTHER_DEPTH) for z in elements.tolist()]
     radii, depths = np.array(sizes).T.copy()

@@ -18,8 +18,8 @@ from steadfit.core.version import VERSION
 from steadfit.report import methods_text, sections
 from steadfit.report.calibration_figure import calibration_figure
 from steadfit.report.calibration_summary import CalibrationSummary
-from steadfit.report.page import Report, Section, verdict_first
 from steadfit.report.plain import plain
+from steadfit.report.sections import Report, Section, verdict_first
 from steadfit.tools.calibrate.model import CalibrationModel, by_response
 from steadfit.tools.calibrate.molecule_sets import MoleculeReader
 from steadfit.tools.calibrate.sample_tables import Roster, positions_of

@@ -16,15 +16,13 @@ from steadfit.core.version import VERSION
 from steadfit.fitting.codes import BITS, FAILED, SPOILING, UNEQUAL_NOISE, codes_in
 from steadfit.io.saved import Format, unstructured
 from steadfit.report import sections
-from steadfit.report.answers import UnknownsSummary
-from steadfit.report.batch_figure import batch_figure
-from steadfit.report.batch_summary import BatchSummary, sortable_curves
+from steadfit.report.batch_figure import batch_figure, plate_figure
+from steadfit.report.batch_summary import BatchSummary, WindowSummary, sortable_curves
 from steadfit.report.fit_figure import MOST_WITH_RESIDUALS
+from steadfit.report.fit_summary import UnknownsSummary
 from steadfit.report.layout import Block, Grid, Line, Summary
-from steadfit.report.page import Report, Section, verdict_first
 from steadfit.report.plain import plain
-from steadfit.report.plate_figure import plate_figure
-from steadfit.report.plate_summary import WindowSummary
+from steadfit.report.sections import Report, Section, verdict_first
 from steadfit.tools.fit import report
 from steadfit.tools.fit.batch_tables import curves_table
 from steadfit.tools.fit.differences import Difference, differences

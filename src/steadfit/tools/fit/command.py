@@ -15,11 +15,10 @@ from steadfit.fitting.many.maps import flags_of
 from steadfit.fitting.options import BatchOptions, FitOptions
 from steadfit.io.output import check_output, writing
 from steadfit.io.table import Table
-from steadfit.report.answers import UnknownsSummary
 from steadfit.report.batch_summary import BatchSummary
+from steadfit.report.fit_summary import UnknownsSummary
 from steadfit.report.layout import Summary
-from steadfit.report.page import Report
-from steadfit.report.sections import MOST_IN_FULL
+from steadfit.report.sections import MOST_IN_FULL, Report
 from steadfit.stacks.sources import is_stack
 from steadfit.tools.fit.batch import Batch
 from steadfit.tools.fit.differences import Difference, hypothesis

@@ -22,9 +22,9 @@ from steadfit.formula.scheme import is_scheme, parse_scheme
 from steadfit.io.saved import Format
 from steadfit.io.table import Table, as_floats
 from steadfit.report import methods_text, sections
-from steadfit.report.comparison_summary import ComparisonSummary
-from steadfit.report.page import Report
+from steadfit.report.fit_summary import ComparisonSummary
 from steadfit.report.plain import plain
+from steadfit.report.sections import Report
 from steadfit.tools.curves import one_curve
 from steadfit.tools.fit import report
 from steadfit.tools.fit.drawing import draw_fits

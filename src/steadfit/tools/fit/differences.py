@@ -10,7 +10,7 @@ import numpy as np
 from steadfit.core.errors import InputError, counted, listing
 from steadfit.core.options import number
 from steadfit.fitting.nested import Nested
-from steadfit.report.answers import DifferenceSummary
+from steadfit.report.fit_summary import DifferenceSummary
 from steadfit.report.layout import Printable
 from steadfit.report.plain import plain
 from steadfit.tools.fit.fitted_curve import FittedCurve

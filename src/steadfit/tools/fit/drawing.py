@@ -16,16 +16,15 @@ from steadfit.fitting.verdicts.choice import FEWEST_FOR_A_HISTOGRAM
 from steadfit.formula.scheme import is_scheme
 from steadfit.io.units import with_unit
 from steadfit.models.convolved import ConvolvedModel
-from steadfit.report.answers import unknown_name
 from steadfit.report.fit_figure import (
     Drawing,
     Trace,
     Unknowns,
     fit_figure,
     panels_figure,
-    wants_log_axis,
 )
-from steadfit.report.style import SERIES, shortened
+from steadfit.report.fit_summary import unknown_name
+from steadfit.report.style import SERIES, shortened, wants_log_axis
 from steadfit.tools.fit.fitted_curve import FittedCurve, Setup
 from steadfit.tools.fit.plane import plane_of
 

@@ -8,7 +8,7 @@ from steadfit.fitting.errors.quantity import Quantity
 from steadfit.fitting.fit import Fit
 from steadfit.fitting.options import FitOptions
 from steadfit.formula.graph import Node, param
-from steadfit.report.numbers import with_error
+from steadfit.report.phrases import with_error
 
 
 class Estimate:

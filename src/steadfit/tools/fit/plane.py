@@ -7,7 +7,7 @@ from steadfit.fitting.inference.regions import KINDS
 from steadfit.fitting.subsets import Exact
 from steadfit.formula.graph import evaluate
 from steadfit.models.expression import ExpressionModel
-from steadfit.report.plane_figure import Plane
+from steadfit.report.fit_figure import Plane
 from steadfit.tools.fit.fitted_curve import FittedCurve
 
 _RESOLUTION = 320

@@ -11,7 +11,7 @@ from steadfit.data.splitting import Curve
 from steadfit.data.windows import Trace
 from steadfit.io.plate_map import well_name, well_of
 from steadfit.io.units import with_unit
-from steadfit.report.plate_figure import Panel, PlateDrawing
+from steadfit.report.batch_figure import Panel, PlateDrawing
 from steadfit.tools.fit.fits import Fits
 
 _MOST_PLATES = 8

@@ -4,9 +4,9 @@ from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
 from steadfit.report import methods_text, sections
-from steadfit.report.answers import DifferenceSummary, UnknownsSummary
+from steadfit.report.fit_summary import DifferenceSummary, UnknownsSummary
 from steadfit.report.layout import Block, Grid, Line, Summary
-from steadfit.report.page import Section, verdict_first
+from steadfit.report.sections import Section, verdict_first
 from steadfit.tools.fit.fitted_curve import FittedCurve
 from steadfit.tools.fit.tables import point_rows
 

@@ -8,8 +8,7 @@ import numpy as np
 from steadfit.core.errors import InputError
 from steadfit.core.options import confidence_level
 from steadfit.io.saved import unstructured
-from steadfit.report.page import Report
-from steadfit.report.sections import title_of
+from steadfit.report.sections import Report, title_of
 from steadfit.tools.fit import report
 from steadfit.tools.fit.batch_tables import curves_table
 from steadfit.tools.fit.differences import Difference, differences

@@ -14,7 +14,7 @@ from steadfit.formula.graph import Node, evaluate, param
 from steadfit.formula.parser import parse
 from steadfit.formula.printer import to_text
 from steadfit.io.table import as_floats
-from steadfit.report.numbers import general
+from steadfit.report.phrases import general
 from steadfit.report.plain import plain
 from steadfit.tools.fit.fitted_curve import FittedCurve
 

@@ -15,12 +15,12 @@ from steadfit.io.deck import DataSet, read_deck
 from steadfit.io.saved import Format
 from steadfit.io.text import source_name
 from steadfit.report import methods_text, sections
-from steadfit.report.deck_summary import DeckSummary
 from steadfit.report.inversion_figure import Picture, inversion_figure
+from steadfit.report.inversion_summary import DeckSummary
 from steadfit.report.layout import Summary
 from steadfit.report.listings import Joined
-from steadfit.report.page import Report, Section, verdict_first
 from steadfit.report.plain import plain
+from steadfit.report.sections import Report, Section, verdict_first
 from steadfit.tools.invert import tables
 from steadfit.tools.results import Result, Tables, sheet_of
 

@@ -18,8 +18,8 @@ from steadfit.report import methods_text, sections
 from steadfit.report.inversion_figure import Picture, inversion_figure
 from steadfit.report.inversion_summary import InversionDigest, InversionSummary
 from steadfit.report.layout import Grid, Summary
-from steadfit.report.page import Report, Section, verdict_first
 from steadfit.report.plain import plain
+from steadfit.report.sections import Report, Section, verdict_first
 from steadfit.tools.invert import tables
 from steadfit.tools.invert.checks import Checks, Points, Step
 from steadfit.tools.results import Result, Rows, Tables, sheet_of

@@ -14,7 +14,6 @@ from steadfit.inversion.applications.kernels import KERNELS
 from steadfit.inversion.setup import InvertOptions
 from steadfit.io.units import with_unit
 from steadfit.noise.noise import KINDS
-from steadfit.report.fit_figure import wants_log_axis
 from steadfit.report.inversion_summary import grid_label
 from steadfit.report.panels import (
     Panel,
@@ -25,6 +24,7 @@ from steadfit.report.panels import (
     points_of,
     row_numbers,
 )
+from steadfit.report.style import wants_log_axis
 from steadfit.tools.invert.records import Record, records_in
 from steadfit.tools.invert.result import Inversion
 from steadfit.tools.invert.run import invert_record, split_options

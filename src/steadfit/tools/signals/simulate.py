@@ -27,8 +27,7 @@ from steadfit.noise.noise import EVEN
 from steadfit.report.layout import Summary
 from steadfit.report.listings import Verbatim
 from steadfit.report.plain import plain
-from steadfit.report.signal_figures import simulation_figure, study_figure
-from steadfit.report.signal_summaries import SimulationSummary, StudySummary
+from steadfit.report.signals import SimulationSummary, StudySummary, simulation_figure, study_figure
 from steadfit.signals.simulation import SimulationOptions, measured
 from steadfit.tools.fit.one_curve import fit_curve
 from steadfit.tools.fit.parameters import parameters_for

@@ -17,8 +17,7 @@ from steadfit.fitting.options import FitOptions
 from steadfit.io.saved import Format
 from steadfit.io.table import Table
 from steadfit.report.plain import plain
-from steadfit.report.signal_figures import spectrum_figure
-from steadfit.report.signal_summaries import SpectrumSummary
+from steadfit.report.signals import SpectrumSummary, spectrum_figure
 from steadfit.signals import spectra
 from steadfit.signals.spectra import SpectrumOptions
 from steadfit.tools.curves import STAND_IN, one_curve
