@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from steadfit.inversion.original.setup import normal_numbers
-from steadfit.io.cards import Cards
+from steadfit.io.deck import Cards
 
 T = np.linspace(0.02, 4, 60)
 TWO = 0.6 * np.exp(-T) + 0.4 * np.exp(-10 * T) + 1e-3 * np.random.default_rng(0).standard_normal(60)

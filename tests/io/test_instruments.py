@@ -7,8 +7,7 @@ from exports import EXPORTS, X, Y, rows
 
 from steadfit import InputError
 from steadfit.io.instruments.export import Export
-from steadfit.io.instruments.known import FORMATS
-from steadfit.io.reading import read_file
+from steadfit.io.reading import FORMATS, read_file
 
 
 def saved(tmp_path, text, encoding="latin-1", newline="\n", name="export.txt"):

@@ -1,5 +1,7 @@
 """Opens any file of measurements: an instrument's own format, a workbook or a plain table."""
 
+import importlib
+import pkgutil
 from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
@@ -8,14 +10,20 @@ from typing import NamedTuple
 import numpy as np
 
 from steadfit.core.errors import InputError, listing, suggestion
+from steadfit.io import instruments
 from steadfit.io.delimited import parse_tables
 from steadfit.io.doubts import EndpointPlateError
-from steadfit.io.instruments.export import Export
-from steadfit.io.instruments.known import FORMATS
+from steadfit.io.instruments.export import Export, Format
 from steadfit.io.options import GUESSED, ReadOptions
 from steadfit.io.table import NoTableError, Table
 from steadfit.io.text import read_bytes, source_name
 from steadfit.io.workbook import ERRORS_ARE_EMPTY, Workbook, is_workbook
+
+FORMATS: list[Format] = [
+    known
+    for module in pkgutil.iter_modules(instruments.__path__, f"{instruments.__name__}.")
+    for known in getattr(importlib.import_module(module.name), "FORMATS", ())
+]
 
 
 class Opened(NamedTuple):

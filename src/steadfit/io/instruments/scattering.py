@@ -1,4 +1,4 @@
-"""Correlation functions of light scattering: ALV, Brookhaven, LS Instruments and Zetasizer."""
+"""Scattering: the correlation functions of light, and the profiles of X-rays."""
 
 import math
 import re
@@ -33,6 +33,9 @@ _ZETASIZER_LABELS = {
     "angle": "(Scattering |Measurement )?Angle",
     "wavelength": "(Laser )?Wavelength",
 }
+
+_PROFILE = r"(?m)^(\s*#?\s*Q\s+I\(Q\)\s+Error\s*$|Sample description:)"
+_THREE_NUMBERS = r"\s*([-+]?[\d.,]+(e[-+]?\d+)?(\s+|$)){3}"
 
 
 def _correlation(
@@ -143,6 +146,33 @@ def _zetasizer_graph(export: Export) -> list[Table]:
     return tables
 
 
+def _profile(export: Export, lines: list[int]) -> list[Table]:
+    if not lines:
+        raise export.damaged("it has no rows of q, I and error")
+    rows = [[*map(number, export.lines[line - 1].split()), np.nan, np.nan][:3] for line in lines]
+    named = dict(zip(("q", "I", "error"), np.array(rows).T.copy(), strict=True))
+    settings = {"kernel": "saxs", "sigma": "error"}
+    return [export.table(named, np.array(lines), settings, auxiliary=("error",))]
+
+
+def _full_rows(export: Export, start: int, stop: int) -> list[int]:
+    return [i + 1 for i in range(start, stop) if re.match(_THREE_NUMBERS, export.lines[i], re.I)]
+
+
+def _saxs(export: Export) -> list[Table]:
+    """From BioXTAS RAW and ATSAS. Any other line among the rows is reported as a gap."""
+    full = _full_rows(export, 0, len(export.lines))
+    between = range(full[0], full[-1] + 1) if full else range(0)
+    return _profile(export, [line for line in between if export.lines[line - 1].strip()])
+
+
+def _gnom(export: Export) -> list[Table]:
+    start = export.after(r"\s*S\s+J EXP\s+ERROR", "table of the data")
+    stop = export.after(r".*Distance distribution", "distance distribution")
+    # Rows of two cells hold only the fit, carried on to q = 0.
+    return _profile(export, _full_rows(export, start, stop))
+
+
 FORMATS = [
     Format("ALV correlator", marked_by(r"\A\s*ALV-\d"), _alv),
     Format("Brookhaven CSV", marked_by(f"(?m)^{_BROOKHAVEN_COLUMNS}"), _brookhaven_csv),
@@ -150,4 +180,6 @@ FORMATS = [
     Format("LS Instruments", marked_by("Scattering angle", _LS_COLUMNS), _ls_instruments),
     Format("Zetasizer export", marked_by(r"\A.*Correlation D\w+( Times)?\["), _zetasizer_records),
     Format("Zetasizer clipboard", marked_by(r"\AX Lag Time\t[^X\s]"), _zetasizer_graph),
+    Format("GNOM output", lambda export: "G N O M" in export.head[:400], _gnom),
+    Format("SAXS profile", marked_by(_PROFILE), _saxs),
 ]
