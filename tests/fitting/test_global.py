@@ -226,3 +226,12 @@ def test_one_curve_that_shares_all_has_the_intervals_of_a_single_fit():
     batch = sf.fit_many("A*exp(-k*t) + b", t[:12], y[None, :12], share=["A", "k", "b"], **options)
     for name, estimate in (single.params | single.derived).items():
         assert batch.shared[name].ci == pytest.approx(estimate.ci, rel=1e-3), name
+
+
+def test_a_profile_may_run_to_where_the_slopes_overflow():
+    t, random = np.linspace(0, 40, 25), np.random.default_rng(0)
+    curves = random.poisson(random.uniform(100, 300, (6, 1)) * np.exp(-0.1 * t) + 10) * 1.0
+    curves[1, 5], curves[2, 3:], curves[3], curves[4] = curves[1, 5] + 200, np.nan, np.nan, 7
+    batch = sf.fit_many("A*exp(-k*x) + b", t, curves, share=["A", "k", "b"])
+    for estimate in batch.shared.values():
+        assert estimate.ci[0] < estimate.value < estimate.ci[1]

@@ -170,6 +170,8 @@ class Descent:
             if not shared or not state.cost < math.inf:
                 break
             root, here = self.reduced(state), state.values[0, shared]
+            if not np.isfinite(root).all():  # slopes overflow sooner than values
+                return self.at(state.values)._replace(has_converged=False)
             downhill = root[:, -1] @ root[:, :-1]
             free = ~(((here <= lower) & (downhill <= 0)) | ((here >= upper) & (downhill >= 0)))
             lengths = np.hypot.reduce(np.abs(root[:, :-1]), axis=0)
