@@ -6,11 +6,9 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from steadfit.core.native import Floats, Ints
-
-Mask = NDArray[np.bool_]
+from steadfit.core.native import Mask as Mask
 
 LARGEST_RESPONSE = 1e150
 # Between its inverse and this, squares of the readings and of their noise keep all their digits.

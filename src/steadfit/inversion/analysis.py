@@ -58,7 +58,7 @@ class Analysis:
     def _solve(self) -> None:
         self.system = System(self.problem, self.kept_weight)
         self.system.refuse_contradictions()
-        self.reference = choice.reference_of(self.system)
+        self.reference = choice.Reference.of(self.system)
         self.__dict__.pop("scan", None)
         self.chosen = self._choose()
 

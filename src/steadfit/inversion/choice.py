@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import numpy as np
 
@@ -19,6 +19,10 @@ class Reference(NamedTuple):
 
     best: Solution
     n: int
+
+    @classmethod
+    def of(cls, system: System) -> Self:
+        return cls(system.solve(_LOWEST * system.unit), system.n)
 
     @property
     def spare(self) -> float:
@@ -41,10 +45,6 @@ class Reference(NamedTuple):
     def prob2(self, solution: Solution) -> float:
         lost = self.best.dof - solution.dof
         return self._probability(solution.variance, lost) if lost > 0.1 else 1.0
-
-
-def reference_of(system: System) -> Reference:
-    return Reference(system.solve(_LOWEST * system.unit), system.n)
 
 
 def by_prob1(system: System, reference: Reference) -> Solution:

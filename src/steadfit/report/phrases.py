@@ -16,10 +16,6 @@ def _power(value: float) -> int:
     return int(f"{value:.{_MOST_DIGITS}e}".partition("e")[2])
 
 
-def _is_usable(error: float | None) -> bool:
-    return error is not None and 0 < error < math.inf
-
-
 def general(value: float | None, digits: int = 4) -> str:
     if value is None or math.isnan(value):
         return "-"
@@ -47,7 +43,7 @@ def chance(p: float, least: float = 1e-300, digits: int = 2) -> str:
 
 def rounded(value: float | None, error: float | None, like: float | None = None) -> str:
     """To the second digit of the error, in the same notation as `like`."""
-    if value is None or error is None or not math.isfinite(value) or not _is_usable(error):
+    if value is None or error is None or not math.isfinite(value) or not 0 < error < math.inf:
         return general(value, 6)
     size = _power(max(abs(value if like is None else like), error))
     last = max(_power(float(f"{error:.1e}")) - 1, size - _MOST_DIGITS + 1)

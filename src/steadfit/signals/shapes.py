@@ -31,11 +31,11 @@ class Family(NamedTuple):
 
 
 def _grid(first: float, last: float, n: int, nudge: float) -> Floats:
-    return np.asarray(first * (last / first) ** ((np.arange(n)[:, None] + nudge) / (n - 1)))
+    return first * (last / first) ** ((np.arange(n)[:, None] + nudge) / (n - 1))
 
 
 def _step(middle: Floats, width: Floats | float) -> Floats:
-    return np.asarray(0.5 + 0.5 * np.tanh((_U - middle) / (2 * width)))
+    return 0.5 + 0.5 * np.tanh((_U - middle) / (2 * width))
 
 
 def _saturated(excess: float, ends: Floats) -> Floats:
@@ -72,13 +72,13 @@ def _fadings(later: float, wider: float) -> list[Family]:
 
 
 def _integral(rates: Floats) -> Floats:
-    return np.asarray((np.cumsum(rates, axis=1) - (rates + rates[:, :1]) / 2) / _FINE)
+    return (np.cumsum(rates, axis=1) - (rates + rates[:, :1]) / 2) / _FINE
 
 
 def _between(rows: Floats, u: Floats) -> Floats:
     """The rows of the fine grid, at any times."""
     below = np.minimum((u * _FINE).astype(int), _FINE - 1)
-    return np.asarray(rows[:, below] + np.diff(rows)[:, below] * (u * _FINE - below))
+    return rows[:, below] + np.diff(rows)[:, below] * (u * _FINE - below)
 
 
 class _Pairs:
@@ -92,7 +92,7 @@ class _Pairs:
 
     def rates(self, places: slice) -> Floats:
         faded = _between(self.fadings, self.clocks[:, places])
-        return np.asarray((self.onsets[:, places] * faded).swapaxes(0, 1))
+        return (self.onsets[:, places] * faded).swapaxes(0, 1)
 
     def curves(self, u: Floats, is_restored: Mask) -> Floats:
         curves = _between(_integral(self.fadings), _between(self.clocks, u)).swapaxes(0, 1)
@@ -181,7 +181,7 @@ def _solved(
 
 
 def _shares(rows: Floats) -> Floats:
-    return np.asarray(rows / rows.sum(axis=1, keepdims=True))
+    return rows / rows.sum(axis=1, keepdims=True)
 
 
 def _blur(families: Sequence[Family]) -> Floats:

@@ -35,7 +35,7 @@ def noise_of(t: Floats, y: Floats) -> Floats:
     own = np.array([_scatter(t[np.isfinite(row)], row[np.isfinite(row)]) for row in y])
     share = 10 / (10 + len(t))  # a short trace says little about its own noise
     floor = 1e-9 * (np.nanmax(y, axis=1) - np.nanmin(y, axis=1)) + 1e-150
-    return np.asarray(np.sqrt((1 - share) * own**2 + share * np.median(own) ** 2) + floor)
+    return np.sqrt((1 - share) * own**2 + share * np.median(own) ** 2) + floor
 
 
 def bubbles_in(t: Floats, y: Floats, noise: float) -> Mask:
@@ -62,7 +62,7 @@ def bubbles_in(t: Floats, y: Floats, noise: float) -> Mask:
     lead = int(np.argmin(found))
     if is_jump[:lead].sum() > 1 and abs(y[lead] - y[0]) > 0.9 * np.abs(np.diff(y))[:lead].sum():
         found[:lead] = False
-    return np.asarray(found)
+    return found
 
 
 def has_jumped(y: Floats, bubbles: Mask) -> bool:
@@ -91,7 +91,7 @@ def common_trace(traces: Floats) -> Floats:
         shifted[off > 6 * np.median(off[off > 0])] = np.ma.masked
     mean = shifted.mean(axis=0).filled(np.nan)
     # Where the blanks fall into two camps, none is near their median.
-    return np.asarray(np.where(np.isnan(mean), middle, mean) + levels.mean())
+    return np.where(np.isnan(mean), middle, mean) + levels.mean()
 
 
 def smoothed(t: Floats, blank: Floats, wells: Floats) -> Floats:

@@ -80,7 +80,7 @@ def _about_line(t: Floats, y: Floats, least: float) -> Floats:
     basis = np.linalg.qr(powers).Q
     amounts = y @ basis
     amounts[2:] *= np.abs(amounts[2:]) > least
-    return np.asarray(y - basis @ amounts)
+    return y - basis @ amounts
 
 
 class _Traces:
@@ -124,8 +124,7 @@ class _Traces:
         margins = 4 * self.noise[:, None] * np.sqrt(variances)
         steepest = np.where(margins < 0.03 * slopes, slopes - margins, 0.0).max(axis=1)[:, None]
         short = np.clip(steepest - slopes - margins, -steepest, steepest)
-        shares = np.divide(short, steepest, out=np.full_like(short, -1), where=steepest > 0)
-        return np.asarray(shares)
+        return np.divide(short, steepest, out=np.full_like(short, -1), where=steepest > 0)
 
     def windows(self) -> dict[int, Window]:
         """Each weighs its bend against its noise, which is less among replicates."""
