@@ -278,3 +278,12 @@ def test_settling_particles_are_doubtful():
         assert "not-diffusion" in codes(sf.invert(LAG, y, kernel="dls", **OPTICS))
     clean = sf.invert(LAG, correlation([50, 2000], [0.5, 0.5]), kernel="dls", **OPTICS)
     assert "not-diffusion" not in codes(clean)
+
+
+def test_a_fitted_power_does_not_send_dmax_far_off_where_the_noise_is_even():
+    q = np.linspace(0.01, 0.4, 200)
+    z = 25 * q
+    y = 1e3 * (3 * (np.sin(z) - z * np.cos(z)) / z**3) ** 2
+    y += np.random.default_rng(3).normal(0, 0.3, len(q))
+    result = sf.invert(q, y, kernel="saxs", weights="power")
+    assert result.summary["dmax"] == pytest.approx(50, rel=0.1)
