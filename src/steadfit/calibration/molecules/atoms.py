@@ -70,7 +70,7 @@ def atoms_of(molecule: Any, label: str, charges: str) -> Atoms:
     table = Chem.GetPeriodicTable()
     sizes = [_VAN_DER_WAALS.get(z) or (table.GetRvdw(z), _OTHER_DEPTH) for z in elements.tolist()]
     radii, depths = np.array(sizes).T.copy()
-    log_ps = [log_p for log_p, _ in rdMolDescriptors._CalcCrippenContribs(molecule)]
+    log_ps = [log_p for log_p, _ in rdMolDescriptors._CalcCrippenContribs(molecule)]  # noqa: SLF001
     donors, acceptors = _matching(molecule, _DONOR), _matching(molecule, _ACCEPTOR)
     weights = [radii**3, partial, log_ps, donors, acceptors]
     positions = molecule.GetConformer().GetPositions().T.copy()

@@ -27,7 +27,7 @@ from steadfit.tools.results import Result, Rows, Tables, sheet_of
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-_FORMAT = Format("steadfit-inversion", 2)
+_FORMAT = Format("steadfit-inversion", 1)
 _MOST_PRINTED = 2  # in full
 
 
@@ -91,7 +91,7 @@ class Inversion(Result):
     chi2: float | None
     points: Points
     checks: Checks
-    law: dict[str, Any] | None = None  # the parameters of the noise's law; version 1 has none
+    law: dict[str, Any] | None = None  # the parameters of the noise's law
 
     @lazy
     def _noise(self) -> Noise:
