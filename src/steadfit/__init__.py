@@ -10,9 +10,8 @@ from steadfit.tools.fit.batch import Batch
 from steadfit.tools.fit.compare import Comparison, compare
 from steadfit.tools.fit.differences import Difference
 from steadfit.tools.fit.estimate import Estimate
-from steadfit.tools.fit.fit_many import fit_many
-from steadfit.tools.fit.fit_one import fit
 from steadfit.tools.fit.result import FitResult
+from steadfit.tools.fit.run import fit, fit_many
 from steadfit.tools.fit.unknowns import Unknown
 from steadfit.tools.read import Reading, read
 

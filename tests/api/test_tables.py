@@ -4,6 +4,7 @@ import pickle
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 import pytest
 from lifetime import simulated
 from support import DECAY, codes, message, noisy_decay, write_columns
@@ -90,3 +91,15 @@ def test_curves_of_tables_keep_their_own_warning_codes():
     ripple = 0.08 * np.sin(1.3 * T) + noisy_decay()[1]
     batch = sf.fit_many(DECAY, data={"t": T, "plain": Y, "rippled": ripple})
     assert batch.warnings["ringing"].tolist() == [False, True]
+
+
+@pytest.mark.parametrize("frame", [pd.DataFrame, pa.table])
+def test_a_curve_is_given_at_the_rows_of_any_data_frame(frame):
+    result = sf.fit("exp1", data={"time": T, "y": Y})
+    new = frame({"note": ["a", "b"], "time": [1.0, 5.0]})
+    assert result.predict(new).tolist() == result.predict([1, 5]).tolist()
+    assert np.array_equal(result.band(new), result.band([1, 5]))
+    with pytest.raises(sf.InputError, match=r"'time' .* has no numbers"):
+        result.predict(frame({"time": np.array(["2020-01-01"], "datetime64[s]")}))
+    with pytest.raises(sf.InputError, match="for time"):
+        result.predict(frame({"other": [1.0]}))

@@ -7,7 +7,7 @@ from calibrations import spectra
 from scipy.spatial.distance import cdist
 
 import steadfit as sf
-from steadfit.tools.calibrate.predictions import calibration_predictions
+from steadfit.tools.predict import calibration_predictions
 from steadfit.tools.read import as_table
 
 X, Y = spectra(16, 12)

@@ -27,8 +27,18 @@ from steadfit.report.style import new_figure
 from steadfit.tools import catalog
 from steadfit.tools.read import as_table, reading_of
 from steadfit.tools.results import Result
-from steadfit.tools.tool import READING, Input, Kind, Tool, options_of, outputs, plain_option
-from steadfit.tools.view import Call, Form, View
+from steadfit.tools.tool import (
+    READING,
+    Call,
+    Form,
+    Input,
+    Kind,
+    Tool,
+    View,
+    options_of,
+    outputs,
+    plain_option,
+)
 
 ROOT = Path(__file__).parents[2]
 
@@ -261,3 +271,29 @@ def test_a_full_disk_or_a_closed_pipe_gives_no_traceback(words):
     os.close(reading)
     with os.fdopen(writing, "w") as closed:
         assert run_into(closed).stderr == ""
+
+
+def test_the_options_of_a_fit_come_in_the_order_of_the_work(run):
+    shown = run("fit", "--help").stdout
+    marks = ["Choosing data:", "Parameters:", "--start", "--irf", "Noise:", "--method", "--sigma"]
+    places = [shown.index(mark, shown.index("Choosing data:")) for mark in marks]
+    assert places == sorted(places)
+    fields = [field["name"] for field in form_of(*tools()["fit"])["fields"]]
+    assert fields.index("start") < fields.index("method") < fields.index("weights")
+
+
+@pytest.mark.parametrize("file", ["binding.csv", "stack.npy"])
+def test_the_intervals_for_a_table_have_a_progress_bar(folder, run, monkeypatch, file):
+    noise = np.random.default_rng(0).normal(0, 0.01, (6, 30))
+    np.save("stack.npy", np.exp(-np.arange(30) / 8) + noise)
+    bars = []
+
+    def bar(outcomes, count):
+        bars.append(count)
+        return outcomes
+
+    monkeypatch.setattr("steadfit.cli.commands._with_progress_bar", bar)
+    assert run("fit", file, "exp1").exit_code == 0
+    assert len(bars) == 1
+    assert run("fit", file, "exp1", "--out", "o.csv").exit_code == 0
+    assert len(bars) == 3

@@ -9,7 +9,8 @@ import pytest
 from steadfit.cli.main import _expanded
 from steadfit.core import kernel_cache, linker, machine
 from steadfit.core.compiler import optimized_module
-from steadfit.core.native import Floats, Struct, floats, kernel
+from steadfit.core.kernel_source import Floats
+from steadfit.core.native import Struct, floats, kernel
 from steadfit.numerics import linear, vector_math
 from steadfit.numerics.linear import dot
 

@@ -6,7 +6,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import special
 
-from steadfit.core.native import Floats, kernel
+from steadfit.core.kernel_source import Floats
+from steadfit.core.native import kernel
 from steadfit.numerics.fourier import Transform, new_transform, power_spectrum, resize
 from steadfit.numerics.gram import small_triangle
 from steadfit.numerics.linear import damped_solve, triangulate

@@ -14,7 +14,7 @@ from steadfit.app.files import about_file, preview
 from steadfit.app.forms import given_in, offered, takes_model, tools
 from steadfit.core.errors import InputError
 from steadfit.core.inputs import InputFile, recording
-from steadfit.core.native import Floats
+from steadfit.core.kernel_source import Floats
 from steadfit.core.options import taken
 from steadfit.core.threads import Progress
 from steadfit.formula.parser import parse
@@ -26,8 +26,7 @@ from steadfit.report.plain import plain
 from steadfit.report.style import FIGURE_SUFFIXES
 from steadfit.tools.read import Reading
 from steadfit.tools.results import write_report
-from steadfit.tools.tool import Kind, Tool
-from steadfit.tools.view import Given, View, excluded_in
+from steadfit.tools.tool import Given, Kind, Tool, View, excluded_in
 
 _FIGURES = (stem + suffix for stem in ("figure", "curves") for suffix in FIGURE_SUFFIXES)
 DOWNLOADS = ("report.html", "table.csv", "table.xlsx", *_FIGURES)

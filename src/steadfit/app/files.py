@@ -15,7 +15,7 @@ from steadfit.report.panels import MOST_CURVES, Panel, blocks_of, panel_of, poin
 from steadfit.report.style import wants_log_axis
 from steadfit.tools.curves import STAND_IN
 from steadfit.tools.read import Reading, tables_in
-from steadfit.tools.view import Form, Given
+from steadfit.tools.tool import Form, Given
 
 
 def _suggestion(table: Table) -> dict[str, Any] | None:

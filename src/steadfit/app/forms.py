@@ -6,8 +6,7 @@ from typing import Any
 from steadfit.core.errors import InputError
 from steadfit.core.options import About, Typed, flag
 from steadfit.tools.catalog import TOOLS, tool_named
-from steadfit.tools.tool import OUTPUT, READING, Kind, Tool
-from steadfit.tools.view import Form, Given
+from steadfit.tools.tool import OUTPUT, READING, Form, Given, Kind, Tool
 
 
 def tools() -> dict[str, tuple[Tool, Form]]:

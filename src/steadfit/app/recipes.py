@@ -14,8 +14,7 @@ from steadfit.core.options import About, flag
 from steadfit.data.options import Excluded
 from steadfit.data.replicates import Replicates
 from steadfit.io.table import Table
-from steadfit.tools.tool import READING, Tool
-from steadfit.tools.view import Call, Given
+from steadfit.tools.tool import READING, Call, Given, Tool
 
 _WIDTH = 70
 

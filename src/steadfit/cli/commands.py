@@ -16,8 +16,7 @@ from steadfit.core.version import VERSION
 from steadfit.report.layout import WIDTH, Summary
 from steadfit.report.plain import plain
 from steadfit.tools.results import Answer
-from steadfit.tools.tool import OUTPUT, Kind, Option, Output, Tool
-from steadfit.tools.view import Given
+from steadfit.tools.tool import OUTPUT, Given, Kind, Option, Output, Tool
 
 _JSON_VERSION = 1
 _NO_RESULT = 1

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from steadfit.core.native import Floats, Ints
+from steadfit.core.kernel_source import Floats, Ints
 from steadfit.core.native import Mask as Mask
 
 LARGEST_RESPONSE = 1e150

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from steadfit.core.errors import InputError, listing, suggestion
-from steadfit.core.native import Ints
+from steadfit.core.kernel_source import Ints
 from steadfit.core.rows import cells_in
 from steadfit.data.binding import Binding
 from steadfit.data.curves import Mask

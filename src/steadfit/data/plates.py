@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from steadfit.core.errors import InputError, counted, listing, suggestion
-from steadfit.core.native import Floats
+from steadfit.core.kernel_source import Floats
 from steadfit.core.options import flag, one_of, option, path, text
 from steadfit.data.binding import ModelLike
 from steadfit.data.options import DataOptions
@@ -264,8 +264,8 @@ def _time(table: Table, x: Sequence[str], given: PlateOptions) -> str | None:
 
 
 def plate_curves(
-    tables: Sequence[Table],
     model: ModelLike,
+    tables: Sequence[Table],
     x: Sequence[str],
     y: Sequence[str],
     by: Sequence[str],

@@ -9,7 +9,7 @@ import numpy as np
 
 from steadfit.core.errors import InputError, counted, listing, suggestion
 from steadfit.core.findings import Finding
-from steadfit.core.native import Floats, Ints
+from steadfit.core.kernel_source import Floats, Ints
 from steadfit.core.rows import cells_in
 from steadfit.data.binding import Binding
 from steadfit.data.curves import LARGEST_RESPONSE, Curves, Mask

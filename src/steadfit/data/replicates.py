@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from steadfit.core.errors import InputError
-from steadfit.core.native import Floats
+from steadfit.core.kernel_source import Floats
 from steadfit.core.rows import Cell
 from steadfit.data.binding import Binding
 from steadfit.io.plate_map import well_of

@@ -8,7 +8,7 @@ import numpy as np
 
 from steadfit.core.errors import InputError, listing
 from steadfit.core.findings import Finding
-from steadfit.core.native import Floats, Ints
+from steadfit.core.kernel_source import Floats, Ints
 from steadfit.core.rows import cells_in
 from steadfit.data.points import chosen_rows
 from steadfit.data.splitting import Curve

@@ -1,4 +1,4 @@
-"""The one curve that a function is given, as arrays or as columns of a table."""
+"""The curves that a function is given, as arrays or as columns of tables."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -9,13 +9,15 @@ from steadfit.data.binding import Binding, ModelLike, bind_to_arrays
 from steadfit.data.exclusions import refuse_cells
 from steadfit.data.points import columns_named
 from steadfit.data.replicates import Replicates
-from steadfit.data.splitting import bindings_for
+from steadfit.data.splitting import bindings_for, column_names
 from steadfit.fitting.options import FitOptions
 from steadfit.io.table import Table, as_floats, table_of
-from steadfit.tools.read import curve_table
+from steadfit.tools.read import curve_table, tables_in
 
 # With no model, this one chooses x and y by the rules of every other command.
 STAND_IN = "line"
+
+Chosen = tuple[list[Table], list[str], list[str]]  # tables, and the names given as x and as y
 
 
 def _from_arrays(model: ModelLike, x: Any, y: Any, options: FitOptions) -> tuple[Table, Binding]:
@@ -61,3 +63,17 @@ def one_curve(
         names = listing(repr(own.response) for own in bindings).replace(" and ", " or ")
         raise InputError(f"The response could be {names}. Choose one with --y, in Python y=...")
     return replicates.stacked(replicates.view, binding, columns_named(options)), binding
+
+
+def tables_and_columns(data: Any, x: Any, y: Any) -> Chosen:
+    """From Python's `data`, which may be a list of several, and the names given as x and y."""
+    sources = data if isinstance(data, list) else [data]
+    tables = [table for source in sources for table in tables_in(source)]
+    if not tables:
+        raise InputError("data is an empty list. Give a file, a table, or a list of them.")
+    if len(sources) > 1:
+        tables = [
+            t._replace(name=f"table {k}") if t.source == IN_MEMORY else t
+            for k, t in enumerate(tables)
+        ]
+    return tables, column_names(x), column_names(y)

@@ -2,33 +2,137 @@
 
 from typing import Any
 
-from steadfit.core.errors import InputError
+import numpy as np
+
+from steadfit.core.errors import InputError, counted, listing
+from steadfit.core.findings import DOUBTS, Finding
 from steadfit.core.options import taken
+from steadfit.core.rows import RowNames
 from steadfit.core.threads import Progress
 from steadfit.fitting.options import FitOptions
+from steadfit.io.molecules import TITLE
 from steadfit.io.table import Table
 from steadfit.report.listings import Joined, PredictionSummary
+from steadfit.report.plain import plain
 from steadfit.tools.calibrate.model import CalibrationModel
-from steadfit.tools.calibrate.predictions import calibration_predictions
 from steadfit.tools.fit.batch import Batch
 from steadfit.tools.fit.compare import Comparison
-from steadfit.tools.fit.predict import predictions
+from steadfit.tools.fit.fitted_curve import FittedCurve
+from steadfit.tools.fit.lifetimes import in_time
 from steadfit.tools.fit.result import FitResult
-from steadfit.tools.fit.tables import prediction_rows
 from steadfit.tools.read import as_table, reading_of
-from steadfit.tools.results import Listing
+from steadfit.tools.results import Listing, Rows, beside
 from steadfit.tools.saving import load
-from steadfit.tools.tool import READING, Input, Kind, Tool, columns, options_of, outputs
-from steadfit.tools.view import Given
+from steadfit.tools.tool import READING, Given, Input, Kind, Tool, columns, options_of, outputs
+
+
+def _entry(
+    curve: str, formula: str, status: str, level: float, rows: Rows, findings: list[Finding]
+) -> dict[str, Any]:
+    about = {"curve": curve, "formula": formula, "status": status, "level": level}
+    return dict(plain(about | {"predictions": rows, "warnings": [f._asdict() for f in findings]}))
+
+
+def _columns(result: FittedCurve, table: Table, chosen: list[str]) -> list[str]:
+    """Matched by name: the fit's column, else the formula's own name for it."""
+    predictors = result.setup.predictors
+    if chosen and len(chosen) != len(predictors):
+        raise InputError(f"--x must name one column for each of {listing(predictors.values())}.")
+    return chosen or [
+        name if column not in table.columns and name in table.columns else column
+        for name, column in predictors.items()
+    ]
+
+
+def _curve_predictions(
+    result: FittedCurve, table: Table, chosen: list[str], level: float | None
+) -> dict[str, Any]:
+    """`interval` is for a new reading, and `ci` for the curve itself."""
+    setup, problem, columns = result.setup, result.fit.problem, _columns(result, table, chosen)
+    if setup.options.irf is not None and columns[0] in table.columns:
+        table = in_time(table, columns[0])
+    try:
+        named_by = "--x" if chosen else "The saved model"
+        x = np.array([table.numbers(column, named_by) for column in columns])
+    except InputError as error:
+        raise InputError(f"{error} Choose the predictor with --x.") from None
+    by_name = dict(zip(setup.predictors.values(), x, strict=True))
+    seen = problem.curves.x[[problem.model.predictors.index(name) for name in setup.predictors]]
+    low, high = seen.min(axis=1, initial=np.inf), seen.max(axis=1, initial=-np.inf)
+    outside = ((x < low[:, None]) | (x > high[:, None])).any(axis=0)
+    gaps = ~np.isfinite(x).all(axis=0)
+    level = level or setup.options.level
+    numbers = np.full((5, x.shape[1]), np.nan)
+    if result.status != "failed":
+        bands = [result.band(by_name, level=level, prediction=kind) for kind in (True, False)]
+        numbers = np.where(gaps, np.nan, [result.predict(by_name), *bands[0], *bands[1]])
+    notes = () if result.status == "ok" else result.warnings
+    findings = [f for f in notes if f.code in DOUBTS or f not in setup.findings]
+    findings += table.findings(columns)
+    if len(skipped := np.flatnonzero(gaps)):
+        message = f"No prediction for {counted(len(skipped), 'row')} with a gap"
+        findings.append(Finding("rows-skipped", f"{message}: {table.name_rows(skipped)}."))
+    rows = [
+        {"x": dict(zip(columns, point, strict=True))}
+        | {"value": row[0], "interval": row[1:3], "ci": row[3:], "outside": is_outside}
+        for point, row, is_outside in zip(x.T, numbers.T, outside, strict=True)
+    ]
+    return _entry(setup.response, setup.formula, result.status, level, rows, findings)
+
+
+def calibration_predictions(model: CalibrationModel, data: Any, level: float) -> dict[str, Any]:
+    """For a path or a table. Each is of the first response, with the rest in `other_responses`."""
+    new = model.samples_in(data)
+    assert new.table is not None
+    found, table = model.predictions(new, level), new.table
+    labels = table.labels(TITLE if model.reader and any(table.cells[TITLE]) else None)
+    roster = RowNames(table.lines, labels, "molecule" if model.reader else "line")
+    findings = [*model.warnings, *new.findings]
+    if len(gaps := np.flatnonzero(np.isnan(found[0].value))) and not model.reader:
+        message = f"No prediction where a predictor is missing: {roster(gaps)}."
+        findings.append(Finding("rows-skipped", message))
+    if np.isnan(found[0].x_residual).all() and not len(gaps):
+        message = (
+            "Without a column 'self' of each sample's similarity to itself, only its leverage "
+            "can flag it."
+        )
+        findings.append(Finding("no-self-similarity", message))
+    rows = []
+    for i in range(table.n_rows):
+        first, *others = (
+            {"value": p.value[i], "interval": [p.low[i], p.high[i]], "outside": p.outside[i]}
+            | {"leverage": p.leverage[i], "x_residual": p.x_residual[i]}
+            for p in found
+        )
+        place = {"row": i} if table.lines is None else {roster.noun: table.lines[i]}
+        by_response = dict(zip(model.responses[1:], others, strict=True))
+        x = place | {"id": labels[i]} if labels else place
+        rows.append({"x": x, **first, "other_responses": by_response})
+    return _entry(model.responses[0], repr(model), model.status, level, rows, findings)
+
+
+def _cells(point: dict[str, Any], prefix: str = "") -> dict[str, Any]:
+    cells = {"value": point["value"]}
+    for key in ("interval", "ci"):
+        if key in point:
+            cells[f"{key}_low"], cells[f"{key}_high"] = point[key]
+    cells["outside"] = int(point["outside"])
+    for name, other in point.get("other_responses", {}).items():
+        cells |= _cells(other, f"{name}_")
+    return {prefix + key: value for key, value in cells.items()}
+
+
+def _rows(entry: dict[str, Any]) -> Rows:
+    """One for each row of the new data, gaps included."""
+    return [point["x"] | beside(_cells(point), point["x"]) for point in entry["predictions"]]
 
 
 def _for_each(batch: Batch, table: Table, x: list[str], level: float | None) -> Listing:
-    entries: list[dict[str, Any]] = [
-        predictions(result, table, x, level) | {"curve": batch.name_at(place)}
-        for place, result in enumerate(batch)
+    entries: Rows = [
+        _curve_predictions(one, table, x, level) | {"curve": name} for name, one in batch.by_name()
     ]
     key = "fit_curve" if "curve" in entries[0]["predictions"][0]["x"] else "curve"
-    rows = [{key: entry["curve"]} | row for entry in entries for row in prediction_rows(entry)]
+    rows = [{key: entry["curve"]} | row for entry in entries for row in _rows(entry)]
     shown = Joined(list(map(PredictionSummary, entries)))
     return Listing({"curves": entries}, shown, rows, {"level": entries[0]["level"]})
 
@@ -44,7 +148,7 @@ def _predict(inputs: Given, given: Given, progress: Progress) -> Listing:
     if isinstance(saved, Batch):
         return _for_each(saved, as_table(reading_of(file, given)), x, level)
     if isinstance(saved, FitResult):
-        entry = predictions(saved, as_table(reading_of(file, given)), x, level)
+        entry = _curve_predictions(saved, as_table(reading_of(file, given)), x, level)
     elif not isinstance(saved, CalibrationModel):
         raise InputError(
             f"{model} holds no fit and no calibration, so it has nothing to predict with. Open it "
@@ -56,7 +160,7 @@ def _predict(inputs: Given, given: Given, progress: Progress) -> Listing:
         new = file if saved.reader else as_table(reading_of(file, given))
         entry = calibration_predictions(saved, new, level or 0.95)
     settings = {"level": entry["level"]}
-    return Listing(entry, PredictionSummary(entry), prediction_rows(entry), settings)
+    return Listing(entry, PredictionSummary(entry), _rows(entry), settings)
 
 
 PREDICT = Tool(

@@ -7,7 +7,7 @@ from typing import Any
 
 from steadfit.core.errors import InputError, listing
 from steadfit.core.inputs import note_again
-from steadfit.core.native import Floats
+from steadfit.core.kernel_source import Floats
 from steadfit.core.options import taken
 from steadfit.io.options import ReadOptions
 from steadfit.io.reading import Opened, read_file

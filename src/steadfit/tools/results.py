@@ -6,7 +6,7 @@ from abc import abstractmethod
 from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, ClassVar, ParamSpec, Self, TypeVar
+from typing import TYPE_CHECKING, Any, ClassVar, ParamSpec, Self, TypeAlias, TypeVar
 
 import numpy as np
 
@@ -14,17 +14,18 @@ from steadfit.core.inputs import InputFile, recording
 from steadfit.core.version import VERSION
 from steadfit.io.output import check_output, save_table, writing
 from steadfit.io.saved import Format, structured, unstructured, write_document
-from steadfit.report.layout import Printable, Summary
+from steadfit.report.layout import Block, Printable, Summary
 from steadfit.report.plain import plain
-from steadfit.report.sections import Report, Section
+from steadfit.report.sections import Report, Section, verdict_first
 from steadfit.report.style import FIGURE_SUFFIXES, write_figure
 
 if TYPE_CHECKING:
-    from matplotlib.figure import Figure
+    import matplotlib.figure
 
 TABLE_SUFFIXES = (".csv", ".xlsx")
 REPORT_SUFFIXES = (".html", ".htm")
 
+Figure: TypeAlias = "matplotlib.figure.Figure"  # which is slow to import
 PathLike = str | os.PathLike[str]
 Rows = list[dict[str, Any]]
 Sheet = tuple[Sequence[str], Iterable[Sequence[Any]]]  # a header, and rows
@@ -40,6 +41,31 @@ def sheet_of(rows: Rows) -> Sheet:
 def rows_of(columns: Mapping[str, Any]) -> Rows:
     cells = (np.asarray(values).tolist() for values in columns.values())
     return [dict(zip(columns, row, strict=True)) for row in zip(*cells, strict=True)]
+
+
+def stacked(labels: Rows, tables: Iterable[Rows]) -> Rows:
+    """One table after the other. Several are told apart by their labels."""
+    pairs = zip(labels, tables, strict=True)
+    return [own | row if len(labels) > 1 else row for own, rows in pairs for row in rows]
+
+
+def labels_of(curves: Sequence[tuple[str, str]]) -> Rows:
+    """From each curve's file and name. The file is left out if there is only one."""
+    has_files = len({source for source, _ in curves}) > 1
+    return [({"file": source} if has_files else {}) | {"curve": name} for source, name in curves]
+
+
+def spelled(ours: str, theirs: Collection[str]) -> str:
+    """The user's names of columns keep their spelling. Ours give way, with a prefix."""
+    return f"fit_{ours}" if ours in theirs else ours
+
+
+def beside(ours: Mapping[str, Any], theirs: Collection[str]) -> dict[str, Any]:
+    return {spelled(key, theirs): value for key, value in ours.items()}
+
+
+def verdicts_first(summaries: Iterable[Summary]) -> list[Block]:
+    return [block for summary in summaries for block in verdict_first(summary.blocks())]
 
 
 class Answer(Printable):
@@ -114,12 +140,14 @@ class Result(Answer):
     FORMAT: ClassVar[Format]
 
     @abstractmethod
-    def figure(self) -> "Figure": ...
+    def figure(self) -> Figure: ...
 
     def page(self) -> Report:
         """What the report holds."""
-        sections = [Section("", list(self.describe().blocks())), Section("Figure", [self.plot()])]
-        return Report(type(self).__name__, sections)
+        return self._page(type(self).__name__, self.describe().blocks())
+
+    def _page(self, title: str, answer: Iterable[Block], *more: Section) -> Report:
+        return Report(title, [Section("", list(answer)), Section("Figure", [self.plot()]), *more])
 
     def state(self) -> dict[str, Any]:
         """The plain data that `restored` makes it of. docs/formats.md describes them."""
@@ -133,7 +161,7 @@ class Result(Answer):
     def document(self) -> dict[str, Any]:
         return {"version": VERSION, **self.state(), "result": self.to_dict()}
 
-    def plot(self, path: PathLike | None = None) -> "Figure":
+    def plot(self, path: PathLike | None = None) -> Figure:
         """Its figure, which is also written if a path is given: .png, .svg or .pdf."""
         name = None if path is None else self.writable(path, FIGURE_SUFFIXES)
         with np.errstate(all="ignore"):

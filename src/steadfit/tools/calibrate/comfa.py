@@ -11,7 +11,7 @@ from steadfit.calibration.analysis import Analysis
 from steadfit.calibration.molecules import alignment, fields
 from steadfit.calibration.options import FieldOptions
 from steadfit.calibration.samples import Related, Samples, Tabled
-from steadfit.core.native import Floats
+from steadfit.core.kernel_source import Floats
 from steadfit.core.options import names
 from steadfit.io.molecules import write_cube
 from steadfit.io.output import make_folder

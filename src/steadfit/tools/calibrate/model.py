@@ -12,7 +12,7 @@ from steadfit.calibration.samples import Columns, Relations
 from steadfit.calibration.spaces import LARGEST
 from steadfit.core.errors import InputError, counted, listing, suggestion
 from steadfit.core.findings import Finding
-from steadfit.core.native import Floats
+from steadfit.core.kernel_source import Floats
 from steadfit.core.options import confidence_level, whole_number
 from steadfit.io.saved import Format, structured, unstructured
 from steadfit.io.table import Table, as_floats, table_of

@@ -12,7 +12,7 @@ from steadfit.calibration.molecules.atoms import Atoms, atoms_of
 from steadfit.calibration.molecules.fields import Fields, GridFields
 from steadfit.core.errors import InputError
 from steadfit.core.findings import Finding
-from steadfit.core.native import Floats
+from steadfit.core.kernel_source import Floats
 from steadfit.io.molecules import Molecules, read_molecules
 from steadfit.io.table import Table
 

@@ -14,7 +14,7 @@ from steadfit.calibration.spaces import LARGEST
 from steadfit.calibration.validation import folds_for
 from steadfit.core.errors import InputError, listing
 from steadfit.core.findings import Finding
-from steadfit.core.native import Floats, Ints
+from steadfit.core.kernel_source import Floats, Ints
 from steadfit.core.options import taken
 from steadfit.core.rows import IN_MEMORY
 from steadfit.data.splitting import column_names

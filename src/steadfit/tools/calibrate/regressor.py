@@ -10,7 +10,7 @@ from sklearn.utils.validation import check_is_fitted, validate_data
 from steadfit.calibration.analysis import fitted_components
 from steadfit.calibration.samples import Tabled
 from steadfit.core.errors import counted
-from steadfit.core.native import Floats
+from steadfit.core.kernel_source import Floats
 from steadfit.core.options import whole_number
 from steadfit.io.table import as_floats
 

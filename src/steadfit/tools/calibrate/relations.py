@@ -8,7 +8,7 @@ import numpy as np
 
 from steadfit.calibration.spaces import LARGEST
 from steadfit.core.errors import InputError, suggestion
-from steadfit.core.native import Floats
+from steadfit.core.kernel_source import Floats
 from steadfit.io.table import Table, as_floats
 from steadfit.tools.calibrate.sample_tables import Roster, is_table
 from steadfit.tools.read import as_table

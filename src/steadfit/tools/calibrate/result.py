@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator, Sequence
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -12,8 +12,8 @@ from steadfit.calibration.molecules.atoms import Atoms
 from steadfit.calibration.samples import Columns
 from steadfit.core.errors import InputError, listing
 from steadfit.core.findings import DOUBTS, Finding, doubts_first, status_of
+from steadfit.core.kernel_source import Floats, Ints
 from steadfit.core.lazy import lazy
-from steadfit.core.native import Floats, Ints
 from steadfit.core.version import VERSION
 from steadfit.report import methods_text, sections
 from steadfit.report.calibration_figure import calibration_figure
@@ -24,10 +24,7 @@ from steadfit.tools.calibrate.model import CalibrationModel, by_response
 from steadfit.tools.calibrate.molecule_sets import MoleculeReader
 from steadfit.tools.calibrate.sample_tables import Roster, positions_of
 from steadfit.tools.calibrate.tables import coefficient_rows, sample_rows, unusual_rows
-from steadfit.tools.results import Result, Rows, Tables, rows_of, sheet_of
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
+from steadfit.tools.results import Figure, Result, Rows, Tables, rows_of, sheet_of
 
 _BY_SAMPLE = ("cv_predictions", "fitted", "scores", "sample_map", "prediction_vector")
 
@@ -375,7 +372,7 @@ class Calibration(Result):
             "residuals": lambda: sheet_of(sample_rows(self._entries, noun)),
         }
 
-    def figure(self) -> "Figure":
+    def figure(self) -> Figure:
         entries = self._entries
         return calibration_figure(entries, positions_of(entries[0]["predictors"]))
 

@@ -11,7 +11,7 @@ from steadfit.calibration.options import PlsOptions
 from steadfit.calibration.spaces import LARGEST
 from steadfit.core.errors import InputError, listing
 from steadfit.core.findings import Finding
-from steadfit.core.native import Floats, Ints
+from steadfit.core.kernel_source import Floats, Ints
 from steadfit.core.options import conditions
 from steadfit.core.rows import RowNames
 from steadfit.data.points import chosen_rows, matching_rows

@@ -3,25 +3,22 @@
 from steadfit.calibration.options import FieldOptions, PlsOptions, TableOptions
 from steadfit.core.threads import Progress
 from steadfit.fitting.options import FitOptions
-from steadfit.io.output import check_output
 from steadfit.tools.calibrate.comfa import field_calibration
 from steadfit.tools.calibrate.pls import SHARED, calibrate
 from steadfit.tools.calibrate.result import Calibration
 from steadfit.tools.calibrate.view import FORM
 from steadfit.tools.read import as_table, reading_of
 from steadfit.tools.tool import (
-    OUTPUT,
     READING,
+    Given,
     Input,
     Kind,
-    Output,
     Tool,
     columns,
     options_of,
+    output,
     outputs,
-    plain_option,
 )
-from steadfit.tools.view import Given
 
 _Y = columns("A response.")
 _COMMON = {
@@ -74,10 +71,11 @@ COMFA = Tool(
         "y": _Y,
         **options_of(FieldOptions),
         **_COMMON,
-        "contours": Output(
-            plain_option("FOLDER", "Write a cube file for each field.", OUTPUT).about,
-            lambda path, _, taken: check_output(path, (), taken, is_folder=True),
+        "contours": output(
+            "FOLDER",
+            "Write a cube file for each field.",
             lambda result, path, _: result.contours(path),
+            is_folder=True,
         ),
     },
     lambda inputs, given, _: field_calibration(inputs["file"], given.get("y", []), given),

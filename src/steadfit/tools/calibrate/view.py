@@ -6,17 +6,11 @@ import numpy as np
 
 from steadfit.core.threads import Progress
 from steadfit.io.table import Table, as_floats
-from steadfit.report.panels import (
-    Panel,
-    blocks_of,
-    line_of,
-    panel_of,
-    points_of,
-)
+from steadfit.report.panels import Panel, blocks_of, line_of, panel_of, points_of
 from steadfit.tools.calibrate.pls import calibrate
 from steadfit.tools.calibrate.result import Calibration
 from steadfit.tools.read import as_table, tables_in
-from steadfit.tools.view import Call, Form, Given, View
+from steadfit.tools.tool import Call, Form, Given, View
 
 _FEWEST_WAVELENGTHS = 20
 

@@ -2,16 +2,16 @@
 
 import math
 import operator
-from collections.abc import Iterator, Mapping, Sequence
-from typing import TYPE_CHECKING, Any
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from typing import Any
 
 import numpy as np
 
 from steadfit.core.errors import InputError
 from steadfit.core.findings import Finding
+from steadfit.core.kernel_source import Floats
 from steadfit.core.lazy import lazy
-from steadfit.core.native import Floats
-from steadfit.core.threads import unwatched
+from steadfit.core.threads import Progress, unwatched
 from steadfit.core.version import VERSION
 from steadfit.fitting.codes import BITS, FAILED, SPOILING, UNEQUAL_NOISE, codes_in
 from steadfit.io.saved import Format, unstructured
@@ -24,20 +24,15 @@ from steadfit.report.layout import Block, Grid, Line, Summary
 from steadfit.report.plain import plain
 from steadfit.report.sections import Report, Section, verdict_first
 from steadfit.tools.fit import report
-from steadfit.tools.fit.batch_tables import curves_table
 from steadfit.tools.fit.differences import Difference, differences
-from steadfit.tools.fit.digest import pooled, spreads
 from steadfit.tools.fit.drawing import draw_fits
 from steadfit.tools.fit.estimate import Estimate
 from steadfit.tools.fit.fits import Fits
 from steadfit.tools.fit.plate_results import Wells
 from steadfit.tools.fit.result import FitResult
 from steadfit.tools.fit.storage import StoredCurve
-from steadfit.tools.fit.tables import point_rows
-from steadfit.tools.results import Result, Sheet, Tables, sheet_of
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
+from steadfit.tools.fit.tables import curves_table, point_rows
+from steadfit.tools.results import Figure, Result, Sheet, Tables, sheet_of
 
 MOST_PANELS = 100
 _MOST_WITH_OTHERS = 2000  # curves whose JSON has the other estimators' fits beside their own
@@ -106,9 +101,8 @@ class Batch(Result):
         """One number counts through all curves, and several give a place in the stack."""
         places = [operator.index(i) for i in (index if isinstance(index, tuple) else [index])]
         shape = self.shape if len(places) > 1 else (len(self),)
-        if len(places) != len(shape) or any(
-            not -n <= i < n for i, n in zip(places, shape, strict=True)
-        ):
+        pairs = zip(places, shape, strict=True)
+        if len(places) != len(shape) or any(not -n <= i < n for i, n in pairs):
             raise IndexError(f"{index} is no curve of a batch of shape {self.shape}")
         return self._result_at(int(np.ravel_multi_index(places, shape, mode="wrap")))
 
@@ -211,7 +205,12 @@ class Batch(Result):
         """What the JSON and the summary say of the batch as a whole."""
         ok, has_failed = self.ok, self.codes & FAILED != 0
         files = {label.get("file") for label in self.curve_labels}
-        names = [name for name in self.values if name not in self.setup.fixed]
+        chosen = ok if ok.any() else ~has_failed
+        spreads = {
+            name: report.spread(self.values[name][chosen], self.stderr[name][chosen])
+            for name in self.values
+            if name not in self.setup.fixed and chosen.any()
+        }
         doubted = np.flatnonzero(~ok)[:_MOST_DOUBTS_NAMED].tolist()
         counts = ok.sum(), (~ok).sum() - has_failed.sum(), has_failed.sum()
         return {
@@ -220,8 +219,8 @@ class Batch(Result):
             "shape": self.shape,
             "counts": dict(zip(("ok", "doubtful", "failed"), map(int, counts), strict=True)),
             "with_outliers": int(np.count_nonzero(self.n_outliers)),
-            "spreads": spreads(names, self.values, self.stderr, ok if ok.any() else ~has_failed),
-            "pooled": pooled(self._first_fitted.fit) if self.fits.shared else None,
+            "spreads": spreads,
+            "pooled": report.pooled(self._first_fitted.fit) if self.fits.shared else None,
             "codes": {code: int(mask.sum()) for code, mask in self.warnings.items()},
             "doubted": [{"curve": self.name_at(i), "codes": self.codes_at(i)} for i in doubted],
             "warnings": [finding._asdict() for finding in self._common_findings()],
@@ -240,12 +239,12 @@ class Batch(Result):
         return self._entry_with(list(map(self._entry_of, self)))
 
     def _state_with(self, curves: list[dict[str, Any]]) -> dict[str, Any]:
-        names = [f"{kind}/{name}" for kind in ("values", "stderr") for name in self.values]
+        names = [*self.setup.maps("values", "stderr"), "rss", "scale"]
         return {
             "curves": curves,
             "shape": self.shape,
             "shared": list(self.fits.shared),
-            "maps": {name: self.fits.read(name).ravel() for name in (*names, "rss", "scale")},
+            "maps": {name: self.fits.read(name).ravel() for name in names},
             "labels": list(self.curve_labels),
             "notes": list(map(unstructured, self.findings)),
             "wells": unstructured(self.wells),
@@ -262,24 +261,31 @@ class Batch(Result):
 
     def test(self, hypothesis: str) -> list[Difference]:
         """Whether a parameter differs between the curves ("k"), or from a value ("hill=1")."""
-        return differences([(self.name_at(i), r) for i, r in enumerate(self)], hypothesis)
+        return differences(self.by_name(), hypothesis)
 
-    def _rows(self) -> Sheet:
-        ends = self.fits.ends(unwatched)
+    def by_name(self) -> list[tuple[str, FitResult]]:
+        return [(self.name_at(place), result) for place, result in enumerate(self)]
+
+    def _rows(self, progress: Progress) -> Sheet:
+        ends = self.fits.ends(progress)
 
         def read(name: str) -> np.ndarray:
             return ends[name] if name in ends else self.fits.read(name)
 
         return curves_table(self.setup, read, self.status, self.labels, bool(self.fits.shared))
 
-    def tables(self) -> Tables:
-        return {"out": self._rows, "residuals": lambda: sheet_of(point_rows(list(self)))}
+    def tables(self, progress: Progress = unwatched) -> Tables:
+        """`progress` follows the intervals, which take longer than the fits."""
+        return {
+            "out": lambda: self._rows(progress),
+            "residuals": lambda: sheet_of(point_rows(list(self))),
+        }
 
     @property
     def _own_names(self) -> list[str]:
         return [n for n in self.setup.names if n not in (*self.setup.fixed, *self.fits.shared)]
 
-    def figure(self, answers: Sequence[Summary] = ()) -> "Figure":
+    def figure(self, answers: Sequence[Summary] = ()) -> Figure:
         """A plate's wells, or each of a few curves; else each parameter's map or histogram.
 
         Unknowns among the `answers` are drawn on their standard curves.
@@ -295,7 +301,7 @@ class Batch(Result):
             raise InputError("Every fit failed, so there is nothing to plot.")
         return batch_figure(self.formula, self._own_names, self.values, self.ok)
 
-    def _overview(self, asked: list[Block], figures: list["Figure"]) -> list[Section]:
+    def _overview(self, asked: list[Block], figures: list[Figure]) -> list[Section]:
         places = np.argsort(self.ok.ravel(), kind="stable")[: sections.MOST_ROWS].tolist()
         blocks = self.describe().blocks()  # its list of curves gives way to the sortable one
         answer = (b for b in blocks if not (isinstance(b, Grid) and b.header[0] == "curve"))
@@ -306,21 +312,18 @@ class Batch(Result):
             drawn = draw_fits([self[i] for i in doubted], names, apart=True)
             parts.append(Section("The first curves in doubt", [drawn]))
         status, outliers = self.status.ravel(), self.n_outliers.ravel()
-        grid = sortable_curves(
-            [
-                [self.name_at(i), str(status[i]), str(outliers[i]), " ".join(self.codes_at(i))]
-                for i in places
-            ],
-            {
-                name: zip(
-                    self.values[name].flat[places], self.stderr[name].flat[places], strict=True
-                )
-                for name in self._own_names
-            },
-        )
+        rows = [
+            [self.name_at(i), str(status[i]), str(outliers[i]), " ".join(self.codes_at(i))]
+            for i in places
+        ]
+        estimates: dict[str, Iterable[tuple[float, float]]] = {
+            name: zip(self.values[name].flat[places], self.stderr[name].flat[places], strict=True)
+            for name in self._own_names
+        }
         note = "Doubtful and failed curves come first. Click a header to sort."
         if len(self) > len(places):
             note += f" These are the first {len(places)}; --out writes all."
+        grid = sortable_curves(rows, estimates)
         return [*parts, Section("Each curve", [Line(note, "faint"), grid])]
 
     @property
@@ -332,12 +335,12 @@ class Batch(Result):
     def page(self, answers: Sequence[Summary] = ()) -> Report:
         """`answers` are those to further questions, such as tests."""
         asked = [block for answer in (*self.remarks(), *answers) for block in answer.blocks()]
-        has_fit = (self.status != "failed").any()
+        has_fit, wells = (self.status != "failed").any(), self.wells
         if self.is_few:
             parts = report.in_full(list(self), asked, self.figure(answers))
         else:
             parts = self._overview(asked, [self.figure(answers)] if has_fit else [])
-        if has_fit and len(self) <= _MOST_SEARCHED and not self.wells.window:
+        if has_fit and len(self) <= _MOST_SEARCHED and not wells.window:
             parts.append(report.outliers_of(list(self)))
         if has_fit:
             facts = report.facts_of(self[0])
@@ -347,11 +350,7 @@ class Batch(Result):
                 points=int(self.n.sum()),
                 outliers=int(self.n_outliers.sum()),
                 shared=self.fits.shared,
-                choices={
-                    **facts.choices,
-                    "window": self.wells.window,
-                    "blank": self.wells.has_blank,
-                },
+                choices={**facts.choices, "window": wells.window, "blank": wells.has_blank},
             )
             parts.append(report.methods_of(facts, answers))
         sources = [label.get("file") or self.setup.source for label in self.curve_labels or [{}]]
@@ -366,16 +365,10 @@ class Batch(Result):
         few = len(self) <= BatchSummary.MOST_LISTED
         shared = {name: estimate.entry(True) for name, estimate in self.shared.items()}
         curves = [
-            {
-                "curve": self.name_at(i),
-                "status": result.status,
-                "outliers": len(result.outliers),
-            }
+            {"curve": self.name_at(i), "status": result.status, "outliers": len(result.outliers)}
             | {"params": {name: e.entry(False) for name, e in result.params.items() if not e.fixed}}
             | {"warnings": [w._asdict() for w in result.warnings]}
             for i, result in enumerate(self if few else ())
         ]
-        options = self.setup.options
-        return BatchSummary(
-            plain(self.digest()), plain(shared), plain(curves), options.method, options.level
-        )
+        digest, options = plain(self.digest()), self.setup.options
+        return BatchSummary(digest, plain(shared), plain(curves), options.method, options.level)

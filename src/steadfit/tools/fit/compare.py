@@ -3,7 +3,7 @@
 import copy
 import dataclasses
 from collections.abc import Callable, Sequence
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -25,7 +25,7 @@ from steadfit.report import methods_text, sections
 from steadfit.report.fit_summary import ComparisonSummary
 from steadfit.report.plain import plain
 from steadfit.report.sections import Report
-from steadfit.tools.curves import one_curve
+from steadfit.tools.curves import Chosen, one_curve
 from steadfit.tools.fit import report
 from steadfit.tools.fit.drawing import draw_fits
 from steadfit.tools.fit.experiments import Design
@@ -34,10 +34,7 @@ from steadfit.tools.fit.result import FitResult
 from steadfit.tools.fit.schemes import scheme_tables, stacked_fit
 from steadfit.tools.fit.tables import point_rows
 from steadfit.tools.read import curve_table
-from steadfit.tools.results import Result, Tables, knowing_inputs, sheet_of
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
+from steadfit.tools.results import Figure, Result, Tables, knowing_inputs, sheet_of
 
 
 def _in_row_order_of(first: Fit, other: Fit) -> Fit:
@@ -46,11 +43,8 @@ def _in_row_order_of(first: Fit, other: Fit) -> Fit:
     if np.array_equal(rows, own):
         return other
     order, solution = np.argsort(own)[np.argsort(np.argsort(rows))], other.solution
-    arrays = {
-        k: getattr(solution, k)[order]
-        for k in ("weight", "robust_weight", "kept")
-        if getattr(solution, k) is not None
-    }
+    arrays = {key: getattr(solution, key) for key in ("weight", "robust_weight", "kept")}
+    arrays = {key: values[order] for key, values in arrays.items() if values is not None}
     return Fit(other.problem.only(order), dataclasses.replace(solution, **arrays), other.asked)
 
 
@@ -114,20 +108,17 @@ class Comparison(Result):
         best = [self._fits[self.best]]
         return {"out": lambda: sheet_of(rows), "residuals": lambda: sheet_of(point_rows(best))}
 
-    def figure(self) -> "Figure":
+    def figure(self) -> Figure:
         """Each model's fit, side by side."""
         return draw_fits(list(self._fits.values()), list(self._fits))
 
     def page(self) -> Report:
-        parts, sentences = (
-            [*super().page().sections],
-            methods_text.comparison_sentences(self.to_dict()),
-        )
-        if self.best:
-            parts.append(report.outliers_of([self._fits[self.best]]))
-            sentences += methods_text.fit_sentences(report.facts_of(self._fits[self.best]))
+        best = [self._fits[self.best]] if self.best else []
+        sentences = methods_text.comparison_sentences(self.to_dict())
+        sentences += [s for one in best for s in methods_text.fit_sentences(report.facts_of(one))]
+        flagged = [report.outliers_of(best)] if best else []
         title = sections.title_of("Models", [fit.setup.source for fit in self._fits.values()])
-        return Report(title, [*parts, sections.methods(sentences)])
+        return self._page(title, self.describe().blocks(), *flagged, sections.methods(sentences))
 
     def state(self) -> dict[str, Any]:
         return {"fits": [result.state_among_others() for result in self._fits.values()]}
@@ -135,9 +126,8 @@ class Comparison(Result):
     def describe(self) -> ComparisonSummary:
         entry = self.to_dict()
         shown = self._fits[self.best or next(iter(self._fits))]
-        return ComparisonSummary(
-            entry, RowNames(shown.setup.lines)(entry["outliers"]), shown.describe()
-        )
+        outliers = RowNames(shown.setup.lines)(entry["outliers"])
+        return ComparisonSummary(entry, outliers, shown.describe())
 
 
 def _own_options(options: FitOptions, names: Sequence[str], all_names: set[str]) -> FitOptions:
@@ -162,13 +152,8 @@ def _own_options(options: FitOptions, names: Sequence[str], all_names: set[str])
 
 def _left_side(table: Table, binding: Binding) -> Node:
     """With columns told apart by their values, since arrays go by any name."""
-    return substitute(
-        binding.left,
-        {
-            data(name): data(str(hash(table.columns[name].tobytes())))
-            for name in binding.left.columns
-        },
-    )
+    names = {name: str(hash(table.columns[name].tobytes())) for name in binding.left.columns}
+    return substitute(binding.left, {data(name): data(own) for name, own in names.items()})
 
 
 def _compare_curves(curves: Sequence[tuple[Table, Binding]], options: FitOptions) -> Comparison:
@@ -176,17 +161,17 @@ def _compare_curves(curves: Sequence[tuple[Table, Binding]], options: FitOptions
         raise InputError("Give two or more models to compare.")
     bindings = [binding for _, binding in curves]
     if len({_left_side(*curve) for curve in curves}) > 1:
+        sides = listing(dict.fromkeys(binding.response for binding in bindings))
         raise InputError(
-            "The models have different left sides "
-            f"({listing(dict.fromkeys(b.response for b in bindings))}), so "
-            "their residuals cannot be compared. Write all of them for the same response."
+            f"The models have different left sides ({sides}), so their residuals cannot be "
+            "compared. Write all of them for the same response."
         )
     rows = [set(points_for(*curve, options).curve.rows.tolist()) for curve in curves]
     if partly := set.union(*rows) - set.intersection(*rows):
         raise InputError(
             f"Only some of the models can use {curves[0][0].name_rows(partly)}, because of a gap "
-            "or of --range. "
-            "All must be judged on the same points, so leave these out with --exclude."
+            "or of --range. All must be judged on the same points, so leave these out with "
+            "--exclude."
         )
     all_names = {name for binding in bindings for name in binding.names}
     fits: dict[str, FitResult] = {}
@@ -198,13 +183,7 @@ def _compare_curves(curves: Sequence[tuple[Table, Binding]], options: FitOptions
     return Comparison(fits, _ranked(fits))
 
 
-def _compare_schemes(
-    tables: Sequence[Table],
-    models: Sequence[Any],
-    x: Sequence[str],
-    y: Sequence[str],
-    options: FitOptions,
-) -> Comparison:
+def _compare_schemes(models: Sequence[Any], chosen: Chosen, options: FitOptions) -> Comparison:
     """A starting amount applies to the schemes that have its species."""
     if not all(map(is_scheme, models)):
         raise InputError("Reaction schemes are compared with one another, and not with formulas.")
@@ -215,7 +194,7 @@ def _compare_schemes(
     designs = []
     for model, names in zip(models, species, strict=True):
         own = {name: text for name, text in initial.items() if name in names or name not in known}
-        designs.append(Design(tables, model, x, y, (), dataclasses.replace(options, initial=own)))
+        designs.append(Design(model, chosen, (), dataclasses.replace(options, initial=own)))
     observed = [listing((t.binding.response for t in d.traces), len(d.traces)) for d in designs]
     if len(set(observed)) > 1:
         raise InputError(
@@ -238,8 +217,7 @@ def compare_models(
     models: Sequence[ModelLike], x: Any, y: Any, data: Any, options: FitOptions
 ) -> Comparison:
     if any(map(is_scheme, models)):
-        tables, xs, ys = scheme_tables(x, y, data)
-        return _compare_schemes(tables, models, xs, ys, options)
+        return _compare_schemes(models, scheme_tables(x, y, data), options)
     table = None if data is None else curve_table(data)
     y = as_floats(y, "y") if data is None and y is not None else y
     return _compare_curves([one_curve(model, x, y, table, options) for model in models], options)

@@ -14,7 +14,7 @@ from steadfit.report.fit_summary import DifferenceSummary
 from steadfit.report.layout import Printable
 from steadfit.report.plain import plain
 from steadfit.tools.fit.fitted_curve import FittedCurve
-from steadfit.tools.fit.sharing import positions_of
+from steadfit.tools.fit.setup import positions_of
 
 _MOST_WITH_INTERVALS = 12  # curves: each interval refits them all
 
@@ -125,7 +125,8 @@ def _tested(
     )
 
 
-def _check(curves: Named, name: str, value: float | None) -> int:
+def _position(curves: Named, name: str, value: float | None) -> int:
+    """Of the parameter, unless it cannot be tested so."""
     first = curves[0][1]
     if name in first.setup.derived:
         raise InputError(
@@ -158,10 +159,10 @@ def _check(curves: Named, name: str, value: float | None) -> int:
 def differences(curves: Named, text: str) -> list[Difference]:
     """One test, or with a value one for each curve unless the parameter is shared."""
     name, value = hypothesis(text)
-    j, level = _check(curves, name, value), curves[0][1].setup.options.level
+    j, level = _position(curves, name, value), curves[0][1].setup.options.level
     fitted = [curve for curve in curves if curve[1].status != "failed"]
     failed = [label for label, result in curves if result.status == "failed"]
-    notes = [f"The fit of {listing(failed, 4)} failed, so it takes no part."] * bool(failed)
+    notes = [f"The fit of {listing(failed, 4)} failed, so it takes no part."] if failed else []
     whole = fitted[0][1].fit.whole if fitted else None
     if whole and len(fitted) < len(whole.curves):
         raise InputError(

@@ -4,11 +4,11 @@ import itertools
 import re
 from collections.abc import Mapping, Sequence
 from pathlib import PurePath
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
-from steadfit.core.native import Floats
+from steadfit.core.kernel_source import Floats
 from steadfit.core.rows import cells_in
 from steadfit.fitting.inference.bands import band
 from steadfit.fitting.problem import Problem
@@ -16,20 +16,13 @@ from steadfit.fitting.verdicts.choice import FEWEST_FOR_A_HISTOGRAM
 from steadfit.formula.scheme import is_scheme
 from steadfit.io.units import with_unit
 from steadfit.models.convolved import ConvolvedModel
-from steadfit.report.fit_figure import (
-    Drawing,
-    Trace,
-    Unknowns,
-    fit_figure,
-    panels_figure,
-)
+from steadfit.report.fit_figure import Drawing, Trace, Unknowns, fit_figure, panels_figure
 from steadfit.report.fit_summary import unknown_name
 from steadfit.report.style import SERIES, shortened, wants_log_axis
-from steadfit.tools.fit.fitted_curve import FittedCurve, Setup
+from steadfit.tools.fit.fitted_curve import FittedCurve
 from steadfit.tools.fit.plane import plane_of
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
+from steadfit.tools.fit.setup import Setup
+from steadfit.tools.results import Figure
 
 Entries = Sequence[Mapping[str, Any]]
 
@@ -86,8 +79,8 @@ def _with_traces(result: FittedCurve, drawing: Drawing, columns: Sequence[str]) 
     """One for each level of the other predictors, if those are few."""
     fit, problem = result.fit, result.fit.problem
     if not problem.model.is_compiled:  # such a function may work only on its own x
-        traces = [Trace("", problem.curves.x[0], fit.optimum.fitted)] * (len(columns) == 1)
-        return drawing._replace(traces=traces)
+        trace = Trace("", problem.curves.x[0], fit.optimum.fitted)
+        return drawing._replace(traces=[trace]) if len(columns) == 1 else drawing
     levels, group = np.zeros((0, 1)), drawing.group
     if len(columns) > 1:
         levels, group = np.unique(problem.curves.x[1:], axis=1, return_inverse=True)
@@ -139,12 +132,8 @@ def drawing_of(result: FittedCurve, title: str) -> Drawing:
     drawing = _with_traces(result, drawing, columns)
     if not drawing.traces:
         ends = np.array([optimum.fitted.min(), optimum.fitted.max()])
-        drawing = drawing._replace(
-            x=optimum.fitted,
-            x_label=f"fitted {setup.response}",
-            traces=[Trace("", ends, ends)],
-            is_log=False,
-        )
+        label, traces = f"fitted {setup.response}", [Trace("", ends, ends)]
+        drawing = drawing._replace(x=optimum.fitted, x_label=label, traces=traces, is_log=False)
     has_histogram = n >= FEWEST_FOR_A_HISTOGRAM and fit.covariance.residuals.is_noise
     return drawing._replace(
         is_outlier=~optimum.kept,
@@ -195,14 +184,13 @@ def _can_share_axes(results: Sequence[FittedCurve], drawings: Sequence[Drawing])
 
 def _together(title: str, y_label: str, drawings: Sequence[Drawing]) -> Drawing:
     statuses = {drawing.status for drawing in drawings}
-    traces = [
-        Trace(
-            shortened(d.title, 28) + f" ({d.status})" * (d.status != "ok" and len(statuses) > 1),
-            *d.traces[0][1:3],
-            d.traces[0].confidence if len(drawings) <= _MOST_BANDS else None,
-        )
-        for d in drawings
-    ]
+    traces = []
+    for drawing in drawings:
+        label, own = shortened(drawing.title, 28), drawing.traces[0]
+        if drawing.status != "ok" and len(statuses) > 1:
+            label += f" ({drawing.status})"
+        limits = own.confidence if len(drawings) <= _MOST_BANDS else None
+        traces.append(Trace(label, own.x, own.y, limits))
     points: dict[str, Any] = {
         key: np.concatenate([getattr(drawing, key) for drawing in drawings])
         for key in ("x", "y", "is_outlier", "residual")
@@ -225,22 +213,18 @@ def _common_title(setups: Sequence[Setup]) -> str:
     return f"y = {rights.pop()}" if len(rights) == 1 else "The models side by side"
 
 
-def _without_folders(title: str, source: str) -> str:
-    return title.replace(source, PurePath(source).name)
-
-
 def draw_fits(
     results: Sequence[FittedCurve],
     titles: Sequence[str] = (),
     *,
     unknowns: Sequence[Entries] = (),
     apart: bool = False,
-) -> "Figure":
+) -> Figure:
     """`unknowns` has the JSON entries of each curve. With `apart`, curves never share axes."""
     setups = [result.setup for result in results]
     names = titles or [s.formula if len(setups) == 1 else s.response for s in setups]
-    short = [_without_folders(name, s.source) for name, s in zip(names, setups, strict=True)]
-
+    pairs = zip(names, setups, strict=True)
+    short = [name.replace(setup.source, PurePath(setup.source).name) for name, setup in pairs]
     drawings = list(map(drawing_of, results, short if len(set(short)) == len(short) else names))
     if unknowns:
         drawings = list(map(_with_unknowns, results, drawings, unknowns))

@@ -17,8 +17,7 @@ class Estimate:
     __module__ = "steadfit"
 
     def __init__(self, fit: Fit, options: FitOptions, what: str | Node) -> None:
-        self._fit = fit
-        self._options = options
+        self._fit, self._options = fit, options
         self._what = what  # a free parameter's name, or an expression
         self._position = fit.problem.model.index[what] if isinstance(what, str) else None
 
@@ -37,9 +36,9 @@ class Estimate:
         values = self._fit.solution.values
         if self._fit.failure and not self.fixed:
             return math.nan
-        return float(
-            self._quantity.value(values) if self._position is None else values[self._position]
-        )
+        if self._position is not None:
+            return float(values[self._position])
+        return float(self._quantity.value(values))
 
     @property
     def stderr(self) -> float:

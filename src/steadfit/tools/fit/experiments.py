@@ -9,7 +9,7 @@ import numpy as np
 
 from steadfit.core.errors import InputError, counted, listing, suggestion
 from steadfit.core.findings import Finding
-from steadfit.core.native import Floats
+from steadfit.core.kernel_source import Floats
 from steadfit.core.options import number
 from steadfit.data.binding import Binding
 from steadfit.data.exclusions import check_excluded, fitted_columns, for_curve
@@ -28,6 +28,7 @@ from steadfit.formula.scheme import (
 )
 from steadfit.io.table import Table
 from steadfit.models.kinetics import System
+from steadfit.tools.curves import Chosen
 
 # Predictors that are no columns. Their hard spaces keep them apart from those.
 TIME, OBSERVED, INITIAL = "the\xa0time", "signal\xa0number", "initial\xa0"
@@ -45,15 +46,8 @@ class Trace(NamedTuple):
 
 
 class Design:
-    def __init__(
-        self,
-        tables: Sequence[Table],
-        text: str,
-        x: Sequence[str],
-        y: Sequence[str],
-        by: Sequence[str],
-        options: FitOptions,
-    ) -> None:
+    def __init__(self, text: str, chosen: Chosen, by: Sequence[str], options: FitOptions) -> None:
+        tables, x, y = chosen
         if len(x) > 1:
             raise InputError(f"--x names {len(x)} columns, but a scheme takes only the time.")
         self.text, self.x, self.y, self.by, self.options = text, x, y, by, options
@@ -164,10 +158,11 @@ class Design:
         table = group.view
         aside = {*table.auxiliary, *self.by, *columns_aside(self.options), *self.signals}
         free = [name for name in table.numeric_names() if name not in aside]
-        free = free[len(free) > 1 and table.numbers_the_rows(free[0]) :]
+        if len(free) > 1 and table.numbers_the_rows(free[0]):
+            del free[0]
         time = self._time(table, free)
         needed = [*columns_named(self.options), *names]
-        free = [name for name in free if name not in (time, *names, *columns_named(self.options))]
+        free = [name for name in free if name not in (time, *needed)]
         responses, separate = self._responses(table, free)
         findings = self._unused(table, [name for name in free if name not in responses])
         findings += tuple(
@@ -181,11 +176,11 @@ class Design:
             if name.lower() == column.lower()
         )
         parts, options = split_by(table, self.by, self.options)
+        timed = Binding(self.text, None, (), (time,), (time,), ZERO, findings=findings)
         fitted: list[str] = []
         for part, labels in parts:
             for column, observed in responses.items():
-                binding = Binding(self.text, None, (), (time,), (time,), data(column))
-                binding = binding._replace(findings=findings)
+                binding = timed._replace(left=data(column))
                 title = f"{part.name}: {column}" if part.name and len(responses) > 1 else part.name
                 own = group.stacked(part._replace(name=title), binding, needed)
                 place = self.n_experiments + (separate.index(column) if column in separate else 0)
@@ -252,10 +247,7 @@ class Design:
         sizes = sizes[(sizes > 0) & np.isfinite(sizes)]
         sizes = sizes if len(sizes) else np.array([np.quantile(np.abs(y), 0.9) or 1.0])
         initial = tuple(self.initial.get(name, ZERO) for name in scheme.species)
-        system = System(
-            scheme.species, scheme.reactions, initial, signal, (sizes.min(), sizes.max())
-        )
-        return system.with_values(
-            {param(name): data(name) for name in self.conditions}
-            | {param(name): data(TIME) for name in self.clocks}
-        )
+        limits = sizes.min(), sizes.max()
+        system = System(scheme.species, scheme.reactions, initial, signal, limits)
+        columns = {name: name for name in self.conditions} | dict.fromkeys(self.clocks, TIME)
+        return system.with_values({param(name): data(own) for name, own in columns.items()})

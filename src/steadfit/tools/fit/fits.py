@@ -2,38 +2,40 @@
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
-from typing import Any, Protocol
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
+from steadfit.core.errors import InputError
 from steadfit.core.findings import Finding
 from steadfit.core.lazy import lazy
 from steadfit.core.threads import Progress, core_count
 from steadfit.fitting.codes import BITS, bits_of
 from steadfit.fitting.errors.quantity import Quantity
+from steadfit.fitting.fit import fit_together
+from steadfit.fitting.inference import regions
 from steadfit.fitting.many.loop import Block, Loop
 from steadfit.fitting.many.maps import Maps, Request, flags_of
+from steadfit.fitting.options import BatchOptions
 from steadfit.fitting.problem import Problem
 from steadfit.formula.graph import const, param
 from steadfit.stacks import cluster, running, sources
 from steadfit.stacks.stores import MemoryStore, Store, ZarrStore
-from steadfit.tools.fit.fitted_curve import Setup
 from steadfit.tools.fit.result import FitResult
+from steadfit.tools.fit.setup import Prepared, Setup, positions_of
+from steadfit.tools.results import Rows, labels_of
 
-Parts = Sequence[np.ndarray | None]  # a block's y, and its own x and sigma if it has them
+Parts = Sequence[Any]  # a block of each of the arrays, or None for one that is absent
 
 _BLOCKS_FOR_EACH_CORE = 8
 
 
-def labelled(setups: Sequence[Setup], own: Sequence[Mapping[str, Any]]) -> list[dict[str, Any]]:
+def labelled(curves: Prepared, own: Rows) -> Rows:
     """For the table of results: each curve's file and name, and then its `own` labels."""
-    is_one_file = len({setup.source for setup in setups}) == 1
-    return [
-        {**({} if is_one_file else {"file": setup.source}), "curve": setup.response, **labels}
-        for setup, labels in zip(setups, own, strict=True)
-    ]
+    names = labels_of([(setup.source, setup.response) for setup, _ in curves])
+    return [name | labels for name, labels in zip(names, own, strict=True)]
 
 
 class Fits(ABC):
@@ -75,8 +77,7 @@ class ListedFits(Fits):
         return np.array([result.mapped(name) for result in self.results]).reshape(self.shape)
 
     def ends(self, progress: Progress) -> Maps:
-        names = [f"{end}/{name}" for name in self.setup.quantities for end in ("low", "high")]
-        results = progress(self.results, len(self.results))
+        names, results = self.setup.maps("low", "high"), progress(self.results, len(self.results))
         table = np.array([[result.mapped(name) for name in names] for result in results])
         return dict(zip(names, table.T.reshape(-1, *self.shape), strict=True))
 
@@ -91,44 +92,75 @@ class ListedFits(Fits):
         return self.results[place]
 
 
-def loop_for(setup: Setup, problem: Problem, has_own_x: bool = False) -> Loop:
-    nodes = {n: const(setup.fixed[n]) if n in setup.fixed else param(n) for n in setup.names}
-    quantities = {
-        n: Quantity(node, problem.model.order) for n, node in (nodes | setup.derived).items()
-    }
-    options = setup.options
-    return Loop(problem, Request(options.method, options.ci, options.level, quantities), has_own_x)
+def _refuse_unlike(curves: Prepared, together: BatchOptions) -> None:
+    (setup, first), *others = curves
+    model = first.model.in_general(first.curves.x)[0]
+    for other, problem in others:
+        own = problem.model.in_general(problem.curves.x)[0]
+        is_alike = (own.order, own.predictors) == (model.order, model.predictors)
+        if not is_alike or other.fixed != setup.fixed:
+            raise InputError(
+                f"The model has other parameters or predictors for {other.response} of "
+                f"{other.source} than for {setup.response}, so they cannot be fitted together. "
+                "Give them the same columns."
+            )
+        if setup.options.irf is not None and own is not model:
+            raise InputError(
+                f"{other.response} of {other.source} has another instrument response or time base "
+                f"than {setup.response} of {setup.source}, so they cannot be fitted together. Give "
+                "--irf one file for all, or leave out --share."
+            )
+    if setup.options.ci in regions.KINDS:
+        raise InputError(
+            f"--ci {setup.options.ci} is for one curve. Use profile, wald or bootstrap."
+        )
+    if together.noise == "per-curve" and first.noise.is_known:
+        raise InputError("The noise is known here, so --noise per-curve has nothing to estimate.")
 
 
-class Source(Protocol):
-    """Makes curves for its `loop` of the blocks of some arrays. Workers get it by pickling."""
+def shared_results(
+    curves: Prepared, names: Sequence[str], together: BatchOptions
+) -> list[FitResult]:
+    """The global fit of curves that share these parameters."""
+    _refuse_unlike(curves, together)
+    setup, first = curves[0]
+    noise = replace(first.noise, is_pooled=together.noise != "per-curve")
+    problems = [problem._replace(noise=noise) for _, problem in curves]
+    shared = positions_of(names, "--share", setup, first)
+    fits = fit_together(problems, shared, setup.options.method)
+    return [FitResult(own, fit) for (own, _), fit in zip(curves, fits, strict=True)]
 
-    @property
-    def setup(self) -> Setup: ...
 
-    @property
-    def loop(self) -> Loop: ...
+class Source:
+    """Makes curves for its `loop` of the blocks of some arrays. Workers get it by pickling.
 
-    def block(self, parts: Parts) -> Block: ...
+    Here the arrays are y and the weights, on the problem's grid.
+    """
+
+    def __init__(self, setup: Setup, problem: Problem, has_own_x: bool = False) -> None:
+        nodes = {n: const(setup.fixed[n]) if n in setup.fixed else param(n) for n in setup.names}
+        order, options = problem.model.order, setup.options
+        quantities = {name: Quantity(node, order) for name, node in (nodes | setup.derived).items()}
+        request = Request(options.method, options.ci, options.level, quantities)
+        self.setup, self.loop = setup, Loop(problem, request, has_own_x)
+
+    def block(self, parts: Parts) -> Block:
+        return Block(*parts)
 
     def problem_of(self, parts: Parts) -> Problem:
         """Of a block of one curve."""
+        return self.loop.problem_of(self.block(parts))
 
+    def ends(self, parts: Parts) -> Maps:
+        return self.loop.maps(self.block(parts), True)
 
-@dataclass(frozen=True)
-class _Work:
-    source: Source
-    wants_ends: bool
-
-    def __call__(self, parts: Parts) -> Maps:
-        loop, block, setup = self.source.loop, self.source.block(parts), self.source.setup
-        maps = loop.maps(block, self.wants_ends)
-        if self.wants_ends:
-            return maps
-        maps["codes"] |= bits_of(setup.findings)
-        if setup.named and setup.named.least_x[0] > -math.inf:
-            x = loop.problem.curves.x if block.x is None else block.x
-            is_low = (x < setup.named.least_x[0]).any(axis=-2) & np.isfinite(block.y)
+    def maps(self, parts: Parts) -> Maps:
+        block, named = self.block(parts), self.setup.named
+        maps = self.loop.maps(block, False)
+        maps["codes"] |= bits_of(self.setup.findings)
+        if named and named.least_x[0] > -math.inf:
+            x = self.loop.problem.curves.x if block.x is None else block.x
+            is_low = (x < named.least_x[0]).any(axis=-2) & np.isfinite(block.y)
             maps["codes"][is_low.any(axis=1)] |= BITS["wrong-units"]
         return maps | {"flags": flags_of(maps["codes"])}
 
@@ -143,7 +175,7 @@ class LoopedFits(Fits):
         scheduler: Any,
         progress: Progress | None,
         *,
-        prepared: Sequence[tuple[Setup, Problem]] = (),
+        prepared: Prepared = (),
         stored: tuple[Any, Mapping[str, Any]] | None = None,
     ) -> None:
         """`stored` is a Zarr group for the maps, and what a run that resumes it must agree in."""
@@ -152,10 +184,14 @@ class LoopedFits(Fits):
         if scheduler is None and hasattr(arrays[0], "dask"):
             scheduler = cluster.active_client()
         self.is_stored = stored is not None
-        self._store = self._run(_Work(source, False), scheduler, progress, stored)
+        self._store = self._run(source.maps, scheduler, progress, stored)
 
     def _run(
-        self, work: _Work, scheduler: Any, progress: Progress | None, stored: Any = None
+        self,
+        work: Callable[[Parts], Maps],
+        scheduler: Any,
+        progress: Progress | None,
+        stored: Any = None,
     ) -> Store:
         threads = self.setup.options.threads if self.source.loop.problem.model.is_compiled else 1
         # This also compiles, before any thread or worker needs to.
@@ -169,9 +205,8 @@ class LoopedFits(Fits):
             else MemoryStore(self.shape, like)
         )
         blocks = list(sources.blocks_of(self.shape, sizes))
-        running.complete(
-            running.Run(work, self.arrays, blocks, store), scheduler, threads, progress
-        )
+        run = running.Run(work, self.arrays, blocks, store)
+        running.complete(run, scheduler, threads, progress)
         return store
 
     @lazy
@@ -183,9 +218,8 @@ class LoopedFits(Fits):
         return found | self._own_codes if name == "codes" and self.prepared else found
 
     def ends(self, progress: Progress) -> Maps:
-        store = self._run(_Work(self.source, True), None, progress)
-        names = (f"{end}/{name}" for name in self.setup.quantities for end in ("low", "high"))
-        return {name: store.read(name) for name in names}
+        store = self._run(self.source.ends, None, progress)
+        return {name: store.read(name) for name in self.setup.maps("low", "high")}
 
     def findings(self) -> list[Sequence[Finding]]:
         return [setup.findings for setup, _ in self.prepared] or [self.setup.findings]

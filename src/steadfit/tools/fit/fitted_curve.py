@@ -2,88 +2,29 @@
 
 import math
 from collections.abc import Mapping
-from typing import Any, NamedTuple, Self
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from steadfit.core.errors import InputError, listing
 from steadfit.core.findings import Finding, status_of
+from steadfit.core.kernel_source import Floats
 from steadfit.core.lazy import lazy
-from steadfit.core.native import Floats, Ints
 from steadfit.core.options import confidence_level
-from steadfit.core.rows import IN_MEMORY, RowNames
-from steadfit.data.binding import Binding
+from steadfit.core.rows import RowNames
 from steadfit.fitting.codes import bits_of
 from steadfit.fitting.estimators import MEDIAN_PER_SIGMA
 from steadfit.fitting.fit import SIDE_BY_SIDE, Fit
 from steadfit.fitting.inference import regions
 from steadfit.fitting.inference.bands import band
-from steadfit.fitting.options import FitOptions
-from steadfit.formula.graph import Node, const
-from steadfit.io.table import as_floats
-from steadfit.models.named import NAMED_MODELS, NamedModel
+from steadfit.formula.graph import const
+from steadfit.io.table import as_floats, table_of
 from steadfit.report.fit_summary import FitSummary
 from steadfit.report.plain import plain
 from steadfit.tools.fit.estimate import Estimate
+from steadfit.tools.fit.setup import Setup, units_findings
 from steadfit.tools.results import Answer
-
-
-class Setup(NamedTuple):
-    """What a result knows of the user's words."""
-
-    model: str
-    formula: str
-    response: str
-    names: tuple[str, ...]  # all parameters, the fixed ones too
-    predictors: dict[str, str]  # the column behind each, in the formula's order
-    fixed: dict[str, float]
-    derived: dict[str, Node]
-    findings: tuple[Finding, ...]  # about the input
-    options: FitOptions
-    source: str = IN_MEMORY
-    lines: Ints | None = None
-    positions: Ints | None = None  # of the rows in their file, where they are a part of it
-    units: Mapping[str, str] = {}  # of columns, for the axes
-
-    @property
-    def quantities(self) -> list[str]:
-        return [*self.names, *self.derived]
-
-    @property
-    def named(self) -> NamedModel | None:
-        return NAMED_MODELS.get(self.model.strip().lower())
-
-    @property
-    def general_formula(self) -> str:
-        """For any curve of a batch."""
-        return f"y = {self.named.formula}" if self.named else self.formula
-
-
-def setup_for(
-    binding: Binding, fixed: dict[str, float], derived: dict[str, Node], options: FitOptions
-) -> Setup:
-    predictors = dict(zip(binding.predictors, binding.columns, strict=True))
-    return Setup(
-        binding.text,
-        binding.formula,
-        binding.response,
-        binding.names,
-        predictors,
-        fixed,
-        derived,
-        binding.findings,
-        options,
-    )
-
-
-def units_findings(setup: Setup, least: float) -> list[Finding]:
-    """For a named model that x does not suit, where it goes down to `least`."""
-    named = setup.named
-    if named is None or not least < named.least_x[0]:
-        return []
-    message = f"{setup.predictors['x']} goes down to {least:g}. {named.least_x[1]}"
-    return [Finding("wrong-units", message)]
 
 
 class FittedCurve(Answer):
@@ -113,10 +54,8 @@ class FittedCurve(Answer):
 
     @lazy
     def derived(self) -> dict[str, Estimate]:
-        setup = self.setup
-        return {
-            name: Estimate(self.fit, setup.options, node) for name, node in setup.derived.items()
-        }
+        nodes, options = self.setup.derived, self.setup.options
+        return {name: Estimate(self.fit, options, node) for name, node in nodes.items()}
 
     @property
     def method(self) -> str:
@@ -148,18 +87,15 @@ class FittedCurve(Answer):
     @property
     def status(self) -> str:
         """One of "ok", "doubtful" and "failed". `warnings` says why."""
-        if self.fit.failure:
-            return "failed"
-        return status_of(self.warnings)
+        return "failed" if self.fit.failure else status_of(self.warnings)
 
     @property
     def warnings(self) -> list[Finding]:
         """Each has a `code` and a `message`."""
         setup, fit = self.setup, self.fit
         units = units_findings(setup, fit.problem.curves.x.min(initial=math.inf))
-        region = (
-            [] if fit.failure else fit.intervals.findings(setup.options.ci, setup.options.level)
-        )
+        options = setup.options
+        region = [] if fit.failure else fit.intervals.findings(options.ci, options.level)
         return [*units, *fit.findings, *region, *setup.findings]
 
     @property
@@ -191,10 +127,7 @@ class FittedCurve(Answer):
     def dof(self) -> int:
         """The points less the parameters that the data determine."""
         fit = self.fit
-        return max(
-            0,
-            self.n - (len(fit.solution.values) if fit.failure else fit.covariance.rank),
-        )
+        return max(0, self.n - (len(fit.solution.values) if fit.failure else fit.covariance.rank))
 
     @property
     def rss(self) -> float:
@@ -223,9 +156,8 @@ class FittedCurve(Answer):
         y, fitted = self.fit.problem.curves.y[optimum.kept], optimum.fitted[optimum.kept]
         weight = optimum.weight[optimum.kept]
         whole = np.linalg.norm((y - np.average(y, weights=(weight / weight.max()) ** 2)) * weight)
-        return (
-            float(1 - (np.linalg.norm((y - fitted) * weight) / whole) ** 2) if whole else math.nan
-        )
+        left = np.linalg.norm((y - fitted) * weight)
+        return float(1 - (left / whole) ** 2) if whole else math.nan
 
     def by_row(self, values: Floats | float) -> Floats:
         problem = self.fit.problem
@@ -253,9 +185,8 @@ class FittedCurve(Answer):
         if self.method == "lad":
             size, usual = np.abs(fit.optimum.residual), MEDIAN_PER_SIGMA * fit.covariance.scale
             return self.by_row(np.divide(usual, size, out=np.ones(self.n), where=size > usual))
-        return self.by_row(
-            1.0 if fit.solution.robust_weight is None else fit.solution.robust_weight
-        )
+        weight = fit.solution.robust_weight
+        return self.by_row(1.0 if weight is None else weight)
 
     @property
     def correlation(self) -> Floats:
@@ -296,27 +227,24 @@ class FittedCurve(Answer):
         if self.fit.failure:
             raise InputError(f"This fit failed, so it has no curve. {self.fit.failure.message}")
         columns = self.setup.predictors
-        keys = x if isinstance(x, Mapping) else getattr(x, "columns", None)
-        if keys is not None:
-            found = [
-                next((k for k in pair if k in keys), None)
-                for pair in zip(columns.values(), columns, strict=True)
-            ]
-            parts = [as_floats(x[key], "x") for key in found if key is not None]
+        if hasattr(type(x), "columns"):
+            table = table_of(x)
+            for name in table.cells.keys() & {*columns, *columns.values()}:
+                table.numbers(name, "x")  # which refuses dates and words
+            x = table.columns
+        if isinstance(x, Mapping):
+            keys = (column if column in x else name for name, column in columns.items())
+            parts = [as_floats(x[key], "x") for key in keys if key in x]
+        elif len(columns) == 1:
+            parts = [as_floats(x, "x")]
         else:
-            array = as_floats(x, "x")
-            is_by_column = array.ndim == 2 and len(array) != len(columns)
-            parts = (
-                [array]
-                if len(columns) == 1
-                else list(np.atleast_1d(array.T if is_by_column else array))
-            )
+            array = np.atleast_1d(as_floats(x, "x"))
+            parts = list(array.T if array.ndim == 2 and len(array) != len(columns) else array)
         try:
             by_name = dict(zip(columns, np.broadcast_arrays(*parts), strict=True))
         except ValueError:
-            raise InputError(
-                f"x must give values of equal length for {listing(columns.values())}."
-            ) from None
+            names = listing(columns.values())
+            raise InputError(f"x must give values of equal length for {names}.") from None
         rows = np.array([by_name[name] for name in self.fit.problem.model.predictors])
         return rows.reshape(len(rows), -1), rows.shape[1:]
 
@@ -350,18 +278,13 @@ class FittedCurve(Answer):
         """`with_others` adds what takes fits by other estimators."""
         setup, fit = self.setup, self.fit
         shape, noise = fit.noise_shape if with_others else None, fit.solution.noise
-        correlation = self.correlation
+        keys = ("method", "reason", "status", "n", "dof", "rss", "chi2", "scale", "r2", "level")
         entry = {
             "curve": setup.response,
             "source": setup.source,
             "formula": setup.formula,
             "predictors": setup.predictors,
-            **{
-                key: getattr(self, key)
-                for key in ("method", "reason", "status", "n", "dof", "rss", "chi2", "scale")
-            },
-            "r2": self.r2,
-            "level": self.level,
+            **{key: getattr(self, key) for key in keys},
             "subsets": fit.solution.subsets and fit.solution.subsets._asdict(),
             "noise_power": getattr(noise and noise.law, "power", None),
             "noise_shape": shape and shape._asdict(),
@@ -369,7 +292,7 @@ class FittedCurve(Answer):
             "derived": {name: estimate.entry(True) for name, estimate in self.derived.items()},
             "correlation": {
                 name: dict(zip(setup.names, row.tolist(), strict=True))
-                for name, row in zip(setup.names, correlation, strict=True)
+                for name, row in zip(setup.names, self.correlation, strict=True)
             },
             "outliers": self.outliers,
             "warnings": [finding._asdict() for finding in self.warnings],

@@ -9,14 +9,14 @@ from typing import Any
 import numpy as np
 
 from steadfit.core.errors import InputError, listing, suggestion
-from steadfit.core.native import Floats
+from steadfit.core.kernel_source import Floats
 from steadfit.data.binding import Binding
 from steadfit.fitting.options import FitOptions
 from steadfit.io.table import Table, as_floats
 from steadfit.models.convolved import SHIFT, Response, convolved_model
 from steadfit.models.expression import ExpressionModel
 from steadfit.models.named import NAMED_MODELS
-from steadfit.tools.fit.parameters import Parameters, parameters_for
+from steadfit.tools.fit.setup import Parameters, parameters_for
 from steadfit.tools.read import Reading, curve_table, reading_of
 
 _FARTHEST_SHIFT = 0.125  # of the time window
@@ -60,9 +60,8 @@ def _given(irf: Any, table: Table, x: str) -> tuple[Floats, Floats, str]:
             f"{suggestion(str(irf), table.columns)}"
         )
     state = Path(irf).stat()
-    own = curve_table(
-        _response_file(os.fspath(irf), state.st_ino, state.st_mtime_ns, state.st_size)
-    )
+    reading = _response_file(os.fspath(irf), state.st_ino, state.st_mtime_ns, state.st_size)
+    own = curve_table(reading)
     names = [name for name in own.numeric_names() if name not in own.auxiliary]
     if len(names) == 1 and own.n_rows == table.n_rows:
         return table.columns[x], own.columns[names[0]], own.source
@@ -89,10 +88,8 @@ def _channels(times: Floats, name: str) -> tuple[Floats, float]:
 
 def _response(irf: Any, table: Table, x: str) -> Response:
     times, counts, name = _given(irf, table, x)
-    (own, width), (data, data_width) = (
-        _channels(times, name),
-        _channels(table.columns[x], table.source),
-    )
+    own, width = _channels(times, name)
+    data, data_width = _channels(table.columns[x], table.source)
     timed = np.flatnonzero(np.isfinite(times))
     places = np.searchsorted(own, times[timed])
     counts = np.bincount(places, counts[timed]) / np.bincount(places)

@@ -8,8 +8,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from steadfit.core.findings import Finding
+from steadfit.core.kernel_source import Floats
 from steadfit.core.lazy import lazy
-from steadfit.core.native import Floats
 from steadfit.fitting.fit import Fit
 from steadfit.fitting.inference.global_fit import GlobalFit
 from steadfit.fitting.problem import Problem, Solution
@@ -19,10 +19,9 @@ from steadfit.tools.fit.batch import Batch
 from steadfit.tools.fit.compare import Comparison
 from steadfit.tools.fit.estimate import Estimate
 from steadfit.tools.fit.fits import ListedFits
-from steadfit.tools.fit.fitted_curve import Setup
-from steadfit.tools.fit.migration import from_version_1
 from steadfit.tools.fit.plate_results import Wells
 from steadfit.tools.fit.result import FitResult
+from steadfit.tools.fit.setup import Setup
 from steadfit.tools.fit.storage import StoredCurve, StoredEstimate, StoredOthers, check_lengths
 
 Entry = dict[str, Any]
@@ -122,6 +121,57 @@ def _loaded(
     return LoadedFit(setup, _Fit(entry, *solved, setup.options.method, whole, place), curve, entry)
 
 
+def _filled(values: dict[str, float | None], absent: float) -> dict[str, float]:
+    return {name: absent if value is None else value for name, value in values.items()}
+
+
+def _estimate(entry: dict[str, Any]) -> dict[str, Any]:
+    """An end that is null is open, unless there is no interval at all."""
+    numbers = _filled({key: entry[key] for key in ("value", "stderr")}, math.nan)
+    edge = math.nan if entry.get("fixed") or entry["value"] is None else math.inf
+    low, high = entry["ci"]
+    return numbers | {"ci": [-edge if low is None else low, edge if high is None else high]}
+
+
+def _from_version_1(document: dict[str, Any]) -> dict[str, Any]:
+    """In the newest version. The first held a formula only, and wrote NaN and infinity as null."""
+    model, data, solution, entry = (document[k] for k in ("model", "data", "solution", "result"))
+    spec = {
+        "kind": "formula",
+        "expression": model["expression"],
+        "parameters": [name for name in model["parameters"] if name not in model["fixed"]],
+        "predictors": [name for name, _ in data["x"]],
+    }
+    setup = {"replicates": [], "positions": None, "units": {}} | data | model
+    setup |= {
+        "predictors": dict(model["predictors"]),
+        "derived": dict(model["derived"]),
+        "notes": [{"code": code, "message": message} for code, message in data["notes"]],
+        "settings": document["settings"],
+    }
+    problem = data | {
+        "model": spec,
+        "start": _filled(model["start"], math.nan),
+        "lower": _filled(model["lower"], -math.inf),
+        "upper": _filled(model["upper"], math.inf),
+        "seed": document["settings"]["seed"],
+        "noise": data["weighting"],
+        "pooled": True,
+        "x": dict(data["x"]),
+        "unit": 1.0,
+    }
+    laws = {"power": {"power": solution["power"]}, "relative": {}}
+    solution = solution | {
+        "rivals": [_filled(rival, math.nan) for rival in solution["rivals"]],
+        "law": laws.get(data["weighting"]),
+        "robust_weight": solution["trust"],
+    }
+    estimates = {name: _estimate(own) for name, own in (entry["params"] | entry["derived"]).items()}
+    curve = {"setup": setup, "problem": problem, "solution": solution, "estimates": estimates}
+    curve |= {"is_global": False, "fitted": None, "weights": None}
+    return {"curve": curve, "others": None, "result": entry}
+
+
 class _Single(NamedTuple):
     curve: StoredCurve
     others: StoredOthers | None
@@ -129,7 +179,7 @@ class _Single(NamedTuple):
 
 def restored_fit(document: Entry) -> FitResult:
     if document.get("format_version") == 1:
-        document = from_version_1(document)
+        document = _from_version_1(document)
     curve, others = structured(document, _Single)
     solved, whole = _solved(curve.problem, curve.solution), None
     if others:

@@ -4,45 +4,34 @@ from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
+import numpy as np
+
 from steadfit.core.errors import InputError, counted, listing
-from steadfit.core.options import checked
-from steadfit.core.rows import IN_MEMORY
+from steadfit.core.options import taken
 from steadfit.data.binding import Binding
 from steadfit.data.options import DataOptions
+from steadfit.data.plates import PlateOptions
 from steadfit.data.points import Points, columns_named, points_for
-from steadfit.data.splitting import column_names
 from steadfit.fitting.fit import fit_alone
-from steadfit.fitting.options import FitOptions
+from steadfit.fitting.options import BatchOptions, FitOptions
 from steadfit.fitting.problem import Problem
 from steadfit.io.table import Table
-from steadfit.models.callback import CallbackModel
+from steadfit.models.callback import CallbackModel, UserFunction
 from steadfit.noise.noise import COUNTS
-from steadfit.tools.fit.fitted_curve import Setup, setup_for
+from steadfit.tools.fit.fitted_curve import FittedCurve
 from steadfit.tools.fit.lifetimes import convolved, in_time
-from steadfit.tools.fit.parameters import parameters_for
 from steadfit.tools.fit.result import FitResult
-from steadfit.tools.fit.tracing_check import is_faithful
-from steadfit.tools.read import tables_in
+from steadfit.tools.fit.setup import Setup, parameters_for
 
 
 def fit_options(given: Mapping[str, Any]) -> FitOptions:
-    options = checked(FitOptions, given)
+    options = taken(FitOptions, given)
     counts_photons = options.irf is not None and options.sigma is None and options.weights is None
     return replace(options, weights=COUNTS.name) if counts_photons else options
 
 
-def tables_and_columns(data: Any, x: Any, y: Any) -> tuple[list[Table], list[str], list[str]]:
-    """From Python's `data`, which may be a list of several, and the names given as x and y."""
-    sources = data if isinstance(data, list) else [data]
-    tables = [table for source in sources for table in tables_in(source)]
-    if not tables:
-        raise InputError("data is an empty list. Give a file, a table, or a list of them.")
-    if len(sources) > 1:
-        tables = [
-            t._replace(name=f"table {k}") if t.source == IN_MEMORY else t
-            for k, t in enumerate(tables)
-        ]
-    return tables, column_names(x), column_names(y)
+def options_in(given: Mapping[str, Any]) -> tuple[FitOptions, BatchOptions, PlateOptions]:
+    return fit_options(given), taken(BatchOptions, given), taken(PlateOptions, given)
 
 
 def with_origin(setup: Setup, table: Table, binding: Binding, points: Points) -> Setup:
@@ -69,9 +58,8 @@ def problem_for(
         parameters = parameters_for(binding, options, points.predictors, points.curve.given_x)
     else:
         binding, parameters = convolved(table, binding, options, points.curve.given_x)
-    setup = setup_for(binding, parameters.fixed, parameters.derived, options)
     problem = parameters.problem(points.curve, points.noise, options.seed).normalized()
-    return with_origin(setup, table, binding, points), problem
+    return with_origin(parameters.setup(binding, options), table, binding, points), problem
 
 
 def refuse_too_few(setup: Setup, problem: Problem) -> None:
@@ -89,8 +77,30 @@ def refuse_too_few(setup: Setup, problem: Problem) -> None:
         )
 
 
+def is_faithful(result: FittedCurve, binding: Binding) -> bool:
+    """Whether a traced expression is what its function computes, at the solution.
+
+    The function may hold state that tracing cannot see, or that has changed since.
+    """
+    if binding.function is None or binding.right is None:
+        return True
+    fit, curve = result.fit, result.fit.problem.curves
+    if fit.failure:
+        return False
+    values = dict(zip(fit.problem.model.order, fit.solution.values, strict=True))
+    own = UserFunction(binding.function, binding.names, result.setup.fixed)(curve.given_x, values)
+    traced = fit.optimum.fitted
+    difference, traced = (own[curve.rows] - traced) / curve.unit, traced / curve.unit
+    return bool(np.vdot(difference, difference) <= 1e-16 * np.vdot(traced, traced))
+
+
+def result_of(setup: Setup, problem: Problem) -> FitResult:
+    return FitResult(setup, fit_alone(problem, setup.options.method))
+
+
 def _result(setup: Setup, problem: Problem) -> FitResult:
-    result, model = FitResult(setup, fit_alone(problem, setup.options.method)), problem.model
+    """A function that never worked is the user's error, and no failed fit."""
+    result, model = result_of(setup, problem), problem.model
     if isinstance(model, CallbackModel) and result.fit.failure and model.function.last_error:
         error = model.function.last_error
         raise InputError(f"The model function raised {error!r} wherever it was tried.") from error

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from steadfit.core.native import Floats
+from steadfit.core.kernel_source import Floats
 from steadfit.fitting.inference.regions import KINDS
 from steadfit.fitting.subsets import Exact
 from steadfit.formula.graph import evaluate
@@ -24,12 +24,10 @@ def _axis(result: FittedCurve, name: str) -> Floats:
     """Wide enough for the interval, or for many standard errors where that is open."""
     estimate = result.params[name]
     error = estimate.stderr if estimate.stderr > 0 else 0.05 * (abs(estimate.value) or 1.0)
-    low, high = np.clip(
-        np.nan_to_num(np.subtract(estimate.ci, estimate.value)), -12 * error, 12 * error
-    )
-    return estimate.value + np.linspace(
-        1.3 * min(low, -4 * error), 1.3 * max(high, 4 * error), _RESOLUTION
-    )
+    reach = np.nan_to_num(np.subtract(estimate.ci, estimate.value))
+    low, high = np.clip(reach, -12 * error, 12 * error)
+    low, high = 1.3 * min(low, -4 * error), 1.3 * max(high, 4 * error)
+    return estimate.value + np.linspace(low, high, _RESOLUTION)
 
 
 def plane_of(result: FittedCurve) -> Plane | None:
@@ -41,10 +39,8 @@ def plane_of(result: FittedCurve) -> Plane | None:
     up, across = (_axis(result, name) for name in model.order)
     is_direct = _is_michaelis_menten(result)
     if is_direct:  # each line meets the vertical axis at its rate, so the origin belongs in view
-        up, across = (
-            np.linspace(0, up[-1], _RESOLUTION),
-            np.linspace(-0.4 * across[-1], across[-1], _RESOLUTION),
-        )
+        up = np.linspace(0, up[-1], _RESOLUTION)
+        across = np.linspace(-0.4 * across[-1], across[-1], _RESOLUTION)
     grid = np.meshgrid(up, across, indexing="ij")
     exact = Exact(fit.problem, values).problem
     assert isinstance(exact.model, ExpressionModel)
@@ -57,17 +53,9 @@ def plane_of(result: FittedCurve) -> Plane | None:
     inside, label = None, ""
     if options.ci in KINDS:
         region = fit.intervals.region(options.ci, options.level)
-        inside = region.holds(np.column_stack([part.ravel() for part in grid])).reshape(
-            grid[0].shape
-        )
+        points = np.column_stack([part.ravel() for part in grid])
+        inside = region.holds(points).reshape(grid[0].shape)
         label = f"{100 * region.rule.level:.3g}% region, by {options.ci}"
     title = "Direct linear plot" if is_direct else "The plane of the parameters"
-    return Plane(
-        title,
-        (model.order[1], model.order[0]),
-        (across, up),
-        (values[1], values[0]),
-        misses,
-        inside,
-        label,
-    )
+    axes, centre = (model.order[1], model.order[0]), (values[1], values[0])
+    return Plane(title, axes, (across, up), centre, misses, inside, label)

@@ -26,28 +26,20 @@ class Wells(NamedTuple):
     drawings: Sequence[PlateDrawing] = ()  # none unless each trace is one well of a plate
 
 
-def _window_entries(curves: Sequence[Curve], traces: Sequence[Trace]) -> list[dict[str, Any]]:
-    entries = []
-    for trace in traces:
-        curve, window = curves[trace.curve], trace.window
-        x = trace.x[window.used] if window else trace.x[:0]
-        entries.append(
-            {
-                "curve": curve.name,
-                "source": curve.table.source,
-                "trace": trace.name,
-                "n": len(x),
-                "start": x[0] if window else None,
-                "end": x[-1] if window else None,
-                **{
-                    key: getattr(window, key, None)
-                    for key in ("slope", "stderr", "lag", "slowdown")
-                },
-                "bubbles": trace.x[window.bubbles].tolist() if window else [],
-                "left_out": trace.is_left_out,
-            }
-        )
-    return entries
+def _window_entry(curve: Curve, trace: Trace) -> dict[str, Any]:
+    window = trace.window
+    x = trace.x[window.used] if window else trace.x[:0]
+    return {
+        "curve": curve.name,
+        "source": curve.table.source,
+        "trace": trace.name,
+        "n": len(x),
+        "start": x[0] if window else None,
+        "end": x[-1] if window else None,
+        **{key: getattr(window, key, None) for key in ("slope", "stderr", "lag", "slowdown")},
+        "bubbles": trace.x[window.bubbles].tolist() if window else [],
+        "left_out": trace.is_left_out,
+    }
 
 
 def _panel(trace: Trace, fits: Fits, plate: Plate, row: int, column: int) -> Panel:
@@ -88,9 +80,8 @@ def _drawings(
                 panels.append(Panel(*well, "blank", "", x[read], y[read], unused, none))
         if any(len(trace.x) for trace in own):
             title = ": ".join(filter(None, (PurePath(table.source).name, table.name)))
-            drawings.append(
-                PlateDrawing(title, with_unit(x_name, table.units.get(x_name)), rows, panels)
-            )
+            x_label = with_unit(x_name, table.units.get(x_name))
+            drawings.append(PlateDrawing(title, x_label, rows, panels))
     return drawings
 
 
@@ -101,9 +92,6 @@ def wells_of(
     traces: list[Trace],
     options: PlateOptions,
 ) -> Wells:
-    return Wells(
-        options.window,
-        any(plate.blanks for plate in plates),
-        _window_entries(curves, traces) if options.window else (),
-        _drawings(fits, curves, plates, traces) if options.given else (),
-    )
+    windows = [_window_entry(curves[t.curve], t) for t in traces] if options.window else ()
+    drawings = _drawings(fits, curves, plates, traces) if options.given else ()
+    return Wells(options.window, any(plate.blanks for plate in plates), windows, drawings)

@@ -1,17 +1,19 @@
-"""The sections of the reports of fits, batches and comparisons."""
+"""The parts of the summaries and reports of fits, batches and comparisons."""
 
+import math
 from collections.abc import Sequence
-from typing import TYPE_CHECKING
 
+import numpy as np
+
+from steadfit.core.kernel_source import Floats
+from steadfit.fitting.fit import Fit
 from steadfit.report import methods_text, sections
 from steadfit.report.fit_summary import DifferenceSummary, UnknownsSummary
 from steadfit.report.layout import Block, Grid, Line, Summary
 from steadfit.report.sections import Section, verdict_first
 from steadfit.tools.fit.fitted_curve import FittedCurve
 from steadfit.tools.fit.tables import point_rows
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
+from steadfit.tools.results import Figure
 
 _ANSWER_COLUMNS = 4
 _ESTIMATORS = (
@@ -25,18 +27,15 @@ def answer_and_estimators(result: FittedCurve) -> tuple[list[Block], list[Block]
     answer, others = verdict_first(result.describe().blocks()), []
     for i, block in enumerate(answer):
         if isinstance(block, Grid) and len(block.header) > _ANSWER_COLUMNS:
-            answer[i] = Grid(
-                block.header[:_ANSWER_COLUMNS],
-                [row[:_ANSWER_COLUMNS] for row in block.rows],
-                block.align[:_ANSWER_COLUMNS],
-            )
-            rows = [[row[0], *row[_ANSWER_COLUMNS:]] for row in block.rows if row[-1]]
-            header = [result.setup.response, *block.header[_ANSWER_COLUMNS:]]
-            others.append(Grid(header, rows, "<" + block.align[_ANSWER_COLUMNS:]))
+            n = _ANSWER_COLUMNS
+            answer[i] = Grid(block.header[:n], [row[:n] for row in block.rows], block.align[:n])
+            rows = [[row[0], *row[n:]] for row in block.rows if row[-1]]
+            header = [result.setup.response, *block.header[n:]]
+            others.append(Grid(header, rows, "<" + block.align[n:]))
     return answer, list(others)
 
 
-def in_full(results: Sequence[FittedCurve], asked: list[Block], figure: "Figure") -> list[Section]:
+def in_full(results: Sequence[FittedCurve], asked: list[Block], figure: Figure) -> list[Section]:
     """Each curve's answer, and then what else was `asked`."""
     pairs = list(map(answer_and_estimators, results))
     grids = [grid for _, own in pairs for grid in own]
@@ -75,3 +74,23 @@ def methods_of(facts: methods_text.FitFacts, answers: Sequence[Summary]) -> Sect
     has_unknowns = any(isinstance(answer, UnknownsSummary) for answer in answers)
     more = methods_text.answer_sentences(tested, has_unknowns)
     return sections.methods(methods_text.fit_sentences(facts) + more)
+
+
+def spread(values: Floats, errors: Floats) -> dict[str, float]:
+    """Over some curves: the middle 90% of the values, and the median error."""
+
+    def quantiles(part: Floats, *shares: float) -> Floats:
+        part = part[np.isfinite(part)]
+        return np.quantile(part if len(part) else [math.nan], shares, overwrite_input=True)
+
+    low, median, high = quantiles(values, 0.05, 0.5, 0.95)
+    return {"low": low, "median": median, "high": high, "stderr": quantiles(errors, 0.5)[0]}
+
+
+def pooled(fit: Fit) -> dict[str, float] | None:
+    """The noise of a global fit's kept points, on which its errors rest."""
+    if fit.whole is None or not fit.problem.noise.is_pooled:
+        return None
+    left = fit.whole.residual[fit.whole.kept] * fit.optimum.unit
+    scale = math.hypot(*left) / math.sqrt(max(fit.whole.dof, 1))
+    return {"scale": scale, "squares": float(left @ left), "dof": fit.whole.dof}

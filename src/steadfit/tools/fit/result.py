@@ -1,7 +1,7 @@
 """The result of a fit."""
 
 from collections.abc import Iterable
-from typing import TYPE_CHECKING, Any, overload
+from typing import Any, overload
 
 import numpy as np
 
@@ -10,17 +10,13 @@ from steadfit.core.options import confidence_level
 from steadfit.io.saved import unstructured
 from steadfit.report.sections import Report, title_of
 from steadfit.tools.fit import report
-from steadfit.tools.fit.batch_tables import curves_table
 from steadfit.tools.fit.differences import Difference, differences
 from steadfit.tools.fit.drawing import draw_fits
 from steadfit.tools.fit.fitted_curve import FittedCurve
 from steadfit.tools.fit.storage import FIT_FORMAT, StoredCurve, StoredOthers
-from steadfit.tools.fit.tables import point_rows
+from steadfit.tools.fit.tables import curves_table, point_rows
 from steadfit.tools.fit.unknowns import Unknown, solve
-from steadfit.tools.results import Result, Sheet, Tables, sheet_of
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
+from steadfit.tools.results import Figure, Result, Sheet, Tables, sheet_of
 
 
 class FitResult(FittedCurve, Result):
@@ -58,7 +54,7 @@ class FitResult(FittedCurve, Result):
     def tables(self) -> Tables:
         return {"out": self._row, "residuals": lambda: sheet_of(point_rows([self]))}
 
-    def figure(self) -> "Figure":
+    def figure(self) -> Figure:
         """Data, curve, bands and outliers, with the residuals below."""
         return draw_fits([self])
 
@@ -76,8 +72,5 @@ class FitResult(FittedCurve, Result):
 
     def state_among_others(self) -> dict[str, Any]:
         """Where it may have failed."""
-        others = StoredOthers.of(self)
-        return {
-            "curve": unstructured(StoredCurve.of(self)),
-            "others": others and unstructured(others),
-        }
+        curve, others = StoredCurve.of(self), StoredOthers.of(self)
+        return {"curve": unstructured(curve), "others": others and unstructured(others)}

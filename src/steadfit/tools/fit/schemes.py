@@ -1,33 +1,31 @@
 """Reaction schemes, fitted to all their observed species and experiments together."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from steadfit.core.errors import InputError, counted, listing
-from steadfit.core.native import Floats
+from steadfit.core.kernel_source import Floats
 from steadfit.core.rows import Cell
 from steadfit.data.curves import Curves
 from steadfit.data.points import Points, points_for
-from steadfit.fitting.fit import fit_alone
 from steadfit.fitting.inference import regions
-from steadfit.fitting.options import BatchOptions, FitOptions
+from steadfit.fitting.options import BatchOptions
 from steadfit.fitting.problem import Problem
 from steadfit.fitting.scheme_search import scheme_start, swapped_rivals
 from steadfit.formula.graph import const, param
-from steadfit.io.table import Table, table_of
+from steadfit.io.table import table_of
 from steadfit.models.kinetics import CurveModel, SchemeModel
+from steadfit.tools.curves import Chosen, tables_and_columns
 from steadfit.tools.fit.batch import Batch
 from steadfit.tools.fit.experiments import Design, Trace
-from steadfit.tools.fit.fits import ListedFits, labelled
-from steadfit.tools.fit.fitted_curve import Setup, setup_for
-from steadfit.tools.fit.one_curve import tables_and_columns, with_origin
-from steadfit.tools.fit.parameters import parameters_for
+from steadfit.tools.fit.fits import ListedFits, labelled, shared_results
+from steadfit.tools.fit.one_curve import result_of, with_origin
 from steadfit.tools.fit.result import FitResult
-from steadfit.tools.fit.sharing import positions_of, shared_fits
+from steadfit.tools.fit.setup import Setup, parameters_for, positions_of
 
 
 def _points(trace: Trace, x: Floats) -> Points:
@@ -44,7 +42,7 @@ def _points(trace: Trace, x: Floats) -> Points:
     return points._replace(curve=curve._replace(x=x[:, curve.rows], given_x=x))
 
 
-def _prepared(design: Design) -> list[tuple[Setup, Problem]]:
+def _prepared(design: Design, together: BatchOptions) -> list[tuple[Setup, Problem]]:
     options = design.options
     points = [_points(trace, design.x_of(trace)) for trace in design.traces]
     x, y = Curves.joined([own.curve for own in points])[:2]
@@ -62,20 +60,20 @@ def _prepared(design: Design) -> list[tuple[Setup, Problem]]:
         if min(high, (options.fix or {}).get(name, 0.0)) < 0:
             raise InputError(f"{name} cannot be below zero. Change its --fix or its --bound.")
         bounds[name] = max(low, 0.0), high
-    binding = design.traces[0].binding._replace(
-        names=design.names, predictors=tuple(design.conditions)
-    )
+    binding = design.traces[0].binding._replace(names=design.names)
+    binding = binding._replace(predictors=tuple(design.conditions))
     found = parameters_for(binding, replace(options, bound=bounds), design.predictors, x, build)
     if len(y) <= len(found.start):
         raise InputError(
             f"Too few points: there are {len(y)}, and {counted(len(found.start), 'parameter')} "
             f"({listing(found.model.names)}) need more. Add points, or hold a parameter with --fix."
         )
+    assert isinstance(found.model, SchemeModel)
+    _check(design, found.model, together)
     curves = []
     for trace, own in zip(design.traces, points, strict=True):
         table, binding = trace.table, trace.binding._replace(names=design.names)
-        setup = setup_for(binding, found.fixed, found.derived, options)
-        setup = with_origin(setup, table, binding, own)
+        setup = with_origin(found.setup(binding, options), table, binding, own)
         curves.append((setup, found.problem(own.curve, own.noise, options.seed)))
     return curves
 
@@ -99,10 +97,7 @@ def _started(curves: list[tuple[Setup, Problem]]) -> list[tuple[Setup, Problem]]
     whole = Problem.joined([problem for _, problem in curves])
     whole = whole.only(np.lexsort(whole.curves.x)).normalized()
     start, rivals = scheme_start(whole, curves[0][0].options.method != "ls")
-    return [
-        (setup._replace(findings=(*rivals, *setup.findings)), problem._replace(start=start))
-        for setup, problem in curves
-    ]
+    return [(setup.noted(rivals), problem._replace(start=start)) for setup, problem in curves]
 
 
 def _check(design: Design, model: SchemeModel, together: BatchOptions) -> None:
@@ -122,47 +117,30 @@ def _check(design: Design, model: SchemeModel, together: BatchOptions) -> None:
         )
 
 
-def fit_scheme(
-    tables: Sequence[Table],
-    text: str,
-    x: Sequence[str],
-    y: Sequence[str],
-    options: FitOptions,
-    together: BatchOptions,
-) -> Batch:
+def fit_scheme(design: Design, together: BatchOptions) -> Batch:
     """Every parameter is shared, unless --share names some."""
-    design = Design(tables, text, x, y, together.by or (), options)
-    curves = _prepared(design)
+    curves = _prepared(design, together)
     model = curves[0][1].model
-    assert isinstance(model, SchemeModel)
-    _check(design, model, together)
     if together.noise and len(curves) == 1:
         raise InputError("--noise weighs several curves, and there is one. Split it with --by.")
     names = together.share or model.names
     positions_of(names, "--share", *curves[0])
     shares_all = len(curves) == 1 or len(names) == len(model.names)
     curves = [_in_own_terms(*curve) for curve in (_started(curves) if shares_all else curves)]
+    labels = labelled(curves, [trace.labels for trace in design.traces])
     if len(curves) == 1:
-        fits, names = [fit_alone(curves[0][1], options.method)], []
-    else:
-        fits = shared_fits(curves, names, together)
-    whole = next((fit.whole for fit in fits if fit.whole), None)
-    rivals = swapped_rivals(whole) if whole and not shares_all else []
-    results = [
-        FitResult(setup._replace(findings=(*rivals, *setup.findings)), fit)
-        for (setup, _), fit in zip(curves, fits, strict=True)
-    ]
-    labels = labelled([setup for setup, _ in curves], [trace.labels for trace in design.traces])
+        return Batch(ListedFits([result_of(*curves[0])]), labels)
+    results = shared_results(curves, names, together)
+    whole = next((result.fit.whole for result in results if result.fit.whole), None)
+    if whole and not shares_all:
+        rivals = swapped_rivals(whole)
+        results = [FitResult(r.setup.noted(rivals), r.fit) for r in results]
     return Batch(ListedFits(results, names), labels)
 
 
 def stacked_fit(design: Design) -> FitResult:
     """All curves as one, each after the other, so that schemes can be compared."""
-    curves = _prepared(design)
-    model = curves[0][1].model
-    assert isinstance(model, SchemeModel)
-    _check(design, model, BatchOptions())
-    (setup, problem), *others = curves = _started(curves)
+    (setup, problem), *others = curves = _started(_prepared(design, BatchOptions()))
     if others:
         parts = [own.curves for _, own in curves]
         offsets = np.cumsum([0, *(part.given_x.shape[1] for part in parts)])
@@ -183,11 +161,10 @@ def stacked_fit(design: Design) -> FitResult:
             lines=np.array(cells, object),
             positions=None,
         )
-    setup, problem = _in_own_terms(setup, problem)
-    return FitResult(setup, fit_alone(problem, design.options.method))
+    return result_of(*_in_own_terms(setup, problem))
 
 
-def scheme_tables(x: Any, y: Any, data: Any) -> tuple[list[Table], list[str], list[str]]:
+def scheme_tables(x: Any, y: Any, data: Any) -> Chosen:
     """From the arguments of `fit`, with the columns that they choose as x and y."""
     if data is None:
         if x is None or y is None:
@@ -195,9 +172,3 @@ def scheme_tables(x: Any, y: Any, data: Any) -> tuple[list[Table], list[str], li
         columns = dict(x) if isinstance(x, Mapping) else {"t": x}
         return [table_of(columns | {"y": y})], [], ["y"]
     return tables_and_columns(data, x, y)
-
-
-def scheme_result(model: str, x: Any, y: Any, data: Any, options: FitOptions) -> FitResult | Batch:
-    tables, x, y = scheme_tables(x, y, data)
-    batch = fit_scheme(tables, model, x, y, options, BatchOptions())
-    return batch if len(batch) > 1 else batch[0]

@@ -13,7 +13,8 @@ from typing import Any
 import numpy as np
 
 from steadfit.core.errors import InputError
-from steadfit.core.native import Floats, Ints, kernel
+from steadfit.core.kernel_source import Floats, Ints
+from steadfit.core.native import kernel
 from steadfit.core.options import checked
 from steadfit.data.binding import Binding, bind_to_arrays
 from steadfit.data.curves import SAFE_SIZE, Curves
@@ -22,10 +23,9 @@ from steadfit.fitting.options import FitOptions
 from steadfit.fitting.problem import Problem
 from steadfit.formula.tracing import is_self_contained
 from steadfit.noise.noise import EVEN
-from steadfit.tools.fit.fitted_curve import Setup, setup_for
-from steadfit.tools.fit.parameters import Parameters, parameters_for
+from steadfit.tools.fit.one_curve import is_faithful
 from steadfit.tools.fit.result import FitResult
-from steadfit.tools.fit.tracing_check import is_faithful
+from steadfit.tools.fit.setup import Parameters, Setup, parameters_for
 
 
 @dataclass(slots=True)
@@ -42,9 +42,8 @@ class _Plan:
 @functools.lru_cache(maxsize=64)
 def _plan(model: Any, n: int, fix: Any, bound: Any, *settings: Hashable) -> _Plan | None:
     given = dict(zip(("method", "ci", "level", "seed", "threads"), settings, strict=True))
-    options = checked(
-        FitOptions, given | {"fix": fix and dict(fix), "bound": bound and dict(bound)}
-    )
+    held = {"fix": fix and dict(fix), "bound": bound and dict(bound)}
+    options = checked(FitOptions, given | held)
     binding = bind_to_arrays(model, 1, ())
     if binding.right is None or not binding.left.name or (binding.named and binding.named.held):
         return None
@@ -53,16 +52,9 @@ def _plan(model: Any, n: int, fix: Any, bound: Any, *settings: Hashable) -> _Pla
     limits = {name: (j, lower[j], upper[j]) for name, j in parameters.model.index.items()}
     if n <= len(limits):
         return None
-    setup = setup_for(binding, parameters.fixed, parameters.derived, options)
-    return _Plan(
-        binding,
-        setup,
-        parameters,
-        limits,
-        np.arange(n, dtype=np.int64),
-        binding.function is not None,
-        is_self_contained(model),
-    )
+    setup, rows = parameters.setup(binding, options), np.arange(n, dtype=np.int64)
+    is_traced = binding.function is not None
+    return _Plan(binding, setup, parameters, limits, rows, is_traced, is_self_contained(model))
 
 
 @kernel
@@ -84,9 +76,8 @@ def quick_fit(
         return None
     try:
         n = len(y)
-        plan = _plan(
-            model, n, fix and tuple(fix.items()), bound and tuple(bound.items()), *settings
-        )
+        fix, bound = fix and tuple(fix.items()), bound and tuple(bound.items())
+        plan = _plan(model, n, fix, bound, *settings)
         x, y = x[None].copy(), y.copy()
         if plan is None or not _is_ready(x, y, n):
             return None
@@ -100,10 +91,8 @@ def quick_fit(
                 values[j] = value
     except (InputError, AttributeError, KeyError, TypeError, ValueError):
         return None
-    options = plan.setup.options
-    problem = Problem(
-        fitted, Curves(x, y, None, plan.rows, x), EVEN, values, lower, upper, options.seed
-    )
+    options, curve = plan.setup.options, Curves(x, y, None, plan.rows, x)
+    problem = Problem(fitted, curve, EVEN, values, lower, upper, options.seed)
     result = FitResult(plan.setup, fit_alone(problem, options.method))
     if plan.needs_check:
         if not is_faithful(result, plan.binding):

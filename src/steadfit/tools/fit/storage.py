@@ -7,8 +7,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from steadfit.core.findings import Finding
-from steadfit.core.native import Floats, Ints
-from steadfit.core.options import checked
+from steadfit.core.kernel_source import Floats, Ints
+from steadfit.core.options import taken
 from steadfit.core.rows import Cell, cells_in
 from steadfit.data.curves import Curves, Mask
 from steadfit.data.options import Excluded
@@ -20,9 +20,11 @@ from steadfit.io.saved import Format
 from steadfit.models.contract import Model
 from steadfit.models.specs import expression_in, model_from
 from steadfit.noise.noise import NOISES
-from steadfit.tools.fit.fitted_curve import FittedCurve, Setup
+from steadfit.tools.fit.fitted_curve import FittedCurve
+from steadfit.tools.fit.setup import Setup
 
 FIT_FORMAT = Format("steadfit-fit", 2)
+_SETTINGS = ("method", "ci", "level", "seed", "range", "where")
 ByName = dict[str, float]
 
 
@@ -80,15 +82,16 @@ class StoredProblem(NamedTuple):
         check_lengths(len(rows), rows, self.y, self.weight)
         if (rows < 0).any() or not 0 < self.unit < math.inf or not 0 <= self.seed < 2**32:
             raise ValueError("a number is out of range")
-        return Problem(
-            model,
-            Curves(x[:, rows], self.y, self.weight, rows, x, unit=self.unit),
-            replace(NOISES[self.noise], is_pooled=self.pooled),
-            _in_order(model, self.start),
-            _in_order(model, self.lower),
-            _in_order(model, self.upper),
-            self.seed,
-        )
+        curves = Curves(x[:, rows], self.y, self.weight, rows, x, unit=self.unit)
+        noise = replace(NOISES[self.noise], is_pooled=self.pooled)
+        start, lower, upper = (_in_order(model, v) for v in (self.start, self.lower, self.upper))
+        return Problem(model, curves, noise, start, lower, upper, self.seed)
+
+
+def _unchanged(solution: "Solution | StoredSolution") -> dict[str, Any]:
+    """The fields of a solution that are stored as they are."""
+    names = set(StoredSolution._fields) - {"method", "values", "rivals", "law"}
+    return {name: getattr(solution, name) for name in names}
 
 
 class StoredSolution(NamedTuple):
@@ -108,20 +111,9 @@ class StoredSolution(NamedTuple):
     @classmethod
     def of(cls, solution: Solution, model: Model) -> "StoredSolution":
         law = solution.noise.law if solution.noise else None
-        return cls(
-            solution.method,
-            _by_name(model, solution.values),
-            [_by_name(model, rival) for rival in solution.rivals],
-            None if law is None else asdict(law),
-            solution.weight,
-            solution.robust_weight,
-            solution.kept,
-            solution.scale,
-            solution.stop,
-            solution.remarks,
-            solution.start_replaced,
-            solution.subsets,
-        )
+        rivals = [_by_name(model, rival) for rival in solution.rivals]
+        values, own = _by_name(model, solution.values), None if law is None else asdict(law)
+        return cls(solution.method, values, rivals, own, **_unchanged(solution))
 
     def restored(self, problem: Problem) -> Solution:
         check_lengths(problem.n, self.weight, self.robust_weight, self.kept)
@@ -130,20 +122,8 @@ class StoredSolution(NamedTuple):
         model, noise, fitted = problem.model, problem.noise, None
         if self.law is not None and noise.law is not None:
             fitted = replace(noise, law=type(noise.law)(**self.law))
-        return Solution(
-            self.method,
-            _in_order(model, self.values),
-            self.stop,
-            [_in_order(model, rival) for rival in self.rivals],
-            noise=fitted,
-            weight=self.weight,
-            robust_weight=self.robust_weight,
-            kept=self.kept,
-            scale=self.scale,
-            remarks=self.remarks,
-            start_replaced=self.start_replaced,
-            subsets=self.subsets,
-        )
+        values, *rivals = (_in_order(model, own) for own in (self.values, *self.rivals))
+        return Solution(self.method, values, rivals=rivals, noise=fitted, **_unchanged(self))
 
 
 class StoredSetup(NamedTuple):
@@ -167,7 +147,7 @@ class StoredSetup(NamedTuple):
     @classmethod
     def of(cls, setup: Setup) -> "StoredSetup":
         options = setup.options
-        keys = ("method", "ci", "level", "seed", "range", "where", "exclude")
+        settings = {key: getattr(options, key) for key in (*_SETTINGS, "exclude")}
         return cls(
             setup.model,
             setup.formula,
@@ -177,7 +157,7 @@ class StoredSetup(NamedTuple):
             setup.fixed,
             {name: to_text(node) for name, node in setup.derived.items()},
             list(setup.findings),
-            {key: getattr(options, key) for key in keys} | {"irf": options.irf is not None},
+            settings | {"irf": options.irf is not None},
             setup.source,
             None if setup.lines is None else setup.lines.astype(np.int64),
             [(cell.column, cell.noun) for cell in cells_in(setup.lines)],
@@ -188,19 +168,16 @@ class StoredSetup(NamedTuple):
     def restored(self, problem: Problem) -> Setup:
         model, settings, lines = problem.model, self.settings, self.lines
         check_lengths(problem.curves.given_x.shape[1], lines, self.positions)
-        if {*self.parameters} != {*model.names, *self.fixed} or {*self.predictors} != {
-            *model.predictors
-        }:
+        has_names = {*self.parameters} == {*model.names, *self.fixed}
+        if not has_names or {*self.predictors} != {*model.predictors}:
             raise ValueError("its names are not those of its model")
         if lines is not None and self.replicates:
             pairs = zip(lines.tolist(), self.replicates, strict=True)
             lines = np.array([Cell(number, *where) for number, where in pairs], object)
-        keys = ("method", "ci", "level", "seed", "range", "where")
-        options = checked(FitOptions, {key: settings.get(key) for key in keys})
         left_out = (tuple(i) if isinstance(i, list) else i for i in settings.get("exclude") or ())
-        options = replace(
-            options, exclude=Excluded(left_out) or None, irf=settings.get("irf") or None
-        )
+        options = taken(FitOptions, settings, _SETTINGS)
+        irf = settings.get("irf") or None
+        options = replace(options, exclude=Excluded(left_out) or None, irf=irf)
         return Setup(
             self.text,
             self.formula,

@@ -1,7 +1,7 @@
 """The fit of all curves in some tables. The command, the app and `fit_many` all come here."""
 
 from collections.abc import Iterator, Sequence
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
@@ -10,40 +10,24 @@ from steadfit.data.binding import ModelLike
 from steadfit.data.plates import PlateOptions, plate_curves
 from steadfit.data.splitting import Curve
 from steadfit.data.windows import traces_of, windowed
-from steadfit.fitting.fit import Fit, fit_alone
-from steadfit.fitting.many.loop import Block, Loop
+from steadfit.fitting.fit import Fit
 from steadfit.fitting.options import BatchOptions, FitOptions
 from steadfit.fitting.problem import Problem, Solution
 from steadfit.fitting.solve import solve
 from steadfit.formula.scheme import is_scheme
-from steadfit.io.table import Table
 from steadfit.stacks import cluster
+from steadfit.tools.curves import Chosen
 from steadfit.tools.fit.batch import Batch
-from steadfit.tools.fit.fits import Fits, ListedFits, LoopedFits, Parts, labelled, loop_for
-from steadfit.tools.fit.fitted_curve import Setup
-from steadfit.tools.fit.one_curve import checked_binding, problem_for, refuse_too_few
+from steadfit.tools.fit.experiments import Design
+from steadfit.tools.fit.fits import Fits, ListedFits, LoopedFits, Source, labelled, shared_results
+from steadfit.tools.fit.one_curve import checked_binding, problem_for, refuse_too_few, result_of
 from steadfit.tools.fit.plate_results import wells_of
 from steadfit.tools.fit.result import FitResult
 from steadfit.tools.fit.schemes import fit_scheme
-from steadfit.tools.fit.sharing import Prepared, shared_fits
+from steadfit.tools.fit.setup import Prepared, Setup
 
 _WORTH_A_LOOP = 500  # curves: fewer are done before the loop's own kernels could compile
 _MOST_IN_A_TASK = 16
-
-
-class _Columns(NamedTuple):
-    """Curves that are prepared already, and lie on one grid."""
-
-    setup: Setup
-    loop: Loop
-
-    def block(self, parts: Parts) -> Block:
-        y, weight = parts
-        assert y is not None
-        return Block(y, weight)
-
-    def problem_of(self, parts: Parts) -> Problem:
-        return self.loop.problem_of(self.block(parts))
 
 
 def _likeness(setup: Setup, problem: Problem) -> tuple[Any, ...]:
@@ -52,7 +36,7 @@ def _likeness(setup: Setup, problem: Problem) -> tuple[Any, ...]:
     return *settings, *(array.tobytes() for array in arrays)
 
 
-def _on_one_grid(curves: Prepared) -> tuple[_Columns, list[Any]] | None:
+def _on_one_grid(curves: Prepared) -> tuple[Source, list[Any]] | None:
     """The curves as arrays for the compiled loop, if they are many and differ only in y."""
     setup, first = curves[0]
     likeness, x = _likeness(setup, first), first.curves.given_x
@@ -65,57 +49,51 @@ def _on_one_grid(curves: Prepared) -> tuple[_Columns, list[Any]] | None:
     rows = np.flatnonzero(np.isfinite(y).any(axis=0)).astype(np.int64)
     rows = rows[np.lexsort(x[::-1, rows])]
     grid = first.curves._replace(x=x[:, rows], y=np.ones(len(rows)), weight=None, rows=rows)
-    loop = loop_for(setup, first._replace(curves=grid))
-    if not loop.is_compiled or first.curves.unit != 1 or len(rows) <= len(first.start):
+    source = Source(setup._replace(findings=()), first._replace(curves=grid))
+    if not source.loop.is_compiled or first.curves.unit != 1 or len(rows) <= len(first.start):
         return None
-    arrays = [y[:, rows], None if first.curves.weight is None else weight[:, rows]]
-    return _Columns(setup._replace(findings=()), loop), arrays
+    return source, [y[:, rows], None if first.curves.weight is None else weight[:, rows]]
 
 
 def _task(first: int, problems: Sequence[Problem], method: str) -> list[tuple[int, Solution]]:
     return [(c, solve(problem, method)[0]) for c, problem in enumerate(problems, first)]
 
 
-def _on_cluster(
-    problems: Sequence[Problem], options: FitOptions, scheduler: Any
-) -> Iterator[tuple[int, Fit]]:
+def _on_cluster(curves: Prepared, scheduler: Any) -> Iterator[tuple[int, FitResult]]:
+    options, problems = curves[0][0].options, [problem for _, problem in curves]
     firsts = range(0, len(problems), _MOST_IN_A_TASK)
     tasks = ((c, problems[c : c + _MOST_IN_A_TASK], options.method) for c in firsts)
     with cluster.client_for(scheduler, options.threads) as client:
         for outcomes in cluster.on_cluster(client, _task, tasks):
-            yield from ((c, Fit(problems[c], found, options.method)) for c, found in outcomes)
+            for c, solution in outcomes:
+                yield c, FitResult(curves[c][0], Fit(problems[c], solution, options.method))
 
 
-def _judged(curve: tuple[Setup, Problem]) -> Fit:
-    result = FitResult(curve[0], fit_alone(curve[1], curve[0].options.method))
+def _judged(curve: tuple[Setup, Problem]) -> FitResult:
+    result = result_of(*curve)
     result.warnings  # noqa: B018 - so that the checks run on this thread
-    return result.fit
+    return result
 
 
 def _fits(curves: Prepared, together: BatchOptions, progress: Progress) -> Fits:
     if together.is_joint:
-        fits = shared_fits(curves, together.share or (), together)
-    elif on_grid := _on_one_grid(curves):
+        names = together.share or ()
+        return ListedFits(shared_results(curves, names, together), names)
+    if on_grid := _on_one_grid(curves):
         return LoopedFits(*on_grid, together.scheduler, progress, prepared=curves)
+    if together.scheduler is not None:
+        outcomes = _on_cluster(curves, together.scheduler)
     else:
-        options, problems = curves[0][0].options, [problem for _, problem in curves]
-        if together.scheduler is not None:
-            outcomes = _on_cluster(problems, options, together.scheduler)
-        else:
-            threads = options.threads if problems[0].model.is_compiled else 1
-            outcomes = enumerate(in_threads(_judged, curves, threads))
-        by_place = dict(progress(outcomes, len(problems)))
-        fits = [by_place[c] for c in range(len(problems))]
-    results = [FitResult(setup, fit) for (setup, _), fit in zip(curves, fits, strict=True)]
-    return ListedFits(results, together.share or ())
+        threads = curves[0][0].options.threads if curves[0][1].model.is_compiled else 1
+        outcomes = enumerate(in_threads(_judged, curves, threads))
+    by_place = dict(progress(outcomes, len(curves)))
+    return ListedFits([by_place[c] for c in range(len(curves))])
 
 
 def _prepared(curves: Sequence[Curve], options: FitOptions) -> Prepared:
     """A traced function is held to its trace on the first curve."""
-    first = curves[0]
-    is_traced = (
-        checked_binding(first.table, first.binding, options, first.options).right is not None
-    )
+    table, binding, own, _ = curves[0]
+    is_traced = checked_binding(table, binding, options, own).right is not None
     prepared = [
         problem_for(table, binding if is_traced else binding._replace(right=None), options, own)
         for table, binding, own, _ in curves
@@ -126,19 +104,18 @@ def _prepared(curves: Sequence[Curve], options: FitOptions) -> Prepared:
 
 
 def fit_tables(
-    tables: Sequence[Table],
     model: ModelLike,
-    x: Sequence[str],
-    y: Sequence[str],
+    chosen: Chosen,
     options: FitOptions,
     together: BatchOptions,
     plate: PlateOptions,
     progress: Progress = unwatched,
 ) -> Batch:
+    by = together.by or ()
     if is_scheme(model):
         plate.refuse("a reaction scheme")
-        return fit_scheme(tables, str(model), x, y, options, together)
-    curves, plates = plate_curves(tables, model, x, y, together.by or (), options, plate)
+        return fit_scheme(Design(str(model), chosen, by, options), together)
+    curves, plates = plate_curves(model, *chosen, by, options, plate)
     if plate.window:
         curves, traces = windowed(curves, plate.window, options.method != "ls")
     else:
@@ -146,5 +123,5 @@ def fit_tables(
         traces = [trace for k, curve in enumerate(wells) for trace in traces_of(curve, k)]
     prepared = _prepared(curves, options)
     fits = _fits(prepared, together, progress)
-    labels = labelled([setup for setup, _ in prepared], [curve.labels for curve in curves])
+    labels = labelled(prepared, [curve.labels for curve in curves])
     return Batch(fits, labels, wells=wells_of(fits, curves, plates, traces, plate))

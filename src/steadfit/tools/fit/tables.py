@@ -1,25 +1,18 @@
 """Fits as tables for a spreadsheet."""
 
-from collections.abc import Sequence
+import re
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
 from steadfit.core.rows import cells_in
+from steadfit.fitting.codes import codes_in
 from steadfit.tools.fit.fitted_curve import FittedCurve
-from steadfit.tools.results import Rows
+from steadfit.tools.fit.setup import Setup
+from steadfit.tools.results import Rows, Sheet, beside, labels_of, rows_of, spelled
 
-
-def _labels(result: FittedCurve, results: Sequence[FittedCurve]) -> dict[str, str]:
-    several_files = results[0].setup.source != results[-1].setup.source
-    return ({"file": result.setup.source} if several_files else {}) | {
-        "curve": result.setup.response
-    }
-
-
-def _beside(row: dict[str, Any], own: dict[str, Any]) -> dict[str, Any]:
-    """The user's names keep their spelling. Ours give way, with a prefix."""
-    return {f"fit_{key}" if key in own else key: value for key, value in row.items()}
+_AMOUNT = re.compile(r"([-+]?\d*\.?\d+(?:e[-+]?\d+)?+) ?([^\d\s.].{0,9})", re.IGNORECASE)
 
 
 def _places(result: FittedCurve) -> dict[str, Any]:
@@ -36,10 +29,9 @@ def _places(result: FittedCurve) -> dict[str, Any]:
 
 def point_rows(results: Sequence[FittedCurve]) -> Rows:
     """One row for each point used, in the order of the file."""
-    rows = []
-    for result in results:
-        setup, fit = result.setup, result.fit
-        problem = fit.problem
+    rows, names = [], labels_of([(r.setup.source, r.setup.response) for r in results])
+    for result, own in zip(results, names, strict=True):
+        setup, fit, problem = result.setup, result.fit, result.fit.problem
         y, residuals, weights = result.by_row(problem.curves.y), result.residuals, result.weights
         measured = {
             column: problem.curves.given_x[problem.model.predictors.index(name)]
@@ -49,31 +41,61 @@ def point_rows(results: Sequence[FittedCurve]) -> Rows:
         if not problem.noise.is_even and not fit.failure:
             ours["sigma"] = result.by_row(1 / (fit.optimum.weight * fit.optimum.unit))
         ours["outlier"] = np.isin(np.arange(len(y)), result.outlier_rows).astype(int)
-        labels = _beside(_labels(result, results), measured) if len(results) > 1 else {}
-        columns = _beside(_places(result), measured) | measured | _beside(ours, measured)
+        columns = beside(_places(result), measured) | measured | beside(ours, measured)
         used = np.sort(problem.curves.rows)
-        cells = zip(*(values[used].tolist() for values in columns.values()), strict=True)
-        rows += [labels | dict(zip(columns, row, strict=True)) for row in cells]
+        labels = beside(own, measured) if len(results) > 1 else {}
+        rows += [labels | row for row in rows_of({k: v[used] for k, v in columns.items()})]
     return rows
 
 
-def prediction_rows(entry: dict[str, Any]) -> Rows:
-    """One row for each row of the new data, gaps included."""
+def _named(labels: dict[str, list[Any]], shape: tuple[int, ...]) -> dict[str, Any]:
+    if not labels:
+        places = np.indices(shape).reshape(len(shape), -1)
+        return {f"index{axis if len(places) > 1 else ''}": row for axis, row in enumerate(places)}
+    # Headers such as "5 mM" become a column of numbers, for the next fit.
+    amounts = [found for name in labels["curve"] if (found := _AMOUNT.fullmatch(name))]
+    if len(amounts) == len(labels["curve"]) > 1 and len(units := {a[2] for a in amounts}) == 1:
+        labels.setdefault(units.pop(), [float(found[1]) for found in amounts])
+    return labels
+
+
+def curves_table(
+    setup: Setup,
+    read: Callable[[str], np.ndarray],
+    status: np.ndarray,
+    labels: dict[str, list[Any]],
+    is_global: bool,
+) -> Sheet:
+    """`read` gives a map by its name, the ends of the intervals too."""
+    kinds = {"values": "", "stderr": "_stderr", "low": "_low", "high": "_high"}
+    numbers = {
+        name + ending: read(f"{kind}/{name}").ravel()
+        for name in setup.quantities
+        for kind, ending in kinds.items()
+    }
+    outliers, method = read("outliers").ravel(), setup.options.method
+    is_robust = np.full(status.size, outliers.any()) if is_global else outliers > 0
+    about: dict[str, Any] = {
+        "method": np.where(is_robust, "mm", "ls") if method == "auto" else [method] * status.size,
+        "status": status.ravel(),
+        **{key: read(key).ravel() for key in ("n", "rss", "scale")},
+        "outliers": outliers,
+        "warnings": (" ".join(codes_in(bits)) for bits in read("codes").ravel().tolist()),
+    }
+    named = _named(labels, status.shape)
+    header = [spelled(key, numbers) for key in named] + list(numbers)
+    header += [spelled(key, header) for key in about]
+    return header, zip(*named.values(), *numbers.values(), *about.values(), strict=True)
+
+
+def unknown_rows(entries: Sequence[Mapping[str, Any]]) -> Rows:
+    """A row for each unknown: the user's columns, and then ours."""
+    theirs = dict.fromkeys(name for entry in entries for name in entry["columns"])
+    keys = ("curve", "y", "n", "x") if len({e["curve"] for e in entries}) > 1 else ("y", "n", "x")
     rows = []
-    for point in entry["predictions"]:
-        ends = {
-            f"{key}_{side}": end
-            for key in ("interval", "ci")
-            if key in point
-            for side, end in zip(("low", "high"), point[key], strict=True)
-        }
-        ours = {"value": point["value"], **ends, "outside": int(point["outside"])}
-        for name, other in point.get("other_responses", {}).items():
-            keys = (
-                f"{name}_{key}" for key in ("value", "interval_low", "interval_high", "outside")
-            )
-            ours |= zip(
-                keys, [other["value"], *other["interval"], int(other["outside"])], strict=True
-            )
-        rows.append(point["x"] | _beside(ours, point["x"]))
+    for entry in entries:
+        ours = {key: entry[key] for key in keys}
+        ours["x_low"], ours["x_high"] = entry["ci"]
+        ours |= {"range": entry["range"], "note": entry["note"]}
+        rows.append({name: entry["columns"].get(name) for name in theirs} | beside(ours, theirs))
     return rows

@@ -1,19 +1,51 @@
-"""The tools fit, compare and models."""
+"""The tools fit, compare and models. Beyond `fit_many`, fit takes stacks as files and questions."""
+
+from collections.abc import Collection, Iterator, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
 
 from steadfit.core.errors import InputError, suggestion
 from steadfit.core.threads import Progress
 from steadfit.data.plates import PlateOptions
+from steadfit.fitting.many.maps import flags_of
 from steadfit.fitting.options import BatchOptions, FitOptions
+from steadfit.io.output import check_output, writing
+from steadfit.io.table import Table
 from steadfit.models.named import NAMED_MODELS
+from steadfit.noise.noise import KINDS
+from steadfit.report.batch_summary import BatchSummary
+from steadfit.report.fit_summary import UnknownsSummary
+from steadfit.report.layout import Summary
 from steadfit.report.listings import ModelList
-from steadfit.tools.fit.command import QUESTIONS, check_out, fit_options_in, run_fit
+from steadfit.report.sections import MOST_IN_FULL, Report
+from steadfit.stacks.sources import is_stack
+from steadfit.tools.fit.batch import Batch
 from steadfit.tools.fit.compare import Comparison, compare_models
-from steadfit.tools.fit.view import FORM
-from steadfit.tools.read import reading_of
-from steadfit.tools.results import Listing
+from steadfit.tools.fit.differences import Difference, hypothesis
+from steadfit.tools.fit.one_curve import fit_options, options_in
+from steadfit.tools.fit.stack_fits import GROUP, fit_stack_file, is_group
+from steadfit.tools.fit.table_fits import fit_tables
+from steadfit.tools.fit.tables import unknown_rows
+from steadfit.tools.fit.unknowns import unknowns_in
+from steadfit.tools.fit.view import FitView
+from steadfit.tools.read import as_table, reading_of, tables_in
+from steadfit.tools.results import (
+    TABLE_SUFFIXES,
+    Figure,
+    Listing,
+    PathLike,
+    Result,
+    Tables,
+    sheet_of,
+)
 from steadfit.tools.tool import (
     OUTPUTS,
     READING,
+    Form,
+    Given,
     Input,
     Kind,
     Tool,
@@ -23,15 +55,156 @@ from steadfit.tools.tool import (
     outputs,
     plain_option,
 )
-from steadfit.tools.view import Given
 
+_QUESTIONS = "Questions"
+_MOST_ASKED = 400  # curves, since each is analysed in full
+_ARRAYS = ".npz"
+
+# In the order of the help, which is not that of the classes that declare them.
+_DATA, _MODEL = ("where", "range", "exclude"), ("start", "fix", "bound", "derive", "initial", "irf")
 _COMMON = {
     "x": X,
     "y": columns("The response; by default each other column in turn."),
+    **options_of(FitOptions, (*_DATA, *_MODEL, "method")),
     **options_of(FitOptions),
     **READING,
     **outputs("out", "residuals", "plot", "report", "save"),
 }
+
+
+def _write_arrays(batch: Batch, path: str) -> None:
+    arrays = {"ok": batch.ok, "codes": batch.codes, "flags": flags_of(batch.codes)}
+    names = ["n", "outliers", "rss", "scale", *batch.setup.maps("values", "stderr")]
+    arrays |= {name: batch.fits.read(name) for name in names}
+    with writing(path) as partial, partial.open("wb") as file:
+        np.savez(file, **arrays)  # type: ignore[arg-type]
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class _Answered(Result):
+    """A batch, with the answers to further questions about it."""
+
+    batch: Batch
+    tests: Sequence[Difference]
+    unknowns: UnknownsSummary | None
+    progress: Progress
+
+    @property
+    def _answers(self) -> list[Summary]:
+        return [*(test.describe() for test in self.tests), *filter(None, [self.unknowns])]
+
+    @property
+    def has_failed(self) -> bool:
+        return bool((self.batch.status == "failed").all())
+
+    def describe(self) -> Summary:
+        return self.batch.describe()
+
+    def summaries(self, outputs: Collection[str]) -> list[Summary]:
+        own = [fit.describe() for fit in self.batch] if self.batch.is_few else [self.describe()]
+        return [*own, *self.batch.remarks(), *self._answers]
+
+    def notices(self, outputs: Collection[str]) -> Iterator[str]:
+        if len(self.batch) > BatchSummary.MOST_LISTED and not {"json", "out"} & set(outputs):
+            yield "\nFor each curve's values, add --out results.csv."
+        if self.has_failed and "json" not in outputs and len(self.batch) <= MOST_IN_FULL:
+            yield "The fit failed."
+        elif self.has_failed:
+            yield f"The fit failed. {self.batch[0].warnings[0].message}"
+
+    def to_dict(self) -> dict[str, Any]:
+        return self.batch.to_dict() | {
+            "tests": [test.to_dict() for test in self.tests],
+            "unknowns": self.unknowns.entries if self.unknowns else [],
+        }
+
+    def implied_settings(self) -> dict[str, Any]:
+        return {"weights": self.batch.setup.options.weights}
+
+    def tables(self) -> Tables:
+        own, found = self.batch.tables(self.progress), self.unknowns
+        return {**own, "out": lambda: sheet_of(unknown_rows(found.entries))} if found else own
+
+    def write_table(self, name: str, path: PathLike) -> None:
+        if Path(path).suffix.lower() == _ARRAYS:
+            _write_arrays(self.batch, self.writable(path))
+        elif not is_group(path):  # which was written as the fit went
+            super().write_table(name, path)
+
+    def figure(self) -> Figure:
+        return self.batch.figure(self._answers)
+
+    def page(self) -> Report:
+        return self.batch.page(self._answers)
+
+    def save(self, path: PathLike) -> None:
+        if not self.has_failed:
+            (self.batch if len(self.batch) > 1 else self.batch[0]).save(self.writable(path))
+
+
+def _check_out(path: str, inputs: Given, taken: Sequence[str]) -> None:
+    arrays = (_ARRAYS, GROUP) if any(map(is_stack, inputs["files"])) else ()
+    check_output(path, TABLE_SUFFIXES + arrays, taken, is_folder=is_group(path))
+
+
+def _is_file(word: str) -> bool:
+    try:
+        return Path(word).is_file()
+    except (OSError, ValueError):  # a formula may be too long for a path, or hold odd signs
+        return False
+
+
+def _fitted(files: Sequence[str], model: str, given: Given, progress: Progress) -> Batch:
+    options, together, plate = options_in(given)
+    x, y = given.get("x", []), given.get("y", [])
+    if not any(map(is_stack, files)):
+        tables = [table for file in files for table in tables_in(reading_of(file, given))]
+        return fit_tables(model, (tables, x, y), options, together, plate, progress)
+    plate.refuse("a stack")
+    if len(files) > 1 or y or together.by or "residuals" in given:
+        raise InputError("A stack is fitted alone, and without --y, --by or --residuals.")
+    return fit_stack_file(files[0], model, given, progress)
+
+
+def _unknowns(table: Table, batch: Batch) -> UnknownsSummary:
+    setup = batch.setup
+    x, level = next(iter(setup.predictors.values())), setup.options.level
+    entries = unknowns_in(table, batch.by_name(), batch.curve_labels)
+    return UnknownsSummary(entries, table.source, x, level, table.notes)
+
+
+def _fit(inputs: Given, given: Given, progress: Progress) -> _Answered:
+    files, model = inputs["files"], inputs["model"]
+    if not files:
+        raise InputError(
+            'Give a file and then a model: steadfit fit data.csv "y = A*exp(-k*t) + b"'
+        )
+    if _is_file(model) and not _is_file(files[0]) and files[0] != "-" and not is_stack(files[0]):
+        raise InputError(f"The file comes first, and then the model: steadfit fit {model} MODEL")
+    asked = list(dict.fromkeys(given.get("test", ())))
+    for text in asked:  # the questions are checked before any fit
+        hypothesis(text)
+    readings = as_table(given["unknowns"]) if "unknowns" in given else None
+    batch = _fitted(files, model, given, progress)
+    if (asked or readings) and len(batch) > _MOST_ASKED:
+        raise InputError(
+            f"--test and --unknowns take up to {_MOST_ASKED} curves, and there are "
+            f"{len(batch)}. Choose some with --y or --where."
+        )
+    tests = [test for text in asked for test in batch.test(text)]
+    return _Answered(batch, tests, readings and _unknowns(readings, batch), progress)
+
+
+_FORM = Form(
+    "Fit",
+    "Fit a curve to the points",
+    FitView,
+    front={"x": "x", "y": "y", "by": "Split by", "method": "Estimator", "weights": "Weights"},
+    empty={"x": "automatic", "y": "automatic", "weights": "even"},
+    suggestions={"weights": list(KINDS)},
+    withheld=[_QUESTIONS],
+)
+
 
 FIT = Tool(
     "fit",
@@ -52,24 +225,24 @@ FIT = Tool(
     ],
     {
         **_COMMON,
-        "out": OUTPUTS["out"]._replace(check=check_out),
+        "out": OUTPUTS["out"]._replace(check=_check_out),
         **options_of(BatchOptions),
         **options_of(PlateOptions),
         "test": plain_option(
             "k|hill=1",
             "Does this parameter differ between the curves, or from this value?",
-            QUESTIONS,
+            _QUESTIONS,
             repeats=True,
         ),
         "unknowns": plain_option(
             "FILE",
             "Read x off the curve for each reading in this file. --out then writes these.",
-            QUESTIONS,
+            _QUESTIONS,
         ),
     },
-    run_fit,
+    _fit,
     usage="FILE... MODEL [OPTIONS]",
-    form=FORM,
+    form=_FORM,
 )
 
 
@@ -79,9 +252,8 @@ def _save_best(comparison: Comparison, path: str, command: str) -> None:
 
 
 def _compare(inputs: Given, given: Given, progress: Progress) -> Comparison:
-    options, reading = fit_options_in(given), reading_of(inputs["file"], given)
-    x, y = given.get("x"), given.get("y")
-    return compare_models(inputs["models"], x, y, reading, options)
+    options, reading = fit_options(given), reading_of(inputs["file"], given)
+    return compare_models(inputs["models"], given.get("x"), given.get("y"), reading, options)
 
 
 COMPARE = Tool(

@@ -1,22 +1,24 @@
-"""Unknown samples, read off a standard curve."""
+"""Unknown samples, read off a standard curve: from Python, or from a table of readings."""
 
 import math
-from collections.abc import Iterable
+import re
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import asdict, dataclass
 from typing import Any
 
 import numpy as np
 
 from steadfit.core.errors import InputError, listing
-from steadfit.core.native import Floats
+from steadfit.core.kernel_source import Floats
 from steadfit.fitting.inference.bands import StandardCurve
 from steadfit.formula.graph import Node, evaluate, param
 from steadfit.formula.parser import parse
 from steadfit.formula.printer import to_text
-from steadfit.io.table import as_floats
+from steadfit.io.table import Table, as_floats
 from steadfit.report.phrases import general
 from steadfit.report.plain import plain
 from steadfit.tools.fit.fitted_curve import FittedCurve
+from steadfit.tools.results import Rows
 
 
 @dataclass(frozen=True)
@@ -40,16 +42,22 @@ class Unknown:
         return dict(plain(asdict(self)))
 
 
-def left_side(result: FittedCurve) -> Node:
+def _without_x(given: Floats, note: str) -> Unknown:
+    readings = given[np.isfinite(given)]
+    y = float(readings.mean()) if len(readings) else math.nan
+    return Unknown(y, math.nan, (math.nan, math.nan), "none", len(readings), (), note)
+
+
+def _left_side(result: FittedCurve) -> Node:
     try:
         return parse(result.setup.formula).left or param("y")
     except InputError:  # not a formula, so the response is fitted as it is
         return param("y")
 
 
-class Standards:
+class _Standards:
     def __init__(self, result: FittedCurve, level: float) -> None:
-        fit, self.left = result.fit, left_side(result)
+        fit, self.left = result.fit, _left_side(result)
         if fit.failure:
             raise InputError(f"This fit failed, so it has no curve. {fit.failure.message}")
         if len(fit.problem.curves.x) > 1:
@@ -66,29 +74,27 @@ class Standards:
             raise InputError("The standards all have the same x. Add standards at other values.")
         self.curve = StandardCurve(fit.covariance, level)
         self.family = fit.problem.noise.family
-        self.cautions = ["The fit of the standards is doubtful."] * (result.status == "doubtful")
+        self.cautions = []
+        if result.status == "doubtful":
+            self.cautions.append("The fit of the standards is doubtful.")
         if fit.covariance.residuals.is_uneven:
             self.cautions.append("The noise is uneven, so the interval is rough. See --weights.")
 
     def read(self, given: Floats, sigma: float | None = None) -> Unknown:
         readings = given[np.isfinite(given)]
-        y, n = float(readings.mean()) if len(readings) else math.nan, len(readings)
-
-        def none(note: str) -> Unknown:
-            return Unknown(y, math.nan, (math.nan, math.nan), "none", n, (), note)
-
         scaled = evaluate(self.left, dict.fromkeys(self.left.params, readings))
-        if not n:
-            return none("There is no reading.")
+        if not len(readings):
+            return _without_x(given, "There is no reading.")
         if not np.isfinite(scaled).all():
-            return none(f"{to_text(self.left)} has no value for such a reading.")
+            return _without_x(given, f"{to_text(self.left)} has no value for such a reading.")
         if self.family.is_impossible(readings).any():
-            return none(f"{self.family.impossible[0]}.")
+            return _without_x(given, f"{self.family.impossible[0]}.")
         roots, ci, is_scattered = self.curve.read(scaled, sigma)
         if not roots:
-            return none("The curve never reaches this value.")
-        notes = ["The readings disagree, so their own scatter sets the interval."] * is_scattered
-        notes += self.cautions
+            return _without_x(given, "The curve never reaches this value.")
+        y, n, notes = float(readings.mean()), len(readings), [*self.cautions]
+        if is_scattered:
+            notes.insert(0, "The readings disagree, so their own scatter sets the interval.")
         if n < len(given):
             notes.append(f"No number in {len(given) - n} of its {len(given)} readings.")
         if len(roots) > 1:
@@ -111,10 +117,122 @@ def _readings(sample: Any) -> Floats:
 
 
 def solve(result: FittedCurve, y: Any, level: float) -> Unknown | list[Unknown]:
-    standards = Standards(result, level)
+    standards = _Standards(result, level)
     samples: Any = np.asarray(y) if hasattr(y, "columns") else y
     if isinstance(y, str) or not isinstance(y, Iterable) or getattr(y, "ndim", 1) == 0:
         return standards.read(_readings(y))
     if hasattr(y, "items") and not hasattr(y, "ndim"):
         raise InputError("y must be a reading or a list of them, not a mapping. Give its values.")
     return [standards.read(_readings(sample)) for sample in samples]
+
+
+def _sample_column(table: Table) -> str | None:
+    return next((name for name in table.columns if name.strip().lower() == "sample"), None)
+
+
+def _identifying(table: Table) -> list[str]:
+    """Readings of one sample at two dilutions are not replicates."""
+    sample = _sample_column(table)
+    return [sample, *(n for n in table.columns if "dilut" in n.lower())] if sample else []
+
+
+def _reading_columns(
+    table: Table, result: FittedCurve, by: Sequence[str], alone: bool
+) -> list[str]:
+    setup = result.setup
+    aside = {*by, *_identifying(table), *setup.predictors.values(), str(setup.options.sigma)}
+    groups: dict[str, list[str]] = {}
+    for name in table.columns:
+        # The reader takes the first column of numbers for x, so it is in no group.
+        header = re.sub(r" \(\d+\)$", "", name)
+        group = table.groups.get(name, header if header in table.columns else name)
+        groups.setdefault(group, []).append(name)
+    names = [setup.response, setup.response.rpartition(": ")[2], *_left_side(result).params]
+    if found := next((name for name in names if name in groups), None):
+        return groups[found]
+    numeric = set(table.numeric_names()) - aside - set(table.auxiliary)
+    offered = [columns for columns in groups.values() if numeric & set(columns)]
+    if len(offered) == 1 and alone:
+        return offered[0]
+    wanted = names[-1] if by or _left_side(result).args else names[0]
+    raise InputError(
+        f"{table.source} needs a column '{wanted}' with the readings of the unknowns. Its columns "
+        f"are {listing(map(repr, table.columns))}. Rename the one that holds them."
+    )
+
+
+def _cell(table: Table, name: str, row: int) -> Any:
+    if name in table.cells:
+        return table.cells[name][row]
+    value = table.columns[name][row].item()
+    return int(value) if value.is_integer() else value
+
+
+def _samples(table: Table, by: Mapping[str, Any]) -> list[list[int]]:
+    """The rows of each sample that belongs to the curve with these --by values."""
+    chosen = np.ones(table.n_rows, bool)
+    for name, value in by.items():
+        table.require(name, "--by")
+        is_text = isinstance(value, str)
+        chosen &= (np.array(table.texts(name)) if is_text else table.columns[name]) == value
+    keys = list(zip(*map(table.texts, _identifying(table)), strict=True))
+    samples: dict[Any, list[int]] = {}
+    for row in np.flatnonzero(chosen).tolist():
+        is_named = keys and keys[row][0] not in ("", "nan")
+        samples.setdefault(keys[row] if is_named else row, []).append(row)
+    return list(samples.values())
+
+
+def _sigma(table: Table, result: FittedCurve, rows: list[int]) -> float | None:
+    name = result.setup.options.sigma
+    if not isinstance(name, str) or name not in table.columns:
+        return None
+    sigmas = table.columns[name][rows]
+    if not (sigmas > 0).all():
+        raise InputError(
+            f"'{name}' must be above zero on {table.name_rows(rows)} of {table.source}. Correct "
+            "it, or remove the column to use the noise of the standards."
+        )
+    return float(np.sqrt(np.mean(sigmas**2)))
+
+
+def unknowns_in(
+    table: Table,
+    curves: Sequence[tuple[str, FittedCurve]],
+    curve_labels: Sequence[Mapping[str, Any]],
+) -> Rows:
+    """The JSON entries, curve by curve. The curves of an array have no labels."""
+    entries, sample = [], _sample_column(table)
+    taken: set[tuple[str, int]] = set()
+    for place, (curve, result) in enumerate(curves):
+        labels, level = curve_labels[place] if curve_labels else {}, result.setup.options.level
+        by = {k: v for k, v in labels.items() if f"{k}=" in result.setup.response}
+        columns = _reading_columns(table, result, list(by), len(curves) == 1 or bool(by))
+        standards = None if result.status == "failed" else _Standards(result, level)
+        for rows in _samples(table, by):
+            cells = {(column, row) for column in columns for row in rows}
+            if cells & taken:
+                raise InputError(
+                    f"'{columns[0]}' of {table.source} could be read off more than one curve. "
+                    "Fit one standard curve, chosen with --y or --where."
+                )
+            taken |= cells
+            readings = np.concatenate([table.columns[column][rows] for column in columns])
+            if standards:
+                found = standards.read(readings, _sigma(table, result, rows))
+            else:
+                found = _without_x(readings, "The fit of the standards failed.")
+            others = {
+                name: _cell(table, name, rows[0])
+                for name in table.columns
+                if name not in columns and len({str(_cell(table, name, r)) for r in rows}) == 1
+            }
+            names = {"curve": curve, "sample": sample and table.texts(sample)[rows[0]]}
+            lines = rows if table.lines is None else table.lines[rows].tolist()
+            entries.append(names | found.to_dict() | {"lines": lines, "columns": others})
+    if left := sorted(set(range(table.n_rows)) - {row for _, row in taken}):
+        raise InputError(
+            f"No standard curve has the --by values on {table.name_rows(left)} of {table.source}. "
+            "Correct them, or remove those rows."
+        )
+    return entries

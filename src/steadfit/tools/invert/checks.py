@@ -10,8 +10,8 @@ from numpy.typing import NDArray
 
 from steadfit.core.errors import InputError
 from steadfit.core.findings import Finding, doubts_first, status_of
+from steadfit.core.kernel_source import Floats, Ints
 from steadfit.core.lazy import lazy
-from steadfit.core.native import Floats, Ints
 from steadfit.core.rows import RowNames
 from steadfit.inversion.analysis import Analysis
 from steadfit.inversion.residuals import Randomness, randomness

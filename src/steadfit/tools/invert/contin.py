@@ -2,13 +2,13 @@
 
 from collections.abc import Collection
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from steadfit.core.errors import InputError
 from steadfit.core.findings import Finding, status_of
-from steadfit.core.native import Floats
+from steadfit.core.kernel_source import Floats
 from steadfit.inversion.original.run import Run, findings_of
 from steadfit.inversion.original.setup import GRID_NAMES, ControlError, Controls
 from steadfit.io.deck import DataSet, read_deck
@@ -22,10 +22,7 @@ from steadfit.report.listings import Joined
 from steadfit.report.plain import plain
 from steadfit.report.sections import Report, Section, verdict_first
 from steadfit.tools.invert import tables
-from steadfit.tools.results import Result, Tables, sheet_of
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
+from steadfit.tools.results import Figure, Result, Tables, sheet_of
 
 
 class DeckRun(NamedTuple):
@@ -81,7 +78,7 @@ class DeckRuns(Result):
             "residuals": lambda: sheet_of(tables.stacked(titles, points)),
         }
 
-    def figure(self) -> "Figure":
+    def figure(self) -> Figure:
         return inversion_figure([run.picture() for run in self.datasets])
 
     def page(self) -> Report:

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from steadfit.core.errors import InputError, listing, suggestion
-from steadfit.core.native import Floats
+from steadfit.core.kernel_source import Floats
 from steadfit.inversion.applications.dichroism import References
 from steadfit.inversion.problem import Constraint
 from steadfit.inversion.setup import InvertOptions

@@ -2,13 +2,13 @@
 
 from collections.abc import Collection, Iterator
 from dataclasses import asdict, dataclass, field
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from steadfit.core.findings import Finding
+from steadfit.core.kernel_source import Floats
 from steadfit.core.lazy import lazy
-from steadfit.core.native import Floats
 from steadfit.core.options import number
 from steadfit.core.rows import RowNames
 from steadfit.inversion.peaks import Moments
@@ -22,10 +22,7 @@ from steadfit.report.plain import plain
 from steadfit.report.sections import Report, Section, verdict_first
 from steadfit.tools.invert import tables
 from steadfit.tools.invert.checks import Checks, Points, Step
-from steadfit.tools.results import Result, Rows, Tables, sheet_of
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
+from steadfit.tools.results import Figure, Result, Rows, Tables, sheet_of
 
 _FORMAT = Format("steadfit-inversion", 1)
 _MOST_PRINTED = 2  # in full
@@ -200,7 +197,7 @@ class Inversion(Result):
     def tables(self) -> Tables:
         return Inversions([self]).tables()
 
-    def figure(self) -> "Figure":
+    def figure(self) -> Figure:
         return Inversions([self]).figure()
 
     def page(self) -> Report:
@@ -274,7 +271,7 @@ class Inversions(Result):
             "residuals": lambda: sheet_of(self._point_rows()),
         }
 
-    def figure(self) -> "Figure":
+    def figure(self) -> Figure:
         return inversion_figure([one.picture() for one in self._done])
 
     def page(self) -> Report:

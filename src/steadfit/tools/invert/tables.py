@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from steadfit.core.native import Floats
+from steadfit.core.kernel_source import Floats
 from steadfit.tools.results import Rows, rows_of
 
 Columns = dict[str, Any]

@@ -11,8 +11,7 @@ from steadfit.tools.invert.result import Failure, Inversion, Inversions
 from steadfit.tools.invert.run import SHARED, invert_record, split_options
 from steadfit.tools.invert.view import FORM
 from steadfit.tools.read import reading_of, tables_in
-from steadfit.tools.tool import READING, Input, Kind, Tool, X, columns, options_of, outputs
-from steadfit.tools.view import Given
+from steadfit.tools.tool import READING, Given, Input, Kind, Tool, X, columns, options_of, outputs
 
 _OUTPUTS = outputs("out", "residuals", "plot", "report", "save")
 

@@ -29,7 +29,7 @@ from steadfit.tools.invert.records import Record, records_in
 from steadfit.tools.invert.result import Inversion
 from steadfit.tools.invert.run import invert_record, split_options
 from steadfit.tools.read import tables_in
-from steadfit.tools.view import Call, Form, Given, View, excluded_in, with_excluded
+from steadfit.tools.tool import Call, Form, Given, View, excluded_in, with_excluded
 
 
 def _panels(

@@ -4,13 +4,13 @@ import functools
 import io
 from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from steadfit.core.errors import InputError, listing, suggestion
-from steadfit.core.native import Floats
+from steadfit.core.kernel_source import Floats
 from steadfit.core.options import checked, taken
 from steadfit.core.threads import Progress, in_threads, unwatched
 from steadfit.data.binding import Binding, ModelLike, bind_to_arrays
@@ -30,12 +30,8 @@ from steadfit.report.plain import plain
 from steadfit.report.signals import SimulationSummary, StudySummary, simulation_figure, study_figure
 from steadfit.signals.simulation import SimulationOptions, measured
 from steadfit.tools.fit.one_curve import fit_curve
-from steadfit.tools.fit.parameters import parameters_for
-from steadfit.tools.results import Result, Tables, rows_of, sheet_of
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
-
+from steadfit.tools.fit.setup import parameters_for
+from steadfit.tools.results import Figure, Result, Tables, rows_of, sheet_of
 
 SHARED = ("ci", "level", "seed", "threads")  # the options that it has in common with a fit
 _METHODS = [method for method in METHODS if method != "median"]  # which is slow
@@ -68,7 +64,7 @@ class Simulation(Result):
     def tables(self) -> Tables:
         return {"out": lambda: sheet_of(rows_of(self.columns()))}
 
-    def figure(self) -> "Figure":
+    def figure(self) -> Figure:
         labels, x = (self.formula, self.predictors[0], self.response), np.atleast_2d(self.x)[0]
         return simulation_figure(*labels, x, self.y, self.curve, self.spikes)
 
@@ -123,7 +119,7 @@ class Study(Result):
     def tables(self) -> Tables:
         return {"out": lambda: sheet_of(self.to_dict()["table"])}
 
-    def figure(self) -> "Figure":
+    def figure(self) -> Figure:
         return study_figure(self.to_dict(), self.values)
 
     def describe(self) -> StudySummary:

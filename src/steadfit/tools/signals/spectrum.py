@@ -2,14 +2,14 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import asdict, dataclass
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from steadfit.core.errors import InputError, counted
 from steadfit.core.findings import Finding
-from steadfit.core.native import Floats
+from steadfit.core.kernel_source import Floats
 from steadfit.core.options import taken
 from steadfit.data.binding import Binding
 from steadfit.data.points import points_for
@@ -22,10 +22,7 @@ from steadfit.signals import spectra
 from steadfit.signals.spectra import SpectrumOptions
 from steadfit.tools.curves import STAND_IN, one_curve
 from steadfit.tools.fit.one_curve import fit_curve
-from steadfit.tools.results import Result, Tables, knowing_inputs, rows_of, sheet_of
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
+from steadfit.tools.results import Figure, Result, Tables, knowing_inputs, rows_of, sheet_of
 
 # The options that a spectrum has in common with a fit.
 SHARED = ("where", "range", "exclude", "seed", "threads")
@@ -73,7 +70,7 @@ class Spectrum(Result):
         columns = {"frequency": self.frequency, "power": self.power}
         return {"out": lambda: sheet_of(rows_of(columns))}
 
-    def figure(self) -> "Figure":
+    def figure(self) -> Figure:
         return spectrum_figure(self._headline(), self.frequency, self.power)
 
     def describe(self) -> SpectrumSummary:

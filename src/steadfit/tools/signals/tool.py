@@ -9,6 +9,7 @@ from steadfit.tools.signals import simulate, spectrum
 from steadfit.tools.tool import (
     CHOOSING,
     READING,
+    Given,
     Input,
     Kind,
     Tool,
@@ -17,7 +18,6 @@ from steadfit.tools.tool import (
     outputs,
     plain_option,
 )
-from steadfit.tools.view import Given
 
 _OUTPUTS = outputs("out", "plot", "save")
 

@@ -1,4 +1,4 @@
-"""`fit`: from a model and data to a result."""
+"""`fit` and `fit_many`: from a model and data to a result."""
 
 import os
 from collections.abc import Callable, Mapping, Sequence
@@ -8,15 +8,18 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from steadfit.core.errors import InputError, counted, listing
-from steadfit.core.options import abouts
 from steadfit.data.binding import ModelLike
-from steadfit.fitting.options import FitOptions
+from steadfit.fitting.options import BatchOptions, FitOptions
 from steadfit.formula.scheme import is_scheme
-from steadfit.tools.curves import one_curve
-from steadfit.tools.fit.one_curve import fit_curve, fit_options
+from steadfit.tools.curves import one_curve, tables_and_columns
+from steadfit.tools.fit.batch import Batch
+from steadfit.tools.fit.experiments import Design
+from steadfit.tools.fit.one_curve import fit_curve, fit_options, options_in
 from steadfit.tools.fit.result import FitResult
-from steadfit.tools.fit.schemes import scheme_result
+from steadfit.tools.fit.schemes import fit_scheme, scheme_tables
 from steadfit.tools.fit.shortcut import quick_fit
+from steadfit.tools.fit.stack_fits import fits_of, stack_of
+from steadfit.tools.fit.table_fits import fit_tables
 from steadfit.tools.results import knowing_inputs
 
 _NOTHING = {type(None)}
@@ -38,9 +41,10 @@ def _by_position(model: ModelLike, x: Any, y: Any, data: Any, values: Any) -> di
 
 @knowing_inputs
 def _fit(model: Any, x: Any, y: Any, data: Any, options: FitOptions) -> Any:
-    if is_scheme(model):
-        return scheme_result(str(model), x, y, data, options)
-    return fit_curve(*one_curve(model, x, y, data, options), options)
+    if not is_scheme(model):
+        return fit_curve(*one_curve(model, x, y, data, options), options)
+    batch = fit_scheme(Design(model, scheme_tables(x, y, data), (), options), BatchOptions())
+    return batch if len(batch) > 1 else batch[0]
 
 
 def fit(
@@ -107,6 +111,74 @@ def fit(
             return quick
     if start is not None and not hasattr(start, "items") and np.asarray(start).dtype.kind in "fiu":
         start = _by_position(model, x, y, data, start)
+    return _fit(model, x, y, data, fit_options(locals()))
+
+
+@knowing_inputs
+def fit_many(
+    model: str | Callable[..., Any],
+    x: Any = None,
+    y: Any = None,
+    *,
+    data: Any = None,
+    by: str | Sequence[str] | None = None,
+    share: str | Sequence[str] | None = None,
+    noise: str | None = None,
+    scheduler: Any = None,
+    out: str | os.PathLike[str] | None = None,
+    layout: str | os.PathLike[str] | None = None,
+    blank: str | None = None,
+    window: str | None = None,
+    where: Mapping[str, Any] | None = None,
+    range: tuple[float | None, float | None] | None = None,  # noqa: A002 - the flag's name
+    exclude: Sequence[int | tuple[int, str]] | None = None,
+    start: Mapping[str, float] | None = None,
+    fix: Mapping[str, float] | None = None,
+    bound: Mapping[str, tuple[float | None, float | None]] | None = None,
+    derive: Mapping[str, str] | Sequence[str] | None = None,
+    initial: Mapping[str, float | str | Sequence[float]] | None = None,
+    irf: ArrayLike | str | os.PathLike[str] | None = None,
+    method: str = "auto",
+    sigma: ArrayLike | None = None,
+    relative_sigma: bool = False,
+    weights: str | None = None,
+    ci: str = "profile",
+    level: float = 0.95,
+    seed: int = 0,
+    threads: int | None = None,
+) -> Batch:
+    """Fit a model to every curve of y, in compiled code on all cores, or to those of `data`.
+
+    The arguments that `fit` has mean the same. A curve that cannot be fitted gets its own status.
+
+    Args:
+        x: The predictor, common to all curves; or each curve's own, in the shape of y.
+        y: Curves along the last axis, with NaN for gaps: a NumPy, Zarr or Dask array of any shape,
+            the path of a .npy or .zarr, or a list of curves of any lengths. A large array is not
+            copied, so leave it unchanged while the result is in use.
+        data: A file or a table, or a list of them, as the command takes. x and y then name its
+            columns, and by default each signal column is a curve.
+        by: With `data`: a curve for each value of this column.
+        share: Parameters that have one value for all curves.
+        noise: With `share`: "pooled" (the default) or "per-curve".
+        scheduler: A Dask client, a scheduler's address, or "local".
+        out: A Zarr group for the maps. An interrupted run resumes from it.
+        layout: With `data`: the file of a plate map.
+        blank: With `data`: the sample or the wells to subtract.
+        window: With `data`: "initial" or "steepest", to fit the straight part of each trace.
+        sigma: A number, one for each x, or one for each value of y.
+    """
     given = locals()
-    options = fit_options({name: given[name] for name in abouts(FitOptions)})
-    return _fit(model, x, y, data, options)
+    options, together, plate = options_in(given)
+    if data is not None:
+        if out is not None:
+            raise InputError("out holds the maps of an array. With data, leave it out.")
+        return fit_tables(model, tables_and_columns(data, x, y), options, together, plate)
+    if x is None or y is None:
+        raise InputError(
+            "Give x and y, as in fit_many(model, x, Y), or a table, as in fit_many(model, "
+            "data=table)."
+        )
+    for name in (name for name in ("by", "where", *plate.given) if given[name] is not None):
+        raise InputError(f"{name} chooses among the rows or columns of a table. Give one as data.")
+    return Batch(fits_of(stack_of(model, x, y, options), together, out))

@@ -1,14 +1,16 @@
-"""Applies the options that concern parameters: fixed values, starts, bounds and derived values."""
+"""The user's words for a fit, and the options that concern its parameters."""
 
 import functools
 import math
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from steadfit.core.errors import InputError, listing, suggestion
-from steadfit.core.native import Floats
+from steadfit.core.findings import Finding
+from steadfit.core.kernel_source import Floats, Ints
+from steadfit.core.rows import IN_MEMORY
 from steadfit.data.binding import Binding
 from steadfit.data.curves import Curves
 from steadfit.fitting.options import FitOptions
@@ -18,11 +20,64 @@ from steadfit.formula.parser import parse
 from steadfit.models.callback import CallbackModel, UserFunction
 from steadfit.models.contract import Model
 from steadfit.models.expression import expression_model
+from steadfit.models.named import NAMED_MODELS, NamedModel
 from steadfit.noise.noise import Noise
 
 _NO_BOUND = (-math.inf, math.inf)
 
+_Fixed = tuple[tuple[str, float], ...]
 Builder = Callable[[tuple[str, ...], Mapping[str, float]], Model]  # from the free and the fixed
+
+
+class Setup(NamedTuple):
+    """What a result knows of the user's words."""
+
+    model: str
+    formula: str
+    response: str
+    names: tuple[str, ...]  # all parameters, the fixed ones too
+    predictors: dict[str, str]  # the column behind each, in the formula's order
+    fixed: dict[str, float]
+    derived: dict[str, Node]
+    findings: tuple[Finding, ...]  # about the input
+    options: FitOptions
+    source: str = IN_MEMORY
+    lines: Ints | None = None
+    positions: Ints | None = None  # of the rows in their file, where they are a part of it
+    units: Mapping[str, str] = {}  # of columns, for the axes
+
+    def noted(self, findings: Sequence[Finding]) -> "Setup":
+        """With these findings ahead of its own."""
+        return self._replace(findings=(*findings, *self.findings))
+
+    @property
+    def quantities(self) -> list[str]:
+        return [*self.names, *self.derived]
+
+    def maps(self, *kinds: str) -> list[str]:
+        """The names of a batch's maps of these kinds, as in `low/k`."""
+        return [f"{kind}/{name}" for kind in kinds for name in self.quantities]
+
+    @property
+    def named(self) -> NamedModel | None:
+        return NAMED_MODELS.get(self.model.strip().lower())
+
+    @property
+    def general_formula(self) -> str:
+        """For any curve of a batch."""
+        return f"y = {self.named.formula}" if self.named else self.formula
+
+
+Prepared = Sequence[tuple[Setup, Problem]]
+
+
+def units_findings(setup: Setup, least: float) -> list[Finding]:
+    """For a named model that x does not suit, where it goes down to `least`."""
+    named = setup.named
+    if named is None or not least < named.least_x[0]:
+        return []
+    message = f"{setup.predictors['x']} goes down to {least:g}. {named.least_x[1]}"
+    return [Finding("wrong-units", message)]
 
 
 class Parameters(NamedTuple):
@@ -32,6 +87,11 @@ class Parameters(NamedTuple):
     lower: Floats
     upper: Floats
     derived: dict[str, Node]
+
+    def setup(self, binding: Binding, options: FitOptions) -> Setup:
+        words = binding.text, binding.formula, binding.response, binding.names
+        predictors = dict(zip(binding.predictors, binding.columns, strict=True))
+        return Setup(*words, predictors, self.fixed, self.derived, binding.findings, options)
 
     def problem(self, curves: Curves, noise: Noise, seed: int = 0) -> Problem:
         return Problem(self.model, curves, noise, self.start, self.lower, self.upper, seed)
@@ -43,45 +103,31 @@ def _check_names(names: Iterable[str], flag: str, binding: Binding) -> None:
             is_data = name in binding.predictors or name in binding.left.columns
             raise InputError(
                 f"{flag} names '{name}', which is {'a column here, ' if is_data else ''}not a "
-                "parameter."
-                f"{suggestion(str(name), binding.names)} The parameters are "
+                f"parameter.{suggestion(str(name), binding.names)} The parameters are "
                 f"{listing(binding.names)}."
             )
 
 
+def positions_of(names: Sequence[str], flag: str, setup: Setup, problem: Problem) -> list[int]:
+    for name in names:
+        if name not in problem.model.index:
+            fault = "is fixed" if name in setup.fixed else "is not a parameter"
+            hint = suggestion(name, set(problem.model.names) - {name})
+            raise InputError(
+                f"{flag} names '{name}', which {fault}.{hint} The free parameters are "
+                f"{listing(problem.model.names)}."
+            )
+    return [problem.model.index[name] for name in names]
+
+
 @functools.lru_cache(maxsize=128)
-def _with_fixed(root: Node, fixed: tuple[tuple[str, float], ...]) -> Node:
+def _with_fixed(root: Node, fixed: _Fixed) -> Node:
     return substitute(root, {param(name): const(value) for name, value in fixed})
-
-
-def _model(
-    binding: Binding,
-    fixed: Mapping[str, float],
-    predictors: tuple[str, ...],
-    x: Floats,
-    build: Builder | None,
-) -> Model:
-    free = tuple(name for name in binding.names if name not in fixed)
-    if not free:
-        raise InputError(
-            "There is nothing to fit: "
-            f"{'every parameter is fixed' if fixed else 'every name in the formula is a column'}. "
-            "Leave one parameter free."
-        )
-    if build:
-        return build(free, fixed)
-    if binding.right is not None:
-        root = _with_fixed(binding.right, tuple(fixed.items())) if fixed else binding.right
-        return expression_model(root, free, predictors)
-    assert binding.function is not None
-    return CallbackModel(UserFunction(binding.function, binding.names, fixed), predictors, x)
 
 
 @functools.lru_cache(maxsize=128)
 def _derived(
-    formulas: tuple[tuple[str, str], ...],
-    names: tuple[str, ...],
-    fixed: tuple[tuple[str, float], ...],
+    formulas: tuple[tuple[str, str], ...], names: tuple[str, ...], fixed: _Fixed
 ) -> dict[str, Node]:
     derived: dict[str, Node] = {}
     for name, text in formulas:
@@ -135,7 +181,17 @@ def parameters_for(
                 f"The start {name}={start[name]:g} lies outside its bounds, {low:g} to {high:g}. "
                 "Move the start, or set another --bound."
             )
-    model = _model(binding, fixed, predictors, x, build)
+    if not (free := tuple(name for name in binding.names if name not in fixed)):
+        cause = "every parameter is fixed" if fixed else "every name in the formula is a column"
+        raise InputError(f"There is nothing to fit: {cause}. Leave one parameter free.")
+    if build:
+        model = build(free, fixed)
+    elif binding.right is not None:
+        root = _with_fixed(binding.right, tuple(fixed.items())) if fixed else binding.right
+        model = expression_model(root, free, predictors)
+    else:
+        assert binding.function is not None
+        model = CallbackModel(UserFunction(binding.function, binding.names, fixed), predictors, x)
     values = np.array([start.get(name, math.nan) for name in model.order])
     lower, upper = np.array([bounds.get(name, _NO_BOUND) for name in model.order]).T
     derived = _derived(tuple(formulas.items()), binding.names, tuple(fixed.items()))
