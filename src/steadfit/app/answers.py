@@ -10,8 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from steadfit.app import recipes
-from steadfit.app.files import about_file, preview
-from steadfit.app.forms import given_in, offered, takes_model, tools
+from steadfit.app.forms import about_file, given_in, offered, preview, takes_model, tools
 from steadfit.core.errors import InputError
 from steadfit.core.inputs import InputFile, recording
 from steadfit.core.kernel_source import Floats

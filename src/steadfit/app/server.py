@@ -64,15 +64,9 @@ class _Routes:
             {"name": name} | {key: getattr(model, key) for key in keys}
             for name, model in NAMED_MODELS.items()
         ]
-        return JSONResponse(
-            {
-                "forms": {name: form_of(*offer) for name, offer in tools().items()},
-                "models": models,
-                "examples": examples(),
-                "most_bytes": MOST_BYTES,
-                "too_large": TOO_LARGE,
-            }
-        )
+        forms = {name: form_of(*offer) for name, offer in tools().items()}
+        limit = {"most_bytes": MOST_BYTES, "too_large": TOO_LARGE}
+        return JSONResponse({"forms": forms, "models": models, "examples": examples(), **limit})
 
     async def upload(self, request: Request) -> Response:
         content = await request.body()
@@ -127,16 +121,8 @@ class LocalServer(uvicorn.Server):
         self._worker = Worker()
         app = Starlette(routes=[Mount(f"/{token}", routes=_Routes(self._worker).all())])
         settings: dict[str, Any] = {"loop": "asyncio", "http": "h11", "ws": "none"}
-        super().__init__(
-            uvicorn.Config(
-                Guard(app, token, port),
-                lifespan="off",
-                log_config=None,
-                access_log=False,
-                proxy_headers=False,
-                **settings,
-            )
-        )
+        settings |= {"lifespan": "off", "log_config": None, "access_log": False}
+        super().__init__(uvicorn.Config(Guard(app, token, port), proxy_headers=False, **settings))
 
     async def shutdown(self, sockets: list[socket.socket] | None = None) -> None:
         self._worker.close()  # first, or the server would wait for a long fit

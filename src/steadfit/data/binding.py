@@ -38,6 +38,9 @@ class Binding(NamedTuple):
     function: Callable[..., Any] | None = None
     findings: tuple[Finding, ...] = ()
 
+    def noted(self, *findings: Finding) -> "Binding":
+        return self._replace(findings=self.findings + findings)
+
     @property
     def response(self) -> str:
         return self.left.name or to_text(self.left)
@@ -78,27 +81,20 @@ def _bound(
     if named:
         names = tuple(named.parameters)
     right = _as_data(formula.right, {name: name for name in columns})
-    findings = []
+    binding = Binding(text, right, names, tuple(columns), tuple(columns.values()), left, named)
     if any(node.op == "pow" and node.args[0] is param("e") for node in walk([right])):
-        findings.append(
-            Finding("name-clash", "e is a parameter here. For Euler's number write exp(...).")
-        )
-    predictors = tuple(columns)
-    return Binding(
-        text, right, names, predictors, tuple(columns.values()), left, named, None, tuple(findings)
-    )
+        message = "e is a parameter here. For Euler's number write exp(...)."
+        return binding.noted(Finding("name-clash", message))
+    return binding
 
 
 def _parameter_names(function: Callable[..., Any], given: Sequence[str]) -> tuple[str, ...]:
     try:
-        arguments = list(
-            inspect.signature(getattr(function, "pyfunc", function)).parameters.values()
-        )
+        arguments = [*inspect.signature(getattr(function, "pyfunc", function)).parameters.values()]
     except (TypeError, ValueError):
         arguments = []
-    names = [a.name for a in arguments if a.kind in (a.POSITIONAL_ONLY, a.POSITIONAL_OR_KEYWORD)][
-        1:
-    ]
+    names = [a.name for a in arguments if a.kind in (a.POSITIONAL_ONLY, a.POSITIONAL_OR_KEYWORD)]
+    del names[:1]  # which is x
     if any(a.kind is a.VAR_POSITIONAL for a in arguments):
         names += [name for name in given if name not in names]
     if not names:
@@ -124,9 +120,8 @@ def _bind_text_to_arrays(text: str, count: int, unset: tuple[str, ...] = ()) -> 
     formula, named = _formula(text)
     used = formula.right.params
     numbered = tuple(f"x{j}" for j in range(1, count + 1))
-    predictors = (
-        named.predictors if named else numbered if count > 1 else ("x" if "x" in used else "t",)
-    )
+    unnamed = numbered if count > 1 else ("x" if "x" in used else "t",)
+    predictors = named.predictors if named else unnamed
     if not named and not used >= set(predictors) and len(unset) == count:
         predictors = unset
     if len(predictors) != count:
@@ -171,10 +166,8 @@ def bind_to_arrays(
 
 def _callable(model: object) -> Callable[..., Any]:
     if not callable(model):
-        raise InputError(
-            "The model must be a formula, a model's name or a function, not "
-            f"{type(model).__name__}."
-        )
+        kind = type(model).__name__
+        raise InputError(f"The model must be a formula, a model's name or a function, not {kind}.")
     return model
 
 
@@ -191,9 +184,7 @@ class _TableBinder:
             raise InputError(f"--x and --y both name '{min(both)}'. Choose two different columns.")
         self.table, self.x, self.y = table, x, y
         self.by_lower_case = {column.lower(): column for column in table.columns}
-        self.signals = [
-            name for name in table.curve_names() if name not in (*aside, *table.auxiliary)
-        ]
+        self.signals = [n for n in table.curve_names() if n not in (*aside, *table.auxiliary)]
         if len(self.signals) > 2 and table.numbers_the_rows(self.signals[0]):
             del self.signals[0]
 
@@ -218,18 +209,13 @@ class _TableBinder:
 
     def function(self, function: Callable[..., Any], given: Sequence[str]) -> list[Binding]:
         columns = self.x_columns(max(1, len(self.x)), self.y)
-        return [
-            _bind_function(function, tuple(columns), r, given) for r in self.responses(columns, 1)
-        ]
+        responses = self.responses(columns, 1)
+        return [_bind_function(function, tuple(columns), name, given) for name in responses]
 
     def named(self, text: str, formula: Formula, named: NamedModel) -> list[Binding]:
         count = len(named.predictors)
         # A column with the name of a second predictor, such as I, is that predictor.
-        own = [
-            name
-            for name in named.predictors[1:]
-            if name in self.signals and name not in (*self.x, *self.y)
-        ]
+        own = [n for n in named.predictors[1:] if n in self.signals and n not in (*self.x, *self.y)]
         own = own[: max(0, count - len(self.x))]
         chosen = self.x_columns(count - len(own), [*self.y, *own]) + own
         responses = self.responses(chosen, count)
@@ -249,21 +235,18 @@ class _TableBinder:
             return True
         # Every other column is a response in turn, unless the formula plainly needs it as data.
         others = set(self.signals) - formula.right.params - set(self.x_columns(1, ()))
-        return name not in self.signals or bool(
-            others and not linear_parameters(formula.right, [name])
-        )
+        if name not in self.signals:
+            return True
+        return bool(others) and not linear_parameters(formula.right, [name])
 
     def formula(self, text: str, formula: Formula) -> list[Binding]:
         table = self.table
         for name in sorted(formula.quoted):
             table.require(name, "The formula")
         left = formula.left or param("y")
-        is_open = formula.left is None or (
-            "y" in left.params and ("y" not in table.columns or bool(self.y))
-        )
-        stated = [
-            name for name in formula.names if name in left.params and not (is_open and name == "y")
-        ]
+        y_is_open = "y" in left.params and ("y" not in table.columns or bool(self.y))
+        is_open = formula.left is None or y_is_open
+        stated = [n for n in formula.names if n in left.params and not (is_open and n == "y")]
         if "Y" in stated and "Y" not in table.columns:
             raise InputError(
                 f"There is no column 'Y' in {table.source}. For the response and the predictor, "
@@ -279,20 +262,13 @@ class _TableBinder:
             raise InputError(
                 "The left side and --y name different responses. Write y = ... to use --y."
             )
-        known = (
-            list(self.y)
-            if is_open
-            else [n for n in stated if n not in formula.right.params] or stated
-        )
         on_right = [name for name in formula.names if name in formula.right.params]
-        columns = {
-            n: n for n in on_right if n in table.columns and self.is_predictor(n, formula, known)
-        }
+        known = list(self.y) if is_open else [n for n in stated if n not in on_right] or stated
+        in_table = (name for name in on_right if name in table.columns)
+        columns = {name: name for name in in_table if self.is_predictor(name, formula, known)}
         alias = next((name for name in ("x", "t") if name in on_right), None)
         if alias and alias not in table.columns and (is_open or self.x or not columns):
-            behind = [
-                name for name in self.x_columns(max(1, len(self.x)), known) if name not in columns
-            ]
+            behind = [n for n in self.x_columns(max(1, len(self.x)), known) if n not in columns]
             columns = dict(zip([alias], behind, strict=False)) | columns
         if not columns:
             raise self.no_predictor(on_right, known)
@@ -307,16 +283,15 @@ class _TableBinder:
         responses = self.responses([*columns.values(), *stated], 1) if is_open else [""]
         lefts = [_as_data(left, {"y": response} | own) for response in responses]
         bindings = [_bound(text, formula, None, columns, side) for side in lefts]
-        return [b._replace(findings=b.findings + self.clashes(b)) for b in bindings]
+        return [binding.noted(*self.clashes(binding)) for binding in bindings]
 
     def no_predictor(self, names: Sequence[str], responses: Sequence[str]) -> InputError:
         others = [column for column in self.table.columns if column not in responses]
         hints = [f" For {name}:{hint}" for name in names if (hint := suggestion(name, others))]
+        besides = " other than the response" if set(names) & set(responses) else ""
         return InputError(
             "The formula has no predictor: no name on its right side "
-            f"({listing(names) or 'it has none'}) is a "
-            "column of "
-            f"{self.table.source}{' other than the response' * bool(set(names) & set(responses))}."
+            f"({listing(names) or 'it has none'}) is a column of {self.table.source}{besides}."
             f"{''.join(hints[:1])} The columns are {listing(map(repr, self.table.columns))}; "
             "x stands for the first."
         )
@@ -327,14 +302,10 @@ class _TableBinder:
         if self.x or self.y or binding.predictors[0] not in {"x", "t"} - {x} or AXIS.match(x):
             return ()
         for name in self.signals:
-            if (
-                TIME.fullmatch(name.partition("(")[0].strip())
-                and (np.diff(columns[name]) > 0).all()
-            ):
-                message = (
-                    f"The first column, '{x}', is taken as x. If '{name}' is, add --x '{name}'."
-                )
-                return (Finding("unlikely-x", message),)
+            is_time = TIME.fullmatch(name.partition("(")[0].strip())
+            if is_time and (np.diff(columns[name]) > 0).all():
+                advice = f"If '{name}' is, add --x '{name}'."
+                return (Finding("unlikely-x", f"The first column, '{x}', is taken as x. {advice}"),)
         return ()
 
     def clashes(self, binding: Binding) -> tuple[Finding, ...]:
@@ -377,4 +348,4 @@ def bind_to_table(
     else:
         found = binder.function(_callable(model), given)
     doubt = binder.likelier_x(found[0])
-    return [binding._replace(findings=binding.findings + doubt) for binding in found]
+    return [binding.noted(*doubt) for binding in found]

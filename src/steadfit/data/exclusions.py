@@ -44,7 +44,8 @@ def _no_such_column(column: str, fitted: Fitted) -> InputError:
     names = dict.fromkeys(name for _, own in fitted for name in own)
     hint = suggestion(column, names)
     if any(column in table.columns for table, _ in fitted):
-        hint = f" Name one replicate, such as '{column} (1)'." * (f"{column} (1)" in names)
+        first = f"{column} (1)"
+        hint = f" Name one replicate, such as '{first}'." if first in names else ""
     return InputError(
         f"--exclude names the column '{column}', which is not among those fitted here: "
         f"{listing(map(repr, names))}.{hint or ' Name one of these, or change --y.'}"

@@ -55,6 +55,11 @@ class Plate(NamedTuple):
     blanks: dict[str, Floats]
 
 
+def _signals(table: Table) -> list[str]:
+    """With x, which comes first."""
+    return [name for name in table.numeric_names() if name not in table.auxiliary]
+
+
 def _shown(value: str | float) -> str:
     return value if isinstance(value, str) else f"{value:.12g}"
 
@@ -76,9 +81,8 @@ def _blank_wells(layout: PlateMap, name: str | None) -> list[Well]:
                 f"{well_name(well)}. Write yes for a blank, and no or nothing for other wells."
             )
         words = [v for c, v in contents.items() if isinstance(v, str) and c != flag]
-        if any(_is(word, name or "blank") for word in words) or (
-            mark in _YES and (name or "blank").lower() == "blank"
-        ):
+        is_marked = mark in _YES and (name or "blank").lower() == "blank"
+        if is_marked or any(_is(word, name or "blank") for word in words):
             found.append(well)
     if name is None or (found := found or wells_in(name)):
         return found
@@ -103,15 +107,12 @@ class _Blanks:
 
     def of(self, well: Well) -> tuple[Well, ...]:
         own = self.layout.wells[well]
-        alike = tuple(
-            blank
-            for blank in self.wells
-            if all(
-                self.layout.wells.get(blank, {}).get(key) in (None, own.get(key))
-                for key in self.keys
-            )
-        )
-        if not alike:
+
+        def serves(blank: Well) -> bool:
+            contents = self.layout.wells.get(blank, {})
+            return all(contents.get(key) in (None, own.get(key)) for key in self.keys)
+
+        if not (alike := tuple(filter(serves, self.wells))):
             wanted = ", ".join(f"{key}={_shown(own.get(key, ''))}" for key in self.keys)
             raise InputError(
                 f"The blanks of {self.layout.source} differ in {listing(self.keys)}, and none has "
@@ -122,9 +123,8 @@ class _Blanks:
 
 
 def _columns_by_well(table: Table) -> dict[Well, str]:
-    signals = [name for name in table.numeric_names() if name not in table.auxiliary]
     found: dict[Well, str] = {}
-    for name in signals:
+    for name in _signals(table):
         if (well := well_of(name)) and found.setdefault(well, name) != name:
             raise InputError(
                 f"'{found[well]}' and '{name}' of {table.source} are the same well. Rename one."
@@ -135,13 +135,11 @@ def _columns_by_well(table: Table) -> dict[Well, str]:
 def _require(wells: Sequence[Well], present: Sequence[Well], who: str, source: str) -> None:
     if absent := [well_name(well) for well in wells if well not in present]:
         known = listing(map(well_name, sorted(present)), 6)
+        advice = f"Its wells are {known}. Correct the name, or remove it."
+        if not present:
+            advice = "It needs a column for each well, called A1, A2 and so on."
         raise InputError(
-            f"{who} names {listing(absent, 8)}, for which {source} has no readings. "
-            + (
-                f"Its wells are {known}. Correct the name, or remove it."
-                if present
-                else "It needs a column for each well, called A1, A2 and so on."
-            )
+            f"{who} names {listing(absent, 8)}, for which {source} has no readings. {advice}"
         )
 
 
@@ -174,10 +172,8 @@ def _plate(
             if (own := matching.of(well)) not in traces:
                 mean = traces[own] = common_trace(np.array([table.columns[names[b]] for b in own]))
                 if time:
-                    every = np.array(
-                        [table.columns[n] for w, n in names.items() if w not in blanks]
-                    )
-                    traces[own] = smoothed(table.numbers(time, "--x"), mean, every)
+                    every = [table.columns[n] for w, n in names.items() if w not in blanks]
+                    traces[own] = smoothed(table.numbers(time, "--x"), mean, np.array(every))
                     is_smoothed |= traces[own] is not mean
             columns[names[well]] = columns[names[well]] - traces[own]
         key = tuple(layout.wells[well].get(column) for column in telling)
@@ -185,9 +181,8 @@ def _plate(
     groups: dict[str, str] = {}
     labels: dict[str, dict[str, Any]] = {}
     for wells in members.values():
-        title = (
-            "" if by_well else _title(layout.wells[wells[0]], telling, [*table.columns, *labels])
-        )
+        taken = [*table.columns, *labels]
+        title = "" if by_well else _title(layout.wells[wells[0]], telling, taken)
         for name, some in [*((names[well], [well]) for well in wells), (title, wells)]:
             labels[name] = {"wells": " ".join(map(well_name, some))} | {
                 column: _joined([layout.wells[well].get(column) for well in some])
@@ -196,7 +191,7 @@ def _plate(
         groups |= {names[well]: title for well in wells if title}
     notes = [*layout.notes]
     if blanks:
-        alike = f" with the same {listing(matching.keys)}" * bool(matching.keys)
+        alike = f" with the same {listing(matching.keys)}" if matching.keys else ""
         kind = "smoothed mean" if is_smoothed else "mean"
         notes.append(
             f"Subtracted from each reading the {kind} of the blanks{alike}: "
@@ -207,8 +202,9 @@ def _plate(
             f"Left out {counted(len(missing), 'well')} that {layout.source} does not name: "
             f"{listing(missing, 12)}."
         )
-    others = [n for n in table.numeric_names() if n not in (*names.values(), *table.auxiliary)][1:]
-    notes += [f"No wells, and so not fitted: {listing(map(repr, others), 6)}."] * bool(others)
+    others = [name for name in _signals(table) if name not in names.values()][1:]
+    if others:
+        notes.append(f"No wells, and so not fitted: {listing(map(repr, others), 6)}.")
     prepared = table._replace(
         columns=columns,
         cells={name: texts for name, texts in table.cells.items() if name in columns},
@@ -245,7 +241,7 @@ def _less_a_column(table: Table, name: str) -> Plate:
     """With no layout, the blank is a column or a group of replicates."""
     own = [column for column in table.columns if table.groups.get(column, column) == name] or [name]
     trace = common_trace(np.array([table.numbers(column, "--blank") for column in own]))
-    x, *signals = [n for n in table.numeric_names() if n not in table.auxiliary]
+    x, *signals = _signals(table)
     if x in own:
         raise InputError(
             f"--blank names '{name}', which is the x of {table.source}. Name a signal."
@@ -259,8 +255,7 @@ def _less_a_column(table: Table, name: str) -> Plate:
 
 
 def _time(table: Table, x: Sequence[str], given: PlateOptions) -> str | None:
-    signals = (name for name in table.numeric_names() if name not in table.auxiliary)
-    return next(iter(x or signals), None) if given.window else None
+    return next(iter(x or _signals(table)), None) if given.window else None
 
 
 def plate_curves(

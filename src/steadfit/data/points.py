@@ -94,9 +94,8 @@ def _formula_weights(table: Table, text: str, aliases: Mapping[str, Floats]) -> 
     if unknown or formula.left is not None:
         name = unknown[0] if unknown else text
         raise InputError(
-            f"--weights must be {', '.join(KINDS)} or a formula in the columns, and "
-            f"'{name}' "
-            f"is none of these.{suggestion(name, [*KINDS, *values])} The columns are "
+            f"--weights must be {', '.join(KINDS)} or a formula in the columns, and '{name}' is "
+            f"none of these.{suggestion(name, [*KINDS, *values])} The columns are "
             f"{listing(map(repr, table.columns))}."
         )
     return np.broadcast_to(evaluate(formula.right, values), table.n_rows)
@@ -117,13 +116,8 @@ def _weights(
     """1 / sigma, which is NaN where it is missing, and the noise that the options describe."""
     if options.sigma is not None:
         sigma = _sigmas(table, options.sigma)
-        _refuse(
-            table,
-            usable & (sigma <= 0),
-            sigma,
-            "Sigma must be above zero",
-            "Correct it, or use --exclude.",
-        )
+        advice = "Correct it, or use --exclude."
+        _refuse(table, usable & (sigma <= 0), sigma, "Sigma must be above zero", advice)
         weight = np.where(np.isfinite(sigma), 1 / sigma, np.nan)
         return weight, GIVEN_WEIGHTS if options.relative_sigma else SIGMAS
     if options.weights is None:
@@ -148,9 +142,8 @@ def _weights(
         usable = usable & np.isfinite(table.columns[name])
     bad = usable & ~((weights > 0) & np.isfinite(weights))
     advice = "Use max(...) to keep it from zero and infinity, or use --exclude."
-    _refuse(
-        table, bad, weights, f"The weight {options.weights} must be finite and above zero", advice
-    )
+    rule = f"The weight {options.weights} must be finite and above zero"
+    _refuse(table, bad, weights, rule, advice)
     return np.where(usable, np.sqrt(weights), np.nan), GIVEN_WEIGHTS
 
 
@@ -167,14 +160,10 @@ def _skipped(table: Table, binding: Binding, skipped: Mask) -> Finding:
     cause = f" ({listing(map(repr, texts), 4)})" if texts else ""
     if not binding.left.name:
         cause += f", or no value of {binding.response}"
-    is_censored = any(re.match("[<>]|ove?r", text, re.IGNORECASE) for text in texts)
-    return Finding(
-        "rows-skipped",
-        f"Skipped {counted(len(rows), 'row')} with a gap{cause}: {table.name_rows(rows)}."
-        + (
-            " Leaving out readings that are beyond a limit can bias the fit." if is_censored else ""
-        ),
-    )
+    message = f"Skipped {counted(len(rows), 'row')} with a gap{cause}: {table.name_rows(rows)}."
+    if any(re.match("[<>]|ove?r", text, re.IGNORECASE) for text in texts):
+        message += " Leaving out readings that are beyond a limit can bias the fit."
+    return Finding("rows-skipped", message)
 
 
 def _earlier_doubts(table: Table, rows: Ints) -> tuple[Finding, ...]:
@@ -208,13 +197,8 @@ def points_for(table: Table, binding: Binding, options: DataOptions) -> Points:
     chosen = chosen_rows(table, first, options, binding)
     usable = chosen & np.isfinite(y) & np.isfinite(x).all(axis=0)
     advice = "Rescale it, or leave it out with --exclude."
-    _refuse(
-        table,
-        usable & (np.abs(y) > LARGEST_RESPONSE),
-        y,
-        "The response must stay below 1e150",
-        advice,
-    )
+    is_huge = usable & (np.abs(y) > LARGEST_RESPONSE)
+    _refuse(table, is_huge, y, "The response must stay below 1e150", advice)
     with np.errstate(all="ignore"):
         weight, noise = _weights(table, binding, options, first, y, usable)
     if weight is not None:

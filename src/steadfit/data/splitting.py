@@ -45,10 +45,6 @@ def bindings_for(
     return bind_to_table(model, table, x, y, columns_aside(options), options.parameters_named())
 
 
-def selected_rows(table: Table, options: DataOptions) -> np.ndarray:
-    return np.flatnonzero(chosen_rows(table, np.zeros(table.n_rows), replace(options, range=None)))
-
-
 def split_by(
     table: Table, by: Sequence[str], options: DataOptions
 ) -> tuple[list[tuple[Table, dict[str, Any]]], DataOptions]:
@@ -57,19 +53,17 @@ def split_by(
         return [(table, {})], options
     for name in by:
         table.require(name, "--by")
-    rows = selected_rows(table, for_curve(options, ()))
+    whole_rows = replace(for_curve(options, ()), range=None)
+    rows = np.flatnonzero(chosen_rows(table, np.zeros(table.n_rows), whole_rows))
     groups: dict[tuple[str, ...], list[int]] = {}
     keys = list(zip(*map(table.texts, by), strict=True))
     for row in rows.tolist():
         groups.setdefault(keys[row], []).append(row)
     parts = []
     for key, members in groups.items():
-        labels = {
-            name: text
-            if np.isnan(table.columns[name][members[0]])
-            else table.columns[name][members[0]].item()
-            for name, text in zip(by, key, strict=True)
-        }
+        texts = dict(zip(by, key, strict=True))
+        numbers = {name: table.columns[name][members[0]].item() for name in by}
+        labels = {name: texts[name] if np.isnan(n) else n for name, n in numbers.items()}
         title = ", ".join(f"{name}={text}" for name, text in zip(by, key, strict=True))
         parts.append((table.only(np.array(members))._replace(name=title), labels))
     return parts, replace(options, where=None)
@@ -100,10 +94,8 @@ def curves_in(
         for part, labels in parts:
             for binding in bindings:
                 has_siblings = part.name and len(bindings) > 1
-                named = (
-                    part._replace(name=f"{part.name}: {binding.response}") if has_siblings else part
-                )
-                own = replicates.stacked(named, binding, columns_named(options))
+                name = f"{part.name}: {binding.response}" if has_siblings else part.name
+                own = replicates.stacked(part._replace(name=name), binding, columns_named(options))
                 names = fitted_columns(own, binding) if options.exclude else []
                 curves.append(Curve(own, binding, for_curve(rest, names), labels))
                 columns.update(names)

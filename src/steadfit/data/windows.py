@@ -103,9 +103,8 @@ def _usual_disagreement(groups: Sequence[Sequence[Trace]]) -> float | None:
     """The relative standard deviation among replicates, as from pipetting, if enough show it."""
     gaps = []
     for group in groups:
-        clear = [
-            t.window.slope for t in group if t.window and abs(t.window.slope) > 10 * t.window.stderr
-        ]
+        windows = (trace.window for trace in group if trace.window)
+        clear = [w.slope for w in windows if abs(w.slope) > 10 * w.stderr]
         gaps += [abs(a - b) / (abs(a) + abs(b)) * 2 for k, a in enumerate(clear) for b in clear[:k]]
     return float(np.median(gaps)) / 0.954 if len(gaps) >= 10 else None
 
@@ -187,9 +186,8 @@ def _line(n_rows: int, traces: Sequence[Trace], usual: float | None) -> _Line:
     stderr = _stderr(windows, usual)
     is_plain = len(kept) == 1 and usual is None and not windows[0].bend_stderr
     sigma = max(scatter, stderr * float(np.linalg.norm(x - x.mean())))
-    return _Line(
-        y, dict(zip(_LABELS, map(float, labels), strict=True)), scatter, sigma, stderr, is_plain
-    )
+    named = dict(zip(_LABELS, map(float, labels), strict=True))
+    return _Line(y, named, scatter, sigma, stderr, is_plain)
 
 
 def _cut(curve: Curve, line: _Line, findings: list[Finding], least_sigma: float | None) -> Curve:
@@ -214,7 +212,7 @@ def _cut(curve: Curve, line: _Line, findings: list[Finding], least_sigma: float 
     rows = np.flatnonzero(is_used | is_gap) if is_used.any() else np.arange(table.n_rows)
     return Curve(
         table._replace(columns=columns).only(rows),
-        binding._replace(left=data(binding.response), findings=(*binding.findings, *findings)),
+        binding._replace(left=data(binding.response)).noted(*findings),
         options,
         curve.labels | {f"fit_{k}" if k in curve.labels else k: v for k, v in line.labels.items()},
     )

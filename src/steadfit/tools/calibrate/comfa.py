@@ -77,27 +77,18 @@ class FieldCalibration(Calibration):
             ending = f"-{number}.cube" if number > 1 else ".cube"
             best = self._predictors.molecules[int(np.argmax(analysis.y))]
             for name, values in zip(self.predictors, maps, strict=True):
-                paths.append(Path(self.writable(Path(folder, name + ending))))
+                paths.append(path := Path(self.writable(Path(folder, name + ending))))
                 title = f"{analysis.name}: {name} coefficient times standard deviation"
-                grid = values.reshape(lattice.counts)
-                write_cube(
-                    paths[-1],
-                    title,
-                    lattice.origin,
-                    lattice.spacing,
-                    grid,
-                    best.elements,
-                    best.positions,
-                )
+                grid = lattice.origin, lattice.spacing, values.reshape(lattice.counts)
+                write_cube(path, title, *grid, best.elements, best.positions)
         return paths
 
 
 def _level(values: Floats) -> float:
-    rising = np.sort(values[values > 0])
+    if not len(rising := np.sort(values[values > 0])):
+        return np.nan
     total = np.cumsum(rising)
-    return (
-        float(rising[np.searchsorted(total, _CONTOUR_SHARE * total[-1])]) if len(rising) else np.nan
-    )
+    return float(rising[np.searchsorted(total, _CONTOUR_SHARE * total[-1])])
 
 
 def field_calibration(path: Any, y: Sequence[str], given: Mapping[str, Any]) -> FieldCalibration:
@@ -111,9 +102,8 @@ def field_calibration(path: Any, y: Sequence[str], given: Mapping[str, Any]) -> 
     labels = [molecules.labels[row] for row in rows]
     atoms, template = atoms_in(molecules, rows, own.charges), None
     if own.align not in (None, "as-is"):
-        template = alignment.template_for(
-            [molecules.structures[r] for r in rows], labels, atoms[0], own.align
-        )
+        structures = [molecules.structures[row] for row in rows]
+        template = alignment.template_for(structures, labels, atoms[0], own.align)
         atoms = superimposed(molecules, rows, atoms, template)
     training = atoms[:n]
     landmarks = [] if own.align == "as-is" else alignment.landmarks_of(training)
@@ -167,5 +157,4 @@ def comfa(
     `fields` is "comfa", "comsia" or "grid-free". The other arguments are the flags of
     `steadfit comfa`, and those that `pls` has mean the same. It needs the extra `chem`.
     """
-    given = locals()
-    return field_calibration(data, names(y, "y"), given)
+    return field_calibration(data, names(y, "y"), locals())

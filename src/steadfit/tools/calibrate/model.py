@@ -3,7 +3,7 @@
 import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
@@ -19,18 +19,10 @@ from steadfit.io.table import Table, as_floats, table_of
 from steadfit.report.plain import plain
 from steadfit.tools.calibrate.molecule_sets import MoleculeReader
 from steadfit.tools.calibrate.relations import is_headless
-from steadfit.tools.calibrate.sample_tables import is_table, position_of
+from steadfit.tools.calibrate.sample_tables import NewSamples, is_table, position_of
 from steadfit.tools.read import as_table
 
 SELF = "self"  # the column with each new sample's similarity to itself
-
-
-class NewSamples(NamedTuple):
-    x: Floats
-    own: Floats | None = None
-    table: Table | None = None
-    findings: Sequence[Finding] = ()
-    strangers: Any = False  # a mask of those that are known to be outside
 
 
 def by_response(parts: Sequence[Any]) -> Any:
@@ -135,11 +127,11 @@ class CalibrationModel:
         found = _columns_for(self.predictors, table)
         names = [column for column in found if column is not None]
         absent = [name for name, c in zip(self.predictors, found, strict=True) if c is None]
-        notes = list(table.notes)
         numeric = [name for name in table.numeric_names() if name != SELF]
         if absent and self._goes_by_order(numeric):
             names = numeric
-            notes.append(f"The columns were taken in order, as the model's {self._noun}s.")
+            note = f"The columns were taken in order, as the model's {self._noun}s."
+            table = table.remarked(note)
         elif absent:
             raise InputError(
                 f"{table.source} has no column for the model's {self._noun}"
@@ -151,12 +143,8 @@ class CalibrationModel:
                 f"{table.source} has a column '0', but the model counts its training samples from "
                 "1. Number the columns so."
             )
-        return NewSamples(
-            np.array([table.columns[name] for name in names]).T,
-            table.columns.get(SELF),
-            table,
-            [Finding("file-note", note) for note in notes],
-        )
+        x, findings = np.array([table.columns[name] for name in names]).T, table.findings()
+        return NewSamples(x, table.columns.get(SELF), table, findings)
 
     def _is_named_row(self, series: Any) -> bool:
         """A pandas Series may also be a bare array, or the column of the only predictor."""
@@ -168,7 +156,7 @@ class CalibrationModel:
 
     def samples_in(self, new: Any) -> NewSamples:
         if self.reader:
-            return NewSamples(*self.reader.read(new))
+            return self.reader.read(new)
         if hasattr(new, "iloc") and new.ndim == 1:
             if self._is_named_row(new):
                 if not new.index.is_unique:
@@ -189,9 +177,8 @@ class CalibrationModel:
     def _placed(self, samples: NewSamples) -> tuple[Floats, Floats]:
         x = np.where(np.abs(samples.x) < LARGEST, samples.x, np.nan)
         gaps = np.asarray(np.isnan(x).any(axis=1))
-        z, squares = self.frame.place(
-            np.where(gaps[:, None], np.arange(x.shape[1]), x), samples.own
-        )
+        filled = np.where(gaps[:, None], np.arange(x.shape[1]), x)
+        z, squares = self.frame.place(filled, samples.own)
         z[gaps] = np.nan
         return z, squares
 

@@ -5,7 +5,6 @@ from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from steadfit.calibration.molecules import alignment
 from steadfit.calibration.molecules.atoms import Atoms, atoms_of
@@ -14,7 +13,7 @@ from steadfit.core.errors import InputError
 from steadfit.core.findings import Finding
 from steadfit.core.kernel_source import Floats
 from steadfit.io.molecules import Molecules, read_molecules
-from steadfit.io.table import Table
+from steadfit.tools.calibrate.sample_tables import NewSamples
 
 
 def opened(path: Any) -> Molecules:
@@ -79,10 +78,8 @@ class MoleculeReader(NamedTuple):
                 faults[row] = str(error)
         return atoms, faults
 
-    def read(
-        self, path: Any
-    ) -> tuple[Floats, Floats | None, Table, list[Finding], NDArray[np.bool_]]:
-        """With NaN for a molecule that cannot be used, and a mask of those that overlap poorly."""
+    def read(self, path: Any) -> NewSamples:
+        """With NaN for a molecule that cannot be used. Those that overlap poorly are strangers."""
         molecules = opened(path)
         labels, (atoms, faults) = molecules.labels, self._usable(molecules)
         shares = np.ones(len(labels))
@@ -99,7 +96,7 @@ class MoleculeReader(NamedTuple):
             raise InputError(faults[0] + others)
         rows = list(atoms)
         findings = [
-            *(Finding("file-note", note) for note in molecules.table.notes),
+            *molecules.table.findings(),
             *(Finding("rows-skipped", f"No prediction. {faults[row]}") for row in sorted(faults)),
             *alignment.poor_overlap(shares[rows], [labels[row] for row in rows]),
         ]
@@ -111,4 +108,4 @@ class MoleculeReader(NamedTuple):
 
         x, own = self.fields.of(list(atoms.values()))
         own = None if own is None else for_all(own)
-        return for_all(x), own, molecules.table, findings, shares < alignment.DOUBTFUL
+        return NewSamples(for_all(x), own, molecules.table, findings, shares < alignment.DOUBTFUL)

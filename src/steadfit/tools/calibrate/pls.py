@@ -105,20 +105,17 @@ def _from_predictors(
         own = replace(own, preprocess=_along(own.preprocess, labels))
     training = x if len(roster.train) == len(x) else x[roster.train]
     samples = Tabled(training, own.preprocess, own.scale, _refuse_bad_rows(training, roster, own))
-    if not np.isfinite(x[roster.test]).all():
-        gaps = roster.test[~np.isfinite(x[roster.test]).all(axis=1)]
+    if len(gaps := roster.test[~np.isfinite(x[roster.test]).all(axis=1)]):
         raise InputError(f"X has a gap in {roster.name(gaps)}. Fill it in, or leave that out.")
     _refuse_flat(x[roster.test], roster.test, roster, samples.frame.steps)
-    return Calibration(
-        roster, Predictors(labels, x[roster.test]), analyses_of(samples, roster, options)
-    )
+    predictors = Predictors(labels, x[roster.test])
+    return Calibration(roster, predictors, analyses_of(samples, roster, options))
 
 
 def _from_relations(n: int, roster: Roster, options: PlsOptions, own: TableOptions) -> Calibration:
     is_distance = own.distances is not None
-    matrix, own_names = relations_of(
-        own.distances if is_distance else own.similarities, n, roster, is_distance
-    )
+    given = own.distances if is_distance else own.similarities
+    matrix, own_names = relations_of(given, n, roster, is_distance)
     samples = Related(matrix[np.ix_(roster.train, roster.train)], is_distance)
     if len(roster.train) <= 1000:
         values = np.linalg.eigvalsh(samples.space.matrix)
@@ -165,21 +162,14 @@ def _responses(y: Any) -> Table:
     if values.ndim not in (1, 2) or not values.size:
         raise InputError(f"y needs a value or a row for each sample, not the shape {values.shape}.")
     rows = values.reshape(len(values), -1).T
-    titles = (
-        [str(getattr(y, "name", None) or "y")]
-        if len(rows) == 1
-        else [f"y{k}" for k in range(len(rows))]
-    )
+    name = str(getattr(y, "name", None) or "y")
+    titles = [name] if len(rows) == 1 else [f"y{k}" for k in range(len(rows))]
     return Table(IN_MEMORY, dict(zip(titles, rows, strict=True)), {})
 
 
 def _refuse_other_order(x: Any, y: Any, name: str) -> None:
-    if (
-        hasattr(x, "iloc")
-        and hasattr(y, "iloc")
-        and not x.index.equals(y.index)
-        and set(x.index) == set(y.index)
-    ):
+    has_indices = hasattr(x, "iloc") and hasattr(y, "iloc")
+    if has_indices and not x.index.equals(y.index) and set(x.index) == set(y.index):
         raise InputError(f"{name} and y have their rows in different orders. Use y.loc[X.index].")
 
 

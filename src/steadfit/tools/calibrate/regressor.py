@@ -17,9 +17,8 @@ from steadfit.io.table import as_floats
 
 def _gapped(values: Any) -> Any:
     """scikit-learn refuses NaN, but would drop a mask."""
-    return (
-        as_floats(values, "The array") if isinstance(values, list | np.ma.MaskedArray) else values
-    )
+    may_be_masked = isinstance(values, list | np.ma.MaskedArray)
+    return as_floats(values, "The array") if may_be_masked else values
 
 
 class PLSRegressor(MultiOutputMixin, RegressorMixin, BaseEstimator):  # type: ignore[misc]
@@ -36,23 +35,15 @@ class PLSRegressor(MultiOutputMixin, RegressorMixin, BaseEstimator):  # type: ig
         self.scale = scale
 
     def fit(self, X: Any, y: Any) -> "PLSRegressor":
-        X, y = validate_data(
-            self,
-            _gapped(X),
-            _gapped(y),
-            dtype=np.float64,
-            multi_output=True,
-            y_numeric=True,
-            ensure_min_samples=2,
-        )
+        checks = {"multi_output": True, "y_numeric": True, "ensure_min_samples": 2}
+        X, y = validate_data(self, _gapped(X), _gapped(y), dtype=np.float64, **checks)
         wanted = whole_number(1, 10**6)(self.n_components, "n_components")
         samples, responses = Tabled(X, scale=self.scale), np.asarray(y, float).reshape(len(X), -1).T
         found = [fitted_components(samples, row, "pls", wanted) for row in responses]
         self.n_components_ = max(len(one.slopes) for one in found)
         if self.n_components_ < min(wanted, X.shape[1], len(X) - 1):
-            warnings.warn(
-                f"The data support only {counted(self.n_components_, 'component')}.", stacklevel=2
-            )
+            count = counted(self.n_components_, "component")
+            warnings.warn(f"The data support only {count}.", stacklevel=2)
         slopes = samples.directions(np.array([one.slopes @ one.duals for one in found]))
         slopes = slopes if samples.frame.spread is None else slopes / samples.frame.spread
         intercepts = responses.mean(axis=1) - slopes @ samples.frame.mean
@@ -62,7 +53,5 @@ class PLSRegressor(MultiOutputMixin, RegressorMixin, BaseEstimator):  # type: ig
 
     def predict(self, X: Any) -> Floats:
         check_is_fitted(self)
-        values: Floats = (
-            validate_data(self, _gapped(X), dtype=np.float64, reset=False) @ self.coef_.T
-        )
-        return values + self.intercept_  # type: ignore[no-any-return]
+        X = validate_data(self, _gapped(X), dtype=np.float64, reset=False)
+        return np.asarray(X @ self.coef_.T + self.intercept_)

@@ -43,11 +43,9 @@ def _from_table(
         if np.isfinite(table.columns[name]).any() or not any(table.cells.get(name, "."))
     ]
     values = np.array([table.columns[name] for name in names]).T.reshape(table.n_rows, -1)
-    if (
-        len(names) == 3
-        and (n != 3 or (values[:, :2] >= 1).all())
-        and not (n == 3 and np.allclose(values, values.T))
-    ):
+    # Three columns are pairs, unless they may be the matrix of three samples.
+    has_pairs = len(names) == 3 and (n != 3 or (values[:, :2] >= 1).all())
+    if has_pairs and not (n == 3 and np.allclose(values, values.T)):
         return _from_pairs(table, values, n), None
     first = next(iter(table.columns))
     headings = [list(table.columns)[-n:]]

@@ -1,7 +1,8 @@
 """The result of a calibration."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -19,12 +20,21 @@ from steadfit.report import methods_text, sections
 from steadfit.report.calibration_figure import calibration_figure
 from steadfit.report.calibration_summary import CalibrationSummary
 from steadfit.report.plain import plain
-from steadfit.report.sections import Report, Section, verdict_first
+from steadfit.report.sections import Report
 from steadfit.tools.calibrate.model import CalibrationModel, by_response
 from steadfit.tools.calibrate.molecule_sets import MoleculeReader
 from steadfit.tools.calibrate.sample_tables import Roster, positions_of
 from steadfit.tools.calibrate.tables import coefficient_rows, sample_rows, unusual_rows
-from steadfit.tools.results import Figure, Result, Rows, Tables, rows_of, sheet_of
+from steadfit.tools.results import (
+    Figure,
+    Result,
+    Rows,
+    Tables,
+    rows_of,
+    sheet_of,
+    stacked,
+    verdicts_first,
+)
 
 _BY_SAMPLE = ("cv_predictions", "fitted", "scores", "sample_map", "prediction_vector")
 
@@ -54,13 +64,13 @@ class Calibration(Result):
         self, roster: Roster, predictors: Predictors, analyses: Sequence[Analysis]
     ) -> None:
         self._roster, self._predictors, self._analyses = roster, predictors, analyses
+        self._first = analyses[0]
 
     def __getitem__(self, response: str | int) -> "Calibration":
         names = self.responses
         if response not in (*names, *range(len(names))):
-            raise InputError(
-                f"There is no response {response!r}, only {listing(map(repr, names))}."
-            )
+            known = listing(map(repr, names))
+            raise InputError(f"There is no response {response!r}, only {known}.")
         place = names.index(response) if isinstance(response, str) else response
         return self._each[place].made_from(self.input_files)
 
@@ -72,10 +82,6 @@ class Calibration(Result):
         if len(self._analyses) == 1:
             return [self]
         return [type(self)(self._roster, self._predictors, [one]) for one in self._analyses]
-
-    @property
-    def _first(self) -> Analysis:
-        return self._analyses[0]
 
     @property
     def _columns(self) -> list[str]:
@@ -205,53 +211,33 @@ class Calibration(Result):
         about_mean = float(np.mean((y[np.isfinite(y)] - self._first.y.mean()) ** 2))
         square = float(np.mean(errors**2))
         r2 = 1 - square / about_mean if about_mean else math.nan
-        return {
-            "n": len(errors),
-            "rmse": math.sqrt(square),
-            "r2": r2,
-            "bias": -float(errors.mean()),
-        }
-
-    def _own_findings(self) -> list[Finding]:
-        roster = self._roster
-        found = list(verdicts.findings_of(self._first, self._test_errors(), roster.name_training))
-        if len(roster.test) and self._tested.outside.any():
-            message = (
-                "Test samples outside the model's experience: "
-                f"{roster.name(roster.test[self._tested.outside])}."
-            )
-            found.append(Finding("outside", message))
-        if unknown := len(roster.test) - len(self._test_errors()):
-            message = (
-                f"{unknown} of the test samples have no {self._first.name}, and are only predicted."
-            )
-            found.append(Finding("rows-skipped", message))
-        return found
+        bias = -float(errors.mean())
+        return {"n": len(errors), "rmse": math.sqrt(square), "r2": r2, "bias": bias}
 
     @lazy
     def warnings(self) -> list[Finding]:
-        return doubts_first([*self._own_findings(), *self._roster.findings])
+        roster, name, errors = self._roster, self._first.name, self._test_errors()
+        found = list(verdicts.findings_of(self._first, errors, roster.name_training))
+        if len(roster.test) and self._tested.outside.any():
+            rows = roster.name(roster.test[self._tested.outside])
+            message = f"Test samples outside the model's experience: {rows}."
+            found.append(Finding("outside", message))
+        if unknown := len(roster.test) - len(errors):
+            message = f"{unknown} of the test samples have no {name}, and are only predicted."
+            found.append(Finding("rows-skipped", message))
+        return doubts_first([*found, *roster.findings])
 
     @property
     def status(self) -> str:
         return status_of(self.warnings)
 
-    def _as_model(self, status: str, warnings: list[Finding]) -> CalibrationModel:
-        predictors = self._predictors
-        models = [analysis.model for analysis in self._analyses]
-        return CalibrationModel(
-            self._columns,
-            status,
-            warnings,
-            predictors.names is not None and not predictors.is_numbered,
-            self._first.samples.frame,
-            models,
-            predictors.reader,
-        )
-
     @lazy
     def _model(self) -> CalibrationModel:
-        return self._as_model("", [])
+        """Without a verdict, for which a prediction should not wait."""
+        predictors, frame = self._predictors, self._first.samples.frame
+        has_names = predictors.names is not None and not predictors.is_numbered
+        models = [analysis.model for analysis in self._analyses]
+        return CalibrationModel(self._columns, "", [], has_names, frame, models, predictors.reader)
 
     def predict(self, new: Any, *, components: int | None = None) -> Floats:
         """As `CalibrationModel.predict`."""
@@ -265,7 +251,7 @@ class Calibration(Result):
 
     def state(self) -> dict[str, Any]:
         doubts = [w for one in self._each for w in one.warnings if w.code in DOUBTS]
-        return self._as_model(status_of(doubts), doubts).state()
+        return replace(self._model, status=status_of(doubts), warnings=doubts).state()
 
     def document(self) -> dict[str, Any]:
         """Without the JSON entry, which would give away the samples."""
@@ -365,11 +351,15 @@ class Calibration(Result):
     def describe(self) -> CalibrationSummary:
         return CalibrationSummary(self._entries)
 
+    def _table(self, rows: Callable[..., Rows], *more: str) -> Rows:
+        labels = [{"response": name} for name in self.responses]
+        return stacked(labels, (rows(entry, *more) for entry in self._entries))
+
     def tables(self) -> Tables:
         noun = self._roster.row_names.noun
         return {
-            "out": lambda: sheet_of(coefficient_rows(self._entries, noun)),
-            "residuals": lambda: sheet_of(sample_rows(self._entries, noun)),
+            "out": lambda: sheet_of(self._table(coefficient_rows, noun)),
+            "residuals": lambda: sheet_of(self._table(sample_rows, noun)),
         }
 
     def figure(self) -> Figure:
@@ -377,11 +367,8 @@ class Calibration(Result):
         return calibration_figure(entries, positions_of(entries[0]["predictors"]))
 
     def page(self) -> Report:
-        entries = self._entries
-        parts = [
-            Section("", [b for one in self._each for b in verdict_first(one.describe().blocks())]),
-            Section("Figure", [self.plot()]),
-            sections.flagged(unusual_rows(entries), "Flagged samples"),
-            sections.methods([s for e in entries for s in methods_text.calibration_sentences(e)]),
-        ]
-        return Report(sections.title_of("Calibration", [self._roster.source]), parts)
+        sentences = [s for e in self._entries for s in methods_text.calibration_sentences(e)]
+        flagged = sections.flagged(self._table(unusual_rows), "Flagged samples")
+        title = sections.title_of("Calibration", [self._roster.source])
+        answer = verdicts_first(one.describe() for one in self._each)
+        return self._page(title, answer, flagged, sections.methods(sentences))

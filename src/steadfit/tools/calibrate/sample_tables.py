@@ -50,6 +50,14 @@ class Roster(NamedTuple):
         return self.name(self.train[list(places)])
 
 
+class NewSamples(NamedTuple):
+    x: Floats
+    own: Floats | None = None
+    table: Table | None = None
+    findings: Sequence[Finding] = ()
+    strangers: Any = False  # a mask of those that are known to be outside
+
+
 def _for_each_row(given: Any, table: Table, name: str) -> np.ndarray:
     values = np.asarray(given)
     if values.shape != (table.n_rows,):
@@ -91,13 +99,12 @@ def _groups(table: Table, given: Any, roster: Roster) -> Ints:
     return np.unique(names, return_inverse=True)[1]
 
 
-def refuse_gaps(table: Table, column: str, rows: Ints, roster: Roster, way_out: str) -> None:
+def _refuse_gaps(table: Table, column: str, rows: Ints, roster: Roster, way_out: str) -> None:
     gaps = rows[~(np.abs(table.columns[column][rows]) < LARGEST)]
     if len(gaps):
         text = table.texts(column)[gaps[0]]
-        content = (
-            "no value" if text in ("", "nan") else f"{text[:40]!r}, which is no usable number,"
-        )
+        is_empty = text in ("", "nan")
+        content = "no value" if is_empty else f"{text[:40]!r}, which is no usable number,"
         raise InputError(
             f"'{column}' has {content} for {roster.name(gaps)} of {table.source}. Fill it in, or "
             f"leave that out with --exclude{way_out}."
@@ -105,11 +112,7 @@ def refuse_gaps(table: Table, column: str, rows: Ints, roster: Roster, way_out: 
 
 
 def roster_of(
-    table: Table,
-    y: Sequence[str],
-    options: PlsOptions,
-    choice: FitOptions,
-    noun: str = "line",
+    table: Table, y: Sequence[str], options: PlsOptions, choice: FitOptions, noun: str = "line"
 ) -> Roster:
     if not y:
         raise InputError(
@@ -122,25 +125,17 @@ def roster_of(
         table.require(options.id, "--id")
     chosen = chosen_rows(table, table.columns[y[0]], choice)
     row_names = RowNames(table.lines, table.labels(options.id), noun)
-    is_training = (
-        chosen if options.train is None else _training(table, options.train, chosen, row_names)
-    )
-    roster = Roster(
-        table.source,
-        row_names,
-        np.flatnonzero(is_training),
-        np.flatnonzero(chosen & ~is_training),
-        {name: table.columns[name] for name in y},
-        None,
-        table.findings(table.columns),
-    )
+    train = chosen if options.train is None else _training(table, options.train, chosen, row_names)
+    sets = np.flatnonzero(train), np.flatnonzero(chosen & ~train)
+    responses = {name: table.columns[name] for name in y}
+    roster = Roster(table.source, row_names, *sets, responses, None, table.findings(table.columns))
     if len(roster.train) < FEWEST_SAMPLES:
         raise InputError(
             f"Too few samples: {table.source} has {len(roster.train)} to train on, and "
             f"cross-validation needs {FEWEST_SAMPLES}."
         )
     for name in y:
-        refuse_gaps(table, name, roster.train, roster, "")
+        _refuse_gaps(table, name, roster.train, roster, "")
         if np.ptp(table.columns[name][roster.train]) == 0:
             raise InputError(
                 f"'{name}' is the same for all training samples, so nothing can predict it."
@@ -264,5 +259,5 @@ def matrix_of(table: Table, names: Sequence[str], roster: Roster) -> Floats:
         way_out = ", or the column with --ignore"
         if (count := int((~whole).sum())) > 1:
             way_out += f" ({count} columns have gaps)"
-        refuse_gaps(table, names[int(np.argmin(whole))], used, roster, way_out)
+        _refuse_gaps(table, names[int(np.argmin(whole))], used, roster, way_out)
     return matrix

@@ -1,4 +1,4 @@
-"""What an inversion has beside its solution: its points, and the checks that take more solves."""
+"""What an inversion has beside its solution: its points and tables, and checks that solve anew."""
 
 import math
 from collections.abc import Sequence
@@ -16,6 +16,7 @@ from steadfit.core.rows import RowNames
 from steadfit.inversion.analysis import Analysis
 from steadfit.inversion.residuals import Randomness, randomness
 from steadfit.inversion.verdicts import findings_of
+from steadfit.tools.results import Rows, rows_of
 
 
 class Points(NamedTuple):
@@ -30,6 +31,16 @@ class Points(NamedTuple):
     rows: Ints  # among the rows as given
     n_rows: int
     lines: Ints | None  # of all rows
+
+
+def distribution_rows(grid: Floats, solution: Floats, stderr: Floats, cells: Floats) -> Rows:
+    amounts = solution * cells
+    columns = {"grid": grid, "solution": solution, "stderr": stderr}
+    return rows_of(columns | {"amount": amounts, "cumulative": np.cumsum(amounts)})
+
+
+def point_columns(x: Floats, measured: Floats, fit: Floats, weight: Floats) -> dict[str, Any]:
+    return {"x": x, "measured": measured, "fit": fit, "residual": measured - fit, "weight": weight}
 
 
 @dataclass(frozen=True)

@@ -20,9 +20,18 @@ from steadfit.report.inversion_summary import DeckSummary
 from steadfit.report.layout import Summary
 from steadfit.report.listings import Joined
 from steadfit.report.plain import plain
-from steadfit.report.sections import Report, Section, verdict_first
-from steadfit.tools.invert import tables
-from steadfit.tools.results import Figure, Result, Tables, sheet_of
+from steadfit.report.sections import Report
+from steadfit.tools.invert.checks import distribution_rows, point_columns
+from steadfit.tools.results import (
+    Figure,
+    Result,
+    Rows,
+    Tables,
+    rows_of,
+    sheet_of,
+    stacked,
+    verdicts_first,
+)
 
 
 class DeckRun(NamedTuple):
@@ -45,12 +54,10 @@ class DeckRun(NamedTuple):
         entry = self.entry | chosen | about
         return Picture(entry, self.grid_is_log, "y", x, y, fit, residuals, np.zeros(len(x), bool))
 
-    def distribution(self) -> tables.Columns:
-        chosen = self.entry["chosen"]
-        grid, solution, stderr = (
-            np.array(chosen[k], float) for k in ("grid", "solution", "stderr")
-        )
-        return tables.distribution(grid, solution, stderr, self.cells)
+    def distribution(self) -> Rows:
+        chosen = (self.entry["chosen"][key] for key in ("grid", "solution", "stderr"))
+        grid, solution, stderr = (np.array(values, float) for values in chosen)
+        return distribution_rows(grid, solution, stderr, self.cells)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -72,22 +79,19 @@ class DeckRuns(Result):
     def tables(self) -> Tables:
         runs = self.datasets
         titles = [{"title": run.entry["title"]} for run in runs]
-        points = [tables.points(run.x, run.y, run.fit, run.weight) for run in runs]
+        points = [rows_of(point_columns(run.x, run.y, run.fit, run.weight)) for run in runs]
         return {
-            "out": lambda: sheet_of(tables.stacked(titles, map(DeckRun.distribution, runs))),
-            "residuals": lambda: sheet_of(tables.stacked(titles, points)),
+            "out": lambda: sheet_of(stacked(titles, map(DeckRun.distribution, runs))),
+            "residuals": lambda: sheet_of(stacked(titles, points)),
         }
 
     def figure(self) -> Figure:
         return inversion_figure([run.picture() for run in self.datasets])
 
     def page(self) -> Report:
-        parts = [
-            Section("", [b for own in self.summaries(()) for b in verdict_first(own.blocks())]),
-            Section("Figure", [self.plot()]),
-            sections.methods(methods_text.deck_sentences(len(self.datasets))),
-        ]
-        return Report(sections.title_of("CONTIN analysis", [self.source]), parts)
+        title = sections.title_of("CONTIN analysis", [self.source])
+        methods = sections.methods(methods_text.deck_sentences(len(self.datasets)))
+        return self._page(title, verdicts_first(self.summaries(())), methods)
 
 
 def _entry(run: Run, data: DataSet) -> dict[str, Any]:

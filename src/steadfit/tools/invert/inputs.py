@@ -115,9 +115,8 @@ def constraints_from(given: Any, is_equality: bool) -> list[Constraint]:
     try:
         matrix, limits = given
     except (TypeError, ValueError):
-        raise InputError(
-            f"{plural} is a pair: a matrix, and a limit for each of its rows."
-        ) from None
+        message = f"{plural} is a pair: a matrix, and a limit for each of its rows."
+        raise InputError(message) from None
     matrix = _finite(np.atleast_2d(as_floats(matrix, plural)), f"The first of {plural}", 2)
     limits = _finite(np.atleast_1d(as_floats(limits, plural)), f"The second of {plural}", 1)
     if len(limits) not in (1, len(matrix)):

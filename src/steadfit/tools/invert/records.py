@@ -123,28 +123,17 @@ def curve_of(record: Record, choice: FitOptions) -> tuple[Curve, list[Finding]]:
         y = np.where(np.isfinite(imaginary), table.columns[binding.response], np.nan)
         table = table._replace(columns=table.columns | {binding.response: y})
     points = points_for(table, binding, choice)
-    findings = [
-        *points.findings,
-        *table.findings([*binding.columns, binding.response, *columns_named(choice)]),
-    ]
-    distinct = int(np.count_nonzero(np.diff(points.curve.x[0]))) + bool(len(points.curve.y))
-    if distinct < FEWEST_POINTS:
+    used, own = [*binding.columns, binding.response, *columns_named(choice)], points.curve
+    findings = [*points.findings, *table.findings(used)]
+    x_name, y_name = binding.columns[0], binding.response
+    if (distinct := len(np.unique(own.x[0]))) < FEWEST_POINTS:
+        advice = " ".join(f.message for f in points.findings) or "Check the data and --range."
         raise InputError(
             f"Too few points: {record.name} in {table.source} has "
-            f"{counted(distinct, 'usable value')} of {binding.columns[0]}, and an inversion needs "
-            f"{FEWEST_POINTS}. "
-            + " ".join([f.message for f in points.findings] or ["Check the data and --range."])
+            f"{counted(distinct, 'usable value')} of {x_name}, and an inversion needs "
+            f"{FEWEST_POINTS}. {advice}"
         )
-    imaginary = None if imaginary is None else imaginary[points.curve.rows]
-    curve = Curve(
-        points.curve.x[0],
-        points.curve.y,
-        points.curve.rows,
-        points.curve.weight,
-        points.noise,
-        imaginary,
-        x_name=binding.columns[0],
-        y_name=binding.response,
-        has_range=choice.range is not None,
-    )
-    return curve, findings
+    imaginary = None if imaginary is None else imaginary[own.rows]
+    arrays, has_range = (own.x[0], own.y, own.rows, own.weight), choice.range is not None
+    curve = Curve(*arrays, points.noise, imaginary)
+    return curve._replace(x_name=x_name, y_name=y_name, has_range=has_range), findings

@@ -1,6 +1,6 @@
 """The result of an inversion, and that of several."""
 
-from collections.abc import Collection, Iterator
+from collections.abc import Callable, Collection, Iterator
 from dataclasses import asdict, dataclass, field
 from typing import Any
 
@@ -19,10 +19,19 @@ from steadfit.report.inversion_figure import Picture, inversion_figure
 from steadfit.report.inversion_summary import InversionDigest, InversionSummary
 from steadfit.report.layout import Grid, Summary
 from steadfit.report.plain import plain
-from steadfit.report.sections import Report, Section, verdict_first
-from steadfit.tools.invert import tables
-from steadfit.tools.invert.checks import Checks, Points, Step
-from steadfit.tools.results import Figure, Result, Rows, Tables, sheet_of
+from steadfit.report.sections import Report
+from steadfit.tools.invert.checks import Checks, Points, Step, distribution_rows, point_columns
+from steadfit.tools.results import (
+    Figure,
+    Result,
+    Rows,
+    Tables,
+    labels_of,
+    rows_of,
+    sheet_of,
+    stacked,
+    verdicts_first,
+)
 
 _FORMAT = Format("steadfit-inversion", 1)
 _MOST_PRINTED = 2  # in full
@@ -183,16 +192,16 @@ class Inversion(Result):
         x, y, fit, _, residual, is_spike, *_ = self.points
         return Picture(self.to_dict(), self.grid_is_log, self.y_name, x, y, fit, residual, is_spike)
 
-    def distribution(self) -> tables.Columns:
+    def distribution(self) -> Rows:
         """With a row for each grid point, or for each class of secondary structure."""
         if classes := self.summary.get("classes"):
-            return {"class": list(classes), "fraction": list(classes.values())}
-        return tables.distribution(self.grid, self.solution, self.stderr, self.cells)
+            return [{"class": name, "fraction": share} for name, share in classes.items()]
+        return distribution_rows(self.grid, self.solution, self.stderr, self.cells)
 
-    def point_columns(self) -> tables.Columns:
+    def point_rows(self) -> Rows:
         x, y, fit, weight, _, is_spike, rows, _, lines = self.points
         place = {"row": rows} if lines is None else {"line": lines[rows]}
-        return place | tables.points(x, y, fit, weight) | {"outlier": is_spike.astype(int)}
+        return rows_of(place | point_columns(x, y, fit, weight) | {"outlier": is_spike.astype(int)})
 
     def tables(self) -> Tables:
         return Inversions([self]).tables()
@@ -255,20 +264,14 @@ class Inversions(Result):
     def summaries(self, outputs: Collection[str]) -> list[Summary]:
         return [one.describe() for one in (self._done if self._are_few(_MOST_PRINTED) else [self])]
 
-    def _stacked(self, parts: list[tables.Columns]) -> Rows:
-        has_files = len({one.source for one in self._done}) > 1
-        labels = [
-            ({"file": r.source} if has_files else {}) | {"curve": r.curve} for r in self._done
-        ]
-        return tables.stacked(labels, parts)
-
-    def _point_rows(self) -> Rows:
-        return self._stacked([one.point_columns() for one in self._done])
+    def _table(self, rows: Callable[[Inversion], Rows]) -> Rows:
+        labels = labels_of([(one.source, one.curve) for one in self._done])
+        return stacked(labels, map(rows, self._done))
 
     def tables(self) -> Tables:
         return {
-            "out": lambda: sheet_of(self._stacked([one.distribution() for one in self._done])),
-            "residuals": lambda: sheet_of(self._point_rows()),
+            "out": lambda: sheet_of(self._table(Inversion.distribution)),
+            "residuals": lambda: sheet_of(self._table(Inversion.point_rows)),
         }
 
     def figure(self) -> Figure:
@@ -277,23 +280,21 @@ class Inversions(Result):
     def page(self) -> Report:
         every = sorted(self._entries, key=lambda entry: entry["status"] == "ok")
         if self._are_few(sections.MOST_IN_FULL):
-            answer = [b for one in self._done for b in verdict_first(one.describe().blocks())]
+            answer = verdicts_first(one.describe() for one in self._done)
         else:
             blocks = InversionDigest(every).blocks()
             answer = [b._replace(is_sortable=True) if isinstance(b, Grid) else b for b in blocks]
         done = [entry for entry in self._entries if entry["status"] != "failed"]
-        parts = [
-            Section("", answer),
-            Section("Figure", [self.plot()]),
-            sections.flagged([row for row in self._point_rows() if row.get("outlier")]),
-            sections.methods(methods_text.inversion_sentences(done)),
-        ]
-        return Report(sections.title_of("Inversion", [entry["source"] for entry in every]), parts)
+        flagged = sections.flagged([r for r in self._table(Inversion.point_rows) if r["outlier"]])
+        title = sections.title_of("Inversion", [entry["source"] for entry in every])
+        methods = sections.methods(methods_text.inversion_sentences(done))
+        return self._page(title, answer, flagged, methods)
 
     @classmethod
     def restored(cls, document: dict[str, Any]) -> "Inversions | Inversion":
         every = structured(document, cls)
         for one in every:  # trials, which fail unless the arrays agree and the noise is known
             one.describe()
-            tables.stacked([{}, {}], [one.distribution(), one.point_columns()])
+            one.distribution()
+            one.point_rows()
         return every if len(every.inversions) > 1 else every[0]

@@ -52,14 +52,11 @@ def _with_file_settings(
     adopted = {}
     for name in kind_of(options).own_options:
         ours, theirs = getattr(options, name), settings.get(name)
-        if (
-            isinstance(ours, float)
-            and isinstance(theirs, float)
-            and abs(ours - theirs) > 0.01 * ours
-        ):
+        are_numbers = isinstance(ours, float) and isinstance(theirs, float)
+        if are_numbers and abs(ours - theirs) > 0.01 * ours:
             message = f"The file has {flag(name)} {theirs:g}, but {ours:g} is used, as given."
             findings.append(Finding("file-note", message))
-        if name in settings and getattr(options, name) is None:
+        if name in settings and ours is None:
             try:
                 adopted[name] = _OWN[name].convert(settings[name], name)
             except InputError as error:
@@ -129,9 +126,8 @@ def invert_record(
             "points. It needs a row for each point, and a column for each unknown."
         )
     if curve.imaginary is not None and kind.companion != "imaginary":
-        findings.append(
-            Finding("file-note", "The imaginary part is not used. Kernels t1 and t2 use it.")
-        )
+        message = "The imaginary part is not used. Kernels t1 and t2 use it."
+        findings.append(Finding("file-note", message))
     known = record.settings
     options = _with_file_settings(options, known, findings)
     with np.errstate(all="ignore"):

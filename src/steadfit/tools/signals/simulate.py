@@ -129,13 +129,9 @@ class Study(Result):
 def _true_values(
     binding: Binding, given: Mapping[str, float], held: Mapping[str, float], added: Sequence[str]
 ) -> dict[str, float]:
-    extra = [
-        name
-        for text in added
-        for name in parse(text).names
-        if name not in (*binding.predictors, "x", "t")
-    ]
-    names = list(dict.fromkeys([*binding.names, *extra]))
+    extra = (name for text in added for name in parse(text).names)
+    predictors = (*binding.predictors, "x", "t")
+    names = list(dict.fromkeys([*binding.names, *(n for n in extra if n not in predictors)]))
     for name in given.keys() - names:
         raise InputError(
             f"--set names '{name}', which is not a parameter.{suggestion(name, names)} The "
@@ -170,14 +166,10 @@ class _Design:
         self.truth = _true_values(binding, given, self.parameters.fixed, added)
         self.values = np.array([self.truth[name] for name in self.parameters.model.order])
         self.curve = self.parameters.model.values(self.values, self.x)
-        names = (
-            {"x": self.x[0], "t": self.x[0]}
-            | dict(zip(binding.predictors, self.x, strict=True))
-            | self.truth
-        )
-        self.interference = sum(
-            (evaluate(parse(text).right, names) for text in added), np.zeros(len(self.curve))
-        )
+        names: dict[str, Any] = dict.fromkeys("xt", self.x[0])
+        names |= dict(zip(binding.predictors, self.x, strict=True)) | self.truth
+        terms = (evaluate(parse(text).right, names) for text in added)
+        self.interference = sum(terms, np.zeros(len(self.curve)))
         if options.spikes and not round(options.spikes * len(self.curve)):
             raise InputError(
                 f"--spikes {options.spikes:g} of {len(self.curve)} points is no spike at all. "
@@ -189,9 +181,8 @@ class _Design:
             needed = "a mean count, from 0 to 1e18" if kind == "poisson" else "finite"
             raise InputError(
                 f"The model{' with --add' if added else ''} is {signal[bad][0]:g} at "
-                f"{binding.predictors[0]} = "
-                f"{self.x[0][bad][0]:g}, "
-                f"but must be {needed}. Change --grid or --set."
+                f"{binding.predictors[0]} = {self.x[0][bad][0]:g}, but must be {needed}. Change "
+                "--grid or --set."
             )
 
     def data_set(self, trial: int) -> Simulation:
@@ -207,12 +198,8 @@ class _Design:
         problem = self.parameters.problem(Curves(self.x, self.curve, None, rows, self.x), EVEN)
         # Values that only the rounding of a solve has changed stay as they were set.
         values = conventional(problem, self.values)
-        same = np.abs(values - self.values) <= 1e-12 * np.abs(values).max()
-        values = np.where(
-            same & (self.values == 0) | np.isclose(values, self.values, 1e-9, 0),
-            self.values,
-            values,
-        )
+        is_zero = (self.values == 0) & (np.abs(values) <= 1e-12 * np.abs(values).max())
+        values = np.where(is_zero | np.isclose(values, self.values, 1e-9, 0), self.values, values)
         return {name: float(values[model.index[name]]) for name in model.names}
 
     def trial(
@@ -239,8 +226,8 @@ class _Design:
         for j in np.flatnonzero((self.values < lower) | (self.values > upper)):
             raise InputError(
                 f"{model.order[j]}={self.values[j]:g} lies outside this model's bounds, "
-                f"{lower[j]:g} to {upper[j]:g}, "
-                "so no fit could find it. Write the model as a formula."
+                f"{lower[j]:g} to {upper[j]:g}, so no fit could find it. Write the model as a "
+                "formula."
             )
         methods = list(dict.fromkeys(self.options.method or _METHODS))
         settings = [
@@ -249,10 +236,8 @@ class _Design:
         ]
         truth = self.conventional_truth()
         threads = self.fitting.threads if self.parameters.model.is_compiled else 1
-        outcomes = in_threads(
-            functools.partial(self.trial, truth, settings), range(trials), threads
-        )
-        table = np.array(list(progress(outcomes, trials))).T
+        trial = functools.partial(self.trial, truth, settings)
+        table = np.array(list(progress(in_threads(trial, range(trials), threads), trials))).T
         values, covered = (
             {method: dict(zip(truth, part[:, k], strict=True)) for k, method in enumerate(methods)}
             for part in table

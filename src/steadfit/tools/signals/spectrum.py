@@ -51,16 +51,13 @@ class Spectrum(Result):
         return None if self.coefficients is None else len(self.coefficients)
 
     def _headline(self) -> dict[str, Any]:
-        lists = {
+        return self.about | {
+            "highest_frequency": float(self.frequency[-1]),
+            "method": self.method,
+            "order": self.order,
             "peaks": [asdict(p) for p in self.peaks],
             "warnings": [w._asdict() for w in self.warnings],
         }
-        return (
-            self.about
-            | {"highest_frequency": float(self.frequency[-1])}
-            | {"method": self.method, "order": self.order}
-            | lists
-        )
 
     def to_dict(self) -> dict[str, Any]:
         arrays = {key: getattr(self, key) for key in ("coefficients", "frequency", "power")}
@@ -102,26 +99,24 @@ def run_spectrum(data: Any, given: Mapping[str, Any]) -> Spectrum:
     distinct = len(np.unique(x))
     if distinct < spectra.FEWEST_POINTS or 2 * (options.order or 0) > len(x):
         needed = max(spectra.FEWEST_POINTS, 2 * (options.order or 0))
+        or_else = ", or lower --order" if options.order else ""
         raise InputError(
             f"Too few points: {table.source} has {counted(distinct, 'usable value')} of {column}, "
-            "and this "
-            f"spectrum needs {needed}. Add points{', or lower --order' if options.order else ''}."
+            f"and this spectrum needs {needed}. Add points{or_else}."
         )
     if has_model:
         residuals, notes = _residuals(table, binding, choice)
         y, findings = residuals[points.curve.rows], findings + notes
     if np.ptp(y) <= 1e-12 * np.abs(points.curve.y).max():
-        flat = (
-            "The model fits exactly, so its residuals have"
-            if has_model
-            else f"{binding.response} is constant, so it has"
-        )
+        flat = f"{binding.response} is constant, so it has"
+        if has_model:
+            flat = "The model fits exactly, so its residuals have"
         raise InputError(f"{flat} no spectrum. Choose other data.")
     uneven = spectra.first_uneven(x)
-    if uneven is None:
-        density = (
-            spectra.burg(x, y, options.order) if options.method == "burg" else spectra.fourier(x, y)
-        )
+    if uneven is None and options.method == "burg":
+        density = spectra.burg(x, y, options.order)
+    elif uneven is None:
+        density = spectra.fourier(x, y)
     else:
         cause = (
             f"{column} is not evenly spaced: the step to "
@@ -135,12 +130,8 @@ def run_spectrum(data: Any, given: Mapping[str, Any]) -> Spectrum:
             )
         findings.append(Finding("uneven-spacing", f"{cause} So this is a Lomb-Scargle spectrum."))
         density = spectra.least_squares_spectrum(x, y)
-    about = {
-        "curve": binding.response,
-        "x": column,
-        "n": len(x),
-        "model": binding.formula if has_model else None,
-    }
+    formula = binding.formula if has_model else None
+    about = {"curve": binding.response, "x": column, "n": len(x), "model": formula}
     return Spectrum(*density, spectra.find_peaks(density, x, y), findings, about)
 
 

@@ -1,6 +1,5 @@
 """The tools simulate and spectrum."""
 
-from steadfit.core.threads import Progress
 from steadfit.fitting.options import FitOptions
 from steadfit.signals.simulation import SimulationOptions
 from steadfit.signals.spectra import SpectrumOptions
@@ -9,7 +8,6 @@ from steadfit.tools.signals import simulate, spectrum
 from steadfit.tools.tool import (
     CHOOSING,
     READING,
-    Given,
     Input,
     Kind,
     Tool,
@@ -38,10 +36,6 @@ SIMULATE = Tool(
 )
 
 
-def _spectrum(inputs: Given, given: Given, progress: Progress) -> spectrum.Spectrum:
-    return spectrum.run_spectrum(reading_of(inputs["file"], given), given)
-
-
 SPECTRUM = Tool(
     "spectrum",
     "Find the frequencies in data or in residuals.",
@@ -63,5 +57,5 @@ SPECTRUM = Tool(
         **_OUTPUTS,
         **READING,
     },
-    _spectrum,
+    lambda inputs, given, _: spectrum.run_spectrum(reading_of(inputs["file"], given), given),
 )
