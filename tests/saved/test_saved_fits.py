@@ -166,7 +166,7 @@ def test_opening_neither_fits_nor_judges(make, tmp_path, monkeypatch):
 def test_a_saved_verdict_outlasts_a_change_of_the_rules(tmp_path, monkeypatch):
     sf.fit_many("a*c*exp(-k*x) + b", T, THREE).save(tmp_path / "a.json")
     monkeypatch.setattr("steadfit.core.findings.DOUBTS", frozenset())
-    monkeypatch.setattr("steadfit.tools.fit.batch.SPOILING", 0)
+    monkeypatch.setattr("steadfit.tools.fit.fitted_curves.SPOILING", 0)
     loaded = sf.load(tmp_path / "a.json")
     assert {*loaded.status, loaded[0].status} == {"doubtful"}
 

@@ -74,8 +74,9 @@ def refuse_cells(excluded: Excluded | None, reason: str) -> None:
 
 def for_curve(options: DataOptions, response: Sequence[str]) -> DataOptions:
     """For one of several curves, whose maker calls `check_excluded` for them all."""
-    excluded = options.exclude
-    return replace(options, exclude=excluded.in_curve(response)) if excluded else options
+    if not (excluded := options.exclude):
+        return options
+    return replace(options, exclude=Excluded(excluded, excluded.by_line, response))
 
 
 def left_out(table: Table, excluded: Excluded, binding: Binding | None = None) -> Mask:

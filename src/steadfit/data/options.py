@@ -58,9 +58,6 @@ class Excluded(list[int | tuple[int, str]]):
             found.setdefault(column, []).append(row)
         return found
 
-    def in_curve(self, response: Sequence[str]) -> "Excluded":
-        return Excluded(self, self.by_line, response)
-
 
 def _is_cell(item: Any) -> bool:
     is_pair = isinstance(item, tuple | list) and len(item) == 2

@@ -13,7 +13,7 @@ from steadfit.calibration.molecules.atoms import Atoms
 from steadfit.calibration.samples import Columns
 from steadfit.core.errors import InputError, listing
 from steadfit.core.findings import DOUBTS, Finding, doubts_first, status_of
-from steadfit.core.kernel_source import Floats, Ints
+from steadfit.core.kernel_source import Floats
 from steadfit.core.lazy import lazy
 from steadfit.core.version import VERSION
 from steadfit.report import methods_text, sections
@@ -24,17 +24,13 @@ from steadfit.report.sections import Report
 from steadfit.tools.calibrate.model import CalibrationModel, by_response
 from steadfit.tools.calibrate.molecule_sets import MoleculeReader
 from steadfit.tools.calibrate.sample_tables import Roster, positions_of
-from steadfit.tools.calibrate.tables import coefficient_rows, sample_rows, unusual_rows
-from steadfit.tools.results import (
-    Figure,
-    Result,
-    Rows,
-    Tables,
-    rows_of,
-    sheet_of,
-    stacked,
-    verdicts_first,
+from steadfit.tools.calibrate.tables import (
+    coefficient_rows,
+    sample_entries,
+    sample_rows,
+    unusual_rows,
 )
+from steadfit.tools.results import Figure, Result, Rows, Tables, sheet_of, stacked, verdicts_first
 
 _BY_SAMPLE = ("cv_predictions", "fitted", "scores", "sample_map", "prediction_vector")
 
@@ -271,44 +267,11 @@ class Calibration(Result):
             "vip": self.vip,
         }
 
-    def _sample_rows(self, kind: str, rows: Ints, **columns: Any) -> Rows:
-        lines, labels, _ = self._roster.row_names
-        places = {
-            "row": rows,
-            "line": [None] * len(rows) if lines is None else lines[rows],
-            "id": np.array([labels[row] if labels else None for row in rows], object),
-            "set": [kind] * len(rows),
-            "measured": self._roster.responses[self._first.name][rows],
-        }
-        return rows_of(places | columns)
-
-    def _samples(self) -> Rows:
-        analysis, used, test = self._first, self.components - 1, self._roster.test
-        training = self._sample_rows(
-            "train",
-            self._roster.train,
-            predicted=self.cv_predictions[:, used],
-            fit=analysis.fitted[:, used],
-            leverage=analysis.leverage,
-            x_residual=analysis.x_residual_left_out,
-            unusual=np.any(list(verdicts.misfits(analysis).values()), axis=0),
-        )
-        if not len(test):
-            return training
-        return training + self._sample_rows(
-            "test",
-            test,
-            predicted=self._tested.value,
-            fit=np.full(len(test), np.nan),
-            leverage=self._tested.leverage,
-            x_residual=self._tested.x_residual,
-            unusual=self._tested.outside,
-        )
-
     @property
     def entry(self) -> dict[str, Any]:
         """The first response's part of the JSON, from which every report and table is made."""
         analysis, model = self._first, self._first.model
+        tested = self._tested if len(self._roster.test) else None
         spare = self.n - 1.0 - np.arange(1, len(analysis.q2) + 1)
         spare[spare < 1] = np.nan
         entry = {
@@ -334,7 +297,7 @@ class Calibration(Result):
             "test": self.test,
             "bootstrap": self.bootstrap,
             "limits": {"leverage": model.most_leverage, "x_residual": model.most_x_residual},
-            "samples": self._samples(),
+            "samples": sample_entries(self._roster, analysis, tested),
             **{key: getattr(self, key) for key in _BY_SAMPLE},
         }
         return dict(plain(entry | self._about_predictors()))

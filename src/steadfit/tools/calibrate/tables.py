@@ -1,8 +1,40 @@
-"""A calibration as tables, from one response's entry. `noun` is what a sample's number counts."""
+"""One response's samples and coefficients as tables. `noun` is what a sample's number counts."""
 
 from typing import Any
 
+import numpy as np
+
+from steadfit.calibration import verdicts
+from steadfit.calibration.analysis import Analysis, Prediction
+from steadfit.core.native import Ints
+from steadfit.tools.calibrate.sample_tables import Roster
 from steadfit.tools.results import Rows, rows_of
+
+
+def sample_entries(roster: Roster, analysis: Analysis, tested: Prediction | None) -> Rows:
+    """For the JSON: the training samples, and then those of a test set."""
+    (lines, labels, _), used = roster.row_names, analysis.components - 1
+
+    def entries(kind: str, rows: Ints, *found: Any) -> Rows:
+        places = {
+            "row": rows,
+            "line": [None] * len(rows) if lines is None else lines[rows],
+            "id": np.array([labels[row] if labels else None for row in rows], object),
+            "set": [kind] * len(rows),
+            "measured": roster.responses[analysis.name][rows],
+        }
+        keys = ("predicted", "fit", "leverage", "x_residual", "unusual")
+        return rows_of(places | dict(zip(keys, found, strict=True)))
+
+    values = analysis.y - analysis.held_out.errors[:, used], analysis.fitted[:, used]
+    is_unusual = np.any(list(verdicts.misfits(analysis).values()), axis=0)
+    flags = analysis.leverage, analysis.x_residual_left_out, is_unusual
+    training = entries("train", roster.train, *values, *flags)
+    if tested is None:
+        return training
+    values = tested.value, np.full(len(roster.test), np.nan)
+    flags = tested.leverage, tested.x_residual, tested.outside
+    return training + entries("test", roster.test, *values, *flags)
 
 
 def sample_rows(entry: dict[str, Any], noun: str) -> Rows:

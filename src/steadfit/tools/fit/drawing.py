@@ -11,16 +11,19 @@ import numpy as np
 from steadfit.core.kernel_source import Floats
 from steadfit.core.rows import cells_in
 from steadfit.fitting.inference.bands import band
+from steadfit.fitting.inference.regions import KINDS
 from steadfit.fitting.problem import Problem
+from steadfit.fitting.subsets import Exact
 from steadfit.fitting.verdicts.choice import FEWEST_FOR_A_HISTOGRAM
+from steadfit.formula.graph import evaluate
 from steadfit.formula.scheme import is_scheme
 from steadfit.io.units import with_unit
 from steadfit.models.convolved import ConvolvedModel
-from steadfit.report.fit_figure import Drawing, Trace, Unknowns, fit_figure, panels_figure
+from steadfit.models.expression import ExpressionModel
+from steadfit.report.fit_figure import Drawing, Plane, Trace, Unknowns, fit_figure, panels_figure
 from steadfit.report.fit_summary import unknown_name
 from steadfit.report.style import SERIES, shortened, wants_log_axis
 from steadfit.tools.fit.fitted_curve import FittedCurve
-from steadfit.tools.fit.plane import plane_of
 from steadfit.tools.fit.setup import Setup
 from steadfit.tools.results import Figure
 
@@ -29,6 +32,8 @@ Entries = Sequence[Mapping[str, Any]]
 _MOST_BANDS = 4
 _SMALLEST_SHARE = 0.02  # of the y axis, for a curve that is drawn among others
 _HALF_DOSES = {"ec50", "ic50", "ed50", "ld50"}
+_RESOLUTION = 320  # of the plane of the parameters
+_MOST_LINES = 60
 
 
 def _is_log(setup: Setup, x: Floats) -> bool:
@@ -213,6 +218,54 @@ def _common_title(setups: Sequence[Setup]) -> str:
     return f"y = {rights.pop()}" if len(rights) == 1 else "The models side by side"
 
 
+def _is_michaelis_menten(result: FittedCurve) -> bool:
+    optimum = result.fit.optimum
+    (top, half), x = optimum.solution.values, optimum.problem.curves.x[0]
+    return bool(top > 0 and half > 0 and np.allclose(optimum.fitted, top * x / (half + x), 1e-9, 0))
+
+
+def _axis(result: FittedCurve, name: str) -> Floats:
+    """Wide enough for the interval, or for many standard errors where that is open."""
+    estimate = result.params[name]
+    error = estimate.stderr if estimate.stderr > 0 else 0.05 * (abs(estimate.value) or 1.0)
+    reach = np.nan_to_num(np.subtract(estimate.ci, estimate.value))
+    low, high = np.clip(reach, -12 * error, 12 * error)
+    low, high = 1.3 * min(low, -4 * error), 1.3 * max(high, 4 * error)
+    return estimate.value + np.linspace(low, high, _RESOLUTION)
+
+
+def _plane_of(result: FittedCurve) -> Plane | None:
+    """The picture of a fit with two parameters, for the median method and its regions."""
+    fit, options = result.fit, result.setup.options
+    model, values = fit.problem.model, fit.solution.values
+    is_wanted = result.method == "median" or options.ci in KINDS
+    if fit.failure or not is_wanted or len(values) != 2 or not isinstance(model, ExpressionModel):
+        return None
+    up, across = (_axis(result, name) for name in model.order)
+    is_direct = _is_michaelis_menten(result)
+    if is_direct:  # each line meets the vertical axis at its rate, so the origin belongs in view
+        up = np.linspace(0, up[-1], _RESOLUTION)
+        across = np.linspace(-0.4 * across[-1], across[-1], _RESOLUTION)
+    grid = np.meshgrid(up, across, indexing="ij")
+    exact = Exact(fit.problem, values).problem
+    assert isinstance(exact.model, ExpressionModel)
+    names = dict(zip(model.order, grid, strict=True))
+    misses = [
+        evaluate(exact.model.root, names | dict(zip(exact.model.predictors, x, strict=True))) - y
+        for x, y in zip(exact.curves.x.T, exact.curves.y, strict=True)
+        if len(exact.curves.y) <= _MOST_LINES
+    ]
+    inside, label = None, ""
+    if options.ci in KINDS:
+        region = fit.intervals.region(options.ci, options.level)
+        points = np.column_stack([part.ravel() for part in grid])
+        inside = region.holds(points).reshape(grid[0].shape)
+        label = f"{100 * region.rule.level:.3g}% region, by {options.ci}"
+    title = "Direct linear plot" if is_direct else "The plane of the parameters"
+    axes, centre = (model.order[1], model.order[0]), (values[1], values[0])
+    return Plane(title, axes, (across, up), centre, misses, inside, label)
+
+
 def draw_fits(
     results: Sequence[FittedCurve],
     titles: Sequence[str] = (),
@@ -229,7 +282,7 @@ def draw_fits(
     if unknowns:
         drawings = list(map(_with_unknowns, results, drawings, unknowns))
     if len(results) == 1:
-        return fit_figure(drawings[0], plane_of(results[0]))
+        return fit_figure(drawings[0], _plane_of(results[0]))
     title, y_label = _common_title(setups), _y_label(setups)
     if not apart and _can_share_axes(results, drawings):
         return fit_figure(_together(title, y_label, drawings), None)

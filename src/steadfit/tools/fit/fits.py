@@ -3,7 +3,7 @@
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -63,17 +63,19 @@ class Fits(ABC):
     def result_at(self, place: int) -> FitResult: ...
 
 
+@dataclass(eq=False)
 class ListedFits(Fits):
-    def __init__(
-        self,
-        results: Sequence[FitResult],
-        shared: Sequence[str] = (),
-        shape: tuple[int, ...] | None = None,
-    ) -> None:
-        self.results, self.shared = results, shared
-        self.setup, self.shape = results[0].setup, shape or (len(results),)
+    results: Sequence[FitResult]
+    shared: Sequence[str] = ()
+    shape: tuple[int, ...] = ()  # by default, that of a list
+    saved: Maps = field(default_factory=dict)  # those maps that come from a file
+
+    def __post_init__(self) -> None:
+        self.setup, self.shape = self.results[0].setup, self.shape or (len(self.results),)
 
     def read(self, name: str) -> np.ndarray:
+        if name in self.saved:
+            return self.saved[name]
         return np.array([result.mapped(name) for result in self.results]).reshape(self.shape)
 
     def ends(self, progress: Progress) -> Maps:

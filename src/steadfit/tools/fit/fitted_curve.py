@@ -28,10 +28,7 @@ from steadfit.tools.results import Answer
 
 
 class FittedCurve(Answer):
-    """Intervals, checks and other estimators are computed on first use.
-
-    Arrays have one entry for each row as given, with NaN for rows that were not used.
-    """
+    """The numbers of a `FitResult`, from which its tables, figure and file are made."""
 
     def __init__(self, setup: Setup, fit: Fit) -> None:
         self.setup, self.fit = setup, fit

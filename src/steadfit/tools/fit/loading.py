@@ -199,15 +199,6 @@ class _Many(NamedTuple):
     wells: Wells
 
 
-class _LoadedFits(ListedFits):
-    def __init__(self, results: Sequence[FitResult], stored: _Many) -> None:
-        super().__init__(results, stored.shared, stored.shape)
-        self._maps = {name: values.reshape(stored.shape) for name, values in stored.maps.items()}
-
-    def read(self, name: str) -> np.ndarray:
-        return self._maps[name] if name in self._maps else super().read(name)
-
-
 class LoadedBatch(Batch):
     saved: Entry
 
@@ -234,7 +225,9 @@ def restored_batch(document: Entry) -> Batch:
         _loaded(curve, entry, solved[c], whole if c in places else None, places.get(c, 0))
         for c, (curve, entry) in enumerate(zip(curves, entries, strict=True))
     ]
-    batch = LoadedBatch(_LoadedFits(results, stored), stored.labels, stored.notes, stored.wells)
+    maps = {name: values.reshape(stored.shape) for name, values in stored.maps.items()}
+    fits = ListedFits(results, stored.shared, stored.shape, maps)
+    batch = LoadedBatch(fits, stored.labels, stored.notes, stored.wells)
     batch.saved = document["result"]
     return batch
 

@@ -1,12 +1,7 @@
-"""The parts of the summaries and reports of fits, batches and comparisons."""
+"""The sections of the reports of fits, batches and comparisons."""
 
-import math
 from collections.abc import Sequence
 
-import numpy as np
-
-from steadfit.core.kernel_source import Floats
-from steadfit.fitting.fit import Fit
 from steadfit.report import methods_text, sections
 from steadfit.report.fit_summary import DifferenceSummary, UnknownsSummary
 from steadfit.report.layout import Block, Grid, Line, Summary
@@ -74,23 +69,3 @@ def methods_of(facts: methods_text.FitFacts, answers: Sequence[Summary]) -> Sect
     has_unknowns = any(isinstance(answer, UnknownsSummary) for answer in answers)
     more = methods_text.answer_sentences(tested, has_unknowns)
     return sections.methods(methods_text.fit_sentences(facts) + more)
-
-
-def spread(values: Floats, errors: Floats) -> dict[str, float]:
-    """Over some curves: the middle 90% of the values, and the median error."""
-
-    def quantiles(part: Floats, *shares: float) -> Floats:
-        part = part[np.isfinite(part)]
-        return np.quantile(part if len(part) else [math.nan], shares, overwrite_input=True)
-
-    low, median, high = quantiles(values, 0.05, 0.5, 0.95)
-    return {"low": low, "median": median, "high": high, "stderr": quantiles(errors, 0.5)[0]}
-
-
-def pooled(fit: Fit) -> dict[str, float] | None:
-    """The noise of a global fit's kept points, on which its errors rest."""
-    if fit.whole is None or not fit.problem.noise.is_pooled:
-        return None
-    left = fit.whole.residual[fit.whole.kept] * fit.optimum.unit
-    scale = math.hypot(*left) / math.sqrt(max(fit.whole.dof, 1))
-    return {"scale": scale, "squares": float(left @ left), "dof": fit.whole.dof}

@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import asdict, replace
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
@@ -26,6 +26,7 @@ from steadfit.tools.fit.setup import Setup
 FIT_FORMAT = Format("steadfit-fit", 2)
 _SETTINGS = ("method", "ci", "level", "seed", "range", "where")
 ByName = dict[str, float]
+_Record = TypeVar("_Record")
 
 
 def _by_name(model: Model, values: Floats) -> ByName:
@@ -35,6 +36,12 @@ def _by_name(model: Model, values: Floats) -> ByName:
 
 def _in_order(model: Model, values: ByName) -> Floats:
     return np.array([values[name] for name in model.order])
+
+
+def _alike(kind: type[_Record], source: object, **converted: Any) -> _Record:
+    """A record of this kind. Fields that are not `converted` come from `source`, by their names."""
+    names = kind.__annotations__.keys() & type(source).__annotations__.keys()
+    return kind(**{name: getattr(source, name) for name in names} | converted)
 
 
 def check_lengths(n: int, *arrays: np.ndarray | None) -> None:
@@ -88,12 +95,6 @@ class StoredProblem(NamedTuple):
         return Problem(model, curves, noise, start, lower, upper, self.seed)
 
 
-def _unchanged(solution: "Solution | StoredSolution") -> dict[str, Any]:
-    """The fields of a solution that are stored as they are."""
-    names = set(StoredSolution._fields) - {"method", "values", "rivals", "law"}
-    return {name: getattr(solution, name) for name in names}
-
-
 class StoredSolution(NamedTuple):
     method: str
     values: ByName
@@ -110,10 +111,9 @@ class StoredSolution(NamedTuple):
 
     @classmethod
     def of(cls, solution: Solution, model: Model) -> "StoredSolution":
-        law = solution.noise.law if solution.noise else None
-        rivals = [_by_name(model, rival) for rival in solution.rivals]
-        values, own = _by_name(model, solution.values), None if law is None else asdict(law)
-        return cls(solution.method, values, rivals, own, **_unchanged(solution))
+        law = asdict(solution.noise.law) if solution.noise and solution.noise.law else None
+        values, *rivals = (_by_name(model, own) for own in (solution.values, *solution.rivals))
+        return _alike(cls, solution, values=values, rivals=rivals, law=law)
 
     def restored(self, problem: Problem) -> Solution:
         check_lengths(problem.n, self.weight, self.robust_weight, self.kept)
@@ -123,7 +123,7 @@ class StoredSolution(NamedTuple):
         if self.law is not None and noise.law is not None:
             fitted = replace(noise, law=type(noise.law)(**self.law))
         values, *rivals = (_in_order(model, own) for own in (self.values, *self.rivals))
-        return Solution(self.method, values, rivals=rivals, noise=fitted, **_unchanged(self))
+        return _alike(Solution, self, values=values, rivals=rivals, noise=fitted)
 
 
 class StoredSetup(NamedTuple):
@@ -148,21 +148,16 @@ class StoredSetup(NamedTuple):
     def of(cls, setup: Setup) -> "StoredSetup":
         options = setup.options
         settings = {key: getattr(options, key) for key in (*_SETTINGS, "exclude")}
-        return cls(
-            setup.model,
-            setup.formula,
-            setup.response,
-            list(setup.names),
-            setup.predictors,
-            setup.fixed,
-            {name: to_text(node) for name, node in setup.derived.items()},
-            list(setup.findings),
-            settings | {"irf": options.irf is not None},
-            setup.source,
-            None if setup.lines is None else setup.lines.astype(np.int64),
-            [(cell.column, cell.noun) for cell in cells_in(setup.lines)],
-            setup.positions,
-            dict(setup.units),
+        return _alike(
+            cls,
+            setup,
+            text=setup.model,
+            parameters=list(setup.names),
+            derived={name: to_text(node) for name, node in setup.derived.items()},
+            notes=list(setup.findings),
+            settings=settings | {"irf": options.irf is not None},
+            lines=None if setup.lines is None else setup.lines.astype(np.int64),
+            replicates=[(cell.column, cell.noun) for cell in cells_in(setup.lines)],
         )
 
     def restored(self, problem: Problem) -> Setup:
@@ -177,21 +172,15 @@ class StoredSetup(NamedTuple):
         left_out = (tuple(i) if isinstance(i, list) else i for i in settings.get("exclude") or ())
         options = taken(FitOptions, settings, _SETTINGS)
         irf = settings.get("irf") or None
-        options = replace(options, exclude=Excluded(left_out) or None, irf=irf)
-        return Setup(
-            self.text,
-            self.formula,
-            self.response,
-            tuple(self.parameters),
-            self.predictors,
-            self.fixed,
-            {name: expression_in(text, model.names) for name, text in self.derived.items()},
-            tuple(self.notes),
-            options,
-            self.source,
-            lines,
-            self.positions,
-            self.units,
+        return _alike(
+            Setup,
+            self,
+            model=self.text,
+            names=tuple(self.parameters),
+            derived={name: expression_in(text, model.names) for name, text in self.derived.items()},
+            findings=tuple(self.notes),
+            options=replace(options, exclude=Excluded(left_out) or None, irf=irf),
+            lines=lines,
         )
 
 

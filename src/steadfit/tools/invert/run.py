@@ -17,8 +17,14 @@ from steadfit.inversion.problem import Constraint
 from steadfit.inversion.setup import InvertOptions, design_for, kind_of, refuse_foreign_options
 from steadfit.io.table import Table
 from steadfit.tools.invert.checks import LazyChecks, Points
-from steadfit.tools.invert.inputs import constraints_from, with_inputs_read
-from steadfit.tools.invert.records import Record, curve_of, record_of_arrays, records_in
+from steadfit.tools.invert.inputs import (
+    Record,
+    constraints_from,
+    curve_of,
+    record_of_arrays,
+    records_in,
+    with_inputs_read,
+)
 from steadfit.tools.invert.result import Baseline, Inversion
 from steadfit.tools.read import tables_in
 from steadfit.tools.results import knowing_inputs

@@ -28,7 +28,7 @@ from steadfit.report.panels import (
 )
 from steadfit.report.style import wants_log_axis
 from steadfit.tools.invert.contin import DeckRuns, run_deck
-from steadfit.tools.invert.records import Record, records_in
+from steadfit.tools.invert.inputs import Record, records_in
 from steadfit.tools.invert.result import Failure, Inversion, Inversions
 from steadfit.tools.invert.run import SHARED, invert_record, split_options
 from steadfit.tools.read import reading_of, tables_in
