@@ -61,6 +61,13 @@ def _levels(model: Model) -> list[tuple[int, int]]:
 
 
 @functools.lru_cache(maxsize=128)
+def _has_only_a_sign(model: Model) -> bool:
+    """Whether the sign of one nonlinear parameter is all that there is to choose."""
+    has_phase = Role.PHASE in model.recipe.roles.values()
+    return len(model.nonlinear) == 1 and not has_phase and not _levels(model)
+
+
+@functools.lru_cache(maxsize=128)
 def symmetries_of(model: Model) -> forms.Symmetries:
     codes = {Role.LOCATION: forms.LOCATION, Role.RATE: forms.RATE, Role.PHASE: forms.PHASE}
     roles = [
@@ -90,7 +97,7 @@ def conventional_together(problem: Problem, values: Floats) -> Floats:
 
 def conventional(problem: Problem, values: Floats) -> Floats:
     model = problem.model
-    if not model.nonlinear or (len(model.nonlinear) == 1 and values[-1] > 0 and not _levels(model)):
+    if not model.nonlinear or (values[-1] > 0 and _has_only_a_sign(model)):
         return values
     space = workspace_for(problem)
     space.search.pinned[:], space.job.params[:] = problem.start, values

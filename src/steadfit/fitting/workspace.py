@@ -131,7 +131,7 @@ def _new_search(solver: Solver, model: Model, capacity: int) -> Search:
         block=block,
         patience=max(1, 3 * q - 2 + 2 * is_rugged),
         every_row=np.arange(block, dtype=np.int64),
-        favoured=ints(min(capacity, SAMPLE_SIZE)),
+        favoured=ints(capacity),
         draws=floats(q * block),
         minima=floats(MAX_MINIMA * (p + 1)),
         **{name: floats(p) for name in ("pinned", "candidate", "chosen")},

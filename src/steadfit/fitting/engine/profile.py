@@ -24,6 +24,7 @@ LEAST_GAIN = 1e-3  # of an end's distance: a fit that lies less far beyond it is
 
 _ENTERING, _MARCHING, _BRACKETING, _RETRYING = range(4)
 _JUMP = 1e-4  # of the distance from the estimate
+_MOST_RETRIES = 50
 
 
 class Walk(Struct):
@@ -40,6 +41,7 @@ class Walk(Struct):
 
     phase: int
     turns: int
+    retries: int
     new: Floats
     inside: Floats  # the last point within the limit
     other: Floats  # the one before it, or one beyond the limit
@@ -87,7 +89,8 @@ def _interpolate(walk: Walk) -> int:
 @kernel
 def begin(walk: Walk, side: int, bound: float, value: float, params: Floats) -> None:
     """From the estimate, or from another fit whose quantity has this value."""
-    walk.side, walk.bound, walk.turns, walk.is_stuck, walk.n_trail = side, bound, 0, 0, 0
+    walk.side, walk.bound = side, bound
+    walk.turns = walk.retries = walk.is_stuck = walk.n_trail = 0
     walk.inside[VALUE], walk.inside[RISE], walk.inside[HAS_CONVERGED] = value, 0.0, 1.0
     copy(walk.inside[PARAMS:], params, walk.width - PARAMS)
     copy(walk.other, walk.inside, walk.width)
@@ -117,6 +120,10 @@ def _close_in(walk: Walk) -> int:
     walk.is_stuck = not (inside[HAS_CONVERGED] and outside[HAS_CONVERGED])
     # A profile does not jump. Where it seems to, the refit beyond was stuck.
     if gap < _JUMP * distance and outside[RISE] - inside[RISE] > 100.0 * _JUMP * limit:
+        walk.retries += 1
+        if walk.retries > _MOST_RETRIES:  # the data have set no limit so far
+            walk.end, walk.is_stuck = walk.bound, 1
+            return 0
         walk.phase, walk.share, new[VALUE] = _RETRYING, math.nan, outside[VALUE]
         return 1
     return 0

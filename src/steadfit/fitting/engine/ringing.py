@@ -105,7 +105,7 @@ def rings(own: Residuals, ripple: Ripple) -> int:
             job.sizes[k] = x[rows[own.points[k]]]
         x = job.sizes
     steps, span = _count_steps(x, m), x[m - 1] - x[0]
-    if steps <= 2 * _FEWEST_CYCLES:
+    if steps <= 2 * _FEWEST_CYCLES or not 1e-300 < span < math.inf:  # no grid could hold those
         return 0
     cells = _cell_count(x, m, steps)
     resize(transform, 2 * cells + 1)

@@ -39,9 +39,7 @@ def _draw_point(search: Search, points: Points, seed: int, stream: int, index: i
     if not stream & 1:
         return point
     room = max(point, n - 1 - point)
-    distance = max(
-        1, min(room, int(math.exp(math.log(1.5 * n) * _share(search, seed, stream, index))))
-    )
+    distance = min(room, int(math.exp(math.log(1.5 * n) * _share(search, seed, stream, index))))
     direction = 1 if (index & 1 and point + distance < n) or point < distance else -1
     partner = point + direction * distance
     x = search.predictors

@@ -22,8 +22,10 @@ def _errors(covariance: Covariance, random: np.random.Generator, shape: tuple[in
     """In units of each point's weight, with the spread that the estimator's errors imply."""
     optimum, size, scales = covariance.optimum, covariance.error_factor, np.ones(shape[1])
     pool, method = optimum.pearson[optimum.kept], optimum.solution.method
+    is_noise = covariance.residuals.is_noise
     if isinstance(covariance, SharedCovariance):
         whole = covariance.whole
+        is_noise = any(whole.residuals(c).is_noise for c in range(len(whole.curves)))
         scales = np.maximum(whole.relative_scales, 1e-6)[whole.problem.curves.owners()]
         pool = (whole.residual / scales)[whole.kept]
     elif method == "lad":
@@ -35,7 +37,7 @@ def _errors(covariance: Covariance, random: np.random.Generator, shape: tuple[in
         size = math.sqrt(optimum.n / (optimum.n - covariance.rank))
         return random.choice(size * np.append(optimum.pearson, -optimum.pearson), shape)
     pool = pool - pool.mean()
-    if not covariance.residuals.is_noise or not pool.any():
+    if not is_noise or not pool.any():
         return size * scales * random.standard_normal(shape)
     return scales * random.choice(pool * (size / pool.std()), shape)
 
