@@ -60,9 +60,8 @@ def _on_common_ground(optimum: Optimum, reference: Optimum) -> tuple[Problem, np
     if not optimum.kept.all() or not reference.kept.all():
         starts.append(estimate(problem, "ls").values)
     objective = CurveObjective(problem, optimum.solution.values[None])
-    values, squares = min(
-        (objective.refit(start[None]) for start in starts), key=lambda end: end[1]
-    )
+    ends = [objective.refit(start[None]) for start in starts]
+    values, squares = min(ends, key=lambda end: end[1])
     floor = rounding_of(problem.curves.y, problem.curves.weight) ** 2 * problem.n
     return problem, values, max(squares, floor)
 
@@ -99,20 +98,13 @@ def rank(fits: Sequence[Fit]) -> Ranking:
     criteria = {i: pair for i, pair in criteria.items() if math.isfinite(pair[0])}
     least = min(bic for bic, _ in criteria.values())
     odds = {i: math.exp((least - bic) / 2) for i, (bic, _) in criteria.items()}
-    for i, (bic, aicc) in criteria.items():
-        scores[i] = Score(
-            scores[i].parameters, refits[i][2], bic, aicc, odds[i] / sum(odds.values())
-        )
+    for i, pair in criteria.items():
+        scores[i] = Score(scores[i].parameters, refits[i][2], *pair, odds[i] / sum(odds.values()))
     tests = []
     for i, j in itertools.permutations(criteria, 2):
         extra = scores[j].parameters - scores[i].parameters
         if extra > 0 and _contains(refits[j][0], *refits[i][:2]):
             dof = int(reference.kept.sum()) - scores[j].parameters
-            tests.append(
-                NestedTest(
-                    i,
-                    j,
-                    f_test(scores[i].squares - scores[j].squares, extra, scores[j].squares, dof),
-                )
-            )
+            left = scores[j].squares
+            tests.append(NestedTest(i, j, f_test(scores[i].squares - left, extra, left, dof)))
     return Ranking(scores, tests, reference.kept)

@@ -3,6 +3,7 @@ step costs in proportion to the number of curves.
 """
 
 import math
+from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
@@ -13,7 +14,7 @@ from steadfit.fitting.engine.solver import project, solve
 from steadfit.fitting.engine.state import Points, Solver
 from steadfit.fitting.problem import Problem
 from steadfit.fitting.workspace import capacity_for, new_points, new_solver
-from steadfit.numerics.linear import copy, multiply, subtract_multiple, triangulate
+from steadfit.numerics.linear import copy, fill, multiply, subtract_multiple, triangulate
 
 
 class Stack(Struct):
@@ -66,7 +67,7 @@ def _factor(stack: Stack, params: Floats, is_for_errors: int, out: Floats) -> No
             copy(column, solver.table[(1 + j) * solver.stride :], n)
             is_free = solver.lower[j] < params[j] < solver.upper[j]
             if place < stack.n_own and not (is_free or is_for_errors):
-                subtract_multiple(column, 1.0, column, n)
+                fill(column, 0.0, n)
         multiply(column, solver.gain, n)
     triangulate(stack.columns, solver.stride, n, k, out, solver.lengths, solver.work)
     for i in range(k):
@@ -107,14 +108,20 @@ class State(NamedTuple):
         return float(self.costs.sum())
 
 
+def ranked(states: Iterable[State]) -> list[State]:
+    """Those whose cost is finite, best first."""
+    return sorted((state for state in states if state.cost < math.inf), key=lambda s: s.cost)
+
+
 class Descent:
-    """`stack.y`, `stack.weight`, `stack.cutoffs` and the bounds may be changed between calls."""
+    """The stack's readings, weights and cutoffs, the loss and the bounds may be changed."""
 
     def __init__(self, problem: Problem) -> None:
         model, curves, n = problem.model, problem.curves, problem.n
         self.problem, self.shared, self.p = problem, list(problem.shared), len(model.order)
         starts = np.array([0, n], np.int64) if curves.starts is None else curves.starts
         own = [j for j in range(self.p) if j not in self.shared]
+        self.places = np.argsort(own + self.shared)  # of each parameter among the columns
         capacity = capacity_for(int(np.diff(starts).max()))
         self.instance = model.new_instance(n)
         self.instance.load(curves.x, np.arange(n, dtype=np.int64), curves.x)
@@ -145,9 +152,6 @@ class Descent:
     def release(self) -> None:
         self.lower[:], self.upper[:] = self.problem.lower, self.problem.upper
 
-    def use(self, loss: int = SQUARES, level: float = 0.0) -> None:
-        self.solver.loss, self.solver.level = loss, level
-
     def at(self, values: Floats, steps: int = 0) -> State:
         """Also fills `stack.fitted`, `residual` and `gain`."""
         values, count = values.copy(), len(values)
@@ -163,11 +167,11 @@ class Descent:
 
     def minimize(self, values: Floats, tolerance: float = 1e-13, most_steps: int = 200) -> State:
         """Levenberg-Marquardt on the shared parameters."""
-        shared, damping = self.shared, 1e-3
+        shared, damping = np.array(self.shared, int), 1e-3
         lower, upper = self.lower[0, shared], self.upper[0, shared]
         state = self.at(np.clip(values, self.lower, self.upper), 50)
         for _ in range(most_steps):
-            if not shared or not state.cost < math.inf:
+            if not self.shared or not state.cost < math.inf:
                 break
             root, here = self.reduced(state), state.values[0, shared]
             if not np.isfinite(root).all():  # slopes overflow sooner than values
@@ -176,18 +180,15 @@ class Descent:
             free = ~(((here <= lower) & (downhill <= 0)) | ((here >= upper) & (downhill >= 0)))
             lengths = np.hypot.reduce(np.abs(root[:, :-1]), axis=0)
             free &= lengths > 0
-            left, sizes, right = np.linalg.svd(
-                root[:, :-1][:, free] / lengths[free], full_matrices=False
-            )
+            scaled = root[:, :-1][:, free] / lengths[free]
+            left, sizes, right = np.linalg.svd(scaled, full_matrices=False)
             pull = (root[:, -1] @ left) * (sizes > 1e-12)
             if pull @ pull <= tolerance * state.cost:
                 break
             while damping < 1e12:
                 trial = state.values.copy()
                 step = (pull * sizes / (sizes**2 + damping)) @ right / lengths[free]
-                trial[:, np.array(shared)[free]] = np.clip(
-                    here[free] + step, lower[free], upper[free]
-                )
+                trial[:, shared[free]] = np.clip(here[free] + step, lower[free], upper[free])
                 found = self.at(trial, 50)
                 if found.cost < state.cost:
                     break

@@ -6,23 +6,28 @@ from collections.abc import Callable
 
 import numpy as np
 
-from steadfit.core.native import Floats
+from steadfit.core.native import Floats, kernel
 from steadfit.data.curves import Mask
 from steadfit.fitting.engine import least_squares
 from steadfit.fitting.engine.least_absolute import fit_least_absolute
-from steadfit.fitting.engine.losses import SQUARES, measure
+from steadfit.fitting.engine.losses import BIWEIGHT, SQUARES, measure, weigh
 from steadfit.fitting.engine.outliers import find_outliers, finish_biweight
-from steadfit.fitting.engine.solver import CONVERGED, NO_VALUE
-from steadfit.fitting.engine.tukey import TUKEY_CUTOFF, fit_tukey
+from steadfit.fitting.engine.solver import CONVERGED, NO_VALUE, OUT_OF_STEPS, solve
+from steadfit.fitting.engine.state import Job, take_all
 from steadfit.fitting.forms import conventional
 from steadfit.fitting.problem import Problem, Solution, rounding_of
 from steadfit.fitting.subsets import Exact
 from steadfit.fitting.workspace import SearchCache, Workspace, workspace_for
+from steadfit.numerics.linear import copy
+from steadfit.numerics.order import select
 
+METHODS = ("auto", "ls", "lad", "tukey", "mm", "median")
 # The p value below which points count as outliers. Whoever asks for mm expects some.
 EVIDENCE_FOR_AUTO = 0.01
 EVIDENCE_FOR_MM = 0.025
 MEDIAN_PER_SIGMA = 0.6744897501960817
+TUKEY_CUTOFF = 6.0  # in median absolute residuals
+_MOST_TUKEY_ROUNDS = 2000
 _PLAIN_CHANCE = 0.1  # of the largest residual, above which no test would doubt it
 
 
@@ -42,14 +47,14 @@ def _rounding(space: Workspace) -> float:
     return rounding_of(space.solver.table[:n], space.points.weight[:n])
 
 
-def _least_squares(space: Workspace, solution: Solution) -> None:
-    """Every estimator starts from it, so there is nothing left to do."""
+def set_outlier_rule(space: Workspace, expects_outliers: bool) -> None:
+    space.outliers.evidence = EVIDENCE_FOR_MM if expects_outliers else EVIDENCE_FOR_AUTO
+    space.outliers.even_noise &= not expects_outliers
 
 
-def _find_outliers(space: Workspace, evidence: float) -> int:
+def _find_outliers(space: Workspace) -> int:
     outliers, known = space.outliers, space.cache
     assert known is not None
-    outliers.evidence = evidence
     if known.robust_start is not None:
         outliers.robust_start[:] = known.robust_start
     left_out = space.run(find_outliers, space.job, known.robust_start is not None)
@@ -57,17 +62,20 @@ def _find_outliers(space: Workspace, evidence: float) -> int:
     return left_out
 
 
-def _biweight(space: Workspace, solution: Solution, evidence: float, always: bool) -> None:
-    outliers = space.outliers
-    outliers.even_noise = outliers.even_noise and not always
-    left_out = _find_outliers(space, evidence)
-    solution.remarks = outliers.remarks
-    if not left_out and not always:
-        solution.method = "ls"
-        return
-    space.run(finish_biweight, space.job, 1e-14)
-    solution.stop = space.solver.stop
-    read_biweight(space, solution, space.points.n)
+def _biweight(space: Workspace, solution: Solution, always: bool = True) -> None:
+    set_outlier_rule(space, expects_outliers=always)
+    left_out = _find_outliers(space)
+    solution.remarks = space.outliers.remarks
+    if left_out or always:
+        space.run(finish_biweight, space.job, 1e-14)
+        solution.stop = space.solver.stop
+        read_biweight(space, solution, space.points.n)
+
+
+def read_least_squares(space: Workspace, values: Floats, stop: int) -> Solution:
+    job = space.job
+    rivals = list(space.rivals[: job.n_rivals].copy()) if job.n_rivals else []
+    return Solution("ls", values, stop, rivals, start_replaced=bool(job.start_replaced))
 
 
 def read_biweight(space: Workspace, solution: Solution, n: int) -> None:
@@ -77,11 +85,61 @@ def read_biweight(space: Workspace, solution: Solution, n: int) -> None:
     solution.robust_weight = space.outliers.root_weight[:n] ** 2
 
 
+@kernel
+def _median_residual(job: Job) -> float:
+    """The median of the absolute residuals that are not zero: the paper's eq. 11."""
+    solver = job.solver
+    count = 0
+    for i in range(job.points.n):
+        solver.scratch[count] = abs(solver.residual[i])
+        count += solver.residual[i] != 0.0
+    if 2 * count <= job.points.n:  # an exact fit, where only outliers would be left to count
+        return 0.0
+    upper = select(solver.scratch, count, count >> 1)
+    return 0.5 * (upper + select(solver.scratch, count, (count - 1) >> 1))
+
+
+@kernel
+def _fit_tukey(job: Job, floor: float) -> None:
+    """Stanley and Marshall's estimator: the biweight, on a scale that is estimated at each step.
+
+    It iterates from `params`. `scale` becomes the median residual, but no less than `floor`.
+    """
+    solver, outliers, points, part = job.solver, job.outliers, job.points, job.part
+    take_all(part, points)
+    uses_likelihood = solver.uses_likelihood
+    stop = OUT_OF_STEPS
+    outliers.scale = change = 0.0
+    share = 1.0
+    for taken in range(_MOST_TUKEY_ROUNDS):
+        solver.loss = SQUARES
+        if measure(solver, points, job.params, 0) == math.inf:
+            copy(job.params, job.probe, solver.p)  # a mean count went below zero
+            break
+        copy(job.probe, job.params, solver.p)
+        # The median can hop between two points for ever, so each late turn shortens the steps.
+        wanted = max(_median_residual(job), floor) - outliers.scale
+        share *= 0.7 if taken > 20 and wanted * change < 0.0 else 1.0
+        change = share * wanted
+        outliers.scale += change
+        solver.loss, solver.level = BIWEIGHT, TUKEY_CUTOFF * outliers.scale
+        measure(solver, points, job.params, 0)
+        weigh(solver, points)
+        copy(part.weight, solver.gain, points.n)
+        solver.loss, solver.uses_likelihood = SQUARES, 0
+        before = measure(solver, part, job.params, 0)
+        after = solve(solver, part, job.params, 1e-14, 100)
+        solver.uses_likelihood = uses_likelihood
+        if before - after <= 1e-12 * before or outliers.scale <= 1.001 * floor:
+            stop = CONVERGED
+            break
+    solver.stop = stop
+
+
 def _tukey(space: Workspace, solution: Solution) -> None:
-    job = space.job
     _residuals(space)  # evaluates the curve that `_rounding` reads
-    space.run(fit_tukey, job, _rounding(space))
-    solution.stop = space.solver.stop
+    space.run(_fit_tukey, space.job, _rounding(space))
+    solution.method, solution.stop = "tukey", space.solver.stop
     solution.scale = space.outliers.scale / MEDIAN_PER_SIGMA
     solution.robust_weight = biweights(_residuals(space), TUKEY_CUTOFF * space.outliers.scale)
     solution.kept = solution.robust_weight > 0
@@ -94,15 +152,15 @@ def _scale_of_kept(residual: Floats, kept: Mask, p: int) -> float:
 def _least_absolute(space: Workspace, solution: Solution) -> None:
     """From the least-squares fit and from the robust one, which may lie in another valley."""
     job = space.job
-    starts = [job.params.copy()]
-    if _find_outliers(space, EVIDENCE_FOR_MM):
+    starts, space.outliers.evidence = [job.params.copy()], EVIDENCE_FOR_MM
+    if _find_outliers(space):
         starts.append(job.params.copy())
     ends = [
         (space.run(fit_least_absolute, job, space.vertex, s), space.solver.stop) for s in starts
     ]
     best = ends.index(min(ends))
     job.params[:] = starts[best]
-    solution.stop = ends[best][1]
+    solution.method, solution.stop = "lad", ends[best][1]
     solution.kept = space.outliers.kept[: space.points.n] != 0
     solution.scale = _scale_of_kept(_residuals(space), solution.kept, len(job.params))
 
@@ -123,16 +181,14 @@ def _median(problem: Problem, robust: Solution) -> Solution:
     return Solution("median", values, CONVERGED, [], kept=kept, scale=scale, subsets=tally)
 
 
+# Each goes on from the least-squares fit, and changes its solution.
 _ESTIMATORS: dict[str, Callable[[Workspace, Solution], None]] = {
-    "auto": lambda space, solution: _biweight(space, solution, EVIDENCE_FOR_AUTO, always=False),
-    "ls": _least_squares,
+    "auto": lambda space, solution: _biweight(space, solution, always=False),
     "lad": _least_absolute,
     "tukey": _tukey,
-    "mm": lambda space, solution: _biweight(space, solution, EVIDENCE_FOR_MM, always=True),
+    "mm": _biweight,
+    "median": _biweight,
 }
-
-
-METHODS = (*_ESTIMATORS, "median")
 
 
 def no_solution(problem: Problem, method: str) -> Solution:
@@ -146,11 +202,8 @@ def _fit_least_squares(space: Workspace, problem: Problem, keep: bool) -> None:
     if known is not None and known.problem is problem:
         space.run(least_squares.draw_sample, job, least_squares.SAMPLE_SIZE, math.inf)
         job.params[:], job.cost, space.solver.stop = known.values, known.cost, known.stop
-        job.start_replaced, job.rivals[:], job.n_rivals = (
-            known.start_replaced,
-            known.rivals,
-            known.n_rivals,
-        )
+        job.rivals[:], job.n_rivals = known.rivals, known.n_rivals
+        job.start_replaced = known.start_replaced
         return
     patience = space.search.patience
     space.search.patience = 0 if problem.is_settled else patience
@@ -186,13 +239,10 @@ def estimate(problem: Problem, method: str) -> Solution:
     space.load_for_search(problem)
     job = space.job
     _fit_least_squares(space, problem, keep=method != "ls")
-    rivals = list(space.rivals[: job.n_rivals].copy()) if job.n_rivals else []
-    solution = Solution(method, job.params, space.solver.stop, rivals)
     if not job.cost < math.inf:
         return no_solution(problem, method)
-    solution.start_replaced = bool(job.start_replaced)
-    if method == "auto" and _is_plainly_clean(space, problem):
-        method = solution.method = "ls"
-    _ESTIMATORS["mm" if method == "median" else method](space, solution)
+    solution = read_least_squares(space, job.params, space.solver.stop)
+    if method != "ls" and not (method == "auto" and _is_plainly_clean(space, problem)):
+        _ESTIMATORS[method](space, solution)
     solution.values = conventional(problem, job.params.copy())
     return _median(problem, solution) if method == "median" else solution

@@ -9,8 +9,7 @@ from steadfit.core.lazy import lazy
 from steadfit.core.rows import RowNames
 from steadfit.fitting.codes import FAR_ORIGIN
 from steadfit.fitting.engine.solver import NO_VALUE
-from steadfit.fitting.errors.covariance import Covariance
-from steadfit.fitting.errors.median import MedianCovariance
+from steadfit.fitting.errors.covariance import Covariance, MedianCovariance
 from steadfit.fitting.errors.optimum import Optimum
 from steadfit.fitting.estimators import no_solution
 from steadfit.fitting.inference.global_fit import GlobalFit, SharedCovariance
@@ -50,15 +49,12 @@ class Fit:
         if self.solution.stop == NO_VALUE:
             if self.problem.n <= len(model.order):
                 return Finding("failed", "There are no more usable points than parameters.")
-            if self.solution.subsets:
-                return Finding(
-                    "failed", f"{choice.about_subsets(self.solution.subsets)} Use another --method."
-                )
+            if tally := self.solution.subsets:
+                return Finding("failed", f"{choice.about_subsets(tally)} Use another --method.")
             return Finding("failed", self.problem.noise.family.no_value)
         for j, value in enumerate(self.solution.values.tolist()):
-            if abs(value) > LARGEST_VALUE or (
-                0 < abs(value) < 1 / LARGEST_VALUE and self._is_felt(j)
-            ):
+            size = abs(value)
+            if size > LARGEST_VALUE or (0 < size < 1 / LARGEST_VALUE and self._is_felt(j)):
                 return Finding(
                     "failed",
                     f"{model.order[j]} would overflow: it lies beyond the range of double "
@@ -84,9 +80,8 @@ class Fit:
 
     @lazy
     def optimum(self) -> Optimum:
-        return (
-            self.whole.optimum(self.place) if self.whole else Optimum(self.problem, self.solution)
-        )
+        whole = self.whole
+        return whole.optimum(self.place) if whole else Optimum(self.problem, self.solution)
 
     @lazy
     def covariance(self) -> Covariance:
@@ -170,8 +165,10 @@ class Fit:
             if self.whole and self.solution.method == "mm":
                 return "Some points of these curves lie further out than chance explains."
             if self.solution.method == "ls":
-                return choice.why_least_squares(self.covariance, self.name_rows)
-            return choice.why_robust(self.covariance, self.by_method("ls").solution.values)
+                why = choice.why_least_squares(self.covariance, self.name_rows)
+            else:
+                why = choice.why_robust(self.covariance, self.by_method("ls").solution.values)
+            return why + choice.quiet_widening(self.covariance)
 
     @lazy
     def noise_shape(self) -> choice.NoiseShape | None:

@@ -12,14 +12,137 @@ import re
 
 import numpy as np
 
-from steadfit.core.native import Floats
-from steadfit.fitting.engine import forms
+from steadfit.core.native import Floats, Ints, Struct, kernel
+from steadfit.fitting.engine.losses import SQUARES, measure
+from steadfit.fitting.engine.solver import project, signal_squares
+from steadfit.fitting.engine.state import Job, take_all
 from steadfit.fitting.problem import Problem
 from steadfit.fitting.workspace import workspace_for
 from steadfit.formula.recipe import Role
 from steadfit.models.contract import Model
+from steadfit.numerics.linear import copy, fill
 
+OTHER, LOCATION, RATE, PHASE = range(4)
 _LEVELS = (("top", "bottom"), ("max", "min"), ("upper", "lower"))
+
+
+class Symmetries(Struct):
+    roles: Ints
+    twins: Ints  # for each pair of groups: their size, then the positions of each
+    n_twins: int
+    passes: int
+    levels: Ints  # pairs of positions, the higher first
+    n_levels: int
+
+
+@kernel
+def _is_equivalent(job: Job) -> int:
+    """Whether `probe`, once its linear parameters are solved for, gives the curve of `params`."""
+    solver, part = job.solver, job.part
+    for j in range(solver.n_linear, solver.p):
+        if not solver.lower[j] <= job.probe[j] <= solver.upper[j]:
+            return 0
+    uses_likelihood = solver.uses_likelihood
+    solver.uses_likelihood, solver.loss = 0, SQUARES
+    take_all(part, job.points)
+    fill(part.weight, job.points.weight[0], part.n)
+    measure(solver, part, job.params, 0)
+    copy(part.y, solver.table, part.n)
+    project(solver, part, job.probe, part.weight)
+    misfit = measure(solver, part, job.probe, 0)
+    solver.uses_likelihood = uses_likelihood
+    return misfit <= 1e-18 * signal_squares(solver, part)
+
+
+@kernel
+def _flips(job: Job, symmetries: Symmetries, j: int, other: int) -> int:
+    """Try the other sign of j, together with that of `other` if it is negative or a phase."""
+    if other != j and not (job.params[other] < 0.0 or symmetries.roles[other] == PHASE):
+        return 0
+    copy(job.probe, job.params, job.solver.p)
+    job.probe[j], job.probe[other] = -job.params[j], -job.params[other]
+    return _is_equivalent(job)
+
+
+@kernel
+def _only_signs_differ(a: Floats, b: Floats, p: int) -> int:
+    for j in range(p):
+        if not abs(abs(a[j]) - abs(b[j])) <= 1e-6 * abs(b[j]):
+            return 0
+    return 1
+
+
+@kernel
+def _set_signs(job: Job, symmetries: Symmetries) -> None:
+    p, first, start, probe = job.solver.p, job.solver.n_linear, job.search.pinned, job.probe
+    # First each sign for its own sake, and then for that of each pair such as top and bottom.
+    for pair in range(-1, symmetries.n_levels):
+        high, low = symmetries.levels[2 * max(pair, 0)], symmetries.levels[2 * max(pair, 0) + 1]
+        for j in range(first, p):
+            for turn in range(first - 1, p):
+                if pair < 0:
+                    role = symmetries.roles[j]
+                    is_wrong = job.params[j] < 0.0 and role != LOCATION and role != PHASE
+                else:
+                    is_wrong = job.params[high] < job.params[low] and start[j] != start[j]
+                if not is_wrong:
+                    break
+                if turn == j or not _flips(job, symmetries, j, j if turn < first else turn):
+                    continue
+                if pair >= 0:
+                    is_better = probe[high] > probe[low]
+                else:  # a negative start is a choice, unless the sign means nothing at all
+                    is_better = not start[j] < 0.0 or _only_signs_differ(probe, job.params, p) > 0
+                if is_better:
+                    copy(job.params, probe, p)
+
+
+@kernel
+def _sort_twins(job: Job, symmetries: Symmetries) -> None:
+    params, start, entry = job.params, job.search.pinned, symmetries.twins
+    for _ in range(symmetries.n_twins):
+        size = entry[0]
+        a, b = entry[1], entry[1 + size]
+        if start[a] == start[a] or start[b] == start[b]:
+            is_misplaced = (params[a] - params[b]) * (start[a] - start[b]) < 0.0
+        elif symmetries.roles[a] == RATE:
+            is_misplaced = abs(params[a]) < abs(params[b])
+        else:
+            is_misplaced = params[a] > params[b]
+        if is_misplaced:
+            copy(job.probe, params, job.solver.p)
+            for k in range(1, size + 1):
+                job.probe[entry[k]] = params[entry[size + k]]
+                job.probe[entry[size + k]] = params[entry[k]]
+            if _is_equivalent(job):
+                copy(params, job.probe, job.solver.p)
+        entry = entry[1 + 2 * size :]
+
+
+@kernel
+def _wrap_phase(job: Job, j: int) -> None:
+    start = job.search.pinned[j]
+    centre = start if start == start else 0.0
+    for half_turns in range(2):
+        copy(job.probe, job.params, job.solver.p)
+        angle = job.params[j] + math.pi * half_turns - centre
+        job.probe[j] = centre + angle - math.tau * math.floor(angle / math.tau + 0.5)
+        if _is_equivalent(job):
+            fewer = 0
+            for k in range(job.solver.n_linear):
+                fewer += (job.params[k] < 0.0) - (job.probe[k] < 0.0)
+            if not half_turns or fewer > 0:
+                copy(job.params, job.probe, job.solver.p)
+
+
+@kernel
+def make_conventional(job: Job, symmetries: Symmetries) -> None:
+    _set_signs(job, symmetries)
+    for _ in range(symmetries.passes):
+        _sort_twins(job, symmetries)
+    for j in range(job.solver.n_linear, job.solver.p):
+        if symmetries.roles[j] == PHASE:
+            _wrap_phase(job, j)
 
 
 def _natural_rank(name: str) -> tuple[int, list[str]]:
@@ -68,13 +191,11 @@ def _has_only_a_sign(model: Model) -> bool:
 
 
 @functools.lru_cache(maxsize=128)
-def symmetries_of(model: Model) -> forms.Symmetries:
-    codes = {Role.LOCATION: forms.LOCATION, Role.RATE: forms.RATE, Role.PHASE: forms.PHASE}
-    roles = [
-        codes.get(model.recipe.roles.get(name, Role.FREQUENCY), forms.OTHER) for name in model.order
-    ]
+def symmetries_of(model: Model) -> Symmetries:
+    codes = {Role.LOCATION: LOCATION, Role.RATE: RATE, Role.PHASE: PHASE}
+    roles = [codes.get(model.recipe.roles.get(name, Role.FREQUENCY), OTHER) for name in model.order]
     twins, levels = _twins(model), _levels(model)
-    return forms.Symmetries(
+    return Symmetries(
         roles=np.array(roles, np.int64),
         twins=np.array([k for a, b in twins for k in (len(a), *a, *b)], np.int64),
         n_twins=len(twins),
@@ -101,5 +222,5 @@ def conventional(problem: Problem, values: Floats) -> Floats:
         return values
     space = workspace_for(problem)
     space.search.pinned[:], space.job.params[:] = problem.start, values
-    space.run(forms.make_conventional, space.job, symmetries_of(model))
+    space.run(make_conventional, space.job, symmetries_of(model))
     return space.job.params.copy()

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from steadfit.core.native import Floats
-from steadfit.fitting.descent import Descent, State
+from steadfit.fitting.descent import Descent, State, ranked
 from steadfit.fitting.engine.profile import begin
 from steadfit.fitting.errors.covariance import student_quantile
 from steadfit.fitting.fit import Fit
@@ -55,19 +55,15 @@ class Nested:
         self.descent.at(values)
         fitted = np.concatenate([fit.optimum.fitted[fit.optimum.kept] for fit in fits])
         # Not so for a model whose value at one point depends on the other points.
-        self.is_faithful = np.allclose(
-            self.descent.stack.fitted, fitted, 1e-6, 1e-6 * np.abs(fitted).max()
-        )
+        tolerance = 1e-6 * np.abs(fitted).max()
+        self.is_faithful = np.allclose(self.descent.stack.fitted, fitted, 1e-6, tolerance)
         self.free = self.descent.minimize(values)
         self._weigh_curves()
 
     def _weigh_curves(self) -> None:
         first, stack = self.fits[0], self.descent.stack
-        curve, noise, count = (
-            self.descent.problem.curves.owners(),
-            first.problem.noise,
-            len(self.fits),
-        )
+        curve, count = self.descent.problem.curves.owners(), len(self.fits)
+        noise = first.problem.noise
         # Pearson's sum stays near its degrees of freedom at low counts too.
         left = (stack.y - stack.fitted) * stack.gain
         dof = np.bincount(curve).astype(float) - stack.n_own - len(self.shared) / count
@@ -80,11 +76,8 @@ class Nested:
         # Curves that are fitted alone each have their own law, and so their own unit of weight.
         laws = {fit.optimum.noise.law for fit in self.fits}
         is_asked = len(laws) > 1 or not noise.is_pooled
-        self.is_per_curve = bool(
-            count > 1
-            and dof.min() > 0
-            and (is_asked or (self.noise_differs and first.asked != "ls"))
-        )
+        is_needed = self.noise_differs and first.asked != "ls"
+        self.is_per_curve = bool(count > 1 and dof.min() > 0 and (is_asked or is_needed))
         errors = np.array([fit.covariance.stderr[self.j] for fit in self.fits])
         if self.is_per_curve:
             stack.weight[:] *= np.sqrt(dof / squares)[curve]
@@ -94,9 +87,7 @@ class Nested:
         self.errors, self.widening = errors, 1.0
         if first.asked == "auto":
             unit = np.eye(len(first.solution.values))[self.j]
-            plain = [
-                f.covariance.error_factor * f.covariance.unit_error_of(unit) for f in self.fits
-            ]
+            plain = [fit.covariance.plain_error_of(unit) for fit in self.fits]
             if any(plain):
                 self.widening = max(1.0, math.hypot(*errors) / math.hypot(*plain))
             self.variance *= self.widening**2
@@ -130,8 +121,7 @@ class Nested:
         )
 
     def _test(self, tied: Sequence[State], count: int) -> FTest:
-        tied = sorted((state for state in tied if math.isfinite(state.cost)), key=lambda s: s.cost)
-        for state in tied:
+        for state in ranked(tied):
             test = f_test(state.cost - self.free.cost, count, self.variance * self.dof, self.dof)
             # If even a fit with the terms exchanged is far worse, the difference stands.
             if test.p < _BEYOND_DOUBT or self._keeps_its_meaning(state):

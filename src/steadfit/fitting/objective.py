@@ -30,14 +30,12 @@ def refit_each(
     job: Job, vertex: Vertex, is_lad: int, responses: Floats, count: int, found: Floats
 ) -> None:
     """Each from `params`. A refit that fails gives NaN."""
-    solver = job.solver
-    points = job.points
+    solver, points = job.solver, job.points
     for k in range(count):
         params = found[k * solver.p :]
         copy(params, job.params, solver.p)
         copy(points.y, responses[k * points.n :], points.n)
-        if solver.uses_likelihood:
-            make_feasible(job, params)
+        make_feasible(job, params)
         if is_lad:
             fit_least_absolute(job, vertex, params)
         else:

@@ -96,9 +96,8 @@ class FitOptions(DataOptions):
 
 
 def _names(value: Any, name: str) -> list[str]:
-    return list(
-        dict.fromkeys(part.strip() for item in names(value, name) for part in item.split(","))
-    )
+    parts = (part.strip() for item in names(value, name) for part in item.split(","))
+    return list(dict.fromkeys(parts))
 
 
 @dataclass(frozen=True)

@@ -89,6 +89,11 @@ class Problem(NamedTuple):
         spent = len(self.start) - n_shared + n_shared / count
         return np.bincount(self.curves.owners(), kept, count).astype(float) - spent
 
+    def kept_by(self, solutions: Sequence["Solution"]) -> Mask:
+        """The points of all curves that are no outliers, from a solution for each curve."""
+        pairs = zip(solutions, self.curves.slices(), strict=True)
+        return np.concatenate([one.kept_of(own.stop - own.start) for one, own in pairs])
+
     def with_response(self, y: Floats) -> "Problem":
         """The same design with other values, of even noise."""
         curves = self.curves._replace(y=y, weight=None, unit=1.0)
@@ -96,12 +101,8 @@ class Problem(NamedTuple):
 
     def holding(self, places: Sequence[int], values: Floats | float) -> "Problem":
         """With these parameters held by their bounds."""
-        start, lower, upper, held = (
-            self.start.copy(),
-            self.lower.copy(),
-            self.upper.copy(),
-            [*places],
-        )
+        start, lower, upper = self.start.copy(), self.lower.copy(), self.upper.copy()
+        held = list(places)
         start[held] = lower[held] = upper[held] = values
         return self._replace(start=start, lower=lower, upper=upper)
 

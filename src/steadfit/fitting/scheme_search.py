@@ -18,6 +18,7 @@ from steadfit.data.curves import Mask
 from steadfit.fitting.engine.least_squares import SAMPLE_SIZE
 from steadfit.fitting.engine.search import is_structured, screen_afresh
 from steadfit.fitting.engine.solver import OUT_OF_STEPS, project, solve
+from steadfit.fitting.errors.covariance import student_quantile
 from steadfit.fitting.estimators import estimate
 from steadfit.fitting.inference.global_fit import GlobalFit
 from steadfit.fitting.problem import Problem, rounding_of
@@ -146,12 +147,10 @@ class _Search:
             self.swap()
 
     def rivals(self) -> list[Finding]:
-        from scipy.special import stdtrit
-
         best, model = self.found[0], self.problem.model
         errors, is_sharp = self.errors() * math.sqrt(self.variance), self.is_sharp()
-        dof = max(self.problem.n - len(best.values), 1)
-        margin = stdtrit(dof, 0.975) ** 2 * self.variance + self.floor
+        dof = self.problem.n - len(best.values)
+        margin = student_quantile(dof, 0.95) ** 2 * self.variance + self.floor
         for cost, values in self.found[1:]:
             is_apart = is_sharp & (np.abs(values - best.values) > 4 * errors + 1e-3)
             if cost < best.cost + margin and is_apart[self.kinetic].any():

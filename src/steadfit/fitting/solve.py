@@ -61,11 +61,6 @@ def _estimates(problem: Problem, method: str, earlier: list[Solution]) -> list[S
         return estimate_coupled(problem, method, earlier)
 
 
-def _kept(problem: Problem, solutions: list[Solution]) -> Mask:
-    pairs = zip(solutions, problem.curves.slices(), strict=True)
-    return np.concatenate([one.kept_of(own.stop - own.start) for one, own in pairs])
-
-
 def solve(problem: Problem, method: str) -> list[Solution]:
     """A solution for each curve."""
     if not problem.noise.is_fitted:
@@ -75,12 +70,12 @@ def solve(problem: Problem, method: str) -> list[Solution]:
     for _ in range(_MOST_ESTIMATES):
         if solutions[0].stop == NO_VALUE:
             return solutions
-        kept, values = _kept(problem, solutions), np.array([one.values for one in solutions])
+        kept, values = problem.kept_by(solutions), np.array([one.values for one in solutions])
         with np.errstate(all="ignore"):
             noise, weight, factors = _reweighted(problem, values, kept)
         whole = weight * factors[problem.curves.owners()]
         solutions = _estimates(problem.weighted(whole), method, solutions)
-        if np.array_equal(kept, _kept(problem, solutions)):
+        if np.array_equal(kept, problem.kept_by(solutions)):
             break
     has_law = noise.law is not None
     return [

@@ -3,9 +3,8 @@
 import functools
 import math
 import threading
-from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any, ParamSpec, Protocol, TypeVar, cast
+from typing import Any
 
 import numpy as np
 
@@ -32,8 +31,6 @@ from steadfit.numerics.fourier import new_transform
 from steadfit.numerics.periodogram import lomb_scargle, summits
 
 _PEAKS = 12
-_Params = ParamSpec("_Params")
-_Result = TypeVar("_Result")
 
 # The cost repeats along a phase, so nothing else keeps it from 1e13, where it has no digits left.
 _LONGEST_TURN = 30.0
@@ -46,9 +43,7 @@ def likely_cycles(x: Floats, y: Floats, count: int) -> Floats:
     """Numbers of cycles across sorted x: half from a periodogram's peaks, half spread evenly."""
     # A frequency above Nyquist's gives the same values as one below it.
     most = max(int(np.count_nonzero(np.diff(x))), 1) / 2
-    spread = np.concatenate(
-        [np.geomspace(0.1, most, count // 4), np.linspace(0.1, most, count // 4)]
-    )
+    spread = np.append(np.geomspace(0.1, most, count // 4), np.linspace(0.1, most, count // 4))
     peaks = spread
     if most >= 2:
         y = y / (np.abs(y).max() or 1.0)
@@ -59,12 +54,6 @@ def likely_cycles(x: Floats, y: Floats, count: int) -> Floats:
     return np.concatenate([spread, peaks])
 
 
-class _Runner(Protocol):
-    def __call__(
-        self, kernel: Callable[_Params, _Result], /, *args: _Params.args, **_: _Params.kwargs
-    ) -> _Result: ...
-
-
 @functools.lru_cache(maxsize=128)
 def _recipe_program(recipe: Recipe) -> Program:
     return make_program(recipe.draws or [ZERO], [], hoist=False)
@@ -73,19 +62,17 @@ def _recipe_program(recipe: Recipe) -> Program:
 @functools.cache
 def _quasi_random_strides(count: int) -> Floats:
     """Square roots of square-free numbers, which have no rational relation to one another."""
-    free = (
-        k for k in range(2, 3 * count + 9) if all(k % (d * d) for d in range(2, math.isqrt(k) + 1))
-    )
-    strides = np.sqrt(list(free)) % 1
+    squares = [d * d for d in range(2, math.isqrt(3 * count + 9) + 1)]
+    free = [k for k in range(2, 3 * count + 9) if all(k % square for square in squares)]
+    strides = np.sqrt(free) % 1
     # One near 0 or 1 would leave a short block bunched together.
     extra = (np.arange(1, count + 1) * math.pi) % 0.8 + 0.1
     return np.concatenate([strides[np.abs(strides - 0.5) < 0.4], extra])[:count]
 
 
 def new_points(capacity: int) -> Points:
-    return Points(
-        rows=np.arange(capacity, dtype=np.int64), y=floats(capacity), weight=np.ones(capacity)
-    )
+    rows = np.arange(capacity, dtype=np.int64)
+    return Points(rows=rows, y=floats(capacity), weight=np.ones(capacity))
 
 
 def new_solver(evaluator: Evaluator, model: Model, family: Family, capacity: int) -> Solver:
@@ -190,7 +177,7 @@ class Workspace:
             **{name: ints(capacity) for name in ("marks", "order")},
         )
         self.digest = floats(digest_size(p, capacity))
-        self.run = cast("_Runner", self.instance.run)
+        self.run = self.instance.run
         self.rivals = self.job.rivals.reshape(-1, p + 1)[:, 1:]
         self.predictors = self.search.predictors.reshape(-1, capacity)
         self.has_waves = Role.FREQUENCY in model.recipe.roles.values()
@@ -216,17 +203,9 @@ class Workspace:
 
     @lazy
     def vertex(self) -> Vertex:
-        p = self.solver.p
-        stride = self.capacity + p
-        return Vertex(
-            stride=stride,
-            edges=floats(p * stride),
-            gap=floats(stride),
-            signs=floats(stride),
-            held=ints(p),
-            least=floats(p),
-            most=floats(p),
-        )
+        p, stride = self.solver.p, self.capacity + self.solver.p
+        by_row = {"edges": floats(p * stride), "gap": floats(stride), "signs": floats(stride)}
+        return Vertex(stride=stride, held=ints(p), least=floats(p), most=floats(p), **by_row)
 
     def load(self, problem: Problem) -> None:
         curves, solver, points = problem.curves, self.solver, self.points

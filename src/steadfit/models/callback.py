@@ -13,7 +13,16 @@ from steadfit.core.errors import InputError
 from steadfit.core.lazy import lazy
 from steadfit.core.native import Floats, Ints, raise_if_interrupted
 from steadfit.formula.recipe import Recipe, blind_recipe
-from steadfit.models.contract import EVALUATED, INTERRUPTED, Context, Evaluator, Instance, Model
+from steadfit.models.contract import (
+    EVALUATED,
+    INTERRUPTED,
+    Arguments,
+    Context,
+    Evaluator,
+    Instance,
+    Model,
+    Result,
+)
 
 _DOUBLES = ctypes.POINTER(ctypes.c_double)
 _INT = ctypes.c_int64
@@ -171,7 +180,7 @@ class _CallbackInstance(Instance):
             self.watch.interrupt(error)
         return INTERRUPTED if self.watch.is_set else EVALUATED
 
-    def run(self, kernel: Callable[..., Any], *arguments: Any) -> Any:
+    def run(self, kernel: Callable[[*Arguments], Result], *arguments: *Arguments) -> Result:
         """Ctrl-C between the kernel and the `try` above would be lost, so it is put off."""
         is_default = signal.getsignal(signal.SIGINT) is signal.default_int_handler
         if not is_default or threading.current_thread() is not threading.main_thread():

@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
-from typing import Any
+from typing import Any, TypeVar, TypeVarTuple
 
 import numpy as np
 
@@ -10,6 +10,9 @@ from steadfit.core.interrupts import Watch, is_interrupted
 from steadfit.core.lazy import lazy
 from steadfit.core.native import Floats, Ints, Struct, kernel
 from steadfit.formula.recipe import Recipe
+
+Arguments = TypeVarTuple("Arguments")
+Result = TypeVar("Result")
 
 EVALUATED = 0
 INTERRUPTED = 1  # the fit must stop; a model that merely has no value here writes NaN instead
@@ -64,7 +67,7 @@ class Instance(ABC):
     def load(self, x: Floats, rows: Ints, given_x: Floats) -> None:
         """Take the predictors, one to a row. `x` is `given_x[:, rows]`."""
 
-    def run(self, kernel: Callable[..., Any], *arguments: Any) -> Any:
+    def run(self, kernel: Callable[[*Arguments], Result], *arguments: *Arguments) -> Result:
         """Call a kernel that evaluates the model, and raise whatever the model raised."""
         return kernel(*arguments)
 

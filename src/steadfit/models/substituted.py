@@ -2,12 +2,11 @@
 
 import math
 from collections.abc import Callable
-from typing import Any
 
 from steadfit.core.native import Floats, Ints, Struct, floats, kernel
 from steadfit.formula.graph import Node
 from steadfit.formula.recipe import Recipe
-from steadfit.models.contract import EVALUATED, Evaluator, Instance, Model
+from steadfit.models.contract import EVALUATED, Arguments, Evaluator, Instance, Model, Result
 from steadfit.models.expression import program_with_slopes
 from steadfit.models.tape_machine import Tape, run_tape
 from steadfit.numerics.linear import fill, subtract_multiple
@@ -123,7 +122,7 @@ class _SubstitutedInstance(Instance):
         self.inner.load(x, rows, given_x)
         self.state.last = self.state.fitted
 
-    def run(self, kernel: Callable[..., Any], *arguments: Any) -> Any:
+    def run(self, kernel: Callable[[*Arguments], Result], *arguments: *Arguments) -> Result:
         return self.inner.run(kernel, *arguments)
 
 

@@ -9,18 +9,17 @@ from steadfit.core.native import Floats
 from steadfit.data.curves import Mask
 from steadfit.fitting.coupled import starts
 from steadfit.fitting.descent import Descent
-from steadfit.fitting.engine.losses import BIWEIGHT, SMOOTH_ABSOLUTE
+from steadfit.fitting.engine.losses import BIWEIGHT, SMOOTH_ABSOLUTE, SQUARES
 from steadfit.fitting.engine.outliers import judge_held, widen_cutoffs
 from steadfit.fitting.engine.robust_start import BIWEIGHT_CUTOFF
 from steadfit.fitting.engine.solver import CONVERGED, OUT_OF_STEPS
-from steadfit.fitting.engine.tukey import TUKEY_CUTOFF
-from steadfit.fitting.errors.covariance import Covariance
-from steadfit.fitting.errors.median import MedianCovariance
+from steadfit.fitting.errors.covariance import Covariance, MedianCovariance
 from steadfit.fitting.errors.optimum import Optimum
 from steadfit.fitting.estimators import (
     EVIDENCE_FOR_AUTO,
     EVIDENCE_FOR_MM,
     MEDIAN_PER_SIGMA,
+    TUKEY_CUTOFF,
     biweights,
     estimate,
     no_solution,
@@ -96,9 +95,9 @@ class _Estimation:
         self.scale = math.sqrt(left @ left / max(self.dof, 1))
 
     def minimize(self, loss: int, level: float, tolerance: float, steps: int = 200) -> None:
-        self.descent.use(loss, level)
+        self.descent.solver.loss, self.descent.solver.level = loss, level
         self.state = self.descent.minimize(self.state.values, tolerance, steps)
-        self.descent.use()
+        self.descent.solver.loss = SQUARES
 
     def usual_size(self) -> float:
         """The median residual, leaving aside as many as a fit can pass through."""
@@ -187,14 +186,6 @@ _FINISHES = {
 }
 
 
-def _begun(problem: Problem, method: str) -> tuple[list[Floats], Mask]:
-    """The minima, best first, and the points that they were found on."""
-    kept = np.ones(problem.n, bool) if method == "ls" else _without_spikes(problem)
-    has_room = problem.own_dof(kept | True).sum() > 0.5
-    states = starts.least_squares(problem.only(kept)) if has_room else []
-    return [state.values for state in states], kept
-
-
 def estimate_coupled(
     problem: Problem, method: str, earlier: Sequence[Solution] = ()
 ) -> list[Solution]:
@@ -202,10 +193,11 @@ def estimate_coupled(
     slices = problem.curves.slices()
     if earlier:
         minima = list(np.array([[one.values, *one.rivals] for one in earlier]).swapaxes(0, 1))
-        pairs = zip(earlier, slices, strict=True)
-        kept = np.concatenate([one.kept_of(own.stop - own.start) for one, own in pairs])
+        kept = problem.kept_by(earlier)
     else:
-        minima, kept = _begun(problem, method)
+        kept = np.ones(problem.n, bool) if method == "ls" else _without_spikes(problem)
+        has_room = problem.own_dof(kept | True).sum() > 0.5
+        minima = starts.least_squares(problem.only(kept)) if has_room else []
     if not minima or not (found := _Estimation(problem, minima[0], kept)).state.cost < math.inf:
         return [no_solution(problem, method) for _ in slices]
     if method == "auto":

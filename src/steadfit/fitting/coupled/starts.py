@@ -6,7 +6,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from steadfit.core.native import Floats
-from steadfit.fitting.descent import Descent, State
+from steadfit.fitting.descent import Descent, State, ranked
 from steadfit.fitting.engine.least_squares import fit_least_squares
 from steadfit.fitting.engine.search import screen_afresh
 from steadfit.fitting.estimators import estimate
@@ -16,7 +16,7 @@ from steadfit.fitting.workspace import workspace_for
 _SAMPLE, _DRAWS = 8, 6
 
 
-def own_values(problem: Problem, shared: Sequence[int], values: Floats) -> Floats:
+def _own_values(problem: Problem, shared: Sequence[int], values: Floats) -> Floats:
     """The curve's own parameters, by the usual search with the shared ones held."""
     held = problem.holding(shared, values)
     start, own = held.start, np.setdiff1d(np.arange(len(held.start)), shared)
@@ -29,15 +29,17 @@ def own_values(problem: Problem, shared: Sequence[int], values: Floats) -> Float
     return space.job.params.copy() if space.job.cost < math.inf else np.nan_to_num(start)
 
 
+def _completed(problems: Sequence[Problem], shared: Sequence[int], values: Floats) -> Floats:
+    """A row for each curve, given the values of the shared parameters."""
+    return np.array([_own_values(problem, shared, values) for problem in problems])
+
+
 def _sample(problems: Sequence[Problem]) -> list[Problem]:
     """The curves that vary most, and some of the rest."""
-    ranked = np.argsort(
-        [-np.var(p.curves.y / p.curves.unit) * p.n for p in problems], kind="stable"
-    )
-    places = np.append(
-        np.arange(_SAMPLE // 2), np.linspace(0, len(ranked) - 1, _SAMPLE // 2 + 1)[1:]
-    )
-    chosen = ranked if len(ranked) <= _SAMPLE else ranked[np.unique(places.astype(int))]
+    variation = np.array([np.var(p.curves.y / p.curves.unit) * p.n for p in problems])
+    order, half = np.argsort(-variation, kind="stable"), _SAMPLE // 2
+    places = np.append(np.arange(half), np.linspace(0, len(order) - 1, half + 1)[1:])
+    chosen = order if len(order) <= _SAMPLE else order[np.unique(places.astype(int))]
     return [problems[c] for c in chosen]
 
 
@@ -55,12 +57,11 @@ def _candidates(sample: Sequence[Problem], shared: Sequence[int]) -> Iterator[Fl
     for turn in range(_DRAWS * (max(shared) >= len(whole.model.linear))):
         space = workspace_for(problem := sample[turn % len(sample)])
         space.load_for_search(problem)
-        space.solver.uses_likelihood = 0
         if space.run(screen_afresh, space.search, space.points, problem.seed + 1 + turn) < math.inf:
             yield space.search.chosen[shared].copy()
 
 
-def minima(problems: Sequence[Problem], shared: Sequence[int]) -> list[Floats]:
+def _minima(problems: Sequence[Problem], shared: Sequence[int]) -> list[Floats]:
     """Shared values, best first, from rough fits of a sample of the curves."""
     started = problems[0].start[shared]
     if not np.isnan(started).any():
@@ -71,33 +72,29 @@ def minima(problems: Sequence[Problem], shared: Sequence[int]) -> list[Floats]:
         candidate = np.where(np.isnan(started), candidate, started)
         is_known = any(np.allclose(candidate, s.values[0, shared], 0.02, 0) for s in found)
         if np.isfinite(candidate).all() and not is_known:
-            values = np.array([own_values(problem, shared, candidate) for problem in sample])
-            found.append(descent.minimize(values, 1e-5, 25))
-    found = sorted((state for state in found if state.cost < math.inf), key=lambda s: s.cost)
+            found.append(descent.minimize(_completed(sample, shared, candidate), 1e-5, 25))
+    found = ranked(found)
     return [state.values[0, shared] for state in found if state.cost < 1.5 * found[0].cost + 1e-300]
 
 
-def least_squares(problem: Problem) -> list[State]:
+def least_squares(problem: Problem) -> list[Floats]:
     """The best minimum of all curves, and then a rival if there is one."""
     problems, shared = problem.each(), list(problem.shared)
     descent, states = Descent(problem), list[State]()
-    for start in minima(problems, shared):
+    may_gain = shared and not descent.stack.is_linear
+    for start in _minima(problems, shared):
         if len(states) == 2 or any(
             np.allclose(np.sort(np.abs(start)), np.sort(np.abs(s.values[0, shared])), 0.1, 0)
             for s in states
         ):
             continue
-        state = descent.minimize(np.array([own_values(p, shared, start) for p in problems]))
+        state = descent.minimize(_completed(problems, shared, start))
         # With the shared values in place, a curve's own search may find a better minimum.
-        for _ in range(
-            3 * (bool(shared) and not descent.stack.is_linear and state.cost < math.inf)
-        ):
-            again = descent.at(
-                np.array([own_values(p, shared, state.values[0, shared]) for p in problems]), 50
-            )
+        for _ in range(3 if may_gain and state.cost < math.inf else 0):
+            again = descent.at(_completed(problems, shared, state.values[0, shared]), 50)
             is_better = again.costs < (1 - 1e-4) * state.costs
             if not is_better.any():
                 break
             state = descent.minimize(np.where(is_better[:, None], again.values, state.values))
         states.append(state)
-    return sorted((state for state in states if state.cost < math.inf), key=lambda s: s.cost)
+    return [state.values for state in ranked(states)]

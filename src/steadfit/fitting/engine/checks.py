@@ -5,7 +5,7 @@
 
 import math
 
-from steadfit.core.native import Floats, Struct, kernel, summing_kernel
+from steadfit.core.native import Floats, Struct, kernel
 from steadfit.fitting.codes import (
     AT_BOUND,
     FAR_ORIGIN,
@@ -17,7 +17,7 @@ from steadfit.fitting.codes import (
     UNIDENTIFIABLE,
 )
 from steadfit.fitting.engine.covariance import evaluate_solution
-from steadfit.fitting.engine.outliers import GROWING_NOISE, PROTECTED_STRETCH
+from steadfit.fitting.engine.outliers import GROWING_NOISE, PROTECTED_STRETCH, kept_variation
 from steadfit.fitting.engine.residuals import (
     Residuals,
     correlation,
@@ -65,6 +65,7 @@ class Checks(Struct):
     is_noise: int
     growth: float  # of the residuals with the signal, in standard deviations
     is_uneven: int
+    may_be_uneven: int
     correlation: float
     widening: float  # of the errors, for that correlation
     misfit: int
@@ -146,27 +147,14 @@ def _find_worst(checks: Checks) -> None:
         checks.worst_log_p = min(0.0, math.log(m) + log_f_tail(most, 1, total - most, dof))
 
 
-@summing_kernel
-def _variation(checks: Checks) -> float:
-    """The weighted squares of the kept points about their mean."""
-    job = checks.residuals.job
-    y, weight, kept = job.points.y, checks.weight, job.outliers.kept
-    total = first = second = 0.0
-    unit, origin = 1.0 / weight[0], y[checks.residuals.points[0]]
-    for i in range(job.points.n):
-        own = weight[i] * unit * kept[i]
-        gap = (y[i] - origin) * weight[i] * kept[i]
-        total, first, second = total + own * own, first + own * gap, second + gap * gap
-    return second - first * first / total
-
-
 @kernel
 def _is_flat(checks: Checks) -> int:
     """Whether the curve is no better than a constant, allowing for the search among shapes."""
     own, solver = checks.residuals, checks.residuals.job.solver
     if solver.n_linear == solver.p or solver.p < 2 or checks.is_coupled or checks.correlation:
         return 0
-    constant, left, dof = _variation(checks), dot(own.pearson, own.pearson, own.m), own.m - solver.p
+    constant = kept_variation(own.job, checks.weight)
+    left, dof = dot(own.pearson, own.pearson, own.m), own.m - solver.p
     if not constant > own.m * checks.rounding * checks.rounding:
         return 1
     if left > 1.5 * constant or (left < 0.01 * constant and dof > 2 * solver.p + 8):
@@ -189,9 +177,8 @@ def _other_codes(checks: Checks) -> int:
     # With clock times as x, exp(-k*x) overflows for every rate that could fit.
     x, rows = job.search.predictors, job.points.rows
     span = x[rows[job.points.n - 1]] - x[rows[0]]
-    return codes | (
-        FAR_ORIGIN if abs(x[rows[0]]) > 30 * span > 0 and not checks.has_location else 0
-    )
+    is_far = abs(x[rows[0]]) > 30 * span > 0 and not checks.has_location
+    return codes | FAR_ORIGIN if is_far else codes
 
 
 @kernel
@@ -204,6 +191,7 @@ def check_gathered(checks: Checks) -> None:
     checks.is_noise = is_noise(own, checks.rounding)
     checks.growth = growth(own) if checks.is_noise and is_quadratic else 0.0
     checks.is_uneven = abs(checks.growth) > CLEAR or job.outliers.remarks & GROWING_NOISE != 0
+    checks.may_be_uneven = checks.is_uneven != 0 or checks.growth > HINT
     rho = correlation(own, checks.is_uneven or not is_quadratic) if checks.is_noise else 0.0
     checks.correlation = rho
     checks.widening = serial_widening(rho, (job.solver.p + 1) / own.m) if rho else 1.0
@@ -257,7 +245,7 @@ def write_sandwiches(checks: Checks, lengths: Floats, root: Floats, out: Floats)
     power of the signal. Gives their count. HC3 holds however the noise varies, but it may rest on
     two or three residuals."""
     own, job = checks.residuals, checks.residuals.job
-    if checks.is_known or not (checks.is_uneven or checks.growth > HINT):
+    if checks.is_known or not checks.may_be_uneven:
         return 0
     m, p, sigma, sizes = own.m, job.solver.p, job.sizes, own.deviance
     evaluate_solution(job)

@@ -23,8 +23,7 @@ def evaluate_solution(job: Job) -> float:
 @kernel
 def invert_solution(job: Job, is_robust: int, root: Floats, row_lengths: Floats) -> None:
     """After `evaluate_solution`: the inverse of R, for a Jacobian with columns of length 1."""
-    solver = job.solver
-    p, triangle = solver.p, solver.triangle
+    solver, p, triangle = job.solver, job.solver.p, job.solver.triangle
     if is_robust:
         multiply(solver.gain, job.outliers.root_weight, job.points.n)
     linearize(solver, job.points, p, solver.gain)

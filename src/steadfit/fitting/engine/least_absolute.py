@@ -36,9 +36,7 @@ def _steepest_edge(vertex: Vertex, n: int, p: int) -> int:
     for k in range(p):
         if _FREE < vertex.held[k] < n:
             vertex.signs[vertex.held[k]] = 0.0
-    best = -1
-    steepest = 1e-10
-    direction = 1.0
+    best, steepest, direction = -1, 1e-10, 1.0
     for k in range(p):
         edge = vertex.edges[k * vertex.stride :]
         row = vertex.held[k]
@@ -52,9 +50,7 @@ def _steepest_edge(vertex: Vertex, n: int, p: int) -> int:
             fall = fall if room > 0.0 else 0.0
         fall /= math.sqrt(dot(edge, edge, n))
         if fall > steepest:
-            best = k
-            steepest = fall
-            direction = pull
+            best, steepest, direction = k, fall, pull
     if best >= 0 and direction < 0.0:
         edge = vertex.edges[best * vertex.stride :]
         for i in range(n + p):
@@ -68,30 +64,22 @@ def _walk(vertex: Vertex, n: int, p: int, k: int) -> int:
     edge = vertex.edges[k * vertex.stride :]
     gap = vertex.gap
     fall = dot(vertex.signs, edge, n) - (_FREE < vertex.held[k] < n)
-    row = -1
-    distance = math.inf
-    limit = 0.0
+    row, distance, limit = -1, math.inf, 0.0
     for j in range(p):
         own_limit = vertex.most[j] if edge[n + j] > 0.0 else vertex.least[j]
         if edge[n + j] != 0.0 and (own_limit + gap[n + j]) / edge[n + j] < distance:
-            distance = (own_limit + gap[n + j]) / edge[n + j]
-            limit = own_limit
-            row = n + j
+            row, distance, limit = n + j, (own_limit + gap[n + j]) / edge[n + j], own_limit
     while fall > 0.0:
-        crossed = -1
-        nearest = distance
+        crossed, nearest = -1, distance
         for i in range(n):
             if vertex.signs[i] * edge[i] > 0.0 and gap[i] / edge[i] < nearest:
-                nearest = gap[i] / edge[i]
-                crossed = i
+                crossed, nearest = i, gap[i] / edge[i]
         if crossed < 0:
             break
         vertex.signs[crossed] = 0.0
         fall -= 2.0 * abs(edge[crossed])
         if fall <= 0.0:
-            row = crossed
-            distance = nearest
-            limit = 0.0
+            row, distance, limit = crossed, nearest, 0.0
     if row >= 0:
         subtract_multiple(gap, distance, edge, n + p)
         gap[row] = -limit
@@ -131,9 +119,7 @@ def absolute_cost(job: Job, params: Floats, n_slopes: int) -> float:
 @kernel
 def _linearize(job: Job, vertex: Vertex, params: Floats, radius: float, jitter: float) -> None:
     """Moves are in units of each column's largest entry. `radius` limits the nonlinear ones."""
-    solver = job.solver
-    n = job.points.n
-    p = solver.p
+    solver, n, p = job.solver, job.points.n, job.solver.p
     absolute_cost(job, params, p)
     weigh(solver, job.points)
     for i in range(n):
@@ -163,8 +149,7 @@ def _linearize(job: Job, vertex: Vertex, params: Floats, radius: float, jitter: 
 @kernel
 def _step(job: Job, vertex: Vertex, params: Floats, radius: float, cost: float) -> float:
     """Put the linear problem's optimum into `trial`, and return the longest limited move."""
-    solver = job.solver
-    n = job.points.n
+    solver, n = job.solver, job.points.n
     _linearize(job, vertex, params, radius, 1e-14 * cost / n)
     _solve_linear(vertex, n, solver.p)
     longest = 0.0
@@ -179,9 +164,7 @@ def _step(job: Job, vertex: Vertex, params: Floats, radius: float, cost: float) 
 @kernel
 def fit_least_absolute(job: Job, vertex: Vertex, params: Floats) -> float:
     """Improve `params` in place, and return the sum of absolute residuals."""
-    solver = job.solver
-    n = job.points.n
-    p = solver.p
+    solver, n, p = job.solver, job.points.n, job.solver.p
     cost = absolute_cost(job, params, 0)
     solver.stop = NO_VALUE if cost == math.inf else CONVERGED
     if not 0.0 < cost < math.inf:

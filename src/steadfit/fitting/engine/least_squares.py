@@ -14,7 +14,7 @@ from steadfit.fitting.engine.solver import (
     project,
     solve,
 )
-from steadfit.fitting.engine.state import Job, take, take_all
+from steadfit.fitting.engine.state import Job, Points, take, take_all
 from steadfit.numerics.linear import copy, fill
 from steadfit.numerics.order import random_share, select
 
@@ -40,13 +40,12 @@ def draw_sample(job: Job, size: int, threshold: float) -> None:
 def is_proper_minimum(job: Job, params: Floats) -> int:
     """Whether the last solve ended where each parameter has an effect of its own on the curve."""
     solver = job.solver
+    unfelt = 1e-4 * solver.lengths[solver.p] / math.sqrt(job.points.n)
     for j in range(solver.p):
         own_effect = solver.triangle[j * (solver.p + 2)]
         if own_effect < _WELL_DETERMINED:
             return 0
-        if j >= solver.n_linear and 0.0 < own_effect * solver.lengths[j] * abs(params[j]) < (
-            1e-4 * solver.lengths[solver.p] / math.sqrt(job.points.n)
-        ):
+        if j >= solver.n_linear and 0.0 < own_effect * solver.lengths[j] * abs(params[j]) < unfelt:
             return 0
     return solver.stop == CONVERGED
 
@@ -54,31 +53,21 @@ def is_proper_minimum(job: Job, params: Floats) -> int:
 @kernel
 def _search_and_polish(job: Job, params: Floats) -> float:
     """Search the sample, and finish the best of its minima on all points."""
-    solver = job.solver
-    search = job.search
+    solver, search = job.solver, job.search
     width = solver.p + 1
-    # Weighted squares stand in for any other likelihood, which would rule out projection.
-    uses_likelihood = solver.uses_likelihood
-    solver.uses_likelihood = 0
-    search.n_minima = 0
     find_minima(search, job.sample)
-    solver.uses_likelihood = uses_likelihood
-    best = math.inf
-    stop = NO_VALUE
+    has_true_costs = job.sample.n == job.points.n and not solver.uses_likelihood
+    best, stop = math.inf, NO_VALUE
     for k in range(search.n_minima):
         minimum = search.minima[k * width :]
-        ranked_exactly = (
-            job.sample.n == job.points.n and not uses_likelihood and stop != OUT_OF_STEPS
-        )
-        if best < math.inf and minimum[0] > (1.01 if ranked_exactly else 1.3) * search.minima[0]:
+        margin = 1.01 if has_true_costs and stop != OUT_OF_STEPS else 1.3
+        if best < math.inf and minimum[0] > margin * search.minima[0]:
             break
         copy(job.probe, minimum[1:], solver.p)
-        if uses_likelihood:
-            make_feasible(job, job.probe)
+        make_feasible(job, job.probe)
         cost = solve(solver, job.points, job.probe, EXACT, MAX_STEPS)
         if cost < best:
-            best = cost
-            stop = solver.stop
+            best, stop = cost, solver.stop
             copy(params, job.probe, solver.p)
     solver.stop = stop
     return best
@@ -87,8 +76,7 @@ def _search_and_polish(job: Job, params: Floats) -> float:
 @kernel
 def _look_closer(job: Job, params: Floats, cost: float) -> float:
     """A sample can miss a narrow peak, so search again with the points that fit worst."""
-    solver = job.solver
-    n = job.points.n
+    solver, n = job.solver, job.points.n
     measure(solver, job.points, params, 0)
     if not is_structured(solver.residual, n):
         return cost
@@ -109,9 +97,9 @@ def _look_closer(job: Job, params: Floats, cost: float) -> float:
 @kernel
 def make_feasible(job: Job, params: Floats) -> None:
     """Refit the linear parameters with ever more weight where the mean is impossible."""
-    solver = job.solver
-    points = job.points
-    part = job.part
+    solver, points, part = job.solver, job.points, job.part
+    if not solver.uses_likelihood:
+        return
     take_all(part, points)
     for i in range(points.n):
         part.y[i] += 0.1
@@ -126,32 +114,23 @@ def make_feasible(job: Job, params: Floats) -> None:
 
 
 @kernel
-def _solve_from_start(job: Job) -> float:
-    solver = job.solver
-    params = job.params
-    copy(params, job.search.pinned, solver.p)
-    missing = 0
+def complete_start(job: Job, points: Points) -> int:
+    """Solve for the linear parameters if `params` lacks any. Gives 0 if the model has no value."""
+    solver, params, missing = job.solver, job.params, 0
     for j in range(solver.n_linear):
         missing += params[j] != params[j]
-    if missing:
-        uses_likelihood = solver.uses_likelihood
-        solver.uses_likelihood = 0
-        project(solver, job.points, params, job.points.weight)
-        solver.uses_likelihood = uses_likelihood
-    if solver.uses_likelihood:
-        make_feasible(job, params)
-    return solve(solver, job.points, params, EXACT, MAX_STEPS)
+    if missing and not project(solver, points, params, points.weight) < math.inf:
+        return 0
+    make_feasible(job, params)
+    return 1
 
 
 @kernel
 def fit_least_squares(job: Job) -> None:
     """A start that leads to a proper minimum is honoured, and the search only lists its rivals."""
-    solver = job.solver
-    search = job.search
-    p = solver.p
+    solver, search, p = job.solver, job.search, job.solver.p
     solver.loss = SQUARES
-    job.start_replaced = 0
-    job.n_rivals = 0
+    job.start_replaced = job.n_rivals = 0
     job.cost = math.inf
     draw_sample(job, SAMPLE_SIZE, math.inf)
     proper = 0
@@ -161,7 +140,9 @@ def fit_least_squares(job: Job) -> None:
         started += search.pinned[j] == search.pinned[j]
     has_all_starts = started > 0 and started == p - solver.n_linear
     if has_all_starts:
-        job.cost = _solve_from_start(job)
+        copy(job.params, search.pinned, p)
+        complete_start(job, job.points)
+        job.cost = solve(solver, job.points, job.params, EXACT, MAX_STEPS)
     elif started:
         job.cost = _search_and_polish(job, job.params)
         if job.cost < math.inf:
@@ -189,15 +170,12 @@ def fit_least_squares(job: Job) -> None:
     copy(job.rivals, search.minima, search.n_minima * (p + 1))
     if has_all_starts and cost < (1.0 - 1e-6) * job.cost:
         # Projection takes long strides, which can leave the start's valley. Try short ones too.
-        n_linear = solver.n_linear
-        solver.n_linear = 0
+        n_linear, solver.n_linear = solver.n_linear, 0
         copy(job.probe, search.pinned, p)
         second_cost = solve(solver, job.points, job.probe, EXACT, MAX_STEPS)
         solver.n_linear = n_linear
         if second_cost < job.cost and is_proper_minimum(job, job.probe):
-            proper = 1
-            stop = solver.stop
-            job.cost = second_cost
+            proper, stop, job.cost = 1, solver.stop, second_cost
             copy(job.params, job.probe, p)
     if not proper and cost < (1.0 - 1e-9) * job.cost:
         job.cost = cost

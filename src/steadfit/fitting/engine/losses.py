@@ -18,7 +18,8 @@ SMOOTH_ABSOLUTE = 3  # |r| far above `level`
 
 
 @summing_kernel
-def _weighted_residuals(out: Floats, y: Floats, fitted: Floats, weight: Floats, n: int) -> float:
+def weighted_residuals(out: Floats, y: Floats, fitted: Floats, weight: Floats, n: int) -> float:
+    """Gives the sum of their squares."""
     squares = 0.0
     for i in range(n):
         residual = (y[i] - fitted[i]) * weight[i]
@@ -30,8 +31,7 @@ def _weighted_residuals(out: Floats, y: Floats, fitted: Floats, weight: Floats, 
 @summing_kernel
 def _robust_cost(solver: Solver, n: int) -> float:
     """It also puts the root of each point's weight into `root_weight`."""
-    residual, root_weight, level = solver.residual, solver.root_weight, solver.level
-    total = 0.0
+    residual, root_weight, level, total = solver.residual, solver.root_weight, solver.level, 0.0
     if solver.loss == TRIMMED:
         squares = solver.scratch
         for i in range(n):
@@ -61,8 +61,7 @@ def _robust_cost(solver: Solver, n: int) -> float:
 @kernel
 def measure(solver: Solver, points: Points, params: Floats, n_slopes: int) -> float:
     """Evaluate the model and its residuals, and return their cost: infinite if any is NaN."""
-    n = points.n
-    model = solver.model
+    n, model = points.n, solver.model
     solver.interrupted = model.evaluate(
         model.context, params, points.rows, n, n_slopes, solver.table, solver.stride
     )
@@ -72,7 +71,7 @@ def measure(solver: Solver, points: Points, params: Floats, n_slopes: int) -> fl
         solver.likelihood.residuals(solver.residual, points.y, solver.table, n)
         squares = dot(solver.residual, solver.residual, n)
     else:
-        squares = _weighted_residuals(solver.residual, points.y, solver.table, points.weight, n)
+        squares = weighted_residuals(solver.residual, points.y, solver.table, points.weight, n)
     if not squares < math.inf:
         return math.inf
     return squares if solver.loss == SQUARES else _robust_cost(solver, n)

@@ -109,6 +109,8 @@ def _count_model_dof(job: Job) -> int:
 
 @kernel
 def _refit(job: Job, chosen: Ints, params: Floats) -> float:
+    """Least squares on the chosen points, from the job's parameters, into these."""
+    copy(params, job.params, job.solver.p)
     take(job.part, job.points, chosen)
     return solve_from_near(job.solver, job.part, params, _TOLERANCE, 60)
 
@@ -131,9 +133,7 @@ def _factor_without_held(job: Job) -> None:
 @kernel
 def _assess(job: Job) -> None:
     """Residuals of all points from the fit just made, and the leverage of those left out."""
-    solver, outliers = job.solver, job.outliers
-    points = job.points
-    p = solver.p
+    solver, outliers, points, p = job.solver, job.outliers, job.points, job.solver.p
     _factor_without_held(job)
     measure(solver, points, job.params, p)
     weigh(solver, points)
@@ -188,18 +188,16 @@ def _take_back_plausible(job: Job) -> int:
         m += outliers.kept[job.order[k]]
     # Below the second limit a point would fail the test of evidence, only one refit at a time.
     limit = outliers.scale * max(3.0, math.sqrt(2.0 * math.log(m)))
-    passed = 0
-    taken = 0
+    passed = taken = 0
     for k in range(n):
         i = job.order[k]
         if outliers.kept[i]:
             passed += 1
-        elif (
+            continue
+        last_digit = outliers.rounding * abs(job.points.y[i] * job.points.weight[i])
+        if (
             outliers.studentized[i] <= limit
-            or abs(outliers.residual[i])
-            <= max(
-                outliers.resolution, outliers.rounding * abs(job.points.y[i] * job.points.weight[i])
-            )
+            or abs(outliers.residual[i]) <= max(outliers.resolution, last_digit)
             or outliers.studentized[i] <= 4.0 * _local_noise(job, position, m, passed, position[i])
         ):
             outliers.kept[i] = 1
@@ -223,7 +221,6 @@ def _take_back_unproven(job: Job, squares: float, shortfall: float) -> int:
     A group also ends where the next is far wilder, since that one would prove them all guilty.
     """
     n, outliers = job.points.n, job.outliers
-    p = job.solver.p
     n_out = 0
     for i in range(n):
         job.marks[i] = outliers.kept[i]
@@ -248,7 +245,6 @@ def _take_back_unproven(job: Job, squares: float, shortfall: float) -> int:
         is_held = job.sample.n < n and leverage < 0.25
         if is_held and _is_evidence(job, m, added, squares + shortfall, 0.4 * own_squares):
             continue
-        copy(job.probe, job.params, p)
         rise = _refit(job, job.marks, job.probe) - squares
         if not _is_evidence(job, m, added, squares + shortfall, rise):
             outliers.kept[job.order[0]] = 1
@@ -257,17 +253,17 @@ def _take_back_unproven(job: Job, squares: float, shortfall: float) -> int:
 
 
 @summing_kernel
-def signal_variation(points: Points) -> float:
-    """The weighted sum of squares about the mean."""
-    y, weight, unit = points.y, points.weight, 1.0 / points.weight[0]
-    total = mean = variation = 0.0
-    for i in range(points.n):
-        share = (weight[i] * unit) * (weight[i] * unit)
-        total, mean = total + share, mean + share * y[i]
-    mean /= total
-    for i in range(points.n):
-        variation += (weight[i] * (y[i] - mean)) * (weight[i] * (y[i] - mean))
-    return variation
+def kept_variation(job: Job, weight: Floats) -> float:
+    """The weighted squares of the kept points about their mean."""
+    y, kept, start = job.points.y, job.outliers.kept, 0
+    while start < job.points.n - 1 and not kept[start]:
+        start += 1
+    unit, origin = 1.0 / weight[0], y[start]
+    total = first = second = 0.0
+    for i in range(job.points.n):
+        own, gap = weight[i] * unit * kept[i], (y[i] - origin) * kept[i] * weight[i]
+        total, first, second = total + own * own, first + own * gap, second + gap * gap
+    return second - first * first / total
 
 
 @kernel
@@ -279,8 +275,7 @@ def _take_back_informative(job: Job, n_out: int, squares: float) -> int:
     """
     n, outliers = job.points.n, job.outliers
     start = 0
-    own_squares = 0.0
-    leverage = 0.0
+    own_squares = leverage = 0.0
     for end in range(n + 1):
         if end < n and not outliers.kept[end]:
             own_squares += outliers.residual[end] * outliers.residual[end]
@@ -289,11 +284,11 @@ def _take_back_informative(job: Job, n_out: int, squares: float) -> int:
         if leverage >= 0.5:
             for i in range(n):
                 job.marks[i] = 1 if start <= i < end else outliers.kept[i]
-            copy(job.probe, job.params, job.solver.p)
             rise = _refit(job, job.marks, job.probe) - squares
             take(job.part, job.points, outliers.kept)
             damage = measure(job.solver, job.part, job.probe, 0) - squares
-            allowed = 0.0 if n_out - (end - start) >= 2 else 0.01 * signal_variation(job.part)
+            is_alone = n_out - (end - start) < 2
+            allowed = 0.01 * kept_variation(job, job.points.weight) if is_alone else 0.0
             allowed = max(allowed, 16.0 * outliers.scale * outliers.scale)
             if rise < 0.1 * own_squares and (end - start > 2 or damage < allowed):
                 copy(job.params, job.probe, job.solver.p)
@@ -302,38 +297,30 @@ def _take_back_informative(job: Job, n_out: int, squares: float) -> int:
                 outliers.remarks |= PROTECTED_STRETCH
                 return 1
         start = end + 1
-        own_squares = 0.0
-        leverage = 0.0
+        own_squares = leverage = 0.0
     return 0
 
 
 @kernel
 def _growing_noise_cost(job: Job, points: Points, power: float) -> float:
     """Minus the log likelihood of each point, on average, if the noise is a power of the signal."""
-    solver = job.solver
-    part = job.part
-    n = points.n
+    solver, part, n = job.solver, job.part, points.n
     take_all(part, points)
     copy(job.probe, job.params, solver.p)
-    squares = 0.0
-    log_spread = 0.0
-    largest = 0.0
+    squares = log_spread = largest = 0.0
     for _ in range(2):
         measure(solver, part, job.probe, 0)
-        largest = 0.0
+        largest = log_spread = 0.0
         for i in range(n):
             largest = max(largest, abs(solver.table[i]))
-        log_spread = 0.0
         for i in range(n):
             log_sigma = power * math.log(max(abs(solver.table[i]) / largest, 1e-4))
             part.weight[i] = points.weight[i] * math.exp(-log_sigma)
             log_spread += log_sigma
         squares = solve_from_near(solver, part, job.probe, 1e-4, 30)
     # Among few points, one recording error passes too easily for large noise.
-    is_too_noisy = (
-        not math.sqrt(squares / n) < min(0.35, max(0.1, 0.01 * n)) * largest * points.weight[0]
-    )
-    if is_too_noisy and n == job.points.n:
+    most_noise = min(0.35, max(0.1, 0.01 * n)) * largest * points.weight[0]
+    if n == job.points.n and not math.sqrt(squares / n) < most_noise:
         return math.inf
     return 0.5 * math.log(squares / n) + log_spread / n
 
@@ -460,6 +447,5 @@ def judge_held(job: Job) -> None:
     """Fill `kept` for one curve of a global fit, from the robust fit of all in `params`."""
     draw_sample(job, SAMPLE_SIZE, math.inf)
     prepare_to_judge(job)
-    is_too_short = job.outliers.remarks
-    if is_too_short or not judge(job):
+    if job.outliers.remarks & TOO_FEW_POINTS or not judge(job):
         keep_all(job)

@@ -3,6 +3,7 @@
 import math
 
 from steadfit.core.native import Floats, Ints, Struct, kernel, summing_kernel, vector_kernel
+from steadfit.fitting.engine.losses import weighted_residuals
 from steadfit.fitting.engine.outliers import quantum
 from steadfit.fitting.engine.state import Job
 from steadfit.numerics.linear import copy, dot, dot_four, fill, subtract_multiple, triangulate
@@ -36,12 +37,6 @@ class Residuals(Struct):
 def _product(out: Floats, a: Floats, b: Floats, n: int) -> None:
     for i in range(n):
         out[i] = a[i] * b[i]
-
-
-@vector_kernel
-def _pearson(out: Floats, y: Floats, fitted: Floats, gain: Floats, n: int) -> None:
-    for i in range(n):
-        out[i] = (y[i] - fitted[i]) * gain[i]
 
 
 @kernel
@@ -84,7 +79,7 @@ def gather(own: Residuals, is_robust: int) -> None:
         places[m] = order[k]
         m += kept[order[k]]
     own.m = m
-    _pearson(own.pearson, points.y, solver.table, solver.gain, n)
+    weighted_residuals(own.pearson, points.y, solver.table, solver.gain, n)
     copy(own.fitted, solver.table, n)
     copy(own.deviance, solver.residual, n)
     _pick(own, own.pearson)

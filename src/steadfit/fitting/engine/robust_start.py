@@ -37,23 +37,15 @@ def _add(job: Job, params: Floats) -> None:
 @kernel
 def _search_part(job: Job) -> None:
     """Add the two best minima of `part`."""
-    solver = job.solver
-    search = job.search
-    uses_likelihood = solver.uses_likelihood
-    solver.uses_likelihood = 0
-    solver.loss = SQUARES
-    search.n_minima = 0
+    solver, search = job.solver, job.search
     find_minima(search, job.part)
-    solver.uses_likelihood = uses_likelihood
     for k in range(min(search.n_minima, 2)):
         _add(job, search.minima[k * (solver.p + 1) + 1 :])
 
 
 @kernel
 def _add_despiked(job: Job) -> None:
-    sample = job.sample
-    n = sample.n
-    window = job.solver.scratch
+    sample, n, window = job.sample, job.sample.n, job.solver.scratch
     take_all(job.part, sample)
     half = 1 if n < 25 else (2 if n < 60 else 3)
     for i in range(n):
@@ -84,8 +76,7 @@ def fit_one_side(job: Job, sample: Points, start: Floats, side: float) -> None:
 @kernel
 def _add_subset(job: Job, turn: int) -> None:
     """Fit a few random points: from least squares, from the best so far, or from new draws."""
-    solver = job.solver
-    n = job.sample.n
+    solver, n = job.solver, job.sample.n
     seed = job.search.seed + turn + 1
     afresh = turn % 3 == 2 and solver.n_linear < solver.p
     size = solver.p + (turn & 1) + afresh
@@ -96,34 +87,28 @@ def _add_subset(job: Job, turn: int) -> None:
         i = int((top + 1) * random_share(seed, top))
         job.marks[top if job.marks[i] else i] = 1
     take(job.part, job.sample, job.marks)
-    uses_likelihood = solver.uses_likelihood
-    solver.uses_likelihood = 0
     if afresh and screen_afresh(job.search, job.part, seed) < math.inf:
         copy(job.probe, job.search.chosen, solver.p)
     else:
         copy(job.probe, job.params if turn % 3 else job.outliers.least_squares, solver.p)
         project(solver, job.part, job.probe, job.part.weight)
-    solver.uses_likelihood = uses_likelihood
     solve(solver, job.part, job.probe, _LOOSE, 4)
     _add(job, job.probe)
 
 
 @kernel
-def _refine_best(job: Job, first: int, count: int, steps: int) -> float:
+def _refine_best(job: Job, count: int, steps: int) -> float:
     """Rank candidates by the solver's loss and refine a few. The best goes to `params`."""
-    solver, outliers = job.solver, job.outliers
-    width = solver.p + 1
-    for k in range(first, outliers.n_candidates):
-        outliers.candidates[k * width] = measure(
-            solver, job.sample, outliers.candidates[k * width + 1 :], 0
-        )
+    solver, candidates, width = job.solver, job.outliers.candidates, job.solver.p + 1
+    for k in range(job.outliers.n_candidates):
+        candidates[k * width] = measure(solver, job.sample, candidates[k * width + 1 :], 0)
     best = math.inf
     for _ in range(count):
-        next_best = first
-        for k in range(first, outliers.n_candidates):
-            if outliers.candidates[k * width] < outliers.candidates[next_best * width]:
+        next_best = 0
+        for k in range(job.outliers.n_candidates):
+            if candidates[k * width] < candidates[next_best * width]:
                 next_best = k
-        candidate = outliers.candidates[next_best * width :]
+        candidate = candidates[next_best * width :]
         if candidate[0] == math.inf:
             break
         candidate[0] = math.inf
@@ -147,17 +132,14 @@ def mark_core(job: Job, points: Points) -> float:
     limit = solver.level
     count = 0
     while True:
-        before = count
-        count = 0
-        squares = 0.0
+        before, count, squares = count, 0, 0.0
         for i in range(points.n):
             square = solver.residual[i] * solver.residual[i]
             outliers.kept[i] = square <= limit
             count += square <= limit
             squares += square if square <= limit else 0.0
-        scale = max(
-            math.sqrt(squares / max(count - outliers.model_dof, 1)), outliers.resolution / 3.0
-        )
+        dof = max(count - outliers.model_dof, 1)
+        scale = max(math.sqrt(squares / dof), outliers.resolution / 3.0)
         if count <= before:
             return scale
         limit = max(limit, 9.0 * scale * scale)
@@ -176,15 +158,13 @@ def _choose_by_biweight(job: Job) -> None:
         solver.level /= 3.0
     _add(job, job.probe)
     solver.level = level
-    _refine_best(job, 0, 3, 10)
+    _refine_best(job, 3, 10)
 
 
 @kernel
 def find_robust_start(job: Job) -> None:
     """From the least-squares fit in `least_squares`, put the robust start into `params`."""
-    solver, outliers = job.solver, job.outliers
-    search = job.search
-    sample = job.sample
+    solver, outliers, search, sample = job.solver, job.outliers, job.search, job.sample
     p = solver.p
     outliers.n_candidates = 0
     _add(job, outliers.least_squares)
@@ -199,13 +179,13 @@ def find_robust_start(job: Job) -> None:
     solver.loss = TRIMMED
     solver.keep = half_count(sample.n, outliers.model_dof)
     copy(job.params, outliers.least_squares, p)
-    _refine_best(job, 0, 1, 2)
+    _refine_best(job, 1, 2)
 
     solver.loss = SQUARES
     for turn in range(min(_SUBSETS * max(1, p - solver.n_linear), MAX_CANDIDATES - 16)):
         _add_subset(job, turn)
     solver.loss = TRIMMED
-    _refine_best(job, 0, 3, 10)
+    _refine_best(job, 3, 10)
     _add(job, job.params)
     _choose_by_biweight(job)
 
@@ -215,14 +195,13 @@ def find_robust_start(job: Job) -> None:
     if p - solver.n_linear > 1 and job.part.n < sample.n:
         _search_part(job)
         solver.loss = TRIMMED
-        _refine_best(job, 0, 2, 10)
+        _refine_best(job, 2, 10)
         _choose_by_biweight(job)
 
     # A sample may lack the few points that decide a parameter, so all points have the last word.
     if sample.n < job.points.n:
         solver.level = BIWEIGHT_CUTOFF * mark_core(job, job.points)
         solver.loss = BIWEIGHT
-        if measure(solver, job.points, outliers.least_squares, 0) < measure(
-            solver, job.points, job.params, 0
-        ):
+        plain_cost = measure(solver, job.points, outliers.least_squares, 0)
+        if plain_cost < measure(solver, job.points, job.params, 0):
             copy(job.params, outliers.least_squares, p)

@@ -7,7 +7,7 @@ the rest keep their best values, with the draws led to where the residuals are l
 import math
 
 from steadfit.core.native import Floats, kernel
-from steadfit.fitting.engine.losses import measure
+from steadfit.fitting.engine.losses import SQUARES, measure
 from steadfit.fitting.engine.solver import OUT_OF_STEPS, ROUGH, project, signal_squares, solve
 from steadfit.fitting.engine.state import Points, Search
 from steadfit.formula.chance import CYCLES, FIRST_POINT, LAST_POINT, RESPONSE, UNIFORM
@@ -51,8 +51,7 @@ def _draw_point(search: Search, points: Points, seed: int, stream: int, index: i
 
 @kernel
 def _draw_block(search: Search, points: Points, seed: int) -> None:
-    recipe = search.recipe
-    block = search.block
+    recipe, block = search.recipe, search.block
     for c in range(recipe.n_columns):
         source = search.sources[2 * c]
         stream = search.sources[2 * c + 1]
@@ -88,9 +87,7 @@ def _into_bounds(value: float, lower: float, upper: float, share: float) -> floa
 @kernel
 def _screen(search: Search, points: Points, seed: int, group: int, other: int) -> float:
     """Draw two groups, or all parameters if `group` is negative. The best goes to `chosen`."""
-    solver = search.solver
-    p = solver.p
-    candidate = search.candidate
+    solver, p, candidate = search.solver, search.solver.p, search.candidate
     _draw_block(search, points, seed)
     best = math.inf
     for index in range(search.block):
@@ -158,8 +155,7 @@ def is_structured(residual: Floats, n: int) -> int:
 @kernel
 def _favour_misfit(search: Search, points: Points) -> int:
     """Lead half of the coming draws to large residuals, and say whether those show structure."""
-    solver = search.solver
-    n = points.n
+    solver, n = search.solver, points.n
     cost = measure(solver, points, search.minima[1:], 0)
     mass = 0.5
     filled = 0
@@ -173,23 +169,23 @@ def _favour_misfit(search: Search, points: Points) -> int:
 
 @kernel
 def find_minima(search: Search, points: Points) -> None:
-    """Add to `minima` the least-squares minima that the search finds, roughly converged."""
-    solver = search.solver
-    chosen = search.chosen
+    """Put into `minima` the least-squares minima that the search finds, roughly converged."""
+    solver, chosen = search.solver, search.chosen
+    solver.loss, search.n_minima = SQUARES, 0
     if solver.n_linear == solver.p:
         remember(search, project(solver, points, chosen, points.weight), chosen)
         return
+    # Weighted squares stand in for any other likelihood, which would rule out projection.
+    uses_likelihood, solver.uses_likelihood = solver.uses_likelihood, 0
     perfect = 1e-28 * signal_squares(solver, points)
     for i in range(points.n):
         search.favoured[i] = i
     persistence = _PERSISTENCE
-    fruitless = 0
-    next_group = 0
+    fruitless = next_group = 0
     for turn in range(4 * _PERSISTENCE * search.patience):
         group = -1
         if search.n_minima and search.n_groups and turn % 3:
-            group = next_group
-            next_group = next_group + 1 if next_group + 1 < search.n_groups else 0
+            group, next_group = next_group, (next_group + 1) % search.n_groups
         seed = search.seed + 7919 * turn
         # Two peaks that are tangled together can only be freed together.
         other = int(search.n_groups * random_share(seed, 0)) if turn % 6 == 5 else group
@@ -201,10 +197,11 @@ def find_minima(search: Search, points: Points) -> None:
                 cost = solve(solver, points, chosen, ROUGH, 80)
             improved = remember(search, cost, chosen)
         if solver.interrupted or (search.n_minima and search.minima[0] <= perfect):
-            return
+            break
         fruitless += search.n_minima > 0
         if improved:
             fruitless = 0
             persistence = _PERSISTENCE if _favour_misfit(search, points) else 1
         if fruitless >= search.patience * max(persistence, search.n_minima):
-            return
+            break
+    solver.uses_likelihood = uses_likelihood

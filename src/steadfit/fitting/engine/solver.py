@@ -66,9 +66,8 @@ def _step_within_bounds(solver: Solver, p: int, params: Floats, trial: Floats) -
             if solver.damping[j] < _PINNED:
                 move = step[j] * size / solver.lengths[j] if step[j] != 0.0 else 0.0
                 free = params[j] + move
-                limited = params[j] + min(
-                    max(move, -solver.longest_move[j]), solver.longest_move[j]
-                )
+                longest = solver.longest_move[j]
+                limited = params[j] + min(max(move, -longest), longest)
                 trial[j] = min(max(limited, solver.lower[j]), solver.upper[j])
                 if trial[j] != free and (trial[j] - params[j]) / move <= nearest:
                     nearest = (trial[j] - params[j]) / move
@@ -95,10 +94,10 @@ def project(solver: Solver, points: Points, params: Floats, gain: Floats) -> flo
     for j in range(p):
         solver.trial[solver.p + j] = params[j] = min(max(0.0, solver.lower[j]), solver.upper[j])
         solver.damping[j] = 0.0
-    loss = solver.loss
-    solver.loss = SQUARES
+    loss, uses_likelihood = solver.loss, solver.uses_likelihood
+    solver.loss, solver.uses_likelihood = SQUARES, 0
     cost = measure(solver, points, params, p)
-    solver.loss = loss
+    solver.loss, solver.uses_likelihood = loss, uses_likelihood
     if p == 0 or cost == math.inf:
         return cost
     linearize(solver, points, p, gain)
@@ -204,10 +203,8 @@ def solve(solver: Solver, points: Points, params: Floats, tolerance: float, step
             if new_cost < cost:
                 ratio = 2.0 * (cost - new_cost) / predicted - 1.0
                 damping *= min(max(0.1, 1.0 - ratio * ratio * ratio), 2.0)
-                negligible = (
-                    cost - new_cost <= max(tolerance, 1e-13) * cost and decrease > 1e3 * cost_error
-                )
-                idle = idle + 1 if negligible else 0
+                is_negligible = cost - new_cost <= max(tolerance, 1e-13) * cost
+                idle = idle + 1 if is_negligible and decrease > 1e3 * cost_error else 0
                 break
             damping = max(damping, 1e-9) * growth
             growth *= 2.0
@@ -243,10 +240,8 @@ def solve_from_near(
             step[i] = rest / row[i]
             move = step[i] * size / solver.lengths[i]
             trial[i] = params[i] + move
-            if not (
-                solver.lower[i] <= trial[i] <= solver.upper[i]
-                and abs(move) < solver.longest_move[i]
-            ):
+            is_short = abs(move) < solver.longest_move[i]
+            if not (is_short and solver.lower[i] <= trial[i] <= solver.upper[i]):
                 is_inside = 0
         predicted *= size * size
         if not is_inside:

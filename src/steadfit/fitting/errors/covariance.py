@@ -8,11 +8,11 @@ from steadfit.core.lazy import lazy
 from steadfit.core.native import Floats
 from steadfit.data.curves import Mask
 from steadfit.fitting.engine.covariance import biweight_factor
-from steadfit.fitting.engine.tukey import TUKEY_CUTOFF
-from steadfit.fitting.errors.optimum import Optimum, Residuals, frozen
+from steadfit.fitting.errors.optimum import Diagnostics, Optimum, frozen
 from steadfit.fitting.errors.quantity import Quantity
-from steadfit.fitting.estimators import MEDIAN_PER_SIGMA
+from steadfit.fitting.estimators import MEDIAN_PER_SIGMA, TUKEY_CUTOFF
 from steadfit.fitting.objective import CurveObjective, Objective
+from steadfit.fitting.subsets import Exact, Vertices
 from steadfit.noise.noise import Noise
 
 _INVOLVED = 1e-5  # the share in a direction of no effect from which a quantity is undetermined
@@ -121,8 +121,8 @@ class Covariance:
         return self.optimum.inverse
 
     @lazy
-    def residuals(self) -> Residuals:
-        return Residuals(self.optimum, self.rank, False, self.root if self.widen else None)
+    def residuals(self) -> Diagnostics:
+        return Diagnostics(self.optimum, self.rank, False, self.root if self.widen else None)
 
     @lazy
     def objective(self) -> Objective:
@@ -183,9 +183,7 @@ class Covariance:
         if not self.is_plain:
             return list(self.error_of(np.eye(self.optimum.p)).tolist())
         factor, lengths = self.error_factor, self.optimum.lengths.tolist()
-        return [
-            factor * unit / size for unit, size in zip(self._unit_errors, lengths, strict=False)
-        ]
+        return [factor * unit / lengths[j] for j, unit in enumerate(self._unit_errors)]
 
     @lazy
     def stderr(self) -> Floats:
@@ -213,6 +211,10 @@ class Covariance:
         """The error that a rise of 1 in the objective corresponds to."""
         return math.hypot(*(gradient / self.lengths) @ self.root)
 
+    def plain_error_of(self, gradient: Floats) -> float:
+        """The standard error with no allowance for what the checks found."""
+        return self.error_factor * self.unit_error_of(gradient)
+
     @lazy
     def correlation(self) -> Floats:
         sizes = np.linalg.norm(self.root, axis=1)
@@ -230,3 +232,61 @@ class Covariance:
             objective = CurveObjective(objective.problem.only(optimum.kept), objective.values)
         starts = [start[None] for start in optimum.solution.rivals]
         return objective, starts, max(self.reading_scale, optimum.rounding)
+
+
+class MedianCovariance(Covariance):
+    """Errors of the median method, from the subsets' own solutions.
+
+    The share of subsets that fall below a value is a U-statistic, so the jackknife gives its
+    variance with no refit. As for Sen's slope, the quantiles that far from one half are the limits.
+    """
+
+    def __init__(self, optimum: Optimum) -> None:
+        super().__init__(optimum, widen=False)
+        self.exact = Exact(optimum.problem, optimum.solution.values)
+        self.is_plain, self.error_factor = False, 1.0
+        self.__dict__.pop("root", None)  # that of least squares
+
+    @lazy
+    def vertices(self) -> Vertices:
+        return self.exact.solutions()
+
+    def _influence(self, estimates: Floats) -> Floats:
+        """How leaving out each point moves the share of subsets above the median; scaled so that
+        its length is the share's standard error."""
+        points, n = self.vertices.points, self.optimum.n
+        side = 0.5 * np.sign(estimates - np.median(estimates))
+        held = np.bincount(points.ravel(), minlength=n)
+        own = np.bincount(points.ravel(), np.repeat(side, points.shape[1]), n)
+        shares = (side.sum() - own) / np.maximum(len(side) - held, 1)
+        return np.asarray((shares - shares.mean()) * math.sqrt((n - 1) / n))
+
+    def _limits(self, estimates: Floats, deviations: float) -> tuple[float, float]:
+        reach = deviations * float(np.linalg.norm(self._influence(estimates)))
+        # From three spare points on, the truth lies outside all solutions less often than 5%.
+        if (reach >= 0.5 and self.dof < 3) or len(estimates) < 3:
+            return -math.inf, math.inf
+        low, high = np.quantile(estimates, np.clip([0.5 - reach, 0.5 + reach], 0, 1))
+        return float(low), float(high)
+
+    def interval(self, quantity: Quantity, level: float) -> tuple[float, float]:
+        estimates = quantity.value(self.vertices.values.T)
+        if not np.isfinite(estimates).all():  # as for the log of a rate that is at times negative
+            value = float(quantity.value(self.optimum.solution.values))
+            half = self.quantile(level) * self.error_of_quantity(quantity)
+            return value - half, value + half
+        return self._limits(estimates, self.quantile(level))
+
+    @lazy
+    def root(self) -> Floats:
+        rows = []
+        for estimates in self.vertices.values.T:
+            influence = self._influence(estimates)
+            size = float(np.linalg.norm(influence))
+            deviations = min(1.5, 0.4 / size) if size else 1.0
+            low, high = self._limits(estimates, deviations)
+            error = (high - low) / (2 * deviations) if high < math.inf else math.nan
+            rows.append(influence * (error / size if size else error))
+        root = np.array(rows) * self.lengths[:, None]
+        square = np.asarray(np.linalg.qr(np.nan_to_num(root).T, mode="r")).T
+        return np.where(np.isnan(root).any(axis=1, keepdims=True), np.nan, square)

@@ -1,13 +1,13 @@
 """A curve's solution, with the curve and the Jacobian at it, and what the checks find there."""
 
-import math
+import ctypes
 
 import numpy as np
 
 from steadfit.core.lazy import lazy
 from steadfit.core.native import Floats
 from steadfit.data.curves import Mask
-from steadfit.fitting.engine.checks import HINT, check_gathered, gather_solution, write_sandwiches
+from steadfit.fitting.engine.checks import Checks, check_gathered, gather_solution, write_sandwiches
 from steadfit.fitting.engine.covariance import digest_size, write_digest
 from steadfit.fitting.problem import Problem, Solution, rounding_of
 from steadfit.fitting.workspace import Workspace, workspace_for
@@ -24,6 +24,10 @@ class Optimum:
         space, is_robust = self.workspace(), solution.robust_weight is not None
         self.squares = space.run(write_digest, space.job, is_robust, space.digest)
         self._digest = space.digest[: digest_size(p, n)].copy()
+        # Standard errors for noise of 1, times `lengths`; not finite if singular.
+        self.unit_errors = self._digest[:p]
+        # Of the weighted Jacobian's columns, and then of the weighted residuals.
+        self.lengths = self._digest[p : 2 * p + 1]
 
     def workspace(self) -> Workspace:
         """Loaded with the solution."""
@@ -34,18 +38,8 @@ class Optimum:
         return space
 
     @property
-    def unit_errors(self) -> Floats:
-        """Standard errors for noise of 1, times `lengths`; not finite if singular."""
-        return self._digest[: self.p]
-
-    @property
-    def lengths(self) -> Floats:
-        """Of the weighted Jacobian's columns, and then of the weighted residuals."""
-        return self._digest[self.p : 2 * self.p + 1]
-
-    @property
     def triangle(self) -> Floats:
-        """R of the QR factorization of those columns, each scaled to length 1."""
+        """R of the QR factorization of the Jacobian and the residuals, each scaled to length 1."""
         k = self.p + 1
         return self._digest[2 * k - 1 :][: k * k].reshape(k, k)
 
@@ -114,8 +108,8 @@ def frozen(problem: Problem, method: str, weight: Floats, robust: Floats | None)
     return problem.as_squares(weight * np.sqrt(robust))
 
 
-class Residuals:
-    """The fields are those of `Checks`. A `root` of the covariance adds the sandwiches."""
+class Diagnostics(Checks):
+    """The numbers that the checks left. A `root` of the covariance adds the sandwiches."""
 
     def __init__(
         self, optimum: Optimum, rank: int, is_coupled: bool, root: Floats | None = None
@@ -128,24 +122,12 @@ class Residuals:
         checks.is_known, checks.is_coupled = optimum.noise.is_known, is_coupled
         space.run(gather_solution, checks)
         check_gathered(checks)
-
-        self.m, self.codes, self.misfit = own.m, checks.codes, checks.misfit
+        ctypes.memmove(ctypes.byref(self), ctypes.byref(checks), ctypes.sizeof(Checks))
         self.points, self.leverage = own.points[: own.m].copy(), own.leverage[: own.m].copy()
-        self.is_noise, self.is_uneven = bool(checks.is_noise), bool(checks.is_uneven)
-        self.growth, self.correlation = checks.growth, checks.correlation
-        self.widening, self.statistic = checks.widening, checks.statistic
-        self.df, self.p = (checks.extra, checks.dof), math.exp(checks.log_p)
-        self.worst, self.worst_distance = checks.worst, checks.worst_distance
-        self.worst_p = math.exp(checks.worst_log_p)
         self.frequency, self.amplitude = checks.ripple.frequency, checks.ripple.amplitude
 
         self.sandwiches: list[Floats] = []
         if root is not None and self.may_be_uneven:
-            square, out = np.zeros((p, p)), np.empty((2, p, p))
-            square[:, : root.shape[1]] = root
+            square, out = np.ascontiguousarray(root), np.empty((2, p, p))
             lengths = np.where(optimum.lengths > 0, optimum.lengths, 1.0)
             self.sandwiches = list(out[: space.run(write_sandwiches, checks, lengths, square, out)])
-
-    @property
-    def may_be_uneven(self) -> bool:
-        return self.is_uneven or self.growth > HINT

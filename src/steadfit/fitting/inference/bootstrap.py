@@ -55,6 +55,7 @@ def resample(covariance: Covariance, threads: int | None) -> Floats:
     size = min(100, max(1, _VALUES_PER_CHUNK // problem.n))
     fitted, weight = problem.fitted(objective.values), problem.curves.weights()
     sigma = np.divide(1.0, weight, out=np.zeros(problem.n), where=weight > 0)
+    centre = objective.values[0]
 
     def work(chunk: int) -> Floats:
         random, family = np.random.default_rng([problem.seed, chunk]), problem.noise.family
@@ -64,9 +65,7 @@ def resample(covariance: Covariance, threads: int | None) -> Floats:
             responses = family.draw(fitted, random, size)
         if not is_median:
             return objective.refit_each(responses)
-        return np.array(
-            [[_median(problem.with_response(y), objective.values[0])] for y in responses]
-        )
+        return np.array([[_median(problem.with_response(y), centre)] for y in responses])
 
     # A user's function holds the interpreter's lock, and may not be safe in threads.
     threads = threads if problem.model.is_compiled else 1
@@ -87,9 +86,7 @@ def bootstrap_interval(
     tail = (1 - level) / 2
     ends = np.quantile(found, [tail, 1 - tail], method="closest_observation")
     gradient = quantity.gradient(values)
-    widened = covariance.error_of_quantity(quantity) / (
-        covariance.error_factor * covariance.unit_error_of(gradient)
-    )
+    widened = covariance.error_of_quantity(quantity) / covariance.plain_error_of(gradient)
     stretch = widened * covariance.quantile(level) / -ndtri(tail)
     centre = float(quantity.value(values))
     low, high = (_stretched(centre, float(end), stretch, float(ends.prod()) > 0) for end in ends)

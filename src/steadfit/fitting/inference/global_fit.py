@@ -10,11 +10,11 @@ from steadfit.core.findings import Finding
 from steadfit.core.lazy import lazy
 from steadfit.core.native import Floats
 from steadfit.fitting.coupled.estimators import ENOUGH_DOF, shared_medians, usual_rounding
-from steadfit.fitting.descent import Descent
+from steadfit.fitting.descent import Descent, Stack
 from steadfit.fitting.engine.checks import HINT
 from steadfit.fitting.engine.residuals import serial_widening
 from steadfit.fitting.errors.covariance import Covariance, error_factor
-from steadfit.fitting.errors.optimum import Optimum, Residuals, frozen
+from steadfit.fitting.errors.optimum import Diagnostics, Optimum, frozen
 from steadfit.fitting.objective import CoupledObjective, Objective
 from steadfit.fitting.problem import Problem, Solution
 from steadfit.fitting.solve import solve
@@ -40,8 +40,7 @@ class GlobalFit:
         self.curves, self.solutions, self.asked = curves, solutions, asked
         self.problem = Problem.joined(curves, shared)
         self.method, self.values = solutions[0].method, np.array([one.values for one in solutions])
-        pairs = zip(solutions, curves, strict=True)
-        self.kept = np.concatenate([one.kept_of(curve.n) for one, curve in pairs])
+        self.kept = self.problem.kept_by(solutions)
         self.own_dof = self.problem.own_dof(self.kept)
         self.dof, self.n_own = round(self.own_dof.sum()), len(self.values[0]) - len(shared)
         scales = np.array([max(one.scale or 0.0, 1e-300) for one in solutions])
@@ -70,14 +69,14 @@ class GlobalFit:
         return self.problem.weighted(weight * self.factors[curves.owners()])
 
     @lazy
-    def _evaluated(self) -> tuple[Floats, Floats, Floats]:
+    def _evaluated(self) -> Stack:
         descent = Descent(self.weighted)
         descent.at(self.values)
-        return descent.stack.fitted, descent.stack.residual, descent.stack.gain
+        return descent.stack
 
     @property
     def residual(self) -> Floats:
-        return self._evaluated[1]
+        return self._evaluated.residual
 
     @lazy
     def rounding(self) -> float:
@@ -86,7 +85,7 @@ class GlobalFit:
     @lazy
     def objective(self) -> CoupledObjective:
         robust = self._joined("robust_weight")
-        problem = frozen(self.weighted, self.method, self._evaluated[2], robust)
+        problem = frozen(self.weighted, self.method, self._evaluated.gain, robust)
         return CoupledObjective(problem, self.values)
 
     @lazy
@@ -99,15 +98,11 @@ class GlobalFit:
         """R for the shared parameters and the residuals, with the curves' own eliminated."""
         return self._triangles[1]
 
-    @lazy
-    def _unsorting(self) -> Any:
-        return np.argsort(self.objective.descent.stack.order)
-
     def triangle(self, c: int) -> Floats:
         """A root of the information on one curve's parameters, with all that the others add."""
         root = self._triangles[0][c, :-1, :-1].copy()
         root[self.n_own :, self.n_own :] = self.reduced[:-1, :-1]
-        return root[:, self._unsorting]
+        return root[:, self.objective.descent.places]
 
     @lazy
     def error_factor(self) -> float:
@@ -129,9 +124,9 @@ class GlobalFit:
             self.cache["optimum", c] = Optimum(self.curves[c], self.solutions[c])
         return self.cache["optimum", c]
 
-    def residuals(self, c: int) -> Residuals:
+    def residuals(self, c: int) -> Diagnostics:
         if ("residuals", c) not in self.cache:
-            self.cache["residuals", c] = Residuals(self.optimum(c), self.n_own, is_coupled=True)
+            self.cache["residuals", c] = Diagnostics(self.optimum(c), self.n_own, is_coupled=True)
         return self.cache["residuals", c]
 
     @lazy
@@ -181,12 +176,10 @@ class GlobalFit:
         """The inverse of `triangle`, by blocks, so that its last columns mean the same for all."""
         first, triangle = self.n_own, self._triangles[0][c, :-1, :-1]
         inverse = np.zeros(triangle.shape)
-        inverse[:first, :first] = _inverse(triangle[:first, :first], self.problem.model.precision)
-        inverse[first:, first:] = self._shared_inverse
-        inverse[:first, first:] = (
-            -inverse[:first, :first] @ triangle[:first, first:] @ self._shared_inverse
-        )
-        return inverse[self._unsorting]
+        own = _inverse(triangle[:first, :first], self.problem.model.precision)
+        inverse[:first, :first], inverse[first:, first:] = own, self._shared_inverse
+        inverse[:first, first:] = -own @ triangle[:first, first:] @ self._shared_inverse
+        return inverse[self.objective.descent.places]
 
     def _hc3_meat(self, c: int) -> Floats:
         optimum, curves = self.optimum(c), self.curves[c].curves
@@ -241,7 +234,7 @@ class SharedCovariance(Covariance):
         self.rank = max(0, self.rank - len(whole.problem.shared))
 
     @lazy
-    def residuals(self) -> Residuals:
+    def residuals(self) -> Diagnostics:
         return self.whole.residuals(self.place)
 
     @property

@@ -6,8 +6,7 @@ from typing import Any
 import numpy as np
 
 from steadfit.core.findings import Finding
-from steadfit.fitting.errors.covariance import Covariance
-from steadfit.fitting.errors.median import MedianCovariance
+from steadfit.fitting.errors.covariance import Covariance, MedianCovariance
 from steadfit.fitting.errors.quantity import Quantity
 from steadfit.fitting.inference import regions
 from steadfit.fitting.inference.bootstrap import bootstrap_interval, resample

@@ -80,12 +80,9 @@ class Profile:
         for _ in range(_MOST_RESTARTS if is_loose else 0):
             beyond = end.value + 0.05 * (end.value - self.centre)
             beyond = float(np.clip(beyond, problem.lower[j], problem.upper[j]))
-            if (
-                not side * (beyond - end.value) > 0
-                or (found := objective.search(j, beyond)) is None
-            ):
-                break
-            if math.isnan((onward := self._follow(objective, j, side, found)).value):
+            found = objective.search(j, beyond) if side * (beyond - end.value) > 0 else None
+            onward = None if found is None else self._follow(objective, j, side, found)
+            if onward is None or math.isnan(onward.value):
                 break
             end = onward._replace(trail=np.concatenate([end.trail, onward.trail]))
         return end

@@ -27,9 +27,7 @@ def sign_probabilities(n: int) -> Floats:
     from scipy.special import gammaln
 
     k = np.arange(n + 1)
-    return np.asarray(
-        np.exp(gammaln(n + 1) - gammaln(k + 1) - gammaln(n - k + 1) - n * math.log(2))
-    )
+    return np.exp(gammaln(n + 1) - gammaln(k + 1) - gammaln(n - k + 1) - n * math.log(2))
 
 
 class Rule(NamedTuple):
@@ -41,25 +39,20 @@ class Rule(NamedTuple):
 
     @classmethod
     def of(cls, kind: str, n: int, level: float) -> "Rule":
-        tails = np.cumsum(
-            sign_probabilities(n) * 2 if kind == "signs" else sign_probabilities(n - 1)
-        )
+        chances = sign_probabilities(n) * 2 if kind == "signs" else sign_probabilities(n - 1)
+        tails = np.cumsum(chances)
         cut = int(np.sum(tails <= 1 - level + 1e-12))
         attained = 1 - float(tails[cut - 1]) if cut else 1.0
         return cls(n - cut, 1, attained) if kind == "signs" else cls(n, cut + 1, attained)
 
     def accepts(self, tallies: Ints) -> Mask:
         plus, minus, runs = tallies.T
-        return np.asarray(
-            (np.maximum(plus, minus) <= self.most_of_a_sign) & (runs >= self.fewest_runs)
-        )
+        return (np.maximum(plus, minus) <= self.most_of_a_sign) & (runs >= self.fewest_runs)
 
 
 class Region:
     def __init__(self, exact: Exact, kind: str, level: float, stderr: Floats) -> None:
-        self.exact = exact
-        self.kind = kind
-        self.n = len(exact.zero)
+        self.exact, self.kind, self.n = exact, kind, len(exact.zero)
         self.rule = Rule.of(kind, self.n, level)
         self.steps = np.where(stderr > 0, stderr, 1e-6 * np.abs(exact.centre) + 1e-300)
 
@@ -115,15 +108,11 @@ class Region:
             yield Finding(
                 "lack-of-fit",
                 f"No parameters give residuals with plausible {self.kind}, so the region is empty "
-                "and "
-                "there are no intervals. Try another model.",
+                "and there are no intervals. Try another model.",
             )
         elif np.isinf(self.limits).any():
-            advice = (
-                "Try --ci runs."
-                if self.kind == "signs"
-                else "More points, or a lower --level, would close it."
-            )
+            more = "More points, or a lower --level, would close it."
+            advice = "Try --ci runs." if self.kind == "signs" else more
             yield Finding(
                 "open-region",
                 f"The region by {self.kind} runs to infinity, so some limits are open. {advice}",
@@ -142,11 +131,9 @@ class Region:
         box[:, used] = self.limits[used, 0] + shares * np.ptp(self.limits[used], axis=1)
         found = quantity.value(box.T)
         slopes = np.array([quantity.gradient(row) for row in box[:64]])
-        # A slope far above the rest marks a pole inside the box, as for 1/k where k may be zero.
-        has_pole = (
-            np.abs(found).max() > 100 * np.quantile(np.abs(found), 0.9)
-            and np.ptp(np.sign(found)) == 2
-        )
+        # A value far above the rest marks a pole inside the box, as for 1/k where k may be zero.
+        has_spike = np.abs(found).max() > 100 * np.quantile(np.abs(found), 0.9)
+        has_pole = has_spike and np.ptp(np.sign(found)) == 2
         if has_pole or not np.isfinite(found).all() or not np.isfinite(slopes).all():
             return -math.inf, math.inf
         return float(found.min()), float(found.max())

@@ -16,12 +16,12 @@ from steadfit.fitting.errors.covariance import student_quantile
 from steadfit.fitting.fit import Fit, fit_alone
 from steadfit.fitting.forms import symmetries_of
 from steadfit.fitting.inference import regions
-from steadfit.fitting.many import state
+from steadfit.fitting.many import report
 from steadfit.fitting.many.maps import Maps, Request, ends_of, maps_of, row_of
 from steadfit.fitting.many.short_cuts import Fitter, fit_each, new_fitter
 from steadfit.fitting.many.start_table import Starts, table_for
 from steadfit.fitting.objective import NO_VERTEX
-from steadfit.fitting.problem import Problem, Solution
+from steadfit.fitting.problem import Problem
 from steadfit.fitting.workspace import Workspace, capacity_for, new_walk
 from steadfit.formula.recipe import Role
 from steadfit.models.expression import ExpressionModel
@@ -48,9 +48,8 @@ class Loop:
 
     def __init__(self, problem: Problem, request: Request, has_own_x: bool = False) -> None:
         self.problem, self.request, self.has_own_x = problem, request, has_own_x
-        self.is_compiled = self.compiles(problem, request) and (
-            isinstance(problem.model, ExpressionModel) or not has_own_x
-        )
+        takes_x = isinstance(problem.model, ExpressionModel) or not has_own_x
+        self.is_compiled = takes_x and self.compiles(problem, request)
         self.has_all_starts = not np.isnan(problem.start[len(problem.model.linear) :]).any()
         self._local = threading.local()
 
@@ -59,12 +58,9 @@ class Loop:
         """Otherwise each curve is fitted alone."""
         model = problem.model
         has_waves = Role.FREQUENCY in model.recipe.roles.values()
-        is_plain = model.is_compiled and not (
-            has_waves or model.accuracy or problem.noise.is_fitted
-        )
-        return (
-            is_plain and request.method in ("auto", "ls", "mm") and request.ci not in regions.KINDS
-        )
+        if has_waves or model.accuracy or problem.noise.is_fitted or not model.is_compiled:
+            return False
+        return request.method in ("auto", "ls", "mm") and request.ci not in regions.KINDS
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Loop, (self.problem, self.request, self.has_own_x)
@@ -81,33 +77,27 @@ class Loop:
         is_useless = self.has_own_x or self.has_all_starts
         return table_for(self.problem, None if is_useless else self._workspace())
 
-    def _room(self) -> tuple[Workspace, state.LoopState, Fitter]:
+    def _room(self) -> tuple[Workspace, report.LoopState, Fitter]:
         if not hasattr(self._local, "room"):
             space, table, problem = self._workspace(), self._table, self.problem
             model, method, p = problem.model, self.request.method, len(problem.start)
-            is_mm, outliers = method == "mm", space.outliers
-            outliers.evidence = (
-                estimators.EVIDENCE_FOR_MM if is_mm else estimators.EVIDENCE_FOR_AUTO
-            )
-            outliers.even_noise = problem.noise.is_even and not is_mm
+            estimators.set_outlier_rule(space, expects_outliers=method == "mm")
             space.checks.is_known, space.checks.rank = problem.noise.is_known, p
             inputs = space.instance.columns if self.has_own_x else floats(1)  # type: ignore[attr-defined]
-            loop = state.LoopState(
+            loop = report.LoopState(
                 job=space.job,
                 checks=space.checks,
                 walk=new_walk(p),
                 no_vertex=NO_VERTEX,
-                starts=Starts(
-                    work=floats(table.get("count", 1) * table.get("depth", 1) + 4), **table
-                ),
+                starts=Starts(work=floats(table.get("width", 0) + 4), **table),
                 symmetries=symmetries_of(model),
                 n=problem.n,
-                width=state.row_width(p),
+                width=report.row_width(p),
                 precision=model.precision,
                 has_all_starts=self.has_all_starts,
                 widens=method == "auto",
                 is_judged=method != "ls",
-                always_biweight=is_mm,
+                always_biweight=method == "mm",
                 ignored_codes=0 if method == "ls" else SUSPECT_POINT,
                 quantiles=floats(problem.n + 1),
                 n_own_inputs=len(inputs) + len(model.predictors) if self.has_own_x else 0,
@@ -138,16 +128,12 @@ class Loop:
     def _fit_of_last(self, problem: Problem, has_failed: bool = False) -> Fit:
         """Of the curve that the kernels have just left."""
         (space, loop, _), method = self._room(), self.request.method
-        if loop.fate == state.NEEDS_PYTHON:
+        if loop.fate == report.NEEDS_PYTHON:
             return fit_alone(problem, method)
         if has_failed:
             return Fit(problem, estimators.no_solution(problem, method), method)
-        job = space.job
-        rivals = list(space.rivals[: job.n_rivals].copy())
-        solution = Solution(
-            "ls", job.params.copy(), loop.stop, rivals, remarks=job.outliers.remarks
-        )
-        solution.start_replaced = bool(job.start_replaced)
+        solution = estimators.read_least_squares(space, space.job.params.copy(), loop.stop)
+        solution.remarks = space.outliers.remarks
         if space.checks.is_robust:
             estimators.read_biweight(space, solution, problem.n)
         return Fit(problem, solution, method)
@@ -169,13 +155,12 @@ class Loop:
             space, loop, fitter = self._room()
             row, loop.wants_ends = np.zeros(loop.width), 0
             space.run(fit_each, loop, fitter, 0, 1, *self._arguments(curve), row)
-        return self._fit_of_last(
-            problem, loop.fate == state.REPORTED and row[state.CODES] == FAILED
-        )
+        has_failed = loop.fate == report.REPORTED and row[report.CODES] == FAILED
+        return self._fit_of_last(problem, has_failed)
 
     def _rows(self, block: Block, wants_ends: bool, fits: dict[int, Fit]) -> Floats:
         """It adds to `fits` those curves that Python had to judge."""
-        out, done = np.empty((len(block.y), state.row_width(len(self.problem.start)))), 0
+        out, done = np.empty((len(block.y), report.row_width(len(self.problem.start)))), 0
         if self.is_compiled:
             (space, loop, fitter), arguments = self._room(), self._arguments(block)
             loop.wants_ends = wants_ends and self.request.ci == "profile"
@@ -186,7 +171,7 @@ class Loop:
             check_cancelled()
             if self.is_compiled:
                 done = space.run(fit_each, loop, fitter, done, len(out), *arguments, out)
-                if loop.fate != state.REPORTED:
+                if loop.fate != report.REPORTED:
                     fits[done - 1] = self._fit_of_last(self.problem_of(block.curve(done - 1)))
             else:
                 fits[done] = fit_alone(self.problem_of(block.curve(done)), self.request.method)

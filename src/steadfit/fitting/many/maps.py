@@ -10,7 +10,7 @@ from steadfit.fitting.codes import FAILED, OTHER_DOUBT, SPOILING, bits_of
 from steadfit.fitting.errors.covariance import standard_errors, student_quantile
 from steadfit.fitting.errors.quantity import Quantity
 from steadfit.fitting.fit import Fit
-from steadfit.fitting.many import state
+from steadfit.fitting.many import report
 from steadfit.fitting.problem import Problem
 
 Maps = dict[str, np.ndarray]
@@ -32,14 +32,15 @@ class Request(NamedTuple):
 def row_of(fit: Fit, request: Request) -> Floats:
     """As the compiled loop reports a curve, but without its intervals."""
     p = len(fit.solution.values)
-    row = np.full(state.row_width(p), np.nan)
-    row[: state.RSS] = FAILED, fit.problem.n, 0
+    row = np.full(report.row_width(p), np.nan)
+    row[: report.RSS] = FAILED, fit.problem.n, 0
     if not fit.failure:
         optimum, covariance = fit.optimum, fit.covariance
-        row[state.CODES] = bits_of(fit.findings + fit.intervals.findings(request.ci, request.level))
-        row[state.N_OUTLIERS : state.DOF] = (~optimum.kept).sum(), fit.rss, fit.own_scale
-        parts = row[state.VALUES :].reshape(-1, p)
-        parts[0], parts[state.ERRORS] = fit.solution.values, covariance.stderr
+        findings = fit.findings + fit.intervals.findings(request.ci, request.level)
+        row[report.CODES] = bits_of(findings)
+        row[report.N_OUTLIERS : report.DOF] = (~optimum.kept).sum(), fit.rss, fit.own_scale
+        parts = row[report.VALUES :].reshape(-1, p)
+        parts[0], parts[report.ERRORS] = fit.solution.values, covariance.stderr
     return row
 
 
@@ -50,30 +51,29 @@ def flags_of(codes: np.ndarray) -> np.ndarray:
 
 def _parts(rows: Floats, p: int) -> Floats:
     """By kind, curve and parameter."""
-    return rows[:, state.VALUES :].reshape(len(rows), -1, p).swapaxes(0, 1)
+    return rows[:, report.VALUES :].reshape(len(rows), -1, p).swapaxes(0, 1)
 
 
 def _is_open(rows: Floats, values: Floats) -> np.ndarray:
     """The curves that have a fit, but no value here."""
-    return np.flatnonzero(np.isnan(values) & (rows[:, state.CODES] != FAILED))
+    return np.flatnonzero(np.isnan(values) & (rows[:, report.CODES] != FAILED))
 
 
 def maps_of(rows: Floats, quantities: Quantities, fit_at: FitAt) -> Maps:
-    maps = {key: rows[:, k].astype(_KINDS.get(key, float)) for k, key in enumerate(state.FIGURES)}
+    maps = {key: rows[:, k].astype(_KINDS.get(key, float)) for k, key in enumerate(report.FIGURES)}
     del maps["dof"]
     for name, quantity in quantities.items():
         parts = _parts(rows, p := len(quantity.order))
         with np.errstate(all="ignore"):
             values = quantity.value(parts[0].T) + np.zeros(len(rows))
             if (j := quantity.position) is not None:
-                errors = parts[state.ERRORS, :, j]
+                errors = parts[report.ERRORS, :, j]
             elif quantity.expression.params:
-                roots = parts[state.ROOTS :].swapaxes(0, 1).reshape(len(rows), -1, p, p)
-                errors = standard_errors(
-                    quantity.gradient(parts[0].T).T, parts[state.LENGTHS], roots
-                )
+                roots = parts[report.ROOTS :].swapaxes(0, 1).reshape(len(rows), -1, p, p)
+                gradients = quantity.gradient(parts[0].T).T
+                errors = standard_errors(gradients, parts[report.LENGTHS], roots)
                 errors[~np.isfinite(values + errors)] = np.nan
-                for c in _is_open(rows, parts[state.LENGTHS, :, 0]):
+                for c in _is_open(rows, parts[report.LENGTHS, :, 0]):
                     errors[c] = fit_at(c).covariance.error_of_quantity(quantity)
             else:
                 values, errors = values + 0 * parts[0, :, 0], np.full(len(rows), np.nan)
@@ -90,15 +90,15 @@ def ends_of(rows: Floats, request: Request, problem: Problem, fit_at: FitAt) -> 
         values, errors = maps[f"values/{name}"], maps[f"stderr/{name}"]
         with np.errstate(all="ignore"):
             if request.ci == "wald":
-                dofs, places = np.unique(rows[:, state.DOF], return_inverse=True)
+                dofs, places = np.unique(rows[:, report.DOF], return_inverse=True)
                 half = np.array([student_quantile(d, request.level) for d in dofs])[places] * errors
                 found[:] = values - half, values + half
                 if quantity.position is not None:
                     np.clip(found, problem.lower[j], problem.upper[j], out=found)
             elif request.ci == "profile" and quantity.position is not None:
-                found[:] = parts[[state.LOW, state.HIGH], :, j]
+                found[:] = parts[[report.LOW, report.HIGH], :, j]
             elif request.ci == "profile" and len(used) == 1:
-                found[:] = quantity.mapped(*parts[[0, state.LOW, state.HIGH], :, j]) + 0 * errors
+                found[:] = quantity.mapped(*parts[[0, report.LOW, report.HIGH], :, j]) + 0 * errors
         for c in _is_open(rows, found[0]) if used else ():
             found[:, c] = fit_at(c).intervals.of(quantity, request.ci, request.level)
         ends[f"low/{name}"], ends[f"high/{name}"] = found

@@ -3,17 +3,16 @@
 import math
 from collections.abc import Callable
 
-from steadfit.core.native import Floats, Ints, Struct, kernel, summing_kernel, vector_kernel
+from steadfit.core.native import Floats, Struct, kernel, summing_kernel, vector_kernel
 from steadfit.data.curves import LARGEST_RESPONSE, SAFE_SIZE
 from steadfit.fitting.codes import AT_BOUND, FAILED, LACK_OF_FIT, SPOILING
 from steadfit.fitting.engine.checks import REPLICATES, TREND
-from steadfit.fitting.engine.forms import LOCATION, OTHER, PHASE, make_conventional
 from steadfit.fitting.engine.least_squares import (
     SAMPLE_SIZE,
+    complete_start,
     draw_sample,
     fit_least_squares,
     is_proper_minimum,
-    make_feasible,
 )
 from steadfit.fitting.engine.losses import BIWEIGHT, SQUARES, measure
 from steadfit.fitting.engine.outliers import (
@@ -21,15 +20,14 @@ from steadfit.fitting.engine.outliers import (
     finish_biweight,
     judge,
     keep_all,
+    kept_variation,
     prepare_to_judge,
-    signal_variation,
 )
 from steadfit.fitting.engine.robust_start import BIWEIGHT_CUTOFF, fit_one_side, mark_core
-from steadfit.fitting.engine.solver import project, signal_squares, solve_from_near
+from steadfit.fitting.engine.solver import signal_squares, solve_from_near
 from steadfit.fitting.engine.state import Job, Points, take, take_all
-from steadfit.fitting.many.screens import report
-from steadfit.fitting.many.start_table import best_start
-from steadfit.fitting.many.state import (
+from steadfit.fitting.forms import LOCATION, OTHER, PHASE, make_conventional
+from steadfit.fitting.many.report import (
     CODES,
     ERRORS,
     N_OUTLIERS,
@@ -39,7 +37,9 @@ from steadfit.fitting.many.state import (
     UNSURE,
     VALUES,
     LoopState,
+    write_row,
 )
+from steadfit.fitting.many.start_table import best_start
 from steadfit.numerics.linear import copy, dot, fill
 
 # A share of the cost. It leaves a value within about 1e-4 of its standard error from the optimum.
@@ -51,38 +51,26 @@ _CLEAR = 0.5  # a short cut must leave less than this share of the variation
 
 
 @summing_kernel
-def _copy_and_count_gaps(points: Points, y: Floats, weight: Floats, n: int) -> int:
-    own_y, own_weight, gaps = points.y, points.weight, 0
+def _copy_and_count_gaps(job: Job, y: Floats, weight: Floats, n: int) -> int:
+    own_y, own_weight, kept, gaps = job.points.y, job.points.weight, job.outliers.kept, 0
     for i in range(n):
-        own_y[i], own_weight[i] = y[i], weight[i]
+        own_y[i], own_weight[i], kept[i] = y[i], weight[i], 1
         gaps += not ((abs(y[i]) <= LARGEST_RESPONSE) & (weight[i] > 0.0))
     return gaps
-
-
-@vector_kernel
-def _keep_all(kept: Ints, n: int) -> None:
-    for i in range(n):
-        kept[i] = 1
 
 
 @kernel
 def _load(state: LoopState, y: Floats, weight: Floats, own: Floats) -> Floats:
     """Gives the curve with its gaps filled, for the table of starts."""
     job, points, n = state.job, state.job.points, state.n
-    stride, count = job.solver.stride, state.n_own_inputs
-    for j in range(count):
-        first = count - job.search.n_predictors
-        copy(
-            state.inputs[j * stride :]
-            if j < first
-            else job.search.predictors[(j - first) * stride :],
-            own[j * n :],
-            n,
-        )
+    stride, first = job.solver.stride, state.n_own_inputs - job.search.n_predictors
+    for j in range(first):
+        copy(state.inputs[j * stride :], own[j * n :], n)
+    for j in range(job.search.n_predictors if state.n_own_inputs else 0):
+        copy(job.search.predictors[j * stride :], own[(first + j) * n :], n)
     job.solver.loss, state.checks.is_robust = SQUARES, 0
     job.n_rivals = job.start_replaced = job.outliers.remarks = 0
-    _keep_all(job.outliers.kept, n)
-    if not _copy_and_count_gaps(points, y, weight, n) and points.n == n:
+    if not _copy_and_count_gaps(job, y, weight, n) and points.n == n:
         return y
     count = 0
     for i in range(n):
@@ -99,32 +87,22 @@ def _load(state: LoopState, y: Floats, weight: Floats, own: Floats) -> Floats:
 def _start(state: LoopState, y: Floats, points: Points) -> int:
     """From the user or from the table, into `params`. Gives 0 if there is none."""
     job, solver = state.job, state.job.solver
-    first, is_whole = solver.n_linear, 1
     copy(job.params, job.search.pinned, solver.p)
     if not state.has_all_starts:
         if not state.starts.count:
             return 0
-        best_start(state.starts, y, job.params[first:], solver.p - first)
-    for j in range(first):
-        is_whole &= job.params[j] == job.params[j]
-    uses_likelihood, solver.uses_likelihood = solver.uses_likelihood, 0
-    is_finite = is_whole or project(solver, points, job.params, points.weight) < math.inf
-    solver.uses_likelihood = uses_likelihood
-    if uses_likelihood and is_finite:
-        make_feasible(job, job.params)
-    return is_finite
+        best_start(state.starts, y, job.params[solver.n_linear :], solver.p - solver.n_linear)
+    return complete_start(job, points)
 
 
 @kernel
-def _is_convincing(state: LoopState, points: Points) -> int:
-    """Whether the solve that just ended leaves nothing for a search to find."""
-    solver = state.job.solver
-    squares, variation = dot(solver.residual, solver.residual, points.n), signal_variation(points)
+def _is_convincing(job: Job, m: int) -> int:
+    """Whether the solve that just ended, on the m kept points, leaves nothing for a search."""
+    solver, variation = job.solver, kept_variation(job, job.points.weight)
+    squares = dot(solver.residual, solver.residual, m)
     # Among few points a pattern cannot show, so the fit must be close.
-    share = _CLEAR if points.n >= 8 * solver.p else 0.01
-    return solver.n_linear == solver.p or (
-        squares < share * variation and is_proper_minimum(state.job, state.job.params) > 0
-    )
+    is_close = squares < (_CLEAR if m >= 8 * solver.p else 0.01) * variation
+    return solver.n_linear == solver.p or (is_close and is_proper_minimum(job, job.params) > 0)
 
 
 @kernel
@@ -163,7 +141,7 @@ def _least_squares_short_cut(state: LoopState, y: Floats) -> int:
     if not _start(state, y, job.points):
         return 0
     job.cost = solve_from_near(job.solver, job.points, job.params, _TOLERANCE, 50)
-    return job.cost < math.inf and _is_convincing(state, job.points) > 0
+    return job.cost < math.inf and _is_convincing(job, job.points.n) > 0
 
 
 @kernel
@@ -233,9 +211,7 @@ def _robust_short_cut(state: LoopState, y: Floats) -> int:
         solve_from_near(solver, job.part, job.params, 1e-2, 10)
     draw_sample(job, SAMPLE_SIZE, math.inf)
     prepare_to_judge(job)
-    if job.outliers.remarks:
-        return 0
-    if not _settle_robustly(job) < math.inf:
+    if job.outliers.remarks or not _settle_robustly(job) < math.inf:
         return 0
     left_out, outliers = judge(job), job.outliers
     n, is_kept = points.n, outliers.kept
@@ -250,10 +226,10 @@ def _robust_short_cut(state: LoopState, y: Floats) -> int:
         take(job.part, points, is_kept)
     kept = job.part if left_out else points
     job.cost = solve_from_near(solver, kept, job.params, 1e-4 if left_out else _TOLERANCE, 50)
-    if not job.cost < math.inf or not _is_convincing(state, kept):
-        return 0
     if not left_out:
         keep_all(job)
+    if not job.cost < math.inf or not _is_convincing(job, kept.n):
+        return 0
     return _finish_robustly(state, left_out)
 
 
@@ -285,7 +261,7 @@ def new_fitter(is_robust: bool) -> Fitter:
 def _finish(state: LoopState, out: Floats) -> int:
     state.stop = state.job.solver.stop
     make_conventional(state.job, state.symmetries)
-    return report(state, out)
+    return write_row(state, out)
 
 
 @kernel

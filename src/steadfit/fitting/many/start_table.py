@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from steadfit.core.native import Floats, Struct, floats, vector_kernel
+from steadfit.core.native import Floats, Struct, vector_kernel
 from steadfit.fitting.engine.least_squares import SAMPLE_SIZE
 from steadfit.fitting.engine.losses import measure
 from steadfit.fitting.engine.search import draw_afresh
@@ -17,12 +17,12 @@ class Starts(Struct):
     """For each candidate: orthonormal curves for its linear parameters, then what they add to."""
 
     count: int
-    depth: int  # the curves of one candidate, the last included
+    width: int  # the curves of all candidates
     rank: int  # a multiple of four
     n: int
     values: Floats  # the nonlinear parameters of each
     basis: Floats  # `rank` rows of n, which span all those curves
-    parts: Floats  # `rank` rows of `depth` times `count`: the curves in that basis
+    parts: Floats  # `rank` rows of `width`: the curves in that basis
     offsets: Floats  # half the square of each last curve
     work: Floats  # room for a row of `parts`, and four more
 
@@ -30,28 +30,20 @@ class Starts(Struct):
 @vector_kernel
 def best_start(starts: Starts, y: Floats, out: Floats, q: int) -> None:
     """The candidate that leaves the least squares, once its linear parameters are solved for."""
-    count, along, n = starts.count, starts.work, starts.n
-    width = starts.depth * count
+    count, width, n = starts.count, starts.width, starts.n
+    along, shares = starts.work, starts.work[width:]
     fill(along, 0.0, width)
     for four in range(starts.rank >> 2):
-        rows, parts, shares = (
-            starts.basis[4 * four * n :],
-            starts.parts[4 * four * width :],
-            along[width:],
-        )
+        rows, parts = starts.basis[4 * four * n :], starts.parts[4 * four * width :]
         dot_four(y, rows, rows[n:], rows[2 * n :], rows[3 * n :], n, shares)
         a, b, c, d = shares[0], shares[1], shares[2], shares[3]
+        second, third, fourth = parts[width:], parts[2 * width :], parts[3 * width :]
         for i in range(width):
-            along[i] += (
-                a * parts[i]
-                + b * parts[width + i]
-                + c * parts[2 * width + i]
-                + d * parts[3 * width + i]
-            )
+            along[i] += a * parts[i] + b * second[i] + c * third[i] + d * fourth[i]
     gains, offsets = along[width - count :], starts.offsets
     for i in range(count):
         gains[i] = 2.0 * (gains[i] - offsets[i])
-    for curve in range(starts.depth - 1):
+    for curve in range(width // count - 1):
         for i in range(count):
             gains[i] += along[curve * count + i] * along[curve * count + i]
     best, most = 0, gains[0]
@@ -79,21 +71,17 @@ def table_for(problem: Problem, space: Workspace | None) -> dict[str, Floats | i
     """The fields of `Starts`. It is empty without a workspace."""
     model, n = problem.model, problem.n
     first = len(model.linear)
-    empty: dict[str, Floats | int] = dict.fromkeys(
-        ("values", "basis", "parts", "offsets"), floats(1)
-    )
     if space is None or not model.nonlinear or n > SAMPLE_SIZE:
-        return empty
+        return {}
     values = _candidates(problem, space)
     curves = np.zeros((len(values), first + 1, n))
+    table = space.solver.table.reshape(-1, space.capacity)
     for row, own in zip(curves, values, strict=True):
         space.run(measure, space.solver, space.points, np.append(np.zeros(first), own), first)
-        row[:] = np.roll(
-            space.solver.table.reshape(-1, space.capacity)[: first + 1, :n], -1, axis=0
-        )
+        row[:] = np.roll(table[: first + 1, :n], -1, axis=0)
     usable = (np.abs(curves) < 1e100).all(axis=(1, 2))
     if usable.sum() < 2:
-        return empty
+        return {}
     values, curves = values[usable], curves[usable]
     # What all candidates have in common, such as a baseline, is taken out of them once.
     is_common = np.append((curves[:, :-1] == curves[0, :-1]).all(axis=(0, 2)), False)
@@ -108,14 +96,13 @@ def table_for(problem: Problem, space: Workspace | None) -> dict[str, Floats | i
             curves[:, d] /= np.where(length > 1e-7 * sizes[:, d], length, np.inf)[:, None]
     flat = curves.transpose(1, 0, 2).reshape(-1, n)
     lengths = np.linalg.norm(flat, axis=1)
-    _, strengths, basis = np.linalg.svd(
-        flat / np.where(lengths, lengths, 1.0)[:, None], full_matrices=False
-    )
+    directions = flat / np.where(lengths, lengths, 1.0)[:, None]
+    _, strengths, basis = np.linalg.svd(directions, full_matrices=False)
     basis = basis[strengths > _KEPT * strengths[0]]
     basis = np.pad(basis, ((0, -len(basis) % 4), (0, 0)))
     return {
         "count": len(values),
-        "depth": curves.shape[1],
+        "width": len(flat),
         "rank": len(basis),
         "n": n,
         "values": values.ravel(),

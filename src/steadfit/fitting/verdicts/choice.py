@@ -22,7 +22,7 @@ _DECISIVE = math.log(10)
 
 def _suspect(covariance: Covariance, name_rows: RowNames, rarer_than: float) -> str:
     residuals = covariance.residuals
-    if residuals.worst_p >= rarer_than:
+    if residuals.worst_log_p >= math.log(rarer_than):
         return ""
     point, distance = residuals.worst, residuals.worst_distance
     row = name_rows([covariance.optimum.curves.rows[point]])
@@ -33,12 +33,11 @@ def unheeded_outlier(covariance: Covariance, name_rows: RowNames) -> Iterator[Fi
     """For least squares by request."""
     if covariance.residuals.codes & SUSPECT_POINT:
         suspect = _suspect(covariance, name_rows, 1.0)
-        yield Finding(
-            "suspect-point", f"{suspect}. Leave out --method ls to test it as an outlier."
-        )
+        remedy = "Leave out --method ls to test it as an outlier."
+        yield Finding("suspect-point", f"{suspect}. {remedy}")
 
 
-def _why_least_squares(covariance: Covariance, name_rows: RowNames) -> str:
+def why_least_squares(covariance: Covariance, name_rows: RowNames) -> str:
     remarks = covariance.optimum.solution.remarks
     if remarks & TOO_FEW_POINTS:
         return "There are too few points to tell an outlier from the rest."
@@ -51,7 +50,7 @@ def _why_least_squares(covariance: Covariance, name_rows: RowNames) -> str:
     return "No point lies further from the curve than chance explains."
 
 
-def _why_robust(covariance: Covariance, least_squares: Floats) -> str:
+def why_robust(covariance: Covariance, least_squares: Floats) -> str:
     optimum = covariance.optimum
     distances = np.abs(optimum.residual[~optimum.kept])
     one = len(distances) == 1
@@ -73,7 +72,7 @@ def _why_robust(covariance: Covariance, least_squares: Floats) -> str:
     )
 
 
-def _quiet_widening(covariance: Covariance) -> str:
+def quiet_widening(covariance: Covariance) -> str:
     """For a hint of uneven noise that is too weak for a warning, but not for the errors."""
     if covariance.residuals.is_uneven or not (growth := covariance.uneven_widening) > 1.25:
         return ""
@@ -81,14 +80,6 @@ def _quiet_widening(covariance: Covariance) -> str:
         f" The scatter may grow with the signal, so some errors are widened, up to {growth:.2g} "
         "times."
     )
-
-
-def why_least_squares(covariance: Covariance, name_rows: RowNames) -> str:
-    return _why_least_squares(covariance, name_rows) + _quiet_widening(covariance)
-
-
-def why_robust(covariance: Covariance, least_squares: Floats) -> str:
-    return _why_robust(covariance, least_squares) + _quiet_widening(covariance)
 
 
 def about_subsets(tally: Tally) -> str:
@@ -108,17 +99,13 @@ def about_subsets(tally: Tally) -> str:
 def poor_median(median: Covariance, robust: Covariance) -> Iterator[Finding]:
     """Medians taken one parameter at a time need not belong to one good curve."""
     moves = np.abs(median.optimum.solution.values - robust.optimum.solution.values) / robust.stderr
-    if (
-        robust.residuals.is_noise
-        and median.scale > 2 * robust.scale
-        and np.nanmax(moves, initial=0) > 4
-    ):
+    ratio = median.scale / robust.scale if robust.residuals.is_noise else 0.0
+    if ratio > 2 and np.nanmax(moves, initial=0) > 4:
         yield Finding(
             "poor-median",
-            "The medians give a curve that misses the points by "
-            f"{median.scale / robust.scale:.2g} times "
-            "as much as the robust fit does. Most subsets say little about some parameter, as in a "
-            "flat tail. Narrow the --range, or leave out --method.",
+            f"The medians give a curve that misses the points by {ratio:.2g} times as much as the "
+            "robust fit does. Most subsets say little about some parameter, as in a flat tail. "
+            "Narrow the --range, or leave out --method.",
         )
 
 
@@ -134,25 +121,17 @@ def noise_shape(least_squares: Covariance, least_absolute: Covariance) -> NoiseS
     """Each distribution is judged at its own best fit: `ls` for one and `lad` for the other."""
     n = least_squares.optimum.n
     if n < FEWEST_FOR_A_HISTOGRAM or not least_squares.residuals.is_noise:
-        return NoiseShape(
-            "unknown", None, "The residuals are too few or too small to show a shape."
-        )
+        advice = "The residuals are too few or too small to show a shape."
+        return NoiseShape("unknown", None, advice)
     sigma = math.sqrt(least_squares.optimum.squares / n)
     mean_size = float(np.abs(least_absolute.optimum.residual).mean())
     log_ratio = n * math.log(sigma * math.sqrt(math.tau * math.e) / (2 * math.e * mean_size))
+    shape, words = "undecided", "could be Gaussian or double-exponential"
+    advice = "ls and lad are about as precise"
     if log_ratio > _DECISIVE:
-        advice = (
-            "The residuals are nearer double-exponential than Gaussian: lad is more precise than "
-            "ls."
-        )
-        return NoiseShape("double-exponential", log_ratio, advice)
-    if log_ratio < -_DECISIVE:
-        advice = (
-            "The residuals are nearer Gaussian than double-exponential: ls is more precise than "
-            "lad."
-        )
-        return NoiseShape("gaussian", log_ratio, advice)
-    advice = (
-        "The residuals could be Gaussian or double-exponential: ls and lad are about as precise."
-    )
-    return NoiseShape("undecided", log_ratio, advice)
+        shape, words = "double-exponential", "are nearer double-exponential than Gaussian"
+        advice = "lad is more precise than ls"
+    elif log_ratio < -_DECISIVE:
+        shape, words = "gaussian", "are nearer Gaussian than double-exponential"
+        advice = "ls is more precise than lad"
+    return NoiseShape(shape, log_ratio, f"The residuals {words}: {advice}.")

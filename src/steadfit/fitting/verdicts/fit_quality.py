@@ -1,5 +1,6 @@
 """Whether the model and the weights describe the data: the words for what the checks found."""
 
+import math
 from collections.abc import Iterator
 
 import numpy as np
@@ -13,12 +14,13 @@ from steadfit.fitting.errors.covariance import Covariance
 _REMEDY = "Look at the residuals (--plot), and try another model or a narrower --range."
 
 
-def _chance(p: float) -> str:
+def _chance(log_p: float) -> str:
+    p = math.exp(log_p)
     return "p < 1e-6" if p < 1e-6 else f"p = {p:.1g}"
 
 
 def _wrong_scatter(covariance: Covariance) -> str:
-    squares, (_, dof) = covariance.residuals.statistic, covariance.residuals.df
+    squares, dof = covariance.residuals.statistic, covariance.residuals.dof
     has_sigmas = covariance.optimum.noise.family.is_quadratic
     return (
         f"The points scatter {np.sqrt(squares / dof):.2g} times as much as "
@@ -50,13 +52,13 @@ def _misfit(covariance: Covariance, name_rows: RowNames) -> str:
         case checks.REPLICATES:
             return (
                 "The curve misses the replicates by more than they differ among themselves "
-                f"(F = {residuals.statistic:.3g} on {residuals.df[0]} and {residuals.df[1]} "
-                f"degrees of freedom, {_chance(residuals.p)}). {_REMEDY}"
+                f"(F = {residuals.statistic:.3g} on {residuals.extra} and {residuals.dof} "
+                f"degrees of freedom, {_chance(residuals.log_p)}). {_REMEDY}"
             )
         case checks.TREND:
             return (
-                f"The residuals follow a smooth pattern ({_chance(residuals.p)}): the model misses "
-                f"it. {_REMEDY}"
+                f"The residuals follow a smooth pattern ({_chance(residuals.log_p)}): the model "
+                f"misses it. {_REMEDY}"
             )
     return _wrong_scatter(covariance)
 
@@ -77,10 +79,8 @@ def _uneven_noise(covariance: Covariance) -> str:
 
 
 def _lone_point(covariance: Covariance, name_rows: RowNames) -> str:
-    residuals = covariance.residuals
-    alone = covariance.optimum.curves.rows[
-        residuals.points[residuals.leverage > checks.LONE_LEVERAGE]
-    ]
+    residuals, rows = covariance.residuals, covariance.optimum.curves.rows
+    alone = rows[residuals.points[residuals.leverage > checks.LONE_LEVERAGE]]
     return (
         f"Part of the curve rests on {name_rows(alone)} alone, and the other points would put it "
         "elsewhere. Measure more there, or see how the fit changes with --exclude."

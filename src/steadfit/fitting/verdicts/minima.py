@@ -56,9 +56,7 @@ def _determined(covariance: Covariance, loose: Sequence[str]) -> str:
             own_errors = np.abs(gradient) * covariance.stderr
             direction = gradient / covariance.lengths
         # Its parts' errors must cancel, and it must be new beside those already found.
-        cancels = not error > 0.15 * np.nan_to_num(own_errors[gradient != 0], nan=np.inf).min(
-            initial=np.inf
-        )
+        cancels = not np.any(error > 0.15 * own_errors[gradient != 0])
         if error < 0.3 * abs(value) < math.inf and cancels and direction.any():
             rows = np.array([*directions, direction / np.abs(direction).max()])
             if np.linalg.matrix_rank(rows, 1e-3) > len(directions) and len(found) < len(loose) - 1:
@@ -79,10 +77,8 @@ def _open_ended(intervals: Intervals) -> dict[str, str]:
     for name in model.names:
         j = model.index[name]
         if vague[j]:
-            low, high = intervals.of(Quantity(param(name), model.order), "profile", LEVEL)
-            if sides := [
-                side for side, end in (("lower", low), ("upper", high)) if math.isinf(end)
-            ]:
+            ends = intervals.of(Quantity(param(name), model.order), "profile", LEVEL)
+            if sides := list(itertools.compress(("lower", "upper"), np.isinf(ends))):
                 missing[name] = " or ".join(sides)
     return missing
 

@@ -6,38 +6,68 @@ curve's own `Fit` makes the check.
 
 import math
 
-from steadfit.core.native import Floats, kernel, summing_kernel
+from steadfit.core.native import Floats, Struct, kernel, summing_kernel
 from steadfit.fitting.codes import FAR_ORIGIN, SPOILING, START_REPLACED, UNIDENTIFIABLE
-from steadfit.fitting.engine.checks import check_gathered, gather_solution, write_sandwiches
+from steadfit.fitting.engine.checks import Checks, check_gathered, gather_solution, write_sandwiches
 from steadfit.fitting.engine.covariance import biweight_factor, invert_solution
-from steadfit.fitting.engine.forms import LOCATION, PHASE
+from steadfit.fitting.engine.least_absolute import Vertex
 from steadfit.fitting.engine.losses import measure
 from steadfit.fitting.engine.outliers import rounding_level
-from steadfit.fitting.engine.profile import LEAST_GAIN, PARAMS, VAGUE, begin, walk_curve
+from steadfit.fitting.engine.profile import LEAST_GAIN, PARAMS, VAGUE, Walk, begin, walk_curve
 from steadfit.fitting.engine.solver import CONVERGED, EXACT, MAX_STEPS, solve
-from steadfit.fitting.engine.state import take
-from steadfit.fitting.many.state import (
-    CODES,
-    DOF,
-    ERRORS,
-    HIGH,
-    LENGTHS,
-    LOW,
-    N_OUTLIERS,
-    N_ROOTS,
-    NEEDS_REFITS,
-    REPORTED,
-    ROOTS,
-    RSS,
-    SCALE,
-    VALUES,
-    LoopState,
-)
+from steadfit.fitting.engine.state import Job, take
+from steadfit.fitting.forms import LOCATION, PHASE, Symmetries
+from steadfit.fitting.many.start_table import Starts
 from steadfit.fitting.problem import LARGEST_VALUE
 from steadfit.fitting.verdicts.minima import PROFILED
 from steadfit.numerics.linear import copy, dot, fill, multiply
 
 _MARGIN = 1.05  # on the limits that the screens test
+
+# A curve's row of results holds these figures, of which the last is for Student's t. Then come p
+# each of values, standard errors, lower and upper ends and column lengths, and the roots of up to
+# three covariances.
+FIGURES = ("codes", "n", "outliers", "rss", "scale", "dof")
+CODES, N_POINTS, N_OUTLIERS, RSS, SCALE, DOF, VALUES = range(len(FIGURES) + 1)
+ERRORS, LOW, HIGH, LENGTHS, ROOTS = range(1, 6)  # in units of p after VALUES
+N_ROOTS = 3
+
+# What becomes of a curve.
+REPORTED = 0
+UNSURE = 1  # the short cut does not settle it
+NEEDS_REFITS = 2  # its solution stands, but only its `Fit` can judge it
+NEEDS_PYTHON = 3  # it must be fitted alone
+
+
+def row_width(p: int) -> int:
+    return VALUES + p * (ROOTS + N_ROOTS * p)
+
+
+class LoopState(Struct):
+    job: Job
+    checks: Checks
+    walk: Walk
+    no_vertex: Vertex
+    starts: Starts
+    symmetries: Symmetries
+    n: int  # the places in a curve, gaps included
+    width: int  # of a row
+    precision: float  # the model's
+    has_all_starts: int
+    widens: int  # the errors allow for what the checks find
+    is_judged: int  # by the outlier rule
+    always_biweight: int
+    ignored_codes: int
+    wants_ends: int
+    quantiles: Floats  # for those, Student's t by degrees of freedom
+    n_own_inputs: int  # where each curve has its own x: the model's inputs, then the predictors
+    inputs: Floats  # the model's own
+    filled: Floats  # the curve without gaps
+    extremes: Floats  # each parameter's least and greatest value along the vague ones' profiles
+
+    searches: int  # the curves for which no short cut would do
+    fate: int  # of the last curve
+    stop: int  # why its solve ended
 
 
 @summing_kernel
@@ -154,7 +184,7 @@ def _write_ends(state: LoopState, dof: int, out: Floats) -> None:
 
 
 @kernel
-def report(state: LoopState, out: Floats) -> int:
+def write_row(state: LoopState, out: Floats) -> int:
     """Fill the row for the solution in `params`, and say what becomes of the curve."""
     job, checks, solver = state.job, state.checks, state.job.solver
     p, n, unit_errors, total = solver.p, job.points.n, job.spare, 0.0
@@ -164,14 +194,11 @@ def report(state: LoopState, out: Floats) -> int:
     invert_solution(job, checks.is_robust, out[VALUES + ROOTS * p :], unit_errors)
     copy(out[VALUES:], job.params, p)
     copy(out[VALUES + LENGTHS * p :], solver.lengths, p)
-    fill(out[VALUES + LOW * p :], math.nan, (HIGH + 1 - LOW) * p)
+    fill(out[VALUES + LOW * p :], math.nan, 2 * p)
     for j in range(p):
         size = abs(job.params[j])
-        total += (
-            unit_errors[j]
-            if size < LARGEST_VALUE and not 0 < size < 1 / LARGEST_VALUE
-            else math.inf
-        )
+        is_in_range = size < LARGEST_VALUE and not 0 < size < 1 / LARGEST_VALUE
+        total += unit_errors[j] if is_in_range else math.inf
     if not total * state.precision < 1.0 or state.stop != CONVERGED:
         return NEEDS_REFITS
     check_gathered(checks)
