@@ -186,3 +186,11 @@ def test_a_curve_fitted_flat_has_no_direction_for_its_noise_to_grow_in():
             result = sf.fit("A*exp(-k*t)", T, y, bound={"k": (k, 1)})
             assert result.fit.covariance.residuals.growth == 0
             assert "unequal-noise" not in dict(result.warnings)
+
+
+def test_a_failed_curve_has_no_values_on_any_route():
+    curves = np.array([CURVES[0], np.where(T < 2, CURVES[1], np.nan)])
+    for given in ({"x": T, "y": curves}, {"data": {"t": T, "a": curves[0], "b": curves[1]}}):
+        batch = sf.fit_many("A*exp(-k*t) + c", **given, fix={"c": 0.05})
+        assert list(batch.status) == ["ok", "failed"]
+        np.testing.assert_array_equal(batch.values["c"], [0.05, np.nan])

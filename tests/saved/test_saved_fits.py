@@ -263,3 +263,12 @@ def test_the_command_saves_several_curves_and_a_stack(run_json, tmp_path):
     for data in (write_columns(tmp_path / "d.csv", **COLUMNS), tmp_path / "s.npy"):
         printed = run_json("fit", data, "exp1", "--save", tmp_path / "a.json")
         assert sf.load(tmp_path / "a.json").to_dict()["fits"] == printed["fits"]
+
+
+def test_a_loaded_result_may_be_saved_over_its_file_but_a_part_of_it_may_not(tmp_path):
+    path, curves = tmp_path / "a.json", np.exp(-np.outer([0.1, 0.2], np.arange(20.0)))
+    sf.fit_many("A*exp(-k*x)", np.arange(20.0), curves).save(path)
+    sf.load(path).save(path)
+    with pytest.raises(sf.InputError, match="would replace an input"):
+        sf.load(path)[0].save(path)
+    assert sf.load(path).values["k"] == pytest.approx([0.1, 0.2])

@@ -138,6 +138,7 @@ class Result(Answer):
     """
 
     FORMAT: ClassVar[Format]
+    is_loaded = False  # then it holds all of its one input, and may be saved over that
 
     @abstractmethod
     def figure(self) -> Figure: ...
@@ -177,7 +178,8 @@ class Result(Answer):
 
     def save(self, path: PathLike) -> None:
         """Write it as JSON, for `load`."""
-        write_document(self.writable(path), *self.FORMAT, self.document())
+        name = os.fspath(path) if self.is_loaded else self.writable(path)
+        write_document(name, *self.FORMAT, self.document())
 
 
 def write_report(result: Result, path: PathLike, command: str) -> None:

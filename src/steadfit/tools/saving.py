@@ -44,4 +44,5 @@ def load(path: PathLike) -> Any:
         raise damaged(name, f"its content is incomplete ({error})") from None
     except RecursionError:
         raise damaged(name, "its content is nested too deeply") from None
+    vars(result)["is_loaded"] = True
     return result.made_from(files.values()) if isinstance(result, Result) else result

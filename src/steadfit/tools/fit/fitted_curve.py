@@ -213,7 +213,8 @@ class FittedCurve(Answer):
             return bits_of(self.warnings)
         if not quantity:
             return len(self.outliers) if name == "outliers" else getattr(self, name)
-        if (estimate := self.params.get(quantity) or self.derived.get(quantity)) is None:
+        estimate = self.params.get(quantity) or self.derived.get(quantity)
+        if estimate is None or self.fit.failure:
             return math.nan
         if kind in ("low", "high"):
             return estimate.ci[kind == "high"]
