@@ -195,16 +195,18 @@ class GlobalFit:
     def _meats(self) -> list[tuple[Floats, Floats]]:
         """For each kind of sandwich, each curve's part of its middle, and the sum of the parts."""
         first, count, p = self.n_own, *self.values.shape
-        kinds, stats = [], [self.residuals(c) for c in range(count)]
-        if np.ptp(sizes := self.relative_scales * self.widenings) or sizes[0] > 1:
-            shares = self._triangles[0][:, first:-1, first:-1] @ self._shared_inverse
-            meat = np.tile(np.eye(p), (count, 1, 1))
-            meat[:, first:, first:] = shares.mT @ shares
-            kinds.append(meat * (self.error_factor * sizes[:, None, None]) ** 2)
-        may_grow = sum(own.growth for own in stats) / math.sqrt(count) > HINT
-        if not self.problem.noise.is_known and (may_grow or any(own.is_uneven for own in stats)):
-            meat = np.array([self._hc3_meat(c) for c in range(count)])
-            kinds.append(meat * self.widenings[:, None, None] ** 2)
+        stats, sizes = map(self.residuals, range(count)), self.relative_scales * self.widenings
+        growths, are_uneven = np.array([(own.growth, own.is_uneven) for own in stats]).T
+        may_grow = growths.sum() / math.sqrt(count) > HINT
+        uneven = [] if self.problem.noise.is_known else np.flatnonzero(are_uneven + may_grow)
+        shares = self._triangles[0][:, first:-1, first:-1] @ self._shared_inverse
+        plain = np.tile(np.eye(p), (count, 1, 1))
+        plain[:, first:, first:] = shares.mT @ shares
+        plain *= (self.error_factor * sizes[:, None, None]) ** 2
+        kinds = [plain] if np.ptp(sizes) or sizes[0] > 1 else []
+        if len(uneven):
+            kinds.append(plain.copy())
+            kinds[-1][uneven] = [self._hc3_meat(c) * self.widenings[c] ** 2 for c in uneven]
         return [(meat, meat[:, first:, first:].sum(axis=0)) for meat in kinds]
 
     def sandwiches(self, c: int) -> list[Floats]:

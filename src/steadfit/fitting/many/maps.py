@@ -59,19 +59,26 @@ def _is_open(rows: Floats, values: Floats) -> np.ndarray:
     return np.flatnonzero(np.isnan(values) & (rows[:, report.CODES] != FAILED))
 
 
+def _derived_errors(parts: Floats, quantity: Quantity) -> Floats:
+    gradients, (_, count, p) = quantity.gradient(parts[0].T).T, parts.shape
+    if len(used := quantity.expression.params) == 1:  # the same, at a tenth of the cost
+        j = quantity.order.index(*used)
+        return np.abs(gradients[:, j]) * parts[report.ERRORS, :, j]
+    roots = parts[report.ROOTS :].swapaxes(0, 1).reshape(count, -1, p, p)
+    return standard_errors(gradients, parts[report.LENGTHS], roots)
+
+
 def maps_of(rows: Floats, quantities: Quantities, fit_at: FitAt) -> Maps:
     maps = {key: rows[:, k].astype(_KINDS.get(key, float)) for k, key in enumerate(report.FIGURES)}
     del maps["dof"]
     for name, quantity in quantities.items():
-        parts = _parts(rows, p := len(quantity.order))
+        parts = _parts(rows, len(quantity.order))
         with np.errstate(all="ignore"):
             values = quantity.value(parts[0].T) + np.zeros(len(rows))
             if (j := quantity.position) is not None:
                 errors = parts[report.ERRORS, :, j]
             elif quantity.expression.params:
-                roots = parts[report.ROOTS :].swapaxes(0, 1).reshape(len(rows), -1, p, p)
-                gradients = quantity.gradient(parts[0].T).T
-                errors = standard_errors(gradients, parts[report.LENGTHS], roots)
+                errors = _derived_errors(parts, quantity)
                 errors[~np.isfinite(values + errors)] = np.nan
                 for c in _is_open(rows, parts[report.LENGTHS, :, 0]):
                     errors[c] = fit_at(c).covariance.error_of_quantity(quantity)
