@@ -198,7 +198,9 @@ class GlobalFit:
         stats, sizes = map(self.residuals, range(count)), self.relative_scales * self.widenings
         growths, are_uneven = np.array([(own.growth, own.is_uneven) for own in stats]).T
         may_grow = growths.sum() / math.sqrt(count) > HINT
-        uneven = [] if self.problem.noise.is_known else np.flatnonzero(are_uneven + may_grow)
+        uneven = (
+            [] if self.problem.noise.is_known else np.flatnonzero(are_uneven + may_grow).tolist()
+        )
         shares = self._triangles[0][:, first:-1, first:-1] @ self._shared_inverse
         plain = np.tile(np.eye(p), (count, 1, 1))
         plain[:, first:, first:] = shares.mT @ shares

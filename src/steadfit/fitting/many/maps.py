@@ -62,7 +62,7 @@ def _is_open(rows: Floats, values: Floats) -> np.ndarray:
 def _derived_errors(parts: Floats, quantity: Quantity) -> Floats:
     gradients, (_, count, p) = quantity.gradient(parts[0].T).T, parts.shape
     if len(used := quantity.expression.params) == 1:  # the same, at a tenth of the cost
-        j = quantity.order.index(*used)
+        j = quantity.order.index(min(used))
         return np.abs(gradients[:, j]) * parts[report.ERRORS, :, j]
     roots = parts[report.ROOTS :].swapaxes(0, 1).reshape(count, -1, p, p)
     return standard_errors(gradients, parts[report.LENGTHS], roots)
