@@ -1,5 +1,6 @@
 """A number that is computed from the parameters, a parameter itself included."""
 
+import functools
 from typing import NamedTuple
 
 import numpy as np
@@ -28,7 +29,7 @@ class Quantity(NamedTuple):
         if (j := self.position) is not None:
             return np.array(np.eye(len(values))[j])
         by_name = dict(zip(self.order, values, strict=True))
-        slopes = [evaluate(derivative(self.expression, name), by_name) for name in self.order]
+        slopes = [evaluate(slope, by_name) for slope in _slopes(self)]
         return np.array(np.broadcast_arrays(*slopes, values[0])[:-1], float)
 
     def mapped(self, centre: Floats, low: Floats, high: Floats) -> Floats:
@@ -44,3 +45,8 @@ class Quantity(NamedTuple):
         found = evaluate(self.expression, {name: np.vstack([low, below[::-1], above, high])})
         is_monotonic = (found[1:] >= found[:-1]).all(axis=0) | (found[1:] <= found[:-1]).all(axis=0)
         return np.where(is_monotonic, [found.min(axis=0), found.max(axis=0)], np.nan)
+
+
+@functools.lru_cache(maxsize=128)
+def _slopes(quantity: Quantity) -> list[Node]:
+    return [derivative(quantity.expression, name) for name in quantity.order]
