@@ -211,7 +211,9 @@ def _is_evidence(job: Job, m: int, added: int, squares: float, rise: float) -> i
     squares += outliers.borrowed_dof * outliers.least_scale * outliers.least_scale
     dof = m - outliers.model_dof + outliers.borrowed_dof
     log_p = log_beta_tail(squares / (squares + rise), 0.5 * dof, 0.5 * added)
-    return not log_p + log_choose(m + added, added) > math.log(job.outliers.evidence)
+    # A large group needs more, since losing one to a chance core makes the errors far too small.
+    level = outliers.evidence / (max(added - 3, 1) * max(added - 3, 1))
+    return not log_p + log_choose(m + added, added) > math.log(level)
 
 
 @kernel
