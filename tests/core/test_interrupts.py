@@ -2,6 +2,7 @@
 
 import _thread
 import signal
+import sys
 import threading
 import time
 from concurrent.futures import CancelledError
@@ -45,8 +46,14 @@ WORK = {
 
 
 @pytest.fixture
-def ctrl_c():
-    """A shell makes its background jobs ignore Ctrl-C."""
+def ctrl_c(monkeypatch):
+    def report_others(dropped, report=sys.unraisablehook):
+        # Python drops a Ctrl-C that lands in a callback of the collector, and Hypothesis has one.
+        if dropped.exc_type is not KeyboardInterrupt:
+            report(dropped)
+
+    monkeypatch.setattr(sys, "unraisablehook", report_others)
+    # A shell makes its background jobs ignore Ctrl-C.
     before = signal.signal(signal.SIGINT, signal.default_int_handler)
     yield _thread.interrupt_main
     signal.signal(signal.SIGINT, before)
@@ -57,7 +64,7 @@ def test_ctrl_c_ends_long_work(name, ctrl_c):
     WORK[name](2)
     has_ended, threads = threading.Event(), threading.active_count()
 
-    def press():  # again and again, since Python drops one that lands in a finalizer
+    def press():  # again and again, since one may be dropped
         while not has_ended.wait(1.5):
             ctrl_c()
 
