@@ -102,7 +102,8 @@ def test_on_dask(alone):
     import dask.array
     from distributed import Client
 
-    with Client(processes=False, n_workers=1, dashboard_address=None) as client:
+    here = {"protocol": "tcp://", "host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
+    with Client(processes=False, n_workers=1, **here) as client:
         stack = dask.array.from_array(CURVES, chunks=(100, -1))
         assert_batch_agrees(alone, sf.fit_many(MODEL, T, stack, derive=DERIVE, scheduler=client))
         batch = sf.fit_many(MODEL, data=columns(), derive=DERIVE, scheduler=client)

@@ -138,7 +138,10 @@ def read(source: Any, block: Block) -> np.ndarray:
     try:
         values = source[block]
         if is_dask(values):
-            values = values.compute(scheduler="synchronous")
+            import dask.local
+
+            # By name, an older Dask warns of this scheduler whenever a client is open.
+            values = values.compute(scheduler=dask.local.get_sync)
     except (OSError, ValueError, RuntimeError) as error:
         corner = [part.start for part in block]
         raise InputError(f"Cannot read the curves at {corner}: {error}") from None
