@@ -15,23 +15,10 @@ import steadfit as sf
 LAW = """
 
 @dataclass(frozen=True)
-class Shelf(Law):
-    name = "shelf"
-    sentence = "The noise had a constant and a proportional part."
-
-    knee: float = 1.0
-
-    def sd(self, size):
-        return size + self.knee
-
-    def formula(self):
-        return f"(signal + {self.knee:g})"
-
-    def refitted(self, size, residual):
-        def cost(knee):
-            return np.log(size + knee).mean() + np.log(np.std(residual / (size + knee)))
-
-        return type(self)(min((0.01, 0.1, 1.0), key=cost))
+class Slower(Law):
+    name = "slower"
+    sentence = "The noise grew a little more slowly than the signal."
+    power = 0.75
 """
 USE = """
 import json
@@ -40,12 +27,12 @@ import steadfit as sf
 
 t = np.linspace(0.01, 8, 300)
 clean = np.exp(-t)
-y = clean + np.random.default_rng(0).normal(0, 0.01 * (clean + 0.1), (2, len(t)))
-batch = sf.fit_many("A*exp(-k*t)", t, y, weights="shelf")
+y = clean + np.random.default_rng(0).normal(0, 0.01 * clean**0.75, (2, len(t)))
+batch = sf.fit_many("A*exp(-k*t)", t, y, weights="slower")
 results = {
-    "fit": sf.fit("A*exp(-k*t)", t, y[0], weights="shelf"),
+    "fit": sf.fit("A*exp(-k*t)", t, y[0], weights="slower"),
     "batch": batch,
-    "inversion": sf.invert(t, y[0], kernel="laplace", weights="shelf"),
+    "inversion": sf.invert(t, y[0], kernel="laplace", weights="slower"),
 }
 found = {}
 for kind, result in results.items():
@@ -109,12 +96,12 @@ def test_a_new_law_needs_no_other_file(tmp_path):
     found = printed_with(tmp_path, "noise/laws.py", lambda text: text + LAW, USE)
     assert list(found) == ["fit", "batch", "inversion"]
     for (summary, scale), loaded in found.values():
-        assert "* (signal + 0.1)" in summary
+        assert "* signal^0.75" in summary
         assert scale == pytest.approx(0.01, rel=0.15)
         assert loaded == [summary, scale]
 
 
 def test_the_law_of_light_scattering_is_not_offered():
     t = np.linspace(0.01, 8, 30)
-    with pytest.raises(sf.InputError, match="--weights must be poisson, relative, power or"):
+    with pytest.raises(sf.InputError, match="must be even, poisson, relative, mixed, power or"):
         sf.invert(t, np.exp(-t), kernel="laplace", weights="photon")

@@ -13,7 +13,8 @@ from steadfit.fitting.engine.losses import SQUARES, measure, weigh
 from steadfit.fitting.engine.solver import project, solve
 from steadfit.fitting.engine.state import Points, Solver
 from steadfit.fitting.problem import Problem
-from steadfit.fitting.workspace import capacity_for, new_points, new_solver
+from steadfit.fitting.workspace import capacity_for, new_points, new_solver, set_correlation
+from steadfit.noise.correlation import whiten
 from steadfit.numerics.linear import copy, fill, multiply, subtract_multiple, triangulate
 
 
@@ -69,6 +70,8 @@ def _factor(stack: Stack, params: Floats, is_for_errors: int, out: Floats) -> No
             if place < stack.n_own and not (is_free or is_for_errors):
                 fill(column, 0.0, n)
         multiply(column, solver.gain, n)
+    if solver.whitener.kind:
+        whiten(solver.whitener, stack.columns, solver.stride, k, stack.points.rows, solver.gain, n)
     triangulate(stack.columns, solver.stride, n, k, out, solver.lengths, solver.work)
     for i in range(k):
         for j in range(k):
@@ -125,7 +128,8 @@ class Descent:
         capacity = capacity_for(int(np.diff(starts).max()))
         self.instance = model.new_instance(n)
         self.instance.load(curves.x, np.arange(n, dtype=np.int64), curves.x)
-        self.solver = new_solver(self.instance.evaluator, model, problem.noise.family, capacity)
+        self.solver = new_solver(self.instance.evaluator, model, problem.noise.family, capacity, n)
+        set_correlation(self.solver, problem)
         self.lower = np.tile(problem.lower, (curves.n_curves, 1))
         self.upper = np.tile(problem.upper, (curves.n_curves, 1))
         self.stack = Stack(

@@ -127,6 +127,14 @@ class Tally(NamedTuple):
     linear: bool  # solved through the formula's linear form
 
 
+class Doubt(NamedTuple):
+    """What the errors become on average over all plausible kinds of noise."""
+
+    root: Floats  # of the parameters' covariance: it is root @ root.T
+    top: float  # the largest signal
+    terms: Floats  # a, b and c: a reading's variance is top^2 (a + b s + c s^2) at the signal s top
+
+
 @dataclass(slots=True)
 class Solution:
     """An estimator's answer for one curve. All else is derived from this and the problem."""
@@ -135,14 +143,15 @@ class Solution:
     values: Floats
     stop: int
     rivals: list[Floats]  # the minima that the search found
-    noise: Noise | None = None  # with its law as fitted, where it has one
-    weight: Floats | None = None  # 1 / sigma by that law
+    noise: Noise | None = None  # as it was found, where any of it was learned or fitted
+    weight: Floats | None = None  # 1 / sigma by its law; for counts, the search's weights
     robust_weight: Floats | None = None  # None for 1 throughout
     kept: Mask | None = None  # the points that are not outliers; None for all
     scale: float | None = None  # of the noise; None where the sum of squares gives it
     remarks: int = 0
     start_replaced: bool = False
     subsets: Tally | None = None  # for the median method
+    doubt: Doubt | None = None  # where other kinds of noise are plausible too
 
     def kept_of(self, n: int) -> Mask:
         return np.ones(n, bool) if self.kept is None else self.kept

@@ -26,6 +26,7 @@ from steadfit.formula.graph import ZERO
 from steadfit.formula.recipe import Recipe, Role
 from steadfit.models.contract import Evaluator, Model
 from steadfit.models.tape import Program, make_program
+from steadfit.noise.correlation import Whitener, mark_levels
 from steadfit.noise.families import Family
 from steadfit.numerics.fourier import new_transform
 from steadfit.numerics.periodogram import lomb_scargle, summits
@@ -75,7 +76,9 @@ def new_points(capacity: int) -> Points:
     return Points(rows=rows, y=floats(capacity), weight=np.ones(capacity))
 
 
-def new_solver(evaluator: Evaluator, model: Model, family: Family, capacity: int) -> Solver:
+def new_solver(
+    evaluator: Evaluator, model: Model, family: Family, capacity: int, n_rows: int
+) -> Solver:
     p = len(model.order)
     phases = [model.recipe.roles.get(name) is Role.PHASE for name in model.order]
     return Solver(
@@ -84,6 +87,7 @@ def new_solver(evaluator: Evaluator, model: Model, family: Family, capacity: int
         n_linear=len(model.linear),
         likelihood=family.likelihood,
         uses_likelihood=not family.is_quadratic,
+        whitener=Whitener(levels=ints(n_rows), state=floats(p + 1)),
         longest_move=np.array([_LONGEST_TURN if is_phase else np.inf for is_phase in phases]),
         stride=capacity,
         cutoffs=np.ones(capacity),
@@ -96,6 +100,13 @@ def new_solver(evaluator: Evaluator, model: Model, family: Family, capacity: int
         **{name: floats(capacity) for name in ("residual", "root_weight", "gain", "scratch")},
         **{name: floats(p) for name in ("lower", "upper", "scaling", "damping", "toward", "step")},
     )
+
+
+def set_correlation(solver: Solver, problem: Problem) -> None:
+    whitener, correlation, x = solver.whitener, problem.noise.correlation, problem.curves.x
+    whitener.kind, whitener.rho = correlation.code, correlation.rho
+    if whitener.kind:
+        mark_levels(whitener.levels, np.ascontiguousarray(x), problem.n, len(x), problem.n)
 
 
 def _new_search(solver: Solver, model: Model, capacity: int) -> Search:
@@ -149,11 +160,11 @@ class SearchCache:
 class Workspace:
     def __init__(self, model: Model, family: Family, capacity: int) -> None:
         p = len(model.order)
-        self.model, self.family, self.capacity = model, family, capacity
+        self.model, self.likelihood, self.capacity = model, family.likelihood, capacity
         self.searched: Problem | None = None  # the problem that is loaded, if only searched since
         self.cache: SearchCache | None = None
         self.instance = model.new_instance(capacity)
-        self.solver = new_solver(self.instance.evaluator, model, family, capacity)
+        self.solver = new_solver(self.instance.evaluator, model, family, capacity, capacity)
         self.search = _new_search(self.solver, model, capacity)
         self.points = new_points(capacity)
         by_point = ("residual", "fitted", "leverage", "studentized", "root_weight")
@@ -217,7 +228,8 @@ class Workspace:
         solver.lower[:] = problem.lower
         solver.upper[:] = problem.upper
         solver.n_linear = len(problem.model.linear)
-        solver.uses_likelihood = not self.family.is_quadratic
+        solver.uses_likelihood = not problem.noise.family.is_quadratic
+        set_correlation(solver, problem)
         solver.loss = SQUARES
         solver.interrupted = 0
 
@@ -249,7 +261,7 @@ def workspace_for(problem: Problem, *, only_to_read: bool = False) -> Workspace:
         return space
     n, family = len(problem.curves.y), problem.noise.family
     space = kept.pop(problem.model, None)
-    if space is None or space.capacity < n or space.family is not family:
+    if space is None or space.capacity < n or space.likelihood is not family.likelihood:
         space = Workspace(problem.model, family, capacity_for(max(n, 200)))
     if n > _LARGE:
         kept.clear()

@@ -15,11 +15,10 @@ _SMALLEST_MEAN = 1e-12
 
 
 class Likelihood(Struct):
-    """A family as the solver sees it. A quadratic one is weighted squares, and has no kernels."""
+    """A family as the solver sees it. Each kernel takes the points' weights after the means."""
 
-    is_quadratic: int
-    residuals: Callable[[Floats, Floats, Floats, int], None]  # out, y, mean: roots of the deviance
-    gains: Callable[[Floats, Floats, int], None]  # out, mean: 1 / sd, for Fisher scoring
+    residuals: Callable[[Floats, Floats, Floats, Floats, int], None]  # out, y: roots of deviance
+    gains: Callable[[Floats, Floats, Floats, int], None]  # out: 1 / sd, for Fisher scoring
     least_mean: float
     least_normal_mean: float  # from which Pearson's residuals follow chi-square
 
@@ -46,7 +45,8 @@ class Family:
 
     @lazy
     def likelihood(self) -> Likelihood:
-        return Likelihood(is_quadratic=1, least_mean=-math.inf, least_normal_mean=-math.inf)
+        """Weighted squares need none, but a fit that learns its noise tries counts too."""
+        return POISSON.likelihood
 
     def is_impossible(self, y: Floats) -> NDArray[np.bool_]:
         return y < self.least_mean
@@ -65,7 +65,7 @@ class Family:
 
 
 @kernel
-def _poisson_residuals(out: Floats, y: Floats, mean: Floats, n: int) -> None:
+def _poisson_residuals(out: Floats, y: Floats, mean: Floats, weight: Floats, n: int) -> None:
     for i in range(n):
         excess = y[i] - mean[i]
         if y[i] > 0.0:
@@ -76,7 +76,7 @@ def _poisson_residuals(out: Floats, y: Floats, mean: Floats, n: int) -> None:
 
 
 @kernel
-def _poisson_gains(out: Floats, mean: Floats, n: int) -> None:
+def _poisson_gains(out: Floats, mean: Floats, weight: Floats, n: int) -> None:
     for i in range(n):
         out[i] = 1.0 / math.sqrt(max(max(mean[i], -mean[i] / _BELOW_ZERO), _SMALLEST_MEAN))
 

@@ -1,27 +1,28 @@
 """Variance laws: how the noise's standard deviation follows the fitted curve.
 
-A law is a frozen dataclass whose fields are its own parameters. Defining it here offers it as
-`--weights NAME` everywhere.
+A law is a frozen dataclass with a `power` and a `floor`, and defining it here offers it as
+`--weights NAME` everywhere. With s the signal over its largest size, the standard deviation is in
+proportion to (floor^2 + s^2)^(power / 2).
 """
 
 import math
-from abc import ABC, abstractmethod
-from dataclasses import dataclass
-from typing import ClassVar, Self
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, ClassVar, Self
 
 import numpy as np
 
-from steadfit.core.native import Floats, kernel
+from steadfit.core.native import Floats, kernel, summing_kernel
 
 # Where the curve passes through zero the noise would vanish, and one point would decide the fit.
 _FLOOR_NEAR_A_CROSSING = 1e-3
 _FLOOR = 1e-12
 _HIGHEST_POWER = 2.0
+LOWEST_FLOOR, HIGHEST_FLOOR = 1e-6, 1e3
 
 
 @kernel
-def write_signal_sizes(out: Floats, values: Floats, n: int) -> None:
-    """Absolute values that keep clear of zero."""
+def least_size(values: Floats, n: int) -> float:
+    """The size that a signal is taken to have at least, to keep its noise clear of zero."""
     lowest = highest = 0.0
     smallest = math.inf
     for i in range(n):
@@ -29,9 +30,26 @@ def write_signal_sizes(out: Floats, values: Floats, n: int) -> None:
         smallest = min(smallest, abs(values[i]) if values[i] else math.inf)
     floor = (_FLOOR_NEAR_A_CROSSING if lowest < 0.0 < highest else _FLOOR) * max(highest, -lowest)
     # A blank, where the curve is exactly zero, gets the noise of the smallest signal.
-    floor = max(floor, smallest) if smallest < math.inf else 1.0
+    return max(floor, smallest) if smallest < math.inf else 1.0
+
+
+@kernel
+def write_signal_sizes(out: Floats, values: Floats, n: int, least: float) -> float:
+    """Gives the largest."""
+    top = least
     for i in range(n):
-        out[i] = max(abs(values[i]), floor)
+        out[i] = max(abs(values[i]), least)
+        top = max(top, out[i])
+    return top
+
+
+@kernel
+def write_reading_sizes(out: Floats, y: Floats, n: int) -> float:
+    """Before any fit. A reading takes its neighbours' size if that is larger, against dips."""
+    top = write_signal_sizes(out, y, n, least_size(y, n))
+    for i in range(n if n > 1 else 0):
+        out[i] = max(out[i], min(abs(y[abs(i - 1)]), abs(y[n - 1 - abs(n - 2 - i)])))
+    return top
 
 
 @kernel
@@ -58,48 +76,121 @@ def likeliest_power(sizes: Floats, residual: Floats, n: int) -> float:
     return power
 
 
+@summing_kernel
+def _floor_slope(sizes: Floats, residual: Floats, n: int, floor: float, top: float) -> float:
+    """It has the sign of the slope of the likelihood."""
+    shares = squares = both = 0.0
+    for i in range(n):
+        share = 1.0 / (floor * floor + (sizes[i] / top) * (sizes[i] / top))
+        square = residual[i] * residual[i] * share
+        shares, squares, both = shares + share, squares + square, both + square * share
+    return n * both - squares * shares
+
+
+@kernel
+def likeliest_floor(sizes: Floats, residual: Floats, n: int, floor: float, top: float) -> float:
+    """The nearest peak of the likelihood uphill from `floor`, by bisection."""
+    factor = 1.5 if _floor_slope(sizes, residual, n, floor, top) > 0.0 else 1 / 1.5
+    while factor > 1.0 + 1e-11 or factor < 1.0 - 1e-11:
+        other = floor * factor
+        if not LOWEST_FLOOR < other < HIGHEST_FLOOR:
+            return min(max(other, LOWEST_FLOOR), HIGHEST_FLOOR)
+        if (_floor_slope(sizes, residual, n, other, top) > 0.0) == (factor > 1.0):
+            floor = other
+        else:
+            factor = math.sqrt(factor)
+    return floor
+
+
 def signal_sizes(values: Floats) -> Floats:
-    sizes = np.empty(len(values))
-    write_signal_sizes(sizes, np.ascontiguousarray(values), len(values))
+    sizes, values = np.empty(len(values)), np.ascontiguousarray(values)
+    write_signal_sizes(sizes, values, len(values), least_size(values, len(values)))
     return sizes
 
 
 @dataclass(frozen=True)
-class Law(ABC):
+class Law:
     name: ClassVar[str]
     sentence: ClassVar[str]  # for a paper's methods
     is_offered: ClassVar[bool] = True  # by --weights
+    if TYPE_CHECKING:
 
-    @abstractmethod
+        @property
+        def power(self) -> float: ...
+
+        @property
+        def floor(self) -> float: ...
+
+    else:
+        floor = 0.0
+
+    @property
+    def free(self) -> str:
+        """Which of the two is fitted, if any."""
+        return ""
+
+    @property
+    def text(self) -> str:
+        """As --weights takes it."""
+        return self.name
+
     def sd(self, size: Floats) -> Floats:
         """The standard deviation for a signal of this size, up to one factor."""
+        return size**self.power
 
-    @abstractmethod
     def formula(self) -> str:
         """`sd` as a summary prints it."""
+        return "signal" if self.power == 1 else f"signal^{self.power:.2f}"
 
     def scatter(self, scale: str) -> str:
         return f"standard deviation {scale} * {self.formula()}"
 
+    def found(self, power: float, floor: float, top: float) -> Self:
+        """With those of these that it leaves open. `top` is the largest signal."""
+        return self
+
     def refitted(self, size: Floats, residual: Floats) -> Self:
         """The law of this kind under which the residuals are likeliest."""
-        return self
+        residual, top = residual / (np.abs(residual).max() or 1.0), float(size.max())
+        power, floor, n = self.power, self.floor, len(size)
+        if self.free == "power":
+            power = likeliest_power(size.copy(), residual, n)
+        if self.free == "floor":
+            floor = likeliest_floor(np.ascontiguousarray(size), residual, n, floor, top)
+        return self.found(power, floor, top)
 
 
 @dataclass(frozen=True)
 class Relative(Law):
-    name = "relative"
+    name, power = "relative", 1.0
     sentence = "The noise was taken as proportional to the fitted signal."
 
+
+@dataclass(frozen=True)
+class Mixed(Law):
+    name, power = "mixed", 1.0
+    sentence = "The noise was taken as a constant floor plus a share of the fitted signal."
+
+    floor: float = 0.1
+    top: float = 1.0
+    is_held: bool = False  # whether the floor was given
+
     @property
-    def power(self) -> float:
-        return 1.0
+    def free(self) -> str:
+        return "" if self.is_held else "floor"
+
+    @property
+    def text(self) -> str:
+        return f"mixed:{self.floor:g}" if self.is_held else "mixed"
 
     def sd(self, size: Floats) -> Floats:
-        return size
+        return np.hypot(self.floor * self.top, size)
 
     def formula(self) -> str:
-        return "signal"
+        return f"sqrt({self.floor * self.top:.3g}^2 + signal^2)"
+
+    def found(self, power: float, floor: float, top: float) -> Self:
+        return replace(self, floor=floor, top=top)
 
 
 @dataclass(frozen=True)
@@ -109,22 +200,34 @@ class Power(Law):
 
     power: float = 0.5
 
-    def sd(self, size: Floats) -> Floats:
-        return size**self.power
+    @property
+    def free(self) -> str:
+        return "power"
+
+    def found(self, power: float, floor: float, top: float) -> Self:
+        return replace(self, power=power)
+
+
+@dataclass(frozen=True)
+class Root(Law):
+    """Of counts in any unit. It gives the values of Poisson's likelihood, at a scale of its own."""
+
+    name, power, is_offered = "root", 0.5, False
+    sentence = "The variance was taken as proportional to the fitted signal, as for counts."
+
+    @property
+    def text(self) -> str:
+        return "poisson"
 
     def formula(self) -> str:
-        return f"signal^{self.power:.2f}"
-
-    def refitted(self, size: Floats, residual: Floats) -> Self:
-        residual = residual / (np.abs(residual).max() or 1.0)
-        return type(self)(likeliest_power(size.copy(), residual, len(size)))
+        return "sqrt(signal)"
 
 
 @dataclass(frozen=True)
 class Photon(Law):
     """Of the root of a correlation function, which is what light scattering inverts."""
 
-    name, is_offered = "photon", False
+    name, power, is_offered = "photon", -1.0, False
     sentence = "The noise was taken as that of a photon correlation function."
 
     has_sigmas: bool = False  # of the function itself, so that only the root's slope is left

@@ -7,15 +7,22 @@ from typing import Any, Self
 import numpy as np
 
 from steadfit.core.native import Floats
+from steadfit.noise.correlation import Correlation
 from steadfit.noise.families import NORMAL, POISSON, Family
-from steadfit.noise.laws import Law, signal_sizes
+from steadfit.noise.laws import Law, Mixed, Root, signal_sizes, write_reading_sizes
 
 SD_PER_MAD = 1.4826  # for Gaussian noise
+# What `auto` may be left to learn: the law, which may be that of counts; the tails; the
+# correlation; and whether curves that are fitted together differ in the size of their noise.
+LEARNABLE = frozenset({"law", "counts", "tails", "correlation", "scales"})
 
 
 @dataclass(frozen=True, slots=True)
 class Noise:
-    """Without a law, and in the normal family, the points' own weights say how it varies."""
+    """Without a law, and in the normal family, the points' own weights say how it varies.
+
+    A problem has the noise as it was asked for, and a solution the noise as it was found.
+    """
 
     name: str
     words: str = field(compare=False)  # what a summary measures the scatter against
@@ -24,6 +31,9 @@ class Noise:
     law: Law | None = None
     is_known: bool = False  # whether its size is, so that the residuals need not give it
     is_pooled: bool = True  # whether curves that are fitted together have one size
+    tails: str = "normal"
+    correlation: Correlation = field(default=Correlation())
+    learns: frozenset[str] = frozenset()  # the parts for which the fields are only the default
 
     @classmethod
     def of(cls, law: Law) -> Self:
@@ -36,7 +46,15 @@ class Noise:
     @property
     def is_fitted(self) -> bool:
         """Whether the weights come from a fit, and so alternate with it."""
-        return self.law is not None or not self.is_pooled
+        is_plain = self.law is None and self.is_pooled and self.tails == "normal"
+        return not is_plain or self.correlation.is_free
+
+    @property
+    def law_name(self) -> str:
+        """As users know it."""
+        if self.law is not None:
+            return self.law.text.partition(":")[0]
+        return self.name if self.is_even or self.follows_signal else "given"
 
     @property
     def follows_signal(self) -> bool:
@@ -59,10 +77,11 @@ class Noise:
         return 1 / self.sd(signal_sizes(fitted))
 
     def first_weights(self, y: Floats) -> Floats:
-        """Before any fit. A reading takes its neighbours' size if that is larger, against dips."""
-        size = signal_sizes(y)
-        padded = np.concatenate([size[1:2], size, size[-2:-1]]) if len(y) > 1 else size.repeat(3)
-        return self.weights(np.maximum(size, np.minimum(padded[:-2], padded[2:])))
+        """By the law, before any fit."""
+        assert self.law is not None
+        size, law = np.empty(len(y)), self.law
+        top = write_reading_sizes(size, np.ascontiguousarray(y), len(y))
+        return 1 / law.found(law.power, law.floor, top).sd(size)
 
     def refitted(self, fitted: Floats, residual: Floats) -> Self:
         """With the law's own parameters at their likeliest."""
@@ -76,7 +95,19 @@ class Noise:
 
     def frozen(self) -> "Noise":
         """The noise of a refit that keeps the weights as they are."""
-        return GIVEN_WEIGHTS if self.is_fitted else self
+        plain = GIVEN_WEIGHTS if self.law is not None or not self.is_pooled else self
+        correlation = self.correlation._replace(is_held=self.correlation.kind != "none")
+        return replace(plain, tails="normal", correlation=correlation, learns=frozenset())
+
+    def shaped(self, tails: str | None, correlation: Correlation | None) -> "Noise":
+        """With these parts as given. Those that are None are left for `auto` to learn."""
+        given = {"tails": tails, "correlation": correlation}
+        parts: dict[str, Any] = {key: part for key, part in given.items() if part is not None}
+        noise = replace(self, learns=self.learns | (given.keys() - parts.keys()), **parts)
+        if self.family is POISSON and (noise.tails != "normal" or noise.correlation.code):
+            # Such counts have no likelihood of their own, but they keep its weights.
+            return replace(Noise.of(Root()), learns=noise.learns, **parts)
+        return noise
 
 
 EVEN = Noise("even", "", "All points had equal weight.")
@@ -98,7 +129,15 @@ _LAWS: list[type[Law]] = Law.__subclasses__()
 NOISES = {noise.name: noise for noise in (EVEN, SIGMAS, GIVEN_WEIGHTS, COUNTS)}
 NOISES |= {law.name: Noise.of(law()) for law in _LAWS}
 # What --weights takes by name.
-KINDS = {COUNTS.name: COUNTS} | {law.name: NOISES[law.name] for law in _LAWS if law.is_offered}
+KINDS = {"even": EVEN, "poisson": COUNTS}
+KINDS |= {law.name: NOISES[law.name] for law in _LAWS if law.is_offered}
+# Of a fit that is told nothing.
+UNKNOWN = replace(EVEN, learns=LEARNABLE)
+
+
+def mixed_with(floor: float) -> Noise:
+    """A floor plus a share, which are equal where the signal is `floor` times its largest."""
+    return Noise.of(Mixed(floor, is_held=True))
 
 
 def robust_sd(residuals: Floats) -> float:

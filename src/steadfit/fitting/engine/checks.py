@@ -34,7 +34,7 @@ from steadfit.fitting.engine.residuals import (
     without_model,
 )
 from steadfit.fitting.engine.ringing import Ripple, rings
-from steadfit.noise.laws import likeliest_power, write_signal_sizes
+from steadfit.noise.laws import least_size, likeliest_power, write_signal_sizes
 from steadfit.numerics.linear import copy, dot, fill, multiply, subtract_multiple, triangulate
 from steadfit.numerics.tails import chi_square_tail, log_f_tail
 
@@ -95,16 +95,17 @@ def _misses_replicates(checks: Checks, log_rare: float) -> int:
 def _scatters_wrongly(checks: Checks) -> int:
     """With known noise, a chi-square far from its degrees of freedom."""
     own, likelihood = checks.residuals, checks.residuals.job.solver.likelihood
+    uses_likelihood = own.job.solver.uses_likelihood
     checks.statistic, checks.dof = 0.0, -checks.rank
     for k in range(own.m):
-        if own.fitted[k] >= likelihood.least_normal_mean:
+        if not uses_likelihood or own.fitted[k] >= likelihood.least_normal_mean:
             checks.statistic += own.pearson[k] * own.pearson[k]
             checks.dof += 1
     if checks.dof < 1 or abs(checks.statistic / checks.dof - 1.0) < 0.5 / math.sqrt(checks.dof):
         return 0
     chance = chi_square_tail(checks.statistic, checks.dof)
     # Sigmas are often generous, but a family's own variance is not.
-    is_too_close = chance > 1.0 - 1e-4 and checks.is_noise != 0 and not likelihood.is_quadratic
+    is_too_close = chance > 1.0 - 1e-4 and checks.is_noise != 0 and uses_likelihood != 0
     return chance <= 0.001 or is_too_close
 
 
@@ -117,7 +118,7 @@ def _misfit(checks: Checks, is_clustered: int) -> int:
         return CORRELATED
     if checks.is_noise:
         # Uneven noise would mislead the two F tests, unless the evidence is overwhelming.
-        is_uneven = checks.is_uneven or not own.job.solver.likelihood.is_quadratic
+        is_uneven = checks.is_uneven or own.job.solver.uses_likelihood
         log_rare = 3.0 * _LOG_RARE if is_uneven else _LOG_RARE
         if _misses_replicates(checks, log_rare):
             return REPLICATES
@@ -186,7 +187,7 @@ def check_gathered(checks: Checks) -> None:
     """After `gather`. The caller drops `suspect-point` and `far-origin` where they do not apply."""
     own, job = checks.residuals, checks.residuals.job
     is_clustered = own.m < job.points.n and outliers_cluster(job, job.order) > 0
-    is_quadratic = job.solver.likelihood.is_quadratic
+    is_quadratic = not job.solver.uses_likelihood
     orthonormalize(own)
     checks.is_noise = is_noise(own, checks.rounding)
     checks.growth = growth(own) if checks.is_noise and is_quadratic else 0.0
@@ -256,7 +257,7 @@ def write_sandwiches(checks: Checks, lengths: Floats, root: Floats, out: Floats)
     _sandwich(checks, lengths, root, sigma, out)
     if not checks.growth > 0.0:
         return 1
-    write_signal_sizes(sigma, own.fitted, m)
+    write_signal_sizes(sigma, own.fitted, m, least_size(own.fitted, m))
     power, squares = likeliest_power(sigma, sizes, m), 0.0
     for k in range(m):
         sigma[k] = math.exp(power * sigma[k])

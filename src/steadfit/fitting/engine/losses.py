@@ -8,6 +8,7 @@ import math
 
 from steadfit.core.native import Floats, kernel, summing_kernel
 from steadfit.fitting.engine.state import Points, Solver
+from steadfit.noise.correlation import whiten
 from steadfit.numerics.linear import copy, dot, multiply
 from steadfit.numerics.order import select
 
@@ -68,10 +69,13 @@ def measure(solver: Solver, points: Points, params: Floats, n_slopes: int) -> fl
     if solver.interrupted:
         return math.inf
     if solver.uses_likelihood:
-        solver.likelihood.residuals(solver.residual, points.y, solver.table, n)
+        solver.likelihood.residuals(solver.residual, points.y, solver.table, points.weight, n)
         squares = dot(solver.residual, solver.residual, n)
     else:
         squares = weighted_residuals(solver.residual, points.y, solver.table, points.weight, n)
+        if solver.whitener.kind:
+            whiten(solver.whitener, solver.residual, 0, 1, points.rows, points.weight, n)
+            squares = dot(solver.residual, solver.residual, n)
     if not squares < math.inf:
         return math.inf
     return squares if solver.loss == SQUARES else _robust_cost(solver, n)
@@ -81,7 +85,7 @@ def measure(solver: Solver, points: Points, params: Floats, n_slopes: int) -> fl
 def weigh(solver: Solver, points: Points) -> None:
     """Set each row's gain, the root of its whole weight, from the last `measure`."""
     if solver.uses_likelihood:
-        solver.likelihood.gains(solver.gain, solver.table, points.n)
+        solver.likelihood.gains(solver.gain, solver.table, points.weight, points.n)
     else:
         copy(solver.gain, points.weight, points.n)
     if solver.loss != SQUARES:

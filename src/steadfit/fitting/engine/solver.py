@@ -9,6 +9,7 @@ import math
 from steadfit.core.native import Floats, kernel, vector_kernel
 from steadfit.fitting.engine.losses import SQUARES, measure, weigh
 from steadfit.fitting.engine.state import Points, Solver
+from steadfit.noise.correlation import whiten
 from steadfit.numerics.gram import gram_triangle, small_triangle
 from steadfit.numerics.linear import copy, damped_solve, dot, fill, multiply, triangulate
 
@@ -39,15 +40,23 @@ def linearize(solver: Solver, points: Points, p: int, gain: Floats) -> None:
     stride = solver.stride
     columns = solver.table[stride:]
     y, n, k, triangle, lengths = points.y, points.n, p + 1, solver.triangle, solver.lengths
-    is_small = 0 < p <= 3
+    is_white = not solver.whitener.kind
+    is_small = 0 < p <= 3 and is_white
     if is_small and small_triangle(columns, stride, n, p, y, solver.table, gain, triangle, lengths):
         return
     _subtract(columns[p * stride :], y, solver.table, n)
-    if not is_small and gram_triangle(columns, stride, n, k, gain, triangle, lengths, solver.work):
+    work = solver.work
+    if (
+        is_white
+        and not is_small
+        and gram_triangle(columns, stride, n, k, gain, triangle, lengths, work)
+    ):
         return
     for j in range(k):
         multiply(columns[j * stride :], gain, n)
-    triangulate(columns, stride, n, k, triangle, lengths, solver.work)
+    if not is_white:
+        whiten(solver.whitener, columns, stride, k, points.rows, gain, n)
+    triangulate(columns, stride, n, k, triangle, lengths, work)
 
 
 @kernel

@@ -3,6 +3,7 @@
 from steadfit.core.native import Floats, Ints, Struct, kernel
 from steadfit.models.contract import Evaluator
 from steadfit.models.tape_machine import Tape
+from steadfit.noise.correlation import Whitener
 from steadfit.noise.families import Likelihood
 
 
@@ -24,6 +25,7 @@ class Solver(Struct):
     longest_move: Floats  # in one step
     likelihood: Likelihood
     uses_likelihood: int  # 0 while weighted squares are, or stand in for, the cost
+    whitener: Whitener
     interrupted: int
     stop: int  # why the last solve ended
 

@@ -88,7 +88,7 @@ class Optimum:
         unit = self.curves.unit
         if unit == 1 or self.noise.law is None:
             return unit
-        return float((self.sd(np.array([unit])) / self.noise.sd(np.array([unit])))[0])
+        return float(unit ** (1 - self.noise.law.power))
 
     def sd(self, mean: Floats) -> Floats:
         """Of a reading at a scale of 1, where the noise follows the signal."""

@@ -1,0 +1,120 @@
+"""Noise that neighbouring readings have in common, and the filter that takes it out."""
+
+import math
+from typing import NamedTuple
+
+from steadfit.core.native import Floats, Ints, Struct, kernel
+from steadfit.numerics.linear import copy, dot, fill
+
+CORRELATIONS = ("none", "serial", "replicates")
+INDEPENDENT, SERIAL, REPLICATES = range(3)
+HIGHEST_RHO = 0.999
+_GOLDEN = (math.sqrt(5) - 1) / 2
+
+
+class Correlation(NamedTuple):
+    """Serial: AR(1) from each x to the next, however far apart. Replicates: at equal x only."""
+
+    kind: str = "none"
+    rho: float = 0.0  # between neighbours, or between replicates
+    is_held: bool = False  # whether rho was given
+
+    @property
+    def code(self) -> int:
+        return CORRELATIONS.index(self.kind)
+
+    @property
+    def is_free(self) -> bool:
+        return self.kind != "none" and not self.is_held
+
+    @property
+    def text(self) -> str:
+        """As --correlation takes it."""
+        return f"{self.kind}:{self.rho:g}" if self.is_held else self.kind
+
+
+class Whitener(Struct):
+    kind: int
+    rho: float
+    levels: Ints  # by the model's row: equal where all predictors are
+    state: Floats  # one for each column
+
+
+@kernel
+def mark_levels(levels: Ints, x: Floats, stride: int, n_predictors: int, n: int) -> None:
+    """For points in order of their predictors."""
+    levels[0] = 0
+    for i in range(1, n):
+        is_new = 0
+        for j in range(n_predictors):
+            is_new |= x[j * stride + i] != x[j * stride + i - 1]
+        levels[i] = levels[i - 1] + is_new
+
+
+@kernel
+def whiten(
+    own: Whitener, columns: Floats, stride: int, k: int, rows: Ints, gain: Floats, n: int
+) -> float:
+    """Turn k columns of unit variance into independent ones, by Kalman's filter.
+
+    It skips the rows whose gain is zero, and gives half the log determinant of the correlation.
+    Under serial noise too, replicates correlate by rho, so that their order does not matter.
+    """
+    state, decay = own.state, own.rho if own.kind == SERIAL else 0.0
+    fill(state, 0.0, k)
+    level, variance, product, total, share = -1, 1.0, 1.0, 0.0, 1.0
+    for i in range(n):
+        if gain[i] == 0.0:
+            continue
+        step = 1.0
+        if own.levels[rows[i]] != level:
+            level, step = own.levels[rows[i]], decay
+            variance = step * step * variance + 1.0 - step * step
+            is_tied = i + 1 < n and own.levels[rows[i + 1]] == level
+            share = own.rho if is_tied else 1.0
+        loading = math.sqrt(share)
+        surprise = share * variance + 1.0 - share
+        unit, pull = 1.0 / math.sqrt(surprise), loading * variance / surprise
+        for j in range(k):
+            expected = step * state[j]
+            error = columns[j * stride + i] - loading * expected
+            columns[j * stride + i], state[j] = error * unit, expected + pull * error
+        variance *= 1.0 - loading * pull
+        product *= surprise
+        if product < 1e-200:
+            total, product = total + math.log(product), 1.0
+    return 0.5 * (total + math.log(product))
+
+
+@kernel
+def _cost_at(
+    own: Whitener, z: float, residual: Floats, rows: Ints, gain: Floats, n: int, work: Floats
+) -> float:
+    own.rho = math.tanh(z)
+    copy(work, residual, n)
+    half_log_det = whiten(own, work, 0, 1, rows, gain, n)
+    return 0.5 * n * math.log(dot(work, work, n)) + half_log_det
+
+
+@kernel
+def fit_rho(
+    own: Whitener, residual: Floats, rows: Ints, gain: Floats, n: int, work: Floats
+) -> None:
+    """Set rho to its likeliest value that is not negative. No gain may be zero."""
+    low, high = 0.0, math.atanh(HIGHEST_RHO)
+    for _ in range(14):
+        left, right = high - _GOLDEN * (high - low), low + _GOLDEN * (high - low)
+        at_left = _cost_at(own, left, residual, rows, gain, n, work)
+        if at_left < _cost_at(own, right, residual, rows, gain, n, work):
+            high = right
+        else:
+            low = left
+    # Comparing costs cannot place a minimum closely, but Newton's step on them can.
+    z, h = 0.5 * (low + high), 1e-4
+    for _ in range(2):
+        here = _cost_at(own, z, residual, rows, gain, n, work)
+        before = _cost_at(own, abs(z - h), residual, rows, gain, n, work)
+        after = _cost_at(own, z + h, residual, rows, gain, n, work)
+        if before + after > 2.0 * here:
+            z = min(max(z - 0.5 * h * (after - before) / (before + after - 2.0 * here), low), high)
+    own.rho = math.tanh(z) if low > 0.0 else 0.0
