@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -11,6 +11,7 @@ from steadfit.core.errors import InputError
 from steadfit.core.options import (
     Typed,
     as_given,
+    choice,
     conditions,
     option,
     several,
@@ -18,19 +19,13 @@ from steadfit.core.options import (
     switch,
     whole_number,
 )
-from steadfit.noise.noise import KINDS
+from steadfit.data.noise_names import correlation_option, named_correlation, weights_option
+from steadfit.noise.correlation import CORRELATIONS
+from steadfit.noise.noise import KINDS, Noise
+from steadfit.noise.tails import TAILS
 
 _LAST_ROW = 10**7
 DATA, MODEL, NOISE = "Choosing data", "Parameters", "Noise"
-
-
-def _weights(value: Any, name: str) -> str:
-    if not isinstance(value, str):
-        raise InputError(
-            f"weights is {', '.join(KINDS)} or a formula. For a number for each point, give "
-            "sigma=1/np.sqrt(weights) with relative_sigma=True."
-        )
-    return value
 
 
 class Excluded(list[int | tuple[int, str]]):
@@ -122,10 +117,21 @@ class DataOptions:
     )
     weights: str | None = option(
         None,
-        _weights,
+        weights_option,
         "KIND|FORMULA",
-        f"{', '.join(KINDS)}, or a formula such as 1/x^2.",
+        f"{', '.join(KINDS)}, or a formula such as 1/x^2. mixed:0.07 holds the floor.",
         group=NOISE,
+    )
+    correlation: str | None = option(
+        None,
+        correlation_option,
+        "|".join(CORRELATIONS),
+        "Noise that neighbours or replicates have in common; serial:0.8 holds its size. By "
+        "default auto learns it.",
+        group=NOISE,
+    )
+    tails: str | None = choice(
+        None, "|".join(TAILS), "heavy is Student's t. By default auto learns them.", group=NOISE
     )
     irf: Any = option(
         None, as_given, "COL|FILE", "Convolve the model with this measured response.", group=MODEL
@@ -134,6 +140,19 @@ class DataOptions:
     def parameters_named(self) -> list[str]:
         """Those that other options name, and that a function of *params therefore has."""
         return []
+
+    @property
+    def shape_flag(self) -> str:
+        """The option, if any, that makes the noise other than normal and independent."""
+        if self.correlation not in (None, "none"):
+            return f"--correlation {self.correlation}"
+        return "--tails heavy" if self.tails == "heavy" else ""
+
+    def shaped(self, base: Noise) -> Noise:
+        """With the tails and the correlation as given, and what is left for `auto` to learn."""
+        correlation = named_correlation(self.correlation) if self.correlation else None
+        noise = base.shaped(self.tails, correlation)
+        return noise if noise.is_known else replace(noise, learns=noise.learns | {"scales"})
 
     def __post_init__(self) -> None:
         if self.sigma is not None and self.weights is not None:

@@ -3,6 +3,7 @@
 import math
 import re
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -14,11 +15,12 @@ from steadfit.core.rows import cells_in
 from steadfit.data.binding import Binding
 from steadfit.data.curves import LARGEST_RESPONSE, Curves, Mask
 from steadfit.data.exclusions import left_out
+from steadfit.data.noise_names import is_formula, named_noise
 from steadfit.data.options import DataOptions
-from steadfit.formula.graph import evaluate
+from steadfit.formula.graph import Node, evaluate
 from steadfit.formula.parser import parse
 from steadfit.io.table import Table, as_floats
-from steadfit.noise.noise import EVEN, GIVEN_WEIGHTS, KINDS, SIGMAS, Noise
+from steadfit.noise.noise import GIVEN_WEIGHTS, KINDS, SIGMAS, UNKNOWN, Noise
 
 
 class Points(NamedTuple):
@@ -38,8 +40,13 @@ def columns_aside(options: DataOptions) -> list[str]:
 
 def columns_named(options: DataOptions) -> list[str]:
     """All names in the options that may be columns."""
-    is_formula = options.weights not in (None, *KINDS)
-    return [*columns_aside(options), *(parse(str(options.weights)).names if is_formula else ())]
+    in_formula = parse(str(options.weights)).names if is_formula(options.weights) else ()
+    return [*columns_aside(options), *in_formula]
+
+
+def unknown_noise(left: Node) -> Noise:
+    """Only a plain column may turn out to hold counts, as only it takes --weights poisson."""
+    return UNKNOWN if left.name else replace(UNKNOWN, learns=UNKNOWN.learns - {"counts"})
 
 
 def matching_rows(table: Table, column: str, wanted: list[str], flag: str) -> Mask:
@@ -121,8 +128,8 @@ def _weights(
         weight = np.where(np.isfinite(sigma), 1 / sigma, np.nan)
         return weight, GIVEN_WEIGHTS if options.relative_sigma else SIGMAS
     if options.weights is None:
-        return None, EVEN
-    if noise := KINDS.get(options.weights):
+        return None, unknown_noise(binding.left)
+    if noise := named_noise(options.weights):
         if (family := noise.family).is_quadratic:
             return None, noise
         if not binding.left.name:
@@ -209,4 +216,5 @@ def points_for(table: Table, binding: Binding, options: DataOptions) -> Points:
     findings: tuple[Finding, ...] = (_skipped(table, binding, skipped),) if skipped.any() else ()
     findings += _earlier_doubts(table, rows)
     weight = None if weight is None else weight[rows]
-    return Points(predictors, Curves(x[:, rows], y[rows], weight, rows, x), noise, findings)
+    curve = Curves(x[:, rows], y[rows], weight, rows, x)
+    return Points(predictors, curve, options.shaped(noise), findings)

@@ -197,7 +197,9 @@ def _cut(curve: Curve, line: _Line, findings: list[Finding], least_sigma: float 
     options = replace(curve.options, where=None, exclude=None)
     if least_sigma is not None:
         columns[_SIGMA] = np.full(table.n_rows, max(line.sigma, least_sigma))
-        options = replace(options, sigma=_SIGMA)
+        options = replace(options, sigma=_SIGMA, weights=None)
+        # That sigma already allows for what the readings have in common.
+        options = replace(options, correlation=options.correlation or "none")
     elif not line.is_plain and line.sigma > 1.5 * line.scatter:
         message = (
             "With --sigma or --weights, the slope's error counts only the noise of the readings. "
@@ -235,7 +237,7 @@ def windowed(
     limit = _PIPETTING if usual is None else usual
     judged = [_judged(group, limit, is_robust) for group in groups]
     lines = [_line(c.table.n_rows, own, usual) for c, (own, _) in zip(curves, judged, strict=True)]
-    is_weighted = options.sigma is not None or options.weights is not None
+    is_weighted = options.sigma is not None or options.weights not in (None, "even")
     least_sigma = None
     if not is_weighted and not all(line.is_plain for line in lines):
         least_sigma = max(1e-9 * max(line.sigma for line in lines), 1e-100)

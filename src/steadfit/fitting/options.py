@@ -22,6 +22,7 @@ from steadfit.core.options import (
 )
 from steadfit.data.options import DATA, MODEL, NOISE, DataOptions
 from steadfit.fitting.estimators import METHODS
+from steadfit.fitting.inference import regions
 from steadfit.fitting.inference.intervals import KINDS
 
 _MANY = "Several curves"
@@ -94,6 +95,19 @@ class FitOptions(DataOptions):
     def with_method(self, method: str) -> "FitOptions":
         return replace(self, method=method)
 
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.shape_flag and self.method not in ("auto", "ls"):
+            raise InputError(
+                f"{self.shape_flag} is fitted by its likelihood, and --method {self.method} has a "
+                "loss of its own. Use --method auto or ls, or leave one of them out."
+            )
+        if self.shape_flag and self.ci in regions.KINDS:
+            raise InputError(
+                f"--ci {self.ci} assumes only that the errors are independent, and so does not go "
+                f"with {self.shape_flag}. Use profile, wald or bootstrap."
+            )
+
 
 def _names(value: Any, name: str) -> list[str]:
     parts = (part.strip() for item in names(value, name) for part in item.split(","))
@@ -117,7 +131,8 @@ class BatchOptions:
         None,
         one_of("pooled", "per-curve"),
         "pooled|per-curve",
-        "With --share or a scheme: one noise level for all curves (the default), or one for each.",
+        "With --share or a scheme: one noise level for all curves, or one for each. By default "
+        "auto learns which.",
         group=_MANY,
     )
     scheduler: Any = option(

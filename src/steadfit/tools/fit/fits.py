@@ -126,7 +126,8 @@ def shared_results(
     """The global fit of curves that share these parameters."""
     _refuse_unlike(curves, together)
     setup, first = curves[0]
-    noise = replace(first.noise, is_pooled=together.noise != "per-curve")
+    learns = first.noise.learns - ({"scales"} if together.noise else set())
+    noise = replace(first.noise, is_pooled=together.noise != "per-curve", learns=learns)
     problems = [problem._replace(noise=noise) for _, problem in curves]
     shared = positions_of(names, "--share", setup, first)
     fits = fit_together(problems, shared, setup.options.method)

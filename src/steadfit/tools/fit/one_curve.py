@@ -21,7 +21,7 @@ from steadfit.noise.noise import COUNTS
 from steadfit.tools.fit.fitted_curve import FittedCurve
 from steadfit.tools.fit.lifetimes import convolved, in_time
 from steadfit.tools.fit.result import FitResult
-from steadfit.tools.fit.setup import Setup, parameters_for
+from steadfit.tools.fit.setup import Prepared, Setup, parameters_for
 
 
 def fit_options(given: Mapping[str, Any]) -> FitOptions:
@@ -77,6 +77,23 @@ def refuse_too_few(setup: Setup, problem: Problem) -> None:
         )
 
 
+def refuse_idle_correlation(curves: Prepared) -> None:
+    """One that the predictors give no meaning. Among curves with replicates, some may have none."""
+    setup, first = curves[0]
+    kind, xs = first.noise.correlation.kind, [problem.curves.x for _, problem in curves]
+    if kind == "replicates" and not any((x[:, 1:] == x[:, :-1]).all(axis=0).any() for x in xs):
+        names = listing(setup.predictors.values())
+        raise InputError(
+            f"--correlation replicates needs points at the same {names}, and {setup.source} has "
+            "none. For noise that drifts, use --correlation serial."
+        )
+    if kind == "serial" and any((x != x[:, :1]).any(axis=1).sum() > 1 for x in xs):
+        raise InputError(
+            f"--correlation serial needs points in one order, but in {setup.source} several "
+            "predictors vary. Split the curves with --by or --where, or leave it out."
+        )
+
+
 def is_faithful(result: FittedCurve, binding: Binding) -> bool:
     """Whether a traced expression is what its function computes, at the solution.
 
@@ -109,6 +126,7 @@ def _result(setup: Setup, problem: Problem) -> FitResult:
 
 def fit_curve(table: Table, binding: Binding, options: FitOptions) -> FitResult:
     refuse_too_few(*(prepared := problem_for(table, binding, options)))
+    refuse_idle_correlation([prepared])
     result = _result(*prepared)
     if is_faithful(result, binding):
         return result

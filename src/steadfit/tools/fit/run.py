@@ -66,6 +66,8 @@ def fit(
     sigma: ArrayLike | None = None,
     relative_sigma: bool = False,
     weights: str | None = None,
+    correlation: str | None = None,
+    tails: str | None = None,
     ci: str = "profile",
     level: float = 0.95,
     seed: int = 0,
@@ -92,7 +94,11 @@ def fit(
         method: "auto", "ls", "lad", "tukey", "mm" or "median".
         sigma: Known standard deviations: a number, an array or the name of a column.
         relative_sigma: Only the ratios of the sigmas count.
-        weights: "poisson", "relative", "power", or a formula in the columns such as "1/x^2".
+        weights: "even", "poisson", "relative", "mixed", "mixed:0.07", "power", or a formula in
+            the columns such as "1/x^2". By default "auto" learns the law.
+        correlation: "none", "serial" or "replicates", which "auto" learns by default. "serial:0.8"
+            holds its size.
+        tails: "normal", or "heavy" for Student's t. By default "auto" learns them.
         ci: The kind of interval: "profile", "wald", "bootstrap", "signs" or "runs".
         level: The confidence level.
         seed: Changes the random choices.
@@ -104,9 +110,10 @@ def fit(
     Raises:
         InputError: For bad input. A fit that fails is a result with the status "failed".
     """
-    extras = (data, where, range, exclude, derive, initial, irf, sigma, weights)
+    extras = (data, where, range, exclude, derive, initial, irf, sigma)
     if set(map(type, extras)) == _NOTHING and not relative_sigma and not is_scheme(model):
-        quick = quick_fit(model, x, y, start, fix, bound, method, ci, level, seed, threads)
+        settings = method, ci, level, seed, threads, weights, tails, correlation
+        quick = quick_fit(model, x, y, start, fix, bound, *settings)
         if quick is not None:
             return quick
     if start is not None and not hasattr(start, "items") and np.asarray(start).dtype.kind in "fiu":
@@ -142,6 +149,8 @@ def fit_many(
     sigma: ArrayLike | None = None,
     relative_sigma: bool = False,
     weights: str | None = None,
+    correlation: str | None = None,
+    tails: str | None = None,
     ci: str = "profile",
     level: float = 0.95,
     seed: int = 0,
@@ -160,7 +169,7 @@ def fit_many(
             columns, and by default each signal column is a curve.
         by: With `data`: a curve for each value of this column.
         share: Parameters that have one value for all curves.
-        noise: With `share`: "pooled" (the default) or "per-curve".
+        noise: With `share`: "pooled" or "per-curve". By default "auto" learns which.
         scheduler: A Dask client, a scheduler's address, or "local".
         out: A Zarr group for the maps. An interrupted run resumes from it.
         layout: With `data`: the file of a plate map.

@@ -23,7 +23,7 @@ from steadfit.tools.curves import Chosen, tables_and_columns
 from steadfit.tools.fit.batch import Batch
 from steadfit.tools.fit.experiments import Design, Trace
 from steadfit.tools.fit.fits import ListedFits, labelled, shared_results
-from steadfit.tools.fit.one_curve import result_of, with_origin
+from steadfit.tools.fit.one_curve import refuse_idle_correlation, result_of, with_origin
 from steadfit.tools.fit.result import FitResult
 from steadfit.tools.fit.setup import Setup, parameters_for, positions_of
 
@@ -127,6 +127,7 @@ def fit_scheme(design: Design, together: BatchOptions) -> Batch:
     positions_of(names, "--share", *curves[0])
     shares_all = len(curves) == 1 or len(names) == len(model.names)
     curves = [_in_own_terms(*curve) for curve in (_started(curves) if shares_all else curves)]
+    refuse_idle_correlation(curves)
     labels = labelled(curves, [trace.labels for trace in design.traces])
     if len(curves) == 1:
         return Batch(ListedFits([result_of(*curves[0])]), labels)
@@ -161,7 +162,8 @@ def stacked_fit(design: Design) -> FitResult:
             lines=np.array(cells, object),
             positions=None,
         )
-    return result_of(*_in_own_terms(setup, problem))
+    refuse_idle_correlation([stacked := _in_own_terms(setup, problem)])
+    return result_of(*stacked)
 
 
 def scheme_tables(x: Any, y: Any, data: Any) -> Chosen:

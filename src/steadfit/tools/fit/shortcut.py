@@ -18,14 +18,17 @@ from steadfit.core.native import kernel
 from steadfit.core.options import checked
 from steadfit.data.binding import Binding, bind_to_arrays
 from steadfit.data.curves import SAFE_SIZE, Curves
+from steadfit.data.noise_names import is_formula, named_noise
 from steadfit.fitting.fit import fit_alone
 from steadfit.fitting.options import FitOptions
 from steadfit.fitting.problem import Problem
 from steadfit.formula.tracing import is_self_contained
-from steadfit.noise.noise import EVEN
+from steadfit.noise.noise import UNKNOWN, Noise
 from steadfit.tools.fit.one_curve import is_faithful
 from steadfit.tools.fit.result import FitResult
 from steadfit.tools.fit.setup import Parameters, Setup, parameters_for
+
+_SETTINGS = ("method", "ci", "level", "seed", "threads", "weights", "tails", "correlation")
 
 
 @dataclass(slots=True)
@@ -33,6 +36,7 @@ class _Plan:
     binding: Binding
     setup: Setup
     parameters: Parameters
+    noise: Noise
     limits: dict[str, tuple[int, float, float]]  # each parameter's position and bounds
     rows: Ints
     needs_check: bool  # of a traced function against its expression
@@ -41,9 +45,12 @@ class _Plan:
 
 @functools.lru_cache(maxsize=64)
 def _plan(model: Any, n: int, fix: Any, bound: Any, *settings: Hashable) -> _Plan | None:
-    given = dict(zip(("method", "ci", "level", "seed", "threads"), settings, strict=True))
+    given = dict(zip(_SETTINGS, settings, strict=True))
     held = {"fix": fix and dict(fix), "bound": bound and dict(bound)}
     options = checked(FitOptions, given | held)
+    noise = named_noise(options.weights) or UNKNOWN
+    if is_formula(options.weights) or not noise.family.is_quadratic or options.shape_flag:
+        return None
     binding = bind_to_arrays(model, 1, ())
     if binding.right is None or not binding.left.name or (binding.named and binding.named.held):
         return None
@@ -53,8 +60,10 @@ def _plan(model: Any, n: int, fix: Any, bound: Any, *settings: Hashable) -> _Pla
     if n <= len(limits):
         return None
     setup, rows = parameters.setup(binding, options), np.arange(n, dtype=np.int64)
-    is_traced = binding.function is not None
-    return _Plan(binding, setup, parameters, limits, rows, is_traced, is_self_contained(model))
+    is_traced, noise = binding.function is not None, options.shaped(noise)
+    return _Plan(
+        binding, setup, parameters, noise, limits, rows, is_traced, is_self_contained(model)
+    )
 
 
 @kernel
@@ -71,7 +80,7 @@ def _is_ready(x: Floats, y: Floats, n: int) -> int:
 def quick_fit(
     model: Any, x: Any, y: Any, start: Any, fix: Any, bound: Any, *settings: Any
 ) -> FitResult | None:
-    """`settings` are the method, ci, level, seed and threads."""
+    """`settings` are the values of `_SETTINGS`, in order."""
     if type(x) is not np.ndarray or type(y) is not np.ndarray or x.ndim != 1 or x.shape != y.shape:
         return None
     try:
@@ -92,7 +101,7 @@ def quick_fit(
     except (InputError, AttributeError, KeyError, TypeError, ValueError):
         return None
     options, curve = plan.setup.options, Curves(x, y, None, plan.rows, x)
-    problem = Problem(fitted, curve, EVEN, values, lower, upper, options.seed)
+    problem = Problem(fitted, curve, plan.noise, values, lower, upper, options.seed)
     result = FitResult(plan.setup, fit_alone(problem, options.method))
     if plan.needs_check:
         if not is_faithful(result, plan.binding):

@@ -16,7 +16,9 @@ from steadfit.core.options import number, span
 from steadfit.core.threads import Progress
 from steadfit.core.version import VERSION
 from steadfit.data.binding import Binding, ModelLike
+from steadfit.data.noise_names import is_formula, named_noise
 from steadfit.data.options import DataOptions
+from steadfit.data.points import unknown_noise
 from steadfit.fitting.many.loop import Block
 from steadfit.fitting.options import BatchOptions, FitOptions
 from steadfit.fitting.problem import Problem
@@ -24,7 +26,7 @@ from steadfit.formula.graph import Node, data, evaluate
 from steadfit.formula.parser import parse
 from steadfit.io.output import check_output
 from steadfit.io.table import Table, as_floats
-from steadfit.noise.noise import EVEN, KINDS
+from steadfit.noise.noise import EVEN
 from steadfit.report.plain import plain
 from steadfit.stacks import sources
 from steadfit.tools.curves import one_curve
@@ -39,7 +41,13 @@ from steadfit.tools.fit.fits import (
     setup_in,
     shared_results,
 )
-from steadfit.tools.fit.one_curve import checked_binding, options_in, problem_for, refuse_too_few
+from steadfit.tools.fit.one_curve import (
+    checked_binding,
+    options_in,
+    problem_for,
+    refuse_idle_correlation,
+    refuse_too_few,
+)
 from steadfit.tools.read import as_table
 from steadfit.tools.results import PathLike
 from steadfit.tools.tool import Given
@@ -66,16 +74,21 @@ class ArrayCurves(Source):
         common = replace(options, range=None) if has_own_x else options
         if has_own_sigma:
             common = replace(common, sigma=1.0)
-        elif options.weights not in (None, *KINDS):
+        elif is_formula(options.weights):
             self.formula = parse(str(options.weights)).right
             if has_own_x or self.formula.params & {"y", *binding.left.columns}:
                 common = replace(common, weights=None, sigma=1.0, relative_sigma=True)
             else:
                 self.formula = None
-        if KINDS.get(str(options.weights), EVEN).family.is_quadratic:  # or the left side is refused
+        if (
+            named_noise(options.weights) or EVEN
+        ).family.is_quadratic:  # or the left side is refused
             binding = binding._replace(left=data(min(self.left.columns)))
         setup, problem = problem_for(table, binding, common)
         refuse_too_few(setup, problem)
+        refuse_idle_correlation([(setup, problem)])
+        if options.weights is None and options.sigma is None:
+            problem = problem._replace(noise=options.shaped(unknown_noise(self.left)))
         grid = problem.curves.in_unit(1.0)
         self.rows = np.sort(grid.rows) if has_own_x else grid.rows
         self.is_in_order = np.array_equal(self.rows, np.arange(table.n_rows))

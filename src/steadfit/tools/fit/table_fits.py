@@ -20,7 +20,13 @@ from steadfit.tools.curves import Chosen
 from steadfit.tools.fit.batch import Batch
 from steadfit.tools.fit.experiments import Design
 from steadfit.tools.fit.fits import Fits, ListedFits, LoopedFits, Source, labelled, shared_results
-from steadfit.tools.fit.one_curve import checked_binding, problem_for, refuse_too_few, result_of
+from steadfit.tools.fit.one_curve import (
+    checked_binding,
+    problem_for,
+    refuse_idle_correlation,
+    refuse_too_few,
+    result_of,
+)
 from steadfit.tools.fit.plate_results import wells_of
 from steadfit.tools.fit.result import FitResult
 from steadfit.tools.fit.schemes import fit_scheme
@@ -100,6 +106,7 @@ def _prepared(curves: Sequence[Curve], options: FitOptions) -> Prepared:
     ]
     if len(curves) == 1:
         refuse_too_few(*prepared[0])
+    refuse_idle_correlation(prepared)
     return prepared
 
 

@@ -200,7 +200,7 @@ _FORM = Form(
     "Fit a curve to the points",
     FitView,
     front={"x": "x", "y": "y", "by": "Split by", "method": "Estimator", "weights": "Weights"},
-    empty={"x": "automatic", "y": "automatic", "weights": "even"},
+    empty={"x": "automatic", "y": "automatic", "weights": "automatic"},
     suggestions={"weights": list(KINDS)},
     withheld=[_QUESTIONS],
 )
