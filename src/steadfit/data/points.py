@@ -139,7 +139,7 @@ def _weights(
             )
         cause, advice = family.impossible
         _refuse(table, usable & family.is_impossible(y), y, cause, advice)
-        return family.search_weights(y), noise
+        return family.search_weights(y, np.ones(len(y))), noise
     aliases = {"x": x, "t": x, "y": y} | {
         name: table.columns[column]
         for name, column in zip(binding.predictors, binding.columns, strict=True)

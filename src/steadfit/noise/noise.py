@@ -7,6 +7,7 @@ from typing import Any, Self
 import numpy as np
 
 from steadfit.core.native import Floats
+from steadfit.noise import families
 from steadfit.noise.correlation import Correlation
 from steadfit.noise.families import NORMAL, POISSON, Family
 from steadfit.noise.laws import Law, Mixed, Root, signal_sizes, write_reading_sizes
@@ -125,8 +126,15 @@ COUNTS = Noise(
     POISSON,
     is_known=True,
 )
+BINOMIAL = Noise(
+    "binomial",
+    "binomial counts",
+    "The counts out of their totals were treated by the binomial likelihood.",
+    families.BINOMIAL,
+    is_known=True,
+)
 _LAWS: list[type[Law]] = Law.__subclasses__()
-NOISES = {noise.name: noise for noise in (EVEN, SIGMAS, GIVEN_WEIGHTS, COUNTS)}
+NOISES = {noise.name: noise for noise in (EVEN, SIGMAS, GIVEN_WEIGHTS, COUNTS, BINOMIAL)}
 NOISES |= {law.name: Noise.of(law()) for law in _LAWS}
 # What --weights takes by name.
 KINDS = {"even": EVEN, "poisson": COUNTS}

@@ -34,6 +34,7 @@ from steadfit.fitting.engine.residuals import (
     without_model,
 )
 from steadfit.fitting.engine.ringing import Ripple, rings
+from steadfit.noise.families import is_near_normal
 from steadfit.noise.laws import least_size, likeliest_power, write_signal_sizes
 from steadfit.numerics.linear import copy, dot, fill, multiply, subtract_multiple, triangulate
 from steadfit.numerics.tails import chi_square_tail, log_f_tail
@@ -98,7 +99,8 @@ def _scatters_wrongly(checks: Checks) -> int:
     uses_likelihood = own.job.solver.uses_likelihood
     checks.statistic, checks.dof = 0.0, -checks.rank
     for k in range(own.m):
-        if not uses_likelihood or own.fitted[k] >= likelihood.least_normal_mean:
+        gain = checks.weight[own.points[k]]
+        if not uses_likelihood or is_near_normal(likelihood, own.fitted[k], gain):
             checks.statistic += own.pearson[k] * own.pearson[k]
             checks.dof += 1
     if checks.dof < 1 or abs(checks.statistic / checks.dof - 1.0) < 0.5 / math.sqrt(checks.dof):

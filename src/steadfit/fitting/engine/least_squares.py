@@ -101,13 +101,13 @@ def make_feasible(job: Job, params: Floats) -> None:
     if not solver.uses_likelihood:
         return
     take_all(part, points)
-    for i in range(points.n):
-        part.y[i] += 0.1
+    own = solver.likelihood
+    own.move_inside(part.y, points.weight, points.n)
     for _ in range(12):
         if measure(solver, points, params, 0) < math.inf:
             return
         for i in range(points.n):
-            part.weight[i] *= 1.0 if solver.table[i] > solver.likelihood.least_mean else 2.0
+            part.weight[i] *= 1.0 if own.least_mean < solver.table[i] < own.most_mean else 2.0
         solver.uses_likelihood = 0
         solve(solver, part, params, 1e-4, 10)
         solver.uses_likelihood = 1

@@ -92,7 +92,8 @@ class Optimum:
 
     def sd(self, mean: Floats) -> Floats:
         """Of a reading at a scale of 1, where the noise follows the signal."""
-        return self.noise.sd(mean / self.curves.unit) * self.curves.unit
+        usual = self.noise.family.usual_weight(self.curves.weights())
+        return self.noise.sd(mean / self.curves.unit) * (self.curves.unit / usual)
 
 
 def frozen(problem: Problem, method: str, weight: Floats, robust: Floats | None) -> Problem:

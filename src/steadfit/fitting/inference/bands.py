@@ -36,7 +36,8 @@ def band(
     if prediction:
         error = np.hypot(error, covariance.reading_scale * _sigma(optimum, x, curve))
     half = covariance.quantile(level) * error
-    return np.maximum(curve - half, optimum.noise.family.least_mean), curve + half
+    limits = optimum.noise.family.least_mean, optimum.noise.family.most_mean
+    return np.clip(curve - half, *limits), np.clip(curve + half, *limits)
 
 
 class ReadOff(NamedTuple):
@@ -173,11 +174,13 @@ class StandardCurve:
         ratio = readings.var(ddof=1) / max(expected, 1e-150) ** 2
         return bool(fdtrc(len(readings) - 1, min(self.covariance.dof, 1e9), ratio) < _DISAGREEMENT)
 
-    def read(self, readings: Floats, sigma: float | None = None) -> ReadOff:
-        """`readings` are of one sample, on the scale of the fit. `sigma` is that of each."""
+    def read(self, readings: Floats, sigma: float | None = None, factor: float = 1.0) -> ReadOff:
+        """`readings` are of one sample, on the scale of the fit. `sigma` is that of each; or else
+        it is that of the standards times `factor`."""
 
         def usual(x: Floats, curve: Floats) -> Floats:
-            return self.scale * (self._sigma(x, curve) if sigma is None else np.full(len(x), sigma))
+            own = factor * self._sigma(x, curve) if sigma is None else np.full(len(x), sigma)
+            return self.scale * own
 
         with np.errstate(all="ignore"):
             y = float(readings.mean())

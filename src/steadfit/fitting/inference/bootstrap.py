@@ -62,7 +62,7 @@ def resample(covariance: Covariance, threads: int | None) -> Floats:
         if family.is_quadratic:
             responses = fitted + sigma * _errors(covariance, random, (size, problem.n))
         else:
-            responses = family.draw(fitted, random, size)
+            responses = family.draw(fitted, weight, random, size)
         if not is_median:
             return objective.refit_each(responses)
         return np.array([[_median(problem.with_response(y), centre)] for y in responses])

@@ -110,11 +110,12 @@ class Loop:
 
     def _weights(self, block: Block) -> Floats:
         family = self.problem.noise.family
+        given = self.problem.curves.weights() if block.weight is None else block.weight
         if not family.is_quadratic:
             # To skip only the impossible values would bias the rest, so their curve fails.
             is_spoilt = family.is_impossible(block.y).any(axis=1, keepdims=True)
-            return np.where(is_spoilt, np.nan, family.search_weights(block.y))
-        return self.problem.curves.weights() if block.weight is None else block.weight
+            return np.where(is_spoilt, np.nan, family.search_weights(block.y, given))
+        return given
 
     def problem_of(self, curve: Block) -> Problem:
         common, noise = self.problem.curves, self.problem.noise
