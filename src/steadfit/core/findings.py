@@ -20,6 +20,7 @@ DOUBTS = frozenset(
         "lack-of-fit",
         "not-converged",
         "lone-point",
+        "few-left",
         "low-counts",
         "ringing",
         "wrong-units",

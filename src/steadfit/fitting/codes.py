@@ -31,13 +31,14 @@ CODES = (
     "name-clash",
     "rows-skipped",
     "file-note",
+    "few-left",
 )
 BITS = {code: 1 << place for place, code in enumerate(CODES)}
 FAILED, UNIDENTIFIABLE, AT_BOUND = BITS["failed"], BITS["unidentifiable"], BITS["at-bound"]
 LACK_OF_FIT, RINGING, LONE_POINT = BITS["lack-of-fit"], BITS["ringing"], BITS["lone-point"]
 UNEQUAL_NOISE, SUSPECT_POINT = BITS["unequal-noise"], BITS["suspect-point"]
 START_REPLACED, FAR_ORIGIN = BITS["start-replaced"], BITS["far-origin"]
-OTHER_DOUBT = BITS["other-doubt"]
+OTHER_DOUBT, FEW_LEFT = BITS["other-doubt"], BITS["few-left"]
 SPOILING = FAILED | OTHER_DOUBT | sum(BITS.get(code, 0) for code in DOUBTS)
 
 

@@ -1,4 +1,4 @@
-"""The estimators of one curve with fixed weights: each runs kernels on a loaded workspace."""
+"""The estimators of one curve: each runs kernels on a loaded workspace."""
 
 import dataclasses
 import math
@@ -12,12 +12,17 @@ from steadfit.fitting.engine import least_squares
 from steadfit.fitting.engine.least_absolute import fit_least_absolute
 from steadfit.fitting.engine.losses import BIWEIGHT, SQUARES, measure, weigh
 from steadfit.fitting.engine.outliers import find_outliers, finish_biweight
+from steadfit.fitting.engine.reweighting import fit_weighted, set_first_weights
 from steadfit.fitting.engine.solver import CONVERGED, NO_VALUE, OUT_OF_STEPS, solve
 from steadfit.fitting.engine.state import Job, take_all
 from steadfit.fitting.forms import conventional
+from steadfit.fitting.learning import room
+from steadfit.fitting.learning.doubt import write_doubt
+from steadfit.fitting.learning.learn import learn
 from steadfit.fitting.problem import Problem, Solution, rounding_of
 from steadfit.fitting.subsets import Exact
 from steadfit.fitting.workspace import SearchCache, Workspace, workspace_for
+from steadfit.noise.noise import Noise
 from steadfit.numerics.linear import copy
 from steadfit.numerics.order import select
 
@@ -47,14 +52,10 @@ def _rounding(space: Workspace) -> float:
     return rounding_of(space.solver.table[:n], space.points.weight[:n])
 
 
-def set_outlier_rule(space: Workspace, expects_outliers: bool) -> None:
-    space.outliers.evidence = EVIDENCE_FOR_MM if expects_outliers else EVIDENCE_FOR_AUTO
-    space.outliers.even_noise &= not expects_outliers
-
-
 def _find_outliers(space: Workspace) -> int:
     outliers, known = space.outliers, space.cache
     assert known is not None
+    outliers.evidence = EVIDENCE_FOR_MM
     if known.robust_start is not None:
         outliers.robust_start[:] = known.robust_start
     left_out = space.run(find_outliers, space.job, known.robust_start is not None)
@@ -62,14 +63,11 @@ def _find_outliers(space: Workspace) -> int:
     return left_out
 
 
-def _biweight(space: Workspace, solution: Solution, always: bool = True) -> None:
-    set_outlier_rule(space, expects_outliers=always)
-    left_out = _find_outliers(space)
-    solution.remarks = space.outliers.remarks
-    if left_out or always:
-        space.run(finish_biweight, space.job, 1e-14)
-        solution.stop = space.solver.stop
-        read_biweight(space, solution, space.points.n)
+def _biweight(space: Workspace, solution: Solution) -> None:
+    _find_outliers(space)
+    space.run(finish_biweight, space.job, 1e-14)
+    solution.stop, solution.remarks = space.solver.stop, space.outliers.remarks
+    read_biweight(space, solution, space.points.n)
 
 
 def read_least_squares(space: Workspace, values: Floats, stop: int) -> Solution:
@@ -83,6 +81,43 @@ def read_biweight(space: Workspace, solution: Solution, n: int) -> None:
     solution.scale = space.outliers.scale
     solution.kept = space.outliers.kept[:n] != 0
     solution.robust_weight = space.outliers.root_weight[:n] ** 2
+
+
+def read_weighted(space: Workspace, solution: Solution, problem: Problem, noise: Noise) -> None:
+    """What `fit_weighted` has left, under the noise that was found."""
+    n, outliers, asked = problem.n, space.outliers, problem.noise
+    if not (kept := outliers.kept[:n] != 0).all():
+        solution.kept = kept
+    if solution.kept is not None or noise.tails != "normal":
+        solution.robust_weight, solution.scale = outliers.root_weight[:n] ** 2, outliers.scale
+    if asked.alternates or not noise.is_like(asked):
+        solution.noise, solution.scale, space.searched = noise, outliers.scale, None
+        if noise.law is not None or noise.family is not asked.family:
+            solution.weight = space.points.weight[:n].copy()
+
+
+def read_learned(space: Workspace, solution: Solution, problem: Problem) -> None:
+    read_weighted(space, solution, problem, room.as_learned(problem.noise, space.learner))
+    solution.remarks, solution.doubt = space.outliers.remarks, room.doubt_in(space.learner)
+
+
+def _learn(space: Workspace, solution: Solution, problem: Problem) -> None:
+    _find_outliers(space)
+    space.solver.stop = solution.stop
+    room.prepare(space.learner, problem)
+    space.run(learn, space.learner)
+    solution.stop = space.solver.stop
+    read_learned(space, solution, problem)
+    solution.values = space.job.params[:] = conventional(problem, space.job.params.copy())
+    space.run(write_doubt, space.learner)
+    solution.doubt = room.doubt_in(space.learner)
+
+
+def _alternate(space: Workspace, solution: Solution, problem: Problem) -> None:
+    space.outliers.kept[:], space.solver.whitener.kind = 1, problem.noise.correlation.code
+    space.run(fit_weighted, space.job)
+    solution.stop = space.solver.stop
+    read_weighted(space, solution, problem, room.as_weighted(problem.noise, space.job))
 
 
 @kernel
@@ -152,7 +187,7 @@ def _scale_of_kept(residual: Floats, kept: Mask, p: int) -> float:
 def _least_absolute(space: Workspace, solution: Solution) -> None:
     """From the least-squares fit and from the robust one, which may lie in another valley."""
     job = space.job
-    starts, space.outliers.evidence = [job.params.copy()], EVIDENCE_FOR_MM
+    starts = [job.params.copy()]
     if _find_outliers(space):
         starts.append(job.params.copy())
     ends = [
@@ -183,7 +218,6 @@ def _median(problem: Problem, robust: Solution) -> Solution:
 
 # Each goes on from the least-squares fit, and changes its solution.
 _ESTIMATORS: dict[str, Callable[[Workspace, Solution], None]] = {
-    "auto": lambda space, solution: _biweight(space, solution, always=False),
     "lad": _least_absolute,
     "tukey": _tukey,
     "mm": _biweight,
@@ -199,7 +233,9 @@ def no_solution(problem: Problem, method: str) -> Solution:
 def _fit_least_squares(space: Workspace, problem: Problem, keep: bool) -> None:
     """A result's other estimators come straight after its own, and need not search again."""
     job, known = space.job, space.cache
-    if known is not None and known.problem is problem:
+    if problem.noise.law is not None and not keep:
+        set_first_weights(job)
+    elif known is not None and known.problem is problem:
         space.run(least_squares.draw_sample, job, least_squares.SAMPLE_SIZE, math.inf)
         job.params[:], job.cost, space.solver.stop = known.values, known.cost, known.stop
         job.rivals[:], job.n_rivals = known.rivals, known.n_rivals
@@ -233,6 +269,7 @@ def _is_plainly_clean(space: Workspace, problem: Problem) -> bool:
 
 
 def estimate(problem: Problem, method: str) -> Solution:
+    """Only `auto` and `ls` fit the noise. For the others the weights must be fixed."""
     if len(problem.curves.y) <= len(problem.start):
         return no_solution(problem, method)
     space = workspace_for(problem)
@@ -242,7 +279,13 @@ def estimate(problem: Problem, method: str) -> Solution:
     if not job.cost < math.inf:
         return no_solution(problem, method)
     solution = read_least_squares(space, job.params, space.solver.stop)
-    if method != "ls" and not (method == "auto" and _is_plainly_clean(space, problem)):
+    is_plain = not problem.noise.alternates
+    if method == "auto" and not (is_plain and _is_plainly_clean(space, problem)):
+        _learn(space, solution, problem)
+        return solution
+    if method in _ESTIMATORS:
         _ESTIMATORS[method](space, solution)
+    elif not is_plain:
+        _alternate(space, solution, problem)
     solution.values = conventional(problem, job.params.copy())
     return _median(problem, solution) if method == "median" else solution

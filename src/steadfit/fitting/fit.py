@@ -1,11 +1,13 @@
 """One fit and all that follows from it. Each costly part is computed when it is first needed."""
 
+import math
 from collections.abc import Iterator, Sequence
 
 import numpy as np
 
 from steadfit.core.findings import DOUBTS, Finding
 from steadfit.core.lazy import lazy
+from steadfit.core.native import Floats
 from steadfit.core.rows import RowNames
 from steadfit.fitting.codes import FAR_ORIGIN
 from steadfit.fitting.engine.solver import NO_VALUE
@@ -17,6 +19,7 @@ from steadfit.fitting.inference.intervals import Intervals
 from steadfit.fitting.problem import LARGEST_VALUE, Problem, Solution
 from steadfit.fitting.solve import solve
 from steadfit.fitting.verdicts import choice, fit_quality, minima
+from steadfit.noise.noise import Noise
 
 SIDE_BY_SIDE = ("ls", "lad", "mm")
 _BY_POSITION = RowNames()
@@ -103,11 +106,22 @@ class Fit:
             if whole:
                 solution = whole.solutions[self.place]
             else:
-                is_own = method == self.solution.method
+                is_own = method == self.asked
                 solution = self.solution if is_own else solve(self.problem, method)[0]
             fit = self._by_method[method] = Fit(self.problem, solution, method, whole, self.place)
             fit.name_rows, fit.threads = self.name_rows, self.threads
         return self._by_method[method]
+
+    @property
+    def method(self) -> str:
+        """As users know it. Where `auto` left points out, the robust estimator found them."""
+        solution = self.solution
+        return "mm" if solution.method == "ls" and solution.kept is not None else solution.method
+
+    @property
+    def noise(self) -> Noise:
+        """As it was found."""
+        return self.solution.noise or self.problem.noise
 
     @property
     def rss(self) -> float:
@@ -117,10 +131,15 @@ class Fit:
 
     @property
     def own_scale(self) -> float:
-        """The noise's standard deviation in this curve, outliers aside, in units of its sigma."""
+        """The noise's standard deviation in this curve, outliers aside, in units of its sigma.
+
+        Where its law was learned there is no sigma, so it is the rms over the points.
+        """
         optimum, scale = self.optimum, self.covariance.scale
         if self.whole and (dof := np.count_nonzero(optimum.kept) - self.covariance.rank) > 0:
             scale = float(np.linalg.norm(optimum.residual[optimum.kept]) / np.sqrt(dof))
+        if optimum.noise.follows_signal and not self.problem.noise.follows_signal:
+            return scale * float(np.hypot.reduce(1 / optimum.weight)) / math.sqrt(optimum.n)
         return scale * optimum.unit
 
     def _findings(self) -> Iterator[Finding]:
@@ -162,13 +181,19 @@ class Fit:
         if self.asked != "auto" or self.failure:
             return None
         with np.errstate(all="ignore"):
-            if self.whole and self.solution.method == "mm":
+            if self.whole and self.method == "mm":
                 return "Some points of these curves lie further out than chance explains."
-            if self.solution.method == "ls":
+            if self.method == "ls":
                 why = choice.why_least_squares(self.covariance, self.name_rows)
             else:
-                why = choice.why_robust(self.covariance, self.by_method("ls").solution.values)
+                why = choice.why_robust(self.covariance, self._with_all_points())
             return why + choice.quiet_widening(self.covariance)
+
+    def _with_all_points(self) -> Floats:
+        """The values of least squares under the same noise."""
+        if self.solution.noise is None:
+            return self.by_method("ls").solution.values
+        return solve(self.optimum.problem, "ls")[0].values
 
     @lazy
     def noise_shape(self) -> choice.NoiseShape | None:

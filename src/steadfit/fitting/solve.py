@@ -11,6 +11,7 @@ from steadfit.fitting.engine.solver import NO_VALUE
 from steadfit.fitting.estimators import estimate
 from steadfit.fitting.objective import objective_of
 from steadfit.fitting.problem import Problem, Solution
+from steadfit.noise.correlation import Correlation
 from steadfit.noise.noise import Noise
 
 _MOST_ESTIMATES = 4  # after the first, while the outliers change with the weights
@@ -63,7 +64,10 @@ def _estimates(problem: Problem, method: str, earlier: list[Solution]) -> list[S
 
 def solve(problem: Problem, method: str) -> list[Solution]:
     """A solution for each curve."""
-    if not problem.noise.is_fitted:
+    is_textbook = method not in ("auto", "ls")
+    if is_textbook and (problem.noise.tails != "normal" or problem.noise.correlation.code):
+        problem = problem._replace(noise=problem.noise.shaped("normal", Correlation()))
+    if not problem.noise.is_fitted or not (is_textbook or problem.is_coupled):
         return _estimates(problem, method, [])
     first = problem.weighted(problem.first_weights()) if problem.n else problem
     solutions, slices = _estimates(first, method, []), problem.curves.slices()

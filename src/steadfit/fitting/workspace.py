@@ -20,7 +20,9 @@ from steadfit.fitting.engine.residuals import MOST_TRENDS, Residuals
 from steadfit.fitting.engine.ringing import FINENESS, LONGEST, Ripple
 from steadfit.fitting.engine.robust_start import MAX_CANDIDATES
 from steadfit.fitting.engine.search import MAX_MINIMA, N_CYCLES
-from steadfit.fitting.engine.state import Job, Outliers, Points, Search, Solver
+from steadfit.fitting.engine.state import Job, Outliers, Points, Search, Solver, Weighting
+from steadfit.fitting.learning.room import new_learner
+from steadfit.fitting.learning.state import Learner
 from steadfit.fitting.problem import Problem
 from steadfit.formula.graph import ZERO
 from steadfit.formula.recipe import Recipe, Role
@@ -103,10 +105,11 @@ def new_solver(
 
 
 def set_correlation(solver: Solver, problem: Problem) -> None:
-    whitener, correlation, x = solver.whitener, problem.noise.correlation, problem.curves.x
+    whitener, correlation, n = solver.whitener, problem.noise.correlation, problem.n
     whitener.kind, whitener.rho = correlation.code, correlation.rho
     if whitener.kind:
-        mark_levels(whitener.levels, np.ascontiguousarray(x), problem.n, len(x), problem.n)
+        x = np.ascontiguousarray(problem.curves.x)
+        mark_levels(whitener, np.arange(n, dtype=np.int64), x, n, len(x), n)
 
 
 def _new_search(solver: Solver, model: Model, capacity: int) -> Search:
@@ -178,6 +181,7 @@ class Workspace:
             solver=self.solver,
             search=self.search,
             outliers=self.outliers,
+            weighting=Weighting(weight=floats(capacity), roots=floats(capacity)),
             points=self.points,
             sample=new_points(min(capacity, SAMPLE_SIZE) + 1),
             part=new_points(capacity),
@@ -213,6 +217,10 @@ class Workspace:
         )
 
     @lazy
+    def learner(self) -> Learner:
+        return new_learner(self.job, self.capacity)
+
+    @lazy
     def vertex(self) -> Vertex:
         p, stride = self.solver.p, self.capacity + self.solver.p
         by_row = {"edges": floats(p * stride), "gap": floats(stride), "signs": floats(stride)}
@@ -233,14 +241,22 @@ class Workspace:
         solver.loss = SQUARES
         solver.interrupted = 0
 
+    def set_weighting(self, problem: Problem) -> None:
+        own, noise, law = self.job.weighting, problem.noise, problem.noise.law
+        own.has_law, own.unit = law is not None, problem.curves.unit
+        own.is_heavy, own.fits_rho = noise.tails == "heavy", noise.correlation.is_free
+        own.power, own.floor = (law.power, law.floor) if law else (0.0, 0.0)
+        own.fits_power, own.fits_floor = (bool(law and law.free == p) for p in ("power", "floor"))
+
     def load_for_search(self, problem: Problem) -> None:
         curves, outliers = problem.curves, self.outliers
-        self.searched = problem
+        self.searched = None if problem.noise.correlation.code else problem
         self.predictors[:, : len(curves.y)] = curves.x
         self.search.pinned[:] = problem.start
         self.search.seed = problem.seed
-        outliers.even_noise = problem.noise.is_even
+        self.solver.whitener.kind = outliers.even_noise = 0  # searches are among plain fits
         outliers.least_scale, outliers.borrowed_dof = problem.noise.is_known, 0
+        self.set_weighting(problem)
         if self.has_waves:
             self.search.cycles[:] = likely_cycles(curves.x[0], curves.y, N_CYCLES)
 

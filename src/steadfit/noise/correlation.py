@@ -37,18 +37,22 @@ class Whitener(Struct):
     kind: int
     rho: float
     levels: Ints  # by the model's row: equal where all predictors are
+    n_levels: int
     state: Floats  # one for each column
 
 
 @kernel
-def mark_levels(levels: Ints, x: Floats, stride: int, n_predictors: int, n: int) -> None:
-    """For points in order of their predictors."""
-    levels[0] = 0
-    for i in range(1, n):
-        is_new = 0
-        for j in range(n_predictors):
-            is_new |= x[j * stride + i] != x[j * stride + i - 1]
-        levels[i] = levels[i - 1] + is_new
+def mark_levels(
+    own: Whitener, rows: Ints, x: Floats, stride: int, n_predictors: int, n: int
+) -> None:
+    """For rows in order of their predictors."""
+    own.n_levels = 0
+    for i in range(n):
+        is_new = 0 if i else 1
+        for j in range(n_predictors if i else 0):
+            is_new |= x[j * stride + rows[i]] != x[j * stride + rows[i - 1]]
+        own.n_levels += is_new
+        own.levels[rows[i]] = own.n_levels
 
 
 @kernel

@@ -51,6 +51,16 @@ class Noise:
         return not is_plain or self.correlation.is_free
 
     @property
+    def alternates(self) -> bool:
+        """Whether a plain fit is only the start of least squares under it."""
+        return self.is_fitted or self.correlation.kind != "none"
+
+    @property
+    def has_rival_laws(self) -> bool:
+        """Whether `auto` weighs other laws against it, as it does unless weights are given."""
+        return self.law is not None or self.is_even
+
+    @property
     def law_name(self) -> str:
         """As users know it."""
         if self.law is not None:
@@ -60,6 +70,11 @@ class Noise:
     @property
     def follows_signal(self) -> bool:
         return self.law is not None or not self.family.is_quadratic
+
+    def is_like(self, other: "Noise") -> bool:
+        """Whether they give the same fit, whatever each is left to learn."""
+        mine, theirs = ((n.name, n.law, n.tails, n.correlation) for n in (self, other))
+        return mine == theirs
 
     def sd(self, mean: Floats) -> Floats:
         """The standard deviation of noise that follows the signal, at a scale of 1."""
@@ -105,6 +120,8 @@ class Noise:
         given = {"tails": tails, "correlation": correlation}
         parts: dict[str, Any] = {key: part for key, part in given.items() if part is not None}
         noise = replace(self, learns=self.learns | (given.keys() - parts.keys()), **parts)
+        if noise.tails != "normal":  # sigmas then give only the ratios
+            noise = replace(noise, is_known=False)
         if self.family is POISSON and (noise.tails != "normal" or noise.correlation.code):
             # Such counts have no likelihood of their own, but they keep its weights.
             return replace(Noise.of(Root()), learns=noise.learns, **parts)

@@ -9,6 +9,7 @@ TAILS = ("normal", "heavy")
 STUDENT_DOF = 4.0
 # The logarithm of its density at zero over that of the normal one.
 LOG_PEAK = math.log(0.375 * math.sqrt(math.tau))
+SD_PER_SCALE = math.sqrt(STUDENT_DOF / (STUDENT_DOF - 2))
 INFORMATION = (STUDENT_DOF + 1) / (STUDENT_DOF + 3)  # on the curve, as a share of normal noise's
 
 

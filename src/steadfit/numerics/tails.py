@@ -48,6 +48,12 @@ def log_f_tail(gained: float, extra: int, left: float, dof: int) -> float:
 
 
 @kernel
+def student_95(dof: float) -> float:
+    """Student's t for a 95% interval, to within 2% from above."""
+    return 1.96 + (2.37 + (2.82 + (2.6 + 3.0 / dof) / dof) / dof) / dof
+
+
+@kernel
 def chi_square_tail(squares: float, dof: int) -> float:
     """The chance of a larger value, to within 1e-10, by the series of DLMF 8.7.1."""
     a, x = 0.5 * dof, 0.5 * squares

@@ -9,6 +9,7 @@ from steadfit.core.native import Floats, Struct, kernel
 from steadfit.fitting.codes import (
     AT_BOUND,
     FAR_ORIGIN,
+    FEW_LEFT,
     LACK_OF_FIT,
     LONE_POINT,
     RINGING,
@@ -17,7 +18,14 @@ from steadfit.fitting.codes import (
     UNIDENTIFIABLE,
 )
 from steadfit.fitting.engine.covariance import evaluate_solution
-from steadfit.fitting.engine.outliers import GROWING_NOISE, PROTECTED_STRETCH, kept_variation
+from steadfit.fitting.engine.outliers import (
+    FRAGILE,
+    GROWING_NOISE,
+    PATTERN,
+    PROTECTED_STRETCH,
+    SECOND_CURVE,
+    kept_variation,
+)
 from steadfit.fitting.engine.residuals import (
     Residuals,
     correlation,
@@ -35,7 +43,6 @@ from steadfit.fitting.engine.residuals import (
 )
 from steadfit.fitting.engine.ringing import Ripple, rings
 from steadfit.noise.families import is_near_normal
-from steadfit.noise.laws import least_size, likeliest_power, write_signal_sizes
 from steadfit.numerics.linear import copy, dot, fill, multiply, subtract_multiple, triangulate
 from steadfit.numerics.tails import chi_square_tail, log_f_tail
 
@@ -43,10 +50,11 @@ CLEAR = 2.7  # standard deviations: 1% by chance for the larger of two tests
 HINT = 1.9  # enough to be careful with the errors, which costs little if the noise is even
 LONE_LEVERAGE = 0.9
 _LOG_RARE = math.log(0.005)
+_DISPERSED = 0.1  # the p value below which counts scatter more than their family allows
 _FAR_OUT = 3.5  # standard deviations
 
 # Why a fit lacks.
-FITS, CLUSTERED, CORRELATED, REPLICATES, TREND, SCATTER = range(6)
+FITS, CLUSTERED, CORRELATED, REPLICATES, TREND, SCATTER, SMOOTH, TWO_CURVES = range(8)
 
 
 class Checks(Struct):
@@ -56,6 +64,9 @@ class Checks(Struct):
 
     is_robust: int  # the points have robust weights
     is_known: int  # the noise's size is
+    is_heavy: int  # its tails are
+    widens: int  # the errors allow for what is found
+    knows_laws: int  # they allow for the doubt between laws already
     is_coupled: int  # other curves had a say in the parameters
     has_shapes: int  # a parameter other than a rate lets the curve follow noise anywhere
     has_location: int  # a parameter takes up the origin of x
@@ -69,6 +80,8 @@ class Checks(Struct):
     may_be_uneven: int
     correlation: float
     widening: float  # of the errors, for that correlation
+    dispersion: float  # 1 without evidence of more
+    dispersion_dof: int
     misfit: int
     statistic: float  # of the test that found the misfit: F or chi-square
     extra: int
@@ -105,7 +118,12 @@ def _scatters_wrongly(checks: Checks) -> int:
             checks.dof += 1
     if checks.dof < 1 or abs(checks.statistic / checks.dof - 1.0) < 0.5 / math.sqrt(checks.dof):
         return 0
-    chance = chi_square_tail(checks.statistic, checks.dof)
+    rho = own.job.solver.whitener.rho if own.job.solver.whitener.kind else 0.0
+    dof = max(int(checks.dof * (1.0 - rho * rho) / (1.0 + rho * rho)), 1)
+    chance = chi_square_tail(checks.statistic * dof / checks.dof, dof)
+    if uses_likelihood and checks.widens and chance < _DISPERSED:
+        checks.dispersion, checks.dispersion_dof = checks.statistic / checks.dof, checks.dof
+        return 0
     # Sigmas are often generous, but a family's own variance is not.
     is_too_close = chance > 1.0 - 1e-4 and checks.is_noise != 0 and uses_likelihood != 0
     return chance <= 0.001 or is_too_close
@@ -114,11 +132,16 @@ def _scatters_wrongly(checks: Checks) -> int:
 @kernel
 def _misfit(checks: Checks, is_clustered: int) -> int:
     own = checks.residuals
+    checks.dispersion = 1.0
+    scatters_wrongly = checks.is_known and _scatters_wrongly(checks)
+    statistic, dof, remarks = checks.statistic, checks.dof, own.job.outliers.remarks
+    if remarks & SECOND_CURVE:
+        return TWO_CURVES
     if is_clustered:
         return CLUSTERED
     if checks.correlation:
         return CORRELATED
-    if checks.is_noise:
+    if checks.is_noise and not own.job.solver.whitener.kind:
         # Uneven noise would mislead the two F tests, unless the evidence is overwhelming.
         is_uneven = checks.is_uneven or own.job.solver.uses_likelihood
         log_rare = 3.0 * _LOG_RARE if is_uneven else _LOG_RARE
@@ -127,7 +150,10 @@ def _misfit(checks: Checks, is_clustered: int) -> int:
         checks.log_p = trend_log_p(own)
         if checks.log_p < log_rare + (math.log(5.0) if own.m < 20 else 0.0):
             return TREND
-    return SCATTER if checks.is_known and _scatters_wrongly(checks) else FITS
+    checks.statistic, checks.dof = statistic, dof
+    return (
+        SMOOTH if remarks & PATTERN and checks.is_noise else SCATTER if scatters_wrongly else FITS
+    )
 
 
 @kernel
@@ -135,7 +161,7 @@ def _find_worst(checks: Checks) -> None:
     own, gains = checks.residuals, checks.residuals.job.sizes
     m, dof = own.m, own.m - own.rank - 1
     checks.worst_log_p = 0.0
-    if not checks.is_noise or dof < 1 or checks.is_uneven or checks.correlation:
+    if not checks.is_noise or checks.is_heavy or dof < 1 or checks.is_uneven or checks.correlation:
         return
     # The leverages are those of the curve fitted alone, so its residuals must be too.
     values = without_model(own, own.deviance) if checks.is_coupled else own.deviance
@@ -170,6 +196,7 @@ def _is_flat(checks: Checks) -> int:
 def _other_codes(checks: Checks) -> int:
     own, job, solver = checks.residuals, checks.residuals.job, checks.residuals.job.solver
     codes = UNIDENTIFIABLE if _is_flat(checks) else 0
+    codes |= FEW_LEFT if job.outliers.remarks & FRAGILE else 0
     for j in range(solver.p):
         if job.params[j] == solver.lower[j] or job.params[j] == solver.upper[j]:
             codes |= AT_BOUND
@@ -192,10 +219,13 @@ def check_gathered(checks: Checks) -> None:
     is_quadratic = not job.solver.uses_likelihood
     orthonormalize(own)
     checks.is_noise = is_noise(own, checks.rounding)
+    modelled = job.solver.whitener.rho if job.solver.whitener.kind else 0.0
     checks.growth = growth(own) if checks.is_noise and is_quadratic else 0.0
+    checks.growth /= math.sqrt(1.0 + 2.0 * modelled * modelled / (1.0 - modelled * modelled))
     checks.is_uneven = abs(checks.growth) > CLEAR or job.outliers.remarks & GROWING_NOISE != 0
-    checks.may_be_uneven = checks.is_uneven != 0 or checks.growth > HINT
-    rho = correlation(own, checks.is_uneven or not is_quadratic) if checks.is_noise else 0.0
+    checks.may_be_uneven = checks.is_uneven != 0 or (checks.growth > HINT and not checks.knows_laws)
+    is_open = checks.is_noise and not job.solver.whitener.kind
+    rho = correlation(own, checks.is_uneven or not is_quadratic) if is_open else 0.0
     checks.correlation = rho
     checks.widening = serial_widening(rho, (job.solver.p + 1) / own.m) if rho else 1.0
     checks.misfit = _misfit(checks, is_clustered)
@@ -223,10 +253,16 @@ def gather_solution(checks: Checks) -> float:
 
 
 @kernel
-def _sandwich(checks: Checks, lengths: Floats, root: Floats, sigma: Floats, out: Floats) -> None:
-    """A root of the covariance where each kept point's noise is `sigma`."""
-    own = checks.residuals
-    m, p, stride = own.m, own.job.solver.p, own.job.solver.stride
+def write_sandwich(checks: Checks, lengths: Floats, root: Floats, out: Floats) -> int:
+    """For noise that varies as no law describes: a root of HC3's covariance. Gives 0 if none."""
+    own, job = checks.residuals, checks.residuals.job
+    if checks.is_known or checks.is_heavy or job.solver.whitener.kind or not checks.may_be_uneven:
+        return 0
+    m, p, sigma, stride = own.m, job.solver.p, job.sizes, job.solver.stride
+    evaluate_solution(job)
+    gather_jacobian(own, checks.is_robust)
+    for k in range(m):
+        sigma[k] = own.pearson[k] / (1.0 - own.leverage[k])
     pulls = own.basis[p * stride :]
     for k in range(p):
         fill(pulls[k * stride :], 0.0, m)
@@ -240,31 +276,4 @@ def _sandwich(checks: Checks, lengths: Floats, root: Floats, sigma: Floats, out:
             out[j * p + i] = 0.0
             for k in range(i, p):
                 out[j * p + i] += root[j * p + k] * own.triangle[i * p + k] * own.work[k]
-
-
-@kernel
-def write_sandwiches(checks: Checks, lengths: Floats, root: Floats, out: Floats) -> int:
-    """For noise that may vary: the roots of HC3's covariance, and of that for noise that is a
-    power of the signal. Gives their count. HC3 holds however the noise varies, but it may rest on
-    two or three residuals."""
-    own, job = checks.residuals, checks.residuals.job
-    if checks.is_known or not checks.may_be_uneven:
-        return 0
-    m, p, sigma, sizes = own.m, job.solver.p, job.sizes, own.deviance
-    evaluate_solution(job)
-    gather_jacobian(own, checks.is_robust)
-    for k in range(m):
-        sigma[k] = own.pearson[k] / (1.0 - own.leverage[k])
-        sizes[k] = own.pearson[k] / math.sqrt(1.0 - own.leverage[k])
-    _sandwich(checks, lengths, root, sigma, out)
-    if not checks.growth > 0.0:
-        return 1
-    write_signal_sizes(sigma, own.fitted, m, least_size(own.fitted, m))
-    power, squares = likeliest_power(sigma, sizes, m), 0.0
-    for k in range(m):
-        sigma[k] = math.exp(power * sigma[k])
-        squares += (sizes[k] / sigma[k]) * (sizes[k] / sigma[k])
-    for k in range(m):
-        sigma[k] *= math.sqrt(squares / m)
-    _sandwich(checks, lengths, root, sigma, out[p * p :])
-    return 2
+    return 1

@@ -14,8 +14,10 @@ _BIWEIGHT_EFFICIENCY = 0.95
 @kernel
 def evaluate_solution(job: Job) -> float:
     """Leaves the curve, its Jacobian and the gains in the solver. Gives the sum of squares."""
-    job.solver.loss = SQUARES
+    whitener, job.solver.loss = job.solver.whitener, SQUARES
+    kind, whitener.kind = whitener.kind, 0  # whitening would smear an outlier's residual
     cost = measure(job.solver, job.points, job.params, job.solver.p)
+    whitener.kind = kind
     weigh(job.solver, job.points)
     return cost
 

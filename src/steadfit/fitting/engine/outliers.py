@@ -24,6 +24,9 @@ from steadfit.numerics.tails import log_beta_tail, log_choose
 TOO_FEW_POINTS = 1
 PROTECTED_STRETCH = 2
 GROWING_NOISE = 4
+PATTERN = 8  # a wrong model explains the residuals better than any noise
+FRAGILE = 16  # the outliers move the answer far, and leave few points to judge by
+SECOND_CURVE = 32  # they lie on a curve of their own
 
 _ROUNDING = 1e-10
 _LAST_DIGITS = 2e-15
@@ -87,8 +90,8 @@ def _set_resolution(job: Job) -> None:
     usual = max(abs(select(y, n, low)), abs(select(y[low:], n - low, n - 1 - 2 * low)))
     outliers = job.outliers
     outliers.rounding = _rounding_share(points.y, n)
-    step = max(1.5 * quantum(job), outliers.rounding * usual) * lightest
-    outliers.resolution = max(max(step, 1e-150), 3.0 * outliers.least_scale)
+    outliers.step = max(max(1.5 * quantum(job), outliers.rounding * usual) * lightest, 1e-150)
+    outliers.resolution = max(outliers.step, 3.0 * outliers.least_scale)
 
 
 @kernel
@@ -97,6 +100,7 @@ def _count_model_dof(job: Job) -> int:
     solver, count = job.solver, 0
     for j in range(solver.p):
         count += solver.lower[j] < solver.upper[j]
+    job.outliers.n_free = count
     if job.sample.n == job.points.n:
         measure(solver, job.points, job.params, solver.p)
         for i in range(job.points.n):
@@ -356,13 +360,12 @@ def prepare_to_judge(job: Job) -> None:
 
 
 @kernel
-def judge(job: Job) -> int:
-    """From a robust start in `params`, fill `kept` and return how many points are left out.
+def take_back(job: Job, asks_for_evidence: int) -> int:
+    """Add to `kept` every point that may be good, and return how many are left out.
 
     If any are, `params` and `scale` become those of least squares on the rest.
     """
     n, outliers = job.points.n, job.outliers
-    mark_core(job, job.points)
     job.solver.loss = SQUARES
     while True:
         squares = _refit(job, outliers.kept, job.params)
@@ -375,7 +378,7 @@ def judge(job: Job) -> int:
         _assess(job)
         if not (
             _take_back_plausible(job)
-            or _take_back_unproven(job, squares, shortfall)
+            or (asks_for_evidence and _take_back_unproven(job, squares, shortfall))
             or _take_back_informative(job, n - m, squares)
         ):
             break
@@ -383,6 +386,13 @@ def judge(job: Job) -> int:
         outliers.remarks |= GROWING_NOISE
         return 0
     return n - m
+
+
+@kernel
+def judge(job: Job) -> int:
+    """As `take_back`, from the points near a robust start in `params`."""
+    mark_core(job, job.points)
+    return take_back(job, 1)
 
 
 @kernel

@@ -34,7 +34,7 @@ class Residuals(Struct):
 
 
 @vector_kernel
-def _product(out: Floats, a: Floats, b: Floats, n: int) -> None:
+def product(out: Floats, a: Floats, b: Floats, n: int) -> None:
     for i in range(n):
         out[i] = a[i] * b[i]
 
@@ -55,9 +55,9 @@ def gather_jacobian(own: Residuals, is_robust: int) -> None:
     solver, n = own.job.solver, own.job.points.n
     for j in range(solver.p):
         column = own.basis[j * solver.stride :]
-        _product(column, solver.table[(1 + j) * solver.stride :], solver.gain, n)
+        product(column, solver.table[(1 + j) * solver.stride :], solver.gain, n)
         if is_robust:
-            _product(column, column, own.job.outliers.root_weight, n)
+            product(column, column, own.job.outliers.root_weight, n)
         _pick(own, column)
 
 
@@ -89,7 +89,7 @@ def gather(own: Residuals, is_robust: int) -> None:
 
 
 @vector_kernel
-def _add_to_basis(target: Floats, column: Floats, factor: float, leverage: Floats, n: int) -> None:
+def add_to_basis(target: Floats, column: Floats, factor: float, leverage: Floats, n: int) -> None:
     for i in range(n):
         value = target[i] = column[i] * factor
         leverage[i] = min(leverage[i] + value * value, 1.0 - 1e-9)
@@ -104,7 +104,7 @@ def orthonormalize(own: Residuals) -> None:
     for j in range(p):
         if own.triangle[j * (p + 1)] > _INDEPENDENT:
             target, column = own.basis[own.rank * stride :], own.basis[j * stride :]
-            _add_to_basis(target, column, inverse_lengths[j], own.leverage, own.m)
+            add_to_basis(target, column, inverse_lengths[j], own.leverage, own.m)
             own.rank += 1
 
 

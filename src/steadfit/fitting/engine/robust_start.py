@@ -205,3 +205,34 @@ def find_robust_start(job: Job) -> None:
         plain_cost = measure(solver, job.points, outliers.least_squares, 0)
         if plain_cost < measure(solver, job.points, job.params, 0):
             copy(job.params, outliers.least_squares, p)
+
+
+@kernel
+def settle_robustly(job: Job) -> float:
+    """A quick robust start from a fair one in `params`, by the biweight. Gives its cost.
+
+    Spikes may have pulled the curve, so a fit to the points on their far side competes.
+    """
+    solver, points = job.solver, job.points
+    scale = mark_core(job, points)
+    lean = 0.0
+    for i in range(points.n):
+        lean += 0.0 if job.outliers.kept[i] else solver.residual[i]
+    solver.loss, solver.level = BIWEIGHT, BIWEIGHT_CUTOFF * scale
+    cost = solve_from_near(solver, points, job.params, 1e-2, 10)
+    # Where spikes have pulled the curve, good points lie far out on the other side.
+    for side in range(2):
+        sign = math.copysign(1.0, lean) * (1.0 - 2.0 * side)
+        measure(solver, points, job.params, 0)
+        farthest = 0.0
+        for i in range(points.n):
+            farthest = max(farthest, -sign * solver.residual[i])
+        if farthest > 3.0 * scale:
+            solver.loss = SQUARES
+            fit_one_side(job, points, job.params, sign)
+            solver.loss, solver.level = BIWEIGHT, BIWEIGHT_CUTOFF * scale
+            other = solve_from_near(solver, points, job.probe, 1e-2, 10)
+            if other < cost:
+                cost = other
+                copy(job.params, job.probe, solver.p)
+    return cost

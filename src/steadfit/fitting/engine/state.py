@@ -91,7 +91,9 @@ class Outliers(Struct):
     candidates: Floats  # robust starts: each its cost and its parameters
     n_candidates: int
     rounding: float  # as a share of a reading
-    resolution: float  # residuals below this are rounding or quantization
+    step: float  # residuals below this are rounding or quantization
+    resolution: float  # that, or what noise of a known size gives
+    n_free: int  # parameters
     model_dof: int  # degrees of freedom that say nothing of the noise
     residual: Floats
     fitted: Floats
@@ -104,12 +106,31 @@ class Outliers(Struct):
     remarks: int
 
 
+class Weighting(Struct):
+    """The noise that `fit_weighted` alternates with. Its correlation is the solver's."""
+
+    has_law: int
+    power: float
+    floor: float
+    fits_power: int
+    fits_floor: int
+    fits_rho: int
+    is_heavy: int
+    unit: float  # the curve's
+    least: float  # the range of the signal's size
+    top: float
+    scale: float  # of Student's t
+    weight: Floats  # of the kept points: by the law, and the roots of Student's
+    roots: Floats
+
+
 class Job(Struct):
     """One curve, and all the room that any estimator needs for it."""
 
     solver: Solver
     search: Search
     outliers: Outliers
+    weighting: Weighting
     points: Points
     sample: Points  # the points, thinned if there are many
     params: Floats

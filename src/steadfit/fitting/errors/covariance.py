@@ -14,6 +14,7 @@ from steadfit.fitting.estimators import MEDIAN_PER_SIGMA, TUKEY_CUTOFF
 from steadfit.fitting.objective import CurveObjective, Objective
 from steadfit.fitting.subsets import Exact, Vertices
 from steadfit.noise.noise import Noise
+from steadfit.noise.tails import SD_PER_SCALE, student_factor
 
 _INVOLVED = 1e-5  # the share in a direction of no effect from which a quantity is undetermined
 _NO_DIRECTIONS = np.zeros((0, 0))
@@ -61,7 +62,14 @@ def error_factor(
     size, from_scatter = 1.0 if noise.is_known else scale, _errors_come_from_scatter(method, noise)
     if method == "lad":
         return _sparsity(residual, rank) if from_scatter else math.sqrt(math.pi / 2)
-    if robust_weight is None or (method == "mm" and not noise.family.is_quadratic):
+    if robust_weight is not None and noise.tails != "normal":
+        dof = max(int(kept.sum()) - rank, 1)
+        return student_factor(np.sqrt(robust_weight), len(kept), scale / SD_PER_SCALE, dof)
+    if (
+        robust_weight is None
+        or method == "ls"
+        or (method == "mm" and not noise.family.is_quadratic)
+    ):
         return size
     if from_scatter:
         cutoff = TUKEY_CUTOFF * MEDIAN_PER_SIGMA * scale
@@ -89,7 +97,7 @@ def student_quantile(dof: float, level: float) -> float:
 
 
 class Covariance:
-    """With `widen`, errors allow for correlated residuals and for noise that varies."""
+    """With `widen`, errors allow for the doubt about the noise, and for what the checks find."""
 
     place = 0  # of this curve in the objective
     is_coupled = False
@@ -122,7 +130,9 @@ class Covariance:
 
     @lazy
     def residuals(self) -> Diagnostics:
-        return Diagnostics(self.optimum, self.rank, False, self.root if self.widen else None)
+        return Diagnostics(
+            self.optimum, self.rank, False, self.root if self.widen else None, self.widen
+        )
 
     @lazy
     def objective(self) -> Objective:
@@ -141,7 +151,13 @@ class Covariance:
     @property
     def reading_scale(self) -> float:
         """What a new reading's sigma is multiplied by."""
-        return 1.0 if self.optimum.noise.is_known else self.scale
+        return math.sqrt(self.dispersion) if self.optimum.noise.is_known else self.scale
+
+    @property
+    def dispersion(self) -> float:
+        """Of counts that scatter more than their family allows, if `auto` has evidence of it."""
+        is_asked = self.widen and not self.optimum.noise.family.is_quadratic
+        return self.residuals.dispersion if is_asked else 1.0
 
     @property
     def dof(self) -> float:
@@ -149,12 +165,14 @@ class Covariance:
         optimum, method = self.optimum, self.optimum.solution.method
         m = optimum.n if method in ("lad", "median") else int(np.count_nonzero(optimum.kept))
         is_known = optimum.noise.is_known and not _errors_come_from_scatter(method, optimum.noise)
+        if self.dispersion > 1:
+            return self.residuals.dispersion_dof
         return math.inf if is_known else m - self.rank
 
     @lazy
     def error_factor(self) -> float:
         optimum, solution = self.optimum, self.optimum.solution
-        if solution.method == "ls":
+        if solution.method == "ls" and optimum.noise.tails == "normal":
             return self.reading_scale
         weights = solution.robust_weight, optimum.kept
         residual, noise = optimum.residual, optimum.noise
@@ -169,11 +187,13 @@ class Covariance:
     def roots(self) -> Floats:
         """Of the ordinary covariance, and then of those that allow for more."""
         others = self.residuals.sandwiches if self.widen else []
-        return np.array([self.error_factor * self.root, *others]) * self.widening
+        roots = np.array([self.error_factor * self.root, *others]) * self.widening
+        doubt = self.optimum.solution.doubt if self.widen else None
+        return np.array([*roots, doubt.root * self.lengths[:, None]]) if doubt else roots
 
     @property
     def uneven_widening(self) -> float:
-        """The most that any parameter's error gains from the allowance for uneven noise."""
+        """The most that any parameter's error gains from the doubt about the noise."""
         sizes = np.linalg.norm(self.roots, axis=2)
         return float(np.max(sizes / sizes[0]))
 

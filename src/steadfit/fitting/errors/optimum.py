@@ -7,7 +7,7 @@ import numpy as np
 from steadfit.core.lazy import lazy
 from steadfit.core.native import Floats
 from steadfit.data.curves import Mask
-from steadfit.fitting.engine.checks import Checks, check_gathered, gather_solution, write_sandwiches
+from steadfit.fitting.engine.checks import Checks, check_gathered, gather_solution, write_sandwich
 from steadfit.fitting.engine.covariance import digest_size, write_digest
 from steadfit.fitting.problem import Problem, Solution, rounding_of
 from steadfit.fitting.workspace import Workspace, workspace_for
@@ -16,8 +16,10 @@ from steadfit.fitting.workspace import Workspace, workspace_for
 class Optimum:
     def __init__(self, problem: Problem, solution: Solution) -> None:
         self.noise = solution.noise or problem.noise
-        if solution.weight is not None:
-            problem = problem.weighted(solution.weight)
+        self.asked = problem.noise
+        if solution.noise is not None or solution.weight is not None:
+            weight = problem.curves.weight if solution.weight is None else solution.weight
+            problem = problem._replace(noise=self.noise).weighted(weight)
         self.problem, self.curves, self.solution = problem, problem.curves, solution
         self.n = n = len(problem.curves.y)
         self.p = p = len(solution.values)
@@ -104,16 +106,21 @@ def frozen(problem: Problem, method: str, weight: Floats, robust: Floats | None)
     """
     if robust is None:
         return problem
-    if not problem.noise.family.is_quadratic and method == "mm":
+    if not problem.noise.family.is_quadratic and method in ("ls", "mm"):
         return problem.only(robust > 0)
     return problem.as_squares(weight * np.sqrt(robust))
 
 
 class Diagnostics(Checks):
-    """The numbers that the checks left. A `root` of the covariance adds the sandwiches."""
+    """The numbers that the checks left. A `root` of the covariance adds the sandwich."""
 
     def __init__(
-        self, optimum: Optimum, rank: int, is_coupled: bool, root: Floats | None = None
+        self,
+        optimum: Optimum,
+        rank: int,
+        is_coupled: bool,
+        root: Floats | None = None,
+        widens: bool = False,
     ) -> None:
         space, solution, n, p = optimum.workspace(), optimum.solution, optimum.n, optimum.p
         checks, own = space.checks, space.checks.residuals
@@ -121,6 +128,8 @@ class Diagnostics(Checks):
         space.outliers.remarks, checks.rounding = solution.remarks, optimum.rounding
         checks.is_robust, checks.rank = solution.robust_weight is not None, rank
         checks.is_known, checks.is_coupled = optimum.noise.is_known, is_coupled
+        checks.widens, checks.is_heavy = widens, optimum.noise.tails != "normal"
+        checks.knows_laws = optimum.asked.has_rival_laws and widens and not is_coupled
         space.run(gather_solution, checks)
         check_gathered(checks)
         ctypes.memmove(ctypes.byref(self), ctypes.byref(checks), ctypes.sizeof(Checks))
@@ -129,6 +138,6 @@ class Diagnostics(Checks):
 
         self.sandwiches: list[Floats] = []
         if root is not None and self.may_be_uneven:
-            square, out = np.ascontiguousarray(root), np.empty((2, p, p))
+            square, out = np.ascontiguousarray(root), np.empty((1, p, p))
             lengths = np.where(optimum.lengths > 0, optimum.lengths, 1.0)
-            self.sandwiches = list(out[: space.run(write_sandwiches, checks, lengths, square, out)])
+            self.sandwiches = list(out[: space.run(write_sandwich, checks, lengths, square, out)])

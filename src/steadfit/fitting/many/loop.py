@@ -1,5 +1,6 @@
 """Fits curves that share nothing, a block at a time. Each gets the answer that it would alone."""
 
+import ctypes
 import threading
 import time
 from typing import Any, NamedTuple
@@ -12,10 +13,12 @@ from steadfit.core.threads import check_cancelled
 from steadfit.data.curves import LARGEST_RESPONSE
 from steadfit.fitting import estimators
 from steadfit.fitting.codes import FAILED, SUSPECT_POINT
+from steadfit.fitting.engine.state import Weighting
 from steadfit.fitting.errors.covariance import student_quantile
 from steadfit.fitting.fit import Fit, fit_alone
 from steadfit.fitting.forms import symmetries_of
 from steadfit.fitting.inference import regions
+from steadfit.fitting.learning import room
 from steadfit.fitting.many import report
 from steadfit.fitting.many.maps import Maps, Request, ends_of, maps_of, row_of
 from steadfit.fitting.many.short_cuts import Fitter, fit_each, new_fitter
@@ -58,9 +61,10 @@ class Loop:
         """Otherwise each curve is fitted alone."""
         model = problem.model
         has_waves = Role.FREQUENCY in model.recipe.roles.values()
-        if has_waves or model.accuracy or problem.noise.is_fitted or not model.is_compiled:
+        if has_waves or model.accuracy or not model.is_compiled:
             return False
-        return request.method in ("auto", "ls", "mm") and request.ci not in regions.KINDS
+        methods = ("auto", "ls") if problem.noise.is_fitted else ("auto", "ls", "mm")
+        return request.method in methods and request.ci not in regions.KINDS
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Loop, (self.problem, self.request, self.has_own_x)
@@ -81,12 +85,17 @@ class Loop:
         if not hasattr(self._local, "room"):
             space, table, problem = self._workspace(), self._table, self.problem
             model, method, p = problem.model, self.request.method, len(problem.start)
-            estimators.set_outlier_rule(space, expects_outliers=method == "mm")
-            space.checks.is_known, space.checks.rank = problem.noise.is_known, p
+            noise, checks, asked = problem.noise, space.checks, Weighting()
+            ctypes.pointer(asked)[0] = space.job.weighting
+            space.outliers.evidence, checks.rank = estimators.EVIDENCE_FOR_MM, p
+            checks.widens = method == "auto"
+            checks.knows_laws = noise.has_rival_laws and method == "auto"
+            room.prepare(space.learner, problem)
             inputs = space.instance.columns if self.has_own_x else floats(1)  # type: ignore[attr-defined]
             loop = report.LoopState(
                 job=space.job,
                 checks=space.checks,
+                learner=space.learner,
                 walk=new_walk(p),
                 no_vertex=NO_VERTEX,
                 starts=Starts(work=floats(table.get("width", 0) + 4), **table),
@@ -95,9 +104,13 @@ class Loop:
                 width=report.row_width(p),
                 precision=model.precision,
                 has_all_starts=self.has_all_starts,
-                widens=method == "auto",
+                asked=asked,
+                correlation=noise.correlation.code,
+                rho=noise.correlation.rho,
+                is_known=noise.is_known,
+                uses_likelihood=not noise.family.is_quadratic,
                 is_judged=method != "ls",
-                always_biweight=method == "mm",
+                is_biweight=method == "mm",
                 ignored_codes=0 if method == "ls" else SUSPECT_POINT,
                 quantiles=floats(problem.n + 1),
                 n_own_inputs=len(inputs) + len(model.predictors) if self.has_own_x else 0,
@@ -105,7 +118,7 @@ class Loop:
                 filled=floats(problem.n),
                 extremes=floats(2 * p),
             )
-            self._local.room = space, loop, new_fitter(is_robust=method != "ls")
+            self._local.room = space, loop, new_fitter(method, noise.alternates)
         return self._local.room
 
     def _weights(self, block: Block) -> Floats:
@@ -135,8 +148,14 @@ class Loop:
             return Fit(problem, estimators.no_solution(problem, method), method)
         solution = estimators.read_least_squares(space, space.job.params.copy(), loop.stop)
         solution.remarks = space.outliers.remarks
-        if space.checks.is_robust:
+        if method == "auto":
+            estimators.read_learned(space, solution, problem)
+        elif method == "mm":
             estimators.read_biweight(space, solution, problem.n)
+        elif problem.noise.alternates:
+            estimators.read_weighted(
+                space, solution, problem, room.as_weighted(problem.noise, space.job)
+            )
         return Fit(problem, solution, method)
 
     def _arguments(self, block: Block) -> tuple[Floats, Floats, int, Floats]:
@@ -166,7 +185,7 @@ class Loop:
             (space, loop, fitter), arguments = self._room(), self._arguments(block)
             loop.wants_ends = wants_ends and self.request.ci == "profile"
             if loop.wants_ends and not loop.quantiles[0]:
-                dofs = np.arange(len(loop.quantiles)) + (np.inf if space.checks.is_known else 0)
+                dofs = [np.inf, *range(1, len(loop.quantiles))]
                 loop.quantiles[:] = [student_quantile(dof, self.request.level) for dof in dofs]
         while done < len(out):
             check_cancelled()

@@ -8,19 +8,22 @@ import math
 
 from steadfit.core.native import Floats, Struct, kernel, summing_kernel
 from steadfit.fitting.codes import FAR_ORIGIN, SPOILING, START_REPLACED, UNIDENTIFIABLE
-from steadfit.fitting.engine.checks import Checks, check_gathered, gather_solution, write_sandwiches
+from steadfit.fitting.engine.checks import Checks, check_gathered, gather_solution, write_sandwich
 from steadfit.fitting.engine.covariance import biweight_factor, invert_solution
 from steadfit.fitting.engine.least_absolute import Vertex
 from steadfit.fitting.engine.losses import measure
 from steadfit.fitting.engine.outliers import rounding_level
 from steadfit.fitting.engine.profile import LEAST_GAIN, PARAMS, VAGUE, Walk, begin, walk_curve
 from steadfit.fitting.engine.solver import CONVERGED, EXACT, MAX_STEPS, solve
-from steadfit.fitting.engine.state import Job, take
+from steadfit.fitting.engine.state import Job, Weighting, take
 from steadfit.fitting.forms import LOCATION, PHASE, Symmetries
+from steadfit.fitting.learning.state import Learner
 from steadfit.fitting.many.start_table import Starts
 from steadfit.fitting.problem import LARGEST_VALUE
 from steadfit.fitting.verdicts.minima import PROFILED
+from steadfit.noise.tails import SD_PER_SCALE, student_factor
 from steadfit.numerics.linear import copy, dot, fill, multiply
+from steadfit.numerics.tails import student_95
 
 _MARGIN = 1.05  # on the limits that the screens test
 
@@ -46,6 +49,7 @@ def row_width(p: int) -> int:
 class LoopState(Struct):
     job: Job
     checks: Checks
+    learner: Learner
     walk: Walk
     no_vertex: Vertex
     starts: Starts
@@ -54,18 +58,23 @@ class LoopState(Struct):
     width: int  # of a row
     precision: float  # the model's
     has_all_starts: int
-    widens: int  # the errors allow for what the checks find
+    asked: Weighting  # the noise as each curve begins, with these four
+    correlation: int
+    rho: float
+    is_known: int
+    uses_likelihood: int
     is_judged: int  # by the outlier rule
-    always_biweight: int
+    is_biweight: int
     ignored_codes: int
     wants_ends: int
-    quantiles: Floats  # for those, Student's t by degrees of freedom
+    quantiles: Floats  # for those, Student's t by degrees of freedom, where 0 stands for infinity
     n_own_inputs: int  # where each curve has its own x: the model's inputs, then the predictors
     inputs: Floats  # the model's own
     filled: Floats  # the curve without gaps
     extremes: Floats  # each parameter's least and greatest value along the vague ones' profiles
 
     searches: int  # the curves for which no short cut would do
+    lacks_least_squares: int  # the short cut has fitted only the kept points
     fate: int  # of the last curve
     stop: int  # why its solve ended
 
@@ -78,6 +87,14 @@ def _plain_squares(y: Floats, fitted: Floats, n: int) -> float:
     return total
 
 
+@summing_kernel
+def _inverse_squares(weight: Floats, n: int) -> float:
+    total = 0.0
+    for i in range(n):
+        total += 1.0 / (weight[i] * weight[i])
+    return total
+
+
 @kernel
 def _write_errors(state: LoopState, factor: float, out: Floats) -> None:
     """As `Covariance.roots` and `standard_errors`, from the inverse of R."""
@@ -85,10 +102,14 @@ def _write_errors(state: LoopState, factor: float, out: Floats) -> None:
     errors, lengths = out[VALUES + ERRORS * p :], out[VALUES + LENGTHS * p :]
     roots, count = out[VALUES + ROOTS * p :], 1
     fill(roots[p * p :], 0.0, (N_ROOTS - 1) * p * p)
-    if state.widens:
-        count += write_sandwiches(checks, lengths, roots, roots[p * p :])
+    if checks.widens:
+        count += write_sandwich(checks, lengths, roots, roots[p * p :])
     for k in range(count * p * p):
-        roots[k] *= (factor if k < p * p else 1.0) * (checks.widening if state.widens else 1.0)
+        roots[k] *= (factor if k < p * p else 1.0) * (checks.widening if checks.widens else 1.0)
+    if checks.widens and state.learner.has_doubt:
+        for k in range(p * p):
+            roots[count * p * p + k] = state.learner.doubt[k] * lengths[k // p]
+        count += 1
     for j in range(p):
         most = 0.0
         for k in range(count):
@@ -203,20 +224,26 @@ def write_row(state: LoopState, out: Floats) -> int:
         return NEEDS_REFITS
     check_gathered(checks)
     m = checks.residuals.m
-    scale = job.outliers.scale if checks.is_robust else math.sqrt(squares / (n - p))
-    factor = size = 1.0 if checks.is_known else scale
-    if checks.is_robust and not solver.uses_likelihood:
+    is_learned = job.weighting.has_law > state.asked.has_law
+    is_learned |= solver.uses_likelihood > state.uses_likelihood
+    has_scale = checks.is_robust or job.weighting.has_law or solver.whitener.kind or is_learned
+    scale = job.outliers.scale if has_scale else math.sqrt(squares / (n - p))
+    factor = size = math.sqrt(checks.dispersion) if checks.is_known else scale
+    dof = max(m - p, 1) if not checks.is_known else 0
+    dof = checks.dispersion_dof if checks.dispersion > 1.0 else dof
+    if checks.is_heavy:
+        factor = student_factor(job.outliers.root_weight, n, scale / SD_PER_SCALE, dof)
+    elif state.is_biweight and not solver.uses_likelihood:
         factor *= biweight_factor(job.outliers.root_weight, job.outliers.kept, n)
     _write_errors(state, factor, out)
     codes = checks.codes & ~state.ignored_codes | (START_REPLACED if job.start_replaced else 0)
     out[CODES] = codes if codes & SPOILING else codes & ~FAR_ORIGIN
-    out[N_OUTLIERS], out[SCALE], out[DOF] = n - m, scale, math.inf if checks.is_known else m - p
+    out[N_OUTLIERS], out[SCALE], out[DOF] = n - m, scale, dof if dof else math.inf
+    if is_learned:  # as `Fit.own_scale`
+        out[SCALE] *= math.sqrt(_inverse_squares(checks.weight, n) / n)
 
-    # Student's t for 95%, from above.
-    dof = max(m - p, 1)
-    quantile = 1.96 + (0.0 if checks.is_known else (2.37 + (2.82 + 5.6 / dof) / dof) / dof)
-    quantile *= _MARGIN
-    margin = quantile * max(size, checks.rounding) * (checks.widening if state.widens else 1.0)
+    quantile = _MARGIN * student_95(out[DOF])
+    margin = quantile * max(size, checks.rounding) * (checks.widening if checks.widens else 1.0)
     is_exact = not checks.is_known and scale <= checks.rounding
     _freeze_weights(state)
     if _may_have_rival(state, margin * margin):
@@ -224,5 +251,5 @@ def write_row(state: LoopState, out: Floats) -> int:
     if not (is_exact or codes & UNIDENTIFIABLE) and _may_be_open(state, quantile, out):
         return NEEDS_REFITS
     if state.wants_ends and not is_exact:
-        _write_ends(state, m - p, out)
+        _write_ends(state, dof, out)
     return REPORTED

@@ -14,7 +14,7 @@ from steadfit.fitting.engine.least_squares import (
     fit_least_squares,
     is_proper_minimum,
 )
-from steadfit.fitting.engine.losses import BIWEIGHT, SQUARES, measure
+from steadfit.fitting.engine.losses import SQUARES
 from steadfit.fitting.engine.outliers import (
     find_outliers,
     finish_biweight,
@@ -23,10 +23,14 @@ from steadfit.fitting.engine.outliers import (
     kept_variation,
     prepare_to_judge,
 )
-from steadfit.fitting.engine.robust_start import BIWEIGHT_CUTOFF, fit_one_side, mark_core
+from steadfit.fitting.engine.reweighting import fit_weighted, set_first_weights
+from steadfit.fitting.engine.robust_start import settle_robustly
 from steadfit.fitting.engine.solver import signal_squares, solve_from_near
 from steadfit.fitting.engine.state import Job, Points, take, take_all
 from steadfit.fitting.forms import LOCATION, OTHER, PHASE, make_conventional
+from steadfit.fitting.learning.doubt import write_doubt
+from steadfit.fitting.learning.learn import learn
+from steadfit.fitting.learning.state import SET
 from steadfit.fitting.many.report import (
     CODES,
     ERRORS,
@@ -40,6 +44,7 @@ from steadfit.fitting.many.report import (
     write_row,
 )
 from steadfit.fitting.many.start_table import best_start
+from steadfit.noise.correlation import mark_levels
 from steadfit.numerics.linear import copy, dot, fill
 
 # A share of the cost. It leaves a value within about 1e-4 of its standard error from the optimum.
@@ -60,6 +65,16 @@ def _copy_and_count_gaps(job: Job, y: Floats, weight: Floats, n: int) -> int:
 
 
 @kernel
+def _reset_noise(state: LoopState) -> None:
+    job, own, asked = state.job, state.job.weighting, state.asked
+    own.has_law, own.power, own.floor = asked.has_law, asked.power, asked.floor
+    own.fits_power, own.fits_floor = asked.fits_power, asked.fits_floor
+    own.fits_rho, own.is_heavy = asked.fits_rho, asked.is_heavy
+    job.solver.whitener.kind, job.solver.whitener.rho = 0, state.rho
+    job.solver.uses_likelihood, job.outliers.least_scale = state.uses_likelihood, state.is_known
+
+
+@kernel
 def _load(state: LoopState, y: Floats, weight: Floats, own: Floats) -> Floats:
     """Gives the curve with its gaps filled, for the table of starts."""
     job, points, n = state.job, state.job.points, state.n
@@ -70,6 +85,7 @@ def _load(state: LoopState, y: Floats, weight: Floats, own: Floats) -> Floats:
         copy(job.search.predictors[j * stride :], own[(first + j) * n :], n)
     job.solver.loss, state.checks.is_robust = SQUARES, 0
     job.n_rivals = job.start_replaced = job.outliers.remarks = 0
+    _reset_noise(state)
     if not _copy_and_count_gaps(job, y, weight, n) and points.n == n:
         return y
     count = 0
@@ -127,9 +143,9 @@ def _may_have_rivals(state: LoopState, out: Floats) -> int:
 @kernel
 def _has_doubts(state: LoopState, out: Floats) -> int:
     """Whether the checks found more than the mild patterns that noise gives now and then."""
-    checks, outliers = state.checks, state.job.outliers
-    # Under uneven noise the outlier rule goes by its start, unless the noise's growth explains all.
-    if state.is_judged and checks.is_uneven and (checks.is_robust or not outliers.even_noise):
+    checks = state.checks
+    # Under uneven noise the outlier rule goes by its start.
+    if state.is_judged and checks.is_uneven and (checks.is_robust or not checks.knows_laws):
         return 1
     is_mild = (checks.misfit == TREND or checks.misfit == REPLICATES) and checks.log_p > _MILD
     return int(out[CODES]) & SPOILING & ~(AT_BOUND | (LACK_OF_FIT if is_mild else 0))
@@ -138,6 +154,8 @@ def _has_doubts(state: LoopState, out: Floats) -> int:
 @kernel
 def _least_squares_short_cut(state: LoopState, y: Floats) -> int:
     job = state.job
+    if job.weighting.has_law:
+        set_first_weights(job)
     if not _start(state, y, job.points):
         return 0
     job.cost = solve_from_near(job.solver, job.points, job.params, _TOLERANCE, 50)
@@ -146,6 +164,8 @@ def _least_squares_short_cut(state: LoopState, y: Floats) -> int:
 
 @kernel
 def _least_squares_whole(state: LoopState) -> int:
+    if state.job.weighting.has_law and not state.is_judged:
+        set_first_weights(state.job)
     fit_least_squares(state.job)
     return state.job.cost < math.inf
 
@@ -158,42 +178,6 @@ def _median_of_five(out: Floats, y: Floats, n: int) -> None:
         out[i] = max(min(low, high), min(max(low, high), y[i]))
     out[0] = out[1] = max(min(y[0], y[1]), min(max(y[0], y[1]), y[2]))
     out[n - 1] = out[n - 2] = max(min(y[n - 1], y[n - 2]), min(max(y[n - 1], y[n - 2]), y[n - 3]))
-
-
-@kernel
-def _settle_robustly(job: Job) -> float:
-    """Spikes close together pass the filter, so a fit to the points on their far side competes."""
-    solver, points = job.solver, job.points
-    scale = mark_core(job, points)
-    lean = 0.0
-    for i in range(points.n):
-        lean += 0.0 if job.outliers.kept[i] else solver.residual[i]
-    solver.loss, solver.level = BIWEIGHT, BIWEIGHT_CUTOFF * scale
-    cost = solve_from_near(solver, points, job.params, 1e-2, 10)
-    # Where spikes have pulled the curve, good points lie far out on the other side.
-    for side in range(2):
-        sign = math.copysign(1.0, lean) * (1.0 - 2.0 * side)
-        measure(solver, points, job.params, 0)
-        farthest = 0.0
-        for i in range(points.n):
-            farthest = max(farthest, -sign * solver.residual[i])
-        if farthest > 3.0 * scale:
-            solver.loss = SQUARES
-            fit_one_side(job, points, job.params, sign)
-            solver.loss, solver.level = BIWEIGHT, BIWEIGHT_CUTOFF * scale
-            other = solve_from_near(solver, points, job.probe, 1e-2, 10)
-            if other < cost:
-                cost = other
-                copy(job.params, job.probe, solver.p)
-    return cost
-
-
-@kernel
-def _finish_robustly(state: LoopState, left_out: int) -> int:
-    state.checks.is_robust = left_out > 0 or state.always_biweight != 0
-    if state.checks.is_robust:
-        finish_biweight(state.job, 10 * _TOLERANCE)
-    return 1
 
 
 @kernel
@@ -211,7 +195,7 @@ def _robust_short_cut(state: LoopState, y: Floats) -> int:
         solve_from_near(solver, job.part, job.params, 1e-2, 10)
     draw_sample(job, SAMPLE_SIZE, math.inf)
     prepare_to_judge(job)
-    if job.outliers.remarks or not _settle_robustly(job) < math.inf:
+    if job.outliers.remarks or not settle_robustly(job) < math.inf:
         return 0
     left_out, outliers = judge(job), job.outliers
     n, is_kept = points.n, outliers.kept
@@ -228,9 +212,9 @@ def _robust_short_cut(state: LoopState, y: Floats) -> int:
     job.cost = solve_from_near(solver, kept, job.params, 1e-4 if left_out else _TOLERANCE, 50)
     if not left_out:
         keep_all(job)
-    if not job.cost < math.inf or not _is_convincing(job, kept.n):
-        return 0
-    return _finish_robustly(state, left_out)
+    copy(outliers.least_squares, job.params, solver.p)
+    state.lacks_least_squares = left_out
+    return job.cost < math.inf and _is_convincing(job, kept.n) > 0
 
 
 @kernel
@@ -239,9 +223,46 @@ def _robust_whole(state: LoopState) -> int:
     if not _least_squares_whole(state):
         return 0
     stop = job.solver.stop
-    left_out = find_outliers(job, 0)
-    job.solver.stop = stop
-    return _finish_robustly(state, left_out)
+    find_outliers(job, 0)
+    job.solver.stop, state.lacks_least_squares = stop, 0
+    return 1
+
+
+@kernel
+def _finish_plainly(state: LoopState) -> int:
+    make_conventional(state.job, state.symmetries)
+    return 1
+
+
+@kernel
+def _finish_weighted(state: LoopState) -> int:
+    job, search = state.job, state.job.search
+    whitener, points = job.solver.whitener, job.points
+    whitener.kind = state.correlation
+    mark_levels(
+        whitener, points.rows, search.predictors, job.solver.stride, search.n_predictors, points.n
+    )
+    fit_weighted(job)
+    state.checks.is_robust, state.stop = job.weighting.is_heavy, job.solver.stop
+    return _finish_plainly(state)
+
+
+@kernel
+def _finish_by_biweight(state: LoopState) -> int:
+    finish_biweight(state.job, 10 * _TOLERANCE)
+    state.checks.is_robust, state.stop = 1, state.job.solver.stop
+    return _finish_plainly(state)
+
+
+@kernel
+def _finish_by_learning(state: LoopState) -> int:
+    job, learner = state.job, state.learner
+    learn(learner)
+    state.checks.is_robust = learner.chosen[SET] > 0.0 or learner.is_heavy != 0
+    state.stop = job.solver.stop
+    _finish_plainly(state)
+    write_doubt(learner)
+    return learner.chosen[SET] > 0.0 or not state.lacks_least_squares
 
 
 class Fitter(Struct):
@@ -249,18 +270,26 @@ class Fitter(Struct):
 
     short_cut: Callable[[LoopState, Floats], int]
     whole: Callable[[LoopState], int]
+    finish: Callable[[LoopState], int]
 
 
-def new_fitter(is_robust: bool) -> Fitter:
-    if is_robust:
-        return Fitter(short_cut=_robust_short_cut, whole=_robust_whole)
-    return Fitter(short_cut=_least_squares_short_cut, whole=_least_squares_whole)
+def new_fitter(method: str, alternates: bool) -> Fitter:
+    if method == "ls":
+        finish = _finish_weighted if alternates else _finish_plainly
+        return Fitter(short_cut=_least_squares_short_cut, whole=_least_squares_whole, finish=finish)
+    finish = _finish_by_biweight if method == "mm" else _finish_by_learning
+    return Fitter(short_cut=_robust_short_cut, whole=_robust_whole, finish=finish)
 
 
 @kernel
-def _finish(state: LoopState, out: Floats) -> int:
-    state.stop = state.job.solver.stop
-    make_conventional(state.job, state.symmetries)
+def _finish(state: LoopState, fitter: Fitter, out: Floats) -> int:
+    job, checks = state.job, state.checks
+    state.stop = job.solver.stop
+    if not fitter.finish(state):
+        return UNSURE
+    checks.is_heavy = job.weighting.is_heavy
+    checks.is_known = (state.is_known or job.solver.uses_likelihood) and not checks.is_heavy
+    checks.is_known &= not job.weighting.has_law
     return write_row(state, out)
 
 
@@ -272,15 +301,15 @@ def _fit(
     out[N_POINTS] = n = job.points.n
     if n > job.solver.p:
         squares = signal_squares(job.solver, job.points)
-        if not (1e2 * n / SAFE_SIZE**2 < squares < 1e-2 * SAFE_SIZE**2 or state.checks.is_known):
+        if not (1e2 * n / SAFE_SIZE**2 < squares < 1e-2 * SAFE_SIZE**2 or state.is_known):
             return NEEDS_PYTHON
-        fate = _finish(state, out) if fitter.short_cut(state, filled) else UNSURE
+        fate = _finish(state, fitter, out) if fitter.short_cut(state, filled) else UNSURE
         if fate == REPORTED and not _has_doubts(state, out) and not _may_have_rivals(state, out):
             return REPORTED
         _load(state, y, weight, own)
         state.searches += 1
         if fitter.whole(state):
-            return _finish(state, out)
+            return _finish(state, fitter, out)
     fill(out, math.nan, state.width)
     out[CODES], out[N_POINTS], out[N_OUTLIERS] = FAILED, n, 0
     return REPORTED

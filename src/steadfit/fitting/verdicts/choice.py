@@ -73,11 +73,11 @@ def why_robust(covariance: Covariance, least_squares: Floats) -> str:
 
 
 def quiet_widening(covariance: Covariance) -> str:
-    """For a hint of uneven noise that is too weak for a warning, but not for the errors."""
+    """For a doubt about the noise that is too weak for a warning, but not for the errors."""
     if covariance.residuals.is_uneven or not (growth := covariance.uneven_widening) > 1.25:
         return ""
     return (
-        f" The scatter may grow with the signal, so some errors are widened, up to {growth:.2g} "
+        f" Other kinds of noise are plausible too, so some errors are widened, up to {growth:.2g} "
         "times."
     )
 

@@ -27,7 +27,7 @@ def _wrong_scatter(covariance: Covariance) -> str:
         f"{'the sigmas' if has_sigmas else 'counting'} would explain (chi-square {squares:.4g} on "
         f"{dof} degrees of freedom), so the errors are too {'small' if squares > dof else 'large'}."
         " Check the model, or let the scatter set the errors with "
-        f"{'--relative-sigma' if has_sigmas else '--weights power'}."
+        f"{'--relative-sigma' if has_sigmas else 'the default --method'}."
     )
 
 
@@ -55,6 +55,17 @@ def _misfit(covariance: Covariance, name_rows: RowNames) -> str:
                 f"(F = {residuals.statistic:.3g} on {residuals.extra} and {residuals.dof} "
                 f"degrees of freedom, {_chance(residuals.log_p)}). {_REMEDY}"
             )
+        case checks.TWO_CURVES:
+            return (
+                f"The outliers ({name_rows(optimum.curves.rows[~optimum.kept])}) lie on a curve of "
+                "their own, so these may be two samples. If a column tells them apart, name it "
+                "with --by."
+            )
+        case checks.SMOOTH:
+            return (
+                "The curve misses the points in a pattern that a wrong model explains better than "
+                f"any noise does. {_REMEDY}"
+            )
         case checks.TREND:
             return (
                 f"The residuals follow a smooth pattern ({_chance(residuals.log_p)}): the model "
@@ -64,17 +75,26 @@ def _misfit(covariance: Covariance, name_rows: RowNames) -> str:
 
 
 def _uneven_noise(covariance: Covariance) -> str:
-    noise, y = covariance.optimum.noise, covariance.optimum.curves.y
+    noise = covariance.optimum.noise
     allowance = " The errors allow for it." if covariance.widen and not noise.is_known else ""
+    if "law" in covariance.optimum.asked.learns and covariance.widen:
+        return f"The noise varies as none of the laws does.{allowance} Weigh it with --sigma."
     if not noise.is_even:
         return f"The weights do not even out the noise.{allowance} Try --weights power."
     if covariance.residuals.growth < 0:
         return f"The noise is larger where the signal is small.{allowance} Weigh it with --sigma."
-    are_counts = np.all(y == np.abs(np.round(y)))
-    option = "poisson if these are counts, else" if are_counts else "relative or"
     return (
-        f"The noise grows with the signal.{allowance} For a better fit use --weights {option} "
-        "--weights power."
+        f"The noise grows with the signal.{allowance} For a better fit leave out --weights and "
+        "--method, and its law is found."
+    )
+
+
+def _few_left(covariance: Covariance, name_rows: RowNames) -> str:
+    optimum = covariance.optimum
+    return (
+        f"Leaving out {name_rows(optimum.curves.rows[~optimum.kept])} moves the answer far beyond "
+        f"its errors, and only {np.count_nonzero(optimum.kept)} points are left to judge by. "
+        "Measure more, or see the fit of all points with --method ls."
     )
 
 
@@ -110,6 +130,8 @@ def check(covariance: Covariance, name_rows: RowNames) -> Iterator[Finding]:
         yield Finding("lack-of-fit", _misfit(covariance, name_rows))
     if found & codes.LONE_POINT:
         yield Finding("lone-point", _lone_point(covariance, name_rows))
+    if found & codes.FEW_LEFT:
+        yield Finding("few-left", _few_left(covariance, name_rows))
     if found & codes.UNEQUAL_NOISE:
         yield Finding("unequal-noise", _uneven_noise(covariance))
     if found & codes.RINGING:

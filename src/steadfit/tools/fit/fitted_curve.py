@@ -57,7 +57,7 @@ class FittedCurve(Answer):
     @property
     def method(self) -> str:
         """The estimator behind the values."""
-        return self.fit.solution.method
+        return self.fit.method
 
     @property
     def reason(self) -> str | None:

@@ -1,0 +1,183 @@
+"""From the log odds of all candidates to the one that the values come from."""
+
+import math
+
+from steadfit.core.native import kernel
+from steadfit.fitting.learning.state import (
+    CHANCE,
+    COUNTS,
+    EVEN,
+    HEAVY,
+    LARGE_SHARED,
+    LEARN,
+    LOG_ODDS,
+    LONG_SERIAL,
+    NORMAL,
+    RELATIVE,
+    RHO,
+    ROOT,
+    RUNG,
+    SERIAL,
+    SET,
+    SHAPE,
+    SHARED,
+    SMOOTH,
+    WIDTH,
+    Learner,
+)
+from steadfit.numerics.linear import copy
+
+# The chances from which each is taken as true.
+_HEAVY = 0.6
+_OUTLIER = 0.8
+_UNEVEN = 0.85
+_CORRELATED = 0.7
+
+
+@kernel
+def _narrow(own: Learner, column: int, least: float, most: float, wanted: int) -> None:
+    """Go on as if the column were known to lie in this range, or with `wanted` 0 outside it."""
+    best = -math.inf
+    for c in range(own.n_candidates):
+        row = own.candidates[c * WIDTH :]
+        if row[CHANCE] >= 0.0 and (least <= row[column] <= most) == (wanted != 0):
+            best = max(best, row[LOG_ODDS])
+    if best == -math.inf:
+        return
+    for c in range(own.n_candidates):
+        row = own.candidates[c * WIDTH :]
+        is_left = row[CHANCE] >= 0.0 and (least <= row[column] <= most) == (wanted != 0)
+        row[CHANCE] = math.exp(row[LOG_ODDS] - best) if is_left else -1.0
+
+
+@kernel
+def chance_of(own: Learner, column: int, least: float, most: float) -> float:
+    """That the column lies in this range, among the candidates that are left."""
+    inside = whole = 0.0
+    for c in range(own.n_candidates):
+        row = own.candidates[c * WIDTH :]
+        whole += max(row[CHANCE], 0.0)
+        inside += max(row[CHANCE], 0.0) if least <= row[column] <= most else 0.0
+    return inside / whole
+
+
+@kernel
+def weigh_all(own: Learner, highest_shape: int) -> None:
+    for c in range(own.n_candidates):
+        own.candidates[c * WIDTH + CHANCE] = 0.0
+    _narrow(own, SHAPE, NORMAL, highest_shape, 1)
+
+
+@kernel
+def likeliest(own: Learner) -> int:
+    best = 0
+    for c in range(own.n_candidates):
+        is_better = own.candidates[c * WIDTH + CHANCE] > own.candidates[best * WIDTH + CHANCE]
+        best = c if is_better else best
+    return best
+
+
+@kernel
+def _choose_set(own: Learner) -> int:
+    """The largest of those whose every point is an outlier under nearly all that is plausible."""
+    n, chances = own.job.points.n, own.linear.work
+    for which in range(own.n_sets):
+        chances[which] = chance_of(own, SET, which, which)
+    spared = 0
+    for i in range(n):
+        chance = 0.0
+        for which in range(own.n_sets if own.outs[i] else 0):
+            chance += chances[which] * (own.outs[i] >> which & 1)
+        spared |= own.outs[i] if chance < _OUTLIER else 0
+    chosen = most = 0
+    for which in range(1, own.n_sets):
+        count = 0
+        for i in range(n):
+            count += own.outs[i] >> which & 1
+        if count > most and not (spared | own.overruled) >> which & 1:
+            chosen, most = which, count
+    return chosen
+
+
+@kernel
+def _choose_rung(own: Learner) -> int:
+    """The likeliest kind of law, and the likeliest rung of that kind."""
+    if own.named != LEARN:
+        return own.named
+    if not 1.0 - chance_of(own, RUNG, EVEN, EVEN) > _UNEVEN:
+        return EVEN
+    least, most, best = 1, RELATIVE - 1, chance_of(own, RUNG, 1, RELATIVE - 1)
+    for rung in range(RELATIVE, COUNTS):
+        last = COUNTS if rung == ROOT else rung
+        if 1.5 * chance_of(own, RUNG, rung, last) > best:
+            least, most, best = rung, last, 1.5 * chance_of(own, RUNG, rung, last)
+    _narrow(own, RUNG, least, most, 1)
+    return int(own.candidates[likeliest(own) * WIDTH + RUNG])
+
+
+@kernel
+def _mean_floor(own: Learner) -> float:
+    logs = 0.0
+    for rung in range(1, RELATIVE):
+        logs += chance_of(own, RUNG, rung, rung) * math.log(own.floors[rung])
+    return math.exp(logs)
+
+
+@kernel
+def _mean_rho(own: Learner) -> float:
+    mean = whole = 0.0
+    for c in range(own.n_candidates):
+        row = own.candidates[c * WIDTH :]
+        if row[CHANCE] > 0.0:
+            mean, whole = mean + row[CHANCE] * math.atanh(row[RHO]), whole + row[CHANCE]
+    return math.tanh(mean / whole)
+
+
+@kernel
+def _choose_shape(own: Learner) -> int:
+    """Where the model is wrong, a correlation would only bend the curve away from the points."""
+    serial, shared = chance_of(own, SHAPE, SERIAL, SERIAL), chance_of(own, SHAPE, SHARED, SHARED)
+    long = chance_of(own, SHAPE, LONG_SERIAL, LONG_SERIAL)
+    large = chance_of(own, SHAPE, LARGE_SHARED, LARGE_SHARED)
+    wrong = long + large + chance_of(own, SHAPE, SMOOTH, SMOOTH)
+    own.has_pattern = wrong > serial + shared and serial + shared + wrong > 0.9
+    if own.correlation != LEARN:
+        return own.correlation
+    if wrong > serial + shared or not serial + shared + wrong > _CORRELATED:
+        return NORMAL
+    return SERIAL if serial + long > shared + large else SHARED
+
+
+@kernel
+def choose(own: Learner) -> None:
+    """Into `chosen`, one question after another, each given the answers so far."""
+    chosen = own.chosen
+    weigh_all(own, SMOOTH)
+    is_heavy = own.tails == HEAVY or chance_of(own, SHAPE, HEAVY, HEAVY) > _HEAVY
+    _narrow(own, SHAPE, HEAVY, HEAVY, is_heavy)
+    which = _choose_set(own)
+    weigh_all(own, SMOOTH)
+    _narrow(own, SET, which, which, 1)
+    is_heavy = own.tails == HEAVY or chance_of(own, SHAPE, HEAVY, HEAVY) > _HEAVY
+    _narrow(own, SHAPE, HEAVY, HEAVY, is_heavy)
+    rung = _choose_rung(own)
+    is_mixed = EVEN < rung < RELATIVE
+    own.chosen_floor = _mean_floor(own) if is_mixed else own.floors[rung]
+    own.is_floor_sharp = is_mixed and chance_of(own, RUNG, rung, rung) > 0.9
+    if not is_mixed and own.named == LEARN:
+        _narrow(own, RUNG, ROOT if rung >= ROOT else rung, COUNTS if rung >= ROOT else rung, 1)
+    shape, rho = _choose_shape(own), 0.0
+    own.is_rho_sharp = 0
+    if own.correlation != LEARN:
+        rho = own.held_rho if own.held_rho == own.held_rho else 0.0
+    elif shape != NORMAL:
+        _narrow(own, SHAPE, shape, shape, 1)
+        rho = own.candidates[likeliest(own) * WIDTH + RHO]
+        own.is_rho_sharp = chance_of(own, RHO, rho, rho) > 0.9
+        rho = _mean_rho(own)
+    copy(chosen, own.candidates[likeliest(own) * WIDTH :], WIDTH)
+    own.start_set, own.start_rung = int(chosen[SET]), int(chosen[RUNG])
+    if rung == COUNTS and (is_heavy or shape != NORMAL):
+        rung = ROOT
+    own.is_heavy = is_heavy
+    chosen[SET], chosen[RUNG], chosen[SHAPE], chosen[RHO] = which, rung, shape, rho

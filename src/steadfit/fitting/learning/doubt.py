@@ -1,0 +1,176 @@
+"""Errors that allow for the doubt between the kinds of noise.
+
+They are the mean, over all candidates by their chances, of each one's covariance and of the
+square of the step to its own values.
+"""
+
+import math
+
+from steadfit.core.native import Floats, kernel
+from steadfit.fitting.engine.losses import SQUARES, measure
+from steadfit.fitting.learning.choice import chance_of, weigh_all
+from steadfit.fitting.learning.ladder import mark_kept, set_base, set_weights
+from steadfit.fitting.learning.linearized import (
+    leave_out,
+    set_basis,
+    set_gain,
+    solve_heavy,
+    solve_linear,
+)
+from steadfit.fitting.learning.state import (
+    CHANCE,
+    COUNTS,
+    DOF,
+    HEAVY,
+    LARGE_SHARED,
+    LEARN,
+    LONG_SERIAL,
+    NORMAL,
+    RHO,
+    RUNG,
+    SERIAL,
+    SET,
+    SHAPE,
+    SHARED,
+    TOP_SD,
+    WIDTH,
+    Learner,
+)
+from steadfit.noise.tails import INFORMATION, SD_PER_SCALE
+from steadfit.numerics.linear import fill
+from steadfit.numerics.tails import student_95
+
+_LEAST_CHANCE = 0.004
+_SURE = 0.95  # the chance from which the errors are those of the chosen noise alone
+_SURE_IF_NAMED = 0.5
+
+
+@kernel
+def _is_sure(own: Learner) -> int:
+    """Of the chosen candidate, whatever its rho."""
+    chosen, inside, whole = own.chosen, 0.0, 0.0
+    shape = HEAVY if own.is_heavy else chosen[SHAPE]
+    for c in range(own.n_candidates):
+        row = own.candidates[c * WIDTH :]
+        whole += max(row[CHANCE], 0.0)
+        if row[SET] == chosen[SET] and row[RUNG] == chosen[RUNG] and row[SHAPE] == shape:
+            inside += max(row[CHANCE], 0.0)
+    is_independent = chance_of(own, SHAPE, NORMAL, NORMAL) + chance_of(own, SHAPE, HEAVY, HEAVY)
+    return (
+        inside > (_SURE if own.named == LEARN else _SURE_IF_NAMED) * whole and is_independent > 0.5
+    )
+
+
+@kernel
+def _add_terms(own: Learner, rung: int, variance: float, terms: Floats) -> None:
+    floor, power = own.floors[rung], own.powers[rung]
+    if power < 0.75:
+        terms[0 if power < 0.25 else 1] += variance
+    else:
+        terms[0] += variance * floor * floor / (floor * floor + 1.0)
+        terms[2] += variance / (floor * floor + 1.0)
+
+
+@kernel
+def _add_candidate(own: Learner, row: Floats, quantile: float, mixture: Floats) -> float:
+    """Gives the noise of a reading at the largest signal, in units of its given sigma."""
+    linear, n, rank = own.linear, own.job.points.n, own.linear.rank
+    which, rung, shape, top_sd = int(row[SET]), int(row[RUNG]), int(row[SHAPE]), row[TOP_SD]
+    mark_kept(own, which)
+    leave_out(linear, own.outs, 1 << which)
+    set_weights(own, rung)
+    dof = row[DOF]
+    if rung == COUNTS:
+        top_sd *= math.sqrt(own.top)
+    if own.is_known and shape != HEAVY:
+        top_sd, dof = 1.0, math.inf
+    for i in range(n):
+        own.weight[i] *= own.given[i] / (top_sd * linear.base[i])
+    set_gain(linear, own.weight)
+    kind = SERIAL if shape == LONG_SERIAL else SHARED if shape == LARGE_SHARED else shape
+    solve_linear(linear, NORMAL if shape == HEAVY else kind, row[RHO])
+    if shape == HEAVY:
+        solve_heavy(linear, own.weight, int(dof))
+    size = student_95(dof) / quantile / (math.sqrt(INFORMATION) if shape == HEAVY else 1.0)
+    inverse, k = linear.columns, rank + 1
+    for i in range(rank):
+        for j in range(rank):
+            rest = size / linear.sizes[i] if j == i else 0.0
+            for c in range(i, j):
+                rest -= inverse[i * rank + c] * linear.triangle[c * k + j]
+            inverse[i * rank + j] = rest / linear.triangle[j * (k + 1)] if j >= i else 0.0
+    reach = (1.96 / quantile) * (1.96 / quantile)
+    for i in range(rank):
+        for j in range(i + 1):
+            both = reach * linear.step[i] * linear.step[j]
+            for c in range(i, rank):
+                both += inverse[i * rank + c] * inverse[j * rank + c]
+            mixture[i * rank + j] += row[CHANCE] * both
+    return top_sd * (SD_PER_SCALE if shape == HEAVY else 1.0)
+
+
+@kernel
+def _write_root(own: Learner, mixture: Floats, whole: float) -> None:
+    """Cholesky's factor of the mixture, taken from the basis back to the parameters."""
+    linear, p, rank, places = own.linear, own.job.solver.p, own.linear.rank, own.linear.places
+    for i in range(rank):
+        for j in range(i + 1):
+            rest = mixture[i * rank + j] / whole
+            for c in range(j):
+                rest -= mixture[i * rank + c] * mixture[j * rank + c]
+            pivot = mixture[j * (rank + 1)]
+            mixture[i * rank + j] = math.sqrt(max(rest, 1e-300)) if i == j else rest / pivot
+    fill(own.doubt, 0.0, p * p)
+    for c in range(rank):
+        for back in range(rank):
+            i = rank - 1 - back
+            row, rest = linear.root[places[i] * p :], mixture[i * rank + c] if c <= i else 0.0
+            for j in range(i + 1, rank):
+                rest -= row[places[j]] * own.doubt[places[j] * p + c]
+            own.doubt[places[i] * p + c] = rest / row[places[i]]
+    for i in range(rank):
+        for c in range(rank):
+            own.doubt[places[i] * p + c] /= linear.lengths[places[i]]
+
+
+@kernel
+def write_doubt(own: Learner) -> None:
+    """After `learn`, and after any change to the form of `params`. It sets `has_doubt`."""
+    job, solver, n, p = own.job, own.job.solver, own.job.points.n, own.job.solver.p
+    if not own.n_candidates or own.named == COUNTS:
+        return
+    weigh_all(own, LARGE_SHARED)
+    if _is_sure(own):
+        return
+    which, rung, dof = int(own.chosen[SET]), int(own.chosen[RUNG]), -p
+    solver.loss = SQUARES
+    if measure(solver, job.points, job.params, p) == math.inf:
+        return
+    mark_kept(own, which)
+    set_weights(own, rung)
+    set_base(own)
+    set_basis(own.linear, job.params)
+    top = 0.0
+    for i in range(n):
+        dof, top = dof + job.outliers.kept[i], max(top, job.outliers.kept[i] * abs(solver.table[i]))
+    quantile = student_95(math.inf if own.is_known or rung == COUNTS else max(dof, 1))
+    mixture, terms, whole = own.mixture, own.doubt[p * p + 1 :], 0.0
+    fill(mixture, 0.0, p * p)
+    fill(terms, 0.0, 3)
+    least = 0.0
+    for c in range(own.n_candidates):
+        least += _LEAST_CHANCE * max(own.candidates[c * WIDTH + CHANCE], 0.0)
+    for c in range(own.n_candidates):
+        row = own.candidates[c * WIDTH :]
+        if row[CHANCE] > least:
+            share = _add_candidate(own, row, quantile, mixture) / (own.given[0] * top)
+            _add_terms(own, int(row[RUNG]), row[CHANCE] * share * share, terms)
+            whole += row[CHANCE]
+    mark_kept(own, which)
+    _write_root(own, mixture, whole)
+    own.doubt[p * p], total = top, 0.0
+    for k in range(3):
+        terms[k] /= whole
+    for k in range(p * p + 4):
+        total += abs(own.doubt[k])
+    own.has_doubt = total < math.inf

@@ -1,0 +1,271 @@
+"""The log odds of each shape of noise at one fit: its restricted likelihood, and its priors.
+
+The parameters are integrated out under Jeffreys' prior at the given weights, and the noise's size
+under one that is flat in its logarithm. So laws, tails, correlations and outliers share one scale.
+"""
+
+import math
+
+from steadfit.core.native import Floats, kernel, summing_kernel
+from steadfit.fitting.learning.linearized import (
+    OUTLIER_WIDTH,
+    set_gain,
+    solve_heavy,
+    solve_linear,
+    write_left,
+)
+from steadfit.fitting.learning.state import (
+    CHANCE,
+    COUNTS,
+    DOF,
+    EVEN,
+    HEAVY,
+    HEAVY_ODDS,
+    LARGE_SHARED,
+    LEARN,
+    LOG_ODDS,
+    LONG_SERIAL,
+    MAX_CANDIDATES,
+    NAMED,
+    NEGLIGIBLE,
+    NORMAL,
+    OUTLIER_ODDS,
+    RHO,
+    RUNG,
+    SERIAL,
+    SERIAL_ODDS,
+    SET,
+    SHAPE,
+    SHARED,
+    SHARED_ODDS,
+    SMOOTH,
+    SMOOTH_ODDS,
+    TOP_SD,
+    WIDTH,
+    Learner,
+)
+from steadfit.noise.tails import INFORMATION, LOG_PEAK, STUDENT_DOF
+from steadfit.numerics.linear import copy, dot
+from steadfit.numerics.tails import chi_square_tail, log_choose, log_gamma
+from steadfit.numerics.vector_math import log_into
+
+_LOG_SIZES = math.log(7.0)  # the noise's size is unknown within three decades
+_LOG_TAU = math.log(math.tau)
+_USUAL_SHARE = 0.15  # of the largest signal: noise that grows with it seldom passes this
+_UNASKED = -3.0  # the log odds on plain noise, where the user names another
+_FEWEST_FOR_SERIAL = 12  # different x
+
+
+@summing_kernel
+def total(values: Floats, n: int) -> float:
+    result = 0.0
+    for i in range(n):
+        result += values[i]
+    return result
+
+
+@kernel
+def _log_outlier_prior(n: int, k: int) -> float:
+    return OUTLIER_ODDS - 3.0 * math.log(k) - log_choose(n, k) if k else 0.0
+
+
+@kernel
+def _log_cauchy(z: float) -> float:
+    return -math.log(math.pi * (OUTLIER_WIDTH + z * z / OUTLIER_WIDTH))
+
+
+@kernel
+def _price_of_outliers(own: Learner, scale: float) -> float:
+    """Their log density: Cauchy's; or, for several, a normal one of their own size and side."""
+    linear, n, k = own.linear, own.job.points.n, own.n_out
+    cauchy = local = plain = logs = above = 0.0
+    for i in range(n if k else 0):
+        if not linear.is_in[i]:
+            z = linear.residual[i] / scale
+            weight = own.weight[i] * math.exp(-own.log_weight)
+            cauchy, local, above = cauchy + _log_cauchy(z), local + z * z, above + (z > 0.0)
+            plain, logs = plain + (z / weight) * (z / weight), logs + math.log(weight)
+    if k >= 3:
+        for_size = -0.5 * k * (_LOG_TAU + 1.0) - 0.5 * math.log(k) - 1.0
+        if local > 25.0 * k:
+            cauchy = max(cauchy, for_size - 0.5 * k * math.log(local / k))
+            cauchy = max(cauchy, for_size - 0.5 * k * math.log(plain / k) - logs)
+        sides = log_gamma(above + 0.5) + log_gamma(k - above + 0.5) - log_gamma(k + 1.0)
+        cauchy += sides + k * math.log(2.0) - math.log(math.pi)
+    return cauchy - k * math.log(scale) + _log_outlier_prior(n, k)
+
+
+@kernel
+def _record(own: Learner, shape: int, rho: float, scale: float, dof: float, odds: float) -> float:
+    """`odds` is the log likelihood of the kept points, with the shape's prior."""
+    top_sd = scale * math.exp(-own.log_weight)
+    odds += own.offset + _price_of_outliers(own, scale)
+    share = top_sd / (_USUAL_SHARE * own.top * own.given[0])
+    if own.rung != EVEN and own.rung < COUNTS and share > 1.0:
+        odds -= min(4.0 * math.log(share) * math.log(share), 6.0)
+    if not odds < math.inf:
+        return -math.inf
+    own.best = max(own.best, odds)
+    if own.n_candidates == MAX_CANDIDATES:
+        count, own.n_candidates = own.n_candidates, 0
+        for c in range(count):
+            if own.candidates[c * WIDTH + LOG_ODDS] > own.best - NEGLIGIBLE:
+                copy(own.candidates[own.n_candidates * WIDTH :], own.candidates[c * WIDTH :], WIDTH)
+                own.n_candidates += 1
+    if own.n_candidates < MAX_CANDIDATES:
+        row = own.candidates[own.n_candidates * WIDTH :]
+        row[SET], row[RUNG], row[SHAPE], row[RHO] = own.set, own.rung, shape, rho
+        row[TOP_SD], row[DOF], row[LOG_ODDS], row[CHANCE] = top_sd, dof, odds, 0.0
+        own.n_candidates += 1
+    return odds
+
+
+@kernel
+def _is_resolved(own: Learner, scale: float) -> int:
+    """A density says nothing of noise that is finer than the readings."""
+    return scale * math.exp(-own.log_weight) > own.finest * own.heaviest
+
+
+@kernel
+def _log_normal(squares: float, dof: int) -> float:
+    return log_gamma(0.5 * dof) - 0.5 * dof * math.log(math.pi * squares) - math.log(2.0)
+
+
+@kernel
+def _score_normal(own: Learner, shape: int, kind: int, rho: float, prior: float) -> float:
+    linear = own.linear
+    half_log_det = solve_linear(linear, kind, rho)
+    squares = linear.squares
+    if own.rung == EVEN and not kind:
+        squares = max(squares, own.dof * own.finest * own.finest)
+    elif not _is_resolved(own, math.sqrt(squares / own.dof) * math.exp(half_log_det / own.dof)):
+        return -math.inf
+    odds = _log_normal(squares, own.dof) - _LOG_SIZES - half_log_det - linear.half_log_det
+    return _record(own, shape, rho, math.sqrt(squares / own.dof), own.dof, odds + prior)
+
+
+@kernel
+def _score_counts(own: Learner, deviance: float) -> float:
+    """By the family's own variance, or by a multiple of it up to about 50."""
+    dof, shared = own.dof, -own.linear.half_log_det
+    exact = -0.5 * deviance - 0.5 * dof * _LOG_TAU
+    odds = _record(own, NORMAL, 0.0, 1.0, math.inf, exact + shared)
+    if deviance > dof:
+        chance = max(1.0 - chi_square_tail(deviance, dof), 0.5)
+        wider = _log_normal(deviance, dof) + math.log(0.25 * chance) + shared
+        odds = max(odds, _record(own, NORMAL, 0.0, math.sqrt(deviance / dof), dof, wider))
+    return odds
+
+
+@kernel
+def _score_heavy(own: Learner, prior: float) -> float:
+    """By Laplace's method, after the normal solve."""
+    linear, solver, n, dof = own.linear, own.job.solver, own.job.points.n, own.dof
+    half_log_det = linear.half_log_det + 0.5 * linear.rank * math.log(INFORMATION)
+    solve_heavy(linear, solver.cutoffs, dof)
+    set_gain(linear, solver.cutoffs)
+    if not _is_resolved(own, linear.scale):
+        return -math.inf
+    log_into(solver.scratch, solver.root_weight, n)
+    log_roots = total(solver.scratch, n) - 0.5 * n * math.log(1.0 + 1.0 / STUDENT_DOF)
+    odds = (STUDENT_DOF + 1.0) * log_roots + (n - own.n_out) * LOG_PEAK - half_log_det
+    odds -= dof * (0.5 * _LOG_TAU + math.log(linear.scale))
+    odds += 0.5 * math.log(math.pi * (STUDENT_DOF + 3.0) / (dof * STUDENT_DOF)) - _LOG_SIZES
+    return _record(own, HEAVY, 0.0, linear.scale, dof, odds + prior)
+
+
+@kernel
+def _score_correlations(own: Learner, kind: int, prior: float) -> float:
+    """Up a ladder of rho, for as long as it may pay. Its top is more than noise explains."""
+    if own.held_rho == own.held_rho:
+        return _score_normal(own, kind, kind, own.held_rho, prior)
+    best, count = -math.inf, own.job.solver.whitener.n_levels
+    for k in range(1, 10):
+        rho = math.tanh(0.37 * k if kind == SERIAL else 0.45 * k)
+        shape, share = kind, 0.2 if k <= 4 else 0.05
+        if kind == SERIAL and (1.0 + rho) / (1.0 - rho) > 0.7 * count:
+            shape = LONG_SERIAL
+        if kind == SHARED and rho > 0.96:
+            shape = LARGE_SHARED
+        odds = _score_normal(own, shape, kind, rho, prior + math.log(share))
+        if odds < best - 4.0:
+            break
+        best = max(best, odds)
+    return best
+
+
+@kernel
+def _score_patterns(own: Learner) -> float:
+    best, size = -math.inf, 1.0
+    for _ in range(12):
+        odds = _score_normal(own, SMOOTH, SMOOTH, size, SMOOTH_ODDS + math.log(0.25))
+        if odds < best - 1.0:
+            break
+        best, size = max(best, odds), 2.5 * size
+    return best
+
+
+@summing_kernel
+def _fourth_powers(values: Floats, n: int, unit: float) -> float:
+    result = 0.0
+    for i in range(n):
+        square = values[i] * values[i] * unit
+        result += square * square
+    return result
+
+
+@kernel
+def _note_promises(own: Learner, left: Floats, squares: float, odds: float) -> None:
+    """What leaving out one more point would do to the log odds, in the linear model."""
+    linear, n, dof = own.linear, own.job.points.n, own.dof - 1
+    least = 4.0 * squares / (dof + 4.0)
+    for i in range(n if dof >= 2 and squares > dof * own.finest * own.finest else 0):
+        if left[i] * left[i] > least * (1.0 - linear.leverage[i]):
+            gain = left[i] * left[i] / (1.0 - linear.leverage[i])
+            t = math.sqrt(gain * dof / max(squares - gain, 1e-6 * squares))
+            student = -0.5 * _LOG_TAU - 0.5 * (dof + 1.0) * math.log1p(t * t / dof)
+            prior = _log_outlier_prior(n, own.n_out + 1) - _log_outlier_prior(n, own.n_out)
+            spread = 1.0 / math.sqrt(max(1.0 - linear.leverage[i], 0.01))
+            change = prior + _log_cauchy(t * spread) + math.log(spread) - student
+            own.promises[i] = max(own.promises[i], odds + change)
+
+
+@kernel
+def score_shapes(own: Learner) -> float:
+    """After the normal solve of a fit. Gives the best log odds."""
+    linear, job, n = own.linear, own.job, own.job.points.n
+    left, ones = job.sizes, job.solver.cutoffs
+    if own.rung == COUNTS:
+        for i in range(n):
+            left[i] = linear.residual[i] * linear.is_in[i]
+        best = _score_counts(own, dot(left, left, n))
+        _note_promises(own, left, dot(left, left, n), best)
+        return best
+    write_left(linear, left)
+    squares, m = linear.squares, n - own.n_out
+    is_learned = own.correlation == LEARN
+    is_plain = own.tails != HEAVY and own.correlation <= NORMAL
+    plain = _score_normal(own, NORMAL, NORMAL, 0.0, 0.0 if is_plain else _UNASKED)
+    best = plain
+    _note_promises(own, left, squares, best)
+    if not squares > 0.0 or (plain == -math.inf and own.rung != NAMED):
+        return best
+    # Residuals of noise have a negative lag-one correlation of about (rank + 1) / m.
+    lag = (dot(left, left[1:], n - 1) / squares + (linear.rank + 1.0) / m) * math.sqrt(m)
+    is_peaked = m * _fourth_powers(left, n, 1.0 / squares) > 3.0 - 6.0 / math.sqrt(m)
+    if own.correlation > NORMAL:
+        prior = SERIAL_ODDS if own.correlation == SERIAL else SHARED_ODDS
+        best = max(best, _score_correlations(own, own.correlation, prior + 1.0))
+        return max(best, _score_patterns(own)) if own.is_along_x else best
+    if own.tails == HEAVY:
+        return max(best, _score_heavy(own, 0.0))
+    if own.tails == LEARN and is_peaked and own.dof >= 3:
+        best = max(best, _score_heavy(own, HEAVY_ODDS))
+    set_gain(linear, ones)
+    if is_learned and own.has_replicates:
+        best = max(best, _score_correlations(own, SHARED, SHARED_ODDS))
+    if is_learned and own.is_along_x and lag > 0.7 and own.dof >= 3:
+        if job.solver.whitener.n_levels >= _FEWEST_FOR_SERIAL:
+            best = max(best, _score_correlations(own, SERIAL, SERIAL_ODDS))
+        best = max(best, _score_patterns(own))
+    return best

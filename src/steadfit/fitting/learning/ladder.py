@@ -1,0 +1,244 @@
+"""The fits that are weighed: each set of outliers under each law that may still compete."""
+
+import math
+
+from steadfit.core.native import Floats, Ints, kernel
+from steadfit.fitting.engine.least_squares import make_feasible
+from steadfit.fitting.engine.losses import measure, weigh, weighted_residuals
+from steadfit.fitting.engine.reweighting import update_law, write_shape
+from steadfit.fitting.engine.robust_start import half_count
+from steadfit.fitting.engine.solver import solve_from_near
+from steadfit.fitting.engine.state import take
+from steadfit.fitting.learning.evidence import score_shapes, total
+from steadfit.fitting.learning.linearized import leave_out, set_basis, set_gain, solve_linear
+from steadfit.fitting.learning.state import (
+    COUNTS,
+    EVEN,
+    MAX_SETS,
+    N_RUNGS,
+    NAMED,
+    NEGLIGIBLE,
+    RELATIVE,
+    ROOT,
+    STEEP,
+    Learner,
+)
+from steadfit.noise.laws import least_size, write_signal_sizes
+from steadfit.numerics.linear import copy, dot, fill
+from steadfit.numerics.vector_math import log_into
+
+_NEAR = 0.3  # in variances: what a linear step may still gain at a fit
+_WORTH_A_FIT = 3.5  # in log odds below the best
+_FEWEST_NORMAL_COUNTS = 3.0
+
+
+@kernel
+def fit_at(own: Learner, which: int, rung: int) -> Floats:
+    return own.fits[(which * N_RUNGS + rung) * own.job.solver.p :]
+
+
+@kernel
+def mark_kept(own: Learner, which: int) -> None:
+    for i in range(own.job.points.n):
+        own.job.outliers.kept[i] = 1 - (own.outs[i] >> which & 1)
+
+
+@kernel
+def add_set(own: Learner, kept: Ints, start: Floats) -> int:
+    """Gives its number, or -1 if there is no room."""
+    n, p, differs = own.job.points.n, own.job.solver.p, 0
+    for i in range(n):
+        differs |= ~own.outs[i] if not kept[i] else own.outs[i]
+    for which in range(own.n_sets):
+        if not differs >> which & 1:
+            return which
+    if own.n_sets == MAX_SETS:
+        return -1
+    for i in range(n):
+        own.outs[i] |= (1 - kept[i]) << own.n_sets
+    copy(own.starts[own.n_sets * p :], start, p)
+    own.n_sets += 1
+    return own.n_sets - 1
+
+
+@kernel
+def set_weights(own: Learner, rung: int) -> int:
+    """The law's, from the last `measure` and the kept points. Gives 0 if it cannot hold there."""
+    job, solver, n, fitted = own.job, own.job.solver, own.job.points.n, own.job.solver.table
+    own.top, own.heaviest, own.log_weight = 1.0, 1.0, 0.0
+    if rung == EVEN:
+        fill(own.weight, 1.0, n)
+        return 1
+    m = below = above = few = 0
+    for i in range(n):
+        solver.scratch[m] = fitted[i]
+        m += job.outliers.kept[i]
+        below, above = below + (fitted[i] < 0.0), above + (fitted[i] > 0.0)
+        few += 0.0 < fitted[i] < _FEWEST_NORMAL_COUNTS
+    least = least_size(solver.scratch, m)
+    own.top = write_signal_sizes(job.sizes, solver.scratch, m, least)
+    write_signal_sizes(job.sizes, fitted, n, least)
+    write_shape(own.weight, job.sizes, n, own.powers[rung], own.floors[rung], own.top)
+    own.heaviest = math.pow(math.hypot(own.floors[rung], least / own.top), -own.powers[rung])
+    log_into(solver.scratch, own.weight, n)
+    count, logs = n, total(solver.scratch, n)
+    for i in range(n if below + above < n else 0):
+        if fitted[i] == 0.0 and job.points.y[i] == 0.0:  # right by definition, and so no evidence
+            count, logs = count - 1, logs - solver.scratch[i]
+    own.log_weight = logs / count
+    if rung == ROOT and (below or (own.are_counts and 20 * few > n)):
+        return 0
+    return not (RELATIVE <= rung <= STEEP and below and above)
+
+
+@kernel
+def set_base(own: Learner) -> None:
+    """The given weights times the law's, whose geometric mean becomes 1."""
+    factor, is_counted = math.exp(-own.log_weight), own.named == COUNTS
+    for i in range(own.job.points.n):
+        own.linear.base[i] = own.weight[i] * factor * (1.0 if is_counted else own.given[i])
+
+
+@kernel
+def _refit(own: Learner, params: Floats, weight: Floats) -> None:
+    job = own.job
+    copy(job.points.weight, weight, job.points.n)
+    take(job.part, job.points, job.outliers.kept)
+    solve_from_near(job.solver, job.part, params, 0.1 * _NEAR / own.dof, 15)
+
+
+@kernel
+def _linearize(own: Learner, params: Floats) -> None:
+    set_basis(own.linear, params)
+    own.n_out = leave_out(own.linear, own.outs, 1 << own.set)
+    set_gain(own.linear, own.job.solver.cutoffs)
+    solve_linear(own.linear, 0, 0.0)
+
+
+@kernel
+def _fit_law(own: Learner, params: Floats) -> int:
+    """Alternate with the weights until a linear step would gain little."""
+    job, solver, linear, weighting = own.job, own.job.solver, own.linear, own.job.weighting
+    for turn in range(6):
+        if own.rung == NAMED:
+            take(job.part, job.points, job.outliers.kept)
+            measure(solver, job.part, params, 0)
+            update_law(job, job.part, solver.cutoffs)
+            own.powers[NAMED], own.floors[NAMED] = weighting.power, weighting.floor
+        if measure(solver, job.points, params, solver.p) == math.inf:
+            return 0
+        holds = set_weights(own, own.rung)
+        set_base(own)
+        _linearize(own, params)
+        size = linear.sizes[linear.rank]
+        if turn == 5 or not size * size > linear.squares * (1.0 + _NEAR / own.dof):
+            return holds
+        _refit(own, params, linear.base)
+    return 0
+
+
+@kernel
+def _fit_counts(own: Learner, params: Floats) -> int:
+    job, solver, linear, n = own.job, own.job.solver, own.linear, own.job.points.n
+    if own.named == COUNTS:
+        copy(job.points.weight, own.given, n)
+    else:
+        for i in range(n):
+            job.points.weight[i] = 1.0 / math.sqrt(max(job.points.y[i], 1.0))
+    solver.uses_likelihood = 1
+    make_feasible(job, params)
+    _refit(own, params, job.points.weight)
+    has_value = measure(solver, job.points, params, solver.p) < math.inf
+    if has_value:
+        weigh(solver, job.points)
+        copy(linear.base, solver.gain, n)
+        _linearize(own, params)
+        copy(linear.residual, solver.residual, n)
+        fill(own.weight, 1.0, n)
+        own.log_weight, own.offset = 0.0, own.log_counts
+    solver.uses_likelihood = 0
+    return has_value
+
+
+@kernel
+def _rough_cost(own: Learner, params: Floats) -> float:
+    job, solver, n = own.job, own.job.solver, own.job.points.n
+    if measure(solver, job.points, params, 0) == math.inf or not set_weights(own, own.rung):
+        return math.inf
+    set_base(own)
+    weighted_residuals(solver.residual, job.points.y, solver.table, own.linear.base, n)
+    for i in range(n):
+        solver.residual[i] *= job.outliers.kept[i]
+    return dot(solver.residual, solver.residual, n)
+
+
+@kernel
+def score_rung(own: Learner, rung: int, start: Floats) -> float:
+    """Fit the set at hand under this law, and give its best log odds, less the law's prior."""
+    linear, n, params = own.linear, own.job.points.n, fit_at(own, own.set, rung)
+    own.rung, own.offset = rung, 0.0
+    is_other = own.has_other_start and rung != EVEN
+    is_other = is_other and _rough_cost(own, own.other_start) < _rough_cost(own, start)
+    copy(params, own.other_start if is_other else start, own.job.solver.p)
+    if own.log_priors[rung] == -math.inf:
+        return -math.inf
+    if not (_fit_counts(own, params) if rung == COUNTS else _fit_law(own, params)):
+        return -math.inf
+    if rung != EVEN:  # Jeffreys' prior
+        for i in range(n):
+            linear.gain[i] = (1.0 if own.named == COUNTS else own.given[i]) / linear.base[i]
+        solve_linear(linear, 0, 0.0)
+        own.offset += linear.half_log_det
+        set_gain(linear, own.job.solver.cutoffs)
+        solve_linear(linear, 0, 0.0)
+    own.offset += own.log_priors[rung]
+    return score_shapes(own) - own.log_priors[rung]
+
+
+@kernel
+def _add_promising(own: Learner, which: int, start: Floats) -> None:
+    """The sets with one more point, of the two that promise most."""
+    job, n = own.job, own.job.points.n
+    if n - own.n_out - 1 < half_count(n, job.outliers.model_dof) and own.n_out:
+        return
+    for _ in range(2):
+        worst = 0
+        for i in range(n):
+            worst = i if own.promises[i] > own.promises[worst] else worst
+        if own.n_sets < MAX_SETS - 3 and own.promises[worst] > own.best - _WORTH_A_FIT:
+            mark_kept(own, which)
+            job.outliers.kept[worst], own.promises[worst] = 0, -math.inf
+            add_set(own, job.outliers.kept, start)
+
+
+@kernel
+def score_set(own: Learner, which: int) -> None:
+    job, n = own.job, own.job.points.n
+    mark_kept(own, which)
+    own.set, own.dof = which, -job.outliers.model_dof
+    for i in range(n):
+        own.dof += job.outliers.kept[i]
+    if own.dof < 1:
+        return
+    fill(own.promises, -math.inf, n)
+    start = leader = own.starts[which * job.solver.p :]
+    best = last = uneven = -math.inf
+    for rung in range(RELATIVE + 1):
+        if own.log_priors[rung] == -math.inf:
+            continue
+        odds = score_rung(own, rung, start)
+        start = fit_at(own, which, rung) if odds > -math.inf else start
+        uneven = max(uneven, odds) if rung != EVEN else uneven
+        if odds > best:
+            best, leader = odds, start
+        elif odds <= last and odds < best - NEGLIGIBLE + 2.0:
+            break
+        last = odds
+    if own.rung == RELATIVE and last == best:
+        score_rung(own, STEEP, leader)
+    is_close = not uneven < best - NEGLIGIBLE or uneven == -math.inf
+    for rung in range(ROOT if is_close else NAMED, N_RUNGS):
+        odds = score_rung(own, rung, leader)
+        if odds > best:
+            best, leader = odds, fit_at(own, which, rung)
+    _add_promising(own, which, leader)

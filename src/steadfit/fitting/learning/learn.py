@@ -1,0 +1,294 @@
+"""The default estimator after its robust start: propose, weigh, choose, and fit."""
+
+import math
+
+from steadfit.core.native import kernel
+from steadfit.fitting.engine.least_squares import SAMPLE_SIZE, draw_sample, make_feasible
+from steadfit.fitting.engine.losses import SQUARES, measure
+from steadfit.fitting.engine.outliers import (
+    FRAGILE,
+    PATTERN,
+    PROTECTED_STRETCH,
+    SECOND_CURVE,
+    TOO_FEW_POINTS,
+    find_outliers,
+    judge,
+    keep_all,
+    prepare_to_judge,
+    take_back,
+)
+from steadfit.fitting.engine.reweighting import fit_weighted, write_shape
+from steadfit.fitting.engine.robust_start import settle_robustly
+from steadfit.fitting.engine.search import find_minima
+from steadfit.fitting.engine.solver import ROUGH, project, solve
+from steadfit.fitting.engine.state import take
+from steadfit.fitting.learning.choice import chance_of, choose, likeliest, weigh_all
+from steadfit.fitting.learning.ladder import add_set, fit_at, mark_kept, score_set, set_weights
+from steadfit.fitting.learning.state import (
+    COUNTS,
+    EVEN,
+    LEARN,
+    N_RUNGS,
+    NAMED,
+    NORMAL,
+    RELATIVE,
+    RHO,
+    ROOT,
+    RUNG,
+    SET,
+    SHAPE,
+    SMOOTH,
+    STEEP,
+    WIDTH,
+    Learner,
+)
+from steadfit.noise.correlation import mark_levels
+from steadfit.noise.laws import write_reading_sizes
+from steadfit.numerics.linear import copy, fill, multiply
+from steadfit.numerics.tails import student_95
+
+_NARROW = 0.85  # where the smallest signal is this share of the largest, all laws are alike
+
+
+@kernel
+def _survey_x(own: Learner) -> None:
+    solver, points, search = own.job.solver, own.job.points, own.job.search
+    x, n, whitener = search.predictors, points.n, solver.whitener
+    mark_levels(whitener, points.rows, x, solver.stride, search.n_predictors, n)
+    own.has_replicates = n - whitener.n_levels >= 3 and whitener.n_levels > solver.p
+    own.is_along_x = 1
+    for j in range(1, search.n_predictors):
+        for i in range(n):
+            own.is_along_x &= (
+                x[j * solver.stride + points.rows[i]] == x[j * solver.stride + points.rows[0]]
+            )
+
+
+@kernel
+def _survey_y(own: Learner) -> None:
+    """Which laws these readings can tell apart, and which they rule out."""
+    job, y, n, priors = own.job, own.job.points.y, own.job.points.n, own.log_priors
+    own.finest = max(job.outliers.step / 2.7, own.model_error)
+    zeros = negatives = fractions = 0
+    least, top = math.inf, 0.0
+    for i in range(n):
+        zeros, negatives = zeros + (y[i] == 0.0), negatives + (y[i] < 0.0)
+        fractions += not (abs(y[i]) < 1e15 and y[i] == math.floor(y[i]))
+        least, top = min(least, abs(y[i]) if y[i] else math.inf), max(top, abs(y[i]))
+    own.are_counts, own.log_counts = not negatives and not fractions, 0.0
+    # A zero that the model does not give by definition is a reading cut off, and has no density.
+    has_zeros = zeros > job.outliers.model_dof - job.outliers.n_free
+    copy(priors, own.priors, N_RUNGS)
+    for rung in range(1, RELATIVE):
+        if own.floors[rung] * top < (1.0 if has_zeros else 0.4) * least:
+            priors[RELATIVE], priors[rung] = priors[RELATIVE] + priors[rung], 0.0
+    if has_zeros or 0 < negatives < n - zeros:
+        priors[RELATIVE] = priors[STEEP] = 0.0
+    priors[ROOT] *= not (has_zeros or negatives)
+    priors[COUNTS] *= own.are_counts or own.named == COUNTS
+    for rung in range(1, COUNTS if least > _NARROW * top and not zeros else 0):
+        priors[rung] = 0.0
+    for i in range(n if priors[COUNTS] else 0):
+        own.log_counts -= 0.5 * math.log(y[i] + 1 / 6)
+    for rung in range(N_RUNGS):
+        priors[rung] = math.log(priors[rung]) if priors[rung] else -math.inf
+
+
+@kernel
+def _score_from(own: Learner, first: int) -> None:
+    if not first:
+        own.n_candidates, own.best = 0, -math.inf
+    while first < own.n_sets and not own.job.solver.interrupted:
+        score_set(own, first)
+        first += 1
+
+
+@kernel
+def _load(own: Learner, which: int, rung: int, law: int) -> None:
+    """One of the fits, and the weights that `law` gives it, as the outlier rule needs them."""
+    job, solver, points = own.job, own.job.solver, own.job.points
+    copy(job.params, fit_at(own, which, rung), solver.p)
+    mark_kept(own, which)
+    copy(points.weight, own.given, points.n)
+    solver.uses_likelihood = 0
+    measure(solver, points, job.params, 0)
+    set_weights(own, law)
+    if own.named != COUNTS:
+        multiply(points.weight, own.weight, points.n)
+    elif law != COUNTS:
+        copy(points.weight, own.weight, points.n)
+    solver.uses_likelihood = law == COUNTS
+    job.outliers.least_scale = law == COUNTS or (law == EVEN and own.is_known)
+    draw_sample(job, SAMPLE_SIZE, math.inf)
+    prepare_to_judge(job)
+
+
+@kernel
+def _search_unevenly(own: Learner) -> None:
+    """The small signals hardly count at even weights, so the search may have missed their fit."""
+    job, solver, points, p = own.job, own.job.solver, own.job.points, own.job.solver.p
+    top = write_reading_sizes(job.sizes, points.y, points.n)
+    floor = 0.003 if own.log_priors[RELATIVE] > -math.inf else 0.05
+    write_shape(points.weight, job.sizes, points.n, 1.0, floor, top)
+    multiply(points.weight, own.given, points.n)
+    solver.uses_likelihood, job.outliers.least_scale = 0, 0.0
+    draw_sample(job, SAMPLE_SIZE, math.inf)
+    cost = solve(solver, job.sample, job.params, ROUGH, 30)
+    if solver.n_linear < p:
+        find_minima(job.search, job.sample)
+        if job.search.n_minima and job.search.minima[0] < 0.99 * cost:
+            copy(job.params, job.search.minima[1:], p)
+            copy(own.other_start, job.params, p)
+            own.has_other_start = 1
+    if find_outliers(job, 0):
+        add_set(own, job.outliers.kept, job.params)
+
+
+@kernel
+def _propose_more(own: Learner) -> None:
+    """Even weights cannot show the outliers of uneven noise, so judge them under the likeliest."""
+    job, solver, n = own.job, own.job.solver, own.job.points.n
+    for turn in range(2):
+        weigh_all(own, SMOOTH)
+        row, first = own.candidates[likeliest(own) * WIDTH :], own.n_sets
+        which, rung, shape = int(row[SET]), int(row[RUNG]), int(row[SHAPE])
+        is_uneven = chance_of(own, RUNG, EVEN, EVEN) < 0.8 and own.named != COUNTS
+        if not is_uneven or (turn and not which):
+            return
+        _load(own, which, rung, rung)
+        if settle_robustly(job) < math.inf and judge(job):
+            add_set(own, job.outliers.kept, job.params)
+        solver.uses_likelihood = 0
+        is_clean = not which and own.n_sets == first and shape == NORMAL
+        if not turn and not (is_clean and n >= 10 * solver.p):
+            copy(job.params, fit_at(own, which, rung), solver.p)
+            _search_unevenly(own)
+        _score_from(own, 0 if own.has_other_start and not turn else first)
+
+
+@kernel
+def _choose_and_check(own: Learner) -> None:
+    """A point stays if it lies within the noise nearby, or tells what no other point does."""
+    job, chosen = own.job, own.chosen
+    while True:
+        choose(own)
+        which = int(chosen[SET])
+        if not which:
+            return
+        _load(own, own.start_set, own.start_rung, int(chosen[RUNG]))
+        mark_kept(own, which)
+        left_out = take_back(job, 0)
+        job.solver.uses_likelihood = 0
+        own.remarks |= job.outliers.remarks & PROTECTED_STRETCH
+        first = own.n_sets
+        smaller = add_set(own, job.outliers.kept, job.params) if left_out else 0
+        if smaller == which:
+            return
+        own.overruled |= 1 << which
+        _score_from(own, first)
+
+
+@kernel
+def _two_digits(value: float) -> float:
+    unit = math.pow(10.0, 1.0 - math.floor(math.log10(value)))
+    return math.floor(value * unit + 0.5) / unit
+
+
+@kernel
+def _fit_chosen(own: Learner) -> None:
+    """What is learned is rounded, and then held, so that a user can ask for the same fit."""
+    job, weighting, whitener, n = (
+        own.job,
+        own.job.weighting,
+        own.job.solver.whitener,
+        own.job.points.n,
+    )
+    which, rung, shape = int(own.chosen[SET]), int(own.chosen[RUNG]), int(own.chosen[SHAPE])
+    copy(job.params, fit_at(own, own.start_set, own.start_rung), job.solver.p)
+    mark_kept(own, which)
+    copy(job.points.weight, own.given, n)
+    for i in range(n if rung == COUNTS and own.named != COUNTS else 0):
+        job.points.weight[i] = 1.0 / math.sqrt(max(job.points.y[i], 1.0))
+    job.solver.uses_likelihood = rung == COUNTS
+    weighting.is_heavy, weighting.has_law = own.is_heavy, rung != EVEN and rung != COUNTS
+    if rung != NAMED:
+        weighting.power, weighting.floor = own.powers[rung], own.chosen_floor
+        weighting.fits_power, weighting.fits_floor = rung == STEEP, own.is_floor_sharp
+    whitener.kind, whitener.rho = shape, own.chosen[RHO]
+    is_learned = own.correlation == LEARN
+    weighting.fits_rho = (
+        own.is_rho_sharp if is_learned else whitener.kind and own.held_rho != own.held_rho
+    )
+    if own.is_floor_sharp or (is_learned and own.is_rho_sharp):
+        fit_weighted(job)
+    if EVEN < rung < RELATIVE:
+        weighting.floor, weighting.fits_floor = _two_digits(weighting.floor), 0
+    if is_learned and whitener.kind:
+        whitener.rho, weighting.fits_rho = 1.0 - _two_digits(1.0 - whitener.rho), 0
+    fit_weighted(job)
+
+
+@kernel
+def _remarks_on_outliers(own: Learner) -> int:
+    job, solver, part, outliers = own.job, own.job.solver, own.job.part, own.job.outliers
+    n, p, m, remarks = job.points.n, solver.p, job.part.n, 0
+    scale = max(outliers.scale, own.finest if int(own.chosen[RUNG]) == EVEN else 0.0)
+    dof, stop, kind = m - outliers.model_dof, solver.stop, solver.whitener.kind
+    moved = measure(solver, part, own.starts, 0) - measure(solver, part, job.params, 0)
+    if dof < min(n - m + 2, 5) and not moved < 4.0 * (student_95(dof) * scale) ** 2:
+        remarks |= FRAGILE
+    if 4 * (n - m) >= n and n - m >= p + 3:
+        for i in range(n):
+            job.marks[i] = 1 - outliers.kept[i]
+        take(part, job.points, job.marks)
+        copy(job.probe, job.params, p)
+        solver.whitener.kind = 0
+        if solver.uses_likelihood:
+            make_feasible(job, job.probe)
+            take(part, job.points, job.marks)
+        else:
+            project(solver, part, job.probe, part.weight)
+        squares = solve(solver, part, job.probe, 1e-4, 50)
+        remarks |= SECOND_CURVE if squares < 6.0 * (n - m - p) * scale * scale else 0
+    solver.stop, solver.whitener.kind = stop, kind
+    return remarks
+
+
+@kernel
+def learn(own: Learner) -> None:
+    """After `find_outliers` at the given weights. It ends as `fit_weighted` does.
+
+    Where the noise is plain and no point is left out, the least-squares fit stays as it is.
+    """
+    job, solver, outliers, n = own.job, own.job.solver, own.job.outliers, own.job.points.n
+    stop, cost, own.remarks = solver.stop, job.cost, outliers.remarks
+    solver.loss, solver.uses_likelihood = SQUARES, 0
+    copy(own.given, job.points.weight, n)
+    _survey_x(own)
+    _survey_y(own)
+    own.n_sets = own.overruled = own.has_other_start = own.has_doubt = own.has_pattern = 0
+    for i in range(n):
+        own.outs[i], job.marks[i] = 0, 1
+    add_set(own, job.marks, outliers.least_squares)
+    add_set(own, outliers.kept, job.params)
+    _score_from(own, 0)
+    if own.n_candidates:
+        _propose_more(own)
+    fill(own.chosen, 0.0, WIDTH)
+    own.chosen[RUNG], own.is_heavy = COUNTS if own.named == COUNTS else EVEN, 0
+    if own.n_candidates:
+        _choose_and_check(own)
+    which, rung, shape = int(own.chosen[SET]), int(own.chosen[RUNG]), int(own.chosen[SHAPE])
+    is_as_given = rung == EVEN or (rung == COUNTS and own.named == COUNTS)
+    if is_as_given and not which and not own.is_heavy and shape == NORMAL:
+        copy(job.params, own.starts, solver.p)
+        copy(job.points.weight, own.given, n)
+        fill(outliers.root_weight, 1.0, n)
+        solver.stop, job.cost, solver.uses_likelihood = stop, cost, rung == COUNTS
+        job.weighting.has_law = job.weighting.is_heavy = 0
+        keep_all(job)
+    else:
+        _fit_chosen(own)
+    remarks = own.remarks & (TOO_FEW_POINTS | (PROTECTED_STRETCH if is_as_given else 0))
+    remarks |= PATTERN if own.has_pattern else 0
+    outliers.remarks = remarks | (_remarks_on_outliers(own) if which else 0)

@@ -1,0 +1,136 @@
+"""What the learner weighs, how much each is believed beforehand, and the room that it works in.
+
+A candidate is a set of outliers, a law, and a shape of the noise: normal, heavy-tailed or
+correlated. The laws that are tried form a ladder, from even noise down to noise in proportion.
+"""
+
+import math
+
+from steadfit.core.native import Floats, Ints, Struct
+from steadfit.fitting.engine.state import Job
+
+# Each rung's power, floor and prior. The last is for a law that the user names.
+RUNGS = (
+    (0.0, 0.0, 0.5),
+    (1.0, 1.0, 0.03),
+    (1.0, 0.3, 0.06),
+    (1.0, 0.1, 0.06),
+    (1.0, 0.03, 0.05),
+    (1.0, 0.01, 0.04),
+    (1.0, 3e-3, 0.02),
+    (1.0, 1e-3, 0.02),
+    (1.0, 2e-4, 0.01),
+    (1.0, 2e-5, 0.01),
+    (1.0, 0.0, 0.15),
+    (1.6, 0.0, 0.002),
+    (0.5, 0.0, 0.08),
+    (0.5, 0.0, 0.15),
+    (0.0, 0.0, 0.0),
+)
+N_RUNGS = len(RUNGS)
+EVEN = 0
+RELATIVE, STEEP, ROOT, COUNTS, NAMED = range(N_RUNGS - 5, N_RUNGS)
+NAMED_ODDS = 30.0  # on the law that the user names, against all others together
+
+# Shapes. The first three are the codes of the correlations. The last three mean a wrong model.
+NORMAL, SERIAL, SHARED, HEAVY, LONG_SERIAL, LARGE_SHARED, SMOOTH = range(7)
+LEARN = -1
+# Against independent normal noise.
+HEAVY_ODDS = math.log(0.1)
+SERIAL_ODDS = math.log(0.15)
+SHARED_ODDS = math.log(0.4)
+SMOOTH_ODDS = math.log(0.05)
+OUTLIER_ODDS = math.log(0.1)  # of one outlier anywhere; k of them have 1 / k^3 of these
+
+MAX_SETS = 12
+MAX_CANDIDATES = 400
+# A candidate's row. TOP_SD is the noise at the largest signal, in units of the given sigmas.
+SET, RUNG, SHAPE, RHO, TOP_SD, DOF, LOG_ODDS, CHANCE, WIDTH = range(9)
+NEGLIGIBLE = 7.0  # in log odds below the best
+
+
+class Linearized(Struct):
+    """The model as a linear one about some fit, in which other noise takes one small solve."""
+
+    job: Job
+    base: Floats  # the weights for which the basis is orthonormal
+    basis: Floats  # rows of the solver's stride; after the last come the kept points' residuals
+    rank: int
+    places: Ints  # the parameter behind each row
+    root: Floats  # R of the weighted Jacobian, whose columns have these lengths
+    lengths: Floats
+    leverage: Floats
+    residual: Floats  # of all points, at the base weights
+    is_in: Floats  # 1 for a kept point, else 0
+    gain: Floats  # on each row, for the next solve
+
+    # What that solve leaves.
+    columns: Floats
+    triangle: Floats
+    sizes: Floats  # of the columns
+    step: Floats
+    squares: float
+    half_log_det: float  # of the information
+    scale: float
+    work: Floats
+
+
+class Learner(Struct):
+    job: Job
+    linear: Linearized
+    powers: Floats  # by rung
+    floors: Floats
+    priors: Floats
+    named: int  # the rung that the values must come from, or LEARN
+    tails: int  # NORMAL, HEAVY or LEARN
+    correlation: int  # a code, or LEARN
+    held_rho: float  # NaN unless it was given
+    is_known: int  # the size of the noise is
+    model_error: float
+
+    # Of the readings.
+    given: Floats  # their weights
+    log_priors: Floats  # by rung, for these readings
+    finest: float  # noise below this is lost in their rounding
+    are_counts: int
+    log_counts: float  # the part of the counts' likelihood that no curve changes
+    has_replicates: int
+    is_along_x: int
+
+    outs: Ints  # for each point, a bit for each set that leaves it out
+    n_sets: int
+    overruled: int  # a bit for each set from which the outlier rule took a point back
+    starts: Floats  # by set
+    fits: Floats  # by set and rung
+    other_start: Floats  # a minimum that only uneven weights lead to
+    has_other_start: int
+    promises: Floats  # for each point, the log odds that leaving it out too might reach
+
+    # Of the fit at hand.
+    set: int
+    rung: int
+    n_out: int
+    dof: int
+    weight: Floats  # the law's, as multiples of that at the largest signal
+    top: float
+    log_weight: float  # their mean logarithm
+    heaviest: float
+    offset: float  # the part of the log odds that all shapes share
+
+    candidates: Floats
+    n_candidates: int
+    best: float
+
+    # The outcome.
+    chosen: Floats  # a candidate's row, whose shape is the correlation's code
+    is_heavy: int
+    has_pattern: int
+    chosen_floor: float
+    is_floor_sharp: int  # the rungs are too far apart for so many points
+    is_rho_sharp: int
+    start_set: int  # with `start_rung`, the fit that is nearest to it
+    start_rung: int
+    remarks: int
+    mixture: Floats
+    has_doubt: int
+    doubt: Floats  # as `Doubt`: the root by rows, then the largest signal and the three terms
