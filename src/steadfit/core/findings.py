@@ -22,6 +22,7 @@ DOUBTS = frozenset(
         "lone-point",
         "few-left",
         "low-counts",
+        "natural-mortality",
         "ringing",
         "wrong-units",
         "poor-median",

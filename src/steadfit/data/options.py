@@ -21,7 +21,7 @@ from steadfit.core.options import (
 )
 from steadfit.data.noise_names import correlation_option, named_correlation, weights_option
 from steadfit.noise.correlation import CORRELATIONS
-from steadfit.noise.noise import KINDS, Noise
+from steadfit.noise.noise import BINOMIAL, KINDS, Noise
 from steadfit.noise.tails import TAILS
 
 _LAST_ROW = 10**7
@@ -133,6 +133,13 @@ class DataOptions:
     tails: str | None = choice(
         None, "|".join(TAILS), "heavy is Student's t. By default auto learns them.", group=NOISE
     )
+    out_of: Any = option(
+        None,
+        as_given,
+        "COL|NUMBER",
+        "The response counts successes out of this many, and the model gives their probability.",
+        group=NOISE,
+    )
     irf: Any = option(
         None, as_given, "COL|FILE", "Convolve the model with this measured response.", group=MODEL
     )
@@ -150,6 +157,8 @@ class DataOptions:
 
     def shaped(self, base: Noise) -> Noise:
         """With the tails and the correlation as given, and what is left for `auto` to learn."""
+        if base is BINOMIAL:
+            return base
         correlation = named_correlation(self.correlation) if self.correlation else None
         noise = base.shaped(self.tails, correlation)
         return noise if noise.is_known else replace(noise, learns=noise.learns | {"scales"})
@@ -157,5 +166,17 @@ class DataOptions:
     def __post_init__(self) -> None:
         if self.sigma is not None and self.weights is not None:
             raise InputError("--sigma and --weights both set the weights. Give one of them.")
+        if self.out_of is not None:
+            for name in (n for n in ("sigma", "weights", "irf") if getattr(self, n) is not None):
+                raise InputError(
+                    f"--out-of fits counts by the binomial likelihood, which does not go with "
+                    f"--{name}. Give one of them."
+                )
+        if self.out_of is not None and self.shape_flag:
+            raise InputError(
+                f"{self.shape_flag} does not go with counts out of a total, which follow the "
+                "binomial likelihood. Leave it out, or fit the ratio, as in dead/total = ..., with "
+                "--weights even."
+            )
         if self.relative_sigma and self.sigma is None:
             raise InputError("--relative-sigma says how to read --sigma, which is not given.")

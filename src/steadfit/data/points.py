@@ -11,16 +11,18 @@ import numpy as np
 from steadfit.core.errors import InputError, counted, listing, suggestion
 from steadfit.core.findings import Finding
 from steadfit.core.kernel_source import Floats, Ints
+from steadfit.core.options import flag
 from steadfit.core.rows import cells_in
 from steadfit.data.binding import Binding
 from steadfit.data.curves import LARGEST_RESPONSE, Curves, Mask
 from steadfit.data.exclusions import left_out
 from steadfit.data.noise_names import is_formula, named_noise
 from steadfit.data.options import DataOptions
+from steadfit.data.trials import Counts
 from steadfit.formula.graph import Node, evaluate
 from steadfit.formula.parser import parse
 from steadfit.io.table import Table, as_floats
-from steadfit.noise.noise import GIVEN_WEIGHTS, KINDS, SIGMAS, UNKNOWN, Noise
+from steadfit.noise.noise import BINOMIAL, GIVEN_WEIGHTS, KINDS, SIGMAS, UNKNOWN, Noise
 
 
 class Points(NamedTuple):
@@ -35,7 +37,8 @@ class Points(NamedTuple):
 def columns_aside(options: DataOptions) -> list[str]:
     """Columns that the options give another part than x or y."""
     aside = [*(options.where or ())]
-    return aside + [name for name in (options.sigma, options.irf) if isinstance(name, str)]
+    named = options.sigma, options.out_of, options.irf
+    return aside + [name for name in named if isinstance(name, str)]
 
 
 def columns_named(options: DataOptions) -> list[str]:
@@ -80,16 +83,17 @@ def chosen_rows(
     return chosen
 
 
-def _sigmas(table: Table, sigma: Any) -> Floats:
-    if isinstance(sigma, str) and (sigma in table.columns or math.isnan(as_floats([sigma], "")[0])):
-        return table.numbers(sigma, "--sigma")
-    values = as_floats(sigma, "sigma")
+def for_each_row(table: Table, given: Any, name: str) -> Floats:
+    """An option that is a column's name, a number or an array."""
+    if isinstance(given, str) and (given in table.columns or math.isnan(as_floats([given], "")[0])):
+        return table.numbers(given, flag(name))
+    values = as_floats(given, name)
     if cells_in(table.lines) and values.shape == (len(set(cells_in(table.lines))),):
         values = np.resize(values, table.n_rows)  # one for each row serves all its replicates
     if values.shape not in ((), (table.n_rows,)) or not np.isfinite(values).any():
         raise InputError(
-            f"sigma must be one finite number, or one for each of the {table.n_rows} points, "
-            f"not {sigma if values.size == 1 else f'an array of shape {values.shape}'}."
+            f"{name} must be one finite number, or one for each of the {table.n_rows} points, "
+            f"not {given if values.size == 1 else f'an array of shape {values.shape}'}."
         )
     return np.broadcast_to(values, table.n_rows)
 
@@ -122,7 +126,7 @@ def _weights(
 ) -> tuple[Floats | None, Noise]:
     """1 / sigma, which is NaN where it is missing, and the noise that the options describe."""
     if options.sigma is not None:
-        sigma = _sigmas(table, options.sigma)
+        sigma = for_each_row(table, options.sigma, "sigma")
         advice = "Correct it, or use --exclude."
         _refuse(table, usable & (sigma <= 0), sigma, "Sigma must be above zero", advice)
         weight = np.where(np.isfinite(sigma), 1 / sigma, np.nan)
@@ -152,6 +156,19 @@ def _weights(
     rule = f"The weight {options.weights} must be finite and above zero"
     _refuse(table, bad, weights, rule, advice)
     return np.where(usable, np.sqrt(weights), np.nan), GIVEN_WEIGHTS
+
+
+def _proportions(table: Table, left: Node, out_of: Any, chosen: Mask) -> tuple[Floats, Floats]:
+    """With their weights. The left side is the count, or the count over its total."""
+    trials, successes = for_each_row(table, out_of, "out_of"), evaluate(left, table.columns)
+    if left.op == "div":
+        above, below = (evaluate(side, table.columns) for side in left.args)
+        if ((below == trials) | np.isnan(below + trials)).all():
+            successes = np.where(np.isnan(successes), np.nan, above)  # 0/0 is a gap, as in any fit
+    counts = Counts(successes, trials)
+    for where, values, rule, advice in counts.faults():
+        _refuse(table, chosen & where, values, rule, advice)
+    return counts.readings()
 
 
 def _skipped(table: Table, binding: Binding, skipped: Mask) -> Finding:
@@ -207,7 +224,10 @@ def points_for(table: Table, binding: Binding, options: DataOptions) -> Points:
     is_huge = usable & (np.abs(y) > LARGEST_RESPONSE)
     _refuse(table, is_huge, y, "The response must stay below 1e150", advice)
     with np.errstate(all="ignore"):
-        weight, noise = _weights(table, binding, options, first, y, usable)
+        if options.out_of is None:
+            weight, noise = _weights(table, binding, options, first, y, usable)
+        else:
+            (y, weight), noise = _proportions(table, binding.left, options.out_of, chosen), BINOMIAL
     if weight is not None:
         usable &= np.isfinite(weight)
     rows = np.flatnonzero(usable).astype(np.int64)

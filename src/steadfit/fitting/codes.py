@@ -32,6 +32,7 @@ CODES = (
     "rows-skipped",
     "file-note",
     "few-left",
+    "natural-mortality",
 )
 BITS = {code: 1 << place for place, code in enumerate(CODES)}
 FAILED, UNIDENTIFIABLE, AT_BOUND = BITS["failed"], BITS["unidentifiable"], BITS["at-bound"]

@@ -95,12 +95,22 @@ class FitOptions(DataOptions):
     def with_method(self, method: str) -> "FitOptions":
         return replace(self, method=method)
 
-    def __post_init__(self) -> None:
-        super().__post_init__()
+    def refuse_conflicts(self) -> None:
+        """In what the user asks for. A report may set any estimator beside the one chosen."""
         if self.shape_flag and self.method not in ("auto", "ls"):
             raise InputError(
                 f"{self.shape_flag} is fitted by its likelihood, and --method {self.method} has a "
                 "loss of its own. Use --method auto or ls, or leave one of them out."
+            )
+        if self.out_of is not None and self.method not in ("auto", "ls", "mm"):
+            raise InputError(
+                f"Counts out of a total are skewed near 0% and 100%, so --method {self.method} "
+                "would be biased. Use auto, ls or mm with --out-of."
+            )
+        if self.out_of is not None and self.ci in regions.KINDS:
+            raise InputError(
+                f"--ci {self.ci} needs a point to be as likely above the curve as below, and "
+                "counts out of a total are not. Use profile, wald or bootstrap."
             )
         if self.shape_flag and self.ci in regions.KINDS:
             raise InputError(

@@ -12,6 +12,9 @@ from steadfit.core.native import Floats, Struct, kernel
 # A mean count cannot be negative. Where nothing was counted, this steep slope holds it at zero.
 _BELOW_ZERO = 1e3
 _SMALLEST_MEAN = 1e-12
+# Within this count of 0% or 100%, a parabola holds a probability inside. The solver can slide
+# along it, and would stick at a kink.
+_EDGE = 1e-6
 _CLEAR_OF_LIMITS = math.sqrt(3.0)  # in standard deviations: a mean count of 3
 
 
@@ -147,15 +150,18 @@ def _binomial_residuals(out: Floats, y: Floats, mean: Floats, weight: Floats, n:
                 half += (1.0 - y[i]) * math.log1p(-excess / (1.0 - mean[i]))
         else:
             inward = -excess if y[i] == 0.0 else excess
-            half = max(-math.log1p(-inward), -_BELOW_ZERO * inward) if inward < 1.0 else math.inf
+            edge = _EDGE / (weight[i] * weight[i])
+            half = -math.log1p(-inward) if inward < 1.0 else math.inf
+            if inward < edge:
+                half = 0.5 * (edge + inward * inward / edge)
         out[i] = math.copysign(weight[i] * math.sqrt(2.0 * abs(half)), excess)
 
 
 @kernel
 def _binomial_gains(out: Floats, mean: Floats, weight: Floats, n: int) -> None:
     for i in range(n):
-        variance = mean[i] * (1.0 - mean[i])
-        out[i] = weight[i] / math.sqrt(max(max(variance, -variance / _BELOW_ZERO), _SMALLEST_MEAN))
+        edge = _EDGE / (weight[i] * weight[i])
+        out[i] = weight[i] / math.sqrt(max(mean[i] * (1.0 - mean[i]), edge))
 
 
 @kernel

@@ -168,6 +168,8 @@ def _find_worst(checks: Checks) -> None:
     deletion_gains(gains, values, own.leverage, m)
     total, most = dot(values, values, m), 0.0
     least = _FAR_OUT * _FAR_OUT * total / (dof + _FAR_OUT * _FAR_OUT)
+    if own.job.solver.uses_likelihood:  # the others may be close only because they are all 0
+        least = max(least, _FAR_OUT * _FAR_OUT)
     for k in range(m):
         if gains[k] >= least:
             checks.worst, least, most = own.points[k], gains[k], gains[k]

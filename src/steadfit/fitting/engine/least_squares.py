@@ -160,6 +160,11 @@ def fit_least_squares(job: Job) -> None:
     fill(search.pinned, math.nan, p)
     found = job.spare
     cost = _search_and_polish(job, found)
+    if cost == math.inf and solver.uses_likelihood:
+        # Squares can be least for a step, which gives some reading no chance and has no slope.
+        solver.likelihood.move_inside(job.sample.y, job.sample.weight, job.sample.n)
+        cost = _search_and_polish(job, found)
+        draw_sample(job, SAMPLE_SIZE, math.inf)
     if job.sample.n < job.points.n and cost < math.inf:
         cost = _look_closer(job, found, cost)
     found_stop = solver.stop

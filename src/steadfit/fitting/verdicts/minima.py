@@ -20,6 +20,7 @@ from steadfit.fitting.inference.intervals import Intervals
 from steadfit.fitting.problem import Problem
 from steadfit.formula.graph import Node, exp, param
 from steadfit.formula.printer import to_text
+from steadfit.noise.families import BINOMIAL
 
 PROFILED = 0.25  # half an interval over the value, from which an end may be open
 LEVEL = 0.95  # verdicts do not depend on the level or the kind of the intervals shown
@@ -83,11 +84,29 @@ def _open_ended(intervals: Intervals) -> dict[str, str]:
     return missing
 
 
+def _is_separated(covariance: Covariance) -> bool:
+    """Whether counts out of a total are fitted ever better by an ever steeper step."""
+    optimum = covariance.optimum
+    if optimum.noise.family is not BINOMIAL:
+        return False
+    variance = optimum.fitted * (1 - optimum.fitted) * optimum.curves.weights() ** 2
+    between = np.unique(optimum.curves.x[:, optimum.kept & (variance > 1e-4)], axis=1).shape[1]
+    is_held = covariance.stderr < 100 * np.abs(optimum.solution.values)
+    return between < optimum.p and not is_held[len(optimum.problem.model.linear) :].all()
+
+
 def determinacy(intervals: Intervals) -> Iterator[Finding]:
     covariance = intervals.covariance
     model = covariance.optimum.problem.model
     loose = [name for name in model.names if math.isnan(covariance.stderr[model.index[name]])]
-    if covariance.residuals.codes & UNIDENTIFIABLE:
+    if _is_separated(covariance):
+        yield Finding(
+            "unidentifiable",
+            "Too few groups lie between 0% and 100% (complete separation), so the data do not "
+            "determine how steep the curve is, nor just where it turns. Measure where some but not "
+            "all respond, or hold the slope with --fix.",
+        )
+    elif covariance.residuals.codes & UNIDENTIFIABLE:
         shaping = [name for name in model.names if name in model.nonlinear]
         yield Finding(
             "unidentifiable",

@@ -9,13 +9,16 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from steadfit.core.errors import InputError, listing, suggestion
+from steadfit.core.kernel_source import Ints
 from steadfit.core.options import abouts, flag, several
 from steadfit.core.rows import RowNames
 from steadfit.data.binding import Binding, ModelLike
 from steadfit.data.points import points_for
+from steadfit.data.splitting import Curve
 from steadfit.fitting.comparison import rank
 from steadfit.fitting.fit import Fit
 from steadfit.fitting.options import FitOptions
+from steadfit.fitting.problem import Problem
 from steadfit.formula.graph import Node, data, substitute
 from steadfit.formula.parser import parse
 from steadfit.formula.scheme import is_scheme, parse_scheme
@@ -29,7 +32,8 @@ from steadfit.tools.curves import Chosen, one_curve
 from steadfit.tools.fit import report
 from steadfit.tools.fit.drawing import draw_fits
 from steadfit.tools.fit.experiments import Design
-from steadfit.tools.fit.one_curve import fit_curve, fit_options
+from steadfit.tools.fit.one_curve import fit_as_told, fit_options, problem_for
+from steadfit.tools.fit.ratios import as_counts
 from steadfit.tools.fit.result import FitResult
 from steadfit.tools.fit.schemes import scheme_tables, stacked_fit
 from steadfit.tools.fit.tables import point_rows
@@ -37,12 +41,12 @@ from steadfit.tools.read import curve_table
 from steadfit.tools.results import Figure, Result, Tables, knowing_inputs, sheet_of
 
 
-def _in_row_order_of(first: Fit, other: Fit) -> Fit:
-    """Models with other predictors hold the same rows in another order."""
-    rows, own = first.problem.curves.rows, other.problem.curves.rows
+def _on_rows(other: Fit, rows: Ints) -> Fit:
+    """Models with other predictors hold the rows in another order, and some set controls aside."""
+    own, solution = other.problem.curves.rows, other.solution
     if np.array_equal(rows, own):
         return other
-    order, solution = np.argsort(own)[np.argsort(np.argsort(rows))], other.solution
+    order = np.argsort(own)[np.searchsorted(np.sort(own), rows)]
     arrays = {key: getattr(solution, key) for key in ("weight", "robust_weight", "kept")}
     arrays = {key: values[order] for key, values in arrays.items() if values is not None}
     return Fit(other.problem.only(order), dataclasses.replace(solution, **arrays), other.asked)
@@ -50,13 +54,15 @@ def _in_row_order_of(first: Fit, other: Fit) -> Fit:
 
 def _ranked(fits: dict[str, FitResult]) -> dict[str, Any]:
     """The JSON entry, without each model's own fit."""
-    names, first = list(fits), next(iter(fits.values())).fit
-    scores, tests, kept = rank([_in_row_order_of(first, result.fit) for result in fits.values()])
+    names, (rows, *others) = list(fits), (one.fit.problem.curves.rows for one in fits.values())
+    for own in others:
+        rows = rows[np.isin(rows, own)]
+    scores, tests, kept = rank([_on_rows(result.fit, rows) for result in fits.values()])
     weights = [score.weight for score in scores]
     entry = {
         "best": names[int(np.argmax(weights))] if any(weights) else None,
         "n": int(kept.sum()),
-        "outliers": np.sort(first.problem.curves.rows[~kept]),
+        "outliers": np.sort(rows[~kept]),
         "models": [{"model": n, **score._asdict()} for n, score in zip(names, scores, strict=True)],
         "tests": [{"simpler": names[i], "fuller": names[j], **t._asdict()} for i, j, t in tests],
     }
@@ -175,11 +181,19 @@ def _compare_curves(curves: Sequence[tuple[Table, Binding]], options: FitOptions
         )
     all_names = {name for binding in bindings for name in binding.names}
     fits: dict[str, FitResult] = {}
-    for number, (table, binding) in enumerate(curves, 1):
+
+    def problem_of(curve: Curve) -> Problem:
+        own = _own_options(options, curve.binding.names, all_names)
+        return problem_for(curve.table, curve.binding, own, curve.options)[1]
+
+    rivals = as_counts([Curve(*curve, options, {}) for curve in curves], options, problem_of, True)
+    for number, (table, binding, told, _) in enumerate(rivals, 1):
         if binding.text in fits and not binding.function:
             raise InputError(f"The model {binding.text} is given twice. Keep one.")
         name = f"{binding.text} #{number}" if binding.text in fits else binding.text
-        fits[name] = fit_curve(table, binding, _own_options(options, binding.names, all_names))
+        fits[name] = fit_as_told(
+            table, binding, _own_options(options, binding.names, all_names), told
+        )
     return Comparison(fits, _ranked(fits))
 
 

@@ -10,6 +10,7 @@ import numpy as np
 from steadfit.core.errors import InputError, counted, listing
 from steadfit.core.options import number
 from steadfit.fitting.nested import Nested
+from steadfit.noise.noise import BINOMIAL
 from steadfit.report.fit_summary import DifferenceSummary
 from steadfit.report.layout import Printable
 from steadfit.report.plain import plain
@@ -152,6 +153,11 @@ def _position(curves: Named, name: str, value: float | None) -> int:
             raise InputError(
                 f"The model has other parameters or fixed values for {label} than for "
                 f"{curves[0][0]}. Give them the same columns, and the same values with --fix."
+            )
+        if value is None and (other.fit.problem.noise == BINOMIAL) != (problem.noise == BINOMIAL):
+            raise InputError(
+                f"Only one of {curves[0][0]} and {label} was taken as counts out of a total, so "
+                "they cannot be tested together. Add --out-of, or --weights even."
             )
     return j
 

@@ -150,9 +150,9 @@ class Source:
     def block(self, parts: Parts) -> Block:
         return Block(*parts)
 
-    def problem_of(self, parts: Parts) -> Problem:
-        """Of a block of one curve."""
-        return self.loop.problem_of(self.block(parts))
+    def curve_of(self, setup: Setup, parts: Parts) -> tuple[Setup, Problem]:
+        """Of a block of one curve, with the notes that are its alone."""
+        return setup, self.loop.problem_of(self.block(parts))
 
     def ends(self, parts: Parts) -> Maps:
         return self.loop.maps(self.block(parts), True)
@@ -232,8 +232,9 @@ class LoopedFits(Fits):
 
     def result_at(self, place: int) -> FitResult:
         parts, source = parts_at(self.arrays, place), self.source
-        problem = self.prepared[place][1] if self.prepared else source.problem_of(parts)
-        return FitResult(self.setup_at(place), source.loop.fit_of(source.block(parts), problem))
+        setup = self.setup_at(place)
+        setup, problem = self.prepared[place] if self.prepared else source.curve_of(setup, parts)
+        return FitResult(setup, source.loop.fit_of(source.block(parts), problem))
 
 
 def parts_at(arrays: Sequence[Any], place: int) -> Parts:

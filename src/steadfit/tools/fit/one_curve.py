@@ -1,6 +1,6 @@
 """One curve: from a model and a table or arrays to a problem, and on to its result."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -12,20 +12,24 @@ from steadfit.data.binding import Binding
 from steadfit.data.options import DataOptions
 from steadfit.data.plates import PlateOptions
 from steadfit.data.points import Points, columns_named, points_for
+from steadfit.data.splitting import Curve
 from steadfit.fitting.fit import fit_alone
 from steadfit.fitting.options import BatchOptions, FitOptions
 from steadfit.fitting.problem import Problem
 from steadfit.io.table import Table
 from steadfit.models.callback import CallbackModel, UserFunction
 from steadfit.noise.noise import COUNTS
+from steadfit.tools.fit.controls import without_controls
 from steadfit.tools.fit.fitted_curve import FittedCurve
 from steadfit.tools.fit.lifetimes import convolved, in_time
+from steadfit.tools.fit.ratios import as_counts
 from steadfit.tools.fit.result import FitResult
 from steadfit.tools.fit.setup import Prepared, Setup, parameters_for
 
 
 def fit_options(given: Mapping[str, Any]) -> FitOptions:
     options = taken(FitOptions, given)
+    options.refuse_conflicts()
     counts_photons = options.irf is not None and options.sigma is None and options.weights is None
     return replace(options, weights=COUNTS.name) if counts_photons else options
 
@@ -47,10 +51,12 @@ def with_origin(setup: Setup, table: Table, binding: Binding, points: Points) ->
     )
 
 
-def problem_for(
+def problem_with_controls(
     table: Table, binding: Binding, options: FitOptions, own: DataOptions | None = None
 ) -> tuple[Setup, Problem]:
     """`own` chooses and weighs the points, where the curve is one of several."""
+    if own is not None and own.out_of is not None:  # which its left side may have implied
+        options = replace(options, out_of=own.out_of)
     if options.irf is not None:
         table = in_time(table, binding.columns[0])
     points = points_for(table, binding, own or options)
@@ -60,6 +66,12 @@ def problem_for(
         binding, parameters = convolved(table, binding, options, points.curve.given_x)
     problem = parameters.problem(points.curve, points.noise, options.seed).normalized()
     return with_origin(parameters.setup(binding, options), table, binding, points), problem
+
+
+def problem_for(
+    table: Table, binding: Binding, options: FitOptions, own: DataOptions | None = None
+) -> tuple[Setup, Problem]:
+    return without_controls(*problem_with_controls(table, binding, options, own))
 
 
 def refuse_too_few(setup: Setup, problem: Problem) -> None:
@@ -124,13 +136,25 @@ def _result(setup: Setup, problem: Problem) -> FitResult:
     return result
 
 
+def counted_together(curves: Sequence[Curve], options: FitOptions) -> list[Curve]:
+    """With `out_of` for all or for none, where their left side may imply it."""
+    return as_counts(
+        curves, options, lambda c: problem_for(c.table, c.binding, options, c.options)[1]
+    )
+
+
 def fit_curve(table: Table, binding: Binding, options: FitOptions) -> FitResult:
-    refuse_too_few(*(prepared := problem_for(table, binding, options)))
+    (curve,) = counted_together([Curve(table, binding, options, {})], options)
+    return fit_as_told(table, curve.binding, options, curve.options)
+
+
+def fit_as_told(table: Table, binding: Binding, options: FitOptions, own: DataOptions) -> FitResult:
+    refuse_too_few(*(prepared := problem_for(table, binding, options, own)))
     refuse_idle_correlation([prepared])
     result = _result(*prepared)
     if is_faithful(result, binding):
         return result
-    return _result(*problem_for(table, binding._replace(right=None), options))
+    return _result(*problem_for(table, binding._replace(right=None), options, own))
 
 
 def checked_binding(

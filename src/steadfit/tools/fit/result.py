@@ -38,7 +38,8 @@ class FitResult(FittedCurve, Result):
         """The x that gives the reading y, with an interval for the curve's error and the noise.
 
         A list gives an answer for each item, and an item that is a list holds one sample's
-        replicates. Readings are as measured, also where the formula's left side is log(y).
+        replicates. Readings are as measured, also where the formula's left side is log(y). For
+        counts out of a total they are proportions, of a group as large as the standards' median.
         """
         level = self.setup.options.level if level is None else confidence_level(level, "level")
         return solve(self, y, level)

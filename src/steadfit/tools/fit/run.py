@@ -68,6 +68,7 @@ def fit(
     weights: str | None = None,
     correlation: str | None = None,
     tails: str | None = None,
+    out_of: ArrayLike | None = None,
     ci: str = "profile",
     level: float = 0.95,
     seed: int = 0,
@@ -99,6 +100,8 @@ def fit(
         correlation: "none", "serial" or "replicates", which "auto" learns by default. "serial:0.8"
             holds its size.
         tails: "normal", or "heavy" for Student's t. By default "auto" learns them.
+        out_of: The totals that y counts successes out of: a number, an array or the name of a
+            column. The model then gives the probability. A left side such as dead/total implies it.
         ci: The kind of interval: "profile", "wald", "bootstrap", "signs" or "runs".
         level: The confidence level.
         seed: Changes the random choices.
@@ -110,7 +113,7 @@ def fit(
     Raises:
         InputError: For bad input. A fit that fails is a result with the status "failed".
     """
-    extras = (data, where, range, exclude, derive, initial, irf, sigma)
+    extras = (data, where, range, exclude, derive, initial, irf, sigma, out_of)
     if set(map(type, extras)) == _NOTHING and not relative_sigma and not is_scheme(model):
         settings = method, ci, level, seed, threads, weights, tails, correlation
         quick = quick_fit(model, x, y, start, fix, bound, *settings)
@@ -151,6 +154,7 @@ def fit_many(
     weights: str | None = None,
     correlation: str | None = None,
     tails: str | None = None,
+    out_of: ArrayLike | None = None,
     ci: str = "profile",
     level: float = 0.95,
     seed: int = 0,
@@ -176,6 +180,7 @@ def fit_many(
         blank: With `data`: the sample or the wells to subtract.
         window: With `data`: "initial" or "steepest", to fit the straight part of each trace.
         sigma: A number, one for each x, or one for each value of y.
+        out_of: Likewise.
     """
     given = locals()
     options, together, plate = options_in(given)

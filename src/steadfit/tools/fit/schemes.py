@@ -21,6 +21,7 @@ from steadfit.io.table import table_of
 from steadfit.models.kinetics import CurveModel, SchemeModel
 from steadfit.tools.curves import Chosen, tables_and_columns
 from steadfit.tools.fit.batch import Batch
+from steadfit.tools.fit.controls import without_controls
 from steadfit.tools.fit.experiments import Design, Trace
 from steadfit.tools.fit.fits import ListedFits, labelled, shared_results
 from steadfit.tools.fit.one_curve import refuse_idle_correlation, result_of, with_origin
@@ -74,7 +75,7 @@ def _prepared(design: Design, together: BatchOptions) -> list[tuple[Setup, Probl
     for trace, own in zip(design.traces, points, strict=True):
         table, binding = trace.table, trace.binding._replace(names=design.names)
         setup = with_origin(found.setup(binding, options), table, binding, own)
-        curves.append((setup, found.problem(own.curve, own.noise, options.seed)))
+        curves.append(without_controls(setup, found.problem(own.curve, own.noise, options.seed)))
     return curves
 
 

@@ -12,14 +12,20 @@ import numpy as np
 from steadfit.core.errors import InputError, listing
 from steadfit.core.findings import Finding
 from steadfit.core.kernel_source import Floats
+from steadfit.core.lazy import lazy
 from steadfit.core.options import number, span
+from steadfit.core.rows import RowNames
 from steadfit.core.threads import Progress
 from steadfit.core.version import VERSION
 from steadfit.data.binding import Binding, ModelLike
+from steadfit.data.curves import Mask
 from steadfit.data.noise_names import is_formula, named_noise
 from steadfit.data.options import DataOptions
 from steadfit.data.points import unknown_noise
+from steadfit.data.trials import Counts
+from steadfit.fitting.codes import BITS
 from steadfit.fitting.many.loop import Block
+from steadfit.fitting.many.maps import Maps, flags_of
 from steadfit.fitting.options import BatchOptions, FitOptions
 from steadfit.fitting.problem import Problem
 from steadfit.formula.graph import Node, data, evaluate
@@ -31,6 +37,7 @@ from steadfit.report.plain import plain
 from steadfit.stacks import sources
 from steadfit.tools.curves import one_curve
 from steadfit.tools.fit.batch import Batch
+from steadfit.tools.fit.controls import departures, is_biasing, pinned, without_controls
 from steadfit.tools.fit.fits import (
     Fits,
     ListedFits,
@@ -44,10 +51,11 @@ from steadfit.tools.fit.fits import (
 from steadfit.tools.fit.one_curve import (
     checked_binding,
     options_in,
-    problem_for,
+    problem_with_controls,
     refuse_idle_correlation,
     refuse_too_few,
 )
+from steadfit.tools.fit.setup import Setup
 from steadfit.tools.read import as_table
 from steadfit.tools.results import PathLike
 from steadfit.tools.tool import Given
@@ -72,7 +80,7 @@ class ArrayCurves(Source):
     ) -> None:
         self.left, self.formula = binding.left, None
         common = replace(options, range=None) if has_own_x else options
-        if has_own_sigma:
+        if has_own_sigma and options.out_of is None:
             common = replace(common, sigma=1.0)
         elif is_formula(options.weights):
             self.formula = parse(str(options.weights)).right
@@ -84,10 +92,10 @@ class ArrayCurves(Source):
             named_noise(options.weights) or EVEN
         ).family.is_quadratic:  # or the left side is refused
             binding = binding._replace(left=data(min(self.left.columns)))
-        setup, problem = problem_for(table, binding, common)
+        setup, problem = problem_with_controls(table, binding, common)
         refuse_too_few(setup, problem)
         refuse_idle_correlation([(setup, problem)])
-        if options.weights is None and options.sigma is None:
+        if problem.noise.is_even and options.weights is None:
             problem = problem._replace(noise=options.shaped(unknown_noise(self.left)))
         grid = problem.curves.in_unit(1.0)
         self.rows = np.sort(grid.rows) if has_own_x else grid.rows
@@ -132,13 +140,66 @@ class ArrayCurves(Source):
         return self._curves(parts)[0]
 
     @np.errstate(all="ignore")
-    def problem_of(self, parts: Parts) -> Problem:
+    def curve_of(self, setup: Setup, parts: Parts) -> tuple[Setup, Problem]:
         block, order = self._curves(parts)
         problem = self.loop.problem_of(block)
         if parts[1] is None:
-            return problem
+            return setup, problem
         own = problem.curves._replace(rows=order[0, problem.curves.rows], given_x=parts[1])
-        return problem._replace(curves=own)
+        return setup, problem._replace(curves=own)
+
+
+class CountedCurves(ArrayCurves):
+    """Of counts out of a total. A curve's own totals take the place of its sigmas."""
+
+    def _counts(self, parts: Parts) -> Counts:
+        assert self.weight is not None
+        trials, rows = np.full(parts[0].shape, np.nan), np.sort(self.rows)
+        trials[:, rows] = self.weight**2 if parts[2] is None else parts[2][:, rows]
+        return Counts(parts[0], trials)
+
+    @np.errstate(all="ignore")
+    def _curves(self, parts: Parts) -> tuple[Block, Any]:
+        counts = self._counts(parts)
+        y, weight = counts.readings()
+        # To skip only the impossible counts would bias the rest, so their curve fails.
+        y[np.any([fault.where for fault in counts.faults()], axis=(0, 2))] = np.nan
+        return super()._curves([y, parts[1], 1 / weight])
+
+    @lazy
+    def _common_controls(self) -> tuple[Mask, Mask]:
+        problem = self.loop.problem
+        is_zero, is_one = pinned(problem.model, problem.curves.given_x)
+        return is_zero[problem.curves.rows], is_one[problem.curves.rows]
+
+    def _controls(self, block: Block) -> tuple[Mask, Mask]:
+        if block.x is None:
+            return self._common_controls
+        x, places = np.unique(block.x, return_inverse=True)
+        is_zero, is_one = pinned(self.loop.problem.model, x[None])
+        return is_zero[places].reshape(block.y.shape), is_one[places].reshape(block.y.shape)
+
+    def block(self, parts: Parts) -> Block:
+        block = self._curves(parts)[0]
+        return block._replace(y=np.where(np.logical_or(*self._controls(block)), np.nan, block.y))
+
+    def maps(self, parts: Parts) -> Maps:
+        maps, block = super().maps(parts), self._curves(parts)[0]
+        assert block.weight is not None
+        against, trials = departures(block.y, block.weight**2, *self._controls(block))
+        codes, is_large = maps["codes"], is_biasing(against, trials)
+        codes[is_large] |= BITS["natural-mortality"]
+        codes[~is_large & (trials > 0)] |= BITS["rows-skipped"]
+        return maps | {"flags": flags_of(codes)}
+
+    @np.errstate(all="ignore")
+    def curve_of(self, setup: Setup, parts: Parts) -> tuple[Setup, Problem]:
+        for where, values, rule, _ in self._counts(parts).faults():
+            if where.any():
+                rows = RowNames()(np.flatnonzero(where))
+                message = f"{rule}, but it is {values[where][0]:g} on {rows}, so no row is used."
+                setup = setup.noted([Finding("rows-skipped", message)])
+        return without_controls(*super().curve_of(setup, parts))
 
 
 class Stack(NamedTuple):
@@ -151,6 +212,7 @@ def _about(curves: ArrayCurves) -> dict[str, Any]:
     problem, setup = curves.loop.problem, curves.setup
     options = asdict(setup.options)
     del options["threads"], options["sigma"]
+    options["out_of"] = options["out_of"] is not None  # the totals are among the weights
     about = {
         "model": [setup.formula, str(getattr(problem.model, "root", setup.formula))],
         "options": options,
@@ -205,7 +267,9 @@ def _refuse_unpaired(y: Any, other: Any, name: str) -> None:
 
 def stack_of(model: ModelLike, x: Any, y: Any, options: FitOptions) -> Stack:
     _refuse_unpaired(y, x, "x")
-    _refuse_unpaired(y, options.sigma, "sigma")
+    name = "sigma" if options.out_of is None else "out_of"
+    given = getattr(options, name)
+    _refuse_unpaired(y, given, name)
     y = _array(y, "y")
     if len(y.shape) < 2 or not all(y.shape):
         raise InputError(
@@ -221,20 +285,24 @@ def stack_of(model: ModelLike, x: Any, y: Any, options: FitOptions) -> Stack:
             " Its curves lie along the first axis: transpose it." if y.shape[0] in x.shape else ""
         )
         raise InputError(f"x has the shape {x.shape}, but each curve of y has {n} points.{hint}")
-    sigma = None if isinstance(options.sigma, str | None) else _array(options.sigma, "sigma")
+    sigma = None if isinstance(given, str | None) else _array(given, name)
     if sigma is not None and np.ndim(sigma) > 1:
         sizes = zip(sigma.shape[::-1], y.shape[::-1], strict=False)
         if len(sigma.shape) > len(y.shape) or any(own not in (1, size) for own, size in sizes):
             raise InputError(
-                f"sigma has the shape {sigma.shape}, which does not go with y's, {y.shape}."
+                f"{name} has the shape {sigma.shape}, which does not go with y's, {y.shape}."
             )
         own_sigma = sigma if sigma.shape == y.shape else np.broadcast_to(sigma, y.shape)
-        options = replace(options, sigma=1.0)
+        stand_in: dict[str, Any] = {name: 1.0 if name == "sigma" else np.ones(n)}
+        options = replace(options, **stand_in)
     table, binding = one_curve(model, x, np.ones(n), None, options)
+    if options.out_of is not None and not binding.left.name:
+        raise InputError(f"With out_of, y must hold the counts themselves, not {binding.response}.")
     first = parts_at([y], 0)[0][0]
     trial = table._replace(columns=table.columns | dict.fromkeys(binding.left.columns, first))
     binding = checked_binding(trial, binding, options, DataOptions())
-    curves = ArrayCurves(table, binding, options, own_x is not None, own_sigma is not None)
+    kind = ArrayCurves if options.out_of is None else CountedCurves
+    curves = kind(table, binding, options, own_x is not None, own_sigma is not None)
     return Stack(curves, [y, own_x, own_sigma])
 
 
@@ -253,7 +321,7 @@ def fits_of(
         raise InputError("A global fit is held in memory, so it cannot go to a Zarr group.")
     shape, names = tuple(arrays[0].shape[:-1]), together.share or ()
     prepared = [
-        (setup_in(curves.setup, shape, i), curves.problem_of(parts_at(arrays, i)))
+        curves.curve_of(setup_in(curves.setup, shape, i), parts_at(arrays, i))
         for i in range(math.prod(shape))
     ]
     return ListedFits(shared_results(prepared, names, together), names, shape)

@@ -22,6 +22,7 @@ from steadfit.tools.fit.experiments import Design
 from steadfit.tools.fit.fits import Fits, ListedFits, LoopedFits, Source, labelled, shared_results
 from steadfit.tools.fit.one_curve import (
     checked_binding,
+    counted_together,
     problem_for,
     refuse_idle_correlation,
     refuse_too_few,
@@ -128,6 +129,8 @@ def fit_tables(
     else:
         wells = curves if plate.given else []
         traces = [trace for k, curve in enumerate(wells) for trace in traces_of(curve, k)]
+    groups = [curves] if together.is_joint else [[curve] for curve in curves]
+    curves = [curve for group in groups for curve in counted_together(group, options)]
     prepared = _prepared(curves, options)
     fits = _fits(prepared, together, progress)
     labels = labelled(prepared, [curve.labels for curve in curves])

@@ -3,18 +3,21 @@
 import math
 import re
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from steadfit.core.errors import InputError, listing
 from steadfit.core.kernel_source import Floats
+from steadfit.data.points import columns_aside, for_each_row
+from steadfit.data.trials import Counts
 from steadfit.fitting.inference.bands import StandardCurve
 from steadfit.formula.graph import Node, evaluate, param
 from steadfit.formula.parser import parse
 from steadfit.formula.printer import to_text
 from steadfit.io.table import Table, as_floats
+from steadfit.noise.families import BINOMIAL
 from steadfit.report.phrases import general
 from steadfit.report.plain import plain
 from steadfit.tools.fit.fitted_curve import FittedCurve
@@ -65,6 +68,9 @@ class _Standards:
                 "Unknowns are read off a curve with one predictor, and this one has "
                 f"{listing(fit.problem.model.predictors)}. Fit a model with one."
             )
+        self.family = fit.problem.noise.family
+        if self.family is BINOMIAL:
+            self.left = param("y")  # its readings are proportions
         if len(self.left.params) > 1:
             raise InputError(
                 f"To read unknowns, the left side must hold only the response, not "
@@ -73,14 +79,14 @@ class _Standards:
         if not np.ptp(fit.problem.curves.x[0, fit.optimum.kept]):
             raise InputError("The standards all have the same x. Add standards at other values.")
         self.curve = StandardCurve(fit.covariance, level)
-        self.family = fit.problem.noise.family
+        self.usual_weight = self.family.usual_weight(fit.problem.curves.weights())
         self.cautions = []
         if result.status == "doubtful":
             self.cautions.append("The fit of the standards is doubtful.")
         if fit.covariance.residuals.is_uneven:
             self.cautions.append("The noise is uneven, so the interval is rough. See --weights.")
 
-    def read(self, given: Floats, sigma: float | None = None) -> Unknown:
+    def read(self, given: Floats, sigma: float | None = None, factor: float = 1.0) -> Unknown:
         readings = given[np.isfinite(given)]
         scaled = evaluate(self.left, dict.fromkeys(self.left.params, readings))
         if not len(readings):
@@ -89,7 +95,7 @@ class _Standards:
             return _without_x(given, f"{to_text(self.left)} has no value for such a reading.")
         if self.family.is_impossible(readings).any():
             return _without_x(given, f"{self.family.impossible[0]}.")
-        roots, ci, is_scattered = self.curve.read(scaled, sigma)
+        roots, ci, is_scattered = self.curve.read(scaled, sigma, factor)
         if not roots:
             return _without_x(given, "The curve never reaches this value.")
         y, n, notes = float(readings.mean()), len(readings), [*self.cautions]
@@ -104,6 +110,15 @@ class _Standards:
         is_inside = self.curve.low - slack <= roots[0] <= self.curve.high + slack
         where = "inside" if is_inside else "extrapolated"
         return Unknown(y, roots[0], ci, where, n, (), " ".join(notes))
+
+    def read_counts(self, counts: Counts) -> Unknown:
+        """A sample's groups are pooled, so that each counts by its size."""
+        is_given = ~np.isnan(counts.successes + counts.trials)
+        if not is_given.any():
+            return self.read(counts.successes[:0])
+        successes, trials = (float(part[is_given].sum()) for part in counts)
+        found = self.read(np.array([successes / trials]), factor=self.usual_weight / trials**0.5)
+        return replace(found, n=int(is_given.sum()))
 
 
 def _readings(sample: Any) -> Floats:
@@ -140,14 +155,15 @@ def _reading_columns(
     table: Table, result: FittedCurve, by: Sequence[str], alone: bool
 ) -> list[str]:
     setup = result.setup
-    aside = {*by, *_identifying(table), *setup.predictors.values(), str(setup.options.sigma)}
+    aside = {*by, *_identifying(table), *setup.predictors.values(), *columns_aside(setup.options)}
+    in_left = sorted(_left_side(result).params - aside)
     groups: dict[str, list[str]] = {}
     for name in table.columns:
         # The reader takes the first column of numbers for x, so it is in no group.
         header = re.sub(r" \(\d+\)$", "", name)
         group = table.groups.get(name, header if header in table.columns else name)
         groups.setdefault(group, []).append(name)
-    names = [setup.response, setup.response.rpartition(": ")[2], *_left_side(result).params]
+    names = [setup.response, setup.response.rpartition(": ")[2], *in_left]
     if found := next((name for name in names if name in groups), None):
         return groups[found]
     numeric = set(table.numeric_names()) - aside - set(table.auxiliary)
@@ -196,6 +212,26 @@ def _sigma(table: Table, result: FittedCurve, rows: list[int]) -> float | None:
     return float(np.sqrt(np.mean(sigmas**2)))
 
 
+def _counts(table: Table, result: FittedCurve, columns: list[str]) -> Counts:
+    """A row for each of these columns, out of the totals that the standards' option names."""
+    left, out_of = _left_side(result), result.setup.options.out_of
+    is_ratio = left.op == "div" and left.args[0].name
+    if not (left.name or is_ratio) or np.ndim(out_of):
+        raise InputError(
+            "To read unknowns, the left side must hold the count, and --out-of must be a column or "
+            f"one number. Here the left side is {to_text(left)}."
+        )
+    successes = np.array([table.columns[column] for column in columns])
+    trials = np.broadcast_to(for_each_row(table, out_of, "out_of"), successes.shape)
+    for where, values, rule, advice in (counts := Counts(successes, trials)).faults():
+        if where.any():
+            rows = table.name_rows(np.flatnonzero(where.any(axis=0)))
+            raise InputError(
+                f"{rule}, but it is {values[where][0]:g} on {rows} of {table.source}. {advice}"
+            )
+    return counts
+
+
 def unknowns_in(
     table: Table,
     curves: Sequence[tuple[str, FittedCurve]],
@@ -209,6 +245,7 @@ def unknowns_in(
         by = {k: v for k, v in labels.items() if f"{k}=" in result.setup.response}
         columns = _reading_columns(table, result, list(by), len(curves) == 1 or bool(by))
         standards = None if result.status == "failed" else _Standards(result, level)
+        counts = None if result.setup.options.out_of is None else _counts(table, result, columns)
         for rows in _samples(table, by):
             cells = {(column, row) for column in columns for row in rows}
             if cells & taken:
@@ -218,7 +255,9 @@ def unknowns_in(
                 )
             taken |= cells
             readings = np.concatenate([table.columns[column][rows] for column in columns])
-            if standards:
+            if standards and counts:
+                found = standards.read_counts(Counts(*(part[:, rows] for part in counts)))
+            elif standards:
                 found = standards.read(readings, _sigma(table, result, rows))
             else:
                 found = _without_x(readings, "The fit of the standards failed.")
