@@ -9,6 +9,7 @@ from steadfit.numerics.linear import copy, dot, fill
 CORRELATIONS = ("none", "serial", "replicates")
 INDEPENDENT, SERIAL, REPLICATES = range(3)
 HIGHEST_RHO = 0.999
+CURVE_BITS = 32  # the higher bits of a level may number curves, which have no noise in common
 _GOLDEN = (math.sqrt(5) - 1) / 2
 
 
@@ -72,7 +73,8 @@ def whiten(
             continue
         step = 1.0
         if own.levels[rows[i]] != level:
-            level, step = own.levels[rows[i]], decay
+            step = 0.0 if (own.levels[rows[i]] ^ level) >> CURVE_BITS else decay
+            level = own.levels[rows[i]]
             variance = step * step * variance + 1.0 - step * step
             is_tied = i + 1 < n and own.levels[rows[i + 1]] == level
             share = own.rho if is_tied else 1.0

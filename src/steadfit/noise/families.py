@@ -15,7 +15,7 @@ _SMALLEST_MEAN = 1e-12
 # Within this count of 0% or 100%, a parabola holds a probability inside. The solver can slide
 # along it, and would stick at a kink.
 _EDGE = 1e-6
-_CLEAR_OF_LIMITS = math.sqrt(3.0)  # in standard deviations: a mean count of 3
+CLEAR_OF_LIMITS = math.sqrt(3.0)  # in standard deviations: a mean count of 3
 
 
 class Likelihood(Struct):
@@ -31,7 +31,7 @@ class Likelihood(Struct):
 @kernel
 def is_near_normal(own: Likelihood, mean: float, gain: float) -> int:
     """Whether a point's Pearson residual follows chi-square. `gain` is its 1 / sd."""
-    return min(mean - own.least_mean, own.most_mean - mean) * gain >= _CLEAR_OF_LIMITS
+    return min(mean - own.least_mean, own.most_mean - mean) * gain >= CLEAR_OF_LIMITS
 
 
 class Family:

@@ -50,7 +50,7 @@ CLEAR = 2.7  # standard deviations: 1% by chance for the larger of two tests
 HINT = 1.9  # enough to be careful with the errors, which costs little if the noise is even
 LONE_LEVERAGE = 0.9
 _LOG_RARE = math.log(0.005)
-_DISPERSED = 0.1  # the p value below which counts scatter more than their family allows
+DISPERSED = 0.1  # the p value below which counts scatter more than their family allows
 _FAR_OUT = 3.5  # standard deviations
 
 # Why a fit lacks.
@@ -121,7 +121,7 @@ def _scatters_wrongly(checks: Checks) -> int:
     rho = own.job.solver.whitener.rho if own.job.solver.whitener.kind else 0.0
     dof = max(int(checks.dof * (1.0 - rho * rho) / (1.0 + rho * rho)), 1)
     chance = chi_square_tail(checks.statistic * dof / checks.dof, dof)
-    if uses_likelihood and checks.widens and chance < _DISPERSED:
+    if uses_likelihood and checks.widens and chance < DISPERSED:
         checks.dispersion, checks.dispersion_dof = checks.statistic / checks.dof, checks.dof
         return 0
     # Sigmas are often generous, but a family's own variance is not.

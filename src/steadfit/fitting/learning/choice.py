@@ -30,7 +30,7 @@ from steadfit.numerics.linear import copy
 # The chances from which each is taken as true.
 _HEAVY = 0.6
 _OUTLIER = 0.8
-_UNEVEN = 0.85
+UNEVEN = 0.85
 _CORRELATED = 0.7
 
 
@@ -104,7 +104,7 @@ def _choose_rung(own: Learner) -> int:
     """The likeliest kind of law, and the likeliest rung of that kind."""
     if own.named != LEARN:
         return own.named
-    if not 1.0 - chance_of(own, RUNG, EVEN, EVEN) > _UNEVEN:
+    if not 1.0 - chance_of(own, RUNG, EVEN, EVEN) > UNEVEN:
         return EVEN
     least, most, best = 1, RELATIVE - 1, chance_of(own, RUNG, 1, RELATIVE - 1)
     for rung in range(RELATIVE, COUNTS):

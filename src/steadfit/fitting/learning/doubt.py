@@ -40,9 +40,9 @@ from steadfit.noise.tails import INFORMATION, SD_PER_SCALE
 from steadfit.numerics.linear import fill
 from steadfit.numerics.tails import student_95
 
-_LEAST_CHANCE = 0.004
-_SURE = 0.95  # the chance from which the errors are those of the chosen noise alone
-_SURE_IF_NAMED = 0.5
+LEAST_CHANCE = 0.004
+SURE = 0.95  # the chance from which the errors are those of the chosen noise alone
+SURE_IF_NAMED = 0.5
 
 
 @kernel
@@ -56,13 +56,11 @@ def _is_sure(own: Learner) -> int:
         if row[SET] == chosen[SET] and row[RUNG] == chosen[RUNG] and row[SHAPE] == shape:
             inside += max(row[CHANCE], 0.0)
     is_independent = chance_of(own, SHAPE, NORMAL, NORMAL) + chance_of(own, SHAPE, HEAVY, HEAVY)
-    return (
-        inside > (_SURE if own.named == LEARN else _SURE_IF_NAMED) * whole and is_independent > 0.5
-    )
+    return inside > (SURE if own.named == LEARN else SURE_IF_NAMED) * whole and is_independent > 0.5
 
 
 @kernel
-def _add_terms(own: Learner, rung: int, variance: float, terms: Floats) -> None:
+def add_terms(own: Learner, rung: int, variance: float, terms: Floats) -> None:
     floor, power = own.floors[rung], own.powers[rung]
     if power < 0.75:
         terms[0 if power < 0.25 else 1] += variance
@@ -72,9 +70,10 @@ def _add_terms(own: Learner, rung: int, variance: float, terms: Floats) -> None:
 
 
 @kernel
-def _add_candidate(own: Learner, row: Floats, quantile: float, mixture: Floats) -> float:
-    """Gives the noise of a reading at the largest signal, in units of its given sigma."""
-    linear, n, rank = own.linear, own.job.points.n, own.linear.rank
+def solve_candidate(own: Learner, row: Floats, out: Floats) -> None:
+    """Into `out`: how far its 95% intervals reach, in the errors of this solve; and the noise of a
+    reading at the largest signal, in units of its given sigma."""
+    linear, n = own.linear, own.job.points.n
     which, rung, shape, top_sd = int(row[SET]), int(row[RUNG]), int(row[SHAPE]), row[TOP_SD]
     mark_kept(own, which)
     leave_out(linear, own.outs, 1 << which)
@@ -91,7 +90,16 @@ def _add_candidate(own: Learner, row: Floats, quantile: float, mixture: Floats) 
     solve_linear(linear, NORMAL if shape == HEAVY else kind, row[RHO])
     if shape == HEAVY:
         solve_heavy(linear, own.weight, int(dof))
-    size = student_95(dof) / quantile / (math.sqrt(INFORMATION) if shape == HEAVY else 1.0)
+    out[0] = student_95(dof) / (math.sqrt(INFORMATION) if shape == HEAVY else 1.0)
+    out[1] = top_sd * (SD_PER_SCALE if shape == HEAVY else 1.0)
+
+
+@kernel
+def _add_candidate(own: Learner, row: Floats, quantile: float, mixture: Floats) -> float:
+    """Gives the noise of a reading at the largest signal, in units of its given sigma."""
+    linear, rank = own.linear, own.linear.rank
+    solve_candidate(own, row, linear.work)
+    size = linear.work[0] / quantile
     inverse, k = linear.columns, rank + 1
     for i in range(rank):
         for j in range(rank):
@@ -106,7 +114,7 @@ def _add_candidate(own: Learner, row: Floats, quantile: float, mixture: Floats) 
             for c in range(i, rank):
                 both += inverse[i * rank + c] * inverse[j * rank + c]
             mixture[i * rank + j] += row[CHANCE] * both
-    return top_sd * (SD_PER_SCALE if shape == HEAVY else 1.0)
+    return float(linear.work[1])
 
 
 @kernel
@@ -159,12 +167,12 @@ def write_doubt(own: Learner) -> None:
     fill(terms, 0.0, 3)
     least = 0.0
     for c in range(own.n_candidates):
-        least += _LEAST_CHANCE * max(own.candidates[c * WIDTH + CHANCE], 0.0)
+        least += LEAST_CHANCE * max(own.candidates[c * WIDTH + CHANCE], 0.0)
     for c in range(own.n_candidates):
         row = own.candidates[c * WIDTH :]
         if row[CHANCE] > least:
             share = _add_candidate(own, row, quantile, mixture) / (own.given[0] * top)
-            _add_terms(own, int(row[RUNG]), row[CHANCE] * share * share, terms)
+            add_terms(own, int(row[RUNG]), row[CHANCE] * share * share, terms)
             whole += row[CHANCE]
     mark_kept(own, which)
     _write_root(own, mixture, whole)

@@ -127,7 +127,7 @@ def _is_resolved(own: Learner, scale: float) -> int:
 
 
 @kernel
-def _log_normal(squares: float, dof: int) -> float:
+def log_normal(squares: float, dof: int) -> float:
     return log_gamma(0.5 * dof) - 0.5 * dof * math.log(math.pi * squares) - math.log(2.0)
 
 
@@ -140,7 +140,7 @@ def _score_normal(own: Learner, shape: int, kind: int, rho: float, prior: float)
         squares = max(squares, own.dof * own.finest * own.finest)
     elif not _is_resolved(own, math.sqrt(squares / own.dof) * math.exp(half_log_det / own.dof)):
         return -math.inf
-    odds = _log_normal(squares, own.dof) - _LOG_SIZES - half_log_det - linear.half_log_det
+    odds = log_normal(squares, own.dof) - _LOG_SIZES - half_log_det - linear.half_log_det
     return _record(own, shape, rho, math.sqrt(squares / own.dof), own.dof, odds + prior)
 
 
@@ -152,7 +152,7 @@ def _score_counts(own: Learner, deviance: float) -> float:
     odds = _record(own, NORMAL, 0.0, 1.0, math.inf, exact + shared)
     if deviance > dof:
         chance = max(1.0 - chi_square_tail(deviance, dof), 0.5)
-        wider = _log_normal(deviance, dof) + math.log(0.25 * chance) + shared
+        wider = log_normal(deviance, dof) + math.log(0.25 * chance) + shared
         odds = max(odds, _record(own, NORMAL, 0.0, math.sqrt(deviance / dof), dof, wider))
     return odds
 
@@ -161,7 +161,7 @@ def _score_counts(own: Learner, deviance: float) -> float:
 def _score_heavy(own: Learner, prior: float) -> float:
     """By Laplace's method, after the normal solve."""
     linear, solver, n, dof = own.linear, own.job.solver, own.job.points.n, own.dof
-    half_log_det = linear.half_log_det + 0.5 * linear.rank * math.log(INFORMATION)
+    half_log_det = linear.half_log_det + 0.5 * linear.spent * math.log(INFORMATION)
     solve_heavy(linear, solver.cutoffs, dof)
     set_gain(linear, solver.cutoffs)
     if not _is_resolved(own, linear.scale):
@@ -251,7 +251,7 @@ def score_shapes(own: Learner) -> float:
     if not squares > 0.0 or (plain == -math.inf and own.rung != NAMED):
         return best
     # Residuals of noise have a negative lag-one correlation of about (rank + 1) / m.
-    lag = (dot(left, left[1:], n - 1) / squares + (linear.rank + 1.0) / m) * math.sqrt(m)
+    lag = (dot(left, left[1:], n - 1) / squares + (linear.spent + 1.0) / m) * math.sqrt(m)
     is_peaked = m * _fourth_powers(left, n, 1.0 / squares) > 3.0 - 6.0 / math.sqrt(m)
     if own.correlation > NORMAL:
         prior = SERIAL_ODDS if own.correlation == SERIAL else SHARED_ODDS

@@ -27,7 +27,7 @@ from steadfit.noise.laws import least_size, write_signal_sizes
 from steadfit.numerics.linear import copy, dot, fill
 from steadfit.numerics.vector_math import log_into
 
-_NEAR = 0.3  # in variances: what a linear step may still gain at a fit
+NEAR = 0.3  # in variances: what a linear step may still gain at a fit
 _WORTH_A_FIT = 3.5  # in log odds below the best
 _FEWEST_NORMAL_COUNTS = 3.0
 
@@ -104,7 +104,7 @@ def _refit(own: Learner, params: Floats, weight: Floats) -> None:
     job = own.job
     copy(job.points.weight, weight, job.points.n)
     take(job.part, job.points, job.outliers.kept)
-    solve_from_near(job.solver, job.part, params, 0.1 * _NEAR / own.dof, 15)
+    solve_from_near(job.solver, job.part, params, 0.1 * NEAR / own.dof, 15)
 
 
 @kernel
@@ -131,7 +131,7 @@ def _fit_law(own: Learner, params: Floats) -> int:
         set_base(own)
         _linearize(own, params)
         size = linear.sizes[linear.rank]
-        if turn == 5 or not size * size > linear.squares * (1.0 + _NEAR / own.dof):
+        if turn == 5 or not size * size > linear.squares * (1.0 + NEAR / own.dof):
             return holds
         _refit(own, params, linear.base)
     return 0

@@ -65,7 +65,7 @@ def _survey_x(own: Learner) -> None:
 
 
 @kernel
-def _survey_y(own: Learner) -> None:
+def survey_y(own: Learner) -> None:
     """Which laws these readings can tell apart, and which they rule out."""
     job, y, n, priors = own.job, own.job.points.y, own.job.points.n, own.log_priors
     own.finest = max(job.outliers.step / 2.7, own.model_error)
@@ -189,7 +189,7 @@ def _choose_and_check(own: Learner) -> None:
 
 
 @kernel
-def _two_digits(value: float) -> float:
+def two_digits(value: float) -> float:
     unit = math.pow(10.0, 1.0 - math.floor(math.log10(value)))
     return math.floor(value * unit + 0.5) / unit
 
@@ -222,9 +222,9 @@ def _fit_chosen(own: Learner) -> None:
     if own.is_floor_sharp or (is_learned and own.is_rho_sharp):
         fit_weighted(job)
     if EVEN < rung < RELATIVE:
-        weighting.floor, weighting.fits_floor = _two_digits(weighting.floor), 0
+        weighting.floor, weighting.fits_floor = two_digits(weighting.floor), 0
     if is_learned and whitener.kind:
-        whitener.rho, weighting.fits_rho = 1.0 - _two_digits(1.0 - whitener.rho), 0
+        whitener.rho, weighting.fits_rho = 1.0 - two_digits(1.0 - whitener.rho), 0
     fit_weighted(job)
 
 
@@ -265,7 +265,7 @@ def learn(own: Learner) -> None:
     solver.loss, solver.uses_likelihood = SQUARES, 0
     copy(own.given, job.points.weight, n)
     _survey_x(own)
-    _survey_y(own)
+    survey_y(own)
     own.n_sets = own.overruled = own.has_other_start = own.has_doubt = own.has_pattern = 0
     for i in range(n):
         own.outs[i], job.marks[i] = 0, 1

@@ -6,7 +6,7 @@ from steadfit.core.native import Floats, Ints, kernel, vector_kernel
 from steadfit.fitting.engine.losses import weighted_residuals
 from steadfit.fitting.engine.residuals import add_to_basis, product
 from steadfit.fitting.learning.state import SMOOTH, Linearized
-from steadfit.noise.correlation import whiten
+from steadfit.noise.correlation import CURVE_BITS, whiten
 from steadfit.noise.tails import student_roots
 from steadfit.numerics.gram import gram_triangle
 from steadfit.numerics.linear import copy, dot, fill, multiply, subtract_multiple, triangulate
@@ -34,6 +34,7 @@ def set_basis(own: Linearized, params: Floats) -> None:
             add_to_basis(target, column, own.work[j], own.leverage, n)
             own.places[own.rank] = j
             own.rank += 1
+    own.spent = own.rank
     weighted_residuals(own.residual, points.y, solver.table, own.base, n)
 
 
@@ -71,6 +72,9 @@ def _whiten_smooth(own: Linearized, n_levels: float, size: float) -> float:
         if not own.is_in[i]:
             continue
         if solver.whitener.levels[points.rows[i]] != level:
+            if (solver.whitener.levels[points.rows[i]] ^ level) >> CURVE_BITS:
+                fill(state, 0.0, 2 * k)
+                vv = vs = ss = 0.0
             level = solver.whitener.levels[points.rows[i]]
             first, second = a * vv + b * vs, a * vs + b * ss
             ss = c * c * vv + 2.0 * c * d * vs + d * d * ss
@@ -98,8 +102,8 @@ def solve_linear(own: Linearized, kind: int, rho: float) -> float:
     """
     solver, points, rank = own.job.solver, own.job.points, own.rank
     n, k, stride, triangle, sizes = points.n, rank + 1, solver.stride, own.triangle, own.sizes
-    half_log_det = 0.0
-    if kind or not gram_triangle(own.basis, stride, n, k, own.gain, triangle, sizes, own.work):
+    half_log_det, by_qr = 0.0, kind or own.is_coupled
+    if by_qr or not gram_triangle(own.basis, stride, n, k, own.gain, triangle, sizes, own.work):
         for j in range(k):
             product(own.columns[j * stride :], own.basis[j * stride :], own.gain, n)
         whitener = solver.whitener
@@ -110,6 +114,10 @@ def solve_linear(own: Linearized, kind: int, rho: float) -> float:
             whitener.kind, whitener.rho = kind, rho
             half_log_det = whiten(whitener, own.columns, stride, k, points.rows, own.is_in, n)
             whitener.kind, whitener.rho = before, rho_before
+        if own.is_coupled:
+            own.solve_coupled(own.blocks, own.columns, own.basis, own.work)
+            own.squares, own.half_log_det = own.work[0], own.work[1]
+            return half_log_det
         triangulate(own.columns, stride, n, k, triangle, sizes, own.work)
     left, own.half_log_det = sizes[rank] * triangle[k * k - 1], 0.0
     own.squares = left * left
@@ -129,8 +137,8 @@ def solve_linear(own: Linearized, kind: int, rho: float) -> float:
 def write_left(own: Linearized, out: Floats) -> None:
     """The kept points' residuals after the last step."""
     stride, n = own.job.solver.stride, own.job.points.n
-    copy(out, own.basis[own.rank * stride :], n)
-    for j in range(own.rank):
+    copy(out, own.columns if own.is_coupled else own.basis[own.rank * stride :], n)
+    for j in range(0 if own.is_coupled else own.rank):
         subtract_multiple(out, own.step[j], own.basis[j * stride :], n)
     multiply(out, own.is_in, n)
 

@@ -3,6 +3,7 @@
 import functools
 import math
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -20,7 +21,7 @@ _POWERS, _FLOORS, _PRIORS = np.array(state.RUNGS).T
 _LAWS: dict[int, Law] = {state.RELATIVE: Relative(), state.STEEP: Power(), state.ROOT: Root()}
 
 
-def new_learner(job: Job, capacity: int) -> Learner:
+def new_learner(job: Job, capacity: int, **coupling: Any) -> Learner:
     p = job.solver.p
     linear = Linearized(
         job=job,
@@ -32,6 +33,7 @@ def new_learner(job: Job, capacity: int) -> Learner:
         work=floats(16 + state.MAX_SETS + 2 * p),
         **{name: floats(p + 1) for name in ("lengths", "sizes", "step")},
         **{name: floats(capacity) for name in ("base", "leverage", "residual", "is_in", "gain")},
+        **coupling,
     )
     return Learner(
         job=job,

@@ -5,9 +5,11 @@ correlated. The laws that are tried form a ladder, from even noise down to noise
 """
 
 import math
+from collections.abc import Callable
 
 from steadfit.core.native import Floats, Ints, Struct
 from steadfit.fitting.engine.state import Job
+from steadfit.models.contract import Context
 
 # Each rung's power, floor and prior. The last is for a law that the user names.
 RUNGS = (
@@ -56,6 +58,7 @@ class Linearized(Struct):
     base: Floats  # the weights for which the basis is orthonormal
     basis: Floats  # rows of the solver's stride; after the last come the kept points' residuals
     rank: int
+    spent: int  # degrees of freedom: the rank, unless there are several curves
     places: Ints  # the parameter behind each row
     root: Floats  # R of the weighted Jacobian, whose columns have these lengths
     lengths: Floats
@@ -73,6 +76,12 @@ class Linearized(Struct):
     half_log_det: float  # of the information
     scale: float
     work: Floats
+
+    # For the curves of a global fit, a solve of their own. It takes `columns` and `basis`, and
+    # leaves the residuals in the first column, and `squares` and `half_log_det` in `work`.
+    is_coupled: int
+    solve_coupled: Callable[[Context, Floats, Floats, Floats], None]
+    blocks: Context
 
 
 class Learner(Struct):
