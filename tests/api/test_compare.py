@@ -67,3 +67,66 @@ def test_options_apply_to_the_models_that_have_the_name():
 def test_refusals(models, options, expected):
     with pytest.raises(sf.InputError, match=expected):
         sf.compare(models, T, Y, **options)
+
+
+@pytest.mark.parametrize("n", [5, 8, 20, 40])
+def test_a_parameter_wins_only_if_it_passes_the_f_test(n):
+    x = np.linspace(0, 1, n)
+    basis = np.linalg.qr(np.vander(x, 4, increasing=True))[0]
+    for share, best in ((0.98, "line"), (1.02, "quadratic")):
+        bend = np.sqrt(share * stats.f.isf(0.05, 1, n - 3) / (n - 3))
+        y = 1 + x + 0.01 * (bend * basis[:, 2] + basis[:, 3])
+        found = sf.compare(["line", "quadratic"], x, y, method="ls")
+        assert found.best == best and 0.5 < found.weights[best] < 0.55
+
+
+def test_six_points_can_still_show_a_fifth_parameter():
+    x = np.array([0, 0.4, 1, 2.5, 5, 10])
+    y = np.exp(-2 * x) + np.exp(-0.3 * x) + np.random.default_rng(0).normal(0, 1e-4, 6)
+    assert sf.compare(["exp1", "exp2"], x, y).best == "exp2"
+
+
+def test_all_models_are_judged_under_the_noise_of_the_right_one():
+    x = np.linspace(0, 12, 80)
+    curve = 900 * np.exp(-1.5 * x) + 3 * np.exp(-0.15 * x)
+    y = curve * np.random.default_rng(0).normal(1, 0.05, 80)
+    models = ["A*exp(-k*x)", "A*exp(-k*x) + B*exp(-q*x)"]
+    # The slow term is lost in the noise of the first points, unless they are weighed by it.
+    assert sf.compare(models, x, y).weights[models[1]] > 0.999
+
+
+def test_a_wrong_model_cannot_pass_off_its_misfit_as_noise():
+    x, random = np.linspace(0, 1, 60), np.random.default_rng(0)
+    for _ in range(10):
+        y = 1 + x + 0.25 * x**2 + random.normal(0, 0.02, 60)
+        entry = sf.compare(["line", "quadratic"], x, y).to_dict()
+        assert entry["best"] == "quadratic" and entry["models"][0]["weight"] < 0.01
+
+
+def test_correlated_noise_is_judged_by_its_whitened_squares():
+    x, random = np.arange(40.0), np.random.default_rng(0)
+    root = np.linalg.cholesky(0.8 ** np.abs(x[:, None] - x))
+    y = x + root @ random.normal(size=40)
+    found = sf.compare(["line", "quadratic"], x, y, method="ls", correlation="serial:0.8")
+    for degree, model in enumerate(found.to_dict()["models"], 1):
+        white = np.linalg.solve(root, np.c_[np.vander(x, degree + 1), y])
+        assert model["squares"] == pytest.approx(np.linalg.lstsq(white[:, :-1], white[:, -1])[1][0])
+
+
+def test_heavy_tails_are_judged_by_students_likelihood():
+    x = np.linspace(0, 1, 50)
+    y = x + 0.05 * np.random.default_rng(0).standard_t(3, 50)
+    found = sf.compare(["line", "quadratic"], x, y, method="ls", tails="heavy")
+    costs = [
+        stats.t.nnlf(stats.t.fit(fit.residuals, f0=4, floc=0), fit.residuals)
+        for fit in found.fits.values()
+    ]
+    line, parabola = (model["bic"] for model in found.to_dict()["models"])
+    assert line - parabola + np.log(50) == pytest.approx(2 * (costs[0] - costs[1]), abs=1e-3)
+
+
+def test_counts_that_scatter_too_much_are_no_reason_for_more_parameters():
+    x, random = np.linspace(0, 1, 30), np.random.default_rng(0)
+    counts = 9 * random.poisson(30 + 40 * x, (30, 30))
+    best = [sf.compare(["line", "quadratic"], x, y, weights="poisson").best for y in counts]
+    assert best.count("line") >= 26

@@ -1,28 +1,41 @@
-"""Which model the data support. All are judged on the same points, with the same weights."""
+"""Which model the data support. All are judged on the same points, under the same noise."""
 
 import itertools
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
+from steadfit.core.native import Floats
 from steadfit.data.curves import Mask
+from steadfit.fitting.criteria import Ground
+from steadfit.fitting.engine.losses import measure
 from steadfit.fitting.engine.solver import NO_VALUE
+from steadfit.fitting.errors.covariance import Covariance
 from steadfit.fitting.errors.optimum import Optimum
 from steadfit.fitting.estimators import estimate
 from steadfit.fitting.fit import Fit
 from steadfit.fitting.nested import FTest, f_test
 from steadfit.fitting.objective import CurveObjective
 from steadfit.fitting.problem import Problem, rounding_of
+from steadfit.fitting.workspace import workspace_for
+from steadfit.noise.correlation import whiten
+from steadfit.noise.tails import LOG_PEAK, STUDENT_DOF, student_roots
+
+# In twice the log odds: a residual of four standard deviations, and a part of the noise learned.
+_OUTLIER, _EXCUSE = 16.0, 6.0
+_TINY = 1e-300
 
 
 class Score(NamedTuple):
     parameters: int
-    squares: float
-    bic: float
-    aicc: float
-    weight: float
+    squares: float = math.nan
+    bic: float = math.nan
+    aicc: float = math.nan
+    criterion: float = math.nan  # which gives the weight
+    weight: float = 0.0
 
 
 class NestedTest(NamedTuple):
@@ -37,36 +50,71 @@ class Ranking(NamedTuple):
     kept: Mask
 
 
-def _reference(optima: Sequence[Optimum], scales: Sequence[float]) -> Optimum:
-    """The fit whose outliers count for all.
+def _student_squares(residual: Floats) -> float:
+    """The squares that would make normal noise as likely as these residuals make Student's t."""
+    m, roots = len(residual), np.empty(len(residual))
+    scale = math.sqrt(float(residual @ residual) / m)
+    least = 1e-8 * scale
+    for _ in range(200 if scale else 0):
+        scale = max(student_roots(roots, residual, m, scale, m), least)
+    tails = (STUDENT_DOF + 1) * np.log1p((residual / (scale or 1.0)) ** 2 / STUDENT_DOF).mean()
+    return m * scale**2 * math.exp(tails - 2 * LOG_PEAK - 1)
 
-    A wrong model can reach a small scale by disowning what it cannot follow, so each outlier
-    costs as much as a residual of four standard deviations.
+
+def _misfit(problem: Problem, values: Floats, is_heavy: bool) -> tuple[float, float]:
+    """Under frozen noise: the squares, and the log determinant of the noise's correlation."""
+    space, m = workspace_for(problem), problem.n
+    solver, points = space.solver, space.points
+    squares, log_det = space.run(measure, solver, points, values, 0), 0.0
+    if is_heavy and squares < math.inf:
+        squares = _student_squares(solver.residual[:m].copy())
+    if solver.whitener.kind:
+        log_det = 2 * whiten(solver.whitener, solver.residual, 0, 0, points.rows, points.weight, m)
+    floor = rounding_of(problem.curves.y, problem.curves.weight) ** 2 * m
+    return max(squares, floor, _TINY), log_det
+
+
+def _surprise(covariance: Covariance) -> float:
+    """-2 log of the density of all points under a fit's own noise, with the price of its excuses.
+
+    Excuses cost more than parameters. So where one model describes what another puts down to
+    outliers, correlation or uneven noise, it is the first whose noise counts.
     """
-    sharpest = min(range(len(optima)), key=lambda i: scales[i] / np.median(optima[i].weight))
-    weight = optima[sharpest].weight
-    scale = max(scales[sharpest], optima[sharpest].rounding)
-
-    def cost(optimum: Optimum) -> float:
-        z = (optimum.curves.y - optimum.fitted) * weight / scale
-        return float(np.minimum(z**2, 16.0).sum()) + optimum.p * math.log(optimum.n)
-
-    return min(optima, key=cost)
-
-
-def _on_common_ground(optimum: Optimum, reference: Optimum) -> tuple[Problem, np.ndarray, float]:
-    problem = optimum.problem.weighted(reference.curves.weight).only(reference.kept)
-    starts = [optimum.solution.values]
-    if not optimum.kept.all() or not reference.kept.all():
-        starts.append(estimate(problem, "ls").values)
-    objective = CurveObjective(problem, optimum.solution.values[None])
-    ends = [objective.refit(start[None]) for start in starts]
-    values, squares = min(ends, key=lambda end: end[1])
-    floor = rounding_of(problem.curves.y, problem.curves.weight) ** 2 * problem.n
-    return problem, values, max(squares, floor)
+    optimum, dispersion = covariance.optimum, covariance.dispersion
+    noise, asked, curves, n = optimum.noise, optimum.asked, optimum.curves, optimum.n
+    problem = optimum.problem.only(optimum.kept)
+    squares, log_det = _misfit(problem, optimum.solution.values, noise.tails != "normal")
+    if noise.family.is_quadratic:
+        log_det -= 2 * float(np.log(curves.weights()).sum())
+    else:  # by Stirling's formula
+        log_det += float(np.log(noise.family.sd(curves.y) ** 2 + 1 / 6).sum())
+    variance = dispersion if noise.is_known else squares / max(problem.n - optimum.p, 1)
+    excuses = (
+        noise.name != asked.name,
+        noise.tails != asked.tails,
+        noise.correlation.kind != asked.correlation.kind,
+        dispersion > 1,
+    )
+    prices = 2 * optimum.p + _EXCUSE * sum(excuses) + _OUTLIER * (n - problem.n)
+    return squares / variance + n * math.log(variance) + log_det + prices
 
 
-def _contains(fuller: Problem, simpler: Problem, values: np.ndarray) -> bool:
+def _on_common_ground(optimum: Optimum, reference: Optimum) -> tuple[Problem, Floats, float]:
+    """One model refitted to the reference's points, under its noise."""
+    problem = optimum.problem._replace(noise=reference.noise).weighted(reference.curves.weight)
+    problem, is_heavy = problem.only(reference.kept), reference.noise.tails != "normal"
+    own = optimum.solution.values
+    found = [CurveObjective(problem, own[None]).refit(own[None])[0][0]]
+    if not (optimum.kept.all() and reference.kept.all() and optimum.noise.is_like(reference.noise)):
+        found.append(estimate(problem, "ls").values)
+    if is_heavy:
+        heavy = problem._replace(noise=replace(problem.noise, tails="heavy"), start=own)
+        found += [own, estimate(heavy, "ls").values]
+    squares = [_misfit(problem, values, is_heavy)[0] for values in found]
+    return problem, found[int(np.argmin(squares))][None], min(squares)
+
+
+def _contains(fuller: Problem, simpler: Problem, values: Floats) -> bool:
     """Whether one model can take the other's fitted curve, exactly or in a limit."""
     curve = simpler.fitted(values)
     problem = fuller.with_response(curve)._replace(start=np.full(len(fuller.start), np.nan))
@@ -78,33 +126,41 @@ def _contains(fuller: Problem, simpler: Problem, values: np.ndarray) -> bool:
     return solution.stop != NO_VALUE and Optimum(problem, solution).squares <= close + rounding
 
 
-def _criteria(problem: Problem, squares: float) -> tuple[float, float]:
-    m, p = problem.n, len(problem.start)
-    # Where the noise is not known, its scale is one more parameter.
-    fit, k = (squares, p) if problem.noise.is_known else (m * math.log(squares / m), p + 1)
-    aicc = fit + 2 * k * m / (m - k - 1) if m > k + 1 else math.nan
-    return (fit + k * math.log(m), aicc) if m > p else (math.nan, math.nan)
+def _ground(reference: Covariance) -> Ground:
+    m = int(reference.optimum.kept.sum())
+    if not reference.optimum.noise.is_known:
+        return Ground(m, None)
+    return Ground(m, reference.dispersion, reference.dof if reference.dispersion > 1 else math.inf)
 
 
 def rank(fits: Sequence[Fit]) -> Ranking:
     """The fits must be of the same points, in the same order. A failed one gets no weight."""
-    usable = {i: a.covariance for i, a in enumerate(fits) if not a.failure}
-    scores = [Score(len(a.solution.values), math.nan, math.nan, math.nan, 0.0) for a in fits]
+    usable = {
+        i: a.covariance for i, a in enumerate(fits) if not a.failure and a.problem.n > a.optimum.p
+    }
+    scores = [Score(len(a.solution.values)) for a in fits]
     if not usable:
         return Ranking(scores, [], np.ones(fits[0].problem.n, bool))
-    reference = _reference([c.optimum for c in usable.values()], [c.scale for c in usable.values()])
-    refits = {i: _on_common_ground(own.optimum, reference) for i, own in usable.items()}
-    criteria = {i: _criteria(problem, squares) for i, (problem, _, squares) in refits.items()}
-    criteria = {i: pair for i, pair in criteria.items() if math.isfinite(pair[0])}
-    least = min(bic for bic, _ in criteria.values())
-    odds = {i: math.exp((least - bic) / 2) for i, (bic, _) in criteria.items()}
-    for i, pair in criteria.items():
-        scores[i] = Score(scores[i].parameters, refits[i][2], *pair, odds[i] / sum(odds.values()))
+    reference = min(usable.values(), key=_surprise)
+    ground, kept = _ground(reference), reference.optimum.kept
+    refits = {
+        i: refit
+        for i, own in usable.items()
+        if own.optimum.p < ground.m
+        and (refit := _on_common_ground(own.optimum, reference.optimum))[2] < math.inf
+    }
+    if not refits:
+        return Ranking(scores, [], kept)
+    squares, sizes = [r[2] for r in refits.values()], [scores[i].parameters for i in refits]
+    criteria = ground.criteria(squares, sizes)
+    total = sum(math.exp(-criterion / 2) for criterion in criteria)
+    for i, p, left, criterion in zip(refits, sizes, squares, criteria, strict=True):
+        weight = math.exp(-criterion / 2) / total
+        scores[i] = Score(p, left, *ground.textbook(left, p), criterion, weight)
     tests = []
-    for i, j in itertools.permutations(criteria, 2):
+    for i, j in itertools.permutations(refits, 2):
         extra = scores[j].parameters - scores[i].parameters
         if extra > 0 and _contains(refits[j][0], *refits[i][:2]):
-            dof = int(reference.kept.sum()) - scores[j].parameters
-            left = scores[j].squares
+            left, dof = scores[j].squares, ground.m - scores[j].parameters
             tests.append(NestedTest(i, j, f_test(scores[i].squares - left, extra, left, dof)))
-    return Ranking(scores, tests, reference.kept)
+    return Ranking(scores, tests, kept)

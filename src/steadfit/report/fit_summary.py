@@ -122,14 +122,7 @@ class ComparisonSummary(EntrySummary):
         text = f"The data support {best['model']}."
         if best["weight"] < _CLEAR_WEIGHT:
             text = f"The data favour {best['model']}, but do not rule out {second['model']}."
-        with_aicc = [model for model in self.entry["models"] if model["aicc"] is not None]
-        by_aicc = min(with_aicc, key=lambda model: model["aicc"], default=best)
-        if by_aicc["parameters"] < best["parameters"]:
-            text = (
-                f"BIC favours {best['model']}, but with so few points it is too generous: AICc "
-                f"favours {by_aicc['model']}, which is the safer choice."
-            )
-        elif best["status"] != "ok":
+        if best["status"] != "ok":
             text += " Its fit is doubtful, so the right model may not be among these."
         return Line(text, best["status"], "Choice")
 
@@ -140,10 +133,12 @@ class ComparisonSummary(EntrySummary):
         rows = []
         for model in entry["models"]:
             size = str(model["parameters"]), general(model["squares"])
-            scores = fixed(model["bic"], 1), fixed(model["aicc"], 1), fixed(model["weight"], 3)
-            rows.append([model["model"], *size, *scores, model["status"]])
-        header = ["model", "parameters", "squares", "BIC", "AICc", "weight", "status"]
-        yield Grid(header, rows, "<>>>>><")
+            scores = [fixed(model.get(key), 1) for key in ("bic", "aicc", "criterion")]
+            rows.append(
+                [model["model"], *size, *scores, fixed(model["weight"], 3), model["status"]]
+            )
+        header = ["model", "parameters", "squares", "BIC", "AICc", "criterion", "weight", "status"]
+        yield Grid(header, rows, "<>>>>>><")
         for test in entry["tests"]:
             yield Line(f"{test['fuller']} over {test['simpler']}: {f_test(test)}", label="F test")
         yield self._verdict()

@@ -155,7 +155,8 @@ def comparison_sentences(entry: Mapping[str, Any]) -> list[str]:
     models = listing((model["model"] for model in entry["models"]), 50)
     return [
         f"The models {models} were compared on the same {counted(entry['n'], 'point')}, outliers "
-        "aside, by the Bayesian information criterion (Schwarz, 1978)."
+        "aside, by the Bayesian information criterion (Schwarz, 1978), with each parameter's "
+        "penalty raised to what an F test at the 5% level or below demands."
     ]
 
 

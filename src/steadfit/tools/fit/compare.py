@@ -85,7 +85,7 @@ class Comparison(Result):
 
     @property
     def weights(self) -> dict[str, float]:
-        """Each model's share of the evidence, from BIC."""
+        """Each model's share of the evidence, from BIC corrected for few points."""
         return {model["model"]: model["weight"] for model in self._ranking["models"]}
 
     @property

@@ -263,8 +263,8 @@ COMPARE = Tool(
         "steadfit compare decay.csv exp1 exp2 exp3",
         'steadfit compare rates.csv michaelis-menten "y = V*x/(K + x) + m*x"',
     ],
-    "Fit each model, and weigh them by BIC on the same points, outliers aside. --residuals and "
-    "--save write the best model's fit.",
+    "Fit each model, and weigh them on the same points and under the same noise, by BIC corrected "
+    "for few points. --residuals and --save write the best model's fit.",
     [
         Input("file", Kind.TABLE),
         Input("models", Kind.TEXT, "MODEL MODEL...", repeats=True, is_required=False),
