@@ -130,3 +130,10 @@ def test_counts_that_scatter_too_much_are_no_reason_for_more_parameters():
     counts = 9 * random.poisson(30 + 40 * x, (30, 30))
     best = [sf.compare(["line", "quadratic"], x, y, weights="poisson").best for y in counts]
     assert best.count("line") >= 26
+
+
+def test_a_faint_term_in_counts_is_sought_under_their_own_noise():
+    x = np.linspace(0, 12, 60)
+    mean = 2000 * np.exp(-2 * x) + 30 * np.exp(-0.3 * x) + 0.3
+    for y in np.random.default_rng(0).poisson(mean, (12, 60)):
+        assert sf.compare(["exp1", "exp2"], x, y).best == "exp2"

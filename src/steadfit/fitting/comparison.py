@@ -105,7 +105,8 @@ def _on_common_ground(optimum: Optimum, reference: Optimum) -> tuple[Problem, Fl
     problem, is_heavy = problem.only(reference.kept), reference.noise.tails != "normal"
     own = optimum.solution.values
     found = [CurveObjective(problem, own[None]).refit(own[None])[0][0]]
-    if not (optimum.kept.all() and reference.kept.all() and optimum.noise.is_like(reference.noise)):
+    # Other points or other weights may have their best fit in another valley.
+    if not (optimum.kept.all() and reference.kept.all() and optimum.asked.is_like(reference.noise)):
         found.append(estimate(problem, "ls").values)
     if is_heavy:
         heavy = problem._replace(noise=replace(problem.noise, tails="heavy"), start=own)
