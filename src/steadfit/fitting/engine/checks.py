@@ -64,7 +64,6 @@ class Checks(Struct):
 
     is_robust: int  # the points have robust weights
     is_known: int  # the noise's size is
-    is_heavy: int  # its tails are
     widens: int  # the errors allow for what is found
     knows_laws: int  # they allow for the doubt between laws already
     is_coupled: int  # other curves had a say in the parameters
@@ -161,7 +160,7 @@ def _find_worst(checks: Checks) -> None:
     own, gains = checks.residuals, checks.residuals.job.sizes
     m, dof = own.m, own.m - own.rank - 1
     checks.worst_log_p = 0.0
-    if not checks.is_noise or checks.is_heavy or dof < 1 or checks.is_uneven or checks.correlation:
+    if not checks.is_noise or own.is_heavy or dof < 1 or checks.is_uneven or checks.correlation:
         return
     # The leverages are those of the curve fitted alone, so its residuals must be too.
     values = without_model(own, own.deviance) if checks.is_coupled else own.deviance
@@ -258,7 +257,7 @@ def gather_solution(checks: Checks) -> float:
 def write_sandwich(checks: Checks, lengths: Floats, root: Floats, out: Floats) -> int:
     """For noise that varies as no law describes: a root of HC3's covariance. Gives 0 if none."""
     own, job = checks.residuals, checks.residuals.job
-    if checks.is_known or checks.is_heavy or job.solver.whitener.kind or not checks.may_be_uneven:
+    if checks.is_known or own.is_heavy or job.solver.whitener.kind or not checks.may_be_uneven:
         return 0
     m, p, sigma, stride = own.m, job.solver.p, job.sizes, job.solver.stride
     evaluate_solution(job)

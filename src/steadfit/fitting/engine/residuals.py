@@ -21,6 +21,7 @@ class Residuals(Struct):
     job: Job
     m: int
     is_along_x: int
+    is_heavy: int  # the tails are, so Student's weights go into the residuals too
     points: Ints  # each one's place among all
     fitted: Floats
     pearson: Floats  # in units of sigma
@@ -82,6 +83,9 @@ def gather(own: Residuals, is_robust: int) -> None:
     weighted_residuals(own.pearson, points.y, solver.table, solver.gain, n)
     copy(own.fitted, solver.table, n)
     copy(own.deviance, solver.residual, n)
+    if own.is_heavy:
+        product(own.pearson, own.pearson, job.outliers.root_weight, n)
+        copy(own.deviance, own.pearson, n)
     _pick(own, own.pearson)
     _pick(own, own.fitted)
     _pick(own, own.deviance)

@@ -4,6 +4,7 @@ import math
 
 from steadfit.core.native import Floats, Struct, kernel, summing_kernel
 from steadfit.fitting.engine.residuals import Residuals, count_above, lag_one
+from steadfit.noise.correlation import REPLICATES
 from steadfit.numerics.fourier import Transform, power_spectrum, resize
 from steadfit.numerics.linear import dot, fill
 
@@ -77,10 +78,11 @@ def _remove_wave(x: Floats, values: Floats, m: int, frequency: float, rest: Floa
 
 
 @kernel
-def _is_evidence(share: float, rho: float, cycles: float, m: int, p: int) -> int:
+def _is_evidence(share: float, rho: float, alike: float, cycles: float, m: int, p: int) -> int:
     """Drifting noise has more power at low frequencies, and a ripple must stand above that."""
     rho = min(max(rho, 0.0), 0.999)
     background = (1.0 - rho * rho) / (1.0 - 2.0 * rho * math.cos(math.tau * cycles / m) + rho * rho)
+    background = max(background, alike) if alike > 1.0 else background
     chance = _CHANCE / (10.0 if rho > 0.3 else 1.0) / m
     # With two degrees of freedom above, the F test's tail has a closed form.
     return 0.5 * (m - p - 3) * math.log1p(share / background / (1.0 - share)) > -math.log(chance)
@@ -122,7 +124,14 @@ def rings(own: Residuals, ripple: Ripple) -> int:
     cycles *= cells / transform.size
     share = min(_SLACK * 2.0 * highest / (m * total), 0.99)
     rho = (lag_one(values, m) - share * math.cos(math.tau * cycles / m)) / (1.0 - share)
-    if cycles < _FEWEST_CYCLES or not _is_evidence(share, rho, cycles, m, job.solver.p):
+    whitener = job.solver.whitener
+    # What replicates share is the noise of one reading, not of several.
+    alike = (
+        1.0 + (own.m / whitener.n_levels - 1.0) * whitener.rho
+        if whitener.kind == REPLICATES
+        else 1.0
+    )
+    if cycles < _FEWEST_CYCLES or not _is_evidence(share, rho, alike, cycles, m, job.solver.p):
         return 0
 
     rest, left = job.solver.scratch, own.work
@@ -134,4 +143,7 @@ def rings(own: Residuals, ripple: Ripple) -> int:
     squares = dot(rest, rest, m)
     ripple.frequency, ripple.amplitude = cycles / span, amplitude / math.sqrt(squares / m)
     share = 1.0 - squares / total
-    return m * share >= 8.0 and _is_evidence(share, lag_one(rest, m), cycles, m, job.solver.p) > 0
+    return (
+        m * share >= 8.0
+        and _is_evidence(share, lag_one(rest, m), alike, cycles, m, job.solver.p) > 0
+    )

@@ -128,7 +128,7 @@ class Diagnostics(Checks):
         space.outliers.remarks, checks.rounding = solution.remarks, optimum.rounding
         checks.is_robust, checks.rank = solution.robust_weight is not None, rank
         checks.is_known, checks.is_coupled = optimum.noise.is_known, is_coupled
-        checks.widens, checks.is_heavy = widens, optimum.noise.tails != "normal"
+        checks.widens, own.is_heavy = widens, optimum.noise.tails != "normal"
         checks.knows_laws = optimum.asked.has_rival_laws and widens and not is_coupled
         space.run(gather_solution, checks)
         check_gathered(checks)

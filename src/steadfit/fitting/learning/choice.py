@@ -28,9 +28,10 @@ from steadfit.fitting.learning.state import (
 from steadfit.numerics.linear import copy
 
 # The chances from which each is taken as true.
-_HEAVY = 0.6
-_OUTLIER = 0.8
-UNEVEN = 0.85
+_HEAVY = 0.5
+_OUTLIER = 0.5
+UNEVEN = 0.905
+_SIMPLER = 2.0
 _CORRELATED = 0.7
 
 
@@ -100,6 +101,21 @@ def _choose_set(own: Learner) -> int:
 
 
 @kernel
+def _mean_floor(own: Learner) -> float:
+    """Noise in proportion counts as a floor one step below the lowest that was tried."""
+    logs, lowest, whole = 0.0, 1.0, chance_of(own, RUNG, 1, RELATIVE)
+    for rung in range(1, RELATIVE):
+        chance = chance_of(own, RUNG, rung, rung)
+        logs, lowest = (
+            logs + chance * math.log(own.floors[rung]),
+            own.floors[rung] if chance else lowest,
+        )
+    return math.exp(
+        (logs + chance_of(own, RUNG, RELATIVE, RELATIVE) * math.log(lowest / 3)) / whole
+    )
+
+
+@kernel
 def _choose_rung(own: Learner) -> int:
     """The likeliest kind of law, and the likeliest rung of that kind."""
     if own.named != LEARN:
@@ -109,18 +125,11 @@ def _choose_rung(own: Learner) -> int:
     least, most, best = 1, RELATIVE - 1, chance_of(own, RUNG, 1, RELATIVE - 1)
     for rung in range(RELATIVE, COUNTS):
         last = COUNTS if rung == ROOT else rung
-        if 1.5 * chance_of(own, RUNG, rung, last) > best:
-            least, most, best = rung, last, 1.5 * chance_of(own, RUNG, rung, last)
+        if _SIMPLER * chance_of(own, RUNG, rung, last) > best:
+            least, most, best = rung, last, _SIMPLER * chance_of(own, RUNG, rung, last)
+    own.chosen_floor = _mean_floor(own)
     _narrow(own, RUNG, least, most, 1)
     return int(own.candidates[likeliest(own) * WIDTH + RUNG])
-
-
-@kernel
-def _mean_floor(own: Learner) -> float:
-    logs = 0.0
-    for rung in range(1, RELATIVE):
-        logs += chance_of(own, RUNG, rung, rung) * math.log(own.floors[rung])
-    return math.exp(logs)
 
 
 @kernel
@@ -162,7 +171,7 @@ def choose(own: Learner) -> None:
     _narrow(own, SHAPE, HEAVY, HEAVY, is_heavy)
     rung = _choose_rung(own)
     is_mixed = EVEN < rung < RELATIVE
-    own.chosen_floor = _mean_floor(own) if is_mixed else own.floors[rung]
+    own.chosen_floor = own.chosen_floor if is_mixed else own.floors[rung]
     own.is_floor_sharp = is_mixed and chance_of(own, RUNG, rung, rung) > 0.9
     if not is_mixed and own.named == LEARN:
         _narrow(own, RUNG, ROOT if rung >= ROOT else rung, COUNTS if rung >= ROOT else rung, 1)

@@ -21,6 +21,7 @@ from steadfit.fitting.learning.state import (
     CHANCE,
     COUNTS,
     DOF,
+    EVEN,
     HEAVY,
     LARGE_SHARED,
     LEARN,
@@ -43,6 +44,16 @@ from steadfit.numerics.tails import student_95
 LEAST_CHANCE = 0.004
 SURE = 0.95  # the chance from which the errors are those of the chosen noise alone
 SURE_IF_NAMED = 0.5
+
+
+_EVEN = 0.5
+
+
+@kernel
+def _temper(own: Learner) -> None:
+    for c in range(own.n_candidates):
+        row = own.candidates[c * WIDTH :]
+        row[CHANCE] *= _EVEN if row[RUNG] == EVEN and own.named == LEARN else 1.0
 
 
 @kernel
@@ -148,6 +159,7 @@ def write_doubt(own: Learner) -> None:
     if not own.n_candidates or own.named == COUNTS:
         return
     weigh_all(own, LARGE_SHARED)
+    _temper(own)
     if _is_sure(own):
         return
     which, rung, dof = int(own.chosen[SET]), int(own.chosen[RUNG]), -p

@@ -18,6 +18,7 @@ from steadfit.fitting.learning.state import (
     CHANCE,
     COUNTS,
     DOF,
+    EACH_FURTHER,
     EVEN,
     HEAVY,
     HEAVY_ODDS,
@@ -25,6 +26,7 @@ from steadfit.fitting.learning.state import (
     LEARN,
     LOG_ODDS,
     LONG_SERIAL,
+    MANY_OUTLIERS,
     MAX_CANDIDATES,
     NAMED,
     NEGLIGIBLE,
@@ -51,7 +53,7 @@ from steadfit.numerics.vector_math import log_into
 
 _LOG_SIZES = math.log(7.0)  # the noise's size is unknown within three decades
 _LOG_TAU = math.log(math.tau)
-_USUAL_SHARE = 0.15  # of the largest signal: noise that grows with it seldom passes this
+_USUAL_SHARE = 0.1  # of the largest signal: noise that grows with it seldom passes this
 _UNASKED = -3.0  # the log odds on plain noise, where the user names another
 _FEWEST_FOR_SERIAL = 12  # different x
 
@@ -66,7 +68,11 @@ def total(values: Floats, n: int) -> float:
 
 @kernel
 def _log_outlier_prior(n: int, k: int) -> float:
-    return OUTLIER_ODDS - 3.0 * math.log(k) - log_choose(n, k) if k else 0.0
+    if not k:
+        return 0.0
+    return (
+        OUTLIER_ODDS + max(EACH_FURTHER * (k - 1), MANY_OUTLIERS - math.log(k)) - log_choose(n, k)
+    )
 
 
 @kernel
@@ -98,7 +104,7 @@ def _price_of_outliers(own: Learner, scale: float) -> float:
 @kernel
 def _record(own: Learner, shape: int, rho: float, scale: float, dof: float, odds: float) -> float:
     """`odds` is the log likelihood of the kept points, with the shape's prior."""
-    top_sd = scale * math.exp(-own.log_weight)
+    top_sd = scale * math.exp(own.log_weight)
     odds += own.offset + _price_of_outliers(own, scale)
     share = top_sd / (_USUAL_SHARE * own.top * own.given[0])
     if own.rung != EVEN and own.rung < COUNTS and share > 1.0:
@@ -123,7 +129,7 @@ def _record(own: Learner, shape: int, rho: float, scale: float, dof: float, odds
 @kernel
 def _is_resolved(own: Learner, scale: float) -> int:
     """A density says nothing of noise that is finer than the readings."""
-    return scale * math.exp(-own.log_weight) > own.finest * own.heaviest
+    return scale * math.exp(own.log_weight) > own.finest * own.heaviest
 
 
 @kernel

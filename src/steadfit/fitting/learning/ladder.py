@@ -30,6 +30,7 @@ from steadfit.numerics.vector_math import log_into
 NEAR = 0.3  # in variances: what a linear step may still gain at a fit
 _WORTH_A_FIT = 3.5  # in log odds below the best
 _FEWEST_NORMAL_COUNTS = 3.0
+_NARROW = 0.85  # where the smallest reading is this share of the largest, all laws are alike
 
 
 @kernel
@@ -173,15 +174,31 @@ def _rough_cost(own: Learner, params: Floats) -> float:
 
 
 @kernel
+def _best_start(own: Learner, start: Floats) -> Floats:
+    count = own.n_other_starts if own.set or own.rung != EVEN else 0
+    least = _rough_cost(own, start) if count else 0.0
+    for k in range(count):
+        other = own.other_starts[k * own.job.solver.p :]
+        cost = _rough_cost(own, other)
+        if cost < least:
+            start, least = other, cost
+    return start
+
+
+@kernel
+def add_start(own: Learner, params: Floats) -> None:
+    copy(own.other_starts[own.n_other_starts * own.job.solver.p :], params, own.job.solver.p)
+    own.n_other_starts += 1
+
+
+@kernel
 def score_rung(own: Learner, rung: int, start: Floats) -> float:
     """Fit the set at hand under this law, and give its best log odds, less the law's prior."""
     linear, n, params = own.linear, own.job.points.n, fit_at(own, own.set, rung)
     own.rung, own.offset = rung, 0.0
-    is_other = own.has_other_start and rung != EVEN
-    is_other = is_other and _rough_cost(own, own.other_start) < _rough_cost(own, start)
-    copy(params, own.other_start if is_other else start, own.job.solver.p)
     if own.log_priors[rung] == -math.inf:
         return -math.inf
+    copy(params, _best_start(own, start), own.job.solver.p)
     if not (_fit_counts(own, params) if rung == COUNTS else _fit_law(own, params)):
         return -math.inf
     if rung != EVEN:  # Jeffreys' prior
@@ -212,6 +229,32 @@ def _add_promising(own: Learner, which: int, start: Floats) -> None:
 
 
 @kernel
+def set_priors(own: Learner) -> None:
+    """By which laws the kept readings can tell apart, and which they rule out."""
+    job, y, priors = own.job, own.job.points.y, own.log_priors
+    zeros = negatives = 0
+    least, top = math.inf, 0.0
+    for i in range(job.points.n):
+        if job.outliers.kept[i]:
+            zeros, negatives = zeros + (y[i] == 0.0), negatives + (y[i] < 0.0)
+            least, top = min(least, abs(y[i]) if y[i] else math.inf), max(top, abs(y[i]))
+    # A zero that the model does not give by definition is a reading cut off, and has no density.
+    has_zeros = zeros > job.outliers.model_dof - job.outliers.n_free
+    copy(priors, own.priors, N_RUNGS)
+    for rung in range(1, RELATIVE):
+        if own.floors[rung] * top < (1.0 if has_zeros else 0.4) * least:
+            priors[RELATIVE], priors[rung] = priors[RELATIVE] + priors[rung], 0.0
+    if has_zeros:
+        priors[RELATIVE] = priors[STEEP] = 0.0
+    priors[ROOT] *= not (has_zeros or negatives)
+    priors[COUNTS] *= own.are_counts or own.named == COUNTS
+    for rung in range(1, COUNTS if least > _NARROW * top and not zeros else 0):
+        priors[EVEN], priors[rung] = priors[EVEN] + priors[rung] * (priors[EVEN] > 0.0), 0.0
+    for rung in range(N_RUNGS):
+        priors[rung] = math.log(priors[rung]) if priors[rung] else -math.inf
+
+
+@kernel
 def score_set(own: Learner, which: int) -> None:
     job, n = own.job, own.job.points.n
     mark_kept(own, which)
@@ -220,6 +263,7 @@ def score_set(own: Learner, which: int) -> None:
         own.dof += job.outliers.kept[i]
     if own.dof < 1:
         return
+    set_priors(own)
     fill(own.promises, -math.inf, n)
     start = leader = own.starts[which * job.solver.p :]
     best = last = uneven = -math.inf

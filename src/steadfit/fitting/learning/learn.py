@@ -23,17 +23,22 @@ from steadfit.fitting.engine.search import find_minima
 from steadfit.fitting.engine.solver import ROUGH, project, solve
 from steadfit.fitting.engine.state import take
 from steadfit.fitting.learning.choice import chance_of, choose, likeliest, weigh_all
-from steadfit.fitting.learning.ladder import add_set, fit_at, mark_kept, score_set, set_weights
+from steadfit.fitting.learning.ladder import (
+    add_set,
+    add_start,
+    fit_at,
+    mark_kept,
+    score_set,
+    set_weights,
+)
 from steadfit.fitting.learning.state import (
     COUNTS,
     EVEN,
     LEARN,
-    N_RUNGS,
     NAMED,
     NORMAL,
     RELATIVE,
     RHO,
-    ROOT,
     RUNG,
     SET,
     SHAPE,
@@ -46,8 +51,6 @@ from steadfit.noise.correlation import mark_levels
 from steadfit.noise.laws import write_reading_sizes
 from steadfit.numerics.linear import copy, fill, multiply
 from steadfit.numerics.tails import student_95
-
-_NARROW = 0.85  # where the smallest signal is this share of the largest, all laws are alike
 
 
 @kernel
@@ -66,32 +69,13 @@ def _survey_x(own: Learner) -> None:
 
 @kernel
 def survey_y(own: Learner) -> None:
-    """Which laws these readings can tell apart, and which they rule out."""
-    job, y, n, priors = own.job, own.job.points.y, own.job.points.n, own.log_priors
-    own.finest = max(job.outliers.step / 2.7, own.model_error)
-    zeros = negatives = fractions = 0
-    least, top = math.inf, 0.0
+    y, n, misfits = own.job.points.y, own.job.points.n, 0
+    own.finest = max(own.job.outliers.step / 2.7, own.model_error)
     for i in range(n):
-        zeros, negatives = zeros + (y[i] == 0.0), negatives + (y[i] < 0.0)
-        fractions += not (abs(y[i]) < 1e15 and y[i] == math.floor(y[i]))
-        least, top = min(least, abs(y[i]) if y[i] else math.inf), max(top, abs(y[i]))
-    own.are_counts, own.log_counts = not negatives and not fractions, 0.0
-    # A zero that the model does not give by definition is a reading cut off, and has no density.
-    has_zeros = zeros > job.outliers.model_dof - job.outliers.n_free
-    copy(priors, own.priors, N_RUNGS)
-    for rung in range(1, RELATIVE):
-        if own.floors[rung] * top < (1.0 if has_zeros else 0.4) * least:
-            priors[RELATIVE], priors[rung] = priors[RELATIVE] + priors[rung], 0.0
-    if has_zeros or 0 < negatives < n - zeros:
-        priors[RELATIVE] = priors[STEEP] = 0.0
-    priors[ROOT] *= not (has_zeros or negatives)
-    priors[COUNTS] *= own.are_counts or own.named == COUNTS
-    for rung in range(1, COUNTS if least > _NARROW * top and not zeros else 0):
-        priors[rung] = 0.0
-    for i in range(n if priors[COUNTS] else 0):
+        misfits += not (0.0 <= y[i] < 1e15 and y[i] == math.floor(y[i]))
+    own.are_counts, own.log_counts = not misfits, 0.0
+    for i in range(n if own.are_counts else 0):
         own.log_counts -= 0.5 * math.log(y[i] + 1 / 6)
-    for rung in range(N_RUNGS):
-        priors[rung] = math.log(priors[rung]) if priors[rung] else -math.inf
 
 
 @kernel
@@ -124,11 +108,18 @@ def _load(own: Learner, which: int, rung: int, law: int) -> None:
 
 
 @kernel
-def _search_unevenly(own: Learner) -> None:
+def _add_robust_start(own: Learner) -> None:
+    """Among several nonlinear parameters, an outlier can lead least squares to another valley."""
+    job = own.job
+    if job.solver.p - job.solver.n_linear > 1 and not job.outliers.remarks & TOO_FEW_POINTS:
+        add_start(own, job.outliers.robust_start)
+
+
+@kernel
+def _search_unevenly(own: Learner, floor: float) -> None:
     """The small signals hardly count at even weights, so the search may have missed their fit."""
     job, solver, points, p = own.job, own.job.solver, own.job.points, own.job.solver.p
     top = write_reading_sizes(job.sizes, points.y, points.n)
-    floor = 0.003 if own.log_priors[RELATIVE] > -math.inf else 0.05
     write_shape(points.weight, job.sizes, points.n, 1.0, floor, top)
     multiply(points.weight, own.given, points.n)
     solver.uses_likelihood, job.outliers.least_scale = 0, 0.0
@@ -138,10 +129,10 @@ def _search_unevenly(own: Learner) -> None:
         find_minima(job.search, job.sample)
         if job.search.n_minima and job.search.minima[0] < 0.99 * cost:
             copy(job.params, job.search.minima[1:], p)
-            copy(own.other_start, job.params, p)
-            own.has_other_start = 1
+            add_start(own, job.params)
     if find_outliers(job, 0):
         add_set(own, job.outliers.kept, job.params)
+    _add_robust_start(own)
 
 
 @kernel
@@ -150,7 +141,11 @@ def _propose_more(own: Learner) -> None:
     job, solver, n = own.job, own.job.solver, own.job.points.n
     for turn in range(2):
         weigh_all(own, SMOOTH)
-        row, first = own.candidates[likeliest(own) * WIDTH :], own.n_sets
+        row, first, starts = (
+            own.candidates[likeliest(own) * WIDTH :],
+            own.n_sets,
+            own.n_other_starts,
+        )
         which, rung, shape = int(row[SET]), int(row[RUNG]), int(row[SHAPE])
         is_uneven = chance_of(own, RUNG, EVEN, EVEN) < 0.8 and own.named != COUNTS
         if not is_uneven or (turn and not which):
@@ -162,8 +157,8 @@ def _propose_more(own: Learner) -> None:
         is_clean = not which and own.n_sets == first and shape == NORMAL
         if not turn and not (is_clean and n >= 10 * solver.p):
             copy(job.params, fit_at(own, which, rung), solver.p)
-            _search_unevenly(own)
-        _score_from(own, 0 if own.has_other_start and not turn else first)
+            _search_unevenly(own, min(max(own.floors[rung], 0.003), 0.05))
+        _score_from(own, 0 if own.n_other_starts > starts else first)
 
 
 @kernel
@@ -266,11 +261,12 @@ def learn(own: Learner) -> None:
     copy(own.given, job.points.weight, n)
     _survey_x(own)
     survey_y(own)
-    own.n_sets = own.overruled = own.has_other_start = own.has_doubt = own.has_pattern = 0
+    own.n_sets = own.overruled = own.n_other_starts = own.has_doubt = own.has_pattern = 0
     for i in range(n):
         own.outs[i], job.marks[i] = 0, 1
     add_set(own, job.marks, outliers.least_squares)
     add_set(own, outliers.kept, job.params)
+    _add_robust_start(own)
     _score_from(own, 0)
     if own.n_candidates:
         _propose_more(own)

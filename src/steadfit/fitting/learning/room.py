@@ -43,7 +43,7 @@ def new_learner(job: Job, capacity: int, **coupling: Any) -> Learner:
         outs=ints(capacity),
         starts=floats(state.MAX_SETS * p),
         fits=floats(state.MAX_SETS * state.N_RUNGS * p),
-        other_start=floats(p),
+        other_starts=floats(state.MAX_OTHER_STARTS * p),
         candidates=floats(state.MAX_CANDIDATES * state.WIDTH),
         chosen=floats(state.WIDTH),
         mixture=floats(p * p),

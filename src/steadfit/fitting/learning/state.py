@@ -13,17 +13,17 @@ from steadfit.models.contract import Context
 
 # Each rung's power, floor and prior. The last is for a law that the user names.
 RUNGS = (
-    (0.0, 0.0, 0.5),
+    (0.0, 0.0, 0.35),
     (1.0, 1.0, 0.03),
-    (1.0, 0.3, 0.06),
-    (1.0, 0.1, 0.06),
-    (1.0, 0.03, 0.05),
+    (1.0, 0.3, 0.08),
+    (1.0, 0.1, 0.1),
+    (1.0, 0.03, 0.07),
     (1.0, 0.01, 0.04),
     (1.0, 3e-3, 0.02),
     (1.0, 1e-3, 0.02),
     (1.0, 2e-4, 0.01),
     (1.0, 2e-5, 0.01),
-    (1.0, 0.0, 0.15),
+    (1.0, 0.0, 0.22),
     (1.6, 0.0, 0.002),
     (0.5, 0.0, 0.08),
     (0.5, 0.0, 0.15),
@@ -38,13 +38,16 @@ NAMED_ODDS = 30.0  # on the law that the user names, against all others together
 NORMAL, SERIAL, SHARED, HEAVY, LONG_SERIAL, LARGE_SHARED, SMOOTH = range(7)
 LEARN = -1
 # Against independent normal noise.
-HEAVY_ODDS = math.log(0.1)
+HEAVY_ODDS = math.log(0.25)
 SERIAL_ODDS = math.log(0.15)
 SHARED_ODDS = math.log(0.4)
 SMOOTH_ODDS = math.log(0.05)
-OUTLIER_ODDS = math.log(0.1)  # of one outlier anywhere; k of them have 1 / k^3 of these
+OUTLIER_ODDS = math.log(0.2)  # of one outlier anywhere
+EACH_FURTHER = math.log(0.1)
+MANY_OUTLIERS = math.log(3e-4)  # over their count, where that is more
 
 MAX_SETS = 12
+MAX_OTHER_STARTS = 3
 MAX_CANDIDATES = 400
 # A candidate's row. TOP_SD is the noise at the largest signal, in units of the given sigmas.
 SET, RUNG, SHAPE, RHO, TOP_SD, DOF, LOG_ODDS, CHANCE, WIDTH = range(9)
@@ -111,8 +114,8 @@ class Learner(Struct):
     overruled: int  # a bit for each set from which the outlier rule took a point back
     starts: Floats  # by set
     fits: Floats  # by set and rung
-    other_start: Floats  # a minimum that only uneven weights lead to
-    has_other_start: int
+    other_starts: Floats  # robust ones, and minima that only uneven weights lead to
+    n_other_starts: int
     promises: Floats  # for each point, the log odds that leaving it out too might reach
 
     # Of the fit at hand.

@@ -231,7 +231,7 @@ def write_row(state: LoopState, out: Floats) -> int:
     factor = size = math.sqrt(checks.dispersion) if checks.is_known else scale
     dof = max(m - p, 1) if not checks.is_known else 0
     dof = checks.dispersion_dof if checks.dispersion > 1.0 else dof
-    if checks.is_heavy:
+    if job.weighting.is_heavy:
         factor = student_factor(job.outliers.root_weight, n, scale / SD_PER_SCALE, dof)
     elif state.is_biweight and not solver.uses_likelihood:
         factor *= biweight_factor(job.outliers.root_weight, job.outliers.kept, n)

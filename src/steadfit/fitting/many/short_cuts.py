@@ -197,6 +197,7 @@ def _robust_short_cut(state: LoopState, y: Floats) -> int:
     prepare_to_judge(job)
     if job.outliers.remarks or not settle_robustly(job) < math.inf:
         return 0
+    copy(job.outliers.robust_start, job.params, solver.p)
     left_out, outliers = judge(job), job.outliers
     n, is_kept = points.n, outliers.kept
     # An end of the curve that is left out could as well be a feature that the start missed.
@@ -287,8 +288,8 @@ def _finish(state: LoopState, fitter: Fitter, out: Floats) -> int:
     state.stop = job.solver.stop
     if not fitter.finish(state):
         return UNSURE
-    checks.is_heavy = job.weighting.is_heavy
-    checks.is_known = (state.is_known or job.solver.uses_likelihood) and not checks.is_heavy
+    checks.residuals.is_heavy = job.weighting.is_heavy
+    checks.is_known = (state.is_known or job.solver.uses_likelihood) and not job.weighting.is_heavy
     checks.is_known &= not job.weighting.has_law
     return write_row(state, out)
 
