@@ -32,6 +32,7 @@ _HEAVY = 0.5
 _OUTLIER = 0.5
 UNEVEN = 0.905
 _SIMPLER = 2.0
+_SLIGHT = 3.0  # times the noise: a pattern up to this size leaves its law plain to see
 _CORRELATED = 0.7
 
 
@@ -116,11 +117,22 @@ def _mean_floor(own: Learner) -> float:
 
 
 @kernel
+def _misfit_dominates(own: Learner) -> int:
+    """Then the residuals say where the model is wrong, and not how large the noise is there."""
+    far = whole = 0.0
+    for c in range(own.n_candidates):
+        row = own.candidates[c * WIDTH :]
+        is_far = row[SHAPE] == LONG_SERIAL or (row[SHAPE] == SMOOTH and row[RHO] > _SLIGHT)
+        far, whole = far + max(row[CHANCE], 0.0) * is_far, whole + max(row[CHANCE], 0.0)
+    return far > 0.5 * whole
+
+
+@kernel
 def _choose_rung(own: Learner) -> int:
     """The likeliest kind of law, and the likeliest rung of that kind."""
     if own.named != LEARN:
         return own.named
-    if not 1.0 - chance_of(own, RUNG, EVEN, EVEN) > UNEVEN:
+    if not 1.0 - chance_of(own, RUNG, EVEN, EVEN) > UNEVEN or _misfit_dominates(own):
         return EVEN
     least, most, best = 1, RELATIVE - 1, chance_of(own, RUNG, 1, RELATIVE - 1)
     for rung in range(RELATIVE, COUNTS):

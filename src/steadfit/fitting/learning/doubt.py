@@ -8,7 +8,7 @@ import math
 
 from steadfit.core.native import Floats, kernel
 from steadfit.fitting.engine.losses import SQUARES, measure
-from steadfit.fitting.learning.choice import chance_of, weigh_all
+from steadfit.fitting.learning.choice import chance_of, likeliest, weigh_all
 from steadfit.fitting.learning.ladder import mark_kept, set_base, set_weights
 from steadfit.fitting.learning.linearized import (
     leave_out,
@@ -38,19 +38,20 @@ from steadfit.fitting.learning.state import (
     Learner,
 )
 from steadfit.noise.tails import INFORMATION, SD_PER_SCALE
-from steadfit.numerics.linear import fill
+from steadfit.numerics.linear import fill, subtract_multiple
 from steadfit.numerics.tails import student_95
 
 LEAST_CHANCE = 0.004
 SURE = 0.95  # the chance from which the errors are those of the chosen noise alone
 SURE_IF_NAMED = 0.5
-
-
-_EVEN = 0.5
+# Uneven noise can pass for even among few points, where the points of large noise set the curve.
+_EVEN = 0.4  # what the chance of even noise is multiplied by
+_FAR_WIDER = 12.0  # times the variance of the likeliest candidate
+_RARE, _COMMON = 0.025, 0.1  # chances of such, between which they come to count in full
 
 
 @kernel
-def _temper(own: Learner) -> None:
+def temper(own: Learner) -> None:
     for c in range(own.n_candidates):
         row = own.candidates[c * WIDTH :]
         row[CHANCE] *= _EVEN if row[RUNG] == EVEN and own.named == LEARN else 1.0
@@ -106,8 +107,8 @@ def solve_candidate(own: Learner, row: Floats, out: Floats) -> None:
 
 
 @kernel
-def _add_candidate(own: Learner, row: Floats, quantile: float, mixture: Floats) -> float:
-    """Gives the noise of a reading at the largest signal, in units of its given sigma."""
+def _write_squared_error(own: Learner, row: Floats, quantile: float, out: Floats) -> float:
+    """Its mean squared error in the basis, into `out`. Gives its noise at the largest signal."""
     linear, rank = own.linear, own.linear.rank
     solve_candidate(own, row, linear.work)
     size = linear.work[0] / quantile
@@ -124,8 +125,38 @@ def _add_candidate(own: Learner, row: Floats, quantile: float, mixture: Floats) 
             both = reach * linear.step[i] * linear.step[j]
             for c in range(i, rank):
                 both += inverse[i * rank + c] * inverse[j * rank + c]
-            mixture[i * rank + j] += row[CHANCE] * both
+            out[i * rank + j] = both
     return float(linear.work[1])
+
+
+@kernel
+def _mix(own: Learner, quantile: float, top: float, terms: Floats) -> float:
+    """Sum the candidates into `mixture`, and give the sum of their chances.
+
+    An interval need not reach a rare candidate, however wide that is, so a mean would overstate it.
+    """
+    rank, size = own.linear.rank, own.linear.rank * own.linear.rank
+    mixture, excess = own.mixture, own.mixture[size:]
+    usual, error = own.mixture[2 * size :], own.mixture[3 * size :]
+    fill(mixture, 0.0, 4 * size)
+    _write_squared_error(own, own.candidates[likeliest(own) * WIDTH :], quantile, usual)
+    least = whole = wide = 0.0
+    for c in range(own.n_candidates):
+        least += LEAST_CHANCE * max(own.candidates[c * WIDTH + CHANCE], 0.0)
+    for c in range(own.n_candidates):
+        row = own.candidates[c * WIDTH :]
+        if row[CHANCE] > least:
+            share = _write_squared_error(own, row, quantile, error) / (own.given[0] * top)
+            add_terms(own, int(row[RUNG]), row[CHANCE] * share * share, terms)
+            part = 1.0
+            for i in range(rank):
+                part = min(part, _FAR_WIDER * usual[i * (rank + 1)] / error[i * (rank + 1)])
+            subtract_multiple(mixture, -row[CHANCE] * part, error, size)
+            subtract_multiple(excess, -row[CHANCE] * (1.0 - part), error, size)
+            whole, wide = whole + row[CHANCE], wide + row[CHANCE] * (1.0 - part)
+    counted = min(max((wide / whole - _RARE) / (_COMMON - _RARE), 0.0), 1.0)
+    subtract_multiple(mixture, -counted * counted, excess, size)
+    return whole
 
 
 @kernel
@@ -159,7 +190,7 @@ def write_doubt(own: Learner) -> None:
     if not own.n_candidates or own.named == COUNTS:
         return
     weigh_all(own, LARGE_SHARED)
-    _temper(own)
+    temper(own)
     if _is_sure(own):
         return
     which, rung, dof = int(own.chosen[SET]), int(own.chosen[RUNG]), -p
@@ -174,20 +205,11 @@ def write_doubt(own: Learner) -> None:
     for i in range(n):
         dof, top = dof + job.outliers.kept[i], max(top, job.outliers.kept[i] * abs(solver.table[i]))
     quantile = student_95(math.inf if own.is_known or rung == COUNTS else max(dof, 1))
-    mixture, terms, whole = own.mixture, own.doubt[p * p + 1 :], 0.0
-    fill(mixture, 0.0, p * p)
+    terms = own.doubt[p * p + 1 :]
     fill(terms, 0.0, 3)
-    least = 0.0
-    for c in range(own.n_candidates):
-        least += LEAST_CHANCE * max(own.candidates[c * WIDTH + CHANCE], 0.0)
-    for c in range(own.n_candidates):
-        row = own.candidates[c * WIDTH :]
-        if row[CHANCE] > least:
-            share = _add_candidate(own, row, quantile, mixture) / (own.given[0] * top)
-            add_terms(own, int(row[RUNG]), row[CHANCE] * share * share, terms)
-            whole += row[CHANCE]
+    whole = _mix(own, quantile, top, terms)
     mark_kept(own, which)
-    _write_root(own, mixture, whole)
+    _write_root(own, own.mixture, whole)
     own.doubt[p * p], total = top, 0.0
     for k in range(3):
         terms[k] /= whole

@@ -69,6 +69,7 @@ def _survey_x(own: Learner) -> None:
 
 @kernel
 def survey_y(own: Learner) -> None:
+    """Of all readings. The laws' priors are for `set_priors` to give, set by set."""
     y, n, misfits = own.job.points.y, own.job.points.n, 0
     own.finest = max(own.job.outliers.step / 2.7, own.model_error)
     for i in range(n):

@@ -46,7 +46,7 @@ def new_learner(job: Job, capacity: int, **coupling: Any) -> Learner:
         other_starts=floats(state.MAX_OTHER_STARTS * p),
         candidates=floats(state.MAX_CANDIDATES * state.WIDTH),
         chosen=floats(state.WIDTH),
-        mixture=floats(p * p),
+        mixture=floats(4 * p * p),
         doubt=floats(p * p + 4),
         **{name: floats(state.N_RUNGS) for name in ("priors", "log_priors")},
         **{name: floats(capacity) for name in ("given", "weight", "promises")},
