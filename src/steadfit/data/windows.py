@@ -198,8 +198,10 @@ def _cut(curve: Curve, line: _Line, findings: list[Finding], least_sigma: float 
     if least_sigma is not None:
         columns[_SIGMA] = np.full(table.n_rows, max(line.sigma, least_sigma))
         options = replace(options, sigma=_SIGMA, weights=None)
-        # That sigma already allows for what the readings have in common.
-        options = replace(options, correlation=options.correlation or "none")
+        # That sigma already allows for what the readings have in common, and heavy tails
+        # would put the readings' own scatter in its place.
+        correlation, tails = options.correlation or "none", options.tails or "normal"
+        options = replace(options, correlation=correlation, tails=tails)
     elif not line.is_plain and line.sigma > 1.5 * line.scatter:
         message = (
             "With --sigma or --weights, the slope's error counts only the noise of the readings. "
