@@ -197,9 +197,12 @@ class Fit:
 
     @lazy
     def noise_shape(self) -> choice.NoiseShape | None:
-        if self.failure or not self.problem.noise.family.is_quadratic or self.whole:
+        if self.failure or not self.noise.family.is_quadratic or self.whole:
             return None
         squares, absolute = self.by_method("ls"), self.by_method("lad")
+        if self.noise.name != self.problem.noise.name:  # uneven noise would pass for heavy tails
+            weighted = self.problem.weighted(self.solution.weight)
+            squares, absolute = fit_alone(weighted, "ls"), fit_alone(weighted, "lad")
         if squares.failure or absolute.failure:
             return None
         return choice.noise_shape(squares.covariance, absolute.covariance)
