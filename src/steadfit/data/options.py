@@ -19,8 +19,8 @@ from steadfit.core.options import (
     switch,
     whole_number,
 )
-from steadfit.data.noise_names import correlation_option, named_correlation, weights_option
 from steadfit.noise.correlation import CORRELATIONS
+from steadfit.noise.names import correlation_option, named_correlation, weights_option
 from steadfit.noise.noise import BINOMIAL, KINDS, Noise
 from steadfit.noise.tails import TAILS
 

@@ -16,12 +16,12 @@ from steadfit.core.rows import cells_in
 from steadfit.data.binding import Binding
 from steadfit.data.curves import LARGEST_RESPONSE, Curves, Mask
 from steadfit.data.exclusions import left_out
-from steadfit.data.noise_names import is_formula, named_noise
 from steadfit.data.options import DataOptions
 from steadfit.data.trials import Counts
 from steadfit.formula.graph import Node, evaluate
 from steadfit.formula.parser import parse
 from steadfit.io.table import Table, as_floats
+from steadfit.noise.names import is_formula, named_noise
 from steadfit.noise.noise import BINOMIAL, GIVEN_WEIGHTS, KINDS, SIGMAS, UNKNOWN, Noise
 
 

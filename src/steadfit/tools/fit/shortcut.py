@@ -18,11 +18,11 @@ from steadfit.core.native import kernel
 from steadfit.core.options import checked
 from steadfit.data.binding import Binding, bind_to_arrays
 from steadfit.data.curves import SAFE_SIZE, Curves
-from steadfit.data.noise_names import is_formula, named_noise
 from steadfit.fitting.fit import fit_alone
 from steadfit.fitting.options import FitOptions
 from steadfit.fitting.problem import Problem
 from steadfit.formula.tracing import is_self_contained
+from steadfit.noise.names import is_formula, named_noise
 from steadfit.noise.noise import UNKNOWN, Noise
 from steadfit.tools.fit.one_curve import is_faithful
 from steadfit.tools.fit.result import FitResult

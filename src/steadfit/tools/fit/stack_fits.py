@@ -19,7 +19,6 @@ from steadfit.core.threads import Progress
 from steadfit.core.version import VERSION
 from steadfit.data.binding import Binding, ModelLike
 from steadfit.data.curves import Mask
-from steadfit.data.noise_names import is_formula, named_noise
 from steadfit.data.options import DataOptions
 from steadfit.data.points import unknown_noise
 from steadfit.data.trials import Counts
@@ -32,6 +31,7 @@ from steadfit.formula.graph import Node, data, evaluate
 from steadfit.formula.parser import parse
 from steadfit.io.output import check_output
 from steadfit.io.table import Table, as_floats
+from steadfit.noise.names import is_formula, named_noise
 from steadfit.noise.noise import EVEN
 from steadfit.report.plain import plain
 from steadfit.stacks import sources
