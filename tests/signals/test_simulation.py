@@ -30,6 +30,10 @@ def test_the_signature_has_every_option():
         ("gauss:2", stats.norm(50, 2)),
         ("laplace:2", stats.laplace(50, 2**0.5)),
         ("relative:0.1", stats.norm(50, 5)),
+        ("even:2", stats.norm(50, 2)),
+        ("mixed:3:0.08", stats.norm(50, 5)),
+        (("mixed", 3, 0), stats.norm(50, 3)),
+        ("power:0.002:2", stats.norm(50, 5)),
     ],
 )
 def test_each_noise_has_its_distribution(noise, distribution):
@@ -41,6 +45,54 @@ def test_poisson_noise_gives_counts():
     y = sf.simulate("b + x", set={"b": 3}, grid=[0] * 5000, noise="poisson").y
     assert (y == y.round()).all()
     assert [y.mean(), y.var()] == pytest.approx([3, 3], rel=0.07)
+
+
+def test_heavy_tails_keep_the_standard_deviation():
+    y = sf.simulate("b + x", set={"b": 50}, grid=[0] * 20000, noise=2, tails="heavy").y
+    assert stats.kstest(y, stats.t(4, 50, 2**0.5).cdf).pvalue > 0.001
+    assert stats.kstest(y, stats.norm(50, 2).cdf).pvalue < 1e-9
+
+
+@pytest.mark.parametrize(
+    ("correlation", "repeats", "expected"),
+    [("serial:0.8", 1, [0.8, 0.64]), ("replicates:0.7", 2, [0.7, 0]), ("none", 1, [0, 0])],
+)
+def test_correlated_noise_follows_x_and_not_the_rows(correlation, repeats, expected):
+    x = np.random.default_rng(0).permutation(np.repeat(np.arange(20000.0), repeats))
+    data = sf.simulate("b*x", set={"b": 1}, grid=x, noise=2, correlation=correlation)
+    errors = (data.y - x)[np.argsort(x)]
+    first = errors[:-2:repeats]
+    found = [np.corrcoef(first, errors[lag::repeats][: len(first)])[0, 1] for lag in (1, 2)]
+    assert found == pytest.approx(expected, abs=0.03)
+    assert errors.std() == pytest.approx(2, rel=0.04)
+
+
+def test_counts_out_of_a_total():
+    design = {"set": {"p": 0.3}, "grid": [0] * 5000, "out_of": 20}
+    data = sf.simulate("p + x", **design)
+    assert (data.y == data.y.round()).all() and data.curve == pytest.approx(6)
+    assert [data.y.mean(), data.y.var()] == pytest.approx(stats.binom.stats(20, 0.3), rel=0.07)
+    assert sf.simulate("p + x", **design | {"set": {"p": 0.9}}, spikes=0.5).y.max() == 20
+
+
+def test_correlated_counts_are_still_counts():
+    y = decay(set=TRUTH | {"A": 50}, noise="poisson", correlation="serial:0.8").y
+    assert (y == y.round()).all() and y.min() == 0
+
+
+@pytest.mark.parametrize(
+    ("design", "told", "by_name"),
+    [
+        ({"noise": "mixed:0.005:0.08"}, {}, {"weights": "mixed"}),
+        ({"noise": 0.02, "correlation": "serial:0.8"}, {}, {}),
+        ({"out_of": 50, "set": {"A": 0.8, "k": 0.1, "b": 0.1}}, {"out_of": 50}, {}),
+    ],
+)
+def test_a_study_fits_as_the_default_does(design, told, by_name):
+    data, study = decay(**design), decay(**design, trials=2, method=["auto", "ls"], ci="wald")
+    for method, options in (("auto", told), ("ls", told | by_name)):
+        alone = sf.fit(DECAY, data.x, data.y, method=method, **options)
+        assert study.values[method]["k"][0] == pytest.approx(alone.params["k"].value, rel=1e-9)
 
 
 @pytest.mark.parametrize(("side", "signs"), [("up", {1}), ("down", {-1}), ("both", {-1, 1})])
@@ -109,6 +161,13 @@ def test_rates_set_in_another_order_are_not_biased():
         ({"noise": "gauss"}, "standard deviation"),
         ({"noise": "pink:1"}, "The choices are"),
         ({"noise": "poisson", "set": TRUTH | {"b": -1}}, "mean count"),
+        ({"noise": "mixed:3"}, "a floor and a share"),
+        ({"noise": 1, "correlation": "serial"}, "serial:0.8"),
+        ({"noise": 1, "correlation": "replicates:0.5"}, "points at the same x"),
+        ({"tails": "heavy"}, "not given"),
+        ({"noise": "laplace:1", "tails": "heavy"}, "tails of its own"),
+        ({"noise": 1, "out_of": 10}, "noise of their own"),
+        ({"out_of": 10, "set": TRUTH | {"A": 2}}, "a probability"),
         ({"spikes": 13}, "fraction"),
         ({"trials": 5}, "would be the same"),
         ({"model": "A*log(k*t) + b"}, "-inf at t = 0"),

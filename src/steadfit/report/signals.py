@@ -38,7 +38,10 @@ class SimulationSummary(Summary):
 class StudySummary(EntrySummary):
     def blocks(self) -> Iterator[Block]:
         entry = self.entry
-        weights = f", fitted with --weights {entry['weights']}" if entry["weights"] else ""
+        weights, methods = "", {row["method"] for row in entry["table"]}
+        if entry["weights"] and methods != {"auto"}:
+            but = ", except that auto learns the noise" if "auto" in methods else ""
+            weights = f", fitted with --weights {entry['weights']}{but}"
         yield Line(entry["formula"], "heading")
         yield Line(f"{entry['trials']} simulated data sets{weights}")
         rows, last = [], None

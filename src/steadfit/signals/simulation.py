@@ -1,7 +1,7 @@
 """Noise and spikes on a known curve, and the options that ask for them."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -21,16 +21,29 @@ from steadfit.core.options import (
     text,
     whole_number,
 )
+from steadfit.noise.correlation import Correlation
+from steadfit.noise.families import Family
+from steadfit.noise.names import named_correlation
+from steadfit.noise.noise import BINOMIAL, EVEN, KINDS, Noise
+from steadfit.noise.tails import SD_PER_SCALE, STUDENT_DOF, TAILS
 
 _DESIGN, _NOISE, _STUDY = "Design", "Noise and interference", "Planning"
 _LARGEST_GRID = 10**7
+_KINDS = {"gauss": EVEN, "laplace": EVEN} | KINDS
+# By the parameter that a law leaves open.
+_SIZES = {
+    "": ("a standard deviation", "0.02"),
+    "floor": ("a floor and a share, each", "3:0.06"),
+    "power": ("a factor and a power, each", "0.1:0.75"),
+}
 
 
 class Scatter(NamedTuple):
     """The noise that a simulation adds."""
 
-    kind: str
-    size: float
+    noise: Noise
+    size: float = 1.0  # the multiple of its standard deviation
+    is_laplace: bool = False
 
 
 def _grid(value: Any, name: str) -> Floats:
@@ -62,16 +75,30 @@ def _noise(value: Any, name: str) -> Scatter:
     parts = value.split(":") if isinstance(value, str) else several(value)
     if not isinstance(value, str) and len(parts) == 1:
         parts = ["gauss", *parts]
-    kind = one_of("gauss", "laplace", "poisson", "relative")(parts[0] if parts else "", name)
-    if kind == "poisson":
-        if len(parts) > 1:
+    kind = one_of(*_KINDS)(parts[0] if parts else "", name)
+    noise, sizes = _KINDS[kind], [number(part, name) for part in parts[1:]]
+    if noise.is_known:
+        if sizes:
             raise InputError("Poisson noise takes no size: the model's values are the mean counts.")
-        return Scatter(kind, 1.0)
-    if len(parts) != 2 or number(parts[1], name) < 0:
-        raise InputError(
-            f"{flag(name)} needs a standard deviation of zero or more, as in {kind}:0.02."
-        )
-    return Scatter(kind, float(parts[1]))
+        return Scatter(noise)
+    free = noise.law.free if noise.law else ""
+    if len(sizes) != 1 + bool(free) or min(sizes) < 0:
+        wanted, example = _SIZES[free]
+        raise InputError(f"{flag(name)} needs {wanted} of zero or more, as in {kind}:{example}.")
+    if free == "floor":
+        floor, share = sizes
+        if not share:
+            return Scatter(EVEN, floor)
+        return Scatter(noise.with_parameters({"floor": floor / share, "top": 1.0}), share)
+    law = {free: sizes[1]} if free else {}
+    return Scatter(noise.with_parameters(law), sizes[0], kind == "laplace")
+
+
+def _correlation(value: Any, name: str) -> Correlation:
+    correlation = named_correlation(text(value, name))
+    if correlation.is_free:
+        raise InputError(f"A simulation needs the size of its {flag(name)}, as in {value}:0.8.")
+    return correlation
 
 
 def _share(value: Any, name: str) -> float:
@@ -111,7 +138,23 @@ class SimulationOptions:
         None,
         _noise,
         "KIND:SIZE",
-        "gauss, laplace or relative with a standard deviation, or poisson.",
+        "gauss, laplace or relative with a standard deviation; mixed:FLOOR:SHARE; "
+        "power:FACTOR:POWER; or poisson.",
+        group=_NOISE,
+    )
+    tails: str = choice("normal", "|".join(TAILS), "heavy is Student's t.", group=_NOISE)
+    correlation: Correlation | None = option(
+        None,
+        _correlation,
+        "KIND:SIZE",
+        "serial:0.8 between neighbours, or replicates:0.7 between points at the same x.",
+        group=_NOISE,
+    )
+    out_of: int | None = option(
+        None,
+        whole_number(1, 10**12),
+        "N",
+        "Count successes out of this many, with the model as their probability.",
         group=_NOISE,
     )
     spikes: float = option(
@@ -150,28 +193,75 @@ class SimulationOptions:
             raise InputError("A simulation needs its values of x. Give --grid LO:HI:N.")
         if self.method and not self.trials:
             raise InputError("--method chooses the estimators for --trials, which is not given.")
+        is_shaped = self.tails != "normal" or bool(self.correlation and self.correlation.code)
+        if self.out_of and (self.noise or is_shaped):
+            raise InputError(
+                "--out-of draws binomial counts, which have a noise of their own. Leave out "
+                "--noise, --tails and --correlation."
+            )
+        if is_shaped and not self.noise:
+            raise InputError("--tails and --correlation shape the --noise, which is not given.")
+        if self.tails != "normal" and self.noise and self.noise.is_laplace:
+            raise InputError("laplace noise has tails of its own. Use gauss with --tails heavy.")
+
+    @property
+    def family(self) -> Family:
+        """Which limits the readings, even where their shape is not its own."""
+        return (BINOMIAL if self.out_of else self.noise.noise if self.noise else EVEN).family
+
+    @property
+    def scatter(self) -> Scatter:
+        """With its tails and correlation."""
+        scatter = Scatter(BINOMIAL) if self.out_of else self.noise or Scatter(EVEN, 0.0)
+        noise = scatter.noise.shaped(self.tails, self.correlation or Correlation())
+        return scatter._replace(noise=noise)
 
 
-def _noisy(signal: Floats, noise: Scatter | None, random: np.random.Generator) -> Floats:
-    if noise is None:
+def _correlated(correlation: Correlation, x: Floats, draw: Callable[[int], Floats]) -> Floats:
+    """Errors of variance 1, as a fit models them: each x has one, which its replicates share."""
+    if not correlation.code:
+        return draw(x.shape[1])
+    _, places, counts = np.unique(x, axis=1, return_inverse=True, return_counts=True)
+    common, places, rho = draw(len(counts)), places.ravel(), correlation.rho
+    for i in range(1, len(common) if correlation.kind == "serial" else 0):
+        common[i] = rho * common[i - 1] + math.sqrt(1 - rho**2) * common[i]
+    share = np.where(counts[places] > 1, rho, 1.0)
+    return np.asarray(np.sqrt(share) * common[places] + np.sqrt(1 - share) * draw(len(places)))
+
+
+def _noisy(
+    x: Floats, signal: Floats, options: SimulationOptions, random: np.random.Generator
+) -> Floats:
+    noise, size, is_laplace = options.scatter
+    if not noise.family.is_quadratic:
+        weight = np.full(len(signal), math.sqrt(options.out_of or 1))
+        return np.asarray(noise.family.draw(signal, weight, random, 1)[0])
+    if not options.noise:
         return signal.copy()
-    if noise.kind == "poisson":
-        return random.poisson(signal).astype(np.float64)
-    if noise.kind == "laplace":
-        return random.laplace(signal, noise.size / math.sqrt(2))
-    return random.normal(signal, noise.size * (np.abs(signal) if noise.kind == "relative" else 1))
+
+    def independent(n: int) -> Floats:
+        if noise.tails == "heavy":
+            return random.standard_t(STUDENT_DOF, n) / SD_PER_SCALE
+        return random.laplace(0, math.sqrt(0.5), n) if is_laplace else random.standard_normal(n)
+
+    sd = size * (noise.sd(signal) if noise.follows_signal else 1.0)
+    return signal + sd * _correlated(noise.correlation, x, independent)
 
 
 def measured(
-    curve: Floats, interference: Floats, options: SimulationOptions, random: np.random.Generator
+    x: Floats,
+    curve: Floats,
+    interference: Floats,
+    options: SimulationOptions,
+    random: np.random.Generator,
 ) -> tuple[Floats, Ints]:
-    """One data set, and the positions of its spikes."""
-    y = _noisy(curve + interference, options.noise, random)
+    """One data set, and the positions of its spikes. x has a row for each predictor."""
+    y = _noisy(x, curve + interference, options, random)
     rows = np.sort(random.choice(len(y), round(options.spikes * len(y)), replace=False))
     sides = {"up": [1.0], "down": [-1.0], "both": [1.0, -1.0]}[options.spike_side]
     full_scale = np.ptp(curve) or np.abs(curve).max() or 1.0
     heights = full_scale * random.uniform(*options.spike_size, len(rows))
     y[rows] += heights * random.choice(sides, len(rows))
-    if options.noise and options.noise.kind == "poisson":
-        y = np.maximum(np.round(y), 0)
+    if not (family := options.family).is_quadratic:
+        y = np.round(np.clip(y, family.least_mean, family.most_mean) * (options.out_of or 1))
     return y, rows

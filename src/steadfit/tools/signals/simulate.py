@@ -35,6 +35,11 @@ from steadfit.tools.results import Figure, Result, Tables, rows_of, sheet_of
 
 SHARED = ("ci", "level", "seed", "threads")  # the options that it has in common with a fit
 _METHODS = [method for method in METHODS if method != "median"]  # which is slow
+_LIMITS = {
+    "normal": (1e150, "finite"),
+    "poisson": (1e18, "a mean count, from 0 to 1e18"),
+    "binomial": (2.0, "a probability, from 0 to 1"),
+}
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -145,6 +150,10 @@ def _true_values(
     return {name: values[name] for name in names}
 
 
+def _has_replicates(x: Floats) -> bool:
+    return bool(np.unique(x, axis=1).shape[1] < x.shape[1])
+
+
 class _Design:
     def __init__(self, model: ModelLike, options: SimulationOptions, fitting: FitOptions) -> None:
         assert options.grid is not None
@@ -156,12 +165,8 @@ class _Design:
                 f"A simulation needs the response alone on the left side, not {binding.response}."
             )
         held = binding.named.held if binding.named else {}
-        kind = options.noise.kind if options.noise else None
-        self.fitting = replace(
-            fitting,
-            fix={k: v for k, v in given.items() if k in held},
-            weights=kind if kind in ("poisson", "relative") else None,
-        )
+        fixed = {k: v for k, v in given.items() if k in held}
+        self.fitting = replace(fitting, fix=fixed, out_of=options.out_of)
         self.parameters = parameters_for(binding, self.fitting, binding.predictors, self.x)
         self.truth = _true_values(binding, given, self.parameters.fixed, added)
         self.values = np.array([self.truth[name] for name in self.parameters.model.order])
@@ -175,10 +180,14 @@ class _Design:
                 f"--spikes {options.spikes:g} of {len(self.curve)} points is no spike at all. "
                 "Raise it, or leave it out."
             )
-        signal = self.curve + self.interference
-        bad = ~(np.abs(signal) < 1e150) | ((kind == "poisson") & ~((signal >= 0) & (signal < 1e18)))
-        if bad.any():
-            needed = "a mean count, from 0 to 1e18" if kind == "poisson" else "finite"
+        if options.scatter.noise.correlation.kind == "replicates" and not _has_replicates(self.x):
+            raise InputError(
+                "--correlation replicates needs points at the same x. List them in the --grid, as "
+                "in 1,1,2,2,5,5."
+            )
+        signal, family = self.curve + self.interference, options.family
+        largest, needed = _LIMITS[family.name]
+        if (bad := ~(np.abs(signal) < largest) | family.is_impossible(signal)).any():
             raise InputError(
                 f"The model{' with --add' if added else ''} is {signal[bad][0]:g} at "
                 f"{binding.predictors[0]} = {self.x[0][bad][0]:g}, but must be {needed}. Change "
@@ -187,10 +196,10 @@ class _Design:
 
     def data_set(self, trial: int) -> Simulation:
         random = np.random.default_rng([self.fitting.seed, trial])
-        y, spikes = measured(self.curve, self.interference, self.options, random)
+        y, spikes = measured(self.x, self.curve, self.interference, self.options, random)
         x = self.x[0] if len(self.x) == 1 else self.x
         about = self.binding.formula, self.truth, list(self.binding.columns), self.binding.response
-        return Simulation(*about, x, y, self.curve, spikes.tolist())
+        return Simulation(*about, x, y, self.curve * (self.options.out_of or 1), spikes.tolist())
 
     def conventional_truth(self) -> dict[str, float]:
         """In the form that fits come out in, so that swapped rates do not count as bias."""
@@ -213,7 +222,8 @@ class _Design:
         ]
 
     def study(self, trials: int, progress: Progress) -> Study:
-        if not (self.options.noise and self.options.noise.size) and not self.options.spikes:
+        noise, size, _ = self.options.scatter
+        if not size and not self.options.spikes:
             raise InputError(
                 "With no --noise and no --spikes every trial would be the same. Give one of them."
             )
@@ -230,10 +240,10 @@ class _Design:
                 "formula."
             )
         methods = list(dict.fromkeys(self.options.method or _METHODS))
-        settings = [
-            replace(self.fitting, method=checked(FitOptions, {"method": m}).method, threads=1)
-            for m in methods
-        ]
+        # The default is told nothing, as in a real fit. The others cannot learn a law.
+        law = noise.law_name if noise.follows_signal and not self.options.out_of else None
+        told = {checked(FitOptions, {"method": m}).method: law for m in methods} | {"auto": None}
+        settings = [replace(self.fitting, method=m, weights=told[m], threads=1) for m in methods]
         truth = self.conventional_truth()
         threads = self.fitting.threads if self.parameters.model.is_compiled else 1
         trial = functools.partial(self.trial, truth, settings)
@@ -242,7 +252,7 @@ class _Design:
             {method: dict(zip(truth, part[:, k], strict=True)) for k, method in enumerate(methods)}
             for part in table
         )
-        chosen = {key: getattr(self.fitting, key) for key in ("ci", "level", "weights")}
+        chosen = {"ci": self.fitting.ci, "level": self.fitting.level, "weights": law}
         return Study(self.binding.formula, truth, values, covered, chosen)
 
 
@@ -259,7 +269,10 @@ def simulate(
     *,
     set: Mapping[str, float] | None = None,  # noqa: A002 - the flag's name
     grid: ArrayLike | tuple[Any, ...] | None = None,
-    noise: str | float | tuple[str, float] | None = None,
+    noise: str | float | tuple[Any, ...] | None = None,
+    tails: str = "normal",
+    correlation: str | None = None,
+    out_of: int | None = None,
     spikes: float = 0.0,
     spike_size: float | tuple[float, float] = (0.2, 1.0),
     spike_side: str = "up",
@@ -277,7 +290,11 @@ def simulate(
         model: A formula, a named model or a function, as for `fit`.
         set: The true value of every parameter.
         grid: `(low, high, n)`, `(low, high, n, "log")`, or a list or array of x.
-        noise: "gauss:0.02", "laplace:0.02", "relative:0.05" or "poisson". A number is Gaussian.
+        noise: "gauss:0.02", "laplace:0.02", "relative:0.05", "poisson", "mixed:3:0.06" for a floor
+            and a share, or "power:0.1:0.75" for a factor and a power. A number is Gaussian.
+        tails: "normal", or "heavy" for Student's t of the same standard deviation.
+        correlation: "serial:0.8" between neighbours, or "replicates:0.7" at the same x.
+        out_of: Count successes out of this many, with the model as their probability.
         spikes: The share of the points that get a spike.
         spike_size: The least and greatest height of a spike, in units of the curve's range.
         spike_side: "up", "down" or "both".
