@@ -25,6 +25,8 @@ RESULTS = {
     "inversion": lambda: sf.invert(T, Y, kernel="laplace", grid=(0.1, 50, 12), baseline=True),
     "spiked": lambda: sf.invert(T, Y + (T[7] == T), kernel="t2", method="mm", sigma=0.002),
     "signed": lambda: sf.invert(T, np.where(T > 8, np.nan, Y), kernel="laplace", signed=True),
+    "mixed": lambda: sf.invert(T, Y + 0.1, kernel="laplace", weights="mixed"),
+    "held": lambda: sf.invert(T, Y + 0.1, kernel="laplace", weights="mixed:0.2"),
     "dls": lambda: sf.invert(T, Y**2, kernel="dls"),
     "saxs": lambda: sf.invert(Q, np.exp(-100 * Q**2) + NOISE, kernel="saxs"),
     "function": lambda: sf.invert(T, Y, kernel=lambda x, g: np.exp(-g * x), grid=(0.1, 50, 12)),

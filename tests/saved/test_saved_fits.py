@@ -39,7 +39,26 @@ def one(**options):
     return lambda: sf.fit(**{"model": DECAY, "x": T, "y": Y} | options)
 
 
+def drawn(grid=T, **noise):
+    data = sf.simulate(DECAY, set={"A": 800, "k": 0.1, "b": 8}, grid=grid, **noise)
+    return {"x": data.x, "y": data.y}
+
+
+DEAD = {"dose": [0, 1, 3, 10, 30, 100], "dead": [1, 1, 25, 21, 52, 50], "total": [60] * 6}
+NOISY = {
+    "relative": one(**drawn(noise="relative:0.08", spikes=0.04)),
+    "mixed": one(**drawn(noise="mixed:5:0.08")),
+    "counts": one(**drawn(noise="poisson")),
+    "drift": one(**drawn(noise=8, correlation="serial:0.8")),
+    "shared": one(**drawn(np.repeat(T[::3], 3), noise=8, correlation="replicates:0.9")),
+    "held": one(**drawn(noise="mixed:5:0.08"), weights="mixed:0.07", correlation="serial:0.3"),
+    "heavy counts": one(**drawn(noise="poisson"), weights="poisson", tails="heavy"),
+    "heavy sigmas": one(sigma=0.02, tails="heavy", method="ls"),
+    "binomial": lambda: sf.fit("dead/total = dose/(dose + m)", data=DEAD),
+    "out of": lambda: sf.fit("x/(x + m)", DEAD["dose"], DEAD["dead"], out_of=60),
+}
 FITS = {
+    **NOISY,
     "plain": one(),
     "lad": one(method="lad", ci="wald", level=0.9),
     "derived": one(method="tukey", fix={"b": 0.05}, derive={"half": "log(2)/k", "twice": "2*b"}),
@@ -87,6 +106,11 @@ def numbers_of(result):
 def assert_same_fit(loaded, result):
     assert isinstance(loaded, sf.FitResult)
     np.testing.assert_array_equal(numbers_of(loaded), numbers_of(result))
+    assert (loaded.noise, loaded.chi2) == (result.noise, result.chi2)
+    assert (loaded.fit.problem.noise, loaded.fit.noise) == (
+        result.fit.problem.noise,
+        result.fit.noise,
+    )
     assert (loaded.status, loaded.warnings, repr(loaded)) == (
         result.status,
         result.warnings,
@@ -107,6 +131,19 @@ def test_a_fit_opens_whole(kind, tmp_path):
     assert loaded.to_dict() == result.to_dict()
     assert_same_fit(loaded, result)
     assert_same_fit(pickle.loads(pickle.dumps(loaded)), result)
+
+
+@pytest.mark.parametrize("kind", NOISY)
+def test_what_is_asked_anew_follows_the_saved_noise(kind, tmp_path):
+    result = NOISY[kind]()
+    name, estimate = next(iter(result.params.items()))
+
+    def answers(own):
+        unknown, test = own.solve(result.predict(9.0)), own.test(f"{name}={1.02 * estimate.value}")
+        return [unknown.x, *unknown.ci, test.p, *test.ci, *own.band(9.0, level=0.8)]
+
+    assert np.isfinite(before := answers(result)).all()
+    assert answers(reopened(result, tmp_path)) == pytest.approx(before, rel=1e-6)
 
 
 @pytest.mark.parametrize("kind", BATCHES)
@@ -134,7 +171,11 @@ def test_a_comparison_opens_whole(kind, tmp_path):
 
 @pytest.mark.parametrize(
     "make",
-    [FITS["gaps"], FITS["lifetime"], BATCHES["plate"], BATCHES["scheme"], COMPARISONS["formulas"]],
+    [
+        *(FITS[kind] for kind in ("gaps", "lifetime", "relative", "out of")),
+        *(BATCHES[kind] for kind in ("plate", "scheme")),
+        COMPARISONS["formulas"],
+    ],
 )
 def test_what_is_loaded_gives_the_same_report(make, tmp_path):
     result = make()
@@ -201,6 +242,9 @@ def test_a_fit_of_version_1_has_the_curve_that_goes_with_its_numbers(path):
         low, high = entry["ci"]
         expected = [entry["value"], entry["stderr"] or math.nan, low or -edge, high or edge]
         np.testing.assert_array_equal([estimate.value, estimate.stderr, *estimate.ci], expected)
+    assert (loaded.noise.learned, loaded.fit.problem.noise.learns) == ([], set())
+    assert loaded.noise.flags[:2] == ["--method", stored["method"]]
+    assert (loaded.noise.tails, loaded.noise.correlation) == ("normal", "none")
     low, high = loaded.band(2.0, prediction=True)
     assert low < loaded.predict(2.0) < high
 

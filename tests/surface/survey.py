@@ -58,7 +58,7 @@ RUNS = [
 # Objects whose keys are the user's names.
 _BY_NAME = re.compile(
     r"\.(params|derived|shared|spreads|correlation(\.\*)?|predictors|codes|truth|parameters|bounds|x"
-    r"|fix|moments|moment_errors|train)$"
+    r"|fix|laws|moments|moment_errors|train)$"
 )
 
 
@@ -154,6 +154,7 @@ def _objects():
     return {
         "FitResult": fit,
         "warnings[]": sf.fit("line", data="standards.csv").warnings[0],
+        "FitResult.noise": fit.noise,
         "Estimate": fit.params["top"],
         "Unknown": fit.solve(1.0),
         "Difference": fit.test("hill=1"),

@@ -1,11 +1,13 @@
 """Many fits, for a person to read."""
 
 import math
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any, ClassVar
+from typing import Any, ClassVar, NamedTuple
 
 from steadfit.core.errors import counted, listing
+from steadfit.noise.noise import Noise
+from steadfit.report import noise_text
 from steadfit.report.fit_summary import ESTIMATORS
 from steadfit.report.layout import Block, Grid, Line, Summary
 from steadfit.report.phrases import (
@@ -20,6 +22,14 @@ from steadfit.report.phrases import (
 )
 
 
+class JointNoise(NamedTuple):
+    """Of a global fit."""
+
+    found: Mapping[str, Any]
+    noise: Noise
+    textbook: Mapping[str, Any]  # the shared parameters by plain least squares, if that differs
+
+
 @dataclass(frozen=True)
 class BatchSummary(Summary):
     MOST_LISTED: ClassVar[int] = 24
@@ -29,6 +39,7 @@ class BatchSummary(Summary):
     curves: list[dict[str, Any]]  # all of them, if they are few
     method: str
     level: float
+    joint: JointNoise | None
 
     def _shared(self) -> Grid:
         rows = [[name, *estimate_cells(estimate)] for name, estimate in self.shared.items()]
@@ -60,6 +71,24 @@ class BatchSummary(Summary):
         which = "ok curves" if counts["ok"] and counts["doubtful"] else "curves"
         return Grid(["", "median", f"middle 90% of the {which}", "usual std error"], rows, "<><>")
 
+    def _noise(self) -> Iterator[Line]:
+        laws, pooled = self.digest["laws"], self.digest["pooled"]
+        if self.joint is None:
+            if self.method == "auto" and laws:
+                yield Line(f"It is {noise_text.tally_of(laws)}.", label="Noise")
+            return
+        found, noise, textbook = self.joint
+        yield Line(
+            noise_text.noise_sentence(found, noise, pooled and pooled["scale"]), label="Noise"
+        )
+        if textbook:
+            yield noise_text.textbook_line(found, textbook, self.digest["with_outliers"] > 0)
+        yield from noise_text.flags_lines(found, self.method)
+        if pooled:
+            aside = ", outliers aside" if self.digest["with_outliers"] else ""
+            cost = f"{noise_text.cost_name(noise)} {general(pooled['squares'])}"
+            yield Line(f"{cost} on {pooled['dof']} degrees of freedom{aside}.", label="Residuals")
+
     def _doubts(self) -> Iterator[Line]:
         digest, counts = self.digest, self.digest["counts"]
         if tally := [f"{count} {code}" for code, count in digest["codes"].items()]:
@@ -85,15 +114,9 @@ class BatchSummary(Summary):
         count = digest["with_outliers"]
         verb = "has" if count == 1 else "have"
         robust = f"; {count} of the curves {verb} outliers" if count else ""
-        how = ESTIMATORS.get(self.method, "robust where there are outliers")
+        how = ESTIMATORS.get(self.method, "learns the noise, and leaves out outliers")
         yield Line(f"{self.method} ({how}){robust}", label="Method")
-        if pooled := digest["pooled"]:
-            yield Line(
-                f"pooled standard deviation {general(pooled['scale'], 3)}; sum of squares "
-                f"{general(pooled['squares'])} on {pooled['dof']} degrees of freedom"
-                f"{', outliers aside' if count else ''}.",
-                label="Noise",
-            )
+        yield from self._noise()
         tone = "doubtful" if counts["ok"] + counts["doubtful"] else "failed"
         tally = ", ".join(f"{count} {status}" for status, count in counts.items() if count)
         yield Line(tally, tone if counts["doubtful"] + counts["failed"] else "ok", "Verdict")

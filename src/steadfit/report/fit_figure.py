@@ -69,7 +69,7 @@ class Trace(NamedTuple):
     y: Floats
     confidence: tuple[Floats, Floats] | None = None
     prediction: tuple[Floats, Floats] | None = None
-    least_squares: Floats | None = None  # where outliers would have pulled the curve
+    least_squares: Floats | None = None  # where outliers or even weights would have put the curve
 
 
 class Unknowns(NamedTuple):
@@ -100,6 +100,7 @@ class Drawing(NamedTuple):
     replicate: NDArray[np.str_] | None = None  # each point's column
     response: Trace | None = None  # the instrument's, scaled to the data
     unknowns: Unknowns | None = None
+    textbook: str = "least squares"  # what the legend calls that trace
 
 
 def _points(axes: "Axes", drawing: Drawing, y: Floats) -> None:
@@ -143,7 +144,7 @@ def _traces(axes: "Axes", drawing: Drawing) -> None:
                 label = f"{percent} {name}" if trace is drawing.traces[0] else ""
                 style.shade(axes, trace.x, ends, colour, alpha, label)
         if trace.least_squares is not None:
-            axes.plot(trace.x, trace.least_squares, "--", color=GREY, lw=1, label="least squares")
+            axes.plot(trace.x, trace.least_squares, "--", color=GREY, lw=1, label=drawing.textbook)
     if drawing.response is not None:
         label, x, y, *_ = drawing.response
         axes.plot(x, y, color=ORANGE, linewidth=0.6, label=label, zorder=0.8)

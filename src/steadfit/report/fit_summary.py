@@ -8,6 +8,7 @@ from typing import Any
 
 from steadfit.core.errors import counted, listing
 from steadfit.noise.noise import Noise
+from steadfit.report import noise_text
 from steadfit.report.layout import Block, EntrySummary, Grid, Line, Summary
 from steadfit.report.phrases import (
     estimate_cells,
@@ -36,7 +37,9 @@ Entry = Mapping[str, Any]
 @dataclass(frozen=True)
 class FitSummary(EntrySummary):
     outliers: str
-    noise: Noise
+    noise: Noise  # as it was found
+    estimator: str  # `ls` also where that is without the outliers, which users know as `mm`
+    asked: str
     ci: str
     level: float
 
@@ -65,25 +68,39 @@ class FitSummary(EntrySummary):
         return Grid(header, rows, "<><<" + ">" * len(entry["methods"]))
 
     def _estimator(self) -> str:
-        method: str = self.entry["method"]
-        if (name := self.noise.family.likelihood_name) and method in ("ls", "mm"):
-            return f"{name} likelihood{' without the outliers' if method == 'mm' else ''}"
-        return ESTIMATORS[method]
+        is_likelihood = self.estimator == "mm" and not self.noise.family.is_quadratic
+        if self.estimator != "ls" and not is_likelihood:
+            return ESTIMATORS[self.estimator]
+        name = noise_text.estimator_of(self.entry["noise"], self.noise)
+        return f"{name} without the outliers" if self.entry["outliers"] else name
 
-    def _noise(self) -> str:
+    def _noise(self) -> Iterator[Line]:
+        entry, found = self.entry, self.entry["noise"]
+        text, shape = (
+            noise_text.noise_sentence(found, self.noise, entry["scale"]),
+            entry["noise_shape"],
+        )
+        is_mismatch = shape and (shape["shape"], entry["method"]) in _MISMATCHES
+        is_plain = (found["tails"], found["correlation"]) == ("normal", "none")
+        if is_mismatch and is_plain and entry["status"] == "ok" and not noise_text.is_news(found):
+            text += f" {shape['advice']}"
+        yield Line(text, label="Noise")
+        if noise_text.is_news(found) and entry["methods"]:
+            textbook = entry["methods"]["ls"]["params"]
+            yield noise_text.textbook_line(found, textbook, bool(entry["outliers"]))
+        yield from noise_text.flags_lines(found, self.asked)
+
+    def _residuals(self) -> str:
         entry = self.entry
-        cost = "weighted squares" if self.noise.law else self.noise.family.cost_name
-        cost, key = ("sum of squares", "rss") if self.noise.is_even else (cost, "chi2")
-        text = f"{self.noise.scatter(general(entry['scale'], 3))}; {cost} {general(entry[key])}"
+        cost = entry["rss" if self.noise.is_even else "chi2"]
+        text = f"{noise_text.cost_name(self.noise)} {general(cost)}"
         included = ", outliers included," if entry["outliers"] else ""
         text += f"{included} on {entry['dof']} degrees of freedom."
         if (r2 := entry["r2"]) is not None:
             nines = -math.floor(math.log10(max(1 - r2, 1e-9)))
             aside = ", outliers aside" if entry["outliers"] else ""
             text += f" r2 is {r2:.{max(3, nines + 1)}f}{aside}."
-        shape = entry["noise_shape"]
-        is_news = shape and (shape["shape"], entry["method"]) in _MISMATCHES
-        return f"{text} {shape['advice']}" if is_news and entry["status"] == "ok" else text
+        return text
 
     def _correlations(self) -> str:
         matrix = self.entry["correlation"]
@@ -104,7 +121,8 @@ class FitSummary(EntrySummary):
             yield Line(method.strip(), label="Method")
             if entry["outliers"]:
                 yield Line(self.outliers, label="Outliers")
-            yield Line(self._noise(), label="Noise")
+            yield from self._noise()
+            yield Line(self._residuals(), label="Residuals")
             if correlations := self._correlations():
                 yield Line(correlations, label="Correlated")
         yield from verdict_lines(entry)

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 from steadfit.core.errors import counted, listing
 from steadfit.core.version import VERSION
 from steadfit.noise.noise import Noise
+from steadfit.report import noise_text
 from steadfit.report.layout import Line
 from steadfit.report.phrases import extent
 
@@ -87,7 +88,9 @@ class FitFacts(NamedTuple):
     points: int
     outliers: int
     method: str  # as asked for
-    noise: Noise
+    estimator: str  # behind the values
+    noise: Noise  # as it was found for the first curve
+    found: Sequence[Mapping[str, Any]]  # its entry, and those of the other curves that are at hand
     ci: str
     level: float
     fixed: Mapping[str, float]
@@ -95,14 +98,29 @@ class FitFacts(NamedTuple):
     choices: Mapping[str, Any]  # the options range, where, exclude and irf, and maybe blank, window
 
 
+def _how(facts: FitFacts, is_one: bool) -> str:
+    method, first = facts.estimator, facts.found[0]
+    if method != "ls" and (method != "mm" or facts.noise.family.is_quadratic):
+        return _ESTIMATORS[method]
+    if not is_one and first["learned"]:
+        return "maximum likelihood, which for normal noise is least squares (Marquardt, 1963)"
+    name = noise_text.estimator_of(first, facts.noise)
+    return f"maximizing the {name}" if "likelihood" in name else f"{name} (Marquardt, 1963)"
+
+
+def _outliers(facts: FitFacts) -> str:
+    one = facts.outliers == 1
+    text = f"{counted(facts.outliers, 'point')} of {facts.points} "
+    text += "was an outlier" if one else "were outliers"
+    if facts.estimator != "ls":
+        return f"{text}."
+    return f"{text}, found from a high-breakdown start (Yohai, 1987) and left out of the fit."
+
+
 def fit_sentences(facts: FitFacts) -> list[str]:
-    choices, is_auto = facts.choices, facts.method == "auto"
-    method = ("mm" if facts.outliers else "ls") if is_auto else facts.method
-    how = _ESTIMATORS[method]
-    if not facts.noise.family.is_quadratic and method in ("ls", "mm"):
-        how = "maximum likelihood" + (", with outliers set aside" if facts.outliers else "")
-    elif is_auto and facts.outliers and facts.curves > 1 and not facts.shared:
-        how = f"{_ESTIMATORS['ls']} or, where a curve had outliers, by {how}"
+    choices, is_auto, method = facts.choices, facts.method == "auto", facts.estimator
+    is_one = facts.curves == 1 or bool(facts.shared)  # noise, for all points
+    how = _how(facts, is_one)
     data = counted(facts.points, "point")
     if facts.curves > 1:
         data += f" in {facts.curves} curves"
@@ -117,14 +135,16 @@ def fit_sentences(facts: FitFacts) -> list[str]:
     model = f"{facts.formula} (where {named})" if named else facts.formula
     if choices["irf"] is not None:
         model += ", convolved with the measured instrument response,"
-    verb = "was an outlier" if facts.outliers == 1 else "were outliers"
+    noise = noise_text.noise_methods(facts.noise, facts.found, is_one)
+    if facts.shared and not facts.noise.is_pooled:
+        noise.append("Each curve was weighted by the size of its own noise.")
     return [
         f"The model {model} was fitted to {data} with {_PROGRAM}, by {how}.",
         "The blank wells were subtracted first." if choices.get("blank") else "",
         f"The rate was taken from the {window} straight part of each trace, without any "
         "bubbles, and corrected where the trace slowed down."
         if window
-        else facts.noise.sentence,
+        else " ".join(noise),
         f"Only x {span} was used." if span else "",
         f"The analyst left out {left_out}." if left_out else "",
         *(
@@ -133,7 +153,7 @@ def fit_sentences(facts: FitFacts) -> list[str]:
         ),
         f"The fit held {held}." if held else "",
         f"All curves shared {listing(facts.shared, 50)}." if facts.shared else "",
-        f"{counted(facts.outliers, 'point')} of {facts.points} {verb}." if facts.outliers else "",
+        _outliers(facts) if facts.outliers else "",
         "A test for outliers found none." if is_auto and not (facts.outliers or window) else "",
         f"Uncertainties are standard errors and {100 * facts.level:.4g}% {_INTERVALS[ci]}.",
     ]

@@ -65,7 +65,8 @@ class Batch(FittedCurves, Result):
         def read(name: str) -> np.ndarray:
             return ends[name] if name in ends else self.fits.read(name)
 
-        return curves_table(self.setup, read, self.status, self.labels, bool(self.fits.shared))
+        about = self.status, self.labels, [result.noise.law for result in self.at_hand]
+        return curves_table(self.setup, read, *about, bool(self.fits.shared))
 
     def tables(self, progress: Progress = unwatched) -> Tables:
         """`progress` follows the intervals, which take longer than the fits."""
@@ -136,12 +137,13 @@ class Batch(FittedCurves, Result):
         if has_fit and len(self) <= _MOST_SEARCHED and not wells.window:
             parts.append(report.outliers_of(list(self)))
         if has_fit:
-            facts = report.facts_of(self[0])
+            facts = report.facts_of(self[int(np.argmax(self.status != "failed"))])
             facts = facts._replace(
                 formula=self.formula,
                 curves=len(self),
                 points=int(self.n.sum()),
                 outliers=int(self.n_outliers.sum()),
+                found=[r.noise for r in self.at_hand if not r.fit.failure] or facts.found,
                 shared=self.fits.shared,
                 choices={**facts.choices, "window": wells.window, "blank": wells.has_blank},
             )

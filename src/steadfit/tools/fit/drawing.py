@@ -24,6 +24,7 @@ from steadfit.report.fit_figure import Drawing, Plane, Trace, Unknowns, fit_figu
 from steadfit.report.fit_summary import unknown_name
 from steadfit.report.style import SERIES, shortened, wants_log_axis
 from steadfit.tools.fit.fitted_curve import FittedCurve
+from steadfit.tools.fit.found_noise import has_learned_law, law_scale
 from steadfit.tools.fit.setup import Setup
 from steadfit.tools.results import Figure
 
@@ -74,7 +75,7 @@ def _with_bands(result: FittedCurve, trace: Trace, x: Floats) -> Trace:
     fit, level = result.fit, result.setup.options.level
     confidence, prediction = (band(fit.covariance, x, level, kind) for kind in (False, True))
     trace = trace._replace(confidence=confidence, prediction=prediction)
-    if fit.asked != "auto" or not result.outliers:
+    if fit.asked != "auto" or not (result.outliers or has_learned_law(fit)):
         return trace
     pulled = fit.by_method("ls").solution.values
     return trace._replace(least_squares=fit.problem.model.values(pulled, x))
@@ -112,6 +113,14 @@ def _instrument(problem: Problem) -> Trace | None:
     return Trace("IRF, scaled", times[shown], shares[shown] * problem.curves.y.max() / shares.max())
 
 
+def _shape(result: FittedCurve) -> str:
+    """Tails that were found to be normal are not called heavy for their outliers."""
+    if result.noise.tails == "heavy":
+        return "double-exponential"
+    shape = result.fit.noise_shape.shape if result.fit.noise_shape else ""
+    return "" if "tails" in result.noise.learned and shape != "gaussian" else shape
+
+
 def drawing_of(result: FittedCurve, title: str) -> Drawing:
     setup, fit = result.setup, result.fit
     problem = fit.problem
@@ -121,7 +130,7 @@ def drawing_of(result: FittedCurve, title: str) -> Drawing:
         title,
         result.status,
         with_unit(columns[0], setup.units.get(columns[0])),
-        _y_label([setup]),
+        result.as_fitted(_y_label([setup])),
         setup.options.level,
         problem.curves.x[0],
         problem.curves.y,
@@ -133,20 +142,22 @@ def drawing_of(result: FittedCurve, title: str) -> Drawing:
     )
     if fit.failure:
         return drawing
-    optimum, shape = fit.optimum, fit.noise_shape
+    optimum = fit.optimum
     drawing = _with_traces(result, drawing, columns)
     if not drawing.traces:
         ends = np.array([optimum.fitted.min(), optimum.fitted.max()])
         label, traces = f"fitted {setup.response}", [Trace("", ends, ends)]
         drawing = drawing._replace(x=optimum.fitted, x_label=label, traces=traces, is_log=False)
     has_histogram = n >= FEWEST_FOR_A_HISTOGRAM and fit.covariance.residuals.is_noise
+    factor = result.sigma_factor or 1.0  # a perfect fit has no noise to measure by
     return drawing._replace(
         is_outlier=~optimum.kept,
-        residual=optimum.residual * optimum.unit,
-        residual_label="residual" if problem.noise.is_even else "weighted residual",
-        scale=fit.own_scale if has_histogram else None,
-        noise_grows=problem.noise.follows_signal,
-        noise_shape=shape.shape if shape else "",
+        residual=optimum.residual / factor,
+        residual_label="residual" if fit.noise.is_even else "weighted residual",
+        scale=law_scale(fit) / (optimum.unit * factor) if has_histogram else None,
+        noise_grows=fit.noise.follows_signal,
+        textbook="even weights" if has_learned_law(fit) else drawing.textbook,
+        noise_shape=_shape(result),
         response=_instrument(problem),
     )
 
@@ -171,11 +182,19 @@ def _with_unknowns(result: FittedCurve, drawing: Drawing, entries: Entries) -> D
     return drawing._replace(unknowns=Unknowns(names, x, result.predict(x), ends, beyond))
 
 
+def _in_deviations(result: FittedCurve, drawing: Drawing) -> Drawing:
+    """The residuals of even noise, beside those of curves that turned out to need weights."""
+    if drawing.residual is None or not result.fit.noise.is_even:
+        return drawing
+    residual = drawing.residual / (result.scale or 1.0)
+    return drawing._replace(residual=residual, residual_label="weighted residual")
+
+
 def _can_share_axes(results: Sequence[FittedCurve], drawings: Sequence[Drawing]) -> bool:
     """Curves of one model and one quantity, of which none would be flattened by the others."""
     is_global = results[0].fit.whole is not None
     kinds = {
-        (r.setup.model, r.setup.units.get(r.setup.response) or "", d.x_label, d.residual_label)
+        (r.setup.model, r.setup.units.get(r.setup.response) or "", d.x_label)
         for r, d in zip(results, drawings, strict=True)
     }
     is_plain = all(len(d.traces) == 1 and d.unknowns is None for d in drawings)
@@ -207,6 +226,7 @@ def _together(title: str, y_label: str, drawings: Sequence[Drawing]) -> Drawing:
         group=np.repeat(np.arange(len(drawings)), [len(drawing.x) for drawing in drawings]),
         traces=traces,
         scale=None,
+        noise_grows=all(drawing.noise_grows for drawing in drawings),
         **points,
     )
 
@@ -283,7 +303,9 @@ def draw_fits(
         drawings = list(map(_with_unknowns, results, drawings, unknowns))
     if len(results) == 1:
         return fit_figure(drawings[0], _plane_of(results[0]))
-    title, y_label = _common_title(setups), _y_label(setups)
+    title, y_label = _common_title(setups), results[0].as_fitted(_y_label(setups))
+    if len({drawing.residual_label for drawing in drawings if drawing.residual is not None}) > 1:
+        drawings = list(map(_in_deviations, results, drawings))
     if not apart and _can_share_axes(results, drawings):
         return fit_figure(_together(title, y_label, drawings), None)
     if len({setup.units.get(setup.response) or "" for setup in setups}) == 1:

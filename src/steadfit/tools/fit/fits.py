@@ -131,7 +131,9 @@ def shared_results(
     problems = [problem._replace(noise=noise) for _, problem in curves]
     shared = positions_of(names, "--share", setup, first)
     fits = fit_together(problems, shared, setup.options.method)
-    return [FitResult(own, fit) for (own, _), fit in zip(curves, fits, strict=True)]
+    pairs = [(own, fit) for (own, _), fit in zip(curves, fits, strict=True)]
+    peers = [own for own, fit in pairs if fit.whole]
+    return [FitResult(own._replace(peers=peers), fit) for own, fit in pairs]
 
 
 class Source:

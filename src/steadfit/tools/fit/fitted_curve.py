@@ -20,9 +20,12 @@ from steadfit.fitting.inference import regions
 from steadfit.fitting.inference.bands import band
 from steadfit.formula.graph import const
 from steadfit.io.table import as_floats, table_of
+from steadfit.noise.families import BINOMIAL
+from steadfit.noise.tails import STUDENT_DOF
 from steadfit.report.fit_summary import FitSummary
 from steadfit.report.plain import plain
 from steadfit.tools.fit.estimate import Estimate
+from steadfit.tools.fit.found_noise import FoundNoise, found_noise, has_learned_law
 from steadfit.tools.fit.setup import Setup, units_findings
 from steadfit.tools.results import Answer
 
@@ -63,6 +66,12 @@ class FittedCurve(Answer):
     def reason(self) -> str | None:
         """Why "auto" chose that estimator, or which subsets "median" used."""
         return self.fit.reason
+
+    @lazy
+    def noise(self) -> FoundNoise:
+        """Its `law`, `tails` and `correlation`, and the `flags` that give these values again."""
+        with np.errstate(all="ignore"):
+            return found_noise(self.setup, self.fit)
 
     def sibling(self, setup: Setup, fit: Fit) -> Self:
         """Another fit of the same data."""
@@ -133,15 +142,15 @@ class FittedCurve(Answer):
 
     @property
     def chi2(self) -> float | None:
-        """The weighted sum of squares, or the deviance for counts; None without weights."""
+        """The weighted sum of squares, or the deviance for counts; None for even noise."""
         fit = self.fit
-        if fit.failure or fit.problem.noise.is_even:
+        if fit.failure or fit.noise.is_even:
             return None
         return fit.optimum.squares * fit.optimum.unit**2
 
     @property
     def scale(self) -> float:
-        """The noise's standard deviation, outliers aside; with weights, as a multiple of sigma."""
+        """The noise's standard deviation, outliers aside; with given weights, in units of sigma."""
         return math.nan if self.fit.failure else self.fit.own_scale
 
     @property
@@ -151,10 +160,17 @@ class FittedCurve(Answer):
             return math.nan
         optimum = self.fit.optimum
         y, fitted = self.fit.problem.curves.y[optimum.kept], optimum.fitted[optimum.kept]
-        weight = optimum.weight[optimum.kept]
+        # By their variance, the groups in which none or all respond would have all the say.
+        is_binomial = self.fit.noise.family is BINOMIAL
+        weight = (optimum.curves.weights() if is_binomial else optimum.weight)[optimum.kept]
         whole = np.linalg.norm((y - np.average(y, weights=(weight / weight.max()) ** 2)) * weight)
         left = np.linalg.norm((y - fitted) * weight)
         return float(1 - (left / whole) ** 2) if whole else math.nan
+
+    def as_fitted(self, response: str) -> str:
+        """Its label. Counts out of a total are fitted as proportions."""
+        is_count = self.fit.noise.family is BINOMIAL and "/" not in response
+        return f"{response}, as a proportion" if is_count else response
 
     def by_row(self, values: Floats | float) -> Floats:
         problem = self.fit.problem
@@ -183,7 +199,14 @@ class FittedCurve(Answer):
             size, usual = np.abs(fit.optimum.residual), MEDIAN_PER_SIGMA * fit.covariance.scale
             return self.by_row(np.divide(usual, size, out=np.ones(self.n), where=size > usual))
         weight = fit.solution.robust_weight
-        return self.by_row(1.0 if weight is None else weight)
+        most = 1 + 1 / STUDENT_DOF if fit.noise.tails == "heavy" else 1.0
+        return self.by_row(1.0 if weight is None else np.minimum(weight / most, 1.0))
+
+    @property
+    def sigma_factor(self) -> float:
+        """From the fit's own sigmas to those shown: a learned law's are standard deviations."""
+        fit = self.fit
+        return fit.covariance.reading_scale if has_learned_law(fit) else 1 / fit.optimum.unit
 
     @property
     def correlation(self) -> Floats:
@@ -275,7 +298,7 @@ class FittedCurve(Answer):
     def entry(self, with_others: bool) -> dict[str, Any]:
         """`with_others` adds what takes fits by other estimators."""
         setup, fit = self.setup, self.fit
-        shape, noise = fit.noise_shape if with_others else None, fit.solution.noise
+        shape, law = fit.noise_shape if with_others else None, fit.noise.law
         keys = ("method", "reason", "status", "n", "dof", "rss", "chi2", "scale", "r2", "level")
         entry = {
             "curve": setup.response,
@@ -284,7 +307,8 @@ class FittedCurve(Answer):
             "predictors": setup.predictors,
             **{key: getattr(self, key) for key in keys},
             "subsets": fit.solution.subsets and fit.solution.subsets._asdict(),
-            "noise_power": getattr(noise and noise.law, "power", None),
+            "noise": self.noise,
+            "noise_power": law.power if law and not (law.floor or fit.failure) else None,
             "noise_shape": shape and shape._asdict(),
             "params": {name: estimate.entry(True) for name, estimate in self.params.items()},
             "derived": {name: estimate.entry(True) for name, estimate in self.derived.items()},
@@ -304,5 +328,6 @@ class FittedCurve(Answer):
     def describe(self) -> FitSummary:
         setup = self.setup
         outliers = RowNames(setup.lines)(self.outlier_rows, most=30)
-        noise = self.fit.solution.noise or self.fit.problem.noise
-        return FitSummary(self.to_dict(), outliers, noise, setup.options.ci, self.level)
+        estimator = self.fit.solution.method, self.fit.asked
+        about = self.fit.noise, *estimator, setup.options.ci, self.level
+        return FitSummary(self.to_dict(), outliers, *about)

@@ -2,6 +2,7 @@
 
 import math
 import operator
+from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
@@ -12,12 +13,13 @@ from steadfit.core.kernel_source import Floats
 from steadfit.core.lazy import lazy
 from steadfit.fitting.codes import BITS, FAILED, SPOILING, UNEQUAL_NOISE, codes_in
 from steadfit.fitting.fit import Fit
-from steadfit.report.batch_summary import BatchSummary, WindowSummary
+from steadfit.report.batch_summary import BatchSummary, JointNoise, WindowSummary
 from steadfit.report.layout import Summary
+from steadfit.report.noise_text import is_news
 from steadfit.report.plain import plain
 from steadfit.tools.fit.differences import Difference, differences
 from steadfit.tools.fit.estimate import Estimate
-from steadfit.tools.fit.fits import Fits
+from steadfit.tools.fit.fits import Fits, ListedFits
 from steadfit.tools.fit.plate_results import Wells
 from steadfit.tools.fit.result import FitResult
 from steadfit.tools.results import Answer
@@ -40,7 +42,7 @@ def _spread(values: Floats, errors: Floats) -> dict[str, float]:
 
 def _pooled(fit: Fit) -> dict[str, float] | None:
     """The noise of a global fit's kept points, on which its errors rest."""
-    if fit.whole is None or not fit.problem.noise.is_pooled:
+    if fit.whole is None or not fit.noise.is_pooled:
         return None
     left = fit.whole.residual[fit.whole.kept] * fit.optimum.unit
     scale = math.hypot(*left) / math.sqrt(max(fit.whole.dof, 1))
@@ -160,6 +162,11 @@ class FittedCurves(Answer):
     def scale(self) -> Floats:
         return self.fits.read("scale")
 
+    @property
+    def at_hand(self) -> Sequence[FitResult]:
+        """The curves' results, or none where each would take a refit."""
+        return self.fits.results if isinstance(self.fits, ListedFits) else ()
+
     @lazy
     def _first_fitted(self) -> FitResult:
         """Of a global fit."""
@@ -212,12 +219,16 @@ class FittedCurves(Answer):
         }
         doubted = np.flatnonzero(~ok)[:_MOST_DOUBTS_NAMED].tolist()
         counts = ok.sum(), (~ok).sum() - has_failed.sum(), has_failed.sum()
+        laws = Counter(
+            result.fit.noise.law_name for result in self.at_hand if not result.fit.failure
+        )
         return {
             "formula": self.formula,
             "source": f"{len(files)} files" if len(files) > 1 else self.setup.source,
             "shape": self.shape,
             "counts": dict(zip(("ok", "doubtful", "failed"), map(int, counts), strict=True)),
             "with_outliers": int(np.count_nonzero(self.n_outliers)),
+            "laws": dict(laws.most_common()),
             "spreads": spreads,
             "pooled": _pooled(self._first_fitted.fit) if self.fits.shared else None,
             "codes": {code: int(mask.sum()) for code, mask in self.warnings.items()},
@@ -249,6 +260,12 @@ class FittedCurves(Answer):
         wells = self.wells
         return [WindowSummary(wells.window, list(wells.windows))] if wells.window else []
 
+    def _joint_noise(self) -> JointNoise:
+        first, textbook = self._first_fitted, {}
+        if is_news(first.noise) and (methods := self._entry_of(first)["methods"]):
+            textbook = {n: own for n, own in methods["ls"]["params"].items() if n in self.shared}
+        return JointNoise(first.noise, first.fit.noise, textbook)
+
     def describe(self) -> BatchSummary:
         few = len(self) <= BatchSummary.MOST_LISTED
         shared = {name: estimate.entry(True) for name, estimate in self.shared.items()}
@@ -259,4 +276,5 @@ class FittedCurves(Answer):
             for i, result in enumerate(self if few else ())
         ]
         digest, options = plain(self.digest()), self.setup.options
-        return BatchSummary(digest, plain(shared), plain(curves), options.method, options.level)
+        about = options.method, options.level, self._joint_noise() if self.shared else None
+        return BatchSummary(digest, plain(shared), plain(curves), *about)

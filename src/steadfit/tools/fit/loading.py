@@ -19,6 +19,7 @@ from steadfit.tools.fit.batch import Batch
 from steadfit.tools.fit.compare import Comparison
 from steadfit.tools.fit.estimate import Estimate
 from steadfit.tools.fit.fits import ListedFits
+from steadfit.tools.fit.found_noise import FoundNoise
 from steadfit.tools.fit.plate_results import Wells
 from steadfit.tools.fit.result import FitResult
 from steadfit.tools.fit.setup import Setup
@@ -60,8 +61,10 @@ class LoadedFit(FitResult):
         super().__init__(setup, fit)
         self.stored, self.saved = stored, entry
         check_lengths(fit.problem.curves.given_x.shape[1], stored.fitted, stored.weights)
-        if "r2" not in entry:  # the first files of version 1 lack it
-            self.saved = entry | {"r2": plain(super().r2)}
+        for key in ("r2", "noise"):  # which files of version 1 may lack
+            if key not in entry:
+                self.saved = self.saved | {key: plain(getattr(super(), key))}
+        self.noise = FoundNoise(**copy.deepcopy(self.saved["noise"]))
         self.params = self._estimates("params", setup.names)
         self.derived = self._estimates("derived", setup.derived)
 
@@ -143,6 +146,7 @@ def _from_version_1(document: dict[str, Any]) -> dict[str, Any]:
         "predictors": [name for name, _ in data["x"]],
     }
     setup = {"replicates": [], "positions": None, "units": {}} | data | model
+    setup |= {"column": "", "is_window": False}
     setup |= {
         "predictors": dict(model["predictors"]),
         "derived": dict(model["derived"]),
@@ -155,15 +159,15 @@ def _from_version_1(document: dict[str, Any]) -> dict[str, Any]:
         "lower": _filled(model["lower"], -math.inf),
         "upper": _filled(model["upper"], math.inf),
         "seed": document["settings"]["seed"],
-        "noise": data["weighting"],
-        "pooled": True,
+        "noise": {"name": data["weighting"]},
         "x": dict(data["x"]),
         "unit": 1.0,
     }
-    laws = {"power": {"power": solution["power"]}, "relative": {}}
+    law = {"power": {"power": solution["power"]}, "relative": {}}.get(data["weighting"])
     solution = solution | {
         "rivals": [_filled(rival, math.nan) for rival in solution["rivals"]],
-        "law": laws.get(data["weighting"]),
+        "noise": None if law is None else {"name": data["weighting"], "law": law},
+        "doubt": None,
         "robust_weight": solution["trust"],
     }
     estimates = {name: _estimate(own) for name, own in (entry["params"] | entry["derived"]).items()}

@@ -13,7 +13,7 @@ from steadfit.tools.results import Figure
 _ANSWER_COLUMNS = 4
 _ESTIMATORS = (
     "ls is least squares, lad is least absolute deviations, and mm is the robust biweight. "
-    "Where they agree, outliers do not decide the answer."
+    "None of them learns the noise. Where they agree, outliers do not decide the answer."
 )
 
 
@@ -54,7 +54,9 @@ def facts_of(result: FittedCurve) -> methods_text.FitFacts:
         result.n,
         len(result.outliers),
         options.method,
-        result.fit.problem.noise,
+        result.fit.solution.method,
+        result.fit.noise,
+        [result.noise],
         options.ci,
         result.level,
         setup.fixed,

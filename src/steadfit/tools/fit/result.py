@@ -50,7 +50,8 @@ class FitResult(FittedCurve, Result):
 
     def _row(self) -> Sheet:
         status, labels = np.array([self.status]), {"curve": [self.setup.response]}
-        return curves_table(self.setup, lambda n: np.array([self.mapped(n)]), status, labels, False)
+        about = status, labels, [self.noise.law]
+        return curves_table(self.setup, lambda name: np.array([self.mapped(name)]), *about, False)
 
     def tables(self) -> Tables:
         return {"out": self._row, "residuals": lambda: sheet_of(point_rows([self]))}

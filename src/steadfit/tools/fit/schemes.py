@@ -26,7 +26,7 @@ from steadfit.tools.fit.experiments import Design, Trace
 from steadfit.tools.fit.fits import ListedFits, labelled, shared_results
 from steadfit.tools.fit.one_curve import refuse_idle_correlation, result_of, with_origin
 from steadfit.tools.fit.result import FitResult
-from steadfit.tools.fit.setup import Setup, parameters_for, positions_of
+from steadfit.tools.fit.setup import Setup, parameters_for, positions_of, told_apart
 
 
 def _points(trace: Trace, x: Floats) -> Points:
@@ -76,7 +76,7 @@ def _prepared(design: Design, together: BatchOptions) -> list[tuple[Setup, Probl
         table, binding = trace.table, trace.binding._replace(names=design.names)
         setup = with_origin(found.setup(binding, options), table, binding, own)
         curves.append(without_controls(setup, found.problem(own.curve, own.noise, options.seed)))
-    return curves
+    return told_apart(curves, [trace.binding for trace in design.traces])
 
 
 def _in_own_terms(setup: Setup, problem: Problem) -> tuple[Setup, Problem]:

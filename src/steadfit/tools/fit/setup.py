@@ -45,6 +45,9 @@ class Setup(NamedTuple):
     lines: Ints | None = None
     positions: Ints | None = None  # of the rows in their file, where they are a part of it
     units: Mapping[str, str] = {}  # of columns, for the axes
+    column: str = ""  # as --exclude names it, where other curves stand on the same lines
+    peers: Sequence["Setup"] = ()  # of all curves of its global fit
+    is_window: bool = False  # whether --window chose its points and weighed them
 
     def noted(self, findings: Sequence[Finding]) -> "Setup":
         """With these findings ahead of its own."""
@@ -69,6 +72,14 @@ class Setup(NamedTuple):
 
 
 Prepared = Sequence[tuple[Setup, Problem]]
+
+
+def told_apart(curves: Prepared, bindings: Sequence[Binding]) -> list[tuple[Setup, Problem]]:
+    """Each with its `column`, unless they all are parts of one."""
+    columns = [min(binding.left.columns) for binding in bindings]
+    if len({(setup.source, c) for (setup, _), c in zip(curves, columns, strict=True)}) == 1:
+        return list(curves)
+    return [(own[0]._replace(column=c), own[1]) for own, c in zip(curves, columns, strict=True)]
 
 
 def units_findings(setup: Setup, least: float) -> list[Finding]:

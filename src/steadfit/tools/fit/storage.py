@@ -14,12 +14,14 @@ from steadfit.data.curves import Curves, Mask
 from steadfit.data.options import Excluded
 from steadfit.fitting.estimators import METHODS
 from steadfit.fitting.options import FitOptions
-from steadfit.fitting.problem import Problem, Solution, Tally
+from steadfit.fitting.problem import Doubt, Problem, Solution, Tally
 from steadfit.formula.printer import to_text
 from steadfit.io.saved import Format
 from steadfit.models.contract import Model
 from steadfit.models.specs import expression_in, model_from
-from steadfit.noise.noise import NOISES
+from steadfit.noise.correlation import CORRELATIONS, Correlation
+from steadfit.noise.noise import NOISES, Noise
+from steadfit.noise.tails import TAILS
 from steadfit.tools.fit.fitted_curve import FittedCurve
 from steadfit.tools.fit.setup import Setup
 
@@ -29,12 +31,12 @@ ByName = dict[str, float]
 _Record = TypeVar("_Record")
 
 
-def _by_name(model: Model, values: Floats) -> ByName:
+def _by_name(model: Model, values: Floats) -> dict[str, Any]:
     """The solver's order may change between releases."""
     return {name: values[model.index[name]] for name in model.names}
 
 
-def _in_order(model: Model, values: ByName) -> Floats:
+def _in_order(model: Model, values: dict[str, Any]) -> Floats:
     return np.array([values[name] for name in model.order])
 
 
@@ -50,14 +52,51 @@ def check_lengths(n: int, *arrays: np.ndarray | None) -> None:
         raise ValueError("its arrays differ in length")
 
 
+class StoredNoise(NamedTuple):
+    name: str
+    law: dict[str, Any] | None = None  # its parameters
+    tails: str = "normal"
+    correlation: Correlation = Correlation()
+    pooled: bool = True
+    learns: tuple[str, ...] = ()
+
+    @classmethod
+    def of(cls, noise: Noise) -> "StoredNoise":
+        law, learns = asdict(noise.law) if noise.law else None, tuple(sorted(noise.learns))
+        return cls(noise.name, law, noise.tails, noise.correlation, noise.is_pooled, learns)
+
+    def restored(self) -> Noise:
+        kind, rho, _ = self.correlation
+        if self.tails not in TAILS or kind not in CORRELATIONS or not 0 <= rho < 1:
+            raise ValueError("its noise is unknown")
+        noise = NOISES[self.name]
+        law = {key: type(getattr(noise.law, key))(value) for key, value in (self.law or {}).items()}
+        noise = noise.with_parameters(law).shaped(self.tails, self.correlation)
+        return replace(noise, is_pooled=self.pooled, learns=frozenset(self.learns))
+
+
+class StoredDoubt(NamedTuple):
+    root: dict[str, Floats]  # a row for each parameter
+    top: float
+    terms: Floats
+
+    @classmethod
+    def of(cls, doubt: Doubt, model: Model) -> "StoredDoubt":
+        return _alike(cls, doubt, root=_by_name(model, doubt.root))
+
+    def restored(self, model: Model) -> Doubt:
+        check_lengths(len(model.order), *self.root.values())
+        check_lengths(3, self.terms)
+        return _alike(Doubt, self, root=_in_order(model, self.root))
+
+
 class StoredProblem(NamedTuple):
     model: dict[str, Any]
     start: ByName
     lower: ByName
     upper: ByName
     seed: int
-    noise: str
-    pooled: bool
+    noise: StoredNoise  # as it was asked for
     x: dict[str, Floats]  # of all rows
     rows: Ints  # those that were used
     y: Floats
@@ -66,15 +105,14 @@ class StoredProblem(NamedTuple):
 
     @classmethod
     def of(cls, problem: Problem) -> "StoredProblem":
-        model, curves, noise = problem.model, problem.curves, problem.noise
+        model, curves = problem.model, problem.curves
         return cls(
             model.spec(),
             _by_name(model, problem.start),
             _by_name(model, problem.lower),
             _by_name(model, problem.upper),
             problem.seed,
-            noise.name,
-            noise.is_pooled,
+            StoredNoise.of(problem.noise),
             dict(zip(model.predictors, curves.given_x, strict=True)),
             curves.rows,
             curves.y,
@@ -90,16 +128,16 @@ class StoredProblem(NamedTuple):
         if (rows < 0).any() or not 0 < self.unit < math.inf or not 0 <= self.seed < 2**32:
             raise ValueError("a number is out of range")
         curves = Curves(x[:, rows], self.y, self.weight, rows, x, unit=self.unit)
-        noise = replace(NOISES[self.noise], is_pooled=self.pooled)
         start, lower, upper = (_in_order(model, v) for v in (self.start, self.lower, self.upper))
-        return Problem(model, curves, noise, start, lower, upper, self.seed)
+        return Problem(model, curves, self.noise.restored(), start, lower, upper, self.seed)
 
 
 class StoredSolution(NamedTuple):
     method: str
     values: ByName
     rivals: list[ByName]
-    law: ByName | None  # the fitted parameters of the noise's law
+    noise: StoredNoise | None  # as it was found
+    doubt: StoredDoubt | None
     weight: Floats | None
     robust_weight: Floats | None
     kept: Mask | None
@@ -111,19 +149,19 @@ class StoredSolution(NamedTuple):
 
     @classmethod
     def of(cls, solution: Solution, model: Model) -> "StoredSolution":
-        law = asdict(solution.noise.law) if solution.noise and solution.noise.law else None
+        noise = solution.noise and StoredNoise.of(solution.noise)
+        doubt = solution.doubt and StoredDoubt.of(solution.doubt, model)
         values, *rivals = (_by_name(model, own) for own in (solution.values, *solution.rivals))
-        return _alike(cls, solution, values=values, rivals=rivals, law=law)
+        return _alike(cls, solution, values=values, rivals=rivals, noise=noise, doubt=doubt)
 
     def restored(self, problem: Problem) -> Solution:
         check_lengths(problem.n, self.weight, self.robust_weight, self.kept)
         if self.method not in METHODS or not 0 <= self.remarks < 2**32:
             raise ValueError("its estimator is unknown")
-        model, noise, fitted = problem.model, problem.noise, None
-        if self.law is not None and noise.law is not None:
-            fitted = replace(noise, law=type(noise.law)(**self.law))
+        model, noise = problem.model, self.noise and self.noise.restored()
+        doubt = self.doubt and self.doubt.restored(model)
         values, *rivals = (_in_order(model, own) for own in (self.values, *self.rivals))
-        return _alike(Solution, self, values=values, rivals=rivals, noise=fitted)
+        return _alike(Solution, self, values=values, rivals=rivals, noise=noise, doubt=doubt)
 
 
 class StoredSetup(NamedTuple):
@@ -143,11 +181,14 @@ class StoredSetup(NamedTuple):
     replicates: list[tuple[str, str]]  # for each line: its column, and the word for a line
     positions: Ints | None
     units: dict[str, str]
+    column: str
+    is_window: bool
 
     @classmethod
     def of(cls, setup: Setup) -> "StoredSetup":
         options = setup.options
         settings = {key: getattr(options, key) for key in (*_SETTINGS, "exclude")}
+        by_line = bool(options.exclude and options.exclude.by_line)
         return _alike(
             cls,
             setup,
@@ -155,7 +196,7 @@ class StoredSetup(NamedTuple):
             parameters=list(setup.names),
             derived={name: to_text(node) for name, node in setup.derived.items()},
             notes=list(setup.findings),
-            settings=settings | {"irf": options.irf is not None},
+            settings=settings | {"irf": options.irf is not None, "by_line": by_line},
             lines=None if setup.lines is None else setup.lines.astype(np.int64),
             replicates=[(cell.column, cell.noun) for cell in cells_in(setup.lines)],
         )
@@ -171,6 +212,7 @@ class StoredSetup(NamedTuple):
             lines = np.array([Cell(number, *where) for number, where in pairs], object)
         left_out = (tuple(i) if isinstance(i, list) else i for i in settings.get("exclude") or ())
         options = taken(FitOptions, settings, _SETTINGS)
+        excluded = Excluded(left_out, bool(settings.get("by_line")))
         irf = settings.get("irf") or None
         return _alike(
             Setup,
@@ -179,7 +221,7 @@ class StoredSetup(NamedTuple):
             names=tuple(self.parameters),
             derived={name: expression_in(text, model.names) for name, text in self.derived.items()},
             findings=tuple(self.notes),
-            options=replace(options, exclude=Excluded(left_out) or None, irf=irf),
+            options=replace(options, exclude=excluded or None, irf=irf),
             lines=lines,
         )
 

@@ -31,7 +31,7 @@ from steadfit.tools.fit.one_curve import (
 from steadfit.tools.fit.plate_results import wells_of
 from steadfit.tools.fit.result import FitResult
 from steadfit.tools.fit.schemes import fit_scheme
-from steadfit.tools.fit.setup import Prepared, Setup
+from steadfit.tools.fit.setup import Prepared, Setup, told_apart
 
 _WORTH_A_LOOP = 500  # curves: fewer are done before the loop's own kernels could compile
 _MOST_IN_A_TASK = 16
@@ -108,7 +108,7 @@ def _prepared(curves: Sequence[Curve], options: FitOptions) -> Prepared:
     if len(curves) == 1:
         refuse_too_few(*prepared[0])
     refuse_idle_correlation(prepared)
-    return prepared
+    return told_apart(prepared, [curve.binding for curve in curves])
 
 
 def fit_tables(
@@ -132,6 +132,8 @@ def fit_tables(
     groups = [curves] if together.is_joint else [[curve] for curve in curves]
     curves = [curve for group in groups for curve in counted_together(group, options)]
     prepared = _prepared(curves, options)
+    if plate.window:
+        prepared = [(setup._replace(is_window=True), problem) for setup, problem in prepared]
     fits = _fits(prepared, together, progress)
     labels = labelled(prepared, [curve.labels for curve in curves])
     return Batch(fits, labels, wells=wells_of(fits, curves, plates, traces, plate))

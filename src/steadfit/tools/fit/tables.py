@@ -36,10 +36,10 @@ def point_rows(results: Sequence[FittedCurve]) -> Rows:
         measured = {
             column: problem.curves.given_x[problem.model.predictors.index(name)]
             for name, column in setup.predictors.items()
-        } | {setup.response if len(results) == 1 else "measured": y}
+        } | {result.as_fitted(setup.response) if len(results) == 1 else "measured": y}
         ours = {"fit": result.fitted, "residual": residuals, "weight": weights}
-        if not problem.noise.is_even and not fit.failure:
-            ours["sigma"] = result.by_row(1 / (fit.optimum.weight * fit.optimum.unit))
+        if not fit.noise.is_even and not fit.failure:
+            ours["sigma"] = result.by_row(result.sigma_factor / fit.optimum.weight)
         ours["outlier"] = np.isin(np.arange(len(y)), result.outlier_rows).astype(int)
         columns = beside(_places(result), measured) | measured | beside(ours, measured)
         used = np.sort(problem.curves.rows)
@@ -64,9 +64,10 @@ def curves_table(
     read: Callable[[str], np.ndarray],
     status: np.ndarray,
     labels: dict[str, list[Any]],
+    laws: Sequence[str],
     is_global: bool,
 ) -> Sheet:
-    """`read` gives a map by its name, the ends of the intervals too."""
+    """`read` gives a map by its name, the ends of the intervals too. `laws` may be empty."""
     kinds = {"values": "", "stderr": "_stderr", "low": "_low", "high": "_high"}
     numbers = {
         name + ending: read(f"{kind}/{name}").ravel()
@@ -82,6 +83,7 @@ def curves_table(
         "outliers": outliers,
         "warnings": (" ".join(codes_in(bits)) for bits in read("codes").ravel().tolist()),
     }
+    about |= {"law": laws} if laws else {}
     named = _named(labels, status.shape)
     header = [spelled(key, numbers) for key in named] + list(numbers)
     header += [spelled(key, header) for key in about]

@@ -91,7 +91,7 @@ def _fitted(drawing: Drawing, colour: int) -> Panel:
     for group, trace in enumerate(drawing.traces, colour):
         parts["lines"].append(line_of(trace.x, trace.y, label=trace.label or "fit", group=group))
         if trace.least_squares is not None:
-            parts["lines"].append(line_of(trace.x, trace.least_squares, "dashed", "least squares"))
+            parts["lines"].append(line_of(trace.x, trace.least_squares, "dashed", drawing.textbook))
         if trace.confidence is not None:
             label = f"{100 * drawing.level:g}% band"
             parts["band"] = band_of(trace.x, *trace.confidence, label, group)
@@ -189,7 +189,7 @@ class FitView(View):
             "taken": {
                 "x": list(result.setup.predictors.values()),
                 "y": [self.names[0] if is_alone else "all"],
-                "weights": [result.fit.problem.noise.name],
+                "weights": [result.noise.law],
             },
         }
 

@@ -1,0 +1,71 @@
+"""A fit's noise in the user's words."""
+
+import dataclasses
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+import numpy as np
+
+from steadfit.fitting.fit import Fit
+from steadfit.tools.fit.flags import flags_of
+from steadfit.tools.fit.setup import Setup
+
+_PARTS = ("law", "tails", "correlation")
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class FoundNoise(Mapping[str, Any]):
+    """The noise behind a fit's values, by attribute or by key. A number that it lacks is None."""
+
+    law: str
+    tails: str
+    correlation: str
+    flags: list[str]  # added to the same command, they give the same values
+    learned: list[str]  # those of the first three that the data decided
+    share: float | None = None  # of the signal, as a standard deviation
+    floor: float | None = None  # the standard deviation where there is no signal
+    rho: float | None = None
+    dispersion: float | None = None  # the variance of counts, over what counting explains
+
+    def __getitem__(self, key: str) -> Any:
+        return vars(self)[key]
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(vars(self))
+
+    def __len__(self) -> int:
+        return len(vars(self))
+
+
+def has_learned_law(fit: Fit) -> bool:
+    """Whether the weights follow the signal, though nobody asked for that."""
+    return fit.noise.follows_signal and not fit.problem.noise.follows_signal
+
+
+def law_scale(fit: Fit) -> float:
+    """The multiple of the law's standard deviation. For a learned law, `scale` is not that."""
+    return fit.covariance.scale * fit.optimum.unit
+
+
+def _sizes(fit: Fit) -> dict[str, float]:
+    noise, sizes = fit.noise, {}
+    if noise.correlation.code:
+        sizes["rho"] = noise.correlation.rho
+    if not noise.family.is_quadratic:
+        sizes["dispersion"] = fit.covariance.dispersion
+    elif noise.law_name == "poisson":
+        sizes["dispersion"] = law_scale(fit) ** 2
+    elif noise.law_name in ("relative", "mixed"):
+        sizes["share"] = law_scale(fit)
+        if floor := float(fit.optimum.sd(np.zeros(1))[0]):
+            sizes["floor"] = sizes["share"] * floor
+    return {name: float(size) for name, size in sizes.items()}
+
+
+def found_noise(setup: Setup, fit: Fit) -> FoundNoise:
+    """A fit that failed has the noise that it set out with."""
+    noise, left_open = fit.noise, fit.problem.noise.learns
+    has_learned = fit.asked == "auto" and not fit.failure
+    learned = [part for part in _PARTS if has_learned and part in left_open]
+    sizes, kind = {} if fit.failure else _sizes(fit), noise.correlation.kind
+    return FoundNoise(noise.law_name, noise.tails, kind, flags_of(setup, fit), learned, **sizes)
