@@ -45,7 +45,11 @@ def test_every_way_to_give_data_gives_the_same_fit(decay_file):
         ),
     ]
     for result in results:
-        assert result.to_dict() | {"source": expected["source"]} == expected
+        entry = result.to_dict()
+        if entry["source"] != expected["source"]:  # a file's outliers are named by their lines
+            lines = entry["noise"]["flags"].pop().split(",")
+            entry["noise"]["flags"].append(",".join(str(int(line) - 2) for line in lines))
+        assert entry | {"source": expected["source"]} == expected
 
 
 def test_a_result_does_not_change_when_its_inputs_or_other_fits_do():

@@ -79,6 +79,19 @@ def for_curve(options: DataOptions, response: Sequence[str]) -> DataOptions:
     return replace(options, exclude=Excluded(excluded, excluded.by_line, response))
 
 
+def in_lines(excluded: Excluded, lines: Ints | None, positions: Ints | None) -> Excluded:
+    """By the lines of the file, if there is one. What is not among these rows is dropped."""
+    if not excluded or excluded.by_line or lines is None:
+        return excluded
+    rows = range(len(lines)) if positions is None else positions.tolist()
+    line = dict(zip(rows, map(int, lines), strict=True))
+    cells = [
+        (line[row], name) for name, own in excluded.cells.items() for row in own if row in line
+    ]
+    whole = [line[row] for row in excluded.rows if row in line]
+    return Excluded([*whole, *sorted(cells)], True, excluded.response)
+
+
 def left_out(table: Table, excluded: Excluded, binding: Binding | None = None) -> Mask:
     """What no maker of several curves has checked must lie in this one."""
     response = excluded.response

@@ -9,7 +9,7 @@ import numpy as np
 from steadfit.core.errors import InputError
 from steadfit.core.options import several
 from steadfit.data.binding import Binding, ModelLike, bind_to_table
-from steadfit.data.exclusions import check_excluded, fitted_columns, for_curve
+from steadfit.data.exclusions import check_excluded, fitted_columns, for_curve, in_lines
 from steadfit.data.options import DataOptions
 from steadfit.data.points import chosen_rows, columns_aside, columns_named
 from steadfit.data.replicates import Replicates
@@ -66,7 +66,9 @@ def split_by(
         labels = {name: texts[name] if np.isnan(n) else n for name, n in numbers.items()}
         title = ", ".join(f"{name}={text}" for name, text in zip(by, key, strict=True))
         parts.append((table.only(np.array(members))._replace(name=title), labels))
-    return parts, replace(options, where=None)
+    # The parts have lost the rows that are left out, and could no longer say their lines.
+    excluded = options.exclude and in_lines(options.exclude, table.lines, table.positions)
+    return parts, replace(options, where=None, exclude=excluded)
 
 
 def tables_with(tables: Sequence[Table], y: Sequence[str]) -> list[Replicates]:

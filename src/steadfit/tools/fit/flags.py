@@ -6,6 +6,7 @@ from collections.abc import Iterable, Iterator
 
 from steadfit.core.options import flag
 from steadfit.core.rows import cells_in
+from steadfit.data.exclusions import in_lines
 from steadfit.data.options import Excluded
 from steadfit.fitting.fit import Fit
 from steadfit.fitting.inference import regions
@@ -16,22 +17,19 @@ from steadfit.tools.fit.setup import Setup
 _Place = tuple[str, int]  # a column, or none for the whole line; and the line, or else the row
 
 
-def _numbers(setup: Setup, problem: Problem) -> list[int]:
-    """By which the command knows the rows."""
-    known = setup.positions if setup.lines is None else setup.lines
-    return list(range(problem.curves.given_x.shape[1]) if known is None else map(int, known))
-
-
-def _places(setup: Setup, problem: Problem, rows: Iterable[int]) -> set[_Place]:
-    known, cells = _numbers(setup, problem), cells_in(setup.lines)
-    return {(cells[row].column if cells else setup.column, known[row]) for row in rows}
+def _places(setup: Setup, rows: Iterable[int]) -> set[_Place]:
+    known, cells = setup.positions if setup.lines is None else setup.lines, cells_in(setup.lines)
+    return {
+        (cells[row].column if cells else setup.column, row if known is None else int(known[row]))
+        for row in rows
+    }
 
 
 def _outliers(setup: Setup, problem: Problem, solution: Solution) -> set[_Place]:
     """Only least squares leaves them out. The other estimators have their own ways."""
     if solution.method != "ls" or solution.kept is None:
         return set()
-    return _places(setup, problem, problem.curves.rows[~solution.kept].tolist())
+    return _places(setup, problem.curves.rows[~solution.kept].tolist())
 
 
 def _all_outliers(setup: Setup, fit: Fit) -> set[_Place] | None:
@@ -43,7 +41,7 @@ def _all_outliers(setup: Setup, fit: Fit) -> set[_Place] | None:
         curves = list(zip(setup.peers, whole.curves, whole.solutions, strict=True))
         places = set().union(*itertools.starmap(_outliers, curves))
         kept = (
-            _places(own, problem, problem.curves.rows[one.kept_of(problem.n)].tolist())
+            _places(own, problem.curves.rows[one.kept_of(problem.n)].tolist())
             for own, problem, one in curves
         )
         whole.cache["outliers"] = (
@@ -53,15 +51,10 @@ def _all_outliers(setup: Setup, fit: Fit) -> set[_Place] | None:
     return found
 
 
-def _left_out(setup: Setup, problem: Problem) -> set[_Place]:
-    """By the user, who in Python counts a file's rows from zero."""
-    excluded = setup.options.exclude or Excluded()
-    places = {("", item) if isinstance(item, int) else (item[1], item[0]) for item in excluded}
-    if not places or excluded.by_line or setup.lines is None:
-        return places
-    rows = range(len(setup.lines)) if setup.positions is None else setup.positions.tolist()
-    lines = dict(zip(rows, _numbers(setup, problem), strict=True))
-    return {(column, lines[row]) for column, row in places if row in lines}
+def _left_out(setup: Setup) -> set[_Place]:
+    """By the user."""
+    excluded = in_lines(setup.options.exclude or Excluded(), setup.lines, setup.positions)
+    return {("", item) if isinstance(item, int) else (item[1], item[0]) for item in excluded}
 
 
 def _stretches(lines: list[int]) -> Iterator[str]:
@@ -92,7 +85,7 @@ def flags_of(setup: Setup, fit: Fit) -> list[str]:
     """They are added to the command that gave the fit. Where no estimator by name can give its
     values, they ask for the same again."""
     noise, outliers = fit.noise, _all_outliers(setup, fit)
-    left_out = _left_out(setup, fit.problem)
+    left_out = _left_out(setup)
     if fit.failure or setup.is_window or outliers is None:
         return ["--method", fit.asked, *_exclusions(left_out)]
     flags = ["--method", fit.solution.method, *_weights(setup, fit)]

@@ -57,6 +57,8 @@ def problem_with_controls(
     """`own` chooses and weighs the points, where the curve is one of several."""
     if own is not None and own.out_of is not None:  # which its left side may have implied
         options = replace(options, out_of=own.out_of)
+    if own is not None and own.exclude:
+        options = replace(options, exclude=own.exclude)
     if options.irf is not None:
         table = in_time(table, binding.columns[0])
     points = points_for(table, binding, own or options)
