@@ -87,12 +87,12 @@ def test_a_slope_against_a_value_is_the_t_test():
 
 
 def test_spikes_do_not_hide_a_difference(tmp_path, run_json):
-    spiked = Y[:2].copy()
+    spiked = Y[1:].copy()
     spiked[0, [20, 31]] += 0.7
     spiked[1, [7, 12]] += 0.7
     clean, robust, plain = (
         run_json("fit", curves(tmp_path, ys), DECAY, "--test", "k", *flags)["tests"][0]
-        for ys, flags in ((Y[:2], ()), (spiked, ()), (spiked, ("--method", "ls")))
+        for ys, flags in ((Y[1:], ()), (spiked, ()), (spiked, ("--method", "ls")))
     )
     assert (robust["n_outliers"], robust["df"]) == (4, [1, 68])
     assert robust["difference"] == pytest.approx(clean["difference"], abs=0.01)
@@ -100,7 +100,7 @@ def test_spikes_do_not_hide_a_difference(tmp_path, run_json):
 
 
 def test_unequal_noise_gives_welchs_test(tmp_path, run_json):
-    ys = T * np.array([[0.01], [0.015]]) + NOISE[:2] * [[1], [5]]
+    ys = T * np.array([[0.01], [0.015]]) + NOISE[1:] * [[1], [5]]
     (test,) = run_json("fit", curves(tmp_path, ys), "y = a + b*t", "--test", "b")["tests"]
     lines = [stats.linregress(T, y) for y in ys]
     variances = np.array([line.stderr**2 for line in lines])

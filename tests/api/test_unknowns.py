@@ -70,9 +70,13 @@ def test_a_flat_curve_sets_no_limits():
 
 def test_readings_are_given_as_measured_also_to_a_saved_fit(tmp_path):
     y = np.exp(0.5 * X + 0.02 * NOISE)
-    sf.fit("log(y) = a + b*x", X, y).save(tmp_path / "fit.json")
+    (result := sf.fit("log(y) = a + b*x", X, y)).save(tmp_path / "fit.json")
     found, negative = sf.load(tmp_path / "fit.json").solve([np.exp(2), -1])
-    assert found.ci == pytest.approx(sf.fit("a + b*x", X, np.log(y)).solve(2).ci)
+    assert found.ci == pytest.approx(result.solve(np.exp(2)).ci)
+    logs = sf.fit("a + b*x", X, np.log(y), method="ls")
+    assert sf.fit("log(y) = a + b*x", X, y, method="ls").solve(np.exp(2)).ci == pytest.approx(
+        logs.solve(2).ci
+    )
     assert (found.y, negative.range) == (np.exp(2), "none")
     with pytest.raises(sf.InputError, match="only the response"):
         sf.fit("x/y = a + b*x", X, y).solve(2)
@@ -96,7 +100,7 @@ def test_noise_that_grows_is_allowed_for_without_weights():
     y = x * (1 + 0.05 * np.random.default_rng(1).standard_normal(80))
     found = sf.fit("a + b*x", x, y).solve(95)
     assert np.ptp(found.ci) / 2 == pytest.approx(2 * 0.05 * 95, rel=0.3)
-    assert "uneven" in found.note
+    assert not found.note
 
 
 def test_the_command_pools_samples_and_keeps_their_columns(standards, tmp_path, run, run_json):

@@ -118,16 +118,18 @@ def test_intervals_cover_on_curves_too_short_to_judge_alone(spike):
     assert min(np.mean(covered), np.mean(flagged)) >= 0.88
 
 
-def test_unequal_noise_is_noticed_and_can_be_weighed():
+def test_a_noisier_curve_is_found_and_weighed():
     rng, noise = np.random.default_rng(0), np.array([0.005, 0.005, 0.1])
     ys = np.exp(-0.1 * T) + noise[:, None] * rng.standard_normal((3, 90))
-    pooled, each = (
-        sf.fit_many("exp1", T, ys, share="k1", noise=kind) for kind in ("pooled", "per-curve")
-    )
-    assert ("unequal-noise" in codes(pooled[0]), codes(each[0])) == (True, [])
-    assert each.scale == pytest.approx(noise, rel=0.2)
-    assert each.shared["k1"].stderr < pooled.shared["k1"].stderr / 5
-    assert pooled.n_outliers.sum() == 0
+    default, pooled = (sf.fit_many("exp1", T, ys, share="k1", noise=n) for n in (None, "pooled"))
+    each = sf.fit_many("exp1", T, ys, share="k1", noise="per-curve", method="ls")
+    assert default.values["k1"] == pytest.approx(each.values["k1"], rel=1e-7)
+    assert default.scale == pytest.approx(noise, rel=0.2)
+    assert (codes(default[0]), codes(pooled[0])) == ([], ["unequal-noise"])
+    quiet = sf.fit_many("exp1", T, ys[:2], share="k1", method="ls").shared["k1"]
+    assert default.shared["k1"].stderr == pytest.approx(quiet.stderr, rel=0.1)
+    assert pooled.shared["k1"].stderr > 2 * quiet.stderr
+    assert pooled.n_outliers.sum() == default.n_outliers.sum() == 0
 
 
 @pytest.mark.parametrize(
@@ -169,7 +171,7 @@ def test_short_curves_cannot_be_lucky_in_their_own_noise(n):
     assert 0.7 < standard_misses(x, np.ones(8), noise="per-curve", method="ls") < 1.25
 
 
-def test_auto_allows_for_unequal_noise_that_is_pooled():
+def test_errors_hold_where_each_curve_has_its_own_noise():
     x, sizes = np.linspace(0, 10, 30), np.geomspace(0.1, 10, 8)
     assert 0.75 < standard_misses(x, sizes) < 1.3
     noise = 0.02 * np.random.default_rng(0).standard_normal((8, 30))

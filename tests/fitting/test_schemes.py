@@ -45,14 +45,17 @@ def test_pinene_reaches_the_published_minimum(run_json):
         "pinene -> dipentene: k1; pinene -> alloocimene: k2; alloocimene -> pyronene: k3; "
         "alloocimene <-> dimer: k4, k5"
     )
-    found = run_json("fit", SHARED / "real/global_pinene.csv", scheme, "--initial", "pinene=100")
+    command = "fit", SHARED / "real/global_pinene.csv", scheme, "--initial", "pinene=100"
+    found, textbook = run_json(*command), run_json(*command, "--method", "ls")["shared"].values()
     assert sum(fit["rss"] for fit in found["fits"]) == pytest.approx(19.872167, rel=1e-6)
     assert [fit["status"] for fit in found["fits"]] == ["ok"] * 5
     shared = found["shared"].values()
     published = [5.9258e-05, 2.9634e-05, 2.0473e-05, 0.00027447, 3.9979e-05]
     assert [e["value"] for e in shared] == pytest.approx(published, rel=1e-4)
     published = [5.071e-07, 4.911e-07, 3.095e-06, 2.321e-05, 8.384e-06]
-    assert [e["stderr"] for e in shared] == pytest.approx(published, rel=1e-3)
+    assert [e["stderr"] for e in textbook] == pytest.approx(published, rel=1e-3)
+    widenings = np.array([e["stderr"] for e in shared]) / published  # for the doubt between laws
+    assert 0.999 < widenings.min() <= widenings.max() < 1.3
 
 
 @pytest.mark.parametrize("time", [T, np.geomspace(1e-6, 30, 50)])

@@ -3,18 +3,18 @@ step costs in proportion to the number of curves.
 """
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from steadfit.core.native import Floats, Ints, Struct, floats, kernel
+from steadfit.core.native import Floats, Ints, Struct, floats, ints, kernel
 from steadfit.fitting.engine.losses import SQUARES, measure, weigh
 from steadfit.fitting.engine.solver import project, solve
 from steadfit.fitting.engine.state import Points, Solver
 from steadfit.fitting.problem import Problem
-from steadfit.fitting.workspace import capacity_for, new_points, new_solver, set_correlation
-from steadfit.noise.correlation import whiten
+from steadfit.fitting.workspace import capacity_for, mark_replicates, new_points, new_solver
+from steadfit.noise.correlation import Correlation, whiten
 from steadfit.numerics.linear import copy, fill, multiply, subtract_multiple, triangulate
 
 
@@ -28,9 +28,12 @@ class Stack(Struct):
     y: Floats
     weight: Floats
     cutoffs: Floats
+    kinds: Ints  # of each curve's correlation
+    rhos: Floats
     fitted: Floats
     residual: Floats
     gain: Floats
+    slopes: Floats  # a row for each parameter of `order`, from the last call with no steps
     order: Ints  # the parameters, each curve's own first
     n_own: int
     is_linear: int  # in all its own parameters
@@ -43,6 +46,7 @@ class Stack(Struct):
 def _load(stack: Stack, c: int, params: Floats) -> None:
     solver, points, first = stack.solver, stack.points, stack.starts[c]
     points.n = n = stack.starts[c + 1] - first
+    solver.whitener.kind, solver.whitener.rho = stack.kinds[c], stack.rhos[c]
     for i in range(n):
         points.rows[i] = first + i
     copy(points.y, stack.y[first:], n)
@@ -97,6 +101,9 @@ def settle(stack: Stack, values: Floats, steps: int, costs: Floats, triangles: F
             copy(stack.fitted[first:], solver.table, points.n)
             copy(stack.residual[first:], solver.residual, points.n)
             copy(stack.gain[first:], solver.gain, points.n)
+            for place in range(0 if steps else p):
+                slopes = solver.table[(1 + stack.order[place]) * solver.stride :]
+                copy(stack.slopes[place * stack.starts[stack.count] + first :], slopes, points.n)
             _factor(stack, params, steps == 0, triangles[c * (p + 1) * (p + 1) :])
 
 
@@ -117,9 +124,12 @@ def ranked(states: Iterable[State]) -> list[State]:
 
 
 class Descent:
-    """The stack's readings, weights and cutoffs, the loss and the bounds may be changed."""
+    """The stack's readings, weights and cutoffs, the loss and the bounds may be changed.
 
-    def __init__(self, problem: Problem) -> None:
+    `correlations` has one for each curve, in place of the problem's.
+    """
+
+    def __init__(self, problem: Problem, correlations: Sequence[Correlation] = ()) -> None:
         model, curves, n = problem.model, problem.curves, problem.n
         self.problem, self.shared, self.p = problem, list(problem.shared), len(model.order)
         starts = np.array([0, n], np.int64) if curves.starts is None else curves.starts
@@ -127,9 +137,11 @@ class Descent:
         self.places = np.argsort(own + self.shared)  # of each parameter among the columns
         capacity = capacity_for(int(np.diff(starts).max()))
         self.instance = model.new_instance(n)
-        self.instance.load(curves.x, np.arange(n, dtype=np.int64), curves.x)
+        self.instance.load(curves.x, curves.rows, curves.given_x)
         self.solver = new_solver(self.instance.evaluator, model, problem.noise.family, capacity, n)
-        set_correlation(self.solver, problem)
+        correlations = correlations or [problem.noise.correlation]
+        if any(one.code for one in correlations):
+            mark_replicates(self.solver.whitener, curves)
         self.lower = np.tile(problem.lower, (curves.n_curves, 1))
         self.upper = np.tile(problem.upper, (curves.n_curves, 1))
         self.stack = Stack(
@@ -140,11 +152,14 @@ class Descent:
             y=curves.y.copy(),
             weight=curves.weights().copy(),
             cutoffs=np.ones(n),
+            kinds=ints(curves.n_curves) + [one.code for one in correlations],
+            rhos=floats(curves.n_curves) + [one.rho for one in correlations],
             order=np.array(own + self.shared, np.int64),
             n_own=len(own),
             is_linear=all(j < len(model.linear) for j in own),
             lower=self.lower,
             upper=self.upper,
+            slopes=np.zeros((self.p, n)),
             columns=floats((self.p + 1) * capacity),
             **{name: floats(n) for name in ("fitted", "residual", "gain")},
         )
@@ -153,11 +168,14 @@ class Descent:
         rows = slice(None) if j in self.shared else c
         self.lower[rows, j] = self.upper[rows, j] = value
 
+    def correlate(self, rho: float) -> None:
+        self.stack.rhos[:] = self.solver.whitener.rho = rho
+
     def release(self) -> None:
         self.lower[:], self.upper[:] = self.problem.lower, self.problem.upper
 
     def at(self, values: Floats, steps: int = 0) -> State:
-        """Also fills `stack.fitted`, `residual` and `gain`."""
+        """Also fills `stack.fitted`, `residual`, `gain` and `slopes`."""
         values, count = values.copy(), len(values)
         state = State(values, floats(count), np.zeros((count, self.p + 1, self.p + 1)))
         self.instance.run(settle, self.stack, values, steps, state.costs, state.triangles)

@@ -27,8 +27,7 @@ from steadfit.numerics.linear import copy
 from steadfit.numerics.order import select
 
 METHODS = ("auto", "ls", "lad", "tukey", "mm", "median")
-# The p value below which points count as outliers. Whoever asks for mm expects some.
-EVIDENCE_FOR_AUTO = 0.01
+# The p value below which points count as outliers, or for `auto` are proposed as such.
 EVIDENCE_FOR_MM = 0.025
 MEDIAN_PER_SIGMA = 0.6744897501960817
 TUKEY_CUTOFF = 6.0  # in median absolute residuals

@@ -20,10 +20,12 @@ from steadfit.fitting.objective import follow_by
 from steadfit.fitting.problem import Problem
 from steadfit.fitting.workspace import new_walk
 from steadfit.noise.noise import chance_of_equal_variances
+from steadfit.noise.tails import SD_PER_SCALE
 
 _UNEQUAL = 0.01  # the p value below which the curves' noise differs
 _STEPS = (0.25, 0.5, 0.75, 1.0)  # a parameter is moved gradually, so that the others can follow
 _BEYOND_DOUBT = 1e-3  # a p value
+_WORTH_WIDENING = 1.05  # any less, and the test stays the textbook one
 
 
 class FTest(NamedTuple):
@@ -42,15 +44,41 @@ def f_test(gained: float, extra: int, left: float, dof: float) -> FTest:
     return FTest(statistic, (extra, dof), float(fdtrc(extra, dof, statistic)))
 
 
+def _frozen(fit: Fit, as_squares: bool) -> Problem:
+    """The kept points, at the weights that the fit settled on."""
+    optimum, robust = fit.optimum, fit.solution.robust_weight
+    problem = optimum.problem
+    if as_squares:
+        weight = optimum.weight * (fit.whole.factors[fit.place] if fit.whole else 1.0)
+        if robust is not None and fit.noise.tails != "normal":
+            weight = weight * np.sqrt(robust)
+        problem = problem.as_squares(weight)
+    return problem.only(optimum.kept)
+
+
+def _student_excess(fit: Fit) -> float:
+    """Student's weights fall where a residual is large, so their squares understate the noise."""
+    if fit.noise.tails == "normal":
+        return 1.0
+    scale = fit.whole.scale if fit.whole else fit.covariance.scale
+    return fit.covariance.error_factor * SD_PER_SCALE / scale if scale else 1.0
+
+
 class Nested:
-    """`j` is the parameter in question. The fits are of separate curves, or of one global fit."""
+    """`j` is the parameter in question. The fits are of separate curves, or of one global fit.
+
+    Each curve keeps the noise that was found for it.
+    """
 
     def __init__(self, fits: Sequence[Fit], j: int) -> None:
         self.fits, self.j, whole = fits, j, fits[0].whole
         self.shared, unit = list(whole.problem.shared if whole else ()), fits[0].problem.curves.unit
-        kept = [fit.optimum.problem.only(fit.optimum.kept) for fit in fits]
+        # A deviance cannot be weighed against squares, so among those the counts are squares too.
+        as_squares = any(fit.noise.family.is_quadratic for fit in fits)
+        kept = [_frozen(fit, as_squares) for fit in fits]
         self.problems = [one._replace(curves=one.curves.in_unit(unit)) for one in kept]
-        self.descent = Descent(Problem.joined(self.problems, self.shared))
+        self.correlations = [fit.noise.correlation for fit in fits]
+        self.descent = Descent(Problem.joined(self.problems, self.shared), self.correlations)
         values = np.array([fit.solution.values for fit in fits])
         self.descent.at(values)
         fitted = np.concatenate([fit.optimum.fitted[fit.optimum.kept] for fit in fits])
@@ -63,34 +91,38 @@ class Nested:
     def _weigh_curves(self) -> None:
         first, stack = self.fits[0], self.descent.stack
         curve, count = self.descent.problem.curves.owners(), len(self.fits)
-        noise = first.problem.noise
+        is_quadratic = self.descent.problem.noise.family.is_quadratic
         # Pearson's sum stays near its degrees of freedom at low counts too.
-        left = (stack.y - stack.fitted) * stack.gain
+        left = stack.residual if is_quadratic else (stack.y - stack.fitted) * stack.gain
         dof = np.bincount(curve).astype(float) - stack.n_own - len(self.shared) / count
         rounding = max(fit.optimum.rounding for fit in self.fits)
         squares = np.maximum(np.bincount(curve, left**2), rounding**2)
         self.dof = float(round(dof.sum()))
         self.variance = float(squares.sum()) / max(self.dof, 1)
         chance = chance_of_equal_variances(squares / dof, dof)
-        self.noise_differs = noise.family.is_quadratic and chance < _UNEQUAL
-        # Curves that are fitted alone each have their own law, and so their own unit of weight.
-        laws = {fit.optimum.noise.law for fit in self.fits}
-        is_asked = len(laws) > 1 or not noise.is_pooled
+        self.noise_differs = is_quadratic and chance < _UNEQUAL
+        # Curves that are fitted alone each have their own noise, and so their own unit of weight.
+        are_alike = all(fit.noise.is_like(first.noise) for fit in self.fits)
+        is_asked = is_quadratic and not (are_alike and first.noise.is_pooled)
         is_needed = self.noise_differs and first.asked != "ls"
         self.is_per_curve = bool(count > 1 and dof.min() > 0 and (is_asked or is_needed))
-        errors = np.array([fit.covariance.stderr[self.j] for fit in self.fits])
+        self.errors = errors = np.array([fit.covariance.stderr[self.j] for fit in self.fits])
+        self.widening = 1.0
+        if first.asked == "auto":
+            unit = np.eye(len(first.solution.values))[self.j]
+            plain = np.array([fit.covariance.plain_error_of(unit) for fit in self.fits])
+            if math.hypot(*errors) > _WORTH_WIDENING * math.hypot(*plain) > 0:
+                self.widening = math.hypot(*errors) / math.hypot(*plain)
+            elif plain.all():
+                errors = plain
         if self.is_per_curve:
             stack.weight[:] *= np.sqrt(dof / squares)[curve]
             self.free, self.variance = self.descent.minimize(self.free.values), 1.0
             shares = errors**-2.0 if self.j in self.shared else errors**2
             self.dof = round(float(shares.sum() ** 2 / np.sum(shares**2 / dof)), 1)  # Welch's
-        self.errors, self.widening = errors, 1.0
-        if first.asked == "auto":
-            unit = np.eye(len(first.solution.values))[self.j]
-            plain = [fit.covariance.plain_error_of(unit) for fit in self.fits]
-            if any(plain):
-                self.widening = max(1.0, math.hypot(*errors) / math.hypot(*plain))
-            self.variance *= self.widening**2
+        shares = np.nan_to_num(errors / errors.max()) ** 2 + 1e-300
+        excess = np.array([_student_excess(fit) for fit in self.fits])
+        self.variance *= self.widening**2 * shares.sum() / (shares @ excess**-2.0)
 
     @property
     def estimates(self) -> Floats:
@@ -133,7 +165,9 @@ class Nested:
 
     def between_curves(self) -> FTest:
         own = self.estimates
-        tied = Descent(self.descent.problem._replace(shared=(*self.shared, self.j)))
+        tied = Descent(
+            self.descent.problem._replace(shared=(*self.shared, self.j)), self.correlations
+        )
         tied.stack.weight[:] = self.descent.stack.weight
         mean = np.average(own, weights=np.maximum(self.errors / self.errors.max(), 1e-9) ** -2.0)
         starts = np.append(np.quantile(own, [0, 0.5, 1]), mean)

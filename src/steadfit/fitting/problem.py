@@ -10,6 +10,7 @@ from steadfit.core.native import Floats, Ints
 from steadfit.data.curves import Curves, Mask
 from steadfit.fitting.engine.outliers import rounding_level
 from steadfit.models.contract import Model
+from steadfit.noise.correlation import Correlation
 from steadfit.noise.noise import EVEN, GIVEN_WEIGHTS, Noise
 
 LARGEST_VALUE = 1e280  # of a parameter; beyond it, the search has met the limits of doubles
@@ -74,6 +75,12 @@ class Problem(NamedTuple):
         """As `weighted`, and with weighted squares in place of any other likelihood."""
         problem = self.weighted(weight)
         return problem if self.noise.family.is_quadratic else problem._replace(noise=GIVEN_WEIGHTS)
+
+    def as_independent(self) -> "Problem":
+        """With normal tails and no correlation, as searches and the outlier rule need it."""
+        if self.noise.tails == "normal" and not self.noise.correlation.code:
+            return self
+        return self._replace(noise=self.noise.shaped("normal", Correlation()))
 
     def first_weights(self) -> Floats | None:
         """Before any fit."""

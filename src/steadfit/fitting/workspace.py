@@ -10,6 +10,7 @@ import numpy as np
 
 from steadfit.core.lazy import lazy
 from steadfit.core.native import Floats, floats, ints
+from steadfit.data.curves import Curves
 from steadfit.fitting.engine.checks import Checks
 from steadfit.fitting.engine.covariance import digest_size
 from steadfit.fitting.engine.least_absolute import Vertex
@@ -28,7 +29,7 @@ from steadfit.formula.graph import ZERO
 from steadfit.formula.recipe import Recipe, Role
 from steadfit.models.contract import Evaluator, Model
 from steadfit.models.tape import Program, make_program
-from steadfit.noise.correlation import Whitener, mark_levels
+from steadfit.noise.correlation import CURVE_BITS, Whitener, mark_levels
 from steadfit.noise.families import Family
 from steadfit.numerics.fourier import new_transform
 from steadfit.numerics.periodogram import lomb_scargle, summits
@@ -104,12 +105,18 @@ def new_solver(
     )
 
 
+def mark_replicates(whitener: Whitener, curves: Curves) -> None:
+    x, n = np.ascontiguousarray(curves.x), len(curves.y)
+    mark_levels(whitener, np.arange(n, dtype=np.int64), x, n, len(x), n)
+    if curves.starts is not None:
+        whitener.levels[:n] += curves.owners() << CURVE_BITS
+
+
 def set_correlation(solver: Solver, problem: Problem) -> None:
-    whitener, correlation, n = solver.whitener, problem.noise.correlation, problem.n
+    whitener, correlation = solver.whitener, problem.noise.correlation
     whitener.kind, whitener.rho = correlation.code, correlation.rho
     if whitener.kind:
-        x = np.ascontiguousarray(problem.curves.x)
-        mark_levels(whitener, np.arange(n, dtype=np.int64), x, n, len(x), n)
+        mark_replicates(whitener, problem.curves)
 
 
 def _new_search(solver: Solver, model: Model, capacity: int) -> Search:
@@ -254,7 +261,7 @@ class Workspace:
         self.predictors[:, : len(curves.y)] = curves.x
         self.search.pinned[:] = problem.start
         self.search.seed = problem.seed
-        self.solver.whitener.kind = outliers.even_noise = 0  # searches are among plain fits
+        self.solver.whitener.kind = 0  # searches are among plain fits
         outliers.least_scale, outliers.borrowed_dof = problem.noise.is_known, 0
         self.set_weighting(problem)
         if self.has_waves:

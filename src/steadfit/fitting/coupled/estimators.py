@@ -8,7 +8,9 @@ import numpy as np
 from steadfit.core.native import Floats
 from steadfit.data.curves import Mask
 from steadfit.fitting.coupled import starts
-from steadfit.fitting.descent import Descent
+from steadfit.fitting.coupled.scales import ENOUGH_DOF
+from steadfit.fitting.coupled.weights import Weighted, usual_rounding
+from steadfit.fitting.descent import Descent, State
 from steadfit.fitting.engine.losses import BIWEIGHT, SMOOTH_ABSOLUTE, SQUARES
 from steadfit.fitting.engine.outliers import judge_held, widen_cutoffs
 from steadfit.fitting.engine.robust_start import BIWEIGHT_CUTOFF
@@ -16,7 +18,6 @@ from steadfit.fitting.engine.solver import CONVERGED, OUT_OF_STEPS
 from steadfit.fitting.errors.covariance import Covariance, MedianCovariance
 from steadfit.fitting.errors.optimum import Optimum
 from steadfit.fitting.estimators import (
-    EVIDENCE_FOR_AUTO,
     EVIDENCE_FOR_MM,
     MEDIAN_PER_SIGMA,
     TUKEY_CUTOFF,
@@ -25,21 +26,12 @@ from steadfit.fitting.estimators import (
     no_solution,
 )
 from steadfit.fitting.forms import conventional_together
-from steadfit.fitting.problem import Problem, Solution, rounding_of
+from steadfit.fitting.problem import Problem, Solution
 from steadfit.fitting.workspace import workspace_for
 
-ENOUGH_DOF = 8  # for a curve's own scatter to count
 _NOISIER = 1.5  # times the usual residual, from which a curve has a scale of its own
 _MOST_VERDICTS = 4  # rounds of judging the points and refitting
 _ROUNDINGS = (1e-1, 1e-2, 1e-3)  # of the absolute loss, as shares of the usual residual
-
-
-def usual_rounding(problem: Problem) -> float:
-    """As `rounding_of`, where some of the points may be wild."""
-    curves = problem.curves
-    sizes = np.abs(curves.y * curves.weights())
-    level = rounding_of(curves.y, curves.weight, sizes <= np.quantile(sizes, 0.9))
-    return max(level, problem.model_error)
 
 
 def shared_medians(problem: Problem) -> tuple[Floats, Floats] | None:
@@ -74,7 +66,7 @@ def _without_spikes(problem: Problem) -> Mask:
     return np.concatenate(masks)
 
 
-class _Estimation:
+class Estimation:
     """Arrays run over the points of all curves."""
 
     def __init__(self, problem: Problem, values: Floats, kept: Mask) -> None:
@@ -113,7 +105,7 @@ class _Estimation:
             self.minimize(SMOOTH_ABSOLUTE, share * self.usual_size(), 1e-6 * share, 60)
         self.state = self.state._replace(has_converged=True)
 
-    def judged(self, evidence: float, may_grow: bool, scale: float) -> Mask:
+    def judged(self, scale: float) -> Mask:
         """By the rule for one curve, with the shared values held and the others' noise known."""
         problem, shared, kept = self.problem, self.problem.shared, []
         is_noisier = self.own_sizes() > _NOISIER * MEDIAN_PER_SIGMA * scale
@@ -122,7 +114,7 @@ class _Estimation:
             space = workspace_for(one.holding(shared, values[list(shared)]))
             space.predictors[:, : one.n], space.job.params[:] = one.curves.x, values
             outliers = space.outliers
-            outliers.evidence, outliers.even_noise = evidence / len(self.slices), may_grow
+            outliers.evidence = EVIDENCE_FOR_MM / len(self.slices)
             outliers.least_scale = max(scale, self.rounding, problem.noise.is_known)
             outliers.borrowed_dof = 0 if stands_alone[c] else self.dof
             space.run(judge_held, space.job)
@@ -130,7 +122,7 @@ class _Estimation:
             self.remarks[c] = outliers.remarks
         return np.concatenate(kept)
 
-    def find_outliers(self, evidence: float, may_grow: bool) -> None:
+    def find_outliers(self) -> None:
         # Many spikes on one side pull lad too. Long curves have each shed their own already.
         cleaned, size = self.state, self.usual_size()
         self.least_absolute([0.3])
@@ -138,7 +130,7 @@ class _Estimation:
             self.state = self.descent.at(cleaned.values)
         scale = self.usual_size() / MEDIAN_PER_SIGMA
         for turn in range(_MOST_VERDICTS):
-            kept = self.judged(evidence, may_grow, scale)
+            kept = self.judged(scale)
             if turn and np.array_equal(kept, self.kept):
                 break
             self.kept = kept | (self.problem.own_dof(kept).sum() < 4)
@@ -179,45 +171,58 @@ class _Estimation:
 
 
 _FINISHES = {
-    "lad": _Estimation.least_absolute,
-    "tukey": _Estimation.tukey,
-    "mm": _Estimation.mm,
-    "median": _Estimation.median,
+    "lad": Estimation.least_absolute,
+    "tukey": Estimation.tukey,
+    "mm": Estimation.mm,
+    "median": Estimation.median,
 }
 
 
-def estimate_coupled(
-    problem: Problem, method: str, earlier: Sequence[Solution] = ()
+def first_minima(problem: Problem, method: str) -> tuple[list[Floats], Mask]:
+    """Of least squares, best first, and the points that they are of."""
+    kept = np.ones(problem.n, bool) if method == "ls" else _without_spikes(problem)
+    has_room = problem.own_dof(kept | True).sum() > 0.5
+    return starts.least_squares(problem.only(kept)) if has_room else [], kept
+
+
+def solutions_of(problem: Problem, method: str, end: State, rivals: list[Floats]) -> list[Solution]:
+    stop = CONVERGED if end.has_converged else OUT_OF_STEPS
+    return [
+        Solution(method, values, stop, [rival[c] for rival in rivals])
+        for c, values in enumerate(conventional_together(problem, end.values))
+    ]
+
+
+def least_squares_solutions(
+    problem: Problem, fit: Weighted, rivals: list[Floats]
 ) -> list[Solution]:
-    """`earlier` are the solutions for other weights, from which to go on."""
+    """`problem` has the noise as it was asked for."""
+    solutions, noise = solutions_of(problem, "ls", fit.state, rivals), fit.noise
+    is_found = noise.alternates or not noise.is_like(problem.noise)
+    has_weights = noise.law is not None or noise.family is not problem.noise.family
+    has_outliers = not fit.kept.all()
+    for one, own, factor in zip(solutions, problem.curves.slices(), fit.factors, strict=True):
+        one.scale, one.noise = fit.scale / float(factor), noise if is_found else None
+        one.weight = fit.weight[own] if has_weights else None
+        one.kept = fit.kept[own] if has_outliers else None
+        one.robust_weight = fit.roots[own] ** 2 if has_outliers or noise.tails != "normal" else None
+    return solutions
+
+
+def estimate_coupled(problem: Problem, method: str, earlier: Sequence[Solution]) -> list[Solution]:
+    """By an estimator with a loss of its own. `earlier` are its solutions for other weights."""
     slices = problem.curves.slices()
     if earlier:
         minima = list(np.array([[one.values, *one.rivals] for one in earlier]).swapaxes(0, 1))
         kept = problem.kept_by(earlier)
     else:
-        kept = np.ones(problem.n, bool) if method == "ls" else _without_spikes(problem)
-        has_room = problem.own_dof(kept | True).sum() > 0.5
-        minima = starts.least_squares(problem.only(kept)) if has_room else []
-    if not minima or not (found := _Estimation(problem, minima[0], kept)).state.cost < math.inf:
+        minima, kept = first_minima(problem, method)
+    if not minima or not (found := Estimation(problem, minima[0], kept)).state.cost < math.inf:
         return [no_solution(problem, method) for _ in slices]
-    if method == "auto":
-        found.find_outliers(EVIDENCE_FOR_AUTO, problem.noise.is_even)
-        method = "ls" if found.kept.all() else "mm"
-    elif method != "ls":
-        found.find_outliers(EVIDENCE_FOR_MM, may_grow=False)
-    if method in _FINISHES:
-        _FINISHES[method](found)
-    values, weight = conventional_together(problem, found.state.values), found.robust_weight
-    return [
-        Solution(
-            method,
-            values[c],
-            CONVERGED if found.state.has_converged else OUT_OF_STEPS,
-            [rival[c] for rival in minima[1:]],
-            robust_weight=None if weight is None else weight[own],
-            kept=None if method == "ls" else found.kept[own],
-            scale=found.scale,
-            remarks=found.remarks[c],
-        )
-        for c, own in enumerate(slices)
-    ]
+    found.find_outliers()
+    _FINISHES[method](found)
+    solutions, weight = solutions_of(problem, method, found.state, minima[1:]), found.robust_weight
+    for one, own, remarks in zip(solutions, slices, found.remarks, strict=True):
+        one.kept, one.scale, one.remarks = found.kept[own], found.scale, remarks
+        one.robust_weight = None if weight is None else weight[own]
+    return solutions

@@ -20,7 +20,6 @@ from steadfit.fitting.codes import (
 from steadfit.fitting.engine.covariance import evaluate_solution
 from steadfit.fitting.engine.outliers import (
     FRAGILE,
-    GROWING_NOISE,
     PATTERN,
     PROTECTED_STRETCH,
     SECOND_CURVE,
@@ -223,7 +222,7 @@ def check_gathered(checks: Checks) -> None:
     modelled = job.solver.whitener.rho if job.solver.whitener.kind else 0.0
     checks.growth = growth(own) if checks.is_noise and is_quadratic else 0.0
     checks.growth /= math.sqrt(1.0 + 2.0 * modelled * modelled / (1.0 - modelled * modelled))
-    checks.is_uneven = abs(checks.growth) > CLEAR or job.outliers.remarks & GROWING_NOISE != 0
+    checks.is_uneven = abs(checks.growth) > CLEAR
     checks.may_be_uneven = checks.is_uneven != 0 or (checks.growth > HINT and not checks.knows_laws)
     is_open = checks.is_noise and not job.solver.whitener.kind
     rho = correlation(own, checks.is_uneven or not is_quadratic) if is_open else 0.0

@@ -15,7 +15,7 @@ from steadfit.fitting.engine.least_squares import SAMPLE_SIZE, draw_sample
 from steadfit.fitting.engine.losses import BIWEIGHT, SQUARES, measure, weigh
 from steadfit.fitting.engine.robust_start import BIWEIGHT_CUTOFF, find_robust_start, mark_core
 from steadfit.fitting.engine.solver import MAX_STEPS, linearize, solve_from_near
-from steadfit.fitting.engine.state import Job, Points, take, take_all
+from steadfit.fitting.engine.state import Job, take
 from steadfit.numerics.linear import copy, fill
 from steadfit.numerics.order import distinct_at_least, select, sort_by
 from steadfit.numerics.tails import log_beta_tail, log_choose
@@ -23,7 +23,6 @@ from steadfit.numerics.tails import log_beta_tail, log_choose
 # Remarks, as bits.
 TOO_FEW_POINTS = 1
 PROTECTED_STRETCH = 2
-GROWING_NOISE = 4
 PATTERN = 8  # a wrong model explains the residuals better than any noise
 FRAGILE = 16  # the outliers move the answer far, and leave few points to judge by
 SECOND_CURVE = 32  # they lie on a curve of their own
@@ -34,7 +33,6 @@ _MOST_DISTINCT = 0.8  # of the readings, if they are to count as quantized
 _NEIGHBOURS = 8
 _WILDER = 2.0
 _TOLERANCE = 1e-8
-_CLEARLY_WORSE = 0.5  # in log likelihood for each point
 
 
 @kernel
@@ -308,47 +306,6 @@ def _take_back_informative(job: Job, n_out: int, squares: float) -> int:
 
 
 @kernel
-def _growing_noise_cost(job: Job, points: Points, power: float) -> float:
-    """Minus the log likelihood of each point, on average, if the noise is a power of the signal."""
-    solver, part, n = job.solver, job.part, points.n
-    take_all(part, points)
-    copy(job.probe, job.params, solver.p)
-    squares = log_spread = largest = 0.0
-    for _ in range(2):
-        measure(solver, part, job.probe, 0)
-        largest = log_spread = 0.0
-        for i in range(n):
-            largest = max(largest, abs(solver.table[i]))
-        for i in range(n):
-            log_sigma = power * math.log(max(abs(solver.table[i]) / largest, 1e-4))
-            part.weight[i] = points.weight[i] * math.exp(-log_sigma)
-            log_spread += log_sigma
-        squares = solve_from_near(solver, part, job.probe, 1e-4, 30)
-    # Among few points, one recording error passes too easily for large noise.
-    most_noise = min(0.35, max(0.1, 0.01 * n)) * largest * points.weight[0]
-    if n == job.points.n and not math.sqrt(squares / n) < most_noise:
-        return math.inf
-    return 0.5 * math.log(squares / n) + log_spread / n
-
-
-@kernel
-def _noise_grows(job: Job, m: int, squares: float) -> int:
-    n = job.points.n
-    cost = 0.5 * m * math.log(squares / m) + log_choose(n, m) + 2.0
-    for i in range(n):
-        cost += 0.0 if job.outliers.kept[i] else math.log(abs(job.outliers.residual[i]))
-    for k in range(2):
-        power = 0.5 + 0.5 * k
-        if job.sample.n < n:  # the sample settles a clear case
-            excess = _growing_noise_cost(job, job.sample, power) - cost / n
-            if _CLEARLY_WORSE < excess < math.inf:
-                continue
-        if _growing_noise_cost(job, job.points, power) < cost / n:
-            return 1
-    return 0
-
-
-@kernel
 def prepare_to_judge(job: Job) -> None:
     """From any fair fit in `params`. `remarks` then says whether there are too few points."""
     outliers = job.outliers
@@ -381,11 +338,7 @@ def take_back(job: Job, asks_for_evidence: int) -> int:
             or (asks_for_evidence and _take_back_unproven(job, squares, shortfall))
             or _take_back_informative(job, n - m, squares)
         ):
-            break
-    if outliers.even_noise and _noise_grows(job, m, squares):
-        outliers.remarks |= GROWING_NOISE
-        return 0
-    return n - m
+            return n - m
 
 
 @kernel

@@ -82,7 +82,6 @@ class Outliers(Struct):
     """The state of the robust start and of the outlier rule."""
 
     evidence: float  # the largest p value that counts as evidence against a point
-    even_noise: int  # no weights were given, so noise that grows with the signal may explain them
     least_scale: float  # of the noise, as far as it is known or other curves show it
     borrowed_dof: int  # of those other curves
 

@@ -129,7 +129,7 @@ class Diagnostics(Checks):
         checks.is_robust, checks.rank = solution.robust_weight is not None, rank
         checks.is_known, checks.is_coupled = optimum.noise.is_known, is_coupled
         checks.widens, own.is_heavy = widens, optimum.noise.tails != "normal"
-        checks.knows_laws = optimum.asked.has_rival_laws and widens and not is_coupled
+        checks.knows_laws = optimum.asked.has_rival_laws and widens
         space.run(gather_solution, checks)
         check_gathered(checks)
         ctypes.memmove(ctypes.byref(self), ctypes.byref(checks), ctypes.sizeof(Checks))

@@ -6,24 +6,49 @@ from typing import NamedTuple
 
 import numpy as np
 
-from steadfit.core.lazy import lazy
 from steadfit.core.native import Floats
-from steadfit.fitting.errors.covariance import Covariance
-from steadfit.fitting.errors.optimum import Optimum
-from steadfit.noise.laws import Power, signal_sizes
+from steadfit.fitting.errors.covariance import Covariance, student_quantile
+from steadfit.noise.noise import Noise
+from steadfit.noise.tails import STUDENT_DOF
 
 _FARTHEST = 1e9  # times the span of the standards
 _DISAGREEMENT = 0.01  # the p value below which replicates are noisier than the standards
 
 
-def _sigma(optimum: Optimum, x: Floats, curve: Floats) -> Floats:
+def _sigma_at_signal(covariance: Covariance, curve: Floats) -> Floats | None:
+    """Of a new reading, by the law or on average over the plausible laws, whichever is larger.
+
+    It is None where the weights were given point by point.
+    """
+    optimum = covariance.optimum
+    if not (optimum.noise.follows_signal or optimum.noise.is_even):
+        return None
+    sigma = np.full(len(curve), optimum.curves.unit) if optimum.noise.is_even else optimum.sd(curve)
+    sigma, doubt = covariance.reading_scale * sigma, optimum.solution.doubt
+    if doubt is None or not covariance.widen:
+        return sigma
+    variance = np.polyval(doubt.terms[::-1], np.abs(curve) / doubt.top)
+    return np.asarray(np.maximum(sigma, doubt.top * np.sqrt(variance)))
+
+
+def _sigma(covariance: Covariance, x: Floats, curve: Floats) -> Floats:
     """The sigma of a new reading, which follows the signal or those of the readings nearby."""
-    if optimum.noise.follows_signal:
-        return optimum.sd(curve)
+    optimum = covariance.optimum
+    if (sigma := _sigma_at_signal(covariance, curve)) is not None:
+        return sigma
+    sigmas = covariance.reading_scale / optimum.weight
     if len(x) == 1:
-        return np.asarray(np.interp(x[0], optimum.curves.x[0], 1 / optimum.weight))
+        return np.asarray(np.interp(x[0], optimum.curves.x[0], sigmas))
     order = np.argsort(optimum.fitted)
-    return np.asarray(np.interp(curve, optimum.fitted[order], 1 / optimum.weight[order]))
+    return np.asarray(np.interp(curve, optimum.fitted[order], sigmas[order]))
+
+
+def _tail_factor(noise: Noise, level: float, count: int) -> float:
+    """How much further the mean of so many readings reaches than under normal tails."""
+    if noise.tails == "normal":
+        return 1.0
+    dof = STUDENT_DOF * count  # a mean's tails are lighter
+    return student_quantile(dof, level) * math.sqrt(1 - 2 / dof) / student_quantile(math.inf, level)
 
 
 def band(
@@ -34,7 +59,9 @@ def band(
     curve, slopes = optimum.problem.model.curve(optimum.solution.values, x)
     error = covariance.error_of(slopes.T)
     if prediction:
-        error = np.hypot(error, covariance.reading_scale * _sigma(optimum, x, curve))
+        error = np.hypot(
+            error, _tail_factor(optimum.noise, level, 1) * _sigma(covariance, x, curve)
+        )
     half = covariance.quantile(level) * error
     limits = optimum.noise.family.least_mean, optimum.noise.family.most_mean
     return np.clip(curve - half, *limits), np.clip(curve + half, *limits)
@@ -63,7 +90,7 @@ class StandardCurve:
 
     def __init__(self, covariance: Covariance, level: float) -> None:
         self.covariance, self.optimum = covariance, covariance.optimum
-        self.quantile = covariance.quantile(level)
+        self.level, self.quantile = level, covariance.quantile(level)
         self.scale = covariance.reading_scale
         kept = self.optimum.kept
         self.standards, places = np.unique(self.optimum.curves.x[0, kept], return_inverse=True)
@@ -105,31 +132,15 @@ class StandardCurve:
         has_ended = np.isnan(curve[stops[0] + 1])
         return x, float(x[-1] if len(x) else end) if has_ended else side * math.inf
 
-    @lazy
-    def _growth(self) -> tuple[float, float] | None:
-        """The factor and the power of noise that grows with the signal, where `auto` sees that."""
-        covariance, residuals = self.covariance, self.covariance.residuals
-        if not covariance.widen or not self.optimum.noise.is_even:
-            return None
-        if not residuals.may_be_uneven or residuals.growth <= 0:
-            return None
-        signal = signal_sizes(self.optimum.fitted[residuals.points] / self.optimum.curves.unit)
-        sizes = self.optimum.pearson[residuals.points] / np.sqrt(1 - residuals.leverage)
-        law = Power().refitted(signal, sizes)
-        return math.sqrt(np.mean((sizes / law.sd(signal)) ** 2)), law.power
-
     def _sigma(self, x: Floats, curve: Floats) -> Floats:
-        """Of one reading, in the units of the weights."""
-        if self.optimum.noise.follows_signal:
-            return self.optimum.sd(curve)
-        if self._growth:
-            (factor, power), unit = self._growth, self.optimum.curves.unit
-            return unit * np.maximum(1.0, factor * np.abs(curve / unit) ** power / self.scale)
+        """Of one reading."""
+        if (sigma := _sigma_at_signal(self.covariance, curve)) is not None:
+            return sigma
         known, sigmas = self.standards, self.sigmas
         # Noise that grows toward an end of the standards goes on growing beyond it.
         slope = (sigmas[-1] - sigmas[0]) / (self.high - self.low)
         beyond = np.maximum(0, slope * (x - np.clip(x, self.low, self.high)))
-        return np.asarray(np.interp(x, known, sigmas) + beyond)
+        return self.scale * (np.interp(x, known, sigmas) + beyond)
 
     def _roots(self, y: float) -> list[float]:
         gap = self.curve - y
@@ -177,10 +188,19 @@ class StandardCurve:
     def read(self, readings: Floats, sigma: float | None = None, factor: float = 1.0) -> ReadOff:
         """`readings` are of one sample, on the scale of the fit. `sigma` is that of each; or else
         it is that of the standards times `factor`."""
+        noise, count = self.optimum.noise, len(readings)
+        # Replicates have this share of their variance in common, and their mean keeps all of it.
+        common, tails = noise.correlation.rho, _tail_factor(noise, self.level, count)
 
         def usual(x: Floats, curve: Floats) -> Floats:
-            own = factor * self._sigma(x, curve) if sigma is None else np.full(len(x), sigma)
-            return self.scale * own
+            if sigma is None:
+                return factor * self._sigma(x, curve)
+            return np.full(len(x), self.scale * sigma)
+
+        def of_mean(x: Floats, curve: Floats) -> Floats:
+            whole = usual(x, curve)
+            own = np.maximum(whole * math.sqrt(1 - common), least) / math.sqrt(count)
+            return np.asarray(tails * np.hypot(whole * math.sqrt(common), own))
 
         with np.errstate(all="ignore"):
             y = float(readings.mean())
@@ -188,9 +208,7 @@ class StandardCurve:
             if not roots:
                 return ReadOff([], (math.nan, math.nan))
             expected = usual(np.array(roots), np.full(len(roots), y)).max()
-            is_scattered = self._is_scattered(readings, float(expected))
+            is_scattered = self._is_scattered(readings, float(expected) * math.sqrt(1 - common))
             least = readings.std(ddof=1) if is_scattered else 0.0
-            ci = self._interval(
-                y, roots, lambda x, curve: np.maximum(usual(x, curve), least) / len(readings) ** 0.5
-            )
+            ci = self._interval(y, roots, of_mean)
         return ReadOff(roots, ci, is_scattered)

@@ -4,13 +4,15 @@ import math
 
 import numpy as np
 
-from steadfit.core.native import Floats
+from steadfit.core.native import Floats, floats, ints, kernel
 from steadfit.core.threads import in_threads
 from steadfit.fitting.errors.covariance import Covariance
 from steadfit.fitting.errors.quantity import Quantity
 from steadfit.fitting.inference.global_fit import SharedCovariance
 from steadfit.fitting.problem import Problem
 from steadfit.fitting.subsets import Exact
+from steadfit.fitting.workspace import mark_replicates
+from steadfit.noise.correlation import CURVE_BITS, SERIAL, Whitener, whiten
 
 REPLICATES = 2000
 _MEDIAN_REPLICATES = 500
@@ -18,28 +20,69 @@ _MEDIAN_SUBSETS = 1000
 _VALUES_PER_CHUNK = 20_000
 
 
-def _errors(covariance: Covariance, random: np.random.Generator, shape: tuple[int, int]) -> Floats:
+@kernel
+def _colour(own: Whitener, errors: Floats, common: Floats, gain: Floats, n: int) -> None:
+    """Give independent errors the correlation that `whiten` takes out, by a second such series."""
+    level, state = -1, 0.0
+    for i in range(n):
+        if gain[i] == 0.0:
+            continue
+        is_tied = own.levels[i] == level
+        if not is_tied:
+            goes_on = own.kind == SERIAL and not (own.levels[i] ^ level) >> CURVE_BITS
+            step, level = own.rho if goes_on else 0.0, own.levels[i]
+            state = step * state + math.sqrt(1.0 - step * step) * common[i]
+        share = own.rho if is_tied or (i + 1 < n and own.levels[i + 1] == level) else 1.0
+        errors[i] = math.sqrt(share) * state + math.sqrt(1.0 - share) * errors[i]
+
+
+class _Errors:
     """In units of each point's weight, with the spread that the estimator's errors imply."""
-    optimum, size, scales = covariance.optimum, covariance.error_factor, np.ones(shape[1])
-    pool, method = optimum.pearson[optimum.kept], optimum.solution.method
-    is_noise = covariance.residuals.is_noise
-    if isinstance(covariance, SharedCovariance):
-        whole = covariance.whole
-        is_noise = any(whole.residuals(c).is_noise for c in range(len(whole.curves)))
-        scales = np.maximum(whole.relative_scales, 1e-6)[whole.problem.curves.owners()]
-        pool = (whole.residual / scales)[whole.kept]
-    elif method == "lad":
-        # A median of resampled values takes few values, so they are smoothed.
-        pool = optimum.pearson[np.argsort(np.abs(optimum.pearson))[covariance.rank :]]
-        jitter = size * len(pool) ** -0.5 * random.standard_normal(shape)
-        return np.asarray(random.choice(pool - np.median(pool), shape) + jitter)
-    elif method == "median":
-        size = math.sqrt(optimum.n / (optimum.n - covariance.rank))
-        return random.choice(size * np.append(optimum.pearson, -optimum.pearson), shape)
-    pool = pool - pool.mean()
-    if not is_noise or not pool.any():
-        return size * scales * random.standard_normal(shape)
-    return scales * random.choice(pool * (size / pool.std()), shape)
+
+    def __init__(self, covariance: Covariance) -> None:
+        optimum, problem = covariance.optimum, covariance.objective.problem
+        self.covariance, self.gain, n = covariance, problem.curves.weights(), problem.n
+        correlation = problem.noise.correlation
+        self.whitener = Whitener(
+            kind=correlation.code, rho=correlation.rho, levels=ints(n), state=floats(1)
+        )
+        pool, kept, robust = optimum.pearson, optimum.kept, optimum.solution.robust_weight
+        self.is_noise = covariance.residuals.is_noise
+        if isinstance(covariance, SharedCovariance):
+            whole = covariance.whole
+            self.is_noise = any(whole.residuals(c).is_noise for c in range(len(whole.curves)))
+            pool, kept, robust = whole.residual, whole.kept, whole.robust_weight
+        pool = pool * np.sqrt(1.0 if robust is None or optimum.noise.tails == "normal" else robust)
+        if correlation.code:
+            mark_replicates(self.whitener, problem.curves)
+            whiten(self.whitener, pool, 0, 1, np.arange(n, dtype=np.int64), self.gain, n)
+        self.pool = pool[kept] - pool[kept].mean()
+
+    def _independent(self, random: np.random.Generator, shape: tuple[int, int]) -> Floats:
+        optimum, size, rank = (
+            self.covariance.optimum,
+            self.covariance.error_factor,
+            self.covariance.rank,
+        )
+        method = "" if self.covariance.is_coupled else optimum.solution.method
+        if method == "lad":
+            # A median of resampled values takes few values, so they are smoothed.
+            pool = optimum.pearson[np.argsort(np.abs(optimum.pearson))[rank:]]
+            jitter = size * len(pool) ** -0.5 * random.standard_normal(shape)
+            return np.asarray(random.choice(pool - np.median(pool), shape) + jitter)
+        if method == "median":
+            size = math.sqrt(optimum.n / (optimum.n - rank))
+            return random.choice(size * np.append(optimum.pearson, -optimum.pearson), shape)
+        if not self.is_noise or not self.pool.any():
+            return size * random.standard_normal(shape)
+        return random.choice(self.pool * (size / self.pool.std()), shape)
+
+    def draw(self, random: np.random.Generator, count: int) -> Floats:
+        errors = self._independent(random, (count, n := len(self.gain)))
+        if self.whitener.kind:
+            for row, common in zip(errors, self._independent(random, (count, n)), strict=True):
+                _colour(self.whitener, row, common, self.gain, n)
+        return errors
 
 
 def _median(problem: Problem, centre: Floats) -> Floats:
@@ -55,12 +98,13 @@ def resample(covariance: Covariance, threads: int | None) -> Floats:
     size = min(100, max(1, _VALUES_PER_CHUNK // problem.n))
     fitted, weight = problem.fitted(objective.values), problem.curves.weights()
     sigma = np.divide(1.0, weight, out=np.zeros(problem.n), where=weight > 0)
-    centre = objective.values[0]
+    centre, family = objective.values[0], problem.noise.family
+    errors = _Errors(covariance) if family.is_quadratic else None
 
     def work(chunk: int) -> Floats:
-        random, family = np.random.default_rng([problem.seed, chunk]), problem.noise.family
-        if family.is_quadratic:
-            responses = fitted + sigma * _errors(covariance, random, (size, problem.n))
+        random = np.random.default_rng([problem.seed, chunk])
+        if errors:
+            responses = fitted + sigma * errors.draw(random, size)
         else:
             responses = family.draw(fitted, weight, random, size)
         if not is_median:
@@ -87,6 +131,7 @@ def bootstrap_interval(
     ends = np.quantile(found, [tail, 1 - tail], method="closest_observation")
     gradient = quantity.gradient(values)
     widened = covariance.error_of_quantity(quantity) / covariance.plain_error_of(gradient)
+    widened *= math.sqrt(covariance.dispersion)  # counts are drawn without it
     stretch = widened * covariance.quantile(level) / -ndtri(tail)
     centre = float(quantity.value(values))
     low, high = (_stretched(centre, float(end), stretch, float(ends.prod()) > 0) for end in ends)

@@ -9,15 +9,18 @@ import numpy as np
 from steadfit.core.findings import Finding
 from steadfit.core.lazy import lazy
 from steadfit.core.native import Floats
-from steadfit.fitting.coupled.estimators import ENOUGH_DOF, shared_medians, usual_rounding
+from steadfit.fitting.coupled.estimators import shared_medians
+from steadfit.fitting.coupled.scales import weights_widening
+from steadfit.fitting.coupled.weights import usual_rounding
 from steadfit.fitting.descent import Descent, Stack
-from steadfit.fitting.engine.checks import HINT
+from steadfit.fitting.engine.checks import CLEAR, DISPERSED, HINT
 from steadfit.fitting.engine.residuals import serial_widening
 from steadfit.fitting.errors.covariance import Covariance, error_factor
 from steadfit.fitting.errors.optimum import Diagnostics, Optimum, frozen
 from steadfit.fitting.objective import CoupledObjective, Objective
 from steadfit.fitting.problem import Problem, Solution
 from steadfit.fitting.solve import solve
+from steadfit.noise.families import CLEAR_OF_LIMITS
 from steadfit.noise.noise import chance_of_equal_variances
 
 
@@ -40,7 +43,9 @@ class GlobalFit:
         self.curves, self.solutions, self.asked = curves, solutions, asked
         self.problem = Problem.joined(curves, shared)
         self.method, self.values = solutions[0].method, np.array([one.values for one in solutions])
+        self.noise = solutions[0].noise or self.problem.noise  # as it was found
         self.kept = self.problem.kept_by(solutions)
+        self.robust_weight = self._joined("robust_weight")
         self.own_dof = self.problem.own_dof(self.kept)
         self.dof, self.n_own = round(self.own_dof.sum()), len(self.values[0]) - len(shared)
         scales = np.array([max(one.scale or 0.0, 1e-300) for one in solutions])
@@ -53,7 +58,7 @@ class GlobalFit:
 
     def by_method(self, method: str) -> "GlobalFit":
         if method not in self.cache:
-            solutions = self.solutions if method == self.method else solve(self.problem, method)
+            solutions = self.solutions if method == self.asked else solve(self.problem, method)
             self.cache[method] = GlobalFit(self.curves, solutions, self.problem.shared, method)
         return self.cache[method]
 
@@ -66,11 +71,12 @@ class GlobalFit:
         """With the weights as they settled."""
         weight, curves = self._joined("weight"), self.problem.curves
         weight = curves.weights() if weight is None else weight
-        return self.problem.weighted(weight * self.factors[curves.owners()])
+        problem = self.problem._replace(noise=self.noise)
+        return problem.weighted(weight * self.factors[curves.owners()])
 
     @lazy
     def _evaluated(self) -> Stack:
-        descent = Descent(self.weighted)
+        descent = Descent(self.weighted.as_independent())
         descent.at(self.values)
         return descent.stack
 
@@ -84,8 +90,7 @@ class GlobalFit:
 
     @lazy
     def objective(self) -> CoupledObjective:
-        robust = self._joined("robust_weight")
-        problem = frozen(self.weighted, self.method, self._evaluated.gain, robust)
+        problem = frozen(self.weighted, self.method, self._evaluated.gain, self.robust_weight)
         return CoupledObjective(problem, self.values)
 
     @lazy
@@ -105,14 +110,28 @@ class GlobalFit:
         return root[:, self.objective.descent.places]
 
     @lazy
+    def dispersion(self) -> tuple[float, float]:
+        """As `Covariance.dispersion`, from all curves, and its degrees of freedom."""
+        from scipy.special import chdtrc
+
+        family, stack = self.noise.family, self._evaluated
+        if self.asked != "auto" or family.is_quadratic:
+            return 1.0, math.inf
+        room = np.minimum(stack.fitted - family.least_mean, family.most_mean - stack.fitted)
+        left = ((stack.y - stack.fitted) * stack.gain)[
+            self.kept & (room * stack.gain >= CLEAR_OF_LIMITS)
+        ]
+        squares, dof = float(left @ left), len(left) - int(self.kept.sum() - self.dof)
+        is_wider = dof >= 1 and chdtrc(dof, squares) < DISPERSED
+        return (squares / dof, dof) if is_wider else (1.0, math.inf)
+
+    @lazy
     def error_factor(self) -> float:
         method = "lad" if self.method == "median" else self.method
-        weights, n_free = (self._joined("robust_weight"), self.kept), self.kept.sum() - self.dof
-        noise = self.problem.noise
-        factor = error_factor(method, noise, self.scale, self.residual, *weights, int(n_free))
-        if not noise.is_pooled:  # weights from the scatter are uncertain themselves
-            dof = np.maximum(self.own_dof, ENOUGH_DOF)
-            factor *= math.sqrt(1 + 4 * float(np.mean(1 / (dof - 4))) * (1 - 1 / len(dof)))
+        weights, n_free = (self.robust_weight, self.kept), self.kept.sum() - self.dof
+        factor = error_factor(method, self.noise, self.scale, self.residual, *weights, int(n_free))
+        factor *= math.sqrt(self.dispersion[0])
+        factor *= 1.0 if self.noise.is_pooled else weights_widening(self.own_dof)
         if self.method == "median" and (medians := shared_medians(self.weighted)):
             # All errors grow until they cover those of the medians.
             unit_errors = np.linalg.norm(self._shared_inverse, axis=1)
@@ -126,47 +145,42 @@ class GlobalFit:
 
     def residuals(self, c: int) -> Diagnostics:
         if ("residuals", c) not in self.cache:
-            self.cache["residuals", c] = Diagnostics(self.optimum(c), self.n_own, is_coupled=True)
+            self.cache["residuals", c] = Diagnostics(
+                self.optimum(c), self.n_own, is_coupled=True, widens=self.asked == "auto"
+            )
         return self.cache["residuals", c]
 
     @lazy
-    def own_scales(self) -> Floats:
-        squares = np.bincount(self.problem.curves.owners(), self.kept * self.residual**2)
-        return np.sqrt(squares / np.maximum(self.own_dof, 0.5))
-
-    @lazy
     def findings(self) -> list[Finding]:
-        """Whether the curves' noise differs: by Bartlett's test, and enough to matter."""
-        usable, noise = self.own_dof >= 2, self.problem.noise
-        dof, scales = self.own_dof[usable], np.maximum(self.own_scales[usable], self.rounding)
-        if not noise.is_pooled or len(dof) < 2 or noise.is_known:
+        """Whether curves that must weigh the same differ: by Bartlett's test, and enough."""
+        usable, noise = self.own_dof >= 2, self.noise
+        is_learned = self.asked == "auto" and "scales" in self.problem.noise.learns
+        if is_learned or not noise.is_pooled or usable.sum() < 2 or noise.is_known:
             return []
+        dof = self.own_dof[usable]
+        squares = np.bincount(self.problem.curves.owners(), self.kept * self.residual**2)
+        scales = np.maximum(np.sqrt(squares[usable] / dof), self.rounding)
         if chance_of_equal_variances(scales**2, dof) >= 1e-3 or scales.max() <= 1.5 * scales.min():
             return []
         allowance = " The errors allow for it." if self.asked == "auto" else ""
         low, high = scales.min() * self.problem.curves.unit, scales.max() * self.problem.curves.unit
         message = (
             f"The curves' noise differs, from {low:.2g} to {high:.2g}, but they weigh the same."
-            f"{allowance} Add --noise per-curve."
+            f"{allowance} Use --noise per-curve."
         )
         return [Finding("unequal-noise", message)]
 
     @lazy
     def widenings(self) -> Floats:
-        """Each curve's for correlated residuals: by its own, or by those of all curves."""
+        """Each curve's for a pattern in the residuals: by its own, or by those of all curves."""
+        if self.noise.correlation.code:
+            return np.ones(len(self.curves))
         left = np.where(self.kept, self.residual, 0.0)
         products = left[1:] * left[:-1] * (np.diff(self.problem.curves.owners()) == 0)
         rho, m = float(products.sum() / (left @ left or 1.0)), int(self.kept.sum())
         is_alike = rho * math.sqrt(m) > 3 and self.scale > self.rounding
         common = serial_widening(rho, (m - self.dof + 1) / m) if is_alike else 1.0
         return np.maximum(common, [self.residuals(c).widening for c in range(len(self.curves))])
-
-    @lazy
-    def relative_scales(self) -> Floats:
-        """Each curve's noise over the pooled one, where `auto` has to allow for a difference."""
-        if self.asked != "auto" or not self.findings:
-            return np.ones(len(self.curves))
-        return np.where(self.own_dof >= 2, self.own_scales / self.scale, 1.0)
 
     @lazy
     def _shared_inverse(self) -> Floats:
@@ -195,12 +209,13 @@ class GlobalFit:
     def _meats(self) -> list[tuple[Floats, Floats]]:
         """For each kind of sandwich, each curve's part of its middle, and the sum of the parts."""
         first, count, p = self.n_own, *self.values.shape
-        stats, sizes = map(self.residuals, range(count)), self.relative_scales * self.widenings
+        stats, sizes, noise = map(self.residuals, range(count)), self.widenings, self.noise
         growths, are_uneven = np.array([(own.growth, own.is_uneven) for own in stats]).T
-        may_grow = growths.sum() / math.sqrt(count) > HINT
-        uneven = (
-            [] if self.problem.noise.is_known else np.flatnonzero(are_uneven + may_grow).tolist()
-        )
+        # The doubt between the laws already allows for a hint of growth.
+        is_open = not self.problem.noise.has_rival_laws
+        may_grow = abs(growths.sum()) / math.sqrt(count) > (HINT if is_open else CLEAR)
+        is_plain = not (noise.is_known or noise.correlation.code) and noise.tails == "normal"
+        uneven = np.flatnonzero(is_plain * (are_uneven + may_grow)).tolist()
         shares = self._triangles[0][:, first:-1, first:-1] @ self._shared_inverse
         plain = np.tile(np.eye(p), (count, 1, 1))
         plain[:, first:, first:] = shares.mT @ shares
@@ -212,7 +227,7 @@ class GlobalFit:
         return [(meat, meat[:, first:, first:].sum(axis=0)) for meat in kinds]
 
     def sandwiches(self, c: int) -> list[Floats]:
-        """Roots of the covariances that allow for noise that differs, is correlated or grows."""
+        """Roots of the covariances that allow for patterns, or for noise that no law fits."""
         roots = []
         for meats, total in self._meats:
             meat = meats[c].copy()
@@ -248,15 +263,21 @@ class SharedCovariance(Covariance):
     @lazy
     def roots(self) -> Floats:
         others = self.whole.sandwiches(self.place) if self.widen else []
+        if self.widen and (doubt := self.optimum.solution.doubt):
+            others.append(doubt.root)
         scaled = (root * self.lengths[:, None] for root in others)
         return np.array([self.error_factor * self.root, *scaled])
 
     @property
+    def dispersion(self) -> float:
+        return self.whole.dispersion[0]
+
+    @property
     def dof(self) -> float:
-        return math.inf if self.optimum.noise.is_known else self.whole.dof
+        return self.whole.dispersion[1] if self.optimum.noise.is_known else self.whole.dof
 
     def rivals(self) -> tuple[Objective, list[Floats], float]:
         whole = self.whole
         starts = np.array([solution.rivals for solution in whole.solutions]).swapaxes(0, 1)
-        size = 1.0 if self.optimum.noise.is_known else whole.scale
+        size = self.reading_scale if self.optimum.noise.is_known else whole.scale
         return self.objective, list(starts), max(size, whole.rounding)

@@ -117,7 +117,7 @@ def _mean_floor(own: Learner) -> float:
 
 
 @kernel
-def _misfit_dominates(own: Learner) -> int:
+def misfit_dominates(own: Learner) -> int:
     """Then the residuals say where the model is wrong, and not how large the noise is there."""
     far = whole = 0.0
     for c in range(own.n_candidates):
@@ -132,7 +132,7 @@ def _choose_rung(own: Learner) -> int:
     """The likeliest kind of law, and the likeliest rung of that kind."""
     if own.named != LEARN:
         return own.named
-    if not 1.0 - chance_of(own, RUNG, EVEN, EVEN) > UNEVEN or _misfit_dominates(own):
+    if not 1.0 - chance_of(own, RUNG, EVEN, EVEN) > UNEVEN or misfit_dominates(own):
         return EVEN
     least, most, best = 1, RELATIVE - 1, chance_of(own, RUNG, 1, RELATIVE - 1)
     for rung in range(RELATIVE, COUNTS):

@@ -12,7 +12,7 @@ from steadfit.core.findings import Finding
 from steadfit.core.native import Floats
 from steadfit.core.rows import RowNames
 from steadfit.fitting.codes import SUSPECT_POINT
-from steadfit.fitting.engine.outliers import GROWING_NOISE, PROTECTED_STRETCH, TOO_FEW_POINTS
+from steadfit.fitting.engine.outliers import PROTECTED_STRETCH, TOO_FEW_POINTS
 from steadfit.fitting.errors.covariance import Covariance
 from steadfit.fitting.problem import Tally
 
@@ -41,8 +41,6 @@ def why_least_squares(covariance: Covariance, name_rows: RowNames) -> str:
     remarks = covariance.optimum.solution.remarks
     if remarks & TOO_FEW_POINTS:
         return "There are too few points to tell an outlier from the rest."
-    if remarks & GROWING_NOISE:
-        return "Some points stand out, but noise that grows with the signal explains them."
     if suspect := _suspect(covariance, name_rows, 0.1):
         return f"{suspect}. That is too little evidence to leave it out, but it is worth a look."
     if remarks & PROTECTED_STRETCH:

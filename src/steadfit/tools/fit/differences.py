@@ -63,7 +63,7 @@ def _notes(curves: Named, nested: Nested) -> Iterator[str]:
         yield "Each curve is weighed by its own noise."
     elif nested.noise_differs:
         yield "The curves' noise differs, but the test takes it as equal. --method auto would not."
-    if nested.widening > 1.05:
+    if nested.widening > 1:
         yield (
             f"The errors are widened {nested.widening:.2g} times, in case the noise is uneven or "
             "correlated."

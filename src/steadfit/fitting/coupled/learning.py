@@ -1,0 +1,98 @@
+"""The default estimator of a global fit: propose outliers, weigh the noise, choose, and fit."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from steadfit.core.native import Floats
+from steadfit.fitting.coupled import starts
+from steadfit.fitting.coupled.candidates import Candidates
+from steadfit.fitting.coupled.doubt import doubts
+from steadfit.fitting.coupled.estimators import Estimation, least_squares_solutions
+from steadfit.fitting.coupled.patterns import missed_curves
+from steadfit.fitting.coupled.weights import Weighted, least_squares_under
+from steadfit.fitting.engine.outliers import PATTERN, PROTECTED_STRETCH, TOO_FEW_POINTS
+from steadfit.fitting.learning import state
+from steadfit.fitting.learning.learn import two_digits
+from steadfit.fitting.problem import Problem, Solution
+from steadfit.noise.laws import Mixed
+from steadfit.noise.noise import Noise
+
+
+def _weighed(
+    problem: Problem, first: Estimation, values: Floats, may_search: bool = True
+) -> Candidates:
+    """`values` are those of `first`, which lacks only what each curve alone takes for spikes."""
+    by_curve = first.kept
+    found = Candidates(problem, values)
+    found.add(np.ones(problem.n, bool), values)
+    first.find_outliers()
+    found.add(first.kept, first.state.values)
+    # Even weights cannot show the outliers of uneven noise, so judge them under the likeliest.
+    for turn in range(3):
+        if (likeliest := found.as_likeliest()) is None:
+            break
+        again = Estimation(*likeliest)
+        if may_search and not turn and (better := _better_minimum(again)):
+            return _weighed(problem, better, better.state.values, may_search=False)
+        again.find_outliers()
+        is_new = found.add(again.kept, again.state.values)
+        if not (found.add(by_curve, values) or is_new):
+            break
+    return found
+
+
+def _better_minimum(known: Estimation) -> Estimation | None:
+    """The small signals hardly count at even weights, so the search may have missed their fit."""
+    problem = known.problem
+    if problem.is_settled or not problem.model.nonlinear:
+        return None
+    minima = starts.least_squares(problem.only(known.kept))
+    other = Estimation(problem, minima[0], known.kept) if minima else known
+    return other if other.state.cost < known.state.cost - 4 * known.scale**2 else None
+
+
+def _fit_chosen(found: Candidates) -> Weighted:
+    """What is learned is rounded, and then held, so that a user can ask for the same fit."""
+    (noise, values, kept), own = found.chosen(), found.learner
+
+    def fit(noise: Noise, values: Floats) -> Weighted:
+        problem = found.problem if noise.family.is_quadratic else found.counted
+        return least_squares_under(problem._replace(noise=noise), values, kept)
+
+    learns_floor = isinstance(noise.law, Mixed) and own.named == state.LEARN
+    learns_rho = noise.correlation.code and own.correlation == state.LEARN
+    law, correlation = noise.law, noise.correlation
+    if learns_floor and own.is_floor_sharp:
+        law = Mixed(own.chosen_floor)
+    if learns_rho and own.is_rho_sharp:
+        correlation = correlation._replace(is_held=False)
+    if (free := replace(noise, law=law, correlation=correlation)) != noise:
+        rough = fit(free, values)
+        values, law, correlation = rough.state.values, rough.noise.law, rough.noise.correlation
+    if learns_floor and law:
+        law = Mixed(two_digits(law.floor), is_held=True)
+    if learns_rho:
+        correlation = correlation._replace(rho=1 - two_digits(1 - correlation.rho), is_held=True)
+    return fit(replace(noise, law=law, correlation=correlation), values)
+
+
+def learn_coupled(problem: Problem, first: Estimation, minima: list[Floats]) -> list[Solution]:
+    """`first` has gone on from the best of the `minima`, at the first weights."""
+    found = _weighed(problem, first, minima[0])
+    if not len(found.rows):
+        fit = least_squares_under(problem, minima[0], np.ones(problem.n, bool))
+        return least_squares_solutions(problem, fit, minima[1:])
+    fit, own = _fit_chosen(found), found.learner
+    misfits = missed_curves(found, fit)
+    if misfits.any() and fit.noise.correlation.code and own.correlation == state.LEARN:
+        own.correlation = state.NORMAL  # it would only bend the curves away from the points
+        fit = _fit_chosen(found)
+    solutions = least_squares_solutions(problem, fit, minima[1:])
+    doubt = doubts(found, fit.noise, np.array([one.values for one in solutions]))
+    is_as_given = not fit.noise.alternates
+    for c, one in enumerate(solutions):
+        one.remarks = first.remarks[c] & (TOO_FEW_POINTS | PROTECTED_STRETCH * is_as_given)
+        one.remarks |= PATTERN if misfits[c] else 0
+        one.doubt = doubt[c] if doubt else None
+    return solutions
