@@ -8,7 +8,7 @@ import numpy as np
 
 from steadfit.core.native import Floats, Ints
 from steadfit.data.curves import Curves, Mask
-from steadfit.fitting.engine.outliers import rounding_level
+from steadfit.fitting.engine.resolution import rounding_level
 from steadfit.models.contract import Model
 from steadfit.noise.correlation import Correlation
 from steadfit.noise.noise import EVEN, GIVEN_WEIGHTS, Noise

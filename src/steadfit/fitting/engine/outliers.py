@@ -5,19 +5,17 @@ import math
 from steadfit.core.native import (
     Floats,
     Ints,
-    bits_float,
-    float_bits,
     kernel,
     summing_kernel,
-    vector_kernel,
 )
 from steadfit.fitting.engine.least_squares import SAMPLE_SIZE, draw_sample
 from steadfit.fitting.engine.losses import BIWEIGHT, SQUARES, measure, weigh
+from steadfit.fitting.engine.resolution import set_resolution
 from steadfit.fitting.engine.robust_start import BIWEIGHT_CUTOFF, find_robust_start, mark_core
 from steadfit.fitting.engine.solver import MAX_STEPS, linearize, solve_from_near
 from steadfit.fitting.engine.state import Job, take
 from steadfit.numerics.linear import copy, fill
-from steadfit.numerics.order import distinct_at_least, select, sort_by
+from steadfit.numerics.order import sort_by
 from steadfit.numerics.tails import log_beta_tail, log_choose
 
 # Remarks, as bits.
@@ -27,69 +25,9 @@ PATTERN = 8  # a wrong model explains the residuals better than any noise
 FRAGILE = 16  # the outliers move the answer far, and leave few points to judge by
 SECOND_CURVE = 32  # they lie on a curve of their own
 
-_ROUNDING = 1e-10
-_LAST_DIGITS = 2e-15
-_MOST_DISTINCT = 0.8  # of the readings, if they are to count as quantized
 _NEIGHBOURS = 8
 _WILDER = 2.0
 _TOLERANCE = 1e-8
-
-
-@kernel
-def quantum(job: Job) -> float:
-    """The step of readings that are plainly quantized, or 0."""
-    y, n = job.points.y, job.points.n
-    if distinct_at_least(y, n, job.order) > _MOST_DISTINCT * n:
-        return 0.0
-    for i in range(n):
-        job.order[i] = i
-    sort_by(job.order, y, n)
-    distinct = 1
-    step = math.inf
-    for i in range(1, n):
-        gap = y[job.order[i]] - y[job.order[i - 1]]
-        if gap > 0.0:
-            distinct += 1
-            step = min(step, gap)
-    return step if 1 < distinct <= _MOST_DISTINCT * n else 0.0
-
-
-@summing_kernel
-def _rounding_share(y: Floats, n: int) -> float:
-    """Of a reading: what is rounding. On a large offset, that is only the last digits."""
-    sizes = changes = 0.0
-    for i in range(n):
-        sizes, changes = sizes + abs(y[i]), changes + abs(y[i] - y[0])
-    return min(_ROUNDING, 1e2 * _ROUNDING * changes / sizes + _LAST_DIGITS)
-
-
-@vector_kernel
-def rounding_level(y: Floats, weight: Floats, kept: Ints, n: int) -> float:
-    """Weighted residuals below this say nothing about the noise."""
-    largest = 0  # the bits of a size order as the size does, and integers vectorize
-    for i in range(n):
-        largest = max(largest, float_bits(abs(y[i] * weight[i]) if kept[i] else 0.0))
-    return max(_rounding_share(y, n) * bits_float(largest), 1e-150)
-
-
-@kernel
-def _set_resolution(job: Job) -> None:
-    """One and a half steps of readings that are plainly quantized; otherwise rounding.
-
-    Known noise sets a floor too: long runs of zero counts have almost no scatter of their own.
-    """
-    points, y, n = job.points, job.solver.scratch, job.points.n
-    lightest = points.weight[0]
-    for i in range(1, n):
-        lightest = min(lightest, points.weight[i])
-    # Quartiles, since the largest value may be a wild one.
-    copy(y, points.y, n)
-    low = n >> 2
-    usual = max(abs(select(y, n, low)), abs(select(y[low:], n - low, n - 1 - 2 * low)))
-    outliers = job.outliers
-    outliers.rounding = _rounding_share(points.y, n)
-    outliers.step = max(max(1.5 * quantum(job), outliers.rounding * usual) * lightest, 1e-150)
-    outliers.resolution = max(outliers.step, 3.0 * outliers.least_scale)
 
 
 @kernel
@@ -309,7 +247,7 @@ def _take_back_informative(job: Job, n_out: int, squares: float) -> int:
 def prepare_to_judge(job: Job) -> None:
     """From any fair fit in `params`. `remarks` then says whether there are too few points."""
     outliers = job.outliers
-    _set_resolution(job)
+    set_resolution(job)
     job.solver.loss = SQUARES
     outliers.model_dof = _count_model_dof(job)
     spare = job.points.n - outliers.model_dof

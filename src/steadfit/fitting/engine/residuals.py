@@ -4,7 +4,7 @@ import math
 
 from steadfit.core.native import Floats, Ints, Struct, kernel, summing_kernel, vector_kernel
 from steadfit.fitting.engine.losses import weighted_residuals
-from steadfit.fitting.engine.outliers import quantum
+from steadfit.fitting.engine.resolution import quantum
 from steadfit.fitting.engine.state import Job
 from steadfit.numerics.linear import copy, dot, dot_four, fill, subtract_multiple, triangulate
 from steadfit.numerics.order import sort_by

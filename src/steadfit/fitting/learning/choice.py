@@ -80,6 +80,19 @@ def likeliest(own: Learner) -> int:
 
 
 @kernel
+def _is_heavy(own: Learner) -> int:
+    return own.tails == HEAVY or chance_of(own, SHAPE, HEAVY, HEAVY) > _HEAVY
+
+
+@kernel
+def _count_in(own: Learner, which: int) -> int:
+    count = 0
+    for i in range(own.job.points.n):
+        count += own.outs[i] >> which & 1
+    return count
+
+
+@kernel
 def _choose_set(own: Learner) -> int:
     """The largest of those whose every point is an outlier under nearly all that is plausible."""
     n, chances = own.job.points.n, own.linear.work
@@ -93,9 +106,7 @@ def _choose_set(own: Learner) -> int:
         spared |= own.outs[i] if chance < _OUTLIER else 0
     chosen = most = 0
     for which in range(1, own.n_sets):
-        count = 0
-        for i in range(n):
-            count += own.outs[i] >> which & 1
+        count = _count_in(own, which)
         if count > most and not (spared | own.overruled) >> which & 1:
             chosen, most = which, count
     return chosen
@@ -174,12 +185,19 @@ def choose(own: Learner) -> None:
     """Into `chosen`, one question after another, each given the answers so far."""
     chosen = own.chosen
     weigh_all(own, SMOOTH)
-    is_heavy = own.tails == HEAVY or chance_of(own, SHAPE, HEAVY, HEAVY) > _HEAVY
-    _narrow(own, SHAPE, HEAVY, HEAVY, is_heavy)
+    is_heavy = _is_heavy(own)
+    _narrow(own, SHAPE, HEAVY, HEAVY, 0)
     which = _choose_set(own)
     weigh_all(own, SMOOTH)
     _narrow(own, SET, which, which, 1)
-    is_heavy = own.tails == HEAVY or chance_of(own, SHAPE, HEAVY, HEAVY) > _HEAVY
+    # One far point is an outlier rather than a heavy tail, if the rest look normal.
+    if is_heavy and (_count_in(own, which) != 1 or _is_heavy(own)):
+        weigh_all(own, SMOOTH)
+        _narrow(own, SHAPE, HEAVY, HEAVY, 1)
+        which = _choose_set(own)
+        weigh_all(own, SMOOTH)
+        _narrow(own, SET, which, which, 1)
+    is_heavy = _is_heavy(own)
     _narrow(own, SHAPE, HEAVY, HEAVY, is_heavy)
     rung = _choose_rung(own)
     is_mixed = EVEN < rung < RELATIVE

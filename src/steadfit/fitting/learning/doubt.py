@@ -27,6 +27,7 @@ from steadfit.fitting.learning.state import (
     LEARN,
     LONG_SERIAL,
     NORMAL,
+    RELATIVE,
     RHO,
     RUNG,
     SERIAL,
@@ -46,6 +47,7 @@ SURE = 0.95  # the chance from which the errors are those of the chosen noise al
 SURE_IF_NAMED = 0.5
 # Uneven noise can pass for even among few points, where the points of large noise set the curve.
 _EVEN = 0.4  # what the chance of even noise is multiplied by
+_SLIGHT = 1.2  # in variance: so little doubt leaves the errors those of the textbook
 _FAR_WIDER = 12.0  # times the variance of the likeliest candidate
 _RARE, _COMMON = 0.025, 0.1  # chances of such, between which they come to count in full
 
@@ -160,6 +162,23 @@ def _mix(own: Learner, quantile: float, top: float, terms: Floats) -> float:
 
 
 @kernel
+def _is_slight(own: Learner, quantile: float, whole: float) -> int:
+    """Whether the mixture is in no direction much wider than the chosen noise alone."""
+    rank, mixture = own.linear.rank, own.mixture
+    if own.is_heavy or own.chosen[SHAPE] != NORMAL or EVEN < own.chosen[RUNG] < RELATIVE:
+        return 0
+    alone = mixture[rank * rank :]
+    _write_squared_error(own, own.chosen, quantile, alone)
+    for i in range(rank):
+        width = 0.0  # Gershgorin's bound
+        for j in range(rank):
+            width += abs(mixture[max(i, j) * rank + min(i, j)])
+        if not width < _SLIGHT * whole * alone[i * (rank + 1)]:
+            return 0
+    return 1
+
+
+@kernel
 def _write_root(own: Learner, mixture: Floats, whole: float) -> None:
     """Cholesky's factor of the mixture, taken from the basis back to the parameters."""
     linear, p, rank, places = own.linear, own.job.solver.p, own.linear.rank, own.linear.places
@@ -208,7 +227,10 @@ def write_doubt(own: Learner) -> None:
     terms = own.doubt[p * p + 1 :]
     fill(terms, 0.0, 3)
     whole = _mix(own, quantile, top, terms)
+    is_slight = _is_slight(own, quantile, whole)
     mark_kept(own, which)
+    if is_slight:
+        return
     _write_root(own, own.mixture, whole)
     own.doubt[p * p], total = top, 0.0
     for k in range(3):

@@ -15,6 +15,7 @@ from steadfit.fitting.learning.linearized import (
     write_left,
 )
 from steadfit.fitting.learning.state import (
+    ARTEFACT_ODDS,
     CHANCE,
     COUNTS,
     DOF,
@@ -54,6 +55,7 @@ from steadfit.numerics.vector_math import log_into
 _LOG_SIZES = math.log(7.0)  # the noise's size is unknown within three decades
 _LOG_TAU = math.log(math.tau)
 _USUAL_SHARE = 0.1  # of the largest signal: noise that grows with it seldom passes this
+_WILD = 3.0  # times the largest reading that is kept
 _UNASKED = -3.0  # the log odds on plain noise, where the user names another
 _FEWEST_FOR_SERIAL = 12  # different x
 
@@ -84,10 +86,18 @@ def _log_cauchy(z: float) -> float:
 def _price_of_outliers(own: Learner, scale: float) -> float:
     """Their log density: Cauchy's; or, for several, a normal one of their own size and side."""
     linear, n, k = own.linear, own.job.points.n, own.n_out
+    first, last = n, 0
     cauchy = local = plain = logs = above = 0.0
     for i in range(n if k else 0):
         if not linear.is_in[i]:
-            z = linear.residual[i] / scale
+            # Beyond any signal a value is just wild, or a curve bent to meet it would seem likelier.
+            wild = _WILD * own.largest * linear.base[i]
+            z = (
+                min(max(linear.residual[i], -wild), wild) / scale
+                if wild
+                else linear.residual[i] / scale
+            )
+            first, last = min(first, i), i
             weight = own.weight[i] * math.exp(-own.log_weight)
             cauchy, local, above = cauchy + _log_cauchy(z), local + z * z, above + (z > 0.0)
             plain, logs = plain + (z / weight) * (z / weight), logs + math.log(weight)
@@ -98,7 +108,11 @@ def _price_of_outliers(own: Learner, scale: float) -> float:
             cauchy = max(cauchy, for_size - 0.5 * k * math.log(plain / k) - logs)
         sides = log_gamma(above + 0.5) + log_gamma(k - above + 0.5) - log_gamma(k + 1.0)
         cauchy += sides + k * math.log(2.0) - math.log(math.pi)
-    return cauchy - k * math.log(scale) + _log_outlier_prior(n, k)
+    prior = _log_outlier_prior(n, k)
+    if last - first + 1 == k and 8 * k <= n:
+        places = 4 if first == 0 or last == n - 1 else 2 * n
+        prior = max(prior, ARTEFACT_ODDS - math.log(k * places))
+    return cauchy - k * math.log(scale) + prior
 
 
 @kernel

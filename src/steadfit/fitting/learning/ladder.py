@@ -241,6 +241,7 @@ def set_priors(own: Learner) -> None:
     # A zero that the model does not give by definition is a reading cut off, and has no density.
     has_zeros = zeros > job.outliers.model_dof - job.outliers.n_free
     copy(priors, own.priors, N_RUNGS)
+    own.largest = top
     for rung in range(1, RELATIVE):
         if own.floors[rung] * top < (1.0 if has_zeros else 0.4) * least:
             priors[RELATIVE], priors[rung] = priors[RELATIVE] + priors[rung], 0.0

@@ -17,6 +17,7 @@ from steadfit.fitting.engine.outliers import (
     prepare_to_judge,
     take_back,
 )
+from steadfit.fitting.engine.resolution import grid_step
 from steadfit.fitting.engine.reweighting import fit_weighted, write_shape
 from steadfit.fitting.engine.robust_start import settle_robustly
 from steadfit.fitting.engine.search import find_minima
@@ -52,6 +53,8 @@ from steadfit.noise.laws import write_reading_sizes
 from steadfit.numerics.linear import copy, fill, multiply
 from steadfit.numerics.tails import student_95
 
+_RESOLVED = 0.55  # steps of the readings: from this noise on, a density gives a reading's chance
+
 
 @kernel
 def _survey_x(own: Learner) -> None:
@@ -71,7 +74,11 @@ def _survey_x(own: Learner) -> None:
 def survey_y(own: Learner) -> None:
     """Of all readings. The laws' priors are for `set_priors` to give, set by set."""
     y, n, misfits = own.job.points.y, own.job.points.n, 0
-    own.finest = max(own.job.outliers.step / 2.7, own.model_error)
+    lightest = own.given[0]
+    for i in range(1, n):
+        lightest = min(lightest, own.given[i])
+    step = max(own.job.outliers.step / 1.5, grid_step(y, n) * lightest)
+    own.finest = max(_RESOLVED * step, own.model_error)
     for i in range(n):
         misfits += not (0.0 <= y[i] < 1e15 and y[i] == math.floor(y[i]))
     own.are_counts, own.log_counts = not misfits, 0.0

@@ -45,6 +45,7 @@ SMOOTH_ODDS = math.log(0.05)
 OUTLIER_ODDS = math.log(0.2)  # of one outlier anywhere
 EACH_FURTHER = math.log(0.1)
 MANY_OUTLIERS = math.log(3e-4)  # over their count, where that is more
+ARTEFACT_ODDS = math.log(0.003)  # of a short run of them, over its length
 
 MAX_SETS = 12
 MAX_OTHER_STARTS = 3
@@ -122,6 +123,7 @@ class Learner(Struct):
     set: int
     rung: int
     n_out: int
+    largest: float  # of the kept readings
     dof: int
     weight: Floats  # the law's, as multiples of that at the largest signal
     top: float

@@ -12,8 +12,8 @@ from steadfit.fitting.engine.checks import Checks, check_gathered, gather_soluti
 from steadfit.fitting.engine.covariance import biweight_factor, invert_solution
 from steadfit.fitting.engine.least_absolute import Vertex
 from steadfit.fitting.engine.losses import measure
-from steadfit.fitting.engine.outliers import rounding_level
 from steadfit.fitting.engine.profile import LEAST_GAIN, PARAMS, VAGUE, Walk, begin, walk_curve
+from steadfit.fitting.engine.resolution import rounding_level
 from steadfit.fitting.engine.solver import CONVERGED, EXACT, MAX_STEPS, solve
 from steadfit.fitting.engine.state import Job, Weighting, take
 from steadfit.fitting.forms import LOCATION, PHASE, Symmetries
