@@ -36,6 +36,9 @@ def grid_step(y: Floats, n: int) -> float:
         if step and not step > _FINEST_GRID * span:
             return 0.0
         step = span / math.floor(span / step + 0.5) if step else 0.0
+    for i in range(1, n):  # beside a wild value, all others would pass for equal
+        if 0.0 < abs(y[i] - y[i - 1]) < 0.5 * step:
+            return 0.0
     return step
 
 

@@ -47,7 +47,7 @@ from steadfit.fitting.learning.state import (
     WIDTH,
     Learner,
 )
-from steadfit.noise.tails import INFORMATION, LOG_PEAK, STUDENT_DOF
+from steadfit.noise.tails import INFORMATION, LOG_PEAK, SD_PER_SCALE, STUDENT_DOF
 from steadfit.numerics.linear import copy, dot
 from steadfit.numerics.tails import chi_square_tail, log_choose, log_gamma
 from steadfit.numerics.vector_math import log_into
@@ -90,13 +90,9 @@ def _price_of_outliers(own: Learner, scale: float) -> float:
     cauchy = local = plain = logs = above = 0.0
     for i in range(n if k else 0):
         if not linear.is_in[i]:
-            # Beyond any signal a value is just wild, or a curve bent to meet it would seem likelier.
-            wild = _WILD * own.largest * linear.base[i]
-            z = (
-                min(max(linear.residual[i], -wild), wild) / scale
-                if wild
-                else linear.residual[i] / scale
-            )
+            # Beyond this no value costs more, or a curve bent to meet it would seem likelier.
+            wild = _WILD * own.largest * linear.base[i] if own.largest else math.inf
+            z = min(max(linear.residual[i], -wild), wild) / scale
             first, last = min(first, i), i
             weight = own.weight[i] * math.exp(-own.log_weight)
             cauchy, local, above = cauchy + _log_cauchy(z), local + z * z, above + (z > 0.0)
@@ -184,14 +180,22 @@ def _score_heavy(own: Learner, prior: float) -> float:
     half_log_det = linear.half_log_det + 0.5 * linear.spent * math.log(INFORMATION)
     solve_heavy(linear, solver.cutoffs, dof)
     set_gain(linear, solver.cutoffs)
-    if not _is_resolved(own, linear.scale):
+    # Where the sigmas are known, heavy tails may add to the noise but not take from it.
+    if not _is_resolved(own, linear.scale) or linear.scale * SD_PER_SCALE < own.is_known:
         return -math.inf
     log_into(solver.scratch, solver.root_weight, n)
     log_roots = total(solver.scratch, n) - 0.5 * n * math.log(1.0 + 1.0 / STUDENT_DOF)
     odds = (STUDENT_DOF + 1.0) * log_roots + (n - own.n_out) * LOG_PEAK - half_log_det
     odds -= dof * (0.5 * _LOG_TAU + math.log(linear.scale))
     odds += 0.5 * math.log(math.pi * (STUDENT_DOF + 3.0) / (dof * STUDENT_DOF)) - _LOG_SIZES
-    return _record(own, HEAVY, 0.0, linear.scale, dof, odds + prior)
+    odds = _record(own, HEAVY, 0.0, linear.scale, dof, odds + prior)
+    further = _log_outlier_prior(n, own.n_out + 1) - _log_outlier_prior(n, own.n_out)
+    for i in range(n):
+        z = solver.residual[i] / linear.scale
+        if abs(z) > OUTLIER_WIDTH:
+            student = -0.5 * (STUDENT_DOF + 1.0) * math.log1p(z * z / STUDENT_DOF) - 1.0
+            own.promises[i] = max(own.promises[i], odds + further + _log_cauchy(z) - student)
+    return odds
 
 
 @kernel
@@ -202,7 +206,7 @@ def _score_correlations(own: Learner, kind: int, prior: float) -> float:
     best, count = -math.inf, own.job.solver.whitener.n_levels
     for k in range(1, 10):
         rho = math.tanh(0.37 * k if kind == SERIAL else 0.45 * k)
-        shape, share = kind, 0.2 if k <= 4 else 0.05
+        shape, share = kind, 0.2 * math.pow(0.4, max(k - 4, 0))
         if kind == SERIAL and (1.0 + rho) / (1.0 - rho) > 0.7 * count:
             shape = LONG_SERIAL
         if kind == SHARED and rho > 0.96:

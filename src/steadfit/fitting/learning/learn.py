@@ -53,6 +53,7 @@ from steadfit.noise.laws import write_reading_sizes
 from steadfit.numerics.linear import copy, fill, multiply
 from steadfit.numerics.tails import student_95
 
+_LONE = 2.0  # the variance of the curve of the rest at a point, over that of a reading
 _RESOLVED = 0.55  # steps of the readings: from this noise on, a density gives a reading's chance
 
 
@@ -232,13 +233,24 @@ def _fit_chosen(own: Learner) -> None:
 
 
 @kernel
+def _drops_a_lone_end(own: Learner) -> int:
+    """Where the rest say little, a wrong model explains a point as well as a blunder does."""
+    job, last = own.job, own.job.points.n - 1
+    for i in range(0, last + 1, last):
+        if not job.outliers.kept[i] and own.is_along_x and job.outliers.leverage[i] > _LONE:
+            return 1
+    return 0
+
+
+@kernel
 def _remarks_on_outliers(own: Learner) -> int:
     job, solver, part, outliers = own.job, own.job.solver, own.job.part, own.job.outliers
     n, p, m, remarks = job.points.n, solver.p, job.part.n, 0
     scale = max(outliers.scale, own.finest if int(own.chosen[RUNG]) == EVEN else 0.0)
     dof, stop, kind = m - outliers.model_dof, solver.stop, solver.whitener.kind
     moved = measure(solver, part, own.starts, 0) - measure(solver, part, job.params, 0)
-    if dof < min(n - m + 2, 5) and not moved < 4.0 * (student_95(dof) * scale) ** 2:
+    is_slender = dof < min(n - m + 2, 5) or _drops_a_lone_end(own)
+    if is_slender and not moved < 4.0 * (student_95(dof) * scale) ** 2:
         remarks |= FRAGILE
     if 4 * (n - m) >= n and n - m >= p + 3:
         for i in range(n):
