@@ -78,6 +78,13 @@ DESIGNS = {
         np.linspace(0.3, 15, 30),
         "k",
     ),
+    "dose10x3": Design(
+        _LOGISTIC,
+        _logistic,
+        {"bottom": 60, "top": 1500, "ec50": 2.0, "hill": -0.9},
+        np.repeat(np.geomspace(0.01, 300, 10), 3),
+        "ec50",
+    ),
 }
 NOISES = ("even", "heavy", "relative", "mixed", "counts", "shared", "drift")
 

@@ -33,7 +33,7 @@ _OUTLIER = 0.5
 UNEVEN = 0.905
 _SIMPLER = 2.0
 _SLIGHT = 3.0  # times the noise: a pattern up to this size leaves its law plain to see
-_WRONG = 0.3
+_WRONG = 0.45  # that the model is
 _CORRELATED = 0.7
 
 
@@ -173,11 +173,12 @@ def _choose_shape(own: Learner) -> int:
     long = chance_of(own, SHAPE, LONG_SERIAL, LONG_SERIAL)
     large = chance_of(own, SHAPE, LARGE_SHARED, LARGE_SHARED)
     wrong = long + large + chance_of(own, SHAPE, SMOOTH, SMOOTH)
-    # Many points tell drift from a pattern better, so that a fainter sign of one can be heeded.
-    levels = own.job.solver.whitener.n_levels if serial > shared else 0
-    own.has_pattern = (
-        wrong > _WRONG * min(max(40.0 / levels, 0.4), 1.0) if levels else wrong > _WRONG
-    )
+    least = _WRONG
+    if serial > max(
+        shared, 0.25
+    ):  # many points tell drift from a pattern, so a fainter sign is heeded
+        least *= min(max(35.0 / own.job.solver.whitener.n_levels, 0.3), 1.0)
+    own.has_pattern = wrong > least
     if own.correlation != LEARN:
         return own.correlation
     if own.has_pattern or not serial + shared + wrong > _CORRELATED:

@@ -57,7 +57,8 @@ _LOG_TAU = math.log(math.tau)
 _USUAL_SHARE = 0.1  # of the largest signal: noise that grows with it seldom passes this
 _WILD = 3.0  # times the largest reading that is kept
 _UNASKED = -3.0  # the log odds on plain noise, where the user names another
-_FEWEST_FOR_SERIAL = 12  # different x
+# Drift is a thing of long traces, and cannot be told among few points.
+_FEWEST_LEVELS, _FEWEST_POINTS, _MANY_POINTS = 6, 12, 30
 
 
 @summing_kernel
@@ -206,7 +207,8 @@ def _score_correlations(own: Learner, kind: int, prior: float) -> float:
     best, count = -math.inf, own.job.solver.whitener.n_levels
     for k in range(1, 10):
         rho = math.tanh(0.37 * k if kind == SERIAL else 0.45 * k)
-        shape, share = kind, 0.2 * math.pow(0.4, max(k - 4, 0))
+        shape, share = kind, 0.25 * math.pow(0.4, max(k - 4, 0))
+        share *= 0.4 if k == 1 else 1.0
         if kind == SERIAL and (1.0 + rho) / (1.0 - rho) > 0.7 * count:
             shape = LONG_SERIAL
         if kind == SHARED and rho > 0.96:
@@ -220,13 +222,16 @@ def _score_correlations(own: Learner, kind: int, prior: float) -> float:
 
 @kernel
 def _score_patterns(own: Learner) -> float:
-    best, size = -math.inf, 1.0
-    for _ in range(12):
-        odds = _score_normal(own, SMOOTH, SMOOTH, size, SMOOTH_ODDS + math.log(0.25))
-        if odds < best - 1.0:
-            break
-        best, size = max(best, odds), 2.5 * size
-    return best
+    overall = -math.inf
+    for is_local in range(1 if own.linear.is_coupled or not own.linear.rank else 2):
+        best, size, own.linear.is_local = -math.inf, 1.0, is_local
+        for _ in range(12):
+            odds = _score_normal(own, SMOOTH, SMOOTH, size, SMOOTH_ODDS + math.log(0.25))
+            if odds < best - 1.0:
+                break
+            best, size = max(best, odds), 2.5 * size
+        overall = max(overall, best)
+    return overall
 
 
 @summing_kernel
@@ -289,7 +294,8 @@ def score_shapes(own: Learner) -> float:
     if is_learned and own.has_replicates:
         best = max(best, _score_correlations(own, SHARED, SHARED_ODDS))
     if is_learned and own.is_along_x and lag > 0.7 and own.dof >= 3:
-        if job.solver.whitener.n_levels >= _FEWEST_FOR_SERIAL:
-            best = max(best, _score_correlations(own, SERIAL, SERIAL_ODDS))
+        if job.solver.whitener.n_levels >= _FEWEST_LEVELS and n >= _FEWEST_POINTS:
+            prior = SERIAL_ODDS + 2.0 * math.log(min(n / _MANY_POINTS, 1.0))
+            best = max(best, _score_correlations(own, SERIAL, prior))
         best = max(best, _score_patterns(own))
     return best

@@ -233,11 +233,20 @@ def _fit_chosen(own: Learner) -> None:
 
 
 @kernel
-def _drops_a_lone_end(own: Learner) -> int:
+def _drops_a_lone_end(own: Learner, dof: int) -> int:
     """Where the rest say little, a wrong model explains a point as well as a blunder does."""
-    job, last = own.job, own.job.points.n - 1
-    for i in range(0, last + 1, last):
-        if not job.outliers.kept[i] and own.is_along_x and job.outliers.leverage[i] > _LONE:
+    job, y, kept, n = own.job, own.job.points.y, own.job.outliers.kept, own.job.points.n
+    levels, rows, largest = job.solver.whitener.levels, job.points.rows, 0.0
+    for i in range(n):
+        largest = max(largest, abs(y[i]) * kept[i])
+    for i in range(0, n if own.is_along_x else 0, n - 1):
+        inner = 1 if i == 0 else i - 1
+        is_alone = not (kept[i] or (kept[inner] and levels[rows[inner]] == levels[rows[i]]))
+        if (
+            is_alone
+            and abs(y[i]) < 5.0 * largest
+            and (dof < 15 or job.outliers.leverage[i] > _LONE)
+        ):
             return 1
     return 0
 
@@ -249,7 +258,7 @@ def _remarks_on_outliers(own: Learner) -> int:
     scale = max(outliers.scale, own.finest if int(own.chosen[RUNG]) == EVEN else 0.0)
     dof, stop, kind = m - outliers.model_dof, solver.stop, solver.whitener.kind
     moved = measure(solver, part, own.starts, 0) - measure(solver, part, job.params, 0)
-    is_slender = dof < min(n - m + 2, 5) or _drops_a_lone_end(own)
+    is_slender = dof < min(n - m + 2, 5) or (n - m <= 3 and _drops_a_lone_end(own, dof))
     if is_slender and not moved < 4.0 * (student_95(dof) * scale) ** 2:
         remarks |= FRAGILE
     if 4 * (n - m) >= n and n - m >= p + 3:

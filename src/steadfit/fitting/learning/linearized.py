@@ -14,6 +14,7 @@ from steadfit.numerics.linear import copy, dot, fill, multiply, subtract_multipl
 _INDEPENDENT = 1e-9
 OUTLIER_WIDTH = 10.0  # in standard deviations
 _WIGGLES = 5.0  # a wrong model's pattern keeps its direction for this share of the curve, inverted
+_LOCAL_WIGGLES = 12.0
 
 
 @kernel
@@ -62,7 +63,7 @@ def set_gain(own: Linearized, roots: Floats) -> None:
 def _whiten_smooth(own: Linearized, n_levels: float, size: float) -> float:
     """As `whiten`, for white noise on a smooth pattern (Matern 3/2) that is `size` times it."""
     solver, points, k, state = own.job.solver, own.job.points, own.rank + 1, own.work
-    rate = min(_WIGGLES * math.sqrt(3.0) / n_levels, 0.6)
+    rate = min((_LOCAL_WIGGLES if own.is_local else _WIGGLES) * math.sqrt(3.0) / n_levels, 0.6)
     decay, whole, slopes = math.exp(-rate), size * size, size * size * rate * rate
     a, b, c, d = decay * (1.0 + rate), decay, -decay * rate * rate, decay * (1.0 - rate)
     fill(state, 0.0, 2 * k)
@@ -83,12 +84,18 @@ def _whiten_smooth(own: Linearized, n_levels: float, size: float) -> float:
                 value, slope = state[j], state[k + j]
                 state[j], state[k + j] = a * value + b * slope, c * value + d * slope
         variance = max(whole + vv, 0.0)
-        surprise = variance + 1.0
-        unit, pull, turn = 1.0 / math.sqrt(surprise), variance / surprise, vs / surprise
+        loading = own.leverage[i] * points.n / own.rank if own.is_local else 1.0
+        surprise = loading * loading * variance + 1.0
+        unit, pull, turn = (
+            1.0 / math.sqrt(surprise),
+            loading * variance / surprise,
+            loading * vs / surprise,
+        )
         for j in range(k):
-            error = own.columns[j * solver.stride + i] - state[j]
+            error = own.columns[j * solver.stride + i] - loading * state[j]
             own.columns[j * solver.stride + i] = error * unit
             state[j], state[k + j] = state[j] + pull * error, state[k + j] + turn * error
+        pull, turn = pull * loading, turn * loading
         vv, vs, ss = vv - pull * variance, vs - pull * vs, max(ss - turn * vs, -slopes)
         total -= math.log(unit)
     return total

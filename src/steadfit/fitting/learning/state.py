@@ -39,7 +39,7 @@ NORMAL, SERIAL, SHARED, HEAVY, LONG_SERIAL, LARGE_SHARED, SMOOTH = range(7)
 LEARN = -1
 # Against independent normal noise.
 HEAVY_ODDS = math.log(0.25)
-SERIAL_ODDS = math.log(0.15)
+SERIAL_ODDS = math.log(0.25)
 SHARED_ODDS = math.log(0.4)
 SMOOTH_ODDS = math.log(0.05)
 OUTLIER_ODDS = math.log(0.2)  # of one outlier anywhere
@@ -70,6 +70,7 @@ class Linearized(Struct):
     residual: Floats  # of all points, at the base weights
     is_in: Floats  # 1 for a kept point, else 0
     gain: Floats  # on each row, for the next solve
+    is_local: int  # its smooth pattern lies where the leverage does, as where a curve bends
 
     # What that solve leaves.
     columns: Floats
