@@ -14,7 +14,7 @@ _GOLDEN = (math.sqrt(5) - 1) / 2
 
 
 class Correlation(NamedTuple):
-    """Serial: AR(1) from each x to the next, however far apart. Replicates: at equal x only."""
+    """Serial: AR(1) from each point to the next, however far apart. Replicates: at equal x only."""
 
     kind: str = "none"
     rho: float = 0.0  # between neighbours, or between replicates
@@ -60,33 +60,26 @@ def mark_levels(
 def whiten(
     own: Whitener, columns: Floats, stride: int, k: int, rows: Ints, gain: Floats, n: int
 ) -> float:
-    """Turn k columns of unit variance into independent ones, by Kalman's filter.
-
-    It skips the rows whose gain is zero, and gives half the log determinant of the correlation.
-    Under serial noise too, replicates correlate by rho, so that their order does not matter.
-    """
-    state, decay = own.state, own.rho if own.kind == SERIAL else 0.0
-    fill(state, 0.0, k)
-    level, variance, product, total, share = -1, 1.0, 1.0, 0.0, 1.0
+    """Turn k columns of unit variance into independent ones: each entry less what the earlier ones
+    predict. It skips rows whose gain is zero, and gives half the correlation's log determinant."""
+    state, rho = own.state, own.rho  # the last entry, or the sum of the replicates so far
+    level, count, product, total = -1, 0, 1.0, 0.0
     for i in range(n):
         if gain[i] == 0.0:
             continue
-        step = 1.0
-        if own.levels[rows[i]] != level:
-            step = 0.0 if (own.levels[rows[i]] ^ level) >> CURVE_BITS else decay
-            level = own.levels[rows[i]]
-            variance = step * step * variance + 1.0 - step * step
-            is_tied = i + 1 < n and own.levels[rows[i + 1]] == level
-            share = own.rho if is_tied else 1.0
-        loading = math.sqrt(share)
-        surprise = share * variance + 1.0 - share
-        unit, pull = 1.0 / math.sqrt(surprise), loading * variance / surprise
+        change = own.levels[rows[i]] ^ level
+        if change >> CURVE_BITS if own.kind == SERIAL else change:
+            count = 0
+            fill(state, 0.0, k)
+        level, memory = own.levels[rows[i]], 0.0 if own.kind == SERIAL else 1.0
+        slope = rho / (1.0 + (count - 1) * rho) if count else 0.0
+        variance = 1.0 - count * rho * slope
+        unit = 1.0 / math.sqrt(variance)
         for j in range(k):
-            expected = step * state[j]
-            error = columns[j * stride + i] - loading * expected
-            columns[j * stride + i], state[j] = error * unit, expected + pull * error
-        variance *= 1.0 - loading * pull
-        product *= surprise
+            value = columns[j * stride + i]
+            columns[j * stride + i] = (value - slope * state[j]) * unit
+            state[j] = memory * state[j] + value
+        count, product = 1 if own.kind == SERIAL else count + 1, product * variance
         if product < 1e-200:
             total, product = total + math.log(product), 1.0
     return 0.5 * (total + math.log(product))

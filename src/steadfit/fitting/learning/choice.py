@@ -3,6 +3,7 @@
 import math
 
 from steadfit.core.native import kernel
+from steadfit.fitting.learning.evidence import length
 from steadfit.fitting.learning.state import (
     CHANCE,
     COUNTS,
@@ -28,13 +29,13 @@ from steadfit.fitting.learning.state import (
 from steadfit.numerics.linear import copy
 
 # The chances from which each is taken as true.
-_HEAVY = 0.5
+_HEAVY = 0.6
 _OUTLIER = 0.5
 UNEVEN = 0.905
 _SIMPLER = 2.0
 _SLIGHT = 3.0  # times the noise: a pattern up to this size leaves its law plain to see
 _WRONG = 0.45  # that the model is
-_CORRELATED = 0.7
+_CORRELATED = 0.8
 
 
 @kernel
@@ -177,7 +178,7 @@ def _choose_shape(own: Learner) -> int:
     if serial > max(
         shared, 0.25
     ):  # many points tell drift from a pattern, so a fainter sign is heeded
-        least *= min(max(35.0 / own.job.solver.whitener.n_levels, 0.3), 1.0)
+        least *= min(max(30.0 / length(own), 0.3), 1.0)
     own.has_pattern = wrong > least
     if own.correlation != LEARN:
         return own.correlation

@@ -58,7 +58,7 @@ _USUAL_SHARE = 0.1  # of the largest signal: noise that grows with it seldom pas
 _WILD = 3.0  # times the largest reading that is kept
 _UNASKED = -3.0  # the log odds on plain noise, where the user names another
 # Drift is a thing of long traces, and cannot be told among few points.
-_FEWEST_LEVELS, _FEWEST_POINTS, _MANY_POINTS = 6, 12, 30
+_FEWEST_POINTS, _MANY_POINTS = 12, 30
 
 
 @summing_kernel
@@ -200,11 +200,17 @@ def _score_heavy(own: Learner, prior: float) -> float:
 
 
 @kernel
+def length(own: Learner) -> int:
+    """Of a curve, in points."""
+    return own.job.solver.whitener.n_levels if own.linear.is_coupled else own.job.points.n
+
+
+@kernel
 def _score_correlations(own: Learner, kind: int, prior: float) -> float:
     """Up a ladder of rho, for as long as it may pay. Its top is more than noise explains."""
     if own.held_rho == own.held_rho:
         return _score_normal(own, kind, kind, own.held_rho, prior)
-    best, count = -math.inf, own.job.solver.whitener.n_levels
+    best, count = -math.inf, length(own)
     for k in range(1, 10):
         rho = math.tanh(0.37 * k if kind == SERIAL else 0.45 * k)
         shape, share = kind, 0.25 * math.pow(0.4, max(k - 4, 0))
@@ -293,9 +299,9 @@ def score_shapes(own: Learner) -> float:
     set_gain(linear, ones)
     if is_learned and own.has_replicates:
         best = max(best, _score_correlations(own, SHARED, SHARED_ODDS))
-    if is_learned and own.is_along_x and lag > 0.7 and own.dof >= 3:
-        if job.solver.whitener.n_levels >= _FEWEST_LEVELS and n >= _FEWEST_POINTS:
+    if is_learned and own.is_along_x and lag > 0.0 and own.dof >= 3:
+        if n >= _FEWEST_POINTS * (2 if own.has_replicates else 1):
             prior = SERIAL_ODDS + 2.0 * math.log(min(n / _MANY_POINTS, 1.0))
             best = max(best, _score_correlations(own, SERIAL, prior))
-        best = max(best, _score_patterns(own))
+        best = max(best, _score_patterns(own)) if lag > 0.7 else best
     return best
