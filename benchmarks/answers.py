@@ -1,6 +1,7 @@
 """Simulated standard curves with unknowns, and decays with no true difference."""
 
 import numpy as np
+from shared_noise import readings
 
 import steadfit as sf
 from steadfit.tools.fit.differences import differences
@@ -53,8 +54,8 @@ def coverage(name, trials):
         y = noise(rng, assay(DOSES))
         result = sf.fit(model, DOSES, spiked(rng, y, 1.7) if has_spikes else y, **options)
         truth = np.exp(rng.uniform(np.log(0.2), np.log(10), 4))
-        readings = noise(rng, np.repeat(assay(truth)[:, None], replicates, axis=1))
-        found = result.solve(readings)
+        samples = noise(rng, np.repeat(assay(truth)[:, None], replicates, axis=1))
+        found = result.solve(samples)
         hits += [u.ci[0] <= x <= u.ci[1] for u, x in zip(found, truth, strict=True)]
     return np.mean(hits)
 
@@ -86,3 +87,54 @@ def rejections(name, trials):
         )
         p.append(differences([(str(i), r) for i, r in enumerate(results)], hypothesis)[0].p)
     return np.mean(np.array(p) < 0.05)
+
+
+# By the default fit, under each kind of noise. The readings are of up to about 1000.
+STEPS = np.linspace(1, 100, 40)
+TRIPLES = np.repeat(np.linspace(0, 40, 10), 3)
+
+
+def _line(x):
+    return 30 + 9 * x
+
+
+def _decay(x):
+    return 900 * np.exp(-0.1 * x) + 25
+
+
+def _design_for(noise):
+    return np.linspace(0, 40, 40) if noise == "drifting" else TRIPLES
+
+
+def new_readings(noise, trials, level=0.95):
+    """The shares that cover: of prediction bands, and of unknowns in triplicate."""
+    rng, bands, unknowns = np.random.default_rng(3), [], []
+    x = STEPS if noise == "drifting" else np.repeat(STEPS[::4], 3)
+    for _ in range(trials):
+        result = sf.fit("a + b*x", x, readings(noise, x, _line(x)[None], rng)[0], level=level)
+        truth = np.exp(rng.uniform(np.log(2), np.log(90), 6))
+        found = readings(noise, np.zeros(3), np.repeat(_line(truth)[:, None], 3, axis=1), rng)
+        low, high = result.band(truth, prediction=True)
+        bands += list((low <= found[:, 0]) & (found[:, 0] <= high))
+        pairs = zip(result.solve(found), truth, strict=True)
+        unknowns += [u.ci[0] <= value <= u.ci[1] for u, value in pairs]
+    return np.mean(bands), np.mean(unknowns)
+
+
+def false_alarms(noises, trials, hypothesis="k1", **options):
+    """The share of p below 0.05, for a decay with each of these kinds of noise."""
+    rng, p = np.random.default_rng(4), []
+    x = _design_for("drifting" if "drifting" in noises else "")
+    for _ in range(trials):
+        ys = np.vstack([readings(noise, x, _decay(x)[None], rng) for noise in noises])
+        p.append(sf.fit_many("exp1", x, ys, **options).test(hypothesis)[0].p)
+    return np.mean(np.array(p) < 0.05)
+
+
+def bootstrap_coverage(noise, trials, **options):
+    rng, x, hits = np.random.default_rng(5), _design_for(noise), []
+    for _ in range(trials):
+        y = readings(noise, x, _decay(x)[None], rng)[0]
+        low, high = sf.fit("exp1", x, y, ci="bootstrap", threads=1, **options).params["k1"].ci
+        hits.append(low <= 0.1 <= high)
+    return np.mean(hits)
