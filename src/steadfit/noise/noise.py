@@ -119,7 +119,7 @@ class Noise:
         """With these parts as given. Those that are None are left for `auto` to learn."""
         given = {"tails": tails, "correlation": correlation}
         parts: dict[str, Any] = {key: part for key, part in given.items() if part is not None}
-        noise = replace(self, learns=self.learns | (given.keys() - parts.keys()), **parts)
+        noise = replace(self, learns=self.learns.union(given).difference(parts), **parts)
         if noise.tails != "normal":  # sigmas then give only the ratios
             noise = replace(noise, is_known=False)
         if self.family is POISSON and (noise.tails != "normal" or noise.correlation.code):
