@@ -1,10 +1,15 @@
+import itertools
+
 import numpy as np
 import pytest
 from answers import TIMES as T
+from answers import false_alarms
 from scipy import optimize, stats
+from shared_noise import readings
 from support import DECAY, SHARED, needs_shared, write_columns
 
 import steadfit as sf
+from steadfit.tools.fit.differences import differences
 
 NOISE = 0.02 * np.random.default_rng(3).standard_normal((3, len(T)))
 Y = np.exp(-np.array([[0.3], [0.36], [0.3]]) * T) + 0.1 + NOISE
@@ -101,12 +106,16 @@ def test_spikes_do_not_hide_a_difference(tmp_path, run_json):
 
 def test_unequal_noise_gives_welchs_test(tmp_path, run_json):
     ys = T * np.array([[0.01], [0.015]]) + NOISE[1:] * [[1], [5]]
-    (test,) = run_json("fit", curves(tmp_path, ys), "y = a + b*t", "--test", "b")["tests"]
+    command = "fit", curves(tmp_path, ys), "y = a + b*t", "--test", "b"
+    (test,) = run_json(*command, "--weights", "even", "--correlation", "none")["tests"]
     lines = [stats.linregress(T, y) for y in ys]
     variances = np.array([line.stderr**2 for line in lines])
     expected = (lines[1].slope - lines[0].slope) ** 2 / variances.sum()
     assert test["statistic"] == pytest.approx(expected, rel=1e-4)
     assert test["df"][1] == pytest.approx(37 * variances.sum() ** 2 / sum(variances**2), abs=0.06)
+    (default,) = run_json(*command)["tests"]  # its errors allow for other kinds of noise too
+    assert 0.7 < default["statistic"] / expected < 1.0001
+    assert default["df"][1] == pytest.approx(test["df"][1], rel=0.1)
 
 
 def test_an_undetermined_parameter_gets_no_p():
@@ -150,3 +159,38 @@ def test_a_batch_tests_as_the_command_does(run_json, tmp_path):
     (entry,) = run_json("fit", curves(tmp_path, Y[:2]), DECAY, "--test", "k")["tests"]
     (found,) = sf.fit_many(DECAY, T, Y[:2]).test("k")
     assert found.statistic == pytest.approx(entry["statistic"], 1e-4)
+
+
+@pytest.mark.parametrize(
+    "noises",
+    [
+        ("proportional", "even"),
+        ("overdispersed", "mixed"),
+        ("heavy", "heavy"),
+        ("drifting", "even"),
+        ("shared", "shared"),
+    ],
+)
+def test_p_holds_its_level_whatever_noise_each_curve_has(noises):
+    assert false_alarms(noises, 50) <= 0.12
+
+
+def test_each_curve_keeps_its_own_noise():
+    """For lines, F is the squared difference over its variance, by each line's own errors."""
+    random, x = np.random.default_rng(0), np.repeat(np.linspace(1, 100, 20), 3)
+    named = {
+        "shared": {"correlation": "replicates"},
+        "counted": {"weights": "poisson"},
+        "heavy": {"tails": "heavy"},
+    }
+    results = {
+        noise: sf.fit("a + b*x", x, readings(noise, x, 9 * x[None], random)[0], method="ls", **own)
+        for noise, own in named.items()
+    }
+    errors = {noise: result.params["b"].stderr for noise, result in results.items()}
+    errors["counted"] *= results["counted"].scale  # in a test, the scatter sets the noise
+    for u, v in itertools.combinations(results, 2):
+        (test,) = differences([(u, results[u]), (v, results[v])], "b")
+        gap = results[v].params["b"].value - results[u].params["b"].value
+        assert test.difference == pytest.approx(gap, rel=1e-3)
+        assert test.statistic == pytest.approx(gap**2 / (errors[u] ** 2 + errors[v] ** 2), rel=0.02)

@@ -2,7 +2,7 @@ import csv
 
 import numpy as np
 import pytest
-from answers import DOSES, assay, coverage
+from answers import DOSES, assay, coverage, new_readings
 from scipy import optimize, stats
 from support import SHARED, needs_shared, write_columns
 
@@ -155,3 +155,24 @@ def test_equal_headers_are_replicates(standards, tmp_path, run_json):
     path.write_text("sample,od,od\na,0.5,0.52\nb,1.0,\n")
     found = run_json("fit", standards, "4pl", "--unknowns", path)["unknowns"]
     assert [(u["y"], u["n"]) for u in found] == [(0.51, 2), (1.0, 1)]
+
+
+@pytest.mark.parametrize("noise", ["proportional", "overdispersed", "heavy", "drifting", "shared"])
+def test_bands_and_unknowns_cover_under_each_noise(noise):
+    assert all(0.88 < share < 0.997 for share in new_readings(noise, 40))
+
+
+def test_replicates_that_share_their_error_gain_little_by_their_count():
+    x, random = np.repeat(np.arange(200.0), 2), np.random.default_rng(0)
+    y = x + np.repeat(random.normal(0, 0.9, 200), 2) + random.normal(0, 0.19**0.5, 400)
+    one, nine = sf.fit("a + b*x", x, y).solve([100, [100] * 9])
+    assert np.ptp(one.ci) == pytest.approx(2 * 1.96, rel=0.12)
+    assert np.ptp(nine.ci) / np.ptp(one.ci) == pytest.approx((0.81 + 0.19 / 9) ** 0.5, rel=0.04)
+
+
+@pytest.mark.parametrize("level", [0.5, 0.99])
+def test_a_prediction_band_has_students_tails(level):
+    x = np.linspace(0, 1, 4000)
+    y = x + np.random.default_rng(0).standard_t(4, len(x))
+    low, high = sf.fit("a + b*x", x, y, tails="heavy").band(0.5, level=level, prediction=True)
+    assert (high - low) / 2 == pytest.approx(stats.t.ppf((1 + level) / 2, 4), rel=0.05)

@@ -76,6 +76,13 @@ class Problem(NamedTuple):
         problem = self.weighted(weight)
         return problem if self.noise.family.is_quadratic else problem._replace(noise=GIVEN_WEIGHTS)
 
+    def under(self, noise: Noise) -> "Problem":
+        """With another noise, and for another family with the weights of its searches."""
+        curves, family = self.curves, noise.family
+        if family is not self.noise.family and not family.is_quadratic:
+            curves = curves._replace(weight=family.search_weights(curves.y, curves.weights()))
+        return self._replace(curves=curves, noise=noise)
+
     def as_independent(self) -> "Problem":
         """With normal tails and no correlation, as searches and the outlier rule need it."""
         if self.noise.tails == "normal" and not self.noise.correlation.code:

@@ -10,6 +10,7 @@ from steadfit.fitting.coupled.estimators import (
     estimate_coupled,
     first_minima,
     least_squares_solutions,
+    with_rivals,
 )
 from steadfit.fitting.coupled.learning import learn_coupled
 from steadfit.fitting.coupled.weights import least_squares_under
@@ -30,9 +31,9 @@ def _by_likelihood(problem: Problem, method: str) -> list[Solution]:
     minima, kept = first_minima(first, method)
     if minima and method == "auto":
         if (start := Estimation(first, minima[0], kept)).state.cost < math.inf:
-            return learn_coupled(problem, start, minima)
+            return with_rivals(learn_coupled(problem, start, minima[0]), minima)
     elif minima and (fit := least_squares_under(problem, minima[0], kept)).state.cost < math.inf:
-        return least_squares_solutions(problem, fit, minima[1:])
+        return with_rivals(least_squares_solutions(problem, fit), minima)
     return [no_solution(problem, method) for _ in range(problem.curves.n_curves)]
 
 

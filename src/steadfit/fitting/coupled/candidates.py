@@ -44,9 +44,9 @@ def _tangent(descent: Descent, values: Floats) -> Tangent:
     return Tangent(values, descent.stack.fitted.copy(), descent.stack.slopes.copy())
 
 
-def _where(rows: Floats, column: int, value: float) -> Floats:
-    """All of them, if none has that value."""
-    return rows[rows[:, column] == value] if value in rows[:, column] else rows
+def _where(rows: Floats, wanted: Mask) -> Floats:
+    """All of them, if none is wanted."""
+    return rows[wanted] if wanted.any() else rows
 
 
 def chances(rows: Floats) -> Floats:
@@ -95,10 +95,8 @@ class Candidates:
 
     @lazy
     def counted(self) -> Problem:
-        if not (problem := self.plain).noise.family.is_quadratic:
-            return problem
-        weight = noises.COUNTS.family.search_weights(problem.curves.y, problem.curves.weights())
-        return problem._replace(noise=noises.COUNTS).weighted(weight)
+        is_named = self.learner.named == COUNTS
+        return self.plain if is_named else self.plain.under(noises.COUNTS)
 
     def weigh(self, which: int, rung: int, near: Tangent, factors: Floats) -> bool:
         """Set the base weights. Gives False if the law cannot hold for these curves."""
@@ -207,7 +205,7 @@ class Candidates:
             return -math.inf, start
         squares, dof = self._own_squares(self.no_factors)
         best = self._score_fit(*found, 0, own.log_counts if rung == COUNTS else 0.0)
-        if rung == COUNTS or noise.is_known or not squares.sum() > own.dof * own.finest**2:
+        if COUNTS in (rung, own.named) or not squares.sum() > own.dof * own.finest**2:
             return best - prior, found[0]
         odds = scales.SCALES_ODDS
         if "scales" not in noise.learns:
@@ -283,10 +281,12 @@ class Candidates:
         own, asked, rows = self.learner, self.problem.noise, self.rows
         self.load(rows)
         choose(own)
-        rows = self.load(_where(rows, SET, own.chosen[SET]))
+        rows = self.load(_where(rows, rows[:, SET] == own.chosen[SET]))
         may_differ = "scales" in asked.learns and not misfit_dominates(own)
         differ = may_differ and float(chances(rows) @ rows[:, EACH]) > UNEVEN
-        rows = self.load(_where(rows, EACH, differ or not asked.is_pooled))
+        # Heavy tails must not stand in for a difference between the curves that is not allowed.
+        rows = rows if own.is_heavy else _where(rows, rows[:, state.SHAPE] != state.HEAVY)
+        rows = self.load(_where(rows, rows[:, EACH] == (differ or not asked.is_pooled)))
         choose(own)
         rung, weighting, whitener = (
             int(own.chosen[RUNG]),

@@ -11,6 +11,7 @@ from steadfit.fitting.coupled.scales import weights_widening
 from steadfit.fitting.learning import state
 from steadfit.fitting.learning.doubt import (
     LEAST_CHANCE,
+    SLIGHT,
     SURE,
     SURE_IF_NAMED,
     add_terms,
@@ -19,6 +20,7 @@ from steadfit.fitting.learning.doubt import (
 )
 from steadfit.fitting.learning.state import RUNG, SET, SHAPE
 from steadfit.fitting.problem import Doubt
+from steadfit.noise.laws import Mixed
 from steadfit.noise.noise import Noise
 from steadfit.numerics.tails import student_95
 
@@ -39,6 +41,21 @@ def _covariances(found: Candidates) -> Floats:
     is_idle = np.diagonal(roots, axis1=1, axis2=2) == 0
     inverse = np.linalg.inv(roots + is_idle[:, None] * np.eye(found.blocks.p)) * ~is_idle[:, None]
     return np.asarray(inverse @ inverse.mT)
+
+
+def _is_slight(found: Candidates, noise: Noise, reaches: Floats) -> bool:
+    """Whether these squared intervals are in no direction much wider than the chosen noise's."""
+    own, out = found.learner, np.zeros(2)
+    if (
+        own.is_heavy
+        or noise.correlation.code
+        or not noise.is_pooled
+        or isinstance(noise.law, Mixed)
+    ):
+        return False
+    solve_candidate(own, own.chosen, out)
+    roots = information_roots(found.blocks)
+    return bool(np.linalg.eigvalsh(roots @ reaches @ roots.mT).max() < SLIGHT * out[0] ** 2)
 
 
 def doubts(found: Candidates, noise: Noise, values: Floats) -> list[Doubt] | None:
@@ -71,6 +88,8 @@ def doubts(found: Candidates, noise: Noise, values: Floats) -> list[Doubt] | Non
         terms += np.outer((out[1] / (factors * given[0] * top)) ** 2, law)
     own.given[:n] = given
     if not np.isfinite(mixture).all() or not np.isfinite(terms).all():
+        return None
+    if _is_slight(found, noise, mixture * quantile**2):
         return None
     sizes = np.sqrt(np.diagonal(mixture, axis1=1, axis2=2))[:, :, None] + 1e-150
     spreads, directions = np.linalg.eigh(mixture / sizes / sizes.mT)

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -185,19 +186,18 @@ def first_minima(problem: Problem, method: str) -> tuple[list[Floats], Mask]:
     return starts.least_squares(problem.only(kept)) if has_room else [], kept
 
 
-def solutions_of(problem: Problem, method: str, end: State, rivals: list[Floats]) -> list[Solution]:
+def _solutions(problem: Problem, method: str, end: State) -> list[Solution]:
     stop = CONVERGED if end.has_converged else OUT_OF_STEPS
-    return [
-        Solution(method, values, stop, [rival[c] for rival in rivals])
-        for c, values in enumerate(conventional_together(problem, end.values))
-    ]
+    return [Solution(method, row, stop, []) for row in conventional_together(problem, end.values)]
 
 
-def least_squares_solutions(
-    problem: Problem, fit: Weighted, rivals: list[Floats]
-) -> list[Solution]:
+def with_rivals(solutions: list[Solution], minima: list[Floats]) -> list[Solution]:
+    return [replace(one, rivals=[m[c] for m in minima[1:]]) for c, one in enumerate(solutions)]
+
+
+def least_squares_solutions(problem: Problem, fit: Weighted) -> list[Solution]:
     """`problem` has the noise as it was asked for."""
-    solutions, noise = solutions_of(problem, "ls", fit.state, rivals), fit.noise
+    solutions, noise = _solutions(problem, "ls", fit.state), fit.noise
     is_found = noise.alternates or not noise.is_like(problem.noise)
     has_weights = noise.law is not None or noise.family is not problem.noise.family
     has_outliers = not fit.kept.all()
@@ -221,8 +221,8 @@ def estimate_coupled(problem: Problem, method: str, earlier: Sequence[Solution])
         return [no_solution(problem, method) for _ in slices]
     found.find_outliers()
     _FINISHES[method](found)
-    solutions, weight = solutions_of(problem, method, found.state, minima[1:]), found.robust_weight
+    solutions, weight = _solutions(problem, method, found.state), found.robust_weight
     for one, own, remarks in zip(solutions, slices, found.remarks, strict=True):
         one.kept, one.scale, one.remarks = found.kept[own], found.scale, remarks
         one.robust_weight = None if weight is None else weight[own]
-    return solutions
+    return with_rivals(solutions, minima)

@@ -1,15 +1,18 @@
 """The default estimator of a global fit: propose outliers, weigh the noise, choose, and fit."""
 
+import itertools
 from dataclasses import replace
 
 import numpy as np
 
 from steadfit.core.native import Floats
+from steadfit.data.curves import Mask
 from steadfit.fitting.coupled import starts
 from steadfit.fitting.coupled.candidates import Candidates
 from steadfit.fitting.coupled.doubt import doubts
 from steadfit.fitting.coupled.estimators import Estimation, least_squares_solutions
 from steadfit.fitting.coupled.patterns import missed_curves
+from steadfit.fitting.coupled.scales import ENOUGH_DOF, have_noise
 from steadfit.fitting.coupled.weights import Weighted, least_squares_under
 from steadfit.fitting.engine.outliers import PATTERN, PROTECTED_STRETCH, TOO_FEW_POINTS
 from steadfit.fitting.learning import state
@@ -57,8 +60,7 @@ def _fit_chosen(found: Candidates) -> Weighted:
     (noise, values, kept), own = found.chosen(), found.learner
 
     def fit(noise: Noise, values: Floats) -> Weighted:
-        problem = found.problem if noise.family.is_quadratic else found.counted
-        return least_squares_under(problem._replace(noise=noise), values, kept)
+        return least_squares_under(found.problem.under(noise), values, kept)
 
     learns_floor = isinstance(noise.law, Mixed) and own.named == state.LEARN
     learns_rho = noise.correlation.code and own.correlation == state.LEARN
@@ -77,22 +79,52 @@ def _fit_chosen(found: Candidates) -> Weighted:
     return fit(replace(noise, law=law, correlation=correlation), values)
 
 
-def learn_coupled(problem: Problem, first: Estimation, minima: list[Floats]) -> list[Solution]:
-    """`first` has gone on from the best of the `minima`, at the first weights."""
-    found = _weighed(problem, first, minima[0])
+def _learned(
+    problem: Problem, first: Estimation, values: Floats
+) -> tuple[Weighted, list[Solution]]:
+    found = _weighed(problem, first, values)
     if not len(found.rows):
-        fit = least_squares_under(problem, minima[0], np.ones(problem.n, bool))
-        return least_squares_solutions(problem, fit, minima[1:])
+        fit = least_squares_under(problem, values, np.ones(problem.n, bool))
+        return fit, least_squares_solutions(problem, fit)
     fit, own = _fit_chosen(found), found.learner
     misfits = missed_curves(found, fit)
     if misfits.any() and fit.noise.correlation.code and own.correlation == state.LEARN:
         own.correlation = state.NORMAL  # it would only bend the curves away from the points
         fit = _fit_chosen(found)
-    solutions = least_squares_solutions(problem, fit, minima[1:])
+    solutions = least_squares_solutions(problem, fit)
     doubt = doubts(found, fit.noise, np.array([one.values for one in solutions]))
     is_as_given = not fit.noise.alternates
     for c, one in enumerate(solutions):
         one.remarks = first.remarks[c] & (TOO_FEW_POINTS | PROTECTED_STRETCH * is_as_given)
         one.remarks |= PATTERN if misfits[c] else 0
         one.doubt = doubt[c] if doubt else None
+    return fit, solutions
+
+
+def _only_curves(problem: Problem, chosen: Mask) -> Problem:
+    return Problem.joined(list(itertools.compress(problem.each(), chosen)), problem.shared)
+
+
+def learn_coupled(problem: Problem, first: Estimation, values: Floats) -> list[Solution]:
+    """`first` has gone on from `values`, at the first weights.
+
+    Constant curves would pass for heavy tails or a steep law, so the others show the noise.
+    """
+    is_noisy, kept = have_noise(problem.curves), np.ones(problem.n, bool)
+    if is_noisy.all() or problem.own_dof(kept)[is_noisy].sum() < ENOUGH_DOF:
+        return _learned(problem, first, values)[1]
+    points, values = is_noisy[problem.curves.owners()], values.copy()
+    start = Estimation(_only_curves(first.problem, is_noisy), values[is_noisy], first.kept[points])
+    part, learned = _learned(_only_curves(problem, is_noisy), start, start.state.values)
+    kept[points], values[is_noisy] = part.kept, part.state.values
+    values[:, problem.shared] = part.state.values[0, problem.shared]
+    fit = least_squares_under(problem.under(part.noise), values, kept)
+    least = part.scale * (fit.factors[is_noisy] / part.factors).mean()
+    solutions = least_squares_solutions(problem, fit._replace(scale=max(fit.scale, least)))
+    if doubt := learned[0].doubt:
+        is_shared = np.isin(np.arange(len(doubt.root)), problem.shared)
+        for one in solutions:
+            one.doubt = doubt._replace(root=doubt.root * is_shared[:, None])
+    for one, known in zip(itertools.compress(solutions, is_noisy), learned, strict=True):
+        one.remarks, one.doubt = known.remarks, known.doubt
     return solutions

@@ -8,6 +8,7 @@ import numpy as np
 
 from steadfit.core.native import Floats
 from steadfit.fitting.errors.covariance import Covariance, student_quantile
+from steadfit.noise.correlation import SERIAL
 from steadfit.noise.noise import Noise
 from steadfit.noise.tails import STUDENT_DOF
 
@@ -49,6 +50,14 @@ def _tail_factor(noise: Noise, level: float, count: int) -> float:
         return 1.0
     dof = STUDENT_DOF * count  # a mean's tails are lighter
     return student_quantile(dof, level) * math.sqrt(1 - 2 / dof) / student_quantile(math.inf, level)
+
+
+def _common_share(noise: Noise, count: int) -> float:
+    """The mean correlation of so many replicates. Averaging leaves that part of the variance."""
+    if noise.correlation.code != SERIAL or count < 2:
+        return noise.correlation.rho
+    gaps = np.arange(1, count)
+    return float(np.average(noise.correlation.rho**gaps, weights=count - gaps))
 
 
 def band(
@@ -189,8 +198,7 @@ class StandardCurve:
         """`readings` are of one sample, on the scale of the fit. `sigma` is that of each; or else
         it is that of the standards times `factor`."""
         noise, count = self.optimum.noise, len(readings)
-        # Replicates have this share of their variance in common, and their mean keeps all of it.
-        common, tails = noise.correlation.rho, _tail_factor(noise, self.level, count)
+        common, tails = _common_share(noise, count), _tail_factor(noise, self.level, count)
 
         def usual(x: Floats, curve: Floats) -> Floats:
             if sigma is None:

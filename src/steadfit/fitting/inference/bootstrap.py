@@ -21,19 +21,18 @@ _VALUES_PER_CHUNK = 20_000
 
 
 @kernel
-def _colour(own: Whitener, errors: Floats, common: Floats, gain: Floats, n: int) -> None:
-    """Give independent errors the correlation that `whiten` takes out, by a second such series."""
-    level, state = -1, 0.0
+def _colour(own: Whitener, errors: Floats, gain: Floats, n: int) -> None:
+    """The inverse of `whiten`: to each error, add what the earlier ones predict."""
+    level, count, state, rho = -1, 0, 0.0, own.rho
     for i in range(n):
         if gain[i] == 0.0:
             continue
-        is_tied = own.levels[i] == level
-        if not is_tied:
-            goes_on = own.kind == SERIAL and not (own.levels[i] ^ level) >> CURVE_BITS
-            step, level = own.rho if goes_on else 0.0, own.levels[i]
-            state = step * state + math.sqrt(1.0 - step * step) * common[i]
-        share = own.rho if is_tied or (i + 1 < n and own.levels[i + 1] == level) else 1.0
-        errors[i] = math.sqrt(share) * state + math.sqrt(1.0 - share) * errors[i]
+        change, level = own.levels[i] ^ level, own.levels[i]
+        if change >> CURVE_BITS if own.kind == SERIAL else change:
+            count, state = 0, 0.0
+        slope = rho / (1.0 + (count - 1) * rho) if count else 0.0
+        errors[i] = slope * state + math.sqrt(1.0 - count * rho * slope) * errors[i]
+        count, state = (1, errors[i]) if own.kind == SERIAL else (count + 1, state + errors[i])
 
 
 class _Errors:
@@ -79,9 +78,8 @@ class _Errors:
 
     def draw(self, random: np.random.Generator, count: int) -> Floats:
         errors = self._independent(random, (count, n := len(self.gain)))
-        if self.whitener.kind:
-            for row, common in zip(errors, self._independent(random, (count, n)), strict=True):
-                _colour(self.whitener, row, common, self.gain, n)
+        for row in errors if self.whitener.kind else ():
+            _colour(self.whitener, row, self.gain, n)
         return errors
 
 

@@ -110,20 +110,35 @@ class GlobalFit:
         return root[:, self.objective.descent.places]
 
     @lazy
+    def _scatter_of_counts(self) -> Floats:
+        """By curve: Pearson's sum of the counts that are near enough to normal, and its freedom."""
+        family, found = self.noise.family, np.zeros((2, len(self.curves)))
+        for c in range(len(self.curves) if self.asked == "auto" and not family.is_quadratic else 0):
+            optimum, own = self.optimum(c), self.residuals(c)
+            room = np.minimum(optimum.fitted - family.least_mean, family.most_mean - optimum.fitted)
+            is_normal = (room * optimum.weight >= CLEAR_OF_LIMITS)[own.points]
+            # The leverages are those of the curve fitted alone.
+            spent = (len(own.points) - self.own_dof[c]) / max(own.leverage.sum(), 1.0)
+            parts = np.array([optimum.pearson[own.points] ** 2, 1 - spent * own.leverage])
+            found[:, c] = parts[:, is_normal].sum(axis=1)
+        return found
+
+    @lazy
     def dispersion(self) -> tuple[float, float]:
         """As `Covariance.dispersion`, from all curves, and its degrees of freedom."""
         from scipy.special import chdtrc
 
-        family, stack = self.noise.family, self._evaluated
-        if self.asked != "auto" or family.is_quadratic:
-            return 1.0, math.inf
-        room = np.minimum(stack.fitted - family.least_mean, family.most_mean - stack.fitted)
-        left = ((stack.y - stack.fitted) * stack.gain)[
-            self.kept & (room * stack.gain >= CLEAR_OF_LIMITS)
-        ]
-        squares, dof = float(left @ left), len(left) - int(self.kept.sum() - self.dof)
+        squares, dof = self._scatter_of_counts.sum(axis=1).tolist()
         is_wider = dof >= 1 and chdtrc(dof, squares) < DISPERSED
-        return (squares / dof, dof) if is_wider else (1.0, math.inf)
+        return (squares / dof, round(dof)) if is_wider else (1.0, math.inf)
+
+    def _excess_scatter(self) -> Floats:
+        """For a curve whose counts plainly scatter more than the rest, by what factor."""
+        from scipy.special import chdtrc
+
+        squares, dof = self._scatter_of_counts / [[self.dispersion[0]], [1]]
+        dof = np.maximum(dof, 1)
+        return np.sqrt(np.where(chdtrc(dof, squares) < 0.01 / len(dof), squares / dof, 1.0))
 
     @lazy
     def error_factor(self) -> float:
@@ -210,6 +225,7 @@ class GlobalFit:
         """For each kind of sandwich, each curve's part of its middle, and the sum of the parts."""
         first, count, p = self.n_own, *self.values.shape
         stats, sizes, noise = map(self.residuals, range(count)), self.widenings, self.noise
+        sizes = sizes * self._excess_scatter()
         growths, are_uneven = np.array([(own.growth, own.is_uneven) for own in stats]).T
         # The doubt between the laws already allows for a hint of growth.
         is_open = not self.problem.noise.has_rival_laws
