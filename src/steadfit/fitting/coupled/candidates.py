@@ -65,6 +65,7 @@ class Candidates:
             job, job.solver.stride, is_coupled=1, solve_coupled=solve_blocks, blocks=self.blocks
         )
         room.prepare(own, problem)
+        own.linear.n_curves = len(values)
         job.points.n, job.points.y[:n], own.best = n, problem.curves.y, -math.inf
         own.given[:n] = job.points.weight[:n] = problem.curves.weights()
         own.linear.rank, own.linear.spent = job.solver.p, n - round(self._dof(np.ones(n, bool)))

@@ -202,7 +202,7 @@ def _score_heavy(own: Learner, prior: float) -> float:
 @kernel
 def length(own: Learner) -> int:
     """Of a curve, in points."""
-    return own.job.solver.whitener.n_levels if own.linear.is_coupled else own.job.points.n
+    return own.job.points.n // max(own.linear.n_curves, 1)
 
 
 @kernel
@@ -300,8 +300,8 @@ def score_shapes(own: Learner) -> float:
     if is_learned and own.has_replicates:
         best = max(best, _score_correlations(own, SHARED, SHARED_ODDS))
     if is_learned and own.is_along_x and lag > 0.0 and own.dof >= 3:
-        if n >= _FEWEST_POINTS * (2 if own.has_replicates else 1):
-            prior = SERIAL_ODDS + 2.0 * math.log(min(n / _MANY_POINTS, 1.0))
+        if length(own) >= _FEWEST_POINTS * (2 if own.has_replicates else 1):
+            prior = SERIAL_ODDS + 2.0 * math.log(min(length(own) / _MANY_POINTS, 1.0))
             best = max(best, _score_correlations(own, SERIAL, prior))
         best = max(best, _score_patterns(own)) if lag > 0.7 else best
     return best

@@ -85,6 +85,7 @@ class Linearized(Struct):
     # For the curves of a global fit, a solve of their own. It takes `columns` and `basis`, and
     # leaves the residuals in the first column, and `squares` and `half_log_det` in `work`.
     is_coupled: int
+    n_curves: int
     solve_coupled: Callable[[Context, Floats, Floats, Floats], None]
     blocks: Context
 
