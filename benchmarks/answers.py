@@ -1,7 +1,7 @@
 """Simulated standard curves with unknowns, and decays with no true difference."""
 
 import numpy as np
-from shared_noise import readings
+from shared_noise import NOISES, readings
 
 import steadfit as sf
 from steadfit.tools.fit.differences import differences
@@ -90,6 +90,7 @@ def rejections(name, trials):
 
 
 # By the default fit, under each kind of noise. The readings are of up to about 1000.
+KINDS = [noise for noise in NOISES if noise != "one noisy curve"]
 STEPS = np.linspace(1, 100, 40)
 TRIPLES = np.repeat(np.linspace(0, 40, 10), 3)
 
