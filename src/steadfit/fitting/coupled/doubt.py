@@ -11,7 +11,7 @@ from steadfit.fitting.coupled.scales import weights_widening
 from steadfit.fitting.learning import state
 from steadfit.fitting.learning.doubt import (
     LEAST_CHANCE,
-    SLIGHT,
+    SLIGHT_DOUBT,
     SURE,
     SURE_IF_NAMED,
     add_terms,
@@ -55,13 +55,16 @@ def _is_slight(found: Candidates, noise: Noise, reaches: Floats) -> bool:
         return False
     solve_candidate(own, own.chosen, out)
     roots = information_roots(found.blocks)
-    return bool(np.linalg.eigvalsh(roots @ reaches @ roots.mT).max() < SLIGHT * out[0] ** 2)
+    return bool(np.linalg.eigvalsh(roots @ reaches @ roots.mT).max() < SLIGHT_DOUBT * out[0] ** 2)
 
 
 def doubts(found: Candidates, noise: Noise, values: Floats) -> list[Doubt] | None:
     """For each curve, at the values of the noise that was chosen."""
     own, problem, n = found.learner, found.problem, found.problem.n
-    rows = found.rows[found.rows[:, SHAPE] <= state.LARGE_SHARED]
+    # The widest correlations would pass a wrong model off as one that the data do not determine.
+    rows = found.rows[
+        found.rows[:, SHAPE] <= (state.HEAVY if own.has_pattern else state.LARGE_SHARED)
+    ]
     if own.named == state.COUNTS or not len(rows):
         return None
     rows = found.load(rows)

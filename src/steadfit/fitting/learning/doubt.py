@@ -48,7 +48,7 @@ SURE_IF_NAMED = 0.5
 # Uneven noise can pass for even among few points, where the points of large noise set the curve.
 _EVEN = 0.4  # what the chance of even noise is multiplied by
 _SERIAL = 3.0  # and that of drift, of which a curve takes up the part that misleads most
-SLIGHT = 1.2  # in variance: so little doubt leaves the errors those of the textbook
+SLIGHT_DOUBT = 1.3  # in variance: so little doubt leaves the errors those of the textbook
 _FAR_WIDER = 12.0  # times the variance of the likeliest candidate
 _RARE, _COMMON = 0.025, 0.1  # chances of such, between which they come to count in full
 
@@ -175,7 +175,7 @@ def _is_slight(own: Learner, quantile: float, whole: float) -> int:
         width = 0.0  # Gershgorin's bound
         for j in range(rank):
             width += abs(mixture[max(i, j) * rank + min(i, j)])
-        if not width < SLIGHT * whole * alone[i * (rank + 1)]:
+        if not width < SLIGHT_DOUBT * whole * alone[i * (rank + 1)]:
             return 0
     return 1
 
