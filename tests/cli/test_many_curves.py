@@ -76,6 +76,6 @@ def test_the_digest_counts_the_files_and_gives_common_advice(tmp_path, run):
     paths = [
         write_columns(tmp_path / f"{i}.csv", t=T, y=y) for i, y in enumerate(np.exp(-T / 9) + noise)
     ]
-    text = " ".join(run("fit", *paths, "exp1", "--share", "k1").stdout.split())
+    text = " ".join(run("fit", *paths, "exp1", "--share=k1", "--noise=pooled").stdout.split())
     assert "25 curves from 25 files" in text
-    assert text.count("Add --noise per-curve") == 1
+    assert text.count("Use --noise per-curve") == 1
