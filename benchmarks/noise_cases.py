@@ -85,6 +85,35 @@ DESIGNS = {
         np.repeat(np.geomspace(0.01, 300, 10), 3),
         "ec50",
     ),
+    # These were written after the learner's priors and thresholds were set.
+    "growth24": Design(
+        "K/(1 + exp(-r*(x - m)))",
+        lambda x, k, r, m: k / (1 + np.exp(-r * (x - m))),
+        {"K": 2000, "r": 0.45, "m": 9},
+        np.linspace(0, 23, 24),
+        "r",
+    ),
+    "oral12": Design(
+        "A*(exp(-ke*x) - exp(-ka*x))",
+        lambda x, a, ke, ka: a * (np.exp(-ke * x) - np.exp(-ka * x)),
+        {"A": 1100, "ke": 0.12, "ka": 1.4},
+        np.array([0.25, 0.5, 1, 1.5, 2, 3, 4, 6, 8, 12, 18, 24]),
+        "ke",
+    ),
+    "lorentz200": Design(
+        "h/(1 + ((x - c)/w)^2) + b",
+        lambda x, h, c, w, b: h / (1 + ((x - c) / w) ** 2) + b,
+        {"h": 900, "c": 3.0, "w": 1.5, "b": 25},
+        np.linspace(-12, 18, 200),
+        "h",
+    ),
+    "binding8x2": Design(
+        "B*x/(K + x) + s*x",
+        lambda x, b, k, s: b * x / (k + x) + s * x,
+        {"B": 800, "K": 2.0, "s": 4.0},
+        np.repeat(np.geomspace(0.2, 60, 8), 2),
+        "K",
+    ),
 }
 NOISES = ("even", "heavy", "relative", "mixed", "counts", "shared", "drift")
 
@@ -138,38 +167,33 @@ def setting(name, noise, has_blunder, count):
 
 
 def told_values(own):
-    """The parameter of interest by maximum likelihood at the true noise, without the blunder."""
-    design, values = own.design, np.empty(len(own.y))
-    for blunder in np.unique(own.blunders):
-        kept, trials = np.arange(len(own.x)) != blunder, own.blunders == blunder
-        root = np.linalg.cholesky((own.root @ own.root.T)[np.ix_(kept, kept)])
-        whiten = solve_triangular(root, np.diag(1 / own.sd[kept]), lower=True)
-        values[trials] = _marquardt(own, own.x[kept], own.y[trials][:, kept], whiten)[
-            :, list(design.truth).index(design.name)
-        ]
-    return values
+    """The parameter of interest by maximum likelihood at the true noise, without the blunder.
 
-
-def _marquardt(own, x, y, whiten):
-    """For all trials at once, from the truth, in multiples of it."""
-    truth = np.array(list(own.design.truth.values()), float)
+    Levenberg-Marquardt runs on all trials at once, from the truth and in multiples of it.
+    """
+    design, truth = own.design, np.array(list(own.design.truth.values()), float)
+    whiten = solve_triangular(own.root, np.diag(1 / own.sd), lower=True)
+    # To leave a point out is to project out the direction in which it alone moves the residuals.
+    free = whiten.T[own.blunders] * (own.blunders >= 0)[:, None]
+    free /= np.maximum(np.linalg.norm(free, axis=1, keepdims=True), 1e-300)
 
     def residuals(shares):
-        return (y - own.design.curve(x, *(shares * truth).T[:, :, None])) @ whiten.T
+        left = (own.y - design.curve(own.x, *(shares * truth).T[:, :, None])) @ whiten.T
+        return left - free * (left * free).sum(axis=1, keepdims=True)
 
-    def cost(shares):
-        squares = residuals(shares) ** 2
-        return (4 * np.log1p(squares / 3) if own.is_heavy else squares).sum(axis=1)
+    def cost(left):
+        return (4 * np.log1p(left**2 / 3) if own.is_heavy else left**2).sum(axis=1)
 
-    unit, shares, damping = np.eye(len(truth)), np.ones((len(y), len(truth))), np.ones(len(y))
+    count, unit = len(own.y), np.eye(len(truth))
+    shares, damping = np.ones((count, len(truth))), np.ones(count)
     with np.errstate(all="ignore"):
-        for _ in range(60):
+        for _ in range(30):
             left = residuals(shares)
             slopes = np.stack([(left - residuals(shares + 1e-7 * e)) / 1e-7 for e in unit], axis=1)
             weighted = slopes * (4 / (3 + left**2))[:, None] if own.is_heavy else slopes
             gram = weighted @ slopes.mT + damping[:, None, None] * unit
             trial = shares + np.linalg.solve(gram, weighted @ left[:, :, None])[:, :, 0]
-            is_better = cost(trial) <= cost(shares)
+            is_better = cost(residuals(trial)) <= cost(left)
             shares[is_better] = trial[is_better]
             damping = np.clip(damping * np.where(is_better, 0.3, 5), 1e-9, 1e12)
-    return shares * truth
+    return (shares * truth)[:, list(design.truth).index(design.name)]

@@ -47,6 +47,7 @@ SECTIONS = {
     "search": Section(),
     "nist": Section(data="fit/nist"),
     "outliers": Section(),
+    "noise": Section(),
     "intervals": Section(),
     "model_choice": Section(),
     "regions": Section(),

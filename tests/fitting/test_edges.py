@@ -55,6 +55,6 @@ def test_a_walk_ends_where_only_its_retries_succeed():
 
 def test_an_x_too_fine_for_the_grid_of_the_ringing_check():
     y = 3 + np.random.default_rng(3).standard_normal(50)
-    result = sf.fit("b + x", np.arange(50) * 1e-312, y)
+    result = sf.fit("b + x", np.arange(50) * 1e-312, y, tails="normal", correlation="none")
     assert result.params["b"].value == pytest.approx(y.mean())
     assert result.params["b"].stderr == pytest.approx(y.std(ddof=1) / math.sqrt(50))

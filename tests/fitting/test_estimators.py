@@ -19,10 +19,10 @@ RATES = {
     "spikes on 33%": {"within 10%": (0.98, 1)},
     "spikes on 45%": {"within 10%": (0.92, 1)},
     "one point 7 SD off, among 36": {"found": (0.92, 1)},
-    "counts, 1000 on 2": {"switch": (0, 0.05), "cover": (0.88, 1), "unequal-noise": (0.95, 1)},
-    "counts, 100 on 0.2": {"switch": (0, 0.18), "cover": (0.83, 1)},
-    "noise 5% of the signal": {"switch": (0, 0.05), "cover": (0.86, 1)},
-    "saturation, 12 points, noise 5% of the signal": {"switch": (0, 0.2)},
+    "counts, 1000 on 2": {"switch": (0, 0.05), "cover": (0.91, 1), "unequal-noise": (0, 0.05)},
+    "counts, 100 on 0.2": {"switch": (0, 0.05), "cover": (0.91, 1)},
+    "noise 5% of the signal": {"switch": (0, 0.05), "cover": (0.91, 1)},
+    "saturation, 12 points, noise 5% of the signal": {"switch": (0, 0.05), "cover": (0.91, 1)},
     "readings in steps of 0.05": {"switch": (0, 0.02)},
     "long flat tail": {"switch": (0, 0.04)},
     "long flat tail, 20 spikes": {"cover": (0.85, 1)},
@@ -30,7 +30,7 @@ RATES = {
     "narrow peak as counts": {"switch": (0, 0.05), "cover": (0.88, 1)},
     "two rates fitted by one": {"lack-of-fit": (0.98, 1)},
     "mixing artefact": {"cover": (0.88, 1), "lack-of-fit": (0.95, 1)},
-    "autocorrelated noise": {"cover": (0.88, 1), "lack-of-fit": (0.95, 1)},
+    "autocorrelated noise": {"cover": (0.89, 1), "doubtful": (0, 0.5)},
 }
 
 
@@ -118,7 +118,8 @@ def test_the_default_says_why_and_shows_the_others():
     assert "2 points lie" in result.reason
     assert "moved" in result.reason
     assert list(result.methods) == ["ls", "lad", "mm"]
-    assert values(result.methods["mm"]) == values(result)
+    rest = sf.fit(DECAY, *noisy_decay(spikes=[4, 17]), method="ls", exclude=[4, 17])
+    assert (result.method, values(result)) == ("mm", pytest.approx(values(rest), rel=1e-7))
     assert result.weights[[4, 17]].tolist() == [0, 0]
 
 

@@ -69,10 +69,11 @@ def assert_batch_agrees(alone, batch):
 
 def test_the_curves_put_the_checks_to_work(alone):
     doubtful = np.array([result.status == "doubtful" for result in alone])
-    assert doubtful[0::5].mean() < 0.1 and doubtful[2::5].mean() > 0.7
+    assert doubtful[0::5].mean() < 0.1 and doubtful[2::5].mean() < 0.5
     assert 0.1 < doubtful[4::5].mean() < 0.9
     assert np.mean([bool(result.outliers) for result in alone[1::5]]) > 0.9
-    assert np.mean(["unequal-noise" in dict(result.warnings) for result in alone[3::5]]) > 0.9
+    assert np.mean([result.noise.correlation == "serial" for result in alone[2::5]]) > 0.7
+    assert np.mean([result.noise.law != "even" for result in alone[3::5]]) > 0.9
 
 
 def test_in_an_array(alone):
@@ -139,6 +140,10 @@ def test_through_the_command(alone, run, tmp_path, form):
     [
         *({"method": method} for method in ("ls", "mm", "lad", "tukey")),
         *({"weights": weights} for weights in ("relative", "power", "1/(t + 5)", "poisson")),
+        *({"weights": weights, "method": "ls"} for weights in ("mixed", "power")),
+        {"tails": "heavy", "method": "ls"},
+        {"correlation": "serial", "method": "ls"},
+        {"correlation": "serial:0.5", "weights": "mixed:0.2"},
         {"sigma": 4.0},
         {"sigma": 1 + T / 60, "relative_sigma": True},
         {"start": {"A": 150, "k": 0.2, "b": 0}},
@@ -171,7 +176,7 @@ def test_in_any_unit(factor, options):
 
 def test_on_a_huge_offset():
     for y in CURVES[[0, 1, 6, 11]]:
-        expected = sf.fit(MODEL, T, y)
+        expected = sf.fit(MODEL, T, y + 100)  # on which the noise cannot follow the signal either
         for result in (sf.fit(MODEL, T, y + 1.7e12), sf.fit_many(MODEL, T, y[None] + 1.7e12)[0]):
             assert (result.outliers, result.status) == (expected.outliers, expected.status)
             k = expected.params["k"]

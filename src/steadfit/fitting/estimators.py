@@ -91,8 +91,10 @@ def read_weighted(space: Workspace, solution: Solution, problem: Problem, noise:
         solution.robust_weight, solution.scale = outliers.root_weight[:n] ** 2, outliers.scale
     if asked.alternates or not noise.is_like(asked):
         solution.noise, solution.scale, space.searched = noise, outliers.scale, None
-        if noise.law is not None or noise.family is not asked.family:
+        if noise.law is not None:
             solution.weight = space.points.weight[:n].copy()
+        elif noise.family is not asked.family:
+            solution.weight = noise.family.search_weights(problem.curves.y, np.ones(n))
 
 
 def read_learned(space: Workspace, solution: Solution, problem: Problem) -> None:

@@ -19,7 +19,14 @@ from steadfit.fitting.engine.outliers import prepare_to_judge
 from steadfit.fitting.learning import room, state
 from steadfit.fitting.learning.choice import UNEVEN, choose, misfit_dominates, weigh_all
 from steadfit.fitting.learning.evidence import score_shapes
-from steadfit.fitting.learning.ladder import NEAR, mark_kept, set_base, set_priors, set_weights
+from steadfit.fitting.learning.ladder import (
+    NEAR,
+    is_hopeless,
+    mark_kept,
+    set_base,
+    set_priors,
+    set_weights,
+)
 from steadfit.fitting.learning.learn import survey_y
 from steadfit.fitting.learning.linearized import leave_out, set_gain, solve_linear
 from steadfit.fitting.learning.state import COUNTS, EVEN, LOG_ODDS, NEGLIGIBLE, RUNG, SET, WIDTH
@@ -242,7 +249,7 @@ class Candidates:
                 best, leader = odds, near
                 if rung == state.RELATIVE:
                     self._score_rung(state.STEEP, near)
-            elif odds <= last and odds < best - NEGLIGIBLE + 2:
+            if is_hopeless(own, odds, last, best):
                 break
             last = odds
         is_close = not uneven < best - NEGLIGIBLE or uneven == -math.inf

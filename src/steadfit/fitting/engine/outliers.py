@@ -112,7 +112,7 @@ def _local_noise(job: Job, position: Floats, m: int, right: int, here: float) ->
 
 
 @kernel
-def _take_back_plausible(job: Job) -> int:
+def _take_back_plausible(job: Job, least: float) -> int:
     """Take back points within the noise: overall, nearby, or of the last digit."""
     n, outliers = job.points.n, job.outliers
     for i in range(n):
@@ -127,7 +127,7 @@ def _take_back_plausible(job: Job) -> int:
         job.marks[m] = job.order[k]
         m += outliers.kept[job.order[k]]
     # Below the second limit a point would fail the test of evidence, only one refit at a time.
-    limit = outliers.scale * max(3.0, math.sqrt(2.0 * math.log(m)))
+    limit = outliers.scale * max(least, math.sqrt(2.0 * math.log(m)))
     passed = taken = 0
     for k in range(n):
         i = job.order[k]
@@ -272,7 +272,7 @@ def take_back(job: Job, asks_for_evidence: int) -> int:
         shortfall = max(0.0, least * least * dof - squares)
         _assess(job)
         if not (
-            _take_back_plausible(job)
+            _take_back_plausible(job, 3.0 if asks_for_evidence else 4.0)
             or (asks_for_evidence and _take_back_unproven(job, squares, shortfall))
             or _take_back_informative(job, n - m, squares)
         ):
@@ -284,6 +284,15 @@ def judge(job: Job) -> int:
     """As `take_back`, from the points near a robust start in `params`."""
     mark_core(job, job.points)
     return take_back(job, 1)
+
+
+@kernel
+def mildest_outlier(job: Job) -> float:
+    """After `take_back`, in standard deviations."""
+    outliers, least = job.outliers, math.inf
+    for i in range(job.points.n):
+        least = least if outliers.kept[i] else min(least, outliers.studentized[i] / outliers.scale)
+    return least
 
 
 @kernel

@@ -30,11 +30,11 @@ from steadfit.numerics.linear import copy
 
 # The chances from which each is taken as true.
 _HEAVY = 0.6
-_OUTLIER = 0.5
+_OUTLIER = 0.6
 UNEVEN = 0.905
 _SIMPLER = 2.0
 _SLIGHT = 3.0  # times the noise: a pattern up to this size leaves its law plain to see
-_WRONG = 0.45  # that the model is
+_WRONG, _WRONG_IF_PLAIN = 0.4, 0.7  # the model, where the noise is else correlated, and where not
 _CORRELATED = 0.8
 
 
@@ -137,7 +137,18 @@ def misfit_dominates(own: Learner) -> int:
         row = own.candidates[c * WIDTH :]
         is_far = row[SHAPE] == LONG_SERIAL or (row[SHAPE] == SMOOTH and row[RHO] > _SLIGHT)
         far, whole = far + max(row[CHANCE], 0.0) * is_far, whole + max(row[CHANCE], 0.0)
-    return far > 0.5 * whole
+    return far > 0.6 * whole
+
+
+@kernel
+def _chance_of_uneven(own: Learner) -> float:
+    """A pattern that is not believed has little say: under even noise it can mimic any law."""
+    uneven = whole = 0.0
+    for c in range(own.n_candidates):
+        row = own.candidates[c * WIDTH :]
+        chance = max(row[CHANCE], 0.0) * (0.1 if row[SHAPE] == SMOOTH else 1.0)
+        uneven, whole = uneven + chance * (row[RUNG] != EVEN), whole + chance
+    return uneven / whole
 
 
 @kernel
@@ -145,7 +156,7 @@ def _choose_rung(own: Learner) -> int:
     """The likeliest kind of law, and the likeliest rung of that kind."""
     if own.named != LEARN:
         return own.named
-    if not 1.0 - chance_of(own, RUNG, EVEN, EVEN) > UNEVEN or misfit_dominates(own):
+    if not _chance_of_uneven(own) > UNEVEN or misfit_dominates(own):
         return EVEN
     least, most, best = 1, RELATIVE - 1, chance_of(own, RUNG, 1, RELATIVE - 1)
     for rung in range(RELATIVE, COUNTS):
@@ -174,7 +185,7 @@ def _choose_shape(own: Learner) -> int:
     long = chance_of(own, SHAPE, LONG_SERIAL, LONG_SERIAL)
     large = chance_of(own, SHAPE, LARGE_SHARED, LARGE_SHARED)
     wrong = long + large + chance_of(own, SHAPE, SMOOTH, SMOOTH)
-    least = _WRONG
+    least = _WRONG if 2.0 * (serial + shared) + wrong > 1.0 else _WRONG_IF_PLAIN
     if serial > max(
         shared, 0.25
     ):  # many points tell drift from a pattern, so a fainter sign is heeded

@@ -9,6 +9,7 @@ import math
 from steadfit.core.native import Floats, kernel
 from steadfit.fitting.engine.losses import SQUARES, measure
 from steadfit.fitting.learning.choice import chance_of, likeliest, weigh_all
+from steadfit.fitting.learning.evidence import length
 from steadfit.fitting.learning.ladder import mark_kept, set_base, set_weights
 from steadfit.fitting.learning.linearized import (
     leave_out,
@@ -34,6 +35,7 @@ from steadfit.fitting.learning.state import (
     SET,
     SHAPE,
     SHARED,
+    SLIGHT,
     TOP_SD,
     WIDTH,
     Learner,
@@ -46,7 +48,8 @@ LEAST_CHANCE = 0.004
 SURE = 0.95  # the chance from which the errors are those of the chosen noise alone
 SURE_IF_NAMED = 0.5
 # Uneven noise can pass for even among few points, where the points of large noise set the curve.
-_EVEN = 0.4  # what the chance of even noise is multiplied by
+_EVEN = 0.45  # what the chance of even noise is multiplied by
+_LAST_HIGH_FLOOR = 3  # the rung up to which a floor's chance is divided by that
 _SERIAL = 3.0  # and that of drift, of which a curve takes up the part that misleads most
 SLIGHT_DOUBT = 1.3  # in variance: so little doubt leaves the errors those of the textbook
 _FAR_WIDER = 12.0  # times the variance of the likeliest candidate
@@ -55,10 +58,15 @@ _RARE, _COMMON = 0.025, 0.1  # chances of such, between which they come to count
 
 @kernel
 def temper(own: Learner) -> None:
+    """Among few points, doubt plain noise more than the choice of the values does."""
+    n = length(own)
+    even = min(max(_EVEN * n / 20.0, _EVEN), 1.0)
+    serial = max(_SERIAL * min(30.0 / n, 1.0) ** 2, 0.5)
     for c in range(own.n_candidates):
         row = own.candidates[c * WIDTH :]
-        row[CHANCE] *= _SERIAL if row[SHAPE] == SERIAL or row[SHAPE] == LONG_SERIAL else 1.0
-        row[CHANCE] *= _EVEN if row[RUNG] == EVEN and own.named == LEARN else 1.0
+        row[CHANCE] *= serial if row[SHAPE] == SERIAL or row[SHAPE] == LONG_SERIAL else 1.0
+        if own.named == LEARN and row[RUNG] <= _LAST_HIGH_FLOOR:
+            row[CHANCE] *= even if row[RUNG] <= SLIGHT else 1.0 / even
 
 
 @kernel
@@ -69,7 +77,8 @@ def _is_sure(own: Learner) -> int:
     for c in range(own.n_candidates):
         row = own.candidates[c * WIDTH :]
         whole += max(row[CHANCE], 0.0)
-        if row[SET] == chosen[SET] and row[RUNG] == chosen[RUNG] and row[SHAPE] == shape:
+        rung = EVEN if row[RUNG] == SLIGHT and chosen[RUNG] == EVEN else row[RUNG]
+        if row[SET] == chosen[SET] and rung == chosen[RUNG] and row[SHAPE] == shape:
             inside += max(row[CHANCE], 0.0)
     is_independent = chance_of(own, SHAPE, NORMAL, NORMAL) + chance_of(own, SHAPE, HEAVY, HEAVY)
     return inside > (SURE if own.named == LEARN else SURE_IF_NAMED) * whole and is_independent > 0.5

@@ -56,6 +56,8 @@ _LOG_SIZES = math.log(7.0)  # the noise's size is unknown within three decades
 _LOG_TAU = math.log(math.tau)
 _USUAL_SHARE = 0.1  # of the largest signal: noise that grows with it seldom passes this
 _WILD = 3.0  # times the largest reading that is kept
+_FAINT = 4.5  # in log odds below the best: such a shape changes no error
+_FIRST_RHO = 0.35
 _UNASKED = -3.0  # the log odds on plain noise, where the user names another
 # Drift is a thing of long traces, and cannot be told among few points.
 _FEWEST_POINTS, _MANY_POINTS = 12, 30
@@ -74,7 +76,10 @@ def _log_outlier_prior(n: int, k: int) -> float:
     if not k:
         return 0.0
     return (
-        OUTLIER_ODDS + max(EACH_FURTHER * (k - 1), MANY_OUTLIERS - math.log(k)) - log_choose(n, k)
+        OUTLIER_ODDS
+        + math.log(min(max(n / 16.0, 1.0), 2.5))
+        + max(EACH_FURTHER * (k - 1), MANY_OUTLIERS - math.log(k))
+        - log_choose(n, k)
     )
 
 
@@ -88,13 +93,15 @@ def _price_of_outliers(own: Learner, scale: float) -> float:
     """Their log density: Cauchy's; or, for several, a normal one of their own size and side."""
     linear, n, k = own.linear, own.job.points.n, own.n_out
     first, last = n, 0
-    cauchy = local = plain = logs = above = 0.0
+    cauchy = trust = local = plain = logs = above = 0.0
     for i in range(n if k else 0):
         if not linear.is_in[i]:
             # Beyond this no value costs more, or a curve bent to meet it would seem likelier.
             wild = _WILD * own.largest * linear.base[i] if own.largest else math.inf
             z = min(max(linear.residual[i], -wild), wild) / scale
             first, last = min(first, i), i
+            # Where one point says most of the curve, it may as well show where the model fails.
+            trust += 2.0 * math.log(max(1.0 - linear.leverage[i], 0.1) * n / (n - linear.spent))
             weight = own.weight[i] * math.exp(-own.log_weight)
             cauchy, local, above = cauchy + _log_cauchy(z), local + z * z, above + (z > 0.0)
             plain, logs = plain + (z / weight) * (z / weight), logs + math.log(weight)
@@ -109,7 +116,7 @@ def _price_of_outliers(own: Learner, scale: float) -> float:
     if last - first + 1 == k and 8 * k <= n:
         places = 4 if first == 0 or last == n - 1 else 2 * n
         prior = max(prior, ARTEFACT_ODDS - math.log(k * places))
-    return cauchy - k * math.log(scale) + prior
+    return cauchy - k * math.log(scale) + prior + min(trust, 0.5)
 
 
 @kernel
@@ -151,7 +158,7 @@ def log_normal(squares: float, dof: int) -> float:
 @kernel
 def _score_normal(own: Learner, shape: int, kind: int, rho: float, prior: float) -> float:
     linear = own.linear
-    half_log_det = solve_linear(linear, kind, rho)
+    half_log_det = solve_linear(linear, kind, rho) if kind else 0.0
     squares = linear.squares
     if own.rung == EVEN and not kind:
         squares = max(squares, own.dof * own.finest * own.finest)
@@ -220,7 +227,7 @@ def _score_correlations(own: Learner, kind: int, prior: float) -> float:
         if kind == SHARED and rho > 0.96:
             shape = LARGE_SHARED
         odds = _score_normal(own, shape, kind, rho, prior + math.log(share))
-        if odds < best - 4.0:
+        if odds < best - 4.0 or odds < min(best, own.best - _FAINT):
             break
         best = max(best, odds)
     return best
@@ -231,8 +238,8 @@ def _score_patterns(own: Learner) -> float:
     overall = -math.inf
     for is_local in range(1 if own.linear.is_coupled or not own.linear.rank else 2):
         best, size, own.linear.is_local = -math.inf, 1.0, is_local
-        for _ in range(12):
-            odds = _score_normal(own, SMOOTH, SMOOTH, size, SMOOTH_ODDS + math.log(0.25))
+        for k in range(12):
+            odds = _score_normal(own, SMOOTH, SMOOTH, size, SMOOTH_ODDS + math.log(0.35 * 0.65**k))
             if odds < best - 1.0:
                 break
             best, size = max(best, odds), 2.5 * size
@@ -269,7 +276,7 @@ def _note_promises(own: Learner, left: Floats, squares: float, odds: float) -> N
 def score_shapes(own: Learner) -> float:
     """After the normal solve of a fit. Gives the best log odds."""
     linear, job, n = own.linear, own.job, own.job.points.n
-    left, ones = job.sizes, job.solver.cutoffs
+    left = job.sizes
     if own.rung == COUNTS:
         for i in range(n):
             left[i] = linear.residual[i] * linear.is_in[i]
@@ -281,27 +288,35 @@ def score_shapes(own: Learner) -> float:
     is_learned = own.correlation == LEARN
     is_plain = own.tails != HEAVY and own.correlation <= NORMAL
     plain = _score_normal(own, NORMAL, NORMAL, 0.0, 0.0 if is_plain else _UNASKED)
-    best = plain
+    best = own.plain = plain
     _note_promises(own, left, squares, best)
     if not squares > 0.0 or (plain == -math.inf and own.rung != NAMED):
         return best
-    # Residuals of noise have a negative lag-one correlation of about (rank + 1) / m.
-    lag = (dot(left, left[1:], n - 1) / squares + (linear.spent + 1.0) / m) * math.sqrt(m)
-    is_peaked = m * _fourth_powers(left, n, 1.0 / squares) > 3.0 - 6.0 / math.sqrt(m)
     if own.correlation > NORMAL:
         prior = SERIAL_ODDS if own.correlation == SERIAL else SHARED_ODDS
         best = max(best, _score_correlations(own, own.correlation, prior + 1.0))
         return max(best, _score_patterns(own)) if own.is_along_x else best
     if own.tails == HEAVY:
         return max(best, _score_heavy(own, 0.0))
-    if own.tails == LEARN and is_peaked and own.dof >= 3:
+    # The residuals' moments show about what a shape can gain, and so spare most solves.
+    # Those of plain noise have a kurtosis of 3 - 6 / m, and a correlation of -(spent + 1) / m.
+    excess = m * _fourth_powers(left, n, 1.0 / squares) - 3.0 + 6.0 / m
+    rho = min(dot(left, left[1:], n - 1) / squares + (linear.spent + 1.0) / m, 0.999)
+    needed = own.best - _FAINT - plain
+    is_peaked = HEAVY_ODDS + 1.0 + m * (0.06 * excess - 0.047) > needed
+    if own.tails == LEARN and own.dof >= 3 and is_peaked:
         best = max(best, _score_heavy(own, HEAVY_ODDS))
-    set_gain(linear, ones)
-    if is_learned and own.has_replicates:
+    if not is_learned:
+        return best
+    gain = -m * math.log(1.0 - rho * rho) if rho > 0.0 else 0.0
+    if own.has_replicates and 3.0 * gain + 1.0 > needed:
         best = max(best, _score_correlations(own, SHARED, SHARED_ODDS))
-    if is_learned and own.is_along_x and lag > 0.0 and own.dof >= 3:
-        if length(own) >= _FEWEST_POINTS * (2 if own.has_replicates else 1):
-            prior = SERIAL_ODDS + 2.0 * math.log(min(length(own) / _MANY_POINTS, 1.0))
+    if own.is_along_x and rho > 0.0 and own.dof >= 3:
+        prior = SERIAL_ODDS + 2.0 * math.log(min(length(own) / _MANY_POINTS, 1.0))
+        at_first = -0.5 * m * math.log(1.0 - 2.0 * _FIRST_RHO * rho + _FIRST_RHO * _FIRST_RHO)
+        is_long = length(own) >= _FEWEST_POINTS * (2 if own.has_replicates else 1)
+        if is_long and prior + (gain if rho > _FIRST_RHO else at_first) > needed:
             best = max(best, _score_correlations(own, SERIAL, prior))
-        best = max(best, _score_patterns(own)) if lag > 0.7 else best
+        if rho * math.sqrt(m) > min(0.5 + 0.01 * m, 1.5) and 2.0 * gain > needed + 2.0:
+            best = max(best, _score_patterns(own))
     return best

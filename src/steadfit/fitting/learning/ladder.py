@@ -20,6 +20,7 @@ from steadfit.fitting.learning.state import (
     NEGLIGIBLE,
     RELATIVE,
     ROOT,
+    SLIGHT,
     STEEP,
     Learner,
 )
@@ -256,6 +257,19 @@ def set_priors(own: Learner) -> None:
 
 
 @kernel
+def is_hopeless(own: Learner, odds: float, last: float, best: float) -> int:
+    """Whether the ladder falls far below its own best or, where many points make its steps
+    steady, hardly rises toward that of another set. Call it once for each rung."""
+    # Under a wrong law some shape may fit by luck, so the odds of plain noise count as well.
+    plain = own.plain - own.log_priors[own.rung] if odds > -math.inf else odds
+    rise, own.last_plain = max(odds - last, plain - own.last_plain), plain
+    gap, is_steady = own.best - odds, own.job.points.n >= 40 and own.rung > SLIGHT
+    if own.rung == EVEN or (odds > -math.inf and not rise < math.inf):
+        return 0
+    return (not rise > 0.0 and odds < best - 4.5) or (is_steady and gap > 4.5 and rise < gap / 20)
+
+
+@kernel
 def score_set(own: Learner, which: int) -> None:
     job, n = own.job, own.job.points.n
     mark_kept(own, which)
@@ -273,15 +287,15 @@ def score_set(own: Learner, which: int) -> None:
             continue
         odds = score_rung(own, rung, start)
         start = fit_at(own, which, rung) if odds > -math.inf else start
-        uneven = max(uneven, odds) if rung != EVEN else uneven
+        uneven = max(uneven, odds) if rung > SLIGHT else uneven
         if odds > best:
             best, leader = odds, start
-        elif odds <= last and odds < best - NEGLIGIBLE + 2.0:
+        if is_hopeless(own, odds, last, best):
             break
         last = odds
     if own.rung == RELATIVE and last == best:
         score_rung(own, STEEP, leader)
-    is_close = not uneven < best - NEGLIGIBLE or uneven == -math.inf
+    is_close = uneven > own.best - NEGLIGIBLE or uneven == -math.inf or own.are_counts
     for rung in range(ROOT if is_close else NAMED, N_RUNGS):
         odds = score_rung(own, rung, leader)
         if odds > best:

@@ -3,7 +3,12 @@
 import math
 
 from steadfit.core.native import kernel
-from steadfit.fitting.engine.least_squares import SAMPLE_SIZE, draw_sample, make_feasible
+from steadfit.fitting.engine.least_squares import (
+    SAMPLE_SIZE,
+    draw_sample,
+    is_proper_minimum,
+    make_feasible,
+)
 from steadfit.fitting.engine.losses import SQUARES, measure
 from steadfit.fitting.engine.outliers import (
     FRAGILE,
@@ -14,6 +19,7 @@ from steadfit.fitting.engine.outliers import (
     find_outliers,
     judge,
     keep_all,
+    mildest_outlier,
     prepare_to_judge,
     take_back,
 )
@@ -24,6 +30,7 @@ from steadfit.fitting.engine.search import find_minima
 from steadfit.fitting.engine.solver import ROUGH, project, solve
 from steadfit.fitting.engine.state import take
 from steadfit.fitting.learning.choice import chance_of, choose, likeliest, weigh_all
+from steadfit.fitting.learning.evidence import total
 from steadfit.fitting.learning.ladder import (
     add_set,
     add_start,
@@ -43,8 +50,10 @@ from steadfit.fitting.learning.state import (
     RUNG,
     SET,
     SHAPE,
+    SLIGHT,
     SMOOTH,
     STEEP,
+    TOP_SD,
     WIDTH,
     Learner,
 )
@@ -54,6 +63,7 @@ from steadfit.numerics.linear import copy, fill, multiply
 from steadfit.numerics.tails import student_95
 
 _LONE = 2.0  # the variance of the curve of the rest at a point, over that of a reading
+_LARGE = 0.12  # of the largest signal
 _RESOLVED = 0.55  # steps of the readings: from this noise on, a density gives a reading's chance
 
 
@@ -78,12 +88,13 @@ def survey_y(own: Learner) -> None:
     lightest = own.given[0]
     for i in range(1, n):
         lightest = min(lightest, own.given[i])
-    step = max(own.job.outliers.step / 1.5, grid_step(y, n) * lightest)
+    grid = grid_step(y, n)
+    step = max(own.job.outliers.step / 1.5, grid * lightest)
     own.finest = max(_RESOLVED * step, own.model_error)
     for i in range(n):
         misfits += not (0.0 <= y[i] < 1e15 and y[i] == math.floor(y[i]))
-    own.are_counts, own.log_counts = not misfits, 0.0
-    for i in range(n if own.are_counts else 0):
+    own.are_counts, own.log_counts = not misfits and grid < 1.5, 0.0
+    for i in range(0 if misfits else n):
         own.log_counts -= 0.5 * math.log(y[i] + 1 / 6)
 
 
@@ -91,8 +102,10 @@ def survey_y(own: Learner) -> None:
 def _score_from(own: Learner, first: int) -> None:
     if not first:
         own.n_candidates, own.best = 0, -math.inf
+    # The first set with outliers goes first: if it wins by far, little of the other is needed.
+    is_swapped = not first and own.n_sets > 1
     while first < own.n_sets and not own.job.solver.interrupted:
-        score_set(own, first)
+        score_set(own, 1 - first if is_swapped and first < 2 else first)
         first += 1
 
 
@@ -147,7 +160,7 @@ def _search_unevenly(own: Learner, floor: float) -> None:
 @kernel
 def _propose_more(own: Learner) -> None:
     """Even weights cannot show the outliers of uneven noise, so judge them under the likeliest."""
-    job, solver, n = own.job, own.job.solver, own.job.points.n
+    job, solver = own.job, own.job.solver
     for turn in range(2):
         weigh_all(own, SMOOTH)
         row, first, starts = (
@@ -156,15 +169,21 @@ def _propose_more(own: Learner) -> None:
             own.n_other_starts,
         )
         which, rung, shape = int(row[SET]), int(row[RUNG]), int(row[SHAPE])
-        is_uneven = chance_of(own, RUNG, EVEN, EVEN) < 0.8 and own.named != COUNTS
+        is_uneven = chance_of(own, RUNG, EVEN, SLIGHT) < 0.6 and own.named != COUNTS
         if not is_uneven or (turn and not which):
             return
         _load(own, which, rung, rung)
+        take(job.part, job.points, job.outliers.kept)
+        copy(job.probe, job.params, solver.p)
+        solve(solver, job.part, job.probe, ROUGH, 10)
+        is_proper = is_proper_minimum(job, job.probe)
         if settle_robustly(job) < math.inf and judge(job):
             add_set(own, job.outliers.kept, job.params)
         solver.uses_likelihood = 0
         is_clean = not which and own.n_sets == first and shape == NORMAL
-        if not turn and not (is_clean and n >= 10 * solver.p):
+        # Large noise may be a poor minimum's, or that of many outliers.
+        is_clean = is_clean and (rung == COUNTS or row[TOP_SD] < _LARGE * own.top * own.given[0])
+        if not turn and not (is_clean and is_proper):
             copy(job.params, fit_at(own, which, rung), solver.p)
             _search_unevenly(own, min(max(own.floors[rung], 0.003), 0.05))
         _score_from(own, 0 if own.n_other_starts > starts else first)
@@ -187,6 +206,7 @@ def _choose_and_check(own: Learner) -> None:
         first = own.n_sets
         smaller = add_set(own, job.outliers.kept, job.params) if left_out else 0
         if smaller == which:
+            own.mildest = mildest_outlier(job)
             return
         own.overruled |= 1 << which
         _score_from(own, first)
@@ -261,19 +281,24 @@ def _remarks_on_outliers(own: Learner) -> int:
     is_slender = dof < min(n - m + 2, 5) or (n - m <= 3 and _drops_a_lone_end(own, dof))
     if is_slender and not moved < 4.0 * (student_95(dof) * scale) ** 2:
         remarks |= FRAGILE
-    if 4 * (n - m) >= n and n - m >= p + 3:
+    if (6 if own.has_replicates else 4) * (n - m) >= n and n - m >= p + 3:
         for i in range(n):
             job.marks[i] = 1 - outliers.kept[i]
         take(part, job.points, job.marks)
         copy(job.probe, job.params, p)
         solver.whitener.kind = 0
+        # Spikes of one height lie on a curve too, but only replicates would make that a sample.
+        squares = measure(solver, part, job.probe, 0)
+        spread = squares - total(solver.residual, n - m) ** 2 / (n - m)
+        is_shifted = not own.has_replicates and spread < 6.0 * (n - m) * scale * scale
         if solver.uses_likelihood:
             make_feasible(job, job.probe)
             take(part, job.points, job.marks)
         else:
             project(solver, part, job.probe, part.weight)
         squares = solve(solver, part, job.probe, 1e-4, 50)
-        remarks |= SECOND_CURVE if squares < 6.0 * (n - m - p) * scale * scale else 0
+        if squares < 6.0 * (n - m - p) * scale * scale and not is_shifted:
+            remarks |= SECOND_CURVE
     solver.stop, solver.whitener.kind = stop, kind
     return remarks
 

@@ -67,7 +67,7 @@ def _whiten_smooth(own: Linearized, n_levels: float, size: float) -> float:
     decay, whole, slopes = math.exp(-rate), size * size, size * size * rate * rate
     a, b, c, d = decay * (1.0 + rate), decay, -decay * rate * rate, decay * (1.0 - rate)
     fill(state, 0.0, 2 * k)
-    level, total = -1, 0.0
+    level, total, running = -1, 0.0, 1.0
     vv = vs = ss = 0.0  # the state's covariance, less that of the pattern at large
     for i in range(points.n):
         if not own.is_in[i]:
@@ -97,8 +97,10 @@ def _whiten_smooth(own: Linearized, n_levels: float, size: float) -> float:
             state[j], state[k + j] = state[j] + pull * error, state[k + j] + turn * error
         pull, turn = pull * loading, turn * loading
         vv, vs, ss = vv - pull * variance, vs - pull * vs, max(ss - turn * vs, -slopes)
-        total -= math.log(unit)
-    return total
+        running *= unit
+        if running < 1e-100:
+            total, running = total - math.log(running), 1.0
+    return total - math.log(running)
 
 
 @kernel
@@ -125,7 +127,9 @@ def solve_linear(own: Linearized, kind: int, rho: float) -> float:
             own.solve_coupled(own.blocks, own.columns, own.basis, own.work)
             own.squares, own.half_log_det = own.work[0], own.work[1]
             return half_log_det
-        triangulate(own.columns, stride, n, k, triangle, sizes, own.work)
+        ones = solver.cutoffs
+        if not (kind and gram_triangle(own.columns, stride, n, k, ones, triangle, sizes, own.work)):
+            triangulate(own.columns, stride, n, k, triangle, sizes, own.work)
     left, own.half_log_det = sizes[rank] * triangle[k * k - 1], 0.0
     own.squares = left * left
     for back in range(rank):

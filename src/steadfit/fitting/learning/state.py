@@ -30,7 +30,7 @@ RUNGS = (
     (0.0, 0.0, 0.0),
 )
 N_RUNGS = len(RUNGS)
-EVEN = 0
+EVEN, SLIGHT = 0, 1  # the second is so near to even that its errors are much the same
 RELATIVE, STEEP, ROOT, COUNTS, NAMED = range(N_RUNGS - 5, N_RUNGS)
 NAMED_ODDS = 30.0  # on the law that the user names, against all others together
 
@@ -42,7 +42,7 @@ HEAVY_ODDS = math.log(0.25)
 SERIAL_ODDS = math.log(0.25)
 SHARED_ODDS = math.log(0.4)
 SMOOTH_ODDS = math.log(0.05)
-OUTLIER_ODDS = math.log(0.2)  # of one outlier anywhere
+OUTLIER_ODDS = math.log(0.2)  # of one outlier among up to 16 points; more among more
 EACH_FURTHER = math.log(0.1)
 MANY_OUTLIERS = math.log(3e-4)  # over their count, where that is more
 ARTEFACT_ODDS = math.log(0.003)  # of a short run of them, over its length
@@ -131,6 +131,8 @@ class Learner(Struct):
     top: float
     log_weight: float  # their mean logarithm
     heaviest: float
+    plain: float  # the log odds of independent normal noise, and those on the rung before
+    last_plain: float
     offset: float  # the part of the log odds that all shapes share
 
     candidates: Floats
@@ -147,6 +149,7 @@ class Learner(Struct):
     start_set: int  # with `start_rung`, the fit that is nearest to it
     start_rung: int
     remarks: int
+    mildest: float  # of the outliers, in standard deviations
     mixture: Floats
     has_doubt: int
     doubt: Floats  # as `Doubt`: the root by rows, then the largest signal and the three terms

@@ -148,6 +148,7 @@ class Loop:
             return Fit(problem, estimators.no_solution(problem, method), method)
         solution = estimators.read_least_squares(space, space.job.params.copy(), loop.stop)
         solution.remarks = space.outliers.remarks
+        space.points.weight[:] = space.checks.weight  # as before the report froze them
         if method == "auto":
             estimators.read_learned(space, solution, problem)
         elif method == "mm":

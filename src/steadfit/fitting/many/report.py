@@ -74,7 +74,7 @@ class LoopState(Struct):
     extremes: Floats  # each parameter's least and greatest value along the vague ones' profiles
 
     searches: int  # the curves for which no short cut would do
-    lacks_least_squares: int  # the short cut has fitted only the kept points
+    is_whole: int  # the last curve had the whole search
     fate: int  # of the last curve
     stop: int  # why its solve ended
 

@@ -21,6 +21,7 @@ from steadfit.fitting.engine.outliers import (
     judge,
     keep_all,
     kept_variation,
+    mildest_outlier,
     prepare_to_judge,
 )
 from steadfit.fitting.engine.reweighting import fit_weighted, set_first_weights
@@ -33,11 +34,12 @@ from steadfit.fitting.learning.learn import learn
 from steadfit.fitting.learning.state import SET
 from steadfit.fitting.many.report import (
     CODES,
-    ERRORS,
+    LENGTHS,
     N_OUTLIERS,
     N_POINTS,
     NEEDS_PYTHON,
     REPORTED,
+    ROOTS,
     UNSURE,
     VALUES,
     LoopState,
@@ -131,7 +133,9 @@ def _may_have_rivals(state: LoopState, out: Floats) -> int:
     span, has_place, has_odd_width = x[job.points.rows[n - 1]] - x[job.points.rows[0]], 0, 0
     for j in range(solver.n_linear, solver.p if solver.p - solver.n_linear > 1 else 0):
         size, has_size = abs(out[VALUES + j]), roles[j] != LOCATION and roles[j] != PHASE
-        if has_size and not out[VALUES + ERRORS * solver.p + j] <= 0.1 * size:
+        row = out[VALUES + (ROOTS + j) * solver.p :]  # of the chosen noise alone
+        error = math.sqrt(dot(row, row, solver.p)) / out[VALUES + LENGTHS * solver.p + j]
+        if has_size and not error <= 0.1 * size:
             return 1
         # A broad peak passes for a trough beside it, and a narrow one's top for spikes.
         is_odd = size > 0.2 * span or (out[N_OUTLIERS] > 0 and size * n < 2.5 * span)
@@ -181,6 +185,17 @@ def _median_of_five(out: Floats, y: Floats, n: int) -> None:
 
 
 @kernel
+def _are_plain(job: Job, mildest: float) -> int:
+    """Whether any start would find these outliers. Another may well keep a mild one, and an end of
+    the curve that is left out could be a feature that this start missed."""
+    n, is_kept, count = job.points.n, job.outliers.kept, 0
+    for i in range(n):
+        count += 1 - is_kept[i]
+    has_ends = is_kept[0] + is_kept[1] > 0 and is_kept[n - 1] + is_kept[n - 2] > 0
+    return has_ends and 3 * count <= n and mildest >= _WILD
+
+
+@kernel
 def _robust_short_cut(state: LoopState, y: Floats) -> int:
     """From a fit to the median-filtered curve."""
     job, solver, points = state.job, state.job.solver, state.job.points
@@ -199,23 +214,19 @@ def _robust_short_cut(state: LoopState, y: Floats) -> int:
         return 0
     copy(job.outliers.robust_start, job.params, solver.p)
     left_out, outliers = judge(job), job.outliers
-    n, is_kept = points.n, outliers.kept
-    # An end of the curve that is left out could as well be a feature that the start missed.
-    has_lost_an_end = not (is_kept[0] + is_kept[1] and is_kept[n - 1] + is_kept[n - 2])
-    if left_out and (3 * left_out > n or has_lost_an_end):
+    if left_out and state.is_biweight and not _are_plain(job, mildest_outlier(job)):
         return 0
-    for i in range(n if left_out else 0):
-        if not is_kept[i] and outliers.studentized[i] < _WILD * outliers.scale:
-            return 0  # another start may well keep so mild a one
-    if left_out:
-        take(job.part, points, is_kept)
-    kept = job.part if left_out else points
-    job.cost = solve_from_near(solver, kept, job.params, 1e-4 if left_out else _TOLERANCE, 50)
-    if not left_out:
-        keep_all(job)
     copy(outliers.least_squares, job.params, solver.p)
-    state.lacks_least_squares = left_out
-    return job.cost < math.inf and _is_convincing(job, kept.n) > 0
+    if left_out:
+        if not state.is_biweight:
+            job.cost = solve_from_near(solver, points, outliers.least_squares, _TOLERANCE, 50)
+        take(job.part, points, outliers.kept)
+        cost = solve_from_near(solver, job.part, job.params, 1e-4, 50)
+        return cost < math.inf and _is_convincing(job, job.part.n) > 0
+    job.cost = solve_from_near(solver, points, job.params, _TOLERANCE, 50)
+    copy(outliers.least_squares, job.params, solver.p)
+    keep_all(job)
+    return job.cost < math.inf and _is_convincing(job, points.n) > 0
 
 
 @kernel
@@ -225,7 +236,7 @@ def _robust_whole(state: LoopState) -> int:
         return 0
     stop = job.solver.stop
     find_outliers(job, 0)
-    job.solver.stop, state.lacks_least_squares = stop, 0
+    job.solver.stop = stop
     return 1
 
 
@@ -263,7 +274,7 @@ def _finish_by_learning(state: LoopState) -> int:
     state.stop = job.solver.stop
     _finish_plainly(state)
     write_doubt(learner)
-    return learner.chosen[SET] > 0.0 or not state.lacks_least_squares
+    return state.is_whole or not learner.chosen[SET] or _are_plain(job, learner.mildest)
 
 
 class Fitter(Struct):
@@ -304,11 +315,12 @@ def _fit(
         squares = signal_squares(job.solver, job.points)
         if not (1e2 * n / SAFE_SIZE**2 < squares < 1e-2 * SAFE_SIZE**2 or state.is_known):
             return NEEDS_PYTHON
+        state.is_whole = 0
         fate = _finish(state, fitter, out) if fitter.short_cut(state, filled) else UNSURE
         if fate == REPORTED and not _has_doubts(state, out) and not _may_have_rivals(state, out):
             return REPORTED
         _load(state, y, weight, own)
-        state.searches += 1
+        state.searches, state.is_whole = state.searches + 1, 1
         if fitter.whole(state):
             return _finish(state, fitter, out)
     fill(out, math.nan, state.width)
