@@ -47,7 +47,7 @@ SECTIONS = {
     "search": Section(),
     "nist": Section(data="fit/nist"),
     "outliers": Section(),
-    "noise": Section(),
+    "unknown_noise": Section(),
     "intervals": Section(),
     "model_choice": Section(),
     "regions": Section(),

@@ -252,7 +252,7 @@ class Workspace:
         own, noise, law = self.job.weighting, problem.noise, problem.noise.law
         own.has_law, own.unit = law is not None, problem.curves.unit
         own.is_heavy, own.fits_rho = noise.tails == "heavy", noise.correlation.is_free
-        own.power, own.floor = (law.power, law.floor) if law else (0.0, 0.0)
+        own.power, own.floor, own.side = (law.power, law.floor, law.side) if law else (0.0, 0.0, 0)
         own.fits_power, own.fits_floor = (bool(law and law.free == p) for p in ("power", "floor"))
 
     def load_for_search(self, problem: Problem) -> None:

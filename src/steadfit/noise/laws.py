@@ -2,7 +2,7 @@
 
 A law is a frozen dataclass with a `power` and a `floor`, and defining it here offers it as
 `--weights NAME` everywhere. With s the signal over its largest size, the standard deviation is in
-proportion to (floor^2 + s^2)^(power / 2).
+proportion to (floor^2 + s^2)^(power / 2). The signal counts from zero, or from an end of the curve.
 """
 
 import math
@@ -18,6 +18,20 @@ _FLOOR_NEAR_A_CROSSING = 1e-3
 _FLOOR = 1e-12
 _HIGHEST_POWER = 2.0
 LOWEST_FLOOR, HIGHEST_FLOOR = 1e-6, 1e3
+# Where the signal counts from: zero, or the curve's lowest or highest value.
+ORIGINS = ("", "low", "high")
+ZERO, LOW, HIGH = range(3)
+
+
+@kernel
+def move_to_origin(values: Floats, n: int, side: int) -> float:
+    """Subtract the origin, and give it."""
+    origin = values[0] if side else 0.0
+    for i in range(n if side else 0):
+        origin = min(origin, values[i]) if side == LOW else max(origin, values[i])
+    for i in range(n if side else 0):
+        values[i] -= origin
+    return origin
 
 
 @kernel
@@ -34,11 +48,11 @@ def least_size(values: Floats, n: int) -> float:
 
 
 @kernel
-def write_signal_sizes(out: Floats, values: Floats, n: int, least: float) -> float:
+def write_signal_sizes(out: Floats, values: Floats, n: int, origin: float, least: float) -> float:
     """Gives the largest."""
     top = least
     for i in range(n):
-        out[i] = max(abs(values[i]), least)
+        out[i] = max(abs(values[i] - origin), least)
         top = max(top, out[i])
     return top
 
@@ -46,7 +60,7 @@ def write_signal_sizes(out: Floats, values: Floats, n: int, least: float) -> flo
 @kernel
 def write_reading_sizes(out: Floats, y: Floats, n: int) -> float:
     """Before any fit. A reading takes its neighbours' size if that is larger, against dips."""
-    top = write_signal_sizes(out, y, n, least_size(y, n))
+    top = write_signal_sizes(out, y, n, 0.0, least_size(y, n))
     for i in range(n if n > 1 else 0):
         out[i] = max(out[i], min(abs(y[abs(i - 1)]), abs(y[n - 1 - abs(n - 2 - i)])))
     return top
@@ -104,7 +118,7 @@ def likeliest_floor(sizes: Floats, residual: Floats, n: int, floor: float, top: 
 
 def signal_sizes(values: Floats) -> Floats:
     sizes, values = np.empty(len(values)), np.ascontiguousarray(values)
-    write_signal_sizes(sizes, values, len(values), least_size(values, len(values)))
+    write_signal_sizes(sizes, values, len(values), 0.0, least_size(values, len(values)))
     return sizes
 
 
@@ -121,8 +135,14 @@ class Law:
         @property
         def floor(self) -> float: ...
 
+        @property
+        def side(self) -> int: ...
+
+        @property
+        def origin(self) -> float: ...
+
     else:
-        floor = 0.0
+        floor, side, origin = 0.0, ZERO, 0.0
 
     @property
     def free(self) -> str:
@@ -145,19 +165,21 @@ class Law:
     def scatter(self, scale: str) -> str:
         return f"standard deviation {scale} * {self.formula()}"
 
-    def found(self, power: float, floor: float, top: float) -> Self:
+    def found(self, power: float, floor: float, top: float, origin: float) -> Self:
         """With those of these that it leaves open. `top` is the largest signal."""
         return self
 
-    def refitted(self, size: Floats, residual: Floats) -> Self:
+    def refitted(self, fitted: Floats, residual: Floats) -> Self:
         """The law of this kind under which the residuals are likeliest."""
+        signal = fitted.copy()
+        origin, size = move_to_origin(signal, len(signal), self.side), signal_sizes(signal)
         residual, top = residual / (np.abs(residual).max() or 1.0), float(size.max())
         power, floor, n = self.power, self.floor, len(size)
         if self.free == "power":
             power = likeliest_power(size.copy(), residual, n)
         if self.free == "floor":
-            floor = likeliest_floor(np.ascontiguousarray(size), residual, n, floor, top)
-        return self.found(power, floor, top)
+            floor = likeliest_floor(size, residual, n, floor, top)
+        return self.found(power, floor, top, origin)
 
 
 @dataclass(frozen=True)
@@ -174,6 +196,8 @@ class Mixed(Law):
     floor: float = 0.1
     top: float = 1.0
     is_held: bool = False  # whether the floor was given
+    side: int = ZERO
+    origin: float = 0.0
 
     @property
     def free(self) -> str:
@@ -181,16 +205,18 @@ class Mixed(Law):
 
     @property
     def text(self) -> str:
-        return f"mixed:{self.floor:g}" if self.is_held else "mixed"
+        parts = "mixed", f"{self.floor:g}" if self.is_held else "", ORIGINS[self.side]
+        return ":".join(filter(None, parts))
 
     def sd(self, size: Floats) -> Floats:
         return np.hypot(self.floor * self.top, size)
 
     def formula(self) -> str:
-        return f"sqrt({self.floor * self.top:.3g}^2 + signal^2)"
+        signal = f"(signal - {self.origin:.4g})".replace("- -", "+ ") if self.side else "signal"
+        return f"sqrt({self.floor * self.top:.3g}^2 + {signal}^2)"
 
-    def found(self, power: float, floor: float, top: float) -> Self:
-        return replace(self, floor=floor, top=top)
+    def found(self, power: float, floor: float, top: float, origin: float) -> Self:
+        return replace(self, floor=floor, top=top, origin=origin)
 
 
 @dataclass(frozen=True)
@@ -204,7 +230,7 @@ class Power(Law):
     def free(self) -> str:
         return "power"
 
-    def found(self, power: float, floor: float, top: float) -> Self:
+    def found(self, power: float, floor: float, top: float, origin: float) -> Self:
         return replace(self, power=power)
 
 

@@ -1,12 +1,13 @@
 """The noise as --weights and --correlation name it."""
 
+from dataclasses import replace
 from typing import Any
 
 from steadfit.core.errors import InputError
 from steadfit.core.options import between, one_of, text
 from steadfit.noise.correlation import CORRELATIONS, HIGHEST_RHO, Correlation
-from steadfit.noise.laws import HIGHEST_FLOOR, LOWEST_FLOOR, Mixed
-from steadfit.noise.noise import KINDS, Noise, mixed_with
+from steadfit.noise.laws import HIGHEST_FLOOR, LOWEST_FLOOR, ORIGINS, Mixed
+from steadfit.noise.noise import KINDS, Noise
 
 _floor = between(LOWEST_FLOOR, HIGHEST_FLOOR, "a floor after 'mixed:'")
 _rho = between(0.0, HIGHEST_RHO, "a correlation after the colon")
@@ -14,9 +15,15 @@ _rho = between(0.0, HIGHEST_RHO, "a correlation after the colon")
 
 def named_noise(weights: str | None) -> Noise | None:
     """None for a formula, and where nothing is given. A kind wins over a column of its name."""
-    kind, colon, floor = (weights or "").partition(":")
+    kind, colon, rest = (weights or "").partition(":")
     if colon and kind == Mixed.name:
-        return mixed_with(_floor(floor, "weights"))
+        floor, _, end = rest.rpartition(":")
+        law = Mixed(side=ORIGINS.index(end)) if end in ORIGINS[1:] else Mixed()
+        floor = floor if law.side else rest
+        is_held = bool(floor) or not law.side
+        return Noise.of(
+            replace(law, floor=_floor(floor, "weights"), is_held=True) if is_held else law
+        )
     if colon and kind in KINDS:
         raise InputError(f"--weights {kind} takes no number. Only mixed does, as in mixed:0.07.")
     return KINDS.get(weights or "")

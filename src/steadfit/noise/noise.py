@@ -10,7 +10,7 @@ from steadfit.core.native import Floats
 from steadfit.noise import families
 from steadfit.noise.correlation import Correlation
 from steadfit.noise.families import NORMAL, POISSON, Family
-from steadfit.noise.laws import Law, Mixed, Root, signal_sizes, write_reading_sizes
+from steadfit.noise.laws import Law, Root, move_to_origin, signal_sizes, write_reading_sizes
 
 SD_PER_MAD = 1.4826  # for Gaussian noise
 # What `auto` may be left to learn: the law, which may be that of counts; the tails; the
@@ -78,7 +78,8 @@ class Noise:
 
     def sd(self, mean: Floats) -> Floats:
         """The standard deviation of noise that follows the signal, at a scale of 1."""
-        return self.family.sd(mean) if self.law is None else self.law.sd(np.abs(mean))
+        law = self.law
+        return self.family.sd(mean) if law is None else law.sd(np.abs(mean - law.origin))
 
     def scatter(self, scale: str) -> str:
         """Its size, as a summary says it."""
@@ -90,20 +91,21 @@ class Noise:
 
     def weights(self, fitted: Floats) -> Floats:
         """1 / sigma by the law, up to a factor."""
-        return 1 / self.sd(signal_sizes(fitted))
+        assert self.law is not None
+        return 1 / self.law.sd(signal_sizes(fitted - self.law.origin))
 
     def first_weights(self, y: Floats) -> Floats:
         """By the law, before any fit."""
         assert self.law is not None
-        size, law = np.empty(len(y)), self.law
-        top = write_reading_sizes(size, np.ascontiguousarray(y), len(y))
-        return 1 / law.found(law.power, law.floor, top).sd(size)
+        size, law, y = np.empty(len(y)), self.law, y.copy()
+        origin, top = move_to_origin(y, len(y), law.side), write_reading_sizes(size, y, len(y))
+        return 1 / law.found(law.power, law.floor, top, origin).sd(size)
 
     def refitted(self, fitted: Floats, residual: Floats) -> Self:
         """With the law's own parameters at their likeliest."""
         if self.law is None:
             return self
-        return replace(self, law=self.law.refitted(signal_sizes(fitted), residual))
+        return replace(self, law=self.law.refitted(fitted, residual))
 
     def with_parameters(self, values: Mapping[str, Any]) -> Self:
         """With those of its law as they were stored."""
@@ -158,11 +160,6 @@ KINDS = {"even": EVEN, "poisson": COUNTS}
 KINDS |= {law.name: NOISES[law.name] for law in _LAWS if law.is_offered}
 # Of a fit that is told nothing.
 UNKNOWN = replace(EVEN, learns=LEARNABLE)
-
-
-def mixed_with(floor: float) -> Noise:
-    """A floor plus a share, which are equal where the signal is `floor` times its largest."""
-    return Noise.of(Mixed(floor, is_held=True))
 
 
 def robust_sd(residuals: Floats) -> float:

@@ -38,7 +38,7 @@ def _law(found: Entry, noise: Noise, scale: float | None) -> str:
         return f"grows in proportion to the signal, {_percent(found['share'])} of each reading"
     if law == "mixed":
         floor = general(found["floor"], 2)
-        return f"is a floor of {floor} plus {_percent(found['share'])} of the signal"
+        return f"is a floor of {floor} plus {_percent(found['share'])} of the {_signal(found)}"
     if noise.law is None and dispersion is not None:
         counting = "counting" if law == "poisson" else "counts out of a total"
         if dispersion > 1:
@@ -107,6 +107,11 @@ def tally_of(laws: Mapping[str, int]) -> str:
     return listing(f"{_LAWS.get(law, law)} in {n}" for law, n in zip(laws, counts, strict=True))
 
 
+def _signal(found: Entry) -> str:
+    origin = found.get("origin")
+    return "signal" if origin is None else f"signal's distance from {general(origin, 4)}"
+
+
 def _for_a_paper(found: Entry, noise: Noise) -> Iterator[str]:
     yield noise.sentence
     if found["share"] is not None and noise.is_pooled:
@@ -114,6 +119,7 @@ def _for_a_paper(found: Entry, noise: Noise) -> Iterator[str]:
         if found["floor"] is None:
             yield f"Its standard deviation was {share} of the signal."
         else:
+            share = f"{share} of the {_signal(found)}"
             yield f"The floor was {floor} and the share {share}, added in quadrature."
     if noise.law is None and (found["dispersion"] or 0) > 1:
         yield f"The errors allow for a dispersion of {general(found['dispersion'], 2)}."

@@ -253,7 +253,7 @@ class Candidates:
                 break
             last = odds
         is_close = not uneven < best - NEGLIGIBLE or uneven == -math.inf
-        for rung in range(state.ROOT if is_close else state.NAMED, state.N_RUNGS):
+        for rung in range(state.ROOT if is_close else state.NAMED, state.FROM_LOW):
             odds, near = self._score_rung(rung, leader)
             best, leader = (odds, near) if odds > best else (best, leader)
         return True

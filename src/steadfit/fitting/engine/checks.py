@@ -42,6 +42,7 @@ from steadfit.fitting.engine.residuals import (
 )
 from steadfit.fitting.engine.ringing import Ripple, rings
 from steadfit.noise.families import is_near_normal
+from steadfit.noise.tails import INFORMATION
 from steadfit.numerics.linear import copy, dot, fill, multiply, subtract_multiple, triangulate
 from steadfit.numerics.tails import chi_square_tail, log_f_tail
 
@@ -256,13 +257,13 @@ def gather_solution(checks: Checks) -> float:
 def write_sandwich(checks: Checks, lengths: Floats, root: Floats, out: Floats) -> int:
     """For noise that varies as no law describes: a root of HC3's covariance. Gives 0 if none."""
     own, job = checks.residuals, checks.residuals.job
-    if checks.is_known or own.is_heavy or job.solver.whitener.kind or not checks.may_be_uneven:
+    if checks.is_known or job.solver.whitener.kind or not checks.may_be_uneven:
         return 0
     m, p, sigma, stride = own.m, job.solver.p, job.sizes, job.solver.stride
     evaluate_solution(job)
     gather_jacobian(own, checks.is_robust)
     for k in range(m):
-        sigma[k] = own.pearson[k] / (1.0 - own.leverage[k])
+        sigma[k] = own.pearson[k] / (1.0 - own.leverage[k]) / (INFORMATION if own.is_heavy else 1.0)
     pulls = own.basis[p * stride :]
     for k in range(p):
         fill(pulls[k * stride :], 0.0, m)

@@ -11,6 +11,7 @@ from steadfit.noise.laws import (
     least_size,
     likeliest_floor,
     likeliest_power,
+    move_to_origin,
     write_reading_sizes,
     write_signal_sizes,
 )
@@ -46,7 +47,9 @@ def write_weights(out: Floats, sizes: Floats, n: int, own: Weighting) -> None:
 def set_first_weights(job: Job) -> None:
     """As `Noise.first_weights`."""
     own, points = job.weighting, job.points
-    own.top = write_reading_sizes(job.sizes, points.y, points.n)
+    copy(job.solver.scratch, points.y, points.n)
+    move_to_origin(job.solver.scratch, points.n, own.side)
+    own.top = write_reading_sizes(job.sizes, job.solver.scratch, points.n)
     write_weights(points.weight, job.sizes, points.n, own)
 
 
@@ -54,8 +57,10 @@ def set_first_weights(job: Job) -> None:
 def update_law(job: Job, points: Points, roots: Floats) -> None:
     """Its free parameters and its range, from the last `measure`. The sizes go into `sizes`."""
     own, solver, n = job.weighting, job.solver, points.n
-    own.least = least_size(solver.table, n)
-    own.top = write_signal_sizes(job.sizes, solver.table, n, own.least)
+    copy(job.sizes, solver.table, n)
+    own.origin = move_to_origin(job.sizes, n, own.side)
+    own.least = least_size(job.sizes, n)
+    own.top = write_signal_sizes(job.sizes, solver.table, n, own.origin, own.least)
     for i in range(n if own.fits_floor or own.fits_power else 0):
         solver.residual[i] = (points.y[i] - solver.table[i]) / own.top * roots[i]
     if own.fits_floor:
@@ -133,5 +138,5 @@ def fit_weighted(job: Job) -> None:
         m += kept[i]
     if own.has_law:
         measure(solver, points, job.params, 0)
-        write_signal_sizes(job.sizes, solver.table, n, own.least)
+        write_signal_sizes(job.sizes, solver.table, n, own.origin, own.least)
         write_weights(points.weight, job.sizes, n, own)

@@ -116,6 +116,8 @@ class Weighting(Struct):
     fits_rho: int
     is_heavy: int
     unit: float  # the curve's
+    side: int
+    origin: float
     least: float  # the range of the signal's size
     top: float
     scale: float  # of Student's t

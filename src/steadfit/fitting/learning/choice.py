@@ -8,6 +8,8 @@ from steadfit.fitting.learning.state import (
     CHANCE,
     COUNTS,
     EVEN,
+    FROM_HIGH,
+    FROM_LOW,
     HEAVY,
     LARGE_SHARED,
     LEARN,
@@ -36,6 +38,11 @@ _SIMPLER = 2.0
 _SLIGHT = 3.0  # times the noise: a pattern up to this size leaves its law plain to see
 _WRONG, _WRONG_IF_PLAIN = 0.4, 0.7  # the model, where the noise is else correlated, and where not
 _CORRELATED = 0.8
+
+
+@kernel
+def has_floor(rung: int) -> int:
+    return EVEN < rung < RELATIVE or rung >= FROM_LOW
 
 
 @kernel
@@ -87,7 +94,7 @@ def _is_heavy(own: Learner) -> int:
 
 
 @kernel
-def _count_in(own: Learner, which: int) -> int:
+def count_in(own: Learner, which: int) -> int:
     count = 0
     for i in range(own.job.points.n):
         count += own.outs[i] >> which & 1
@@ -108,7 +115,7 @@ def _choose_set(own: Learner) -> int:
         spared |= own.outs[i] if chance < _OUTLIER else 0
     chosen = most = 0
     for which in range(1, own.n_sets):
-        count = _count_in(own, which)
+        count = count_in(own, which)
         if count > most and not (spared | own.overruled) >> which & 1:
             chosen, most = which, count
     return chosen
@@ -163,6 +170,9 @@ def _choose_rung(own: Learner) -> int:
         last = COUNTS if rung == ROOT else rung
         if _SIMPLER * chance_of(own, RUNG, rung, last) > best:
             least, most, best = rung, last, _SIMPLER * chance_of(own, RUNG, rung, last)
+    for rung in range(FROM_LOW, FROM_HIGH + 1, 3):
+        if chance_of(own, RUNG, rung, rung + 2) > best:
+            least, most, best = rung, rung + 2, chance_of(own, RUNG, rung, rung + 2)
     own.chosen_floor = _mean_floor(own)
     _narrow(own, RUNG, least, most, 1)
     return int(own.candidates[likeliest(own) * WIDTH + RUNG])
@@ -209,7 +219,7 @@ def choose(own: Learner) -> None:
     weigh_all(own, SMOOTH)
     _narrow(own, SET, which, which, 1)
     # One far point is an outlier rather than a heavy tail, if the rest look normal.
-    if is_heavy and (_count_in(own, which) != 1 or _is_heavy(own)):
+    if is_heavy and (count_in(own, which) != 1 or _is_heavy(own)):
         weigh_all(own, SMOOTH)
         _narrow(own, SHAPE, HEAVY, HEAVY, 1)
         which = _choose_set(own)
@@ -220,6 +230,7 @@ def choose(own: Learner) -> None:
     rung = _choose_rung(own)
     is_mixed = EVEN < rung < RELATIVE
     own.chosen_floor = own.chosen_floor if is_mixed else own.floors[rung]
+    is_mixed = has_floor(rung) > 0
     own.is_floor_sharp = is_mixed and chance_of(own, RUNG, rung, rung) > 0.9
     if not is_mixed and own.named == LEARN:
         _narrow(own, RUNG, ROOT if rung >= ROOT else rung, COUNTS if rung >= ROOT else rung, 1)

@@ -8,7 +8,7 @@ import math
 
 from steadfit.core.native import Floats, kernel
 from steadfit.fitting.engine.losses import SQUARES, measure
-from steadfit.fitting.learning.choice import chance_of, likeliest, weigh_all
+from steadfit.fitting.learning.choice import chance_of, has_floor, likeliest, weigh_all
 from steadfit.fitting.learning.evidence import length
 from steadfit.fitting.learning.ladder import mark_kept, set_base, set_weights
 from steadfit.fitting.learning.linearized import (
@@ -28,7 +28,6 @@ from steadfit.fitting.learning.state import (
     LEARN,
     LONG_SERIAL,
     NORMAL,
-    RELATIVE,
     RHO,
     RUNG,
     SERIAL,
@@ -87,6 +86,8 @@ def _is_sure(own: Learner) -> int:
 @kernel
 def add_terms(own: Learner, rung: int, variance: float, terms: Floats) -> None:
     floor, power = own.floors[rung], own.powers[rung]
+    if own.sides[rung]:
+        return
     if power < 0.75:
         terms[0 if power < 0.25 else 1] += variance
     else:
@@ -176,7 +177,7 @@ def _mix(own: Learner, quantile: float, top: float, terms: Floats) -> float:
 def _is_slight(own: Learner, quantile: float, whole: float) -> int:
     """Whether the mixture is in no direction much wider than the chosen noise alone."""
     rank, mixture = own.linear.rank, own.mixture
-    if own.is_heavy or own.chosen[SHAPE] != NORMAL or EVEN < own.chosen[RUNG] < RELATIVE:
+    if own.is_heavy or own.chosen[SHAPE] != NORMAL or has_floor(int(own.chosen[RUNG])):
         return 0
     alone = mixture[rank * rank :]
     _write_squared_error(own, own.chosen, quantile, alone)

@@ -14,6 +14,8 @@ from steadfit.fitting.learning.linearized import leave_out, set_basis, set_gain,
 from steadfit.fitting.learning.state import (
     COUNTS,
     EVEN,
+    FROM_HIGH,
+    FROM_LOW,
     MAX_SETS,
     N_RUNGS,
     NAMED,
@@ -24,13 +26,14 @@ from steadfit.fitting.learning.state import (
     STEEP,
     Learner,
 )
-from steadfit.noise.laws import least_size, write_signal_sizes
+from steadfit.noise.laws import least_size, move_to_origin, write_signal_sizes
 from steadfit.numerics.linear import copy, dot, fill
 from steadfit.numerics.vector_math import log_into
 
 NEAR = 0.3  # in variances: what a linear step may still gain at a fit
 _WORTH_A_FIT = 3.5  # in log odds below the best
 _FEWEST_NORMAL_COUNTS = 3.0
+_NEAR_ZERO = 0.03  # of the curve's range
 _NARROW = 0.85  # where the smallest reading is this share of the largest, all laws are alike
 
 
@@ -77,9 +80,10 @@ def set_weights(own: Learner, rung: int) -> int:
         m += job.outliers.kept[i]
         below, above = below + (fitted[i] < 0.0), above + (fitted[i] > 0.0)
         few += 0.0 < fitted[i] < _FEWEST_NORMAL_COUNTS
+    origin = move_to_origin(solver.scratch, m, own.sides[rung])
     least = least_size(solver.scratch, m)
-    own.top = write_signal_sizes(job.sizes, solver.scratch, m, least)
-    write_signal_sizes(job.sizes, fitted, n, least)
+    own.top = write_signal_sizes(job.sizes, solver.scratch, m, 0.0, least)
+    write_signal_sizes(job.sizes, fitted, n, origin, least)
     write_shape(own.weight, job.sizes, n, own.powers[rung], own.floors[rung], own.top)
     own.heaviest = math.pow(math.hypot(own.floors[rung], least / own.top), -own.powers[rung])
     log_into(solver.scratch, own.weight, n)
@@ -257,6 +261,24 @@ def set_priors(own: Learner) -> None:
 
 
 @kernel
+def _shifted_rung(own: Learner) -> int:
+    """After the even fit: where to go on if the noise is least at an end of the curve that is not
+    near zero; else 0. The test is Breusch and Pagan's."""
+    linear, fitted, n = own.linear, own.job.solver.table, own.job.points.n
+    lowest, highest = math.inf, -math.inf
+    m = f = ff = rr = frr = 0.0
+    for i in range(n):
+        if linear.is_in[i]:
+            lowest, highest = min(lowest, fitted[i]), max(highest, fitted[i])
+            signal, square = (fitted[i] - fitted[0]) / own.largest, linear.residual[i] ** 2
+            m, f, ff = m + 1.0, f + signal, ff + signal * signal
+            rr, frr = rr + square, frr + signal * square
+    z = (frr - f * rr / m) / (rr / m * math.sqrt(2.0 * (ff - f * f / m)))
+    is_apart = abs(lowest if z > 0.0 else highest) > _NEAR_ZERO * (highest - lowest)
+    return (FROM_LOW if z > 0.0 else FROM_HIGH) if abs(z) > 1.5 and is_apart else 0
+
+
+@kernel
 def is_hopeless(own: Learner, odds: float, last: float, best: float) -> int:
     """Whether the ladder falls far below its own best or, where many points make its steps
     steady, hardly rises toward that of another set. Call it once for each rung."""
@@ -282,11 +304,13 @@ def score_set(own: Learner, which: int) -> None:
     fill(own.promises, -math.inf, n)
     start = leader = own.starts[which * job.solver.p :]
     best = last = uneven = -math.inf
+    shifted = 0
     for rung in range(RELATIVE + 1):
         if own.log_priors[rung] == -math.inf:
             continue
         odds = score_rung(own, rung, start)
         start = fit_at(own, which, rung) if odds > -math.inf else start
+        shifted = _shifted_rung(own) if rung == EVEN and odds > -math.inf else shifted
         uneven = max(uneven, odds) if rung > SLIGHT else uneven
         if odds > best:
             best, leader = odds, start
@@ -296,8 +320,14 @@ def score_set(own: Learner, which: int) -> None:
     if own.rung == RELATIVE and last == best:
         score_rung(own, STEEP, leader)
     is_close = uneven > own.best - NEGLIGIBLE or uneven == -math.inf or own.are_counts
-    for rung in range(ROOT if is_close else NAMED, N_RUNGS):
+    for rung in range(ROOT if is_close else NAMED, FROM_LOW):
         odds = score_rung(own, rung, leader)
+        if odds > best:
+            best, leader = odds, fit_at(own, which, rung)
+    for rung in range(shifted, shifted + 3 if shifted else 0):
+        odds = score_rung(own, rung, leader)
+        if odds < best - NEGLIGIBLE and rung > shifted:
+            break
         if odds > best:
             best, leader = odds, fit_at(own, which, rung)
     _add_promising(own, which, leader)

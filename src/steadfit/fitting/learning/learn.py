@@ -2,7 +2,7 @@
 
 import math
 
-from steadfit.core.native import kernel
+from steadfit.core.native import Floats, kernel
 from steadfit.fitting.engine.least_squares import (
     SAMPLE_SIZE,
     draw_sample,
@@ -29,7 +29,14 @@ from steadfit.fitting.engine.robust_start import settle_robustly
 from steadfit.fitting.engine.search import find_minima
 from steadfit.fitting.engine.solver import ROUGH, project, solve
 from steadfit.fitting.engine.state import take
-from steadfit.fitting.learning.choice import chance_of, choose, likeliest, weigh_all
+from steadfit.fitting.learning.choice import (
+    chance_of,
+    choose,
+    count_in,
+    has_floor,
+    likeliest,
+    weigh_all,
+)
 from steadfit.fitting.learning.evidence import total
 from steadfit.fitting.learning.ladder import (
     add_set,
@@ -43,6 +50,7 @@ from steadfit.fitting.learning.state import (
     COUNTS,
     EVEN,
     LEARN,
+    LOW_FLOOR,
     NAMED,
     NORMAL,
     RELATIVE,
@@ -64,6 +72,8 @@ from steadfit.numerics.tails import student_95
 
 _LONE = 2.0  # the variance of the curve of the rest at a point, over that of a reading
 _LARGE = 0.12  # of the largest signal
+_LARGE_COUNTED = 1.5  # times the noise of counting
+_FEW = 50
 _RESOLVED = 0.55  # steps of the readings: from this noise on, a density gives a reading's chance
 
 
@@ -140,21 +150,48 @@ def _add_robust_start(own: Learner) -> None:
 @kernel
 def _search_unevenly(own: Learner, floor: float) -> None:
     """The small signals hardly count at even weights, so the search may have missed their fit."""
-    job, solver, points, p = own.job, own.job.solver, own.job.points, own.job.solver.p
+    job, solver, points = own.job, own.job.solver, own.job.points
     top = write_reading_sizes(job.sizes, points.y, points.n)
     write_shape(points.weight, job.sizes, points.n, 1.0, floor, top)
     multiply(points.weight, own.given, points.n)
-    solver.uses_likelihood, job.outliers.least_scale = 0, 0.0
+    solver.uses_likelihood, solver.loss = 0, SQUARES
     draw_sample(job, SAMPLE_SIZE, math.inf)
     cost = solve(solver, job.sample, job.params, ROUGH, 30)
-    if solver.n_linear < p:
-        find_minima(job.search, job.sample)
-        if job.search.n_minima and job.search.minima[0] < 0.99 * cost:
-            copy(job.params, job.search.minima[1:], p)
-            add_start(own, job.params)
-    if find_outliers(job, 0):
-        add_set(own, job.outliers.kept, job.params)
-    _add_robust_start(own)
+    find_minima(job.search, job.sample)
+    if job.search.n_minima and job.search.minima[0] < 0.99 * cost:
+        add_start(own, job.search.minima[1:])
+
+
+@kernel
+def _looks_clean(own: Learner, row: Floats) -> int:
+    """Of the fit that is loaded. Noise that is large, skewed or flat-topped may be that of a poor
+    minimum or of many outliers."""
+    job, solver, n = own.job, own.job.solver, own.job.points.n
+    size = _LARGE_COUNTED if row[RUNG] == COUNTS else _LARGE * own.top * own.given[0]
+    if row[SET] or row[SHAPE] != NORMAL or row[TOP_SD] > size:
+        return 0
+    copy(job.probe, job.params, solver.p)
+    unit = math.sqrt(n / solve(solver, job.points, job.probe, ROUGH, 10))
+    skew = kurtosis = 0.0
+    for i in range(n):
+        z = solver.residual[i] * unit
+        skew, kurtosis = skew + z * z * z / n, kurtosis + z * z * z * z / n
+    is_normal = n < 20 or (abs(skew) < 0.3 + 3.0 / math.sqrt(n) and kurtosis > 1.9)
+    return is_normal and is_proper_minimum(job, job.probe) > 0
+
+
+@kernel
+def _propose_fewer(own: Learner) -> None:
+    """Among true outliers, even weights also condemn the good points of large noise. Where points
+    are few, those may be all that shows the noise to grow."""
+    weigh_all(own, SMOOTH)
+    row, first = own.candidates[likeliest(own) * WIDTH :], own.n_sets
+    which, may_grow = int(row[SET]), own.priors[RELATIVE] > 0.0
+    if may_grow and own.job.points.n <= _FEW and count_in(own, which) > 1:
+        _load(own, which, int(row[RUNG]), LOW_FLOOR)
+        if take_back(own.job, 1):
+            add_set(own, own.job.outliers.kept, own.job.params)
+        _score_from(own, first)
 
 
 @kernel
@@ -163,29 +200,24 @@ def _propose_more(own: Learner) -> None:
     job, solver = own.job, own.job.solver
     for turn in range(2):
         weigh_all(own, SMOOTH)
-        row, first, starts = (
-            own.candidates[likeliest(own) * WIDTH :],
-            own.n_sets,
-            own.n_other_starts,
-        )
-        which, rung, shape = int(row[SET]), int(row[RUNG]), int(row[SHAPE])
+        row, first = own.candidates[likeliest(own) * WIDTH :], own.n_sets
+        which, rung, starts = int(row[SET]), int(row[RUNG]), own.n_other_starts
         is_uneven = chance_of(own, RUNG, EVEN, SLIGHT) < 0.6 and own.named != COUNTS
         if not is_uneven or (turn and not which):
             return
         _load(own, which, rung, rung)
-        take(job.part, job.points, job.outliers.kept)
-        copy(job.probe, job.params, solver.p)
-        solve(solver, job.part, job.probe, ROUGH, 10)
-        is_proper = is_proper_minimum(job, job.probe)
+        is_clean = _looks_clean(own, row)
         if settle_robustly(job) < math.inf and judge(job):
             add_set(own, job.outliers.kept, job.params)
-        solver.uses_likelihood = 0
-        is_clean = not which and own.n_sets == first and shape == NORMAL
-        # Large noise may be a poor minimum's, or that of many outliers.
-        is_clean = is_clean and (rung == COUNTS or row[TOP_SD] < _LARGE * own.top * own.given[0])
-        if not turn and not (is_clean and is_proper):
+        if not turn and not (is_clean and own.n_sets == first):
             copy(job.params, fit_at(own, which, rung), solver.p)
-            _search_unevenly(own, min(max(own.floors[rung], 0.003), 0.05))
+            if find_outliers(job, 0):
+                add_set(own, job.outliers.kept, job.params)
+            _add_robust_start(own)
+            copy(job.params, fit_at(own, which, rung), solver.p)
+            if solver.n_linear < solver.p and not own.sides[rung]:
+                _search_unevenly(own, min(max(own.floors[rung], 0.003), 0.05))
+        solver.uses_likelihood, solver.loss = 0, SQUARES
         _score_from(own, 0 if own.n_other_starts > starts else first)
 
 
@@ -238,6 +270,7 @@ def _fit_chosen(own: Learner) -> None:
     if rung != NAMED:
         weighting.power, weighting.floor = own.powers[rung], own.chosen_floor
         weighting.fits_power, weighting.fits_floor = rung == STEEP, own.is_floor_sharp
+        weighting.side = own.sides[rung]
     whitener.kind, whitener.rho = shape, own.chosen[RHO]
     is_learned = own.correlation == LEARN
     weighting.fits_rho = (
@@ -245,7 +278,7 @@ def _fit_chosen(own: Learner) -> None:
     )
     if own.is_floor_sharp or (is_learned and own.is_rho_sharp):
         fit_weighted(job)
-    if EVEN < rung < RELATIVE:
+    if has_floor(rung):
         weighting.floor, weighting.fits_floor = two_digits(weighting.floor), 0
     if is_learned and whitener.kind:
         whitener.rho, weighting.fits_rho = 1.0 - two_digits(1.0 - whitener.rho), 0
@@ -278,7 +311,7 @@ def _remarks_on_outliers(own: Learner) -> int:
     scale = max(outliers.scale, own.finest if int(own.chosen[RUNG]) == EVEN else 0.0)
     dof, stop, kind = m - outliers.model_dof, solver.stop, solver.whitener.kind
     moved = measure(solver, part, own.starts, 0) - measure(solver, part, job.params, 0)
-    is_slender = dof < min(n - m + 2, 5) or (n - m <= 3 and _drops_a_lone_end(own, dof))
+    is_slender = dof < min(n - m + 2, 5) or (n - m == 1 and _drops_a_lone_end(own, dof))
     if is_slender and not moved < 4.0 * (student_95(dof) * scale) ** 2:
         remarks |= FRAGILE
     if (6 if own.has_replicates else 4) * (n - m) >= n and n - m >= p + 3:
@@ -323,6 +356,7 @@ def learn(own: Learner) -> None:
     _add_robust_start(own)
     _score_from(own, 0)
     if own.n_candidates:
+        _propose_fewer(own)
         _propose_more(own)
     fill(own.chosen, 0.0, WIDTH)
     own.chosen[RUNG], own.is_heavy = COUNTS if own.named == COUNTS else EVEN, 0

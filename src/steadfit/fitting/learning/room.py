@@ -14,7 +14,7 @@ from steadfit.fitting.learning.state import LEARN, Learner, Linearized
 from steadfit.fitting.problem import Doubt, Problem
 from steadfit.noise.correlation import CORRELATIONS, Correlation
 from steadfit.noise.families import POISSON
-from steadfit.noise.laws import Law, Mixed, Power, Relative, Root
+from steadfit.noise.laws import HIGH, LOW, ZERO, Law, Mixed, Power, Relative, Root
 from steadfit.noise.noise import COUNTS, Noise
 
 _POWERS, _FLOORS, _PRIORS = np.array(state.RUNGS).T
@@ -40,6 +40,7 @@ def new_learner(job: Job, capacity: int, **coupling: Any) -> Learner:
         linear=linear,
         powers=_POWERS.copy(),
         floors=_FLOORS.copy(),
+        sides=np.repeat([ZERO, LOW, HIGH], [state.FROM_LOW, 3, 3]).astype(np.int64),
         outs=ints(capacity),
         starts=floats(state.MAX_SETS * p),
         fits=floats(state.MAX_SETS * state.N_RUNGS * p),
@@ -75,6 +76,7 @@ def prepare(learner: Learner, problem: Problem) -> None:
     named_tails = state.HEAVY if noise.tails == "heavy" else state.NORMAL
     learner.tails = LEARN if "tails" in noise.learns else named_tails
     learner.correlation = LEARN if "correlation" in noise.learns else correlation.code
+    learner.sides[state.NAMED] = noise.law.side if noise.law else ZERO
     learner.held_rho = correlation.rho if correlation.is_held else math.nan
     learner.is_known, learner.model_error = noise.is_known, problem.model_error
 
@@ -82,7 +84,7 @@ def prepare(learner: Learner, problem: Problem) -> None:
 def as_weighted(noise: Noise, job: Job) -> Noise:
     """With the parameters that `fit_weighted` has left."""
     own, law = job.weighting, noise.law
-    law = law and law.found(own.power, own.floor, own.top / own.unit)
+    law = law and law.found(own.power, own.floor, own.top / own.unit, own.origin / own.unit)
     correlation = noise.correlation
     if correlation.code:
         correlation = correlation._replace(rho=job.solver.whitener.rho)
@@ -94,7 +96,7 @@ def as_learned(noise: Noise, learner: Learner) -> Noise:
     if rung == state.COUNTS and noise.family.is_quadratic:
         noise = COUNTS
     elif rung not in (state.EVEN, state.COUNTS, state.NAMED):
-        noise = Noise.of(_LAWS.get(rung) or Mixed(is_held=True))
+        noise = Noise.of(_LAWS.get(rung) or Mixed(is_held=True, side=int(learner.sides[rung])))
     correlation = asked.correlation
     if "correlation" in asked.learns and (kind := job.solver.whitener.kind):
         correlation = Correlation(CORRELATIONS[kind], is_held=True)

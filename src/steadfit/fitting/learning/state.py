@@ -11,7 +11,8 @@ from steadfit.core.native import Floats, Ints, Struct
 from steadfit.fitting.engine.state import Job
 from steadfit.models.contract import Context
 
-# Each rung's power, floor and prior. The last is for a law that the user names.
+# Each rung's power, floor and prior. One is for a law that the user names. The last six count the
+# signal from the curve's lowest value and from its highest, as for a curve on an offset.
 RUNGS = (
     (0.0, 0.0, 0.35),
     (1.0, 1.0, 0.03),
@@ -28,10 +29,13 @@ RUNGS = (
     (0.5, 0.0, 0.08),
     (0.5, 0.0, 0.15),
     (0.0, 0.0, 0.0),
+    *[(1.0, floor, 0.008) for floor in (0.3, 0.1, 0.03)] * 2,
 )
 N_RUNGS = len(RUNGS)
 EVEN, SLIGHT = 0, 1  # the second is so near to even that its errors are much the same
-RELATIVE, STEEP, ROOT, COUNTS, NAMED = range(N_RUNGS - 5, N_RUNGS)
+RELATIVE, STEEP, ROOT, COUNTS, NAMED, FROM_LOW = range(10, 16)
+LOW_FLOOR = 4
+FROM_HIGH = FROM_LOW + 3
 NAMED_ODDS = 30.0  # on the law that the user names, against all others together
 
 # Shapes. The first three are the codes of the correlations. The last three mean a wrong model.
@@ -95,6 +99,7 @@ class Learner(Struct):
     linear: Linearized
     powers: Floats  # by rung
     floors: Floats
+    sides: Ints
     priors: Floats
     named: int  # the rung that the values must come from, or LEARN
     tails: int  # NORMAL, HEAVY or LEARN

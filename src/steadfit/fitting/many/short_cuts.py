@@ -71,7 +71,7 @@ def _reset_noise(state: LoopState) -> None:
     job, own, asked = state.job, state.job.weighting, state.asked
     own.has_law, own.power, own.floor = asked.has_law, asked.power, asked.floor
     own.fits_power, own.fits_floor = asked.fits_power, asked.fits_floor
-    own.fits_rho, own.is_heavy = asked.fits_rho, asked.is_heavy
+    own.fits_rho, own.is_heavy, own.side = asked.fits_rho, asked.is_heavy, asked.side
     job.solver.whitener.kind, job.solver.whitener.rho = 0, state.rho
     job.solver.uses_likelihood, job.outliers.least_scale = state.uses_likelihood, state.is_known
 

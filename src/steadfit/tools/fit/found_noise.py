@@ -24,6 +24,7 @@ class FoundNoise(Mapping[str, Any]):
     learned: list[str]  # those of the first three that the data decided
     share: float | None = None  # of the signal, as a standard deviation
     floor: float | None = None  # the standard deviation where there is no signal
+    origin: float | None = None  # the level from which the signal counts, where that is not zero
     rho: float | None = None
     dispersion: float | None = None  # the variance of counts, over what counting explains
 
@@ -57,7 +58,10 @@ def _sizes(fit: Fit) -> dict[str, float]:
         sizes["dispersion"] = law_scale(fit) ** 2
     elif noise.law_name in ("relative", "mixed"):
         sizes["share"] = law_scale(fit)
-        if floor := float(fit.optimum.sd(np.zeros(1))[0]):
+        origin = noise.law.origin * fit.problem.curves.unit if noise.law else 0.0
+        if noise.law and noise.law.side:
+            sizes["origin"] = origin
+        if floor := float(fit.optimum.sd(np.array([origin]))[0]):
             sizes["floor"] = sizes["share"] * floor
     return {name: float(size) for name, size in sizes.items()}
 
