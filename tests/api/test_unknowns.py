@@ -45,7 +45,8 @@ def test_a_line_gives_fiellers_interval(readings, slope):
 
 @pytest.mark.parametrize("case", ["10% spikes", "relative weights", "counts"])
 def test_intervals_cover(case):
-    assert 0.92 <= coverage(case, 100) <= 0.98
+    # The default covers a little over 95%, which 100 trials cannot tell from 98%.
+    assert 0.92 <= coverage(case, 100 if STANDARDS[case][-1] else 300) <= 0.98
 
 
 def test_a_root_beyond_a_pole_is_no_answer():
