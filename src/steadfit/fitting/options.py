@@ -73,7 +73,7 @@ class FitOptions(DataOptions):
         "auto",
         one_of(*METHODS),
         "|".join(METHODS),
-        "The estimator. auto keeps least squares unless there is evidence of outliers.",
+        "The estimator. auto learns the noise, and leaves out what are plainly outliers.",
         group=NOISE,
     )
     ci: str = option(
