@@ -150,9 +150,9 @@ def _misfit(checks: Checks, is_clustered: int) -> int:
         if checks.log_p < log_rare + (math.log(5.0) if own.m < 20 else 0.0):
             return TREND
     checks.statistic, checks.dof = statistic, dof
-    return (
-        SMOOTH if remarks & PATTERN and checks.is_noise else SCATTER if scatters_wrongly else FITS
-    )
+    if remarks & PATTERN and checks.is_noise:
+        return SMOOTH
+    return SCATTER if scatters_wrongly else FITS
 
 
 @kernel

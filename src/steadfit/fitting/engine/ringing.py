@@ -126,11 +126,9 @@ def rings(own: Residuals, ripple: Ripple) -> int:
     rho = (lag_one(values, m) - share * math.cos(math.tau * cycles / m)) / (1.0 - share)
     whitener = job.solver.whitener
     # What replicates share is the noise of one reading, not of several.
-    alike = (
-        1.0 + (own.m / whitener.n_levels - 1.0) * whitener.rho
-        if whitener.kind == REPLICATES
-        else 1.0
-    )
+    alike = 1.0
+    if whitener.kind == REPLICATES:
+        alike += (own.m / whitener.n_levels - 1.0) * whitener.rho
     if cycles < _FEWEST_CYCLES or not _is_evidence(share, rho, alike, cycles, m, job.solver.p):
         return 0
 

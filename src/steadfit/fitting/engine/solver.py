@@ -46,11 +46,8 @@ def linearize(solver: Solver, points: Points, p: int, gain: Floats) -> None:
         return
     _subtract(columns[p * stride :], y, solver.table, n)
     work = solver.work
-    if (
-        is_white
-        and not is_small
-        and gram_triangle(columns, stride, n, k, gain, triangle, lengths, work)
-    ):
+    by_gram = is_white and not is_small
+    if by_gram and gram_triangle(columns, stride, n, k, gain, triangle, lengths, work):
         return
     for j in range(k):
         multiply(columns[j * stride :], gain, n)

@@ -34,10 +34,11 @@ from steadfit.numerics.linear import copy
 _HEAVY = 0.6
 _OUTLIER = 0.6
 UNEVEN = 0.905
-_SIMPLER = 2.0
+_SIMPLER = 2.0  # how much a law without a floor counts
 _SLIGHT = 3.0  # times the noise: a pattern up to this size leaves its law plain to see
 _WRONG, _WRONG_IF_PLAIN = 0.4, 0.7  # the model, where the noise is else correlated, and where not
 _CORRELATED = 0.8
+_REFUTED = 0.01  # times the chance of another set
 
 
 @kernel
@@ -103,7 +104,7 @@ def count_in(own: Learner, which: int) -> int:
 
 @kernel
 def _choose_set(own: Learner) -> int:
-    """The largest of those whose every point is an outlier under nearly all that is plausible."""
+    """The largest of those whose every point is likely an outlier, over all kinds of noise."""
     n, chances = own.job.points.n, own.linear.work
     for which in range(own.n_sets):
         chances[which] = chance_of(own, SET, which, which)
@@ -118,7 +119,12 @@ def _choose_set(own: Learner) -> int:
         count = count_in(own, which)
         if count > most and not (spared | own.overruled) >> which & 1:
             chosen, most = which, count
-    return chosen
+    # Sets that differ in one mild point must not rule each other out, and so keep every spike in.
+    likeliest_set = chosen
+    for which in range(own.n_sets):
+        if chances[which] > chances[likeliest_set] and not own.overruled >> which & 1:
+            likeliest_set = which
+    return likeliest_set if chances[chosen] < _REFUTED * chances[likeliest_set] else chosen
 
 
 @kernel
@@ -127,13 +133,10 @@ def _mean_floor(own: Learner) -> float:
     logs, lowest, whole = 0.0, 1.0, chance_of(own, RUNG, 1, RELATIVE)
     for rung in range(1, RELATIVE):
         chance = chance_of(own, RUNG, rung, rung)
-        logs, lowest = (
-            logs + chance * math.log(own.floors[rung]),
-            own.floors[rung] if chance else lowest,
-        )
-    return math.exp(
-        (logs + chance_of(own, RUNG, RELATIVE, RELATIVE) * math.log(lowest / 3)) / whole
-    )
+        logs += chance * math.log(own.floors[rung])
+        lowest = own.floors[rung] if chance else lowest
+    logs += chance_of(own, RUNG, RELATIVE, RELATIVE) * math.log(lowest / 3)
+    return math.exp(logs / whole)
 
 
 @kernel
@@ -196,9 +199,8 @@ def _choose_shape(own: Learner) -> int:
     large = chance_of(own, SHAPE, LARGE_SHARED, LARGE_SHARED)
     wrong = long + large + chance_of(own, SHAPE, SMOOTH, SMOOTH)
     least = _WRONG if 2.0 * (serial + shared) + wrong > 1.0 else _WRONG_IF_PLAIN
-    if serial > max(
-        shared, 0.25
-    ):  # many points tell drift from a pattern, so a fainter sign is heeded
+    # Many points tell drift from a pattern, so a fainter sign of one is heeded.
+    if serial > max(shared, 0.25):
         least *= min(max(30.0 / length(own), 0.3), 1.0)
     own.has_pattern = wrong > least
     if own.correlation != LEARN:
@@ -228,9 +230,8 @@ def choose(own: Learner) -> None:
     is_heavy = _is_heavy(own)
     _narrow(own, SHAPE, HEAVY, HEAVY, is_heavy)
     rung = _choose_rung(own)
-    is_mixed = EVEN < rung < RELATIVE
-    own.chosen_floor = own.chosen_floor if is_mixed else own.floors[rung]
-    is_mixed = has_floor(rung) > 0
+    own.chosen_floor = own.chosen_floor if EVEN < rung < RELATIVE else own.floors[rung]
+    is_mixed = has_floor(rung)
     own.is_floor_sharp = is_mixed and chance_of(own, RUNG, rung, rung) > 0.9
     if not is_mixed and own.named == LEARN:
         _narrow(own, RUNG, ROOT if rung >= ROOT else rung, COUNTS if rung >= ROOT else rung, 1)

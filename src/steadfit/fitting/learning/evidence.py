@@ -75,12 +75,8 @@ def total(values: Floats, n: int) -> float:
 def _log_outlier_prior(n: int, k: int) -> float:
     if not k:
         return 0.0
-    return (
-        OUTLIER_ODDS
-        + math.log(min(max(n / 16.0, 1.0), 2.5))
-        + max(EACH_FURTHER * (k - 1), MANY_OUTLIERS - math.log(k))
-        - log_choose(n, k)
-    )
+    of_one = OUTLIER_ODDS + math.log(min(max(n / 16.0, 1.0), 2.5))
+    return of_one + max(EACH_FURTHER * (k - 1), MANY_OUTLIERS - math.log(k)) - log_choose(n, k)
 
 
 @kernel

@@ -298,7 +298,7 @@ def score_set(own: Learner, which: int) -> None:
     own.set, own.dof = which, -job.outliers.model_dof
     for i in range(n):
         own.dof += job.outliers.kept[i]
-    if own.dof < 1:
+    if own.dof < (2 if which else 1):
         return
     set_priors(own)
     fill(own.promises, -math.inf, n)

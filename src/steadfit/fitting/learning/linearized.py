@@ -86,11 +86,8 @@ def _whiten_smooth(own: Linearized, n_levels: float, size: float) -> float:
         variance = max(whole + vv, 0.0)
         loading = own.leverage[i] * points.n / own.rank if own.is_local else 1.0
         surprise = loading * loading * variance + 1.0
-        unit, pull, turn = (
-            1.0 / math.sqrt(surprise),
-            loading * variance / surprise,
-            loading * vs / surprise,
-        )
+        unit = 1.0 / math.sqrt(surprise)
+        pull, turn = loading * variance / surprise, loading * vs / surprise
         for j in range(k):
             error = own.columns[j * solver.stride + i] - loading * state[j]
             own.columns[j * solver.stride + i] = error * unit

@@ -1,0 +1,79 @@
+"""Why a fit that leaves points out may still not be trusted."""
+
+from steadfit.core.native import kernel
+from steadfit.fitting.engine.least_squares import (
+    make_feasible,
+)
+from steadfit.fitting.engine.losses import measure
+from steadfit.fitting.engine.outliers import (
+    FRAGILE,
+    SECOND_CURVE,
+)
+from steadfit.fitting.engine.solver import project, solve
+from steadfit.fitting.engine.state import take
+from steadfit.fitting.learning.evidence import total
+from steadfit.fitting.learning.state import (
+    EVEN,
+    RUNG,
+    Learner,
+)
+from steadfit.numerics.linear import copy
+from steadfit.numerics.tails import student_95
+
+_LONE = 2.0  # the variance of the curve of the rest at a point, over that of a reading
+_WILD = 5.0  # times the largest reading that is kept
+_ALIKE = 6.0  # times the noise's variance: what points may scatter, and still lie on one curve
+
+
+@kernel
+def _drops_a_lone_end(own: Learner, dof: int) -> int:
+    """Where the rest say little, a wrong model explains a point as well as a blunder does."""
+    job, y, kept, n = own.job, own.job.points.y, own.job.outliers.kept, own.job.points.n
+    levels, rows, largest = job.solver.whitener.levels, job.points.rows, 0.0
+    for i in range(n):
+        largest = max(largest, abs(y[i]) * kept[i])
+    for i in range(0, n if own.is_along_x else 0, n - 1):
+        inner = 1 if i == 0 else i - 1
+        is_alone = not (kept[i] or (kept[inner] and levels[rows[inner]] == levels[rows[i]]))
+        is_telling = dof < 15 or job.outliers.leverage[i] > _LONE
+        if is_alone and is_telling and abs(y[i]) < _WILD * largest:
+            return 1
+    return 0
+
+
+@kernel
+def _form_a_curve(own: Learner, scale: float) -> int:
+    """Whether the model fits the outliers about as well as it does the rest."""
+    job, solver, part = own.job, own.job.solver, own.job.part
+    for i in range(job.points.n):
+        job.marks[i] = 1 - job.outliers.kept[i]
+    take(part, job.points, job.marks)
+    k, limit = part.n, _ALIKE * scale * scale
+    if (6 if own.has_replicates else 4) * k < job.points.n or k < solver.p + 3:
+        return 0
+    copy(job.probe, job.params, solver.p)
+    # Spikes of one height lie on a curve too, but only replicates would make that a sample.
+    spread = measure(solver, part, job.probe, 0) - total(solver.residual, k) ** 2 / k
+    if spread < limit * k and not own.has_replicates:
+        return 0
+    if solver.uses_likelihood:
+        make_feasible(job, job.probe)
+        take(part, job.points, job.marks)
+    else:
+        project(solver, part, job.probe, part.weight)
+    return solve(solver, part, job.probe, 1e-4, 50) < limit * (k - solver.p)
+
+
+@kernel
+def remarks_on_outliers(own: Learner) -> int:
+    """After `fit_weighted`."""
+    job, solver, part, outliers = own.job, own.job.solver, own.job.part, own.job.outliers
+    k, dof = job.points.n - part.n, part.n - outliers.model_dof
+    scale = max(outliers.scale, own.finest if int(own.chosen[RUNG]) == EVEN else 0.0)
+    moved = measure(solver, part, own.starts, 0) - measure(solver, part, job.params, 0)
+    is_slender = dof < min(k + 2, 5) or (k == 1 and _drops_a_lone_end(own, dof))
+    is_fragile = is_slender and not moved < (2.0 * student_95(dof) * scale) ** 2
+    stop, kind, solver.whitener.kind = solver.stop, solver.whitener.kind, 0
+    is_a_curve = _form_a_curve(own, scale)
+    solver.stop, solver.whitener.kind = stop, kind
+    return (FRAGILE if is_fragile else 0) | (SECOND_CURVE if is_a_curve else 0)
