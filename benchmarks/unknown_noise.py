@@ -12,6 +12,7 @@ from scipy.stats import t as student
 import steadfit as sf
 
 FEWEST_FOR_DRIFT = 30
+SCIPY_TRIALS = 250
 CORRELATED = ("shared", "drift")
 
 
@@ -52,16 +53,17 @@ def figures(name, noise, has_blunder, count, with_scipy=True):
     def error(values):
         return np.quantile(np.nan_to_num(np.abs(values - truth), nan=1e300), 0.8)
 
-    told = error(told_values(own))
+    best = told_values(own)
+    told = error(best)
     rows = np.array([ours(own, *trial) for trial in zip(own.y, own.blunders, strict=True)])
     keys = ("cover", "far", "trimmed", "doubtful", "plain")
     found = dict(zip(keys, rows[:, 1:].mean(axis=0), strict=True))
     found |= {"error": error(rows[:, 0]) / told, "n": len(own.x)}
     if with_scipy:
         with warnings.catch_warnings(action="ignore"):
-            rows = np.array([scipys(own, y) for y in own.y])
+            rows = np.array([scipys(own, y) for y in own.y[:SCIPY_TRIALS]])
         for k, key in ((0, "scipy"), (2, "soft_l1")):
-            found[key] = rows[:, k + 1].mean(), error(rows[:, k]) / told
+            found[key] = rows[:, k + 1].mean(), error(rows[:, k]) / error(best[:SCIPY_TRIALS])
     return found
 
 
@@ -110,8 +112,9 @@ def main(count):
     even = np.mean([own["cover"] for key, own in found.items() if key[1] == "even"])
     missed = sum(bool(shortfalls(key[1], key[2], own)) for key, own in found.items())
     say(
-        f"{count:,} trials each. On even noise the intervals cover in {percent(even)}% on average. "
-        f"Bold figures miss their targets, in {missed} of the {len(held)} settings that have any."
+        f"{count:,} trials each, of which SciPy fits {SCIPY_TRIALS}. On even noise the intervals "
+        f"cover in {percent(even)}% on average. Bold figures miss their targets, in "
+        f"{missed} of the {len(held)} settings that have any."
     )
     columns = ("cover", "error", "far off", "trimmed", "doubtful", "plain", "SciPy", "`soft_l1`")
     table(("design", "noise", *columns), [row(*key[:3], own) for key, own in found.items()])
