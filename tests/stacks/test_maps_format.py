@@ -33,7 +33,9 @@ BITS = {
 
 
 def write_maps(curves, out, model="A*exp(-k*x)"):
-    return sf.fit_many(model, X, curves, derive={"half": "log(2)/k"}, bound={"k": (0, 1)}, out=out)
+    options = {"derive": {"half": "log(2)/k"}, "bound": {"k": (0, 1)}}
+    plain = {"weights": "even", "tails": "normal", "correlation": "none"}
+    return sf.fit_many(model, X, curves, out=out, **options, **plain)
 
 
 def arrays_in(path):
@@ -83,6 +85,9 @@ def test_a_new_run_replaces_it_with_the_same(old, curves):
         # The doubtful curves of the second row have since gained warnings, and wider errors.
         rows = slice(1) if name == "flags" or name.startswith("stderr") else slice(None)
         rtol = 1e-4 if values.dtype.kind == "f" else 0
+        if rtol:  # the spike's curve was a biweight, and is now least squares of the rest
+            assert new_maps[name][0, 1] == pytest.approx(values[0, 1], rel=0.05), name
+            new_maps[name][0, 1] = values[0, 1]
         np.testing.assert_allclose(new_maps[name][rows], values[rows], rtol=rtol, err_msg=name)
     rise, wave = BITS["at-bound"] + BITS["lack-of-fit"], BITS["lack-of-fit"] + BITS["other-doubt"]
     assert new_maps["flags"][1].tolist() == [BITS["failed"], rise, wave]

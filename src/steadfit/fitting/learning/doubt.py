@@ -35,6 +35,7 @@ from steadfit.fitting.learning.state import (
     SHAPE,
     SHARED,
     SLIGHT,
+    SMOOTH,
     TOP_SD,
     WIDTH,
     Learner,
@@ -219,6 +220,9 @@ def write_doubt(own: Learner) -> None:
     """After `learn`, and after any change to the form of `params`. It sets `has_doubt`."""
     job, solver, n, p = own.job, own.job.solver, own.job.points.n, own.job.solver.p
     if not own.n_candidates or own.named == COUNTS:
+        return
+    weigh_all(own, SMOOTH)
+    if chance_of(own, SHAPE, SMOOTH, SMOOTH) > SURE:  # no noise is plausible: the model is wrong
         return
     weigh_all(own, LARGE_SHARED)
     temper(own)
