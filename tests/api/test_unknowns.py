@@ -2,7 +2,7 @@ import csv
 
 import numpy as np
 import pytest
-from answers import DOSES, assay, coverage, new_readings
+from answers import DOSES, STANDARDS, assay, coverage, new_readings
 from scipy import optimize, stats
 from support import SHARED, needs_shared, write_columns
 
