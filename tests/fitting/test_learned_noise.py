@@ -136,6 +136,7 @@ def _wrong_models():
         "two rates among 12 points": (DECAY, few, np.exp(-0.4 * few) + np.exp(-0.05 * few), 0.008),
         "a lag": (DECAY, T, np.exp(-0.12 * T) - 0.3 * np.exp(-0.6 * T), 0.008),
         "inhibition by substrate": ("V*x/(K + x)", s, 50 * s / (3 + s + s * s / 30), 0.6),
+        "a Hill slope held at 1": ("b + h/(1 + x/e)", s, 1 / (1 + (s / 3) ** 2), 0.02),
         "a bent line in triplicate": ("line", thrice, thrice - 0.03 * thrice**2, 0.1),
     }
 

@@ -109,12 +109,13 @@ def _scatters_wrongly(checks: Checks) -> int:
     """With known noise, a chi-square far from its degrees of freedom."""
     own, likelihood = checks.residuals, checks.residuals.job.solver.likelihood
     uses_likelihood = own.job.solver.uses_likelihood
-    checks.statistic, checks.dof = 0.0, -checks.rank
+    checks.statistic, checks.dof, spent = 0.0, 0, 0.0
     for k in range(own.m):
         gain = checks.weight[own.points[k]]
         if not uses_likelihood or is_near_normal(likelihood, own.fitted[k], gain):
             checks.statistic += own.pearson[k] * own.pearson[k]
-            checks.dof += 1
+            checks.dof, spent = checks.dof + 1, spent + own.leverage[k]
+    checks.dof -= int(spent * checks.rank / max(own.rank, 1) + 0.5)
     if checks.dof < 1 or abs(checks.statistic / checks.dof - 1.0) < 0.5 / math.sqrt(checks.dof):
         return 0
     rho = own.job.solver.whitener.rho if own.job.solver.whitener.kind else 0.0

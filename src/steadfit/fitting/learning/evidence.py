@@ -12,10 +12,12 @@ from steadfit.fitting.learning.linearized import (
     set_gain,
     solve_heavy,
     solve_linear,
+    write_bend,
     write_left,
 )
 from steadfit.fitting.learning.state import (
     ARTEFACT_ODDS,
+    BEND_ODDS,
     CHANCE,
     COUNTS,
     DOF,
@@ -116,15 +118,7 @@ def _price_of_outliers(own: Learner, scale: float) -> float:
 
 
 @kernel
-def _record(own: Learner, shape: int, rho: float, scale: float, dof: float, odds: float) -> float:
-    """`odds` is the log likelihood of the kept points, with the shape's prior."""
-    top_sd = scale * math.exp(own.log_weight)
-    odds += own.offset + _price_of_outliers(own, scale)
-    share = top_sd / (_USUAL_SHARE * own.top * own.given[0])
-    if own.rung != EVEN and own.rung < COUNTS and share > 1.0:
-        odds -= min(4.0 * math.log(share) * math.log(share), 6.0)
-    if not odds < math.inf:
-        return -math.inf
+def _add_row(own: Learner, shape: int, rho: float, scale: float, dof: float, odds: float) -> None:
     own.best = max(own.best, odds)
     if own.n_candidates == MAX_CANDIDATES:
         count, own.n_candidates = own.n_candidates, 0
@@ -135,8 +129,26 @@ def _record(own: Learner, shape: int, rho: float, scale: float, dof: float, odds
     if own.n_candidates < MAX_CANDIDATES:
         row = own.candidates[own.n_candidates * WIDTH :]
         row[SET], row[RUNG], row[SHAPE], row[RHO] = own.set, own.rung, shape, rho
-        row[TOP_SD], row[DOF], row[LOG_ODDS], row[CHANCE] = top_sd, dof, odds, 0.0
+        row[TOP_SD], row[DOF], row[LOG_ODDS], row[CHANCE] = (
+            scale * math.exp(own.log_weight),
+            dof,
+            odds,
+            0.0,
+        )
         own.n_candidates += 1
+
+
+@kernel
+def _record(own: Learner, shape: int, rho: float, scale: float, dof: float, odds: float) -> float:
+    """`odds` is the log likelihood of the kept points, with the shape's prior."""
+    top_sd = scale * math.exp(own.log_weight)
+    odds += own.offset + _price_of_outliers(own, scale)
+    share = top_sd / (_USUAL_SHARE * own.top * own.given[0])
+    if own.rung != EVEN and own.rung < COUNTS and share > 1.0:
+        odds -= min(4.0 * math.log(share) * math.log(share), 6.0)
+    if not odds < math.inf:
+        return -math.inf
+    _add_row(own, shape, rho, scale, dof, odds)
     return odds
 
 
@@ -243,6 +255,24 @@ def _score_patterns(own: Learner) -> float:
     return overall
 
 
+@kernel
+def _score_bends(own: Learner, left: Floats, squares: float, plain: float) -> float:
+    """A misfit that is the square or the cube of the signal, as in Ramsey's test. Among few x it
+    tells a wrong model from error that replicates share, which a free pattern cannot."""
+    linear, n, best = own.linear, own.job.points.n, -math.inf
+    for power in range(2, 2 if linear.is_coupled else 4):
+        along = dot(write_bend(linear, power), left, n) ** 2
+        for k in range(8 if along > 0.1 * squares else 0):
+            size = 2.5**k
+            rest = squares - along * n * size * size / (1.0 + n * size * size)
+            if _is_resolved(own, math.sqrt(rest / own.dof)):
+                gain = 0.5 * (own.dof * math.log(squares / rest) - math.log1p(n * size * size))
+                odds = plain + gain + BEND_ODDS + math.log(0.35 * 0.65**k)
+                _add_row(own, SMOOTH, size, math.sqrt(rest / own.dof), own.dof, odds)
+                best = max(best, odds)
+    return best
+
+
 @summing_kernel
 def _fourth_powers(values: Floats, n: int, unit: float) -> float:
     result = 0.0
@@ -306,6 +336,7 @@ def score_shapes(own: Learner) -> float:
         return best
     gain = -m * math.log(1.0 - rho * rho) if rho > 0.0 else 0.0
     if own.has_replicates and 3.0 * gain + 1.0 > needed:
+        best = max(best, _score_bends(own, left, squares, plain))
         best = max(best, _score_correlations(own, SHARED, SHARED_ODDS))
     if own.is_along_x and rho > 0.0 and own.dof >= 3:
         prior = SERIAL_ODDS + 2.0 * math.log(min(length(own) / _MANY_POINTS, 1.0))

@@ -152,6 +152,28 @@ def write_left(own: Linearized, out: Floats) -> None:
 
 
 @kernel
+def write_bend(own: Linearized, power: int) -> Floats:
+    """What the model cannot follow of this power of its centred curve, at length 1; or zeros."""
+    solver, n, out = own.job.solver, own.job.points.n, own.columns
+    lowest, highest = math.inf, -math.inf
+    for i in range(n):
+        lowest, highest = min(lowest, solver.table[i]), max(highest, solver.table[i])
+    for i in range(n):
+        signal = (solver.table[i] - lowest) / (highest - lowest)
+        bend = signal * (1.0 - signal) * (1.0 if power == 2 else 1.0 - 2.0 * signal)
+        out[i] = bend * own.base[i] / own.base[0]
+    whole = dot(out, out, n)
+    for j in range(own.rank):
+        column = own.basis[j * solver.stride :]
+        subtract_multiple(out, dot(column, out, n), column, n)
+    multiply(out, own.is_in, n)
+    length = math.sqrt(dot(out, out, n))
+    for i in range(n):
+        out[i] = out[i] / length if length * length > 1e-6 * whole else 0.0
+    return out
+
+
+@kernel
 def solve_heavy(own: Linearized, weight: Floats, dof: int) -> None:
     """Student's fit at these multiples of the base weights, from the last step.
 

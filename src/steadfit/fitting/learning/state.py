@@ -46,6 +46,7 @@ HEAVY_ODDS = math.log(0.25)
 SERIAL_ODDS = math.log(0.25)
 SHARED_ODDS = math.log(0.4)
 SMOOTH_ODDS = math.log(0.05)
+BEND_ODDS = math.log(0.05)
 OUTLIER_ODDS = math.log(0.2)  # of one outlier among up to 16 points; more among more
 EACH_FURTHER = math.log(0.1)
 MANY_OUTLIERS = math.log(3e-4)  # over their count, where that is more
