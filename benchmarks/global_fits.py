@@ -24,7 +24,7 @@ def cell(found):
 
 if __name__ == "__main__":
     table(("method", "40 curves", "400 curves", "growth"), map(row, ("ls", "auto")))
-    count = count_asked(200)
+    count = count_asked(100)
     say(
         f"Each cell is of {count:,} trials: the percent of 95% intervals that cover the shared "
         "parameter; the 80th percentile of its error, over that of a fit told the noise and the "

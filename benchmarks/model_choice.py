@@ -78,4 +78,4 @@ def main(count):
 
 
 if __name__ == "__main__":
-    main(count_asked(250))
+    main(count_asked(100))

@@ -82,6 +82,7 @@ def test_what_is_named_is_not_learned():
     own = setting("decay100", "drift", False, 1)
     result = sf.fit(own.design.model, own.x, own.y[0], correlation="none")
     assert (result.noise.correlation, result.status) == ("none", "doubtful")
+    assert "a slight misfit would look the same" in sf.fit(own.design.model, own.x, own.y[0]).reason
 
 
 def test_heavy_tails_take_nothing_from_known_sigmas():

@@ -187,6 +187,7 @@ class Fit:
                 why = choice.why_least_squares(self.covariance, self.name_rows)
             else:
                 why = choice.why_robust(self.covariance, self._with_all_points())
+            why += choice.about_correlation(self.covariance)
             return why + choice.quiet_widening(self.covariance)
 
     def _with_all_points(self) -> Floats:

@@ -43,6 +43,8 @@ def why_least_squares(covariance: Covariance, name_rows: RowNames) -> str:
         return "There are too few points to tell an outlier from the rest."
     if suspect := _suspect(covariance, name_rows, 0.1):
         return f"{suspect}. That is too little evidence to leave it out, but it is worth a look."
+    if covariance.optimum.noise.tails != "normal":
+        return "Far points count for less, and none lies further out than such tails explain."
     if remarks & PROTECTED_STRETCH:
         return "Some points stand apart, but the model follows them at little cost to the rest."
     return "No point lies further from the curve than chance explains."
@@ -68,6 +70,14 @@ def why_robust(covariance: Covariance, least_squares: Floats) -> str:
         f"most: from {least_squares[j]:.4g} to {optimum.solution.values[j]:.4g}, or "
         f"{moves[j]:.{1 if moves[j] < 10 else 0}f} standard errors."
     )
+
+
+def about_correlation(covariance: Covariance) -> str:
+    """Where it was learned, since the data cannot rule out the other reading of it."""
+    optimum = covariance.optimum
+    if not optimum.noise.correlation.code or "correlation" not in optimum.asked.learns:
+        return ""
+    return " The residuals are taken as correlated noise, but a slight misfit would look the same."
 
 
 def quiet_widening(covariance: Covariance) -> str:
