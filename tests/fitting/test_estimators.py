@@ -29,7 +29,7 @@ RATES = {
     "narrow peak, 15 spikes": {"within 10%": (0.98, 1)},
     "narrow peak as counts": {"switch": (0, 0.05), "cover": (0.88, 1)},
     "two rates fitted by one": {"lack-of-fit": (0.98, 1)},
-    "mixing artefact": {"cover": (0.88, 1), "lack-of-fit": (0.95, 1)},
+    "mixing artefact": {"within 10%": (0.95, 1), "cover": (0.88, 1), "lack-of-fit": (0.95, 1)},
     "autocorrelated noise": {"cover": (0.89, 1), "doubtful": (0, 0.5)},
 }
 

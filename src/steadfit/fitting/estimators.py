@@ -275,12 +275,13 @@ def estimate(problem: Problem, method: str) -> Solution:
         return no_solution(problem, method)
     space = workspace_for(problem)
     space.load_for_search(problem)
-    job = space.job
+    job, is_plain = space.job, not problem.noise.alternates
+    if method == "auto" or not is_plain:
+        space.set_weighting(problem)
     _fit_least_squares(space, problem, keep=method != "ls")
     if not job.cost < math.inf:
         return no_solution(problem, method)
     solution = read_least_squares(space, job.params, space.solver.stop)
-    is_plain = not problem.noise.alternates
     if method == "auto" and not (is_plain and _is_plainly_clean(space, problem)):
         _learn(space, solution, problem)
         return solution

@@ -263,7 +263,6 @@ class Workspace:
         self.search.seed = problem.seed
         self.solver.whitener.kind = 0  # searches are among plain fits
         outliers.least_scale, outliers.borrowed_dof = problem.noise.is_known, 0
-        self.set_weighting(problem)
         if self.has_waves:
             self.search.cycles[:] = likely_cycles(curves.x[0], curves.y, N_CYCLES)
 

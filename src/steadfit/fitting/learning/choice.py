@@ -128,6 +128,19 @@ def _choose_set(own: Learner) -> int:
 
 
 @kernel
+def _artefact_or(own: Learner, which: int) -> int:
+    """A misfit in a run of points at one end is better left out. The fit is doubtful either way."""
+    weigh_all(own, HEAVY)
+    other, n, runs = _choose_set(own), own.job.points.n, 0
+    for i in range(1, n):
+        runs += (own.outs[i] ^ own.outs[i - 1]) >> other & 1
+    which = other if runs == 1 and 1 < count_in(own, other) <= n >> 3 else which
+    weigh_all(own, SMOOTH)
+    _narrow(own, SET, which, which, 1)
+    return which
+
+
+@kernel
 def _mean_floor(own: Learner) -> float:
     """Noise in proportion counts as a floor one step below the lowest that was tried."""
     logs, lowest, whole = 0.0, 1.0, chance_of(own, RUNG, 1, RELATIVE)
@@ -227,6 +240,8 @@ def choose(own: Learner) -> None:
         which = _choose_set(own)
         weigh_all(own, SMOOTH)
         _narrow(own, SET, which, which, 1)
+    if chance_of(own, SHAPE, SMOOTH, SMOOTH) > 0.5:
+        which = _artefact_or(own, which)
     is_heavy = _is_heavy(own)
     _narrow(own, SHAPE, HEAVY, HEAVY, is_heavy)
     rung = _choose_rung(own)

@@ -74,6 +74,7 @@ class Loop:
         space = Workspace(problem.model, problem.noise.family, capacity_for(problem.n))
         space.load(problem)
         space.load_for_search(problem)
+        space.set_weighting(problem)
         return space
 
     @lazy
