@@ -16,7 +16,7 @@ from steadfit.models.contract import Model
 from steadfit.noise.families import BINOMIAL
 from steadfit.tools.fit.setup import Setup
 
-# Finney's rule of thumb: below this, natural mortality hardly moves the middle of the curve.
+# Below this, natural mortality hardly moves the middle of the curve.
 _HARMLESS = 0.1
 _SIZES = (1.0, 1e-3, 1e3, 1e-12, 1e12)
 _MOST_PLACES = 200
