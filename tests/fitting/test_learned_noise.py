@@ -197,6 +197,14 @@ def test_seven_rates_for_eyring():
     assert np.mean([bool(result.outliers) for result in results]) <= 0.05
 
 
+def test_six_groups_of_ten_animals():
+    doses = np.geomspace(1, 32, 6)
+    chances = 1 / (1 + (6 / doses) ** 2)
+    results = fits("1/(1 + (ld50/x)^b)", doses, lambda r: r.binomial(10, chances), 200, out_of=10)
+    assert covered(results, "ld50", 6) >= 0.9
+    assert np.mean([result.status == "ok" for result in results]) >= 0.93
+
+
 def test_overdispersed_counts_get_wider_errors():
     results = fits(DECAY, T, lambda r: r.negative_binomial(CLEAN / 3, 0.25), 60, weights="poisson")
     assert covered(results, "k", 0.12) >= 0.88

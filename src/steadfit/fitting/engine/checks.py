@@ -115,13 +115,15 @@ def _scatters_wrongly(checks: Checks) -> int:
         if not uses_likelihood or is_near_normal(likelihood, own.fitted[k], gain):
             checks.statistic += own.pearson[k] * own.pearson[k]
             checks.dof, spent = checks.dof + 1, spent + own.leverage[k]
+    # Where a few counts stand for all, a dispersion from them would set no limits, so ask more.
+    level = 0.2 * DISPERSED if checks.dof < min(own.m, spent + 2.5) else DISPERSED
     checks.dof -= int(spent * checks.rank / max(own.rank, 1) + 0.5)
     if checks.dof < 1 or abs(checks.statistic / checks.dof - 1.0) < 0.5 / math.sqrt(checks.dof):
         return 0
     rho = own.job.solver.whitener.rho if own.job.solver.whitener.kind else 0.0
     dof = max(int(checks.dof * (1.0 - rho * rho) / (1.0 + rho * rho)), 1)
     chance = chi_square_tail(checks.statistic * dof / checks.dof, dof)
-    if uses_likelihood and checks.widens and chance < DISPERSED:
+    if uses_likelihood and checks.widens and chance < level:
         checks.dispersion, checks.dispersion_dof = checks.statistic / checks.dof, checks.dof
         return 0
     # Sigmas are often generous, but a family's own variance is not.
