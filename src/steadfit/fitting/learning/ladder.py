@@ -144,13 +144,19 @@ def _fit_law(own: Learner, params: Floats) -> int:
 
 
 @kernel
+def load_first_weights(own: Learner, rung: int) -> None:
+    """The weights as given, or those of counts where no one named that law."""
+    points = own.job.points
+    copy(points.weight, own.given, points.n)
+    if rung == COUNTS and own.named != COUNTS:
+        for i in range(points.n):
+            points.weight[i] = 1.0 / math.sqrt(max(points.y[i], 1.0))
+
+
+@kernel
 def _fit_counts(own: Learner, params: Floats) -> int:
     job, solver, linear, n = own.job, own.job.solver, own.linear, own.job.points.n
-    if own.named == COUNTS:
-        copy(job.points.weight, own.given, n)
-    else:
-        for i in range(n):
-            job.points.weight[i] = 1.0 / math.sqrt(max(job.points.y[i], 1.0))
+    load_first_weights(own, COUNTS)
     solver.uses_likelihood = 1
     make_feasible(job, params)
     _refit(own, params, job.points.weight)

@@ -21,6 +21,7 @@ from steadfit.fitting.learning.choice import (
 from steadfit.fitting.learning.ladder import (
     add_set,
     fit_at,
+    load_first_weights,
     mark_kept,
 )
 from steadfit.fitting.learning.proposals import (
@@ -125,14 +126,12 @@ def two_digits(value: float) -> float:
 @kernel
 def _fit_chosen(own: Learner) -> None:
     """What is learned is rounded, and then held, so that a user can ask for the same fit."""
-    job, n = own.job, own.job.points.n
+    job = own.job
     weighting, whitener = job.weighting, job.solver.whitener
     which, rung, shape = int(own.chosen[SET]), int(own.chosen[RUNG]), int(own.chosen[SHAPE])
     copy(job.params, fit_at(own, own.start_set, own.start_rung), job.solver.p)
     mark_kept(own, which)
-    copy(job.points.weight, own.given, n)
-    for i in range(n if rung == COUNTS and own.named != COUNTS else 0):
-        job.points.weight[i] = 1.0 / math.sqrt(max(job.points.y[i], 1.0))
+    load_first_weights(own, rung)
     job.solver.uses_likelihood = rung == COUNTS
     weighting.is_heavy, weighting.has_law = own.is_heavy, rung != EVEN and rung != COUNTS
     if rung != NAMED:
