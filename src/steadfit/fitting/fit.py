@@ -124,6 +124,11 @@ class Fit:
         return self.solution.noise or self.problem.noise
 
     @property
+    def has_learned_law(self) -> bool:
+        """Whether the weights follow the signal, though nobody asked for that."""
+        return self.noise.follows_signal and not self.problem.noise.follows_signal
+
+    @property
     def rss(self) -> float:
         """The plain sum of squared residuals, outliers included."""
         residual = self.problem.curves.y - self.optimum.fitted
@@ -138,7 +143,7 @@ class Fit:
         optimum, scale = self.optimum, self.covariance.scale
         if self.whole and (dof := np.count_nonzero(optimum.kept) - self.covariance.rank) > 0:
             scale = float(np.linalg.norm(optimum.residual[optimum.kept]) / np.sqrt(dof))
-        if optimum.noise.follows_signal and not self.problem.noise.follows_signal:
+        if self.has_learned_law:
             return scale * float(np.hypot.reduce(1 / optimum.weight)) / math.sqrt(optimum.n)
         return scale * optimum.unit
 

@@ -24,7 +24,7 @@ from steadfit.report.fit_figure import Drawing, Plane, Trace, Unknowns, fit_figu
 from steadfit.report.fit_summary import unknown_name
 from steadfit.report.style import SERIES, shortened, wants_log_axis
 from steadfit.tools.fit.fitted_curve import FittedCurve
-from steadfit.tools.fit.found_noise import has_learned_law, law_scale
+from steadfit.tools.fit.found_noise import law_scale
 from steadfit.tools.fit.setup import Setup
 from steadfit.tools.results import Figure
 
@@ -75,7 +75,7 @@ def _with_bands(result: FittedCurve, trace: Trace, x: Floats) -> Trace:
     fit, level = result.fit, result.setup.options.level
     confidence, prediction = (band(fit.covariance, x, level, kind) for kind in (False, True))
     trace = trace._replace(confidence=confidence, prediction=prediction)
-    if fit.asked != "auto" or not (result.outliers or has_learned_law(fit)):
+    if fit.asked != "auto" or not (result.outliers or fit.has_learned_law):
         return trace
     pulled = fit.by_method("ls").solution.values
     return trace._replace(least_squares=fit.problem.model.values(pulled, x))
@@ -156,7 +156,7 @@ def drawing_of(result: FittedCurve, title: str) -> Drawing:
         residual_label="residual" if fit.noise.is_even else "weighted residual",
         scale=law_scale(fit) / (optimum.unit * factor) if has_histogram else None,
         noise_grows=fit.noise.follows_signal,
-        textbook="even weights" if has_learned_law(fit) else drawing.textbook,
+        textbook="even weights" if fit.has_learned_law else drawing.textbook,
         noise_shape=_shape(result),
         response=_instrument(problem),
     )

@@ -25,7 +25,7 @@ from steadfit.noise.tails import STUDENT_DOF
 from steadfit.report.fit_summary import FitSummary
 from steadfit.report.plain import plain
 from steadfit.tools.fit.estimate import Estimate
-from steadfit.tools.fit.found_noise import FoundNoise, found_noise, has_learned_law
+from steadfit.tools.fit.found_noise import FoundNoise, found_noise
 from steadfit.tools.fit.setup import Setup, units_findings
 from steadfit.tools.results import Answer
 
@@ -206,7 +206,7 @@ class FittedCurve(Answer):
     def sigma_factor(self) -> float:
         """From the fit's own sigmas to those shown: a learned law's are standard deviations."""
         fit = self.fit
-        return fit.covariance.reading_scale if has_learned_law(fit) else 1 / fit.optimum.unit
+        return fit.covariance.reading_scale if fit.has_learned_law else 1 / fit.optimum.unit
 
     @property
     def correlation(self) -> Floats:

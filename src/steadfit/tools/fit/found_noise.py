@@ -38,11 +38,6 @@ class FoundNoise(Mapping[str, Any]):
         return len(vars(self))
 
 
-def has_learned_law(fit: Fit) -> bool:
-    """Whether the weights follow the signal, though nobody asked for that."""
-    return fit.noise.follows_signal and not fit.problem.noise.follows_signal
-
-
 def law_scale(fit: Fit) -> float:
     """The multiple of the law's standard deviation. For a learned law, `scale` is not that."""
     return fit.covariance.scale * fit.optimum.unit
