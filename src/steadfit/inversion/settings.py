@@ -24,7 +24,7 @@ from steadfit.core.options import (
 )
 from steadfit.inversion.problem import MOST_GRID_POINTS, Span
 
-SECONDS = {"s": 1.0, "ms": 1e-3, "us": 1e-6, "ns": 1e-9}
+SECONDS = {"s": 1.0, "ms": 1e-3, "us": 1e-6, "ns": 1e-9, "ps": 1e-12, "min": 60.0, "h": 3600.0}
 RULES = ("prob1", "gcv", "evidence", "lcurve")
 
 PROBLEM, _SMOOTHING, _LIMITS, _NOISE = "The problem", "Smoothing", "Constraints", "Noise"
@@ -111,7 +111,7 @@ class Settings:
         None, whole_number(4, 300), "N", "Build it from N cubic B-splines.", group=PROBLEM
     )
     baseline: bool | None = option(None, switch, None, "Fit a constant too.", group=PROBLEM)
-    x_unit: str | None = choice(None, "|".join(SECONDS), "The unit of time in x.", group=PROBLEM)
+    x_unit: str | None = choice(None, "s|ms|us|ns", "The unit of time in x.", group=PROBLEM)
     alpha: str | float | None = option(
         None,
         _alpha,

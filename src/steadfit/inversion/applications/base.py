@@ -38,6 +38,8 @@ class Curve(NamedTuple):
     x_name: str = "x"
     y_name: str = "y"
     has_range: bool = False  # whether the user chose the range of x
+    x_unit: str = ""  # as the file writes it
+    y_unit: str = ""
 
     @property
     def has_known_sigmas(self) -> bool:

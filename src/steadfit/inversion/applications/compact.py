@@ -1,6 +1,7 @@
 """Transforms of a function that is zero beyond some distance: SAXS and Fourier-Bessel."""
 
 import math
+import re
 from collections.abc import Iterator
 from typing import Any, NamedTuple
 
@@ -22,6 +23,18 @@ _PLAUSIBLE = 3.0  # in log evidence
 _LEVEL_END = 10.0  # the weight of the slope at Dmax, beside a second difference
 _MOST_TO_SEARCH = 1000  # points; more are averaged for the search
 
+_LENGTH = "(nm|[\u00b5\u03bcu]m|A|\u00c5|\u212b|[Aa]ng(?:strom)?)"
+_PER_LENGTH = re.compile(
+    rf"(?:1 ?/ ?{_LENGTH}|(?<![^\W_]){_LENGTH}(?: ?\^? ?[{{(]?[-\u2212]1|\u207b\u00b9))\W*$"
+)
+
+
+def _length_unit(of_q: str) -> str:
+    """From the end of `1/nm`, `q (A-1)` or `q/nm^-1`."""
+    found = _PER_LENGTH.search(of_q[-40:])
+    length = (found[1] or found[2]) if found else ""
+    return length if length in ("", "nm") else "µm" if len(length) == 2 else "Å"
+
 
 class Extent(NamedTuple):
     best: float
@@ -39,6 +52,7 @@ class Compact(Application):
         if curve.x[0] < 0:
             raise InputError(f"q cannot be negative, but it goes down to {curve.x[0]:g}.")
         self.ends = (int(self.starts_at_zero), 1)
+        self.grid_unit = _length_unit(curve.x_unit) or _length_unit(curve.x_name)
 
     def inner_grid(self, extent: float, size: int) -> Grid:
         """Where the function is known to be zero there is no grid point, but one assumed zero."""

@@ -5,6 +5,7 @@ equality. The same mixture of the references' structures is the answer.
 """
 
 import math
+import re
 from collections.abc import Iterator
 from typing import Any, NamedTuple
 
@@ -22,6 +23,9 @@ _MRE_PER_DELTA_EPSILON = 3298.2
 _FROM_MILLIDEGREES = (
     "For --y-unit mre, multiply millidegrees by the mean residue mass / (10 * path in cm * mg/mL)."
 )
+_AN_ANGLE = re.compile(r"(?i)mdeg|millideg|\bm\u00b0")
+_PER_RESIDUE = re.compile(r"(?i)(?<![a-z])mre(?![a-z])|mean residue ellip|deg\b.*dmol")
+_SCALED = re.compile(r"10\W{0,3}[3-6\u00b3]|1000|[eE][-+]?\d")
 _FEWEST_POINTS = 10
 _FAMILIES = {
     "helix": ("heli", "alpha", "\u03b1"),
@@ -63,8 +67,11 @@ class Dichroism(Application):
                 "The misfit of a spectrum cannot choose alpha, so the references do. Leave out "
                 "--alpha, or give a number."
             )
-        if options.y_unit is None:
-            if "mdeg" in curve.y_name.lower():
+        header = f"{curve.y_unit}; {curve.y_name}"
+        is_stated = _PER_RESIDUE.search(header) and not _SCALED.search(header)
+        y_unit = options.y_unit or ("mre" if is_stated else None)
+        if y_unit is None:
+            if _AN_ANGLE.search(header) and not _PER_RESIDUE.search(header):
                 raise InputError(f"'{curve.y_name}' is in millidegrees. {_FROM_MILLIDEGREES}")
             message = (
                 "The spectrum was taken as delta epsilon per residue; --y-unit changes that. An "
@@ -89,7 +96,7 @@ class Dichroism(Application):
             message = f"Used only the wavelengths of the references, {low:g} to {high:g}."
             self.notes.append(Finding("rows-skipped", message))
         self.curve = curve.only(inside)
-        self.unit = _MRE_PER_DELTA_EPSILON if options.y_unit == "mre" else 1.0
+        self.unit = _MRE_PER_DELTA_EPSILON if y_unit == "mre" else 1.0
         self._check_size()
 
     def _check_size(self) -> None:

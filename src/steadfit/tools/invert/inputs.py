@@ -18,9 +18,10 @@ from steadfit.fitting.options import FitOptions
 from steadfit.inversion.applications.base import Curve
 from steadfit.inversion.applications.dichroism import References
 from steadfit.inversion.problem import Constraint
+from steadfit.inversion.settings import SECONDS
 from steadfit.inversion.setup import InvertOptions, kind_of
 from steadfit.io.table import Table, as_floats
-from steadfit.io.units import time_unit
+from steadfit.io.units import factor, time_unit
 from steadfit.tools.curves import STAND_IN, one_curve
 from steadfit.tools.read import as_table
 
@@ -34,6 +35,14 @@ _RESOLUTION = re.compile(r"column 4|(d|sig(ma)?)_?q", re.IGNORECASE)
 _ECHOES_FOR_T1 = 4
 
 
+def _unit_of_time(table: Table, x: str) -> str | None:
+    """From the file's own unit or else from the end of the header."""
+    written = table.units.get(x) or time_unit(x) or re.split(r"[(\[/_ ,]", x.rstrip(")] "))[-1]
+    if written == x or (size := factor(written, "s")) is None:
+        return None
+    return next((unit for unit, own in SECONDS.items() if float(size) == own), written)
+
+
 class Record(NamedTuple):
     table: Table
     binding: Binding
@@ -44,8 +53,7 @@ class Record(NamedTuple):
 
     @property
     def settings(self) -> dict[str, Any]:
-        x = self.binding.columns[0]
-        unit = self.table.units.get(x) or time_unit(x)
+        unit = _unit_of_time(self.table, self.binding.columns[0])
         return {**self.table.settings, **({"x_unit": unit} if unit else {})}
 
 
@@ -142,6 +150,7 @@ def curve_of(record: Record, choice: FitOptions) -> tuple[Curve, list[Finding]]:
     imaginary = None if imaginary is None else imaginary[own.rows]
     arrays, has_range = (own.x[0], own.y, own.rows, own.weight), choice.range is not None
     curve = Curve(*arrays, points.noise, imaginary)
+    curve = curve._replace(x_unit=table.units.get(x_name, ""), y_unit=table.units.get(y_name, ""))
     return curve._replace(x_name=x_name, y_name=y_name, has_range=has_range), findings
 
 
