@@ -57,7 +57,11 @@ def test_real_exports(case):
     (table,) = read_file(EXPECTED.with_name(case["file"])).tables
     x, y = next(iter(table.columns.values())), table.columns[signals(table)[0]]
     x, y = x[np.isfinite(y)], y[np.isfinite(y)]
-    assert (len(signals(table)), len(y)) == (case["curves"], case["points"])
+    # The reference counts JASCO's voltage among the curves.
+    assert (len(signals(table)) + ("HT" in table.auxiliary), len(y)) == (
+        case["curves"],
+        case["points"],
+    )
     ends = [case[key] for key in ("first_x", "last_x", "first_y", "last_y")]
     assert [x[0], x[-1], y[0], y[-1]] == pytest.approx(ends, rel=1e-9)
 
@@ -281,6 +285,54 @@ def test_jcamp_checks(data, n, sign):
         tables(jcamp(data, n))
 
 
+@pytest.mark.parametrize(
+    "data", ["30 E1 E2 E3 E4", "30E1 E2\n90E3 E4", "30E1E2E3E4", "30E1\n60E2\n90E3\n120E4"]
+)
+def test_jcamp_takes_a_squeezed_e_for_five(data):
+    assert tables(jcamp(data, 4))[0].columns["Absorbance"].tolist() == [51, 52, 53, 54]
+
+
+@pytest.mark.parametrize(("stated", "is_noted"), [(0.1, False), (0.104, False), (10, True)])
+def test_jcamp_checks_the_first_y(stated, is_noted):
+    text = jcamp("30 10 20 30", 3, factor=0.01).replace("##NP", f"##FIRSTY={stated}\n##NP")
+    assert ("FIRSTY" in notes(tables(text)[0])) == is_noted
+
+
+def test_jcamp_counts_its_blocks():
+    (table,) = tables(f"##TITLE=all\n##BLOCKS=3\n{CURVE_EXPORTS['JCAMP-DX']}##END=\n")
+    assert "1 of its 3 blocks" in notes(table)
+
+
+def test_jcamp_tuples_of_any_symbols():
+    (table,) = tables(
+        "##TITLE=t\n##NTUPLES=KINETICS\n##VAR_NAME=TIME,\tSIGNAL,\tHEAT\n##SYMBOL=T,\tI,\tH\n"
+        "##UNITS=MILLISECONDS,,\n##FACTOR=1,2,10\n##DATA TABLE=(TIH..TIH), XYPOINTS\n"
+        "1,5,3 2,6,4\n##END NTUPLES=KINETICS\n##END=\n"
+    )
+    found = {name: column.tolist() for name, column in table.columns.items()}
+    assert found == {"Time": [1, 2], "Signal": [10, 12], "HEAT": [30, 40]}
+    assert (table.units, table.auxiliary) == ({"Time": "ms"}, ("HEAT",))
+
+
+def test_prism_turns_a_cv_into_a_deviation():
+    (table,) = tables(prism(prism_table("Means", X, "CVN", A=[Y, [10] * 8, [3] * 8])))
+    assert table.columns["A SD"] == pytest.approx(Y / 10)
+
+
+@pytest.mark.parametrize(("form", "is_elapsed"), [("numbers", False), ("date", True)])
+def test_prism_says_when_x_is_elapsed_time(form, is_elapsed):
+    text = CURVE_EXPORTS["GraphPad Prism"].replace("</XColumn>", "</XColumn><XAdvancedColumn/>")
+    assert ("elapsed" in notes(tables(text.replace("numbers", form))[0])) == is_elapsed
+
+
+def test_a_prism_archive_with_a_series_for_x():
+    change = {
+        "data/sets/x.json": {"title": "t", "replicates": [{"startValue": 30, "interval": 30}]},
+        "data/tables/t/data.csv": rows("abcdefgh", Y, 2 * Y, between=","),
+    }
+    assert_the_decay(read_content(prism_archive(change), "a.prism").tables[0])
+
+
 def test_jcamp_linked_blocks():
     peaks = jcamp("1,5,0.1; 2,7,0.2", 2, "PEAK TABLE=(XYW..XYW)", "peaks")
     first, second = tables(f"##TITLE=all\n##BLOCKS=2\n{CURVE_EXPORTS['JCAMP-DX']}{peaks}##END=\n")
@@ -295,10 +347,21 @@ def test_jcamp_pages_share_a_table():
     assert table.columns["Imag N=2"] == pytest.approx(2 * Y)
 
 
-def test_jasco_series_have_a_table_for_each_channel():
-    cd, voltage = tables("JASCO: series")
-    assert (cd.name, voltage.name, signals(cd)) == ("CD", "HT", ["20", "40"])
-    assert (cd.units["Wavelength"], voltage.units["40"]) == ("nm", "V")
+def test_jasco_series_have_their_voltages_beside_them():
+    (table,) = tables("JASCO: series")
+    assert (signals(table), table.auxiliary) == (["20", "40"], ("HT 20", "HT 40"))
+    assert (table.units["Wavelength"], table.units["HT 40"]) == ("nm", "V")
+    assert table.columns["HT 40"] == pytest.approx(Y + 310)
+
+
+def test_jasco_series_have_a_table_for_each_other_channel():
+    cd, absorbance = tables(CURVE_EXPORTS["JASCO: series"].replace("HT [V]", "Abs"))
+    assert (cd.name, absorbance.name, signals(absorbance)) == ("CD", "Abs", ["20", "40"])
+
+
+def test_a_jasco_series_without_its_last_channel():
+    with pytest.raises(InputError, match="cut short: it has 1 of its 2 channels"):
+        tables(CURVE_EXPORTS["JASCO: series"].partition("Channel 2")[0])
 
 
 def mutated(text, rng):

@@ -39,13 +39,73 @@ def test_decimal_commas(name, tmp_path):
     assert list(table.columns.values())[1] == pytest.approx(Y, abs=1e-8)
 
 
-@pytest.mark.parametrize(
-    "name", ["Brookhaven raw counts", "Zetasizer export", "GeoSpec", "GNOM output"]
-)
-def test_a_file_cut_short(name, tmp_path):
+SHOW_A_CUT = "ALV|LS|Brookhaven raw|Zetasizer export|GeoSpec|GNOM|canSAS|ISIS|PDH|Bio|VersaStudio$"
+
+
+@pytest.mark.parametrize("ending", ["within a line", "after a line"])
+@pytest.mark.parametrize("name", [name for name in EXPORTS if re.match(SHOW_A_CUT, name)])
+def test_a_file_cut_short(name, ending, tmp_path):
     text = EXPORTS[name][0]
+    text = text[: len(text) * 7 // 10]
+    text = text if ending == "within a line" else text[: text.rindex("\n") + 1]
     with pytest.raises(InputError, match="cut short"):
-        read_file(saved(tmp_path, text[: len(text) * 9 // 10]))
+        read_file(saved(tmp_path, text))
+
+
+@pytest.mark.parametrize("name", ["NIST SANS", "SasView text", "Gamry", "ZPlot"])
+def test_half_a_last_line(name, tmp_path):
+    text, _, last = EXPORTS[name][0].rstrip().rpartition("\n")
+    with pytest.raises(InputError, match="cut short"):
+        read_file(saved(tmp_path, f"{text}\n{last[:3]}"))
+
+
+@pytest.mark.parametrize("lost", [2, 5, 9])
+@pytest.mark.parametrize("name", ["BioLogic", "Bruker minispec"])
+def test_a_last_number_cut_short(name, lost, tmp_path):
+    text = EXPORTS[name][0].rstrip()
+    assert read_file(saved(tmp_path, text)).tables[0].n_rows == 40
+    with pytest.raises(InputError, match="ends within a number"):
+        read_file(saved(tmp_path, text[:-lost]))
+
+
+@pytest.mark.parametrize("filler", ["\n", "\t\t\t\n", " \n"])
+@pytest.mark.parametrize("name", EXPORTS)
+def test_empty_lines_after_the_data(name, filler, tmp_path):
+    opened = read_file(saved(tmp_path, EXPORTS[name][0] + filler * 4000))
+    assert (opened.format, opened.tables[0].n_rows) == (name, 40)
+
+
+def alv(mode, *channels):
+    return f'ALV-7004/USB\nMode :\t"{mode}"\n\n"Correlation"\n{rows(X, *channels)}\n"Count Rate"\n'
+
+
+@pytest.mark.parametrize(
+    ("mode", "channels", "apart"),
+    [
+        ("A-CH0+1  C-CH0/1+1/0 ", (3 * Y, 3 * Y, Y / 2, 1.5 * Y), ("auto 1", "auto 2")),
+        ("C-CH0/1+1/0 A-CH2", (Y, Y, 3 * Y, 0 * Y), ("auto 1",)),
+        ("A-CH0+1  C-CH0/1+1/0 ", (Y, 0 * Y, 0 * Y, 0 * Y), ()),
+        ("A-CH0+1 A-CH2+3", (Y / 2, Y, Y, 1.5 * Y), ()),
+    ],
+)
+def test_alv_keeps_autocorrelations_apart(mode, channels, apart, tmp_path):
+    (table,) = read_file(saved(tmp_path, alv(mode, *channels))).tables
+    assert table.columns["g2-1"] == pytest.approx(Y)
+    assert table.auxiliary == apart
+    assert all(table.columns[name] == pytest.approx(3 * Y) for name in apart)
+
+
+@pytest.mark.parametrize(
+    ("name", "label", "with_unit"),
+    [
+        ("Zetasizer export", "]\t", "] (ms)\t"),
+        ("Zetasizer clipboard", "Time", "Time (ms)"),
+        ("Brookhaven CSV", "µs", "ms"),
+    ],
+)
+def test_the_unit_of_the_lags(name, label, with_unit, tmp_path):
+    opened = read_file(saved(tmp_path, EXPORTS[name][0].replace(label, with_unit)))
+    assert (opened.format, opened.tables[0].units["lag"]) == (name, "ms")
 
 
 def test_a_t1_t2_series(tmp_path, run_json):

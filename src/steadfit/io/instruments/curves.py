@@ -1,13 +1,12 @@
 """Turns an export's columns of text into tables, with a note on all that is left out."""
 
-import math
 from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from steadfit.core.errors import counted, listing
-from steadfit.io.instruments.export import Export, value
+from steadfit.io.instruments.export import Export, values
 from steadfit.io.table import NoTableError, Table, distinct
 
 
@@ -42,7 +41,7 @@ def assemble(
     numbers, cells = {}, {}
     for key, column in named.items():
         texts = [*column.texts, *[""] * (height - len(column.texts))]
-        numbers[key] = np.array([value(text) if text else math.nan for text in texts])
+        numbers[key] = values(texts)
         if any(texts[row] for row in np.flatnonzero(np.isnan(numbers[key])).tolist()):
             cells[key] = texts
     x, *others = named

@@ -1,5 +1,6 @@
 """What the readers of instruments' files share."""
 
+import contextlib
 import csv
 import math
 import re
@@ -7,6 +8,7 @@ from collections.abc import Callable, Mapping, Sequence, Sized
 from itertools import zip_longest
 from pathlib import Path
 from typing import Any, NamedTuple
+from xml.etree import ElementTree
 
 import numpy as np
 
@@ -18,9 +20,11 @@ from steadfit.io.limits import MOST_SHEET_CELLS, within
 from steadfit.io.table import Table
 from steadfit.io.text import decode
 
-_NUMBER = r"[-+]?(?:\d+[.,]?\d*|[.,]\d+)(?:[eEdD][-+]?\d+)?"
+_NUMBER = r"[-+]?(?:\d+(?:[.,]\d*)?|[.,]\d+)(?:[eEdD][-+]?\d+)?"
 _STARTS_WITH_NUMBER = re.compile(rf"\s*{_NUMBER}(?:[\s,;]|$)")
 _PLAIN = str.maketrans(",dD", ".ee")
+_SHAPES = str.maketrans("123456789,E-", "000000000.e+")
+_ROWS_TO_COMPARE = 30
 
 
 def number(text: str) -> float:
@@ -37,6 +41,16 @@ def value(text: str) -> float:
     return found if math.isfinite(found) and "_" not in text else math.nan
 
 
+def values(texts: Sequence[str]) -> Floats:
+    """The `value` of each, at once where all are plain numbers."""
+    joined = "\n".join(texts)
+    if "_" not in joined:
+        with contextlib.suppress(ValueError):
+            found = np.array(joined.replace(",", ".").split("\n"), float).reshape(len(texts))
+            return np.where(np.isfinite(found), found, math.nan)
+    return np.array([value(text) if text else math.nan for text in texts])
+
+
 def is_value(text: str) -> bool:
     return bool(text) and not math.isnan(value(text))
 
@@ -45,6 +59,11 @@ def _cells(line: str) -> list[str]:
     """A comma divides cells only where nothing else does."""
     cells = re.split(r",?[\s;]+", line.strip().rstrip(",;"))
     return cells[0].split(",") if len(cells) == 1 else cells
+
+
+def _shape(cell: str) -> str:
+    """What numbers in one fixed format share: `.00e+00` for `-12.34E-05`."""
+    return cell.translate(_SHAPES).lstrip("+0")
 
 
 class Export:
@@ -75,6 +94,23 @@ class Export:
         if len(cells) != width:
             raise self.damaged(f"line {line} has {len(cells)} cells, not {width}")
 
+    def require_count(self, found: int, declared: float, what: str = "points") -> None:
+        if found < declared:
+            raise self.damaged(f"it has {found} of its {declared:.15g} {what}")
+
+    def goes_on_after(self, line: int) -> bool:
+        return any(map(str.strip, self.lines[line:]))
+
+    def require_whole_ending(self, lines: Sequence[int]) -> None:
+        """Among rows in a fixed format, a file that ends within its last number shows it."""
+        if len(lines) < 4 or lines[-1] < len(self.lines):
+            return
+        *above, last = (_cells(self.lines[line - 1])[-1] for line in lines[-_ROWS_TO_COMPARE:])
+        shape, *others = set(map(_shape, above))
+        is_fixed = not others and ("e" in shape or any(cell.endswith("0") for cell in above))
+        if is_fixed and shape != _shape(last) and shape.startswith(_shape(last)):
+            raise self.damaged(f"line {lines[-1]} ends within a number")
+
     def require_size(self, n_cells: int) -> None:
         within(n_cells, MOST_SHEET_CELLS, "cells in a table", self.source, "Export a part of it.")
 
@@ -88,6 +124,7 @@ class Export:
         """From rows by their lines, each of which must be full."""
         for line, cells in rows.items():
             self.require_width(line, cells, width)
+        self.require_whole_ending(list(rows))
         return self.transposed(list(rows.values()), width)
 
     def rows(self, separator: str, *, trimmed: bool = True) -> list[list[str]]:
@@ -104,6 +141,18 @@ class Export:
             while trimmed and rows[-1] and not rows[-1][-1]:
                 rows[-1].pop()
         return rows
+
+    def xml(self, start: int = 0) -> ElementTree.Element:
+        """The root of the document that begins at this place in the text."""
+        if re.search("<!(?:DOCTYPE|ENTITY)", self.text):
+            raise InputError(
+                f"{self.source} declares a DOCTYPE or entities, which files of its kind never do. "
+                "Export it again."
+            )
+        try:
+            return ElementTree.fromstring(self.text[start:].lstrip())
+        except (ElementTree.ParseError, ValueError) as error:
+            raise self.damaged(f"its XML is broken ({error})") from None
 
     def find(self, pattern: str, start: int = 0) -> int | None:
         """The index of the first line that begins so."""
@@ -140,6 +189,7 @@ class Export:
                 self.require_width(index + 1, rows[-1], max(fewest, len(rows[0])))
         if not rows:
             raise self.damaged(f"no numbers follow line {start}")
+        self.require_whole_ending(lines)
         return np.array(rows).T.copy(), np.array(lines, np.int64)
 
     def table(

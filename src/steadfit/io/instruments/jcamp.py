@@ -13,15 +13,21 @@ from steadfit.io.instruments.curves import finished
 from steadfit.io.instruments.export import Export, Format, marked_by, number
 from steadfit.io.limits import within
 from steadfit.io.table import Table
-from steadfit.io.units import name_and_unit
+from steadfit.io.units import is_unit, name_and_unit
 
 MOST_POINTS = 5_000_000
 _AXES = {
     "NANOMETERS": ("Wavelength", "nm"),
+    "NM": ("Wavelength", "nm"),
     "MICROMETERS": ("Wavelength", "µm"),
     "1/CM": ("Wavenumber", "1/cm"),
+    "CM-1": ("Wavenumber", "1/cm"),
+    "NANOSECONDS": ("Time", "ns"),
+    "MICROSECONDS": ("Time", "µs"),
+    "MILLISECONDS": ("Time", "ms"),
     "SECONDS": ("Time", "s"),
     "MINUTES": ("Time", "min"),
+    "HOURS": ("Time", "h"),
     "HZ": ("Frequency", "Hz"),
     "PPM": ("Shift", "ppm"),
 }
@@ -41,7 +47,10 @@ _PLAIN = re.compile(r"[-+]?(?:\d+\.?\d*|\.\d+)(?:[Ee][-+]?\d+)?|[^\s,;]")
 _COMPRESSED = re.compile(
     r"[-+]?(?:\d*\.\d+(?:[Ee][-+]\d+)?|\d+\.?)|[@%A-Za-s]\d*(?:\.\d*)?|[^\s,;]"
 )
-_ONLY_COMPRESSED = re.compile(r"[@%A-DF-Za-df-s]|(?m:^[-+]?\d+[Ee]\d*$)|[Ee]\d*[Ee]")
+# An exponent stands between two runs of digits, once in a number, and leaves its line a y.
+_ONLY_COMPRESSED = re.compile(
+    r"[@%A-DF-Za-df-s]|(?<![\d.])[Ee]|[Ee](?![-+]?\d)|[Ee]\d+[Ee]|(?m:^[-+]?[\d.]+[Ee]\d+$)"
+)
 
 
 class _Record(NamedTuple):
@@ -54,7 +63,20 @@ _Block = dict[str, _Record]
 
 def axis(x_units: str) -> tuple[str, str]:
     """The name and unit of x."""
+    if is_unit(x_units) and x_units.upper() not in _AXES and x_units[0] not in "([":
+        return x_units, x_units
     return _AXES.get(x_units.upper()) or name_and_unit(x_units or "X")
+
+
+def _squashed(text: str) -> str:
+    return "".join(text.split()).upper()
+
+
+def _unknown_form(export: Export, data: _Record) -> InputError:
+    return InputError(
+        f"{export.source} has JCAMP-DX data in the form {data.value[:30]!r}, which cannot be "
+        "read. Export them as (X++(Y..Y)) or (XY..XY)."
+    )
 
 
 def _page(export: Export, block: _Block, data: _Record) -> _Block:
@@ -63,12 +85,15 @@ def _page(export: Export, block: _Block, data: _Record) -> _Block:
     def entries(label: str) -> dict[str, str]:
         record = block.get(label, _Record("", []))
         listed = "".join([record.value, *(text for _, text in record.lines)])
-        symbols = _text(block, "SYMBOL").replace(" ", "").split(",")
+        symbols = _squashed(_text(block, "SYMBOL")).split(",")
         return dict(zip(symbols, map(str.strip, listed.split(",")), strict=False))
 
-    form = data.value.replace(" ", "").partition(",")[0]
+    form = _squashed(data.value).partition(",")[0]
     even = re.fullmatch(r"\((\w+)\+\+\((\w+)\.\.\2\)\)", form)
-    x, y = even.groups() if even else "XY"
+    listed = re.fullmatch(r"\(((?:[A-Z]\d*){2,})(?:\.\.\1)?\)", form)
+    if not (even or listed):
+        raise _unknown_form(export, data)
+    x, y, *more = even.groups() if even else re.findall(r"[A-Z]\d*", form.partition(".")[0])
     if x not in entries("SYMBOL") or y not in entries("SYMBOL"):
         raise export.damaged(f"##SYMBOL does not list the variables of {form[:30]}")
     labels = {
@@ -80,12 +105,14 @@ def _page(export: Export, block: _Block, data: _Record) -> _Block:
         "YFACTOR": entries("FACTOR").get(y, ""),
         "FIRSTX": entries("FIRST").get(x, ""),
         "LASTX": entries("LAST").get(x, ""),
+        "FURTHER": ",".join(entries("VARNAME").get(symbol) or symbol for symbol in more),
+        "FURTHERFACTORS": ",".join(entries("FACTOR").get(symbol) or "1" for symbol in more),
         "NPOINTS": _text(block, "NPOINTS") or (entries("VARDIM").get(x, "") if even else ""),
     }
     page = {label: _Record(value, []) for label, value in labels.items()}
     if even:
         return page | {"XYDATA": _Record("(X++(Y..Y))", data.lines)}
-    return page | {"XYPOINTS": _Record(form, data.lines)}
+    return page | {"XYPOINTS": _Record("(XY..XY)", data.lines)}
 
 
 def _blocks(export: Export) -> Iterator[_Block]:
@@ -124,7 +151,7 @@ def _number(export: Export, block: _Block, label: str, default: float = math.nan
 
 
 def _table(
-    export: Export, block: _Block, x: Floats, y: Floats, more: list[Floats], notes: list[str]
+    export: Export, block: _Block, x: Floats, y: Floats, more: dict[str, Floats], notes: list[str]
 ) -> Table:
     x_name, x_unit = axis(_text(block, "XUNITS"))
     y_name = _text(block, "YUNITS").capitalize()
@@ -133,10 +160,10 @@ def _table(
     y = y * _number(export, block, "YFACTOR", 1)
     if np.isinf(x).any() or np.isinf(y).any():
         raise export.damaged("its numbers overflow")
-    widths = {"Peak width": more[0]} if more else {}
+    more = {name: column for name, column in more.items() if name not in (x_name, y_name)}
     units = {x_name: x_unit} if x_unit else {}
-    table = Table(export.source, {x_name: x, y_name: y} | widths, {}, notes=tuple(notes))
-    return table._replace(name=_text(block, "TITLE"), units=units, auxiliary=tuple(widths))
+    table = Table(export.source, {x_name: x, y_name: y} | more, {}, notes=tuple(notes))
+    return table._replace(name=_text(block, "TITLE"), units=units, auxiliary=tuple(more))
 
 
 def _decode(tokens: Sequence[str], room: int) -> tuple[list[float], bool]:
@@ -189,8 +216,19 @@ def _ordinates(
     return values, marks
 
 
+def _against_first_y(export: Export, block: _Block, y: Floats) -> list[str]:
+    """The header repeats the first value as a check on YFACTOR."""
+    stated, factor = number(_text(block, "FIRSTY")), _number(export, block, "YFACTOR", 1)
+    if not len(y) or not math.isfinite(first := y[0] * factor):
+        return []
+    rounding = abs(factor) if (y == y.round()).all() else 0.0
+    slack = rounding + 0.01 * abs(first) + 1e-3 * abs(factor) * np.nanmax(np.abs(y))
+    note = f"FIRSTY is {stated:g}, but the data begin with {first:g}. Check their scale (YFACTOR)."
+    return [note] if abs(stated - first) > slack else []
+
+
 def _even_steps(export: Export, block: _Block, data: _Record) -> Table:
-    if not re.fullmatch(r"\(X\+\+\(([YRI])\.\.\1\)\)?", data.value.replace(" ", "").upper()):
+    if not re.fullmatch(r"\(X\+\+\(([YRI])\.\.\1\)\)?", _squashed(data.value)):
         return _pairs(export, block, data)
     values, marks = _ordinates(export, data.lines, int(_number(export, block, "NPOINTS")))
     x = np.linspace(_number(export, block, "FIRSTX"), _number(export, block, "LASTX"), len(values))
@@ -198,17 +236,16 @@ def _even_steps(export: Export, block: _Block, data: _Record) -> Table:
     slack = 2 * abs(x[1] - x[0]) + abs(factor) if len(x) > 1 else math.inf
     is_off = any(abs(mark * factor - x[k]) > slack for k, mark in marks if 0 <= k < len(x))
     note = "x runs evenly from FIRSTX to LASTX, though the lines' own x disagree."
-    return _table(export, block, x, np.array(values), [], [note] if is_off else [])
+    y = np.array(values)
+    return _table(export, block, x, y, {}, [note] * is_off + _against_first_y(export, block, y))
 
 
 def _pairs(export: Export, block: _Block, data: _Record) -> Table:
-    form = re.fullmatch(r"\((XY[WM]?)(?:\.\.\1)?\)", data.value.replace(" ", "").upper())
+    form = re.fullmatch(r"\((XY[WM]?)(?:\.\.\1)?\)", _squashed(data.value))
     if not form:
-        raise InputError(
-            f"{export.source} has JCAMP-DX data in the form {data.value[:30]!r}, which cannot be "
-            "read. Export them as (X++(Y..Y)) or (XY..XY)."
-        )
-    width, rows = len(form[1]), []
+        raise _unknown_form(export, data)
+    further = [name for name in _text(block, "FURTHER").split(",") if name]
+    width, rows = len(form[1]) + len(further), []
     for line, text in data.lines:
         cells = re.findall(r"[^\s,;()]+", text)
         points = [cells[k : k + width] for k in range(0, len(cells), width)]
@@ -223,7 +260,9 @@ def _pairs(export: Export, block: _Block, data: _Record) -> Table:
     x, y, *more = np.array(rows).reshape(-1, width).T.copy()
     x = x * _number(export, block, "XFACTOR", 1)
     notes = ["Passed over the peaks' multiplicities."] if form[1] == "XYM" else []
-    return _table(export, block, x, y, more if form[1] == "XYW" else [], notes)
+    factors = map(number, _text(block, "FURTHERFACTORS").split(","))
+    named = {name: c * factor for name, c, factor in zip(further, more, factors, strict=False)}
+    return _table(export, block, x, y, {"Peak width": more[0]} if "W" in form[1] else named, notes)
 
 
 _READERS = {"XYDATA": _even_steps, "XYPOINTS": _pairs, "PEAKTABLE": _pairs}
@@ -244,6 +283,15 @@ def _joined(tables: list[Table]) -> list[Table]:
     return joined
 
 
+def _missing_blocks(blocks: Sequence[_Block]) -> list[str]:
+    """A block that links others says how many they are."""
+    links = [number(_text(block, "BLOCKS")) for block in blocks if "BLOCKS" in block]
+    found = sum("TITLE" in block and "FURTHER" not in block for block in blocks) - len(links)
+    declared = max(links, default=0)
+    note = f"The file has {found} of its {declared:g} blocks, so it may be cut short."
+    return [note] if found < declared else []
+
+
 def _read(export: Export) -> list[Table]:
     blocks = list(_blocks(export))
     # A few compressed digits can stand for any number of points.
@@ -259,8 +307,9 @@ def _read(export: Export) -> list[Table]:
         ]
     unread = [f"##{label}" for label in _UNREAD if any(label in block for block in blocks)]
     notes = [f"Passed over {listing(unread)}, which cannot be read."] if unread else []
+    notes += _missing_blocks(blocks)
     return finished(export, _joined(tables), notes)
 
 
-_LABEL = r"(?im)^ *## *(?:JCAMP[- _]?DX|XYDATA|XYPOINTS|PEAK ?TABLE) *="
+_LABEL = r"(?im)^ *## *(?:JCAMP[- _]?DX|XYDATA|XYPOINTS|PEAK ?TABLE|DATA ?TABLE) *="
 FORMATS = [Format("JCAMP-DX", marked_by(r"\A\s*(?:##|\$\$)", _LABEL), _read)]

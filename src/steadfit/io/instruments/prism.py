@@ -3,24 +3,23 @@
 import re
 from collections.abc import Sequence
 from typing import NamedTuple
-from xml.etree import ElementTree
 from xml.etree.ElementTree import Element
 
-from steadfit.core.errors import InputError, counted, listing
+from steadfit.core.errors import counted, listing
 from steadfit.io.instruments.curves import Column, assemble, finished, passed_over
-from steadfit.io.instruments.export import Export, Format, marked_by
+from steadfit.io.instruments.export import Export, Format, is_value, marked_by, value
 from steadfit.io.table import Table, distinct
 from steadfit.io.units import name_and_unit
 
 EXCLUDED = "excluded"
-# What follows the mean. Under %CV, a file may hold either that or the standard deviation.
+# What follows the mean. A %CV is held as a standard deviation, or is turned into one.
 _STATISTICS = {
     "sd": ("SD",),
     "sdn": ("SD", "N"),
     "se": ("SEM",),
     "sen": ("SEM", "N"),
-    "cv": ("spread",),
-    "cvn": ("spread", "N"),
+    "cv": ("SD",),
+    "cvn": ("SD", "N"),
 }
 
 
@@ -92,21 +91,21 @@ def _data_set(column: Element | None) -> DataSet:
     return DataSet(_text(column.find("{*}Title")), cells)
 
 
-def _root(export: Export) -> Element:
-    if re.search("<!(?:DOCTYPE|ENTITY)", export.text):
-        raise InputError(
-            f"{export.source} declares a DOCTYPE or entities, which Prism's files never do. "
-            "Save it from Prism again."
-        )
-    try:
-        return ElementTree.fromstring(export.text.lstrip())
-    except (ElementTree.ParseError, ValueError) as error:
-        raise export.damaged(f"its XML is broken ({error})") from None
+def _with_deviations(data_set: DataSet) -> DataSet:
+    """From a %CV, which only the XML holds."""
+    if len(data_set.subcolumns) < 2:
+        return data_set
+    means, spreads, *rest = data_set.subcolumns
+    deviations = [
+        repr(abs(value(mean)) * value(spread) / 100) if is_value(mean) and is_value(spread) else ""
+        for mean, spread in zip(means, spreads, strict=False)
+    ]
+    return data_set._replace(subcolumns=[means, deviations, *rest])
 
 
 def _read(export: Export) -> list[Table]:
     tables, others = [], []
-    for sheet in _root(export):
+    for sheet in export.xml():
         if sheet.tag.rpartition("}")[2] not in ("Table", "HugeTable"):
             continue
         title = _text(sheet.find("{*}Title")) or sheet.get("ID", "")
@@ -116,8 +115,10 @@ def _read(export: Export) -> list[Table]:
         x = _data_set(sheet.find("{*}XColumn"))
         ys = [_data_set(column) for column in sheet.findall("{*}YColumn")]
         layout = sheet.get("YFormat", "replicates").lower()
+        if layout in ("cv", "cvn"):
+            ys = list(map(_with_deviations, ys))
         row_titles, *_ = _data_set(sheet.find("{*}RowTitlesColumn")).subcolumns or [[]]
-        is_dated = sheet.find("{*}XAdvancedColumn") is not None
+        is_dated = bool(re.search("(?i)date|time", sheet.get("XFormat", "")))
         tables.append(xy_table(export, title, x, ys, layout, row_titles, is_dated))
     return finished(export, tables, not_xy(others))
 

@@ -83,7 +83,15 @@ def _table(archive: _Archive, title: str, table: Any) -> Table | None:
     text = archive.text(f"data/tables/{table['uid']}/data.csv")
     rows = list(csv.reader(io.StringIO(text, newline="")))
     width = sum(map(len, parts))
-    if not table.get("xDataSet") or max(map(len, rows), default=width) != width:
+    if not table.get("xDataSet"):
+        return None
+    x_place, series = sum(map(len, parts[: len(leading) - 1])), parts[len(leading) - 1][0]
+    if "interval" in series and max(map(len, rows), default=0) == width - 1:
+        start, step = float(series["startValue"]), float(series["interval"])
+        for k, row in enumerate(rows):
+            row += [""] * (x_place - len(row))
+            row.insert(x_place, f"{start + k * step:.15g}")
+    if max(map(len, rows), default=width) != width:
         return None
     columns = iter(archive.export.transposed(rows, width))
     sets = []

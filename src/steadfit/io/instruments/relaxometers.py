@@ -37,8 +37,7 @@ def _geospec(export: Export) -> list[Table]:
         )
     (time, _, real, imaginary, *_), lines = export.block(start, 4, r"\s*(\[|$)")
     stated = re.search(r"(?m)^Dimensions=(\d{1,9})", export.text)
-    if stated and len(time) < int(stated[1]):
-        raise export.damaged(f"it has {len(time)} of its {stated[1]} points")
+    export.require_count(len(time), int(stated[1]) if stated else 0)
     kernel, calibration = _GEOSPEC_KERNELS[kind], export.setting("Calibration=")
     return [_echoes(export, (time, real, imaginary), lines, kernel, calibration=calibration)]
 

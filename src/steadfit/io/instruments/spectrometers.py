@@ -36,6 +36,7 @@ _NOT_A_DECAY = re.compile(r"(?i)prompt|irf|fit|resid|time")
 
 _JASCO_X = r"(?m)^XUNITS([\t,;])"
 _JASCO_DATA = r"XYDATA|Channel ?\d"
+_JASCO_VOLTAGE = "HT"
 
 _Rows = dict[int, list[str]]  # the cells of each line
 
@@ -138,19 +139,41 @@ def _horiba(export: Export) -> list[Table]:
     return finished(export, tables, stray_lines(stray, "under no header"))
 
 
-def _jasco_table(export: Export, rows: _Rows, header: dict[str, str], channel: int) -> Table:
-    channels = [header[key] or "Y" for key in header if re.fullmatch(r"Y\d*UNITS", key)] or ["Y"]
-    name, labels = "", [name_and_unit(label) for label in channels]
+def _jasco_channels(header: dict[str, str]) -> list[tuple[str, str]]:
+    labels = [header[key] or "Y" for key in header if re.fullmatch(r"Y\d*UNITS", key)] or ["Y"]
+    return list(map(name_and_unit, labels))
+
+
+def _jasco_columns(
+    export: Export, rows: _Rows, header: dict[str, str], channel: int
+) -> tuple[str, list[Column]]:
+    """The name of a series' channel, and the columns with x first."""
+    name, labels = "", _jasco_channels(header)
     if rows and not rows[min(rows)][0]:
         name, unit = labels[channel] if channel < len(labels) else (f"Channel {channel + 1}", "")
         labels = [(label, unit) for label in rows.pop(min(rows))[1:]]
     x, *ys = export.columns(rows, 1 + len(labels))
-    if len(rows) < number(header.get("NPOINTS", "")):
-        raise export.damaged(f"it has {len(rows)} of {header['NPOINTS']} points")
+    export.require_count(len(rows), number(header.get("NPOINTS", "")))
     x_name, x_unit = axis(header.get("XUNITS", ""))
     columns = [Column(x_name, x, "°C" if x_unit == "C" else x_unit)]
-    columns += [Column(label, y, unit) for (label, unit), y in zip(labels, ys, strict=True)]
-    return assemble(export, columns, list(rows), name)
+    for (label, unit), y in zip(labels, ys, strict=True):
+        is_voltage = label == _JASCO_VOLTAGE and len(labels) > 1
+        columns.append(Column(label, y, unit, is_voltage))
+    return name, columns
+
+
+def _jasco_tables(export: Export, blocks: list[_Rows], header: dict[str, str]) -> list[Table]:
+    """The detector's voltages of a series go beside the spectra of the first channel."""
+    parts: list[tuple[str, list[Column], list[int]]] = []
+    for channel, rows in enumerate(blocks):
+        name, (x, *ys) = _jasco_columns(export, rows, header, channel)
+        if name == _JASCO_VOLTAGE and parts and parts[0][1][0] == x:
+            parts[0][1].extend(y._replace(name=f"{name} {y.name}", is_auxiliary=True) for y in ys)
+        else:
+            parts.append((name, [x, *ys], list(rows)))
+    if parts[0][0]:
+        export.require_count(len(blocks), len(_jasco_channels(header)), "channels")
+    return [assemble(export, columns, lines, name) for name, columns, lines in parts]
 
 
 def _jasco(export: Export) -> list[Table]:
@@ -169,7 +192,7 @@ def _jasco(export: Export) -> list[Table]:
             blocks[-1][line] = row
         else:
             break
-    tables = [_jasco_table(export, block, header, k) for k, block in enumerate(blocks)]
+    tables = _jasco_tables(export, blocks, header)
     stray = [line for line, row in filled if all(map(is_value, row))]
     return finished(export, tables, stray_lines(stray, "of numbers in the footer"))
 
