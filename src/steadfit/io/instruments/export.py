@@ -210,3 +210,7 @@ class Format(NamedTuple):
 def marked_by(*patterns: str) -> Callable[[Export], bool]:
     """Recognizes a file whose head holds all of these."""
     return lambda export: all(re.search(pattern, export.head) for pattern in patterns)
+
+
+def begins_with(mark: bytes) -> Callable[[Export], bool]:
+    return lambda export: export.content.startswith(mark)

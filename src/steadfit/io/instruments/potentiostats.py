@@ -11,7 +11,15 @@ import numpy as np
 from steadfit.core.errors import InputError
 from steadfit.io.instruments.curves import Column, finished
 from steadfit.io.instruments.electrochemistry import Experiment, is_swept, tables_of
-from steadfit.io.instruments.export import Export, Format, is_value, marked_by, number, values
+from steadfit.io.instruments.export import (
+    Export,
+    Format,
+    begins_with,
+    is_value,
+    marked_by,
+    number,
+    values,
+)
 from steadfit.io.table import Table
 
 _GAMRY = r"\A\s*(?:EXPLAIN|VFP600)[ \t]*\nTAG\t"
@@ -202,12 +210,7 @@ def _parstat(export: Export) -> list[Table]:
 
 FORMATS = [
     Format("BioLogic", marked_by(_BIOLOGIC), _biologic),
-    Format(
-        "BioLogic binary",
-        lambda export: export.content.startswith(b"BIO-LOGIC MODULAR FILE"),
-        _biologic_binary,
-        is_binary=True,
-    ),
+    Format("BioLogic MPR", begins_with(b"BIO-LOGIC MODULAR"), _biologic_binary, is_binary=True),
     Format("Gamry", marked_by(_GAMRY), _gamry),
     Format("VersaStudio", marked_by(r"\A<Application>\nName=VersaStudio"), _versastudio),
     Format("VersaStudio export", marked_by(_PARSTAT), _parstat),
