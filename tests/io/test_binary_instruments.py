@@ -4,6 +4,7 @@ import sys
 import numpy as np
 import pytest
 from binary_exports import ABSORBANCE, BINARY_EXPORTS, REFERENCE, SAMPLE, X, Y, opus, ptu, sdt, spc
+from curve_exports import prism_archive
 
 import steadfit as sf
 from steadfit import InputError
@@ -69,6 +70,12 @@ def test_damage_ends_in_whole_tables_or_a_refusal(name):
 def test_text_is_no_spc(header, encoding, read):
     text = f"{header},rate\n" + "".join(f"{k},{k * k}\n" for k in range(20))
     assert read(text.encode(encoding), encoding=encoding).format == "table"
+
+
+def test_an_archive_is_no_spc():
+    export = Export(prism_archive(), "export")
+    found = [known.name for known in FORMATS if known.is_binary and known.recognizes(export)]
+    assert found == ["GraphPad Prism archive"]
 
 
 def test_sdt_leaves_out_empty_curves(read):

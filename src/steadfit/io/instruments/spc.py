@@ -13,6 +13,7 @@ from steadfit.io.table import Table, distinct
 from steadfit.io.units import name_and_unit
 
 _NEW, _OLD = 0x4B, 0x4D
+_OWN_X, _X_VALUES = 0x40, 0x80  # among the flags
 _LOG_PLACE, _LABELS = slice(248, 252), slice(218, 248)
 _X_CODE, _Y_CODE = 28, 29
 _AXES = {
@@ -35,7 +36,8 @@ _SIGNALS = {
 def _recognizes(export: Export) -> bool:
     """The version is only a letter, so the header's small numbers must be small too."""
     head = export.content[:32]
-    if len(head) < 32:
+    # No SPC file has an x for each curve but no x values. The "PK" of a zip archive says just that.
+    if len(head) < 32 or head[0] & (_OWN_X | _X_VALUES) == _OWN_X:
         return False
     if head[1] == _OLD:
         return head[3] in (0, 0xFF) and b"\0" in head
