@@ -170,6 +170,34 @@ EXPORTS = {
         1,
         False,
     ),
+    "Flex correlator": (
+        "FLXA\n[Parameters]\nMode= Single Auto\n\n[CorrelationFunction]\n0.5\t0\n"
+        + rows(X, Y + 1e-9)
+        + "\n[IntensityHistory]\n0\t28\n",
+        "s",
+        1,
+        False,
+    ),
+    "PyCorrFit": (
+        "# This file was created using PyCorrFit\n# Lag time [s]\tExperimental\tFitted\n"
+        + rows(X, Y, Y)
+        + "#\n# BEGIN TRACE\n0.2\t33\n",
+        "s",
+        1,
+        False,
+    ),
+    "Zeiss ConfoCor": (
+        "Carl Zeiss ConfoCor3\nBEGIN FcsData 30000\n"
+        + "".join(
+            f"\tBEGIN FcsEntry 10000\n\tRepetition = {k}\n\tChannel = Auto-correlation\n"
+            f"\tCountRateArray = 1 2\n\t0.2\t33\n\tCorrelationArray = 40 2\n{rows(X, Y)}\tEND\n"
+            for k in (0, -1)
+        )
+        + "END\n",
+        "s",
+        2,
+        False,
+    ),
     "ZPlot": (
         "ZPLOT2 ASCII\n  Data Points:   40\n  Freq(Hz)\tAmpl\tZ'(a)\tZ''(b)\nEnd Comments\n"
         + rows(X, 0 * X + 0.01, Y, -Y),
