@@ -258,9 +258,9 @@ def test_the_command_has_the_defaults_of_python(kernel, run_json, decay_file):
 def test_times_that_are_not_the_first_column_are_not_passed_over(run_json, tmp_path):
     t, y = noisy_decay()
     file = write_columns(tmp_path / "in.csv", **{"B3": y, "B4": 2 * y, "Time (s)": t})
-    first = run_json("fit", file, "line")["fits"][0]
-    assert (first["status"], first["warnings"][-1]["code"]) == ("doubtful", "unlikely-x")
-    assert run_json("fit", file, "exp1", "--x", "Time (s)")["digest"]["counts"]["ok"] == 2
+    found, named = (run_json("fit", file, "exp1", *x) for x in ((), ("--x", "Time (s)")))
+    assert found["digest"]["counts"]["ok"] == 2
+    assert [fit["params"] for fit in found["fits"]] == [fit["params"] for fit in named["fits"]]
 
 
 def test_curves_along_rows_are_read_alike_by_every_command(run_json, tmp_path):

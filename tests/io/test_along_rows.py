@@ -1,4 +1,4 @@
-"""Curves along rows, the tables that only look like them, and endpoint plates."""
+"""Curves along rows, and the tables that only look like them."""
 
 import math
 
@@ -6,7 +6,6 @@ import numpy as np
 import pytest
 from dialects import as_text, xlsx
 
-import steadfit as sf
 from steadfit.tools.read import as_table, curve_table
 
 X = [0, 30, 60, 90, 120, 150]
@@ -100,7 +99,7 @@ def test_curves_down_columns_stay_so(read, rows, x_name):
 
 def test_the_other_reading_is_noted_for_curves_only(read):
     reading = read(as_text([["Well", "fat", *X], ["A1", 3.1, *A], ["A2", 4.2, *B]]))
-    assert reading.curves[0].x_name == "fat"
+    assert "no column is like an x" in " ".join(reading.notes)
     assert "along the rows, remove 'fat'" in " ".join(reading.notes)
     assert "along" not in " ".join(as_table(reading).notes)
     given = read(as_text([["Well", *X], *ROWS]), header=1)
@@ -112,19 +111,6 @@ def test_the_other_reading_is_noted_for_curves_only(read):
 PLATE = np.random.default_rng(0).uniform(0.1, 2, (8, 12)).round(3).tolist()
 
 
-@pytest.mark.parametrize("corner", ["", "<>", "Abs", "Sample"])
-@pytest.mark.parametrize("after", [[], [450]])
-def test_an_endpoint_plate_is_named(read, corner, after):
-    rows = [
-        [corner, *range(1, 13)],
-        *([c, *r, *after] for c, r in zip("ABCDEFGH", PLATE, strict=True)),
-    ]
-    for content in (as_text([["Plate 1"], *rows], "\t"), xlsx({"a": [["pH", 7]], "b": rows})):
-        with pytest.raises(sf.InputError, match="is an endpoint plate"):
-            read(content)
-
-
-def test_a_grid_without_letters_or_with_times(read):
-    assert "endpoint plate" in " ".join(read(as_text(PLATE)).notes)
+def test_a_grid_whose_corner_names_x(read):
     rows = [["Time", *range(1, 13)], ["A", *PLATE[0]], ["B", *PLATE[1]]]
     assert curves(read(as_text(rows)))["B"] == (list(range(1, 13)), PLATE[1])

@@ -135,7 +135,6 @@ def test_softmax_notes_what_it_skips():
     (table,) = tables("SoftMax Pro")
     assert (signals(table), table.name, table.lines[0]) == (["A1", "A2"], "", 7)
     assert "1 empty column: A3" in notes(table)
-    assert "reduced values" in notes(table)
 
 
 def test_softmax_plates_at_two_wavelengths():
@@ -160,25 +159,12 @@ def test_softmax_spectra_of_some_rows():
     assert (signals(table), table.units["Wavelength"]) == (["C5", "D5"], "nm")
 
 
-@pytest.mark.parametrize(
-    "text",
-    [
-        softmax("PlateFormat", "\tTemperature\t1\t2\n\t25\t0.1\t0.2\n", "Endpoint"),
-        f"{GEN5}Results\n\t1\t2\nA\t0.5\t0.7\t600\n",
-    ],
-)
-def test_endpoint_reads_are_named(text):
-    with pytest.raises(InputError, match=r"holds no curve.*[Ee]ndpoint"):
-        tables(text)
-
-
 def test_gen5_overflow_and_a_run_stopped_early():
     (table,) = tables("BioTek Gen5")
     assert np.isnan(table.columns["A2"][0])
     assert (table.cells["A2"][0], len(table.cells["A2"])) == ("OVRFLW", 8)
     assert table.auxiliary == ("Temperature",)
     assert "2 rows without readings" in notes(table)
-    assert "of results" in notes(table)
 
 
 def test_gen5_plates_reads_and_a_large_plate_in_parts():

@@ -7,6 +7,7 @@ from exports import EXPORTS, X, Y, rows
 
 from steadfit import InputError
 from steadfit.io.instruments.export import Export
+from steadfit.io.plates.programs import PROGRAMS
 from steadfit.io.reading import FORMATS, read_file
 
 
@@ -134,4 +135,6 @@ def test_a_bad_line_in_a_profile_is_a_gap(tmp_path):
 def test_no_file_is_recognized_by_two_formats():
     for text in [*CURVE_EXPORTS.values(), *(export[0] for export in EXPORTS.values())]:
         export = Export(text.encode(), "export")
-        assert sum(bool(known.recognizes(export)) for known in FORMATS) == 1, text[:80]
+        assert sum(bool(known.recognizes(export)) for known in [*FORMATS, *PROGRAMS]) == 1, text[
+            :80
+        ]

@@ -119,7 +119,10 @@ class Desk:
         options = taken(ReadOptions, given)
         key = upload.name, upload.checksum, options
         if self._read is None or self._read[0] != key:
-            self._read = key, Reading(read_content(upload.content, upload.name, options))
+            self._read = (
+                key,
+                Reading(read_content(upload.content, upload.name, options), upload.name),
+            )
         return self._read[1]
 
     @recording(sealed=True)

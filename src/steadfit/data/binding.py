@@ -6,8 +6,6 @@ import re
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any, NamedTuple
 
-import numpy as np
-
 from steadfit.core.errors import InputError, listing, suggestion
 from steadfit.core.findings import Finding
 from steadfit.formula.graph import Node, data, param, substitute, walk
@@ -16,8 +14,9 @@ from steadfit.formula.printer import quoted, to_text
 from steadfit.formula.scheme import is_scheme
 from steadfit.formula.structure import linear_parameters, terms
 from steadfit.formula.tracing import trace
-from steadfit.io.roles import TIME, x_first
-from steadfit.io.table import AXIS, Table
+from steadfit.io.predictor import no_curve
+from steadfit.io.roles import x_first
+from steadfit.io.table import Table
 from steadfit.models.named import NAMED_MODELS, NamedModel
 
 ModelLike = str | Callable[..., Any]
@@ -185,7 +184,10 @@ class _TableBinder:
         self.table, self.x, self.y = table, x, y
         self.by_lower_case = {column.lower(): column for column in table.columns}
         self.signals = [n for n in table.curve_names() if n not in (*aside, *table.auxiliary)]
-        if len(self.signals) > 2 and table.numbers_the_rows(self.signals[0]):
+        is_x_taken = next(iter(table.columns)) not in self.signals or next(iter(table.columns)) in y
+        if is_x_taken and table.next_x not in ("", *aside, *self.signals):
+            self.signals.insert(0, table.next_x)
+        elif len(self.signals) > 2 and table.numbers_the_rows(self.signals[0]):
             del self.signals[0]
 
     def x_columns(self, count: int, responses: Sequence[str]) -> list[str]:
@@ -296,17 +298,13 @@ class _TableBinder:
             "x stands for the first."
         )
 
-    def likelier_x(self, binding: Binding) -> tuple[Finding, ...]:
-        """Where x is the first column only for want of --x, and a later one holds the times."""
-        x, columns = binding.columns[0], self.table.columns
-        if self.x or self.y or binding.predictors[0] not in {"x", "t"} - {x} or AXIS.match(x):
-            return ()
-        for name in self.signals:
-            is_time = TIME.fullmatch(name.partition("(")[0].strip())
-            if is_time and (np.diff(columns[name]) > 0).all():
-                advice = f"If '{name}' is, add --x '{name}'."
-                return (Finding("unlikely-x", f"The first column, '{x}', is taken as x. {advice}"),)
-        return ()
+    def refuse_guess(self, binding: Binding) -> None:
+        """A table that is no curve is fitted only against a column that the user chose."""
+        pairs = zip(binding.predictors, binding.columns, strict=True)
+        is_guessed = binding.named or binding.function or any(a != b for a, b in pairs)
+        is_settled = self.x or (self.y and len(set(self.signals) - set(self.y)) == 1)
+        if self.table.seems and is_guessed and not is_settled:
+            raise InputError(no_curve(self.table))
 
     def clashes(self, binding: Binding) -> tuple[Finding, ...]:
         by_lower_case = self.by_lower_case
@@ -347,5 +345,5 @@ def bind_to_table(
         found = binder.named(model, formula, named) if named else binder.formula(model, formula)
     else:
         found = binder.function(_callable(model), given)
-    doubt = binder.likelier_x(found[0])
-    return [binding.noted(*doubt) for binding in found]
+    binder.refuse_guess(found[0])
+    return found

@@ -13,8 +13,9 @@ from steadfit.core.options import flag, one_of, option, path, text
 from steadfit.data.binding import ModelLike
 from steadfit.data.options import DataOptions
 from steadfit.data.splitting import Curve, curves_in
-from steadfit.io.plate_map import PlateMap, Well, read_plate_map, well_name, well_of, wells_in
+from steadfit.io.plate_map import PlateMap, read_plate_map
 from steadfit.io.table import Table, as_floats
+from steadfit.io.wells import Well, well_name, well_of, wells_in
 from steadfit.signals.traces import common_trace, smoothed
 
 _GROUP = "Plates"

@@ -9,8 +9,8 @@ from steadfit.core.errors import InputError
 from steadfit.core.kernel_source import Floats
 from steadfit.core.rows import Cell
 from steadfit.data.binding import Binding
-from steadfit.io.plate_map import well_of
 from steadfit.io.table import Table
+from steadfit.io.wells import well_of
 
 _REPEAT = re.compile(r" \(\d+\)$")  # what tells equal headers apart
 

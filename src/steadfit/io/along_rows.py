@@ -3,6 +3,7 @@ the table stays as it is written, and what is fitted is offered beside it."""
 
 import re
 from collections.abc import Callable, Mapping, Sequence
+from itertools import groupby
 from typing import NamedTuple
 
 import numpy as np
@@ -11,14 +12,18 @@ from steadfit.core.errors import listing
 from steadfit.core.native import Floats
 from steadfit.io.clock import duration, is_time
 from steadfit.io.numbers import is_number, parse_column
+from steadfit.io.predictor import is_chosen, is_ordered
 from steadfit.io.roles import TIME
 from steadfit.io.table import AXIS, Table, distinct
 from steadfit.io.units import amount_in, factor
 
 _IDENTIFIER = re.compile(r"(?i)(sample|well|spectrum|curve)([ _]?(id|n[or]\.?|number|#))?|id|name")
+_NAMES_SAMPLES = re.compile(r"(?i)(sample[ _]?)?(name|id)")
 _PREFIX = re.compile(r"(?i:t|time|day)[ _]?=? ?(?=\d)|X(?=\d{3})")  # R puts X before a number
-_PLATES = ((8, 12), (16, 24))
-_FEWEST_POINTS, _MOST_LABELS = 3, 8
+_IN_A_NAME = re.compile(
+    r"([^\W\d_]{1,12}[ _]?)([1-9]\d{2,3}(?:[.,]\d+)?)( ?nm)?( ?\(.*\))?"
+)  # A230 (10mm)
+_FEWEST_POINTS, _FEWEST_OF_A_SPECTRUM, _MOST_LABELS = 3, 20, 8
 
 
 class _Across(NamedTuple):
@@ -43,25 +48,6 @@ def _roughly(positions: Sequence[str]) -> Floats:
     numbers = parse_column(texts, ".")
     numbers = np.where(np.isnan(numbers), list(map(duration, texts)), numbers)
     return numbers[np.isfinite(numbers)]
-
-
-def _is_ordered(values: Floats) -> bool:
-    return bool((values[1:] > values[:-1]).all() or (values[1:] < values[:-1]).all())
-
-
-def _is_chosen(values: Floats) -> bool:
-    """Whether they are in order and were set, not measured: even steps, or round numbers."""
-    if len(values) < 4 or not _is_ordered(values):
-        return False
-    with np.errstate(all="ignore"):
-        steps = np.diff(values)
-        is_even = np.abs(steps / np.median(steps) - 1) < 0.05
-    return bool(is_even.mean() > 0.8) or _share_round(values) > 0.8
-
-
-def _share_round(values: Floats) -> float:
-    some = values[np.isfinite(values)][:100].tolist()
-    return sum(float(f"{value:.2g}") == value for value in some) / max(len(some), 1)
 
 
 def _labels(raw: Table, read: Table, titles: Mapping[str, str]) -> list[str]:
@@ -133,37 +119,53 @@ def _is_x(raw: Table, row: _Across, labels: Sequence[str], titles: Mapping[str, 
     values = _roughly(list(row.x.values()))
     if any(titles.values()):
         is_named = AXIS.match(row.corner) and not any(AXIS.match(titles[n]) for n in row.x)
-        return bool(is_named) and len(row.corner) > 1 and _is_ordered(values)
-    if labels and (not row.corner or AXIS.match(row.corner)):
+        return bool(is_named) and len(row.corner) > 1 and is_ordered(values)
+    if labels and (not row.corner or AXIS.match(row.corner) or _IDENTIFIER.fullmatch(row.corner)):
         return True
     below = np.array([raw.columns[name][row.top] for name in row.x])
-    return len(values) > max(raw.n_rows, 4) and _is_chosen(values) and not _is_chosen(below)
+    return len(values) > max(raw.n_rows, 4) and is_chosen(values) and not is_chosen(below)
 
 
 def _is_first_column_a_reading(raw: Table, across: _Across) -> bool:
     """With no labels, the first column may instead be x, below a corner such as 0."""
     x, _, top = across
     values, down = _roughly(list(x.values())), raw.columns[next(iter(x))][top:]
-    if len(values) < 4 or not _is_ordered(values) or _is_chosen(down):
+    if len(values) < 4 or not is_ordered(values) or is_chosen(down):
         return False
     with np.errstate(all="ignore"):
         is_in_step = 0.2 < (values[1] - values[0]) / (values[2] - values[1]) < 3
     is_count = values[0] in (0, 1) and values[-1] == values[0] + len(values) - 1
-    return is_in_step and (len(values) > len(down) or not (is_count or _is_ordered(down)))
+    return is_in_step and (len(values) > len(down) or not (is_count or is_ordered(down)))
 
 
 def _shape_notes(raw: Table, read: Table, count: int) -> list[str]:
     """For a table whose columns have no names."""
     x = next(iter(read.numeric_names()), None)
-    if x is None or (raw.n_rows > 3 and _is_chosen(read.columns[x])):
+    if x is None or (raw.n_rows > 3 and is_chosen(read.columns[x])):
         return []
-    if (raw.n_rows, count) in _PLATES:
-        return [f"This looks like an endpoint plate, which has no x. '{x}' is taken for it."]
     note = (
         "There are more columns than rows, but the curves are read down the columns. If they run "
         "along rows, put x in a first row that begins with its name, such as Time."
     )
     return [note] if count > max(raw.n_rows, 5) else []
+
+
+def _spectrum_among_results(raw: Table, read: Table, titles: Mapping[str, str]) -> _Across | None:
+    """A spectrometer's export has a row for each sample, with its spectrum amid other columns."""
+    if len(titles) < _FEWEST_OF_A_SPECTRUM or len(raw.cells) < 3:
+        return None
+
+    def stem(name: str) -> object:
+        found = _IN_A_NAME.fullmatch(titles[name])
+        return (found[1], found[4]) if found else is_number(titles[name])
+
+    run = max((list(own) for key, own in groupby(titles, stem) if key), key=len, default=[])
+    x = {n: found[2] if (found := _IN_A_NAME.fullmatch(titles[n])) else titles[n] for n in run}
+    n_texts = len(raw.columns) - len(raw.numeric_names())
+    is_spectrum = len(x) >= _FEWEST_OF_A_SPECTRUM and is_ordered(_roughly(list(x.values())))
+    first = next((n for n in read.numeric_names() if n not in read.auxiliary), "")
+    is_series = first not in x and AXIS.match(first) and is_chosen(read.columns[first])
+    return _Across(x, "", 0) if is_spectrum and n_texts > 2 and not is_series else None
 
 
 def as_curves(
@@ -176,6 +178,11 @@ def as_curves(
     if len(raw.columns) <= _FEWEST_POINTS:
         return None
     labels, has_header = _labels(raw, read, titles), any(titles.values())
+    if finish and (spectrum := _spectrum_among_results(raw, read, titles)):
+        others = [name for name in read.numeric_names() if name not in spectrum.x]
+        notes = [f"No part of the spectra: {listing(map(repr, others), 6)}."] if others else []
+        named = [name for name in labels if _NAMES_SAMPLES.match(name)]
+        return _turned(raw, named or labels, spectrum, finish).remarked(*notes)
     heads = {name: title for name, title in titles.items() if name not in labels}
     header = _Across(_positions(heads), titles[labels[-1]] if labels else "", 0)
     first = _x_in_a_row(raw, labels)
@@ -186,7 +193,9 @@ def as_curves(
     across = first if may_be_x and _is_x(raw, first, labels, titles) else header
     if len(across.x) >= _FEWEST_POINTS:
         others = [n for n in read.numeric_names() if n not in across.x and n not in labels]
-        is_along = not others and (labels or _is_first_column_a_reading(raw, across))
+        n_wordy = sum(len(raw.words(name)) > raw.n_rows / 2 > 1 for name in across.x)
+        is_along = not others and n_wordy < 2
+        is_along = is_along and bool(labels or _is_first_column_a_reading(raw, across))
         if is_along and finish:
             return _turned(raw, labels, across, finish)
         if is_along or (labels and not any(map(TIME.match, others))):

@@ -25,6 +25,7 @@ _DATE = re.compile(
 )
 
 
+_NEAR_DAY_ZERO = re.compile(r"(1899(?=-12-3)|190[04](?=-0[12]))-(\d\d)-(\d\d)(?:[ T]([\d:.]+)Z?)?")
 _MONTH_AHEAD = re.compile(rf"({'|'.join(_MONTHS)})[a-z]*\.? (\d\d?),? (?=\d{{4}})", re.IGNORECASE)
 
 
@@ -54,9 +55,18 @@ def _seconds(found: re.Match[str], begins_with_hours: bool) -> float:
     return -total if found["sign"] else total
 
 
+def _as_duration(text: str) -> str:
+    """A spreadsheet keeps a day and six hours as 1900-01-01 06:00, and shows it so unless told."""
+    if not (found := _NEAR_DAY_ZERO.fullmatch(text)):
+        return text
+    year, month, day = map(int, found.groups()[:3])
+    days = 0 if year == 1899 else 31 * (month - 1) + day - (year == 1904)
+    return f"{days}.{found[4] or '0:00:00'}"
+
+
 def duration(text: str) -> float:
     """From h:mm:ss, mm:ss or d.hh:mm:ss. NaN for anything else."""
-    found = _CLOCK.fullmatch(text.strip())
+    found = _CLOCK.fullmatch(_as_duration(text.strip()))
     return _seconds(found, False) if found else math.nan
 
 
@@ -120,10 +130,11 @@ def _begins_with_hours(
     )
 
 
-def _through_midnight(seconds: Floats) -> Floats:
+def through_midnight(seconds: Floats) -> Floats:
+    """With a day added wherever a clock of 24 hours has come round."""
     known = seconds[np.isfinite(seconds)]
     steps = np.diff(known)
-    if not (steps > 0).any() or known[0] == 0 or known.max() >= _DAY:
+    if not (steps > 0).any() or known.max() >= _DAY:
         return seconds
     wraps = (steps < -_DAY / 2) & (steps + _DAY <= max(_HOUR, 3 * np.median(steps[steps > 0])))
     unwrapped = seconds.copy()
@@ -132,9 +143,13 @@ def _through_midnight(seconds: Floats) -> Floats:
 
 
 def seconds_in(
-    cells: Sequence[str], title: str, place: str, options: ReadOptions
+    cells: Sequence[str], title: str, place: str, options: ReadOptions, has_runs: bool = False
 ) -> tuple[Floats, str]:
-    """A column's seconds, and the cell that they count from if that is not zero."""
+    """A column's seconds, and the cell that they count from if that is not zero.
+
+    In a table that `has_runs`, times that count from zero may begin again.
+    """
+    cells = list(map(_as_duration, cells))
     are_dates = 2 * sum(map(is_date, cells)) > sum(map(is_time, cells))
     matches = [(_date if are_dates else _CLOCK.fullmatch)(cell) for cell in cells]
     found = [match for match in matches if match]
@@ -144,7 +159,10 @@ def seconds_in(
     else:
         hours = _begins_with_hours(found, title, place, options)
         seconds = np.array([_seconds(m, hours) if m else np.nan for m in matches])
-        seconds = _through_midnight(seconds)
+        is_elapsed = any(match["days"] for match in found) or bool((seconds >= _DAY).any())
+        if is_elapsed or (has_runs and seconds[0] == 0):
+            return seconds, ""
+        seconds = through_midnight(seconds)
     if np.isnan(seconds).all():
         return seconds, ""
     start = np.nanmin(seconds)

@@ -34,6 +34,12 @@ def _mostly_times(cells: Sequence[str]) -> bool:
     return 2 * sum(map(is_time, sample)) > len(sample)
 
 
+def _labels_runs(cells: Sequence[str]) -> bool:
+    """Whether a column tells runs of rows apart, as the sample's name does in a long table."""
+    changes = sum(a != b for a, b in itertools.pairwise(cells))
+    return 0 < changes < min(len(set(cells)), len(cells) / 3)
+
+
 def with_times(table: Table, options: ReadOptions) -> Table:
     """Clock times and dates as seconds. They are x if they come first and tell rows apart."""
     timed = [name for name, cells in table.cells.items() if _mostly_times(cells)]
@@ -47,11 +53,12 @@ def with_times(table: Table, options: ReadOptions) -> Table:
     is_x = all(map(table.numbers_the_rows, ahead)) and not any(map(TIME.match, numeric))
     columns, notes, units = dict(table.columns), list(table.notes), dict(table.units)
     aside = list(table.auxiliary)
+    has_runs = any(_labels_runs(table.texts(name)) for name in names[:20] if name not in timed)
     for name in timed:
         is_x = is_x and name == timed[0] and len(set(cells[name])) > 2
         title, place = f"{name} {units.get(name, '')}", f"the column '{name}' of {table.source}"
         try:
-            columns[name], origin = seconds_in(cells[name], title, place, options)
+            columns[name], origin = seconds_in(cells[name], title, place, options, has_runs)
         except InputError as error:
             if is_x and (len(numeric) - len(ahead) < 2 or TIME.match(name)):
                 raise

@@ -10,24 +10,27 @@ from typing import NamedTuple
 
 import numpy as np
 
-from steadfit.core.errors import InputError
+from steadfit.core.errors import InputError, listing
 from steadfit.core.native import Floats
 from steadfit.core.rows import RowNames
 from steadfit.io import limits
 from steadfit.io.along_rows import as_curves
 from steadfit.io.amounts import with_amounts_read
 from steadfit.io.columns import names_for, side_by_side, table_from, titles_in, with_times
-from steadfit.io.doubts import doubts_about, refuse_endpoint_plate
+from steadfit.io.doubts import doubts_about
 from steadfit.io.layout import Layout, layout_of, parts_of, summaries_in
 from steadfit.io.numbers import decimal_mark, parse_column
 from steadfit.io.options import GUESSED, NO_HEADER, ReadOptions
 from steadfit.io.plain_numbers import dialect_of, excerpt_of, plain_rows
+from steadfit.io.predictor import has_x, with_x_found
 from steadfit.io.roles import with_roles
 from steadfit.io.rows import VALUE, WORD, Row, first_few, rows_in, separator_of
 from steadfit.io.spaces import aligned, has_spaced_labels, refuse_shifted, regrouped, rejoined
 from steadfit.io.table import NoTableError, Table
 
 _MOST_STACKED = 200
+# A unit alone on its line is no title.
+_SECTION = re.compile(r"(?m)^\[([^\W\d_]{3}[^\]\n]{1,60})\][\t,; ]*$")
 
 
 def _passed(what: str, lines: Sequence[int]) -> list[str]:
@@ -197,7 +200,7 @@ class _Parser:
 
         table = read(raw.remarked(*block.doubts), titles)
         curves = as_curves(raw, table, titles, read_turned if self.is_guessed else None)
-        return table._replace(as_curves=curves)
+        return with_x_found(table._replace(as_curves=curves), not self.is_guessed)
 
     def first_tables(
         self, source: Iterator[Row], skipped: list[int], may_be_long: bool
@@ -205,8 +208,6 @@ class _Parser:
         """The first table among the rows, or several side by side, and the rows below."""
         head = first_few(source)
         layout = layout_of(head, self.options.header, self.source)
-        if self.is_guessed:
-            refuse_endpoint_plate(head, layout.start, self.source)
         following = list(itertools.islice(source, 1))
         block = self.long_block(head, layout, skipped) if may_be_long and following else None
         if block is None:
@@ -241,13 +242,35 @@ class _Parser:
         ]
 
 
+def _in_sections(text: str, source: str, options: ReadOptions) -> list[Table]:
+    """Of a file in sections, as under [Settings] and [Data], the tables that are curves."""
+    marks = list(itertools.islice(_SECTION.finditer(text), _MOST_STACKED))
+    tables, others, line = [], [], 0
+    ends = [*(mark.start() for mark in marks[1:]), len(text)]
+    for mark, end, start in zip(marks, ends, [0, *(mark.end() for mark in marks)], strict=False):
+        line += text.count("\n", start, mark.end())
+        try:
+            found = _Parser("\n" * line + text[mark.end() : end], source, options, b"").tables()
+        except InputError:
+            found = []
+        found = [own._replace(name=f"{mark[1]} {own.name}".strip()) for own in found if has_x(own)]
+        tables += found
+        others += [] if found else [f"[{mark[1]}]"]
+    note = f"Passed over the sections without curves: {listing(others, 8)}."
+    tables = [own.noted([note] * bool(others)) for own in tables]
+    return tables if tables[1:] else [own._replace(name="") for own in tables]
+
+
 def parse_tables(
     text: str, source: str, options: ReadOptions = GUESSED, content: bytes = b""
 ) -> list[Table]:
     """`content` is what the text was decoded from, which may spare a copy of a long file."""
     if not text or text.isspace():
         raise NoTableError(f"{source} is empty. It needs a header, then a row for each point.")
+    has_sections = options.header is None and _SECTION.search(text, 0, 20_000)
     try:
+        if has_sections and (tables := _in_sections(text, source, options)):
+            return tables
         return _Parser(text, source, options, content).tables()
     except csv.Error as error:
         advice = "Look for an unclosed quote."

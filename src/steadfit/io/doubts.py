@@ -6,33 +6,9 @@ from collections.abc import Sequence
 
 from steadfit.core.errors import InputError
 from steadfit.io.options import ReadOptions
-from steadfit.io.plate_map import plate_column
 from steadfit.io.rows import Row
-from steadfit.io.table import AXIS, NoTableError
 
 _WHOLE = re.compile(r"-?\d+")
-
-
-class EndpointPlateError(NoTableError):
-    """A picture of a plate, with one reading for each well."""
-
-
-def refuse_endpoint_plate(head: Sequence[Row], start: int, source: str) -> None:
-    """1, 2, 3 across and A, B, C down, where the table's data begin at `start`."""
-    for i in range(max(start - 1, 0), min(start + 1, len(head) - 2)):
-        top, *below = head[i : i + 4]
-        letters = [next(filter(None, row.cells)).upper() for row in below]
-        cells = [cell for cell in top.cells if cell]
-        corner = "" if plate_column(cells[0]) else cells.pop(0)
-        numbers = list(filter(None, map(plate_column, cells[:6])))
-        is_across = len(numbers) == min(len(cells), 6) > 2 and not AXIS.match(corner)
-        is_across = is_across and numbers == list(range(numbers[0], numbers[0] + len(numbers)))
-        if is_across and f" {' '.join(letters)} " in f" {' '.join('ABCDEFGHIJKLMNOP')} ":
-            raise EndpointPlateError(
-                f"{source} is an endpoint plate: below line {top.line} it has one reading for "
-                "each well, and no x. List the wells, with a column for x and one for the reading. "
-                "If the numbers across the top are x, write its name, such as Time, in the corner."
-            )
 
 
 def _refuse_grouping_points(rows: Sequence[Row], source: str) -> None:

@@ -166,13 +166,13 @@ def _share_of_units(row: Row) -> float:
     return sum(map(is_unit, cells)) / len(cells)
 
 
-def _are_units(row: Row, names: Row) -> bool:
+def _are_units(row: Row, names: Row, shape: Shape) -> bool:
     return (
         not row.is_comment
         and not row.n_values
         and _share_of_units(row) >= max(0.5, _share_of_units(names))
         and (_share_of_units(row) > 0.5 or is_unit(next(filter(None, row.cells))))  # not t, A
-        and names.width >= row.width
+        and row.width <= names.width <= 2 * max(row.width, max(shape.filled) + 1)
         and not any(name.endswith(":") for name in names.cells)
     )
 
@@ -184,7 +184,7 @@ def _given(head: Sequence[Row], line: int, source: str) -> Layout:
     if not head or head[0].line != line:
         raise InputError(f"--header names line {line}, but that line of {source} holds nothing.")
     shape = _shape(head[1:], f"{source} below line {line}")
-    return Layout(shape, 2, 0, 1) if _are_units(head[1], head[0]) else Layout(shape, 1, 0)
+    return Layout(shape, 2, 0, 1) if _are_units(head[1], head[0], shape) else Layout(shape, 1, 0)
 
 
 def layout_of(head: Sequence[Row], header_line: int | None, source: str) -> Layout:
@@ -219,7 +219,7 @@ def layout_of(head: Sequence[Row], header_line: int | None, source: str) -> Layo
         return Layout(shape, next(plain, first))
     header = wordy[-1]
     for units in (header + 1, header, header - 1):  # Origin has a row of comments below the units
-        if units - 1 in names and units < start and _are_units(head[units], head[units - 1]):
+        if units - 1 in names and units < start and _are_units(head[units], head[units - 1], shape):
             return Layout(shape, max(header, units) + 1, units - 1, units)
     return Layout(shape, header + 1, header)
 

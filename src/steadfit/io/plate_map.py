@@ -12,51 +12,14 @@ from steadfit.io.numbers import decimal_mark, is_number, parse_column
 from steadfit.io.rows import Row, rows_in
 from steadfit.io.text import decode, read_bytes, source_name
 from steadfit.io.units import factor
+from steadfit.io.wells import NAMES_WELLS, Well, plate_column, well_name, well_of, wells_in
 from steadfit.io.workbook import Workbook, is_workbook
 
-Well = tuple[int, int]  # its row and its column, from zero
-
-_WELL = re.compile(r"([A-Z]|A[A-F]) ?0*([1-9]\d?)", re.IGNORECASE)
-_NAMES_WELLS = re.compile(r"wells?([ _]?(id|pos\w*))?|position")
 _NOTHING = ("", "-", "empty", "unused")
 _AMOUNT = re.compile(r"([-+]?[\d.,]+(?:[eE][-+]?\d+)?) ?([^\d\s.,][^\d\s]{0,9})?")
 _WAY_OUT = (
     "Give a list with a column called well, or a grid with 1, 2, 3... across and A, B, C... down."
 )
-
-
-def well_of(name: str) -> Well | None:
-    """A1, a1 and A01 are the same."""
-    found = _WELL.fullmatch(name.strip())
-    if not found:
-        return None
-    letters = found[1].upper()
-    return ord(letters[-1]) - ord("A") + 26 * (len(letters) - 1), int(found[2]) - 1
-
-
-def plate_column(cell: str) -> int | None:
-    """From 1, 01 or 1.0."""
-    found = re.fullmatch(r"0?([1-9]\d?)(?:[.,]0+)?", cell)
-    return int(found[1]) if found else None
-
-
-def well_name(well: Well) -> str:
-    return f"{'A' * (well[0] // 26)}{chr(ord('A') + well[0] % 26)}{well[1] + 1}"
-
-
-def wells_in(text: str) -> list[Well]:
-    """Of `A1`, `A1 A2` or the rectangle `A1:B3`. Empty for any other text."""
-    if one := well_of(text):
-        return [one]
-    wells: list[Well] = []
-    for part in re.split(r"[\s,;]+", re.sub(r"\s*[-:]\s*", ":", text.strip())):
-        corners = [well_of(corner) for corner in part.split(":")]
-        if len(corners) > 2 or None in corners:
-            return []
-        rows, columns = zip(*filter(None, corners), strict=True)
-        across = range(min(columns), max(columns) + 1)
-        wells += [(row, column) for row in range(min(rows), max(rows) + 1) for column in across]
-    return wells
 
 
 class PlateMap(NamedTuple):
@@ -135,7 +98,7 @@ def _list(rows: Sequence[Row], source: str) -> list[_Entry] | None:
         return None
     header, body = rows[top].cells, rows[top + 1 :]
     lower = [name.lower() for name in header]
-    named = [k for k, name in enumerate(lower) if _NAMES_WELLS.fullmatch(name)]
+    named = [k for k, name in enumerate(lower) if NAMES_WELLS.fullmatch(name)]
     keys = named[:1] or [lower.index(n) for n in ("row", "column", "col") if n in lower][:2]
     if not keys and (not body or not wells_in(body[0].cells[0])):
         return None

@@ -2,7 +2,8 @@
 
 import importlib
 import pkgutil
-from collections.abc import Sequence
+from collections import Counter
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import NamedTuple
@@ -12,10 +13,13 @@ import numpy as np
 from steadfit.core.errors import InputError, listing, suggestion
 from steadfit.io import instruments
 from steadfit.io.delimited import parse_tables
-from steadfit.io.doubts import EndpointPlateError
+from steadfit.io.instruments.curves import finished
 from steadfit.io.instruments.export import Export, Format
 from steadfit.io.options import GUESSED, ReadOptions
-from steadfit.io.table import NoTableError, Table
+from steadfit.io.plates.finder import UNNAMED, Found, Plate, plates_in
+from steadfit.io.plates.sheet import Program
+from steadfit.io.predictor import has_x
+from steadfit.io.table import NoTableError, Table, distinct
 from steadfit.io.text import read_bytes, source_name
 from steadfit.io.workbook import ERRORS_ARE_EMPTY, Workbook, is_workbook
 
@@ -29,6 +33,9 @@ FORMATS: list[Format] = [
 class Opened(NamedTuple):
     format: str
     tables: list[Table]  # one for each record that has its own x or its own settings
+    plates: Sequence[Plate] = ()
+    notes: Sequence[str] = ()  # on the plates, where there is no table to carry them
+    program: Program | None = None  # the plate reader's
 
 
 def _place(wanted: str, names: Sequence[str], source: str) -> int:
@@ -48,10 +55,44 @@ def _from_instrument(export: Export, *, is_binary: bool) -> Opened | None:
     return None
 
 
-def _from_text(export: Export, options: ReadOptions, plain: str) -> Opened:
-    """A header's line is only given for a plain table, so it sets an instrument's reader aside."""
-    if options.header is None and (opened := _from_instrument(export, is_binary=False)):
-        return opened
+def _tables_beside(found: Found, export: Export, options: ReadOptions) -> list[Table]:
+    """The plain tables of a file with plates, or the plates themselves as they are written."""
+    try:
+        tables = parse_tables(found.rest if found.is_sure else export.text, export.source, options)
+    except InputError:
+        return []
+    if found.is_sure:
+        return list(filter(has_x, tables))
+    return [
+        own._replace(as_curves=own._replace(seems="an endpoint plate")) if found.is_bare else own
+        for own in tables
+    ]
+
+
+def _with_plates(found: Found, export: Export, options: ReadOptions, plain: str) -> Opened:
+    program = found.program if found.program.name else None
+    name = found.program.name or plain
+    if any(table.n_rows for table in found.tables):
+        tables = finished(export, found.tables, found.notes)
+        return Opened(name, tables, found.plates, program=program)
+    tables = _tables_beside(found, export, options)
+    if not tables and not found.plates:
+        advice = "Export the readings with their wells, as a plate or as a table."
+        if not program:
+            advice = "If it is a plate's layout, give it with --layout."
+        raise NoTableError(" ".join([f"{export.source} holds no readings.", *found.notes, advice]))
+    return Opened(name, tables, found.plates, found.notes if found.is_sure else (), program)
+
+
+def _from_text(
+    export: Export, options: ReadOptions, plain: str, program: Program | None = None
+) -> Opened:
+    """A header's line is only given for a plain table, so it sets the other readers aside."""
+    if options.header is None:
+        if opened := _from_instrument(export, is_binary=False):
+            return opened
+        if found := plates_in(export, options, program):
+            return _with_plates(found, export, options, plain)
     return Opened(plain, parse_tables(export.text, export.source, options, export.content))
 
 
@@ -61,33 +102,70 @@ def _is_cover(table: Table) -> bool:
     return width * table.n_rows < 5 or (width > 1 and len(table.numeric_names()) < 2)
 
 
+def _sheets(book: Workbook, sheets: Sequence[str], options: ReadOptions) -> dict[str, Opened]:
+    """Up to the first with a table on it, but all where there are plates."""
+    read: dict[str, Opened] = {}
+    refusals: list[InputError] = []
+    program, has_plates = None, False
+    for sheet in sheets:
+        export = Export(book.text(sheet).encode(errors="replace"), book.source, encoding="utf-8")
+        try:
+            opened = _from_text(export, replace(options, separator="\t"), "workbook", program)
+        except InputError as error:
+            if not has_plates and not isinstance(error, NoTableError):
+                raise
+            refusals.append(error)
+            if not isinstance(error, NoTableError):
+                read[sheet] = Opened("", [], notes=[f"The sheet '{sheet}' is not read. {error}"])
+            continue
+        if has_plates and not opened.program:
+            opened = opened._replace(tables=list(filter(has_x, opened.tables)))
+        read[sheet], program = opened, opened.program or program
+        has_curves = any(not (own.as_curves or own).seems for own in opened.tables)
+        has_plates = has_plates or bool(opened.plates and not has_curves)
+        if not has_plates and not all(map(_is_cover, opened.tables)):
+            break
+    if not read:
+        raise (
+            refusals[0] if refusals else InputError(f"{book.source} has no sheets. Save it again.")
+        )
+    return read
+
+
+def _plates_of(read: Mapping[str, Opened]) -> list[Plate]:
+    """A sheet gives its name to plates that have none of their own. A plate shown twice is one."""
+    placed = [(sheet, plate) for sheet, opened in read.items() for plate in opened.plates]
+    first: dict[object, tuple[str, Plate]] = {}
+    for sheet, plate in placed:
+        first.setdefault((plate.name, *plate.wells.items()), (sheet, plate))
+    counts = Counter(plate.name for _, plate in first.values())
+    names = (
+        f"{sheet}: {plate.name}".removesuffix(f": {UNNAMED}")
+        if counts[plate.name] > 1
+        else plate.name
+        for sheet, plate in first.values()
+    )
+    plates = (plate for _, plate in first.values())
+    return [plate._replace(name=name) for plate, name in zip(plates, distinct(names), strict=True)]
+
+
 def _from_workbook(content: bytes, source: str, options: ReadOptions) -> Opened:
-    """The sheet that is asked for, or else the first with a table on it."""
-    book, refusals = Workbook(content, source), []
-    sheets, covers = book.sheets, []
+    """The sheet that is asked for, or else the first with a table on it, and the plates of all."""
+    book = Workbook(content, source)
+    sheets = book.sheets
     if options.sheet is not None:
         sheets = [sheets[_place(options.sheet, sheets, source)]]
-    for sheet in sheets:
-        export = Export(book.text(sheet).encode(errors="replace"), source, encoding="utf-8")
-        try:
-            opened = _from_text(export, replace(options, separator="\t"), "workbook")
-        except NoTableError as error:
-            refusals.append(error)
-            continue
-        others = listing((repr(other) for other in sheets if other != sheet), 6)
-        choice = f"The sheet '{sheet}' is read. --sheet chooses another: {others}."
-        notes = [choice] if others else []
-        if book.may_hold_errors:
-            notes.append(ERRORS_ARE_EMPTY)
-        opened = opened._replace(tables=[table.noted(notes) for table in opened.tables])
-        if not all(map(_is_cover, opened.tables)):
-            return opened
-        covers.append(opened)
-    if plates := [error for error in refusals if isinstance(error, EndpointPlateError)]:
-        raise plates[0]
-    if covers:
-        return max(covers, key=lambda cover: cover.tables[0].n_rows)
-    raise refusals[0] if refusals else InputError(f"{source} has no sheets. Save it again.")
+    read = _sheets(book, sheets, options)
+    plates, notes = _plates_of(read), [ERRORS_ARE_EMPTY] * book.may_hold_errors
+    full = [sheet for sheet, own in read.items() if not all(map(_is_cover, own.tables))]
+    full += [sheet for sheet, own in read.items() if own.plates]
+    sheet = full[0] if full else max(read, key=lambda sheet: read[sheet].tables[0].n_rows)
+    others = listing((repr(other) for other in sheets if other != sheet), 6)
+    choice = [f"The sheet '{sheet}' is read. --sheet chooses another: {others}."] if others else []
+    tables = [table.noted([*choice, *notes]) for table in read[sheet].tables]
+    for name, own in read.items():
+        notes += [f"On '{name}': {note}" if others and own.format else note for note in own.notes]
+    return read[sheet]._replace(tables=tables, plates=plates, notes=notes if plates else ())
 
 
 def read_content(
@@ -103,8 +181,10 @@ def read_content(
             opened.tables[k] = table._replace(lines=np.arange(1, table.n_rows + 1))
     if options.sheet is None:
         return opened
-    place = _place(options.sheet, [table.name for table in opened.tables], source)
-    return opened._replace(tables=[opened.tables[place]._replace(name="")])
+    names = [table.name for table in opened.tables] + [plate.name for plate in opened.plates]
+    if (place := _place(options.sheet, names, source)) >= len(opened.tables):
+        return opened._replace(tables=[], plates=[opened.plates[place - len(opened.tables)]])
+    return opened._replace(tables=[opened.tables[place]._replace(name="")], plates=())
 
 
 def read_file(path: str | Path, options: ReadOptions = GUESSED) -> Opened:

@@ -48,6 +48,8 @@ class Table(NamedTuple):
     groups: Mapping[str, str] = {}  # for each column that is a replicate, the name of its curve
     positions: Ints | None = None  # of its rows among the file's, where it is a part of one
     as_curves: "Table | None" = None  # what is fitted or inverted, if that is not this table
+    seems: str = ""  # what it seems to be if it is no curve, so that its x must be named
+    next_x: str = ""  # the column that gave way to x, and is x again if that has another use
 
     @property
     def n_rows(self) -> int:

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from string import ascii_uppercase
 from typing import Any
 
 import numpy as np
@@ -11,7 +12,7 @@ from steadfit.core.native import Floats
 from steadfit.report.layout import Block, EntrySummary, Grid, Line, Summary
 from steadfit.report.phrases import finding_lines, general, interval, rounded
 
-_MOST_LISTED = 24
+_MOST_LISTED, _MOST_PICTURES, _PICTURE_COLUMNS = 24, 12, 12
 
 
 @dataclass(frozen=True)
@@ -81,6 +82,37 @@ def _span(values: Floats, unit: str | None) -> str:
     return f"{general(values.min(), 5)} to {general(values.max(), 5)} {unit or ''}".strip()
 
 
+def _plate_list(plates: Sequence[dict[str, Any]]) -> Iterator[Block]:
+    rows = [
+        [own["name"], own["role"], str(len(wells)), _span(np.array([*wells.values()]), None)]
+        for own in plates[:_MOST_LISTED]
+        if (wells := own["wells"])
+    ]
+    if rows:
+        yield Grid(["plate", "role", "wells", "readings"], rows, "<<><")
+    if len(plates) > _MOST_LISTED:
+        yield Line(f"{len(plates) - _MOST_LISTED} more are listed by --json.", "faint")
+
+
+def _picture(plate: dict[str, Any]) -> Iterator[Block]:
+    """The rows and columns that hold readings, in strips as wide as a page."""
+    whole = all(value == round(value) for value in plate["wells"].values())
+    cells = {
+        well: f"{value:.0f}"
+        if (whole or abs(value) >= 1e4) and abs(value) < 1e9
+        else f"{value:.4g}"
+        for well, value in plate["wells"].items()
+    } | {well: text[:8] for well, text in plate["gaps"].items()}
+    rows = sorted({well.rstrip("0123456789") for well in cells}, key=lambda row: (len(row), row))
+    columns = sorted({well.lstrip(ascii_uppercase) for well in cells}, key=int)
+    yield Line("")
+    yield Line(f"{plate['name']} ({plate['role']}, {counted(len(plate['wells']), 'well')})")
+    for start in range(0, len(columns), _PICTURE_COLUMNS):
+        strip = columns[start : start + _PICTURE_COLUMNS]
+        body = [[row, *(cells.get(row + column, "") for column in strip)] for row in rows]
+        yield Grid(["", *strip], body, "<" + ">" * len(strip))
+
+
 @dataclass(frozen=True)
 class ReadingSummary(Summary):
     source: str
@@ -97,11 +129,18 @@ class ReadingSummary(Summary):
     def blocks(self) -> Iterator[Block]:
         curves = self.entry["curves"]
         signals = counted(sum(curve["role"] == "signal" for curve in curves), "curve")
-        yield Line(f"{self.source}: {self.entry['format']}, {signals}", "heading")
+        plates = self.entry["plates"]
+        held = [signals] if curves or not plates else []
+        held += [counted(len(plates), "plate")] if plates else []
+        yield Line(f"{self.source}: {self.entry['format']}, {' and '.join(held)}", "heading")
         if curves:
             rows = list(map(self._row, curves[:_MOST_LISTED]))
             yield Grid(["column", "role", "points", "x", "y"], rows, "<<><<")
         if len(curves) > _MOST_LISTED:
             yield Line(f"{len(curves) - _MOST_LISTED} more are listed by --json.", "faint")
+        if len(plates) > 1 or curves:
+            yield from _plate_list(plates)
+        for plate in [] if curves else plates[:_MOST_PICTURES]:
+            yield from _picture(plate)
         for note in self.entry["notes"]:
             yield Line(note, label="Note")

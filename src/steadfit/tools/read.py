@@ -1,7 +1,7 @@
 """`read`: how a file is understood. Every function that takes data gets its tables here."""
 
 import os
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -10,9 +10,12 @@ from steadfit.core.inputs import note_again
 from steadfit.core.kernel_source import Floats
 from steadfit.core.options import taken
 from steadfit.io.options import ReadOptions
+from steadfit.io.plates.finder import Plate
+from steadfit.io.predictor import no_curve, with_x_found
 from steadfit.io.reading import Opened, read_file
 from steadfit.io.roles import PREDICTOR, x_first
 from steadfit.io.table import Table, table_of
+from steadfit.io.text import source_name
 from steadfit.report.listings import ReadingSummary
 from steadfit.report.plain import plain
 from steadfit.tools.results import Answer, knowing_inputs
@@ -38,6 +41,8 @@ def _as_curves(table: Table) -> Table:
 
 
 def _curves_of(table: Table) -> list[FileCurve]:
+    if table.seems:
+        return []
     numeric, aside = table.numeric_names(), set(table.auxiliary)
     offered = [name for name in numeric if name not in aside]
     x = next(iter(x_first(offered)), None)
@@ -65,15 +70,26 @@ class Reading(Answer):
 
     __module__ = "steadfit"
 
-    def __init__(self, opened: Opened) -> None:
+    def __init__(self, opened: Opened, source: str) -> None:
         self.written, self._tables = opened.tables, list(map(_as_curves, opened.tables))
-        self.format = opened.format
+        self.format, self._notes = opened.format, opened.notes
+        self.source = source
+        self.plates = sorted(opened.plates, key=lambda plate: plate.role != "raw")
         self.curves = [curve for table in self._tables for curve in _curves_of(table)]
 
     @property
     def notes(self) -> list[str]:
         """What was skipped or assumed."""
-        notes = (note for table in self._tables for note in (*table.notes, *table.gap_notes()))
+        notes = list(self._notes)
+        for table in self._tables:
+            if not table.seems:
+                notes += [*table.notes, *table.gap_notes()]
+            elif not self.plates:
+                notes += [no_curve(table), *table.notes]
+        for plate in self.plates:
+            if plate.gaps and plate.role == "raw":
+                texts = listing(map(repr, dict.fromkeys(plate.gaps.values())), 4)
+                notes.append(f"'{plate.name}' has gaps ({texts}): {listing(plate.gaps, 8)}.")
         return list(dict.fromkeys(notes))
 
     def _entry(self) -> dict[str, Any]:
@@ -82,20 +98,22 @@ class Reading(Answer):
             for t in self._tables
         ]
         curves = [vars(curve) for curve in self.curves]
-        return {"format": self.format, "notes": self.notes, "curves": curves, "tables": tables}
+        entry = {"format": self.format, "notes": self.notes, "curves": curves, "tables": tables}
+        return entry | {"plates": [plate._asdict() for plate in self.plates]}
 
     def to_dict(self) -> dict[str, Any]:
         return dict(plain(self._entry()))
 
     def describe(self) -> ReadingSummary:
-        return ReadingSummary(self._tables[0].source, self._entry())
+        return ReadingSummary(self.source, self._entry())
 
 
 @knowing_inputs
 def reading_of(path: Any, given: Mapping[str, Any]) -> Reading:
     if not isinstance(path, str | os.PathLike):
         raise InputError(f"Give the path of a file, not a {type(path).__name__}.")
-    return Reading(read_file(os.fspath(path), taken(ReadOptions, given)))
+    name = os.fspath(path)
+    return Reading(read_file(name, taken(ReadOptions, given)), source_name(name))
 
 
 def read(
@@ -117,20 +135,35 @@ def read(
     return reading_of(path, locals())
 
 
+def _unless_only_plates(tables: list[Table], plates: Sequence[Plate], source: str) -> list[Table]:
+    if not tables:
+        kind = "an endpoint plate" if len(plates) == 1 else f"{len(plates)} endpoint plates"
+        raise InputError(
+            f"{source} is {kind}, with one reading for each well and no x. `steadfit read` shows "
+            "the wells. To fit them, list them with a column for x and one for the reading. If the "
+            "numbers across the top are x, write its name, such as Time, in the corner."
+        )
+    return tables
+
+
 def _as_written(data: Any) -> list[Table]:
     if isinstance(data, Table):
         return [data]
     if isinstance(data, str | os.PathLike):
-        return read_file(os.fspath(data)).tables
+        opened = read_file(os.fspath(data))
+        return _unless_only_plates(opened.tables, opened.plates, source_name(os.fspath(data)))
     if isinstance(data, Reading):
         note_again(data.input_files)
-        return data.written
-    return [table_of(data, with_index=True)]
+        return _unless_only_plates(data.written, data.plates, data.source)
+    return [with_x_found(table_of(data, with_index=True))]
 
 
 def tables_in(data: Any) -> list[Table]:
     """Each with its curves down its columns, also where the file has them along its rows."""
-    return list(map(_as_curves, _as_written(data)))
+    tables = list(map(_as_curves, _as_written(data)))
+    curves, others = ([t for t in tables if bool(t.seems) == is_none] for is_none in (False, True))
+    notes = [f"'{other.name}' seems to be {other.seems}, and is left out." for other in others]
+    return [table.remarked(*notes) for table in curves] or tables
 
 
 def curve_table(data: Any) -> Table:
@@ -157,8 +190,8 @@ READ = Tool(
         "steadfit read plate.xlsx --sheet Kinetics",
         "steadfit read trace.txt --decimal comma --header 12",
     ],
-    "Show a file's format and curves, and what was skipped or assumed. The other commands read it "
-    "in the same way, and take the same options.",
+    "Show a file's format, its curves and its plates, and what was skipped or assumed. The other "
+    "commands read it in the same way, and take the same options.",
     [Input("file", Kind.TABLE)],
     READING | outputs(),
     lambda inputs, options, _: reading_of(inputs["file"], options),

@@ -9,8 +9,8 @@ import numpy as np
 from steadfit.data.plates import Plate, PlateOptions
 from steadfit.data.splitting import Curve
 from steadfit.data.windows import Trace
-from steadfit.io.plate_map import well_name, well_of
 from steadfit.io.units import with_unit
+from steadfit.io.wells import well_name, well_of
 from steadfit.report.batch_figure import Panel, PlateDrawing
 from steadfit.tools.fit.fits import Fits
 

@@ -1,0 +1,1 @@
+"""Microplates. One finder serves every program, whose own code only supplies labels."""
