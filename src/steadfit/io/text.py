@@ -2,15 +2,16 @@
 
 import contextlib
 import os
-import re
 import sys
 from pathlib import Path
+
+from charset_normalizer import from_bytes
 
 from steadfit.core.errors import InputError
 from steadfit.core.inputs import note_input
 from steadfit.io.limits import MOST_BYTES, within
 
-_ENCODINGS = ["utf_8", "utf_16", "utf_16_le", "utf_16_be", "cp1252"]
+_ENCODINGS = ["ascii", "utf_8", "utf_16", "utf_16_le", "utf_16_be", "cp1252"]
 _NOT_TEXT = {
     b"PK\x03\x04": "a workbook or another zip archive",
     b"\xd0\xcf\x11\xe0": "an Excel workbook",
@@ -20,7 +21,6 @@ _NOT_TEXT = {
     b"\xff\xd8\xff": "a picture",
     b"PCFFGRA4": "a binary Prism file, which Prism can save as .pzfx",
 }
-_CONTROLS = re.compile(r"[\x01-\x08\x0e-\x19]")
 
 
 def source_name(path: str | Path) -> str:
@@ -55,18 +55,6 @@ def read_bytes(path: str | Path) -> bytes:
     return content
 
 
-def _as_unicode(content: bytes) -> str | None:
-    # What is valid UTF-8 is UTF-8. The library takes time to import, and may prefer cp1252 for it.
-    if b"\0" not in content:
-        with contextlib.suppress(UnicodeDecodeError):
-            return content.decode("utf-8-sig")
-    from charset_normalizer import from_bytes
-
-    # By the default threshold, a table with a few units in its header is too messy to be text.
-    texts = map(str, from_bytes(content, cp_isolation=_ENCODINGS, threshold=1.0))
-    return next((text for text in texts if "\n" in text or "\r" in text), None)
-
-
 def _decoded(content: bytes, source: str, given: str | None) -> str:
     if given:
         try:
@@ -76,8 +64,18 @@ def _decoded(content: bytes, source: str, given: str | None) -> str:
     for mark, kind in _NOT_TEXT.items():
         if content.startswith(mark):
             raise InputError(f"{source} is {kind}, not a text table. Save it as CSV.")
-    text = _as_unicode(content)
-    if text is None or "\0" in text or len(_CONTROLS.findall(text, 0, 2000)) >= 20:
+    # By the default threshold, a table with a few units in its header is too messy to be text.
+    found = from_bytes(
+        content,
+        cp_isolation=_ENCODINGS,
+        threshold=1.0,
+        preemptive_behaviour=False,
+        enable_fallback=False,
+    )
+    # The library ranks by likeness to prose, and by that a header's µ may lose to Âµ.
+    match = min(found, key=lambda match: "utf_8" not in match.could_be_from_charset, default=None)
+    text = "\0" if match is None else str(match)
+    if "\0" in text or not (text.isascii() or "\n" in text or "\r" in text):
         raise InputError(
             f"{source} is not text in UTF-8, UTF-16 or Windows-1252: it may be binary, or cut "
             "short. Name its encoding with --encoding, or save it as CSV in UTF-8."
