@@ -99,7 +99,7 @@ def test_a_curve_is_given_at_the_rows_of_any_data_frame(frame):
     new = frame({"note": ["a", "b"], "time": [1.0, 5.0]})
     assert result.predict(new).tolist() == result.predict([1, 5]).tolist()
     assert np.array_equal(result.band(new), result.band([1, 5]))
-    with pytest.raises(sf.InputError, match=r"'time' .* has no numbers"):
+    with pytest.raises(sf.InputError, match="'time' holds dates"):
         result.predict(frame({"time": np.array(["2020-01-01"], "datetime64[s]")}))
-    with pytest.raises(sf.InputError, match="for time"):
+    with pytest.raises(sf.InputError, match="column 'time'"):
         result.predict(frame({"other": [1.0]}))

@@ -150,7 +150,8 @@ def test_every_form_of_a_table(form, known, tmp_path):
     assert model.predict(new) == known
     found = calibration_predictions(model, new, 0.95)["predictions"]
     assert [p["value"] for p in found] == known
-    assert found[1]["x"] == ({"row": 1} if form in ("frame", "mapping") else {"line": 3, "id": "b"})
+    places = {"frame": {"row": 1, "id": "b"}, "mapping": {"row": 1}}
+    assert found[1]["x"] == places.get(form, {"line": 3, "id": "b"})
 
 
 def test_a_change_in_a_column_that_never_varied():

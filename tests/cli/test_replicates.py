@@ -140,7 +140,7 @@ def test_a_cell_of_one_curve(run_json, tmp_path):
 @pytest.mark.parametrize(
     ("words", "item", "told"),
     [
-        (["fit", "line"], "6:a(2)", "Did you mean 'a (2)'"),
+        (["fit", "line"], "6:a (2", "Did you mean 'a (2)'"),
         (["fit", "line"], "6:a", "such as 'a (1)'"),
         (["fit", "line"], "6:t", "not among those fitted"),
         (["fit", "line"], "60:b", "lines 2 to 13"),

@@ -199,8 +199,11 @@ class _TableBinder:
         return [*self.x, *free][:count]
 
     def responses(self, used: Sequence[str], count: int) -> list[str]:
-        responses = list(self.y) or [name for name in self.signals if name not in used]
+        responses = list(self.y) or [
+            n for n in self.signals if n not in (*used, *self.table.levels)
+        ]
         if not responses or len(used) < count:
+            self.table.refuse_unsure_x()
             texts = [name for name in self.table.columns if name not in self.table.numeric_names()]
             raise InputError(
                 f"The model needs {count + 1} columns of numbers, but {self.table.source} has only "
@@ -244,7 +247,7 @@ class _TableBinder:
     def formula(self, text: str, formula: Formula) -> list[Binding]:
         table = self.table
         for name in sorted(formula.quoted):
-            table.require(name, "The formula")
+            table.require(name, "The formula", is_exact=True)
         left = formula.left or param("y")
         y_is_open = "y" in left.params and ("y" not in table.columns or bool(self.y))
         is_open = formula.left is None or y_is_open
@@ -255,7 +258,7 @@ class _TableBinder:
                 "write y and x in lower case."
             )
         for name in stated:
-            table.numbers(name, "The left side of the formula")
+            table.numbers(table.require(name, "The left side of the formula", is_exact=True), "")
         if not left.params:
             raise InputError(
                 "The left side of the formula must name the response, as in y = A*exp(-k*x)."

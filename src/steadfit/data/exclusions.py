@@ -7,6 +7,7 @@ import numpy as np
 
 from steadfit.core.errors import InputError, listing, suggestion
 from steadfit.core.kernel_source import Ints
+from steadfit.core.names import spelling
 from steadfit.core.rows import cells_in
 from steadfit.data.binding import Binding
 from steadfit.data.curves import Mask
@@ -20,6 +21,24 @@ def fitted_columns(table: Table, binding: Binding) -> list[str]:
     """Of one curve: its replicates, or else its response."""
     replicates = dict.fromkeys(cell.column for cell in cells_in(table.lines))
     return list(replicates) or sorted(binding.left.columns)
+
+
+def _meant(table: Table, column: str) -> str:
+    replicates = (cell.column for cell in cells_in(table.lines))
+    return spelling(column, dict.fromkeys([*table.columns, *replicates]), "--exclude", table.source)
+
+
+def _spelled(excluded: Excluded, table: Table) -> Excluded:
+    meant = {column: _meant(table, column) for column in excluded.cells}
+    items = (item if isinstance(item, int) else (item[0], meant[item[1]]) for item in excluded)
+    return Excluded(items, excluded.by_line, excluded.response)
+
+
+def with_cells_spelled(options: DataOptions, table: Table) -> DataOptions:
+    """As this table spells their columns."""
+    return (
+        replace(options, exclude=_spelled(options.exclude, table)) if options.exclude else options
+    )
 
 
 def _numbers(table: Table, excluded: Excluded) -> tuple[Ints, str]:
@@ -59,7 +78,8 @@ def check_excluded(excluded: Excluded | None, fitted: Fitted) -> None:
     for table, _ in fitted if excluded.rows else ():
         _require([table], excluded, excluded.rows)
     for column, rows in excluded.cells.items():
-        if not (tables := [table for table, names in fitted if column in names]):
+        tables = [table for table, names in fitted if _meant(table, column) in names]
+        if not tables:
             raise _no_such_column(column, fitted)
         _require(tables, excluded, rows)
 
@@ -99,6 +119,7 @@ def left_out(table: Table, excluded: Excluded, binding: Binding | None = None) -
         if binding is None:
             refuse_cells(excluded, "here a row counts as a whole")
         response = fitted_columns(table, binding) if binding else ()
+        excluded = _spelled(excluded, table)
         check_excluded(excluded, [(table, response)])
     numbers = _numbers(table, excluded)[0]
     is_out = np.isin(numbers, excluded.rows)

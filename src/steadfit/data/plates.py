@@ -9,6 +9,7 @@ import numpy as np
 
 from steadfit.core.errors import InputError, counted, listing, suggestion
 from steadfit.core.kernel_source import Floats
+from steadfit.core.names import likeness, spelling
 from steadfit.core.options import flag, one_of, option, path, text
 from steadfit.data.binding import ModelLike
 from steadfit.data.options import DataOptions
@@ -68,7 +69,7 @@ def _shown(value: str | float) -> str:
 def _is(value: str | float | None, wanted: str) -> bool:
     if isinstance(value, float):
         return bool(value == as_floats([wanted], "")[0])
-    return value is not None and value.casefold() == wanted.casefold()
+    return value is not None and likeness(value) == likeness(wanted)
 
 
 def _blank_wells(layout: PlateMap, name: str | None) -> list[Well]:
@@ -240,6 +241,9 @@ def _chosen_wells(layout: PlateMap, blanks: Sequence[Well], options: DataOptions
 
 def _less_a_column(table: Table, name: str) -> Plate:
     """With no layout, the blank is a column or a group of replicates."""
+    name = spelling(
+        name, table.columns | dict.fromkeys(table.groups.values()), "--blank", table.source
+    )
     own = [column for column in table.columns if table.groups.get(column, column) == name] or [name]
     trace = common_trace(np.array([table.numbers(column, "--blank") for column in own]))
     x, *signals = _signals(table)
@@ -279,6 +283,12 @@ def plate_curves(
     for source in dict.fromkeys(table.source for table in tables):
         present = {w for t in tables if t.source == source for w in _columns_by_well(t)}
         _require(list(layout.wells), list(present), layout.source, source)
+    known = dict.fromkeys(["well", *layout.columns, *(n for t in tables for n in t.columns)])
+    by = [spelling(name, known, "--by", layout.source) for name in by]
+    asked = (options.where or {}).items()
+    options = replace(
+        options, where={spelling(k, known, "--where", layout.source): v for k, v in asked}
+    )
     blanks = _blank_wells(layout, given.blank)
     chosen = _chosen_wells(layout, blanks, options)
     having = [table for table in tables if _columns_by_well(table).keys() & chosen]
@@ -292,7 +302,8 @@ def plate_curves(
     curves = []
     for plate in plates:
         spelled = {well_of(name): name for name in _columns_by_well(plate.table).values()}
-        own = [name if name in plate.labels else spelled.get(well_of(name), name) for name in y]
+        own = [spelling(name, plate.labels, "--y", layout.source) for name in y]
+        own = [name if name in plate.labels else spelled.get(well_of(name), name) for name in own]
         for curve in curves_in([plate.table], model, x, own, by, options):
             if clash := set(curve.binding.names) & set(layout.columns):
                 raise InputError(

@@ -16,6 +16,7 @@ from steadfit.core.rows import cells_in
 from steadfit.data.binding import Binding
 from steadfit.data.curves import LARGEST_RESPONSE, Curves, Mask
 from steadfit.data.exclusions import left_out
+from steadfit.data.labels import matching_rows
 from steadfit.data.options import DataOptions
 from steadfit.data.trials import Counts
 from steadfit.formula.graph import Node, evaluate
@@ -34,40 +35,22 @@ class Points(NamedTuple):
     findings: tuple[Finding, ...]
 
 
-def columns_aside(options: DataOptions) -> list[str]:
+def columns_aside(options: DataOptions, table: Table) -> list[str]:
     """Columns that the options give another part than x or y."""
-    aside = [*(options.where or ())]
-    named = options.sigma, options.out_of, options.irf
-    return aside + [name for name in named if isinstance(name, str)]
+    named = [("where", name) for name in options.where or ()]
+    named += [(option, getattr(options, option)) for option in ("sigma", "out_of", "irf")]
+    return [table.spelled(name, flag(option)) for option, name in named if isinstance(name, str)]
 
 
-def columns_named(options: DataOptions) -> list[str]:
+def columns_named(options: DataOptions, table: Table) -> list[str]:
     """All names in the options that may be columns."""
     in_formula = parse(str(options.weights)).names if is_formula(options.weights) else ()
-    return [*columns_aside(options), *in_formula]
+    return [*columns_aside(options, table), *in_formula]
 
 
 def unknown_noise(left: Node) -> Noise:
     """Only a plain column may turn out to hold counts, as only it takes --weights poisson."""
     return UNKNOWN if left.name else replace(UNKNOWN, learns=UNKNOWN.learns - {"counts"})
-
-
-def matching_rows(table: Table, column: str, wanted: list[str], flag: str) -> Mask:
-    table.require(column, flag)
-    texts = np.array(table.cells.get(column, [""] * table.n_rows))
-    chosen = np.zeros(table.n_rows, bool)
-    for value in wanted:
-        found = table.columns[column] == as_floats([value], column)[0]
-        found |= (texts == value) & (column in table.cells)
-        if not found.any():
-            values = table.cells.get(column) or [f"{v:g}" for v in table.columns[column]]
-            raise InputError(
-                f"{flag} {column}={value} matches no row of "
-                f"{table.source}.{suggestion(value, set(values))} "
-                f"The column holds {listing(dict.fromkeys(values))}."
-            )
-        chosen |= found
-    return chosen
 
 
 def chosen_rows(

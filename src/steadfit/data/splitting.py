@@ -9,7 +9,14 @@ import numpy as np
 from steadfit.core.errors import InputError
 from steadfit.core.options import several
 from steadfit.data.binding import Binding, ModelLike, bind_to_table
-from steadfit.data.exclusions import check_excluded, fitted_columns, for_curve, in_lines
+from steadfit.data.exclusions import (
+    check_excluded,
+    fitted_columns,
+    for_curve,
+    in_lines,
+    with_cells_spelled,
+)
+from steadfit.data.labels import groups_in
 from steadfit.data.options import DataOptions
 from steadfit.data.points import chosen_rows, columns_aside, columns_named
 from steadfit.data.replicates import Replicates
@@ -37,12 +44,21 @@ def column_names(given: Any) -> list[str]:
     return list(dict.fromkeys(map(str, names)))
 
 
+def columns_meant(table: Table, given: Any, flag: str) -> list[str]:
+    """`column_names`, as the table spells them."""
+    return list(dict.fromkeys(table.spelled(name, flag) for name in column_names(given)))
+
+
 def bindings_for(
     model: ModelLike, table: Table, x: Any, y: Any, options: DataOptions
 ) -> list[Binding]:
     """`x` and `y` each name columns, or are None."""
-    x, y = column_names(x), column_names(y)
-    return bind_to_table(model, table, x, y, columns_aside(options), options.parameters_named())
+    x, y = columns_meant(table, x, "--x"), columns_meant(table, y, "--y")
+    aside = columns_aside(options, table)
+    bindings = bind_to_table(model, table, x, y, aside, options.parameters_named())
+    if not x and (bindings[0].function or bindings[0].predictors[0] not in table.columns):
+        table.refuse_unsure_x()
+    return bindings
 
 
 def split_by(
@@ -51,21 +67,15 @@ def split_by(
     """Each part with its labels, and the options that are left to apply."""
     if not by:
         return [(table, {})], options
-    for name in by:
-        table.require(name, "--by")
+    by = [table.require(name, "--by") for name in by]
     whole_rows = replace(for_curve(options, ()), range=None)
     rows = np.flatnonzero(chosen_rows(table, np.zeros(table.n_rows), whole_rows))
-    groups: dict[tuple[str, ...], list[int]] = {}
-    keys = list(zip(*map(table.texts, by), strict=True))
-    for row in rows.tolist():
-        groups.setdefault(keys[row], []).append(row)
-    parts = []
-    for key, members in groups.items():
-        texts = dict(zip(by, key, strict=True))
-        numbers = {name: table.columns[name][members[0]].item() for name in by}
-        labels = {name: texts[name] if np.isnan(n) else n for name, n in numbers.items()}
-        title = ", ".join(f"{name}={text}" for name, text in zip(by, key, strict=True))
-        parts.append((table.only(np.array(members))._replace(name=title), labels))
+    groups, notes = groups_in(table, by, rows)
+    whole, prefix = table.remarked(*notes), f"{table.name}: " if table.name else ""
+    parts = [
+        (whole.only(group.rows)._replace(name=prefix + group.title), group.labels)
+        for group in groups
+    ]
     # The parts have lost the rows that are left out, and could no longer say their lines.
     excluded = options.exclude and in_lines(options.exclude, table.lines, table.positions)
     return parts, replace(options, where=None, exclude=excluded)
@@ -74,8 +84,9 @@ def split_by(
 def tables_with(tables: Sequence[Table], y: Sequence[str]) -> list[Replicates]:
     """Of a file's several tables, --y chooses those that have the columns it names."""
     grouped = [Replicates(table) for table in tables]
-    having = {g.view.source for g in grouped if y and set(y) <= set(g.view.columns)}
-    return [g for g in grouped if g.view.source not in having or set(y) <= set(g.view.columns)]
+    having = [g for g in grouped if {*columns_meant(g.view, y, "--y")} <= g.view.columns.keys()]
+    sources = {g.view.source for g in having}
+    return [g for g in grouped if g.view.source not in sources or g in having]
 
 
 def curves_in(
@@ -89,15 +100,18 @@ def curves_in(
     curves, fitted = [], []
     for replicates in tables_with(tables, y):
         table = replicates.view
-        offered = replicates.offered([*x, *y])._replace(auxiliary=(*table.auxiliary, *by))
-        bindings = bindings_for(model, offered, x, y, options)
-        parts, rest = split_by(table, by, options)
+        chosen = columns_meant(table, x, "--x"), columns_meant(table, y, "--y")
+        aside = (*table.auxiliary, *columns_meant(table, by, "--by"))
+        offered = replicates.offered([*chosen[0], *chosen[1]])._replace(auxiliary=aside)
+        bindings = bindings_for(model, offered, *chosen, options)
+        parts, rest = split_by(table, by, with_cells_spelled(options, table))
+        named = columns_named(options, table)
         columns: set[str] = set()
         for part, labels in parts:
             for binding in bindings:
                 has_siblings = part.name and len(bindings) > 1
                 name = f"{part.name}: {binding.response}" if has_siblings else part.name
-                own = replicates.stacked(part._replace(name=name), binding, columns_named(options))
+                own = replicates.stacked(part._replace(name=name), binding, named)
                 names = fitted_columns(own, binding) if options.exclude else []
                 curves.append(Curve(own, binding, for_curve(rest, names), labels))
                 columns.update(names)

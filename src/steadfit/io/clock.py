@@ -112,6 +112,13 @@ def _moment(found: re.Match[str], is_day_first: bool) -> float:
     return seconds + (_seconds(found, True) if found["a"] else 0.0)
 
 
+def _in_iso(found: re.Match[str], seconds: float) -> str:
+    """A date whose `_moment` is known, in a form that has only one reading."""
+    moment = datetime.datetime(2000, 1, 1) + datetime.timedelta(seconds=seconds)
+    is_zoned = found["zone"] or found[0].upper().endswith("Z")
+    return moment.replace(tzinfo=datetime.UTC if is_zoned else None).isoformat(" ")
+
+
 def _begins_with_hours(
     times: list[re.Match[str]], title: str, place: str, options: ReadOptions
 ) -> bool:
@@ -145,7 +152,7 @@ def through_midnight(seconds: Floats) -> Floats:
 def seconds_in(
     cells: Sequence[str], title: str, place: str, options: ReadOptions, has_runs: bool = False
 ) -> tuple[Floats, str]:
-    """A column's seconds, and the cell that they count from if that is not zero.
+    """A column's seconds, and the time that they count from if that is not zero.
 
     In a table that `has_runs`, times that count from zero may begin again.
     """
@@ -167,6 +174,8 @@ def seconds_in(
         return seconds, ""
     start = np.nanmin(seconds)
     is_time_of_day = max(_HOUR, np.nanmax(seconds) - start) < start < _DAY
-    if are_dates or is_time_of_day or any(match["half"] for match in found):
+    if are_dates:
+        return (seconds - start).round(6), _in_iso(found[0], float(start))
+    if is_time_of_day or any(match["half"] for match in found):
         return (seconds - start).round(6), cells[int(np.nanargmin(seconds))]
     return seconds, ""

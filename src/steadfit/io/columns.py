@@ -11,7 +11,7 @@ from steadfit.io.clock import is_date, is_time, seconds_in
 from steadfit.io.numbers import is_gap, parse_column
 from steadfit.io.options import ReadOptions
 from steadfit.io.roles import TIME
-from steadfit.io.table import Table, distinct
+from steadfit.io.table import Table, distinct, has_codes
 
 
 def titles_in(header: Sequence[str]) -> list[str]:
@@ -65,6 +65,8 @@ def with_times(table: Table, options: ReadOptions) -> Table:
             notes.append(f"'{name}' is left as text. {error}")
             continue
         units[name] = "s"
+        if is_date(origin):
+            table = table._replace(origins={**table.origins, name: origin})
         notes.append(f"'{name}' is read as seconds{f' since {origin}' if origin else ''}.")
         if not is_x:
             aside.append(name)
@@ -78,7 +80,7 @@ def table_from(
     kept = {  # spaced as headers are, since a label may name another file's column
         name: [" ".join(cell.split()) for cell in cells[name]]
         for name in cells
-        if not np.isfinite(columns[name]).all()
+        if not np.isfinite(columns[name]).all() or has_codes(cells[name])
     }
     return Table(source, columns, kept, np.array(lines, np.int64))
 

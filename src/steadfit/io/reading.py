@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from steadfit.core.errors import InputError, listing, suggestion
+from steadfit.core.names import place_of
 from steadfit.io import instruments
 from steadfit.io.delimited import parse_tables
 from steadfit.io.instruments.curves import finished
@@ -39,9 +40,10 @@ class Opened(NamedTuple):
 
 
 def _place(wanted: str, names: Sequence[str], source: str) -> int:
-    for known in (names, [n.lower() for n in names], [str(k + 1) for k in range(len(names))]):
-        if wanted in known:
-            return known.index(wanted)
+    if wanted.isdecimal() and 1 <= int(wanted) <= len(names) and names.count(wanted) != 1:
+        return int(wanted) - 1
+    if (place := place_of(wanted, names, "--sheet", source, first=1)) is not None:
+        return place
     choices = f"It has {listing(map(repr, names))}." if any(names) else "It has just one table."
     raise InputError(
         f"--sheet names '{wanted}', which is not in {source}.{suggestion(wanted, names)} {choices}"

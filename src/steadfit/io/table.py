@@ -1,5 +1,6 @@
 """A table of named columns, from a file or from Python."""
 
+import datetime
 import re
 from collections import Counter
 from collections.abc import Collection, Iterable, Mapping, Sequence
@@ -9,8 +10,9 @@ import numpy as np
 
 from steadfit.core.errors import InputError, listing, suggestion
 from steadfit.core.findings import Finding
+from steadfit.core.names import spelling
 from steadfit.core.native import Floats, Ints
-from steadfit.core.rows import IN_MEMORY, RowNames
+from steadfit.core.rows import RowNames
 from steadfit.io.numbers import is_gap
 
 AXIS = re.compile(
@@ -18,7 +20,18 @@ AXIS = re.compile(
     r"wave|wellenl|lambda|conc|temp|freq|\[.+\]"
 )
 _INDEX = re.compile(r"(?i)column 1|unnamed: 0|index|row|no\.?|nr\.?|#|echo|point")
+_CODE = re.compile(r"(?m)^(0\d+|\d{16,})$")
 _MOST_GAP_NOTES = 8
+
+
+def has_codes(cells: Iterable[str]) -> bool:
+    """Whether any is digits that a number would not give back, such as 001."""
+    return bool(_CODE.search("\n".join(cells)))
+
+
+def kind_of_name(name: str) -> str:
+    """The same for the columns of one series, such as wells."""
+    return re.sub(r"^[A-P]\d+$|\d+", "0", name)
 
 
 class NoTableError(InputError):
@@ -50,6 +63,9 @@ class Table(NamedTuple):
     as_curves: "Table | None" = None  # what is fitted or inverted, if that is not this table
     seems: str = ""  # what it seems to be if it is no curve, so that its x must be named
     next_x: str = ""  # the column that gave way to x, and is x again if that has another use
+    origins: Mapping[str, str] = {}  # for each column of dates, the one that its seconds count from
+    levels: tuple[str, ...] = ()  # of a frame's index. One may be x, but none is a signal.
+    unsure_x: str = ""  # a level of it that may be x or row numbers, so x must be named
 
     @property
     def n_rows(self) -> int:
@@ -99,7 +115,7 @@ class Table(NamedTuple):
         numeric = dict.fromkeys(self.numeric_names())
         if len(numeric) == len(self.columns):
             return list(numeric)
-        kinds = {name: re.sub(r"^[A-P]\d+$|\d+", "0", name) for name in self.columns}
+        kinds = {name: kind_of_name(name) for name in self.columns}
         series = Counter(kinds[name] for name in list(numeric)[1:] if name not in self.auxiliary)
         return [
             name
@@ -132,28 +148,48 @@ class Table(NamedTuple):
         """Whether a column is only an index, such as pandas and R write."""
         values = self.columns[name]
         has_header = name != "column 1" or "column 2" not in self.columns
-        is_unnamed = has_header and _INDEX.fullmatch(name)
+        is_unnamed = has_header and _INDEX.fullmatch(name) and name not in self.levels
         return bool(is_unnamed and values[0] in (0, 1) and (np.diff(values) == 1).all())
+
+    def is_code(self, name: str) -> bool:
+        """Whether a column's digits are labels, so that 001 is not 1."""
+        return has_codes(set(self.cells.get(name, ())))
 
     def texts(self, name: str) -> list[str]:
         return list(self.cells.get(name) or [f"{value:.15g}" for value in self.columns[name]])
 
     def labels(self, name: str | None) -> list[str] | None:
         """A name for each row: from this column, else from the first whose text mostly differs."""
-        wordy = (n for n in self.cells if not np.isfinite(self.columns[n]).any())
+        wordy = (n for n in self.cells if not np.isfinite(self.columns[n]).any() or self.is_code(n))
         name = name or next((n for n in wordy if 2 * len(set(self.cells[n])) > self.n_rows), None)
         return None if name is None else self.texts(name)
 
-    def require(self, name: str, named_by: str) -> None:
+    def spelled(self, name: str, named_by: str) -> str:
+        """The column that a user means by this name. If there is none, the name itself."""
+        return spelling(name, self.columns, named_by, self.source)
+
+    def require(self, name: str, named_by: str, *, is_exact: bool = False) -> str:
+        """The column that a user means by this name. In a formula, k and K are two things."""
+        name = name if is_exact else self.spelled(name, named_by)
         if name not in self.columns:
             raise InputError(
                 f"{named_by} names the column '{name}', which is not in {self.source}."
                 f"{suggestion(name, self.columns)} The columns are "
                 f"{listing(map(repr, self.columns))}."
             )
+        return name
+
+    def refuse_unsure_x(self) -> None:
+        if self.unsure_x:
+            first = next(name for name in self.numeric_names() if name not in self.auxiliary)
+            ends = listing((f"{value:g}" for value in self.columns[self.unsure_x][:3]), 3)
+            raise InputError(
+                f"The index of {self.source} begins with {ends}, so it could be x or only number "
+                f"the rows. Say which column is x, with x='{self.unsure_x}' or as in x='{first}'."
+            )
 
     def numbers(self, name: str, named_by: str) -> Floats:
-        self.require(name, named_by)
+        name = self.require(name, named_by)
         values = self.columns[name]
         if not np.isfinite(values).any():
             row, text = next(((i, c) for i, c in enumerate(self.cells.get(name, ())) if c), (0, ""))
@@ -203,79 +239,10 @@ def as_floats(values: Any, name: str) -> Floats:
         raise InputError(f"{name} has rows of different lengths.") from None
     if array.dtype.kind in "fiub":
         return array.astype(np.float64)
-    if array.dtype.kind in "cmM":
+    are_times = array.size and isinstance(array.flat[0], datetime.date | datetime.timedelta)
+    if array.dtype.kind in "cmM" or (are_times and len(set(map(type, array.flat))) == 1):
         kind = "complex numbers" if array.dtype.kind == "c" else "dates or durations"
         raise InputError(
             f"{name} holds {kind}. Turn them into real numbers in a unit of your choice."
         )
     return np.array([_number_or_nan(v) for v in array.ravel()]).reshape(array.shape)
-
-
-def _frame_columns(data: Any, with_index: bool) -> tuple[dict[Any, Any], dict[Any, Any]]:
-    """The named levels of a data frame's index, and its columns."""
-    import narwhals.stable.v2 as nw
-    from narwhals.exceptions import NarwhalsError
-
-    try:
-        frame = nw.from_native(data, eager_only=True)
-    except (TypeError, NarwhalsError) as error:
-        raise InputError(f"Cannot take this {type(data).__name__} as a table: {error}") from None
-    levels = {}
-    if with_index and (index := nw.maybe_get_index(frame)) is not None:
-        names = [name for name in index.names if name is not None and name not in frame.columns]
-        levels = {name: nw.from_native(index.to_frame()).get_column(name) for name in names}
-    columns = {column.name: column.to_numpy() for column in frame.iter_columns()}
-    return {name: level.to_numpy() for name, level in levels.items()}, columns
-
-
-def _with_axes(table: Table, extras: Mapping[str, Any]) -> Table:
-    """With these columns, of an index or of times, as numbers. None is taken for a signal."""
-    columns, units, notes = dict(table.columns), {}, []
-    for name, values in extras.items():
-        if values.dtype.kind == "M":
-            origin = np.fmin.reduce(values)
-            values = values - origin
-            notes.append(f"'{name}' is in seconds from {origin}.")
-        if values.dtype.kind == "m":
-            values, units[name] = values / np.timedelta64(1, "s"), "s"
-        columns[name] = as_floats(values, name)
-    first, others = next(iter(columns)), table.numeric_names()
-    is_named_as_x = first in units or AXIS.match(first)
-    is_x = len(others) == 1 or (is_named_as_x and not any(map(AXIS.match, others)))
-    aside = tuple(name for name in extras if not (is_x and name == first))
-    return table._replace(columns=columns, units=units, notes=tuple(notes), auxiliary=aside)
-
-
-def table_of(data: Any, with_index: bool = False) -> Table:
-    """From a mapping of columns, a data frame or a structured array.
-
-    Times and a named index are numbers for curves, and only labels for samples.
-    """
-    index: dict[Any, Any] = {}
-    if names := getattr(getattr(data, "dtype", None), "names", None):
-        data = {name: data[name] for name in names}
-    elif not isinstance(data, Mapping) and hasattr(type(data), "columns"):
-        index, data = _frame_columns(data, with_index)
-    if not isinstance(data, Mapping) or not data:
-        given = "an empty table" if isinstance(data, Mapping) else type(data).__name__
-        raise InputError(
-            f"data must be a file's path, a data frame or a dict of columns, not {given}."
-        )
-    columns, cells, extras = {}, {}, {}
-    for key, values in {**index, **data}.items():
-        name, array = str(key), np.asarray(values)
-        if array.ndim != 1:
-            raise InputError(
-                f"The column '{name}' must be one list of values, not of shape {array.shape}."
-            )
-        if len(array) and (key in index or array.dtype.kind in "mM"):
-            extras[name] = array
-        is_text = key in index or array.dtype.kind in "cmM"
-        columns[name] = np.full(len(array), np.nan) if is_text else as_floats(values, name)
-        if is_text or array.dtype.kind not in "fiu":
-            cells[name] = [str(value) for value in array]
-    if len({len(column) for column in columns.values()}) > 1:
-        lengths = listing(f"{name} has {len(column)}" for name, column in columns.items())
-        raise InputError(f"The columns differ in length: {lengths}. Pad the short ones with NaN.")
-    table = Table(IN_MEMORY, columns, cells)
-    return table._replace(as_curves=_with_axes(table, extras)) if extras else table

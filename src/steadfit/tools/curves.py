@@ -11,7 +11,9 @@ from steadfit.data.points import columns_named
 from steadfit.data.replicates import Replicates
 from steadfit.data.splitting import bindings_for, column_names
 from steadfit.fitting.options import FitOptions
-from steadfit.io.table import Table, as_floats, table_of
+from steadfit.io.frames import with_seconds
+from steadfit.io.table import Table, as_floats
+from steadfit.io.times import times_in
 from steadfit.tools.read import curve_table, tables_in
 
 # With no model, this one chooses x and y by the rules of every other command.
@@ -35,9 +37,10 @@ def _from_arrays(model: ModelLike, x: Any, y: Any, options: FitOptions) -> tuple
             f"y must be one list of numbers, not of shape {y.shape}. Fit one curve at a time."
         )
     if isinstance(x, Mapping):
-        table = table_of({**x, "y": y})
+        table = curve_table({**x, "y": y})
         return table, bindings_for(model, table, None, "y", options)[0]
-    x = as_floats(x, "x")
+    times = times_in(x, "x")
+    x = times.seconds if times else as_floats(x, "x")
     x = x[None] if x.ndim == 1 else x.T if x.ndim == 2 and x.shape[1] != len(y) else x
     if x.ndim != 2 or x.shape[1] != len(y) or not len(x):
         size = x.size if x.ndim != 2 or len(x) == 1 else len(x)
@@ -48,7 +51,8 @@ def _from_arrays(model: ModelLike, x: Any, y: Any, options: FitOptions) -> tuple
     columns = {name: x[j] for j, name in enumerate(binding.columns)}
     for name in binding.left.columns:
         columns.setdefault(name, y)
-    return Table(IN_MEMORY, columns, {}), binding
+    timed = {name: times._replace(seconds=columns[name]) for name in binding.columns if times}
+    return with_seconds(Table(IN_MEMORY, columns, {}), timed), binding
 
 
 def one_curve(
@@ -62,7 +66,9 @@ def one_curve(
     if others:
         names = listing(repr(own.response) for own in bindings).replace(" and ", " or ")
         raise InputError(f"The response could be {names}. Choose one with --y, in Python y=...")
-    return replicates.stacked(replicates.view, binding, columns_named(options)), binding
+    return replicates.stacked(
+        replicates.view, binding, columns_named(options, replicates.view)
+    ), binding
 
 
 def tables_and_columns(data: Any, x: Any, y: Any) -> Chosen:

@@ -38,10 +38,7 @@ def _columns(result: FittedCurve, table: Table, chosen: list[str]) -> list[str]:
     predictors = result.setup.predictors
     if chosen and len(chosen) != len(predictors):
         raise InputError(f"--x must name one column for each of {listing(predictors.values())}.")
-    return chosen or [
-        name if column not in table.columns and name in table.columns else column
-        for name, column in predictors.items()
-    ]
+    return [table.spelled(name, "--x") for name in chosen or result.columns_in(table).values()]
 
 
 def _curve_predictions(
@@ -53,7 +50,8 @@ def _curve_predictions(
         table = in_time(table, columns[0])
     try:
         named_by = "--x" if chosen else "The saved model"
-        x = np.array([table.numbers(column, named_by) for column in columns])
+        pairs = zip(columns, setup.predictors.values(), strict=True)
+        x = np.array([result.on_axis(table, name, column, named_by) for name, column in pairs])
     except InputError as error:
         raise InputError(f"{error} Choose the predictor with --x.") from None
     by_name = dict(zip(setup.predictors.values(), x, strict=True))

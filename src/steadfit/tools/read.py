@@ -9,12 +9,13 @@ from steadfit.core.errors import InputError, listing
 from steadfit.core.inputs import note_again
 from steadfit.core.kernel_source import Floats
 from steadfit.core.options import taken
+from steadfit.io.frames import table_of
 from steadfit.io.options import ReadOptions
 from steadfit.io.plates.finder import Plate
 from steadfit.io.predictor import no_curve, with_x_found
 from steadfit.io.reading import Opened, read_file
 from steadfit.io.roles import PREDICTOR, x_first
-from steadfit.io.table import Table, table_of
+from steadfit.io.table import Table
 from steadfit.io.text import source_name
 from steadfit.report.listings import ReadingSummary
 from steadfit.report.plain import plain
@@ -155,7 +156,7 @@ def _as_written(data: Any) -> list[Table]:
     if isinstance(data, Reading):
         note_again(data.input_files)
         return _unless_only_plates(data.written, data.plates, data.source)
-    return [with_x_found(table_of(data, with_index=True))]
+    return [with_x_found(table_of(data))]
 
 
 def tables_in(data: Any) -> list[Table]:

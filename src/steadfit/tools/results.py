@@ -50,9 +50,14 @@ def stacked(labels: Rows, tables: Iterable[Rows]) -> Rows:
 
 
 def labels_of(curves: Sequence[tuple[str, str]]) -> Rows:
-    """From each curve's file and name. The file is left out if there is only one."""
-    has_files = len({source for source, _ in curves}) > 1
-    return [({"file": source} if has_files else {}) | {"curve": name} for source, name in curves]
+    """Each curve's name, with its file if there are several, and its number if need be."""
+    has_files, has_twins = len({source for source, _ in curves}) > 1, len(set(curves)) < len(curves)
+    return [
+        ({"file": source} if has_files else {})
+        | {"curve": name}
+        | ({"record": k} if has_twins else {})
+        for k, (source, name) in enumerate(curves, 1)
+    ]
 
 
 def spelled(ours: str, theirs: Collection[str]) -> str:

@@ -14,8 +14,9 @@ from steadfit.core.errors import InputError, counted, listing, suggestion
 from steadfit.core.findings import Finding
 from steadfit.core.kernel_source import Floats
 from steadfit.core.options import confidence_level, whole_number
+from steadfit.io.frames import table_of
 from steadfit.io.saved import Format, structured, unstructured
-from steadfit.io.table import Table, as_floats, table_of
+from steadfit.io.table import Table, as_floats
 from steadfit.report.plain import plain
 from steadfit.tools.calibrate.molecule_sets import MoleculeReader
 from steadfit.tools.calibrate.relations import is_headless

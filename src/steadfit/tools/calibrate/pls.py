@@ -19,7 +19,8 @@ from steadfit.core.options import taken
 from steadfit.core.rows import IN_MEMORY
 from steadfit.data.splitting import column_names
 from steadfit.fitting.options import FitOptions
-from steadfit.io.table import Table, as_floats, table_of
+from steadfit.io.frames import table_of
+from steadfit.io.table import Table, as_floats
 from steadfit.tools.calibrate.relations import relations_of
 from steadfit.tools.calibrate.result import Calibration, Predictors
 from steadfit.tools.calibrate.sample_tables import (
@@ -157,7 +158,9 @@ def _responses(y: Any) -> Table:
     if y is None:
         raise InputError("Give the response: pls(X, y), or pls(data=table, y='name').")
     if hasattr(y, "columns") or isinstance(y, Mapping):
-        return table_of(y)
+        table = table_of(y)
+        own = {name: values for name, values in table.columns.items() if name not in table.levels}
+        return table._replace(columns=own, cells={n: c for n, c in table.cells.items() if n in own})
     values = as_floats(y, "y")
     if values.ndim not in (1, 2) or not values.size:
         raise InputError(f"y needs a value or a row for each sample, not the shape {values.shape}.")
@@ -184,8 +187,8 @@ def _joined(x: Any, y: Any, responses: Table) -> tuple[Table, list[str]]:
     if predictors.n_rows != responses.n_rows:
         raise InputError(f"X has {predictors.n_rows} rows, but y has {responses.n_rows}.")
     _refuse_other_order(x, y, "X")
-    whole = table_of(predictors.columns | responses.columns)
-    return whole._replace(cells={**predictors.cells, **responses.cells}), list(responses.columns)
+    columns, cells = predictors.columns | responses.columns, {**predictors.cells, **responses.cells}
+    return Table(IN_MEMORY, columns, cells, levels=predictors.levels), list(responses.columns)
 
 
 def _from_array(x: Any, responses: Table, given: Mapping[str, Any]) -> Calibration:

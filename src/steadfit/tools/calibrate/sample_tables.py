@@ -14,7 +14,8 @@ from steadfit.core.findings import Finding
 from steadfit.core.kernel_source import Floats, Ints
 from steadfit.core.options import conditions
 from steadfit.core.rows import RowNames
-from steadfit.data.points import chosen_rows, matching_rows
+from steadfit.data.labels import labels_in, likeness_notes, matching_rows
+from steadfit.data.points import chosen_rows
 from steadfit.fitting.options import FitOptions
 from steadfit.io.clock import is_time
 from steadfit.io.roles import ERRORS
@@ -77,6 +78,7 @@ def _training(table: Table, train: Any, chosen: np.ndarray, name_rows: RowNames)
             )
     is_training = chosen.copy()
     for column, wanted in conditions(train, "train").items():
+        column = table.require(column, "--train")
         is_training &= matching_rows(table, column, wanted, "--train")
         if (blank := chosen & np.isin(table.texts(column), _BLANK)).any():
             raise InputError(
@@ -89,8 +91,9 @@ def _training(table: Table, train: Any, chosen: np.ndarray, name_rows: RowNames)
 
 def _groups(table: Table, given: Any, roster: Roster) -> Ints:
     if isinstance(given, str):
-        table.require(given, "--cv-groups")
-        given = table.texts(given)
+        name = table.require(given, "--cv-groups")
+        given = labels_in(table, name)
+        roster.findings.extend(Finding("file-note", note) for note in likeness_notes(name, given))
     names = _for_each_row(given, table, "cv_groups")[roster.train].astype(str)
     if (blank := np.isin(names, _BLANK)).any():
         raise InputError(
@@ -119,12 +122,12 @@ def roster_of(
             f"Name the response with --y. {table.source} has "
             f"{listing(map(repr, table.numeric_names()), 8) or 'no numbers'}."
         )
+    y = [table.spelled(name, "--y") for name in y]
     for name in y:
         table.numbers(name, "--y")
-    if options.id is not None:
-        table.require(options.id, "--id")
+    label = None if options.id is None else table.require(options.id, "--id")
     chosen = chosen_rows(table, table.columns[y[0]], choice)
-    row_names = RowNames(table.lines, table.labels(options.id), noun)
+    row_names = RowNames(table.lines, table.labels(label), noun)
     train = chosen if options.train is None else _training(table, options.train, chosen, row_names)
     sets = np.flatnonzero(train), np.flatnonzero(chosen & ~train)
     responses = {name: table.columns[name] for name in y}
@@ -173,15 +176,12 @@ def _named(table: Table, item: str, flag: str) -> list[str]:
     """A column, the columns whose headers lie in a range, or those from one to another."""
     names = list(table.columns)
     low, colon, high = item.partition(":")
-    if item in table.columns or not colon:
-        table.require(item, flag)
-        return [item]
+    if table.spelled(item, flag) in table.columns or not colon:
+        return [table.require(item, flag)]
     ends = as_floats([low or "-inf", high or "inf"], flag)
     if not np.isnan(ends).any():
         return within(names, (ends.min(), ends.max()), table.source, flag)
-    for end in (low, high):
-        table.require(end, flag)
-    first, last = sorted((names.index(low), names.index(high)))
+    first, last = sorted(names.index(table.require(end, flag)) for end in (low, high))
     return names[first : last + 1]
 
 
@@ -200,7 +200,11 @@ def _unsuited(table: Table, names: Sequence[str], responses: Iterable[str]) -> d
         name
         for name in names
         if name in table.cells
-        and (not np.isfinite(table.columns[name]).any() or is_time(table.cells[name][0]))
+        and (
+            not np.isfinite(table.columns[name]).any()
+            or is_time(table.cells[name][0])
+            or table.is_code(name)
+        )
     ]
     numeric = [name for name in names if name not in text]
     strays = [name for name in numeric if np.isnan(position_of(name)[0])]
@@ -228,14 +232,15 @@ def predictors_in(
     roster: Roster,
 ) -> list[str]:
     """The roster's findings are told which columns are passed over."""
-    if both := set(x) & set(roster.responses):
+    if both := {table.spelled(name, "--x") for name in x} & set(roster.responses):
         raise InputError(f"--x and --y both name '{min(both)}'. A response cannot predict itself.")
     aside = {name for item in ignore for name in _named(table, item, "--ignore")}
     aside.update(roster.responses)
     if x:
         names = list(dict.fromkeys(name for item in x for name in _named(table, item, "--x")))
     else:
-        aside |= _in_other_use(options, choice)
+        aside |= {table.spelled(name, "An option") for name in _in_other_use(options, choice)}
+        aside.update(table.levels)
         names = [name for name in table.columns if name not in aside]
         for reason, left in _unsuited(table, names, roster.responses).items():
             if left:

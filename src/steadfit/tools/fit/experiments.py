@@ -12,11 +12,11 @@ from steadfit.core.findings import Finding
 from steadfit.core.kernel_source import Floats
 from steadfit.core.options import number
 from steadfit.data.binding import Binding
-from steadfit.data.exclusions import check_excluded, fitted_columns, for_curve
+from steadfit.data.exclusions import check_excluded, fitted_columns, for_curve, with_cells_spelled
 from steadfit.data.options import DataOptions
 from steadfit.data.points import columns_aside, columns_named
 from steadfit.data.replicates import Replicates
-from steadfit.data.splitting import split_by, tables_with
+from steadfit.data.splitting import columns_meant, split_by, tables_with
 from steadfit.fitting.options import FitOptions
 from steadfit.formula.graph import ZERO, Node, data, evaluate, less, param, where
 from steadfit.formula.scheme import (
@@ -98,22 +98,26 @@ class Design:
         refuse_idle_steps(self.scheme, [k for k, node in self.initial.items() if node is not ZERO])
 
     def _time(self, table: Table, free: list[str]) -> str:
-        if self.x:
-            table.numbers(self.x[0], "--x")
-            return self.x[0]
+        for name in columns_meant(table, self.x, "--x"):
+            table.numbers(name, "--x")
+            return name
         timely = [name for name in free if re.fullmatch(r"t|(?i:time)\b.*", name)]
-        found = timely or [name for name in free if name not in (*self.kinetic, *self.y)]
+        if not timely:
+            table.refuse_unsure_x()
+        taken = {*self.kinetic, *columns_meant(table, self.y, "--y")}
+        found = timely or [name for name in free if name not in taken]
         if not found:
             raise InputError(f"{table.source} has no column for the time. Name it with --x.")
         return found[0]
 
     def _responses(self, table: Table, free: list[str]) -> tuple[dict[str, str], list[str]]:
         """What each column observes, and those columns that are each an experiment of its own."""
-        for name in self.y:
+        x, y = columns_meant(table, self.x, "--x"), columns_meant(table, self.y, "--y")
+        for name in y:
             table.numbers(name, "--y")
-        named = {n: n for n in self.y or table.columns if n in self.signals and n not in self.x}
+        named = {n: n for n in y or table.columns if n in self.signals and n not in x}
         loose = [name for name in self.scheme.mixtures if name not in table.columns]
-        others = [name for name in self.y if name not in named]
+        others = [name for name in y if name not in named]
         if not self.y and "y" in loose:
             loose, others = ["y"], free
         if others and len(loose) != 1:
@@ -156,13 +160,14 @@ class Design:
     def _add(self, group: Replicates, names: list[str]) -> list[str]:
         """Gives the columns that are fitted."""
         table = group.view
-        aside = {*table.auxiliary, *self.by, *columns_aside(self.options), *self.signals}
+        by = columns_meant(table, self.by, "--by")
+        aside = {*table.auxiliary, *by, *columns_aside(self.options, table), *self.signals}
         free = [name for name in table.numeric_names() if name not in aside]
         if len(free) > 1 and table.numbers_the_rows(free[0]):
             del free[0]
         time = self._time(table, free)
-        needed = [*columns_named(self.options), *names]
-        free = [name for name in free if name not in (time, *needed)]
+        needed = [*columns_named(self.options, table), *names]
+        free = [name for name in free if name not in (time, *needed, *table.levels)]
         responses, separate = self._responses(table, free)
         findings = self._unused(table, [name for name in free if name not in responses])
         findings += tuple(
@@ -175,7 +180,7 @@ class Design:
             for column in free
             if name.lower() == column.lower()
         )
-        parts, options = split_by(table, self.by, self.options)
+        parts, options = split_by(table, by, with_cells_spelled(self.options, table))
         timed = Binding(self.text, None, (), (time,), (time,), ZERO, findings=findings)
         fitted: list[str] = []
         for part, labels in parts:

@@ -19,7 +19,8 @@ from steadfit.fitting.fit import SIDE_BY_SIDE, Fit
 from steadfit.fitting.inference import regions
 from steadfit.fitting.inference.bands import band
 from steadfit.formula.graph import const
-from steadfit.io.table import as_floats, table_of
+from steadfit.io.table import Table, as_floats
+from steadfit.io.times import Times, times_in
 from steadfit.noise.families import BINOMIAL
 from steadfit.noise.tails import STUDENT_DOF
 from steadfit.report.fit_summary import FitSummary
@@ -27,6 +28,7 @@ from steadfit.report.plain import plain
 from steadfit.tools.fit.estimate import Estimate
 from steadfit.tools.fit.found_noise import FoundNoise, found_noise
 from steadfit.tools.fit.setup import Setup, units_findings
+from steadfit.tools.read import curve_table
 from steadfit.tools.results import Answer
 
 
@@ -243,21 +245,44 @@ class FittedCurve(Answer):
             return estimate.ci[kind == "high"]
         return estimate.value if kind == "values" else estimate.stderr
 
+    def _numbers(self, values: Any, column: str) -> Floats:
+        times = times_in(values, "x")
+        return (
+            times.in_unit(self.setup.units.get(column, ""), "x")
+            if times
+            else as_floats(values, "x")
+        )
+
+    def columns_in(self, table: Table) -> dict[str, str]:
+        """For each predictor's column, that of new data: by its name, else by the formula's."""
+        return {
+            column: name if column not in table.columns and name in table.columns else column
+            for name, column in self.setup.predictors.items()
+        }
+
+    def on_axis(self, table: Table, name: str, column: str, named_by: str = "The fit") -> Floats:
+        """A column of new data as the predictor `column`. Dates count from the fit's origin."""
+        name, unit = table.require(name, named_by), self.setup.units.get(column, "")
+        values, origin = table.numbers(name, named_by), table.origins.get(name, "")
+        are_times = origin or (name in table.levels and name in table.units)
+        return Times(values, origin).in_unit(unit, f"'{name}'") if are_times else values
+
     def _predictor_rows(self, x: Any) -> tuple[Floats, tuple[int, ...]]:
         """New x in the model's own layout, and the shape that the answer should have."""
         if self.fit.failure:
             raise InputError(f"This fit failed, so it has no curve. {self.fit.failure.message}")
         columns = self.setup.predictors
         if hasattr(type(x), "columns"):
-            table = table_of(x)
-            for name in table.cells.keys() & {*columns, *columns.values()}:
-                table.numbers(name, "x")  # which refuses dates and words
-            x = table.columns
+            table = curve_table(x)
+            x = {
+                own: self.on_axis(table, own, column)
+                for column, own in self.columns_in(table).items()
+            }
         if isinstance(x, Mapping):
-            keys = (column if column in x else name for name, column in columns.items())
-            parts = [as_floats(x[key], "x") for key in keys if key in x]
+            keys = {column: column if column in x else name for name, column in columns.items()}
+            parts = [self._numbers(x[key], column) for column, key in keys.items() if key in x]
         elif len(columns) == 1:
-            parts = [as_floats(x, "x")]
+            parts = [self._numbers(x, *columns.values())]
         else:
             array = np.atleast_1d(as_floats(x, "x"))
             parts = list(array.T if array.ndim == 2 and len(array) != len(columns) else array)

@@ -44,6 +44,8 @@ def _response_file(path: str, *state: int) -> Reading:
 
 def _given(irf: Any, table: Table, x: str) -> tuple[Floats, Floats, str]:
     """The response's times, its counts, and its name in messages."""
+    if isinstance(irf, str) and not os.path.isfile(irf):  # noqa: PTH113 - any text will do
+        irf = table.spelled(irf, "--irf")
     if isinstance(irf, str) and irf in table.columns:
         return table.columns[x], table.numbers(irf, "--irf"), f"'{irf}' of {table.source}"
     if not isinstance(irf, str | os.PathLike):

@@ -17,6 +17,7 @@ from steadfit.fitting.fit import fit_alone
 from steadfit.fitting.options import BatchOptions, FitOptions
 from steadfit.fitting.problem import Problem
 from steadfit.io.table import Table
+from steadfit.io.times import counted_from
 from steadfit.models.callback import CallbackModel, UserFunction
 from steadfit.noise.noise import COUNTS
 from steadfit.tools.fit.controls import without_controls
@@ -40,14 +41,15 @@ def options_in(given: Mapping[str, Any]) -> tuple[FitOptions, BatchOptions, Plat
 
 def with_origin(setup: Setup, table: Table, binding: Binding, points: Points) -> Setup:
     """With the curve's name, its place in its file, and the notes on reading it."""
-    used = [*binding.columns, *binding.left.columns, *columns_named(setup.options)]
+    used = [*binding.columns, *binding.left.columns, *columns_named(setup.options, table)]
+    dates = {name: counted_from(origin) for name, origin in table.origins.items()}
     return setup._replace(
         findings=binding.findings + points.findings + tuple(table.findings(used)),
         response=table.name or binding.response,
         source=table.source,
         lines=table.lines,
         positions=table.positions,
-        units={**table.units, table.name: table.units.get(binding.response, "")},
+        units={**table.units, **dates, table.name: table.units.get(binding.response, "")},
     )
 
 

@@ -17,7 +17,6 @@ from steadfit.fitting.options import BatchOptions
 from steadfit.fitting.problem import Problem
 from steadfit.fitting.scheme_search import scheme_start, swapped_rivals
 from steadfit.formula.graph import const, param
-from steadfit.io.table import table_of
 from steadfit.models.kinetics import CurveModel, SchemeModel
 from steadfit.tools.curves import Chosen, tables_and_columns
 from steadfit.tools.fit.batch import Batch
@@ -27,6 +26,7 @@ from steadfit.tools.fit.fits import ListedFits, labelled, shared_results
 from steadfit.tools.fit.one_curve import refuse_idle_correlation, result_of, with_origin
 from steadfit.tools.fit.result import FitResult
 from steadfit.tools.fit.setup import Setup, parameters_for, positions_of, told_apart
+from steadfit.tools.read import curve_table
 
 
 def _points(trace: Trace, x: Floats) -> Points:
@@ -173,5 +173,5 @@ def scheme_tables(x: Any, y: Any, data: Any) -> Chosen:
         if x is None or y is None:
             raise InputError("Give a scheme its curves as a table, as in fit(scheme, data=table).")
         columns = dict(x) if isinstance(x, Mapping) else {"t": x}
-        return [table_of(columns | {"y": y})], [], ["y"]
+        return [curve_table(columns | {"y": y})], [], ["y"]
     return tables_and_columns(data, x, y)

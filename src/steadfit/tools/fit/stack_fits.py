@@ -29,8 +29,10 @@ from steadfit.fitting.options import BatchOptions, FitOptions
 from steadfit.fitting.problem import Problem
 from steadfit.formula.graph import Node, data, evaluate
 from steadfit.formula.parser import parse
+from steadfit.io.frames import with_seconds
 from steadfit.io.output import check_output
 from steadfit.io.table import Table, as_floats
+from steadfit.io.times import times_in
 from steadfit.noise.names import is_formula, named_noise
 from steadfit.noise.noise import EVEN
 from steadfit.report.plain import plain
@@ -277,6 +279,8 @@ def stack_of(model: ModelLike, x: Any, y: Any, options: FitOptions) -> Stack:
             f"{y.shape}. For one curve, use fit."
         )
     n, own_x, own_sigma = y.shape[-1], None, None
+    if times := times_in(x, "x"):
+        x = times.seconds
     if not isinstance(x, Mapping) and tuple((x := _array(x, "x")).shape) == tuple(y.shape):
         own_x, x = x, parts_at([x], 0)[0][0]
         x = np.nan_to_num(x, nan=np.nanmax(x, initial=1.0))
@@ -296,6 +300,8 @@ def stack_of(model: ModelLike, x: Any, y: Any, options: FitOptions) -> Stack:
         stand_in: dict[str, Any] = {name: 1.0 if name == "sigma" else np.ones(n)}
         options = replace(options, **stand_in)
     table, binding = one_curve(model, x, np.ones(n), None, options)
+    timed = {name: times._replace(seconds=table.columns[name]) for name in binding.columns if times}
+    table = with_seconds(table, timed)
     if options.out_of is not None and not binding.left.name:
         raise InputError(f"With out_of, y must hold the counts themselves, not {binding.response}.")
     first = parts_at([y], 0)[0][0]

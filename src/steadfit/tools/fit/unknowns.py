@@ -10,7 +10,10 @@ import numpy as np
 
 from steadfit.core.errors import InputError, listing
 from steadfit.core.kernel_source import Floats
+from steadfit.core.names import one_form
+from steadfit.data.labels import labels_in
 from steadfit.data.points import columns_aside, for_each_row
+from steadfit.data.splitting import columns_meant
 from steadfit.data.trials import Counts
 from steadfit.fitting.inference.bands import StandardCurve
 from steadfit.formula.graph import Node, evaluate, param
@@ -155,7 +158,12 @@ def _reading_columns(
     table: Table, result: FittedCurve, by: Sequence[str], alone: bool
 ) -> list[str]:
     setup = result.setup
-    aside = {*by, *_identifying(table), *setup.predictors.values(), *columns_aside(setup.options)}
+    aside = {
+        *columns_meant(table, by, "--by"),
+        *_identifying(table),
+        *setup.predictors.values(),
+        *columns_aside(setup.options, table),
+    }
     in_left = sorted(_left_side(result).params - aside)
     groups: dict[str, list[str]] = {}
     for name in table.columns:
@@ -188,10 +196,12 @@ def _samples(table: Table, by: Mapping[str, Any]) -> list[list[int]]:
     """The rows of each sample that belongs to the curve with these --by values."""
     chosen = np.ones(table.n_rows, bool)
     for name, value in by.items():
-        table.require(name, "--by")
-        is_text = isinstance(value, str)
-        chosen &= (np.array(table.texts(name)) if is_text else table.columns[name]) == value
-    keys = list(zip(*map(table.texts, _identifying(table)), strict=True))
+        name = table.require(name, "--by")
+        if isinstance(value, str):
+            chosen &= np.array(list(map(one_form, table.texts(name)))) == one_form(value)
+        else:
+            chosen &= table.columns[name] == value
+    keys = list(zip(*(labels_in(table, name) for name in _identifying(table)), strict=True))
     samples: dict[Any, list[int]] = {}
     for row in np.flatnonzero(chosen).tolist():
         is_named = keys and keys[row][0] not in ("", "nan")
@@ -201,7 +211,7 @@ def _samples(table: Table, by: Mapping[str, Any]) -> list[list[int]]:
 
 def _sigma(table: Table, result: FittedCurve, rows: list[int]) -> float | None:
     name = result.setup.options.sigma
-    if not isinstance(name, str) or name not in table.columns:
+    if not isinstance(name, str) or (name := table.spelled(name, "--sigma")) not in table.columns:
         return None
     sigmas = table.columns[name][rows]
     if not (sigmas > 0).all():

@@ -11,9 +11,10 @@ import numpy as np
 from steadfit.core.errors import InputError, counted, listing, suggestion
 from steadfit.core.findings import Finding
 from steadfit.core.kernel_source import Floats
+from steadfit.core.names import place_of
 from steadfit.data.binding import Binding
 from steadfit.data.points import columns_named, points_for
-from steadfit.data.splitting import bindings_for
+from steadfit.data.splitting import bindings_for, columns_meant
 from steadfit.fitting.options import FitOptions
 from steadfit.inversion.applications.base import Curve
 from steadfit.inversion.applications.dichroism import References
@@ -68,7 +69,7 @@ def _recovery(tables: Sequence[Table]) -> Table:
 
 def _with_companion(table: Table, role: str | None, choice: FitOptions, y: Sequence[str]) -> Table:
     """In a plain table, some kernels know a column for the errors or the imaginary part."""
-    names = [name for name in table.numeric_names() if name not in y]
+    names = [name for name in table.numeric_names() if name not in columns_meant(table, y, "--y")]
     if role == "imaginary":
         found, others = list(filter(_IMAGINARY.fullmatch, names)), []
     elif role == "sigma" and choice.sigma is None:
@@ -86,6 +87,18 @@ def _with_companion(table: Table, role: str | None, choice: FitOptions, y: Seque
     )
 
 
+def _record_named(tables: Sequence[Table], name: str) -> Table:
+    names, source = [table.name for table in tables], tables[0].source
+    if name.isdecimal() and 1 <= int(name) <= len(tables) and names.count(name) != 1:
+        return tables[int(name) - 1]
+    if (place := place_of(name, names, "--y", source, first=1)) is None:
+        raise InputError(
+            f"--y names '{name}', which is no record of {source}. Give a name, such as "
+            f"'{names[0]}', or a number from 1 to {len(tables)}."
+        )
+    return tables[place]
+
+
 def records_in(
     tables: list[Table],
     options: InvertOptions,
@@ -100,13 +113,7 @@ def records_in(
     if options.kernel == "t1" and "recovery_delay" in tables[0].settings:
         tables = [_recovery(tables)]
     if len(tables) > 1 and y:
-        named = {str(k): t for k, t in enumerate(tables, 1)} | {t.name: t for t in tables}
-        if unknown := [name for name in y if name not in named]:
-            raise InputError(
-                f"--y names '{unknown[0]}', which is no record of {tables[0].source}. Give a name, "
-                f"such as '{tables[0].name}', or a number from 1 to {len(tables)}."
-            )
-        tables, y = [named[name] for name in y], []
+        tables, y = [_record_named(tables, name) for name in y], []
     tables = [_with_companion(table, kind_of(options).companion, choice, y) for table in tables]
     return [
         Record(table, binding)
@@ -137,7 +144,7 @@ def curve_of(record: Record, choice: FitOptions) -> tuple[Curve, list[Finding]]:
         y = np.where(np.isfinite(imaginary), table.columns[binding.response], np.nan)
         table = table._replace(columns=table.columns | {binding.response: y})
     points = points_for(table, binding, choice)
-    used, own = [*binding.columns, binding.response, *columns_named(choice)], points.curve
+    used, own = [*binding.columns, binding.response, *columns_named(choice, table)], points.curve
     findings = [*points.findings, *table.findings(used)]
     x_name, y_name = binding.columns[0], binding.response
     if (distinct := len(np.unique(own.x[0]))) < FEWEST_POINTS:
@@ -206,13 +213,14 @@ def _references(options: InvertOptions) -> References:
     wavelength, *names = spectra.columns
     label, *classes = structures.columns
     rows = {name: row for row, name in enumerate(structures.cells.get(label, ()))}
-    for name in options.leave_out or ():
+    left_out = [spectra.spelled(name, "--leave-out") for name in options.leave_out or ()]
+    for name in left_out:
         if name not in names:
             raise InputError(
                 f"--leave-out names '{name}', which is not in {spectra.source}."
                 f"{suggestion(name, names)}"
             )
-    names = [name for name in names if name not in (options.leave_out or ())]
+    names = [name for name in names if name not in left_out]
     if unknown := [name for name in names if name not in rows]:
         raise InputError(
             f"{structures.source} has no row for {listing(map(repr, unknown), 3)}."

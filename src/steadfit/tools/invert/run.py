@@ -224,7 +224,9 @@ def invert(
             x = np.arange(np.size(y))
         record = record_of_arrays(x, y, choice)
         if unit := kind_of(options).unit_of_arrays:
-            record = record._replace(table=record.table._replace(units={"x": unit}))
+            record = record._replace(
+                table=record.table._replace(units={"x": unit, **record.table.units})
+            )
         return invert_record(record, options, choice, constraints)
     tables = tables_in(data)
     options, choice = split_options(given, tables[0])
