@@ -1,9 +1,9 @@
 """Names as people type them: of columns, sheets, records, curves and labels."""
 
 import unicodedata
-from collections.abc import Collection, Iterable
+from collections.abc import Collection, Iterable, Sequence
 
-from steadfit.core.errors import InputError, listing
+from steadfit.core.errors import InputError, listing, suggestion
 
 # These say something: 10² is not 102.
 _TELLING = ("<super>", "<sub>", "<fraction>", "<circle>")
@@ -61,6 +61,24 @@ def spelling(wanted: str, names: Collection[str], named_by: str, source: str) ->
     """The name that is meant, among `names` that all differ. If none is, `wanted` itself."""
     place = None if wanted in names else place_of(wanted, names, named_by, source)
     return wanted if place is None else list(names)[place]
+
+
+def place_among(wanted: str, curves: Sequence[Sequence[str]]) -> int:
+    """For `result[name]`, where each curve is known by several names, the fullest first."""
+    owners = [place for place, names in enumerate(curves) for _ in names]
+    every = [name for names in curves for name in names]
+    places = sorted({owners[k] for k in places_of(wanted, every)})
+    if len(places) == 1:
+        return places[0]
+    if places:
+        choices = listing((f"{curves[place][0]!r} at {place}" for place in places), 8)
+        raise UnknownNameError(
+            f"'{wanted}' fits {len(places)} curves: {choices}. Give a fuller name, or a position."
+        )
+    known = listing((repr(names[0]) for names in curves), 8)
+    raise UnknownNameError(
+        f"No curve is called '{wanted}'.{suggestion(wanted, every)} They are {known}."
+    )
 
 
 def look_alikes(labels: Iterable[str]) -> list[list[str]]:

@@ -29,7 +29,7 @@ _MARGIN = 0.08
 _COLOURS = [colour for colour in SERIES[:5] if colour != ORANGE]  # unlike the marks of doubt
 
 
-def _map(figure: "Figure", axes: "Axes", name: str, values: Floats, ends: Floats) -> None:
+def _map(axes: "Axes", name: str, values: Floats, ends: Floats) -> None:
     from matplotlib import colormaps
 
     is_slim = max(values.shape) > 4 * min(values.shape)
@@ -37,7 +37,7 @@ def _map(figure: "Figure", axes: "Axes", name: str, values: Floats, ends: Floats
     aspect: Literal["auto", "equal"] = "auto" if is_slim else "equal"
     image = axes.imshow(values, colours, interpolation="nearest", aspect=aspect)
     image.set_clim(*ends)
-    figure.colorbar(image, ax=axes, shrink=0.8, extend="both")
+    axes.figure.colorbar(image, axes.inset_axes((1.04, 0.1, 0.05, 0.8)), extend="both")
     axes.set(title=literal(name), xlabel="column", ylabel="row")
     axes.locator_params(integer=True, nbins=5)
 
@@ -52,23 +52,32 @@ def _histogram(axes: "Axes", name: str, values: Floats, ends: Floats) -> None:
     axes.locator_params(axis="y", integer=True)
 
 
+def _shown(ok: np.ndarray) -> tuple[tuple[int, ...], Mask]:
+    """The middle slice of a stack, and its curves that are ok, or all if none is."""
+    middle = tuple(size // 2 for size in ok.shape[:-2])
+    return middle, ok[middle] if ok[middle].any() else np.ones_like(ok[middle])
+
+
+def parameter_panel(axes: "Axes", name: str, values: Floats, ok: np.ndarray) -> None:
+    middle, shown = _shown(ok)
+    own = np.where(shown, values[middle], np.nan)
+    finite = own[np.isfinite(own)]
+    ends = np.quantile(finite, [0.01, 0.99]) if len(finite) else np.array([0.0, 1.0])
+    if ok.ndim > 1:
+        _map(axes, name, own, ends)
+    else:
+        _histogram(axes, name, finite, ends)
+
+
 def batch_figure(
     formula: str, names: Sequence[str], values: Mapping[str, Floats], ok: np.ndarray
 ) -> "Figure":
-    middle = tuple(size // 2 for size in ok.shape[:-2])
-    shown = ok[middle] if ok[middle].any() else np.ones_like(ok[middle])
+    middle, shown = _shown(ok)
     rows = max(1, math.ceil(len(names) / 3))
     columns = max(1, math.ceil(len(names) / rows))
     with style.new_figure(max(6, 3.6 * columns), 0.6 + 2.8 * rows) as figure:
         for number, name in enumerate(names, 1):
-            axes = figure.add_subplot(rows, columns, number)
-            own = np.where(shown, values[name][middle], np.nan)
-            finite = own[np.isfinite(own)]
-            ends = np.quantile(finite, [0.01, 0.99]) if len(finite) else np.array([0.0, 1.0])
-            if ok.ndim > 1:
-                _map(figure, axes, name, own, ends)
-            else:
-                _histogram(axes, name, finite, ends)
+            parameter_panel(figure.add_subplot(rows, columns, number), name, values[name], ok)
         fate = "grey" if ok.ndim > 1 else "left out"
         left_out = "" if shown.all() else f"; the rest are {fate}"
         place = f" Shown: the slice at {list(middle)}." if middle else ""

@@ -48,7 +48,7 @@ def _sets(axes: "Axes", entry: dict[str, Any], across: str, up: str) -> None:
             style.dots(axes, x, y, colour, entry["n"], marker=marker, label=label)
 
 
-def _predictions(axes: "Axes", entry: dict[str, Any]) -> None:
+def predictions_panel(axes: "Axes", entry: dict[str, Any]) -> None:
     _sets(axes, entry, "measured", "predicted")
     middle = float(_column(entry, "train", "measured").mean())
     axes.axline((middle, middle), slope=1, color=GREY, linewidth=0.8, zorder=0)
@@ -57,8 +57,9 @@ def _predictions(axes: "Axes", entry: dict[str, Any]) -> None:
     ends = [*axes.get_xlim(), *axes.get_ylim()]
     axes.set(xlim=(min(ends), max(ends)), ylim=(min(ends), max(ends)))
     axes.locator_params(nbins=5)
-    axes.set_title("Predictions" if len(axes.collections) > 1 else "Cross-validated predictions")
-    if len(axes.collections) > 1:
+    has_test = bool(len(_column(entry, "test", "measured")))
+    axes.set_title("Predictions" if has_test else "Cross-validated predictions")
+    if has_test:
         axes.legend(handletextpad=0.1, frameon=True)
 
 
@@ -147,7 +148,7 @@ def calibration_figure(entries: Sequence[dict[str, Any]], positions: Floats) -> 
             part = figure.add_subfigure(rows[row])
             (errors, predictions, slopes), (influence, scores, places) = part.subplots(2, 3)
             _errors(errors, entry)
-            _predictions(predictions, entry)
+            predictions_panel(predictions, entry)
             _coefficients(slopes, entry, positions)
             _map(part, scores, entry, "scores")
             _map(part, places, entry, "sample_map")

@@ -101,14 +101,15 @@ class Drawing(NamedTuple):
     response: Trace | None = None  # the instrument's, scaled to the data
     unknowns: Unknowns | None = None
     textbook: str = "least squares"  # what the legend calls that trace
+    colours_taken: int = 0  # by other results on the same axes
 
 
 def _points(axes: "Axes", drawing: Drawing, y: Floats) -> None:
     """Markers tell a few curves apart, or else a few replicates."""
     x, n, usual = drawing.x, len(y), ~drawing.is_outlier
     names = [] if drawing.replicate is None else np.unique(drawing.replicate).tolist()
-    if len(drawing.traces) > 1:
-        for number, colour in enumerate(style.series(len(drawing.traces))):
+    if len(np.unique(drawing.group)) > 1 or drawing.colours_taken:
+        for number, colour in enumerate(style.series(len(drawing.traces), drawing.colours_taken)):
             own = usual & (drawing.group == number)
             marker = MARKERS[number] if len(drawing.traces) <= len(MARKERS) else "o"
             style.dots(
@@ -128,14 +129,17 @@ def _points(axes: "Axes", drawing: Drawing, y: Floats) -> None:
 def _traces(axes: "Axes", drawing: Drawing) -> None:
     count, percent = len(drawing.traces), f"{100 * drawing.level:g}%"
     named = np.linspace(0, count - 1, min(count, _MOST_NAMED)).round()
-    for number, (trace, colour) in enumerate(zip(drawing.traces, style.series(count), strict=True)):
+    colours = style.series(count, drawing.colours_taken)
+    for number, (trace, colour) in enumerate(zip(drawing.traces, colours, strict=True)):
         # A space keeps matplotlib from hiding a name that starts with an underscore.
         label = literal(f" {trace.label}" if trace.label[:1] == "_" else trace.label) or "fit"
         label = label if number in named else ""
-        line = axes.plot(trace.x, trace.y, color=colour, zorder=3, label=label)
-        if 1 < count <= len(MARKERS) and len(drawing.x) <= 400:  # for the legend alone
+        line = axes.plot(trace.x, trace.y, color=colour, zorder=style.CURVE, label=label)
+        if (
+            1 < count <= len(MARKERS) and len(drawing.x) <= 400 and drawing.group.any()
+        ):  # for the legend alone
             line[0].set(marker=MARKERS[number], markevery=[], markersize=5, markeredgewidth=0)
-    for trace, colour in zip(drawing.traces, style.series(count), strict=True):
+    for trace, colour in zip(drawing.traces, colours, strict=True):
         for ends, alpha, name in (
             (trace.confidence, 0.3 if count == 1 else 0.18, "confidence"),
             (trace.prediction, 0.1, "prediction"),
@@ -244,6 +248,14 @@ def _label_y(stack: Sequence["Axes"], drawing: Drawing) -> None:
     labels = wrapped(drawing.y_label, 32, 2), drawing.residual_label.replace(" ", "\n")
     for axes, label in zip(stack, labels, strict=False):
         axes.set_ylabel(label)
+
+
+def fit_panel(axes: "Axes", drawing: Drawing) -> None:
+    _curves(axes, drawing._replace(colours_taken=style.curves_on(axes)))
+    axes.set(title=_title(drawing, 48, 2), xlabel=wrapped(drawing.x_label, 48, 2))
+    _label_y([axes], drawing)
+    if axes.get_legend_handles_labels()[0]:
+        axes.legend(fontsize="small")
 
 
 def fit_figure(drawing: Drawing, plane: Plane | None) -> "Figure":

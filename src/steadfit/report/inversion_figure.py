@@ -76,9 +76,10 @@ def _distribution(axes: "Axes", picture: Picture) -> None:
     entry = picture.entry
     grid, solution, error = _arrays(entry, "grid", "solution", "stderr")
     axes.axhline(0, color=GREY, linewidth=0.5)
-    axes.plot(grid, solution, color=BLUE)
+    (own,) = style.series(1, style.curves_on(axes))
+    axes.plot(grid, solution, color=own, zorder=style.CURVE)
     low = solution - error if solution.min() < 0 else np.maximum(solution - error, 0)
-    style.shade(axes, grid, (low, solution + error), BLUE, 0.25, "± standard error")
+    style.shade(axes, grid, (low, solution + error), own, 0.25, "± standard error")
     for other, colour in zip(entry.get("peak_constrained", ()), SERIES[1:], strict=False):
         label = f"held to {counted(len(other['peaks']), 'peak')}"
         axes.plot(grid, other["solution"], "--", color=colour, linewidth=1.1, label=label)
@@ -173,19 +174,29 @@ def _scan(axes: "Axes", entry: dict[str, Any]) -> None:
     right.spines["right"].set_visible(True)
 
 
+def _main(axes: "Axes", pictures: Sequence[Picture]) -> list[str]:
+    """Gives the curves' names."""
+    entry, count = pictures[0].entry, len(pictures)
+    names = [literal(shortened(name, 30)) for name in curve_names([p.entry for p in pictures])]
+    if entry["kernel"] == "cd":
+        _structure(axes, pictures)
+    elif count == 1:
+        _distribution(axes, pictures[0])
+    else:
+        _distributions(axes, pictures, names)
+    doubt = " (doubtful)" if count == 1 and entry["status"] != "ok" else ""
+    axes.set_title(wrapped(entry.get("title") or title(entry), 56 - len(doubt), 2) + doubt)
+    return names
+
+
 def _panels(figure: "SubFigure", pictures: Sequence[Picture]) -> None:
     entry, count = pictures[0].entry, len(pictures)
     cells = figure.add_gridspec(2, 2, height_ratios=(2.6, 1), width_ratios=(1.1, 1), wspace=0.06)
     is_cd = entry["kernel"] == "cd"
     main = figure.add_subplot(cells[0, 0] if count == 1 and not is_cd else cells[:, 0])
-    names = [literal(shortened(name, 30)) for name in curve_names([p.entry for p in pictures])]
-    if is_cd:
-        _structure(main, pictures)
-    elif count == 1:
-        _distribution(main, pictures[0])
+    names = _main(main, pictures)
+    if count == 1 and not is_cd:
         _scan(figure.add_subplot(cells[1, 0]), entry)
-    else:
-        _distributions(main, pictures, names)
     fit = figure.add_subplot(cells[0, 1])
     _fits(fit, below := figure.add_subplot(cells[1, 1], sharex=fit), pictures)
     figure.align_ylabels([fit, below])
@@ -193,21 +204,32 @@ def _panels(figure: "SubFigure", pictures: Sequence[Picture]) -> None:
         shown = np.unique(np.linspace(0, count - 1, len(SERIES)).round().astype(int))
         handles = [fit.lines[i] for i in shown]
         figure.legend(handles, [names[i] for i in shown], loc="outside lower center", ncols=4)
-    doubt = " (doubtful)" if count == 1 and entry["status"] != "ok" else ""
-    main.set_title(wrapped(entry.get("title") or title(entry), 56 - len(doubt), 2) + doubt)
 
 
-def inversion_figure(pictures: Sequence[Picture]) -> "Figure":
+def _groups(pictures: Sequence[Picture]) -> list[list[Picture]]:
     """Curves with the same axes share their panels."""
     groups: dict[Any, list[Picture]] = {}
     for picture in pictures:
         entry = picture.entry
         key = entry["kernel"], grid_label(entry), entry["measure"], entry["settings"].get("x_unit")
         groups.setdefault(len(groups) if entry["kernel"] == "contin" else key, []).append(picture)
+    return list(groups.values())
+
+
+def inversion_panel(axes: "Axes", pictures: Sequence[Picture]) -> None:
+    if len(_groups(pictures)) != 1:
+        raise InputError("These distributions have no grid in common. Leave out ax, or plot each.")
+    names, count = _main(axes, pictures), len(pictures)
+    if 1 < count <= len(SERIES):
+        axes.legend((axes.containers or axes.lines)[-count:], names, fontsize="small")
+
+
+def inversion_figure(pictures: Sequence[Picture]) -> "Figure":
+    groups = _groups(pictures)
     if len(groups) > _MOST_GROUPS:
         raise InputError(f"A figure holds at most {_MOST_GROUPS} sets of axes, not {len(groups)}.")
     with style.new_figure(10, 5.6 * len(groups)) as figure:
         rows = figure.add_gridspec(len(groups))
-        for row, group in enumerate(groups.values()):
+        for row, group in enumerate(groups):
             _panels(figure.add_subfigure(rows[row]), group)
     return figure

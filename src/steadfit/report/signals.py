@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
@@ -88,24 +88,38 @@ class SpectrumSummary(EntrySummary):
         yield from finding_lines(entry["warnings"])
 
 
-def simulation_figure(
-    formula: str, x_label: str, y_label: str, x: Floats, y: Floats, curve: Floats, spikes: list[int]
-) -> "Figure":
+class SimulationDrawing(NamedTuple):
+    formula: str
+    x_label: str
+    y_label: str
+    x: Floats
+    y: Floats
+    curve: Floats
+    spikes: list[int]
+
+
+def simulation_panel(axes: "Axes", drawing: SimulationDrawing) -> None:
+    formula, x_label, y_label, x, y, curve, spikes = drawing
+    axes.set(title=wrapped(f"Simulated: {formula}", 66))
+    axes.set(xlabel=literal(x_label), ylabel=literal(y_label))
+    style.dots(axes, np.delete(x, spikes), np.delete(y, spikes), INK, label="data")
+    style.crosses(axes, x[spikes], y[spikes], "spike")
+    axes.plot(np.sort(x), curve[np.argsort(x)], color=BLUE, label="model")
+    if style.wants_log_axis(x):
+        style.logarithmic_x(axes, x)
+
+
+def simulation_figure(drawing: SimulationDrawing) -> "Figure":
     with style.new_figure(7, 4.2) as figure:
-        axes = figure.add_subplot(title=wrapped(f"Simulated: {formula}", 66))
-        axes.set(xlabel=literal(x_label), ylabel=literal(y_label))
-        style.dots(axes, np.delete(x, spikes), np.delete(y, spikes), INK, label="data")
-        style.crosses(axes, x[spikes], y[spikes], "spike")
-        axes.plot(np.sort(x), curve[np.argsort(x)], color=BLUE, label="model")
-        if style.wants_log_axis(x):
-            style.logarithmic_x(axes, x)
+        simulation_panel(figure.add_subplot(), drawing)
         figure.legend(loc="outside right upper")
     return figure
 
 
-def _study_panel(
-    axes: "Axes", rows: list[dict[str, Any]], values: Mapping[str, Mapping[str, Floats]]
+def study_panel(
+    axes: "Axes", entry: dict[str, Any], name: str, values: Mapping[str, Mapping[str, Floats]]
 ) -> None:
+    rows = [row for row in entry["table"] if row["parameter"] == name]
     axes.axvline(rows[0]["truth"], color=VERMILION, linewidth=1)
     for place, row in enumerate(rows):
         found = values[row["method"]][row["parameter"]]
@@ -132,26 +146,31 @@ def study_figure(entry: dict[str, Any], values: Mapping[str, Mapping[str, Floats
     with style.new_figure(3.8 * columns, 0.8 + rows * (0.9 + 0.3 * len(values))) as figure:
         for number, name in enumerate(names, 1):
             axes = figure.add_subplot(rows, min(columns, len(names)), number)
-            _study_panel(axes, [row for row in entry["table"] if row["parameter"] == name], values)
+            study_panel(axes, entry, name, values)
         key = "Bars hold 50% of the estimates and lines 95%. The upright line is the truth."
         style.heading(figure, f"{entry['formula']}: {entry['trials']} simulated data sets", key)
     return figure
 
 
+def spectrum_panel(axes: "Axes", entry: dict[str, Any], frequency: Floats, power: Floats) -> None:
+    axes.set_title(wrapped(spectrum_title(entry), 76))
+    axes.set(ylabel="power density", yscale="log")
+    (colour,) = style.series(1, style.curves_on(axes))
+    axes.plot(frequency[1:], power[1:], color=colour, linewidth=1, zorder=style.CURVE)
+    peaks = [peak for peak in entry["peaks"] if peak["significant"]]
+    at, heights = ([peak[key] for peak in peaks] for key in ("frequency", "power"))
+    axes.scatter(at, heights, 24, VERMILION, marker="v", zorder=3)
+    axes.set_xlabel(literal(f"frequency, cycles per unit of {entry['x']}"))
+    if at and max(at) < frequency[-1] / 20:  # or they would crowd against the axis
+        style.logarithmic_x(axes, frequency[1:])
+    else:
+        axes.set_xlim(0, frequency[-1])
+    lowest = max(float(np.quantile(power, 0.03)) / 3, 1e-14 * power.max())
+    axes.set_ylim(lowest, power.max() * max(5, (power.max() / lowest) ** 0.12))
+    style.name_points(axes, map(Label, at, heights, map(general, at)))
+
+
 def spectrum_figure(entry: dict[str, Any], frequency: Floats, power: Floats) -> "Figure":
     with style.new_figure(7, 4.2) as figure:
-        axes = figure.add_subplot(title=wrapped(spectrum_title(entry), 76))
-        axes.set(ylabel="power density", yscale="log")
-        axes.plot(frequency[1:], power[1:], color=BLUE, linewidth=1)
-        peaks = [peak for peak in entry["peaks"] if peak["significant"]]
-        at, heights = ([peak[key] for peak in peaks] for key in ("frequency", "power"))
-        axes.scatter(at, heights, 24, VERMILION, marker="v", zorder=3)
-        axes.set_xlabel(literal(f"frequency, cycles per unit of {entry['x']}"))
-        if at and max(at) < frequency[-1] / 20:  # or they would crowd against the axis
-            style.logarithmic_x(axes, frequency[1:])
-        else:
-            axes.set_xlim(0, frequency[-1])
-        lowest = max(float(np.quantile(power, 0.03)) / 3, 1e-14 * power.max())
-        axes.set_ylim(lowest, power.max() * max(5, (power.max() / lowest) ** 0.12))
-        style.name_points(axes, map(Label, at, heights, map(general, at)))
+        spectrum_panel(figure.add_subplot(), entry, frequency, power)
     return figure

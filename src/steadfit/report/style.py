@@ -11,6 +11,7 @@ from typing import IO, TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
+from steadfit.core.errors import InputError
 from steadfit.core.native import Floats
 
 if TYPE_CHECKING:
@@ -24,6 +25,7 @@ BLUE, ORANGE, GREEN, VERMILION = "#0072B2", "#E69F00", "#009E73", "#D55E00"
 SERIES = (BLUE, ORANGE, GREEN, "#CC79A7", "#56B4E9", "#000000", "#999999", "#882255")
 INK, GREY, PALE = "#333333", "#777777", "#D9D9D9"
 MARKERS = "osD^vP*<"
+CURVE = 3  # the zorder of a result's own curves
 
 _MOST_VECTOR_POINTS = 5000
 _MOST_PIXELS = 8e6
@@ -43,6 +45,24 @@ def new_figure(width: float, height: float) -> Iterator["Figure"]:
         figure = Canvas((width, height), layout="constrained")
         yield figure
         figure.finish()
+
+
+@contextmanager
+def borrowed(axes: Any) -> Iterator["Figure"]:
+    """A user's axes, which keep their own style, and keep in view what they already show."""
+    from matplotlib.axes import Axes
+
+    if not isinstance(axes, Axes):
+        raise InputError(f"ax must be one Axes of matplotlib, not {type(axes).__name__}.")
+    before = axes.viewLim.get_points().T.copy() if axes.has_data() else ()
+    axes.autoscale(True)
+    yield axes.figure.figure
+    for name, old, new in zip("xy", before, axes.viewLim.get_points().T.copy(), strict=False):
+        is_log = getattr(axes, f"get_{name}scale")() == "log"
+        ends = sorted(
+            (end for end in (*old, *new) if end > 0 or not is_log), reverse=bool(old[0] > old[1])
+        )
+        axes.set(**{f"{name}lim": (ends[0], ends[-1])})
 
 
 def write_figure(figure: "Figure", target: Path | IO[bytes], kind: str) -> None:
@@ -75,13 +95,18 @@ def heading(figure: "Figure | SubFigure", *lines: str) -> None:
     figure.suptitle(text, x=0.01, ha="left", size=10.5)
 
 
-def series(count: int) -> Sequence[Any]:
-    """Distinct colours for a few things, and a gradient for many."""
+def series(count: int, taken: int = 0) -> Sequence[Any]:
+    """Distinct colours for a few things, after those that are `taken`, and a gradient for many."""
     from matplotlib import colormaps
 
     if count <= len(SERIES):
-        return SERIES[:count]
+        return [SERIES[(taken + k) % len(SERIES)] for k in range(count)]
     return [tuple(colour) for colour in colormaps["viridis"](np.linspace(0, 0.9, count))]
+
+
+def curves_on(axes: "Axes") -> int:
+    """How many an earlier result has drawn there, each in a colour of its own."""
+    return sum(line.get_zorder() == CURVE for line in axes.lines)
 
 
 def dots(axes: "Axes", x: Any, y: Any, colour: Any, among: int = 0, **look: Any) -> Any:

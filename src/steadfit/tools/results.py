@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any, ClassVar, ParamSpec, Self, TypeAlias, Typ
 
 import numpy as np
 
+from steadfit.core.errors import InputError, require
 from steadfit.core.inputs import InputFile, recording
 from steadfit.core.version import VERSION
 from steadfit.io.output import check_output, save_table, writing
@@ -17,15 +18,18 @@ from steadfit.io.saved import Format, structured, unstructured, write_document
 from steadfit.report.layout import Block, Printable, Summary
 from steadfit.report.plain import plain
 from steadfit.report.sections import Report, Section, verdict_first
-from steadfit.report.style import FIGURE_SUFFIXES, write_figure
+from steadfit.report.style import FIGURE_SUFFIXES, borrowed, write_figure
 
 if TYPE_CHECKING:
+    import matplotlib.axes
     import matplotlib.figure
+    import pandas
 
 TABLE_SUFFIXES = (".csv", ".xlsx")
 REPORT_SUFFIXES = (".html", ".htm")
 
 Figure: TypeAlias = "matplotlib.figure.Figure"  # which is slow to import
+Axes: TypeAlias = "matplotlib.axes.Axes"
 PathLike = str | os.PathLike[str]
 Rows = list[dict[str, Any]]
 Sheet = tuple[Sequence[str], Iterable[Sequence[Any]]]  # a header, and rows
@@ -148,6 +152,10 @@ class Result(Answer):
     @abstractmethod
     def figure(self) -> Figure: ...
 
+    def draw(self, axes: Axes) -> None:
+        """The main panel of its figure."""
+        raise InputError("This result has no main panel. Leave out ax.")
+
     def page(self) -> Report:
         """What the report holds."""
         return self._page(type(self).__name__, self.describe().blocks())
@@ -167,11 +175,26 @@ class Result(Answer):
     def document(self) -> dict[str, Any]:
         return {"version": VERSION, **self.state(), "result": self.to_dict()}
 
-    def plot(self, path: PathLike | None = None) -> Figure:
-        """Its figure, which is also written if a path is given: .png, .svg or .pdf."""
+    def to_frame(self) -> "pandas.DataFrame":
+        """The table that `--out` writes, as a data frame of pandas."""
+        require("pandas", "pandas", "to_frame()")
+        import pandas
+
+        header, rows = self.tables()["out"]()
+        return pandas.DataFrame(list(rows), columns=list(header))
+
+    def plot(self, path: PathLike | None = None, *, ax: "Axes | None" = None) -> Figure:
+        """Its figure, which is also written if a path is given: .png, .svg or .pdf.
+
+        With `ax`, the main panel is drawn on those axes of matplotlib, and the figure is theirs.
+        """
         name = None if path is None else self.writable(path, FIGURE_SUFFIXES)
         with np.errstate(all="ignore"):
-            figure = self.figure()
+            if ax is None:
+                figure = self.figure()
+            else:
+                with borrowed(ax) as figure:
+                    self.draw(ax)
         if name is not None:
             with writing(name) as partial:
                 write_figure(figure, partial, Path(name).suffix[1:].lower())

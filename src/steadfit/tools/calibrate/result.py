@@ -11,13 +11,14 @@ from steadfit.calibration import verdicts
 from steadfit.calibration.analysis import Analysis, Prediction, fitted_components
 from steadfit.calibration.molecules.atoms import Atoms
 from steadfit.calibration.samples import Columns
-from steadfit.core.errors import InputError, listing
+from steadfit.core.errors import listing
 from steadfit.core.findings import DOUBTS, Finding, doubts_first, status_of
 from steadfit.core.kernel_source import Floats
 from steadfit.core.lazy import lazy
+from steadfit.core.names import UnknownNameError, spelling
 from steadfit.core.version import VERSION
 from steadfit.report import methods_text, sections
-from steadfit.report.calibration_figure import calibration_figure
+from steadfit.report.calibration_figure import calibration_figure, predictions_panel
 from steadfit.report.calibration_summary import CalibrationSummary
 from steadfit.report.plain import plain
 from steadfit.report.sections import Report
@@ -30,7 +31,16 @@ from steadfit.tools.calibrate.tables import (
     sample_rows,
     unusual_rows,
 )
-from steadfit.tools.results import Figure, Result, Rows, Tables, sheet_of, stacked, verdicts_first
+from steadfit.tools.results import (
+    Axes,
+    Figure,
+    Result,
+    Rows,
+    Tables,
+    sheet_of,
+    stacked,
+    verdicts_first,
+)
 
 _BY_SAMPLE = ("cv_predictions", "fitted", "scores", "sample_map", "prediction_vector")
 
@@ -64,9 +74,11 @@ class Calibration(Result):
 
     def __getitem__(self, response: str | int) -> "Calibration":
         names = self.responses
+        if isinstance(response, str):
+            response = spelling(response, names, "The key", "the calibration")
         if response not in (*names, *range(len(names))):
             known = listing(map(repr, names))
-            raise InputError(f"There is no response {response!r}, only {known}.")
+            raise UnknownNameError(f"There is no response {response!r}, only {known}.")
         place = names.index(response) if isinstance(response, str) else response
         return self._each[place].made_from(self.input_files)
 
@@ -328,6 +340,9 @@ class Calibration(Result):
     def figure(self) -> Figure:
         entries = self._entries
         return calibration_figure(entries, positions_of(entries[0]["predictors"]))
+
+    def draw(self, axes: Axes) -> None:
+        predictions_panel(axes, self.entry)
 
     def page(self) -> Report:
         sentences = [s for e in self._entries for s in methods_text.calibration_sentences(e)]

@@ -11,18 +11,18 @@ from steadfit.core.version import VERSION
 from steadfit.fitting.codes import FAILED
 from steadfit.io.saved import Format, unstructured
 from steadfit.report import sections
-from steadfit.report.batch_figure import batch_figure, plate_figure
+from steadfit.report.batch_figure import batch_figure, parameter_panel, plate_figure
 from steadfit.report.batch_summary import sortable_curves
 from steadfit.report.fit_figure import MOST_WITH_RESIDUALS
 from steadfit.report.fit_summary import UnknownsSummary
 from steadfit.report.layout import Block, Grid, Line, Summary
 from steadfit.report.sections import Report, Section, verdict_first
 from steadfit.tools.fit import report
-from steadfit.tools.fit.drawing import draw_fits
+from steadfit.tools.fit.drawing import draw_fits, draw_on
 from steadfit.tools.fit.fitted_curves import FittedCurves
 from steadfit.tools.fit.storage import StoredCurve
 from steadfit.tools.fit.tables import curves_table, point_rows
-from steadfit.tools.results import Figure, Result, Sheet, Tables, sheet_of
+from steadfit.tools.results import Axes, Figure, Result, Sheet, Tables, sheet_of
 
 MOST_PANELS = 100
 _MOST_SEARCHED = 400  # curves whose outliers a report lists
@@ -30,7 +30,7 @@ _MOST_DRAWN = 6  # of the curves in doubt
 
 
 class Batch(FittedCurves, Result):
-    """Arrays with an entry for each curve, and `batch[i]` for one curve's full result.
+    """Arrays with an entry for each curve, and `batch[i]` or `batch[name]` for one in full.
 
     `values` and `stderr` are by name, derived quantities included. What failed is NaN.
     """
@@ -91,9 +91,21 @@ class Batch(FittedCurves, Result):
             names = list(map(self.name_at, range(len(self))))
             each = [[entry for entry in found if entry["curve"] == name] for name in names]
             return draw_fits(list(self), names if names[1:] else [], unknowns=each if found else ())
+        self._refuse_all_failed()
+        return batch_figure(self.formula, self._own_names, self.values, self.ok)
+
+    def draw(self, axes: Axes) -> None:
+        """A few curves together; else the first parameter's map or histogram."""
+        if len(self.shape) < 2 and len(self) <= MOST_PANELS:
+            draw_on(axes, list(self), list(map(self.name_at, range(len(self)))))
+        else:
+            self._refuse_all_failed()
+            name = (self._own_names or self.setup.names)[0]
+            parameter_panel(axes, name, self.values[name], self.ok)
+
+    def _refuse_all_failed(self) -> None:
         if (self.codes & FAILED).all():
             raise InputError("Every fit failed, so there is nothing to plot.")
-        return batch_figure(self.formula, self._own_names, self.values, self.ok)
 
     def _overview(self, asked: list[Block], figures: list[Figure]) -> list[Section]:
         places = np.argsort(self.ok.ravel(), kind="stable")[: sections.MOST_ROWS].tolist()

@@ -30,7 +30,7 @@ from steadfit.report.plain import plain
 from steadfit.report.sections import Report
 from steadfit.tools.curves import Chosen, one_curve
 from steadfit.tools.fit import report
-from steadfit.tools.fit.drawing import draw_fits
+from steadfit.tools.fit.drawing import draw_fits, draw_on
 from steadfit.tools.fit.experiments import Design
 from steadfit.tools.fit.one_curve import fit_as_told, fit_options, problem_for
 from steadfit.tools.fit.ratios import as_counts
@@ -38,7 +38,7 @@ from steadfit.tools.fit.result import FitResult
 from steadfit.tools.fit.schemes import scheme_tables, stacked_fit
 from steadfit.tools.fit.tables import point_rows
 from steadfit.tools.read import curve_table
-from steadfit.tools.results import Figure, Result, Tables, knowing_inputs, sheet_of
+from steadfit.tools.results import Axes, Figure, Result, Tables, knowing_inputs, sheet_of
 
 
 def _on_rows(other: Fit, rows: Ints) -> Fit:
@@ -117,6 +117,11 @@ class Comparison(Result):
     def figure(self) -> Figure:
         """Each model's fit, side by side."""
         return draw_fits(list(self._fits.values()), list(self._fits))
+
+    def draw(self, axes: Axes) -> None:
+        """The best first, whose outliers are those that are marked."""
+        names = sorted(self._fits, key=lambda name: name != self.best)
+        draw_on(axes, [self._fits[name] for name in names], names, has_one_y=True)
 
     def page(self) -> Report:
         best = [self._fits[self.best]] if self.best else []

@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from steadfit.core.errors import InputError, listing
 from steadfit.core.kernel_source import Floats
 from steadfit.core.rows import cells_in
 from steadfit.fitting.inference.bands import band
@@ -20,13 +21,21 @@ from steadfit.formula.scheme import is_scheme
 from steadfit.io.units import with_unit
 from steadfit.models.convolved import ConvolvedModel
 from steadfit.models.expression import ExpressionModel
-from steadfit.report.fit_figure import Drawing, Plane, Trace, Unknowns, fit_figure, panels_figure
+from steadfit.report.fit_figure import (
+    Drawing,
+    Plane,
+    Trace,
+    Unknowns,
+    fit_figure,
+    fit_panel,
+    panels_figure,
+)
 from steadfit.report.fit_summary import unknown_name
 from steadfit.report.style import SERIES, shortened, wants_log_axis
 from steadfit.tools.fit.fitted_curve import FittedCurve
 from steadfit.tools.fit.found_noise import law_scale
 from steadfit.tools.fit.setup import Setup
-from steadfit.tools.results import Figure
+from steadfit.tools.results import Axes, Figure
 
 Entries = Sequence[Mapping[str, Any]]
 
@@ -208,13 +217,16 @@ def _can_share_axes(results: Sequence[FittedCurve], drawings: Sequence[Drawing])
 
 def _together(title: str, y_label: str, drawings: Sequence[Drawing]) -> Drawing:
     statuses = {drawing.status for drawing in drawings}
-    traces = []
+    traces: list[Trace] = []
+    groups = []
     for drawing in drawings:
-        label, own = shortened(drawing.title, 28), drawing.traces[0]
+        label = shortened(drawing.title, 28)
         if drawing.status != "ok" and len(statuses) > 1:
             label += f" ({drawing.status})"
-        limits = own.confidence if len(drawings) <= _MOST_BANDS else None
-        traces.append(Trace(label, own.x, own.y, limits))
+        groups.append(drawing.group + len(traces))
+        for own in drawing.traces:
+            limits = own.confidence if len(drawings) <= _MOST_BANDS else None
+            traces.append(Trace(", ".join(filter(None, [label, own.label])), own.x, own.y, limits))
     points: dict[str, Any] = {
         key: np.concatenate([getattr(drawing, key) for drawing in drawings])
         for key in ("x", "y", "is_outlier", "residual")
@@ -223,7 +235,7 @@ def _together(title: str, y_label: str, drawings: Sequence[Drawing]) -> Drawing:
         title=title,
         status="ok" if "ok" in statuses else "doubtful",
         y_label=y_label,
-        group=np.repeat(np.arange(len(drawings)), [len(drawing.x) for drawing in drawings]),
+        group=np.concatenate(groups),
         traces=traces,
         scale=None,
         noise_grows=all(drawing.noise_grows for drawing in drawings),
@@ -284,6 +296,28 @@ def _plane_of(result: FittedCurve) -> Plane | None:
     title = "Direct linear plot" if is_direct else "The plane of the parameters"
     axes, centre = (model.order[1], model.order[0]), (values[1], values[0])
     return Plane(title, axes, (across, up), centre, misses, inside, label)
+
+
+def draw_on(
+    axes: Axes, results: Sequence[FittedCurve], names: Sequence[str], *, has_one_y: bool = False
+) -> None:
+    """All in one panel. With `has_one_y`, they are fits of the same points."""
+    drawings = list(map(drawing_of, results, names))
+    setups, fitted = [result.setup for result in results], [d for d in drawings if d.traces]
+    title = _common_title(setups)
+    if len(drawings) == 1 or not fitted:
+        name = names[0] if results[0].status == "ok" else f"{names[0]} ({results[0].status})"
+        own = [trace._replace(label=trace.label or name) for trace in drawings[0].traces]
+        fit_panel(axes, drawings[0]._replace(title=title, traces=own))
+        return
+    if len({drawing.x_label for drawing in fitted}) > 1:
+        raise InputError("These curves have no x in common. Plot each on axes of its own.")
+    if failed := [d.title for d in drawings if not d.traces]:
+        title += f" (failed: {listing(failed, 3)})"
+    whole = _together(title, results[0].as_fitted(_y_label(setups)), fitted)
+    if has_one_y:
+        whole = fitted[0]._replace(title=title, status=whole.status, traces=whole.traces)
+    fit_panel(axes, whole._replace(replicate=None))
 
 
 def draw_fits(

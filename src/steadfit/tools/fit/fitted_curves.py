@@ -11,6 +11,7 @@ import numpy as np
 from steadfit.core.findings import Finding
 from steadfit.core.kernel_source import Floats
 from steadfit.core.lazy import lazy
+from steadfit.core.names import UnknownNameError, place_among
 from steadfit.fitting.codes import BITS, FAILED, SPOILING, UNEQUAL_NOISE, codes_in
 from steadfit.fitting.fit import Fit
 from steadfit.report.batch_summary import BatchSummary, JointNoise, WindowSummary
@@ -38,6 +39,10 @@ def _spread(values: Floats, errors: Floats) -> dict[str, float]:
 
     low, median, high = quantiles(values, 0.05, 0.5, 0.95)
     return {"low": low, "median": median, "high": high, "stderr": quantiles(errors, 0.5)[0]}
+
+
+def _as_text(label: Any) -> str:
+    return f"{label:.15g}" if isinstance(label, float) else str(label)
 
 
 def _pooled(fit: Fit) -> dict[str, float] | None:
@@ -98,14 +103,42 @@ class FittedCurves(Answer):
     def __len__(self) -> int:
         return math.prod(self.shape)
 
-    def __getitem__(self, index: int | tuple[int, ...]) -> FitResult:
-        """One number counts through all curves, and several give a place in the stack."""
+    def __getitem__(self, index: int | str | tuple[int, ...]) -> FitResult:
+        """One number counts through all curves, and several give a place in the stack.
+
+        Text is a curve's name, or any label that no other curve has.
+        """
+        if isinstance(index, str):
+            return self._result_at(self._place_of(index))
         places = [operator.index(i) for i in (index if isinstance(index, tuple) else [index])]
         shape = self.shape if len(places) > 1 else (len(self),)
         pairs = zip(places, shape, strict=True)
         if len(places) != len(shape) or any(not -n <= i < n for i, n in pairs):
             raise IndexError(f"{index} is no curve of a batch of shape {self.shape}")
         return self._result_at(int(np.ravel_multi_index(places, shape, mode="wrap")))
+
+    @lazy
+    def _names(self) -> list[list[str]]:
+        """All that each curve is known by."""
+        return [
+            [self.name_at(place), *map(_as_text, (v for k, v in own.items() if k != "record"))]
+            for place, own in enumerate(self.curve_labels)
+        ]
+
+    @lazy
+    def _by_exact_name(self) -> dict[str, set[int]]:
+        """So that a loop over many names takes time in proportion to their count."""
+        found: dict[str, set[int]] = {}
+        for place, names in enumerate(self._names):
+            for name in names:
+                found.setdefault(name, set()).add(place)
+        return found
+
+    def _place_of(self, name: str) -> int:
+        if not self.curve_labels:
+            raise UnknownNameError("The curves of an array have no names. Give a position.")
+        exact = self._by_exact_name.get(name, ())
+        return min(exact) if len(exact) == 1 else place_among(name, self._names)
 
     def _result_at(self, place: int) -> FitResult:
         return self.fits.result_at(place).made_from(self.input_files)

@@ -11,12 +11,12 @@ from steadfit.io.saved import unstructured
 from steadfit.report.sections import Report, title_of
 from steadfit.tools.fit import report
 from steadfit.tools.fit.differences import Difference, differences
-from steadfit.tools.fit.drawing import draw_fits
+from steadfit.tools.fit.drawing import draw_fits, draw_on
 from steadfit.tools.fit.fitted_curve import FittedCurve
 from steadfit.tools.fit.storage import FIT_FORMAT, StoredCurve, StoredOthers
 from steadfit.tools.fit.tables import curves_table, point_rows
 from steadfit.tools.fit.unknowns import Unknown, solve
-from steadfit.tools.results import Figure, Result, Sheet, Tables, sheet_of
+from steadfit.tools.results import Axes, Figure, Result, Sheet, Tables, sheet_of
 
 
 class FitResult(FittedCurve, Result):
@@ -59,6 +59,9 @@ class FitResult(FittedCurve, Result):
     def figure(self) -> Figure:
         """Data, curve, bands and outliers, with the residuals below."""
         return draw_fits([self])
+
+    def draw(self, axes: Axes) -> None:
+        draw_on(axes, [self], [self.setup.response])
 
     def page(self) -> Report:
         parts = report.in_full([self], [], self.plot())

@@ -15,7 +15,7 @@ from steadfit.io.deck import DataSet, read_deck
 from steadfit.io.saved import Format
 from steadfit.io.text import source_name
 from steadfit.report import methods_text, sections
-from steadfit.report.inversion_figure import Picture, inversion_figure
+from steadfit.report.inversion_figure import Picture, inversion_figure, inversion_panel
 from steadfit.report.inversion_summary import DeckSummary
 from steadfit.report.layout import Summary
 from steadfit.report.listings import Joined
@@ -23,6 +23,7 @@ from steadfit.report.plain import plain
 from steadfit.report.sections import Report
 from steadfit.tools.invert.checks import distribution_rows, point_columns
 from steadfit.tools.results import (
+    Axes,
     Figure,
     Result,
     Rows,
@@ -87,6 +88,9 @@ class DeckRuns(Result):
 
     def figure(self) -> Figure:
         return inversion_figure([run.picture() for run in self.datasets])
+
+    def draw(self, axes: Axes) -> None:
+        inversion_panel(axes, [run.picture() for run in self.datasets])
 
     def page(self) -> Report:
         title = sections.title_of("CONTIN analysis", [self.source])

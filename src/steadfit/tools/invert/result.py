@@ -6,22 +6,25 @@ from typing import Any
 
 import numpy as np
 
+from steadfit.core.errors import InputError
 from steadfit.core.findings import Finding
 from steadfit.core.kernel_source import Floats
 from steadfit.core.lazy import lazy
+from steadfit.core.names import place_among
 from steadfit.core.options import number
 from steadfit.core.rows import RowNames
 from steadfit.inversion.peaks import Moments
 from steadfit.io.saved import Format, structured
 from steadfit.noise.noise import NOISES, Noise
 from steadfit.report import methods_text, sections
-from steadfit.report.inversion_figure import Picture, inversion_figure
+from steadfit.report.inversion_figure import Picture, inversion_figure, inversion_panel
 from steadfit.report.inversion_summary import InversionDigest, InversionSummary
 from steadfit.report.layout import Grid, Summary
 from steadfit.report.plain import plain
 from steadfit.report.sections import Report
 from steadfit.tools.invert.checks import Checks, Points, Step, distribution_rows, point_columns
 from steadfit.tools.results import (
+    Axes,
     Figure,
     Result,
     Rows,
@@ -209,6 +212,9 @@ class Inversion(Result):
     def figure(self) -> Figure:
         return Inversions([self]).figure()
 
+    def draw(self, axes: Axes) -> None:
+        Inversions([self]).draw(axes)
+
     def page(self) -> Report:
         return Inversions([self]).page()
 
@@ -246,7 +252,16 @@ class Inversions(Result):
     def __len__(self) -> int:
         return len(self._done)
 
-    def __getitem__(self, place: int) -> Inversion:
+    def __getitem__(self, place: int | str) -> Inversion:
+        """By its position, or by its curve's name."""
+        if isinstance(place, str):
+            every = self.inversions
+            found = every[
+                place_among(place, [[f"{one.source}: {one.curve}", one.curve] for one in every])
+            ]
+            if isinstance(found, Failure):
+                raise InputError(f"'{found.curve}' could not be inverted. {found.message}")
+            return found.made_from(self.input_files)
         return self._done[place].made_from(self.input_files)
 
     def __iter__(self) -> Iterator[Inversion]:
@@ -276,6 +291,9 @@ class Inversions(Result):
 
     def figure(self) -> Figure:
         return inversion_figure([one.picture() for one in self._done])
+
+    def draw(self, axes: Axes) -> None:
+        inversion_panel(axes, [one.picture() for one in self._done])
 
     def page(self) -> Report:
         every = sorted(self._entries, key=lambda entry: entry["status"] == "ok")

@@ -27,11 +27,19 @@ from steadfit.noise.noise import EVEN
 from steadfit.report.layout import Summary
 from steadfit.report.listings import Verbatim
 from steadfit.report.plain import plain
-from steadfit.report.signals import SimulationSummary, StudySummary, simulation_figure, study_figure
+from steadfit.report.signals import (
+    SimulationDrawing,
+    SimulationSummary,
+    StudySummary,
+    simulation_figure,
+    simulation_panel,
+    study_figure,
+    study_panel,
+)
 from steadfit.signals.simulation import SimulationOptions, measured
 from steadfit.tools.fit.one_curve import fit_curve
 from steadfit.tools.fit.setup import parameters_for
-from steadfit.tools.results import Figure, Result, Tables, rows_of, sheet_of
+from steadfit.tools.results import Axes, Figure, Result, Tables, rows_of, sheet_of
 
 SHARED = ("ci", "level", "seed", "threads")  # the options that it has in common with a fit
 _METHODS = [method for method in METHODS if method != "median"]  # which is slow
@@ -69,9 +77,15 @@ class Simulation(Result):
     def tables(self) -> Tables:
         return {"out": lambda: sheet_of(rows_of(self.columns()))}
 
-    def figure(self) -> Figure:
+    def _drawing(self) -> SimulationDrawing:
         labels, x = (self.formula, self.predictors[0], self.response), np.atleast_2d(self.x)[0]
-        return simulation_figure(*labels, x, self.y, self.curve, self.spikes)
+        return SimulationDrawing(*labels, x, self.y, self.curve, self.spikes)
+
+    def figure(self) -> Figure:
+        return simulation_figure(self._drawing())
+
+    def draw(self, axes: Axes) -> None:
+        simulation_panel(axes, self._drawing())
 
     def describe(self) -> SimulationSummary:
         return SimulationSummary(self.formula, self.truth, len(self.y), len(self.spikes))
@@ -126,6 +140,9 @@ class Study(Result):
 
     def figure(self) -> Figure:
         return study_figure(self.to_dict(), self.values)
+
+    def draw(self, axes: Axes) -> None:
+        study_panel(axes, self.to_dict(), next(iter(self.truth)), self.values)
 
     def describe(self) -> StudySummary:
         return StudySummary(self.to_dict())

@@ -17,12 +17,12 @@ from steadfit.fitting.options import FitOptions
 from steadfit.io.saved import Format
 from steadfit.io.table import Table
 from steadfit.report.plain import plain
-from steadfit.report.signals import SpectrumSummary, spectrum_figure
+from steadfit.report.signals import SpectrumSummary, spectrum_figure, spectrum_panel
 from steadfit.signals import spectra
 from steadfit.signals.spectra import SpectrumOptions
 from steadfit.tools.curves import STAND_IN, one_curve
 from steadfit.tools.fit.one_curve import fit_curve
-from steadfit.tools.results import Figure, Result, Tables, knowing_inputs, rows_of, sheet_of
+from steadfit.tools.results import Axes, Figure, Result, Tables, knowing_inputs, rows_of, sheet_of
 
 # The options that a spectrum has in common with a fit.
 SHARED = ("where", "range", "exclude", "seed", "threads")
@@ -69,6 +69,9 @@ class Spectrum(Result):
 
     def figure(self) -> Figure:
         return spectrum_figure(self._headline(), self.frequency, self.power)
+
+    def draw(self, axes: Axes) -> None:
+        spectrum_panel(axes, self._headline(), self.frequency, self.power)
 
     def describe(self) -> SpectrumSummary:
         return SpectrumSummary(self._headline())
