@@ -8,40 +8,95 @@ from dialects import as_text
 
 from steadfit import InputError
 from steadfit.io import delimited, plain_numbers, rows
+from steadfit.io.reading import read_content
 
 ODD = ["", "# paused", "7,n.d.", "#N/A,3", "8,", "9", "7,2.5 # bubble", '7,"2.5"', "7,1e999"]
-ODD += ["7,2.5,1", "t,y", "Mean,4", "lamp off", "7,1.5D+00", '7,"a\nb"', "7,3 +- 1"]
+ODD += [
+    "7,2.5,1",
+    "t,y",
+    "Mean,4",
+    "lamp off",
+    "7,1.5D+00",
+    '7,"a\nb"',
+    "7,3 +- 1",
+    "7,2 µM",
+    "7,3\r8,4",
+]
 ENDS = ["", "\n\n", "The end\n", "\nMean,3\nSD,1\n", "\nslope,intercept\n-1,5.5\n", ",\n" * 9]
 
 
-def outcome(text):
+def outcome(content):
     try:
-        tables = delimited.parse_tables(text, "file", content=text.encode())
+        tables = read_content(content, "file").tables
     except InputError as error:
         return str(error)
-    return [(t.columns, t.lines, " ".join(t.notes), t.gap_notes(), t.auxiliary) for t in tables]
+    return [
+        (t.columns, t.lines, " ".join(t.notes), t.gap_notes(), t.auxiliary, t.labels(None))
+        for t in tables
+    ]
 
 
-@pytest.mark.parametrize(("separator", "mark"), [(",", "."), (";", ","), ("\t", "."), (" ", ".")])
-def test_odd_rows_are_read_as_in_a_short_table(separator, mark, monkeypatch):
+@pytest.fixture
+def compare(monkeypatch):
+    """Reads a text both ways, in some encoding. Says whether the quick way got through."""
     monkeypatch.setattr(plain_numbers, "_WORTH_COMPILING", 100)
     monkeypatch.setattr(plain_numbers, "_BLOCK", 500)
     monkeypatch.setattr(rows, "_MOST_TO_JUDGE", 12)
-    long_block, was_quick = delimited._Parser.long_block, []
+    long_block = delimited._Parser.long_block
 
-    def watched(*arguments):
-        was_quick.append((block := long_block(*arguments)) is not None)
-        return block
+    def both_ways(text, seed):
+        blocks, rng = [], random.Random(seed)
+        text = text.replace("\n", rng.choice(["\n", "\r\n", "\r"]))
+        content = text.encode(rng.choice(["utf-8", "utf-8-sig", "cp1252", "utf-16"]))
 
+        def watched(*arguments):
+            blocks.append(long_block(*arguments))
+            return blocks[-1]
+
+        monkeypatch.setattr(delimited._Parser, "long_block", watched)
+        quick = outcome(content)
+        monkeypatch.setattr(delimited._Parser, "long_block", lambda *_: None)
+        np.testing.assert_equal(quick, outcome(content), f"seed {seed}")
+        return any(blocks)
+
+    return both_ways
+
+
+@pytest.mark.parametrize(("separator", "mark"), [(",", "."), (";", ","), ("\t", "."), (" ", ".")])
+def test_odd_rows_are_read_as_in_a_short_table(separator, mark, compare):
+    was_quick = []
     for seed in range(60):
         rng = random.Random(seed)
         lines = as_text([[k / 4, round(rng.gauss(0, 1), 5)] for k in range(120)]).splitlines()
         for _ in range(rng.randrange(4)):
             lines.insert(rng.randrange(120), rng.choice(ODD))
-        text = "Run 7\nt,y\n" + "\n".join(lines) + "\n" + rng.choice(ENDS)
-        text = text.translate(str.maketrans(",.", separator + mark))
-        monkeypatch.setattr(delimited._Parser, "long_block", watched)
-        quick = outcome(text)
-        monkeypatch.setattr(delimited._Parser, "long_block", lambda *_: None)
-        np.testing.assert_equal(quick, outcome(text), f"seed {seed}")
+        text = "Run 7 at 4 °C\nt,y\n" + "\n".join(lines) + "\n" + rng.choice(ENDS)
+        was_quick.append(compare(text.translate(str.maketrans(",.", separator + mark)), seed))
     assert sum(was_quick) > 35
+
+
+LABELS = [
+    ["wt", "Müller  2", "3A5"],
+    ["001", "01", "1"],
+    ['"a b"', '"c"', "5 uM"],
+    ["nM", "uM", "mM"],
+]
+ODD_LABELS = ["", "Mean", "# note", "n.d.", "1.5", "-", "007", '"a""b"', "x" * 300, "a#b", " b "]
+
+
+@pytest.mark.parametrize("separator", [",", ";", "\t"])
+def test_labels_are_read_as_in_a_short_table(separator, compare):
+    was_quick = []
+    for seed in range(60):
+        rng = random.Random(seed)
+        labels, place = rng.choice(LABELS), rng.choice([0, 0, 1, 2])
+        body = [[str(k % 40), f"{rng.gauss(0, 1):.5f}"] for k in range(120)]
+        for k, row in enumerate(body):
+            row.insert(place, labels[k // 40])
+        for _ in range(rng.randrange(3)):
+            rng.choice(body)[rng.choice([place, place, 0, 1])] = rng.choice(ODD_LABELS)
+        header = ["t", "y"]
+        header.insert(place, "sample")
+        text = "".join(separator.join(row) + "\n" for row in [header, *body])
+        was_quick.append(compare(text + rng.choice(ENDS[:3]), seed))
+    assert sum(was_quick) > 40

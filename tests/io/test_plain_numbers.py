@@ -6,15 +6,15 @@ import numpy as np
 import pytest
 
 from steadfit.io import plain_numbers
-from steadfit.io.plain_numbers import plain_rows
+from steadfit.io.plain_numbers import Dialect, plain_rows
 
 
 def scanned(text, separator, mark, width):
     """The rows of the text, or None if one is odd. Rows of ones follow it."""
-    ones = f"\n{separator.join(['1.00000000'.replace('.', mark)] * width)}" * 4
-    scan = plain_rows((text + ones).encode(), 0, separator, mark, width)
-    columns = scan.columns[:, :-4]
-    assert (scan.columns[:, -4:-1] == 1).all()
+    ones = f"\n{separator.join(['1.00000000'.replace('.', mark)] * width)}" * 8
+    scan = plain_rows((text + ones).encode(), 0, Dialect(separator, mark, width))
+    columns = scan.columns[:, :-8]
+    assert (scan.columns[:, -8:-4] == 1).all()
     return None if np.isnan(columns[0]).any() else columns
 
 

@@ -33,7 +33,7 @@ def _taken_apart(
 ) -> dict[int, _Parts]:
     """The cells that `split` knows, by row. None of them if the column is mostly other text."""
     cells, parts, n_words = table.cells[name], {}, 0
-    for row in np.flatnonzero(np.isnan(table.columns[name])).tolist():
+    for row in map(int, np.flatnonzero(np.isnan(table.columns[name]))):
         if (found := split(cells[row])) is not None:
             parts[row] = found
         elif cells[row] and not is_gap(cells[row]):
@@ -148,10 +148,12 @@ def _with_unit_columns(table: Table) -> Table:
         about = _NAMES_UNITS.fullmatch(column[:80])
         if np.isfinite(table.columns[column]).any() or not (about or any(map(is_unit, cells[:5]))):
             continue
+        if not about and not all(is_unit(cell) or is_gap(cell) for cell in set(cells) - {""}):
+            continue
         units = _as_units(cells) if about else ["" if is_gap(cell) else cell for cell in cells]
         given = sorted(set(units) - {""})
         # Under another header, A and C or M and F are groups. Only nM beside uM is surely a unit.
-        are_units = len(given) > 1 and all(is_unit(u) and factor(u, given[0]) for u in given)
+        are_units = len(given) > 1 and all(factor(unit, given[0]) for unit in given)
         if not given or not (about or are_units):
             continue
         for name in _measured_in(table, column, about[1] if about else ""):

@@ -179,12 +179,12 @@ class _Parser:
         is_same = is_ascii and self.content.startswith(self.text[:100].encode())
         is_same = is_same and b"\r" not in self.content
         content = self.content if is_same else self.text.encode(errors="replace")
-        mark, width = dialect
-        scan = plain_rows(content, start, self.separator, mark, width)
+        scan = plain_rows(content, start, dialect)
         if scan is None or (excerpt := excerpt_of(scan, rows, self.separator)) is None:
             return None
         block = self.block(head, layout, excerpt.rows, skipped)
-        table = excerpt.whole(block.table) if not block.rest and block.mark == mark else None
+        is_agreed = not block.rest and block.mark == dialect.mark
+        table = excerpt.whole(block.table) if is_agreed else None
         return table and block._replace(table=table)
 
     def finished(self, block: _Block, top: int, raw: Table, titles: Mapping[str, str]) -> Table:

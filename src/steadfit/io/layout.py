@@ -15,7 +15,7 @@ from steadfit.io.rows import BLANK, GAP, VALUE, WORD, Row
 from steadfit.io.table import NoTableError
 from steadfit.io.units import amount_in, is_unit
 
-_SUMMARY = re.compile(
+SUMMARY = re.compile(
     r"(mean|average|avg|sum|total|median|min(imum)?|max(imum)?|s\.?d|st(an)?d(ard)?\.? ?dev\w*|"
     r"sem|%? ?(cv|rsd) ?%?|count|variance|slope|intercept|r\^?[2\u00b2]|mittelwert|summe|moyenne)"
     r"( ?\(.*\))?[.:]?",
@@ -68,7 +68,7 @@ class Shape(NamedTuple):
     def holds_data(self, row: Row, width: int) -> bool:
         """As opposed to a footer."""
         kinds = row.kinds.ljust(width)
-        if row.is_comment or _SUMMARY.fullmatch(next(filter(None, row.cells))):
+        if row.is_comment or SUMMARY.fullmatch(next(filter(None, row.cells))):
             return False
         if WORD in kinds[width:] or (kinds[self.key] == WORD and self.key in self.numeric):
             return False
@@ -238,7 +238,7 @@ def _begins_a_table(rows: Sequence[Row], i: int, shape: Shape) -> bool:
 
 def summaries_in(body: Sequence[Row]) -> list[int]:
     """The lines of means, and of the statistics that go with them, between rows of data."""
-    found = {row.line: row.cells[0].lower() for row in body if _SUMMARY.fullmatch(row.cells[0])}
+    found = {row.line: row.cells[0].lower() for row in body if SUMMARY.fullmatch(row.cells[0])}
     return list(found) if any(name.startswith(("mean", "av")) for name in found.values()) else []
 
 

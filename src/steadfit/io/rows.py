@@ -146,7 +146,7 @@ def separator_of(text: str, decimal: str | None) -> str:
             return []
 
     def usual_values(separator: str) -> int:
-        counts = Counter(row.n_values for row in head(separator) if row.n_values > 1)
+        counts = Counter(r.n_values for r in head(separator) if r.cells[1:] and r.n_values > 1)
         return max(counts, key=counts.__getitem__, default=0)
 
     def merit(separator: str) -> float:
