@@ -1,6 +1,7 @@
 """The quick way through a long table gives just what the full reader does."""
 
 import random
+import re
 
 import numpy as np
 import pytest
@@ -8,6 +9,7 @@ from dialects import as_text
 
 from steadfit import InputError
 from steadfit.io import delimited, plain_numbers, rows
+from steadfit.io import text as text_module
 from steadfit.io.reading import read_content
 
 ODD = ["", "# paused", "7,n.d.", "#N/A,3", "8,", "9", "7,2.5 # bubble", '7,"2.5"', "7,1e999"]
@@ -42,6 +44,11 @@ def compare(monkeypatch):
     monkeypatch.setattr(plain_numbers, "_WORTH_COMPILING", 100)
     monkeypatch.setattr(plain_numbers, "_BLOCK", 500)
     monkeypatch.setattr(rows, "_MOST_TO_JUDGE", 12)
+    monkeypatch.setattr(
+        text_module, "_OPENING", re.compile(text_module._OPENING.pattern.replace(b"1000", b"30"))
+    )
+    monkeypatch.setattr(text_module, "_LEAST_OPENING", 100)
+    monkeypatch.setattr(text_module, "_LEAST_LONG", 100)
     long_block = delimited._Parser.long_block
 
     def both_ways(text, seed):

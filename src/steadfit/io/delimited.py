@@ -48,6 +48,8 @@ class _Block(NamedTuple):
 
 
 class _Parser:
+    """With a file's `content`, the text is only its opening."""
+
     def __init__(self, text: str, source: str, options: ReadOptions, content: bytes) -> None:
         self.text, self.source, self.options, self.content = text, source, options, content
         self.is_guessed = options.header is None
@@ -174,12 +176,11 @@ class _Parser:
         rows = head[layout.start :]
         if (dialect := dialect_of(rows, self.separator, self.options.decimal)) is None:
             return None
-        start = len(self.text[: self.offset(rows[0].line)].encode(errors="replace"))
-        is_ascii = len(self.content) == len(self.text) and self.text.isascii()
-        is_same = is_ascii and self.content.startswith(self.text[:100].encode())
-        is_same = is_same and b"\r" not in self.content
-        content = self.content if is_same else self.text.encode(errors="replace")
-        scan = plain_rows(content, start, dialect)
+        start = 0
+        content = self.content or self.text.encode(errors="replace")
+        for _ in range(rows[0].line - 1):
+            start = content.index(b"\n", start) + 1
+        scan = plain_rows(content, start, dialect, "ascii" if self.content else "utf-8")
         if scan is None or (excerpt := excerpt_of(scan, rows, self.separator)) is None:
             return None
         block = self.block(head, layout, excerpt.rows, skipped)
@@ -210,6 +211,8 @@ class _Parser:
         layout = layout_of(head, self.options.header, self.source)
         following = list(itertools.islice(source, 1))
         block = self.long_block(head, layout, skipped) if may_be_long and following else None
+        if block is None and self.content:
+            raise NoTableError(f"{self.source} needs the full reader.")
         if block is None:
             block = self.block(head, layout, [*head[layout.start :], *following, *source], skipped)
         above = head[layout.header - 1].cells if layout.header else []
@@ -261,17 +264,24 @@ def _in_sections(text: str, source: str, options: ReadOptions) -> list[Table]:
     return tables if tables[1:] else [own._replace(name="") for own in tables]
 
 
-def parse_tables(
-    text: str, source: str, options: ReadOptions = GUESSED, content: bytes = b""
-) -> list[Table]:
-    """`content` is what the text was decoded from, which may spare a copy of a long file."""
+def long_tables(opening: str, content: bytes, source: str, options: ReadOptions) -> list[Table]:
+    """Without decoding more than its `opening`, if the rest is ASCII and plain. Else none."""
+    try:
+        parser = _Parser(opening, source, options, content)
+        needs_all = parser.separator == " " or parser.text is not opening or _SECTION.search(opening)
+        return [] if needs_all else parser.tables()
+    except (InputError, csv.Error, UnicodeDecodeError):
+        return []
+
+
+def parse_tables(text: str, source: str, options: ReadOptions = GUESSED) -> list[Table]:
     if not text or text.isspace():
         raise NoTableError(f"{source} is empty. It needs a header, then a row for each point.")
     has_sections = options.header is None and _SECTION.search(text, 0, 20_000)
     try:
         if has_sections and (tables := _in_sections(text, source, options)):
             return tables
-        return _Parser(text, source, options, content).tables()
+        return _Parser(text, source, options, b"").tables()
     except csv.Error as error:
         advice = "Look for an unclosed quote."
         raise InputError(f"{source} is not a text table ({error}). {advice}") from None

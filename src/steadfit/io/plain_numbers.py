@@ -19,6 +19,7 @@ from steadfit.core.native import Floats, Ints, Mask
 from steadfit.core.threads import in_threads
 from steadfit.io import scanner
 from steadfit.io.layout import SUMMARY
+from steadfit.io.limits import MOST_COLUMNS
 from steadfit.io.numbers import is_number
 from steadfit.io.rows import VALUE, WORD, Row, rows_in
 from steadfit.io.table import Table, has_codes
@@ -27,6 +28,7 @@ _WORTH_COMPILING = 1_000_000  # bytes
 _BLOCK = 2**19  # bytes
 
 _NEIGHBOURS = 6  # a header, a caption or a footer is judged by no more rows than these
+_FOR_THE_DECODER = re.compile("[\r\0\x1a]")
 _LIKE_DATA = re.compile(rb"\s*[-+]?[.,]?\d")
 
 
@@ -48,6 +50,7 @@ class Scan(NamedTuple):
     columns: Floats
     is_odd: Mask  # for each line, whether it is no plain row
     text: bytes
+    encoding: str
     starts: list[int]  # of the blocks of lines, in bytes, and the end of the last
     firsts: list[int]  # the same in lines
     labels: Mapping[int, Labels] = {}  # by column
@@ -56,7 +59,7 @@ class Scan(NamedTuple):
         """Quick if they are wanted in order."""
         for k, group in itertools.groupby(wanted, lambda i: bisect_right(self.firsts, i) - 1):
             block = self.text[self.starts[k] : self.starts[k + 1]].split(b"\n")
-            yield from (block[i - self.firsts[k]] for i in group)
+            yield from (block[i - self.firsts[k]].removesuffix(b"\r") for i in group)
 
 
 def _by_numpy(body: bytes, dialect: Dialect) -> Floats | None:
@@ -96,14 +99,16 @@ def _with_labels(scan: Scan, words: Ints, columns: Sequence[int]) -> Scan:
         firsts = np.empty_like(numbers)
         count = scanner.number_labels(words, numbers, len(numbers), slots, len(slots), firsts)
         cells = (scan.text[k >> 8 : (k >> 8) + (k & 255)] for k in firsts[:count].tolist())
-        texts = [" ".join(cell.split()) for cell in b"\n".join(cells).decode().split("\n")]
+        texts = [
+            " ".join(cell.split()) for cell in b"\n".join(cells).decode(scan.encoding).split("\n")
+        ]
         np.array(list(map(_value_of, texts))).take(numbers, out=scan.columns[j])
         labels[j] = Labels(texts, numbers)
         is_odd |= np.isinf(scan.columns[j])
     return scan._replace(labels=labels, is_odd=is_odd)
 
 
-def _scanned(text: bytes, start: int, dialect: Dialect) -> Scan | None:
+def _scanned(text: bytes, start: int, dialect: Dialect, encoding: str) -> Scan | None:
     """In blocks on all cores. None if most lines are odd."""
     # The last lines count as odd, so that the scanner reads whole words and no copy is made.
     cut, width = text.rfind(b"\n", start, max(len(text) - scanner.AHEAD, 0)) + 1, dialect.width
@@ -138,19 +143,21 @@ def _scanned(text: bytes, start: int, dialect: Dialect) -> Scan | None:
 
     if 2 * sum(in_threads(scan, range(len(starts) - 1), None)) > count:
         return None
-    found = Scan(columns, np.isnan(columns[0]), text, [*starts, len(text)], [*firsts, count])
+    found = Scan(
+        columns, np.isnan(columns[0]), text, encoding, [*starts, len(text)], [*firsts, count]
+    )
     return _with_labels(found, words, dialect.labels)
 
 
-def plain_rows(text: bytes, start: int, dialect: Dialect) -> Scan | None:
+def plain_rows(text: bytes, start: int, dialect: Dialect, encoding: str = "utf-8") -> Scan | None:
     """The lines from `start` on. A short text is read only if all are full rows of numbers."""
     is_long = len(text) - start > _WORTH_COMPILING and sys.byteorder == "little"
-    if is_long and (scan := _scanned(text, start, dialect)):
+    if is_long and (scan := _scanned(text, start, dialect, encoding)):
         return scan
     if (columns := _by_numpy(text[start:].rstrip(), dialect)) is None:
         return None
     count = columns.shape[1]
-    return Scan(columns, np.zeros(count, bool), text, [start, len(text)], [0, count])
+    return Scan(columns, np.zeros(count, bool), text, encoding, [start, len(text)], [0, count])
 
 
 def dialect_of(rows: Sequence[Row], separator: str, decimal: str | None) -> Dialect | None:
@@ -249,7 +256,10 @@ def excerpt_of(scan: Scan, head: list[Row], separator: str) -> Excerpt | None:
     lines = list(scan.lines(places.tolist()))
     if any(line.count(b'"') % 2 for line in lines):  # a cell may run over several lines
         return None
-    rows = list(rows_in(b"\n".join(lines).decode(), separator))
+    text = b"\n".join(lines).decode(scan.encoding)
+    if _FOR_THE_DECODER.search(text) or max(map(len, lines), default=0) > MOST_COLUMNS:
+        return None
+    rows = list(rows_in(text, separator))
     steps = np.diff(places, prepend=n_head - 1)
     for row in rows:
         row.follows_unread = steps[row.line - 1] > 1

@@ -13,7 +13,7 @@ import numpy as np
 from steadfit.core.errors import InputError, listing, suggestion
 from steadfit.core.names import place_of
 from steadfit.io import instruments
-from steadfit.io.delimited import parse_tables
+from steadfit.io.delimited import long_tables, parse_tables
 from steadfit.io.instruments.curves import finished
 from steadfit.io.instruments.export import Export, Format
 from steadfit.io.options import GUESSED, ReadOptions
@@ -95,7 +95,8 @@ def _from_text(
             return opened
         if found := plates_in(export, options, program):
             return _with_plates(found, export, options, plain)
-    return Opened(plain, parse_tables(export.text, export.source, options, export.content))
+    tables = export.is_long and long_tables(export.opening, export.content, export.source, options)
+    return Opened(plain, tables or parse_tables(export.text, export.source, options))
 
 
 def _is_cover(table: Table) -> bool:

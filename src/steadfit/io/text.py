@@ -2,6 +2,7 @@
 
 import contextlib
 import os
+import re
 import sys
 from pathlib import Path
 
@@ -21,6 +22,8 @@ _NOT_TEXT = {
     b"\xff\xd8\xff": "a picture",
     b"PCFFGRA4": "a binary Prism file, which Prism can save as .pzfx",
 }
+_OPENING = re.compile(rb"(?:[^\r\n\0]*+\r?\n){1000}+")
+_LEAST_OPENING, _LEAST_LONG = 2**18, 2**21  # bytes
 
 
 def source_name(path: str | Path) -> str:
@@ -87,6 +90,15 @@ def decode(content: bytes, source: str, encoding: str | None = None) -> str:
     """Every line of the text ends in a plain line feed."""
     text = _decoded(content, source, encoding).rstrip("\x1a")
     return text.replace("\r\n", "\n").replace("\r", "\n") if "\r" in text else text
+
+
+def opening_of(content: bytes) -> bytes:
+    """Enough whole lines of a long file to judge it by. All of any other, and of UTF-16."""
+    end = 0
+    while len(content) > _LEAST_LONG and (lines := _OPENING.match(content, end)):
+        if (end := lines.end()) >= _LEAST_OPENING:
+            return content[:end]
+    return content
 
 
 def read_text(path: str | Path) -> str:

@@ -18,7 +18,7 @@ from steadfit.core.native import Floats, Ints
 from steadfit.io.clock import duration
 from steadfit.io.limits import MOST_SHEET_CELLS, within
 from steadfit.io.table import Table
-from steadfit.io.text import decode
+from steadfit.io.text import decode, opening_of
 
 _NUMBER = r"[-+]?(?:\d+(?:[.,]\d*)?|[.,]\d+)(?:[eEdD][-+]?\d+)?"
 _STARTS_WITH_NUMBER = re.compile(rf"\s*{_NUMBER}(?:[\s,;]|$)")
@@ -79,9 +79,22 @@ class Export:
         return decode(self.content, self.source, self.encoding)
 
     @lazy
+    def is_long(self) -> bool:
+        """Whether `opening` is less than the text, which may then never be needed."""
+        return len(self._opening) < len(self.content)
+
+    @lazy
+    def _opening(self) -> bytes:
+        return opening_of(self.content)
+
+    @lazy
+    def opening(self) -> str:
+        return decode(self._opening, self.source, self.encoding) if self.is_long else self.text
+
+    @lazy
     def head(self) -> str:
         """Enough of the text to recognize it by."""
-        return self.text[:8000]
+        return self.opening[:8000]
 
     @lazy
     def lines(self) -> list[str]:

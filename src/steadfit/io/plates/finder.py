@@ -206,15 +206,15 @@ def _separators(export: Export, options: ReadOptions) -> list[str]:
     """The likeliest first."""
     if options.separator:
         return [options.separator]
-    text = export.text[:_CHARACTERS_TO_JUDGE]
+    text = export.opening[:_CHARACTERS_TO_JUDGE]
     counts = {mark: text.count(mark) * (1 if mark == "," else 4) for mark in "\t;,|"}
     return [*sorted(filter(counts.get, counts), key=counts.__getitem__, reverse=True), " "]
 
 
 def _separator_of_plates(export: Export, options: ReadOptions) -> str | None:
     """That under which the first lines of a file from no known program show a plate."""
-    text = "\n".join(export.text[:_CHARACTERS_TO_JUDGE].split("\n")[:_LINES_TO_JUDGE])
-    if len(export.text) > _CHARACTERS_TO_JUDGE and not re.search(r"\b[A-Pa-p](\d\d?)?\b", text):
+    text = "\n".join(export.opening[:_CHARACTERS_TO_JUDGE].split("\n")[:_LINES_TO_JUDGE])
+    if len(export.opening) > _CHARACTERS_TO_JUDGE and not re.search(r"\b[A-Pa-p](\d\d?)?\b", text):
         return None
     head = Export(text.encode(errors="replace"), export.source, encoding="utf-8")
     for separator in _separators(export, options):
