@@ -109,8 +109,8 @@ def main(folder):
     say(
         f"To read and fit 20,000 curves of 50 points takes {apart[0]:.1f} s and "
         f"{apart[1] / 1e6:.0f} MB as columns. As a long table with `--by` it takes "
-        f"{times(stacked[0] / apart[0])} the time and {times(stacked[1] / apart[1])} the memory, and "
-        f"the rates differ by at most {np.abs(stacked[2] / apart[2] - 1).max():.1g} of themselves."
+        f"{times(stacked[0] / apart[0])} the time and {times(stacked[1] / apart[1])} the memory. "
+        f"The rates differ by at most {np.abs(stacked[2] / apart[2] - 1).max():.1g} of themselves."
     )
     say(
         "A file, a line, a workbook or a formula past its [limit](files.md#limits) is refused "

@@ -113,6 +113,7 @@ def test_the_other_levels_of_an_index_are_labels():
 def test_columns_of_any_name_and_type():
     y = pd.array(np.where(T == 3, None, A), "Float64")
     for frame in (
+        pa.record_batch({"t": T, "y": pa.array(y)}),
         pd.DataFrame({0: pd.array(range(30), "Int64"), 1: y}),
         pd.DataFrame({("t", ""): pd.Categorical(T), ("y", "mean"): y}),
         pd.DataFrame({"t": T, "y": y}).convert_dtypes(dtype_backend="pyarrow"),
@@ -133,6 +134,7 @@ TIMES = {
     "zoned series": pd.Series(STAMPS.tz_localize("Asia/Tokyo")),
     "datetimes": list(STAMPS.to_pydatetime()),
     "zoned datetimes": list(STAMPS.tz_localize("Asia/Tokyo").to_pydatetime()),
+    "text": STAMPS.astype(str).tolist(),
     "timestamps": list(STAMPS),
     "timedeltas": list(SPANS.to_pytimedelta()),
     "polars": pl.Series(STAMPS.to_pydatetime().tolist()).dt.replace_time_zone("Asia/Tokyo"),
@@ -166,6 +168,20 @@ def test_times_in_the_other_functions():
         assert sf.spectrum(**given).frequency[-1] == pytest.approx(1 / 120)
         found = sf.fit("A -> B: k; y = A", **given, initial={"A": "A0"})
         assert found.params["k"].value == pytest.approx(0.2 / 60, rel=0.05)
+
+
+def test_times_of_day_count_from_the_earliest():
+    x = (STAMPS + pd.Timedelta("9h")).time
+    found = sf.fit("exp1", x, A)
+    assert "since 09:00:00" in str(found)
+    assert found.predict(x[10:]) == pytest.approx(sf.fit("exp1", 60 * T, A).fitted[10:])
+
+
+def test_a_date_chooses_rows_however_it_is_written():
+    frame = pd.DataFrame({"day": STAMPS[:2].repeat(30), "t": np.tile(T, 2), "y": np.r_[A, 2 * B]})
+    for day in (STAMPS[1], "2025-03-30T00:01", STAMPS.to_numpy()[1]):
+        found = sf.fit("exp1", data=frame, where={"day": day})
+        assert found.params["A1"].value == pytest.approx(4, rel=0.05)
 
 
 def test_a_missing_date_is_a_gap():

@@ -1,5 +1,6 @@
 """A column as labels: the rows that have one, and the groups that they make."""
 
+import contextlib
 import math
 import re
 from collections.abc import Sequence
@@ -13,7 +14,9 @@ from steadfit.core.names import look_alikes, one_form, spelling
 from steadfit.data.curves import Mask
 from steadfit.io.numbers import is_gap
 from steadfit.io.table import Table, as_floats, has_codes
+from steadfit.io.times import counted_from, times_in
 
+_RESOLUTION = 1e-6  # seconds
 _MOST_SAID = 4  # sets of labels that look alike
 _LIKE_A_CLONE = re.compile(r"\d+[DE]\d+")  # 2E10 among 3A5 and 1C4 is no number
 
@@ -64,8 +67,18 @@ def likeness_notes(name: str, labels: Sequence[str]) -> list[str]:
     return [note] if alike else []
 
 
+def _moment(table: Table, column: str, wanted: str) -> float | None:
+    """On the axis of a column of dates, however the date is written."""
+    with contextlib.suppress(InputError):
+        if wanted not in table.cells.get(column, ()) and (times := times_in([wanted], column)):
+            return float(times.in_unit(counted_from(table.origins[column]), column)[0])
+    return None
+
+
 def _matching(table: Table, column: str, labels: _Labels, wanted: str, flag: str) -> Mask:
     places, texts, values = labels
+    if column in table.origins and (moment := _moment(table, column, wanted)) is not None:
+        return np.asarray(np.abs(table.columns[column] - moment) < _RESOLUTION)
     as_number = table.columns[column] == as_floats([wanted], column)[0]
     found = np.unique(places[as_number]).tolist()
     if found and not any(isinstance(values[k], str) for k in found):

@@ -12,6 +12,7 @@ from steadfit.core.native import Floats
 from steadfit.io.options import ReadOptions
 
 _HOUR, _DAY = 3600.0, 86400.0
+_EPOCH = datetime.datetime(2000, 1, 1)
 _MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
 _TIME = (
     r"(?P<sign>-)?(?:(?P<days>\d{1,5})(?:\.| days?,? ))?(?P<a>\d{1,6}):(?P<b>[0-5]\d)"
@@ -114,7 +115,7 @@ def _moment(found: re.Match[str], is_day_first: bool) -> float:
 
 def _in_iso(found: re.Match[str], seconds: float) -> str:
     """A date whose `_moment` is known, in a form that has only one reading."""
-    moment = datetime.datetime(2000, 1, 1) + datetime.timedelta(seconds=seconds)
+    moment = _EPOCH + datetime.timedelta(seconds=seconds)
     is_zoned = found["zone"] or found[0].upper().endswith("Z")
     return moment.replace(tzinfo=datetime.UTC if is_zoned else None).isoformat(" ")
 
@@ -177,5 +178,7 @@ def seconds_in(
     if are_dates:
         return (seconds - start).round(6), _in_iso(found[0], float(start))
     if is_time_of_day or any(match["half"] for match in found):
-        return (seconds - start).round(6), cells[int(np.nanargmin(seconds))]
+        return (seconds - start).round(6), (
+            _EPOCH + datetime.timedelta(seconds=float(start))
+        ).time().isoformat()
     return seconds, ""

@@ -65,7 +65,7 @@ def with_times(table: Table, options: ReadOptions) -> Table:
             notes.append(f"'{name}' is left as text. {error}")
             continue
         units[name] = "s"
-        if is_date(origin):
+        if origin:
             table = table._replace(origins={**table.origins, name: origin})
         notes.append(f"'{name}' is read as seconds{f' since {origin}' if origin else ''}.")
         if not is_x:

@@ -15,7 +15,7 @@ from steadfit.io.columns import with_times
 from steadfit.io.options import GUESSED
 from steadfit.io.roles import TIME
 from steadfit.io.table import AXIS, Table, as_floats, distinct, kind_of_name
-from steadfit.io.times import GAPS, SECONDS, Times, times_in
+from steadfit.io.times import GAPS, RETYPE, SECONDS, Times, typed_times
 from steadfit.io.units import factor, name_and_unit
 
 _TAKEN = "data must be a file's path, a data frame or a dict of columns"
@@ -46,6 +46,8 @@ def _parts(data: Any) -> tuple[Any, list[tuple[Any, Any]]]:
         return data.index, [("y" if data.name is None else data.name, data)]
     if hasattr(data, "iloc") and hasattr(data.index, "nlevels"):
         return data.index, list(data.items())
+    if hasattr(data, "column_names"):  # a table or a batch of Arrow
+        return None, list(zip(data.column_names, data.columns, strict=True))
     import narwhals.stable.v2 as nw
 
     frame = nw.from_native(data, pass_through=True)
@@ -79,7 +81,7 @@ def _written(given: Mapping[str, Any], labels: tuple[str, ...]) -> tuple[Table, 
             raise InputError(
                 f"The column '{name}' must be one list of values, not of shape {array.shape}."
             )
-        if times := times_in(array if array.dtype.kind in "fiub" else values, f"'{name}'"):
+        if times := typed_times(array if array.dtype.kind in "fiub" else values, f"'{name}'"):
             timed[name] = times
         is_text = times or name in labels or array.dtype.kind == "c"
         columns[name] = np.full(len(array), np.nan) if is_text else as_floats(values, name)
@@ -173,9 +175,11 @@ def _may_be_x(table: Table, name: str, signals: Sequence[str]) -> bool:
     has_x = any(map(_is_plainly_x, signals)) or sum(map(_is_predictor, signals)) == 1
     if has_x or _is_even(table.columns[signals[0]]):
         return False
+    if name != _UNNAMED or (numbers != numbers.round()).any():
+        return True
     has_steps = numbers[-1] - numbers[0] >= len(numbers)
     are_alike = kind_of_name(signals[0]) == kind_of_name(signals[1])
-    return name != _UNNAMED or bool(has_steps and (are_alike or _is_even(numbers)))
+    return bool(has_steps and (are_alike or _is_even(numbers)))
 
 
 def _with_x(table: Table, levels: Mapping[str, Any], twins: Sequence[str]) -> Table:
@@ -224,9 +228,7 @@ def _for_curves(table: Table, levels: Mapping[str, Any], timed: Mapping[str, Tim
     try:  # times that are still text
         read = with_times(table._replace(columns=table.columns | numbers, cells=texts), GUESSED)
     except InputError as error:
-        raise InputError(
-            f"{error} In a data frame, give it a type of dates or durations."
-        ) from None
+        raise InputError(f"{error} {RETYPE}") from None
     return with_seconds(read._replace(cells=table.cells, auxiliary=()), timed)
 
 

@@ -7,17 +7,20 @@ import numpy as np
 
 from steadfit.core.errors import InputError
 from steadfit.core.native import Floats
+from steadfit.io.clock import duration, is_date, is_time, seconds_in
+from steadfit.io.options import GUESSED
 
 SECONDS = "s"
 GAPS = ("", "None", "nan", "NaT", "<NA>", "--")  # as the libraries print them
-_SINCE = " since "
+RETYPE = "In Python, give it a type of dates or durations."
+_SINCE, _DAY = " since ", 86400.0
 _NO_SECONDS = "durations, but the fit is not known to be in seconds"
 _KINDS = {"M": datetime.date | np.datetime64, "m": datetime.timedelta | np.timedelta64}
 
 
 class Times(NamedTuple):
     seconds: Floats
-    origin: str = ""  # of dates: the earliest, in ISO 8601
+    origin: str = ""  # of dates and times of day: the earliest, in ISO 8601
 
     def note(self, name: str) -> str:
         return f"'{name}' is read as seconds{_SINCE if self.origin else ''}{self.origin}."
@@ -30,12 +33,15 @@ class Times(NamedTuple):
             raise InputError(f"{name} holds {lack}. Give numbers in the unit of its x.")
         if not self.origin:
             return self.seconds
+        mismatch = f"The fit counts from {origin}, and {name} begins at {self.origin}."
+        if not (is_date(self.origin) or is_date(origin)):  # which may be on the next day
+            shift = duration(self.origin) - duration(origin)
+            return self.seconds + shift + _DAY * (shift < -_DAY / 2)
+        if is_date(self.origin) != is_date(origin):
+            raise InputError(f"{mismatch} Give both a date, or neither.")
         own, theirs = map(datetime.datetime.fromisoformat, (self.origin, origin))
         if (own.tzinfo is None) != (theirs.tzinfo is None):
-            raise InputError(
-                f"The fit counts from {origin}, and {name} begins at {self.origin}. Give both a "
-                "time zone, or neither."
-            )
+            raise InputError(f"{mismatch} Give both a time zone, or neither.")
         return self.seconds + (own - theirs).total_seconds()
 
 
@@ -87,7 +93,7 @@ def _unwrapped(values: Any) -> tuple[np.ndarray, Any]:
     return np.asarray(values), None
 
 
-def times_in(values: Any, name: str) -> Times | None:
+def typed_times(values: Any, name: str) -> Times | None:
     """None unless they are dates or durations. Dates count from the earliest, as in a file."""
     if getattr(getattr(values, "dtype", None), "kind", "O") not in "OmM":
         return None
@@ -111,3 +117,22 @@ def times_in(values: Any, name: str) -> Times | None:
     if zone is not None:
         origin = origin.replace(tzinfo=datetime.UTC).astimezone(zone)
     return Times(np.asarray((array - earliest) / np.timedelta64(1, "s")), origin.isoformat(" "))
+
+
+def times_in(values: Any, name: str) -> Times | None:
+    """`typed_times`, or else times of day and text that a file's reader would take for times."""
+    if times := typed_times(values, name):
+        return times
+    if getattr(getattr(values, "dtype", None), "kind", "O") not in "OU":
+        return None
+    first = (
+        next(iter(values), None) if np.iterable(values) and not isinstance(values, str) else values
+    )
+    if not isinstance(first, str | datetime.time) or not is_time(str(first)):
+        return None
+    array = np.asarray(values, str)
+    try:
+        seconds, origin = seconds_in(array.ravel().tolist(), "", name, GUESSED)
+    except InputError as error:
+        raise InputError(f"{error} {RETYPE}") from None
+    return Times(seconds.reshape(array.shape), origin)
