@@ -94,8 +94,15 @@ def test_a_chosen_column_beats_the_index_which_is_then_no_signal():
         sf.fit("exp1", data=frame, x="u"),
         sf.fit("y = a*exp(-k1*u)", data=frame),
         sf.fit("exp1", data=frame.rename(columns={"u": "time"})),
+        sf.fit("exp1", data=frame.rename(columns={"u": "dose"}).set_axis(STAMPS)),
     ):
         assert rate(found) == pytest.approx(0.2, rel=0.05)
+
+
+@pytest.mark.parametrize("names", [("voltage", "current"), ("temp", "conc"), ("[A]", "[B]")])
+def test_signals_with_a_predictors_name_do_not_beat_the_index(names):
+    frame = pd.DataFrame(dict(zip(names, (2 * np.exp(-0.2 * T), B), strict=True)), T)
+    assert sf.fit_many("exp1", data=frame).values["k1"] == pytest.approx([0.2] * 2, rel=0.05)
 
 
 def test_an_index_that_is_also_a_column():

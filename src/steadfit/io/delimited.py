@@ -268,7 +268,9 @@ def long_tables(opening: str, content: bytes, source: str, options: ReadOptions)
     """Without decoding more than its `opening`, if the rest is ASCII and plain. Else none."""
     try:
         parser = _Parser(opening, source, options, content)
-        needs_all = parser.separator == " " or parser.text is not opening or _SECTION.search(opening)
+        needs_all = (
+            parser.separator == " " or parser.text is not opening or _SECTION.search(opening)
+        )
         return [] if needs_all else parser.tables()
     except (InputError, csv.Error, UnicodeDecodeError):
         return []

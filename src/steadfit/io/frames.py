@@ -13,6 +13,7 @@ from steadfit.core.native import Floats
 from steadfit.core.rows import IN_MEMORY
 from steadfit.io.columns import with_times
 from steadfit.io.options import GUESSED
+from steadfit.io.predictor import is_chosen
 from steadfit.io.roles import TIME
 from steadfit.io.table import AXIS, Table, as_floats, distinct, kind_of_name
 from steadfit.io.times import GAPS, RETYPE, SECONDS, Times, typed_times
@@ -142,10 +143,16 @@ def _is_label(name: str) -> bool:
     return name != _UNNAMED and bool(_LABEL.fullmatch(name))
 
 
+def _was_set(table: Table, name: str) -> bool:
+    values = table.columns[name]
+    return _is_predictor(name) and is_chosen(np.unique(values[np.isfinite(values)]))
+
+
 def _x_among_levels(table: Table, levels: Mapping[str, Any], signals: Sequence[str]) -> str:
-    """Of equal claims the innermost. A column called x or time beats all but such a name."""
+    """Of equal claims the innermost. Time or doses in a column beat all but a name like time."""
     claims = {name: _claim(table, name, levels[name]) for name in reversed(list(levels))}
-    least = _Claim.PLAIN if signals[1:] and any(map(_is_plainly_x, signals)) else _Claim.FLOATS
+    has_x = signals[1:] and (any(map(_is_plainly_x, signals)) or _was_set(table, signals[0]))
+    least = _Claim.PLAIN if has_x else _Claim.FLOATS
     return max((n for n in claims if claims[n] >= least), key=claims.__getitem__, default="")
 
 
@@ -173,7 +180,7 @@ def _may_be_x(table: Table, name: str, signals: Sequence[str]) -> bool:
     if len(signals) == 1:
         return True
     has_x = any(map(_is_plainly_x, signals)) or sum(map(_is_predictor, signals)) == 1
-    if has_x or _is_even(table.columns[signals[0]]):
+    if has_x or is_chosen(table.columns[signals[0]]):
         return False
     if name != _UNNAMED or (numbers != numbers.round()).any():
         return True

@@ -124,14 +124,16 @@ def _with_swept_x(table: Table, offered: list[str]) -> Table:
     named = (n for kind in _SWEPT for n in offered if kind.fullmatch(n[:80]))
     swept = [name for name in dict.fromkeys(named) if _is_swept(_known(table, name))]
     is_open = x not in swept[:1] and (x not in swept or bool(_COUNTS.fullmatch(x)))
-    is_open = is_open and x != "x" and not PREDICTOR.fullmatch(x)
+    is_open = is_open and x not in ("x", *table.levels) and not PREDICTOR.fullmatch(x)
     ahead, notes = [], []
     if swept and is_open and _gives_way(table, x, swept[0], len(others) - 1):
         x, ahead = swept[0], offered[: offered.index(swept[0])]
         note = f"x is '{x}', and not the first column, '{offered[0]}'. --x chooses another."
         notes.append(AsideNote(note).about([offered[0]]))
         order = [x, *(name for name in table.columns if name != x)]
-        table = table._replace(columns={n: table.columns[n] for n in order}, next_x=offered[0])
+        table = table._replace(
+            columns={n: table.columns[n] for n in order}, next_x=offered[0], unsure_x=""
+        )
 
     def is_no_signal(name: str) -> bool:
         if x in swept and name in swept and _TIME.fullmatch(name[:80]):

@@ -97,6 +97,11 @@ class Export:
         return self.opening[:8000]
 
     @lazy
+    def tail(self) -> str:
+        """The same of its end, where only what is ASCII can be relied on."""
+        return self.content[-4000:].decode(errors="replace") if self.is_long else self.text[-4000:]
+
+    @lazy
     def lines(self) -> list[str]:
         return self.text.split("\n")
 

@@ -186,7 +186,7 @@ def _is_gen5(export: Export) -> object:
 
 def _is_magellan(export: Export) -> object:
     has_cycles = _MAGELLAN_CYCLE.match(export.head[:200].replace('"', ""))
-    return has_cycles or re.search(_MAGELLAN, export.head + export.text[-4000:])
+    return has_cycles or re.search(_MAGELLAN, export.head + export.tail)
 
 
 # The first that recognizes a file reads it.
