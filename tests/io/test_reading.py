@@ -239,7 +239,9 @@ def test_limits(read, monkeypatch):
     with pytest.raises(sf.InputError, match="250,000 columns"):
         read("a,b\n" + "1," * limits.MOST_COLUMNS + "1\n")
     for far in (xlsx({"a": [[1]]}, (10**6, 16000)), ods({"a": [[1]]}, (10**6, 1000))):
-        with pytest.raises(sf.InputError, match=r"reaches to (WQK1000001|row 1000001, column 1001)"):
+        with pytest.raises(
+            sf.InputError, match=r"reaches to (WQK1000001|row 1000001, column 1001)"
+        ):
             read(far)
     monkeypatch.setattr(limits, "MOST_UNPACKED_BYTES", 1000)
     with pytest.raises(sf.InputError, match="when unpacked"):

@@ -193,7 +193,8 @@ def as_curves(
     across = first if may_be_x and _is_x(raw, first, labels, titles) else header
     if len(across.x) >= _FEWEST_POINTS:
         others = [n for n in read.numeric_names() if n not in across.x and n not in labels]
-        n_wordy = sum(len(raw.words(name)) > raw.n_rows / 2 > 1 for name in across.x)
+        numeric = set(read.numeric_names())
+        n_wordy = sum(name not in numeric and len(raw.words(name)) > 2 for name in across.x)
         is_along = not others and n_wordy < 2
         is_along = is_along and bool(labels or _is_first_column_a_reading(raw, across))
         if is_along and finish:

@@ -17,7 +17,7 @@ from steadfit.io.table import Table, distinct, has_codes
 def titles_in(header: Sequence[str]) -> list[str]:
     """A name over several columns, as merged cells leave it, is the name of each."""
     titles = [" ".join(cell.split()) for cell in header]
-    titles[0] = re.sub(r"^(#|%|//)\s*(?=\S)", "", titles[0])
+    titles[0] = re.sub(r"^(#+|%|//)\s*(?=[^\s#])", "", titles[0])
     named = [j for j, title in enumerate(titles) if title][1:]
     spans = set(np.diff([*named, len(titles)]).tolist())
     if len(spans) == 1 and (span := spans.pop()) > 1:

@@ -1,5 +1,6 @@
 """Tables in delimited text, whatever their dialect and whatever surrounds them."""
 
+import contextlib
 import csv
 import itertools
 import re
@@ -30,7 +31,7 @@ from steadfit.io.table import NoTableError, Table
 
 _MOST_STACKED = 200
 # A unit alone on its line is no title.
-_SECTION = re.compile(r"(?m)^\[([^\W\d_]{3}[^\]\n]{1,60})\][\t,; ]*$")
+_SECTION = re.compile(r"(?m)^\[(?=[^\]\n]{0,60}[^\W\d_]{4})([^\]\n]{4,64})\][\t,; ]*$")
 
 
 def _passed(what: str, lines: Sequence[int]) -> list[str]:
@@ -89,11 +90,22 @@ class _Parser:
             key = layout.shape.key
             is_upper_half = above.line == row.line - 1 and above.kinds[key:] == WORD * (width - key)
             if is_upper_half and row.cells[key : key + 1] == [""] and not above.is_comment:
-                return [*row.cells[:key], above.cells[key], *row.cells[key + 1 :]]
+                names = [*row.cells[:key], above.cells[key], *row.cells[key + 1 :]]
+                if len(set(names[key:width])) == len(names[key:width]):
+                    return names
+                halves = itertools.zip_longest(above.cells, row.cells, fillvalue="")
+                return [" ".join(pair).strip() for pair in halves]
             return row.cells
         start = self.offset(row.line)
         line = self.text[start : self.text.find("\n", start)]
         return regrouped(row.cells, line, width) or regrouped(row.cells, line, len(first.cells))
+
+    def units(self, row: Row, first: Row) -> list[str]:
+        """Among spaces, a column with no unit leaves no cell, so the others go by position."""
+        if self.separator != " " or len(row.cells) >= len(first.cells):
+            return row.cells
+        placed = list(aligned([first, row], self.text))[1].cells
+        return placed if len(placed) == len(first.cells) else []
 
     def check(self, body: Sequence[Row], width: int) -> None:
         for row in body:
@@ -165,10 +177,12 @@ class _Parser:
         titles = titles_in(header[:width] + [""] * (width - len(header))) + header[width:]
         table, mark = self.from_cells(body, names_for(titles))
         if layout.units is not None:
-            units = zip(table.columns, head[layout.units].cells, strict=False)
+            units = zip(table.columns, self.units(head[layout.units], body[0]), strict=False)
             given = {name: re.sub(r"^[(\[](.*)[)\]]$", r"\1", unit) for name, unit in units if unit}
             table = table._replace(units=given)
             notes += _passed("units", [head[layout.units].line])
+        if not any(titles) and len(body) < 10 and len(skipped) + len(footer) > 5 * len(body):
+            table = table._replace(seems="a report or a list of settings" * self.is_guessed)
         return _Block(table.noted(notes), titles, mark, doubts, rest)
 
     def long_block(self, head: list[Row], layout: Layout, skipped: list[int]) -> _Block | None:
@@ -246,22 +260,23 @@ class _Parser:
 
 
 def _in_sections(text: str, source: str, options: ReadOptions) -> list[Table]:
-    """Of a file in sections, as under [Settings] and [Data], the tables that are curves."""
+    """Of a file in sections, such as [Settings] and [Data], the curves, or else all tables."""
     marks = list(itertools.islice(_SECTION.finditer(text), _MOST_STACKED))
-    tables, others, line = [], [], 0
     ends = [*(mark.start() for mark in marks[1:]), len(text)]
+    found: list[tuple[str, Table]] = []
+    line = 0
     for mark, end, start in zip(marks, ends, [0, *(mark.end() for mark in marks)], strict=False):
         line += text.count("\n", start, mark.end())
-        try:
-            found = _Parser("\n" * line + text[mark.end() : end], source, options, b"").tables()
-        except InputError:
-            found = []
-        found = [own._replace(name=f"{mark[1]} {own.name}".strip()) for own in found if has_x(own)]
-        tables += found
-        others += [] if found else [f"[{mark[1]}]"]
-    note = f"Passed over the sections without curves: {listing(others, 8)}."
-    tables = [own.noted([note] * bool(others)) for own in tables]
-    return tables if tables[1:] else [own._replace(name="") for own in tables]
+        with contextlib.suppress(InputError):
+            parser = _Parser("\n" * line + text[mark.end() : end], source, options, b"")
+            found += [(mark[1], table) for table in parser.tables() if table.numeric_names()[1:]]
+    found = [(title, table) for title, table in found if has_x(table)] or found
+    others = [f"[{mark[1]}]" for mark in marks if mark[1] not in dict(found)]
+    notes = [f"Passed over the sections without curves: {listing(others, 8)}."] if others else []
+    return [
+        table.noted(notes)._replace(name=f"{title} {table.name}".strip() if found[1:] else "")
+        for title, table in found
+    ]
 
 
 def long_tables(opening: str, content: bytes, source: str, options: ReadOptions) -> list[Table]:

@@ -23,7 +23,7 @@ SUMMARY = re.compile(
 )
 _DIGIT_FIRST = re.compile(r"(?m)^[-+]?[.,]?\d")
 LABEL = re.compile(r"|name|sample.*|id|label|well|compound|spectrum", re.IGNORECASE)
-_MOST_CAPTIONS = 4
+_MOST_CAPTIONS, _LONGEST_REPORT, _RUN_OF_DATA = 4, 5000, 5
 
 
 class Shape(NamedTuple):
@@ -219,7 +219,13 @@ def layout_of(head: Sequence[Row], header_line: int | None, source: str) -> Layo
         return Layout(shape, next(plain, first))
     header = wordy[-1]
     for units in (header + 1, header, header - 1):  # Origin has a row of comments below the units
-        if units - 1 in names and units < start and _are_units(head[units], head[units - 1], shape):
+        is_full = units >= header or head[max(units - 1, 0)].width >= head[header].width - 1
+        if (
+            is_full
+            and units - 1 in names
+            and units < start
+            and _are_units(head[units], head[units - 1], shape)
+        ):
             return Layout(shape, max(header, units) + 1, units - 1, units)
     return Layout(shape, header + 1, header)
 
@@ -256,10 +262,24 @@ def _results_begin(rows: Sequence[Row], last: int, shape: Shape) -> int:
     return last
 
 
+def _report_begins(rows: Sequence[Row], end: int, shape: Shape) -> int:
+    """A method or a log below a table is mostly words, though some of its lines hold numbers."""
+    if shape.key not in shape.numeric:
+        return end
+    first, run, n_wordy = end, 0, 0
+    for i in range(end - 1, max(end - _LONGEST_REPORT, 0) - 1, -1):
+        is_wordy = rows[i].kinds.strip()[:1] == WORD or not rows[i].n_values
+        first, run, n_wordy = (i, 0, n_wordy + 1) if is_wordy else (first, run + 1, n_wordy)
+        if run == _RUN_OF_DATA:
+            return first if n_wordy > max(4, 0.7 * (end - first)) else end
+    return end
+
+
 def parts_of(rows: list[Row], shape: Shape, width: int) -> tuple[list[Row], list[Row], list[Row]]:
     """The rows below a header: the table's own, its footer, and those of further tables."""
     others = (i for i in range(1, len(rows)) if _begins_a_table(rows, i, shape))
-    end = last = next(others, len(rows))
+    end = next(others, len(rows))
+    last = _report_begins(rows, end, shape)
     for _ in range(_MOST_CAPTIONS):
         while last and not shape.holds_data(rows[last - 1], width):
             last -= 1

@@ -30,7 +30,7 @@ _PLAIN = {
 _NARROW = {code + 0xFEE0: code for code in range(0x21, 0x7F)} | {0x2013: ord("-")}
 _GAP = re.compile(
     r"(?!(?-i:n[mMA]|N[ad])$)"  # units and elements
-    r"(#[A-Z/0]+[!?]?|#+|[-\u2013\u2014*?.]+|n\.?/?[adm]\.?|-?nan|[-+]?inf(inity)?|"
+    r"(#[A-Z/0]+[!?]?|#+|-?1[.,]#[a-z]+0*|[-\u2013\u2014*?.]+|n\.?/?[adm]\.?|-?nan|[-+]?inf(inity)?|"
     r"null|none|ove?r(fl\w*| ?range)?|ovf|under\w*|sat(urated)?\.?|invalid|range\?|b?lo[dq]|"
     r"b[dq]l|missing|[<>] ?=? ?\S+)",
     re.IGNORECASE,

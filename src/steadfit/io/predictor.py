@@ -15,7 +15,7 @@ from steadfit.io.wells import fit_a_plate, well_of
 
 _UNIT = r"(?:\W.*|_.*)?"
 _TIME = re.compile(
-    r"(?i:((avg|average|elapsed|total|test|step|run|rel(ative)?|corrected|meas\w*|kinetic|"
+    r"(?i:((r|avg|average|elapsed|total|test|step|run|rel(ative)?|corrected|meas\w*|kinetic|"
     r"experiment)\W{0,2}_?)?(time|zeit|temps|elapsed|sec(ond)?s|min(ute)?s|hours))"
     rf"{_UNIT}|t{_UNIT}|T ?[(\[/] ?(m?s|sec|min|h)\b.*"
 )
@@ -23,18 +23,20 @@ _TIME = re.compile(
 _SWEPT = [
     re.compile(r"(?i)freq.*|f ?[(\[/] ?[kM]?Hz.*"),
     re.compile(rf"(?i)(wave ?(length|number)|wellenl\w+|lambda|\u03bb|raman shift){_UNIT}|nm"),
+    re.compile(rf"(?i)(shear rate|lag|tau){_UNIT}"),
     re.compile(r"q(\W.*)?|Q\W*(1/|.{1,3}-1).*"),
     _TIME,
     re.compile(rf"(?i)(\w+\W+)?(potential|voltage|ewe){_UNIT}|E ?[(\[/] ?m?V.*"),
     re.compile(r"(?i)cycle([ _]?(n[or]\.?|number))?"),
 ]
 _NAMES_A_PLACE = re.compile(
-    r"(?i)(well|row|col(umn)?|spot|position|plate|flow ?cell|tube|vial|peak|sample|index|id)"
+    r"(?i)(well|row|col(umn)?|spot|position|plate|flow ?cell|tube|vial|peak|line|sample|index|id)"
     r"([ _]?(id|name|n[or]\.?|number|#))?"
 )
 _NAMES_A_SIGNAL = re.compile(
     r"(?i)(abs(orbance)?|od ?\d*|a\d{3}|signal|intensity|fluorescence|luminescence|r[fl]u|result)\b"
 )
+_NAMES_PEAKS = re.compile(r"(?i)peak|rt\b|r(et(ention)?)?\W{0,2}time")
 _COUNTS = re.compile(
     r"(?i)(index|row|point|pt|n[or]|#|reading|read|cycle|scan|step|segment|loop|frame|record|"
     r"sample|well|mode|flag|status|state|range|error)\.?([ _]?(n[or]\.?|num(ber)?|id|index|#))?"
@@ -54,7 +56,8 @@ def _is_round(values: Floats) -> bool:
 
 def _is_even(values: Floats) -> bool:
     steps = np.diff(values)
-    return bool((np.abs(steps / np.median(steps) - 1) < 0.05).mean() > 0.8)
+    slack = 0.05 if len(steps) > 5 else 0.02  # a few readings may be nearly even by chance
+    return bool((np.abs(steps / np.median(steps) - 1) < slack).mean() > 0.8)
 
 
 def _is_dilution_series(values: Floats) -> bool:
@@ -98,12 +101,27 @@ def _holds(values: Floats) -> bool:
     return len(values) > 2 and bool((np.diff(values) == 0).mean() > 0.6)
 
 
+def _is_constant(values: Floats) -> bool:
+    return len(values) >= 10 and all(
+        np.fmin.reduce(some) == np.fmax.reduce(some) or np.isnan(some).all()
+        for some in (values[:100], values)
+    )
+
+
+def _is_replicated(values: Floats) -> bool:
+    """Whether most levels were taken equally often, and more than once."""
+    counts = Counter(np.unique(values, return_counts=True)[1].tolist())
+    usual, how_many = counts.most_common(1)[0]
+    return usual > 1 and how_many > max(2, 0.7 * counts.total())
+
+
 def _is_set(values: Floats) -> bool:
-    """Like doses, in any order: a series, or levels that were each taken equally often."""
-    levels, counts = np.unique(values, return_counts=True)
-    usual, how_many = Counter(counts.tolist()).most_common(1)[0]
-    is_replicated = usual > 1 and how_many > max(2, 0.7 * len(levels))
-    return is_replicated or is_chosen(levels) or (len(levels) == 3 and _is_round(levels))
+    """Like doses, in any order."""
+    levels = np.unique(values)
+    is_series = is_chosen(levels) or (len(levels) == 3 and _is_round(levels))
+    # Any count below 100 is a round number, so that proves little unless they span a wide range.
+    is_narrow = is_series and not _is_swept(values) and 0 < levels[-1] < 3 * levels[0]
+    return _is_replicated(values) or (is_series and not is_narrow)
 
 
 def _gives_way(table: Table, first: str, swept: str, n_others: int) -> bool:
@@ -135,20 +153,31 @@ def _with_swept_x(table: Table, offered: list[str]) -> Table:
             columns={n: table.columns[n] for n in order}, next_x=offered[0], unsure_x=""
         )
 
+    along, kinds = (
+        _known(table, x),
+        {name: re.sub(r"^[A-P]\d+$|\d+", "0", name) for name in offered},
+    )
+    series = Counter(kinds.values())
+    # One of a series stays a curve, however dull, and so does one of a frame or along a row.
+    alone = {name for name in offered if series[kinds[name]] == 1 and table.lines is not None}
+
     def is_no_signal(name: str) -> bool:
-        if x in swept and name in swept and _TIME.fullmatch(name[:80]):
-            return True
+        if name in swept and _TIME.fullmatch(name[:80]):
+            return x in swept or (_is_swept(along) and not _holds(along))
         if name not in ahead and not _COUNTS.fullmatch(name[:80]):
-            return False
+            return name in alone and _is_constant(table.columns[name])
         values = _known(table, name)
         return _counts(values) or (_holds(values) and bool((values == values.round()).all()))
 
     aside = [name for name in offered if name != x and is_no_signal(name)]
     if aside and len(aside) < len(others):
         names = listing(map(repr, aside), 6)
-        note = f"Taken as counters, flags or times and not as a signal: {names}."
+        note = f"Taken as counters, flags, constants or times and not as a signal: {names}."
         notes.append(AsideNote(note).about(aside))
         table = table._replace(auxiliary=(*table.auxiliary, *aside))
+    if ahead and _holds(first := _known(table, ahead[0])) and not is_ordered(along) and first.any():
+        note = f"x starts again with each '{ahead[0]}'. --by '{ahead[0]}' keeps those curves apart."
+        notes.append(AsideNote(note).about(ahead[:1]))
     return table.remarked(*notes) if notes else table
 
 
@@ -183,9 +212,13 @@ def _is_like_x(table: Table, x: str, is_busy: bool) -> bool:
         return is_named or _is_set(values) or (len(values) > 5 and _is_swept(values))
     if is_named:
         return _is_set(values) or _is_swept(values)
-    levels = np.unique(values)
-    is_designed = len(levels) <= max(12, len(values) / 2) and len(values) > table.n_rows / 2
-    return is_designed and _is_set(values) and not _counts(levels)
+    is_designed = _is_replicated(values) or is_chosen(values)
+    return is_designed and len(values) > table.n_rows / 2 and not _counts(np.unique(values))
+
+
+def _is_stamped(table: Table) -> bool:
+    """Whether its times were dates or times of day."""
+    return any(" is read as seconds since " in note for note in table.notes)
 
 
 def _seeming(table: Table, offered: list[str]) -> str:
@@ -194,7 +227,9 @@ def _seeming(table: Table, offered: list[str]) -> str:
     x, texts = offered[0], [n for n in table.cells if n not in numeric and any(table.cells[n])]
     if len(offered) > 1 and table.n_rows == 1:
         return "one sample's results"
-    if len(offered) > 3 and _NAMES_A_PLACE.fullmatch(x):
+    if _NAMES_PEAKS.match(x) and any(re.match(r"(?i)(peak )?area", name) for name in offered):
+        return "a list of peaks"
+    if len(offered) > (2 if texts else 3) and _NAMES_A_PLACE.fullmatch(x):
         return "a list of samples and their results"
     if not texts or x == "x" or len(offered) < 2:
         return ""
@@ -202,9 +237,12 @@ def _seeming(table: Table, offered: list[str]) -> str:
     columns = (set(itertools.islice(table.cells[name], count)) - {""} for name in texts)
     labels = [own for own in columns if 2 * len(own) > count]
     is_busy, is_plate = len(texts) > 2, any(map(_are_wells, labels))
-    is_stamp = table.units.get(x) == "s" and x in table.cells
-    if is_busy and is_stamp and (labels or len(texts) > 5):
+    is_stamp = _is_stamped(table) and x in table.cells
+    is_stamp = is_stamp or (x.lower() == "time" and "date" in map(str.lower, table.columns))
+    if is_stamp and (len(texts) > 5 or (labels and (is_busy or len(offered) > 3))):
         return "a log of samples and their results"
+    if is_plate and _TIME.fullmatch(x[:80]) and len(np.unique(table.columns[x])) > 0.9 * count:
+        return "a list of a plate's wells"
     is_listing = is_busy or is_plate or (len(offered) > 2 and (labels or len(texts) > 1))
     is_listing = is_listing or bool(labels and _NAMES_A_SIGNAL.match(x))
     if not is_listing or _is_like_x(table, x, is_busy):
@@ -242,9 +280,10 @@ def has_x(table: Table) -> bool:
     values = _known(curves, x)
     is_named = AXIS.match(x) or any(kind.fullmatch(x[:80]) for kind in _SWEPT)
     is_long = len(values) >= 2 * _FEWEST_CHANNELS and not _NAMES_A_PLACE.fullmatch(x)
-    is_stamped = any(" since " in note for note in curves.notes)
     is_like_x = _is_swept(values) or (is_named and _is_set(values))
-    return bool((is_named or (is_long and not _counts(values))) and is_like_x and not is_stamped)
+    return bool(
+        (is_named or (is_long and not _counts(values))) and is_like_x and not _is_stamped(curves)
+    )
 
 
 def no_curve(table: Table) -> str:

@@ -1,5 +1,6 @@
 """Opens any file of measurements: an instrument's own format, a workbook or a plain table."""
 
+import contextlib
 import importlib
 import pkgutil
 from collections import Counter
@@ -18,6 +19,7 @@ from steadfit.io.instruments.curves import finished
 from steadfit.io.instruments.export import Export, Format
 from steadfit.io.options import GUESSED, ReadOptions
 from steadfit.io.plates.finder import UNNAMED, Found, Plate, plates_in
+from steadfit.io.plates.programs import program_of
 from steadfit.io.plates.sheet import Program
 from steadfit.io.predictor import has_x
 from steadfit.io.table import NoTableError, Table, distinct
@@ -36,7 +38,7 @@ class Opened(NamedTuple):
     tables: list[Table]  # one for each record that has its own x or its own settings
     plates: Sequence[Plate] = ()
     notes: Sequence[str] = ()  # on the plates, where there is no table to carry them
-    program: Program | None = None  # the plate reader's
+    is_from_a_reader: bool = False  # of plates
 
 
 def _place(wanted: str, names: Sequence[str], source: str) -> int:
@@ -71,19 +73,28 @@ def _tables_beside(found: Found, export: Export, options: ReadOptions) -> list[T
     ]
 
 
+def _is_along_rows(export: Export, options: ReadOptions) -> bool:
+    """Whether the reader of plain tables finds the curves too, and so keeps the rows as samples."""
+    with contextlib.suppress(InputError):
+        curves = parse_tables(export.text, export.source, options)[0].as_curves
+        return curves is not None and curves.lines is None and not curves.seems
+    return False
+
+
 def _with_plates(found: Found, export: Export, options: ReadOptions, plain: str) -> Opened:
-    program = found.program if found.program.name else None
+    is_known = bool(found.program.name)
     name = found.program.name or plain
-    if any(table.n_rows for table in found.tables):
+    is_plain = not found.is_sure and len(found.tables) == 1 and _is_along_rows(export, options)
+    if not is_plain and any(table.n_rows for table in found.tables):
         tables = finished(export, found.tables, found.notes)
-        return Opened(name, tables, found.plates, program=program)
-    tables = _tables_beside(found, export, options)
+        return Opened(name, tables, found.plates, is_from_a_reader=is_known)
+    tables = [] if is_known and found.plates else _tables_beside(found, export, options)
     if not tables and not found.plates:
         advice = "Export the readings with their wells, as a plate or as a table."
-        if not program:
+        if not is_known:
             advice = "If it is a plate's layout, give it with --layout."
         raise NoTableError(" ".join([f"{export.source} holds no readings.", *found.notes, advice]))
-    return Opened(name, tables, found.plates, found.notes if found.is_sure else (), program)
+    return Opened(name, tables, found.plates, found.notes if found.is_sure else (), is_known)
 
 
 def _from_text(
@@ -105,29 +116,35 @@ def _is_cover(table: Table) -> bool:
     return width * table.n_rows < 5 or (width > 1 and len(table.numeric_names()) < 2)
 
 
+def _has_curves(opened: Opened) -> bool:
+    return any(not _is_cover(own) and not (own.as_curves or own).seems for own in opened.tables)
+
+
 def _sheets(book: Workbook, sheets: Sequence[str], options: ReadOptions) -> dict[str, Opened]:
-    """Up to the first with a table on it, but all where there are plates."""
+    """Up to the first with curves on it, but all where there are endpoint plates."""
     read: dict[str, Opened] = {}
     refusals: list[InputError] = []
-    program, has_plates = None, False
+    program, has_plates, has_results = None, False, False
     for sheet in sheets:
         export = Export(book.text(sheet).encode(errors="replace"), book.source, encoding="utf-8")
+        program = program_of(export) or program
         try:
             opened = _from_text(export, replace(options, separator="\t"), "workbook", program)
-        except InputError as error:
-            if not has_plates and not isinstance(error, NoTableError):
-                raise
+        except NoTableError as error:
             refusals.append(error)
-            if not isinstance(error, NoTableError):
-                read[sheet] = Opened("", [], notes=[f"The sheet '{sheet}' is not read. {error}"])
             continue
-        if has_plates and not opened.program:
+        except InputError as error:
+            if not (has_plates or has_results):
+                raise
+            read[sheet] = Opened("", [], notes=[f"The sheet '{sheet}' is not read. {error}"])
+            continue
+        if (has_plates or has_results) and not opened.is_from_a_reader:
             opened = opened._replace(tables=list(filter(has_x, opened.tables)))
-        read[sheet], program = opened, opened.program or program
-        has_curves = any(not (own.as_curves or own).seems for own in opened.tables)
-        has_plates = has_plates or bool(opened.plates and not has_curves)
-        if not has_plates and not all(map(_is_cover, opened.tables)):
+        read[sheet] = opened
+        if _has_curves(opened) and not has_plates:
             break
+        has_plates |= bool(opened.plates)
+        has_results |= not all(map(_is_cover, opened.tables))
     if not read:
         raise (
             refusals[0] if refusals else InputError(f"{book.source} has no sheets. Save it again.")
@@ -161,11 +178,17 @@ def _from_workbook(content: bytes, source: str, options: ReadOptions) -> Opened:
     read = _sheets(book, sheets, options)
     plates, notes = _plates_of(read), [ERRORS_ARE_EMPTY] * book.may_hold_errors
     full = [sheet for sheet, own in read.items() if not all(map(_is_cover, own.tables))]
-    full += [sheet for sheet, own in read.items() if own.plates]
-    sheet = full[0] if full else max(read, key=lambda sheet: read[sheet].tables[0].n_rows)
+    ranked = [sheet for sheet in full if _has_curves(read[sheet])] + full
+    ranked += [sheet for sheet, own in read.items() if own.plates]
+    sheet = (
+        ranked[0] if ranked else max(read, key=lambda own: sum(t.n_rows for t in read[own].tables))
+    )
     others = listing((repr(other) for other in sheets if other != sheet), 6)
     choice = [f"The sheet '{sheet}' is read. --sheet chooses another: {others}."] if others else []
     tables = [table.noted([*choice, *notes]) for table in read[sheet].tables]
+    if full and full[0] != sheet and len(tables) == len(read[full[0]].tables) == 1:
+        # A list of samples has no curves, but is still what a calibration is given.
+        tables = [read[full[0]].tables[0]._replace(as_curves=tables[0].as_curves or tables[0])]
     for name, own in read.items():
         notes += [f"On '{name}': {note}" if others and own.format else note for note in own.notes]
     return read[sheet]._replace(tables=tables, plates=plates, notes=notes if plates else ())

@@ -16,16 +16,19 @@ TIME = re.compile(r"(t|(elapsed )?time|date|zeit|temps|elapsed)(\b|_)", re.IGNOR
 _UNIT = r"\W*(?:[(\[/].*)?"
 ERRORS = re.compile(
     r"(.*[ _.(])?(s\.?d|s\.?e\.?m|st(an)?d(ard)?[ _.]*(dev|err)[a-z]*|stdev|errors?|err|"
-    rf"sigma|uncertainty)([ _.]\w+)?{_UNIT}|(se|std|dy|[xy]err|\u03c3|\u00b1.*){_UNIT}",
+    rf"sigma|uncertainty)([ _.]\w+)?{_UNIT}|"
+    rf"(se|std|dy|[xy]err|sig(ma)? ?\(?[qixy]\)?|\u03c3|\u00b1.*){_UNIT}",
     re.IGNORECASE,
 )
 _ROLES = {
     "errors (--sigma weights by them)": ERRORS,
     "temperature": re.compile(
-        rf"((sample|cell|block|probe)[ _])?temp(eratur[ea]?)?([ _]\W?[ck])?{_UNIT}|"
-        r"T ?[(\[/]? ?[\u00b0\u00ba].*",
+        rf"((sample|cell|block|probe|program|furnace)[ _])?"
+        rf"temp(eratur[ea]?)?([ _]\W?[ck])?{_UNIT}|"
+        r"T[a-z]? ?[(\[/]? ?[\u00b0\u00ba\ufffd].*",
         re.IGNORECASE,
     ),
+    "a flow of gas": re.compile(rf".*(purge|gas) flow{_UNIT}", re.IGNORECASE),
     "detector voltage": re.compile(
         rf"(ht|hv|dynode|(pmt|detector|ht)[ _]voltage){_UNIT}", re.IGNORECASE
     ),
@@ -91,8 +94,9 @@ def with_roles(table: Table, titles: Mapping[str, str]) -> Table:
         found["row numbers"] = [rest.pop(0)]
     while len(rest) > 2 and _is_condition(table, rest[0], rest[1]):
         found.setdefault("conditions", []).append(rest.pop(0))
+    titled = {n: (titles[n][:80], f"{titles[n][:80]} ({table.units.get(n)})") for n in rest}
     for role, pattern in _ROLES.items():
-        matching = {name for name in rest[1:] if pattern.fullmatch(titles[name][:80])}
+        matching = {name for name in rest[1:] if any(map(pattern.fullmatch, titled[name]))}
         if matching and len(rest) - len(matching) > 1:
             found[role] = [name for name in rest if name in matching]
             rest = [name for name in rest if name not in matching]

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterator, Sequence
+from typing import NamedTuple
 
 from steadfit.io.plates.conditions import COUNTER, TEMPERATURE, conditions_in, kind_of_title
 from steadfit.io.plates.sheet import Block, Heading, Line, Program
@@ -12,7 +13,12 @@ _SAYS_NOTHING = re.compile(
 )
 
 
-def _heading(captions: Sequence[str], before: Heading, program: Program) -> Heading:
+class _Said(NamedTuple):
+    titles: list[str]  # the widest first, which later blocks do not repeat
+    at: dict[str, str]
+
+
+def _said(captions: Sequence[str], before: _Said, program: Program) -> _Said:
     at: dict[str, str] = {}
     titles = []
     for place, caption in enumerate(reversed(captions)):
@@ -31,13 +37,13 @@ def _heading(captions: Sequence[str], before: Heading, program: Program) -> Head
         ]
         titles = named[-program.n_titles :] or titles
     if not titles:
-        return before._replace(at={**before.at, **at} if at else before.at)
-    return Heading(title=" ".join(titles), at=at)
+        return _Said(before.titles, {**before.at, **at})
+    return _Said([*before.titles[: -len(titles)], *titles], at)
 
 
 def headings(lines: Sequence[Line], blocks: Sequence[Block], program: Program) -> Iterator[Heading]:
     """One for each block, in the order of their tops. One with no title has that of the last."""
-    before, plate, seen = Heading(), "", 0
+    before, plate, seen = _Said([], {}), "", 0
     for place, block in enumerate(blocks):
         for line in lines[seen : block.top] if program.plate else ():
             if found := re.search(program.plate, line.text):
@@ -52,5 +58,5 @@ def headings(lines: Sequence[Line], blocks: Sequence[Block], program: Program) -
         right = min((own.left for own in beside if own.left > block.left), default=None)
         floor = max((own.bottom for own in near if own.bottom <= block.top), default=0)
         texts = ("\t".join(filter(None, own.cells[left:right])) for own in lines[floor : block.top])
-        before = _heading(list(filter(None, texts)), before, program)
-        yield before._replace(plate=plate)
+        before = _said(list(filter(None, texts)), before, program)
+        yield Heading(plate, " ".join(before.titles), before.at)

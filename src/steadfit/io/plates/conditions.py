@@ -11,7 +11,7 @@ TIME, WAVELENGTH, COUNTER, TEMPERATURE, OTHER = "Time", "Wavelength", "Cycle", "
 _UNIT = r" ?(?:[\[(].*)?"
 _KINDS = {
     TIME: rf"(?i:((avg\.|average|meas\w*\.?|elapsed|kinetic) ?)?(times?|zeit|temps|tiempo)){_UNIT}",
-    WAVELENGTH: rf"(?i:(?:e[xm]\w*\.? )?(?:wavel(?:\.|ength)?|wellenlänge)){_UNIT}",
+    WAVELENGTH: rf"(?i:(e[xm]\w*\.? |\w+:)?(wavel(\.|ength)?|wellenlänge) ?(e[xm]\w*)?){_UNIT}",
     COUNTER: r"(?i:(?:cycle|zyklus|kinetic read)\b.{0,8}|reading|(?:plate ?)?repeat|iteration)",
     TEMPERATURE: r"(?:(?i:temp(?:\.|erat| ?[\[(]|$))|T[^\w\s]|T[Âº]).*",
     OTHER: r"(?i:(?:c?o2|humidity)\b.*)",
@@ -27,7 +27,10 @@ _DEGREES = rf"({_NUMBER}) ?[^\w\s]{{1,2}}C\b"
 _DATE = re.compile(r"\d{1,4}([-/.])\d\d?\1\d{2,4}|\b(?:19|20)\d\d:|(?i:\b(?:start|end|date)\b)")
 # Each has the value as its last group. What they match is no part of a read's name.
 _IN_CAPTIONS = [
-    (COUNTER, r"(?i:cycle|zyklus|iteration|kinetic read|read#|(?:plate)?repeat:):?[ \t]*(\d+)\b"),
+    (
+        COUNTER,
+        r"(?i:cycle|zyklus|iteration|kinetic read|reading|read#|(?:plate)?repeat:):?[ \t]*(\d+)\b",
+    ),
     (COUNTER, r"Time (\d+)(?= \()"),
     (TIME, rf"(?:\b(?i:time|zeit|t)[ \t]*[:=\t][ \t]*)?(?<![\w.:])({_SPAN}|{_CLOCK})"),
     (TIME, rf"\b(?i:time|zeit|t)( ?[\[(]\w+[\])])?[ \t]*[:=\t ][ \t]*({_NUMBER})(?![\w:.])"),

@@ -18,7 +18,7 @@ from steadfit.io.plates.conditions import COUNTER, TIME, conditions_in
 from steadfit.io.plates.grids import grids_in
 from steadfit.io.plates.lists import lists_in, with_wells_joined
 from steadfit.io.plates.marks import mark_of, with_points
-from steadfit.io.plates.programs import PROGRAMS, UNKNOWN
+from steadfit.io.plates.programs import UNKNOWN, program_of
 from steadfit.io.plates.series import Pass, Run, columns_of, runs_of
 from steadfit.io.plates.sheet import Block, Line, Program, are_readings
 from steadfit.io.rows import Row
@@ -85,7 +85,7 @@ def _blocks(export: Export, lines: list[Line], program: Program, notes: list[str
             raise
         lists = []  # the reader of plain tables has its own say
     if program is UNKNOWN:
-        lists = list(filter(_is_endpoint_list, lists))
+        lists = [block for block in lists if _is_endpoint_list(block) or _runs_along_rows(block)]
     return sorted(grids + lists, key=lambda block: (block.top, block.left))
 
 
@@ -103,6 +103,14 @@ def _is_endpoint_list(block: Block) -> bool:
     )
 
 
+def _runs_along_rows(block: Block) -> bool:
+    """A row for each well, below a row of times."""
+    reads = block.reads
+    count = len(reads[0].cells) if reads and all(map(well_of, reads[0].cells)) else 0
+    is_timed = len({tuple(read.at.items()) for read in reads}) > 2
+    return is_timed and count > max(5, (block.bottom - block.top) / 2) and not reads[0].line
+
+
 def _are_filters(keys: Sequence[tuple[str, str]]) -> bool:
     return all(re.fullmatch(r"[A-Za-z][A-Za-z _]*\d{3} ?(nm)?", label) for _, label in keys)
 
@@ -115,7 +123,7 @@ def _role(name: str, label: str, program: Program) -> str:
 
 
 def _name(title: str, label: str, program: Program) -> str:
-    """Gen5 labels each read in full, so that its titles add nothing but for a layout."""
+    """Where a read is labelled in full, a title adds nothing, unless it marks a layout."""
     is_idle = title in label or (label and program.labels_all and title != "Layout")
     return label if is_idle else f"{title} {label}".strip()
 
@@ -231,7 +239,7 @@ def plates_in(export: Export, options: ReadOptions, program: Program | None = No
 
     `program` is that of a workbook's earlier sheet.
     """
-    program = next((own for own in PROGRAMS if own.recognizes(export)), program or UNKNOWN)
+    program = program_of(export) or program or UNKNOWN
     is_known = program is not UNKNOWN
     separator = (
         _separators(export, options)[0] if is_known else _separator_of_plates(export, options)

@@ -16,7 +16,9 @@ from steadfit.io.plates.conditions import (
 from steadfit.io.plates.sheet import Block, Line, Read, are_readings
 from steadfit.io.wells import NAMES_WELLS, fit_a_plate, plate_column, row_name, well_of
 
-_WITH_SAMPLE = re.compile(r".{1,80}\((\w{2,4})\)|(\w{2,4}) \(.{1,80}\)")  # Un0001 (A01)
+_WITH_SAMPLE = re.compile(
+    r".{1,80}\((?:\d+,)?(\w{2,4})\)|(\w{2,4}) \(.{1,80}\)"
+)  # Un0001 (A01), 1(1,A1)
 _ROW, _COLUMN = re.compile(r"(?i)(well[ _]?)?row"), re.compile(r"(?i)(well[ _]?)?col(umn)?")
 _NAMES_PLATE = re.compile(r"(?i)plate([ _]?(id|name|n[or]\.?|number|#))?|barcode")
 _NAMES_READ = re.compile(r"(?i)label|read|channel|detector|meas\w*info")
@@ -26,7 +28,7 @@ _NO_READINGS = re.compile(
     r".*height|.*temperature.*)"
 )
 _AXES = (TIME, WAVELENGTH, COUNTER)
-_MOST_HEADINGS = 6
+_MOST_HEADINGS, _MOST_UNNAMED = 6, 8
 
 _Cells = Sequence[str]
 
@@ -100,7 +102,7 @@ class _Columns(NamedTuple):
     """The places of a listing's columns, by what they hold."""
 
     readings: list[int]
-    conditions: dict[str, int]  # which say for each well when it was read, by their titles
+    conditions: dict[int, str]  # the titles of those that say for each well when it was read
     plates: list[int]
     labels: list[int]
 
@@ -112,8 +114,8 @@ def _columns(listing: _Listing) -> _Columns:
         if k == listing.place:
             continue
         if title := next(filter(kind_of_title, titles), ""):
-            if any(cells) and not listing.lines:
-                found.conditions.setdefault(title, k)
+            if are_readings(cells) and not listing.lines:
+                found.conditions[k] = title
         elif any(map(_NAMES_PLATE.fullmatch, titles)):
             found.plates.append(k)
         elif any(map(_NAMES_READ.fullmatch, titles)) and not are_readings(cells):
@@ -137,10 +139,17 @@ def _passes(listing: _Listing, columns: _Columns) -> dict[tuple[str, str, int], 
     return passes
 
 
+def _conditions_of(place: int, columns: _Columns, varying: Collection[int]) -> list[int]:
+    """Of several times or wavelengths, a reading has one that varies, and the nearest before it."""
+    ranked = sorted(columns.conditions, key=lambda k: (k in varying, k < place, -abs(k - place)))
+    return sorted({kind_of_title(columns.conditions[k]): k for k in ranked}.values())
+
+
 def _reads(listing: _Listing) -> list[Read]:
     heads, body, place, lines = listing
     columns = _columns(listing)
-    others = sorted({*range(len(body[0]))} - {*columns.readings, *columns.conditions.values()})
+    others = sorted({*range(len(body[0]))} - {*columns.readings, *columns.conditions})
+    varying = {k for k in columns.conditions if any(row[k] != body[0][k] for row in body)}
     shared, naming = {}, []
     for head in heads:
         if title := _title_of(head, others) or kind_of_values([head[k] for k in columns.readings]):
@@ -148,12 +157,13 @@ def _reads(listing: _Listing) -> list[Read]:
         else:
             naming.append(head)
     labels, reads = _labels(naming, columns.readings, place), []
+    own = {k: _conditions_of(k, columns, varying) for k in columns.readings}
     for (plate, label, _), rows in _passes(listing, columns).items():
         wells = [_well_in(row[place]) or row[place] for row in rows]
         name = f"Plate {plate}" if re.match(r"\d{1,3}\b", plate) else plate
         for k in columns.readings:
             at = {title: head[k] for title, head in shared.items()}
-            at |= {title: rows[0][j] for title, j in columns.conditions.items()}
+            at |= {columns.conditions[j]: rows[0][j] for j in own[k]}
             cells = {well: row[k] for well, row in zip(wells, rows, strict=True)}
             line = lines[k] if lines else 0
             reads.append(Read(f"{label} {labels[k]}".strip(), cells, at, name, line))
@@ -202,6 +212,8 @@ def _down(export: Export, lines: Sequence[Line], first: int, floor: int) -> Bloc
     rows = [row for row in rows if not any(row is other for other in late)]
     if not rows:
         return None
+    if not heads and width - place > _MOST_UNNAMED:  # then they are the reads of a kinetic run
+        heads = [[""] * place + [COUNTER, *map(str, range(1, width - place))]]
     return Block("list", top, end, 0, width, _reads(_Listing([*heads, *late], rows, place)))
 
 

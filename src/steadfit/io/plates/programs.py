@@ -2,7 +2,7 @@
 
 import itertools
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 from steadfit.io.instruments.export import Export, is_value, marked_by
 from steadfit.io.plates import softmax
@@ -18,10 +18,11 @@ _TECAN = (
     r"|Cycle Nr\.(?:[\t,;]Time \[m?s\]|[\t,;]1\b.*\nTime \[m?s\]))"
 )
 _MARS = r'(?m)^[\t,;]?"?(?:Test [Nn]ame: |Testname: |Test ID: |Well[ \n]Row"?[\t,;])'
-_SKANIT = r'\A[\s,;]*"?(?:Measurement results|Raw data[\s,;]*\d{4}-)|\.skax'
+_SKANIT = r'\A[\s,;]*"?(?:Measurement results|Raw data[\s,;]*\d{4}-)|\.skax|SkanIt Software'
 _MAGELLAN = r"(?m)Well positions|^\"?Date of measurement: .*Time of measurement"
 _MAGELLAN_CYCLE = re.compile(r".*\d / (\d+ sec) / (\S+ ?.C)")
 _SHORT_NUMBER = 15  # characters
+_LARGEST = max(SHAPES.values())
 
 
 def _picture(lines: Sequence[Line], left: int, width: int, heading: Heading | None) -> list[Line]:
@@ -37,52 +38,80 @@ def _record(lines: Sequence[Line], index: int) -> dict[str, str]:
     return {name: text.strip('="') for name, text in zip(lines[index].cells, below, strict=False)}
 
 
+def _envision_heading(record: Mapping[str, str], has_repeats: bool) -> Heading:
+    title = record.get("Formula", "").partition(" = ")[0] or record.get("Label", "")
+    return Heading(
+        f"Plate {record.get('Plate', '')}",
+        f"{title} channel 2" if record.get("Measinfo", "").startswith("De=2nd") else title,
+        {"Repeat": record.get("Repeat", "")} if has_repeats else {},
+        "Formula" not in record,
+    )
+
+
+def _is_bare(line: Line) -> bool:
+    return all(map(is_reading, filter(None, line.cells)))
+
+
+def _past_background(body: list[Line]) -> list[Line]:
+    """From the first line of the readings on, which is empty if the plate's first row is."""
+    top = next((k + 1 for k, line in enumerate(body) if not line.cells), 0)
+    said = next((k for k in range(top, len(body)) if body[k].cells), top)
+    if "ackground information" in "".join(line.cell(0) for line in body[said : said + 1]):
+        top = next((k + 1 for k in range(said, len(body)) if not body[k].cells), len(body))
+    return body[top:]
+
+
 def _envision(export: Export, lines: list[Line], notes: list[str]) -> list[Line]:
-    """A record describes each picture, which may have no numbers or letters."""
+    """A record describes each plate, whose picture may have no numbers or letters."""
     starts = [k for k, line in enumerate(lines[:-1]) if line.cell(0) == "Plate information"]
-    end = next((k for k, n in enumerate(lines) if n.cell(0) == "Basic assay information"), 0)
+    end = next((k for k, line in enumerate(lines) if line.cell(0) == "Basic assay information"), 0)
     records = [_record(lines, start + 1) for start in starts]
     has_repeats = len({record.get("Repeat") for record in records}) > 1
-    stated = next((n.cells[-1] for n in lines if n.cell(0) == "Number of rows"), "")
-    found = lines[: starts[0]] if starts else lines
-    for record, (start, stop) in zip(
-        records, itertools.pairwise([*starts, len(lines)]), strict=True
-    ):
-        body = lines[start + 3 : end if start < end < stop else stop]
-        top = next((k + 1 for k, line in enumerate(body) if not line.cells), 0)
-        if body[top : top + 1] and body[top].cell(0) == "Background information":
-            top = next((k + 1 for k in range(top, len(body)) if not body[k].cells), len(body))
-        body = body[top:]
-        detector = re.match(r"De=(2nd)", record.get("Measinfo", ""))
-        title = record.get("Formula", "").partition(" = ")[0] or record.get("Label", "")
-        heading = Heading(
-            f"Plate {record.get('Plate', '')}",
-            f"{title} channel 2" if detector else title,
-            {"Repeat": record.get("Repeat", "")} if has_repeats else {},
-            "Formula" not in record,
-        )
-        first = next((k for k, line in enumerate(body) if line.cells), None)
-        if first is None:
+    found = [] if starts else lines
+    for record, start, stop in zip(records, starts, [*starts[1:], len(lines)], strict=False):
+        body = _past_background(lines[start + 3 : end if start < end < stop else stop])
+        filled = [k for k, line in enumerate(body) if line.cells]
+        if not filled:
             raise export.damaged(f"no readings follow line {lines[start].number}")
-        if not all(map(is_reading, filter(None, body[first].cells))):
-            first += 1  # a caption
-        if any(re.fullmatch("[A-Z]{1,2}", line.cell(0)) for line in body[first : first + 3]):
-            found += [body[first]._replace(heading=heading), *body[first + 1 :]]
-        elif all(
-            map(is_reading, filter(None, "".join(n.text for n in body[first:][:1]).split("\t")))
-        ):
-            rows = list(
-                itertools.takewhile(lambda n: is_reading(n.text.partition("\t")[0] or "0"), body)
-            )
-            height = max((k + 1 for k, line in enumerate(rows) if line.cells), default=0)
-            width = max((len(line.cells) for line in rows), default=0)
-            most = int(stated) if stated.isdecimal() else max(SHAPES.values())[0]
-            if not 0 < height <= most or width > 48:
-                raise export.damaged(f"the readings below line {lines[start].number} fit no plate")
-            found += _picture(rows[:height], 0, width, heading)
-        else:
-            found += body
+        heading, first = _envision_heading(record, has_repeats), filled[0]
+        if len(body[first].cells) == 1 and not _is_bare(body[first]):  # a caption
+            body, first = body[first + 1 :], 0
+        if not body or not all(map(_is_bare, body[first : first + 2])):
+            found += [line._replace(heading=heading) for line in body[first : first + 1]]
+            found += body[first + 1 :]
+            continue
+        rows = list(itertools.takewhile(_is_bare, body))
+        height = max((k + 1 for k, line in enumerate(rows) if line.cells), default=0)
+        width = max(len(line.cells) for line in rows)
+        if not 0 < height <= _LARGEST[0] or width > _LARGEST[1]:
+            raise export.damaged(f"the readings below line {lines[start].number} fit no plate")
+        found += _picture(rows[:height], 0, width, heading)
     return found
+
+
+def _gen5(export: Export, lines: list[Line], notes: list[str]) -> list[Line]:
+    """Among commas, a label such as GFP:485,530 falls in two."""
+    if "\t" in export.head:
+        return lines
+    pairs = {*re.findall(r'Excitation: (\S+?),[ "]*Emission: ([\d/]+)', export.head)}
+    pairs |= {*re.findall(r",T\W{1,3} .*?([\d/]{3,7}),([\d/]{3,7}),[A-Z]", export.text)}
+    found = []
+    for line in lines:
+        cells = list(line.cells)
+        for k in sorted({0, 1, 2, len(cells) - 2} & {*range(len(cells) - 1)}, reverse=True):
+            is_label = len(cells) == 2 or not is_value(cells[k])
+            if is_label and any(
+                cells[k].endswith(a) and cells[k + 1].startswith(b) for a, b in pairs
+            ):
+                cells[k : k + 2] = [f"{cells[k]},{cells[k + 1]}"]
+        found.append(line._replace(cells=cells))
+    return found
+
+
+def _victor(export: Export, lines: list[Line], notes: list[str]) -> list[Line]:
+    """The pictures below the list only repeat it, and without the times."""
+    is_listed = [line.cells[:3] == ["Plate", "Repeat", "Well"] for line in lines[:1]]
+    return list(itertools.takewhile(lambda line: line.cells, lines)) if any(is_listed) else []
 
 
 def _kaleido(export: Export, lines: list[Line], notes: list[str]) -> list[Line]:
@@ -151,7 +180,7 @@ def _multiskan(export: Export, lines: list[Line], notes: list[str]) -> list[Line
             if text.count("\t") != width:
                 raise export.damaged(f"line {line.number} does not have {width} cells")
             rows.append(Line(line.number, [cell.strip() for cell in text.split("\t")]))
-        found += _picture(rows[: max(SHAPES.values())[0]], 1, width, None)
+        found += _picture(rows[: _LARGEST[0]], 1, width, None)
     return found
 
 
@@ -198,9 +227,16 @@ PROGRAMS = [
         plate=r"^Plate Number\t(.*)",
         raw=r"(^|:)(\d{3,4}(/\d+)?(,\d{3}(/\d+)?)?|Lum\S*|Alpha|.*Spectrum)( \[\w+\])?$",
         labels_all=True,
+        labelled=_gen5,
     ),
     Program("Tecan", marked_by(_TECAN), title=r"^(?:Label: |Name\t)(.+)", labelled=_tecan),
-    Program("BMG MARS", marked_by(_MARS), plate=r"^ID1: ?([^\t]+)", raw=r"^(\d+\. )?Raw Data|^$"),
+    Program(
+        "BMG MARS",
+        marked_by(_MARS),
+        plate=r"^ID1: ?([^\t]+)",
+        raw=r"^(\d+\. )?Raw Data|^$",
+        labels_all=True,
+    ),
     Program(
         "EnVision",
         marked_by(r'(?m)^"?Plate information[ "\t,;]*\n"?Plate"?[\t,;]'),
@@ -214,15 +250,23 @@ PROGRAMS = [
         n_titles=2,
         labelled=_kaleido,
     ),
-    Program("Wallac Victor", marked_by(r"\APlate[\t,;]Repeat[\t,;]Well[\t,;]Type[\t,;]")),
+    Program(
+        "Wallac Victor",
+        marked_by(r"\APlate[\t,;]Repeat[\t,;]Well[\t,;]Type[\t,;]"),
+        labelled=_victor,
+    ),
     Program(
         "Thermo SkanIt",
         marked_by(_SKANIT),
-        raw=r"(?i)\b(abs|raw|rlu|rfu|absorbance|fluorescence|luminescence)\b",
+        raw=r"(?i)\b(abs|raw|rlu|rfu|absorbance|fluorescence|luminescence|\w+metric\d)\b",
         n_titles=2,
         labelled=_skanit,
     ),
-    Program("Thermo Multiskan", marked_by(r"\A\s*Results of \w+\d", "Plate:"), labelled=_multiskan),
+    Program("Thermo Multiskan", marked_by(r"\A\s*Results of \w+metric\d"), labelled=_multiskan),
     Program("Tecan Magellan", _is_magellan, labelled=_magellan),
 ]
 UNKNOWN = Program("", lambda export: True)
+
+
+def program_of(export: Export) -> Program | None:
+    return next((program for program in PROGRAMS if program.recognizes(export)), None)

@@ -46,7 +46,7 @@ class Pass(NamedTuple):
 
     @property
     def is_empty(self) -> bool:
-        return not any(self.cells.values())
+        return not any(cell.strip("?") for cell in self.cells.values())
 
 
 class Run(NamedTuple):
@@ -144,9 +144,9 @@ def _times(texts: list[str], title: str, options: ReadOptions, notes: list[str])
 def columns_of(run: Run, options: ReadOptions, notes: list[str]) -> list[Column]:
     """x first, then the other conditions, then the wells."""
     passes, title = run.passes, run.passes[0].title_of(run.axis)
-    texts = ["" if own.is_empty and run.axis == TIME else own.at.get(title, "") for own in passes]
+    texts, is_idle = [own.at.get(title, "") for own in passes], [own.is_empty for own in passes]
     if run.axis == TIME:
-        filled = [k for k, own in enumerate(passes) if not own.is_empty]
+        filled = [k for k, idle in enumerate(is_idle) if not idle]
         x = _times([texts[k] for k in filled], title, options, notes)
         placed = dict(zip(filled, x.texts, strict=True))
         columns = [x._replace(texts=[placed.get(k, "") for k in range(len(passes))])]
@@ -164,6 +164,9 @@ def columns_of(run: Run, options: ReadOptions, notes: list[str]) -> list[Column]
         if kind == run.axis == TIME:
             notes.append("Of several times, x is the first. The others are auxiliary.")
     for well in dict.fromkeys(well for own in passes for well in own.cells):
-        cells = [own.cells.get(well, "") for own in passes]
+        cells = [
+            "" if idle else own.cells.get(well, "")
+            for own, idle in zip(passes, is_idle, strict=True)
+        ]
         columns.append(Column(well, cells, is_auxiliary=bool(_AUXILIARY.match(well))))
     return columns
