@@ -155,13 +155,15 @@ def _spectrum_among_results(raw: Table, read: Table, titles: Mapping[str, str]) 
     if len(titles) < _FEWEST_OF_A_SPECTRUM or len(raw.cells) < 3:
         return None
 
+    numeric = set(raw.numeric_names())
+
     def stem(name: str) -> object:
         found = _IN_A_NAME.fullmatch(titles[name])
-        return (found[1], found[4]) if found else is_number(titles[name])
+        return name in numeric and ((found[1], found[4]) if found else is_number(titles[name]))
 
     run = max((list(own) for key, own in groupby(titles, stem) if key), key=len, default=[])
     x = {n: found[2] if (found := _IN_A_NAME.fullmatch(titles[n])) else titles[n] for n in run}
-    n_texts = len(raw.columns) - len(raw.numeric_names())
+    n_texts = len(raw.columns) - len(numeric)
     is_spectrum = len(x) >= _FEWEST_OF_A_SPECTRUM and is_ordered(_roughly(list(x.values())))
     first = next((n for n in read.numeric_names() if n not in read.auxiliary), "")
     is_series = first not in x and AXIS.match(first) and is_chosen(read.columns[first])
