@@ -3,7 +3,7 @@
 import contextlib
 import math
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -100,6 +100,24 @@ def matching_rows(table: Table, column: str, wanted: list[str], flag: str) -> Ma
             )
         chosen |= found
     return chosen
+
+
+def passed_over(table: Table, where: Mapping[str, list[str]] | None) -> list[str]:
+    """Notes on the labels that --where leaves out, though they look like one that it takes."""
+    notes = []
+    for name, wanted in (where or {}).items():
+        if (column := table.require(name, "--where")) in table.cells:
+            places, texts, _ = _labels(table, column)
+            taken = {
+                texts[k] for k in np.unique(places[matching_rows(table, column, wanted, "--where")])
+            }
+            alike = {text for some in look_alikes(texts) if taken & set(some) for text in some}
+            if others := listing(map(repr, sorted(alike - taken)), 6):
+                notes.append(
+                    f"--where {column} leaves out {others}, which it would take but for case or "
+                    "spaces. If they mean the same, spell them alike."
+                )
+    return notes
 
 
 class Group(NamedTuple):

@@ -16,7 +16,7 @@ from steadfit.core.rows import cells_in
 from steadfit.data.binding import Binding
 from steadfit.data.curves import LARGEST_RESPONSE, Curves, Mask
 from steadfit.data.exclusions import left_out
-from steadfit.data.labels import matching_rows
+from steadfit.data.labels import matching_rows, passed_over
 from steadfit.data.options import DataOptions
 from steadfit.data.trials import Counts
 from steadfit.formula.graph import Node, evaluate
@@ -218,6 +218,7 @@ def points_for(table: Table, binding: Binding, options: DataOptions) -> Points:
     skipped = chosen & ~usable
     findings: tuple[Finding, ...] = (_skipped(table, binding, skipped),) if skipped.any() else ()
     findings += _earlier_doubts(table, rows)
+    findings += tuple(Finding("file-note", note) for note in passed_over(table, options.where))
     weight = None if weight is None else weight[rows]
     curve = Curves(x[:, rows], y[rows], weight, rows, x)
     return Points(predictors, curve, options.shaped(noise), findings)

@@ -16,7 +16,7 @@ from steadfit.data.exclusions import (
     in_lines,
     with_cells_spelled,
 )
-from steadfit.data.labels import groups_in
+from steadfit.data.labels import groups_in, passed_over
 from steadfit.data.options import DataOptions
 from steadfit.data.points import chosen_rows, columns_aside, columns_named
 from steadfit.data.replicates import Replicates
@@ -71,6 +71,7 @@ def split_by(
     whole_rows = replace(for_curve(options, ()), range=None)
     rows = np.flatnonzero(chosen_rows(table, np.zeros(table.n_rows), whole_rows))
     groups, notes = groups_in(table, by, rows)
+    notes += passed_over(table, options.where)
     whole, prefix = table.remarked(*notes), f"{table.name}: " if table.name else ""
     parts = [
         (whole.only(group.rows)._replace(name=prefix + group.title), group.labels)

@@ -148,7 +148,8 @@ def _with_unit_columns(table: Table) -> Table:
         about = _NAMES_UNITS.fullmatch(column[:80])
         if np.isfinite(table.columns[column]).any() or not (about or any(map(is_unit, cells[:5]))):
             continue
-        if not about and not all(is_unit(cell) or is_gap(cell) for cell in filter(None, cells)):
+        runs = (cell for cell, _ in itertools.groupby(cells) if cell)
+        if not about and not all(is_unit(cell) or is_gap(cell) for cell in runs):
             continue
         units = _as_units(cells) if about else ["" if is_gap(cell) else cell for cell in cells]
         given = sorted(set(units) - {""})

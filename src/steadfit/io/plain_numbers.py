@@ -25,7 +25,7 @@ from steadfit.io.rows import VALUE, WORD, Row, rows_in
 from steadfit.io.table import Table, has_codes
 
 _WORTH_COMPILING = 1_000_000  # bytes
-_BLOCK = 2**19  # bytes
+_BLOCK = 2**20  # bytes
 
 _NEIGHBOURS = 6  # a header, a caption or a footer is judged by no more rows than these
 _FOR_THE_DECODER = re.compile("[\r\0\x1a]")
@@ -95,7 +95,7 @@ def _with_labels(scan: Scan, words: Ints, columns: Sequence[int]) -> Scan:
     for j in columns:
         scan.columns[j, is_odd] = 0
         numbers = scan.columns[j].astype(np.int64)
-        slots = np.zeros(2 ** (len(numbers).bit_length() + 1), np.int64)
+        slots = np.zeros(2 ** (5 * len(numbers) // 4).bit_length(), np.int64)
         firsts = np.empty_like(numbers)
         count = scanner.number_labels(words, numbers, len(numbers), slots, len(slots), firsts)
         cells = (scan.text[k >> 8 : (k >> 8) + (k & 255)] for k in firsts[:count].tolist())

@@ -141,6 +141,8 @@ def separator_of(text: str, decimal: str | None) -> str:
     @functools.cache
     def head(separator: str) -> list[Row]:
         try:
+            if separator != " " and separator not in text:  # then one row tells all
+                return list(itertools.islice(rows_in(text, separator), 1))
             return first_few(rows_in(text, separator))
         except csv.Error:
             return []
@@ -154,6 +156,8 @@ def separator_of(text: str, decimal: str | None) -> str:
         # Tabs count as spaces too, but an empty cell between two of them would then be lost.
         if not rows or (separator == " " and usual_values("\t") >= max(usual_values(" "), 1)):
             return -1.0
+        if not any(row.cells[1:] for row in rows):
+            return 0.0
         # Splitting "1,5;2,5" at commas gives numbers too, but leaves a separator inside a cell.
         earlier = _LEFT_INSIDE[: _SEPARATORS.index(separator)]
         if separator == " ":

@@ -107,7 +107,7 @@ class Table(NamedTuple):
         return [
             name
             for name, values in self.columns.items()
-            if (count := np.isfinite(values).sum()) and count > len(self.words(name))
+            if (count := np.count_nonzero(np.isfinite(values))) and count > len(self.words(name))
         ]
 
     def curve_names(self) -> list[str]:
