@@ -90,7 +90,12 @@ def test_the_columns_of_a_calibration(given):
 
 @pytest.mark.parametrize(
     "labels",
-    [["001", "01", "1"], ["12345678901234567", "12345678901234568"], ["3A5", "2E10", "1D4"]],
+    [
+        ["001", "01", "1"],
+        ["001", "002", "control"],
+        ["12345678901234567", "12345678901234568"],
+        ["3A5", "2E10", "1D4"],
+    ],
 )
 def test_labels_of_digits_stay_text(given, labels):
     data = given(long_table(labels))

@@ -275,6 +275,13 @@ def _report_begins(rows: Sequence[Row], end: int, shape: Shape) -> int:
     return end
 
 
+def _end_a_group(rows: Sequence[Row], shape: Shape) -> bool:
+    """Two rows of readings with one label, in a column whose other labels are numbers."""
+    labels = {"".join(row.cells[shape.key :][:1]) for row in rows}
+    are_full = all(row.n_values >= max(2, shape.usual - 1) and not row.is_comment for row in rows)
+    return len(rows) == 2 and len(labels) == 1 and are_full and not SUMMARY.fullmatch(min(labels))
+
+
 def parts_of(rows: list[Row], shape: Shape, width: int) -> tuple[list[Row], list[Row], list[Row]]:
     """The rows below a header: the table's own, its footer, and those of further tables."""
     others = (i for i in range(1, len(rows)) if _begins_a_table(rows, i, shape))
@@ -282,6 +289,8 @@ def parts_of(rows: list[Row], shape: Shape, width: int) -> tuple[list[Row], list
     last = _report_begins(rows, end, shape)
     for _ in range(_MOST_CAPTIONS):
         while last and not shape.holds_data(rows[last - 1], width):
+            if _end_a_group(rows[max(last - 2, 0) : last], shape):
+                break
             last -= 1
         if (caption := _results_begin(rows, last, shape)) == last:
             break

@@ -26,6 +26,7 @@ from steadfit.io.table import Table, has_codes
 
 _WORTH_COMPILING = 1_000_000  # bytes
 _BLOCK = 2**20  # bytes
+_PIECE = 1024  # labels
 
 _NEIGHBOURS = 6  # a header, a caption or a footer is judged by no more rows than these
 _FOR_THE_DECODER = re.compile("[\r\0\x1a]")
@@ -39,9 +40,23 @@ class Dialect(NamedTuple):
     labels: Sequence[int] = ()  # the columns whose text is kept
 
 
-class Labels(NamedTuple):
-    texts: list[str]  # each once
-    numbers: Ints  # for each line, the place of its text
+class Labels(Sequence[str]):
+    """A column's cells, as each row's place among `texts`."""
+
+    def __init__(self, texts: list[str], numbers: Ints) -> None:
+        self.texts, self.numbers = texts, numbers
+
+    def __len__(self) -> int:
+        return len(self.numbers)
+
+    def __getitem__(self, row: Any) -> Any:
+        if isinstance(row, slice):
+            return [self.texts[number] for number in self.numbers[row].tolist()]
+        return self.texts[self.numbers[row]]
+
+    def __iter__(self) -> Iterator[str]:
+        pieces = (self[start : start + _PIECE] for start in range(0, len(self), _PIECE))
+        return itertools.chain.from_iterable(pieces)
 
 
 class Scan(NamedTuple):
@@ -232,10 +247,9 @@ class Excerpt(NamedTuple):
             column[places] = values
             columns[name] = column[kept]
             if j in self.scan.labels:
-                texts, numbers = self.scan.labels[j]
-                own = np.array(texts, object)[numbers]
-                own[places] = part.texts(name)
-                cells[name] = own[kept].tolist()
+                own = self.scan.labels[j]
+                own.numbers[places] = len(own.texts) + np.arange(len(places))
+                cells[name] = Labels([*own.texts, *part.texts(name)], own.numbers[kept])
             elif name in part.cells:
                 cells[name] = _Texts(columns[name], dict(zip(rows, part.cells[name], strict=True)))
         return part._replace(columns=columns, cells=cells, lines=lines)

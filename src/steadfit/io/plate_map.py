@@ -10,6 +10,7 @@ from typing import NamedTuple
 from steadfit.core.errors import InputError, listing
 from steadfit.io.numbers import decimal_mark, is_number, parse_column
 from steadfit.io.rows import Row, rows_in
+from steadfit.io.table import has_codes
 from steadfit.io.text import decode, read_bytes, source_name
 from steadfit.io.units import factor
 from steadfit.io.wells import NAMES_WELLS, Well, plate_column, well_name, well_of, wells_in
@@ -148,7 +149,8 @@ def _values(
         for k, entry in enumerate(entries)
         if (amount := _AMOUNT.fullmatch(entry.text)) and is_number(amount[1])
     }
-    if column.lower() in ("sample", "name", "id", "blank") or 2 * len(found) <= len(entries):
+    are_names = column.lower() in ("sample", "name", "id", "blank")
+    if are_names or has_codes(entry.text for entry in entries) or 2 * len(found) <= len(entries):
         return texts, []
     numbers = [amount[1] for amount in found.values()]
     units = Counter(amount[2] for amount in found.values() if amount[2])

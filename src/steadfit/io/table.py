@@ -1,6 +1,7 @@
 """A table of named columns, from a file or from Python."""
 
 import datetime
+import math
 import re
 from collections import Counter
 from collections.abc import Collection, Iterable, Mapping, Sequence
@@ -104,11 +105,14 @@ class Table(NamedTuple):
 
     def numeric_names(self) -> list[str]:
         """The columns that hold more numbers than text."""
-        return [
-            name
-            for name, values in self.columns.items()
-            if (count := np.count_nonzero(np.isfinite(values))) and count > len(self.words(name))
-        ]
+        return list(filter(self._is_numeric, self.columns))
+
+    def _is_numeric(self, name: str) -> bool:
+        values = self.columns[name]
+        if name not in self.cells and len(values) and math.isfinite(values[0]):
+            return True
+        count = np.count_nonzero(np.isfinite(values))
+        return bool(count and count > len(self.words(name)))
 
     def curve_names(self) -> list[str]:
         """With the columns of numbers, the empty ones of the same series, such as a failed well."""
