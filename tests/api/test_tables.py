@@ -103,3 +103,17 @@ def test_a_curve_is_given_at_the_rows_of_any_data_frame(frame):
         result.predict(frame({"time": np.array(["2020-01-01"], "datetime64[s]")}))
     with pytest.raises(sf.InputError, match="column 'time'"):
         result.predict(frame({"other": [1.0]}))
+
+
+def test_a_long_table_that_lacks_rows_is_fitted_as_its_columns_with_gaps(monkeypatch):
+    monkeypatch.setattr("steadfit.tools.fit.table_fits._WORTH_A_LOOP", 1)
+    random, t = np.random.default_rng(0), np.repeat(np.arange(12.0), 2)
+    y = 2 * np.exp(-0.3 * t) + random.normal(0, 0.02, (6, 24))
+    y[random.random(y.shape) < 0.15] = np.nan
+    y[2, 7] = 3.0
+    wide = pd.DataFrame({"t": t} | dict(zip("abcdef", y, strict=True)))
+    long = wide.melt("t", var_name="well", value_name="y").dropna()
+    apart, stacked = sf.fit_many("exp1", data=wide), sf.fit_many("exp1", data=long, by="well")
+    assert type(stacked.fits) is type(apart.fits)
+    assert stacked.values["k1"] == pytest.approx(apart.values["k1"], rel=1e-6)
+    assert long.y.iloc[stacked["c"].outliers].tolist() == [3.0]

@@ -1,10 +1,12 @@
 """The fit of all curves in some tables. The command, the app and `fit_many` all come here."""
 
+from collections import Counter
 from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
 
+from steadfit.core.native import Floats, Ints
 from steadfit.core.threads import Progress, in_threads, unwatched
 from steadfit.data.binding import ModelLike
 from steadfit.data.plates import PlateOptions, plate_curves
@@ -35,27 +37,53 @@ from steadfit.tools.fit.setup import Prepared, Setup, told_apart
 
 _WORTH_A_LOOP = 500  # curves: fewer are done before the loop's own kernels could compile
 _MOST_IN_A_TASK = 16
+_MOST_PADDING = 2  # times the longest curve
 
 
 def _likeness(setup: Setup, problem: Problem) -> tuple[Any, ...]:
-    arrays = problem.curves.given_x, problem.start, problem.lower, problem.upper
+    arrays = problem.start, problem.lower, problem.upper
     settings = problem.model, problem.noise, problem.curves.unit == 1, setup.fixed, setup.derived
     return *settings, *(array.tobytes() for array in arrays)
+
+
+def _common_x(each: Sequence[Floats]) -> tuple[Floats, list[Ints]] | None:
+    """The x of all curves, and each one's rows in it. None unless they have most in common.
+
+    A long table lacks the rows where a table of columns has gaps.
+    """
+    most = _MOST_PADDING * max(x.shape[1] for x in each)
+    known: dict[tuple[tuple[float, ...], int], int] = {}  # by x, and the count of replicates
+    places: dict[bytes, Ints] = {}
+    for x in each:
+        if (key := x.tobytes()) not in places:
+            seen: Counter[tuple[float, ...]] = Counter()
+            places[key] = np.empty(x.shape[1], np.int64)
+            for row, point in enumerate(map(tuple, np.where(np.isfinite(x), x, np.inf).T.tolist())):
+                seen[point] += 1
+                places[key][row] = known.setdefault((point, seen[point]), len(known))
+            if len(known) > most:
+                return None
+    return np.array([point for point, _ in known]).T, [places[x.tobytes()] for x in each]
 
 
 def _on_one_grid(curves: Prepared) -> tuple[Source, list[Any]] | None:
     """The curves as arrays for the compiled loop, if they are many and differ only in y."""
     setup, first = curves[0]
-    likeness, x = _likeness(setup, first), first.curves.given_x
+    likeness = _likeness(setup, first)
     if len(curves) < _WORTH_A_LOOP or any(_likeness(*curve) != likeness for curve in curves):
         return None
+    if (common := _common_x([problem.curves.given_x for _, problem in curves])) is None:
+        return None
+    x, places = common
     y, weight = np.full((2, len(curves), x.shape[1]), np.nan)
     for c, (_, problem) in enumerate(curves):
-        own = problem.curves
-        y[c, own.rows], weight[c, own.rows] = own.y, own.weights()
+        own, at = problem.curves, places[c][problem.curves.rows]
+        y[c, at], weight[c, at] = own.y, own.weights()
     rows = np.flatnonzero(np.isfinite(y).any(axis=0)).astype(np.int64)
     rows = rows[np.lexsort(x[::-1, rows])]
-    grid = first.curves._replace(x=x[:, rows], y=np.ones(len(rows)), weight=None, rows=rows)
+    grid = first.curves._replace(
+        x=x[:, rows], y=np.ones(len(rows)), weight=None, rows=rows, given_x=x
+    )
     source = Source(setup._replace(findings=()), first._replace(curves=grid))
     if not source.loop.is_compiled or first.curves.unit != 1 or len(rows) <= len(first.start):
         return None
