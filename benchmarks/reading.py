@@ -66,7 +66,7 @@ def speeds(path):
     yield speed(path, "clean", million)
     yield speed(path, "clean", million, 17)
     yield speed(path, "clean", numbers(10**6, 10))
-    yield speed(path, "with a footer", million, footer="End of data")
+    yield speed(path, "with a footer", numbers(10**5), footer="End of data")
     windows = {"lineterminator": "\r\n", "encoding": "utf-8-sig"}
     yield speed(path, "CRLF, a BOM and λ", numbers(10**6, name="λ (nm)"), **windows)
     yield speed(path, "100 labels", curves(100, 10**4)[1])

@@ -269,6 +269,7 @@ def _report_begins(rows: Sequence[Row], end: int, shape: Shape) -> int:
     first, run, n_wordy = end, 0, 0
     for i in range(end - 1, max(end - _LONGEST_REPORT, 0) - 1, -1):
         is_wordy = rows[i].kinds.strip()[:1] == WORD or not rows[i].n_values
+        is_wordy = is_wordy and not _end_a_group(rows[max(i - 1, 0) : i + 1], shape)
         first, run, n_wordy = (i, 0, n_wordy + 1) if is_wordy else (first, run + 1, n_wordy)
         if run == _RUN_OF_DATA:
             return first if n_wordy > max(4, 0.7 * (end - first)) else end
