@@ -6,18 +6,22 @@ from collections import Counter
 from collections.abc import Iterator, Sequence
 from itertools import pairwise
 from typing import NamedTuple
+from unicodedata import normalize
 
 from steadfit.core.errors import InputError, listing
+from steadfit.io.layout import SUMMARY
 from steadfit.io.numbers import decimal_mark, is_number, parse_column
 from steadfit.io.rows import Row, rows_in
 from steadfit.io.table import has_codes
 from steadfit.io.text import decode, read_bytes, source_name
-from steadfit.io.units import factor
-from steadfit.io.wells import NAMES_WELLS, Well, plate_column, well_name, well_of, wells_in
+from steadfit.io.units import factor, is_unit
+from steadfit.io.wells import NAMES_WELLS, Well, counts_in, well_name, well_of, wells_in
 from steadfit.io.workbook import Workbook, is_workbook
 
 _NOTHING = ("", "-", "empty", "unused")
-_AMOUNT = re.compile(r"([-+]?[\d.,]+(?:[eE][-+]?\d+)?) ?([^\d\s.,][^\d\s]{0,9})?")
+_AMOUNT = re.compile(
+    r"([-+]?[\d.,]+(?:[ '\u2019]\d{3}[\d.,]*)*(?:[eE][-+]?\d+)?) ?([^\d\s.,][^\d\s]{0,9})?"
+)
 _WAY_OUT = (
     "Give a list with a column called well, or a grid with 1, 2, 3... across and A, B, C... down."
 )
@@ -39,10 +43,18 @@ class _Entry(NamedTuple):
 
 def _grid_head(row: Row) -> dict[int, int]:
     """The plate's column for each cell, if the row counts them."""
-    cells = {k: cell for k, cell in enumerate(row.cells) if cell and k}
-    numbers = [number for cell in cells.values() if (number := plate_column(cell))]
-    is_count = bool(numbers) and len(numbers) == len(cells) and numbers == sorted(set(numbers))
-    return dict(zip(cells, numbers, strict=True)) if is_count else {}
+    head = {k + 1: column + 1 for run in counts_in(row.cells[1:]) for k, column in run.items()}
+    if len(head) > 1 and head.get(2) == 2:  # the 1 is spoiled
+        head.setdefault(1, 1)
+    head = dict(sorted(head.items()))
+    is_whole = all(k in head for k, cell in enumerate(row.cells) if cell and k)
+    return head if is_whole and list(head.values()) == sorted(set(head.values())) else {}
+
+
+def _is_aside(row: Row) -> bool:
+    """A sum below the wells, or a rule or a fence around them."""
+    is_sum = SUMMARY.fullmatch(row.cells[0]) and not _grid_head(row) and any(row.cells[1:])
+    return bool(is_sum) or not re.search(r"\w", "".join(row.cells))
 
 
 def _row_letter(row: Row, place: int) -> Well | None:
@@ -94,8 +106,10 @@ def _begins_a_grid(rows: Sequence[Row], left: int) -> bool:
 
 def _list(rows: Sequence[Row], source: str) -> list[_Entry] | None:
     """None unless a header is followed by wells."""
-    top = next((k for k, row in enumerate(rows) if sum(map(bool, row.cells)) > 1), None)
-    if top is None or _grid_head(rows[top]):
+    wide = [k for k, row in enumerate(rows[:20]) if sum(map(bool, row.cells)) > 1]
+    naming = (k for k in wide if any(map(NAMES_WELLS.fullmatch, rows[k].cells)))
+    top = next(naming, wide[0] if wide else None)
+    if top is None or _grid_head(rows[top]) or _grid_head(rows[wide[0]]):
         return None
     header, body = rows[top].cells, rows[top + 1 :]
     lower = [name.lower() for name in header]
@@ -105,7 +119,11 @@ def _list(rows: Sequence[Row], source: str) -> list[_Entry] | None:
         return None
     if not keys and wells_in(header[0]):
         raise InputError(f"{source} has no header. Begin it with a line such as well,sample.")
-    keys, entries = keys or [0], []
+    keys, entries, units = keys or [0], [], {}
+    if body and not any(body[0].cells[k : k + 1] not in ([], [""]) for k in keys):
+        said = {k: cell for k, cell in enumerate(body[0].cells) if cell}
+        if all(map(is_unit, said.values())):
+            units, body = {k: cell.strip("()[]") for k, cell in said.items()}, body[1:]
     for row in body:
         cells = dict(enumerate(row.cells))
         place = "".join(cells.get(k, "") for k in keys)
@@ -120,6 +138,7 @@ def _list(rows: Sequence[Row], source: str) -> list[_Entry] | None:
                 raise InputError(
                     f"On line {row.line} of {source}, {text!r} has no header above it. Add one."
                 )
+            text = f"{text} {units[k]}" if k in units and is_number(text) else text
             entries += [_Entry(well, header[k], text, row.line) for well in wells]
     return entries
 
@@ -175,14 +194,25 @@ def _values(
     return texts, [f"'{column}' is in {unit}."] if unit else []
 
 
+def _tidied(cell: str) -> str:
+    """With plain spaces, and a number in wide digits as a plain one."""
+    cell = " ".join(cell.split())
+    return plain if is_number(plain := normalize("NFKC", cell)) and is_number(cell) else cell
+
+
 def read_plate_map(path: str) -> PlateMap:
     source, separator = source_name(path), ","
     by_column: dict[str, dict[Well, _Entry]] = {}
+    aside: list[int] = []
     for sheet, text, separator in _sheets(path):
         try:
-            rows = list(rows_in(text, separator))
+            rows = [
+                Row(own.line, list(map(_tidied, own.cells))) for own in rows_in(text, separator)
+            ]
         except csv.Error:
             raise InputError(f"{source} is not a table. {_WAY_OUT}") from None
+        aside += [row.line for row in rows if _is_aside(row)]
+        rows = [row for row in rows if not _is_aside(row)]
         where = f"the sheet '{sheet}' of {source}" if sheet else source
         for entry in _list(rows, where) or _grids(rows, where, sheet):
             first = by_column.setdefault(entry.column, {}).setdefault(entry.well, entry)
@@ -195,7 +225,7 @@ def read_plate_map(path: str) -> PlateMap:
     if not by_column:
         raise InputError(f"{source} describes no well. {_WAY_OUT}")
     wells: dict[Well, dict[str, str | float]] = {}
-    notes = []
+    notes = [f"Passed over line {line} of {source}, which names no well." for line in aside[:3]]
     for column, entries in by_column.items():
         values, remarks = _values(list(entries.values()), separator, source)
         notes += remarks

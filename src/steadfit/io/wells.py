@@ -1,13 +1,14 @@
 """The names of a microplate's wells."""
 
 import re
-from collections.abc import Collection
+from collections.abc import Collection, Iterator, Sequence
 
 Well = tuple[int, int]  # its row and its column, from zero
 
 # Rows and columns, by the count of wells.
 SHAPES = {6: (2, 3), 12: (3, 4), 24: (4, 6), 48: (6, 8), 96: (8, 12), 384: (16, 24), 1536: (32, 48)}
 NAMES_WELLS = re.compile(r"(?i)wells?([ _.]?(id|name|loc\w*|pos\w*))?|(plate )?position")
+_COLUMN = re.compile(r"\d\d?(?:[.,]\d{1,20})?[Ee]\+?0{0,2}[01]|\d{1,3}(?:[.,]0{1,20})?")
 _WELL = re.compile(r"([A-Z]|A[A-F]) ?0*([1-9]\d?)", re.IGNORECASE)
 
 
@@ -21,9 +22,28 @@ def well_of(name: str) -> Well | None:
 
 
 def plate_column(cell: str) -> int | None:
-    """From 1, 01 or 1.0."""
-    found = re.fullmatch(r"0?([1-9]\d?)(?:[.,]0+)?", cell)
-    return int(found[1]) if found else None
+    """From 1, 01, 1.0 or 1.00E+00."""
+    if not cell[:1].isdigit() or not (found := _COLUMN.fullmatch(cell)):
+        return None
+    number = float(found[0].replace(",", "."))
+    return int(number) if number.is_integer() and 0 < number < 100 else None
+
+
+def counts_in(cells: Sequence[str]) -> Iterator[dict[int, int]]:
+    """Each run of cells that count upwards, as the plate's column from zero for each place.
+
+    One cell of a run may be spoiled, if the count goes on beyond it.
+    """
+    numbers = [number if (number := plate_column(cell) or 0) <= 48 else 0 for cell in cells]
+    run: dict[int, int] = {}
+    for place, number in enumerate([*numbers, 0]):
+        if run and not number and numbers[place + 1 : place + 2] == [run[place - 1] + 3]:
+            number = run[place - 1] + 2
+        if run and number <= run[place - 1] + 1:
+            yield run
+            run = {}
+        if number:
+            run[place] = number - 1
 
 
 def row_name(row: int) -> str:

@@ -54,7 +54,7 @@ def headings(lines: Sequence[Line], blocks: Sequence[Block], program: Program) -
             continue
         near = blocks[max(place - 20, 0) : place + 20]
         beside = [own for own in near if own.top < block.bottom and block.top < own.bottom]
-        left = max((own.right - 1 for own in beside if own.left < block.left), default=0)
+        left = max((own.right for own in beside if own.left < block.left), default=0)
         right = min((own.left for own in beside if own.left > block.left), default=None)
         floor = max((own.bottom for own in near if own.bottom <= block.top), default=0)
         texts = ("\t".join(filter(None, own.cells[left:right])) for own in lines[floor : block.top])

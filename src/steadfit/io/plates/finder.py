@@ -55,10 +55,36 @@ class Found(NamedTuple):
     is_bare: bool  # if only their shape shows them to be a plate
 
 
+def _rows(export: Export, separator: str) -> list[list[str]]:
+    """A quoted cell may run over a few lines, as MARS's Well Row does. A stray quote may not."""
+    rows, texts = export.rows(separator), export.lines
+    odd = [k for k, text in enumerate(texts) if text.count('"') % 2] if '"' in export.text else []
+    while odd:
+        last = odd.pop()
+        if odd and last - odd[-1] < 4:
+            first = odd.pop()
+            whole = Export(
+                " ".join(texts[first : last + 1]).encode(errors="replace"),
+                export.source,
+                encoding="utf-8",
+            )
+            rows[first : last + 1] = [*[[]] * (last - first), *whole.rows(separator)]
+    return rows
+
+
 def _lines(export: Export, separator: str) -> list[Line]:
     if separator != " ":
-        return [Line(k, cells) for k, cells in enumerate(export.rows(separator), 1)]
-    # Among spaces an empty well is only spaces, so a short row is read by position.
+        rows = _rows(export, separator)
+        # Empty lines tell only where a few of them are the empty rows of a plate.
+        runs = itertools.groupby(map(Line, itertools.count(1), rows), lambda line: bool(line.cells))
+        return [
+            line for is_full, run in runs for line in itertools.islice(run, None if is_full else 40)
+        ]
+    return _at_spaces(export)
+
+
+def _at_spaces(export: Export) -> list[Line]:
+    """An empty well is only spaces, so a short row is read by position."""
     rows = [Row(k, text.split()) for k, text in enumerate(export.lines, 1)]
     lines = []
     for is_lettered, run in itertools.groupby(rows, lambda r: len("".join(r.cells[:1])) == 1):
@@ -204,6 +230,23 @@ def _tables(export: Export, runs: Sequence[Run], options: ReadOptions) -> Iterat
         yield table
 
 
+def _stray(lines: Sequence[Line], blocks: Sequence[Block]) -> list[int]:
+    """The lines, from the first block on, with numbers that are beside the blocks or between."""
+    spans: dict[int, list[Block]] = {}
+    for block in blocks:
+        for index in range(block.top, block.bottom):
+            spans.setdefault(index, []).append(block)
+
+    def has_numbers(index: int) -> bool:
+        cells = list(lines[index].cells)
+        for block in spans.get(index, ()):
+            cells[block.left : block.right] = [""] * len(cells[block.left : block.right])
+        return sum(map(is_value, filter(None, cells))) > (index not in spans)
+
+    start = min(spans, default=len(lines))
+    return [lines[index].number for index in range(start, len(lines)) if has_numbers(index)]
+
+
 def _refuse_cut(export: Export, lines: Sequence[Line], last: Block) -> None:
     is_open = last.top + 2 < last.bottom == len(lines) and lines[-1].number == len(export.lines)
     if is_open and 1 < len(lines[-1].cells) < len(lines[-2].cells):
@@ -269,13 +312,8 @@ def plates_in(export: Export, options: ReadOptions, program: Program | None = No
     ]
     tables = list(_tables(export, [run for run in runs if run.axis], options))
     used = {lines[k].number for block in blocks for k in range(block.top, block.bottom)}
-    stray = [
-        line.number
-        for line in lines[blocks[0].top if blocks else len(lines) :]
-        if line.number not in used and sum(map(is_value, line.cells[:50])) > 1
-    ]
     notes += passed_over(len(layouts), "layout", f": {listing(map(repr, layouts), 6)}")
-    notes += stray_lines(stray, "of other numbers")
+    notes += stray_lines(_stray(lines, blocks), "with other numbers")
     rest = "\n".join("" if k in used else text for k, text in enumerate(export.lines, 1))
     names = distinct(plate.name or UNNAMED for plate in plates)
     plates = [plate._replace(name=name) for plate, name in zip(plates, names, strict=True)]

@@ -2,30 +2,18 @@
 
 import itertools
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 
 from steadfit.io.numbers import is_number, parse_column
 from steadfit.io.plates.sheet import Block, Line, Read, is_reading
 from steadfit.io.predictor import is_chosen
 from steadfit.io.table import AXIS
-from steadfit.io.wells import SHAPES, fit_a_plate, plate_column, row_name, well_name
+from steadfit.io.wells import SHAPES, counts_in, fit_a_plate, plate_column, row_name, well_name
 
 _ROWS = {row_name(row): row for row in range(32)}
 _WHOLE_WIDTHS = (12, 24, 48)
 _TELLING_SHAPES = [SHAPES[count] for count in (96, 384, 1536)]
 _MOST_READS_IN_A_ROW = 2000
-
-
-def _counts(line: Line) -> Iterator[dict[int, int]]:
-    """Each run of cells that count upwards, as the plate's column for each place."""
-    run: dict[int, int] = {}
-    for place, cell in enumerate([*line.cells, ""]):
-        number = plate_column(cell) if 0 < len(cell) < 7 else None
-        if run and (number is None or number <= run[place - 1] + 1 or number > 48):
-            yield run
-            run = {}
-        if number and number <= 48:
-            run[place] = number - 1
 
 
 def _row_of(cell: str, last: int, is_widest: bool) -> int | None:
@@ -77,6 +65,9 @@ def _is_convincing(corner: str, rows: Sequence[int], columns: Sequence[int]) -> 
 def _grid(
     lines: Sequence[Line], top: int, columns: dict[int, int], is_vouched: bool
 ) -> Block | None:
+    start = min(columns)
+    if columns[start] == 1 and _below(lines, top, start - 2) in _ROWS:  # the 1 is spoiled
+        columns = {start - 1: 0} | columns
     corner = lines[top].cell(min(columns) - 1)
     if min(columns) == 0:  # R and fixed widths leave out the corner
         columns = {place + 1: column for place, column in columns.items()}
@@ -94,7 +85,7 @@ def _grid(
         while end + 1 < len(lines) and lines[end + 1].cell(right) and not lines[end + 1].cell(left):
             end += 1
         period = end - first + 1
-    reads = []
+    reads, is_labelled = [], False
     for turn in range(period):
         own = {row: lines[i + turn] for i, row in rows.items() if i + turn < len(lines)}
         own = {row: line for row, line in own.items() if not (turn and line.cell(left))}
@@ -106,9 +97,10 @@ def _grid(
         }
         labels = Counter(line.cell(right) for line in own.values())
         label = next((text for text, count in labels.items() if 2 * count > len(own)), "")
+        is_labelled |= bool(label)
         name = corner if any(map(str.isalnum, corner)) else ""
         reads.append(Read(label or (f"{name} {turn + 1}".strip() if turn else name), cells))
-    return Block("grid", top, min(max(rows) + period, len(lines)), left, right + 1, reads)
+    return Block("grid", top, min(max(rows) + period, len(lines)), left, right + is_labelled, reads)
 
 
 def _span(line: Line) -> tuple[int, int] | None:
@@ -160,7 +152,7 @@ def grids_in(lines: Sequence[Line], is_vouched: bool) -> list[Block]:
     blocks: list[Block] = []
     taken: dict[int, list[Block]] = {}
     for top, line in enumerate(lines):
-        for columns in _counts(line):
+        for columns in counts_in(line.cells):
             if any(own.left <= min(columns) < own.right for own in taken.get(top, ())):
                 continue
             if block := _grid(lines, top, columns, is_vouched):

@@ -1,5 +1,6 @@
 """Lists of wells, down a column or along a row, with a read for each line that crosses them."""
 
+import itertools
 import re
 from collections import Counter
 from collections.abc import Collection, Iterator, Sequence
@@ -185,23 +186,35 @@ def _down(export: Export, lines: Sequence[Line], first: int, floor: int) -> Bloc
     place = next((k for k, cell in enumerate(line.cells[:40]) if _well_in(cell)), None)
     if place is None:  # the wells' names may have given way to the samples'
         place = next((k for k, cell in enumerate(line.cells) if cell), 0)
-        above = [own for own in lines[max(floor, first - 3) : first] if _is_axis(own, place)]
+        near = itertools.takewhile(
+            lambda own: own.cells, lines[max(floor, first - 3) : first][::-1]
+        )
+        above = [own for own in near if _is_axis(own, place)]
         if len(above) < 2 or kind_of_title(line.cell(place)) or not is_value(line.cell(place + 1)):
             return None
     top = first
+    while top > max(floor, first - 2) and not lines[top - 1].cells:
+        top -= 1
+    if top < first and not NAMES_WELLS.fullmatch(lines[top - 1].cell(place)):
+        top = first
     while top > max(floor, first - _MOST_HEADINGS) and sum(map(bool, lines[top - 1].cells)) > 1:
         top -= 1
     named = [i for i in range(top, first) if NAMES_WELLS.fullmatch(lines[i].cell(place))]
     top = max(named, default=top)
     is_timed = any(_is_axis(own, place) for own in lines[top:first])
     end = first + 1
-    while end < len(lines) and (cell := lines[end].cell(place)) and not lines[end].heading:
+    while end < len(lines) and not lines[end].heading:
+        if not lines[end].cells and _well_in(_cell_below(lines, end, place)):
+            end += 1
+            continue
+        if not (cell := lines[end].cell(place)):
+            break
         is_sample = is_timed and any(map(is_value, lines[end].cells[place + 1 : place + 9]))
         is_mean = cell in ("Average", "Mean") and bool(_well_in(_cell_below(lines, end, place)))
         if not (_well_in(cell) or is_mean) and (not is_sample or kind_of_title(cell) in _AXES):
             break
         end += 1
-    body = [own for own in lines[first:end] if own.cell(place) not in ("Average", "Mean")]
+    body = [own for own in lines[first:end] if own.cell(place) not in ("", "Average", "Mean")]
     if not is_timed and not (_are_wells([own.cell(place) for own in body]) and (named or body[1:])):
         return None
     width = max(len(own.cells) for own in body)
@@ -272,9 +285,9 @@ def lists_in(
     index = floor = 0
     while index < len(lines):
         block = None
-        if index in taken or not lines[index].cells:
+        if index in taken:
             floor = index + 1
-        else:
+        elif lines[index].cells:
             block = _across(export, lines, index, notes) or _down(export, lines, index, floor)
         if block:
             yield block

@@ -10,6 +10,7 @@ from steadfit.io.plates.series import Pass
 
 _GROUPED = re.compile(r"(?m)^-?[1-9]\d{0,2}(?:,\d{3})+$")
 _POINTED = re.compile(r"(?m)^-?\d+\.\d+$")
+_ODD = re.compile(r"[^-+0-9.,Ee\n]|[0-9]-")
 _LOST_POINT = re.compile(r"-?[1-9]\d{3}")
 _KEPT_POINT = re.compile(r"-?0\.\d{3}")
 
@@ -63,7 +64,7 @@ def with_points(passes: list[Pass], mark: str | None, notes: list[str]) -> list[
                 well: f"{cell[:-3]}.{cell[-3:]}" if _LOST_POINT.fullmatch(cell) else cell
                 for well, cell in cells.items()
             }
-        elif mark or not re.fullmatch(r"[-\d.,Ee]*", "".join(cells.values())):
+        elif mark or _ODD.search("\n".join(cells.values())):
             cells = {
                 well: _plain(cell, mark or ",."["," not in cell]) for well, cell in cells.items()
             }
