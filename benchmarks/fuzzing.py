@@ -104,8 +104,10 @@ def workbooks(rng, path):
 def instruments(rng, path):
     from curve_exports import CURVE_EXPORTS, prism_archive
     from exports import EXPORTS
+    from plate_exports import ENDPOINTS, KINETICS
 
     texts = [*CURVE_EXPORTS.values(), *(export[0] for export in EXPORTS.values())]
+    texts += [*ENDPOINTS.values(), *KINETICS.values()]
     is_archive = rng.random() < 0.05
     opened(
         path,

@@ -190,6 +190,8 @@ CURVE_EXPORTS = {
         f"{line('Mean', *k * Y)}{line('StDev', *Y / 10)}{line('1;2', *Y + 1)}\n"
         for k in (1, 2)
     ),
+    "TA Instruments": "Nsig\t3\nSig1\tTime (min)\nSig2\tTemperature (°C)\nSig3\tWeight (mg)\n"
+    f"StartOfData\n-3\t1\t0\n{rows(X, WARM, Y)}",
     "Tecan: scan": TECAN + line("Wavel.", *X) + line("A1", *Y) + line("A2", *2 * Y),
     "GraphPad Prism": prism(
         prism_table("Decay", X, Control=[Y, ['<d Excluded="1">9</d>', "", *Y[2:6]]]),

@@ -16,12 +16,15 @@ needs_shared = pytest.mark.skipif(
 DECAY = "y = A*exp(-k*t) + b"
 
 
-def reference_cases(folder, name):
+def reference_cases(folder, name, below=""):
     """The cases of a reference file as test parameters, each with its data file's `path`."""
     path = SHARED / folder / name
     cases = json.loads(path.read_text()) if path.exists() else [{"name": "absent", "file": ""}]
     return [
-        pytest.param(case | {"path": path.with_name(case["file"] or name)}, id=case["name"])
+        pytest.param(
+            case | {"path": path.parent / below / (case["file"] or name)},
+            id=case.get("name", case["file"]),
+        )
         for case in cases
     ]
 

@@ -57,11 +57,7 @@ def test_real_exports(case):
     (table,) = read_file(EXPECTED.with_name(case["file"])).tables
     x, y = next(iter(table.columns.values())), table.columns[signals(table)[0]]
     x, y = x[np.isfinite(y)], y[np.isfinite(y)]
-    # The reference counts JASCO's voltage among the curves.
-    assert (len(signals(table)) + ("HT" in table.auxiliary), len(y)) == (
-        case["curves"],
-        case["points"],
-    )
+    assert (len(signals(table)), len(y)) == (case["curves"], case["points"])
     ends = [case[key] for key in ("first_x", "last_x", "first_y", "last_y")]
     assert [x[0], x[-1], y[0], y[-1]] == pytest.approx(ends, rel=1e-9)
 

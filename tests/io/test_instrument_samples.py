@@ -1,9 +1,8 @@
 """The reference files of instruments, read in place."""
 
-import json
-
+import numpy as np
 import pytest
-from support import INVERT, SHARED, needs_shared
+from support import INVERT, SHARED, needs_shared, reference_cases
 
 import steadfit as sf
 
@@ -17,24 +16,46 @@ def signals(path):
     return [curve for curve in sf.read(path).curves if curve.role == "signal"]
 
 
-@pytest.mark.parametrize(
-    "name",
-    [
-        "chronoa_data.dta",
-        "eispot_data.dta",
-        "ocvcurve_data.dta",
-        "anton_paar.pdh",
-        "isis_83404.txt",
-        "ludox_silica.xml",
-    ],
-)
-def test_real_files(name):
-    cases = json.loads((FILES / "curves.json").read_text())
-    (want,) = (case["want"] for case in cases if case["file"] == name)
-    first, *others = signals(FILES / "curves" / name)
+@pytest.mark.parametrize("case", reference_cases("../files", "curves.json", "curves"))
+def test_real_curves(case):
+    first, *others = signals(case["path"])
     found = {"curves": 1 + len(others), "points": len(first.x), "first_y": first.y[0]}
     found |= {"first_x": first.x[0], "last_x": first.x[-1]}
-    assert {key: found[key] for key in want} == pytest.approx(want, rel=1e-6, abs=0)
+    assert {key: found[key] for key in case["want"]} == pytest.approx(case["want"], rel=1e-6, abs=0)
+
+
+@pytest.mark.parametrize("case", reference_cases("../files", "plates.json", "plates"))
+def test_real_plates(case):
+    reading = sf.read(case["path"])
+    raw = [plate.wells for plate in reading.plates if plate.role == "raw"]
+    assert not reading.curves
+    for well, value in case["wells"]:
+        assert pytest.approx(value, rel=1e-12) in [wells.get(well) for wells in raw]
+
+
+@pytest.mark.parametrize(
+    ("name", "first", "last"),
+    [
+        ("excel_hmmss_past_24h.xlsx", 0, 194_400),
+        ("excel_hmmss_past_24h_short.xlsx", 0, 108_000),
+        ("gen5_hmmss_past_24h.xlsx", 0, 194_400),
+        ("excel_elapsed_from_20h.xlsx", 72_000, 90_000),
+    ],
+)
+def test_times_past_a_day(name, first, last):
+    curve = signals(MADE / name)[0]
+    assert curve.x == pytest.approx(np.linspace(first, last, len(curve.x)))
+
+
+def test_a_counter_ahead_of_the_times():
+    fit = sf.fit("exp1", data=MADE / "skanit_counter.csv")
+    assert fit.params["k1"].value == pytest.approx(0.05, rel=1e-3)
+
+
+def test_partial_plates():
+    assert [len(curve.x) for curve in signals(MADE / "softmax_blank_second_block.txt")] == [2] * 6
+    (plate,) = sf.read(MADE / "plate_rows_skipped.csv").plates
+    assert (plate.wells["A1"], plate.wells["E2"], len(plate.wells)) == (10, 10, 48)
 
 
 @pytest.mark.parametrize(

@@ -111,7 +111,7 @@ class Settings:
         None, whole_number(4, 300), "N", "Build it from N cubic B-splines.", group=PROBLEM
     )
     baseline: bool | None = option(None, switch, None, "Fit a constant too.", group=PROBLEM)
-    x_unit: str | None = choice(None, "s|ms|us|ns", "The unit of time in x.", group=PROBLEM)
+    x_unit: str | None = choice(None, "|".join(SECONDS), "The unit of time in x.", group=PROBLEM)
     alpha: str | float | None = option(
         None,
         _alpha,

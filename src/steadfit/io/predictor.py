@@ -101,11 +101,13 @@ def _holds(values: Floats) -> bool:
     return len(values) > 2 and bool((np.diff(values) == 0).mean() > 0.6)
 
 
-def _is_constant(values: Floats) -> bool:
-    return len(values) >= 10 and all(
-        np.fmin.reduce(some) == np.fmax.reduce(some) or np.isnan(some).all()
-        for some in (values[:100], values)
-    )
+def _is_constant(values: Floats, x: Floats) -> bool:
+    """Also a setting that stands beside the header, where there is no x."""
+    first = values[:100][np.isfinite(values[:100])]
+    if not len(first) or np.ptp(first):
+        return False
+    known = values[np.isfinite(values) & np.isfinite(x)]
+    return not len(known) or (len(known) >= max(10, len(x) / 2) and not np.ptp(known))
 
 
 def _is_replicated(values: Floats) -> bool:
@@ -165,7 +167,7 @@ def _with_swept_x(table: Table, offered: list[str]) -> Table:
         if name in swept and _TIME.fullmatch(name[:80]):
             return x in swept or (_is_swept(along) and not _holds(along))
         if name not in ahead and not _COUNTS.fullmatch(name[:80]):
-            return name in alone and _is_constant(table.columns[name])
+            return name in alone and _is_constant(table.columns[name], table.columns[x])
         values = _known(table, name)
         return _counts(values) or (_holds(values) and bool((values == values.round()).all()))
 
@@ -197,9 +199,9 @@ def _as_histogram(table: Table, name: str) -> Table:
     )
 
 
-def _are_wells(cells: Collection[str]) -> bool:
+def _are_wells(cells: Collection[str], fewest: int = 6) -> bool:
     wells = [well for cell in cells if (well := well_of(cell))]
-    return len(wells) == len(cells) > 5 and fit_a_plate(wells)
+    return len(wells) == len(cells) >= fewest and fit_a_plate(wells)
 
 
 def _is_like_x(table: Table, x: str, is_busy: bool) -> bool:
@@ -227,6 +229,10 @@ def _seeming(table: Table, offered: list[str]) -> str:
     x, texts = offered[0], [n for n in table.cells if n not in numeric and any(table.cells[n])]
     if len(offered) > 1 and table.n_rows == 1:
         return "one sample's results"
+    if _are_wells(offered[:200], 3) and not _is_set(_known(table, x)):
+        return "a plate's wells, with no times"
+    if x.lower() in ("row", "col", "column") and {"row", "well row"} & {*map(str.lower, texts)}:
+        return "a list of a plate's wells"
     if _NAMES_PEAKS.match(x) and any(re.match(r"(?i)(peak )?area", name) for name in offered):
         return "a list of peaks"
     if len(offered) > (2 if texts else 3) and _NAMES_A_PLACE.fullmatch(x):

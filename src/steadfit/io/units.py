@@ -81,4 +81,4 @@ def name_and_unit(label: str) -> tuple[str, str]:
 
 def with_unit(name: str, unit: str | None) -> str:
     """An axis's title."""
-    return f"{name} ({unit})" if unit and not name.endswith((")", "]")) else name
+    return f"{name} ({unit})" if unit and not name.endswith((")", "]", f"/{unit}")) else name

@@ -157,7 +157,8 @@ def _jasco_columns(
     x_name, x_unit = axis(header.get("XUNITS", ""))
     columns = [Column(x_name, x, "°C" if x_unit == "C" else x_unit)]
     for (label, unit), y in zip(labels, ys, strict=True):
-        is_voltage = label == _JASCO_VOLTAGE and len(labels) > 1
+        # Through a melt the voltage follows the turbidity, and is fitted to see aggregation.
+        is_voltage = label == _JASCO_VOLTAGE and len(labels) > 1 and x_name != "Temperature"
         columns.append(Column(label, y, unit, is_voltage))
     return name, columns
 

@@ -7,16 +7,19 @@ from steadfit.io.instruments.export import Export, Format, marked_by, number
 from steadfit.io.table import Table
 from steadfit.io.units import name_and_unit
 
+_COUNT = r"(?m)^Nsig([\t,;])\d"
 _HOUSEKEEPING = re.compile(r"(?i).*(temperature|purge|pressure|time)")
 
 
 def _read(export: Export) -> list[Table]:
-    labels = [text.strip() for text in re.findall(r"(?m)^Sig\d+\t(.*)", export.head)]
+    cells = export.rows(re.findall(_COUNT, export.head)[0])
     start = export.after("StartOfData", "StartOfData")
-    lines = enumerate(export.lines[start:], start + 1)
-    rows = {line: text.split() for line, text in lines if text.strip()}
+    labels = [row[-1] for row in cells[:start] if row and re.fullmatch(r"Sig\d+", row[0])]
+    rows = {line: row for line, row in enumerate(cells[start:], start + 1) if row}
+    if not labels:
+        raise export.damaged("it names no signal")
     # A negative time marks an event, such as the end of a segment.
-    readings = {line: cells for line, cells in rows.items() if not number(cells[0]) < 0}
+    readings = {line: row for line, row in rows.items() if not number(row[0]) < 0}
     columns = [
         Column(label, texts, name_and_unit(label)[1], bool(_HOUSEKEEPING.match(label)))
         for label, texts in zip(labels, export.columns(readings, len(labels)), strict=True)
@@ -25,4 +28,4 @@ def _read(export: Export) -> list[Table]:
     return finished(export, [assemble(export, columns, list(readings), notes=notes)])
 
 
-FORMATS = [Format("TA Instruments", marked_by(r"(?m)^Nsig\t\d", r"(?m)^Sig1\tTime"), _read)]
+FORMATS = [Format("TA Instruments", marked_by(_COUNT, r"(?m)^Sig1.Time"), _read)]

@@ -102,10 +102,11 @@ def _at_spaces(export: Export) -> list[Line]:
 
 
 def _blocks(export: Export, lines: list[Line], program: Program, notes: list[str]) -> list[Block]:
+    lines = with_wells_joined(lines)
     grids = grids_in(lines, program is not UNKNOWN)
     taken = {index for grid in grids for index in range(grid.top, grid.bottom)}
     try:
-        lists = list(lists_in(export, with_wells_joined(lines), taken, notes))
+        lists = list(lists_in(export, lines, taken, notes))
     except InputError:
         if program is not UNKNOWN:
             raise

@@ -72,7 +72,8 @@ def _grid(
     if min(columns) == 0:  # R and fixed widths leave out the corner
         columns = {place + 1: column for place, column in columns.items()}
     left, right = min(columns) - 1, max(columns) + 1
-    rows = _lettered(lines, top, left, columns)
+    is_lone_number = len(columns) == 1 and corner.strip("<>")
+    rows = {} if is_lone_number else _lettered(lines, top, left, columns)
     if not rows or not fit_a_plate([(row, max(columns.values())) for row in rows.values()]):
         return None
     if not is_vouched and not _is_convincing(corner, [*rows.values()], [*columns.values()]):

@@ -90,13 +90,13 @@ def _envision(export: Export, lines: list[Line], notes: list[str]) -> list[Line]
 
 
 def _gen5(export: Export, lines: list[Line], notes: list[str]) -> list[Line]:
-    """Among commas, a label such as GFP:485,530 falls in two."""
-    if "\t" in export.head:
-        return lines
+    """In a CSV file, and a workbook made of one, a label such as GFP:485,530 falls in two."""
     pairs = {*re.findall(r'Excitation: (\S+?),[ "]*Emission: ([\d/]+)', export.head)}
-    pairs |= {*re.findall(r",T\W{1,3} .*?([\d/]{3,7}),([\d/]{3,7}),[A-Z]", export.text)}
+    pairs |= {
+        *re.findall(r"[,\t]T\W{1,3} [^,\t\n]*?([\d/]{3,7})[,\t]([\d/]{3,7})[,\t][A-Z]", export.text)
+    }
     found = []
-    for line in lines:
+    for line in lines if pairs else ():
         cells = list(line.cells)
         for k in sorted({0, 1, 2, len(cells) - 2} & {*range(len(cells) - 1)}, reverse=True):
             is_label = len(cells) == 2 or not is_value(cells[k])
@@ -105,7 +105,7 @@ def _gen5(export: Export, lines: list[Line], notes: list[str]) -> list[Line]:
             ):
                 cells[k : k + 2] = [f"{cells[k]},{cells[k + 1]}"]
         found.append(line._replace(cells=cells))
-    return found
+    return found or lines
 
 
 def _victor(export: Export, lines: list[Line], notes: list[str]) -> list[Line]:

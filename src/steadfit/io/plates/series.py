@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from steadfit.io.clock import is_date, seconds_in, through_midnight
+from steadfit.io.clock import duration, is_date, seconds_in, through_midnight
 from steadfit.io.instruments.curves import Column
 from steadfit.io.instruments.export import is_value, value
 from steadfit.io.options import ReadOptions
@@ -127,7 +127,7 @@ def _times(texts: list[str], title: str, options: ReadOptions, notes: list[str])
     if not any(":" in text or is_date(text) for text in texts):
         unit = name_and_unit(title.replace(") [", " ").replace("]", ")"))[1]
         return Column(TIME, texts, unit)
-    seconds = np.array([value(text) for text in texts])
+    seconds = np.array([duration(text.replace(",", ".")) for text in texts])
     if 2 * np.isnan(seconds).sum() > len(seconds):
         seconds = seconds_in(texts, title, f"the plate's '{title}'", options)[0]
     seconds = through_midnight(seconds)

@@ -14,7 +14,6 @@ from steadfit.data.splitting import column_names
 from steadfit.fitting.options import FitOptions
 from steadfit.inversion.analysis import Analysis
 from steadfit.inversion.problem import Constraint
-from steadfit.inversion.settings import SECONDS
 from steadfit.inversion.setup import InvertOptions, design_for, kind_of, refuse_foreign_options
 from steadfit.io.table import Table
 from steadfit.tools.invert.checks import LazyChecks, Points
@@ -63,9 +62,7 @@ def _with_file_settings(
         if are_numbers and abs(ours - theirs) > 0.01 * ours:
             message = f"The file has {flag(name)} {theirs:g}, but {ours:g} is used, as given."
             findings.append(Finding("file-note", message))
-        if name == "x_unit" and ours is None and theirs in SECONDS:  # more than the flag offers
-            adopted[name] = theirs
-        elif name in settings and ours is None:
+        if name in settings and ours is None:
             try:
                 adopted[name] = _OWN[name].convert(settings[name], name)
             except InputError as error:
