@@ -176,3 +176,18 @@ def test_a_far_cell_is_named(read):
     rows = [["t", "y"], *zip(T, Y, strict=True), *[[]] * 1168, [None] * 16383 + ["note"]]
     with pytest.raises(sf.InputError, match="reaches to XFD1200"):
         read(xlsx({"a": rows}))
+
+
+def test_a_measured_frequency_or_voltage_stays_a_signal(read):
+    sizes = np.geomspace(1, 900, 30).round(3)
+    shares = np.exp(-(np.log(sizes / 30) ** 2)).round(6)
+    assert signals(read(table(diameter=sizes, frequency=shares))) == {("diameter", "frequency")}
+    assert signals(read(table(strain=T, voltage=1 - Y.round(1), load=T))) >= {("strain", "voltage")}
+    scan = read(table(position=np.arange(30) * 5, a=A, b=B, c=C))
+    assert signals(scan) == {("position", name) for name in "abc"}
+
+
+def test_doses_after_the_number_of_the_experiment(read):
+    reading = read(table(exp=np.repeat([1, 2, 3], 10), nM=np.tile(2.0 ** np.arange(10), 3), y=A))
+    assert signals(reading) == {("nM", "y")}
+    assert "--by 'exp'" in " ".join(reading.notes)

@@ -148,6 +148,7 @@ def _arguments(name, function):
 def _objects():
     """One of each kind of result, and of each thing that a result holds."""
     fit, decay = sf.fit("4pl", data="standards.csv"), sf.read("decay.csv")
+    Path("endpoint.csv").write_text(",1,2,3\nA,0.5,0.6,0.7\nB,0.8,0.9,1.1\n")
     design = {"set": {"slope": 1, "intercept": 0}, "grid": (0, 9, 10), "noise": 1}
     inversion = sf.invert(data="two_rates.csv", kernel="laplace", baseline=True)
     spectrum = sf.spectrum(np.arange(64.0), np.sin(np.arange(64.0)))
@@ -162,6 +163,7 @@ def _objects():
         "Comparison": sf.compare(["line", "exp1"], data=decay),
         "Reading": decay,
         "Reading.curves[]": decay.curves[0],
+        "Reading.plates[]": sf.read("endpoint.csv").plates[0],
         "Inversion": inversion,
         "Inversion.peaks[]": inversion.peaks[0],
         "Inversion.baseline": inversion.baseline,

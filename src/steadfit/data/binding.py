@@ -14,7 +14,7 @@ from steadfit.formula.printer import quoted, to_text
 from steadfit.formula.scheme import is_scheme
 from steadfit.formula.structure import linear_parameters, terms
 from steadfit.formula.tracing import trace
-from steadfit.io.predictor import no_curve
+from steadfit.io.no_curve import no_curve
 from steadfit.io.roles import x_first
 from steadfit.io.table import Table
 from steadfit.models.named import NAMED_MODELS, NamedModel

@@ -10,9 +10,9 @@ import numpy as np
 
 from steadfit.core.errors import listing
 from steadfit.core.native import Floats
+from steadfit.io.axes import is_chosen, is_ordered
 from steadfit.io.clock import duration, is_time
 from steadfit.io.numbers import is_number, parse_column
-from steadfit.io.predictor import is_chosen, is_ordered
 from steadfit.io.roles import TIME
 from steadfit.io.table import AXIS, Table, distinct
 from steadfit.io.units import amount_in, factor

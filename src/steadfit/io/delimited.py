@@ -20,10 +20,11 @@ from steadfit.io.amounts import with_amounts_read
 from steadfit.io.columns import names_for, side_by_side, table_from, titles_in, with_times
 from steadfit.io.doubts import doubts_about
 from steadfit.io.layout import Layout, layout_of, parts_of, summaries_in
+from steadfit.io.no_curve import has_x
 from steadfit.io.numbers import decimal_mark, parse_column
 from steadfit.io.options import GUESSED, NO_HEADER, ReadOptions
 from steadfit.io.plain_numbers import dialect_of, excerpt_of, plain_rows
-from steadfit.io.predictor import has_x, with_x_found
+from steadfit.io.predictor import with_x_found
 from steadfit.io.roles import with_roles
 from steadfit.io.rows import VALUE, WORD, Row, first_few, rows_in, separator_of
 from steadfit.io.spaces import aligned, has_spaced_labels, refuse_shifted, regrouped, rejoined

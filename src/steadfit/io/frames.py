@@ -11,9 +11,9 @@ import numpy as np
 from steadfit.core.errors import InputError, listing
 from steadfit.core.native import Floats
 from steadfit.core.rows import IN_MEMORY
+from steadfit.io.axes import is_chosen
 from steadfit.io.columns import with_times
 from steadfit.io.options import GUESSED
-from steadfit.io.predictor import is_chosen
 from steadfit.io.roles import TIME
 from steadfit.io.table import AXIS, Table, as_floats, distinct, kind_of_name
 from steadfit.io.times import GAPS, RETYPE, SECONDS, Times, typed_times

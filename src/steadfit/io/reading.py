@@ -17,11 +17,11 @@ from steadfit.io import instruments
 from steadfit.io.delimited import long_tables, parse_tables
 from steadfit.io.instruments.curves import finished
 from steadfit.io.instruments.export import Export, Format
+from steadfit.io.no_curve import has_x
 from steadfit.io.options import GUESSED, ReadOptions
 from steadfit.io.plates.finder import UNNAMED, Found, Plate, plates_in
 from steadfit.io.plates.programs import program_of
 from steadfit.io.plates.sheet import Program
-from steadfit.io.predictor import has_x
 from steadfit.io.table import NoTableError, Table, distinct
 from steadfit.io.text import read_bytes, source_name
 from steadfit.io.workbook import ERRORS_ARE_EMPTY, Workbook, is_workbook

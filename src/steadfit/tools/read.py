@@ -10,9 +10,10 @@ from steadfit.core.inputs import note_again
 from steadfit.core.kernel_source import Floats
 from steadfit.core.options import taken
 from steadfit.io.frames import table_of
+from steadfit.io.no_curve import no_curve
 from steadfit.io.options import ReadOptions
 from steadfit.io.plates.finder import Plate
-from steadfit.io.predictor import no_curve, with_x_found
+from steadfit.io.predictor import with_x_found
 from steadfit.io.reading import Opened, read_file
 from steadfit.io.roles import PREDICTOR, x_first
 from steadfit.io.table import Table
@@ -86,7 +87,7 @@ class Reading(Answer):
             if not table.seems:
                 notes += [*table.notes, *table.gap_notes()]
             elif not self.plates:
-                notes += [no_curve(table), *table.notes]
+                notes += [f"{no_curve(table)} `pls` takes such a table as it is.", *table.notes]
         for plate in self.plates:
             if plate.gaps and plate.role == "raw":
                 texts = listing(map(repr, dict.fromkeys(plate.gaps.values())), 4)

@@ -4,9 +4,9 @@ import itertools
 from collections import Counter
 from collections.abc import Sequence
 
+from steadfit.io.axes import is_chosen
 from steadfit.io.numbers import is_number, parse_column
 from steadfit.io.plates.sheet import Block, Line, Read, is_reading
-from steadfit.io.predictor import is_chosen
 from steadfit.io.table import AXIS
 from steadfit.io.wells import SHAPES, counts_in, fit_a_plate, plate_column, row_name, well_name
 

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from steadfit.io.axes import is_chosen
 from steadfit.io.clock import duration, is_date, seconds_in, through_midnight
 from steadfit.io.instruments.curves import Column
 from steadfit.io.instruments.export import is_value, value
@@ -20,7 +21,6 @@ from steadfit.io.plates.conditions import (
     without_degrees,
 )
 from steadfit.io.plates.sheet import Conditions
-from steadfit.io.predictor import is_chosen
 from steadfit.io.units import name_and_unit
 
 _AUXILIARY = re.compile(r"(?i)(\w+ )?(st\.?dev|\d+;\d+)$")
