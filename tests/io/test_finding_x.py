@@ -59,7 +59,7 @@ def test_constants_and_second_times_are_no_signals(read):
 
 NAMES = [f"lot {k}" for k in range(30)]
 A, B, C = RNG.uniform(0.1, 2, (3, 30)).round(3)
-STAMPS = [f"2020-03-24 08:{minute:02}" for minute in range(30)]
+STAMPS = [f"2020-03-24 08:{minute:02}" for minute in sorted(RNG.choice(60, 30, replace=False))]
 
 
 @pytest.mark.parametrize(
@@ -191,3 +191,46 @@ def test_doses_after_the_number_of_the_experiment(read):
     reading = read(table(exp=np.repeat([1, 2, 3], 10), nM=np.tile(2.0 ** np.arange(10), 3), y=A))
     assert signals(reading) == {("nM", "y")}
     assert "--by 'exp'" in " ".join(reading.notes)
+
+
+DOSES = np.array([1, 2, 5, 10, 20, 50])
+RATES = (10 * DOSES / (15 + DOSES)).round(3)
+SIX = np.arange(1, 7)
+
+
+@pytest.mark.parametrize(
+    "columns",
+    [
+        {"Current (mA)": SIX + A[:6] / 100, "Voltage (V)": 0.47 * SIX},
+        {"Glucose (mM)": SIX, "Frequency (Hz)": RATES, "Amplitude": A[:6]},
+        {"S": DOSES, "v": RATES, "time": 10 * SIX},
+        {"Strain": SIX / 1000 + A[:6] / 1e5, "Stress": RATES, "Time": SIX / 2},
+        {"Length (cm)": 10 * SIX + A[:6], "Time 1": RATES, "Time 2": RATES + 0.01},
+        {"BSA (ug/mL)": 125 * SIX + A[:6], "Standard": NAMES[:6], "a": RATES, "b": A[:6]},
+        {"Time (h)": 2 * SIX, "Sample": [f"B{k}" for k in SIX], "OD": RATES},
+        {"Conc": DOSES, "Row": list("ABCDEF"), "1": RATES, "2": A[:6], "3": B[:6]},
+        {"Tube": SIX, "A280": RATES, "A260": A[:6], "Activity": B[:6]},
+    ],
+    ids=lambda columns: next(iter(columns)),
+)
+def test_a_first_column_that_was_set_stays_x(read, columns):
+    reading = read(table(**columns))
+    assert ({x for x, _ in signals(reading)}, reading.plates) == ({next(iter(columns))}, [])
+
+
+def test_the_fit_says_that_a_signal_gave_way():
+    fit = sf.fit("exp1", data={"A": Y, "time": T})
+    assert "x is 'time'" in " ".join(warning.message for warning in fit.warnings)
+
+
+@pytest.mark.parametrize("index", [np.arange(30.0), (T * 1e9).astype("timedelta64[ns]")])
+def test_an_index_is_x_for_any_number_of_wells(index):
+    frame = pytest.importorskip("pandas").DataFrame({"A1": Y, "A2": 2 * Y, "A3": 3 * Y}, index)
+    assert len(sf.fit_many("line", data=frame)) == 3
+
+
+def test_an_index_of_falling_doses_is_not_passed_over():
+    pd = pytest.importorskip("pandas")
+    frame = pd.DataFrame({"wt": RATES, "ko": A[:6]}, pd.Index(DOSES[::-1], name="ATP (uM)"))
+    with pytest.raises(sf.InputError, match="Say which column is x"):
+        sf.fit_many("line", data=frame)

@@ -132,6 +132,7 @@ def test_numbers_beside_a_plate_are_reported_and_a_curve_is_read(read):
     "rows",
     [
         [["Sample", 1, 2, 4, 8], *([c, *row[:4]] for c, row in zip("ABC", PLATE, strict=False))],
+        [["Sample", 0, 1, 2, 3], *([c, *row[:4]] for c, row in zip("ABC", PLATE, strict=False))],
         [["", 1, 2, 3], *([c, *row[:3]] for c, row in zip("CHNO", PLATE, strict=False))],
         [[2.0**k, *row[1:]] for k, row in enumerate(PLATE)],
         [["S", "A1", "A2", "A3"], *([k, *row[:3]] for k, row in enumerate(PLATE))],
@@ -207,3 +208,45 @@ def test_a_layout_with_units_a_total_and_two_headers(tmp_path):
         "Where,,What\nwell,sample,conc\n,,uM\nA1,wild\u00a0type,1 250\nTotal,,1250\n", "utf-8"
     )
     assert read_plate_map(str(path)).wells == {(0, 0): {"sample": "wild type", "conc": 1250}}
+
+
+def _edited(edit):
+    return "".join(line(*row) for row in edit([row.split("\t") for row in grid().splitlines()]))
+
+
+@pytest.mark.parametrize(
+    "edit",
+    [
+        lambda rows: [[row[0], "name", *row[1:]] for row in rows],
+        lambda rows: [rows[0], ["uM", *map(str, range(12, 0, -1))], *rows[1:]],
+        lambda rows: [*rows[:5], ["new tips from here"], *rows[5:]],
+        lambda rows: [rows[0], *rows[:0:-1]],
+        lambda rows: [[row[0], *row[:0:-1]] for row in rows],
+        lambda rows: [["", *(f"X{k}" for k in range(1, 13))], *rows[1:]],
+        lambda rows: [rows[0], *([row[0], *(f"{v}%" for v in row[1:])] for row in rows[1:])],
+    ],
+)
+def test_grids_as_people_rearrange_them(read, edit):
+    reading = read(_edited(edit))
+    assert ([plate.wells for plate in reading.plates], reading.curves) == ([WELLS], [])
+
+
+def test_plates_that_share_their_numbers_or_their_letters(read):
+    below = _edited(lambda rows: rows + rows[1:])
+    beside = _edited(lambda rows: [[*row, "", *row[1:]] for row in rows])
+    for text in (below, beside):
+        assert [plate.wells for plate in read(text).plates] == [WELLS] * 2
+
+
+@pytest.mark.parametrize("is_below", [False, True])
+def test_captions_with_times(read, is_below):
+    captions = ["t = -5 min", "t = 0", "t = 5 min", "t = 1 h"]
+    parts = [(f"{c}\n", grid(share * PLATE)) for c, share in zip(captions, FADING, strict=True)]
+    first = read("\n".join("".join(part[::-1] if is_below else part) for part in parts)).curves[0]
+    assert first.x.tolist() == [-300, 0, 300, 3600]
+    assert first.y == pytest.approx(WELLS["A1"] * np.array(FADING))
+
+
+def test_decimal_commas_among_commas_are_refused(read):
+    with pytest.raises(sf.InputError, match="Put quotes around a number"):
+        read(grid(between=",").replace(".", ","))

@@ -203,6 +203,8 @@ class _TableBinder:
             n for n in self.signals if n not in (*used, *self.table.levels)
         ]
         if not responses or len(used) < count:
+            if self.table.seems:
+                raise InputError(no_curve(self.table))
             self.table.refuse_unsure_x()
             texts = [name for name in self.table.columns if name not in self.table.numeric_names()]
             raise InputError(

@@ -18,6 +18,11 @@ NAMES_TIME = re.compile(
     rf"{_UNIT}|t{_UNIT}|T ?[(\[/] ?(m?s|sec|min|h)\b.*"
 )
 NAMES_DOSE = re.compile(rf"(?i:(log\W*)?(conc\w*|dose)){_UNIT}|[mnpu\u00b5\u03bc]M")
+NAMES_SIGNAL = re.compile(
+    r"(?i:abs(orbance)?|od ?\d*|signal|intensity|fluorescence|luminescence|r[fl]u|counts|result|"
+    r"response|amplitude|value)\b|[A-P]\d+$"
+)
+_NAMES_AGE = re.compile(r"(?i)(age|days?|weeks?|years?)\b")
 # What an experiment sweeps. Of several, x is the first here.
 NAMES_SWEPT = [
     re.compile(r"(?i)freq.*|f ?[(\[/] ?[kM]?Hz.*"),
@@ -33,7 +38,9 @@ _DILUTIONS = (1.5, 2, 2.5, 3, 10**0.5, 4, 5, 10)
 
 
 def is_named_as_x(name: str) -> bool:
-    return bool(AXIS.match(name)) or any(kind.fullmatch(name[:80]) for kind in NAMES_SWEPT)
+    return bool(AXIS.match(name) or _NAMES_AGE.match(name)) or any(
+        kind.fullmatch(name[:80]) for kind in NAMES_SWEPT
+    )
 
 
 def offered_in(table: Table) -> list[str]:

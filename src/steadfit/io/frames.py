@@ -11,7 +11,7 @@ import numpy as np
 from steadfit.core.errors import InputError, listing
 from steadfit.core.native import Floats
 from steadfit.core.rows import IN_MEMORY
-from steadfit.io.axes import is_chosen
+from steadfit.io.axes import is_chosen, is_ordered
 from steadfit.io.columns import with_times
 from steadfit.io.options import GUESSED
 from steadfit.io.roles import TIME
@@ -175,7 +175,10 @@ def _is_even(values: Floats) -> bool:
 def _may_be_x(table: Table, name: str, signals: Sequence[str]) -> bool:
     """Whether an index of whole numbers, as `frame[::10]` leaves one, could be times instead."""
     numbers = table.columns[name]
-    if _is_label(name) or table.is_code(name) or not (np.diff(numbers) > 0).all():
+    is_rising = (np.diff(numbers) > 0).all()
+    if _is_label(name) or table.is_code(name):
+        return False
+    if not (is_rising or (name != _UNNAMED and is_ordered(numbers))):
         return False
     if len(signals) == 1:
         return True
@@ -186,7 +189,8 @@ def _may_be_x(table: Table, name: str, signals: Sequence[str]) -> bool:
         return True
     has_steps = numbers[-1] - numbers[0] >= len(numbers)
     are_alike = kind_of_name(signals[0]) == kind_of_name(signals[1])
-    return bool(has_steps and (are_alike or _is_even(numbers)))
+    is_sparse = numbers[-1] - numbers[0] > 4 * len(numbers) and is_chosen(numbers)
+    return bool(has_steps and (are_alike or is_sparse or _is_even(numbers)))
 
 
 def _with_x(table: Table, levels: Mapping[str, Any], twins: Sequence[str]) -> Table:

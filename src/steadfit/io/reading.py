@@ -17,7 +17,7 @@ from steadfit.io import instruments
 from steadfit.io.delimited import long_tables, parse_tables
 from steadfit.io.instruments.curves import finished
 from steadfit.io.instruments.export import Export, Format
-from steadfit.io.no_curve import has_x
+from steadfit.io.no_curve import ENDPOINT, has_x
 from steadfit.io.options import GUESSED, ReadOptions
 from steadfit.io.plates.finder import UNNAMED, Found, Plate, plates_in
 from steadfit.io.plates.programs import program_of
@@ -59,42 +59,43 @@ def _from_instrument(export: Export, *, is_binary: bool) -> Opened | None:
     return None
 
 
-def _tables_beside(found: Found, export: Export, options: ReadOptions) -> list[Table]:
-    """The plain tables of a file with plates, or the plates themselves as they are written."""
-    try:
-        tables = parse_tables(found.rest if found.is_sure else export.text, export.source, options)
-    except InputError:
-        return []
-    if found.is_sure:
-        return list(filter(has_x, tables))
-    return [
-        own._replace(as_curves=own._replace(seems="an endpoint plate")) if found.is_bare else own
-        for own in tables
-    ]
-
-
-def _is_along_rows(export: Export, options: ReadOptions) -> bool:
-    """Whether the reader of plain tables finds the curves too, and so keeps the rows as samples."""
+def _plain(text: str, source: str, options: ReadOptions) -> list[Table]:
     with contextlib.suppress(InputError):
-        curves = parse_tables(export.text, export.source, options)[0].as_curves
-        return curves is not None and curves.lines is None and not curves.seems
-    return False
+        return parse_tables(text, source, options)
+    return []
+
+
+def _as_written(found: Found, export: Export, options: ReadOptions, plain: str) -> Opened:
+    """Plates from no known program are also a plain table, for a calibration or a named x."""
+    tables = _plain(export.text, export.source, options)
+    if found.kinds == {"list"} and any(map(has_x, tables)):
+        return Opened(plain, tables)
+    tables = tables if len(tables) == 1 else []
+    tables = [own._replace(as_curves=own._replace(seems=ENDPOINT)) for own in tables]
+    return Opened(plain, tables, found.plates, found.notes)
 
 
 def _with_plates(found: Found, export: Export, options: ReadOptions, plain: str) -> Opened:
     is_known = bool(found.program.name)
     name = found.program.name or plain
-    is_plain = not found.is_sure and len(found.tables) == 1 and _is_along_rows(export, options)
-    if not is_plain and any(table.n_rows for table in found.tables):
+    if not is_known and found.kinds == {"list"} and len(found.tables) == 1:
+        tables = _plain(export.text, export.source, options)
+        if tables and tables[0].as_curves and tables[0].as_curves.lines is None:
+            return Opened(plain, tables)  # curves along rows, which stay samples for a calibration
+    if any(table.n_rows for table in found.tables):
         tables = finished(export, found.tables, found.notes)
         return Opened(name, tables, found.plates, is_from_a_reader=is_known)
-    tables = [] if is_known and found.plates else _tables_beside(found, export, options)
-    if not tables and not found.plates:
-        advice = "Export the readings with their wells, as a plate or as a table."
-        if not is_known:
-            advice = "If it is a plate's layout, give it with --layout."
+    beside = _plain(found.rest, export.source, replace(options, separator="\t"))
+    if tables := list(filter(has_x, beside)):
+        return Opened(name, tables, found.plates, is_from_a_reader=is_known)
+    opened = Opened(name, [], found.plates, found.notes, is_known)
+    opened = opened if is_known else _as_written(found, export, options, plain)
+    if not opened.plates and not any(map(has_x, opened.tables)):
+        advice = "If it is a plate's layout, give it with --layout."
+        if is_known:
+            advice = "Export the readings with their wells, as a plate or as a table."
         raise NoTableError(" ".join([f"{export.source} holds no readings.", *found.notes, advice]))
-    return Opened(name, tables, found.plates, found.notes if found.is_sure else (), is_known)
+    return opened
 
 
 def _from_text(
@@ -189,6 +190,9 @@ def _from_workbook(content: bytes, source: str, options: ReadOptions) -> Opened:
     if full and full[0] != sheet and len(tables) == len(read[full[0]].tables) == 1:
         # A list of samples has no curves, but is still what a calibration is given.
         tables = [read[full[0]].tables[0]._replace(as_curves=tables[0].as_curves or tables[0])]
+    idle = [repr(name) for name in sheets if name not in read or not read[name].plates]
+    if plates and idle and not _has_curves(read[sheet]):
+        notes.append(f"No plate or curve is found on {listing(idle, 6)}. --sheet reads one alone.")
     for name, own in read.items():
         notes += [f"On '{name}': {note}" if others and own.format else note for note in own.notes]
     return read[sheet]._replace(tables=tables, plates=plates, notes=notes if plates else ())

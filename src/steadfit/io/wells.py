@@ -7,8 +7,11 @@ Well = tuple[int, int]  # its row and its column, from zero
 
 # Rows and columns, by the count of wells.
 SHAPES = {6: (2, 3), 12: (3, 4), 24: (4, 6), 48: (6, 8), 96: (8, 12), 384: (16, 24), 1536: (32, 48)}
-NAMES_WELLS = re.compile(r"(?i)wells?([ _.]?(id|name|loc\w*|pos\w*))?|(plate )?position")
+NAMES_WELLS = re.compile(
+    r"(?i)(dest\w*[ _])?wells?([ _.]?(id|name|loc\w*|pos\w*))?|(plate )?position"
+)
 _COLUMN = re.compile(r"\d\d?(?:[.,]\d{1,20})?[Ee]\+?0{0,2}[01]|\d{1,3}(?:[.,]0{1,20})?")
+_PREFIX = re.compile(r"X|(?i:col(umn)?\.?[ _]?)")
 _WELL = re.compile(r"([A-Z]|A[A-F]) ?0*([1-9]\d?)", re.IGNORECASE)
 
 
@@ -22,7 +25,9 @@ def well_of(name: str) -> Well | None:
 
 
 def plate_column(cell: str) -> int | None:
-    """From 1, 01, 1.0 or 1.00E+00."""
+    """From 1, 01, 1.0, 1.00E+00, Col 1, or R's X1."""
+    if cell[:1] in "XCc" and (found := _PREFIX.match(cell)):
+        cell = cell[found.end() :]
     if not cell[:1].isdigit() or not (found := _COLUMN.fullmatch(cell)):
         return None
     number = float(found[0].replace(",", "."))

@@ -41,8 +41,17 @@ def _said(captions: Sequence[str], before: _Said, program: Program) -> _Said:
     return _Said([*before.titles[: -len(titles)], *titles], at)
 
 
+def _has_captions_below(lines: Sequence[Line], blocks: Sequence[Block]) -> bool:
+    """Then there is none above the first block, and one right below each."""
+    if not blocks or any(line.cells for line in lines[max(blocks[0].top - 2, 0) : blocks[0].top]):
+        return False
+    below = [lines[block.bottom] for block in blocks if block.bottom < len(lines)]
+    return len(below) == len(blocks) and all(sum(map(bool, own.cells)) == 1 for own in below)
+
+
 def headings(lines: Sequence[Line], blocks: Sequence[Block], program: Program) -> Iterator[Heading]:
     """One for each block, in the order of their tops. One with no title has that of the last."""
+    are_below = _has_captions_below(lines, blocks)
     before, plate, seen = _Said([], {}), "", 0
     for place, block in enumerate(blocks):
         for line in lines[seen : block.top] if program.plate else ():
@@ -57,6 +66,7 @@ def headings(lines: Sequence[Line], blocks: Sequence[Block], program: Program) -
         left = max((own.right for own in beside if own.left < block.left), default=0)
         right = min((own.left for own in beside if own.left > block.left), default=None)
         floor = max((own.bottom for own in near if own.bottom <= block.top), default=0)
-        texts = ("\t".join(filter(None, own.cells[left:right])) for own in lines[floor : block.top])
+        said = lines[block.bottom : block.bottom + 1] if are_below else lines[floor : block.top]
+        texts = ("\t".join(filter(None, own.cells[left:right])) for own in said)
         before = _said(list(filter(None, texts)), before, program)
         yield Heading(plate, " ".join(before.titles), before.at)

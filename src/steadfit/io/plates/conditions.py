@@ -1,5 +1,6 @@
 """What tells one read of a plate from the next: its time, wavelength, cycle and temperature."""
 
+import operator
 import re
 from collections.abc import Sequence
 
@@ -22,7 +23,7 @@ _NUMBER = r"\d{1,9}(?:[.,]\d{1,9})?"
 _PART = re.compile(rf"({_NUMBER}) ?(ms|s|secs?|seconds?|min|minutes?|h|hrs?|hours?|d|days?)\b")
 _SECONDS = {"ms": 1e-3, "s": 1.0, "min": 60.0, "h": 3600.0, "d": 86400.0}
 _SPAN = rf"(?:{_NUMBER} ?(?:ms|s|secs?|seconds?|min|minutes?|h|hrs?|hours?|d|days?)\b ?){{1,4}}"
-_CLOCK = r"\d{1,4}:\d\d:\d\d(?:[.,]\d+)?(?! ?[AaPp][Mm]|[\d:])"
+_CLOCK = r"(?:\d{1,3}\.)?\d{1,4}:\d\d:\d\d(?:[.,]\d+)?(?! ?[AaPp][Mm]|[\d:])"
 _DEGREES = rf"({_NUMBER}) ?[^\w\s]{{1,2}}C\b"
 _DATE = re.compile(r"\d{1,4}([-/.])\d\d?\1\d{2,4}|\b(?:19|20)\d\d:|(?i:\b(?:start|end|date)\b)")
 # Each has the value as its last group. What they match is no part of a read's name.
@@ -32,7 +33,7 @@ _IN_CAPTIONS = [
         r"(?i:cycle|zyklus|iteration|kinetic read|reading|read#|(?:plate)?repeat:):?[ \t]*(\d+)\b",
     ),
     (COUNTER, r"Time (\d+)(?= \()"),
-    (TIME, rf"(?:\b(?i:time|zeit|t)[ \t]*[:=\t][ \t]*)?(?<![\w.:])({_SPAN}|{_CLOCK})"),
+    (TIME, rf"(?:\b(?i:time|zeit|t)[ \t]*[:=\t][ \t]*)?(?<![\w.:])((?:(?<!\S)-)?{_SPAN}|{_CLOCK})"),
     (TIME, rf"\b(?i:time|zeit|t)( ?[\[(]\w+[\])])?[ \t]*[:=\t ][ \t]*({_NUMBER})(?![\w:.])"),
     (TEMPERATURE, rf"(?:\b(?i:(?:actual )?temp\w*\.?):?[ \t]*)?{_DEGREES}"),
     (TEMPERATURE, rf"\b(?i:(?:actual )?temp\w*|T) ?(?:\[.{{1,2}}C\])?:[ \t]*({_NUMBER})"),
@@ -73,7 +74,7 @@ def conditions_in(caption: str) -> tuple[str, Conditions]:
 
 def spans_as_numbers(cells: Sequence[str]) -> tuple[list[str], str] | None:
     """From `5 min` or `1 h 30 min`, with their unit. That is the second, unless all have one."""
-    if not any(cells) or not all(re.fullmatch(_SPAN, cell) for cell in cells if cell):
+    if not any(cells) or not all(re.fullmatch(f"-?{_SPAN}|0", cell) for cell in cells if cell):
         return None
     parts = [
         [
@@ -82,9 +83,13 @@ def spans_as_numbers(cells: Sequence[str]) -> tuple[list[str], str] | None:
         ]
         for cell in cells
     ]
+    signs = [-1 if cell.startswith("-") else 1 for cell in cells]
     units = {unit for own in parts for _, unit in own}
+    if not units:
+        return None
     common = units.pop() if len(units) == 1 else "s"
-    totals = (sum(n * _SECONDS[unit] for n, unit in own) / _SECONDS[common] for own in parts)
+    sizes = (sum(n * _SECONDS[unit] for n, unit in own) / _SECONDS[common] for own in parts)
+    totals = map(operator.mul, signs, sizes)
     return [
         f"{total:.12g}" if cell else "" for total, cell in zip(totals, cells, strict=True)
     ], common

@@ -50,9 +50,8 @@ class Found(NamedTuple):
     tables: list[Table]
     plates: list[Plate]
     notes: list[str]
-    rest: str  # the file's text, with the lines of its plates left empty
-    is_sure: bool  # False if the same lines could as well be a plain table
-    is_bare: bool  # if only their shape shows them to be a plate
+    rest: str  # the file's text without its plates, with tabs between the cells
+    kinds: set[str]  # of its blocks
 
 
 def _rows(export: Export, separator: str) -> list[list[str]]:
@@ -122,7 +121,7 @@ def _is_endpoint_list(block: Block) -> bool:
     keys = [(read.plate, read.label) for read in reads]
     is_numbered = sum(bool(re.search(r"(^|[ _=])-?[\d.:]+ ?\w{0,3}$", own)) for _, own in keys) > 2
     has_wells = bool(reads) and all(map(well_of, reads[0].cells)) and len(reads[0].cells) > 5
-    is_repeated = len(set(keys)) < len(keys) and any(label for _, label in keys)
+    is_repeated = 3 * len(set(keys)) < len(keys) and any(label for _, label in keys)
     is_timed = len({tuple(read.at.items()) for read in reads}) > len({p for p, _ in keys})
     is_many = len({label for _, label in keys}) > 12
     return has_wells and not (
@@ -226,26 +225,51 @@ def _tables(export: Export, runs: Sequence[Run], options: ReadOptions) -> Iterat
         lines = [own.line for own in run.passes]
         is_by_line = first.kind == "list" and first.line
         table = assemble(export, columns, lines if is_by_line else None, name, dict.fromkeys(notes))
+        if table.n_rows and len(set(filter(is_value, columns[0].texts))) < 2:
+            raise InputError(f"The times of the reads in {export.source} cannot be told apart.")
         if run.axis == TIME and (np.diff(next(iter(table.columns.values()))) < 0).any():
             table = table.remarked("The time runs backwards in places.")
         yield table
 
 
-def _stray(lines: Sequence[Line], blocks: Sequence[Block]) -> list[int]:
-    """The lines, from the first block on, with numbers that are beside the blocks or between."""
-    spans: dict[int, list[Block]] = {}
+def _outside(lines: Sequence[Line], blocks: Sequence[Block]) -> list[Line]:
+    """The lines without the cells of the blocks."""
+    left = [line._replace(cells=list(line.cells)) for line in lines]
     for block in blocks:
-        for index in range(block.top, block.bottom):
-            spans.setdefault(index, []).append(block)
+        for line in left[block.top : block.bottom]:
+            line.cells[block.left : block.right] = [""] * len(line.cells[block.left : block.right])
+    return left
 
-    def has_numbers(index: int) -> bool:
-        cells = list(lines[index].cells)
-        for block in spans.get(index, ()):
-            cells[block.left : block.right] = [""] * len(cells[block.left : block.right])
-        return sum(map(is_value, filter(None, cells))) > (index not in spans)
 
-    start = min(spans, default=len(lines))
-    return [lines[index].number for index in range(start, len(lines)) if has_numbers(index)]
+def _stray(lines: Sequence[Line], blocks: Sequence[Block], has_preamble: bool) -> list[int]:
+    """The lines with numbers beside the blocks or between them."""
+    start = min((block.top for block in blocks), default=len(lines)) if has_preamble else 0
+    return [
+        left.number
+        for line, left in zip(lines[start:], _outside(lines, blocks)[start:], strict=True)
+        if sum(map(is_value, filter(None, left.cells))) > (left == line)
+    ]
+
+
+def _rest(lines: Sequence[Line], blocks: Sequence[Block]) -> str:
+    texts = {line.number: "\t".join(line.cells).rstrip() for line in _outside(lines, blocks)}
+    return "\n".join(texts.get(k, "") for k in range(1, max(texts, default=0) + 1))
+
+
+def _refuse_split_numbers(export: Export, lines: Sequence[Line], block: Block) -> None:
+    """Commas within numbers give a grid's rows more cells than its head."""
+    head, *rows = lines[block.top : block.bottom]
+    longer = [
+        line
+        for line in rows
+        if len(line.cells) > len(head.cells) + 1 and all(map(is_value, line.cells[1:]))
+    ]
+    if block.kind == "grid" and longer and sum(map(str.isdigit, longer[0].cells)) > 2:
+        raise InputError(
+            f"Line {longer[0].number} of {export.source} has {len(longer[0].cells)} cells, but the "
+            f"plate's head has {len(head.cells)}. Put quotes around a number that holds a comma, "
+            "or save the file with semicolons."
+        )
 
 
 def _refuse_cut(export: Export, lines: Sequence[Line], last: Block) -> None:
@@ -297,6 +321,8 @@ def plates_in(export: Export, options: ReadOptions, program: Program | None = No
     blocks = _blocks(export, lines, program, notes)
     if is_known and blocks:
         _refuse_cut(export, lines, blocks[-1])
+    for block in blocks if separator == "," else ():
+        _refuse_split_numbers(export, lines, block)
     passes = list(itertools.islice(_passes(lines, blocks, program), _MOST_READS + 1))
     within(len(passes), _MOST_READS, "reads of a plate", export.source, "Export a part of it.")
     layouts = dict.fromkeys(own.name for own in passes if own.role == "layout" and not own.is_empty)
@@ -312,12 +338,10 @@ def plates_in(export: Export, options: ReadOptions, program: Program | None = No
         if (plate := _plate(run, own, bool(run.axis)))
     ]
     tables = list(_tables(export, [run for run in runs if run.axis], options))
-    used = {lines[k].number for block in blocks for k in range(block.top, block.bottom)}
     notes += passed_over(len(layouts), "layout", f": {listing(map(repr, layouts), 6)}")
-    notes += stray_lines(_stray(lines, blocks), "with other numbers")
-    rest = "\n".join("" if k in used else text for k, text in enumerate(export.lines, 1))
+    notes += stray_lines(_stray(lines, blocks, is_known), "with other numbers")
+    rest = "" if is_known and plates else _rest(lines, blocks)
     names = distinct(plate.name or UNNAMED for plate in plates)
     plates = [plate._replace(name=name) for plate, name in zip(plates, names, strict=True)]
-    is_sure = is_known or any(block.kind == "grid" for block in blocks)
-    is_bare = any(block.kind == "bare" for block in blocks)
-    return Found(program, tables, plates, list(dict.fromkeys(notes)), rest, is_sure, is_bare)
+    kinds = {block.kind for block in blocks}
+    return Found(program, tables, plates, list(dict.fromkeys(notes)), rest, kinds)

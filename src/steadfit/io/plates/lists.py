@@ -183,7 +183,9 @@ def _is_axis(line: Line, place: int) -> bool:
 def _down(export: Export, lines: Sequence[Line], first: int, floor: int) -> Block | None:
     """The list whose first well is on this line. Its headings lie above, from `floor` on."""
     line = lines[first]
-    place = next((k for k, cell in enumerate(line.cells[:40]) if _well_in(cell)), None)
+    places = [k for k, cell in enumerate(line.cells[:40]) if _well_in(cell)]
+    titled = [k for k in places if first and NAMES_WELLS.fullmatch(lines[first - 1].cell(k))]
+    place = next(iter(titled or places), None)
     if place is None:  # the wells' names may have given way to the samples'
         place = next((k for k, cell in enumerate(line.cells) if cell), 0)
         near = itertools.takewhile(
@@ -223,6 +225,10 @@ def _down(export: Export, lines: Sequence[Line], first: int, floor: int) -> Bloc
     heads, rows = _padded(export, lines[top:first], width), _padded(export, body, width)
     late = [row for row in rows if not _well_in(row[place]) and kind_of_title(row[place])]
     rows = [row for row in rows if not any(row is other for other in late)]
+    if titled[1:] and heads[-1][place : titled[1]] == heads[-1][titled[1] :][: titled[1] - place]:
+        span = titled[1] - place  # the list goes on beside itself
+        parts = ([*row[k : k + span], *[""] * span][:span] for k in titled for row in rows)
+        heads, rows, place = [heads[-1][place : titled[1]]], [p for p in parts if p[0]], 0
     if not rows:
         return None
     if not heads and width - place > _MOST_UNNAMED:  # then they are the reads of a kinetic run
@@ -238,6 +244,7 @@ def _across(export: Export, lines: Sequence[Line], top: int, notes: list[str]) -
     is_timed = is_timed and any(is_value(c) for own in lines[top + 1 : top + 3] for c in own.cells)
     wells = [k for k, cell in enumerate(header) if _well_in(cell)]
     is_listed = len(wells) > 1 and 2 * len(wells) > len(header) - wells[0]
+    is_listed = is_listed and not any(map(is_value, header[wells[0] :][:10]))
     is_listed = is_listed or bool(wells and lines[top].heading)
     if is_listed and _are_wells(header):
         first = wells[0]

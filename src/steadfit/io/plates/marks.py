@@ -35,6 +35,7 @@ def mark_of(passes: Sequence[Pass], separator: str, source: str, is_vouched: boo
 
 def _plain(cell: str, mark: str) -> str:
     """A number with the other mark is put in quotes, and so stays a gap."""
+    cell = cell[:-1].strip() if cell.endswith("%") and is_number(cell[:-1].strip()) else cell
     if not is_number(cell):
         return cell
     number = float(parse_column([cell], mark)[0])

@@ -12,7 +12,7 @@ from steadfit.io.rows import VALUE, kind_of
 Conditions = Mapping[str, str]  # the time, the temperature and the like, by their titles
 NO_CONDITIONS: Conditions = MappingProxyType({})
 
-_NO_READING = re.compile(r"(?i)\*.+\*|missed|masked|error|path\?|tntc|-?inv\w*|out\w*")
+_NO_READING = re.compile(r"(?i)\*.+\*|missed|masked|error|path\?|tntc|-?inv\w*|out\w*|[-\d.,]+ ?%")
 
 
 class Heading(NamedTuple):
