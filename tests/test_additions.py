@@ -56,12 +56,12 @@ def printed_with(folder, file, change, script):
 
 
 def test_a_new_function_needs_no_other_file(tmp_path):
-    entry = '"asinh": Elementary(np.arcsinh, lambda a, value: 1 / apply("sqrt", 1 + a * a)),'
+    entry = '"exp2": Elementary(np.exp2, lambda a, value: value * math.log(2)),'
     script = """
 import numpy as np, steadfit as sf
-x = np.linspace(-5, 5, 40)
-y = 2 * np.arcsinh(3 * x) + np.random.default_rng(0).normal(0, 0.01, 40)
-print([float(value) for value in sf.fit("a*asinh(b*x)", x, y).params.values()])
+x = np.linspace(-1, 1, 40)
+y = 2 * np.exp2(3 * x) + np.random.default_rng(0).normal(0, 0.01, 40)
+print([float(value) for value in sf.fit("a*exp2(b*x)", x, y).params.values()])
 """
 
     def change(text):

@@ -11,6 +11,7 @@ from steadfit.formula.dimensions import response_powers
 from steadfit.formula.graph import FUNCTIONS, data, evaluate, param, substitute
 from steadfit.formula.parser import parse
 from steadfit.formula.printer import to_text
+from steadfit.formula.spelling import understood
 from steadfit.formula.structure import linear_parameters
 from steadfit.models.expression import expression_model
 
@@ -72,11 +73,11 @@ def test_only_pi_is_a_constant():
     [
         ("A*exq(x)", "Unknown function 'exq' at character 3.*Did you mean 'exp'"),
         ("A(1 - x)", r"write A\*\("),
-        ("2x", r"Write \* to multiply"),
+        ("x 2", r"Write \* to multiply"),
         ("A*exp(-k*x", "never closed at character 6"),
         ("A*x)", "closes no bracket"),
         ("A*x +", "ends early"),
-        ("np.exp(x)", "not np.exp"),
+        ("os.exp(x)", "column name with a dot"),
         ("exp(x, 2)", "takes 1 argument"),
         ("0,5*x", "decimals with a point"),
         ("y = a = x", "Unexpected '='"),
@@ -94,10 +95,10 @@ def test_mistakes_are_named_with_their_place(text, expected):
 
 
 @settings(max_examples=400)
-@given(st.text("ax1.e+-*/^(),=<`_ ²\n", max_size=12))
+@given(st.text("ax1.eY+-*/^()[],=<`_ ²⁻√π;#\n", max_size=12))
 def test_any_text_gives_a_formula_or_an_input_error(text):
     with contextlib.suppress(InputError):
-        formula = parse(text)
+        formula = understood(text, is_table=True)
         assert formula.right.params <= set(formula.names)
 
 

@@ -62,6 +62,12 @@ TRUTHS = {
     "gaussian": (TIME, PEAK),
     "lorentzian": (TIME, PEAK),
     "pseudo-voigt": (TIME, PEAK | {"eta": "0.4 1"}),
+    "voigt": (
+        TIME,
+        {"height": "2 Y", "center": "4 X", "sigma": "0.5 X", "gamma": "0.3 X", "b": "0.3 Y"},
+    ),
+    "progress-curve": (TIME, {"Vmax": "2 Y/X", "Km": "3 Y", "S0": "8 Y"}),
+    "substrate-depletion": (TIME, {"Vmax": "2 Y/X", "Km": "3 Y", "S0": "8 Y"}),
     "exp-growth": (TIME, {"y0": "2 Y", "k": "0.3 1/X"}),
     "logistic": (TIME, {"K": "2 Y", "r": "1.1 1/X", "x50": "5 X"}),
     "gompertz": (TIME, {"y0": "1 Y", "A": "2 Y", "mu": "0.7 Y/X", "lag": "2 X"}),

@@ -8,10 +8,11 @@ from typing import Any, NamedTuple
 
 from steadfit.core.errors import InputError, listing, suggestion
 from steadfit.core.findings import Finding
-from steadfit.formula.graph import Node, data, param, substitute, walk
+from steadfit.formula.graph import Node, data, param, substitute
 from steadfit.formula.parser import Formula, parse
 from steadfit.formula.printer import quoted, to_text
 from steadfit.formula.scheme import is_scheme
+from steadfit.formula.spelling import understood
 from steadfit.formula.structure import linear_parameters, terms
 from steadfit.formula.tracing import trace
 from steadfit.io.no_curve import no_curve
@@ -36,6 +37,7 @@ class Binding(NamedTuple):
     named: NamedModel | None = None
     function: Callable[..., Any] | None = None
     findings: tuple[Finding, ...] = ()
+    spelled: str = ""  # a formula as it was understood
 
     def noted(self, *findings: Finding) -> "Binding":
         return self._replace(findings=self.findings + findings)
@@ -48,10 +50,12 @@ class Binding(NamedTuple):
     def formula(self) -> str:
         if self.named:
             return f"{quoted(self.response)} = {self.named.formula}"
-        return self.text
+        return self.spelled or self.text
 
 
-def _formula(text: str) -> tuple[Formula, NamedModel | None]:
+def _formula(
+    text: str, taken: Sequence[str] = (), table: Table | None = None
+) -> tuple[Formula, NamedModel | None]:
     if is_scheme(text):
         raise InputError(
             "A reaction scheme cannot be used here. Give it to fit, with the curves in a table."
@@ -65,7 +69,7 @@ def _formula(text: str) -> tuple[Formula, NamedModel | None]:
             f"There is no model called '{text}'.{advice} `steadfit models` lists them, or write a "
             'formula such as "y = A*exp(-k*x) + b".'
         )
-    return parse(text), None
+    return understood(text, table.columns if table else (), taken, is_table=bool(table)), None
 
 
 def _as_data(node: Node, columns: Mapping[str, str]) -> Node:
@@ -81,10 +85,13 @@ def _bound(
         names = tuple(named.parameters)
     right = _as_data(formula.right, {name: name for name in columns})
     binding = Binding(text, right, names, tuple(columns), tuple(columns.values()), left, named)
-    if any(node.op == "pow" and node.args[0] is param("e") for node in walk([right])):
-        message = "e is a parameter here. For Euler's number write exp(...)."
-        return binding.noted(Finding("name-clash", message))
-    return binding
+    notes = (Finding("name-clash", note) for note in formula.notes)
+    return binding._replace(spelled=formula.text).noted(*notes)
+
+
+def _is_constant(formula: Formula) -> bool:
+    """As in y = c. With more names than one, a predictor's is more likely to be misspelled."""
+    return formula.right.op == "param"
 
 
 def _parameter_names(function: Callable[..., Any], given: Sequence[str]) -> tuple[str, ...]:
@@ -115,11 +122,17 @@ def _bind_function(
 
 
 @functools.lru_cache(maxsize=128)
-def _bind_text_to_arrays(text: str, count: int, unset: tuple[str, ...] = ()) -> Binding:
-    formula, named = _formula(text)
+def _bind_text_to_arrays(
+    text: str, count: int, taken: tuple[str, ...], unset: tuple[str, ...] = ()
+) -> Binding:
+    formula, named = _formula(text, taken)
     used = formula.right.params
     numbered = tuple(f"x{j}" for j in range(1, count + 1))
-    unnamed = numbered if count > 1 else ("x" if "x" in used else "t",)
+    unnamed = (
+        numbered
+        if count > 1
+        else (formula.variable or ("t" if used & {"x", "t"} == {"t"} else "x"),)
+    )
     predictors = named.predictors if named else unnamed
     if not named and not used >= set(predictors) and len(unset) == count:
         predictors = unset
@@ -127,7 +140,7 @@ def _bind_text_to_arrays(text: str, count: int, unset: tuple[str, ...] = ()) -> 
         raise InputError(
             f"{text} needs x with one row for each of {listing(predictors)}, not {count}."
         )
-    if not used >= set(predictors):
+    if not used >= set(predictors) and not _is_constant(formula):
         expected = "x or t" if count == 1 else listing(numbered)
         raise InputError(
             f"The formula must call its predictor {expected}, but it has only "
@@ -146,19 +159,28 @@ def _bind_text_to_arrays(text: str, count: int, unset: tuple[str, ...] = ()) -> 
 
 
 def bind_to_arrays(
-    model: ModelLike, count: int, given: Sequence[str], *, unset_is_x: bool = False
+    model: ModelLike,
+    count: int,
+    given: Sequence[str],
+    taken: Sequence[str] = (),
+    *,
+    unset_is_x: bool = False,
 ) -> Binding:
-    """For `count` predictors without names. `given` are the names in start and fix."""
+    """For `count` predictors without names. `given` are the names in start and fix.
+
+    `taken` are those that any other option uses for parameters.
+    """
+    taken = (*given, *taken)
     if isinstance(model, str) and unset_is_x:
-        formula = _formula(model)[0]
+        formula = _formula(model, taken)[0]
         unset = [name for name in formula.names if name in formula.right.params - set(given)]
         if len(unset) > count and not {"x", "t", "x1"} & set(unset):
             raise InputError(
                 f"No value is set for {listing(unset)}. Give each but the predictor with --set."
             )
-        return _bind_text_to_arrays(model, count, tuple(unset))
+        return _bind_text_to_arrays(model, count, taken, tuple(unset))
     if isinstance(model, str):
-        return _bind_text_to_arrays(model, count)
+        return _bind_text_to_arrays(model, count, taken)
     columns = ("x",) if count == 1 else tuple(f"x{j}" for j in range(1, count + 1))
     return _bind_function(_callable(model), columns, "y", given)
 
@@ -254,11 +276,6 @@ class _TableBinder:
         y_is_open = "y" in left.params and ("y" not in table.columns or bool(self.y))
         is_open = formula.left is None or y_is_open
         stated = [n for n in formula.names if n in left.params and not (is_open and n == "y")]
-        if "Y" in stated and "Y" not in table.columns:
-            raise InputError(
-                f"There is no column 'Y' in {table.source}. For the response and the predictor, "
-                "write y and x in lower case."
-            )
         for name in stated:
             table.numbers(table.require(name, "The left side of the formula", is_exact=True), "")
         if not left.params:
@@ -273,10 +290,13 @@ class _TableBinder:
         known = list(self.y) if is_open else [n for n in stated if n not in on_right] or stated
         in_table = (name for name in on_right if name in table.columns)
         columns = {name: name for name in in_table if self.is_predictor(name, formula, known)}
-        alias = next((name for name in ("x", "t") if name in on_right), None)
-        if alias and alias not in table.columns and (is_open or self.x or not columns):
+        alias = next((name for name in (formula.variable, "x", "t") if name in on_right), None)
+        is_wanted = is_open or self.x or formula.variable or not columns
+        if alias and alias not in table.columns and is_wanted:
             behind = [n for n in self.x_columns(max(1, len(self.x)), known) if n not in columns]
             columns = dict(zip([alias], behind, strict=False)) | columns
+        if not columns and _is_constant(formula) and formula.right.name not in known:
+            columns = {name: name for name in self.x_columns(1, known) if name not in on_right}
         if not columns:
             raise self.no_predictor(on_right, known)
         if unused := [name for name in self.x if name not in columns.values()]:
@@ -342,11 +362,12 @@ def bind_to_table(
     y: Sequence[str],
     aside: Sequence[str],
     given: Sequence[str],
+    taken: Sequence[str] = (),
 ) -> list[Binding]:
     """One binding for each response."""
     binder = _TableBinder(table, x, y, aside)
     if isinstance(model, str):
-        formula, named = _formula(model)
+        formula, named = _formula(model, (*given, *taken), table)
         found = binder.named(model, formula, named) if named else binder.formula(model, formula)
     else:
         found = binder.function(_callable(model), given)

@@ -148,6 +148,10 @@ class DataOptions:
         """Those that other options name, and that a function of *params therefore has."""
         return []
 
+    def names_in_use(self) -> list[str]:
+        """Those that further options use for parameters, so that an e stays one."""
+        return []
+
     @property
     def shape_flag(self) -> str:
         """The option, if any, that makes the noise other than normal and independent."""

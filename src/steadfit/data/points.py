@@ -21,6 +21,7 @@ from steadfit.data.options import DataOptions
 from steadfit.data.trials import Counts
 from steadfit.formula.graph import Node, evaluate
 from steadfit.formula.parser import parse
+from steadfit.formula.spelling import in_known_names
 from steadfit.io.table import Table, as_floats
 from steadfit.noise.names import is_formula, named_noise
 from steadfit.noise.noise import BINOMIAL, GIVEN_WEIGHTS, KINDS, SIGMAS, UNKNOWN, Noise
@@ -82,8 +83,8 @@ def for_each_row(table: Table, given: Any, name: str) -> Floats:
 
 
 def _formula_weights(table: Table, text: str, aliases: Mapping[str, Floats]) -> Floats:
-    formula = parse(text)
     values = {**aliases, **table.columns}
+    formula = in_known_names(text, values)
     unknown = [name for name in formula.names if name not in values]
     if unknown or formula.left is not None:
         name = unknown[0] if unknown else text

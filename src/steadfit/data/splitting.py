@@ -55,7 +55,9 @@ def bindings_for(
     """`x` and `y` each name columns, or are None."""
     x, y = columns_meant(table, x, "--x"), columns_meant(table, y, "--y")
     aside = columns_aside(options, table)
-    bindings = bind_to_table(model, table, x, y, aside, options.parameters_named())
+    bindings = bind_to_table(
+        model, table, x, y, aside, options.parameters_named(), options.names_in_use()
+    )
     if not x and (bindings[0].function or bindings[0].predictors[0] not in table.columns):
         table.refuse_unsure_x()
     return bindings

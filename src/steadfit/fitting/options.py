@@ -24,6 +24,7 @@ from steadfit.data.options import DATA, MODEL, NOISE, DataOptions
 from steadfit.fitting.estimators import METHODS
 from steadfit.fitting.inference import regions
 from steadfit.fitting.inference.intervals import KINDS
+from steadfit.formula.parser import parse
 
 _MANY = "Several curves"
 _ERRORS, _RUN = "Errors", "Running"
@@ -91,6 +92,10 @@ class FitOptions(DataOptions):
 
     def parameters_named(self) -> list[str]:
         return [*(self.start or ()), *(self.fix or ())]
+
+    def names_in_use(self) -> list[str]:
+        derived = (self.derive or {}).values()
+        return [*(self.bound or ()), *("e" for text in derived if "e" in parse(text).names)]
 
     def with_method(self, method: str) -> "FitOptions":
         return replace(self, method=method)

@@ -1,6 +1,6 @@
 """Exact derivatives of an expression."""
 
-from steadfit.formula.graph import ELEMENTARY, ONE, ZERO, Node, apply, log, walk, where
+from steadfit.formula.graph import ELEMENTARY, ONE, ZERO, Node, Special, apply, log, walk, where
 
 
 def _chain(a: Node, b: Node) -> Node:
@@ -15,6 +15,8 @@ def _of_power(node: Node, d_base: Node, d_exponent: Node) -> Node:
 
 def _of_operation(node: Node, d: list[Node]) -> Node:
     args = node.args
+    if isinstance(node.op, Special):
+        return sum(map(_chain, node.op.slopes(node, *args), d), ZERO)
     match node.op:
         case "add" | "sub" | "neg":
             return apply(node.op, *d)

@@ -2,7 +2,7 @@
 
 import math
 import threading
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any, NamedTuple, TypeAlias
 from weakref import WeakValueDictionary
 
@@ -32,6 +32,14 @@ class Elementary(NamedTuple):
     values: Callable[[Any], Any]  # for arrays
     slope: Callable[["Node", "Node"], "Node"]  # from the argument and the function's own value
     is_step: bool = False  # from one level to another, around zero
+
+
+class Special(str):
+    """An operation that brings its own rules, and that a tape hands to a routine."""
+
+    values: Callable[..., Any]  # for arrays
+    slopes: Callable[..., Sequence["Node"]]  # by each argument, from the value and the arguments
+    like: Callable[..., "Node"]  # an elementary function of like scales, for drawing starts
 
 
 def _bell(a: "Node") -> "Node":
@@ -68,6 +76,10 @@ _OPERATIONS: dict[str, Callable[..., Any]] = {
     "equal": lambda a, b: np.equal(a, b) * 1.0,
     "where": lambda condition, a, b: np.where(np.not_equal(condition, 0), a, b),
 }
+
+
+def _values(op: str) -> Callable[..., Any]:
+    return op.values if isinstance(op, Special) else _OPERATIONS[op]
 
 
 class Node:
@@ -187,7 +199,7 @@ def apply(op: str, *operands: Operand) -> Node:
     args = tuple(a if isinstance(a, Node) else const(a) for a in operands)
     if all(arg.op == "const" for arg in args):
         with np.errstate(all="ignore"):
-            return const(_OPERATIONS[op](*(np.float64(arg.value) for arg in args)))
+            return const(_values(op)(*(np.float64(arg.value) for arg in args)))
     if op == "chain" and any(arg.op == "const" and math.isfinite(arg.value) for arg in args):
         op = "mul"
     if op == "neg" and args[0].op == "neg":
@@ -250,7 +262,7 @@ def evaluate(root: Node, values: Mapping[str, Any]) -> Any:
     with np.errstate(all="ignore"):
         for node in walk([root]):
             if node.args:
-                done[node] = _OPERATIONS[node.op](*(done[arg] for arg in node.args))
+                done[node] = _values(node.op)(*(done[arg] for arg in node.args))
             else:
                 done[node] = values[node.name] if node.name else node.value
     return done[root]
@@ -260,7 +272,7 @@ def _unary(op: str) -> Callable[[Node], Node]:
     return lambda a: apply(op, a)
 
 
-# What users may call. Those that are not operations are written in terms of the others.
+# The elementary functions. Those that are not operations are written in terms of the others.
 FUNCTIONS: dict[str, Callable[..., Node]] = {
     **{name: _unary(name) for name in ELEMENTARY},
     "ln": log,

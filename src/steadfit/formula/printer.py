@@ -1,6 +1,7 @@
 """Writes an expression as a formula that the parser reads back."""
 
 from steadfit.formula.graph import Node, walk
+from steadfit.formula.tokens import is_name
 
 _SUM, _PRODUCT, _SIGN, _POWER, _ATOM = range(1, 6)
 _INFIX = {
@@ -15,7 +16,7 @@ _INFIX = {
 
 
 def quoted(name: str) -> str:
-    return name if name.isidentifier() and name != "pi" else f"`{name}`"
+    return name if name.isidentifier() and is_name(name) and name != "pi" else f"`{name}`"
 
 
 def _leaf(node: Node) -> tuple[str, int]:

@@ -26,6 +26,7 @@ from steadfit.formula.graph import (
     walk,
     where,
 )
+from steadfit.formula.special import likeness
 from steadfit.formula.structure import Product, expanded, factors, is_product, is_sum, terms, total
 
 _WAVES = ("sin", "cos", "tan")
@@ -310,7 +311,7 @@ def _groups(root: Node, nonlinear: Sequence[str], roles: dict[str, Role]) -> lis
 def make_recipe(
     root: Node, linear: Sequence[str], nonlinear: Sequence[str], predictors: Sequence[str]
 ) -> Recipe:
-    chance = Chance(predictors)
+    root, chance = likeness(root), Chance(predictors)
     planner = _Planner(linear, nonlinear, chance)
     for name, power in response_powers(root, [*linear, *nonlinear], predictors).items():
         if name in nonlinear:

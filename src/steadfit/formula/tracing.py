@@ -5,17 +5,21 @@ import math
 import operator
 from collections.abc import Callable, Sequence
 from contextlib import suppress
+from functools import partial
 from numbers import Real
 from types import CodeType, FunctionType, ModuleType
 from typing import Any
 
 import numpy as np
 
+from steadfit.formula.functions import CALLS, function_named
 from steadfit.formula.graph import COMPARISONS, FUNCTIONS, ONE, ZERO, Node, const, data, exp, param
 from steadfit.formula.parser import MAX_DEPTH
 
 _UFUNCS: dict[str, Callable[..., Node]] = {
-    **FUNCTIONS,
+    **{f"{kind}{n}": partial(CALLS[f"bessel{kind}"], const(n)) for kind in "jyik" for n in (0, 1)},
+    "exp1": lambda a: -CALLS["expi"](-a),
+    "_lambertw": lambda a, branch, tolerance: CALLS["lambertw" if branch is ZERO else ""](a),
     "add": operator.add,
     "subtract": operator.sub,
     "multiply": operator.mul,
@@ -24,17 +28,10 @@ _UFUNCS: dict[str, Callable[..., Node]] = {
     "float_power": operator.pow,
     "negative": operator.neg,
     "positive": lambda a: a,
-    "absolute": abs,
-    "fabs": abs,
     "square": lambda a: a**2,
     "reciprocal": lambda a: 1 / a,
     "exp2": lambda a: exp(a * math.log(2)),
     "expit": lambda a: 1 / (1 + exp(-a)),
-    "arcsin": FUNCTIONS["asin"],
-    "arccos": FUNCTIONS["acos"],
-    "arctan": FUNCTIONS["atan"],
-    "minimum": FUNCTIONS["min"],
-    "maximum": FUNCTIONS["max"],
     "less": COMPARISONS["<"],
     "greater": COMPARISONS[">"],
     "less_equal": COMPARISONS["<="],
@@ -47,19 +44,21 @@ _UFUNCS: dict[str, Callable[..., Node]] = {
 _ARRAY_FUNCTIONS: dict[str, Callable[..., Node]] = {
     "where": FUNCTIONS["where"],
     "clip": lambda a, low, high: FUNCTIONS["min"](FUNCTIONS["max"](a, low), high),
+    "sinc": CALLS["sinc"],
+    "real": lambda a: a,
     "zeros_like": lambda a: ZERO,
     "ones_like": lambda a: ONE,
 }
 _CONVERSIONS: dict[str, Callable[..., Node]] = dict.fromkeys(
     ("asarray", "array", "atleast_1d"), lambda a: a
 )
-_MATH: dict[str, Callable[..., Node]] = {**FUNCTIONS, "pow": operator.pow, "fabs": abs}
+_MATH: dict[str, Callable[..., Node]] = {**CALLS, "pow": operator.pow, "fabs": abs}
 
 
 def _node(value: Any) -> Node:
     if isinstance(value, _StandIn):
         return value.node
-    if isinstance(value, Real):
+    if isinstance(value, Real) or (isinstance(value, np.ndarray) and not value.ndim):
         return const(float(value))
     raise TypeError("not a number or a stand-in")
 
@@ -72,7 +71,8 @@ class _StandIn(np.lib.mixins.NDArrayOperatorsMixin):
         (target,) = keywords.pop("out", (None,))
         if method != "__call__" or keywords:
             raise TypeError("not a plain call")
-        result = _StandIn(_UFUNCS[ufunc.__name__](*map(_node, inputs)))
+        operation = _UFUNCS.get(ufunc.__name__) or CALLS[function_named(ufunc.__name__) or ""]
+        result = _StandIn(operation(*map(_node, inputs)))
         # `y += term` changes an array in place, but only rebinds a number.
         if isinstance(target, _StandIn) and target.node.columns:
             target.node = result.node
@@ -83,6 +83,10 @@ class _StandIn(np.lib.mixins.NDArrayOperatorsMixin):
 
     def __array_function__(self, function: Any, types: Any, args: Any, keywords: Any) -> "_StandIn":
         return _StandIn(_ARRAY_FUNCTIONS[function.__name__](*map(_node, args), **keywords))
+
+    @property
+    def real(self) -> "_StandIn":
+        return _StandIn(self.node)
 
     def __bool__(self) -> bool:
         raise TypeError("a branch on a value cannot be recorded")

@@ -72,6 +72,40 @@ def _peak(
     )
 
 
+def _voigt() -> NamedModel:
+    # Olivero and Longbothum's width is good to 0.02%. One step of the secant method mends that.
+    fwhm = (
+        "w = 1.0692*gamma + sqrt(0.8664*gamma^2 + 8*log(2)*sigma^2);"
+        "half = voigt(w/2, sigma, gamma);"
+        "w*(1 + 0.0001*(half - voigt(0, sigma, gamma)/2)/(half - voigt(0.50005*w, sigma, gamma)))"
+    )
+    return NamedModel(
+        "Voigt peak on a baseline: a Gaussian convolved with a Lorentzian",
+        "height*voigt(x - center, sigma, gamma)/voigt(0, sigma, gamma) + b",
+        {
+            "height": "height above the baseline",
+            "center": "position",
+            "sigma": "standard deviation of the Gaussian",
+            "gamma": "half width at half height of the Lorentzian",
+            "b": "baseline",
+        },
+        positive="sigma gamma",
+        derived={"fwhm": fwhm, "area": "height/voigt(0, sigma, gamma)"},
+    )
+
+
+def _progress(about: str, formula: str) -> NamedModel:
+    # wrightomega(u) is lambertw(exp(u)), and does not overflow where S0 is far above Km.
+    substrate = "Km*wrightomega(log(S0/Km) + (S0 - Vmax*x)/Km)"
+    return NamedModel(
+        f"integrated Michaelis-Menten equation: {about} against time",
+        formula.format(substrate),
+        _ENZYME | {"S0": "substrate at x = 0, in the unit of the response"},
+        positive="Vmax Km S0",
+        derived={"Vmax_over_Km": "Vmax/Km", "initial_rate": "Vmax*S0/(Km + S0)"},
+    )
+
+
 def _two_state(about: str, ratio: str, meanings: Mapping[str, str], **more: Any) -> NamedModel:
     formula = f"(native + native_slope*x + (unfolded + unfolded_slope*x)*{ratio})/(1 + {ratio})"
     baselines = {
@@ -151,6 +185,8 @@ NAMED_MODELS: dict[str, NamedModel] = {
         positive="Km",
         derived={"Vmax_over_Km": "Vmax/Km"},
     ),
+    "progress-curve": _progress("product", "S0 - {}"),
+    "substrate-depletion": _progress("substrate", "{}"),
     "hill": NamedModel(
         "cooperative rate or binding",
         "Vmax/(1 + (K/x)^n)",
@@ -242,6 +278,7 @@ NAMED_MODELS: dict[str, NamedModel] = {
         {"fwhm": "2*width", "area": "height*width*(eta*pi + (1 - eta)*sqrt(pi/log(2)))"},
         eta="Lorentzian share of the height",
     ),
+    "voigt": _voigt(),
     "exp-growth": NamedModel(
         "exponential growth",
         "y0*exp(k*x)",

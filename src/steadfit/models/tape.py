@@ -1,5 +1,6 @@
 """Flattens expressions into a tape, so that a new formula needs no compilation."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -8,12 +9,16 @@ import numpy as np
 
 from steadfit.core.machine import c_address
 from steadfit.core.native import Floats, Ints, floats
-from steadfit.formula.graph import ONE, ZERO, Node, apply, const, log, param, walk
+from steadfit.formula.graph import ONE, ZERO, Node, Special, apply, const, log, param, walk, where
+from steadfit.formula.special import VOIGT_PARTS
 from steadfit.models import tape_machine as machine
-from steadfit.models.tape_machine import BLOCK, Tape
+from steadfit.models.routines import joined, new_routines
+from steadfit.models.tape_machine import BLOCK, Routine, Tape
 
 _LARGEST_UNROLLED_POWER = 16
 _NO_ARRAY = -1
+_IN_C = ("asinh", "acosh", "atanh")
+_NO_ROUTINE = Routine()
 
 
 @dataclass(frozen=True)
@@ -27,6 +32,7 @@ class Program:
     n_params: int
     inputs: tuple[Node, ...]  # the expression that each data column must hold
     n_registers: int
+    routines: tuple[str, ...]  # the special function behind each
 
     def new_tape(self, capacity: int) -> Tape:
         return Tape(
@@ -39,6 +45,7 @@ class Program:
             n_columns=len(self.inputs),
             column_stride=capacity,
             registers=floats(self.n_registers * BLOCK),
+            routine=joined(new_routines(self.routines)) if self.routines else _NO_ROUTINE,
         )
 
 
@@ -70,6 +77,9 @@ def _lowered(roots: Sequence[Node]) -> list[Node]:
         args = [new[arg] for arg in node.args]
         if node.op == "pow":
             new[node] = _lowered_power(*args)
+        elif node.op == "sinc":
+            angle = math.pi * args[0]
+            new[node] = where(apply("equal", angle, 0), 1, apply("sin", angle) / angle)
         else:
             new[node] = apply(node.op, *args) if args else node
     return [new[root] for root in roots]
@@ -83,13 +93,31 @@ class _Builder:
         self.scalar_code: list[list[int]] = []
         self.array_code: list[list[int]] = []
         self.emitted: dict[tuple[int, ...], int] = {}
+        self.routines: dict[tuple[str, tuple[Node, ...]], int] = {}
+
+    def steps(self, node: Node) -> list[tuple[int, int, tuple[Node, ...]]]:
+        """The routine, part and operands of each instruction that a special function takes."""
+        name, part = node.op, 0
+        if name in VOIGT_PARTS:
+            name, part = VOIGT_PARTS[0], VOIGT_PARTS.index(name)
+        is_new = (name, node.args) not in self.routines
+        index = self.routines.setdefault((name, node.args), len(self.routines))
+        if not part:
+            return [(index, 0, node.args)]
+        return [*([(index, 0, node.args)] if is_new else []), (index, part, ())]
 
     def slot(self, root: Node) -> int:
         """Where the value of an expression without data is kept."""
         for node in () if root in self.slots else walk([root]):
             if node in self.slots:
                 continue
-            if node.args:
+            if _is_routine(node):
+                for index, part, args in self.steps(node):
+                    operands = [self.slots[arg] for arg in args] + [0] * (3 - len(args))
+                    self.scalar_code.append(
+                        [machine.ROUTINE, len(self.slots), *operands, index, part]
+                    )
+            elif node.args:
                 sign = const(-1 if node.op in ("sub", "neg") else 1)
                 s, t = {"neg": (sign, ZERO)}.get(node.op, (ONE, sign))
                 operands = [self.slots[arg] for arg in node.args] + [0] * (3 - len(node.args))
@@ -99,7 +127,10 @@ class _Builder:
         return self.slots[root]
 
     def emit(self, op: int, *arrays: int, s: Node = ONE, t: Node = ZERO) -> int:
-        word = (op, *arrays, *[_NO_ARRAY] * (3 - len(arrays)), self.slot(s), self.slot(t))
+        return self.emit_word(op, arrays, self.slot(s), self.slot(t))
+
+    def emit_word(self, op: int, arrays: Sequence[int], s: int, t: int) -> int:
+        word = (op, *arrays, *[_NO_ARRAY] * (3 - len(arrays)), s, t)
         if word not in self.emitted:
             self.emitted[word] = self.n_inputs + len(self.array_code)
             self.array_code.append([op, self.emitted[word], *word[1:]])
@@ -122,6 +153,10 @@ class _Builder:
         return all(arg in self.arrays or not arg.columns for arg in node.args)
 
     def operation(self, node: Node) -> _Scaled:
+        if _is_routine(node):
+            for index, part, args in self.steps(node):
+                array = self.emit_word(machine.ROUTINE, list(map(self.plain, args)), index, part)
+            return _Scaled(array)
         if node.op in ("add", "sub"):
             return self.sum(node.args[0], node.args[1], 1 if node.op == "add" else -1)
         if node.op in ("mul", "chain", "div"):
@@ -160,6 +195,10 @@ class _Builder:
         op = machine.FILL if array == _NO_ARRAY else op
         word = [op, -1 - index, array, _NO_ARRAY, _NO_ARRAY, self.slot(factor), self.slot(ZERO)]
         self.array_code.append(word)
+
+
+def _is_routine(node: Node) -> bool:
+    return isinstance(node.op, Special) and node.op not in _IN_C
 
 
 def _operation(op: str) -> int:
@@ -222,4 +261,5 @@ def make_program(outputs: Sequence[Node], names: Sequence[str], *, hoist: bool) 
         n_params=len(names),
         inputs=tuple(inputs),
         n_registers=n_registers,
+        routines=tuple(name for name, _ in builder.routines),
     )

@@ -1,6 +1,7 @@
 """Runs a tape: a list of array instructions, over blocks of points that fit the fastest cache."""
 
 import math
+from collections.abc import Callable
 
 from steadfit.core.native import Floats, Ints, Struct, call_at, kernel, vector_kernel
 from steadfit.models.contract import EVALUATED
@@ -20,7 +21,19 @@ FILL = 6  # s
 EXP = 7  # exp(s*a)
 CHAIN_SCALE = 8  # s*a, with 0 for NaN
 LOG, POW, SIN, COS, SQRT, ABS, LESS, EQUAL, WHERE = range(9, 18)
+ROUTINE = 18  # a special function, with the routine's index and the part in place of s and t
 # Any larger operation is the address of a function in C's library.
+
+
+class State(Struct):
+    """A routine's own state. Each kind of routine has its own struct in this place."""
+
+
+class Routine(Struct):
+    """`run(state, index, part, out, a, b, c, n)` does for a tape what it has no instruction for."""
+
+    run: Callable[[State, int, int, Floats, Floats, Floats, Floats, int], None]
+    state: State
 
 
 class Tape(Struct):
@@ -33,6 +46,7 @@ class Tape(Struct):
     n_columns: int
     column_stride: int
     registers: Floats
+    routine: Routine
 
 
 @vector_kernel
@@ -118,6 +132,9 @@ def _run(
         b = store[word[3] * size :]
         if word[0] < LOG:
             _arithmetic(word[0], target, a, b, numbers[word[5]], numbers[word[6]], n)
+        elif word[0] == ROUTINE:
+            routine = tape.routine
+            routine.run(routine.state, word[5], word[6], target, a, b, store[word[4] * size :], n)
         else:
             _function(word[0], target, a, b, store[word[4] * size :], n)
 

@@ -47,7 +47,7 @@ def _from_arrays(model: ModelLike, x: Any, y: Any, options: FitOptions) -> tuple
         raise InputError(
             f"x has {counted(size, 'value')} but y has {len(y)}. Give one x for each y."
         )
-    binding = bind_to_arrays(model, len(x), options.parameters_named())
+    binding = bind_to_arrays(model, len(x), options.parameters_named(), options.names_in_use())
     columns = {name: x[j] for j, name in enumerate(binding.columns)}
     for name in binding.left.columns:
         columns.setdefault(name, y)

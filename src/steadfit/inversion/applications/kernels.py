@@ -11,6 +11,7 @@ from steadfit.core.lazy import lazy
 from steadfit.core.native import Floats
 from steadfit.formula.graph import evaluate
 from steadfit.formula.parser import parse
+from steadfit.formula.spelling import understood
 from steadfit.inversion.applications import compact, dichroism, laplace, light_scattering
 from steadfit.inversion.applications.base import Application, Curve
 from steadfit.inversion.problem import MOST_GRID_POINTS, Grid
@@ -31,7 +32,10 @@ class Formula(Application):
         super().__init__(curve, options)
         self.name = options.kernel
         formula = parse(self.name)
-        x_names = [name for name in (curve.x_name, "x", "t") if name in formula.right.params]
+        if len(formula.names) != 2 or not {curve.x_name, "x", "t"} & set(formula.names):
+            formula = understood(self.name, [curve.x_name])
+        stand_ins = curve.x_name, formula.variable, "x", "t"
+        x_names = [name for name in stand_ins if name in formula.right.params]
         others = [name for name in formula.names if name not in x_names[:1]]
         if formula.left is not None or not x_names or len(others) != 1:
             raise InputError(
@@ -39,11 +43,11 @@ class Formula(Application):
                 f"other name, as in exp(-g*x); '{self.name}' is neither."
                 f"{suggestion(self.name, KERNELS)}"
             )
-        self.x_name, self.grid_name = x_names[0], others[0]
+        self.root, self.x_name, self.grid_name = formula.right, x_names[0], others[0]
 
     def kernel(self, x: Floats, g: Floats) -> Floats:
         values = {self.x_name: x, self.grid_name: g[:, None]}
-        return evaluate(parse(self.name).right, values) + np.zeros((len(g), len(x)))
+        return evaluate(self.root, values) + np.zeros((len(g), len(x)))
 
 
 class Function(Application):

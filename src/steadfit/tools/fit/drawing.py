@@ -17,7 +17,7 @@ from steadfit.fitting.problem import Problem
 from steadfit.fitting.subsets import Exact
 from steadfit.fitting.verdicts.choice import FEWEST_FOR_A_HISTOGRAM
 from steadfit.formula.graph import evaluate
-from steadfit.formula.scheme import is_scheme
+from steadfit.formula.scheme import is_scheme, split_outside
 from steadfit.io.units import with_unit
 from steadfit.models.convolved import ConvolvedModel
 from steadfit.models.expression import ExpressionModel
@@ -63,7 +63,8 @@ def _grid(x: Floats, is_log: bool) -> Floats:
 
 def _sides(setup: Setup) -> tuple[str, str]:
     """The left side is empty if the model has none."""
-    found = None if is_scheme(setup.formula) else re.match(r"([^=<>!]+)=(?!=)(.*)", setup.formula)
+    model = split_outside(setup.formula, ";")[-1]
+    found = None if is_scheme(setup.formula) else re.match(r"([^=<>!]+)=(?!=)(.*)", model)
     return (found[1].strip().strip("`"), found[2].strip()) if found else ("", setup.formula)
 
 

@@ -16,7 +16,7 @@ from steadfit.data.curves import Curves
 from steadfit.fitting.options import FitOptions
 from steadfit.fitting.problem import Problem
 from steadfit.formula.graph import Node, const, param, substitute
-from steadfit.formula.parser import parse
+from steadfit.formula.spelling import in_known_names
 from steadfit.models.callback import CallbackModel, UserFunction
 from steadfit.models.contract import Model
 from steadfit.models.expression import expression_model
@@ -142,7 +142,7 @@ def _derived(
 ) -> dict[str, Node]:
     derived: dict[str, Node] = {}
     for name, text in formulas:
-        formula = parse(text)
+        formula = in_known_names(text, [*names, *derived])
         if name in names or formula.left is not None:
             raise InputError(
                 f'--derive needs a new name and one formula, as in "half=log(2)/k", '

@@ -28,7 +28,7 @@ from steadfit.fitting.many.maps import Maps, flags_of
 from steadfit.fitting.options import BatchOptions, FitOptions
 from steadfit.fitting.problem import Problem
 from steadfit.formula.graph import Node, data, evaluate
-from steadfit.formula.parser import parse
+from steadfit.formula.spelling import in_known_names
 from steadfit.io.frames import with_seconds
 from steadfit.io.output import check_output
 from steadfit.io.table import Table, as_floats
@@ -85,7 +85,8 @@ class ArrayCurves(Source):
         if has_own_sigma and options.out_of is None:
             common = replace(common, sigma=1.0)
         elif is_formula(options.weights):
-            self.formula = parse(str(options.weights)).right
+            names = ("x", "y", *binding.left.columns, *binding.predictors)
+            self.formula = in_known_names(str(options.weights), names).right
             if has_own_x or self.formula.params & {"y", *binding.left.columns}:
                 common = replace(common, weights=None, sigma=1.0, relative_sigma=True)
             else:

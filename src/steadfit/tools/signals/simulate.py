@@ -19,7 +19,8 @@ from steadfit.fitting.estimators import METHODS
 from steadfit.fitting.forms import conventional
 from steadfit.fitting.options import FitOptions
 from steadfit.formula.graph import evaluate
-from steadfit.formula.parser import parse
+from steadfit.formula.parser import Formula
+from steadfit.formula.spelling import understood
 from steadfit.io.output import write_table
 from steadfit.io.saved import Format
 from steadfit.io.table import Table
@@ -149,9 +150,12 @@ class Study(Result):
 
 
 def _true_values(
-    binding: Binding, given: Mapping[str, float], held: Mapping[str, float], added: Sequence[str]
+    binding: Binding,
+    given: Mapping[str, float],
+    held: Mapping[str, float],
+    added: Sequence[Formula],
 ) -> dict[str, float]:
-    extra = (name for text in added for name in parse(text).names)
+    extra = (name for formula in added for name in formula.names)
     predictors = (*binding.predictors, "x", "t")
     names = list(dict.fromkeys([*binding.names, *(n for n in extra if n not in predictors)]))
     for name in given.keys() - names:
@@ -175,8 +179,9 @@ class _Design:
     def __init__(self, model: ModelLike, options: SimulationOptions, fitting: FitOptions) -> None:
         assert options.grid is not None
         self.options, self.x = options, np.atleast_2d(options.grid)
-        given, added = options.set or {}, options.add or ()
+        given = options.set or {}
         self.binding = binding = bind_to_arrays(model, len(self.x), list(given), unset_is_x=True)
+        added = [understood(text, binding.predictors, given) for text in options.add or ()]
         if not binding.left.name:
             raise InputError(
                 f"A simulation needs the response alone on the left side, not {binding.response}."
@@ -190,7 +195,7 @@ class _Design:
         self.curve = self.parameters.model.values(self.values, self.x)
         names: dict[str, Any] = dict.fromkeys("xt", self.x[0])
         names |= dict(zip(binding.predictors, self.x, strict=True)) | self.truth
-        terms = (evaluate(parse(text).right, names) for text in added)
+        terms = (evaluate(formula.right, names) for formula in added)
         self.interference = sum(terms, np.zeros(len(self.curve)))
         if options.spikes and not round(options.spikes * len(self.curve)):
             raise InputError(
