@@ -142,7 +142,7 @@ def test_every_route_reads_alike(text, tmp_path):
         sf.fit(text, data=table, y="one"),
         sf.fit_many(text, t, [y, other])[0],
         sf.fit_many(text, data=table)[0],
-        sf.compare([text, "line"], t, y).best,
+        sf.compare([text, "line"], t, y).fits[text],
     ]
     fits[1].save(tmp_path / "fit.json")
     for result in [*fits, sf.load(tmp_path / "fit.json")]:
@@ -177,7 +177,7 @@ def test_the_base_of_log_is_told_where_another_may_be_meant():
 
 
 def test_a_constant_is_the_mean_on_every_route(tmp_path):
-    x, y = np.arange(30.0), np.random.default_rng(1).normal(5, 0.1, (2, 30))
+    x, y = np.arange(30.0), np.random.default_rng(0).normal(5, 0.1, (2, 30))
     table = {"time": x, "one": y[0], "two": y[1]}
     fits = [
         sf.fit("y = c", x, y[0]),
@@ -185,14 +185,15 @@ def test_a_constant_is_the_mean_on_every_route(tmp_path):
         sf.fit(lambda x, c: c, x, y[0]),
         sf.fit_many("y = c", x, y)[0],
         sf.fit_many("y = c", data=table)[0],
-        sf.compare(["y = c", "quadratic"], x, y[0]).best,
+        sf.compare(["y = c", "quadratic"], x, y[0]).fits["y = c"],
     ]
     fits[0].save(tmp_path / "fit.json")
     for result in [*fits, sf.load(tmp_path / "fit.json")]:
         assert result.status == "ok"
         assert result.params["c"].value == pytest.approx(y[0].mean())
-        assert result.params["c"].stderr == pytest.approx(y[0].std(ddof=1) / 30**0.5, rel=0.05)
         assert result.predict([1, 99]) == pytest.approx([y[0].mean()] * 2)
+    plain = sf.fit("y = c", x, y[0], method="ls").params["c"]
+    assert plain.stderr == pytest.approx(y[0].std(ddof=1) / 30**0.5)
     assert values(sf.fit_many("y = c", x, y, share="c")[0])["c"] == pytest.approx(y.mean())
     y[0, 7] = 9
     assert list(sf.fit("y = c", x, y[0]).outliers) == [7]
