@@ -6,7 +6,7 @@ cost apart: in A -> B -> C, k1 and k2 can trade places without a trace in C.
 
 import itertools
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -47,8 +47,8 @@ def _rival(
     )
 
 
-class _Search:
-    def __init__(self, problem: Problem) -> None:
+class SchemeSearch:
+    def __init__(self, problem: Problem, logged: Sequence[str]) -> None:
         model = problem.model
         assert isinstance(model, SchemeModel)
         n = problem.n
@@ -56,7 +56,6 @@ class _Search:
             chosen = np.random.default_rng(problem.seed).choice(n, SAMPLE_SIZE, replace=False)
             problem = problem.only(np.sort(chosen))
         at = model.index
-        logged = [k for k in model.system.positive if problem.lower[at[k]] >= 0]
         self.constants = [at[name] for name in model.system.orders]
         self.is_logged = np.isin(model.order, logged)
         self.n_linear, self.kinetic = len(model.linear), [at[name] for name in model.kinetic]
@@ -71,11 +70,12 @@ class _Search:
         self.space.load_for_search(self.problem)
         self.space.solver.longest_move[self.is_logged] = _LONGEST_MOVE
         rounding = 300 * rounding_of(problem.curves.y, problem.curves.weight)
-        self.floor = problem.n * max(rounding, problem.model_error) ** 2
+        self.floor = problem.n * max(rounding, self.problem.model_error) ** 2
         self.found: list[Minimum] = []
 
     def inward(self, values: Floats) -> Floats:
-        return np.where(self.is_logged, np.clip(np.log(values), -_LOG_LIMIT, _LOG_LIMIT), values)
+        logs = np.clip(np.log(np.maximum(values, 0)), -_LOG_LIMIT, _LOG_LIMIT)
+        return np.where(self.is_logged, logs, values)
 
     def outward(self, values: Floats) -> Floats:
         return np.where(self.is_logged, np.exp(values), values)
@@ -158,31 +158,46 @@ class _Search:
         return []
 
 
-def scheme_start(whole: Problem, is_robust: bool) -> tuple[Floats, list[Finding]]:
-    """For the points of all curves. Where nothing is found, the start stays as it was."""
+def searched_start(
+    whole: Problem, is_robust: bool, searched: Callable[[Problem, Floats | None], SchemeSearch]
+) -> tuple[Floats, list[Finding]]:
+    """`searched` runs a search, which may also get values from an earlier one."""
     whole = whole.as_squares(whole.first_weights())
     if not whole.model.nonlinear:
         return estimate(whole, "ls").values, []
     with np.errstate(all="ignore"):
-        search = _Search(whole)
-        search.run()
+        search = searched(whole, None)
         if not search.found:
             return whole.start, []
         start = np.clip(search.outward(search.found[0].values), whole.lower, whole.upper)
         robust = estimate(whole._replace(start=start), "auto") if is_robust else None
         if robust and robust.kept is not None:
             # Spikes can change which minimum is the best, and they hide how good the rivals are.
-            search = _Search(whole.only(robust.kept))
-            if np.isnan(whole.start).all():
-                search.descend(search.inward(robust.values))
-                search.draw()
-                search.swap()
-            else:
-                search.run()
+            is_free = np.isnan(whole.start).all()
+            search = searched(whole.only(robust.kept), robust.values if is_free else None)
             if not search.found:
                 return robust.values, []
             start = np.clip(search.outward(search.found[0].values), whole.lower, whole.upper)
         return start, search.rivals()
+
+
+def _searched(problem: Problem, known: Floats | None) -> SchemeSearch:
+    model = problem.model
+    assert isinstance(model, SchemeModel)
+    logged = [name for name in model.system.positive if problem.lower[model.index[name]] >= 0]
+    search = SchemeSearch(problem, logged)
+    if known is None:
+        search.run()
+    else:
+        search.descend(search.inward(known))
+        search.draw()
+        search.swap()
+    return search
+
+
+def scheme_start(whole: Problem, is_robust: bool) -> tuple[Floats, list[Finding]]:
+    """For the points of all curves. Where nothing is found, the start stays as it was."""
+    return searched_start(whole, is_robust, _searched)
 
 
 def swapped_rivals(whole: GlobalFit) -> list[Finding]:

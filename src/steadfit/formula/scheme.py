@@ -1,7 +1,8 @@
 """Reads a reaction scheme: "A -> B: k1; B + C <-> D: k2, k3; signal = eA*A + eD*D"."""
 
+import functools
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from typing import NamedTuple
 
 from steadfit.core.errors import InputError, counted, listing, suggestion
@@ -12,6 +13,17 @@ from steadfit.formula.structure import terms
 _TERM = re.compile(r"(?:([1-9]\d?)\s*\*?\s*)?(?:([^\W\d]\w*)|`([^`]+)`)")
 _ARROW = "<->|->"
 _EXAMPLE = '"A -> B: k1; B + C <-> D: k2, k3"'
+EQUALS = "(?<![<>=!])=(?![=>])"
+NAME = r"[^\W\d²][^\W²]*|`[^`]+`"
+# As dN/dt, d[S]/dt, d2x/dt2, d^2x/dt^2, x' or x''.
+DERIVATIVE = re.compile(
+    rf"""(?<![\w`])(?:
+      d(?P<second>\^?2|²)?\s?(?P<state>{NAME}|\[\w+\]|\(\w+\))(?:\(\w+\))?
+        \s*/\s*d(?P<time>[^\W\d²]+)(?(second)(?:\^?2|²))(?![\w²])
+    | (?P<primed>{NAME})(?P<primes>'+)(?![\w`])
+    )""",
+    re.VERBOSE,
+)
 
 
 class Reaction(NamedTuple):
@@ -23,18 +35,50 @@ class Reaction(NamedTuple):
 
 
 class Scheme(NamedTuple):
+    """Reactions, or differential equations, whose states then are the species."""
+
     species: tuple[str, ...]
     reactions: tuple[Reaction, ...]
     mixtures: dict[str, Node]  # by the name on the left side
     names: tuple[str, ...]  # of all but species, in order of appearance
+    rates: tuple[Node, ...] = ()  # of each species, where they are written out
+    time: str = ""  # as those call it
+    definitions: Mapping[str, Node] = {}
+    initial: Mapping[str, str] = {}  # as written
 
 
 def _without_quoted_names(text: str) -> str:
     return re.sub("`[^`]*`", "", text)
 
 
+def _has_arrow(text: str) -> bool:
+    return "->" in _without_quoted_names(text)
+
+
+def clauses_of(text: str) -> list[str]:
+    return list(filter(None, split_outside(text, "[;\n]")))
+
+
+@functools.lru_cache(maxsize=256)
+def is_differential(text: str) -> bool:
+    """died/dosed is a ratio: a derivative is by a letter or the time, or its state recurs."""
+    if _has_arrow(text) or not DERIVATIVE.search(text):
+        return False
+    sides = [split_outside(clause, EQUALS) for clause in clauses_of(text)]
+    lefts = [re.sub("`[^`]*`", "`_`", left) for left, *right in sides if right]
+    return any(
+        found["primed"]
+        or len(found["time"]) == 1
+        or found["time"].lower() in ("time", "tau")
+        or re.search(rf"\b{re.escape(found['state'])}\b", text)
+        for left in lefts
+        for found in DERIVATIVE.finditer(left)
+    )
+
+
 def is_scheme(model: object) -> bool:
-    return isinstance(model, str) and "->" in _without_quoted_names(model)
+    """Whether it has states that change in time: by reactions, or by written rates."""
+    return isinstance(model, str) and (_has_arrow(model) or is_differential(model))
 
 
 def split_outside(text: str, separator: str) -> list[str]:
@@ -73,7 +117,7 @@ def _side(text: str, clause: str) -> tuple[str, ...]:
 
 def _steps(clause: str) -> tuple[list[Reaction], list[str]]:
     equation, *rest = split_outside(clause, ":")
-    if len(rest) != 1 or not rest[0] or is_scheme(rest[0]):
+    if len(rest) != 1 or not rest[0] or _has_arrow(rest[0]):
         raise InputError(
             f"The step '{clause}' needs one colon and then its rate constants, with a semicolon "
             f"before the next step, as in {_EXAMPLE}."
@@ -104,7 +148,7 @@ def _steps(clause: str) -> tuple[list[Reaction], list[str]]:
 
 
 def _mixture(clause: str, species: tuple[str, ...]) -> tuple[str, Formula]:
-    sides = split_outside(clause, "(?<![<>=!])=(?![=>])")
+    sides = split_outside(clause, EQUALS)
     if len(sides) != 2 or not (left := _TERM.fullmatch(sides[0])) or left[1]:
         raise InputError(
             f"'{clause}' is neither a step, as in {_EXAMPLE}, nor a signal, as in "
@@ -121,10 +165,10 @@ def _mixture(clause: str, species: tuple[str, ...]) -> tuple[str, Formula]:
 
 
 def parse_scheme(text: str) -> Scheme:
-    clauses = list(filter(None, split_outside(text, "[;\n]")))
+    clauses = clauses_of(text)
     reactions: list[Reaction] = []
     names: list[str] = []
-    for clause in filter(is_scheme, clauses):
+    for clause in filter(_has_arrow, clauses):
         steps, used = _steps(clause)
         reactions += steps
         names += used
@@ -135,7 +179,7 @@ def parse_scheme(text: str) -> Scheme:
             "times the reactants, so give only the constant."
         )
     mixtures: dict[str, Node] = {}
-    for clause in (clause for clause in clauses if not is_scheme(clause)):
+    for clause in (clause for clause in clauses if not _has_arrow(clause)):
         name, formula = _mixture(clause, species)
         if name in mixtures:
             raise InputError(f"The scheme defines {name} twice. Keep one.")
@@ -147,7 +191,8 @@ def parse_scheme(text: str) -> Scheme:
 def refuse_stray_terms(scheme: Scheme, columns: Iterable[str]) -> None:
     """With a slip in the species, eA*A becomes a product of two parameters."""
     parts = [term for node in scheme.mixtures.values() for term in terms(node)]
-    known = {*scheme.species, *columns}.union(*(r.constant.params for r in scheme.reactions))
+    inputs = (*(r.constant for r in scheme.reactions), *scheme.rates)
+    known = {*scheme.species, *columns}.union(*(node.params for node in inputs))
     for part in parts:
         own = part.params.difference(known, *(p.params for p in parts if p is not part))
         if len(own) > 1 and own == part.params:

@@ -1,4 +1,4 @@
-"""The kernels that evaluate a reaction scheme.
+"""The kernels that evaluate a reaction scheme or differential equations.
 
 One tape gives an experiment's starting amounts and rate constants, a solver gives the amounts at
 its times, and a second tape turns those into the signal. The amounts are kept until a parameter
@@ -6,20 +6,34 @@ that they depend on changes, so the curves of one experiment share one integrati
 """
 
 import math
+from collections.abc import Callable
 
 from steadfit.core.native import Floats, Ints, Struct, kernel
-from steadfit.models.contract import EVALUATED
+from steadfit.models.contract import EVALUATED, Context
 from steadfit.models.tape_machine import BLOCK, Tape, run_tape
 from steadfit.numerics.first_order import propagate
 from steadfit.numerics.mass_action import Network
-from steadfit.numerics.radau import Stepper, integrate
+
+
+class Exponential(Struct):
+    net: Network
+    room: Floats
+
+
+@kernel
+def by_exponential(
+    own: Exponential, times: Floats, count: int, m: int, out: Floats, stride: int
+) -> int:
+    return propagate(own.net, times, count, m, own.room, out, stride)
 
 
 class SchemeRun(Struct):
-    net: Network
-    stepper: Stepper
-    room: Floats
-    is_first_order: int
+    solve: Callable[[Context, Floats, int, int, Floats, int], int]  # as `integrate` does
+    solver: Context
+    n: int
+    inputs: Floats  # of the solver
+    size: int  # of their values, which the derivatives follow
+    least_input: float
     setting: Tape
     signal: Tape
     p: int
@@ -42,18 +56,15 @@ class SchemeRun(Struct):
 @kernel
 def _update(run: SchemeRun, params: Floats, rows: Ints, m: int) -> None:
     """Solve the experiment of the first row. Where that fails, its amounts are NaN."""
-    net, e = run.net, run.experiment[rows[0]]
-    first, stride = run.starts[e], net.n * (1 + run.m)
+    e, size = run.experiment[rows[0]], run.size
+    first, stride = run.starts[e], run.n * (1 + run.m)
     count, times, out = run.starts[e + 1] - first, run.times[first:], run.amounts[first * stride :]
-    size = net.n + net.n_reactions
-    run_tape(run.setting, params, rows, 1, size * (1 + m) - 1, net.inputs, 1)
+    run_tape(run.setting, params, rows, 1, size * (1 + m) - 1, run.inputs, 1)
     is_done = 1
     for i in range(size):
-        is_done = is_done if 0.0 <= net.inputs[i] < math.inf else 0
-    if is_done and run.is_first_order:
-        is_done = propagate(net, times, count, m, run.room, out, stride)
-    elif is_done:
-        is_done = integrate(run.stepper, times, count, m, out, stride)
+        is_done = is_done if run.least_input <= run.inputs[i] < math.inf else 0
+    if is_done:
+        is_done = run.solve(run.solver, times, count, m, out, stride)
     for w in range(0 if is_done else count * stride):
         out[w] = math.nan
     run.known[e] = 1 + m
@@ -63,7 +74,7 @@ def _update(run: SchemeRun, params: Floats, rows: Ints, m: int) -> None:
 def _observe(
     run: SchemeRun, params: Floats, rows: Ints, count: int, n_slopes: int, out: Floats, stride: int
 ) -> None:
-    tape, table, n, first = run.signal, run.table, run.net.n, run.p - run.m
+    tape, table, n, first = run.signal, run.table, run.n, run.p - run.m
     width = n * (1 + run.m)
     for c in range(tape.n_columns):
         column, species = tape.columns[c * BLOCK :], run.seen[c]

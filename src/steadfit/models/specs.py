@@ -9,10 +9,12 @@ from steadfit.core.errors import InputError
 from steadfit.formula.graph import Node, data, param, substitute
 from steadfit.formula.parser import parse
 from steadfit.formula.scheme import Reaction
+from steadfit.formula.sizes import Size
 from steadfit.models.contract import Model
 from steadfit.models.convolved import ConvolvedModel, Response, convolved_model
 from steadfit.models.expression import ExpressionModel, expression_model
 from steadfit.models.kinetics import CurveModel, SchemeModel, System
+from steadfit.models.rate_tape import Course
 
 Spec = Mapping[str, Any]
 
@@ -79,9 +81,30 @@ def _scheme(spec: Spec) -> SchemeModel:
     return SchemeModel(system, names, predictors)
 
 
+def _differential(spec: Spec) -> SchemeModel:
+    (names, predictors), states = _names(spec), tuple(spec["rates"])
+    courses = {
+        name: Course(*(tuple(map(float, course[key])) for key in Course._fields))
+        for name, course in spec["courses"].items()
+    }
+    for times, values in courses.values():
+        if len(times) != len(values) or len(times) < 2 or not (np.diff(times) > 0).all():
+            raise ValueError("an input's times do not ascend")
+    initial = tuple(expression_in(spec["initial"][k], names, predictors[1:]) for k in states)
+    columns = (*predictors, *courses)
+    rates = tuple(expression_in(spec["rates"][k], (*names, *states), columns) for k in states)
+    signal = expression_in(spec["signal"], (*names, *states), predictors)
+    sizes = {name: Size(*map(float, size)) for name, size in spec["sizes"].items()}
+    if not states or not all(0 < size.least <= size.most for size in sizes.values()):
+        raise ValueError("the equations have no states, or their sizes are not positive")
+    system = System(states, (), initial, signal, (1.0, 1.0), rates, sizes, courses)
+    return SchemeModel(system, names, predictors)
+
+
 def _scheme_curve(spec: Spec) -> CurveModel:
     held = {name: float(value) for name, value in spec["held"].items()}
-    return CurveModel(_scheme(spec["scheme"]), held, str(spec["time"]))
+    general = (_differential if "rates" in spec["scheme"] else _scheme)(spec["scheme"])
+    return CurveModel(general, held, str(spec["time"]))
 
 
 def _function(spec: Spec) -> AbsentModel:
@@ -93,6 +116,7 @@ _KINDS: dict[str, Callable[[Spec], Model]] = {
     "formula": _formula,
     "convolved": _convolved,
     "scheme": _scheme,
+    "differential": _differential,
     "scheme-curve": _scheme_curve,
     "function": _function,
 }

@@ -6,6 +6,7 @@ A block vector holds the amounts of the n species, and then their derivatives by
 import numpy as np
 
 from steadfit.core.native import Floats, Ints, Struct, floats, kernel
+from steadfit.numerics.flow import NEVER_NEGATIVE, STAGES, Flow
 
 
 class Network(Struct):
@@ -52,7 +53,7 @@ def starting_block(net: Network, m: int, out: Floats) -> None:
 
 
 @kernel
-def rates(net: Network, y: Floats, out: Floats) -> None:
+def _rates(net: Network, y: Floats, out: Floats) -> None:
     """Add the free species' rates of change."""
     n, reactants, free = net.n, net.reactants, net.free
     forward = 0.0
@@ -68,7 +69,7 @@ def rates(net: Network, y: Floats, out: Floats) -> None:
 
 
 @kernel
-def rate_slopes(net: Network, y: Floats, along: Floats, j: int, out: Floats) -> None:
+def _slopes(net: Network, y: Floats, along: Floats, j: int, out: Floats) -> None:
     """Add the change of those rates as y moves `along`, and the constants with block j if j > 0."""
     n, reactants, free = net.n, net.reactants, net.free
     forward = 0.0
@@ -84,3 +85,28 @@ def rate_slopes(net: Network, y: Floats, along: Floats, j: int, out: Floats) -> 
         change = net.change[q * n :]
         for a in range(0 if net.is_undone[q] else net.rank):
             out[a] += change[free[a]] * slope
+
+
+@kernel
+def _rates_of_stages(net: Network, times: Floats, stages: Floats, m: int, out: Floats) -> None:
+    for k in range(STAGES):
+        _rates(net, stages[k * net.n :], out[k * net.rank :])
+
+
+@kernel
+def _slopes_of_stages(net: Network, stages: Floats, along: Floats, j: int, out: Floats) -> None:
+    for k in range(STAGES):
+        _slopes(net, stages[k * net.n :], along, j, out[k * net.rank :])
+
+
+def flow_of(net: Network) -> Flow:
+    return Flow(
+        rates=_rates_of_stages,
+        slopes=_slopes_of_stages,
+        context=net,
+        **{name: getattr(net, name) for name in ("n", "rank", "free", "link", "inputs")},
+        signs=np.full(net.n, NEVER_NEGATIVE, np.int64),
+        leak=1e-5,
+        size=net.n + net.n_reactions,
+        knots=np.array([np.inf]),
+    )

@@ -1,4 +1,4 @@
-"""Any mass-action network, by Radau IIA collocation with five stages, which suits stiff ones.
+"""Differential equations, by Radau IIA collocation with five stages, which suits stiff ones.
 
 The derivatives are those of the computed steps, from each step's own linear system. Steps are
 chosen by the jump in slope from one polynomial to the next, which measures the error between the
@@ -11,24 +11,29 @@ import math
 import numpy as np
 
 from steadfit.core.native import Floats, Ints, Struct, floats, ints, kernel
+from steadfit.numerics.flow import NEVER_NEGATIVE, SLOW_AT_ZERO, STAGES, Flow
 from steadfit.numerics.linear import copy, fill
-from steadfit.numerics.mass_action import Network, rate_slopes, rates, starting_block
 
-_STAGES = 5
 _TOLERANCE = 3e-6  # of the jump; the error itself is some fifty times smaller
 _MOST_STEPS = 4000
 _STIFFEST = 1e14  # the fastest rate times the duration: beyond it, rounding hides the slow steps
+_SHORTEST = 1e-25  # of the duration: a first step that needs no control
+_BESIDE = 1e-12  # of its time: how far from a switch the rates on either side are taken
 
 
 class Stepper(Struct):
-    net: Network
+    flow: Flow
+    tolerance: float
+    most_steps: int
     nodes: Floats
+    times: Floats  # of the stages
     to_slopes: Floats  # from the stages' increments to the slopes there
     to_powers: Floats  # and to the coefficients of t, t^2, ...
     state: Floats
     stages: Floats  # the amounts at each stage
     increments: Floats  # of the free species
     residual: Floats
+    column: Floats
     matrix: Floats
     pivots: Ints
     powers: Floats  # of this step: a block vector for each
@@ -42,25 +47,29 @@ class Stepper(Struct):
 @functools.cache
 def _tableau() -> dict[str, Floats]:
     # They are real, but NumPy 2.5 gives them a complex type.
-    roots = np.polynomial.legendre.legroots([0] * (_STAGES - 1) + [-1, 1]).real
-    nodes, degrees = (1 + np.sort(roots)) / 2, np.arange(1, _STAGES + 1)
+    roots = np.polynomial.legendre.legroots([0] * (STAGES - 1) + [-1, 1]).real
+    nodes, degrees = (1 + np.sort(roots)) / 2, np.arange(1, STAGES + 1)
     nodes[-1] = 1.0
     to_powers = np.linalg.inv(nodes[:, None] ** degrees)
     to_slopes = degrees * nodes[:, None] ** (degrees - 1) @ to_powers
     return {"nodes": nodes, "to_slopes": to_slopes.ravel(), "to_powers": to_powers.ravel()}
 
 
-def new_stepper(net: Network, m: int) -> Stepper:
-    n, size = net.n, _STAGES * net.rank
+def new_stepper(flow: Flow, m: int, is_rough: bool = False) -> Stepper:
+    """A rough one serves to screen starts, and gives up sooner."""
+    n, size = flow.n, STAGES * flow.rank
     return Stepper(
-        net=net,
+        flow=flow,
+        tolerance=_TOLERANCE * (300 if is_rough else 1),
+        most_steps=_MOST_STEPS // (5 if is_rough else 1),
+        times=floats(STAGES),
         **_tableau(),
         state=floats(n * (1 + m)),
-        powers=floats(_STAGES * n * (1 + m)),
+        powers=floats(STAGES * n * (1 + m)),
         matrix=floats(size * size),
         pivots=ints(size),
-        **{name: floats(_STAGES * n) for name in ("stages", "previous")},
-        **{name: floats(size) for name in ("increments", "residual")},
+        **{name: floats(STAGES * n) for name in ("stages", "previous")},
+        **{name: floats(size) for name in ("increments", "residual", "column")},
         **{name: floats(n) for name in ("slope", "least", "scale")},
     )
 
@@ -68,17 +77,20 @@ def new_stepper(net: Network, m: int) -> Stepper:
 @kernel
 def _factor(s: Stepper, h: float) -> None:
     """The LU factors of the stage equations' Jacobian. Rows of `matrix` are its columns."""
-    net, matrix = s.net, s.matrix
-    n, r = net.n, net.rank
-    size = _STAGES * r
+    flow, matrix = s.flow, s.matrix
+    n, r = flow.n, flow.rank
+    size = STAGES * r
     fill(matrix, 0.0, size * size)
-    for k in range(_STAGES):
-        for a in range(r):
+    for a in range(r):
+        fill(s.column, 0.0, size)
+        flow.slopes(flow.context, s.stages, flow.link[a * n :], 0, s.column)
+        for k in range(STAGES):
             column = matrix[(k * r + a) * size :]
-            rate_slopes(net, s.stages[k * n :], net.link[a * n :], 0, column[k * r :])
+            for b in range(k * r, k * r + r):
+                column[b] = s.column[b]
             s.fastest = max(s.fastest, abs(column[k * r + a]))
-            for other in range(_STAGES):
-                column[other * r + a] -= s.to_slopes[other * _STAGES + k] / h
+            for other in range(STAGES):
+                column[other * r + a] -= s.to_slopes[other * STAGES + k] / h
     for k in range(size):
         column, best = matrix[k * size :], k
         for i in range(k + 1, size):
@@ -100,7 +112,7 @@ def _factor(s: Stepper, h: float) -> None:
 
 @kernel
 def _solve(s: Stepper, b: Floats) -> None:
-    size = _STAGES * s.net.rank
+    size = STAGES * s.flow.rank
     for k in range(size):
         column, top = s.matrix[k * size :], b[s.pivots[k]]
         b[s.pivots[k]] = b[k]
@@ -117,8 +129,8 @@ def _solve(s: Stepper, b: Floats) -> None:
 
 @kernel
 def _place_stages(s: Stepper) -> None:
-    n, r, link, increments = s.net.n, s.net.rank, s.net.link, s.increments
-    for k in range(_STAGES):
+    n, r, link, increments = s.flow.n, s.flow.rank, s.flow.link, s.increments
+    for k in range(STAGES):
         for i in range(n):
             total = 0.0
             for a in range(r):
@@ -129,42 +141,43 @@ def _place_stages(s: Stepper) -> None:
 @kernel
 def _newton(s: Stepper, h: float, ratio: float) -> int:
     """Find the stages, from the last polynomial carried on by `ratio` of its length."""
-    net, increments, residual = s.net, s.increments, s.residual
-    n, r = net.n, net.rank
-    for k in range(_STAGES):
+    flow, increments, residual = s.flow, s.increments, s.residual
+    n, r = flow.n, flow.rank
+    for k in range(STAGES):
         for a in range(r):
             total, power = 0.0, 1.0
-            for d in range(_STAGES):
+            for d in range(STAGES):
                 power *= 1.0 + ratio * s.nodes[k]
-                total += s.previous[d * n + net.free[a]] * (power - 1.0)
+                total += s.previous[d * n + flow.free[a]] * (power - 1.0)
             increments[k * r + a] = total
     _place_stages(s)
-    _factor(s, h)
     before = math.inf
-    for _ in range(10):
-        for k in range(_STAGES):
+    for turn in range(10):
+        for k in range(STAGES):
             for a in range(r):
                 total = 0.0
-                for other in range(_STAGES):
-                    total -= s.to_slopes[k * _STAGES + other] * increments[other * r + a]
+                for other in range(STAGES):
+                    total -= s.to_slopes[k * STAGES + other] * increments[other * r + a]
                 residual[k * r + a] = total / h
-            rates(net, s.stages[k * n :], residual[k * r :])
+        flow.rates(flow.context, s.times, s.stages, -1 if turn else 0, residual)
+        if not turn:
+            _factor(s, h)
         _solve(s, residual)
         largest = 0.0
-        for w in range(_STAGES * r):
+        for w in range(STAGES * r):
             increments[w] -= residual[w]
             largest = max(largest, abs(increments[w]))
         _place_stages(s)
         moved = 0.0
         for i in range(n):
-            end = s.stages[(_STAGES - 1) * n + i]
+            end = s.stages[(STAGES - 1) * n + i]
             # A scarce species that follows from abundant ones has their rounding errors.
-            scale = max(abs(s.state[i]), abs(end)) + s.least[i] + 1e-5 * largest
-            s.scale[i] = scale = _TOLERANCE * scale
-            for k in range(_STAGES):
+            scale = max(abs(s.state[i]), abs(end)) + s.least[i] + flow.leak * largest
+            s.scale[i] = scale = s.tolerance * scale
+            for k in range(STAGES):
                 total = 0.0
                 for a in range(r):
-                    total += net.link[a * n + i] * residual[k * r + a]
+                    total += flow.link[a * n + i] * residual[k * r + a]
                 moved += abs(total) / scale
         if moved < 0.01:
             return 1
@@ -176,27 +189,27 @@ def _newton(s: Stepper, h: float, ratio: float) -> int:
 
 @kernel
 def _as_powers(s: Stepper, increments: Floats, out: Floats, stride: int) -> None:
-    n, r, link = s.net.n, s.net.rank, s.net.link
-    for d in range(_STAGES):
+    n, r, link = s.flow.n, s.flow.rank, s.flow.link
+    for d in range(STAGES):
         own = out[d * stride :]
         for a in range(r):
             total = 0.0
-            for k in range(_STAGES):
-                total += s.to_powers[d * _STAGES + k] * increments[k * r + a]
+            for k in range(STAGES):
+                total += s.to_powers[d * STAGES + k] * increments[k * r + a]
             for i in range(n):
                 own[i] = link[a * n + i] * total + (own[i] if a else 0.0)
 
 
 @kernel
 def _differentiate(s: Stepper, h: float, m: int) -> None:
-    net, residual = s.net, s.residual
-    n, r = net.n, net.rank
+    flow, residual = s.flow, s.residual
+    n, r = flow.n, flow.rank
+    flow.rates(flow.context, s.times, s.stages, m, residual)
     _factor(s, h)
     for j in range(1, 1 + m):
-        fill(residual, 0.0, _STAGES * r)
-        for k in range(_STAGES):
-            rate_slopes(net, s.stages[k * n :], s.state[j * n :], j, residual[k * r :])
-        for w in range(_STAGES * r):
+        fill(residual, 0.0, STAGES * r)
+        flow.slopes(flow.context, s.stages, s.state[j * n :], j, residual)
+        for w in range(STAGES * r):
             residual[w] = -residual[w]
         _solve(s, residual)
         _as_powers(s, residual, s.powers[j * n :], n * (1 + m))
@@ -207,70 +220,133 @@ def _read_off(s: Stepper, share: float, width: int, out: Floats) -> None:
     state, powers = s.state, s.powers
     for w in range(width):
         total = 0.0
-        for back in range(_STAGES):
-            total = (total + powers[(_STAGES - 1 - back) * width + w]) * share
+        for back in range(STAGES):
+            total = (total + powers[(STAGES - 1 - back) * width + w]) * share
         out[w] = state[w] + total
 
 
 @kernel
-def _begin(s: Stepper, m: int) -> None:
-    net, n, scarcest = s.net, s.net.n, math.inf
-    starting_block(net, m, s.state)
-    fill(s.previous, 0.0, _STAGES * n)
-    fill(s.residual, 0.0, net.rank)
-    rates(net, s.state, s.residual)
+def _slope_at(s: Stepper, time: float) -> None:
+    """Of the present state, into `slope`."""
+    flow, n = s.flow, s.flow.n
+    for k in range(STAGES):
+        s.times[k] = time
+        copy(s.stages[k * n :], s.state, n)
+    fill(s.residual, 0.0, STAGES * flow.rank)
+    flow.rates(flow.context, s.times, s.stages, -1, s.residual)
+    for i in range(n):
+        s.slope[i] = 0.0
+        for a in range(flow.rank):
+            s.slope[i] += flow.link[a * n + i] * s.residual[a]
+
+
+@kernel
+def _begin(s: Stepper, m: int, last: float) -> None:
+    flow, n, scarcest = s.flow, s.flow.n, math.inf
+    for j in range(1 + m):
+        copy(s.state[j * n :], flow.inputs[j * flow.size :], n)
+    fill(s.previous, 0.0, STAGES * n)
+    _slope_at(s, _SHORTEST * last)
     for i in range(n):
         scarcest = min(scarcest, abs(s.state[i])) if s.state[i] != 0.0 else scarcest
-        s.slope[i] = 0.0
-        for a in range(net.rank):
-            s.slope[i] += net.link[a * n + i] * s.residual[a]
     fill(s.least, 1e-5 * scarcest if scarcest < math.inf else 1e-200, n)
+
+
+@kernel
+def _next_switch(flow: Flow, now: float) -> int:
+    """Its place among the inputs, or -1."""
+    found, soonest = -1, math.inf
+    for w in range(flow.size - flow.n_switches, flow.size):
+        if now * (1.0 + _BESIDE) < flow.inputs[w] < soonest:
+            found, soonest = w, flow.inputs[w]
+    return found
+
+
+@kernel
+def _switch(s: Stepper, place: int, m: int) -> None:
+    """Where a switch comes later, the old rates act for longer and the new ones for less."""
+    flow, n = s.flow, s.flow.n
+    for side in range(2):
+        sign = 1.0 - 2.0 * side
+        _slope_at(s, flow.inputs[place] * (1.0 - sign * _BESIDE))
+        for j in range(1, 1 + m):
+            for i in range(n):
+                s.state[j * n + i] += sign * s.slope[i] * flow.inputs[j * flow.size + place]
+    fill(s.previous, 0.0, STAGES * n)
+
+
+@kernel
+def _error(s: Stepper, h: float) -> float:
+    """Of the step, as a share of what is allowed."""
+    n, error = s.flow.n, 1e-9
+    for i in range(n):
+        error = max(error, abs(h * s.slope[i] - s.powers[i]) / s.scale[i])
+        # A long step can pass smoothly through the point where a reactant runs out.
+        sign = s.flow.signs[i]
+        if sign == NEVER_NEGATIVE or (sign == SLOW_AT_ZERO and s.state[i] > 0.0):
+            fall = min(s.state[i], 0.0) - s.stages[(STAGES - 1) * n + i]
+            error = max(error, 10.0 * fall / s.scale[i])
+    return error
+
+
+@kernel
+def _advance(s: Stepper, h: float, width: int) -> None:
+    n = s.flow.n
+    _read_off(s, 1.0, width, s.state)
+    for i in range(n):
+        s.state[i] = s.stages[(STAGES - 1) * n + i]  # with less rounding
+        s.least[i] = max(s.least[i], 1e-3 * abs(s.state[i]))
+        s.slope[i] = 0.0
+        for d in range(STAGES):
+            s.previous[d * n + i] = s.powers[d * width + i]
+            s.slope[i] += (1 + d) * s.powers[d * width + i] / h
 
 
 @kernel
 def integrate(s: Stepper, times: Floats, count: int, m: int, out: Floats, stride: int) -> int:
     """Write a block vector for each of the ascending times, and say whether that went well."""
-    n, width, last = s.net.n, s.net.n * (1 + m), times[count - 1]
-    _begin(s, m)
-    node, now, h, before = 0, 0.0, 1e-3 * last, math.inf
+    flow, width, last = s.flow, s.flow.n * (1 + m), times[count - 1]
+    _begin(s, m, last)
+    node, knot, now, h, before = 0, 0, 0.0, 1e-3 * last, math.inf
     if last == 0.0:
         copy(out, s.state, width)
         return 1
-    for _ in range(_MOST_STEPS):
-        is_last = now + 1.05 * h >= last
-        h = last - now if is_last else h
+    for _ in range(s.most_steps + 4 * flow.n_knots):
+        while flow.knots[knot] <= now * (1.0 + _BESIDE):
+            knot += 1
+        place = _next_switch(flow, now)
+        switch = flow.inputs[place] if place >= 0 else math.inf
+        end = min(last, min(switch, flow.knots[knot]))
+        wanted, arrives = h, now + 1.05 * h >= end
+        h = end - now if arrives else h
         if not h > 1e-14 * now + 1e-30 * last:
             break
         s.fastest = 0.0
+        for k in range(STAGES):
+            s.times[k] = min(now + h * s.nodes[k], switch * (1.0 - _BESIDE))
         if not _newton(s, h, h / before):
             h *= 0.3
             continue
         _as_powers(s, s.increments, s.powers, width)
-        error = 1e-9
-        for i in range(n):
-            error = max(error, abs(h * s.slope[i] - s.powers[i]) / s.scale[i])
-            # A long step can pass smoothly through the point where a reactant runs out.
-            fall = min(s.state[i], 0.0) - s.stages[(_STAGES - 1) * n + i]
-            error = max(error, 10.0 * fall / s.scale[i])
-        growth = min(6.0, max(0.1, 0.85 * math.exp(-math.log(error) / (1 + _STAGES))))
+        # No polynomial follows a root of the time at the start, however short the step.
+        error = _error(s, h) if h > _SHORTEST * last or now > 0.0 else 1.0
+        growth = min(6.0, max(0.1, 0.85 * math.exp(-math.log(error) / (1 + STAGES))))
         if error <= 1.0:
-            if s.fastest * last > _STIFFEST:
+            if s.fastest * last > _STIFFEST and s.fastest * now > 1e3:
                 break
             if m:
                 _differentiate(s, h, m)
+            is_last = arrives and end * (1.0 + _BESIDE) >= last
             while node < count and (is_last or times[node] <= now + h):
                 _read_off(s, (times[node] - now) / h, width, out[node * stride :])
                 node += 1
             if is_last:
                 return 1
-            _read_off(s, 1.0, width, s.state)
-            for i in range(n):
-                s.state[i] = s.stages[(_STAGES - 1) * n + i]  # with less rounding
-                s.least[i] = max(s.least[i], 1e-3 * abs(s.state[i]))
-                s.slope[i] = 0.0
-                for d in range(_STAGES):
-                    s.previous[d * n + i] = s.powers[d * width + i]
-                    s.slope[i] += (1 + d) * s.powers[d * width + i] / h
-            now, before = now + h, h
+            _advance(s, h, width)
+            now, before = end if arrives else now + h, h
+            if arrives and switch <= end * (1.0 + _BESIDE):
+                _switch(s, place, m)
+            if arrives and wanted > 6.0 * h:  # the polynomial is too short to be carried on
+                growth, before = wanted / h, math.inf
         h *= growth
     return 0

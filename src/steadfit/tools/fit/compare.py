@@ -19,9 +19,10 @@ from steadfit.fitting.comparison import rank
 from steadfit.fitting.fit import Fit
 from steadfit.fitting.options import FitOptions
 from steadfit.fitting.problem import Problem
+from steadfit.formula.differential import parse_system
 from steadfit.formula.graph import Node, data, substitute
 from steadfit.formula.parser import parse
-from steadfit.formula.scheme import is_scheme, parse_scheme
+from steadfit.formula.scheme import is_scheme
 from steadfit.io.saved import Format
 from steadfit.io.table import Table, as_floats
 from steadfit.report import methods_text, sections
@@ -208,7 +209,7 @@ def _compare_schemes(models: Sequence[Any], chosen: Chosen, options: FitOptions)
         raise InputError("Reaction schemes are compared with one another, and not with formulas.")
     if len(set(models)) < max(2, len(models)):
         raise InputError("Give two or more different schemes to compare.")
-    species = [parse_scheme(model).species for model in models]
+    species = [parse_system(model).species for model in models]
     initial, known = options.initial or {}, {name for names in species for name in names}
     designs = []
     for model, names in zip(models, species, strict=True):

@@ -1,5 +1,6 @@
-"""Ties a reaction scheme to tables: what is observed, and how each experiment starts."""
+"""Ties a scheme or differential equations to tables: what is observed, and how each run starts."""
 
+import copy
 import re
 from collections.abc import Iterator, Sequence
 from difflib import SequenceMatcher
@@ -18,20 +19,24 @@ from steadfit.data.points import columns_aside, columns_named
 from steadfit.data.replicates import Replicates
 from steadfit.data.splitting import columns_meant, split_by, tables_with
 from steadfit.fitting.options import FitOptions
-from steadfit.formula.graph import ZERO, Node, data, evaluate, less, param, where
+from steadfit.formula.differential import never_moving, parse_system, state_meant
+from steadfit.formula.graph import ZERO, Node, const, data, evaluate, less, param, substitute, where
 from steadfit.formula.scheme import (
     expression,
-    parse_scheme,
     refuse_idle_steps,
     refuse_stray_terms,
     split_outside,
 )
+from steadfit.formula.sizes import likely_sizes
 from steadfit.io.table import Table
 from steadfit.models.kinetics import System
+from steadfit.models.rate_tape import Course
 from steadfit.tools.curves import Chosen
+from steadfit.tools.fit.states import course_of, size_of, starts_off_zero
 
 # Predictors that are no columns. Their hard spaces keep them apart from those.
 TIME, OBSERVED, INITIAL = "the\xa0time", "signal\xa0number", "initial\xa0"
+EXPERIMENT = "experiment\xa0number"
 
 
 class Trace(NamedTuple):
@@ -44,6 +49,18 @@ class Trace(NamedTuple):
     observed: str  # a species or a mixture
     experiment: int
 
+    def column(self, name: str) -> tuple[Floats, Floats]:
+        """The times, and a column's values at them."""
+        return self.table.columns[self.binding.columns[0]], self.table.numbers(name, "The model")
+
+
+def _one_of(nodes: Sequence[Node], number: str) -> Node:
+    """The one whose place a predictor holds."""
+    *earlier, chosen = nodes
+    for k in reversed(range(len(earlier))):
+        chosen = where(less(data(number), k + 0.5), earlier[k], chosen)
+    return chosen
+
 
 class Design:
     def __init__(self, text: str, chosen: Chosen, by: Sequence[str], options: FitOptions) -> None:
@@ -51,13 +68,17 @@ class Design:
         if len(x) > 1:
             raise InputError(f"--x names {len(x)} columns, but a scheme takes only the time.")
         self.text, self.x, self.y, self.by, self.options = text, x, y, by, options
-        self.scheme = scheme = parse_scheme(text)
+        self.scheme = scheme = parse_system(text)
+        self.n_tables = len(tables)
         self.initial: dict[str, Node] = {}
         self.listed: dict[str, list[float]] = {}  # an amount for each experiment
         names = list(dict.fromkeys([*scheme.names, *self._read_initial()]))
         self.signals = {name: param(name) for name in scheme.species} | scheme.mixtures
-        inputs = [*self.initial.values(), *(r.constant for r in scheme.reactions)]
-        self.kinetic = set[str]().union(*(node.params for node in inputs))
+        self.signals |= {
+            k: v for k, v in scheme.definitions.items() if v.params & {*scheme.species}
+        }
+        inputs = [*self.initial.values(), *(r.constant for r in scheme.reactions), *scheme.rates]
+        self.kinetic = set[str]().union(*(node.params for node in inputs)) - {*scheme.species}
         self.traces: list[Trace] = []
         self.n_experiments = 0
         fitted = [(group.view, self._add(group, names)) for group in tables_with(tables, y)]
@@ -69,15 +90,80 @@ class Design:
         columns = {name for trace in self.traces for name in trace.table.columns} - responses
         self.clocks = [n for n in names if n in times or (n in ("t", "x") and n not in columns)]
         self.clocks = [n for n in self.clocks if n in times or n == "t" or n not in self.kinetic]
+        if scheme.rates:
+            self.clocks = [n for n in names if n in (*times, scheme.time)]
+            names += self._fit_open_starts({*names, *columns, *self.signals})
         self.conditions = [n for n in names if n in columns and n not in self.clocks]
         self.observed = list(dict.fromkeys(trace.observed for trace in self.traces))
         used = self.kinetic.union(*(self.signals[name].params for name in self.observed))
         self.names = tuple(n for n in names if n in used - {*self.clocks, *self.conditions})
         self._check(responses, columns)
+        self.courses = {name: own for name in self.conditions if (own := self._courses(name))}
+        shown = set[str]().union(*(self.signals[name].params for name in self.observed))
+        self.conditions = [n for n in self.conditions if n in shown or n not in self.courses]
+
+    def _note(self, message: str) -> None:
+        note = Finding("file-note", message)
+        self.traces = [t._replace(binding=t.binding.noted(note)) for t in self.traces]
+
+    def _fit_open_starts(self, taken: set[str]) -> list[str]:
+        """A state starts at 0 unless it could not. Gives the parameters for those."""
+        scheme, seen = self.scheme, [self.signals[trace.observed].name for trace in self.traces]
+        unset = [state for state in scheme.species if state not in self.initial]
+        is_alone = len(scheme.species) == 1 and not scheme.rates[0].params & {*self.clocks}
+        chosen = []
+        for state in unset:
+            own = (t for t, shown in zip(self.traces, seen, strict=True) if shown == state)
+            series = [trace.column(trace.binding.response) for trace in own]
+            is_of_second_order = state.endswith("'") or f"{state}'" in scheme.species
+            if is_of_second_order or starts_off_zero(series, is_alone):
+                chosen.append(state)
+        at_zero = [state for state in unset if state not in chosen]
+        chosen += never_moving(scheme, at_zero, seen) if at_zero else []
+        for state in chosen:
+            name = "d" * state.count("'") + state.rstrip("'") + "0"
+            while name in taken:
+                name += "_"
+            self.initial[state] = param(name)
+            self.kinetic.add(name)
+        if unset:
+            starts = [f"{k} starts at {self.initial.get(k, ZERO).name or 0}" for k in unset]
+            self._note(f"With no --initial, {listing(starts)}.")
+        return [self.initial[state].name for state in unset if state in chosen]
+
+    def _courses(self, name: str) -> list[Course]:
+        """For each experiment, if the column is in a rate and changes as the time goes on."""
+        if not self.scheme.rates or any(name in node.params for node in self.initial.values()):
+            return []
+        traces = {trace.experiment: trace for trace in self.traces}
+        found = [course_of(*traces[e].column(name)) for e in sorted(traces)]
+        courses = [course for course in found if course]
+        if name not in self.kinetic or not any(np.ptp(course.values) for course in courses):
+            return []
+        if len(courses) < len(found):
+            raise InputError(
+                f"{name} changes with the time in some experiments, and has several values at one "
+                "time in others. Tell all experiments apart with --by."
+            )
+        self._note(f"{name} changes with the time, and is taken as straight between its rows.")
+        return courses
+
+    def apart(self) -> list["Design"]:
+        """A design for each experiment."""
+        groups: dict[int, list[Trace]] = {}
+        for trace in self.traces:
+            groups.setdefault(trace.experiment, []).append(trace._replace(experiment=0))
+        designs = [copy.copy(self) for _ in groups]
+        for own, (e, traces) in zip(designs, groups.items(), strict=True):
+            own.traces, own.n_experiments = traces, 1
+            own.courses = {name: courses[e : e + 1] for name, courses in self.courses.items()}
+        return designs
 
     def _read_initial(self) -> Iterator[str]:
         species = self.scheme.species
-        for name, text in (self.options.initial or {}).items():
+        given = {state_meant(name): text for name, text in (self.options.initial or {}).items()}
+        defined = {param(name): node for name, node in self.scheme.definitions.items()}
+        for name, text in {**self.scheme.initial, **given}.items():
             if name not in species:
                 raise InputError(
                     f"--initial names '{name}', which is not a species."
@@ -88,13 +174,14 @@ class Design:
                 self.initial[name] = data(INITIAL + name)
                 continue
             formula = expression(text, f"--initial {name}")
-            if formula.right.params & set(species):
+            node = substitute(formula.right, defined)
+            if node.params & set(species):
                 raise InputError(
                     f"--initial {name}={text} uses a species. Give a number, a column or a new "
                     f"parameter, as in {name}={name}0."
                 )
-            self.initial[name] = formula.right
-            yield from formula.names
+            self.initial[name] = node
+            yield from (name for name in formula.names if name not in self.scheme.definitions)
         refuse_idle_steps(self.scheme, [k for k, node in self.initial.items() if node is not ZERO])
 
     def _time(self, table: Table, free: list[str]) -> str:
@@ -102,6 +189,7 @@ class Design:
             table.numbers(name, "--x")
             return name
         timely = [name for name in free if re.fullmatch(r"t|(?i:time)\b.*", name)]
+        timely = [self.scheme.time] if self.scheme.time in table.columns else timely
         if not timely:
             table.refuse_unsure_x()
         taken = {*self.kinetic, *columns_meant(table, self.y, "--y")}
@@ -109,6 +197,11 @@ class Design:
         if not found:
             raise InputError(f"{table.source} has no column for the time. Name it with --x.")
         return found[0]
+
+    def _only_signal(self) -> str:
+        """What any column shows, where one differential equation leaves no choice."""
+        states = [name for name in self.signals if not name.endswith("'")]
+        return states[0] if self.scheme.rates and len(states) == 1 else ""
 
     def _responses(self, table: Table, free: list[str]) -> tuple[dict[str, str], list[str]]:
         """What each column observes, and those columns that are each an experiment of its own."""
@@ -120,6 +213,8 @@ class Design:
         others = [name for name in y if name not in named]
         if not self.y and "y" in loose:
             loose, others = ["y"], free
+        elif not self.scheme.mixtures and not named and (only := self._only_signal()):
+            loose, others = [only], y or free
         if others and len(loose) != 1:
             raise InputError(
                 f"--y names '{others[0]}', which is neither a species nor a signal of the scheme. "
@@ -160,6 +255,13 @@ class Design:
     def _add(self, group: Replicates, names: list[str]) -> list[str]:
         """Gives the columns that are fitted."""
         table = group.view
+        for state in self.scheme.species if f"d{self.scheme.time}" in table.columns else ():
+            if f"d{state}" in table.columns and state not in table.columns:
+                ratio = f"(d{state})/(d{self.scheme.time})"
+                raise InputError(
+                    f"d{state}/d{self.scheme.time} is a derivative, but both are columns of "
+                    f"{table.source} too. For their ratio write {ratio}, or else rename them."
+                )
         by = columns_meant(table, self.by, "--by")
         aside = {*table.auxiliary, *by, *columns_aside(self.options, table), *self.signals}
         free = [name for name in table.numeric_names() if name not in aside]
@@ -197,7 +299,9 @@ class Design:
 
     def _check(self, responses: set[str], columns: set[str]) -> None:
         refuse_stray_terms(self.scheme, [*columns, *self.clocks])
-        for name in sorted(self.kinetic & {*self.clocks, *responses}):
+        steady = set[str]().union(*(node.params for node in self.initial.values()))
+        steady = steady if self.scheme.rates else self.kinetic
+        for name in sorted((steady & {*self.clocks}) | (self.kinetic & responses)):
             raise InputError(
                 f"{name} is {'the time' if name in self.clocks else 'an observed column'}, so it "
                 "cannot be in a rate constant or a starting amount. Use another name."
@@ -218,7 +322,8 @@ class Design:
 
     @property
     def predictors(self) -> tuple[str, ...]:
-        return (TIME, OBSERVED, *self.conditions, *(INITIAL + name for name in self.listed))
+        listed = [INITIAL + name for name in self.listed] + ([EXPERIMENT] if self.courses else [])
+        return (TIME, OBSERVED, *self.conditions, *listed)
 
     def x_of(self, trace: Trace) -> Floats:
         """The predictors at every row. A column that holds one value need not repeat it."""
@@ -230,14 +335,39 @@ class Design:
             known = np.unique(values[np.isfinite(values)])
             rows.append(known[0] if len(known) == 1 else values)
         rows += [amounts[trace.experiment] for amounts in self.listed.values()]
+        rows += [trace.experiment] if self.courses else []
         return np.array(np.broadcast_arrays(*rows), float)
+
+    def _differential(self, system: System, x: Floats, y: Floats) -> System:
+        known = {name: size_of(values) for name, values in zip(self.predictors, x, strict=True)}
+        courses, inputs = dict[str, Course](), dict[Node, Node]()
+        for name, each in self.courses.items():
+            own = {f"{name}\xa0{e}": course for e, course in enumerate(each)}
+            inputs[data(name)] = _one_of(list(map(data, own)), EXPERIMENT)
+            known[name] = size_of(np.concatenate([course.values for course in each]))
+            courses |= own
+        held = {param(name): const(value) for name, value in (self.options.fix or {}).items()}
+        free = system.with_values(held)
+        signals = [
+            (substitute(free.signal, {data(OBSERVED): const(k)}), size_of(y[x[1] == k]))
+            for k in range(len(self.observed))
+        ]
+        by_state = (dict(zip(free.species, n, strict=True)) for n in (free.rates, free.initial))
+        sizes = likely_sizes(next(by_state), next(by_state), signals, known, (TIME, known[TIME]))
+        rates = tuple(substitute(rate, inputs) for rate in system.rates)
+        return system._replace(rates=rates, sizes=sizes, courses=courses)
 
     def system(self, x: Floats, y: Floats) -> System:
         """For these points, of all curves."""
-        *earlier, signal = (self.signals[name] for name in self.observed)
-        for k in reversed(range(len(earlier))):
-            signal = where(less(data(OBSERVED), k + 0.5), earlier[k], signal)
-        scheme, known = self.scheme, dict(zip(self.predictors, x, strict=True))
+        scheme, signal = self.scheme, _one_of([self.signals[k] for k in self.observed], OBSERVED)
+        initial = tuple(self.initial.get(name, ZERO) for name in scheme.species)
+        system = System(scheme.species, scheme.reactions, initial, signal, (1.0, 1.0), scheme.rates)
+        columns = {name: name for name in (*self.conditions, *self.courses)}
+        columns |= dict.fromkeys(self.clocks, TIME)
+        system = system.with_values({param(name): data(own) for name, own in columns.items()})
+        if scheme.rates:
+            return self._differential(system, x, y)
+        known: dict[str, Any] = dict(zip(self.predictors, x, strict=True))
         known |= self.options.fix or {}
         amounts = []
         for name, node in self.initial.items():
@@ -251,8 +381,4 @@ class Design:
         sizes = np.concatenate([*amounts, []])
         sizes = sizes[(sizes > 0) & np.isfinite(sizes)]
         sizes = sizes if len(sizes) else np.array([np.quantile(np.abs(y), 0.9) or 1.0])
-        initial = tuple(self.initial.get(name, ZERO) for name in scheme.species)
-        limits = sizes.min(), sizes.max()
-        system = System(scheme.species, scheme.reactions, initial, signal, limits)
-        columns = {name: name for name in self.conditions} | dict.fromkeys(self.clocks, TIME)
-        return system.with_values({param(name): data(own) for name, own in columns.items()})
+        return system._replace(amounts=(sizes.min(), sizes.max()))

@@ -1,17 +1,20 @@
-"""Reaction schemes, fitted to all their observed species and experiments together."""
+"""Schemes and differential equations, fitted to all their observed states together."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from steadfit.core.errors import InputError, counted, listing
+from steadfit.core.findings import Finding
 from steadfit.core.kernel_source import Floats
 from steadfit.core.rows import Cell
+from steadfit.core.threads import Progress, in_threads, unwatched
 from steadfit.data.curves import Curves
 from steadfit.data.points import Points, points_for
+from steadfit.fitting.differential_search import coupled_start, differential_start
 from steadfit.fitting.inference import regions
 from steadfit.fitting.options import BatchOptions
 from steadfit.fitting.problem import Problem
@@ -29,25 +32,31 @@ from steadfit.tools.fit.setup import Setup, parameters_for, positions_of, told_a
 from steadfit.tools.read import curve_table
 
 
-def _points(trace: Trace, x: Floats) -> Points:
+def _points(trace: Trace, x: Floats, is_written: bool) -> Points:
     table, (time,) = trace.table, trace.binding.columns
     # A gap in any predictor skips the row.
     timed = table.columns | {time: np.where(np.isfinite(x).all(axis=0), x[0], np.nan)}
     points = points_for(table._replace(columns=timed), trace.binding, trace.options)
     curve = points.curve
     if len(early := curve.rows[curve.x[0] < 0]):
+        process = "integration" if is_written else "reaction"
         raise InputError(
-            f"The reaction starts at {time} = 0, but {time} is below that on "
+            f"The {process} starts at {time} = 0, but {time} is below that on "
             f"{table.name_rows(np.sort(early))} of {table.source}. Leave these out with --range 0:"
         )
     return points._replace(curve=curve._replace(x=x[:, curve.rows], given_x=x))
 
 
-def _prepared(design: Design, together: BatchOptions) -> list[tuple[Setup, Problem]]:
+def _prepared(
+    design: Design, together: BatchOptions, may_fail: bool = False
+) -> list[tuple[Setup, Problem]]:
+    """An experiment that `may_fail` is one of a batch, and must not stop the others."""
     options = design.options
-    points = [_points(trace, design.x_of(trace)) for trace in design.traces]
+    points = [
+        _points(trace, design.x_of(trace), bool(design.scheme.rates)) for trace in design.traces
+    ]
     x, y = Curves.joined([own.curve for own in points])[:2]
-    if not len(y):
+    if not len(y) and not may_fail:
         raise InputError("No usable point is left. Check the data, --range and --where.")
     system = design.system(x, y)
 
@@ -64,7 +73,7 @@ def _prepared(design: Design, together: BatchOptions) -> list[tuple[Setup, Probl
     binding = design.traces[0].binding._replace(names=design.names)
     binding = binding._replace(predictors=tuple(design.conditions))
     found = parameters_for(binding, replace(options, bound=bounds), design.predictors, x, build)
-    if len(y) <= len(found.start):
+    if len(y) <= len(found.start) and not may_fail:
         raise InputError(
             f"Too few points: there are {len(y)}, and {counted(len(found.start), 'parameter')} "
             f"({listing(found.model.names)}) need more. Add points, or hold a parameter with --fix."
@@ -93,20 +102,31 @@ def _in_own_terms(setup: Setup, problem: Problem) -> tuple[Setup, Problem]:
     return setup, problem._replace(model=own, curves=curve).normalized()
 
 
-def _started(curves: list[tuple[Setup, Problem]]) -> list[tuple[Setup, Problem]]:
+def _started(
+    curves: list[tuple[Setup, Problem]], shared: Sequence[int] | None = None
+) -> list[tuple[Setup, Problem]]:
     """By a search on all points. Each experiment's lie together, so a misfit shows as a run."""
-    whole = Problem.joined([problem for _, problem in curves])
-    whole = whole.only(np.lexsort(whole.curves.x)).normalized()
-    start, rivals = scheme_start(whole, curves[0][0].options.method != "ls")
+    joined = Problem.joined([problem for _, problem in curves], shared or ())
+    whole = joined.only(np.lexsort(joined.curves.x))._replace(shared=()).normalized()
+    assert isinstance(whole.model, SchemeModel)
+    is_written, rivals = bool(whole.model.system.rates), list[Finding]()
+    if whole.n <= len(whole.start) or (shared and not is_written):
+        return curves
+    if shared:
+        start = coupled_start(joined.normalized(), whole)
+    else:
+        search = differential_start if is_written else scheme_start
+        start, rivals = search(whole, curves[0][0].options.method != "ls")
     return [(setup.noted(rivals), problem._replace(start=start)) for setup, problem in curves]
 
 
 def _check(design: Design, model: SchemeModel, together: BatchOptions) -> None:
     options, is_several = design.options, len(design.traces) > 1
+    noun = "A differential equation" if design.scheme.rates else "A reaction scheme"
     if options.irf is not None:
-        raise InputError("A reaction scheme cannot be convolved. Leave out --irf.")
+        raise InputError(f"{noun} cannot be convolved. Leave out --irf.")
     if together.scheduler is not None:
-        raise InputError("A reaction scheme is fitted on one machine. Leave out --scheduler.")
+        raise InputError(f"{noun} is fitted on one machine. Leave out --scheduler.")
     if is_several and (options.ci in regions.KINDS or options.method == "median"):
         given = f"--ci {options.ci}" if options.ci in regions.KINDS else "--method median"
         raise InputError(f"{given} is for one curve, and this scheme has several. Leave it out.")
@@ -118,16 +138,16 @@ def _check(design: Design, model: SchemeModel, together: BatchOptions) -> None:
         )
 
 
-def fit_scheme(design: Design, together: BatchOptions) -> Batch:
+def fit_scheme(design: Design, together: BatchOptions, may_fail: bool = False) -> Batch:
     """Every parameter is shared, unless --share names some."""
-    curves = _prepared(design, together)
+    curves = _prepared(design, together, may_fail)
     model = curves[0][1].model
     if together.noise and len(curves) == 1:
         raise InputError("--noise weighs several curves, and there is one. Split it with --by.")
     names = together.share or model.names
-    positions_of(names, "--share", *curves[0])
+    shared = positions_of(names, "--share", *curves[0])
     shares_all = len(curves) == 1 or len(names) == len(model.names)
-    curves = [_in_own_terms(*curve) for curve in (_started(curves) if shares_all else curves)]
+    curves = [_in_own_terms(*curve) for curve in _started(curves, None if shares_all else shared)]
     refuse_idle_correlation(curves)
     labels = labelled(curves, [trace.labels for trace in design.traces])
     if len(curves) == 1:
@@ -138,6 +158,35 @@ def fit_scheme(design: Design, together: BatchOptions) -> Batch:
         rivals = swapped_rivals(whole)
         results = [FitResult(r.setup.noted(rivals), r.fit) for r in results]
     return Batch(ListedFits(results, names), labels)
+
+
+def fit_experiments(
+    design: Design,
+    together: BatchOptions,
+    progress: Progress = unwatched,
+    shape: tuple[int, ...] = (),
+) -> Batch:
+    """Under differential equations, groups and columns are fitted apart, as under a formula.
+
+    Files are not, nor is anything that --share or a list of starting values joins.
+    """
+    is_split = bool(design.by or shape) or design.n_experiments > design.n_tables
+    if not (design.scheme.rates and is_split) or design.listed or together.share:
+        batch = fit_scheme(design, together)
+        results, shared = list(batch), batch.fits.shared
+        return Batch(ListedFits(results, shared, shape)) if shape else batch
+
+    def fitted(own: Design) -> Batch:
+        return fit_scheme(own, together, may_fail=True)
+
+    designs = design.apart()
+    batches = list(progress(in_threads(fitted, designs, design.options.threads), len(designs)))
+    results = [result for batch in batches for result in batch]
+    if shape:
+        return Batch(ListedFits(results, (), shape))
+    curves = [(result.setup, result.fit.problem) for result in results]
+    labels = [trace.labels for own in designs for trace in own.traces]
+    return Batch(ListedFits(results), labelled(curves, labels))
 
 
 def stacked_fit(design: Design) -> FitResult:

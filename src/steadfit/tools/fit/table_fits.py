@@ -32,7 +32,7 @@ from steadfit.tools.fit.one_curve import (
 )
 from steadfit.tools.fit.plate_results import wells_of
 from steadfit.tools.fit.result import FitResult
-from steadfit.tools.fit.schemes import fit_scheme
+from steadfit.tools.fit.schemes import fit_experiments
 from steadfit.tools.fit.setup import Prepared, Setup, told_apart
 
 _WORTH_A_LOOP = 500  # curves: fewer are done before the loop's own kernels could compile
@@ -149,8 +149,8 @@ def fit_tables(
 ) -> Batch:
     by = together.by or ()
     if is_scheme(model):
-        plate.refuse("a reaction scheme")
-        return fit_scheme(Design(str(model), chosen, by, options), together)
+        plate.refuse("a reaction scheme or a differential equation")
+        return fit_experiments(Design(str(model), chosen, by, options), together, progress)
     curves, plates = plate_curves(model, *chosen, by, options, plate)
     if plate.window:
         curves, traces = windowed(curves, plate.window, options.method != "ls")

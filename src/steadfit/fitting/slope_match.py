@@ -1,0 +1,104 @@
+"""Starts for differential equations without any integration.
+
+Where all the states in a rate are observed, the rate is a plain formula in the readings, and can
+be fitted to their slopes.
+"""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from steadfit.core.native import Floats
+from steadfit.data.curves import Curves
+from steadfit.fitting.estimators import estimate
+from steadfit.fitting.problem import Problem
+from steadfit.formula.graph import Node, const, data, less, param, substitute, where
+from steadfit.models.expression import expression_model
+from steadfit.models.kinetics import SchemeModel
+from steadfit.noise.noise import GIVEN_WEIGHTS
+
+_Series = tuple[Floats, Floats]  # times, and a reading at each
+_MOST_SLOPES = 80  # of one series
+_STATE = "\0state"
+
+
+def _cleaned(times: Floats, y: Floats) -> _Series:
+    """Without spikes, and with replicates or close neighbours averaged."""
+    order = np.argsort(times, kind="stable")
+    times, y = times[order], y[order]
+    if len(y) > 8:
+        middle = np.concatenate([y[:1], np.sort([y[:-2], y[1:-1], y[2:]], axis=0)[1], y[-1:]])
+        usual = np.sort(np.abs(np.diff(y)))[2 * len(y) // 3]
+        y = np.where(np.abs(y - middle) > 2 * usual, middle, y)
+    place = np.cumsum(np.append(0, np.diff(times) > 0))
+    place = place * min(_MOST_SLOPES, place[-1] + 1) // (place[-1] + 1)
+    counts = np.bincount(place)
+    return np.bincount(place, times) / counts, np.bincount(place, y) / counts
+
+
+class Readings:
+    """Those that show a state itself, by experiment."""
+
+    def __init__(self, problem: Problem) -> None:
+        model, x, y = problem.model, problem.curves.x, problem.curves.y
+        assert isinstance(model, SchemeModel)
+        self.problem, self.system, (self.time, *others) = problem, model.system, model.predictors
+        self.conditions = [k for k in others if any(k in n.columns for n in model.system.inputs)]
+        self.experiments: dict[tuple[float, ...], dict[str, _Series]] = {}
+        levels, group = np.unique(x[1:], axis=1, return_inverse=True)
+        for number, level in enumerate(levels.T if 3 * levels.shape[1] <= len(y) else ()):
+            held, own = dict(zip(others, level.tolist(), strict=True)), group.ravel() == number
+            signal = substitute(self.system.signal, {data(k): const(v) for k, v in held.items()})
+            if signal.name in self.system.species and np.ptp(x[0, own]) > 0:
+                series = self.experiments.setdefault(tuple(map(held.get, self.conditions)), {})  # type: ignore[arg-type]
+                series[signal.name] = _cleaned(x[0, own], y[own])
+
+    def starts(self) -> dict[str, float]:
+        """The parameters that are the starting values of observed states."""
+        found: dict[str, float] = {}
+        for state, node in zip(self.system.species, self.system.initial, strict=True):
+            for series in self.experiments.values() if node.op == "param" else ():
+                if state in series and series[state][0][0] < 0.3 * series[state][0][-1]:
+                    found.setdefault(node.name, float(series[state][1][0]))
+        return found
+
+    def _slopes(self, state: str, needed: list[str], number: int) -> Iterator[Floats]:
+        """Rows of the slope, its weight, its span, and then the predictors."""
+        for conditions, series in self.experiments.items():
+            times, y = series[state]
+            middles, spans = (times[1:] + times[:-1]) / 2, np.diff(times)
+            at = [np.interp(middles, *series[other]) for other in needed]
+            at += [np.interp(middles, *course) for course in self.system.courses.values()]
+            slope, weight = np.diff(y) / spans, 1 / (np.ptp(y) or 1.0)
+            yield np.array(
+                np.broadcast_arrays(slope, weight, spans, middles, number, *conditions, *at)
+            )
+
+    def matches(self, is_positive: dict[str, bool]) -> Iterator[dict[str, float]]:
+        """Values for some parameters. Long spans count most at first, and then the short ones."""
+        system, model = self.system, self.problem.model
+        seen = [s for s in system.species if all(s in one for one in self.experiments.values())]
+        unseen = set(system.species).difference(seen if self.experiments else ())
+        pairs = zip(system.species, system.rates, strict=True)
+        rates = {s: rate for s, rate in pairs if not {s, *rate.params} & unseen}
+        names = tuple(k for k in model.names if any(k in rate.params for rate in rates.values()))
+        if not names:
+            return
+        root: Node | None = None
+        for number, rate in reversed(list(enumerate(rates.values()))):
+            root = rate if root is None else where(less(data(_STATE), number + 0.5), rate, root)
+        assert root is not None
+        root = substitute(root, {param(state): data(state) for state in seen})
+        predictors = (self.time, _STATE, *self.conditions, *seen, *system.courses)
+        formula = expression_model(root, names, predictors)
+        parts = [part for k, state in enumerate(rates) for part in self._slopes(state, seen, k)]
+        table = np.hstack(parts)
+        (slope, weight, spans), x = table[:3], table[3:]
+        places = [model.index[name] for name in formula.order]
+        lower, upper = self.problem.lower[places], self.problem.upper[places]
+        lower = np.where([is_positive[k] for k in formula.order], np.maximum(lower, 0), lower)
+        for power in (1, 0):
+            curves = Curves(x, slope, weight * spans**power, np.arange(len(slope)), x).in_unit()
+            start = np.full(len(names), np.nan)
+            found = estimate(Problem(formula, curves, GIVEN_WEIGHTS, start, lower, upper), "ls")
+            yield dict(zip(formula.order, found.values.tolist(), strict=True))
