@@ -4,16 +4,17 @@ import pickle
 
 import numpy as np
 import pytest
-from scipy import special
+from formulas import by_differences, compiled, simulated, with_x
+from scipy import integrate, special, stats
 from support import values
 
 import steadfit as sf
 from steadfit.formula.derivatives import derivative
-from steadfit.formula.graph import data, evaluate, param, substitute
+from steadfit.formula.graph import evaluate
 from steadfit.formula.parser import parse
 from steadfit.formula.printer import to_text
 from steadfit.formula.tracing import trace
-from steadfit.models.expression import expression_model
+from steadfit.models.named import NAMED_MODELS
 
 WIDE = np.concatenate([-np.geomspace(1e-3, 15, 150), np.geomspace(1e-3, 300, 150)])
 POSITIVE = np.geomspace(1e-3, 100, 300)
@@ -46,22 +47,6 @@ REFERENCES = {
     "voigt(1, {}, 0.2)": (lambda u: special.voigt_profile(1, u, 0.2), POSITIVE),
     "voigt(1, 0.7, {})": (lambda u: special.voigt_profile(1, 0.7, u), POSITIVE),
 }
-
-
-def with_x(text):
-    return substitute(parse(text).right, {param("x"): data("x")})
-
-
-def compiled(root, x, **at):
-    model = expression_model(root, tuple(at), ("x",))
-    value, slopes = model.curve(np.array([at[name] for name in model.order], float), x[None])
-    return value, dict(zip(model.order, slopes, strict=True))
-
-
-def by_differences(function, step=1e-5):
-    """The slope at 1."""
-    near, far = (function(1 + k * step) - function(1 - k * step) for k in (1, 2))
-    return (8 * near - far) / (12 * step)
 
 
 @pytest.mark.parametrize("call", REFERENCES)
@@ -155,15 +140,6 @@ FAMILIES = {
 }
 
 
-def simulated(formula, specification, seed):
-    random = np.random.default_rng([seed, *formula.encode()])
-    x_unit, y_unit = 10 ** random.uniform(-9, 6, 2)
-    truth = {k: value * x_unit**p * y_unit**q for k, (value, p, q) in specification.items()}
-    x = np.linspace(0.1, 10, 80) * x_unit
-    clean = evaluate(parse(formula).right, truth | {"x": x})
-    return x, clean + random.normal(0, 0.002 * np.ptp(clean), len(x)), truth
-
-
 @pytest.mark.parametrize("seed", range(2))
 @pytest.mark.parametrize("formula", FAMILIES)
 def test_no_start_is_needed_in_any_units_with_outliers(formula, seed):
@@ -194,3 +170,30 @@ def test_a_peak_is_fitted_alike_in_batches_and_global_fits_and_is_saved(tmp_path
     found = values(alone)
     half = alone.predict([found["center"] + fwhm.value / 2])[0]
     assert half - found["b"] == pytest.approx(found["height"] / 2, rel=1e-6)
+
+
+@pytest.mark.parametrize("tau", [1e-4, 0.05, 0.7, 3, 400])
+def test_the_modified_gaussian_is_scipys_and_has_its_derived_values(tau):
+    model, truth = NAMED_MODELS["emg"], {"height": 2, "center": 1, "width": 0.5, "tau": tau, "b": 0}
+    x = np.concatenate([np.linspace(-2, 4, 6000), np.linspace(4, 5 + 2 * tau, 6000)[1:]])
+    y, slopes = compiled(with_x(model.formula), x, **truth)
+    derived = {name: evaluate(parse(text).right, truth) for name, text in model.derived.items()}
+    expected = stats.exponnorm(tau / 0.5, 1, 0.5)
+    np.testing.assert_allclose(y, derived["area"] * expected.pdf(x), rtol=1e-6)
+    assert np.isfinite(list(slopes.values())).all()
+    assert derived["mean"] == pytest.approx(expected.mean())
+    top, half = np.argmax(y), y.max() / 2
+    fwhm = np.interp(-half, -y[top:], x[top:]) - np.interp(half, y[:top], x[:top])
+    assert derived["fwhm"] == pytest.approx(fwhm, rel=5e-5)
+
+
+@pytest.mark.parametrize("km", [1e-4, 0.5, 50])
+def test_progress_curves_solve_the_rate_law_even_far_above_km(km):
+    t = np.linspace(0, 3.9, 40)
+    solved = integrate.solve_ivp(
+        lambda _, s: -2 * s / (km + s), (0, 4), [8.0], t_eval=t, rtol=1e-11, atol=1e-12
+    ).y[0]
+    for name, expected in (("substrate-depletion", solved), ("progress-curve", 8 - solved)):
+        y, slopes = compiled(with_x(NAMED_MODELS[name].formula), t, Vmax=2, Km=km, S0=8)
+        np.testing.assert_allclose(y, expected, atol=1e-8)
+        assert np.isfinite(list(slopes.values())).all()

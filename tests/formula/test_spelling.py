@@ -148,7 +148,7 @@ def test_every_route_reads_alike(text, tmp_path):
     for result in [*fits, sf.load(tmp_path / "fit.json")]:
         assert values(result) == pytest.approx(expected, rel=1e-4)
         assert "exp(-k*" in str(result)
-    drawn = sf.simulate(text, t, set={"Y0": 2, "b": 1, "k": 0.1}, noise=1e-9)
+    drawn = sf.simulate(text, grid=t, set={"Y0": 2, "b": 1, "k": 0.1}, noise=1e-9)
     np.testing.assert_allclose(drawn.y, np.exp(-0.1 * t) + 1, atol=1e-7)
 
 

@@ -66,6 +66,7 @@ TRUTHS = {
         TIME,
         {"height": "2 Y", "center": "4 X", "sigma": "0.5 X", "gamma": "0.3 X", "b": "0.3 Y"},
     ),
+    "emg": (TIME, PEAK | {"tau": "1.1 X"}),
     "progress-curve": (TIME, {"Vmax": "2 Y/X", "Km": "3 Y", "S0": "8 Y"}),
     "substrate-depletion": (TIME, {"Vmax": "2 Y/X", "Km": "3 Y", "S0": "8 Y"}),
     "exp-growth": (TIME, {"y0": "2 Y", "k": "0.3 1/X"}),

@@ -54,7 +54,7 @@ class Fit:
                 return Finding("failed", "There are no more usable points than parameters.")
             if tally := self.solution.subsets:
                 return Finding("failed", f"{choice.about_subsets(tally)} Use another --method.")
-            return Finding("failed", self.problem.noise.family.no_value)
+            return Finding("failed", model.why_no_value() or self.problem.noise.family.no_value)
         for j, value in enumerate(self.solution.values.tolist()):
             size = abs(value)
             if size > LARGEST_VALUE or (0 < size < 1 / LARGEST_VALUE and self._is_felt(j)):

@@ -6,6 +6,7 @@ import operator
 from collections.abc import Callable
 
 from steadfit.formula.graph import FUNCTIONS, ONE, Node, apply, const, less, where
+from steadfit.formula.integral import integral
 from steadfit.formula.special import SPECIAL
 from steadfit.formula.syntax import Term, call, chain, group
 
@@ -26,6 +27,7 @@ CALLS: dict[str, Callable[..., Node]] = {
     "sech": lambda a: 1 / FUNCTIONS["cosh"](a),
     "cot": lambda a: 1 / apply("tan", a),
     "sign": lambda a: where(less(a, 0), -1, less(const(0), a)),
+    "integral": integral,
     "all": _all,
     "any": lambda *conditions: 1 - _all(*map(_is_zero, conditions)),
 }

@@ -275,10 +275,10 @@ class _Reader:
             self.index += 2
             return Term("constant", "pi", (), name.position)
         if not function_named(name.text):
-            advice = suggestion(name.text, CALLS) or (
-                f"It may also mean a product: to multiply, write {name.text}*(...). "
-                f"The functions are {', '.join(sorted(CALLS))}."
-            )
+            hint = suggestion(name.text, CALLS) if len(name.text) > 1 else ""
+            advice = f"{hint} If it is a product, write {name.text}*(...)."
+            if not hint:
+                advice += f" The functions are {', '.join(sorted(CALLS))}."
             self.fail(f"Unknown function '{name.text}'", advice, name)
         written = call(name.text, *self.bracketed(is_list=True), position=name.position)
         term = spelled_call(written, is_mathematica=self.style == "Mathematica")

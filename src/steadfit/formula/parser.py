@@ -10,15 +10,17 @@ from dataclasses import dataclass
 from steadfit.core.errors import InputError, counted
 from steadfit.formula.functions import CALLS
 from steadfit.formula.grammar import read
-from steadfit.formula.graph import COMPARISONS, ONE, Node, const, param
+from steadfit.formula.graph import COMPARISONS, ONE, Node, const, param, substitute, walk
+from steadfit.formula.integral import Integral, has_moving_step, integral
 from steadfit.formula.syntax import Syntax, Term
-from steadfit.formula.tokens import fail
+from steadfit.formula.tokens import INFINITE, fail
 
 MAX_LENGTH = 10_000
 MAX_DEPTH = 150
 MAX_SIZE = 20_000  # of the formula with its definitions written out
 
 _CONSTANTS = {"pi": math.pi, "exp(1)": math.e, "∞": math.inf}
+_MOST_NESTED_INTEGRALS = 2
 _OPERATORS = {"+": operator.add, "-": operator.sub, "*": operator.mul, "/": operator.truediv}
 
 
@@ -35,6 +37,15 @@ class Formula:
     notes: tuple[str, ...] = ()  # on names that may have been meant otherwise
 
 
+def _as_infinite(term: Term) -> Term:
+    return Term("constant", "∞") if term.is_name(*INFINITE) else term
+
+
+def _nesting(root: Node) -> int:
+    inner = (n.op.body for n in walk([root]) if isinstance(n.op, Integral))
+    return max((1 + _nesting(body) for body in inner), default=0)
+
+
 class _Builder:
     def __init__(self, source: str) -> None:
         self.source = source
@@ -44,6 +55,8 @@ class _Builder:
             return defined.get(term.text) or param(term.text)
         if not term.parts:
             return const(_CONSTANTS.get(term.text) or float(term.text))
+        if term[:2] == ("call", "integral"):
+            return self.integral(term, defined)
         parts = [self.node(part, defined) for part in term.parts]
         if term.kind == "call":
             return self.call(term, parts)
@@ -63,6 +76,28 @@ class _Builder:
         if len(term.parts) != needed:
             problem = f"'{term.text}' is given {counted(len(term.parts), 'argument')}"
             fail(self.source, term.position, problem, f"It takes {counted(needed, 'argument')}.")
+
+    def integral(self, term: Term, defined: Mapping[str, Node]) -> Node:
+        self.check_count(term, 4)
+        body, name, *limits = term.parts
+        if name.kind != "name" or name.text in defined:
+            advice = "Write integral(f, z, a, b), where z is a name of its own."
+            fail(self.source, name.position, "The integral has no variable", advice)
+        low, high = (self.node(limit.rewritten(_as_infinite), defined) for limit in limits)
+        # A definition may be written in the variable, and a limit may use its name for another.
+        variable = param(f"∫{name.text}")
+        integrand = substitute(self.node(body, defined), {param(name.text): variable})
+        if has_moving_step(integrand, variable):
+            advice = "Split it into integrals that have the step's place as a limit."
+            fail(self.source, body.position, "The integrand has a step that can move", advice)
+        if _nesting(integrand) >= _MOST_NESTED_INTEGRALS:
+            advice = "That would take too long. Work one of them out."
+            fail(self.source, term.position, "Three integrals are nested", advice)
+        found = integral(integrand, variable, low, high)
+        if any(node.op == "const" and math.isnan(node.value) for node in (found, *found.args)):
+            advice = "Check its limits, and that the integrand has a value between them."
+            fail(self.source, term.position, "The integral diverges", advice)
+        return found
 
     def call(self, term: Term, arguments: list[Node]) -> Node:
         if term.text not in CALLS:  # a power that has the wrong count of arguments

@@ -312,9 +312,11 @@ def make_recipe(
     root: Node, linear: Sequence[str], nonlinear: Sequence[str], predictors: Sequence[str]
 ) -> Recipe:
     root, chance = likeness(root), Chance(predictors)
-    planner = _Planner(linear, nonlinear, chance)
-    for name, power in response_powers(root, [*linear, *nonlinear], predictors).items():
-        if name in nonlinear:
+    # The likeness of an integral to infinity has a scale of its own, which is drawn too.
+    unknown = [*nonlinear, *sorted(root.params.difference(linear, nonlinear))]
+    planner = _Planner(linear, unknown, chance)
+    for name, power in response_powers(root, [*linear, *unknown], predictors).items():
+        if name in unknown:
             planner.draw_level(name, power)
     planner.shape(root)
     pair = chance.pair()
@@ -329,8 +331,8 @@ def make_recipe(
         draw = planner.drawn.get(param(name), guess)
         usable = less(abs(draw), math.inf) * (1 - blind * chance.either(0.5, 1, 0))
         draws.append(where(usable, draw, guess))
-    groups = _groups(root, nonlinear, planner.roles)
-    return Recipe(tuple(draws), chance.columns, tuple(groups), planner.roles)
+    roles = {name: role for name, role in planner.roles.items() if name in nonlinear}
+    return Recipe(tuple(draws), chance.columns, tuple(_groups(root, nonlinear, roles)), roles)
 
 
 def blind_recipe(nonlinear: Sequence[str], predictors: Sequence[str]) -> Recipe:

@@ -99,6 +99,14 @@ class _Reading:
     def predictors(self) -> frozenset[str]:
         return self.formula.right.params & self.possible_predictors
 
+    @property
+    def nodes(self) -> list[Node]:
+        """Of the right side, and of the integrands in it."""
+        opened = self.syntax.rewritten(
+            lambda term: term._replace(text="max") if term[:2] == ("call", "integral") else term
+        )
+        return walk([build(opened).right])
+
     def free_names(self) -> list[str]:
         """Those on the right side alone that nothing else gives a meaning."""
         formula = self.formula
@@ -148,13 +156,14 @@ class _Reading:
 
     def uses_as_base(self, name: str) -> list[bool]:
         """For each use, whether it is the base of a power whose exponent holds the predictor."""
-        predictors, own = self.predictors, param(name)
+        integrals = (term for term in self.syntax.walk() if term[:2] == ("call", "integral"))
+        predictors = self.predictors | {term.parts[1].text for term in integrals}
+        own = param(name)
 
         def is_base(node: Node, place: int) -> bool:
             return node.op == "pow" and not place and bool(node.args[1].params & predictors)
 
-        nodes = walk([self.formula.right])
-        uses = [is_base(n, j) for n in nodes for j, arg in enumerate(n.args) if arg is own]
+        uses = [is_base(n, j) for n in self.nodes for j, arg in enumerate(n.args) if arg is own]
         return uses or [False]
 
     def euler(self) -> None:
@@ -177,8 +186,7 @@ class _Reading:
         for name in (name for name in self.free_names() if name in ("π", "Pi", "PI")):
             count = sum(term.is_name(name) for term in self.syntax.walk())
             sure = sum(_count_as_pi(right, name) for _, right in self.syntax.statements)
-            nodes = walk([self.formula.right])
-            is_share = any(n.op == "sub" and n.args == (ONE, param(name)) for n in nodes)
+            is_share = any(n.op == "sub" and n.args == (ONE, param(name)) for n in self.nodes)
             is_number = name == "π" or (name, self.syntax.style) == ("Pi", "Mathematica")
             if sure == count or (is_number and not is_share):
                 self.syntax = _replaced(self.syntax, name, _PI)
@@ -215,7 +223,7 @@ class _Reading:
     def result(self) -> Formula:
         # What is fitted is read from the very text that is shown.
         formula, style = parse(self.formula.text), self.syntax.style
-        bases = {n.args[0].name for n in walk([formula.right]) if n.op == "pow"}
+        bases = {n.args[0].name for n in self.nodes if n.op == "pow"}
         for name in sorted(n for n in bases - self.kept if re.fullmatch(r"(\w\d+)?e", n)):
             self.notes.append(f"{name} is a parameter here. For Euler's number write exp(...).")
         if style in ("Prism", "Excel") and any(

@@ -6,6 +6,8 @@ from typing import NamedTuple, NoReturn
 
 from steadfit.core.errors import InputError
 
+INFINITE = ("inf", "Inf", "Infinity", "infinity", "oo")  # as a limit of an integral
+
 _RAISED_DIGITS = "⁰¹²³⁴⁵⁶⁷⁸⁹"
 _RAISED_LETTERS = "ᵃᵇᶜᵈᵉᶠᵍʰⁱʲᵏˡᵐⁿᵒᵖʳˢᵗᵘᵛʷˣʸᶻᵝᵞ"
 _RAISED = f"{_RAISED_DIGITS}{_RAISED_LETTERS}⁺⁻⁽⁾"

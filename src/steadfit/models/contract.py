@@ -107,6 +107,10 @@ class Model(ABC):
         """The plain data that models/specs.py makes it of. A Python function has only its names."""
         return {"kind": "function", "parameters": self.names, "predictors": self.predictors}
 
+    def why_no_value(self) -> str:
+        """A likely cause, where no parameters give a finite curve and the model knows of one."""
+        return ""
+
     def is_near_its_limit(self, params: Floats, x: Floats) -> bool:
         """Whether the numerical method, and not the data, would soon stop these from growing."""
         return False

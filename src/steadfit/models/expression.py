@@ -11,6 +11,7 @@ from steadfit.core.lazy import lazy
 from steadfit.core.native import Floats, Ints
 from steadfit.formula.derivatives import derivative
 from steadfit.formula.graph import Node, evaluate, walk
+from steadfit.formula.integral import Integral
 from steadfit.formula.parser import MAX_LENGTH, parse
 from steadfit.formula.printer import to_text
 from steadfit.formula.recipe import Recipe, make_recipe
@@ -38,6 +39,15 @@ class ExpressionModel(Model):
             if sizes[self.root] <= MAX_LENGTH and parse(text := to_text(self.root)):
                 return super().spec() | {"kind": "formula", "expression": text}
         return super().spec()
+
+    def why_no_value(self) -> str:
+        if not any(isinstance(node.op, Integral) for node in walk([self.root])):
+            return ""
+        return (
+            "No parameter values were found for which the model has a usable value at every "
+            "point. Its integral may diverge, or swing too often to be worked out. Check the "
+            "limits, and that the integrand has a value between them; or give a --start."
+        )
 
     @lazy
     def recipe(self) -> Recipe:

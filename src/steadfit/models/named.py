@@ -94,6 +94,39 @@ def _voigt() -> NamedModel:
     )
 
 
+def _emg() -> NamedModel:
+    u = "(width/tau - (x - center)/width)/sqrt(2)"
+    # Each form overflows on one side of the peak.
+    shape = (
+        f"where({u} < 0, exp(0.5*(width/tau)^2 - (x - center)/tau)*erfc({u}), "
+        f"exp(-0.5*((x - center)/width)^2)*erfcx({u}))"
+    )
+    # The width has no closed form. This rational function was fitted to it, to 0.003%.
+    above = (0.693097439, -1.26268815, -3.82812811, 14.0972158, -15.4978727, 7.70857957)
+    below = (1, -1.84136245, -9.72135914, 42.321573, -67.6319057, 54.4740562, -22.3266588)
+    ratio = "/".join(
+        f"({' + '.join(f'{factor}*c^{power}' for power, factor in enumerate(factors))})"
+        for factors in ((*above, -2.95820248, 1.22390512), (*below, 3.80035763))
+    )
+    return NamedModel(
+        "exponentially modified Gaussian on a baseline: a peak with a tail to the right",
+        f"height*sqrt(pi/2)*width/tau*{shape} + b",
+        {
+            "height": "height of the Gaussian, before the tail lowers it",
+            "center": "position of the Gaussian",
+            "width": "its standard deviation",
+            "tau": "decay length of the tail",
+            "b": "baseline",
+        },
+        positive="width tau",
+        derived={
+            "fwhm": f"c = sqrt(width/(width + tau)); (width + tau)*{ratio}",
+            "area": "sqrt(2*pi)*height*width",
+            "mean": "center + tau",
+        },
+    )
+
+
 def _progress(about: str, formula: str) -> NamedModel:
     # wrightomega(u) is lambertw(exp(u)), and does not overflow where S0 is far above Km.
     substrate = "Km*wrightomega(log(S0/Km) + (S0 - Vmax*x)/Km)"
@@ -279,6 +312,7 @@ NAMED_MODELS: dict[str, NamedModel] = {
         eta="Lorentzian share of the height",
     ),
     "voigt": _voigt(),
+    "emg": _emg(),
     "exp-growth": NamedModel(
         "exponential growth",
         "y0*exp(k*x)",

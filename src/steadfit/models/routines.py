@@ -4,9 +4,13 @@ import ctypes
 import functools
 import math
 from collections.abc import Callable, Sequence
+from typing import NamedTuple
+
+import numpy as np
 
 from steadfit.core.native import Floats, Ints, Struct, floats, ints, kernel
-from steadfit.models.tape_machine import Routine, State
+from steadfit.formula.quadrature import MOST_POINTS, Quadrature, integrate, new_quadrature
+from steadfit.models.tape_machine import BLOCK, Routine, State, Tape, run_tape
 from steadfit.numerics.voigt import N_PARTS, N_WORK, ROW, voigt_into
 
 # SciPy's names. For Bessel functions: of any order, and the quicker ones of orders 0 and 1.
@@ -127,6 +131,59 @@ def _voigt(
         out[i] = found[i]
 
 
+class _Integrand(Struct):
+    tape: Tape
+    params: Floats
+    rows: Ints
+
+
+@kernel
+def _integrand(state: _Integrand, z: Floats, out: Floats, n: int) -> None:
+    for i in range(n):
+        state.tape.columns[i] = z[i]
+    run_tape(state.tape, state.params, state.rows, n, 0, out, n)
+
+
+class _Integral(Struct):
+    quadrature: Quadrature
+    integrand: _Integrand
+    marks: Tape
+    operands: Floats
+
+
+@kernel
+def _integral(
+    state: _Integral, index: int, part: int, out: Floats, a: Floats, b: Floats, c: Floats, n: int
+) -> None:
+    """Each later part hands over one of the integrand's operands. Then part 0 has the limits."""
+    for i in range(n):
+        if part:
+            state.operands[(part - 1) * BLOCK + i] = a[i]
+        else:
+            q, params = state.quadrature, state.integrand.params
+            for j in range(state.marks.n_params):
+                params[j] = state.operands[j * BLOCK + i]
+            run_tape(state.marks, params, state.integrand.rows, 1, q.n_marks - 1, q.marks, 1)
+            out[i] = integrate(q, a[i], b[i])
+
+
+class IntegralCode(NamedTuple):
+    """What makes the tapes of an integrand and of its marks."""
+
+    integrand: Callable[[int], Tape]
+    marks: Callable[[int], Tape]
+
+
+def _integral_routine(code: IntegralCode) -> Routine:
+    tape, marks = code.integrand(MOST_POINTS), code.marks(1)
+    count, params = tape.n_params, floats(tape.n_params)
+    integrand = _Integrand(tape=tape, params=params, rows=np.arange(MOST_POINTS, dtype=np.int64))
+    quadrature = new_quadrature(_integrand, integrand, len(marks.ends))
+    operands = floats(count * BLOCK)
+    state = _Integral(quadrature=quadrature, integrand=integrand, marks=marks, operands=operands)
+    return Routine(run=_integral, state=state)
+
+
 class _Fork(Struct):
     low: Routine
     high: Routine
@@ -152,7 +209,7 @@ def joined(routines: Sequence[Routine]) -> Routine:
     return Routine(run=_fork, state=fork)
 
 
-def new_routines(names: Sequence[str]) -> list[Routine]:
+def new_routines(wanted: Sequence[str | IntegralCode]) -> list[Routine]:
     work, near = floats(N_WORK * ROW), ints(ROW + 1)
 
     def routine(name: str) -> Routine:
@@ -169,4 +226,4 @@ def new_routines(names: Sequence[str]) -> list[Routine]:
         function = _lambertw if name == "lambertw" else _scipy_address(_UNARY[name], 1)
         return Routine(run=_unary, state=_Unary(function=function))
 
-    return list(map(routine, names))
+    return [routine(w) if isinstance(w, str) else _integral_routine(w) for w in wanted]

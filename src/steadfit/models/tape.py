@@ -10,9 +10,10 @@ import numpy as np
 from steadfit.core.machine import c_address
 from steadfit.core.native import Floats, Ints, floats
 from steadfit.formula.graph import ONE, ZERO, Node, Special, apply, const, log, param, walk, where
+from steadfit.formula.integral import Integral
 from steadfit.formula.special import VOIGT_PARTS
 from steadfit.models import tape_machine as machine
-from steadfit.models.routines import joined, new_routines
+from steadfit.models.routines import IntegralCode, joined, new_routines
 from steadfit.models.tape_machine import BLOCK, Routine, Tape
 
 _LARGEST_UNROLLED_POWER = 16
@@ -32,7 +33,7 @@ class Program:
     n_params: int
     inputs: tuple[Node, ...]  # the expression that each data column must hold
     n_registers: int
-    routines: tuple[str, ...]  # the special function behind each
+    routines: tuple[str | IntegralCode, ...]  # special functions by name, and integrals
 
     def new_tape(self, capacity: int) -> Tape:
         return Tape(
@@ -102,6 +103,9 @@ class _Builder:
             name, part = VOIGT_PARTS[0], VOIGT_PARTS.index(name)
         is_new = (name, node.args) not in self.routines
         index = self.routines.setdefault((name, node.args), len(self.routines))
+        if isinstance(name, Integral):
+            handed = [(index, j, (arg,)) for j, arg in enumerate(node.args[2:], 1)]
+            return [*handed, (index, 0, node.args[:2])]
         if not part:
             return [(index, 0, node.args)]
         return [*([(index, 0, node.args)] if is_new else []), (index, part, ())]
@@ -244,6 +248,13 @@ def _inputs(roots: Sequence[Node], hoist: bool) -> list[Node]:
     return list(dict.fromkeys(_unscaled(node) for node in used if node.columns and not node.params))
 
 
+def _routine_for(op: str) -> str | IntegralCode:
+    if not isinstance(op, Integral):
+        return op
+    programs = (make_program(roots, op.names, hoist=False) for roots in ([op.body], op.marks))
+    return IntegralCode(*(program.new_tape for program in programs))
+
+
 def make_program(outputs: Sequence[Node], names: Sequence[str], *, hoist: bool) -> Program:
     """With `hoist`, all that depends on the data alone becomes an input, computed once."""
     roots = _lowered(outputs)
@@ -261,5 +272,5 @@ def make_program(outputs: Sequence[Node], names: Sequence[str], *, hoist: bool) 
         n_params=len(names),
         inputs=tuple(inputs),
         n_registers=n_registers,
-        routines=tuple(name for name, _ in builder.routines),
+        routines=tuple(_routine_for(op) for op, _ in builder.routines),
     )
