@@ -4,6 +4,7 @@ import functools
 import inspect
 import re
 from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 from steadfit.core.errors import InputError, listing, suggestion
@@ -18,6 +19,7 @@ from steadfit.formula.tracing import trace
 from steadfit.io.no_curve import no_curve
 from steadfit.io.roles import x_first
 from steadfit.io.table import Table
+from steadfit.models.implicit import UNKNOWN
 from steadfit.models.named import NAMED_MODELS, NamedModel
 
 ModelLike = str | Callable[..., Any]
@@ -41,6 +43,11 @@ class Binding(NamedTuple):
 
     def noted(self, *findings: Finding) -> "Binding":
         return self._replace(findings=self.findings + findings)
+
+    @property
+    def is_implicit(self) -> bool:
+        """If so, `right` is the difference of the two sides, with the response as `UNKNOWN`."""
+        return self.right is not None and UNKNOWN in self.right.params
 
     @property
     def response(self) -> str:
@@ -89,6 +96,13 @@ def _bound(
     return binding._replace(spelled=formula.text).noted(*notes)
 
 
+def _implicit(formula: Formula, response: str) -> Formula:
+    """With both sides on the right."""
+    assert formula.left is not None
+    equation = substitute(formula.left - formula.right, {param(response): param(UNKNOWN)})
+    return replace(formula, left=param(response), right=equation)
+
+
 def _is_constant(formula: Formula) -> bool:
     """As in y = c. With more names than one, a predictor's is more likely to be misspelled."""
     return formula.right.op == "param"
@@ -126,6 +140,13 @@ def _bind_text_to_arrays(
     text: str, count: int, taken: tuple[str, ...], unset: tuple[str, ...] = ()
 ) -> Binding:
     formula, named = _formula(text, taken)
+    if formula.left is not None:
+        on_left = formula.left.params - {"x", "t", formula.variable}
+        on_left -= {f"x{j}" for j in range(1, count + 1)}
+        if len(on_left) == 1 and on_left <= formula.right.params:
+            formula = _implicit(formula, min(on_left))
+        elif on_left - {"y"} and "y" in formula.names and formula.left.args:
+            formula = _implicit(formula, "y")
     used = formula.right.params
     numbered = tuple(f"x{j}" for j in range(1, count + 1))
     unnamed = (
@@ -268,8 +289,28 @@ class _TableBinder:
             return True
         return bool(others) and not linear_parameters(formula.right, [name])
 
+    def unknown_in(self, formula: Formula) -> str:
+        """The response, if the formula is an implicit equation."""
+        left, columns = formula.left, {*self.table.columns, "y"}
+        if left is None or (left.op == "param" and left.name not in formula.right.params):
+            return ""
+        names = [name for name in formula.names if name not in self.x]
+        on_left = [name for name in names if name in left.params and name in columns]
+        has_parameters = bool(left.params - columns) or not left.params
+        chosen = [name for name in names if name in self.y] or (["y"] if "y" in names else [])
+        if has_parameters:
+            return chosen[0] if len(chosen) == 1 else ""
+        if not on_left or not formula.right.params >= set(on_left):
+            return ""
+        if len(found := [name for name in chosen if name in on_left] or on_left) > 1:
+            raise InputError(
+                f"{listing(found)} stand on both sides of the equation. Name the response with --y."
+            )
+        return found[0]
+
     def formula(self, text: str, formula: Formula) -> list[Binding]:
         table = self.table
+        formula = _implicit(formula, unknown) if (unknown := self.unknown_in(formula)) else formula
         for name in sorted(formula.quoted):
             table.require(name, "The formula", is_exact=True)
         left = formula.left or param("y")
@@ -277,6 +318,12 @@ class _TableBinder:
         is_open = formula.left is None or y_is_open
         stated = [n for n in formula.names if n in left.params and not (is_open and n == "y")]
         for name in stated:
+            if name not in table.columns and set(stated) & set(table.columns):
+                raise InputError(
+                    f"The left side has {name}, which is not a column of {table.source}."
+                    f"{suggestion(name, table.columns)} If it is a parameter of an implicit "
+                    "equation, name the response with --y."
+                )
             table.numbers(table.require(name, "The left side of the formula", is_exact=True), "")
         if not left.params:
             raise InputError(
@@ -336,7 +383,7 @@ class _TableBinder:
         messages = [
             f"{name} is taken as a parameter, though there is a column '{column}'. "
             + (
-                "The response cannot be data on the right side: solve the formula for it."
+                "For an implicit equation, write the response on the left side too."
                 if column in binding.left.columns
                 else f"If you meant the column, write `{column}`, with the backticks."
             )
@@ -346,6 +393,7 @@ class _TableBinder:
             and (column == name or column not in binding.left.columns)
         ]
         offsets = [term.name for term in terms(binding.right)] if binding.right else []
+        offsets = [] if binding.is_implicit else offsets
         messages += [
             f"{name} is a column, so it is added as data and not fitted. To fit it, give it "
             "another name."

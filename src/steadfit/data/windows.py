@@ -62,7 +62,8 @@ def traces_of(curve: Curve, number: int) -> list[Trace]:
 
 def _require_line(curve: Curve) -> None:
     binding = curve.binding
-    if binding.right is not None and len(binding.predictors) == 1 and len(binding.names) == 2:
+    has_line_names = len(binding.predictors) == 1 and len(binding.names) == 2
+    if binding.right is not None and has_line_names and not binding.is_implicit:
         (name,) = binding.predictors
         if linear_parameters(substitute(binding.right, {data(name): param(name)}), [name]):
             return

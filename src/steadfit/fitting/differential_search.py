@@ -11,7 +11,7 @@ import numpy as np
 
 from steadfit.core.findings import Finding
 from steadfit.core.native import Floats
-from steadfit.fitting.descent import Descent
+from steadfit.fitting.coupled.starts import best_common_start, some_of
 from steadfit.fitting.engine.search import screen_afresh
 from steadfit.fitting.engine.solver import project, solve
 from steadfit.fitting.problem import Problem
@@ -19,8 +19,6 @@ from steadfit.fitting.scheme_search import SchemeSearch, searched_start
 from steadfit.fitting.slope_match import Readings
 from steadfit.models.kinetics import SchemeModel
 from steadfit.models.rate_tape import amounts_among
-
-_MOST_ALONE = 4  # experiments that are searched alone, for a start of all
 
 
 def _balanced(problem: Problem) -> Problem:
@@ -172,14 +170,5 @@ def differential_start(whole: Problem, is_robust: bool) -> tuple[Floats, list[Fi
 
 def coupled_start(coupled: Problem, whole: Problem) -> Floats:
     """For curves with parameters of their own: from all as one, or from one of them alone."""
-    each = coupled.each()
-    some = each[:: math.ceil(len(each) / _MOST_ALONE)]
-    starts = [differential_start(one, False)[0] for one in (whole, *some) if one.n > len(one.start)]
-    starts = [start for start in starts if not np.isnan(start).any()]
-    if not starts:
-        return coupled.start
-    descent = Descent(coupled.as_squares(coupled.first_weights()))
-    with np.errstate(all="ignore"):
-        ends = [descent.minimize(np.tile(start, (len(each), 1)), 1e-4, 40) for start in starts]
-    best = min(ends, key=lambda end: end.cost)
-    return np.asarray(np.median(best.values, axis=0)) if best.cost < math.inf else starts[0]
+    some = [one for one in (whole, *some_of(coupled.each())) if one.n > len(one.start)]
+    return best_common_start(coupled, [differential_start(one, False)[0] for one in some])

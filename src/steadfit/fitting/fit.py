@@ -14,11 +14,13 @@ from steadfit.fitting.engine.solver import NO_VALUE
 from steadfit.fitting.errors.covariance import Covariance, MedianCovariance
 from steadfit.fitting.errors.optimum import Optimum
 from steadfit.fitting.estimators import no_solution
+from steadfit.fitting.implicit_search import settled, settled_together
 from steadfit.fitting.inference.global_fit import GlobalFit, SharedCovariance
 from steadfit.fitting.inference.intervals import Intervals
 from steadfit.fitting.problem import LARGEST_VALUE, Problem, Solution
 from steadfit.fitting.solve import solve
 from steadfit.fitting.verdicts import choice, fit_quality, minima
+from steadfit.models.implicit import ImplicitModel
 from steadfit.noise.noise import Noise
 
 SIDE_BY_SIDE = ("ls", "lad", "mm")
@@ -215,13 +217,20 @@ class Fit:
 
 
 def fit_alone(problem: Problem, method: str) -> Fit:
-    return Fit(problem, solve(problem, method)[0], method)
+    rivals: list[Floats] = []
+    if isinstance(problem.model, ImplicitModel):
+        problem, rivals = settled(problem, method != "ls")
+    (solution,) = solve(problem, method)
+    solution.rivals += rivals
+    return Fit(problem, solution, method)
 
 
 def fit_together(problems: Sequence[Problem], shared: Sequence[int], method: str) -> list[Fit]:
     """A curve with too few points for its own parameters fails, and the rest go on without it."""
     unit = max((problem.curves.unit for problem in problems if problem.curves.y.any()), default=1.0)
     problems = [problem._replace(curves=problem.curves.in_unit(unit)) for problem in problems]
+    if isinstance(problems[0].model, ImplicitModel):
+        problems = settled_together(problems, shared, method != "ls")
     least = max(1, len(problems[0].start) - len(shared))
     places = [c for c, problem in enumerate(problems) if problem.n >= least]
     fits = [Fit(problem, no_solution(problem, method), method) for problem in problems]

@@ -13,6 +13,7 @@ from steadfit.formula.sizes import Size
 from steadfit.models.contract import Model
 from steadfit.models.convolved import ConvolvedModel, Response, convolved_model
 from steadfit.models.expression import ExpressionModel, expression_model
+from steadfit.models.implicit import UNKNOWN, Branch, ImplicitModel, implicit_model
 from steadfit.models.kinetics import CurveModel, SchemeModel, System
 from steadfit.models.rate_tape import Course
 
@@ -51,6 +52,16 @@ def expression_in(text: str, parameters: Sequence[str], predictors: Sequence[str
 
 def _formula(spec: Spec) -> ExpressionModel:
     return expression_model(expression_in(spec["expression"], *_names(spec)), *_names(spec))
+
+
+def _implicit(spec: Spec) -> ImplicitModel:
+    (names, predictors), unknown = _names(spec), str(spec["unknown"])
+    written = expression_in(spec["equation"], (*names, unknown), predictors)
+    branch = Branch(*(float(spec[key]) for key in Branch._fields))
+    if unknown in names or unknown not in written.params or abs(branch.orientation) != 1:
+        raise ValueError("the equation has no unknown, or its root no sign")
+    equation = substitute(written, {param(unknown): param(UNKNOWN)})
+    return implicit_model(equation, names, predictors, branch)
 
 
 def _convolved(spec: Spec) -> ConvolvedModel:
@@ -114,6 +125,7 @@ def _function(spec: Spec) -> AbsentModel:
 
 _KINDS: dict[str, Callable[[Spec], Model]] = {
     "formula": _formula,
+    "implicit": _implicit,
     "convolved": _convolved,
     "scheme": _scheme,
     "differential": _differential,

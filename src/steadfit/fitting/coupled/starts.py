@@ -13,7 +13,7 @@ from steadfit.fitting.estimators import estimate
 from steadfit.fitting.problem import Problem
 from steadfit.fitting.workspace import workspace_for
 
-_SAMPLE, _DRAWS = 8, 6
+_SAMPLE, _DRAWS, _FEW = 8, 6, 4
 
 
 def _own_values(problem: Problem, shared: Sequence[int], values: Floats) -> Floats:
@@ -98,3 +98,18 @@ def least_squares(problem: Problem) -> list[Floats]:
             state = descent.minimize(np.where(is_better[:, None], again.values, state.values))
         states.append(state)
     return [state.values for state in ranked(states)]
+
+
+def some_of(problems: Sequence[Problem]) -> Sequence[Problem]:
+    """A few curves from all over, for a search that is too costly to run on each."""
+    return problems[:: math.ceil(len(problems) / _FEW)]
+
+
+def best_common_start(problem: Problem, starts: Sequence[Floats]) -> Floats:
+    """For all curves: the middle of the best rough fit from any of these."""
+    count, starts = problem.curves.n_curves, [s for s in starts if not np.isnan(s).any()]
+    descent = Descent(problem.as_squares(problem.first_weights()).as_independent())
+    with np.errstate(all="ignore"):
+        ends = [descent.minimize(np.tile(start, (count, 1)), 1e-4, 40) for start in starts]
+    best = min((end for end in ends if end.cost < math.inf), key=lambda e: e.cost, default=None)
+    return problem.start if best is None else np.asarray(np.median(best.values, axis=0))

@@ -61,7 +61,7 @@ class Loop:
         """Otherwise each curve is fitted alone."""
         model = problem.model
         has_waves = Role.FREQUENCY in model.recipe.roles.values()
-        if has_waves or model.accuracy or not model.is_compiled:
+        if has_waves or model.accuracy or model.is_searched or not model.is_compiled:
             return False
         methods = ("auto", "ls") if problem.noise.is_fitted else ("auto", "ls", "mm")
         return request.method in methods and request.ci not in regions.KINDS

@@ -127,6 +127,8 @@ def _mean_lifetimes(binding: Binding) -> dict[str, str]:
 def convolved(
     table: Table, binding: Binding, options: FitOptions, x: Floats
 ) -> tuple[Binding, Parameters]:
+    if binding.is_implicit:
+        raise InputError("An implicit equation cannot be convolved. Leave out --irf.")
     if binding.right is None or len(binding.columns) != 1 or not binding.left.name:
         raise InputError("--irf needs a formula of time alone, with plain counts on its left side.")
     if SHIFT in binding.names:

@@ -20,6 +20,7 @@ from steadfit.formula.spelling import in_known_names
 from steadfit.models.callback import CallbackModel, UserFunction
 from steadfit.models.contract import Model
 from steadfit.models.expression import expression_model
+from steadfit.models.implicit import UNKNOWN, Branch, implicit_model
 from steadfit.models.named import NAMED_MODELS, NamedModel
 from steadfit.noise.noise import Noise
 
@@ -168,8 +169,8 @@ def parameters_for(
     """`predictors` name the rows of x. `build` makes the model of a reaction scheme."""
     if options.initial and not build:
         raise InputError(
-            '--initial is for a reaction scheme, such as "A -> B: k". For a parameter of a '
-            "formula, use --start or --fix."
+            '--initial is for a reaction scheme, such as "A -> B: k", or a differential '
+            "equation. For a parameter of a formula, use --start or --fix."
         )
     start, fixed, bounds = options.start or {}, dict(options.fix or {}), options.bound or {}
     formulas = options.derive or {}
@@ -199,7 +200,14 @@ def parameters_for(
         model = build(free, fixed)
     elif binding.right is not None:
         root = _with_fixed(binding.right, tuple(fixed.items())) if fixed else binding.right
-        model = expression_model(root, free, predictors)
+        if not binding.is_implicit:
+            model = expression_model(root, free, predictors)
+        elif UNKNOWN in root.params:
+            model = implicit_model(root, free, predictors, Branch())
+        else:
+            raise InputError(
+                f"With these fixed values, {binding.response} drops out of the equation."
+            )
     else:
         assert binding.function is not None
         model = CallbackModel(UserFunction(binding.function, binding.names, fixed), predictors, x)

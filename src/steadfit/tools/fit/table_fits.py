@@ -12,10 +12,9 @@ from steadfit.data.binding import ModelLike
 from steadfit.data.plates import PlateOptions, plate_curves
 from steadfit.data.splitting import Curve
 from steadfit.data.windows import traces_of, windowed
-from steadfit.fitting.fit import Fit
+from steadfit.fitting.fit import Fit, fit_alone
 from steadfit.fitting.options import BatchOptions, FitOptions
 from steadfit.fitting.problem import Problem, Solution
-from steadfit.fitting.solve import solve
 from steadfit.formula.scheme import is_scheme
 from steadfit.stacks import cluster
 from steadfit.tools.curves import Chosen
@@ -90,8 +89,11 @@ def _on_one_grid(curves: Prepared) -> tuple[Source, list[Any]] | None:
     return source, [y[:, rows], None if first.curves.weight is None else weight[:, rows]]
 
 
-def _task(first: int, problems: Sequence[Problem], method: str) -> list[tuple[int, Solution]]:
-    return [(c, solve(problem, method)[0]) for c, problem in enumerate(problems, first)]
+def _task(
+    first: int, problems: Sequence[Problem], method: str
+) -> list[tuple[int, Problem, Solution]]:
+    fits = enumerate((fit_alone(problem, method) for problem in problems), first)
+    return [(c, fit.problem, fit.solution) for c, fit in fits]
 
 
 def _on_cluster(curves: Prepared, scheduler: Any) -> Iterator[tuple[int, FitResult]]:
@@ -100,8 +102,8 @@ def _on_cluster(curves: Prepared, scheduler: Any) -> Iterator[tuple[int, FitResu
     tasks = ((c, problems[c : c + _MOST_IN_A_TASK], options.method) for c in firsts)
     with cluster.client_for(scheduler, options.threads) as client:
         for outcomes in cluster.on_cluster(client, _task, tasks):
-            for c, solution in outcomes:
-                yield c, FitResult(curves[c][0], Fit(problems[c], solution, options.method))
+            for c, problem, solution in outcomes:
+                yield c, FitResult(curves[c][0], Fit(problem, solution, options.method))
 
 
 def _judged(curve: tuple[Setup, Problem]) -> FitResult:

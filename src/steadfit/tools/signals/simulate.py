@@ -24,6 +24,7 @@ from steadfit.formula.spelling import understood
 from steadfit.io.output import write_table
 from steadfit.io.saved import Format
 from steadfit.io.table import Table
+from steadfit.models.implicit import ImplicitModel
 from steadfit.noise.noise import EVEN
 from steadfit.report.layout import Summary
 from steadfit.report.listings import Verbatim
@@ -192,6 +193,10 @@ class _Design:
         self.parameters = parameters_for(binding, self.fitting, binding.predictors, self.x)
         self.truth = _true_values(binding, given, self.parameters.fixed, added)
         self.values = np.array([self.truth[name] for name in self.parameters.model.order])
+        if isinstance(made := self.parameters.model, ImplicitModel):
+            self.parameters = self.parameters._replace(
+                model=made.without_readings(self.values, self.x)
+            )
         self.curve = self.parameters.model.values(self.values, self.x)
         names: dict[str, Any] = dict.fromkeys("xt", self.x[0])
         names |= dict(zip(binding.predictors, self.x, strict=True)) | self.truth

@@ -1,0 +1,149 @@
+"""Starts for an implicit equation, and which of its roots the data show.
+
+With the readings in place of the response, the equation is a plain formula. Its fit is biased,
+but starts the true one. The root nearest to zero counts, unless another fits clearly better.
+"""
+
+import math
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from steadfit.core.native import Floats
+from steadfit.data.curves import Curves
+from steadfit.fitting.coupled.starts import best_common_start, some_of
+from steadfit.fitting.engine.search import is_structured
+from steadfit.fitting.estimators import estimate
+from steadfit.fitting.problem import Problem, rounding_of
+from steadfit.formula.graph import evaluate
+from steadfit.models.expression import expression_model
+from steadfit.models.implicit import UNKNOWN, Branch, ImplicitModel, explicit_sides
+from steadfit.noise.noise import GIVEN_WEIGHTS
+
+
+class _Minimum(NamedTuple):
+    cost: float
+    model: ImplicitModel
+    values: Floats
+
+
+class _Search:
+    def __init__(self, problem: Problem) -> None:
+        assert isinstance(problem.model, ImplicitModel)
+        self.problem, self.model, self.curves = problem, problem.model, problem.curves
+        y = np.sort(self.curves.y)
+        low, middle, high = y[[len(y) // 10, len(y) // 2, -1 - len(y) // 10]].tolist()
+        # From outside the readings, and then from among them.
+        outer = 2 * float(y[-1] if high > -low else y[0])
+        self.origins = list(dict.fromkeys([0.0, outer, middle]))
+        self.floor = len(y) * (300 * rounding_of(self.curves.y, self.curves.weight)) ** 2
+        self.found: list[_Minimum] = []
+
+    def residuals(self, model: ImplicitModel, values: Floats) -> Floats:
+        return (self.curves.y - model.values(values, self.curves.x)) * self.curves.weights()
+
+    def at(self, model: ImplicitModel, values: Floats) -> _Minimum:
+        residuals = self.residuals(model, values)
+        cost = float(residuals @ residuals)
+        return _Minimum(cost if cost == cost else math.inf, model, values)
+
+    def best_of(self, minima: Sequence[_Minimum]) -> _Minimum:
+        """The first, by the order of the origins, that the data do not refute."""
+        least = min(minimum.cost for minimum in minima)
+        level = least * (1 + 4 / (self.problem.n - len(self.model.order))) + self.floor
+        good = (minimum for minimum in minima if minimum.cost <= level)
+        return min(good, key=lambda m: (self.origins.index(m.model.branch.origin), m.cost))
+
+    def on_best_branch(self, values: Floats) -> _Minimum:
+        sign = self.model.orientation_at(values, self.curves.x, self.curves.y)
+        return self.best_of([self.at(self.model.on(Branch(o, sign)), values) for o in self.origins])
+
+    def fit(self, model: ImplicitModel, start: Floats) -> None:
+        solution = estimate(self.problem._replace(model=model, start=start), "ls")
+        for values in (solution.values, *solution.rivals[1:]):
+            if np.isfinite(values).all():
+                self.found.append(
+                    self.best_of([self.at(model, values), self.on_best_branch(values)])
+                )
+
+    def descend(self, values: Floats) -> None:
+        if np.isfinite(values).all() and (start := self.on_best_branch(values)).cost < math.inf:
+            self.fit(start.model, values)
+
+    def explicit_fits(self, method: str, is_positive: bool) -> Iterator[Floats]:
+        problem, (known, root) = self.problem, explicit_sides(self.model.equation)
+        columns, x = (*self.model.predictors, UNKNOWN), np.vstack([self.curves.x, self.curves.y])
+        side = evaluate(known, dict(zip(columns, x, strict=True)))
+        formula = expression_model(root, self.model.names, columns)
+        places = [self.model.index[name] for name in formula.order]
+        start, lower, upper = (own[places] for own in (problem.start, problem.lower, problem.upper))
+        lower = np.where(is_positive & (upper > 0) & ~(start < 0), np.maximum(lower, 0), lower)
+        curves = Curves(x, side, None, np.arange(problem.n), x).only(np.isfinite(side)).in_unit()
+        solution = estimate(Problem(formula, curves, GIVEN_WEIGHTS, start, lower, upper), method)
+        for values in (solution.values, *solution.rivals[1:3]):
+            yield values[np.argsort(places)]
+
+    def is_convincing(self) -> bool:
+        if not self.found:
+            return False
+        cost, model, values = self.best_of(self.found)
+        n, spread = self.problem.n, np.var(self.curves.y * self.curves.weights())
+        is_noise = not is_structured(self.residuals(model, values), n) and cost < 0.02 * n * spread
+        return bool(cost <= self.floor or (is_noise and n >= 5 * len(values)))
+
+    def run(self) -> None:
+        """A start that leads to a convincing minimum is honoured."""
+        self.descend(self.problem.start)
+        for method, is_positive in (("ls", True), ("ls", False), ("mm", True)):
+            for values in () if self.is_convincing() else self.explicit_fits(method, is_positive):
+                self.descend(values)
+        if not self.is_convincing():
+            branches = [Branch(o, sign) for o in self.origins[:2] for sign in (1.0, -1.0)]
+            for branch in branches:
+                self.fit(self.model.on(branch), np.full(len(self.model.order), np.nan))
+        self.found = [minimum for minimum in self.found if minimum.cost < math.inf]
+
+    def best(self) -> _Minimum:
+        """Of equal minima, the one with the fewest values below zero."""
+        best = self.best_of(self.found)
+        level = 1.0001 * best.cost + self.floor
+        equal = (m for m in self.found if m.model is best.model and m.cost <= level)
+        return min(equal, key=lambda minimum: (np.sum(minimum.values < 0), minimum.cost))
+
+
+def settled(problem: Problem, is_robust: bool) -> tuple[Problem, list[Floats]]:
+    """One curve on its branch and at its best start, and the other minima on that branch."""
+    if problem.n <= len(problem.start):
+        return problem, []
+    plain = problem.as_squares(problem.first_weights()).as_independent()
+    with np.errstate(all="ignore"):
+        (search := _Search(plain)).run()
+        if not search.found:
+            return problem, []
+        best = search.best()
+        started = plain._replace(model=best.model, start=best.values)
+        if is_robust and not np.all(kept := (robust := estimate(started, "mm")).kept_of(plain.n)):
+            # Spikes can change which minimum is the best.
+            (clean := _Search(plain.only(kept))).descend(robust.values)
+            clean.run()
+            if clean.found and search.at(*clean.best()[1:]).cost < math.inf:
+                search, best = clean, clean.best()
+    rivals = [m for m in search.found if m.model is best.model and m.cost > 1.0001 * best.cost]
+    others = [minimum.values for minimum in sorted(rivals, key=lambda m: m.cost)[:4]]
+    return problem._replace(model=best.model, start=best.values), others
+
+
+def settled_together(
+    problems: Sequence[Problem], shared: Sequence[int], is_robust: bool
+) -> list[Problem]:
+    """On the branch of most curves, and from the start of one that suits all best."""
+    alone = [settled(problem, is_robust)[0] for problem in some_of(problems)]
+    models = [problem.model for problem in alone]
+    model = max(models, key=models.count)
+    problems = [problem._replace(model=model) for problem in problems]
+    usable = [problem for problem in problems if problem.n]
+    if not usable:
+        return problems
+    start = best_common_start(Problem.joined(usable, shared), [problem.start for problem in alone])
+    return [problem._replace(start=start) for problem in problems]
