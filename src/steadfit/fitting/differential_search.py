@@ -14,9 +14,11 @@ from steadfit.core.native import Floats
 from steadfit.fitting.coupled.starts import best_common_start, some_of
 from steadfit.fitting.engine.search import screen_afresh
 from steadfit.fitting.engine.solver import project, solve
+from steadfit.fitting.estimators import estimate
 from steadfit.fitting.problem import Problem
-from steadfit.fitting.scheme_search import SchemeSearch, searched_start
+from steadfit.fitting.scheme_search import SchemeSearch
 from steadfit.fitting.slope_match import Readings
+from steadfit.fitting.spikes import is_smooth
 from steadfit.models.kinetics import SchemeModel
 from steadfit.models.rate_tape import amounts_among
 
@@ -128,11 +130,22 @@ class _Search(SchemeSearch):
                     break
                 self.grow(pinned, (0.1, 0.3, 0.03)[turn % 3])
             self.space.search.pinned[:] = pinned
-            self.draw()
+            self.draw(2 if self.is_convincing() else 8)
             if self.is_convincing() or np.isnan(pinned).all():
                 break
         self.swap()
         self.break_tie()
+
+    def trimmed(self) -> Floats:
+        """The best minimum, fitted again without the points that it misses most."""
+        space, whole, values = self.space, self.problem, self.found[0].values.copy()
+        count = max(whole.n - math.ceil(whole.n / 5), (whole.n + len(values) + 2) // 2)
+        for _ in range(3):
+            misses = np.abs(whole.curves.y - whole.fitted(values[None])) * whole.curves.weights()
+            space.load(whole.only(np.sort(np.argsort(misses)[:count])))
+            solve(space.solver, space.points, values, 1e-3, 15)
+        space.load(whole)
+        return values
 
     def break_tie(self) -> None:
         """Of equal fits, uptake is the fast step among amounts, and a wave is the slowest."""
@@ -144,8 +157,8 @@ class _Search(SchemeSearch):
             self.found.insert(0, self.found.pop(min(ties, key=ranks.__getitem__)))
 
 
-def _searched(problem: Problem, known: Floats | None) -> SchemeSearch:
-    best: SchemeSearch | None = None
+def _searched(problem: Problem, known: Floats | None = None) -> _Search:
+    best: _Search | None = None
     for takes_any_sign in (False, True):
         search = _Search(problem, takes_any_sign)
         if best is not None and (search.is_logged == best.is_logged).all():
@@ -165,7 +178,29 @@ def _searched(problem: Problem, known: Floats | None) -> SchemeSearch:
 
 def differential_start(whole: Problem, is_robust: bool) -> tuple[Floats, list[Finding]]:
     """For the points of all curves. Where nothing is found, the start stays as it was."""
-    return searched_start(whole, is_robust, _searched)
+    whole = whole.as_squares(whole.first_weights()).as_independent()
+    if not whole.model.nonlinear:
+        return estimate(whole, "ls").values, []
+    with np.errstate(all="ignore"):
+        kept = is_smooth(whole.curves)
+        kept |= kept.sum() < 2 * len(whole.start)
+        search = _searched(whole.only(kept))
+        for _ in range(2 if is_robust and search.found else 0):
+            rough = search.problem._replace(curves=_balanced(whole).curves, start=search.trimmed())
+            robust = estimate(rough._replace(has_robust_start=True), "mm")
+            if robust.kept is None or (robust.kept == kept).all():
+                break
+            # Spikes can change which minimum is the best, and they hide how good the rivals are.
+            again = _searched(whole.only(kept := robust.kept), search.outward(robust.values))
+            search = again if again.found else search
+            if search.is_convincing():
+                break
+        if search.found and not (is_robust or kept.all()):
+            search = _searched(whole, search.outward(search.found[0].values))
+        if not search.found:
+            return whole.start, []
+        start = np.clip(search.outward(search.found[0].values), whole.lower, whole.upper)
+        return start, search.rivals()
 
 
 def coupled_start(coupled: Problem, whole: Problem) -> Floats:

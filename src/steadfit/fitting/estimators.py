@@ -55,6 +55,8 @@ def _find_outliers(space: Workspace) -> int:
     outliers, known = space.outliers, space.cache
     assert known is not None
     outliers.evidence = EVIDENCE_FOR_MM
+    if known.robust_start is None and known.problem.has_robust_start:
+        known.robust_start = known.problem.start
     if known.robust_start is not None:
         outliers.robust_start[:] = known.robust_start
     left_out = space.run(find_outliers, space.job, known.robust_start is not None)

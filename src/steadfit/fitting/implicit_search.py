@@ -16,6 +16,7 @@ from steadfit.fitting.coupled.starts import best_common_start, some_of
 from steadfit.fitting.engine.search import is_structured
 from steadfit.fitting.estimators import estimate
 from steadfit.fitting.problem import Problem, rounding_of
+from steadfit.fitting.spikes import is_smooth
 from steadfit.formula.graph import evaluate
 from steadfit.models.expression import expression_model
 from steadfit.models.implicit import UNKNOWN, Branch, ImplicitModel, explicit_sides
@@ -62,7 +63,7 @@ class _Search:
     def fit(self, model: ImplicitModel, start: Floats) -> None:
         solution = estimate(self.problem._replace(model=model, start=start), "ls")
         for values in (solution.values, *solution.rivals[1:]):
-            if np.isfinite(values).all():
+            if self.at(model, values).cost < math.inf:
                 self.found.append(
                     self.best_of([self.at(model, values), self.on_best_branch(values)])
                 )
@@ -102,7 +103,6 @@ class _Search:
             branches = [Branch(o, sign) for o in self.origins[:2] for sign in (1.0, -1.0)]
             for branch in branches:
                 self.fit(self.model.on(branch), np.full(len(self.model.order), np.nan))
-        self.found = [minimum for minimum in self.found if minimum.cost < math.inf]
 
     def best(self) -> _Minimum:
         """Of equal minima, the one with the fewest values below zero."""
@@ -112,6 +112,28 @@ class _Search:
         return min(equal, key=lambda minimum: (np.sum(minimum.values < 0), minimum.cost))
 
 
+def _without_spikes(whole: _Search) -> _Search:
+    """They can change which minimum is the best, so the search runs again on the other points."""
+    problem, search = whole.problem, whole
+    smooth = is_smooth(problem.curves)
+    if not smooth.all() and smooth.sum() >= 2 * len(problem.start):
+        (search := _Search(problem.only(smooth))).run()
+    starts = [own.best() for own in dict.fromkeys((search, whole)) if own.found]
+    fits = [estimate(problem._replace(model=m.model, start=m.values), "mm") for m in starts]
+    starts += [m._replace(values=fit.values) for m, fit in zip(starts, fits, strict=True)]
+    sizes = [np.sort(np.abs(whole.residuals(m.model, m.values))) for m in starts]
+    trimmed = [np.sum(own[: (len(own) + len(problem.start) + 1) // 2] ** 2) for own in sizes]
+    _, model, values = starts[int(np.argmin(np.nan_to_num(trimmed, nan=np.inf)))]
+    robust = estimate(problem._replace(model=model, start=values, has_robust_start=True), "mm")
+    if robust.kept is None or robust.kept.all():
+        whole.descend(values)
+        return whole
+    (search := _Search(problem.only(robust.kept))).descend(robust.values)
+    search.run()
+    search.found = [m for m in search.found if whole.at(m.model, m.values).cost < math.inf]
+    return search if search.found else whole
+
+
 def settled(problem: Problem, is_robust: bool) -> tuple[Problem, list[Floats]]:
     """One curve on its branch and at its best start, and the other minima on that branch."""
     if problem.n <= len(problem.start):
@@ -119,19 +141,14 @@ def settled(problem: Problem, is_robust: bool) -> tuple[Problem, list[Floats]]:
     plain = problem.as_squares(problem.first_weights()).as_independent()
     with np.errstate(all="ignore"):
         (search := _Search(plain)).run()
+        if is_robust and search.found:
+            search = _without_spikes(search)
         if not search.found:
             return problem, []
         best = search.best()
-        started = plain._replace(model=best.model, start=best.values)
-        if is_robust and not np.all(kept := (robust := estimate(started, "mm")).kept_of(plain.n)):
-            # Spikes can change which minimum is the best.
-            (clean := _Search(plain.only(kept))).descend(robust.values)
-            clean.run()
-            if clean.found and search.at(*clean.best()[1:]).cost < math.inf:
-                search, best = clean, clean.best()
     rivals = [m for m in search.found if m.model is best.model and m.cost > 1.0001 * best.cost]
     others = [minimum.values for minimum in sorted(rivals, key=lambda m: m.cost)[:4]]
-    return problem._replace(model=best.model, start=best.values), others
+    return problem._replace(model=best.model, start=best.values, has_robust_start=is_robust), others
 
 
 def settled_together(

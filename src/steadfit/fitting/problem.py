@@ -27,6 +27,7 @@ class Problem(NamedTuple):
     upper: Floats
     seed: int = 0
     shared: tuple[int, ...] = ()
+    has_robust_start: bool = False  # whether the start is a search's best fit without the spikes
 
     @classmethod
     def joined(cls, problems: Sequence["Problem"], shared: Sequence[int] = ()) -> "Problem":

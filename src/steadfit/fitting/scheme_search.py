@@ -6,7 +6,7 @@ cost apart: in A -> B -> C, k1 and k2 can trade places without a trace in C.
 
 import itertools
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -115,10 +115,10 @@ class SchemeSearch:
         residual, n = self.space.solver.residual, self.problem.n
         return self.found[0].cost <= self.floor or not is_structured(residual, n)
 
-    def draw(self) -> None:
+    def draw(self, effort: int = 12) -> None:
         """Until the best minimum has been met several times, and longer if it looks wrong."""
         space, q = self.space, len(self.problem.start) - self.n_linear
-        for turn in range(12 * q):
+        for turn in range(effort * q):
             seed = self.problem.seed + 7919 * turn
             if screen_afresh(space.search, space.points, seed) < math.inf:
                 self.descend(space.search.chosen)
@@ -158,46 +158,38 @@ class SchemeSearch:
         return []
 
 
-def searched_start(
-    whole: Problem, is_robust: bool, searched: Callable[[Problem, Floats | None], SchemeSearch]
-) -> tuple[Floats, list[Finding]]:
-    """`searched` runs a search, which may also get values from an earlier one."""
+def _new_search(problem: Problem) -> SchemeSearch:
+    model = problem.model
+    assert isinstance(model, SchemeModel)
+    logged = [name for name in model.system.positive if problem.lower[model.index[name]] >= 0]
+    return SchemeSearch(problem, logged)
+
+
+def scheme_start(whole: Problem, is_robust: bool) -> tuple[Floats, list[Finding]]:
+    """For the points of all curves. Where nothing is found, the start stays as it was."""
     whole = whole.as_squares(whole.first_weights())
     if not whole.model.nonlinear:
         return estimate(whole, "ls").values, []
     with np.errstate(all="ignore"):
-        search = searched(whole, None)
+        search = _new_search(whole)
+        search.run()
         if not search.found:
             return whole.start, []
         start = np.clip(search.outward(search.found[0].values), whole.lower, whole.upper)
         robust = estimate(whole._replace(start=start), "auto") if is_robust else None
         if robust and robust.kept is not None:
             # Spikes can change which minimum is the best, and they hide how good the rivals are.
-            is_free = np.isnan(whole.start).all()
-            search = searched(whole.only(robust.kept), robust.values if is_free else None)
+            search = _new_search(whole.only(robust.kept))
+            if np.isnan(whole.start).all():
+                search.descend(search.inward(robust.values))
+                search.draw()
+                search.swap()
+            else:
+                search.run()
             if not search.found:
                 return robust.values, []
             start = np.clip(search.outward(search.found[0].values), whole.lower, whole.upper)
         return start, search.rivals()
-
-
-def _searched(problem: Problem, known: Floats | None) -> SchemeSearch:
-    model = problem.model
-    assert isinstance(model, SchemeModel)
-    logged = [name for name in model.system.positive if problem.lower[model.index[name]] >= 0]
-    search = SchemeSearch(problem, logged)
-    if known is None:
-        search.run()
-    else:
-        search.descend(search.inward(known))
-        search.draw()
-        search.swap()
-    return search
-
-
-def scheme_start(whole: Problem, is_robust: bool) -> tuple[Floats, list[Finding]]:
-    """For the points of all curves. Where nothing is found, the start stays as it was."""
-    return searched_start(whole, is_robust, _searched)
 
 
 def swapped_rivals(whole: GlobalFit) -> list[Finding]:

@@ -23,13 +23,9 @@ _STATE = "\0state"
 
 
 def _cleaned(times: Floats, y: Floats) -> _Series:
-    """Without spikes, and with replicates or close neighbours averaged."""
+    """With replicates or close neighbours averaged."""
     order = np.argsort(times, kind="stable")
     times, y = times[order], y[order]
-    if len(y) > 8:
-        middle = np.concatenate([y[:1], np.sort([y[:-2], y[1:-1], y[2:]], axis=0)[1], y[-1:]])
-        usual = np.sort(np.abs(np.diff(y)))[2 * len(y) // 3]
-        y = np.where(np.abs(y - middle) > 2 * usual, middle, y)
     place = np.cumsum(np.append(0, np.diff(times) > 0))
     place = place * min(_MOST_SLOPES, place[-1] + 1) // (place[-1] + 1)
     counts = np.bincount(place)

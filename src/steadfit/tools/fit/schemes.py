@@ -117,7 +117,9 @@ def _started(
     else:
         search = differential_start if is_written else scheme_start
         start, rivals = search(whole, curves[0][0].options.method != "ls")
-    return [(setup.noted(rivals), problem._replace(start=start)) for setup, problem in curves]
+    is_robust = is_written and len(curves) == 1 and curves[0][0].options.method != "ls"
+    started = [own._replace(start=start, has_robust_start=is_robust) for _, own in curves]
+    return [(setup.noted(rivals), own) for (setup, _), own in zip(curves, started, strict=True)]
 
 
 def _check(design: Design, model: SchemeModel, together: BatchOptions) -> None:
