@@ -65,7 +65,8 @@ def _formula(
 ) -> tuple[Formula, NamedModel | None]:
     if is_scheme(text):
         raise InputError(
-            "A reaction scheme cannot be used here. Give it to fit, with the curves in a table."
+            "A reaction scheme or a differential equation cannot be used here. Give it to fit, "
+            "with the curves in a table."
         )
     name = text.strip().lower()
     if name in NAMED_MODELS:

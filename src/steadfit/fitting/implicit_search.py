@@ -118,7 +118,11 @@ def _without_spikes(whole: _Search) -> _Search:
     smooth = is_smooth(problem.curves)
     if not smooth.all() and smooth.sum() >= 2 * len(problem.start):
         (search := _Search(problem.only(smooth))).run()
+    if not search.is_convincing():
+        whole.run()
     starts = [own.best() for own in dict.fromkeys((search, whole)) if own.found]
+    if not starts:
+        return whole
     fits = [estimate(problem._replace(model=m.model, start=m.values), "mm") for m in starts]
     starts += [m._replace(values=fit.values) for m, fit in zip(starts, fits, strict=True)]
     sizes = [np.sort(np.abs(whole.residuals(m.model, m.values))) for m in starts]
@@ -127,10 +131,14 @@ def _without_spikes(whole: _Search) -> _Search:
     robust = estimate(problem._replace(model=model, start=values, has_robust_start=True), "mm")
     if robust.kept is None or robust.kept.all():
         whole.descend(values)
+        if not whole.found:
+            whole.run()
         return whole
     (search := _Search(problem.only(robust.kept))).descend(robust.values)
     search.run()
     search.found = [m for m in search.found if whole.at(m.model, m.values).cost < math.inf]
+    if not search.found:
+        whole.run()
     return search if search.found else whole
 
 
@@ -140,9 +148,11 @@ def settled(problem: Problem, is_robust: bool) -> tuple[Problem, list[Floats]]:
         return problem, []
     plain = problem.as_squares(problem.first_weights()).as_independent()
     with np.errstate(all="ignore"):
-        (search := _Search(plain)).run()
-        if is_robust and search.found:
+        search = _Search(plain)
+        if is_robust:
             search = _without_spikes(search)
+        else:
+            search.run()
         if not search.found:
             return problem, []
         best = search.best()

@@ -9,7 +9,7 @@ _FEWEST = 9
 
 
 def is_smooth(curves: Curves) -> Mask:
-    """For each point, along the first predictor. A sharp peak may be lost too, so this only starts."""
+    """For each point, along the first predictor. The top of a sharp peak fails too."""
     smooth = np.ones(len(curves.y), bool)
     order = np.lexsort(curves.x)
     breaks = np.flatnonzero(np.diff(curves.x[1:, order]).any(axis=0)) + 1

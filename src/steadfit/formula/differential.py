@@ -37,6 +37,11 @@ def state_meant(text: str) -> str:
     return text if found is None else _named(found)[0] + "'" * _named(found)[1]
 
 
+def start_name(state: str) -> str:
+    """For a starting value that is fitted: x0 for x, and dx0 for x'."""
+    return "d" * state.count("'") + state.rstrip("'") + "0"
+
+
 class _Reader:
     def __init__(self, text: str) -> None:
         self.clauses = clauses_of(text)

@@ -102,6 +102,12 @@ class ImplicitModel(Model):
     def recipe(self) -> Recipe:
         return _recipe(self.equation, self.names, self.predictors)
 
+    def why_no_value(self) -> str:
+        return (
+            "The equation has no root at some points, for any values that were tried. Check its "
+            "signs and its columns, or give a --start."
+        )
+
     def on(self, branch: Branch) -> "ImplicitModel":
         return implicit_model(self.equation, self.names, self.predictors, branch)
 

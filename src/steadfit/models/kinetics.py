@@ -203,6 +203,14 @@ class SchemeModel(Model):
         roles = dict.fromkeys(self.nonlinear, Role.RATE)
         return Recipe(tuple(draws), chance.columns, (), roles)
 
+    def why_no_value(self) -> str:
+        if not self.system.rates:
+            return super().why_no_value()
+        return (
+            "The integration failed for all values that were tried: a state grows without limit, "
+            "or a rate has no value. Check the equations and --initial, or give a --start."
+        )
+
     def is_near_its_limit(self, params: Floats, x: Floats) -> bool:
         fast = [*self.system.orders, *(k for k, s in self.system.sizes.items() if s.power < 0)]
         faster = np.where(np.isin(self.order, fast), 100 * params, params)

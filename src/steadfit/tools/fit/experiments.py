@@ -19,7 +19,7 @@ from steadfit.data.points import columns_aside, columns_named
 from steadfit.data.replicates import Replicates
 from steadfit.data.splitting import columns_meant, split_by, tables_with
 from steadfit.fitting.options import FitOptions
-from steadfit.formula.differential import never_moving, parse_system, state_meant
+from steadfit.formula.differential import never_moving, parse_system, start_name, state_meant
 from steadfit.formula.graph import ZERO, Node, const, data, evaluate, less, param, substitute, where
 from steadfit.formula.scheme import (
     expression,
@@ -121,7 +121,7 @@ class Design:
         at_zero = [state for state in unset if state not in chosen]
         chosen += never_moving(scheme, at_zero, seen) if at_zero else []
         for state in chosen:
-            name = "d" * state.count("'") + state.rstrip("'") + "0"
+            name = start_name(state)
             while name in taken:
                 name += "_"
             self.initial[state] = param(name)

@@ -9,16 +9,15 @@ from numpy.typing import ArrayLike
 
 from steadfit.core.errors import InputError, counted, listing
 from steadfit.data.binding import ModelLike
-from steadfit.fitting.options import BatchOptions, FitOptions
-from steadfit.formula.scheme import is_scheme
+from steadfit.fitting.options import FitOptions
+from steadfit.formula.scheme import is_differential, is_scheme
 from steadfit.tools.curves import one_curve, tables_and_columns
 from steadfit.tools.fit.batch import Batch
-from steadfit.tools.fit.experiments import Design
 from steadfit.tools.fit.one_curve import fit_curve, fit_options, options_in
 from steadfit.tools.fit.result import FitResult
-from steadfit.tools.fit.schemes import fit_scheme, scheme_tables
+from steadfit.tools.fit.schemes import fit_one, scheme_tables
 from steadfit.tools.fit.shortcut import quick_fit
-from steadfit.tools.fit.stack_fits import fits_of, stack_of
+from steadfit.tools.fit.stack_fits import fit_differential, fits_of, stack_of
 from steadfit.tools.fit.table_fits import fit_tables
 from steadfit.tools.results import knowing_inputs
 
@@ -28,7 +27,9 @@ _NOTHING = {type(None)}
 def _by_position(model: ModelLike, x: Any, y: Any, data: Any, values: Any) -> dict[str, float]:
     """Starts in the order of the parameters, as curve_fit takes them."""
     if is_scheme(model):
-        raise InputError('Give the starts of a reaction scheme by name, as in {"k1": 0.1}.')
+        raise InputError(
+            'Give the starts of a scheme or a differential equation by name, as in {"k1": 0.1}.'
+        )
     numbered = {f"p{j}": 0.0 for j in range(np.size(values))}  # the names for f(x, *params)
     names = one_curve(model, x, y, data, FitOptions(start=numbered))[1].names
     if np.size(values) != len(names):
@@ -43,8 +44,7 @@ def _by_position(model: ModelLike, x: Any, y: Any, data: Any, values: Any) -> di
 def _fit(model: Any, x: Any, y: Any, data: Any, options: FitOptions) -> Any:
     if not is_scheme(model):
         return fit_curve(*one_curve(model, x, y, data, options), options)
-    batch = fit_scheme(Design(model, scheme_tables(x, y, data), (), options), BatchOptions())
-    return batch if len(batch) > 1 else batch[0]
+    return fit_one(model, scheme_tables(x, y, data), options)
 
 
 def fit(
@@ -78,7 +78,8 @@ def fit(
 
     Args:
         model: A formula such as "A*exp(-k*t) + b", a named model such as "exp2", a reaction
-            scheme such as "A -> B: k", or a function `f(x, A, k, b)`.
+            scheme such as "A -> B: k", differential equations such as "dN/dt = r*N*(1 - N/K)",
+            or a function `f(x, A, k, b)`.
         x: The predictor, or several in rows. With `data`, the name of a column.
         y: The response. With `data`, the name of a column.
         data: A file's path, a data frame, or a mapping of columns.
@@ -90,7 +91,7 @@ def fit(
         fix: Parameters to hold at a value.
         bound: Limits, as in `{"k": (0, None)}`.
         derive: Quantities to report beside the parameters, as in `{"half": "log(2)/k"}`.
-        initial: Starting amounts in a reaction scheme, as in `{"A": 100, "B": "B0"}`.
+        initial: Starting values of species or states, as in `{"A": 100, "B": "B0"}`.
         irf: The measured response to convolve the model with: counts, a column or a file.
         method: "auto", "ls", "lad", "tukey", "mm" or "median".
         sigma: Known standard deviations: a number, an array or the name of a column.
@@ -195,4 +196,6 @@ def fit_many(
         )
     for name in (name for name in ("by", "where", *plate.given) if given[name] is not None):
         raise InputError(f"{name} chooses among the rows or columns of a table. Give one as data.")
+    if isinstance(model, str) and is_differential(model):
+        return fit_differential(model, x, y, options, together, out)
     return Batch(fits_of(stack_of(model, x, y, options), together, out))

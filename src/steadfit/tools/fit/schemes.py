@@ -1,7 +1,7 @@
 """Schemes and differential equations, fitted to all their observed states together."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -12,13 +12,15 @@ from steadfit.core.findings import Finding
 from steadfit.core.kernel_source import Floats
 from steadfit.core.rows import Cell
 from steadfit.core.threads import Progress, in_threads, unwatched
+from steadfit.data.binding import Binding
 from steadfit.data.curves import Curves
 from steadfit.data.points import Points, points_for
 from steadfit.fitting.differential_search import coupled_start, differential_start
 from steadfit.fitting.inference import regions
-from steadfit.fitting.options import BatchOptions
+from steadfit.fitting.options import BatchOptions, FitOptions
 from steadfit.fitting.problem import Problem
 from steadfit.fitting.scheme_search import scheme_start, swapped_rivals
+from steadfit.formula.differential import parse_system, start_name
 from steadfit.formula.graph import const, param
 from steadfit.models.kinetics import CurveModel, SchemeModel
 from steadfit.tools.curves import Chosen, tables_and_columns
@@ -28,7 +30,7 @@ from steadfit.tools.fit.experiments import Design, Trace
 from steadfit.tools.fit.fits import ListedFits, labelled, shared_results
 from steadfit.tools.fit.one_curve import refuse_idle_correlation, result_of, with_origin
 from steadfit.tools.fit.result import FitResult
-from steadfit.tools.fit.setup import Setup, parameters_for, positions_of, told_apart
+from steadfit.tools.fit.setup import Parameters, Setup, parameters_for, positions_of, told_apart
 from steadfit.tools.read import curve_table
 
 
@@ -216,6 +218,48 @@ def stacked_fit(design: Design) -> FitResult:
         )
     refuse_idle_correlation([stacked := _in_own_terms(setup, problem)])
     return result_of(*stacked)
+
+
+def fit_rows(
+    text: str, x: Any, y: Any, options: FitOptions, together: BatchOptions, progress: Progress
+) -> Batch:
+    """Differential equations for each curve along the last axis of y. x may be each one's own."""
+    shape, name = tuple(y.shape[:-1]), "sigma" if options.out_of is None else "out_of"
+    columns = {parse_system(text).time: x, "y": y}
+    if np.ndim(given := getattr(options, name)) > 1:
+        renamed: dict[str, Any] = {name: name}
+        columns[name], options = given, replace(options, **renamed)
+    rows = {k: np.broadcast_to(v, y.shape).reshape(-1, y.shape[-1]) for k, v in columns.items()}
+    tables = [curve_table({k: v[c] for k, v in rows.items()}) for c in range(math.prod(shape))]
+    design = Design(text, (tables, [next(iter(rows))], ["y"]), (), options)
+    return fit_experiments(design, together, progress, shape)
+
+
+def on_grid(
+    text: str, times: Floats, given: Iterable[str], options: FitOptions
+) -> tuple[Binding, Parameters, FitOptions]:
+    """Differential equations with no readings, where N0 among the `given` names starts N."""
+    scheme, given = parse_system(text), set(given)
+    if len(times) > 1:
+        raise InputError("A differential equation is simulated on a grid of times alone.")
+    open_starts = {k: start_name(k) for k in scheme.species if k not in scheme.initial}
+    initial = {k: name for k, name in open_starts.items() if name in given - {*scheme.names}}
+    options = replace(options, initial=initial)
+    table = curve_table({scheme.time: times[0], "y": np.zeros(times.shape[1])})
+    design = Design(text, ([table], [scheme.time], ["y"]), (), options)
+    problem = _in_own_terms(*_prepared(design, BatchOptions(), may_fail=True)[0])[1]
+    binding = design.traces[0].binding._replace(names=design.names)
+    return (
+        binding,
+        Parameters(problem.model, {}, problem.start, problem.lower, problem.upper, {}),
+        options,
+    )
+
+
+def fit_one(text: str, chosen: Chosen, options: FitOptions) -> Any:
+    """The result of the one curve, or a Batch of several."""
+    batch = fit_scheme(Design(text, chosen, (), options), BatchOptions())
+    return batch if len(batch) > 1 else batch[0]
 
 
 def scheme_tables(x: Any, y: Any, data: Any) -> Chosen:

@@ -15,7 +15,7 @@ from steadfit.core.kernel_source import Floats
 from steadfit.core.lazy import lazy
 from steadfit.core.options import number, span
 from steadfit.core.rows import RowNames
-from steadfit.core.threads import Progress
+from steadfit.core.threads import Progress, unwatched
 from steadfit.core.version import VERSION
 from steadfit.data.binding import Binding, ModelLike
 from steadfit.data.curves import Mask
@@ -28,6 +28,7 @@ from steadfit.fitting.many.maps import Maps, flags_of
 from steadfit.fitting.options import BatchOptions, FitOptions
 from steadfit.fitting.problem import Problem
 from steadfit.formula.graph import Node, data, evaluate
+from steadfit.formula.scheme import is_differential
 from steadfit.formula.spelling import in_known_names
 from steadfit.io.frames import with_seconds
 from steadfit.io.output import check_output
@@ -57,6 +58,7 @@ from steadfit.tools.fit.one_curve import (
     refuse_idle_correlation,
     refuse_too_few,
 )
+from steadfit.tools.fit.schemes import fit_rows
 from steadfit.tools.fit.setup import Setup
 from steadfit.tools.read import as_table
 from steadfit.tools.results import PathLike
@@ -268,7 +270,8 @@ def _refuse_unpaired(y: Any, other: Any, name: str) -> None:
         )
 
 
-def stack_of(model: ModelLike, x: Any, y: Any, options: FitOptions) -> Stack:
+def _arrays_of(x: Any, y: Any, options: FitOptions) -> tuple[Any, list[Any], Any, FitOptions]:
+    """The common x, the arrays of a `Stack`, any dates behind x, and the options that are left."""
     _refuse_unpaired(y, x, "x")
     name = "sigma" if options.out_of is None else "out_of"
     given = getattr(options, name)
@@ -300,7 +303,30 @@ def stack_of(model: ModelLike, x: Any, y: Any, options: FitOptions) -> Stack:
         own_sigma = sigma if sigma.shape == y.shape else np.broadcast_to(sigma, y.shape)
         stand_in: dict[str, Any] = {name: 1.0 if name == "sigma" else np.ones(n)}
         options = replace(options, **stand_in)
-    table, binding = one_curve(model, x, np.ones(n), None, options)
+    return x, [y, own_x, own_sigma], times, options
+
+
+def fit_differential(
+    text: str,
+    x: Any,
+    y: Any,
+    options: FitOptions,
+    together: BatchOptions,
+    out: Any,
+    progress: Progress = unwatched,
+) -> Batch:
+    if out is not None:
+        raise InputError("The fits of a differential equation cannot go to a Zarr group.")
+    x, (y, own_x, _), *_ = _arrays_of(x, y, options)
+    if isinstance(x, Mapping) or np.ndim(x) > 1:
+        raise InputError("With an array of curves, a differential equation takes the time alone.")
+    x = x if own_x is None else own_x
+    return fit_rows(text, np.asarray(x, float), np.asarray(y, float), options, together, progress)
+
+
+def stack_of(model: ModelLike, x: Any, y: Any, options: FitOptions) -> Stack:
+    x, (y, own_x, own_sigma), times, options = _arrays_of(x, y, options)
+    table, binding = one_curve(model, x, np.ones(y.shape[-1]), None, options)
     timed = {name: times._replace(seconds=table.columns[name]) for name in binding.columns if times}
     table = with_seconds(table, timed)
     if options.out_of is not None and not binding.left.name:
@@ -368,7 +394,10 @@ def fit_stack_file(path: str, model: str, given: Given, progress: Progress) -> B
         message = "x is taken as 0, 1, 2 and so on. Give it with --x LO:HI or --x FILE."
         findings.append(Finding("no-unit", message))
     values = _x_from(x[0], y.shape[-1]) if x else np.arange(y.shape[-1]) if own is None else own
+    out = given["out"] if is_group(given.get("out", "")) else None
+    if is_differential(model):
+        fits = fit_differential(model, values, y, options, together, out, progress).fits
+        return Batch(fits, findings=findings)
     stack = stack_of(model, values, y, options)
     stack.curves.setup = stack.curves.setup._replace(source=path)
-    out = given["out"] if is_group(given.get("out", "")) else None
     return Batch(fits_of(stack, together, out, progress), findings=findings)

@@ -20,6 +20,7 @@ from steadfit.fitting.forms import conventional
 from steadfit.fitting.options import FitOptions
 from steadfit.formula.graph import evaluate
 from steadfit.formula.parser import Formula
+from steadfit.formula.scheme import is_differential, is_scheme
 from steadfit.formula.spelling import understood
 from steadfit.io.output import write_table
 from steadfit.io.saved import Format
@@ -40,6 +41,7 @@ from steadfit.report.signals import (
 )
 from steadfit.signals.simulation import SimulationOptions, measured
 from steadfit.tools.fit.one_curve import fit_curve
+from steadfit.tools.fit.schemes import fit_one, on_grid
 from steadfit.tools.fit.setup import parameters_for
 from steadfit.tools.results import Axes, Figure, Result, Tables, rows_of, sheet_of
 
@@ -181,7 +183,12 @@ class _Design:
         assert options.grid is not None
         self.options, self.x = options, np.atleast_2d(options.grid)
         given = options.set or {}
-        self.binding = binding = bind_to_arrays(model, len(self.x), list(given), unset_is_x=True)
+        fitting, parameters = replace(fitting, out_of=options.out_of), None
+        if isinstance(model, str) and is_differential(model):
+            binding, parameters, fitting = on_grid(model, self.x, given, fitting)
+        else:
+            binding = bind_to_arrays(model, len(self.x), list(given), unset_is_x=True)
+        self.binding = binding
         added = [understood(text, binding.predictors, given) for text in options.add or ()]
         if not binding.left.name:
             raise InputError(
@@ -189,14 +196,15 @@ class _Design:
             )
         held = binding.named.held if binding.named else {}
         fixed = {k: v for k, v in given.items() if k in held}
-        self.fitting = replace(fitting, fix=fixed, out_of=options.out_of)
-        self.parameters = parameters_for(binding, self.fitting, binding.predictors, self.x)
+        self.fitting = replace(fitting, fix=fixed)
+        self.parameters = parameters or parameters_for(
+            binding, self.fitting, binding.predictors, self.x
+        )
         self.truth = _true_values(binding, given, self.parameters.fixed, added)
         self.values = np.array([self.truth[name] for name in self.parameters.model.order])
         if isinstance(made := self.parameters.model, ImplicitModel):
-            self.parameters = self.parameters._replace(
-                model=made.without_readings(self.values, self.x)
-            )
+            made = made.without_readings(self.values, self.x)
+            self.parameters = self.parameters._replace(model=made)
         self.curve = self.parameters.model.values(self.values, self.x)
         names: dict[str, Any] = dict.fromkeys("xt", self.x[0])
         names |= dict(zip(binding.predictors, self.x, strict=True)) | self.truth
@@ -242,7 +250,11 @@ class _Design:
         self, truth: Mapping[str, float], settings: Sequence[FitOptions], number: int
     ) -> list[Any]:
         table = Table("the grid", self.data_set(number).columns(), {})
-        fits = [fit_curve(table, self.binding, options).params for options in settings]
+        if is_scheme(text := self.binding.text):
+            chosen = [table], list(self.binding.columns), [self.binding.response]
+            fits = [fit_one(text, chosen, options).params for options in settings]
+        else:
+            fits = [fit_curve(table, self.binding, options).params for options in settings]
         return [
             [(fit[k].value, fit[k].ci[0] <= value <= fit[k].ci[1]) for k, value in truth.items()]
             for fit in fits
