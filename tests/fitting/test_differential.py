@@ -184,7 +184,7 @@ def test_batches_and_global_fits(tmp_path):
     assert apart.values["r"] == pytest.approx(batch.values["r"][0], rel=1e-6)
     joint = sf.fit_many(LOGISTIC, data=table, by="strain", share=["K", "N0"])
     assert joint.values["r"] == pytest.approx(rates[:2], rel=0.03)
-    assert abs(joint.params["K"].value - 50) < 4 * joint.params["K"].stderr
+    assert joint.params["K"].value == pytest.approx(50, rel=0.02)
     for fits in (apart, joint):
         fits.save(tmp_path / "fits.json")
         assert sf.load(tmp_path / "fits.json")[1].predict([4.0]) == fits[1].predict([4.0])
@@ -200,16 +200,17 @@ def test_groups_with_several_states_are_each_a_global_fit(tmp_path):
     batch.report(tmp_path / "towns.html")
     loaded = sf.load(tmp_path / "towns.json")
     assert loaded[4].predict([4.0]) == batch[4].predict([4.0])
-    assert loaded[4].params["b"].stderr == batch[4].params["b"].stderr
+    assert np.allclose(loaded[4].band([4.0]), batch[4].band([4.0]), rtol=1e-6)
 
 
 def test_it_is_compared_and_read_backwards():
     y = noisy(logistic(DAYS, 1, 50, 1))
     rivals = ["dN/dt = r*N*ln(K/N)", LOGISTIC, "y = a*x/(b + x)"]
     comparison = sf.compare(rivals, DAYS, y)
-    assert comparison.best.formula == LOGISTIC
-    (unknown,) = comparison.best.unknowns([logistic(4.0, 1, 50, 1)])
-    assert unknown.value == pytest.approx(4.0, rel=0.02)
+    assert (list(comparison.weights), comparison.best) == (rivals, LOGISTIC)
+    assert comparison.fits[LOGISTIC].solve(logistic(4.0, 1, 50, 1)).x == pytest.approx(
+        4.0, rel=0.02
+    )
 
 
 def test_a_study_recovers_the_truth():

@@ -1,10 +1,12 @@
 """Implicit equations, against closed forms and SciPy's root finder."""
 
+import json
 
 import numpy as np
 import pytest
 from scipy.optimize import brentq, least_squares
 from scipy.special import lambertw
+from support import SHARED, needs_shared
 
 import steadfit as sf
 from steadfit.core.errors import InputError
@@ -136,9 +138,8 @@ def test_the_chosen_root_is_saved_and_drawn(tmp_path):
 def test_it_is_compared_with_plain_formulas_and_read_backwards():
     y = noisy(bound(LIGAND, 8, 0.4))
     comparison = sf.compare(["y = Rt*x/(Kd + x)", BOUND], LIGAND, y)
-    assert comparison.best.formula == BOUND
-    (unknown,) = comparison.best.unknowns([bound(5.0, 8, 0.4)])
-    assert unknown.value == pytest.approx(5.0, rel=0.02)
+    assert comparison.best == BOUND
+    assert comparison.fits[BOUND].solve(bound(5.0, 8, 0.4)).x == pytest.approx(5.0, rel=0.02)
 
 
 def test_a_study_recovers_the_truth():
@@ -166,3 +167,12 @@ def test_a_response_that_is_only_on_the_right_stays_a_parameter():
 def test_an_unclear_response_is_refused(text, message):
     with pytest.raises(InputError, match=message):
         sf.fit(text, data={"P": PRESSURES, "V": 1 / PRESSURES})
+
+
+@needs_shared
+def test_the_diode_that_people_bring():
+    cases = json.loads((SHARED / "cases" / "formulas.json").read_text())
+    (case,) = (case for case in cases if case["name"] == "implicit")
+    result = sf.fit(case["model"], data=case["columns"])
+    found = {name: result.params[name].value for name in case["want"]}
+    assert (result.status, found) == ("ok", pytest.approx(case["want"], rel=case["rel"]))

@@ -65,7 +65,7 @@ def _formula(
 ) -> tuple[Formula, NamedModel | None]:
     if is_scheme(text):
         raise InputError(
-            "A reaction scheme or a differential equation cannot be used here. Give it to fit, "
+            "A differential equation or a reaction scheme cannot be used here. Give it to fit, "
             "with the curves in a table."
         )
     name = text.strip().lower()
@@ -141,12 +141,12 @@ def _bind_text_to_arrays(
     text: str, count: int, taken: tuple[str, ...], unset: tuple[str, ...] = ()
 ) -> Binding:
     formula, named = _formula(text, taken)
-    if formula.left is not None:
-        on_left = formula.left.params - {"x", "t", formula.variable}
+    if (written := formula.left) is not None:
+        on_left = written.params - {"x", "t", formula.variable}
         on_left -= {f"x{j}" for j in range(1, count + 1)}
         if len(on_left) == 1 and on_left <= formula.right.params:
             formula = _implicit(formula, min(on_left))
-        elif on_left - {"y"} and "y" in formula.names and formula.left.args:
+        elif on_left - {"y"} and "y" in formula.names and written.args:
             formula = _implicit(formula, "y")
     used = formula.right.params
     numbered = tuple(f"x{j}" for j in range(1, count + 1))

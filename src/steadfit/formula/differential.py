@@ -9,7 +9,7 @@ import numpy as np
 
 from steadfit.core.errors import InputError, listing, suggestion
 from steadfit.formula.derivatives import derivative
-from steadfit.formula.graph import ZERO, Node, const, evaluate, exp, param, substitute, walk
+from steadfit.formula.graph import ZERO, Node, const, evaluate, exp, less, param, substitute, walk
 from steadfit.formula.scheme import (
     DERIVATIVE,
     EQUALS,
@@ -22,6 +22,7 @@ from steadfit.formula.scheme import (
     split_outside,
 )
 
+_TRIALS = 200
 _EXAMPLE = '"dN/dt = r*N*(1 - N/K)"'
 
 
@@ -187,13 +188,17 @@ def never_moving(scheme: Scheme, at_zero: Iterable[str], first: Sequence[str]) -
 
     Where there is a choice, it falls on those in `first`.
     """
-    rates = dict(zip(scheme.species, scheme.rates, strict=True))
-    names = sorted({name for rate in scheme.rates for name in rate.params})
-    trials = np.exp(np.random.default_rng(0).uniform(-2, 2, (len(names), 24)))
+    # A pulse is on at some time, though at none of the trial values.
+    outside = (node for node in walk(scheme.rates) if not node.params & {*scheme.species})
+    pulses = [node for node in outside if node.op in ("less", "equal", "exp")]
+    coins = {node: less(param(f"\0{k}"), 1) for k, node in enumerate(pulses)}
+    rates = {s: substitute(r, coins) for s, r in zip(scheme.species, scheme.rates, strict=True)}
+    names = sorted({name for rate in rates.values() for name in rate.params})
+    trials = np.exp(np.random.default_rng(0).uniform(-2, 2, (len(names), _TRIALS)))
     values = dict(zip(names, trials, strict=True))
 
     def stuck(states: list[str]) -> list[str]:
-        at = values | dict.fromkeys(states, np.zeros(24))
+        at = values | dict.fromkeys(states, np.zeros(_TRIALS))
         still = [state for state in states if not np.any(np.abs(evaluate(rates[state], at)) > 0)]
         return still if still == states else stuck(still)
 

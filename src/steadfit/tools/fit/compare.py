@@ -22,7 +22,7 @@ from steadfit.fitting.problem import Problem
 from steadfit.formula.differential import parse_system
 from steadfit.formula.graph import Node, data, substitute
 from steadfit.formula.parser import parse
-from steadfit.formula.scheme import is_scheme
+from steadfit.formula.scheme import is_differential, is_scheme
 from steadfit.io.saved import Format
 from steadfit.io.table import Table, as_floats
 from steadfit.report import methods_text, sections
@@ -168,9 +168,9 @@ def _left_side(table: Table, binding: Binding) -> Node:
     return substitute(binding.left, {data(name): data(own) for name, own in names.items()})
 
 
-def _compare_curves(curves: Sequence[tuple[Table, Binding]], options: FitOptions) -> Comparison:
-    if len(curves) < 2:
-        raise InputError("Give two or more models to compare.")
+def _formula_fits(
+    curves: Sequence[tuple[Table, Binding]], options: FitOptions, all_names: set[str]
+) -> dict[str, FitResult]:
     bindings = [binding for _, binding in curves]
     if len({_left_side(*curve) for curve in curves}) > 1:
         sides = listing(dict.fromkeys(binding.response for binding in bindings))
@@ -185,7 +185,6 @@ def _compare_curves(curves: Sequence[tuple[Table, Binding]], options: FitOptions
             "or of --range. All must be judged on the same points, so leave these out with "
             "--exclude."
         )
-    all_names = {name for binding in bindings for name in binding.names}
     fits: dict[str, FitResult] = {}
 
     def problem_of(curve: Curve) -> Problem:
@@ -200,14 +199,12 @@ def _compare_curves(curves: Sequence[tuple[Table, Binding]], options: FitOptions
         fits[name] = fit_as_told(
             table, binding, _own_options(options, binding.names, all_names), told
         )
-    return Comparison(fits, _ranked(fits))
+    return fits
 
 
-def _compare_schemes(models: Sequence[Any], chosen: Chosen, options: FitOptions) -> Comparison:
+def _designs(models: Sequence[Any], chosen: Chosen, options: FitOptions) -> list[Design]:
     """A starting amount applies to the schemes that have its species."""
-    if not all(map(is_scheme, models)):
-        raise InputError("Reaction schemes are compared with one another, and not with formulas.")
-    if len(set(models)) < max(2, len(models)):
+    if len(set(models)) < len(models):
         raise InputError("Give two or more different schemes to compare.")
     species = [parse_system(model).species for model in models]
     initial, known = options.initial or {}, {name for names in species for name in names}
@@ -221,7 +218,10 @@ def _compare_schemes(models: Sequence[Any], chosen: Chosen, options: FitOptions)
             f"The schemes observe different columns ({'; '.join(dict.fromkeys(observed))}), so "
             "their residuals cannot be compared. Choose the same for all with --y."
         )
-    all_names = {name for design in designs for name in design.names}
+    return designs
+
+
+def _scheme_fits(designs: Sequence[Design], all_names: set[str]) -> dict[str, FitResult]:
     for design in designs:
         design.options = _own_options(design.options, design.names, all_names)
     fits = {design.text: stacked_fit(design) for design in designs}
@@ -230,17 +230,38 @@ def _compare_schemes(models: Sequence[Any], chosen: Chosen, options: FitOptions)
             "Only some of the schemes can use every row, because of a gap. All must be judged on "
             "the same points, so leave those rows out with --exclude."
         )
-    return Comparison(fits, _ranked(fits))
+    return fits
 
 
 def compare_models(
     models: Sequence[ModelLike], x: Any, y: Any, data: Any, options: FitOptions
 ) -> Comparison:
-    if any(map(is_scheme, models)):
-        return _compare_schemes(models, scheme_tables(x, y, data), options)
-    table = None if data is None else curve_table(data)
+    schemes = [str(model) for model in models if is_scheme(model)]
+    formulas = [model for model in models if not is_scheme(model)]
+    if formulas and not all(map(is_differential, schemes)):
+        raise InputError("Reaction schemes are compared with one another, and not with formulas.")
+    designs = _designs(schemes, scheme_tables(x, y, data), options) if schemes else []
+    table = None if data is None or not formulas else curve_table(data)
     y = as_floats(y, "y") if data is None and y is not None else y
-    return _compare_curves([one_curve(model, x, y, table, options) for model in models], options)
+    plain = dataclasses.replace(options, initial=None) if schemes else options
+    curves = [one_curve(model, x, y, table, plain) for model in formulas]
+    if len(models) < 2:
+        raise InputError(
+            f"Give two or more {'different schemes' if schemes else 'models'} to compare."
+        )
+    all_names = {name for design in designs for name in design.names}
+    all_names |= {name for _, binding in curves for name in binding.names}
+    fits = _scheme_fits(designs, all_names)
+    fits |= _formula_fits(curves, plain, all_names) if curves else {}
+    readings = [result.fit.problem.curves.y for result in fits.values()]
+    if schemes and curves and len({np.sort(own).tobytes() for own in readings}) > 1:
+        raise InputError(
+            "The differential equations and the formulas are fitted to different readings, so "
+            "their residuals cannot be compared. Choose one column for all with --y."
+        )
+    places = sorted(range(len(models)), key=lambda k: not is_scheme(models[k]))
+    fits = {name: fits[name] for _, name in sorted(zip(places, fits, strict=True))}
+    return Comparison(fits, _ranked(fits))
 
 
 @knowing_inputs

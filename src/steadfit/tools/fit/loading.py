@@ -14,6 +14,7 @@ from steadfit.fitting.fit import Fit
 from steadfit.fitting.inference.global_fit import GlobalFit
 from steadfit.fitting.problem import Problem, Solution
 from steadfit.io.saved import structured
+from steadfit.models.kinetics import CurveModel
 from steadfit.report.plain import plain
 from steadfit.tools.fit.batch import Batch
 from steadfit.tools.fit.compare import Comparison
@@ -214,19 +215,31 @@ class LoadedBatch(Batch):
         return dict(copy.deepcopy(self.saved["digest"]))
 
 
+def _places(stored: _Many, solved: Sequence[_Solved]) -> dict[int, tuple[GlobalFit, int]]:
+    """Of the curves in global fits. Experiments that were fitted apart are each one of states."""
+    joined = [c for c, curve in enumerate(stored.curves) if curve.is_global]
+    is_apart = not stored.shared and isinstance(solved[0][0].model, CurveModel)
+    groups: dict[bytes, list[int]] = {}
+    for c in joined:
+        groups.setdefault(solved[c][1].values.tobytes() if is_apart else b"", []).append(c)
+    places: dict[int, tuple[GlobalFit, int]] = {}
+    asked = stored.curves[0].setup.settings["method"]
+    for own in groups.values():
+        shared = solved[own[0]][0].model.names if is_apart else stored.shared
+        whole = _whole([solved[c] for c in own], shared, asked)
+        places |= {c: (whole, place) for place, c in enumerate(own)}
+    return places
+
+
 def restored_batch(document: Entry) -> Batch:
     stored = structured(document, _Many)
     curves, entries = stored.curves, document["result"]["fits"]
     if math.prod(stored.shape) != len(curves) or len(stored.labels) not in (0, len(curves)):
         raise ValueError("its shape is not that of its curves")
     solved = [_solved(curve.problem, curve.solution) for curve in curves]
-    joined, whole = [c for c, curve in enumerate(curves) if curve.is_global], None
-    if joined:
-        asked = curves[0].setup.settings["method"]
-        whole = _whole([solved[c] for c in joined], stored.shared, asked)
-    places = {c: place for place, c in enumerate(joined)}
+    places = _places(stored, solved)
     results = [
-        _loaded(curve, entry, solved[c], whole if c in places else None, places.get(c, 0))
+        _loaded(curve, entry, solved[c], *places.get(c, (None, 0)))
         for c, (curve, entry) in enumerate(zip(curves, entries, strict=True))
     ]
     maps = {name: values.reshape(stored.shape) for name, values in stored.maps.items()}

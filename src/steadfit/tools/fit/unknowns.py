@@ -19,7 +19,9 @@ from steadfit.fitting.inference.bands import StandardCurve
 from steadfit.formula.graph import Node, evaluate, param
 from steadfit.formula.parser import parse
 from steadfit.formula.printer import to_text
+from steadfit.formula.scheme import is_scheme
 from steadfit.io.table import Table, as_floats
+from steadfit.models.implicit import ImplicitModel
 from steadfit.noise.families import BINOMIAL
 from steadfit.report.phrases import general
 from steadfit.report.plain import plain
@@ -56,7 +58,10 @@ def _without_x(given: Floats, note: str) -> Unknown:
 
 def _left_side(result: FittedCurve) -> Node:
     try:
-        return parse(result.setup.formula).left or param("y")
+        is_solved = is_scheme(result.setup.formula) or isinstance(
+            result.fit.problem.model, ImplicitModel
+        )
+        return (None if is_solved else parse(result.setup.formula).left) or param("y")
     except InputError:  # not a formula, so the response is fitted as it is
         return param("y")
 
