@@ -193,7 +193,7 @@ def test_spectra_suggest_a_calibration_and_traces_in_time_do_not(server):
 
 
 def test_an_error_names_its_field(server):
-    error = ask(server, DECAYS, "A*exp(-k t)")["error"]
+    error = ask(server, DECAYS, "A*exp(-k 2)")["error"]
     assert (error["field"], error["position"]) == ("model", 9)
     assert ask(server, DECAYS, "exp1", fix=["b=none"])["error"]["field"] == "fix"
     assert ask(server, DECAYS, "exp1", weights="1/(x")["error"]["field"] == "weights"

@@ -1,6 +1,9 @@
 """Special functions against SciPy, and fits of them with no start."""
 
 import pickle
+import re
+import subprocess
+import sys
 
 import numpy as np
 import pytest
@@ -40,6 +43,10 @@ REFERENCES = {
     "sinc({})": (np.sinc, np.append(WIDE, 0)),
     "coth({})": (lambda u: 1 / np.tanh(u), WIDE),
     "sign({})": (np.sign, np.append(WIDE, 0)),
+    "heaviside({})": (lambda u: np.heaviside(u, 1), np.append(WIDE, 0)),
+    "expit({})": (special.expit, WIDE),
+    "sech({})": (lambda u: 1 / np.cosh(u), WIDE),
+    "cot({})": (lambda u: 1 / np.tan(u), POSITIVE / 40),
     "asinh({})": (np.arcsinh, WIDE),
     "acosh({})": (np.arccosh, 1.1 + POSITIVE),
     "atanh({})": (np.arctanh, WIDE / 400),
@@ -197,3 +204,18 @@ def test_progress_curves_solve_the_rate_law_even_far_above_km(km):
         y, slopes = compiled(with_x(NAMED_MODELS[name].formula), t, Vmax=2, Km=km, S0=8)
         np.testing.assert_allclose(y, expected, atol=1e-8)
         assert np.isfinite(list(slopes.values())).all()
+
+
+def test_a_plain_fit_neither_compiles_nor_imports_any_of_this():
+    script = """
+import sys, numpy as np, steadfit as sf
+from steadfit.core.linker import _addresses
+t = np.linspace(0, 5, 40)
+sf.fit("A*exp(-k*t)", t, np.exp(-t) + np.random.default_rng(0).normal(0, 0.01, 40))
+print(*_addresses, "scipy.special" * ("scipy.special" in sys.modules))
+"""
+    done = subprocess.run(
+        [sys.executable, "-c", script], capture_output=True, text=True, check=True
+    )
+    assert "run_tape" in done.stdout
+    assert not re.search("routines|voigt|quadrature|scipy", done.stdout)

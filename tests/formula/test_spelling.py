@@ -31,6 +31,8 @@ SPELLINGS = {
     "=IF(AND(x>1;x<>3);a;BESSELJ(x;0))": "where(all(x > 1, x != 3), a, besselj(0, x))",
     "y ~ ifelse(x < a & x > b, pmin(x, c), 0)": "y = where(all(x < a, x > b), min(x, c), 0)",
     "y <- a*np.exp(-k*x) + math.pi  # NumPy": "y = a*exp(-k*x) + pi",
+    "Abs(t) = A*special.j0(kt)": "y = A*besselj(0, k*t)",
+    "LN(v) = a*UnitStep(x - c)": "ln(v) = a*heaviside(x - c)",
     "a.*x.^2 ./ (b+x)": "a*x^2/(b + x)",
     "f[x_] := A (1 - E^(-k x)) Sin[2 Pi x]": "y = A*(1 - exp(-k*x))*sin(2*pi*x)",
     "a Sinc[k x] + Log[2, x]": "a*sinc((k*x)/pi) + (ln(x)/ln(2))",
@@ -118,6 +120,7 @@ def test_a_column_or_an_option_keeps_a_name():
     for option in ({"start": {"e": 1.2}}, {"bound": {"e": (1, 2)}}, {"derive": {"k": "log(e)"}}):
         result = sf.fit("A*e^(-t) + b", t, y, **option)
         assert values(result)["e"] == pytest.approx(np.exp(0.1), rel=0.01)
+    assert "e" in sf.fit_many("A*e^(-t) + b", t, [y, 2 * y], share="e")[0].params
     result = sf.fit("y = A*e^(-k*t) + b", data={"t": t, "e": np.full(60, 2.0), "y": y})
     assert values(result)["k"] == pytest.approx(0.1 / np.log(2), rel=0.1)
 

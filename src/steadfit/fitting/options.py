@@ -1,6 +1,7 @@
 """The options of a fit."""
 
-from collections.abc import Mapping
+import math
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -25,6 +26,7 @@ from steadfit.fitting.estimators import METHODS
 from steadfit.fitting.inference import regions
 from steadfit.fitting.inference.intervals import KINDS
 from steadfit.formula.parser import parse
+from steadfit.formula.spelling import NUMBERS
 
 _MANY = "Several curves"
 _ERRORS, _RUN = "Errors", "Running"
@@ -96,6 +98,11 @@ class FitOptions(DataOptions):
     def names_in_use(self) -> list[str]:
         derived = (self.derive or {}).values()
         return [*(self.bound or ()), *("e" for text in derived if "e" in parse(text).names)]
+
+    def sharing(self, names: Sequence[str] | None) -> "FitOptions":
+        """For a formula, in which a shared e or π is a parameter. An open bound says so."""
+        kept = {name: (-math.inf, math.inf) for name in names or () if name in NUMBERS}
+        return replace(self, bound={**kept, **(self.bound or {})}) if kept else self
 
     def with_method(self, method: str) -> "FitOptions":
         return replace(self, method=method)

@@ -7,7 +7,7 @@ from typing import NoReturn
 
 from steadfit.core.errors import suggestion
 from steadfit.formula.functions import CALLS, function_named, spelled_call
-from steadfit.formula.graph import COMPARISONS
+from steadfit.formula.graph import COMPARISONS, FUNCTIONS
 from steadfit.formula.syntax import Statement, Syntax, Term, call, chain, group
 from steadfit.formula.tokens import Token, fail, is_like_prism, tokens
 
@@ -110,11 +110,15 @@ class _Reader:
         name, ahead = self.token, self.tokens[self.index : self.index + 40]
         shape = "".join("n" if t.kind == "name" else t.text[:1] + t.text[2:] for t in ahead)
         found = re.match(r"n[(\[]n(,n)*[)\]]=", shape)
-        if not found or ahead[found.end() - 1].text != "=" or _is_function(Term(*name[:2])):
+        if not found or ahead[found.end() - 1].text != "=":
             return None
-        if name.text in CALLS and name.text != "gamma":
+        arguments = tuple(t.text.removesuffix("_") for t in ahead[2 : found.end() - 1 : 2])
+        # Abs(t) = ... names a response if t is on the right side, and log(y) = ... never does.
+        later = (t.text for t in self.tokens[self.index + found.end() :] if t.kind == "name")
+        is_used = arguments[0] not in ("y", "Y") and any(arguments[0] in (n, n[1:]) for n in later)
+        if name.text in FUNCTIONS or (function_named(name.text) and not is_used):
             return None
-        self.arguments = tuple(t.text.removesuffix("_") for t in ahead[2 : found.end() - 1 : 2])
+        self.arguments = arguments
         self.index += found.end()
         return Term("name", name.text, (), name.position)
 
@@ -274,6 +278,10 @@ class _Reader:
         if name.text.lower() in ("pi", "π"):
             self.index += 2
             return Term("constant", "pi", (), name.position)
+        if name.kind == "member" and re.fullmatch("[jyik][01]", name.text):
+            # Without its module, I0(...) is more likely a product.
+            order, function = Term("number", name.text[1]), f"bessel{name.text[0]}"
+            return call(function, order, *self.bracketed(is_list=True), position=name.position)
         if not function_named(name.text):
             hint = suggestion(name.text, CALLS) if len(name.text) > 1 else ""
             advice = f"{hint} If it is a product, write {name.text}*(...)."

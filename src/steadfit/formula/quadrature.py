@@ -11,7 +11,6 @@ import math
 from collections.abc import Callable
 
 import numpy as np
-from numpy.polynomial import legendre
 
 from steadfit.core.native import Floats, Ints, Struct, floats, ints, kernel
 
@@ -56,6 +55,8 @@ class Quadrature(Struct):
 
 @functools.cache
 def _rule() -> Floats:
+    from numpy.polynomial import legendre
+
     inner = legendre.Legendre.basis(_NODES - 1).deriv()
     roots = inner.roots().real
     nodes = np.concatenate([[-1], roots - inner(roots) / inner.deriv()(roots), [1]])

@@ -15,6 +15,8 @@ from steadfit.formula.parser import Formula, build, parse, syntax_of
 from steadfit.formula.syntax import Statement, Syntax, Term, call, chain
 from steadfit.formula.tokens import fail, is_name, plain
 
+NUMBERS = ("e", "π", "Pi", "PI")  # or parameters, by their use
+
 _TRIGONOMETRIC = ("sin", "cos", "tan", "cot", "sinc")
 _PI = Term("constant", "pi")
 _NATURAL_LOG = (
@@ -183,7 +185,7 @@ class _Reading:
             self.refuse_both("e", _with_exp(self.syntax, "e"))
 
     def pi(self) -> None:
-        for name in (name for name in self.free_names() if name in ("π", "Pi", "PI")):
+        for name in (name for name in self.free_names() if name in NUMBERS[1:]):
             count = sum(term.is_name(name) for term in self.syntax.walk())
             sure = sum(_count_as_pi(right, name) for _, right in self.syntax.statements)
             is_share = any(n.op == "sub" and n.args == (ONE, param(name)) for n in self.nodes)
@@ -259,7 +261,7 @@ def in_known_names(text: str, known: Collection[str]) -> Formula:
     if syntax.arguments:
         raise InputError(f"Write '{text}' without its left side.")
     defined = {left.text for left, _ in syntax.statements if left}
-    for name in sorted({"π", "Pi", "PI", "e"}.difference(known, defined)):
+    for name in sorted(set(NUMBERS).difference(known, defined)):
         syntax = _with_exp(syntax, name) if name == "e" else _replaced(syntax, name, _PI)
     for name in sorted({"X", "Y"}.difference(known, defined)):
         syntax = _renamed(syntax, name, name.lower()) if name.lower() in known else syntax

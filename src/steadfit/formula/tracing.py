@@ -31,7 +31,6 @@ _UFUNCS: dict[str, Callable[..., Node]] = {
     "square": lambda a: a**2,
     "reciprocal": lambda a: 1 / a,
     "exp2": lambda a: exp(a * math.log(2)),
-    "expit": lambda a: 1 / (1 + exp(-a)),
     "less": COMPARISONS["<"],
     "greater": COMPARISONS[">"],
     "less_equal": COMPARISONS["<="],

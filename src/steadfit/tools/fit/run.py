@@ -198,4 +198,4 @@ def fit_many(
         raise InputError(f"{name} chooses among the rows or columns of a table. Give one as data.")
     if isinstance(model, str) and is_differential(model):
         return fit_differential(model, x, y, options, together, out)
-    return Batch(fits_of(stack_of(model, x, y, options), together, out))
+    return Batch(fits_of(stack_of(model, x, y, options.sharing(together.share)), together, out))

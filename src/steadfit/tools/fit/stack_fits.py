@@ -398,6 +398,6 @@ def fit_stack_file(path: str, model: str, given: Given, progress: Progress) -> B
     if is_differential(model):
         fits = fit_differential(model, values, y, options, together, out, progress).fits
         return Batch(fits, findings=findings)
-    stack = stack_of(model, values, y, options)
+    stack = stack_of(model, values, y, options.sharing(together.share))
     stack.curves.setup = stack.curves.setup._replace(source=path)
     return Batch(fits_of(stack, together, out, progress), findings=findings)

@@ -153,6 +153,7 @@ def fit_tables(
     if is_scheme(model):
         plate.refuse("a reaction scheme or a differential equation")
         return fit_experiments(Design(str(model), chosen, by, options), together, progress)
+    options = options.sharing(together.share)
     curves, plates = plate_curves(model, *chosen, by, options, plate)
     if plate.window:
         curves, traces = windowed(curves, plate.window, options.method != "ls")
