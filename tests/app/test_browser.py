@@ -101,9 +101,9 @@ def test_load_fit_leave_out_change_the_model_and_download(page, run, decay_file)
 
 def test_an_error_is_marked_in_place_and_keeps_the_work(page):
     before = example(page, "two spikes")
-    page.fill("#model", "signal = A*exp(-k q) + b")
+    page.fill("#model", "signal = A*exp(-k 7) + b")
     assert settled(page) == before
-    assert page.inner_text("mark") == "q"
+    assert page.inner_text("mark") == "7"
     assert "Write * to multiply" in page.inner_text("#model-part [role=alert]")
     assert page.locator("[data-copy=command]").is_disabled()
     page.set_input_files("#file", {"name": "a.csv", "mimeType": "text/csv", "buffer": b"Hello"})

@@ -12,6 +12,7 @@ from steadfit.formula.spelling import understood
 
 SPELLINGS = {
     "y = Ae^(-kt)": "y = A*exp(-k*t)",
+    "N(t) = N₀e^(-λt)": "y = N₀*exp(-λ*t)",
     "y=ax^2+bx+c": "y = a*x^2 + b*x + c",
     "A*e^-kt": "A*exp(-k*t)",
     "A*(1-e^{-kt})": "A*(1 - exp(-k*t))",

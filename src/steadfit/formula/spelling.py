@@ -42,12 +42,12 @@ def _with_exp(syntax: Syntax, name: str) -> Syntax:
     return _replaced(syntax.rewritten(change), name, Term("constant", "exp(1)"))
 
 
-def _split(syntax: Syntax, name: str) -> Syntax:
-    """With the name's first letter as a factor of its own. A power is of the rest alone."""
+def _split(syntax: Syntax, name: str, cut: int) -> Syntax:
+    """With the name as two factors. A power is of the second alone."""
 
     def change(term: Term) -> Term:
         if term.is_name(name):
-            letter, rest = term._replace(text=name[0]), term._replace(text=name[1:])
+            letter, rest = term._replace(text=name[:cut]), term._replace(text=name[cut:])
             return chain([letter, rest], ["*"])._replace(text=name)
         if term.kind == "power":
             base, exponent = term.parts
@@ -62,7 +62,7 @@ def _split(syntax: Syntax, name: str) -> Syntax:
             product = below.parts[0] if below.kind == "sign" else below
             if symbol == "/" and product[:2] == ("chain", name):
                 above = chain(list(term.parts[:index]), list(term.operators[: index - 1]))
-                readings = f"{above}/({below})", f"({above}/{name[0]})*{product.parts[1]}"
+                readings = f"{above}/({below})", f"({above}/{name[:cut]})*{product.parts[1]}"
                 refuse_two_readings(syntax.source, product.position, *readings)
         return term
 
@@ -154,7 +154,7 @@ class _Reading:
         is_bare = self.formula.right.op == "param" and not self.variable
         if not is_bare and len({name[1:] for name in names} - self.columns) < 2:
             for name in names:
-                self.syntax = _split(self.syntax, name)
+                self.syntax = _split(self.syntax, name, 1)
 
     def uses_as_base(self, name: str) -> list[bool]:
         """For each use, whether it is the base of a power whose exponent holds the predictor."""
@@ -170,9 +170,9 @@ class _Reading:
 
     def euler(self) -> None:
         for name in self.free_names():
-            is_joined = len(name) == 2 and name[0].isalpha() and name[1] == "e"
+            is_joined = re.fullmatch(r"[^\W\d_][0₀]?e", name)
             if is_joined and "e" not in self.kept and all(self.uses_as_base(name)):
-                self.syntax = _split(self.syntax, name)
+                self.syntax = _split(self.syntax, name, -1)
         names = self.free_names()
         # Mathematica's E shows by its brackets, or by a product that has a space for its sign.
         has_spaces = re.search(r"\w +E\^|E\^\([^()]*\w +\w", self.syntax.source)
