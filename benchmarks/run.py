@@ -46,6 +46,7 @@ SECTIONS = {
     "app": Section(("playwright",), needs_browser=True),
     "search": Section(),
     "nist": Section(data="fit/nist"),
+    "peaks": Section(("lmfit",)),
     "outliers": Section(),
     "unknown_noise": Section(),
     "intervals": Section(),

@@ -46,7 +46,7 @@ def flag(name: str) -> str:
 
 
 def abouts(options: type) -> dict[str, About]:
-    return {field.name: field.metadata["about"] for field in dataclasses.fields(options)}
+    return {f.name: f.metadata["about"] for f in dataclasses.fields(options) if f.metadata}
 
 
 def checked(options: type[_Options], given: Mapping[str, Any]) -> _Options:

@@ -21,6 +21,7 @@ from steadfit.io.roles import x_first
 from steadfit.io.table import Table
 from steadfit.models.implicit import UNKNOWN
 from steadfit.models.named import NAMED_MODELS, NamedModel
+from steadfit.models.sums import as_named, sum_in
 
 ModelLike = str | Callable[..., Any]
 
@@ -56,7 +57,7 @@ class Binding(NamedTuple):
     @property
     def formula(self) -> str:
         if self.named:
-            return f"{quoted(self.response)} = {self.named.formula}"
+            return f"{quoted(self.response)} = {self.named.shown}"
         return self.spelled or self.text
 
 
@@ -71,6 +72,8 @@ def _formula(
     name = text.strip().lower()
     if name in NAMED_MODELS:
         return parse(NAMED_MODELS[name].formula), NAMED_MODELS[name]
+    if total := sum_in(text):
+        return parse(as_named(total).formula), as_named(total)
     advice = suggestion(name, NAMED_MODELS)
     if re.fullmatch(r"[\w-]+", name) and (advice or "-" not in name) and name not in ("x", "t"):
         raise InputError(

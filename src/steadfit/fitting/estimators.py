@@ -19,6 +19,7 @@ from steadfit.fitting.forms import conventional
 from steadfit.fitting.learning import room
 from steadfit.fitting.learning.doubt import write_doubt
 from steadfit.fitting.learning.learn import learn
+from steadfit.fitting.peaks.starts import peak_starts
 from steadfit.fitting.problem import Problem, Solution, rounding_of
 from steadfit.fitting.subsets import Exact
 from steadfit.fitting.workspace import SearchCache, Workspace, workspace_for
@@ -271,12 +272,25 @@ def _is_plainly_clean(space: Workspace, problem: Problem) -> bool:
     return bool(cost < n + 3 * math.sqrt(2 * n) and np.abs(_residuals(space)).max() < largest)
 
 
+def least_squares_values(problem: Problem) -> Floats:
+    return estimate(problem, "ls").values
+
+
+def ready_to_search(problem: Problem) -> Workspace:
+    """With the starts of a sum of peaks, which has a search of its own."""
+    starts = peak_starts(problem, least_squares_values) if problem.model.peaks else ()
+    space = workspace_for(problem)
+    space.load_for_search(problem)
+    if starts:
+        space.search.given[: np.size(starts)], space.search.n_given = np.ravel(starts), len(starts)
+    return space
+
+
 def estimate(problem: Problem, method: str) -> Solution:
     """Only `auto` and `ls` fit the noise. For the others the weights must be fixed."""
     if len(problem.curves.y) <= len(problem.start):
         return no_solution(problem, method)
-    space = workspace_for(problem)
-    space.load_for_search(problem)
+    space = ready_to_search(problem)
     job, is_plain = space.job, not problem.noise.alternates
     if method == "auto" or not is_plain:
         space.set_weighting(problem)

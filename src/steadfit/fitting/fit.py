@@ -19,7 +19,7 @@ from steadfit.fitting.inference.global_fit import GlobalFit, SharedCovariance
 from steadfit.fitting.inference.intervals import Intervals
 from steadfit.fitting.problem import LARGEST_VALUE, Problem, Solution
 from steadfit.fitting.solve import solve
-from steadfit.fitting.verdicts import choice, fit_quality, minima
+from steadfit.fitting.verdicts import choice, fit_quality, minima, peaks
 from steadfit.models.implicit import ImplicitModel
 from steadfit.noise.noise import Noise
 
@@ -162,6 +162,7 @@ class Fit:
         yield from minima.rivals(self.intervals, only_better=bool(undetermined))
         if not undetermined and not on_bounds:
             yield from minima.convergence(covariance)
+        yield from peaks.check(covariance, self.name_rows)
         yield from fit_quality.check(covariance, self.name_rows)
         if self.solution.method == "median":
             yield from choice.poor_median(covariance, self.by_method("mm").covariance)

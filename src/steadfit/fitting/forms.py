@@ -154,11 +154,11 @@ def _natural_rank(name: str) -> tuple[int, list[str]]:
 @functools.lru_cache(maxsize=128)
 def _twins(model: Model) -> list[tuple[list[int], list[int]]]:
     """Pairs of groups that might trade places, each with the parameter that orders them first."""
-    roles = model.recipe.roles
+    roles = model.roles
     priority = {Role.LOCATION: 0, Role.FREQUENCY: 1, Role.RATE: 2}
     groups = [
         sorted(group, key=lambda n: (priority.get(roles.get(n, Role.PHASE), 3), model.index[n]))
-        for group in model.recipe.groups
+        for group in model.groups
     ]
     # What twins share, such as one width for two peaks, stays where it is.
     pairs = {
@@ -186,14 +186,14 @@ def _levels(model: Model) -> list[tuple[int, int]]:
 @functools.lru_cache(maxsize=128)
 def _has_only_a_sign(model: Model) -> bool:
     """Whether the sign of one nonlinear parameter is all that there is to choose."""
-    has_phase = Role.PHASE in model.recipe.roles.values()
+    has_phase = Role.PHASE in model.roles.values()
     return len(model.nonlinear) == 1 and not has_phase and not _levels(model)
 
 
 @functools.lru_cache(maxsize=128)
 def symmetries_of(model: Model) -> Symmetries:
     codes = {Role.LOCATION: LOCATION, Role.RATE: RATE, Role.PHASE: PHASE}
-    roles = [codes.get(model.recipe.roles.get(name, Role.FREQUENCY), OTHER) for name in model.order]
+    roles = [codes.get(model.roles.get(name, Role.FREQUENCY), OTHER) for name in model.order]
     twins, levels = _twins(model), _levels(model)
     return Symmetries(
         roles=np.array(roles, np.int64),

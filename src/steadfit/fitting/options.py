@@ -92,6 +92,8 @@ class FitOptions(DataOptions):
         group=_RUN,
     )
 
+    shared: tuple[str, ...] = ()  # the names in --share, which may tie the peaks of a sum
+
     def parameters_named(self) -> list[str]:
         return [*(self.start or ()), *(self.fix or ())]
 
@@ -145,7 +147,8 @@ class BatchOptions:
         None,
         _names,
         "k",
-        "Give this parameter one value for all curves.",
+        "Give this parameter one value for all curves. Without its number, as in width, for all "
+        "peaks of a sum too.",
         group=_MANY,
         repeats=True,
     )

@@ -41,6 +41,7 @@ _LONGEST_TURN = 30.0
 _KEPT_WORKSPACES = 16
 _LARGE = 20_000  # points: only one such workspace is kept
 _LARGEST_KEPT = 250_000
+_NO_RECIPE = Recipe((), {}, (), {})
 
 
 def likely_cycles(x: Floats, y: Floats, count: int) -> Floats:
@@ -82,12 +83,24 @@ def new_points(capacity: int) -> Points:
 def new_solver(
     evaluator: Evaluator, model: Model, family: Family, capacity: int, n_rows: int
 ) -> Solver:
-    p = len(model.order)
-    phases = [model.recipe.roles.get(name) is Role.PHASE for name in model.order]
+    phases = [model.roles.get(name) is Role.PHASE for name in model.order]
+    return solver_for(evaluator, phases, len(model.linear), family, capacity, n_rows)
+
+
+def solver_for(
+    evaluator: Evaluator,
+    phases: list[bool],
+    n_linear: int,
+    family: Family,
+    capacity: int,
+    n_rows: int,
+) -> Solver:
+    """`phases` says of each parameter whether it is one."""
+    p = len(phases)
     return Solver(
         model=evaluator,
         p=p,
-        n_linear=len(model.linear),
+        n_linear=n_linear,
         likelihood=family.likelihood,
         uses_likelihood=not family.is_quadratic,
         whitener=Whitener(levels=ints(n_rows), state=floats(p + 1)),
@@ -120,7 +133,7 @@ def set_correlation(solver: Solver, problem: Problem) -> None:
 
 
 def _new_search(solver: Solver, model: Model, capacity: int) -> Search:
-    recipe = model.recipe
+    recipe = _NO_RECIPE if model.peaks else model.recipe
     program = _recipe_program(recipe)
     p, q = len(model.order), len(model.nonlinear)
     sources = np.array([recipe.columns[node.name] for node in program.inputs], np.int64).ravel()
@@ -137,11 +150,12 @@ def _new_search(solver: Solver, model: Model, capacity: int) -> Search:
         groups=np.array([n in group for group in recipe.groups for n in model.order], np.int64),
         n_groups=len(recipe.groups),
         block=block,
-        patience=max(1, 3 * q - 2 + 2 * is_rugged),
+        patience=0 if model.peaks else max(1, 3 * q - 2 + 2 * is_rugged),
         every_row=np.arange(block, dtype=np.int64),
         favoured=ints(capacity),
         draws=floats(q * block),
         minima=floats(MAX_MINIMA * (p + 1)),
+        given=floats(MAX_MINIMA * p),
         **{name: floats(p) for name in ("pinned", "candidate", "chosen")},
     )
 
@@ -202,11 +216,11 @@ class Workspace:
         self.run = self.instance.run
         self.rivals = self.job.rivals.reshape(-1, p + 1)[:, 1:]
         self.predictors = self.search.predictors.reshape(-1, capacity)
-        self.has_waves = Role.FREQUENCY in model.recipe.roles.values()
+        self.has_waves = Role.FREQUENCY in model.roles.values()
 
     @lazy
     def checks(self) -> Checks:
-        p, capacity, roles = self.solver.p, self.capacity, set(self.model.recipe.roles.values())
+        p, capacity, roles = self.solver.p, self.capacity, set(self.model.roles.values())
         residuals = Residuals(
             job=self.job,
             points=ints(capacity + 1),

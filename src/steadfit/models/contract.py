@@ -9,7 +9,8 @@ import numpy as np
 from steadfit.core.interrupts import Watch, is_interrupted
 from steadfit.core.lazy import lazy
 from steadfit.core.native import Floats, Ints, Struct, kernel
-from steadfit.formula.recipe import Recipe
+from steadfit.formula.peaks import Peaks
+from steadfit.formula.recipe import Recipe, Role
 
 Arguments = TypeVarTuple("Arguments")
 Result = TypeVar("Result")
@@ -99,6 +100,20 @@ class Model(ABC):
     @abstractmethod
     def recipe(self) -> Recipe:
         """How to draw candidate starts."""
+
+    @lazy
+    def peaks(self) -> Peaks | None:
+        """Where they are so many that they are placed one at a time, and no recipe is drawn."""
+        return None
+
+    @lazy
+    def roles(self) -> dict[str, Role]:
+        return self.recipe.roles
+
+    @lazy
+    def groups(self) -> tuple[frozenset[str], ...]:
+        """Nonlinear parameters that belong to one part of the curve."""
+        return self.recipe.groups
 
     @abstractmethod
     def new_instance(self, capacity: int) -> Instance: ...

@@ -25,6 +25,11 @@ class NamedModel:
     fractions: str = ""  # the parameters that lie between 0 and 1
     predictors: tuple[str, ...] = ("x",)
     least_x: tuple[float, str] = (-math.inf, "")  # below it x is likely in other units; the advice
+    short: str = ""  # what is shown in place of a formula that is too long to read
+
+    @property
+    def shown(self) -> str:
+        return self.short or self.formula
 
     @property
     def bounds(self) -> dict[str, tuple[float, float]]:

@@ -3,9 +3,10 @@
 import math
 from collections.abc import Callable
 
+from steadfit.core.lazy import lazy
 from steadfit.core.native import Floats, Ints, Struct, floats, kernel
 from steadfit.formula.graph import Node
-from steadfit.formula.recipe import Recipe
+from steadfit.formula.recipe import Recipe, Role
 from steadfit.models.contract import EVALUATED, Arguments, Evaluator, Instance, Model, Result
 from steadfit.models.expression import program_with_slopes
 from steadfit.models.tape_machine import Tape, run_tape
@@ -94,6 +95,10 @@ class SubstitutedModel(Model):
     @property
     def recipe(self) -> Recipe:
         return self.inner.recipe
+
+    @lazy
+    def roles(self) -> dict[str, Role]:
+        return self.inner.roles
 
     def new_instance(self, capacity: int) -> "_SubstitutedInstance":
         return _SubstitutedInstance(self, capacity)

@@ -47,11 +47,10 @@ class BatchSummary(Summary):
         return Grid(header, rows, "<><<")
 
     def _each(self) -> Grid:
-        names = [name for name in self.curves[0]["params"] if name not in self.shared]
-        columns = [
-            with_errors([(c["params"][n]["value"], c["params"][n]["stderr"]) for c in self.curves])
-            for n in names
-        ]
+        each = [curve["params"] for curve in self.curves]  # which may differ in their peaks
+        names = [name for name in max(each, key=len) if name not in self.shared]
+        found = [[own.get(name, {}) for own in each] for name in names]
+        columns = [with_errors([(e.get("value"), e.get("stderr")) for e in row]) for row in found]
         rows = []
         for curve, *pairs in zip(self.curves, *columns, strict=True):
             cells = (f"{value} ± {error or '?'}" if value else "-" for value, error in pairs)

@@ -1,5 +1,6 @@
 """The figure of a fit: data and curve, the residuals below, and their histogram beside them."""
 
+import itertools
 import math
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any, NamedTuple
@@ -102,6 +103,7 @@ class Drawing(NamedTuple):
     unknowns: Unknowns | None = None
     textbook: str = "least squares"  # what the legend calls that trace
     colours_taken: int = 0  # by other results on the same axes
+    components: Sequence[Trace] = ()  # of a sum: its background, and then each peak on that
 
 
 def _points(axes: "Axes", drawing: Drawing, y: Floats) -> None:
@@ -124,6 +126,32 @@ def _points(axes: "Axes", drawing: Drawing, y: Floats) -> None:
     else:
         style.dots(axes, x[usual], y[usual], INK if n <= 400 else GREY, n)
     style.crosses(axes, x[~usual], y[~usual], "outlier")
+
+
+def _components(axes: "Axes", components: Sequence[Trace]) -> None:
+    """A peak is filled as far as it shows, and carries its number."""
+    if not components:
+        return
+    base, *peaks = components
+    axes.plot(base.x, base.y, ":", color=INK, linewidth=1, label=base.label)
+    last, row = -math.inf, 0
+    for peak, colour in zip(peaks, itertools.cycle(SERIES[1:])):
+        sizes = np.abs(peak.y - base.y)
+        shown, top = sizes > 0.002 * sizes.max(), int(np.argmax(sizes))
+        axes.fill_between(peak.x, base.y, peak.y, shown, color=colour, alpha=0.2, linewidth=0)
+        axes.plot(peak.x, np.where(shown, peak.y, np.nan), color=colour, linewidth=0.8)
+        place, up = (peak.x[top], base.y[top]), peak.y[top] >= base.y[top]
+        row = (row + 1) % 3 if abs(place[0] - last) < 0.03 * np.ptp(peak.x) else 0
+        last = place[0]
+        axes.annotate(
+            peak.label,
+            place,
+            (0, -9 - 7 * row if up else 3 + 7 * row),
+            textcoords="offset points",
+            ha="center",
+            fontsize=7,
+            color=INK,
+        )
 
 
 def _traces(axes: "Axes", drawing: Drawing) -> None:
@@ -149,6 +177,7 @@ def _traces(axes: "Axes", drawing: Drawing) -> None:
                 style.shade(axes, trace.x, ends, colour, alpha, label)
         if trace.least_squares is not None:
             axes.plot(trace.x, trace.least_squares, "--", color=GREY, lw=1, label=drawing.textbook)
+    _components(axes, drawing.components)
     if drawing.response is not None:
         label, x, y, *_ = drawing.response
         axes.plot(x, y, color=ORANGE, linewidth=0.6, label=label, zorder=0.8)

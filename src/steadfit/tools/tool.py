@@ -128,7 +128,8 @@ class Tool:
 
 def options_of(options: type, only: Collection[str] = ()) -> dict[str, Option]:
     """Those of an options class, or `only` these, in their order."""
-    every = {f.name: Option(f.metadata["about"], f.default) for f in dataclasses.fields(options)}
+    fields = [field for field in dataclasses.fields(options) if field.metadata]
+    every = {f.name: Option(f.metadata["about"], f.default) for f in fields}
     return {name: every[name] for name in only or every}
 
 

@@ -9,7 +9,7 @@ from steadfit.core.native import Floats
 from steadfit.fitting.descent import Descent, State, ranked
 from steadfit.fitting.engine.least_squares import fit_least_squares
 from steadfit.fitting.engine.search import screen_afresh
-from steadfit.fitting.estimators import estimate
+from steadfit.fitting.estimators import estimate, ready_to_search
 from steadfit.fitting.problem import Problem
 from steadfit.fitting.workspace import workspace_for
 
@@ -23,8 +23,7 @@ def _own_values(problem: Problem, shared: Sequence[int], values: Floats) -> Floa
     is_linear = own.max(initial=-1) < len(problem.model.linear)
     if not len(own) or (is_linear and problem.noise.family.is_quadratic):
         return np.nan_to_num(start)
-    space = workspace_for(held)
-    space.load_for_search(held)
+    space = ready_to_search(held)
     space.run(fit_least_squares, space.job)
     return space.job.params.copy() if space.job.cost < math.inf else np.nan_to_num(start)
 
@@ -54,7 +53,8 @@ def _candidates(sample: Sequence[Problem], shared: Sequence[int]) -> Iterator[Fl
     alone = alone[np.isfinite(alone).all(axis=1)]
     yield from alone
     yield from np.median(alone, axis=0, keepdims=True) if len(alone) > 2 else ()
-    for turn in range(_DRAWS * (max(shared) >= len(whole.model.linear))):
+    is_drawn = max(shared) >= len(whole.model.linear) and not whole.model.peaks
+    for turn in range(_DRAWS * is_drawn):
         space = workspace_for(problem := sample[turn % len(sample)])
         space.load_for_search(problem)
         if space.run(screen_afresh, space.search, space.points, problem.seed + 1 + turn) < math.inf:

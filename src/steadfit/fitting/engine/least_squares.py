@@ -165,7 +165,7 @@ def fit_least_squares(job: Job) -> None:
         solver.likelihood.move_inside(job.sample.y, job.sample.weight, job.sample.n)
         cost = _search_and_polish(job, found)
         draw_sample(job, SAMPLE_SIZE, math.inf)
-    if job.sample.n < job.points.n and cost < math.inf:
+    if job.sample.n < job.points.n and cost < math.inf and not search.n_given:
         cost = _look_closer(job, found, cost)
     found_stop = solver.stop
     copy(search.pinned, starts, p)

@@ -28,6 +28,7 @@ SECOND_CURVE = 32  # they lie on a curve of their own
 _NEIGHBOURS = 8
 _WILDER = 2.0
 _TOLERANCE = 1e-8
+_MANY = 32  # parameters
 
 
 @kernel
@@ -52,7 +53,9 @@ def _refit(job: Job, chosen: Ints, params: Floats) -> float:
     """Least squares on the chosen points, from the job's parameters, into these."""
     copy(params, job.params, job.solver.p)
     take(job.part, job.points, chosen)
-    return solve_from_near(job.solver, job.part, params, _TOLERANCE, 60)
+    # Among so many parameters some pair always creeps along a valley, for no gain that counts.
+    tolerance, steps = (_TOLERANCE, 60) if job.solver.p <= _MANY else (0.01 / job.part.n, 6)
+    return solve_from_near(job.solver, job.part, params, tolerance, steps)
 
 
 @kernel

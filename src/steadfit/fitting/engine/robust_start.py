@@ -162,10 +162,24 @@ def _choose_by_biweight(job: Job) -> None:
 
 
 @kernel
+def _prefer_least_squares(job: Job) -> None:
+    """To the start in `params`, if the biweight of all points does."""
+    solver, plain = job.solver, job.outliers.least_squares
+    solver.level = BIWEIGHT_CUTOFF * mark_core(job, job.points)
+    solver.loss = BIWEIGHT
+    if measure(solver, job.points, plain, 0) < measure(solver, job.points, job.params, 0):
+        copy(job.params, plain, solver.p)
+
+
+@kernel
 def find_robust_start(job: Job) -> None:
     """From the least-squares fit in `least_squares`, put the robust start into `params`."""
     solver, outliers, search, sample = job.solver, job.outliers, job.search, job.sample
     p = solver.p
+    if search.n_given:  # that search has seen past the spikes
+        copy(job.params, search.given, p)
+        _prefer_least_squares(job)
+        return
     outliers.n_candidates = 0
     _add(job, outliers.least_squares)
     for k in range(min(job.n_rivals, 3)):
@@ -200,11 +214,7 @@ def find_robust_start(job: Job) -> None:
 
     # A sample may lack the few points that decide a parameter, so all points have the last word.
     if sample.n < job.points.n:
-        solver.level = BIWEIGHT_CUTOFF * mark_core(job, job.points)
-        solver.loss = BIWEIGHT
-        plain_cost = measure(solver, job.points, outliers.least_squares, 0)
-        if plain_cost < measure(solver, job.points, job.params, 0):
-            copy(job.params, outliers.least_squares, p)
+        _prefer_least_squares(job)
 
 
 @kernel

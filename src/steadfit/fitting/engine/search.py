@@ -180,6 +180,9 @@ def find_minima(search: Search, points: Points) -> None:
     perfect = 1e-28 * signal_squares(solver, points)
     for i in range(points.n):
         search.favoured[i] = i
+    for k in range(search.n_given):
+        start = search.given[k * solver.p :]
+        remember(search, measure(solver, points, start, 0), start)
     persistence = _PERSISTENCE
     fruitless = next_group = 0
     for turn in range(4 * _PERSISTENCE * search.patience):

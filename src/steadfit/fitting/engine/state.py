@@ -65,6 +65,8 @@ class Search(Struct):
     groups: Ints  # for each group, whether each parameter is in it
     n_groups: int
     pinned: Floats  # starting values that the user gave, else NaN
+    given: Floats  # starts from a search outside the kernels, the best first
+    n_given: int
 
     block: int  # candidates in one round
     patience: int  # fruitless rounds before the search ends

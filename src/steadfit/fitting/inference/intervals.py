@@ -17,6 +17,7 @@ from steadfit.formula.graph import param
 
 KINDS = ("profile", "wald", "bootstrap", *regions.KINDS)
 _MOST_FOR_OWN_PROFILES = 24  # curves of a global fit: each profile refits them all
+_MOST_PEAKS = 8
 
 
 class Intervals:
@@ -71,7 +72,10 @@ class Intervals:
         return None if math.isnan(low) else (low, high)
 
     def _can_profile(self, quantity: Quantity) -> bool:
-        """In a global fit, not where that would refit very many curves for each of them."""
+        """Not where that would refit very many curves, or many peaks, for each of them."""
+        peaks = self.optimum.problem.model.peaks
+        if peaks and len(peaks.each) * (len(self.whole.curves) if self.whole else 1) > _MOST_PEAKS:
+            return False
         if self.whole is None:
             return True
         is_affordable = len(self.whole.curves) <= _MOST_FOR_OWN_PROFILES

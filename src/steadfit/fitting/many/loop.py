@@ -60,8 +60,8 @@ class Loop:
     def compiles(problem: Problem, request: Request) -> bool:
         """Otherwise each curve is fitted alone."""
         model = problem.model
-        has_waves = Role.FREQUENCY in model.recipe.roles.values()
-        if has_waves or model.accuracy or model.is_searched or not model.is_compiled:
+        has_waves = Role.FREQUENCY in model.roles.values()
+        if has_waves or model.peaks or model.accuracy or model.is_searched or not model.is_compiled:
             return False
         methods = ("auto", "ls") if problem.noise.is_fitted else ("auto", "ls", "mm")
         return request.method in methods and request.ci not in regions.KINDS

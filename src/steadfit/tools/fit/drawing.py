@@ -17,10 +17,12 @@ from steadfit.fitting.problem import Problem
 from steadfit.fitting.subsets import Exact
 from steadfit.fitting.verdicts.choice import FEWEST_FOR_A_HISTOGRAM
 from steadfit.formula.graph import evaluate
+from steadfit.formula.peaks import peaks_in
 from steadfit.formula.scheme import is_scheme, split_outside
 from steadfit.io.units import with_unit
 from steadfit.models.convolved import ConvolvedModel
 from steadfit.models.expression import ExpressionModel
+from steadfit.models.sums import sum_in
 from steadfit.report.fit_figure import (
     Drawing,
     Plane,
@@ -114,6 +116,25 @@ def _with_traces(result: FittedCurve, drawing: Drawing, columns: Sequence[str]) 
     return drawing._replace(group=group, traces=traces)
 
 
+def _components(result: FittedCurve, drawing: Drawing) -> list[Trace]:
+    """Of any formula with several peaks, or of a sum of named models with one."""
+    model = result.fit.problem.model
+    if not isinstance(model, ExpressionModel) or not drawing.traces:
+        return []
+    peaks = peaks_in(model.root, model.names, model.linear, model.predictors[0])
+    if len(peaks.each) < (1 if sum_in(result.setup.model) else 2):
+        return []
+    x, fitted = drawing.traces[0].x, result.fit.solution.values
+    values = {**dict(zip(model.order, fitted, strict=True)), model.predictors[0]: x}
+    base = evaluate(peaks.background, values) + np.zeros(len(x))
+    traces = [Trace("background", x, base)]
+    for number, (shape, names) in enumerate(peaks.each, 1):
+        own = {general: values[name] for general, name in zip(shape.own, names, strict=True)}
+        label = re.sub(r"^\D+", "", names[1]) or str(number)
+        traces.append(Trace(label, x, base + evaluate(shape.term, values | own)))
+    return traces
+
+
 def _instrument(problem: Problem) -> Trace | None:
     if not isinstance(problem.model, ConvolvedModel):
         return None
@@ -169,6 +190,7 @@ def drawing_of(result: FittedCurve, title: str) -> Drawing:
         textbook="even weights" if fit.has_learned_law else drawing.textbook,
         noise_shape=_shape(result),
         response=_instrument(problem),
+        components=_components(result, drawing) if len(columns) == 1 else (),
     )
 
 
@@ -239,6 +261,7 @@ def _together(title: str, y_label: str, drawings: Sequence[Drawing]) -> Drawing:
         group=np.concatenate(groups),
         traces=traces,
         scale=None,
+        components=(),
         noise_grows=all(drawing.noise_grows for drawing in drawings),
         **points,
     )

@@ -25,6 +25,7 @@ from steadfit.stacks import cluster, running, sources
 from steadfit.stacks.stores import MemoryStore, Store, ZarrStore
 from steadfit.tools.fit.result import FitResult
 from steadfit.tools.fit.setup import Prepared, Setup, positions_of
+from steadfit.tools.fit.sums import with_counts
 from steadfit.tools.results import Rows, labels_of
 
 Parts = Sequence[Any]  # a block of each of the arrays, or None for one that is absent
@@ -39,7 +40,7 @@ def labelled(curves: Prepared, own: Rows) -> Rows:
 
 
 class Fits(ABC):
-    setup: Setup  # of the first curve
+    setup: Setup  # of the first curve, or the first with the most peaks
     shape: tuple[int, ...]
     shared: Sequence[str] = ()
     is_stored = False  # whether the maps are on disk
@@ -71,7 +72,8 @@ class ListedFits(Fits):
     saved: Maps = field(default_factory=dict)  # those maps that come from a file
 
     def __post_init__(self) -> None:
-        self.setup, self.shape = self.results[0].setup, self.shape or (len(self.results),)
+        self.setup = max((result.setup for result in self.results), key=lambda own: len(own.names))
+        self.shape = self.shape or (len(self.results),)
 
     def read(self, name: str) -> np.ndarray:
         if name in self.saved:
@@ -124,7 +126,7 @@ def shared_results(
     curves: Prepared, names: Sequence[str], together: BatchOptions
 ) -> list[FitResult]:
     """The global fit of curves that share these parameters."""
-    _refuse_unlike(curves, together)
+    _refuse_unlike(curves := with_counts(curves), together)
     setup, first = curves[0]
     learns = first.noise.learns - ({"scales"} if together.noise else set())
     noise = replace(first.noise, is_pooled=together.noise != "per-curve", learns=learns)

@@ -25,12 +25,15 @@ from steadfit.tools.fit.fitted_curve import FittedCurve
 from steadfit.tools.fit.lifetimes import convolved, in_time
 from steadfit.tools.fit.ratios import as_counts
 from steadfit.tools.fit.result import FitResult
-from steadfit.tools.fit.setup import Prepared, Setup, parameters_for
+from steadfit.tools.fit.setup import Prepared, Setup
+from steadfit.tools.fit.sums import summed, with_counts
 
 
 def fit_options(given: Mapping[str, Any]) -> FitOptions:
     options = taken(FitOptions, given)
     options.refuse_conflicts()
+    if given.get("share") is not None:
+        options = replace(options, shared=tuple(taken(BatchOptions, given, ["share"]).share or ()))
     counts_photons = options.irf is not None and options.sigma is None and options.weights is None
     return replace(options, weights=COUNTS.name) if counts_photons else options
 
@@ -65,7 +68,7 @@ def problem_with_controls(
         table = in_time(table, binding.columns[0])
     points = points_for(table, binding, own or options)
     if options.irf is None:
-        parameters = parameters_for(binding, options, points.predictors, points.curve.given_x)
+        binding, parameters = summed(binding, options, points.predictors, points.curve.given_x)
     else:
         binding, parameters = convolved(table, binding, options, points.curve.given_x)
     problem = parameters.problem(points.curve, points.noise, options.seed).normalized()
@@ -128,6 +131,7 @@ def is_faithful(result: FittedCurve, binding: Binding) -> bool:
 
 
 def result_of(setup: Setup, problem: Problem) -> FitResult:
+    ((setup, problem),) = with_counts([(setup, problem)])
     return FitResult(setup, fit_alone(problem, setup.options.method))
 
 

@@ -18,6 +18,7 @@ from steadfit.tools.fit.result import FitResult
 from steadfit.tools.fit.schemes import fit_one, scheme_tables
 from steadfit.tools.fit.shortcut import quick_fit
 from steadfit.tools.fit.stack_fits import fit_differential, fits_of, stack_of
+from steadfit.tools.fit.sums import refuse_idle_sharing
 from steadfit.tools.fit.table_fits import fit_tables
 from steadfit.tools.results import knowing_inputs
 
@@ -42,6 +43,7 @@ def _by_position(model: ModelLike, x: Any, y: Any, data: Any, values: Any) -> di
 
 @knowing_inputs
 def _fit(model: Any, x: Any, y: Any, data: Any, options: FitOptions) -> Any:
+    refuse_idle_sharing(model, options.shared)
     if not is_scheme(model):
         return fit_curve(*one_curve(model, x, y, data, options), options)
     return fit_one(model, scheme_tables(x, y, data), options)
@@ -59,6 +61,7 @@ def fit(
     start: Mapping[str, float] | Sequence[float] | None = None,
     fix: Mapping[str, float] | None = None,
     bound: Mapping[str, tuple[float | None, float | None]] | None = None,
+    share: str | Sequence[str] | None = None,
     derive: Mapping[str, str] | Sequence[str] | None = None,
     initial: Mapping[str, float | str | Sequence[float]] | None = None,
     irf: ArrayLike | str | os.PathLike[str] | None = None,
@@ -90,6 +93,7 @@ def fit(
         start: Starting values, by name for some parameters or in order for all. Never needed.
         fix: Parameters to hold at a value.
         bound: Limits, as in `{"k": (0, None)}`.
+        share: In a sum of named models, the widths or shapes that all peaks have in common.
         derive: Quantities to report beside the parameters, as in `{"half": "log(2)/k"}`.
         initial: Starting values of species or states, as in `{"A": 100, "B": "B0"}`.
         irf: The measured response to convolve the model with: counts, a column or a file.
@@ -114,7 +118,7 @@ def fit(
     Raises:
         InputError: For bad input. A fit that fails is a result with the status "failed".
     """
-    extras = (data, where, range, exclude, derive, initial, irf, sigma, out_of)
+    extras = (data, where, range, exclude, share, derive, initial, irf, sigma, out_of)
     if set(map(type, extras)) == _NOTHING and not relative_sigma and not is_scheme(model):
         settings = method, ci, level, seed, threads, weights, tails, correlation
         quick = quick_fit(model, x, y, start, fix, bound, *settings)
@@ -173,7 +177,7 @@ def fit_many(
         data: A file or a table, or a list of them, as the command takes. x and y then name its
             columns, and by default each signal column is a curve.
         by: With `data`: a curve for each value of this column.
-        share: Parameters that have one value for all curves.
+        share: Parameters that have one value for all curves, or without a number for all peaks.
         noise: With `share`: "pooled" or "per-curve". By default "auto" learns which.
         scheduler: A Dask client, a scheduler's address, or "local".
         out: A Zarr group for the maps. An interrupted run resumes from it.

@@ -19,7 +19,7 @@ from steadfit.formula.graph import Node, const, param, substitute
 from steadfit.formula.spelling import in_known_names
 from steadfit.models.callback import CallbackModel, UserFunction
 from steadfit.models.contract import Model
-from steadfit.models.expression import expression_model
+from steadfit.models.expression import MANY_PEAKS, expression_model
 from steadfit.models.implicit import UNKNOWN, Branch, implicit_model
 from steadfit.models.named import NAMED_MODELS, NamedModel
 from steadfit.noise.noise import Noise
@@ -201,7 +201,9 @@ def parameters_for(
     elif binding.right is not None:
         root = _with_fixed(binding.right, tuple(fixed.items())) if fixed else binding.right
         if not binding.is_implicit:
-            model = expression_model(root, free, predictors)
+            # Peaks that are counted, as in 2*gaussian, are always placed one at a time.
+            is_counted = binding.named is not None and "*" in binding.text
+            model = expression_model(root, free, predictors, 1 if is_counted else MANY_PEAKS)
         elif UNKNOWN in root.params:
             model = implicit_model(root, free, predictors, Branch())
         else:

@@ -22,6 +22,7 @@ from steadfit.fitting.fit import fit_alone
 from steadfit.fitting.options import FitOptions
 from steadfit.fitting.problem import Problem
 from steadfit.formula.tracing import is_self_contained
+from steadfit.models.sums import sum_in
 from steadfit.noise.names import is_formula, named_noise
 from steadfit.noise.noise import UNKNOWN, Noise
 from steadfit.tools.fit.one_curve import is_faithful
@@ -53,6 +54,8 @@ def _plan(model: Any, n: int, fix: Any, bound: Any, *settings: Hashable) -> _Pla
         return None
     binding = bind_to_arrays(model, 1, ())
     if binding.right is None or not binding.left.name or (binding.named and binding.named.held):
+        return None
+    if binding.named and sum_in(model):
         return None
     parameters = parameters_for(binding, options, binding.predictors, np.zeros((1, 0)))
     lower, upper = parameters.lower.tolist(), parameters.upper.tolist()

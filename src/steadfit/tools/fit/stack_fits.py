@@ -15,7 +15,7 @@ from steadfit.core.kernel_source import Floats
 from steadfit.core.lazy import lazy
 from steadfit.core.options import number, span
 from steadfit.core.rows import RowNames
-from steadfit.core.threads import Progress, unwatched
+from steadfit.core.threads import Progress, in_threads, unwatched
 from steadfit.core.version import VERSION
 from steadfit.data.binding import Binding, ModelLike
 from steadfit.data.curves import Mask
@@ -57,9 +57,11 @@ from steadfit.tools.fit.one_curve import (
     problem_with_controls,
     refuse_idle_correlation,
     refuse_too_few,
+    result_of,
 )
 from steadfit.tools.fit.schemes import fit_rows
 from steadfit.tools.fit.setup import Setup
+from steadfit.tools.fit.sums import is_open
 from steadfit.tools.read import as_table
 from steadfit.tools.results import PathLike
 from steadfit.tools.tool import Given
@@ -347,16 +349,20 @@ def fits_of(
         check_output(os.fspath(out), (GROUP,), is_folder=True)
         if any(sources.lies_in(array, out) for array in stack.arrays):
             raise InputError(f"Writing {out} would replace an input in it. Choose another name.")
-    if not together.is_joint:
+    if not together.is_joint and not is_open(curves.setup.model):
         stored = None if out is None else (out, _about(curves))
         return LoopedFits(curves, arrays, together.scheduler, progress, stored=stored)
     if out is not None:
-        raise InputError("A global fit is held in memory, so it cannot go to a Zarr group.")
+        what = "A global fit" if together.is_joint else "A fit that chooses its count of peaks"
+        raise InputError(f"{what} is held in memory, so it cannot go to a Zarr group.")
     shape, names = tuple(arrays[0].shape[:-1]), together.share or ()
     prepared = [
         curves.curve_of(setup_in(curves.setup, shape, i), parts_at(arrays, i))
         for i in range(math.prod(shape))
     ]
+    if not together.is_joint:
+        results = in_threads(lambda one: result_of(*one), prepared, curves.setup.options.threads)
+        return ListedFits(list(results), (), shape)
     return ListedFits(shared_results(prepared, names, together), names, shape)
 
 

@@ -33,6 +33,7 @@ from steadfit.tools.fit.plate_results import wells_of
 from steadfit.tools.fit.result import FitResult
 from steadfit.tools.fit.schemes import fit_experiments
 from steadfit.tools.fit.setup import Prepared, Setup, told_apart
+from steadfit.tools.fit.sums import among_curves, is_open, with_counts
 
 _WORTH_A_LOOP = 500  # curves: fewer are done before the loop's own kernels could compile
 _MOST_IN_A_TASK = 16
@@ -113,13 +114,14 @@ def _judged(curve: tuple[Setup, Problem]) -> FitResult:
 
 
 def _fits(curves: Prepared, together: BatchOptions, progress: Progress) -> Fits:
+    together = among_curves(together, curves)
     if together.is_joint:
         names = together.share or ()
         return ListedFits(shared_results(curves, names, together), names)
-    if on_grid := _on_one_grid(curves):
+    if not is_open(curves[0][0].model) and (on_grid := _on_one_grid(curves)):
         return LoopedFits(*on_grid, together.scheduler, progress, prepared=curves)
     if together.scheduler is not None:
-        outcomes = _on_cluster(curves, together.scheduler)
+        outcomes = _on_cluster([with_counts([curve])[0] for curve in curves], together.scheduler)
     else:
         threads = curves[0][0].options.threads if curves[0][1].model.is_compiled else 1
         outcomes = enumerate(in_threads(_judged, curves, threads))
