@@ -64,7 +64,7 @@ def ours(name, y, **options):
     text, _, _, initial, t = CASES[name]
     data = {"t": t} | dict(zip(initial, y, strict=True))
     result = sf.fit(text, data=data, initial=initial, **options)
-    return result.rss.sum(), [estimate.stderr for estimate in result.params.values()]
+    return result, [estimate.stderr for estimate in result.params.values()]
 
 
 def theirs(name, y):
@@ -82,15 +82,15 @@ def theirs(name, y):
 def speed(name):
     y = readings(name, 0)
     ours(name, y)
-    own, (rss, _) = timed(lambda: ours(name, y, method="ls"), 7)
+    own, (result, _) = timed(lambda: ours(name, y, method="ls"), 7)
     other, their_rss = timed(lambda: theirs(name, y), 3)
-    assert rss <= their_rss * (1 + 1e-4)
+    assert result.rss.sum() <= their_rss * (1 + 1e-4)
     return name, ms(own), ms(other), times(other / own), ms(timed(lambda: ours(name, y), 3)[0])
 
 
 def is_found(name, seed):
     y = readings(name, seed)
-    return ours(name, y, method="ls")[0] <= theirs(name, y) * (1 + 1e-4)
+    return ours(name, y, method="ls")[0].rss.sum() <= theirs(name, y) * (1 + 1e-4)
 
 
 def recovery(name, count):

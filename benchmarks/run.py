@@ -56,6 +56,7 @@ SECTIONS = {
     "unknowns": Section(),
     "plates": Section(),
     "schemes": Section(),
+    "equations": Section(),
     "lifetimes": Section(),
     "inversions": Section(),
     "calibrations": Section(("ikpls",)),

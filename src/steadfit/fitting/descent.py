@@ -190,6 +190,7 @@ class Descent:
     def minimize(self, values: Floats, tolerance: float = 1e-13, most_steps: int = 200) -> State:
         """Levenberg-Marquardt on the shared parameters."""
         shared, damping = np.array(self.shared, int), 1e-3
+        tolerance = max(tolerance, 1e-3 * self.problem.model.accuracy)  # the cost is no smoother
         lower, upper = self.lower[0, shared], self.upper[0, shared]
         state = self.at(np.clip(values, self.lower, self.upper), 50)
         for _ in range(most_steps):

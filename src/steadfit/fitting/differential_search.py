@@ -56,9 +56,9 @@ class _Search(SchemeSearch):
         }
         logged = [name for name in model.nonlinear if self.is_positive[name]]
         super().__init__(_balanced(problem), logged)
-        timed = [name for name in model.kinetic if name in system.sizes]
-        self.constants = [model.index[name] for name in timed if system.sizes[name].power < 0]
-        self.turn = 0
+        fast = {name for name, size in system.sizes if size.power < 0}
+        self.constants = [model.index[name] for name in model.kinetic if name in fast]
+        self.turn, self.is_settled = 0, False
 
     def guesses(self) -> Iterator[Floats]:
         """With NaN for what the readings do not tell."""
@@ -105,11 +105,11 @@ class _Search(SchemeSearch):
         for guess in self.guesses():
             if (values := self.drawn(guess)) is not None:
                 self.descend(values)
-            if not self.is_convincing():
+            if not (is_good := self.is_convincing()):
                 self.grow(guess, 0.15)
             is_complete = not np.isnan(guess[self.n_linear :]).any() and len(y) >= 4 * p
-            if is_complete and self.is_convincing():
-                return self.found[0].cost < 0.1 * np.var(y * weight) * len(y)
+            if is_complete and (is_good or self.is_convincing()):
+                return bool(self.found[0].cost < 0.1 * np.var(y * weight) * len(y))
         return False
 
     def run(self) -> None:
@@ -119,6 +119,7 @@ class _Search(SchemeSearch):
             if self.is_convincing():
                 return
         if self.follow_slopes():
+            self.is_settled = True
             return
         first = self.readings.starts()
         first_values = np.array([first.get(name, np.nan) for name in self.problem.model.order])
@@ -170,7 +171,7 @@ def _searched(problem: Problem, known: Floats | None = None) -> _Search:
         least = best.found[0].cost if best and best.found else math.inf
         if best is None or (search.found and search.found[0].cost + 4 * search.variance < least):
             best = search
-        if best.is_convincing():
+        if best.is_settled or best.is_convincing():
             break
     assert best is not None
     return best
@@ -182,7 +183,7 @@ def differential_start(whole: Problem, is_robust: bool) -> tuple[Floats, list[Fi
     if not whole.model.nonlinear:
         return estimate(whole, "ls").values, []
     with np.errstate(all="ignore"):
-        kept = is_smooth(whole.curves)
+        kept = is_smooth(whole.curves) if is_robust else np.ones(whole.n, bool)
         kept |= kept.sum() < 2 * len(whole.start)
         search = _searched(whole.only(kept))
         for _ in range(2 if is_robust and search.found else 0):
@@ -195,8 +196,6 @@ def differential_start(whole: Problem, is_robust: bool) -> tuple[Floats, list[Fi
             search = again if again.found else search
             if search.is_convincing():
                 break
-        if search.found and not (is_robust or kept.all()):
-            search = _searched(whole, search.outward(search.found[0].values))
         if not search.found:
             return whole.start, []
         start = np.clip(search.outward(search.found[0].values), whole.lower, whole.upper)

@@ -22,9 +22,9 @@ from steadfit.fitting.errors.covariance import student_quantile
 from steadfit.fitting.estimators import estimate
 from steadfit.fitting.inference.global_fit import GlobalFit
 from steadfit.fitting.problem import Problem, rounding_of
-from steadfit.fitting.workspace import Workspace, capacity_for
+from steadfit.fitting.workspace import workspace_for
 from steadfit.models.contract import Model
-from steadfit.models.kinetics import SchemeModel
+from steadfit.models.kinetics import SchemeModel, scheme_model
 
 _LONGEST_MOVE = 2.0  # of a logarithm
 _LOG_LIMIT = 120.0
@@ -60,13 +60,12 @@ class SchemeSearch:
         self.is_logged = np.isin(model.order, logged)
         self.n_linear, self.kinetic = len(model.linear), [at[name] for name in model.kinetic]
         self.problem = problem._replace(
-            model=SchemeModel(model.system, model.names, model.predictors, logged, model),
+            model=scheme_model(model.system, model.names, model.predictors, tuple(logged), model),
             start=self.inward(problem.start),
             lower=self.inward(problem.lower),
             upper=self.inward(problem.upper),
         )
-        self.space = Workspace(self.problem.model, problem.noise.family, capacity_for(problem.n))
-        self.space.load(self.problem)
+        self.space = workspace_for(self.problem)
         self.space.load_for_search(self.problem)
         self.space.solver.longest_move[self.is_logged] = _LONGEST_MOVE
         rounding = 300 * rounding_of(problem.curves.y, problem.curves.weight)
@@ -94,6 +93,9 @@ class SchemeSearch:
     def errors(self) -> Floats:
         """At the best minimum, for unit noise. Leaves its residuals in the solver."""
         solver, p = self.space.solver, self.space.solver.p
+        if self.space.searched is not self.problem:  # another search has had it since
+            self.space.load(self.problem)
+            self.space.load_for_search(self.problem)
         solve(solver, self.space.points, self.found[0].values.copy(), 1e-6, 0)
         _, sizes, right = np.linalg.svd(np.nan_to_num(solver.triangle.reshape(p + 1, -1)[:p, :p]))
         unit = np.linalg.norm(right / np.maximum(sizes, 1e-14)[:, None], axis=0)
@@ -148,6 +150,8 @@ class SchemeSearch:
 
     def rivals(self) -> list[Finding]:
         best, model = self.found[0], self.problem.model
+        if len(self.found) == 1:
+            return []
         errors, is_sharp = self.errors() * math.sqrt(self.variance), self.is_sharp()
         dof = self.problem.n - len(best.values)
         margin = student_quantile(dof, 0.95) ** 2 * self.variance + self.floor

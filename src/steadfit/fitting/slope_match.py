@@ -4,6 +4,7 @@ Where all the states in a rate are observed, the rate is a plain formula in the 
 be fitted to their slopes.
 """
 
+import functools
 from collections.abc import Iterator
 
 import numpy as np
@@ -12,8 +13,9 @@ from steadfit.core.native import Floats
 from steadfit.data.curves import Curves
 from steadfit.fitting.estimators import estimate
 from steadfit.fitting.problem import Problem
+from steadfit.fitting.spikes import series_of
 from steadfit.formula.graph import Node, const, data, less, param, substitute, where
-from steadfit.models.expression import expression_model
+from steadfit.models.expression import ExpressionModel, expression_model
 from steadfit.models.kinetics import SchemeModel
 from steadfit.noise.noise import GIVEN_WEIGHTS
 
@@ -24,12 +26,29 @@ _STATE = "\0state"
 
 def _cleaned(times: Floats, y: Floats) -> _Series:
     """With replicates or close neighbours averaged."""
-    order = np.argsort(times, kind="stable")
-    times, y = times[order], y[order]
+    if len(times) <= _MOST_SLOPES and (times[1:] > times[:-1]).all():
+        return times, y
     place = np.cumsum(np.append(0, np.diff(times) > 0))
     place = place * min(_MOST_SLOPES, place[-1] + 1) // (place[-1] + 1)
     counts = np.bincount(place)
     return np.bincount(place, times) / counts, np.bincount(place, y) / counts
+
+
+@functools.lru_cache(maxsize=256)
+def _signal_at(signal: Node, held: tuple[tuple[str, float], ...]) -> Node:
+    return substitute(signal, {data(name): const(value) for name, value in held})
+
+
+@functools.lru_cache(maxsize=128)
+def _formula(
+    rates: tuple[Node, ...], seen: tuple[str, ...], names: tuple[str, ...], others: tuple[str, ...]
+) -> ExpressionModel:
+    """The rate whose number a predictor holds, with the states as the last predictors."""
+    *earlier, root = rates
+    for number in reversed(range(len(earlier))):
+        root = where(less(data(_STATE), number + 0.5), earlier[number], root)
+    root = substitute(root, {param(state): data(state) for state in seen})
+    return expression_model(root, names, (*others, *seen))
 
 
 class Readings:
@@ -41,12 +60,12 @@ class Readings:
         self.problem, self.system, (self.time, *others) = problem, model.system, model.predictors
         self.conditions = [k for k in others if any(k in n.columns for n in model.system.inputs)]
         self.experiments: dict[tuple[float, ...], dict[str, _Series]] = {}
-        levels, group = np.unique(x[1:], axis=1, return_inverse=True)
-        for number, level in enumerate(levels.T if 3 * levels.shape[1] <= len(y) else ()):
-            held, own = dict(zip(others, level.tolist(), strict=True)), group.ravel() == number
-            signal = substitute(self.system.signal, {data(k): const(v) for k, v in held.items()})
-            if signal.name in self.system.species and np.ptp(x[0, own]) > 0:
-                series = self.experiments.setdefault(tuple(map(held.get, self.conditions)), {})  # type: ignore[arg-type]
+        each = series_of(problem.curves)
+        for own in each if 3 * len(each) <= len(y) else ():
+            held = dict(zip(others, x[1:, own[0]].tolist(), strict=True))
+            signal = _signal_at(self.system.signal, tuple(held.items()))
+            if signal.name in self.system.species and x[0, own[-1]] > x[0, own[0]]:
+                series = self.experiments.setdefault(tuple(held[k] for k in self.conditions), {})
                 series[signal.name] = _cleaned(x[0, own], y[own])
 
     def starts(self) -> dict[str, float]:
@@ -54,7 +73,8 @@ class Readings:
         found: dict[str, float] = {}
         for state, node in zip(self.system.species, self.system.initial, strict=True):
             for series in self.experiments.values() if node.op == "param" else ():
-                if state in series and series[state][0][0] < 0.3 * series[state][0][-1]:
+                since = series[state][0] - self.system.origin if state in series else None
+                if since is not None and since[0] < 0.3 * since[-1]:
                     found.setdefault(node.name, float(series[state][1][0]))
         return found
 
@@ -63,8 +83,8 @@ class Readings:
         for conditions, series in self.experiments.items():
             times, y = series[state]
             middles, spans = (times[1:] + times[:-1]) / 2, np.diff(times)
-            at = [np.interp(middles, *series[other]) for other in needed]
-            at += [np.interp(middles, *course) for course in self.system.courses.values()]
+            at = [np.interp(middles, *course) for _, course in self.system.courses]
+            at += [np.interp(middles, *series[other]) for other in needed]
             slope, weight = np.diff(y) / spans, 1 / (np.ptp(y) or 1.0)
             yield np.array(
                 np.broadcast_arrays(slope, weight, spans, middles, number, *conditions, *at)
@@ -80,13 +100,8 @@ class Readings:
         names = tuple(k for k in model.names if any(k in rate.params for rate in rates.values()))
         if not names:
             return
-        root: Node | None = None
-        for number, rate in reversed(list(enumerate(rates.values()))):
-            root = rate if root is None else where(less(data(_STATE), number + 0.5), rate, root)
-        assert root is not None
-        root = substitute(root, {param(state): data(state) for state in seen})
-        predictors = (self.time, _STATE, *self.conditions, *seen, *system.courses)
-        formula = expression_model(root, names, predictors)
+        others = (self.time, _STATE, *self.conditions, *dict(system.courses))
+        formula = _formula(tuple(rates.values()), tuple(seen), names, others)
         parts = [part for k, state in enumerate(rates) for part in self._slopes(state, seen, k)]
         table = np.hstack(parts)
         (slope, weight, spans), x = table[:3], table[3:]

@@ -59,6 +59,7 @@ class _Reader:
         self.names: list[str] = []
         self.known: dict[str, Node] = {}  # the definitions, and the highest derivatives
         self.initial: dict[str, str] = {}
+        self.origins: set[float] = set()
 
     def node(self, text: str, clause: str) -> Node:
         def as_name(found: re.Match[str]) -> str:
@@ -86,7 +87,7 @@ class _Reader:
 
     def read(self, clause: str) -> None:
         left, *rest = split_outside(clause, EQUALS)
-        start = re.fullmatch(r"(.+?)\s*\(\s*0\s*\)", left)
+        start = re.fullmatch(r"(.+?)\s*\(\s*(-?[0-9]+\.?[0-9]*)\s*\)", left)
         plain = re.fullmatch(rf"({NAME})(?:\(\s*[^\W\d]\w*\s*\))?", left)
         if len(rest) != 1 or not (start or plain or DERIVATIVE.search(left)):
             raise InputError(
@@ -95,6 +96,7 @@ class _Reader:
                 "between them."
             )
         if start:
+            self.origins.add(float(start[2]))
             name = state_meant(start[1]).strip("`[]")
             is_new, self.initial[name] = name not in self.initial, rest[0]
         else:
@@ -174,8 +176,17 @@ def _parse(text: str) -> Scheme:
             f"{name} is defined, but no equation uses it.{suggestion(name, names)} For a starting "
             f"value write {next(iter(rates))}(0) = ..., and to hold a parameter use --fix."
         )
-    states, initial = tuple(rates), reader.initial
-    return Scheme(states, (), mixtures, tuple(names), (*rates.values(),), time, defined, initial)
+    if len(reader.origins) > 1:
+        at = listing(f"{origin:g}" for origin in sorted(reader.origins))
+        raise InputError(f"The starting values are given at {at}. Give them all at one {time}.")
+    written = (
+        tuple(rates.values()),
+        time,
+        defined,
+        reader.initial,
+        min(reader.origins, default=None),
+    )
+    return Scheme(tuple(rates), (), mixtures, tuple(names), *written)
 
 
 def parse_system(text: str) -> Scheme:

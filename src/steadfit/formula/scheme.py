@@ -45,6 +45,7 @@ class Scheme(NamedTuple):
     time: str = ""  # as those call it
     definitions: Mapping[str, Node] = {}
     initial: Mapping[str, str] = {}  # as written
+    origin: float | None = None  # the time of those, as in N(1790) = N0
 
 
 def _without_quoted_names(text: str) -> str:

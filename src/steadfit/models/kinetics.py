@@ -18,7 +18,13 @@ from steadfit.formula.scheme import Reaction
 from steadfit.formula.sizes import Size
 from steadfit.formula.structure import linear_parameters
 from steadfit.models.contract import Evaluator, Instance, Model
-from steadfit.models.kinetics_machine import Exponential, SchemeRun, by_exponential, run_scheme
+from steadfit.models.kinetics_machine import (
+    Exponential,
+    SchemeRun,
+    by_exponential,
+    number_nodes,
+    run_scheme,
+)
 from steadfit.models.rate_tape import Course, Rates, new_flow, planned
 from steadfit.models.tape import Program, make_program
 from steadfit.models.tape_machine import BLOCK
@@ -36,21 +42,16 @@ class System(NamedTuple):
     signal: Node
     amounts: tuple[float, float]  # the least and the most that a starting amount is likely to be
     rates: tuple[Node, ...] = ()  # of each species, in place of reactions
-    sizes: Mapping[str, Size] = {}  # of the parameters, with those
-    courses: Mapping[str, Course] = {}  # the columns in those that are no predictors
+    sizes: tuple[tuple[str, Size], ...] = ()  # of the parameters, with those
+    courses: tuple[tuple[str, Course], ...] = ()  # the columns in those that are no predictors
+    origin: float = 0.0  # the time of the starting values
 
     @property
     def inputs(self) -> list[Node]:
         return [*self.initial, *(reaction.constant for reaction in self.reactions), *self.rates]
 
     def with_values(self, new: Mapping[Node, Node]) -> "System":
-        reactions = (r._replace(constant=substitute(r.constant, new)) for r in self.reactions)
-        return self._replace(
-            reactions=tuple(reactions),
-            initial=tuple(substitute(node, new) for node in self.initial),
-            signal=substitute(self.signal, new),
-            rates=tuple(substitute(node, new) for node in self.rates),
-        )
+        return _with_values(self, tuple(new.items())) if new else self
 
     @property
     def orders(self) -> dict[str, int]:
@@ -63,6 +64,18 @@ class System(NamedTuple):
         """The parameters that are rate constants or starting amounts."""
         inputs = () if self.rates else self.inputs
         return list(dict.fromkeys(node.name for node in inputs if node.op == "param"))
+
+
+@functools.lru_cache(maxsize=256)
+def _with_values(system: System, pairs: tuple[tuple[Node, Node], ...]) -> System:
+    new = dict(pairs)
+    reactions = (r._replace(constant=substitute(r.constant, new)) for r in system.reactions)
+    return system._replace(
+        reactions=tuple(reactions),
+        initial=tuple(substitute(node, new) for node in system.initial),
+        signal=substitute(system.signal, new),
+        rates=tuple(substitute(node, new) for node in system.rates),
+    )
 
 
 @functools.lru_cache(maxsize=128)
@@ -90,7 +103,7 @@ def _signal(root: Node, species: tuple[str, ...], order: tuple[str, ...]) -> Pro
 
 @functools.lru_cache(maxsize=128)
 def _sized_recipe(
-    sizes: tuple[tuple[str, Size | None, bool], ...], predictors: tuple[str, ...]
+    sizes: tuple[tuple[str, Size | None, bool], ...], predictors: tuple[str, ...], origin: float
 ) -> Recipe:
     """Each parameter comes with its size, if it has a unit, and with whether it is logged."""
     chance, time, draws = Chance(predictors), data(predictors[0]), []
@@ -101,7 +114,7 @@ def _sized_recipe(
             draw = chance.uniform(math.log(size.least) - 1.6, math.log(size.most) + 1.6)
             draw = draw + chance.either(0.7, 0, chance.uniform(-4, 4))
         if size and size.power:
-            point, partner = (one.x[time] for one in chance.pair())
+            point, partner = (one.x[time] - origin for one in chance.pair())
             draw = draw + size.power * log(point + 0.1 * abs(partner - point))
         draws.append(draw if is_logged else exp(draw) * chance.flip(0.35))
     roles = dict.fromkeys((name for name, _, _ in sizes), Role.RATE)
@@ -142,15 +155,16 @@ class SchemeModel(Model):
         return SchemeModel, (self.system, self.names, self.predictors, self.logged, self.like)
 
     def spec(self) -> dict[str, Any]:
-        species, reactions, initial, signal, amounts, rates, sizes, courses = self.system
+        species, reactions, initial, signal, amounts, rates, sizes, courses, origin = self.system
         spec = super().spec() | {"initial": dict(zip(species, map(to_text, initial), strict=True))}
         if rates:
             return spec | {
                 "kind": "differential",
                 "rates": dict(zip(species, map(to_text, rates), strict=True)),
                 "signal": to_text(signal),
-                "sizes": {name: list(size) for name, size in sizes.items()},
-                "courses": {name: course._asdict() for name, course in courses.items()},
+                "origin": origin,
+                "sizes": {name: list(size) for name, size in sizes},
+                "courses": {name: course._asdict() for name, course in courses},
             }
         return spec | {
             "kind": "scheme",
@@ -161,8 +175,11 @@ class SchemeModel(Model):
 
     @lazy
     def rates(self) -> Rates:
-        system = self._solved
-        return planned(system.species, system.rates, self.predictors[0], tuple(system.courses))
+        time = data(self.predictors[0])  # which the integrator counts from the origin
+        system = self._solved.with_values({time: time + self.system.origin})
+        return planned(
+            system.species, system.rates, self.predictors[0], tuple(dict(system.courses))
+        )
 
     @lazy
     def setting(self) -> Program:
@@ -179,9 +196,9 @@ class SchemeModel(Model):
     def recipe(self) -> Recipe:
         """Each step takes about as long as some point is late, at an amount like the first ones."""
         if self.system.rates:
-            sizes, logged = self.system.sizes, self.logged or ()
+            sizes, logged = dict(self.system.sizes), self.logged or ()
             each = tuple((name, sizes.get(name), name in logged) for name in self.nonlinear)
-            return _sized_recipe(each, self.predictors)
+            return _sized_recipe(each, self.predictors, self.system.origin)
         system, chance = self.system, Chance(self.predictors)
         time, (least, most) = data(self.predictors[0]), system.amounts
         draws = []
@@ -212,7 +229,7 @@ class SchemeModel(Model):
         )
 
     def is_near_its_limit(self, params: Floats, x: Floats) -> bool:
-        fast = [*self.system.orders, *(k for k, s in self.system.sizes.items() if s.power < 0)]
+        fast = [*self.system.orders, *(k for k, s in self.system.sizes if s.power < 0)]
         faster = np.where(np.isin(self.order, fast), 100 * params, params)
         return bool(np.isnan(self.values(faster, x)).any())
 
@@ -246,13 +263,30 @@ class CurveModel(SchemeModel):
         return self.general, np.array(rows)
 
 
+@functools.lru_cache(maxsize=128)
+def scheme_model(
+    system: System,
+    names: tuple[str, ...],
+    predictors: tuple[str, ...],
+    logged: tuple[str, ...] | None = None,
+    like: SchemeModel | None = None,
+) -> SchemeModel:
+    """Planning takes longer than many a fit, so plans are kept, and their workspaces with them."""
+    return SchemeModel(system, names, predictors, logged, like)
+
+
+@functools.lru_cache(maxsize=128)
+def curve_model(general: SchemeModel, held: tuple[tuple[str, float], ...], time: str) -> CurveModel:
+    return CurveModel(general, dict(held), time)
+
+
 class _Instance(Instance):
     def __init__(self, model: SchemeModel, capacity: int) -> None:
         self.model, system = model, model.system
         species, m, p = system.species, len(model.kinetic), len(model.order)
         solver: Struct
         if system.rates:
-            flow = new_flow(model.rates, system.courses, m)
+            flow = new_flow(model.rates, dict(system.courses), m, system.origin)
         else:
             steps = system.reactions
             change = [[r.products.count(s) - r.reactants.count(s) for s in species] for r in steps]
@@ -294,15 +328,10 @@ class _Instance(Instance):
         for program, store in ((model.setting, run.setting.columns), (model.signal, run.given)):
             for c, node in enumerate(program.inputs):
                 store[c * run.capacity :][:n] = by_name.get(node.name, 0.0)
-        keys = np.array([np.maximum(x[0], 0), *(by_name[c.name] for c in model.setting.inputs)])
-        usable = np.flatnonzero(np.isfinite(keys).all(axis=0))
-        order = usable[np.lexsort(keys[:, usable])]
-        is_new = np.diff(keys[:, order], prepend=np.nan) != 0
-        new_node, new_experiment = is_new.any(axis=0), is_new[1:].any(axis=0)
-        new_experiment[:1] = True
-        run.experiment[:n], run.node[:n], run.known[:] = -1, 0, 0
-        run.experiment[order] = np.cumsum(new_experiment) - 1
-        run.node[order] = np.cumsum(new_node) - 1
-        times, starts = keys[0, order[new_node]], run.node[order[new_experiment]]
-        run.times[: len(times)], run.n_experiments = times, len(starts)
-        run.starts[: len(starts) + 1] = [*starts, len(times)]
+        origin = (
+            model.system.origin
+        )  # before 0 nothing has happened, and before others it is unknown
+        times = np.where(x[0] < origin, np.nan if origin else 0.0, x[0] - origin)
+        keys = np.array([times, *(by_name[c.name] for c in model.setting.inputs)])
+        run.known[:] = 0
+        number_nodes(run, keys.ravel(), len(keys), np.lexsort(keys).astype(np.int64), n)

@@ -54,6 +54,27 @@ class SchemeRun(Struct):
 
 
 @kernel
+def number_nodes(run: SchemeRun, keys: Floats, n_keys: int, order: Ints, n: int) -> None:
+    """`keys` has a row of times, and then the columns that tell experiments apart."""
+    nodes, experiments, last = 0, 0, -1
+    for k in range(n):
+        row, is_usable, is_new = order[k], 1, 1 if last < 0 else 0
+        for c in range(n_keys):
+            is_usable = is_usable if abs(keys[c * n + row]) < math.inf else 0
+            is_new = 1 if c and last >= 0 and keys[c * n + row] != keys[c * n + last] else is_new
+        run.experiment[row], run.node[row] = -1, 0
+        if is_usable:
+            if is_new:
+                run.starts[experiments] = nodes
+                experiments += 1
+            if is_new or keys[row] != keys[last]:
+                run.times[nodes] = keys[row]
+                nodes += 1
+            run.experiment[row], run.node[row], last = experiments - 1, nodes - 1, row
+    run.starts[experiments], run.n_experiments = nodes, experiments
+
+
+@kernel
 def _update(run: SchemeRun, params: Floats, rows: Ints, m: int) -> None:
     """Solve the experiment of the first row. Where that fails, its amounts are NaN."""
     e, size = run.experiment[rows[0]], run.size

@@ -45,7 +45,8 @@ def _switches(rates: Sequence[Node], time: Node, moving: frozenset[str]) -> tupl
     return tuple(dict.fromkeys(found))
 
 
-def amounts_among(states: Sequence[str], rates: Sequence[Node]) -> list[bool]:
+@functools.lru_cache(maxsize=128)
+def amounts_among(states: tuple[str, ...], rates: tuple[Node, ...]) -> list[bool]:
     """Whether each state cannot fall below zero, as long as all else is above it."""
     names = sorted({name for rate in rates for name in rate.params | rate.columns})
     trials = np.exp(np.random.default_rng(0).uniform(-3, 3, (len(names), 24)))
@@ -145,8 +146,8 @@ def _slopes(run: _Run, stages: Floats, along: Floats, j: int, out: Floats) -> No
             out[k * n + i] += move * slopes[k] if abs(slopes[k]) < 1e300 else 0.0
 
 
-def new_flow(rates: Rates, courses: Mapping[str, Course], m: int) -> Flow:
-    """For m parameters."""
+def new_flow(rates: Rates, courses: Mapping[str, Course], m: int, origin: float) -> Flow:
+    """For m parameters, with the time counted from `origin`."""
     n, n_entries = len(rates.signs), len(rates.entries) // 2
     size = n + len(rates.constants) + len(rates.switches)
     run = _Run(
@@ -159,7 +160,9 @@ def new_flow(rates: Rates, courses: Mapping[str, Course], m: int) -> Flow:
         n_by_state=rates.n_by_state,
         n_entries=n_entries,
         starts=np.cumsum([0, *(len(course.times) for course in courses.values())], dtype=np.int64),
-        times=np.array([time for course in courses.values() for time in course.times], float),
+        times=np.array(
+            [time - origin for course in courses.values() for time in course.times], float
+        ),
         values=np.array([value for course in courses.values() for value in course.values], float),
         rows=np.arange(STAGES, dtype=np.int64),
         table=floats((n + n_entries) * STAGES),

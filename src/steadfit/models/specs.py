@@ -108,7 +108,10 @@ def _differential(spec: Spec) -> SchemeModel:
     sizes = {name: Size(*map(float, size)) for name, size in spec["sizes"].items()}
     if not states or not all(0 < size.least <= size.most for size in sizes.values()):
         raise ValueError("the equations have no states, or their sizes are not positive")
-    system = System(states, (), initial, signal, (1.0, 1.0), rates, sizes, courses)
+    system = System(states, (), initial, signal, (1.0, 1.0), rates)
+    system = system._replace(
+        sizes=tuple(sizes.items()), courses=tuple(courses.items()), origin=float(spec["origin"])
+    )
     return SchemeModel(system, names, predictors)
 
 

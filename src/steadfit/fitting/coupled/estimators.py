@@ -183,6 +183,9 @@ def first_minima(problem: Problem, method: str) -> tuple[list[Floats], Mask]:
     """Of least squares, best first, and the points that they are of."""
     kept = np.ones(problem.n, bool) if method == "ls" else _without_spikes(problem)
     has_room = problem.own_dof(kept | True).sum() > 0.5
+    is_fitted_next = method in ("auto", "ls") and len(problem.shared) == len(problem.start)
+    if has_room and is_fitted_next and problem.is_settled:
+        return [np.tile(problem.start, (problem.curves.n_curves, 1))], kept
     return starts.least_squares(problem.only(kept)) if has_room else [], kept
 
 

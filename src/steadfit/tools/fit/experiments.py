@@ -1,6 +1,7 @@
 """Ties a scheme or differential equations to tables: what is observed, and how each run starts."""
 
 import copy
+import functools
 import re
 from collections.abc import Iterator, Sequence
 from difflib import SequenceMatcher
@@ -27,7 +28,7 @@ from steadfit.formula.scheme import (
     refuse_stray_terms,
     split_outside,
 )
-from steadfit.formula.sizes import likely_sizes
+from steadfit.formula.sizes import Size, likely_sizes
 from steadfit.io.table import Table
 from steadfit.models.kinetics import System
 from steadfit.models.rate_tape import Course
@@ -62,6 +63,19 @@ def _one_of(nodes: Sequence[Node], number: str) -> Node:
     return chosen
 
 
+@functools.lru_cache(maxsize=128)
+def _sizes(
+    system: System, signals: tuple[float, ...], columns: tuple[tuple[str, float], ...]
+) -> tuple[tuple[str, Size], ...]:
+    """Of the parameters, from those of what is observed and of the columns."""
+    shown = (substitute(system.signal, {data(OBSERVED): const(k)}) for k in range(len(signals)))
+    rates, initial = (
+        dict(zip(system.species, n, strict=True)) for n in (system.rates, system.initial)
+    )
+    seen, known = list(zip(shown, signals, strict=True)), dict(columns)
+    return tuple(likely_sizes(rates, initial, seen, known, (TIME, known[TIME])).items())
+
+
 class Design:
     def __init__(self, text: str, chosen: Chosen, by: Sequence[str], options: FitOptions) -> None:
         tables, x, y = chosen
@@ -90,6 +104,7 @@ class Design:
         columns = {name for trace in self.traces for name in trace.table.columns} - responses
         self.clocks = [n for n in names if n in times or (n in ("t", "x") and n not in columns)]
         self.clocks = [n for n in self.clocks if n in times or n == "t" or n not in self.kinetic]
+        self.origin = self._origin() if scheme.rates else 0.0
         if scheme.rates:
             self.clocks = [n for n in names if n in (*times, scheme.time)]
             names += self._fit_open_starts({*names, *columns, *self.signals})
@@ -106,6 +121,25 @@ class Design:
         note = Finding("file-note", message)
         self.traces = [t._replace(binding=t.binding.noted(note)) for t in self.traces]
 
+    def _origin(self) -> float:
+        """The time of the starting values: 0, unless it is written, or none is and 0 is far off."""
+        if self.scheme.origin is not None:
+            return self.scheme.origin
+        times = np.concatenate([t.table.columns[t.binding.columns[0]] for t in self.traces])
+        low, high = self.options.range or (-np.inf, np.inf)
+        times = times[np.isfinite(times) & (low <= times) & (times <= high)]
+        if not len(times) or 0 <= (first := float(times.min())) <= np.ptp(times):
+            return 0.0
+        if not self.initial:
+            return first
+        if first > 0:
+            state = next(iter(self.initial))
+            self._note(
+                f"The starting values are at {self.scheme.time} = 0, long before the data. To "
+                f"start with those, write {state}({first:g}) = ... among the equations."
+            )
+        return 0.0
+
     def _fit_open_starts(self, taken: set[str]) -> list[str]:
         """A state starts at 0 unless it could not. Gives the parameters for those."""
         scheme, seen = self.scheme, [self.signals[trace.observed].name for trace in self.traces]
@@ -114,7 +148,8 @@ class Design:
         chosen = []
         for state in unset:
             own = (t for t, shown in zip(self.traces, seen, strict=True) if shown == state)
-            series = [trace.column(trace.binding.response) for trace in own]
+            columns = (trace.column(trace.binding.response) for trace in own)
+            series = [(times - self.origin, y) for times, y in columns]
             is_of_second_order = state.endswith("'") or f"{state}'" in scheme.species
             if is_of_second_order or starts_off_zero(series, is_alone):
                 chosen.append(state)
@@ -128,7 +163,8 @@ class Design:
             self.kinetic.add(name)
         if unset:
             starts = [f"{k} starts at {self.initial.get(k, ZERO).name or 0}" for k in unset]
-            self._note(f"With no --initial, {listing(starts)}.")
+            when = f" when {scheme.time} = {self.origin:g}" if self.origin else ""
+            self._note(f"With no --initial, {listing(starts)}{when}.")
         return [self.initial[state].name for state in unset if state in chosen]
 
     def _courses(self, name: str) -> list[Course]:
@@ -340,6 +376,7 @@ class Design:
 
     def _differential(self, system: System, x: Floats, y: Floats) -> System:
         known = {name: size_of(values) for name, values in zip(self.predictors, x, strict=True)}
+        known[TIME] = size_of(x[0] - self.origin)
         courses, inputs = dict[str, Course](), dict[Node, Node]()
         for name, each in self.courses.items():
             own = {f"{name}\xa0{e}": course for e, course in enumerate(each)}
@@ -347,15 +384,11 @@ class Design:
             known[name] = size_of(np.concatenate([course.values for course in each]))
             courses |= own
         held = {param(name): const(value) for name, value in (self.options.fix or {}).items()}
-        free = system.with_values(held)
-        signals = [
-            (substitute(free.signal, {data(OBSERVED): const(k)}), size_of(y[x[1] == k]))
-            for k in range(len(self.observed))
-        ]
-        by_state = (dict(zip(free.species, n, strict=True)) for n in (free.rates, free.initial))
-        sizes = likely_sizes(next(by_state), next(by_state), signals, known, (TIME, known[TIME]))
-        rates = tuple(substitute(rate, inputs) for rate in system.rates)
-        return system._replace(rates=rates, sizes=sizes, courses=courses)
+        signals = tuple(size_of(y[x[1] == k]) for k in range(len(self.observed)))
+        sizes = _sizes(system.with_values(held), signals, tuple(known.items()))
+        rates = system.with_values(inputs).rates
+        system = system._replace(rates=rates, sizes=sizes, origin=self.origin)
+        return system._replace(courses=tuple(courses.items()))
 
     def system(self, x: Floats, y: Floats) -> System:
         """For these points, of all curves."""

@@ -22,7 +22,7 @@ from steadfit.fitting.problem import Problem
 from steadfit.fitting.scheme_search import scheme_start, swapped_rivals
 from steadfit.formula.differential import parse_system, start_name
 from steadfit.formula.graph import const, param
-from steadfit.models.kinetics import CurveModel, SchemeModel
+from steadfit.models.kinetics import SchemeModel, curve_model, scheme_model
 from steadfit.tools.curves import Chosen, tables_and_columns
 from steadfit.tools.fit.batch import Batch
 from steadfit.tools.fit.controls import without_controls
@@ -34,17 +34,17 @@ from steadfit.tools.fit.setup import Parameters, Setup, parameters_for, position
 from steadfit.tools.read import curve_table
 
 
-def _points(trace: Trace, x: Floats, is_written: bool) -> Points:
-    table, (time,) = trace.table, trace.binding.columns
+def _points(design: Design, trace: Trace) -> Points:
+    table, (time,), x = trace.table, trace.binding.columns, design.x_of(trace)
     # A gap in any predictor skips the row.
     timed = table.columns | {time: np.where(np.isfinite(x).all(axis=0), x[0], np.nan)}
     points = points_for(table._replace(columns=timed), trace.binding, trace.options)
     curve = points.curve
-    if len(early := curve.rows[curve.x[0] < 0]):
-        process = "integration" if is_written else "reaction"
+    if len(early := curve.rows[curve.x[0] < design.origin]):
+        process, at = "integration" if design.scheme.rates else "reaction", f"{design.origin:g}"
         raise InputError(
-            f"The {process} starts at {time} = 0, but {time} is below that on "
-            f"{table.name_rows(np.sort(early))} of {table.source}. Leave these out with --range 0:"
+            f"The {process} starts at {time} = {at}, but {time} is below that on "
+            f"{table.name_rows(np.sort(early))} of {table.source}. Leave these out with --range {at}:"
         )
     return points._replace(curve=curve._replace(x=x[:, curve.rows], given_x=x))
 
@@ -54,9 +54,7 @@ def _prepared(
 ) -> list[tuple[Setup, Problem]]:
     """An experiment that `may_fail` is one of a batch, and must not stop the others."""
     options = design.options
-    points = [
-        _points(trace, design.x_of(trace), bool(design.scheme.rates)) for trace in design.traces
-    ]
+    points = [_points(design, trace) for trace in design.traces]
     x, y = Curves.joined([own.curve for own in points])[:2]
     if not len(y) and not may_fail:
         raise InputError("No usable point is left. Check the data, --range and --where.")
@@ -64,7 +62,7 @@ def _prepared(
 
     def build(free: tuple[str, ...], fixed: Mapping[str, float]) -> SchemeModel:
         held = system.with_values({param(name): const(value) for name, value in fixed.items()})
-        return SchemeModel(held, free, design.predictors)
+        return scheme_model(held, free, design.predictors)
 
     bounds = dict(options.bound or {})
     for name in system.positive:
@@ -98,7 +96,7 @@ def _in_own_terms(setup: Setup, problem: Problem) -> tuple[Setup, Problem]:
     varies = (x != x[:, :1]).any(axis=1)
     varies[0] = True
     held = {name: x[j, 0] for j, name in enumerate(model.predictors) if not varies[j]}
-    own = CurveModel(model, held, time)
+    own = curve_model(model, tuple(held.items()), time)
     curve = curve._replace(x=curve.x[varies], given_x=curve.given_x[varies])
     setup = setup._replace(predictors={name: name for name in own.predictors})
     return setup, problem._replace(model=own, curves=curve).normalized()

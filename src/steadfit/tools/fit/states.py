@@ -1,5 +1,6 @@
 """What differential equations take from their tables besides the readings that are fitted."""
 
+import math
 from collections.abc import Sequence
 
 import numpy as np
@@ -38,12 +39,21 @@ def starts_off_zero(series: Sequence[tuple[Floats, Floats]], is_alone: bool) -> 
         least = max(0.02 * np.abs(y).max(), 4 * np.median(np.abs(np.diff(y, 3))) / 3)
         if times[order[0]] == 0 and np.abs(y[:2]).min() > least and y[0] * y[1] > 0:
             return True
+        first, second = times[order[:2]]
+        if (
+            is_alone
+            and abs(y[1] - y[0]) < 0.3 * abs(y[-1] - y[0])
+            and 0 < first < 3 * (second - first)
+        ):
+            back = y[0] - (y[1] - y[0]) * first / (second - first)  # along the first slope
+            if back * y[0] > 0.5 * y[0] ** 2 and abs(back) > 4 * least:
+                return True
         if is_alone and np.abs(y[:2]).min() > np.abs(y[-2:]).max() + least:
             return True
     return False
 
 
 def size_of(values: Floats) -> float:
-    """A large value among these that is no spike, or 1 if all are 0."""
+    """A large value that is no spike, as a power of 2, so that like data share a plan."""
     sizes = np.sort(np.abs(values[np.isfinite(values) & (values != 0)]))
-    return float(sizes[(len(sizes) - 1) * 9 // 10]) if len(sizes) else 1.0
+    return 2.0 ** round(math.log2(sizes[(len(sizes) - 1) * 9 // 10])) if len(sizes) else 1.0
