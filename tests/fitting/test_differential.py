@@ -159,6 +159,26 @@ def test_a_column_with_levels_marks_experiments():
     assert [e.value for e in params.values()] == pytest.approx([1, 0.1, 50], rel=0.02)
 
 
+def test_calendar_years_start_with_the_data(tmp_path):
+    years, y = 1790 + 20 * DAYS, noisy(logistic(20 * DAYS, 0.03, 400, 4))
+    counted = sf.fit(LOGISTIC, years - 1790, y, method="ls")
+    for text in (LOGISTIC, f"{LOGISTIC}; N(1790) = N0"):
+        result = sf.fit(text, years, y, method="ls")
+        for name, estimate in counted.params.items():
+            assert result.params[name].value == pytest.approx(estimate.value, rel=1e-4)
+    result.save(tmp_path / "census.json")
+    before, during = sf.load(tmp_path / "census.json").predict([1700, 1900])
+    assert np.isnan(before)
+    assert during == pytest.approx(counted.predict([110])[0], rel=1e-4)
+
+
+@pytest.mark.parametrize(("start", "names"), [(0, ["k", "Ta"]), (20, ["k", "Ta", "T0"])])
+def test_a_state_starts_at_zero_unless_the_readings_refute_that(start, names):
+    t = np.linspace(1, 30, 20)
+    result = sf.fit("dT/dt = k*(T - Ta)", t, noisy(cooled(t, -0.1, 80, start), 0.004))
+    assert (list(result.params), result.status) == (names, "ok")
+
+
 def test_spikes_are_left_out_and_the_noise_is_learned():
     t = np.linspace(0, 12, 60)
     y = logistic(t, 1, 500, 2) * (1 + 0.03 * np.random.default_rng(1).normal(size=60))

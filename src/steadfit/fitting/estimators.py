@@ -56,7 +56,7 @@ def _find_outliers(space: Workspace) -> int:
     outliers, known = space.outliers, space.cache
     assert known is not None
     outliers.evidence = EVIDENCE_FOR_MM
-    if known.robust_start is None and known.problem.has_robust_start:
+    if known.robust_start is None and known.problem.has_robust_start and known.problem.is_settled:
         known.robust_start = known.problem.start
     if known.robust_start is not None:
         outliers.robust_start[:] = known.robust_start
@@ -109,7 +109,12 @@ def _learn(space: Workspace, solution: Solution, problem: Problem) -> None:
     _find_outliers(space)
     space.solver.stop = solution.stop
     room.prepare(space.learner, problem)
-    space.run(learn, space.learner)
+    patience = space.search.patience
+    space.search.patience = 0 if problem.is_settled and problem.model.is_costly else patience
+    try:
+        space.run(learn, space.learner)
+    finally:
+        space.search.patience = patience
     solution.stop = space.solver.stop
     read_learned(space, solution, problem)
     solution.values = space.job.params[:] = conventional(problem, space.job.params.copy())

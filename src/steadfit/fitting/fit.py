@@ -177,7 +177,8 @@ class Fit:
             return [self.failure]
         with np.errstate(all="ignore"):
             findings = list(self._findings())
-        if self.covariance.residuals.codes & FAR_ORIGIN and DOUBTS & dict(findings).keys():
+        is_far = self.covariance.residuals.codes & FAR_ORIGIN and not self.problem.model.is_costly
+        if is_far and DOUBTS & dict(findings).keys():
             findings.append(minima.far_origin(self.problem))
         return findings
 

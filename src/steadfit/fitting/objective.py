@@ -111,7 +111,8 @@ class CurveObjective(Objective):
         return conventional(self.problem, values[0].copy())[None]
 
     def search(self, j: int, value: float) -> Floats | None:
-        if not self.problem.model.is_compiled or self.problem.model.peaks:
+        model = self.problem.model
+        if not model.is_compiled or model.peaks or model.is_costly:
             return None
         held = self.problem.holding([j], value)
         found = estimate(held._replace(start=held.start * np.nan), "ls").values

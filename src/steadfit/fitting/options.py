@@ -67,8 +67,8 @@ class FitOptions(DataOptions):
         None,
         by_name(_amounts),
         "A=100",
-        "A species' starting amount in a scheme: a number, a parameter, a column, or a list with "
-        "a number for each experiment.",
+        "The starting value of a species or a state: a number, a parameter, a column, or a list "
+        "with a number for each experiment.",
         group=MODEL,
         repeats=True,
     )

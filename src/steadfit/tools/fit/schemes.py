@@ -44,7 +44,8 @@ def _points(design: Design, trace: Trace) -> Points:
         process, at = "integration" if design.scheme.rates else "reaction", f"{design.origin:g}"
         raise InputError(
             f"The {process} starts at {time} = {at}, but {time} is below that on "
-            f"{table.name_rows(np.sort(early))} of {table.source}. Leave these out with --range {at}:"
+            f"{table.name_rows(np.sort(early))} of {table.source}. Leave these out with "
+            f"--range {at}:"
         )
     return points._replace(curve=curve._replace(x=x[:, curve.rows], given_x=x))
 
