@@ -41,6 +41,7 @@ class Binding(NamedTuple):
     function: Callable[..., Any] | None = None
     findings: tuple[Finding, ...] = ()
     spelled: str = ""  # a formula as it was understood
+    imaginary: str = ""  # the column of the response's imaginary part
 
     def noted(self, *findings: Finding) -> "Binding":
         return self._replace(findings=self.findings + findings)

@@ -15,8 +15,23 @@ LARGEST_RESPONSE = 1e150
 SAFE_SIZE = 1e60
 
 
+def in_order(x: Floats, has_parts: bool) -> Ints:
+    """By the predictors. All real parts come first, so that neighbours are of one part."""
+    return np.lexsort(np.roll(x, has_parts, axis=0)[::-1]).astype(np.int64)
+
+
+class ErrorsInX(NamedTuple):
+    """Of the first predictor, by the rows as given. A fit moves the points, and adds the rest."""
+
+    sigma: Floats
+    has_sigma_y: bool  # whether the weights are in the same terms
+    x: Floats | None = None  # as measured
+    y: Floats | None = None
+    sigma_y: Floats | None = None
+
+
 class Curves(NamedTuple):
-    """Each curve's points are in order of the first predictor."""
+    """Each curve's points are `in_order`."""
 
     x: Floats  # one predictor to a row
     y: Floats
@@ -25,6 +40,7 @@ class Curves(NamedTuple):
     given_x: Floats  # of those rows
     starts: Ints | None = None  # where each curve begins, and the last ends; None for one curve
     unit: float = 1.0  # the weights as given were divided by this, to keep squares in range
+    errors_in_x: ErrorsInX | None = None
 
     @classmethod
     def joined(cls, parts: Sequence["Curves"]) -> "Curves":
@@ -64,7 +80,15 @@ class Curves(NamedTuple):
             starts = np.append(0, np.cumsum(chosen))[self.starts].astype(np.int64)
         weight = None if self.weight is None else self.weight[chosen]
         x, y, rows = self.x[:, chosen], self.y[chosen], self.rows[chosen]
-        return Curves(x, y, weight, rows, self.given_x, starts, self.unit)
+        return Curves(x, y, weight, rows, self.given_x, starts, self.unit, self.errors_in_x)
+
+    def as_measured(self) -> "Curves":
+        """The same points, where they were before a fit with errors in x moved them."""
+        errors = self.errors_in_x
+        if errors is None or errors.x is None or errors.y is None:
+            return self
+        x = np.vstack([errors.x, self.given_x[1:]])
+        return self._replace(x=x[:, self.rows], y=errors.y[self.rows], given_x=x)
 
     def in_unit(self, unit: float | None = None) -> "Curves":
         """By default in a power of two near the size of the readings, if that is extreme."""

@@ -13,6 +13,7 @@ from steadfit.core.options import (
     as_given,
     choice,
     conditions,
+    flag,
     option,
     several,
     span,
@@ -109,8 +110,14 @@ class DataOptions:
         group=DATA,
         repeats=True,
     )
+    y_imag: str | None = option(
+        None, as_given, "COL", "The imaginary part of a complex response.", group=DATA
+    )
     sigma: Any = option(
         None, as_given, "COL|NUMBER", "Known standard deviations of the points.", group=NOISE
+    )
+    sigma_x: Any = option(
+        None, as_given, "COL|NUMBER", "Known standard deviations of x.", group=NOISE
     )
     relative_sigma: bool = option(
         False, switch, None, "Only the ratios of the sigmas count.", group=NOISE
@@ -171,16 +178,22 @@ class DataOptions:
         if self.sigma is not None and self.weights is not None:
             raise InputError("--sigma and --weights both set the weights. Give one of them.")
         if self.out_of is not None:
-            for name in (n for n in ("sigma", "weights", "irf") if getattr(self, n) is not None):
+            others = "sigma", "sigma_x", "weights", "irf", "y_imag"
+            for name in (name for name in others if getattr(self, name) is not None):
                 raise InputError(
                     f"--out-of fits counts by the binomial likelihood, which does not go with "
-                    f"--{name}. Give one of them."
+                    f"{flag(name)}. Give one of them."
                 )
         if self.out_of is not None and self.shape_flag:
             raise InputError(
                 f"{self.shape_flag} does not go with counts out of a total, which follow the "
                 "binomial likelihood. Leave it out, or fit the ratio, as in dead/total = ..., with "
                 "--weights even."
+            )
+        if self.sigma_x is not None and (self.correlation or "").startswith("replicates"):
+            raise InputError(
+                "With --sigma-x every point has its own x, so none are replicates. Leave out "
+                "--correlation."
             )
         if self.relative_sigma and self.sigma is None:
             raise InputError("--relative-sigma says how to read --sigma, which is not given.")

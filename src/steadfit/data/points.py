@@ -14,17 +14,18 @@ from steadfit.core.kernel_source import Floats, Ints
 from steadfit.core.options import flag
 from steadfit.core.rows import cells_in
 from steadfit.data.binding import Binding
-from steadfit.data.curves import LARGEST_RESPONSE, Curves, Mask
+from steadfit.data.curves import LARGEST_RESPONSE, Curves, ErrorsInX, Mask, in_order
 from steadfit.data.exclusions import left_out
 from steadfit.data.labels import matching_rows, passed_over
 from steadfit.data.options import DataOptions
 from steadfit.data.trials import Counts
+from steadfit.formula.complex_parts import CHANNEL
 from steadfit.formula.graph import Node, evaluate
 from steadfit.formula.parser import parse
 from steadfit.formula.spelling import in_known_names
 from steadfit.io.table import Table, as_floats
 from steadfit.noise.names import is_formula, named_noise
-from steadfit.noise.noise import BINOMIAL, GIVEN_WEIGHTS, KINDS, SIGMAS, UNKNOWN, Noise
+from steadfit.noise.noise import BINOMIAL, GIVEN_WEIGHTS, KINDS, MODULUS, SIGMAS, UNKNOWN, Noise
 
 
 class Points(NamedTuple):
@@ -39,7 +40,8 @@ class Points(NamedTuple):
 def columns_aside(options: DataOptions, table: Table) -> list[str]:
     """Columns that the options give another part than x or y."""
     named = [("where", name) for name in options.where or ()]
-    named += [(option, getattr(options, option)) for option in ("sigma", "out_of", "irf")]
+    parts = "sigma", "sigma_x", "out_of", "irf", "y_imag"
+    named += [(option, getattr(options, option)) for option in parts]
     return [table.spelled(name, flag(option)) for option, name in named if isinstance(name, str)]
 
 
@@ -118,6 +120,13 @@ def _weights(
     if options.weights is None:
         return None, unknown_noise(binding.left)
     if noise := named_noise(options.weights):
+        if binding.imaginary and not noise.is_even:
+            if noise.name != "relative":
+                raise InputError(
+                    f"--weights {options.weights} is for real readings. For complex ones give "
+                    "even, relative (to the modulus) or a formula, in which y is the modulus."
+                )
+            return None, MODULUS
         if (family := noise.family).is_quadratic:
             return None, noise
         if not binding.left.name:
@@ -128,6 +137,9 @@ def _weights(
         cause, advice = family.impossible
         _refuse(table, usable & family.is_impossible(y), y, cause, advice)
         return family.search_weights(y, np.ones(len(y))), noise
+    if binding.imaginary:
+        y = np.tile(np.hypot(*np.split(np.nan_to_num(y), 2)), 2)
+        table = table._replace(columns=table.columns | {binding.response: y})
     aliases = {"x": x, "t": x, "y": y} | {
         name: table.columns[column]
         for name, column in zip(binding.predictors, binding.columns, strict=True)
@@ -140,6 +152,19 @@ def _weights(
     rule = f"The weight {options.weights} must be finite and above zero"
     _refuse(table, bad, weights, rule, advice)
     return np.where(usable, np.sqrt(weights), np.nan), GIVEN_WEIGHTS
+
+
+def _errors_in_x(
+    table: Table, binding: Binding, options: DataOptions, usable: Mask
+) -> ErrorsInX | None:
+    if options.sigma_x is None:
+        return None
+    if binding.imaginary:
+        raise InputError("--sigma-x is for real readings, and these are complex. Leave it out.")
+    sigma = np.array(for_each_row(table, options.sigma_x, "sigma_x"))
+    advice = "Correct it, or use --exclude."
+    _refuse(table, usable & (sigma < 0), sigma, "The sigma of x cannot be below zero", advice)
+    return ErrorsInX(sigma, options.sigma is not None)
 
 
 def _proportions(table: Table, left: Node, out_of: Any, chosen: Mask) -> tuple[Floats, Floats]:
@@ -193,7 +218,9 @@ def _most_varied_first(binding: Binding, x: Floats) -> tuple[tuple[str, ...], Fl
     """The fit runs along its first predictor. A Python function needs them as they are."""
     if len(x) == 1 or binding.function:
         return binding.predictors, x
-    order = np.argsort([-len(np.unique(row)) for row in x], kind="stable")
+    named = zip(binding.predictors, x, strict=True)
+    levels = [0 if name == CHANNEL else len(np.unique(row)) for name, row in named]
+    order = np.argsort(np.negative(levels), kind="stable")
     return tuple(binding.predictors[j] for j in order), x[order]
 
 
@@ -214,12 +241,14 @@ def points_for(table: Table, binding: Binding, options: DataOptions) -> Points:
             (y, weight), noise = _proportions(table, binding.left, options.out_of, chosen), BINOMIAL
     if weight is not None:
         usable &= np.isfinite(weight)
+    if errors := _errors_in_x(table, binding, options, usable):
+        usable &= np.isfinite(errors.sigma)
     rows = np.flatnonzero(usable).astype(np.int64)
-    rows = rows[np.lexsort(x[::-1, rows])]
+    rows = rows[in_order(x[:, rows], bool(binding.imaginary))]
     skipped = chosen & ~usable
     findings: tuple[Finding, ...] = (_skipped(table, binding, skipped),) if skipped.any() else ()
     findings += _earlier_doubts(table, rows)
     findings += tuple(Finding("file-note", note) for note in passed_over(table, options.where))
     weight = None if weight is None else weight[rows]
-    curve = Curves(x[:, rows], y[rows], weight, rows, x)
+    curve = Curves(x[:, rows], y[rows], weight, rows, x, errors_in_x=errors)
     return Points(predictors, curve, options.shaped(noise), findings)

@@ -9,6 +9,7 @@ from steadfit.core.errors import InputError
 from steadfit.core.kernel_source import Floats
 from steadfit.core.rows import Cell
 from steadfit.data.binding import Binding
+from steadfit.data.complex_data import in_parts
 from steadfit.io.table import Table
 from steadfit.io.wells import well_of
 
@@ -73,7 +74,10 @@ class Replicates:
 
     def stacked(self, table: Table, binding: Binding, named: Sequence[str] = ()) -> Table:
         """`table` is the view or some of its rows. `named` are other columns to keep."""
-        used = [*sorted(binding.left.columns), *binding.columns]
+        return in_parts(self._stacked(table, binding, named), binding)
+
+    def _stacked(self, table: Table, binding: Binding, named: Sequence[str]) -> Table:
+        used = [*sorted(binding.left.columns), *binding.columns, binding.imaginary]
         group = next((name for name in used if name in self.members), None)
         if group is None:
             return table

@@ -9,6 +9,7 @@ import numpy as np
 from steadfit.core.errors import InputError
 from steadfit.core.options import several
 from steadfit.data.binding import Binding, ModelLike, bind_to_table
+from steadfit.data.complex_data import paired
 from steadfit.data.exclusions import (
     check_excluded,
     fitted_columns,
@@ -60,7 +61,7 @@ def bindings_for(
     )
     if not x and (bindings[0].function or bindings[0].predictors[0] not in table.columns):
         table.refuse_unsure_x()
-    return bindings
+    return paired(bindings, table, options.y_imag, options.parameters_named())
 
 
 def split_by(

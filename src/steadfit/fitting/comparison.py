@@ -101,7 +101,11 @@ def _surprise(covariance: Covariance) -> float:
 
 def _on_common_ground(optimum: Optimum, reference: Optimum) -> tuple[Problem, Floats, float]:
     """One model refitted to the reference's points, under its noise."""
-    problem = optimum.problem._replace(noise=reference.noise).weighted(reference.curves.weight)
+    # With errors in x, the points are those that the reference has moved to its feet.
+    curves = reference.curves if reference.curves.errors_in_x else optimum.curves
+    problem = optimum.problem._replace(noise=reference.noise, curves=curves).weighted(
+        reference.curves.weight
+    )
     problem, is_heavy = problem.only(reference.kept), reference.noise.tails != "normal"
     own = optimum.solution.values
     found = [CurveObjective(problem, own[None]).refit(own[None])[0][0]]

@@ -17,7 +17,10 @@ from steadfit.fitting.estimators import no_solution
 from steadfit.fitting.implicit_search import settled, settled_together
 from steadfit.fitting.inference.global_fit import GlobalFit, SharedCovariance
 from steadfit.fitting.inference.intervals import Intervals
+from steadfit.fitting.modulus import complex_fits, has_modulus_noise
+from steadfit.fitting.orthogonal import orthogonal_fits
 from steadfit.fitting.problem import LARGEST_VALUE, Problem, Solution
+from steadfit.fitting.rounds import Fitter
 from steadfit.fitting.solve import solve
 from steadfit.fitting.verdicts import choice, fit_quality, minima, peaks
 from steadfit.models.implicit import ImplicitModel
@@ -32,6 +35,7 @@ class Fit:
 
     name_rows = _BY_POSITION  # whoever knows the curve's file sets these two
     threads: int | None = None
+    as_given: Problem | None = None  # where `problem` has weights that suit this fit alone
 
     def __init__(
         self,
@@ -47,7 +51,8 @@ class Fit:
         self.failure = self._failure()
 
     def __reduce__(self) -> tuple[object, ...]:
-        return Fit, (self.problem, self.solution, self.asked, self.whole, self.place)
+        parts = self.problem, self.solution, self.asked, self.whole, self.place
+        return Fit, parts, {"as_given": self.as_given}
 
     def _failure(self) -> Finding | None:
         model = self.problem.model
@@ -106,11 +111,14 @@ class Fit:
         if method not in self._by_method:
             whole = self.whole.by_method(method) if self.whole else None
             if whole:
-                solution = whole.solutions[self.place]
+                fit = Fit(self.problem, whole.solutions[self.place], method, whole, self.place)
+            elif method == self.asked:
+                fit = Fit(self.problem, self.solution, method)
+            elif self.as_given:
+                fit = fit_alone(self.as_given, method)
             else:
-                is_own = method == self.asked
-                solution = self.solution if is_own else solve(self.problem, method)[0]
-            fit = self._by_method[method] = Fit(self.problem, solution, method, whole, self.place)
+                fit = Fit(self.problem, solve(self.problem, method)[0], method)
+            self._by_method[method] = fit
             fit.name_rows, fit.threads = self.name_rows, self.threads
         return self._by_method[method]
 
@@ -201,7 +209,7 @@ class Fit:
 
     def _with_all_points(self) -> Floats:
         """The values of least squares under the same noise."""
-        if self.solution.noise is None:
+        if self.solution.noise is None and not self.as_given:
             return self.by_method("ls").solution.values
         return solve(self.optimum.problem, "ls")[0].values
 
@@ -218,7 +226,33 @@ class Fit:
         return choice.noise_shape(squares.covariance, absolute.covariance)
 
 
+def _has_own_weights(problem: Problem, method: str) -> bool:
+    """Some weights rest on more of the curve than its value at the point, and so on whole fits."""
+    return problem.curves.errors_in_x is not None or has_modulus_noise(problem, method)
+
+
+def _with_own_weights(problems: Sequence[Problem], method: str, fitter: Fitter[Fit]) -> list[Fit]:
+    if problems[0].curves.errors_in_x is not None:
+        return orthogonal_fits(problems, method, fitter)
+    return complex_fits(problems, fitter)
+
+
 def fit_alone(problem: Problem, method: str) -> Fit:
+    if not _has_own_weights(problem, method):
+        return _alone(problem, method)
+    (fit,) = _with_own_weights([problem], method, lambda own: [_alone(own[0], method)])
+    fit.as_given = problem
+    return fit
+
+
+def fit_together(problems: Sequence[Problem], shared: Sequence[int], method: str) -> list[Fit]:
+    """A curve with too few points for its own parameters fails, and the rest go on without it."""
+    if not _has_own_weights(problems[0], method):
+        return _together(problems, shared, method)
+    return _with_own_weights(problems, method, lambda own: _together(own, shared, method))
+
+
+def _alone(problem: Problem, method: str) -> Fit:
     rivals: list[Floats] = []
     if isinstance(problem.model, ImplicitModel):
         problem, rivals = settled(problem, method != "ls")
@@ -227,8 +261,7 @@ def fit_alone(problem: Problem, method: str) -> Fit:
     return Fit(problem, solution, method)
 
 
-def fit_together(problems: Sequence[Problem], shared: Sequence[int], method: str) -> list[Fit]:
-    """A curve with too few points for its own parameters fails, and the rest go on without it."""
+def _together(problems: Sequence[Problem], shared: Sequence[int], method: str) -> list[Fit]:
     unit = max((problem.curves.unit for problem in problems if problem.curves.y.any()), default=1.0)
     problems = [problem._replace(curves=problem.curves.in_unit(unit)) for problem in problems]
     if isinstance(problems[0].model, ImplicitModel):

@@ -143,6 +143,7 @@ def _new_search(solver: Solver, model: Model, capacity: int) -> Search:
         solver=solver,
         predictors=floats(len(model.predictors) * capacity),
         n_predictors=len(model.predictors),
+        has_parts=model.has_parts,
         recipe=program.new_tape(block),
         sources=sources,
         strides=_quasi_random_strides(int(sources.max(initial=0)) + 1),

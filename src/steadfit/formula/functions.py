@@ -5,6 +5,7 @@ import math
 import operator
 from collections.abc import Callable
 
+from steadfit.formula.complex_parts import angle, conjugate, modulus, parts_of
 from steadfit.formula.graph import FUNCTIONS, ONE, Node, apply, const, less, where
 from steadfit.formula.integral import integral
 from steadfit.formula.special import SPECIAL
@@ -30,6 +31,11 @@ CALLS: dict[str, Callable[..., Node]] = {
     "heaviside": lambda a: 1 - less(a, 0),
     "expit": lambda a: 1 / (1 + apply("exp", -a)),
     "integral": integral,
+    "abs": modulus,
+    "real": lambda z: parts_of(z).real,
+    "imag": lambda z: parts_of(z).imag,
+    "angle": angle,
+    "conj": conjugate,
     "all": _all,
     "any": lambda *conditions: 1 - _all(*map(_is_zero, conditions)),
 }
@@ -41,6 +47,7 @@ _SYNONYMS = {
     "min": "minimum pmin fmin",
     "max": "maximum pmax fmax",
     "sign": "sgn",
+    "conj": "conjugate",
     "heaviside": "unitstep heavisidetheta",
     "expit": "plogis logisticsigmoid",
     "normcdf": "pnorm ndtr normsdist",

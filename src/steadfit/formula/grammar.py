@@ -167,7 +167,7 @@ class _Reader:
             return False
         if last.kind == "number" and token.kind == "name" and not token.gap:
             is_power = self.tokens[self.index + 1].text == "^"
-            if token.text in ("j", "J") or token.text[0] == "_":
+            if token.text[0] == "_":
                 return False
             return is_power or token.text not in ("e", "E")
         return token.kind in _OPERANDS or self.is_at(*_CLOSING, "√")
@@ -238,6 +238,9 @@ class _Reader:
         self.index += 1
         if token.kind == "number" and math.isinf(float(token.text)):
             self.fail("A number beyond double precision", "The limit is 1.8e308.", token)
+        if token.kind == "number" and self.token.text in ("j", "J") and not self.token.gap:
+            self.index += 1
+            return Term("constant", f"{token.text}j", (), token.position)
         if token.kind in ("name", "member") and self.is_call(token):
             return self.call(token)
         if token.kind == "member" or token[:2] == ("name", "pi"):

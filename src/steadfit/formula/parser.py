@@ -8,9 +8,10 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 
 from steadfit.core.errors import InputError, counted
+from steadfit.formula.complex_parts import J, is_complex, parts_of
 from steadfit.formula.functions import CALLS
 from steadfit.formula.grammar import read
-from steadfit.formula.graph import COMPARISONS, ONE, Node, const, param, substitute, walk
+from steadfit.formula.graph import COMPARISONS, ONE, ZERO, Node, const, param, substitute, walk
 from steadfit.formula.integral import Integral, has_moving_step, integral
 from steadfit.formula.syntax import Syntax, Term
 from steadfit.formula.tokens import INFINITE, fail
@@ -53,6 +54,8 @@ class _Builder:
     def node(self, term: Term, defined: Mapping[str, Node]) -> Node:
         if term.kind in ("name", "quoted"):
             return defined.get(term.text) or param(term.text)
+        if term.kind == "constant" and term.text.endswith("j"):
+            return float(term.text[:-1]) * J
         if not term.parts:
             return const(_CONSTANTS.get(term.text) or float(term.text))
         if term[:2] == ("call", "integral"):
@@ -87,6 +90,9 @@ class _Builder:
         # A definition may be written in the variable, and a limit may use its name for another.
         variable = param(f"∫{name.text}")
         integrand = substitute(self.node(body, defined), {param(name.text): variable})
+        if any(map(is_complex, (integrand, low, high))):
+            advice = "Integrate its real(...) and its imag(...) apart."
+            fail(self.source, body.position, "The integral is complex", advice)
         if has_moving_step(integrand, variable):
             advice = "Split it into integrals that have the step's place as a limit."
             fail(self.source, body.position, "The integrand has a step that can move", advice)
@@ -146,6 +152,10 @@ def build(syntax: Syntax) -> Formula:
         assert name is not None
         defined[name.text] = builder.node(term, defined)
     left, right = model.left and builder.node(model.left, {}), builder.node(model.right, defined)
+    if is_complex(left):
+        raise InputError("1j belongs on the right side. Name the parts with --y and --y-imag.")
+    if is_complex(right) and parts_of(right).imag is ZERO:
+        right = parts_of(right).real
     if right.depth > MAX_DEPTH:
         raise InputError(f"The formula chains more than {MAX_DEPTH} operations. Shorten it.")
     used = right.params | (left.params if left else frozenset())

@@ -1,5 +1,6 @@
 """Writes an expression as a formula that the parser reads back."""
 
+from steadfit.formula.complex_parts import UNIT, J
 from steadfit.formula.graph import Node, param, walk
 from steadfit.formula.integral import Integral
 from steadfit.formula.tokens import INFINITE, is_name
@@ -25,6 +26,8 @@ def quoted(name: str) -> str:
 
 
 def _leaf(node: Node) -> tuple[str, int]:
+    if node is J:
+        return UNIT, _ATOM
     if node.name:
         return quoted(node.name), _ATOM
     text = repr(node.value).removesuffix(".0").replace("inf", "1/0").replace("nan", "log(-1)")

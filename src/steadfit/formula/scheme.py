@@ -6,6 +6,7 @@ from collections.abc import Iterable, Mapping
 from typing import NamedTuple
 
 from steadfit.core.errors import InputError, counted, listing, suggestion
+from steadfit.formula.complex_parts import is_complex
 from steadfit.formula.graph import Node
 from steadfit.formula.parser import Formula, parse
 from steadfit.formula.structure import terms
@@ -100,6 +101,8 @@ def expression(text: str, place: str) -> Formula:
         raise InputError(f"In {place}: {error}") from None
     if formula.left is not None:
         raise InputError(f"In {place}, '{text}' must be a number, a name or a formula without =.")
+    if is_complex(formula.right):
+        raise InputError(f"In {place}, 1j cannot be used. Write an equation for each part.")
     return formula
 
 

@@ -9,6 +9,7 @@ from collections.abc import Collection, Iterable
 from dataclasses import replace
 
 from steadfit.core.errors import InputError
+from steadfit.formula.complex_parts import is_complex
 from steadfit.formula.grammar import refuse_two_readings
 from steadfit.formula.graph import ONE, Node, param, walk
 from steadfit.formula.parser import Formula, build, parse, syntax_of
@@ -265,4 +266,7 @@ def in_known_names(text: str, known: Collection[str]) -> Formula:
         syntax = _with_exp(syntax, name) if name == "e" else _replaced(syntax, name, _PI)
     for name in sorted({"X", "Y"}.difference(known, defined)):
         syntax = _renamed(syntax, name, name.lower()) if name.lower() in known else syntax
-    return build(syntax)
+    formula = build(syntax)
+    if is_complex(formula.right):
+        raise InputError(f"'{text}' is complex. Take its real(...), imag(...) or abs(...).")
+    return formula

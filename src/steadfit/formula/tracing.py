@@ -6,12 +6,13 @@ import operator
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from functools import partial
-from numbers import Real
+from numbers import Complex
 from types import CodeType, FunctionType, ModuleType
 from typing import Any
 
 import numpy as np
 
+from steadfit.formula.complex_parts import UNIT, J, parts_of
 from steadfit.formula.functions import CALLS, function_named
 from steadfit.formula.graph import COMPARISONS, FUNCTIONS, ONE, ZERO, Node, const, data, exp, param
 from steadfit.formula.parser import MAX_DEPTH
@@ -44,7 +45,7 @@ _ARRAY_FUNCTIONS: dict[str, Callable[..., Node]] = {
     "where": FUNCTIONS["where"],
     "clip": lambda a, low, high: FUNCTIONS["min"](FUNCTIONS["max"](a, low), high),
     "sinc": CALLS["sinc"],
-    "real": lambda a: a,
+    **{name: CALLS[name] for name in ("real", "imag", "angle")},
     "zeros_like": lambda a: ZERO,
     "ones_like": lambda a: ONE,
 }
@@ -57,8 +58,9 @@ _MATH: dict[str, Callable[..., Node]] = {**CALLS, "pow": operator.pow, "fabs": a
 def _node(value: Any) -> Node:
     if isinstance(value, _StandIn):
         return value.node
-    if isinstance(value, Real) or (isinstance(value, np.ndarray) and not value.ndim):
-        return const(float(value))
+    if isinstance(value, Complex) or (isinstance(value, np.ndarray) and not value.ndim):
+        number = complex(value)
+        return number.real + number.imag * J
     raise TypeError("not a number or a stand-in")
 
 
@@ -85,7 +87,11 @@ class _StandIn(np.lib.mixins.NDArrayOperatorsMixin):
 
     @property
     def real(self) -> "_StandIn":
-        return _StandIn(self.node)
+        return _StandIn(parts_of(self.node).real)
+
+    @property
+    def imag(self) -> "_StandIn":
+        return _StandIn(parts_of(self.node).imag)
 
     def __bool__(self) -> bool:
         raise TypeError("a branch on a value cannot be recorded")
@@ -140,7 +146,8 @@ def trace(
         # A true fault shows again when the function is called with numbers.
         with suppress(Exception):
             node = _node(prepare(function)(x, *stand_ins))
-            return node if node.depth <= MAX_DEPTH and node.columns else None
+            node = parts_of(node).real if parts_of(node).imag is ZERO else node
+            return node if node.depth <= MAX_DEPTH and node.columns - {UNIT} else None
     return None
 
 

@@ -15,7 +15,15 @@ from steadfit.io.axes import is_chosen, is_ordered
 from steadfit.io.columns import with_times
 from steadfit.io.options import GUESSED
 from steadfit.io.roles import TIME
-from steadfit.io.table import AXIS, Table, as_floats, distinct, kind_of_name
+from steadfit.io.table import (
+    AXIS,
+    Table,
+    as_floats,
+    complex_parts,
+    distinct,
+    imaginary_name,
+    kind_of_name,
+)
 from steadfit.io.times import GAPS, RETYPE, SECONDS, Times, typed_times
 from steadfit.io.units import factor, name_and_unit
 
@@ -76,7 +84,7 @@ def _texts(values: Any, array: np.ndarray) -> list[str] | None:
 
 def _written(given: Mapping[str, Any], labels: tuple[str, ...]) -> tuple[Table, dict[str, Times]]:
     """With its times, which are text in the table, as the `labels` are."""
-    columns, cells, timed = {}, {}, {}
+    columns, imaginary, cells, timed = {}, {}, {}, {}
     for name, values in given.items():
         if (array := np.asarray(values)).ndim != 1:
             raise InputError(
@@ -84,7 +92,10 @@ def _written(given: Mapping[str, Any], labels: tuple[str, ...]) -> tuple[Table, 
             )
         if times := typed_times(array if array.dtype.kind in "fiub" else values, f"'{name}'"):
             timed[name] = times
-        is_text = times or name in labels or array.dtype.kind == "c"
+        if array.dtype.kind == "c" and name not in labels:
+            columns[name], imaginary[imaginary_name(name)] = complex_parts(values, name)
+            continue
+        is_text = times or name in labels
         columns[name] = np.full(len(array), np.nan) if is_text else as_floats(values, name)
         if texts := _texts(values, array):
             cells[name] = texts
@@ -93,7 +104,8 @@ def _written(given: Mapping[str, Any], labels: tuple[str, ...]) -> tuple[Table, 
     if len({len(column) for column in columns.values()}) > 1:
         lengths = listing(f"{name} has {len(column)}" for name, column in columns.items())
         raise InputError(f"The columns differ in length: {lengths}. Pad the short ones with NaN.")
-    return Table(IN_MEMORY, columns, cells, levels=labels), timed
+    aside = tuple(imaginary)
+    return Table(IN_MEMORY, columns | imaginary, cells, auxiliary=aside, levels=labels), timed
 
 
 def _levels(index: Any, columns: Mapping[str, Any]) -> dict[str, Any]:

@@ -35,6 +35,11 @@ def kind_of_name(name: str) -> str:
     return re.sub(r"^[A-P]\d+$|\d+", "0", name)
 
 
+def imaginary_name(column: str) -> str:
+    """Where a table keeps the rest of a column of complex numbers."""
+    return f"{column} (imaginary)"
+
+
 class NoTableError(InputError):
     """There is nothing to fit here, so a workbook's next sheet is tried."""
 
@@ -223,6 +228,17 @@ def _number_or_nan(value: Any) -> float:
         return float(value)
     except (TypeError, ValueError, OverflowError):
         return np.nan
+
+
+def is_complex_array(values: Any) -> bool:
+    if isinstance(values, list | tuple):
+        return any(isinstance(v, complex) or is_complex_array(v) for v in values)
+    return getattr(getattr(values, "dtype", None), "kind", "") == "c"
+
+
+def complex_parts(values: Any, name: str) -> tuple[Floats, Floats]:
+    array = np.ma.asarray(values)
+    return as_floats(array.real, name), as_floats(array.imag, name)
 
 
 def as_floats(values: Any, name: str) -> Floats:

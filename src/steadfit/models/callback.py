@@ -77,6 +77,20 @@ class UserFunction:
         return np.broadcast_to(result.astype(np.float64), x.shape[1])
 
 
+class ComplexFunction(UserFunction):
+    """The last row of x chooses the part."""
+
+    def _call(self, x: Floats, arguments: list[np.float64]) -> Any:
+        half, is_imaginary = x.shape[1] // 2, x[-1] != 0
+        # The function gets the user's own x where it can: it may hold arrays to match.
+        is_doubled = half and np.array_equal(x[:-1, :half], x[:-1, half:], equal_nan=True)
+        values = np.asarray(super()._call(x[:-1, : half if is_doubled else None], arguments))
+        values = np.tile(values, 2) if is_doubled and values.ndim else values
+        if values.shape not in ((), is_imaginary.shape):
+            return values
+        return np.where(is_imaginary, values.imag, values.real)
+
+
 def _linear_names(function: UserFunction, names: Sequence[str], x: Floats) -> list[str]:
     """The parameters in which the function proves linear, at trial values of many sizes."""
     random = np.random.default_rng(0)

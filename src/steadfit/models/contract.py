@@ -9,6 +9,7 @@ import numpy as np
 from steadfit.core.interrupts import Watch, is_interrupted
 from steadfit.core.lazy import lazy
 from steadfit.core.native import Floats, Ints, Struct, kernel
+from steadfit.formula.complex_parts import CHANNEL
 from steadfit.formula.peaks import Peaks
 from steadfit.formula.recipe import Recipe, Role
 
@@ -96,6 +97,7 @@ class Model(ABC):
         self.order = self.linear + self.nonlinear  # as the solver holds them
         self.index = {name: j for j, name in enumerate(self.order)}
         self.predictors = tuple(predictors)
+        self.has_parts = CHANNEL in predictors  # whether the last chooses a complex value's part
 
     @property
     @abstractmethod

@@ -6,10 +6,12 @@ from typing import Any, NoReturn
 import numpy as np
 
 from steadfit.core.errors import InputError
+from steadfit.formula.complex_parts import CHANNEL
 from steadfit.formula.graph import Node, data, param, substitute
 from steadfit.formula.parser import parse
 from steadfit.formula.scheme import Reaction
 from steadfit.formula.sizes import Size
+from steadfit.models.complex_model import ComplexModel, complex_model
 from steadfit.models.contract import Model
 from steadfit.models.convolved import ConvolvedModel, Response, convolved_model
 from steadfit.models.expression import ExpressionModel, expression_model
@@ -52,6 +54,12 @@ def expression_in(text: str, parameters: Sequence[str], predictors: Sequence[str
 
 def _formula(spec: Spec) -> ExpressionModel:
     return expression_model(expression_in(spec["expression"], *_names(spec)), *_names(spec))
+
+
+def _complex(spec: Spec) -> ComplexModel:
+    if _names(spec)[1][-1] != CHANNEL:
+        raise ValueError("the complex model has no parts")
+    return complex_model(expression_in(spec["expression"], *_names(spec)), *_names(spec))
 
 
 def _implicit(spec: Spec) -> ImplicitModel:
@@ -128,6 +136,7 @@ def _function(spec: Spec) -> AbsentModel:
 
 _KINDS: dict[str, Callable[[Spec], Model]] = {
     "formula": _formula,
+    "complex": _complex,
     "implicit": _implicit,
     "convolved": _convolved,
     "scheme": _scheme,

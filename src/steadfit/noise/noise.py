@@ -65,6 +65,8 @@ class Noise:
         """As users know it."""
         if self.law is not None:
             return self.law.text.partition(":")[0]
+        if self.name == MODULUS.name:
+            return "relative"
         return self.name if self.is_even or self.follows_signal else "given"
 
     @property
@@ -87,6 +89,8 @@ class Noise:
             return self.law.scatter(scale)
         if self.is_even:
             return f"standard deviation {scale}"
+        if self.name == MODULUS.name:
+            return f"standard deviation {scale} x modulus"
         return f"{scale} times that of {self.words}"
 
     def weights(self, fitted: Floats) -> Floats:
@@ -138,6 +142,17 @@ SIGMAS = Noise(
     is_known=True,
 )
 GIVEN_WEIGHTS = Noise("proportional", "the given weights", "Points had fixed relative weights.")
+MODULUS = Noise(
+    "modulus",
+    "the modulus",
+    "The noise of both parts was taken as proportional to the modulus of the fitted value.",
+)
+ORTHOGONAL = Noise(
+    "orthogonal",
+    "the errors in x and y",
+    "Errors in both x and y were allowed for by orthogonal distance regression.",
+)
+ORTHOGONAL_KNOWN = replace(ORTHOGONAL, name="orthogonal-absolute", is_known=True)
 COUNTS = Noise(
     "poisson",
     "Poisson counts",
@@ -153,7 +168,8 @@ BINOMIAL = Noise(
     is_known=True,
 )
 _LAWS: list[type[Law]] = Law.__subclasses__()
-NOISES = {noise.name: noise for noise in (EVEN, SIGMAS, GIVEN_WEIGHTS, COUNTS, BINOMIAL)}
+NOISES = {noise.name: noise for noise in (EVEN, SIGMAS, GIVEN_WEIGHTS, COUNTS, BINOMIAL, MODULUS)}
+NOISES |= {noise.name: noise for noise in (ORTHOGONAL, ORTHOGONAL_KNOWN)}
 NOISES |= {law.name: Noise.of(law()) for law in _LAWS}
 # What --weights takes by name.
 KINDS = {"even": EVEN, "poisson": COUNTS}

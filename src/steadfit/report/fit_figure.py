@@ -227,7 +227,7 @@ def _curves(axes: "Axes", drawing: Drawing) -> None:
         _unknowns(axes, unknowns)
 
 
-def _residuals(axes: "Axes", drawing: Drawing, residual: Floats) -> None:
+def draw_residuals(axes: "Axes", drawing: Drawing, residual: Floats) -> None:
     axes.axhline(0, color=BLUE if len(drawing.traces) == 1 else INK, linewidth=0.8)
     size = np.abs(residual)
     edge = float(min(2 * size[~drawing.is_outlier].max(), size.max()) or size.max())
@@ -257,7 +257,7 @@ def _histogram(axes: "Axes", residual: Floats, scale: float, shape: str) -> None
     ).set_in_layout(False)
 
 
-def _title(drawing: Drawing, width: int, most_lines: int) -> str:
+def title_of(drawing: Drawing, width: int, most_lines: int) -> str:
     doubt = f" ({drawing.status})" if drawing.status != "ok" else ""
     return wrapped(drawing.title, width - len(doubt), most_lines) + doubt
 
@@ -268,7 +268,7 @@ def _fit_over_residuals(figure: "Figure", above: Any, under: Any, drawing: Drawi
     _curves(stack[0], drawing)
     if under is not None and drawing.residual is not None:
         stack.append(figure.add_subplot(under, sharex=stack[0]))
-        _residuals(stack[1], drawing, drawing.residual)
+        draw_residuals(stack[1], drawing, drawing.residual)
         stack[0].tick_params(labelbottom=False)
     return stack
 
@@ -281,7 +281,7 @@ def _label_y(stack: Sequence["Axes"], drawing: Drawing) -> None:
 
 def fit_panel(axes: "Axes", drawing: Drawing) -> None:
     _curves(axes, drawing._replace(colours_taken=style.curves_on(axes)))
-    axes.set(title=_title(drawing, 48, 2), xlabel=wrapped(drawing.x_label, 48, 2))
+    axes.set(title=title_of(drawing, 48, 2), xlabel=wrapped(drawing.x_label, 48, 2))
     _label_y([axes], drawing)
     if axes.get_legend_handles_labels()[0]:
         axes.legend(fontsize="small")
@@ -294,7 +294,7 @@ def fit_figure(drawing: Drawing, plane: Plane | None) -> "Figure":
         grid = figure.add_gridspec(2, len(widths), height_ratios=(3, 1.1), width_ratios=widths)
         above = grid[:, :] if drawing.residual is None else grid[0, 0]
         stack = _fit_over_residuals(figure, above, grid[1, 0], drawing)
-        stack[0].set_title(_title(drawing, 74, 3))
+        stack[0].set_title(title_of(drawing, 74, 3))
         stack[-1].set_xlabel(wrapped(drawing.x_label, 70, 2))
         _label_y(stack, drawing)
         figure.align_ylabels(stack)
@@ -340,10 +340,10 @@ def panels_figure(title: str, drawings: Sequence[Drawing]) -> "Figure":
             drawing = drawing._replace(replicate=None)
             stack = _fit_over_residuals(figure, grid[step * row, column], under, drawing)
             if is_few:
-                stack[0].set_title(_title(drawing, 102 // columns, 4))
+                stack[0].set_title(title_of(drawing, 102 // columns, 4))
             else:
                 name = drawing._replace(title=shortened(drawing.title, 26))
-                stack[0].set_title(_title(name, 99, 1), size=8, y=1, loc="right")
+                stack[0].set_title(title_of(name, 99, 1), size=8, y=1, loc="right")
                 stack[0].tick_params(labelsize=8)
             if not same_x or number + columns >= count:
                 stack[-1].set_xlabel(wrapped(drawing.x_label, 26, 2))

@@ -6,13 +6,14 @@ from typing import Any
 from steadfit.core.errors import InputError, counted, listing
 from steadfit.core.rows import IN_MEMORY
 from steadfit.data.binding import Binding, ModelLike, bind_to_arrays
+from steadfit.data.complex_data import in_parts, paired
 from steadfit.data.exclusions import refuse_cells
 from steadfit.data.points import columns_named
 from steadfit.data.replicates import Replicates
 from steadfit.data.splitting import bindings_for, column_names
 from steadfit.fitting.options import FitOptions
 from steadfit.io.frames import with_seconds
-from steadfit.io.table import Table, as_floats
+from steadfit.io.table import Table, as_floats, complex_parts, imaginary_name, is_complex_array
 from steadfit.io.times import times_in
 from steadfit.tools.read import curve_table, tables_in
 
@@ -30,15 +31,16 @@ def _from_arrays(model: ModelLike, x: Any, y: Any, options: FitOptions) -> tuple
             "Give x and y, as in fit(model, x, y), or a table, as in fit(model, data=table)."
         )
     refuse_cells(options.exclude, "arrays have no named columns (NaN leaves out one value)")
-    y = as_floats(y, "y")
+    y, imaginary = complex_parts(y, "y") if is_complex_array(y) else (as_floats(y, "y"), None)
     y = y[:, 0] if y.shape[1:] == (1,) else y
     if y.ndim != 1:
         raise InputError(
             f"y must be one list of numbers, not of shape {y.shape}. Fit one curve at a time."
         )
     if isinstance(x, Mapping):
-        table = curve_table({**x, "y": y})
-        return table, bindings_for(model, table, None, "y", options)[0]
+        table = curve_table({**x, "y": y if imaginary is None else y + 1j * imaginary.ravel()})
+        binding = bindings_for(model, table, None, "y", options)[0]
+        return in_parts(table, binding), binding
     times = times_in(x, "x")
     x = times.seconds if times else as_floats(x, "x")
     x = x[None] if x.ndim == 1 else x.T if x.ndim == 2 and x.shape[1] != len(y) else x
@@ -52,7 +54,13 @@ def _from_arrays(model: ModelLike, x: Any, y: Any, options: FitOptions) -> tuple
     for name in binding.left.columns:
         columns.setdefault(name, y)
     timed = {name: times._replace(seconds=columns[name]) for name in binding.columns if times}
-    return with_seconds(Table(IN_MEMORY, columns, {}), timed), binding
+    if imaginary is not None:
+        columns[imaginary_name(binding.response)] = imaginary.ravel()
+    if options.y_imag is not None:
+        raise InputError("y_imag names a column of data. With arrays, give a complex y.")
+    table = with_seconds(Table(IN_MEMORY, columns, {}), timed)
+    (binding,) = paired([binding], table, None, options.parameters_named())
+    return in_parts(table, binding), binding
 
 
 def one_curve(

@@ -35,7 +35,7 @@ def _entry(
 
 def _columns(result: FittedCurve, table: Table, chosen: list[str]) -> list[str]:
     """Matched by name: the fit's column, else the formula's own name for it."""
-    predictors = result.setup.predictors
+    predictors = result.predictors
     if chosen and len(chosen) != len(predictors):
         raise InputError(f"--x must name one column for each of {listing(predictors.values())}.")
     return [table.spelled(name, "--x") for name in chosen or result.columns_in(table).values()]
@@ -50,30 +50,34 @@ def _curve_predictions(
         table = in_time(table, columns[0])
     try:
         named_by = "--x" if chosen else "The saved model"
-        pairs = zip(columns, setup.predictors.values(), strict=True)
+        pairs = zip(columns, result.predictors.values(), strict=True)
         x = np.array([result.on_axis(table, name, column, named_by) for name, column in pairs])
     except InputError as error:
         raise InputError(f"{error} Choose the predictor with --x.") from None
-    by_name = dict(zip(setup.predictors.values(), x, strict=True))
-    seen = problem.curves.x[[problem.model.predictors.index(name) for name in setup.predictors]]
+    by_name = dict(zip(result.predictors.values(), x, strict=True))
+    seen = result.points.x[[problem.model.predictors.index(name) for name in result.predictors]]
     low, high = seen.min(axis=1, initial=np.inf), seen.max(axis=1, initial=-np.inf)
     outside = ((x < low[:, None]) | (x > high[:, None])).any(axis=0)
     gaps = ~np.isfinite(x).all(axis=0)
     level = level or setup.options.level
-    numbers = np.full((5, x.shape[1]), np.nan)
+    numbers = np.full((5, x.shape[1]), complex(np.nan, np.nan) if result.is_complex else np.nan)
     if result.status != "failed":
         bands = [result.band(by_name, level=level, prediction=kind) for kind in (True, False)]
-        numbers = np.where(gaps, np.nan, [result.predict(by_name), *bands[0], *bands[1]])
+        numbers[:, ~gaps] = np.array([result.predict(by_name), *bands[0], *bands[1]])[:, ~gaps]
     notes = () if result.status == "ok" else result.warnings
     findings = [f for f in notes if f.code in DOUBTS or f not in setup.findings]
     findings += table.findings(columns)
     if len(skipped := np.flatnonzero(gaps)):
         message = f"No prediction for {counted(len(skipped), 'row')} with a gap"
         findings.append(Finding("rows-skipped", f"{message}: {table.name_rows(skipped)}."))
+    parts = (
+        {"real": numbers.real, "imaginary": numbers.imag} if result.is_complex else {"": numbers}
+    )
     rows = [
-        {"x": dict(zip(columns, point, strict=True))}
+        {"x": dict(zip(columns, point, strict=True)) | ({"part": part} if part else {})}
         | {"value": row[0], "interval": row[1:3], "ci": row[3:], "outside": is_outside}
-        for point, row, is_outside in zip(x.T, numbers.T, outside, strict=True)
+        for part, own in parts.items()
+        for point, row, is_outside in zip(x.T, own.T, outside, strict=True)
     ]
     return _entry(setup.response, setup.formula, result.status, level, rows, findings)
 

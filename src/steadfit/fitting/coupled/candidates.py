@@ -91,7 +91,8 @@ class Candidates:
         mark_replicates(whitener, curves)
         own.has_replicates = len(curves.y) - 3 >= whitener.n_levels > spent
         whitener.n_levels = round(whitener.n_levels / curves.n_curves)
-        own.is_along_x = not np.diff(curves.x[1:])[:, np.diff(self.owners) == 0].any()
+        others = curves.x[1 : len(curves.x) - self.problem.model.has_parts]
+        own.is_along_x = not np.diff(others)[:, np.diff(self.owners) == 0].any()
         prepare_to_judge(job)
         by_definition = np.count_nonzero((near.fitted == curves.y) & ~near.slopes.any(axis=0))
         job.outliers.n_free, job.outliers.model_dof = spent, spent + int(by_definition)

@@ -67,7 +67,7 @@ def gather(own: Residuals, is_robust: int) -> None:
     """From the last `evaluate_solution`. It also lists all points, in that order, in `order`."""
     job, solver, points = own.job, own.job.solver, own.job.points
     n, own.is_along_x = points.n, 1
-    for j in range(1, job.search.n_predictors):
+    for j in range(1, job.search.n_predictors - job.search.has_parts):
         x = job.search.predictors[j * solver.stride :]
         for i in range(n):
             own.is_along_x &= x[points.rows[i]] == x[points.rows[0]]

@@ -100,7 +100,7 @@ def rings(own: Residuals, ripple: Ripple) -> int:
     """The periodogram's highest peak is fitted as a sine, which must pass an F test."""
     job, transform, values = own.job, ripple.transform, own.pearson
     m, x, rows = min(own.m, LONGEST), job.search.predictors, job.points.rows
-    if m < 20 or not own.is_along_x:
+    if m < 20 or not own.is_along_x or own.job.search.has_parts:
         return 0
     if rows[own.points[m - 1]] != m - 1:
         for k in range(m):

@@ -57,6 +57,7 @@ class Search(Struct):
     seed: int
     predictors: Floats  # rows of `solver.stride`
     n_predictors: int
+    has_parts: int  # of complex readings: the last predictor, which only puts one after the other
 
     recipe: Tape
     sources: Ints  # for each column of the recipe, its source and its stream

@@ -60,7 +60,7 @@ def _survey_x(own: Learner) -> None:
     mark_levels(whitener, points.rows, x, solver.stride, search.n_predictors, n)
     own.has_replicates = n - whitener.n_levels >= 3 and whitener.n_levels > solver.p
     own.is_along_x = 1
-    for j in range(1, search.n_predictors):
+    for j in range(1, search.n_predictors - search.has_parts):
         column = x[j * solver.stride :]
         for i in range(n):
             own.is_along_x &= column[points.rows[i]] == column[points.rows[0]]

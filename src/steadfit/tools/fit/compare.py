@@ -24,7 +24,7 @@ from steadfit.formula.graph import Node, data, substitute
 from steadfit.formula.parser import parse
 from steadfit.formula.scheme import is_differential, is_scheme
 from steadfit.io.saved import Format
-from steadfit.io.table import Table, as_floats
+from steadfit.io.table import Table, as_floats, is_complex_array
 from steadfit.report import methods_text, sections
 from steadfit.report.fit_summary import ComparisonSummary
 from steadfit.report.plain import plain
@@ -178,6 +178,8 @@ def _formula_fits(
             f"The models have different left sides ({sides}), so their residuals cannot be "
             "compared. Write all of them for the same response."
         )
+    if options.sigma_x is not None and len({frozenset(b.columns) for b in bindings}) > 1:
+        raise InputError("With --sigma-x, the models must have the same columns as predictors.")
     rows = [set(points_for(*curve, options).curve.rows.tolist()) for curve in curves]
     if partly := set.union(*rows) - set.intersection(*rows):
         raise InputError(
@@ -240,9 +242,11 @@ def compare_models(
     formulas = [model for model in models if not is_scheme(model)]
     if formulas and not all(map(is_differential, schemes)):
         raise InputError("Reaction schemes are compared with one another, and not with formulas.")
+    if schemes and options.sigma_x is not None:
+        raise InputError("With --sigma-x only formulas are compared. Fit each of these alone.")
     designs = _designs(schemes, scheme_tables(x, y, data), options) if schemes else []
     table = None if data is None or not formulas else curve_table(data)
-    y = as_floats(y, "y") if data is None and y is not None else y
+    y = as_floats(y, "y") if data is None and y is not None and not is_complex_array(y) else y
     plain = dataclasses.replace(options, initial=None) if schemes else options
     curves = [one_curve(model, x, y, table, plain) for model in formulas]
     if len(models) < 2:

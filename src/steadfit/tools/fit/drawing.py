@@ -16,6 +16,7 @@ from steadfit.fitting.inference.regions import KINDS
 from steadfit.fitting.problem import Problem
 from steadfit.fitting.subsets import Exact
 from steadfit.fitting.verdicts.choice import FEWEST_FOR_A_HISTOGRAM
+from steadfit.formula.complex_parts import CHANNEL
 from steadfit.formula.graph import evaluate
 from steadfit.formula.peaks import peaks_in
 from steadfit.formula.scheme import is_scheme, split_outside
@@ -23,6 +24,7 @@ from steadfit.io.units import with_unit
 from steadfit.models.convolved import ConvolvedModel
 from steadfit.models.expression import ExpressionModel
 from steadfit.models.sums import sum_in
+from steadfit.report.complex_figure import Locus, complex_figure
 from steadfit.report.fit_figure import (
     Drawing,
     Plane,
@@ -74,7 +76,11 @@ def _y_label(setups: Sequence[Setup]) -> str:
     """A curve of --by is named after its rows, so the formula says what was measured."""
     first, lefts = setups[0], {_sides(setup)[0] for setup in setups}
     is_column = first.positions is None or "=" not in first.response
-    if is_scheme(first.formula) and (len(setups) > 1 or " and " in first.response):
+    if CHANNEL in first.predictors:
+        name = (
+            lefts.pop() if len(lefts) == 1 and not lefts & {"", "y", first.response} else "signal"
+        )
+    elif is_scheme(first.formula) and (len(setups) > 1 or " and " in first.response):
         name = "signal" if "=" in first.formula else "amount"
     elif len({setup.response for setup in setups}) == 1 and is_column:
         name = first.response
@@ -96,6 +102,11 @@ def _with_bands(result: FittedCurve, trace: Trace, x: Floats) -> Trace:
 def _with_traces(result: FittedCurve, drawing: Drawing, columns: Sequence[str]) -> Drawing:
     """One for each level of the other predictors, if those are few."""
     fit, problem = result.fit, result.fit.problem
+    if not problem.model.is_compiled and result.is_complex and len(columns) == 2:
+        (x, part), fitted = problem.curves.x, fit.optimum.fitted
+        names = enumerate(("real", "imaginary"))
+        parts = [Trace(name, x[part == k], fitted[part == k]) for k, name in names]
+        return drawing._replace(group=part.astype(int), traces=parts)
     if not problem.model.is_compiled:  # such a function may work only on its own x
         trace = Trace("", problem.curves.x[0], fit.optimum.fitted)
         return drawing._replace(traces=[trace]) if len(columns) == 1 else drawing
@@ -109,6 +120,7 @@ def _with_traces(result: FittedCurve, drawing: Drawing, columns: Sequence[str]) 
         grid = _grid(problem.curves.x[0, group == number], drawing.is_log)
         x = np.vstack([grid, np.repeat(others[:, None], len(grid), axis=1)])
         label = ", ".join(f"{c} = {v:.4g}" for c, v in zip(columns[1:], others, strict=True))
+        label = re.sub(f"{CHANNEL} = (.)", lambda m: ("real", "imaginary")[int(m[1])], label)
         if drawing.replicate is not None and is_scheme(result.setup.formula):
             label = str(drawing.replicate[group == number][0])  # the species
         trace = Trace(shortened(label, 32), grid, problem.model.values(fit.solution.values, x))
@@ -156,6 +168,7 @@ def drawing_of(result: FittedCurve, title: str) -> Drawing:
     setup, fit = result.setup, result.fit
     problem = fit.problem
     columns = [setup.predictors[name] for name in problem.model.predictors]
+    points = result.points
     n, cells = len(problem.curves.y), cells_in(setup.lines)
     drawing = Drawing(
         title,
@@ -163,12 +176,12 @@ def drawing_of(result: FittedCurve, title: str) -> Drawing:
         with_unit(columns[0], setup.units.get(columns[0])),
         result.as_fitted(_y_label([setup])),
         setup.options.level,
-        problem.curves.x[0],
-        problem.curves.y,
+        points.x[0],
+        points.y,
         np.zeros(n, int),
         np.zeros(n, bool),
         [],
-        _is_log(setup, problem.curves.x[0]),
+        _is_log(setup, points.x[0]),
         replicate=np.array([cells[row].column for row in problem.curves.rows]) if cells else None,
     )
     if fit.failure:
@@ -322,6 +335,17 @@ def _plane_of(result: FittedCurve) -> Plane | None:
     return Plane(title, axes, (across, up), centre, misses, inside, label)
 
 
+def _in_the_plane(result: FittedCurve, drawing: Drawing) -> tuple[Locus, Locus]:
+    """The readings that have both parts, and the curve."""
+    real, imaginary = np.split(result.by_row(drawing.y), 2)
+    is_outlier = np.logical_or(*np.split(result.by_row(drawing.is_outlier.astype(float)) > 0, 2))
+    x, both = np.split(result.by_row(drawing.x), 2)[0], np.isfinite(real + imaginary)
+    grid = np.union1d(*(trace.x for trace in drawing.traces))
+    parts = (np.interp(grid, trace.x, trace.y) for trace in drawing.traces)
+    curve = Locus(grid, next(parts) + 1j * next(parts), np.zeros(len(grid), bool))
+    return Locus(x[both], (real + 1j * imaginary)[both], is_outlier[both]), curve
+
+
 def draw_on(
     axes: Axes, results: Sequence[FittedCurve], names: Sequence[str], *, has_one_y: bool = False
 ) -> None:
@@ -359,6 +383,8 @@ def draw_fits(
     drawings = list(map(drawing_of, results, short if len(set(short)) == len(short) else names))
     if unknowns:
         drawings = list(map(_with_unknowns, results, drawings, unknowns))
+    if len(results) == 1 and results[0].is_complex and len(drawings[0].traces) == 2:
+        return complex_figure(drawings[0], *_in_the_plane(results[0], drawings[0]))
     if len(results) == 1:
         return fit_figure(drawings[0], _plane_of(results[0]))
     title, y_label = _common_title(setups), results[0].as_fitted(_y_label(setups))

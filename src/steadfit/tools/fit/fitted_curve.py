@@ -13,11 +13,13 @@ from steadfit.core.kernel_source import Floats
 from steadfit.core.lazy import lazy
 from steadfit.core.options import confidence_level
 from steadfit.core.rows import RowNames
+from steadfit.data.curves import Curves
 from steadfit.fitting.codes import bits_of
 from steadfit.fitting.estimators import MEDIAN_PER_SIGMA
 from steadfit.fitting.fit import SIDE_BY_SIDE, Fit
 from steadfit.fitting.inference import regions
 from steadfit.fitting.inference.bands import band
+from steadfit.formula.complex_parts import CHANNEL
 from steadfit.formula.graph import const
 from steadfit.io.table import Table, as_floats
 from steadfit.io.times import Times, times_in
@@ -26,10 +28,17 @@ from steadfit.noise.tails import STUDENT_DOF
 from steadfit.report.fit_summary import FitSummary
 from steadfit.report.plain import plain
 from steadfit.tools.fit.estimate import Estimate
-from steadfit.tools.fit.found_noise import FoundNoise, found_noise
+from steadfit.tools.fit.found_noise import FoundNoise, found_noise, noise_in_y
 from steadfit.tools.fit.setup import Setup, units_findings
 from steadfit.tools.read import curve_table
 from steadfit.tools.results import Answer
+
+
+def _complex(real: Floats, imaginary: Floats) -> Floats:
+    """A gap in one part leaves the other as it is."""
+    values = np.array(real, complex)
+    values.imag = imaginary
+    return values
 
 
 class FittedCurve(Answer):
@@ -104,7 +113,7 @@ class FittedCurve(Answer):
         units = units_findings(setup, fit.problem.curves.x.min(initial=math.inf))
         options = setup.options
         region = [] if fit.failure else fit.intervals.findings(options.ci, options.level)
-        return [*units, *fit.findings, *region, *setup.findings]
+        return [*units, *fit.findings, *region, *noise_in_y(fit), *setup.findings]
 
     @property
     def level(self) -> float:
@@ -118,6 +127,8 @@ class FittedCurve(Answer):
     def outliers(self) -> list[int]:
         """Positions among the rows as given, from zero."""
         positions = self.setup.positions
+        if self.is_complex and positions is not None:
+            return sorted(set(positions[self.outlier_rows].tolist()))
         return self.outlier_rows if positions is None else positions[self.outlier_rows].tolist()
 
     @property
@@ -140,7 +151,9 @@ class FittedCurve(Answer):
     @property
     def rss(self) -> float:
         """The plain sum of squared residuals, outliers included."""
-        return math.nan if self.fit.failure else self.fit.rss
+        if self.fit.failure or not self.fit.problem.curves.errors_in_x:
+            return math.nan if self.fit.failure else self.fit.rss
+        return float(np.nansum(self.residuals**2))
 
     @property
     def chi2(self) -> float | None:
@@ -181,19 +194,42 @@ class FittedCurve(Answer):
         return by_row
 
     @property
+    def is_complex(self) -> bool:
+        """If so, the fit has a row for each reading's real part, and then for each imaginary."""
+        return CHANNEL in self.setup.predictors
+
+    def _as_given(self, by_row: Floats) -> Floats:
+        return _complex(*np.split(by_row, 2)) if self.is_complex else by_row
+
+    @property
     def residuals(self) -> Floats:
         """Measured minus fitted, on the scale of the formula's left side."""
-        return self.by_row(self.fit.problem.curves.y) - self.fitted
+        return self._as_given(self.by_row(self.points.y) - self.fitted_by_row())
 
     @property
     def fitted(self) -> Floats:
         """The curve at each point, on the scale of the formula's left side."""
-        fit = self.fit
-        return self.by_row(np.nan if fit.failure else fit.optimum.fitted)
+        return self._as_given(self.fitted_by_row())
 
     @property
     def weights(self) -> Floats:
         """How much the estimator trusts each point, from 0 to 1."""
+        by_row = self.weights_by_row()
+        return np.fmin(*np.split(by_row, 2)) if self.is_complex else by_row
+
+    @property
+    def points(self) -> Curves:
+        """As they were measured."""
+        return self.fit.problem.curves.as_measured()
+
+    def fitted_by_row(self) -> Floats:
+        fit, points = self.fit, self.points
+        if fit.failure or not points.errors_in_x:
+            return self.by_row(np.nan if fit.failure else fit.optimum.fitted)
+        curve = fit.problem.model.values(fit.solution.values, points.given_x)
+        return self.by_row(curve[points.rows])
+
+    def weights_by_row(self) -> Floats:
         fit = self.fit
         if fit.failure:
             return self.by_row(np.nan)
@@ -257,8 +293,13 @@ class FittedCurve(Answer):
         """For each predictor's column, that of new data: by its name, else by the formula's."""
         return {
             column: name if column not in table.columns and name in table.columns else column
-            for name, column in self.setup.predictors.items()
+            for name, column in self.predictors.items()
         }
+
+    @property
+    def predictors(self) -> dict[str, str]:
+        """The column behind each predictor that new data must give."""
+        return {name: own for name, own in self.setup.predictors.items() if name != CHANNEL}
 
     def on_axis(self, table: Table, name: str, column: str, named_by: str = "The fit") -> Floats:
         """A column of new data as the predictor `column`. Dates count from the fit's origin."""
@@ -271,7 +312,7 @@ class FittedCurve(Answer):
         """New x in the model's own layout, and the shape that the answer should have."""
         if self.fit.failure:
             raise InputError(f"This fit failed, so it has no curve. {self.fit.failure.message}")
-        columns = self.setup.predictors
+        columns = self.predictors
         if hasattr(type(x), "columns"):
             table = curve_table(x)
             x = {
@@ -291,8 +332,15 @@ class FittedCurve(Answer):
         except ValueError:
             names = listing(columns.values())
             raise InputError(f"x must give values of equal length for {names}.") from None
-        rows = np.array([by_name[name] for name in self.fit.problem.model.predictors])
+        if self.is_complex:
+            by_name = {name: np.array([values, values]) for name, values in by_name.items()}
+            by_name[CHANNEL] = np.indices(next(iter(by_name.values())).shape)[0]
+        rows = np.array([by_name[name] for name in self.fit.problem.model.predictors], float)
         return rows.reshape(len(rows), -1), rows.shape[1:]
+
+    def _shaped(self, values: Floats, shape: tuple[int, ...]) -> Floats:
+        values = values.reshape(shape)
+        return (_complex(*values) if self.is_complex else values)[()]
 
     def predict(self, x: ArrayLike | Mapping[str, ArrayLike]) -> Floats:
         """The fitted curve at x, on the scale of the formula's left side.
@@ -301,7 +349,7 @@ class FittedCurve(Answer):
         """
         rows, shape = self._predictor_rows(x)
         fit = self.fit
-        return fit.problem.model.values(fit.solution.values, rows).reshape(shape)[()]
+        return self._shaped(fit.problem.model.values(fit.solution.values, rows), shape)
 
     def band(
         self,
@@ -314,7 +362,7 @@ class FittedCurve(Answer):
         rows, shape = self._predictor_rows(x)
         level = self.setup.options.level if level is None else confidence_level(level, "level")
         low, high = band(self.fit.covariance, rows, level, prediction)
-        return low.reshape(shape)[()], high.reshape(shape)[()]
+        return self._shaped(low, shape), self._shaped(high, shape)
 
     def to_dict(self) -> dict[str, Any]:
         """The fit as `--json` gives it, with None for NaN and infinity."""
@@ -329,7 +377,7 @@ class FittedCurve(Answer):
             "curve": setup.response,
             "source": setup.source,
             "formula": setup.formula,
-            "predictors": setup.predictors,
+            "predictors": self.predictors,
             **{key: getattr(self, key) for key in keys},
             "subsets": fit.solution.subsets and fit.solution.subsets._asdict(),
             "noise": self.noise,

@@ -73,7 +73,7 @@ def _weights(setup: Setup, fit: Fit) -> Iterator[str]:
     """An array has no flag, and stays as it was given."""
     noise, options = fit.noise, setup.options
     if noise.law_name != "given" and noise.family is not BINOMIAL:
-        yield from ("--weights", noise.law.text if noise.law else noise.name)
+        yield from ("--weights", noise.law.text if noise.law else noise.law_name)
         return
     for name in ("weights", "sigma", "out_of"):
         if isinstance(given := getattr(options, name), str | numbers.Real):
@@ -86,7 +86,8 @@ def flags_of(setup: Setup, fit: Fit) -> list[str]:
     values, they ask for the same again."""
     noise, outliers = fit.noise, _all_outliers(setup, fit)
     left_out = _left_out(setup)
-    if fit.failure or setup.is_window or outliers is None:
+    errors = fit.problem.curves.errors_in_x
+    if fit.failure or setup.is_window or outliers is None or (errors and not errors.has_sigma_y):
         return ["--method", fit.asked, *_exclusions(left_out)]
     flags = ["--method", fit.solution.method, *_weights(setup, fit)]
     flags += ["--tails", noise.tails, "--correlation", noise.correlation.text]

@@ -6,7 +6,9 @@ from typing import Any
 
 import numpy as np
 
+from steadfit.core.findings import Finding
 from steadfit.fitting.fit import Fit
+from steadfit.formula.complex_parts import CHANNEL
 from steadfit.tools.fit.flags import flags_of
 from steadfit.tools.fit.setup import Setup
 
@@ -56,14 +58,28 @@ def _sizes(fit: Fit) -> dict[str, float]:
         origin = noise.law.origin * fit.problem.curves.unit if noise.law else 0.0
         if noise.law and noise.law.side:
             sizes["origin"] = origin
-        if floor := float(fit.optimum.sd(np.array([origin]))[0]):
+        if noise.law and (floor := float(fit.optimum.sd(np.array([origin]))[0])):
             sizes["floor"] = sizes["share"] * floor
     return {name: float(size) for name, size in sizes.items()}
+
+
+def noise_in_y(fit: Fit) -> list[Finding]:
+    """Beside known errors in x, where it was estimated."""
+    errors = fit.problem.curves.errors_in_x
+    if fit.failure or not errors or errors.has_sigma_y or fit.noise.is_known:
+        return []
+    assert errors.sigma_y is not None
+    low, high = (f"{size:.3g}" for size in np.nanquantile(errors.sigma_y, [0, 1]))
+    size = low if low == high else f"{low} to {high}"
+    message = f"Beyond what the errors in x explain, y has a standard deviation of {size}."
+    return [Finding("noise-in-y", f"{message} If it is known, give it with --sigma.")]
 
 
 def found_noise(setup: Setup, fit: Fit) -> FoundNoise:
     """A fit that failed has the noise that it set out with."""
     noise, left_open = fit.noise, fit.problem.noise.learns
+    if CHANNEL in setup.predictors and setup.options.weights is setup.options.sigma is None:
+        left_open |= {"law"}
     has_learned = fit.asked == "auto" and not fit.failure
     learned = [part for part in _PARTS if has_learned and part in left_open]
     sizes, kind = {} if fit.failure else _sizes(fit), noise.correlation.kind

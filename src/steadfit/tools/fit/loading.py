@@ -90,13 +90,13 @@ class LoadedFit(FitResult):
         names, rows = self.setup.names, self.saved["correlation"]
         return np.array([[rows[row][column] for column in names] for row in names], float)
 
-    @property
-    def fitted(self) -> Floats:
-        return super().fitted if self.stored.fitted is None else self.stored.fitted.copy()
+    def fitted_by_row(self) -> Floats:
+        stored = self.stored.fitted
+        return super().fitted_by_row() if stored is None else stored.copy()
 
-    @property
-    def weights(self) -> Floats:
-        return super().weights if self.stored.weights is None else self.stored.weights.copy()
+    def weights_by_row(self) -> Floats:
+        stored = self.stored.weights
+        return super().weights_by_row() if stored is None else stored.copy()
 
     def sibling(self, setup: Setup, fit: Fit) -> Any:
         return FitResult(setup, fit).made_from(self.input_files)

@@ -18,14 +18,14 @@ from steadfit.fitting.options import BatchOptions, FitOptions
 from steadfit.fitting.problem import Problem
 from steadfit.io.table import Table
 from steadfit.io.times import counted_from
-from steadfit.models.callback import CallbackModel, UserFunction
+from steadfit.models.callback import CallbackModel
 from steadfit.noise.noise import COUNTS
 from steadfit.tools.fit.controls import without_controls
 from steadfit.tools.fit.fitted_curve import FittedCurve
 from steadfit.tools.fit.lifetimes import convolved, in_time
 from steadfit.tools.fit.ratios import as_counts
 from steadfit.tools.fit.result import FitResult
-from steadfit.tools.fit.setup import Prepared, Setup
+from steadfit.tools.fit.setup import Prepared, Setup, user_function
 from steadfit.tools.fit.sums import summed, with_counts
 
 
@@ -64,6 +64,8 @@ def problem_with_controls(
         options = replace(options, out_of=own.out_of)
     if own is not None and own.exclude:
         options = replace(options, exclude=own.exclude)
+    if options.irf is not None and (binding.imaginary or options.sigma_x is not None):
+        raise InputError("--irf goes neither with complex readings nor with --sigma-x.")
     if options.irf is not None:
         table = in_time(table, binding.columns[0])
     points = points_for(table, binding, own or options)
@@ -106,7 +108,8 @@ def refuse_idle_correlation(curves: Prepared) -> None:
             f"--correlation replicates needs points at the same {names}, and {setup.source} has "
             "none. For noise that drifts, use --correlation serial."
         )
-    if kind == "serial" and any((x != x[:, :1]).any(axis=1).sum() > 1 for x in xs):
+    most = 1 + first.model.has_parts
+    if kind == "serial" and any((x != x[:, :1]).any(axis=1).sum() > most for x in xs):
         raise InputError(
             f"--correlation serial needs points in one order, but in {setup.source} several "
             "predictors vary. Split the curves with --by or --where, or leave it out."
@@ -124,7 +127,7 @@ def is_faithful(result: FittedCurve, binding: Binding) -> bool:
     if fit.failure:
         return False
     values = dict(zip(fit.problem.model.order, fit.solution.values, strict=True))
-    own = UserFunction(binding.function, binding.names, result.setup.fixed)(curve.given_x, values)
+    own = user_function(binding, result.setup.fixed)(curve.given_x, values)
     traced = fit.optimum.fitted
     difference, traced = (own[curve.rows] - traced) / curve.unit, traced / curve.unit
     return bool(np.vdot(difference, difference) <= 1e-16 * np.vdot(traced, traced))

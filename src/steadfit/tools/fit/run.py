@@ -15,6 +15,7 @@ from steadfit.tools.curves import one_curve, tables_and_columns
 from steadfit.tools.fit.batch import Batch
 from steadfit.tools.fit.one_curve import fit_curve, fit_options, options_in
 from steadfit.tools.fit.result import FitResult
+from steadfit.tools.fit.row_fits import fit_each_row, needs_own_rows
 from steadfit.tools.fit.schemes import fit_one, scheme_tables
 from steadfit.tools.fit.shortcut import quick_fit
 from steadfit.tools.fit.stack_fits import fit_differential, fits_of, stack_of
@@ -55,6 +56,7 @@ def fit(
     y: ArrayLike | None = None,
     *,
     data: Any = None,
+    y_imag: str | None = None,
     where: Mapping[str, Any] | None = None,
     range: tuple[float | None, float | None] | None = None,  # noqa: A002 - the flag's name
     exclude: Sequence[int | tuple[int, str]] | None = None,
@@ -67,6 +69,7 @@ def fit(
     irf: ArrayLike | str | os.PathLike[str] | None = None,
     method: str = "auto",
     sigma: ArrayLike | None = None,
+    sigma_x: ArrayLike | None = None,
     relative_sigma: bool = False,
     weights: str | None = None,
     correlation: str | None = None,
@@ -84,8 +87,9 @@ def fit(
             scheme such as "A -> B: k", differential equations such as "dN/dt = r*N*(1 - N/K)",
             or a function `f(x, A, k, b)`.
         x: The predictor, or several in rows. With `data`, the name of a column.
-        y: The response. With `data`, the name of a column.
+        y: The response, which may be complex. With `data`, the name of a column.
         data: A file's path, a data frame, or a mapping of columns.
+        y_imag: With `data`, the column of the response's imaginary part.
         where: Use only rows with these values, as in `{"sample": "wt"}`.
         range: Use only this range of x.
         exclude: Leave out the rows at these positions, counted from zero. With `data`, an item
@@ -99,6 +103,7 @@ def fit(
         irf: The measured response to convolve the model with: counts, a column or a file.
         method: "auto", "ls", "lad", "tukey", "mm" or "median".
         sigma: Known standard deviations: a number, an array or the name of a column.
+        sigma_x: Known standard deviations of x, likewise. The fit is then by orthogonal distance.
         relative_sigma: Only the ratios of the sigmas count.
         weights: "even", "poisson", "relative", "mixed", "mixed:0.07", "power", or a formula in
             the columns such as "1/x^2". By default "auto" learns the law.
@@ -118,7 +123,20 @@ def fit(
     Raises:
         InputError: For bad input. A fit that fails is a result with the status "failed".
     """
-    extras = (data, where, range, exclude, share, derive, initial, irf, sigma, out_of)
+    extras = (
+        data,
+        where,
+        range,
+        exclude,
+        share,
+        derive,
+        initial,
+        irf,
+        sigma,
+        sigma_x,
+        out_of,
+        y_imag,
+    )
     if set(map(type, extras)) == _NOTHING and not relative_sigma and not is_scheme(model):
         settings = method, ci, level, seed, threads, weights, tails, correlation
         quick = quick_fit(model, x, y, start, fix, bound, *settings)
@@ -136,6 +154,7 @@ def fit_many(
     y: Any = None,
     *,
     data: Any = None,
+    y_imag: str | None = None,
     by: str | Sequence[str] | None = None,
     share: str | Sequence[str] | None = None,
     noise: str | None = None,
@@ -155,6 +174,7 @@ def fit_many(
     irf: ArrayLike | str | os.PathLike[str] | None = None,
     method: str = "auto",
     sigma: ArrayLike | None = None,
+    sigma_x: ArrayLike | None = None,
     relative_sigma: bool = False,
     weights: str | None = None,
     correlation: str | None = None,
@@ -202,4 +222,7 @@ def fit_many(
         raise InputError(f"{name} chooses among the rows or columns of a table. Give one as data.")
     if isinstance(model, str) and is_differential(model):
         return fit_differential(model, x, y, options, together, out)
-    return Batch(fits_of(stack_of(model, x, y, options.sharing(together.share)), together, out))
+    options = options.sharing(together.share)
+    if needs_own_rows(y, options):
+        return Batch(fit_each_row(model, x, y, options, together, out))
+    return Batch(fits_of(stack_of(model, x, y, options), together, out))

@@ -128,6 +128,8 @@ def _check(design: Design, model: SchemeModel, together: BatchOptions) -> None:
     noun = "A differential equation" if design.scheme.rates else "A reaction scheme"
     if options.irf is not None:
         raise InputError(f"{noun} cannot be convolved. Leave out --irf.")
+    if options.y_imag is not None:
+        raise InputError(f"{noun} has real values. Leave out --y-imag.")
     if together.scheduler is not None:
         raise InputError(f"{noun} is fitted on one machine. Leave out --scheduler.")
     if is_several and (options.ci in regions.KINDS or options.method == "median"):
@@ -225,9 +227,9 @@ def fit_rows(
     """Differential equations for each curve along the last axis of y. x may be each one's own."""
     shape, name = tuple(y.shape[:-1]), "sigma" if options.out_of is None else "out_of"
     columns = {parse_system(text).time: x, "y": y}
-    if np.ndim(given := getattr(options, name)) > 1:
-        renamed: dict[str, Any] = {name: name}
-        columns[name], options = given, replace(options, **renamed)
+    for own in (own for own in (name, "sigma_x") if np.ndim(getattr(options, own)) > 1):
+        renamed: dict[str, Any] = {own: own}
+        columns[own], options = getattr(options, own), replace(options, **renamed)
     rows = {k: np.broadcast_to(v, y.shape).reshape(-1, y.shape[-1]) for k, v in columns.items()}
     tables = [curve_table({k: v[c] for k, v in rows.items()}) for c in range(math.prod(shape))]
     design = Design(text, (tables, [next(iter(rows))], ["y"]), (), options)

@@ -15,9 +15,11 @@ from steadfit.data.binding import Binding
 from steadfit.data.curves import Curves
 from steadfit.fitting.options import FitOptions
 from steadfit.fitting.problem import Problem
+from steadfit.formula.complex_parts import is_complex
 from steadfit.formula.graph import Node, const, param, substitute
 from steadfit.formula.spelling import in_known_names
-from steadfit.models.callback import CallbackModel, UserFunction
+from steadfit.models.callback import CallbackModel, ComplexFunction, UserFunction
+from steadfit.models.complex_model import complex_model
 from steadfit.models.contract import Model
 from steadfit.models.expression import MANY_PEAKS, expression_model
 from steadfit.models.implicit import UNKNOWN, Branch, implicit_model
@@ -159,6 +161,12 @@ def _derived(
     return derived
 
 
+def user_function(binding: Binding, fixed: Mapping[str, float]) -> UserFunction:
+    assert binding.function is not None
+    kind = ComplexFunction if binding.imaginary else UserFunction
+    return kind(binding.function, binding.names, fixed)
+
+
 def parameters_for(
     binding: Binding,
     options: FitOptions,
@@ -200,7 +208,11 @@ def parameters_for(
         model = build(free, fixed)
     elif binding.right is not None:
         root = _with_fixed(binding.right, tuple(fixed.items())) if fixed else binding.right
-        if not binding.is_implicit:
+        if binding.imaginary:
+            model = complex_model(root, free, predictors)
+        elif is_complex(root):
+            raise InputError("A complex model needs complex readings, so it cannot be used here.")
+        elif not binding.is_implicit:
             # Peaks that are counted, as in 2*gaussian, are always placed one at a time.
             is_counted = binding.named is not None and "*" in binding.text
             model = expression_model(root, free, predictors, 1 if is_counted else MANY_PEAKS)
@@ -211,8 +223,7 @@ def parameters_for(
                 f"With these fixed values, {binding.response} drops out of the equation."
             )
     else:
-        assert binding.function is not None
-        model = CallbackModel(UserFunction(binding.function, binding.names, fixed), predictors, x)
+        model = CallbackModel(user_function(binding, fixed), predictors, x)
     values = np.array([start.get(name, math.nan) for name in model.order])
     lower, upper = np.array([bounds.get(name, _NO_BOUND) for name in model.order]).T
     derived = _derived(tuple(formulas.items()), binding.names, tuple(fixed.items()))

@@ -59,6 +59,7 @@ from steadfit.tools.fit.one_curve import (
     refuse_too_few,
     result_of,
 )
+from steadfit.tools.fit.row_fits import fit_each_row, needs_own_rows
 from steadfit.tools.fit.schemes import fit_rows
 from steadfit.tools.fit.setup import Setup
 from steadfit.tools.fit.sums import is_open
@@ -403,6 +404,9 @@ def fit_stack_file(path: str, model: str, given: Given, progress: Progress) -> B
     out = given["out"] if is_group(given.get("out", "")) else None
     if is_differential(model):
         fits = fit_differential(model, values, y, options, together, out, progress).fits
+        return Batch(fits, findings=findings)
+    if needs_own_rows(y, options):
+        fits = fit_each_row(model, values, y, options, together, out, progress)
         return Batch(fits, findings=findings)
     stack = stack_of(model, values, y, options.sharing(together.share))
     stack.curves.setup = stack.curves.setup._replace(source=path)

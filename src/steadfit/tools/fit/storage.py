@@ -10,7 +10,7 @@ from steadfit.core.findings import Finding
 from steadfit.core.kernel_source import Floats, Ints
 from steadfit.core.options import taken
 from steadfit.core.rows import Cell, cells_in
-from steadfit.data.curves import Curves, Mask
+from steadfit.data.curves import Curves, ErrorsInX, Mask
 from steadfit.data.options import Excluded
 from steadfit.fitting.estimators import METHODS
 from steadfit.fitting.options import FitOptions
@@ -102,6 +102,7 @@ class StoredProblem(NamedTuple):
     y: Floats
     weight: Floats | None
     unit: float
+    errors_in_x: ErrorsInX | None = None
 
     @classmethod
     def of(cls, problem: Problem) -> "StoredProblem":
@@ -118,6 +119,7 @@ class StoredProblem(NamedTuple):
             curves.y,
             curves.weight,
             curves.unit,
+            curves.errors_in_x,
         )
 
     def restored(self) -> Problem:
@@ -127,7 +129,9 @@ class StoredProblem(NamedTuple):
         check_lengths(len(rows), rows, self.y, self.weight)
         if (rows < 0).any() or not 0 < self.unit < math.inf or not 0 <= self.seed < 2**32:
             raise ValueError("a number is out of range")
-        curves = Curves(x[:, rows], self.y, self.weight, rows, x, unit=self.unit)
+        if errors := self.errors_in_x:
+            check_lengths(x.shape[1], errors.sigma, errors.x, errors.y, errors.sigma_y)
+        curves = Curves(x[:, rows], self.y, self.weight, rows, x, None, self.unit, errors)
         start, lower, upper = (_in_order(model, v) for v in (self.start, self.lower, self.upper))
         return Problem(model, curves, self.noise.restored(), start, lower, upper, self.seed)
 
@@ -254,8 +258,8 @@ class StoredCurve(NamedTuple):
             StoredSolution.of(fit.solution, fit.problem.model),
             {name: StoredEstimate(e.value, e.stderr, e.ci) for name, e in estimates.items()},
             fit.whole is not None,
-            result.fitted if is_absent else None,
-            result.weights if is_absent else None,
+            result.fitted_by_row() if is_absent else None,
+            result.weights_by_row() if is_absent else None,
         )
 
 

@@ -9,6 +9,7 @@ import numpy as np
 from steadfit.core.native import Floats, Ints
 from steadfit.core.threads import Progress, in_threads, unwatched
 from steadfit.data.binding import ModelLike
+from steadfit.data.curves import in_order
 from steadfit.data.plates import PlateOptions, plate_curves
 from steadfit.data.splitting import Curve
 from steadfit.data.windows import traces_of, windowed
@@ -80,7 +81,7 @@ def _on_one_grid(curves: Prepared) -> tuple[Source, list[Any]] | None:
         own, at = problem.curves, places[c][problem.curves.rows]
         y[c, at], weight[c, at] = own.y, own.weights()
     rows = np.flatnonzero(np.isfinite(y).any(axis=0)).astype(np.int64)
-    rows = rows[np.lexsort(x[::-1, rows])]
+    rows = rows[in_order(x[:, rows], first.model.has_parts)]
     grid = first.curves._replace(
         x=x[:, rows], y=np.ones(len(rows)), weight=None, rows=rows, given_x=x
     )
@@ -113,7 +114,7 @@ def _judged(curve: tuple[Setup, Problem]) -> FitResult:
     return result
 
 
-def _fits(curves: Prepared, together: BatchOptions, progress: Progress) -> Fits:
+def fits_of_curves(curves: Prepared, together: BatchOptions, progress: Progress) -> Fits:
     together = among_curves(together, curves)
     if together.is_joint:
         names = together.share or ()
@@ -129,7 +130,7 @@ def _fits(curves: Prepared, together: BatchOptions, progress: Progress) -> Fits:
     return ListedFits([by_place[c] for c in range(len(curves))])
 
 
-def _prepared(curves: Sequence[Curve], options: FitOptions) -> Prepared:
+def prepared_curves(curves: Sequence[Curve], options: FitOptions) -> Prepared:
     """A traced function is held to its trace on the first curve."""
     table, binding, own, _ = curves[0]
     is_traced = checked_binding(table, binding, options, own).right is not None
@@ -164,9 +165,9 @@ def fit_tables(
         traces = [trace for k, curve in enumerate(wells) for trace in traces_of(curve, k)]
     groups = [curves] if together.is_joint else [[curve] for curve in curves]
     curves = [curve for group in groups for curve in counted_together(group, options)]
-    prepared = _prepared(curves, options)
+    prepared = prepared_curves(curves, options)
     if plate.window:
         prepared = [(setup._replace(is_window=True), problem) for setup, problem in prepared]
-    fits = _fits(prepared, together, progress)
+    fits = fits_of_curves(prepared, together, progress)
     labels = labelled(prepared, [curve.labels for curve in curves])
     return Batch(fits, labels, wells=wells_of(fits, curves, plates, traces, plate))

@@ -20,7 +20,8 @@ def _places(result: FittedCurve) -> dict[str, Any]:
     setup = result.setup
     if cells := cells_in(setup.lines):
         columns = np.array([cell.column for cell in cells])
-        return {cells[0].noun: np.array(cells, np.int64), "replicate": columns}
+        kind = "part" if result.is_complex else "replicate"
+        return {cells[0].noun: np.array(cells, np.int64), kind: columns}
     if setup.lines is not None:
         return {"line": setup.lines}
     rows = np.arange(result.fit.problem.curves.given_x.shape[1])
@@ -32,12 +33,14 @@ def point_rows(results: Sequence[FittedCurve]) -> Rows:
     rows, names = [], labels_of([(r.setup.source, r.setup.response) for r in results])
     for result, own in zip(results, names, strict=True):
         setup, fit, problem = result.setup, result.fit, result.fit.problem
-        y, residuals, weights = result.by_row(problem.curves.y), result.residuals, result.weights
+        y, fitted = result.by_row(result.points.y), result.fitted_by_row()
         measured = {
-            column: problem.curves.given_x[problem.model.predictors.index(name)]
-            for name, column in setup.predictors.items()
+            column: result.points.given_x[problem.model.predictors.index(name)]
+            for name, column in result.predictors.items()
         } | {result.as_fitted(setup.response) if len(results) == 1 else "measured": y}
-        ours = {"fit": result.fitted, "residual": residuals, "weight": weights}
+        ours = {"fit": fitted, "residual": y - fitted, "weight": result.weights_by_row()}
+        if problem.curves.errors_in_x and not fit.failure:
+            ours["x_on_curve"] = problem.curves.given_x[0]
         if not fit.noise.is_even and not fit.failure:
             ours["sigma"] = result.by_row(result.sigma_factor / fit.optimum.weight)
         ours["outlier"] = np.isin(np.arange(len(y)), result.outlier_rows).astype(int)

@@ -65,7 +65,7 @@ _DATA, _MODEL = ("where", "range", "exclude"), ("start", "fix", "bound", "derive
 _COMMON = {
     "x": X,
     "y": columns("The response; by default each other column in turn."),
-    **options_of(FitOptions, (*_DATA, *_MODEL, "method")),
+    **options_of(FitOptions, ("y_imag", *_DATA, *_MODEL, "method")),
     **options_of(FitOptions),
     **READING,
     **outputs("out", "residuals", "plot", "report", "save"),

@@ -71,6 +71,8 @@ class _Standards:
         fit, self.left = result.fit, _left_side(result)
         if fit.failure:
             raise InputError(f"This fit failed, so it has no curve. {fit.failure.message}")
+        if result.is_complex:
+            raise InputError("Unknowns are read off a real curve, and this one is complex.")
         if len(fit.problem.curves.x) > 1:
             raise InputError(
                 "Unknowns are read off a curve with one predictor, and this one has "

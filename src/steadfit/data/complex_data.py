@@ -1,0 +1,92 @@
+"""Complex readings: two columns of a table, stacked into one curve of real parts and imaginary."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from steadfit.core.errors import InputError, listing
+from steadfit.core.findings import Finding
+from steadfit.core.rows import Cell, cells_in
+from steadfit.data.binding import Binding
+from steadfit.formula.complex_parts import CHANNEL, J, is_complex
+from steadfit.formula.graph import param, substitute
+from steadfit.io.table import Table, imaginary_name
+
+
+def _with_unit(binding: Binding, taken: Sequence[str]) -> Binding:
+    """Where the data are complex and the formula has no 1j, its j or i is that."""
+    if binding.function or is_complex(binding.right):
+        return binding
+    assert binding.right is not None
+    letters = [name for name in binding.names if name in "jiJI" and len(name) == 1]
+    if not (name := next((n for n in "jiJI" if n in letters and n not in taken), "")):
+        raise InputError(
+            f"The response is complex, but {binding.text} is real. Write 1j for the imaginary "
+            "unit, as in R0 + R/(1 + 1j*w*tau), or fit the real part or the modulus alone."
+        )
+    right = substitute(binding.right, {param(name): J})
+    binding = binding._replace(right=right, names=tuple(n for n in binding.names if n != name))
+    return binding.noted(Finding("name-clash", f"{name} is the imaginary unit here, 1j."))
+
+
+def with_imaginary(binding: Binding, column: str, taken: Sequence[str]) -> Binding:
+    if not binding.left.name or binding.is_implicit:
+        raise InputError(
+            "A complex model needs the response alone on its left side, and not on its right. "
+            "Write it as y = ..."
+        )
+    if column in (binding.response, *binding.columns):
+        raise InputError(f"--y-imag names '{column}', which the model uses already.")
+    if column.startswith(("-", "\u2212")):
+        binding = binding.noted(Finding("file-note", f"The imaginary part is minus '{column}'."))
+    predictors, columns = (*binding.predictors, CHANNEL), (*binding.columns, CHANNEL)
+    binding = _with_unit(binding, taken)
+    return binding._replace(predictors=predictors, columns=columns, imaginary=column)
+
+
+def paired(
+    bindings: list[Binding], table: Table, column: str | None, taken: Sequence[str]
+) -> list[Binding]:
+    """With the imaginary parts, where the data or the model are complex. `column` is --y-imag."""
+    first, responses = bindings[0], [binding.response for binding in bindings]
+    for name in (name for name in first.columns if imaginary_name(name) in table.columns):
+        raise InputError(f"'{name}' holds complex numbers, which only the response may.")
+    own = [imaginary_name(name) for name in responses]
+    if column is None and all(name in table.columns for name in own):
+        return [with_imaginary(*pair, taken) for pair in zip(bindings, own, strict=True)]
+    if column is None and not is_complex(first.right):
+        return bindings
+    if column is None and len(bindings) == 2:
+        note = "The real part is {!r}, and the imaginary part {!r}. --y and --y-imag choose others."
+        first = first.noted(Finding("file-note", note.format(*responses)))
+        return [with_imaginary(first, responses[1], taken)]
+    if column is None or len(bindings) > 1:
+        raise InputError(
+            f"A complex model needs one real part and one imaginary part, but the response is "
+            f"{listing(map(repr, responses))}. Name them with --y and --y-imag; in Python, y may "
+            "be a complex array."
+        )
+    table.numbers(column := table.spelled(column, "--y-imag"), "--y-imag")
+    return [with_imaginary(first, column, taken)]
+
+
+def in_parts(table: Table, binding: Binding) -> Table:
+    """Each row twice. The response holds the real parts, and then the imaginary ones."""
+    if not (imaginary := binding.imaginary):
+        return table
+    real, n = binding.response, table.n_rows
+    side = -1 if imaginary.startswith(("-", "\u2212")) else 1
+    rows = np.arange(n) if table.positions is None else table.positions
+    numbers, noun = (rows, "row") if table.lines is None else (table.lines, "line")
+    cells = cells_in(table.lines) or [Cell(number, real, noun) for number in numbers.tolist()]
+    names = (imaginary if c.column == real else imaginary_name(c.column) for c in cells)
+    cells += [Cell(c, name, c.noun) for c, name in list(zip(cells, names, strict=True))]
+    columns = {name: np.tile(values, 2) for name, values in table.columns.items()}
+    columns[real] = np.append(table.columns[real], side * columns.pop(imaginary)[:n])
+    columns[CHANNEL] = np.repeat([0.0, 1.0], n)
+    texts = {name: [*own, *own] for name, own in table.cells.items() if name != imaginary}
+    if table.cells.keys() & {real, imaginary}:
+        texts[real] = [*table.texts(real), *table.texts(imaginary)]
+    return table._replace(
+        columns=columns, cells=texts, lines=np.array(cells, object), positions=np.tile(rows, 2)
+    )

@@ -1,0 +1,208 @@
+"""Errors in x, by orthogonal distance, for any model.
+
+Each point has a foot: the place on the curve that is nearest to it, in standard deviations. The
+reading moves along the tangent to its foot's x, and its variance gains that of x times the
+slope squared. Weighted least squares of such points stands still exactly at the orthogonal
+minimum, with that minimum's covariance (Britt and Luecke, Technometrics 15 (1973) 233). So every
+estimator, check and interval sees an ordinary problem.
+"""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from steadfit.core.native import Floats
+from steadfit.data.curves import Mask
+from steadfit.fitting.engine.solver import OUT_OF_STEPS
+from steadfit.fitting.problem import Problem
+from steadfit.fitting.rounds import EVIDENCE, AnyFit, Fitted, Fitter
+from steadfit.models.contract import Model
+from steadfit.noise.laws import signal_sizes
+from steadfit.noise.noise import ORTHOGONAL, ORTHOGONAL_KNOWN
+
+_MOST_ROUNDS, _ROUNDS_FOR_NOISE, _MOST_FOOT_STEPS = 80, 8, 40
+_SETTLED, _NEAR_ENOUGH = 1e-7, 0.02  # of the curve's last move, in standard deviations
+_LEAST_SHARE = 0.02  # of the scatter that x causes: the least that is left to y
+
+
+class _Feet(NamedTuple):
+    shift: Floats  # from the measured x
+    height: Floats
+    slope: Floats
+
+
+def _along(model: Model, values: Floats, problem: Problem, shift: Floats) -> Floats:
+    x = problem.curves.given_x.copy()
+    x[0, problem.curves.rows] += shift
+    return model.values(values, x)[problem.curves.rows]
+
+
+def _sigma_x(problem: Problem) -> Floats:
+    assert problem.curves.errors_in_x is not None
+    return problem.curves.errors_in_x.sigma[problem.curves.rows]
+
+
+def _feet(model: Model, values: Floats, problem: Problem, sigma_y: Floats) -> _Feet:
+    """By Newton's steps from the measured x, each halved until it brings the foot nearer."""
+    (x, *_), y, sigma = problem.curves.x, problem.curves.y, _sigma_x(problem)
+    step = np.maximum(1e-3 * sigma, 1e-9 * (np.abs(x) + np.ptp(x)))
+    shift, share = np.zeros(len(y)), np.ones(len(y))
+    height, ratio = _along(model, values, problem, shift), (sigma / sigma_y) ** 2
+    for left in reversed(range(_MOST_FOOT_STEPS)):
+        up, down = (
+            side * (_along(model, values, problem, shift + side * step) - height)
+            for side in (1, -1)
+        )
+        # At the edge of the model's domain only one side has a value.
+        up, down = np.where(np.isfinite(up), up, down), np.where(np.isfinite(down), down, up)
+        slope, bend = np.nan_to_num([(up + down) / (2 * step), (up - down) / step**2])
+        miss, plain = y - height, 1 + ratio * slope**2
+        curvature = np.maximum(plain - ratio * miss * bend, 0.1 * plain)
+        move = np.nan_to_num(share * (ratio * slope * miss - shift) / curvature)
+        if not left or not (np.abs(move) > 1e-9 * sigma / np.sqrt(plain)).any():
+            break
+        there = _along(model, values, problem, shift + move)
+        gain = ratio * (there - height) * (2 * y - there - height) - move * (2 * shift + move)
+        is_nearer = (gain >= 0) | ((np.abs(move) < 1e-3 * step) & np.isfinite(there))
+        shift, height = shift + is_nearer * move, np.where(is_nearer, there, height)
+        share = np.where(is_nearer, np.minimum(2 * share, 1), share / 4)
+    return _Feet(shift, height, slope)
+
+
+def _shapes(problem: Problem, height: Floats, method: str) -> list[Floats]:
+    """How the noise of y may vary. The first needs no evidence."""
+    noise, size = problem.noise, signal_sizes(height)
+    floors = [np.hypot(size, share * size.max()) for share in (0.3, 0.1, 0.03, 0.01, 0.003)]
+    if noise.law is None:
+        is_open = method == "auto" and "law" in noise.learns
+        return [1 / problem.curves.weights(), *([*floors, size] if is_open else [])]
+    if noise.law.free == "power":
+        return [size**power for power in (0.5, 0.0, 0.25, 0.75, 1.0, 1.25)]
+    return floors if noise.law.free else [1 / noise.refitted(height, height).weights(height)]
+
+
+def _likeliest(shape: Floats, from_x: Floats, miss: Floats, kept: Mask) -> tuple[float, float]:
+    """The log likelihood, and the multiple of the shape that y's noise has at it."""
+    own, other, squares = shape[kept] ** 2, from_x[kept] ** 2, miss[kept] ** 2
+    low = _LEAST_SHARE**2 * float(np.mean(other / own))
+    high = max(2 * low, 4 * float(np.max(squares / own)), 1e-300)
+    low = max(low, 1e-12 * high)
+    for _ in range(7):
+        grid = np.geomspace(low, high, 25)
+        each = [-np.sum(np.log(v * own + other) + squares / (v * own + other)) / 2 for v in grid]
+        best = int(np.argmax(each))
+        low, high = grid[max(best - 1, 0)], grid[min(best + 1, 24)]
+    return float(each[best]), float(np.sqrt(grid[best]))
+
+
+def _sigma_y(problem: Problem, feet: _Feet, kept: Mask, method: str) -> Floats:
+    """As it was given, or else the likeliest beside what the errors in x explain."""
+    curves, noise, errors = problem.curves, problem.noise, problem.curves.errors_in_x
+    assert errors is not None
+    if not noise.family.is_quadratic:
+        return noise.family.sd(np.maximum(feet.height, 0.5))
+    if errors.has_sigma_y:
+        return 1 / (curves.weights() * curves.unit)
+    count = int(kept.sum())
+    miss = (curves.y - feet.height + feet.slope * feet.shift) * np.sqrt(
+        count / max(count - len(problem.start), 1)
+    )
+    shapes = [shape / shape.max() for shape in _shapes(problem, feet.height, method)]
+    found = [_likeliest(shape, feet.slope * _sigma_x(problem), miss, kept) for shape in shapes]
+    best = max(range(len(found)), key=lambda k: found[k][0] + EVIDENCE * (k == 0))
+    return found[best][1] * shapes[best]
+
+
+def _at_feet(problem: Problem, values: Floats, feet: _Feet, sigma_y: Floats) -> Problem:
+    curves, noise, errors = problem.curves, problem.noise, problem.curves.errors_in_x
+    assert errors is not None
+    x, by_row = curves.given_x.copy(), np.full((2, curves.given_x.shape[1]), np.nan)
+    x[0, curves.rows] += feet.shift
+    by_row[:, curves.rows] = curves.y, sigma_y
+    moved = curves._replace(
+        x=x[:, curves.rows],
+        y=curves.y + feet.slope * feet.shift,
+        weight=1 / np.hypot(sigma_y, feet.slope * _sigma_x(problem)),
+        given_x=x,
+        unit=1.0,
+        errors_in_x=errors._replace(x=curves.given_x[0], y=by_row[0], sigma_y=by_row[1]),
+    )
+    own = replace(
+        ORTHOGONAL_KNOWN if noise.is_known else ORTHOGONAL,
+        learns=noise.learns - {"law", "counts", "scales"},
+        tails=noise.tails,
+        correlation=noise.correlation,
+    )
+    order = np.lexsort(moved.x[::-1])
+    return problem._replace(curves=moved.only(order), noise=own, start=values)
+
+
+class _Curve:
+    """One curve between the rounds."""
+
+    def __init__(self, problem: Problem, fit: Fitted, method: str) -> None:
+        self.problem, self.method = problem._replace(model=fit.problem.model), method
+        self.values, self.kept = fit.solution.values, fit.solution.kept_of(problem.n)
+        self.sigma_y = np.full(problem.n, np.inf)  # so that the first feet are straight below
+        self.last_move = np.zeros(problem.n)
+
+    def moved(self, learns_noise: bool) -> Problem:
+        problem, values = self.problem, self.values
+        if learns_noise:
+            feet = _feet(problem.model, values, problem, self.sigma_y)
+            self.sigma_y = _sigma_y(problem, feet, self.kept, self.method)
+        self.feet = _feet(problem.model, values, problem, self.sigma_y)
+        return _at_feet(problem, values, self.feet, self.sigma_y)
+
+    def move_in(self, fit: Fitted) -> Floats:
+        """Of the curve at the feet, in standard deviations."""
+        by_row = np.zeros((2, self.problem.curves.given_x.shape[1]))
+        by_row[:, fit.problem.curves.rows] = fit.optimum.fitted, fit.optimum.kept
+        fitted, kept = by_row[:, self.problem.curves.rows]
+        self.kept, sigma = (
+            kept > 0,
+            np.hypot(self.sigma_y, self.feet.slope * _sigma_x(self.problem)),
+        )
+        return np.asarray(np.where(self.kept, (fitted - self.feet.height) / sigma, 0.0))
+
+
+def _ignoring_x(problem: Problem) -> Problem:
+    """Known sigmas give only ratios here, or the errors in x would pass for outliers."""
+    noise = problem.noise
+    if not noise.is_known:
+        return problem
+    return problem._replace(noise=replace(ORTHOGONAL, learns=noise.learns - {"law", "counts"}))
+
+
+@np.errstate(all="ignore")
+def orthogonal_fits(
+    problems: Sequence[Problem], method: str, fitter: Fitter[AnyFit]
+) -> list[AnyFit]:
+    fits = first = fitter([_ignoring_x(problem) for problem in problems])
+    curves = {c: _Curve(problems[c], fit, method) for c, fit in enumerate(fits) if not fit.failure}
+    share, largest = 1.0, 0.0
+    for taken in range(_MOST_ROUNDS if curves else 0):
+        moved = [curve.moved(taken < _ROUNDS_FOR_NOISE) for curve in curves.values()]
+        found = dict(zip(curves, fitter(moved), strict=True))
+        fits = [found.get(c, fit) for c, fit in enumerate(first)]
+        if any(fit.failure for fit in found.values()):
+            return fits
+        moves = {c: curve.move_in(found[c]) for c, curve in curves.items()}
+        largest = max(float(np.abs(move).max()) for move in moves.values())
+        if largest < max(_SETTLED, 1e3 * problems[0].model.accuracy):
+            break
+        # Where the curve bends sharply, whole steps can swing about the minimum.
+        back = -sum(moves[c] @ curve.last_move for c, curve in curves.items())
+        before = sum(curve.last_move @ curve.last_move for curve in curves.values())
+        share = share / 2 if back > 0.5 * before else min(1.0, 1.2 * share)
+        for c, curve in curves.items():
+            curve.values = curve.values + share * (found[c].solution.values - curve.values)
+            curve.last_move = moves[c]
+    for c in curves:
+        solution = fits[c].solution
+        solution.start_replaced = first[c].solution.start_replaced
+        solution.rivals = solution.rivals or first[c].solution.rivals
+        solution.stop = OUT_OF_STEPS if largest > _NEAR_ENOUGH else solution.stop
+    return fits

@@ -1,0 +1,23 @@
+"""What is needed of a fit by those that repeat it, each time with the weights of the last."""
+
+from collections.abc import Callable, Sequence
+from typing import Protocol, TypeVar
+
+from steadfit.core.findings import Finding
+from steadfit.fitting.errors.optimum import Optimum
+from steadfit.fitting.problem import Problem, Solution
+
+EVIDENCE = 3.0  # the log of the likelihood ratio that takes the noise for other than even
+
+
+class Fitted(Protocol):
+    problem: Problem
+    solution: Solution
+    failure: Finding | None
+
+    @property
+    def optimum(self) -> Optimum: ...
+
+
+AnyFit = TypeVar("AnyFit", bound=Fitted)
+Fitter = Callable[[Sequence[Problem]], list[AnyFit]]  # of one curve, or of several together
