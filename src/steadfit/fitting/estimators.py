@@ -13,8 +13,9 @@ from steadfit.fitting.engine.least_absolute import fit_least_absolute
 from steadfit.fitting.engine.losses import BIWEIGHT, SQUARES, measure, weigh
 from steadfit.fitting.engine.outliers import find_outliers, finish_biweight
 from steadfit.fitting.engine.reweighting import fit_weighted, set_first_weights
-from steadfit.fitting.engine.solver import CONVERGED, NO_VALUE, OUT_OF_STEPS, solve
+from steadfit.fitting.engine.solver import CONVERGED, EXACT, NO_VALUE, OUT_OF_STEPS, solve
 from steadfit.fitting.engine.state import Job, take_all
+from steadfit.fitting.far_values import far_start
 from steadfit.fitting.forms import conventional
 from steadfit.fitting.learning import room
 from steadfit.fitting.learning.doubt import write_doubt
@@ -23,6 +24,7 @@ from steadfit.fitting.peaks.starts import peak_starts
 from steadfit.fitting.problem import Problem, Solution, rounding_of
 from steadfit.fitting.subsets import Exact
 from steadfit.fitting.workspace import SearchCache, Workspace, workspace_for
+from steadfit.models.callback import CallbackModel
 from steadfit.noise.noise import Noise
 from steadfit.numerics.linear import copy
 from steadfit.numerics.order import select
@@ -239,6 +241,24 @@ def no_solution(problem: Problem, method: str) -> Solution:
     return Solution(method.replace("auto", "ls"), np.full(p, np.nan), NO_VALUE, [])
 
 
+def _try_far_values(space: Workspace, problem: Problem) -> None:
+    """Where the search has ended on a plateau, or has explained little."""
+    job, search = space.job, space.search
+    if job.cost < math.inf:
+        stop, weights = space.solver.stop, space.points.weight[: problem.n] ** 2
+        y = problem.curves.y - np.average(problem.curves.y, weights=weights)
+        space.run(solve, space.solver, space.points, job.params, EXACT, 0)
+        space.solver.stop = stop
+        is_proper = space.run(least_squares.is_proper_minimum, job, job.params)
+        if is_proper and job.cost < 0.1 * (weights @ y**2):
+            return
+    stop, (cost, start) = space.solver.stop, far_start(problem, space)
+    space.solver.stop = stop
+    if cost < 0.9 * job.cost * job.sample.n / problem.n:
+        search.given[: len(start)], search.n_given = start, 1
+        space.run(least_squares.fit_least_squares, job)
+
+
 def _fit_least_squares(space: Workspace, problem: Problem, keep: bool) -> None:
     """A result's other estimators come straight after its own, and need not search again."""
     job, known = space.job, space.cache
@@ -256,6 +276,8 @@ def _fit_least_squares(space: Workspace, problem: Problem, keep: bool) -> None:
         space.run(least_squares.fit_least_squares, job)
     finally:
         space.search.patience = patience
+    if isinstance(problem.model, CallbackModel) and problem.model.nonlinear:
+        _try_far_values(space, problem)
     if keep:
         found = job.params.copy(), job.cost, space.solver.stop, job.start_replaced
         space.cache = SearchCache(problem, *found, job.rivals.copy(), job.n_rivals)

@@ -36,8 +36,11 @@ class Symmetries(Struct):
 
 
 @kernel
-def _is_equivalent(job: Job) -> int:
-    """Whether `probe`, once its linear parameters are solved for, gives the curve of `params`."""
+def _is_equivalent(job: Job, rounding: float) -> int:
+    """Whether `probe`, once its linear parameters are solved for, gives the curve of `params`.
+
+    `rounding` is the share of the curve that is known to be lost.
+    """
     solver, part = job.solver, job.part
     for j in range(solver.n_linear, solver.p):
         if not solver.lower[j] <= job.probe[j] <= solver.upper[j]:
@@ -51,7 +54,7 @@ def _is_equivalent(job: Job) -> int:
     project(solver, part, job.probe, part.weight)
     misfit = measure(solver, part, job.probe, 0)
     solver.uses_likelihood = uses_likelihood
-    return misfit <= 1e-18 * signal_squares(solver, part)
+    return misfit <= max(1e-18, rounding * rounding) * signal_squares(solver, part)
 
 
 @kernel
@@ -61,7 +64,7 @@ def _flips(job: Job, symmetries: Symmetries, j: int, other: int) -> int:
         return 0
     copy(job.probe, job.params, job.solver.p)
     job.probe[j], job.probe[other] = -job.params[j], -job.params[other]
-    return _is_equivalent(job)
+    return _is_equivalent(job, 0.0)
 
 
 @kernel
@@ -114,20 +117,22 @@ def _sort_twins(job: Job, symmetries: Symmetries) -> None:
             for k in range(1, size + 1):
                 job.probe[entry[k]] = params[entry[size + k]]
                 job.probe[entry[size + k]] = params[entry[k]]
-            if _is_equivalent(job):
+            if _is_equivalent(job, 0.0):
                 copy(params, job.probe, job.solver.p)
         entry = entry[1 + 2 * size :]
 
 
 @kernel
-def _wrap_phase(job: Job, j: int) -> None:
+def _wrap_phase(job: Job, j: int, reach: float) -> None:
+    """`reach` is how large the argument of a wave may be."""
     start = job.search.pinned[j]
     centre = start if start == start else 0.0
+    rounding = 1e-15 * reach
     for half_turns in range(2):
         copy(job.probe, job.params, job.solver.p)
         angle = job.params[j] + math.pi * half_turns - centre
         job.probe[j] = centre + angle - math.tau * math.floor(angle / math.tau + 0.5)
-        if _is_equivalent(job):
+        if _is_equivalent(job, rounding):
             fewer = 0
             for k in range(job.solver.n_linear):
                 fewer += (job.params[k] < 0.0) - (job.probe[k] < 0.0)
@@ -142,7 +147,8 @@ def make_conventional(job: Job, symmetries: Symmetries) -> None:
         _sort_twins(job, symmetries)
     for j in range(job.solver.n_linear, job.solver.p):
         if symmetries.roles[j] == PHASE:
-            _wrap_phase(job, j)
+            turns = job.points.n / job.solver.slack[j]
+            _wrap_phase(job, j, max(abs(job.params[j]), math.pi * turns))
 
 
 def _natural_rank(name: str) -> tuple[int, list[str]]:

@@ -92,7 +92,7 @@ class FitOptions(DataOptions):
         group=_RUN,
     )
 
-    shared: tuple[str, ...] = ()  # the names in --share, which may tie the peaks of a sum
+    share: list[str] | None = None  # a copy of that option, since it may tie the peaks of a sum
 
     def parameters_named(self) -> list[str]:
         return [*(self.start or ()), *(self.fix or ())]

@@ -24,17 +24,16 @@ from steadfit.fitting.engine.search import MAX_MINIMA, N_CYCLES
 from steadfit.fitting.engine.state import Job, Outliers, Points, Search, Solver, Weighting
 from steadfit.fitting.learning.room import new_learner
 from steadfit.fitting.learning.state import Learner
+from steadfit.fitting.periods import MOST_RIVALS, likely_cycles
 from steadfit.fitting.problem import Problem
 from steadfit.formula.graph import ZERO
 from steadfit.formula.recipe import Recipe, Role
 from steadfit.models.contract import Evaluator, Model
+from steadfit.models.expression import ExpressionModel
 from steadfit.models.tape import Program, make_program
 from steadfit.noise.correlation import CURVE_BITS, Whitener, mark_levels
 from steadfit.noise.families import Family
 from steadfit.numerics.fourier import new_transform
-from steadfit.numerics.periodogram import lomb_scargle, summits
-
-_PEAKS = 12
 
 # The cost repeats along a phase, so nothing else keeps it from 1e13, where it has no digits left.
 _LONGEST_TURN = 30.0
@@ -42,21 +41,6 @@ _KEPT_WORKSPACES = 16
 _LARGE = 20_000  # points: only one such workspace is kept
 _LARGEST_KEPT = 250_000
 _NO_RECIPE = Recipe((), {}, (), {})
-
-
-def likely_cycles(x: Floats, y: Floats, count: int) -> Floats:
-    """Numbers of cycles across sorted x: half from a periodogram's peaks, half spread evenly."""
-    # A frequency above Nyquist's gives the same values as one below it.
-    most = max(int(np.count_nonzero(np.diff(x))), 1) / 2
-    spread = np.append(np.geomspace(0.1, most, count // 4), np.linspace(0.1, most, count // 4))
-    peaks = spread
-    if most >= 2:
-        y = y / (np.abs(y).max() or 1.0)
-        slope = (x - x.mean()) / np.ptp(x)
-        cycles, power = lomb_scargle(x, y - slope * (slope @ y) / (slope @ slope), most)
-        if len(tops := summits(power)[:_PEAKS]):
-            peaks = cycles[tops[np.geomspace(1, len(tops) + 0.99, count // 2).astype(int) - 1]]
-    return np.concatenate([spread, peaks])
 
 
 @functools.lru_cache(maxsize=128)
@@ -105,6 +89,7 @@ def solver_for(
         uses_likelihood=not family.is_quadratic,
         whitener=Whitener(levels=ints(n_rows), state=floats(p + 1)),
         longest_move=np.array([_LONGEST_TURN if is_phase else np.inf for is_phase in phases]),
+        slack=np.ones(p),
         stride=capacity,
         cutoffs=np.ones(capacity),
         table=floats((p + 2) * capacity),
@@ -139,6 +124,7 @@ def _new_search(solver: Solver, model: Model, capacity: int) -> Search:
     sources = np.array([recipe.columns[node.name] for node in program.inputs], np.int64).ravel()
     is_rugged = not recipe.is_informed or any(r is not Role.RATE for r in recipe.roles.values())
     block = 48 if is_rugged or q > 2 else 16 * q
+    patience = max(1, 3 * q - 2 + 2 * is_rugged) * (3 if recipe.has_folds else 1)
     return Search(
         solver=solver,
         predictors=floats(len(model.predictors) * capacity),
@@ -148,10 +134,14 @@ def _new_search(solver: Solver, model: Model, capacity: int) -> Search:
         sources=sources,
         strides=_quasi_random_strides(int(sources.max(initial=0)) + 1),
         cycles=floats(N_CYCLES),
+        summits=floats(MOST_RIVALS),
+        is_location=np.array([model.roles.get(n) is Role.LOCATION for n in model.order], np.int64),
         groups=np.array([n in group for group in recipe.groups for n in model.order], np.int64),
         n_groups=len(recipe.groups),
         block=block,
-        patience=0 if model.peaks else max(1, 3 * q - 2 + 2 * is_rugged),
+        patience=0 if model.peaks else patience,
+        extra_rounds=40 * q if q >= 4 and isinstance(model, ExpressionModel) else 0,
+        has_folds=recipe.has_folds,
         every_row=np.arange(block, dtype=np.int64),
         favoured=ints(capacity),
         draws=floats(q * block),
@@ -262,6 +252,19 @@ class Workspace:
         set_correlation(solver, problem)
         solver.loss = SQUARES
         solver.interrupted = 0
+        if self.has_waves and n > 1:
+            self._allow_for_origin(curves.x[0])
+
+    def _allow_for_origin(self, x: Floats) -> None:
+        """Far from x = 0 a frequency can move only if its phase moves by very many turns too."""
+        spans = max(1.0, abs(x[0]) / (x[-1] - x[0])) if x[-1] > x[0] else 1.0
+        roles = [self.model.roles.get(name) for name in self.model.order]
+        for j, role in enumerate(roles):
+            if role in (Role.PHASE, Role.FREQUENCY):
+                self.solver.slack[j] = 1 / spans if Role.PHASE in roles else 1.0
+                self.solver.longest_move[j] = (
+                    _LONGEST_TURN * spans if role is Role.PHASE else np.inf
+                )
 
     def set_weighting(self, problem: Problem) -> None:
         own, noise, law = self.job.weighting, problem.noise, problem.noise.law
@@ -275,11 +278,15 @@ class Workspace:
         self.searched = None if problem.noise.correlation.code else problem
         self.predictors[:, : len(curves.y)] = curves.x
         self.search.pinned[:] = problem.start
-        self.search.seed = problem.seed
+        self.search.seed, self.search.n_given = problem.seed, 0
         self.solver.whitener.kind = 0  # searches are among plain fits
         outliers.least_scale, outliers.borrowed_dof = problem.noise.is_known, 0
         if self.has_waves:
-            self.search.cycles[:] = likely_cycles(curves.x[0], curves.y, N_CYCLES)
+            search = self.search
+            waves = [*self.model.roles.values()].count(Role.FREQUENCY)
+            found = likely_cycles(curves.x[0], curves.y, N_CYCLES, waves)
+            search.cycles[:], rivals, search.most_cycles = found
+            search.summits[: len(rivals)], search.n_summits = rivals, len(rivals)
 
 
 def capacity_for(n: int) -> int:

@@ -56,6 +56,7 @@ class Recipe:
     groups: tuple[frozenset[str], ...]  # parameters worth drawing anew while the rest stay
     roles: dict[str, Role]
     is_informed: bool = True
+    has_folds: bool = False  # the size of a sum is taken, so each gap in x may hold a minimum
 
 
 class _Planner:
@@ -67,6 +68,7 @@ class _Planner:
         self.located: dict[str, Pair] = {}
         self.roles: dict[str, Role] = {}
         self.shaped: set[Node] = set()
+        self.folded: list[Node] = []
 
     def unknown(self, node: Node) -> frozenset[str]:
         return node.params & self.open
@@ -210,6 +212,7 @@ class _Planner:
             beside = self.location_in(node)
             pair = beside or chance.pair()
             opposed = factors(term).coefficient * factors(known[0]).coefficient < 0
+            opposed |= node in self.folded
             # Shares of the draws in which the sum is zero within the data, and beyond them.
             within, beyond = {
                 _Setting.CROSSING: (0.85, 0.1) if opposed else (0.35, 0.05),
@@ -226,7 +229,7 @@ class _Planner:
                 target = where(cancels, -self.at(total(known), zero), target)
                 x = {k: where(cancels, zero.x[k], v) for k, v in point.x.items()}
                 point = Point(x, point.y)
-                if setting is _Setting.CROSSING:
+                if setting is _Setting.CROSSING and (node not in self.folded or not term.columns):
                     self.located.update(dict.fromkeys(names, pair))
                     self.roles.update(dict.fromkeys(names, Role.LOCATION))
             self.aim(term, target, point)
@@ -308,6 +311,25 @@ def _groups(root: Node, nonlinear: Sequence[str], roles: dict[str, Role]) -> lis
     return groups + [frozenset([name]) for name in lonely if len(nonlinear) > 1]
 
 
+def _folded_sums(root: Node, planner: _Planner) -> list[Node]:
+    """The sums of which the curve shows only the size: under abs, or the root of a square."""
+    found = []
+    for factor in (f for term in terms(root) for f in _bare_factors(term)):
+        inner = factor.args[0] if factor.op in ("abs", "sqrt") else None
+        if inner is not None and factor.op == "sqrt":
+            inner = inner.args[0] if inner.op == "pow" and inner.args[1].is_number(2) else None
+        if inner is not None:
+            found += [
+                f for f in _bare_factors(inner) if is_sum(f) and f.columns and planner.unknown(f)
+            ]
+    return found
+
+
+def _bare_factors(node: Node) -> list[Node]:
+    is_open = node.op in ("mul", "div", "neg")
+    return [f for arg in node.args for f in _bare_factors(arg)] if is_open else [node]
+
+
 def make_recipe(
     root: Node, linear: Sequence[str], nonlinear: Sequence[str], predictors: Sequence[str]
 ) -> Recipe:
@@ -315,8 +337,12 @@ def make_recipe(
     # The likeness of an integral to infinity has a scale of its own, which is drawn too.
     unknown = [*nonlinear, *sorted(root.params.difference(linear, nonlinear))]
     planner = _Planner(linear, unknown, chance)
+    # Under abs, the terms with x must be sized to cancel the rest somewhere.
+    folded = planner.folded = _folded_sums(root, planner)
+    crossing = {name for node in folded for t in terms(node) if t.columns for name in t.params}
+    crossing -= {name for node in folded for t in terms(node) if not t.columns for name in t.params}
     for name, power in response_powers(root, [*linear, *unknown], predictors).items():
-        if name in unknown:
+        if name in unknown and name not in crossing:
             planner.draw_level(name, power)
     planner.shape(root)
     pair = chance.pair()
@@ -332,7 +358,8 @@ def make_recipe(
         usable = less(abs(draw), math.inf) * (1 - blind * chance.either(0.5, 1, 0))
         draws.append(where(usable, draw, guess))
     roles = {name: role for name, role in planner.roles.items() if name in nonlinear}
-    return Recipe(tuple(draws), chance.columns, tuple(_groups(root, nonlinear, roles)), roles)
+    groups = tuple(_groups(root, nonlinear, roles))
+    return Recipe(tuple(draws), chance.columns, groups, roles, has_folds=bool(folded))
 
 
 def blind_recipe(nonlinear: Sequence[str], predictors: Sequence[str]) -> Recipe:

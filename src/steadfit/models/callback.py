@@ -98,6 +98,12 @@ def _linear_names(function: UserFunction, names: Sequence[str], x: Floats) -> li
     size = float(np.abs(finite).max()) or 1.0
     sizes = [np.full(len(names), s) for s in (1.0, size, 1 / size)]
     sizes += [random.choice([1.0, size, 1 / size], len(names)) for _ in range(5)]
+    # With a constant such as Boltzmann's inside, it may show nothing at any of those.
+    for tiny in 10.0 ** np.arange(-5, -61, -5):
+        curves = (function(x, dict(zip(names, s, strict=True))) for s in sizes)
+        if any(np.any(np.isfinite(curve) & (curve != 0)) for curve in curves):
+            break
+        sizes = [np.full(len(names), tiny), np.full(len(names), 1e-5 * tiny)]
     trials = [
         dict(zip(names, s * random.uniform(0.4, 0.9, len(names)), strict=True)) for s in sizes
     ]

@@ -38,6 +38,12 @@ def lomb_scargle(x: Floats, y: Floats, most_cycles: float) -> tuple[Floats, Floa
     return np.arange(1, count) / OVERSAMPLING, explained
 
 
+def spectral_window(x: Floats, most_cycles: float) -> Floats:
+    """From 0 cycles on, in the steps of `lomb_scargle`: 1 where a wave is the same at all x."""
+    place = (x - x[0]) / (x[-1] - x[0]) / OVERSAMPLING
+    return np.abs(_fourier_sums(place, np.ones(len(x)), int(OVERSAMPLING * most_cycles))) / len(x)
+
+
 def summits(values: Floats) -> NDArray[np.intp]:
     """The positions of the local maxima, the highest first."""
     tops = 1 + np.flatnonzero((values[1:-1] > values[:-2]) & (values[1:-1] >= values[2:]))

@@ -3,7 +3,10 @@
 from collections.abc import Mapping
 from typing import Any
 
+import numpy as np
+
 from steadfit.core.errors import InputError, counted, listing
+from steadfit.core.kernel_source import Floats
 from steadfit.core.rows import IN_MEMORY
 from steadfit.data.binding import Binding, ModelLike, bind_to_arrays
 from steadfit.data.complex_data import in_parts, paired
@@ -23,6 +26,17 @@ STAND_IN = "line"
 Chosen = tuple[list[Table], list[str], list[str]]  # tables, and the names given as x and as y
 
 
+def _flat_grid(x: Any, y: Floats) -> tuple[Floats, Floats]:
+    """From the arrays of np.meshgrid, and a response that is flat or has their shape."""
+    shapes = {np.shape(own) for own in x}
+    if len(shapes) > 1 or y.shape not in (*shapes, (np.size(x[0]),)):
+        raise InputError(
+            f"The grids of x have the shape {listing(map(str, sorted(shapes)))}, and y has "
+            f"{y.shape}. Give them all one shape, as np.meshgrid does."
+        )
+    return np.array([as_floats(np.ravel(own), "x") for own in x]), y.ravel()
+
+
 def _from_arrays(model: ModelLike, x: Any, y: Any, options: FitOptions) -> tuple[Table, Binding]:
     if (callable(y) or isinstance(y, str)) and not (callable(model) or isinstance(model, str)):
         raise InputError("The model comes first, as in fit(model, x, y).")
@@ -33,6 +47,8 @@ def _from_arrays(model: ModelLike, x: Any, y: Any, options: FitOptions) -> tuple
     refuse_cells(options.exclude, "arrays have no named columns (NaN leaves out one value)")
     y, imaginary = complex_parts(y, "y") if is_complex_array(y) else (as_floats(y, "y"), None)
     y = y[:, 0] if y.shape[1:] == (1,) else y
+    if isinstance(x, tuple | list | np.ndarray) and len(x) and np.ndim(x[0]) > 1:
+        x, y = _flat_grid(x, y)
     if y.ndim != 1:
         raise InputError(
             f"y must be one list of numbers, not of shape {y.shape}. Fit one curve at a time."

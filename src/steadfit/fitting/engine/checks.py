@@ -192,7 +192,10 @@ def _is_flat(checks: Checks) -> int:
         return 1
     if left > 1.5 * constant or (left < 0.01 * constant and dof > 2 * solver.p + 8):
         return 0  # either the model cannot even be flat, which is lack of fit, or it is far better
-    rare = 0.05 if dof < 8 else 0.02 / (own.m if checks.has_shapes else 5)
+    tries = float(own.m) if checks.has_shapes else 5.0
+    if own.job.search.n_summits:  # uneven times tell many more waves apart
+        tries = max(tries, 6.0 * own.job.search.most_cycles)
+    rare = 0.05 if dof < 8 and tries <= max(own.m, 5) else 0.02 / tries
     return log_f_tail(constant - left, solver.p - 1, left, dof) > math.log(rare)
 
 

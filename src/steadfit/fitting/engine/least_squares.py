@@ -4,7 +4,7 @@ import math
 
 from steadfit.core.native import Floats, kernel
 from steadfit.fitting.engine.losses import SQUARES, measure
-from steadfit.fitting.engine.search import find_minima, is_structured, remember
+from steadfit.fitting.engine.search import find_minima, is_structured, remember, search_further
 from steadfit.fitting.engine.solver import (
     CONVERGED,
     EXACT,
@@ -56,6 +56,7 @@ def _search_and_polish(job: Job, params: Floats) -> float:
     solver, search = job.solver, job.search
     width = solver.p + 1
     find_minima(search, job.sample)
+    search_further(search, job.sample)
     has_true_costs = job.sample.n == job.points.n and not solver.uses_likelihood
     best, stop = math.inf, NO_VALUE
     for k in range(search.n_minima):

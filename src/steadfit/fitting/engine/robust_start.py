@@ -176,7 +176,7 @@ def find_robust_start(job: Job) -> None:
     """From the least-squares fit in `least_squares`, put the robust start into `params`."""
     solver, outliers, search, sample = job.solver, job.outliers, job.search, job.sample
     p = solver.p
-    if search.n_given:  # that search has seen past the spikes
+    if search.n_given and not search.patience:  # that search has seen past the spikes
         copy(job.params, search.given, p)
         _prefer_least_squares(job)
         return

@@ -59,6 +59,8 @@ def _draw_block(search: Search, points: Points, seed: int) -> None:
         for index in range(block):
             if source == UNIFORM:
                 column[index] = _share(search, seed, stream, index)
+            elif source == CYCLES and search.summit:
+                column[index] = search.summit
             elif source == CYCLES:
                 column[index] = search.cycles[int(N_CYCLES * _share(search, seed, stream, index))]
             elif source == RESPONSE:
@@ -168,6 +170,48 @@ def _favour_misfit(search: Search, points: Points) -> int:
 
 
 @kernel
+def _place_jumps(search: Search, points: Points, cost: float) -> float:
+    """After a solve of `chosen`. No slope leads a jump to its place, so it is moved by halving."""
+    solver, chosen, trial, x = search.solver, search.chosen, search.candidate, search.predictors
+    stuck = -1
+    for j in range(solver.n_linear, solver.p):
+        is_free = search.is_location[j] and search.pinned[j] != search.pinned[j]
+        if is_free and solver.lengths[j] == 0.0 and cost < math.inf:
+            stuck = j
+    for j in range(solver.n_linear, stuck + 1):
+        span = x[points.rows[points.n - 1]] - x[points.rows[0]]
+        step = (
+            0.125 * span if search.is_location[j] and search.pinned[j] != search.pinned[j] else 0.0
+        )
+        while step * points.n > 0.2 * span:
+            before = cost
+            for side in range(2):
+                copy(trial, chosen, solver.p)
+                trial[j] = min(
+                    max(trial[j] + (2 * side - 1) * step, solver.lower[j]), solver.upper[j]
+                )
+                moved = project(solver, points, trial, points.weight)
+                if moved < (1.0 - ROUGH) * cost:
+                    cost = moved
+                    copy(chosen, trial, solver.p)
+            step *= 1.0 if cost < before else 0.5
+    return solve(solver, points, chosen, ROUGH, 12) if stuck >= 0 else cost
+
+
+@kernel
+def _try_round(search: Search, points: Points, seed: int, group: int, other: int) -> int:
+    """Screen a block and refine its best. Says whether that is clearly the best so far."""
+    solver, chosen = search.solver, search.chosen
+    if not _screen(search, points, seed, group, other) < math.inf:
+        return 0
+    cost = solve(solver, points, chosen, ROUGH, 12)
+    promising = search.n_minima == 0 or cost < 3.0 * search.minima[0]
+    if solver.stop == OUT_OF_STEPS and promising:
+        cost = solve(solver, points, chosen, ROUGH, 80)
+    return remember(search, _place_jumps(search, points, cost), chosen)
+
+
+@kernel
 def find_minima(search: Search, points: Points) -> None:
     """Put into `minima` the least-squares minima that the search finds, roughly converged."""
     solver, chosen = search.solver, search.chosen
@@ -192,13 +236,7 @@ def find_minima(search: Search, points: Points) -> None:
         seed = search.seed + 7919 * turn
         # Two peaks that are tangled together can only be freed together.
         other = int(search.n_groups * random_share(seed, 0)) if turn % 6 == 5 else group
-        improved = 0
-        if _screen(search, points, seed, group, other) < math.inf:
-            cost = solve(solver, points, chosen, ROUGH, 12)
-            promising = search.n_minima == 0 or cost < 3.0 * search.minima[0]
-            if solver.stop == OUT_OF_STEPS and promising:
-                cost = solve(solver, points, chosen, ROUGH, 80)
-            improved = remember(search, cost, chosen)
+        improved = _try_round(search, points, seed, group, other)
         if solver.interrupted or (search.n_minima and search.minima[0] <= perfect):
             break
         fruitless += search.n_minima > 0
@@ -207,4 +245,24 @@ def find_minima(search: Search, points: Points) -> None:
             persistence = _PERSISTENCE if _favour_misfit(search, points) else 1
         if fruitless >= search.patience * max(persistence, search.n_minima):
             break
+    for k in range(search.n_summits if search.n_minima and search.patience else 0):
+        search.summit = search.summits[k]
+        for group in range(-1, search.n_groups):
+            _try_round(search, points, search.seed + 104729 * (k + 1), group, group)
+    search.summit = 0.0
+    solver.uses_likelihood = uses_likelihood
+
+
+@kernel
+def search_further(search: Search, points: Points) -> None:
+    """After `find_minima`. Where minima abound, the best may draw only one start in fifty."""
+    solver = search.solver
+    if search.n_minima < MAX_MINIMA or not search.patience:
+        return
+    uses_likelihood, solver.uses_likelihood = solver.uses_likelihood, 0
+    for i in range(points.n):
+        search.favoured[i] = i
+    for turn in range(search.extra_rounds):
+        if not solver.interrupted:
+            _try_round(search, points, search.seed + 15485863 * (turn + 1), -1, -1)
     solver.uses_likelihood = uses_likelihood

@@ -158,7 +158,8 @@ def _update_scaling(solver: Solver, first: int) -> None:
         square = 0.0
         for i in range(first, j + 1):
             square += solver.triangle[i * (p + 1) + j] * solver.triangle[i * (p + 1) + j]
-        solver.scaling[j] = max(math.sqrt(square) * solver.lengths[j], 0.5 * solver.scaling[j])
+        size = math.sqrt(square) * solver.lengths[j] * solver.slack[j]
+        solver.scaling[j] = max(size, 0.5 * solver.scaling[j])
 
 
 @kernel

@@ -23,6 +23,7 @@ class Solver(Struct):
     lower: Floats
     upper: Floats
     longest_move: Floats  # in one step
+    slack: Floats  # the share of the usual damping that each parameter gets
     likelihood: Likelihood
     uses_likelihood: int  # 0 while weighted squares are, or stand in for, the cost
     whitener: Whitener
@@ -63,6 +64,12 @@ class Search(Struct):
     sources: Ints  # for each column of the recipe, its source and its stream
     strides: Floats  # for each stream, the step of its quasi-random sequence
     cycles: Floats
+    most_cycles: float
+    summits: Floats  # cycles that may be aliases of one another, so that each needs a fit
+    n_summits: int
+    summit: float  # the one that all draws take, or 0
+    is_location: Ints
+    has_folds: int
     groups: Ints  # for each group, whether each parameter is in it
     n_groups: int
     pinned: Floats  # starting values that the user gave, else NaN
@@ -71,6 +78,7 @@ class Search(Struct):
 
     block: int  # candidates in one round
     patience: int  # fruitless rounds before the search ends
+    extra_rounds: int  # where minima abound, and the model is quick
     every_row: Ints
     favoured: Ints
     draws: Floats

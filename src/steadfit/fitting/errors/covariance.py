@@ -8,15 +8,18 @@ from steadfit.core.lazy import lazy
 from steadfit.core.native import Floats
 from steadfit.data.curves import Mask
 from steadfit.fitting.engine.covariance import biweight_factor
+from steadfit.fitting.errors.jumps import jump_limits
 from steadfit.fitting.errors.optimum import Diagnostics, Optimum, frozen
 from steadfit.fitting.errors.quantity import Quantity
 from steadfit.fitting.estimators import MEDIAN_PER_SIGMA, TUKEY_CUTOFF
 from steadfit.fitting.objective import CurveObjective, Objective
 from steadfit.fitting.subsets import Exact, Vertices
+from steadfit.formula.recipe import Role
 from steadfit.noise.noise import Noise
 from steadfit.noise.tails import SD_PER_SCALE, student_factor
 
 _INVOLVED = 1e-5  # the share in a direction of no effect from which a quantity is undetermined
+_LOST = 1e3  # an error over its value
 _NO_DIRECTIONS = np.zeros((0, 0))
 
 
@@ -197,17 +200,44 @@ class Covariance:
         sizes = np.linalg.norm(self.roots, axis=2)
         return float(np.max(sizes / sizes[0]))
 
+    def jump_limits(self, j: int, level: float) -> tuple[float, float] | None:
+        """If parameter j places a jump that the data show. The limit is Siegmund's, of 1988."""
+        optimum, model = self.optimum, self.optimum.problem.model
+        is_jump = not optimum.lengths[j] and model.roles.get(model.order[j]) is Role.LOCATION
+        if not is_jump or self.is_coupled or optimum.solution.method == "median":
+            return None
+        objective, _, noise = self.rivals()
+        rise = -2 * math.log(1 - math.sqrt(level)) * (noise * self.widening) ** 2
+        return jump_limits(objective, j, rise)
+
     @lazy
     def stderr_list(self) -> list[float]:
         """NaN for a parameter that the data do not determine."""
         if not self.is_plain:
-            return list(self.error_of(np.eye(self.optimum.p)).tolist())
+            errors = list(self.error_of(np.eye(self.optimum.p)).tolist())
+            for j in range(self.optimum.p if len(self.flat) else 0):
+                if limits := self.jump_limits(j, 0.95):
+                    errors[j] = (limits[1] - limits[0]) / math.sqrt(12)  # even between them
+            return errors
         factor, lengths = self.error_factor, self.optimum.lengths.tolist()
         return [factor * unit / lengths[j] for j, unit in enumerate(self._unit_errors)]
 
     @lazy
     def stderr(self) -> Floats:
         return np.array(self.stderr_list)
+
+    @lazy
+    def runaway(self) -> list[int]:
+        """Parameters that have run off together toward zero and infinity, to some limiting curve.
+
+        A value that is near zero by chance is also far below its error, but alone in that.
+        """
+        values, model = self.optimum.solution.values, self.optimum.problem.model
+        lost = np.flatnonzero((self.stderr > _LOST * np.abs(values)) & (values != 0))
+        if len(lost) < 2 or lost[-1] < len(model.linear):
+            return []
+        is_tied = np.abs(self.correlation[np.ix_(lost, lost)]) > 0.9999
+        return [int(j) for j in lost[is_tied.sum(axis=1) > 1]]
 
     def error_of(self, gradients: Floats) -> Floats:
         """Standard errors of quantities, from their gradients in rows."""

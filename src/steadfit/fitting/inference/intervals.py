@@ -90,6 +90,9 @@ class Intervals:
         stderr = covariance.error_of_quantity(quantity)
         if not math.isfinite(stderr):
             return -math.inf, math.inf
+        j = quantity.position
+        if j is not None and len(covariance.flat) and (ends := covariance.jump_limits(j, level)):
+            return ends
         half = covariance.quantile(level) * stderr
         if kind == "wald" or self.is_exact or stderr == 0:
             return value - half, value + half
@@ -106,7 +109,11 @@ class Intervals:
             return covariance.interval(quantity, level)
         if not self._can_profile(quantity):
             return value - half, value + half
-        return self._profiled(quantity, level)
+        low, high = self._profiled(quantity, level)
+        # Toward infinity the formula loses its digits, which ends a profile as the data never do.
+        if j in covariance.runaway and not 0.2 * half < (high if value > 0 else -low) < 5 * half:
+            return (low, math.inf) if value > 0 else (-math.inf, high)
+        return low, high
 
     def _profile(self, quantity: Quantity, level: float) -> Profile:
         if (key := self._key(quantity, level)) not in self.known:

@@ -14,6 +14,7 @@ from steadfit.fitting.engine.outliers import (
 )
 from steadfit.fitting.engine.resolution import grid_step
 from steadfit.fitting.engine.reweighting import fit_weighted
+from steadfit.fitting.engine.state import Job
 from steadfit.fitting.learning.choice import (
     choose,
     has_floor,
@@ -50,6 +51,8 @@ from steadfit.fitting.learning.state import (
 from steadfit.noise.correlation import mark_levels
 from steadfit.numerics.linear import copy, fill
 
+_SMOOTH = 0.6  # the squared changes of residuals over their squares, which is 2 for noise
+_GENTLE = 0.25  # a second difference of the readings, over the largest outlier
 _RESOLVED = 0.55  # steps of the readings: from this noise on, a density gives a reading's chance
 
 
@@ -84,6 +87,27 @@ def survey_y(own: Learner) -> None:
 
 
 @kernel
+def _trims_a_misfit(job: Job) -> int:
+    """After `take_back`: whether the outliers are only where a wrong model misses most.
+
+    Then the rest miss in a smooth pattern too, and the readings run on smoothly through them all.
+    """
+    y, kept, residual, n = job.points.y, job.outliers.kept, job.outliers.residual, job.points.n
+    squares = changes = bend = 0.0
+    for i in range(1, n - 1):
+        squares += residual[i] * residual[i] if kept[i] else 0.0
+        if kept[i - 1] and kept[i]:
+            changes += (residual[i] - residual[i - 1]) ** 2
+        if not (kept[i - 1] and kept[i] and kept[i + 1]):
+            bend = max(bend, abs(y[i - 1] - 2.0 * y[i] + y[i + 1]) * job.points.weight[i])
+    farthest = 0.0
+    for i in range(n):
+        farthest = farthest if kept[i] else max(farthest, abs(residual[i]))
+    is_along = job.search.n_predictors == 1 and n >= 12
+    return is_along and changes < _SMOOTH * squares and bend < _GENTLE * farthest
+
+
+@kernel
 def _choose_and_check(own: Learner) -> None:
     """A point stays if it lies within the noise nearby, or tells what no other point does."""
     job, chosen = own.job, own.chosen
@@ -97,6 +121,8 @@ def _choose_and_check(own: Learner) -> None:
         left_out = take_back(job, 0)
         job.solver.uses_likelihood = 0
         own.remarks |= job.outliers.remarks & PROTECTED_STRETCH
+        if left_out and _trims_a_misfit(job):
+            left_out, own.remarks = 0, own.remarks | PATTERN
         first = own.n_sets
         smaller = add_set(own, job.outliers.kept, job.params) if left_out else 0
         if smaller == which:
@@ -187,6 +213,6 @@ def learn(own: Learner) -> None:
         keep_all(job)
     else:
         _fit_chosen(own)
-    remarks = own.remarks & (TOO_FEW_POINTS | (PROTECTED_STRETCH if is_as_given else 0))
+    remarks = own.remarks & (TOO_FEW_POINTS | PATTERN | (PROTECTED_STRETCH if is_as_given else 0))
     remarks |= PATTERN if own.has_pattern else 0
     outliers.remarks = remarks | (remarks_on_outliers(own) if which else 0)

@@ -10,7 +10,7 @@ from steadfit.fitting.engine.outliers import (
     SECOND_CURVE,
 )
 from steadfit.fitting.engine.solver import project, solve
-from steadfit.fitting.engine.state import take
+from steadfit.fitting.engine.state import Job, take
 from steadfit.fitting.learning.evidence import total
 from steadfit.fitting.learning.state import (
     EVEN,
@@ -42,6 +42,24 @@ def _drops_a_lone_end(own: Learner, dof: int) -> int:
 
 
 @kernel
+def _differ_in_one(job: Job, limit: float) -> int:
+    """Whether a change of one nonlinear parameter, such as an EC50, fits the points in `part`."""
+    solver, p, found = job.solver, job.solver.p, 0
+    lower, upper = job.spare, job.spare[p:]
+    copy(lower, solver.lower, p)
+    copy(upper, solver.upper, p)
+    for j in range(solver.n_linear, p):
+        copy(job.probe, job.params, p)
+        copy(solver.lower, job.params, p)
+        copy(solver.upper, job.params, p)
+        solver.lower[j], solver.upper[j] = lower[j], upper[j]
+        found |= solve(solver, job.part, job.probe, 1e-4, 30) < limit
+    copy(solver.lower, lower, p)
+    copy(solver.upper, upper, p)
+    return found
+
+
+@kernel
 def _form_a_curve(own: Learner, scale: float) -> int:
     """Whether the model fits the outliers about as well as it does the rest."""
     job, solver, part = own.job, own.job.solver, own.job.part
@@ -49,6 +67,12 @@ def _form_a_curve(own: Learner, scale: float) -> int:
         job.marks[i] = 1 - job.outliers.kept[i]
     take(part, job.points, job.marks)
     k, limit = part.n, _ALIKE * scale * scale
+    # Two samples differ at only a few doses, too few for all parameters.
+    levels, rows, doses = solver.whitener.levels, part.rows, 1
+    for i in range(1, k if own.has_replicates and solver.p <= 8 else 0):
+        doses += levels[rows[i]] != levels[rows[i - 1]]
+    if doses >= (2 if k >= 4 else 3) and _differ_in_one(job, 0.5 * limit * (k - 1)):
+        return 1
     if (6 if own.has_replicates else 4) * k < job.points.n or k < solver.p + 3:
         return 0
     copy(job.probe, job.params, solver.p)

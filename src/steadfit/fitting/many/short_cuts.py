@@ -128,6 +128,8 @@ def _may_have_rivals(state: LoopState, out: Floats) -> int:
     """The table of starts covers one nonlinear parameter finely, but not several."""
     job, solver, roles = state.job, state.job.solver, state.symmetries.roles
     n, x = job.points.n, job.search.predictors
+    if job.search.has_folds and not state.has_all_starts:
+        return 1
     if state.has_all_starts:  # a single fit searches too, unless the points are many
         return n < 10 * solver.p and solver.n_linear < solver.p
     span, has_place, has_odd_width = x[job.points.rows[n - 1]] - x[job.points.rows[0]], 0, 0

@@ -5,11 +5,14 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from steadfit.core.errors import listing
 from steadfit.core.findings import Finding
 from steadfit.core.rows import RowNames
 from steadfit.fitting import codes
 from steadfit.fitting.engine import checks
 from steadfit.fitting.errors.covariance import Covariance
+from steadfit.fitting.estimators import least_squares_values
+from steadfit.fitting.objective import CurveObjective
 
 _REMEDY = "Look at the residuals (--plot), and try another model or a narrower --range."
 
@@ -29,6 +32,26 @@ def _wrong_scatter(covariance: Covariance) -> str:
         " Check the model, or let the scatter set the errors with "
         f"{'--relative-sigma' if has_sigmas else 'the default --method'}."
     )
+
+
+def _second_curve(covariance: Covariance) -> str:
+    """The one parameter in which it differs, if one is enough, or else all."""
+    optimum = covariance.optimum
+    problem = optimum.problem.weighted(optimum.weight).only(~optimum.kept).as_independent()
+    model, first = problem.model, optimum.solution.values
+    fits = []
+    for name in model.nonlinear:
+        held = [j for j in range(len(first)) if j != model.index[name]]
+        values, cost = CurveObjective(problem.holding(held, first[held]), first[None]).refit(first)
+        fits.append((cost, name, values))
+    if (
+        fits
+        and (best := min(fits, key=lambda fit: fit[0]))[0] < 3 * problem.n * covariance.scale**2
+    ):
+        return f", with {best[1]} = {best[2][model.index[best[1]]]:.4g}"
+    values = least_squares_values(problem)
+    found = listing(f"{name} = {values[model.index[name]]:.4g}" for name in model.names)
+    return f", with {found}" if np.isfinite(values).all() else ""
 
 
 def _misfit(covariance: Covariance, name_rows: RowNames) -> str:
@@ -58,8 +81,8 @@ def _misfit(covariance: Covariance, name_rows: RowNames) -> str:
         case checks.TWO_CURVES:
             return (
                 f"The outliers ({name_rows(optimum.curves.rows[~optimum.kept])}) lie on a curve of "
-                "their own, so these may be two samples. If a column tells them apart, name it "
-                "with --by."
+                f"their own{_second_curve(covariance)}, so these may be two samples. If a column "
+                "tells them apart, name it with --by."
             )
         case checks.SMOOTH:
             return (

@@ -20,6 +20,7 @@ from steadfit.fitting.inference.intervals import Intervals
 from steadfit.fitting.problem import Problem
 from steadfit.formula.graph import Node, exp, param
 from steadfit.formula.printer import to_text
+from steadfit.formula.recipe import Role
 from steadfit.noise.families import BINOMIAL
 
 PROFILED = 0.25  # half an interval over the value, from which an end may be open
@@ -64,6 +65,31 @@ def _determined(covariance: Covariance, loose: Sequence[str]) -> str:
                 directions = list(rows)
                 found.append(f"{to_text(expression)} = {value:.6g} ± {error:.2g}")
     return f" They do determine {listing(found)}." if found else ""
+
+
+def _limiting_curve(optimum: Optimum) -> str:
+    """A sentence on the simpler curve that the fit has turned into, if it is a line or a power."""
+    model, x, fitted = optimum.problem.model, optimum.curves.x[0], optimum.fitted
+    if len(model.predictors) > 1 or len(np.unique(x)) < 5 or not np.ptp(fitted) > 0:
+        return ""
+    name, is_inside = model.predictors[0], (x > 0) & (fitted * np.median(fitted) > 0)
+    forms = []
+    slope, level = _line(x, fitted)
+    forms.append((f"the straight line {level:.4g} + {slope:.4g}*{name}", level + slope * x))
+    if len(np.unique(x[is_inside])) >= 4:
+        power, size = _line(np.log(x[is_inside]), np.log(np.abs(fitted[is_inside])))
+        size = float(np.sign(np.median(fitted)) * np.exp(size))
+        forms.append((f"the power law {size:.4g}*{name}^{power:.4g}", size * x**power))
+    for words, curve in forms:
+        if np.abs(curve - fitted).max() < 1e-4 * np.ptp(fitted):
+            return f" The curve has become {words}, which the data do determine."
+    return ""
+
+
+def _line(x: Floats, y: Floats) -> tuple[float, float]:
+    centred = x - x.mean()
+    slope = float(centred @ y / (centred @ centred))
+    return slope, float(y.mean() - slope * x.mean())
 
 
 def _open_ended(intervals: Intervals) -> dict[str, str]:
@@ -123,13 +149,17 @@ def determinacy(intervals: Intervals) -> Iterator[Finding]:
         yield Finding(
             "unidentifiable",
             f"The data do not determine {listing(loose)}: other values give the same curve."
-            f"{_determined(covariance, loose)} Fix one of them with --fix, or simplify the model.",
+            f"{_determined(covariance, loose)}{_limiting_curve(covariance.optimum)} Fix one of "
+            "them with --fix, or simplify the model.",
         )
-    elif missing := _open_ended(intervals):
+    elif (missing := _open_ended(intervals)) or covariance.runaway:
+        runaway = [name for name in model.names if model.index[name] in covariance.runaway]
         limits = listing(f"no {side} limit on {name}" for name, side in missing.items())
+        limits = limits or f"no limit on {listing(runaway)} together"
+        found = _determined(covariance, list(missing)) + _limiting_curve(covariance.optimum)
         yield Finding(
             "unidentifiable",
-            f"The data set {limits}.{_determined(covariance, list(missing))} Measure over a wider "
+            f"The data set {limits}.{found} Measure over a wider "
             "range, fix a parameter with --fix, or simplify the model.",
         )
 
@@ -191,7 +221,10 @@ def rivals(intervals: Intervals, *, only_better: bool) -> Iterator[Finding]:
         apart = names if is_better else []
         for name in () if is_better else names:
             j = model.index[name]
-            if abs(other[j] - own[covariance.place, j]) > 2 * covariance.stderr[j]:
+            distance = abs(other[j] - own[covariance.place, j]) / covariance.stderr[j]
+            if distance > 4 and model.roles.get(name) is Role.FREQUENCY:
+                apart.append(name)  # an alias, to which a profile may hop by chance
+            elif distance > 2:
                 low, high = intervals.of(Quantity(param(name), model.order), "profile", LEVEL)
                 if not low <= other[j] <= high:
                     apart.append(name)

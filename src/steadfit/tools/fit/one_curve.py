@@ -22,6 +22,7 @@ from steadfit.models.callback import CallbackModel
 from steadfit.noise.noise import COUNTS
 from steadfit.tools.fit.controls import without_controls
 from steadfit.tools.fit.fitted_curve import FittedCurve
+from steadfit.tools.fit.impossible import without_impossible
 from steadfit.tools.fit.lifetimes import convolved, in_time
 from steadfit.tools.fit.ratios import as_counts
 from steadfit.tools.fit.result import FitResult
@@ -33,7 +34,7 @@ def fit_options(given: Mapping[str, Any]) -> FitOptions:
     options = taken(FitOptions, given)
     options.refuse_conflicts()
     if given.get("share") is not None:
-        options = replace(options, shared=tuple(taken(BatchOptions, given, ["share"]).share or ()))
+        options = replace(options, share=taken(BatchOptions, given, ["share"]).share)
     counts_photons = options.irf is not None and options.sigma is None and options.weights is None
     return replace(options, weights=COUNTS.name) if counts_photons else options
 
@@ -74,7 +75,8 @@ def problem_with_controls(
     else:
         binding, parameters = convolved(table, binding, options, points.curve.given_x)
     problem = parameters.problem(points.curve, points.noise, options.seed).normalized()
-    return with_origin(parameters.setup(binding, options), table, binding, points), problem
+    setup = with_origin(parameters.setup(binding, options), table, binding, points)
+    return without_impossible(setup, problem)
 
 
 def problem_for(

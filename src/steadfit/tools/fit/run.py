@@ -44,7 +44,7 @@ def _by_position(model: ModelLike, x: Any, y: Any, data: Any, values: Any) -> di
 
 @knowing_inputs
 def _fit(model: Any, x: Any, y: Any, data: Any, options: FitOptions) -> Any:
-    refuse_idle_sharing(model, options.shared)
+    refuse_idle_sharing(model, options.share or ())
     if not is_scheme(model):
         return fit_curve(*one_curve(model, x, y, data, options), options)
     return fit_one(model, scheme_tables(x, y, data), options)

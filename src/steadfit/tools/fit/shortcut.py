@@ -106,6 +106,8 @@ def quick_fit(
     options, curve = plan.setup.options, Curves(x, y, None, plan.rows, x)
     problem = Problem(fitted, curve, plan.noise, values, lower, upper, options.seed)
     result = FitResult(plan.setup, fit_alone(problem, options.method))
+    if result.fit.failure:  # some row may be impossible
+        return None
     if plan.needs_check:
         if not is_faithful(result, plan.binding):
             return None

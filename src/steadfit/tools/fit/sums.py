@@ -79,7 +79,7 @@ def summed(
     """As `parameters_for`, which is all that it does to any other model."""
     if binding.named is None or (total := sum_in(binding.text)) is None:
         return binding, parameters_for(binding, options, predictors, x)
-    total = total._replace(shared=_shared_in(total, options.shared))
+    total = total._replace(shared=_shared_in(total, options.share or ()))
     named = as_named(total)
     right = substitute(parse(named.formula).right, {param(n): data(n) for n in binding.predictors})
     binding = binding._replace(right=right, names=tuple(named.parameters), named=named)
