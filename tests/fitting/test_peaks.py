@@ -138,6 +138,11 @@ def test_exact_data_get_their_own_count():
     assert values(result, "width") == pytest.approx([w for _, _, w in PEAKS], rel=1e-6)
 
 
+def test_rounding_is_no_peak():
+    result = sf.fit("n*gaussian + line", X, np.round(gaussians(X) + noise(15, 0.01), 1))
+    assert len(values(result, "center")) == 4
+
+
 def test_counts_are_learned():
     y = np.random.default_rng(11).poisson(2000 * (gaussians(X) - 0.004 * X - 0.49)).astype(float)
     result = sf.fit("n*gaussian + line", X, y)

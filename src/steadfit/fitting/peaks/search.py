@@ -10,6 +10,7 @@ from collections.abc import Callable, Iterator, Sequence
 import numpy as np
 
 from steadfit.core.native import Floats
+from steadfit.fitting.engine.resolution import grid_step
 from steadfit.fitting.peaks.parts import Kind, Layout, Parts, Placed
 from steadfit.fitting.peaks.traces import bumps_in, noise_sizes, noise_variance, spikes_in
 from steadfit.fitting.problem import Problem
@@ -23,6 +24,7 @@ _SPARE = 3  # peaks that may be placed beyond the count
 _NARROWEST = 1.0  # spacings of x, in full at half height
 _WIDEST = 1.5  # spans of x
 _FINEST = 1e-7  # of the readings' range: the least noise that the search reckons with
+_STEPS = 0.8  # likewise, of the steps of rounded readings, whose errors come in runs
 _FLANKS = 12.0  # variances: what a peak must explain beside its top two points, to be no spike
 _FEW = 8  # peaks, among which every move is worth its time
 _CANCELLING = 2.0  # times the cost, for peaks that cancel
@@ -59,6 +61,8 @@ class PeakSearch:
         self.finest = _FINEST * float(
             np.ptp(readings) or np.ptp(problem.curves.y * self.given) or 1
         )
+        step = grid_step(np.ascontiguousarray(problem.curves.y), problem.n)
+        self.finest = max(self.finest, _STEPS * step * float(self.given.min()))
         # What the best of all bumps in pure noise gains, about one time in 300.
         self.threshold = 2 * math.log(problem.n) + 12
         self.rivals: list[Layout] = []
