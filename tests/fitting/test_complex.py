@@ -18,7 +18,7 @@ ARC = "R0 + R1/(1 + (2j*pi*x*tau)^n)"
 TRUE = {"R0": 20.0, "R1": 900.0, "tau": 0.003, "n": 0.85}
 
 
-def arc(f, R0, R1, tau, n):  # noqa: N803 - as in the formula
+def arc(f, R0, R1, tau, n):
     return R0 + R1 / (1 + (2j * np.pi * f * tau) ** n)
 
 
@@ -45,7 +45,7 @@ def test_the_parts_and_their_slopes_are_those_of_numpy(text):
     parts = parts_of(parse(f"z = a + 1j*b; y = 0*z + {text}").right)
 
     def wanted(a):
-        return eval(text, vars(np) | {"a": a, "b": b, "z": a + 1j * b})  # noqa: S307 - our own text
+        return eval(text, vars(np) | {"a": a, "b": b, "z": a + 1j * b})
 
     def found(real, imaginary):
         return evaluate(real, {"a": a, "b": b}) + 1j * evaluate(imaginary, {"a": a, "b": b})
@@ -72,7 +72,7 @@ def test_least_squares_agrees_with_scipy():
 def test_every_way_of_giving_them_gives_one_answer(tmp_path):
     z = spectrum(1)
 
-    def opaque(f, R0, R1, tau, n):  # noqa: N803 - as in the formula
+    def opaque(f, R0, R1, tau, n):
         return np.array([arc(one, R0, R1, tau, n) for one in f.tolist()])
 
     columns = {"f": F, "re": z.real, "im": z.imag}

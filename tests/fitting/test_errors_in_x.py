@@ -110,7 +110,7 @@ def test_files_hold_the_points_as_they_were_measured(tmp_path, run):
     outputs = ["--save", saved, "--residuals", points, "--plot", plot]
     assert run("fit", table, DECAY, "--sigma-x", "dx", *outputs).exit_code == 0
     written, loaded = pd.read_csv(points), sf.load(saved)
-    assert written[["x", "y"]].to_numpy().T == pytest.approx(np.array([x, y]))
+    assert pytest.approx(np.array([x, y])) == written[["x", "y"]].to_numpy().T
     assert written["residual"].to_numpy() == pytest.approx(loaded.residuals)
     assert loaded.residuals == pytest.approx(y - loaded.predict(x))
     assert column(loaded) == pytest.approx(column(sf.fit(DECAY, x, y, sigma_x=0.15)))

@@ -15,15 +15,12 @@ _ANOTHER_VALLEY = 0.5  # in the log likelihood
 _TAILS = 6.0  # degrees of freedom of the t by which the laws are weighed, so that spikes do not
 
 
-def _weighted(problem: Problem, modulus: Floats, start: Floats | None = None) -> Problem:
+def _weighted(problem: Problem, modulus: Floats) -> Problem:
     least = _LEAST_MODULUS * float(np.median(modulus)) if problem.n else 0.0
-    weight = 1 / np.maximum(modulus, least or 1.0)
-    curves = problem.curves._replace(weight=weight, unit=1.0)
+    curves = problem.curves._replace(weight=1 / np.maximum(modulus, least or 1.0), unit=1.0)
     parts = {key: getattr(problem.noise, key) for key in ("tails", "correlation", "is_pooled")}
     noise = replace(MODULUS, learns=problem.noise.learns, **parts)
-    return problem._replace(
-        curves=curves, noise=noise, start=problem.start if start is None else start
-    )
+    return problem._replace(curves=curves, noise=noise)
 
 
 def _measured_modulus(problem: Problem) -> Floats:
@@ -52,18 +49,23 @@ def _log_likelihood(fits: Sequence[Fitted]) -> float:
     return total - 1e9 * sum(bool(fit.failure) for fit in fits)
 
 
-def _by_modulus(
-    problems: Sequence[Problem], fits: Sequence[AnyFit], fitter: Fitter[AnyFit]
+def _refits(
+    problems: Sequence[Problem], fits: Sequence[AnyFit], fitter: Fitter[AnyFit], by_modulus: bool
 ) -> list[AnyFit]:
-    """With weights from the curves of these fits, which carry neither noise nor spikes."""
-    return fitter(
-        [
-            fit.problem
-            if fit.failure
-            else _weighted(own, _fitted_modulus(own, fit.solution.values), fit.solution.values)
-            for own, fit in zip(problems, fits, strict=True)
-        ]
-    )
+    """From these fits, whose curves give weights that carry neither noise nor spikes."""
+    if any(fit.failure and fit.problem.n > len(fit.problem.start) for fit in fits):
+        return list(fits)
+    started = []
+    for own, fit in zip(problems, fits, strict=True):
+        values = fit.solution.values
+        modulus = _measured_modulus(own) if fit.failure else _fitted_modulus(own, values)
+        weighted = _weighted(own, modulus) if by_modulus else own
+        started.append(weighted._replace(start=values, is_refit=True))
+    refits = fitter(started)
+    for refit, fit in zip(refits, fits, strict=True):  # a refit finds no other minimum
+        refit.solution.start_replaced = fit.solution.start_replaced
+        refit.solution.rivals = refit.solution.rivals + fit.solution.rivals
+    return refits
 
 
 def _better(first: list[AnyFit], other: list[AnyFit]) -> list[AnyFit]:
@@ -80,15 +82,11 @@ def complex_fits(problems: Sequence[Problem], fitter: Fitter[AnyFit]) -> list[An
     laws = frozenset({"law", "counts"})
     problems = [p._replace(noise=replace(p.noise, learns=p.noise.learns - laws)) for p in problems]
     fits = fitter([_weighted(problem, _measured_modulus(problem)) for problem in problems])
-    fits = _by_modulus(problems, _by_modulus(problems, fits, fitter), fitter)
+    fits = _refits(problems, _refits(problems, fits, fitter, True), fitter, True)
     if problems[0].noise.name == MODULUS.name:
         return fits
     even = fitter(problems)
     # Either search may have found a valley that the other missed.
-    started = [
-        own if fit.failure else own._replace(start=fit.solution.values)
-        for own, fit in zip(problems, fits, strict=True)
-    ]
-    even = _better(even, fitter(started))
-    fits = _better(fits, _by_modulus(problems, even, fitter))
+    even = _better(even, _refits(problems, fits, fitter, False))
+    fits = _better(fits, _refits(problems, even, fitter, True))
     return fits if _log_likelihood(fits) > _log_likelihood(even) + EVIDENCE else even

@@ -182,10 +182,12 @@ def orthogonal_fits(
 ) -> list[AnyFit]:
     fits = first = fitter([_ignoring_x(problem) for problem in problems])
     curves = {c: _Curve(problems[c], fit, method) for c, fit in enumerate(fits) if not fit.failure}
-    share, largest = 1.0, 0.0
+    share, largest, searched = 1.0, 0.0, first
     for taken in range(_MOST_ROUNDS if curves else 0):
         moved = [curve.moved(taken < _ROUNDS_FOR_NOISE) for curve in curves.values()]
-        found = dict(zip(curves, fitter(moved), strict=True))
+        refits = fitter([own._replace(is_refit=taken > 0) for own in moved])
+        searched = searched if taken else refits
+        found = dict(zip(curves, refits, strict=True))
         fits = [found.get(c, fit) for c, fit in enumerate(first)]
         if any(fit.failure for fit in found.values()):
             return fits
@@ -200,9 +202,9 @@ def orthogonal_fits(
         for c, curve in curves.items():
             curve.values = curve.values + share * (found[c].solution.values - curve.values)
             curve.last_move = moves[c]
-    for c in curves:
+    for c, other in zip(curves, searched, strict=False):
         solution = fits[c].solution
         solution.start_replaced = first[c].solution.start_replaced
-        solution.rivals = solution.rivals or first[c].solution.rivals
+        solution.rivals = solution.rivals + other.solution.rivals
         solution.stop = OUT_OF_STEPS if largest > _NEAR_ENOUGH else solution.stop
     return fits

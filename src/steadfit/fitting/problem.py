@@ -28,6 +28,7 @@ class Problem(NamedTuple):
     seed: int = 0
     shared: tuple[int, ...] = ()
     has_robust_start: bool = False  # whether the start is a search's best fit without the spikes
+    is_refit: bool = False  # whether the start is a search's best fit under like weights
 
     @classmethod
     def joined(cls, problems: Sequence["Problem"], shared: Sequence[int] = ()) -> "Problem":
@@ -51,7 +52,7 @@ class Problem(NamedTuple):
     @property
     def is_settled(self) -> bool:
         """Whether the start is already the best of a search."""
-        return self.model.is_searched and not np.isnan(self.start).any()
+        return (self.model.is_searched or self.is_refit) and not np.isnan(self.start).any()
 
     @property
     def model_error(self) -> float:
