@@ -141,6 +141,17 @@ def test_spellings_and_rough_rates_give_their_closed_forms(text, expected):
     assert made.curve == pytest.approx(expected, abs=3e-6 * expected.max())
 
 
+def test_states_in_units_far_apart_each_have_their_own_noise():
+    states = epidemic(1.5 * DAYS, 1.7e-3, 0.45, 1)
+    text, errors = "dS/dt = -b*S*I; dI/dt = b*S*I - g*I; healthy = {}*S", []
+    for unit in (1e3, 1e9):
+        table = {"t": 1.5 * DAYS, "healthy": unit * noisy(states[0]), "I": noisy(states[1], seed=1)}
+        result = sf.fit(text.format(unit), data=table, initial={"S": 999, "I": 1})
+        errors.append(result.params["g"].stderr)
+        assert result[0].noise.tails == "normal"
+    assert errors[1] == pytest.approx(errors[0], rel=0.05)
+
+
 def test_a_column_that_changes_in_time_drives_the_rate(tmp_path):
     t = np.linspace(0, 48, 49)
     outside = 10 + 8 * np.sin(t / 4) + 5 * (t > 30)

@@ -18,7 +18,7 @@ from steadfit.fitting.estimators import estimate
 from steadfit.fitting.problem import Problem
 from steadfit.fitting.scheme_search import SchemeSearch
 from steadfit.fitting.slope_match import Readings
-from steadfit.fitting.spikes import is_smooth
+from steadfit.fitting.spikes import is_inner, is_smooth, trimmed_cost
 from steadfit.models.kinetics import SchemeModel
 from steadfit.models.rate_tape import amounts_among
 
@@ -177,6 +177,12 @@ def _searched(problem: Problem, known: Floats | None = None) -> _Search:
     return best
 
 
+def _miss(search: _Search, whole: Problem) -> float:
+    curves, values = _balanced(whole).curves, search.found[0].values
+    fitted = search.problem.model.values(values, curves.x)
+    return trimmed_cost((curves.y - fitted) * curves.weights(), len(values))
+
+
 def differential_start(whole: Problem, is_robust: bool) -> tuple[Floats, list[Finding]]:
     """For the points of all curves. Where nothing is found, the start stays as it was."""
     whole = whole.as_squares(whole.first_weights()).as_independent()
@@ -186,6 +192,12 @@ def differential_start(whole: Problem, is_robust: bool) -> tuple[Floats, list[Fi
         kept = is_smooth(whole.curves) if is_robust else np.ones(whole.n, bool)
         kept |= kept.sum() < 2 * len(whole.start)
         search = _searched(whole.only(kept))
+        inner = kept & is_inner(whole.curves) if is_robust else kept
+        may_hide = 2 * len(whole.start) <= inner.sum() < kept.sum()
+        if may_hide and search.found and not search.is_convincing():
+            other = _searched(whole.only(inner))
+            if other.found and _miss(other, whole) < _miss(search, whole):
+                search, kept = other, inner
         for _ in range(2 if is_robust and search.found else 0):
             rough = search.problem._replace(curves=_balanced(whole).curves, start=search.trimmed())
             robust = estimate(rough._replace(has_robust_start=True), "mm")

@@ -16,7 +16,7 @@ from steadfit.fitting.coupled.starts import best_common_start, some_of
 from steadfit.fitting.engine.search import is_structured
 from steadfit.fitting.estimators import estimate
 from steadfit.fitting.problem import Problem, rounding_of
-from steadfit.fitting.spikes import is_smooth
+from steadfit.fitting.spikes import is_inner, is_smooth, trimmed_cost
 from steadfit.formula.graph import evaluate
 from steadfit.models.expression import expression_model
 from steadfit.models.implicit import UNKNOWN, Branch, ImplicitModel, explicit_sides
@@ -96,13 +96,16 @@ class _Search:
     def run(self) -> None:
         """A start that leads to a convincing minimum is honoured."""
         self.descend(self.problem.start)
+        if self.is_convincing():
+            return
         for method, is_positive in (("ls", True), ("ls", False), ("mm", True)):
             for values in () if self.is_convincing() else self.explicit_fits(method, is_positive):
                 self.descend(values)
-        if not self.is_convincing():
-            branches = [Branch(o, sign) for o in self.origins[:2] for sign in (1.0, -1.0)]
-            for branch in branches:
-                self.fit(self.model.on(branch), np.full(len(self.model.order), np.nan))
+        branches = [Branch(o, sign) for o in self.origins[:2] for sign in (1.0, -1.0)]
+        if self.is_convincing():  # then only its rivals are missing
+            branches = [self.best_of(self.found).model.branch]
+        for branch in branches:
+            self.fit(self.model.on(branch), np.full(len(self.model.order), np.nan))
 
     def best(self) -> _Minimum:
         """Of equal minima, the one with the fewest values below zero."""
@@ -114,28 +117,29 @@ class _Search:
 
 def _without_spikes(whole: _Search) -> _Search:
     """They can change which minimum is the best, so the search runs again on the other points."""
-    problem, search = whole.problem, whole
+    problem, starts = whole.problem, []
     smooth = is_smooth(problem.curves)
-    if not smooth.all() and smooth.sum() >= 2 * len(problem.start):
-        (search := _Search(problem.only(smooth))).run()
-    if not search.is_convincing():
-        whole.run()
-    starts = [own.best() for own in dict.fromkeys((search, whole)) if own.found]
+    masks = (smooth, smooth & is_inner(problem.curves), np.ones(problem.n, bool))
+    for kept in {mask.tobytes(): mask for mask in masks}.values():
+        if kept.all() or kept.sum() >= 2 * len(problem.start):
+            (search := whole if kept.all() else _Search(problem.only(kept))).run()
+            starts += [search.best()] if search.found else []
+            if search.is_convincing():
+                break
     if not starts:
         return whole
     fits = [estimate(problem._replace(model=m.model, start=m.values), "mm") for m in starts]
     starts += [m._replace(values=fit.values) for m, fit in zip(starts, fits, strict=True)]
-    sizes = [np.sort(np.abs(whole.residuals(m.model, m.values))) for m in starts]
-    trimmed = [np.sum(own[: (len(own) + len(problem.start) + 1) // 2] ** 2) for own in sizes]
-    _, model, values = starts[int(np.argmin(np.nan_to_num(trimmed, nan=np.inf)))]
+    costs = [trimmed_cost(whole.residuals(m.model, m.values), len(m.values)) for m in starts]
+    _, model, values = starts[int(np.argmin(costs))]
     robust = estimate(problem._replace(model=model, start=values, has_robust_start=True), "mm")
     if robust.kept is None or robust.kept.all():
-        whole.descend(values)
         if not whole.found:
             whole.run()
+        whole.descend(values)
         return whole
-    (search := _Search(problem.only(robust.kept))).descend(robust.values)
-    search.run()
+    (search := _Search(problem.only(robust.kept))).run()
+    search.descend(robust.values)
     search.found = [m for m in search.found if whole.at(m.model, m.values).cost < math.inf]
     if not search.found:
         whole.run()

@@ -60,7 +60,10 @@ class Problem(NamedTuple):
         if not self.model.accuracy:
             return 0.0
         sizes = np.abs(self.curves.y * self.curves.weights())
-        return self.model.accuracy * float(np.quantile(sizes, 0.8))
+        # A large state's errors say nothing of a small one's, which is integrated to its own size.
+        parts = self.curves.slices() if self.model.mixes_units else [slice(None)]
+        each = [np.quantile(sizes[own], 0.8) for own in parts if sizes[own].any()]
+        return self.model.accuracy * float(min(each, default=0.0))
 
     def normalized(self) -> "Problem":
         """In a unit that keeps squares in range, unless the noise is known and so gives one."""

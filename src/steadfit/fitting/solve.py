@@ -13,6 +13,7 @@ from steadfit.fitting.coupled.estimators import (
     with_rivals,
 )
 from steadfit.fitting.coupled.learning import learn_coupled
+from steadfit.fitting.coupled.scales import unit_shares
 from steadfit.fitting.coupled.weights import least_squares_under
 from steadfit.fitting.engine.solver import NO_VALUE
 from steadfit.fitting.estimators import estimate, no_solution
@@ -28,6 +29,9 @@ def _at_first_weights(problem: Problem) -> Problem:
 def _by_likelihood(problem: Problem, method: str) -> list[Solution]:
     """`auto` or `ls`, for several curves."""
     first = _at_first_weights(problem.as_independent())
+    if method == "auto" and problem.model.mixes_units and not problem.noise.is_known:
+        shares = np.broadcast_to(unit_shares(first), first.curves.n_curves)
+        first = first.weighted(first.curves.weights() / shares[first.curves.owners()])
     minima, kept = first_minima(first, method)
     if minima and method == "auto":
         if (start := Estimation(first, minima[0], kept)).state.cost < math.inf:

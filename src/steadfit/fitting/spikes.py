@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from steadfit.core.native import Ints
+from steadfit.core.native import Floats, Ints
 from steadfit.data.curves import Curves, Mask
 
 _FEWEST = 9
@@ -25,3 +25,18 @@ def is_smooth(curves: Curves) -> Mask:
         usual = np.sort(np.abs(np.diff(y)))[len(y) // 2]
         smooth[own[1:-1]] = ~(np.abs(y[1:-1] - middle) > 3 * usual)
     return smooth
+
+
+def is_inner(curves: Curves) -> Mask:
+    """Away from the ends, where neighbours cannot show a spike and a curve easily follows one."""
+    inner = np.ones(len(curves.y), bool)
+    for own in series_of(curves):
+        if len(own) >= _FEWEST:
+            inner[own[:2]] = inner[own[-1]] = False
+    return inner
+
+
+def trimmed_cost(residuals: Floats, p: int) -> float:
+    """Of the smaller half of the residuals, for p parameters."""
+    squares = np.sort(np.nan_to_num(residuals**2, nan=np.inf))
+    return float(squares[: (len(squares) + p + 1) // 2].sum())

@@ -80,6 +80,7 @@ class Model(ABC):
     is_compiled = True
     is_searched = False  # whether a full start comes from the model's own search, on all curves
     is_costly = False  # whether the general search would take too long, among wild values
+    mixes_units = False  # whether the curves of one fit may be quantities of different kinds
     is_smeared = False  # whether the curve is too smooth to follow a spike, whatever its values
     accuracy = 0.0  # of the values as a share of the signal, where it is worse than rounding
     precision = 1e-11  # of the derivatives: a smaller effect of a parameter counts as none

@@ -147,7 +147,7 @@ class SchemeModel(Model):
         linear = like.linear if like else linear_parameters(system.signal, others)
         super().__init__(names, linear, predictors, last=self.kinetic)
         self.is_first_order = {len(r.reactants) for r in system.reactions} == {1}
-        self.is_costly = bool(system.rates)
+        self.is_costly = self.mixes_units = bool(system.rates)
         self.is_rough = bool(system.rates) and logged is not None
         self.precision, self.accuracy = (1e-9, 0.0) if self.is_first_order else (1e-7, 1e-6)
         self.accuracy *= 100 if self.is_rough else 1

@@ -161,10 +161,14 @@ class Candidates:
     def _fit_law(self, rung: int, start: Tangent, each: int) -> tuple[Tangent, Floats] | None:
         """Alternate with the weights until a linear step would gain little."""
         own, linear, n = self.learner, self.learner.linear, self.problem.n
-        near, factors = start, self.no_factors
+        near, factors, shares = start, self.no_factors, scales.unit_shares(self.problem)
+        if each and self.problem.model.mixes_units:
+            factors = factors / shares
+            self.weigh(own.set, rung, near, factors)
+            self.linearize(near)
         for turn in range(6):
             if each:
-                factors = scales.curve_factors(*self._own_squares(factors), 1e-150)
+                factors = scales.curve_factors(*self._own_squares(factors), 1e-150, shares)
             holds = self.weigh(own.set, rung, near, factors)
             self.linearize(near)
             left = linear.residual[:n][self.sets[own.set]]
@@ -222,7 +226,9 @@ class Candidates:
         promise = odds + scales.log_odds_of_differing(squares, dof, self.no_factors)
         self.blocks.squares[:] = squares
         may_compete = promise > -0.5 * NEGLIGIBLE and best + promise > own.best - NEGLIGIBLE
-        if (may_compete or not noise.is_pooled) and (each := self._fit_law(rung, found[0], 1)):
+        # At one size for all, a small curve has no say, and the fit may have left it behind.
+        near = start if self.problem.model.mixes_units else found[0]
+        if (may_compete or not noise.is_pooled) and (each := self._fit_law(rung, near, 1)):
             odds += scales.log_odds_of_differing(*self._own_squares(each[1]), each[1])
             if odds > -math.inf and (other := self._score_fit(*each, 1, odds)) > best:
                 best, found = other, each

@@ -6,6 +6,7 @@ import numpy as np
 
 from steadfit.core.native import Floats
 from steadfit.data.curves import Curves, Mask
+from steadfit.fitting.problem import Problem
 
 ENOUGH_DOF = 8  # for a curve's own scatter to count
 SCALES_ODDS = math.log(0.15)  # against one size for all
@@ -19,12 +20,21 @@ def have_noise(curves: Curves) -> Mask:
     return np.asarray(np.maximum.reduceat(curves.y, firsts) > np.minimum.reduceat(curves.y, firsts))
 
 
-def curve_factors(squares: Floats, dof: Floats, rounding: float) -> Floats:
+def unit_shares(problem: Problem) -> Floats | float:
+    """Each curve's size as a share of the largest, where the curves need not have one unit."""
+    if not problem.model.mixes_units:
+        return 1.0
+    weighted = np.abs(problem.curves.y) * problem.curves.weights()
+    sizes = np.array([weighted[own].max(initial=0.0) for own in problem.curves.slices()])
+    return np.where(sizes > 0, sizes / (sizes.max() or 1.0), 1.0)
+
+
+def curve_factors(squares: Floats, dof: Floats, rounding: float, shares: Floats | float) -> Floats:
     """A short curve borrows from the usual variance, or a lucky one would take all the weight."""
     variances, borrowed = squares / np.maximum(dof, 0.5), np.maximum(ENOUGH_DOF - dof, 0)
-    usual = np.average(variances, weights=dof + 1e-9)
+    usual = np.average(variances, weights=dof + 1e-9) * shares**2
     scales = np.sqrt((dof * variances + borrowed * usual) / (dof + borrowed))
-    scales = np.maximum(scales, max(rounding, 1e-4 * usual**0.5))
+    scales = np.maximum(scales, np.maximum(rounding, 1e-4 * usual**0.5))
     return np.asarray(np.exp(np.log(scales).mean()) / scales)
 
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from steadfit.core.native import Floats
 from steadfit.data.curves import Mask
-from steadfit.fitting.coupled.scales import curve_factors, have_noise
+from steadfit.fitting.coupled.scales import curve_factors, have_noise, unit_shares
 from steadfit.fitting.descent import Descent, State
 from steadfit.fitting.problem import Problem, rounding_of
 from steadfit.noise.correlation import HIGHEST_RHO, whiten
@@ -25,7 +25,7 @@ def usual_rounding(problem: Problem) -> float:
     curves = problem.curves
     sizes = np.abs(curves.y * curves.weights())
     level = rounding_of(curves.y, curves.weight, sizes <= np.quantile(sizes, 0.9))
-    return max(level, problem.model_error)
+    return max(level * float(np.min(unit_shares(problem))), problem.model_error)
 
 
 class Weighted(NamedTuple):
@@ -74,7 +74,7 @@ def _reweighted(problem: Problem, values: Floats, kept: Mask) -> Weighted:
     stack, whitener = descent.stack, descent.solver.whitener
     weight, factors, roots = curves.weights(), np.ones(curves.n_curves), kept.astype(float)
     stack.weight[:] *= kept
-    state, scale = descent.at(values), 0.0
+    state, scale, shares = descent.at(values), 0.0, unit_shares(problem)
     for turn in range(_MOST_TURNS):
         residual, rho = np.where(kept, curves.y - stack.fitted, 0.0), whitener.rho
         if noise.law is not None:
@@ -84,7 +84,8 @@ def _reweighted(problem: Problem, values: Floats, kept: Mask) -> Weighted:
         if not noise.is_pooled:
             left = _whitened(descent, weight * residual * roots)[0]
             squares = np.bincount(owners, left**2).astype(float)
-            factors = curve_factors(squares, noisy_dof, usual_rounding(problem.weighted(weight)))
+            rounding = usual_rounding(problem.weighted(weight))
+            factors = curve_factors(squares, noisy_dof, rounding, shares)
         wanted = weight * factors[owners]
         if noise.tails != "normal" and (size := math.hypot(*wanted * residual) / dof**0.5):
             for _ in range(3):

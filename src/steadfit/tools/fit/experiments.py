@@ -23,6 +23,7 @@ from steadfit.fitting.options import FitOptions
 from steadfit.formula.differential import never_moving, parse_system, start_name, state_meant
 from steadfit.formula.graph import ZERO, Node, const, data, evaluate, less, param, substitute, where
 from steadfit.formula.scheme import (
+    clauses_of,
     expression,
     refuse_idle_steps,
     refuse_stray_terms,
@@ -320,6 +321,9 @@ class Design:
         )
         parts, options = split_by(table, by, with_cells_spelled(self.options, table))
         timed = Binding(self.text, None, (), (time,), (time,), ZERO, findings=findings)
+        timed = timed._replace(
+            spelled="; ".join(clauses_of(self.text)) if "\n" in self.text else ""
+        )
         fitted: list[str] = []
         for part, labels in parts:
             for column, observed in responses.items():
