@@ -163,6 +163,14 @@ def test_a_column_that_changes_in_time_drives_the_rate(tmp_path):
     assert sf.load(tmp_path / "room.json").predict(t) == pytest.approx(inside, rel=1e-3)
 
 
+def test_rates_that_can_trade_places_are_doubtful_with_uptake_the_faster():
+    t = np.geomspace(0.2, 24, 20)
+    y = noisy(5 * 1.5 / 1.35 * (np.exp(-0.15 * t) - np.exp(-1.5 * t)))
+    result = sf.fit("dA/dt = -ka*A; dB/dt = ka*A - ke*B; y = B/V", t, y, initial={"A": 100})
+    assert "rival-minimum" in [warning.code for warning in result.warnings]
+    assert [e.value for e in result.params.values()] == pytest.approx([1.5, 0.15, 20], rel=0.05)
+
+
 def test_a_column_with_levels_marks_experiments():
     t, dose = np.tile(DAYS, 3), np.repeat([1.0, 2.0, 5.0], len(DAYS))
     table = {"t": t, "dose": dose, "N": noisy(logistic(t, 1 - 0.1 * dose, 50, 1))}

@@ -150,9 +150,11 @@ class _Search(SchemeSearch):
 
     def break_tie(self) -> None:
         """Of equal fits, uptake is the fast step among amounts, and a wave is the slowest."""
-        level = 1.001 * self.found[0].cost + self.floor if self.found and self.constants else 0.0
+        if not (self.found and self.constants):
+            return
+        level = self.found[0].cost + 0.2 * self.variance + self.floor
         rates = [np.abs(self.outward(m.values))[self.constants] for m in self.found]
-        ranks = [-own[0] if all(self.is_amount) else own.max() for own in rates] if level else []
+        ranks = [-own[0] if all(self.is_amount) else own.max() for own in rates]
         ties = [k for k, minimum in enumerate(self.found) if minimum.cost < level]
         if ties and self.is_sharp()[self.constants].all():
             self.found.insert(0, self.found.pop(min(ties, key=ranks.__getitem__)))
