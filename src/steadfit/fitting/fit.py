@@ -26,7 +26,7 @@ from steadfit.fitting.verdicts import choice, fit_quality, minima, peaks
 from steadfit.models.implicit import ImplicitModel
 from steadfit.noise.noise import Noise
 
-SIDE_BY_SIDE = ("ls", "lad", "mm")
+_MOST_FOR_LAD = 100  # parameters: beyond them it takes far longer than the fit itself
 _BY_POSITION = RowNames()
 
 
@@ -123,6 +123,11 @@ class Fit:
         return self._by_method[method]
 
     @property
+    def side_by_side(self) -> tuple[str, ...]:
+        """The estimators that are shown beside `auto`."""
+        return ("ls", "mm") if len(self.problem.start) > _MOST_FOR_LAD else ("ls", "lad", "mm")
+
+    @property
     def method(self) -> str:
         """As users know it. Where `auto` left points out, the robust estimator found them."""
         solution = self.solution
@@ -216,6 +221,8 @@ class Fit:
     @lazy
     def noise_shape(self) -> choice.NoiseShape | None:
         if self.failure or not self.noise.family.is_quadratic or self.whole:
+            return None
+        if "lad" not in self.side_by_side:
             return None
         squares, absolute = self.by_method("ls"), self.by_method("lad")
         if self.noise.name != self.problem.noise.name:  # uneven noise would pass for heavy tails

@@ -7,7 +7,7 @@ import numpy as np
 
 from steadfit.core.native import Floats
 from steadfit.formula.derivatives import derivative
-from steadfit.formula.graph import Node, evaluate
+from steadfit.formula.graph import ZERO, Node, evaluate
 
 
 class Quantity(NamedTuple):
@@ -49,4 +49,5 @@ class Quantity(NamedTuple):
 
 @functools.lru_cache(maxsize=128)
 def _slopes(quantity: Quantity) -> list[Node]:
-    return [derivative(quantity.expression, name) for name in quantity.order]
+    root = quantity.expression
+    return [derivative(root, name) if name in root.params else ZERO for name in quantity.order]

@@ -16,7 +16,7 @@ from steadfit.core.rows import RowNames
 from steadfit.data.curves import Curves
 from steadfit.fitting.codes import bits_of
 from steadfit.fitting.estimators import MEDIAN_PER_SIGMA
-from steadfit.fitting.fit import SIDE_BY_SIDE, Fit
+from steadfit.fitting.fit import Fit
 from steadfit.fitting.inference import regions
 from steadfit.fitting.inference.bands import band
 from steadfit.formula.complex_parts import CHANNEL
@@ -98,7 +98,7 @@ class FittedCurve(Answer):
             method: self.sibling(
                 setup._replace(options=setup.options.with_method(method)), fit.by_method(method)
             )
-            for method in SIDE_BY_SIDE
+            for method in fit.side_by_side
         }
 
     @property
