@@ -7,10 +7,11 @@ import numpy as np
 
 from steadfit.core.native import Floats
 from steadfit.fitting.problem import Problem
-from steadfit.fitting.rounds import EVIDENCE, AnyFit, Fitted, Fitter
+from steadfit.fitting.rounds import AnyFit, Fitted, Fitter
 from steadfit.noise.noise import MODULUS, robust_sd
 
 _LEAST_MODULUS = 1e-6  # of the median
+_EVIDENCE = 3.0  # the log of the likelihood ratio that takes the noise for other than even
 _ANOTHER_VALLEY = 0.5  # in the log likelihood
 _TAILS = 6.0  # degrees of freedom of the t by which the laws are weighed, so that spikes do not
 
@@ -89,4 +90,4 @@ def complex_fits(problems: Sequence[Problem], fitter: Fitter[AnyFit]) -> list[An
     # Either search may have found a valley that the other missed.
     even = _better(even, _refits(problems, fits, fitter, False))
     fits = _better(fits, _refits(problems, even, fitter, True))
-    return fits if _log_likelihood(fits) > _log_likelihood(even) + EVIDENCE else even
+    return fits if _log_likelihood(fits) > _log_likelihood(even) + _EVIDENCE else even

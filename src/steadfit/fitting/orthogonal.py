@@ -17,13 +17,14 @@ from steadfit.core.native import Floats
 from steadfit.data.curves import Mask
 from steadfit.fitting.engine.solver import OUT_OF_STEPS
 from steadfit.fitting.problem import Problem
-from steadfit.fitting.rounds import EVIDENCE, AnyFit, Fitted, Fitter
+from steadfit.fitting.rounds import AnyFit, Fitted, Fitter
 from steadfit.models.contract import Model
 from steadfit.noise.laws import signal_sizes
 from steadfit.noise.noise import ORTHOGONAL, ORTHOGONAL_KNOWN
 
-_MOST_ROUNDS, _ROUNDS_FOR_NOISE, _MOST_FOOT_STEPS = 80, 8, 40
+_MOST_ROUNDS, _ROUNDS_FOR_NOISE, _MOST_FOOT_STEPS = 60, 5, 40
 _SETTLED, _NEAR_ENOUGH = 1e-7, 0.02  # of the curve's last move, in standard deviations
+_LEAST_STEP = 1e-3
 _LEAST_SHARE = 0.02  # of the scatter that x causes: the least that is left to y
 
 
@@ -72,7 +73,7 @@ def _feet(model: Model, values: Floats, problem: Problem, sigma_y: Floats) -> _F
 
 
 def _shapes(problem: Problem, height: Floats, method: str) -> list[Floats]:
-    """How the noise of y may vary. The first needs no evidence."""
+    """How the noise of y may vary. The first is as likely as all the rest."""
     noise, size = problem.noise, signal_sizes(height)
     floors = [np.hypot(size, share * size.max()) for share in (0.3, 0.1, 0.03, 0.01, 0.003)]
     if noise.law is None:
@@ -83,36 +84,58 @@ def _shapes(problem: Problem, height: Floats, method: str) -> list[Floats]:
     return floors if noise.law.free else [1 / noise.refitted(height, height).weights(height)]
 
 
-def _likeliest(shape: Floats, from_x: Floats, miss: Floats, kept: Mask) -> tuple[float, float]:
-    """The log likelihood, and the multiple of the shape that y's noise has at it."""
-    own, other, squares = shape[kept] ** 2, from_x[kept] ** 2, miss[kept] ** 2
-    low = _LEAST_SHARE**2 * float(np.mean(other / own))
-    high = max(2 * low, 4 * float(np.max(squares / own)), 1e-300)
-    low = max(low, 1e-12 * high)
-    for _ in range(7):
-        grid = np.geomspace(low, high, 25)
-        each = [-np.sum(np.log(v * own + other) + squares / (v * own + other)) / 2 for v in grid]
+def _likeliest(shape: Floats, from_x: Floats, miss: Floats, basis: Floats) -> tuple[float, float]:
+    """The log likelihood, and the multiple of the shape that y's noise has at it.
+
+    It is restricted (REML) to what the curve cannot follow, which the orthonormal `basis` spans.
+    Or a point that the curve meets exactly would pass for one without noise.
+    """
+    own, other = shape**2, from_x**2
+    low = _LEAST_SHARE**2 * float(np.mean(other) / np.mean(own))
+    high = max(2 * low, 4 * float(np.max(miss**2 / own)), 1e-300)
+    low = max(low, 1e-16 * high)
+    for _ in range(6):
+        grid = np.geomspace(low, high, 13)
+        roots = (grid[:, None] * own + other) ** -0.5
+        triangles = np.linalg.qr(roots[:, :, None] * np.column_stack([basis, miss]), "r")
+        *lengths, left = np.abs(np.diagonal(triangles, 0, 1, 2)).T
+        each = np.log(roots).sum(axis=1) - np.log(lengths).sum(axis=0) - left**2 / 2
         best = int(np.argmax(each))
-        low, high = grid[max(best - 1, 0)], grid[min(best + 1, 24)]
+        low, high = grid[max(best - 1, 0)], grid[min(best + 1, 12)]
     return float(each[best]), float(np.sqrt(grid[best]))
 
 
-def _sigma_y(problem: Problem, feet: _Feet, kept: Mask, method: str) -> Floats:
-    """As it was given, or else the likeliest beside what the errors in x explain."""
+def _basis(problem: Problem, values: Floats, feet: _Feet, kept: Mask) -> Floats:
+    """Of the ways in which the curve can move at the feet, but of at most half the points."""
+    x = problem.curves.given_x.copy()
+    x[0, problem.curves.rows] += feet.shift
+    slopes = problem.model.curve(values, x)[1][:, problem.curves.rows[kept]]
+    slopes /= np.abs(slopes).max(axis=1, keepdims=True) + 1e-300
+    vectors, sizes, _ = np.linalg.svd(slopes.T, full_matrices=False)
+    return vectors[:, sizes > 1e-9 * sizes[0]][:, : len(vectors) // 2]
+
+
+def _sigma_y(problem: Problem, values: Floats, feet: _Feet, kept: Mask, method: str) -> Floats:
+    """As it was given, or else what the errors in x leave unexplained.
+
+    Where they hide y's own noise over much of the curve, its law is in doubt. So the variance is
+    the average over the laws, each at its likeliest size.
+    """
     curves, noise, errors = problem.curves, problem.noise, problem.curves.errors_in_x
     assert errors is not None
     if not noise.family.is_quadratic:
         return noise.family.sd(np.maximum(feet.height, 0.5))
     if errors.has_sigma_y:
         return 1 / (curves.weights() * curves.unit)
-    count = int(kept.sum())
-    miss = (curves.y - feet.height + feet.slope * feet.shift) * np.sqrt(
-        count / max(count - len(problem.start), 1)
-    )
+    miss = (curves.y - feet.height + feet.slope * feet.shift)[kept]
+    from_x, basis = (feet.slope * _sigma_x(problem))[kept], _basis(problem, values, feet, kept)
     shapes = [shape / shape.max() for shape in _shapes(problem, feet.height, method)]
-    found = [_likeliest(shape, feet.slope * _sigma_x(problem), miss, kept) for shape in shapes]
-    best = max(range(len(found)), key=lambda k: found[k][0] + EVIDENCE * (k == 0))
-    return found[best][1] * shapes[best]
+    found = [_likeliest(shape[kept], from_x, miss, basis) for shape in shapes]
+    odds, sizes = np.transpose(found)
+    odds[0] += np.log(len(shapes))
+    return np.asarray(
+        np.sqrt(np.average((sizes * np.transpose(shapes)) ** 2, 1, np.exp(odds - odds.max())))
+    )
 
 
 def _at_feet(problem: Problem, values: Floats, feet: _Feet, sigma_y: Floats) -> Problem:
@@ -152,9 +175,18 @@ class _Curve:
         problem, values = self.problem, self.values
         if learns_noise:
             feet = _feet(problem.model, values, problem, self.sigma_y)
-            self.sigma_y = _sigma_y(problem, feet, self.kept, self.method)
+            self.sigma_y = _sigma_y(problem, values, feet, self.kept, self.method)
         self.feet = _feet(problem.model, values, problem, self.sigma_y)
         return _at_feet(problem, values, self.feet, self.sigma_y)
+
+    def distance(self, toward: Floats, share: float) -> float:
+        """The squares of the kept points' distances from the curve, a share of the way there."""
+        problem = self.problem
+        values = self.values + share * (toward - self.values)
+        feet = _feet(problem.model, values, problem, self.sigma_y) if share else self.feet
+        across = np.nan_to_num(feet.shift / _sigma_x(problem))
+        squares = ((problem.curves.y - feet.height) / self.sigma_y) ** 2 + across**2
+        return float(squares[self.kept].sum())
 
     def move_in(self, fit: Fitted) -> Floats:
         """Of the curve at the feet, in standard deviations."""
@@ -176,20 +208,37 @@ def _ignoring_x(problem: Problem) -> Problem:
     return problem._replace(noise=replace(ORTHOGONAL, learns=noise.learns - {"law", "counts"}))
 
 
+def _safe_share(curves: Sequence[_Curve], fits: Sequence[Fitted], share: float) -> float:
+    """Of the step: one that brings the curve no further from the points.
+
+    Other losses than squares, and correlated noise, may trade some of that distance.
+    """
+    found, noise = fits[0].solution, fits[0].optimum.noise
+    is_plain = found.method == "ls" and noise.tails == "normal" and not noise.correlation.code
+
+    def distance(share: float) -> float:
+        pairs = zip(curves, fits, strict=True)
+        return sum(curve.distance(fit.solution.values, share) for curve, fit in pairs)
+
+    most = distance(0.0) * (1 + 1e-9 if is_plain else 2)
+    while share > _LEAST_STEP and not distance(share) <= most:
+        share /= 2
+    return share
+
+
 @np.errstate(all="ignore")
 def orthogonal_fits(
     problems: Sequence[Problem], method: str, fitter: Fitter[AnyFit]
 ) -> list[AnyFit]:
     fits = first = fitter([_ignoring_x(problem) for problem in problems])
     curves = {c: _Curve(problems[c], fit, method) for c, fit in enumerate(fits) if not fit.failure}
-    share, largest, searched = 1.0, 0.0, first
+    share, largest = 1.0, 0.0
     for taken in range(_MOST_ROUNDS if curves else 0):
         moved = [curve.moved(taken < _ROUNDS_FOR_NOISE) for curve in curves.values()]
-        refits = fitter([own._replace(is_refit=taken > 0) for own in moved])
-        searched = searched if taken else refits
+        refits = fitter([own._replace(is_refit=True) for own in moved])
         found = dict(zip(curves, refits, strict=True))
         fits = [found.get(c, fit) for c, fit in enumerate(first)]
-        if any(fit.failure for fit in found.values()):
+        if any(fit.failure for fit in refits):
             return fits
         moves = {c: curve.move_in(found[c]) for c, curve in curves.items()}
         largest = max(float(np.abs(move).max()) for move in moves.values())
@@ -198,13 +247,14 @@ def orthogonal_fits(
         # Where the curve bends sharply, whole steps can swing about the minimum.
         back = -sum(moves[c] @ curve.last_move for c, curve in curves.items())
         before = sum(curve.last_move @ curve.last_move for curve in curves.values())
-        share = share / 2 if back > 0.5 * before else min(1.0, 1.2 * share)
+        share = share / 2 if back > 0.5 * before else min(1.0, 1.5 * share)
+        share = _safe_share(list(curves.values()), refits, share)
         for c, curve in curves.items():
             curve.values = curve.values + share * (found[c].solution.values - curve.values)
             curve.last_move = moves[c]
-    for c, other in zip(curves, searched, strict=False):
+    for c in curves:
         solution = fits[c].solution
         solution.start_replaced = first[c].solution.start_replaced
-        solution.rivals = solution.rivals + other.solution.rivals
+        solution.rivals = solution.rivals + first[c].solution.rivals
         solution.stop = OUT_OF_STEPS if largest > _NEAR_ENOUGH else solution.stop
     return fits

@@ -7,8 +7,6 @@ from steadfit.core.findings import Finding
 from steadfit.fitting.errors.optimum import Optimum
 from steadfit.fitting.problem import Problem, Solution
 
-EVIDENCE = 3.0  # the log of the likelihood ratio that takes the noise for other than even
-
 
 class Fitted(Protocol):
     problem: Problem

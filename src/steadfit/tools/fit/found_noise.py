@@ -69,8 +69,8 @@ def noise_in_y(fit: Fit) -> list[Finding]:
     if fit.failure or not errors or errors.has_sigma_y or fit.noise.is_known:
         return []
     assert errors.sigma_y is not None
-    low, high = (f"{size:.3g}" for size in np.nanquantile(errors.sigma_y, [0, 1]))
-    size = low if low == high else f"{low} to {high}"
+    low, middle, high = np.nanquantile(errors.sigma_y, [0, 0.5, 1])
+    size = f"{middle:.2g}" if high < 1.3 * low else f"{low:.2g} to {high:.2g}"
     message = f"Beyond what the errors in x explain, y has a standard deviation of {size}."
     return [Finding("noise-in-y", f"{message} If it is known, give it with --sigma.")]
 
