@@ -84,6 +84,8 @@ def test_every_way_of_giving_them_gives_one_answer(tmp_path):
         sf.fit(opaque, F, z),
         sf.fit(ARC, F.tolist(), z.tolist()),
         sf.fit(ARC, {"f": F}, z),
+        sf.fit(ARC, [5.0, *F], [None, *z]),
+        sf.fit(ARC.replace("2j", "2*j"), data={"f": F, "Zimag": z.imag, "Zreal": z.real}),
         sf.fit(ARC, data=pd.DataFrame({"f": F, "Z": z})),
         sf.fit(ARC, data=columns | {"other": F}, y="re", y_imag="im"),
         sf.fit(ARC.replace("2j", "2*j"), data=columns, y_imag="im"),
@@ -134,6 +136,43 @@ def test_a_resonator_in_gigahertz():
     assert found["f0"].value == pytest.approx(5.3008e9, rel=1e-6)
 
 
+@pytest.mark.parametrize("frequency", [-100, -60, -3, 40])
+def test_a_turn_keeps_its_direction(frequency):
+    t, (a, b) = np.linspace(0, 1, 256), np.random.default_rng(0).normal(0, 0.02, (2, 256))
+    z = np.exp((2j * np.pi * frequency - 4) * t) + a + 1j * b
+    assert values_of(sf.fit("A*exp((2j*pi*f - r)*x)", t, z)) == pytest.approx(
+        [1, frequency, 4], 0.03
+    )
+
+
+def test_the_other_convention_of_signs_gives_a_negative_time():
+    z = (20 + 900 / (1 + 2j * np.pi * F * 0.003)).conj()
+    result = sf.fit("R0 + R/(1 + 2j*pi*x*tau)", F, z, method="ls")
+    assert values_of(result) == pytest.approx([20, 900, -0.003])
+
+
+def test_replicates_pair_up_and_name_their_own_outliers(tmp_path, run_json):
+    a, b = spectrum(0), spectrum(1)
+    b[8] += 100j
+    path = tmp_path / "z.csv"
+    np.savetxt(path, np.c_[F, a.real, b.real, a.imag, b.imag], "%.8g", ",", header="f,re,re,im,im")
+    path.write_text(path.read_text()[2:])
+    result = sf.fit(ARC, data=path)
+    assert (result.n, result.noise.flags[-1]) == (200, "10:im (2)")
+    again = run_json("fit", path, ARC, *result.noise.flags)["fits"][0]
+    assert again["params"]["tau"]["value"] == pytest.approx(result.params["tau"].value)
+    low, high = sf.fit(ARC, F, spectrum(share=0.01)).band(10.0, prediction=True)
+    assert (high - low).imag == pytest.approx((high - low).real, rel=0.1)
+
+
+def test_a_stack_on_disk(tmp_path, run_json):
+    np.save(tmp_path / "z.npy", [spectrum(0), spectrum(1)])
+    np.save(tmp_path / "f.npy", F)
+    found = run_json("fit", tmp_path / "z.npy", ARC, "--x", tmp_path / "f.npy")["fits"][1]
+    wanted = sf.fit(ARC, F, spectrum(1)).params["tau"].value
+    assert found["params"]["tau"]["value"] == pytest.approx(wanted)
+
+
 def test_a_global_fit_is_saved_and_predicts(tmp_path, run):
     curves = [spectrum(k, share=0.01, R1=r) for k, r in enumerate((300.0, 900.0, 2000.0))]
     batch = sf.fit_many(ARC, F, curves, share=["n", "R0"])
@@ -181,6 +220,12 @@ def test_real_readings_do_not_pass_for_complex_ones():
             fit(ARC, F, y)
     with pytest.raises(InputError, match="complex"):
         sf.fit("line", data={"x": spectrum(), "y": F})
+    with pytest.raises(InputError, match="one real part"):
+        sf.fit(ARC, data={"f": F, "Zmod": F, "Zphz": F})
+    with pytest.raises(InputError, match="complex"):
+        sf.pls(data={"a": F, "b": F**2, "Z": spectrum()}, y="Z")
+    with pytest.raises(InputError, match="must be real"):
+        sf.invert(F, 1 / F, kernel="1/(1 + 1j*x*s)", grid=(1e-5, 1, 30))
 
 
 @needs_shared

@@ -80,6 +80,21 @@ def test_a_slope_is_not_flattened_where_only_the_errors_in_x_are_known():
     assert "noise-in-y" in dict(results[0].warnings)
 
 
+def test_a_summit_is_not_taken_for_exact():
+    misses = []
+    for seed in range(30):
+        x, (a, b) = np.linspace(-2, 2, 30), np.random.default_rng(seed).normal(size=(2, 30))
+        fit = sf.fit("h*exp(-(x/w)^2)", x + 0.15 * a, np.exp(-(x**2)) + 0.02 * b, sigma_x=0.15)
+        misses.append((fit.params["h"].value - 1) / fit.params["h"].stderr)
+    assert np.sqrt(np.mean(np.square(misses))) < 1.4
+
+
+def test_known_errors_in_x_are_not_scaled_down():
+    x, y = measured("a + b*x")
+    result = sf.fit("a + b*x", x, y, sigma_x=1.5)
+    assert result.params["b"].stderr > 5 * sf.fit("a + b*x", x, y, sigma_x=0.15).params["b"].stderr
+
+
 def test_outliers_are_judged_across_the_curve():
     x, y = measured(DECAY)
     y[[12, 25]] += [3, -2]

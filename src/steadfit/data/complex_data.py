@@ -1,6 +1,8 @@
 """Complex readings: two columns of a table, stacked into one curve of real parts and imaginary."""
 
-from collections.abc import Sequence
+import itertools
+import re
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
@@ -12,14 +14,32 @@ from steadfit.formula.complex_parts import CHANNEL, J, is_complex
 from steadfit.formula.graph import param, substitute
 from steadfit.io.table import Table, imaginary_name
 
+_REAL = re.compile(r"(?i)(\w_?)?re(al)?(?![a-z])|\w'(?!')")
+_IMAGINARY = re.compile(r"(?i)[-\u2212]?((\w_?)?im(ag(inary)?)?(?![a-z])|\w(''|\"))")
+_POLAR = re.compile(r"(?i)\||\w?_?(mod|mag|abs|amp|phase|phz|phi|angle|arg|theta)")
+
+
+def _unit_in(binding: Binding, taken: Sequence[str]) -> str:
+    letters = () if binding.function else "jiJI"
+    return next((name for name in letters if name in binding.names and name not in taken), "")
+
+
+def _real_and_imaginary(names: Sequence[str]) -> tuple[str, str] | None:
+    """Where their names say so."""
+    orders = itertools.permutations(names) if len(names) == 2 else ()
+    return next(((a, b) for a, b in orders if _REAL.match(a) and _IMAGINARY.match(b)), None)
+
 
 def _with_unit(binding: Binding, taken: Sequence[str]) -> Binding:
     """Where the data are complex and the formula has no 1j, its j or i is that."""
-    if binding.function or is_complex(binding.right):
+    if binding.right is None or is_complex(binding.right):
         return binding
-    assert binding.right is not None
-    letters = [name for name in binding.names if name in "jiJI" and len(name) == 1]
-    if not (name := next((n for n in "jiJI" if n in letters and n not in taken), "")):
+    if binding.named:
+        raise InputError(
+            "The response is complex, which only a formula with 1j fits. For anything else, take "
+            "its real part or its modulus."
+        )
+    if not (name := _unit_in(binding, taken)):
         raise InputError(
             f"The response is complex, but {binding.text} is real. Write 1j for the imaginary "
             "unit, as in R0 + R/(1 + 1j*w*tau), or fit the real part or the modulus alone."
@@ -54,12 +74,15 @@ def paired(
     own = [imaginary_name(name) for name in responses]
     if column is None and all(name in table.columns for name in own):
         return [with_imaginary(*pair, taken) for pair in zip(bindings, own, strict=True)]
-    if column is None and not is_complex(first.right):
+    named = _real_and_imaginary(responses)
+    if column is None and not (is_complex(first.right) or (named and _unit_in(first, taken))):
         return bindings
-    if column is None and len(bindings) == 2:
+    if column is None and len(bindings) == 2 and (named or not any(map(_POLAR.match, responses))):
+        real, imaginary = named or responses
         note = "The real part is {!r}, and the imaginary part {!r}. --y and --y-imag choose others."
-        first = first.noted(Finding("file-note", note.format(*responses)))
-        return [with_imaginary(first, responses[1], taken)]
+        first = bindings[responses.index(real)]
+        first = first.noted(Finding("file-note", note.format(real, imaginary)))
+        return [with_imaginary(first, imaginary, taken)]
     if column is None or len(bindings) > 1:
         raise InputError(
             f"A complex model needs one real part and one imaginary part, but the response is "
@@ -70,8 +93,11 @@ def paired(
     return [with_imaginary(first, column, taken)]
 
 
-def in_parts(table: Table, binding: Binding) -> Table:
-    """Each row twice. The response holds the real parts, and then the imaginary ones."""
+def in_parts(table: Table, binding: Binding, partners: Mapping[str, str] | None = None) -> Table:
+    """Each row twice. The response holds the real parts, and then the imaginary ones.
+
+    `partners` has the imaginary column of each replicate.
+    """
     if not (imaginary := binding.imaginary):
         return table
     real, n = binding.response, table.n_rows
@@ -79,7 +105,7 @@ def in_parts(table: Table, binding: Binding) -> Table:
     rows = np.arange(n) if table.positions is None else table.positions
     numbers, noun = (rows, "row") if table.lines is None else (table.lines, "line")
     cells = cells_in(table.lines) or [Cell(number, real, noun) for number in numbers.tolist()]
-    names = (imaginary if c.column == real else imaginary_name(c.column) for c in cells)
+    names = ((partners or {}).get(cell.column, imaginary) for cell in cells)
     cells += [Cell(c, name, c.noun) for c, name in list(zip(cells, names, strict=True))]
     columns = {name: np.tile(values, 2) for name, values in table.columns.items()}
     columns[real] = np.append(table.columns[real], side * columns.pop(imaginary)[:n])

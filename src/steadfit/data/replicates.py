@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from steadfit.core.errors import InputError
+from steadfit.core.errors import InputError, counted
 from steadfit.core.kernel_source import Floats
 from steadfit.core.rows import Cell
 from steadfit.data.binding import Binding
@@ -74,7 +74,15 @@ class Replicates:
 
     def stacked(self, table: Table, binding: Binding, named: Sequence[str] = ()) -> Table:
         """`table` is the view or some of its rows. `named` are other columns to keep."""
-        return in_parts(self._stacked(table, binding, named), binding)
+        real, imaginary = (self.members.get(n, [n]) for n in (binding.response, binding.imaginary))
+        if binding.imaginary and len(real) != len(imaginary):
+            raise InputError(
+                f"'{binding.response}' has {counted(len(real), 'column')} and "
+                f"'{binding.imaginary}' has {len(imaginary)}, so they cannot be paired. Name one "
+                "column of each."
+            )
+        partners = dict(zip(real, imaginary, strict=False))
+        return in_parts(self._stacked(table, binding, named), binding, partners)
 
     def _stacked(self, table: Table, binding: Binding, named: Sequence[str]) -> Table:
         used = [*sorted(binding.left.columns), *binding.columns, binding.imaginary]

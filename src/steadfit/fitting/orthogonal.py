@@ -14,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from steadfit.core.native import Floats
-from steadfit.data.curves import Mask
+from steadfit.data.curves import ErrorsInX, Mask
 from steadfit.fitting.engine.solver import OUT_OF_STEPS
 from steadfit.fitting.problem import Problem
 from steadfit.fitting.rounds import AnyFit, Fitted, Fitter
@@ -25,13 +25,14 @@ from steadfit.noise.noise import ORTHOGONAL, ORTHOGONAL_KNOWN
 _MOST_ROUNDS, _ROUNDS_FOR_NOISE, _MOST_FOOT_STEPS = 60, 5, 40
 _SETTLED, _NEAR_ENOUGH = 1e-7, 0.02  # of the curve's last move, in standard deviations
 _LEAST_STEP = 1e-3
-_LEAST_SHARE = 0.02  # of the scatter that x causes: the least that is left to y
+_LEAST_SHARE = 0.1  # of the scatter that x causes: the least that is left to y
 
 
 class _Feet(NamedTuple):
     shift: Floats  # from the measured x
     height: Floats
     slope: Floats
+    bend: Floats
 
 
 def _along(model: Model, values: Floats, problem: Problem, shift: Floats) -> Floats:
@@ -69,7 +70,7 @@ def _feet(model: Model, values: Floats, problem: Problem, sigma_y: Floats) -> _F
         is_nearer = (gain >= 0) | ((np.abs(move) < 1e-3 * step) & np.isfinite(there))
         shift, height = shift + is_nearer * move, np.where(is_nearer, there, height)
         share = np.where(is_nearer, np.minimum(2 * share, 1), share / 4)
-    return _Feet(shift, height, slope)
+    return _Feet(shift, height, slope, bend)
 
 
 def _shapes(problem: Problem, height: Floats, method: str) -> list[Floats]:
@@ -128,14 +129,16 @@ def _sigma_y(problem: Problem, values: Floats, feet: _Feet, kept: Mask, method: 
     if errors.has_sigma_y:
         return 1 / (curves.weights() * curves.unit)
     miss = (curves.y - feet.height + feet.slope * feet.shift)[kept]
-    from_x, basis = (feet.slope * _sigma_x(problem))[kept], _basis(problem, values, feet, kept)
+    # At a summit the slope leaves x no say, but the bend does.
+    bent = feet.bend * _sigma_x(problem) ** 2
+    from_x = np.hypot(feet.slope * _sigma_x(problem), bent)[kept]
+    basis = _basis(problem, values, feet, kept)
     shapes = [shape / shape.max() for shape in _shapes(problem, feet.height, method)]
     found = [_likeliest(shape[kept], from_x, miss, basis) for shape in shapes]
     odds, sizes = np.transpose(found)
     odds[0] += np.log(len(shapes))
-    return np.asarray(
-        np.sqrt(np.average((sizes * np.transpose(shapes)) ** 2, 1, np.exp(odds - odds.max())))
-    )
+    variance = np.average((sizes * np.transpose(shapes)) ** 2, 1, np.exp(odds - odds.max()))
+    return np.asarray(np.sqrt(variance + bent**2))
 
 
 def _at_feet(problem: Problem, values: Floats, feet: _Feet, sigma_y: Floats) -> Problem:
@@ -150,7 +153,9 @@ def _at_feet(problem: Problem, values: Floats, feet: _Feet, sigma_y: Floats) -> 
         weight=1 / np.hypot(sigma_y, feet.slope * _sigma_x(problem)),
         given_x=x,
         unit=1.0,
-        errors_in_x=errors._replace(x=curves.given_x[0], y=by_row[0], sigma_y=by_row[1]),
+        errors_in_x=ErrorsInX(
+            errors.sigma, errors.has_sigma_y or noise.is_known, curves.given_x[0], *by_row
+        ),
     )
     own = replace(
         ORTHOGONAL_KNOWN if noise.is_known else ORTHOGONAL,
@@ -200,6 +205,20 @@ class _Curve:
         return np.asarray(np.where(self.kept, (fitted - self.feet.height) / sigma, 0.0))
 
 
+def _as_known(curves: Sequence[_Curve], moved: list[Problem]) -> list[Problem]:
+    """Where the known errors in x make most of the scatter, its size is not free to shrink."""
+    errors, noise = moved[0].curves.errors_in_x, moved[0].noise
+    if errors is None or errors.has_sigma_y or noise.tails != "normal":
+        return moved
+    from_x = np.concatenate(
+        [np.abs(c.feet.slope) * _sigma_x(c.problem) / c.sigma_y for c in curves]
+    )
+    if np.mean(from_x**2 / (1 + from_x**2)) < 0.5:
+        return moved
+    known = replace(ORTHOGONAL_KNOWN, learns=noise.learns, correlation=noise.correlation)
+    return [problem._replace(noise=known) for problem in moved]
+
+
 def _ignoring_x(problem: Problem) -> Problem:
     """Known sigmas give only ratios here, or the errors in x would pass for outliers."""
     noise = problem.noise
@@ -235,6 +254,7 @@ def orthogonal_fits(
     share, largest = 1.0, 0.0
     for taken in range(_MOST_ROUNDS if curves else 0):
         moved = [curve.moved(taken < _ROUNDS_FOR_NOISE) for curve in curves.values()]
+        moved = _as_known(list(curves.values()), moved)
         refits = fitter([own._replace(is_refit=True) for own in moved])
         found = dict(zip(curves, refits, strict=True))
         fits = [found.get(c, fit) for c, fit in enumerate(first)]

@@ -284,7 +284,9 @@ class Workspace:
         if self.has_waves:
             search = self.search
             waves = [*self.model.roles.values()].count(Role.FREQUENCY)
-            found = likely_cycles(curves.x[0], curves.y, N_CYCLES, waves)
+            # One part of a complex wave has all its frequencies, but for their signs.
+            own = curves.only(curves.x[-1] == curves.x[-1, 0]) if self.model.has_parts else curves
+            found = likely_cycles(own.x[0], own.y, N_CYCLES, waves)
             search.cycles[:], rivals, search.most_cycles = found
             search.summits[: len(rivals)], search.n_summits = rivals, len(rivals)
 

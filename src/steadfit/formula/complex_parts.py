@@ -172,6 +172,22 @@ def conjugate(root: Node) -> Node:
     return parts_of(root).real - J * parts_of(root).imag
 
 
+def _is_turn(node: Node) -> bool:
+    """Whether it is the exponential of sums and products with 1j."""
+    inner = (own for own in walk(node.args) if is_complex(own) and own is not J)
+    return node.op == "exp" and all(
+        own.op in ("add", "sub", "neg", "mul") or (own.op == "div" and not is_complex(own.args[1]))
+        for own in inner
+    )
+
+
+def phases_in(root: Node) -> set[str]:
+    """The parameters that are angles, as in exp(1j*phi)."""
+    angles = (parts_of(node.args[0]).imag for node in walk([root]) if _is_turn(node))
+    parts = (part for angle in angles for term in terms(angle) for part in (term, -term))
+    return {part.name for part in parts if part.op == "param"}
+
+
 def size_like(root: Node) -> Node:
     """A real expression that changes where the complex one does, for the recipe to read.
 
@@ -191,9 +207,7 @@ def size_like(root: Node) -> Node:
             is_split = sides[0] and sides[1]
             both = apply("sqrt", real**2 + imaginary**2) if is_split else real + imaginary
             new[node] = both + rest
-        elif node.op == "exp" and not any(
-            ZERO not in parts_of(term) for term in terms(node.args[0])
-        ):
+        elif _is_turn(node):
             new[node] = exp(parts[node.args[0]].real) * apply("cos", parts[node.args[0]].imag)
         else:
             new[node] = apply(node.op, *map(like, node.args))

@@ -22,6 +22,7 @@ from steadfit.io.table import (
     complex_parts,
     distinct,
     imaginary_name,
+    is_complex_array,
     kind_of_name,
 )
 from steadfit.io.times import GAPS, RETYPE, SECONDS, Times, typed_times
@@ -92,7 +93,7 @@ def _written(given: Mapping[str, Any], labels: tuple[str, ...]) -> tuple[Table, 
             )
         if times := typed_times(array if array.dtype.kind in "fiub" else values, f"'{name}'"):
             timed[name] = times
-        if array.dtype.kind == "c" and name not in labels:
+        if is_complex_array(array) and name not in labels:
             columns[name], imaginary[imaginary_name(name)] = complex_parts(values, name)
             continue
         is_text = times or name in labels

@@ -5,6 +5,7 @@ import math
 import re
 from collections import Counter
 from collections.abc import Collection, Iterable, Mapping, Sequence
+from numbers import Number
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -231,13 +232,18 @@ def _number_or_nan(value: Any) -> float:
 
 
 def is_complex_array(values: Any) -> bool:
-    if isinstance(values, list | tuple):
+    kind = getattr(getattr(values, "dtype", None), "kind", "")
+    if isinstance(values, list | tuple) or (kind == "O" and np.ndim(values)):
         return any(isinstance(v, complex) or is_complex_array(v) for v in values)
-    return getattr(getattr(values, "dtype", None), "kind", "") == "c"
+    return kind == "c"
 
 
 def complex_parts(values: Any, name: str) -> tuple[Floats, Floats]:
     array = np.ma.asarray(values)
+    if array.dtype == object:
+        gap = complex(math.nan, math.nan)
+        numbers = [v if isinstance(v, Number) else gap for v in array.filled(gap).ravel()]
+        array = np.ma.asarray(np.array(numbers, complex).reshape(array.shape))
     return as_floats(array.real, name), as_floats(array.imag, name)
 
 

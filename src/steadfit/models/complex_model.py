@@ -2,18 +2,19 @@
 
 import dataclasses
 import functools
+import math
 from typing import Any
 
 from steadfit.core.lazy import lazy
 from steadfit.formula.chance import UNIFORM
-from steadfit.formula.complex_parts import CHANNEL, parts_of, size_like
+from steadfit.formula.complex_parts import CHANNEL, parts_of, phases_in, size_like
 from steadfit.formula.graph import Node, data, less, where
 from steadfit.formula.printer import to_text
 from steadfit.formula.recipe import Recipe, Role, make_recipe
 from steadfit.models.contract import Model
 from steadfit.models.expression import ExpressionModel
 
-_SHARE_POSITIVE = 0.85
+_SHARE_POSITIVE = 0.75
 
 
 class ComplexModel(ExpressionModel):
@@ -30,18 +31,25 @@ class ComplexModel(ExpressionModel):
 
     @lazy
     def recipe(self) -> Recipe:
-        """A part's sign says little of a parameter's, and a circuit's elements are positive."""
+        """A part's sign says little of a parameter's. A circuit's elements are mostly positive,
+        and a turn may go either way."""
         recipe = make_recipe(size_like(self.whole), self.linear, self.nonlinear, self.predictors)
-        stream = 2 + max(stream for _, stream in recipe.columns.values()) // 2 * 2
-        keeps_sign = less(_SHARE_POSITIVE, data("\0sign"))
-        draws = tuple(
-            draw
-            if recipe.roles.get(name) in (Role.LOCATION, Role.PHASE)
-            else where(keeps_sign, -draw if name in recipe.roles else draw, abs(draw))
-            for name, draw in zip(self.nonlinear, recipe.draws, strict=True)
-        )
-        columns = recipe.columns | {"\0sign": (UNIFORM, stream)}
-        return dataclasses.replace(recipe, draws=draws, columns=columns)
+        columns, draws = dict(recipe.columns), []
+
+        roles = recipe.roles | dict.fromkeys(phases_in(self.whole), Role.PHASE)
+
+        def uniform() -> Node:
+            stream = 2 + max(stream for _, stream in columns.values()) // 2 * 2
+            columns[name := f"\0share:{stream}"] = UNIFORM, stream
+            return data(name)
+
+        is_positive = less(uniform(), _SHARE_POSITIVE)
+        for name, draw in zip(self.nonlinear, recipe.draws, strict=True):
+            role, either = roles.get(name), where(less(uniform(), 0.5), -draw, draw)
+            own = {None: where(is_positive, abs(draw), either), Role.FREQUENCY: either}
+            own[Role.PHASE] = draw if name in recipe.roles else math.tau * (uniform() - 0.5)
+            draws.append(own.get(role, draw))
+        return dataclasses.replace(recipe, draws=tuple(draws), columns=columns, roles=roles)
 
 
 @functools.lru_cache(maxsize=128)

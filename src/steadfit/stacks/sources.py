@@ -61,10 +61,10 @@ def _open_npy(path: str) -> Any:
         raise InputError(f"There is no file {path}. Check its name and its folder.") from None
     except (OSError, ValueError, KeyError, SyntaxError):
         raise InputError(f"{path} is not a NumPy array. Save it with numpy.save.") from None
-    is_real = dtype.kind in "fiub"  # any other kind is refused later, by its name
-    if is_real and Path(path).stat().st_size < offset + math.prod(shape) * dtype.itemsize:
+    is_number = dtype.kind in "fiubc"  # any other kind is refused later, by its name
+    if is_number and Path(path).stat().st_size < offset + math.prod(shape) * dtype.itemsize:
         raise InputError(f"{path} is cut short: it holds fewer values than its shape, {shape}.")
-    if is_real and is_by_columns:  # its curves do not lie together
+    if is_number and is_by_columns:  # its curves do not lie together
         return np.load(path, mmap_mode="r")
     return NpyFile(path, shape, dtype, offset)
 
@@ -134,7 +134,7 @@ def blocks_of(shape: tuple[int, ...], sizes: tuple[int, ...]) -> Iterator[Block]
 
 
 def read(source: Any, block: Block) -> np.ndarray:
-    """A row of doubles for each curve. Masked values are gaps."""
+    """A row of doubles, or of complex numbers, for each curve. Masked values are gaps."""
     try:
         values = source[block]
         if is_dask(values):
@@ -145,6 +145,7 @@ def read(source: Any, block: Block) -> np.ndarray:
     except (OSError, ValueError, RuntimeError) as error:
         corner = [part.start for part in block]
         raise InputError(f"Cannot read the curves at {corner}: {error}") from None
+    kind = complex if np.iscomplexobj(values) else float
     if isinstance(values, np.ma.MaskedArray):
-        values = np.ma.filled(values.astype(float), np.nan)
-    return np.ascontiguousarray(values, float).reshape(-1, source.shape[-1])
+        values = np.ma.filled(values.astype(kind), np.nan)
+    return np.ascontiguousarray(values, kind).reshape(-1, source.shape[-1])

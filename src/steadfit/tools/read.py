@@ -16,7 +16,7 @@ from steadfit.io.plates.finder import Plate
 from steadfit.io.predictor import with_x_found
 from steadfit.io.reading import Opened, read_file
 from steadfit.io.roles import PREDICTOR, x_first
-from steadfit.io.table import Table
+from steadfit.io.table import Table, imaginary_name
 from steadfit.io.text import source_name
 from steadfit.report.listings import ReadingSummary
 from steadfit.report.plain import plain
@@ -170,11 +170,18 @@ def tables_in(data: Any) -> list[Table]:
 
 def curve_table(data: Any) -> Table:
     """The only one of `tables_in`."""
-    return _as_curves(as_table(data))
+    return _as_curves(_only_table(data))
 
 
 def as_table(data: Any) -> Table:
     """The only table, with its rows as they are written: for samples, matrices and lists."""
+    table = _only_table(data)
+    for name in (name for name in table.columns if imaginary_name(name) in table.auxiliary):
+        raise InputError(f"'{name}' holds complex numbers. Give real ones, or leave it out.")
+    return table
+
+
+def _only_table(data: Any) -> Table:
     table, *others = tables = _as_written(data)
     if others:
         names = listing((repr(other.name) for other in tables), 6)

@@ -38,8 +38,9 @@ def _sigma(covariance: Covariance, x: Floats, curve: Floats) -> Floats:
     if (sigma := _sigma_at_signal(covariance, curve)) is not None:
         return sigma
     sigmas = covariance.reading_scale / optimum.weight
-    if len(x) == 1:
-        return np.asarray(np.interp(x[0], optimum.curves.x[0], sigmas))
+    if len(x) == 1 + optimum.problem.model.has_parts:
+        order = np.argsort(optimum.curves.x[0], kind="stable")
+        return np.asarray(np.interp(x[0], optimum.curves.x[0, order], sigmas[order]))
     order = np.argsort(optimum.fitted)
     return np.asarray(np.interp(curve, optimum.fitted[order], sigmas[order]))
 

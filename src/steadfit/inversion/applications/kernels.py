@@ -9,6 +9,7 @@ import numpy as np
 from steadfit.core.errors import InputError, suggestion
 from steadfit.core.lazy import lazy
 from steadfit.core.native import Floats
+from steadfit.formula.complex_parts import is_complex
 from steadfit.formula.graph import evaluate
 from steadfit.formula.parser import parse
 from steadfit.formula.spelling import understood
@@ -43,6 +44,8 @@ class Formula(Application):
                 f"other name, as in exp(-g*x); '{self.name}' is neither."
                 f"{suggestion(self.name, KERNELS)}"
             )
+        if is_complex(formula.right):
+            raise InputError("--kernel must be real. Take its real(...) or its imag(...).")
         self.root, self.x_name, self.grid_name = formula.right, x_names[0], others[0]
 
     def kernel(self, x: Floats, g: Floats) -> Floats:

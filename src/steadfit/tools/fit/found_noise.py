@@ -66,7 +66,7 @@ def _sizes(fit: Fit) -> dict[str, float]:
 def noise_in_y(fit: Fit) -> list[Finding]:
     """Beside known errors in x, where it was estimated."""
     errors = fit.problem.curves.errors_in_x
-    if fit.failure or not errors or errors.has_sigma_y or fit.noise.is_known:
+    if fit.failure or not errors or errors.has_sigma_y:
         return []
     assert errors.sigma_y is not None
     low, middle, high = np.nanquantile(errors.sigma_y, [0, 0.5, 1])
@@ -78,7 +78,11 @@ def noise_in_y(fit: Fit) -> list[Finding]:
 def found_noise(setup: Setup, fit: Fit) -> FoundNoise:
     """A fit that failed has the noise that it set out with."""
     noise, left_open = fit.noise, fit.problem.noise.learns
-    if CHANNEL in setup.predictors and setup.options.weights is setup.options.sigma is None:
+    if (
+        CHANNEL in setup.predictors
+        and not fit.whole
+        and setup.options.weights is setup.options.sigma is None
+    ):
         left_open |= {"law"}
     has_learned = fit.asked == "auto" and not fit.failure
     learned = [part for part in _PARTS if has_learned and part in left_open]

@@ -28,6 +28,8 @@ def _rows(given: Any, shape: tuple[int, ...], name: str, count: int) -> list[Any
     is_listed = isinstance(given, list | tuple) and len(given) == count and np.ndim(given[0]) == 1
     if is_listed:
         return list(given)
+    if tuple(getattr(given, "shape", ())) == shape and not hasattr(given, "iloc"):
+        return list(sources.read(given, tuple(slice(0, size) for size in shape[:-1])))
     if isinstance(given, Mapping | str | None) or np.ndim(given) < 2:
         return [given] * count
     if name == "x" and np.shape(given) != shape:
@@ -53,14 +55,15 @@ def fit_each_row(
         raise InputError("Complex fits, and those with errors in x, cannot go to a Zarr group.")
     y = sources.opened(y)
     is_listed = isinstance(y, list | tuple) and y and np.ndim(y[0]) == 1
-    whole = (len(y), len(y[0])) if is_listed else np.shape(y)
+    y = y if is_listed or (hasattr(y, "shape") and not hasattr(y, "iloc")) else np.asarray(y)
+    whole = (len(y), len(y[0])) if is_listed else tuple(y.shape)
     if len(whole) < 2 or not all(whole):
         raise InputError(
             "y must have a curve along its last axis for each of its rows, not the shape "
             f"{whole}. For one curve, use fit."
         )
     shape, count = whole[:-1], math.prod(whole[:-1])
-    ys = y if is_listed else np.asanyarray(y).reshape(count, -1)
+    ys = y if is_listed else sources.read(y, tuple(slice(0, size) for size in shape))
     given = {"x": x, "sigma": options.sigma, "sigma_x": options.sigma_x}
     xs, sigmas, sigmas_x = (_rows(value, whole, name, count) for name, value in given.items())
     curves = []
