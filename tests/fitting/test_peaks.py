@@ -231,6 +231,7 @@ def test_the_reflections_of_a_powder():
         ("0*gaussian + line", {}, "count of 0"),
         (f"{MOST_TERMS + 1}*gaussian", {}, f"up to {MOST_TERMS}"),
         ("n*gaussian", {"fix": {"center2": 3}}, "Write the count"),
+        ("n*gaussian", {"irf": np.exp(-((X - 5) ** 2))}, "Write it as a number"),
         ("2*gaussian", {"share": "center"}, "number it"),
         ("2*gaussian", {"share": "sigma"}, "height, center and width"),
         ("exp1", {"share": "k1"}, "fit_many"),

@@ -101,7 +101,11 @@ def summed(
 def _count(setup: Setup, problem: Problem, total: Sum) -> tuple[int, int]:
     """And the most that there was room for."""
     model, first = problem.model, [count for count, _ in total.counts].index(None)
-    assert isinstance(model, ExpressionModel)
+    if not isinstance(model, ExpressionModel) or len(model.predictors) > 1:
+        raise InputError(
+            f"The count in '{setup.model}' can be chosen only along one x, and without --irf. "
+            "Write it as a number."
+        )
     term = total.terms()[sum(count or 1 for count, _ in total.counts[:first])]
     peaks = peaks_in(model.root, model.names, model.linear, model.predictors[0])
     own = next((peak for peak in peaks.each if peak.names[1] == term.names["center"]), None)
