@@ -45,6 +45,7 @@ SECTIONS = {
     "reading": Section(("pandas",), needs_linux=True),
     "app": Section(("playwright",), needs_browser=True),
     "search": Section(),
+    "any_equation_families": Section(("odrpack",)),
     "nist": Section(data="fit/nist"),
     "peaks": Section(("lmfit",)),
     "outliers": Section(),

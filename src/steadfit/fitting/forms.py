@@ -64,7 +64,10 @@ def _flips(job: Job, symmetries: Symmetries, j: int, other: int) -> int:
         return 0
     copy(job.probe, job.params, job.solver.p)
     job.probe[j], job.probe[other] = -job.params[j], -job.params[other]
-    return _is_equivalent(job, 0.0)
+    if _is_equivalent(job, 0.0):
+        return 1
+    job.probe[other] = job.params[other] + math.pi
+    return _is_equivalent(job, 0.0) if other != j and symmetries.roles[other] == PHASE else 0
 
 
 @kernel
