@@ -131,8 +131,10 @@ def test_the_stored_keys_change_only_with_the_version(path, tmp_path):
         return
     write_document(tmp_path / "a.json", *loaded.FORMAT, loaded.state() | {"version": ""})
     stored.pop("result", None)
-    # A calibration of a table has had no `breaks` until it was first preprocessed with them.
-    assert keys_in(document_of(tmp_path / "a.json")) - {".columns.steps.breaks"} == keys_in(stored)
+    # A file may lack these two, whose absence means that there are none.
+    later = (".columns.steps.breaks", ".errors_in_x")
+    found, keys = keys_in(document_of(tmp_path / "a.json")), keys_in(stored)
+    assert {key for key in found if key in keys or not key.endswith(later)} == keys
 
 
 def test_each_format_has_a_stored_file_of_its_newest_version_and_a_place_in_the_manual():
