@@ -182,6 +182,22 @@ def test_a_second_population_is_named():
     assert float(other) == pytest.approx(140, rel=0.1)
 
 
+@pytest.mark.parametrize(("first", "size"), [(16, 1.5), (16, 3.0), (24, 1.5), (24, 3.0)])
+def test_two_populations_are_never_ok(first, size):
+    dose = np.tile(np.geomspace(1, 3000, 8), 4)
+    y = 100 / (1 + (np.repeat([12, 140], [first, 32 - first]) / dose) ** 1.5)
+    for seed in range(30):
+        assert sf.fit("4pl", dose, y + size * noise(seed, 32)).status == "doubtful"
+
+
+def test_noise_at_uneven_times_is_seldom_a_wave():
+    statuses = []
+    for rng in map(np.random.default_rng, range(100)):
+        x = np.sort(rng.uniform(0, 100, 40))
+        statuses.append(sf.fit("a*sin(w*x + p) + c", x, rng.normal(size=40)).status)
+    assert statuses.count("ok") <= 2
+
+
 @needs_shared
 @pytest.mark.parametrize(
     "name", ["sine-bursts", "sine-nightly", "sine-sparse", "abs-recovery", "trimmed-smooth"]

@@ -42,7 +42,7 @@ from steadfit.fitting.engine.residuals import (
 )
 from steadfit.fitting.engine.ringing import Ripple, rings
 from steadfit.noise.families import is_near_normal
-from steadfit.noise.tails import INFORMATION
+from steadfit.noise.tails import INFORMATION, STUDENT_DOF
 from steadfit.numerics.linear import copy, dot, fill, multiply, subtract_multiple, triangulate
 from steadfit.numerics.tails import chi_square_tail, log_f_tail
 
@@ -181,6 +181,24 @@ def _find_worst(checks: Checks) -> None:
 
 
 @kernel
+def _student_gain(checks: Checks, variance: float) -> float:
+    """Of the curve over a constant, as squares. Its own weights would flatter the curve."""
+    own, y = checks.residuals, checks.residuals.job.points.y
+    roots, mass, level, gain = own.job.outliers.root_weight, 0.0, 0.0, 0.0
+    for k in range(own.m):
+        i = own.points[k]
+        share = (roots[i] * checks.weight[i] / checks.weight[own.points[0]]) ** 2
+        mass, level = mass + share, level + share * y[i]
+    core = STUDENT_DOF * variance
+    for k in range(own.m):
+        i = own.points[k]
+        flat = (y[i] - level / mass) * checks.weight[i]
+        curved = (y[i] - own.fitted[k]) * checks.weight[i]
+        gain += math.log((core + flat * flat) / (core + curved * curved))
+    return (STUDENT_DOF + 1.0) * variance * gain
+
+
+@kernel
 def _is_flat(checks: Checks) -> int:
     """Whether the curve is no better than a constant, allowing for the search among shapes."""
     own, solver = checks.residuals, checks.residuals.job.solver
@@ -192,11 +210,12 @@ def _is_flat(checks: Checks) -> int:
         return 1
     if left > 1.5 * constant or (left < 0.01 * constant and dof > 2 * solver.p + 8):
         return 0  # either the model cannot even be flat, which is lack of fit, or it is far better
+    gain = max(_student_gain(checks, left / dof), 0.0) if own.is_heavy else constant - left
     tries = float(own.m) if checks.has_shapes else 5.0
     if own.job.search.n_summits:  # uneven times tell many more waves apart
         tries = max(tries, 6.0 * own.job.search.most_cycles)
     rare = 0.05 if dof < 8 and tries <= max(own.m, 5) else 0.02 / tries
-    return log_f_tail(constant - left, solver.p - 1, left, dof) > math.log(rare)
+    return log_f_tail(gain, solver.p - 1, left, dof) > math.log(rare)
 
 
 @kernel

@@ -1,5 +1,7 @@
 """Why a fit that leaves points out may still not be trusted."""
 
+import math
+
 from steadfit.core.native import kernel
 from steadfit.fitting.engine.least_squares import (
     make_feasible,
@@ -23,6 +25,9 @@ from steadfit.numerics.tails import student_95
 _LONE = 2.0  # the variance of the curve of the rest at a point, over that of a reading
 _WILD = 5.0  # times the largest reading that is kept
 _ALIKE = 6.0  # times the noise's variance: what points may scatter, and still lie on one curve
+_AGREE = 3.5  # standard deviations, by which two readings of one sample may differ
+_CLOSE = 0.15  # or this share of their distance from the curve
+_LEFT = 0.04  # of the squares of outliers at four or more x: what one changed parameter may leave
 
 
 @kernel
@@ -60,18 +65,56 @@ def _differ_in_one(job: Job, limit: float) -> int:
 
 
 @kernel
+def _confirm_each_other(job: Job, scale: float) -> int:
+    """Whether most points in `part` have a replicate there that agrees, as blunders seldom do.
+
+    It needs no second fit, which fails where the first curve runs through some of each sample.
+    """
+    solver, k, rows = job.solver, job.part.n, job.part.rows
+    levels, residual = solver.whitener.levels, solver.residual
+    measure(solver, job.part, job.params, 0)
+    first = pairs = agreeing = confirmed = doses = 0
+    for end in range(1, k + 1):
+        if end < k and levels[rows[end]] == levels[rows[first]]:
+            continue
+        before = confirmed
+        for i in range(first, end):
+            partners, limit = -1, max(_AGREE * scale, _CLOSE * abs(residual[i]))
+            for j in range(first, end):
+                partners += abs(residual[i] - residual[j]) <= limit
+            confirmed += partners > 0
+            pairs, agreeing = pairs + end - first - 1, agreeing + partners
+        first, doses = end, doses + (confirmed > before)
+    return doses >= 2 and 3 * confirmed > 2 * k and 4 * agreeing >= 3 * pairs
+
+
+@kernel
+def _take_outliers(job: Job) -> None:
+    """Into `part`. A law's small noise holds for the first curve only, so none is below the rms."""
+    points, part, squares = job.points, job.part, 0.0
+    for i in range(points.n):
+        job.marks[i] = 1 - job.outliers.kept[i]
+        squares += (points.weight[0] / points.weight[i]) ** 2
+    take(part, points, job.marks)
+    usual = points.weight[0] * math.sqrt(points.n / squares)
+    for i in range(part.n if job.weighting.has_law and not job.solver.uses_likelihood else 0):
+        part.weight[i] = min(part.weight[i], usual)
+
+
+@kernel
 def _form_a_curve(own: Learner, scale: float) -> int:
     """Whether the model fits the outliers about as well as it does the rest."""
     job, solver, part = own.job, own.job.solver, own.job.part
-    for i in range(job.points.n):
-        job.marks[i] = 1 - job.outliers.kept[i]
-    take(part, job.points, job.marks)
+    _take_outliers(job)
     k, limit = part.n, _ALIKE * scale * scale
+    if own.has_replicates and _confirm_each_other(job, scale):
+        return 1
     # Two samples differ at only a few doses, too few for all parameters.
     levels, rows, doses = solver.whitener.levels, part.rows, 1
     for i in range(1, k if own.has_replicates and solver.p <= 8 else 0):
         doses += levels[rows[i]] != levels[rows[i - 1]]
-    if doses >= (2 if k >= 4 else 3) and _differ_in_one(job, 0.5 * limit * (k - 1)):
+    left = _LEFT * measure(solver, part, job.params, 0) if doses >= 4 else 0.0
+    if doses >= (2 if k >= 4 else 3) and _differ_in_one(job, max(0.5 * limit * (k - 1), left)):
         return 1
     if (6 if own.has_replicates else 4) * k < job.points.n or k < solver.p + 3:
         return 0
