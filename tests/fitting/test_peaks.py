@@ -129,6 +129,26 @@ def test_a_wrong_count_is_doubtful(count):
     assert sf.fit(f"{count}*gaussian + line", X, gaussians(X) + noise(9)).status == "doubtful"
 
 
+def said(result, code):
+    return " ".join(warning.message for warning in result.warnings if warning.code == code)
+
+
+def test_a_foot_and_a_background_are_named():
+    extra = [(0.5, 20.0, 8.0), (0.5, 70.0, 18.0)]
+    y = gaussians(X, [(2.0, c, 1.0) for c in (20.0, 40.0, 50.0, 90.0)] + extra) + noise(0)
+    message = said(sf.fit("6*gaussian + line", X, y), "blended-peaks")
+    assert "make 4 distinct bands" in message
+    assert "wide foot" in message
+    assert "background" in message
+    assert not sf.fit("4*gaussian + line", X, gaussians(X) + noise(0)).warnings
+
+
+def test_a_faint_peak_that_the_count_leaves_out_is_named():
+    y = gaussians(X, [*PEAKS, (0.045, 92.0, 2.0)]) + noise(0)
+    place = said(sf.fit("4*gaussian + line", X, y), "too-few-peaks").split("near ")[1]
+    assert float(place.split(". ")[0]) == pytest.approx(92, abs=2)
+
+
 def test_noise_alone_is_doubtful():
     assert sf.fit("n*gaussian + line", X, noise(10)).status == "doubtful"
 
@@ -208,7 +228,9 @@ def test_a_sum_is_saved_and_drawn(tmp_path):
 def test_the_bands_of_polystyrene():
     path = SHARED.parent / "spectra" / "raman_polystyrene.txt"
     standard = [620.9, 795.8, 1001.4, 1031.8, 1155.3, 1450.5, 1583.1, 1602.3]
-    found = values(sf.fit("n*lorentzian + line", data=path, range=(550, 1700)), "center")
+    result = sf.fit("n*lorentzian + line", data=path, range=(550, 1700))
+    assert "make one band at 1005" in said(result, "blended-peaks")
+    found = values(result, "center")
     for band in standard:
         assert any(0 < center - band < 5 for center in found)
 
@@ -220,6 +242,8 @@ def test_the_reflections_of_a_powder():
     assert result.noise.law == "poisson"
     for angle in (35.6, 36.5, 38.9, 43.2, 54.4, 60.0, 70.4, 71.7, 82.1, 86.4):
         assert min(abs(center - angle) for center in values(result, "center")) < 0.2
+    assert "near 83." in said(result, "too-few-peaks")
+    assert "wide foot" in said(result, "blended-peaks")
 
 
 @pytest.mark.parametrize(

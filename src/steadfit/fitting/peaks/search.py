@@ -12,7 +12,13 @@ import numpy as np
 from steadfit.core.native import Floats
 from steadfit.fitting.engine.resolution import grid_step
 from steadfit.fitting.peaks.parts import Kind, Layout, Parts, Placed
-from steadfit.fitting.peaks.traces import bumps_in, noise_sizes, noise_variance, spikes_in
+from steadfit.fitting.peaks.traces import (
+    bumps_in,
+    chance_gain,
+    noise_sizes,
+    noise_variance,
+    spikes_in,
+)
 from steadfit.fitting.problem import Problem
 from steadfit.formula.peaks import Peak, Peaks, Shape
 from steadfit.models.expression import background_of, expression_model
@@ -63,8 +69,7 @@ class PeakSearch:
         )
         step = grid_step(np.ascontiguousarray(problem.curves.y), problem.n)
         self.finest = max(self.finest, _STEPS * step * float(self.given.min()))
-        # What the best of all bumps in pure noise gains, about one time in 300.
-        self.threshold = 2 * math.log(problem.n) + 12
+        self.threshold = chance_gain(problem.n)
         self.rivals: list[Layout] = []
         self.sign = 0  # of all heights, or 0 for either
         self.spikes: dict[tuple[int, int], float] = {}

@@ -48,6 +48,11 @@ def bumps_in(residual: Floats, weight: Floats, reaches: list[int] | None = None)
     return Bumps(reaches, heights, scores)
 
 
+def chance_gain(n: int) -> float:
+    """What the best of all bumps in pure noise gains, about one time in 300. In variances."""
+    return 2 * math.log(n) + 12
+
+
 def _size(values: Floats) -> float:
     """The standard deviation of those that are not far out."""
     sizes = np.abs(values)
