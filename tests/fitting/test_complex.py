@@ -73,7 +73,7 @@ def test_every_way_of_giving_them_gives_one_answer(tmp_path):
     z = spectrum(1)
 
     def opaque(f, R0, R1, tau, n):
-        return np.array([arc(one, R0, R1, tau, n) for one in f.tolist()])
+        return arc(f, float(R0), R1, tau, n)
 
     columns = {"f": F, "re": z.real, "im": z.imag}
     pd.DataFrame({"f": F, "Re(Z)": z.real, "-Im(Z)": -z.imag}).to_csv(
@@ -89,7 +89,7 @@ def test_every_way_of_giving_them_gives_one_answer(tmp_path):
         sf.fit(ARC, data=pd.DataFrame({"f": F, "Z": z})),
         sf.fit(ARC, data=columns | {"other": F}, y="re", y_imag="im"),
         sf.fit(ARC.replace("2j", "2*j"), data=columns, y_imag="im"),
-        sf.fit(ARC, data=columns),
+        sf.fit(f"Z = {ARC}", data=columns),
         sf.fit(ARC, data=tmp_path / "z.csv"),
         sf.fit_many(ARC, F, np.array([[spectrum(), z]]))[0, 1],
         sf.fit_many(ARC, data=columns | {"cell": ["a"] * 50}, by="cell")[0],

@@ -248,7 +248,7 @@ def test_bad_spectra(proteins):
     for x, y, more, words in (
         (nm, 3298 * spectra[0], {}, "--y-unit"),
         (nm + 100, spectra[0], {}, "in common"),
-        (nm, spectra[0], {"leave_out": ["P1"]}, "Did you mean 'p1'"),
+        (nm, spectra[0], {"leave_out": ["p1_"]}, "Did you mean 'p1'"),
         (nm, spectra[0], {"fractions": None}, "--fractions"),
     ):
         with pytest.raises(sf.InputError, match=words):

@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 
 from steadfit.core.errors import InputError, listing, suggestion
 from steadfit.core.findings import Finding
+from steadfit.formula.complex_parts import is_complex
 from steadfit.formula.graph import Node, data, param, substitute
 from steadfit.formula.parser import Formula, parse
 from steadfit.formula.printer import quoted, to_text
@@ -318,6 +319,12 @@ class _TableBinder:
         formula = _implicit(formula, unknown) if (unknown := self.unknown_in(formula)) else formula
         for name in sorted(formula.quoted):
             table.require(name, "The formula", is_exact=True)
+        if (
+            is_complex(formula.right)
+            and formula.left
+            and formula.left.name not in ("", *table.columns)
+        ):
+            formula = replace(formula, left=None)  # as Z, of which the columns are the parts
         left = formula.left or param("y")
         y_is_open = "y" in left.params and ("y" not in table.columns or bool(self.y))
         is_open = formula.left is None or y_is_open
