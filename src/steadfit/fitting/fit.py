@@ -214,7 +214,7 @@ class Fit:
 
     def _with_all_points(self) -> Floats:
         """The values of least squares under the same noise."""
-        if self.solution.noise is None and not self.as_given:
+        if self.problem.curves.errors_in_x or (self.solution.noise is None and not self.as_given):
             return self.by_method("ls").solution.values
         return solve(self.optimum.problem, "ls")[0].values
 

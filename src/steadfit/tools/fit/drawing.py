@@ -117,7 +117,7 @@ def _with_traces(result: FittedCurve, drawing: Drawing, columns: Sequence[str]) 
         return drawing
     traces, group = [], group.ravel()
     for number, others in enumerate(levels.T):
-        grid = _grid(problem.curves.x[0, group == number], drawing.is_log)
+        grid = _grid(result.points.x[0, group == number], drawing.is_log)
         x = np.vstack([grid, np.repeat(others[:, None], len(grid), axis=1)])
         label = ", ".join(f"{c} = {v:.4g}" for c, v in zip(columns[1:], others, strict=True))
         label = re.sub(f"{CHANNEL} = (.)", lambda m: ("real", "imaginary")[int(m[1])], label)
