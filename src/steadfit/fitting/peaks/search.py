@@ -33,6 +33,7 @@ _FINEST = 1e-7  # of the readings' range: the least noise that the search reckon
 _STEPS = 0.8  # likewise, of the steps of rounded readings, whose errors come in runs
 _FLANKS = 12.0  # variances: what a peak must explain beside its top two points, to be no spike
 _FEW = 8  # peaks, among which every move is worth its time
+_SLIGHT = 3  # moves that gain less than a peak must
 _CANCELLING = 2.0  # times the cost, for peaks that cancel
 _NO_CURVE = np.zeros(0)
 
@@ -317,15 +318,19 @@ class PeakSearch:
                 return
 
     def _improved(self, layout: Layout) -> Layout:
-        self.rivals = []
+        """Among many peaks some always creep on, so there a few slight gains end it."""
+        self.rivals, slight = [], 0
         for _ in range(2 * len(layout.peaks) + 2):
             for trial in self._moves(layout):
                 self.rivals.append(trial)
                 if self._handicapped(trial, layout) < layout.cost - max(0.2, 1e-4 * layout.cost):
                     self.rivals.append(layout)
+                    slight += layout.cost - trial.cost < self.threshold
                     layout = self._reweighed(trial)
                     break
             else:
+                break
+            if slight >= _SLIGHT and len(layout.peaks) > _FEW:
                 break
         return layout
 

@@ -34,7 +34,7 @@ def band_of(name: str, x: Floats, curve: Floats) -> Band:
 
 
 def _stands_on(peak: Band, foot: Band) -> bool:
-    is_inside = abs(peak.middle - foot.middle) < _CONCENTRIC * foot.width
+    is_inside = abs(peak.middle - foot.middle) < min(_CONCENTRIC * foot.width, peak.width)
     is_wider = _FOOT[0] * peak.width < foot.width < _FOOT[1] * peak.width
     return is_inside and is_wider and bool(peak.curve @ foot.curve > 0)
 
