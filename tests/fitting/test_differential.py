@@ -7,6 +7,9 @@ from scipy.optimize import least_squares
 
 import steadfit as sf
 from steadfit.core.errors import InputError
+from steadfit.formula.differential import parse_system
+from steadfit.formula.graph import data, param, substitute
+from steadfit.models.rate_jumps import jumping
 
 LOGISTIC = "dN/dt = r*N*(1 - N/K)"
 SIR = "dS/dt = -b*S*I; dI/dt = b*S*I - g*I; dR/dt = g*I"
@@ -286,3 +289,68 @@ def test_a_ratio_of_columns_stays_a_formula():
 def test_bad_equations_are_refused(text, message):
     with pytest.raises(InputError, match=message):
         sf.fit(text, DAYS, logistic(DAYS, 1, 50, 1))
+
+
+@pytest.mark.parametrize(
+    ("rate", "jumps"),
+    [
+        ("-where(C > c0, k1, k2)*C", True),
+        ("-k*C*(1 + (C <= 3e7))", True),
+        ("-k*C - where(C < 0, -f, f)", True),
+        ("-k*C*(1 + 1e-3*(C > 1e-9))", True),
+        ("where(sin(w*t) > 0, a, 0) - k*C", True),
+        ("where(abs(t - t0) < 1, a, 0) - k*C", True),
+        ("where(sin(t) > 0, a, 0) - k*C", False),
+        ("where(t < t0, a, 0) - k*C", False),
+        ("-k*min(C, c0) - max(a*C - 1e5, 0)^n - abs(C - 2)", False),
+        ("-where(C > c0, k1*c0 + k2*(C - c0), k1*C)", False),
+        ("-k*C*(C < c0) - k*c0*(C >= c0)", False),
+        ("-where(C > 0, k*sqrt(C), 0)", False),
+    ],
+)
+def test_a_jump_in_a_rate_is_told_from_a_bend(rate, jumps):
+    (node,) = parse_system(f"dC/dt = {rate}").rates
+    node = substitute(node, {param("t"): data("t")})
+    assert jumping(("C",), (node,), "t", ()) == (("C",) if jumps else ())
+
+
+def test_a_rate_that_jumps_at_a_threshold_is_doubtful():
+    since = DAYS - np.log(10 / 4) / 0.3
+    y = noisy(4 * np.exp(-np.where(since < 0, 0.3, 0.1) * since))
+    result = sf.fit("dC/dt = -where(C > 4, k1, k2)*C; C(0) = 10", DAYS, y)
+    assert result.status == "doubtful"
+    (warning,) = (w for w in result.warnings if w.code == "rate-jumps")
+    assert "The rate of C jumps" in warning.message
+
+
+@pytest.mark.parametrize(
+    ("rate", "function"),
+    [
+        ("k*min(C, c0)", lambda c, k, c0: k * np.minimum(c, c0)),
+        (
+            "k*C*(2 + tanh((C - c0)/0.1))/3",
+            lambda c, k, c0: k * c * (2 + np.tanh((c - c0) / 0.1)) / 3,
+        ),
+    ],
+)
+def test_a_bend_and_a_smooth_step_have_the_errors_of_scipy(rate, function):
+    def curve(values):
+        return solved(lambda _, c: -function(c, *values), [10], DAYS)[0]
+
+    y = noisy(curve([0.3, 4]))
+    theirs = least_squares(lambda v: curve(v) - y, [0.3, 4], "3-point", diff_step=1e-4)
+    variance = 2 * theirs.cost / (len(y) - 2)
+    errors = np.sqrt(variance * np.diag(np.linalg.inv(theirs.jac.T @ theirs.jac)))
+    result = sf.fit(f"dC/dt = -{rate}; C(0) = 10", DAYS, y, method="ls")
+    assert result.status == "ok"
+    assert [result.params[k].stderr for k in ("k", "c0")] == pytest.approx(errors, rel=0.01)
+
+
+def test_calendar_years_need_the_time_of_the_starting_values():
+    y = noisy(logistic(DAYS, 0.8, 50, 1))
+    with pytest.raises(InputError, match=r"write N\(1990\) = "):
+        sf.fit(LOGISTIC, 1990 + DAYS, y, initial={"N": 1})
+    result = sf.fit(f"{LOGISTIC}; N(1990) = 1", 1990 + DAYS, y)
+    assert result.params["r"].value == pytest.approx(0.8, rel=0.03)
+    late = sf.fit("dC/dt = -k*C; C(0) = 1", 100 + DAYS, noisy(np.exp(-0.01 * (100 + DAYS))))
+    assert late.params["k"].value == pytest.approx(0.01, rel=0.03)

@@ -19,6 +19,7 @@ DOUBTS = frozenset(
         "at-bound",
         "lack-of-fit",
         "not-converged",
+        "rate-jumps",
         "lone-point",
         "few-left",
         "low-counts",

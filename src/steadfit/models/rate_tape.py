@@ -1,7 +1,7 @@
 """Written rates as a tape, which the integrator runs on all its stages at once."""
 
 import functools
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from typing import NamedTuple
 
 import numpy as np
@@ -35,14 +35,12 @@ class Rates(NamedTuple):
     signs: Ints
 
 
-def _switches(rates: Sequence[Node], time: Node, moving: frozenset[str]) -> tuple[Node, ...]:
-    found = []
-    for node in walk(rates):
-        if node.op == "less" and time.name in node.params and len(node.params & moving) == 1:
-            gap = node.args[0] - node.args[1]
-            if time.name not in (slope := derivative(gap, time.name)).params:
-                found.append(-substitute(gap, {time: ZERO}) / slope)
-    return tuple(dict.fromkeys(found))
+def switch_time(node: Node, time: Node, moving: frozenset[str]) -> Node | None:
+    """When a condition turns, if it is linear in the time and holds nothing else that moves."""
+    if node.op != "less" or node.params & moving != {time.name}:
+        return None
+    slope = derivative(gap := node.args[0] - node.args[1], time.name)
+    return None if time.name in slope.params else -substitute(gap, {time: ZERO}) / slope
 
 
 @functools.lru_cache(maxsize=128)
@@ -70,7 +68,8 @@ def planned(
     roots, moving = [substitute(rate, timed) for rate in rates], frozenset(sources)
     used = [*roots, *(arg for node in walk(roots) if node.params & moving for arg in node.args)]
     constants = tuple(dict.fromkeys(n for n in used if n.op != "const" and not n.params & moving))
-    switches = _switches(roots, timed[data(time)], moving)
+    turns = (switch_time(node, timed[data(time)], moving) for node in walk(roots))
+    switches = tuple(dict.fromkeys(turn for turn in turns if turn is not None))
     names = [f"\0\0{k}" for k in range(len(constants))]
     named = dict(zip(constants, map(param, names), strict=True))
     roots = [substitute(root, named) for root in roots]

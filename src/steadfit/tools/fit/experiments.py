@@ -39,6 +39,7 @@ from steadfit.tools.fit.states import course_of, size_of, starts_off_zero
 # Predictors that are no columns. Their hard spaces keep them apart from those.
 TIME, OBSERVED, INITIAL = "the\xa0time", "signal\xa0number", "initial\xa0"
 EXPERIMENT = "experiment\xa0number"
+_LONGEST_WAIT = 5  # from an unwritten time 0 to the data, in lengths of the data
 
 
 class Trace(NamedTuple):
@@ -128,13 +129,21 @@ class Design:
             return self.scheme.origin
         times = np.concatenate([t.table.columns[t.binding.columns[0]] for t in self.traces])
         low, high = self.options.range or (-np.inf, np.inf)
-        times = times[np.isfinite(times) & (low <= times) & (times <= high)]
+        every = times[np.isfinite(times)]
+        times = every[(low <= every) & (every <= high)]
         if not len(times) or 0 <= (first := float(times.min())) <= np.ptp(times):
             return 0.0
         if not self.initial:
             return first
+        state = next(iter(self.initial))
+        # As with calendar years. A search over so long an empty stretch is slow and finds nothing.
+        if 0 < _LONGEST_WAIT * np.ptp(every) < every.min():
+            raise InputError(
+                f"The data begin at {self.scheme.time} = {first:g}, far from 0, so it is not clear "
+                f"when the starting values hold. Among the equations, write {state}({first:g}) = "
+                f"... to start with the data, or {state}(0) = ... to start at 0."
+            )
         if first > 0:
-            state = next(iter(self.initial))
             self._note(
                 f"The starting values are at {self.scheme.time} = 0, long before the data. To "
                 f"start with those, write {state}({first:g}) = ... among the equations."

@@ -23,6 +23,7 @@ from steadfit.fitting.scheme_search import scheme_start, swapped_rivals
 from steadfit.formula.differential import parse_system, start_name
 from steadfit.formula.graph import const, param
 from steadfit.models.kinetics import SchemeModel, curve_model, scheme_model
+from steadfit.models.rate_jumps import jumping
 from steadfit.tools.curves import Chosen, tables_and_columns
 from steadfit.tools.fit.batch import Batch
 from steadfit.tools.fit.controls import without_controls
@@ -48,6 +49,20 @@ def _points(design: Design, trace: Trace) -> Points:
             f"--range {at}:"
         )
     return points._replace(curve=curve._replace(x=x[:, curve.rows], given_x=x))
+
+
+def _jumps(model: SchemeModel) -> list[Finding]:
+    system = model.system
+    if not (system.rates and model.kinetic):
+        return []
+    states = jumping(system.species, system.rates, model.predictors[0], (*dict(system.courses),))
+    message = (
+        f"The rate of {listing(states)} jumps where a threshold is passed. The derivatives miss "
+        "the jump, so the errors are wrong, and the values may be too. Write a smooth step, such "
+        "as (1 + tanh((C - c0)/w))/2 with a small w, or switch at a fitted time, as in "
+        "where(t < t1, k1, k2)."
+    )
+    return [Finding("rate-jumps", message)] if states else []
 
 
 def _prepared(
@@ -81,10 +96,10 @@ def _prepared(
         )
     assert isinstance(found.model, SchemeModel)
     _check(design, found.model, together)
-    curves = []
+    curves, jumps = [], _jumps(found.model)
     for trace, own in zip(design.traces, points, strict=True):
         table, binding = trace.table, trace.binding._replace(names=design.names)
-        setup = with_origin(found.setup(binding, options), table, binding, own)
+        setup = with_origin(found.setup(binding, options), table, binding, own).noted(jumps)
         curves.append(without_controls(setup, found.problem(own.curve, own.noise, options.seed)))
     return told_apart(curves, [trace.binding for trace in design.traces])
 
