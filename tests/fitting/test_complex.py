@@ -220,6 +220,8 @@ def test_real_readings_do_not_pass_for_complex_ones():
             fit(ARC, F, y)
     with pytest.raises(InputError, match="complex"):
         sf.fit("line", data={"x": spectrum(), "y": F})
+    with pytest.raises(InputError, match="Name x"):
+        sf.fit(ARC, data={"im": F, "re": F, "f": F})
     with pytest.raises(InputError, match="one real part"):
         sf.fit(ARC, data={"f": F, "Zmod": F, "Zphz": F})
     with pytest.raises(InputError, match="complex"):

@@ -77,6 +77,9 @@ def paired(
     named = _real_and_imaginary(responses)
     if column is None and not (is_complex(first.right) or (named and _unit_in(first, taken))):
         return bindings
+    x = first.columns[0]
+    if column is None and (_REAL.match(x) or _IMAGINARY.match(x)):
+        raise InputError(f"{x!r} would be x, but it seems to be a part of y. Name x with --x.")
     if column is None and len(bindings) == 2 and (named or not any(map(_POLAR.match, responses))):
         real, imaginary = named or responses
         note = "The real part is {!r}, and the imaginary part {!r}. --y and --y-imag choose others."
