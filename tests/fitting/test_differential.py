@@ -353,4 +353,5 @@ def test_calendar_years_need_the_time_of_the_starting_values():
     result = sf.fit(f"{LOGISTIC}; N(1990) = 1", 1990 + DAYS, y)
     assert result.params["r"].value == pytest.approx(0.8, rel=0.03)
     late = sf.fit("dC/dt = -k*C; C(0) = 1", 100 + DAYS, noisy(np.exp(-0.01 * (100 + DAYS))))
+    assert any("long before the data" in warning.message for warning in late.warnings)
     assert late.params["k"].value == pytest.approx(0.01, rel=0.03)

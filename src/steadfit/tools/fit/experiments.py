@@ -125,7 +125,7 @@ class Design:
 
     def _origin(self) -> float:
         """The time of the starting values: 0, unless it is written, or none is and 0 is far off."""
-        if self.scheme.origin is not None:
+        if self.scheme.origin:
             return self.scheme.origin
         times = np.concatenate([t.table.columns[t.binding.columns[0]] for t in self.traces])
         low, high = self.options.range or (-np.inf, np.inf)
@@ -137,7 +137,7 @@ class Design:
             return first
         state = next(iter(self.initial))
         # As with calendar years. A search over so long an empty stretch is slow and finds nothing.
-        if 0 < _LONGEST_WAIT * np.ptp(every) < every.min():
+        if self.scheme.origin is None and 0 < _LONGEST_WAIT * np.ptp(every) < every.min():
             raise InputError(
                 f"The data begin at {self.scheme.time} = {first:g}, far from 0, so it is not clear "
                 f"when the starting values hold. Among the equations, write {state}({first:g}) = "
