@@ -70,9 +70,7 @@ def _array_address(array: Any, dtype: np.dtype[Any]) -> int:
     raise TypeError(f"a kernel needs a contiguous array of {dtype}")
 
 
-def _address(value: Any, kind: Any) -> int:
-    if kind in _DTYPES:
-        return _array_address(value, _DTYPES[kind])
+def _address(value: Any) -> int:
     if isinstance(value, Struct):
         return ctypes.addressof(value)
     if isinstance(value, Kernel):
@@ -90,6 +88,9 @@ class _StructType(type(ctypes.Structure)):  # type: ignore[misc]
     def __init__(cls, name: str, bases: tuple[type, ...], namespace: dict[str, Any]) -> None:
         super().__init__(name, bases, namespace)
         cls.fields = inspect.get_annotations(cls)
+        cls.pointers = {
+            k: (c_name(k, v), _DTYPES.get(v)) for k, v in cls.fields.items() if v not in _C_TYPES
+        }
         if cls.fields:
             cls._fields_ = [
                 (c_name(k, v), _C_TYPES.get(v, ctypes.c_void_p)) for k, v in cls.fields.items()
@@ -100,6 +101,7 @@ if TYPE_CHECKING:
 
     class _Memory(ctypes.Structure):
         fields: ClassVar[dict[str, Any]]
+        pointers: ClassVar[dict[str, tuple[str, Any]]]  # the name in C, and an array's type
 
 else:
     _Memory = _StructType("_Memory", (ctypes.Structure,), {})
@@ -112,11 +114,15 @@ class Struct(_Memory):
     """
 
     def __init__(self, **values: Any) -> None:
+        pointers = self.pointers
         for name, value in values.items():
-            kind = self.fields[name]
             setattr(self, name, value)
-            if kind not in _C_TYPES:
-                setattr(self, c_name(name, kind), _address(value, kind))
+            if name in pointers:
+                own, dtype = pointers[name]
+                address = _address(value) if dtype is None else _array_address(value, dtype)
+                setattr(self, own, address)
+            elif name not in self.fields:
+                raise KeyError(name)
 
 
 class Kernel(KernelSource):

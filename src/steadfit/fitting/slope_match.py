@@ -86,9 +86,11 @@ class Readings:
             at = [np.interp(middles, *course) for _, course in self.system.courses]
             at += [np.interp(middles, *series[other]) for other in needed]
             slope, weight = np.diff(y) / spans, 1 / (np.ptp(y) or 1.0)
-            yield np.array(
-                np.broadcast_arrays(slope, weight, spans, middles, number, *conditions, *at)
-            )
+            rows: list[Floats | float] = [slope, weight, spans, middles, number, *conditions, *at]
+            table = np.empty((len(rows), len(spans)))
+            for k, row in enumerate(rows):
+                table[k] = row
+            yield table
 
     def matches(self, is_positive: dict[str, bool]) -> Iterator[dict[str, float]]:
         """Values for some parameters. Long spans count most at first, and then the short ones."""

@@ -43,9 +43,11 @@ def _are_wells(cells: Collection[str], fewest: int = 6) -> bool:
 
 def _numbers_places(table: Table, x: str) -> bool:
     """As wells, vials and samples are numbered. A position in millimetres is an x."""
+    if not _NAMES_PLACE.fullmatch(x):
+        return False
     levels = np.unique(first_values(table, x))
     is_scale = is_regular(levels) and np.diff(levels).min() > 1
-    return bool(_NAMES_PLACE.fullmatch(x) and (levels == levels.round()).all() and not is_scale)
+    return bool((levels == levels.round()).all() and not is_scale)
 
 
 def _is_stamped(table: Table) -> bool:
@@ -75,10 +77,9 @@ def _by_its_header(table: Table, offered: Sequence[str], texts: Sequence[str]) -
         return "a plate's wells, with no times"
     if x.lower() in ("row", "col", "column") and {"row", "well row"} & {*map(str.lower, texts)}:
         return _WELLS
-    is_measured = not is_chosen(first_values(table, x)) or x.lower().startswith("peak")
     if (
         _NAMES_PEAKS.match(x)
-        and is_measured
+        and (not is_chosen(first_values(table, x)) or x.lower().startswith("peak"))
         and any(re.match(r"(?i)(peak )?area", name) for name in offered)
     ):
         return "a list of peaks"

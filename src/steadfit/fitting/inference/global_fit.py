@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -12,7 +12,7 @@ from steadfit.core.native import Floats
 from steadfit.fitting.coupled.estimators import shared_medians
 from steadfit.fitting.coupled.scales import weights_widening
 from steadfit.fitting.coupled.weights import usual_rounding
-from steadfit.fitting.descent import Descent, Stack
+from steadfit.fitting.descent import Descent
 from steadfit.fitting.engine.checks import CLEAR, DISPERSED, HINT
 from steadfit.fitting.engine.residuals import serial_widening
 from steadfit.fitting.errors.covariance import Covariance, error_factor
@@ -28,6 +28,18 @@ def _inverse(triangle: Floats, precision: float) -> Floats:
     lengths = np.hypot.reduce(np.abs(triangle), axis=0, initial=0.0)
     lengths = np.where(lengths > 0, lengths, 1.0)
     return np.asarray(np.linalg.pinv(triangle / lengths, precision) / lengths[:, None])
+
+
+class _Evaluation(NamedTuple):
+    residual: Floats
+    gain: Floats
+    triangles: tuple[Floats, Floats]  # each curve's, and the reduced one
+
+
+def _evaluation(descent: Descent, values: Floats) -> _Evaluation:
+    state, stack = descent.at(values), descent.stack
+    triangles = state.triangles, descent.reduced(state)
+    return _Evaluation(stack.residual.copy(), stack.gain.copy(), triangles)
 
 
 class GlobalFit:
@@ -74,11 +86,16 @@ class GlobalFit:
         problem = self.problem._replace(noise=self.noise)
         return problem.weighted(weight * self.factors[curves.owners()])
 
+    @property
+    def _is_plain(self) -> bool:
+        """Whether the objective is the weighted problem itself, so that one evaluation serves."""
+        return self.robust_weight is None and self.weighted.as_independent() is self.weighted
+
     @lazy
-    def _evaluated(self) -> Stack:
-        descent = Descent(self.weighted.as_independent())
-        descent.at(self.values)
-        return descent.stack
+    def _evaluated(self) -> _Evaluation:
+        if self._is_plain:
+            return _evaluation(self.objective.descent, self.values)
+        return _evaluation(Descent(self.weighted.as_independent()), self.values)
 
     @property
     def residual(self) -> Floats:
@@ -90,13 +107,16 @@ class GlobalFit:
 
     @lazy
     def objective(self) -> CoupledObjective:
-        problem = frozen(self.weighted, self.method, self._evaluated.gain, self.robust_weight)
+        problem = self.weighted
+        if self.robust_weight is not None:
+            problem = frozen(problem, self.method, self._evaluated.gain, self.robust_weight)
         return CoupledObjective(problem, self.values)
 
     @lazy
     def _triangles(self) -> tuple[Floats, Floats]:
-        state = self.objective.descent.at(self.values)
-        return state.triangles, self.objective.descent.reduced(state)
+        if self._is_plain:
+            return self._evaluated.triangles
+        return _evaluation(self.objective.descent, self.values).triangles
 
     @property
     def reduced(self) -> Floats:
