@@ -109,6 +109,8 @@ class CalibrationModel:
         model = structured(document | parts, cls)
         if isinstance(model.frame, Columns) and (spread := model.frame.spread) is not None:
             spread[np.isnan(spread)] = np.inf  # of a column that never varied
+        if not model.frame.mean.size:
+            raise ValueError("it has no means")
         if model.reader:
             model.reader.check_shapes()
         # A trial prediction shows whether the parts go together.
