@@ -17,10 +17,10 @@ from steadfit.fitting.estimators import no_solution
 from steadfit.fitting.implicit_search import settled, settled_together
 from steadfit.fitting.inference.global_fit import GlobalFit, SharedCovariance
 from steadfit.fitting.inference.intervals import Intervals
-from steadfit.fitting.modulus import complex_fits, has_modulus_noise
+from steadfit.fitting.modulus import complex_fits
 from steadfit.fitting.orthogonal import orthogonal_fits
 from steadfit.fitting.problem import LARGEST_VALUE, Problem, Solution
-from steadfit.fitting.rounds import Fitter
+from steadfit.fitting.rounds import Fitter, needs_rounds
 from steadfit.fitting.solve import solve
 from steadfit.fitting.verdicts import choice, fit_quality, minima, peaks
 from steadfit.models.implicit import ImplicitModel
@@ -233,30 +233,25 @@ class Fit:
         return choice.noise_shape(squares.covariance, absolute.covariance)
 
 
-def _has_own_weights(problem: Problem, method: str) -> bool:
-    """Some weights rest on more of the curve than its value at the point, and so on whole fits."""
-    return problem.curves.errors_in_x is not None or has_modulus_noise(problem, method)
-
-
-def _with_own_weights(problems: Sequence[Problem], method: str, fitter: Fitter[Fit]) -> list[Fit]:
+def _in_rounds(problems: Sequence[Problem], method: str, fitter: Fitter[Fit]) -> list[Fit]:
     if problems[0].curves.errors_in_x is not None:
         return orthogonal_fits(problems, method, fitter)
     return complex_fits(problems, fitter)
 
 
 def fit_alone(problem: Problem, method: str) -> Fit:
-    if not _has_own_weights(problem, method):
+    if not needs_rounds(problem, method):
         return _alone(problem, method)
-    (fit,) = _with_own_weights([problem], method, lambda own: [_alone(own[0], method)])
+    (fit,) = _in_rounds([problem], method, lambda own: [_alone(own[0], method)])
     fit.as_given = problem
     return fit
 
 
 def fit_together(problems: Sequence[Problem], shared: Sequence[int], method: str) -> list[Fit]:
     """A curve with too few points for its own parameters fails, and the rest go on without it."""
-    if not _has_own_weights(problems[0], method):
+    if not needs_rounds(problems[0], method):
         return _together(problems, shared, method)
-    return _with_own_weights(problems, method, lambda own: _together(own, shared, method))
+    return _in_rounds(problems, method, lambda own: _together(own, shared, method))
 
 
 def _alone(problem: Problem, method: str) -> Fit:

@@ -7,7 +7,7 @@ import numpy as np
 
 from steadfit.core.native import Floats
 from steadfit.fitting.problem import Problem
-from steadfit.fitting.rounds import AnyFit, Fitted, Fitter
+from steadfit.fitting.rounds import AnyFit, Fitted, Fitter, inherit_search
 from steadfit.noise.noise import MODULUS, robust_sd
 
 _LEAST_MODULUS = 1e-6  # of the median
@@ -63,20 +63,13 @@ def _refits(
         weighted = _weighted(own, modulus) if by_modulus else own
         started.append(weighted._replace(start=values, is_refit=True))
     refits = fitter(started)
-    for refit, fit in zip(refits, fits, strict=True):  # a refit finds no other minimum
-        refit.solution.start_replaced = fit.solution.start_replaced
-        refit.solution.rivals = refit.solution.rivals + fit.solution.rivals
+    for refit, fit in zip(refits, fits, strict=True):
+        inherit_search(refit, fit)
     return refits
 
 
 def _better(first: list[AnyFit], other: list[AnyFit]) -> list[AnyFit]:
     return other if _log_likelihood(other) > _log_likelihood(first) + _ANOTHER_VALLEY else first
-
-
-def has_modulus_noise(problem: Problem, method: str) -> bool:
-    """Whether it has, or may turn out to."""
-    is_open = method == "auto" and "law" in problem.noise.learns
-    return problem.model.has_parts and (is_open or problem.noise.name == MODULUS.name)
 
 
 def complex_fits(problems: Sequence[Problem], fitter: Fitter[AnyFit]) -> list[AnyFit]:

@@ -14,10 +14,10 @@ from typing import NamedTuple
 import numpy as np
 
 from steadfit.core.native import Floats
-from steadfit.data.curves import ErrorsInX, Mask
+from steadfit.data.curves import ErrorsInX, Mask, in_order
 from steadfit.fitting.engine.solver import OUT_OF_STEPS
 from steadfit.fitting.problem import Problem
-from steadfit.fitting.rounds import AnyFit, Fitted, Fitter
+from steadfit.fitting.rounds import AnyFit, Fitted, Fitter, inherit_search
 from steadfit.models.contract import Model
 from steadfit.noise.laws import signal_sizes
 from steadfit.noise.noise import ORTHOGONAL, ORTHOGONAL_KNOWN
@@ -35,10 +35,15 @@ class _Feet(NamedTuple):
     bend: Floats
 
 
-def _along(model: Model, values: Floats, problem: Problem, shift: Floats) -> Floats:
+def _shifted(problem: Problem, shift: Floats) -> Floats:
+    """The predictors of all rows as given."""
     x = problem.curves.given_x.copy()
     x[0, problem.curves.rows] += shift
-    return model.values(values, x)[problem.curves.rows]
+    return x
+
+
+def _along(model: Model, values: Floats, problem: Problem, shift: Floats) -> Floats:
+    return model.values(values, _shifted(problem, shift))[problem.curves.rows]
 
 
 def _sigma_x(problem: Problem) -> Floats:
@@ -108,8 +113,7 @@ def _likeliest(shape: Floats, from_x: Floats, miss: Floats, basis: Floats) -> tu
 
 def _basis(problem: Problem, values: Floats, feet: _Feet, kept: Mask) -> Floats:
     """Of the ways in which the curve can move at the feet, but of at most half the points."""
-    x = problem.curves.given_x.copy()
-    x[0, problem.curves.rows] += feet.shift
+    x = _shifted(problem, feet.shift)
     slopes = problem.model.curve(values, x)[1][:, problem.curves.rows[kept]]
     slopes /= np.abs(slopes).max(axis=1, keepdims=True) + 1e-300
     vectors, sizes, _ = np.linalg.svd(slopes.T, full_matrices=False)
@@ -144,8 +148,7 @@ def _sigma_y(problem: Problem, values: Floats, feet: _Feet, kept: Mask, method: 
 def _at_feet(problem: Problem, values: Floats, feet: _Feet, sigma_y: Floats) -> Problem:
     curves, noise, errors = problem.curves, problem.noise, problem.curves.errors_in_x
     assert errors is not None
-    x, by_row = curves.given_x.copy(), np.full((2, curves.given_x.shape[1]), np.nan)
-    x[0, curves.rows] += feet.shift
+    x, by_row = _shifted(problem, feet.shift), np.full((2, curves.given_x.shape[1]), np.nan)
     by_row[:, curves.rows] = curves.y, sigma_y
     moved = curves._replace(
         x=x[:, curves.rows],
@@ -163,7 +166,7 @@ def _at_feet(problem: Problem, values: Floats, feet: _Feet, sigma_y: Floats) -> 
         tails=noise.tails,
         correlation=noise.correlation,
     )
-    order = np.lexsort(moved.x[::-1])
+    order = in_order(moved.x, has_parts=False)
     return problem._replace(curves=moved.only(order), noise=own, start=values)
 
 
@@ -273,8 +276,7 @@ def orthogonal_fits(
             curve.values = curve.values + share * (found[c].solution.values - curve.values)
             curve.last_move = moves[c]
     for c in curves:
-        solution = fits[c].solution
-        solution.start_replaced = first[c].solution.start_replaced
-        solution.rivals = solution.rivals + first[c].solution.rivals
-        solution.stop = OUT_OF_STEPS if largest > _NEAR_ENOUGH else solution.stop
+        inherit_search(fits[c], first[c])
+        if largest > _NEAR_ENOUGH:
+            fits[c].solution.stop = OUT_OF_STEPS
     return fits

@@ -6,6 +6,7 @@ from typing import Protocol, TypeVar
 from steadfit.core.findings import Finding
 from steadfit.fitting.errors.optimum import Optimum
 from steadfit.fitting.problem import Problem, Solution
+from steadfit.noise.noise import MODULUS
 
 
 class Fitted(Protocol):
@@ -19,3 +20,17 @@ class Fitted(Protocol):
 
 AnyFit = TypeVar("AnyFit", bound=Fitted)
 Fitter = Callable[[Sequence[Problem]], list[AnyFit]]  # of one curve, or of several together
+
+
+def needs_rounds(problem: Problem, method: str) -> bool:
+    """Some weights rest on more of the curve than its value at the point, and so on whole fits:
+    those for errors in x, and those by the modulus, which may also be left to learn."""
+    is_open = method == "auto" and "law" in problem.noise.learns
+    by_modulus = problem.model.has_parts and (is_open or problem.noise.name == MODULUS.name)
+    return by_modulus or problem.curves.errors_in_x is not None
+
+
+def inherit_search(refit: Fitted, searched: Fitted) -> None:
+    """A refit finds no other minimum, and knows nothing of the user's start."""
+    refit.solution.start_replaced = searched.solution.start_replaced
+    refit.solution.rivals = refit.solution.rivals + searched.solution.rivals

@@ -23,9 +23,9 @@ from steadfit.fitting.many import report
 from steadfit.fitting.many.maps import Maps, Request, ends_of, maps_of, row_of
 from steadfit.fitting.many.short_cuts import Fitter, fit_each, new_fitter
 from steadfit.fitting.many.start_table import Starts, table_for
-from steadfit.fitting.modulus import has_modulus_noise
 from steadfit.fitting.objective import NO_VERTEX
 from steadfit.fitting.problem import Problem
+from steadfit.fitting.rounds import needs_rounds
 from steadfit.fitting.workspace import Workspace, capacity_for, new_walk
 from steadfit.formula.recipe import Role
 from steadfit.models.expression import ExpressionModel
@@ -61,7 +61,7 @@ class Loop:
     def compiles(problem: Problem, request: Request) -> bool:
         """Otherwise each curve is fitted alone."""
         model = problem.model
-        if problem.curves.errors_in_x or has_modulus_noise(problem, request.method):
+        if needs_rounds(problem, request.method):
             return False
         has_waves = Role.FREQUENCY in model.roles.values()
         if has_waves or model.peaks or model.accuracy or model.is_searched or not model.is_compiled:

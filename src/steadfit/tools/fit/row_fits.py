@@ -23,6 +23,14 @@ def needs_own_rows(y: Any, options: FitOptions) -> bool:
     return options.sigma_x is not None or is_complex_array(sources.opened(y))
 
 
+def check_curves_shape(shape: tuple[int, ...]) -> None:
+    if len(shape) < 2 or not all(shape):
+        raise InputError(
+            "y must have a curve along its last axis for each of its rows, not the shape "
+            f"{shape}. For one curve, use fit."
+        )
+
+
 def _rows(given: Any, shape: tuple[int, ...], name: str, count: int) -> list[Any]:
     """Each curve's own, where there is one for each value of y."""
     is_listed = isinstance(given, list | tuple) and len(given) == count and np.ndim(given[0]) == 1
@@ -57,11 +65,7 @@ def fit_each_row(
     is_listed = isinstance(y, list | tuple) and y and np.ndim(y[0]) == 1
     y = y if is_listed or (hasattr(y, "shape") and not hasattr(y, "iloc")) else np.asarray(y)
     whole = (len(y), len(y[0])) if is_listed else tuple(y.shape)
-    if len(whole) < 2 or not all(whole):
-        raise InputError(
-            "y must have a curve along its last axis for each of its rows, not the shape "
-            f"{whole}. For one curve, use fit."
-        )
+    check_curves_shape(whole)
     shape, count = whole[:-1], math.prod(whole[:-1])
     ys = y if is_listed else sources.read(y, tuple(slice(0, size) for size in shape))
     given = {"x": x, "sigma": options.sigma, "sigma_x": options.sigma_x}

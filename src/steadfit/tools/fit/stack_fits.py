@@ -59,7 +59,7 @@ from steadfit.tools.fit.one_curve import (
     refuse_too_few,
     result_of,
 )
-from steadfit.tools.fit.row_fits import fit_each_row, needs_own_rows
+from steadfit.tools.fit.row_fits import check_curves_shape, fit_each_row, needs_own_rows
 from steadfit.tools.fit.schemes import fit_rows
 from steadfit.tools.fit.setup import Setup
 from steadfit.tools.fit.sums import is_open
@@ -280,11 +280,7 @@ def _arrays_of(x: Any, y: Any, options: FitOptions) -> tuple[Any, list[Any], Any
     given = getattr(options, name)
     _refuse_unpaired(y, given, name)
     y = _array(y, "y")
-    if len(y.shape) < 2 or not all(y.shape):
-        raise InputError(
-            "y must have a curve along its last axis for each of its rows, not the shape "
-            f"{y.shape}. For one curve, use fit."
-        )
+    check_curves_shape(y.shape)
     n, own_x, own_sigma = y.shape[-1], None, None
     if times := times_in(x, "x"):
         x = times.seconds
