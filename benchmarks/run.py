@@ -30,6 +30,7 @@ class Section(NamedTuple):
 
     packages: tuple = ()
     data: str = ""  # what it reads in the folder of reference data
+    programs: tuple = ()
     needs_browser: bool = False
     needs_linux: bool = False
 
@@ -54,6 +55,7 @@ SECTIONS = {
     "model_choice": Section(),
     "regions": Section(),
     "differences": Section(),
+    "repeats": Section(programs=("Rscript",)),
     "unknowns": Section(),
     "plates": Section(),
     "schemes": Section(),
@@ -108,6 +110,8 @@ def hindrance(section, data):
         return f'it needs {", ".join(missing)}: pip install -e ".[dev,bench]"'
     if section.data and not (data and (data / section.data).is_dir()):
         return f"it needs --data FOLDER, with the reference data in FOLDER/{section.data}"
+    if missing := [name for name in section.programs if not shutil.which(name)]:
+        return f"it needs {', '.join(missing)} on the PATH"
     if section.needs_browser and not any(map(shutil.which, ["chromium", "chromium-browser"])):
         return "it needs chromium on the PATH"
     if section.needs_linux and sys.platform != "linux":

@@ -37,6 +37,7 @@ DOUBTS = frozenset(
         "weak-prediction",
         "test-worse",
         "replicates",
+        "pooled-curves",
         "few-groups",
         "oversmoothed",
         "unlike-references",

@@ -30,6 +30,14 @@ class ErrorsInX(NamedTuple):
     sigma_y: Floats | None = None
 
 
+class Repeats(NamedTuple):
+    """The independent experiments that a curve's points come from."""
+
+    column: str
+    names: tuple[str, ...]
+    owners: Ints  # the repeat of each row as given
+
+
 class Curves(NamedTuple):
     """Each curve's points are `in_order`."""
 
@@ -41,6 +49,7 @@ class Curves(NamedTuple):
     starts: Ints | None = None  # where each curve begins, and the last ends; None for one curve
     unit: float = 1.0  # the weights as given were divided by this, to keep squares in range
     errors_in_x: ErrorsInX | None = None
+    repeats: Repeats | None = None
 
     @classmethod
     def joined(cls, parts: Sequence["Curves"]) -> "Curves":
@@ -80,7 +89,7 @@ class Curves(NamedTuple):
             starts = np.append(0, np.cumsum(chosen))[self.starts].astype(np.int64)
         weight = None if self.weight is None else self.weight[chosen]
         x, y, rows = self.x[:, chosen], self.y[chosen], self.rows[chosen]
-        return Curves(x, y, weight, rows, self.given_x, starts, self.unit, self.errors_in_x)
+        return self._replace(x=x, y=y, weight=weight, rows=rows, starts=starts)
 
     def as_measured(self) -> "Curves":
         """The same points, where they were before a fit with errors in x moved them."""

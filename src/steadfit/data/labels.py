@@ -57,6 +57,15 @@ def labels_in(table: Table, name: str) -> list[str]:
     return [texts[place] for place in places.tolist()]
 
 
+def numbered_labels(table: Table, name: str) -> tuple[tuple[str, ...], Ints]:
+    """The labels, and each row's place among them. Numbers are in order, and text as it comes."""
+    if name not in table.cells:
+        numbers, places = np.unique(table.columns[name], return_inverse=True)
+        return tuple(f"{number:.15g}" for number in numbers.tolist()), places
+    places, texts, _ = _labels(table, name)
+    return tuple(texts), places
+
+
 def likeness_notes(name: str, labels: Sequence[str]) -> list[str]:
     alike = [listing(map(repr, some), 6) for some in look_alikes(labels)]
     more = f"; and {len(alike) - _MOST_SAID} more sets" if alike[_MOST_SAID:] else ""

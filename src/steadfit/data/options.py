@@ -110,6 +110,14 @@ class DataOptions:
         group=DATA,
         repeats=True,
     )
+    repeat: Any = option(
+        None,
+        as_given,
+        "COL",
+        "Each value of this column is an independent repeat: a day, a plate, a subject. none "
+        "pools them.",
+        group=DATA,
+    )
     y_imag: str | None = option(
         None, as_given, "COL", "The imaginary part of a complex response.", group=DATA
     )
@@ -158,6 +166,11 @@ class DataOptions:
     def names_in_use(self) -> list[str]:
         """Those that further options use for parameters, so that an e stays one."""
         return []
+
+    @property
+    def finds_repeats(self) -> bool:
+        """Whether a column that is named like a repeat is taken so, unasked."""
+        return False
 
     @property
     def shape_flag(self) -> str:

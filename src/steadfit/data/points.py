@@ -18,6 +18,7 @@ from steadfit.data.curves import LARGEST_RESPONSE, Curves, ErrorsInX, Mask, in_o
 from steadfit.data.exclusions import left_out
 from steadfit.data.labels import matching_rows, passed_over
 from steadfit.data.options import DataOptions
+from steadfit.data.repeats import is_asked_for, repeats_in
 from steadfit.data.trials import Counts
 from steadfit.formula.complex_parts import CHANNEL
 from steadfit.formula.graph import Node, evaluate
@@ -35,12 +36,14 @@ class Points(NamedTuple):
     curve: Curves
     noise: Noise
     findings: tuple[Finding, ...]
+    groupings: Mapping[str, Ints] = {}  # unused columns that split the rows into curves
 
 
 def columns_aside(options: DataOptions, table: Table) -> list[str]:
     """Columns that the options give another part than x or y."""
     named = [("where", name) for name in options.where or ()]
-    parts = "sigma", "sigma_x", "out_of", "irf", "y_imag"
+    parts: tuple[str, ...] = "sigma", "sigma_x", "out_of", "irf", "y_imag"
+    parts += ("repeat",) if is_asked_for(options, table) else ()
     named += [(option, getattr(options, option)) for option in parts]
     return [table.spelled(name, flag(option)) for option, name in named if isinstance(name, str)]
 
@@ -250,5 +253,7 @@ def points_for(table: Table, binding: Binding, options: DataOptions) -> Points:
     findings += _earlier_doubts(table, rows)
     findings += tuple(Finding("file-note", note) for note in passed_over(table, options.where))
     weight = None if weight is None else weight[rows]
-    curve = Curves(x[:, rows], y[rows], weight, rows, x, errors_in_x=errors)
-    return Points(predictors, curve, options.shaped(noise), findings)
+    used = {*binding.columns, *binding.left.columns, *columns_named(options, table)}
+    repeats, groupings, notes = repeats_in(table, binding, used, options, rows, x[0, rows])
+    curve = Curves(x[:, rows], y[rows], weight, rows, x, errors_in_x=errors, repeats=repeats)
+    return Points(predictors, curve, options.shaped(noise), (*findings, *notes), groupings)

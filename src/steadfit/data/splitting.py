@@ -20,6 +20,7 @@ from steadfit.data.exclusions import (
 from steadfit.data.labels import groups_in, passed_over
 from steadfit.data.options import DataOptions
 from steadfit.data.points import chosen_rows, columns_aside, columns_named
+from steadfit.data.repeats import repeat_columns
 from steadfit.data.replicates import Replicates
 from steadfit.io.table import Table
 
@@ -55,7 +56,7 @@ def bindings_for(
 ) -> list[Binding]:
     """`x` and `y` each name columns, or are None."""
     x, y = columns_meant(table, x, "--x"), columns_meant(table, y, "--y")
-    aside = columns_aside(options, table)
+    aside = [*columns_aside(options, table), *repeat_columns(table, [*x, *y])]
     bindings = bind_to_table(
         model, table, x, y, aside, options.parameters_named(), options.names_in_use()
     )

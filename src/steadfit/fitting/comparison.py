@@ -10,7 +10,7 @@ import numpy as np
 
 from steadfit.core.native import Floats
 from steadfit.data.curves import Mask
-from steadfit.fitting.criteria import Ground
+from steadfit.fitting.criteria import EXCUSE, OUTLIER, Ground
 from steadfit.fitting.engine.losses import measure
 from steadfit.fitting.engine.solver import NO_VALUE
 from steadfit.fitting.errors.covariance import Covariance
@@ -24,8 +24,6 @@ from steadfit.fitting.workspace import workspace_for
 from steadfit.noise.correlation import whiten
 from steadfit.noise.tails import LOG_PEAK, STUDENT_DOF, student_roots
 
-# In twice the log odds: a residual of four standard deviations, and a part of the noise learned.
-_OUTLIER, _EXCUSE = 16.0, 6.0
 _TINY = 1e-300
 
 
@@ -95,7 +93,7 @@ def _surprise(covariance: Covariance) -> float:
         noise.correlation.kind != asked.correlation.kind,
         dispersion > 1,
     )
-    prices = 2 * optimum.p + _EXCUSE * sum(excuses) + _OUTLIER * (n - problem.n)
+    prices = 2 * optimum.p + EXCUSE * sum(excuses) + OUTLIER * (n - problem.n)
     return squares / variance + n * math.log(variance) + log_det + prices
 
 

@@ -10,6 +10,9 @@ from steadfit.fitting.errors.covariance import student_quantile
 # BIC asks a parameter to lower chi-square by ln m, which below 47 points is less than this: 5%.
 _LEAST_PRICE = 3.8415
 
+# In twice the log odds: a residual of four standard deviations, and a part of the noise learned.
+OUTLIER, EXCUSE = 16.0, 6.0
+
 
 class Ground(NamedTuple):
     """What all models are judged on."""

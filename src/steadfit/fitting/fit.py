@@ -20,9 +20,15 @@ from steadfit.fitting.inference.intervals import Intervals
 from steadfit.fitting.modulus import complex_fits
 from steadfit.fitting.orthogonal import orthogonal_fits
 from steadfit.fitting.problem import LARGEST_VALUE, Problem, Solution
+from steadfit.fitting.repeats.errors import (
+    PopulationCovariance,
+    PopulationIntervals,
+    PopulationOptimum,
+)
+from steadfit.fitting.repeats.solutions import names_of, solve_repeats
 from steadfit.fitting.rounds import Fitter, needs_rounds
 from steadfit.fitting.solve import solve
-from steadfit.fitting.verdicts import choice, fit_quality, minima, peaks
+from steadfit.fitting.verdicts import choice, fit_quality, minima, peaks, repeats
 from steadfit.models.implicit import ImplicitModel
 from steadfit.noise.noise import Noise
 
@@ -55,8 +61,10 @@ class Fit:
         return Fit, parts, {"as_given": self.as_given}
 
     def _failure(self) -> Finding | None:
-        model = self.problem.model
+        model, given = self.problem.model, self.problem.curves.repeats
         if self.solution.stop == NO_VALUE:
+            if given and len(names := names_of(self.problem)) == 1:
+                return Finding("failed", repeats.one_repeat(given.column, names[0]))
             if self.problem.n <= len(model.order):
                 return Finding("failed", "There are no more usable points than parameters.")
             if tally := self.solution.subsets:
@@ -91,12 +99,16 @@ class Fit:
     @lazy
     def optimum(self) -> Optimum:
         whole = self.whole
+        if self.solution.population:
+            return PopulationOptimum(self.problem, self.solution)
         return whole.optimum(self.place) if whole else Optimum(self.problem, self.solution)
 
     @lazy
     def covariance(self) -> Covariance:
         if self.whole:
             return SharedCovariance(self.whole, self.place)
+        if self.solution.population:
+            return PopulationCovariance(self.optimum)
         if self.solution.method == "median":
             return MedianCovariance(self.optimum)
         # An estimator that is asked for by name gets its textbook errors.
@@ -104,7 +116,8 @@ class Fit:
 
     @lazy
     def intervals(self) -> Intervals:
-        return Intervals(self.covariance, self.threads)
+        kind = PopulationIntervals if self.solution.population else Intervals
+        return kind(self.covariance, self.threads)
 
     def by_method(self, method: str) -> "Fit":
         """The same curve by an estimator that is asked for by name."""
@@ -125,6 +138,8 @@ class Fit:
     @property
     def side_by_side(self) -> tuple[str, ...]:
         """The estimators that are shown beside `auto`."""
+        if self.problem.curves.repeats:
+            return ()
         return ("ls", "mm") if len(self.problem.start) > _MOST_FOR_LAD else ("ls", "lad", "mm")
 
     @property
@@ -172,6 +187,10 @@ class Fit:
         on_bounds = list(minima.bounds(covariance.optimum))
         undetermined = list(minima.determinacy(self.intervals))
         yield from undetermined + on_bounds
+        if isinstance(covariance, PopulationCovariance):
+            yield from () if undetermined or on_bounds else minima.convergence(covariance)
+            yield from repeats.check(covariance)
+            return
         yield from minima.rivals(self.intervals, only_better=bool(undetermined))
         if not undetermined and not on_bounds:
             yield from minima.convergence(covariance)
@@ -203,6 +222,8 @@ class Fit:
         if self.asked != "auto" or self.failure:
             return None
         with np.errstate(all="ignore"):
+            if self.solution.population:
+                return choice.about_repeats(self.covariance)
             if self.whole and self.method == "mm":
                 return "Some points of these curves lie further out than chance explains."
             if self.method == "ls":
@@ -240,6 +261,8 @@ def _in_rounds(problems: Sequence[Problem], method: str, fitter: Fitter[Fit]) ->
 
 
 def fit_alone(problem: Problem, method: str) -> Fit:
+    if problem.curves.repeats:
+        return fit_together([problem], problem.shared, method)[0]
     if not needs_rounds(problem, method):
         return _alone(problem, method)
     (fit,) = _in_rounds([problem], method, lambda own: [_alone(own[0], method)])
@@ -263,11 +286,22 @@ def _alone(problem: Problem, method: str) -> Fit:
     return Fit(problem, solution, method)
 
 
+def _of_repeats(problems: Sequence[Problem], shared: Sequence[int], method: str) -> list[Fit]:
+    solutions = [no_solution(problem, method) for problem in problems]
+    if places := [c for c, problem in enumerate(problems) if len(names_of(problem)) > 1]:
+        found = solve_repeats([problems[c] for c in places], shared, method)
+        for c, solution in zip(places, found, strict=True):
+            solutions[c] = solution
+    return [Fit(*pair, method) for pair in zip(problems, solutions, strict=True)]
+
+
 def _together(problems: Sequence[Problem], shared: Sequence[int], method: str) -> list[Fit]:
     unit = max((problem.curves.unit for problem in problems if problem.curves.y.any()), default=1.0)
     problems = [problem._replace(curves=problem.curves.in_unit(unit)) for problem in problems]
     if isinstance(problems[0].model, ImplicitModel):
         problems = settled_together(problems, shared, method != "ls")
+    if problems[0].curves.repeats:
+        return _of_repeats(problems, shared, method)
     least = max(1, len(problems[0].start) - len(shared))
     places = [c for c, problem in enumerate(problems) if problem.n >= least]
     fits = [Fit(problem, no_solution(problem, method), method) for problem in problems]

@@ -106,11 +106,33 @@ class FitOptions(DataOptions):
         kept = {name: (-math.inf, math.inf) for name in names or () if name in NUMBERS}
         return replace(self, bound={**kept, **(self.bound or {})}) if kept else self
 
+    @property
+    def against_repeats(self) -> str:
+        """Why repeats cannot be fitted with these options, if they cannot."""
+        if self.method not in ("auto", "ls"):
+            return f"--method {self.method} has no likelihood. Use auto or ls."
+        if self.ci not in ("profile", "wald"):
+            return f"--ci {self.ci} counts points, and not repeats. Leave it out."
+        if self.shape_flag:
+            return (
+                f"its intervals rest on how the repeats differ, and so need no {self.shape_flag}. "
+                "Leave that out."
+            )
+        if self.sigma_x is not None or self.y_imag is not None:
+            return "it takes neither errors in x nor complex readings. Fit each repeat with --by."
+        return ""
+
+    @property
+    def finds_repeats(self) -> bool:
+        return self.repeat is None and self.method == "auto" and not self.against_repeats
+
     def with_method(self, method: str) -> "FitOptions":
         return replace(self, method=method)
 
     def refuse_conflicts(self) -> None:
         """In what the user asks for. A report may set any estimator beside the one chosen."""
+        if self.repeat is not None and str(self.repeat) != "none" and self.against_repeats:
+            raise InputError(f"--repeat cannot be used here: {self.against_repeats}")
         if self.shape_flag and self.method not in ("auto", "ls"):
             raise InputError(
                 f"{self.shape_flag} is fitted by its likelihood, and --method {self.method} has a "

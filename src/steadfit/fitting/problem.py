@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -154,6 +154,34 @@ class Doubt(NamedTuple):
     terms: Floats  # a, b and c: a reading's variance is top^2 (a + b s + c s^2) at the signal s top
 
 
+class Population(NamedTuple):
+    """What a curve's repeats add to its solution. All is in the parameters' own units."""
+
+    names: list[str]  # of its repeats, and then of others in the same global fit
+    values: Floats  # a row for each of its repeats
+    between: Floats  # standard deviations, of which those of logarithms are times the value
+    is_log: Mask
+    is_shared: Mask
+    is_loose: Mask  # whether the data do not determine it
+    root: Floats  # of the covariance by the model. Curves that were fitted together share columns.
+    root_within: Floats  # the same, were there no variation between repeats
+    pulls: Floats  # a row for each name: how that repeat moves the values
+    adjusted_pulls: Floats  # the same, so that their squares add up to a variance
+    parts: Floats  # for each name, its part of the covariance by the model
+    dof: float  # of the residuals
+    dispersion: float  # of counts
+    deviance: float  # -2 log likelihood of all that was fitted together, less a constant
+    misfit: float  # the log of the chance of the residuals' common pattern
+    is_joint: bool
+
+    def in_order(self, places: list[int]) -> "Population":
+        """With its parameters taken in this order."""
+        by_rows = "between", "is_log", "is_shared", "is_loose", "root", "root_within"
+        moved: dict[str, Any] = {key: getattr(self, key)[places] for key in by_rows}
+        moved |= {k: getattr(self, k)[:, places] for k in ("values", "pulls", "adjusted_pulls")}
+        return self._replace(parts=self.parts[:, places][:, :, places], **moved)
+
+
 @dataclass(slots=True)
 class Solution:
     """An estimator's answer for one curve. All else is derived from this and the problem."""
@@ -171,6 +199,7 @@ class Solution:
     start_replaced: bool = False
     subsets: Tally | None = None  # for the median method
     doubt: Doubt | None = None  # where other kinds of noise are plausible too
+    population: Population | None = None  # where the curve has repeats
 
     def kept_of(self, n: int) -> Mask:
         return np.ones(n, bool) if self.kept is None else self.kept

@@ -104,6 +104,13 @@ class Drawing(NamedTuple):
     textbook: str = "least squares"  # what the legend calls that trace
     colours_taken: int = 0  # by other results on the same axes
     components: Sequence[Trace] = ()  # of a sum: its background, and then each peak on that
+    repeats: Sequence[Trace] = ()  # their own curves, beside that of the population
+    repeat: NDArray[np.intp] | None = None  # which of those each point belongs to
+
+
+def _repeats_colours(drawing: Drawing) -> list[Any]:
+    count = len(drawing.repeats)
+    return list(style.series(count, 1)) if count <= _MOST_NAMED else [GREY] * count
 
 
 def _points(axes: "Axes", drawing: Drawing, y: Floats) -> None:
@@ -117,6 +124,11 @@ def _points(axes: "Axes", drawing: Drawing, y: Floats) -> None:
             style.dots(
                 axes, x[own], y[own], colour, n, marker=marker, alpha=1 if n <= 400 else 0.45
             )
+    elif drawing.repeats and len(drawing.repeats) <= _MOST_NAMED:
+        for number, colour in enumerate(_repeats_colours(drawing)):
+            own, marker = usual & (drawing.repeat == number), MARKERS[number % len(MARKERS)]
+            label = literal(shortened(drawing.repeats[number].label, 24))
+            style.dots(axes, x[own], y[own], colour, n, marker=marker, label=label)
     elif 1 < len(names) <= len(MARKERS):
         for name, marker in zip(names, MARKERS, strict=False):
             own, label = usual & (drawing.replicate == name), literal(shortened(name, 24))
@@ -177,6 +189,8 @@ def _traces(axes: "Axes", drawing: Drawing) -> None:
                 style.shade(axes, trace.x, ends, colour, alpha, label)
         if trace.least_squares is not None:
             axes.plot(trace.x, trace.least_squares, "--", color=GREY, lw=1, label=drawing.textbook)
+    for trace, colour in zip(drawing.repeats, _repeats_colours(drawing), strict=True):
+        axes.plot(trace.x, trace.y, color=colour, linewidth=0.7, alpha=0.7, zorder=1.5)
     _components(axes, drawing.components)
     if drawing.response is not None:
         label, x, y, *_ = drawing.response

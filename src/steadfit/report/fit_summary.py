@@ -8,7 +8,7 @@ from typing import Any
 
 from steadfit.core.errors import counted, listing
 from steadfit.noise.noise import Noise
-from steadfit.report import noise_text
+from steadfit.report import noise_text, repeats_text
 from steadfit.report.layout import Block, EntrySummary, Grid, Line, Summary
 from steadfit.report.phrases import (
     estimate_cells,
@@ -63,7 +63,7 @@ class FitSummary(EntrySummary):
         entry = self.entry
         rows = [self._row(*item) for item in (entry["params"] | entry["derived"]).items()]
         kind = "rank" if (entry["method"], self.ci) == ("median", "profile") else self.ci
-        interval = f"{100 * self.level:.4g}% {kind} interval"
+        interval = f"{100 * self.level:.4g}% {'t' if 'repeats' in entry else kind} interval"
         header = ["", "value", "std error", interval, *entry["methods"]]
         return Grid(header, rows, "<><<" + ">" * len(entry["methods"]))
 
@@ -117,6 +117,9 @@ class FitSummary(EntrySummary):
             yield Line("")
         else:
             yield self._table()
+            if "repeats" in entry:
+                yield from repeats_text.repeats_table(entry)
+                yield repeats_text.repeats_line(entry)
             method = f"{entry['method']} ({self._estimator()}). {entry['reason'] or ''}"
             yield Line(method.strip(), label="Method")
             if entry["outliers"]:

@@ -14,6 +14,7 @@ from steadfit.report.phrases import extent
 _PROGRAM = f"steadfit {VERSION}"
 _PAPERS = {
     "Beaton and Tukey, 1974": "A. E. Beaton and J. W. Tukey, Technometrics 16 (1974) 147.",
+    "Bell and McCaffrey, 2002": "R. M. Bell and D. F. McCaffrey, Survey Methodology 28 (2002) 169.",
     "Bush and Nachbar, 1993": "B. L. Bush and R. B. Nachbar, J. Comput.-Aided Mol. Des. 7 (1993) "
     "587.",
     "Cramer et al., 1988": "R. D. Cramer, D. E. Patterson and J. D. Bunce, J. Am. Chem. Soc. 110 "
@@ -23,6 +24,7 @@ _PAPERS = {
     "(1974) 715.",
     "Klebe et al., 1994": "G. Klebe, U. Abraham and T. Mietzner, J. Med. Chem. 37 (1994), "
     "doi:10.1021/jm00050a010.",
+    "Lindstrom and Bates, 1990": "M. J. Lindstrom and D. M. Bates, Biometrics 46 (1990) 673.",
     "Marquardt, 1963": "D. W. Marquardt, J. Soc. Ind. Appl. Math. 11 (1963) 431.",
     "Matheson, 1989": "I. B. C. Matheson, Comput. Chem. 13 (1989) 385.",
     "Papamichael et al., 2000": "E. M. Papamichael, N. P. Evmiridis and C. Potosis, Non-parametric "
@@ -46,6 +48,7 @@ _INTERVALS = {
     "profile": "profile intervals (Venzon and Moolgavkar, 1988)",
     "wald": "Wald intervals",
     "rank": "rank intervals",
+    "repeats": "t intervals with the repeat as the unit (Bell and McCaffrey, 2002)",
     "bootstrap": "bootstrap intervals (Efron, 1979)",
     "signs": "intervals from the residuals' signs",
     "runs": "intervals from the runs of the residuals' signs",
@@ -117,6 +120,18 @@ def _outliers(facts: FitFacts) -> str:
     return f"{text}, found from a high-breakdown start (Yohai, 1987) and left out of the fit."
 
 
+def _repeats(entry: Mapping[str, Any] | None, curves: int) -> str:
+    if not entry:
+        return ""
+    text = (
+        f"Each '{entry['repeat']}' was taken as an independent repeat, in a nonlinear "
+        "mixed-effects model (Lindstrom and Bates, 1990) with variances by restricted likelihood."
+    )
+    scales = (f"log {name}" if name in entry["log_normal"] else name for name in entry["between"])
+    varying = listing(scales, 50) or "no parameter"
+    return text if curves > 1 else f"{text} The data supported a random effect on {varying}."
+
+
 def fit_sentences(facts: FitFacts) -> list[str]:
     choices, is_auto, method = facts.choices, facts.method == "auto", facts.estimator
     is_one = facts.curves == 1 or bool(facts.shared)  # noise, for all points
@@ -132,6 +147,7 @@ def fit_sentences(facts: FitFacts) -> list[str]:
     left_out = listing(counted(kinds.count(kind), kind) for kind in dict.fromkeys(kinds))
     window = choices.get("window")  # which sets the weights itself
     ci = "rank" if (method, facts.ci) == ("median", "profile") else facts.ci
+    ci = "repeats" if choices.get("repeats") else ci
     model = f"{facts.formula} (where {named})" if named else facts.formula
     if choices["irf"] is not None:
         model += ", convolved with the measured instrument response,"
@@ -140,6 +156,7 @@ def fit_sentences(facts: FitFacts) -> list[str]:
         noise.append("Each curve was weighted by the size of its own noise.")
     return [
         f"The model {model} was fitted to {data} with {_PROGRAM}, by {how}.",
+        _repeats(choices.get("repeats"), facts.curves),
         "The blank wells were subtracted first." if choices.get("blank") else "",
         f"The rate was taken from the {window} straight part of each trace, without any "
         "bubbles, and corrected where the trace slowed down."

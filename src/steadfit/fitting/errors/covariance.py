@@ -248,6 +248,10 @@ class Covariance:
             errors[lost > _INVOLVED * whole] = np.nan
         return errors
 
+    def error_of_new(self, gradients: Floats) -> Floats:
+        """As `error_of`, for the curve that a new reading would belong to."""
+        return self.error_of(gradients)
+
     def error_of_quantity(self, quantity: Quantity) -> float:
         values = self.optimum.solution.values
         if (j := quantity.position) is not None:

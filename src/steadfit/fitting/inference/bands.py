@@ -67,7 +67,7 @@ def band(
     """Where the true curve lies at each x, or with `prediction` where a new reading will."""
     optimum = covariance.optimum
     curve, slopes = optimum.problem.model.curve(optimum.solution.values, x)
-    error = covariance.error_of(slopes.T)
+    error = (covariance.error_of_new if prediction else covariance.error_of)(slopes.T)
     if prediction:
         error = np.hypot(
             error, _tail_factor(optimum.noise, level, 1) * _sigma(covariance, x, curve)
@@ -122,7 +122,7 @@ class StandardCurve:
 
     def _with_error(self, x: Floats) -> tuple[Floats, Floats]:
         curve, slopes = self.optimum.problem.model.curve(self.optimum.solution.values, x[None])
-        return curve, self.covariance.error_of(slopes.T)
+        return curve, self.covariance.error_of_new(slopes.T)
 
     def _onward(self, end: float, side: int) -> tuple[Floats, float]:
         """The x beyond one end, and the limit of an interval that takes in all of them."""

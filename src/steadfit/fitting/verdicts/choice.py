@@ -72,6 +72,14 @@ def why_robust(covariance: Covariance, least_squares: Floats) -> str:
     )
 
 
+def about_repeats(covariance: Covariance) -> str:
+    optimum = covariance.optimum
+    if not (count := np.count_nonzero(~optimum.kept)):
+        return "No point lies further from its repeat's curve than chance explains."
+    lie = "lies further from its repeat's curve" if count == 1 else "lie further from their curves"
+    return f"{counted(int(count), 'point')} {lie} than chance explains."
+
+
 def about_correlation(covariance: Covariance) -> str:
     """Where it was learned, since the data cannot rule out the other reading of it."""
     optimum = covariance.optimum

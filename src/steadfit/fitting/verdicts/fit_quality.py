@@ -14,10 +14,10 @@ from steadfit.fitting.errors.covariance import Covariance
 from steadfit.fitting.estimators import least_squares_values
 from steadfit.fitting.objective import CurveObjective
 
-_REMEDY = "Look at the residuals (--plot), and try another model or a narrower --range."
+REMEDY = "Look at the residuals (--plot), and try another model or a narrower --range."
 
 
-def _chance(log_p: float) -> str:
+def chance(log_p: float) -> str:
     p = math.exp(log_p)
     return "p < 1e-6" if p < 1e-6 else f"p = {p:.1g}"
 
@@ -60,7 +60,7 @@ def _misfit(covariance: Covariance, name_rows: RowNames) -> str:
         case checks.CLUSTERED:
             return (
                 f"The outliers ({name_rows(optimum.curves.rows[~optimum.kept])}) lie together, "
-                f"which points to an artefact or a wrong model more than to chance. {_REMEDY}"
+                f"which points to an artefact or a wrong model more than to chance. {REMEDY}"
             )
         case checks.CORRELATED:
             errors = (
@@ -70,13 +70,13 @@ def _misfit(covariance: Covariance, name_rows: RowNames) -> str:
             )
             return (
                 f"Neighbouring residuals are alike (correlation {residuals.correlation:.2f}): the "
-                f"model misses something, or the noise drifts. {errors} {_REMEDY}"
+                f"model misses something, or the noise drifts. {errors} {REMEDY}"
             )
         case checks.REPLICATES:
             return (
                 "The curve misses the replicates by more than they differ among themselves "
                 f"(F = {residuals.statistic:.3g} on {residuals.extra} and {residuals.dof} "
-                f"degrees of freedom, {_chance(residuals.log_p)}). {_REMEDY}"
+                f"degrees of freedom, {chance(residuals.log_p)}). {REMEDY}"
             )
         case checks.TWO_CURVES:
             return (
@@ -87,12 +87,12 @@ def _misfit(covariance: Covariance, name_rows: RowNames) -> str:
         case checks.SMOOTH:
             return (
                 "The curve misses the points in a pattern that a wrong model explains better than "
-                f"any noise does. {_REMEDY}"
+                f"any noise does. {REMEDY}"
             )
         case checks.TREND:
             return (
-                f"The residuals follow a smooth pattern ({_chance(residuals.log_p)}): the model "
-                f"misses it. {_REMEDY}"
+                f"The residuals follow a smooth pattern ({chance(residuals.log_p)}): the model "
+                f"misses it. {REMEDY}"
             )
     return _wrong_scatter(covariance)
 

@@ -18,6 +18,7 @@ from steadfit.data.splitting import Curve
 from steadfit.fitting.comparison import rank
 from steadfit.fitting.fit import Fit
 from steadfit.fitting.options import FitOptions
+from steadfit.fitting.population_comparison import rank_populations
 from steadfit.fitting.problem import Problem
 from steadfit.formula.differential import parse_system
 from steadfit.formula.graph import Node, data, substitute
@@ -58,7 +59,13 @@ def _ranked(fits: dict[str, FitResult]) -> dict[str, Any]:
     names, (rows, *others) = list(fits), (one.fit.problem.curves.rows for one in fits.values())
     for own in others:
         rows = rows[np.isin(rows, own)]
-    scores, tests, kept = rank([_on_rows(result.fit, rows) for result in fits.values()])
+    aligned = [_on_rows(result.fit, rows) for result in fits.values()]
+    if len({fit.problem.curves.repeats is None for fit in aligned}) > 1:
+        raise InputError(
+            "The rows are repeats for only some of the models. Name their column with --repeat, "
+            "or pool them with --repeat none."
+        )
+    scores, tests, kept = (rank_populations if aligned[0].problem.curves.repeats else rank)(aligned)
     weights = [score.weight for score in scores]
     entry = {
         "best": names[int(np.argmax(weights))] if any(weights) else None,

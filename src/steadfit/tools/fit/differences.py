@@ -9,6 +9,7 @@ import numpy as np
 
 from steadfit.core.errors import InputError, counted, listing
 from steadfit.core.options import number
+from steadfit.fitting.contrasts import Contrasts
 from steadfit.fitting.nested import Nested
 from steadfit.noise.noise import BINOMIAL
 from steadfit.report.fit_summary import DifferenceSummary
@@ -58,12 +59,14 @@ def hypothesis(text: Any) -> tuple[str, float | None]:
     return name, number(value, "test") if sign else None
 
 
-def _notes(curves: Named, nested: Nested) -> Iterator[str]:
-    if nested.is_per_curve:
+def _notes(curves: Named, nested: Nested | Contrasts) -> Iterator[str]:
+    if isinstance(nested, Contrasts):
+        yield nested.design
+    elif nested.is_per_curve:
         yield "Each curve is weighed by its own noise."
     elif nested.noise_differs:
         yield "The curves' noise differs, but the test takes it as equal. --method auto would not."
-    if nested.widening > 1:
+    if isinstance(nested, Nested) and nested.widening > 1:
         yield (
             f"The errors are widened {nested.widening:.2g} times, in case the noise is uneven or "
             "correlated."
@@ -84,14 +87,16 @@ def _tested(
         reason = f"The data of {listing(unknown, 4)} do not determine {name}."
         return Difference(*about, notes=[reason, *notes])
     with np.errstate(all="ignore"):
-        nested = Nested(fits, j)
-        if not nested.is_faithful:
+        nested = Contrasts(fits, j) if fits[0].solution.population else Nested(fits, j)
+        if isinstance(nested, Nested) and not nested.is_faithful:
             raise InputError(
                 f"--test cannot refit this model with {name} tied. Compare the intervals instead."
             )
         if nested.dof < 1:
             return Difference(*about, notes=["No points are left to estimate the noise.", *notes])
         own = nested.estimates.tolist()
+        if isinstance(nested, Contrasts) and value is None:
+            own = nested.adjusted.tolist()
         if value is None:
             test = nested.between_curves()
             others = range(1, len(curves)) if len(curves) <= _MOST_WITH_INTERVALS else ()
@@ -162,6 +167,19 @@ def _position(curves: Named, name: str, value: float | None) -> int:
     return j
 
 
+def _refuse_unlike_repeats(curves: Named, j: int) -> None:
+    populations = [result.fit.solution.population for _, result in curves]
+    if lacking := [name for (name, _), own in zip(curves, populations, strict=True) if not own]:
+        if any(populations):
+            raise InputError(
+                f"Only some of the curves were fitted as repeats, and not {listing(lacking, 4)}. "
+                "Name the column of repeats with --repeat, or pool them all with --repeat none."
+            )
+    elif (own := populations[0]) and own.is_joint and own.is_shared[j]:
+        name = curves[0][1].fit.problem.model.order[j]
+        raise InputError(f"{name} is shared, so it cannot differ. Leave out --share {name}.")
+
+
 def differences(curves: Named, text: str) -> list[Difference]:
     """One test, or with a value one for each curve unless the parameter is shared."""
     name, value = hypothesis(text)
@@ -183,6 +201,8 @@ def differences(curves: Named, text: str) -> list[Difference]:
         )
     if len(fitted) < (2 if value is None else 1):
         return [Difference(name, value, [label for label, _ in curves], level, notes=notes)]
+    if value is None:
+        _refuse_unlike_repeats(fitted, j)
     if value is None or is_shared:
         return [_tested(fitted, name, value, None, notes)]
     if whole:

@@ -93,6 +93,8 @@ def _with_bands(result: FittedCurve, trace: Trace, x: Floats) -> Trace:
     fit, level = result.fit, result.setup.options.level
     confidence, prediction = (band(fit.covariance, x, level, kind) for kind in (False, True))
     trace = trace._replace(confidence=confidence, prediction=prediction)
+    if fit.solution.population:
+        return trace._replace(label="population", prediction=None)
     if fit.asked != "auto" or not (result.outliers or fit.has_learned_law):
         return trace
     pulled = fit.by_method("ls").solution.values
@@ -126,6 +128,31 @@ def _with_traces(result: FittedCurve, drawing: Drawing, columns: Sequence[str]) 
         trace = Trace(shortened(label, 32), grid, problem.model.values(fit.solution.values, x))
         traces.append(_with_bands(result, trace, x) if levels.shape[1] == 1 else trace)
     return drawing._replace(group=group, traces=traces)
+
+
+def _with_repeats(result: FittedCurve, drawing: Drawing, columns: Sequence[str]) -> Drawing | None:
+    """Each one's own curve, unless a further predictor changes within it."""
+    fit, curves, model = result.fit, result.fit.problem.curves, result.fit.problem.model
+    own, repeats = fit.solution.population, curves.repeats
+    if not (own and repeats and model.is_compiled):
+        return None
+    _, firsts, owners = np.unique(repeats.owners[curves.rows], True, True)
+    if (curves.x[1:] != curves.x[1:, firsts[owners]]).any():
+        return None
+    grid, usual = _grid(curves.x[0], drawing.is_log), np.median(curves.x[:, firsts], axis=1)
+
+    def along(others: Floats) -> Floats:
+        return np.vstack([grid, np.repeat(others[1:, None], len(grid), axis=1)])
+
+    traces = [
+        Trace(f"{repeats.column} {name}", grid, model.values(values, along(curves.x[:, first])))
+        for name, values, first in zip(own.names[:_MOST_LINES], own.values, firsts, strict=False)
+    ]
+    whole = Trace("", grid, model.values(fit.solution.values, along(usual)))
+    whole = _with_bands(result, whole, along(usual))
+    at = (f", {name} = {value:.3g}" for name, value in zip(columns[1:], usual[1:], strict=True))
+    whole = whole._replace(label=whole.label + "".join(at))
+    return drawing._replace(traces=[whole], repeats=traces, repeat=owners)
 
 
 def _components(result: FittedCurve, drawing: Drawing) -> list[Trace]:
@@ -187,7 +214,7 @@ def drawing_of(result: FittedCurve, title: str) -> Drawing:
     if fit.failure:
         return drawing
     optimum = fit.optimum
-    drawing = _with_traces(result, drawing, columns)
+    drawing = _with_repeats(result, drawing, columns) or _with_traces(result, drawing, columns)
     if not drawing.traces:
         ends = np.array([optimum.fitted.min(), optimum.fitted.max()])
         label, traces = f"fitted {setup.response}", [Trace("", ends, ends)]
@@ -262,7 +289,8 @@ def _together(title: str, y_label: str, drawings: Sequence[Drawing]) -> Drawing:
         groups.append(drawing.group + len(traces))
         for own in drawing.traces:
             limits = own.confidence if len(drawings) <= _MOST_BANDS else None
-            traces.append(Trace(", ".join(filter(None, [label, own.label])), own.x, own.y, limits))
+            name = label if drawing.repeats else ", ".join(filter(None, [label, own.label]))
+            traces.append(Trace(name, own.x, own.y, limits))
     points: dict[str, Any] = {
         key: np.concatenate([getattr(drawing, key) for drawing in drawings])
         for key in ("x", "y", "is_outlier", "residual")
@@ -275,6 +303,7 @@ def _together(title: str, y_label: str, drawings: Sequence[Drawing]) -> Drawing:
         traces=traces,
         scale=None,
         components=(),
+        repeats=(),
         noise_grows=all(drawing.noise_grows for drawing in drawings),
         **points,
     )

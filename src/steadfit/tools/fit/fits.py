@@ -23,6 +23,7 @@ from steadfit.fitting.problem import Problem
 from steadfit.formula.graph import const, param
 from steadfit.stacks import cluster, running, sources
 from steadfit.stacks.stores import MemoryStore, Store, ZarrStore
+from steadfit.tools.fit.repeats import alike_in_repeats, pooled
 from steadfit.tools.fit.result import FitResult
 from steadfit.tools.fit.setup import Prepared, Setup, positions_of
 from steadfit.tools.fit.sums import with_counts
@@ -126,7 +127,9 @@ def shared_results(
     curves: Prepared, names: Sequence[str], together: BatchOptions
 ) -> list[FitResult]:
     """The global fit of curves that share these parameters."""
-    _refuse_unlike(curves := with_counts(curves), together)
+    if together.noise == "per-curve":
+        curves = pooled(curves, "repeats have one size of noise. Leave out --noise.")
+    _refuse_unlike(curves := with_counts(alike_in_repeats(curves)), together)
     setup, first = curves[0]
     learns = first.noise.learns - ({"scales"} if together.noise else set())
     noise = replace(first.noise, is_pooled=together.noise != "per-curve", learns=learns)

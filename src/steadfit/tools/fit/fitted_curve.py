@@ -19,6 +19,7 @@ from steadfit.fitting.estimators import MEDIAN_PER_SIGMA
 from steadfit.fitting.fit import Fit
 from steadfit.fitting.inference import regions
 from steadfit.fitting.inference.bands import band
+from steadfit.fitting.verdicts.repeats import pooled_curves
 from steadfit.formula.complex_parts import CHANNEL
 from steadfit.formula.graph import const
 from steadfit.io.table import Table, as_floats
@@ -29,6 +30,7 @@ from steadfit.report.fit_summary import FitSummary
 from steadfit.report.plain import plain
 from steadfit.tools.fit.estimate import Estimate
 from steadfit.tools.fit.found_noise import FoundNoise, found_noise, noise_in_y
+from steadfit.tools.fit.repeats import between_of, repeats_entry, values_by_repeat
 from steadfit.tools.fit.setup import Setup, units_findings
 from steadfit.tools.read import curve_table
 from steadfit.tools.results import Answer
@@ -113,7 +115,24 @@ class FittedCurve(Answer):
         units = units_findings(setup, fit.problem.curves.x.min(initial=math.inf))
         options = setup.options
         region = [] if fit.failure else fit.intervals.findings(options.ci, options.level)
-        return [*units, *fit.findings, *region, *noise_in_y(fit), *setup.findings]
+        return [*units, *fit.findings, *self._pooling, *region, *noise_in_y(fit), *setup.findings]
+
+    @lazy
+    def _pooling(self) -> list[Finding]:
+        if self.fit.failure or not self.setup.groupings or self.setup.is_window:
+            return []
+        with np.errstate(all="ignore"):
+            return list(pooled_curves(self.fit.optimum, self.setup.groupings))
+
+    @property
+    def between(self) -> dict[str, float]:
+        """With repeats: the standard deviation between them of each parameter that varies."""
+        return between_of(self.fit)
+
+    @property
+    def repeats(self) -> dict[str, dict[str, float]]:
+        """Each repeat's own values, by its label."""
+        return values_by_repeat(self.setup, self.fit)
 
     @property
     def level(self) -> float:
@@ -396,7 +415,7 @@ class FittedCurve(Answer):
                 for method, other in (self.methods if with_others else {}).items()
             },
         }
-        return dict(plain(entry))
+        return dict(plain(entry)) | repeats_entry(setup, fit)
 
     def describe(self) -> FitSummary:
         setup = self.setup

@@ -34,7 +34,9 @@ def _outliers(setup: Setup, problem: Problem, solution: Solution) -> set[_Place]
 
 def _all_outliers(setup: Setup, fit: Fit) -> set[_Place] | None:
     """Of all curves that the values rest on. None if --exclude would take other points too."""
-    whole = fit.whole
+    whole, population = fit.whole, fit.solution.population
+    if population and population.is_joint and fit.asked == "auto":
+        return None  # those of the other curves are not at hand
     if whole is None or not setup.peers:
         return _outliers(setup, fit.problem, fit.solution)
     if "outliers" not in whole.cache:
@@ -93,6 +95,8 @@ def flags_of(setup: Setup, fit: Fit) -> list[str]:
     flags += ["--tails", noise.tails, "--correlation", noise.correlation.text]
     if setup.options.ci in regions.KINDS and (noise.tails != "normal" or noise.correlation.code):
         flags += ["--ci", "profile"]  # the others refuse such noise
+    if (repeats := fit.problem.curves.repeats) and setup.options.repeat is None:
+        flags += ["--repeat", repeats.column]
     if fit.whole and not noise.is_pooled:
         flags += ["--noise", "per-curve"]
     return [*flags, *_exclusions(left_out | outliers)]

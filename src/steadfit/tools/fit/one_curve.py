@@ -16,6 +16,8 @@ from steadfit.data.splitting import Curve
 from steadfit.fitting.fit import fit_alone
 from steadfit.fitting.options import BatchOptions, FitOptions
 from steadfit.fitting.problem import Problem
+from steadfit.fitting.repeats.solutions import names_of
+from steadfit.fitting.verdicts.repeats import one_repeat
 from steadfit.io.table import Table
 from steadfit.io.times import counted_from
 from steadfit.models.callback import CallbackModel
@@ -25,6 +27,7 @@ from steadfit.tools.fit.fitted_curve import FittedCurve
 from steadfit.tools.fit.impossible import without_impossible
 from steadfit.tools.fit.lifetimes import convolved, in_time
 from steadfit.tools.fit.ratios import as_counts
+from steadfit.tools.fit.repeats import sharing_in_repeats
 from steadfit.tools.fit.result import FitResult
 from steadfit.tools.fit.setup import Prepared, Setup, user_function
 from steadfit.tools.fit.sums import summed, with_counts
@@ -46,6 +49,7 @@ def options_in(given: Mapping[str, Any]) -> tuple[FitOptions, BatchOptions, Plat
 def with_origin(setup: Setup, table: Table, binding: Binding, points: Points) -> Setup:
     """With the curve's name, its place in its file, and the notes on reading it."""
     used = [*binding.columns, *binding.left.columns, *columns_named(setup.options, table)]
+    used += [repeats.column] if (repeats := points.curve.repeats) else []
     dates = {name: counted_from(origin) for name, origin in table.origins.items()}
     return setup._replace(
         findings=binding.findings + points.findings + tuple(table.findings(used)),
@@ -53,6 +57,7 @@ def with_origin(setup: Setup, table: Table, binding: Binding, points: Points) ->
         source=table.source,
         lines=table.lines,
         positions=table.positions,
+        groupings=points.groupings,
         units={**table.units, **dates, table.name: table.units.get(binding.response, "")},
     )
 
@@ -91,6 +96,8 @@ def refuse_too_few(setup: Setup, problem: Problem) -> None:
     if not problem.n:
         advice = " ".join(notes) or "Check the data, --range and --where."
         raise InputError(f"No usable point is left in {setup.source}. {advice}")
+    if problem.curves.repeats and len(names := names_of(problem)) == 1:
+        raise InputError(one_repeat(problem.curves.repeats.column, names[0]))
     if problem.n <= p:
         advice = " ".join([*notes, "Add points, or hold a parameter with --fix."])
         raise InputError(
@@ -137,7 +144,7 @@ def is_faithful(result: FittedCurve, binding: Binding) -> bool:
 
 def result_of(setup: Setup, problem: Problem) -> FitResult:
     ((setup, problem),) = with_counts([(setup, problem)])
-    return FitResult(setup, fit_alone(problem, setup.options.method))
+    return FitResult(setup, fit_alone(sharing_in_repeats(setup, problem), setup.options.method))
 
 
 def _result(setup: Setup, problem: Problem) -> FitResult:

@@ -7,6 +7,7 @@ from steadfit.report.fit_summary import DifferenceSummary, UnknownsSummary
 from steadfit.report.layout import Block, Grid, Line, Summary
 from steadfit.report.sections import Section, verdict_first
 from steadfit.tools.fit.fitted_curve import FittedCurve
+from steadfit.tools.fit.repeats import repeats_entry
 from steadfit.tools.fit.tables import point_rows
 from steadfit.tools.results import Figure
 
@@ -21,7 +22,7 @@ def answer_and_estimators(result: FittedCurve) -> tuple[list[Block], list[Block]
     """A fit's answer, and its estimators side by side."""
     answer, others = verdict_first(result.describe().blocks()), []
     for i, block in enumerate(answer):
-        if isinstance(block, Grid) and len(block.header) > _ANSWER_COLUMNS:
+        if isinstance(block, Grid) and len(block.header) > _ANSWER_COLUMNS and result.methods:
             n = _ANSWER_COLUMNS
             answer[i] = Grid(block.header[:n], [row[:n] for row in block.rows], block.align[:n])
             rows = [[row[0], *row[n:]] for row in block.rows if row[-1]]
@@ -61,7 +62,8 @@ def facts_of(result: FittedCurve) -> methods_text.FitFacts:
         result.level,
         setup.fixed,
         (),
-        {name: getattr(options, name) for name in ("range", "where", "exclude", "irf")},
+        {name: getattr(options, name) for name in ("range", "where", "exclude", "irf")}
+        | {"repeats": repeats_entry(setup, result.fit)},
     )
 
 

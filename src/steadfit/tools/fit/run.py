@@ -44,7 +44,7 @@ def _by_position(model: ModelLike, x: Any, y: Any, data: Any, values: Any) -> di
 
 @knowing_inputs
 def _fit(model: Any, x: Any, y: Any, data: Any, options: FitOptions) -> Any:
-    refuse_idle_sharing(model, options.share or ())
+    refuse_idle_sharing(model, options.share or () if options.repeat is None else ())
     if not is_scheme(model):
         return fit_curve(*one_curve(model, x, y, data, options), options)
     return fit_one(model, scheme_tables(x, y, data), options)
@@ -60,6 +60,7 @@ def fit(
     where: Mapping[str, Any] | None = None,
     range: tuple[float | None, float | None] | None = None,  # noqa: A002 - the flag's name
     exclude: Sequence[int | tuple[int, str]] | None = None,
+    repeat: ArrayLike | None = None,
     start: Mapping[str, float] | Sequence[float] | None = None,
     fix: Mapping[str, float] | None = None,
     bound: Mapping[str, tuple[float | None, float | None]] | None = None,
@@ -94,10 +95,13 @@ def fit(
         range: Use only this range of x.
         exclude: Leave out the rows at these positions, counted from zero. With `data`, an item
             such as `(4, "a (2)")` is the point of that row and column alone.
+        repeat: The independent repeat of each point, such as its day or subject: labels, or the
+            name of a column. "none" pools a column that would be taken so unasked.
         start: Starting values, by name for some parameters or in order for all. Never needed.
         fix: Parameters to hold at a value.
         bound: Limits, as in `{"k": (0, None)}`.
         share: In a sum of named models, the widths or shapes that all peaks have in common.
+            With `repeat`, the parameters that are the same in all repeats.
         derive: Quantities to report beside the parameters, as in `{"half": "log(2)/k"}`.
         initial: Starting values of species or states, as in `{"A": 100, "B": "B0"}`.
         irf: The measured response to convolve the model with: counts, a column or a file.
@@ -128,6 +132,7 @@ def fit(
         where,
         range,
         exclude,
+        repeat,
         share,
         derive,
         initial,
@@ -166,6 +171,7 @@ def fit_many(
     where: Mapping[str, Any] | None = None,
     range: tuple[float | None, float | None] | None = None,  # noqa: A002 - the flag's name
     exclude: Sequence[int | tuple[int, str]] | None = None,
+    repeat: str | None = None,
     start: Mapping[str, float] | None = None,
     fix: Mapping[str, float] | None = None,
     bound: Mapping[str, tuple[float | None, float | None]] | None = None,
@@ -218,7 +224,9 @@ def fit_many(
             "Give x and y, as in fit_many(model, x, Y), or a table, as in fit_many(model, "
             "data=table)."
         )
-    for name in (name for name in ("by", "where", *plate.given) if given[name] is not None):
+    for name in (
+        name for name in ("by", "where", "repeat", *plate.given) if given[name] is not None
+    ):
         raise InputError(f"{name} chooses among the rows or columns of a table. Give one as data.")
     if isinstance(model, str) and is_differential(model):
         return fit_differential(model, x, y, options, together, out)

@@ -30,6 +30,7 @@ from steadfit.tools.fit.controls import without_controls
 from steadfit.tools.fit.experiments import Design, Trace
 from steadfit.tools.fit.fits import ListedFits, labelled, shared_results
 from steadfit.tools.fit.one_curve import refuse_idle_correlation, result_of, with_origin
+from steadfit.tools.fit.repeats import pooled
 from steadfit.tools.fit.result import FitResult
 from steadfit.tools.fit.setup import Parameters, Setup, parameters_for, positions_of, told_apart
 from steadfit.tools.read import curve_table
@@ -101,6 +102,8 @@ def _prepared(
         table, binding = trace.table, trace.binding._replace(names=design.names)
         setup = with_origin(found.setup(binding, options), table, binding, own).noted(jumps)
         curves.append(without_controls(setup, found.problem(own.curve, own.noise, options.seed)))
+    if curves[1:]:
+        curves = pooled(curves, "it takes one observed state. Choose that with --y.")
     return told_apart(curves, [trace.binding for trace in design.traces])
 
 

@@ -51,6 +51,7 @@ class Setup(NamedTuple):
     column: str = ""  # as --exclude names it, where other curves stand on the same lines
     peers: Sequence["Setup"] = ()  # of all curves of its global fit
     is_window: bool = False  # whether --window chose its points and weighed them
+    groupings: Mapping[str, Ints] = {}  # unused columns that split its rows into curves
 
     def noted(self, findings: Sequence[Finding]) -> "Setup":
         """With these findings ahead of its own."""

@@ -10,11 +10,12 @@ from steadfit.core.findings import Finding
 from steadfit.core.kernel_source import Floats, Ints
 from steadfit.core.options import taken
 from steadfit.core.rows import Cell, cells_in
-from steadfit.data.curves import Curves, ErrorsInX, Mask
+from steadfit.data.curves import Curves, ErrorsInX, Mask, Repeats
 from steadfit.data.options import Excluded
 from steadfit.fitting.estimators import METHODS
 from steadfit.fitting.options import FitOptions
-from steadfit.fitting.problem import Doubt, Problem, Solution, Tally
+from steadfit.fitting.problem import Doubt, Population, Problem, Solution, Tally
+from steadfit.fitting.repeats.solutions import names_of
 from steadfit.formula.printer import to_text
 from steadfit.io.saved import Format
 from steadfit.models.contract import Model
@@ -103,6 +104,7 @@ class StoredProblem(NamedTuple):
     weight: Floats | None
     unit: float
     errors_in_x: ErrorsInX | None = None
+    repeats: Repeats | None = None
 
     @classmethod
     def of(cls, problem: Problem) -> "StoredProblem":
@@ -120,6 +122,7 @@ class StoredProblem(NamedTuple):
             curves.weight,
             curves.unit,
             curves.errors_in_x,
+            curves.repeats,
         )
 
     def restored(self) -> Problem:
@@ -131,7 +134,11 @@ class StoredProblem(NamedTuple):
             raise ValueError("a number is out of range")
         if errors := self.errors_in_x:
             check_lengths(x.shape[1], errors.sigma, errors.x, errors.y, errors.sigma_y)
-        curves = Curves(x[:, rows], self.y, self.weight, rows, x, None, self.unit, errors)
+        if repeats := self.repeats:
+            check_lengths(x.shape[1], repeats.owners)
+            if not 0 <= repeats.owners.min() <= repeats.owners.max() < len(repeats.names):
+                raise ValueError("a point belongs to no repeat")
+        curves = Curves(x[:, rows], self.y, self.weight, rows, x, None, self.unit, errors, repeats)
         start, lower, upper = (_in_order(model, v) for v in (self.start, self.lower, self.upper))
         return Problem(model, curves, self.noise.restored(), start, lower, upper, self.seed)
 
@@ -150,13 +157,16 @@ class StoredSolution(NamedTuple):
     remarks: int
     start_replaced: bool
     subsets: Tally | None
+    population: Population | None = None  # with its parameters in the order of `values`
 
     @classmethod
     def of(cls, solution: Solution, model: Model) -> "StoredSolution":
         noise = solution.noise and StoredNoise.of(solution.noise)
         doubt = solution.doubt and StoredDoubt.of(solution.doubt, model)
         values, *rivals = (_by_name(model, own) for own in (solution.values, *solution.rivals))
-        return _alike(cls, solution, values=values, rivals=rivals, noise=noise, doubt=doubt)
+        stored = _alike(cls, solution, values=values, rivals=rivals, noise=noise, doubt=doubt)
+        own = solution.population
+        return stored._replace(population=own and own.in_order([model.index[n] for n in values]))
 
     def restored(self, problem: Problem) -> Solution:
         check_lengths(problem.n, self.weight, self.robust_weight, self.kept)
@@ -165,7 +175,15 @@ class StoredSolution(NamedTuple):
         model, noise = problem.model, self.noise and self.noise.restored()
         doubt = self.doubt and self.doubt.restored(model)
         values, *rivals = (_in_order(model, own) for own in (self.values, *self.rivals))
-        return _alike(Solution, self, values=values, rivals=rivals, noise=noise, doubt=doubt)
+        found = _alike(Solution, self, values=values, rivals=rivals, noise=noise, doubt=doubt)
+        if own := self.population:
+            if not problem.curves.repeats or own.values.shape != (
+                len(names_of(problem)),
+                len(values),
+            ):
+                raise ValueError("its repeats are not those of its points")
+            found.population = own.in_order([[*self.values].index(name) for name in model.order])
+        return found
 
 
 class StoredSetup(NamedTuple):

@@ -31,6 +31,7 @@ from steadfit.tools.fit.one_curve import (
     result_of,
 )
 from steadfit.tools.fit.plate_results import wells_of
+from steadfit.tools.fit.repeats import pooled
 from steadfit.tools.fit.result import FitResult
 from steadfit.tools.fit.schemes import fit_experiments
 from steadfit.tools.fit.setup import Prepared, Setup, told_apart
@@ -72,6 +73,8 @@ def _on_one_grid(curves: Prepared) -> tuple[Source, list[Any]] | None:
     setup, first = curves[0]
     likeness = _likeness(setup, first)
     if len(curves) < _WORTH_A_LOOP or any(_likeness(*curve) != likeness for curve in curves):
+        return None
+    if any(setup.groupings or problem.curves.repeats for setup, problem in curves):
         return None
     if (common := _common_x([problem.curves.given_x for _, problem in curves])) is None:
         return None
@@ -167,6 +170,7 @@ def fit_tables(
     curves = [curve for group in groups for curve in counted_together(group, options)]
     prepared = prepared_curves(curves, options)
     if plate.window:
+        prepared = pooled(prepared, "--window gives rates. Fit them with --repeat afterwards.")
         prepared = [(setup._replace(is_window=True), problem) for setup, problem in prepared]
     fits = fits_of_curves(prepared, together, progress)
     labels = labelled(prepared, [curve.labels for curve in curves])

@@ -44,6 +44,8 @@ def point_rows(results: Sequence[FittedCurve]) -> Rows:
         if not fit.noise.is_even and not fit.failure:
             ours["sigma"] = result.by_row(result.sigma_factor / fit.optimum.weight)
         ours["outlier"] = np.isin(np.arange(len(y)), result.outlier_rows).astype(int)
+        if repeats := problem.curves.repeats:
+            measured = {repeats.column: np.array(repeats.names)[repeats.owners]} | measured
         columns = beside(_places(result), measured) | measured | beside(ours, measured)
         used = np.sort(problem.curves.rows)
         labels = beside(own, measured) if len(results) > 1 else {}

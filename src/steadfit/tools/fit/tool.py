@@ -61,7 +61,10 @@ _MOST_ASKED = 400  # curves, since each is analysed in full
 _ARRAYS = ".npz"
 
 # In the order of the help, which is not that of the classes that declare them.
-_DATA, _MODEL = ("where", "range", "exclude"), ("start", "fix", "bound", "derive", "initial", "irf")
+_DATA, _MODEL = (
+    ("where", "range", "exclude", "repeat"),
+    ("start", "fix", "bound", "derive", "initial", "irf"),
+)
 _COMMON = {
     "x": X,
     "y": columns("The response; by default each other column in turn."),

@@ -1,0 +1,1 @@
+"""Repeats of an experiment: nonlinear mixed effects on the global fit's elimination."""

@@ -1,0 +1,150 @@
+"""The errors of a population's values, for which the repeats count and not the points."""
+
+import math
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from steadfit.core.lazy import lazy
+from steadfit.core.native import Floats
+from steadfit.fitting.descent import Descent
+from steadfit.fitting.errors.covariance import Covariance, student_quantile
+from steadfit.fitting.errors.optimum import Optimum
+from steadfit.fitting.errors.quantity import Quantity
+from steadfit.fitting.estimators import estimate
+from steadfit.fitting.inference.intervals import Intervals
+from steadfit.fitting.problem import Population, Problem, Solution
+from steadfit.fitting.repeats.solutions import by_repeat, in_units
+
+_REFUTED = 0.05  # the chance from which a shared parameter is taken to differ after all
+_VAGUE = 0.25  # half an interval over the value, from which the model's curvature matters
+
+
+def population_of(solution: Solution) -> Population:
+    assert solution.population is not None
+    return solution.population
+
+
+class PopulationOptimum(Optimum):
+    """Its `problem` has each point moved from its repeat's curve to the population's, so that what
+    looks at one curve's residuals sees those within the repeats."""
+
+    def __init__(self, problem: Problem, solution: Solution) -> None:
+        asked, curves, noise = problem.noise, problem.curves, solution.noise or problem.noise
+        weight = curves.weight if solution.weight is None else solution.weight
+        problem = problem._replace(noise=noise).weighted(weight)
+        descent, places = Descent(in_units([problem])), by_repeat(problem)[0]
+        descent.at(population_of(solution).values)
+        self._own, gain = np.empty((2, problem.n))
+        self._own[places], gain[places] = descent.stack.fitted, descent.stack.gain
+        y = curves.y - self._own + problem.fitted(solution.values[None])
+        moved = problem._replace(curves=curves._replace(y=y, repeats=None)).as_squares(gain)
+        super().__init__(moved, replace(solution, noise=None, weight=None))
+        self.noise, self.asked, self.curves, self.solution = noise, asked, problem.curves, solution
+
+    @property
+    def fitted(self) -> Floats:
+        """By each repeat's own curve."""
+        return self._own
+
+
+class Errors(NamedTuple):
+    """Of some quantities."""
+
+    model: Floats  # by the variances as they were fitted
+    scatter: Floats  # by how the repeats disagree; zero for what is shared, unless they refute that
+    dof: Floats  # of the second, by Satterthwaite's rule
+    chance: Floats  # that it would exceed the first by so much
+
+
+class PopulationCovariance(Covariance):
+    def __init__(self, optimum: Optimum) -> None:
+        self.optimum, self.population = optimum, population_of(optimum.solution)
+        self.widen = self.is_plain = False
+        self.error_factor = self.reading_scale
+        self.root = self.population.root * self.lengths[:, None] / self.error_factor
+        self.rank = round(np.count_nonzero(optimum.kept) - self.population.dof)
+        self.flat = np.zeros((0, 0))
+
+    @property
+    def dispersion(self) -> float:
+        return self.population.dispersion
+
+    @property
+    def dof(self) -> float:
+        own = self.population
+        return self.dof_within if own.is_shared.all() else len(own.values) - 1
+
+    @property
+    def dof_within(self) -> float:
+        is_known = self.optimum.noise.is_known and self.dispersion == 1
+        return math.inf if is_known else max(self.population.dof, len(self.population.values) - 1)
+
+    def errors(self, gradients: Floats) -> Errors:
+        from scipy.special import chdtrc
+
+        own = self.population
+        model = np.linalg.norm(gradients @ own.root, axis=1)
+        scatter = np.linalg.norm(gradients @ own.adjusted_pulls.T, axis=1)
+        shares = np.einsum("ij,rjk,ik->ir", gradients, own.parts, gradients, optimize=True)
+        shares = shares / np.maximum(shares.sum(axis=1, keepdims=True), 1e-300)
+        odds = shares**2 / np.maximum(1 - shares, 1e-9)
+        terms = (shares**2).sum(axis=1) + odds.sum(axis=1) ** 2 - (odds**2).sum(axis=1)
+        dof = np.clip(1 / np.maximum(terms, 1e-300), 1, max(len(own.names) - 1, 1))
+        chance = chdtrc(dof, dof * (scatter / np.maximum(model, 1e-300)) ** 2)
+        counts = gradients[:, ~own.is_shared].any(axis=1) | (chance < _REFUTED)
+        is_lost = gradients[:, own.is_loose].any(axis=1)
+        return Errors(np.where(is_lost, np.nan, model), scatter * counts, dof, chance)
+
+    def error_of(self, gradients: Floats) -> Floats:
+        return np.asarray(np.maximum(*self.errors(gradients)[:2]))
+
+    def error_of_new(self, gradients: Floats) -> Floats:
+        between = np.linalg.norm(gradients * self.population.between, axis=1)
+        return np.asarray(np.hypot(self.error_of(gradients), between))
+
+    def half_width(self, gradient: Floats, level: float) -> float:
+        """Student's interval of the repeats, unless they agree better than their noise allows."""
+        model, scatter, dof, _ = (float(part[0]) for part in self.errors(gradient[None]))
+        by_model = student_quantile(self.dof_within, level) * model
+        return max(by_model, student_quantile(dof, level) * scatter)
+
+
+class PopulationIntervals(Intervals):
+    covariance: PopulationCovariance
+
+    @lazy
+    def _within(self) -> Intervals:
+        """As if the repeats had been one."""
+        optimum = self.optimum
+        problem = optimum.problem.only(optimum.kept)
+        problem = problem._replace(start=optimum.solution.values, is_refit=True)
+        return Intervals(Covariance(Optimum(problem, estimate(problem, "ls")), False), self.threads)
+
+    def _along(self, quantity: Quantity, gradient: Floats, half: float) -> Floats:
+        """The quantity, as all parameters move on their own scales the way that moves it most."""
+        own, values = self.covariance.population, self.optimum.solution.values[:, None]
+        pull = gradient @ own.root
+        steps = np.outer(own.root @ pull / (pull @ pull), half * np.linspace(-1, 1, 17))
+        moved = np.where(own.is_log[:, None], values * np.exp(steps / values), values + steps)
+        problem = self.optimum.problem
+        return quantity.value(np.clip(moved.T, problem.lower, problem.upper).T)
+
+    def _unbounded(self, quantity: Quantity, kind: str, level: float) -> tuple[float, float]:
+        covariance, values = self.covariance, self.optimum.solution.values
+        if not math.isfinite(value := float(quantity.value(values))):
+            return math.nan, math.nan
+        if not math.isfinite(covariance.error_of_quantity(quantity)):
+            return -math.inf, math.inf
+        if mapped := self._mapped(quantity, kind, level):
+            return mapped
+        gradient = quantity.gradient(values)
+        half = covariance.half_width(gradient, level)
+        found = self._along(quantity, gradient, half)
+        found = found if np.isfinite(found).all() else np.array([value - half, value + half])
+        # Doses that stop short of a plateau leave an end open, which no error can show.
+        is_vague = half > _VAGUE * abs(value) and not covariance.population.is_joint
+        if kind == "profile" and is_vague and np.isfinite(self._within.optimum.fitted).all():
+            found = np.append(found, self._within.of(quantity, kind, level))
+        return float(np.nanmin(found)), float(np.nanmax(found))
