@@ -131,8 +131,8 @@ def test_the_stored_keys_change_only_with_the_version(path, tmp_path):
         return
     write_document(tmp_path / "a.json", *loaded.FORMAT, loaded.state() | {"version": ""})
     stored.pop("result", None)
-    # A file may lack these two, whose absence means that there are none.
-    later = (".columns.steps.breaks", ".errors_in_x")
+    # A file may lack these, whose absence means that there are none.
+    later = (".columns.steps.breaks", ".errors_in_x", ".repeats", ".population")
     found, keys = keys_in(document_of(tmp_path / "a.json")), keys_in(stored)
     assert {key for key in found if key in keys or not key.endswith(later)} == keys
 

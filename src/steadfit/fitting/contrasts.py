@@ -89,7 +89,8 @@ class Contrasts:
         self.is_log = is_log and bool((self.estimates * self.estimates[0] > 0).all())
         self._chain = 1 / self.estimates if self.is_log else np.ones(len(fits))
         self._scaled = np.log(np.abs(self.estimates)) if self.is_log else self.estimates
-        self.dof = sum(covariance.dof_within for covariance in self.covariances)
+        dofs = [covariance.dof_within for covariance in self.covariances]
+        self.dof = round(dofs[0] if self.populations[0].is_joint else sum(dofs), 2)
 
     @lazy
     def _blocks(self) -> _Blocks:
@@ -146,12 +147,15 @@ class Contrasts:
 
     def against_value(self, c: int, value: float) -> FTest:
         covariance, estimate = self.covariances[c], self.estimates[c]
-        errors = covariance.errors(np.eye(covariance.optimum.p)[[self.j]])
-        gap = abs(estimate - value)
+        gap, side = abs(estimate - value), 1 if value > estimate else -1
         if covariance.population.is_log[self.j] and value / estimate > 0:
             gap = abs(estimate * math.log(value / estimate))
-        kinds = [(errors.model[0], covariance.dof_within), (errors.scatter[0], errors.dof[0])]
-        tests = [_f_test((gap / error) ** 2, 1, round(dof, 2)) for error, dof in kinds if error]
+        kinds = covariance.kinds_of_error(np.eye(covariance.optimum.p)[self.j], side)
+        tests = [
+            _f_test((max(gap - bias, 0.0) / error) ** 2, 1, round(dof, 2))
+            for error, dof, bias in kinds
+            if error
+        ]
         return max(tests, key=lambda test: test.p)
 
     def _region(self, c: int, base: int, level: float) -> Floats:

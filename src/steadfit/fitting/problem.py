@@ -160,6 +160,7 @@ class Population(NamedTuple):
     names: list[str]  # of its repeats, and then of others in the same global fit
     values: Floats  # a row for each of its repeats
     between: Floats  # standard deviations, of which those of logarithms are times the value
+    bias: Floats  # what the model's curvature is likely to have added to the values
     is_log: Mask
     is_shared: Mask
     is_loose: Mask  # whether the data do not determine it
@@ -168,7 +169,8 @@ class Population(NamedTuple):
     pulls: Floats  # a row for each name: how that repeat moves the values
     adjusted_pulls: Floats  # the same, so that their squares add up to a variance
     parts: Floats  # for each name, its part of the covariance by the model
-    dof: float  # of the residuals
+    dof: float  # of its residuals
+    whole_dof: float  # of those of all that was fitted together
     dispersion: float  # of counts
     deviance: float  # -2 log likelihood of all that was fitted together, less a constant
     misfit: float  # the log of the chance of the residuals' common pattern
@@ -176,7 +178,7 @@ class Population(NamedTuple):
 
     def in_order(self, places: list[int]) -> "Population":
         """With its parameters taken in this order."""
-        by_rows = "between", "is_log", "is_shared", "is_loose", "root", "root_within"
+        by_rows = "between", "bias", "is_log", "is_shared", "is_loose", "root", "root_within"
         moved: dict[str, Any] = {key: getattr(self, key)[places] for key in by_rows}
         moved |= {k: getattr(self, k)[:, places] for k in ("values", "pulls", "adjusted_pulls")}
         return self._replace(parts=self.parts[:, places][:, :, places], **moved)

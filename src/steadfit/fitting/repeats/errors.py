@@ -18,6 +18,9 @@ from steadfit.fitting.problem import Population, Problem, Solution
 from steadfit.fitting.repeats.solutions import by_repeat, in_units
 
 _REFUTED = 0.05  # the chance from which a shared parameter is taken to differ after all
+# In simulations second order finds about half of the bias. Below a slight share of an error, a
+# bias costs no coverage.
+_WHOLE_BIAS, _SLIGHT = 2.0, 0.2
 _VAGUE = 0.25  # half an interval over the value, from which the model's curvature matters
 
 
@@ -79,7 +82,11 @@ class PopulationCovariance(Covariance):
     @property
     def dof_within(self) -> float:
         is_known = self.optimum.noise.is_known and self.dispersion == 1
-        return math.inf if is_known else max(self.population.dof, len(self.population.values) - 1)
+        return (
+            math.inf
+            if is_known
+            else max(self.population.whole_dof, len(self.population.values) - 1)
+        )
 
     def errors(self, gradients: Floats) -> Errors:
         from scipy.special import chdtrc
@@ -104,11 +111,16 @@ class PopulationCovariance(Covariance):
         between = np.linalg.norm(gradients * self.population.between, axis=1)
         return np.asarray(np.hypot(self.error_of(gradients), between))
 
-    def half_width(self, gradient: Floats, level: float) -> float:
-        """Student's interval of the repeats, unless they agree better than their noise allows."""
+    def kinds_of_error(self, gradient: Floats, side: int) -> list[tuple[float, float, float]]:
+        """On one side: each error, its degrees of freedom, and the allowance for bias."""
         model, scatter, dof, _ = (float(part[0]) for part in self.errors(gradient[None]))
-        by_model = student_quantile(self.dof_within, level) * model
-        return max(by_model, student_quantile(dof, level) * scatter)
+        bias = max(0.0, -side * float(gradient @ self.population.bias) - _SLIGHT * model)
+        return [(model, self.dof_within, _WHOLE_BIAS * bias), (scatter, dof, _WHOLE_BIAS * bias)]
+
+    def reach(self, gradient: Floats, level: float, side: int) -> float:
+        """Student's interval of the repeats, unless they agree better than their noise allows."""
+        kinds = self.kinds_of_error(gradient, side)
+        return max(student_quantile(dof, level) * error + bias for error, dof, bias in kinds)
 
 
 class PopulationIntervals(Intervals):
@@ -122,11 +134,11 @@ class PopulationIntervals(Intervals):
         problem = problem._replace(start=optimum.solution.values, is_refit=True)
         return Intervals(Covariance(Optimum(problem, estimate(problem, "ls")), False), self.threads)
 
-    def _along(self, quantity: Quantity, gradient: Floats, half: float) -> Floats:
+    def _along(self, quantity: Quantity, gradient: Floats, ends: Floats) -> Floats:
         """The quantity, as all parameters move on their own scales the way that moves it most."""
         own, values = self.covariance.population, self.optimum.solution.values[:, None]
         pull = gradient @ own.root
-        steps = np.outer(own.root @ pull / (pull @ pull), half * np.linspace(-1, 1, 17))
+        steps = np.outer(own.root @ pull / (pull @ pull), np.linspace(ends[0], ends[1], 17))
         moved = np.where(own.is_log[:, None], values * np.exp(steps / values), values + steps)
         problem = self.optimum.problem
         return quantity.value(np.clip(moved.T, problem.lower, problem.upper).T)
@@ -140,11 +152,11 @@ class PopulationIntervals(Intervals):
         if mapped := self._mapped(quantity, kind, level):
             return mapped
         gradient = quantity.gradient(values)
-        half = covariance.half_width(gradient, level)
-        found = self._along(quantity, gradient, half)
-        found = found if np.isfinite(found).all() else np.array([value - half, value + half])
+        ends = np.array([side * covariance.reach(gradient, level, side) for side in (-1, 1)])
+        found = self._along(quantity, gradient, ends)
+        found = found if np.isfinite(found).all() else value + ends
         # Doses that stop short of a plateau leave an end open, which no error can show.
-        is_vague = half > _VAGUE * abs(value) and not covariance.population.is_joint
+        is_vague = ends[1] > _VAGUE * abs(value) and not covariance.population.is_joint
         if kind == "profile" and is_vague and np.isfinite(self._within.optimum.fitted).all():
             found = np.append(found, self._within.of(quantity, kind, level))
         return float(np.nanmin(found)), float(np.nanmax(found))

@@ -11,13 +11,11 @@ from steadfit.fitting.engine.solver import CONVERGED, OUT_OF_STEPS
 from steadfit.fitting.estimators import no_solution
 from steadfit.fitting.problem import Population, Problem, Solution
 from steadfit.fitting.repeats.alternation import Mixture, Units
+from steadfit.fitting.repeats.curvature import curvature_step
 from steadfit.fitting.repeats.learning import fitted_mixture
 from steadfit.fitting.repeats.linear import Elimination
+from steadfit.fitting.repeats.patterns import log_chance_of_pattern
 from steadfit.noise.correlation import Correlation
-from steadfit.numerics.tails import log_f_tail
-
-_FURTHER_TERMS = 3  # of the polynomial that looks for a pattern, beyond the model's parameters
-_LEAST_MISFIT = 0.1  # of the squares: with very many repeats, any trifle is significant
 
 
 def by_repeat(problem: Problem) -> tuple[Ints, Ints]:
@@ -43,44 +41,6 @@ def in_units(problems: Sequence[Problem], shared: Sequence[int] = ()) -> Problem
     return whole._replace(curves=whole.curves._replace(starts=starts))
 
 
-def _log_chance_of_pattern(state: Mixture, rows: Mask) -> float:
-    """By the score test of a polynomial in the ranks of x that all repeats have in common.
-
-    It is measured against the misses at each x of each repeat, which its replicates may share.
-    """
-    found, points, units = state.elimination, state.pointwise, state.units
-    owners, p = units.owners[rows], len(state.ratios)
-    residual = ((units.problem.curves.y - points.fitted) * points.gain)[rows]
-    x = units.problem.curves.x[:, rows]
-    levels, ranks = np.unique(x[0], return_inverse=True)
-    degree = min(len(levels), p + _FURTHER_TERMS) - 1
-    basis = np.polynomial.legendre.legvander(np.linspace(-1, 1, len(levels)), degree)
-    sizes = np.sqrt(np.bincount(ranks))[:, None]
-    basis = (np.linalg.qr(basis * sizes)[0] / sizes)[ranks]
-    overlaps = np.zeros((len(units.groups), p, basis.shape[1]))
-    firsts = np.flatnonzero(np.diff(owners, prepend=-1))
-    overlaps[owners[firsts]] = np.add.reduceat(
-        points.slopes[rows, :, None] * basis[:, None], firsts
-    )
-    root, follows = found.given_means
-    own, common = root.mT @ overlaps, np.zeros((len(state.means), basis.shape[1]))
-    np.add.at(common, units.places, follows.mT @ overlaps)
-    common = found.root.T @ common
-    spread = np.eye(basis.shape[1]) - (own.mT @ own).sum(axis=0) - common.T @ common
-    sizes, directions = np.linalg.eigh(spread)
-    is_open = sizes > 0.05
-    explained = float(((residual @ basis @ directions)[is_open] ** 2 / sizes[is_open]).sum())
-    is_new = np.append(True, (np.diff(owners) != 0) | np.diff(x).any(axis=0))
-    cells = np.cumsum(is_new) - 1
-    squares = float((np.bincount(cells, residual) ** 2 / np.bincount(cells)).sum())
-    dof = round(cells[-1] + 1 - points.leverage[rows].sum() - is_open.sum())
-    least = max(_LEAST_MISFIT * float(residual @ residual), len(residual) * state.rounding**2)
-    if dof < 2 or explained < least:
-        return 0.0
-    left = max(squares - explained, 1e-3 * squares, dof * state.noise.is_known)
-    return log_f_tail(explained, int(is_open.sum()), left, dof)
-
-
 def _populations(state: Mixture, names: Sequence[list[str]]) -> list[Population]:
     """Each repeat's pull on the means is adjusted as by Bell and McCaffrey (2002)."""
     found, units, is_log = state.elimination, state.units, state.scales.is_log
@@ -88,6 +48,7 @@ def _populations(state: Mixture, names: Sequence[list[str]]) -> list[Population]
     shares, directions = np.linalg.eigh(found.roots @ found.blocks @ found.roots.mT)
     room = np.where(shares < 1 - 1e-9, np.sqrt(np.abs(1 - shares)), np.inf)
     adjusted = directions / room[:, None, :] @ directions.mT @ found.residuals
+    step = curvature_step(state)
     every = [name for own in names for name in own]
     within, populations = Elimination(found.model, 0 * found.ratios).root, []
     for group, own in enumerate(names):
@@ -112,6 +73,7 @@ def _populations(state: Mixture, names: Sequence[list[str]]) -> list[Population]
                 list(order),
                 state.values[is_own],
                 np.sqrt(state.ratios) * scale * np.abs(chain),
+                -step[places] * chain,
                 is_log,
                 ~units.may_vary,
                 found.is_loose[places],
@@ -121,9 +83,10 @@ def _populations(state: Mixture, names: Sequence[list[str]]) -> list[Population]
                 sums[1],
                 sums[2] * found.variance,
                 float((1 - state.pointwise.leverage)[rows].sum()),
+                float((1 - state.pointwise.leverage)[state.kept].sum()),
                 found.variance if is_wider else 1.0,
                 state.deviance,
-                _log_chance_of_pattern(state, rows),
+                log_chance_of_pattern(state, rows),
                 len(names) > 1,
             )
         )

@@ -14,7 +14,7 @@ from steadfit.fitting.verdicts.fit_quality import REMEDY, chance
 from steadfit.noise.noise import robust_sd
 from steadfit.numerics.tails import log_f_tail
 
-_CLEAR, _APART = math.log(2e-3), math.log(0.01)
+_CLEAR, _APART = math.log(2e-3), math.log(5e-3)
 _FEWEST_TO_STAND_OUT = 5  # repeats
 _ODD = 1e-3  # the chance, over all repeats and parameters
 

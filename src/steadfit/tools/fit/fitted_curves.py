@@ -21,6 +21,7 @@ from steadfit.report.plain import plain
 from steadfit.tools.fit.differences import Difference, differences
 from steadfit.tools.fit.estimate import Estimate
 from steadfit.tools.fit.fits import Fits, ListedFits
+from steadfit.tools.fit.found_noise import law_scale
 from steadfit.tools.fit.plate_results import Wells
 from steadfit.tools.fit.result import FitResult
 from steadfit.tools.results import Answer
@@ -47,6 +48,9 @@ def _as_text(label: Any) -> str:
 
 def _pooled(fit: Fit) -> dict[str, float] | None:
     """The noise of a global fit's kept points, on which its errors rest."""
+    if own := fit.solution.population:
+        scale = law_scale(fit)
+        return {"scale": scale, "squares": scale**2 * own.whole_dof, "dof": round(own.whole_dof)}
     if fit.whole is None or not fit.noise.is_pooled:
         return None
     left = fit.whole.residual[fit.whole.kept] * fit.optimum.unit
