@@ -10,7 +10,7 @@ import numpy as np
 from steadfit.core.errors import InputError, counted, listing, suggestion
 from steadfit.core.kernel_source import Floats
 from steadfit.core.names import likeness, spelling
-from steadfit.core.options import flag, one_of, option, path, text
+from steadfit.core.options import flag, one_of, option, path, several, text
 from steadfit.data.binding import ModelLike
 from steadfit.data.options import DataOptions
 from steadfit.data.splitting import Curve, curves_in
@@ -19,11 +19,28 @@ from steadfit.io.table import Table, as_floats
 from steadfit.io.wells import Well, well_name, well_of, wells_in
 from steadfit.signals.traces import common_trace, smoothed
 
-_GROUP = "Plates"
-_REMARK = re.compile(r"rep(licate)?|notes?|comments?|remarks?", re.IGNORECASE)
+_GROUP, ASSAYS = "Plates", "Assays"
+REMARK = re.compile(r"rep(licate)?|notes?|comments?|remarks?", re.IGNORECASE)
 _YES, _NO = ("yes", "y", "true", "1", "x", "blank"), ("no", "n", "false", "0", "")
 
 Contents = Mapping[str, str | float]
+
+
+def _two_controls(value: Any, name: str) -> tuple[str, str]:
+    parts = value.split(":") if isinstance(value, str) else several(value)
+    names = [str(part).strip() for part in parts]
+    if len(names) != 2 or not all(names) or likeness(names[0]) == likeness(names[1]):
+        raise InputError(
+            f"{flag(name)} needs the names of two different controls as LOW:HIGH, for 0% and "
+            f"100%, not {value!r}."
+        )
+    return names[0], names[1]
+
+
+def _standards(value: Any, name: str) -> list[str]:
+    if hasattr(value, "items"):
+        return [f"{column}={own}" for column, some in value.items() for own in several(some)]
+    return [str(item) for item in several(value)]
 
 
 @dataclass(frozen=True)
@@ -41,10 +58,30 @@ class PlateOptions:
         "Fit a line to the straight part of each trace.",
         group=_GROUP,
     )
+    normalize: tuple[str, str] | None = option(
+        None,
+        _two_controls,
+        "LOW:HIGH",
+        "Fit the percent between the means of these two controls, plate by plate.",
+        group=ASSAYS,
+    )
+    standards: Sequence[str] | None = option(
+        None,
+        _standards,
+        "NAME|COL=VALUE",
+        "This sample is the standard curve, and the others are read off it. --out then writes "
+        "these.",
+        group=ASSAYS,
+        repeats=True,
+    )
 
     @property
-    def given(self) -> dict[str, str]:
-        return {name: value for name, value in asdict(self).items() if value is not None}
+    def given(self) -> dict[str, Any]:
+        return {name: value for name, value in asdict(self).items() if value not in (None, [])}
+
+    @property
+    def is_assay(self) -> bool:
+        return bool(self.normalize or self.standards)
 
     def refuse(self, what: str) -> None:
         for name in self.given:
@@ -124,6 +161,11 @@ class _Blanks:
         return alike
 
 
+def is_kinetic(table: Table) -> bool:
+    """Whether it has a column for each well."""
+    return not table.seems and any(map(well_of, _signals(table)[1:]))
+
+
 def _columns_by_well(table: Table) -> dict[Well, str]:
     found: dict[Well, str] = {}
     for name in _signals(table):
@@ -139,7 +181,7 @@ def _require(wells: Sequence[Well], present: Sequence[Well], who: str, source: s
         known = listing(map(well_name, sorted(present)), 6)
         advice = f"Its wells are {known}. Correct the name, or remove it."
         if not present:
-            advice = "It needs a column for each well, called A1, A2 and so on."
+            advice = "It needs a column for each well, called A1, A2 and so on, or a row for each."
         raise InputError(
             f"{who} names {listing(absent, 8)}, for which {source} has no readings. {advice}"
         )
@@ -163,7 +205,7 @@ def _plate(
     names = _columns_by_well(table)
     _require(blanks, list(names), "The blank", table.name or table.source)
     carried = [column for column in layout.columns if column.lower() != "blank"]
-    telling = [column for column in carried if not _REMARK.fullmatch(column)]
+    telling = [column for column in carried if not REMARK.fullmatch(column)]
     matching, traces = _Blanks(layout, blanks, telling), {}
     columns = {name: values for name, values in table.columns.items() if name not in names.values()}
     is_smoothed = False

@@ -3,7 +3,7 @@
 import csv
 import re
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from itertools import pairwise
 from typing import NamedTuple
 from unicodedata import normalize
@@ -11,6 +11,7 @@ from unicodedata import normalize
 from steadfit.core.errors import InputError, listing
 from steadfit.io.layout import SUMMARY
 from steadfit.io.numbers import decimal_mark, is_number, parse_column
+from steadfit.io.plates.lists import NAMES_PLATE
 from steadfit.io.rows import Row, rows_in
 from steadfit.io.table import has_codes
 from steadfit.io.text import decode, read_bytes, source_name
@@ -22,6 +23,7 @@ _NOTHING = ("", "-", "empty", "unused")
 _AMOUNT = re.compile(
     r"([-+]?[\d.,]+(?:[ '\u2019]\d{3}[\d.,]*)*(?:[eE][-+]?\d+)?) ?([^\d\s.,][^\d\s]{0,9})?"
 )
+_TITLE_OF_PLATE = re.compile(r"(?i)(plate[ _#]*\d+)[\s:,_-]*(.*)")
 _WAY_OUT = (
     "Give a list with a column called well, or a grid with 1, 2, 3... across and A, B, C... down."
 )
@@ -32,6 +34,7 @@ class PlateMap(NamedTuple):
     columns: list[str]
     wells: dict[Well, dict[str, str | float]]  # without the cells that are empty
     notes: list[str]
+    units: Mapping[str, str] = {}
 
 
 class _Entry(NamedTuple):
@@ -39,6 +42,7 @@ class _Entry(NamedTuple):
     column: str
     text: str
     line: int
+    plate: str = ""  # if it is not for every plate
 
 
 def _grid_head(row: Row) -> dict[int, int]:
@@ -62,8 +66,15 @@ def _row_letter(row: Row, place: int) -> Well | None:
     return well_of(f"{letter}1") if letter.isalpha() else None
 
 
+def _less_plate(title: str, plate: str) -> tuple[str, str]:
+    """A title such as "Plate 2 sample" names the plate of its grid, and of those that follow."""
+    found = _TITLE_OF_PLATE.fullmatch(title)
+    return (found[2], found[1]) if found else (title, plate)
+
+
 def _grids(rows: Sequence[Row], source: str, sheet: str) -> Iterator[_Entry]:
     index, title = 0, ""
+    sheet, plate = _less_plate(sheet, "")
     while index < len(rows):
         row, head = rows[index], _grid_head(rows[index])
         index += 1
@@ -71,10 +82,11 @@ def _grids(rows: Sequence[Row], source: str, sheet: str) -> Iterator[_Entry]:
         if not head or index == len(rows) or not _row_letter(rows[index], left):
             if sum(map(bool, row.cells)) > 1:
                 raise InputError(f"Line {row.line} of {source} is no part of a layout. {_WAY_OUT}")
-            title = max(row.cells)
+            title, plate = _less_plate(max(row.cells), plate)
             continue
         corner = row.cells[left] if re.search(r"\w", row.cells[left]) else ""
         corner = "" if corner.lower() in ("row", "well", "wells") else corner
+        corner, plate = _less_plate(corner, plate)
         cells, last = [], -1
         while index < len(rows) and (start := _row_letter(rows[index], left)) and start[0] > last:
             below, last = rows[index], start[0]
@@ -93,7 +105,7 @@ def _grids(rows: Sequence[Row], source: str, sheet: str) -> Iterator[_Entry]:
         amounts = sum(bool(_AMOUNT.fullmatch(text)) for _, text, _ in cells)
         usual = "concentration" if 2 * amounts > len(cells) else "sample"
         name = corner or title or sheet or usual
-        yield from (_Entry(well, name, text, line) for well, text, line in cells)
+        yield from (_Entry(well, name, text, line, plate) for well, text, line in cells)
         title = ""
 
 
@@ -104,7 +116,7 @@ def _begins_a_grid(rows: Sequence[Row], left: int) -> bool:
     )
 
 
-def _list(rows: Sequence[Row], source: str) -> list[_Entry] | None:
+def _list(rows: Sequence[Row], source: str, sheet: str) -> list[_Entry] | None:
     """None unless a header is followed by wells."""
     wide = [k for k, row in enumerate(rows[:20]) if sum(map(bool, row.cells)) > 1]
     naming = (k for k in wide if any(map(NAMES_WELLS.fullmatch, rows[k].cells)))
@@ -120,6 +132,7 @@ def _list(rows: Sequence[Row], source: str) -> list[_Entry] | None:
     if not keys and wells_in(header[0]):
         raise InputError(f"{source} has no header. Begin it with a line such as well,sample.")
     keys, entries, units = keys or [0], [], {}
+    plates = [k for k, name in enumerate(header) if NAMES_PLATE.fullmatch(name)][:1]
     if body and not any(body[0].cells[k : k + 1] not in ([], [""]) for k in keys):
         said = {k: cell for k, cell in enumerate(body[0].cells) if cell}
         if all(map(is_unit, said.values())):
@@ -131,6 +144,7 @@ def _list(rows: Sequence[Row], source: str) -> list[_Entry] | None:
             raise InputError(
                 f"On line {row.line} of {source}, {place!r} is no well. Write it as A1 or A01."
             )
+        plate = cells.get(plates[0], "") if plates else _less_plate(sheet, "")[1]
         for k, text in cells.items():
             if k in keys or text.lower() in _NOTHING:
                 continue
@@ -139,7 +153,7 @@ def _list(rows: Sequence[Row], source: str) -> list[_Entry] | None:
                     f"On line {row.line} of {source}, {text!r} has no header above it. Add one."
                 )
             text = f"{text} {units[k]}" if k in units and is_number(text) else text
-            entries += [_Entry(well, header[k], text, row.line) for well in wells]
+            entries += [_Entry(well, header[k], text, row.line, plate) for well in wells]
     return entries
 
 
@@ -159,8 +173,8 @@ def _sheets(path: str) -> Iterator[tuple[str, str, str]]:
 
 def _values(
     entries: Sequence[_Entry], separator: str, source: str
-) -> tuple[list[str | float], list[str]]:
-    """Amounts become numbers, in one unit. A column of names stays as it is."""
+) -> tuple[list[str | float], str, list[str]]:
+    """Amounts become numbers, in the unit that follows. A column of names stays as it is."""
     texts: list[str | float] = [entry.text for entry in entries]
     column = entries[0].column
     found = {
@@ -170,12 +184,12 @@ def _values(
     }
     are_names = column.lower() in ("sample", "name", "id", "blank")
     if are_names or has_codes(entry.text for entry in entries) or 2 * len(found) <= len(entries):
-        return texts, []
+        return texts, "", []
     numbers = [amount[1] for amount in found.values()]
     units = Counter(amount[2] for amount in found.values() if amount[2])
     unit = units.most_common(1)[0][0] if units else ""
     if not all(factor(other, unit) for other in units):
-        return texts, [f"'{column}' stays text, since it has the units {listing(units)}."]
+        return texts, "", [f"'{column}' stays text, since it has the units {listing(units)}."]
     try:
         lines = [(entries[k].line, [amount[1]]) for k, amount in found.items()]
         values = parse_column(numbers, decimal_mark(lines, separator, source))
@@ -191,7 +205,7 @@ def _values(
                 f"have {listing(units)}. Add one."
             )
         texts[k] = float(f"{value * (factor(amount[2] or unit, unit) or 1):.12g}")
-    return texts, [f"'{column}' is in {unit}."] if unit else []
+    return texts, unit, [f"'{column}' is in {unit}."] if unit else []
 
 
 def _tidied(cell: str) -> str:
@@ -201,8 +215,14 @@ def _tidied(cell: str) -> str:
 
 
 def read_plate_map(path: str) -> PlateMap:
+    """For all plates alike."""
+    return read_plate_maps(path, by_plate=False)[""]
+
+
+def read_plate_maps(path: str, *, by_plate: bool = True) -> dict[str, PlateMap]:
+    """For each plate that the file names, with what it says of all. With none, the key is empty."""
     source, separator = source_name(path), ","
-    by_column: dict[str, dict[Well, _Entry]] = {}
+    by_column: dict[str, dict[tuple[str, Well], _Entry]] = {}
     aside: list[int] = []
     for sheet, text, separator in _sheets(path):
         try:
@@ -214,8 +234,11 @@ def read_plate_map(path: str) -> PlateMap:
         aside += [row.line for row in rows if _is_aside(row)]
         rows = [row for row in rows if not _is_aside(row)]
         where = f"the sheet '{sheet}' of {source}" if sheet else source
-        for entry in _list(rows, where) or _grids(rows, where, sheet):
-            first = by_column.setdefault(entry.column, {}).setdefault(entry.well, entry)
+        for entry in _list(rows, where, sheet) or _grids(rows, where, sheet):
+            if by_plate and entry.plate and NAMES_PLATE.fullmatch(entry.column):
+                continue
+            key = entry.plate if by_plate else "", entry.well
+            first = by_column.setdefault(entry.column, {}).setdefault(key, entry)
             if first.text != entry.text:
                 raise InputError(
                     f"{source} gives {well_name(entry.well)} two values of '{entry.column}': "
@@ -224,11 +247,18 @@ def read_plate_map(path: str) -> PlateMap:
                 )
     if not by_column:
         raise InputError(f"{source} describes no well. {_WAY_OUT}")
-    wells: dict[Well, dict[str, str | float]] = {}
+    plates: dict[str, dict[Well, dict[str, str | float]]] = {}
+    units: dict[str, str] = {}
     notes = [f"Passed over line {line} of {source}, which names no well." for line in aside[:3]]
     for column, entries in by_column.items():
-        values, remarks = _values(list(entries.values()), separator, source)
+        values, units[column], remarks = _values(list(entries.values()), separator, source)
         notes += remarks
-        for well, value in zip(entries, values, strict=True):
-            wells.setdefault(well, {})[column] = value
-    return PlateMap(source, list(by_column), dict(sorted(wells.items())), notes)
+        for (plate, well), value in zip(entries, values, strict=True):
+            plates.setdefault(plate, {}).setdefault(well, {})[column] = value
+    common = plates.get("", {})
+
+    def whole(own: dict[Well, dict[str, str | float]]) -> PlateMap:
+        wells = {w: common.get(w, {}) | own.get(w, {}) for w in sorted({*common, *own})}
+        return PlateMap(source, list(by_column), wells, notes, units)
+
+    return {plate: whole(own) for plate, own in plates.items() if plate or len(plates) == 1}

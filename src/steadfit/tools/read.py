@@ -74,7 +74,7 @@ class Reading(Answer):
 
     def __init__(self, opened: Opened, source: str) -> None:
         self.written, self._tables = opened.tables, list(map(_as_curves, opened.tables))
-        self.format, self._notes = opened.format, opened.notes
+        self.format, self.plate_notes = opened.format, opened.notes
         self.source = source
         self.plates = sorted(opened.plates, key=lambda plate: plate.role != "raw")
         self.curves = [curve for table in self._tables for curve in _curves_of(table)]
@@ -82,7 +82,7 @@ class Reading(Answer):
     @property
     def notes(self) -> list[str]:
         """What was skipped or assumed."""
-        notes = list(self._notes)
+        notes = list(self.plate_notes)
         for table in self._tables:
             if not table.seems:
                 notes += [*table.notes, *table.gap_notes()]
@@ -101,7 +101,8 @@ class Reading(Answer):
         ]
         curves = [vars(curve) for curve in self.curves]
         entry = {"format": self.format, "notes": self.notes, "curves": curves, "tables": tables}
-        return entry | {"plates": [plate._asdict() for plate in self.plates]}
+        keys = "name", "role", "wells", "gaps"
+        return entry | {"plates": [{key: getattr(own, key) for key in keys} for own in self.plates]}
 
     def to_dict(self) -> dict[str, Any]:
         return dict(plain(self._entry()))
@@ -142,8 +143,8 @@ def _unless_only_plates(tables: list[Table], plates: Sequence[Plate], source: st
         kind = "an endpoint plate" if len(plates) == 1 else f"{len(plates)} endpoint plates"
         raise InputError(
             f"{source} is {kind}, with one reading for each well and no x. `steadfit read` shows "
-            "the wells. To fit them, list them with a column for x and one for the reading. If the "
-            "numbers across the top are x, write its name, such as Time, in the corner."
+            "the wells. To fit them, give --layout with each well's sample and concentration. If "
+            "the numbers across the top are x, write its name, such as Time, in the corner."
         )
     return tables
 

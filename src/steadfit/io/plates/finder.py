@@ -31,6 +31,9 @@ _CALCULATED = re.compile(
     r"corrected|subtract|reduced|polari[sz]ation|anisotropy|cv\b|sd\b|st[d.]* ?dev|lag ?time)|%"
 )
 _LAYOUT = re.compile(r"(?i)layout|plate ?map|conc/dil|dilution|standard conc|well id")
+_NUMBERED = re.compile(
+    r"(?i)(?<![a-z])(plate|day|exp(eriment)?|run|rep(licate|eat)?)([ _#:.-]*[a-z]?\d+| [a-z]\b)"
+)
 _LINES_TO_JUDGE, _CHARACTERS_TO_JUDGE = 300, 100_000
 _MOST_READS = 200_000
 UNNAMED = "plate"
@@ -43,6 +46,8 @@ class Plate(NamedTuple):
     role: str  # "raw" or "calculated"
     wells: dict[str, float]
     gaps: dict[str, str]  # what stands in place of a number, such as OVRFLW
+    plate: str = ""  # the part of the name that tells the plate, if any does
+    read: str = ""  # the part that tells the read
 
 
 class Found(NamedTuple):
@@ -196,7 +201,11 @@ def _plate(run: Run, own: Pass, is_one_of_many: bool) -> Plate | None:
         when = time or (count and f"read {count}")
     name = " ".join(filter(None, (own.plate * (own.plate not in run.name), run.name, when)))
     order = sorted(wells, key=lambda name: well_of(name) or ())
-    return Plate(name, own.role, {name: wells[name] for name in order}, gaps) if wells else None
+    told = [own.plate] if own.plate else [found[0] for found in _NUMBERED.finditer(name)]
+    read = name.replace(own.plate, "", 1) if own.plate else _NUMBERED.sub("", name)
+    parts = " ".join(told), " ".join(read.split()).strip(" ,;:_-")
+    ordered = {well: wells[well] for well in order}
+    return Plate(name, own.role, ordered, gaps, *parts) if wells else None
 
 
 def _continues(first: list[Column], columns: list[Column]) -> bool:

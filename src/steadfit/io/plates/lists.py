@@ -21,7 +21,7 @@ _WITH_SAMPLE = re.compile(
     r".{1,80}\((?:\d+,)?(\w{2,4})\)|(\w{2,4}) \(.{1,80}\)"
 )  # Un0001 (A01), 1(1,A1)
 _ROW, _COLUMN = re.compile(r"(?i)(well[ _]?)?row"), re.compile(r"(?i)(well[ _]?)?col(umn)?")
-_NAMES_PLATE = re.compile(r"(?i)plate([ _]?(id|name|n[or]\.?|number|#))?|barcode")
+NAMES_PLATE = re.compile(r"(?i)plate([ _]?(id|name|n[or]\.?|number|#))?|barcode")
 _NAMES_READ = re.compile(r"(?i)label|read|channel|detector|meas\w*info")
 _NO_READINGS = re.compile(
     r"(?i)(row|col(umn)?|group|type|count|(.* )?id|index|scan ?[xy]|kinetics|flashes.*|"
@@ -117,7 +117,7 @@ def _columns(listing: _Listing) -> _Columns:
         if title := next(filter(kind_of_title, titles), ""):
             if are_readings(cells) and not listing.lines:
                 found.conditions[k] = title
-        elif any(map(_NAMES_PLATE.fullmatch, titles)):
+        elif any(map(NAMES_PLATE.fullmatch, titles)):
             found.plates.append(k)
         elif any(map(_NAMES_READ.fullmatch, titles)) and not are_readings(cells):
             found.labels.append(k)

@@ -1,27 +1,32 @@
 """The result of fitting many curves."""
 
+import copy
 from collections.abc import Iterable, Sequence
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
 from steadfit.core.errors import InputError
 from steadfit.core.threads import Progress, unwatched
 from steadfit.core.version import VERSION
+from steadfit.data.standards import Unknowns
 from steadfit.fitting.codes import FAILED
 from steadfit.io.saved import Format, unstructured
+from steadfit.io.table import Table
 from steadfit.report import sections
 from steadfit.report.batch_figure import batch_figure, parameter_panel, plate_figure
 from steadfit.report.batch_summary import sortable_curves
 from steadfit.report.fit_figure import MOST_WITH_RESIDUALS
-from steadfit.report.fit_summary import UnknownsSummary
 from steadfit.report.layout import Block, Grid, Line, Summary
 from steadfit.report.sections import Report, Section, verdict_first
 from steadfit.tools.fit import report
+from steadfit.tools.fit.assay_report import AssayParts
 from steadfit.tools.fit.drawing import draw_fits, draw_on
 from steadfit.tools.fit.fitted_curves import FittedCurves
+from steadfit.tools.fit.samples import Samples, sample_rows, samples_of
 from steadfit.tools.fit.storage import StoredCurve
 from steadfit.tools.fit.tables import curves_table, point_rows
+from steadfit.tools.fit.unknowns import unknowns_in
 from steadfit.tools.results import Axes, Figure, Result, Sheet, Tables, sheet_of
 
 MOST_PANELS = 100
@@ -37,6 +42,55 @@ class Batch(FittedCurves, Result):
 
     __module__ = "steadfit"
     FORMAT = Format("steadfit-batch", 1)
+    samples: Samples | None = None  # that were read off its curves
+
+    def reading(self, unknowns: Sequence[Unknowns], file: Table | None = None) -> Self:
+        """Itself, with these samples read off its curves."""
+        self.samples = samples_of(unknowns, self.by_name(), file)
+        return self
+
+    def reading_file(self, table: Table) -> Self:
+        if self.wells.has_blank and self.wells.plates:
+            raise InputError(
+                f"The standards have lost their plate's blank, and the readings of {table.source} "
+                "have not. Put the samples in the layout and give --standards, without --unknowns."
+            )
+        return self.reading(unknowns_in(table, list(self), self.curve_labels), table)
+
+    @property
+    def unknowns(self) -> list[dict[str, Any]]:
+        """An entry for each sample and dilution that was read off the curves, as in the JSON."""
+        return copy.deepcopy(self.samples.unknowns if self.samples else [])
+
+    @property
+    def standards(self) -> list[dict[str, Any]]:
+        """For each standard curve, the range that it can quantify, and its recoveries."""
+        return copy.deepcopy(self.samples.standards if self.samples else [])
+
+    @property
+    def plates(self) -> list[dict[str, Any]]:
+        """An entry for each endpoint plate and read, as in the JSON."""
+        return copy.deepcopy(list(self.wells.plates))
+
+    def _entry_with(self, fits: list[dict[str, Any]]) -> dict[str, Any]:
+        entry = super()._entry_with(fits)
+        entry |= {"plates": self.plates} if self.wells.plates else {}
+        return entry | (
+            {"unknowns": self.unknowns, "standards": self.standards} if self.samples else {}
+        )
+
+    @property
+    def _assay(self) -> AssayParts:
+        return AssayParts(self.wells.plates, self.samples, self.setup.options.level)
+
+    def remarks(self) -> list[Summary]:
+        return [*super().remarks(), *self._assay.summaries(len(self) <= sections.MOST_IN_FULL)]
+
+    def __repr__(self) -> str:
+        return "\n\n".join(filter(None, (own.text() for own in (self.describe(), *self.remarks()))))
+
+    def _repr_html_(self) -> str:
+        return "".join(own.html() for own in (self.describe(), *self.remarks()))
 
     def _state_with(self, curves: list[dict[str, Any]]) -> dict[str, Any]:
         names = [*self.setup.maps("values", "stderr"), "rss", "scale"]
@@ -48,6 +102,7 @@ class Batch(FittedCurves, Result):
             "labels": list(self.curve_labels),
             "notes": list(map(unstructured, self.findings)),
             "wells": unstructured(self.wells),
+            "samples": self.samples and unstructured(self.samples),
         }
 
     def state(self) -> dict[str, Any]:
@@ -70,8 +125,9 @@ class Batch(FittedCurves, Result):
 
     def tables(self, progress: Progress = unwatched) -> Tables:
         """`progress` follows the intervals, which take longer than the fits."""
+        found = self.samples if self.samples and self.samples.unknowns else None
         return {
-            "out": lambda: self._rows(progress),
+            "out": lambda: sheet_of(sample_rows(found)) if found else self._rows(progress),
             "residuals": lambda: sheet_of(point_rows(list(self))),
         }
 
@@ -79,12 +135,13 @@ class Batch(FittedCurves, Result):
     def _own_names(self) -> list[str]:
         return [n for n in self.setup.names if n not in (*self.setup.fixed, *self.fits.shared)]
 
-    def figure(self, answers: Sequence[Summary] = ()) -> Figure:
-        """A plate's wells, or each of a few curves; else each parameter's map or histogram.
+    def figure(self) -> Figure:
+        """The curves with their unknowns, and below them the heat maps of endpoint plates."""
+        return self._assay.below(self._curves_figure())
 
-        Unknowns among the `answers` are drawn on their standard curves.
-        """
-        found = [e for a in answers if isinstance(a, UnknownsSummary) for e in a.entries]
+    def _curves_figure(self) -> Figure:
+        """A plate's wells, or each of a few curves; else each parameter's map or histogram."""
+        found = self.unknowns
         if self.wells.drawings and not found:
             return plate_figure(list(self.wells.drawings))
         if (len(self.shape) < 2 or found) and len(self) <= MOST_PANELS:
@@ -140,12 +197,14 @@ class Batch(FittedCurves, Result):
     @np.errstate(all="ignore")
     def page(self, answers: Sequence[Summary] = ()) -> Report:
         """`answers` are those to further questions, such as tests."""
-        asked = [block for answer in (*self.remarks(), *answers) for block in answer.blocks()]
+        remarks = *super().remarks(), *self._assay.summaries(False, sections.MOST_ROWS), *answers
+        asked = [block for answer in remarks for block in answer.blocks()]
         has_fit, wells = (self.status != "failed").any(), self.wells
         if self.is_few:
-            parts = report.in_full(list(self), asked, self.figure(answers))
+            parts = report.in_full(list(self), asked, self._curves_figure())
         else:
-            parts = self._overview(asked, [self.figure(answers)] if has_fit else [])
+            parts = self._overview(asked, [self._curves_figure()] if has_fit else [])
+        parts += self._assay.sections()
         if has_fit and len(self) <= _MOST_SEARCHED and not wells.window:
             parts.append(report.outliers_of(list(self)))
         if has_fit:
@@ -159,6 +218,7 @@ class Batch(FittedCurves, Result):
                 shared=self.fits.shared,
                 choices={**facts.choices, "window": wells.window, "blank": wells.has_blank},
             )
-            parts.append(report.methods_of(facts, answers))
+            title, (text, *papers) = report.methods_of(facts, [*answers, *self._assay.readings()])
+            parts.append(Section(title, [text, *self._assay.methods(), *papers]))
         sources = [label.get("file") or self.setup.source for label in self.curve_labels or [{}]]
         return Report(sections.title_of("Fit", sources), parts)

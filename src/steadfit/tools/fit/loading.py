@@ -23,6 +23,7 @@ from steadfit.tools.fit.fits import ListedFits
 from steadfit.tools.fit.found_noise import FoundNoise
 from steadfit.tools.fit.plate_results import Wells
 from steadfit.tools.fit.result import FitResult
+from steadfit.tools.fit.samples import Samples
 from steadfit.tools.fit.setup import Setup
 from steadfit.tools.fit.storage import StoredCurve, StoredEstimate, StoredOthers, check_lengths
 
@@ -202,6 +203,7 @@ class _Many(NamedTuple):
     labels: list[dict[str, Any]]
     notes: list[Finding]
     wells: Wells
+    samples: Samples | None = None
 
 
 class LoadedBatch(Batch):
@@ -245,7 +247,7 @@ def restored_batch(document: Entry) -> Batch:
     maps = {name: values.reshape(stored.shape) for name, values in stored.maps.items()}
     fits = ListedFits(results, stored.shared, stored.shape, maps)
     batch = LoadedBatch(fits, stored.labels, stored.notes, stored.wells)
-    batch.saved = document["result"]
+    batch.saved, batch.samples = document["result"], stored.samples
     return batch
 
 

@@ -24,6 +24,7 @@ class Wells(NamedTuple):
     has_blank: bool = False
     windows: Sequence[dict[str, Any]] = ()  # their JSON entries
     drawings: Sequence[PlateDrawing] = ()  # none unless each trace is one well of a plate
+    plates: Sequence[dict[str, Any]] = ()  # the JSON entries of endpoint plates
 
 
 def _window_entry(curve: Curve, trace: Trace) -> dict[str, Any]:

@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 
 from steadfit.core.errors import InputError, counted, listing
 from steadfit.data.binding import ModelLike
+from steadfit.data.splitting import column_names
 from steadfit.fitting.options import FitOptions
 from steadfit.formula.scheme import is_differential, is_scheme
 from steadfit.tools.curves import one_curve, tables_and_columns
@@ -18,6 +19,7 @@ from steadfit.tools.fit.result import FitResult
 from steadfit.tools.fit.row_fits import fit_each_row, needs_own_rows
 from steadfit.tools.fit.schemes import fit_one, scheme_tables
 from steadfit.tools.fit.shortcut import quick_fit
+from steadfit.tools.fit.sources import table_of_unknowns, with_plates_listed
 from steadfit.tools.fit.stack_fits import fit_differential, fits_of, stack_of
 from steadfit.tools.fit.sums import refuse_idle_sharing
 from steadfit.tools.fit.table_fits import fit_tables
@@ -168,6 +170,9 @@ def fit_many(
     layout: str | os.PathLike[str] | None = None,
     blank: str | None = None,
     window: str | None = None,
+    normalize: str | tuple[str, str] | None = None,
+    standards: str | Sequence[str] | Mapping[str, Any] | None = None,
+    unknowns: Any = None,
     where: Mapping[str, Any] | None = None,
     range: tuple[float | None, float | None] | None = None,  # noqa: A002 - the flag's name
     exclude: Sequence[int | tuple[int, str]] | None = None,
@@ -210,6 +215,10 @@ def fit_many(
         layout: With `data`: the file of a plate map.
         blank: With `data`: the sample or the wells to subtract.
         window: With `data`: "initial" or "steepest", to fit the straight part of each trace.
+        normalize: With `data`: two controls as "LOW:HIGH", between which readings become percent.
+        standards: With `data`: the sample that is the standard curve, or "COL=VALUE". The others
+            are read off it, and are in the result's `unknowns` and `to_frame()`.
+        unknowns: With `data`: a file or a table of readings, which are read off likewise.
         sigma: A number, one for each x, or one for each value of y.
         out_of: Likewise.
     """
@@ -218,14 +227,21 @@ def fit_many(
     if data is not None:
         if out is not None:
             raise InputError("out holds the maps of an array. With data, leave it out.")
-        return fit_tables(model, tables_and_columns(data, x, y), options, together, plate)
+        readings = table_of_unknowns(unknowns, plate)
+        sources = data if isinstance(data, list) else [data]
+        named = column_names(x), column_names(y)
+        sources = with_plates_listed(sources, model, *named, options.where, plate)
+        batch = fit_tables(model, tables_and_columns(sources, x, y), options, together, plate)
+        return batch if readings is None else batch.reading_file(readings)
     if x is None or y is None:
         raise InputError(
             "Give x and y, as in fit_many(model, x, Y), or a table, as in fit_many(model, "
             "data=table)."
         )
     for name in (
-        name for name in ("by", "where", "repeat", *plate.given) if given[name] is not None
+        name
+        for name in ("by", "where", "repeat", "unknowns", *plate.given)
+        if given[name] is not None
     ):
         raise InputError(f"{name} chooses among the rows or columns of a table. Give one as data.")
     if isinstance(model, str) and is_differential(model):

@@ -8,10 +8,12 @@ import numpy as np
 
 from steadfit.core.native import Floats, Ints
 from steadfit.core.threads import Progress, in_threads, unwatched
+from steadfit.data.assays import Assay, Request, assays_in, is_assay
 from steadfit.data.binding import ModelLike
 from steadfit.data.curves import in_order
 from steadfit.data.plates import PlateOptions, plate_curves
 from steadfit.data.splitting import Curve
+from steadfit.data.standards import Unknowns
 from steadfit.data.windows import traces_of, windowed
 from steadfit.fitting.fit import Fit, fit_alone
 from steadfit.fitting.options import BatchOptions, FitOptions
@@ -20,6 +22,7 @@ from steadfit.formula.scheme import is_scheme
 from steadfit.stacks import cluster
 from steadfit.tools.curves import Chosen
 from steadfit.tools.fit.batch import Batch
+from steadfit.tools.fit.endpoint_results import plates_of
 from steadfit.tools.fit.experiments import Design
 from steadfit.tools.fit.fits import Fits, ListedFits, LoopedFits, Source, labelled, shared_results
 from steadfit.tools.fit.one_curve import (
@@ -30,12 +33,13 @@ from steadfit.tools.fit.one_curve import (
     refuse_too_few,
     result_of,
 )
-from steadfit.tools.fit.plate_results import wells_of
+from steadfit.tools.fit.plate_results import Wells, wells_of
 from steadfit.tools.fit.repeats import pooled
 from steadfit.tools.fit.result import FitResult
 from steadfit.tools.fit.schemes import fit_experiments
 from steadfit.tools.fit.setup import Prepared, Setup, told_apart
 from steadfit.tools.fit.sums import among_curves, is_open, with_counts
+from steadfit.tools.results import Rows
 
 _WORTH_A_LOOP = 500  # curves: fewer are done before the loop's own kernels could compile
 _MOST_IN_A_TASK = 16
@@ -147,6 +151,41 @@ def prepared_curves(curves: Sequence[Curve], options: FitOptions) -> Prepared:
     return told_apart(prepared, [curve.binding for curve in curves])
 
 
+def _fitted(
+    curves: Sequence[Curve],
+    options: FitOptions,
+    together: BatchOptions,
+    progress: Progress,
+    is_window: bool = False,
+) -> tuple[Fits, Rows]:
+    """With each curve's labels."""
+    groups = [curves] if together.is_joint else [[curve] for curve in curves]
+    curves = [curve for group in groups for curve in counted_together(group, options)]
+    prepared = prepared_curves(curves, options)
+    if is_window:
+        prepared = pooled(prepared, "--window gives rates. Fit them with --repeat afterwards.")
+        prepared = [(setup._replace(is_window=True), problem) for setup, problem in prepared]
+    fits = fits_of_curves(prepared, together, progress)
+    return fits, labelled(prepared, [curve.labels for curve in curves])
+
+
+def _fit_assays(
+    assays: Sequence[Assay], options: FitOptions, together: BatchOptions, progress: Progress
+) -> Batch:
+    curves: list[Curve] = []
+    unknowns: list[Unknowns] = []
+    for assay in assays:
+        for own in assay.unknowns:
+            unknowns.append(
+                own if own.curve is None else own._replace(curve=own.curve + len(curves))
+            )
+        curves += assay.curves
+    fits, labels = _fitted(curves, options, together, progress)
+    has_blank = any(assay.blanks is not None for assay in assays)
+    batch = Batch(fits, labels, wells=Wells(has_blank=has_blank, plates=plates_of(assays, fits)))
+    return batch.reading(unknowns) if unknowns else batch
+
+
 def fit_tables(
     model: ModelLike,
     chosen: Chosen,
@@ -160,18 +199,14 @@ def fit_tables(
         plate.refuse("a reaction scheme or a differential equation")
         return fit_experiments(Design(str(model), chosen, by, options), together, progress)
     options = options.sharing(together.share)
+    if is_assay(chosen[0], plate):
+        request = Request(model, *chosen[1:], by, options, plate, options.method != "ls")
+        return _fit_assays(assays_in(chosen[0], request), options, together, progress)
     curves, plates = plate_curves(model, *chosen, by, options, plate)
     if plate.window:
         curves, traces = windowed(curves, plate.window, options.method != "ls")
     else:
         wells = curves if plate.given else []
         traces = [trace for k, curve in enumerate(wells) for trace in traces_of(curve, k)]
-    groups = [curves] if together.is_joint else [[curve] for curve in curves]
-    curves = [curve for group in groups for curve in counted_together(group, options)]
-    prepared = prepared_curves(curves, options)
-    if plate.window:
-        prepared = pooled(prepared, "--window gives rates. Fit them with --repeat afterwards.")
-        prepared = [(setup._replace(is_window=True), problem) for setup, problem in prepared]
-    fits = fits_of_curves(prepared, together, progress)
-    labels = labelled(prepared, [curve.labels for curve in curves])
+    fits, labels = _fitted(curves, options, together, progress, bool(plate.window))
     return Batch(fits, labels, wells=wells_of(fits, curves, plates, traces, plate))

@@ -9,15 +9,13 @@ import numpy as np
 
 from steadfit.core.errors import InputError, suggestion
 from steadfit.core.threads import Progress
-from steadfit.data.plates import PlateOptions
+from steadfit.data.plates import ASSAYS, PlateOptions
 from steadfit.fitting.many.maps import flags_of
 from steadfit.fitting.options import BatchOptions, FitOptions
 from steadfit.io.output import check_output, writing
-from steadfit.io.table import Table
 from steadfit.models.named import NAMED_MODELS
 from steadfit.noise.noise import KINDS
 from steadfit.report.batch_summary import BatchSummary
-from steadfit.report.fit_summary import UnknownsSummary
 from steadfit.report.layout import Summary
 from steadfit.report.listings import ModelList
 from steadfit.report.sections import MOST_IN_FULL, Report
@@ -26,12 +24,11 @@ from steadfit.tools.fit.batch import Batch
 from steadfit.tools.fit.compare import Comparison, compare_models
 from steadfit.tools.fit.differences import Difference, hypothesis
 from steadfit.tools.fit.one_curve import fit_options, options_in
+from steadfit.tools.fit.sources import table_of_unknowns, with_plates_listed
 from steadfit.tools.fit.stack_fits import GROUP, fit_stack_file, is_group
 from steadfit.tools.fit.table_fits import fit_tables
-from steadfit.tools.fit.tables import unknown_rows
-from steadfit.tools.fit.unknowns import unknowns_in
 from steadfit.tools.fit.view import FitView
-from steadfit.tools.read import as_table, reading_of, tables_in
+from steadfit.tools.read import reading_of, tables_in
 from steadfit.tools.results import (
     TABLE_SUFFIXES,
     Figure,
@@ -39,7 +36,6 @@ from steadfit.tools.results import (
     PathLike,
     Result,
     Tables,
-    sheet_of,
 )
 from steadfit.tools.tool import (
     OUTPUTS,
@@ -89,12 +85,11 @@ class _Answered(Result):
 
     batch: Batch
     tests: Sequence[Difference]
-    unknowns: UnknownsSummary | None
     progress: Progress
 
     @property
     def _answers(self) -> list[Summary]:
-        return [*(test.describe() for test in self.tests), *filter(None, [self.unknowns])]
+        return [test.describe() for test in self.tests]
 
     @property
     def has_failed(self) -> bool:
@@ -116,17 +111,14 @@ class _Answered(Result):
             yield f"The fit failed. {self.batch[0].warnings[0].message}"
 
     def to_dict(self) -> dict[str, Any]:
-        return self.batch.to_dict() | {
-            "tests": [test.to_dict() for test in self.tests],
-            "unknowns": self.unknowns.entries if self.unknowns else [],
-        }
+        tests = [test.to_dict() for test in self.tests]
+        return self.batch.to_dict() | {"tests": tests, "unknowns": self.batch.unknowns}
 
     def implied_settings(self) -> dict[str, Any]:
         return {"weights": self.batch.setup.options.weights}
 
     def tables(self) -> Tables:
-        own, found = self.batch.tables(self.progress), self.unknowns
-        return {**own, "out": lambda: sheet_of(unknown_rows(found.entries))} if found else own
+        return self.batch.tables(self.progress)
 
     def write_table(self, name: str, path: PathLike) -> None:
         if Path(path).suffix.lower() == _ARRAYS:
@@ -135,14 +127,18 @@ class _Answered(Result):
             super().write_table(name, path)
 
     def figure(self) -> Figure:
-        return self.batch.figure(self._answers)
+        return self.batch.figure()
 
     def page(self) -> Report:
         return self.batch.page(self._answers)
 
     def save(self, path: PathLike) -> None:
+        batch = self.batch
+        is_whole = (
+            len(batch) > 1 or batch.wells.plates or (batch.samples and not batch.samples.source)
+        )
         if not self.has_failed:
-            (self.batch if len(self.batch) > 1 else self.batch[0]).save(self.writable(path))
+            (batch if is_whole else batch[0]).save(self.writable(path))
 
 
 def _check_out(path: str, inputs: Given, taken: Sequence[str]) -> None:
@@ -161,19 +157,14 @@ def _fitted(files: Sequence[str], model: str, given: Given, progress: Progress) 
     options, together, plate = options_in(given)
     x, y = given.get("x", []), given.get("y", [])
     if not any(map(is_stack, files)):
-        tables = [table for file in files for table in tables_in(reading_of(file, given))]
+        readings = [reading_of(file, given) for file in files]
+        sources = with_plates_listed(readings, model, x, y, options.where, plate)
+        tables = [table for source in sources for table in tables_in(source)]
         return fit_tables(model, (tables, x, y), options, together, plate, progress)
     plate.refuse("a stack")
     if len(files) > 1 or y or together.by or "residuals" in given:
         raise InputError("A stack is fitted alone, and without --y, --by or --residuals.")
     return fit_stack_file(files[0], model, given, progress)
-
-
-def _unknowns(table: Table, batch: Batch) -> UnknownsSummary:
-    setup = batch.setup
-    x, level = next(iter(setup.predictors.values())), setup.options.level
-    entries = unknowns_in(table, batch.by_name(), batch.curve_labels)
-    return UnknownsSummary(entries, table.source, x, level, table.notes)
 
 
 def _fit(inputs: Given, given: Given, progress: Progress) -> _Answered:
@@ -187,7 +178,7 @@ def _fit(inputs: Given, given: Given, progress: Progress) -> _Answered:
     asked = list(dict.fromkeys(given.get("test", ())))
     for text in asked:  # the questions are checked before any fit
         hypothesis(text)
-    readings = as_table(given["unknowns"]) if "unknowns" in given else None
+    readings = table_of_unknowns(given.get("unknowns"), options_in(given)[2])
     batch = _fitted(files, model, given, progress)
     if (asked or readings) and len(batch) > _MOST_ASKED:
         raise InputError(
@@ -195,7 +186,7 @@ def _fit(inputs: Given, given: Given, progress: Progress) -> _Answered:
             f"{len(batch)}. Choose some with --y or --where."
         )
     tests = [test for text in asked for test in batch.test(text)]
-    return _Answered(batch, tests, readings and _unknowns(readings, batch), progress)
+    return _Answered(batch.reading_file(readings) if readings else batch, tests, progress)
 
 
 _FORM = Form(
@@ -205,7 +196,7 @@ _FORM = Form(
     front={"x": "x", "y": "y", "by": "Split by", "method": "Estimator", "weights": "Weights"},
     empty={"x": "automatic", "y": "automatic", "weights": "automatic"},
     suggestions={"weights": list(KINDS)},
-    withheld=[_QUESTIONS],
+    withheld=[_QUESTIONS, ASSAYS],
 )
 
 
@@ -218,6 +209,7 @@ FIT = Tool(
         "steadfit fit counts.csv exp2 --weights poisson --fix b=0",
         "steadfit fit traces.csv exp2 --share k1 --share k2",
         "steadfit fit plate.txt line --layout map.csv --window steepest --out rates.csv",
+        "steadfit fit elisa.txt 4pl --layout map.csv --standards std --out samples.csv",
         "steadfit fit image.npy exp1 --x 0:12.5 --out maps.npz --plot maps.png",
     ],
     "Fit a formula or a named model, with no starting values and unharmed by outliers. A name that "

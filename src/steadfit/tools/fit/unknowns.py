@@ -9,11 +9,13 @@ from typing import Any
 import numpy as np
 
 from steadfit.core.errors import InputError, listing
-from steadfit.core.kernel_source import Floats
+from steadfit.core.findings import DOUBTS
+from steadfit.core.kernel_source import Floats, Ints
 from steadfit.core.names import one_form
-from steadfit.data.labels import labels_in
+from steadfit.data.assay_columns import DILUTION
 from steadfit.data.points import columns_aside, for_each_row
 from steadfit.data.splitting import columns_meant
+from steadfit.data.standards import Naming, Unknowns
 from steadfit.data.trials import Counts
 from steadfit.fitting.inference.bands import StandardCurve
 from steadfit.formula.graph import Node, evaluate, param
@@ -26,7 +28,8 @@ from steadfit.noise.families import BINOMIAL
 from steadfit.report.phrases import general
 from steadfit.report.plain import plain
 from steadfit.tools.fit.fitted_curve import FittedCurve
-from steadfit.tools.results import Rows
+
+_DOUBTFUL = "The fit of the standards is doubtful."
 
 
 @dataclass(frozen=True)
@@ -50,7 +53,7 @@ class Unknown:
         return dict(plain(asdict(self)))
 
 
-def _without_x(given: Floats, note: str) -> Unknown:
+def without_x(given: Floats, note: str) -> Unknown:
     readings = given[np.isfinite(given)]
     y = float(readings.mean()) if len(readings) else math.nan
     return Unknown(y, math.nan, (math.nan, math.nan), "none", len(readings), (), note)
@@ -66,7 +69,7 @@ def _left_side(result: FittedCurve) -> Node:
         return param("y")
 
 
-class _Standards:
+class Standards:
     def __init__(self, result: FittedCurve, level: float) -> None:
         fit, self.left = result.fit, _left_side(result)
         if fit.failure:
@@ -91,23 +94,31 @@ class _Standards:
         self.curve = StandardCurve(fit.covariance, level)
         self.usual_weight = self.family.usual_weight(fit.problem.curves.weights())
         self.cautions = []
-        if result.status == "doubtful":
-            self.cautions.append("The fit of the standards is doubtful.")
+        # Standards short of a plateau leave parameters open, but not the curve among them.
+        doubts = {finding.code for finding in result.warnings} & DOUBTS
+        self.is_open = doubts == {"unidentifiable"}
+        if result.status == "doubtful" and not self.is_open:
+            self.cautions.append(_DOUBTFUL)
         if fit.covariance.residuals.is_uneven:
             self.cautions.append("The noise is uneven, so the interval is rough. See --weights.")
+
+    def as_fitted(self, reading: float) -> float:
+        with np.errstate(all="ignore"):
+            value = evaluate(self.left, dict.fromkeys(self.left.params, np.array([reading])))
+        return float(value[0])
 
     def read(self, given: Floats, sigma: float | None = None, factor: float = 1.0) -> Unknown:
         readings = given[np.isfinite(given)]
         scaled = evaluate(self.left, dict.fromkeys(self.left.params, readings))
         if not len(readings):
-            return _without_x(given, "There is no reading.")
+            return without_x(given, "There is no reading.")
         if not np.isfinite(scaled).all():
-            return _without_x(given, f"{to_text(self.left)} has no value for such a reading.")
+            return without_x(given, f"{to_text(self.left)} has no value for such a reading.")
         if self.family.is_impossible(readings).any():
-            return _without_x(given, f"{self.family.impossible[0]}.")
+            return without_x(given, f"{self.family.impossible[0]}.")
         roots, ci, is_scattered = self.curve.read(scaled, sigma, factor)
         if not roots:
-            return _without_x(given, "The curve never reaches this value.")
+            return without_x(given, "The curve never reaches this value.")
         y, n, notes = float(readings.mean()), len(readings), [*self.cautions]
         if is_scattered:
             notes.insert(0, "The readings disagree, so their own scatter sets the interval.")
@@ -118,6 +129,8 @@ class _Standards:
             return Unknown(y, math.nan, ci, "none", n, tuple(roots), " ".join(notes))
         slack = 1e-12 * (self.curve.high - self.curve.low)
         is_inside = self.curve.low - slack <= roots[0] <= self.curve.high + slack
+        if self.is_open and not (is_inside and np.isfinite(ci).all()):
+            notes.append(_DOUBTFUL)
         where = "inside" if is_inside else "extrapolated"
         return Unknown(y, roots[0], ci, where, n, (), " ".join(notes))
 
@@ -142,7 +155,7 @@ def _readings(sample: Any) -> Floats:
 
 
 def solve(result: FittedCurve, y: Any, level: float) -> Unknown | list[Unknown]:
-    standards = _Standards(result, level)
+    standards = Standards(result, level)
     samples: Any = np.asarray(y) if hasattr(y, "columns") else y
     if isinstance(y, str) or not isinstance(y, Iterable) or getattr(y, "ndim", 1) == 0:
         return standards.read(_readings(y))
@@ -151,14 +164,13 @@ def solve(result: FittedCurve, y: Any, level: float) -> Unknown | list[Unknown]:
     return [standards.read(_readings(sample)) for sample in samples]
 
 
-def _sample_column(table: Table) -> str | None:
-    return next((name for name in table.columns if name.strip().lower() == "sample"), None)
-
-
-def _identifying(table: Table) -> list[str]:
-    """Readings of one sample at two dilutions are not replicates."""
-    sample = _sample_column(table)
-    return [sample, *(n for n in table.columns if "dilut" in n.lower())] if sample else []
+def _naming(table: Table, result: FittedCurve) -> Naming:
+    sample = [name for name in table.columns if name.strip().lower() == "sample"]
+    dilutions = [name for name in table.columns if DILUTION.fullmatch(name)]
+    known = next((name for name in result.setup.predictors.values() if name in table.columns), None)
+    return Naming(
+        [*sample[:1], *dilutions[1:]] if sample else [], next(iter(dilutions), None), known
+    )
 
 
 def _reading_columns(
@@ -167,7 +179,8 @@ def _reading_columns(
     setup = result.setup
     aside = {
         *columns_meant(table, by, "--by"),
-        *_identifying(table),
+        *_naming(table, result).sample,
+        *filter(DILUTION.fullmatch, table.columns),
         *setup.predictors.values(),
         *columns_aside(setup.options, table),
     }
@@ -192,15 +205,8 @@ def _reading_columns(
     )
 
 
-def _cell(table: Table, name: str, row: int) -> Any:
-    if name in table.cells:
-        return table.cells[name][row]
-    value = table.columns[name][row].item()
-    return int(value) if value.is_integer() else value
-
-
-def _samples(table: Table, by: Mapping[str, Any]) -> list[list[int]]:
-    """The rows of each sample that belongs to the curve with these --by values."""
+def _rows_of(table: Table, by: Mapping[str, Any]) -> Ints:
+    """Those that belong to the curve with these --by values."""
     chosen = np.ones(table.n_rows, bool)
     for name, value in by.items():
         name = table.require(name, "--by")
@@ -208,15 +214,10 @@ def _samples(table: Table, by: Mapping[str, Any]) -> list[list[int]]:
             chosen &= np.array(list(map(one_form, table.texts(name)))) == one_form(value)
         else:
             chosen &= table.columns[name] == value
-    keys = list(zip(*(labels_in(table, name) for name in _identifying(table)), strict=True))
-    samples: dict[Any, list[int]] = {}
-    for row in np.flatnonzero(chosen).tolist():
-        is_named = keys and keys[row][0] not in ("", "nan")
-        samples.setdefault(keys[row] if is_named else row, []).append(row)
-    return list(samples.values())
+    return np.flatnonzero(chosen)
 
 
-def _sigma(table: Table, result: FittedCurve, rows: list[int]) -> float | None:
+def sigma_in(table: Table, result: FittedCurve, rows: list[int]) -> float | None:
     name = result.setup.options.sigma
     if not isinstance(name, str) or (name := table.spelled(name, "--sigma")) not in table.columns:
         return None
@@ -229,7 +230,7 @@ def _sigma(table: Table, result: FittedCurve, rows: list[int]) -> float | None:
     return float(np.sqrt(np.mean(sigmas**2)))
 
 
-def _counts(table: Table, result: FittedCurve, columns: list[str]) -> Counts:
+def counts_in(table: Table, result: FittedCurve, columns: Sequence[str]) -> Counts:
     """A row for each of these columns, out of the totals that the standards' option names."""
     left, out_of = _left_side(result), result.setup.options.out_of
     is_ratio = left.op == "div" and left.args[0].name
@@ -250,45 +251,26 @@ def _counts(table: Table, result: FittedCurve, columns: list[str]) -> Counts:
 
 
 def unknowns_in(
-    table: Table,
-    curves: Sequence[tuple[str, FittedCurve]],
-    curve_labels: Sequence[Mapping[str, Any]],
-) -> Rows:
-    """The JSON entries, curve by curve. The curves of an array have no labels."""
-    entries, sample = [], _sample_column(table)
+    table: Table, results: Sequence[FittedCurve], curve_labels: Sequence[Mapping[str, Any]]
+) -> list[Unknowns]:
+    """What each curve reads of a file of unknowns. The curves of an array have no labels."""
+    found = []
     taken: set[tuple[str, int]] = set()
-    for place, (curve, result) in enumerate(curves):
-        labels, level = curve_labels[place] if curve_labels else {}, result.setup.options.level
+    for place, result in enumerate(results):
+        labels = curve_labels[place] if curve_labels else {}
         by = {k: v for k, v in labels.items() if f"{k}=" in result.setup.response}
-        columns = _reading_columns(table, result, list(by), len(curves) == 1 or bool(by))
-        standards = None if result.status == "failed" else _Standards(result, level)
-        counts = None if result.setup.options.out_of is None else _counts(table, result, columns)
-        for rows in _samples(table, by):
-            cells = {(column, row) for column in columns for row in rows}
-            if cells & taken:
-                raise InputError(
-                    f"'{columns[0]}' of {table.source} could be read off more than one curve. "
-                    "Fit one standard curve, chosen with --y or --where."
-                )
-            taken |= cells
-            readings = np.concatenate([table.columns[column][rows] for column in columns])
-            if standards and counts:
-                found = standards.read_counts(Counts(*(part[:, rows] for part in counts)))
-            elif standards:
-                found = standards.read(readings, _sigma(table, result, rows))
-            else:
-                found = _without_x(readings, "The fit of the standards failed.")
-            others = {
-                name: _cell(table, name, rows[0])
-                for name in table.columns
-                if name not in columns and len({str(_cell(table, name, r)) for r in rows}) == 1
-            }
-            names = {"curve": curve, "sample": sample and table.texts(sample)[rows[0]]}
-            lines = rows if table.lines is None else table.lines[rows].tolist()
-            entries.append(names | found.to_dict() | {"lines": lines, "columns": others})
+        columns = _reading_columns(table, result, list(by), len(results) == 1 or bool(by))
+        rows = _rows_of(table, by)
+        if (cells := {(column, row) for column in columns for row in rows.tolist()}) & taken:
+            raise InputError(
+                f"'{columns[0]}' of {table.source} could be read off more than one curve. "
+                "Fit one standard curve, chosen with --y or --where."
+            )
+        taken |= cells
+        found.append(Unknowns(table, _naming(table, result), rows, columns, place))
     if left := sorted(set(range(table.n_rows)) - {row for _, row in taken}):
         raise InputError(
             f"No standard curve has the --by values on {table.name_rows(left)} of {table.source}. "
             "Correct them, or remove those rows."
         )
-    return entries
+    return found
