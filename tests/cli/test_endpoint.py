@@ -157,6 +157,13 @@ def test_wells_that_differ_in_any_column_are_not_replicates(files, run_json):
     assert values(found) == pytest.approx([IC50["alpha"], IC50["beta"]], rel=0.25)
 
 
+def test_controls_may_be_named_among_the_doses(files, run, run_json):
+    doses = (f"C{c}:D{c},{x}" for c, x in enumerate(DOSES, 2))
+    arguments = files({"": plate()}, "\n".join(["well,dose", "A1:H1,DMSO", "A12:H12,dead", *doses]))
+    assert values(run_json(*arguments, *PERCENT), "top") == pytest.approx([100], abs=5)
+    assert "Give --layout" in " ".join(run(*arguments[:3], *PERCENT).stderr.split())
+
+
 def as_grids(names):
     """A layout for each plate, in which row A has the one sample."""
     head = "," + ",".join(map(str, range(2, 12)))

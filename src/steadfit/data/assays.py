@@ -11,21 +11,18 @@ from steadfit.core.errors import InputError, listing
 from steadfit.core.kernel_source import Ints
 from steadfit.data import standards
 from steadfit.data.assay_columns import (
-    DILUTION,
     PLATES,
     READS,
     REPEATS,
     SAMPLE,
     absent,
-    count_levels,
-    dose_among,
     is_incidental,
-    is_label,
     names_in,
     parts_of,
     rows_called,
     rows_with,
 )
+from steadfit.data.assay_curves import Roles, samples_apart, with_x_first
 from steadfit.data.binding import ModelLike
 from steadfit.data.curves import Mask
 from steadfit.data.exclusions import check_excluded
@@ -37,8 +34,9 @@ from steadfit.data.points import chosen_rows, columns_named
 from steadfit.data.replicates import Replicates
 from steadfit.data.splitting import Curve, bindings_for, columns_meant, curves_in
 from steadfit.data.standards import Unknowns
-from steadfit.data.well_tables import READ, READING, well_column, with_layout
+from steadfit.data.well_tables import READING, well_column, with_layout
 from steadfit.data.well_tables import READS as ORIGINS
+from steadfit.io.no_curve import ENDPOINT
 from steadfit.io.plate_map import PlateMap, read_plate_maps
 from steadfit.io.table import AsideNote, Table
 from steadfit.io.wells import well_of, wells_in
@@ -79,6 +77,12 @@ def _members(table: Table, name: str) -> list[str]:
 class _Steps:
     def __init__(self, table: Table, request: Request, maps: Mapping[str, PlateMap]) -> None:
         self.request, self.given = request, request.plate
+        self.split: list[str] = []  # the columns that tell standard curves apart
+        if table.seems == ENDPOINT and not (maps or well_column(table)):
+            raise InputError(
+                f"{table.source} is an endpoint plate, which does not say what is in its wells. "
+                "Give --layout with each well's sample and concentration."
+            )
         table = table._replace(positions=None, as_curves=None, seems="")
         self.is_named, self.source = np.ones(table.n_rows, bool), table.source
         self.described: list[str] = []  # the layout's columns
@@ -92,6 +96,10 @@ class _Steps:
         if self.given.standards:
             found = standards.standards_in(table, self.given.standards, self.labels, self.source)
             self.is_standard, self.told_by = found
+            for name in set(self.by) & set(self.told_by):
+                raise InputError(
+                    f"--by {name} would part the samples from their standards. Leave it out."
+                )
         self.is_left, self.is_chosen = self._chosen()
         self.blanks = self._blanks()
         self.controls = self._controls(self.given.normalize) if self.given.normalize else None
@@ -161,38 +169,10 @@ class _Steps:
             raise InputError(f"Only blanks and controls are left of {self.source}. Add samples.")
         return np.flatnonzero(~is_aside)
 
-    def _arranged(self, rows: Ints) -> Table:
-        """With x as the first column, and those that only label the rows set aside."""
-        table, part = self.table, self.table.only(rows)
-        aside = {*filter(is_label, table.columns), *self.by, *self.told_by, *self.request.repeats}
-        numeric = [name for name in part.numeric_names() if name not in aside]
-        varied = [name for name in numeric if count_levels(table, [name], rows) > 1]
-        offered = [name for name in numeric if name in self.described or not self.described]
-        offered.sort(key=lambda name: (name not in varied, bool(DILUTION.fullmatch(name))))
-        x = next(iter(columns_meant(table, self.request.x, "--x")), None)
-        if self.given.standards and not self.described:  # unknowns have readings, but no x
-            offered.sort(key=lambda name: np.isfinite(table.columns[name]).mean() > 0.9)
-        # Standards that lack their concentrations are told so, and get no other x.
-        empty = [n for n in table.numeric_names() if n not in (*numeric, *aside)]
-        x = x or dose_among(table, [*offered, *empty]) or next(iter(offered), None)
-        whose = "the standards" if self.given.standards else "the samples"
-        if x is None:
-            raise InputError(
-                f"{self.source} has no numbers to use as x for {whose}. Add a column or a grid "
-                "called concentration."
-            )
-        if not count_levels(table, [x := table.require(x, "--x")], rows):
-            raise InputError(
-                f"{whose.capitalize()} have no numbers in '{x}' of {self.source}. Give each its "
-                "concentration, or name the column that has them with --x."
-            )
-        aside |= {n for n in numeric if n not in varied or DILUTION.fullmatch(n)} - {*table.groups}
-        aside = (aside | set(table.auxiliary)) - {x, READING}
-        columns = {x: table.columns[x]} | table.columns
-        return table._replace(columns=columns, auxiliary=tuple(n for n in columns if n in aside))
-
     def _bind(self, rows: Ints) -> None:
-        request, self.table = self.request, self._arranged(rows)
+        request, named = self.request, columns_meant(self.table, self.request.x, "--x")
+        roles = Roles(named[:1], [*self.by, *request.repeats], self.described, self.source)
+        self.table = with_x_first(self.table, rows, roles, bool(self.given.standards))
         self.y = list(request.y)
         if ORIGINS in self.table.settings:
             self.y = [READING]
@@ -232,7 +212,8 @@ class _Steps:
         by = [name for name in dict.fromkeys(by) if len(parts_of(table, [name], rows)) > 1]
         blocks = []
         for own in parts_of(table, by, np.arange(table.n_rows)):
-            names = [table.texts(name)[own[0]] for name in by]
+            pairs = ((name, table.only(own[:1]).texts(name)[0]) for name in by)
+            names = [f"{name} {text}" if text.isdigit() else text for name, text in pairs]
             if self.is_chosen[own].any():
                 for response, columns in self.responses.items():
                     name = " ".join([*names, response] if len(self.responses) > 1 else names)
@@ -249,38 +230,6 @@ class _Steps:
             own = next(iter(words.values()), []) if lacking.n_rows else []
             names = (own[0], own[1]) if len(own) == 2 else None
         return self._controls(names) if names else None
-
-    def _samples_apart(self, rows: Ints) -> tuple[list[str], Ints, list[str]]:
-        """The columns that split the curves, the rows of those curves, and notes."""
-        table = self.table
-        own = self.described or [*filter(SAMPLE.fullmatch, self.free), *self.told_by]
-        own = [n for n in own if n in self.free and not is_incidental(n) and n.lower() != "blank"]
-        own = [n for n in own if not (PLATES.fullmatch(n) or REPEATS.fullmatch(n))]
-        own.sort(key=lambda name: not SAMPLE.fullmatch(name))
-
-        def count(by: Sequence[str]) -> tuple[int, int]:
-            parts = parts_of(table, by, with_x)
-            return sum(count_levels(table, self.x, part) > 1 for part in parts), len(parts)
-
-        with_x = rows[np.isfinite(table.columns[self.x[0]][rows])]
-        by = list(self.by)
-        for name in dict.fromkeys([*own, *filter(READS.fullmatch, self.free)]):
-            (curves, parts), (before, parts_before) = count([*by, name]), count(by)
-            is_telling = parts > parts_before or (
-                name == next(iter(own), "") and SAMPLE.fullmatch(name)
-            )
-            if name not in by and is_telling and (curves >= max(before, 1) or name == READ):
-                by.append(name)
-        groups = groups_in(table, by, rows)[0] if by else []
-        idle = [g for g in groups if count_levels(table, self.x, g.rows) < 2]
-        notes = []
-        if added := [name for name in by if name not in self.by and len(groups) - len(idle) > 1]:
-            notes.append(f"There is a curve for each {listing(map(repr, added))}.")
-        if idle and len(idle) < len(groups):
-            titles = listing((f"'{group.title}'" for group in idle), 8)
-            notes.append(f"Not fitted, having fewer than two values of '{self.x[0]}': {titles}.")
-            rows = np.setdiff1d(rows, np.concatenate([group.rows for group in idle]))
-        return by, rows, notes
 
     def _curves(self, table: Table, rows: Ints, by: Sequence[str], y: Sequence[str]) -> list[Curve]:
         request, excluded = self.request, self.request.options.exclude
@@ -331,7 +280,9 @@ class _Steps:
         table = _without_faulty(table, checked)
         rows, by, notes = rows[is_sound[rows]], self.by, list[str]()
         if not self.given.standards:
-            by, rows, notes = self._samples_apart(rows)
+            names = self.described or [*filter(SAMPLE.fullmatch, self.free), *self.told_by]
+            offered = [n for n in self.free if n in names or READS.fullmatch(n)]
+            by, rows, notes = samples_apart(table, rows, self.x, by, offered)
         elif added := [name for name in self.split if name not in self.by]:
             by = self.split
             notes = [

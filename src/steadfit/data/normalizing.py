@@ -182,6 +182,11 @@ class Correction(NamedTuple):
                 f"Left out of the means of blanks and controls, as far from their replicates: "
                 f"{table.name_rows(rows)}. --method ls keeps them."
             )
+        if self.controls and (rows := _unread(table, used, self.controls)):
+            notes.append(
+                f"Controls with no number are not in the means: {table.name_rows(rows)}. If they "
+                "overflowed, the means are too low; read the plate with less gain."
+            )
         if poor := [_name(own, source) for own in used if own.z_prime < 0]:
             notes.append(f"The controls overlap, with Z' below 0, on {listing(poor, 8)}.")
         return notes + _reversed(used, source)
@@ -189,6 +194,18 @@ class Correction(NamedTuple):
 
 def _name(checked: Checked, source: str) -> str:
     return f"'{checked.block.name}'" if checked.block.name else source
+
+
+def _unread(table: Table, used: Sequence[Checked], controls: Controls) -> list[int]:
+    """The rows of controls that have some text in place of a number."""
+    is_control = np.logical_or(*controls.rows)
+    return [
+        row
+        for own in used
+        for name in own.block.columns
+        for row in own.block.rows[is_control[own.block.rows]].tolist()
+        if name in table.cells and table.cells[name][row] and np.isnan(table.columns[name][row])
+    ]
 
 
 def _reversed(used: Sequence[Checked], source: str) -> list[str]:

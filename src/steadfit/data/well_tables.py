@@ -38,6 +38,9 @@ def _plates_and_reads(plates: Sequence[Plate]) -> list[tuple[str, str]]:
             names.append((own.plate, f"{own.read} ({seen[key]})" if seen[key] > 1 else own.read))
         else:
             names.append((f"plate {seen[key]}" if has_twins else "", own.read))
+    reads = {read for _, read in names} - {""}
+    if len(reads) == 1 and len({plate for plate, _ in names}) == len(names):
+        return [(plate, min(reads)) for plate, _ in names]  # a title above the first plate
     return names
 
 
@@ -70,7 +73,7 @@ def readings_table(files: Sequence[tuple[str, Sequence[Plate]]]) -> Table:
 
 def well_column(table: Table) -> str | None:
     named = (name for name in table.cells if NAMES_WELLS.fullmatch(name))
-    return next((n for n in named if all(map(well_of, filter(None, table.cells[n])))), None)
+    return next((n for n in named if all(map(well_of, set(table.cells[n]) - {""}))), None)
 
 
 def _number_in(label: str) -> str:
@@ -117,7 +120,8 @@ def _layouts(
             f"{listing(map(repr, labels), 8)}. Use these names, or number them in this order."
         )
     notes = []
-    if unlike := [f"'{name}' is '{label}'" for label, name in pairs.items() if name != label]:
+    plain = {name: {likeness(name), f"plate{likeness(name)}"} for name in maps}
+    if unlike := [f"'{n}' is '{own}'" for own, n in pairs.items() if likeness(own) not in plain[n]]:
         notes.append(f"Of the plates in {layout}, {listing(unlike, 12)}.")
     if lost := [repr(label) for label in labels if label not in pairs]:
         notes.append(f"Left out the plates that {layout} does not name: {listing(lost)}.")

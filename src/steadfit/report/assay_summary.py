@@ -170,11 +170,13 @@ class SamplesSummary(Summary):
         rows = [self._row(entry, has_curves) for entry in samples]
         header = ["", "", self.x, f"{100 * self.level:g}% interval", "n", "dilutions used"]
         yield Line(counted(len(samples), "sample"), "heading")
-        yield from _first(_trimmed(header, rows, "<<><><"), self.most)
+        if any(entry["reported"] for entry in samples):
+            yield from _first(_trimmed(header, rows, "<<><><"), self.most)
         by_note: dict[str, list[str]] = {}
         for entry, row in zip(samples, rows, strict=True):
             for sentence in filter(None, entry["note"].removesuffix(".").split(". ")):
-                by_note.setdefault(sentence, []).append(": ".join(filter(None, row[:2])))
+                if not (entry["reported"] and "never reaches" in sentence):  # its limit says that
+                    by_note.setdefault(sentence, []).append(": ".join(filter(None, row[:2])))
         for note, names in list(by_note.items())[: self.most]:
             whom = "All" if len(names) == len(samples) > 1 else listing(names, 6)
             yield Line(f"{whom}: {note}.", "doubtful" if "disagree" in note else "", "Note")

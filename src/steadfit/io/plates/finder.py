@@ -32,7 +32,7 @@ _CALCULATED = re.compile(
 )
 _LAYOUT = re.compile(r"(?i)layout|plate ?map|conc/dil|dilution|standard conc|well id")
 _NUMBERED = re.compile(
-    r"(?i)(?<![a-z])(plate|day|exp(eriment)?|run|rep(licate|eat)?)([ _#:.-]*[a-z]?\d+| [a-z]\b)"
+    r"(?i)(?<![a-z])(plate|day|exp(eriment)?|run|rep(licate|eat)?)([\s_#:.-]*[a-z]?\d+|\s[a-z]\b)"
 )
 _LINES_TO_JUDGE, _CHARACTERS_TO_JUDGE = 300, 100_000
 _MOST_READS = 200_000
@@ -203,7 +203,7 @@ def _plate(run: Run, own: Pass, is_one_of_many: bool) -> Plate | None:
     order = sorted(wells, key=lambda name: well_of(name) or ())
     told = [own.plate] if own.plate else [found[0] for found in _NUMBERED.finditer(name)]
     read = name.replace(own.plate, "", 1) if own.plate else _NUMBERED.sub("", name)
-    parts = " ".join(told), " ".join(read.split()).strip(" ,;:_-")
+    parts = " ".join(" ".join(told).split()), " ".join(read.split()).strip(" ,;:_-")
     ordered = {well: wells[well] for well in order}
     return Plate(name, own.role, ordered, gaps, *parts) if wells else None
 

@@ -17,6 +17,7 @@ from steadfit.report.plain import plain
 from steadfit.tools.fit.fitted_curve import FittedCurve
 from steadfit.tools.fit.quantification import (
     INSIDE,
+    MOST_CV,
     NO_QUANTITY,
     Dilution,
     Range,
@@ -31,6 +32,9 @@ _NOWHERE = Range(math.nan, math.nan)
 _OPEN = (
     "Some of the curve's parameters are open, which makes its fit doubtful. Samples within the "
     "range depend only on the curve there, and their intervals count its error."
+)
+_IMPRECISE = (
+    f"Nowhere does the curve give a CV of {MOST_CV:.0%} or less, so only a rough x is given."
 )
 _UNCLEAR = "Its dilution is unclear. Write all alike, as 10 or 1:10."
 
@@ -104,7 +108,7 @@ class _Reader:
         elif self.standards and math.isnan(dilution.factor):
             notes.append("x is no plain amount, so it is not multiplied by the dilution.")
         if self.standards and math.isnan(self.range.low):
-            notes.append("The curve is too imprecise to quantify anything.")
+            notes.append(_IMPRECISE)
         return notes
 
     def _where(self, rows: list[int]) -> dict[str, Any]:
