@@ -210,6 +210,14 @@ def test_a_list_a_frame_and_a_long_table_give_the_same_as_grids(files, run_json,
             assert [len(entry["wells"]) for entry in batch.plates] == [96, 96]
 
 
+def test_three_plates_are_repeats(files, run_json):
+    arguments = files({f"Plate {k}": plate(k, 1 / k) for k in (1, 2, 3)})
+    found = run_json(*arguments, *PERCENT, "--where", "sample=beta")
+    assert len(found["fits"][0]["repeats"]) == 3
+    assert values(found) == pytest.approx([IC50["beta"]], rel=0.15)
+    assert all(abs(entry["residuals"]["C5"]) < 10 for entry in found["plates"])
+
+
 def test_other_options_work_on_the_wells(files, run_json):
     chosen = "--where", "sample=alpha", "--where", "sample=beta"
     found = run_json(*files({"": plate()}), *PERCENT, *chosen, "--share", "hill", "--test", "ec50")

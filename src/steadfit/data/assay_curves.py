@@ -11,7 +11,6 @@ from steadfit.data.assay_columns import (
     DILUTION,
     PLATES,
     READS,
-    REPEATS,
     SAMPLE,
     count_levels,
     dose_among,
@@ -20,6 +19,7 @@ from steadfit.data.assay_columns import (
     parts_of,
 )
 from steadfit.data.labels import groups_in
+from steadfit.data.repeats import is_named_as_repeat
 from steadfit.data.well_tables import READING
 from steadfit.io.table import Table
 
@@ -79,7 +79,7 @@ def with_x_first(table: Table, rows: Ints, roles: Roles, are_standards: bool) ->
 
 
 def _may_split(name: str) -> bool:
-    is_repeat = PLATES.fullmatch(name) or REPEATS.fullmatch(name)
+    is_repeat = PLATES.fullmatch(name) or is_named_as_repeat(name)
     return not (is_repeat or is_incidental(name) or name.lower() == "blank")
 
 

@@ -31,6 +31,7 @@ from steadfit.data.normalizing import Block, Checked, Controls, Correction, name
 from steadfit.data.options import DataOptions, Excluded
 from steadfit.data.plates import PlateOptions, is_kinetic
 from steadfit.data.points import chosen_rows, columns_named
+from steadfit.data.repeats import is_asked_for
 from steadfit.data.replicates import Replicates
 from steadfit.data.splitting import Curve, bindings_for, columns_meant, curves_in
 from steadfit.data.standards import Unknowns
@@ -65,7 +66,6 @@ class Request(NamedTuple):
     options: DataOptions
     plate: PlateOptions
     is_robust: bool
-    repeats: Sequence[str] = ()  # columns that never split the curves
 
 
 def _members(table: Table, name: str) -> list[str]:
@@ -96,6 +96,11 @@ class _Steps:
         if self.given.standards:
             found = standards.standards_in(table, self.given.standards, self.labels, self.source)
             self.is_standard, self.told_by = found
+            if is_asked_for(request.options, table):
+                raise InputError(
+                    "With --standards each plate has its own curve, so --repeat does not apply. "
+                    "Leave it out; --share gives the curves parameters in common."
+                )
             for name in set(self.by) & set(self.told_by):
                 raise InputError(
                     f"--by {name} would part the samples from their standards. Leave it out."
@@ -171,7 +176,10 @@ class _Steps:
 
     def _bind(self, rows: Ints) -> None:
         request, named = self.request, columns_meant(self.table, self.request.x, "--x")
-        roles = Roles(named[:1], [*self.by, *request.repeats], self.described, self.source)
+        options = replace(request.options, where=None)
+        roles = Roles(
+            named[:1], [*self.by, *columns_named(options, self.table)], self.described, self.source
+        )
         self.table = with_x_first(self.table, rows, roles, bool(self.given.standards))
         self.y = list(request.y)
         if ORIGINS in self.table.settings:
@@ -181,14 +189,13 @@ class _Steps:
             own = (n for n in view.numeric_names() if n not in (*self.described, *view.auxiliary))
             self.y = list(own)
         view = Replicates(self.table.only(rows)).view
-        options = replace(request.options, where=None)
         bindings = bindings_for(request.model, view, request.x, self.y, options)
         self.x = list(bindings[0].columns)
         names = dict.fromkeys(n for own in bindings for n in sorted(own.left.columns - {*self.x}))
         self.responses = {name: _members(self.table, name) for name in names}
         used = {*self.x, *columns_named(options, self.table), *self.table.groups}
         used |= {name for own in self.responses.values() for name in own}
-        self.free = [name for name in self.table.columns if name not in (*used, *request.repeats)]
+        self.free = [name for name in self.table.columns if name not in used]
 
     def _blocks(self) -> list[Block]:
         """Each read of each plate of which any row is chosen."""
