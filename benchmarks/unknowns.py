@@ -14,6 +14,6 @@ if __name__ == "__main__":
     found = (on_all_cores(function, cases) for function in (new_readings, bootstrap_coverage))
     rows = ((k, *map(percent, (*a, b))) for k, a, b in zip(KINDS, *found, strict=True))
     table(("noise", "prediction band", "unknown in triplicate", "bootstrap"), rows)
-    say(f"Percent of 12 sera at three dilutions, on {count // 2} ELISA plates, with `--standards`.")
-    found = on_all_cores(outcomes, [(name, count // 2) for name in ASSAYS])
+    say(f"Percent of 12 sera at three dilutions, on {count // 4} ELISA plates, with `--standards`.")
+    found = on_all_cores(outcomes, [(name, count // 4) for name in ASSAYS])
     table(HEADER, ((k, *map(percent, own)) for k, own in zip(ASSAYS, found, strict=True)))

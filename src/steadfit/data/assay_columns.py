@@ -62,7 +62,7 @@ def rows_called(
 ) -> dict[str, Mask]:
     """For each column that holds this name. With `is_numbered`, STD also stands for STD1, STD2."""
     words, wanted = names_in(table, columns), re.escape(likeness(name))
-    for pattern in [wanted, rf"{wanted}[_.:#-]?\d+"][: 1 + is_numbered]:
+    for pattern in [rf"{wanted}\.?", rf"{wanted}[_.:#-]?\d+"][: 1 + is_numbered]:
         same = {
             c: {w for w in own if re.fullmatch(pattern, likeness(w))} for c, own in words.items()
         }

@@ -106,8 +106,11 @@ def with_heat_maps(figure: "Figure", plates: Sequence[Entry], most: int) -> "Fig
 
     width, height = figure.get_size_inches()
     added = _height(len(plates[:most]), width := max(width, _WIDTH))
+    at_foot = [own for own in figure.legends if own.get_window_extent().y0 < _FOOT * figure.dpi]
     figure.set_size_inches(width, height + added)
-    share = added / (height + added)
+    for legend in at_foot:  # the layout then no longer keeps room for it
+        legend.set_bbox_to_anchor((0, added / (height + added), 1, 1), figure.transFigure)
+    share = (added + (_FOOT if at_foot else 0)) / (height + added)
     figure.get_layout_engine().set(rect=(0, share, 1, 1 - share))  # type: ignore[union-attr,call-arg]
     remark = (
         f"The first {most} of {len(plates)} plates; --report has more." if plates[most:] else ""

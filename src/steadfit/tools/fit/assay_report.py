@@ -9,9 +9,10 @@ from steadfit.report.assay_summary import (
     StandardsSummary,
     assay_sentences,
 )
-from steadfit.report.fit_summary import UnknownsSummary
+from steadfit.report.fit_summary import UnknownsSummary, unknown_name
 from steadfit.report.heat_map import heat_maps, with_heat_maps
 from steadfit.report.layout import Block, Line, Summary
+from steadfit.report.phrases import general
 from steadfit.report.sections import Section
 from steadfit.tools.fit.quantification import MOST_CV
 from steadfit.tools.fit.samples import Samples, final_entries
@@ -29,8 +30,14 @@ class AssayParts(NamedTuple):
         """Each dilution of each sample, as it was read off the curve."""
         if (own := self.samples) is None or not own.unknowns:
             return []
-        source = own.source or "the plates, before they are multiplied by their dilutions"
-        return [UnknownsSummary(own.unknowns, source, own.x, self.level, own.notes)]
+        entries, source = own.unknowns, own.source
+        if not source:
+            source = "the plates, before they are multiplied by their dilutions"
+            entries = [
+                entry | {"sample": f"{unknown_name(entry)}, 1:{general(entry['dilution'])}"}
+                for entry in entries
+            ]
+        return [UnknownsSummary(entries, source, own.x, self.level, own.notes)]
 
     def _standards(self, samples: Samples, is_full: bool) -> StandardsSummary:
         known = [entry for entry in final_entries(samples) if entry["nominal"] is not None]
