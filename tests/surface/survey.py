@@ -38,6 +38,8 @@ RUNS = [
     "fit standards.csv line --method median",
     "fit standards.csv 4pl --unknowns unknowns.csv --out",
     "fit plate.txt line --layout layout.csv --window steepest --y A1 --y A2 --out",
+    "fit viability.csv 4pl --layout doses.csv --normalize dead:DMSO --method ls",
+    "fit elisa.csv 4pl --layout sera.csv --standards std --method ls --out",
     "compare decay.csv exp1 exp2 --out",
     "models",
     "read decay.csv",
@@ -58,7 +60,7 @@ RUNS = [
 # Objects whose keys are the user's names.
 _BY_NAME = re.compile(
     r"\.(params|derived|shared|spreads|correlation(\.\*)?|predictors|codes|truth|parameters|bounds|x"
-    r"|fix|laws|moments|moment_errors|train)$"
+    r"|fix|laws|moments|moment_errors|train)$|plates\[\]\.(wells|gaps|values|residuals)$"
 )
 
 
@@ -68,6 +70,7 @@ def write_inputs(folder):
 
     shutil.copytree(ROOT / "examples", folder, dirs_exist_ok=True)
     runpy.run_path(str(folder / "simulated_plate.py"))["write_plate"](folder, 0)
+    runpy.run_path(str(folder / "simulated_endpoint.py"))["write_plates"](folder)
     random = np.random.default_rng(0)
     q = np.linspace(0.01, 0.3, 80)
     sphere = (3 * (np.sin(20 * q) - 20 * q * np.cos(20 * q)) / (20 * q) ** 3) ** 2

@@ -7,6 +7,7 @@ from steadfit.core.errors import listing
 from steadfit.core.native import Ints
 
 IN_MEMORY = "the data"  # what messages call data that come from no file
+WELL = "well"  # the noun of a `Cell` that is known by its well alone
 
 
 class Cell(int):
@@ -21,12 +22,21 @@ class Cell(int):
         return cell
 
     def __format__(self, spec: str) -> str:
-        return f"{int(self)} of '{self.column}'"
+        return self.column if self.noun == WELL else f"{int(self)} of '{self.column}'"
+
+
+def _cells(lines: Ints | None) -> list[Cell]:
+    return [] if lines is None or lines.dtype != object else list(lines.tolist())
 
 
 def cells_in(lines: Ints | None) -> list[Cell]:
     """Empty unless the lines are those of stacked replicates."""
-    return [] if lines is None or lines.dtype != object else list(lines.tolist())
+    return [cell for cell in _cells(lines) if cell.noun != WELL]
+
+
+def wells_among(lines: Ints | None) -> list[Cell]:
+    """Empty unless the lines stand for the wells of endpoint plates."""
+    return [cell for cell in _cells(lines) if cell.noun == WELL]
 
 
 class RowNames(NamedTuple):

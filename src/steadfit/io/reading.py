@@ -166,7 +166,10 @@ def _plates_of(read: Mapping[str, Opened]) -> list[Plate]:
         else plate.name
         for sheet, plate in first.values()
     )
-    plates = (plate for _, plate in first.values())
+    plates = (
+        plate._replace(plate=f"{sheet} {plate.plate}".strip()) if counts[plate.name] > 1 else plate
+        for sheet, plate in first.values()
+    )
     return [plate._replace(name=name) for plate, name in zip(plates, distinct(names), strict=True)]
 
 

@@ -9,7 +9,7 @@ import numpy as np
 from steadfit.core.findings import Finding
 from steadfit.core.kernel_source import Floats, Ints
 from steadfit.core.options import taken
-from steadfit.core.rows import Cell, cells_in
+from steadfit.core.rows import Cell, cells_in, wells_among
 from steadfit.data.curves import Curves, ErrorsInX, Mask, Repeats
 from steadfit.data.options import Excluded
 from steadfit.fitting.estimators import METHODS
@@ -220,7 +220,9 @@ class StoredSetup(NamedTuple):
             notes=list(setup.findings),
             settings=settings | {"irf": options.irf is not None, "by_line": by_line},
             lines=None if setup.lines is None else setup.lines.astype(np.int64),
-            replicates=[(cell.column, cell.noun) for cell in cells_in(setup.lines)],
+            replicates=[
+                (c.column, c.noun) for c in cells_in(setup.lines) or wells_among(setup.lines)
+            ],
         )
 
     def restored(self, problem: Problem) -> Setup:

@@ -1,12 +1,12 @@
 """Fits as tables for a spreadsheet."""
 
 import re
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
 
-from steadfit.core.rows import cells_in
+from steadfit.core.rows import cells_in, wells_among
 from steadfit.fitting.codes import codes_in
 from steadfit.tools.fit.fitted_curve import FittedCurve
 from steadfit.tools.fit.setup import Setup
@@ -22,6 +22,8 @@ def _places(result: FittedCurve) -> dict[str, Any]:
         columns = np.array([cell.column for cell in cells])
         kind = "part" if result.is_complex else "replicate"
         return {cells[0].noun: np.array(cells, np.int64), kind: columns}
+    if wells := wells_among(setup.lines):
+        return {"well": np.array([well.column for well in wells])}
     if setup.lines is not None:
         return {"line": setup.lines}
     rows = np.arange(result.fit.problem.curves.given_x.shape[1])
@@ -93,16 +95,3 @@ def curves_table(
     header = [spelled(key, numbers) for key in named] + list(numbers)
     header += [spelled(key, header) for key in about]
     return header, zip(*named.values(), *numbers.values(), *about.values(), strict=True)
-
-
-def unknown_rows(entries: Sequence[Mapping[str, Any]]) -> Rows:
-    """A row for each unknown: the user's columns, and then ours."""
-    theirs = dict.fromkeys(name for entry in entries for name in entry["columns"])
-    keys = ("curve", "y", "n", "x") if len({e["curve"] for e in entries}) > 1 else ("y", "n", "x")
-    rows = []
-    for entry in entries:
-        ours = {key: entry[key] for key in keys}
-        ours["x_low"], ours["x_high"] = entry["ci"]
-        ours |= {"range": entry["range"], "note": entry["note"]}
-        rows.append({name: entry["columns"].get(name) for name in theirs} | beside(ours, theirs))
-    return rows
