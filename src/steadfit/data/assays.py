@@ -24,6 +24,7 @@ from steadfit.data.assay_columns import (
 )
 from steadfit.data.assay_curves import Roles, samples_apart, with_x_first
 from steadfit.data.binding import ModelLike
+from steadfit.data.control_errors import with_errors_of_controls
 from steadfit.data.curves import Mask
 from steadfit.data.exclusions import check_excluded
 from steadfit.data.labels import groups_in
@@ -297,6 +298,8 @@ class _Steps:
                 "samples are read."
             ]
         curves = self._curves(table.remarked(*notes), rows, by, self.y)
+        if self.controls and not self.given.standards:  # whose unknowns have the same controls
+            curves = [with_errors_of_controls(curve, checked) for curve in curves]
         chosen = np.flatnonzero(self.is_chosen)
         unknowns = self._unknowns(table, chosen, curves) if self.given.standards else []
         return Assay(self.table, table, controls, self.blanks, checked, curves, unknowns)

@@ -50,6 +50,7 @@ class Curves(NamedTuple):
     unit: float = 1.0  # the weights as given were divided by this, to keep squares in range
     errors_in_x: ErrorsInX | None = None
     repeats: Repeats | None = None
+    systematic: Floats | None = None  # by cause and row as given: errors common to the points
 
     @classmethod
     def joined(cls, parts: Sequence["Curves"]) -> "Curves":
@@ -61,6 +62,11 @@ class Curves(NamedTuple):
     @property
     def n_curves(self) -> int:
         return 1 if self.starts is None else len(self.starts) - 1
+
+    @property
+    def is_plain(self) -> bool:
+        """Whether x, y and the weights are all that there is to it."""
+        return self.repeats is None and self.systematic is None
 
     def weights(self) -> Floats:
         return np.ones(len(self.y)) if self.weight is None else self.weight

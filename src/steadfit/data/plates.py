@@ -92,6 +92,7 @@ class Plate(NamedTuple):
     table: Table  # less the blank, without the wells that are not fitted
     labels: dict[str, dict[str, Any]]  # for each group and each well
     blanks: dict[str, Floats]
+    n_averaged: int = 0  # the fewest blanks in the mean that a well has lost
 
 
 def _signals(table: Table) -> list[str]:
@@ -256,7 +257,8 @@ def _plate(
         groups=groups,
         notes=(*table.notes, *notes),
     )
-    return Plate(prepared, labels, {names[well]: table.columns[names[well]] for well in blanks})
+    own_traces = {names[well]: table.columns[names[well]] for well in blanks}
+    return Plate(prepared, labels, own_traces, min(map(len, traces), default=0))
 
 
 def _joined(values: Sequence[str | float | None]) -> str | float | None:
@@ -298,7 +300,7 @@ def _less_a_column(table: Table, name: str) -> Plate:
         auxiliary=(*table.auxiliary, *own),
         notes=(*table.notes, f"Subtracted '{name}' from each reading."),
     )
-    return Plate(prepared, {}, {column: table.columns[column] for column in own})
+    return Plate(prepared, {}, {column: table.columns[column] for column in own}, len(own))
 
 
 def _time(table: Table, x: Sequence[str], given: PlateOptions) -> str | None:

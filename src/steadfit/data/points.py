@@ -19,6 +19,7 @@ from steadfit.data.exclusions import left_out
 from steadfit.data.labels import matching_rows, passed_over
 from steadfit.data.options import DataOptions
 from steadfit.data.repeats import is_asked_for, repeats_in
+from steadfit.data.systematic import systematic_columns, systematic_errors
 from steadfit.data.trials import Counts
 from steadfit.formula.complex_parts import CHANNEL
 from steadfit.formula.graph import Node, evaluate
@@ -45,7 +46,8 @@ def columns_aside(options: DataOptions, table: Table) -> list[str]:
     parts: tuple[str, ...] = "sigma", "sigma_x", "out_of", "irf", "y_imag"
     parts += ("repeat",) if is_asked_for(options, table) else ()
     named += [(option, getattr(options, option)) for option in parts]
-    return [table.spelled(name, flag(option)) for option, name in named if isinstance(name, str)]
+    spelled = (table.spelled(name, flag(option)) for option, name in named if isinstance(name, str))
+    return [*spelled, *systematic_columns(table)]
 
 
 def columns_named(options: DataOptions, table: Table) -> list[str]:
@@ -256,4 +258,6 @@ def points_for(table: Table, binding: Binding, options: DataOptions) -> Points:
     used = {*binding.columns, *binding.left.columns, *columns_named(options, table)}
     repeats, groupings, notes = repeats_in(table, binding, used, options, rows, x[0, rows])
     curve = Curves(x[:, rows], y[rows], weight, rows, x, errors_in_x=errors, repeats=repeats)
-    return Points(predictors, curve, options.shaped(noise), (*findings, *notes), groupings)
+    systematic, remarks = systematic_errors(table, binding)
+    curve, findings = curve._replace(systematic=systematic), (*findings, *notes, *remarks)
+    return Points(predictors, curve, options.shaped(noise), findings, groupings)

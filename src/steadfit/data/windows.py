@@ -10,8 +10,11 @@ from steadfit.core.errors import InputError, listing
 from steadfit.core.findings import Finding
 from steadfit.core.kernel_source import Floats, Ints
 from steadfit.core.rows import cells_in
+from steadfit.data.binding import Binding
 from steadfit.data.points import chosen_rows
 from steadfit.data.splitting import Curve
+from steadfit.data.systematic import systematic_name
+from steadfit.formula.derivatives import derivative
 from steadfit.formula.graph import data, evaluate, param, substitute
 from steadfit.formula.structure import linear_parameters
 from steadfit.signals.shapes import MOST_HIDDEN
@@ -19,6 +22,8 @@ from steadfit.signals.windows import FEWEST, MOST_MISSED, Window, windows_of
 
 _LABELS = ("window_start", "window_end", "lag", "slowdown", "replicate_sd")
 _SIGMA = "sigma of the window"
+# The doubt about a bend takes the list of shapes as whole. Across wells it needs this factor.
+_UNLISTED = 1.5
 _PIPETTING = 0.05  # how much replicates may differ, where the plate does not show it
 _USUAL_DOF = 4
 _DOUBTS = {
@@ -135,6 +140,12 @@ def _judged(
     elif far:
         message = f"The replicates disagree: their rates are {rates}. Check them with --plot."
         findings.append(Finding("replicates", message))
+    if windows and all(window.is_idle for window in windows.values()):
+        message = (
+            "This is next to no reaction beside the plate's strong wells, so the rate is the slope "
+            "of the whole trace."
+        )
+        findings.append(Finding("idle-well", message))
     for doubt, words in _DOUBTS.items():
         if names := [name for name, window in windows.items() if window.doubt == doubt]:
             who = f"Each of {listing(names)}" if len(names) > 1 else f"The trace of {names[0]}"
@@ -153,6 +164,19 @@ def _stderr(windows: Sequence[Window], usual: float | None) -> float:
     return float(np.sqrt(max(noise, squares / max(dof, 1)) / len(slopes) + common))
 
 
+def _systematic(windows: Sequence[Window], n_blanks: int) -> float:
+    """The error of the mean rate that the plate's other rates have too."""
+    bend = _UNLISTED**2 * np.mean([window.bend_stderr**2 for window in windows])
+    blank = np.mean([window.noise_stderr**2 for window in windows]) / n_blanks if n_blanks else 0.0
+    return float(np.sqrt(bend + np.mean([window.hidden for window in windows]) ** 2 + blank))
+
+
+def _slope_name(binding: Binding) -> str:
+    assert binding.right is not None
+    (name,) = binding.predictors
+    return derivative(substitute(binding.right, {data(name): param(name)}), name).name or "slope"
+
+
 class _Line(NamedTuple):
     """A curve's readings, laid along the mean rate of its wells. NaN is outside the windows."""
 
@@ -164,12 +188,13 @@ class _Line(NamedTuple):
     is_plain: bool = True  # one straight trace, whose error is that of any line
 
 
-def _line(n_rows: int, traces: Sequence[Trace], usual: float | None) -> _Line:
+def _line(curve: Curve, traces: Sequence[Trace], usual: float | None, n_blanks: int) -> _Line:
     """Each well has its own background, lag and bend, and none of those belongs to the rate."""
     kept = [(t, t.window) for t in traces if t.window and not t.is_left_out]
-    y = np.full(n_rows, np.nan)
+    y = np.full(curve.table.n_rows, np.nan)
+    names = *_LABELS, systematic_name(_slope_name(curve.binding))
     if not kept:
-        return _Line(y, dict.fromkeys(_LABELS, np.nan))
+        return _Line(y, dict.fromkeys(names, np.nan))
     windows = [window for _, window in kept]
     slopes = np.array([window.slope for window in windows])
     level = np.mean([np.mean(t.y[w.used] - slopes.mean() * t.x[w.used]) for t, w in kept])
@@ -182,12 +207,15 @@ def _line(n_rows: int, traces: Sequence[Trace], usual: float | None) -> _Line:
         np.mean([window.lag for window in windows]),
         np.mean([window.slowdown for window in windows]),
         slopes.std(ddof=1) if len(kept) > 1 else np.nan,
+        _systematic(windows, n_blanks),
     )
     scatter = float(np.concatenate([window.residuals for window in windows]).std(ddof=2))
     stderr = _stderr(windows, usual)
-    is_plain = len(kept) == 1 and usual is None and not windows[0].bend_stderr
+    is_plain = (
+        len(kept) == 1 and usual is None and not (windows[0].bend_stderr or windows[0].is_idle)
+    )
     sigma = max(scatter, stderr * float(np.linalg.norm(x - x.mean())))
-    named = dict(zip(_LABELS, map(float, labels), strict=True))
+    named = dict(zip(names, map(float, labels), strict=True))
     return _Line(y, named, scatter, sigma, stderr, is_plain)
 
 
@@ -224,8 +252,9 @@ def _cut(curve: Curve, line: _Line, findings: list[Finding], least_sigma: float 
 
 
 def windowed(
-    curves: Sequence[Curve], kind: str, is_robust: bool
+    curves: Sequence[Curve], kind: str, is_robust: bool, n_blanks: int
 ) -> tuple[list[Curve], list[Trace]]:
+    """`n_blanks` were averaged in the blank that each trace has lost."""
     _require_line(curves[0])
     traces = [trace for k, curve in enumerate(curves) for trace in traces_of(curve, k)]
     if max(len(trace.x) for trace in traces) < FEWEST:
@@ -239,7 +268,7 @@ def windowed(
     usual, options = _usual_disagreement(groups), curves[0].options
     limit = _PIPETTING if usual is None else usual
     judged = [_judged(group, limit, is_robust) for group in groups]
-    lines = [_line(c.table.n_rows, own, usual) for c, (own, _) in zip(curves, judged, strict=True)]
+    lines = [_line(c, own, usual, n_blanks) for c, (own, _) in zip(curves, judged, strict=True)]
     is_weighted = options.sigma is not None or options.weights not in (None, "even")
     least_sigma = None
     if not is_weighted and not all(line.is_plain for line in lines):

@@ -122,6 +122,8 @@ class Shapes:
         self.is_overlapped = (is_steady & ~is_restored).ravel()
         quarters = pairs.rates(slice(None, None, _FINE // 4)).reshape(-1, 5)
         self.first = quarters[:, 0] / pairs.peaks.ravel()
+        fades = pairs.fadings[:, -1] < pairs.fadings[SLOWS, -1] * 1.001
+        self.fades = np.tile(fades, len(onsets))  # by more than a trace of it
         self.is_prompt = self.first > 0.99
         self.is_rising = quarters[:, 3] < 0.9 * quarters[:, 4]
 

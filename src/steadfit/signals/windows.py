@@ -23,6 +23,11 @@ _MISTRUST = 0.15  # the error of a correction, as a share of it, since no list o
 _BY_CHANCE, _SIGNAL = 8.0, 50.0  # chi-square that some shape explains of noise, and of a reaction
 _ROUGH = 0.001  # of a trace's height: no shape follows a real trace more closely
 _SURE = 0.95
+# Of the height of a plate's strong traces: below the first any bend is the well's settling, and
+# below the second so is a trace that does not end most of its height onward, the way they go.
+_NOTHING, _FAINT, _ONWARD = 0.005, 0.05, 0.6
+_FEWEST_TO_COMPARE = 8  # traces
+_STRETCHES = 4
 
 
 class Window(NamedTuple):
@@ -35,6 +40,9 @@ class Window(NamedTuple):
     lag: float  # from the first reading, to where the line leaves the starting level
     slowdown: float  # the share of `slope` that is put back for the bend
     doubt: str  # "", "jump", "shape", "lag", "rising", "curved" or "overlap"
+    hidden: float = 0.0  # what a fading that the noise may hide would add to `slope`
+    noise_stderr: float = 0.0  # of the slope of the whole trace, were it straight
+    is_idle: bool = False  # whether it only settles or wanders, beside wells that react
 
 
 class _Spans:
@@ -115,6 +123,8 @@ class _Traces:
         self.rate = (chances * found.rate).sum(axis=1)
         self.own_variance = (chances * found.variance).sum(axis=1) * self.excess
         self.shape_variance = (chances * (found.rate - self.rate[:, None]) ** 2).sum(axis=1)
+        fading = chances * shapes.fades + 1e-300
+        self.hidden = (fading * found.rate).sum(axis=1) / fading.sum(axis=1) - self.rate
         self.curves = chances @ shapes.curves
 
     def _surely_missed(self) -> Floats:
@@ -193,12 +203,50 @@ class _Traces:
             rise = y.mean() - self.y[k, self.good[k]][0]
             lag = max(u.mean() - rise / slope / (1 - slowdown), 0.0) * duration
         rate, stderr, shared = (float(v / duration) for v in (slope, np.hypot(own, common), common))
+        plain = self.noise[k] / (spans.t.std() * np.sqrt(len(spans.t)))
         # Replicates keep a bend that may be noise, or they would seem to agree too well.
         least = 2.5 * self.noise[k] * (np.sum(self.groups == self.groups[k]) > 1)
         residuals = _about_line(u, straightened, np.inf if self.is_straight[k] else least)
         return Window(
-            used, self.bubbles[k], residuals, rate, stderr, shared, float(lag), slowdown, doubt
+            used,
+            self.bubbles[k],
+            residuals,
+            rate,
+            stderr,
+            shared,
+            float(lag),
+            slowdown,
+            doubt,
+            *map(float, (self.hidden[k] / duration, plain)),
         )
+
+
+def _idle(t: Floats, y: Floats, window: Window) -> Window:
+    """The slope of the whole trace. It wanders, so the error comes from the means of stretches."""
+    used = np.isfinite(y) & ~window.bubbles
+    t, y = t[used], y[used]
+    residuals, slope = _about_line(t, y, np.inf), np.polyfit(t - t[0], y, 1)[0]
+    stretches = np.arange(len(t)) * _STRETCHES // len(t)
+    wander = (np.bincount(stretches, residuals) ** 2 / np.bincount(stretches)).sum() / 2
+    variance = max(wander, residuals @ residuals / (len(t) - 2)) / (t.var() * len(t))
+    return Window(
+        used, window.bubbles, residuals, slope, variance**0.5, 0.0, 0.0, 0.0, "", 0.0, True
+    )
+
+
+def _with_idle(t: Floats, y: Floats, windows: list[Window]) -> list[Window]:
+    """A well without a reaction settles a little, and the steepest part of that is no rate."""
+    if len(y) < _FEWEST_TO_COMPARE:
+        return windows
+    traces = [row[np.isfinite(row)] for row in y]
+    rises = np.array([np.median(row[-3:]) - row[0] for row in traces])
+    calm = [row[np.isfinite(row) & ~own.bubbles] for row, own in zip(y, windows, strict=True)]
+    heights = np.maximum([np.ptp(row) for row in calm], np.abs(rises))
+    strong = np.quantile(heights, 0.9)
+    is_onward = rises * np.sign(np.median(rises[heights >= strong / 2])) > _ONWARD * heights
+    is_bent = [w.doubt or w.used.sum() < len(row) for w, row in zip(windows, calm, strict=True)]
+    is_idle = heights < strong * np.where(is_onward, _NOTHING * np.array(is_bent, bool), _FAINT)
+    return [_idle(t, y[k], own) if is_idle[k] else own for k, own in enumerate(windows)]
 
 
 def windows_of(t: Floats, y: Floats, groups: Sequence[int], is_initial: bool) -> list[Window]:
@@ -215,4 +263,4 @@ def windows_of(t: Floats, y: Floats, groups: Sequence[int], is_initial: bool) ->
         rows = np.flatnonzero(numbers % n_parts == part)
         found = _Traces(spans, shapes, y[rows], numbers[rows]).windows()
         windows |= {int(rows[k]): window for k, window in found.items()}
-    return [windows[k] for k in range(len(y))]
+    return _with_idle(t, y, [windows[k] for k in range(len(y))])

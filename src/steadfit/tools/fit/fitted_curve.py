@@ -115,7 +115,10 @@ class FittedCurve(Answer):
         units = units_findings(setup, fit.problem.curves.x.min(initial=math.inf))
         options = setup.options
         region = [] if fit.failure else fit.intervals.findings(options.ci, options.level)
-        return [*units, *fit.findings, *self._pooling, *region, *noise_in_y(fit), *setup.findings]
+        own = fit.findings
+        if not fit.failure and any(finding.code == "idle-well" for finding in setup.findings):
+            own = []  # its error already allows for any pattern
+        return [*units, *own, *self._pooling, *region, *noise_in_y(fit), *setup.findings]
 
     @lazy
     def _pooling(self) -> list[Finding]:

@@ -105,6 +105,7 @@ class StoredProblem(NamedTuple):
     unit: float
     errors_in_x: ErrorsInX | None = None
     repeats: Repeats | None = None
+    systematic: Floats | None = None
 
     @classmethod
     def of(cls, problem: Problem) -> "StoredProblem":
@@ -123,6 +124,7 @@ class StoredProblem(NamedTuple):
             curves.unit,
             curves.errors_in_x,
             curves.repeats,
+            curves.systematic,
         )
 
     def restored(self) -> Problem:
@@ -139,6 +141,8 @@ class StoredProblem(NamedTuple):
             if not 0 <= repeats.owners.min() <= repeats.owners.max() < len(repeats.names):
                 raise ValueError("a point belongs to no repeat")
         curves = Curves(x[:, rows], self.y, self.weight, rows, x, None, self.unit, errors, repeats)
+        check_lengths(x.shape[1], *(() if self.systematic is None else self.systematic))
+        curves = curves._replace(systematic=self.systematic)
         start, lower, upper = (_in_order(model, v) for v in (self.start, self.lower, self.upper))
         return Problem(model, curves, self.noise.restored(), start, lower, upper, self.seed)
 

@@ -78,7 +78,7 @@ def _on_one_grid(curves: Prepared) -> tuple[Source, list[Any]] | None:
     likeness = _likeness(setup, first)
     if len(curves) < _WORTH_A_LOOP or any(_likeness(*curve) != likeness for curve in curves):
         return None
-    if any(setup.groupings or problem.curves.repeats for setup, problem in curves):
+    if any(setup.groupings or not problem.curves.is_plain for setup, problem in curves):
         return None
     if (common := _common_x([problem.curves.given_x for _, problem in curves])) is None:
         return None
@@ -204,7 +204,8 @@ def fit_tables(
         return _fit_assays(assays_in(chosen[0], request), options, together, progress)
     curves, plates = plate_curves(model, *chosen, by, options, plate)
     if plate.window:
-        curves, traces = windowed(curves, plate.window, options.method != "ls")
+        n_blanks = min(own.n_averaged for own in plates)
+        curves, traces = windowed(curves, plate.window, options.method != "ls", n_blanks)
     else:
         wells = curves if plate.given else []
         traces = [trace for k, curve in enumerate(wells) for trace in traces_of(curve, k)]
