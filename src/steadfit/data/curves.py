@@ -51,13 +51,21 @@ class Curves(NamedTuple):
     errors_in_x: ErrorsInX | None = None
     repeats: Repeats | None = None
     systematic: Floats | None = None  # by cause and row as given: errors common to the points
+    censored: Ints | None = None  # -1 where the reading is below y, 1 where above it, else 0
+    limit_sd: Floats | None = None  # the noise at each limit, once a fit has found it
 
     @classmethod
     def joined(cls, parts: Sequence["Curves"]) -> "Curves":
         x, y = np.hstack([part.x for part in parts]), np.concatenate([part.y for part in parts])
         weight = np.concatenate([part.weights() for part in parts])
         starts = np.cumsum([0, *(len(part.y) for part in parts)], dtype=np.int64)
-        return cls(x, y, weight, np.arange(len(y), dtype=np.int64), x, starts, parts[0].unit)
+        curves = cls(x, y, weight, np.arange(len(y), dtype=np.int64), x, starts, parts[0].unit)
+        if any(part.censored is not None for part in parts):
+            curves = curves._replace(censored=np.concatenate([part.sides() for part in parts]))
+        if any(part.limit_sd is not None for part in parts):
+            sds = [np.ones(len(own.y)) if own.limit_sd is None else own.limit_sd for own in parts]
+            curves = curves._replace(limit_sd=np.concatenate(sds))
+        return curves
 
     @property
     def n_curves(self) -> int:
@@ -71,6 +79,21 @@ class Curves(NamedTuple):
     def weights(self) -> Floats:
         return np.ones(len(self.y)) if self.weight is None else self.weight
 
+    def sides(self) -> Ints:
+        return np.zeros(len(self.y), np.int64) if self.censored is None else self.censored
+
+    @property
+    def n_limits(self) -> int:
+        return 0 if self.censored is None else int(np.count_nonzero(self.censored))
+
+    def _with_its_limits(self, part: "Curves", chosen: Mask | Ints | slice) -> "Curves":
+        if self.censored is None:
+            return part
+        if not (censored := self.censored[chosen]).any():
+            return part._replace(censored=None, limit_sd=None)
+        limit_sd = None if self.limit_sd is None else self.limit_sd[chosen]
+        return part._replace(censored=censored, limit_sd=limit_sd)
+
     def slices(self) -> list[slice]:
         """Of each curve's points."""
         starts = [0, len(self.y)] if self.starts is None else self.starts.tolist()
@@ -83,10 +106,12 @@ class Curves(NamedTuple):
 
     def each(self) -> list["Curves"]:
         parts = [(self.x[:, own], self.y[own], self.weights()[own]) for own in self.slices()]
-        return [
+        each = [
             Curves(x, y, weight, np.arange(len(y), dtype=np.int64), x, None, self.unit)
             for x, y, weight in parts
         ]
+        pairs = zip(each, self.slices(), strict=True)
+        return [self._with_its_limits(curve, own) for curve, own in pairs]
 
     def only(self, chosen: Mask | Ints) -> "Curves":
         """A mask keeps the curves apart. Positions make one curve, in their order."""
@@ -95,7 +120,8 @@ class Curves(NamedTuple):
             starts = np.append(0, np.cumsum(chosen))[self.starts].astype(np.int64)
         weight = None if self.weight is None else self.weight[chosen]
         x, y, rows = self.x[:, chosen], self.y[chosen], self.rows[chosen]
-        return self._replace(x=x, y=y, weight=weight, rows=rows, starts=starts)
+        part = self._replace(x=x, y=y, weight=weight, rows=rows, starts=starts)
+        return self._with_its_limits(part, chosen)
 
     def as_measured(self) -> "Curves":
         """The same points, where they were before a fit with errors in x moved them."""

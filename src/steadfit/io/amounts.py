@@ -12,7 +12,7 @@ import numpy as np
 from steadfit.core.errors import listing
 from steadfit.core.native import Floats
 from steadfit.io.layout import LABEL
-from steadfit.io.numbers import is_gap, value_and_error
+from steadfit.io.numbers import is_gap, is_number, limit_in, value_and_error
 from steadfit.io.roles import ERRORS, TIME
 from steadfit.io.table import Table, distinct
 from steadfit.io.units import amount_in, factor, is_unit, name_and_unit
@@ -79,6 +79,10 @@ def _in_one_unit(table: Table, name: str, values: Floats, units: Sequence[str]) 
         scaled[bare] = np.nan
         notes.append(f"'{name}' has no unit on {table.name_rows(bare)}, which makes a gap.")
     table = table._replace(columns=table.columns | {name: scaled})
+    if name in table.cells:  # a limit is converted later, and so takes its row's unit along
+        pairs = zip(table.cells[name], units, strict=True)
+        cells = [f"{c} {u}" if u and is_number(limit_in(c)[1]) else c for c, u in pairs]
+        table = table._replace(cells={**table.cells, name: cells})
     return table._replace(units={**table.units, name: target}).remarked(*notes)
 
 

@@ -12,6 +12,7 @@ from steadfit.core.errors import InputError, listing
 from steadfit.core.native import Floats
 from steadfit.core.rows import IN_MEMORY
 from steadfit.io.axes import is_chosen, is_ordered
+from steadfit.io.censored import with_limits
 from steadfit.io.columns import with_times
 from steadfit.io.options import GUESSED
 from steadfit.io.roles import TIME
@@ -276,4 +277,5 @@ def table_of(data: Any) -> Table:
     twins = [name for name in map(_title, () if index is None else index.names) if name in columns]
     if not table.n_rows or not (table.cells or twins):
         return table
-    return table._replace(as_curves=_with_x(_for_curves(table, levels, timed), levels, twins))
+    curves = with_limits(_for_curves(table, levels, timed))
+    return table._replace(as_curves=_with_x(curves, levels, twins))

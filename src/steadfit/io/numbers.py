@@ -31,15 +31,25 @@ _NARROW = {code + 0xFEE0: code for code in range(0x21, 0x7F)} | {0x2013: ord("-"
 _GAP = re.compile(
     r"(?!(?-i:n[mMA]|N[ad])$)"  # units and elements
     r"(#[A-Z/0]+[!?]?|#+|-?1[.,]#[a-z]+0*|[-\u2013\u2014*?.]+|n\.?/?[adm]\.?|-?nan|[-+]?inf(inity)?|"
-    r"null|none|ove?r(fl\w*| ?range)?|ovf|under\w*|sat(urated)?\.?|invalid|range\?|b?lo[dq]|"
-    r"b[dq]l|missing|[<>] ?=? ?\S+)",
+    r"null|none|under\w*|invalid|missing)",
     re.IGNORECASE,
 )
+_SIGNED_LIMIT = re.compile(r"([<>\u2264\u2265\u2a7d\u2a7e\uff1c\uff1e]) ?=? ?([-\d.,]+ \S+|\S+)")
+_BELOW_SIGNS = "<\u2264\u2a7d\uff1c"
+_TOO_HIGH = re.compile(r"(?i)ove?r(fl\w*| ?range)?|ovf|#?sat(urated)?\.?|range\?|alq|aql|a?uloq")
+_TOO_LOW = re.compile(r"(?i)under(fl\w*| ?range)?|b?l?lo[dq]|b[dq]l|bl[dq]")
+
+
+def limit_in(cell: str) -> tuple[int, str]:
+    """The side on which a cell puts its reading, or 0, and what follows a sign such as <."""
+    if found := _SIGNED_LIMIT.fullmatch(cell):
+        return -1 if found[1] in _BELOW_SIGNS else 1, found[2]
+    return 1 if _TOO_HIGH.fullmatch(cell) else -1 if _TOO_LOW.fullmatch(cell) else 0, ""
 
 
 def is_gap(cell: str) -> bool:
-    """Whether a cell says that there is no reading."""
-    return bool(_GAP.fullmatch(cell))
+    """Whether a cell says that there is no reading, or gives only a limit for it."""
+    return bool(_GAP.fullmatch(cell) or limit_in(cell)[0])
 
 
 def _signed(cell: str) -> str:

@@ -14,6 +14,7 @@ import numpy as np
 from steadfit.core.errors import InputError, listing, suggestion
 from steadfit.core.names import place_of
 from steadfit.io import instruments
+from steadfit.io.censored import with_limits
 from steadfit.io.delimited import long_tables, parse_tables
 from steadfit.io.instruments.curves import finished
 from steadfit.io.instruments.export import Export, Format
@@ -201,9 +202,7 @@ def _from_workbook(content: bytes, source: str, options: ReadOptions) -> Opened:
     return read[sheet]._replace(tables=tables, plates=plates, notes=notes if plates else ())
 
 
-def read_content(
-    content: bytes, source: str, options: ReadOptions = GUESSED, path: Path | None = None
-) -> Opened:
+def _opened(content: bytes, source: str, options: ReadOptions, path: Path | None) -> Opened:
     export = Export(content, source, path, options.encoding)
     opened = _from_instrument(export, is_binary=True)
     if opened is None and is_workbook(content):
@@ -218,6 +217,13 @@ def read_content(
     if (place := _place(options.sheet, names, source)) >= len(opened.tables):
         return opened._replace(tables=[], plates=[opened.plates[place - len(opened.tables)]])
     return opened._replace(tables=[opened.tables[place]._replace(name="")], plates=())
+
+
+def read_content(
+    content: bytes, source: str, options: ReadOptions = GUESSED, path: Path | None = None
+) -> Opened:
+    opened = _opened(content, source, options, path)
+    return opened._replace(tables=[with_limits(own, options.decimal) for own in opened.tables])
 
 
 def read_file(path: str | Path, options: ReadOptions = GUESSED) -> Opened:

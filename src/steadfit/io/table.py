@@ -4,7 +4,7 @@ import datetime
 import math
 import re
 from collections import Counter
-from collections.abc import Collection, Iterable, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from numbers import Number
 from typing import Any, NamedTuple
 
@@ -55,6 +55,37 @@ class AsideNote(str):
         return self
 
 
+class Limits(NamedTuple):
+    """By row: the cells of a column that say only that the reading lies beyond some value."""
+
+    value: Floats  # NaN in the other rows
+    side: Ints  # -1 for below it, 1 for above it, and 0 in the other rows
+
+    @classmethod
+    def none(cls, n_rows: int) -> "Limits":
+        return cls(np.full(n_rows, np.nan), np.zeros(n_rows, np.int64))
+
+    @classmethod
+    def joined(cls, parts: Iterable["Limits"]) -> "Limits":
+        values, sides = zip(*parts, strict=True)
+        return cls(np.concatenate(values), np.concatenate(sides))
+
+    def only(self, rows: Ints) -> "Limits":
+        return Limits(self.value[rows], self.side[rows])
+
+    def nudged(self) -> Floats:
+        """Values just on the stated side."""
+        return self.value + self.side * 1e-6 * np.where(self.value == 0, 1.0, np.abs(self.value))
+
+    def mapped(self, function: Callable[[Floats], Floats]) -> "Limits":
+        """By a function of all rows. Where it falls the side turns, and where it has no value the
+        cell is a gap."""
+        with np.errstate(all="ignore"):
+            value = function(self.value)
+            side = np.nan_to_num(np.sign(function(self.nudged()) - value)) * np.isfinite(value)
+        return Limits(np.where(side != 0, value, np.nan), side.astype(np.int64))
+
+
 class Table(NamedTuple):
     source: str  # for messages: a file's name, or "the data"
     columns: dict[str, Floats]  # NaN where a cell is not a number
@@ -73,6 +104,7 @@ class Table(NamedTuple):
     origins: Mapping[str, str] = {}  # for each column of dates, the one that its seconds count from
     levels: tuple[str, ...] = ()  # of a frame's index. One may be x, but none is a signal.
     unsure_x: str = ""  # a level of it that may be x or row numbers, so x must be named
+    limits: Mapping[str, Limits] = {}  # of the columns that have any, and hold NaN in those rows
 
     @property
     def n_rows(self) -> int:
@@ -104,10 +136,20 @@ class Table(NamedTuple):
         return self._replace(
             columns={name: values[rows] for name, values in self.columns.items()},
             cells={name: [texts[row] for row in places] for name, texts in self.cells.items()},
+            limits={name: own.only(rows) for name, own in self.limits.items()},
             lines=None if self.lines is None else self.lines[rows],
             as_curves=None,
             positions=rows if self.positions is None else self.positions[rows],
         )
+
+    def limits_of(self, name: str) -> Limits:
+        return self.limits.get(name) or Limits.none(self.n_rows)
+
+    def mapped(self, name: str, function: Callable[[Floats], Floats]) -> "Table":
+        """With a column and its limits changed alike, as by subtracting a blank."""
+        limits = {name: self.limits[name].mapped(function)} if name in self.limits else {}
+        columns = self.columns | {name: function(self.columns[name])}
+        return self._replace(columns=columns, limits={**self.limits, **limits})
 
     def numeric_names(self) -> list[str]:
         """The columns that hold more numbers than text."""
@@ -117,8 +159,13 @@ class Table(NamedTuple):
         values = self.columns[name]
         if name not in self.cells and len(values) and math.isfinite(values[0]):
             return True
-        count = np.count_nonzero(np.isfinite(values))
+        count = np.count_nonzero(self._is_read(name))
         return bool(count and count > len(self.words(name)))
+
+    def _is_read(self, name: str) -> np.ndarray:
+        """By row: whether there is a number or a limit."""
+        is_number = np.isfinite(self.columns[name])
+        return is_number | (self.limits[name].side != 0) if name in self.limits else is_number
 
     def curve_names(self) -> list[str]:
         """With the columns of numbers, the empty ones of the same series, such as a failed well."""
@@ -144,13 +191,15 @@ class Table(NamedTuple):
         numeric = dict.fromkeys(self.numeric_names())
         others = listing((repr(name) for name in self.columns if name not in numeric), 6)
         notes = [f"Text or empty, and so no curve: {others}."] if others else []
-        gaps = {n: np.flatnonzero(~np.isfinite(self.columns[n])) for n in numeric}
+        gaps = {n: np.flatnonzero(~self._is_read(n)) for n in numeric}
         gaps = {name: rows for name, rows in gaps.items() if len(rows)}
         for name, rows in list(gaps.items())[:_MOST_GAP_NOTES]:
             texts = {self.cells[name][row][:20]: None for row in rows[:1000] if name in self.cells}
             cause = listing(map(repr, filter(None, texts)), 4)
             what = f"gaps ({cause})" if cause else "gaps"
             notes.append(f"'{name}' has {what}: {self.name_rows(rows)}.")
+        if limited := listing((repr(name) for name in numeric if name in self.limits), 6):
+            notes.append(f"Some cells of {limited} are limits, which a fit takes as such.")
         more = listing(map(repr, list(gaps)[_MOST_GAP_NOTES:]), 6)
         return [*notes, f"There are gaps also in {more}."] if more else notes
 
@@ -201,7 +250,7 @@ class Table(NamedTuple):
     def numbers(self, name: str, named_by: str) -> Floats:
         name = self.require(name, named_by)
         values = self.columns[name]
-        if not np.isfinite(values).any():
+        if not self._is_read(name).any():
             row, text = next(((i, c) for i, c in enumerate(self.cells.get(name, ())) if c), (0, ""))
             found = f"on {self.name_rows([row])} it holds {text[:40]!r}" if text else "it is empty"
             raise InputError(

@@ -7,6 +7,7 @@ import numpy as np
 
 from steadfit.core.errors import counted, listing
 from steadfit.io.instruments.export import Export, values
+from steadfit.io.numbers import limit_in
 from steadfit.io.table import NoTableError, Table, distinct
 
 
@@ -52,6 +53,7 @@ def assemble(
     blank = {key for key in others if np.isnan(numbers[key]).all()}
     empty = [key for key in others if key in blank and key not in cells]
     wordy = [key for key in signals if key in blank and key in cells]
+    wordy = [key for key in wordy if not any(limit_in(text)[0] for text in cells[key])]
     if blank.issuperset(signals) or np.isnan(numbers[x][is_read]).all():
         return Table(export.source, {x: np.empty(0)}, {}, name=name)
 
