@@ -173,6 +173,16 @@ class DataOptions:
         return False
 
     @property
+    def takes_limits(self) -> bool:
+        """Otherwise a cell such as <0.1 is a gap."""
+        return False
+
+    def obstacle_to_limits(self) -> str:
+        """The option, if any, under which a limit has no likelihood."""
+        given = (flag(name) for name in ("out_of", "sigma_x") if getattr(self, name) is not None)
+        return next(given, self.shape_flag)
+
+    @property
     def shape_flag(self) -> str:
         """The option, if any, that makes the noise other than normal and independent."""
         if self.correlation not in (None, "none"):

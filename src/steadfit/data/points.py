@@ -14,6 +14,7 @@ from steadfit.core.kernel_source import Floats, Ints
 from steadfit.core.options import flag
 from steadfit.core.rows import cells_in
 from steadfit.data.binding import Binding
+from steadfit.data.censoring import at_limits, refuse_limits, response_limits
 from steadfit.data.curves import LARGEST_RESPONSE, Curves, ErrorsInX, Mask, in_order
 from steadfit.data.exclusions import left_out
 from steadfit.data.labels import matching_rows, passed_over
@@ -199,8 +200,10 @@ def _skipped(table: Table, binding: Binding, skipped: Mask) -> Finding:
     if not binding.left.name:
         cause += f", or no value of {binding.response}"
     message = f"Skipped {counted(len(rows), 'row')} with a gap{cause}: {table.name_rows(rows)}."
-    if any(re.match("[<>]|ove?r", text, re.IGNORECASE) for text in texts):
-        message += " Leaving out readings that are beyond a limit can bias the fit."
+    if any(table.limits_of(c).side[rows].any() for c in table.limits.keys() - binding.left.columns):
+        message += " A limit counts only in the response."
+    elif any(re.fullmatch(r"(?i)n\.?d\.?", text) for text in texts):
+        message += " If that means not detected, write the limit in its place, as in <0.1."
     return Finding("rows-skipped", message)
 
 
@@ -235,6 +238,11 @@ def points_for(table: Table, binding: Binding, options: DataOptions) -> Points:
     first = x[0]
     predictors, x = _most_varied_first(binding, x)
     chosen = chosen_rows(table, first, options, binding)
+    as_read, sides = table, None
+    if options.takes_limits and binding.left.columns & table.limits.keys():
+        limits, sides = response_limits(table, binding)
+        refuse_limits(table, binding, options, chosen & (sides != 0))
+        y, table = np.where(sides, limits, y), at_limits(table, binding)
     usable = chosen & np.isfinite(y) & np.isfinite(x).all(axis=0)
     advice = "Rescale it, or leave it out with --exclude."
     is_huge = usable & (np.abs(y) > LARGEST_RESPONSE)
@@ -251,7 +259,7 @@ def points_for(table: Table, binding: Binding, options: DataOptions) -> Points:
     rows = np.flatnonzero(usable).astype(np.int64)
     rows = rows[in_order(x[:, rows], bool(binding.imaginary))]
     skipped = chosen & ~usable
-    findings: tuple[Finding, ...] = (_skipped(table, binding, skipped),) if skipped.any() else ()
+    findings: tuple[Finding, ...] = (_skipped(as_read, binding, skipped),) if skipped.any() else ()
     findings += _earlier_doubts(table, rows)
     findings += tuple(Finding("file-note", note) for note in passed_over(table, options.where))
     weight = None if weight is None else weight[rows]
@@ -260,4 +268,6 @@ def points_for(table: Table, binding: Binding, options: DataOptions) -> Points:
     curve = Curves(x[:, rows], y[rows], weight, rows, x, errors_in_x=errors, repeats=repeats)
     systematic, remarks = systematic_errors(table, binding)
     curve, findings = curve._replace(systematic=systematic), (*findings, *notes, *remarks)
+    if sides is not None and sides[rows].any():
+        curve = curve._replace(censored=sides[rows])
     return Points(predictors, curve, options.shaped(noise), findings, groupings)

@@ -20,7 +20,9 @@ from steadfit.fitting.fit import Fit
 from steadfit.fitting.nested import FTest, f_test
 from steadfit.fitting.objective import CurveObjective
 from steadfit.fitting.problem import Problem, rounding_of
+from steadfit.fitting.solve import solve
 from steadfit.fitting.workspace import workspace_for
+from steadfit.noise.censoring import likeliest_scales, likelihood_terms
 from steadfit.noise.correlation import whiten
 from steadfit.noise.tails import LOG_PEAK, STUDENT_DOF, student_roots
 
@@ -59,8 +61,27 @@ def _student_squares(residual: Floats) -> float:
     return m * scale**2 * math.exp(tails - 2 * LOG_PEAK - 1)
 
 
+def _censored_squares(problem: Problem, values: Floats) -> float:
+    """The squares at which the plain readings alone would have the likelihood of all points."""
+    curves, m = problem.curves, problem.n_readings
+    residual, sides = (
+        (curves.y - problem.fitted(values.reshape(1, -1))) * curves.weights(),
+        curves.sides(),
+    )
+    if not np.isfinite(residual).all():
+        return math.inf
+    if problem.noise.is_known:
+        return -2 * float(likelihood_terms(residual, sides).log_chance.sum())
+    least = np.array([max(rounding_of(curves.y, curves.weight), _TINY**0.5)])
+    scale = float(likeliest_scales(residual, sides, 0 * sides, least)[0])
+    cost = -2 * float(likelihood_terms(residual / scale, sides).log_chance.sum())
+    return m * scale**2 * math.exp(min(cost / m - 1, 100.0))
+
+
 def _misfit(problem: Problem, values: Floats, is_heavy: bool) -> tuple[float, float]:
     """Under frozen noise: the squares, and the log determinant of the noise's correlation."""
+    if problem.curves.n_limits:
+        return max(_censored_squares(problem, values), _TINY), 0.0
     space, m = workspace_for(problem), problem.n
     solver, points = space.solver, space.points
     squares, log_det = space.run(measure, solver, points, values, 0), 0.0
@@ -80,13 +101,14 @@ def _surprise(covariance: Covariance) -> float:
     """
     optimum, dispersion = covariance.optimum, covariance.dispersion
     noise, asked, curves, n = optimum.noise, optimum.asked, optimum.curves, optimum.n
+    is_plain = curves.sides() == 0
     problem = optimum.problem.only(optimum.kept)
     squares, log_det = _misfit(problem, optimum.solution.values, noise.tails != "normal")
     if noise.family.is_quadratic:
-        log_det -= 2 * float(np.log(curves.weights()).sum())
+        log_det -= 2 * float(np.log(curves.weights()[is_plain]).sum())
     else:  # by Stirling's formula
         log_det += float(np.log(noise.family.sd(curves.y) ** 2 + 1 / 6).sum())
-    variance = dispersion if noise.is_known else squares / max(problem.n - optimum.p, 1)
+    variance = dispersion if noise.is_known else squares / max(problem.n_readings - optimum.p, 1)
     excuses = (
         noise.name != asked.name,
         noise.tails != asked.tails,
@@ -94,7 +116,7 @@ def _surprise(covariance: Covariance) -> float:
         dispersion > 1,
     )
     prices = 2 * optimum.p + EXCUSE * sum(excuses) + OUTLIER * (n - problem.n)
-    return squares / variance + n * math.log(variance) + log_det + prices
+    return squares / variance + int(is_plain.sum()) * math.log(variance) + log_det + prices
 
 
 def _on_common_ground(optimum: Optimum, reference: Optimum) -> tuple[Problem, Floats, float]:
@@ -106,10 +128,13 @@ def _on_common_ground(optimum: Optimum, reference: Optimum) -> tuple[Problem, Fl
     )
     problem, is_heavy = problem.only(reference.kept), reference.noise.tails != "normal"
     own = optimum.solution.values
-    found = [CurveObjective(problem, own[None]).refit(own[None])[0][0]]
+    if problem.curves.n_limits:  # the size of the noise moves the curve, so it is fitted too
+        found = [own, solve(problem._replace(start=own), "ls")[0].values]
+    else:
+        found = [CurveObjective(problem, own[None]).refit(own[None])[0][0]]
     # Other points or other weights may have their best fit in another valley.
     if not (optimum.kept.all() and reference.kept.all() and optimum.asked.is_like(reference.noise)):
-        found.append(estimate(problem, "ls").values)
+        found.append(solve(problem, "ls")[0].values)
     if is_heavy:
         heavy = problem._replace(noise=replace(problem.noise, tails="heavy"), start=own)
         found += [own, estimate(heavy, "ls").values]
@@ -130,7 +155,7 @@ def _contains(fuller: Problem, simpler: Problem, values: Floats) -> bool:
 
 
 def _ground(reference: Covariance) -> Ground:
-    m = int(reference.optimum.kept.sum())
+    m = int(reference.optimum.is_reading.sum())
     if not reference.optimum.noise.is_known:
         return Ground(m, None)
     return Ground(m, reference.dispersion, reference.dof if reference.dispersion > 1 else math.inf)

@@ -5,6 +5,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
+from steadfit.core.errors import counted
 from steadfit.core.findings import DOUBTS, Finding
 from steadfit.core.lazy import lazy
 from steadfit.core.native import Floats
@@ -65,6 +66,8 @@ class Fit:
         if self.solution.stop == NO_VALUE:
             if given and len(names := names_of(self.problem)) == 1:
                 return Finding("failed", repeats.one_repeat(given.column, names[0]))
+            if self.problem.curves.n_limits and self.problem.n_readings <= len(model.order):
+                return Finding("failed", self._too_many_limits())
             if self.problem.n <= len(model.order):
                 return Finding("failed", "There are no more usable points than parameters.")
             if tally := self.solution.subsets:
@@ -79,6 +82,19 @@ class Fit:
                     f"precision. {self._overflow_advice()}",
                 )
         return None
+
+    def _too_many_limits(self) -> str:
+        problem, p = self.problem, len(self.problem.start)
+        if not problem.n_readings:
+            return (
+                f"All {problem.n} readings are only limits, so nothing places the curve. Measure "
+                "where the signal is within range, or dilute or concentrate the samples."
+            )
+        return (
+            f"Of the {problem.n} readings {problem.curves.n_limits} are only limits, and "
+            f"{counted(p, 'parameter')} need at least {p + 1} that are not. Measure more where the "
+            "signal is within range, or hold a parameter with --fix."
+        )
 
     def _overflow_advice(self) -> str:
         name, x = self.problem.model.predictors[0], self.problem.curves.x[0]
@@ -140,6 +156,8 @@ class Fit:
         """The estimators that are shown beside `auto`."""
         if self.problem.curves.repeats:
             return ()
+        if (self.whole or self).problem.curves.n_limits:
+            return ("ls",)
         return ("ls", "mm") if len(self.problem.start) > _MOST_FOR_LAD else ("ls", "lad", "mm")
 
     @property
@@ -160,8 +178,9 @@ class Fit:
 
     @property
     def rss(self) -> float:
-        """The plain sum of squared residuals, outliers included."""
-        residual = self.problem.curves.y - self.optimum.fitted
+        """The plain sum of squared residuals, with outliers and without limits."""
+        curves = self.problem.curves
+        residual = (curves.y - self.optimum.fitted)[curves.sides() == 0]
         return float(residual @ residual)
 
     @property
@@ -171,8 +190,8 @@ class Fit:
         Where its law was learned there is no sigma, so it is the rms over the points.
         """
         optimum, scale = self.optimum, self.covariance.scale
-        if self.whole and (dof := np.count_nonzero(optimum.kept) - self.covariance.rank) > 0:
-            scale = float(np.linalg.norm(optimum.residual[optimum.kept]) / np.sqrt(dof))
+        if self.whole and (dof := np.count_nonzero(optimum.is_reading) - self.covariance.rank) > 0:
+            scale = float(np.linalg.norm(optimum.residual[optimum.is_reading]) / np.sqrt(dof))
         if self.has_learned_law:
             return scale * float(np.hypot.reduce(1 / optimum.weight)) / math.sqrt(optimum.n)
         return scale * optimum.unit
@@ -303,7 +322,7 @@ def _together(problems: Sequence[Problem], shared: Sequence[int], method: str) -
     if problems[0].curves.repeats:
         return _of_repeats(problems, shared, method)
     least = max(1, len(problems[0].start) - len(shared))
-    places = [c for c, problem in enumerate(problems) if problem.n >= least]
+    places = [c for c, problem in enumerate(problems) if problem.n_readings >= least]
     fits = [Fit(problem, no_solution(problem, method), method) for problem in problems]
     if usable := [problems[c] for c in places]:
         solutions = solve(Problem.joined(usable, shared), method)

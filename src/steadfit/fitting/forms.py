@@ -216,6 +216,8 @@ def symmetries_of(model: Model) -> Symmetries:
 
 def conventional_together(problem: Problem, values: Floats) -> Floats:
     """For a row of values for each curve. Shared ones may only change form in all at once."""
+    if not problem.is_coupled:
+        return conventional(problem, values[0].copy())[None]
     shared, p = list(problem.shared), values.shape[1]
     pairs = zip(problem.each(), values, strict=True)
     moved = np.array([conventional(one, row.copy()) if one.n > p else row for one, row in pairs])

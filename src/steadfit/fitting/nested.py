@@ -11,7 +11,8 @@ from typing import NamedTuple
 import numpy as np
 
 from steadfit.core.native import Floats
-from steadfit.fitting.descent import Descent, State, ranked
+from steadfit.fitting.censored_descent import descent_for
+from steadfit.fitting.descent import State, ranked
 from steadfit.fitting.engine.profile import begin
 from steadfit.fitting.errors.covariance import student_quantile
 from steadfit.fitting.fit import Fit
@@ -19,6 +20,7 @@ from steadfit.fitting.forms import conventional
 from steadfit.fitting.objective import follow_by
 from steadfit.fitting.problem import Problem
 from steadfit.fitting.workspace import new_walk
+from steadfit.noise.censoring import likeliest_scales
 from steadfit.noise.noise import chance_of_equal_variances
 from steadfit.noise.tails import SD_PER_SCALE
 
@@ -78,7 +80,7 @@ class Nested:
         kept = [_frozen(fit, as_squares) for fit in fits]
         self.problems = [one._replace(curves=one.curves.in_unit(unit)) for one in kept]
         self.correlations = [fit.noise.correlation for fit in fits]
-        self.descent = Descent(Problem.joined(self.problems, self.shared), self.correlations)
+        self.descent = descent_for(Problem.joined(self.problems, self.shared), self.correlations)
         values = np.array([fit.solution.values for fit in fits])
         self.descent.at(values)
         fitted = np.concatenate([fit.optimum.fitted[fit.optimum.kept] for fit in fits])
@@ -94,9 +96,15 @@ class Nested:
         is_quadratic = self.descent.problem.noise.family.is_quadratic
         # Pearson's sum stays near its degrees of freedom at low counts too.
         left = stack.residual if is_quadratic else (stack.y - stack.fitted) * stack.gain
-        dof = np.bincount(curve).astype(float) - stack.n_own - len(self.shared) / count
+        curves = self.descent.problem.curves
+        dof = self.descent.problem.own_dof(np.ones(len(curve), bool))
         rounding = max(fit.optimum.rounding for fit in self.fits)
         squares = np.maximum(np.bincount(curve, left**2), rounding**2)
+        if curves.n_limits:  # near a limit the plain readings alone misjudge the noise
+            residual, sides = (stack.y - stack.fitted) * stack.weight, curves.sides()
+            scales = likeliest_scales(residual, sides, curve, np.full(count, rounding or 1e-150))
+            own = scales**2 * np.bincount(curve, sides == 0)
+            squares = np.where(np.bincount(curve, sides != 0) > 0, own, squares)
         self.dof = float(round(dof.sum()))
         self.variance = float(squares.sum()) / max(self.dof, 1)
         chance = chance_of_equal_variances(squares / dof, dof)
@@ -108,7 +116,7 @@ class Nested:
         self.is_per_curve = bool(count > 1 and dof.min() > 0 and (is_asked or is_needed))
         self.errors = errors = np.array([fit.covariance.stderr[self.j] for fit in self.fits])
         self.widening = 1.0
-        if first.asked == "auto":
+        if first.asked == "auto" or curves.n_limits:
             unit = np.eye(len(first.solution.values))[self.j]
             plain = np.array([fit.covariance.plain_error_of(unit) for fit in self.fits])
             if math.hypot(*errors) > _WORTH_WIDENING * math.hypot(*plain) > 0:
@@ -165,7 +173,7 @@ class Nested:
 
     def between_curves(self) -> FTest:
         own = self.estimates
-        tied = Descent(
+        tied = descent_for(
             self.descent.problem._replace(shared=(*self.shared, self.j)), self.correlations
         )
         tied.stack.weight[:] = self.descent.stack.weight

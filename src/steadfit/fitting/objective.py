@@ -8,6 +8,7 @@ import numpy as np
 
 from steadfit.core.lazy import lazy
 from steadfit.core.native import Floats, kernel
+from steadfit.fitting.censored_descent import descent_for
 from steadfit.fitting.descent import Descent, State
 from steadfit.fitting.engine.least_absolute import Vertex, absolute_cost, fit_least_absolute
 from steadfit.fitting.engine.least_squares import make_feasible
@@ -134,11 +135,13 @@ def follow_by(refit: Callable[[float, Floats], State], walk: Walk) -> None:
 
 
 class CoupledObjective(Objective):
+    """Of several curves, or of any with limits."""
+
     accuracy = 1e-5
 
     @lazy
     def descent(self) -> Descent:
-        return Descent(self.problem)
+        return descent_for(self.problem)
 
     def cost(self, values: Floats) -> tuple[float, Instance]:
         return self.descent.at(values).cost, self.descent.instance
@@ -155,7 +158,7 @@ class CoupledObjective(Objective):
         return np.array(found)
 
     def follow(self, walk: Walk, c: int, j: int) -> None:
-        descent = Descent(self.problem)
+        descent = descent_for(self.problem)
 
         def refit(value: float, start: Floats) -> State:
             descent.hold(c, j, value)
@@ -168,4 +171,5 @@ class CoupledObjective(Objective):
 
 
 def objective_of(problem: Problem, values: Floats, is_lad: bool = False) -> Objective:
-    return (CoupledObjective if problem.is_coupled else CurveObjective)(problem, values, is_lad)
+    needs_descent = problem.is_coupled or problem.curves.n_limits
+    return (CoupledObjective if needs_descent else CurveObjective)(problem, values, is_lad)

@@ -101,6 +101,19 @@ class FitOptions(DataOptions):
         derived = (self.derive or {}).values()
         return [*(self.bound or ()), *("e" for text in derived if "e" in parse(text).names)]
 
+    @property
+    def takes_limits(self) -> bool:
+        return True
+
+    def obstacle_to_limits(self) -> str:
+        if self.method not in ("auto", "ls"):
+            return f"--method {self.method}"
+        return (
+            f"--ci {self.ci}"
+            if self.ci not in ("profile", "wald")
+            else super().obstacle_to_limits()
+        )
+
     def sharing(self, names: Sequence[str] | None) -> "FitOptions":
         """For a formula, in which a shared e or π is a parameter. An open bound says so."""
         kept = {name: (-math.inf, math.inf) for name in names or () if name in NUMBERS}

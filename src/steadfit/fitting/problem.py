@@ -46,6 +46,11 @@ class Problem(NamedTuple):
         return len(self.curves.y)
 
     @property
+    def n_readings(self) -> int:
+        """The points that are no limits."""
+        return self.n - self.curves.n_limits
+
+    @property
     def is_coupled(self) -> bool:
         return self.curves.starts is not None
 
@@ -103,10 +108,12 @@ class Problem(NamedTuple):
         return np.concatenate(parts) / curves.unit
 
     def own_dof(self, kept: Mask) -> Floats:
-        """Each curve's degrees of freedom, with an equal part of the shared parameters."""
+        """Each curve's degrees of freedom, with an equal part of the shared parameters. Limits
+        bring none."""
         count, n_shared = self.curves.n_curves, len(self.shared)
         spent = len(self.start) - n_shared + n_shared / count
-        return np.bincount(self.curves.owners(), kept, count).astype(float) - spent
+        plain = kept if self.curves.censored is None else kept & (self.curves.censored == 0)
+        return np.bincount(self.curves.owners(), plain, count).astype(float) - spent
 
     def kept_by(self, solutions: Sequence["Solution"]) -> Mask:
         """The points of all curves that are no outliers, from a solution for each curve."""
@@ -115,7 +122,7 @@ class Problem(NamedTuple):
 
     def with_response(self, y: Floats) -> "Problem":
         """The same design with other values, of even noise."""
-        curves = self.curves._replace(y=y, weight=None, unit=1.0)
+        curves = self.curves._replace(y=y, weight=None, unit=1.0, censored=None, limit_sd=None)
         return self._replace(curves=curves.in_unit(), noise=EVEN)
 
     def holding(self, places: Sequence[int], values: Floats | float) -> "Problem":
@@ -202,6 +209,8 @@ class Solution:
     subsets: Tally | None = None  # for the median method
     doubt: Doubt | None = None  # where other kinds of noise are plausible too
     population: Population | None = None  # where the curve has repeats
+    limit_sd: Floats | None = None  # where there are limits: each point's noise in the likelihood
+    sway: Floats | None = None  # and how the values move with one standard error of its size
 
     def kept_of(self, n: int) -> Mask:
         return np.ones(n, bool) if self.kept is None else self.kept

@@ -17,6 +17,7 @@ from steadfit.fitting.coupled.scales import unit_shares
 from steadfit.fitting.coupled.weights import least_squares_under
 from steadfit.fitting.engine.solver import NO_VALUE
 from steadfit.fitting.estimators import estimate, no_solution
+from steadfit.fitting.limits.estimators import estimate_with_limits
 from steadfit.fitting.problem import Problem, Solution
 
 _MOST_ESTIMATES = 4  # after the first, while the outliers change with the weights
@@ -75,6 +76,9 @@ def _by_own_loss(problem: Problem, method: str) -> list[Solution]:
 
 def solve(problem: Problem, method: str) -> list[Solution]:
     """A solution for each curve."""
+    if problem.curves.n_limits:
+        with np.errstate(all="ignore"):
+            return estimate_with_limits(problem, method, solve)
     if method in ("auto", "ls") and not problem.is_coupled:
         return [estimate(problem, method)]
     with np.errstate(all="ignore"):

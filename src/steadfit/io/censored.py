@@ -123,14 +123,18 @@ def _with_words_placed(table: Table) -> Table:
     )
 
 
+def with_stated_limits(table: Table, decimal: str | None = None) -> Table:
+    """Enough to tell which columns hold readings. A word has no value yet."""
+    found = {n: _limits_of(table, n, decimal) for n in table.cells if n in table.columns}
+    return table._replace(limits={name: own for name, own in found.items() if own is not None})
+
+
 def with_limits(table: Table, decimal: str | None = None) -> Table:
     """With the limits that its cells give. It comes after the columns have their final units."""
     curves = table.as_curves and with_limits(table.as_curves, decimal)
     if not table.cells or table.limits or not table.n_rows:
         return table._replace(as_curves=curves) if curves else table
-    found = {n: _limits_of(table, n, decimal) for n in table.cells if n in table.columns}
-    limits = {name: own for name, own in found.items() if own is not None}
-    return _with_words_placed(table._replace(limits=limits, as_curves=curves))
+    return _with_words_placed(with_stated_limits(table, decimal)._replace(as_curves=curves))
 
 
 def has_limits(values: Any) -> bool:

@@ -17,6 +17,7 @@ from steadfit.core.rows import RowNames
 from steadfit.io import limits
 from steadfit.io.along_rows import as_curves
 from steadfit.io.amounts import with_amounts_read
+from steadfit.io.censored import with_stated_limits
 from steadfit.io.columns import names_for, side_by_side, table_from, titles_in, with_times
 from steadfit.io.doubts import doubts_about
 from steadfit.io.layout import Layout, layout_of, parts_of, summaries_in
@@ -208,7 +209,8 @@ class _Parser:
         parse = partial(self.parse, block.mark, top)
 
         def read(table: Table, titles: Mapping[str, str]) -> Table:
-            return with_roles(with_times(with_amounts_read(table, parse), self.options), titles)
+            table = with_stated_limits(with_times(with_amounts_read(table, parse), self.options))
+            return with_roles(table, titles)._replace(limits={})  # the whole table gives those
 
         def read_turned(table: Table, titles: Mapping[str, str]) -> Table:
             x, texts = next(iter(table.cells.items()))

@@ -19,7 +19,7 @@ _COMMENT = re.compile(r"(#(?![A-Z/0]+[!?]?(\W|$))|%\s|//)")  # #N/A and #DIV/0! 
 _LINE = re.compile(r"[^\n]*\n|[^\n]+")
 AT_SPACES = re.compile(r'"([^"]*)"(?!\S)|(\S+)')
 _RUN_TOGETHER = re.compile(r"(?<=\d[eEdD][-+]\d\d)(?=-\d*\.\d)")  # full Fortran fields
-_REMARK = re.compile(r"(?<!1[.,])#(?=\s+[^\s,;|]|[^\W\d])(?!N/A|[A-Z/0]+[!?])")
+_REMARK = re.compile(r"(?<!1[.,])#(?=\s+[^\s,;|]|[^\W\d])(?!N/A|(?i:sat)\b|[A-Z/0]+[!?])")
 _AROUND_SIGN = re.compile(rf"(?<=\d) ?({PLUS_MINUS}) ?(?=[\d.])")
 _RULE = re.compile(r"[-=:+]{6,}")
 _MOST_TO_JUDGE, _FEWEST_TO_JUDGE, _CELLS_TO_JUDGE = 400, 8, 40_000

@@ -75,7 +75,8 @@ class Limits(NamedTuple):
 
     def nudged(self) -> Floats:
         """Values just on the stated side."""
-        return self.value + self.side * 1e-6 * np.where(self.value == 0, 1.0, np.abs(self.value))
+        sizes = np.where(self.value == 0, 1.0, np.abs(self.value))
+        return np.asarray(self.value + 1e-6 * self.side * sizes)
 
     def mapped(self, function: Callable[[Floats], Floats]) -> "Limits":
         """By a function of all rows. Where it falls the side turns, and where it has no value the
@@ -84,6 +85,9 @@ class Limits(NamedTuple):
             value = function(self.value)
             side = np.nan_to_num(np.sign(function(self.nudged()) - value)) * np.isfinite(value)
         return Limits(np.where(side != 0, value, np.nan), side.astype(np.int64))
+
+    def less(self, blank: Floats) -> "Limits":
+        return self.mapped(lambda values: values - blank)
 
 
 class Table(NamedTuple):
@@ -144,12 +148,6 @@ class Table(NamedTuple):
 
     def limits_of(self, name: str) -> Limits:
         return self.limits.get(name) or Limits.none(self.n_rows)
-
-    def mapped(self, name: str, function: Callable[[Floats], Floats]) -> "Table":
-        """With a column and its limits changed alike, as by subtracting a blank."""
-        limits = {name: self.limits[name].mapped(function)} if name in self.limits else {}
-        columns = self.columns | {name: function(self.columns[name])}
-        return self._replace(columns=columns, limits={**self.limits, **limits})
 
     def numeric_names(self) -> list[str]:
         """The columns that hold more numbers than text."""

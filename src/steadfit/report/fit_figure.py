@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from steadfit.core.native import Floats, Mask
+from steadfit.core.native import Floats, Ints, Mask
 from steadfit.report import style
 from steadfit.report.style import (
     BLUE,
@@ -33,6 +33,8 @@ if TYPE_CHECKING:
 _BIN_EDGES = np.linspace(-3, 3, 13)  # in standard deviations, as Matheson draws them
 MOST_WITH_RESIDUALS = 12  # panels
 _MOST_NAMED = 12
+_ARROW = np.array([(-0.35, 0), (0.35, 0), (0, 0), (0, 1), (-0.25, 0.6), (0, 1), (0.25, 0.6)])
+_IS_DRAWN = np.array([0, 1, 0, 1, 0, 1, 1], bool)  # the stroke to each of those corners
 
 
 class Plane(NamedTuple):
@@ -104,6 +106,7 @@ class Drawing(NamedTuple):
     textbook: str = "least squares"  # what the legend calls that trace
     colours_taken: int = 0  # by other results on the same axes
     components: Sequence[Trace] = ()  # of a sum: its background, and then each peak on that
+    side: Ints | None = None  # -1 or 1 where a point is a limit that the reading is below or above
     repeats: Sequence[Trace] = ()  # their own curves, beside that of the population
     repeat: NDArray[np.intp] | None = None  # which of those each point belongs to
 
@@ -113,9 +116,27 @@ def _repeats_colours(drawing: Drawing) -> list[Any]:
     return list(style.series(count, 1)) if count <= _MOST_NAMED else [GREY] * count
 
 
+def _limits(axes: "Axes", drawing: Drawing, y: Floats, side: Ints) -> None:
+    """A bar at the limit, and an arrow to where the reading lies."""
+    from matplotlib.path import Path
+
+    has_colours = drawing.traces and (len(np.unique(drawing.group)) > 1 or drawing.colours_taken)
+    colours = list(style.series(len(drawing.traces), drawing.colours_taken))
+    look: dict[str, Any] = {"s": 260 if len(y) <= 100 else 130, "lw": 0.9, "facecolors": "none"}
+    for sign, label in ((-1, "below a limit"), (1, "above a limit")):
+        if (own := side == sign).any():
+            look["marker"] = Path(sign * _ARROW, np.where(_IS_DRAWN, Path.LINETO, Path.MOVETO))
+            edges = [colours[k] for k in drawing.group[own]] if has_colours else INK
+            axes.scatter(drawing.x[own], y[own], edgecolors=edges, **look)
+            axes.scatter([], [], edgecolors=INK, label=label, **look)
+
+
 def _points(axes: "Axes", drawing: Drawing, y: Floats) -> None:
     """Markers tell a few curves apart, or else a few replicates."""
     x, n, usual = drawing.x, len(y), ~drawing.is_outlier
+    if drawing.side is not None and drawing.side.any():
+        usual = usual & (drawing.side == 0)
+        _limits(axes, drawing, y, drawing.side)
     names = [] if drawing.replicate is None else np.unique(drawing.replicate).tolist()
     if len(np.unique(drawing.group)) > 1 or drawing.colours_taken:
         for number, colour in enumerate(style.series(len(drawing.traces), drawing.colours_taken)):
@@ -137,7 +158,7 @@ def _points(axes: "Axes", drawing: Drawing, y: Floats) -> None:
             )
     else:
         style.dots(axes, x[usual], y[usual], INK if n <= 400 else GREY, n)
-    style.crosses(axes, x[~usual], y[~usual], "outlier")
+    style.crosses(axes, x[drawing.is_outlier], y[drawing.is_outlier], "outlier")
 
 
 def _components(axes: "Axes", components: Sequence[Trace]) -> None:

@@ -68,6 +68,16 @@ def is_news(found: Entry) -> bool:
     return any(found[part] != textbook[part] for part in found["learned"])
 
 
+def limits_among(limits: Mapping[str, int]) -> str:
+    """What follows a count of points, as in " (3 are below a limit)"."""
+    parts = [(count, side) for side, count in limits.items() if count]
+    if not parts:
+        return ""
+    (count, side), *rest = parts
+    first = f"{count} {'is' if count == 1 else 'are'} {side} a limit"
+    return f" ({listing([first, *(f'{n} {other} one' for n, other in rest)])})"
+
+
 def noise_sentence(found: Entry, noise: Noise, scale: float | None) -> str:
     law = _law(found, noise, scale)
     if not noise.is_pooled:
@@ -150,6 +160,12 @@ def noise_methods(noise: Noise, every: Sequence[Entry], is_one: bool) -> list[st
     """`every` has the entries that are at hand, and `noise` goes with the first. With `is_one` that
     holds for all points."""
     first, sentences = every[0], []
+    counts = [found.get("limits") or 0 for found in every]
+    if count := counts[0] if is_one else sum(counts):
+        sentences.append(
+            f"{counted(count, 'reading')} beyond a limit entered the likelihood as censored, by "
+            "the probability of lying beyond it (the Tobit model)."
+        )
     if sought := listing(_SOUGHT[part] for part in first["learned"]):
         whose = "the noise" if is_one else "each curve's noise"
         sentences.append(
@@ -164,6 +180,8 @@ def noise_methods(noise: Noise, every: Sequence[Entry], is_one: bool) -> list[st
 
 def estimator_of(found: Entry, noise: Noise) -> str:
     """What least squares becomes under this noise."""
+    if found.get("limits"):
+        return "censored normal likelihood"
     if name := noise.family.likelihood_name:
         return f"{name} likelihood"
     if found["tails"] == "heavy":

@@ -12,7 +12,7 @@ from steadfit.fitting.errors.jumps import jump_limits
 from steadfit.fitting.errors.optimum import Diagnostics, Optimum, frozen
 from steadfit.fitting.errors.quantity import Quantity
 from steadfit.fitting.estimators import MEDIAN_PER_SIGMA, TUKEY_CUTOFF
-from steadfit.fitting.objective import CurveObjective, Objective
+from steadfit.fitting.objective import CurveObjective, Objective, objective_of
 from steadfit.fitting.subsets import Exact, Vertices
 from steadfit.formula.recipe import Role
 from steadfit.noise.noise import Noise
@@ -110,7 +110,8 @@ class Covariance:
         self.rank = p = optimum.p
         self._unit_errors = optimum.unit_errors.tolist()
         self.flat = _NO_DIRECTIONS  # in which the curve does not change
-        self.is_plain = not widen  # whether the unit errors need only the error factor
+        # Whether the unit errors need only the error factor.
+        self.is_plain = not widen and optimum.solution.sway is None
         if not sum(self._unit_errors) < 1 / optimum.problem.model.precision:
             self.invert(optimum.triangle[:p, :p])
 
@@ -141,7 +142,7 @@ class Covariance:
     def objective(self) -> Objective:
         optimum, solution = self.optimum, self.optimum.solution
         problem = frozen(optimum.problem, solution.method, optimum.weight, solution.robust_weight)
-        return CurveObjective(problem, solution.values[None], solution.method == "lad")
+        return objective_of(problem, solution.values[None], solution.method == "lad")
 
     @property
     def scale(self) -> float:
@@ -166,7 +167,7 @@ class Covariance:
     def dof(self) -> float:
         """For Student's t; infinite where the noise is known."""
         optimum, method = self.optimum, self.optimum.solution.method
-        m = optimum.n if method in ("lad", "median") else int(np.count_nonzero(optimum.kept))
+        m = optimum.n if method in ("lad", "median") else int(np.count_nonzero(optimum.is_reading))
         is_known = optimum.noise.is_known and not _errors_come_from_scatter(method, optimum.noise)
         if self.dispersion > 1:
             return self.residuals.dispersion_dof
@@ -192,7 +193,15 @@ class Covariance:
         others = self.residuals.sandwiches if self.widen else []
         roots = np.array([self.error_factor * self.root, *others]) * self.widening
         doubt = self.optimum.solution.doubt if self.widen else None
-        return np.array([*roots, doubt.root * self.lengths[:, None]]) if doubt else roots
+        return self.with_sway(
+            np.array([*roots, doubt.root * self.lengths[:, None]]) if doubt else roots
+        )
+
+    def with_sway(self, roots: Floats) -> Floats:
+        """Among limits, the doubt about the size of the noise is one more column of each root."""
+        if (sway := self.optimum.solution.sway) is None:
+            return roots
+        return np.dstack([roots, np.tile(sway * self.lengths, (len(roots), 1))])
 
     @property
     def uneven_widening(self) -> float:
@@ -271,9 +280,10 @@ class Covariance:
 
     @lazy
     def correlation(self) -> Floats:
-        sizes = np.linalg.norm(self.root, axis=1)
+        root = self.root if self.optimum.solution.sway is None else self.roots[0]
+        sizes = np.linalg.norm(root, axis=1)
         sizes[np.isnan(self.stderr) | (sizes == 0)] = np.nan
-        rows = self.root / sizes[:, None]
+        rows = root / sizes[:, None]
         return np.asarray(np.clip(rows @ rows.T, -1, 1))
 
     def quantile(self, level: float) -> float:

@@ -11,6 +11,9 @@ from steadfit.fitting.engine.checks import Checks, check_gathered, gather_soluti
 from steadfit.fitting.engine.covariance import digest_size, write_digest
 from steadfit.fitting.problem import Problem, Solution, rounding_of
 from steadfit.fitting.workspace import Workspace, workspace_for
+from steadfit.noise.censoring import drawn_beyond, likelihood_terms
+
+_COMPLETIONS = 9
 
 
 class Optimum:
@@ -20,23 +23,40 @@ class Optimum:
         if solution.noise is not None or solution.weight is not None:
             weight = problem.curves.weight if solution.weight is None else solution.weight
             problem = problem._replace(noise=self.noise).weighted(weight)
+        self.robust_weight = solution.robust_weight  # times the information, for a limit
+        self._response: Floats | None = None
+        if solution.limit_sd is not None and problem.curves.n_limits:
+            problem = problem._replace(curves=problem.curves._replace(limit_sd=solution.limit_sd))
+            self._linearize_limits(problem, solution.values, solution.limit_sd)
         self.problem, self.curves, self.solution = problem, problem.curves, solution
         self.n = n = len(problem.curves.y)
         self.p = p = len(solution.values)
-        space, is_robust = self.workspace(), solution.robust_weight is not None
+        space, is_robust = self.workspace(), self.robust_weight is not None
         self.squares = space.run(write_digest, space.job, is_robust, space.digest)
         self._digest = space.digest[: digest_size(p, n)].copy()
         # Standard errors for noise of 1, times `lengths`; not finite if singular.
         self.unit_errors = self._digest[:p]
         # Of the weighted Jacobian's columns, and then of the weighted residuals.
         self.lengths = self._digest[p : 2 * p + 1]
+        if self._response is not None:
+            self.squares = float(np.sum(self.residual[self.curves.sides() == 0] ** 2))
+
+    def _linearize_limits(self, problem: Problem, values: Floats, sd: Floats) -> None:
+        """Each becomes the reading and the weight that give its score and its information."""
+        curves, fitted = problem.curves, problem.fitted(values[None])
+        terms = likelihood_terms((curves.y - fitted) / sd, curves.sides())
+        self._response = np.where(curves.sides(), fitted + sd * terms.working_residual, curves.y)
+        kept = 1.0 if self.robust_weight is None else self.robust_weight
+        self.robust_weight = kept * terms.information
 
     def workspace(self) -> Workspace:
         """Loaded with the solution."""
         space, solution = workspace_for(self.problem, only_to_read=True), self.solution
         space.job.params[:] = solution.values
-        if solution.robust_weight is not None:
-            space.outliers.root_weight[: self.n] = np.sqrt(solution.robust_weight)
+        if self.robust_weight is not None:
+            space.outliers.root_weight[: self.n] = np.sqrt(self.robust_weight)
+        if self._response is not None:
+            space.points.y[: self.n] = self._response
         return space
 
     @property
@@ -75,9 +95,27 @@ class Optimum:
         return max(level, self.problem.model_error)
 
     @lazy
+    def is_reading(self) -> Mask:
+        """The points that are kept, and are no limits."""
+        return (
+            self.kept if self.curves.censored is None else self.kept & (self.curves.censored == 0)
+        )
+
+    @lazy
+    def completions(self) -> list[Floats]:
+        """The readings, with one drawn from beyond each limit, several times over. The checks are
+        of these, since the plain readings near a limit all lie on one side of the curve."""
+        curves, sd = self.curves, self.curves.limit_sd
+        if sd is None or curves.censored is None:
+            return [curves.y]
+        random, distance = np.random.default_rng(self.problem.seed), (curves.y - self.fitted) / sd
+        draws = (drawn_beyond(distance, curves.censored, random) for _ in range(_COMPLETIONS))
+        return [np.where(curves.censored, self.fitted + sd * own, curves.y) for own in draws]
+
+    @lazy
     def pearson(self) -> Floats:
         """Residuals in units of sigma, for every family."""
-        return (self.curves.y - self.fitted) * self.weight
+        return (self.completions[0] - self.fitted) * self.weight
 
     @property
     def is_likelihood(self) -> bool:
@@ -126,18 +164,29 @@ class Diagnostics(Checks):
         checks, own = space.checks, space.checks.residuals
         space.predictors[:, :n], space.outliers.kept[:n] = optimum.curves.x, optimum.kept
         space.outliers.remarks, checks.rounding = solution.remarks, optimum.rounding
-        checks.is_robust, checks.rank = solution.robust_weight is not None, rank
+        # A drawn reading counts in full, or the weights would tell the high draws from the rest.
+        has_weights = optimum.robust_weight is not None
+        checks.is_robust, checks.rank = has_weights and not optimum.curves.n_limits, rank
         checks.is_known, checks.is_coupled = optimum.noise.is_known, is_coupled
         checks.widens, own.is_heavy = widens, optimum.noise.tails != "normal"
         checks.knows_laws = optimum.asked.has_rival_laws and widens
-        space.run(gather_solution, checks)
-        check_gathered(checks)
+
+        def warnings_on(y: Floats) -> int:
+            space.points.y[:n] = y
+            space.run(gather_solution, checks)
+            check_gathered(checks)
+            return int(checks.codes).bit_count()
+
+        # The median draw speaks, so that no warning rests on the luck of one.
+        draws = optimum.completions
+        warnings_on(sorted(draws, key=warnings_on)[len(draws) // 2] if draws[1:] else draws[0])
         ctypes.memmove(ctypes.byref(self), ctypes.byref(checks), ctypes.sizeof(Checks))
         self.points, self.leverage = own.points[: own.m].copy(), own.leverage[: own.m].copy()
         self.frequency, self.amplitude = checks.ripple.frequency, checks.ripple.amplitude
 
         self.sandwiches: list[Floats] = []
         if root is not None and self.may_be_uneven:
+            checks.is_robust = has_weights
             square, out = np.ascontiguousarray(root), np.empty((1, p, p))
             lengths = np.where(optimum.lengths > 0, optimum.lengths, 1.0)
             self.sandwiches = list(out[: space.run(write_sandwich, checks, lengths, square, out)])

@@ -9,6 +9,7 @@ import numpy as np
 from steadfit.core.findings import Finding
 from steadfit.core.lazy import lazy
 from steadfit.core.native import Floats
+from steadfit.fitting.censored_descent import descent_for
 from steadfit.fitting.coupled.estimators import shared_medians
 from steadfit.fitting.coupled.scales import weights_widening
 from steadfit.fitting.coupled.weights import usual_rounding
@@ -83,7 +84,8 @@ class GlobalFit:
         """With the weights as they settled."""
         weight, curves = self._joined("weight"), self.problem.curves
         weight = curves.weights() if weight is None else weight
-        problem = self.problem._replace(noise=self.noise)
+        curves = curves._replace(limit_sd=self._joined("limit_sd"))
+        problem = self.problem._replace(noise=self.noise, curves=curves)
         return problem.weighted(weight * self.factors[curves.owners()])
 
     @property
@@ -95,7 +97,7 @@ class GlobalFit:
     def _evaluated(self) -> _Evaluation:
         if self._is_plain:
             return _evaluation(self.objective.descent, self.values)
-        return _evaluation(Descent(self.weighted.as_independent()), self.values)
+        return _evaluation(descent_for(self.weighted.as_independent()), self.values)
 
     @property
     def residual(self) -> Floats:
@@ -233,7 +235,7 @@ class GlobalFit:
     def _hc3_meat(self, c: int) -> Floats:
         optimum, curves = self.optimum(c), self.curves[c].curves
         slopes = optimum.problem.model.curve(self.values[c], curves.given_x)[1][:, curves.rows]
-        robust = optimum.solution.robust_weight
+        robust = optimum.robust_weight
         gain = optimum.weight * self.factors[c] * np.sqrt(1.0 if robust is None else robust)
         pulls = ((slopes * gain).T @ self._influence(c))[optimum.kept]
         leverage = np.minimum((pulls**2).sum(axis=1), 0.99)
@@ -302,7 +304,7 @@ class SharedCovariance(Covariance):
         if self.widen and (doubt := self.optimum.solution.doubt):
             others.append(doubt.root)
         scaled = (root * self.lengths[:, None] for root in others)
-        return np.array([self.error_factor * self.root, *scaled])
+        return self.with_sway(np.array([self.error_factor * self.root, *scaled]))
 
     @property
     def dispersion(self) -> float:

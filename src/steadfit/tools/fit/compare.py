@@ -24,6 +24,7 @@ from steadfit.formula.differential import parse_system
 from steadfit.formula.graph import Node, data, substitute
 from steadfit.formula.parser import parse
 from steadfit.formula.scheme import is_differential, is_scheme
+from steadfit.io.censored import has_limits
 from steadfit.io.saved import Format
 from steadfit.io.table import Table, as_floats, is_complex_array
 from steadfit.report import methods_text, sections
@@ -49,7 +50,9 @@ def _on_rows(other: Fit, rows: Ints) -> Fit:
     if np.array_equal(rows, own):
         return other
     order = np.argsort(own)[np.searchsorted(np.sort(own), rows)]
-    arrays = {key: getattr(solution, key) for key in ("weight", "robust_weight", "kept")}
+    arrays = {
+        key: getattr(solution, key) for key in ("weight", "robust_weight", "kept", "limit_sd")
+    }
     arrays = {key: values[order] for key, values in arrays.items() if values is not None}
     return Fit(other.problem.only(order), dataclasses.replace(solution, **arrays), other.asked)
 
@@ -253,7 +256,8 @@ def compare_models(
         raise InputError("With --sigma-x only formulas are compared. Fit each of these alone.")
     designs = _designs(schemes, scheme_tables(x, y, data), options) if schemes else []
     table = None if data is None or not formulas else curve_table(data)
-    y = as_floats(y, "y") if data is None and y is not None and not is_complex_array(y) else y
+    if data is None and y is not None and not (is_complex_array(y) or has_limits(y)):
+        y = as_floats(y, "y")
     plain = dataclasses.replace(options, initial=None) if schemes else options
     curves = [one_curve(model, x, y, table, plain) for model in formulas]
     if len(models) < 2:

@@ -11,6 +11,7 @@ import numpy as np
 from steadfit.core.errors import InputError, listing
 from steadfit.core.kernel_source import Floats
 from steadfit.core.rows import cells_in
+from steadfit.fitting.errors.optimum import Optimum
 from steadfit.fitting.inference.bands import band
 from steadfit.fitting.inference.regions import KINDS
 from steadfit.fitting.problem import Problem
@@ -191,6 +192,16 @@ def _shape(result: FittedCurve) -> str:
     return "" if "tails" in result.noise.learned and shape != "gaussian" else shape
 
 
+def _residuals(optimum: Optimum) -> Floats:
+    """A limit that the curve clears may be any distance away, so it stops just past the rest."""
+    curves, sides = optimum.curves, optimum.curves.sides()
+    if not curves.n_limits:
+        return optimum.residual
+    distance = (curves.y - optimum.fitted) * optimum.weight
+    edge = 1.2 * np.abs(distance[optimum.is_reading]).max(initial=0.0)
+    return np.where(sides * distance < 0, np.clip(distance, -edge, edge), distance)
+
+
 def drawing_of(result: FittedCurve, title: str) -> Drawing:
     setup, fit = result.setup, result.fit
     problem = fit.problem
@@ -209,6 +220,7 @@ def drawing_of(result: FittedCurve, title: str) -> Drawing:
         np.zeros(n, bool),
         [],
         _is_log(setup, points.x[0]),
+        side=points.sides(),
         replicate=np.array([cells[row].column for row in problem.curves.rows]) if cells else None,
     )
     if fit.failure:
@@ -219,11 +231,13 @@ def drawing_of(result: FittedCurve, title: str) -> Drawing:
         ends = np.array([optimum.fitted.min(), optimum.fitted.max()])
         label, traces = f"fitted {setup.response}", [Trace("", ends, ends)]
         drawing = drawing._replace(x=optimum.fitted, x_label=label, traces=traces, is_log=False)
-    has_histogram = n >= FEWEST_FOR_A_HISTOGRAM and fit.covariance.residuals.is_noise
+    has_histogram = (
+        n >= FEWEST_FOR_A_HISTOGRAM and not points.n_limits and fit.covariance.residuals.is_noise
+    )
     factor = result.sigma_factor or 1.0  # a perfect fit has no noise to measure by
     return drawing._replace(
         is_outlier=~optimum.kept,
-        residual=optimum.residual / factor,
+        residual=_residuals(fit.optimum) / factor,
         residual_label="residual" if fit.noise.is_even else "weighted residual",
         scale=law_scale(fit) / (optimum.unit * factor) if has_histogram else None,
         noise_grows=fit.noise.follows_signal,
@@ -293,7 +307,7 @@ def _together(title: str, y_label: str, drawings: Sequence[Drawing]) -> Drawing:
             traces.append(Trace(name, own.x, own.y, limits))
     points: dict[str, Any] = {
         key: np.concatenate([getattr(drawing, key) for drawing in drawings])
-        for key in ("x", "y", "is_outlier", "residual")
+        for key in ("x", "y", "is_outlier", "residual", "side")
     }
     return drawings[0]._replace(
         title=title,

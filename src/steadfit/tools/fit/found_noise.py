@@ -29,6 +29,7 @@ class FoundNoise(Mapping[str, Any]):
     origin: float | None = None  # the level from which the signal counts, where that is not zero
     rho: float | None = None
     dispersion: float | None = None  # the variance of counts, over what counting explains
+    limits: int | None = None  # how many readings of this fit, or of the global one, are limits
 
     def __getitem__(self, key: str) -> Any:
         return vars(self)[key]
@@ -86,5 +87,8 @@ def found_noise(setup: Setup, fit: Fit) -> FoundNoise:
         left_open |= {"law"}
     has_learned = fit.asked == "auto" and not fit.failure
     learned = [part for part in _PARTS if has_learned and part in left_open]
-    sizes, kind = {} if fit.failure else _sizes(fit), noise.correlation.kind
+    sizes: dict[str, Any] = {} if fit.failure else _sizes(fit)
+    kind = noise.correlation.kind
+    if count := (fit.whole or fit).problem.curves.n_limits:
+        learned, sizes["limits"] = [part for part in learned if part == "law"], count
     return FoundNoise(noise.law_name, noise.tails, kind, flags_of(setup, fit), learned, **sizes)

@@ -106,6 +106,7 @@ class StoredProblem(NamedTuple):
     errors_in_x: ErrorsInX | None = None
     repeats: Repeats | None = None
     systematic: Floats | None = None
+    censored: Ints | None = None
 
     @classmethod
     def of(cls, problem: Problem) -> "StoredProblem":
@@ -125,13 +126,16 @@ class StoredProblem(NamedTuple):
             curves.errors_in_x,
             curves.repeats,
             curves.systematic,
+            curves.censored,
         )
 
     def restored(self) -> Problem:
         model, rows = model_from(self.model), self.rows
         x = np.array([self.x[name] for name in model.predictors])
         check_lengths(x.shape[1], *x)
-        check_lengths(len(rows), rows, self.y, self.weight)
+        check_lengths(len(rows), rows, self.y, self.weight, self.censored)
+        if self.censored is not None and not np.isin(self.censored, (-1, 0, 1)).all():
+            raise ValueError("a limit has no side")
         if (rows < 0).any() or not 0 < self.unit < math.inf or not 0 <= self.seed < 2**32:
             raise ValueError("a number is out of range")
         if errors := self.errors_in_x:
@@ -142,7 +146,7 @@ class StoredProblem(NamedTuple):
                 raise ValueError("a point belongs to no repeat")
         curves = Curves(x[:, rows], self.y, self.weight, rows, x, None, self.unit, errors, repeats)
         check_lengths(x.shape[1], *(() if self.systematic is None else self.systematic))
-        curves = curves._replace(systematic=self.systematic)
+        curves = curves._replace(systematic=self.systematic, censored=self.censored)
         start, lower, upper = (_in_order(model, v) for v in (self.start, self.lower, self.upper))
         return Problem(model, curves, self.noise.restored(), start, lower, upper, self.seed)
 
@@ -162,24 +166,29 @@ class StoredSolution(NamedTuple):
     start_replaced: bool
     subsets: Tally | None
     population: Population | None = None  # with its parameters in the order of `values`
+    limit_sd: Floats | None = None
+    sway: ByName | None = None
 
     @classmethod
     def of(cls, solution: Solution, model: Model) -> "StoredSolution":
         noise = solution.noise and StoredNoise.of(solution.noise)
         doubt = solution.doubt and StoredDoubt.of(solution.doubt, model)
         values, *rivals = (_by_name(model, own) for own in (solution.values, *solution.rivals))
+        sway = None if solution.sway is None else _by_name(model, solution.sway)
         stored = _alike(cls, solution, values=values, rivals=rivals, noise=noise, doubt=doubt)
+        stored = stored._replace(sway=sway)
         own = solution.population
         return stored._replace(population=own and own.in_order([model.index[n] for n in values]))
 
     def restored(self, problem: Problem) -> Solution:
-        check_lengths(problem.n, self.weight, self.robust_weight, self.kept)
+        check_lengths(problem.n, self.weight, self.robust_weight, self.kept, self.limit_sd)
         if self.method not in METHODS or not 0 <= self.remarks < 2**32:
             raise ValueError("its estimator is unknown")
         model, noise = problem.model, self.noise and self.noise.restored()
         doubt = self.doubt and self.doubt.restored(model)
         values, *rivals = (_in_order(model, own) for own in (self.values, *self.rivals))
         found = _alike(Solution, self, values=values, rivals=rivals, noise=noise, doubt=doubt)
+        found.sway = None if self.sway is None else _in_order(model, self.sway)
         if own := self.population:
             if not problem.curves.repeats or own.values.shape != (
                 len(names_of(problem)),

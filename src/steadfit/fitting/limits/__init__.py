@@ -1,0 +1,1 @@
+"""Fits of curves in which some readings are only limits."""
