@@ -102,7 +102,7 @@ class StandardCurve:
         self.covariance, self.optimum = covariance, covariance.optimum
         self.level, self.quantile = level, covariance.quantile(level)
         self.scale = covariance.reading_scale
-        kept = self.optimum.kept
+        kept = self.optimum.is_reading
         self.standards, places = np.unique(self.optimum.curves.x[0, kept], return_inverse=True)
         unit = self.optimum.curves.unit
         variances = np.bincount(places, (self.optimum.weight[kept] * unit) ** -2.0)

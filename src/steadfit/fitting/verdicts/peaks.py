@@ -29,7 +29,7 @@ def _left_out(covariance: Covariance, peaks: Sequence[bands.Band]) -> Iterator[F
     """A bump in the residuals like the narrower peaks, and clear of them, so no fault of shape."""
     optimum = covariance.optimum
     x, weight = optimum.curves.x[0], optimum.weight * optimum.kept
-    residual, usual = optimum.curves.y - optimum.fitted, np.median([p.width for p in peaks])
+    residual, usual = optimum.completions[0] - optimum.fitted, np.median([p.width for p in peaks])
     is_clear, signs = np.ones(len(x), bool), set()
     for peak in peaks:
         signs.add(np.sign(peak.curve.sum()))
