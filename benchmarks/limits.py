@@ -79,7 +79,7 @@ def outcome(name, way, count):
 
 
 if __name__ == "__main__":
-    count = count_asked(400)
+    count = count_asked(250)
     say(
         f"On {count} curves each: the rate's bias in percent, and the percent of its 95% intervals "
         "that cover."

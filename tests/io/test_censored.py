@@ -72,6 +72,11 @@ def test_an_overflow_is_above_the_largest_reading_of_the_plate():
     assert last_limit(doses, "od") == (1, 2.5)
 
 
+def test_a_word_for_too_little_is_below_its_own_columns_smallest_reading_but_for_zero():
+    table = table_in("t,c1,c2\n0,0,0\n1,40,0.4\n2,20,0.2\n3,BLQ,BLQ")
+    assert [last_limit(table, name) for name in ("c1", "c2")] == [(-1, 20), (-1, 0.2)]
+
+
 def test_a_column_of_limits_is_numbers_and_one_of_age_groups_is_not():
     table = table_in("t,c,age\n1,2.5,<18\n2,<1,<18\n3,<1,>65\n4,<1,>65\n5,<1,>65")
     assert table.numeric_names() == ["t", "c"]

@@ -76,13 +76,16 @@ def _series(table: Table, name: str) -> list[str]:
 
 
 def _extreme(table: Table, names: Sequence[str], side: int) -> float:
+    """A zero, as before a dose, is typed and not measured."""
     values = np.concatenate([side * table.columns[name] for name in names])
-    return side * float(values[np.isfinite(values)].max(initial=-math.inf))
+    return side * float(values[np.isfinite(values) & (values != 0)].max(initial=-math.inf))
 
 
 def _implied(table: Table, name: str, side: int) -> tuple[float, str]:
     """The limit behind a word, and where it comes from. No reading lies beyond the true one."""
-    names = _series(table, name)
+    # A reader has one ceiling, but each analyte has its own floor.
+    is_alone = side < 0 and math.isfinite(_extreme(table, [name], side))
+    names = [name] if is_alone else _series(table, name)
     value = _extreme(table, names, side)
     stated = [table.limits[n] for n in names if n in table.limits]
     ends = side * np.concatenate([own.value[own.side == side] for own in stated])
@@ -105,7 +108,12 @@ def _with_words_placed(table: Table) -> Table:
         for side in (-1, 1):
             if not len(rows := np.flatnonzero((sides == side) & np.isnan(values))):
                 continue
-            key = kind_of_name(name), table.groups.get(name), table.units.get(name), side
+            key = (
+                kind_of_name(name) if side > 0 else name,
+                table.groups.get(name),
+                table.units.get(name),
+                side,
+            )
             value, origin = known[key] = known.get(key) or _implied(table, name, side)
             if math.isfinite(value):
                 values[rows] = value

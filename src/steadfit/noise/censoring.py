@@ -69,5 +69,5 @@ def drawn_beyond(distance: Floats, side: Ints, random: np.random.Generator) -> F
     from scipy.special import ndtri_exp
 
     log_chance = likelihood_terms(distance, side).log_chance
-    drawn = -side * ndtri_exp(log_chance + np.log(random.uniform(0.01, 0.99, len(side))))
+    drawn = -side * ndtri_exp(log_chance - random.exponential(size=len(side)))
     return np.where(side == 0, distance, drawn)

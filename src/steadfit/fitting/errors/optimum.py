@@ -5,7 +5,7 @@ import ctypes
 import numpy as np
 
 from steadfit.core.lazy import lazy
-from steadfit.core.native import Floats
+from steadfit.core.native import Floats, Ints
 from steadfit.data.curves import Mask
 from steadfit.fitting.engine.checks import Checks, check_gathered, gather_solution, write_sandwich
 from steadfit.fitting.engine.covariance import digest_size, write_digest
@@ -14,6 +14,8 @@ from steadfit.fitting.workspace import Workspace, workspace_for
 from steadfit.noise.censoring import drawn_beyond, likelihood_terms
 
 _COMPLETIONS = 9
+_FOREGONE = 0.3  # the chance that any of the limits that the checks pass over had been a reading
+_ALL = slice(None)
 
 
 class Optimum:
@@ -49,14 +51,15 @@ class Optimum:
         kept = 1.0 if self.robust_weight is None else self.robust_weight
         self.robust_weight = kept * terms.information
 
-    def workspace(self) -> Workspace:
-        """Loaded with the solution."""
-        space, solution = workspace_for(self.problem, only_to_read=True), self.solution
-        space.job.params[:] = solution.values
+    def workspace(self, used: Ints | slice = _ALL) -> Workspace:
+        """Loaded with the solution, at these points."""
+        problem = self.problem if isinstance(used, slice) else self.problem.only(used)
+        space = workspace_for(problem, only_to_read=True)
+        space.job.params[:] = self.solution.values
         if self.robust_weight is not None:
-            space.outliers.root_weight[: self.n] = np.sqrt(self.robust_weight)
+            space.outliers.root_weight[: problem.n] = np.sqrt(self.robust_weight[used])
         if self._response is not None:
-            space.points.y[: self.n] = self._response
+            space.points.y[: problem.n] = self._response[used]
         return space
 
     @property
@@ -112,6 +115,18 @@ class Optimum:
         draws = (drawn_beyond(distance, curves.censored, random) for _ in range(_COMPLETIONS))
         return [np.where(curves.censored, self.fitted + sd * own, curves.y) for own in draws]
 
+    @property
+    def telling(self) -> Ints | slice:
+        """The points to check. At a limit that the curve clears by far a draw is pure noise, and
+        would only hide a pattern in the rest."""
+        curves, sd = self.curves, self.curves.limit_sd
+        if sd is None or curves.censored is None:
+            return _ALL
+        terms = likelihood_terms((curves.y - self.fitted) / sd, curves.censored)
+        surprise = np.where(curves.censored, -terms.log_chance, np.inf)
+        order = np.argsort(surprise, kind="stable")
+        return np.sort(order[np.cumsum(surprise[order]) > _FOREGONE]).astype(np.int64)
+
     @lazy
     def pearson(self) -> Floats:
         """Residuals in units of sigma, for every family."""
@@ -160,9 +175,11 @@ class Diagnostics(Checks):
         root: Floats | None = None,
         widens: bool = False,
     ) -> None:
-        space, solution, n, p = optimum.workspace(), optimum.solution, optimum.n, optimum.p
+        used, solution, p = optimum.telling, optimum.solution, optimum.p
+        space, kept = optimum.workspace(used), optimum.kept[used]
+        n = len(kept)
         checks, own = space.checks, space.checks.residuals
-        space.predictors[:, :n], space.outliers.kept[:n] = optimum.curves.x, optimum.kept
+        space.predictors[:, :n], space.outliers.kept[:n] = optimum.curves.x[:, used], kept
         space.outliers.remarks, checks.rounding = solution.remarks, optimum.rounding
         # A drawn reading counts in full, or the weights would tell the high draws from the rest.
         has_weights = optimum.robust_weight is not None
@@ -172,7 +189,7 @@ class Diagnostics(Checks):
         checks.knows_laws = optimum.asked.has_rival_laws and widens
 
         def warnings_on(y: Floats) -> int:
-            space.points.y[:n] = y
+            space.points.y[:n] = y[used]
             space.run(gather_solution, checks)
             check_gathered(checks)
             return int(checks.codes).bit_count()
@@ -182,6 +199,8 @@ class Diagnostics(Checks):
         warnings_on(sorted(draws, key=warnings_on)[len(draws) // 2] if draws[1:] else draws[0])
         ctypes.memmove(ctypes.byref(self), ctypes.byref(checks), ctypes.sizeof(Checks))
         self.points, self.leverage = own.points[: own.m].copy(), own.leverage[: own.m].copy()
+        if not isinstance(used, slice):
+            self.points, self.worst = used[self.points], int(used[min(self.worst, n - 1)])
         self.frequency, self.amplitude = checks.ripple.frequency, checks.ripple.amplitude
 
         self.sandwiches: list[Floats] = []
