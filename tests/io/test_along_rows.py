@@ -58,7 +58,7 @@ def test_what_names_the_rows(read, rows, names):
 def test_gaps_and_replicates_along_rows(read):
     reading = read(as_text([["Sample", *X], ["wt", *A], ["wt", "OVRFLW", *B[1:]]]))
     assert [curve.group for curve in reading.curves] == ["wt", "wt"]
-    assert "('OVRFLW')" in reading.notes[-1]
+    assert any("'OVRFLW' is taken as above" in note for note in reading.notes)
 
 
 @pytest.mark.parametrize("corner", ["Well", "Time"])
