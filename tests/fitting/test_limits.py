@@ -130,6 +130,13 @@ def test_spikes_and_refuted_limits_are_outliers():
     assert values(result) == pytest.approx(values(without), 1e-6)
 
 
+def test_spikes_cannot_make_a_runaway_curve_the_likeliest():
+    y = [90.2, 74.2, 61.8, 53.2, 48.4, 96, 33.3, 28.6, 26.8, 19.1, 17.1, -42.1, 17.6, 8.9, 3.2]
+    y += [4.3, 3.8, 6.3, 6, 0.4, -1, 3.6, 0.5, 0.3, 0.9, -8.1, 0.3, 6.2, 7, -1.1]
+    result = sf.fit(DECAY, np.linspace(0.1, 5, 30), cells(y, 3.631))
+    assert values(result) == pytest.approx([100, 1], 0.1)
+
+
 def test_a_wrong_model_is_still_found():
     assert "lack-of-fit" in codes(sf.fit("line", X, cells(readings(1, sd=1))))
 

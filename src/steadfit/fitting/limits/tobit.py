@@ -10,7 +10,7 @@ from steadfit.core.native import Floats
 from steadfit.data.curves import Mask
 from steadfit.fitting.censored_descent import CensoredDescent
 from steadfit.fitting.coupled.scales import curve_factors, have_noise, unit_shares
-from steadfit.fitting.descent import State
+from steadfit.fitting.descent import Descent, State
 from steadfit.fitting.problem import Problem, rounding_of
 from steadfit.noise.censoring import Terms, likeliest_scales, likelihood_terms
 from steadfit.noise.noise import Noise
@@ -122,6 +122,24 @@ class TobitFitter:
         is_finite = state.cost < math.inf and np.isfinite(state.triangles).all()
         return self._result(state, kept, noise, weight) if is_finite else None
 
+    def _occam(self, state: State, kept: Mask) -> float:
+        """The log of how much the fit narrows the curve, from anywhere among the readings.
+
+        It is measured on the curve and not on the parameters, where one that had run off to 1e99
+        would gain from its very vagueness.
+        """
+        descent, curves, first = self.descent, self.problem.curves, self.descent.stack.n_own
+
+        def log_root(own: State) -> float:
+            whole = _log_determinant(descent.reduced(own)[:-1, :-1])
+            return whole + _log_determinant(own.triangles[:, :first, :first])
+
+        weight = curves.weights()
+        descent.stack.weight[:] = weight / (np.ptp(curves.y * weight) or 1.0)
+        vague = Descent.at(descent, state.values)
+        self._set_noise(descent.sd, kept)
+        return max(log_root(state) - log_root(vague), 0.0)
+
     def _result(self, state: State, kept: Mask, noise: Noise, weight: Floats) -> Tobit:
         descent, stack, first = self.descent, self.descent.stack, self.descent.stack.n_own
         triangles, reduced = state.triangles[:, :-1, :-1].copy(), descent.reduced(state)[:-1, :-1]
@@ -135,7 +153,7 @@ class TobitFitter:
         ]
         is_plain = kept & (self.sides == 0)
         own = -0.5 * state.cost - float(np.log(math.sqrt(math.tau) * descent.sd[is_plain]).sum())
-        log_det = _log_determinant(triangles[:, :first, :first]) + _log_determinant(reduced)
+        log_det = self._occam(state, kept)
         return Tobit(
             state,
             kept,
