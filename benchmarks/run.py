@@ -57,6 +57,7 @@ SECTIONS = {
     "differences": Section(),
     "repeats": Section(programs=("Rscript",)),
     "unknowns": Section(),
+    "limits": Section(),
     "plates": Section(),
     "schemes": Section(),
     "equations": Section(),

@@ -97,6 +97,12 @@ def test_dilutions_are_combined(readings, reported, note):
         assert row["concentration_low"] < 400 < 800 < row["concentration_high"]
 
 
+def test_an_overflow_is_above_the_range():
+    samples = ("a", 10, ["OVRFLW"] * 2), ("b", 1, [">120", 118]), ("c", 1, ["<0.5"])
+    assert [row["reported"] for row in final(table(*samples))] == ["> 1000", "> 100", "< 1.00"]
+    assert final(table(("d", 1, [">60", 50])))[0]["reported"] == ""
+
+
 def test_the_intervals_of_combined_dilutions_cover():
     rng, hits = np.random.default_rng(0), []
     for _ in range(12):

@@ -210,6 +210,19 @@ def test_a_list_a_frame_and_a_long_table_give_the_same_as_grids(files, run_json,
             assert [len(entry["wells"]) for entry in batch.plates] == [96, 96]
 
 
+@pytest.mark.parametrize("controls", ["dead:DMSO", "DMSO:dead"])
+def test_limits_become_percent_too(files, run_json, tmp_path, controls):
+    readings = plate()
+    arguments = *files({"": readings}), "--normalize", controls, "--where", "sample=beta", *QUICK
+    whole = run_json(*arguments)
+    readings[2:4, 1:11][readings[2:4, 1:11] < 5000] = -1
+    (tmp_path / "export.csv").write_text(grid("", readings).replace(",-1", ",<5000"))
+    found = run_json(*arguments)
+    assert found["fits"][0]["n"] == 20
+    assert values(found) == pytest.approx(values(whole), rel=0.3)
+    assert values(found, "bottom") == pytest.approx(values(whole, "bottom"), abs=10)
+
+
 def test_three_plates_are_repeats(files, run_json):
     arguments = files({f"Plate {k}": plate(k, 1 / k) for k in (1, 2, 3)})
     found = run_json(*arguments, *PERCENT, "--where", "sample=beta")

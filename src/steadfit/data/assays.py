@@ -28,7 +28,14 @@ from steadfit.data.control_errors import with_errors_of_controls
 from steadfit.data.curves import Mask
 from steadfit.data.exclusions import check_excluded
 from steadfit.data.labels import groups_in
-from steadfit.data.normalizing import Block, Checked, Controls, Correction, named_as_controls
+from steadfit.data.normalizing import (
+    Block,
+    Checked,
+    Controls,
+    Correction,
+    named_as_controls,
+    rescaled,
+)
 from steadfit.data.options import DataOptions, Excluded
 from steadfit.data.plates import PlateOptions, is_kinetic
 from steadfit.data.points import chosen_rows, columns_named
@@ -285,7 +292,7 @@ class _Steps:
         is_sound = np.zeros(table.n_rows, bool)
         for own in checked:
             is_sound[own.block.rows] |= not own.fault
-        table = _without_faulty(table, checked)
+            table = rescaled(table, own.block, 0.0, np.nan) if own.fault else table
         rows, by, notes = rows[is_sound[rows]], self.by, list[str]()
         if not self.given.standards:
             names = self.described or [*filter(SAMPLE.fullmatch, self.free), *self.told_by]
@@ -303,15 +310,6 @@ class _Steps:
         chosen = np.flatnonzero(self.is_chosen)
         unknowns = self._unknowns(table, chosen, curves) if self.given.standards else []
         return Assay(self.table, table, controls, self.blanks, checked, curves, unknowns)
-
-
-def _without_faulty(table: Table, checked: Sequence[Checked]) -> Table:
-    columns = dict(table.columns)
-    for block in (own.block for own in checked if own.fault):
-        for name in block.columns:
-            columns[name] = columns[name].copy()
-            columns[name][block.rows] = np.nan
-    return table._replace(columns=columns)
 
 
 def is_assay(tables: Sequence[Table], plate: PlateOptions) -> bool:

@@ -12,7 +12,7 @@ from steadfit.core.rows import Cell, cells_in
 from steadfit.data.binding import Binding
 from steadfit.formula.complex_parts import CHANNEL, J, is_complex
 from steadfit.formula.graph import param, substitute
-from steadfit.io.table import Table, imaginary_name
+from steadfit.io.table import Limits, Table, imaginary_name
 
 _REAL = re.compile(r"(?i)(\w_?)?re(al)?(?![a-z])|\w'(?!')")
 _IMAGINARY = re.compile(r"(?i)[-\u2212]?((\w_?)?im(ag(inary)?)?(?![a-z])|\w(''|\"))")
@@ -116,6 +116,11 @@ def in_parts(table: Table, binding: Binding, partners: Mapping[str, str] | None 
     texts = {name: [*own, *own] for name, own in table.cells.items() if name != imaginary}
     if table.cells.keys() & {real, imaginary}:
         texts[real] = [*table.texts(real), *table.texts(imaginary)]
+    limits = {n: Limits.joined([own, own]) for n, own in table.limits.items() if n in columns}
     return table._replace(
-        columns=columns, cells=texts, lines=np.array(cells, object), positions=np.tile(rows, 2)
+        limits=limits,
+        columns=columns,
+        cells=texts,
+        lines=np.array(cells, object),
+        positions=np.tile(rows, 2),
     )

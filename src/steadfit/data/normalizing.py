@@ -111,11 +111,17 @@ def _with_controls(table: Table, checked: Checked, controls: Controls, is_robust
     return Checked(block, checked.blank, levels, *both, sorted(set(left_out)), fault)
 
 
-def _rescaled(table: Table, block: Block, zero: Floats | float, unit: float) -> Table:
-    columns = {name: table.columns[name].copy() for name in block.columns}
-    for values in columns.values():
+def rescaled(table: Table, block: Block, zero: Floats | float, unit: float) -> Table:
+    """Its readings and their limits. A unit of NaN makes gaps of both."""
+
+    def changed(given: Floats) -> Floats:
+        values = given.copy()
         values[block.rows] = (values[block.rows] - zero) / unit
-    return table._replace(columns=table.columns | columns)
+        return values
+
+    columns = {name: changed(table.columns[name]) for name in block.columns}
+    limits = {name: table.limits[name].mapped(changed) for name in columns if name in table.limits}
+    return table._replace(columns=table.columns | columns, limits={**table.limits, **limits})
 
 
 def _as_percent(table: Table, names: Sequence[str]) -> Table:
@@ -137,14 +143,14 @@ class Correction(NamedTuple):
             if checked.fault and not self.is_percent:
                 return table, checked
             # A percent is the same with or without one blank for all wells.
-            table = table if checked.fault else _rescaled(table, block, zero, 1.0)
+            table = table if checked.fault else rescaled(table, block, zero, 1.0)
         if self.controls is None or not names:
             return table, checked
         checked = _with_controls(table, checked, self.controls, self.is_robust)
         if checked.fault or not self.is_percent:
             return table, checked._replace(fault=checked.fault if self.is_percent else "")
         low, high = (level.mean for level in checked.levels)
-        return _rescaled(table, block, low, (high - low) / 100), checked
+        return rescaled(table, block, low, (high - low) / 100), checked
 
     def applied(self, table: Table, blocks: Sequence[Block]) -> tuple[Table, list[Checked]]:
         """A block with a fault keeps its readings, and is to be left out."""

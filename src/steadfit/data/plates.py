@@ -209,7 +209,7 @@ def _plate(
     telling = [column for column in carried if not REMARK.fullmatch(column)]
     matching, traces = _Blanks(layout, blanks, telling), {}
     columns = {name: values for name, values in table.columns.items() if name not in names.values()}
-    is_smoothed = False
+    is_smoothed, limits = False, dict(table.limits)
     members: dict[Any, list[Well]] = {}
     for well in (well for well in chosen if well in names):
         columns[names[well]] = table.columns[names[well]]
@@ -221,6 +221,8 @@ def _plate(
                     traces[own] = smoothed(table.numbers(time, "--x"), mean, np.array(every))
                     is_smoothed |= traces[own] is not mean
             columns[names[well]] = columns[names[well]] - traces[own]
+            if names[well] in limits:
+                limits[names[well]] = limits[names[well]].less(traces[own])
         key = tuple(layout.wells[well].get(column) for column in telling)
         members.setdefault(well if by_well or set(key) <= {None} else key, []).append(well)
     groups: dict[str, str] = {}
@@ -253,6 +255,7 @@ def _plate(
     prepared = table._replace(
         columns=columns,
         cells={name: texts for name, texts in table.cells.items() if name in columns},
+        limits={name: own for name, own in limits.items() if name in columns},
         auxiliary=(*table.auxiliary, *others),
         groups=groups,
         notes=(*table.notes, *notes),
@@ -297,6 +300,7 @@ def _less_a_column(table: Table, name: str) -> Plate:
         )
     prepared = table._replace(
         columns={n: v - trace if n in signals else v for n, v in table.columns.items()},
+        limits={n: v.less(trace) if n in signals else v for n, v in table.limits.items()},
         auxiliary=(*table.auxiliary, *own),
         notes=(*table.notes, f"Subtracted '{name}' from each reading."),
     )

@@ -10,7 +10,7 @@ from steadfit.core.kernel_source import Floats
 from steadfit.core.rows import Cell
 from steadfit.data.binding import Binding
 from steadfit.data.complex_data import in_parts
-from steadfit.io.table import Table
+from steadfit.io.table import Limits, Table
 from steadfit.io.wells import well_of
 
 _REPEAT = re.compile(r" \(\d+\)$")  # what tells equal headers apart
@@ -39,17 +39,23 @@ class Replicates:
             name: f"{name} (1)" if groups.get(name) == name else name for name in table.columns
         }
         columns: dict[str, Floats] = {}
-        units = dict(table.units)
+        units, limits = (
+            dict(table.units),
+            {names[n]: own for n, own in table.limits.items() if n in names},
+        )
         for name, values in table.columns.items():
             if group := groups.get(name):
                 self.members.setdefault(group, []).append(names[name])
                 columns[group] = np.where(np.isnan(values), columns.get(group, values), values)
                 units.setdefault(group, table.units.get(name, ""))
+                if name in table.limits:  # so that a group of limits alone still counts as numbers
+                    limits.setdefault(group, table.limits[name])
             columns[names[name]] = values
         self.view = table._replace(
             columns=columns,
             cells={names[name]: texts for name, texts in table.cells.items()},
             units=units,
+            limits=limits,
             auxiliary=(*table.auxiliary, *(names[name] for name in groups)),
             groups={},
         )
@@ -114,6 +120,11 @@ class Replicates:
                 name: [text for part in parts for text in table.texts(part)]
                 for name, parts in sources.items()
                 if table.cells.keys() & parts
+            },
+            limits={
+                name: Limits.joined(map(table.limits_of, parts))
+                for name, parts in sources.items()
+                if table.limits.keys() & parts
             },
             lines=np.array(cells, object),
             positions=np.tile(rows, len(members)),

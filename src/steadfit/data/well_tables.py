@@ -12,10 +12,11 @@ from steadfit.core.errors import InputError, counted, listing
 from steadfit.core.kernel_source import Floats
 from steadfit.core.names import likeness
 from steadfit.core.rows import WELL, Cell
+from steadfit.io.censored import with_limits
 from steadfit.io.plate_map import PlateMap
 from steadfit.io.plates.finder import Plate
 from steadfit.io.plates.lists import NAMES_PLATE
-from steadfit.io.table import Table, as_floats, distinct
+from steadfit.io.table import Limits, Table, as_floats, distinct
 from steadfit.io.wells import NAMES_WELLS, well_name, well_of
 
 PLATE, READ, READING = "plate", "read", "reading"
@@ -68,7 +69,22 @@ def readings_table(files: Sequence[tuple[str, Sequence[Plate]]]) -> Table:
     numbers = {name: _text(cells) for name, cells in texts.items()}
     numbers[READING] = as_floats(texts[READING], READING)
     source = files[0][0] if len(files) == 1 else f"{len(files)} files"
-    return Table(source, numbers, texts, settings={READS: origins})
+    table = Table(source, numbers, texts, settings={READS: origins})
+    return _with_limits_by_read(table)
+
+
+def _with_limits_by_read(table: Table) -> Table:
+    """An overflow's limit comes from the readings of its own read."""
+    limits, reads = Limits.none(table.n_rows), np.array(table.cells[READ])
+    for read in dict.fromkeys(table.cells[READ]):
+        rows = np.flatnonzero(reads == read)
+        part = table.only(rows)
+        own = with_limits(
+            Table("", {READING: part.columns[READING]}, {READING: part.texts(READING)})
+        )
+        limits.value[rows], limits.side[rows] = own.limits_of(READING)
+        table = table.remarked(*own.notes)
+    return table._replace(limits={READING: limits}) if limits.side.any() else table
 
 
 def well_column(table: Table) -> str | None:

@@ -244,7 +244,7 @@ def _cut(curve: Curve, line: _Line, findings: list[Finding], least_sigma: float 
     is_used = np.isfinite(line.y)
     rows = np.flatnonzero(is_used | is_gap) if is_used.any() else np.arange(table.n_rows)
     return Curve(
-        table._replace(columns=columns).only(rows),
+        table._replace(columns=columns, limits={}).only(rows),
         binding._replace(left=data(binding.response)).noted(*findings),
         options,
         curve.labels | {f"fit_{k}" if k in curve.labels else k: v for k, v in line.labels.items()},

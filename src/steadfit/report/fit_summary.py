@@ -47,7 +47,7 @@ class FitSummary(EntrySummary):
         entry = self.entry
         columns = entry["predictors"].items()
         against = listing(c if c == name else f"{c} (as {name})" for name, c in columns)
-        points = counted(entry["n"], "point")
+        points = counted(entry["n"], "point") + noise_text.limits_among(entry.get("limits", {}))
         return f"{entry['curve']} against {against}: {points}{origin(entry['source'])}"
 
     def _row(self, name: str, estimate: dict[str, Any]) -> list[str]:

@@ -15,6 +15,7 @@ from steadfit.data.points import columns_named
 from steadfit.data.replicates import Replicates
 from steadfit.data.splitting import bindings_for, column_names
 from steadfit.fitting.options import FitOptions
+from steadfit.io.censored import with_limits_from
 from steadfit.io.frames import with_seconds
 from steadfit.io.table import Table, as_floats, complex_parts, imaginary_name, is_complex_array
 from steadfit.io.times import times_in
@@ -45,6 +46,7 @@ def _from_arrays(model: ModelLike, x: Any, y: Any, options: FitOptions) -> tuple
             "Give x and y, as in fit(model, x, y), or a table, as in fit(model, data=table)."
         )
     refuse_cells(options.exclude, "arrays have no named columns (NaN leaves out one value)")
+    as_given = y
     y, imaginary = complex_parts(y, "y") if is_complex_array(y) else (as_floats(y, "y"), None)
     y = y[:, 0] if y.shape[1:] == (1,) else y
     if isinstance(x, tuple | list | np.ndarray) and len(x) and np.ndim(x[0]) > 1:
@@ -55,6 +57,7 @@ def _from_arrays(model: ModelLike, x: Any, y: Any, options: FitOptions) -> tuple
         )
     if isinstance(x, Mapping):
         table = curve_table({**x, "y": y if imaginary is None else y + 1j * imaginary.ravel()})
+        table = with_limits_from(table, ["y"], as_given)
         binding = bindings_for(model, table, None, "y", options)[0]
         return in_parts(table, binding), binding
     times = times_in(x, "x")
@@ -75,6 +78,7 @@ def _from_arrays(model: ModelLike, x: Any, y: Any, options: FitOptions) -> tuple
     if options.y_imag is not None:
         raise InputError("y_imag names a column of data. With arrays, give a complex y.")
     table = with_seconds(Table(IN_MEMORY, columns, {}), timed)
+    table = with_limits_from(table, sorted(binding.left.columns - {*binding.columns}), as_given)
     (binding,) = paired([binding], table, None, options.parameters_named())
     return in_parts(table, binding), binding
 

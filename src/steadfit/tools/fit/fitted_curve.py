@@ -165,10 +165,17 @@ class FittedCurve(Answer):
         return self.fit.problem.n
 
     @property
+    def limits(self) -> dict[str, int]:
+        """How many of the points are only known to lie `below` a limit, and `above` one."""
+        sides = self.fit.problem.curves.sides()
+        return {"below": int((sides < 0).sum()), "above": int((sides > 0).sum())}
+
+    @property
     def dof(self) -> int:
-        """The points less the parameters that the data determine."""
+        """The points that are no limits, less the parameters that the data determine."""
         fit = self.fit
-        return max(0, self.n - (len(fit.solution.values) if fit.failure else fit.covariance.rank))
+        rank = len(fit.solution.values) if fit.failure else fit.covariance.rank
+        return max(0, fit.problem.n_readings - rank)
 
     @property
     def rss(self) -> float:
@@ -196,10 +203,13 @@ class FittedCurve(Answer):
         if self.fit.failure:
             return math.nan
         optimum = self.fit.optimum
-        y, fitted = self.fit.problem.curves.y[optimum.kept], optimum.fitted[optimum.kept]
+        y, fitted = (
+            self.fit.problem.curves.y[optimum.is_reading],
+            optimum.fitted[optimum.is_reading],
+        )
         # By their variance, the groups in which none or all respond would have all the say.
         is_binomial = self.fit.noise.family is BINOMIAL
-        weight = (optimum.curves.weights() if is_binomial else optimum.weight)[optimum.kept]
+        weight = (optimum.curves.weights() if is_binomial else optimum.weight)[optimum.is_reading]
         whole = np.linalg.norm((y - np.average(y, weights=(weight / weight.max()) ** 2)) * weight)
         left = np.linalg.norm((y - fitted) * weight)
         return float(1 - (left / whole) ** 2) if whole else math.nan
@@ -225,8 +235,9 @@ class FittedCurve(Answer):
 
     @property
     def residuals(self) -> Floats:
-        """Measured minus fitted, on the scale of the formula's left side."""
-        return self._as_given(self.by_row(self.points.y) - self.fitted_by_row())
+        """Measured minus fitted, on the scale of the formula's left side. NaN for a limit."""
+        readings = np.where(self.points.sides(), np.nan, self.points.y)
+        return self._as_given(self.by_row(readings) - self.fitted_by_row())
 
     @property
     def fitted(self) -> Floats:
@@ -412,6 +423,7 @@ class FittedCurve(Answer):
                 for name, row in zip(setup.names, self.correlation, strict=True)
             },
             "outliers": self.outliers,
+            "limits": self.limits,
             "warnings": [finding._asdict() for finding in self.warnings],
             "methods": {
                 method: {"params": {name: e.entry(False) for name, e in other.params.items()}}

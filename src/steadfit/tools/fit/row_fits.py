@@ -1,4 +1,4 @@
-"""Arrays of curves that are complex or have errors in x, each of which is prepared on its own."""
+"""Arrays of curves that are complex or have limits or errors in x, each prepared on its own."""
 
 import math
 from collections.abc import Mapping
@@ -12,6 +12,7 @@ from steadfit.core.threads import Progress, unwatched
 from steadfit.data.binding import ModelLike
 from steadfit.data.splitting import Curve
 from steadfit.fitting.options import BatchOptions, FitOptions
+from steadfit.io.censored import has_limits
 from steadfit.io.table import is_complex_array
 from steadfit.stacks import sources
 from steadfit.tools.curves import one_curve
@@ -20,7 +21,7 @@ from steadfit.tools.fit.table_fits import fits_of_curves, prepared_curves
 
 
 def needs_own_rows(y: Any, options: FitOptions) -> bool:
-    return options.sigma_x is not None or is_complex_array(sources.opened(y))
+    return options.sigma_x is not None or is_complex_array(sources.opened(y)) or has_limits(y)
 
 
 def check_curves_shape(shape: tuple[int, ...]) -> None:
@@ -60,14 +61,19 @@ def fit_each_row(
     progress: Progress = unwatched,
 ) -> Fits:
     if out is not None:
-        raise InputError("Complex fits, and those with errors in x, cannot go to a Zarr group.")
-    y = sources.opened(y)
+        raise InputError(
+            "Complex fits, and those with limits or errors in x, cannot go to a Zarr group."
+        )
+    y = np.asarray(y, object) if has_limits(y) and hasattr(y, "shape") else sources.opened(y)
     is_listed = isinstance(y, list | tuple) and y and np.ndim(y[0]) == 1
     y = y if is_listed or (hasattr(y, "shape") and not hasattr(y, "iloc")) else np.asarray(y)
     whole = (len(y), len(y[0])) if is_listed else tuple(y.shape)
     check_curves_shape(whole)
     shape, count = whole[:-1], math.prod(whole[:-1])
-    ys = y if is_listed else sources.read(y, tuple(slice(0, size) for size in shape))
+    if is_listed or has_limits(y):
+        ys = y if is_listed else y.reshape(count, -1)
+    else:
+        ys = sources.read(y, tuple(slice(0, size) for size in shape))
     given = {"x": x, "sigma": options.sigma, "sigma_x": options.sigma_x}
     xs, sigmas, sigmas_x = (_rows(value, whole, name, count) for name, value in given.items())
     curves = []

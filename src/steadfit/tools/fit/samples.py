@@ -12,7 +12,7 @@ from steadfit.core.rows import wells_among
 from steadfit.data.assay_columns import DILUTION
 from steadfit.data.standards import Unknowns
 from steadfit.data.trials import Counts
-from steadfit.io.table import Table
+from steadfit.io.table import Limits, Table
 from steadfit.report.plain import plain
 from steadfit.tools.fit.fitted_curve import FittedCurve
 from steadfit.tools.fit.quantification import (
@@ -92,11 +92,25 @@ class _Reader:
             return self.standards.read_counts(Counts(*(part[:, rows] for part in self.counts)))
         return self.standards.read(readings, sigma_in(self.table, self.result, rows))
 
+    def _side_by_limits(self, standards: Standards, rows: list[int]) -> str | None:
+        """Of the range, for a dilution with a limit among its readings. The others alone would
+        mislead, so it is outside the range or has no side."""
+        parts = [self.table.limits_of(name).only(np.array(rows)) for name in self.own.readings]
+        values, sides = Limits.joined(parts)
+        if not sides.any():
+            return None
+        readings = np.concatenate([self.table.columns[name][rows] for name in self.own.readings])
+        mean, side = float(np.nanmean(np.where(sides, values, readings))), int(np.sign(sides.sum()))
+        here, beyond = (standards.as_fitted(mean + side * far) for far in (0, 1e-6 * abs(mean)))
+        is_outward = (beyond - here) * (here - np.mean(self.range.readings)) > 0
+        return self.range.side_of(math.nan, here) if is_outward else ""
+
     def _dilution(self, rows: list[int], found: Unknown) -> Dilution:
         side, factor = "", float(self.factors[rows[0]])
         if self.standards and not found.candidates:
             reading = self.standards.as_fitted(found.y)
-            side = self.range.side_of(found.x, reading)
+            limited = self._side_by_limits(self.standards, rows)
+            side = self.range.side_of(found.x, reading) if limited is None else limited
         return Dilution(
             factor if self.is_amount or factor == 1 else math.nan, found.x, found.ci, side
         )
@@ -156,8 +170,9 @@ class _Reader:
         points, kept = result.points, result.fit.optimum.kept
         is_kept = np.zeros(len(points.y), bool)
         is_kept[kept] = True
-        for nominal in np.unique(points.x[0]).tolist():
-            own = points.x[0] == nominal
+        is_number = points.sides() == 0
+        for nominal in np.unique(points.x[0, is_number]).tolist():
+            own = (points.x[0] == nominal) & is_number
             used = own & is_kept if (own & is_kept).any() else own
             roots = standards.curve.read(points.y[used]).roots
             x = min(roots, key=lambda root: abs(root - nominal), default=math.nan)

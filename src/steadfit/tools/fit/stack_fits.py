@@ -30,6 +30,7 @@ from steadfit.fitting.problem import Problem
 from steadfit.formula.graph import Node, data, evaluate
 from steadfit.formula.scheme import is_differential
 from steadfit.formula.spelling import in_known_names
+from steadfit.io.censored import has_limits
 from steadfit.io.frames import with_seconds
 from steadfit.io.output import check_output
 from steadfit.io.table import Table, as_floats
@@ -316,6 +317,8 @@ def fit_differential(
 ) -> Batch:
     if out is not None:
         raise InputError("The fits of a differential equation cannot go to a Zarr group.")
+    if has_limits(y):
+        return fit_rows(text, as_floats(x, "x"), np.asarray(y, object), options, together, progress)
     x, (y, own_x, _), *_ = _arrays_of(x, y, options)
     if isinstance(x, Mapping) or np.ndim(x) > 1:
         raise InputError("With an array of curves, a differential equation takes the time alone.")

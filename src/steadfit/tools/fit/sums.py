@@ -114,6 +114,7 @@ def _count(setup: Setup, problem: Problem, total: Sum) -> tuple[int, int]:
             f"In '{setup.model}' each peak needs a free height and centre for the count to be "
             "chosen. Leave them out of --fix, or write the count."
         )
+    problem = problem.only(problem.curves.sides() == 0)  # a clipped top would pass for two peaks
     room = (problem.n - len(model.order)) // (2 * len(own.names))
     most = 1 + max(0, min(MOST_TERMS - len(total.terms()), room))
     return count_peaks(problem, peaks, own, least_squares_values, most) if most > 1 else 1, most

@@ -33,6 +33,7 @@ def _places(result: FittedCurve) -> dict[str, Any]:
 def point_rows(results: Sequence[FittedCurve]) -> Rows:
     """One row for each point used, in the order of the file."""
     rows, names = [], labels_of([(r.setup.source, r.setup.response) for r in results])
+    has_limits = any(result.points.n_limits for result in results)
     for result, own in zip(results, names, strict=True):
         setup, fit, problem = result.setup, result.fit, result.fit.problem
         y, fitted = result.by_row(result.points.y), result.fitted_by_row()
@@ -41,6 +42,10 @@ def point_rows(results: Sequence[FittedCurve]) -> Rows:
             for name, column in result.predictors.items()
         } | {result.as_fitted(setup.response) if len(results) == 1 else "measured": y}
         ours = {"fit": fitted, "residual": y - fitted, "weight": result.weights_by_row()}
+        if has_limits:
+            sides = np.nan_to_num(result.by_row(result.points.sides().astype(float))).astype(int)
+            ours["residual"] = np.where(sides, np.nan, y - fitted)
+            ours["limit"] = np.array(["", "above", "below"])[sides]
         if problem.curves.errors_in_x and not fit.failure:
             ours["x_on_curve"] = problem.curves.given_x[0]
         if not fit.noise.is_even and not fit.failure:
