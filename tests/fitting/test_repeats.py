@@ -142,6 +142,21 @@ def test_the_noise_is_learned_within_the_repeats():
     assert (noise.law, noise.share) == ("relative", pytest.approx(0.05, rel=0.2))
 
 
+def test_limits_among_repeats_do_not_bias_the_rate():
+    def draw(random, mean):
+        y = mean + 15 * random.normal(size=len(mean))
+        return np.array([value if value > 40 else "<40" for value in y], object)
+
+    whole = decays(12, lambda random, mean: mean + 15 * random.normal(size=len(mean)))
+    full, limited = (
+        sf.fit("y = A*exp(-k*t)", data=d, method="ls", repeat="subject")
+        for d in (whole, decays(12, draw))
+    )
+    assert limited.params["k"].value == pytest.approx(full.params["k"].value, rel=0.03)
+    assert limited.scale == pytest.approx(15, rel=0.2)
+    assert limited.status == "ok"
+
+
 def test_counts_keep_their_likelihood():
     data = decays(8, lambda random, mean: random.poisson(mean))
     result = sf.fit("y = A*exp(-k*t)", data=data, weights="poisson")

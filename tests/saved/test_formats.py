@@ -132,7 +132,7 @@ def test_the_stored_keys_change_only_with_the_version(path, tmp_path):
     write_document(tmp_path / "a.json", *loaded.FORMAT, loaded.state() | {"version": ""})
     stored.pop("result", None)
     # A file may lack these, whose absence means that there are none.
-    later = (".columns.steps.breaks", ".errors_in_x", ".repeats", ".population")
+    later = (".columns.steps.breaks", ".errors_in_x", ".repeats", ".systematic", ".population")
     later += (".wells.plates", ".samples")
     later += (".censored", ".limit_sd", ".sway", ".limits")
     found, keys = keys_in(document_of(tmp_path / "a.json")), keys_in(stored)

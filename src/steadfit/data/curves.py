@@ -74,7 +74,7 @@ class Curves(NamedTuple):
     @property
     def is_plain(self) -> bool:
         """Whether x, y and the weights are all that there is to it."""
-        return self.repeats is None and self.systematic is None
+        return self.repeats is None and self.systematic is None and self.censored is None
 
     def weights(self) -> Floats:
         return np.ones(len(self.y)) if self.weight is None else self.weight

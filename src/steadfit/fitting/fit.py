@@ -124,7 +124,7 @@ class Fit:
         if self.whole:
             return SharedCovariance(self.whole, self.place)
         if self.solution.population:
-            return PopulationCovariance(self.optimum)
+            return PopulationCovariance(self.optimum, widen=self.asked == "auto")
         if self.solution.method == "median":
             return MedianCovariance(self.optimum)
         # An estimator that is asked for by name gets its textbook errors.

@@ -24,6 +24,7 @@ from steadfit.models.contract import Instance
 from steadfit.numerics.linear import copy, fill
 
 NO_VERTEX = Vertex()
+_NUDGE = 0.1  # of a standard deviation
 
 
 @kernel
@@ -75,6 +76,17 @@ class Objective(ABC):
 
     @abstractmethod
     def conventional(self, values: Floats) -> Floats: ...
+
+    def moves(self, shifts: Floats) -> Floats:
+        """Of the values, for each row of shifts of the readings, by their rows as given."""
+        curves, found = self.problem.curves, []
+        if not self.problem.noise.family.is_quadratic:
+            return np.zeros((0, *self.values.shape))
+        for shift in [0 * shifts[0], *shifts]:
+            moved = curves._replace(y=curves.y + _NUDGE * shift[curves.rows])
+            objective = objective_of(self.problem._replace(curves=moved), self.values)
+            found.append(objective.refit(self.values)[0])
+        return np.asarray(np.nan_to_num(np.array(found[1:]) - found[0]) / _NUDGE)
 
     def search(self, j: int, value: float) -> Floats | None:
         """The best fit with parameter j held, by a whole search, where that is affordable."""

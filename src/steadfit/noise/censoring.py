@@ -41,6 +41,11 @@ def likelihood_terms(distance: Floats, side: Ints) -> Terms:
     return terms
 
 
+def signals_among_limits(fitted: Floats, y: Floats, side: Ints) -> Floats:
+    """For a law of the noise. Far below its limit a curve may reach zero, and so have no noise."""
+    return np.where((side != 0) & (fitted * np.sign(y) < np.abs(y) / 3), y / 3, fitted)
+
+
 def likeliest_scales(residual: Floats, side: Ints, groups: Ints, least: Floats) -> Floats:
     """Each group's standard deviation, but no less than its `least`.
 

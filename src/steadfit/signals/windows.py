@@ -217,7 +217,8 @@ class _Traces:
             float(lag),
             slowdown,
             doubt,
-            *map(float, (self.hidden[k] / duration, plain)),
+            float(self.hidden[k] / duration),
+            float(plain),
         )
 
 
@@ -230,7 +231,7 @@ def _idle(t: Floats, y: Floats, window: Window) -> Window:
     wander = (np.bincount(stretches, residuals) ** 2 / np.bincount(stretches)).sum() / 2
     variance = max(wander, residuals @ residuals / (len(t) - 2)) / (t.var() * len(t))
     return Window(
-        used, window.bubbles, residuals, slope, variance**0.5, 0.0, 0.0, 0.0, "", 0.0, True
+        used, window.bubbles, residuals, slope, variance**0.5, 0.0, 0.0, 0.0, "", is_idle=True
     )
 
 

@@ -198,10 +198,21 @@ class Covariance:
         )
 
     def with_sway(self, roots: Floats) -> Floats:
-        """Among limits, the doubt about the size of the noise is one more column of each root."""
-        if (sway := self.optimum.solution.sway) is None:
+        """Each cause that moves all points at once is one more column of each root. Among limits,
+        the doubt about the size of the noise is one."""
+        sway = self.optimum.solution.sway
+        causes = self.common if sway is None else np.vstack([self.common, sway])
+        if not len(causes):
             return roots
-        return np.dstack([roots, np.tile(sway * self.lengths, (len(roots), 1))])
+        return np.dstack([roots, np.tile((causes * self.lengths).T, (len(roots), 1, 1))])
+
+    @lazy
+    def common(self) -> Floats:
+        """A row for each systematic error of the points: how far it moves the values."""
+        curves = self.optimum.curves
+        if not self.widen or curves.systematic is None:
+            return np.zeros((0, self.optimum.p))
+        return self.objective.moves(curves.systematic)[:, 0]
 
     @property
     def uneven_widening(self) -> float:

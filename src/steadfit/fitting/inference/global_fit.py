@@ -264,6 +264,17 @@ class GlobalFit:
             kinds[-1][uneven] = [self._hc3_meat(c) * self.widenings[c] ** 2 for c in uneven]
         return [(meat, meat[:, first:, first:].sum(axis=0)) for meat in kinds]
 
+    @lazy
+    def common(self) -> Floats:
+        """As `Covariance.common`, by cause and then by curve. The curves have the same causes."""
+        each = [problem.curves for problem in self.curves]
+        count = max(0 if own.systematic is None else len(own.systematic) for own in each)
+        shifts = np.zeros((count if self.asked == "auto" else 0, self.problem.n))
+        for own, rows in zip(each, self.problem.curves.slices(), strict=True):
+            if own.systematic is not None and len(shifts):
+                shifts[: len(own.systematic), rows] = own.systematic[:, own.rows]
+        return self.objective.moves(shifts) if len(shifts) else np.zeros((0, *self.values.shape))
+
     def sandwiches(self, c: int) -> list[Floats]:
         """Roots of the covariances that allow for patterns, or for noise that no law fits."""
         roots = []
@@ -305,6 +316,10 @@ class SharedCovariance(Covariance):
             others.append(doubt.root)
         scaled = (root * self.lengths[:, None] for root in others)
         return self.with_sway(np.array([self.error_factor * self.root, *scaled]))
+
+    @lazy
+    def common(self) -> Floats:
+        return self.whole.common[:, self.place]
 
     @property
     def dispersion(self) -> float:

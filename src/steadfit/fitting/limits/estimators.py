@@ -18,7 +18,7 @@ from steadfit.noise.noise import Noise
 Solve = Callable[[Problem, str], list[Solution]]
 
 
-def _as_normal(problem: Problem) -> Problem:
+def as_normal(problem: Problem) -> Problem:
     """Counts keep Poisson's weights. Neither tails nor a correlation are learned."""
     noise, curves = problem.noise, problem.curves._replace(limit_sd=None)
     if not noise.family.is_quadratic:
@@ -70,7 +70,7 @@ def estimate_with_limits(problem: Problem, method: str, solve: Solve) -> list[So
     """`solve` is for problems without limits."""
     if method not in ("auto", "ls"):
         raise ValueError(f"{method} has no likelihood for limits")
-    problem, everything = _as_normal(problem), np.ones(problem.n, bool)
+    problem, everything = as_normal(problem), np.ones(problem.n, bool)
     fitter, has_room = TobitFitter(problem), problem.own_dof(everything).sum() > 0.5
     searches = _searches(problem, method, solve) if has_room else []
     if method == "auto":

@@ -12,7 +12,7 @@ from steadfit.fitting.censored_descent import CensoredDescent
 from steadfit.fitting.coupled.scales import curve_factors, have_noise, unit_shares
 from steadfit.fitting.descent import Descent, State
 from steadfit.fitting.problem import Problem, rounding_of
-from steadfit.noise.censoring import Terms, likeliest_scales, likelihood_terms
+from steadfit.noise.censoring import Terms, likeliest_scales, likelihood_terms, signals_among_limits
 from steadfit.noise.noise import Noise
 
 ROUGH, EXACT = 1e-2, 1e-7  # the last change of any point's noise
@@ -63,9 +63,7 @@ class TobitFitter:
         curves, fitted, sides = self.problem.curves, self.descent.stack.fitted, self.sides
         if noise.law is None:
             return noise, curves.weights()
-        # Far below its limit a curve may reach zero, where it would have no noise at all.
-        is_low = (sides != 0) & (fitted * np.sign(curves.y) < np.abs(curves.y) / 3)
-        signal = np.where(is_low & (not noise.law.side), curves.y / 3, fitted) / curves.unit
+        signal = signals_among_limits(fitted, curves.y, sides * (not noise.law.side)) / curves.unit
         tells, residual = kept, (curves.y - fitted) * (sides == 0)
         if noise.law.free and sd is not None:  # EM: a limit counts with its expected square
             distance = (curves.y - fitted) / sd

@@ -9,7 +9,7 @@ from dataclasses import replace
 import numpy as np
 
 from steadfit.core.native import Floats
-from steadfit.fitting.repeats.alternation import Mixture
+from steadfit.fitting.repeats.mixture import Mixture
 
 _NEAR = 0.5  # standard deviations, at which the score's bend is measured
 

@@ -16,6 +16,7 @@ from steadfit.fitting.estimators import estimate
 from steadfit.fitting.inference.intervals import Intervals
 from steadfit.fitting.problem import Population, Problem, Solution
 from steadfit.fitting.repeats.solutions import by_repeat, in_units
+from steadfit.noise.censoring import likelihood_terms
 
 _REFUTED = 0.05  # the chance from which a shared parameter is taken to differ after all
 # In simulations second order finds about half of the bias. Below a slight share of an error, a
@@ -41,9 +42,16 @@ class PopulationOptimum(Optimum):
         descent.at(population_of(solution).values)
         self._own, gain = np.empty((2, problem.n))
         self._own[places], gain[places] = descent.stack.fitted, descent.stack.gain
-        y = curves.y - self._own + problem.fitted(solution.values[None])
-        moved = problem._replace(curves=curves._replace(y=y, repeats=None)).as_squares(gain)
-        super().__init__(moved, replace(solution, noise=None, weight=None))
+        residual, plain = curves.y - self._own, replace(solution, noise=None, weight=None)
+        if (sd := solution.limit_sd) is not None:
+            terms, is_kept = (
+                likelihood_terms(residual / sd, curves.sides()),
+                solution.kept_of(len(sd)),
+            )
+            residual, plain.robust_weight = sd * terms.working_residual, is_kept * terms.information
+        y = problem.fitted(solution.values[None]) + residual
+        moved = curves._replace(y=y, repeats=None, censored=None)
+        super().__init__(problem._replace(curves=moved).as_squares(gain), plain)
         self.noise, self.asked, self.curves, self.solution = noise, asked, problem.curves, solution
 
     @property
@@ -62,12 +70,12 @@ class Errors(NamedTuple):
 
 
 class PopulationCovariance(Covariance):
-    def __init__(self, optimum: Optimum) -> None:
+    def __init__(self, optimum: Optimum, widen: bool) -> None:
         self.optimum, self.population = optimum, population_of(optimum.solution)
-        self.widen = self.is_plain = False
+        self.widen, self.is_plain = widen, False
         self.error_factor = self.reading_scale
         self.root = self.population.root * self.lengths[:, None] / self.error_factor
-        self.rank = round(np.count_nonzero(optimum.kept) - self.population.dof)
+        self.rank = round(np.count_nonzero(optimum.is_reading) - self.population.dof)
         self.flat = np.zeros((0, 0))
 
     @property
@@ -100,9 +108,15 @@ class PopulationCovariance(Covariance):
         terms = (shares**2).sum(axis=1) + odds.sum(axis=1) ** 2 - (odds**2).sum(axis=1)
         dof = np.clip(1 / np.maximum(terms, 1e-300), 1, max(len(own.names) - 1, 1))
         chance = chdtrc(dof, dof * (scatter / np.maximum(model, 1e-300)) ** 2)
+        common = np.linalg.norm(gradients @ self.common.T, axis=1)
         counts = gradients[:, ~own.is_shared].any(axis=1) | (chance < _REFUTED)
         is_lost = gradients[:, own.is_loose].any(axis=1)
-        return Errors(np.where(is_lost, np.nan, model), scatter * counts, dof, chance)
+        return Errors(
+            np.where(is_lost, np.nan, np.hypot(model, common)),
+            np.hypot(scatter, common) * counts,
+            dof,
+            chance,
+        )
 
     def error_of(self, gradients: Floats) -> Floats:
         return np.asarray(np.maximum(*self.errors(gradients)[:2]))

@@ -12,8 +12,9 @@ from steadfit.fitting.criteria import OUTLIER
 from steadfit.fitting.engine.checks import DISPERSED
 from steadfit.fitting.estimators import estimate
 from steadfit.fitting.problem import Problem
-from steadfit.fitting.repeats.alternation import FINE, ROUGH, Mixture, Units
+from steadfit.fitting.repeats.alternation import FINE, ROUGH, settled
 from steadfit.fitting.repeats.linear import Elimination
+from steadfit.fitting.repeats.mixture import Mixture
 from steadfit.fitting.repeats.starts import (
     FAR,
     extended,
@@ -22,6 +23,7 @@ from steadfit.fitting.repeats.starts import (
     rescued,
     sample_of,
 )
+from steadfit.fitting.repeats.units import Units
 from steadfit.formula.graph import data, param
 from steadfit.models.expression import expression_model
 from steadfit.noise.noise import GIVEN_WEIGHTS, SIGMAS, Noise, robust_sd
@@ -40,11 +42,12 @@ def _judged(state: Mixture) -> tuple[Noise, Mask]:
     """
     problem, points = state.units.problem, state.pointwise
     asked, curves = problem.noise, problem.curves
-    y, weight = points.fitted + state.studentized / points.gain, curves.weights()
+    signal = state.units.signals(state.noise, points.fitted) * curves.unit
+    y, weight = signal + state.studentized / points.gain, curves.weights()
     if not asked.family.is_quadratic:
         asked, weight = SIGMAS if state.noise.is_known else GIVEN_WEIGHTS, points.gain
-    order = np.argsort(points.fitted, kind="stable")
-    x = points.fitted[None]
+    order = np.argsort(signal, kind="stable")
+    x = signal[None]
     line = Problem(
         expression_model(param("c") * data("x"), ("c",), ("x",)),
         Curves(x[:, order], y[order], weight[order], order, x, None, curves.unit),
@@ -80,16 +83,15 @@ def _with_dispersion(state: Mixture) -> Mixture:
     if state.noise.family.is_quadratic:
         return state
     points, kept = state.pointwise, state.kept
-    pearson = ((state.units.problem.curves.y - points.fitted) * points.gain)[kept]
+    pearson = points.pearson[kept]
     dof = max(float((1 - points.leverage[kept]).sum()), 1)
     is_known = bool(chdtrc(dof, pearson @ pearson) >= DISPERSED)
     if is_known == state.noise.is_known:
         return state
-    return replace(state, noise=replace(state.noise, is_known=is_known)).settled(ROUGH)
+    return settled(replace(state, noise=replace(state.noise, is_known=is_known)), ROUGH)
 
 
 def _with_noise_learned(state: Mixture) -> Mixture:
-    curves = state.units.problem.curves
     for _ in range(_MOST_ROUNDS):
         state = _with_dispersion(state)
         if state.elimination.squares <= state.linearized.least_squares and state.kept.all():
@@ -100,10 +102,8 @@ def _with_noise_learned(state: Mixture) -> Mixture:
             break
         other = replace(state, kept=kept)
         if not is_alike:
-            fitted = state.pointwise.fitted / curves.unit
-            weight = noise.weights(fitted) / curves.unit if noise.law else curves.weights()
-            other = other.under(noise, weight)
-        if not (other := other.settled(ROUGH)).is_finite:
+            other = other.under(noise, state.units.weights(noise, state.pointwise.fitted))
+        if not (other := settled(other, ROUGH)).is_finite:
             break
         state = other
     return state
@@ -119,7 +119,7 @@ def _on_best_scales(state: Mixture) -> Mixture:
         logs = np.log(shares)
         gain = len(groups) * (math.log(shares.var() / logs.var()) - 2 * logs.mean())
         if gain * (-1 if state.scales.is_log[j] else 1) > _OTHER_SCALE:
-            other = on_other_scale(state, j).settled(ROUGH)
+            other = settled(on_other_scale(state, j), ROUGH)
             state = other if other.deviance < state.deviance - _OTHER_SCALE else state
     return state
 
@@ -138,7 +138,7 @@ def _with_few_varying(state: Mixture) -> Mixture:
         found = best
     if found is state.elimination:
         return state if np.array_equal(varies, state.varies) else replace(state, varies=varies)
-    fewer = replace(state.with_ratios(found.ratios), varies=varies).settled(ROUGH)
+    fewer = settled(replace(state.with_ratios(found.ratios), varies=varies), ROUGH)
     # The linear model may have promised what the curves cannot keep.
     allowed = 2 * _VARIES * (np.count_nonzero(state.ratios) - varies.sum()) + 1
     return fewer if fewer.deviance < state.deviance + allowed else state
@@ -154,8 +154,8 @@ def _priced(state: Mixture) -> float:
 
 
 def _best_of(states: Iterable[Mixture]) -> Mixture | None:
-    settled = (state.settled(ROUGH) for state in states)
-    return min((s for s in settled if s.is_finite), key=_priced, default=None)
+    ends = (settled(state, ROUGH) for state in states)
+    return min((s for s in ends if s.is_finite), key=_priced, default=None)
 
 
 def _trimmed(state: Mixture) -> Mixture:
@@ -191,7 +191,7 @@ def fitted_mixture(units: Units, method: str) -> Mixture | None:
     if state is None:
         return None
     if (other := rescued(state)) is not state:
-        state = other.settled(ROUGH)
+        state = settled(other, ROUGH)
     if method == "auto":
         state = _with_noise_learned(_trimmed(state) if sample is units else state)
-    return _with_few_varying(_on_best_scales(state)).settled(FINE)
+    return settled(_with_few_varying(_on_best_scales(state)), FINE)

@@ -79,7 +79,7 @@ class Linearized(NamedTuple):
     is_free: Mask  # by mean: whether no bound holds it
     is_log: Mask  # by parameter
     n: int
-    is_known: bool  # whether the noise's size is
+    variance: float | None  # of the noise, unless the residuals are to give it
     least_squares: float  # below it they are rounding
     precision: float
 
@@ -107,12 +107,13 @@ class Elimination:
         rest = reduced[:, -1] - left @ self._pull
         self.squares = max(float(rest @ rest), model.least_squares)
         self.dof = max(model.n - int(self._felt.sum()), 1)
-        self.variance = 1.0 if model.is_known else self.squares / self.dof
+        self.variance = model.variance or self.squares / self.dof
 
     @lazy
     def restricted_deviance(self) -> float:
         """-2 log likelihood with the means integrated out too, less a constant."""
-        misfit = self.squares if self.model.is_known else self.dof * math.log(self.variance)
+        is_known = self.model.variance is not None
+        misfit = self.squares / self.variance if is_known else self.dof * math.log(self.variance)
         sizes = np.append(self._sizes[self._felt], self._lengths[np.isfinite(self._lengths)])
         return misfit + self.log_det + 2 * float(np.log(sizes).sum())
 
@@ -196,7 +197,7 @@ class Elimination:
         # Exact where the repeats are alike in design.
         fisher = ((left / np.outer(sizes**0.5, sizes**0.5)) ** 2).sum(axis=0)
         fisher *= np.sum(whole / sizes) / max(free.sum(), 1)
-        share = 0.0 if model.is_known else min(1 / self.dof, 0.9 * fisher.trace() / len(free) ** 2)
+        share = 0.0 if model.variance else min(1 / self.dof, 0.9 * fisher.trace() / len(free) ** 2)
         fisher = fisher - share * np.outer(free, free)
         if not np.isfinite(fisher + (excess - traces) / sizes).all():
             return ratios

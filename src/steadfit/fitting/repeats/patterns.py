@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from steadfit.core.native import Floats, Mask
-from steadfit.fitting.repeats.alternation import Mixture
+from steadfit.fitting.repeats.mixture import Mixture
 from steadfit.numerics.tails import log_f_tail
 
 _FURTHER_TERMS = 3  # of the polynomial, beyond the model's parameters
@@ -24,7 +24,7 @@ def _log_chance(state: Mixture, rows: Mask, basis: Floats) -> float:
     """By the score test, against the miss at each x of each repeat, which replicates may share."""
     found, points, units = state.elimination, state.pointwise, state.units
     owners, p, x = units.owners[rows], len(state.ratios), units.problem.curves.x[:, rows]
-    residual = ((units.problem.curves.y - points.fitted) * points.gain)[rows]
+    residual = points.pearson[rows]
     overlaps = np.zeros((len(units.groups), p, basis.shape[1]))
     firsts = np.flatnonzero(np.diff(owners, prepend=-1))
     overlaps[owners[firsts]] = np.add.reduceat(
@@ -41,11 +41,13 @@ def _log_chance(state: Mixture, rows: Mask, basis: Floats) -> float:
     is_new = np.append(True, (np.diff(owners) != 0) | np.diff(x).any(axis=0))
     cells = np.cumsum(is_new) - 1
     squares = float((np.bincount(cells, residual) ** 2 / np.bincount(cells)).sum())
-    dof = round(cells[-1] + 1 - points.leverage[rows].sum() - is_open.sum())
+    dof = round(
+        np.unique(cells[state.is_reading[rows]]).size - points.leverage[rows].sum() - is_open.sum()
+    )
     least = max(_LEAST_MISFIT * float(residual @ residual), len(residual) * state.rounding**2)
     if dof < 2 or explained < least:
         return 0.0
-    left = max(squares - explained, 1e-3 * squares, dof * state.noise.is_known)
+    left = max(squares - explained, 1e-3 * squares, dof * (found.model.variance or 0.0))
     return log_f_tail(explained, int(is_open.sum()), left, dof)
 
 

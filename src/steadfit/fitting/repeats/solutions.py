@@ -9,12 +9,14 @@ import numpy as np
 from steadfit.core.native import Floats, Ints, Mask
 from steadfit.fitting.engine.solver import CONVERGED, OUT_OF_STEPS
 from steadfit.fitting.estimators import no_solution
+from steadfit.fitting.limits.estimators import as_normal
 from steadfit.fitting.problem import Population, Problem, Solution
-from steadfit.fitting.repeats.alternation import Mixture, Units
 from steadfit.fitting.repeats.curvature import curvature_step
 from steadfit.fitting.repeats.learning import fitted_mixture
 from steadfit.fitting.repeats.linear import Elimination
+from steadfit.fitting.repeats.mixture import Mixture
 from steadfit.fitting.repeats.patterns import log_chance_of_pattern
+from steadfit.fitting.repeats.units import Units
 from steadfit.noise.correlation import Correlation
 
 
@@ -48,7 +50,7 @@ def _populations(state: Mixture, names: Sequence[list[str]]) -> list[Population]
     shares, directions = np.linalg.eigh(found.roots @ found.blocks @ found.roots.mT)
     room = np.where(shares < 1 - 1e-9, np.sqrt(np.abs(1 - shares)), np.inf)
     adjusted = directions / room[:, None, :] @ directions.mT @ found.residuals
-    step = curvature_step(state)
+    step, spare = curvature_step(state), state.is_reading - state.pointwise.leverage
     every = [name for own in names for name in own]
     within, populations = Elimination(found.model, 0 * found.ratios).root, []
     for group, own in enumerate(names):
@@ -82,8 +84,8 @@ def _populations(state: Mixture, names: Sequence[list[str]]) -> list[Population]
                 sums[0],
                 sums[1],
                 sums[2] * found.variance,
-                float((1 - state.pointwise.leverage)[rows].sum()),
-                float((1 - state.pointwise.leverage)[state.kept].sum()),
+                float(spare[rows].sum()),
+                float(spare[state.kept].sum()),
                 found.variance if is_wider else 1.0,
                 state.deviance,
                 log_chance_of_pattern(state, rows),
@@ -107,10 +109,11 @@ def solve_repeats(
     names = list(map(names_of, problems))
     groups = np.repeat(np.arange(len(problems)), list(map(len, names)))
     whole = in_units(problems, shared)
+    whole = as_normal(whole) if whole.curves.n_limits else whole
     asked = whole.noise.shaped("normal", Correlation())
     units = Units(whole._replace(noise=replace(asked, learns=asked.learns - {"scales"})), groups)
     with np.errstate(all="ignore"):
-        state = fitted_mixture(units, method) if whole.n > units.places.max() + 1 else None
+        state = fitted_mixture(units, method) if whole.n_readings > units.places.max() + 1 else None
         if state is None:
             return [no_solution(problem, method) for problem in problems]
         populations = _populations(state, names)
@@ -121,6 +124,7 @@ def solve_repeats(
         kept, weight = (_by_point(own[rows], problem) for own in (state.kept, state.weight))
         solution = Solution("ls", values, stop, [], noise, population=population)
         solution.weight, solution.scale = weight if noise.law else None, state.scale
+        solution.limit_sd = state.limit_scale / weight if problem.curves.n_limits else None
         if not kept.all():
             solution.kept, solution.robust_weight = kept, kept.astype(float)
         solutions.append(solution)

@@ -10,7 +10,8 @@ from steadfit.core.native import Floats, Ints, Mask
 from steadfit.fitting.engine.solver import NO_VALUE
 from steadfit.fitting.estimators import estimate
 from steadfit.fitting.problem import Problem
-from steadfit.fitting.repeats.alternation import Mixture, Scales, Units
+from steadfit.fitting.repeats.mixture import Mixture
+from steadfit.fitting.repeats.units import Scales, Units
 from steadfit.fitting.solve import solve
 from steadfit.formula.graph import walk
 from steadfit.formula.recipe import Role
@@ -69,11 +70,16 @@ def _pooled(groups: Ints, problem: Problem, method: str, kept: Mask) -> tuple[Fl
     return np.array([one.values for one in solutions])[groups], noise
 
 
+def _as_readings(problem: Problem) -> Problem:
+    """A limit stands for its reading, which is near enough for a start."""
+    return problem._replace(curves=problem.curves._replace(censored=None))
+
+
 def _own_fits(state: Mixture, chosen: Ints, method: str) -> Floats:
     """By a search on each of these units. The rest, and those that fail, are NaN."""
     problem, values = state.units.problem, np.full(state.deviations.shape, np.nan)
     held, slices = np.flatnonzero(~state.units.may_vary), problem.curves.slices()
-    weighted = problem.weighted(state.weight)._replace(shared=())
+    weighted = _as_readings(problem).weighted(state.weight)._replace(shared=())
     for c in chosen.tolist():
         one = weighted.only(np.arange(slices[c].start, slices[c].stop)[state.kept[slices[c]]])
         one = one.holding(held.tolist(), state.typical[c, held])
@@ -110,19 +116,21 @@ def _from_own_fits(state: Mixture, own: Floats) -> Mixture:
     squares = (alone.evaluated.costs / dof)[np.isfinite(own).all(axis=1)]
     variance = 1.0 if state.noise.is_known else max(np.median(squares), state.rounding**2)
     ratios = (2 * SD_PER_MAD * np.nanmedian(np.abs(gaps), axis=0)) ** 2 / variance
-    state = replace(state, ratios=np.nan_to_num(ratios, posinf=0.0))
+    state = replace(state, ratios=np.nan_to_num(ratios, posinf=0.0), limit_scale=variance**0.5)
     return state.or_else(replace(state, deviations=alone.deviations * (state.ratios > 0)))
 
 
 def _without_far_points(state: Mixture) -> Iterator[Mixture]:
     """From the pooled fit by least absolute deviations, if any are far from that."""
     units = state.units
-    robust = _pooled(units.groups, units.problem.as_squares(state.weight), "lad", state.kept)
+    robust = _pooled(
+        units.groups, _as_readings(units.problem).as_squares(state.weight), "lad", state.kept
+    )
     if robust is None or (robust[0] * state.scales.signs <= 0)[:, state.scales.is_log].any():
         return
-    fitted, curves = units.fitted(robust[0]), units.problem.curves
+    fitted = units.fitted(robust[0])
     gain = state.pointwise.gain if state.is_finite else state.weight
-    if not (kept := _tame(units, (curves.y - fitted) * gain, FAR)).all():
+    if not (kept := _tame(units, units.misses(fitted) * gain, FAR)).all():
         yield replace(_rescaled(state, state.scales.is_log, robust[0]), kept=kept)
 
 
@@ -131,12 +139,13 @@ def first_states(units: Units, method: str, kept: Mask) -> Iterator[Mixture]:
     problem, p = units.problem, len(units.may_vary)
     if (pooled := _pooled(units.groups, problem, method, kept)) is None:
         return
-    (typical, noise), curves = pooled, problem.curves
+    typical, noise = pooled
     fitted = units.fitted(typical)
-    weight = noise.weights(fitted / curves.unit) / curves.unit if noise.law else curves.weights()
+    weight = units.weights(noise, fitted)
     zeros, scales = np.zeros(typical.shape), Scales(np.zeros(p, bool), np.ones(typical.shape))
     parts = units.means_of(typical), zeros, np.zeros(p), units.may_vary, noise, weight, kept
-    state = Mixture(units, scales, *parts)
+    size = float(np.std(units.misses(fitted) * weight)) or 1.0
+    state = Mixture(units, scales, *parts, 1.0 if noise.is_known else size)
     chosen = [np.flatnonzero(units.groups == g)[:_MOST_SEARCHED] for g in np.unique(units.groups)]
     own = _own_fits(state, np.concatenate(chosen), "ls")
     # A wild fit of one repeat may have the other sign, but not the fits of many.
@@ -157,16 +166,16 @@ def first_states(units: Units, method: str, kept: Mask) -> Iterator[Mixture]:
 def extended(part: Mixture, units: Units, method: str) -> Mixture:
     """To all units, from the fit of a sample. Each begins at its population's curve."""
     firsts = np.searchsorted(part.units.groups, units.groups)
-    typical, curves, noise = part.typical[firsts], units.problem.curves, part.noise
+    typical, noise = part.typical[firsts], part.noise
     fitted = units.fitted(typical)
-    weight = noise.weights(fitted / curves.unit) / curves.unit if noise.law else curves.weights()
+    weight = units.weights(noise, fitted)
     return replace(
         part,
         units=units,
         scales=Scales(part.scales.is_log, part.scales.signs[firsts]),
         deviations=np.zeros(typical.shape),
         weight=weight,
-        kept=_tame(units, (curves.y - fitted) * weight, _WILD) | (method == "ls"),
+        kept=_tame(units, units.misses(fitted) * weight, _WILD) | (method == "ls"),
     )
 
 

@@ -80,8 +80,6 @@ def _on_one_grid(curves: Prepared) -> tuple[Source, list[Any]] | None:
         return None
     if any(setup.groupings or not problem.curves.is_plain for setup, problem in curves):
         return None
-    if any(problem.curves.n_limits for _, problem in curves):
-        return None
     if (common := _common_x([problem.curves.given_x for _, problem in curves])) is None:
         return None
     x, places = common
