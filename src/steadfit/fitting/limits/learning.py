@@ -28,6 +28,7 @@ _BY_CHANCE = 0.01  # that any point lies as far out as an outlier must
 _SUSPECT = 3.0  # standard deviations on the wrong side of a limit
 _SIMPLER = math.log(2.0)  # how much more a law without a floor counts
 _HOPELESS = 12.0  # in log odds below the best
+_FARTHEST = 4.0  # standard errors of the chosen fit, to which another law's doubt counts
 _FEWEST_SPARE = 2  # degrees of freedom that must be left without the outliers
 
 
@@ -182,15 +183,18 @@ def doubts(candidates: Sequence[Candidate], fit: Tobit, unit: float) -> list[Dou
         return [None] * len(values)
     top, columns = float(np.abs(fit.fitted[fit.kept]).max()), []
     terms = np.zeros((len(values), 3))
+    own = fit.correction * np.hypot.reduce(np.abs(fit.roots), axis=2)
     for (other, _), chance in zip(candidates, (chances / chances.sum()).tolist(), strict=True):
         if chance:
             step = (other.state.values - values)[:, :, None]
-            columns += [math.sqrt(chance) * part for part in (other.correction * other.roots, step)]
+            part = np.concatenate([other.correction * other.roots, step], axis=2)
+            # Under a poor law the fit may run off to infinity, which says nothing of this one.
+            reach = np.hypot.reduce(np.abs(part), axis=2) / (_FARTHEST * own + 1e-300)
+            columns.append(math.sqrt(chance) * part / np.maximum(reach, 1)[:, :, None])
             terms += chance * _variance_terms(other, top, unit)
     roots = np.asarray(np.linalg.qr(np.concatenate(columns, axis=2).mT, mode="r")).mT
-    own = fit.correction * np.hypot.reduce(np.abs(fit.roots), axis=2)
     if (
         np.hypot.reduce(np.abs(roots), axis=2) <= math.sqrt(SLIGHT_DOUBT) * own
     ).all() and fit.noise.is_even:
         return [None] * len(values)
-    return [Doubt(root, top, own) for root, own in zip(roots, terms, strict=True)]
+    return [Doubt(root, top, sizes) for root, sizes in zip(roots, terms, strict=True)]
