@@ -25,6 +25,7 @@ DOUBTS = frozenset(
         "low-counts",
         "natural-mortality",
         "ringing",
+        "bell-shaped",
         "wrong-units",
         "poor-median",
         "doubtful-values",

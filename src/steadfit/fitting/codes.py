@@ -33,6 +33,8 @@ CODES = (
     "file-note",
     "few-left",
     "natural-mortality",
+    "bell-shaped",
+    "slope-sign",
 )
 BITS = {code: 1 << place for place, code in enumerate(CODES)}
 FAILED, UNIDENTIFIABLE, AT_BOUND = BITS["failed"], BITS["unidentifiable"], BITS["at-bound"]

@@ -7,6 +7,7 @@ from typing import Any
 
 from steadfit.core.errors import counted
 from steadfit.core.native import Floats
+from steadfit.models.doses import DoseResponse
 
 _R = 8.314462618  # J/(mol K)
 _BOLTZMANN_OVER_PLANCK = 2.083661912e10  # 1/(s K)
@@ -26,6 +27,7 @@ class NamedModel:
     predictors: tuple[str, ...] = ("x",)
     least_x: tuple[float, str] = (-math.inf, "")  # below it x is likely in other units; the advice
     short: str = ""  # what is shown in place of a formula that is too long to read
+    doses: DoseResponse | None = None  # if its potency may be a limit, or the compound inactive
 
     @property
     def shown(self) -> str:
@@ -155,7 +157,7 @@ def _two_state(about: str, ratio: str, meanings: Mapping[str, str], **more: Any)
     return NamedModel(about, formula, {**baselines, **meanings}, **more)
 
 
-_DOSES = (0.0, "A dose cannot be negative. For logarithms of doses use the model boltzmann.")
+_DOSES = (0.0, "A dose cannot be negative. For logarithms of doses use the model log-4pl.")
 _KELVIN = (
     120.0,
     "This model needs kelvin. For degrees Celsius write the formula with (x + 273.15).",
@@ -230,6 +232,7 @@ NAMED_MODELS: dict[str, NamedModel] = {
         "Vmax/(1 + (K/x)^n)",
         {"Vmax": "limiting value", "K": "x at half of it", "n": "Hill coefficient"},
         positive="K n",
+        doses=DoseResponse("K", "n", "Vmax", ""),
         least_x=_DOSES,
     ),
     "substrate-inhibition": NamedModel(
@@ -278,12 +281,21 @@ NAMED_MODELS: dict[str, NamedModel] = {
         _DOSE | _HILL,
         positive="ec50",
         least_x=_DOSES,
+        doses=DoseResponse(),
+    ),
+    "log-4pl": NamedModel(
+        "dose-response with four parameters, against log10 of the dose",
+        "bottom + (top - bottom)/(1 + 10^((log_ec50 - x)*hill))",
+        _DOSE | {"log_ec50": "log10 of the dose of the half-way response", "hill": _HILL["hill"]},
+        derived={"ec50": "10^log_ec50"},
+        doses=DoseResponse("log_ec50", is_log=True),
     ),
     "5pl": NamedModel(
         "asymmetric dose-response with five parameters, against dose",
         "bottom + (top - bottom)/(1 + (2^(1/asymmetry) - 1)*(ec50/x)^hill)^asymmetry",
         _DOSE | {"asymmetry": "1 for a symmetric curve"} | _HILL,
         positive="asymmetry ec50",
+        doses=DoseResponse(asymmetry="asymmetry"),
         least_x=_DOSES,
     ),
     "boltzmann": NamedModel(

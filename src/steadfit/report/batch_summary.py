@@ -7,7 +7,7 @@ from typing import Any, ClassVar, NamedTuple
 
 from steadfit.core.errors import counted, listing
 from steadfit.noise.noise import Noise
-from steadfit.report import noise_text
+from steadfit.report import noise_text, screen_text
 from steadfit.report.fit_summary import ESTIMATORS
 from steadfit.report.layout import Block, Grid, Line, Summary
 from steadfit.report.phrases import (
@@ -52,10 +52,25 @@ class BatchSummary(Summary):
         found = [[own.get(name, {}) for own in each] for name in names]
         columns = [with_errors([(e.get("value"), e.get("stderr")) for e in row]) for row in found]
         rows = []
+        more = ["activity"] if self.digest.get("activities") else []
         for curve, *pairs in zip(self.curves, *columns, strict=True):
-            cells = (f"{value} ± {error or '?'}" if value else "-" for value, error in pairs)
-            rows.append([curve["curve"], *cells, str(curve["outliers"] or ""), curve["status"]])
-        return Grid(["curve", *names, "outliers", "verdict"], rows, f"<{'>' * len(names)}><")
+            texts = (curve["params"].get(name, {}).get("reported", "") for name in names)
+            cells = (
+                text
+                if text.startswith(("<", ">"))
+                else f"{value} ± {error or '?'}"
+                if value
+                else "-"
+                for text, (value, error) in zip(texts, pairs, strict=True)
+            )
+            about = [
+                str(curve["outliers"] or ""),
+                *(curve[key] or "" for key in more),
+                curve["status"],
+            ]
+            rows.append([curve["curve"], *cells, *about])
+        header = ["curve", *names, "outliers", *more, "verdict"]
+        return Grid(header, rows, f"<{'>' * len(names)}>{'<' * len(more)}<")
 
     def _spreads(self) -> Grid:
         rows = []
@@ -68,6 +83,8 @@ class BatchSummary(Summary):
                 rows.append([name, median, f"{low} to {high}", general(spread["stderr"], 2)])
         counts = self.digest["counts"]
         which = "ok curves" if counts["ok"] and counts["doubtful"] else "curves"
+        if self.digest.get("activities", {}).get("active"):
+            which = "active curves"
         return Grid(["", "median", f"middle 90% of the {which}", "usual std error"], rows, "<><>")
 
     def _noise(self) -> Iterator[Line]:
@@ -110,6 +127,8 @@ class BatchSummary(Summary):
         if self.shared:
             yield self._shared()
         yield self._each() if self.curves else self._spreads()
+        if any(digest.get("activities", {}).values()) and not self.curves:
+            yield screen_text.tally_line(digest["activities"])
         count = digest["with_outliers"]
         verb = "has" if count == 1 else "have"
         robust = f"; {count} of the curves {verb} outliers" if count else ""

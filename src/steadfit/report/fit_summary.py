@@ -8,7 +8,7 @@ from typing import Any
 
 from steadfit.core.errors import counted, listing
 from steadfit.noise.noise import Noise
-from steadfit.report import noise_text, repeats_text
+from steadfit.report import noise_text, repeats_text, screen_text
 from steadfit.report.layout import Block, EntrySummary, Grid, Line, Summary
 from steadfit.report.phrases import (
     estimate_cells,
@@ -42,6 +42,7 @@ class FitSummary(EntrySummary):
     asked: str
     ci: str
     level: float
+    potency: str = ""  # its name, in a dose-response model
 
     def _data(self) -> str:
         entry = self.entry
@@ -53,9 +54,9 @@ class FitSummary(EntrySummary):
     def _row(self, name: str, estimate: dict[str, Any]) -> list[str]:
         value, error = estimate["value"], estimate["stderr"]
         others = [fit["params"].get(name) for fit in self.entry["methods"].values()]
+        is_fitted = value is not None and not estimate.get("fixed")
         beside = (
-            rounded(other["value"], error, value) if other and not estimate.get("fixed") else ""
-            for other in others
+            rounded(other["value"], error, value) if other and is_fitted else "" for other in others
         )
         return [name, *estimate_cells(estimate), *beside]
 
@@ -120,6 +121,8 @@ class FitSummary(EntrySummary):
             if "repeats" in entry:
                 yield from repeats_text.repeats_table(entry)
                 yield repeats_text.repeats_line(entry)
+            if entry.get("activity"):
+                yield screen_text.activity_line(entry, self.potency)
             method = f"{entry['method']} ({self._estimator()}). {entry['reason'] or ''}"
             yield Line(method.strip(), label="Method")
             if entry["outliers"]:
@@ -199,6 +202,22 @@ class DifferenceSummary(EntrySummary):
         what = f"{curves[1]} minus {curves[0]}" if against is None else f"{name} minus {against:g}"
         return f"{text}. The difference, {what}, is {value} ({self._level} interval {ends})."
 
+    def _parallel(self) -> Iterator[Block]:
+        entry = self.entry
+        if test := entry["parallelism"]:
+            is_parallel = test["p"] >= 1 - entry["level"]
+            claim = "The data do not show that the curves differ in shape"
+            if not is_parallel:
+                claim = "The curves are not parallel, so no one ratio holds at all effects"
+            yield Line(f"{claim}: {f_test(test)}.", "" if is_parallel else "doubtful", "Parallel")
+        for own in entry["relative_potency"]:
+            ratio, ends = _texts(own["ratio"], own["ci"])
+            yield Line(
+                f"{own['curve']} is {ratio} times as potent as {entry['curves'][0]} ({self._level} "
+                f"interval {ends}), if the curves are parallel.",
+                label="Potency",
+            )
+
     @property
     def _level(self) -> str:
         return f"{100 * self.entry['level']:g}%"
@@ -209,6 +228,7 @@ class DifferenceSummary(EntrySummary):
         if entry["from_first"]:
             rows = [[e["curve"], *_texts(e["difference"], e["ci"])] for e in entry["from_first"]]
             yield Grid(["", f"minus {entry['curves'][0]}", f"{self._level} interval"], rows, "<><")
+        yield from self._parallel()
         yield from (Line(note, "doubtful", "Note") for note in entry["notes"])
 
 

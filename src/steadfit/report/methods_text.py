@@ -99,6 +99,7 @@ class FitFacts(NamedTuple):
     fixed: Mapping[str, float]
     shared: Sequence[str]
     choices: Mapping[str, Any]  # the options range, where, exclude and irf, and maybe blank, window
+    remarks: Sequence[str] = ()  # further sentences
 
 
 def _how(facts: FitFacts, is_one: bool) -> str:
@@ -173,6 +174,7 @@ def fit_sentences(facts: FitFacts) -> list[str]:
         _outliers(facts) if facts.outliers else "",
         "A test for outliers found none." if is_auto and not (facts.outliers or window) else "",
         f"Uncertainties are standard errors and {100 * facts.level:.4g}% {_INTERVALS[ci]}.",
+        *facts.remarks,
     ]
 
 

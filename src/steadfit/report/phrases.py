@@ -2,12 +2,14 @@
 
 import math
 from collections.abc import Iterator, Mapping, Sequence
+from decimal import ROUND_CEILING, ROUND_FLOOR, Context
 from typing import Any
 
 from steadfit.core.findings import DOUBTS
 from steadfit.core.rows import IN_MEMORY
 from steadfit.report.layout import Line
 
+NOT_DETERMINED = "not determined"
 _MOST_DIGITS = 12
 Warnings = Sequence[dict[str, str]]
 
@@ -103,6 +105,25 @@ def interval(ends: list[float | None], value: float | None, error: float | None)
     return f"at least {end(low)}" if high is None else f"{end(low)} to {end(high)}"
 
 
+def _limit(sign: str, end: float) -> str:
+    """To three digits, and outward so that it stays true."""
+    digits = Context(3, ROUND_FLOOR if sign == ">" else ROUND_CEILING)
+    return f"{sign} {general(float(digits.create_decimal(f'{end:.6g}')), 3)}"
+
+
+def reported(value: float, error: float, low: float, high: float) -> str:
+    """The text to quote: a limit where only one end is closed, and else the rounded value.
+
+    An end at exactly zero is a bound of the model, and no limit that the data set.
+    """
+    no_low, no_high = low == -math.inf or low == 0 < high, high == math.inf
+    if no_low and no_high:
+        return NOT_DETERMINED
+    if no_low or no_high:
+        return _limit("<", high) if no_low else _limit(">", low)
+    return "" if math.isnan(value) else rounded(value, error)
+
+
 def extent(values: Sequence[float], form: str = "d") -> str:
     return " to ".join(dict.fromkeys(format(end, form) for end in (min(values), max(values))))
 
@@ -121,7 +142,9 @@ def estimate_cells(estimate: Mapping[str, Any]) -> list[str]:
     value, error = estimate["value"], estimate["stderr"]
     if estimate.get("fixed"):
         return [general(value, 8), "fixed", ""]
-    spread = "not determined" if error is None else f"± {error_text(value, error)}"
+    if value is None and estimate.get("reported"):
+        return [estimate["reported"], "", ""]
+    spread = NOT_DETERMINED if error is None else f"± {error_text(value, error)}"
     return [rounded(value, error), spread, interval(estimate["ci"], value, error)]
 
 

@@ -20,7 +20,7 @@ from steadfit.fitting.forms import symmetries_of
 from steadfit.fitting.inference import regions
 from steadfit.fitting.learning import room
 from steadfit.fitting.many import report
-from steadfit.fitting.many.maps import Maps, Request, ends_of, maps_of, row_of
+from steadfit.fitting.many.maps import Maps, Request, ends_of, failed_row, maps_of, row_of
 from steadfit.fitting.many.short_cuts import Fitter, fit_each, new_fitter
 from steadfit.fitting.many.start_table import Starts, table_for
 from steadfit.fitting.objective import NO_VERTEX
@@ -186,6 +186,8 @@ class Loop:
     def _rows(self, block: Block, wants_ends: bool, fits: dict[int, Fit]) -> Floats:
         """It adds to `fits` those curves that Python had to judge."""
         out, done = np.empty((len(block.y), report.row_width(len(self.problem.start)))), 0
+        if self.request.defers and not self.is_compiled:
+            return np.tile(failed_row(len(self.problem.start), 0), (len(out), 1))
         if self.is_compiled:
             (space, loop, fitter), arguments = self._room(), self._arguments(block)
             loop.wants_ends = wants_ends and self.request.ci == "profile"
@@ -196,7 +198,9 @@ class Loop:
             check_cancelled()
             if self.is_compiled:
                 done = space.run(fit_each, loop, fitter, done, len(out), *arguments, out)
-                if loop.fate != report.REPORTED:
+                if loop.fate != report.REPORTED and self.request.defers:
+                    out[done - 1] = failed_row(len(self.problem.start), 0)
+                elif loop.fate != report.REPORTED:
                     fits[done - 1] = self._fit_of_last(self.problem_of(block.curve(done - 1)))
             else:
                 fits[done] = fit_alone(self.problem_of(block.curve(done)), self.request.method)

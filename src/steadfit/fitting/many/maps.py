@@ -27,13 +27,19 @@ class Request(NamedTuple):
     ci: str
     level: float
     quantities: Quantities  # the parameters, and what is derived from them
+    defers: bool = False  # whether a curve that needs Python is left to the caller, as failed
+
+
+def failed_row(p: int, n: int) -> Floats:
+    row = np.full(report.row_width(p), np.nan)
+    row[: report.RSS] = FAILED, n, 0
+    return row
 
 
 def row_of(fit: Fit, request: Request) -> Floats:
     """As the compiled loop reports a curve, but without its intervals."""
     p = len(fit.solution.values)
-    row = np.full(report.row_width(p), np.nan)
-    row[: report.RSS] = FAILED, fit.problem.n, 0
+    row = failed_row(p, fit.problem.n)
     if not fit.failure:
         optimum, covariance = fit.optimum, fit.covariance
         findings = fit.findings + fit.intervals.findings(request.ci, request.level)

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator, Sequence
-from dataclasses import asdict, dataclass, field
+from dataclasses import asdict, dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -11,6 +11,8 @@ from steadfit.core.errors import InputError, counted, listing
 from steadfit.core.options import number
 from steadfit.fitting.contrasts import Contrasts
 from steadfit.fitting.nested import Nested
+from steadfit.fitting.potency.parallel import Parallel
+from steadfit.fitting.potency.verdict import ACTIVE, POTENT, WEAK
 from steadfit.noise.noise import BINOMIAL
 from steadfit.report.fit_summary import DifferenceSummary
 from steadfit.report.layout import Printable
@@ -41,6 +43,10 @@ class Difference(Printable):
     from_first: list[dict[str, Any]] = field(default_factory=list)  # with three curves or more
     n_outliers: int = 0
     notes: list[str] = field(default_factory=list)
+    # For the potency of a named dose-response model: each `curve` with its `ratio` to the first
+    # and a `ci`, and the F test of whether the curves differ in anything else.
+    relative_potency: list[dict[str, Any]] = field(default_factory=list)
+    parallelism: dict[str, Any] | None = None
 
     def to_dict(self) -> dict[str, Any]:
         entry = dict(plain(asdict(self)))
@@ -83,7 +89,8 @@ def _tested(
     asked = range(len(curves)) if place is None else [place]
     level, j = curves[0][1].setup.options.level, fits[0].problem.model.index[name]
     about = name, value, [curves[c][0] for c in asked], level
-    if unknown := [curves[c][0] for c in asked if not np.isfinite(fits[c].covariance.stderr[j])]:
+    errors = [result.params[name].stderr for _, result in curves]
+    if unknown := [curves[c][0] for c in asked if not np.isfinite(errors[c])]:
         reason = f"The data of {listing(unknown, 4)} do not determine {name}."
         return Difference(*about, notes=[reason, *notes])
     with np.errstate(all="ignore"):
@@ -121,7 +128,7 @@ def _tested(
     return Difference(
         *about,
         test.statistic,
-        (test.df[0], int(test.df[1]) if float(test.df[1]).is_integer() else test.df[1]),
+        (test.df[0], _whole(test.df[1])),
         test.p,
         single.get("difference", math.nan),
         single.get("ci", (math.nan, math.nan)),
@@ -129,6 +136,33 @@ def _tested(
         sum(len(result.outliers) for _, result in curves),
         [*notes, *_notes(curves, nested)],
     )
+
+
+@np.errstate(all="ignore")
+def _with_ratios(test: Difference, curves: Named) -> Difference:
+    """A compound that acts too weakly for a potency of its own may still have a ratio."""
+    roles = curves[0][1].setup.doses
+    if roles is None or test.parameter != roles.potency or len(curves) > _MOST_WITH_INTERVALS:
+        return test
+    fits, has_trend = [result.fit for _, result in curves], (ACTIVE, WEAK, POTENT)
+    if idle := [n for n, r in curves if r.activity not in has_trend or math.isnan(r.effect)]:
+        note = f"There is no relative potency, since {listing(idle, 4)} follows no curve."
+        return replace(test, notes=[*test.notes, note])
+    nested = Nested(fits, fits[0].problem.model.index[roles.potency])
+    if nested.dof < 1 or not (parallel := Parallel(nested, roles)).states:
+        return test
+    ratios = [parallel.ratio(c, test.level) for c in range(1, len(curves))]
+    found = [
+        {"curve": name, "ratio": ratio, "ci": ends}
+        for (name, _), (ratio, ends) in zip(curves[1:], ratios, strict=True)
+    ]
+    statistic, (extra, dof), p = parallel.test()
+    shapes = {"statistic": statistic, "df": (extra, _whole(dof)), "p": p} if extra else None
+    return replace(test, relative_potency=found, parallelism=shapes)
+
+
+def _whole(dof: float) -> float:
+    return int(dof) if float(dof).is_integer() else dof
 
 
 def _position(curves: Named, name: str, value: float | None) -> int:
@@ -154,6 +188,11 @@ def _position(curves: Named, name: str, value: float | None) -> int:
         )
     for label, other in curves:
         is_alike = other.fit.problem.model.order == problem.model.order
+        if value is None and len({"slope-sign" in dict(r.warnings) for r in (first, other)}) > 1:
+            raise InputError(
+                f"Only one of {curves[0][0]} and {label} rises with the dose, so with a fixed "
+                "slope they cannot be tested together. Choose curves that go the same way."
+            )
         if not is_alike or (value is None and other.setup.fixed != first.setup.fixed):
             raise InputError(
                 f"The model has other parameters or fixed values for {label} than for "
@@ -203,7 +242,8 @@ def differences(curves: Named, text: str) -> list[Difference]:
         return [Difference(name, value, [label for label, _ in curves], level, notes=notes)]
     if value is None:
         _refuse_unlike_repeats(fitted, j)
-    if value is None or is_shared:
+        return [_with_ratios(_tested(fitted, name, value, None, notes), fitted)]
+    if is_shared:
         return [_tested(fitted, name, value, None, notes)]
     if whole:
         return [_tested(fitted, name, value, c, notes) for c in range(len(fitted))]

@@ -7,8 +7,9 @@ from steadfit.core.lazy import lazy
 from steadfit.fitting.errors.quantity import Quantity
 from steadfit.fitting.fit import Fit
 from steadfit.fitting.options import FitOptions
+from steadfit.fitting.potency.verdict import Potency, Stated
 from steadfit.formula.graph import Node, param
-from steadfit.report.phrases import with_error
+from steadfit.report.phrases import reported, with_error
 
 
 class Estimate:
@@ -16,8 +17,10 @@ class Estimate:
 
     __module__ = "steadfit"
 
-    def __init__(self, fit: Fit, options: FitOptions, what: str | Node) -> None:
-        self._fit, self._options = fit, options
+    def __init__(
+        self, fit: Fit, options: FitOptions, what: str | Node, potency: Potency | None = None
+    ) -> None:
+        self._fit, self._options, self._potency = fit, options, potency
         self._what = what  # a free parameter's name, or an expression
         self._position = fit.problem.model.index[what] if isinstance(what, str) else None
 
@@ -25,6 +28,13 @@ class Estimate:
     def _quantity(self) -> Quantity:
         expression = param(self._what) if isinstance(self._what, str) else self._what
         return Quantity(expression, self._fit.problem.model.order)
+
+    @lazy
+    def _stated(self) -> Stated | None:
+        """What takes the place of figures that mean nothing, as an inactive compound's do."""
+        if self._potency is None or self.fixed:
+            return None
+        return self._potency.stated(self._quantity, self._options.level)
 
     @property
     def fixed(self) -> bool:
@@ -36,6 +46,8 @@ class Estimate:
         values = self._fit.solution.values
         if self._fit.failure and not self.fixed:
             return math.nan
+        if self._stated:
+            return self._stated.value
         if self._position is not None:
             return float(values[self._position])
         return float(self._quantity.value(values))
@@ -46,6 +58,8 @@ class Estimate:
         fit = self._fit
         if fit.failure or (self._position is None and self.fixed):
             return math.nan
+        if self._stated:
+            return self._stated.stderr
         if self._position is not None:
             return fit.covariance.stderr_list[self._position]
         return fit.covariance.error_of_quantity(self._quantity)
@@ -55,16 +69,28 @@ class Estimate:
         """The confidence interval. An end that the data do not limit is infinite."""
         if self._fit.failure or self.fixed:
             return math.nan, math.nan
+        if self._stated:
+            return self._stated.ci
         return self._fit.intervals.of(self._quantity, self._options.ci, self._options.level)
+
+    @property
+    def reported(self) -> str:
+        """The text to quote: "0.41", or "> 33" where the data only set a limit."""
+        ends = self.ci
+        if self._potency and not self.fixed:
+            ends = self._potency.quoted(self._quantity, ends)
+        return reported(self.value, self.stderr, *ends)
 
     def entry(self, with_interval: bool) -> dict[str, Any]:
         entry: dict[str, Any] = {"value": self.value, "stderr": self.stderr}
         if with_interval:
-            entry["ci"] = list(self.ci)
+            entry |= {"ci": list(self.ci), "reported": self.reported}
         return entry | {"fixed": True} if self.fixed else entry
 
     def __float__(self) -> float:
         return self.value
 
     def __repr__(self) -> str:
+        if math.isnan(self.value) and self.reported:
+            return self.reported
         return with_error(self.value, self.stderr)

@@ -4,6 +4,7 @@ import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -23,6 +24,8 @@ from steadfit.fitting.problem import Problem
 from steadfit.formula.graph import const, param
 from steadfit.stacks import cluster, running, sources
 from steadfit.stacks.stores import MemoryStore, Store, ZarrStore
+from steadfit.tools.fit.dose_loop import dose_maps, result_in
+from steadfit.tools.fit.doses import oriented, upright_together
 from steadfit.tools.fit.repeats import alike_in_repeats, pooled
 from steadfit.tools.fit.result import FitResult
 from steadfit.tools.fit.setup import Prepared, Setup, positions_of
@@ -52,7 +55,10 @@ class Fits(ABC):
 
     @abstractmethod
     def ends(self, progress: Progress) -> Mapping[str, np.ndarray]:
-        """The maps of the intervals, as in `low/k` and `high/k`."""
+        """The maps of the intervals, as in `low/k` and `high/k`.
+
+        Where those do not give the text to quote, that is in `reported/k`.
+        """
 
     @abstractmethod
     def findings(self) -> list[Sequence[Finding]]:
@@ -84,7 +90,9 @@ class ListedFits(Fits):
     def ends(self, progress: Progress) -> Maps:
         names, results = self.setup.maps("low", "high"), progress(self.results, len(self.results))
         table = np.array([[result.mapped(name) for name in names] for result in results])
-        return dict(zip(names, table.T.reshape(-1, *self.shape), strict=True))
+        texts = self.setup.maps("reported") if self.setup.doses else ()
+        ends = dict(zip(names, table.T.reshape(-1, *self.shape), strict=True))
+        return ends | {name: self.read(name) for name in texts}
 
     def findings(self) -> list[Sequence[Finding]]:
         fitted = [result for result in self.results if not result.fit.failure]
@@ -130,12 +138,13 @@ def shared_results(
     if together.noise == "per-curve":
         curves = pooled(curves, "repeats have one size of noise. Leave out --noise.")
     _refuse_unlike(curves := with_counts(alike_in_repeats(curves)), together)
-    setup, first = curves[0]
+    setup, first = (curves := oriented(curves))[0]
     learns = first.noise.learns - ({"scales"} if together.noise else set())
     noise = replace(first.noise, is_pooled=together.noise != "per-curve", learns=learns)
     problems = [problem._replace(noise=noise) for _, problem in curves]
     shared = positions_of(names, "--share", setup, first)
-    fits = fit_together(problems, shared, setup.options.method)
+    fit_all = partial(fit_together, shared=shared, method=setup.options.method)
+    fits = upright_together(setup, problems, fit_all)
     pairs = [(own, fit) for (own, _), fit in zip(curves, fits, strict=True)]
     peers = [own for own, fit in pairs if fit.whole]
     return [FitResult(own._replace(peers=peers), fit) for own, fit in pairs]
@@ -151,7 +160,7 @@ class Source:
         nodes = {n: const(setup.fixed[n]) if n in setup.fixed else param(n) for n in setup.names}
         order, options = problem.model.order, setup.options
         quantities = {name: Quantity(node, order) for name, node in (nodes | setup.derived).items()}
-        request = Request(options.method, options.ci, options.level, quantities)
+        request = Request(options.method, options.ci, options.level, quantities, bool(setup.doses))
         self.setup, self.loop = setup, Loop(problem, request, has_own_x)
 
     def block(self, parts: Parts) -> Block:
@@ -161,12 +170,17 @@ class Source:
         """Of a block of one curve, with the notes that are its alone."""
         return setup, self.loop.problem_of(self.block(parts))
 
+    def _maps(self, block: Block, wants_ends: bool) -> Maps:
+        if self.setup.doses:
+            return dose_maps(self.loop, self.setup, block, wants_ends)
+        return self.loop.maps(block, wants_ends)
+
     def ends(self, parts: Parts) -> Maps:
-        return self.loop.maps(self.block(parts), True)
+        return self._maps(self.block(parts), True)
 
     def maps(self, parts: Parts) -> Maps:
         block, named = self.block(parts), self.setup.named
-        maps = self.loop.maps(block, False)
+        maps = self._maps(block, False)
         maps["codes"] |= bits_of(self.setup.findings)
         if named and named.least_x[0] > -math.inf:
             x = self.loop.problem.curves.x if block.x is None else block.x
@@ -229,7 +243,8 @@ class LoopedFits(Fits):
 
     def ends(self, progress: Progress) -> Maps:
         store = self._run(self.source.ends, None, progress)
-        return {name: store.read(name) for name in self.setup.maps("low", "high")}
+        kinds = ("low", "high", "reported") if self.setup.doses else ("low", "high")
+        return {name: store.read(name) for name in self.setup.maps(*kinds)}
 
     def findings(self) -> list[Sequence[Finding]]:
         return [setup.findings for setup, _ in self.prepared] or [self.setup.findings]
@@ -241,7 +256,7 @@ class LoopedFits(Fits):
         parts, source = parts_at(self.arrays, place), self.source
         setup = self.setup_at(place)
         setup, problem = self.prepared[place] if self.prepared else source.curve_of(setup, parts)
-        return FitResult(setup, source.loop.fit_of(source.block(parts), problem))
+        return result_in(source.loop, setup, problem, source.block(parts))
 
 
 def parts_at(arrays: Sequence[Any], place: int) -> Parts:

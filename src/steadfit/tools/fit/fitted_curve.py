@@ -19,6 +19,7 @@ from steadfit.fitting.estimators import MEDIAN_PER_SIGMA
 from steadfit.fitting.fit import Fit
 from steadfit.fitting.inference import regions
 from steadfit.fitting.inference.bands import band
+from steadfit.fitting.potency.verdict import ACTIVITIES, Potency, can_be_judged
 from steadfit.fitting.verdicts.repeats import pooled_curves
 from steadfit.formula.complex_parts import CHANNEL
 from steadfit.formula.graph import const
@@ -56,19 +57,41 @@ class FittedCurve(Answer):
         return type(self), (self.setup, self.fit), {"input_files": self.input_files}
 
     @lazy
+    def _potency(self) -> Potency | None:
+        setup, roles = self.setup, self.setup.doses
+        if roles is None or not can_be_judged(self.fit, roles):
+            return None
+        return Potency(self.fit, roles, setup.fixed, setup.screen)
+
+    @property
+    def activity(self) -> str | None:
+        """In a named dose-response model: "active", "weak", "potent" or "inactive".
+
+        The potency of a weak compound lies above the doses, and that of a potent one below them.
+        """
+        return self._potency.activity or None if self._potency else None
+
+    @property
+    def effect(self) -> float:
+        """In a named dose-response model: the change from the lowest dose to the highest."""
+        return self._potency.effect if self._potency else math.nan
+
+    @lazy
     def params(self) -> dict[str, Estimate]:
         """Each parameter's `value`, `stderr` and `ci`, in the formula's order."""
         setup, fit = self.setup, self.fit
-        fixed, options = setup.fixed, setup.options
+        fixed, options, potency = setup.fixed, setup.options, self._potency
         return {
-            name: Estimate(fit, options, const(fixed[name]) if name in fixed else name)
+            name: Estimate(fit, options, const(fixed[name]) if name in fixed else name, potency)
             for name in setup.names
         }
 
     @lazy
     def derived(self) -> dict[str, Estimate]:
         nodes, options = self.setup.derived, self.setup.options
-        return {name: Estimate(self.fit, options, node) for name, node in nodes.items()}
+        return {
+            name: Estimate(self.fit, options, node, self._potency) for name, node in nodes.items()
+        }
 
     @property
     def method(self) -> str:
@@ -115,7 +138,9 @@ class FittedCurve(Answer):
         units = units_findings(setup, fit.problem.curves.x.min(initial=math.inf))
         options = setup.options
         region = [] if fit.failure else fit.intervals.findings(options.ci, options.level)
-        own = fit.findings
+        own = self._potency.findings if self._potency else fit.findings
+        if "bell-shaped" in dict(setup.findings):  # which is why the curve misses those points
+            own = [finding for finding in own if finding.code not in ("lack-of-fit", "few-left")]
         if not fit.failure and any(finding.code == "idle-well" for finding in setup.findings):
             own = []  # its error already allows for any pattern
         return [*units, *own, *self._pooling, *region, *noise_in_y(fit), *setup.findings]
@@ -288,6 +313,9 @@ class FittedCurve(Answer):
             free = [i for i, name in enumerate(names) if name in index]
             inner = [index[names[i]] for i in free]
             matrix[np.ix_(free, free)] = self.fit.covariance.correlation[np.ix_(inner, inner)]
+        if self._potency:
+            is_lost = [math.isnan(estimate.stderr) for estimate in self.params.values()]
+            matrix[is_lost, :] = matrix[:, is_lost] = np.nan
         return matrix
 
     @property
@@ -305,11 +333,15 @@ class FittedCurve(Answer):
         kind, _, quantity = name.partition("/")
         if name == "codes":
             return bits_of(self.warnings)
+        if name == "activity":
+            return ACTIVITIES.index(self.activity or "")
         if not quantity:
             return len(self.outliers) if name == "outliers" else getattr(self, name)
         estimate = self.params.get(quantity) or self.derived.get(quantity)
         if estimate is None or self.fit.failure:
-            return math.nan
+            return "" if kind == "reported" else math.nan
+        if kind == "reported":
+            return estimate.reported
         if kind in ("low", "high"):
             return estimate.ci[kind == "high"]
         return estimate.value if kind == "values" else estimate.stderr
@@ -412,6 +444,7 @@ class FittedCurve(Answer):
             "formula": setup.formula,
             "predictors": self.predictors,
             **{key: getattr(self, key) for key in keys},
+            **({"activity": self.activity, "effect": self.effect} if setup.doses else {}),
             "subsets": fit.solution.subsets and fit.solution.subsets._asdict(),
             "noise": self.noise,
             "noise_power": law.power if law and not (law.floor or fit.failure) else None,
@@ -437,4 +470,6 @@ class FittedCurve(Answer):
         outliers = RowNames(setup.lines)(self.outlier_rows, most=30)
         estimator = self.fit.solution.method, self.fit.asked
         about = self.fit.noise, *estimator, setup.options.ci, self.level
-        return FitSummary(self.to_dict(), outliers, *about)
+        return FitSummary(
+            self.to_dict(), outliers, *about, setup.doses.potency if setup.doses else ""
+        )

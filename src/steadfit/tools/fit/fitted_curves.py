@@ -8,12 +8,14 @@ from typing import Any
 
 import numpy as np
 
+from steadfit.core.errors import counted
 from steadfit.core.findings import Finding
 from steadfit.core.kernel_source import Floats
 from steadfit.core.lazy import lazy
 from steadfit.core.names import UnknownNameError, place_among
 from steadfit.fitting.codes import BITS, FAILED, SPOILING, UNEQUAL_NOISE, codes_in
 from steadfit.fitting.fit import Fit
+from steadfit.fitting.potency.verdict import ACTIVE, ACTIVITIES
 from steadfit.report.batch_summary import BatchSummary, JointNoise, WindowSummary
 from steadfit.report.layout import Summary
 from steadfit.report.noise_text import is_news
@@ -177,6 +179,12 @@ class FittedCurves(Answer):
         return {code: self.codes & BITS[code] != 0 for code in codes_in(raised)}
 
     @property
+    def activity(self) -> np.ndarray:
+        """In a named dose-response model: "active", "weak", "potent" or "inactive"; else empty."""
+        codes = self.fits.read("activity") if self.setup.doses else np.zeros(self.shape, int)
+        return np.asarray(np.array(ACTIVITIES)[codes])
+
+    @property
     def labels(self) -> dict[str, list[Any]]:
         """What tells the curves of tables apart, by column: names, files, `by` and a layout."""
         labels = self.curve_labels
@@ -242,13 +250,27 @@ class FittedCurves(Answer):
             return list(self.findings)
         each = self.fits.findings()
         common = (finding for finding in each[0] if all(finding in others for others in each))
-        return [*common, *self.findings]
+        notes = [*common, *self.findings]
+        if self.setup.doses and (count := np.count_nonzero(self.codes & BITS["slope-sign"])):
+            slope = self.setup.doses.slope
+            message = (
+                f"A fixed {slope} sets the steepness, and the data its sign. It has the other sign "
+                f"than was given in {counted(int(count), 'curve')}."
+            )
+            return [*(n for n in notes if n.code != "slope-sign"), Finding("slope-sign", message)]
+        return notes
 
     def digest(self) -> dict[str, Any]:
         """What the JSON and the summary say of the batch as a whole."""
         ok, has_failed = self.ok, self.codes & FAILED != 0
         files = {label.get("file") for label in self.curve_labels}
         chosen = ok if ok.any() else ~has_failed
+        screen = {}
+        if self.setup.doses:
+            activity = self.activity
+            screen["activities"] = {kind: int((activity == kind).sum()) for kind in ACTIVITIES[1:]}
+            if (is_active := activity == ACTIVE).any():
+                chosen = is_active & ok if (is_active & ok).any() else is_active
         spreads = {
             name: _spread(self.values[name][chosen], self.stderr[name][chosen])
             for name in self.values
@@ -264,6 +286,7 @@ class FittedCurves(Answer):
             "source": f"{len(files)} files" if len(files) > 1 else self.setup.source,
             "shape": self.shape,
             "counts": dict(zip(("ok", "doubtful", "failed"), map(int, counts), strict=True)),
+            **screen,
             "with_outliers": int(np.count_nonzero(self.n_outliers)),
             "laws": dict(laws.most_common()),
             "spreads": spreads,
@@ -304,11 +327,12 @@ class FittedCurves(Answer):
         return JointNoise(first.noise, first.fit.noise, textbook)
 
     def describe(self) -> BatchSummary:
-        few = len(self) <= BatchSummary.MOST_LISTED
+        few, quotes = len(self) <= BatchSummary.MOST_LISTED, bool(self.setup.doses)
         shared = {name: estimate.entry(True) for name, estimate in self.shared.items()}
         curves = [
             {"curve": self.name_at(i), "status": result.status, "outliers": len(result.outliers)}
-            | {"params": {name: e.entry(False) for name, e in result.params.items() if not e.fixed}}
+            | {"params": {n: e.entry(quotes) for n, e in result.params.items() if not e.fixed}}
+            | {"activity": result.activity}
             | {"warnings": [w._asdict() for w in result.warnings]}
             for i, result in enumerate(self if few else ())
         ]

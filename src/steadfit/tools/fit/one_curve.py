@@ -13,7 +13,6 @@ from steadfit.data.options import DataOptions
 from steadfit.data.plates import PlateOptions
 from steadfit.data.points import Points, columns_named, points_for
 from steadfit.data.splitting import Curve
-from steadfit.fitting.fit import fit_alone
 from steadfit.fitting.options import BatchOptions, FitOptions
 from steadfit.fitting.problem import Problem
 from steadfit.fitting.repeats.solutions import names_of
@@ -23,6 +22,7 @@ from steadfit.io.times import counted_from
 from steadfit.models.callback import CallbackModel
 from steadfit.noise.noise import COUNTS
 from steadfit.tools.fit.controls import without_controls
+from steadfit.tools.fit.doses import fitted_with_doses
 from steadfit.tools.fit.fitted_curve import FittedCurve
 from steadfit.tools.fit.impossible import without_impossible
 from steadfit.tools.fit.lifetimes import convolved, in_time
@@ -144,7 +144,7 @@ def is_faithful(result: FittedCurve, binding: Binding) -> bool:
 
 def result_of(setup: Setup, problem: Problem) -> FitResult:
     ((setup, problem),) = with_counts([(setup, problem)])
-    return FitResult(setup, fit_alone(sharing_in_repeats(setup, problem), setup.options.method))
+    return FitResult(*fitted_with_doses(setup, sharing_in_repeats(setup, problem)))
 
 
 def _result(setup: Setup, problem: Problem) -> FitResult:

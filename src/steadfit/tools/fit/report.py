@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from steadfit.report import methods_text, sections
+from steadfit.report import methods_text, screen_text, sections
 from steadfit.report.fit_summary import DifferenceSummary, UnknownsSummary
 from steadfit.report.layout import Block, Grid, Line, Summary
 from steadfit.report.sections import Section, verdict_first
@@ -64,6 +64,7 @@ def facts_of(result: FittedCurve) -> methods_text.FitFacts:
         (),
         {name: getattr(options, name) for name in ("range", "where", "exclude", "irf")}
         | {"repeats": repeats_entry(setup, result.fit)},
+        [screen_text.METHODS] if setup.doses else [],
     )
 
 
@@ -72,4 +73,6 @@ def methods_of(facts: methods_text.FitFacts, answers: Sequence[Summary]) -> Sect
     tested = [a.entry["parameter"] for a in answers if isinstance(a, DifferenceSummary)]
     has_unknowns = any(isinstance(answer, UnknownsSummary) for answer in answers)
     more = methods_text.answer_sentences(tested, has_unknowns)
+    if any(isinstance(a, DifferenceSummary) and a.entry["relative_potency"] for a in answers):
+        more.append("Relative potencies are those of parallel curves, with profile intervals.")
     return sections.methods(methods_text.fit_sentences(facts) + more)

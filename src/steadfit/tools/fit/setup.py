@@ -14,6 +14,7 @@ from steadfit.core.rows import IN_MEMORY
 from steadfit.data.binding import Binding
 from steadfit.data.curves import Curves
 from steadfit.fitting.options import FitOptions
+from steadfit.fitting.potency.screen import Screen
 from steadfit.fitting.problem import Problem
 from steadfit.formula.complex_parts import is_complex
 from steadfit.formula.graph import Node, const, param, substitute
@@ -21,6 +22,7 @@ from steadfit.formula.spelling import in_known_names
 from steadfit.models.callback import CallbackModel, ComplexFunction, UserFunction
 from steadfit.models.complex_model import complex_model
 from steadfit.models.contract import Model
+from steadfit.models.doses import DoseResponse, with_effective_doses
 from steadfit.models.expression import MANY_PEAKS, expression_model
 from steadfit.models.implicit import UNKNOWN, Branch, implicit_model
 from steadfit.models.named import NAMED_MODELS, NamedModel
@@ -52,6 +54,7 @@ class Setup(NamedTuple):
     peers: Sequence["Setup"] = ()  # of all curves of its global fit
     is_window: bool = False  # whether --window chose its points and weighed them
     groupings: Mapping[str, Ints] = {}  # unused columns that split its rows into curves
+    screen: Screen | None = None  # what the dose-response curves of its batch show together
 
     def noted(self, findings: Sequence[Finding]) -> "Setup":
         """With these findings ahead of its own."""
@@ -68,6 +71,12 @@ class Setup(NamedTuple):
     @property
     def named(self) -> NamedModel | None:
         return NAMED_MODELS.get(self.model.strip().lower())
+
+    @property
+    def doses(self) -> DoseResponse | None:
+        """If the model is a named one of dose and response."""
+        named = self.named
+        return named.doses if named and self.options.irf is None else None
 
     @property
     def general_formula(self) -> str:
@@ -162,6 +171,19 @@ def _derived(
     return derived
 
 
+def derived_of(
+    named: NamedModel | None,
+    options: FitOptions,
+    names: tuple[str, ...],
+    fixed: Mapping[str, float],
+) -> dict[str, Node]:
+    """The model's own quantities, and then the user's."""
+    roles, asked = named.doses if named else None, options.derive or {}
+    formulas = {name: with_effective_doses(text, roles) for name, text in asked.items()}
+    formulas = {**(named.derived if named else {}), **formulas}
+    return _derived(tuple(formulas.items()), names, tuple(fixed.items()))
+
+
 def user_function(binding: Binding, fixed: Mapping[str, float]) -> UserFunction:
     assert binding.function is not None
     kind = ComplexFunction if binding.imaginary else UserFunction
@@ -182,7 +204,6 @@ def parameters_for(
             "equation. For a parameter of a formula, use --start or --fix."
         )
     start, fixed, bounds = options.start or {}, dict(options.fix or {}), options.bound or {}
-    formulas = options.derive or {}
     _check_names(start, "--start", binding)
     _check_names(fixed, "--fix", binding)
     _check_names(bounds, "--bound", binding)
@@ -195,7 +216,7 @@ def parameters_for(
         for name, held in named.held.items():
             if name not in (*fixed, *start, *bounds):
                 fixed[name] = held(x[0][np.isfinite(x[0])]) if callable(held) else held
-        bounds, formulas = {**named.bounds, **bounds}, {**named.derived, **formulas}
+        bounds = {**named.bounds, **bounds}
     for name, (low, high) in bounds.items():
         if not low <= start.get(name, low) <= high:
             raise InputError(
@@ -227,5 +248,5 @@ def parameters_for(
         model = CallbackModel(user_function(binding, fixed), predictors, x)
     values = np.array([start.get(name, math.nan) for name in model.order])
     lower, upper = np.array([bounds.get(name, _NO_BOUND) for name in model.order]).T
-    derived = _derived(tuple(formulas.items()), binding.names, tuple(fixed.items()))
+    derived = derived_of(named, options, binding.names, fixed)
     return Parameters(model, fixed, values, lower, upper, derived)

@@ -18,13 +18,13 @@ from steadfit.core.native import kernel
 from steadfit.core.options import checked
 from steadfit.data.binding import Binding, bind_to_arrays
 from steadfit.data.curves import SAFE_SIZE, Curves
-from steadfit.fitting.fit import fit_alone
 from steadfit.fitting.options import FitOptions
 from steadfit.fitting.problem import Problem
 from steadfit.formula.tracing import is_self_contained
 from steadfit.models.sums import sum_in
 from steadfit.noise.names import is_formula, named_noise
 from steadfit.noise.noise import UNKNOWN, Noise
+from steadfit.tools.fit.doses import fitted_with_doses
 from steadfit.tools.fit.one_curve import is_faithful
 from steadfit.tools.fit.result import FitResult
 from steadfit.tools.fit.setup import Parameters, Setup, parameters_for
@@ -105,7 +105,7 @@ def quick_fit(
         return None
     options, curve = plan.setup.options, Curves(x, y, None, plan.rows, x)
     problem = Problem(fitted, curve, plan.noise, values, lower, upper, options.seed)
-    result = FitResult(plan.setup, fit_alone(problem, options.method))
+    result = FitResult(*fitted_with_doses(plan.setup, problem))
     if result.fit.failure:  # some row may be impossible
         return None
     if plan.needs_check:

@@ -26,6 +26,7 @@ from steadfit.fitting.codes import BITS
 from steadfit.fitting.many.loop import Block
 from steadfit.fitting.many.maps import Maps, flags_of
 from steadfit.fitting.options import BatchOptions, FitOptions
+from steadfit.fitting.potency.screen import screen_of
 from steadfit.fitting.problem import Problem
 from steadfit.formula.graph import Node, data, evaluate
 from steadfit.formula.scheme import is_differential
@@ -42,6 +43,7 @@ from steadfit.stacks import sources
 from steadfit.tools.curves import one_curve
 from steadfit.tools.fit.batch import Batch
 from steadfit.tools.fit.controls import departures, is_biasing, pinned, without_controls
+from steadfit.tools.fit.doses import spread_over
 from steadfit.tools.fit.fits import (
     Fits,
     ListedFits,
@@ -69,6 +71,7 @@ from steadfit.tools.results import PathLike
 from steadfit.tools.tool import Given
 
 GROUP = ".zarr"
+_BLOCKS_LOOKED_AT = 8
 _LARGEST_COPIED = 2**20  # values
 
 
@@ -326,6 +329,22 @@ def fit_differential(
     return fit_rows(text, np.asarray(x, float), np.asarray(y, float), options, together, progress)
 
 
+def _some_of(curves: ArrayCurves, arrays: Sequence[Any]) -> list[Floats]:
+    """The readings of curves from all over an array. One on disk is read a block at a time."""
+    shape = tuple(arrays[0].shape[:-1])
+    places = np.array(spread_over(math.prod(shape)))
+    if all(own is None or isinstance(own, np.ndarray) for own in arrays):
+        index = np.unravel_index(places, shape)
+        parts = [[own if own is None else np.asarray(own[index], float) for own in arrays]]
+    else:
+        blocks = list(sources.blocks_of(shape, sources.block_shape(arrays[0], len(places))))
+        parts = [
+            [own if own is None else sources.read(own, block) for own in arrays]
+            for block in blocks[:: -(-len(blocks) // _BLOCKS_LOOKED_AT)]
+        ]
+    return [y[np.isfinite(y)] for own in parts for y in curves.block(own).y]
+
+
 def stack_of(model: ModelLike, x: Any, y: Any, options: FitOptions) -> Stack:
     x, (y, own_x, own_sigma), times, options = _arrays_of(x, y, options)
     table, binding = one_curve(model, x, np.ones(y.shape[-1]), None, options)
@@ -338,7 +357,10 @@ def stack_of(model: ModelLike, x: Any, y: Any, options: FitOptions) -> Stack:
     binding = checked_binding(trial, binding, options, DataOptions())
     kind = ArrayCurves if options.out_of is None else CountedCurves
     curves = kind(table, binding, options, own_x is not None, own_sigma is not None)
-    return Stack(curves, [y, own_x, own_sigma])
+    arrays = [y, own_x, own_sigma]
+    if curves.setup.doses:
+        curves.setup = curves.setup._replace(screen=screen_of(_some_of(curves, arrays)))
+    return Stack(curves, arrays)
 
 
 def fits_of(

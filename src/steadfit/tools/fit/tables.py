@@ -8,6 +8,8 @@ import numpy as np
 
 from steadfit.core.rows import cells_in, wells_among
 from steadfit.fitting.codes import codes_in
+from steadfit.fitting.potency.verdict import ACTIVITIES
+from steadfit.report.phrases import reported
 from steadfit.tools.fit.fitted_curve import FittedCurve
 from steadfit.tools.fit.setup import Setup
 from steadfit.tools.results import Rows, Sheet, beside, labels_of, rows_of, spelled
@@ -81,14 +83,18 @@ def curves_table(
 ) -> Sheet:
     """`read` gives a map by its name, the ends of the intervals too. `laws` may be empty."""
     kinds = {"values": "", "stderr": "_stderr", "low": "_low", "high": "_high"}
-    numbers = {
-        name + ending: read(f"{kind}/{name}").ravel()
-        for name in setup.quantities
-        for kind, ending in kinds.items()
-    }
+    numbers: dict[str, Any] = {}
+    for name in setup.quantities:
+        own = {name + ending: read(f"{kind}/{name}").ravel() for kind, ending in kinds.items()}
+        texts = read(f"reported/{name}").ravel().tolist() if setup.doses else None
+        numbers |= own | {f"{name}_reported": texts or map(reported, *own.values())}
     outliers, method = read("outliers").ravel(), setup.options.method
     is_robust = np.full(status.size, outliers.any()) if is_global else outliers > 0
-    about: dict[str, Any] = {
+    about: dict[str, Any] = {}
+    if setup.doses:
+        about["activity"] = [ACTIVITIES[code] for code in read("activity").ravel().tolist()]
+        about["effect"] = read("effect").ravel()
+    about |= {
         "method": np.where(is_robust, "mm", "ls") if method == "auto" else [method] * status.size,
         "status": status.ravel(),
         **{key: read(key).ravel() for key in ("n", "rss", "scale")},

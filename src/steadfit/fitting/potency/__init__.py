@@ -1,0 +1,1 @@
+"""What a dose-response curve says of a compound: whether it acts, and at which dose."""
