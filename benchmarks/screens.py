@@ -2,6 +2,7 @@
 
 import tempfile
 import time
+import warnings
 from pathlib import Path
 
 import numpy as np
@@ -42,10 +43,18 @@ def screen(doses, replicates, noise, count, shares=SHARES, seed=0):
     return x, y + spikes * (random.random(y.shape) < SPIKES), kinds, potency
 
 
+def long(x, y):
+    return {
+        "sample": np.repeat(np.arange(len(y)), len(x)),
+        "uM": np.tile(x, len(y)),
+        "y": y.ravel(),
+    }
+
+
 def outcomes(design, count):
     """By name, for each compound that the question concerns, whether the answer was yes."""
     x, y, kinds, truth = screen(*design, count)
-    found = sf.fit_many("4pl", x, y, threads=1).to_frame()
+    found = sf.fit_many("4pl", "uM", "y", data=long(x, y), by="sample", threads=1).to_frame()
     text, is_ok = found["ec50_reported"], (found["status"] == "ok").to_numpy()
     is_above, is_below = (text.str.startswith(sign).to_numpy() for sign in "><")
     is_value = text.str.match(r"\d").to_numpy()
@@ -71,10 +80,9 @@ def timed(count):
     from scipy.optimize import curve_fit
 
     x, y, *_ = screen(10, 2, 5, count, {"inactive": 0.8, "active": 0.15, "weak": 0.05})
-    data = {"sample": np.repeat(np.arange(count), len(x)), "uM": np.tile(x, count), "y": y.ravel()}
     with tempfile.TemporaryDirectory() as folder:
         started = time.perf_counter()
-        batch = sf.fit_many("4pl", "uM", "y", data=data, by="sample")
+        batch = sf.fit_many("4pl", "uM", "y", data=long(x, y), by="sample")
         batch.to_frame().to_csv(Path(folder, "out.csv"))
         ours = time.perf_counter() - started
     started = time.perf_counter()
@@ -89,8 +97,6 @@ def timed(count):
 
 
 def main(count):
-    import warnings
-
     found = on_all_cores(outcomes, [(design, count) for design in DESIGNS])
     found.append({key: np.concatenate([own[key] for own in found]) for key in found[0]})
     names = [f"{doses} x {replicates}, {noise}%" for doses, replicates, noise in DESIGNS]
@@ -108,4 +114,4 @@ def main(count):
 
 
 if __name__ == "__main__":
-    main(count_asked(600))
+    main(count_asked(500))

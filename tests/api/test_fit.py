@@ -100,6 +100,7 @@ def test_a_fixed_parameter_has_no_error():
         "value": 0.05,
         "stderr": None,
         "ci": [None, None],
+        "reported": "0.05",
         "fixed": True,
     }
     assert result.dof == 58
@@ -220,7 +221,7 @@ class TestHabitsFromOtherTools:
             "dH"
         ].value == pytest.approx(3e5)
 
-    @pytest.mark.parametrize(("model", "advice"), [("4pl", "boltzmann"), ("arrhenius", "kelvin")])
+    @pytest.mark.parametrize(("model", "advice"), [("4pl", "log-4pl"), ("arrhenius", "kelvin")])
     def test_x_in_the_wrong_units(self, model, advice):
         assert advice in message(sf.fit(model, T - 70.5, Y), "wrong-units")
 

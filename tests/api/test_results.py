@@ -42,7 +42,8 @@ def made(kind):
 def test_the_frame_is_the_table_that_is_written(kind, tmp_path):
     frame = made(kind).to_frame()
     made(kind).write_table("out", tmp_path / "out.csv")
-    written = pd.read_csv(tmp_path / "out.csv", dtype={"id": str})
+    texts = ["id", *(name for name in frame if name.endswith("_reported"))]
+    written = pd.read_csv(tmp_path / "out.csv", dtype=dict.fromkeys(texts, str))
     found = frame.replace(["", np.inf, -np.inf], np.nan)
     pd.testing.assert_frame_equal(found, written, check_dtype=False)
 

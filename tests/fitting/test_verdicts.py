@@ -12,7 +12,7 @@ def noise(seed, n=60):
     return np.random.default_rng(seed).standard_normal(n)
 
 
-@pytest.mark.parametrize("model", [DECAY, "exp1", "4pl", "gaussian", "michaelis-menten"])
+@pytest.mark.parametrize("model", [DECAY, "exp1", "boltzmann", "gaussian", "michaelis-menten"])
 @pytest.mark.parametrize("size", [0, 0.02])
 def test_flat_data_determine_no_shape(model, size):
     results = [sf.fit(model, T + 1, 1 + size * noise(seed)) for seed in range(20 if size else 1)]

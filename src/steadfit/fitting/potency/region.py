@@ -22,7 +22,8 @@ _SHALLOWER = 12  # slopes of the grid
 ASYMMETRIES = (0.2, 0.45, 1.0, 2.5, 10.0)
 _ANGLES = np.linspace(0, 2 * math.pi, 12, endpoint=False)
 _CIRCLE = np.array([np.cos(_ANGLES), np.sin(_ANGLES)]).T
-_REFUTED = 3.5  # standard errors
+_REFUTED = 2.6  # standard errors
+_TAIL = 1e-3  # of the whole effect
 _FAR = 30.0  # as a natural logarithm
 
 
@@ -68,7 +69,13 @@ class Region:
         if even is not None:
             misses = plateaus(shapes, even, *held).cost
             is_refuted = misses > misses.min() * (1 + _REFUTED**2 / min(dof, even.n))
-            cost[is_refuted & (cost > cost.min())] = math.inf
+            # Only toward the quiet doses, where even weights understate the evidence.
+            is_quiet_below = levels.weight[0] / levels.size[0] > levels.weight[-1] / levels.size[-1]
+            shift = (shapes.midpoint - shapes.midpoint[cost.argmin()]) * (
+                1 if is_quiet_below else -1
+            )
+            cost[is_refuted & (shift < 0)] = math.inf
+        cost[self.found.rise * self.found.rise[cost.argmin()] < 0] = math.inf
         is_usual = np.abs(shapes.slope) >= SHALLOWEST
         margin = student_quantile(dof, LEVEL) ** 2 * self.variance
         self.is_shallow = not (cost[is_usual] <= cost.min() + margin).any()
@@ -103,13 +110,18 @@ class Allowed:
             roles.top: bottom + rise,
             roles.asymmetry: shapes.asymmetry[inside],
         }
-        is_below, is_above = midpoint == grid[0], midpoint == grid[-1]
+        # A steep curve is at the edge sooner: once the doses see only the tail of it.
+        first, last = shapes.heights[inside][:, [int(region.has_control), -1]].T
+        first, last = (np.where(slope > 0, height, 1 - height) for height in (first, last))
+        is_below = (midpoint == grid[0]) | (first > 1 - _TAIL)
+        is_above = (midpoint == grid[-1]) | (last < _TAIL)
         self.is_open = bool(is_below.any()), bool(is_above.any())
         is_steep = roles.slope not in region.fixed and shapes.slope[-1] in slope
         # Half a step outward, and on to infinity from the edges of the grid.
         edges = np.concatenate([[grid[0] - _FAR], (grid[1:] + grid[:-1]) / 2, [grid[-1] + _FAR]])
         places = np.searchsorted(grid, midpoint)
-        self._sides = edges[places], edges[places + 1]
+        below, above = np.where(is_below, 0, places), np.where(is_above, len(grid), places + 1)
+        self._sides = edges[below], edges[above]
         is_below &= not region.has_control  # which holds the plateau there
         self._is_edge = is_below, is_above, (slope == shapes.slope[-1]) & is_steep
         self._is_free = (

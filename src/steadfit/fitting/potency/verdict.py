@@ -37,6 +37,8 @@ _SURE, _SUSPECT = 0.001, 0.05
 _LEAST_CHANGE = 3.0  # standard deviations of a reading: the usual threshold of a hit
 _WELL_KNOWN = 30  # degrees of freedom, from which pooled noise counts as known
 _LOST = math.log(1e4)  # beyond the doses
+_CLEAR = 0.8  # of the variation, explained
+_SHORT = math.log(2)  # the log odds of a dose that has gone a third of the way
 _NEAR = math.log(4)  # the log odds of a dose that is within 20% of a plateau
 _OF_LIMITS = {"unidentifiable", "at-bound", "rival-minimum", "not-converged", "lone-point"}
 _EITHER_WAY = (
@@ -174,7 +176,7 @@ class Potency:
             return False
         rise = abs(values[roles.top] - values.get(roles.bottom, 0.0))
         is_inside = self.span[0] < values[roles.potency] < self.span[1]
-        return is_inside and abs(self.trend.change) > 0.4 * rise and self.trend.share > 0.8
+        return is_inside and abs(self.trend.change) > 0.4 * rise and self.trend.share > _CLEAR
 
     def _is_given(self, name: str) -> bool:
         return name not in self.order or self._is_shared(Quantity(param(name), self.order))
@@ -308,13 +310,27 @@ class Potency:
         is_inside = low <= values[roles.potency] <= high and not (is_flatter or is_skewed)
         return values if is_inside else region.best
 
-    def _has_plateaus(self) -> bool:
-        """Whether the best curve nears both, with two doses on either side of its midpoint."""
+    @property
+    def _odds(self) -> Floats:
+        """At each dose, about the log odds of the best curve's share of its whole effect."""
         roles, best = self.roles, self._best
         midpoint = roles.to_log(np.array(best[roles.potency]))
         steepness = abs(best[roles.slope]) * min(best.get(roles.asymmetry, 1.0), 1.0)
-        steps = steepness * (np.unique(self.dose[self.kept]) - midpoint)
-        return bool(steps[1] < 0 < steps[-2] and steps[0] < -_NEAR and steps[-1] > _NEAR)
+        return np.asarray(steepness * (np.unique(self.dose[self.kept]) - midpoint))
+
+    def _has_plateaus(self) -> bool:
+        """Whether a clear curve nears both, with two doses on either side of its midpoint."""
+        odds, is_clear = self._odds, self.trend.share > _CLEAR
+        return bool(is_clear and odds[1] < 0 < odds[-2] and odds[0] < -_NEAR and odds[-1] > _NEAR)
+
+    def _lacks_plateau(self, side: int) -> bool:
+        """Whether the last dose on that side has nearly all of the change to itself."""
+        roles = self.roles
+        is_top = (self.values[roles.slope] > 0) == (side > 0)
+        if self._is_given(roles.top if is_top else roles.bottom):
+            return False
+        is_control = side < 0 and self.dose[self.kept].min() == -math.inf
+        return bool(side * self._odds[-2 if side > 0 else 1] < -_SHORT) and not is_control
 
     def _place(self) -> str:
         """Of the midpoint among the doses."""
@@ -328,7 +344,9 @@ class Potency:
             return UNKNOWN
         if no_high or value > most:
             return WEAK
-        return POTENT if no_low or value < least else ACTIVE
+        if no_low or value < least:
+            return POTENT
+        return WEAK if self._lacks_plateau(1) else POTENT if self._lacks_plateau(-1) else ACTIVE
 
     @property
     def _potency(self) -> Quantity:
@@ -368,17 +386,25 @@ class Potency:
         shared = self.fit.whole.problem.shared if self.fit.whole else ()
         return quantity.expression.params <= {self.order[j] for j in shared}
 
+    @property
+    def _flat_plateaus(self) -> set[str]:
+        """Those that a flat curve's level gives. With no effect, both free ones are the same."""
+        roles = self.roles
+        if self.activity == POTENT:
+            return {roles.bottom if self._direction < 0 else roles.top}
+        is_on_one = (
+            name not in self.order and not away
+            for name, away in zip((roles.bottom, roles.top), self._is_away, strict=True)
+        )
+        return set() if any(is_on_one) else {roles.bottom, roles.top}
+
     def _of_flat(self, quantity: Quantity, level: float) -> Stated:
         roles, used = self.roles, quantity.expression.params
         if self.activity == UNKNOWN:
             return _NOTHING
         if roles.potency in used and not used & {roles.top, roles.bottom}:
             return _NOTHING._replace(ci=self._beyond(quantity))
-        # The one plateau that the readings lie on.
-        is_top = (self._direction < 0) == (self.activity == INACTIVE)
-        if not self._direction and {roles.bottom, roles.top} & self.fixed.keys():
-            is_top = self._is_away[0] if roles.bottom in self.fixed else not self._is_away[1]
-        if quantity.position is not None and used == {roles.top if is_top else roles.bottom}:
+        if quantity.position is not None and used <= self._flat_plateaus:
             value, error, _ = self._level
             half = error * student_quantile(self._as_flat.n - 1, level)
             return Stated(value, error, (value - half, value + half))
