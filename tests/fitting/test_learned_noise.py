@@ -232,7 +232,8 @@ def test_real_toxicity_tables(file, formula, where, value, ends):
 def test_eight_doses_of_vinclozolin_give_no_narrow_interval(row):
     path, where = ASSAYS / "vinclozolin.csv", {"exper": 10821}
     ec50 = sf.fit("4pl", "conc", "effect", data=path, where=where, exclude=[row]).params["ec50"]
-    assert ec50.ci[0] < 0.05 < ec50.value < 0.12 < ec50.ci[1]
+    assert ec50.ci[0] < 0.05 < 0.12 < ec50.ci[1]
+    assert ec50.reported.startswith("<") if row == 9 else 0.05 < ec50.value < 0.12
 
 
 @needs_shared

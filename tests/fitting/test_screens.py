@@ -107,7 +107,8 @@ def test_alone_that_takes_a_control_or_a_direction():
     )
     assert sf.fit("4pl", DOSES, y, fix={"top": 100, "hill": -1}).activity == "inactive"
     unsure = sf.fit("4pl", DOSES, y, fix={"bottom": 0, "top": 100})
-    assert (unsure.activity, unsure.status) == (None, "doubtful")
+    counted = sf.fit("4pl", DOSES, np.random.default_rng(0).binomial(20, 0.9, 20), out_of=20)
+    assert {(own.activity, own.status) for own in (unsure, counted)} == {(None, "doubtful")}
 
 
 def test_a_toxic_fall_is_named_and_the_rise_is_fitted():

@@ -11,6 +11,7 @@ from steadfit.fitting.potency.levels import Levels, plateaus, shapes_at
 _SLOPES = (0.6, 1.0, 1.7, 3.0, 8.0)
 _FALL = 0.25  # of the rise, from which a fall is worth naming
 _BELL_CHANCE = 0.002
+_DENSE = 20  # doses, among which a fall takes more than the last one
 _FEWEST_RISING = 5  # doses
 
 
@@ -82,6 +83,8 @@ def rising_doses(levels: Levels) -> int:
         change, dof = curve[-1] - curve[0], levels.n - (count - kept) - 3
         fall = (curve[-1] - y[kept:]) / change
         if not (fall[-1] > _FALL and fall.min() > 0 and fall[-1] > 0.6 * fall.max()):
+            continue
+        if count > _DENSE and np.count_nonzero(fall > _FALL / 2) < 2:
             continue
         # One reading that stands out is a spike, and no rise.
         is_raised = (y[:kept] - curve[0]) / change > 0.5

@@ -27,6 +27,7 @@ from steadfit.fitting.verdicts import fit_quality
 from steadfit.fitting.verdicts.minima import LEVEL
 from steadfit.formula.graph import param
 from steadfit.models.doses import DoseResponse
+from steadfit.noise.families import BINOMIAL
 
 # The order is stored in maps. The first is for a curve that failed, or says nothing.
 ACTIVITIES = ("", "active", "weak", "potent", "inactive")
@@ -39,10 +40,11 @@ _WELL_KNOWN = 30  # degrees of freedom, from which pooled noise counts as known
 _LOST = math.log(1e4)  # beyond the doses
 _CLEAR = 0.8  # of the variation, explained
 _SHORT = math.log(2)  # the log odds of a dose that has gone a third of the way
+_STEEP = 2.0  # Hill slope
 _NEAR = math.log(4)  # the log odds of a dose that is within 20% of a plateau
 _OF_LIMITS = {"unidentifiable", "at-bound", "rival-minimum", "not-converged", "lone-point"}
 _EITHER_WAY = (
-    "The response is flat, and above the fixed bottom. So the compound is fully active at every "
+    "The response is flat, and well above its least. So the compound is fully active at every "
     "dose if it raises the response, and inactive if it lowers it. Add readings at a dose of zero, "
     "fit it with the rest of its screen, or give the direction with a --bound at 0 on the slope."
 )
@@ -79,7 +81,9 @@ def is_plain(
 
 
 def can_be_judged(fit: Fit, roles: DoseResponse) -> bool:
-    is_free = roles.potency in fit.problem.model.index
+    y, is_free = fit.problem.curves.y, roles.potency in fit.problem.model.index
+    if fit.problem.noise.family is BINOMIAL and np.count_nonzero((y > 0) & (y < 1)) < 2:
+        return False  # complete separation has its own warning
     return not fit.failure and is_free and are_doses(fit.problem.curves, roles)
 
 
@@ -136,13 +140,17 @@ class Potency:
             return self.trend.change if self.activity == INACTIVE else math.nan
         # Only a curve that has levelled off can be trusted at a dose that was left out.
         used = self.kept | (self.activity == ACTIVE)
-        x, fitted = self.x[used], self.fit.optimum.fitted[used]
-        return float(fitted[x.argmax()] - fitted[x.argmin()])
+        ends = np.array([[self.x[used].min(), self.x[used].max()]])
+        first, last = self.fit.problem.model.values(self.fit.solution.values, ends)
+        return float(last - first)
 
     def _activity(self) -> str:
         fit = self.fit
         if is_plain(self.roles, self.values, self.errors, self.span) and self._is_determined:
             return ACTIVE
+        # Repeats that differ in their level would blur the test of all points against a flat line.
+        if fit.solution.population and not self._is_loose and all(self._are_closed(self._own_ends)):
+            return self._place()
         trend = self.trend
         is_large = abs(trend.change) > _LEAST_CHANGE * trend.scatter or trend.chance < 1e-10
         if not (trend.chance < _CHANCE and is_large):
@@ -165,6 +173,8 @@ class Potency:
             self._doubt("Only the reading at the lowest dose differs from the others.")
         elif activity in (ACTIVE, POTENT) and trend.chance > _SURE and not self._doubts:
             self._doubt(f"Noise alone gives such a curve now and then (p = {trend.chance:.1g}).")
+        elif activity == ACTIVE and not self._doubts and self._leans_on_the_grid():
+            self._doubt("The interval is closed only if the slope is of a usual steepness.")
         elif activity == UNKNOWN:
             self._doubt("The response changes with the dose, but levels off at neither end.")
         return activity
@@ -177,6 +187,13 @@ class Potency:
         rise = abs(values[roles.top] - values.get(roles.bottom, 0.0))
         is_inside = self.span[0] < values[roles.potency] < self.span[1]
         return is_inside and abs(self.trend.change) > 0.4 * rise and self.trend.share > _CLEAR
+
+    def _leans_on_the_grid(self) -> bool:
+        """Whether the fit itself found no plateau, or passed its misses off as growing noise."""
+        if self.region and self.fit.has_learned_law and not self._is_flatter:
+            is_gentle = abs(self.values[self.roles.slope]) < _STEEP
+            return is_gentle and not all(self._are_closed(self._own_ends))
+        return self._is_flatter
 
     def _is_given(self, name: str) -> bool:
         return name not in self.order or self._is_shared(Quantity(param(name), self.order))
@@ -243,7 +260,11 @@ class Potency:
     def _suits_the_grid(self) -> bool:
         """It knows squares of one curve's points, and no bounds on the plateaus."""
         fit, roles = self.fit, self.roles
-        if fit.covariance.is_coupled or not fit.noise.family.is_quadratic:
+        if (
+            fit.covariance.is_coupled
+            or fit.solution.population
+            or not fit.noise.family.is_quadratic
+        ):
             return False
         problem = fit.as_given or fit.problem
         bounds = np.array([problem.lower, problem.upper])
@@ -283,7 +304,12 @@ class Potency:
         return self._is_away[self._direction < 0] if self._direction else all(self._is_away)
 
     def _may_be_saturated(self) -> bool:
-        return self._is_away[0] and not self._direction and self._as_flat.dose[0] > -math.inf
+        is_high = self.fit.noise.family is BINOMIAL and self._level.value > 0.5
+        return (
+            (is_high or self._is_away[0])
+            and not self._direction
+            and self._as_flat.dose[0] > -math.inf
+        )
 
     @lazy
     def _level(self) -> Stated:
@@ -305,15 +331,23 @@ class Potency:
         if region is None:
             return values
         low, high = self.allowed(LEVEL).ends(self._potency)
-        is_flatter = abs(values[roles.slope]) < SHALLOWEST and not region.is_shallow
         is_skewed = not ASYMMETRIES[0] <= values.get(roles.asymmetry, 1.0) <= ASYMMETRIES[-1]
-        is_inside = low <= values[roles.potency] <= high and not (is_flatter or is_skewed)
+        is_inside = low <= values[roles.potency] <= high and not is_skewed
         return values if is_inside else region.best
+
+    @property
+    def _is_flatter(self) -> bool:
+        """Whether the fit is shallower than any curve of the region."""
+        is_shallow = abs(self.values[self.roles.slope]) < SHALLOWEST
+        return is_shallow and self.region is not None and not self.region.is_shallow
 
     @property
     def _odds(self) -> Floats:
         """At each dose, about the log odds of the best curve's share of its whole effect."""
-        roles, best = self.roles, self._best
+        roles, best = (
+            self.roles,
+            self.region.best if self.region and self._is_flatter else self._best,
+        )
         midpoint = roles.to_log(np.array(best[roles.potency]))
         steepness = abs(best[roles.slope]) * min(best.get(roles.asymmetry, 1.0), 1.0)
         return np.asarray(steepness * (np.unique(self.dose[self.kept]) - midpoint))

@@ -148,6 +148,9 @@ def _with_ratios(test: Difference, curves: Named) -> Difference:
     if idle := [n for n, r in curves if r.activity not in has_trend or math.isnan(r.effect)]:
         note = f"There is no relative potency, since {listing(idle, 4)} follows no curve."
         return replace(test, notes=[*test.notes, note])
+    if fits[0].solution.population:  # parallel curves of pooled points would be too sure
+        note = "With repeats there is no relative potency. Test log_ec50 of log-4pl for its log10."
+        return replace(test, notes=[*test.notes, note])
     nested = Nested(fits, fits[0].problem.model.index[roles.potency])
     if nested.dof < 1 or not (parallel := Parallel(nested, roles)).states:
         return test

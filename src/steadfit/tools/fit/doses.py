@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from steadfit.core.findings import Finding
 from steadfit.core.native import Floats, Mask
@@ -22,6 +23,7 @@ from steadfit.tools.fit.setup import Prepared, Setup, derived_of
 
 MOST_IN_A_SCREEN = 2000  # curves that are looked at for its baseline
 _FAR = math.log(1e4)  # beyond the doses
+_MANY = 60  # readings, among which a plateau has several
 _STEEPEST = 50.0
 _TREND = 0.05  # the chance below which the data have a direction
 
@@ -58,9 +60,16 @@ def look_plain(setup: Setup, x: Floats, y: Floats) -> Mask:
     y = np.where(np.isnan(x), np.nan, y)
     is_first, is_last = (x == end.reduce(x, axis=1)[:, None] for end in (np.fmin, np.fmax))
     first, last = (np.where(own, y, 0).sum(axis=1) / own.sum(axis=1) for own in (is_first, is_last))
-    lowest, highest = np.fmin.reduce(y, axis=1), np.fmax.reduce(y, axis=1)
-    is_plain = np.abs(last - first) > 0.5 * (highest - lowest)
-    is_plain &= ~may_turn_back(first, lowest, highest, last)
+
+    def goes_one_way(y: Floats, first: Floats, last: Floats) -> Mask:
+        lowest, highest = np.fmin.reduce(y, axis=1), np.fmax.reduce(y, axis=1)
+        is_large = np.abs(last - first) > 0.5 * (highest - lowest)
+        return np.asarray(is_large & ~may_turn_back(first, lowest, highest, last))
+
+    is_plain = goes_one_way(y, first, last)
+    if y.shape[1] >= _MANY and len(again := np.flatnonzero(~is_plain)):  # without their spikes
+        smooth = np.median(sliding_window_view(y[again], 5, axis=1), axis=2)
+        is_plain[again] = goes_one_way(smooth, smooth[:, 0], last[again])
     if _has_own_sign(setup):
         is_plain &= (last - first) * setup.fixed[roles.slope] > 0
     is_plain &= np.fmax.reduce(x, axis=1) <= MOST_LOG if roles.is_log else ~(x < 0).any(axis=1)
@@ -138,7 +147,7 @@ def _rising_part(setup: Setup, problem: Problem) -> tuple[Setup, Mask | None]:
         return setup, None
     is_rising = levels.owners < count
     is_left_out = setup.options.method == "auto" and is_rising.sum() > len(problem.start) + 1
-    is_left_out &= problem.curves.errors_in_x is None
+    is_left_out &= problem.curves.errors_in_x is None and problem.curves.repeats is None
     last, name = problem.curves.x[0, is_rising].max(), setup.predictors["x"]
     message = (
         f"The response turns back above {name} = {last:.4g}, as if the compound were toxic or "
