@@ -99,6 +99,11 @@ def test_a_screen_knows_a_compound_that_acts_at_every_dose(y):
     assert batch.digest()["spreads"]["ec50"]["high"] < 0.4
 
 
+def test_a_spike_at_the_lowest_dose_is_no_hit_in_a_screen():
+    spiked = noisy(KINDS["inactive"]) + np.where(DOSES[0] == DOSES, 25, 0)
+    assert sf.fit_many("4pl", DOSES, np.vstack([SCREEN, spiked])).activity[-1] == "inactive"
+
+
 def test_alone_that_takes_a_control_or_a_direction():
     y = noisy(KINDS["saturated"])
     assert sf.fit("4pl", np.append([0, 0], DOSES), np.append([1, -2], y)).activity == "potent"

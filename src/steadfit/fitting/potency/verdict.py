@@ -163,13 +163,11 @@ class Potency:
             even = self._as_flat if fit.has_learned_law else None
             self.region = Region(*parts, noise**2, fit.covariance.dof, even)
         activity = self._place()
+        if activity == POTENT and self._ends_untreated():
+            self.kept = self.kept & (self.x > self.span[0])
+            del self._as_flat, self.trend
+            return self._of_no_trend(False)
         if activity == POTENT and self._rests_on_one_reading():
-            rest = self.fit.problem.curves.y[self.kept & (self.x > self.x[self.kept].min())]
-            is_control = self.dose[self.kept].min() == -math.inf
-            if self.screen and self.screen.is_untreated(float(np.median(rest))) and not is_control:
-                self.kept = self.kept & (self.x > self.x[self.kept].min())
-                del self._as_flat, self.trend
-                return self._of_no_trend(False)
             self._doubt("Only the reading at the lowest dose differs from the others.")
         elif activity in (ACTIVE, POTENT) and trend.chance > _SURE and not self._doubts:
             self._doubt(f"Noise alone gives such a curve now and then (p = {trend.chance:.1g}).")
@@ -210,6 +208,12 @@ class Potency:
 
     def _are_closed(self, ends: Ends) -> list[bool]:
         return list(np.isfinite(self.roles.to_log(np.array(ends))).tolist())
+
+    def _ends_untreated(self) -> bool:
+        """Whether a screen shows that it is the lowest dose that is off, and not all the others."""
+        rest = self.fit.problem.curves.y[self.kept & (self.x > self.span[0])]
+        has_control = self.dose[self.kept].min() == -math.inf
+        return bool(self.screen and not has_control and self.screen.is_untreated(np.median(rest)))
 
     def _rests_on_one_reading(self) -> bool:
         is_later = self.kept & (self.x > self.x[self.kept].min())
