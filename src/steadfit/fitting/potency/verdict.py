@@ -266,7 +266,7 @@ class Potency:
         fit, roles = self.fit, self.roles
         if (
             fit.covariance.is_coupled
-            or fit.solution.population
+            or not fit.problem.curves.is_plain
             or not fit.noise.family.is_quadratic
         ):
             return False

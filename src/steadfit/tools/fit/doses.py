@@ -147,7 +147,7 @@ def _rising_part(setup: Setup, problem: Problem) -> tuple[Setup, Mask | None]:
         return setup, None
     is_rising = levels.owners < count
     is_left_out = setup.options.method == "auto" and is_rising.sum() > len(problem.start) + 1
-    is_left_out &= problem.curves.errors_in_x is None and problem.curves.repeats is None
+    is_left_out &= problem.curves.errors_in_x is None and problem.curves.is_plain
     last, name = problem.curves.x[0, is_rising].max(), setup.predictors["x"]
     message = (
         f"The response turns back above {name} = {last:.4g}, as if the compound were toxic or "
