@@ -58,6 +58,7 @@ SECTIONS = {
     "repeats": Section(programs=("Rscript",)),
     "unknowns": Section(),
     "limits": Section(),
+    "screens": Section(("pandas",)),
     "plates": Section(),
     "schemes": Section(),
     "equations": Section(),

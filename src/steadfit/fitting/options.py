@@ -27,6 +27,7 @@ from steadfit.fitting.inference import regions
 from steadfit.fitting.inference.intervals import KINDS
 from steadfit.formula.parser import parse
 from steadfit.formula.spelling import NUMBERS
+from steadfit.models.doses import DoseResponse, with_effective_doses
 
 _MANY = "Several curves"
 _ERRORS, _RUN = "Errors", "Running"
@@ -98,7 +99,7 @@ class FitOptions(DataOptions):
         return [*(self.start or ()), *(self.fix or ())]
 
     def names_in_use(self) -> list[str]:
-        derived = (self.derive or {}).values()
+        derived = (with_effective_doses(t, DoseResponse()) for t in (self.derive or {}).values())
         return [*(self.bound or ()), *("e" for text in derived if "e" in parse(text).names)]
 
     @property

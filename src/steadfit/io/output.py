@@ -5,6 +5,7 @@ import io
 import itertools
 import math
 import os
+import re
 from collections.abc import Collection, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
@@ -14,6 +15,8 @@ import numpy as np
 
 from steadfit.core.errors import InputError, listing
 from steadfit.core.files import followed, replacing, try_writing
+
+_NEGATIVE = re.compile(r"-[0-9]+(\.[0-9]+)?(e-?[0-9]+)?")
 
 
 @contextmanager
@@ -85,7 +88,8 @@ def make_folder(path: str | Path) -> None:
 
 def _cell(value: object) -> object:
     if isinstance(value, str) and value.lstrip().startswith(("=", "+", "-", "@")):
-        return f"'{value}"  # or a spreadsheet would run it as a formula
+        # A spreadsheet would run it as a formula, unless it is a plain number.
+        return value if _NEGATIVE.fullmatch(value) else f"'{value}"
     return "" if isinstance(value, float) and not math.isfinite(value) else value
 
 

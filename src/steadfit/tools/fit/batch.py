@@ -24,6 +24,7 @@ from steadfit.tools.fit.assay_report import AssayParts
 from steadfit.tools.fit.drawing import draw_fits, draw_on
 from steadfit.tools.fit.fitted_curves import FittedCurves
 from steadfit.tools.fit.samples import Samples, sample_rows, samples_of
+from steadfit.tools.fit.screen_report import screen_sections
 from steadfit.tools.fit.storage import StoredCurve
 from steadfit.tools.fit.tables import curves_table, point_rows
 from steadfit.tools.fit.unknowns import unknowns_in
@@ -174,6 +175,8 @@ class Batch(FittedCurves, Result):
             names = list(map(self.name_at, doubted))
             drawn = draw_fits([self[i] for i in doubted], names, apart=True)
             parts.append(Section("The first curves in doubt", [drawn]))
+        if self.setup.doses:
+            return [*parts, *screen_sections(self, len(self) > MOST_PANELS)]
         status, outliers = self.status.ravel(), self.n_outliers.ravel()
         rows = [
             [self.name_at(i), str(status[i]), str(outliers[i]), " ".join(self.codes_at(i))]

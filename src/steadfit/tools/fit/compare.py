@@ -27,6 +27,7 @@ from steadfit.formula.scheme import is_differential, is_scheme
 from steadfit.io.censored import has_limits
 from steadfit.io.saved import Format
 from steadfit.io.table import Table, as_floats, is_complex_array
+from steadfit.models.doses import DoseResponse, with_effective_doses
 from steadfit.report import methods_text, sections
 from steadfit.report.fit_summary import ComparisonSummary
 from steadfit.report.plain import plain
@@ -165,7 +166,7 @@ def _own_options(options: FitOptions, names: Sequence[str], all_names: set[str])
     foreign = all_names - set(names)
     own["derive"] = {}
     for name, text in (options.derive or {}).items():
-        if parse(text).right.params & foreign:
+        if parse(with_effective_doses(text, DoseResponse())).right.params & foreign:
             foreign.add(name)
         else:
             own["derive"][name] = text

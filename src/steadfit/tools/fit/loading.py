@@ -15,6 +15,7 @@ from steadfit.fitting.inference.global_fit import GlobalFit
 from steadfit.fitting.problem import Problem, Solution
 from steadfit.io.saved import structured
 from steadfit.models.kinetics import CurveModel
+from steadfit.report.phrases import reported
 from steadfit.report.plain import plain
 from steadfit.tools.fit.batch import Batch
 from steadfit.tools.fit.compare import Comparison
@@ -32,10 +33,12 @@ _Solved = tuple[Problem, Solution]
 
 
 class _Estimate(Estimate):
-    def __init__(self, stored: StoredEstimate, is_fixed: bool) -> None:
-        self._stored, self._is_fixed, self.ci = stored, is_fixed, stored.ci
+    def __init__(self, stored: StoredEstimate, entry: Entry) -> None:
+        self._stored, self._is_fixed, self.ci = stored, "fixed" in entry, stored.ci
+        self._reported = entry.get("reported") or reported(stored.value, stored.stderr, *stored.ci)
 
     fixed = property(lambda self: self._is_fixed)
+    reported = property(lambda self: self._reported)
     value = property(lambda self: self._stored.value)
     stderr = property(lambda self: self._stored.stderr)
 
@@ -55,7 +58,7 @@ class _Fit(Fit):
 
 
 def _saved(key: str, kind: type = float, absent: Any = math.nan) -> Any:
-    return property(lambda self: absent if self.saved[key] is None else kind(self.saved[key]))
+    return property(lambda self: absent if self.saved.get(key) is None else kind(self.saved[key]))
 
 
 class LoadedFit(FitResult):
@@ -72,7 +75,7 @@ class LoadedFit(FitResult):
 
     def _estimates(self, kind: str, names: Iterable[str]) -> dict[str, Estimate]:
         stored, entries = self.stored.estimates, self.saved[kind]
-        return {name: _Estimate(stored[name], "fixed" in entries[name]) for name in names}
+        return {name: _Estimate(stored[name], entries[name]) for name in names}
 
     def __reduce__(self) -> tuple[Any, ...]:
         parts = self.setup, self.fit, self.stored, self.saved
@@ -81,6 +84,7 @@ class LoadedFit(FitResult):
     status, reason = _saved("status", str), _saved("reason", str, None)
     level, dof, chi2 = _saved("level"), _saved("dof", int), _saved("chi2", float, None)
     rss, scale, r2 = _saved("rss"), _saved("scale"), _saved("r2")
+    activity, effect = _saved("activity", str, None), _saved("effect")
 
     @property
     def warnings(self) -> list[Finding]:

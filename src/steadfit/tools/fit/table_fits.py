@@ -15,13 +15,14 @@ from steadfit.data.plates import PlateOptions, plate_curves
 from steadfit.data.splitting import Curve
 from steadfit.data.standards import Unknowns
 from steadfit.data.windows import traces_of, windowed
-from steadfit.fitting.fit import Fit, fit_alone
+from steadfit.fitting.fit import Fit
 from steadfit.fitting.options import BatchOptions, FitOptions
 from steadfit.fitting.problem import Problem, Solution
 from steadfit.formula.scheme import is_scheme
 from steadfit.stacks import cluster
 from steadfit.tools.curves import Chosen
 from steadfit.tools.fit.batch import Batch
+from steadfit.tools.fit.doses import are_mostly_plain, as_a_screen, fitted_with_doses
 from steadfit.tools.fit.endpoint_results import plates_of
 from steadfit.tools.fit.experiments import Design
 from steadfit.tools.fit.fits import Fits, ListedFits, LoopedFits, Source, labelled, shared_results
@@ -80,6 +81,8 @@ def _on_one_grid(curves: Prepared) -> tuple[Source, list[Any]] | None:
         return None
     if any(setup.groupings or not problem.curves.is_plain for setup, problem in curves):
         return None
+    if not are_mostly_plain(curves):
+        return None
     if (common := _common_x([problem.curves.given_x for _, problem in curves])) is None:
         return None
     x, places = common
@@ -98,21 +101,18 @@ def _on_one_grid(curves: Prepared) -> tuple[Source, list[Any]] | None:
     return source, [y[:, rows], None if first.curves.weight is None else weight[:, rows]]
 
 
-def _task(
-    first: int, problems: Sequence[Problem], method: str
-) -> list[tuple[int, Problem, Solution]]:
-    fits = enumerate((fit_alone(problem, method) for problem in problems), first)
-    return [(c, fit.problem, fit.solution) for c, fit in fits]
+def _task(first: int, curves: Prepared) -> list[tuple[int, Setup, Problem, Solution]]:
+    fits = enumerate((fitted_with_doses(*curve) for curve in curves), first)
+    return [(c, setup, fit.problem, fit.solution) for c, (setup, fit) in fits]
 
 
 def _on_cluster(curves: Prepared, scheduler: Any) -> Iterator[tuple[int, FitResult]]:
-    options, problems = curves[0][0].options, [problem for _, problem in curves]
-    firsts = range(0, len(problems), _MOST_IN_A_TASK)
-    tasks = ((c, problems[c : c + _MOST_IN_A_TASK], options.method) for c in firsts)
+    options, firsts = curves[0][0].options, range(0, len(curves), _MOST_IN_A_TASK)
+    tasks = ((c, curves[c : c + _MOST_IN_A_TASK]) for c in firsts)
     with cluster.client_for(scheduler, options.threads) as client:
         for outcomes in cluster.on_cluster(client, _task, tasks):
-            for c, problem, solution in outcomes:
-                yield c, FitResult(curves[c][0], Fit(problem, solution, options.method))
+            for c, setup, problem, solution in outcomes:
+                yield c, FitResult(setup, Fit(problem, solution, options.method))
 
 
 def _judged(curve: tuple[Setup, Problem]) -> FitResult:
@@ -122,7 +122,7 @@ def _judged(curve: tuple[Setup, Problem]) -> FitResult:
 
 
 def fits_of_curves(curves: Prepared, together: BatchOptions, progress: Progress) -> Fits:
-    together = among_curves(together, curves)
+    together, curves = among_curves(together, curves), as_a_screen(curves)
     if together.is_joint:
         names = together.share or ()
         return ListedFits(shared_results(curves, names, together), names)

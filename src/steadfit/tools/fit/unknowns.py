@@ -97,7 +97,8 @@ class Standards:
         # Standards short of a plateau leave parameters open, but not the curve among them.
         doubts = {finding.code for finding in result.warnings} & DOUBTS
         self.is_open = doubts == {"unidentifiable"}
-        if result.status == "doubtful" and not self.is_open:
+        self.is_open |= not doubts and result.activity in ("weak", "potent")
+        if (result.status == "doubtful" and not self.is_open) or result.activity == "inactive":
             self.cautions.append(_DOUBTFUL)
         if fit.covariance.residuals.is_uneven:
             self.cautions.append("The noise is uneven, so the interval is rough. See --weights.")
