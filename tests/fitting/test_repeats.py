@@ -252,6 +252,21 @@ def test_curves_that_share_have_one_value_and_interval():
         batch.test("hill")
 
 
+@pytest.mark.parametrize("model", ["4pl", "log-4pl"])
+def test_relative_potency_counts_repeats(model):
+    ratios = np.array([3.5, 2.2, 3.4, 2.9])
+    days = np.array([20, 50, 200, 90])
+    parts = [experiments(days * k, s, noise=0.3, drug="ab"[s]) for s, k in enumerate((ratios, 1))]
+    data = stacked(parts)
+    data["dose"] = data["dose"] if model == "4pl" else np.log10(data["dose"])
+    batch = sf.fit_many(model, data=data, by="drug", repeat="day")
+    (test,) = batch.test("ec50" if model == "4pl" else "log_ec50")
+    textbook = np.exp(stats.ttest_1samp(np.log(ratios), 0).confidence_interval())
+    assert test.relative_potency[0]["ci"] == pytest.approx(textbook, rel=0.04)
+    assert test.parallelism["p"] > 0.01
+    assert batch.to_frame()["repeats"].tolist() == [4, 4]
+
+
 def test_a_wrong_model_is_doubtful_and_loses_a_comparison():
     data = experiments([30, 100, 300], hill=2.5)
     wrong = "y = top/(1 + dose/K)"

@@ -74,7 +74,12 @@ class Curves(NamedTuple):
     @property
     def is_plain(self) -> bool:
         """Whether x, y and the weights are all that there is to it."""
-        return self.repeats is None and self.systematic is None and self.censored is None
+        return self.are_readings_of_one and self.systematic is None
+
+    @property
+    def are_readings_of_one(self) -> bool:
+        """Whether the points have neither limits nor repeats among them."""
+        return self.repeats is None and self.censored is None
 
     def weights(self) -> Floats:
         return np.ones(len(self.y)) if self.weight is None else self.weight

@@ -90,7 +90,7 @@ class Contrasts:
         self._chain = 1 / self.estimates if self.is_log else np.ones(len(fits))
         self._scaled = np.log(np.abs(self.estimates)) if self.is_log else self.estimates
         dofs = [covariance.dof_within for covariance in self.covariances]
-        self.dof = round(dofs[0] if self.populations[0].is_joint else sum(dofs), 2)
+        self.dof = round(dofs[0] if self.populations[0].is_joint else sum(dofs), 0)
 
     @lazy
     def _blocks(self) -> _Blocks:
@@ -167,10 +167,10 @@ class Contrasts:
             rims.append(self._means.values[pair, None] + root @ [np.cos(turns), np.sin(turns)])
         return np.hstack(rims)
 
-    def ratio(self, c: int, base: int, level: float) -> tuple[float, float, float]:
-        """Of the two values, and its interval, where they vary as logarithms."""
+    def scaled_gap(self, c: int, base: int, level: float) -> Floats:
+        """The difference on the parameter's own scale, and the ends of its interval."""
         gaps, means = np.subtract(*self._region(c, base, level)), self._means.values
-        return math.exp(means[c] - means[base]), math.exp(gaps.min()), math.exp(gaps.max())
+        return np.array([means[c] - means[base], gaps.min(), gaps.max()])
 
     @property
     def adjusted(self) -> Floats:

@@ -1,12 +1,15 @@
 """Curves that differ only in their potency: whether they do, and how much more potent each is."""
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
 
 from steadfit.core.native import Floats
+from steadfit.fitting.contrasts import Contrasts
 from steadfit.fitting.descent import Descent, ranked
 from steadfit.fitting.errors.covariance import student_quantile
+from steadfit.fitting.fit import Fit
 from steadfit.fitting.nested import FTest, Nested, f_test
 from steadfit.models.doses import DoseResponse
 
@@ -89,3 +92,29 @@ class Parallel:
             else:
                 ends.append(brentq(excess, centre + side * near, centre + side * far, xtol=1e-5))
         return float(np.exp(centre)), (float(np.exp(ends[0])), float(np.exp(ends[1])))
+
+
+class ParallelPopulations:
+    """As `Parallel`, for curves with repeats. Few repeats allow only tests of one parameter."""
+
+    def __init__(self, fits: Sequence[Fit], roles: DoseResponse) -> None:
+        self.fits, self.roles = fits, roles
+        self.potencies = Contrasts(fits, fits[0].problem.model.index[roles.potency])
+
+    def test(self) -> FTest:
+        """Of the parameter that differs most, with Bonferroni's correction."""
+        own, errors = self.potencies.populations[0], [fit.covariance.stderr for fit in self.fits]
+        is_open = ~(own.is_shared & own.is_joint) & np.isfinite(errors).all(axis=0)
+        places = [j for j in np.flatnonzero(is_open).tolist() if j != self.potencies.j]
+        tests = [Contrasts(self.fits, j).between_curves() for j in places]
+        best = min(tests, key=lambda test: test.p, default=FTest(0.0, (0, 0.0), 1.0))
+        return best._replace(p=min(1.0, best.p * max(len(tests), 1)))
+
+    def ratio(self, c: int, level: float) -> tuple[float, tuple[float, float]]:
+        logs = self.potencies.scaled_gap(0, c, level)
+        if not self.potencies.is_log:
+            logs *= (
+                math.log(10) if self.roles.is_log else 1 / self.potencies.estimates[[0, c]].mean()
+            )
+        ratio, low, high = np.exp(logs).tolist()
+        return ratio, (low, high)

@@ -266,7 +266,7 @@ class Potency:
         fit, roles = self.fit, self.roles
         if (
             fit.covariance.is_coupled
-            or not fit.problem.curves.is_plain
+            or not fit.problem.curves.are_readings_of_one
             or not fit.noise.family.is_quadratic
         ):
             return False

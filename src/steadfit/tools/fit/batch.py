@@ -121,7 +121,7 @@ class Batch(FittedCurves, Result):
         def read(name: str) -> np.ndarray:
             return ends[name] if name in ends else self.fits.read(name)
 
-        about = self.status, self.labels, [result.noise.law for result in self.at_hand]
+        about = self.status, self.labels, self.at_hand
         return curves_table(self.setup, read, *about, bool(self.fits.shared))
 
     def tables(self, progress: Progress = unwatched) -> Tables:
@@ -175,7 +175,7 @@ class Batch(FittedCurves, Result):
             names = list(map(self.name_at, doubted))
             drawn = draw_fits([self[i] for i in doubted], names, apart=True)
             parts.append(Section("The first curves in doubt", [drawn]))
-        if self.setup.doses:
+        if self.setup.activity_roles:
             return [*parts, *screen_sections(self, len(self) > MOST_PANELS)]
         status, outliers = self.status.ravel(), self.n_outliers.ravel()
         rows = [

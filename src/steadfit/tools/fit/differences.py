@@ -9,9 +9,10 @@ import numpy as np
 
 from steadfit.core.errors import InputError, counted, listing
 from steadfit.core.options import number
+from steadfit.fitting.codes import UNIDENTIFIABLE
 from steadfit.fitting.contrasts import Contrasts
 from steadfit.fitting.nested import Nested
-from steadfit.fitting.potency.parallel import Parallel
+from steadfit.fitting.potency.parallel import Parallel, ParallelPopulations
 from steadfit.fitting.potency.verdict import ACTIVE, POTENT, WEAK
 from steadfit.noise.noise import BINOMIAL
 from steadfit.report.fit_summary import DifferenceSummary
@@ -144,24 +145,32 @@ def _with_ratios(test: Difference, curves: Named) -> Difference:
     roles = curves[0][1].setup.doses
     if roles is None or test.parameter != roles.potency or len(curves) > _MOST_WITH_INTERVALS:
         return test
-    fits, has_trend = [result.fit for _, result in curves], (ACTIVE, WEAK, POTENT)
-    if idle := [n for n, r in curves if r.activity not in has_trend or math.isnan(r.effect)]:
+    if idle := [name for name, result in curves if not _follows_a_curve(result)]:
         note = f"There is no relative potency, since {listing(idle, 4)} follows no curve."
         return replace(test, notes=[*test.notes, note])
-    if fits[0].solution.population:  # parallel curves of pooled points would be too sure
-        note = "With repeats there is no relative potency. Test log_ec50 of log-4pl for its log10."
-        return replace(test, notes=[*test.notes, note])
-    nested = Nested(fits, fits[0].problem.model.index[roles.potency])
-    if nested.dof < 1 or not (parallel := Parallel(nested, roles)).states:
+    fits = [result.fit for _, result in curves]
+    j = fits[0].problem.model.index[roles.potency]
+    parallel: Parallel | ParallelPopulations | None = None
+    if fits[0].solution.population:
+        parallel = None if math.isnan(test.p) else ParallelPopulations(fits, roles)
+    elif (nested := Nested(fits, j)).dof >= 1 and (found := Parallel(nested, roles)).states:
+        parallel = found
+    if parallel is None:
         return test
     ratios = [parallel.ratio(c, test.level) for c in range(1, len(curves))]
-    found = [
+    entries = [
         {"curve": name, "ratio": ratio, "ci": ends}
         for (name, _), (ratio, ends) in zip(curves[1:], ratios, strict=True)
     ]
     statistic, (extra, dof), p = parallel.test()
     shapes = {"statistic": statistic, "df": (extra, _whole(dof)), "p": p} if extra else None
-    return replace(test, relative_potency=found, parallelism=shapes)
+    return replace(test, relative_potency=entries, parallelism=shapes)
+
+
+def _follows_a_curve(result: FittedCurve) -> bool:
+    if result.setup.activity_roles:
+        return result.activity in (ACTIVE, WEAK, POTENT) and not math.isnan(result.effect)
+    return not result.fit.covariance.residuals.codes & UNIDENTIFIABLE
 
 
 def _whole(dof: float) -> float:

@@ -9,7 +9,7 @@ import numpy as np
 
 from steadfit.core.native import Floats, Mask
 from steadfit.core.threads import check_cancelled
-from steadfit.fitting.codes import SPOILING
+from steadfit.fitting.codes import FAILED, SPOILING
 from steadfit.fitting.many.loop import Block, Loop
 from steadfit.fitting.many.maps import Maps
 from steadfit.fitting.potency.verdict import ACTIVE, ACTIVITIES, is_plain
@@ -45,11 +45,13 @@ def _are_settled(setup: Setup, maps: Maps, x: Floats) -> Mask:
     roles = setup.doses
     assert roles is not None
     values, errors = ({n: maps[f"{k}/{n}"] for n in setup.names} for k in ("values", "stderr"))
+    is_upright = values[roles.top] > values.get(roles.bottom, 0.0)
+    if not setup.activity_roles:
+        return np.asarray(is_upright & (maps["codes"] & FAILED == 0))
     # The outliers may be the lowest or the highest doses.
     doses = np.sort(np.where(np.isfinite(roles.to_log(x)), x, np.nan), axis=1)
     rows, outliers = np.arange(len(x)), maps["outliers"]
     span = doses[rows, outliers], doses[rows, np.isfinite(doses).sum(axis=1) - 1 - outliers]
-    is_upright = values[roles.top] > values.get(roles.bottom, 0.0)
     is_ok = maps["codes"] & SPOILING == 0
     return np.asarray(is_plain(roles, values, errors, span) & is_upright & is_ok)
 
@@ -69,11 +71,11 @@ def dose_maps(loop: Loop, setup: Setup, block: Block, wants_ends: bool) -> Maps:
     is_settled = _are_settled(setup, maps, x)
     if wants_ends:
         figures, maps = maps, loop.maps(_only(block, is_settled), True)
-        for name in setup.quantities:
+        for name in setup.quantities if setup.activity_roles else ():
             own = (figures[f"{kind}/{name}"].tolist() for kind in ("values", "stderr"))
             ends = (maps[f"{kind}/{name}"].tolist() for kind in ("low", "high"))
             maps[f"reported/{name}"] = np.array(list(map(reported, *own, *ends)), object)
-    else:
+    elif setup.activity_roles:
         maps["effect"] = _effects(setup, maps, x)
         maps["activity"] = np.full(len(x), ACTIVITIES.index(ACTIVE), np.uint8)
     for c in np.flatnonzero(~is_settled).tolist():

@@ -45,7 +45,7 @@ def are_mostly_plain(curves: Prepared) -> bool:
 
 def as_a_screen(curves: Prepared) -> Prepared:
     """Each with what all of them show together."""
-    if curves[0][0].doses is None:
+    if curves[0][0].activity_roles is None:
         return curves
     screen = screen_of([curves[c][1].curves.y for c in spread_over(len(curves))])
     return [(setup._replace(screen=screen), problem) for setup, problem in curves]
@@ -147,7 +147,7 @@ def _rising_part(setup: Setup, problem: Problem) -> tuple[Setup, Mask | None]:
         return setup, None
     is_rising = levels.owners < count
     is_left_out = setup.options.method == "auto" and is_rising.sum() > len(problem.start) + 1
-    is_left_out &= problem.curves.errors_in_x is None and problem.curves.is_plain
+    is_left_out &= problem.curves.errors_in_x is None and problem.curves.are_readings_of_one
     last, name = problem.curves.x[0, is_rising].max(), setup.predictors["x"]
     message = (
         f"The response turns back above {name} = {last:.4g}, as if the compound were toxic or "

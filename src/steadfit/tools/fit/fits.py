@@ -90,7 +90,7 @@ class ListedFits(Fits):
     def ends(self, progress: Progress) -> Maps:
         names, results = self.setup.maps("low", "high"), progress(self.results, len(self.results))
         table = np.array([[result.mapped(name) for name in names] for result in results])
-        texts = self.setup.maps("reported") if self.setup.doses else ()
+        texts = self.setup.maps("reported") if self.setup.activity_roles else ()
         ends = dict(zip(names, table.T.reshape(-1, *self.shape), strict=True))
         return ends | {name: self.read(name) for name in texts}
 
@@ -243,7 +243,7 @@ class LoopedFits(Fits):
 
     def ends(self, progress: Progress) -> Maps:
         store = self._run(self.source.ends, None, progress)
-        kinds = ("low", "high", "reported") if self.setup.doses else ("low", "high")
+        kinds = ("low", "high", "reported") if self.setup.activity_roles else ("low", "high")
         return {name: store.read(name) for name in self.setup.maps(*kinds)}
 
     def findings(self) -> list[Sequence[Finding]]:

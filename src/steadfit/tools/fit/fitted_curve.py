@@ -58,7 +58,7 @@ class FittedCurve(Answer):
 
     @lazy
     def _potency(self) -> Potency | None:
-        setup, roles = self.setup, self.setup.doses
+        setup, roles = self.setup, self.setup.activity_roles
         if roles is None or not can_be_judged(self.fit, roles):
             return None
         return Potency(self.fit, roles, setup.fixed, setup.screen)
@@ -444,7 +444,7 @@ class FittedCurve(Answer):
             "formula": setup.formula,
             "predictors": self.predictors,
             **{key: getattr(self, key) for key in keys},
-            **({"activity": self.activity, "effect": self.effect} if setup.doses else {}),
+            **({"activity": self.activity, "effect": self.effect} if setup.activity_roles else {}),
             "subsets": fit.solution.subsets and fit.solution.subsets._asdict(),
             "noise": self.noise,
             "noise_power": law.power if law and not (law.floor or fit.failure) else None,
@@ -471,5 +471,8 @@ class FittedCurve(Answer):
         estimator = self.fit.solution.method, self.fit.asked
         about = self.fit.noise, *estimator, setup.options.ci, self.level
         return FitSummary(
-            self.to_dict(), outliers, *about, setup.doses.potency if setup.doses else ""
+            self.to_dict(),
+            outliers,
+            *about,
+            setup.activity_roles.potency if setup.activity_roles else "",
         )

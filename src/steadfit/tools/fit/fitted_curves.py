@@ -181,7 +181,9 @@ class FittedCurves(Answer):
     @property
     def activity(self) -> np.ndarray:
         """In a named dose-response model: "active", "weak", "potent" or "inactive"; else empty."""
-        codes = self.fits.read("activity") if self.setup.doses else np.zeros(self.shape, int)
+        codes = (
+            self.fits.read("activity") if self.setup.activity_roles else np.zeros(self.shape, int)
+        )
         return np.asarray(np.array(ACTIVITIES)[codes])
 
     @property
@@ -266,7 +268,7 @@ class FittedCurves(Answer):
         files = {label.get("file") for label in self.curve_labels}
         chosen = ok if ok.any() else ~has_failed
         screen = {}
-        if self.setup.doses:
+        if self.setup.activity_roles:
             activity = self.activity
             screen["activities"] = {kind: int((activity == kind).sum()) for kind in ACTIVITIES[1:]}
             if (is_active := activity == ACTIVE).any():
@@ -327,7 +329,7 @@ class FittedCurves(Answer):
         return JointNoise(first.noise, first.fit.noise, textbook)
 
     def describe(self) -> BatchSummary:
-        few, quotes = len(self) <= BatchSummary.MOST_LISTED, bool(self.setup.doses)
+        few, quotes = len(self) <= BatchSummary.MOST_LISTED, bool(self.setup.activity_roles)
         shared = {name: estimate.entry(True) for name, estimate in self.shared.items()}
         curves = [
             {"curve": self.name_at(i), "status": result.status, "outliers": len(result.outliers)}

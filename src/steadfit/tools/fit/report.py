@@ -64,7 +64,7 @@ def facts_of(result: FittedCurve) -> methods_text.FitFacts:
         (),
         {name: getattr(options, name) for name in ("range", "where", "exclude", "irf")}
         | {"repeats": repeats_entry(setup, result.fit)},
-        [screen_text.METHODS] if setup.doses else [],
+        [screen_text.METHODS] if setup.activity_roles else [],
     )
 
 

@@ -50,7 +50,7 @@ class FitResult(FittedCurve, Result):
 
     def _row(self) -> Sheet:
         status, labels = np.array([self.status]), {"curve": [self.setup.response]}
-        about = status, labels, [self.noise.law]
+        about = status, labels, [self]
         return curves_table(self.setup, lambda name: np.array([self.mapped(name)]), *about, False)
 
     def tables(self) -> Tables:

@@ -22,7 +22,7 @@ def _by_potency(batch: FittedCurves, potency: str) -> list[int]:
 
 
 def screen_sections(batch: FittedCurves, draws_hits: bool) -> list[Section]:
-    roles, level = batch.setup.doses, batch.setup.options.level
+    roles, level = batch.setup.activity_roles, batch.setup.options.level
     assert roles is not None
     places = _by_potency(batch, roles.potency)
     others = [n for n in batch.setup.names if n not in (roles.potency, *batch.setup.fixed)]

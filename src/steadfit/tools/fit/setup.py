@@ -73,6 +73,11 @@ class Setup(NamedTuple):
         return NAMED_MODELS.get(self.model.strip().lower())
 
     @property
+    def activity_roles(self) -> DoseResponse | None:
+        """As `doses`, where the activity is judged. A named estimator stays the textbook one."""
+        return self.doses if self.options.method == "auto" else None
+
+    @property
     def doses(self) -> DoseResponse | None:
         """If the model is a named one of dose and response."""
         named = self.named

@@ -358,7 +358,7 @@ def stack_of(model: ModelLike, x: Any, y: Any, options: FitOptions) -> Stack:
     kind = ArrayCurves if options.out_of is None else CountedCurves
     curves = kind(table, binding, options, own_x is not None, own_sigma is not None)
     arrays = [y, own_x, own_sigma]
-    if curves.setup.doses:
+    if curves.setup.activity_roles:
         curves.setup = curves.setup._replace(screen=screen_of(_some_of(curves, arrays)))
     return Stack(curves, arrays)
 

@@ -78,20 +78,20 @@ def curves_table(
     read: Callable[[str], np.ndarray],
     status: np.ndarray,
     labels: dict[str, list[Any]],
-    laws: Sequence[str],
+    results: Sequence[FittedCurve],
     is_global: bool,
 ) -> Sheet:
-    """`read` gives a map by its name, the ends of the intervals too. `laws` may be empty."""
+    """`read` gives a map by its name, the ends of the intervals too. `results` may be empty."""
     kinds = {"values": "", "stderr": "_stderr", "low": "_low", "high": "_high"}
     numbers: dict[str, Any] = {}
     for name in setup.quantities:
         own = {name + ending: read(f"{kind}/{name}").ravel() for kind, ending in kinds.items()}
-        texts = read(f"reported/{name}").ravel().tolist() if setup.doses else None
+        texts = read(f"reported/{name}").ravel().tolist() if setup.activity_roles else None
         numbers |= own | {f"{name}_reported": texts or map(reported, *own.values())}
     outliers, method = read("outliers").ravel(), setup.options.method
     is_robust = np.full(status.size, outliers.any()) if is_global else outliers > 0
     about: dict[str, Any] = {}
-    if setup.doses:
+    if setup.activity_roles:
         about["activity"] = [ACTIVITIES[code] for code in read("activity").ravel().tolist()]
         about["effect"] = read("effect").ravel()
     about |= {
@@ -101,7 +101,12 @@ def curves_table(
         "outliers": outliers,
         "warnings": (" ".join(codes_in(bits)) for bits in read("codes").ravel().tolist()),
     }
-    about |= {"law": laws} if laws else {}
+    about |= {"law": [result.noise.law for result in results]} if results else {}
+    if any(result.fit.solution.population for result in results):
+        about["repeats"] = [len(result.repeats) or None for result in results]
+        betweens = [result.between if result.repeats else None for result in results]
+        for name in (name for name in setup.names if name not in setup.fixed):
+            about[f"{name}_between"] = [None if b is None else b.get(name, 0.0) for b in betweens]
     named = _named(labels, status.shape)
     header = [spelled(key, numbers) for key in named] + list(numbers)
     header += [spelled(key, header) for key in about]

@@ -74,7 +74,7 @@ _COMMON = {
 def _write_arrays(batch: Batch, path: str) -> None:
     arrays = {"ok": batch.ok, "codes": batch.codes, "flags": flags_of(batch.codes)}
     names = ["n", "outliers", "rss", "scale", *batch.setup.maps("values", "stderr")]
-    names += ["activity", "effect"] if batch.setup.doses else []
+    names += ["activity", "effect"] if batch.setup.activity_roles else []
     arrays |= {name: batch.fits.read(name) for name in names}
     with writing(path) as partial, partial.open("wb") as file:
         np.savez(file, **arrays)  # type: ignore[arg-type]
