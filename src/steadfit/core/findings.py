@@ -39,6 +39,7 @@ DOUBTS = frozenset(
         "test-worse",
         "replicates",
         "pooled-curves",
+        "prior-conflict",
         "few-groups",
         "oversmoothed",
         "unlike-references",

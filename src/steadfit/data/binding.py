@@ -43,6 +43,7 @@ class Binding(NamedTuple):
     findings: tuple[Finding, ...] = ()
     spelled: str = ""  # a formula as it was understood
     imaginary: str = ""  # the column of the response's imaginary part
+    conditions: tuple[str, ...] = ()  # parameters that columns of their names give
 
     def noted(self, *findings: Finding) -> "Binding":
         return self._replace(findings=self.findings + findings)
@@ -268,15 +269,29 @@ class _TableBinder:
         responses = self.responses(columns, 1)
         return [_bind_function(function, tuple(columns), name, given) for name in responses]
 
-    def named(self, text: str, formula: Formula, named: NamedModel) -> list[Binding]:
-        count = len(named.predictors)
+    def named(
+        self, text: str, formula: Formula, named: NamedModel, given: Sequence[str]
+    ) -> list[Binding]:
+        count, numeric = len(named.predictors), self.table.numeric_names()
+        conditions = tuple(
+            n for n in named.conditions.split() if n in numeric and n not in (*self.x, *self.y)
+        )
+        if len(others := [name for name in self.signals if name not in conditions]) > count:
+            self.signals = others
+        # One of the two columns that the curve itself needs is no condition.
+        conditions = tuple(n for n in conditions if n not in (*self.signals, *given))
+        notes = [
+            Finding("file-note", f"The column '{name}' gives {name}, so that is not fitted.")
+            for name in conditions
+        ]
         # A column with the name of a second predictor, such as I, is that predictor.
         own = [n for n in named.predictors[1:] if n in self.signals and n not in (*self.x, *self.y)]
         own = own[: max(0, count - len(self.x))]
         chosen = self.x_columns(count - len(own), [*self.y, *own]) + own
         responses = self.responses(chosen, count)
         columns = dict(zip(named.predictors, chosen, strict=True))
-        return [_bound(text, formula, named, columns, data(response)) for response in responses]
+        found = (_bound(text, formula, named, columns, data(name)) for name in responses)
+        return [own._replace(conditions=conditions).noted(*notes) for own in found]
 
     def is_predictor(self, name: str, formula: Formula, responses: Sequence[str]) -> bool:
         """Whether a name on the right side, which is also a column, means that column."""
@@ -428,7 +443,9 @@ def bind_to_table(
     binder = _TableBinder(table, x, y, aside)
     if isinstance(model, str):
         formula, named = _formula(model, (*given, *taken), table)
-        found = binder.named(model, formula, named) if named else binder.formula(model, formula)
+        found = (
+            binder.named(model, formula, named, given) if named else binder.formula(model, formula)
+        )
     else:
         found = binder.function(_callable(model), given)
     binder.refuse_guess(found[0])

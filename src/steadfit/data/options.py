@@ -163,6 +163,10 @@ class DataOptions:
         """Those that other options name, and that a function of *params therefore has."""
         return []
 
+    def columns_in_ties(self) -> list[str]:
+        """The names in the formulas of --fix, of which some may be columns."""
+        return []
+
     def names_in_use(self) -> list[str]:
         """Those that further options use for parameters, so that an e stays one."""
         return []

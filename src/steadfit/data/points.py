@@ -48,7 +48,8 @@ def columns_aside(options: DataOptions, table: Table) -> list[str]:
     parts += ("repeat",) if is_asked_for(options, table) else ()
     named += [(option, getattr(options, option)) for option in parts]
     spelled = (table.spelled(name, flag(option)) for option, name in named if isinstance(name, str))
-    return [*spelled, *systematic_columns(table)]
+    tied = (name for name in options.columns_in_ties() if name in table.columns)
+    return [*spelled, *tied, *systematic_columns(table)]
 
 
 def columns_named(options: DataOptions, table: Table) -> list[str]:

@@ -33,6 +33,7 @@ class CensoredDescent(Descent):
         each = -2 * terms.log_chance * (self.stack.weight * self.sd) ** 2
         is_own = self._has_limits & (state.costs < math.inf)
         costs = np.where(is_own, np.bincount(self._owners, each), state.costs)
+        costs[0] += is_own[0] * self.penalty(state.values)
         return state._replace(costs=np.where(np.isnan(costs), math.inf, costs)), terms
 
     def _linearize(self, fitted: Floats, terms: Terms, damping: float) -> None:

@@ -131,7 +131,8 @@ class Descent:
 
     def __init__(self, problem: Problem, correlations: Sequence[Correlation] = ()) -> None:
         model, curves, n = problem.model, problem.curves, problem.n
-        self.problem, self.shared, self.p = problem, list(problem.shared), len(model.order)
+        self.problem, self.p = problem, len(model.order)
+        self.shared = list(dict.fromkeys([*problem.shared, *(own.place for own in problem.priors)]))
         starts = np.array([0, n], np.int64) if curves.starts is None else curves.starts
         own = [j for j in range(self.p) if j not in self.shared]
         self.places = np.argsort(own + self.shared)  # of each parameter among the columns
@@ -179,12 +180,24 @@ class Descent:
         values, count = values.copy(), len(values)
         state = State(values, floats(count), np.zeros((count, self.p + 1, self.p + 1)))
         self.instance.run(settle, self.stack, values, steps, state.costs, state.triangles)
+        state.costs[0] += self.penalty(values)
         return state
+
+    def penalty(self, values: Floats) -> float:
+        """What the priors add to the cost."""
+        return sum(
+            ((own.mean - values[0, own.place]) * own.noise / own.sd) ** 2
+            for own in self.problem.priors
+        )
 
     def reduced(self, state: State) -> Floats:
         """R for the shared parameters and the residuals, with all the curves' own eliminated."""
         first = self.stack.n_own
         rows = state.triangles[:, first:, first:].reshape(-1, self.p + 1 - first)
+        if self.problem.priors:
+            rows = np.vstack(
+                [rows, self.problem.prior_rows(state.values[0])[:, [*self.shared, -1]]]
+            )
         return np.asarray(np.linalg.qr(rows, mode="r"))
 
     def minimize(self, values: Floats, tolerance: float = 1e-13, most_steps: int = 200) -> State:

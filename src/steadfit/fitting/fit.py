@@ -1,7 +1,8 @@
 """One fit and all that follows from it. Each costly part is computed when it is first needed."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any
 
 import numpy as np
 
@@ -19,7 +20,9 @@ from steadfit.fitting.implicit_search import settled, settled_together
 from steadfit.fitting.inference.global_fit import GlobalFit, SharedCovariance
 from steadfit.fitting.inference.intervals import Intervals
 from steadfit.fitting.modulus import complex_fits
+from steadfit.fitting.orders import fits_in_order, pressed
 from steadfit.fitting.orthogonal import orthogonal_fits
+from steadfit.fitting.priors import conflicts, fits_with_priors
 from steadfit.fitting.problem import LARGEST_VALUE, Problem, Solution
 from steadfit.fitting.repeats.errors import (
     PopulationCovariance,
@@ -154,9 +157,11 @@ class Fit:
     @property
     def side_by_side(self) -> tuple[str, ...]:
         """The estimators that are shown beside `auto`."""
-        if self.problem.curves.repeats:
+        if self.problem.curves.repeats or (
+            self.whole and (self.problem.priors or self.problem.orders)
+        ):
             return ()
-        if (self.whole or self).problem.curves.n_limits:
+        if (self.whole or self).problem.curves.n_limits or self.problem.priors:
             return ("ls",)
         return ("ls", "mm") if len(self.problem.start) > _MOST_FOR_LAD else ("ls", "lad", "mm")
 
@@ -204,6 +209,8 @@ class Fit:
                 "The starting values led to no proper minimum, so these come from the search.",
             )
         on_bounds = list(minima.bounds(covariance.optimum))
+        on_bounds += pressed(self.problem, self.solution.values, covariance.stderr)
+        yield from conflicts(covariance) if self.problem.priors else ()
         undetermined = list(minima.determinacy(self.intervals))
         yield from undetermined + on_bounds
         if isinstance(covariance, PopulationCovariance):
@@ -279,7 +286,30 @@ def _in_rounds(problems: Sequence[Problem], method: str, fitter: Fitter[Fit]) ->
     return complex_fits(problems, fitter)
 
 
+def _rebuilt(
+    fits: Sequence[Fit], fields: Mapping[str, Any], solutions: Sequence[Solution]
+) -> list[Fit]:
+    problems, method = [fit.problem._replace(**fields) for fit in fits], fits[0].asked
+    joined = [c for c, fit in enumerate(fits) if fit.whole]
+    found = [Fit(*pair, method) for pair in zip(problems, solutions, strict=True)]
+    if joined and (old := fits[joined[0]].whole):
+        parts = [problems[c] for c in joined], [solutions[c] for c in joined]
+        whole = GlobalFit(*parts, old.problem.shared, method)
+        for place, c in enumerate(joined):
+            found[c] = Fit(problems[c], solutions[c], method, whole, place)
+    return found
+
+
+def _knowing(problems: Sequence[Problem], fitter: Fitter[Fit]) -> list[Fit]:
+    """With an order, or else with priors. `fitter` takes whatever is left of those."""
+    return (fits_in_order if problems[0].orders else fits_with_priors)(problems, fitter, _rebuilt)
+
+
 def fit_alone(problem: Problem, method: str) -> Fit:
+    if problem.orders or problem.priors:
+        (fit,) = _knowing([problem], lambda own: [fit_alone(own[0], method)])
+        fit.as_given = problem
+        return fit
     if problem.curves.repeats:
         return fit_together([problem], problem.shared, method)[0]
     if not needs_rounds(problem, method):
@@ -291,6 +321,9 @@ def fit_alone(problem: Problem, method: str) -> Fit:
 
 def fit_together(problems: Sequence[Problem], shared: Sequence[int], method: str) -> list[Fit]:
     """A curve with too few points for its own parameters fails, and the rest go on without it."""
+    if problems[0].orders or problems[0].priors:
+        shared = list(dict.fromkeys([*shared, *(own.place for own in problems[0].priors)]))
+        return _knowing(problems, lambda own: fit_together(own, shared, method))
     if not needs_rounds(problems[0], method):
         return _together(problems, shared, method)
     return _in_rounds(problems, method, lambda own: _together(own, shared, method))

@@ -55,6 +55,8 @@ def _frozen(fit: Fit, as_squares: bool) -> Problem:
         if robust is not None and fit.noise.tails != "normal":
             weight = weight * np.sqrt(robust)
         problem = problem.as_squares(weight)
+    places = [own.place for own in problem.priors]  # whose errors widen the test
+    problem = problem._replace(priors=()).holding(places, fit.solution.values[places])
     return problem.only(optimum.kept)
 
 
@@ -116,7 +118,7 @@ class Nested:
         self.is_per_curve = bool(count > 1 and dof.min() > 0 and (is_asked or is_needed))
         self.errors = errors = np.array([fit.covariance.stderr[self.j] for fit in self.fits])
         self.widening = 1.0
-        if first.asked == "auto" or curves.n_limits:
+        if first.asked == "auto" or curves.n_limits or first.problem.priors:
             unit = np.eye(len(first.solution.values))[self.j]
             plain = np.array([fit.covariance.plain_error_of(unit) for fit in self.fits])
             if math.hypot(*errors) > _WORTH_WIDENING * math.hypot(*plain) > 0:

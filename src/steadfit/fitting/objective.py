@@ -147,7 +147,7 @@ def follow_by(refit: Callable[[float, Floats], State], walk: Walk) -> None:
 
 
 class CoupledObjective(Objective):
-    """Of several curves, or of any with limits."""
+    """Of several curves, or of any with limits or priors."""
 
     accuracy = 1e-5
 
@@ -183,5 +183,5 @@ class CoupledObjective(Objective):
 
 
 def objective_of(problem: Problem, values: Floats, is_lad: bool = False) -> Objective:
-    needs_descent = problem.is_coupled or problem.curves.n_limits
+    needs_descent = problem.is_coupled or problem.curves.n_limits or problem.priors
     return (CoupledObjective if needs_descent else CurveObjective)(problem, values, is_lad)

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -17,7 +17,6 @@ from steadfit.core.options import (
     one_of,
     option,
     seed_option,
-    span,
     text,
     whole_number,
 )
@@ -25,6 +24,7 @@ from steadfit.data.options import DATA, MODEL, NOISE, DataOptions
 from steadfit.fitting.estimators import METHODS
 from steadfit.fitting.inference import regions
 from steadfit.fitting.inference.intervals import KINDS
+from steadfit.fitting.knowledge import Each, Known, bounds, fixed_value, numbers
 from steadfit.formula.parser import parse
 from steadfit.formula.spelling import NUMBERS
 from steadfit.models.doses import DoseResponse, with_effective_doses
@@ -43,16 +43,22 @@ def _amounts(value: Any, name: str) -> str:
 @dataclass(frozen=True)
 class FitOptions(DataOptions):
     start: Mapping[str, float] | None = option(
-        None, by_name(number), "k=0.1", "Start here. Never needed.", group=MODEL, repeats=True
+        None, by_name(numbers), "k=0.1", "Start here. Never needed.", group=MODEL, repeats=True
     )
     fix: Mapping[str, float] | None = option(
-        None, by_name(number), "b=0", "Hold a parameter at a value.", group=MODEL, repeats=True
+        None,
+        by_name(fixed_value),
+        "b=0",
+        "Hold a parameter at a value. Also P=1+-0.05 if it has an error, k1=2*k2, a column, or a "
+        "list with a value for each curve.",
+        group=MODEL,
+        repeats=True,
     )
     bound: Mapping[str, tuple[float, float]] | None = option(
         None,
-        by_name(span),
+        bounds,
         "k=0:10",
-        "Limit a parameter; k=0: sets one end.",
+        'Limit a parameter; k=0: sets one end, and "k1>k2" an order.',
         group=MODEL,
         repeats=True,
     )
@@ -95,8 +101,44 @@ class FitOptions(DataOptions):
 
     share: list[str] | None = None  # a copy of that option, since it may tie the peaks of a sum
 
+    # What start, fix and bound say beyond single numbers is moved here.
+    known: Mapping[str, Known] = field(default_factory=dict)
+    ties: Mapping[str, str] = field(default_factory=dict)
+    each: Mapping[tuple[str, str], Each] = field(default_factory=dict)  # by option and name
+    orders: tuple[tuple[str, str], ...] = ()  # the greater, and the lesser
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if not (self.start or self.fix or self.bound):
+            return
+        start, fix, bound = (
+            dict[str, Any](own or {}) for own in (self.start, self.fix, self.bound)
+        )
+
+        def moved(given: dict[str, Any], kind: type) -> dict[str, Any]:
+            return {name: given.pop(name) for name in list(given) if isinstance(given[name], kind)}
+
+        lists = {("start", name): own for name, own in moved(start, Each).items()}
+        lists |= {("fix", name): own for name, own in moved(fix, Each).items()}
+        vars(self).update(
+            known={**self.known, **moved(fix, Known)},
+            ties={**self.ties, **moved(fix, str)},
+            each={**self.each, **lists},
+            orders=(*self.orders, *(tuple(key.split(">")) for key in moved(bound, type(None)))),
+        )
+        vars(self).update(start=start or None, fix=fix or None, bound=bound or None)
+
+    @property
+    def has_only_numbers(self) -> bool:
+        """In start, fix and bound."""
+        return not (self.known or self.ties or self.each or self.orders)
+
     def parameters_named(self) -> list[str]:
-        return [*(self.start or ()), *(self.fix or ())]
+        listed = (name for _, name in self.each)
+        return [*(self.start or ()), *(self.fix or ()), *self.known, *self.ties, *listed]
+
+    def columns_in_ties(self) -> list[str]:
+        return [name for text in self.ties.values() for name in parse(text).names]
 
     def names_in_use(self) -> list[str]:
         derived = (with_effective_doses(t, DoseResponse()) for t in (self.derive or {}).values())
@@ -132,6 +174,8 @@ class FitOptions(DataOptions):
                 f"its intervals rest on how the repeats differ, and so need no {self.shape_flag}. "
                 "Leave that out."
             )
+        if self.known:
+            return "it takes no value with an error. Fix that exactly, or leave it free."
         if self.sigma_x is not None or self.y_imag is not None:
             return "it takes neither errors in x nor complex readings. Fit each repeat with --by."
         return ""
@@ -147,6 +191,16 @@ class FitOptions(DataOptions):
         """In what the user asks for. A report may set any estimator beside the one chosen."""
         if self.repeat is not None and str(self.repeat) != "none" and self.against_repeats:
             raise InputError(f"--repeat cannot be used here: {self.against_repeats}")
+        if self.known and (self.method in ("lad", "median") or self.ci not in ("profile", "wald")):
+            given = (
+                f"--ci {self.ci}"
+                if self.method not in ("lad", "median")
+                else f"--method {self.method}"
+            )
+            raise InputError(
+                f"{given} cannot weigh the error of {next(iter(self.known))} against the data. "
+                "Leave it out, or fix the value exactly."
+            )
         if self.shape_flag and self.method not in ("auto", "ls"):
             raise InputError(
                 f"{self.shape_flag} is fitted by its likelihood, and --method {self.method} has a "

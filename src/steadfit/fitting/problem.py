@@ -16,6 +16,15 @@ from steadfit.noise.noise import EVEN, GIVEN_WEIGHTS, Noise
 LARGEST_VALUE = 1e280  # of a parameter; beyond it, the search has met the limits of doubles
 
 
+class Prior(NamedTuple):
+    """A parameter's value as it is known beforehand."""
+
+    place: int
+    mean: float
+    sd: float
+    noise: float = 1.0  # the size of the weighted residuals, against which it is weighed
+
+
 class Problem(NamedTuple):
     """Parameters are in the model's `order`. Each curve has its own, but for the `shared` ones."""
 
@@ -29,6 +38,8 @@ class Problem(NamedTuple):
     shared: tuple[int, ...] = ()
     has_robust_start: bool = False  # whether the start is a search's best fit without the spikes
     is_refit: bool = False  # whether the start is a search's best fit under like weights
+    priors: tuple[Prior, ...] = ()
+    orders: tuple[tuple[int, int], ...] = ()  # the places of a greater parameter and a lesser
 
     @classmethod
     def joined(cls, problems: Sequence["Problem"], shared: Sequence[int] = ()) -> "Problem":
@@ -69,6 +80,13 @@ class Problem(NamedTuple):
         parts = self.curves.slices() if self.model.mixes_units else [slice(None)]
         each = [np.quantile(sizes[own], 0.8) for own in parts if sizes[own].any()]
         return self.model.accuracy * float(min(each, default=0.0))
+
+    def prior_rows(self, values: Floats) -> Floats:
+        """For each prior a row of the Jacobian, and then its residual."""
+        rows = np.zeros((len(self.priors), len(values) + 1))
+        for row, (j, mean, sd, noise) in zip(rows, self.priors, strict=True):
+            row[[j, -1]] = noise / sd, (mean - values[j]) * noise / sd
+        return rows
 
     def normalized(self) -> "Problem":
         """In a unit that keeps squares in range, unless the noise is known and so gives one."""

@@ -1,9 +1,10 @@
 """What is needed of a fit by those that repeat it, each time with the weights of the last."""
 
-from collections.abc import Callable, Sequence
-from typing import Protocol, TypeVar
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any, Protocol, TypeVar
 
 from steadfit.core.findings import Finding
+from steadfit.fitting.errors.covariance import Covariance
 from steadfit.fitting.errors.optimum import Optimum
 from steadfit.fitting.problem import Problem, Solution
 from steadfit.noise.noise import MODULUS
@@ -13,6 +14,10 @@ class Fitted(Protocol):
     problem: Problem
     solution: Solution
     failure: Finding | None
+    asked: str
+
+    @property
+    def covariance(self) -> Covariance: ...
 
     @property
     def optimum(self) -> Optimum: ...
@@ -20,6 +25,8 @@ class Fitted(Protocol):
 
 AnyFit = TypeVar("AnyFit", bound=Fitted)
 Fitter = Callable[[Sequence[Problem]], list[AnyFit]]  # of one curve, or of several together
+# The same fits, with these fields in their problems and with these solutions.
+Rebuilder = Callable[[Sequence[AnyFit], Mapping[str, Any], Sequence[Solution]], list[AnyFit]]
 
 
 def needs_rounds(problem: Problem, method: str) -> bool:

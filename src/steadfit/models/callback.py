@@ -12,6 +12,7 @@ import numpy as np
 from steadfit.core.errors import InputError
 from steadfit.core.lazy import lazy
 from steadfit.core.native import Floats, Ints, raise_if_interrupted
+from steadfit.formula.graph import Node, evaluate
 from steadfit.formula.recipe import Recipe, blind_recipe
 from steadfit.models.contract import (
     EVALUATED,
@@ -35,7 +36,7 @@ class UserFunction:
     """`f(x, a, b)` as for SciPy's curve_fit, called with the free parameters by name."""
 
     def __init__(
-        self, function: Callable[..., Any], names: Sequence[str], fixed: Mapping[str, float]
+        self, function: Callable[..., Any], names: Sequence[str], fixed: Mapping[str, float | Node]
     ) -> None:
         self.function = function
         self.names = names
@@ -57,7 +58,10 @@ class UserFunction:
 
     def __call__(self, x: Floats, values: Mapping[str, Any]) -> Floats:
         """NaN where the function has no value, since the search tries values of every kind."""
-        everything = {**self.fixed, **values}
+        everything = {
+            n: evaluate(v, values) if isinstance(v, Node) else v for n, v in self.fixed.items()
+        }
+        everything |= values
         arguments = [np.float64(everything[name]) for name in self.names]
         try:
             with np.errstate(all="ignore"):

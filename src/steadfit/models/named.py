@@ -23,7 +23,10 @@ class NamedModel:
     derived: Mapping[str, str] = field(default_factory=dict)
     # Parameters that are held, at a number or at a function of x, unless the user fixes them.
     held: Mapping[str, float | Callable[[Floats], float]] = field(default_factory=dict)
+    ranges: Mapping[str, tuple[float, float]] = field(default_factory=dict)  # other limits
+    orders: tuple[tuple[str, str], ...] = ()  # a greater parameter, and a lesser
     fractions: str = ""  # the parameters that lie between 0 and 1
+    conditions: str = ""  # the parameters that a column of their name gives, where there is one
     predictors: tuple[str, ...] = ("x",)
     least_x: tuple[float, str] = (-math.inf, "")  # below it x is likely in other units; the advice
     short: str = ""  # what is shown in place of a formula that is too long to read
@@ -36,7 +39,7 @@ class NamedModel:
     @property
     def bounds(self) -> dict[str, tuple[float, float]]:
         positive = dict.fromkeys(self.positive.split(), (0.0, math.inf))
-        return positive | dict.fromkeys(self.fractions.split(), (0.0, 1.0))
+        return positive | dict.fromkeys(self.fractions.split(), (0.0, 1.0)) | dict(self.ranges)
 
 
 def _exponentials(count: int) -> NamedModel:
@@ -157,6 +160,53 @@ def _two_state(about: str, ratio: str, meanings: Mapping[str, str], **more: Any)
     return NamedModel(about, formula, {**baselines, **meanings}, **more)
 
 
+def _kelvin_at_zero(x: Floats) -> float:
+    return 0.0 if x.min() > 200 else 273.15
+
+
+def _stability(kelvin: str) -> str:
+    """The free energy of unfolding, by Gibbs and Helmholtz."""
+    middle = "(Tm + zero)"
+    return (
+        f"dH*(1 - {kelvin}/{middle}) + dCp*({kelvin} - {middle} - {kelvin}*log({kelvin}/{middle}))"
+    )
+
+
+def _correlation(count: int, has_triplet: bool = False) -> NamedModel:
+    """Free diffusion through a Gaussian focus."""
+    times = ["tau"] if count == 1 else ["tau1", "tau2"]
+    shapes = [f"1/((1 + x/{tau})*sqrt(1 + x/(S^2*{tau})))" for tau in times]
+    shape = shapes[0] if count == 1 else f"(f1*{shapes[0]} + (1 - f1)*{shapes[1]})"
+    meanings = {"G0": "amplitude of the diffusion, which is 1/N"}
+    meanings |= (
+        {"tau": "diffusion time"}
+        if count == 1
+        else {
+            "f1": "share of the faster species, at equal brightness",
+            "tau1": "its diffusion time",
+            "tau2": "that of the slower species",
+        }
+    )
+    meanings |= {"S": "length of the focus over its width: 5, unless it is fixed or bounded"}
+    if has_triplet:
+        shape = f"(1 + T/(1 - T)*exp(-x/tau_T))*{shape}"
+        meanings |= {"T": "share in the triplet state", "tau_T": "its relaxation time"}
+    rising = ["tau_T"] * has_triplet + times
+    triplet = ", with a triplet" if has_triplet else ""
+    return NamedModel(
+        f"fluorescence correlation of {'one species' if count == 1 else 'two species'}{triplet}",
+        f"G0*{shape} + b",
+        meanings | {"b": "level at long lags: 0 or 1, by the correlator's convention"},
+        positive=" ".join(["G0", *rising]),
+        fractions="f1" * (count > 1),
+        ranges={"S": (1.0, math.inf)} | ({"T": (0.0, 0.9)} if has_triplet else {}),
+        orders=tuple(zip(rising[1:], rising, strict=False)),
+        derived={"N": "1/G0"},
+        held={"S": 5.0},
+        conditions="S",
+    )
+
+
 _DOSES = (0.0, "A dose cannot be negative. For logarithms of doses use the model log-4pl.")
 _KELVIN = (
     120.0,
@@ -172,6 +222,7 @@ _HILL = {
 _SATURATION = {"Bmax": "signal at saturation"}
 _BINDING = {"Kd": "dissociation constant", "b": "signal without ligand"}
 _MELT = {"dH": "van 't Hoff enthalpy of unfolding, J/mol", "Tm": "midpoint, in the unit of x"}
+_ZERO = {"zero": "kelvin at x = 0: 273.15, or 0 if every x is above 200"}
 _GROWTH = {"y0": "starting level", "A": "rise", "mu": "steepest slope", "lag": "lag time"}
 
 
@@ -274,6 +325,7 @@ NAMED_MODELS: dict[str, NamedModel] = {
         "Bmax*2*x/(P + x + Kd + sqrt((P + x + Kd)^2 - 4*P*x)) + b",
         _SATURATION | {"P": "total concentration of sites; fix it if it is known"} | _BINDING,
         positive="P Kd",
+        conditions="P",
     ),
     "4pl": NamedModel(
         "dose-response with four parameters, against dose",
@@ -351,11 +403,24 @@ NAMED_MODELS: dict[str, NamedModel] = {
     "melting": _two_state(
         "two-state thermal unfolding with sloping baselines, against Celsius or kelvin",
         f"exp(dH/{_R}*(1/(Tm + zero) - 1/(x + zero)))",
-        _MELT | {"zero": "kelvin at x = 0: 273.15, or 0 if every x is above 200"},
+        _MELT | _ZERO,
         positive="dH",
         derived={"dS": "dH/(Tm + zero)"},
-        held={"zero": lambda x: 0.0 if x.min() > 200 else 273.15},
+        held={"zero": _kelvin_at_zero},
     ),
+    "melting-dcp": _two_state(
+        "two-state thermal unfolding with a change of heat capacity, against Celsius or kelvin",
+        f"exp(-({_stability('(x + zero)')})/({_R}*(x + zero)))",
+        _MELT | {"dCp": "heat capacity of unfolding, J/(mol K); fix it if it is known"} | _ZERO,
+        positive="dH dCp",
+        derived={"dS": "dH/(Tm + zero)", "dG298": _stability("298.15")},
+        held={"zero": _kelvin_at_zero},
+        conditions="dCp",
+    ),
+    "fcs": _correlation(1),
+    "fcs-triplet": _correlation(1, has_triplet=True),
+    "fcs2": _correlation(2),
+    "fcs2-triplet": _correlation(2, has_triplet=True),
     "denaturation": _two_state(
         "two-state chemical unfolding with sloping baselines, against denaturant",
         f"exp(m*(x - Cm)/({_R / 1000:.10g}*T))",
@@ -363,6 +428,7 @@ NAMED_MODELS: dict[str, NamedModel] = {
         positive="m",
         derived={"dG": "m*Cm"},
         held={"T": 298.15},
+        conditions="T",
     ),
     "arrhenius": NamedModel(
         "rate constant against kelvin",

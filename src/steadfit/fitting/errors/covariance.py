@@ -112,7 +112,10 @@ class Covariance:
         self.flat = _NO_DIRECTIONS  # in which the curve does not change
         # Whether the unit errors need only the error factor.
         self.is_plain = not widen and optimum.solution.sway is None
-        if not sum(self._unit_errors) < 1 / optimum.problem.model.precision:
+        if optimum.problem.priors:
+            rows = optimum.problem.prior_rows(optimum.solution.values)[:, :p] / self.lengths
+            self.invert(np.asarray(np.linalg.qr(np.vstack([optimum.triangle[:p, :p], rows]), "r")))
+        elif not sum(self._unit_errors) < 1 / optimum.problem.model.precision:
             self.invert(optimum.triangle[:p, :p])
 
     def invert(self, triangle: Floats) -> None:
@@ -286,7 +289,13 @@ class Covariance:
         return math.hypot(*(gradient / self.lengths) @ self.root)
 
     def plain_error_of(self, gradient: Floats) -> float:
-        """The standard error with no allowance for what the checks found."""
+        """The standard error with no allowance for what the checks found, nor for priors."""
+        if places := [own.place for own in self.optimum.problem.priors]:
+            pulls, known = (
+                (gradient / self.lengths) @ self.root,
+                np.linalg.qr(self.root[places].T)[0],
+            )
+            return self.error_factor * math.hypot(*pulls - known @ (pulls @ known))
         return self.error_factor * self.unit_error_of(gradient)
 
     @lazy

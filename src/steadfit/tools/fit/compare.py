@@ -41,6 +41,7 @@ from steadfit.tools.fit.ratios import as_counts
 from steadfit.tools.fit.result import FitResult
 from steadfit.tools.fit.schemes import scheme_tables, stacked_fit
 from steadfit.tools.fit.tables import point_rows
+from steadfit.tools.fit.ties import with_conditions
 from steadfit.tools.read import curve_table
 from steadfit.tools.results import Axes, Figure, Result, Tables, knowing_inputs, sheet_of
 
@@ -156,13 +157,15 @@ class Comparison(Result):
 def _own_options(options: FitOptions, names: Sequence[str], all_names: set[str]) -> FitOptions:
     """Starts, fixed values, bounds and derived values apply to the models that have the names."""
     own: dict[str, Any] = {}
-    for key in ("start", "fix", "bound"):
+    for key in ("start", "fix", "bound", "known", "ties"):
         given = getattr(options, key) or {}
         for name in given.keys() - all_names:
             raise InputError(
-                f"{flag(key)} names '{name}', which no model has.{suggestion(name, all_names)}"
+                f"{flag(key if key in abouts(FitOptions) else 'fix')} names '{name}', which no "
+                f"model has.{suggestion(name, all_names)}"
             )
         own[key] = {name: value for name, value in given.items() if name in names}
+    own["orders"] = tuple(pair for pair in options.orders if set(pair) <= set(names))
     foreign = all_names - set(names)
     own["derive"] = {}
     for name, text in (options.derive or {}).items():
@@ -201,17 +204,19 @@ def _formula_fits(
     fits: dict[str, FitResult] = {}
 
     def problem_of(curve: Curve) -> Problem:
-        own = _own_options(options, curve.binding.names, all_names)
-        return problem_for(curve.table, curve.binding, own, curve.options)[1]
+        assert isinstance(curve.options, FitOptions)
+        own = _own_options(curve.options, curve.binding.names, all_names)
+        return problem_for(curve.table, curve.binding, own)[1]
 
-    rivals = as_counts([Curve(*curve, options, {}) for curve in curves], options, problem_of, True)
+    each = [with_conditions([Curve(*curve, options, {})], False)[0] for curve in curves]
+    rivals = as_counts(each, options, problem_of, True)
     for number, (table, binding, told, _) in enumerate(rivals, 1):
         if binding.text in fits and not binding.function:
             raise InputError(f"The model {binding.text} is given twice. Keep one.")
         name = f"{binding.text} #{number}" if binding.text in fits else binding.text
-        fits[name] = fit_as_told(
-            table, binding, _own_options(options, binding.names, all_names), told
-        )
+        assert isinstance(told, FitOptions)
+        own = _own_options(told, binding.names, all_names)
+        fits[name] = fit_as_told(table, binding, own, own)
     return fits
 
 

@@ -180,6 +180,10 @@ def _whole(dof: float) -> float:
 def _position(curves: Named, name: str, value: float | None) -> int:
     """Of the parameter, unless it cannot be tested so."""
     first = curves[0][1]
+    if name in first.setup.options.known:
+        raise InputError(
+            f"{name} is given by --fix, so it cannot be tested. A conflict is reported."
+        )
     if name in first.setup.derived:
         raise InputError(
             f"--test takes a parameter, and {name} is derived. Test "

@@ -21,7 +21,6 @@ from steadfit.fitting.many.loop import Block, Loop
 from steadfit.fitting.many.maps import Maps, Request, flags_of
 from steadfit.fitting.options import BatchOptions
 from steadfit.fitting.problem import Problem
-from steadfit.formula.graph import const, param
 from steadfit.stacks import cluster, running, sources
 from steadfit.stacks.stores import MemoryStore, Store, ZarrStore
 from steadfit.tools.fit.dose_loop import dose_maps, result_in
@@ -157,7 +156,7 @@ class Source:
     """
 
     def __init__(self, setup: Setup, problem: Problem, has_own_x: bool = False) -> None:
-        nodes = {n: const(setup.fixed[n]) if n in setup.fixed else param(n) for n in setup.names}
+        nodes = {name: setup.node_of(name) for name in setup.names}
         order, options = problem.model.order, setup.options
         quantities = {name: Quantity(node, order) for name, node in (nodes | setup.derived).items()}
         request = Request(options.method, options.ci, options.level, quantities, bool(setup.doses))

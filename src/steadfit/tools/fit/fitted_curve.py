@@ -22,7 +22,6 @@ from steadfit.fitting.inference.bands import band
 from steadfit.fitting.potency.verdict import ACTIVITIES, Potency, can_be_judged
 from steadfit.fitting.verdicts.repeats import pooled_curves
 from steadfit.formula.complex_parts import CHANNEL
-from steadfit.formula.graph import const
 from steadfit.io.table import Table, as_floats
 from steadfit.io.times import Times, times_in
 from steadfit.noise.families import BINOMIAL
@@ -80,9 +79,9 @@ class FittedCurve(Answer):
     def params(self) -> dict[str, Estimate]:
         """Each parameter's `value`, `stderr` and `ci`, in the formula's order."""
         setup, fit = self.setup, self.fit
-        fixed, options, potency = setup.fixed, setup.options, self._potency
+        index, options, potency = fit.problem.model.index, setup.options, self._potency
         return {
-            name: Estimate(fit, options, const(fixed[name]) if name in fixed else name, potency)
+            name: Estimate(fit, options, name if name in index else setup.node_of(name), potency)
             for name in setup.names
         }
 

@@ -31,6 +31,7 @@ from steadfit.tools.fit.repeats import sharing_in_repeats
 from steadfit.tools.fit.result import FitResult
 from steadfit.tools.fit.setup import Prepared, Setup, user_function
 from steadfit.tools.fit.sums import summed, with_counts
+from steadfit.tools.fit.ties import with_conditions
 
 
 def fit_options(given: Mapping[str, Any]) -> FitOptions:
@@ -68,6 +69,8 @@ def problem_with_controls(
     """`own` chooses and weighs the points, where the curve is one of several."""
     if own is not None and own.out_of is not None:  # which its left side may have implied
         options = replace(options, out_of=own.out_of)
+    if isinstance(own, FitOptions):  # whose values may be this curve's own
+        options = replace(options, start=own.start, fix=own.fix, ties=own.ties, each=own.each)
     if own is not None and own.exclude:
         options = replace(options, exclude=own.exclude)
     if options.irf is not None and (binding.imaginary or options.sigma_x is not None):
@@ -136,7 +139,7 @@ def is_faithful(result: FittedCurve, binding: Binding) -> bool:
     if fit.failure:
         return False
     values = dict(zip(fit.problem.model.order, fit.solution.values, strict=True))
-    own = user_function(binding, result.setup.fixed)(curve.given_x, values)
+    own = user_function(binding, {**result.setup.fixed, **result.setup.tied})(curve.given_x, values)
     traced = fit.optimum.fitted
     difference, traced = (own[curve.rows] - traced) / curve.unit, traced / curve.unit
     return bool(np.vdot(difference, difference) <= 1e-16 * np.vdot(traced, traced))
@@ -164,8 +167,10 @@ def counted_together(curves: Sequence[Curve], options: FitOptions) -> list[Curve
 
 
 def fit_curve(table: Table, binding: Binding, options: FitOptions) -> FitResult:
-    (curve,) = counted_together([Curve(table, binding, options, {})], options)
-    return fit_as_told(table, curve.binding, options, curve.options)
+    (curve,) = counted_together(
+        with_conditions([Curve(table, binding, options, {})], False), options
+    )
+    return fit_as_told(curve.table, curve.binding, options, curve.options)
 
 
 def fit_as_told(table: Table, binding: Binding, options: FitOptions, own: DataOptions) -> FitResult:

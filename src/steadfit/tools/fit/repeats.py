@@ -5,6 +5,7 @@ from typing import Any
 from steadfit.core.errors import InputError
 from steadfit.fitting.fit import Fit
 from steadfit.fitting.problem import Problem
+from steadfit.formula.graph import evaluate
 from steadfit.models.sums import sum_in
 from steadfit.tools.fit.setup import Prepared, Setup, positions_of
 
@@ -51,7 +52,11 @@ def values_by_repeat(setup: Setup, fit: Fit) -> dict[str, dict[str, float]]:
     if (own := fit.solution.population) is None:
         return {}
     rows = (dict(zip(fit.problem.model.order, row, strict=True)) for row in own.values.tolist())
-    pairs = zip(own.names, (setup.fixed | row for row in rows), strict=False)
+    tied = setup.tied.items()
+    whole = (
+        setup.fixed | row | {n: float(evaluate(node, row)) for n, node in tied} for row in rows
+    )
+    pairs = zip(own.names, whole, strict=False)
     return {label: {name: row[name] for name in setup.names} for label, row in pairs}
 
 

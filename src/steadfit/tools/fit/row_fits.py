@@ -14,13 +14,18 @@ from steadfit.data.splitting import Curve
 from steadfit.fitting.options import BatchOptions, FitOptions
 from steadfit.io.censored import has_limits
 from steadfit.io.table import is_complex_array
+from steadfit.models.named import NAMED_MODELS
 from steadfit.stacks import sources
 from steadfit.tools.curves import one_curve
 from steadfit.tools.fit.fits import Fits, ListedFits, setup_in
 from steadfit.tools.fit.table_fits import fits_of_curves, prepared_curves
+from steadfit.tools.fit.ties import with_conditions
 
 
-def needs_own_rows(y: Any, options: FitOptions) -> bool:
+def needs_own_rows(model: ModelLike, y: Any, options: FitOptions) -> bool:
+    named = NAMED_MODELS.get(model.strip().lower()) if isinstance(model, str) else None
+    if not options.has_only_numbers or (named and named.orders):
+        return True
     return options.sigma_x is not None or is_complex_array(sources.opened(y)) or has_limits(y)
 
 
@@ -62,7 +67,8 @@ def fit_each_row(
 ) -> Fits:
     if out is not None:
         raise InputError(
-            "Complex fits, and those with limits or errors in x, cannot go to a Zarr group."
+            "Complex fits, and those with limits, errors in x, priors, ties or an order, cannot go "
+            "to a Zarr group."
         )
     y = np.asarray(y, object) if has_limits(y) and hasattr(y, "shape") else sources.opened(y)
     is_listed = isinstance(y, list | tuple) and y and np.ndim(y[0]) == 1
@@ -82,7 +88,9 @@ def fit_each_row(
         curves.append(Curve(*one_curve(model, xs[c], ys[c], None, own), own, {}))
     prepared = [
         (setup_in(setup._replace(column=""), shape, c), problem)
-        for c, (setup, problem) in enumerate(prepared_curves(curves, options))
+        for c, (setup, problem) in enumerate(
+            prepared_curves(with_conditions(curves, together.is_joint), options)
+        )
     ]
     fits = fits_of_curves(prepared, together, progress)
     return ListedFits([fits.result_at(c) for c in range(count)], fits.shared, shape)

@@ -64,8 +64,8 @@ def fit(
     exclude: Sequence[int | tuple[int, str]] | None = None,
     repeat: ArrayLike | None = None,
     start: Mapping[str, float] | Sequence[float] | None = None,
-    fix: Mapping[str, float] | None = None,
-    bound: Mapping[str, tuple[float | None, float | None]] | None = None,
+    fix: Mapping[str, float | str | Sequence[float]] | None = None,
+    bound: Mapping[str, tuple[float | None, float | None]] | Sequence[Any] | None = None,
     share: str | Sequence[str] | None = None,
     derive: Mapping[str, str] | Sequence[str] | None = None,
     initial: Mapping[str, float | str | Sequence[float]] | None = None,
@@ -100,8 +100,9 @@ def fit(
         repeat: The independent repeat of each point, such as its day or subject: labels, or the
             name of a column. "none" pools a column that would be taken so unasked.
         start: Starting values, by name for some parameters or in order for all. Never needed.
-        fix: Parameters to hold at a value.
-        bound: Limits, as in `{"k": (0, None)}`.
+        fix: Parameters to hold at a value. Text may give it an error, as in "1+-0.05", tie it to
+            others, as in "2*k2", or name a column. For several curves, a list has each one's.
+        bound: Limits, as in `{"k": (0, None)}`, or a list with orders, as in `["k1>k2", "k2>0"]`.
         share: In a sum of named models, the widths or shapes that all peaks have in common.
             With `repeat`, the parameters that are the same in all repeats.
         derive: Quantities to report beside the parameters, as in `{"half": "log(2)/k"}`.
@@ -177,9 +178,9 @@ def fit_many(
     range: tuple[float | None, float | None] | None = None,  # noqa: A002 - the flag's name
     exclude: Sequence[int | tuple[int, str]] | None = None,
     repeat: str | None = None,
-    start: Mapping[str, float] | None = None,
-    fix: Mapping[str, float] | None = None,
-    bound: Mapping[str, tuple[float | None, float | None]] | None = None,
+    start: Mapping[str, float | Sequence[float]] | None = None,
+    fix: Mapping[str, float | str | Sequence[float]] | None = None,
+    bound: Mapping[str, tuple[float | None, float | None]] | Sequence[Any] | None = None,
     derive: Mapping[str, str] | Sequence[str] | None = None,
     initial: Mapping[str, float | str | Sequence[float]] | None = None,
     irf: ArrayLike | str | os.PathLike[str] | None = None,
@@ -247,6 +248,6 @@ def fit_many(
     if isinstance(model, str) and is_differential(model):
         return fit_differential(model, x, y, options, together, out)
     options = options.sharing(together.share)
-    if needs_own_rows(y, options):
+    if needs_own_rows(model, y, options):
         return Batch(fit_each_row(model, x, y, options, together, out))
     return Batch(fits_of(stack_of(model, x, y, options), together, out))

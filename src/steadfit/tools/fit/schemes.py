@@ -21,7 +21,7 @@ from steadfit.fitting.options import BatchOptions, FitOptions
 from steadfit.fitting.problem import Problem
 from steadfit.fitting.scheme_search import scheme_start, swapped_rivals
 from steadfit.formula.differential import parse_system, start_name
-from steadfit.formula.graph import const, param
+from steadfit.formula.graph import Node, param
 from steadfit.models.kinetics import SchemeModel, curve_model, scheme_model
 from steadfit.models.rate_jumps import jumping
 from steadfit.tools.curves import Chosen, tables_and_columns
@@ -77,8 +77,8 @@ def _prepared(
         raise InputError("No usable point is left. Check the data, --range and --where.")
     system = design.system(x, y)
 
-    def build(free: tuple[str, ...], fixed: Mapping[str, float]) -> SchemeModel:
-        held = system.with_values({param(name): const(value) for name, value in fixed.items()})
+    def build(free: tuple[str, ...], given: Mapping[str, Node]) -> SchemeModel:
+        held = system.with_values({param(name): node for name, node in given.items()})
         return scheme_model(held, free, design.predictors)
 
     bounds = dict(options.bound or {})

@@ -13,11 +13,12 @@ from steadfit.core.kernel_source import Floats, Ints
 from steadfit.core.rows import IN_MEMORY
 from steadfit.data.binding import Binding
 from steadfit.data.curves import Curves
+from steadfit.fitting.knowledge import Known, with_knowledge
 from steadfit.fitting.options import FitOptions
 from steadfit.fitting.potency.screen import Screen
 from steadfit.fitting.problem import Problem
 from steadfit.formula.complex_parts import is_complex
-from steadfit.formula.graph import Node, const, param, substitute
+from steadfit.formula.graph import Node, const, evaluate, param, substitute
 from steadfit.formula.spelling import in_known_names
 from steadfit.models.callback import CallbackModel, ComplexFunction, UserFunction
 from steadfit.models.complex_model import complex_model
@@ -27,11 +28,12 @@ from steadfit.models.expression import MANY_PEAKS, expression_model
 from steadfit.models.implicit import UNKNOWN, Branch, implicit_model
 from steadfit.models.named import NAMED_MODELS, NamedModel
 from steadfit.noise.noise import Noise
+from steadfit.tools.fit.ties import ties_of
 
 _NO_BOUND = (-math.inf, math.inf)
 
 _Fixed = tuple[tuple[str, float], ...]
-Builder = Callable[[tuple[str, ...], Mapping[str, float]], Model]  # from the free and the fixed
+Builder = Callable[[tuple[str, ...], Mapping[str, Node]], Model]  # from the free and the others
 
 
 class Setup(NamedTuple):
@@ -54,11 +56,16 @@ class Setup(NamedTuple):
     peers: Sequence["Setup"] = ()  # of all curves of its global fit
     is_window: bool = False  # whether --window chose its points and weighed them
     groupings: Mapping[str, Ints] = {}  # unused columns that split its rows into curves
+    tied: Mapping[str, Node] = {}  # the parameters that follow from others
     screen: Screen | None = None  # what the dose-response curves of its batch show together
 
     def noted(self, findings: Sequence[Finding]) -> "Setup":
         """With these findings ahead of its own."""
         return self._replace(findings=(*findings, *self.findings))
+
+    def node_of(self, name: str) -> Node:
+        """A parameter, in terms of those that are fitted."""
+        return const(self.fixed[name]) if name in self.fixed else self.tied.get(name, param(name))
 
     @property
     def quantities(self) -> list[str]:
@@ -81,7 +88,8 @@ class Setup(NamedTuple):
     def doses(self) -> DoseResponse | None:
         """If the model is a named one of dose and response."""
         named = self.named
-        return named.doses if named and self.options.irf is None else None
+        is_plain = self.options.irf is None and len(self.predictors) == 1 and not self.tied
+        return named.doses if named and is_plain and self.options.has_only_numbers else None
 
     @property
     def general_formula(self) -> str:
@@ -116,14 +124,23 @@ class Parameters(NamedTuple):
     lower: Floats
     upper: Floats
     derived: dict[str, Node]
+    tied: Mapping[str, Node] = {}
+    known: Mapping[str, Known] = {}
+    orders: Sequence[tuple[str, str]] = ()
 
     def setup(self, binding: Binding, options: FitOptions) -> Setup:
-        words = binding.text, binding.formula, binding.response, binding.names
+        new = (name for name in self.model.names if self.tied and name not in binding.names)
+        words = binding.text, binding.formula, binding.response, (*binding.names, *new)
         predictors = dict(zip(binding.predictors, binding.columns, strict=True))
-        return Setup(*words, predictors, self.fixed, self.derived, binding.findings, options)
+        return Setup(
+            *words, predictors, self.fixed, self.derived, binding.findings, options, tied=self.tied
+        )
 
     def problem(self, curves: Curves, noise: Noise, seed: int = 0) -> Problem:
-        return Problem(self.model, curves, noise, self.start, self.lower, self.upper, seed)
+        problem = Problem(self.model, curves, noise, self.start, self.lower, self.upper, seed)
+        if self.known or self.orders:
+            return with_knowledge(problem, self.known, self.orders)
+        return problem
 
 
 def _check_names(names: Iterable[str], flag: str, binding: Binding) -> None:
@@ -140,7 +157,7 @@ def _check_names(names: Iterable[str], flag: str, binding: Binding) -> None:
 def positions_of(names: Sequence[str], flag: str, setup: Setup, problem: Problem) -> list[int]:
     for name in names:
         if name not in problem.model.index:
-            fault = "is fixed" if name in setup.fixed else "is not a parameter"
+            fault = "is fixed" if name in (*setup.fixed, *setup.tied) else "is not a parameter"
             hint = suggestion(name, set(problem.model.names) - {name})
             raise InputError(
                 f"{flag} names '{name}', which {fault}.{hint} The free parameters are "
@@ -189,7 +206,11 @@ def derived_of(
     return _derived(tuple(formulas.items()), names, tuple(fixed.items()))
 
 
-def user_function(binding: Binding, fixed: Mapping[str, float]) -> UserFunction:
+def _with_tied(root: Node, tied: Mapping[str, Node]) -> Node:
+    return substitute(root, {param(name): node for name, node in tied.items()}) if tied else root
+
+
+def user_function(binding: Binding, fixed: Mapping[str, float | Node]) -> UserFunction:
     assert binding.function is not None
     kind = ComplexFunction if binding.imaginary else UserFunction
     return kind(binding.function, binding.names, fixed)
@@ -209,8 +230,13 @@ def parameters_for(
             "equation. For a parameter of a formula, use --start or --fix."
         )
     start, fixed, bounds = options.start or {}, dict(options.fix or {}), options.bound or {}
+    for (option, name), _ in options.each.items():
+        raise InputError(f"--{option} {name} has a list of values, which this fit does not take.")
+    _check_names([*fixed, *options.ties], "--fix", binding)
+    tied = ties_of(options, binding.names) if options.ties else {}
+    new = sorted({name for node in tied.values() for name in node.params} - {*binding.names})
+    binding = binding._replace(names=(*binding.names, *new))
     _check_names(start, "--start", binding)
-    _check_names(fixed, "--fix", binding)
     _check_names(bounds, "--bound", binding)
     for name, value in fixed.items():
         low, high = bounds.get(name, _NO_BOUND)
@@ -219,7 +245,13 @@ def parameters_for(
             raise InputError(f"{name} has both --fix and {other}. Keep one.")
     if named := binding.named:
         for name, held in named.held.items():
-            if name not in (*fixed, *start, *bounds):
+            if name in binding.names and name not in (
+                *fixed,
+                *start,
+                *bounds,
+                *tied,
+                *options.known,
+            ):
                 fixed[name] = held(x[0][np.isfinite(x[0])]) if callable(held) else held
         bounds = {**named.bounds, **bounds}
     for name, (low, high) in bounds.items():
@@ -228,13 +260,20 @@ def parameters_for(
                 f"The start {name}={start[name]:g} lies outside its bounds, {low:g} to {high:g}. "
                 "Move the start, or set another --bound."
             )
-    if not (free := tuple(name for name in binding.names if name not in fixed)):
+    if tied:
+        tied = {name: _with_fixed(node, tuple(fixed.items())) for name, node in tied.items()}
+        fixed |= {
+            name: float(evaluate(tied.pop(name), {})) for name in [*tied] if not tied[name].params
+        }
+    given = {name: const(value) for name, value in fixed.items()} | tied
+    if not (free := tuple(name for name in binding.names if name not in given)):
         cause = "every parameter is fixed" if fixed else "every name in the formula is a column"
         raise InputError(f"There is nothing to fit: {cause}. Leave one parameter free.")
     if build:
-        model = build(free, fixed)
+        model = build(free, given)
     elif binding.right is not None:
         root = _with_fixed(binding.right, tuple(fixed.items())) if fixed else binding.right
+        root = _with_tied(root, tied)
         if binding.imaginary:
             model = complex_model(root, free, predictors)
         elif is_complex(root):
@@ -250,8 +289,11 @@ def parameters_for(
                 f"With these fixed values, {binding.response} drops out of the equation."
             )
     else:
-        model = CallbackModel(user_function(binding, fixed), predictors, x)
+        model = CallbackModel(user_function(binding, {**fixed, **tied}), predictors, x)
     values = np.array([start.get(name, math.nan) for name in model.order])
     lower, upper = np.array([bounds.get(name, _NO_BOUND) for name in model.order]).T
     derived = derived_of(named, options, binding.names, fixed)
-    return Parameters(model, fixed, values, lower, upper, derived)
+    derived = {name: _with_tied(node, tied) for name, node in derived.items()} if tied else derived
+    own = (pair for pair in (named.orders if named else ()) if {*pair} <= {*free})
+    orders = tuple(dict.fromkeys([*options.orders, *own]))
+    return Parameters(model, fixed, values, lower, upper, derived, tied, options.known, orders)

@@ -50,7 +50,12 @@ def _plan(model: Any, n: int, fix: Any, bound: Any, *settings: Hashable) -> _Pla
     held = {"fix": fix and dict(fix), "bound": bound and dict(bound)}
     options = checked(FitOptions, given | held)
     noise = named_noise(options.weights) or UNKNOWN
-    if is_formula(options.weights) or not noise.family.is_quadratic or options.shape_flag:
+    if (
+        is_formula(options.weights)
+        or not noise.family.is_quadratic
+        or options.shape_flag
+        or not options.has_only_numbers
+    ):
         return None
     binding = bind_to_arrays(model, 1, ())
     if binding.right is None or not binding.left.name or (binding.named and binding.named.held):
@@ -60,7 +65,7 @@ def _plan(model: Any, n: int, fix: Any, bound: Any, *settings: Hashable) -> _Pla
     parameters = parameters_for(binding, options, binding.predictors, np.zeros((1, 0)))
     lower, upper = parameters.lower.tolist(), parameters.upper.tolist()
     limits = {name: (j, lower[j], upper[j]) for name, j in parameters.model.index.items()}
-    if n <= len(limits):
+    if n <= len(limits) or parameters.orders:
         return None
     setup, rows = parameters.setup(binding, options), np.arange(n, dtype=np.int64)
     is_traced, noise = binding.function is not None, options.shaped(noise)
@@ -93,7 +98,7 @@ def quick_fit(
         x, y = x[None].copy(), y.copy()
         if plan is None or not _is_ready(x, y, n):
             return None
-        fitted, _, values, lower, upper, _ = plan.parameters
+        fitted, _, values, lower, upper, *_ = plan.parameters
         if start is not None:
             values = values.copy()
             for name, value in start.items():

@@ -426,7 +426,7 @@ def fit_stack_file(path: str, model: str, given: Given, progress: Progress) -> B
     if is_differential(model):
         fits = fit_differential(model, values, y, options, together, out, progress).fits
         return Batch(fits, findings=findings)
-    if needs_own_rows(y, options):
+    if needs_own_rows(model, y, options):
         fits = fit_each_row(model, values, y, options, together, out, progress)
         return Batch(fits, findings=findings)
     stack = stack_of(model, values, y, options.sharing(together.share))

@@ -14,7 +14,7 @@ from steadfit.data.curves import Curves, ErrorsInX, Mask, Repeats
 from steadfit.data.options import Excluded
 from steadfit.fitting.estimators import METHODS
 from steadfit.fitting.options import FitOptions
-from steadfit.fitting.problem import Doubt, Population, Problem, Solution, Tally
+from steadfit.fitting.problem import Doubt, Population, Prior, Problem, Solution, Tally
 from steadfit.fitting.repeats.solutions import names_of
 from steadfit.formula.printer import to_text
 from steadfit.io.saved import Format
@@ -107,6 +107,7 @@ class StoredProblem(NamedTuple):
     repeats: Repeats | None = None
     systematic: Floats | None = None
     censored: Ints | None = None
+    priors: dict[str, tuple[float, float, float]] | None = None  # as the rest of a `Prior`
 
     @classmethod
     def of(cls, problem: Problem) -> "StoredProblem":
@@ -127,6 +128,7 @@ class StoredProblem(NamedTuple):
             curves.repeats,
             curves.systematic,
             curves.censored,
+            {model.order[own.place]: own[1:] for own in problem.priors} or None,
         )
 
     def restored(self) -> Problem:
@@ -148,7 +150,11 @@ class StoredProblem(NamedTuple):
         check_lengths(x.shape[1], *(() if self.systematic is None else self.systematic))
         curves = curves._replace(systematic=self.systematic, censored=self.censored)
         start, lower, upper = (_in_order(model, v) for v in (self.start, self.lower, self.upper))
-        return Problem(model, curves, self.noise.restored(), start, lower, upper, self.seed)
+        priors = tuple(Prior(model.index[name], *own) for name, own in (self.priors or {}).items())
+        if not all(0 < own.sd < math.inf and math.isfinite(own.mean + own.noise) for own in priors):
+            raise ValueError("a prior is out of range")
+        problem = Problem(model, curves, self.noise.restored(), start, lower, upper, self.seed)
+        return problem._replace(priors=priors)
 
 
 class StoredSolution(NamedTuple):
@@ -218,6 +224,7 @@ class StoredSetup(NamedTuple):
     units: dict[str, str]
     column: str
     is_window: bool
+    tied: dict[str, str] | None = None
 
     @classmethod
     def of(cls, setup: Setup) -> "StoredSetup":
@@ -230,6 +237,7 @@ class StoredSetup(NamedTuple):
             text=setup.model,
             parameters=list(setup.names),
             derived={name: to_text(node) for name, node in setup.derived.items()},
+            tied={name: to_text(node) for name, node in setup.tied.items()} or None,
             notes=list(setup.findings),
             settings=settings | {"irf": options.irf is not None, "by_line": by_line},
             lines=None if setup.lines is None else setup.lines.astype(np.int64),
@@ -241,7 +249,7 @@ class StoredSetup(NamedTuple):
     def restored(self, problem: Problem) -> Setup:
         model, settings, lines = problem.model, self.settings, self.lines
         check_lengths(problem.curves.given_x.shape[1], lines, self.positions)
-        has_names = {*self.parameters} == {*model.names, *self.fixed}
+        has_names = {*self.parameters} == {*model.names, *self.fixed, *(self.tied or ())}
         if not has_names or {*self.predictors} != {*model.predictors}:
             raise ValueError("its names are not those of its model")
         if lines is not None and self.replicates:
@@ -257,6 +265,7 @@ class StoredSetup(NamedTuple):
             model=self.text,
             names=tuple(self.parameters),
             derived={name: expression_in(text, model.names) for name, text in self.derived.items()},
+            tied={n: expression_in(text, model.names) for n, text in (self.tied or {}).items()},
             findings=tuple(self.notes),
             options=replace(options, exclude=excluded or None, irf=irf),
             lines=lines,

@@ -79,6 +79,8 @@ def summed(
     """As `parameters_for`, which is all that it does to any other model."""
     if binding.named is None or (total := sum_in(binding.text)) is None:
         return binding, parameters_for(binding, options, predictors, x)
+    if len(binding.predictors) > 1:
+        raise InputError("A sum of named models takes no value that changes within a fit.")
     total = total._replace(shared=_shared_in(total, options.share or ()))
     named = as_named(total)
     right = substitute(parse(named.formula).right, {param(n): data(n) for n in binding.predictors})
@@ -95,6 +97,7 @@ def summed(
         options = replace(options, derive=None)  # they may name any peak
     keys = "start", "fix", "bound"
     own: dict[str, Any] = {key: _for_each_peak(getattr(options, key), total) for key in keys}
+    own |= {key: _for_each_peak(getattr(options, key), total) or {} for key in ("known", "ties")}
     return binding, parameters_for(binding, replace(options, **own), predictors, x)
 
 

@@ -40,6 +40,7 @@ from steadfit.tools.fit.result import FitResult
 from steadfit.tools.fit.schemes import fit_experiments
 from steadfit.tools.fit.setup import Prepared, Setup, told_apart
 from steadfit.tools.fit.sums import among_curves, is_open, with_counts
+from steadfit.tools.fit.ties import with_conditions
 from steadfit.tools.results import Rows
 
 _WORTH_A_LOOP = 500  # curves: fewer are done before the loop's own kernels could compile
@@ -82,6 +83,8 @@ def _on_one_grid(curves: Prepared) -> tuple[Source, list[Any]] | None:
     if any(setup.groupings or not problem.curves.is_plain for setup, problem in curves):
         return None
     if not are_mostly_plain(curves):
+        return None
+    if first.priors or first.orders:
         return None
     if (common := _common_x([problem.curves.given_x for _, problem in curves])) is None:
         return None
@@ -159,6 +162,7 @@ def _fitted(
     is_window: bool = False,
 ) -> tuple[Fits, Rows]:
     """With each curve's labels."""
+    curves = with_conditions(curves, together.is_joint and len(curves) > 1)
     groups = [curves] if together.is_joint else [[curve] for curve in curves]
     curves = [curve for group in groups for curve in counted_together(group, options)]
     prepared = prepared_curves(curves, options)

@@ -266,7 +266,7 @@ class _Design:
             raise InputError(
                 "With no --noise and no --spikes every trial would be the same. Give one of them."
             )
-        model, _, _, lower, upper, _ = self.parameters
+        model, _, _, lower, upper, *_ = self.parameters
         if len(self.curve) <= len(self.values):
             raise InputError(
                 f"{len(self.values)} parameters need more than {len(self.curve)} points. Enlarge "
