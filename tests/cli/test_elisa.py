@@ -229,3 +229,15 @@ def test_concentrations_agree_with_those_of_gen5(tmp_path):
     found = final(path, layout=tmp_path / "map.csv")
     wanted = [theirs[row["sample"]] for row in found]
     assert [row["concentration"] for row in found] == pytest.approx(wanted, abs=0.6)
+
+
+@pytest.mark.parametrize("header", ["Dil. factor", "dil_factor", "Fold dilution", "D.F."])
+def test_a_dilution_is_found_by_its_usual_headers(header):
+    data = table(("a", 10, [20.0, 20.0]))
+    data[header] = data.pop("dilution")
+    assert final(data)[0]["concentration"] == pytest.approx(200)
+
+
+def test_a_sample_that_is_only_limits_says_so():
+    (row,) = final(table(("a", 1, [">150", ">150"])))
+    assert (row["reported"], row["note"]) == ("> 100", "A reading is only a limit.")

@@ -59,7 +59,7 @@ def test_a_prior_is_no_outlier_and_a_conflict_is_reported():
 
 
 def test_a_spike_is_still_left_out_beside_a_prior(tmp_path):
-    y = titration() + 0.4 * (LIGAND == LIGAND[7])
+    y = titration() + 0.4 * (LIGAND[7] == LIGAND)
     result = sf.fit("tight-binding", LIGAND, y, fix={"P": "1+-0.05"})
     assert result.outliers == [7]
     result.save(tmp_path / "a.json")
@@ -86,7 +86,7 @@ DECAYS = 3 * np.exp(-1.0 * T) + 2 * np.exp(-0.2 * T) + noise(0.01)
 TWO = "A*exp(-k1*x) + B*exp(-k2*x)"
 
 
-def untraceable(x, A, k1, B, k2):  # noqa: N803
+def untraceable(x, A, k1, B, k2):
     return np.array([A * np.exp(-k1 * t) + B * np.exp(-k2 * t) for t in x.tolist()])
 
 

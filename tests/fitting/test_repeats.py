@@ -350,3 +350,37 @@ def test_real_repeats_agree_with_nlme(name):
     result = sf.fit(model, data=SHARED / "assays" / name, method="ls", **options)
     for key, (value, error) in theirs.items():
         assert result.params[key].value == pytest.approx(value, abs=0.15 * error)
+
+
+def test_days_of_very_different_gain_are_not_taken_for_a_flat_line():
+    x, day = np.tile(np.repeat(np.geomspace(0.01, 30, 8), 2), 3), np.repeat([0, 1, 2], 16)
+    y = np.array([1e4, 2e4, 3.5e4])[day] * (1 - 0.9 / (1 + 5 / x))
+    result = sf.fit("4pl", x, y * np.random.default_rng(1).normal(1, 0.03, 48), repeat=day)
+    assert (result.status, result.activity) == ("ok", "active")
+    assert result.params["ec50"].ci[0] < 5 < result.params["ec50"].ci[1]
+
+
+def test_a_weak_compound_with_repeats_gets_a_limit():
+    result = sf.fit("4pl", data=experiments([4e4, 6e4, 9e4], noise=1))
+    assert result.activity == "weak"
+    assert f"Quote ec50 {result.params['ec50'].reported}" in " ".join(str(result).split())
+    assert result.params["ec50"].reported.startswith(">")
+
+
+def test_a_label_in_merged_cells_is_that_of_all_its_rows(run_json, tmp_path):
+    data = experiments({"Mon": 50, "Tue": 100, "Wed": 220})
+    merged = np.where(np.arange(len(data["y"])) % len(DOSES), "", data["day"])
+    paths = (
+        write_columns(tmp_path / name, **data | {"day": own})
+        for name, own in (("a.csv", data["day"]), ("b.csv", merged))
+    )
+    plain, found = (run_json("fit", path, "4pl")["fits"][0] for path in paths)
+    assert found["params"] == plain["params"]
+
+
+def test_a_compound_with_two_days_counts_them_where_the_others_have_three():
+    data = stacked(
+        [experiments([50, 100, 200], compound="a"), experiments([40, 250], compound="b")]
+    )
+    low, high = sf.fit_many("4pl", data=data, by="compound")["b"].params["ec50"].ci
+    assert low < 40 < 250 < high

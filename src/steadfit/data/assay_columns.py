@@ -20,7 +20,7 @@ SAMPLE = re.compile(rf"(?i)(sample|compound|patient|subject){_NUMBERED}|name|id|
 PLATES = re.compile(rf"(?i)(assay[ _]?)?plate([ _]?(day|date))?{_NUMBERED}|barcode")
 READS = re.compile(rf"(?i)(read|wavelength){_NUMBERED}")
 REPEATS = re.compile(rf"(?i)(day|date|exp(eriment)?|run|batch|repeat){_NUMBERED}")
-DILUTION = re.compile(r"(?i).*dilut.*|dil\.?|df")
+DILUTION = re.compile(r"(?i).*dilut.*|diln?\b.*|dil_.*|d\.?f\.?")
 _PLACE = re.compile(rf"(?i)row|col(umn)?|(rep(licate)?|dup(licate)?){_NUMBERED}")
 _DOSE = re.compile(r"(?i)(log\w*[ _(]*)?(conc|dose|amount|\[.+\]|[cx]$)|.*[ _.]conc")
 

@@ -15,7 +15,7 @@ from steadfit.core.options import flag
 from steadfit.core.rows import cells_in
 from steadfit.data.binding import Binding
 from steadfit.data.censoring import at_limits, refuse_limits, response_limits
-from steadfit.data.curves import LARGEST_RESPONSE, Curves, ErrorsInX, Mask, in_order
+from steadfit.data.curves import LARGEST_RESPONSE, Curves, ErrorsInX, Mask, Repeats, in_order
 from steadfit.data.exclusions import left_out
 from steadfit.data.labels import matching_rows, passed_over
 from steadfit.data.options import DataOptions
@@ -38,7 +38,7 @@ class Points(NamedTuple):
     curve: Curves
     noise: Noise
     findings: tuple[Finding, ...]
-    groupings: Mapping[str, Ints] = {}  # unused columns that split the rows into curves
+    groupings: Mapping[str, Repeats] = {}  # unused columns that split the rows into curves
 
 
 def columns_aside(options: DataOptions, table: Table) -> list[str]:

@@ -1,7 +1,7 @@
 """Columns that split a curve's rows into several curves: its repeats, and any that were pooled."""
 
 import re
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -47,7 +47,23 @@ def repeat_columns(table: Table, given: Collection[str]) -> list[str]:
         is_swept = (count < steps <= len(other) / 2) or is_named_as_x(rest[0]) if rest else False
         if 2 * count <= len(own) and rest and (not is_named_as_x(name) or (is_swept and steps > 3)):
             found.append(name)
-    return found if len(rest) + len(names) - len(found) > 1 else []
+    # Of a date and an animal, one must be left as x: that with more values.
+    found.sort(key=lambda name: (name in table.origins, len(np.unique(table.columns[name]))))
+    numeric = len(rest) + sum(name in table.numeric_names() for name in names)
+    return found[: max(0, numeric - 2)]
+
+
+def _blanks(names: Sequence[str]) -> list[int]:
+    return [k for k, name in enumerate(names) if not name or is_gap(name)]
+
+
+def _labelled(table: Table, column: str) -> Repeats:
+    """A label that stands once, above empty cells, is theirs too, as with merged cells."""
+    names, owners = numbered_labels(table, column)
+    is_labelled = ~np.isin(owners, _blanks(names))
+    if is_labelled[0] and 1 < is_labelled.sum() == len(np.unique(owners[is_labelled])):
+        owners = owners[np.maximum.accumulate(np.arange(len(owners)) * is_labelled)]
+    return Repeats(column, names, owners)
 
 
 def _n_spanning(owners: Ints, x: Floats) -> int:
@@ -67,20 +83,19 @@ def _splitting(table: Table, used: Collection[str], rows: Ints, x: Floats) -> It
         cells, values = table.cells.get(name), table.columns[name][rows]
         count = len(set(cells)) if cells else len(np.unique(values))
         if 1 < count <= (table.n_rows if cells else len(rows)) / 2:
-            found = Repeats(name, *numbered_labels(table, name))
+            found = _labelled(table, name)
             if _n_spanning(found.owners[rows], x) > 1:
                 yield found
 
 
 def _unlabelled(repeats: Repeats, rows: Ints) -> Ints:
-    blanks = [k for k, name in enumerate(repeats.names) if not name or is_gap(name)]
-    return np.sort(rows[np.isin(repeats.owners[rows], blanks)])
+    return np.sort(rows[np.isin(repeats.owners[rows], _blanks(repeats.names))])
 
 
 def _as_asked(table: Table, given: Any, rows: Ints) -> Repeats:
     if isinstance(given, str):
         column = table.require(given, "--repeat")
-        found = Repeats(column, *numbered_labels(table, column))
+        found = _labelled(table, column)
     else:
         labels = np.asarray(given, object)
         if labels.shape != (table.n_rows,):
@@ -112,7 +127,7 @@ def repeats_in(
     options: DataOptions,
     rows: Ints,
     x: Floats,
-) -> tuple[Repeats | None, dict[str, Ints], list[Finding]]:
+) -> tuple[Repeats | None, dict[str, Repeats], list[Finding]]:
     """With the other columns that split the rows, and the notes. `x` is of these rows."""
     if binding.imaginary:
         if is_asked_for(options, table):
@@ -138,7 +153,5 @@ def repeats_in(
         notes.append(Finding("repeats-found", message))
     if repeats and repeats.column in table.cells:
         notes += [Finding("file-note", n) for n in likeness_notes(repeats.column, repeats.names)]
-    others = {
-        own.column: own.owners for own in found if not repeats or own.column != repeats.column
-    }
+    others = {own.column: own for own in found if not repeats or own.column != repeats.column}
     return repeats, others, notes

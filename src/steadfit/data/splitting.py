@@ -22,6 +22,7 @@ from steadfit.data.options import DataOptions
 from steadfit.data.points import chosen_rows, columns_aside, columns_named
 from steadfit.data.repeats import repeat_columns
 from steadfit.data.replicates import Replicates
+from steadfit.io.axes import is_named_as_x
 from steadfit.io.table import Table
 
 
@@ -56,7 +57,9 @@ def bindings_for(
 ) -> list[Binding]:
     """`x` and `y` each name columns, or are None."""
     x, y = columns_meant(table, x, "--x"), columns_meant(table, y, "--y")
-    aside = [*columns_aside(options, table), *repeat_columns(table, [*x, *y])]
+    aside = [*columns_aside(options, table), *(repeats := repeat_columns(table, [*x, *y]))]
+    if repeats and is_named_as_x(next(n for n in table.numeric_names() if n not in repeats)):
+        table = table._replace(seems="")  # no list of samples, though each row has a label
     bindings = bind_to_table(
         model, table, x, y, aside, options.parameters_named(), options.names_in_use()
     )

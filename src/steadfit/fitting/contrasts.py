@@ -131,7 +131,9 @@ class Contrasts:
         roots = [own.root_within[self.j] for own in self.populations]
         if self.populations[0].is_joint:
             return np.asarray(np.inner(roots, roots) * np.outer(self._chain, self._chain))
-        return np.diag([root @ root for root in roots] * self._chain**2)
+        floors = [covariance.floor[self.j] for covariance in self.covariances]
+        sizes = np.max([[root @ root for root in own] for own in (roots, floors)], axis=0)
+        return np.diag(sizes * self._chain**2)
 
     def _kinds(self) -> list[tuple[Floats, float]]:
         """The repeats' scatter counts, unless they agree better than their noise allows."""

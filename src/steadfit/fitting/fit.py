@@ -32,7 +32,7 @@ from steadfit.fitting.repeats.errors import (
 from steadfit.fitting.repeats.solutions import names_of, solve_repeats
 from steadfit.fitting.rounds import Fitter, needs_rounds
 from steadfit.fitting.solve import solve
-from steadfit.fitting.verdicts import choice, fit_quality, minima, peaks, repeats
+from steadfit.fitting.verdicts import choice, fit_quality, minima, peaks, repeats, starts
 from steadfit.models.implicit import ImplicitModel
 from steadfit.noise.noise import Noise
 
@@ -201,6 +201,16 @@ class Fit:
             return scale * float(np.hypot.reduce(1 / optimum.weight)) / math.sqrt(optimum.n)
         return scale * optimum.unit
 
+    def _better_without_start(self) -> list[Finding]:
+        if not starts.is_led(self.problem) or self.solution.start_replaced:
+            return []
+        if not (whole := self.whole):
+            return list(starts.better_without_start(self.problem, [self.solution], self.asked))
+        if "unled" not in whole.cache:
+            found = starts.better_without_start(whole.problem, whole.solutions, self.asked)
+            whole.cache["unled"] = list(found)
+        return list(whole.cache["unled"])
+
     def _findings(self) -> Iterator[Finding]:
         covariance = self.covariance
         if self.solution.start_replaced:
@@ -217,7 +227,8 @@ class Fit:
             yield from () if undetermined or on_bounds else minima.convergence(covariance)
             yield from repeats.check(covariance)
             return
-        yield from minima.rivals(self.intervals, only_better=bool(undetermined))
+        rivals = list(minima.rivals(self.intervals, only_better=bool(undetermined)))
+        yield from rivals or self._better_without_start()
         if not undetermined and not on_bounds:
             yield from minima.convergence(covariance)
         yield from peaks.check(covariance, self.name_rows)

@@ -97,6 +97,7 @@ class Potency:
         self.order, self.x = fit.problem.model.order, fit.problem.curves.x[0]
         self.values = {**fixed, **dict(zip(self.order, fit.solution.values.tolist(), strict=True))}
         self.dose, self._allowed = roles.to_log(self.x), dict[float, Allowed]()
+        self.y = fit.optimum.problem.curves.y  # with repeats, less how those differ
         self.kept = fit.optimum.kept
         if not has_enough(self.dose[self.kept]):
             self.kept = np.ones(len(self.x), bool)
@@ -111,7 +112,7 @@ class Potency:
 
     def _levels(self, weight: Floats) -> Levels:
         kept = self.kept
-        return Levels.of(self.dose[kept], self.fit.problem.curves.y[kept], weight[kept])
+        return Levels.of(self.dose[kept], self.y[kept], weight[kept])
 
     @lazy
     def _as_flat(self) -> Levels:
@@ -148,9 +149,6 @@ class Potency:
         fit = self.fit
         if is_plain(self.roles, self.values, self.errors, self.span) and self._is_determined:
             return ACTIVE
-        # Repeats that differ in their level would blur the test of all points against a flat line.
-        if fit.solution.population and not self._is_loose and all(self._are_closed(self._own_ends)):
-            return self._place()
         trend = self.trend
         is_large = abs(trend.change) > _LEAST_CHANGE * trend.scatter or trend.chance < 1e-10
         if not (trend.chance < _CHANCE and is_large):
@@ -161,7 +159,7 @@ class Potency:
             noise = fit.covariance.error_factor * fit.covariance.widening
             parts = self._levels(fit.optimum.weight), self.roles, self.fixed, self.values
             even = self._as_flat if fit.has_learned_law else None
-            self.region = Region(*parts, noise**2, fit.covariance.dof, even)
+            self.region = Region(*parts, noise**2, self._dof, even)
         activity = self._place()
         if activity == POTENT and self._ends_untreated():
             self.kept = self.kept & (self.x > self.span[0])
@@ -211,7 +209,7 @@ class Potency:
 
     def _ends_untreated(self) -> bool:
         """Whether a screen shows that it is the lowest dose that is off, and not all the others."""
-        rest = self.fit.problem.curves.y[self.kept & (self.x > self.span[0])]
+        rest = self.y[self.kept & (self.x > self.span[0])]
         has_control = self.dose[self.kept].min() == -math.inf
         return bool(self.screen and not has_control and self.screen.is_untreated(np.median(rest)))
 
@@ -219,7 +217,7 @@ class Potency:
         is_later = self.kept & (self.x > self.x[self.kept].min())
         if np.count_nonzero(self.kept & ~is_later) > 1:
             return False
-        y, weight = self.fit.problem.curves.y, self.fit.optimum.weight
+        y, weight = self.y, self.fit.optimum.weight
         rest = Levels.of(self.dose[is_later], y[is_later], weight[is_later])
         return trend_of(rest).chance > _CHANCE
 
@@ -240,7 +238,7 @@ class Potency:
 
     def _has_a_bump(self) -> bool:
         """Whether two neighbouring doses stand out: as outliers, or from a screen's baseline."""
-        levels = Levels.of(self.dose, self.fit.problem.curves.y, np.ones(len(self.x)))
+        levels = Levels.of(self.dose, self.y, np.ones(len(self.x)))
         is_off = (np.bincount(levels.owners, self.fit.optimum.kept) == 0) & (levels.size > 1)
         if self.screen and levels.dose[0] > -math.inf:
             is_off |= [self.screen.is_affected(mean, 0.0) for mean in levels.mean.tolist()]
@@ -266,7 +264,8 @@ class Potency:
         fit, roles = self.fit, self.roles
         if (
             fit.covariance.is_coupled
-            or not fit.problem.curves.are_readings_of_one
+            or fit.problem.curves.censored is not None
+            or bool(fit.solution.population and fit.solution.population.is_shared.any())
             or not fit.noise.family.is_quadratic
         ):
             return False
@@ -322,10 +321,27 @@ class Potency:
         error = math.sqrt(levels.variation / max(levels.n - 1, 1) / levels.weight.sum())
         return Stated(levels.level, error, _OPEN)
 
+    @property
+    def _dof(self) -> float:
+        """Of the noise."""
+        own = self.fit.solution.population
+        return own.whole_dof if own else self.fit.covariance.dof
+
+    def _ends(self, quantity: Quantity, level: float) -> Ends:
+        """By the region, which knows nothing of how repeats differ, and so with that added."""
+        low, high = self.allowed(level).ends(quantity)
+        if (own := self.fit.solution.population) is None or (j := quantity.position) is None:
+            return low, high
+        reach = self.fit.covariance.quantile(level) * own.between[j] / math.sqrt(len(own.values))
+        if not own.is_log[j]:
+            return low - reach, high + reach
+        factor = math.exp(min(reach / abs(self.fit.solution.values[j]), _LOST))
+        return min(low / factor, low * factor), max(high / factor, high * factor)
+
     def allowed(self, level: float) -> Allowed:
         assert self.region is not None
         if level not in self._allowed:
-            self._allowed[level] = self.region.at(self.fit.covariance.quantile(level))
+            self._allowed[level] = self.region.at(student_quantile(self._dof, level))
         return self._allowed[level]
 
     @lazy
@@ -373,7 +389,7 @@ class Potency:
     def _place(self) -> str:
         """Of the midpoint among the doses."""
         (least, most), value = self.span, self._best[self.roles.potency]
-        low, high = self.allowed(LEVEL).ends(self._potency) if self.region else self._own_ends
+        low, high = self._ends(self._potency, LEVEL) if self.region else self._own_ends
         no_low, no_high = (not is_closed for is_closed in self._are_closed((low, high)))
         if (no_low or no_high) and self._has_plateaus():
             self._doubt("The curve seems to level off, but the points are too few to be sure.")
@@ -393,6 +409,18 @@ class Potency:
     @lazy
     def findings(self) -> list[Finding]:
         """The fit's own, without those that only say what the activity does."""
+        return [finding for finding in self._findings() if not self._is_certainty(finding)]
+
+    def _is_certainty(self, finding: Finding) -> bool:
+        """Whether it only says that none or all respond on a plateau."""
+        problem, values = self.fit.problem, self.fit.solution.values
+        if finding.code != "at-bound" or problem.noise.family is not BINOMIAL:
+            return False
+        held = np.flatnonzero((values == problem.lower) | (values == problem.upper)).tolist()
+        plateaus = self.roles.top, self.roles.bottom
+        return all(self.order[j] in plateaus and values[j] in (0, 1) for j in held)
+
+    def _findings(self) -> list[Finding]:
         fit = self.fit
         if self.is_flat:
             return [*self._doubts, *(fit.whole.findings if fit.whole else ())]
@@ -401,7 +429,8 @@ class Potency:
                 return [*self._doubts, *(f for f in fit.findings if f.code != "unidentifiable")]
             return [*fit.findings, *(self._doubts if self._is_determined else ())]
         with np.errstate(all="ignore"):
-            own = fit_quality.check(fit.covariance, fit.name_rows) if self.region else fit.findings
+            is_own = self.region is None or fit.solution.population
+            own = fit.findings if is_own else fit_quality.check(fit.covariance, fit.name_rows)
             return [*self._doubts, *(one for one in own if one.code not in _OF_LIMITS)]
 
     def _is_only_steep(self) -> bool:
@@ -445,6 +474,13 @@ class Potency:
         if quantity.position is not None and used <= self._flat_plateaus:
             value, error, _ = self._level
             half = error * student_quantile(self._as_flat.n - 1, level)
+            if repeats := self.fit.problem.curves.repeats:
+                curves = self.fit.problem.curves.only(self.kept)
+                owners = np.unique(repeats.owners[curves.rows], return_inverse=True)[1]
+                means = np.bincount(owners, curves.y) / np.bincount(owners)
+                value, scatter = float(means.mean()), float(means.std(ddof=1) / len(means) ** 0.5)
+                half = max(half, scatter * student_quantile(len(means) - 1, level))
+                error = max(error, scatter)
             return Stated(value, error, (value - half, value + half))
         return _NOTHING
 
@@ -459,7 +495,7 @@ class Potency:
         if self.region is None and self.activity in (ACTIVE, UNKNOWN):
             return None
         if self.region:
-            low, high = self.allowed(level).ends(quantity)
+            low, high = self._ends(quantity, level)
         else:
             low, high = fit.intervals.of(quantity, "profile", level)
             is_far = is_potency or self._far_plateau in quantity.expression.params
@@ -488,7 +524,7 @@ class Potency:
 
     def _error(self, quantity: Quantity) -> float:
         """From the limits, where the fit has run off and the slope of its cost says nothing."""
-        low, high = self.allowed(LEVEL).ends(quantity)
+        low, high = self._ends(quantity, LEVEL)
         if math.isinf(high - low) or (self._best is self.values and not self._is_loose):
             return self.fit.covariance.error_of_quantity(quantity)
         return (high - low) / (2 * self.fit.covariance.quantile(LEVEL))

@@ -10,7 +10,7 @@ from steadfit.core.lazy import lazy
 from steadfit.core.native import Floats
 from steadfit.fitting.descent import Descent
 from steadfit.fitting.errors.covariance import Covariance, student_quantile
-from steadfit.fitting.errors.optimum import Optimum
+from steadfit.fitting.errors.optimum import Diagnostics, Optimum
 from steadfit.fitting.errors.quantity import Quantity
 from steadfit.fitting.estimators import estimate
 from steadfit.fitting.inference.intervals import Intervals
@@ -22,6 +22,7 @@ _REFUTED = 0.05  # the chance from which a shared parameter is taken to differ a
 # In simulations second order finds about half of the bias. Below a slight share of an error, a
 # bias costs no coverage.
 _WHOLE_BIAS, _SLIGHT = 2.0, 0.2
+_ENDLESS = 1e6
 _VAGUE = 0.25  # half an interval over the value, from which the model's curvature matters
 
 
@@ -51,7 +52,8 @@ class PopulationOptimum(Optimum):
             residual, plain.robust_weight = sd * terms.working_residual, is_kept * terms.information
         y = problem.fitted(solution.values[None]) + residual
         moved = curves._replace(y=y, repeats=None, censored=None)
-        super().__init__(problem._replace(curves=moved).as_squares(gain), plain)
+        self.as_one = problem._replace(curves=moved).as_squares(gain), plain
+        super().__init__(*self.as_one)
         self.noise, self.asked, self.curves, self.solution = noise, asked, problem.curves, solution
 
     @property
@@ -71,12 +73,31 @@ class Errors(NamedTuple):
 
 class PopulationCovariance(Covariance):
     def __init__(self, optimum: Optimum, widen: bool) -> None:
+        assert isinstance(optimum, PopulationOptimum)
         self.optimum, self.population = optimum, population_of(optimum.solution)
+        self._as_one = optimum.as_one
         self.widen, self.is_plain = widen, False
         self.error_factor = self.reading_scale
         self.root = self.population.root * self.lengths[:, None] / self.error_factor
         self.rank = round(np.count_nonzero(optimum.is_reading) - self.population.dof)
         self.flat = np.zeros((0, 0))
+
+    @lazy
+    def residuals(self) -> Diagnostics:
+        return Diagnostics(Optimum(*self._as_one), self.optimum.p, False, None, False)
+
+    @lazy
+    def floor(self) -> Floats:
+        """The root of the covariance of the points as one curve, given what is shared.
+
+        The model may do better, if a parameter seems not to vary while others do. But it is then
+        sure only by an assumption that the data could not check.
+        """
+        optimum, own = self.optimum, ~self.population.is_shared
+        _, sizes, directions = np.linalg.svd(optimum.triangle[:-1, :-1][:, own])
+        root = np.zeros((optimum.p, len(sizes)))
+        root[own] = directions.T / np.maximum(sizes, optimum.problem.model.precision)
+        return np.asarray(root * self.error_factor / self.lengths[:, None])
 
     @property
     def dispersion(self) -> float:
@@ -100,7 +121,7 @@ class PopulationCovariance(Covariance):
         from scipy.special import chdtrc
 
         own = self.population
-        model = np.linalg.norm(gradients @ own.root, axis=1)
+        model = np.maximum(*(np.linalg.norm(gradients @ r, axis=1) for r in (own.root, self.floor)))
         scatter = np.linalg.norm(gradients @ own.adjusted_pulls.T, axis=1)
         shares = np.einsum("ij,rjk,ik->ir", gradients, own.parts, gradients, optimize=True)
         shares = shares / np.maximum(shares.sum(axis=1, keepdims=True), 1e-300)
@@ -151,8 +172,9 @@ class PopulationIntervals(Intervals):
     def _along(self, quantity: Quantity, gradient: Floats, ends: Floats) -> Floats:
         """The quantity, as all parameters move on their own scales the way that moves it most."""
         own, values = self.covariance.population, self.optimum.solution.values[:, None]
-        pull = gradient @ own.root
-        steps = np.outer(own.root @ pull / (pull @ pull), np.linspace(ends[0], ends[1], 17))
+        root = max(own.root, self.covariance.floor, key=lambda r: np.linalg.norm(gradient @ r))
+        pull = gradient @ root
+        steps = np.outer(root @ pull / (pull @ pull), np.linspace(ends[0], ends[1], 17))
         moved = np.where(own.is_log[:, None], values * np.exp(steps / values), values + steps)
         problem = self.optimum.problem
         return quantity.value(np.clip(moved.T, problem.lower, problem.upper).T)
@@ -173,4 +195,11 @@ class PopulationIntervals(Intervals):
         is_vague = ends[1] > _VAGUE * abs(value) and not covariance.population.is_joint
         if kind == "profile" and is_vague and np.isfinite(self._within.optimum.fitted).all():
             found = np.append(found, self._within.of(quantity, kind, level))
+        # Beyond a factor of this, an end is that of a line through a limiting curve.
+        is_log = quantity.position is not None and covariance.population.is_log[quantity.position]
+        if is_log:
+            sizes = np.abs(found / value)
+            found = np.where(
+                sizes > _ENDLESS, value * math.inf, np.where(sizes < 1 / _ENDLESS, 0, found)
+            )
         return float(np.nanmin(found)), float(np.nanmax(found))

@@ -14,6 +14,8 @@ from steadfit.noise.censoring import (
 )
 from steadfit.noise.noise import Noise
 
+_MOST_LOG = 500.0  # a flat curve's values may run off, but must not overflow
+
 
 class Scales(NamedTuple):
     """On which the parameters vary between repeats."""
@@ -23,7 +25,7 @@ class Scales(NamedTuple):
 
     def scaled(self, values: Floats) -> Floats:
         logs = np.log(np.maximum(values * self.signs, 1e-300))
-        return np.where(self.is_log, logs, values)
+        return np.where(self.is_log, np.clip(logs, -_MOST_LOG, _MOST_LOG), values)
 
     def values(self, scaled: Floats) -> Floats:
         return np.where(self.is_log, self.signs * np.exp(np.where(self.is_log, scaled, 0)), scaled)

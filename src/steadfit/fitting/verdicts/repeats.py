@@ -8,6 +8,7 @@ import numpy as np
 from steadfit.core.errors import listing
 from steadfit.core.findings import Finding
 from steadfit.core.native import Floats, Ints
+from steadfit.data.curves import Repeats
 from steadfit.fitting.errors.optimum import Optimum
 from steadfit.fitting.repeats.errors import PopulationCovariance
 from steadfit.fitting.verdicts.fit_quality import REMEDY, chance
@@ -108,8 +109,8 @@ def _log_chance_of_one_curve(optimum: Optimum, slopes: Floats, owners: Ints) -> 
     return min(chances) + math.log(len(chances)) if chances else 0.0
 
 
-def pooled_curves(optimum: Optimum, groupings: Mapping[str, Ints]) -> Iterator[Finding]:
-    """`groupings` are unused columns that split the rows into curves: each row's label in each."""
+def pooled_curves(optimum: Optimum, groupings: Mapping[str, Repeats]) -> Iterator[Finding]:
+    """`groupings` are unused columns that split the rows into curves."""
     curves, model = optimum.curves, optimum.problem.model
     slopes = model.curve(optimum.solution.values, curves.given_x)[1][:, curves.rows]
     slopes = (slopes * optimum.weight).T[optimum.kept]
@@ -117,8 +118,8 @@ def pooled_curves(optimum: Optimum, groupings: Mapping[str, Ints]) -> Iterator[F
     if not np.isfinite(slopes).all():
         return
     log_p, name = min(
-        (_log_chance_of_one_curve(optimum, slopes, owners[curves.rows]), name)
-        for name, owners in groupings.items()
+        (_log_chance_of_one_curve(optimum, slopes, own.owners[curves.rows]), name)
+        for name, own in groupings.items()
     )
     if log_p + math.log(len(groupings)) < _APART:
         yield Finding(

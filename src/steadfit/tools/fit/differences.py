@@ -243,6 +243,10 @@ def differences(curves: Named, text: str) -> list[Difference]:
     failed = [label for label, result in curves if result.status == "failed"]
     notes = [f"The fit of {listing(failed, 4)} failed, so it takes no part."] if failed else []
     whole = fitted[0][1].fit.whole if fitted else None
+    known = [curve for curve in fitted if np.isfinite(curve[1].params[name].stderr)]
+    if value is None and not whole and 1 < len(known) < len(fitted):
+        vague = listing((label for label, _ in fitted if label not in dict(known)), 4)
+        fitted, notes = known, [*notes, f"Without {vague}, whose data do not determine {name}."]
     if whole and len(fitted) < len(whole.curves):
         raise InputError(
             f"This is {counted(len(fitted), 'curve')} of a global fit of "

@@ -92,6 +92,9 @@ def _y_label(setups: Sequence[Setup]) -> str:
 
 def _with_bands(result: FittedCurve, trace: Trace, x: Floats) -> Trace:
     fit, level = result.fit, result.setup.options.level
+    if result.activity == "inactive":  # whose fitted curve only follows the noise
+        flat = np.mean(fit.problem.curves.y[fit.optimum.kept])
+        return trace._replace(y=np.full(len(trace.y), flat))
     confidence, prediction = (band(fit.covariance, x, level, kind) for kind in (False, True))
     trace = trace._replace(confidence=confidence, prediction=prediction)
     if fit.solution.population:

@@ -152,14 +152,22 @@ class FittedCurve(Answer):
             return list(pooled_curves(self.fit.optimum, self.setup.groupings))
 
     @property
+    def _limited(self) -> set[str]:
+        """The parameters that the data only limit."""
+        return {name for name, estimate in self.params.items() if math.isnan(estimate.value)}
+
+    def repeats_entry(self) -> dict[str, Any]:
+        return repeats_entry(self.setup, self.fit, self._limited)
+
+    @property
     def between(self) -> dict[str, float]:
         """With repeats: the standard deviation between them of each parameter that varies."""
-        return between_of(self.fit)
+        return between_of(self.fit, self._limited)
 
     @property
     def repeats(self) -> dict[str, dict[str, float]]:
         """Each repeat's own values, by its label."""
-        return values_by_repeat(self.setup, self.fit)
+        return values_by_repeat(self.setup, self.fit, self._limited)
 
     @property
     def level(self) -> float:
@@ -462,7 +470,7 @@ class FittedCurve(Answer):
                 for method, other in (self.methods if with_others else {}).items()
             },
         }
-        return dict(plain(entry)) | repeats_entry(setup, fit)
+        return dict(plain(entry)) | self.repeats_entry()
 
     def describe(self) -> FitSummary:
         setup = self.setup

@@ -7,7 +7,6 @@ from steadfit.report.fit_summary import DifferenceSummary, UnknownsSummary
 from steadfit.report.layout import Block, Grid, Line, Summary
 from steadfit.report.sections import Section, verdict_first
 from steadfit.tools.fit.fitted_curve import FittedCurve
-from steadfit.tools.fit.repeats import repeats_entry
 from steadfit.tools.fit.tables import point_rows
 from steadfit.tools.results import Figure
 
@@ -63,7 +62,7 @@ def facts_of(result: FittedCurve) -> methods_text.FitFacts:
         setup.fixed,
         (),
         {name: getattr(options, name) for name in ("range", "where", "exclude", "irf")}
-        | {"repeats": repeats_entry(setup, result.fit)},
+        | {"repeats": result.repeats_entry()},
         [screen_text.METHODS] if setup.activity_roles else [],
     )
 

@@ -30,12 +30,14 @@ from steadfit.tools.results import Rows, beside
 
 _NOWHERE = Range(math.nan, math.nan)
 _OPEN = (
-    "Some of the curve's parameters are open, which makes its fit doubtful. Samples within the "
-    "range depend only on the curve there, and their intervals count its error."
+    "Some of the curve's parameters are open. Samples within the range depend only on the curve "
+    "there, and their intervals count its error."
 )
 _IMPRECISE = (
     f"Nowhere does the curve give a CV of {MOST_CV:.0%} or less, so only a rough x is given."
 )
+_LIMITED = "A reading is only a limit."
+_UNPLACED = "A reading is only a limit, which does not place the sample. Measure it again."
 _UNCLEAR = "Its dilution is unclear. Write all alike, as 10 or 1:10."
 
 
@@ -117,6 +119,8 @@ class _Reader:
 
     def _notes(self, found: Unknown, dilution: Dilution, rows: list[int]) -> list[str]:
         notes = [found.note]
+        if self.standards and self._side_by_limits(self.standards, rows) is not None:
+            notes = [_LIMITED if dilution.side else _UNPLACED]
         if self.standards and math.isnan(self.factors[rows[0]]):
             notes.append(_UNCLEAR)
         elif self.standards and math.isnan(dilution.factor):

@@ -12,7 +12,7 @@ from steadfit.core.findings import Finding
 from steadfit.core.kernel_source import Floats, Ints
 from steadfit.core.rows import IN_MEMORY
 from steadfit.data.binding import Binding
-from steadfit.data.curves import Curves
+from steadfit.data.curves import Curves, Repeats
 from steadfit.fitting.knowledge import Known, with_knowledge
 from steadfit.fitting.options import FitOptions
 from steadfit.fitting.potency.screen import Screen
@@ -55,7 +55,7 @@ class Setup(NamedTuple):
     column: str = ""  # as --exclude names it, where other curves stand on the same lines
     peers: Sequence["Setup"] = ()  # of all curves of its global fit
     is_window: bool = False  # whether --window chose its points and weighed them
-    groupings: Mapping[str, Ints] = {}  # unused columns that split its rows into curves
+    groupings: Mapping[str, Repeats] = {}  # unused columns that split its rows into curves
     tied: Mapping[str, Node] = {}  # the parameters that follow from others
     screen: Screen | None = None  # what the dose-response curves of its batch show together
 
@@ -253,7 +253,11 @@ def parameters_for(
                 *options.known,
             ):
                 fixed[name] = held(x[0][np.isfinite(x[0])]) if callable(held) else held
-        bounds = {**named.bounds, **bounds}
+        roles = named.doses if options.out_of is not None else None
+        chances = (
+            dict.fromkeys(filter(None, (roles.top, roles.bottom)), (0.0, 1.0)) if roles else {}
+        )
+        bounds = {**named.bounds, **chances, **bounds}
     for name, (low, high) in bounds.items():
         if not low <= start.get(name, low) <= high:
             raise InputError(

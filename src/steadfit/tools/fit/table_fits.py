@@ -35,7 +35,7 @@ from steadfit.tools.fit.one_curve import (
     result_of,
 )
 from steadfit.tools.fit.plate_results import Wells, wells_of
-from steadfit.tools.fit.repeats import pooled
+from steadfit.tools.fit.repeats import pooled, with_repeats_of_others
 from steadfit.tools.fit.result import FitResult
 from steadfit.tools.fit.schemes import fit_experiments
 from steadfit.tools.fit.setup import Prepared, Setup, told_apart
@@ -151,7 +151,7 @@ def prepared_curves(curves: Sequence[Curve], options: FitOptions) -> Prepared:
     if len(curves) == 1:
         refuse_too_few(*prepared[0])
     refuse_idle_correlation(prepared)
-    return told_apart(prepared, [curve.binding for curve in curves])
+    return told_apart(with_repeats_of_others(prepared), [curve.binding for curve in curves])
 
 
 def _fitted(
