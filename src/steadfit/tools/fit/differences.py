@@ -12,8 +12,8 @@ from steadfit.core.options import number
 from steadfit.fitting.codes import UNIDENTIFIABLE
 from steadfit.fitting.contrasts import Contrasts
 from steadfit.fitting.nested import Nested
+from steadfit.fitting.potency.activity import ACTIVE, POTENT, WEAK
 from steadfit.fitting.potency.parallel import Parallel, ParallelPopulations
-from steadfit.fitting.potency.verdict import ACTIVE, POTENT, WEAK
 from steadfit.noise.noise import BINOMIAL
 from steadfit.report.fit_summary import DifferenceSummary
 from steadfit.report.layout import Printable

@@ -12,7 +12,7 @@ from steadfit.core.threads import check_cancelled
 from steadfit.fitting.codes import FAILED, SPOILING
 from steadfit.fitting.many.loop import Block, Loop
 from steadfit.fitting.many.maps import Maps
-from steadfit.fitting.potency.verdict import ACTIVE, ACTIVITIES, is_plain
+from steadfit.fitting.potency.activity import ACTIVE, ACTIVITIES, is_plain
 from steadfit.fitting.problem import Problem
 from steadfit.formula.graph import evaluate
 from steadfit.formula.parser import parse

@@ -7,7 +7,8 @@ from steadfit.core.lazy import lazy
 from steadfit.fitting.errors.quantity import Quantity
 from steadfit.fitting.fit import Fit
 from steadfit.fitting.options import FitOptions
-from steadfit.fitting.potency.verdict import Potency, Stated
+from steadfit.fitting.potency.activity import Stated
+from steadfit.fitting.potency.verdict import Potency
 from steadfit.formula.graph import Node, param
 from steadfit.report.phrases import reported, with_error
 

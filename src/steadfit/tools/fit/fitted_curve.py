@@ -19,7 +19,8 @@ from steadfit.fitting.estimators import MEDIAN_PER_SIGMA
 from steadfit.fitting.fit import Fit
 from steadfit.fitting.inference import regions
 from steadfit.fitting.inference.bands import band
-from steadfit.fitting.potency.verdict import ACTIVITIES, Potency, can_be_judged
+from steadfit.fitting.potency.activity import ACTIVITIES, can_be_judged
+from steadfit.fitting.potency.verdict import Potency
 from steadfit.fitting.verdicts.repeats import pooled_curves
 from steadfit.formula.complex_parts import CHANNEL
 from steadfit.io.table import Table, as_floats

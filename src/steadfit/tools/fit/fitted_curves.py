@@ -15,7 +15,7 @@ from steadfit.core.lazy import lazy
 from steadfit.core.names import UnknownNameError, place_among
 from steadfit.fitting.codes import BITS, FAILED, SPOILING, UNEQUAL_NOISE, codes_in
 from steadfit.fitting.fit import Fit
-from steadfit.fitting.potency.verdict import ACTIVE, ACTIVITIES
+from steadfit.fitting.potency.activity import ACTIVE, ACTIVITIES
 from steadfit.report.batch_summary import BatchSummary, JointNoise, WindowSummary
 from steadfit.report.layout import Summary
 from steadfit.report.noise_text import is_news

@@ -8,7 +8,7 @@ import numpy as np
 
 from steadfit.core.rows import cells_in, wells_among
 from steadfit.fitting.codes import codes_in
-from steadfit.fitting.potency.verdict import ACTIVITIES
+from steadfit.fitting.potency.activity import ACTIVITIES
 from steadfit.report.phrases import reported
 from steadfit.tools.fit.fitted_curve import FittedCurve
 from steadfit.tools.fit.setup import Setup
