@@ -33,6 +33,7 @@ class Symmetries(Struct):
     passes: int
     levels: Ints  # pairs of positions, the higher first
     n_levels: int
+    turns: Floats  # of each parameter, if it is a phase
 
 
 @kernel
@@ -126,20 +127,22 @@ def _sort_twins(job: Job, symmetries: Symmetries) -> None:
 
 
 @kernel
-def _wrap_phase(job: Job, j: int, reach: float) -> None:
+def _wrap_phase(job: Job, j: int, turn: float, reach: float) -> None:
     """`reach` is how large the argument of a wave may be."""
     start = job.search.pinned[j]
     centre = start if start == start else 0.0
     rounding = 1e-15 * reach
     for half_turns in range(2):
         copy(job.probe, job.params, job.solver.p)
-        angle = job.params[j] + math.pi * half_turns - centre
-        job.probe[j] = centre + angle - math.tau * math.floor(angle / math.tau + 0.5)
+        angle = job.params[j] + turn / 2 * half_turns - centre
+        job.probe[j] = centre + angle - turn * math.floor(angle / turn + 0.5)
         if _is_equivalent(job, rounding):
             fewer = 0
             for k in range(job.solver.n_linear):
                 fewer += (job.params[k] < 0.0) - (job.probe[k] < 0.0)
-            if not half_turns or fewer > 0:
+            is_nearer = abs(job.probe[j] - centre) < abs(job.params[j] - centre)
+            is_same = _only_signs_differ(job.probe, job.params, job.solver.n_linear) > 0
+            if not half_turns or fewer > 0 or (not fewer and is_nearer and is_same):
                 copy(job.params, job.probe, job.solver.p)
 
 
@@ -150,8 +153,8 @@ def make_conventional(job: Job, symmetries: Symmetries) -> None:
         _sort_twins(job, symmetries)
     for j in range(job.solver.n_linear, job.solver.p):
         if symmetries.roles[j] == PHASE:
-            turns = job.points.n / job.solver.slack[j]
-            _wrap_phase(job, j, max(abs(job.params[j]), math.pi * turns))
+            reach = max(abs(job.params[j]), math.pi * job.points.n / job.solver.slack[j])
+            _wrap_phase(job, j, symmetries.turns[j], reach)
 
 
 def _natural_rank(name: str) -> tuple[int, list[str]]:
@@ -203,7 +206,7 @@ def _has_only_a_sign(model: Model) -> bool:
 def symmetries_of(model: Model) -> Symmetries:
     codes = {Role.LOCATION: LOCATION, Role.RATE: RATE, Role.PHASE: PHASE}
     roles = [codes.get(model.roles.get(name, Role.FREQUENCY), OTHER) for name in model.order]
-    twins, levels = _twins(model), _levels(model)
+    twins, levels, turns = _twins(model), _levels(model), model.turns
     return Symmetries(
         roles=np.array(roles, np.int64),
         twins=np.array([k for a, b in twins for k in (len(a), *a, *b)], np.int64),
@@ -211,6 +214,7 @@ def symmetries_of(model: Model) -> Symmetries:
         passes=math.isqrt(2 * len(twins)),
         levels=np.array([*levels, (0, 0)], np.int64),
         n_levels=len(levels),
+        turns=np.array([turns.get(name, math.tau) for name in model.order]),
     )
 
 

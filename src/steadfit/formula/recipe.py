@@ -11,6 +11,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from enum import Enum, auto
 
+from steadfit.formula.angles import WAVES, turns_in
 from steadfit.formula.chance import Chance, Pair, Point
 from steadfit.formula.dimensions import response_powers
 from steadfit.formula.graph import (
@@ -29,7 +30,6 @@ from steadfit.formula.graph import (
 from steadfit.formula.special import likeness
 from steadfit.formula.structure import Product, expanded, factors, is_product, is_sum, terms, total
 
-_WAVES = ("sin", "cos", "tan")
 _STEPS = tuple(name for name, function in ELEMENTARY.items() if function.is_step)
 _EXPONENTIALS = ("exp", "expm1")
 
@@ -175,7 +175,7 @@ class _Planner:
             self.shape_power(*node.args)
         elif node.op in ("less", "equal"):
             self.shape(node.args[0] - node.args[1], _Setting.CROSSING)
-        elif node.op in (*_EXPONENTIALS, *_STEPS, *_WAVES):
+        elif node.op in (*_EXPONENTIALS, *_STEPS, *WAVES):
             self.shape_argument(node.args[0], node.op)
         else:
             inner = {"abs": _Setting.CROSSING, "where": setting}.get(node.op, _Setting.ONE_SIGN)
@@ -237,7 +237,7 @@ class _Planner:
     def shape_argument(self, argument: Node, function: str) -> None:
         """Make the argument of exp, or of a step or a wave, change enough across the data."""
         chance = self.chance
-        if function in _WAVES:
+        if function in WAVES:
             for product in expanded(argument, lambda s: True):
                 for factor in product.powers:
                     self.shape(factor, _Setting.CROSSING)
@@ -246,8 +246,8 @@ class _Planner:
         for product in expanded(argument, lambda s: self.unknown(s) and s.columns):
             term = product.whole()
             if term.columns and self.unknown(term):
-                self.vary(product, function in _WAVES)
-        if function in _WAVES:
+                self.vary(product, function in WAVES)
+        if function in WAVES:
             self.roles.update(dict.fromkeys(self.unknown(argument), Role.PHASE))
             self.aim(argument, chance.uniform(-math.pi, math.pi), chance.first)
         elif function in _STEPS:
@@ -344,6 +344,10 @@ def make_recipe(
     for name, power in response_powers(root, [*linear, *unknown], predictors).items():
         if name in unknown and name not in crossing:
             planner.draw_level(name, power)
+    for name, turn in turns_in(root).items():
+        if name in planner.open:
+            planner.assign(name, chance.uniform(-turn / 2, turn / 2))
+            planner.roles[name] = Role.PHASE
     planner.shape(root)
     pair = chance.pair()
     offset = any(term.params & planner.linear for term in terms(root))

@@ -114,6 +114,11 @@ class Model(ABC):
     def roles(self) -> dict[str, Role]:
         return self.recipe.roles
 
+    @property
+    def turns(self) -> dict[str, float]:
+        """A whole turn of each parameter that is a plain angle."""
+        return {}
+
     @lazy
     def groups(self) -> tuple[frozenset[str], ...]:
         """Nonlinear parameters that belong to one part of the curve."""

@@ -9,6 +9,7 @@ import numpy as np
 from steadfit.core.errors import InputError
 from steadfit.core.lazy import lazy
 from steadfit.core.native import Floats, Ints
+from steadfit.formula.angles import turns_in
 from steadfit.formula.derivatives import derivative
 from steadfit.formula.graph import Node, evaluate, walk
 from steadfit.formula.integral import Integral
@@ -81,6 +82,10 @@ class ExpressionModel(Model):
         centers = [peak.names[1] for peak in self.peaks.each] if self.peaks else []
         rest = self.background
         return (rest.recipe.roles if rest.nonlinear else {}) | dict.fromkeys(centers, Role.LOCATION)
+
+    @property
+    def turns(self) -> dict[str, float]:
+        return turns_in(self.root)
 
     @lazy
     def groups(self) -> tuple[frozenset[str], ...]:

@@ -19,6 +19,7 @@ from steadfit.io.censored import with_limits_from
 from steadfit.io.frames import with_seconds
 from steadfit.io.table import Table, as_floats, complex_parts, imaginary_name, is_complex_array
 from steadfit.io.times import times_in
+from steadfit.tools.images import with_image
 from steadfit.tools.read import curve_table, tables_in
 
 # With no model, this one chooses x and y by the rules of every other command.
@@ -86,6 +87,7 @@ def _from_arrays(model: ModelLike, x: Any, y: Any, options: FitOptions) -> tuple
 def one_curve(
     model: ModelLike, x: Any, y: Any, data: Any, options: FitOptions
 ) -> tuple[Table, Binding]:
+    x, y, data = with_image(model, x, y, data)
     if data is None:
         return _from_arrays(model, x, y, options)
     table = curve_table(data)

@@ -42,6 +42,7 @@ from steadfit.tools.fit.result import FitResult
 from steadfit.tools.fit.schemes import scheme_tables, stacked_fit
 from steadfit.tools.fit.tables import point_rows
 from steadfit.tools.fit.ties import with_conditions
+from steadfit.tools.images import by_point, with_image
 from steadfit.tools.read import curve_table
 from steadfit.tools.results import Axes, Figure, Result, Tables, knowing_inputs, sheet_of
 
@@ -261,6 +262,8 @@ def compare_models(
     if schemes and options.sigma_x is not None:
         raise InputError("With --sigma-x only formulas are compared. Fit each of these alone.")
     designs = _designs(schemes, scheme_tables(x, y, data), options) if schemes else []
+    options = by_point(options, x, y, data)
+    x, y, data = with_image(models[0], x, y, data) if models else (x, y, data)
     table = None if data is None or not formulas else curve_table(data)
     if data is None and y is not None and not (is_complex_array(y) or has_limits(y)):
         y = as_floats(y, "y")

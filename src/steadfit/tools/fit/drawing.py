@@ -37,9 +37,11 @@ from steadfit.report.fit_figure import (
 )
 from steadfit.report.fit_summary import unknown_name
 from steadfit.report.style import SERIES, shortened, wants_log_axis
+from steadfit.report.surface_figure import is_grid, surface_figure
 from steadfit.tools.fit.fitted_curve import FittedCurve
 from steadfit.tools.fit.found_noise import law_scale
 from steadfit.tools.fit.setup import Setup
+from steadfit.tools.images import is_surface
 from steadfit.tools.results import Axes, Figure
 
 Entries = Sequence[Mapping[str, Any]]
@@ -392,6 +394,23 @@ def _in_the_plane(result: FittedCurve, drawing: Drawing) -> tuple[Locus, Locus]:
     return Locus(x[both], (real + 1j * imaginary)[both], is_outlier[both]), curve
 
 
+def _is_surface(result: FittedCurve) -> bool:
+    """Two predictors, of which neither has so few levels that a curve for each would do."""
+    x = result.points.x
+    if len(x) != 2 or result.fit.failure or result.is_complex or result.fit.solution.population:
+        return False
+    is_dense = min(len(np.unique(own)) for own in x) > len(SERIES)
+    return is_dense and (is_grid(x) or is_surface(result.setup.model))
+
+
+def _surface_figure(result: FittedCurve, drawing: Drawing) -> Figure:
+    setup = result.setup
+    columns = [setup.predictors[name] for name in result.fit.problem.model.predictors]
+    order = np.argsort(columns) if {*columns} == {"x", "y"} else [0, 1]
+    labels = [with_unit(columns[k], setup.units.get(columns[k])) for k in order]
+    return surface_figure(drawing, result.points.x[order], labels, result.fit.optimum.fitted)
+
+
 def draw_on(
     axes: Axes, results: Sequence[FittedCurve], names: Sequence[str], *, has_one_y: bool = False
 ) -> None:
@@ -431,6 +450,8 @@ def draw_fits(
         drawings = list(map(_with_unknowns, results, drawings, unknowns))
     if len(results) == 1 and results[0].is_complex and len(drawings[0].traces) == 2:
         return complex_figure(drawings[0], *_in_the_plane(results[0], drawings[0]))
+    if len(results) == 1 and _is_surface(results[0]):
+        return _surface_figure(results[0], drawings[0])
     if len(results) == 1:
         return fit_figure(drawings[0], _plane_of(results[0]))
     title, y_label = _common_title(setups), results[0].as_fitted(_y_label(setups))

@@ -23,6 +23,7 @@ from steadfit.tools.fit.sources import table_of_unknowns, with_plates_listed
 from steadfit.tools.fit.stack_fits import fit_differential, fits_of, stack_of
 from steadfit.tools.fit.sums import refuse_idle_sharing
 from steadfit.tools.fit.table_fits import fit_tables
+from steadfit.tools.images import as_points, by_point
 from steadfit.tools.results import knowing_inputs
 
 _NOTHING = {type(None)}
@@ -48,6 +49,7 @@ def _by_position(model: ModelLike, x: Any, y: Any, data: Any, values: Any) -> di
 def _fit(model: Any, x: Any, y: Any, data: Any, options: FitOptions) -> Any:
     refuse_idle_sharing(model, options.share or () if options.repeat is None else ())
     if not is_scheme(model):
+        options = by_point(options, x, y, data)
         return fit_curve(*one_curve(model, x, y, data, options), options)
     return fit_one(model, scheme_tables(x, y, data), options)
 
@@ -89,7 +91,8 @@ def fit(
         model: A formula such as "A*exp(-k*t) + b", a named model such as "exp2", a reaction
             scheme such as "A -> B: k", differential equations such as "dN/dt = r*N*(1 - N/K)",
             or a function `f(x, A, k, b)`.
-        x: The predictor, or several in rows. With `data`, the name of a column.
+        x: The predictor, or several in rows. With `data`, the name of a column. For a formula
+            "z = f(x, y)", an image, or its two axes if y is the image.
         y: The response, which may be complex. With `data`, the name of a column.
         data: A file's path, a data frame, or a mapping of columns.
         y_imag: With `data`, the column of the response's imaginary part.
@@ -229,7 +232,7 @@ def fit_many(
         if out is not None:
             raise InputError("out holds the maps of an array. With data, leave it out.")
         readings = table_of_unknowns(unknowns, plate)
-        sources = data if isinstance(data, list) else [data]
+        sources = [as_points(model, own) for own in (data if isinstance(data, list) else [data])]
         named = column_names(x), column_names(y)
         sources = with_plates_listed(sources, model, *named, options.where, plate)
         batch = fit_tables(model, tables_and_columns(sources, x, y), options, together, plate)

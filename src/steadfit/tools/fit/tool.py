@@ -28,6 +28,7 @@ from steadfit.tools.fit.sources import table_of_unknowns, with_plates_listed
 from steadfit.tools.fit.stack_fits import GROUP, fit_stack_file, is_group
 from steadfit.tools.fit.table_fits import fit_tables
 from steadfit.tools.fit.view import FitView
+from steadfit.tools.images import as_points, is_surface
 from steadfit.tools.read import reading_of, tables_in
 from steadfit.tools.results import (
     TABLE_SUFFIXES,
@@ -157,8 +158,8 @@ def _is_file(word: str) -> bool:
 def _fitted(files: Sequence[str], model: str, given: Given, progress: Progress) -> Batch:
     options, together, plate = options_in(given)
     x, y = given.get("x", []), given.get("y", [])
-    if not any(map(is_stack, files)):
-        readings = [reading_of(file, given) for file in files]
+    if is_surface(model) or not any(map(is_stack, files)):
+        readings = [as_points(model, f if is_stack(f) else reading_of(f, given)) for f in files]
         sources = with_plates_listed(readings, model, x, y, options.where, plate)
         tables = [table for source in sources for table in tables_in(source)]
         return fit_tables(model, (tables, x, y), options, together, plate, progress)
@@ -248,7 +249,9 @@ def _save_best(comparison: Comparison, path: str, command: str) -> None:
 
 
 def _compare(inputs: Given, given: Given, progress: Progress) -> Comparison:
-    options, reading = fit_options(given), reading_of(inputs["file"], given)
+    options, file = fit_options(given), inputs["file"]
+    is_image = is_stack(file) and any(map(is_surface, inputs["models"][:1]))
+    reading = file if is_image else reading_of(file, given)
     return compare_models(inputs["models"], given.get("x"), given.get("y"), reading, options)
 
 
