@@ -65,10 +65,11 @@ def why_robust(covariance: Covariance, least_squares: Floats) -> str:
     j = int(np.argmax(moves))
     if not moves[j]:
         return reason
+    size = "over 10,000" if moves[j] > 1e4 else f"{moves[j]:.{1 if moves[j] < 10 else 0}f}"
     return (
         f"{reason} Leaving {'it' if one else 'them'} out moved {optimum.problem.model.order[j]} "
-        f"most: from {least_squares[j]:.4g} to {optimum.solution.values[j]:.4g}, or "
-        f"{moves[j]:.{1 if moves[j] < 10 else 0}f} standard errors."
+        f"most: from {least_squares[j]:.4g} to {optimum.solution.values[j]:.4g}, or {size} "
+        "standard errors."
     )
 
 
