@@ -17,6 +17,7 @@ from steadfit.models.convolved import ConvolvedModel, Response, convolved_model
 from steadfit.models.expression import ExpressionModel, expression_model
 from steadfit.models.implicit import UNKNOWN, Branch, ImplicitModel, implicit_model
 from steadfit.models.kinetics import CurveModel, SchemeModel, System
+from steadfit.models.members import MemberModel, member_model
 from steadfit.models.rate_tape import Course
 
 Spec = Mapping[str, Any]
@@ -129,6 +130,14 @@ def _scheme_curve(spec: Spec) -> CurveModel:
     return CurveModel(general, held, str(spec["time"]))
 
 
+def _member(spec: Spec) -> MemberModel:
+    names, place = _names(spec)[0], int(spec["place"])
+    each = [(own["expression"], tuple(map(str, own["predictors"]))) for own in spec["formulas"]]
+    if not 0 <= place < len(each) or each[place][1] != _names(spec)[1]:
+        raise ValueError("the model is none of its formulas")
+    return member_model(tuple((expression_in(f, names, x), x) for f, x in each), names, place)
+
+
 def _function(spec: Spec) -> AbsentModel:
     names, predictors = _names(spec)
     return AbsentModel(names, (), predictors)
@@ -142,6 +151,7 @@ _KINDS: dict[str, Callable[[Spec], Model]] = {
     "scheme": _scheme,
     "differential": _differential,
     "scheme-curve": _scheme_curve,
+    "member": _member,
     "function": _function,
 }
 

@@ -120,6 +120,7 @@ class Candidates:
             own.powers[rung], own.floors[rung] = law.power, law.floor
         holds = set_weights(own, rung)
         own.weight[:n] *= factors[self.owners]
+        own.log_weight += np.log(factors)[self.owners].mean()  # curves may differ in length
         set_base(own)
         return bool(holds)
 

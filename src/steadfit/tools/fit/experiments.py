@@ -21,7 +21,7 @@ from steadfit.data.replicates import Replicates
 from steadfit.data.splitting import columns_meant, split_by, tables_with
 from steadfit.fitting.options import FitOptions
 from steadfit.formula.differential import never_moving, parse_system, start_name, state_meant
-from steadfit.formula.graph import ZERO, Node, const, data, evaluate, less, param, substitute, where
+from steadfit.formula.graph import ZERO, Node, const, data, evaluate, param, substitute
 from steadfit.formula.scheme import (
     clauses_of,
     expression,
@@ -32,6 +32,7 @@ from steadfit.formula.scheme import (
 from steadfit.formula.sizes import Size, likely_sizes
 from steadfit.io.table import Table
 from steadfit.models.kinetics import System
+from steadfit.models.members import one_of
 from steadfit.models.rate_tape import Course
 from steadfit.tools.curves import Chosen
 from steadfit.tools.fit.states import course_of, size_of, starts_off_zero
@@ -55,14 +56,6 @@ class Trace(NamedTuple):
     def column(self, name: str) -> tuple[Floats, Floats]:
         """The times, and a column's values at them."""
         return self.table.columns[self.binding.columns[0]], self.table.numbers(name, "The model")
-
-
-def _one_of(nodes: Sequence[Node], number: str) -> Node:
-    """The one whose place a predictor holds."""
-    *earlier, chosen = nodes
-    for k in reversed(range(len(earlier))):
-        chosen = where(less(data(number), k + 0.5), earlier[k], chosen)
-    return chosen
 
 
 @functools.lru_cache(maxsize=128)
@@ -393,7 +386,7 @@ class Design:
         courses, inputs = dict[str, Course](), dict[Node, Node]()
         for name, each in self.courses.items():
             own = {f"{name}\xa0{e}": course for e, course in enumerate(each)}
-            inputs[data(name)] = _one_of(list(map(data, own)), EXPERIMENT)
+            inputs[data(name)] = one_of(list(map(data, own)), EXPERIMENT)
             known[name] = size_of(np.concatenate([course.values for course in each]))
             courses |= own
         held = {param(name): const(value) for name, value in (self.options.fix or {}).items()}
@@ -405,7 +398,7 @@ class Design:
 
     def system(self, x: Floats, y: Floats) -> System:
         """For these points, of all curves."""
-        scheme, signal = self.scheme, _one_of([self.signals[k] for k in self.observed], OBSERVED)
+        scheme, signal = self.scheme, one_of([self.signals[k] for k in self.observed], OBSERVED)
         initial = tuple(self.initial.get(name, ZERO) for name in scheme.species)
         system = System(scheme.species, scheme.reactions, initial, signal, (1.0, 1.0), scheme.rates)
         columns = {name: name for name in (*self.conditions, *self.courses)}

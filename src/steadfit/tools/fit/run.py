@@ -10,10 +10,11 @@ from numpy.typing import ArrayLike
 from steadfit.core.errors import InputError, counted, listing
 from steadfit.data.binding import ModelLike
 from steadfit.data.splitting import column_names
-from steadfit.fitting.options import FitOptions
+from steadfit.fitting.options import BatchOptions, FitOptions
 from steadfit.formula.scheme import is_differential, is_scheme
 from steadfit.tools.curves import one_curve, tables_and_columns
 from steadfit.tools.fit.batch import Batch
+from steadfit.tools.fit.joint import fit_formulas, formulas_for, has_several
 from steadfit.tools.fit.one_curve import fit_curve, fit_options, options_in
 from steadfit.tools.fit.result import FitResult
 from steadfit.tools.fit.row_fits import fit_each_row, needs_own_rows
@@ -47,6 +48,10 @@ def _by_position(model: ModelLike, x: Any, y: Any, data: Any, values: Any) -> di
 
 @knowing_inputs
 def _fit(model: Any, x: Any, y: Any, data: Any, options: FitOptions) -> Any:
+    if data is not None and has_several(model):
+        chosen = tables_and_columns(data, x, y)
+        if formulas_for(model, chosen[0]):
+            return fit_formulas(model, chosen, options, BatchOptions(share=options.share))
     refuse_idle_sharing(model, options.share or () if options.repeat is None else ())
     if not is_scheme(model):
         options = by_point(options, x, y, data)
@@ -128,7 +133,8 @@ def fit(
         threads: The most cores to use. Results do not depend on it.
 
     Returns:
-        A FitResult. A reaction scheme with several curves gives a Batch, which also has `params`.
+        A FitResult. Several formulas, or a reaction scheme with several curves, give a Batch,
+        which also has `params`.
 
     Raises:
         InputError: For bad input. A fit that fails is a result with the status "failed".

@@ -94,6 +94,8 @@ class Setup(NamedTuple):
     @property
     def general_formula(self) -> str:
         """For any curve of a batch."""
+        if self.model.count("=") > max(self.formula.count("="), 1):  # one of several formulas
+            return self.model
         return f"y = {self.named.formula}" if self.named else self.formula
 
 

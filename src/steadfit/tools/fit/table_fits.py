@@ -26,6 +26,7 @@ from steadfit.tools.fit.doses import are_mostly_plain, as_a_screen, fitted_with_
 from steadfit.tools.fit.endpoint_results import plates_of
 from steadfit.tools.fit.experiments import Design
 from steadfit.tools.fit.fits import Fits, ListedFits, LoopedFits, Source, labelled, shared_results
+from steadfit.tools.fit.joint import fit_formulas, formulas_for
 from steadfit.tools.fit.one_curve import (
     checked_binding,
     counted_together,
@@ -202,6 +203,9 @@ def fit_tables(
     if is_scheme(model):
         plate.refuse("a reaction scheme or a differential equation")
         return fit_experiments(Design(str(model), chosen, by, options), together, progress)
+    if formulas_for(model, chosen[0]):
+        plate.refuse("several formulas")
+        return fit_formulas(str(model), chosen, options, together)
     options = options.sharing(together.share)
     if is_assay(chosen[0], plate):
         request = Request(model, *chosen[1:], by, options, plate, options.method != "ls")
