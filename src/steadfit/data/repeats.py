@@ -54,7 +54,7 @@ def repeat_columns(table: Table, given: Collection[str]) -> list[str]:
 
 
 def _blanks(names: Sequence[str]) -> list[int]:
-    return [k for k, name in enumerate(names) if not name or is_gap(name)]
+    return [k for k, own in enumerate(names) if not own[:1].isdigit() and (not own or is_gap(own))]
 
 
 def _labelled(table: Table, column: str) -> Repeats:
