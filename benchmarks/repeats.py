@@ -65,7 +65,7 @@ def rejected(days, share, ratio, trials):
 
 
 if __name__ == "__main__":
-    trials, counts = count_asked(1000), (3, 4, 8)
+    trials, counts = count_asked(600), (3, 4, 8)
     say(
         f"Percent of {trials:,} intervals that hold the population's EC50, give or take "
         f"{22 / trials**0.5:.1f}. The column `day` is found unasked."
@@ -93,7 +93,7 @@ if __name__ == "__main__":
     cases = [
         (*own, ratio, n)
         for own in designs.values()
-        for ratio, n in ((1, trials), (3, trials // 10))
+        for ratio, n in ((1, trials), (3, trials // 6))
     ]
     shares = list(map(percent, on_all_cores(rejected, cases)))
     table(
