@@ -1,5 +1,6 @@
 """What a result has to say about itself."""
 
+import math
 from collections.abc import Iterable
 from typing import NamedTuple
 
@@ -18,6 +19,7 @@ DOUBTS = frozenset(
         "rival-minimum",
         "at-bound",
         "lack-of-fit",
+        "global-misfit",
         "not-converged",
         "rate-jumps",
         "lone-point",
@@ -50,6 +52,11 @@ DOUBTS = frozenset(
         "guinier-differs",
     }
 )
+
+
+def chance(log_p: float) -> str:
+    p = math.exp(log_p)
+    return "p < 1e-6" if p < 1e-6 else f"p = {p:.1g}"
 
 
 def status_of(findings: Iterable[Finding]) -> str:

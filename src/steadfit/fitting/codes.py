@@ -35,6 +35,7 @@ CODES = (
     "natural-mortality",
     "bell-shaped",
     "slope-sign",
+    "global-misfit",
 )
 BITS = {code: 1 << place for place, code in enumerate(CODES)}
 FAILED, UNIDENTIFIABLE, AT_BOUND = BITS["failed"], BITS["unidentifiable"], BITS["at-bound"]

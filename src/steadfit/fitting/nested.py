@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from steadfit.core.native import Floats
+from steadfit.core.native import Floats, Mask
 from steadfit.fitting.censored_descent import descent_for
 from steadfit.fitting.descent import State, ranked
 from steadfit.fitting.engine.profile import begin
@@ -46,8 +46,8 @@ def f_test(gained: float, extra: int, left: float, dof: float) -> FTest:
     return FTest(statistic, (extra, dof), float(fdtrc(extra, dof, statistic)))
 
 
-def _frozen(fit: Fit, as_squares: bool) -> Problem:
-    """The kept points, at the weights that the fit settled on."""
+def frozen_problem(fit: Fit, as_squares: bool, kept: Mask | None = None) -> Problem:
+    """The kept points, or else these, at the weights that the fit settled on."""
     optimum, robust = fit.optimum, fit.solution.robust_weight
     problem = optimum.problem
     if as_squares:
@@ -57,7 +57,7 @@ def _frozen(fit: Fit, as_squares: bool) -> Problem:
         problem = problem.as_squares(weight)
     places = [own.place for own in problem.priors]  # whose errors widen the test
     problem = problem._replace(priors=()).holding(places, fit.solution.values[places])
-    return problem.only(optimum.kept)
+    return problem.only(optimum.kept if kept is None else kept)
 
 
 def _student_excess(fit: Fit) -> float:
@@ -79,7 +79,7 @@ class Nested:
         self.shared, unit = list(whole.problem.shared if whole else ()), fits[0].problem.curves.unit
         # A deviance cannot be weighed against squares, so among those the counts are squares too.
         as_squares = any(fit.noise.family.is_quadratic for fit in fits)
-        kept = [_frozen(fit, as_squares) for fit in fits]
+        kept = [frozen_problem(fit, as_squares) for fit in fits]
         self.problems = [one._replace(curves=one.curves.in_unit(unit)) for one in kept]
         self.correlations = [fit.noise.correlation for fit in fits]
         self.descent = descent_for(Problem.joined(self.problems, self.shared), self.correlations)
@@ -179,6 +179,7 @@ class Nested:
             self.descent.problem._replace(shared=(*self.shared, self.j)), self.correlations
         )
         tied.stack.weight[:] = self.descent.stack.weight
+        tied.at(self.free.values)  # the same signal for a common factor to act on
         mean = np.average(own, weights=np.maximum(self.errors / self.errors.max(), 1e-9) ** -2.0)
         starts = np.append(np.quantile(own, [0, 0.5, 1]), mean)
         states = [

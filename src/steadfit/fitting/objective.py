@@ -151,9 +151,15 @@ class CoupledObjective(Objective):
 
     accuracy = 1e-5
 
+    def _new_descent(self) -> Descent:
+        descent = descent_for(self.problem)
+        if self.problem.noise.correlation.is_common:
+            descent.at(self.values)  # which freezes the signal that a common factor acts on
+        return descent
+
     @lazy
     def descent(self) -> Descent:
-        return descent_for(self.problem)
+        return self._new_descent()
 
     def cost(self, values: Floats) -> tuple[float, Instance]:
         return self.descent.at(values).cost, self.descent.instance
@@ -170,7 +176,7 @@ class CoupledObjective(Objective):
         return np.array(found)
 
     def follow(self, walk: Walk, c: int, j: int) -> None:
-        descent = descent_for(self.problem)
+        descent = self._new_descent()
 
         def refit(value: float, start: Floats) -> State:
             descent.hold(c, j, value)

@@ -5,6 +5,11 @@ from dataclasses import replace
 
 import numpy as np
 
+from steadfit.fitting.coupled.common import (
+    learn_with_common,
+    least_squares_with_common,
+    refuse_unshared,
+)
 from steadfit.fitting.coupled.estimators import (
     Estimation,
     estimate_coupled,
@@ -12,7 +17,6 @@ from steadfit.fitting.coupled.estimators import (
     least_squares_solutions,
     with_rivals,
 )
-from steadfit.fitting.coupled.learning import learn_coupled
 from steadfit.fitting.coupled.scales import unit_shares
 from steadfit.fitting.coupled.weights import least_squares_under
 from steadfit.fitting.engine.solver import NO_VALUE
@@ -36,9 +40,12 @@ def _by_likelihood(problem: Problem, method: str) -> list[Solution]:
     minima, kept = first_minima(first, method)
     if minima and method == "auto":
         if (start := Estimation(first, minima[0], kept)).state.cost < math.inf:
-            return with_rivals(learn_coupled(problem, start, minima[0]), minima)
-    elif minima and (fit := least_squares_under(problem, minima[0], kept)).state.cost < math.inf:
-        return with_rivals(least_squares_solutions(problem, fit), minima)
+            return with_rivals(learn_with_common(problem, start, minima[0]), minima)
+    elif minima:
+        is_common = problem.noise.correlation.is_common
+        fitter = least_squares_with_common if is_common else least_squares_under
+        if (fit := fitter(problem, minima[0], kept)).state.cost < math.inf:
+            return with_rivals(least_squares_solutions(problem, fit), minima)
     return [no_solution(problem, method) for _ in range(problem.curves.n_curves)]
 
 
@@ -76,6 +83,7 @@ def _by_own_loss(problem: Problem, method: str) -> list[Solution]:
 
 def solve(problem: Problem, method: str) -> list[Solution]:
     """A solution for each curve."""
+    refuse_unshared(problem)
     if problem.curves.n_limits:
         with np.errstate(all="ignore"):
             return estimate_with_limits(problem, method, solve)

@@ -6,23 +6,33 @@ from typing import NamedTuple
 from steadfit.core.native import Floats, Ints, Struct, kernel
 from steadfit.numerics.linear import copy, dot, fill
 
-CORRELATIONS = ("none", "serial", "replicates")
+OFFSET, FACTOR = COMMON_KINDS = "common", "common-factor"
+CORRELATIONS = ("none", "serial", "replicates", *COMMON_KINDS)
 INDEPENDENT, SERIAL, REPLICATES = range(3)
-HIGHEST_RHO = 0.999
+HIGHEST_RHO, HIGHEST_COMMON = 0.999, 0.99999
 CURVE_BITS = 32  # the higher bits of a level may number curves, which have no noise in common
 _GOLDEN = (math.sqrt(5) - 1) / 2
 
 
 class Correlation(NamedTuple):
-    """Serial: AR(1) from each point to the next, however far apart. Replicates: at equal x only."""
+    """Serial: AR(1) from each point to the next, however far apart. Replicates: at equal x only.
+
+    Common: at equal x in all curves of a global fit, added to the signal or as a factor on it.
+    """
 
     kind: str = "none"
-    rho: float = 0.0  # between neighbours, or between replicates
+    rho: float = 0.0  # between neighbours or replicates; if common, its share of the variance
     is_held: bool = False  # whether rho was given
+    drift: float = 0.0  # of common noise: its correlation from one x to the next
+
+    @property
+    def is_common(self) -> bool:
+        return self.kind in COMMON_KINDS
 
     @property
     def code(self) -> int:
-        return CORRELATIONS.index(self.kind)
+        """For the kernels, which see one curve at a time."""
+        return INDEPENDENT if self.is_common else CORRELATIONS.index(self.kind)
 
     @property
     def is_free(self) -> bool:
@@ -31,7 +41,8 @@ class Correlation(NamedTuple):
     @property
     def text(self) -> str:
         """As --correlation takes it."""
-        return f"{self.kind}:{self.rho:g}" if self.is_held else self.kind
+        drift = f":{self.drift:g}" if self.drift else ""
+        return f"{self.kind}:{self.rho:g}{drift}" if self.is_held else self.kind
 
 
 class Whitener(Struct):

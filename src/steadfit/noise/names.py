@@ -5,12 +5,19 @@ from typing import Any
 
 from steadfit.core.errors import InputError
 from steadfit.core.options import between, one_of, text
-from steadfit.noise.correlation import CORRELATIONS, HIGHEST_RHO, Correlation
+from steadfit.noise.correlation import (
+    COMMON_KINDS,
+    CORRELATIONS,
+    HIGHEST_COMMON,
+    HIGHEST_RHO,
+    Correlation,
+)
 from steadfit.noise.laws import HIGHEST_FLOOR, LOWEST_FLOOR, ORIGINS, Mixed
 from steadfit.noise.noise import KINDS, Noise
 
 _floor = between(LOWEST_FLOOR, HIGHEST_FLOOR, "a floor after 'mixed:'")
 _rho = between(0.0, HIGHEST_RHO, "a correlation after the colon")
+_share = between(0.0, HIGHEST_COMMON, "a share of the variance after the colon")
 
 
 def named_noise(weights: str | None) -> Noise | None:
@@ -48,6 +55,11 @@ def named_correlation(given: str) -> Correlation:
     one_of(*CORRELATIONS)(kind, "correlation")
     if colon and kind == "none":
         raise InputError("--correlation none takes no number. Write serial:0.8 or replicates:0.7.")
+    if colon and kind in COMMON_KINDS:
+        share, colon, drift = rho.partition(":")
+        return Correlation(
+            kind, _share(share, "correlation"), True, _rho(drift, "correlation") if colon else 0.0
+        )
     return Correlation(kind, _rho(rho, "correlation"), True) if colon else Correlation(kind)
 
 

@@ -128,7 +128,7 @@ class Noise:
         noise = replace(self, learns=self.learns.union(given).difference(parts), **parts)
         if noise.tails != "normal":  # sigmas then give only the ratios
             noise = replace(noise, is_known=False)
-        if self.family is POISSON and (noise.tails != "normal" or noise.correlation.code):
+        if self.family is POISSON and (noise.tails != "normal" or noise.correlation.kind != "none"):
             # Such counts have no likelihood of their own, but they keep its weights.
             return replace(Noise.of(Root()), learns=noise.learns, **parts)
         return noise

@@ -40,6 +40,7 @@ class BatchSummary(Summary):
     method: str
     level: float
     joint: JointNoise | None
+    verdict: str | None = None  # of a global fit as a whole
 
     def _shared(self) -> Grid:
         rows = [[name, *estimate_cells(estimate)] for name, estimate in self.shared.items()]
@@ -113,7 +114,7 @@ class BatchSummary(Summary):
         for curve in digest["doubted"]:
             by_codes.setdefault(" ".join(curve["codes"]), []).append(curve["curve"])
         named = [f"{', '.join(names)} ({codes})" for codes, names in by_codes.items()]
-        if more := counts["doubtful"] + counts["failed"] - len(digest["doubted"]):
+        if named and (more := counts["doubtful"] + counts["failed"] - len(digest["doubted"])):
             named.append(f"{more} more")
         if named:
             yield Line("; ".join(named), label="Look at")
@@ -137,7 +138,10 @@ class BatchSummary(Summary):
         yield from self._noise()
         tone = "doubtful" if counts["ok"] + counts["doubtful"] else "failed"
         tally = ", ".join(f"{count} {status}" for status, count in counts.items() if count)
-        yield Line(tally, tone if counts["doubtful"] + counts["failed"] else "ok", "Verdict")
+        tone = tone if counts["doubtful"] + counts["failed"] else "ok"
+        if self.verdict:
+            tally, tone = f"{self.verdict} as a whole; of the curves, {tally}", self.verdict
+        yield Line(tally, tone, "Verdict")
         if self.curves:
             yield from grouped_finding_lines([(c["curve"], c["warnings"]) for c in self.curves])
         else:

@@ -137,7 +137,7 @@ class FitSummary(EntrySummary):
 @dataclass(frozen=True)
 class ComparisonSummary(EntrySummary):
     outliers: str
-    best_fit: FitSummary
+    best_fit: Summary
 
     def _verdict(self) -> Line:
         if self.entry["best"] is None:
@@ -153,6 +153,10 @@ class ComparisonSummary(EntrySummary):
     def blocks(self) -> Iterator[Block]:
         entry = self.entry
         without = f", without {self.outliers} as outliers" if entry["outliers"] else ""
+        if "curves" in entry:
+            count = entry["n_outliers"]
+            without = f", without {counted(count, 'outlier')}" if count else ""
+            without = f" of {counted(entry['curves'], 'curve')}{without}"
         yield Line(f"{len(entry['models'])} models on the same {entry['n']} points{without}")
         rows = []
         for model in entry["models"]:

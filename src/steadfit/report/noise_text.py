@@ -6,6 +6,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 from steadfit.core.errors import counted, listing
+from steadfit.noise.correlation import COMMON_KINDS, FACTOR
 from steadfit.noise.noise import Noise
 from steadfit.noise.tails import STUDENT_DOF
 from steadfit.report.layout import Line
@@ -53,6 +54,12 @@ def _law(found: Entry, noise: Noise, scale: float | None) -> str:
     return f"has {noise.scatter(size)}"
 
 
+def _common(found: Entry) -> str:
+    how = "a factor" if found["correlation"] == FACTOR else "an offset"
+    drift = f", and drifts with a correlation of {found['drift']:g}" if found["drift"] else ""
+    return f"{how} that all curves have in common{drift}"
+
+
 def _shape(found: Entry) -> Iterator[str]:
     if found["tails"] == "heavy":
         yield "its tails are heavy"
@@ -60,6 +67,8 @@ def _shape(found: Entry) -> Iterator[str]:
         yield f"neighbours are correlated by {general(found['rho'], 3)}"
     if found["correlation"] == "replicates":
         yield f"replicates share {_percent(found['rho'])} of their variance"
+    if found["correlation"] in COMMON_KINDS:
+        yield f"{_percent(found['rho'])} of its variance is {_common(found)}"
 
 
 def is_news(found: Entry) -> bool:
@@ -138,6 +147,8 @@ def _for_a_paper(found: Entry, noise: Noise) -> Iterator[str]:
         yield f"Neighbouring errors were autoregressive, with a correlation of {rho}."
     if found["correlation"] == "replicates":
         yield f"The errors of replicates had a correlation of {general(found['rho'], 3)}."
+    if found["correlation"] in COMMON_KINDS:
+        yield f"Of the variance, {_percent(found['rho'])} was taken as {_common(found)}."
 
 
 def _of_many(every: Sequence[Entry]) -> Iterator[str]:

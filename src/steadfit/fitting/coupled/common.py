@@ -20,7 +20,7 @@ from steadfit.fitting.problem import Problem, Solution
 from steadfit.fitting.whole.basis import Layout
 from steadfit.fitting.whole.descent import free_basis, loading_of
 from steadfit.fitting.whole.patterns import Patterns, Residuals, evened
-from steadfit.fitting.whole.source import Likelihood, Precision, Size, Source, roughness
+from steadfit.fitting.whole.source import HINT, Likelihood, Precision, Size, Source, roughness
 from steadfit.noise.correlation import COMMON_KINDS, Correlation
 from steadfit.noise.noise import Noise
 
@@ -36,7 +36,9 @@ class Common(NamedTuple):
 
 def refuse_unshared(problem: Problem) -> None:
     if problem.noise.correlation.is_common and (
-        not problem.is_coupled or (layout := Layout(problem.curves)).overlap == 1 or not layout.x[2:].size
+        not problem.is_coupled
+        or (layout := Layout(problem.curves)).overlap == 1
+        or not layout.x[2:].size
     ):
         raise InputError(
             f"--correlation {problem.noise.correlation.kind} needs several curves with points at "
@@ -56,21 +58,25 @@ def _common(problem: Problem, values: Floats, weight: Floats, kept: Mask) -> Com
     if not (named.is_common or layout.is_table):
         return None
     gain = weight * kept * layout.spread(have_noise(problem.curves).astype(float))
-    plain = problem.as_independent().as_squares(gain)
+    plain = problem.as_independent().as_squares(gain)._replace(priors=())
     descent = Descent(plain)
     stack, is_finite = descent.stack, descent.at(values).cost < math.inf
     if not is_finite or stack.residual.std() <= usual_rounding(plain):
         return None
     kinds: Sequence[str] = [named.kind] if named.is_common else COMMON_KINDS
     loadings = {kind: loading_of(kind, stack.fitted, gain) for kind in kinds}
-    evidence = (roughness(layout, own, stack.residual) for own in loadings.values())
-    if not (named.is_common or any(own > _PLAIN for own in evidence)):
+    rough = max(roughness(layout, own, stack.residual) for own in loadings.values())
+    if not (named.is_common or rough > HINT):
         return None
     basis = free_basis(descent, layout, values)
     left, dof = basis.left(stack.residual), max(int(np.count_nonzero(gain)) - basis.rank, 1)
     each = {kind: Likelihood(Source(basis, own), left, dof) for kind, own in loadings.items()}
+    if not (named.is_common or rough > _PLAIN or any(own.is_promising for own in each.values())):
+        return None
     kind = named.kind if named.is_common else max(each, key=lambda k: each[k].chosen.gain)
     found = each[kind]
+    if not (named.is_common or found.is_noise(rough, _PLAIN)):
+        return None
     ratio = max(named.rho / (1 - named.rho), 1e-12)
     size = found.at(ratio, named.drift) if named.is_held else found.chosen
     source, effect = found.source, found.effect(size)
@@ -80,7 +86,9 @@ def _common(problem: Problem, values: Floats, weight: Floats, kept: Mask) -> Com
         otherwise seem most precise where they weigh most."""
         spreads = Precision(size.ratio, size.drift, source.information).variances() * size.variance
         draw = np.random.default_rng(problem.seed).standard_normal(len(effect)) * np.sqrt(spreads)
-        shape = loading_of(kind, stack.fitted, np.ones(len(y))) * layout.spread(have_noise(problem.curves))
+        shape = loading_of(kind, stack.fitted, np.ones(len(y))) * layout.spread(
+            have_noise(problem.curves)
+        )
         unit = source.loading @ source.loading / (source.loading @ (shape * gain) or 1.0)
         return np.asarray(y - unit * shape * (effect + draw)[layout.levels])
 
@@ -150,14 +158,22 @@ def _without(problem: Problem, first: Estimation, common: Common) -> list[Soluti
 def learn_with_common(problem: Problem, first: Estimation, values: Floats) -> list[Solution]:
     """As `learn_coupled`, which would take common noise for a law, a drift or outliers."""
     asked, is_named = problem.noise, problem.noise.correlation.is_common
-    may_be = "correlation" in asked.learns and asked.tails == "normal" and not problem.model.has_parts
+    may_be = (
+        "correlation" in asked.learns and asked.tails == "normal" and not problem.model.has_parts
+    )
     if not (is_named or may_be):
         return learn_coupled(problem, first, values)
     apart: list[Solution] = []
-    weight, kept, begun = first.descent.stack.gain.copy(), first.kept, (first.state.values, first.kept)
+    weight, kept, begun = (
+        first.descent.stack.gain.copy(),
+        first.kept,
+        (first.state.values, first.kept),
+    )
 
     def independent() -> list[Solution]:
-        return apart or learn_coupled(problem.as_independent(), Estimation(first.problem, *begun), values)
+        return apart or learn_coupled(
+            problem.as_independent(), Estimation(first.problem, *begun), values
+        )
 
     if not (common := _common(problem, first.state.values, weight, kept)):
         apart = learn_coupled(problem.as_independent() if is_named else problem, first, values)
@@ -173,7 +189,9 @@ def learn_with_common(problem: Problem, first: Estimation, values: Floats) -> li
         weight = _weights_of(problem._replace(noise=noise), rest)
         if np.std(np.log(weight / used)) < 0.1:
             break
-        common = _common(problem, found, weight, kept) or common
+        if not (again := _common(problem, found, weight, kept)):
+            return independent()  # it was only the trace of uneven noise
+        common = again
     # Where one source is not the whole story, the errors allow for all that `Review` finds.
     if not is_named and (noise.correlation.code or not common.is_alone()):
         return independent()

@@ -11,6 +11,7 @@ from steadfit.data.curves import Mask
 from steadfit.fitting.coupled.scales import curve_factors, have_noise, unit_shares
 from steadfit.fitting.descent import Descent, State
 from steadfit.fitting.problem import Problem, rounding_of
+from steadfit.fitting.whole.descent import CommonDescent
 from steadfit.noise.correlation import HIGHEST_RHO, whiten
 from steadfit.noise.noise import Noise
 from steadfit.noise.tails import SD_PER_SCALE, student_roots
@@ -70,13 +71,18 @@ def _reweighted(problem: Problem, values: Floats, kept: Mask) -> Weighted:
     curves, noise, unit = problem.curves, problem.noise, problem.curves.unit
     owners, slices, own_dof = curves.owners(), curves.slices(), problem.own_dof(kept)
     dof, noisy_dof = max(own_dof.sum(), 1), np.maximum(own_dof, 0) * have_noise(curves)
-    descent = Descent(problem)
+    descent = (CommonDescent if noise.correlation.is_common else Descent)(problem)
     stack, whitener = descent.stack, descent.solver.whitener
     weight, factors, roots = curves.weights(), np.ones(curves.n_curves), kept.astype(float)
     stack.weight[:] *= kept
     state, scale, shares = descent.at(values), 0.0, unit_shares(problem)
     for turn in range(_MOST_TURNS):
         residual, rho = np.where(kept, curves.y - stack.fitted, 0.0), whitener.rho
+        moved = 0.0
+        if isinstance(descent, CommonDescent) and descent.signal is not None:
+            residual = np.divide(stack.residual, stack.weight, out=residual, where=kept)
+            moved = np.abs(stack.fitted - descent.signal).max() / (np.ptp(stack.fitted) or 1.0)
+            moved, descent.signal = moved if turn else 1.0, stack.fitted.copy()
         if noise.law is not None:
             fitted, evened = stack.fitted / unit, residual * factors[owners] * roots / unit
             noise = noise.refitted(fitted[kept], evened[kept])
@@ -99,7 +105,10 @@ def _reweighted(problem: Problem, values: Floats, kept: Mask) -> Weighted:
             _improve_rho(descent, state.values)
         state = descent.minimize(state.values)
         change = np.abs(wanted[kept] / used[kept] - 1).max(initial=0.01 * abs(whitener.rho - rho))
-        if not change > max(_SETTLED, problem.model.accuracy) or not state.cost < math.inf:
+        if (
+            not max(change, moved) > max(_SETTLED, problem.model.accuracy)
+            or not state.cost < math.inf
+        ):
             break
     correlation = noise.correlation._replace(rho=whitener.rho)
     noise = replace(noise, correlation=correlation, learns=frozenset())

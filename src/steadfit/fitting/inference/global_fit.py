@@ -21,14 +21,22 @@ from steadfit.fitting.errors.optimum import Diagnostics, Optimum, frozen
 from steadfit.fitting.objective import CoupledObjective, Objective
 from steadfit.fitting.problem import Problem, Solution
 from steadfit.fitting.solve import solve
+from steadfit.fitting.whole.findings import global_misfit
+from steadfit.fitting.whole.review import Review
 from steadfit.noise.families import CLEAR_OF_LIMITS
 from steadfit.noise.noise import chance_of_equal_variances
 
 
 def _inverse(triangle: Floats, precision: float) -> Floats:
-    lengths = np.hypot.reduce(np.abs(triangle), axis=0, initial=0.0)
+    """Of one, or of a stack of them."""
+    lengths = np.hypot.reduce(np.abs(triangle), axis=-2, initial=0.0, keepdims=True)
     lengths = np.where(lengths > 0, lengths, 1.0)
-    return np.asarray(np.linalg.pinv(triangle / lengths, precision) / lengths[:, None])
+    return np.asarray(np.linalg.pinv(triangle / lengths, precision) / lengths.mT)
+
+
+def _roots(covariances: Floats) -> Floats:
+    sizes, directions = np.linalg.eigh(np.nan_to_num(covariances))
+    return np.asarray(directions * np.sqrt(np.maximum(sizes, 0))[:, None])
 
 
 class _Evaluation(NamedTuple):
@@ -57,6 +65,8 @@ class GlobalFit:
         self.problem = Problem.joined(curves, shared)
         self.method, self.values = solutions[0].method, np.array([one.values for one in solutions])
         self.noise = solutions[0].noise or self.problem.noise  # as it was found
+        if self.noise.correlation.is_common and self.method != "ls":  # the others take no heed
+            self.noise = self.problem._replace(noise=self.noise).as_independent().noise
         self.kept = self.problem.kept_by(solutions)
         self.robust_weight = self._joined("robust_weight")
         self.own_dof = self.problem.own_dof(self.kept)
@@ -99,6 +109,23 @@ class GlobalFit:
             return _evaluation(self.objective.descent, self.values)
         return _evaluation(descent_for(self.weighted.as_independent()), self.values)
 
+    @lazy
+    def review(self) -> Review:
+        is_likelihood = self.method == "ls" and self.robust_weight is not None
+        robust = self.robust_weight if is_likelihood else None
+        robust = self.kept.astype(float) if robust is None else robust * self.kept
+        asked, learns = self.problem.noise, self.asked == "auto"
+        with np.errstate(all="ignore"):
+            return Review(self.weighted, self.values, robust, asked, self.rounding, learns)
+
+    @lazy
+    def _own_residual(self) -> Floats:
+        """Without any common noise that the fit allowed for, but at the size of the whole."""
+        if not self.noise.correlation.is_common:
+            return self.residual
+        self.objective.descent.at(self.values)
+        return np.where(self.kept, self.objective.descent.stack.residual, self.residual)
+
     @property
     def residual(self) -> Floats:
         return self._evaluated.residual
@@ -127,6 +154,8 @@ class GlobalFit:
 
     def triangle(self, c: int) -> Floats:
         """A root of the information on one curve's parameters, with all that the others add."""
+        if self.noise.correlation.is_common:
+            return self.review.triangles[c][:, self.objective.descent.places]
         root = self._triangles[0][c, :-1, :-1].copy()
         root[self.n_own :, self.n_own :] = self.reduced[:-1, :-1]
         return root[:, self.objective.descent.places]
@@ -180,22 +209,35 @@ class GlobalFit:
             self.cache["optimum", c] = Optimum(self.curves[c], self.solutions[c])
         return self.cache["optimum", c]
 
+    def _without_common(self, c: int) -> Optimum:
+        optimum, curves = self.optimum(c), self.curves[c].curves
+        if not self.noise.correlation.is_common:
+            return optimum
+        own = slice(*self.review.layout.starts[c : c + 2])
+        y = optimum.fitted + self._own_residual[own] / self.weighted.curves.weights()[own]
+        return Optimum(self.curves[c]._replace(curves=curves._replace(y=y)), self.solutions[c])
+
     def residuals(self, c: int) -> Diagnostics:
         if ("residuals", c) not in self.cache:
             self.cache["residuals", c] = Diagnostics(
-                self.optimum(c), self.n_own, is_coupled=True, widens=self.asked == "auto"
+                self._without_common(c), self.n_own, is_coupled=True, widens=self.asked == "auto"
             )
         return self.cache["residuals", c]
 
     @lazy
     def findings(self) -> list[Finding]:
+        """Those that concern every curve."""
+        misfit = self.review.misfit
+        return [*([global_misfit(misfit)] if misfit else []), *self._unequal_noise()]
+
+    def _unequal_noise(self) -> list[Finding]:
         """Whether curves that must weigh the same differ: by Bartlett's test, and enough."""
         usable, noise = self.own_dof >= 2, self.noise
         is_learned = self.asked == "auto" and "scales" in self.problem.noise.learns
         if is_learned or not noise.is_pooled or usable.sum() < 2 or noise.is_known:
             return []
         dof = self.own_dof[usable]
-        squares = np.bincount(self.problem.curves.owners(), self.kept * self.residual**2)
+        squares = np.bincount(self.problem.curves.owners(), self.kept * self._own_residual**2)
         scales = np.maximum(np.sqrt(squares[usable] / dof), self.rounding)
         if chance_of_equal_variances(scales**2, dof) >= 1e-3 or scales.max() <= 1.5 * scales.min():
             return []
@@ -212,7 +254,7 @@ class GlobalFit:
         """Each curve's for a pattern in the residuals: by its own, or by those of all curves."""
         if self.noise.correlation.code:
             return np.ones(len(self.curves))
-        left = np.where(self.kept, self.residual, 0.0)
+        left = np.where(self.kept, self._own_residual, 0.0)
         products = left[1:] * left[:-1] * (np.diff(self.problem.curves.owners()) == 0)
         rho, m = float(products.sum() / (left @ left or 1.0)), int(self.kept.sum())
         is_alike = rho * math.sqrt(m) > 3 and self.scale > self.rounding
@@ -223,21 +265,22 @@ class GlobalFit:
     def _shared_inverse(self) -> Floats:
         return _inverse(self.reduced[:-1, :-1], self.problem.model.precision)
 
-    def _influence(self, c: int) -> Floats:
-        """The inverse of `triangle`, by blocks, so that its last columns mean the same for all."""
-        first, triangle = self.n_own, self._triangles[0][c, :-1, :-1]
-        inverse = np.zeros(triangle.shape)
-        own = _inverse(triangle[:first, :first], self.problem.model.precision)
-        inverse[:first, :first], inverse[first:, first:] = own, self._shared_inverse
-        inverse[:first, first:] = -own @ triangle[:first, first:] @ self._shared_inverse
-        return inverse[self.objective.descent.places]
+    @lazy
+    def _influences(self) -> Floats:
+        """The inverse of each `triangle`, by blocks, so that its last columns mean the same."""
+        first, triangles = self.n_own, self._triangles[0][:, :-1, :-1]
+        inverse = np.zeros(triangles.shape)
+        own = _inverse(triangles[:, :first, :first], self.problem.model.precision)
+        inverse[:, :first, :first], inverse[:, first:, first:] = own, self._shared_inverse
+        inverse[:, :first, first:] = -own @ triangles[:, :first, first:] @ self._shared_inverse
+        return inverse[:, self.objective.descent.places]
 
     def _hc3_meat(self, c: int) -> Floats:
         optimum, curves = self.optimum(c), self.curves[c].curves
         slopes = optimum.problem.model.curve(self.values[c], curves.given_x)[1][:, curves.rows]
         robust = optimum.robust_weight
         gain = optimum.weight * self.factors[c] * np.sqrt(1.0 if robust is None else robust)
-        pulls = ((slopes * gain).T @ self._influence(c))[optimum.kept]
+        pulls = ((slopes * gain).T @ self._influences[c])[optimum.kept]
         leverage = np.minimum((pulls**2).sum(axis=1), 0.99)
         pulls *= (self.factors[c] * optimum.pearson[optimum.kept] / (1 - leverage))[:, None]
         return np.asarray(pulls.T @ pulls)
@@ -275,14 +318,27 @@ class GlobalFit:
                 shifts[: len(own.systematic), rows] = own.systematic[:, own.rows]
         return self.objective.moves(shifts) if len(shifts) else np.zeros((0, *self.values.shape))
 
-    def sandwiches(self, c: int) -> list[Floats]:
-        """Roots of the covariances that allow for patterns, or for noise that no law fits."""
-        roots = []
-        for meats, total in self._meats:
-            meat = meats[c].copy()
-            meat[self.n_own :, self.n_own :] = total
-            sizes, directions = np.linalg.eigh(np.nan_to_num(meat))
-            roots.append(self._influence(c) @ directions * np.sqrt(np.maximum(sizes, 0)))
+    @lazy
+    def _common_roots(self) -> Floats | None:
+        """Of each curve's covariance, with all the noise that the curves may have in common."""
+        review, widening = self.review, float(np.median(self.widenings))
+        if (meats := review.covariances(self.error_factor**2)) is None:
+            return None
+        roots = _roots(meats)
+        if self.noise.correlation.is_common:
+            roots *= widening * (1.0 if self.noise.is_pooled else weights_widening(self.own_dof))
+        inverses = _inverse(review.independent_triangles, self.problem.model.precision)
+        return np.asarray((inverses @ roots)[:, self.objective.descent.places])
+
+    @lazy
+    def sandwiches(self) -> list[Floats]:
+        """Roots of each curve's covariances that allow for patterns, or for noise that no law
+        fits."""
+        roots = [] if self._common_roots is None else [self._common_roots]
+        for meats, total in () if self.noise.correlation.is_common else self._meats:
+            meat = meats.copy()
+            meat[:, self.n_own :, self.n_own :] = total
+            roots.append(self._influences @ _roots(meat))
         return roots
 
 
@@ -311,11 +367,20 @@ class SharedCovariance(Covariance):
 
     @lazy
     def roots(self) -> Floats:
-        others = self.whole.sandwiches(self.place) if self.widen else []
+        others = [own[self.place] for own in self.whole.sandwiches] if self.widen else []
         if self.widen and (doubt := self.optimum.solution.doubt):
             others.append(doubt.root)
         scaled = (root * self.lengths[:, None] for root in others)
         return self.with_sway(np.array([self.error_factor * self.root, *scaled]))
+
+    def common_widening(self, gradient: Floats) -> float:
+        """The error under the fit's common noise, over that under independent noise."""
+        if not self.whole.noise.correlation.is_common:
+            return 1.0
+        whole, precision = self.whole, self.whole.problem.model.precision
+        inverse = _inverse(whole.review.independent_triangles[self.place], precision)
+        alone = math.hypot(*gradient @ inverse[whole.objective.descent.places])
+        return self.unit_error_of(gradient) / alone
 
     @lazy
     def common(self) -> Floats:

@@ -1,12 +1,11 @@
 """Whether the model and the weights describe the data: the words for what the checks found."""
 
-import math
 from collections.abc import Iterator
 
 import numpy as np
 
 from steadfit.core.errors import listing
-from steadfit.core.findings import Finding
+from steadfit.core.findings import Finding, chance
 from steadfit.core.rows import RowNames
 from steadfit.fitting import codes
 from steadfit.fitting.engine import checks
@@ -15,11 +14,6 @@ from steadfit.fitting.estimators import least_squares_values
 from steadfit.fitting.objective import CurveObjective
 
 REMEDY = "Look at the residuals (--plot), and try another model or a narrower --range."
-
-
-def chance(log_p: float) -> str:
-    p = math.exp(log_p)
-    return "p < 1e-6" if p < 1e-6 else f"p = {p:.1g}"
 
 
 def _wrong_scatter(covariance: Covariance) -> str:

@@ -6,12 +6,12 @@ from collections.abc import Iterator, Mapping
 import numpy as np
 
 from steadfit.core.errors import listing
-from steadfit.core.findings import Finding
+from steadfit.core.findings import Finding, chance
 from steadfit.core.native import Floats, Ints
 from steadfit.data.curves import Repeats
 from steadfit.fitting.errors.optimum import Optimum
 from steadfit.fitting.repeats.errors import PopulationCovariance
-from steadfit.fitting.verdicts.fit_quality import REMEDY, chance
+from steadfit.fitting.verdicts.fit_quality import REMEDY
 from steadfit.noise.noise import robust_sd
 from steadfit.numerics.tails import log_f_tail
 

@@ -53,14 +53,18 @@ class Layout:
 
 class Basis:
     """Weighted slopes made orthonormal by Gram and Schmidt: the first `n_own` within each curve,
-    and the rest over all curves. One that adds no direction becomes zero."""
+    and the rest over all curves. One that adds no direction becomes zero.
+
+    Slopes may go on beyond the points, with an entry for each prior on a shared parameter.
+    """
 
     def __init__(self, layout: Layout, slopes: Floats, n_own: int) -> None:
-        self.layout, self.n_own, p = layout, n_own, len(slopes)
-        self.columns = np.where(np.isfinite(slopes), slopes, 0.0)
+        self.layout, self.n_own, p, self._n = layout, n_own, len(slopes), len(layout.levels)
+        self._whole = np.where(np.isfinite(slopes), slopes, 0.0)
+        self.columns = self._whole[:, : self._n]
         self.triangles = np.zeros((layout.count, p, p))  # each curve's R
         self.rank = 0
-        for j, column in enumerate(self.columns):
+        for j, column in enumerate(self._whole):
             column /= (unit := np.abs(column).max(initial=1e-300))
             before = self._products(j, column, column)
             for i in range(j):
@@ -69,7 +73,10 @@ class Basis:
             length = np.sqrt(squares) * (squares > _INDEPENDENT**2 * before)
             self.triangles[:, j, j] = unit * length
             self.rank += int(np.count_nonzero(length))
-            column *= self._spread(j, 1 / np.where(length > 0, length, np.inf))
+            column[self._reach(j)] *= self._spread(j, 1 / np.where(length > 0, length, np.inf))
+
+    def _reach(self, j: int) -> slice:
+        return slice(self._n if j < self.n_own else None)
 
     def _products(self, j: int, one: Floats, other: Floats) -> Floats:
         return self.layout.by_curve(one * other) if j < self.n_own else np.array([one @ other])
@@ -78,8 +85,8 @@ class Basis:
         return self.layout.spread(values) if j < self.n_own else values
 
     def _take_out(self, j: int, values: Floats) -> Floats:
-        along = self._products(j, self.columns[j], values)
-        values -= self._spread(j, along) * self.columns[j]
+        along = self._products(j, self._whole[j], values)
+        values[self._reach(j)] -= self._spread(j, along) * self._whole[j, self._reach(j)]
         return along
 
     def left(self, values: Floats) -> Floats:

@@ -19,13 +19,25 @@ def loading_of(kind: str, fitted: Floats, gain: Floats) -> Floats:
     return normalized(fitted if kind == FACTOR else np.ones(len(gain)), gain)
 
 
-def free_basis(descent: Descent, layout: Layout, values: Floats) -> Basis:
-    """At the values that it last evaluated. A parameter on its bound stays there."""
+def against_own_noise(problem: Problem) -> Problem:
+    """With its priors weighed against the part of the noise that is not common."""
+    correlation = problem.noise.correlation
+    share = math.sqrt(1 - correlation.rho) if correlation.is_common else 1.0
+    return problem._replace(priors=tuple(p._replace(noise=p.noise * share) for p in problem.priors))
+
+
+def free_basis(
+    descent: Descent, layout: Layout, values: Floats, priors: Floats | None = None
+) -> Basis:
+    """At the values that it last evaluated, with any rows of priors. A parameter on its bound stays
+    there."""
     stack = descent.stack
     is_free = ((values > descent.lower) & (values < descent.upper))[:, stack.order]
     slopes = stack.slopes * stack.gain
     if not is_free.all():
         slopes *= np.repeat(is_free.T, layout.sizes, axis=1)
+    if priors is not None:
+        slopes = np.hstack([slopes, (priors[:, stack.order] * is_free[0]).T])
     return Basis(layout, slopes, stack.n_own)
 
 
@@ -38,7 +50,7 @@ class CommonDescent(Descent):
 
     def __init__(self, problem: Problem, correlations: Sequence[Correlation] = ()) -> None:
         super().__init__(problem, correlations)
-        self.layout, self._working = Layout(problem.curves), Descent(problem)
+        self.layout, self._working = Layout(problem.curves), Descent(against_own_noise(problem))
         _, self.rho, _, self.drift = problem.noise.correlation
         self.ratio = max(self.rho / (1 - self.rho), 1e-12)
         self.signal: Floats | None = None
@@ -64,6 +76,7 @@ class CommonDescent(Descent):
         stack.residual[:] = self.own / np.sqrt(spared * (1 - self.rho))
         costs = layout.by_curve(self.own**2) + self.effect @ self._pull / layout.count
         triangles = self._without(self.effect).at(values).triangles
+        costs[0] += self._working.penalty(values)
         return State(state.values, costs / (1 - self.rho), triangles / math.sqrt(1 - self.rho))
 
     def minimize(self, values: Floats, tolerance: float = 1e-13, most_steps: int = 200) -> State:
@@ -71,11 +84,13 @@ class CommonDescent(Descent):
         tolerance = max(tolerance, 1e-3 * self.problem.model.accuracy)
         state = self.at(np.clip(values, self.lower, self.upper))
         for _ in range(most_steps if state.cost < math.inf else 0):
-            source = Source(free_basis(self, self.layout, state.values), self.loading)
-            left, effect = source.basis.left(self.own), self.effect
-            downhill = source.scores(left) - self._pull
+            priors = self._working.problem.prior_rows(state.values[0])
+            source = Source(free_basis(self, self.layout, state.values, priors), self.loading)
+            own, effect = np.append(self.own, priors[:, -1]), self.effect
+            left = source.basis.left(own)
+            downhill = source.scores(left[: len(self.own)]) - self._pull
             step = Posterior(source, self.ratio, self.drift).solve(downhill)
-            promise = step @ downhill + float(np.sum((self.own - left) ** 2))
+            promise = step @ downhill + float(np.sum((own - left) ** 2))
             is_inside = ((state.values > self.lower) & (state.values < self.upper)) | (
                 self.lower == self.upper
             )

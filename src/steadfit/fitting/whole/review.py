@@ -10,7 +10,7 @@ from steadfit.core.native import Floats
 from steadfit.fitting.descent import Descent
 from steadfit.fitting.problem import Problem
 from steadfit.fitting.whole.basis import Basis, Layout
-from steadfit.fitting.whole.descent import loading_of
+from steadfit.fitting.whole.descent import against_own_noise, loading_of
 from steadfit.fitting.whole.patterns import (
     DRIFT,
     Pattern,
@@ -20,7 +20,6 @@ from steadfit.fitting.whole.patterns import (
     in_common_noise,
 )
 from steadfit.fitting.whole.source import (
-    FEWEST_LEVELS,
     Likelihood,
     Posterior,
     Precision,
@@ -34,17 +33,16 @@ from steadfit.noise.correlation import COMMON_KINDS, SERIAL, whiten
 from steadfit.noise.noise import Noise
 
 LEVEL = math.log(0.03)  # of the verdict. The tests overlap, so it errs less often than that.
-_HINT = math.log(0.3)  # enough to ask whether the errors must allow for it
 _ROUGH = 2.5  # standard deviations
-_WORTH_WIDENING = 4.0  # twice a log likelihood ratio
+_WORTH_WIDENING, _PLAIN_SOURCE = 4.0, 10.0  # twice a log likelihood ratio
 _MOST_SOURCES = 3
 
 
 class Review:
-    """`problem` has the weights as they settled, times the roots of the `robust` ones.
+    """`problem` has the weights as they settled, but for the `robust` ones.
 
-    The errors are in the coordinates of `basis`. With `learns`, they allow for common noise that
-    the fit did not, and such noise is no fault where it is white.
+    The errors are in the coordinates of `independent_triangles`. With `learns`, they allow for
+    common noise that the fit did not, and such noise is no fault where it is white.
     """
 
     def __init__(
@@ -58,7 +56,7 @@ class Review:
     ) -> None:
         self.problem, self.noise, self.asked = problem, problem.noise, asked
         self.layout, self.rounding, self.learns = Layout(problem.curves), rounding, learns
-        self._descent = Descent(problem)
+        self._descent, self._values = Descent(problem), values
         self.is_finite = self._descent.at(values).cost < math.inf
         self._plain = self._residuals(robust)
         self.residuals = self._whitened(self._plain)
@@ -94,6 +92,24 @@ class Review:
         return Basis(self.layout, self.residuals.slopes, self.residuals.n_own)
 
     @lazy
+    def _with_priors(self) -> Basis:
+        """For the errors. The tests are of the data alone."""
+        if not self.problem.priors:
+            return self.basis
+        rows = against_own_noise(self.problem).prior_rows(self._values[0])
+        slopes = np.hstack([self.residuals.slopes, rows[:, self._descent.stack.order].T])
+        return Basis(self.layout, slopes, self.residuals.n_own)
+
+    @property
+    def independent_triangles(self) -> Floats:
+        """Each curve's R, were there no common noise."""
+        return self._with_priors.triangles
+
+    def _for_errors(self, found: Likelihood) -> Source:
+        source = found.source
+        return Source(self._with_priors, source.loading) if self.problem.priors else source
+
+    @lazy
     def _dof(self) -> int:
         return int(np.count_nonzero(self.residuals.gain)) - self.basis.rank
 
@@ -109,10 +125,6 @@ class Review:
         even = own if least else evened(own, self.rounding, is_counted)
         basis = self.basis if even.slopes is self.residuals.slopes else None
         return Patterns(even, max(least, self.rounding**2, is_counted), basis)
-
-    def _likeliest(self, loadings: list[Floats], left: Floats) -> Likelihood:
-        each = (Likelihood(Source(self.basis, own), left, self._dof) for own in loadings)
-        return max(each, key=lambda found: found.chosen.gain)
 
     def _own_loading(self, patterns: Patterns) -> list[Floats]:
         """As the first singular vector has it, where that stands out."""
@@ -160,24 +172,27 @@ class Review:
             found.append(Pattern(-math.inf, DRIFT) if is_drift else in_common_noise(*fitted))
             left, least = self._less(*fitted, left), fitted[1].variance
         patterns = self._patterns(self.residuals._replace(values=left), least)
-        if not (self.learns and self.layout.is_table and len(self.layout.x) >= FEWEST_LEVELS):
+        if fitted or not (self.learns and self.layout.is_table and len(self.layout.x) > 4):
             return min(*found, patterns.strongest, *self._is_misfit_alone()), []
-        for _ in range(0 if fitted else _MOST_SOURCES):
+        for _ in range(_MOST_SOURCES):
             loadings = [*self._loadings(), *self._own_loading(patterns)]
-            if not (rough := [g for g in loadings if roughness(self.layout, g, left) > _ROUGH]):
+            each = (Likelihood(Source(self.basis, own), left, self._dof) for own in loadings)
+            promising = [own for own in each if own.is_promising]
+            source = max(promising, key=lambda own: own.chosen.gain, default=None)
+            if source is None or max(source.sizes).gain < _WORTH_WIDENING:
                 break
-            sources.append(source := self._likeliest(rough, left))
-            if source.chosen.drift:
-                found.append(Pattern(-math.inf, DRIFT))
+            sources.append(source)
+            rough = roughness(self.layout, source.source.loading, left)
+            if source.chosen.drift and (rough > _ROUGH or source.chosen.gain > _PLAIN_SOURCE):
+                # A smooth one is more likely a component, so any other pattern speaks first.
+                found.append(Pattern(-math.inf if rough > _ROUGH else LEVEL - 1e-9, DRIFT))
+            if not source.is_noise(rough, _ROUGH):
+                break
             found.append(in_common_noise(source, source.chosen))
             left, least = self._less(source, source.chosen, left), source.chosen.variance
             own = evened(self.residuals._replace(values=left), self.rounding, False)
             patterns = self._patterns(own, least)
-        found += [patterns.strongest, *self._is_misfit_alone()]
-        if patterns.strongest.log_p < _HINT and not fitted:
-            source = self._likeliest([*self._loadings(), *self._own_loading(patterns)], left)
-            sources += [source] if max(source.sizes).gain > _WORTH_WIDENING else []
-        return min(found), sources
+        return min(*found, patterns.strongest, *self._is_misfit_alone()), sources
 
     @property
     def misfit(self) -> Pattern | None:
@@ -194,8 +209,8 @@ class Review:
         """Under the fit's common noise: a root of the information on each curve's parameters."""
         assert self._fitted_source
         found, size = self._fitted_source
-        roots = np.linalg.cholesky(self._spread(found.source, size) / (1 + size.ratio))
-        return np.asarray(np.linalg.solve(roots, self.basis.triangles))
+        roots = np.linalg.cholesky(self._spread(self._for_errors(found), size) / (1 + size.ratio))
+        return np.asarray(np.linalg.solve(roots, self.independent_triangles))
 
     def covariances(self, variance: float) -> Floats | None:
         """For each curve, on average over the plausible drifts; None if nothing is common.
@@ -210,14 +225,14 @@ class Review:
             sources = self._found[1]
         added = []
         for found in sources:
-            source, nothing = found.source, np.zeros(len(self.layout.x))
+            source, nothing = self._for_errors(found), np.zeros(len(self.layout.x))
             for share, size in found.plausible():
                 solved = Precision(size.ratio, size.drift, nothing).solve(source.followed.T)
                 added.append(share * size.variance * source.squares_of(solved))
         return sum(added) + variance * np.eye(len(self.basis.columns)) if added else None
 
     def _with_doubt(self, found: Likelihood, used: Size) -> Floats:
-        source, effect, parts = found.source, found.effect(used), []
+        source, effect, parts = self._for_errors(found), found.effect(used), []
         for share, size in [(1.0, used)] if self.asked.correlation.is_held else found.plausible():
             move = source.by_curve(source.followed @ (found.effect(size) - effect)[:, None])
             parts.append(share * (size.variance * self._spread(source, size) + move @ move.mT))

@@ -20,8 +20,13 @@ _WHITE_ODDS = 8.0  # against any one of the drifts
 _PLAIN_DRIFT = 5.4  # twice the log likelihood ratio that white noise exceeds once in 100
 _NEGLECTED = 1e-4  # the leverage, in all, that the low rank may leave out
 _GOLDEN = (math.sqrt(5) - 1) / 2
+_HIGHEST_RATIO = HIGHEST_COMMON / (1 - HIGHEST_COMMON)
+_PROBES = (0.3, 0.0), (3.0, 0.0), (0.3, 0.9), (3.0, 0.9)  # ratios, to a level's own noise; drifts
+_AROUND = 2.0 ** np.arange(-2, 5)
 _CLIP = 2.5  # standard deviations
-FEWEST_LEVELS = 12
+_FEWEST_LEVELS = 12
+_STRONG = 12.0  # twice a log likelihood ratio
+HINT = 1.5  # standard deviations of roughness
 
 
 def normalized(loading: Floats, gain: Floats) -> Floats:
@@ -148,10 +153,10 @@ class Likelihood:
     def _likeliest(self, drift: float) -> Size:
         """By golden sections of the ratio's logarithm."""
         low = math.log(0.01 / self.source.information.sum())
-        high = math.log(HIGHEST_COMMON / (1 - HIGHEST_COMMON))
+        high = math.log(_HIGHEST_RATIO)
         inner = low + _GOLDEN * (high - low)
         best = self.at(math.exp(inner), drift)
-        while high - low > 0.08:
+        while high - low > 0.1:
             other = low + high - inner
             if (found := self.at(math.exp(other), drift)).gain > best.gain:
                 best, inner, other = found, other, inner
@@ -168,12 +173,34 @@ class Likelihood:
         white, best = self.sizes[0], max(self.sizes)
         return best if best.gain > white.gain + _PLAIN_DRIFT else white
 
+    @property
+    def is_promising(self) -> bool:
+        """By a few sizes, at which even a faint source would show."""
+        unit = 1 / self.source.information.mean()
+        return any(self.at(ratio * unit, drift).gain > 1.5 for ratio, drift in _PROBES)
+
+    def is_noise(self, rough: float, plain: float) -> bool:
+        """Rather than a missing component, given its `roughness`. Less than `plain` will do where
+        it is strong, and its course is no more smooth than not."""
+        is_white = max(self.sizes).gain < self.sizes[0].gain + 2
+        return rough > plain or (rough > HINT and is_white and self.sizes[0].gain > _STRONG)
+
+    def _averaged(self, best: Size) -> Size:
+        """Over the ratios, under a prior that is flat in their root. Few levels say little of it,
+        and the likeliest is then too small. Its gain is that of the evidence."""
+        sizes = [self.at(best.ratio * factor, best.drift) for factor in _AROUND]
+        odds = np.exp([(size.gain - best.gain) / 2 for size in sizes]) * np.sqrt(_AROUND)
+        ratio = min(best.ratio * float(odds @ _AROUND / odds.sum()), 10 * _HIGHEST_RATIO)
+        return best._replace(gain=best.gain + 2 * math.log(odds.sum()), ratio=ratio)
+
     def plausible(self) -> list[tuple[float, Size]]:
         """With their shares of the evidence."""
-        gains = np.array([size.gain for size in self.sizes])
-        odds = np.exp((gains - gains.max()) / 2) * np.where(DRIFTS, 1.0, _WHITE_ODDS)
+        least = max(self.sizes).gain - 12
+        sizes = [self._averaged(size) for size in self.sizes if size.gain > least]
+        odds = np.exp([(size.gain - least) / 2 for size in sizes])
+        odds *= [1.0 if size.drift else _WHITE_ODDS for size in sizes]
         odds *= odds > 0.01 * odds.sum()
-        return [pair for pair in zip(odds / odds.sum(), self.sizes, strict=True) if pair[0]]
+        return [pair for pair in zip(odds / odds.sum(), sizes, strict=True) if pair[0]]
 
     def effect(self, size: Size) -> Floats:
         """The likeliest u."""
@@ -186,7 +213,7 @@ def roughness(layout: Layout, loading: Floats, residual: Floats) -> float:
     Noise does, and a missing component does not. Each second difference of the sum over the curves
     is set against those of its parts, so the law and the correlation of their own noise drop out.
     """
-    if not layout.is_table or len(layout.x) < FEWEST_LEVELS:
+    if not layout.is_table or len(layout.x) < _FEWEST_LEVELS:
         return 0.0
     bends = np.diff(layout.table(loading * residual).toarray(), 2)
     bends /= np.sqrt(np.einsum("ij,ij->j", bends, bends)) + 1e-300

@@ -2,7 +2,7 @@
 
 import copy
 import dataclasses
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -10,17 +10,16 @@ from numpy.typing import ArrayLike
 
 from steadfit.core.errors import InputError, listing, suggestion
 from steadfit.core.kernel_source import Ints
-from steadfit.core.options import abouts, flag, several
+from steadfit.core.options import abouts, flag, several, taken
 from steadfit.core.rows import RowNames
 from steadfit.data.binding import Binding, ModelLike
 from steadfit.data.points import points_for
-from steadfit.data.splitting import Curve
+from steadfit.data.splitting import Curve, column_names
 from steadfit.fitting.comparison import rank
 from steadfit.fitting.fit import Fit
-from steadfit.fitting.options import FitOptions
+from steadfit.fitting.options import BatchOptions, FitOptions
 from steadfit.fitting.population_comparison import rank_populations
 from steadfit.fitting.problem import Problem
-from steadfit.formula.differential import parse_system
 from steadfit.formula.graph import Node, data, substitute
 from steadfit.formula.parser import parse
 from steadfit.formula.scheme import is_differential, is_scheme
@@ -34,6 +33,8 @@ from steadfit.report.plain import plain
 from steadfit.report.sections import Report
 from steadfit.tools.curves import Chosen, one_curve
 from steadfit.tools.fit import report
+from steadfit.tools.fit.batch import Batch
+from steadfit.tools.fit.compare_batches import fit_each_model, ranked_batches, with_own_amounts
 from steadfit.tools.fit.drawing import draw_fits, draw_on
 from steadfit.tools.fit.experiments import Design
 from steadfit.tools.fit.one_curve import fit_as_told, fit_options, problem_for
@@ -83,18 +84,34 @@ def _ranked(fits: dict[str, FitResult]) -> dict[str, Any]:
     return dict(plain(entry))
 
 
+TOGETHER = ("by", "share", "noise")  # the options that make it a comparison on several curves
+
+
+def _status(result: FitResult | Batch) -> str:
+    """Curves that were fitted apart are ok if most of them are."""
+    if isinstance(result, FitResult):
+        return result.status
+    if result.verdict or (result.status == "failed").all():
+        return result.verdict or "failed"
+    return "ok" if result.ok.mean() > 0.5 else "doubtful"
+
+
+def _curves(result: FitResult | Batch) -> list[FitResult]:
+    return list(result) if isinstance(result, Batch) else [result]
+
+
 class Comparison(Result):
     """Made by `compare`."""
 
     __module__ = "steadfit"
     FORMAT = Format("steadfit-comparison", 1)
 
-    def __init__(self, fits: dict[str, FitResult], ranking: dict[str, Any]) -> None:
+    def __init__(self, fits: Mapping[str, FitResult | Batch], ranking: dict[str, Any]) -> None:
         self._fits, self._ranking = fits, ranking
 
     @property
-    def fits(self) -> dict[str, FitResult]:
-        """Each model's own fit, by the model as it was given."""
+    def fits(self) -> dict[str, Any]:
+        """Each model's own FitResult, or Batch of several curves, by the model as it was given."""
         return {name: result.made_from(self.input_files) for name, result in self._fits.items()}
 
     @property
@@ -111,46 +128,75 @@ class Comparison(Result):
     def has_failed(self) -> bool:
         return self.best is None
 
-    def to_dict(self) -> dict[str, Any]:
-        """The comparison as `--json` gives it."""
+    def _entry(self) -> dict[str, Any]:
+        """Without the fits."""
         entry = copy.deepcopy(self._ranking)
         for model, result in zip(entry["models"], self._fits.values(), strict=True):
-            model |= {"status": result.status, "fit": result.to_dict()}
+            model["status"] = _status(result)
         return entry
+
+    def to_dict(self) -> dict[str, Any]:
+        """The comparison as `--json` gives it."""
+        entry = self._entry()
+        for model, result in zip(entry["models"], self._fits.values(), strict=True):
+            model["fit"] = result.to_dict()
+        return entry
+
+    @property
+    def _shown(self) -> FitResult | Batch:
+        return self._fits[self.best or next(iter(self._fits))]
+
+    @property
+    def _singles(self) -> dict[str, FitResult]:
+        return {name: own for name, own in self._fits.items() if isinstance(own, FitResult)}
 
     def implied_settings(self) -> dict[str, Any]:
         return {"weights": next(iter(self._fits.values())).setup.options.weights}
 
     def tables(self) -> Tables:
-        rows = [{k: v for k, v in m.items() if k != "fit"} for m in self.to_dict()["models"]]
+        rows = [{k: v for k, v in m.items() if k != "fit"} for m in self._entry()["models"]]
         if self.best is None:
             return {"out": lambda: sheet_of(rows)}
-        best = [self._fits[self.best]]
+        best = _curves(self._shown)
         return {"out": lambda: sheet_of(rows), "residuals": lambda: sheet_of(point_rows(best))}
 
     def figure(self) -> Figure:
-        """Each model's fit, side by side."""
-        return draw_fits(list(self._fits.values()), list(self._fits))
+        """Each model's fit, side by side. Of several curves, the best model's."""
+        if isinstance(self._shown, Batch):
+            return self._shown.figure()
+        return draw_fits(list(self._singles.values()), list(self._fits))
 
     def draw(self, axes: Axes) -> None:
         """The best first, whose outliers are those that are marked."""
+        if isinstance(self._shown, Batch):
+            self._shown.draw(axes)
+            return
         names = sorted(self._fits, key=lambda name: name != self.best)
-        draw_on(axes, [self._fits[name] for name in names], names, has_one_y=True)
+        draw_on(axes, [self._singles[name] for name in names], names, has_one_y=True)
 
     def page(self) -> Report:
-        best = [self._fits[self.best]] if self.best else []
-        sentences = methods_text.comparison_sentences(self.to_dict())
-        sentences += [s for one in best for s in methods_text.fit_sentences(report.facts_of(one))]
+        best, shown = _curves(self._shown) if self.best else [], self._shown
+        sentences = methods_text.comparison_sentences(self._entry())
+        if best:
+            facts = report.facts_of(next(one for one in best if not one.fit.failure))
+            if isinstance(shown, Batch):
+                counts = int(shown.n.sum()), int(shown.n_outliers.sum())
+                facts = facts._replace(curves=len(best), points=counts[0], outliers=counts[1])
+                found = [one.noise for one in best if not one.fit.failure]
+                facts = facts._replace(formula=shown.formula, shared=shown.fits.shared, found=found)
+            sentences += methods_text.fit_sentences(facts)
         flagged = [report.outliers_of(best)] if best else []
         title = sections.title_of("Models", [fit.setup.source for fit in self._fits.values()])
         return self._page(title, self.describe().blocks(), *flagged, sections.methods(sentences))
 
     def state(self) -> dict[str, Any]:
-        return {"fits": [result.state_among_others() for result in self._fits.values()]}
+        each = self._fits.values()
+        return {
+            "fits": [r.state() if isinstance(r, Batch) else r.state_among_others() for r in each]
+        }
 
     def describe(self) -> ComparisonSummary:
-        entry = self.to_dict()
-        shown = self._fits[self.best or next(iter(self._fits))]
+        entry, shown = self._entry(), self._shown
         outliers = RowNames(shown.setup.lines)(entry["outliers"])
         return ComparisonSummary(entry, outliers, shown.describe())
 
@@ -222,15 +268,10 @@ def _formula_fits(
 
 
 def _designs(models: Sequence[Any], chosen: Chosen, options: FitOptions) -> list[Design]:
-    """A starting amount applies to the schemes that have its species."""
     if len(set(models)) < len(models):
         raise InputError("Give two or more different schemes to compare.")
-    species = [parse_system(model).species for model in models]
-    initial, known = options.initial or {}, {name for names in species for name in names}
-    designs = []
-    for model, names in zip(models, species, strict=True):
-        own = {name: text for name, text in initial.items() if name in names or name not in known}
-        designs.append(Design(model, chosen, (), dataclasses.replace(options, initial=own)))
+    pairs = zip(models, with_own_amounts(models, options), strict=True)
+    designs = [Design(model, chosen, (), own) for model, own in pairs]
     observed = [listing((t.binding.response for t in d.traces), len(d.traces)) for d in designs]
     if len(set(observed)) > 1:
         raise InputError(
@@ -253,8 +294,14 @@ def _scheme_fits(designs: Sequence[Design], all_names: set[str]) -> dict[str, Fi
 
 
 def compare_models(
-    models: Sequence[ModelLike], x: Any, y: Any, data: Any, options: FitOptions
+    models: Sequence[ModelLike], x: Any, y: Any, data: Any, given: Mapping[str, Any]
 ) -> Comparison:
+    options, together = fit_options(given), taken(BatchOptions, given, TOGETHER)
+    if together != BatchOptions() or (data is not None and len(column_names(y)) > 1):
+        if len(models) < 2:
+            raise InputError("Give two or more models to compare.")
+        batches = fit_each_model(models, (x, y, data), options, together, _own_options)
+        return Comparison(batches, ranked_batches(batches))
     schemes = [str(model) for model in models if is_scheme(model)]
     formulas = [model for model in models if not is_scheme(model)]
     if formulas and not all(map(is_differential, schemes)):
@@ -297,7 +344,11 @@ def compare(
     data: Any = None,
     **options: Any,
 ) -> Comparison:
-    """Fit each model and weigh them against one another. The other arguments are those of `fit`."""
-    for unknown in sorted(options.keys() - abouts(FitOptions).keys()):
+    """Fit each model and weigh them against one another. The other arguments are those of `fit`.
+
+    With `share` or `by`, as in `fit_many`, each model is fitted to all curves, and shares those of
+    the names that it has.
+    """
+    for unknown in sorted(options.keys() - abouts(FitOptions).keys() - {*TOGETHER}):
         raise TypeError(f"compare() got an unexpected keyword argument '{unknown}'")
-    return compare_models(several(models), x, y, data, fit_options(options))
+    return compare_models(several(models), x, y, data, options)

@@ -173,6 +173,14 @@ class FittedCurves(Answer):
         return np.where(self.codes & FAILED, "failed", np.where(self.ok, "ok", "doubtful"))
 
     @property
+    def verdict(self) -> str | None:
+        """Of a global fit as a whole: "ok", "doubtful" or "failed". None for separate fits."""
+        if not self.fits.shared:
+            return None
+        # A doubt about the whole is among the warnings of every curve.
+        return "ok" if self.ok.any() else "failed" if (self.codes & FAILED).all() else "doubtful"
+
+    @property
     def warnings(self) -> dict[str, np.ndarray]:
         """By code, a mask of the curves that it concerns."""
         raised = int(np.bitwise_or.reduce(self.codes, axis=None)) & (SPOILING | UNEQUAL_NOISE)
@@ -278,7 +286,8 @@ class FittedCurves(Answer):
             for name in self.values
             if name not in self.setup.fixed and chosen.any()
         }
-        doubted = np.flatnonzero(~ok)[:_MOST_DOUBTS_NAMED].tolist()
+        is_own = ~ok & (self.codes & SPOILING != BITS["global-misfit"])  # which names no curve
+        doubted = np.flatnonzero(is_own)[:_MOST_DOUBTS_NAMED].tolist()
         counts = ok.sum(), (~ok).sum() - has_failed.sum(), has_failed.sum()
         laws = Counter(
             result.fit.noise.law_name for result in self.at_hand if not result.fit.failure
@@ -304,7 +313,12 @@ class FittedCurves(Answer):
     def _entry_with(self, fits: list[dict[str, Any]]) -> dict[str, Any]:
         shared = {name: estimate.entry(True) for name, estimate in self.shared.items()}
         windows = {"windows": self.wells.windows} if self.wells.window else {}
-        return {"fits": fits, **plain({"shared": shared, "digest": self.digest(), **windows})}
+        verdict = {"verdict": self.verdict} if self.verdict else {}
+        return {
+            **verdict,
+            "fits": fits,
+            **plain({"shared": shared, "digest": self.digest(), **windows}),
+        }
 
     def to_dict(self) -> dict[str, Any]:
         """As `--json` gives it."""
@@ -340,4 +354,4 @@ class FittedCurves(Answer):
         ]
         digest, options = plain(self.digest()), self.setup.options
         about = options.method, options.level, self._joint_noise() if self.shared else None
-        return BatchSummary(digest, plain(shared), plain(curves), *about)
+        return BatchSummary(digest, plain(shared), plain(curves), *about, self.verdict)

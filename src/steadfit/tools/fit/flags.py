@@ -97,6 +97,8 @@ def flags_of(setup: Setup, fit: Fit) -> list[str]:
         flags += ["--ci", "profile"]  # the others refuse such noise
     if (repeats := fit.problem.curves.repeats) and setup.options.repeat is None:
         flags += ["--repeat", repeats.column]
+    if fit.whole and noise.correlation.is_common and not setup.options.share:  # as in a scheme
+        flags += ["--share", ",".join(fit.problem.model.order[j] for j in fit.whole.problem.shared)]
     if fit.whole and not noise.is_pooled:
         flags += ["--noise", "per-curve"]
     return [*flags, *_exclusions(left_out | outliers)]

@@ -30,6 +30,7 @@ class FoundNoise(Mapping[str, Any]):
     rho: float | None = None
     dispersion: float | None = None  # the variance of counts, over what counting explains
     limits: int | None = None  # how many readings of this fit, or of the global one, are limits
+    drift: float | None = None  # of noise common to all curves: its correlation along x
 
     def __getitem__(self, key: str) -> Any:
         return vars(self)[key]
@@ -48,8 +49,10 @@ def law_scale(fit: Fit) -> float:
 
 def _sizes(fit: Fit) -> dict[str, float]:
     noise, sizes = fit.noise, {}
-    if noise.correlation.code:
+    if noise.correlation.kind != "none":
         sizes["rho"] = noise.correlation.rho
+    if noise.correlation.is_common:
+        sizes["drift"] = noise.correlation.drift
     if not noise.family.is_quadratic:
         sizes["dispersion"] = fit.covariance.dispersion
     elif noise.law_name == "poisson":

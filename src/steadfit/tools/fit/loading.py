@@ -257,8 +257,9 @@ def restored_batch(document: Entry) -> Batch:
 
 def restored_comparison(document: Entry) -> Comparison:
     entry = document["result"]
+    restored = restored_batch if "curves" in entry else restored_fit
     fits = {
-        model["model"]: restored_fit(state | {"result": model["fit"]})
+        model["model"]: restored(state | {"result": model["fit"]})
         for state, model in zip(document["fits"], entry["models"], strict=True)
     }
     return Comparison(fits, entry)

@@ -67,8 +67,12 @@ class StoredNoise(NamedTuple):
         return cls(noise.name, law, noise.tails, noise.correlation, noise.is_pooled, learns)
 
     def restored(self) -> Noise:
-        kind, rho, _ = self.correlation
-        if self.tails not in TAILS or kind not in CORRELATIONS or not 0 <= rho < 1:
+        kind, rho, _, drift = self.correlation
+        if (
+            self.tails not in TAILS
+            or kind not in CORRELATIONS
+            or not (0 <= rho < 1 and 0 <= drift < 1)
+        ):
             raise ValueError("its noise is unknown")
         noise = NOISES[self.name]
         law = {key: type(getattr(noise.law, key))(value) for key, value in (self.law or {}).items()}

@@ -1,7 +1,6 @@
 """The words for a pattern in the residuals of all curves of a global fit."""
 
-from steadfit.core.findings import Finding
-from steadfit.fitting.verdicts.words import chance
+from steadfit.core.findings import Finding, chance
 from steadfit.fitting.whole.patterns import COMPONENT, DIFFERING, DRIFT, SIGNAL, Pattern
 
 _CAUSES = {
