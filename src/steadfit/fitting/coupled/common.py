@@ -73,7 +73,7 @@ def _common(problem: Problem, values: Floats, weight: Floats, kept: Mask) -> Com
     each = {kind: Likelihood(Source(basis, own), left, dof) for kind, own in loadings.items()}
     if not (named.is_common or rough > _PLAIN or any(own.is_promising for own in each.values())):
         return None
-    kind = named.kind if named.is_common else max(each, key=lambda k: each[k].chosen.gain)
+    kind = named.kind if named.is_common else max(each, key=lambda k: each[k].merit)
     found = each[kind]
     if not (named.is_common or found.is_noise(rough, _PLAIN)):
         return None

@@ -41,7 +41,7 @@ class Layout:
     def by_level(self, values: Floats) -> Floats:
         return np.asarray(np.bincount(self.levels, values, len(self.x)), float)
 
-    def spread(self, by_curve: Floats) -> Floats:
+    def spread(self, by_curve: np.ndarray) -> np.ndarray:
         return np.repeat(by_curve, self.sizes)
 
     def table(self, values: Floats) -> Any:

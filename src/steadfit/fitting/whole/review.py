@@ -178,7 +178,7 @@ class Review:
             loadings = [*self._loadings(), *self._own_loading(patterns)]
             each = (Likelihood(Source(self.basis, own), left, self._dof) for own in loadings)
             promising = [own for own in each if own.is_promising]
-            source = max(promising, key=lambda own: own.chosen.gain, default=None)
+            source = max(promising, key=lambda own: own.merit, default=None)
             if source is None or max(source.sizes).gain < _WORTH_WIDENING:
                 break
             sources.append(source)

@@ -20,7 +20,7 @@ _WHITE_ODDS = 8.0  # against any one of the drifts
 _PLAIN_DRIFT = 5.4  # twice the log likelihood ratio that white noise exceeds once in 100
 _NEGLECTED = 1e-4  # the leverage, in all, that the low rank may leave out
 _GOLDEN = (math.sqrt(5) - 1) / 2
-_HIGHEST_RATIO = HIGHEST_COMMON / (1 - HIGHEST_COMMON)
+_HIGHEST_RATIO: float = HIGHEST_COMMON / (1 - HIGHEST_COMMON)
 _PROBES = (0.3, 0.0), (3.0, 0.0), (0.3, 0.9), (3.0, 0.9)  # ratios, to a level's own noise; drifts
 _AROUND = 2.0 ** np.arange(-2, 5)
 _CLIP = 2.5  # standard deviations
@@ -146,7 +146,7 @@ class Likelihood:
 
     def at(self, ratio: float, drift: float) -> Size:
         posterior = Posterior(self.source, ratio, drift)
-        left = max(1 - self.scores @ posterior.solve(self.scores) / self.squares, 1e-12)
+        left = max(1 - float(self.scores @ posterior.solve(self.scores)) / self.squares, 1e-12)
         gain = -self.dof * math.log(left) - posterior.log_det
         return Size(gain, ratio, drift, left * self.squares / self.dof)
 
@@ -164,8 +164,17 @@ class Likelihood:
         return best
 
     @lazy
+    def _first_sizes(self) -> dict[float, Size]:
+        return {drift: self._likeliest(drift) for drift in (0.0, 0.9)}
+
+    @property
+    def merit(self) -> float:
+        """Enough of its gain to choose between loadings."""
+        return max(self._first_sizes.values()).gain
+
+    @lazy
     def sizes(self) -> list[Size]:
-        return [self._likeliest(drift) for drift in DRIFTS]
+        return [self._first_sizes.get(drift) or self._likeliest(drift) for drift in DRIFTS]
 
     @lazy
     def chosen(self) -> Size:
