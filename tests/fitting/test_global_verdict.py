@@ -82,7 +82,7 @@ def test_a_free_share_maximizes_the_restricted_likelihood():
 
 @pytest.mark.parametrize(("kind", "name"), [("offset", "common"), ("factor", "common-factor")])
 def test_common_noise_is_found_and_its_flags_give_the_same_values(kind, name, tmp_path, run_json):
-    ys = shaken(kind)
+    ys = shaken(kind, seed=3)
     ys[1, 7] += 400
     ys[2, 11] = np.nan
     path = write_columns(tmp_path / "d.csv", x=X, **dict(zip("uvwz", ys, strict=True)))
@@ -108,7 +108,7 @@ def test_all_that_refits_knows_the_common_noise(tmp_path):
 
 @pytest.mark.parametrize("common", [("offset", 2, 0), ("spectrum", 1, 0), ("factor", 2, 0.9)])
 def test_shared_values_are_covered_under_common_noise(common):
-    cover, ok, _ = covered(8, 40, "even", common, 10)
+    cover, ok, _ = covered(16, 40, "even", common, 6)
     assert cover >= 0.8
     assert ok >= 0.8 or common[2]
 

@@ -134,7 +134,7 @@ def test_the_stored_keys_change_only_with_the_version(path, tmp_path):
     # A file may lack these, whose absence means that there are none.
     later = (".columns.steps.breaks", ".errors_in_x", ".repeats", ".systematic", ".population")
     later += (".wells.plates", ".samples")
-    later += (".censored", ".limit_sd", ".sway", ".limits", ".priors", ".tied")
+    later += (".censored", ".limit_sd", ".sway", ".limits", ".priors", ".tied", ".drift")
     found, keys = keys_in(document_of(tmp_path / "a.json")), keys_in(stored)
     assert {key for key in found if key in keys or not key.endswith(later)} == keys
 

@@ -25,6 +25,7 @@ from steadfit.fitting.whole.source import (
     Precision,
     Size,
     Source,
+    agreement,
     normalized,
     roughness,
 )
@@ -33,7 +34,7 @@ from steadfit.noise.correlation import COMMON_KINDS, SERIAL, whiten
 from steadfit.noise.noise import Noise
 
 LEVEL = math.log(0.03)  # of the verdict. The tests overlap, so it errs less often than that.
-_ROUGH = 2.5  # standard deviations
+_ROUGH, _AGREEING = 2.5, 0.0  # standard deviations
 _WORTH_WIDENING, _PLAIN_SOURCE = 4.0, 10.0  # twice a log likelihood ratio
 _MOST_SOURCES = 3
 
@@ -62,15 +63,12 @@ class Review:
         self.residuals = self._whitened(self._plain)
 
     def _residuals(self, robust: Floats) -> Residuals:
-        stack, curves, family = self._descent.stack, self.problem.curves, self.noise.family
+        stack, curves = self._descent.stack, self.problem.curves
         fitted, y, gain = stack.fitted, curves.y, stack.gain * np.sqrt(robust)
         if (sd := curves.limit_sd) is not None and curves.censored is not None:
             random = np.random.default_rng(self.problem.seed)
             drawn = drawn_beyond((y - fitted) / sd, curves.censored, random)
             y = np.where(curves.censored, fitted + sd * drawn, y)
-        if not family.is_quadratic:  # a count that is expected less than twice is far from normal
-            room = np.minimum(fitted - family.least_mean, family.most_mean - fitted)
-            gain *= np.clip(room * stack.gain / math.sqrt(2), 0, 1)
         gain = np.nan_to_num(gain, posinf=0.0)
         if not self.noise.correlation.is_common:  # a blank curve would pass for a precise one
             squares = self.layout.by_curve(((y - fitted) * gain) ** 2)
@@ -121,7 +119,10 @@ class Review:
         return [loading_of(k, self.residuals.fitted, self.residuals.gain) for k in COMMON_KINDS]
 
     def _patterns(self, own: Residuals, least: float) -> Patterns:
-        is_counted = not self.noise.family.is_quadratic
+        family = self.noise.family
+        if is_counted := not family.is_quadratic:  # one expected less than twice is far from normal
+            room = np.minimum(own.fitted - family.least_mean, family.most_mean - own.fitted)
+            own = own.scaled(np.clip(room * own.gain / math.sqrt(2), 0, 1))
         even = own if least else evened(own, self.rounding, is_counted)
         basis = self.basis if even.slopes is self.residuals.slopes else None
         return Patterns(even, max(least, self.rounding**2, is_counted), basis)
@@ -180,6 +181,10 @@ class Review:
             promising = [own for own in each if own.is_promising]
             source = max(promising, key=lambda own: own.merit, default=None)
             if source is None or max(source.sizes).gain < _WORTH_WIDENING:
+                break
+            # Small counts are so skewed that their likelihood says little.
+            needed = _AGREEING if self.noise.family.is_quadratic else _ROUGH
+            if agreement(source.source, left, max(source.sizes).drift) < needed:
                 break
             sources.append(source)
             rough = roughness(self.layout, source.source.loading, left)

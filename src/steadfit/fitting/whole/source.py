@@ -216,6 +216,20 @@ class Likelihood:
         return Posterior(self.source, size.ratio, size.drift).solve(self.scores)
 
 
+def agreement(source: Source, residual: Floats, drift: float) -> float:
+    """Of different curves' residuals at nearby x, in standard deviations. Uneven noise can raise
+    the likelihood of a source, but not this."""
+    parts = source.basis.layout.table(source.loading * residual).toarray().T
+    drift = min(drift, 0.5)  # the fit takes up what is slower, and would only add to the variance
+
+    def between_curves(values: Floats, drift: float) -> float:
+        near = Precision(1.0, drift, np.zeros(len(values))).solve(values)
+        return float(values.sum(axis=1) @ near.sum(axis=1) - np.vdot(values, near))
+
+    variance = 2 * between_curves(parts**2, drift**2)
+    return between_curves(parts, drift) / math.sqrt(variance) if variance > 0 else 0.0
+
+
 def roughness(layout: Layout, loading: Floats, residual: Floats) -> float:
     """The evidence, in standard deviations, that the curves jump together from one x to the next.
 
