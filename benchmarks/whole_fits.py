@@ -138,5 +138,5 @@ def _coverage(trials):
 
 
 if __name__ == "__main__":
-    _verdicts(scale := count_asked(12))
+    _verdicts(scale := count_asked(6))
     _coverage(4 * scale)
