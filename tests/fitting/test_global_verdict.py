@@ -215,3 +215,11 @@ def test_compare_takes_groups_that_share_nothing():
     ys = curves_at(TRUE) + RANDOM(0).normal(0, 8, (4, len(X)))
     table = {"x": np.tile(X, 4), "y": ys.ravel(), "well": np.repeat(list("abcd"), len(X))}
     assert sf.compare(["line", "exp1", "exp2"], data=table, by="well").best == "exp1"
+
+
+def test_compare_takes_schemes_in_several_experiments():
+    t, random = np.tile(np.linspace(0.2, 12, 20), 2), RANDOM(0)
+    a = 0.25 + 0.75 * np.exp(-0.4 * t) + random.normal(0, 0.01, 40)
+    table = {"t": t, "A": a, "run": np.repeat(["p", "q"], 20)}
+    schemes = ["A -> B: k1", "A <-> B: k1, k2"]
+    assert sf.compare(schemes, data=table, by="run", initial={"A": 1}).best == schemes[1]
