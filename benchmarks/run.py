@@ -52,6 +52,7 @@ SECTIONS = {
     "outliers": Section(),
     "unknown_noise": Section(),
     "intervals": Section(),
+    "whole_fits": Section(),
     "model_choice": Section(),
     "regions": Section(),
     "differences": Section(),

@@ -231,5 +231,6 @@ def test_indometacin_with_shared_rates():
         pytest.skip("the reference data are absent")
     model = "conc = A*exp(-k*time) + B*exp(-m*time)"
     batch = sf.fit_many(model, data=path, by="Subject", share=["k", "m"])
-    assert [own.status for own in batch] == ["ok"] * 6
+    # The subjects differ in more than their amplitudes, which only all of them together show.
+    assert list(batch.warnings) == ["global-misfit"]
     assert sum(own.limits["below"] for own in batch) == path.read_text().count("<")

@@ -8,6 +8,7 @@ import numpy as np
 from steadfit.core.native import Floats
 from steadfit.fitting.descent import Descent, State
 from steadfit.fitting.problem import Problem
+from steadfit.fitting.whole.descent import CommonDescent
 from steadfit.noise.censoring import Terms, likelihood_terms
 from steadfit.noise.correlation import Correlation
 
@@ -71,5 +72,7 @@ class CensoredDescent(Descent):
 
 def descent_for(problem: Problem, correlations: Sequence[Correlation] = ()) -> Descent:
     """On the likelihood of a problem whose noise a fit has settled."""
+    if problem.noise.correlation.is_common and problem.is_coupled:
+        return CommonDescent(problem, correlations)
     kind = CensoredDescent if problem.curves.n_limits else Descent
     return kind(problem, correlations)

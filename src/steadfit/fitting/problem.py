@@ -113,7 +113,7 @@ class Problem(NamedTuple):
 
     def as_independent(self) -> "Problem":
         """With normal tails and no correlation, as searches and the outlier rule need it."""
-        if self.noise.tails == "normal" and not self.noise.correlation.code:
+        if self.noise.tails == "normal" and self.noise.correlation.kind == "none":
             return self
         return self._replace(noise=self.noise.shaped("normal", Correlation()))
 

@@ -192,6 +192,12 @@ def answer_sentences(tested: Sequence[str], has_unknowns: bool) -> list[str]:
 
 def comparison_sentences(entry: Mapping[str, Any]) -> list[str]:
     models = listing((model["model"] for model in entry["models"]), 50)
+    if "curves" in entry:
+        return [
+            f"The models {models} were compared on the same {counted(entry['n'], 'point')} of "
+            f"{counted(entry['curves'], 'curve')}, outliers aside, with each step to a fuller "
+            "model penalized by what one F test of all its added parameters demands."
+        ]
     return [
         f"The models {models} were compared on the same {counted(entry['n'], 'point')}, outliers "
         "aside, by the Bayesian information criterion (Schwarz, 1978), with each parameter's "

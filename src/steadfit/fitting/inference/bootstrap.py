@@ -130,6 +130,8 @@ def bootstrap_interval(
     gradient = quantity.gradient(values)
     widened = covariance.error_of_quantity(quantity) / covariance.plain_error_of(gradient)
     widened *= math.sqrt(covariance.dispersion)  # counts are drawn without it
+    if isinstance(covariance, SharedCovariance):  # and each curve's noise apart from the others'
+        widened *= covariance.common_widening(gradient)
     stretch = widened * covariance.quantile(level) / -ndtri(tail)
     centre = float(quantity.value(values))
     low, high = (_stretched(centre, float(end), stretch, float(ends.prod()) > 0) for end in ends)

@@ -6,8 +6,9 @@ from collections.abc import Sequence
 import numpy as np
 
 from steadfit.core.native import Floats
+from steadfit.fitting.censored_descent import descent_for
 from steadfit.fitting.contrasts import Contrasts
-from steadfit.fitting.descent import Descent, ranked
+from steadfit.fitting.descent import ranked
 from steadfit.fitting.errors.covariance import student_quantile
 from steadfit.fitting.fit import Fit
 from steadfit.fitting.nested import FTest, Nested, f_test
@@ -24,8 +25,11 @@ class Parallel:
         self.nested, self.roles, self.j = nested, roles, nested.j
         free = nested.free.values
         shared = tuple(j for j in range(free.shape[1]) if j != self.j)
-        self.descent = Descent(nested.descent.problem._replace(shared=shared), nested.correlations)
+        self.descent = descent_for(
+            nested.descent.problem._replace(shared=shared), nested.correlations
+        )
         self.descent.stack.weight[:] = nested.descent.stack.weight
+        self.descent.at(free)  # the same signal for a common factor to act on
         self.extra = (len(free) - 1) * (len(shared) - len(nested.shared))
         self.states = ranked(self.descent.minimize(start) for start in self._starts(free))
 

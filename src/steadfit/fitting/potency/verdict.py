@@ -56,6 +56,7 @@ class Potency(Activity):
         with np.errstate(all="ignore"):
             is_own = self.region is None or fit.solution.population
             own = fit.findings if is_own else fit_quality.check(fit.covariance, fit.name_rows)
+            own = [*own, *(fit.whole.findings if fit.whole and not is_own else ())]
             return [*self._doubts, *(one for one in own if one.code not in _OF_LIMITS)]
 
     def _is_only_steep(self) -> bool:

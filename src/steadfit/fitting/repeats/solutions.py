@@ -53,6 +53,8 @@ def _populations(state: Mixture, names: Sequence[list[str]]) -> list[Population]
     step, spare = curvature_step(state), state.is_reading - state.pointwise.leverage
     every = [name for own in names for name in own]
     within, populations = Elimination(found.model, 0 * found.ratios).root, []
+    # A pattern that the curves have in common puts them all in doubt.
+    common = log_chance_of_pattern(state, state.kept) if len(names) > 1 else 0.0
     for group, own in enumerate(names):
         first, is_own = int(np.argmax(units.groups == group)), units.groups == group
         places, typical = units.places[first], state.typical[first]
@@ -88,7 +90,7 @@ def _populations(state: Mixture, names: Sequence[list[str]]) -> list[Population]
                 float(spare[state.kept].sum()),
                 found.variance if is_wider else 1.0,
                 state.deviance,
-                log_chance_of_pattern(state, rows),
+                min(log_chance_of_pattern(state, rows), common),
                 len(names) > 1,
             )
         )

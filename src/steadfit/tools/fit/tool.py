@@ -21,9 +21,9 @@ from steadfit.report.listings import ModelList
 from steadfit.report.sections import MOST_IN_FULL, Report
 from steadfit.stacks.sources import is_stack
 from steadfit.tools.fit.batch import Batch
-from steadfit.tools.fit.compare import Comparison, compare_models
+from steadfit.tools.fit.compare import TOGETHER, Comparison, compare_models
 from steadfit.tools.fit.differences import Difference, hypothesis
-from steadfit.tools.fit.one_curve import fit_options, options_in
+from steadfit.tools.fit.one_curve import options_in
 from steadfit.tools.fit.sources import table_of_unknowns, with_plates_listed
 from steadfit.tools.fit.stack_fits import GROUP, fit_stack_file, is_group
 from steadfit.tools.fit.table_fits import fit_tables
@@ -249,10 +249,10 @@ def _save_best(comparison: Comparison, path: str, command: str) -> None:
 
 
 def _compare(inputs: Given, given: Given, progress: Progress) -> Comparison:
-    options, file = fit_options(given), inputs["file"]
+    file = inputs["file"]
     is_image = is_stack(file) and any(map(is_surface, inputs["models"][:1]))
     reading = file if is_image else reading_of(file, given)
-    return compare_models(inputs["models"], given.get("x"), given.get("y"), reading, options)
+    return compare_models(inputs["models"], given.get("x"), given.get("y"), reading, given)
 
 
 COMPARE = Tool(
@@ -260,6 +260,7 @@ COMPARE = Tool(
     "Find which of several models the data support.",
     [
         "steadfit compare decay.csv exp1 exp2 exp3",
+        "steadfit compare traces.csv exp1 exp2 exp3 --share k1,k2,k3",
         'steadfit compare rates.csv michaelis-menten "y = V*x/(K + x) + m*x"',
     ],
     "Fit each model, and weigh them on the same points and under the same noise, by BIC corrected "
@@ -268,7 +269,9 @@ COMPARE = Tool(
         Input("file", Kind.TABLE),
         Input("models", Kind.TEXT, "MODEL MODEL...", repeats=True, is_required=False),
     ],
-    _COMMON | {"save": OUTPUTS["save"]._replace(write=_save_best)},
+    _COMMON
+    | options_of(BatchOptions, TOGETHER)
+    | {"save": OUTPUTS["save"]._replace(write=_save_best)},
     _compare,
 )
 

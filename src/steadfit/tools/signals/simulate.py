@@ -215,6 +215,10 @@ class _Design:
                 f"--spikes {options.spikes:g} of {len(self.curve)} points is no spike at all. "
                 "Raise it, or leave it out."
             )
+        if options.scatter.noise.correlation.is_common:
+            raise InputError(
+                "simulate draws each curve apart. Use --correlation serial or replicates."
+            )
         if options.scatter.noise.correlation.kind == "replicates" and not _has_replicates(self.x):
             raise InputError(
                 "--correlation replicates needs points at the same x. List them in the --grid, as "
