@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from steadfit.core.errors import InputError
-from steadfit.core.options import one_of, option, text, whole_number
+from steadfit.core.options import one_of, option, switch, text, whole_number
 
 NO_HEADER = 0
 _GROUP = "Reading the file"
@@ -68,6 +68,9 @@ class ReadOptions:
     )
     clock: str | None = option(
         None, one_of("h:m", "m:s"), "PARTS", "h:m or m:s, for 12:30.", group=_GROUP
+    )
+    transpose: bool = option(
+        False, switch, None, "The file has its curves, or samples, along the other axis.", group=_GROUP
     )
 
 

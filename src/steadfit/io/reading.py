@@ -25,6 +25,7 @@ from steadfit.io.plates.programs import program_of
 from steadfit.io.plates.sheet import Program
 from steadfit.io.table import NoTableError, Table, distinct
 from steadfit.io.text import read_bytes, source_name
+from steadfit.io.transposed import transposed_tables
 from steadfit.io.workbook import ERRORS_ARE_EMPTY, Workbook, is_workbook
 
 FORMATS: list[Format] = [
@@ -103,9 +104,11 @@ def _from_text(
     export: Export, options: ReadOptions, plain: str, program: Program | None = None
 ) -> Opened:
     """A header's line is only given for a plain table, so it sets the other readers aside."""
+    if options.header is None and (opened := _from_instrument(export, is_binary=False)):
+        return opened
+    if options.transpose:
+        return Opened(plain, transposed_tables(export.text, export.source, options))
     if options.header is None:
-        if opened := _from_instrument(export, is_binary=False):
-            return opened
         if found := plates_in(export, options, program):
             return _with_plates(found, export, options, plain)
     tables = export.is_long and long_tables(export.opening, export.content, export.source, options)
@@ -208,6 +211,9 @@ def _opened(content: bytes, source: str, options: ReadOptions, path: Path | None
     if opened is None and is_workbook(content):
         return _from_workbook(content, source, options)
     opened = opened or _from_text(export, options, "table")
+    if options.transpose and opened.format != "table":
+        note = "--transpose changes nothing here, since the file says how its curves run."
+        opened = opened._replace(tables=[table.remarked(note) for table in opened.tables])
     for k, table in enumerate(opened.tables):
         if table.lines is None:  # people still count such points from 1
             opened.tables[k] = table._replace(lines=np.arange(1, table.n_rows + 1))

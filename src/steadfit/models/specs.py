@@ -8,6 +8,7 @@ import numpy as np
 from steadfit.core.errors import InputError
 from steadfit.formula.complex_parts import CHANNEL
 from steadfit.formula.graph import Node, data, param, substitute
+from steadfit.formula.modes import Decay, Mode
 from steadfit.formula.parser import parse
 from steadfit.formula.scheme import Reaction
 from steadfit.formula.sizes import Size
@@ -15,6 +16,7 @@ from steadfit.models.complex_model import ComplexModel, complex_model
 from steadfit.models.contract import Model
 from steadfit.models.convolved import ConvolvedModel, Response, convolved_model
 from steadfit.models.expression import ExpressionModel, expression_model
+from steadfit.models.gaussian import GaussianModel, Pulse, gaussian_model
 from steadfit.models.implicit import UNKNOWN, Branch, ImplicitModel, implicit_model
 from steadfit.models.kinetics import CurveModel, SchemeModel, System
 from steadfit.models.members import MemberModel, member_model
@@ -80,6 +82,19 @@ def _convolved(spec: Spec) -> ConvolvedModel:
         raise ValueError("the instrument's response has no channels")
     shift = None if spec["shift"] is None else float(spec["shift"])
     return convolved_model(_formula(spec["decay"]), response, shift)
+
+
+def _gaussian_response(spec: Spec) -> GaussianModel:
+    (names, predictors), (middle, reach) = _names(spec), map(float, spec["labels"])
+
+    def node(text: str) -> Node:
+        return expression_in(text, names)
+
+    modes = tuple(Mode(node(amplitude), node(rate)) for amplitude, rate in spec["modes"])
+    if not modes or not spec["zero"] or len(predictors) > 2 or not reach > 0:
+        raise ValueError("the response has no decay, no time zero or no labels")
+    pulse = Pulse(tuple(map(node, spec["zero"])), node(spec["width"]), middle, reach)
+    return gaussian_model(Decay(modes, node(spec["background"])), pulse, names, predictors)
 
 
 def _scheme(spec: Spec) -> SchemeModel:
@@ -148,6 +163,7 @@ _KINDS: dict[str, Callable[[Spec], Model]] = {
     "complex": _complex,
     "implicit": _implicit,
     "convolved": _convolved,
+    "gaussian-response": _gaussian_response,
     "scheme": _scheme,
     "differential": _differential,
     "scheme-curve": _scheme_curve,

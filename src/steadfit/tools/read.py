@@ -129,6 +129,7 @@ def read(
     header: int | str | None = None,
     dates: str | None = None,
     clock: str | None = None,
+    transpose: bool = False,
 ) -> Reading:
     """Open a table, a workbook or an instrument's export.
 

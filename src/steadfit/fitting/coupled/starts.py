@@ -6,12 +6,14 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from steadfit.core.native import Floats
+from steadfit.fitting.coupled.matrix_search import MatrixSearch
 from steadfit.fitting.descent import Descent, State, ranked
 from steadfit.fitting.engine.least_squares import fit_least_squares
 from steadfit.fitting.engine.search import screen_afresh
 from steadfit.fitting.estimators import estimate, ready_to_search
 from steadfit.fitting.problem import Problem
 from steadfit.fitting.workspace import workspace_for
+from steadfit.models.gaussian import GaussianModel
 
 _SAMPLE, _DRAWS, _FEW = 8, 6, 4
 
@@ -30,6 +32,9 @@ def _own_values(problem: Problem, shared: Sequence[int], values: Floats) -> Floa
 
 def _completed(problems: Sequence[Problem], shared: Sequence[int], values: Floats) -> Floats:
     """A row for each curve, given the values of the shared parameters."""
+    first = problems[0]
+    if {*range(len(first.model.linear), len(first.start))} <= {*shared} and first.noise.family.is_quadratic:
+        return np.tile(_own_values(first, shared, values), (len(problems), 1))
     return np.array([_own_values(problem, shared, values) for problem in problems])
 
 
@@ -66,9 +71,14 @@ def _minima(problems: Sequence[Problem], shared: Sequence[int]) -> list[Floats]:
     started = problems[0].start[shared]
     if not np.isnan(started).any():
         return [started]
+    model, candidates = problems[0].model, list[Floats]()
+    if isinstance(model, GaussianModel):
+        candidates = [row[shared] for row in MatrixSearch(Problem.joined(problems)).minima()]
+        if candidates and {*model.nonlinear} <= {model.order[j] for j in shared}:
+            return candidates
     sample = _sample(problems)
     descent, found = Descent(Problem.joined(sample, shared)), list[State]()
-    for candidate in _candidates(sample, shared):
+    for candidate in (*candidates, *_candidates(sample, shared)):
         candidate = np.where(np.isnan(started), candidate, started)
         is_known = any(np.allclose(candidate, s.values[0, shared], 0.02, 0) for s in found)
         if np.isfinite(candidate).all() and not is_known:

@@ -25,6 +25,7 @@ from steadfit.stacks import cluster, running, sources
 from steadfit.stacks.stores import MemoryStore, Store, ZarrStore
 from steadfit.tools.fit.dose_loop import dose_maps, result_in
 from steadfit.tools.fit.doses import oriented, upright_together
+from steadfit.tools.fit.pulses import shared_under_pulse, with_chirp
 from steadfit.tools.fit.repeats import alike_in_repeats, pooled
 from steadfit.tools.fit.result import FitResult
 from steadfit.tools.fit.setup import Prepared, Setup, positions_of
@@ -134,6 +135,7 @@ def shared_results(
     curves: Prepared, names: Sequence[str], together: BatchOptions
 ) -> list[FitResult]:
     """The global fit of curves that share these parameters."""
+    curves, names = with_chirp(curves), shared_under_pulse(curves, names) or ()
     if together.noise == "per-curve":
         curves = pooled(curves, "repeats have one size of noise. Leave out --noise.")
     _refuse_unlike(curves := with_counts(alike_in_repeats(curves)), together)

@@ -15,7 +15,9 @@ from steadfit.fitting.options import FitOptions
 from steadfit.io.table import Table, as_floats
 from steadfit.models.convolved import SHIFT, Response, convolved_model
 from steadfit.models.expression import ExpressionModel
+from steadfit.models.gaussian import chirp_degree
 from steadfit.models.named import NAMED_MODELS
+from steadfit.tools.fit.pulses import smeared
 from steadfit.tools.fit.setup import Parameters, parameters_for
 from steadfit.tools.read import Reading, curve_table, reading_of
 
@@ -127,6 +129,8 @@ def _mean_lifetimes(binding: Binding) -> dict[str, str]:
 def convolved(
     table: Table, binding: Binding, options: FitOptions, x: Floats
 ) -> tuple[Binding, Parameters]:
+    if chirp_degree(options.irf) is not None:
+        return smeared(table, binding, options, x)
     if binding.is_implicit:
         raise InputError("An implicit equation cannot be convolved. Leave out --irf.")
     if binding.right is None or len(binding.columns) != 1 or not binding.left.name:

@@ -9,13 +9,16 @@ from numpy.typing import ArrayLike
 
 from steadfit.core.errors import InputError, counted, listing
 from steadfit.data.binding import ModelLike
+from steadfit.data.plates import PlateOptions
 from steadfit.data.splitting import column_names
 from steadfit.fitting.options import BatchOptions, FitOptions
 from steadfit.formula.scheme import is_differential, is_scheme
+from steadfit.models.gaussian import chirp_degree
 from steadfit.tools.curves import one_curve, tables_and_columns
 from steadfit.tools.fit.batch import Batch
 from steadfit.tools.fit.joint import fit_formulas, formulas_for, has_several
 from steadfit.tools.fit.one_curve import fit_curve, fit_options, options_in
+from steadfit.tools.fit.pulses import refuse_lone_chirp
 from steadfit.tools.fit.result import FitResult
 from steadfit.tools.fit.row_fits import fit_each_row, needs_own_rows
 from steadfit.tools.fit.schemes import fit_one, scheme_tables
@@ -54,8 +57,12 @@ def _fit(model: Any, x: Any, y: Any, data: Any, options: FitOptions) -> Any:
             return fit_formulas(model, chosen, options, BatchOptions(share=options.share))
     refuse_idle_sharing(model, options.share or () if options.repeat is None else ())
     if not is_scheme(model):
+        refuse_lone_chirp(options, 1)
         options = by_point(options, x, y, data)
         return fit_curve(*one_curve(model, x, y, data, options), options)
+    if chirp_degree(options.irf) is not None:
+        batch = fit_tables(model, scheme_tables(x, y, data), options, BatchOptions(), PlateOptions())
+        return batch if len(batch) > 1 else batch[0]
     return fit_one(model, scheme_tables(x, y, data), options)
 
 
@@ -115,7 +122,8 @@ def fit(
             With `repeat`, the parameters that are the same in all repeats.
         derive: Quantities to report beside the parameters, as in `{"half": "log(2)/k"}`.
         initial: Starting values of species or states, as in `{"A": 100, "B": "B0"}`.
-        irf: The measured response to convolve the model with: counts, a column or a file.
+        irf: The measured response to convolve the model with: counts, a column or a file. Or
+            "gaussian" for a fitted one, and in `fit_many` "gaussian:3" for one with a cubic chirp.
         method: "auto", "ls", "lad", "tukey", "mm" or "median".
         sigma: Known standard deviations: a number, an array or the name of a column.
         sigma_x: Known standard deviations of x, likewise. The fit is then by orthogonal distance.

@@ -145,7 +145,10 @@ def _check(design: Design, model: SchemeModel, together: BatchOptions) -> None:
     options, is_several = design.options, len(design.traces) > 1
     noun = "A differential equation" if design.scheme.rates else "A reaction scheme"
     if options.irf is not None:
-        raise InputError(f"{noun} cannot be convolved. Leave out --irf.")
+        raise InputError(
+            f"{noun} cannot be convolved here. Leave out --irf. For a scheme of first-order steps, "
+            "fit takes --irf gaussian."
+        )
     if options.y_imag is not None:
         raise InputError(f"{noun} has real values. Leave out --y-imag.")
     if together.scheduler is not None:

@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -19,8 +20,9 @@ from steadfit.fitting.fit import Fit
 from steadfit.fitting.options import BatchOptions, FitOptions
 from steadfit.fitting.problem import Problem, Solution
 from steadfit.formula.scheme import is_scheme
+from steadfit.models.gaussian import chirp_degree
 from steadfit.stacks import cluster
-from steadfit.tools.curves import Chosen
+from steadfit.tools.curves import STAND_IN, Chosen
 from steadfit.tools.fit.batch import Batch
 from steadfit.tools.fit.doses import are_mostly_plain, as_a_screen, fitted_with_doses
 from steadfit.tools.fit.endpoint_results import plates_of
@@ -36,6 +38,7 @@ from steadfit.tools.fit.one_curve import (
     result_of,
 )
 from steadfit.tools.fit.plate_results import Wells, wells_of
+from steadfit.tools.fit.pulses import as_exponentials, implies_sharing, shared_under_pulse
 from steadfit.tools.fit.repeats import pooled, with_repeats_of_others
 from steadfit.tools.fit.result import FitResult
 from steadfit.tools.fit.schemes import fit_experiments
@@ -127,6 +130,7 @@ def _judged(curve: tuple[Setup, Problem]) -> FitResult:
 
 def fits_of_curves(curves: Prepared, together: BatchOptions, progress: Progress) -> Fits:
     together, curves = among_curves(together, curves), as_a_screen(curves)
+    together = replace(together, share=shared_under_pulse(curves, together.share))
     if together.is_joint:
         names = together.share or ()
         return ListedFits(shared_results(curves, names, together), names)
@@ -163,8 +167,9 @@ def _fitted(
     is_window: bool = False,
 ) -> tuple[Fits, Rows]:
     """With each curve's labels."""
-    curves = with_conditions(curves, together.is_joint and len(curves) > 1)
-    groups = [curves] if together.is_joint else [[curve] for curve in curves]
+    is_joint = implies_sharing(options, curves[0].binding.text, len(curves)) or together.is_joint
+    curves = with_conditions(curves, is_joint and len(curves) > 1)
+    groups = [curves] if is_joint else [[curve] for curve in curves]
     curves = [curve for group in groups for curve in counted_together(group, options)]
     prepared = prepared_curves(curves, options)
     if is_window:
@@ -202,6 +207,9 @@ def fit_tables(
     by = together.by or ()
     if is_scheme(model):
         plate.refuse("a reaction scheme or a differential equation")
+        if chirp_degree(options.irf) is not None:
+            curves = plate_curves(STAND_IN, *chosen, by, options, plate)[0]
+            return Batch(*_fitted(*as_exponentials(str(model), curves, options), together, progress))
         return fit_experiments(Design(str(model), chosen, by, options), together, progress)
     if formulas_for(model, chosen[0]):
         plate.refuse("several formulas")
