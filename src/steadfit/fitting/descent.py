@@ -16,6 +16,10 @@ from steadfit.fitting.problem import Problem
 from steadfit.fitting.workspace import capacity_for, mark_replicates, new_points, new_solver
 from steadfit.noise.correlation import Correlation, whiten
 from steadfit.numerics.linear import copy, fill, multiply, subtract_multiple, triangulate
+from steadfit.numerics.secant import Secant
+
+_EXACT = 1e-12
+_COSTLY = 4000  # points, from which fewer steps are worth more work on each
 
 
 class Stack(Struct):
@@ -37,6 +41,7 @@ class Stack(Struct):
     order: Ints  # the parameters, each curve's own first
     n_own: int
     is_linear: int  # in all its own parameters
+    tolerance: float  # of a curve's own solve
     lower: Floats  # a row for each curve
     upper: Floats
     columns: Floats
@@ -94,7 +99,11 @@ def settle(stack: Stack, values: Floats, steps: int, costs: Floats, triangles: F
             if is_plain:
                 project(solver, points, params, points.weight)
             if not (is_plain and stack.is_linear):
-                solve(solver, points, params, 1e-12, steps)
+                # Where only linear parameters move, the others' slopes are not needed.
+                solver.p = solver.n_linear if stack.is_linear else p
+                copy(solver.trial, params, p)
+                solve(solver, points, params, stack.tolerance, steps)
+                solver.p = p
         costs[c] = measure(solver, points, params, p)
         if costs[c] < math.inf:
             weigh(solver, points)
@@ -158,6 +167,7 @@ class Descent:
             order=np.array(own + self.shared, np.int64),
             n_own=len(own),
             is_linear=all(j < len(model.linear) for j in own),
+            tolerance=_EXACT,
             lower=self.lower,
             upper=self.upper,
             slopes=np.zeros((self.p, n)),
@@ -205,6 +215,8 @@ class Descent:
         shared, damping = np.array(self.shared, int), 1e-3
         tolerance = max(tolerance, 1e-3 * self.problem.model.accuracy)  # the cost is no smoother
         lower, upper = self.lower[0, shared], self.upper[0, shared]
+        secant = Secant(len(shared)) if self.problem.n >= _COSTLY else None
+        self.stack.tolerance = max(_EXACT, 0.1 * tolerance) if secant else _EXACT
         state = self.at(np.clip(values, self.lower, self.upper), 50)
         for _ in range(most_steps):
             if not self.shared or not state.cost < math.inf:
@@ -222,12 +234,23 @@ class Descent:
             if pull @ pull <= tolerance * state.cost:
                 break
             while damping < 1e12:
-                trial = state.values.copy()
-                step = (pull * sizes / (sizes**2 + damping)) @ right / lengths[free]
+                trial, bends, axes = state.values.copy(), sizes**2, np.eye(len(sizes))
+                if secant and secant.is_better:
+                    turn = right / lengths[free]
+                    bends, axes = np.linalg.eigh(
+                        np.diag(bends) + turn @ secant.term[np.ix_(free, free)] @ turn.T
+                    )
+                move = axes @ (pull * sizes @ axes / (np.abs(bends) + damping))
+                step = move @ right / lengths[free]
                 trial[:, shared[free]] = np.clip(here[free] + step, lower[free], upper[free])
                 found = self.at(trial, 50)
+                if secant and found.cost < math.inf:
+                    taken = trial[0, shared] - here
+                    secant.learn(root, self.reduced(found), taken, state.cost - found.cost)
                 if found.cost < state.cost:
                     break
+                if secant:  # less would hardly shorten the step
+                    damping = max(damping, 0.1 * np.abs(bends) @ (move @ axes) ** 2 / (move @ move))
                 damping = max(8 * damping, 1e-9)
             else:
                 break

@@ -13,7 +13,9 @@ from steadfit.formula.scheme import Reaction
 from steadfit.formula.structure import terms, total
 
 _TIME = "\0time"
-_SPLIT = 1e-4  # of equal rates. The error is its square, and so is the share of digits that is left.
+_SPLIT = (
+    1e-4  # of equal rates. The error is its square, and so is the share of digits that is left.
+)
 _MOST_MODES = 64
 
 

@@ -70,7 +70,11 @@ class ReadOptions:
         None, one_of("h:m", "m:s"), "PARTS", "h:m or m:s, for 12:30.", group=_GROUP
     )
     transpose: bool = option(
-        False, switch, None, "The file has its curves, or samples, along the other axis.", group=_GROUP
+        False,
+        switch,
+        None,
+        "The file has its curves, or samples, along the other axis.",
+        group=_GROUP,
     )
 
 

@@ -101,7 +101,9 @@ class MatrixSearch:
         """Values of which only those of the response mean anything."""
         degree, start = len(self.model.pulse.zero) - 1, self.problem.start
         calm = np.median(_neighbours(self.y[self.chosen], 1), axis=0)
-        zero = onsets.time_zero(self.times, calm, self.places[self.chosen], degree, self.problem.seed)
+        zero = onsets.time_zero(
+            self.times, calm, self.places[self.chosen], degree, self.problem.seed
+        )
         values = np.where(np.isnan(start), 1 + 0.1 * np.arange(len(start)), start)
         values = self._with(values, [*zero, np.ptp(self.times) / len(self.times)])
         curves = self._vectors(values).curves.each()
@@ -119,7 +121,9 @@ class MatrixSearch:
             space = workspace_for(one := each[turn % min(len(each), 3)]._replace(start=pinned))
             space.load_for_search(one)
             if space.run(screen_afresh, space.search, space.points, seed + turn) < math.inf:
-                found.append(descent.minimize(np.tile(space.search.chosen, (len(each), 1)), 1e-4, 20))
+                found.append(
+                    descent.minimize(np.tile(space.search.chosen, (len(each), 1)), 1e-4, 20)
+                )
         return [conventional(each[0], state.values[0]) for state in _distinct(found)]
 
     def minima(self) -> list[Floats]:

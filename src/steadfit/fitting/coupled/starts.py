@@ -33,7 +33,9 @@ def _own_values(problem: Problem, shared: Sequence[int], values: Floats) -> Floa
 def _completed(problems: Sequence[Problem], shared: Sequence[int], values: Floats) -> Floats:
     """A row for each curve, given the values of the shared parameters."""
     first = problems[0]
-    if {*range(len(first.model.linear), len(first.start))} <= {*shared} and first.noise.family.is_quadratic:
+    if {*range(len(first.model.linear), len(first.start))} <= {
+        *shared
+    } and first.noise.family.is_quadratic:
         return np.tile(_own_values(first, shared, values), (len(problems), 1))
     return np.array([_own_values(problem, shared, values) for problem in problems])
 

@@ -32,7 +32,9 @@ def _read(export: Export) -> list[Table]:
     is_by_rows = order[1].lower() == "time"
     times, labels = (top, side) if is_by_rows else (side, top)
     texts = [cells[1:] for cells in rows.values()] if is_by_rows else columns
-    names = distinct(["time", *(f"{number(t):.15g}" if number(t) == number(t) else t for t in labels)])
+    names = distinct(
+        ["time", *(f"{number(t):.15g}" if number(t) == number(t) else t for t in labels)]
+    )
     read = dict(zip(names, [times, *texts], strict=True))
     numbers = {name: values(own) for name, own in read.items()}
     cells = {name: own for name, own in read.items() if np.isnan(numbers[name]).any()}

@@ -42,7 +42,7 @@ from steadfit.tools.fit.setup import Parameters, Prepared, parameters_for
 _FULL_WIDTH = math.sqrt(8 * math.log(2))  # at half the height, in standard deviations
 _NUMBER = re.compile(r"(?:(?<![^\W_])[-+])?\d+(?:[.,]\d+)?(?:[eE][-+]?\d+)?")
 _TIME = re.compile(r"(?i)(t|time|delay)\b")
-_FASTEST = 20.0  # rate, times the shortest step in time
+_FASTEST = 5.0  # rate, times the shortest step in time
 _COLOUR = re.compile(r"(?i)wave|wellenl|lambda|\u03bb|nm\b")
 _Bounds = dict[str, tuple[float, float]]
 
@@ -85,7 +85,9 @@ def _refuse_spectra(table: Table, column: str, x: Floats) -> None:
 def _plain_rates(decay: Decay) -> dict[str, bool]:
     """The parameters that are a mode's rate, with True, or its lifetime."""
     found = {}
-    for name, rate in ((min(m.rate.params), m.rate) for m in decay.modes if len(m.rate.params) == 1):
+    for name, rate in (
+        (min(m.rate.params), m.rate) for m in decay.modes if len(m.rate.params) == 1
+    ):
         if (value := evaluate(rate, {name: 2.0})) in (2.0, 0.5):
             found[name] = bool(value == 2.0)
     return found

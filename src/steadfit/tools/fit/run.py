@@ -61,7 +61,9 @@ def _fit(model: Any, x: Any, y: Any, data: Any, options: FitOptions) -> Any:
         options = by_point(options, x, y, data)
         return fit_curve(*one_curve(model, x, y, data, options), options)
     if chirp_degree(options.irf) is not None:
-        batch = fit_tables(model, scheme_tables(x, y, data), options, BatchOptions(), PlateOptions())
+        batch = fit_tables(
+            model, scheme_tables(x, y, data), options, BatchOptions(), PlateOptions()
+        )
         return batch if len(batch) > 1 else batch[0]
     return fit_one(model, scheme_tables(x, y, data), options)
 

@@ -209,7 +209,9 @@ def fit_tables(
         plate.refuse("a reaction scheme or a differential equation")
         if chirp_degree(options.irf) is not None:
             curves = plate_curves(STAND_IN, *chosen, by, options, plate)[0]
-            return Batch(*_fitted(*as_exponentials(str(model), curves, options), together, progress))
+            return Batch(
+                *_fitted(*as_exponentials(str(model), curves, options), together, progress)
+            )
         return fit_experiments(Design(str(model), chosen, by, options), together, progress)
     if formulas_for(model, chosen[0]):
         plate.refuse("several formulas")
