@@ -74,7 +74,7 @@ def main():
         row("simulated, with a cubic chirp", simulated(0, 335, 346)[0], 3, start),
         row("simulated, without a chirp", simulated(0, 335, 346, chirp=0)[0], 0, start),
     ]
-    if sys.argv[1:] and (path := Path(sys.argv[1], "spectra", "perylene_transient.ascii")).exists():
+    if sys.argv[1:] and (path := Path(sys.argv[1], "perylene_transient.ascii")).exists():
         # The rates and the width are those from which its authors start.
         start = [0.484, 0.0369, 0.0193, 0.0584, 1.37, 0.45, -0.3, 0.2]
         rows.append(row("perylene, with a cubic chirp", sf.read(path), 3, start))

@@ -19,11 +19,16 @@ def reconvolved(decay, shift, background):
 
 @needs_shared
 def test_atto550(run_json):
-    (fit,) = run_json("fit", SHARED / "real" / "tcspc_atto550.csv", "exp2", "--irf", "irf")["fits"]
+    """The reference keeps the dark counts in its response."""
+    path, as_it_is = SHARED / "real" / "tcspc_atto550.csv", ("--fix", "irf_background=0")
+    (fit,) = run_json("fit", path, "exp2", "--irf", "irf", *as_it_is)["fits"]
     found = {name: entry["value"] for name, entry in (fit["params"] | fit["derived"]).items()}
     assert [found[k] for k in ("tau1", "tau2", "shift")] == pytest.approx([1.43, 4.13, 0.112], 0.01)
     assert found["tau_intensity"] == pytest.approx(3.68, 0.01)
     assert fit["outliers"] == []
+    # Without them, the background is what the channels before the pulse show.
+    result = sf.fit("exp3", data=path, irf="irf", method="ls")
+    assert result.params["b"].value == pytest.approx(result.points.y[:90].mean(), abs=0.5)
 
 
 @pytest.mark.parametrize(
@@ -115,3 +120,45 @@ def test_a_modest_spike_is_found_anywhere_in_a_clean_decay(channel):
     spiked = COUNTS.copy()
     spiked[channel] += 9 * np.sqrt(COUNTS[channel]) + 15
     assert sf.fit("exp2", TIME, spiked, irf=IRF).outliers == [channel]
+
+
+@pytest.mark.parametrize("dead", [0, 12])
+def test_dark_counts_in_the_response_leave_the_lifetime_alone(dead):
+    time, counts, clean = simulated(lifetimes=(4.0,), height=20000)
+    response = np.random.default_rng(1).poisson(clean / 10 + 2).astype(float)
+    response[:dead] = response[len(response) - dead :] = 0
+    result = sf.fit("exp1", time, counts, irf=response, method="ls")
+    assert result.derived["tau1"].value == pytest.approx(4.0, abs=0.012)
+    assert any("floor of" in warning.message for warning in result.warnings)
+    kept = sf.fit("exp1", time, counts, irf=response, method="ls", fix={"irf_background": 0})
+    assert abs(kept.derived["tau1"].value - 4.0) > 0.05
+
+
+def test_a_slow_tail_of_the_response_is_no_floor():
+    tail = IRF + 40 * (TIME > 3) * np.exp(-TIME / 30)
+    noisy = np.random.default_rng(0).poisson(tail).astype(float)
+    for response in (tail, noisy):
+        warnings = sf.fit("exp1", TIME, COUNTS, irf=response, method="ls").warnings
+        assert not any("floor of" in warning.message for warning in warnings)
+
+
+def test_earlier_pulses_are_added_with_a_period(tmp_path):
+    long = np.arange(8000) * TIME[1]
+    single = np.convolve(IRF / IRF.sum(), 3000 * np.exp(-long / 25) + 2000 * np.exp(-long / 2))
+    y = single[:8000].reshape(-1, 400).sum(axis=0) + 5
+    result = sf.fit("exp2", TIME, y, irf=IRF, fix={"period": 40, "shift": 0}, method="ls")
+    found = [result.params[name].value for name in ("A1", "k1", "A2", "k2", "b")]
+    assert found == pytest.approx([2000, 0.5, 3000, 0.04, 5], 1e-5)
+    result.save(tmp_path / "fit.json")
+    np.testing.assert_allclose(sf.load(tmp_path / "fit.json").predict(TIME), y, 1e-7)
+    with pytest.raises(sf.InputError, match="between two pulses"):
+        sf.fit("exp2", TIME, y, irf=IRF, fix={"period": 12.5e-9})
+    with pytest.raises(sf.InputError, match="sum of exponentials"):
+        sf.fit("stretched-exp", TIME, y, irf=IRF, fix={"period": 40})
+
+
+@pytest.mark.parametrize("options", [{"irf": IRF}, {"irf": "gaussian", "weights": "poisson"}])
+def test_an_inversion_takes_a_response(options):
+    counts = simulated(channels=400, height=30000)[1]
+    peaks = [peak for peak in sf.invert(TIME, counts, **options).peaks if peak.fraction > 0.05]
+    assert [peak.mean for peak in peaks] == pytest.approx([0.8, 4.0], 0.08)

@@ -112,6 +112,13 @@ class Settings:
     )
     baseline: bool | None = option(None, switch, None, "Fit a constant too.", group=PROBLEM)
     x_unit: str | None = choice(None, "|".join(SECONDS), "The unit of time in x.", group=PROBLEM)
+    irf: Any = option(
+        None,
+        as_given,
+        "COL|FILE|gaussian",
+        "The instrument's response, as for fit. The kernel is then lifetime, or laplace.",
+        group=PROBLEM,
+    )
     alpha: str | float | None = option(
         None,
         _alpha,

@@ -108,9 +108,8 @@ def _from_text(
         return opened
     if options.transpose:
         return Opened(plain, transposed_tables(export.text, export.source, options))
-    if options.header is None:
-        if found := plates_in(export, options, program):
-            return _with_plates(found, export, options, plain)
+    if options.header is None and (found := plates_in(export, options, program)):
+        return _with_plates(found, export, options, plain)
     tables = export.is_long and long_tables(export.opening, export.content, export.source, options)
     return Opened(plain, tables or parse_tables(export.text, export.source, options))
 

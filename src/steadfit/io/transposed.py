@@ -5,12 +5,32 @@ import io
 from dataclasses import replace
 from itertools import zip_longest
 
+import numpy as np
+
 from steadfit.core.errors import InputError, counted
 from steadfit.io import limits
+from steadfit.io.axes import is_chosen
 from steadfit.io.delimited import parse_tables
-from steadfit.io.options import ReadOptions
+from steadfit.io.instruments.export import values
+from steadfit.io.numbers import is_number
+from steadfit.io.options import NO_HEADER, ReadOptions
 from steadfit.io.rows import rows_in, separator_of
 from steadfit.io.table import NoTableError, Table
+
+
+def _are_named(rows: list[list[str]]) -> bool:
+    """Whether the first cells are names, though they may be numbers.
+
+    Below a number in the corner, readings would not run evenly in one direction.
+    """
+    if not is_number(rows[0][0]):
+        return True
+    side = values([row[0] for row in rows[1:]])
+    steps, top = np.diff(side), np.diff(values(rows[0][:3]))
+    if len(side) < 4 or len(top) < 2 or not ((steps > 0).all() or (steps < 0).all()):
+        return False
+    is_apart = not 0.2 * abs(top[1]) < top[0] * np.sign(top[1]) < 5 * abs(top[1])
+    return bool(is_apart or is_chosen(side) or np.ptp(steps) < 0.2 * np.abs(steps).min())
 
 
 def transposed_tables(text: str, source: str, options: ReadOptions) -> list[Table]:
@@ -43,10 +63,8 @@ def transposed_tables(text: str, source: str, options: ReadOptions) -> list[Tabl
     note = f"Read with rows and columns exchanged, so line 1 is the first column of {source}."
     if others := len(rows) - len(kept):
         note += f" Passed over {counted(others, 'line')} of titles or comments."
-    # Numbers at the head of the rows are their names, if a name or nothing stands in the corner.
-    is_named = kept[0].kinds[:1] != "v" or len(cells[0]) > len(kept[0].cells)
-    is_series = is_named and all(row.n_values > row.width / 2 for row in kept)
-    header = 1 if is_series and options.header != 0 else options.header and None
+    is_series = _are_named(cells) and all(row.n_values > row.width / 2 for row in kept)
+    header = NO_HEADER if options.header == NO_HEADER else 1 if is_series else None
     own = replace(options, separator="\t", header=header)
     tables = parse_tables(turned.getvalue(), source, own)
     return [table._replace(as_curves=None).noted([note]) for table in tables]

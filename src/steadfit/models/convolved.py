@@ -18,14 +18,17 @@ from steadfit.core.native import (
     kernel,
     summing_kernel,
 )
-from steadfit.formula.graph import ZERO, evaluate
+from steadfit.formula.graph import ZERO, apply, evaluate
+from steadfit.formula.modes import Decay, Mode, decay_in
 from steadfit.formula.recipe import Recipe
 from steadfit.formula.structure import terms, total
 from steadfit.models.contract import EVALUATED, Evaluator, Instance, Model
-from steadfit.models.expression import ExpressionModel, program_with_slopes
+from steadfit.models.expression import ExpressionModel, expression_model, program_with_slopes
 from steadfit.models.tape_machine import Tape, run_tape
+from steadfit.numerics.linear import subtract_multiple
 
 SHIFT = "shift"
+LONGEST_PERIOD = 1e6  # channels
 _SAME = 1e-11  # of a column's largest value
 
 
@@ -156,15 +159,35 @@ def _evaluate(
     return EVALUATED
 
 
+class _Sum(Struct):
+    first: Evaluator
+    second: Evaluator
+    table: Floats
+
+
+@kernel
+def _add_up(
+    state: _Sum, params: Floats, rows: Ints, n: int, n_slopes: int, out: Floats, stride: int
+) -> int:
+    state.first.evaluate(state.first.context, params, rows, n, n_slopes, out, stride)
+    state.second.evaluate(state.second.context, params, rows, n, n_slopes, state.table, n)
+    for j in range(1 + n_slopes):
+        subtract_multiple(out[j * stride :], -1.0, state.table[j * n :], n)
+    return EVALUATED
+
+
 class ConvolvedModel(Model):
     """Terms without x are a background, and are not convolved. `shift` is given if it is fixed."""
 
     is_smeared = True
 
-    def __init__(self, inner: ExpressionModel, response: Response, shift: float | None) -> None:
+    def __init__(
+        self, inner: ExpressionModel, response: Response, shift: float | None, period: float = 0.0
+    ) -> None:
+        """With a `period`, the decays of all earlier pulses are added."""
         names = (*inner.names, SHIFT) if shift is None else inner.names
         super().__init__(names, inner.linear, inner.predictors)
-        self.inner, self.response, self.shift = inner, response, shift
+        self.inner, self.response, self.shift, self.period = inner, response, shift, period
         parts = terms(inner.root)
         self.decay, self.background = (
             program_with_slopes(total([t for t in parts if bool(t.columns) == has_x]), self.order)
@@ -172,35 +195,60 @@ class ConvolvedModel(Model):
         )
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return ConvolvedModel, (self.inner, self.response, self.shift)
+        return ConvolvedModel, (self.inner, self.response, self.shift, self.period)
 
     def spec(self) -> dict[str, Any]:
         if (decay := self.inner.spec())["kind"] == "function":
             return super().spec()
         response = self.response._asdict()
-        return {"kind": "convolved", "decay": decay, "response": response, "shift": self.shift}
+        spec = {"kind": "convolved", "decay": decay, "response": response, "shift": self.shift}
+        return spec | {"period": self.period} if self.period else spec
+
+    @lazy
+    def earlier(self) -> "ConvolvedModel":
+        """For each exponential they are a geometric series, which begins one period before."""
+        inner, (start, width, shares) = self.inner, self.response
+        decay = decay_in(inner.root, time := inner.predictors[0])
+        assert decay is not None
+        modes = (Mode(a / -apply("expm1", -k * self.period), k) for a, k in decay.modes)
+        # The idle background keeps the parameters in their order.
+        root = Decay(tuple(modes), decay.background - decay.background).written(time)
+        summed = expression_model(root, inner.names, (time,))
+        longer = np.append(shares, np.zeros(math.ceil(self.period / width) + 1))
+        return ConvolvedModel(summed, Response(start - self.period, width, longer), self.shift)
 
     @lazy
     def recipe(self) -> Recipe:
         recipe = self.inner.recipe
         return replace(recipe, draws=(*recipe.draws, ZERO)) if self.shift is None else recipe
 
-    def new_instance(self, capacity: int) -> "_ConvolvedInstance":
-        return _ConvolvedInstance(self, capacity)
+    def new_instance(self, capacity: int) -> Instance:
+        own = _ConvolvedInstance(self, capacity)
+        if not self.period:
+            return own
+        assert self.earlier.order == self.order
+        return _SumInstance(own, self.earlier.new_instance(capacity), capacity, len(self.order))
 
 
 @functools.lru_cache(maxsize=16)
 def _planned(
-    inner: ExpressionModel, shift: float | None, start: float, width: float, shares: bytes
+    inner: ExpressionModel,
+    shift: float | None,
+    period: float,
+    start: float,
+    width: float,
+    shares: bytes,
 ) -> ConvolvedModel:
-    return ConvolvedModel(inner, Response(start, width, np.frombuffer(shares).copy()), shift)
+    return ConvolvedModel(
+        inner, Response(start, width, np.frombuffer(shares).copy()), shift, period
+    )
 
 
 def convolved_model(
-    inner: ExpressionModel, response: Response, shift: float | None
+    inner: ExpressionModel, response: Response, shift: float | None, period: float = 0.0
 ) -> ConvolvedModel:
     """Decays with one response get one model, and so share its plan and its workspaces."""
-    return _planned(inner, shift, response.start, response.width, response.shares.tobytes())
+    return _planned(inner, shift, period, response.start, response.width, response.shares.tobytes())
 
 
 class _ConvolvedInstance(Instance):
@@ -232,3 +280,14 @@ class _ConvolvedInstance(Instance):
 
     def load(self, x: Floats, rows: Ints, given_x: Floats) -> None:
         self.state.places[: len(rows)] = (x[0] - self.response.start) / self.response.width
+
+
+class _SumInstance(Instance):
+    def __init__(self, first: Instance, second: Instance, capacity: int, p: int) -> None:
+        self.parts, table = (first, second), floats((1 + p) * capacity)
+        state = _Sum(first=first.unwatched, second=second.unwatched, table=table)
+        super().__init__(Evaluator(evaluate=_add_up, context=state))
+
+    def load(self, x: Floats, rows: Ints, given_x: Floats) -> None:
+        for part in self.parts:
+            part.load(x, rows, given_x)

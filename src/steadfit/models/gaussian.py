@@ -40,6 +40,15 @@ def chirp_degree(irf: object) -> int | None:
     return int(degree)
 
 
+def smeared_decays(delays: Floats, rates: Floats, width: float) -> Floats:
+    """A row for each rate. With a width of 0 there is no response."""
+    from scipy.special import log_ndtr
+
+    k = rates[:, None]
+    begun = log_ndtr(delays / width - k * width) if width else 0.0
+    return np.asarray(np.exp(k * (k * width**2 / 2 - delays) + begun))
+
+
 class Pulse(NamedTuple):
     """Time zero is a polynomial in (label - middle)/reach."""
 

@@ -8,13 +8,13 @@ import numpy as np
 from steadfit.core.errors import InputError
 from steadfit.formula.complex_parts import CHANNEL
 from steadfit.formula.graph import Node, data, param, substitute
-from steadfit.formula.modes import Decay, Mode
+from steadfit.formula.modes import Decay, Mode, decay_in
 from steadfit.formula.parser import parse
 from steadfit.formula.scheme import Reaction
 from steadfit.formula.sizes import Size
 from steadfit.models.complex_model import ComplexModel, complex_model
 from steadfit.models.contract import Model
-from steadfit.models.convolved import ConvolvedModel, Response, convolved_model
+from steadfit.models.convolved import LONGEST_PERIOD, ConvolvedModel, Response, convolved_model
 from steadfit.models.expression import ExpressionModel, expression_model
 from steadfit.models.gaussian import GaussianModel, Pulse, gaussian_model
 from steadfit.models.implicit import UNKNOWN, Branch, ImplicitModel, implicit_model
@@ -81,7 +81,11 @@ def _convolved(spec: Spec) -> ConvolvedModel:
     if response.shares.ndim != 1 or len(shares) < 8 or not 0 < width < np.inf:
         raise ValueError("the instrument's response has no channels")
     shift = None if spec["shift"] is None else float(spec["shift"])
-    return convolved_model(_formula(spec["decay"]), response, shift)
+    decay, period = _formula(spec["decay"]), float(spec.get("period", 0.0))
+    is_sum = decay_in(decay.root, decay.predictors[0])
+    if period and not (is_sum and 0 < period < LONGEST_PERIOD * width):
+        raise ValueError("the laser's period does not suit its decay")
+    return convolved_model(decay, response, shift, period)
 
 
 def _gaussian_response(spec: Spec) -> GaussianModel:

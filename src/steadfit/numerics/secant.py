@@ -26,10 +26,10 @@ class Secant:
         if not (np.isfinite(change).all() and np.isfinite(gain) and bend > 0):
             self.is_better = False
             return
-        self.is_better = abs(plain - extra - gain) <= abs(plain - gain)
+        self.is_better = bool(abs(plain - extra - gain) <= abs(plain - gain))
         both = before[:, :-1].T @ moved + after[:, :-1].T @ (after[:, :-1] @ step)
         wanted = change - both / 2
-        self.term *= min(1.0, abs(wanted @ step / extra)) if extra else 1.0
+        self.term *= min(1.0, abs(float(wanted @ step / extra))) if extra else 1.0
         miss, along = wanted - self.term @ step, change / bend
         self.term += (
             np.outer(miss, along) + np.outer(along, miss) - miss @ step * np.outer(along, along)

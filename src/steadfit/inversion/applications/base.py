@@ -1,6 +1,6 @@
 """What an application supplies, with the answers that hold for most."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import Any, ClassVar, NamedTuple, Protocol
 
 import numpy as np
@@ -26,6 +26,12 @@ from steadfit.noise.noise import EVEN, Noise
 _WIDE = 20  # a grid whose ends differ by this factor is logarithmic unless told otherwise
 
 
+class Instrument(NamedTuple):
+    decays: Callable[[Floats, Floats], Floats]  # at x, as it shows them: a row for each rate
+    zero: float  # the time of its pulse
+    shortest: float  # of the lifetimes that it tells apart
+
+
 class Curve(NamedTuple):
     """Finite points in order of x."""
 
@@ -40,6 +46,7 @@ class Curve(NamedTuple):
     has_range: bool = False  # whether the user chose the range of x
     x_unit: str = ""  # as the file writes it
     y_unit: str = ""
+    instrument: Instrument | None = None
 
     @property
     def has_known_sigmas(self) -> bool:

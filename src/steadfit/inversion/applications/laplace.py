@@ -36,12 +36,14 @@ def log_span(low: float, high: float) -> Span:
 
 class Laplace(Application):
     name, grid_name = "laplace", "rate"
-    own_options: tuple[str, ...] = ("x_unit",)
+    own_options: tuple[str, ...] = ("x_unit", "irf")
     is_log = True
 
     def __init__(self, curve: Curve, options: Settings) -> None:
         super().__init__(curve, options)
-        if curve.x[0] < 0:
+        if curve.instrument:
+            self.baseline = "free"
+        elif curve.x[0] < 0:
             raise InputError(
                 f"A decay starts at time zero, but x goes down to {curve.x[0]:g}. Leave out the "
                 "points before the start with --range 0:"
@@ -59,14 +61,17 @@ class Laplace(Application):
 
     def decay(self, x: Floats, g: Floats) -> Floats:
         """The share of each component that is left at x."""
-        return decays(x, self.rates(g))
+        own = self.curve.instrument
+        return (own.decays if own else decays)(x, self.rates(g))
 
     def kernel(self, x: Floats, g: Floats) -> Floats:
         return self.decay(x, g)
 
     def times_seen(self) -> tuple[float, float]:
         """A shorter decay is gone before it is measured, and a longer one passes for a constant."""
-        x = self.curve.x
+        x, own = self.curve.x, self.curve.instrument
+        if own:
+            return own.shortest, max(2 * float(x[-1] - own.zero), 100 * own.shortest)
         return float(x[x > 0][0]), 5 * float(x[-1])
 
     def default_span(self) -> Span:
@@ -84,7 +89,8 @@ class Laplace(Application):
 
     def findings(self, analysis: Solved) -> Iterator[Finding]:
         amounts, end = analysis.on_grid * self.grid.cells, self.curve.x[-1]
-        signal = self.decay(np.array([end / 2, end]), self.grid.points)
+        zero = self.curve.instrument.zero if self.curve.instrument else 0.0
+        signal = self.decay(np.array([(zero + end) / 2, end]), self.grid.points)
         half, last = (np.abs(amounts @ signal) / (np.abs(amounts).sum() or 1.0)).tolist()
         # A baseline can stand in for what is left, so then only the slope at the end tells.
         if half - last > _STILL_FALLING or (last > _UNFINISHED and not self.has_free_end):
@@ -100,14 +106,27 @@ class Laplace(Application):
         return bool(self.options.baseline) or self.baseline == "free"
 
 
-class T2(Laplace):
-    name, grid_name = "t2", "T2"
+class Lifetime(Laplace):
+    name = grid_name = "lifetime"
+
+    def __init__(self, curve: Curve, options: Settings) -> None:
+        super().__init__(curve, options)
+        self.grid_unit = options.x_unit or ""
+
+    def default_span(self) -> Span:
+        return log_span(*self.times_seen())
+
+    def rates(self, g: Floats) -> Floats:
+        return 1 / g
+
+
+class T2(Lifetime):
+    name, grid_name, own_options = "t2", "T2", ("x_unit",)
     companion, unit_of_arrays = "imaginary", "s"
 
     def __init__(self, curve: Curve, options: Settings) -> None:
         super().__init__(curve, options)
-        self.grid_unit, self.phase = options.x_unit or "", math.nan
-        y = curve.y
+        self.phase, y = math.nan, curve.y
         if curve.imaginary is not None:
             signal = y + 1j * curve.imaginary
             # Squaring makes the two signs of a recovery agree.
@@ -126,12 +145,6 @@ class T2(Laplace):
 
     def upright(self, y: Floats) -> Floats:
         return self.flipped(y) if y @ np.abs(y) < 0 and not self.options.signed else y
-
-    def default_span(self) -> Span:
-        return log_span(*self.times_seen())
-
-    def rates(self, g: Floats) -> Floats:
-        return 1 / g
 
     def summary(self, analysis: Solved) -> dict[str, Any]:
         mean = self.log_mean(analysis)

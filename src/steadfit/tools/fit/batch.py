@@ -7,6 +7,7 @@ from typing import Any, Self
 import numpy as np
 
 from steadfit.core.errors import InputError
+from steadfit.core.lazy import lazy
 from steadfit.core.threads import Progress, unwatched
 from steadfit.core.version import VERSION
 from steadfit.data.standards import Unknowns
@@ -18,6 +19,8 @@ from steadfit.report.batch_figure import batch_figure, parameter_panel, plate_fi
 from steadfit.report.batch_summary import sortable_curves
 from steadfit.report.fit_figure import MOST_WITH_RESIDUALS
 from steadfit.report.layout import Block, Grid, Line, Summary
+from steadfit.report.matrix_figure import Matrix, matrix_figure, spectra_panel
+from steadfit.report.plain import plain
 from steadfit.report.sections import Report, Section, verdict_first
 from steadfit.tools.fit import report
 from steadfit.tools.fit.assay_report import AssayParts
@@ -25,10 +28,11 @@ from steadfit.tools.fit.drawing import draw_fits, draw_on
 from steadfit.tools.fit.fitted_curves import FittedCurves
 from steadfit.tools.fit.samples import Samples, sample_rows, samples_of
 from steadfit.tools.fit.screen_report import screen_sections
+from steadfit.tools.fit.spectra import Spectra, matrix_of, spectra_of
 from steadfit.tools.fit.storage import StoredCurve
 from steadfit.tools.fit.tables import curves_table, point_rows
 from steadfit.tools.fit.unknowns import unknowns_in
-from steadfit.tools.results import Axes, Figure, Result, Sheet, Tables, sheet_of
+from steadfit.tools.results import Axes, Figure, Result, Sheet, Tables, beside, sheet_of
 
 MOST_PANELS = 100
 _MOST_SEARCHED = 400  # curves whose outliers a report lists
@@ -73,8 +77,21 @@ class Batch(FittedCurves, Result):
         """An entry for each endpoint plate and read, as in the JSON."""
         return copy.deepcopy(list(self.wells.plates))
 
+    @lazy
+    def _spectra(self) -> Spectra | None:
+        return spectra_of(list(self), self.fits.shared) if self.fits.shared else None
+
+    @property
+    def spectra(self) -> dict[str, Any] | None:
+        """Of a global fit of time against wavelength: its spectra, as in the JSON."""
+        return dict(plain(self._spectra.entry())) if self._spectra else None
+
+    def _matrix(self, spectra: Spectra) -> Matrix:
+        return matrix_of(spectra, list(self), self.formula)
+
     def _entry_with(self, fits: list[dict[str, Any]]) -> dict[str, Any]:
         entry = super()._entry_with(fits)
+        entry |= {"spectra": self.spectra} if self._spectra else {}
         entry |= {"plates": self.plates} if self.wells.plates else {}
         return entry | (
             {"unknowns": self.unknowns, "standards": self.standards} if self.samples else {}
@@ -122,7 +139,12 @@ class Batch(FittedCurves, Result):
             return ends[name] if name in ends else self.fits.read(name)
 
         about = self.status, self.labels, self.at_hand
-        return curves_table(self.setup, read, *about, bool(self.fits.shared))
+        header, rows = curves_table(self.setup, read, *about, bool(self.fits.shared))
+        if not self._spectra:
+            return header, rows
+        more = beside(self._spectra.columns(), header)
+        pairs = zip(rows, zip(*more.values(), strict=True), strict=True)
+        return [*header, *more], ((*row, *own) for row, own in pairs)
 
     def tables(self, progress: Progress = unwatched) -> Tables:
         """`progress` follows the intervals, which take longer than the fits."""
@@ -143,6 +165,8 @@ class Batch(FittedCurves, Result):
     def _curves_figure(self) -> Figure:
         """A plate's wells, or each of a few curves; else each parameter's map or histogram."""
         found = self.unknowns
+        if self._spectra and not found:
+            return matrix_figure(self._matrix(self._spectra))
         if self.wells.drawings and not found:
             return plate_figure(list(self.wells.drawings))
         if (len(self.shape) < 2 or found) and len(self) <= MOST_PANELS:
@@ -154,7 +178,9 @@ class Batch(FittedCurves, Result):
 
     def draw(self, axes: Axes) -> None:
         """A few curves together; else the first parameter's map or histogram."""
-        if len(self.shape) < 2 and len(self) <= MOST_PANELS:
+        if self._spectra:
+            spectra_panel(axes, self._matrix(self._spectra))
+        elif len(self.shape) < 2 and len(self) <= MOST_PANELS:
             draw_on(axes, list(self), list(map(self.name_at, range(len(self)))))
         else:
             self._refuse_all_failed()

@@ -24,6 +24,7 @@ from steadfit.formula.scheme import is_scheme, split_outside
 from steadfit.io.units import with_unit
 from steadfit.models.convolved import ConvolvedModel
 from steadfit.models.expression import ExpressionModel
+from steadfit.models.gaussian import LABEL
 from steadfit.models.sums import sum_in
 from steadfit.report.complex_figure import Locus, complex_figure
 from steadfit.report.fit_figure import (
@@ -128,6 +129,7 @@ def _with_traces(result: FittedCurve, drawing: Drawing, columns: Sequence[str]) 
         grid = _grid(result.points.x[0, group == number], drawing.is_log)
         x = np.vstack([grid, np.repeat(others[:, None], len(grid), axis=1)])
         label = ", ".join(f"{c} = {v:.4g}" for c, v in zip(columns[1:], others, strict=True))
+        label = "" if LABEL in columns else label
         label = re.sub(f"{CHANNEL} = (.)", lambda m: ("real", "imaginary")[int(m[1])], label)
         if drawing.replicate is not None and is_scheme(result.setup.formula):
             label = str(drawing.replicate[group == number][0])  # the species

@@ -9,18 +9,23 @@ from typing import Any
 import numpy as np
 
 from steadfit.core.errors import InputError, listing, suggestion
+from steadfit.core.findings import Finding
 from steadfit.core.kernel_source import Floats
 from steadfit.data.binding import Binding
 from steadfit.fitting.options import FitOptions
+from steadfit.formula.graph import ZERO
+from steadfit.formula.modes import decay_in
 from steadfit.io.table import Table, as_floats
-from steadfit.models.convolved import SHIFT, Response, convolved_model
+from steadfit.models.convolved import LONGEST_PERIOD, SHIFT, Response, convolved_model
 from steadfit.models.expression import ExpressionModel
 from steadfit.models.gaussian import chirp_degree
 from steadfit.models.named import NAMED_MODELS
+from steadfit.signals.dark_counts import without_floor
 from steadfit.tools.fit.pulses import smeared
 from steadfit.tools.fit.setup import Parameters, parameters_for
 from steadfit.tools.read import Reading, curve_table, reading_of
 
+DARK, PERIOD = "irf_background", "period"  # which --fix may give
 _FARTHEST_SHIFT = 0.125  # of the time window
 _FEWEST_CHANNELS = 8
 
@@ -90,7 +95,8 @@ def _channels(times: Floats, name: str) -> tuple[Floats, float]:
     return channels, width
 
 
-def _response(irf: Any, table: Table, x: str) -> Response:
+def _response(irf: Any, table: Table, x: str, dark: float | None) -> tuple[Response, list[Finding]]:
+    """Less its dark counts, which are found unless they are given. With a note on those."""
     times, counts, name = _given(irf, table, x)
     own, width = _channels(times, name)
     data, data_width = _channels(table.columns[x], table.source)
@@ -111,9 +117,13 @@ def _response(irf: Any, table: Table, x: str) -> Response:
             f"{own[0]:g}, and {table.source} has {data_width:.6g} from {data[0]:g}. Measure both "
             "with the same settings."
         )
+    counts, dark = without_floor(counts, dark)
+    if not counts.sum() > 0:
+        raise InputError(f"{DARK} = {dark:g} leaves nothing of the response {name}.")
+    note = f"The response has a floor of {dark:.3g} in each channel, which is taken off."
     size = round((data[-1] - own[0] + _FARTHEST_SHIFT * span) / width) + 4
     shares = np.append(counts / counts.sum(), np.zeros(size))[:size]
-    return Response(float(own[0]), width, shares)
+    return Response(float(own[0]), width, shares), [Finding("file-note", note)] if dark else []
 
 
 def _mean_lifetimes(binding: Binding) -> dict[str, str]:
@@ -124,6 +134,18 @@ def _mean_lifetimes(binding: Binding) -> dict[str, str]:
     )
     means = {"tau_amplitude": f"({first})/({zeroth})", "tau_intensity": f"({second})/({first})"}
     return means if count else {}
+
+
+def _check_period(period: float, model: ExpressionModel, response: Response, x: Floats) -> None:
+    decay = decay_in(model.root, model.predictors[0])
+    if decay is None or any(mode.rate is ZERO for mode in decay.modes):
+        raise InputError(f"A {PERIOD} needs a sum of exponentials that die away, such as exp2.")
+    span = float(np.nanmax(x) - np.nanmin(x))
+    if not 0.5 * span <= period < LONGEST_PERIOD * response.width:
+        raise InputError(
+            f"The {PERIOD} is {period:g}, and the times span {span:g}. Give the time between two "
+            "pulses, in the unit of the times: 12.5 ns for 80 MHz."
+        )
 
 
 def convolved(
@@ -137,8 +159,9 @@ def convolved(
         raise InputError("--irf needs a formula of time alone, with plain counts on its left side.")
     if SHIFT in binding.names:
         raise InputError(f"--irf adds a parameter called {SHIFT}. Give yours another name.")
-    response = _response(options.irf, table, binding.columns[0])
     start, fix = dict(options.start or {}), dict(options.fix or {})
+    own = {name: fix.pop(name) for name in (DARK, PERIOD) if name in fix.keys() - binding.names}
+    response, notes = _response(options.irf, table, binding.columns[0], own.get(DARK))
     bound = dict(options.bound or {})
     reach = _FARTHEST_SHIFT * float(np.nanmax(x) - np.nanmin(x))
     first, held = start.pop(SHIFT, 0.0), fix.pop(SHIFT, None)
@@ -150,7 +173,10 @@ def convolved(
     options = replace(options, start=start, fix=fix, bound=bound, derive=derive)
     inner = parameters_for(binding, options, binding.predictors, x)
     assert isinstance(inner.model, ExpressionModel)
-    whole = inner._replace(model=convolved_model(inner.model, response, held))
+    if PERIOD in own:
+        _check_period(own[PERIOD], inner.model, response, x)
+    model = convolved_model(inner.model, response, held, own.get(PERIOD, 0.0))
+    whole = inner._replace(model=model, fixed=inner.fixed | own)
     if held is None:
         is_started = first or not np.isnan(inner.start).all()
         whole = whole._replace(
@@ -159,5 +185,5 @@ def convolved(
             upper=np.append(inner.upper, high),
         )
     else:
-        whole = whole._replace(fixed=inner.fixed | {SHIFT: held})
-    return binding._replace(names=(*binding.names, SHIFT)), whole
+        whole = whole._replace(fixed=whole.fixed | {SHIFT: held})
+    return binding._replace(names=(*binding.names, SHIFT, *own)).noted(*notes), whole

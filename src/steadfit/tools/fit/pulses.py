@@ -15,13 +15,14 @@ from steadfit.core.kernel_source import Floats
 from steadfit.data.binding import Binding
 from steadfit.data.splitting import Curve
 from steadfit.fitting.options import FitOptions
-from steadfit.formula.graph import ONE, ZERO, evaluate, param
+from steadfit.formula.graph import ONE, ZERO, Node, evaluate, param
 from steadfit.formula.modes import Decay, decay_in, scheme_decay
 from steadfit.formula.printer import to_text
 from steadfit.formula.scheme import (
     clauses_of,
     expression,
     is_differential,
+    is_scheme,
     parse_scheme,
     refuse_idle_steps,
     refuse_stray_terms,
@@ -147,8 +148,8 @@ def smeared(
     _refuse_spectra(table, binding.columns[0], times)
     pulse = Pulse(tuple(map(param, own[:-1])), param(WIDTH))
 
-    def build(free: tuple[str, ...], given: Mapping[str, Any]) -> GaussianModel:
-        new = {param(name): ZERO + value for name, value in given.items()}
+    def build(free: tuple[str, ...], given: Mapping[str, Node]) -> GaussianModel:
+        new = {param(name): node for name, node in given.items()}
         return gaussian_model(decay.with_values(new), pulse.with_values(new), free, (time,))
 
     derive = {"irf_fwhm": f"{_FULL_WIDTH!r}*{WIDTH}"} | dict(options.derive or {})
@@ -172,15 +173,21 @@ def refuse_lone_chirp(options: FitOptions, count: int) -> None:
         )
 
 
+def implies_sharing(options: FitOptions, model: str, count: int) -> bool:
+    """A chirp or a scheme makes a global fit of several curves, with the rates shared."""
+    degree = chirp_degree(options.irf)
+    return degree is not None and count > 1 and (degree > 0 or is_scheme(model))
+
+
 def shared_under_pulse(curves: Prepared, asked: Sequence[str] | None) -> list[str] | None:
-    """A global fit shares the response. A chirp or a scheme asks for one, with the rates shared."""
+    """A global fit shares the response."""
     setup, problem = curves[0]
     if not isinstance(model := problem.model, GaussianModel):
         return None if asked is None else list(asked)
     refuse_lone_chirp(setup.options, len(curves))
     if asked:
         return list(dict.fromkeys([*asked, *(n for n in model.names if n in model.pulse.params)]))
-    is_implied = len(model.pulse.zero) > 1 or ("->" in setup.model and len(curves) > 1)
+    is_implied = implies_sharing(setup.options, setup.model, len(curves))
     return [name for name in model.names if name in model.nonlinear] if is_implied else None
 
 

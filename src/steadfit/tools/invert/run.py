@@ -16,6 +16,8 @@ from steadfit.inversion.analysis import Analysis
 from steadfit.inversion.problem import Constraint
 from steadfit.inversion.setup import InvertOptions, design_for, kind_of, refuse_foreign_options
 from steadfit.io.table import Table
+from steadfit.models.gaussian import chirp_degree
+from steadfit.tools.fit.lifetimes import in_time
 from steadfit.tools.invert.checks import LazyChecks, Points
 from steadfit.tools.invert.inputs import (
     Record,
@@ -25,6 +27,7 @@ from steadfit.tools.invert.inputs import (
     records_in,
     with_inputs_read,
 )
+from steadfit.tools.invert.response import instrument_of
 from steadfit.tools.invert.result import Baseline, Inversion
 from steadfit.tools.read import tables_in
 from steadfit.tools.results import knowing_inputs
@@ -41,6 +44,12 @@ def split_options(
     """`table` supplies the kernel if none is given."""
     options = taken(InvertOptions, given)
     shared = {name: given.get(name) for name in SHARED}
+    if options.irf is not None:
+        is_counted = chirp_degree(options.irf) is None and shared["sigma"] is None
+        shared["irf"] = options.irf
+        shared["weights"] = shared["weights"] or ("poisson" if is_counted else None)
+        if options.kernel is None and options.matrix is None:
+            options = replace(options, kernel="lifetime")
     if table is not None:
         if options.kernel is None and options.matrix is None:
             options = replace(options, kernel=table.settings.get("kernel"))
@@ -124,8 +133,13 @@ def invert_record(
     choice: FitOptions,
     constraints: Sequence[Constraint] = (),
 ) -> Inversion:
+    if options.irf is not None:
+        record = record._replace(table=in_time(record.table, record.binding.columns[0]))
     table, kind = record.table, kind_of(options)
     curve, findings = curve_of(record, choice)
+    if options.irf is not None:
+        instrument, notes = instrument_of(record, choice)
+        curve, findings = curve._replace(instrument=instrument), [*findings, *notes]
     if options.matrix is not None and len(options.matrix) != table.n_rows:
         raise InputError(
             f"The matrix has {len(options.matrix)} rows, but {table.source} has {table.n_rows} "
@@ -158,6 +172,7 @@ def invert(
     splines: int | None = None,
     baseline: bool | None = None,
     x_unit: str | None = None,
+    irf: Any = None,
     alpha: str | float | None = None,
     order: int | None = None,
     ends: str | tuple[str, str] | None = None,
@@ -201,8 +216,8 @@ def invert(
             times in an array are seconds unless `x_unit` says otherwise. With `data`, the name of
             a column.
         y: The signal, which for NMR may be complex. With `data`, the name of a column or record.
-        kernel: "laplace", "t2", "t1", "dls", "saxs", "fourier-bessel", "cd", a formula such as
-            "exp(-g*x)", a function `K(x, g)`, or a matrix with a row for each point.
+        kernel: "laplace", "lifetime", "t2", "t1", "dls", "saxs", "fourier-bessel", "cd", a formula
+            such as "exp(-g*x)", a function `K(x, g)`, or a matrix with a row for each point.
         data: A file's path, a data frame, or a mapping of columns.
         grid: `(low, high, count)`, with "log" or "linear" as a fourth item if you like, or an
             array of points. By default it is taken from the data.

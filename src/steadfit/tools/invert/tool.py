@@ -15,6 +15,7 @@ from steadfit.fitting.options import FitOptions
 from steadfit.inversion.applications.kernels import KERNELS
 from steadfit.inversion.setup import InvertOptions
 from steadfit.io.units import with_unit
+from steadfit.models.gaussian import chirp_degree
 from steadfit.noise.noise import KINDS
 from steadfit.report.inversion_summary import grid_label
 from steadfit.report.panels import (
@@ -107,6 +108,9 @@ class _View(View):
         self.tables, self.given = tables_in(inputs["files"][0]), options
         x, self.y = options.get("x", []), options.get("y", [])
         self.options, self.choice = split_options(options, self.tables[0])
+        if self.options.irf is not None and chirp_degree(self.options.irf) is None:
+            for table in self.tables:
+                table.require(self.options.irf, "--irf")  # or it would be taken for a path
         self.records = records_in(self.tables, self.options, x, self.y, self.choice)
         self.names = [record.name for record in self.records]
         self._results: dict[int, Inversion] = {}
