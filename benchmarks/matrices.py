@@ -4,7 +4,7 @@ import sys
 from pathlib import Path
 
 import numpy as np
-from measuring import ms, seconds, table, times
+from measuring import ms, on_all_cores, percent, say, seconds, table, times
 from scipy.optimize import least_squares
 from scipy.special import erfc
 
@@ -67,6 +67,17 @@ def row(name, data, degree, start):
     )
 
 
+def covered(seed):
+    data, spectra = simulated(seed, 90, 26)
+    batch = sf.fit_many("exp3", data=data, irf="gaussian:3", ci="wald")
+    truth = dict(zip(("k1", "k2", "k3"), RATES, strict=True))
+    truth |= {"t0": 1.2, "t0_1": 0.45, "irf_sigma": WIDTH}
+    shared = [batch.shared[n].ci[0] <= value <= batch.shared[n].ci[1] for n, value in truth.items()]
+    pairs = zip(batch.spectra["species_associated"].values(), spectra, strict=True)
+    misses = [np.abs(own["values"] - row) / own["stderr"] for own, row in pairs]
+    return np.mean(shared[:3]), np.mean(shared[3:]), np.mean(np.array(misses) < 1.96)
+
+
 def main():
     sf.fit_many("exp3", data=simulated()[0], irf="gaussian:3")  # which compiles
     start = [*np.multiply(RATES, [1.3, 0.8, 1.2]), 1.2 * WIDTH, 1.22, 0.42, -0.22, 0.08]
@@ -88,6 +99,14 @@ def main():
         "ratio",
     )
     table(header, rows)
+    rates, response, spectra = map(
+        percent, np.mean(on_all_cores(covered, [(s,) for s in range(100)]), 0)
+    )
+    say(
+        f"In 100 trials of the default at 26 wavelengths and 90 times, 95% intervals hold the rates "
+        f"in {rates}%, the response's parameters in {response}%, and the points of the species' "
+        f"spectra in {spectra}%."
+    )
 
 
 if __name__ == "__main__":

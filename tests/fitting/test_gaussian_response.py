@@ -147,6 +147,14 @@ def test_a_scheme_gives_the_same_species_as_the_chain_of_exponentials():
             np.testing.assert_allclose(one["stderr"], other["stderr"], rtol=1e-3)
 
 
+def test_the_response_and_the_rates_take_priors_and_ties():
+    table = simulated(n_times=60, n_wavelengths=6)[0]
+    known = {"irf_sigma": "0.06+-0.0001", "k2": "5*k3"}
+    batch = sf.fit_many("exp3", data=table, irf="gaussian:3", fix=known, method="ls")
+    assert batch.shared["k3"].value == pytest.approx(0.012, rel=0.05)
+    assert batch.shared["irf_sigma"].stderr == pytest.approx(0.0001, rel=0.02)
+
+
 def test_it_is_saved_tabulated_and_drawn(tmp_path):
     table = simulated(n_times=60, n_wavelengths=5)[0]
     batch = sf.fit_many("exp3", data=table, irf="gaussian:3", method="ls", ci="wald")

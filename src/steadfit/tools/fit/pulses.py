@@ -94,6 +94,13 @@ def _plain_rates(decay: Decay) -> dict[str, bool]:
     return found
 
 
+def _unless_tied(bounds: _Bounds, options: FitOptions) -> _Bounds:
+    is_asked = options.bound or {}
+    return {
+        name: own for name, own in bounds.items() if name in is_asked or name not in options.ties
+    }
+
+
 def _bounds(options: FitOptions, binding: Binding, decay: Decay, times: Floats) -> _Bounds:
     """A width or a rate that the times cannot show would otherwise run off for ever."""
     span, bounds = float(np.ptp(times)), dict(options.bound or {})
@@ -116,7 +123,7 @@ def _bounds(options: FitOptions, binding: Binding, decay: Decay, times: Floats) 
             bounds[name] = low, _FASTEST / step
         elif not is_a_rate and low <= 0 and min(high, given.get(name, high)) > step / _FASTEST:
             bounds[name] = step / _FASTEST, high
-    return bounds
+    return _unless_tied(bounds, options)
 
 
 def smeared(
@@ -131,7 +138,7 @@ def smeared(
         )
     if binding.right is None or binding.is_implicit or not (decay := decay_in(binding.right, time)):
         raise InputError(
-            "--irf gaussian takes a sum of exponentials of the time, such as exp2 or "
+            "--irf gaussian takes a sum of exponentials as a formula, such as exp2 or "
             '"A*exp(-t/tau) + b", or a scheme of first-order steps. For another model, give a '
             "measured response."
         )
@@ -268,13 +275,13 @@ def as_exponentials(
         bounds[name] = max(low, 0.0), high
     notes = _order_notes(len(scheme.reactions), bool(responses & {*scheme.species}))
     curves = [c._replace(binding=c.binding._replace(**words).noted(*notes)) for c in curves]
-    return curves, replace(options, bound=bounds, initial=None)
+    return curves, replace(options, bound=_unless_tied(bounds, options), initial=None)
 
 
 def _order_notes(n_steps: int, is_observed: bool) -> list[Finding]:
     message = (
         f"Where the species' signals are free, the rates of the {counted(n_steps, 'step')} can "
-        "trade places and fit as well, with other spectra. The fastest is put first, unless "
-        "--start or --bound gives another order."
+        "trade places and fit as well, with other spectra. In a chain the fastest is put first, "
+        "unless --start or --bound gives another order."
     )
     return [] if is_observed or n_steps < 2 else [Finding("file-note", message)]

@@ -210,6 +210,7 @@ FIT = Tool(
         "steadfit fit rates.csv michaelis-menten --plot rates.png",
         "steadfit fit counts.csv exp2 --weights poisson --fix b=0",
         "steadfit fit traces.csv exp2 --share k1 --share k2",
+        "steadfit fit matrix.csv exp3 --irf gaussian:3 --report matrix.html",
         "steadfit fit plate.txt line --layout map.csv --window steepest --out rates.csv",
         "steadfit fit elisa.txt 4pl --layout map.csv --standards std --out samples.csv",
         "steadfit fit image.npy exp1 --x 0:12.5 --out maps.npz --plot maps.png",

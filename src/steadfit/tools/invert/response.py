@@ -14,10 +14,16 @@ from steadfit.fitting.options import FitOptions
 from steadfit.inversion.applications.base import Instrument
 from steadfit.models.convolved import SHIFT, ConvolvedModel, Response
 from steadfit.models.gaussian import TIME_ZERO, WIDTH, smeared_decays
+from steadfit.tools.fit.lifetimes import in_time
 from steadfit.tools.fit.one_curve import fit_curve
 from steadfit.tools.fit.pulses import refuse_lone_chirp
 from steadfit.tools.fit.result import FitResult
 from steadfit.tools.invert.inputs import Record
+
+
+def timed(record: Record) -> Record:
+    """With channel numbers as times, as a fit has them."""
+    return record._replace(table=in_time(record.table, record.binding.columns[0]))
 
 
 def _convolved(response: Response, x: Floats, rates: Floats) -> Floats:

@@ -17,7 +17,6 @@ from steadfit.inversion.problem import Constraint
 from steadfit.inversion.setup import InvertOptions, design_for, kind_of, refuse_foreign_options
 from steadfit.io.table import Table
 from steadfit.models.gaussian import chirp_degree
-from steadfit.tools.fit.lifetimes import in_time
 from steadfit.tools.invert.checks import LazyChecks, Points
 from steadfit.tools.invert.inputs import (
     Record,
@@ -27,7 +26,7 @@ from steadfit.tools.invert.inputs import (
     records_in,
     with_inputs_read,
 )
-from steadfit.tools.invert.response import instrument_of
+from steadfit.tools.invert.response import instrument_of, timed
 from steadfit.tools.invert.result import Baseline, Inversion
 from steadfit.tools.read import tables_in
 from steadfit.tools.results import knowing_inputs
@@ -134,7 +133,7 @@ def invert_record(
     constraints: Sequence[Constraint] = (),
 ) -> Inversion:
     if options.irf is not None:
-        record = record._replace(table=in_time(record.table, record.binding.columns[0]))
+        record = timed(record)
     table, kind = record.table, kind_of(options)
     curve, findings = curve_of(record, choice)
     if options.irf is not None:
