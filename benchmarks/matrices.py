@@ -99,13 +99,12 @@ def main():
         "ratio",
     )
     table(header, rows)
-    rates, response, spectra = map(
-        percent, np.mean(on_all_cores(covered, [(s,) for s in range(100)]), 0)
-    )
+    trials = on_all_cores(covered, [(seed,) for seed in range(100)])
+    rates, response, spectra = map(percent, np.mean(trials, axis=0))
     say(
-        f"In 100 trials of the default at 26 wavelengths and 90 times, 95% intervals hold the rates "
-        f"in {rates}%, the response's parameters in {response}%, and the points of the species' "
-        f"spectra in {spectra}%."
+        "In 100 trials of the default at 26 wavelengths and 90 times, 95% intervals hold the "
+        f"rates in {rates}%, the response's parameters in {response}%, and the points of the "
+        f"species' spectra in {spectra}%."
     )
 
 

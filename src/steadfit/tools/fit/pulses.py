@@ -95,10 +95,8 @@ def _plain_rates(decay: Decay) -> dict[str, bool]:
 
 
 def _unless_tied(bounds: _Bounds, options: FitOptions) -> _Bounds:
-    is_asked = options.bound or {}
-    return {
-        name: own for name, own in bounds.items() if name in is_asked or name not in options.ties
-    }
+    idle = options.ties.keys() - (options.bound or {}).keys()
+    return {name: own for name, own in bounds.items() if name not in idle}
 
 
 def _bounds(options: FitOptions, binding: Binding, decay: Decay, times: Floats) -> _Bounds:
