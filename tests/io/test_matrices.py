@@ -25,6 +25,7 @@ def check(reading):
     [
         text_of("", TIMES, NM, Y),
         text_of("", TIMES, NM, Y, " "),
+        "," + text_of("nm", TIMES, NM, Y, ",").replace("\n", "\n,")[:-1],
         text_of("0", TIMES, NM, Y, ","),
         text_of("nm/ps", TIMES, NM, Y, ";").replace(".", ","),
         "A title\n# a comment\n" + text_of("wavelength", TIMES, NM, Y, ",") + "\nSolvent: water\n",

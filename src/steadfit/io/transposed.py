@@ -46,7 +46,8 @@ def transposed_tables(text: str, source: str, options: ReadOptions) -> list[Tabl
     if len(full) < 2 or most < 2:
         raise NoTableError(f"{source} has no table of two rows and two columns to transpose.")
     kept = [row for row in rows[full[0] : full[-1] + 1] if not row.is_comment]
-    cells = [list(row.cells) for row in kept]
+    first = min(next(k for k, cell in enumerate([*row.cells, "-"]) if cell) for row in kept)
+    cells = [row.cells[first:] for row in kept]
     if len(cells[0]) == len(cells[1]) - 1 and cells[0][0] and cells[1][-1]:
         cells[0].insert(0, "")  # the corner is left out
     for row in kept[1:] if separator == " " else ():
@@ -58,7 +59,7 @@ def transposed_tables(text: str, source: str, options: ReadOptions) -> list[Tabl
     limits.within(len(cells), limits.MOST_COLUMNS, "rows", source, "Leave out --transpose.")
     turned = io.StringIO()
     csv.writer(turned, delimiter="\t", lineterminator="\n").writerows(
-        zip_longest(*cells, fillvalue="")
+        filter(any, zip_longest(*cells, fillvalue=""))
     )
     note = f"Read with rows and columns exchanged, so line 1 is the first column of {source}."
     if others := len(rows) - len(kept):

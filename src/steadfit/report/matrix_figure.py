@@ -40,16 +40,23 @@ class Matrix(NamedTuple):
     concentrations: Sequence[Floats]  # of each species
 
 
+def linear_then_logarithmic(axes: "Axes", times: Floats, rise: float) -> float | None:
+    """Gives the time at which the axis changes, near `rise`. None if the times end too soon."""
+    edge = float(10.0 ** math.ceil(math.log10(rise) - 0.15))
+    if times.max() <= 3 * edge:
+        return None
+    axes.set_xscale("symlog", linthresh=edge, linscale=1.0)
+    axes.xaxis.set_major_formatter(lambda value, _: f"{value:g}")
+    axes.axvline(edge, color=GREY, linewidth=0.6, linestyle=":")
+    axes.set_xlim(times.min(), times.max())
+    return edge
+
+
 def _time_axis(axes: "Axes", matrix: Matrix) -> None:
-    """Linear through the rise, and logarithmic from there."""
     times = matrix.times
     rise = max(np.abs(matrix.zeros).max() + 3 * matrix.width, 5 * np.diff(times).min())
-    edge = 10.0 ** math.ceil(math.log10(rise) - 0.15)
-    if times[-1] > 3 * edge:
-        axes.set_xscale("symlog", linthresh=edge, linscale=1.0)
-        axes.xaxis.set_major_formatter(lambda value, _: f"{value:g}")
-        axes.axvline(edge, color=GREY, linewidth=0.6, linestyle=":")
-    remark = f"; logarithmic from {edge:g}" if times[-1] > 3 * edge else ""
+    edge = linear_then_logarithmic(axes, times, rise)
+    remark = f"; logarithmic from {edge:g}" if edge else ""
     axes.set(xlim=(times[0], times[-1]), xlabel=literal(matrix.time_label) + remark)
 
 
@@ -67,9 +74,10 @@ def _map(axes: "Axes", matrix: Matrix, values: Floats, reach: float, title: str)
 def spectra_panel(axes: "Axes", matrix: Matrix, of_species: bool = False) -> None:
     """With a band of two standard errors, which does not set the scale."""
     spectra = matrix.species if of_species else matrix.decays
+    look = ".-" if len(matrix.labels) <= 40 else "-"
     axes.axhline(0, color=PALE, linewidth=0.8)
     for (name, own), colour in zip(spectra, style.series(len(spectra)), strict=True):
-        axes.plot(matrix.labels, own.values, color=colour, label=literal(name), linewidth=1.1)
+        axes.plot(matrix.labels, own.values, look, color=colour, label=literal(name), lw=1.1)
     limits = axes.get_ylim()
     for (_, own), colour in zip(spectra, style.series(len(spectra)), strict=True):
         ends = own.values - 2 * own.stderr, own.values + 2 * own.stderr

@@ -24,7 +24,7 @@ from steadfit.formula.scheme import is_scheme, split_outside
 from steadfit.io.units import with_unit
 from steadfit.models.convolved import ConvolvedModel
 from steadfit.models.expression import ExpressionModel
-from steadfit.models.gaussian import LABEL
+from steadfit.models.gaussian import LABEL, GaussianModel
 from steadfit.models.sums import sum_in
 from steadfit.report.complex_figure import Locus, complex_figure
 from steadfit.report.fit_figure import (
@@ -191,6 +191,17 @@ def _instrument(problem: Problem) -> Trace | None:
     return Trace("IRF, scaled", times[shown], shares[shown] * problem.curves.y.max() / shares.max())
 
 
+def _rise(result: FittedCurve) -> float:
+    """When the response is over, if the times grow far apart after it. Else 0."""
+    model, steps = result.fit.problem.model, np.diff(np.unique(result.points.x[0]))
+    if not isinstance(model, GaussianModel) or steps.max() < 10 * np.median(steps[:10]):
+        return 0.0
+    known = dict(zip(model.order, result.fit.solution.values, strict=True))
+    label = result.points.x[-1, 0] if LABEL in model.predictors else model.pulse.middle
+    zero, width = (evaluate(n, known) for n in (model.pulse.zero_at(label), model.pulse.width))
+    return float(abs(zero) + 3 * width)
+
+
 def _shape(result: FittedCurve) -> str:
     """Tails that were found to be normal are not called heavy for their outliers."""
     if result.noise.tails == "heavy":
@@ -251,6 +262,8 @@ def drawing_of(result: FittedCurve, title: str) -> Drawing:
         textbook="even weights" if fit.has_learned_law else drawing.textbook,
         noise_shape=_shape(result),
         response=_instrument(problem),
+        rise=_rise(result),
+        is_log=drawing.is_log and not isinstance(problem.model, GaussianModel),
         components=_components(result, drawing) if len(columns) == 1 else (),
     )
 
