@@ -8,6 +8,7 @@ from matrix import RATES, WIDTH, simulated, smeared
 from scipy.integrate import quad_vec
 from scipy.linalg import expm
 from scipy.optimize import least_squares
+from support import SHARED
 
 import steadfit as sf
 from steadfit.formula.graph import ONE, ZERO, data, evaluate, param, substitute
@@ -197,3 +198,14 @@ def test_a_chirp_needs_numbers_and_spectra_are_no_kinetics():
     turned = dict(zip(["wavelength", *"1234"], table.values(), strict=True))
     with pytest.raises(sf.InputError, match="--transpose"):
         sf.fit_many("exp1", data=turned, irf="gaussian")
+
+
+PERYLENE = SHARED.parent / "spectra" / "perylene_transient.ascii"
+
+
+@pytest.mark.skipif(not PERYLENE.exists(), reason="needs the measured spectra")
+def test_a_measured_matrix_reaches_its_least_sum_of_squares_and_not_the_rival():
+    reading = sf.read(PERYLENE)
+    chosen = [curve.name for curve in reading.curves[::4] if 560 <= float(curve.name) <= 720]
+    batch = sf.fit_many("exp3", data=reading, y=chosen, irf="gaussian:1", fix={"b": 0}, method="ls")
+    assert batch.rss.sum() == pytest.approx(0.001026, abs=1e-6)
