@@ -66,6 +66,7 @@ SECTIONS = {
     "schemes": Section(),
     "equations": Section(),
     "lifetimes": Section(),
+    "matrices": Section(data="spectra"),
     "inversions": Section(),
     "calibrations": Section(("ikpls",)),
     "fields": Section(("rdkit",), data="pls"),

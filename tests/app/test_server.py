@@ -9,6 +9,7 @@ import shlex
 import signal
 import subprocess
 import sys
+from pathlib import Path
 from urllib.parse import urlsplit
 
 import pytest
@@ -103,10 +104,18 @@ def test_no_option_names_a_file(server, decay_file, tool, name):
     assert f"does not take --{name}" in answer["error"]["message"]
 
 
+def test_a_matrix_takes_a_fitted_response(server):
+    path = Path(__file__).parents[2] / "examples" / "pump_probe.csv"
+    example = {"name": path.name, "text": path.read_text()}
+    assert "error" not in ask(server, example, "exp3", irf="gaussian:3", method="ls", ci="wald")
+
+
 def test_no_other_path_is_read(server, decay_file):
     assert (
         "names the column" in ask(server, DECAYS, "exp1", irf=str(decay_file))["error"]["message"]
     )
+    inverted = ask(server, DECAYS, tool="invert", irf=str(decay_file))
+    assert "names the column" in inverted["error"]["message"]
     assert "error" in ask(server, {"name": str(decay_file), "text": ""}, "exp1")
     assert request(server.address, "../server.py")[0] == 404
 

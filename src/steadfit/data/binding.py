@@ -87,7 +87,12 @@ def _formula(
 
 
 def _as_data(node: Node, columns: Mapping[str, str]) -> Node:
-    return substitute(node, {param(name): data(column) for name, column in columns.items()})
+    return _renamed(node, tuple(columns.items()))
+
+
+@functools.lru_cache(maxsize=128)
+def _renamed(node: Node, columns: tuple[tuple[str, str], ...]) -> Node:
+    return substitute(node, {param(name): data(column) for name, column in columns})
 
 
 def _bound(

@@ -156,7 +156,12 @@ class DataOptions:
         group=NOISE,
     )
     irf: Any = option(
-        None, as_given, "COL|FILE", "Convolve the model with this measured response.", group=MODEL
+        None,
+        as_given,
+        "COL|FILE|gaussian",
+        "Convolve the model with this measured response, or with a fitted Gaussian. gaussian:3 "
+        "makes time zero a cubic in each curve's label.",
+        group=MODEL,
     )
 
     def parameters_named(self) -> list[str]:

@@ -27,6 +27,7 @@ from steadfit.formula.graph import Node, evaluate
 from steadfit.formula.parser import parse
 from steadfit.formula.spelling import in_known_names
 from steadfit.io.table import Table, as_floats
+from steadfit.models.gaussian import chirp_degree
 from steadfit.noise.names import is_formula, named_noise
 from steadfit.noise.noise import BINOMIAL, GIVEN_WEIGHTS, KINDS, MODULUS, SIGMAS, UNKNOWN, Noise
 
@@ -44,7 +45,8 @@ class Points(NamedTuple):
 def columns_aside(options: DataOptions, table: Table) -> list[str]:
     """Columns that the options give another part than x or y."""
     named = [("where", name) for name in options.where or ()]
-    parts: tuple[str, ...] = "sigma", "sigma_x", "out_of", "irf", "y_imag"
+    parts: tuple[str, ...] = "sigma", "sigma_x", "out_of", "y_imag"
+    parts += ("irf",) if chirp_degree(options.irf) is None else ()
     parts += ("repeat",) if is_asked_for(options, table) else ()
     named += [(option, getattr(options, option)) for option in parts]
     spelled = (table.spelled(name, flag(option)) for option, name in named if isinstance(name, str))

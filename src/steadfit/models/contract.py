@@ -135,6 +135,10 @@ class Model(ABC):
         """A likely cause, where no parameters give a finite curve and the model knows of one."""
         return ""
 
+    def why_at_bound(self, name: str, side: str) -> str:
+        """A likely cause and its remedy, where the model knows of one."""
+        return ""
+
     def is_near_its_limit(self, params: Floats, x: Floats) -> bool:
         """Whether the numerical method, and not the data, would soon stop these from growing."""
         return False

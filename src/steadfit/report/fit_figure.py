@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 from steadfit.core.native import Floats, Ints, Mask
 from steadfit.report import style
+from steadfit.report.matrix_figure import linear_then_logarithmic
 from steadfit.report.style import (
     BLUE,
     GREEN,
@@ -105,6 +106,7 @@ class Drawing(NamedTuple):
     unknowns: Unknowns | None = None
     textbook: str = "least squares"  # what the legend calls that trace
     colours_taken: int = 0  # by other results on the same axes
+    rise: float = 0.0  # the time from which the x axis is logarithmic, if not 0
     components: Sequence[Trace] = ()  # of a sum: its background, and then each peak on that
     side: Ints | None = None  # -1 or 1 where a point is a limit that the reading is below or above
     repeats: Sequence[Trace] = ()  # their own curves, beside that of the population
@@ -258,6 +260,8 @@ def _curves(axes: "Axes", drawing: Drawing) -> None:
     _y_axis(axes, y, drawing.noise_grows)
     if drawing.is_log:
         style.logarithmic_x(axes, x)
+    elif drawing.rise and len(x):
+        linear_then_logarithmic(axes, x, drawing.rise)
     if unknowns is not None:
         _unknowns(axes, unknowns)
 

@@ -29,7 +29,7 @@ if TYPE_CHECKING:
 
 _MOST_GROUPS = 20
 _MOST_NAMED = 16
-_DECAYS = ("t1", "t2", "dls", "laplace")
+_DECAYS = ("t1", "t2", "dls", "laplace", "lifetime")
 _SIGNALS = {"g2-1": "g₂ \N{MINUS SIGN} 1", "I": "I(q)"}
 
 

@@ -23,6 +23,7 @@ from steadfit.report.phrases import (
 _SMALLEST_SHOWN = 0.002  # of the area
 _TITLES = {
     "laplace": "Distribution of decay rates",
+    "lifetime": "Distribution of lifetimes",
     "t2": "Distribution of T2",
     "t1": "Distribution of T1",
     "saxs": "Distance distribution p(r)",

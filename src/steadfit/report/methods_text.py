@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 from steadfit.core.errors import counted, listing
 from steadfit.core.version import VERSION
+from steadfit.models.gaussian import chirp_degree
 from steadfit.noise.noise import Noise
 from steadfit.report import noise_text
 from steadfit.report.layout import Line
@@ -62,6 +63,7 @@ _ALPHAS = {
 }
 _KERNELS = {
     "laplace": "a sum of exponential decays",
+    "lifetime": "a sum of exponential decays",
     "t2": "transverse relaxation",
     "t1": "longitudinal relaxation",
     "dls": "a dynamic light scattering correlation function",
@@ -150,7 +152,10 @@ def fit_sentences(facts: FitFacts) -> list[str]:
     ci = "rank" if (method, facts.ci) == ("median", "profile") else facts.ci
     ci = "repeats" if choices.get("repeats") else ci
     model = f"{facts.formula} (where {named})" if named else facts.formula
-    if choices["irf"] is not None:
+    if (degree := chirp_degree(choices["irf"])) is not None:
+        chirp = f", whose time zero was a polynomial of degree {degree} in each curve's label"
+        model += f", convolved with a Gaussian response{chirp if degree else ''},"
+    elif choices["irf"] is not None:
         model += ", convolved with the measured instrument response,"
     noise = noise_text.noise_methods(facts.noise, facts.found, is_one)
     if facts.shared and not facts.noise.is_pooled:

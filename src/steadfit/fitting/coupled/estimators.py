@@ -9,6 +9,7 @@ import numpy as np
 from steadfit.core.native import Floats
 from steadfit.data.curves import Mask
 from steadfit.fitting.coupled import starts
+from steadfit.fitting.coupled.matrix_search import without_lone_spikes
 from steadfit.fitting.coupled.scales import ENOUGH_DOF
 from steadfit.fitting.coupled.weights import Weighted, usual_rounding
 from steadfit.fitting.descent import Descent, State
@@ -29,6 +30,7 @@ from steadfit.fitting.estimators import (
 from steadfit.fitting.forms import conventional_together
 from steadfit.fitting.problem import Problem, Solution
 from steadfit.fitting.workspace import workspace_for
+from steadfit.models.gaussian import GaussianModel
 
 _NOISIER = 1.5  # times the usual residual, from which a curve has a scale of its own
 _MOST_VERDICTS = 4  # rounds of judging the points and refitting
@@ -57,6 +59,8 @@ def shared_medians(problem: Problem) -> tuple[Floats, Floats] | None:
 
 def _without_spikes(problem: Problem) -> Mask:
     """As far as each curve can tell on its own."""
+    if isinstance(problem.model, GaussianModel):
+        return without_lone_spikes(problem)
     masks = []
     for one in problem.each():
         if one.is_settled and len(problem.shared) == len(one.start):  # by a robust fit of all

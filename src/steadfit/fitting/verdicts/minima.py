@@ -170,10 +170,13 @@ def bounds(optimum: Optimum) -> Iterator[Finding]:
         j = problem.model.index[name]
         for side, limit in (("lower", problem.lower[j]), ("upper", problem.upper[j])):
             if optimum.solution.values[j] == limit:
+                advice = problem.model.why_at_bound(name, side) or (
+                    "Widen the bound, or fix the value there if it is known."
+                )
                 yield Finding(
                     "at-bound",
                     f"{name} rests on its {side} bound, {limit:g}: the data would take it "
-                    "further. Widen the bound, or fix the value there if it is known.",
+                    f"further. {advice}",
                 )
 
 

@@ -25,6 +25,7 @@ from steadfit.fitting.verdicts.repeats import pooled_curves
 from steadfit.formula.complex_parts import CHANNEL
 from steadfit.io.table import Table, as_floats
 from steadfit.io.times import Times, times_in
+from steadfit.models.gaussian import LABEL
 from steadfit.noise.families import BINOMIAL
 from steadfit.noise.tails import STUDENT_DOF
 from steadfit.report.fit_summary import FitSummary
@@ -372,7 +373,7 @@ class FittedCurve(Answer):
     @property
     def predictors(self) -> dict[str, str]:
         """The column behind each predictor that new data must give."""
-        return {name: own for name, own in self.setup.predictors.items() if name != CHANNEL}
+        return {n: own for n, own in self.setup.predictors.items() if n not in (CHANNEL, LABEL)}
 
     def on_axis(self, table: Table, name: str, column: str, named_by: str = "The fit") -> Floats:
         """A column of new data as the predictor `column`. Dates count from the fit's origin."""
@@ -408,6 +409,8 @@ class FittedCurve(Answer):
         if self.is_complex:
             by_name = {name: np.array([values, values]) for name, values in by_name.items()}
             by_name[CHANNEL] = np.indices(next(iter(by_name.values())).shape)[0]
+        if LABEL in self.setup.predictors:
+            by_name[LABEL] = np.full(np.shape(parts[0]), self.points.given_x[1, 0])
         rows = np.array([by_name[name] for name in self.fit.problem.model.predictors], float)
         return rows.reshape(len(rows), -1), rows.shape[1:]
 

@@ -338,8 +338,11 @@ class FittedCurves(Answer):
 
     def _joint_noise(self) -> JointNoise:
         first, textbook = self._first_fitted, {}
-        if is_news(first.noise) and (methods := self._entry_of(first)["methods"]):
-            textbook = {n: own for n, own in methods["ls"]["params"].items() if n in self.shared}
+        if is_news(first.noise) and (saved := first.entry(with_others=False)["methods"]):
+            textbook = {n: own for n, own in saved["ls"]["params"].items() if n in self.shared}
+        elif is_news(first.noise) and first.fit.asked == "auto" and len(self) <= _MOST_WITH_OTHERS:
+            params = first.sibling(first.setup, first.fit.by_method("ls")).params  # and no other
+            textbook = plain({n: own.entry(False) for n, own in params.items() if n in self.shared})
         return JointNoise(first.noise, first.fit.noise, textbook)
 
     def describe(self) -> BatchSummary:

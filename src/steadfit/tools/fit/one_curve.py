@@ -20,6 +20,7 @@ from steadfit.fitting.verdicts.repeats import one_repeat
 from steadfit.io.table import Table
 from steadfit.io.times import counted_from
 from steadfit.models.callback import CallbackModel
+from steadfit.models.gaussian import chirp_degree
 from steadfit.noise.names import named_correlation
 from steadfit.noise.noise import COUNTS
 from steadfit.tools.fit.controls import without_controls
@@ -41,13 +42,14 @@ def fit_options(given: Mapping[str, Any]) -> FitOptions:
     if given.get("share") is not None:
         options = replace(options, share=taken(BatchOptions, given, ["share"]).share)
     is_common = named_correlation(options.correlation or "none").is_common
-    if is_common and (not options.share or options.tails == "heavy"):
+    if is_common and (not (options.share or chirp_degree(options.irf)) or options.tails == "heavy"):
         raise InputError(
             f"--correlation {options.correlation} is for curves that are fitted together, with "
             "normal tails. Name the parameters that they have in common with --share, and leave "
             "out --tails heavy."
         )
-    counts_photons = options.irf is not None and options.sigma is None and options.weights is None
+    is_measured = options.irf is not None and chirp_degree(options.irf) is None
+    counts_photons = is_measured and options.sigma is None and options.weights is None
     return replace(options, weights=COUNTS.name) if counts_photons else options
 
 

@@ -62,6 +62,7 @@ from steadfit.tools.fit.one_curve import (
     refuse_too_few,
     result_of,
 )
+from steadfit.tools.fit.pulses import shared_under_pulse
 from steadfit.tools.fit.row_fits import check_curves_shape, fit_each_row, needs_own_rows
 from steadfit.tools.fit.schemes import fit_rows
 from steadfit.tools.fit.setup import Setup
@@ -367,6 +368,8 @@ def fits_of(
     stack: Stack, together: BatchOptions, out: Any = None, progress: Progress | None = None
 ) -> Fits:
     curves, arrays = stack
+    each = [(curves.setup, curves.loop.problem)] * min(math.prod(arrays[0].shape[:-1]), 100)
+    together = replace(together, share=shared_under_pulse(each, together.share))
     if out is not None:
         check_output(os.fspath(out), (GROUP,), is_folder=True)
         if any(sources.lies_in(array, out) for array in stack.arrays):

@@ -19,6 +19,7 @@ from steadfit.fitting.repeats.solutions import names_of
 from steadfit.formula.printer import to_text
 from steadfit.io.saved import Format
 from steadfit.models.contract import Model
+from steadfit.models.gaussian import chirp_degree
 from steadfit.models.specs import expression_in, model_from
 from steadfit.noise.correlation import CORRELATIONS, Correlation
 from steadfit.noise.noise import NOISES, Noise
@@ -235,6 +236,7 @@ class StoredSetup(NamedTuple):
         options = setup.options
         settings = {key: getattr(options, key) for key in (*_SETTINGS, "exclude")}
         by_line = bool(options.exclude and options.exclude.by_line)
+        irf = options.irf is not None if chirp_degree(options.irf) is None else options.irf
         return _alike(
             cls,
             setup,
@@ -243,7 +245,7 @@ class StoredSetup(NamedTuple):
             derived={name: to_text(node) for name, node in setup.derived.items()},
             tied={name: to_text(node) for name, node in setup.tied.items()} or None,
             notes=list(setup.findings),
-            settings=settings | {"irf": options.irf is not None, "by_line": by_line},
+            settings=settings | {"irf": irf, "by_line": by_line},
             lines=None if setup.lines is None else setup.lines.astype(np.int64),
             replicates=[
                 (c.column, c.noun) for c in cells_in(setup.lines) or wells_among(setup.lines)

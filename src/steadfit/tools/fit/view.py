@@ -18,6 +18,7 @@ from steadfit.data.splitting import Curve
 from steadfit.fitting.options import BatchOptions
 from steadfit.formula.graph import evaluate
 from steadfit.formula.scheme import is_scheme
+from steadfit.models.gaussian import chirp_degree
 from steadfit.report.fit_figure import Drawing
 from steadfit.report.panels import (
     MOST_CURVES,
@@ -108,7 +109,7 @@ def _fit_panels(result: FitResult, colour: int, column: str, unfitted: Panel) ->
     marks = lines, drawing.is_outlier, drawing.group + colour, _columns(setup.lines, rows, column)
     main = panel_of(drawing.x_label, drawing.y_label, is_log, 2.6, flag="outlier", is_data=True)
     main |= _fitted(drawing, colour) | {"points": points_of(drawing.x, drawing.y, *marks)}
-    main["log_y"] = setup.options.irf is not None
+    main["log_y"] = setup.options.irf is not None and chirp_degree(setup.options.irf) is None
     if drawing.x_label != f"fitted {setup.response}":
         main |= unfitted
     if drawing.residual is None:
@@ -123,7 +124,8 @@ class FitView(View):
         self.model, self.y = inputs["model"], options.get("y", [])
         self.options, self.together, self.plate = options_in(options)
         self.chosen = self.tables, options.get("x", []), self.y
-        for curve in self._whole if self.options.irf is not None else ():
+        is_measured = self.options.irf is not None and chirp_degree(self.options.irf) is None
+        for curve in self._whole if is_measured else ():
             curve.table.require(self.options.irf, "--irf")  # or it would be taken for a path
         if self.y and self.options.exclude and self.options.exclude.cells:
             self._drop_cells_of_other_curves()
