@@ -91,9 +91,7 @@ if __name__ == "__main__":
         "3 days, three compounds": ([range(3)] * 3, None),
     }
     cases = [
-        (*own, ratio, n)
-        for own in designs.values()
-        for ratio, n in ((1, trials), (3, trials // 6))
+        (*own, ratio, n) for own in designs.values() for ratio, n in ((1, trials), (3, trials // 6))
     ]
     shares = list(map(percent, on_all_cores(rejected, cases)))
     table(

@@ -56,6 +56,7 @@ def test_a_warning_counts_curves_and_comes_before_notes():
 
 def test_open_ends_are_words():
     assert interval([21.42, None], 117.4, 130.0) == "at least 21"
+    assert interval([20.0, 250.0], 250.0, 75000.0) == "20 to 250"
     assert interval([None, None], 1.0, None) == "no limits"
 
 

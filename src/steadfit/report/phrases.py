@@ -97,7 +97,9 @@ def interval(ends: list[float | None], value: float | None, error: float | None)
     def end(limit: float) -> str:
         if abs(limit) < 0.1 * min(abs(value), error or 0):
             return general(limit if abs(limit) > 1e-9 * abs(value) else 0.0, 2)
-        return rounded(limit, min(error, abs(limit - value) or error) if error else None, value)
+        if error and abs(limit - value) < 1e-6 * error:  # the value rests on a bound
+            return rounded(limit, min(error, 0.1 * abs(limit)), value)
+        return rounded(limit, min(error, abs(limit - value)) if error else None, value)
 
     low, high = ends
     if low is None:

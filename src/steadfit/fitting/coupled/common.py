@@ -175,12 +175,16 @@ def learn_with_common(problem: Problem, first: Estimation, values: Floats) -> li
             problem.as_independent(), Estimation(first.problem, *begun), values
         )
 
-    if not (common := _common(problem, first.state.values, weight, kept)):
+    def usable(values: Floats, weight: Floats, kept: Mask) -> Common | None:
+        found = _common(problem, values, weight, kept)
+        return found if found and (is_named or found.is_alone()) else None
+
+    if not (common := usable(first.state.values, weight, kept)):
         apart = learn_coupled(problem.as_independent() if is_named else problem, first, values)
         weight, kept = _weights_of(problem, apart), problem.kept_by(apart)
         is_same = apart[0].noise is None and np.array_equal(kept, begun[1])
         found = np.array([one.values for one in apart])
-        if is_same or not (common := _common(problem, found, weight, kept)):
+        if is_same or not (common := usable(found, weight, kept)):
             return apart
     for _ in range(_MOST_TURNS):
         rest, used = _without(problem, first, common), weight

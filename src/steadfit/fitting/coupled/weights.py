@@ -18,6 +18,7 @@ from steadfit.noise.tails import SD_PER_SCALE, student_roots
 
 _MOST_TURNS = 120
 _SETTLED = 1e-8
+_LARGE, _SETTLED_IF_LARGE = 5000, 1e-3  # among so many points, no one weight matters
 _NUDGE = 1e-3  # of rho's inverse tanh
 
 
@@ -76,6 +77,7 @@ def _reweighted(problem: Problem, values: Floats, kept: Mask) -> Weighted:
     weight, factors, roots = curves.weights(), np.ones(curves.n_curves), kept.astype(float)
     stack.weight[:] *= kept
     state, scale, shares = descent.at(values), 0.0, unit_shares(problem)
+    tolerance = max(_SETTLED if problem.n < _LARGE else _SETTLED_IF_LARGE, problem.model.accuracy)
     for turn in range(_MOST_TURNS):
         residual, rho = np.where(kept, curves.y - stack.fitted, 0.0), whitener.rho
         moved = 0.0
@@ -105,10 +107,7 @@ def _reweighted(problem: Problem, values: Floats, kept: Mask) -> Weighted:
             _improve_rho(descent, state.values)
         state = descent.minimize(state.values)
         change = np.abs(wanted[kept] / used[kept] - 1).max(initial=0.01 * abs(whitener.rho - rho))
-        if (
-            not max(change, moved) > max(_SETTLED, problem.model.accuracy)
-            or not state.cost < math.inf
-        ):
+        if not max(change, moved) > tolerance or not state.cost < math.inf:
             break
     correlation = noise.correlation._replace(rho=whitener.rho)
     noise = replace(noise, correlation=correlation, learns=frozenset())
