@@ -10,6 +10,7 @@ import pytest
 from support import DECAY, codes, message, noisy_decay, values
 
 import steadfit as sf
+from steadfit.core.options import abouts
 from steadfit.fitting.options import FitOptions
 
 T, Y = noisy_decay(spikes=[4, 17])
@@ -27,7 +28,9 @@ def test_the_signature_has_exactly_the_options():
         if p.kind is p.KEYWORD_ONLY
     }
     assert keywords == {"data": None} | {
-        field.name: field.default for field in dataclasses.fields(FitOptions)
+        field.name: field.default
+        for field in dataclasses.fields(FitOptions)
+        if field.name in abouts(FitOptions)
     }
 
 

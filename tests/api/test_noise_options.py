@@ -85,7 +85,7 @@ def test_an_inversion_takes_the_laws(weights, tmp_path):
         ({"correlation": "serial:1"}, "from 0 to 0.999"),
         ({"correlation": "serial:"}, "a finite number"),
         ({"correlation": "none:0.5"}, "takes no number"),
-        ({"correlation": "seriel"}, "The choices are none, serial and replicates"),
+        ({"correlation": "seriel"}, "The choices are none, serial, replicates"),
         ({"correlation": 0.8}, "needs text"),
         ({"tails": "t"}, "The choices are normal and heavy"),
         ({"tails": "heavy", "method": "lad"}, "--tails heavy .* --method lad"),

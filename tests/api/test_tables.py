@@ -26,7 +26,7 @@ def long_file(tmp_path):
 def test_python_counts_rows_where_the_command_counts_lines(long_file, run_json):
     found = run_json("fit", long_file, DECAY, "--by", "kind", "--share", "b", "--exclude", "2,70")
     batch = sf.fit_many(DECAY, data=long_file, by="kind", share="b", exclude=[0, 68])
-    assert batch.to_dict() == {key: found[key] for key in ("fits", "shared", "digest")}
+    assert batch.to_dict() == {key: found[key] for key in ("verdict", "fits", "shared", "digest")}
     assert batch.labels["kind"] == list(RATES)
     assert batch.n.tolist() == [59, 59, 60]
     assert batch.values["k"] == pytest.approx(list(RATES.values()), 0.05)

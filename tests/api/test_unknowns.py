@@ -121,7 +121,7 @@ def test_the_command_pools_samples_and_keeps_their_columns(standards, tmp_path, 
     rows = list(csv.DictReader(out.read_text(encoding="utf-8-sig").splitlines()))
     assert [(r["sample"], r["dilution"]) for r in rows][1:3] == [("b", "1"), ("a", "10")]
     assert float(rows[0]["x"]) == pytest.approx(a["x"])
-    assert "c: There is no reading" in run("fit", standards, "4pl", "--unknowns", path).stdout
+    assert "c: A reading is only a limit" in run("fit", standards, "4pl", "--unknowns", path).stdout
     assert run("fit", standards, "4pl", "--unknowns", path, "--out", path).exit_code == 2
 
 

@@ -165,8 +165,12 @@ def test_bad_input(y, options, words):
 
 
 def test_every_option_is_a_keyword():
-    keywords = set(inspect.signature(sf.fit_many).parameters) - {"model", "x", "y", "data", "out"}
-    assert keywords == {*abouts(FitOptions), *abouts(BatchOptions), *abouts(PlateOptions)}
+    keywords = set(inspect.signature(sf.fit_many).parameters) - {"model", "x", "y", "out"}
+    assert keywords - {"data", "unknowns"} == {
+        *abouts(FitOptions),
+        *abouts(BatchOptions),
+        *abouts(PlateOptions),
+    }
 
 
 def test_a_rate_too_fast_for_the_sampling_is_doubtful():

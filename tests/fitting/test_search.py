@@ -57,7 +57,8 @@ def test_a_model_with_no_value_fails_and_returns_no_start():
     result = sf.fit("a*log(-1 - (k*x)^2)", X, TWO_PEAKS, start={"a": 1, "k": 2})
     assert result.status == "failed"
     assert np.isnan(list(values(result).values())).all()
-    assert result.to_dict()["params"]["k"] == {"value": None, "stderr": None, "ci": [None, None]}
+    nothing = {"value": None, "stderr": None, "ci": [None, None], "reported": ""}
+    assert result.to_dict()["params"]["k"] == nothing
 
 
 @pytest.mark.parametrize(

@@ -19,6 +19,7 @@ from steadfit.io.reading import FORMATS
 SAMPLES = [
     *CURVE_EXPORTS.items(),
     *((name, export[0]) for name, export in EXPORTS.items()),
+    ("glotaran", "A\nB\nTime explicit\nIntervalnr 3\n\t0\t1\t2\n400\t3\t2\t1\n450\t6\t4\t3\n"),
     *ENDPOINTS.items(),
     *KINETICS.items(),
 ]

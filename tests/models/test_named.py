@@ -100,6 +100,8 @@ def test_each_reproduces_an_exact_curve_of_its_own(name):
     model, random = NAMED_MODELS[name], np.random.default_rng([*name.encode()])
     x = max(model.least_x[0], 0) + random.uniform(0.1, 3, (len(model.predictors), 60))
     truth = {key: random.uniform(0.3, 0.9) for key in model.parameters}
+    for greater, lesser in model.orders:
+        truth[greater] = 4 * truth[lesser]
     clean = curve_of(model, truth, x)
     result = sf.fit(name, x, clean, method="ls", ci="wald")
     assert np.abs(result.predict(x) - clean).max() < 1e-5 * np.ptp(clean)

@@ -9,7 +9,6 @@ from matplotlib.text import Text
 from support import noisy_decay
 
 import steadfit as sf
-from steadfit.report.fit_summary import UnknownsSummary
 from steadfit.report.style import Label, name_points, new_figure
 
 T, Y = noisy_decay()
@@ -32,13 +31,9 @@ def test_the_x_axis_suits_the_model(model, x, scale):
 
 def test_unknowns_lie_on_their_standard_curve():
     x = np.arange(1.0, 15)
-    batch = sf.fit_many("log(y) = a + b*x", data={"x": x, "y": np.exp(0.2 * x + NOISE)})
-    readings = {"inside": np.exp(1), "beyond": np.exp(3.2), "far": np.exp(20), "never": -1}
-    entries = [
-        batch[0].solve(y).to_dict() | {"curve": batch.name_at(0), "sample": name}
-        for name, y in readings.items()
-    ]
-    axes = batch.figure([UnknownsSummary(entries, "", "x", 0.95, [])]).axes[0]
+    standards = {"x": x, "y": np.exp(0.2 * x + NOISE)}
+    readings = {"sample": ["inside", "beyond", "far", "never"], "y": [*np.exp([1, 3.2, 20]), -1]}
+    axes = sf.fit_many("log(y) = a + b*x", data=standards, unknowns=readings).plot().axes[0]
     named = {text.get_text(): text.xy for text in axes.texts}
     assert list(named) == ["inside", "beyond"]
     np.testing.assert_allclose(list(named.values()), [(5, 1), (16, 3.2)], rtol=0.02)

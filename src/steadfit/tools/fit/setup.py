@@ -255,7 +255,7 @@ def parameters_for(
                 *options.known,
             ):
                 fixed[name] = held(x[0][np.isfinite(x[0])]) if callable(held) else held
-        roles = named.doses if options.out_of is not None else None
+        roles = named.doses if options.out_of is not None and options.method == "auto" else None
         chances = (
             dict.fromkeys(filter(None, (roles.top, roles.bottom)), (0.0, 1.0)) if roles else {}
         )
