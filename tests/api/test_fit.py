@@ -10,7 +10,6 @@ import pytest
 from support import DECAY, codes, message, noisy_decay, values
 
 import steadfit as sf
-from steadfit.core.options import abouts
 from steadfit.fitting.options import FitOptions
 
 T, Y = noisy_decay(spikes=[4, 17])
@@ -30,7 +29,7 @@ def test_the_signature_has_exactly_the_options():
     assert keywords == {"data": None} | {
         field.name: field.default
         for field in dataclasses.fields(FitOptions)
-        if field.name in abouts(FitOptions)
+        if field.name not in ("known", "ties", "each", "orders")  # what fix and bound say
     }
 
 
