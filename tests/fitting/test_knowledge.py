@@ -210,3 +210,14 @@ def test_melting_with_a_heat_capacity():
     found = {name: result.params[name].value for name in ("dH", "Tm", "dCp")}
     assert found == pytest.approx({"dH": 2.2e5, "Tm": 51.85, "dCp": 7e3}, rel=0.03)
     assert codes(result) == []
+
+
+@pytest.mark.parametrize("method", ["auto", "ls", "lad", "tukey", "mm"])
+@pytest.mark.parametrize("place", [19.4, 43.0])
+def test_a_start_leads_to_no_worse_minimum_in_silence(method, place):
+    x, model = np.linspace(0.1, 20, 80), "a*exp(-(x - m)^2/s) + c*exp(-(x - n)^2/u)"
+    y = 2 * np.exp(-((x - 6) ** 2) / 2) + np.exp(-((x - 14) ** 2)) + noise(0.05, n=80)
+    y[[6, 43, 63, 77]] += 3 * (method != "ls")
+    result = sf.fit(model, x, y, method=method, start={"m": 18, "s": 8, "n": place, "u": 0.4})
+    places = sorted(result.params[name].value for name in "mn")
+    assert result.status != "ok" or places == pytest.approx([6, 14], abs=0.2)

@@ -202,7 +202,7 @@ class Fit:
         return scale * optimum.unit
 
     def _better_without_start(self) -> list[Finding]:
-        if not starts.is_led(self.problem) or self.solution.start_replaced:
+        if not starts.is_led(self.problem):
             return []
         if not (whole := self.whole):
             return list(starts.better_without_start(self.problem, [self.solution], self.asked))
