@@ -116,14 +116,14 @@ class _Builder:
         return function(*arguments)
 
 
-def _names_in(term: Term) -> list[str]:
+def names_in(term: Term) -> list[str]:
     return [part.text for part in term.walk() if part.kind in ("name", "quoted")]
 
 
 def _check_definitions(syntax: Syntax) -> None:
     """Each defines a name before that is used, and none is idle: a slip would go unseen."""
     *definitions, _ = syntax.statements
-    used = [_names_in(right) for _, right in syntax.statements]
+    used = [names_in(right) for _, right in syntax.statements]
     sizes: dict[str, int] = {}
     for index, (left, right) in enumerate(syntax.statements):
         size = sum(sizes.get(term.text, 1) for term in right.walk())

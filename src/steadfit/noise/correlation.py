@@ -11,7 +11,7 @@ CORRELATIONS = ("none", "serial", "replicates", *COMMON_KINDS)
 INDEPENDENT, SERIAL, REPLICATES = range(3)
 HIGHEST_RHO, HIGHEST_COMMON = 0.999, 0.99999
 CURVE_BITS = 32  # the higher bits of a level may number curves, which have no noise in common
-_GOLDEN = (math.sqrt(5) - 1) / 2
+GOLDEN = (math.sqrt(5) - 1) / 2
 
 
 class Correlation(NamedTuple):
@@ -113,7 +113,7 @@ def fit_rho(
     """Set rho to its likeliest value that is not negative. No gain may be zero."""
     low, high = 0.0, math.atanh(HIGHEST_RHO)
     for _ in range(14):
-        left, right = high - _GOLDEN * (high - low), low + _GOLDEN * (high - low)
+        left, right = high - GOLDEN * (high - low), low + GOLDEN * (high - low)
         at_left = _cost_at(own, left, residual, rows, gain, n, work)
         if at_left < _cost_at(own, right, residual, rows, gain, n, work):
             high = right

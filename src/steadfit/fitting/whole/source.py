@@ -13,13 +13,12 @@ import numpy as np
 from steadfit.core.lazy import lazy
 from steadfit.core.native import Floats
 from steadfit.fitting.whole.basis import Basis, Layout
-from steadfit.noise.correlation import HIGHEST_COMMON
+from steadfit.noise.correlation import GOLDEN, HIGHEST_COMMON
 
 DRIFTS = (0.0, 0.3, 0.5, 0.7, 0.8, 0.9, 0.95, 0.98, 0.995)
 _WHITE_ODDS = 8.0  # against any one of the drifts
 _PLAIN_DRIFT = 5.4  # twice the log likelihood ratio that white noise exceeds once in 100
 _NEGLECTED = 1e-4  # the leverage, in all, that the low rank may leave out
-_GOLDEN = (math.sqrt(5) - 1) / 2
 _HIGHEST_RATIO: float = HIGHEST_COMMON / (1 - HIGHEST_COMMON)
 _PROBES = (0.3, 0.0), (3.0, 0.0), (0.3, 0.9), (3.0, 0.9)  # ratios, to a level's own noise; drifts
 _AROUND = 2.0 ** np.arange(-2, 5)
@@ -154,7 +153,7 @@ class Likelihood:
         """By golden sections of the ratio's logarithm."""
         low = math.log(0.01 / self.source.information.sum())
         high = math.log(_HIGHEST_RATIO)
-        inner = low + _GOLDEN * (high - low)
+        inner = low + GOLDEN * (high - low)
         best = self.at(math.exp(inner), drift)
         while high - low > 0.1:
             other = low + high - inner

@@ -14,7 +14,7 @@ from steadfit.fitting.coupled.members import common_starts
 from steadfit.fitting.options import BatchOptions, FitOptions
 from steadfit.formula.complex_parts import is_complex
 from steadfit.formula.graph import Node, param, substitute
-from steadfit.formula.parser import syntax_of
+from steadfit.formula.parser import names_in, syntax_of
 from steadfit.formula.scheme import is_scheme
 from steadfit.formula.syntax import Term
 from steadfit.io.table import Table
@@ -31,7 +31,7 @@ Observation = tuple[set[str], str]  # the names on its left side, and its text
 
 
 def _names(term: Term | None) -> set[str]:
-    return {part.text for part in (term.walk() if term else ()) if part.kind in ("name", "quoted")}
+    return set(names_in(term) if term else ())
 
 
 def _observations(text: str) -> list[Observation]:
