@@ -1,40 +1,32 @@
 """`invert`: from a curve to the distribution behind it."""
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import asdict, replace
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from steadfit.core.errors import InputError, listing
-from steadfit.core.findings import Finding
-from steadfit.core.options import abouts, checked, flag, taken
+from steadfit.core.options import checked, taken
 from steadfit.data.splitting import column_names
 from steadfit.fitting.options import FitOptions
-from steadfit.inversion.analysis import Analysis
-from steadfit.inversion.problem import Constraint
-from steadfit.inversion.setup import InvertOptions, design_for, kind_of, refuse_foreign_options
+from steadfit.inversion.setup import InvertOptions, kind_of, refuse_foreign_options
 from steadfit.io.table import Table
 from steadfit.models.gaussian import chirp_degree
-from steadfit.tools.invert.checks import LazyChecks, Points
 from steadfit.tools.invert.inputs import (
-    Record,
     constraints_from,
-    curve_of,
     record_of_arrays,
     records_in,
     with_inputs_read,
 )
-from steadfit.tools.invert.response import instrument_of, timed
-from steadfit.tools.invert.result import Baseline, Inversion
+from steadfit.tools.invert.one_curve import invert_record
+from steadfit.tools.invert.result import Inversion
 from steadfit.tools.read import tables_in
 from steadfit.tools.results import knowing_inputs
 
 # The options that an inversion has in common with a fit.
 SHARED = ("where", "range", "exclude", "sigma", "relative_sigma", "weights", "seed", "threads")
-_OWN = abouts(InvertOptions)
-_MEASURED = ("x_unit", "angle", "wavelength", "temperature", "viscosity", "refractive_index")
 
 
 def split_options(
@@ -57,105 +49,6 @@ def split_options(
     options = with_inputs_read(options)
     refuse_foreign_options(options)
     return options, checked(FitOptions, shared)
-
-
-def _with_file_settings(
-    options: InvertOptions, settings: Mapping[str, Any], findings: list[Finding]
-) -> InvertOptions:
-    """What a file says counts where the kernel has a use for it and no flag says otherwise."""
-    adopted = {}
-    for name in kind_of(options).own_options:
-        ours, theirs = getattr(options, name), settings.get(name)
-        are_numbers = isinstance(ours, float) and isinstance(theirs, float)
-        if are_numbers and abs(ours - theirs) > 0.01 * ours:
-            message = f"The file has {flag(name)} {theirs:g}, but {ours:g} is used, as given."
-            findings.append(Finding("file-note", message))
-        if name in settings and ours is None:
-            try:
-                adopted[name] = _OWN[name].convert(settings[name], name)
-            except InputError as error:
-                findings.append(Finding("file-note", f"A setting in the file is not used: {error}"))
-    return replace(options, **adopted) if adopted else options
-
-
-def _result(
-    record: Record, analysis: Analysis, settings: dict[str, Any], notes: Sequence[Finding]
-) -> Inversion:
-    table, curve, application = record.table, analysis.curve, analysis.application
-    points = Points(
-        curve.x,
-        application.as_measured(curve.y),
-        application.as_measured(analysis.fitted),
-        analysis.kept_weight**2,
-        analysis.weighted_residuals,
-        analysis.is_spike,
-        curve.rows,
-        table.n_rows,
-        table.lines,
-    )
-    grid, design, law = analysis.grid, analysis.design, analysis.noise.law
-    return Inversion(
-        curve=record.name,
-        source=table.source,
-        x_name=curve.x_name,
-        y_name=curve.y_name,
-        settings=settings,
-        kernel=application.name,
-        method=application.options.method,
-        weighting=curve.noise.name,
-        grid=grid.points.copy(),
-        grid_name=application.grid_name,
-        grid_unit=application.grid_unit,
-        grid_is_log=grid.is_log,
-        cells=grid.cells,
-        measure="per ln grid" if grid.is_per_log else "per grid",
-        solution=analysis.solution.copy(),
-        stderr=analysis.stderr.copy(),
-        baseline=Baseline(*map(float, analysis.baseline)) if analysis.baseline else None,
-        moments=analysis.peaks,
-        alpha=analysis.chosen.alpha,
-        alpha_rule=analysis.rule,
-        order=design.order,
-        ends=["zero" if count and design.order else "free" for count in design.zeros],
-        dof=analysis.chosen.dof,
-        scale=analysis.scale,
-        chi2=analysis.chosen.variance if curve.has_known_sigmas else None,
-        points=points,
-        checks=LazyChecks(analysis, table.lines, notes, settings.get("calibration")),
-        law=None if law is None else asdict(law),
-    )
-
-
-def invert_record(
-    record: Record,
-    options: InvertOptions,
-    choice: FitOptions,
-    constraints: Sequence[Constraint] = (),
-) -> Inversion:
-    if options.irf is not None:
-        record = timed(record)
-    table, kind = record.table, kind_of(options)
-    curve, findings = curve_of(record, choice)
-    if options.irf is not None:
-        instrument, notes = instrument_of(record, choice)
-        curve, findings = curve._replace(instrument=instrument), [*findings, *notes]
-    if options.matrix is not None and len(options.matrix) != table.n_rows:
-        raise InputError(
-            f"The matrix has {len(options.matrix)} rows, but {table.source} has {table.n_rows} "
-            "points. It needs a row for each point, and a column for each unknown."
-        )
-    if curve.imaginary is not None and kind.companion != "imaginary":
-        message = "The imaginary part is not used. Kernels t1 and t2 use it."
-        findings.append(Finding("file-note", message))
-    known = record.settings
-    options = _with_file_settings(options, known, findings)
-    with np.errstate(all="ignore"):
-        application = kind(curve, options)
-        analysis = Analysis(application, design_for(application, constraints))
-    settings = {name: getattr(options, name) for name in _MEASURED}
-    settings |= {name: known.get(name) for name in ("calibration", "recovery_delay")}
-    settings = {name: value for name, value in settings.items() if value is not None}
-    return _result(record, analysis, settings, findings)
 
 
 @knowing_inputs

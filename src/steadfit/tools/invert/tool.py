@@ -1,173 +1,30 @@
-"""The tools invert and contin, and the view of an inversion in the app."""
-
-from collections import Counter
-from dataclasses import replace
-from typing import Any
-
-import numpy as np
+"""The tools invert and contin."""
 
 from steadfit.core.errors import InputError
-from steadfit.core.lazy import lazy
-from steadfit.core.options import abouts, taken
+from steadfit.core.options import taken
 from steadfit.core.threads import Progress, in_threads
-from steadfit.data.options import Excluded
 from steadfit.fitting.options import FitOptions
-from steadfit.inversion.applications.kernels import KERNELS
 from steadfit.inversion.setup import InvertOptions
-from steadfit.io.units import with_unit
-from steadfit.models.gaussian import chirp_degree
-from steadfit.noise.noise import KINDS
-from steadfit.report.inversion_summary import grid_label
-from steadfit.report.panels import (
-    Panel,
-    band_of,
-    blocks_of,
-    line_of,
-    panel_of,
-    points_of,
-    row_numbers,
-)
-from steadfit.report.style import wants_log_axis
 from steadfit.tools.invert.contin import DeckRuns, run_deck
 from steadfit.tools.invert.inputs import Record, records_in
+from steadfit.tools.invert.one_curve import invert_record
 from steadfit.tools.invert.result import Failure, Inversion, Inversions
-from steadfit.tools.invert.run import SHARED, invert_record, split_options
+from steadfit.tools.invert.run import SHARED, split_options
+from steadfit.tools.invert.view import FORM
 from steadfit.tools.read import reading_of, tables_in
 from steadfit.tools.tool import (
     READING,
-    Call,
-    Form,
     Given,
     Input,
     Kind,
     Tool,
-    View,
     X,
     columns,
-    excluded_in,
     options_of,
     outputs,
-    with_excluded,
 )
 
 _OUTPUTS = outputs("out", "residuals", "plot", "report", "save")
-
-
-def _panels(
-    result: Inversion, record: Record, key: str, is_alone: bool, excluded: Excluded
-) -> list[Panel]:
-    """`key` stands for the record's column."""
-    column = "" if is_alone else key
-    picture, (table, binding) = result.picture(), record
-    lines = row_numbers(table.lines, table.positions, np.arange(table.n_rows))
-    entry, marks = picture.entry, (lines[result.points.rows], picture.is_spike, 0, column)
-    out = np.isin(lines, [*excluded.rows, *excluded.cells.get(key, ())])
-    columns = np.where(np.isin(lines[out], excluded.rows), "", key)
-    x, y = (table.columns[name][out] for name in (binding.columns[0], binding.response))
-    low, high = result.solution - result.stderr, result.solution + result.stderr
-    x_label = with_unit(entry["x"], entry["settings"].get("x_unit", "").replace("us", "µs"))
-    is_decay = picture.is_log and picture.x.min() >= 0  # on as many decades as its distribution
-    is_log = bool(is_decay) or wants_log_axis(picture.x)
-    return [
-        panel_of(
-            grid_label(entry),
-            f"density {result.measure.replace('grid', result.grid_name)}",
-            picture.is_log,
-            2.2,
-            zero=True,
-            lines=[line_of(result.grid, result.solution, label="distribution")],
-            band=band_of(result.grid, low, high, "± standard error"),
-        ),
-        panel_of(
-            x_label,
-            picture.y_name,
-            is_log,
-            1.4,
-            flag="spike",
-            is_data=True,
-            log_y=entry["kernel"] == "saxs",
-            lines=[line_of(picture.x, picture.fitted, label="fit")],
-            points=points_of(picture.x, picture.y, *marks),
-            left_out=points_of(x, y, lines[out], columns=columns),
-        ),
-        panel_of(
-            x_label,
-            "residual" if entry["weights"] == "even" else "weighted residual",
-            is_log,
-            zero=True,
-            same_x=True,
-            points=points_of(picture.x, picture.residuals, *marks),
-        ),
-    ]
-
-
-class _View(View):
-    """Only the curve on screen is inverted, so that the slider stays quick."""
-
-    def __init__(self, inputs: Given, options: Given, progress: Progress) -> None:
-        self.tables, self.given = tables_in(inputs["files"][0]), options
-        x, self.y = options.get("x", []), options.get("y", [])
-        self.options, self.choice = split_options(options, self.tables[0])
-        if self.options.irf is not None and chirp_degree(self.options.irf) is None:
-            for table in self.tables:
-                table.require(self.options.irf, "--irf")  # or it would be taken for a path
-        self.records = records_in(self.tables, self.options, x, self.y, self.choice)
-        self.names = [record.name for record in self.records]
-        self._results: dict[int, Inversion] = {}
-
-    @lazy
-    def _keys(self) -> list[str]:
-        """What --y calls each record. Those of one name are told apart by their numbers."""
-        numbers = self.y or [str(k + 1) for k in range(len(self.names))]
-        counts = Counter(self.names)
-        return [name if counts[name] == 1 else numbers[k] for k, name in enumerate(self.names)]
-
-    def part(self, place: int) -> Inversion:
-        if place not in self._results:
-            choice = replace(self.choice, exclude=excluded_in(self._given(place)))
-            self._results[place] = invert_record(self.records[place], self.options, choice)
-        return self._results[place]
-
-    def _given(self, place: int) -> Given:
-        """For this record alone: its cells become whole rows, and the others' are dropped."""
-        record, key, excluded = self.records[place], self._keys[place], excluded_in(self.given)
-        known = {*self._keys, *(name for t in self.tables for name in (t.name, *t.columns))}
-        known -= {*record.binding.columns, record.binding.response} - {key}
-        cells = {column: rows for column, rows in excluded.cells.items() if column not in known}
-        given = with_excluded(self.given, [*excluded.rows, *excluded.cells.get(key, ())], cells)
-        return given if len(self.names) == 1 else {**given, "y": [key]}
-
-    def shown(self, place: int) -> dict[str, Any]:
-        result, record, is_alone = self.part(place), self.records[place], len(self.names) == 1
-        stops = sorted({result.alpha, *(step.alpha for step in result.scan)})
-        slider = {"option": "alpha", "caption": "Smoothing (alpha)", "value": result.alpha}
-        return {
-            "summary": blocks_of(result.describe().blocks()),
-            "panels": _panels(result, record, self._keys[place], is_alone, excluded_in(self.given)),
-            "slider": slider | {"stops": stops},
-            "taken": {
-                "x": [result.x_name],
-                "y": [record.name if is_alone else "all"],
-                "kernel": [self.options.kernel],
-            },
-        }
-
-    def call(self, place: int) -> Call:
-        return Call(self._given(place), [self.records[place].table], "invert")
-
-
-_FORM = Form(
-    "Invert",
-    "Find the distribution behind a decay or a scattering curve",
-    _View,
-    front={"kernel": "Kernel", "x": "x", "y": "y", "method": "Estimator"},
-    empty={"x": "automatic", "y": "automatic", "weights": "even", "kernel": "pick or type one"},
-    # Circular dichroism is of no use without its files of reference spectra.
-    suggestions={"kernel": [name for name in KERNELS if name != "cd"], "weights": list(KINDS)},
-    withheld=[abouts(InvertOptions)["reference"].group],
-    suits=lambda table: {} if table.settings.get("kernel") else None,
-    has_records=True,
-)
 
 
 def _attempt(job: tuple[Record, InvertOptions, FitOptions]) -> Inversion | Failure:
@@ -213,7 +70,7 @@ INVERT = Tool(
         **_OUTPUTS,
     },
     _invert_all,
-    form=_FORM,
+    form=FORM,
 )
 
 
