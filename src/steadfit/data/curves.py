@@ -17,7 +17,7 @@ SAFE_SIZE = 1e60
 
 def in_order(x: Floats, has_parts: bool) -> Ints:
     """By the predictors. All real parts come first, so that neighbours are of one part."""
-    return np.lexsort(np.roll(x, has_parts, axis=0)[::-1]).astype(np.int64)
+    return np.lexsort((np.roll(x, 1, axis=0) if has_parts else x)[::-1]).astype(np.int64)
 
 
 class ErrorsInX(NamedTuple):
@@ -109,8 +109,20 @@ class Curves(NamedTuple):
         sizes = [len(self.y)] if self.starts is None else np.diff(self.starts)
         return np.repeat(np.arange(self.n_curves), sizes)
 
+    def largest(self, values: Floats) -> Floats:
+        """Of each curve's. No curve may be empty."""
+        firsts = np.zeros(1, np.int64) if self.starts is None else self.starts[:-1]
+        return np.asarray(np.maximum.reduceat(values, firsts))
+
+    def medians(self, values: Floats) -> Floats:
+        """Of each curve's."""
+        if self.starts is not None and not np.diff(self.starts, 2).any():
+            return np.asarray(np.median(values.reshape(self.n_curves, -1), axis=1))
+        return np.array([np.median(values[own]) for own in self.slices()])
+
     def each(self) -> list["Curves"]:
-        parts = [(self.x[:, own], self.y[own], self.weights()[own]) for own in self.slices()]
+        weights = self.weights()
+        parts = [(self.x[:, own], self.y[own], weights[own]) for own in self.slices()]
         each = [
             Curves(x, y, weight, np.arange(len(y), dtype=np.int64), x, None, self.unit)
             for x, y, weight in parts

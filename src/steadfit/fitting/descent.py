@@ -19,7 +19,9 @@ from steadfit.numerics.linear import copy, fill, multiply, subtract_multiple, tr
 from steadfit.numerics.secant import Secant
 
 _EXACT = 1e-12
-_COSTLY = 4000  # points, from which fewer steps are worth more work on each
+TIGHT = 1e-13  # the share of the cost that a finished fit may leave to gain
+LARGE = 4000  # points, from which fewer steps are worth more work on each
+_ROUGH = 0.01  # of a point's variance: what a rough fit of so many points may leave to gain
 
 
 class Stack(Struct):
@@ -190,15 +192,12 @@ class Descent:
         values, count = values.copy(), len(values)
         state = State(values, floats(count), np.zeros((count, self.p + 1, self.p + 1)))
         self.instance.run(settle, self.stack, values, steps, state.costs, state.triangles)
-        state.costs[0] += self.penalty(values)
+        state.costs[0] += self.penalty(values) if self.problem.priors else 0.0
         return state
 
     def penalty(self, values: Floats) -> float:
         """What the priors add to the cost."""
-        return sum(
-            ((own.mean - values[0, own.place]) * own.noise / own.sd) ** 2
-            for own in self.problem.priors
-        )
+        return float(np.sum(self.problem.prior_rows(values[0])[:, -1] ** 2))
 
     def reduced(self, state: State) -> Floats:
         """R for the shared parameters and the residuals, with all the curves' own eliminated."""
@@ -210,18 +209,24 @@ class Descent:
             )
         return np.asarray(np.linalg.qr(rows, mode="r"))
 
-    def minimize(self, values: Floats, tolerance: float = 1e-13, most_steps: int = 200) -> State:
+    @property
+    def rough(self) -> float:
+        """A tolerance for a fit that another will follow."""
+        return _ROUGH / self.problem.n if self.problem.n >= LARGE else TIGHT
+
+    def minimize(self, values: Floats, tolerance: float = TIGHT, most_steps: int = 200) -> State:
         """Levenberg-Marquardt on the shared parameters."""
         shared, damping = np.array(self.shared, int), 1e-3
         tolerance = max(tolerance, 1e-3 * self.problem.model.accuracy)  # the cost is no smoother
         lower, upper = self.lower[0, shared], self.upper[0, shared]
-        secant = Secant(len(shared)) if self.problem.n >= _COSTLY else None
+        secant = Secant(len(shared)) if self.problem.n >= LARGE else None
         self.stack.tolerance = max(_EXACT, 0.1 * tolerance) if secant else _EXACT
         state = self.at(np.clip(values, self.lower, self.upper), 50)
+        root = None
         for _ in range(most_steps):
             if not self.shared or not state.cost < math.inf:
                 break
-            root, here = self.reduced(state), state.values[0, shared]
+            root, here = self.reduced(state) if root is None else root, state.values[0, shared]
             if not np.isfinite(root).all():  # slopes overflow sooner than values
                 return self.at(state.values)._replace(has_converged=False)
             downhill = root[:, -1] @ root[:, :-1]
@@ -244,9 +249,9 @@ class Descent:
                 step = move @ right / lengths[free]
                 trial[:, shared[free]] = np.clip(here[free] + step, lower[free], upper[free])
                 found = self.at(trial, 50)
-                if secant and found.cost < math.inf:
-                    taken = trial[0, shared] - here
-                    secant.learn(root, self.reduced(found), taken, state.cost - found.cost)
+                onward = self.reduced(found) if secant and found.cost < math.inf else None
+                if secant and onward is not None:
+                    secant.learn(root, onward, trial[0, shared] - here, state.cost - found.cost)
                 if found.cost < state.cost:
                     break
                 if secant:  # less would hardly shorten the step
@@ -254,7 +259,7 @@ class Descent:
                 damping = max(8 * damping, 1e-9)
             else:
                 break
-            gain, state, damping = state.cost - found.cost, found, damping / 10
+            gain, state, root, damping = state.cost - found.cost, found, onward, damping / 10
             if gain <= tolerance * state.cost:
                 break
         else:

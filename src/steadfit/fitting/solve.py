@@ -39,7 +39,7 @@ def _by_likelihood(problem: Problem, method: str) -> list[Solution]:
         first = first.weighted(first.curves.weights() / shares[first.curves.owners()])
     minima, kept = first_minima(first, method)
     if minima and method == "auto":
-        if (start := Estimation(first, minima[0], kept)).state.cost < math.inf:
+        if (start := Estimation(first, minima[0], kept, is_rough=True)).state.cost < math.inf:
             return with_rivals(learn_with_common(problem, start, minima[0]), minima)
     elif minima:
         is_common = problem.noise.correlation.is_common

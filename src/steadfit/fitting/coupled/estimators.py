@@ -6,13 +6,14 @@ from dataclasses import replace
 
 import numpy as np
 
+from steadfit.core.lazy import lazy
 from steadfit.core.native import Floats
 from steadfit.data.curves import Mask
 from steadfit.fitting.coupled import starts
 from steadfit.fitting.coupled.matrix_search import without_lone_spikes
 from steadfit.fitting.coupled.scales import ENOUGH_DOF
 from steadfit.fitting.coupled.weights import Weighted, usual_rounding
-from steadfit.fitting.descent import Descent, State
+from steadfit.fitting.descent import LARGE, TIGHT, Descent, State
 from steadfit.fitting.engine.losses import BIWEIGHT, SMOOTH_ABSOLUTE, SQUARES
 from steadfit.fitting.engine.outliers import judge_held, widen_cutoffs
 from steadfit.fitting.engine.robust_start import BIWEIGHT_CUTOFF
@@ -34,6 +35,7 @@ from steadfit.models.gaussian import GaussianModel
 
 _NOISIER = 1.5  # times the usual residual, from which a curve has a scale of its own
 _MOST_VERDICTS = 4  # rounds of judging the points and refitting
+_LONG = 50  # degrees of freedom, with which no spike can hide by pulling its curve
 _ROUNDINGS = (1e-1, 1e-2, 1e-3)  # of the absolute loss, as shares of the usual residual
 
 
@@ -72,9 +74,12 @@ def _without_spikes(problem: Problem) -> Mask:
 
 
 class Estimation:
-    """Arrays run over the points of all curves."""
+    """Arrays run over the points of all curves. `is_rough` says that another fit will follow."""
 
-    def __init__(self, problem: Problem, values: Floats, kept: Mask) -> None:
+    def __init__(
+        self, problem: Problem, values: Floats, kept: Mask, *, is_rough: bool = False
+    ) -> None:
+        self.is_rough = is_rough
         self.problem, self.kept, self.slices = problem, kept, problem.curves.slices()
         self.descent, self.rounding = Descent(problem), usual_rounding(problem)
         self.residual = self.descent.stack.residual
@@ -82,11 +87,16 @@ class Estimation:
         self.robust_weight: Floats | None = None
         self.refit(values)
 
+    @lazy
+    def _each(self) -> list[Problem]:
+        return self.problem.each()
+
     def refit(self, values: Floats) -> None:
         """By least squares on the kept points."""
         descent = self.descent if self.kept.all() else Descent(self.problem.only(self.kept))
-        self.state = descent.minimize(values)
-        self.descent.at(self.state.values)
+        self.state = descent.minimize(values, descent.rough if self.is_rough else TIGHT)
+        if descent is not self.descent:
+            self.descent.at(self.state.values)
         left = self.residual[self.kept]
         self.dof = round(self.problem.own_dof(self.kept).sum())
         self.scale = math.sqrt(left @ left / max(self.dof, 1))
@@ -102,20 +112,31 @@ class Estimation:
         return max(float(np.median(np.sort(np.abs(self.residual))[n_free:])), self.rounding)
 
     def own_sizes(self) -> Floats:
-        return np.array([np.median(np.abs(self.residual[own])) for own in self.slices])
+        return self.problem.curves.medians(np.abs(self.residual))
 
-    def least_absolute(self, roundings: Sequence[float] = _ROUNDINGS) -> None:
+    def least_absolute(
+        self, roundings: Sequence[float] = _ROUNDINGS, tolerance: float = 1e-6
+    ) -> None:
         """The loss is rounded off near zero, ever less."""
         for share in roundings:
-            self.minimize(SMOOTH_ABSOLUTE, share * self.usual_size(), 1e-6 * share, 60)
+            self.minimize(SMOOTH_ABSOLUTE, share * self.usual_size(), tolerance * share, 60)
         self.state = self.state._replace(has_converged=True)
+
+    def _are_quiet(self, scale: float) -> Mask:
+        """The long curves whose every residual is one that so many points may have by chance."""
+        problem = self.problem
+        limit = scale * math.sqrt(2 * math.log(problem.n))
+        is_long = problem.own_dof(self.kept) >= _LONG
+        return is_long & (problem.curves.largest(np.abs(self.residual)) <= limit)
 
     def judged(self, scale: float) -> Mask:
         """By the rule for one curve, with the shared values held and the others' noise known."""
-        problem, shared, kept = self.problem, self.problem.shared, []
+        problem, shared, kept = self.problem, self.problem.shared, np.ones(self.problem.n, bool)
         is_noisier = self.own_sizes() > _NOISIER * MEDIAN_PER_SIGMA * scale
         stands_alone = is_noisier & (problem.own_dof(self.kept) >= ENOUGH_DOF)
-        for c, (one, values) in enumerate(zip(problem.each(), self.state.values, strict=True)):
+        self.remarks = [0] * len(self.slices)
+        for c in np.flatnonzero(~self._are_quiet(scale)).tolist():
+            one, values = self._each[c], self.state.values[c]
             space = workspace_for(one.holding(shared, values[list(shared)]))
             space.predictors[:, : one.n], space.job.params[:] = one.curves.x, values
             outliers = space.outliers
@@ -123,14 +144,16 @@ class Estimation:
             outliers.least_scale = max(scale, self.rounding, problem.noise.is_known)
             outliers.borrowed_dof = 0 if stands_alone[c] else self.dof
             space.run(judge_held, space.job)
-            kept.append(outliers.kept[: one.n] != 0)
+            kept[self.slices[c]] = outliers.kept[: one.n] != 0
             self.remarks[c] = outliers.remarks
-        return np.concatenate(kept)
+        return kept
 
     def find_outliers(self) -> None:
         # Many spikes on one side pull lad too. Long curves have each shed their own already.
         cleaned, size = self.state, self.usual_size()
-        self.least_absolute([0.3])
+        if self.kept.all() and self._are_quiet(size / MEDIAN_PER_SIGMA).all():
+            return
+        self.least_absolute([0.3], 3e-4 if self.problem.n >= LARGE else 1e-6)
         if size < 0.8 * self.usual_size():
             self.state = self.descent.at(cleaned.values)
         scale = self.usual_size() / MEDIAN_PER_SIGMA

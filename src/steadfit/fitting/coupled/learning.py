@@ -11,9 +11,10 @@ from steadfit.fitting.coupled import starts
 from steadfit.fitting.coupled.candidates import Candidates
 from steadfit.fitting.coupled.doubt import doubts
 from steadfit.fitting.coupled.estimators import Estimation, least_squares_solutions
-from steadfit.fitting.coupled.patterns import missed_curves
+from steadfit.fitting.coupled.patterns import Misfit
 from steadfit.fitting.coupled.scales import ENOUGH_DOF, have_noise
 from steadfit.fitting.coupled.weights import Weighted, least_squares_under
+from steadfit.fitting.coupled.witnesses import fit_of_all, kept_of_all, under_noise_of, witnesses
 from steadfit.fitting.engine.outliers import PATTERN, PROTECTED_STRETCH, TOO_FEW_POINTS
 from steadfit.fitting.learning import state
 from steadfit.fitting.learning.learn import two_digits
@@ -35,7 +36,7 @@ def _weighed(
     for turn in range(3):
         if (likeliest := found.as_likeliest()) is None:
             break
-        again = Estimation(*likeliest)
+        again = Estimation(*likeliest, is_rough=True)
         if may_search and not turn and (better := _better_minimum(again)):
             return _weighed(problem, better, better.state.values, may_search=False)
         again.find_outliers()
@@ -51,7 +52,7 @@ def _better_minimum(known: Estimation) -> Estimation | None:
     if problem.is_settled or not problem.model.nonlinear:
         return None
     minima = starts.least_squares(problem.only(known.kept))
-    other = Estimation(problem, minima[0], known.kept) if minima else known
+    other = Estimation(problem, minima[0], known.kept, is_rough=True) if minima else known
     return other if other.state.cost < known.state.cost - 4 * known.scale**2 else None
 
 
@@ -79,30 +80,71 @@ def _fit_chosen(found: Candidates) -> Weighted:
     return fit(replace(noise, law=law, correlation=correlation), values)
 
 
-def _learned(
-    problem: Problem, first: Estimation, values: Floats
-) -> tuple[Weighted, list[Solution]]:
-    found = _weighed(problem, first, values)
-    if not len(found.rows):
-        fit = least_squares_under(problem, values, np.ones(problem.n, bool))
-        return fit, least_squares_solutions(problem, fit)
-    fit, own = _fit_chosen(found), found.learner
-    misfits = missed_curves(found, fit)
-    if misfits.any() and fit.noise.correlation.code and own.correlation == state.LEARN:
-        own.correlation = state.NORMAL  # it would only bend the curves away from the points
-        fit = _fit_chosen(found)
-    solutions = least_squares_solutions(problem, fit)
-    doubt = doubts(found, fit.noise, np.array([one.values for one in solutions]))
-    is_as_given = not fit.noise.alternates
+def _with_remarks(
+    problem: Problem, fit: Weighted, first: Estimation, missed: Mask
+) -> list[Solution]:
+    solutions, is_as_given = least_squares_solutions(problem, fit), not fit.noise.alternates
     for c, one in enumerate(solutions):
         one.remarks = first.remarks[c] & (TOO_FEW_POINTS | PROTECTED_STRETCH * is_as_given)
-        one.remarks |= PATTERN if misfits[c] else 0
-        one.doubt = doubt[c] if doubt else None
-    return fit, solutions
+        one.remarks |= PATTERN if missed[c] else 0
+    return solutions
+
+
+def _likeliest(
+    problem: Problem, found: Candidates, values: Floats
+) -> tuple[Weighted, Misfit, Mask]:
+    """With the curves that the model misses."""
+    if not len(found.rows):
+        fit = least_squares_under(problem, values, np.ones(problem.n, bool))
+        return fit, Misfit(), np.zeros(len(values), bool)
+    fit, own = _fit_chosen(found), found.learner
+    misfit = Misfit.of(found, fit)
+    missed = misfit.missed_curves(problem, fit)
+    if missed.any() and fit.noise.correlation.code and own.correlation == state.LEARN:
+        own.correlation = state.NORMAL  # it would only bend the curves away from the points
+        fit = _fit_chosen(found)
+    return fit, misfit, missed
 
 
 def _only_curves(problem: Problem, chosen: Mask) -> Problem:
     return Problem.joined(list(itertools.compress(problem.each(), chosen)), problem.shared)
+
+
+def _part_of(first: Estimation, values: Floats, chosen: Mask) -> Estimation:
+    kept = first.kept[chosen[first.problem.curves.owners()]]
+    return Estimation(_only_curves(first.problem, chosen), values[chosen], kept, is_rough=True)
+
+
+def _learned_from_some(
+    problem: Problem, first: Estimation, shown: Mask
+) -> tuple[Weighted, list[Solution]]:
+    """So many points leave no doubt about the noise that the sandwich errors do not cover."""
+    some, start = _only_curves(problem, shown), _part_of(first, first.state.values, shown)
+    values = start.state.values
+    part, misfit, missed = _likeliest(some, _weighed(some, start, values), values)
+    every = under_noise_of(part, shown, problem, first)
+    if part.noise.alternates and not every.descent.stack.is_linear:
+        every = _better_minimum(every) or every
+    kept = kept_of_all(part, shown, every)
+    fit = fit_of_all(part, problem, every.state.values, kept)
+    # Where a correlation was given up, all that is left is a pattern.
+    is_given_up = missed.any() and not fit.noise.correlation.code
+    misfit = Misfit(True, False, misfit.is_everywhere) if is_given_up else misfit
+    return fit, _with_remarks(problem, fit, every, misfit.missed_curves(problem, fit))
+
+
+def _learned(
+    problem: Problem, first: Estimation, values: Floats
+) -> tuple[Weighted, list[Solution]]:
+    if not (shown := witnesses(first)).all():
+        return _learned_from_some(problem, first, shown)
+    found = _weighed(problem, first, values)
+    fit, _, missed = _likeliest(problem, found, values)
+    solutions = _with_remarks(problem, fit, first, missed)
+    values = np.array([one.values for one in solutions])
+    for one, doubt in zip(solutions, doubts(found, fit.noise, values) or (), strict=False):
+        one.doubt = doubt
+    return fit, solutions
 
 
 def learn_coupled(problem: Problem, first: Estimation, values: Floats) -> list[Solution]:
@@ -114,7 +156,7 @@ def learn_coupled(problem: Problem, first: Estimation, values: Floats) -> list[S
     if is_noisy.all() or problem.own_dof(kept)[is_noisy].sum() < ENOUGH_DOF:
         return _learned(problem, first, values)[1]
     points, values = is_noisy[problem.curves.owners()], values.copy()
-    start = Estimation(_only_curves(first.problem, is_noisy), values[is_noisy], first.kept[points])
+    start = _part_of(first, values, is_noisy)
     part, learned = _learned(_only_curves(problem, is_noisy), start, start.state.values)
     kept[points], values[is_noisy] = part.kept, part.state.values
     values[:, problem.shared] = part.state.values[0, problem.shared]

@@ -35,7 +35,7 @@ def without_lone_spikes(problem: Problem) -> Mask:
     curves = problem.curves
     weights, near = curves.weights(), np.sort(_neighbours(curves.y, 3), axis=0)
     steps = np.abs(np.diff(curves.y, append=curves.y[-1])) * weights
-    usual = np.array([np.median(steps[own]) for own in curves.slices()])[curves.owners()]
+    usual = curves.medians(steps)[curves.owners()]
     # Two spikes may stand among the neighbours, and a true peak has flanks.
     room = _SPIKE * usual / weights + 4 * (near[4] - near[2])
     return np.asarray(np.abs(curves.y - near[3]) <= room)

@@ -5,6 +5,7 @@ some of them, or miss all in the same way.
 """
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
@@ -84,12 +85,24 @@ def _miss_alike(found: Candidates, fit: Weighted) -> bool:
     return False
 
 
-def missed_curves(found: Candidates, fit: Weighted) -> Mask:
-    """Those whose residuals have a pattern that the chosen noise does not explain."""
-    from scipy.special import ndtri
+class Misfit(NamedTuple):
+    """What the learner saw of a wrong model."""
 
-    likeness = _likeness(found.problem, fit)
-    missed = (likeness >= min(_LEANING, likeness.max())) & bool(found.learner.has_pattern)
-    if fit.noise.correlation.code and found.learner.is_along_x:
-        missed |= (likeness > -ndtri(_RARE / len(likeness))) | _miss_alike(found, fit)
-    return np.asarray(missed)
+    has_pattern: bool = False  # that no noise explains
+    is_whitened: bool = False  # so that what is left in a curve is no noise
+    is_everywhere: bool = False
+
+    @classmethod
+    def of(cls, found: Candidates, fit: Weighted) -> "Misfit":
+        is_whitened = bool(fit.noise.correlation.code and found.learner.is_along_x)
+        is_everywhere = is_whitened and _miss_alike(found, fit)
+        return cls(bool(found.learner.has_pattern), is_whitened, is_everywhere)
+
+    def missed_curves(self, problem: Problem, fit: Weighted) -> Mask:
+        """Those whose residuals have a pattern that the chosen noise does not explain."""
+        from scipy.special import ndtri
+
+        likeness = _likeness(problem, fit)
+        missed = (likeness >= min(_LEANING, likeness.max())) & self.has_pattern
+        missed |= (likeness > -ndtri(_RARE / len(likeness))) & self.is_whitened
+        return np.asarray(missed | self.is_everywhere)

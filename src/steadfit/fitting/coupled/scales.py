@@ -10,14 +10,14 @@ from steadfit.fitting.problem import Problem
 
 ENOUGH_DOF = 8  # for a curve's own scatter to count
 SCALES_ODDS = math.log(0.15)  # against one size for all
+PLAIN_ODDS = math.log(100.0)
 _SPREADS = np.array([[0.25], [0.5], [1.0], [2.0]])  # of the sizes' logarithms, if all differ
 _LOG_RATIOS = math.log(4.0)  # if one differs, it is within a factor of 50
 
 
 def have_noise(curves: Curves) -> Mask:
     """A curve of one value throughout is blank or saturated, and must not pass for precise."""
-    firsts = [own.start for own in curves.slices()]
-    return np.asarray(np.maximum.reduceat(curves.y, firsts) > np.minimum.reduceat(curves.y, firsts))
+    return curves.largest(curves.y) > -curves.largest(-curves.y)
 
 
 def unit_shares(problem: Problem) -> Floats | float:

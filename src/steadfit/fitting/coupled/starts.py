@@ -90,7 +90,7 @@ def _minima(problems: Sequence[Problem], shared: Sequence[int]) -> list[Floats]:
 
 
 def least_squares(problem: Problem) -> list[Floats]:
-    """The best minimum of all curves, and then a rival if there is one."""
+    """The best minimum of all curves, and then a rival if there is one. Both are rough."""
     problems, shared = problem.each(), list(problem.shared)
     descent, states = Descent(problem), list[State]()
     may_gain = shared and not descent.stack.is_linear
@@ -100,14 +100,15 @@ def least_squares(problem: Problem) -> list[Floats]:
             for s in states
         ):
             continue
-        state = descent.minimize(_completed(problems, shared, start))
+        state = descent.minimize(_completed(problems, shared, start), descent.rough)
         # With the shared values in place, a curve's own search may find a better minimum.
         for _ in range(3 if may_gain and state.cost < math.inf else 0):
             again = descent.at(_completed(problems, shared, state.values[0, shared]), 50)
             is_better = again.costs < (1 - 1e-4) * state.costs
             if not is_better.any():
                 break
-            state = descent.minimize(np.where(is_better[:, None], again.values, state.values))
+            values = np.where(is_better[:, None], again.values, state.values)
+            state = descent.minimize(values, descent.rough)
         states.append(state)
     return [state.values for state in ranked(states)]
 

@@ -9,16 +9,16 @@ import numpy as np
 from steadfit.core.native import Floats
 from steadfit.data.curves import Mask
 from steadfit.fitting.coupled.scales import curve_factors, have_noise, unit_shares
-from steadfit.fitting.descent import Descent, State
+from steadfit.fitting.descent import LARGE, Descent, State
 from steadfit.fitting.problem import Problem, rounding_of
 from steadfit.fitting.whole.descent import CommonDescent
 from steadfit.noise.correlation import HIGHEST_RHO, whiten
 from steadfit.noise.noise import Noise
 from steadfit.noise.tails import SD_PER_SCALE, student_roots
 
-_MOST_TURNS = 120
+_MOST_TURNS, _ROUGH_TURNS = 120, 2
 _SETTLED = 1e-8
-_LARGE, _SETTLED_IF_LARGE = 5000, 1e-3  # among so many points, no one weight matters
+_SETTLED_IF_LARGE = 1e-3  # among so many points, no one weight matters
 _NUDGE = 1e-3  # of rho's inverse tanh
 
 
@@ -68,7 +68,7 @@ def _improve_rho(descent: Descent, values: Floats) -> None:
     descent.correlate(float(np.clip(np.tanh(z + np.nan_to_num(step)), 0.0, HIGHEST_RHO)))
 
 
-def _reweighted(problem: Problem, values: Floats, kept: Mask) -> Weighted:
+def _reweighted(problem: Problem, values: Floats, kept: Mask, is_rough: bool) -> Weighted:
     curves, noise, unit = problem.curves, problem.noise, problem.curves.unit
     owners, slices, own_dof = curves.owners(), curves.slices(), problem.own_dof(kept)
     dof, noisy_dof = max(own_dof.sum(), 1), np.maximum(own_dof, 0) * have_noise(curves)
@@ -77,8 +77,8 @@ def _reweighted(problem: Problem, values: Floats, kept: Mask) -> Weighted:
     weight, factors, roots = curves.weights(), np.ones(curves.n_curves), kept.astype(float)
     stack.weight[:] *= kept
     state, scale, shares = descent.at(values), 0.0, unit_shares(problem)
-    tolerance = max(_SETTLED if problem.n < _LARGE else _SETTLED_IF_LARGE, problem.model.accuracy)
-    for turn in range(_MOST_TURNS):
+    tolerance = max(_SETTLED if problem.n < LARGE else _SETTLED_IF_LARGE, problem.model.accuracy)
+    for turn in range(_ROUGH_TURNS if is_rough else _MOST_TURNS):
         residual, rho = np.where(kept, curves.y - stack.fitted, 0.0), whitener.rho
         moved = 0.0
         if isinstance(descent, CommonDescent) and descent.signal is not None:
@@ -105,20 +105,24 @@ def _reweighted(problem: Problem, values: Floats, kept: Mask) -> Weighted:
         stack.weight[:] = np.sqrt(used) * np.sqrt(wanted) if turn >= 30 else wanted
         if noise.correlation.is_free and state.cost > 0:
             _improve_rho(descent, state.values)
-        state = descent.minimize(state.values)
+        state = descent.minimize(state.values, descent.rough)
         change = np.abs(wanted[kept] / used[kept] - 1).max(initial=0.01 * abs(whitener.rho - rho))
         if not max(change, moved) > tolerance or not state.cost < math.inf:
             break
+    if problem.n >= LARGE and not is_rough:
+        state = descent.minimize(state.values)
     correlation = noise.correlation._replace(rho=whitener.rho)
     noise = replace(noise, correlation=correlation, learns=frozenset())
     scale = math.sqrt(state.cost / dof) * (SD_PER_SCALE if noise.tails != "normal" else 1.0)
     return Weighted(state, kept, noise, weight, factors, roots, scale, stack.residual)
 
 
-def least_squares_under(problem: Problem, values: Floats, kept: Mask) -> Weighted:
+def least_squares_under(
+    problem: Problem, values: Floats, kept: Mask, *, is_rough: bool = False
+) -> Weighted:
     """Of the kept points under the problem's noise, from these values."""
     if problem.noise.alternates:
-        return _reweighted(problem, values, kept)
+        return _reweighted(problem, values, kept, is_rough)
     descent, residual = Descent(problem.only(kept)), np.zeros(problem.n)
     state, noise = descent.minimize(values), replace(problem.noise, learns=frozenset())
     residual[kept] = descent.stack.residual

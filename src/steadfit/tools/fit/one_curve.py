@@ -1,5 +1,6 @@
 """One curve: from a model and a table or arrays to a problem, and on to its result."""
 
+import operator
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
@@ -17,6 +18,7 @@ from steadfit.fitting.options import BatchOptions, FitOptions
 from steadfit.fitting.problem import Problem
 from steadfit.fitting.repeats.solutions import names_of
 from steadfit.fitting.verdicts.repeats import one_repeat
+from steadfit.formula.graph import ZERO
 from steadfit.io.table import Table
 from steadfit.io.times import counted_from
 from steadfit.models.callback import CallbackModel
@@ -31,7 +33,7 @@ from steadfit.tools.fit.lifetimes import convolved, in_time
 from steadfit.tools.fit.ratios import as_counts
 from steadfit.tools.fit.repeats import sharing_in_repeats
 from steadfit.tools.fit.result import FitResult
-from steadfit.tools.fit.setup import Prepared, Setup, user_function
+from steadfit.tools.fit.setup import Parameters, Prepared, Setup, user_function
 from steadfit.tools.fit.sums import summed, with_counts
 from steadfit.tools.fit.ties import with_conditions
 
@@ -73,34 +75,69 @@ def with_origin(setup: Setup, table: Table, binding: Binding, points: Points) ->
     )
 
 
-def problem_with_controls(
-    table: Table, binding: Binding, options: FitOptions, own: DataOptions | None = None
-) -> tuple[Setup, Problem]:
-    """`own` chooses and weighs the points, where the curve is one of several."""
+def _with_own(options: FitOptions, own: DataOptions | None) -> FitOptions:
+    if own is options:
+        return options
     if own is not None and own.out_of is not None:  # which its left side may have implied
         options = replace(options, out_of=own.out_of)
     if isinstance(own, FitOptions):  # whose values may be this curve's own
         options = replace(options, start=own.start, fix=own.fix, ties=own.ties, each=own.each)
     if own is not None and own.exclude:
         options = replace(options, exclude=own.exclude)
+    return options
+
+
+class Maker:
+    """Of a curve's parameters. The next curve of a table mostly has the same, at no cost."""
+
+    def __init__(self) -> None:
+        self._same: tuple[object, ...] = ()
+        self._equal: tuple[object, ...] = ()
+        self._made: tuple[Binding, Parameters]
+
+    def __call__(
+        self, table: Table, binding: Binding, options: FitOptions, points: Points
+    ) -> tuple[Binding, Parameters]:
+        x = points.curve.given_x
+        same = options, None if options.irf is None else table.columns
+        equal = binding._replace(left=ZERO), not binding.left.name, points.predictors, x.tobytes()
+        if equal != self._equal or any(map(operator.is_not, same, self._same)) or binding.function:
+            if options.irf is None:
+                self._made = summed(binding, options, points.predictors, x)
+            else:
+                self._made = convolved(table, binding, options, x)
+            self._same, self._equal = same, equal
+        return self._made[0]._replace(left=binding.left), self._made[1]
+
+
+def problem_with_controls(
+    table: Table,
+    binding: Binding,
+    options: FitOptions,
+    own: DataOptions | None = None,
+    make: Maker | None = None,
+) -> tuple[Setup, Problem]:
+    """`own` chooses and weighs the points, where the curve is one of several."""
+    options = _with_own(options, own)
     if options.irf is not None and (binding.imaginary or options.sigma_x is not None):
         raise InputError("--irf goes neither with complex readings nor with --sigma-x.")
     if options.irf is not None:
         table = in_time(table, binding.columns[0])
     points = points_for(table, binding, own or options)
-    if options.irf is None:
-        binding, parameters = summed(binding, options, points.predictors, points.curve.given_x)
-    else:
-        binding, parameters = convolved(table, binding, options, points.curve.given_x)
+    binding, parameters = (make or Maker())(table, binding, options, points)
     problem = parameters.problem(points.curve, points.noise, options.seed).normalized()
     setup = with_origin(parameters.setup(binding, options), table, binding, points)
     return without_impossible(setup, problem)
 
 
 def problem_for(
-    table: Table, binding: Binding, options: FitOptions, own: DataOptions | None = None
+    table: Table,
+    binding: Binding,
+    options: FitOptions,
+    own: DataOptions | None = None,
+    make: Maker | None = None,
 ) -> tuple[Setup, Problem]:
-    return without_controls(*problem_with_controls(table, binding, options, own))
+    return without_controls(*problem_with_controls(table, binding, options, own, make))
 
 
 def refuse_too_few(setup: Setup, problem: Problem) -> None:

@@ -30,6 +30,7 @@ from steadfit.tools.fit.experiments import Design
 from steadfit.tools.fit.fits import Fits, ListedFits, LoopedFits, Source, labelled, shared_results
 from steadfit.tools.fit.joint import fit_formulas, formulas_for
 from steadfit.tools.fit.one_curve import (
+    Maker,
     checked_binding,
     counted_together,
     problem_for,
@@ -149,8 +150,11 @@ def prepared_curves(curves: Sequence[Curve], options: FitOptions) -> Prepared:
     """A traced function is held to its trace on the first curve."""
     table, binding, own, _ = curves[0]
     is_traced = checked_binding(table, binding, options, own).right is not None
+    make = Maker()
     prepared = [
-        problem_for(table, binding if is_traced else binding._replace(right=None), options, own)
+        problem_for(
+            table, binding if is_traced else binding._replace(right=None), options, own, make
+        )
         for table, binding, own, _ in curves
     ]
     if len(curves) == 1:
