@@ -9,7 +9,7 @@ import numpy as np
 from steadfit.core.lazy import lazy
 from steadfit.core.native import Floats, kernel
 from steadfit.fitting.censored_descent import descent_for
-from steadfit.fitting.descent import Descent, State
+from steadfit.fitting.descent import LARGE, Descent, State
 from steadfit.fitting.engine.least_absolute import Vertex, absolute_cost, fit_least_absolute
 from steadfit.fitting.engine.least_squares import make_feasible
 from steadfit.fitting.engine.losses import measure
@@ -149,7 +149,9 @@ def follow_by(refit: Callable[[float, Floats], State], walk: Walk) -> None:
 class CoupledObjective(Objective):
     """Of several curves, or of any with limits or priors."""
 
-    accuracy = 1e-5
+    def __init__(self, problem: Problem, values: Floats, is_lad: bool = False) -> None:
+        super().__init__(problem, values, is_lad)
+        self.accuracy = 1e-5 if problem.n < LARGE else 2e-3  # for each refit is costly
 
     def _new_descent(self) -> Descent:
         descent = descent_for(self.problem)
@@ -177,10 +179,11 @@ class CoupledObjective(Objective):
 
     def follow(self, walk: Walk, c: int, j: int) -> None:
         descent = self._new_descent()
+        tolerance = 1e-11 if self.problem.n < LARGE else self.accuracy * walk.variance / walk.least
 
         def refit(value: float, start: Floats) -> State:
             descent.hold(c, j, value)
-            return descent.minimize(start.reshape(self.values.shape), 1e-11, 40)
+            return descent.minimize(start.reshape(self.values.shape), tolerance, 40)
 
         follow_by(refit, walk)
 

@@ -8,6 +8,8 @@ from collections.abc import Iterable, Mapping, Sequence
 from pathlib import PurePath
 from typing import TYPE_CHECKING, Any, NamedTuple
 
+import numpy as np
+
 from steadfit.core.version import VERSION
 from steadfit.report import methods_text
 from steadfit.report.layout import Block, Grid, Line, render
@@ -18,7 +20,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _LARGEST_DRAWING = 600_000  # bytes; a figure of more points is a picture
-_MOST_AXES = 30  # and so is one of more panels
+_MOST_AXES, _MOST_MARKS = 30, 5000  # and so is one of more panels, or of more points and cells
 _JUDGEMENTS = ("Verdict", "Warning")
 MOST_IN_FULL = 3  # results; more get an overview
 MOST_ROWS = 2000
@@ -43,9 +45,16 @@ def grid_of(header: Sequence[str], rows: Iterable[Sequence[Any]]) -> Grid:
     return Grid(header, [[text(cell) for cell in row] for row in table], sides)
 
 
+def _marks(figure: "Figure") -> int:
+    lines = (line for axes in figure.axes for line in axes.lines if line.get_marker() != "None")
+    cells = (own.get_array() for axes in figure.axes for own in axes.collections)
+    points = sum(np.size(line.get_xdata()) for line in lines)
+    return points + sum(own.size for own in cells if own is not None)
+
+
 def _data_url(figure: "Figure") -> str:
     content, medium = io.BytesIO(), "svg+xml"
-    if len(figure.axes) <= _MOST_AXES:
+    if len(figure.axes) <= _MOST_AXES and _marks(figure) <= _MOST_MARKS:
         write_figure(figure, content, "svg")
     if not 0 < content.tell() < _LARGEST_DRAWING:
         content, medium = io.BytesIO(), "png"

@@ -87,7 +87,8 @@ class Batch(FittedCurves, Result):
         return dict(plain(self._spectra.entry())) if self._spectra else None
 
     def _matrix(self, spectra: Spectra) -> Matrix:
-        return matrix_of(spectra, list(self), self.formula)
+        doubt = f" ({self.verdict})" if self.verdict == "doubtful" else ""
+        return matrix_of(spectra, list(self), self.formula + doubt)
 
     def _entry_with(self, fits: list[dict[str, Any]]) -> dict[str, Any]:
         entry = super()._entry_with(fits)
