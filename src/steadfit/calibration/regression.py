@@ -47,12 +47,12 @@ def _sampls(space: Space, y: Floats, weights: Floats, most: int, with_duals: boo
     multiply, rounding = space.product(weights), 4 * min(n, 100) * EPS
     first = np.sqrt(row_dots(fits.weighted, fits.weighted))
     for h in range(most):
-        products, strength = multiply(fits.weighted)
+        products, strength, noise = multiply(fits.weighted)
         if strength is None:
             size = space.squares.sum() / c_unit * np.sqrt(row_dots(fits.weighted, fits.weighted))
-            fits.lengths[:] = rounding * size
+            fits.lengths[:] = np.maximum(rounding * size, noise / c_unit)
         else:
-            fits.lengths[:] = np.where(strength > rounding * first, 0.0, np.inf)
+            fits.lengths[:] = np.where(strength > rounding * first, noise / c_unit, np.inf)
         cycles.cycle(fits, h, np.divide(products, c_unit, order="C"))
         if isinstance(space, Gram) and space.table and (fits.lengths < _WEAK * size).any():
             return _sampls(space.accurate, y, weights, most, with_duals)
@@ -68,13 +68,15 @@ def _principal(space: Space, y: Floats, weights: Floats, most: int, with_duals: 
         points = space.coordinates(w)
         points = points - w @ points / w.sum()
         _, values, right = np.linalg.svd((points * np.sqrt(w)[:, None])[w > 0], full_matrices=False)
-        kept = min(most, int((values > max(points.shape) * EPS * np.linalg.norm(points)).sum()))
-        scores = right[:kept] @ points.T / values[:kept, None]
+        floor = max(points.shape) * EPS * np.linalg.norm(points)
+        real = np.flatnonzero(values > np.maximum(floor, space.noise_along(right, w)))[:most]
+        values, kept = values[real], len(real)
+        scores = right[real] @ points.T / values[:, None]
         found.scores[start:stop, :kept] = scores
         centred = _centred(y[start:stop], weights[start:stop])
         found.slopes[start:stop, :kept] = centred @ (scores * w).T
         if with_duals:
-            found.duals[start:stop, :kept] = scores * w / values[:kept, None] ** 2
+            found.duals[start:stop, :kept] = scores * w / values[:, None] ** 2
     return found
 
 
@@ -111,6 +113,8 @@ def tall_errors(table: Centred, y: Floats, most: int) -> Floats:
     if values[0] < 1e-7 * values[-1]:
         _, roots, right = np.linalg.svd(table.triangle())
         values, vectors = roots**2, right.T
+    is_real = values > table.noise_along(vectors.T) ** 2
+    values, vectors = values * is_real, vectors * is_real
     x_unit = unit_of(np.sqrt(np.abs(values)))
     values, vectors = values / x_unit**2, vectors / x_unit
     basis = cycles.Eigenbasis(

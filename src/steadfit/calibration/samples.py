@@ -5,7 +5,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from steadfit.calibration.spaces import Centred, Factors, Gram, Rescaled, Space, row_dots, space_of
+from steadfit.calibration.spaces import (
+    Centred,
+    Factors,
+    Gram,
+    Rescaled,
+    Space,
+    rounding_of,
+    row_dots,
+    space_of,
+)
 from steadfit.core.errors import InputError
 from steadfit.core.lazy import lazy
 from steadfit.core.native import Floats
@@ -53,6 +62,12 @@ def treated(
             x = _apply(step, x)
         learnt.append(step)
     return x, learnt
+
+
+def _rounding(raw: Floats, x: Floats, steps: Sequence[Step]) -> Floats:
+    """Of the treated spectra, which may have lost the offset that it stems from."""
+    gain = 1 / raw.std(axis=1).mean() if any(step.name == "snv" for step in steps) else 1.0
+    return np.maximum(rounding_of(x.mean(axis=0)), gain * rounding_of(raw.mean(axis=0)).mean())
 
 
 def spreads(x: Floats) -> Floats:
@@ -128,13 +143,14 @@ class Tabled(Samples):
     ) -> None:
         first = next((i for i, step in enumerate(steps) if step.name == "msc"), len(steps))
         self._fixed, self._learning = treated(x, steps[:first])[0], steps[first:]
-        x, learnt = treated(self._fixed, self._learning)
+        raw, (x, learnt) = x, treated(self._fixed, self._learning)
         self.learns_from_rows = scale or bool(self._learning)
-        self.table = Centred(x, None if steps else mean)
+        self.table = Centred(x, rounding=_rounding(raw, x, steps)) if steps else Centred(x, mean)
         spread = spreads(x) if scale else None
         self.frame = Columns([*steps[:first], *learnt], self.table.mean, spread)
-        if scale:
-            self.table = Centred(self.frame._replace(steps=[]).place(x)[0])
+        if spread is not None:
+            scaled = self.frame._replace(steps=[]).place(x)[0]
+            self.table = Centred(scaled, rounding=self.table.rounding / spread)
         self.space = space_of(self.table)
 
     def spaces(self, weights: Floats) -> Iterator[tuple[Space, slice, Floats | None]]:
@@ -145,8 +161,8 @@ class Tabled(Samples):
         for fit, w in enumerate(weights):
             x = treated(self._fixed, self._learning, w)[0]
             x = x - x.mean(axis=0)
-            space = Factors(Centred(x)) if spread is None else Rescaled(Centred(x / spread))
-            yield space, slice(fit, fit + 1), spread
+            table = Centred(x if spread is None else x / spread, rounding=self.table.rounding)
+            yield Factors(table) if spread is None else Rescaled(table), slice(fit, fit + 1), spread
 
     @lazy
     def _rescaled(self) -> Rescaled:

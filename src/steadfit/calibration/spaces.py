@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterator
+from typing import NamedTuple
 
 import numpy as np
 
@@ -13,9 +14,18 @@ EPS = float(np.finfo(float).eps)
 SMALLEST, LARGEST = 1e-120, 1e120
 _SMALL = 2**17  # entries; a larger X is never copied whole
 _BLOCK = 2**18
+_PRECISION = 32 * EPS  # of a stored value, which a spreadsheet cuts to 15 digits
 
-# From rows of weighted residuals: their products with C and, if X is at hand, the lengths of X'y.
-Product = Callable[[Floats], tuple[Floats, Floats | None]]
+
+class Products(NamedTuple):
+    """For each row of weighted residuals."""
+
+    values: Floats  # its product with C
+    strength: Floats | None  # the length of X'y, if X is at hand
+    noise: Floats  # how long the rounding of X alone could make that product
+
+
+Product = Callable[[Floats], Products]
 
 
 def unit_of(values: Floats) -> float:
@@ -27,12 +37,20 @@ def row_dots(a: Floats, b: Floats) -> Floats:
     return np.einsum("ij,ij->i", a, b)
 
 
-class Centred:
-    """X less its column means."""
+def rounding_of(mean: Floats) -> Floats:
+    """The error of each column's values. Centring removes an offset, but not its rounding."""
+    return _PRECISION * np.abs(mean)
 
-    def __init__(self, x: Floats, mean: Floats | None = None) -> None:
+
+class Centred:
+    """X less its column means. `rounding` is that of the values from which X was worked out."""
+
+    def __init__(
+        self, x: Floats, mean: Floats | None = None, rounding: Floats | None = None
+    ) -> None:
         self.n, self.m = x.shape
         self.mean = np.ones(self.n) @ x / self.n if mean is None else mean
+        self.rounding = rounding_of(self.mean) if rounding is None else rounding
         self.x: Floats = x - self.mean if x.size <= _SMALL else x
         self._shift: Floats = np.zeros(self.m) if x.size <= _SMALL else self.mean
 
@@ -67,6 +85,17 @@ class Centred:
     def squares(self) -> Floats:
         """Of each row."""
         return np.concatenate([row_dots(b, b) for _, b in self.row_blocks()])
+
+    def noise_along(self, directions: Floats) -> Floats:
+        """How long a score each direction could get from rounding alone."""
+        unit = unit_of(self.rounding)
+        moved = directions * (self.rounding / unit)
+        return unit * np.sqrt(self.n * row_dots(moved, moved))
+
+    @lazy
+    def most_noise(self) -> float:
+        """As `noise_along`, in the worst direction of length 1."""
+        return float(math.sqrt(self.n) * self.rounding.max() + np.linalg.norm(self.rounding))
 
     def gram(self) -> Floats:
         total = np.zeros((self.n, self.n))
@@ -103,11 +132,11 @@ class Factors:
         precisions = self.precisions(weights)
         size = math.sqrt(self.squares.sum()) or 1.0
 
-        def multiply(rows: Floats) -> tuple[Floats, Floats]:
+        def multiply(rows: Floats) -> Products:
             mixed = self.table.combined(rows)
             scaled = mixed if precisions is None else mixed * precisions
             lengths = np.sqrt(row_dots(mixed, scaled)) / size
-            return self.table.projected(scaled), lengths
+            return Products(self.table.projected(scaled), lengths, self.table.noise_along(scaled))
 
         return multiply
 
@@ -115,6 +144,11 @@ class Factors:
         """The samples as points, with the distances that a fit with these weights sees."""
         precisions = self.precisions(weights[None])
         return self.table.x if precisions is None else self.table.x * np.sqrt(precisions)
+
+    def noise_along(self, axes: Floats, weights: Floats) -> Floats:
+        """For axes of those coordinates."""
+        precisions = self.precisions(weights[None])
+        return self.table.noise_along(axes if precisions is None else axes * np.sqrt(precisions))
 
 
 class Rescaled(Factors):
@@ -141,12 +175,22 @@ class Gram:
         return None
 
     def product(self, weights: Floats) -> Product:
-        return lambda rows: (rows @ self.matrix, None)
+        return lambda rows: Products(
+            rows @ self.matrix, None, self._noise**2 * np.sqrt(row_dots(rows, rows))
+        )
+
+    @property
+    def _noise(self) -> float:
+        return 0.0 if self.table is None else self.table.most_noise
+
+    def noise_along(self, axes: Floats, weights: Floats) -> Floats:
+        return np.full(len(axes), self._noise)
 
     @lazy
     def accurate(self) -> Factors:
         assert self.table is not None
-        return Factors(Centred(self.table.triangle().T.copy()))
+        rounding = np.full(self.n, self._noise / math.sqrt(self.n))
+        return Factors(Centred(self.table.triangle().T.copy(), rounding=rounding))
 
     @lazy
     def _points(self) -> Floats:
