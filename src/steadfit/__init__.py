@@ -16,6 +16,7 @@ from steadfit.tools.fit.unknowns import Unknown
 from steadfit.tools.read import Reading, read
 
 if _typing.TYPE_CHECKING:
+    from steadfit.tools.calibrate.classification import Classification
     from steadfit.tools.calibrate.comfa import FieldCalibration, comfa
     from steadfit.tools.calibrate.model import CalibrationModel
     from steadfit.tools.calibrate.pls import pls
@@ -33,6 +34,7 @@ _LATER = {
     "CalibrationModel": "calibrate.model",
     "pls": "calibrate.pls",
     "Calibration": "calibrate.result",
+    "Classification": "calibrate.classification",
     "Inversion": "invert.result",
     "invert": "invert.run",
     "load": "saving",
@@ -41,6 +43,7 @@ _LATER = {
     "simulate": "signals.simulate",
     "Spectrum": "signals.spectrum",
     "spectrum": "signals.spectrum",
+    "PLSClassifier": "calibrate.regressor",
     "PLSRegressor": "calibrate.regressor",
 }
 
@@ -48,6 +51,7 @@ __all__ = [
     "Batch",
     "Calibration",
     "CalibrationModel",
+    "Classification",
     "Comparison",
     "Difference",
     "Estimate",
@@ -55,6 +59,7 @@ __all__ = [
     "FitResult",
     "InputError",
     "Inversion",
+    "PLSClassifier",
     "PLSRegressor",
     "Reading",
     "Simulation",
@@ -81,9 +86,9 @@ def __getattr__(name: str) -> _typing.Any:
     try:
         found = globals()[name] = getattr(_import(f"steadfit.tools.{_LATER[name]}"), name)
     except ImportError:
-        if name != "PLSRegressor":  # scikit-learn is optional
+        if _LATER[name] != "calibrate.regressor":  # scikit-learn is optional
             raise
-        return lambda *_, **__: _require("sklearn", "sklearn", "PLSRegressor")
+        return lambda *_, **__: _require("sklearn", "sklearn", name)
     return found
 
 

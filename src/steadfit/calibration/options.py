@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
+from steadfit.calibration.preprocessing import AUTO
 from steadfit.calibration.samples import Step
 from steadfit.core.errors import InputError
 from steadfit.core.options import (
@@ -30,7 +31,7 @@ def _steps(value: Any, name: str) -> tuple[Step, ...]:
     steps = []
     for item in several(value):
         kind, _, rest = text(item, name).partition(":")
-        if one_of("snv", "msc", "savgol")(kind, name) != "savgol" and not rest:
+        if one_of("auto", "snv", "msc", "savgol")(kind, name) != "savgol" and not rest:
             steps.append(Step(kind))
             continue
         numbers = [whole_number(0, _MOST)(part, name) for part in (rest or "11").split(",")]
@@ -46,6 +47,8 @@ def _steps(value: Any, name: str) -> tuple[Step, ...]:
                 "odd window, a lower order, and a derivative no higher than the order."
             )
         steps.append(Step(kind, (window, order, derivative)))
+    if AUTO in steps and len(steps) > 1:
+        raise InputError(f"{flag(name)} auto chooses all the steps. Give it alone, or name each.")
     return tuple(steps)
 
 
@@ -100,7 +103,7 @@ class PlsOptions:
         None,
         as_given,
         "COL",
-        "Leave out together the samples that agree in this column.",
+        "Leave out together the samples that agree in this column. With none, each is on its own.",
         group=_CHECKS,
     )
     bootstrap: int | None = option(
@@ -137,12 +140,15 @@ class TableOptions:
         group=_DATA,
     )
     similarities: Any = option(None, as_given, "FILE", "As --distances, for a kernel.", group=_DATA)
+    classes: bool = option(
+        False, switch, None, "The response's numbers are codes of classes, as text is.", group=_DATA
+    )
     scale: bool = option(False, switch, None, "Give each predictor a variance of 1.", group=_MODEL)
     preprocess: tuple[Step, ...] = option(
         (),
         _steps,
-        "snv|msc|savgol:11,2,1",
-        "Treat each spectrum, in the order given.",
+        "auto|snv|msc|savgol:11,2,1",
+        "Treat each spectrum, in the order given. auto chooses, inside the nested validation.",
         group=_MODEL,
         repeats=True,
     )

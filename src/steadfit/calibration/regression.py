@@ -1,4 +1,7 @@
-"""PLS and principal components regression, for many weightings and responses at once."""
+"""PLS and principal components regression, for many weightings and responses at once.
+
+A response with a first axis over classes gets scores that serve all of them, which is PLS2.
+"""
 
 import math
 from collections.abc import Iterator
@@ -7,7 +10,16 @@ from typing import NamedTuple
 import numpy as np
 
 from steadfit.calibration import cycles
-from steadfit.calibration.spaces import EPS, Centred, Gram, Space, row_dots, unit_of
+from steadfit.calibration.spaces import (
+    EPS,
+    Centred,
+    Gram,
+    Product,
+    Products,
+    Space,
+    row_dots,
+    unit_of,
+)
 from steadfit.core.native import Floats, floats
 
 _SCORES_AT_ONCE = 2**20
@@ -24,13 +36,40 @@ class Components(NamedTuple):
 
 
 def _centred(y: Floats, weights: Floats) -> Floats:
-    return y - (row_dots(y, weights) / weights.sum(axis=1))[:, None]
+    return y - (np.einsum("...fn,fn->...f", y, weights) / weights.sum(axis=1))[..., None]
+
+
+class _Blend:
+    """Several responses of unit variance. Each cycle is that of PLS1 on one blend of them."""
+
+    def __init__(self, residuals: Floats, weights: Floats, most: int) -> None:
+        self.lengths = np.sqrt((weights * residuals**2).sum(axis=2, keepdims=True))
+        self.residuals = residuals / np.where(self.lengths > 1e-9, self.lengths, np.inf)
+        self.weights, self.slopes = weights, np.empty((*residuals.shape[:2], most))
+
+    def lead(self, fits: cycles.Fits, multiply: Product) -> Products:
+        """Gives the fits the blend that covaries most with X: the first eigenvector of Y'CY."""
+        weighted = self.residuals * self.weights
+        products = np.stack([multiply(rows).values for rows in weighted], axis=2)
+        blend = np.linalg.eigh(weighted.transpose(1, 0, 2) @ products)[1][:, :, -1]
+        # Its sign is free, and is set so that rounding cannot mirror the scores.
+        blend *= np.copysign(1.0, blend @ np.sqrt(np.arange(1.0, len(weighted) + 1)))[:, None]
+        fits.residuals[:] = np.einsum("kfn,fk->fn", self.residuals, blend)
+        fits.weighted[:] = fits.residuals * self.weights
+        return multiply(fits.weighted)
+
+    def deflate(self, h: int, scores: Floats) -> None:
+        slopes = np.einsum("kfn,fn->kf", self.residuals, scores * self.weights)
+        self.residuals -= slopes[:, :, None] * scores
+        self.slopes[:, :, h] = slopes * self.lengths[:, :, 0]
 
 
 def _sampls(space: Space, y: Floats, weights: Floats, most: int, with_duals: bool) -> Components:
     # A score's squared length goes with y^2 X^4, so both are scaled to keep it in range.
     y_unit, c_unit = unit_of(y), unit_of(space.squares)
     (count, n), residuals = weights.shape, _centred(y / y_unit, weights)
+    blend = _Blend(residuals, weights, most) if y.ndim > 2 else None
+    residuals = blend.residuals[0].copy() if blend else residuals
     shape = count, most, n
     found = Components(np.empty(shape), np.empty(shape[:2]), np.empty(shape if with_duals else 0))
     fits = cycles.Fits(
@@ -45,9 +84,9 @@ def _sampls(space: Space, y: Floats, weights: Floats, most: int, with_duals: boo
         **found._asdict(),
     )
     multiply, rounding = space.product(weights), 4 * min(n, 100) * EPS
-    first = np.sqrt(row_dots(fits.weighted, fits.weighted))
+    first = 1.0 if blend else np.sqrt(row_dots(fits.weighted, fits.weighted))
     for h in range(most):
-        products, strength, noise = multiply(fits.weighted)
+        products, strength, noise = blend.lead(fits, multiply) if blend else multiply(fits.weighted)
         if strength is None:
             size = space.squares.sum() / c_unit * np.sqrt(row_dots(fits.weighted, fits.weighted))
             fits.lengths[:] = np.maximum(rounding * size, noise / c_unit)
@@ -56,14 +95,19 @@ def _sampls(space: Space, y: Floats, weights: Floats, most: int, with_duals: boo
         cycles.cycle(fits, h, np.divide(products, c_unit, order="C"))
         if isinstance(space, Gram) and space.table and (fits.lengths < _WEAK * size).any():
             return _sampls(space.accurate, y, weights, most, with_duals)
-    return Components(found.scores, found.slopes * y_unit, found.duals / c_unit)
+        if blend:
+            blend.deflate(h, found.scores[:, h])
+    slopes = blend.slopes if blend else found.slopes
+    return Components(found.scores, slopes * y_unit, found.duals / c_unit)
 
 
 def _principal(space: Space, y: Floats, weights: Floats, most: int, with_duals: bool) -> Components:
-    shape = len(y), most, space.n
-    found = Components(np.zeros(shape), np.zeros(shape[:2]), np.zeros(shape if with_duals else 0))
+    shape = len(weights), most, space.n
+    found = Components(
+        np.zeros(shape), np.zeros((*y.shape[:-1], most)), np.zeros(shape if with_duals else 0)
+    )
     changes = np.flatnonzero(np.append(True, (weights[1:] != weights[:-1]).any(axis=1)))
-    for start, stop in zip(changes, [*changes[1:], len(y)], strict=True):
+    for start, stop in zip(changes, [*changes[1:], len(weights)], strict=True):
         w = weights[start]
         points = space.coordinates(w)
         points = points - w @ points / w.sum()
@@ -73,8 +117,8 @@ def _principal(space: Space, y: Floats, weights: Floats, most: int, with_duals: 
         values, kept = values[real], len(real)
         scores = right[real] @ points.T / values[:, None]
         found.scores[start:stop, :kept] = scores
-        centred = _centred(y[start:stop], weights[start:stop])
-        found.slopes[start:stop, :kept] = centred @ (scores * w).T
+        centred = _centred(y[..., start:stop, :], weights[start:stop])
+        found.slopes[..., start:stop, :kept] = centred @ (scores * w).T
         if with_duals:
             found.duals[start:stop, :kept] = scores * w / values[:, None] ** 2
     return found
@@ -99,8 +143,8 @@ def chunks(count: int, space: Space, most: int) -> Iterator[slice]:
 def held_out_errors(y: Floats, weights: Floats, found: Components) -> Floats:
     """For each zero among the weights, by rows: the error with 1, 2, ... components."""
     fit, sample = np.nonzero(weights == 0)
-    explained = np.cumsum(found.scores[fit, :, sample] * found.slopes[fit], axis=1)
-    return _centred(y, weights)[fit, sample, None] - explained
+    explained = np.cumsum(found.scores[fit, :, sample] * found.slopes[..., fit, :], axis=-1)
+    return _centred(y, weights)[..., fit, sample, None] - explained
 
 
 def tall_errors(table: Centred, y: Floats, most: int) -> Floats:

@@ -8,16 +8,29 @@ from typing import NamedTuple
 import numpy as np
 
 from steadfit.calibration import regression
+from steadfit.calibration.responses import HeldOut, Response
 from steadfit.calibration.samples import Samples
 from steadfit.calibration.spaces import Factors, Space, unit_of
 from steadfit.core.errors import InputError
-from steadfit.core.native import Floats, Ints
+from steadfit.core.native import Floats, Ints, Mask
 
 _MOST_SUBSETS = 5000
 FEWEST_TO_TRAIN = 2
 _SCRAMBLES = 199
 _ALL_UNITS, _INNER_BLOCKS, _SCRAMBLED_BLOCKS = 40, 20, 10
 _TALL = 100  # samples, from which the eigenbasis pays
+_ERRORS_AT_ONCE = 2**22
+# Above these counts, the default is ten folds: where each fold costs a fit of its own, and at all.
+_MOST_FOR_COSTLY_LOO, _MOST_FOR_WIDE_LOO = 300, 3000
+
+
+def _dealt(units: Ints, strata: Ints | None, count: int, rng: np.random.Generator) -> Ints:
+    """Each sample's block. The units are dealt at random, and each class as evenly as can be."""
+    order = rng.permutation(int(units.max()) + 1)
+    if strata is not None:
+        classes = strata[np.unique(units, return_index=True)[1]]
+        order = np.argsort(np.lexsort((order, classes)))
+    return (order % count)[units]
 
 
 class Folds(NamedTuple):
@@ -25,6 +38,7 @@ class Folds(NamedTuple):
     held_out: Sequence[Ints] | Ints
     units: Ints  # for each sample, the number of the unit that it is left out with
     is_grouped: bool = False
+    strata: Ints | None = None  # each sample's class
 
     def weights(self, fits: slice) -> Floats:
         chosen = self.held_out[fits]
@@ -35,8 +49,9 @@ class Folds(NamedTuple):
 
     def blocks(self, most: int, count: int, rng: np.random.Generator) -> Ints:
         """The units, dealt at random into `count` blocks if there are more than `most`."""
-        n_units = int(self.units.max()) + 1
-        return self.units if n_units <= most else (rng.permutation(n_units) % count)[self.units]
+        return (
+            self.units if self.units.max() < most else _dealt(self.units, self.strata, count, rng)
+        )
 
 
 def _by_unit(name: str, units: Ints, is_grouped: bool) -> Folds:
@@ -55,7 +70,18 @@ def _subsets(n: int, size: int, rng: np.random.Generator) -> Folds:
     return Folds(f"leave-{size}-out, {len(held_out)} ways at random", held_out, np.arange(n))
 
 
-def folds_for(n: int, kind: str, number: int, groups: Ints | None, seed: int) -> Folds:
+def usual_scheme(samples: Samples, groups: Ints | None, is_costly: bool) -> tuple[str, int]:
+    n = samples.space.n
+    if samples.learns_from_rows or is_costly or groups is not None:
+        is_slow = (n if groups is None else int(groups.max()) + 1) > _MOST_FOR_COSTLY_LOO
+    else:
+        is_slow = len(samples.frame.mean) >= n > _MOST_FOR_WIDE_LOO
+    return ("folds", 10) if is_slow else ("leave", 1)
+
+
+def folds_for(
+    n: int, kind: str, number: int, groups: Ints | None, seed: int, strata: Ints | None = None
+) -> Folds:
     """`kind` is leave, for `number` samples at a time, or folds."""
     rng = np.random.default_rng([seed, 1])
     n_units, noun = (n, "samples") if groups is None else (int(groups.max()) + 1, "groups")
@@ -70,13 +96,13 @@ def folds_for(n: int, kind: str, number: int, groups: Ints | None, seed: int) ->
             f"There are {n_units}."
         )
     if kind == "folds":
-        units = rng.permutation(n_units) % number
+        units = _dealt(np.arange(n) if groups is None else groups, strata, number, rng)
         name = f"{number}-fold{'' if groups is None else ' by groups'}"
-        folds = _by_unit(name, units if groups is None else units[groups], groups is not None)
+        folds = _by_unit(name, units, groups is not None)
     elif groups is not None:
         folds = _by_unit(f"leaving out each of {n_units} groups", groups, True)
     elif number == 1:
-        return Folds("leave-one-out", np.arange(n)[:, None], np.arange(n))
+        return Folds("leave-one-out", np.arange(n)[:, None], np.arange(n), False, strata)
     else:
         folds = _subsets(n, min(number, n), rng)
     if n - max(map(len, folds.held_out)) < FEWEST_TO_TRAIN:
@@ -84,21 +110,21 @@ def folds_for(n: int, kind: str, number: int, groups: Ints | None, seed: int) ->
             f"A fold leaves fewer than {FEWEST_TO_TRAIN} of the {n} samples to fit. Leave out "
             "fewer at a time, as with --cv loo."
         )
-    return folds
+    return folds._replace(strata=strata)
 
 
 class Recipe(NamedTuple):
     samples: Samples
-    y: Floats
+    response: Response
     method: str
     most: int
 
 
-class HeldOut(NamedTuple):
-    """By sample and number of components: means over the fits that left the sample out."""
+class Trial(NamedTuple):
+    """One preprocessing, cross-validated."""
 
-    errors: Floats
-    squares: Floats
+    recipe: Recipe
+    held_out: HeldOut
 
 
 def fewest_good(squares: Floats) -> int:
@@ -110,97 +136,137 @@ def fewest_good(squares: Floats) -> int:
     return 1 + int(np.argmax(means <= means[best] + margin + 1e-24 * means[0]))
 
 
+def choose(losses: Sequence[Floats], is_fixed: bool) -> tuple[int, list[int]]:
+    """The trial that does best at its own number of components, and that number for each."""
+    counts = [own.shape[1] if is_fixed else fewest_good(own) for own in losses]
+    means = np.array([own[:, count - 1].mean() for own, count in zip(losses, counts, strict=True)])
+    return int(np.argmax(means <= means.min() * (1 + 1e-9))), counts
+
+
+def _for_each(y: Floats, fits: int) -> Floats:
+    return np.broadcast_to(y[..., None, :], (*y.shape[:-1], fits, y.shape[-1]))
+
+
 def _fits(
     recipe: Recipe, weights: Floats, with_duals: bool = False
 ) -> Iterator[tuple[Space, Floats | None, Floats, regression.Components, Floats]]:
     """With the preprocessing learnt by each fit from its own samples."""
     for space, fits, spread in recipe.samples.spaces(weights):
         w = weights[fits]
-        y = np.broadcast_to(recipe.y, w.shape)
+        y = _for_each(recipe.response.y, len(w))
         found = regression.components(space, y, w, recipe.method, recipe.most, with_duals)
         yield space, spread, w, found, regression.held_out_errors(y, w, found)
 
 
 class _Tally:
-    def __init__(self, n: int, most: int) -> None:
-        self.sums, self.counts = np.zeros((2, n, most)), np.zeros((n, 1))
+    def __init__(self, recipe: Recipe) -> None:
+        shape = recipe.response.y.shape
+        self.sums, self.counts = np.zeros((2, *shape, recipe.most)), np.zeros((shape[-1], 1))
 
     def add(self, weights: Floats, errors: Floats) -> None:
         samples = np.nonzero(weights == 0)[1]
         for total, part in ((self.sums[0], errors), (self.sums[1], errors**2), (self.counts, 1)):
-            np.add.at(total, samples, part)
+            np.add.at(np.moveaxis(total, -2, 0), samples, np.moveaxis(np.atleast_2d(part), -2, 0))
 
     def means(self) -> HeldOut:
         return HeldOut(*(self.sums / np.where(self.counts > 0, self.counts, np.nan)))
 
 
 def cross_validate(recipe: Recipe, folds: Folds) -> HeldOut:
-    space, n = recipe.samples.space, len(recipe.y)
-    is_plain = recipe.method == "pls" and not recipe.samples.learns_from_rows
-    if is_plain and folds.name == "leave-one-out" and isinstance(space, Factors) and n >= _TALL:
-        errors = regression.tall_errors(space.table, recipe.y, recipe.most)
-        return HeldOut(errors, errors**2)
-    tally = _Tally(n, recipe.most)
+    space, y = recipe.samples.space, recipe.response.y
+    is_plain = recipe.method == "pls" and y.ndim == 1 and not recipe.samples.learns_from_rows
+    if (
+        is_plain
+        and folds.name == "leave-one-out"
+        and isinstance(space, Factors)
+        and len(y) >= _TALL
+    ):
+        errors = regression.tall_errors(space.table, y, recipe.most)
+        return HeldOut.of(errors)
+    tally = _Tally(recipe)
     for chunk in regression.chunks(len(folds.held_out), space, recipe.most):
         for _, _, weights, _, errors in _fits(recipe, folds.weights(chunk)):
             tally.add(weights, errors)
     return tally.means()
 
 
-def _squares(
-    recipe: Recipe, y: Floats, left_out: np.ndarray
-) -> Iterator[tuple[Ints, Ints, Floats]]:
-    """Each left-out sample's fit, its own number, and its squared errors. `y` has one row, or all.
+def _errors(recipe: Recipe, y: Floats, left_out: Mask) -> Iterator[tuple[Ints, Ints, Floats]]:
+    """Each left-out sample's fit, its own number, and its errors. `y` has a row for each fit.
 
     The preprocessing is that of all the samples. It never sees the response, so neither the choice
     of components nor a test by scrambling can profit from it.
     """
     space = recipe.samples.space
     for chunk in regression.chunks(len(left_out), space, recipe.most):
-        weights = 1.0 - left_out[chunk]
-        rows = np.broadcast_to(y, left_out.shape)[chunk]
+        weights, rows = 1.0 - left_out[chunk], y[..., chunk, :]
         found = regression.components(space, rows, weights, recipe.method, recipe.most)
         fit, sample = np.nonzero(left_out[chunk])
-        yield chunk.start + fit, sample, regression.held_out_errors(rows, weights, found) ** 2
+        yield chunk.start + fit, sample, regression.held_out_errors(rows, weights, found)
 
 
-def nested_squares(recipe: Recipe, folds: Folds, held_out: HeldOut, seed: int) -> Floats:
-    """Each sample's squared error, with a number of components that was chosen without it."""
-    rng, n = np.random.default_rng([seed, 2]), len(recipe.y)
-    blocks = folds.blocks(_ALL_UNITS, _INNER_BLOCKS if n <= 2000 else 5, rng)
+class Round(NamedTuple):
+    """Of nested cross-validation: some samples, and what was chosen without them."""
+
+    left_out: Mask
+    trial: Trial
+    components: int
+    inner: HeldOut  # of the other samples, in that trial
+
+
+def nested(
+    trials: Sequence[Trial], folds: Folds, groups: Ints | None, is_fixed: bool, seed: int
+) -> list[Round]:
+    rng, n = np.random.default_rng([seed, 2]), len(folds.units)
+    response = trials[0].recipe.response
+    y, blocks = response.y, folds.blocks(_ALL_UNITS, _INNER_BLOCKS if n <= 2000 else 5, rng)
+    if blocks.max() < 2:  # two folds leave nothing to cross-validate with, so each is halved
+        strata = None if folds.strata is None else 2 * folds.strata + blocks
+        blocks = 2 * blocks + _dealt(np.arange(n) if groups is None else groups, strata, 2, rng)
     count = int(blocks.max()) + 1
-    if count < 3:  # two folds leave nothing to cross-validate with, so each is halved
-        blocks, count = 2 * blocks + rng.permutation(n) % 2, 4
     pairs = np.array(list(itertools.combinations(range(count), 2)))
     left_out = (blocks == pairs[:, :1]) | (blocks == pairs[:, 1:])
     usable = ~left_out.all(axis=1)
-    inner = np.zeros((count, n, recipe.most))
-    for fit, sample, squares in _squares(recipe, recipe.y, left_out[usable]):
-        inner[pairs[usable][fit].sum(axis=1) - blocks[sample], sample] = squares
-    chosen = np.array([fewest_good(inner[block, blocks != block]) for block in range(count)])
-    return held_out.squares[np.arange(n), chosen[blocks] - 1]
+    pairs, left_out, by_trial = pairs[usable], left_out[usable], []
+    for recipe, _ in trials:
+        by_trial.append(inner := np.zeros((*y.shape[:-1], count, n, recipe.most)))
+        for fit, sample, errors in _errors(recipe, _for_each(y, len(pairs)), left_out):
+            inner[..., pairs[fit].sum(axis=1) - blocks[sample], sample, :] = errors
+    rounds = []
+    for block in np.unique(blocks):
+        rest = blocks != block
+        found = [HeldOut.of(inner[..., block, rest, :]) for inner in by_trial]
+        best, counts = choose([response.losses(y[..., rest], own) for own in found], is_fixed)
+        rounds.append(Round(~rest, trials[best], counts[best], found[best]))
+    return rounds
 
 
-def _scrambled(y: Floats, groups: Ints | None, rng: np.random.Generator) -> Floats:
-    """Samples of one group are alike, so a group's mean moves as a whole."""
-    if groups is None:
-        return rng.permutation(y)
-    means = np.bincount(groups, y) / np.bincount(groups)
-    return rng.permutation(means)[groups] + rng.permutation(y - means[groups])
+def _mean_losses(recipe: Recipe, ys: Floats, blocks: Ints) -> Floats:
+    """By response and number of components."""
+    found = np.empty((*ys.shape, recipe.most))
+    for block in range(int(blocks.max()) + 1):
+        left_out = np.broadcast_to(blocks == block, ys.shape[-2:])
+        for fit, sample, errors in _errors(recipe, ys, left_out):
+            found[..., fit, sample, :] = errors
+    return recipe.response.losses(ys, HeldOut.of(found)).mean(axis=1)
 
 
 def scrambling_p(
-    recipe: Recipe, folds: Folds, groups: Ints | None, is_fixed: bool, seed: int
+    trials: Sequence[Trial], folds: Folds, groups: Ints | None, is_fixed: bool, seed: int
 ) -> float:
-    """How often a scrambled response is predicted as well, each at its own best components."""
-    rng, n = np.random.default_rng([seed, 3]), len(recipe.y)
+    """How often a scrambled response is predicted as well, each with its own best choices."""
+    rng, n = np.random.default_rng([seed, 3]), len(folds.units)
+    response = trials[0].recipe.response
+    if folds.strata is not None:  # blocks that suit the true classes would give those an edge
+        folds = folds._replace(units=np.arange(n) if groups is None else groups, strata=None)
     blocks = folds.blocks(_ALL_UNITS, _SCRAMBLED_BLOCKS if n <= 1000 else 3, rng)
-    ys = np.array([recipe.y, *(_scrambled(recipe.y, groups, rng) for _ in range(_SCRAMBLES))])
-    press = np.zeros((len(ys), recipe.most))
-    for block in range(int(blocks.max()) + 1):
-        for fit, _, squares in _squares(recipe, ys, np.broadcast_to(blocks == block, ys.shape)):
-            np.add.at(press, fit, squares)
-    shares = (press[:, -1] if is_fixed else press.min(axis=1)) / ys.var(axis=1)
+    ys = np.stack([response.y, *(response.scrambled(groups, rng) for _ in range(_SCRAMBLES))], -2)
+    least = np.full(1 + _SCRAMBLES, np.inf)
+    for recipe, _ in trials:
+        step = max(1, _ERRORS_AT_ONCE // (response.y.size * recipe.most))
+        for part in (slice(start, start + step) for start in range(0, len(least), step)):
+            losses = _mean_losses(recipe, ys[..., part, :], blocks)
+            least[part] = np.minimum(least[part], losses[:, -1] if is_fixed else losses.min(axis=1))
+    shares = least / response.chance(ys)
     return float(np.mean(~(shares > shares[0] * (1 + 1e-9))))
 
 
@@ -212,10 +278,10 @@ class Bootstrap(NamedTuple):
 def bootstrap(
     recipe: Recipe, components: int, count: int, groups: Ints | None, seed: int
 ) -> Bootstrap:
-    rng, n = np.random.default_rng([seed, 4]), len(recipe.y)
+    rng, n = np.random.default_rng([seed, 4]), recipe.samples.space.n
     units = np.arange(n) if groups is None else groups
     size = int(units.max()) + 1
-    tally, first, sums = _Tally(n, recipe.most), None, np.zeros((2, 1))
+    tally, first, sums = _Tally(recipe), None, np.zeros((2, 1))
     for chunk in regression.chunks(count, recipe.samples.space, 4 * recipe.most):
         draws = rng.multinomial(size, np.full(size, 1 / size), chunk.stop - chunk.start)
         resamples = draws[:, units].astype(float)

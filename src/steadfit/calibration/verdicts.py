@@ -6,69 +6,71 @@ from collections.abc import Callable, Iterable, Iterator
 import numpy as np
 
 from steadfit.calibration.analysis import Analysis
-from steadfit.calibration.spaces import Gram
+from steadfit.calibration.twins import near_twins
 from steadfit.calibration.validation import cross_validate, folds_for
 from steadfit.core.errors import counted
 from steadfit.core.findings import Finding
-from steadfit.core.native import Floats, Ints, Mask
+from steadfit.core.native import Floats, Mask
 from steadfit.noise.noise import robust_sd
 
 SIGNIFICANCE = 0.05
 _WEAK, _GOOD = 0.3, 0.6  # in nested q2
-_MOST_TO_COMPARE, _MOST_TWINS = 3000, 12
 _FEWEST_GROUPS = 6
 _STILL_FALLING = 0.95  # of the error with two components fewer
+_MISFITS = {
+    "y": "Poorly predicted",
+    "class": "Plainly like another class",
+    "leverage": "Of high leverage",
+    "x": "Unlike the rest in X",
+}
 
 
-def _can_scramble(analysis: Analysis) -> bool:
+def can_scramble(analysis: Analysis) -> bool:
     return analysis.groups is None or analysis.groups.max() + 1 >= _FEWEST_GROUPS
 
 
 def verdict(analysis: Analysis) -> str:
     q2 = analysis.nested_q2
-    if q2 <= 0 or (_can_scramble(analysis) and analysis.scrambling_p > SIGNIFICANCE):
+    if q2 <= 0 or (can_scramble(analysis) and analysis.scrambling_p > SIGNIFICANCE):
         return "does not predict"
     how = "weakly" if q2 < _WEAK else "roughly" if q2 < _GOOD else "well"
     return f"predicts {how}"
 
 
-def misfits(analysis: Analysis) -> dict[str, Mask]:
-    """Samples far from the rest in the response, within the model's plane, and off it."""
+def _rare_score(analysis: Analysis) -> float:
     from scipy.special import stdtrit
 
     n, h = analysis.n, analysis.components
-    limit = -float(stdtrit(max(2, (n - h - 1) / 2), 0.025 / n))
-    share = np.maximum(1 - analysis.leverage, 0.02)
-    errors = np.abs(analysis.held_out.errors[:, h - 1]) * np.sqrt(share)
+    return -float(stdtrit(max(2, (n - h - 1) / 2), 0.025 / n))
+
+
+def misfits_in_x(analysis: Analysis) -> dict[str, Mask]:
+    """Samples far from the rest within the model's plane, and off it."""
+    n, h = analysis.n, analysis.components
     floor = 1e-4 * math.sqrt(analysis.samples.space.squares.mean())
     off = np.log(analysis.x_residual_left_out + floor)
     off -= np.median(off)
+    # A small class lies far out by right.
+    usual = (h + 1) / n + (
+        analysis.y.T @ (1 / analysis.y.sum(axis=1)) if analysis.y.ndim > 1 else 0
+    )
     return {
-        "y": errors > limit * robust_sd(errors) + 1e-7 * analysis.y.std(),
-        "leverage": analysis.leverage > max(3 * (h + 1) / n, min(0.2, 10 * (h + 1) / n)),
-        "x": off > max(limit * robust_sd(off), math.log(2)),
+        "leverage": analysis.leverage > np.maximum(3 * usual, np.minimum(0.2, 10 * usual)),
+        "x": off > max(_rare_score(analysis) * robust_sd(off), math.log(2)),
     }
 
 
-def _twins(analysis: Analysis) -> Ints | None:
-    """A group for each sample, if most have a few neighbours that are far nearer than the next."""
-    from scipy.sparse.csgraph import connected_components
-
-    space, n = analysis.samples.space, analysis.n
-    if analysis.folds.is_grouped or not 6 <= n <= _MOST_TO_COMPARE:
-        return None
-    gram = space.matrix if isinstance(space, Gram) else space.table.gram()
-    floor = 1e-12 * space.squares.mean()
-    squares = np.maximum(space.squares + space.squares[:, None] - 2 * gram, floor)
-    nearest = np.sort(squares, axis=1)[:, 1 : min(_MOST_TWINS, n // 2) + 1]
-    jumps = nearest[:, 1:] / nearest[:, :-1]
-    reach = np.where(jumps.max(axis=1) > 4, nearest[range(n), jumps.argmax(axis=1)], 0.0)
-    count, groups = connected_components(squares <= np.minimum(reach, reach[:, None]))
-    return groups.astype(np.int64) if 3 <= count <= 0.7 * n else None
+def misfits(analysis: Analysis) -> dict[str, Mask]:
+    share = np.maximum(1 - analysis.leverage, 0.02)
+    errors = np.abs(analysis.held_out.errors[:, analysis.components - 1]) * np.sqrt(share)
+    limit = _rare_score(analysis) * robust_sd(errors) + 1e-7 * analysis.y.std()
+    return {"y": errors > limit, **misfits_in_x(analysis)}
 
 
 def _replicates(analysis: Analysis) -> Iterator[Finding]:
-    if (groups := _twins(analysis)) is None or analysis.nested_q2 <= 0:
+    if analysis.folds.is_grouped or analysis.nested_q2 <= 0:
+        return
+    if (groups := near_twins(analysis.samples.space)) is None:
         return
     count = min(int(groups.max()) + 1, 20)
     folds = folds_for(analysis.n, "folds", count, groups, analysis.options.seed)
@@ -106,18 +108,25 @@ def findings_of(
                 "Its samples differ from the training set, or that holds near copies.",
             )
     yield from _replicates(analysis)
-    if not _can_scramble(analysis):
+    yield from about_design(analysis, misfits(analysis), name)
+
+
+def about_design(
+    analysis: Analysis, odd: dict[str, Mask], name: Callable[[Iterable[int]], str]
+) -> Iterator[Finding]:
+    """The groups, the samples that do not fit, and the number of components."""
+    if not can_scramble(analysis):
         message = f"With fewer than {_FEWEST_GROUPS} groups, no model can be told from chance."
         yield Finding("few-groups", message)
-    phrases = {"y": "Poorly predicted", "leverage": "Of high leverage", "x": "Unlike the rest in X"}
-    rows = {kind: np.flatnonzero(is_odd) for kind, is_odd in misfits(analysis).items()}
-    if found := [f"{phrases[kind]}: {name(own)}." for kind, own in rows.items() if len(own)]:
+    rows = {kind: np.flatnonzero(is_odd) for kind, is_odd in odd.items()}
+    if found := [f"{_MISFITS[kind]}: {name(own)}." for kind, own in rows.items() if len(own)]:
         yield Finding("unusual-samples", " ".join([*found, "No sample was left out."]))
     yield from _about_count(analysis)
 
 
 def _about_count(analysis: Analysis) -> Iterator[Finding]:
-    options, errors, most = analysis.options, analysis.rmsecv, len(analysis.rmsecv)
+    options, most = analysis.options, len(analysis.rmsecv)
+    errors = np.sqrt(analysis.losses[analysis.best].mean(axis=0))
     if most < (options.components or options.max_components or 0):
         message = f"The data support only {counted(most, 'component')}, not {analysis.wanted}."
         yield Finding("rank", message)

@@ -17,6 +17,8 @@ from steadfit.io.options import NO_HEADER, ReadOptions
 from steadfit.io.rows import rows_in, separator_of
 from steadfit.io.table import NoTableError, Table
 
+_READINGS_PER_TEXT = 10  # rows
+
 
 def _are_named(rows: list[list[str]]) -> bool:
     """Whether the first cells are names, though they may be numbers.
@@ -64,7 +66,9 @@ def transposed_tables(text: str, source: str, options: ReadOptions) -> list[Tabl
     note = f"Read with rows and columns exchanged, so line 1 is the first column of {source}."
     if others := len(rows) - len(kept):
         note += f" Passed over {counted(others, 'line')} of titles or comments."
-    is_series = _are_named(cells) and all(row.n_values > row.width / 2 for row in kept)
+    # Spectra may have rows of text above them, such as each sample's class.
+    n_texts = sum(row.n_values <= row.width / 2 for row in kept)
+    is_series = _are_named(cells) and n_texts <= len(kept) // _READINGS_PER_TEXT
     header = NO_HEADER if options.header == NO_HEADER else 1 if is_series else None
     own = replace(options, separator="\t", header=header)
     tables = parse_tables(turned.getvalue(), source, own)

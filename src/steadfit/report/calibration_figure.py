@@ -23,6 +23,81 @@ def _column(entry: dict[str, Any], kind: str, key: str) -> Floats:
     return np.array([sample[key] for sample in entry["samples"] if sample["set"] == kind], float)
 
 
+def class_places(entry: dict[str, Any]) -> Floats:
+    """Of each sample's own class, or NaN."""
+    places = {name: place for place, name in enumerate(entry["classes"])}
+    return np.array([places.get(sample["measured"], np.nan) for sample in entry["samples"]], float)
+
+
+def own_probabilities(entry: dict[str, Any]) -> Floats:
+    """That of each sample's own class, from a model made without it."""
+    pairs = zip(entry["samples"], class_places(entry), strict=True)
+    return np.array([np.nan if np.isnan(k) else s["probabilities"][int(k)] for s, k in pairs])
+
+
+def _class_names(entry: dict[str, Any]) -> list[str]:
+    return [literal(shortened(str(name), 14)) for name in entry["classes"]]
+
+
+def _class_ticks(axes: "Axes", entry: dict[str, Any]) -> None:
+    names = _class_names(entry)
+    is_crowded = len(names) * max(map(len, names)) > 32
+    look: Any = {"rotation": 45, "ha": "right", "rotation_mode": "anchor"} if is_crowded else {}
+    axes.set_xticks(range(len(names)), names, **look)
+
+
+def _accuracy(axes: "Axes", entry: dict[str, Any]) -> None:
+    shares, chosen = 100 * np.array(entry["cv_accuracy"]), entry["components"]
+    count, nested = np.arange(1, len(shares) + 1), 100 * entry["balanced_accuracy"]
+    axes.plot(count, shares, "o-", color=BLUE, markersize=4, label="cross-validated")
+    axes.plot(chosen, shares[chosen - 1], "o", color=VERMILION, mfc="none", ms=11, label="used")
+    axes.axhline(nested, color=ORANGE, linewidth=1, label="nested")
+    axes.axhline(100 / len(entry["classes"]), color=GREY, lw=1, linestyle="--", label="guessing")
+    axes.set(xlabel="components", ylabel="balanced accuracy, %", title="Accuracy", ylim=(0, 104))
+    axes.locator_params(axis="x", integer=True, min_n_ticks=1)
+    axes.legend(loc="lower right", ncols=2)
+
+
+def confusion_panel(axes: "Axes", entry: dict[str, Any]) -> None:
+    counts = np.array(entry["confusion"])
+    shares = counts / counts.sum(axis=1, keepdims=True)
+    axes.imshow(shares, cmap="Blues", vmin=0, vmax=1, aspect="auto")
+    for row, column in np.argwhere(counts) if len(counts) <= _MOST_BARS else ():
+        colour = "white" if shares[row, column] > 0.55 else INK
+        axes.text(column, row, str(counts[row, column]), ha="center", va="center", color=colour)
+    _class_ticks(axes, entry)
+    axes.set_yticks(range(len(counts)), _class_names(entry))
+    axes.set(xlabel="predicted class", ylabel="true class", title="Confusion, nested")
+
+
+def _by_class(axes: "Axes", entry: dict[str, Any], x: Floats, y: Floats) -> list[Any]:
+    places, marks = class_places(entry)[: entry["n"]], []
+    for k, colour in enumerate(style.series(len(entry["classes"]))):
+        own, marker = places == k, style.MARKERS[k % len(style.MARKERS)]
+        marks.append(style.dots(axes, x[own], y[own], colour, entry["n"], marker=marker))
+    return marks
+
+
+def _class_scores(axes: "Axes", entry: dict[str, Any]) -> None:
+    scores = np.array(entry["scores"])
+    has_two = scores.shape[1] > 1
+    upward = scores[:, 1] if has_two else _column(entry, "train", "row") + 1
+    marks = _by_class(axes, entry, scores[:, 0], upward)
+    axes.set(xlabel="score 1", ylabel="score 2" if has_two else "sample")
+    axes.set_title("Fitted scores, which can part even noise")
+    axes.locator_params(nbins=5)
+    if len(marks) <= len(style.SERIES):
+        axes.legend(marks, _class_names(entry), handletextpad=0.1, frameon=True)
+
+
+def _own_class(axes: "Axes", entry: dict[str, Any]) -> None:
+    n = entry["n"]
+    beside = 0.6 * (np.arange(n) / n**0.5 % 1 - 0.5)
+    _by_class(axes, entry, class_places(entry)[:n] + beside, own_probabilities(entry)[:n])
+    _class_ticks(axes, entry)
+    axes.set(ylabel="probability of the true class", title="Samples, nested", ylim=(-0.03, 1.03))
+
+
 def _errors(axes: "Axes", entry: dict[str, Any]) -> None:
     count, chosen = np.arange(1, len(entry["q2"]) + 1), entry["components"]
     name = literal(shortened(entry["response"], 20))
@@ -73,7 +148,10 @@ def _name(entry: dict[str, Any], sample: dict[str, Any]) -> str:
 def _influence(axes: "Axes", entry: dict[str, Any]) -> None:
     axes.set_xlabel("leverage")
     if entry["x_explained"][entry["components"] - 1] > 1 - 1e-9:  # nothing is left of X
-        errors = _column(entry, "train", "measured") - _column(entry, "train", "predicted")
+        if "classes" in entry:
+            errors = 1 - own_probabilities(entry)[: entry["n"]]
+        else:
+            errors = _column(entry, "train", "measured") - _column(entry, "train", "predicted")
         style.dots(axes, _column(entry, "train", "leverage"), errors, BLUE)
         axes.axhline(0, color=GREY, linewidth=0.8)
         axes.set(ylabel="cross-validated error", title="Influence", xlim=(0, None))
@@ -113,14 +191,20 @@ def _coefficients(axes: "Axes", entry: dict[str, Any], positions: Floats) -> Non
         _bars(axes, list(entry["fields"]), [field["share"] for field in entry["fields"].values()])
         axes.set(xlabel="share of the model", title="Fields")
         return
+    if entry["kind"] != "table" and "classes" in entry:
+        _by_class(axes, entry, *np.array(entry["sample_map"]).T)
+        axes.set(xlabel="principal axis 1", ylabel="principal axis 2", title="Map of the samples")
+        return
     if entry["kind"] != "table":
         axes.bar(_column(entry, "train", "row") + 1, entry["prediction_vector"], color=BLUE)
         axes.set(xlabel="training sample", ylabel="weight", title="Prediction vector")
         axes.locator_params(axis="x", integer=True)
         return
-    values = np.array(entry["coefficients"])
+    key, name = ("vip", "VIP") if "classes" in entry else ("coefficients", "coefficient")
+    values = np.array(entry[key])
     errors = np.array(entry["bootstrap"]["stderr"]) if entry["bootstrap"] else None
-    axes.set_title("Coefficients" + (" ± standard error" if errors is not None else ""))
+    heading = "Importance of the predictors" if key == "vip" else "Coefficients"
+    axes.set_title(heading + (" ± standard error" if errors is not None else ""))
     is_spectrum = bool(np.isfinite(positions).all())
     if len(values) <= (_MOST_BARS / 2 if is_spectrum else _MOST_BARS):
         _bars(axes, entry["predictors"], values, errors)
@@ -136,7 +220,7 @@ def _coefficients(axes: "Axes", entry: dict[str, Any], positions: Floats) -> Non
             )
     axes.axhline(0, color=GREY, linewidth=0.6)
     axes.set_xlabel("position in the spectrum" if is_spectrum else "predictor")
-    axes.set_ylabel("coefficient")
+    axes.set_ylabel(name)
 
 
 def calibration_figure(entries: Sequence[dict[str, Any]], positions: Floats) -> "Figure":
@@ -147,12 +231,20 @@ def calibration_figure(entries: Sequence[dict[str, Any]], positions: Floats) -> 
         for row, entry in enumerate(entries):
             part = figure.add_subfigure(rows[row])
             (errors, predictions, slopes), (influence, scores, places) = part.subplots(2, 3)
-            _errors(errors, entry)
-            predictions_panel(predictions, entry)
+            if "classes" in entry:
+                _accuracy(errors, entry)
+                confusion_panel(predictions, entry)
+                _class_scores(scores, entry)
+                _own_class(places, entry)
+                score = f"balanced accuracy of {entry['balanced_accuracy']:.0%}"
+            else:
+                _errors(errors, entry)
+                predictions_panel(predictions, entry)
+                _map(part, scores, entry, "scores")
+                _map(part, places, entry, "sample_map")
+                score = f"q² of {entry['nested_q2']:.3g}"
             _coefficients(slopes, entry, positions)
-            _map(part, scores, entry, "scores")
-            _map(part, places, entry, "sample_map")
             _influence(influence, entry)
-            quality = f"{entry['verdict']}, with a nested q² of {entry['nested_q2']:.3g}"
+            quality = f"{entry['verdict']}, with a nested {score}"
             style.heading(part, f"{title(entry)}: {quality}")
     return figure

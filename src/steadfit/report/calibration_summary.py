@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from steadfit.core.errors import counted, listing
-from steadfit.report.layout import Block, Grid, Line, Summary
+from steadfit.report.layout import Block, EntrySummary, Grid, Line, Summary
 from steadfit.report.phrases import aligned, finding_lines, general, origin, with_error
 
 _METHODS = {"pls": "PLS", "pcr": "Principal components regression", "ls": "Least squares"}
@@ -16,14 +16,49 @@ _MOST_LISTED = 12
 def title(entry: dict[str, Any]) -> str:
     kind = _KINDS.get(entry["kind"], entry["kind"])
     source = counted(len(entry["predictors"]), "predictor") if kind == "table" else kind
-    return f"{_METHODS[entry['method']]} of {entry['response']} on {source}"
+    method = _METHODS[entry["method"]]
+    if "classes" in entry:
+        method = "PLS-DA" if method == "PLS" else f"{method}, with a discriminant,"
+    return f"{method} of {entry['response']} on {source}"
+
+
+def _confusion(classes: list[Any], confusion: list[list[int]], corner: str) -> Grid:
+    rows = [
+        [str(name), *map(str, row), f"{row[k] / sum(row):.0%}" if sum(row) else ""]
+        for k, (name, row) in enumerate(zip(classes, confusion, strict=True))
+    ]
+    return Grid(
+        [corner, *(f"as {name}" for name in classes), "right"], rows, "<>" + ">" * len(rows)
+    )
+
+
+def _tried(entry: dict[str, Any]) -> Grid:
+    tried = entry["preprocess_tried"]
+    if "classes" in entry:
+        name, scores = "accuracy", [f"{own['cv_accuracy']:.1%}" for own in tried]
+    else:
+        name, scores = "RMSECV", aligned([own["rmsecv"] for own in tried])
+    rows = [
+        [
+            " ".join(steps) or "none",
+            str(own["components"]),
+            score,
+            "used" if steps == entry["preprocess"] else "",
+        ]
+        for own, score in zip(tried, scores, strict=True)
+        for steps in [own["preprocess"]]
+    ]
+    return Grid(["preprocessing", "components", name, ""], rows, "<>><")
 
 
 def _errors(entry: dict[str, Any]) -> Grid:
     count, chosen = len(entry["q2"]), entry["components"]
-    columns = {
-        "components": [str(h + 1) for h in range(count)],
-        "RMSECV": aligned(entry["rmsecv"]),
+    columns = {"components": [str(h + 1) for h in range(count)]}
+    if "classes" in entry:
+        columns["accuracy"] = [f"{value:.1%}" for value in entry["cv_accuracy"]]
+    else:
+        columns["RMSECV"] = aligned(entry["rmsecv"])
+    columns |= {
         "q2": [f"{value:.3f}" for value in entry["q2"]],
         "r2": [f"{value:.3f}" for value in entry["r2"]],
         "of X": [f"{value:.1%}" for value in entry["x_explained"]],
@@ -47,6 +82,10 @@ def _predictors(entry: dict[str, Any]) -> Iterator[Block]:
         first, shown = "predictor", list(range(len(entry["vip"])))
         if len(shown) > _MOST_LISTED:
             first, shown = "highest VIP", sorted(shown, key=lambda j: -entry["vip"][j])[:5]
+        if "classes" in entry:
+            rows = [[entry["predictors"][j], f"{entry['vip'][j]:.2f}"] for j in shown]
+            yield Grid([first, "VIP"], rows, "<>")
+            return
         errors, rows = entry["bootstrap"]["stderr"] if entry["bootstrap"] else None, []
         for j in shown:
             value = entry["coefficients"][j]
@@ -79,19 +118,52 @@ def _checks(entry: dict[str, Any]) -> Iterator[Line]:
     how = "all that there are" if entry["method"] == "ls" else how
     text = f"{entry['components']}, {how}. Cross-validation: {entry['cv']}."
     yield Line(text, label="Components")
-    if is_chosen:
-        text = f"q2 {entry['nested_q2']:.3f}, with the components chosen anew without each sample"
+    chosen = ["the preprocessing"] if entry.get("preprocess_tried") else []
+    chosen += ["the components"] if is_chosen else []
+    if "classes" in entry:
+        low, high = entry["balanced_accuracy_ci"]
+        share, chosen = f"{entry['balanced_accuracy']:.1%}", [*chosen, "the class limits"]
+        score = f"balanced accuracy {share} (95%: {low:.0%} to {high:.0%})"
+        guessed = 1 / len(entry["classes"])
+        expected = f"about {entry['balanced_accuracy']:.0%} right; guessing gets {guessed:.0%}"
+    else:
+        score = f"q2 {entry['nested_q2']:.3f}"
+        expected = f"errors of about {general(entry['nested_rmse'], 2)} in similar samples"
+    if chosen:
+        text = f"{score}, with {listing(chosen)} chosen anew without each sample"
         yield Line(text, label="Nested")
     text = f"p = {entry['scrambling_p']:.3g}, the share of scrambled responses that do as well"
     yield Line(text, label="Chance")
     if test := entry["test"]:
-        r2 = "" if test["r2"] is None else f", r2 {test['r2']:.3f}"
-        text = f"{counted(test['n'], 'sample')}: RMSE {general(test['rmse'])}{r2}"
-        yield Line(text, label="Test set")
+        if "classes" in entry:
+            score = f"balanced accuracy {test['balanced_accuracy']:.1%}"
+        else:
+            r2 = "" if test["r2"] is None else f", r2 {test['r2']:.3f}"
+            score = f"RMSE {general(test['rmse'])}{r2}"
+        yield Line(f"{counted(test['n'], 'sample')}: {score}", label="Test set")
     text = f"{status}: the model {entry['verdict']}."
     if status == "ok":
-        text += f" Expect errors of about {general(entry['nested_rmse'], 2)} in similar samples."
+        text += f" Expect {expected}."
     yield Line(text, status, "Verdict")
+
+
+class ClassList(EntrySummary):
+    """The classes that a saved model gives to new samples."""
+
+    def blocks(self) -> Iterator[Block]:
+        entry, rows = self.entry, []
+        for point in entry["predictions"]:
+            name, chance = "", ""
+            if point["value"] is not None:
+                name, share = str(point["value"]), max(point["probabilities"].values())
+                chance = "over 99%" if share > 0.99 else f"{share:.0%}"
+            if point["outside"]:
+                name, chance = f"unlike every class (nearest: {name})", ""
+            rows.append([*map(str, point["x"].values()), name, chance])
+        places = list(entry["predictions"][0]["x"])
+        yield Line(entry["formula"], "heading")
+        yield Grid([*places, entry["curve"], "probability"], rows, ">" * len(places) + "<>")
+        yield from finding_lines(entry["warnings"])
 
 
 @dataclass(frozen=True)
@@ -105,8 +177,14 @@ class CalibrationSummary(Summary):
                 yield Line("")
             yield Line(title(entry), "heading")
             yield Line(f"{counted(entry['n'], 'training sample')}{origin(entry['source'])}")
+            if entry.get("preprocess_tried"):
+                yield _tried(entry)
             yield _errors(entry)
             yield from _predictors(entry)
+            if "classes" in entry:
+                yield _confusion(entry["classes"], entry["confusion"], "nested validation")
+                if entry["test"]:
+                    yield _confusion(entry["classes"], entry["test"]["confusion"], "test set")
             if not number:
                 yield from _setup(entry)
             yield from _checks(entry)

@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 
+from steadfit.calibration.analysis import Prediction
 from steadfit.core.errors import InputError, counted, listing
 from steadfit.core.findings import DOUBTS, Finding
 from steadfit.core.options import taken
@@ -12,9 +13,11 @@ from steadfit.core.threads import Progress
 from steadfit.fitting.options import FitOptions
 from steadfit.io.molecules import TITLE
 from steadfit.io.table import Table
+from steadfit.report.calibration_summary import ClassList
 from steadfit.report.listings import Joined, PredictionSummary
 from steadfit.report.plain import plain
-from steadfit.tools.calibrate.model import CalibrationModel
+from steadfit.tools.calibrate.model import CalibrationModel, named
+from steadfit.tools.calibrate.tables import by_class
 from steadfit.tools.fit.batch import Batch
 from steadfit.tools.fit.compare import Comparison
 from steadfit.tools.fit.fitted_curve import FittedCurve
@@ -82,6 +85,15 @@ def _curve_predictions(
     return _entry(setup.response, setup.formula, result.status, level, rows, findings)
 
 
+def _point(found: Prediction, i: int, classes: list[Any] | None) -> dict[str, Any]:
+    if classes and found.probabilities is not None:
+        (name,), chances = named(found.value[[i]], classes), found.probabilities[i]
+        point = {"value": name, "probabilities": dict(zip(map(str, classes), chances, strict=True))}
+    else:
+        point = {"value": found.value[i], "interval": [found.low[i], found.high[i]]}
+    return point | {key: getattr(found, key)[i] for key in ("outside", "leverage", "x_residual")}
+
+
 def calibration_predictions(model: CalibrationModel, data: Any, level: float) -> dict[str, Any]:
     """For a path or a table. Each is of the first response, with the rest in `other_responses`."""
     new = model.samples_in(data)
@@ -99,13 +111,13 @@ def calibration_predictions(model: CalibrationModel, data: Any, level: float) ->
             "can flag it."
         )
         findings.append(Finding("no-self-similarity", message))
+    if (classes := model.classes) and found[0].outside.any():
+        strangers = roster(np.flatnonzero(found[0].outside))
+        message = f"Unlike every class, so that the nearest may mean nothing: {strangers}."
+        findings.append(Finding("outside", message))
     rows = []
     for i in range(table.n_rows):
-        first, *others = (
-            {"value": p.value[i], "interval": [p.low[i], p.high[i]], "outside": p.outside[i]}
-            | {"leverage": p.leverage[i], "x_residual": p.x_residual[i]}
-            for p in found
-        )
+        first, *others = (_point(own, i, classes) for own in found)
         place = {"row": i} if table.lines is None else {roster.noun: table.lines[i]}
         by_response = dict(zip(model.responses[1:], others, strict=True))
         x = place | {"id": labels[i]} if labels else place
@@ -118,6 +130,8 @@ def _cells(point: dict[str, Any], prefix: str = "") -> dict[str, Any]:
     for key in ("interval", "ci"):
         if key in point:
             cells[f"{key}_low"], cells[f"{key}_high"] = point[key]
+    if chances := point.get("probabilities"):
+        cells |= by_class("probability", list(chances), chances.values())
     cells["outside"] = int(point["outside"])
     for name, other in point.get("other_responses", {}).items():
         cells |= _cells(other, f"{name}_")
@@ -162,7 +176,10 @@ def _predict(inputs: Given, given: Given, progress: Progress) -> Listing:
         new = file if saved.reader else as_table(reading_of(file, given))
         entry = calibration_predictions(saved, new, level or 0.95)
     settings = {"level": entry["level"]}
-    return Listing(entry, PredictionSummary(entry), _rows(entry), settings)
+    shown = (
+        ClassList if isinstance(saved, CalibrationModel) and saved.classes else PredictionSummary
+    )
+    return Listing(entry, shown(entry), _rows(entry), settings)
 
 
 PREDICT = Tool(

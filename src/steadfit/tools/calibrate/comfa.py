@@ -125,7 +125,7 @@ def field_calibration(path: Any, y: Sequence[str], given: Mapping[str, Any]) -> 
     predictors = Predictors(
         None, test, test_own, reader, training, own.spacing, test_strangers=strangers
     )
-    return FieldCalibration(roster, predictors, analyses_of(samples, roster, options))
+    return FieldCalibration(roster, predictors, analyses_of([samples], roster, options))
 
 
 @knowing_inputs

@@ -1,7 +1,7 @@
 """A calibration as all that predictions need: what is saved, and what `load` gives back."""
 
 import warnings
-from collections.abc import Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -29,6 +29,11 @@ SELF = "self"  # the column with each new sample's similarity to itself
 def by_response(parts: Sequence[Any]) -> Any:
     """With a last axis over the responses, if there are several."""
     return parts[0] if len(parts) == 1 else np.stack(parts, axis=-1)
+
+
+def named(places: Iterable[float], classes: Sequence[Any]) -> list[Any]:
+    """The class at each place, and None for NaN."""
+    return [None if np.isnan(place) else classes[int(place)] for place in places]
 
 
 def _columns_for(names: Sequence[str], table: Table) -> list[str | None]:
@@ -73,13 +78,13 @@ class CalibrationModel:
     """`predictors` are columns, or for distances and similarities the training samples."""
 
     __module__ = "steadfit"
-    FORMAT = Format("steadfit-calibration", 1)
+    FORMAT = Format("steadfit-calibration", 2)
 
     predictors: list[str]
     status: str
     warnings: list[Finding]
     has_names: bool
-    frame: Columns | Relations
+    frames: Sequence[Columns | Relations]  # for each response, which may have its own preprocessing
     models: Sequence[Model]
     reader: MoleculeReader | None
 
@@ -87,30 +92,45 @@ class CalibrationModel:
     def responses(self) -> list[str]:
         return [model.response for model in self.models]
 
+    @property
+    def classes(self) -> list[Any] | None:
+        """None for a response of numbers."""
+        classes = self.models[0].classes
+        return list(classes.labels) if classes else None
+
     def __repr__(self) -> str:
         kind = "molecular fields" if self.reader else counted(len(self.predictors), self._noun)
-        return f"A calibration of {listing(self.responses)} from {kind}; {self.status}."
+        what = "classification" if self.classes else "calibration"
+        return f"A {what} of {listing(self.responses)} from {kind}; {self.status}."
 
     @property
     def _noun(self) -> str:
-        return "predictor" if isinstance(self.frame, Columns) else "training sample"
+        return "predictor" if isinstance(self.frames[0], Columns) else "training sample"
 
     def state(self) -> dict[str, Any]:
         """In this format NaN and infinity are null."""
         fields = unstructured(self)
-        fields["columns" if isinstance(self.frame, Columns) else "relations"] = fields.pop("frame")
         fields["responses"], fields["molecules"] = fields.pop("models"), fields.pop("reader")
         return dict(plain(fields))
 
     @classmethod
     def restored(cls, document: dict[str, Any]) -> "CalibrationModel":
-        frame = document.get("columns") or document["relations"]
-        parts = {"frame": frame, "models": document["responses"], "reader": document["molecules"]}
+        responses = document["responses"]
+        parts = {"models": responses, "reader": document["molecules"]}
+        if document["format_version"] == 1:  # all responses had one preprocessing
+            parts["frames"] = [document.get("columns") or document["relations"]] * len(responses)
+        parts["models"] = [  # a model of classes has neither
+            own | {"mean": np.nan, "noise": np.nan} if own.get("classes") else own
+            for own in map(dict, responses)
+        ]
         model = structured(document | parts, cls)
-        if isinstance(model.frame, Columns) and (spread := model.frame.spread) is not None:
-            spread[np.isnan(spread)] = np.inf  # of a column that never varied
-        if not model.frame.mean.size:
-            raise ValueError("it has no means")
+        for frame in model.frames:
+            if isinstance(frame, Columns) and (spread := frame.spread) is not None:
+                spread[np.isnan(spread)] = np.inf  # of a column that never varied
+            if not frame.mean.size:
+                raise ValueError("it has no means")
+        if (classes := model.models[0].classes) and len(classes.labels) != len(classes.shares):
+            raise ValueError("its classes do not match their rule")
         if model.reader:
             model.reader.check_shapes()
         # A trial prediction shows whether the parts go together.
@@ -121,7 +141,7 @@ class CalibrationModel:
         """Only where the model or the table has no names, so that none can be contradicted."""
         if len(columns) != len(self.predictors):
             return False
-        if isinstance(self.frame, Columns):
+        if isinstance(self.frames[0], Columns):
             return not self.has_names
         return is_headless(columns) or _counts_from_0(columns)
 
@@ -177,17 +197,19 @@ class CalibrationModel:
             )
         return NewSamples(x)
 
-    def _placed(self, samples: NewSamples) -> tuple[Floats, Floats]:
+    def _placed(self, samples: NewSamples) -> Iterator[tuple[Model, Floats, Floats]]:
+        """Each model, with the samples' coordinates and squared distances from the centre."""
         x = np.where(np.abs(samples.x) < LARGEST, samples.x, np.nan)
         gaps = np.asarray(np.isnan(x).any(axis=1))
         filled = np.where(gaps[:, None], np.arange(x.shape[1]), x)
-        z, squares = self.frame.place(filled, samples.own)
-        z[gaps] = np.nan
-        return z, squares
+        for model, frame in zip(self.models, self.frames, strict=True):
+            z, squares = frame.place(filled, samples.own)
+            z[gaps] = np.nan
+            yield model, z, squares
 
     def predictions(self, samples: NewSamples, level: float) -> list[Prediction]:
-        placed = self._placed(samples)
-        found = [model.predict(*placed, confidence_level(level, "level")) for model in self.models]
+        level = confidence_level(level, "level")
+        found = [model.predict(z, squares, level) for model, z, squares in self._placed(samples)]
         return [one._replace(outside=one.outside | samples.strangers) for one in found]
 
     def _announced(self, new: Any) -> NewSamples:
@@ -198,24 +220,34 @@ class CalibrationModel:
                 warnings.warn(finding.message, stacklevel=3)
         return samples
 
-    def predict(self, new: Any, *, components: int | None = None) -> Floats:
+    def predict(self, new: Any, *, components: int | None = None) -> Any:
         """For rows of predictors, a table, or the path of one; with a column for each response.
 
         A model of distances takes a row of distances to the training samples for each new one, and
         a model of molecules the path of an SD file. A pandas Series is one sample.
+        A model of classes gives the likeliest class, even where `outside` says that none fits.
         """
-        most = min(len(model.slopes) for model in self.models)
+        most = min(len(model.rotations) for model in self.models)
         if components is not None:
             components = whole_number(1, most)(components, "components")
-        z = self._placed(self._announced(new))[0]
-        values: Floats = by_response([model.values(z, components) for model in self.models])
-        return values
+        placed = self._placed(self._announced(new))
+        values = by_response([model.values(z, components) for model, z, _ in placed])
+        return np.array(named(values, self.classes)) if self.classes else values
+
+    def probabilities(self, new: Any) -> Floats:
+        """By sample and class, if the sample is of one of them and all are equally common."""
+        found = self.predictions(self._announced(new), 0.95)[0].probabilities
+        if found is None:
+            raise InputError("A response of numbers has no probabilities. Use interval().")
+        return found
 
     def interval(self, new: Any, *, level: float = 0.95) -> tuple[Floats, Floats]:
         """The low and the high ends, for a new measurement."""
+        if self.classes:
+            raise InputError("A class has no interval. Use probabilities().")
         found = self.predictions(self._announced(new), level)
         return by_response([p.low for p in found]), by_response([p.high for p in found])
 
     def outside(self, new: Any) -> Any:
-        """Whether each sample is unlike the training set, so that its interval may not hold."""
+        """Whether each sample is unlike the training set, so that its prediction may not hold."""
         return by_response([p.outside for p in self.predictions(self._announced(new), 0.95)])

@@ -8,10 +8,14 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from steadfit.calibration.analysis import Analysis
+from steadfit.calibration.classification import ClassAnalysis
 from steadfit.calibration.options import PlsOptions, TableOptions
+from steadfit.calibration.preprocessing import AUTO, candidates
+from steadfit.calibration.responses import Classes, Numbers
 from steadfit.calibration.samples import Related, Samples, Step, Tabled, treated
 from steadfit.calibration.spaces import LARGEST
-from steadfit.calibration.validation import folds_for
+from steadfit.calibration.twins import replicates_among
+from steadfit.calibration.validation import folds_for, usual_scheme
 from steadfit.core.errors import InputError, listing
 from steadfit.core.findings import Finding
 from steadfit.core.kernel_source import Floats, Ints
@@ -21,6 +25,7 @@ from steadfit.data.splitting import column_names
 from steadfit.fitting.options import FitOptions
 from steadfit.io.frames import table_of
 from steadfit.io.table import Table, as_floats
+from steadfit.tools.calibrate.classification import Classification
 from steadfit.tools.calibrate.relations import relations_of
 from steadfit.tools.calibrate.result import Calibration, Predictors
 from steadfit.tools.calibrate.sample_tables import (
@@ -35,31 +40,68 @@ from steadfit.tools.read import as_table
 from steadfit.tools.results import knowing_inputs
 
 SHARED = ("where", "exclude", "threads")
-# Above these counts, the default is ten folds: where each fold costs a fit of its own, and at all.
-_MOST_FOR_COSTLY_LOO, _MOST_FOR_WIDE_LOO = 300, 3000
 
 
 def options_in(given: Mapping[str, Any], own: type) -> tuple[PlsOptions, Any, FitOptions]:
     return taken(PlsOptions, given), taken(own, given), taken(FitOptions, given, SHARED)
 
 
-def _usual_scheme(samples: Samples, groups: Ints | None, method: str) -> tuple[str, int]:
-    n = samples.space.n
-    if samples.learns_from_rows or method != "pls" or groups is not None:
-        is_slow = (n if groups is None else int(groups.max()) + 1) > _MOST_FOR_COSTLY_LOO
-    else:
-        is_slow = len(samples.frame.mean) >= n > _MOST_FOR_WIDE_LOO
-    return ("folds", 10) if is_slow else ("leave", 1)
+def _groups_of_classes(samples: Samples, roster: Roster, options: PlsOptions) -> Ints | None:
+    """Those that the table names, or else near twins. Each class must have several."""
+    groups, codes = roster.groups, roster.codes
+    if groups is None and options.cv_groups is None:
+        groups = replicates_among(samples.space, codes)
+        if groups is not None:
+            twins = np.flatnonzero(np.bincount(groups)[groups] > 1)
+            first = roster.name_training(np.flatnonzero(groups == groups[twins[0]]))
+            message = (
+                f"{len(twins)} samples have near twins, such as {first}, and were left out "
+                "together. If there are replicates, name them with --cv-groups, since some may "
+                "have been missed. --cv-groups none keeps all apart."
+            )
+            roster.findings.append(Finding("replicates-grouped", message))
+    if groups is None:
+        return None
+    if options.cv_groups is None and options.cv and options.cv[0] == "leave" and options.cv[1] > 1:
+        raise InputError(
+            "Some samples seem to be replicates, which --cv leave:K would part. Use --cv loo or a "
+            "number of folds, or say with --cv-groups none that they are independent."
+        )
+    assert roster.labels
+    for code, name in enumerate(roster.labels.names):
+        if np.ptp(groups[codes == code]) == 0:
+            by = f"'{roster.grouped_by}'" if roster.grouped_by else "--cv-groups"
+            raise InputError(
+                f"The class '{name}' has only one sample, since {by} puts all of it in one group "
+                f"({roster.name_training(np.flatnonzero(codes == code))}). None is left to test it "
+                "on. Add samples, leave it out with --exclude, or choose other --cv-groups."
+            )
+    return groups
 
 
-def analyses_of(samples: Samples, roster: Roster, options: PlsOptions) -> list[Analysis]:
-    groups = roster.groups
-    scheme = options.cv or _usual_scheme(samples, groups, options.method)
-    folds = folds_for(len(roster.train), *scheme, groups, options.seed)
+def analyses_of(tried: Sequence[Samples], roster: Roster, options: PlsOptions) -> list[Analysis]:
+    """`tried` are the samples under each preprocessing to choose among."""
+    labels, n = roster.labels, len(roster.train)
+    if labels and options.bootstrap:
+        raise InputError("--bootstrap is for a response of numbers. For classes, leave it out.")
+    groups = _groups_of_classes(tried[0], roster, options) if labels else roster.groups
+    is_costly = options.method != "pls" or labels is not None
+    scheme = options.cv or usual_scheme(tried[0], groups, is_costly)
+    folds = folds_for(n, *scheme, groups, options.seed, roster.codes if labels else None)
+    if labels:
+        (name,), classes = roster.responses, Classes(roster.codes, labels.names, labels.are_numbers)
+        return [ClassAnalysis(name, tried, classes, folds, groups, options)]
     return [
-        Analysis(name, samples, np.ascontiguousarray(y[roster.train]), folds, groups, options)
+        Analysis(name, tried, Numbers(y[roster.train]), folds, groups, options)
         for name, y in roster.responses.items()
     ]
+
+
+def _result(
+    tried: Sequence[Samples], predictors: Predictors, roster: Roster, options: PlsOptions
+) -> Calibration:
+    kind = Classification if roster.labels else Calibration
+    return kind(roster, predictors, analyses_of(tried, roster, options))
 
 
 def _refuse_flat(x: Floats, rows: Ints, roster: Roster, steps: Sequence[Step]) -> None:
@@ -72,7 +114,7 @@ def _refuse_flat(x: Floats, rows: Ints, roster: Roster, steps: Sequence[Step]) -
         )
 
 
-def _refuse_bad_rows(x: Floats, roster: Roster, own: TableOptions) -> Floats:
+def _refuse_bad_rows(x: Floats, roster: Roster) -> Floats:
     """Gives the column means, which show any gap without a second pass over X."""
     with np.errstate(all="ignore"):
         mean = np.ones(len(x)) @ x / len(x)
@@ -83,7 +125,6 @@ def _refuse_bad_rows(x: Floats, roster: Roster, own: TableOptions) -> Floats:
             f"X is {x[row, column]:g} in {roster.name([roster.train[row]])}, column {column}. Fill "
             "it in, or leave out that row or column."
         )
-    _refuse_flat(x, roster.train, roster, own.preprocess)
     return mean
 
 
@@ -105,12 +146,16 @@ def _from_predictors(
     if own.preprocess and labels:
         own = replace(own, preprocess=_along(own.preprocess, labels))
     training = x if len(roster.train) == len(x) else x[roster.train]
-    samples = Tabled(training, own.preprocess, own.scale, _refuse_bad_rows(training, roster, own))
+    mean, choices = _refuse_bad_rows(training, roster), [own.preprocess]
+    if own.preprocess and own.preprocess[0].name == AUTO.name:
+        choices = list(candidates(training, own.preprocess[0].breaks))
+    _refuse_flat(training, roster.train, roster, choices[0])
+    tried = [Tabled(training, steps, own.scale, mean) for steps in choices]
     if len(gaps := roster.test[~np.isfinite(x[roster.test]).all(axis=1)]):
         raise InputError(f"X has a gap in {roster.name(gaps)}. Fill it in, or leave that out.")
-    _refuse_flat(x[roster.test], roster.test, roster, samples.frame.steps)
-    predictors = Predictors(labels, x[roster.test])
-    return Calibration(roster, predictors, analyses_of(samples, roster, options))
+    for samples in tried:
+        _refuse_flat(x[roster.test], roster.test, roster, samples.frame.steps)
+    return _result(tried, Predictors(labels, x[roster.test]), roster, options)
 
 
 def _from_relations(n: int, roster: Roster, options: PlsOptions, own: TableOptions) -> Calibration:
@@ -133,14 +178,14 @@ def _from_relations(n: int, roster: Roster, options: PlsOptions, own: TableOptio
         if all(labels) and len(set(labels)) == len(labels):
             predictors = Predictors(labels, *test)
             break
-    return Calibration(roster, predictors, analyses_of(samples, roster, options))
+    return _result([samples], predictors, roster, options)
 
 
 def calibrate(
     table: Table, x: Sequence[str], y: Sequence[str], given: Mapping[str, Any]
 ) -> Calibration:
     options, own, choice = options_in(given, TableOptions)
-    roster = roster_of(table, y, options, choice)
+    roster = roster_of(table, y, options, choice, are_codes=own.classes)
     if own.distances is not None or own.similarities is not None:
         if x or own.range:
             raise InputError(
@@ -167,6 +212,11 @@ def _responses(y: Any) -> Table:
     rows = values.reshape(len(values), -1).T
     name = str(getattr(y, "name", None) or "y")
     titles = [name] if len(rows) == 1 else [f"y{k}" for k in range(len(rows))]
+    if len(rows) == 1 and np.isnan(values).any() and np.asarray(y).dtype.kind in "OSUT":
+        texts = np.ravel(
+            np.asarray(y, object) if np.asarray(y).dtype.kind != "S" else np.char.decode(y)
+        )
+        return table_of({name: texts.tolist()})._replace(as_curves=None)
     return Table(IN_MEMORY, dict(zip(titles, rows, strict=True)), {})
 
 
@@ -183,7 +233,8 @@ def _joined(x: Any, y: Any, responses: Table) -> tuple[Table, list[str]]:
         if getattr(y, "name", None) is not None:
             raise InputError("X has a column with the name of the response. Drop it, or rename it.")
         renamed = {f"response {name}": values for name, values in responses.columns.items()}
-        responses = responses._replace(columns=renamed, cells={})
+        cells = {f"response {name}": texts for name, texts in responses.cells.items()}
+        responses = responses._replace(columns=renamed, cells=cells)
     if predictors.n_rows != responses.n_rows:
         raise InputError(f"X has {predictors.n_rows} rows, but y has {responses.n_rows}.")
     _refuse_other_order(x, y, "X")
@@ -202,7 +253,7 @@ def _from_array(x: Any, responses: Table, given: Mapping[str, Any]) -> Calibrati
         )
     if own.ignore or own.range or own.distances is not None or own.similarities is not None:
         raise InputError("With an array X, leave out ignore, range, distances and similarities.")
-    roster = roster_of(responses, list(responses.columns), options, choice)
+    roster = roster_of(responses, list(responses.columns), options, choice, are_codes=own.classes)
     return _from_predictors(matrix, None, roster, options, own)
 
 
@@ -217,6 +268,7 @@ def pls(
     components: int | None = None,
     max_components: int | None = None,
     method: str = "pls",
+    classes: bool = False,
     scale: bool = False,
     preprocess: str | Sequence[str] = (),
     cv: str | int | None = None,
@@ -239,10 +291,11 @@ def pls(
         x: A row of predictors for each sample. A large array is not copied, so leave it unchanged
             while the result is in use. With `data`, names of columns or ranges such as "900:1700".
         y: A value or a row of responses for each sample. With `data`, names of columns.
+            Text gives a `Classification`, and so do numbers with `classes=True`.
         data: A file's path, a data frame, or a mapping of columns.
         distances: In place of `x`: a square matrix, or the path of a file.
         cv: "loo", a number of folds, or "leave:K".
-        cv_groups: A label for each sample, or the name of a column.
+        cv_groups: A label for each sample, the name of a column, or "none".
         train: A mask of the training rows, or conditions such as `{"set": "train"}`.
 
     Raises:

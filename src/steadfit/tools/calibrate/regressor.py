@@ -1,15 +1,20 @@
-"""SAMPLS as a scikit-learn estimator. This module is imported only when it is asked for."""
+"""SAMPLS as scikit-learn estimators. This module is imported only when one is asked for."""
 
 import warnings
 from typing import Any
 
 import numpy as np
-from sklearn.base import BaseEstimator, MultiOutputMixin, RegressorMixin
+from sklearn.base import BaseEstimator, ClassifierMixin, MultiOutputMixin, RegressorMixin
+from sklearn.utils.multiclass import check_classification_targets
 from sklearn.utils.validation import check_is_fitted, validate_data
 
 from steadfit.calibration.analysis import fitted_components
+from steadfit.calibration.classification import ClassAnalysis
+from steadfit.calibration.options import PlsOptions
+from steadfit.calibration.responses import Classes
 from steadfit.calibration.samples import Tabled
-from steadfit.core.errors import counted
+from steadfit.calibration.validation import folds_for, usual_scheme
+from steadfit.core.errors import InputError, counted
 from steadfit.core.kernel_source import Floats
 from steadfit.core.options import whole_number
 from steadfit.io.table import as_floats
@@ -55,3 +60,36 @@ class PLSRegressor(MultiOutputMixin, RegressorMixin, BaseEstimator):  # type: ig
         check_is_fitted(self)
         X = validate_data(self, _gapped(X), dtype=np.float64, reset=False)
         return np.asarray(X @ self.coef_.T + self.intercept_)
+
+
+class PLSClassifier(ClassifierMixin, BaseEstimator):  # type: ignore[misc]
+    """PLS-DA as in `pls`, with class limits from cross-validation. It looks for no replicates."""
+
+    __module__ = "steadfit"
+
+    def __init__(self, n_components: int = 2, *, scale: bool = False) -> None:
+        self.n_components = n_components
+        self.scale = scale
+
+    def fit(self, X: Any, y: Any) -> "PLSClassifier":
+        X, y = validate_data(self, _gapped(X), y, dtype=np.float64, ensure_min_samples=3)
+        check_classification_targets(y)
+        self.classes_, codes = np.unique(y, return_inverse=True)
+        if not 1 < len(self.classes_) < len(X):
+            raise InputError("y needs more than one class, and several samples of each.")
+        options = PlsOptions(components=whole_number(1, 10**6)(self.n_components, "n_components"))
+        samples, classes = Tabled(X, scale=self.scale), Classes(codes, [*map(str, self.classes_)])
+        folds = folds_for(len(X), *usual_scheme(samples, None, True), None, options.seed, codes)
+        analysis = ClassAnalysis("y", [samples], classes, folds, None, options)
+        self._frame, self._model = samples.frame, analysis.model
+        self.n_components_ = analysis.components
+        return self
+
+    def predict_proba(self, X: Any) -> Floats:
+        check_is_fitted(self)
+        X = validate_data(self, _gapped(X), dtype=np.float64, reset=False)
+        return np.asarray(self._model.predict(*self._frame.place(X), 0.95).probabilities)
+
+    def predict(self, X: Any) -> Any:
+        places = self.predict_proba(X).argmax(axis=1)
+        return self.classes_[places]

@@ -9,16 +9,19 @@ import numpy as np
 
 from steadfit.calibration import verdicts
 from steadfit.calibration.analysis import Analysis, Prediction, fitted_components
+from steadfit.calibration.classification import ClassAnalysis
 from steadfit.calibration.molecules.atoms import Atoms
 from steadfit.calibration.samples import Columns
+from steadfit.calibration.validation import Trial
 from steadfit.core.errors import listing
 from steadfit.core.findings import DOUBTS, Finding, doubts_first, status_of
 from steadfit.core.kernel_source import Floats
 from steadfit.core.lazy import lazy
 from steadfit.core.names import UnknownNameError, spelling
 from steadfit.core.version import VERSION
-from steadfit.report import methods_text, sections
+from steadfit.report import sections
 from steadfit.report.calibration_figure import calibration_figure, predictions_panel
+from steadfit.report.calibration_methods import calibration_sentences
 from steadfit.report.calibration_summary import CalibrationSummary
 from steadfit.report.plain import plain
 from steadfit.report.sections import Report
@@ -45,6 +48,24 @@ from steadfit.tools.results import (
 _BY_SAMPLE = ("cv_predictions", "fitted", "scores", "sample_map", "prediction_vector")
 
 
+def _classes_last(analysis: Analysis, values: Floats) -> Floats:
+    return np.moveaxis(values, 0, -1).copy() if analysis.y.ndim > 1 else values.copy()
+
+
+def _steps(trial: Trial) -> list[str]:
+    frame = trial.recipe.samples.frame
+    return [str(step) for step in frame.steps] if isinstance(frame, Columns) else []
+
+
+def _tried(analysis: Analysis) -> Iterator[dict[str, Any]]:
+    for trial, count in zip(analysis.trials, analysis.counts, strict=True):
+        if isinstance(analysis, ClassAnalysis):
+            score = {"cv_accuracy": analysis.accuracies(trial.held_out)[count - 1]}
+        else:
+            score = {"rmsecv": math.sqrt(trial.held_out.squares[:, count - 1].mean())}
+        yield {"preprocess": _steps(trial), "components": count, **score}
+
+
 class Predictors(NamedTuple):
     names: Sequence[str] | None  # None for the columns of an array
     test: Floats  # the test set's rows
@@ -65,6 +86,7 @@ class Calibration(Result):
 
     __module__ = "steadfit"
     FORMAT = CalibrationModel.FORMAT
+    _OUTSIDE = "Test samples outside the model's experience"
 
     def __init__(
         self, roster: Roster, predictors: Predictors, analyses: Sequence[Analysis]
@@ -120,6 +142,11 @@ class Calibration(Result):
         return self._first.components
 
     @property
+    def preprocess(self) -> list[str]:
+        """The steps in use, as `preprocess` takes them."""
+        return _steps(self._first.trials[self._first.best])
+
+    @property
     def rmsecv(self) -> Floats:
         """For 1, 2, ... components."""
         return self._first.rmsecv.copy()
@@ -130,17 +157,17 @@ class Calibration(Result):
 
     @property
     def r2(self) -> Floats:
-        return 1 - self._first.rss / float(self._first.n * self._first.y.var())
+        return 1 - self._first.rss / (self._first.n * self._first.variance)
 
     @property
     def cv_predictions(self) -> Floats:
         """A row for each training sample, and a column for each number of components."""
-        return self._first.y[:, None] - self._first.held_out.errors
+        return _classes_last(self._first, self._first.y[..., None] - self._first.held_out.errors)
 
     @property
     def fitted(self) -> Floats:
         """Shaped as `cv_predictions`."""
-        return self._first.fitted.copy()
+        return _classes_last(self._first, self._first.fitted)
 
     @property
     def nested_q2(self) -> float:
@@ -163,7 +190,7 @@ class Calibration(Result):
         """In the predictors' units, after any preprocessing. None unless they are a table."""
         if not self._is_table:
             return None
-        return np.array(by_response([one.coefficients for one in self._analyses]))
+        return np.array(by_response([one.coefficients.T for one in self._analyses]))
 
     @property
     def intercept(self) -> Any:
@@ -188,7 +215,7 @@ class Calibration(Result):
     @property
     def prediction_vector(self) -> Floats:
         """A new sample's centred covariances with the training samples, times this, predict it."""
-        return self._first.prediction_vector
+        return self._first.prediction_vector.T
 
     @property
     def sample_map(self) -> Floats:
@@ -211,7 +238,7 @@ class Calibration(Result):
         return errors[np.isfinite(errors)]
 
     @property
-    def test(self) -> dict[str, float] | None:
+    def test(self) -> dict[str, Any] | None:
         """r2 is measured about the training mean."""
         errors, y = self._test_errors(), self._roster.responses[self._first.name][self._roster.test]
         if not len(errors):
@@ -222,16 +249,18 @@ class Calibration(Result):
         bias = -float(errors.mean())
         return {"n": len(errors), "rmse": math.sqrt(square), "r2": r2, "bias": bias}
 
+    def _findings(self) -> Iterator[Finding]:
+        return verdicts.findings_of(self._first, self._test_errors(), self._roster.name_training)
+
     @lazy
     def warnings(self) -> list[Finding]:
-        roster, name, errors = self._roster, self._first.name, self._test_errors()
-        found = list(verdicts.findings_of(self._first, errors, roster.name_training))
+        roster, name, found = self._roster, self._first.name, list(self._findings())
         if len(roster.test) and self._tested.outside.any():
             rows = roster.name(roster.test[self._tested.outside])
-            message = f"Test samples outside the model's experience: {rows}."
-            found.append(Finding("outside", message))
-        if unknown := len(roster.test) - len(errors):
-            message = f"{unknown} of the test samples have no {name}, and are only predicted."
+            found.append(Finding("outside", f"{self._OUTSIDE}: {rows}."))
+        if unknown := len(roster.test) - len(self._test_errors()):
+            lacking = f"{name} that the training set has" if roster.labels else name
+            message = f"{unknown} of the test samples have no {lacking}, and are only predicted."
             found.append(Finding("rows-skipped", message))
         return doubts_first([*found, *roster.findings])
 
@@ -242,12 +271,12 @@ class Calibration(Result):
     @lazy
     def _model(self) -> CalibrationModel:
         """Without a verdict, for which a prediction should not wait."""
-        predictors, frame = self._predictors, self._first.samples.frame
+        predictors, frames = self._predictors, [one.samples.frame for one in self._analyses]
         has_names = predictors.names is not None and not predictors.is_numbered
         models = [analysis.model for analysis in self._analyses]
-        return CalibrationModel(self._columns, "", [], has_names, frame, models, predictors.reader)
+        return CalibrationModel(self._columns, "", [], has_names, frames, models, predictors.reader)
 
-    def predict(self, new: Any, *, components: int | None = None) -> Floats:
+    def predict(self, new: Any, *, components: int | None = None) -> Any:
         """As `CalibrationModel.predict`."""
         return self._model.predict(new, components=components)
 
@@ -273,19 +302,30 @@ class Calibration(Result):
             "kind": "table",
             "predictors": self.predictors,
             "scale": frame.spread is not None,
-            "preprocess": [str(step) for step in frame.steps],
-            "coefficients": self._first.coefficients,
+            "preprocess": self.preprocess,
+            "preprocess_tried": list(_tried(self._first)) if self._first.trials[1:] else [],
+            "coefficients": self._first.coefficients.T,
             "intercept": self._first.intercept,
             "vip": self.vip,
+        }
+
+    def _about_response(self) -> dict[str, Any]:
+        analysis = self._first
+        tested = self._tested if len(self._roster.test) else None
+        predicted, odd = self.cv_predictions[:, self.components - 1], verdicts.misfits(analysis)
+        spare = self.n - 1.0 - np.arange(1, len(analysis.q2) + 1)
+        spare[spare < 1] = np.nan
+        return {
+            "verdict": verdicts.verdict(analysis),
+            "se": np.sqrt(analysis.rss / spare),
+            "se_cv": self.rmsecv * np.sqrt(self.n / spare),
+            "samples": sample_entries(self._roster, analysis, predicted, odd, tested),
         }
 
     @property
     def entry(self) -> dict[str, Any]:
         """The first response's part of the JSON, from which every report and table is made."""
         analysis, model = self._first, self._first.model
-        tested = self._tested if len(self._roster.test) else None
-        spare = self.n - 1.0 - np.arange(1, len(analysis.q2) + 1)
-        spare[spare < 1] = np.nan
         entry = {
             "response": analysis.name,
             "source": self._roster.source,
@@ -293,15 +333,12 @@ class Calibration(Result):
             "method": self.method,
             "cv": analysis.folds.name,
             "status": self.status,
-            "verdict": verdicts.verdict(analysis),
             "warnings": [w._asdict() for w in self.warnings],
             "components": self.components,
             "components_chosen": not analysis.is_fixed,
             "rmsecv": self.rmsecv,
             "q2": self.q2,
             "r2": self.r2,
-            "se": np.sqrt(analysis.rss / spare),
-            "se_cv": self.rmsecv * np.sqrt(self.n / spare),
             "x_explained": analysis.x_explained,
             "nested_q2": self.nested_q2,
             "nested_rmse": self.nested_rmse,
@@ -309,7 +346,7 @@ class Calibration(Result):
             "test": self.test,
             "bootstrap": self.bootstrap,
             "limits": {"leverage": model.most_leverage, "x_residual": model.most_x_residual},
-            "samples": sample_entries(self._roster, analysis, tested),
+            **self._about_response(),
             **{key: getattr(self, key) for key in _BY_SAMPLE},
         }
         return dict(plain(entry | self._about_predictors()))
@@ -345,8 +382,10 @@ class Calibration(Result):
         predictions_panel(axes, self.entry)
 
     def page(self) -> Report:
-        sentences = [s for e in self._entries for s in methods_text.calibration_sentences(e)]
+        sentences = [s for e in self._entries for s in calibration_sentences(e)]
         flagged = sections.flagged(self._table(unusual_rows), "Flagged samples")
-        title = sections.title_of("Calibration", [self._roster.source])
+        title = sections.title_of(
+            "Classification" if self._roster.labels else "Calibration", [self._roster.source]
+        )
         answer = verdicts_first(one.describe() for one in self._each)
         return self._page(title, answer, flagged, sections.methods(sentences))

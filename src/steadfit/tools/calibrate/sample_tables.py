@@ -20,6 +20,7 @@ from steadfit.fitting.options import FitOptions
 from steadfit.io.clock import is_time
 from steadfit.io.roles import ERRORS
 from steadfit.io.table import Table, as_floats
+from steadfit.tools.calibrate import class_columns
 from steadfit.tools.read import Reading
 
 FEWEST_SAMPLES = 3
@@ -43,6 +44,13 @@ class Roster(NamedTuple):
     responses: dict[str, Floats]  # of all rows
     groups: Ints | None  # of the training rows
     findings: list[Finding]
+    labels: class_columns.Labels | None = None  # of classes, whose places are then the response
+    grouped_by: str | None = None  # the column of replicates that was found, if none was named
+
+    @property
+    def codes(self) -> Ints:
+        """The class of each training sample."""
+        return next(iter(self.responses.values()))[self.train].astype(np.int64)
 
     def name(self, rows: Iterable[int]) -> str:
         return self.row_names(rows, 6)
@@ -89,8 +97,10 @@ def _training(table: Table, train: Any, chosen: np.ndarray, name_rows: RowNames)
     return is_training
 
 
-def _groups(table: Table, given: Any, roster: Roster) -> Ints:
+def _groups(table: Table, given: Any, roster: Roster) -> Ints | None:
     if isinstance(given, str):
+        if given == "none" and given not in table.columns:
+            return None
         name = table.require(given, "--cv-groups")
         given = labels_in(table, name)
         roster.findings.extend(Finding("file-note", note) for note in likeness_notes(name, given))
@@ -114,16 +124,41 @@ def _refuse_gaps(table: Table, column: str, rows: Ints, roster: Roster, way_out:
         )
 
 
+def _with_replicates(table: Table, roster: Roster, label: str | None) -> Roster:
+    """Classes are easily learnt from a sample's replicates, so those are looked for unasked."""
+    others = [name for name in table.columns if name not in roster.responses]
+    name = class_columns.replicates_column(table, others, label, roster.train, roster.codes)
+    if name is None:
+        return roster
+    message = (
+        f"Samples that agree in '{name}' were taken as replicates, and left out together. "
+        "--cv-groups names another column, or none."
+    )
+    roster.findings.append(Finding("replicates-grouped", message))
+    return roster._replace(groups=_groups(table, name, roster), grouped_by=name)
+
+
 def roster_of(
-    table: Table, y: Sequence[str], options: PlsOptions, choice: FitOptions, noun: str = "line"
+    table: Table,
+    y: Sequence[str],
+    options: PlsOptions,
+    choice: FitOptions,
+    noun: str = "line",
+    are_codes: bool | None = None,
 ) -> Roster:
+    """`are_codes` says whether numbers are classes too. With None, not even text is."""
     if not y:
         raise InputError(
             f"Name the response with --y. {table.source} has "
             f"{listing(map(repr, table.numeric_names()), 8) or 'no numbers'}."
         )
-    y = [table.spelled(name, "--y") for name in y]
-    for name in y:
+    y = [table.require(name, "--y") for name in y]
+    classed = [
+        n for n in y if are_codes or (are_codes is False and class_columns.is_text(table, n))
+    ]
+    if classed and len(y) > 1:
+        raise InputError(f"'{classed[0]}' holds classes, so it must be the only response.")
+    for name in () if classed else y:
         table.numbers(name, "--y")
     label = None if options.id is None else table.require(options.id, "--id")
     chosen = chosen_rows(table, table.columns[y[0]], choice)
@@ -137,14 +172,24 @@ def roster_of(
             f"Too few samples: {table.source} has {len(roster.train)} to train on, and "
             f"cross-validation needs {FEWEST_SAMPLES}."
         )
-    for name in y:
-        _refuse_gaps(table, name, roster.train, roster, "")
-        if np.ptp(table.columns[name][roster.train]) == 0:
+    if classed:
+        labels = class_columns.labels_of(table, y[0], roster.train, row_names)
+        roster = roster._replace(responses={y[0]: labels.places()}, labels=labels)
+    for name, values in roster.responses.items():
+        if not classed:
+            is_wordy = are_codes is False and len(table.words(name)) > 1
+            way_out = ". If these are names of classes, add --classes" if is_wordy else ""
+            _refuse_gaps(table, name, roster.train, roster, way_out)
+        if are_codes is not None:
+            roster.findings.extend(
+                class_columns.notes_on(name, values[roster.train], roster.labels)
+            )
+        if np.ptp(values[roster.train]) == 0:
             raise InputError(
                 f"'{name}' is the same for all training samples, so nothing can predict it."
             )
     if options.cv_groups is None:
-        return roster
+        return _with_replicates(table, roster, label) if classed else roster
     return roster._replace(groups=_groups(table, options.cv_groups, roster))
 
 
@@ -240,9 +285,14 @@ def predictors_in(
         names = list(dict.fromkeys(name for item in x for name in _named(table, item, "--x")))
     else:
         aside |= {table.spelled(name, "An option") for name in _in_other_use(options, choice)}
-        aside.update(table.levels)
+        aside.update(table.levels, filter(None, [roster.grouped_by]))
         names = [name for name in table.columns if name not in aside]
-        for reason, left in _unsuited(table, names, roster.responses).items():
+        unsuited = _unsuited(table, names, roster.responses)
+        if roster.labels:
+            rest = [name for name in names if not any(name in own for own in unsuited.values())]
+            again = class_columns.restating(table, rest, roster.train, roster.codes)
+            unsuited["a code for the classes"] = again
+        for reason, left in unsuited.items():
             if left:
                 aside.update(left)
                 message = f"Not taken as a predictor, as {reason}: {listing(map(repr, left), 6)}."

@@ -8,7 +8,9 @@ from steadfit.calibration.options import FieldOptions, PlsOptions, TableOptions
 from steadfit.core.threads import Progress
 from steadfit.fitting.options import FitOptions
 from steadfit.io.table import Table, as_floats
+from steadfit.report.calibration_figure import class_places, own_probabilities
 from steadfit.report.panels import Panel, blocks_of, line_of, panel_of, points_of
+from steadfit.tools.calibrate.class_columns import is_text
 from steadfit.tools.calibrate.comfa import field_calibration
 from steadfit.tools.calibrate.pls import SHARED, calibrate
 from steadfit.tools.calibrate.result import Calibration
@@ -37,15 +39,31 @@ _COMMON = {
 _FEWEST_WAVELENGTHS = 20
 
 
-def _panels(result: Calibration) -> list[Panel]:
-    entry = result.entry
+def _by_components(name: str, values: Any, used: int) -> Panel:
+    counts = np.arange(1, len(values) + 1)
+    points = points_of(counts, np.array(values), flagged=counts == used)
+    lines = [line_of(counts, values)]
+    return panel_of(
+        "components", name, False, whole_x=True, flag="in use", lines=lines, points=points
+    )
+
+
+def _panels(entry: dict[str, Any]) -> list[Panel]:
     samples = {key: [sample[key] for sample in entry["samples"]] for key in entry["samples"][0]}
-    measured, predicted = np.array([samples["measured"], samples["predicted"]], float)
     lines = None if None in samples["line"] else np.array(samples["line"])
+    marks = lines, np.array(samples["unusual"])
+    if "classes" in entry:
+        groups, places = list(map(str, entry["classes"])), np.nan_to_num(class_places(entry))
+        rows = np.array(samples["row"]) + 1
+        points = points_of(rows, own_probabilities(entry), *marks, places.astype(int))
+        label = "probability of the true class, held out"
+        return [
+            panel_of("sample", label, False, 1.6, flag="unusual", groups=groups, points=points),
+            _by_components("balanced accuracy", entry["cv_accuracy"], entry["components"]),
+        ]
+    measured, predicted = np.array([samples["measured"], samples["predicted"]], float)
     is_test = np.array(samples["set"]) == "test"
-    marks = lines, np.array(samples["unusual"]), is_test.astype(int)
     ends = np.array([np.nanmin(measured), np.nanmax(measured)])
-    counts = np.arange(1, len(result.rmsecv) + 1)
     return [
         panel_of(
             f"measured {entry['response']}",
@@ -55,17 +73,9 @@ def _panels(result: Calibration) -> list[Panel]:
             flag="unusual",
             lines=[line_of(ends, ends, "dashed", "equal")],
             groups=["cross-validated", "test set"] if is_test.any() else [],
-            points=points_of(measured, predicted, *marks),
+            points=points_of(measured, predicted, *marks, is_test.astype(int)),
         ),
-        panel_of(
-            "components",
-            "RMSECV",
-            False,
-            whole_x=True,
-            flag="in use",
-            lines=[line_of(counts, result.rmsecv)],
-            points=points_of(counts, result.rmsecv, flagged=counts == result.components),
-        ),
+        _by_components("RMSECV", entry["rmsecv"], entry["components"]),
     ]
 
 
@@ -82,7 +92,7 @@ class _View(View):
         slider |= {"stops": list(range(1, len(one.rmsecv) + 1)), "clears": ["max_components"]}
         return {
             "summary": blocks_of(one.describe().blocks()),
-            "panels": _panels(one),
+            "panels": _panels(one.entry),
             "slider": None if one.method == "ls" else slider,
         }
 
@@ -100,25 +110,29 @@ def _for_spectra(table: Table) -> Given | None:
     """A likely response, if the table has spectra in its rows."""
     names = table.numeric_names()
     named = [n for n, value in zip(names, as_floats(names, ""), strict=True) if np.isnan(value)]
-    if not named or len(names) - len(named) < _FEWEST_WAVELENGTHS:
+    if len(names) - len(named) < _FEWEST_WAVELENGTHS:
         return None
     # A column in order is a time or a dose, or numbers the rows.
     steps = {name: np.diff(table.columns[name]) for name in named}
     unordered = [name for name, step in steps.items() if (step > 0).any() and (step < 0).any()]
-    return {"y": unordered[:1]} if unordered else None
+    texts = (name for name in table.cells if is_text(table, name))
+    classes = [name for name in texts if 1 < len(set(table.cells[name])) <= table.n_rows / 4]
+    return {"y": (unordered or classes)[:1]} if unordered or classes else None
 
 
 _FORM = Form(
     "Calibrate",
-    "Predict a property from spectra or many other columns",
+    "Predict a property or a class from spectra or many other columns",
     _View,
     front={
         "y": "Response",
         "x": "Predictors",
+        "classes": "Class codes",
         "preprocess": "Preprocess",
         "scale": "Scale",
         "method": "Method",
     },
+    suggestions={"preprocess": ["auto", "snv", "msc", "savgol:11,2,1"]},
     empty={"x": "all others, or LO:HI", "y": "pick one", "preprocess": "none"},
     suits=_for_spectra,
     has_curves=False,
@@ -135,11 +149,13 @@ PLS = Tool(
     "Calibrate a response on many predictors.",
     [
         "steadfit pls spectra.csv --y protein --preprocess snv --save protein.json",
+        "steadfit pls oils.csv --y origin --preprocess auto",
         "steadfit pls compounds.csv --y potency --scale --plot model.png",
         "steadfit pls activities.csv --y pKi --distances distances.csv",
     ],
     "Partial least squares by SAMPLS. It chooses the number of components by cross-validation, "
-    "pays for that choice, tests the model against chance, and says whether it predicts.",
+    "pays for that choice, tests the model against chance, and says whether it predicts. A "
+    "response of text is taken as classes (PLS-DA).",
     [Input("file", Kind.TABLE)],
     {
         "y": _Y,
