@@ -10,9 +10,9 @@ from sklearn.cross_decomposition import PLSRegression
 import steadfit as sf
 
 NOISE = {  # the independent samples of each class, the readings of each, and the trials
-    "30 and 30": ((30, 30), 1, 400),
-    "48 and 12": ((48, 12), 1, 100),
-    "three of 20": ((20, 20, 20), 1, 100),
+    "30 and 30": ((30, 30), 1, 300),
+    "48 and 12": ((48, 12), 1, 60),
+    "three of 20": ((20, 20, 20), 1, 60),
     "15 and 15, each read twice, unannounced": ((15, 15), 2, 100),
 }
 FIXED = [

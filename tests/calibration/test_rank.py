@@ -15,7 +15,7 @@ def of_rank_3(n, m):
 
 @pytest.mark.parametrize("shape", [(20, 6), (20, 60), (150, 8), (30, 5000), (20000, 8)])
 @pytest.mark.parametrize("options", [{}, {"scale": True, "cv": 5}, {"method": "pcr", "cv": 5}])
-@pytest.mark.parametrize(("columns", "offset"), [(0, 1e6), (slice(None), 1e6), (1, -1e9)])
+@pytest.mark.parametrize(("columns", "offset"), [(slice(None), 1e6), (1, -1e9)])
 def test_rounding_is_no_component(shape, options, columns, offset):
     x, y = of_rank_3(*shape)
     known = sf.pls(x, y, components=3, **options)

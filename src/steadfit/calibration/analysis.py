@@ -122,7 +122,7 @@ class Analysis:
         _refuse_extreme_units(candidates[0], self.y, name)
         self.folds, self.groups, self.options = folds, groups, options
         self.is_fixed = options.method == "ls" or options.components is not None
-        usual = self.n if options.method == "ls" else USUAL_COMPONENTS + self.y.size // self.n - 1
+        usual = self.n if options.method == "ls" else USUAL_COMPONENTS + response.fewest - 1
         self.wanted = options.components or options.max_components or usual
         self.trials, fits = [], []
         for samples in candidates:
@@ -136,9 +136,9 @@ class Analysis:
                 f"No predictor varies with {name}, so there is nothing to fit. Check the columns."
             )
         self.losses = [response.losses(self.y, trial.held_out) for trial in self.trials]
-        self.best, self.counts = validation.choose(self.losses, self.is_fixed)
+        self.best, self.components = validation.choose(response, self.losses, self.is_fixed)
         self.recipe, self.held_out = self.trials[self.best]
-        self.samples, self.components = self.recipe.samples, self.counts[self.best]
+        self.samples = self.recipe.samples
         self.scores, self.slopes, self.duals = fits[self.best]
         self.variance = float(self.y.var(axis=-1).sum())
         self.rmsecv: Floats = np.sqrt(summed(self.held_out.squares, 2).mean(axis=0))

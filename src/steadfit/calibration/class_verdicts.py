@@ -11,7 +11,7 @@ from steadfit.core.findings import Finding
 from steadfit.core.native import Ints, Mask
 
 _WEAK, _GOOD = 0.4, 0.8  # shares of the way from chance to no errors
-_FEW, _OFTEN_MISSED, _UNLIKELY = 5, 0.6, 0.01
+_FEW, _OFTEN_MISSED, _UNLIKELY = 5, 0.7, 0.01
 
 
 def _why_not(analysis: ClassAnalysis) -> str:

@@ -6,7 +6,7 @@ import numpy as np
 
 from steadfit.calibration.analysis import RARE, Analysis, Model
 from steadfit.calibration.discriminant import Discriminant, reaches
-from steadfit.calibration.responses import Classes, HeldOut, held_out_values, is_pure, rules_for
+from steadfit.calibration.responses import Classes, held_out_values, is_pure, rules_for
 from steadfit.core.lazy import lazy
 from steadfit.core.native import Floats, Ints
 
@@ -30,10 +30,11 @@ class ClassAnalysis(Analysis):
     def _confusion(self, probabilities: Floats) -> Ints:
         return confusion_of(self.response.codes, probabilities.argmax(axis=1), len(self.y))
 
-    def accuracies(self, held_out: HeldOut) -> Floats:
+    @property
+    def cv_accuracy(self) -> Floats:
         """Balanced, for 1, 2, ... components. The rules have seen every sample, so they flatter."""
-        rules = rules_for(self.y, held_out.errors)
-        found = rules.probabilities(held_out_values(self.y, held_out.errors))
+        errors = self.held_out.errors
+        found = rules_for(self.y, errors).probabilities(held_out_values(self.y, errors))
         return np.array([balanced_accuracy(self._confusion(own)) for own in found])
 
     @lazy
@@ -61,11 +62,13 @@ class ClassAnalysis(Analysis):
 
     @property
     def accuracy_interval(self) -> tuple[float, float]:
-        """Wilson's, at 95%, for as many samples as would give the balanced mean its variance."""
-        n, share = (
-            len(self.y) ** 2 / (1 / self.independent).sum(),
-            balanced_accuracy(self.confusion),
-        )
+        """Wilson's, at 95%, for as many samples as would give the balanced mean its variance.
+
+        Held-out errors are correlated, since each sample helps to class the others. Near chance
+        that doubles the variance, so the samples count half.
+        """
+        n = len(self.y) ** 2 / (1 / self.independent).sum() / 2
+        share = balanced_accuracy(self.confusion)
         middle = share + _Z**2 / (2 * n)
         half = _Z * math.sqrt(share * (1 - share) / n + _Z**2 / (4 * n**2))
         scale = 1 + _Z**2 / n

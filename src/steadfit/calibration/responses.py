@@ -10,6 +10,8 @@ import numpy as np
 from steadfit.calibration.discriminant import Rule, balanced, rule_for
 from steadfit.core.native import Floats, Ints, Mask
 
+_SURE = 1e-3  # a Brier score below which further components gain nothing
+
 
 def summed(values: Floats, axes: int) -> Floats:
     """Over the classes, if there are more axes than this."""
@@ -30,6 +32,11 @@ class HeldOut(NamedTuple):
 
 class Numbers(NamedTuple):
     y: Floats
+
+    @property
+    def fewest(self) -> int:
+        """Components."""
+        return 1
 
     def losses(self, y: Floats, held_out: HeldOut) -> Floats:
         """By sample and number of components. `y` may be a part of its own, or many scrambles."""
@@ -77,6 +84,11 @@ class Classes(NamedTuple):
     def y(self) -> Floats:
         return indicators(self.codes, len(self.names))
 
+    @property
+    def fewest(self) -> int:
+        """With fewer, which classes a model parts can hang on the one sample that is left out."""
+        return len(self.names) - 1
+
     def losses(self, y: Floats, held_out: HeldOut) -> Floats:
         """Brier's score, with each class weighted alike. It is steadier than a count of errors."""
         values, members = (
@@ -84,7 +96,7 @@ class Classes(NamedTuple):
             np.moveaxis(y, 0, -1)[..., None, :, :],
         )
         scores = ((rule_for(values, members).probabilities(values) - members) ** 2).sum(axis=-1)
-        return np.swapaxes(scores * balanced(members) * y.shape[-1], -1, -2)
+        return np.swapaxes(np.maximum(scores, _SURE) * balanced(members) * y.shape[-1], -1, -2)
 
     def chance(self, y: Floats) -> Floats:
         return np.full(y.shape[1:-1], 1 - 1 / len(y))

@@ -136,11 +136,22 @@ def fewest_good(squares: Floats) -> int:
     return 1 + int(np.argmax(means <= means[best] + margin + 1e-24 * means[0]))
 
 
-def choose(losses: Sequence[Floats], is_fixed: bool) -> tuple[int, list[int]]:
-    """The trial that does best at its own number of components, and that number for each."""
-    counts = [own.shape[1] if is_fixed else fewest_good(own) for own in losses]
-    means = np.array([own[:, count - 1].mean() for own, count in zip(losses, counts, strict=True)])
-    return int(np.argmax(means <= means.min() * (1 + 1e-9))), counts
+def _allowed(response: Response, losses: Floats, is_fixed: bool) -> slice:
+    """The numbers of components to choose among, less one."""
+    most = losses.shape[-1]
+    return slice(most - 1 if is_fixed else min(response.fewest, most) - 1, most)
+
+
+def least_loss(response: Response, losses: Floats, is_fixed: bool) -> Floats:
+    return losses[..., _allowed(response, losses, is_fixed)].mean(axis=-2).min(axis=-1)
+
+
+def choose(response: Response, losses: Sequence[Floats], is_fixed: bool) -> tuple[int, int]:
+    """The first of the trials that do best, and its number of components."""
+    least = np.array([least_loss(response, own, is_fixed) for own in losses])
+    best = int(np.argmax(least <= least.min() * (1 + 1e-9)))
+    allowed = _allowed(response, losses[best], is_fixed)
+    return best, allowed.start + fewest_good(losses[best][:, allowed])
 
 
 def _for_each(y: Floats, fits: int) -> Floats:
@@ -198,7 +209,7 @@ def _errors(recipe: Recipe, y: Floats, left_out: Mask) -> Iterator[tuple[Ints, I
     """
     space = recipe.samples.space
     for chunk in regression.chunks(len(left_out), space, recipe.most):
-        weights, rows = 1.0 - left_out[chunk], y[..., chunk, :]
+        weights, rows = np.where(left_out[chunk], 0.0, 1.0), y[..., chunk, :]
         found = regression.components(space, rows, weights, recipe.method, recipe.most)
         fit, sample = np.nonzero(left_out[chunk])
         yield chunk.start + fit, sample, regression.held_out_errors(rows, weights, found)
@@ -235,19 +246,20 @@ def nested(
     for block in np.unique(blocks):
         rest = blocks != block
         found = [HeldOut.of(inner[..., block, rest, :]) for inner in by_trial]
-        best, counts = choose([response.losses(y[..., rest], own) for own in found], is_fixed)
-        rounds.append(Round(~rest, trials[best], counts[best], found[best]))
+        losses = [response.losses(y[..., rest], own) for own in found]
+        best, used = choose(response, losses, is_fixed)
+        rounds.append(Round(~rest, trials[best], used, found[best]))
     return rounds
 
 
-def _mean_losses(recipe: Recipe, ys: Floats, blocks: Ints) -> Floats:
-    """By response and number of components."""
+def _losses(recipe: Recipe, ys: Floats, blocks: Ints) -> Floats:
+    """By response, sample and number of components."""
     found = np.empty((*ys.shape, recipe.most))
     for block in range(int(blocks.max()) + 1):
         left_out = np.broadcast_to(blocks == block, ys.shape[-2:])
         for fit, sample, errors in _errors(recipe, ys, left_out):
             found[..., fit, sample, :] = errors
-    return recipe.response.losses(ys, HeldOut.of(found)).mean(axis=1)
+    return recipe.response.losses(ys, HeldOut.of(found))
 
 
 def scrambling_p(
@@ -264,8 +276,8 @@ def scrambling_p(
     for recipe, _ in trials:
         step = max(1, _ERRORS_AT_ONCE // (response.y.size * recipe.most))
         for part in (slice(start, start + step) for start in range(0, len(least), step)):
-            losses = _mean_losses(recipe, ys[..., part, :], blocks)
-            least[part] = np.minimum(least[part], losses[:, -1] if is_fixed else losses.min(axis=1))
+            losses = _losses(recipe, ys[..., part, :], blocks)
+            least[part] = np.minimum(least[part], least_loss(response, losses, is_fixed))
     shares = least / response.chance(ys)
     return float(np.mean(~(shares > shares[0] * (1 + 1e-9))))
 

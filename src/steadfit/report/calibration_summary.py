@@ -33,22 +33,13 @@ def _confusion(classes: list[Any], confusion: list[list[int]], corner: str) -> G
 
 
 def _tried(entry: dict[str, Any]) -> Grid:
-    tried = entry["preprocess_tried"]
-    if "classes" in entry:
-        name, scores = "accuracy", [f"{own['cv_accuracy']:.1%}" for own in tried]
-    else:
-        name, scores = "RMSECV", aligned([own["rmsecv"] for own in tried])
+    key, name = ("cv_brier", "Brier score") if "classes" in entry else ("rmsecv", "RMSECV")
+    tried, scores = ([own[k] for own in entry["preprocess_tried"]] for k in ("preprocess", key))
     rows = [
-        [
-            " ".join(steps) or "none",
-            str(own["components"]),
-            score,
-            "used" if steps == entry["preprocess"] else "",
-        ]
-        for own, score in zip(tried, scores, strict=True)
-        for steps in [own["preprocess"]]
+        [" ".join(steps) or "none", score, "used" if steps == entry["preprocess"] else ""]
+        for steps, score in zip(tried, aligned(scores), strict=True)
     ]
-    return Grid(["preprocessing", "components", name, ""], rows, "<>><")
+    return Grid(["preprocessing", f"least {name}", ""], rows, "<><")
 
 
 def _errors(entry: dict[str, Any]) -> Grid:
@@ -56,6 +47,7 @@ def _errors(entry: dict[str, Any]) -> Grid:
     columns = {"components": [str(h + 1) for h in range(count)]}
     if "classes" in entry:
         columns["accuracy"] = [f"{value:.1%}" for value in entry["cv_accuracy"]]
+        columns["Brier score"] = [f"{value:.3f}" for value in entry["cv_brier"]]
     else:
         columns["RMSECV"] = aligned(entry["rmsecv"])
     columns |= {

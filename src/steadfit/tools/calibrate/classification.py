@@ -84,7 +84,8 @@ class Classification(Calibration):
             "confusion": self.confusion,
             "balanced_accuracy": self.balanced_accuracy,
             "balanced_accuracy_ci": self._first.accuracy_interval,
-            "cv_accuracy": self._first.accuracies(self._first.held_out),
+            "cv_accuracy": self._first.cv_accuracy,
+            "cv_brier": self._first.losses[self._first.best].mean(axis=0),
             "samples": self._samples(),
         }
 

@@ -9,10 +9,9 @@ import numpy as np
 
 from steadfit.calibration import verdicts
 from steadfit.calibration.analysis import Analysis, Prediction, fitted_components
-from steadfit.calibration.classification import ClassAnalysis
 from steadfit.calibration.molecules.atoms import Atoms
 from steadfit.calibration.samples import Columns
-from steadfit.calibration.validation import Trial
+from steadfit.calibration.validation import Trial, least_loss
 from steadfit.core.errors import listing
 from steadfit.core.findings import DOUBTS, Finding, doubts_first, status_of
 from steadfit.core.kernel_source import Floats
@@ -58,12 +57,10 @@ def _steps(trial: Trial) -> list[str]:
 
 
 def _tried(analysis: Analysis) -> Iterator[dict[str, Any]]:
-    for trial, count in zip(analysis.trials, analysis.counts, strict=True):
-        if isinstance(analysis, ClassAnalysis):
-            score = {"cv_accuracy": analysis.accuracies(trial.held_out)[count - 1]}
-        else:
-            score = {"rmsecv": math.sqrt(trial.held_out.squares[:, count - 1].mean())}
-        yield {"preprocess": _steps(trial), "components": count, **score}
+    for trial, losses in zip(analysis.trials, analysis.losses, strict=True):
+        least = float(least_loss(analysis.response, losses, analysis.is_fixed))
+        score = {"cv_brier": least} if analysis.y.ndim > 1 else {"rmsecv": math.sqrt(least)}
+        yield {"preprocess": _steps(trial), **score}
 
 
 class Predictors(NamedTuple):
