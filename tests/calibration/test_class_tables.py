@@ -72,7 +72,7 @@ def test_codes_get_a_hint_and_come_back_as_numbers(tmp_path):
         (["odd", *KINDS[1:]], [], "'odd' of 'kind' has only one sample (line 2)"),
         (["Mild", *KINDS[1:]], [], "If 'Mild' and 'mild' are one class"),
         (["NA", *KINDS[1:]], [], "no class for line 2"),
-        ([*PLACES[1:], "1.O"], [], "'1.O', which is no usable number, for line 19"),
+        ([0, 0, "1.O", *PLACES[3:]], [], "'1.O', which is no usable number, for line 4"),
         ([*PLACES[6:]] + ["control"] * 6, [], "add --classes"),
         ([f"about {k}" for k in range(18)], [], "18 different values"),
         (["one"] * 18, [], "the same for all"),
