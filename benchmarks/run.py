@@ -69,6 +69,7 @@ SECTIONS = {
     "matrices": Section(data="spectra"),
     "inversions": Section(),
     "calibrations": Section(("ikpls",)),
+    "classes": Section(data="spectra"),
     "fields": Section(("rdkit",), data="pls"),
 }
 

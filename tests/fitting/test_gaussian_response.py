@@ -209,3 +209,12 @@ def test_a_measured_matrix_reaches_its_least_sum_of_squares_and_not_the_rival():
     chosen = [curve.name for curve in reading.curves[::4] if 560 <= float(curve.name) <= 720]
     batch = sf.fit_many("exp3", data=reading, y=chosen, irf="gaussian:1", fix={"b": 0}, method="ls")
     assert batch.rss.sum() == pytest.approx(0.001026, abs=1e-6)
+
+
+def test_a_corner_that_names_the_wavelengths_is_not_taken_for_the_name_of_the_times(tmp_path):
+    rows = ["wavelength,-1,0,1,2,4,8", *(f"{nm},0,1,.5,.2,.1,0" for nm in (400, 410, 420, 430))]
+    (tmp_path / "a.csv").write_text("\n".join(rows))
+    curves = sf.read(tmp_path / "a.csv", transpose=True).curves
+    assert [curve.name for curve in curves] == ["400", "410", "420", "430"]
+    assert curves[0].x.tolist() == [-1, 0, 1, 2, 4, 8]
+    assert "wavelength" not in str(sf.read(tmp_path / "a.csv", transpose=True).to_dict())

@@ -125,6 +125,10 @@ def keys_in(value, path=""):
 def test_the_stored_keys_change_only_with_the_version(path, tmp_path):
     """So that renaming a field in the code cannot change a format by accident."""
     stored, loaded = document_of(path), sf.load(path)
+    if stored["format_version"] < loaded.FORMAT.version and "result" not in stored:  # a calibration
+        write_document(tmp_path / "a.json", *loaded.FORMAT, loaded.state())
+        assert sf.load(tmp_path / "a.json").state() == loaded.state()
+        return
     if stored["format_version"] < loaded.FORMAT.version:
         loaded.save(tmp_path / "a.json")
         assert sf.load(tmp_path / "a.json").to_dict() == loaded.to_dict()
@@ -132,7 +136,7 @@ def test_the_stored_keys_change_only_with_the_version(path, tmp_path):
     write_document(tmp_path / "a.json", *loaded.FORMAT, loaded.state() | {"version": ""})
     stored.pop("result", None)
     # A file may lack these, whose absence means that there are none.
-    later = (".columns.steps.breaks", ".errors_in_x", ".repeats", ".systematic", ".population")
+    later = (".errors_in_x", ".repeats", ".systematic", ".population")
     later += (".wells.plates", ".samples")
     later += (".censored", ".limit_sd", ".sway", ".limits", ".priors", ".tied", ".drift")
     found, keys = keys_in(document_of(tmp_path / "a.json")), keys_in(stored)

@@ -68,7 +68,8 @@ def reference(surface):
         *_flags(),
         "## Python",
         "A keyword means what the flag of its name does. Bad input raises `InputError`, a "
-        "`ValueError`.\n`PLSRegressor` is [an estimator for scikit-learn](calibration.md).",
+        "`ValueError`.\n`PLSRegressor` and `PLSClassifier` are "
+        "[estimators for scikit-learn](calibration.md).",
         "```text\n" + "\n".join(_functions()) + "\n```",
         "Results come from these functions, and are not built by hand. They print, show in a "
         "notebook, and pickle.\nA pickle is for one release only; `save` is for keeping.",

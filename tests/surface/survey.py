@@ -187,6 +187,7 @@ def _python():
         if inspect.isfunction(function := getattr(sf, name)):
             yield from _arguments(name, function)
     yield from _arguments("PLSRegressor", sf.PLSRegressor)
+    yield from _arguments("PLSClassifier", sf.PLSClassifier)
     public = recorded()
     for kind, thing in _objects().items():
         for name in (name for name in dir(thing) if f"attribute {kind}.{name}" in public):

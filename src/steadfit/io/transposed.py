@@ -2,6 +2,7 @@
 
 import csv
 import io
+import re
 from dataclasses import replace
 from itertools import zip_longest
 
@@ -17,6 +18,7 @@ from steadfit.io.options import NO_HEADER, ReadOptions
 from steadfit.io.rows import rows_in, separator_of
 from steadfit.io.table import NoTableError, Table
 
+COLOUR = re.compile(r"(?i)wave|wellenl|lambda|\u03bb|nm\b")
 _READINGS_PER_TEXT = 10  # rows
 
 
@@ -33,6 +35,13 @@ def _are_named(rows: list[list[str]]) -> bool:
         return False
     is_apart = not 0.2 * abs(top[1]) < top[0] * np.sign(top[1]) < 5 * abs(top[1])
     return bool(is_apart or is_chosen(side) or np.ptp(steps) < 0.2 * np.abs(steps).min())
+
+
+def _names_the_side(rows: list[list[str]]) -> bool:
+    """Whether the corner says wavelength, and the top row, such as of delays, cannot hold any."""
+    top = values(rows[0][1:])
+    is_wide = not 0 < 0.1 * np.fmax.reduce(top) < np.fmin.reduce(top)
+    return bool(COLOUR.match(rows[0][0]) and is_wide and is_number(rows[1][0]))
 
 
 def transposed_tables(text: str, source: str, options: ReadOptions) -> list[Table]:
@@ -59,6 +68,8 @@ def transposed_tables(text: str, source: str, options: ReadOptions) -> list[Tabl
                 "it is not clear which is missing. Write NaN in each gap."
             )
     limits.within(len(cells), limits.MOST_COLUMNS, "rows", source, "Leave out --transpose.")
+    if _names_the_side(cells):
+        cells[0][0] = ""
     turned = io.StringIO()
     csv.writer(turned, delimiter="\t", lineterminator="\n").writerows(
         filter(any, zip_longest(*cells, fillvalue=""))

@@ -148,9 +148,12 @@ def roster_of(
 ) -> Roster:
     """`are_codes` says whether numbers are classes too. With None, not even text is."""
     if not y:
+        steps = np.diff(table.columns[next(iter(table.columns))])
+        is_axis = len(steps) > 50 and ((steps > 0).all() or (steps < 0).all()) and steps[0] != 1
+        advice = " If each column is a spectrum, add --transpose." if is_axis else ""
         raise InputError(
             f"Name the response with --y. {table.source} has "
-            f"{listing(map(repr, table.numeric_names()), 8) or 'no numbers'}."
+            f"{listing(map(repr, table.numeric_names()), 8) or 'no numbers'}.{advice}"
         )
     y = [table.require(name, "--y") for name in y]
     classed = [

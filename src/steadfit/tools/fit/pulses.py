@@ -29,6 +29,7 @@ from steadfit.formula.scheme import (
 )
 from steadfit.formula.structure import total
 from steadfit.io.table import Table
+from steadfit.io.transposed import COLOUR
 from steadfit.models.gaussian import (
     LABEL,
     TIME_ZERO,
@@ -44,7 +45,6 @@ _FULL_WIDTH = math.sqrt(8 * math.log(2))  # at half the height, in standard devi
 _NUMBER = re.compile(r"(?:(?<![^\W_])[-+])?\d+(?:[.,]\d+)?(?:[eE][-+]?\d+)?")
 _TIME = re.compile(r"(?i)(t|time|delay)\b")
 _FASTEST = 5.0  # rate, times the shortest step in time
-_COLOUR = re.compile(r"(?i)wave|wellenl|lambda|\u03bb|nm\b")
 _Bounds = dict[str, tuple[float, float]]
 
 
@@ -70,11 +70,11 @@ def axis_of(names: Sequence[str]) -> Axis | None:
 
 def _refuse_spectra(table: Table, column: str, x: Floats) -> None:
     """Times begin near zero, and wavelengths do not."""
-    is_spectrum = bool(_COLOUR.match(column)) or table.units.get(column) == "nm"
+    is_spectrum = bool(COLOUR.match(column)) or table.units.get(column) == "nm"
     if not is_spectrum and len(table.columns) > 8 and x[0] > 150 and x[-1] < 10 * x[0]:
         across = axis_of([name for name in table.columns if name != column])
         is_spectrum = across is not None and across.values.min() <= 0.01 * np.ptp(across.values)
-    if is_spectrum and not (_TIME.match(column) and not _COLOUR.match(column)):
+    if is_spectrum and not (_TIME.match(column) and not COLOUR.match(column)):
         raise InputError(
             f"The curves of {table.source} run along {column}, from {x[0]:g} to {x[-1]:g}, which "
             "seems to be no time. If the times are across the top, add --transpose. If this "
