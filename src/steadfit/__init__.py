@@ -21,6 +21,7 @@ if _typing.TYPE_CHECKING:
     from steadfit.tools.calibrate.model import CalibrationModel
     from steadfit.tools.calibrate.pls import pls
     from steadfit.tools.calibrate.result import Calibration
+    from steadfit.tools.invert.map_result import InversionMap
     from steadfit.tools.invert.result import Inversion
     from steadfit.tools.invert.run import invert
     from steadfit.tools.saving import load
@@ -36,6 +37,7 @@ _LATER = {
     "Calibration": "calibrate.result",
     "Classification": "calibrate.classification",
     "Inversion": "invert.result",
+    "InversionMap": "invert.map_result",
     "invert": "invert.run",
     "load": "saving",
     "Simulation": "signals.simulate",
@@ -59,6 +61,7 @@ __all__ = [
     "FitResult",
     "InputError",
     "Inversion",
+    "InversionMap",
     "PLSClassifier",
     "PLSRegressor",
     "Reading",

@@ -2,13 +2,14 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from numbers import Real
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from steadfit.core.errors import InputError, counted
 from steadfit.core.native import Floats
-from steadfit.core.options import as_given, flag, option
+from steadfit.core.options import abouts, as_given, flag, option
 from steadfit.inversion.applications.base import Application, Curve
 from steadfit.inversion.applications.kernels import KERNELS, NAMED, Formula, Function, Matrix
 from steadfit.inversion.problem import Constraint, Problem, splines_over, with_baselines
@@ -19,13 +20,37 @@ _LARGEST_KERNEL = 2 * 10**8  # entries
 _SMALLEST, _LARGEST = 1e-120, 1e120  # so that no square underflows or overflows
 
 
+class GridPair(NamedTuple):
+    """For the two axes of a map. None is an axis's default."""
+
+    first: Any
+    second: Any
+
+
+def _grids(value: Any, name: str) -> Any:
+    convert = abouts(Settings)["grid"].convert
+    parts = value.split(",") if isinstance(value, str) and ":" in value else value
+    if isinstance(parts, tuple | list) and len(parts) == 2 and not isinstance(parts[0], Real):
+        return GridPair(*(None if p is None or str(p) == "" else convert(p, name) for p in parts))
+    return convert(value, name)
+
+
 @dataclass(frozen=True)
 class InvertOptions(Settings):
     kernel: Any = option(
         None,
         as_given,
         "NAME|FORMULA",
-        f"{', '.join(KERNELS)}, or a formula in x and g. An instrument's file implies its own.",
+        f"{', '.join(KERNELS)}, or a formula in x and g. For a map: t1-t2, t2-t2, d-t2, or two "
+        "kernels around a comma. An instrument's file implies its own.",
+        group=PROBLEM,
+    )
+    grid: Any = option(
+        None,
+        _grids,
+        "LO:HI:N",
+        "Where the distribution is sought; add :log or :linear. A map takes two, around a comma. "
+        "By default, from the data.",
         group=PROBLEM,
     )
 
@@ -45,6 +70,8 @@ def kind_of(options: InvertOptions) -> type[Application]:
 
 def refuse_foreign_options(options: InvertOptions) -> None:
     kind = kind_of(options)
+    if isinstance(options.grid, GridPair):
+        raise InputError("Two grids are for a map, as with --kernel t1-t2. Give one --grid.")
     for name in sorted(_SPECIAL.difference(kind.own_options).union(kind.refused_options)):
         if getattr(options, name) is not None:
             kernel = options.kernel if isinstance(options.kernel, str) else "given"
@@ -59,7 +86,7 @@ class Design(NamedTuple):
     zeros: tuple[int, int]
 
 
-def _evaluated(application: Application, g: Floats) -> Floats:
+def kernel_values(application: Application, g: Floats) -> Floats:
     x = application.curve.x
     if len(x) * len(g) > _LARGEST_KERNEL:
         raise InputError(
@@ -88,7 +115,7 @@ def _fitted_to(rows: Floats, size: int, n_baselines: int, name: str) -> Floats:
 def _columns(application: Application) -> tuple[Floats, Floats, Floats | None]:
     """The kernel for each unknown, the same for each grid point, and any splines on the grid."""
     count, grid = application.options.splines, application.grid
-    on_grid = _evaluated(application, grid.points)
+    on_grid = kernel_values(application, grid.points)
     on_grid *= grid.cells[:, None]
     if not count:
         return on_grid, on_grid, None
@@ -98,7 +125,7 @@ def _columns(application: Application) -> tuple[Floats, Floats, Floats | None]:
             "finer --grid."
         )
     splines, nodes, weights = splines_over(grid, count)
-    return weights @ _evaluated(application, nodes), on_grid, splines
+    return weights @ kernel_values(application, nodes), on_grid, splines
 
 
 def _baseline(application: Application) -> str | None:

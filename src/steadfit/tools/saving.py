@@ -14,6 +14,7 @@ from steadfit.tools.fit.batch import Batch
 from steadfit.tools.fit.compare import Comparison
 from steadfit.tools.fit.result import FitResult
 from steadfit.tools.invert.contin import DeckRuns
+from steadfit.tools.invert.map_result import InversionMaps
 from steadfit.tools.invert.result import Inversions
 from steadfit.tools.results import PathLike, Result
 from steadfit.tools.signals.simulate import Simulation, Study
@@ -23,6 +24,7 @@ FORMATS: dict[Format, Callable[[dict[str, Any]], Any]] = {
     FitResult.FORMAT: loading.restored_fit,
     Batch.FORMAT: loading.restored_batch,
     Comparison.FORMAT: loading.restored_comparison,
+    InversionMaps.FORMAT: InversionMaps.restored,
     **{
         kind.FORMAT: kind.restored
         for kind in (Inversions, DeckRuns, CalibrationModel, Spectrum, Simulation, Study)

@@ -28,7 +28,7 @@ from steadfit.tools.read import as_table
 
 _FEWEST_REFERENCES = 4
 FEWEST_POINTS = 5
-_IMAGINARY = re.compile(r"(im|imag|imaginary)(\b|_).*", re.IGNORECASE)
+IMAGINARY = re.compile(r"(im|imag|imaginary)(\b|_).*", re.IGNORECASE)
 _ERRORS = re.compile(
     r"column 3|d_?i\b|.*(err|sig|sd\b|std|dev|unc|\u03c3|\u0394)|[es]$", re.IGNORECASE
 )
@@ -36,7 +36,7 @@ _RESOLUTION = re.compile(r"column 4|(d|sig(ma)?)_?q", re.IGNORECASE)
 _ECHOES_FOR_T1 = 4
 
 
-def _unit_of_time(table: Table, x: str) -> str | None:
+def unit_of_time(table: Table, x: str) -> str | None:
     """From the file's own unit or else from the end of the header."""
     written = table.units.get(x) or time_unit(x) or re.split(r"[(\[/_ ,]", x.rstrip(")] "))[-1]
     if written == x or (size := factor(written, "s")) is None:
@@ -54,7 +54,7 @@ class Record(NamedTuple):
 
     @property
     def settings(self) -> dict[str, Any]:
-        unit = _unit_of_time(self.table, self.binding.columns[0])
+        unit = unit_of_time(self.table, self.binding.columns[0])
         return {**self.table.settings, **({"x_unit": unit} if unit else {})}
 
 
@@ -71,7 +71,7 @@ def _with_companion(table: Table, role: str | None, choice: FitOptions, y: Seque
     """In a plain table, some kernels know a column for the errors or the imaginary part."""
     names = [name for name in table.numeric_names() if name not in columns_meant(table, y, "--y")]
     if role == "imaginary":
-        found, others = list(filter(_IMAGINARY.fullmatch, names)), []
+        found, others = list(filter(IMAGINARY.fullmatch, names)), []
     elif role == "sigma" and choice.sigma is None:
         found = [name for name in list(table.columns)[2:3] if name in names and _ERRORS.match(name)]
         others = list(filter(_RESOLUTION.match, names))
@@ -172,7 +172,7 @@ def _whole(table: Table, names: Sequence[str]) -> Floats:
     return np.array([table.columns[name] for name in names])
 
 
-def _finite(value: Any, name: str, dimensions: int) -> Floats:
+def finite_array(value: Any, name: str, dimensions: int) -> Floats:
     array = as_floats(value, name)
     if array.ndim != dimensions or not array.size or not np.isfinite(array).all():
         shape = "a list" if dimensions == 1 else "a matrix"
@@ -182,7 +182,7 @@ def _finite(value: Any, name: str, dimensions: int) -> Floats:
 
 def _matrix(given: Any) -> Floats:
     if not isinstance(given, str | PathLike):
-        return _finite(given, "The kernel's matrix", 2)
+        return finite_array(given, "The kernel's matrix", 2)
     table = as_table(given)
     return _whole(table, table.numeric_names()).T
 
@@ -190,7 +190,7 @@ def _matrix(given: Any) -> Floats:
 def _prior(given: Any) -> Floats:
     """The values, or a row of grid points above them."""
     if not isinstance(given, str | PathLike):
-        return _finite(given, "prior", 1)
+        return finite_array(given, "prior", 1)
     table = as_table(given)
     names = ["grid", "solution"] if {"grid", "solution"} <= set(table.columns) else None
     names = names or table.numeric_names()
@@ -261,8 +261,8 @@ def constraints_from(given: Any, is_equality: bool) -> list[Constraint]:
     except (TypeError, ValueError):
         message = f"{plural} is a pair: a matrix, and a limit for each of its rows."
         raise InputError(message) from None
-    matrix = _finite(np.atleast_2d(as_floats(matrix, plural)), f"The first of {plural}", 2)
-    limits = _finite(np.atleast_1d(as_floats(limits, plural)), f"The second of {plural}", 1)
+    matrix = finite_array(np.atleast_2d(as_floats(matrix, plural)), f"The first of {plural}", 2)
+    limits = finite_array(np.atleast_1d(as_floats(limits, plural)), f"The second of {plural}", 1)
     if len(limits) not in (1, len(matrix)):
         raise InputError(f"{plural} has {len(matrix)} rows, but {len(limits)} limits.")
     limits = np.broadcast_to(limits, len(matrix))

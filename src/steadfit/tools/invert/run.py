@@ -11,6 +11,7 @@ from steadfit.core.errors import InputError, listing
 from steadfit.core.options import checked, taken
 from steadfit.data.splitting import column_names
 from steadfit.fitting.options import FitOptions
+from steadfit.inversion.maps.axes import kernel_pair
 from steadfit.inversion.setup import InvertOptions, kind_of, refuse_foreign_options
 from steadfit.io.table import Table
 from steadfit.models.gaussian import chirp_degree
@@ -20,6 +21,9 @@ from steadfit.tools.invert.inputs import (
     records_in,
     with_inputs_read,
 )
+from steadfit.tools.invert.map_inputs import opened
+from steadfit.tools.invert.map_result import InversionMap
+from steadfit.tools.invert.map_run import invert_map, map_kernels
 from steadfit.tools.invert.one_curve import invert_record
 from steadfit.tools.invert.result import Inversion
 from steadfit.tools.read import tables_in
@@ -34,6 +38,8 @@ def split_options(
 ) -> tuple[InvertOptions, FitOptions]:
     """`table` supplies the kernel if none is given."""
     options = taken(InvertOptions, given)
+    if kernel_pair(options.kernel):
+        raise InputError("A map is made by the command `steadfit invert`, or in Python.")
     shared = {name: given.get(name) for name in SHARED}
     if options.irf is not None:
         is_counted = chirp_degree(options.irf) is None and shared["sigma"] is None
@@ -53,10 +59,10 @@ def split_options(
 
 @knowing_inputs
 def invert(
-    x: ArrayLike | None = None,
+    x: ArrayLike | tuple[ArrayLike, ArrayLike] | None = None,
     y: ArrayLike | None = None,
     *,
-    kernel: str | Callable[..., Any] | ArrayLike | None = None,
+    kernel: str | Callable[..., Any] | ArrayLike | tuple[Any, Any] | None = None,
     data: Any = None,
     matrix: Any = None,
     grid: ArrayLike | tuple[Any, ...] | None = None,
@@ -98,7 +104,7 @@ def invert(
     exclude: Sequence[int] | None = None,
     seed: int = 0,
     threads: int | None = None,
-) -> Inversion:
+) -> Inversion | InversionMap:
     """The smoothest distribution s for which y(x) is the integral of K(x, g) s(g) over g.
 
     Each flag of `steadfit invert` is a keyword here, and `steadfit invert --help` explains them.
@@ -106,13 +112,15 @@ def invert(
     Args:
         x: The times, angles or wavelengths; None will do with a matrix. For t1, t2 and dls,
             times in an array are seconds unless `x_unit` says otherwise. With `data`, the name of
-            a column.
+            a column. For a map, a pair of them.
         y: The signal, which for NMR may be complex. With `data`, the name of a column or record.
+            For a map, a matrix with a row for each value of the first x.
         kernel: "laplace", "lifetime", "t2", "t1", "dls", "saxs", "fourier-bessel", "cd", a formula
             such as "exp(-g*x)", a function `K(x, g)`, or a matrix with a row for each point.
+            For a map, "t1-t2", "t2-t2", "d-t2" or a pair of kernels.
         data: A file's path, a data frame, or a mapping of columns.
         grid: `(low, high, count)`, with "log" or "linear" as a fourth item if you like, or an
-            array of points. By default it is taken from the data.
+            array of points. By default it is taken from the data. A map takes a pair.
         alpha: "prob1" (the default), "gcv", "evidence", "lcurve" or a number.
         equalities: `(E, e)`, for `E @ solution == e`.
         inequalities: `(D, d)`, for `D @ solution >= d`.
@@ -122,6 +130,9 @@ def invert(
     """
     given = locals()
     constraints = constraints_from(equalities, True) + constraints_from(inequalities, False)
+    readings = [] if data is None else [opened(data)]
+    if kernels := map_kernels(given, readings):
+        return invert_map(kernels, given, *readings)
     if data is None:
         options, choice = split_options(given, None)
         if x is None and y is not None and options.matrix is not None:
@@ -132,7 +143,7 @@ def invert(
                 table=record.table._replace(units={"x": unit, **record.table.units})
             )
         return invert_record(record, options, choice, constraints)
-    tables = tables_in(data)
+    tables = tables_in(readings[0])
     options, choice = split_options(given, tables[0])
     records = records_in(tables, options, column_names(x), column_names(y), choice)
     if len(records) > 1:

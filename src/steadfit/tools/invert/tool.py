@@ -7,6 +7,8 @@ from steadfit.fitting.options import FitOptions
 from steadfit.inversion.setup import InvertOptions
 from steadfit.tools.invert.contin import DeckRuns, run_deck
 from steadfit.tools.invert.inputs import Record, records_in
+from steadfit.tools.invert.map_result import InversionMaps
+from steadfit.tools.invert.map_run import invert_maps, map_kernels
 from steadfit.tools.invert.one_curve import invert_record
 from steadfit.tools.invert.result import Failure, Inversion, Inversions
 from steadfit.tools.invert.run import SHARED, split_options
@@ -36,11 +38,14 @@ def _attempt(job: tuple[Record, InvertOptions, FitOptions]) -> Inversion | Failu
     return result
 
 
-def _invert_all(inputs: Given, given: Given, progress: Progress) -> Inversions:
+def _invert_all(inputs: Given, given: Given, progress: Progress) -> Inversions | InversionMaps:
     """A curve that cannot be inverted does not stop the others."""
+    readings = [reading_of(file, given) for file in inputs["files"]]
+    if kernels := map_kernels(given, readings):
+        return invert_maps(kernels, given, readings, progress)
     jobs, x, y = [], given.get("x", []), given.get("y", [])
-    for file in inputs["files"]:
-        tables = tables_in(reading_of(file, given))
+    for reading in readings:
+        tables = tables_in(reading)
         options, choice = split_options(given, tables[0])
         jobs += [(record, options, choice) for record in records_in(tables, options, x, y, choice)]
     outcomes = list(progress(in_threads(_attempt, jobs, choice.threads), len(jobs)))
@@ -56,6 +61,7 @@ INVERT = Tool(
         "steadfit invert decay.csv --kernel laplace --plot rates.png",
         "steadfit invert sample.ASC --kernel dls --basis volume",
         "steadfit invert protein.dat --kernel saxs",
+        "steadfit invert matrix.csv --kernel t1-t2 --plot map.png",
         'steadfit invert blurred.csv --kernel "exp(-(x - g)^2/8)" --grid 0:50:101',
     ],
     "Find the smoothest distribution that fits the data, by Provencher's CONTIN method, and say "

@@ -1,0 +1,1 @@
+"""Inversion in two dimensions, where the kernel is the product of one kernel for each axis."""
