@@ -19,6 +19,7 @@ from steadfit.report.map_summary import (
     title,
     x_labels,
 )
+from steadfit.report.phrases import general
 from steadfit.report.style import BLUE, GREY, INK, Label, literal, wrapped
 
 if TYPE_CHECKING:
@@ -94,7 +95,9 @@ def _contours(axes: "Axes", picture: MapPicture) -> "ContourSet":
 
 def _key(filled: "ContourSet", entry: Entry, **place: object) -> None:
     figure = filled.axes.figure
-    bar = figure.colorbar(filled, format="%.2g", **place)  # type: ignore[arg-type]
+    bar = figure.colorbar(filled, **place)  # type: ignore[arg-type]
+    ticks = np.asarray(filled.levels)[1::2].tolist()
+    bar.set_ticks(ticks, labels=[general(tick, 2) for tick in ticks])
     bar.set_label(wrapped(density_label(entry), 50, 2))
 
 
@@ -115,7 +118,7 @@ def _map(figure: "SubFigure", picture: MapPicture, name: str) -> None:
     side.fill_betweenx(
         entry["grid"][0], picture.projections[0], color=BLUE, alpha=0.6, linewidth=0.8
     )
-    labels = [wrapped(entry["curve"] + per(entry, k), 14) for k in (0, 1)]
+    labels = [f"{wrapped(entry['curve'], 14, 1)}\n{literal(per(entry, k))}" for k in (0, 1)]
     top.set(title=_heading(entry) + name, ylabel=labels[1], ylim=(0, None))
     side.set(xlabel=labels[0], xlim=(0, None))
     top.tick_params(labelbottom=False)
@@ -141,7 +144,7 @@ def _fits(axes: "Axes", picture: MapPicture, is_log: bool) -> None:
         shown = some[~out[some]]
         style.dots(axes, across[shown], picture.y[row, shown], colour, 2000, alpha=0.5)
         axes.plot(
-            across, picture.fitted[row], color=colour, linewidth=0.8, label=f"{down[row]:.3g}"
+            across, picture.fitted[row], color=colour, linewidth=0.8, label=general(down[row], 3)
         )
     axes.legend(
         title=wrapped(x_labels(entry)[0], 16),
@@ -173,7 +176,7 @@ def _residuals(axes: "Axes", picture: MapPicture, is_log: bool) -> None:
     if len(i) <= _MOST_DOTS:
         style.crosses(axes, across[j], i * 1.0)
     rows, (y_label, x_label) = _spread(len(down), 6), x_labels(entry)
-    axes.set_yticks(rows, [f"{value:.3g}" for value in down[rows]])
+    axes.set_yticks(rows, [general(value, 3) for value in down[rows]])
     axes.set(title="Residuals", xlabel=literal(x_label), ylabel=literal(y_label))
     key = axes.inset_axes((1.03, 0, 0.035, 1))
     axes.figure.colorbar(mesh, key, label="standard deviations")

@@ -20,6 +20,7 @@ from steadfit.inversion.settings import Settings
 RULES = ("prob1", "gcv")
 _MOST_ROUNDS, _MOST_REWEIGHTINGS = 8, 2
 _MOST_ALPHA = 10.0
+_MOST_INTERVALS = 20  # peaks
 _FAST_CELLS = 4.0  # the part that recovers at once is smoothed as so many rows of the grid
 
 
@@ -58,6 +59,8 @@ class MapAnalysis:
             self.fit = fit = LeastSquares(self.axes, self.y, self.weights, kept, has_baseline)
             fitted, dof = fit.expanded(fit.best.model(fit.sets)), len(fit.best.amounts)
             left = (self.y * np.outer(*self.weights) - fitted) * self.is_known
+            # Without noise, the residuals are those of the grid and say nothing about weights.
+            self.is_exact = bool(np.vdot(left, left * kept) < 1e-7 * np.vdot(fitted, fitted))
             if not is_robust or turn == _MOST_ROUNDS - 1:
                 break
             found = self.spikes_in(left, fitted)
@@ -65,9 +68,7 @@ class MapAnalysis:
             if changes > 0.01 * np.count_nonzero(found):
                 self.is_spike = found
                 continue
-            # Without noise, the residuals are those of the grid and say nothing about weights.
-            is_exact = np.vdot(left, left * kept) < 1e-8 * np.vdot(fitted, fitted)
-            if not may_reweight or is_exact or reweightings == _MOST_REWEIGHTINGS:
+            if not may_reweight or self.is_exact or reweightings == _MOST_REWEIGHTINGS:
                 break
             sizes = noise.uneven_sizes(left, kept)
             if not any(map(np.ptp, sizes)):
@@ -77,9 +78,9 @@ class MapAnalysis:
         self.kept, self.n = kept, int(np.count_nonzero(kept))
         self.least_residuals = left * kept
         self.scatter = noise.scatter_of(self.least_residuals, fitted, kept, fit.whole.bases, dof)
-        data, measured = fit.compression.data, self.scatter.variance * self.scatter.inflation
-        floor = 1.0 if self.is_absolute else 0.0
-        self.variance = max(measured, floor, (2 * PRECISION) ** 2 * float(data @ data), 1e-300)
+        rounding = (2 * PRECISION * float(np.linalg.norm(fit.compression.data))) ** 2 + 1e-300
+        self.least_variance = max(self.scatter.variance, rounding, 1.0 if self.is_absolute else 0.0)
+        self.variance = max(self.scatter.variance * self.scatter.inflation, self.least_variance)
 
     def _smooth(self) -> None:
         fit = self.fit
@@ -94,8 +95,12 @@ class MapAnalysis:
             fit.compression, [Shapes(factors[0][None], factors[1][None])], fit.cells_near
         )
         self.least_dof = max(len(best.amounts), 1)
-        # The misfit is counted as if all points had the noise that the fit feels.
-        lost = self.variance * max(self.n - self.least_dof, 1) - best.misfit
+        forgone = max(best.misfit - fit.best.misfit - self.least_dof * self.variance, 0.0)
+        self.coarseness = math.sqrt(forgone) / (float(np.linalg.norm(fit.compression.data)) or 1.0)
+        # The misfit is counted as if all points had the noise that the fit feels. But smoothing
+        # need not add more to a systematic misfit than half as much again.
+        felt = min(self.variance, max(best.misfit / (2 * self.least_dof), self.least_variance))
+        lost = felt * max(self.n - self.least_dof, 1) - best.misfit
         self.system = MapSystem(fit.compression, self.factors, lost, self.n)
         closest_fit = Solution(
             0.0, np.empty(0), lost + best.misfit, 0, self.least_dof, np.empty(0), True
@@ -184,6 +189,17 @@ class MapAnalysis:
     def tests(self) -> peaks.PeakTests:
         spare = self.scatter.spare
         return peaks.PeakTests(self.fit, self.regions, self.amounts, self.variance, spare)
+
+    @lazy
+    def intervals(self) -> list[peaks.Intervals]:
+        """What is back before the first delay may belong to any peak."""
+        largest = np.argsort([-peak.area for peak in self.peaks])[:_MOST_INTERVALS]
+        unknown = math.nan, math.nan
+        found = [peaks.Intervals(unknown, (unknown, unknown))] * len(self.peaks)
+        for k in largest.tolist():
+            (low, high), mean = self.tests.intervals(k, self.peaks[k], self.grids)
+            found[k] = peaks.Intervals((low, high + self.fast_part), mean)
+        return found
 
     @lazy
     def requirement(self) -> tuple[list[bool], float]:

@@ -25,6 +25,14 @@ def between(factor: Floats, places: Floats) -> Floats:
     return CubicSpline(np.arange(factor.shape[1]), factor, axis=1)(places)
 
 
+def _fine_places(factor: Floats) -> Floats:
+    """Only a kernel that changes little from one grid point to the next has values in between."""
+    size = factor.shape[1]
+    is_smooth = np.vdot(factor[:, 1:], factor[:, :-1]) > 0.5 * np.vdot(factor, factor)
+    steps = min(math.ceil(_FINE / size), 8) if is_smooth else 1
+    return np.linspace(0, size - 1, (size - 1) * steps + 1)
+
+
 class LeastSquares:
     """Pools may lie between the grid's points, or their misfit would be made up by false ones."""
 
@@ -50,21 +58,19 @@ class LeastSquares:
         self.ones = [projection.sum(axis=1) for projection in self.projections]
         self.compression = self.whole.freed(np.outer(*self.ones)) if has_baseline else self.whole
         self.factors = [p @ axis.values for p, axis in zip(self.projections, axes, strict=True)]
-        sizes = [factor.shape[1] for factor in self.factors]
-        self.places = [
-            np.linspace(0, n - 1, (n - 1) * min(math.ceil(_FINE / n), 8) + 1) for n in sizes
-        ]
+        self.places = list(map(_fine_places, self.factors))
         self.fine = list(map(between, self.factors, self.places))
         self.depth, self.has_fast_part = math.nan, False
+        self._allowed: Mask | None = None
         if self.recovery is None:
             self.best = closest(self.compression, self.sets)
         else:
-            self._fit_depth(axes[self.recovery].application)
+            self._fit_recovery(axes[self.recovery].application)
 
     @property
     def sets(self) -> list[Shapes]:
         """Sharp pools, and then any part that has recovered before the first delay."""
-        return [Shapes(self.fine[0][None], self.fine[1][None]), *self.fast_sets]
+        return [Shapes(self.fine[0][None], self.fine[1][None], self._allowed), *self.fast_sets]
 
     @property
     def fast_sets(self) -> list[Shapes]:
@@ -91,18 +97,35 @@ class LeastSquares:
             else self.fine[k]
             for k in (0, 1)
         )
-        return mixture.model([Shapes(first[None], second[None])])
+        slopes = [
+            Shapes(first[None], second[None]),
+            *(s._replace(first=0 * s.first) for s in self.fast_sets),
+        ]
+        return mixture.model(slopes)
 
     def _noise(self, mixture: Mixture) -> float:
         data = self.compression.data
         spare = max(len(data) - len(mixture.amounts), 1)
         return max(mixture.misfit / spare, PRECISION**2 * float(data @ data))
 
-    def _fit_depth(self, application: Any) -> None:
-        """By Gauss-Newton steps, from the ratio of the recovery's two ends."""
+    def _fit_recovery(self, application: Any) -> None:
+        """A pool too slow to recover passes for a greater depth, so it is the last thing tried."""
+        assert self.recovery is not None
         self.depth, (start, *_, end) = application.depth, application.curve.y
         self._set_depth(float(np.clip(1 - start / end, *_DEPTHS)) if end > 0 else _DEPTHS[1])
-        best = closest(self.compression, self.sets, most_rounds=5)
+        points, places = application.grid.points, self.places[self.recovery]
+        recovers = points[np.floor(places).astype(int)] <= max(application.curve.x[-1], points[0])
+        self._allowed = np.expand_dims(recovers, 1 - self.recovery)
+        self._fit_depth(closest(self.compression, self.sets, most_rounds=5))
+        self._allowed = None
+        free = self.compression.freed(self._depth_slope(self.best))
+        slow = closest(free, self.sets, self.best.members)
+        if self.best.misfit - slow.misfit > _CLEARLY * self._noise(slow):
+            self.has_fast_part = False
+            self._fit_depth(closest(self.compression, self.sets, slow.members))
+
+    def _fit_depth(self, best: Mixture) -> None:
+        """By Gauss-Newton steps."""
         for _ in range(10):
             slope, before = self._depth_slope(best), self.depth
             best = closest(self.compression.freed(slope), self.sets, best.members)

@@ -1,5 +1,6 @@
 """What may be wrong with a map."""
 
+import itertools
 import math
 from collections.abc import Iterator
 
@@ -13,13 +14,15 @@ from steadfit.inversion.maps.analysis import MapAnalysis
 _PILED = 0.1  # the value at the grid's edge, as a share of its peak's height
 _NOTABLE = 0.03  # of the volume
 _UNFINISHED = 0.05  # of the signal, left at the last point
+_LEAST_MISFIT = 0.01  # of the signal's norm; instruments and samples seldom follow a kernel better
 _MANY_SPIKES = 0.15  # of the points
 
 
 def _edges(analysis: MapAnalysis) -> Iterator[Finding]:
     for number, peak in enumerate(analysis.peaks):
         own = analysis.solution * (analysis.regions == number)
-        for k, end in ((0, 0), (0, -1), (1, 0), (1, -1)) if peak.fraction > _NOTABLE else ():
+        matters = peak.fraction > _NOTABLE or analysis.requirement[0][number]
+        for k, end in itertools.product((0, 1), (0, -1)) if matters else ():
             application, place = analysis.axes[k].application, analysis.grids[k][end]
             if (
                 application.has_open_ends[end]
@@ -29,13 +32,13 @@ def _edges(analysis: MapAnalysis) -> Iterator[Finding]:
                 where = f"{application.grid_name} = {place:.3g} {application.grid_unit}".strip()
                 yield Finding(
                     "grid-edge",
-                    f"A peak with {peak.fraction:.0%} of the volume is piled against the edge of "
+                    f"A peak with {peak.fraction:.1%} of the volume is piled against the edge of "
                     f"the grid at {where}. It may lie further out, or be an artefact. Widen "
                     "--grid, or check the baseline and the first points.",
                 )
                 break
     share = analysis.fast_part / (analysis.fast_part + analysis.amounts.sum())
-    if share:
+    if share > _NOTABLE / 10:
         yield Finding(
             "grid-edge" if share > _NOTABLE else "uneven-recovery",
             f"{share:.1%} of the signal is back before the first delay, and is in no peak. Either "
@@ -65,12 +68,18 @@ def _misfit(analysis: MapAnalysis) -> Iterator[Finding]:
 
     scatter, spare = analysis.scatter, analysis.reference.spare
     is_beyond_sigma = scatter.variance > 1.5 and chdtrc(spare, spare * scatter.variance) < 1e-3
-    if scatter.misfit > Application.least_misfit:
+    if scatter.misfit > _LEAST_MISFIT:
         yield Finding(
             "lack-of-fit",
             f"Even the closest fit misses {scatter.misfit:.1%} of the signal, in a pattern that "
             "is not noise. Check the kernels and the order of the axes, try --baseline or a "
             "wider --grid, or look for drift. The intervals are widened, but may still miss.",
+        )
+    elif analysis.coarseness > _LEAST_MISFIT:
+        yield Finding(
+            "lack-of-fit",
+            f"The grid is so coarse that it misses {analysis.coarseness:.1%} of the signal. Give "
+            "--grid more points.",
         )
     elif analysis.is_absolute and is_beyond_sigma:
         yield Finding(
@@ -78,7 +87,7 @@ def _misfit(analysis: MapAnalysis) -> Iterator[Finding]:
             f"Even the closest fit has a reduced chi-square of {scatter.variance:.3g}. Either the "
             "sigmas are too small (add --relative-sigma), or the kernels or the grid do not suit.",
         )
-    elif scatter.inflation > 1.5:
+    elif scatter.inflation > 1.5 and not analysis.is_exact:
         yield Finding(
             "correlated-residuals",
             f"The residuals are not independent, so errors are {math.sqrt(scatter.inflation):.2g} "
@@ -120,6 +129,7 @@ def _choice(analysis: MapAnalysis) -> Iterator[Finding]:
 def findings_of(analysis: MapAnalysis) -> list[Finding]:
     if not analysis.has_signal:
         advice = "Check the kernels, the sign of the signal and the order of the axes."
-        return [Finding("no-signal", f"No map fits clearly better than none. {advice}")]
+        empty = Finding("no-signal", f"No map fits clearly better than none. {advice}")
+        return [empty, *_misfit(analysis)]
     checks = _spikes, _misfit, _edges, _unfinished, _choice
     return [finding for check in checks for finding in check(analysis)]

@@ -83,10 +83,7 @@ class LazyMapChecks(MapChecks):
 
     @lazy
     def intervals(self) -> list[Intervals]:
-        analysis = self.analysis
-        return [
-            analysis.tests.intervals(k, p, analysis.grids) for k, p in enumerate(analysis.peaks)
-        ]
+        return self.analysis.intervals
 
     @lazy
     def summary(self) -> dict[str, Any]:
@@ -94,6 +91,7 @@ class LazyMapChecks(MapChecks):
         area, ends = float(analysis.amounts.sum()), (math.nan, math.nan)
         if analysis.peaks:
             ends = analysis.tests.area_interval(analysis.tests.ground >= 0, area)
+            ends = ends[0], ends[1] + analysis.fast_part
         summary: dict[str, Any] = {"area": area, "area_stderr": stderr_of(ends), "area_ci": [*ends]}
         means, seconds = [math.nan] * 2, [math.nan] * 2
         for k, (axis, grid) in enumerate(zip(analysis.axes, analysis.grids, strict=True)):

@@ -127,8 +127,8 @@ def _used(measured: Measured, choice: FitOptions) -> tuple[list[Ints], Measured]
             "Average neighbouring echoes."
         )
     if gaps := is_known.size - np.count_nonzero(is_known):
-        note = f"Left out, for want of a number: {counted(gaps, 'cell')}, at {_cells(measured, ~is_known)}."
-        measured = measured.noted(note, "missing")
+        places = f"{counted(gaps, 'cell')}, at {_cells(measured, ~is_known)}"
+        measured = measured.noted(f"Left out, for want of a number: {places}.", "rows-skipped")
     if choice.range:
         is_known &= (choice.range[0] <= second.x) & (second.x <= choice.range[1])
         measured = measured.noted(f"--range applies to the second axis, {second.name}.")
