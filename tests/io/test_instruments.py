@@ -119,7 +119,9 @@ def test_a_t1_t2_series(tmp_path, run_json):
     settings = "echoTime = 500\nnrEchoes = 200\n"
     settings += 'tauSteps = 12\nminTau = 1\nmaxTau = 3000\nlogspace = "yes"\n'
     saved(tmp_path, settings, name="acqu.par")
-    decays = run_json("invert", path)["inversions"]
+    (whole,) = run_json("invert", path)["inversions"]
+    assert whole["summary"]["log_mean_s"] == pytest.approx([0.08, 0.012], rel=0.05)
+    decays = run_json("invert", path, "--kernel", "t2")["inversions"]
     (recovery,) = run_json("invert", path, "--kernel", "t1")["inversions"]
     means = [entry["summary"]["log_mean_s"] for entry in (decays[0], decays[11], recovery)]
     assert means == pytest.approx([0.012, 0.012, 0.08], rel=0.05)

@@ -20,7 +20,7 @@ from steadfit.inversion.settings import Settings
 RULES = ("prob1", "gcv")
 _MOST_ROUNDS, _MOST_REWEIGHTINGS = 8, 2
 _MOST_ALPHA = 10.0
-_MOST_INTERVALS = 20  # peaks
+_MOST_INTERVALS, _MANY_POOLS = 20, 100
 _FAST_CELLS = 4.0  # the part that recovers at once is smoothed as so many rows of the grid
 
 
@@ -61,11 +61,12 @@ class MapAnalysis:
             left = (self.y * np.outer(*self.weights) - fitted) * self.is_known
             # Without noise, the residuals are those of the grid and say nothing about weights.
             self.is_exact = bool(np.vdot(left, left * kept) < 1e-7 * np.vdot(fitted, fitted))
-            if not is_robust or turn == _MOST_ROUNDS - 1:
+            # A fit that can pass through most points leaves no residuals to judge.
+            if not is_robust or turn == _MOST_ROUNDS - 1 or 2 * dof > np.count_nonzero(kept):
                 break
             found = self.spikes_in(left, fitted)
             changes = np.count_nonzero(found != self.is_spike)
-            if changes > 0.01 * np.count_nonzero(found):
+            if changes > (0.01 * np.count_nonzero(found) if turn > 3 else 0):
                 self.is_spike = found
                 continue
             if not may_reweight or self.is_exact or reweightings == _MOST_REWEIGHTINGS:
@@ -193,7 +194,11 @@ class MapAnalysis:
     @lazy
     def intervals(self) -> list[peaks.Intervals]:
         """What is back before the first delay may belong to any peak."""
-        largest = np.argsort([-peak.area for peak in self.peaks])[:_MOST_INTERVALS]
+        # Sharp kernels leave hundreds of pools and dozens of specks, and each interval takes seconds.
+        most = _MOST_INTERVALS if self.least_dof < _MANY_POOLS else sum(self.requirement[0])
+        largest = np.lexsort(
+            [[-peak.area for peak in self.peaks], np.logical_not(self.requirement[0])]
+        )[:most]
         unknown = math.nan, math.nan
         found = [peaks.Intervals(unknown, (unknown, unknown))] * len(self.peaks)
         for k in largest.tolist():

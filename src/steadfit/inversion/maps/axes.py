@@ -38,7 +38,7 @@ class Diffusion(Laplace):
         return shortest / 3 if self.curve.x[0] == 0 else shortest, longest
 
 
-_KINDS = {"d": Diffusion} | {n: kind for n, kind in NAMED.items() if issubclass(kind, Laplace)}
+_KINDS = {"d": Diffusion} | {n: NAMED[n] for n in ("t1", "t2", "laplace", "lifetime")}
 
 
 def kernel_pair(kernel: Any) -> tuple[Any, Any] | None:

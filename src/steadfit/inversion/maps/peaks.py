@@ -170,15 +170,15 @@ class PeakTests:
         sets, found = [self.pools, *self.fit.fast_sets], self.free
         origin = self._sum(found, weights)
         low, high, force = 0.0, math.inf, limit / abs(step)
-        for _ in range(12):
-            # A distant target and a weak spring make a steady force.
-            distance = math.copysign(max(10 * limit / force, abs(step)), step)
+        distance = 100 * step  # a distant target and a weak spring make a steady force
+        for turn in range(12):
             stiffness = math.sqrt(force / abs(distance))
             pull = Pull(stiffness * weights, stiffness * (origin + distance))
             before, found = found, closest(self.compression, sets, found.members, pull)
             share = max(found.misfit - self.free.misfit, 1e-3 * limit) / limit
-            is_stuck = self._sum(found, weights) == self._sum(before, weights) == 0
-            if 0.95 < share < 1.3 or is_stuck:
+            moved = abs(self._sum(found, weights) - self._sum(before, weights))
+            is_stuck = turn > 1 and share < 1 and moved < 1e-6 * abs(step)  # at zero, or at an edge
+            if 0.95 < share < 1.4 or is_stuck:
                 break
             low, high = (force, high) if share < 1 else (low, force)
             force *= min((1.1 / share) ** 0.6, 10.0)
