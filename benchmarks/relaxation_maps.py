@@ -94,8 +94,9 @@ def main(count):
     timed = {sigma: speed(sigma) for sigma in (0, 0.3)}
     ratios = sorted(theirs / ours[0] for theirs, ours in timed.values())
     headline(
-        f"A T1-T2 map of 64 by 64 from 32 by 8,000 points, alpha included, is {times(ratios[0])} to "
-        f"{times(ratios[1])} as fast as one `nnls` solve of the compressed problem."
+        f"A T1-T2 map of 64 by 64 from 32 by 8,000 points, alpha included, is "
+        f"{times(ratios[0])} to {times(ratios[1])} as fast as one `nnls` solve of the "
+        "compressed problem."
     )
     table(
         (

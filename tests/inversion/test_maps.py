@@ -26,7 +26,8 @@ def inverted(y, x=X, **options):
 
 
 def required(result):
-    return np.array([(peak.area, *peak.mean) for peak in result.peaks if peak.required])
+    peaks = sorted(result.peaks, key=lambda peak: peak.mean)
+    return np.array([(peak.area, *peak.mean) for peak in peaks if peak.required])
 
 
 def assert_pools(result, pools=POOLS, within=0.1):

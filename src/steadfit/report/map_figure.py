@@ -80,10 +80,16 @@ def _contours(axes: "Axes", picture: MapPicture) -> "ContourSet":
     if axes.get_legend_handles_labels()[0]:
         axes.legend(loc="lower right")
     for label in labels:
+        inward = (
+            12 if label.x < np.median(across) else -12,
+            16 if label.y < np.median(up) else -16,
+        )
         axes.annotate(
             label.text,
             label[:2],
-            (12, -12),
+            inward,
+            ha="left" if inward[0] > 0 else "right",
+            va="center",
             textcoords="offset points",
             color=label.colour,
             size=8,
@@ -174,7 +180,7 @@ def _residuals(axes: "Axes", picture: MapPicture, is_log: bool) -> None:
     mesh = axes.pcolormesh(*edges, scores, cmap="RdBu_r", vmin=-5, vmax=5, rasterized=True)
     i, j = np.nonzero(picture.is_spike)
     if len(i) <= _MOST_DOTS:
-        style.crosses(axes, across[j], i * 1.0)
+        style.crosses(axes, across[j], i.astype(float))
     rows, (y_label, x_label) = _spread(len(down), 6), x_labels(entry)
     axes.set_yticks(rows, [general(value, 3) for value in down[rows]])
     axes.set(title="Residuals", xlabel=literal(x_label), ylabel=literal(y_label))

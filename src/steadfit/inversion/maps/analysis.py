@@ -157,7 +157,7 @@ class MapAnalysis:
             peaks.moments_of(regions == k, self.grids, self.solution, self.amounts)
             for k in range(regions.max() + 1)
         ]
-        order = sorted(range(len(found)), key=lambda k: found[k].mean)
+        order = sorted(range(len(found)), key=lambda k: -found[k].area)
         self.peaks = [found[k] for k in order]
         self.regions = np.append(np.argsort(order), -1).astype(np.int64)[regions]
 
@@ -171,8 +171,8 @@ class MapAnalysis:
         """With the amounts of the closest fit's pools free."""
         fit, whole = self.fit, self.fit.whole
         pools = [
-            whole.mixed(fit.sets[k].columns(whole, *own[:, None]))
-            for k, own in zip(fit.best.members[:, 0], fit.best.members[:, 1:], strict=True)
+            whole.mixed(fit.sets[row[0]].columns(whole, row[1:2], row[2:]))
+            for row in fit.best.members
         ]
         constant = whole.pack(np.outer(*fit.ones))
         triangle = np.linalg.qr(np.column_stack([*pools, constant]), mode="r")
@@ -194,14 +194,12 @@ class MapAnalysis:
     @lazy
     def intervals(self) -> list[peaks.Intervals]:
         """What is back before the first delay may belong to any peak."""
-        # Sharp kernels leave hundreds of pools and dozens of specks, and each interval takes seconds.
-        most = _MOST_INTERVALS if self.least_dof < _MANY_POOLS else sum(self.requirement[0])
-        largest = np.lexsort(
-            [[-peak.area for peak in self.peaks], np.logical_not(self.requirement[0])]
-        )[:most]
+        # Sharp kernels leave hundreds of pools and dozens of specks, each of which takes seconds.
+        most = _MOST_INTERVALS if self.least_dof < _MANY_POOLS else 0
+        chosen = [k for k in range(len(self.peaks)) if k < most or self.requirement[0][k]]
         unknown = math.nan, math.nan
         found = [peaks.Intervals(unknown, (unknown, unknown))] * len(self.peaks)
-        for k in largest.tolist():
+        for k in chosen:
             (low, high), mean = self.tests.intervals(k, self.peaks[k], self.grids)
             found[k] = peaks.Intervals((low, high + self.fast_part), mean)
         return found

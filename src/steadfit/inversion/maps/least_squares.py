@@ -15,6 +15,7 @@ from steadfit.inversion.maps.mixtures import Mixture, Shapes, closest
 _FINE = 250  # places along an axis, at which a sharp pool may lie
 _DEPTHS = 0.3, 2.0
 _SMALL_STEP = 0.02  # in the depth, after which the next would be lost in the noise
+_GLANCE = 4  # rounds of a search, which show most of what it will gain
 _CLEARLY = 25.0  # a gain in chi-square that chance does not give
 
 
@@ -116,10 +117,10 @@ class LeastSquares:
         points, places = application.grid.points, self.places[self.recovery]
         recovers = points[np.floor(places).astype(int)] <= max(application.curve.x[-1], points[0])
         self._allowed = np.expand_dims(recovers, 1 - self.recovery)
-        self._fit_depth(closest(self.compression, self.sets, most_rounds=5))
+        self._fit_depth(closest(self.compression, self.sets, most_rounds=_GLANCE))
         self._allowed = None
         free = self.compression.freed(self._depth_slope(self.best))
-        slow = closest(free, self.sets, self.best.members)
+        slow = closest(free, self.sets, self.best.members, most_rounds=_GLANCE)
         if self.best.misfit - slow.misfit > _CLEARLY * self._noise(slow):
             self.has_fast_part = False
             self._fit_depth(closest(self.compression, self.sets, slow.members))
@@ -146,13 +147,14 @@ class LeastSquares:
         self._set_depth(high)
         pools = self.best.members
         start = np.vstack([pools, pools * (np.arange(3) != 1 + (self.recovery or 0)) + (1, 0, 0)])
-        best = closest(self.compression, self.sets, start)
+        best = closest(self.compression, self.sets, start, most_rounds=_GLANCE)
         noise = self._noise(best)
         if self.best.misfit - best.misfit < _CLEARLY * noise:
             self.has_fast_part = False
             self._set_depth(even)
             return
-        limit = best.misfit + 4 * noise
+        best = closest(self.compression, self.sets, best.members)
+        limit = best.misfit + 4 * self._noise(best)
         while high - low > 1e-3:
             self._set_depth((low + high) / 2)
             trial = closest(self.compression, self.sets, best.members)

@@ -37,8 +37,8 @@ def regions_of(density: Floats) -> Ints:
         cells = np.flatnonzero((view.ravel() >= heights) & (heights > 0))
         cells = cells[summit[cells] != summit[cells + offset]]
         saddles += [(heights[cell], cell, cell + offset) for cell in cells.tolist()]
-    for height, *cells in sorted(saddles, reverse=True):
-        lower, higher = sorted(summit[cells], key=lambda top: heights[top])
+    for height, *sides in sorted(saddles, reverse=True):
+        lower, higher = sorted(summit[sides], key=lambda top: heights[top])
         if height > _SHALLOW * heights[lower]:
             summit[summit == lower] = higher
     regions = np.full(density.size, -1)

@@ -33,7 +33,7 @@ def _ridge_solve(gram: Floats, right: Floats, alpha: float) -> Floats:
 
     gram.flat[:: len(gram) + 1] += alpha**2
     _, solved, failure = dposv(gram.T, right, lower=True)
-    return np.linalg.lstsq(gram, right)[0] if failure else solved
+    return np.asarray(np.linalg.lstsq(gram, right)[0] if failure else solved, float)
 
 
 def _step_length(field: Floats, change: Floats, offset: float, curvature: float) -> float:

@@ -20,7 +20,10 @@ from steadfit.tools.invert.inputs import FEWEST_POINTS, IMAGINARY, unit_of_time
 from steadfit.tools.read import Reading, as_table, read
 
 _UNNAMED = re.compile(r"(?i)column \d+|unnamed.*|index|nan|")
-_LABEL = re.compile(r"(\D*?)([-+]?[\d.,]*\d[.,]?(?:[eE][-+]?\d+)?) ?(\D\S*)?(?: \(\d+\))?")
+_LABEL = re.compile(
+    r"(\D*?)([-+]?[.,]?\d(?:[\d.,]|\s\d{3})*(?:[eE][-+]?\d+)?) ?(\D\S*)?(?: \(\d+\))?"
+)
+_COMMA = re.compile(r",(?!\d{3}\b)|\..*,")  # one that cannot part thousands
 _NAMES = {
     "t1": re.compile(r"(?i).*(delay|recov|invers|satur|wait)|t[iw1]\b|t[iw1]_"),
     "t2": re.compile(r"(?i).*(echo|cpmg)|t[e2]\b|t[e2]_"),
@@ -107,11 +110,13 @@ def _labels(texts: Sequence[str], table: Table, side: str) -> tuple[Floats, str,
         raise InputError(f"The {side} of {table.source} has {text!r} among its numbers. {_LAYOUTS}")
     names, numbers, units = zip(*parts, strict=True)
     joined = "".join(numbers)
-    values = parse_column(numbers, "," if "," in joined and "." not in joined else ".")
+    values = parse_column(
+        numbers, "," if "." not in joined or any(map(_COMMA.search, numbers)) else "."
+    )
     sizes = [1 if unit == units[-1] else factor(unit, units[-1]) for unit in units]
     is_count = (np.diff(values) == 1).all() and values[0] in (0, 1) and names[0] and not units[0]
     is_unsure = "," in joined and not is_ordered(values) and len(set(units)) == 1
-    if None in sizes or len(set(names)) > 1 or is_count or is_unsure:
+    if None in sizes or np.isnan(values).any() or len(set(names)) > 1 or is_count or is_unsure:
         raise InputError(
             f"The {side} of {table.source} has {listing(map(repr, texts), 3)}, which are not "
             f"clearly the values of an axis. {_LAYOUTS}"

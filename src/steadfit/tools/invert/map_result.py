@@ -263,7 +263,7 @@ class InversionMaps(Result):
         return sum(isinstance(one, InversionMap) for one in self.inversions)
 
     def __getitem__(self, place: int) -> InversionMap:
-        return [*self][place]
+        return list(iter(self))[place]
 
     def to_dict(self) -> dict[str, Any]:
         return {"inversions": [one.to_dict() for one in self.inversions]}
