@@ -134,4 +134,4 @@ def main(count):
 
 
 if __name__ == "__main__":
-    main(count_asked(40))
+    main(count_asked(30))

@@ -56,9 +56,10 @@ class MapAnalysis:
         for turn in range(_MOST_ROUNDS):
             kept = self.is_known & ~self.is_spike
             has_baseline = bool(self.options.baseline)
-            self.fit = fit = LeastSquares(self.axes, self.y, self.weights, kept, has_baseline)
+            y = self.y * self.weights[0][:, None] * self.weights[1]
+            self.fit = fit = LeastSquares(self.axes, y, self.weights, kept, has_baseline)
             fitted, dof = fit.expanded(fit.best.model(fit.sets)), len(fit.best.amounts)
-            left = (self.y * np.outer(*self.weights) - fitted) * self.is_known
+            left = (y - fitted) * self.is_known
             # Without noise, the residuals are those of the grid and say nothing about weights.
             self.is_exact = bool(np.vdot(left, left * kept) < 1e-7 * np.vdot(fitted, fitted))
             # A fit that can pass through most points leaves no residuals to judge.
@@ -129,7 +130,7 @@ class MapAnalysis:
             solution = self.system.solve(alpha)
             gap = math.log(max((solution.variance - best.variance) / wanted, 1e-6))
             low, high = (alpha, high) if gap < 0 else (low, alpha)
-            if abs(gap) < 0.005 or high < 1.001 * max(low, LEAST_ALPHA) or low == _MOST_ALPHA:
+            if abs(gap) < 0.01 or high < 1.001 * max(low, LEAST_ALPHA) or low == _MOST_ALPHA:
                 break
             slope = max((gap - last[1]) / math.log(alpha / last[0]), 0.3) if last else slope
             last = alpha, gap

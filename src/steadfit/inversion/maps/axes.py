@@ -144,13 +144,13 @@ def _axis(
     if grid is None and not is_matrix:
         span: Span = application.default_span()
         application.grid = application.grid_from(span._replace(size=SIZE))
-    if (size := len(application.grid.points)) > MOST_SIZE:
-        raise InputError(f"A map has at most {MOST_SIZE} grid points on each axis, not {size}.")
+    if (count := len(application.grid.points)) > MOST_SIZE:
+        raise InputError(f"A map has at most {MOST_SIZE} grid points on each axis, not {count}.")
     values = kernel_values(application, application.grid.points).T
-    if not 1e-100 < np.abs(values).max() < 1e100:
+    if not 1e-60 < (size := max(values.max(), -values.min())) < 1e60:
         raise InputError(
-            f"The kernel for {ticks.name} is at most {np.abs(values).max():.2g} over the whole "
-            "grid. Check --grid and the unit of x."
+            f"The kernel for {ticks.name} is of the size {size:.2g} on the grid, and must be "
+            "from 1e-60 to 1e60. Check --grid and the unit of x."
         )
     return Axis(application, values)
 

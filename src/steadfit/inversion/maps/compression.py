@@ -22,7 +22,6 @@ def singular_vectors(kernel: Floats) -> tuple[Floats, Floats]:
     The Gram matrix is ten times as quick as an SVD of thousands of echoes. It leaves the weakest
     vectors orthogonal to only four digits, which one Cholesky factor mends.
     """
-    kernel = kernel / np.abs(kernel).max()
     squares, right = np.linalg.eigh(kernel.T @ kernel)
     kept = np.flatnonzero(squares > PRECISION**2 * squares[-1])[::-1]
     values = np.sqrt(squares[kept])

@@ -35,7 +35,10 @@ def _fine_places(factor: Floats) -> Floats:
 
 
 class LeastSquares:
-    """Pools may lie between the grid's points, or their misfit would be made up by false ones."""
+    """Pools may lie between the grid's points, or their misfit would be made up by false ones.
+
+    `y` is weighted already.
+    """
 
     def __init__(
         self,
@@ -52,8 +55,8 @@ class LeastSquares:
             values = axis.values
             if has_baseline or axis.is_recovery:
                 values = np.column_stack([values, np.full(len(values), np.abs(values).max())])
-            spans.append(weight[:, None] * values)
-        self.whole = Compression.of(spans, y * np.outer(*weights), kept)
+            spans.append(weight[:, None] / weight.max() * values if np.ptp(weight) else values)
+        self.whole = Compression.of(spans, y, kept)
         bases = self.whole.bases
         self.projections = [basis.T * weight for basis, weight in zip(bases, weights, strict=True)]
         self.ones = [projection.sum(axis=1) for projection in self.projections]

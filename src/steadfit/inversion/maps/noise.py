@@ -116,7 +116,7 @@ def scatter_of(
     if not (variance and signal):
         return Scatter(variance, 1.0, spare, 0.0)
     near_signal = float(np.vdot(power, residuals**2)) / signal
-    widening = inflation(residuals[kept]) * inflation(residuals.T[kept.T])
+    widening = inflation(residuals.ravel()) * inflation(residuals.T.ravel())
     widening *= near_signal / variance if near_signal > _UNEVEN * variance else 1.0
     squares, counts = _steps(residuals, kept)
     white = float(np.vdot(power, squares)) / (float(np.vdot(power, counts)) or 1.0)

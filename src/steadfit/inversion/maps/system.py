@@ -14,9 +14,9 @@ from steadfit.inversion.maps.compression import Compression
 from steadfit.inversion.problem import Solution
 
 LEAST_ALPHA = 1e-7  # below it the Hessian is singular to rounding
-_FIRST_ALPHA, _STRIDE = 0.03, 4.0  # of the path along which a small alpha is reached
+_FIRST_ALPHA, _STRIDE = 0.03, 3.0  # of the path along which a small alpha is reached
 _LEAST_FOR_CELLS = 2e-6  # of alpha; below it Woodbury's identity cancels too many digits
-_MOST_STEPS = 200
+_MOST_STEPS, _FEW_CELLS = 200, 400
 _NEGLIGIBLE = 0.03  # times alpha: a weaker coordinate hardly bends the dual function
 
 
@@ -76,8 +76,8 @@ class MapSystem:
         a, b = self.compression.pairs
         return first, second, down[np.ix_(a, a)] * len(second) + across[np.ix_(b, b)]
 
-    def _columns(self, i: Ints, j: Ints) -> Floats:
-        a, b = self.compression.pairs
+    def _columns(self, i: Ints, j: Ints, size: int | None = None) -> Floats:
+        a, b = (own[:size] for own in self.compression.pairs)
         return self.compression.mixed(self.first[:, i][a] * self.second[:, j][b])
 
     def _gram(self, active: Mask, size: int) -> Floats:
@@ -92,10 +92,16 @@ class MapSystem:
         size = len(strengths)
         if is_rough and self.compression.mix is None:
             size = max(1, int(np.count_nonzero(strengths > _NEGLIGIBLE * alpha)))
-        if alpha > _LEAST_FOR_CELLS and 0 < np.count_nonzero(active) < 0.7 * size:
-            columns = self._columns(*np.nonzero(active))  # Woodbury's identity, for few cells
-            return step - columns @ _ridge_solve(columns.T @ columns, step @ columns, alpha)
-        gram = self._gram(active, size)
+        count = np.count_nonzero(active)
+        if not 0 < count < _FEW_CELLS:
+            gram = self._gram(active, size)
+        else:
+            columns = self._columns(*np.nonzero(active), size)
+            if count < 0.7 * len(columns) and alpha > _LEAST_FOR_CELLS:  # Woodbury's identity
+                own = step[: len(columns)]
+                own -= columns @ _ridge_solve(columns.T @ columns, own @ columns, alpha)
+                return step
+            gram = columns @ columns.T
         step[: len(gram)] = _ridge_solve(gram, -gradient[: len(gram)], alpha)
         return step
 
