@@ -176,7 +176,7 @@ class MapAnalysis:
             for row in fit.best.members
         ]
         constant = whole.pack(np.outer(*fit.ones))
-        triangle = np.linalg.qr(np.column_stack([*pools, constant]), mode="r")
+        triangle = np.linalg.qr(np.column_stack([*pools, constant])).R
         return math.sqrt(self.variance) / (abs(float(triangle[-1, -1])) or math.nan)
 
     @lazy

@@ -5,6 +5,7 @@ unknowns as the compressed data have. K is only ever applied as its two factors.
 """
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -76,7 +77,8 @@ class MapSystem:
         a, b = self.compression.pairs
         return first, second, down[np.ix_(a, a)] * len(second) + across[np.ix_(b, b)]
 
-    def _columns(self, i: Ints, j: Ints, size: int | None = None) -> Floats:
+    def _columns(self, cells: Sequence[Ints], size: int | None = None) -> Floats:
+        i, j = cells
         a, b = (own[:size] for own in self.compression.pairs)
         return self.compression.mixed(self.first[:, i][a] * self.second[:, j][b])
 
@@ -96,7 +98,7 @@ class MapSystem:
         if not 0 < count < _FEW_CELLS:
             gram = self._gram(active, size)
         else:
-            columns = self._columns(*np.nonzero(active), size)
+            columns = self._columns(np.nonzero(active), size)
             if count < 0.7 * len(columns) and alpha > _LEAST_FOR_CELLS:  # Woodbury's identity
                 own = step[: len(columns)]
                 own -= columns @ _ridge_solve(columns.T @ columns, own @ columns, alpha)
@@ -141,7 +143,7 @@ class MapSystem:
         left = self.compression.data - self.model(x)
         size = len(self.compression.strengths)
         if np.count_nonzero(x) < size:
-            columns = self._columns(*np.nonzero(x))
+            columns = self._columns(np.nonzero(x))
             gram = columns.T @ columns
         else:
             gram = self._gram(x > 0, size)
@@ -157,5 +159,5 @@ class MapSystem:
         errors = np.zeros(active.shape)
         for i in np.flatnonzero(active.any(axis=1)):
             j = np.flatnonzero(active[i])
-            errors[i, j] = np.linalg.norm(inverse @ self._columns(np.full(len(j), i), j), axis=0)
+            errors[i, j] = np.linalg.norm(inverse @ self._columns([np.full(len(j), i), j]), axis=0)
         return errors / self.scale
