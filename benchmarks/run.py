@@ -68,6 +68,7 @@ SECTIONS = {
     "lifetimes": Section(),
     "matrices": Section(data="spectra"),
     "inversions": Section(),
+    "relaxation_maps": Section(),
     "calibrations": Section(("ikpls",)),
     "classes": Section(data="spectra"),
     "fields": Section(("rdkit",), data="pls"),

@@ -213,7 +213,7 @@ def test_a_measured_matrix_reaches_its_least_sum_of_squares_and_not_the_rival():
 
 def test_a_corner_that_names_the_wavelengths_is_not_taken_for_the_name_of_the_times(tmp_path):
     rows = ["wavelength,-1,0,1,2,4,8", *(f"{nm},0,1,.5,.2,.1,0" for nm in (400, 410, 420, 430))]
-    (tmp_path / "a.csv").write_text("\n".join(rows))
+    (tmp_path / "a.csv").write_text("\n".join([*rows, "Total,0,4,2,.8,.4,0"]))
     curves = sf.read(tmp_path / "a.csv", transpose=True).curves
     assert [curve.name for curve in curves] == ["400", "410", "420", "430"]
     assert curves[0].x.tolist() == [-1, 0, 1, 2, 4, 8]

@@ -51,6 +51,7 @@ RUNS = [
     "invert sphere.csv --kernel saxs",
     "contin simulated.in --out --residuals",
     "pls table.csv --y y --train set=a --bootstrap 20 --save pls.json --out --residuals",
+    "pls grains.csv --y grain",
     "predict pls.json table.csv --out",
     "comfa molecules.sdf --y y --align mcs --out",
     "simulate line --set slope=1 --set intercept=0 --grid 0:9:10 --noise gauss:1",
@@ -154,6 +155,7 @@ def _objects():
     Path("endpoint.csv").write_text(",1,2,3\nA,0.5,0.6,0.7\nB,0.8,0.9,1.1\n")
     design = {"set": {"slope": 1, "intercept": 0}, "grid": (0, 9, 10), "noise": 1}
     inversion = sf.invert(data="two_rates.csv", kernel="laplace", baseline=True)
+    relaxation = sf.invert(data="t1_t2.csv", kernel="t1-t2")
     spectrum = sf.spectrum(np.arange(64.0), np.sin(np.arange(64.0)))
     return {
         "FitResult": fit,
@@ -171,6 +173,9 @@ def _objects():
         "Inversion.peaks[]": inversion.peaks[0],
         "Inversion.baseline": inversion.baseline,
         "Inversion.scan[]": inversion.scan[0],
+        "InversionMap": relaxation,
+        "InversionMap.peaks[]": relaxation.peaks[0],
+        "Classification": sf.pls(data="grains.csv", y="grain"),
         "Calibration": sf.pls(data="table.csv", y="y"),
         "CalibrationModel": sf.load("pls.json"),
         "FieldCalibration": sf.comfa("molecules.sdf", "y", align="mcs"),

@@ -13,6 +13,7 @@ from steadfit.io import limits
 from steadfit.io.axes import is_chosen
 from steadfit.io.delimited import parse_tables
 from steadfit.io.instruments.export import values
+from steadfit.io.layout import SUMMARY
 from steadfit.io.numbers import is_number
 from steadfit.io.options import NO_HEADER, ReadOptions
 from steadfit.io.rows import rows_in, separator_of
@@ -56,6 +57,8 @@ def transposed_tables(text: str, source: str, options: ReadOptions) -> list[Tabl
     full = [k for k, size in enumerate(sizes) if 2 * size > most and not rows[k].is_comment]
     if len(full) < 2 or most < 2:
         raise NoTableError(f"{source} has no table of two rows and two columns to transpose.")
+    while len(full) > 2 and SUMMARY.fullmatch(next(filter(None, rows[full[-1]].cells))):
+        full.pop()
     kept = [row for row in rows[full[0] : full[-1] + 1] if not row.is_comment]
     first = min(next(k for k, cell in enumerate([*row.cells, "-"]) if cell) for row in kept)
     cells = [row.cells[first:] for row in kept]
@@ -76,7 +79,7 @@ def transposed_tables(text: str, source: str, options: ReadOptions) -> list[Tabl
     )
     note = f"Read with rows and columns exchanged, so line 1 is the first column of {source}."
     if others := len(rows) - len(kept):
-        note += f" Passed over {counted(others, 'line')} of titles or comments."
+        note += f" Passed over {counted(others, 'line')} of titles, comments or totals."
     # Spectra may have rows of text above them, such as each sample's class.
     n_texts = sum(row.n_values <= row.width / 2 for row in kept)
     is_series = _are_named(cells) and n_texts <= len(kept) // _READINGS_PER_TEXT
