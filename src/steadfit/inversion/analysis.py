@@ -1,4 +1,4 @@
-"""One inversion: weights, spikes, alpha and peaks at once, and the rest when it is asked for."""
+"""One inversion: noise, spikes, alpha and peaks at once, and the rest when it is asked for."""
 
 import itertools
 import math
@@ -10,41 +10,35 @@ from steadfit.core.errors import InputError
 from steadfit.core.findings import Finding
 from steadfit.core.lazy import lazy
 from steadfit.core.native import Floats
-from steadfit.inversion import choice, peaks, residuals
+from steadfit.inversion import peaks
 from steadfit.inversion.applications.base import Application
+from steadfit.inversion.intervals import Intervals, intervals
+from steadfit.inversion.learning import learned
 from steadfit.inversion.problem import Solution
 from steadfit.inversion.setup import Design
-from steadfit.inversion.system import System
-
-_MOST_REWEIGHTINGS = 6
-_FEWEST_SPARE = 2.0  # degrees of freedom, for the misfit to say anything about the noise
+from steadfit.inversion.trial import FEWEST_SPARE
+from steadfit.inversion.weighting import Dense
 
 
 class Analysis:
-    chosen: Solution
-
     def __init__(self, application: Application, design: Design) -> None:
         self.application, self.design = application, design
         self.curve, self.grid, self.problem = application.curve, application.grid, design.problem
-        self.notes: list[Finding] = []
-        options = application.options
+        self.plain, self.trial, self.keeps_far_points = learned(application, design)
+        trial, options = self.trial, application.options
+        self.system, self.reference, self.noise = trial.system, trial.reference, trial.noise
+        self.weight, self.is_spike = trial.weighting.weight, ~trial.weighting.kept
         asked = options.alpha or application.rule
-        self.rule = asked if isinstance(asked, str) else "given"
-        self.noise, given = self.curve.noise, self.curve.weight
-        self.weight = np.ones(len(self.curve.y)) if given is None else given
-        self.is_spike = np.zeros(len(self.curve.y), bool)
-        self._solve()
-        # Each fit gives the weights of the next, and the spikes are judged with those.
-        for turn in range(_MOST_REWEIGHTINGS if self.noise.follows_signal else 0):
-            if options.method == "mm":
-                self._drop_spikes()
-            before, self.weight = self.weight, self._refit_noise()
-            self._solve()
-            if (turn or given is not None) and np.ptp(np.log(self.weight / before)) < 0.3:
-                break
-        if options.method == "mm":
-            self._drop_spikes()
-        self.free = self.chosen
+        self.rule = trial.possible(asked) if isinstance(asked, str) else "given"
+        self.notes: list[Finding] = []
+        if self.rule not in (asked, "given"):
+            message = (
+                "The unknowns can match every point, so PROB1 cannot judge the misfit. Alpha was "
+                "chosen by the evidence."
+            )
+            self.notes.append(Finding("rule-changed", message))
+        self.free = trial.usual if asked == application.rule else trial.solved(asked)
+        self.chosen = self.free
         if options.peaks and len(self._free_parts) > options.peaks:
             found = peaks.growing(self.system, self.free, self._free_parts)
             self.chosen = list(itertools.islice(found, options.peaks))[-1].solution
@@ -55,61 +49,19 @@ class Analysis:
         """With zero for a spike."""
         return ~self.is_spike * self.weight
 
-    def _solve(self) -> None:
-        self.system = System(self.problem, self.kept_weight)
-        self.system.refuse_contradictions()
-        self.reference = choice.Reference.of(self.system)
-        self.__dict__.pop("scan", None)
-        self.chosen = self._choose()
-
-    def _choose(self) -> Solution:
-        system, alpha = self.system, self.application.options.alpha
-        if self.rule == "prob1" and self.reference.spare < _FEWEST_SPARE:
-            self.rule = "evidence"
-            message = (
-                "The unknowns can match every point, so PROB1 cannot judge the misfit. Alpha was "
-                "chosen by the evidence."
-            )
-            self.notes.append(Finding("rule-changed", message))
-        match self.rule:
-            case "prob1":
-                return choice.by_prob1(system, self.reference)
-            case "gcv":
-                return choice.by_gcv(system, self.scan)
-            case "evidence":
-                return choice.by_evidence(system, self.scan, self.curve.has_known_sigmas)
-            case "lcurve":
-                return choice.by_corner(system, self.scan)
-        if not isinstance(alpha, float):
-            alpha = self.application.own_alpha(system.penalty_factor)
-        return system.solve(alpha, self.reference.best)
-
-    def _drop_spikes(self) -> None:
-        self.is_spike = residuals.find_spikes(self.problem, self.weight)
-        self._solve()
-
-    def _refit_noise(self) -> Floats:
-        """Fits the noise's law to the last solution, and gives the new weights."""
-        fitted, kept = self.chosen.x @ self.problem.columns, ~self.is_spike
-        y = np.where(kept, self.curve.y, fitted)
-        size = residuals.floored(y, fitted)
-        size = np.maximum(size, 1e-9 * size.max() or 1.0)
-        self.noise = self.noise.refitted(size[kept], (y - fitted)[kept])
-        # A law multiplies any sigmas. Without a law, the curve's weights were only a start.
-        given = self.curve.weight if self.noise.law else None
-        return (1.0 if given is None else given) / self.noise.sd(size)
-
-    def _to_grid(self, values: Floats) -> Floats:
-        values = values[: self.problem.n_shape]
-        return values if self.design.splines is None else self.design.splines @ values
+    @property
+    def has_news(self) -> bool:
+        """Whether the points came to count otherwise than the curve itself says."""
+        return bool(self.is_spike.any()) or self.noise.name != self.curve.noise.name
 
     def _read_off(self) -> None:
         chosen, n_shape = self.chosen, self.problem.n_shape
         spare = self.system.n - chosen.dof
         self.scale = math.sqrt(chosen.variance / spare) if spare > 1e-6 else math.nan
         noise = 1.0 if self.curve.has_known_sigmas else self.scale
-        self.solution = self.on_grid = self._to_grid(chosen.x)
-        self.covariance_root = noise * self._to_grid(chosen.response)
+        noise *= self.widening
+        self.solution = self.on_grid = self.trial.to_grid(chosen.x)
+        self.covariance_root = noise * self.trial.to_grid(chosen.response)
         if (factors := self.application.conversion(self.on_grid)) is not None:
             self.solution = factors * self.on_grid
             self.covariance_root = factors[:, None] * self.covariance_root
@@ -130,9 +82,15 @@ class Analysis:
         cells = self.grid.cells if self.design.splines is None else np.ones(len(shape))
         return peaks.split(shape, cells)
 
-    @lazy
+    @property
     def scan(self) -> list[Solution]:
-        return choice.scan(self.system, self.reference)
+        return self.trial.scan
+
+    @lazy
+    def intervals(self) -> list[Intervals]:
+        return intervals(
+            self.trial, self.chosen, self.parts, self.peaks, self.is_required, self.scale
+        )
 
     @lazy
     def fitted(self) -> Floats:
@@ -144,17 +102,26 @@ class Analysis:
 
     @lazy
     def weighted_residuals(self) -> Floats:
-        return self.residuals * self.weight
+        return (self.trial.problem.y - self.fitted) * self.weight
 
-    @lazy
-    def least_residuals(self) -> Floats:
-        """Weighted, without the spikes, and of the closest fit that the kernel allows."""
-        left = self.curve.y - self.reference.best.x @ self.problem.columns
-        return (left * self.weight)[~self.is_spike]
-
-    @lazy
+    @property
     def inflation(self) -> float:
-        return residuals.inflation(self.least_residuals)
+        return self.trial.inflation
+
+    @property
+    def widening(self) -> float:
+        """Of the standard errors, by `auto`, for a correlation that its noise has not explained."""
+        is_open = self.application.options.method == "auto" and not self.application.judges_misfit
+        is_open = is_open and "correlation" in self.curve.noise.learns
+        return math.sqrt(self.inflation) if is_open else 1.0
+
+    @property
+    def noise_covariance(self) -> Floats | None:
+        """Of the values that are fitted, where it is a full matrix."""
+        if not isinstance(mixing := self.trial.weighting.mixing, Dense):
+            return None
+        sd = self.scale * self.widening / self.weight
+        return mixing.matrix * np.outer(sd, sd)
 
     @lazy
     def summary(self) -> dict[str, Any]:
@@ -165,7 +132,7 @@ class Analysis:
     @lazy
     def requirement(self) -> peaks.Requirement | None:
         """None where the question has no answer."""
-        if not self.peaks or self.problem.is_signed[0] or self.reference.spare < _FEWEST_SPARE:
+        if not self.peaks or self.problem.is_signed[0] or self.reference.spare < FEWEST_SPARE:
             return None
         parts = self._free_parts
         found = peaks.required(self.system, self.reference, self.free, parts, self.inflation)
@@ -193,4 +160,4 @@ class Analysis:
         line = self.problem._replace(
             y=(shares / cells) @ self.design.on_grid, target=0 * self.problem.target, constraints=()
         )
-        return self._to_grid(System(line, self.kept_weight).solve(self.chosen.alpha).x)
+        return self.trial.to_grid(self.trial.weighting.system(line).solve(self.chosen.alpha).x)

@@ -76,6 +76,20 @@ def by_prob1(system: System, reference: Reference) -> Solution:
     return solution
 
 
+def lowered(system: System, start: Solution, excess: Callable[[Solution], float]) -> Solution:
+    """`start`, or the smoothest solution below it whose `excess` is at most 1."""
+    if excess(start) <= 1:
+        return start
+    solution, step = start, _STEP**3
+    while excess(solution) > 1 and solution.alpha > _LOWEST * system.unit:
+        solution = system.solve(solution.alpha / step, solution)
+    for _ in range(5):
+        step = math.sqrt(step)
+        if excess(above := system.solve(solution.alpha * step, solution)) <= 1:
+            solution = above
+    return solution
+
+
 def scan(system: System, reference: Reference) -> list[Solution]:
     """From where alpha first matters to where nothing is left to smooth away."""
     solutions = [reference.best]

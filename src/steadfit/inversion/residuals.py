@@ -14,6 +14,7 @@ _LAGS = 5
 _BIWEIGHT = 4.685  # 95% efficient for Gaussian noise
 _FALSE_ALARMS = 0.01  # the chance that a clean curve loses a point
 _WINDOW = 25
+_SMOOTH = 4.5  # residuals over their scatter, as for a correlation of 0.93
 
 
 class Randomness(NamedTuple):
@@ -78,6 +79,26 @@ def scatter(values: Floats) -> Floats:
 def excess(residuals: Floats) -> float:
     """Their size, as a multiple of their scatter from point to point."""
     return math.sqrt(np.mean(residuals**2) / (np.mean(scatter(residuals) ** 2) or math.inf))
+
+
+def is_pattern(residuals: Floats) -> bool:
+    """Whether they are a smooth curve under the noise, and no drift.
+
+    A drift forgets all but its last value, so its partial correlation at lag 2 is zero.
+    """
+    first, second = correlation(residuals, 1), correlation(residuals, 2)
+    partial = (second - first**2) / (1 - first**2 or 1.0)
+    return excess(residuals) > _SMOOTH or partial * math.sqrt(len(residuals)) > 2
+
+
+def end_runs(is_far: Mask) -> Mask:
+    """Two or more in a row at an end, which may be signal that the grid does not reach."""
+    first, last = (np.logical_and.accumulate(own) for own in (is_far, is_far[::-1]))
+    return np.asarray((first & first[1]) | (last & last[1])[::-1])
+
+
+def has_run(is_far: Mask) -> bool:
+    return bool((is_far[:-2] & is_far[1:-1] & is_far[2:]).any())
 
 
 def floored(y: Floats, fitted: Floats, count: int = 10) -> Floats:

@@ -148,7 +148,12 @@ class Settings:
     peaks: int | None = option(
         None, whole_number(1, 20), "N", "Allow at most N peaks.", group=_LIMITS
     )
-    method: str = choice("ls", "ls|mm", "mm finds spikes and leaves them out.", group=_NOISE)
+    method: str = choice(
+        "auto",
+        "auto|ls|mm",
+        "auto learns the noise and leaves out spikes. mm only leaves them out; ls does neither.",
+        group=_NOISE,
+    )
     angle: float | None = option(
         None, between(0.01, 180, "degrees"), "DEG", "The scattering angle.", group=_LIGHT
     )

@@ -11,6 +11,7 @@ from steadfit.core.native import Floats
 from steadfit.core.rows import RowNames
 from steadfit.inversion import peaks, residuals
 from steadfit.inversion.analysis import Analysis
+from steadfit.inversion.learning import misses
 from steadfit.inversion.problem import Grid
 
 _PILED = 0.1  # the value at the grid's end, as a share of its peak's height
@@ -37,18 +38,27 @@ def piled_peaks(
 
 
 def _spikes(analysis: Analysis, name_rows: RowNames) -> Iterator[Finding]:
-    if analysis.application.options.method == "mm":
+    if analysis.is_spike[0] and analysis.application.has_open_ends[0]:
+        yield Finding(
+            "first-point",
+            "The first point was left out as a spike. If it is sound, there is a component that "
+            "only it shows, which the areas then lack.",
+        )
+    if not analysis.keeps_far_points:
         return
-    left = analysis.weighted_residuals
-    noise = residuals.noise_near(left, 1e-6 * _signal(analysis) or 1.0)
+    left = analysis.weighted_residuals * ~analysis.is_spike
+    noise = residuals.noise_near(analysis.weighted_residuals, 1e-6 * _signal(analysis) or 1.0)
     far = np.abs(left) > _GROSS * residuals.spike_limit(len(left), analysis.chosen.dof) * noise
     # A few wild points in a long record move nothing.
     if far.any() and left[far] @ left[far] > 0.1 * (left @ left):
-        yield Finding(
-            "spikes",
-            "Far from the fit, and able to make false peaks: "
-            f"{name_rows(analysis.curve.rows[far])}. --method mm leaves such points out.",
-        )
+        advice = "--method auto leaves such points out."
+        if analysis.application.options.method == "auto":
+            advice = (
+                "They were kept, since they could be signal that the kernel or the grid lacks. If "
+                "they are not, leave them out with --exclude."
+            )
+        rows = name_rows(analysis.curve.rows[far])
+        yield Finding("spikes", f"Far from the fit, and able to make false peaks: {rows}. {advice}")
 
 
 def _signal(analysis: Analysis) -> float:
@@ -58,9 +68,8 @@ def _signal(analysis: Analysis) -> float:
 def _misfit(analysis: Analysis) -> Iterator[Finding]:
     from scipy.special import chdtrc
 
-    left, reference = analysis.least_residuals, analysis.reference
-    size = math.sqrt(np.mean(left**2))
-    is_large = size > analysis.application.least_misfit * _signal(analysis)
+    plain = analysis.plain
+    left, reference = plain.left[~analysis.is_spike], plain.reference
     if analysis.curve.has_known_sigmas and reference.spare > 1:
         reduced = reference.best.variance / reference.spare
         if reduced > 1.5 and chdtrc(reference.spare, reference.best.variance) < 1e-3:
@@ -71,23 +80,33 @@ def _misfit(analysis: Analysis) -> Iterator[Finding]:
                 "suit.",
             )
             return
-    if analysis.inflation == 1 or size < 1e-7 * _signal(analysis):
+    if plain.inflation == 1 or math.sqrt(np.mean(left**2)) < 1e-7 * plain.signal:
         return
-    ratio = residuals.excess(left)
-    if is_large and ratio > 1.5:
+    ratio, is_modelled = residuals.excess(left), analysis.trial is not plain
+    # A correlator's own noise is smooth.
+    is_smooth = residuals.is_pattern(left) and not analysis.application.is_correlator
+    if misses(plain) and (not is_modelled or is_smooth):
         yield Finding(
             "lack-of-fit",
             f"Even the closest fit misses the data by {ratio:.2g} times their noise. Try "
             "--baseline or a wider --grid, or --signed if part of the signal grows.",
         )
     elif analysis.inflation > 1.5:
+        factor = f"{math.sqrt(analysis.inflation):.2g}"
+        errors = f"may be {factor} times those shown"
         message = (
             f"About {analysis.inflation:.2g} neighbouring residuals count as one, so the errors "
-            f"may be {math.sqrt(analysis.inflation):.2g} times those shown."
+            f"{errors if analysis.widening == 1 else f'were widened {factor} times'}."
         )
         if analysis.peaks:
-            message += " The test of which peaks are required allows for this."
+            message += " The intervals, and the test of which peaks are required, allow for this."
         yield Finding("correlated-residuals", message)
+    elif is_modelled and (misses(plain) or is_smooth):
+        yield Finding(
+            "correlated-residuals",
+            f"The residuals wander by {ratio:.2g} times their scatter. That was taken as noise, "
+            "and the errors allow for it, but a signal that the kernel lacks can look the same.",
+        )
 
 
 def _is_oversmoothed(analysis: Analysis) -> bool:
@@ -120,7 +139,8 @@ def _choice(analysis: Analysis) -> Iterator[Finding]:
 def _no_signal(analysis: Analysis) -> Finding | None:
     from scipy.special import fdtrc
 
-    reference, problem, weight = analysis.reference, analysis.problem, analysis.kept_weight
+    reference, problem = analysis.plain.reference, analysis.problem
+    weight = analysis.plain.weighting.weight * ~analysis.is_spike
     y = weight * problem.y
     if analysis.baseline:
         level = float(weight @ y) / float(weight @ weight)

@@ -8,7 +8,7 @@ import numpy as np
 from steadfit.core.errors import InputError
 from steadfit.core.findings import Finding
 from steadfit.core.lazy import lazy
-from steadfit.core.native import Floats, Ints
+from steadfit.core.native import Floats, Ints, Mask
 from steadfit.inversion.peaks import Moments
 from steadfit.inversion.problem import (
     Constraint,
@@ -21,6 +21,7 @@ from steadfit.inversion.problem import (
 )
 from steadfit.inversion.settings import Settings
 from steadfit.inversion.system import System
+from steadfit.noise.correlation import Correlation
 from steadfit.noise.noise import EVEN, Noise
 
 _WIDE = 20  # a grid whose ends differ by this factor is logarithmic unless told otherwise
@@ -62,6 +63,7 @@ class Solved(Protocol):
     """What an application reads of its finished analysis."""
 
     system: System
+    noise: Noise
     chosen: Solution
     on_grid: Floats  # the distribution as it was solved for
     solution: Floats  # and as it is reported
@@ -77,6 +79,10 @@ class Solved(Protocol):
     def residuals(self) -> Floats: ...
     @property
     def summary(self) -> dict[str, Any]: ...
+    @property
+    def is_required(self) -> list[bool | None]: ...
+    @property
+    def noise_covariance(self) -> Floats | None: ...
 
 
 class Application:
@@ -97,6 +103,7 @@ class Application:
     judges_misfit = False  # whether its own findings replace the general tests of the misfit
     # Instruments' noise is seldom independent, so a misfit must be this share of the signal.
     least_misfit = 0.003
+    is_correlator = False  # whether the curve is a root, whose square has `covariances`
 
     def __init__(self, curve: Curve, options: Settings) -> None:
         self.curve, self.options = curve, options
@@ -146,6 +153,16 @@ class Application:
 
     def conversion(self, solution: Floats) -> Floats | None:
         """Factors that turn the solution into what is reported."""
+        return None
+
+    def covariances(
+        self, solution: Floats, fitted: Floats, kept: Mask, correlation: Correlation
+    ) -> Floats:
+        """Matrices, some sum of which is the covariance of a correlator's readings."""
+        raise NotImplementedError
+
+    def knowing(self, weight: Floats) -> "Application | None":
+        """Another that knows these weights, if its grid would depend on them."""
         return None
 
     def as_measured(self, values: Floats) -> Floats:

@@ -48,7 +48,8 @@ class Laplace(Application):
                 f"A decay starts at time zero, but x goes down to {curve.x[0]:g}. Leave out the "
                 "points before the start with --range 0:"
             )
-        self.grid_unit = f"1/{options.x_unit}" if options.x_unit else ""
+        unit = options.x_unit or curve.x_unit
+        self.grid_unit = f"1/({unit})" if "/" in unit else unit and f"1/{unit}"
 
     def grid_from(self, given: Span | Floats) -> Grid:
         grid = super().grid_from(given)
@@ -111,7 +112,7 @@ class Lifetime(Laplace):
 
     def __init__(self, curve: Curve, options: Settings) -> None:
         super().__init__(curve, options)
-        self.grid_unit = options.x_unit or ""
+        self.grid_unit = options.x_unit or curve.x_unit
 
     def default_span(self) -> Span:
         return log_span(*self.times_seen())
@@ -133,7 +134,7 @@ class T2(Lifetime):
             self.phase = float(np.angle(np.sum(signal**2))) / 2
             y = (signal * np.exp(-1j * self.phase)).real
         self.curve = curve._replace(y=self.upright(y))
-        if not options.x_unit:
+        if not self.grid_unit:
             message = f"x has no unit, so neither has {self.grid_name}. Give it with --x-unit."
             self.notes.append(Finding("no-unit", message))
 

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -9,14 +10,16 @@ import numpy as np
 from steadfit.core.errors import InputError, counted, listing
 from steadfit.core.findings import Finding
 from steadfit.core.lazy import lazy
-from steadfit.core.native import Floats
+from steadfit.core.native import Floats, Mask
 from steadfit.core.options import flag
+from steadfit.inversion.applications import correlator
 from steadfit.inversion.applications.base import Curve, Solved
 from steadfit.inversion.applications.laplace import Laplace, log_span
 from steadfit.inversion.applications.optics import cumulants, form_factors, signed_root
 from steadfit.inversion.problem import Span
 from steadfit.inversion.residuals import scatter
 from steadfit.inversion.settings import SECONDS, Settings
+from steadfit.noise.correlation import Correlation
 from steadfit.noise.laws import Photon
 from steadfit.noise.noise import Noise, robust_sd
 
@@ -31,6 +34,9 @@ _LEAST_PDI = -0.15  # noise can make a PDI negative, but only slightly
 _UNFINISHED = 0.02  # of the intercept
 _FAINT = 0.02  # of the light
 _NOTICEABLE = 0.002  # of the light
+_LARGE = 0.2  # of a distribution by volume or number
+_HIGHEST_INTERCEPT = 1.05  # it cannot pass 1, but for noise
+_MOST_LAGS = 600  # for a full matrix of their covariances
 
 
 def _time_to(share: float, x: Floats, root: Floats) -> float:
@@ -52,18 +58,24 @@ class LightScattering(Laplace):
         self._choose_axis()
         self.offset = 0.0
         few = max(3, len(curve.y) // 10)
-        if abs(np.median(curve.y[-few:]) - 1) < 0.1 and np.median(curve.y[:few]) > 1.02:
+        start, end = np.median(curve.y[:few]), np.median(curve.y[-few:])
+        # g2 - 1 cannot start above 1, and g2 cannot end below it.
+        if start > 1.02 and end > 0.9 and (end < 1.1 or start < 1 + _HIGHEST_INTERCEPT):
             self.offset = 1.0
-            message = "The curve levels off at 1, so it was taken as g2, and 1 was subtracted."
+            sign = "levels off at 1" if end < 1.1 else "stays between 1 and 2"
+            message = f"The curve {sign}, so it was taken as g2, and 1 was subtracted."
             self.notes.append(Finding("file-note", message))
         curve = curve._replace(y=curve.y - self.offset)
         if options.x_unit and not curve.has_range:
             curve = self._without_afterpulsing(curve)
         # The noise of the root depends on the fit, so given sigmas are only its other factor.
         noise = Noise.of(Photon(has_sigmas=curve.weight is not None))
+        learns = curve.noise.learns - {"law"}
+        noise = replace(noise, correlation=curve.noise.correlation, learns=learns)
         self.curve = curve._replace(y=signed_root(curve.y), noise=noise)
         if not curve.has_range and options.grid is None:
             self._drop_drift()
+        self.is_correlator = len(self.curve.x) <= _MOST_LAGS
 
     def _lacking(self, names: tuple[str, ...]) -> list[str]:
         return [flag(name) for name in names if getattr(self.options, name) is None]
@@ -160,12 +172,26 @@ class LightScattering(Laplace):
                 factors = volume**power / form_factors(g, self.grid.is_log, self.q * 1e-9, wall)
         return factors / (float(np.abs(factors * solution) @ self.grid.cells) or 1.0)
 
+    def covariances(
+        self, solution: Floats, fitted: Floats, kept: Mask, correlation: Correlation
+    ) -> Floats:
+        given = self.curve.weight
+        sd = np.sqrt(1 + fitted**2) if given is None else given.max() / given
+        if correlation.is_held:
+            return correlator.drift(sd, correlation.rho, kept)[None]
+        rates, light = self.rates(self.grid.points), np.maximum(solution, 0) * self.grid.cells
+        return correlator.covariances(self.curve.x, kept, sd, fitted**2, rates, light)
+
     def as_measured(self, values: Floats) -> Floats:
         return values * np.abs(values) + self.offset
 
     def summary(self, analysis: Solved) -> dict[str, Any]:
-        curve = self.curve.only(~analysis.is_spike)
-        fit = cumulants(curve.x * self.second, curve.y * np.abs(curve.y))
+        kept = ~analysis.is_spike
+        curve, covariance = self.curve.only(kept), analysis.noise_covariance
+        if covariance is not None:
+            gain = 2 * np.abs(analysis.fitted)
+            covariance = (covariance * np.outer(gain, gain))[np.ix_(kept, kept)]
+        fit = cumulants(curve.x * self.second, curve.y * np.abs(curve.y), covariance)
         radius = self.rate_times_radius / fit.rate if self.options.x_unit else math.nan
         return {
             "rh_cumulant_nm": radius,
@@ -178,6 +204,13 @@ class LightScattering(Laplace):
 
     def findings(self, analysis: Solved) -> Iterator[Finding]:
         first, last = analysis.fitted[[0, -1]] ** 2
+        if (intercept := min(first, self._first_readings)) > _HIGHEST_INTERCEPT:
+            yield Finding(
+                "wrong-units",
+                f"The intercept of g2 - 1 is {intercept:.3g}, and diffusion cannot take it above "
+                "1. If these are counts or percent, scale them to g2 - 1 first. Otherwise dust or "
+                "a few large particles crossed the beam: filter the sample, and measure again.",
+            )
         if last > _UNFINISHED * first:
             yield Finding(
                 "unfinished-decay",
@@ -205,7 +238,39 @@ class LightScattering(Laplace):
                 f"{sign}. The particles may be settling or flowing, and then the sizes do not "
                 "hold. Filter or spin the sample, and measure again.",
             )
-        yield from self._faint_peaks(analysis)
+        yield from self._early_peaks(analysis)
+        if doubt := self._doubt_of_shares(analysis):
+            advice = "Rely on the distribution by intensity."
+            yield Finding("faint-peak", f"By {self.options.basis}, {doubt}. {advice}")
+
+    @property
+    def _first_readings(self) -> float:
+        return float(np.median(self.curve.y[:3])) ** 2
+
+    def _doubt_of_shares(self, analysis: Solved) -> str:
+        """Volume and number magnify some sizes by many powers of ten, and their noise with them."""
+        if self.options.basis in (None, "intensity"):
+            return ""
+        light, shares = np.abs([analysis.on_grid, analysis.solution]) * self.grid.cells
+        for peak, part in zip(analysis.peaks, analysis.parts, strict=True):
+            if light[part].sum() < _FAINT * light.sum() and peak.fraction > _LARGE:
+                return (
+                    f"the peak at {peak.mean:.3g} {self.grid_unit} has {peak.fraction:.0%}, but it "
+                    f"gives under {_FAINT:.0%} of the light"
+                )
+        pairs = zip(analysis.peaks, analysis.is_required, strict=True)
+        spare = [peak for peak, is_required in pairs if is_required is False]
+        if (share := sum(peak.fraction for peak in spare)) > _LARGE:
+            largest = max(spare, key=lambda peak: peak.fraction)
+            return (
+                f"{share:.0%} of the distribution is in peaks that the data do not require, above "
+                f"all that at {largest.mean:.3g} {self.grid_unit}"
+            )
+        order = np.argsort(-self.conversion(analysis.on_grid))
+        behind = np.interp(0.5, np.cumsum(shares[order]), np.cumsum(light[order])) / light.sum()
+        if behind < _FAINT / 2:
+            return f"half of the distribution rests on under {_FAINT / 2:.0%} of the light"
+        return ""
 
     def _sign_of_settling(self, analysis: Solved) -> str:
         if (pdi := analysis.summary["pdi"]) < _LEAST_PDI:
@@ -216,19 +281,13 @@ class LightScattering(Laplace):
             return f"{share:.0%} of the light comes from radii above {_SETTLING_RADIUS / 1e3:g} um"
         return ""
 
-    def _faint_peaks(self, analysis: Solved) -> Iterator[Finding]:
+    def _early_peaks(self, analysis: Solved) -> Iterator[Finding]:
         light = np.abs(analysis.on_grid) * self.grid.cells
         first_lag = self.times_seen()[0]
         for peak, part in zip(analysis.peaks, analysis.parts, strict=True):
             share = light[part].sum() / light.sum()
             name = f"The peak at {peak.mean:.3g} {self.grid_unit}".rstrip()
-            if share < _FAINT and peak.fraction > 0.2:
-                yield Finding(
-                    "faint-peak",
-                    f"{name} gives under {_FAINT:.0%} of the light, so its large share by "
-                    f"{self.options.basis} rests on very little signal.",
-                )
-            elif share > _NOTICEABLE and self.rates(np.array(peak.mean)) * first_lag > 1 / 3:
+            if share > _NOTICEABLE and self.rates(np.array(peak.mean)) * first_lag > 1 / 3:
                 yield Finding(
                     "early-lags",
                     f"{name} shows only in the first few lags, so it may come from the detector.",

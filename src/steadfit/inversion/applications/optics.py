@@ -45,8 +45,11 @@ class Cumulants(NamedTuple):
     pdi: float = math.nan
 
 
-def cumulants(lag: Floats, y: Floats) -> Cumulants:
-    """y = intercept * exp(-2 rate t + pdi (rate t)^2), fitted down to 10% of its start."""
+def cumulants(lag: Floats, y: Floats, covariance: Floats | None = None) -> Cumulants:
+    """y = intercept * exp(-2 rate t + pdi (rate t)^2), fitted down to 10% of its start.
+
+    The `covariance` of y changes only the error.
+    """
     start = float(np.median(y[:3]))
     below = np.flatnonzero(y < _LOWEST * start)
     count = int(below[0]) if len(below) else len(y)
@@ -62,6 +65,9 @@ def cumulants(lag: Floats, y: Floats) -> Cumulants:
     if not terms[1] < 0:
         return Cumulants()
     variance = np.sum((y - fitted) ** 2) / (count - 3) * np.linalg.pinv(slopes.T @ slopes)[1, 1]
+    if covariance is not None:
+        pull = np.linalg.pinv(slopes)[1] / start
+        variance = pull @ covariance[:count, :count] @ pull
     rate = -terms[1] / 2
     return Cumulants(
         start * math.exp(terms[0]), rate / unit, math.sqrt(variance) / 2 / unit, terms[2] / rate**2
