@@ -102,8 +102,10 @@ def peaks(sigma, spike, method, count):
 def main(count):
     speed()
     table(("points", "time", "memory"), map(growth, (200, 2000, 20_000, 200_000)))
-    cases = [(None, spike, method, count) for spike in (0, 0.02, 0.5) for method in ("ls", "mm")]
-    cases += [(sigma, 0, "ls", count) for sigma in (0, 0.25, 1)]
+    cases = [
+        (None, spike, method, count) for spike in (0, 0.02, 0.5) for method in ("auto", "ls", "mm")
+    ]
+    cases += [(sigma, 0, "auto", count) for sigma in (0, 0.25, 1)]
     say(f"Percent of {count} trials.")
     table(
         ("truth", "spikes", "method", "both found", "two required", "ok"),

@@ -2,6 +2,8 @@
 
 import numpy as np
 import pytest
+from peak_intervals import Q as Q_BODIES
+from peak_intervals import profile
 from support import codes, write_columns
 
 import steadfit as sf
@@ -153,7 +155,7 @@ def test_error_bars_of_p_match_its_scatter():
 def test_errors_of_a_profile_are_known_by_their_header(more, count, run_json, tmp_path):
     path = write_columns(tmp_path / "profile.csv", q=Q_SAXS, I=SPHERE + noise(SIGMA, 150), **more)
     found = run_json("invert", path, "--kernel", "saxs", "--dmax", 60)["inversions"]
-    assert (len(found), found[0]["weights"]) == (count, "absolute" if count == 1 else "even")
+    assert (len(found), found[0]["weights"]) == (count, "absolute" if count == 1 else "mixed")
 
 
 def test_dmax_is_found_and_called_an_estimate():
@@ -287,3 +289,47 @@ def test_a_fitted_power_does_not_send_dmax_far_off_where_the_noise_is_even():
     y += np.random.default_rng(3).normal(0, 0.3, len(q))
     result = sf.invert(q, y, kernel="saxs", weights="power")
     assert result.summary["dmax"] == pytest.approx(50, rel=0.1)
+
+
+@pytest.mark.parametrize("body", ["sphere", "rod", "short cylinder", "dumbbell"])
+def test_the_range_of_dmax_holds_the_truth(body):
+    y, sigma, dmax = profile(body, 0.01, np.random.default_rng(0))
+    low, high = sf.invert(Q_BODIES, y, kernel="saxs", sigma=sigma).summary["dmax_range"]
+    assert 0.75 * dmax < low < dmax < high < 1.4 * dmax
+
+
+def test_spikes_and_unstated_errors_do_not_mislead_dmax():
+    y = SPHERE + noise(SIGMA, 150)
+    y[[20, 70, 71, 120]] += 30 * SIGMA[[20, 70, 71, 120]]
+    result = sf.invert(Q_SAXS, y, kernel="saxs")
+    assert (result.outliers, result.noise.law) == ([20, 70, 71, 120], "mixed")
+    assert result.summary["dmax"] == pytest.approx(60, rel=0.1)
+
+
+@pytest.mark.parametrize("factor", [1.6, 100])
+def test_an_intercept_above_one_is_doubtful(factor):
+    result = sf.invert(LAG, factor * correlation([50], [1]), kernel="dls", **OPTICS)
+    assert result.status == "doubtful"
+    stated = result.warnings[0].message.removeprefix("The intercept of g2 - 1 is ").split(",")[0]
+    assert float(stated) == pytest.approx(0.8 * factor, rel=0.01)
+
+
+def test_g2_is_known_even_if_it_has_not_levelled_off():
+    result = sf.invert(LAG[:85], 1 + correlation([50], [1])[:85], kernel="dls", **OPTICS)
+    assert result.summary["rh_cumulant_nm"] == pytest.approx(50, rel=0.01)
+
+
+@pytest.mark.parametrize("basis", ["volume", "number"])
+def test_a_large_share_in_a_peak_that_is_not_required_is_doubtful(basis):
+    doubted = 0
+    for seed in range(10):
+        y = correlation([15, 50], [0.06, 0.94]) + noise(1.5e-3, 180, 20 + seed)
+        result = sf.invert(LAG, y, kernel="dls", basis=basis, **OPTICS)
+        if sum(peak.fraction for peak in result.peaks if not peak.required) > 0.5:
+            doubted += 1
+            assert (result.status, "faint-peak" in codes(result)) == ("doubtful", True)
+    assert doubted
+    plain = sf.invert(
+        LAG, correlation([50], [1]), kernel="dls", basis=basis, grid=(20, 200, 40), **OPTICS
+    )
+    assert plain.status == "ok"

@@ -150,7 +150,7 @@ def test_outputs(deck, run, tmp_path):
     out, residuals, plot = (tmp_path / name for name in ("s.csv", "r.csv", "s.svg"))
     flags = "--out", out, "--residuals", residuals, "--plot", plot, "--threads", 2
     outcome = run("contin", deck(data_set()), *flags)
-    assert out.read_text().startswith("grid,solution,stderr,amount,cumulative\n")
+    assert out.read_text().startswith("grid,solution,stderr,amount,cumulative,grid_name,")
     assert residuals.read_text().startswith("x,measured,fit,residual,weight\n")
     assert outcome.stdout.count("chosen\n") == 1
     assert (len(out.read_text().splitlines()), len(residuals.read_text().splitlines())) == (32, 61)

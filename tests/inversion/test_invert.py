@@ -204,7 +204,7 @@ def test_both_peaks_are_found_with_and_without_spikes():
         results = [inverted(trial, method=method) for trial in trials(two_peaks, 20, spike=spike)]
         assert sum(map(finds_both, results)) >= 19
         assert {len(r.outliers) for r in results} <= ({10, 11} if spike else {0})
-    assert "spikes" in codes(inverted(next(trials(two_peaks, 1, spike=0.05))))
+    assert "spikes" in codes(inverted(next(trials(two_peaks, 1, spike=0.05)), method="ls"))
 
 
 def test_a_second_peak_is_seldom_required_of_one():

@@ -103,3 +103,15 @@ def test_a_sheet_protein_with_the_wrong_sign_or_in_thousands_of_degrees(factor):
     sets = {"reference": folder / "sp175_spectra.csv", "fractions": folder / "sp175_fractions.csv"}
     result = sf.invert(nm, factor * spectrum, kernel="cd", **sets)
     assert result.status == ("ok" if factor == 1 else "doubtful")
+
+
+def test_lysozyme_is_about_45_angstrom_long():
+    low, high = sf.invert(data=INVERT / "saxs/lysozyme.dat", kernel="saxs").summary["dmax_range"]
+    assert 30 < low < 43 and 48 < high < 60
+
+
+def test_a_volume_that_rests_on_a_peak_that_is_not_required():
+    path = INVERT / "dls/zetasizer_export_63_records.txt"
+    result = sf.invert(data=path, y="41", angle=173, wavelength=633, basis="volume")
+    assert result.status == "doubtful"
+    assert any("do not require" in warning.message for warning in result.warnings)

@@ -8,8 +8,10 @@ import numpy as np
 
 from steadfit.core.errors import InputError, counted
 from steadfit.core.native import Floats, Mask
+from steadfit.io.units import with_unit
 from steadfit.report import style
-from steadfit.report.inversion_summary import curve_names, density_label, grid_label, title
+from steadfit.report.inversion_summary import curve_names, title
+from steadfit.report.inversion_units import density_label, grid_label, printed
 from steadfit.report.phrases import general
 from steadfit.report.style import (
     BLUE,
@@ -64,7 +66,7 @@ def _structure(axes: "Axes", pictures: Sequence[Picture]) -> None:
 
 def _grid_axis(axes: "Axes", pictures: Sequence[Picture]) -> None:
     entry = pictures[0].entry
-    is_inverse = entry["kernel"] == "saxs" and not entry["grid_unit"]
+    is_inverse = entry["kernel"] in ("saxs", "fourier-bessel") and not entry["grid_unit"]
     unit = f" (1 / unit of {entry['x']})" if is_inverse else ""
     axes.set_xlabel(literal(grid_label(entry) + unit))
     axes.set_ylabel(literal(density_label(entry)))
@@ -90,7 +92,7 @@ def _distribution(axes: "Axes", picture: Picture) -> None:
     labels = []
     for peak in (p for p in largest if abs(p["fraction"]) > 0.01 or p["required"]):
         is_doubted = peak["required"] is False
-        mean = f"{general(peak['mean'], 3)} {entry['grid_unit'].removeprefix('1')}".strip()
+        mean = f"{general(peak['mean'], 3)} {printed(entry['grid_unit']).removeprefix('1')}".strip()
         text = f"{mean}\n{peak['fraction']:.0%}{' ?' if is_doubted else ''}"
         height = np.interp(peak["mode"], grid, solution + np.sign(solution) * np.nan_to_num(error))
         labels.append(Label(peak["mode"], float(height), text, GREY if is_doubted else INK))
@@ -119,13 +121,14 @@ def _distributions(axes: "Axes", pictures: Sequence[Picture], names: Sequence[st
 def _measured_labels(pictures: Sequence[Picture]) -> tuple[str, str]:
     entry, names = pictures[0].entry, {picture.y_name for picture in pictures}
     x, y = entry["x"], names.pop() if len(names) == 1 else "signal"
-    unit = entry["settings"].get("x_unit", "")
-    if unit and not re.search(r"[(\[/_ ,]\s*\w?(s|sec|seconds)\s*[)\]]?$", x):
-        x = f"{x} ({unit.replace('us', 'µs')})"
+    if not re.search(r"[(\[/_ ,]\s*\w?(s|sec|seconds)\s*[)\]]?$", x):
+        x = with_unit(x, printed(entry["units"].get("x")))
     if entry["kernel"] == "cd":
         x = re.sub(r"^(column \d+|x)$", "wavelength (nm)", x)
         y = re.sub(r"^(column \d+|y)$", "circular dichroism", y)
-    return wrapped(x, 50, 2), wrapped(_SIGNALS.get(y, y), 40, 2)
+    units = {picture.entry["units"].get("y", "") for picture in pictures}
+    y, unit = _SIGNALS.get(y, y), units.pop() if len(units) == 1 else ""
+    return wrapped(x, 50, 2), wrapped(f"{y} ({unit})" if unit not in y else y, 40, 2)
 
 
 def _fits(axes: "Axes", below: "Axes", pictures: Sequence[Picture]) -> None:
@@ -144,7 +147,8 @@ def _fits(axes: "Axes", below: "Axes", pictures: Sequence[Picture]) -> None:
     x_label, y_label = _measured_labels(pictures)
     below.axhline(0, color=INK, linewidth=0.6)
     below.set_xlabel(x_label)
-    below.set_ylabel("residual" if entry["weights"] == "even" else "weighted\nresidual")
+    is_even = all(picture.entry["weights"] == "even" for picture in pictures)
+    below.set_ylabel("residual" if is_even else "weighted\nresidual")
     axes.set(title="Data and fit", ylabel=y_label)
     axes.tick_params(labelbottom=False)
     is_long = entry["kernel"] in _DECAYS and x.min() >= 0 and x.max() > 200 * x[x > 0].min()
@@ -211,7 +215,7 @@ def _groups(pictures: Sequence[Picture]) -> list[list[Picture]]:
     groups: dict[Any, list[Picture]] = {}
     for picture in pictures:
         entry = picture.entry
-        key = entry["kernel"], grid_label(entry), entry["measure"], entry["settings"].get("x_unit")
+        key = entry["kernel"], grid_label(entry), density_label(entry), entry["units"].get("x")
         groups.setdefault(len(groups) if entry["kernel"] == "contin" else key, []).append(picture)
     return list(groups.values())
 

@@ -1,14 +1,17 @@
 """An inversion, many of them, or a data set of a CONTIN deck, for a person to read."""
 
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import PurePath
 from typing import Any
 
 from steadfit.core.errors import counted, listing
 from steadfit.core.findings import DOUBTS
+from steadfit.io.units import with_unit
 from steadfit.noise.noise import Noise
+from steadfit.report import noise_text
+from steadfit.report.inversion_units import density_label, grid_label, printed
 from steadfit.report.layout import Block, EntrySummary, Grid, Line, Summary
 from steadfit.report.phrases import (
     chance,
@@ -16,6 +19,7 @@ from steadfit.report.phrases import (
     general,
     grouped_finding_lines,
     origin,
+    rounded,
     verdict_lines,
     with_error,
 )
@@ -54,15 +58,10 @@ def title(entry: dict[str, Any]) -> str:
     return _TITLES.get(entry["kernel"], f"Distribution for the kernel {entry['kernel']}")
 
 
-def grid_label(entry: dict[str, Any]) -> str:
-    name, unit = entry["grid_name"], entry["grid_unit"]
-    return f"{name} ({unit})" if unit else str(name)
-
-
-def density_label(entry: dict[str, Any]) -> str:
-    if entry["measure"] != "per grid":
-        return f"density per ln {entry['grid_name']}"
-    return "p(r)" if entry["kernel"] == "saxs" else f"density per unit of {entry['grid_name']}"
+def is_lowered(entry: Mapping[str, Any]) -> bool:
+    """Whether a correlator's noise would have allowed more smoothing than was used."""
+    is_correlator = entry["kernel"] == "dls" and entry["noise"]["correlation"] == "serial"
+    return is_correlator and entry["alpha_rule"] == "prob1" and (entry["prob1"] or 0) < 0.49
 
 
 def curve_names(entries: Sequence[dict[str, Any]]) -> list[str]:
@@ -92,26 +91,39 @@ def peak_cells(peak: dict[str, Any]) -> list[str]:
 
 def answers(entry: dict[str, Any]) -> dict[str, str]:
     """The few numbers that the users of each kernel ask for first."""
-    found, unit = entry["summary"], f" {entry['grid_unit']}".rstrip()
+    found = entry["summary"]
+
+    def quoted(key: str, digits: int = 4) -> str:
+        if found[key] is None:
+            return "-"
+        error = found.get(f"{key}_stderr")
+        text = general(found[key], digits) if error is None else with_error(found[key], error)
+        return f"{text} {printed(entry['units'].get(key))}".rstrip()
+
     if entry["kernel"] == "cd":
         errors = found["rms_error"].items()
         return {name: f"{found[name]:.2f} ± {e:.2f}" for name, e in errors if e is not None}
     if entry["kernel"] == "saxs":
         return {
-            "Rg": with_error(found["rg"], found["rg_stderr"]),
-            "I(0)": with_error(found["i0"], found["i0_stderr"]),
-            "Dmax": general(found["dmax"], 3),
-            "Guinier Rg": general(found["rg_guinier"]),
+            "Rg": quoted("rg"),
+            "I(0)": quoted("i0"),
+            "Dmax": quoted("dmax", 3),
+            "Guinier Rg": quoted("rg_guinier"),
         }
     if entry["kernel"] == "dls":
-        per_second = " 1/s" if "x_unit" in entry["settings"] else ""
-        first = {"cumulant rate": general(found["rate_cumulant"]) + per_second}
+        first = {"cumulant rate": quoted("rate_cumulant")}
         if found["rh_cumulant_nm"] is not None:
-            first = {"cumulant radius": f"{general(found['rh_cumulant_nm'])} nm"}
+            first = {"cumulant radius": quoted("rh_cumulant_nm")}
         return first | {"PDI": fixed(found["pdi"], 3), "intercept": fixed(found["intercept"], 3)}
-    shown = {"log mean": general(found["log_mean"]) + unit} if "log_mean" in found else {}
-    shown["area"] = with_error(found["area"], found["area_stderr"])
-    return shown | {key: general(found[key]) for key in ("volume", "dmax") if key in found}
+    names = {"log mean": "log_mean", "area": "area", "volume": "volume", "Dmax": "dmax"}
+    return {name: quoted(key) for name, key in names.items() if key in found}
+
+
+def _interval(peak: dict[str, Any], key: str) -> str:
+    low, high = peak[f"{key}_ci"]
+    if low is None or high is None:
+        return "-"
+    return " to ".join(rounded(end, high - low, peak[key]) for end in (low, high))
 
 
 @dataclass(frozen=True)
@@ -120,13 +132,19 @@ class InversionSummary(EntrySummary):
     noise: Noise
 
     def _peaks(self) -> Grid:
-        rows = [
-            [*peak_cells(peak), {True: "yes", False: "no", None: "-"}[peak["required"]]]
-            for peak in self.entry["peaks"]
-            if abs(peak["fraction"]) >= _SMALLEST_SHOWN or peak["required"]
-        ]
-        header = [f"mean {grid_label(self.entry)}", "width", "area", "share", "required"]
-        return Grid(header, rows, ">>>><")
+        rows, units = [], self.entry["units"]
+        for peak in self.entry["peaks"]:
+            if abs(peak["fraction"]) >= _SMALLEST_SHOWN or peak["required"]:
+                mean, width, area, share = peak_cells(peak)
+                means, areas = (_interval(peak, key) for key in ("mean", "area"))
+                required = {True: "yes", False: "no", None: "-"}[peak["required"]]
+                rows.append([mean, means, width, area, areas, share, required])
+        width, area = (
+            with_unit(name, printed(units.get(key)))
+            for name, key in (("width", "grid"), ("area", "area"))
+        )
+        header = [f"mean {grid_label(self.entry)}", "95% interval", width, area, "95% interval"]
+        return Grid([*header, "share", "required"], rows, ">>>>>><")
 
     def _requirement(self, hidden: int) -> str:
         peaks, p = self.entry["peaks"], self.entry["one_fewer_p"]
@@ -141,6 +159,15 @@ class InversionSummary(EntrySummary):
             parts.append(f"Not shown: {counted(hidden, 'peak')} under {_SMALLEST_SHOWN:.1%}.")
         return " ".join(parts)
 
+    def _noise(self) -> str:
+        # Here `scale` is always the law's multiple, as in a fit whose law has a name.
+        found = self.entry["noise"] | {"learned": []}
+        sentence = noise_text.noise_sentence(found, self.noise, self.entry["scale"])
+        if found["law"] == "even" and (unit := printed(self.entry["units"].get("y"))):
+            size = f"deviation {general(self.entry['scale'], 3)}"
+            return sentence.replace(size, f"{size} {unit}", 1)
+        return sentence
+
     def _method(self) -> Iterator[Line]:
         entry = self.entry
         if entry["kernel"] != "cd":
@@ -148,8 +175,11 @@ class InversionSummary(EntrySummary):
             penalty = f"differences of order {entry['order']}, {ends} ends"
             penalty = "drawn toward the prior" if entry["order"] is None else penalty
             span = f"{len(grid)} points from {general(grid[0], 3)} to {general(grid[-1], 3)}"
+            span = f"{span} {printed(entry['grid_unit'])}".rstrip()
             yield Line(f"{span}; {density_label(entry)}; {penalty}.", label="Grid")
         alpha = f"{general(entry['alpha'], 3)}, {_RULES[entry['alpha_rule']]}"
+        if is_lowered(entry):
+            alpha = f"{general(entry['alpha'], 3)}, lowered from PROB1 = 0.5 to keep the fit close"
         if entry["alpha_rule"] not in ("prob1", "references"):
             alpha += f"; PROB1 {general(entry['prob1'], 2)}"
         yield Line(f"{alpha}; {entry['dof']:.1f} degrees of freedom.", label="Alpha")
@@ -170,6 +200,8 @@ class InversionSummary(EntrySummary):
         result = ", ".join(f"{name} {value}" for name, value in answers(entry).items())
         if entry["kernel"] == "cd":
             result += ". The errors are those of each reference protein, told from the others."
+        if "dmax" in entry["summary"] and not entry["grid_unit"]:
+            result += f". Lengths are in 1 / unit of {entry['x']}."
         yield Line(result.lstrip(". "), label="Result")
         if requirement := self._requirement(hidden):
             yield Line(requirement, label="Peaks")
@@ -177,11 +209,16 @@ class InversionSummary(EntrySummary):
         if known:
             yield Line(", ".join(known), label="Settings")
         if entry["baseline"] and entry["baseline"]["value"]:
-            yield Line(with_error(*entry["baseline"].values()), label="Baseline")
+            unit = "" if entry["kernel"] == "dls" else printed(entry["units"].get("y"))
+            yield Line(
+                f"{with_error(*entry['baseline'].values())} {unit}".rstrip(), label="Baseline"
+            )
         yield from self._method()
-        yield Line(self.noise.scatter(general(entry["scale"], 3)), label="Noise")
+        yield Line(self._noise(), label="Noise")
         if entry["outliers"]:
             yield Line(f"{self.outliers}, which are left out", label="Outliers")
+        if noise_text.is_news(entry["noise"]) or entry["outliers"]:
+            yield from noise_text.flags_lines(entry["noise"], entry["method"])
         yield from verdict_lines(entry)
 
 
@@ -191,7 +228,7 @@ class InversionDigest(Summary):
 
     entries: list[dict[str, Any]]
 
-    def _row(self, name: str, entry: dict[str, Any], keys: list[str], with_unit: bool) -> list[str]:
+    def _row(self, name: str, entry: dict[str, Any], keys: list[str], has_unit: bool) -> list[str]:
         if entry["status"] == "failed":
             return [name, *[""] * (len(keys) + 1), "failed"]
         peaks = [p for p in entry["peaks"] if p["required"] or abs(p["fraction"]) > 0.05]
@@ -201,7 +238,7 @@ class InversionDigest(Summary):
         )
         codes = dict.fromkeys(warning["code"] for warning in entry["warnings"])
         doubts = " ".join(code for code in codes if code in DOUBTS)
-        listed += f" {entry['grid_unit']}" if with_unit else ""
+        listed += f" {printed(entry['grid_unit'])}" if has_unit else ""
         return [name, *(answers(entry).get(key, "") for key in keys), listed, doubts or "ok"]
 
     def blocks(self) -> Iterator[Block]:

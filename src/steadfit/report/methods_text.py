@@ -1,7 +1,8 @@
 """A methods paragraph to paste into a paper, with the papers to cite."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections import Counter
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
 
 from steadfit.core.errors import counted, listing
@@ -9,6 +10,7 @@ from steadfit.core.version import VERSION
 from steadfit.models.gaussian import chirp_degree
 from steadfit.noise.noise import Noise
 from steadfit.report import noise_text
+from steadfit.report.inversion_summary import is_lowered
 from steadfit.report.layout import Line
 from steadfit.report.phrases import extent
 
@@ -210,6 +212,17 @@ def comparison_sentences(entry: Mapping[str, Any]) -> list[str]:
     ]
 
 
+def _inversion_noise(every: Sequence[Mapping[str, Any]]) -> Iterator[str]:
+    laws = Counter(found["law"] for found in every if "law" in found["learned"])
+    if laws:
+        yield f"By the residuals' likelihood, the noise was {noise_text.tally_of(laws)}."
+    if count := sum(found["correlation"] != "none" for found in every):
+        yield (
+            f"The correlated noise of {counted(count, 'curve')} was allowed for by generalized "
+            "least squares."
+        )
+
+
 def inversion_sentences(entries: Sequence[Mapping[str, Any]]) -> list[str]:
     def each(values: Any) -> str:
         return listing(dict.fromkeys(map(str, values))).replace(" and ", " or ")
@@ -235,7 +248,14 @@ def inversion_sentences(entries: Sequence[Mapping[str, Any]]) -> list[str]:
         f"{subject} {how}.",
         "The strength of the regularization was "
         f"{each(_ALPHAS.get(e['alpha_rule'], 'set by the analyst') for e in entries)}.",
+        "Where a correlator's noise would have excused a visible misfit, it was lowered."
+        if any(map(is_lowered, entries))
+        else "",
+        *_inversion_noise([entry["noise"] for entry in entries]),
         f"A robust fit set aside {counted(outliers, 'point')}." if outliers else "",
+        "The 95% intervals of the peaks span those of this solution and of less regularized ones."
+        if any(entry["peaks"] for entry in entries)
+        else "",
     ]
 
 

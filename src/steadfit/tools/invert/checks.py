@@ -14,6 +14,7 @@ from steadfit.core.kernel_source import Floats, Ints
 from steadfit.core.lazy import lazy
 from steadfit.core.rows import RowNames
 from steadfit.inversion.analysis import Analysis
+from steadfit.inversion.intervals import Intervals
 from steadfit.inversion.residuals import Randomness, randomness
 from steadfit.inversion.verdicts import findings_of
 from steadfit.tools.results import Rows, rows_of
@@ -33,10 +34,14 @@ class Points(NamedTuple):
     lines: Ints | None  # of all rows
 
 
-def distribution_rows(grid: Floats, solution: Floats, stderr: Floats, cells: Floats) -> Rows:
+def distribution_rows(
+    grid: Floats, solution: Floats, stderr: Floats, cells: Floats, names: dict[str, str]
+) -> Rows:
+    """Each row repeats the `names` and units, since the curves of one table can differ in them."""
     amounts = solution * cells
     columns = {"grid": grid, "solution": solution, "stderr": stderr}
-    return rows_of(columns | {"amount": amounts, "cumulative": np.cumsum(amounts)})
+    rows = rows_of(columns | {"amount": amounts, "cumulative": np.cumsum(amounts)})
+    return [row | names for row in rows]
 
 
 def point_columns(x: Floats, measured: Floats, fit: Floats, weight: Floats) -> dict[str, Any]:
@@ -60,6 +65,7 @@ class Checks:
     prob1: float
     scan: list[Step]
     required: list[bool | None]  # for each peak
+    intervals: list[Intervals]
     one_fewer_p: float
     residual_tests: Randomness
     summary: dict[str, Any]
@@ -98,6 +104,10 @@ class LazyChecks(Checks):
     @lazy
     def required(self) -> list[bool | None]:
         return self.analysis.is_required
+
+    @lazy
+    def intervals(self) -> list[Intervals]:
+        return self.analysis.intervals
 
     @lazy
     def one_fewer_p(self) -> float:

@@ -17,6 +17,7 @@ from steadfit.io.text import source_name
 from steadfit.report import methods_text, sections
 from steadfit.report.inversion_figure import Picture, inversion_figure, inversion_panel
 from steadfit.report.inversion_summary import DeckSummary
+from steadfit.report.inversion_units import column_names
 from steadfit.report.layout import Summary
 from steadfit.report.listings import Joined
 from steadfit.report.plain import plain
@@ -48,7 +49,11 @@ class DeckRun(NamedTuple):
     def picture(self) -> Picture:
         chosen = self.entry["chosen"]
         about = {"curve": self.entry["title"], "kernel": "contin", "x": "t", "measure": "per grid"}
-        about |= {"settings": {}, "scan": sorted(self.entry["scan"], key=lambda s: s["alpha"])}
+        about |= {
+            "settings": {},
+            "units": {},
+            "scan": sorted(self.entry["scan"], key=lambda s: s["alpha"]),
+        }
         about["peaks"] = [p | {"required": None} for p in chosen["peaks"] if p["mean"] is not None]
         series = np.array([self.x, self.y, self.fit, self.weighted_residual])
         x, y, fit, residuals = series[:, np.argsort(self.x)]
@@ -58,7 +63,8 @@ class DeckRun(NamedTuple):
     def distribution(self) -> Rows:
         chosen = (self.entry["chosen"][key] for key in ("grid", "solution", "stderr"))
         grid, solution, stderr = (np.array(values, float) for values in chosen)
-        return distribution_rows(grid, solution, stderr, self.cells)
+        names = column_names(self.picture().entry)
+        return distribution_rows(grid, solution, stderr, self.cells, names)
 
 
 @dataclass(frozen=True, eq=False, repr=False)

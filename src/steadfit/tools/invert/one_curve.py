@@ -11,9 +11,13 @@ from steadfit.core.findings import Finding
 from steadfit.core.options import abouts, flag
 from steadfit.fitting.options import FitOptions
 from steadfit.inversion.analysis import Analysis
+from steadfit.inversion.applications.base import Curve
 from steadfit.inversion.problem import Constraint
 from steadfit.inversion.setup import InvertOptions, design_for, kind_of
+from steadfit.io.units import is_unit, name_and_unit
+from steadfit.tools.fit.found_noise import FoundNoise
 from steadfit.tools.invert.checks import LazyChecks, Points
+from steadfit.tools.invert.found_noise import found_noise
 from steadfit.tools.invert.inputs import (
     Record,
     curve_of,
@@ -44,8 +48,21 @@ def _with_file_settings(
     return replace(options, **adopted) if adopted else options
 
 
+def _with_units(curve: Curve) -> Curve:
+    """From headers such as `signal (mV)`. The bracket of `I(q)` holds no unit."""
+    (x_name, x_unit), y_unit = name_and_unit(curve.x_name), name_and_unit(curve.y_name)[1]
+    return curve._replace(
+        x_unit=curve.x_unit or (x_unit if is_unit(x_unit) else ""),
+        y_unit=curve.y_unit or (y_unit if is_unit(y_unit) and y_unit != x_name else ""),
+    )
+
+
 def _result(
-    record: Record, analysis: Analysis, settings: dict[str, Any], notes: Sequence[Finding]
+    record: Record,
+    analysis: Analysis,
+    noise: FoundNoise,
+    settings: dict[str, Any],
+    notes: Sequence[Finding],
 ) -> Inversion:
     table, curve, application = record.table, analysis.curve, analysis.application
     points = Points(
@@ -65,10 +82,13 @@ def _result(
         source=table.source,
         x_name=curve.x_name,
         y_name=curve.y_name,
+        x_unit=settings.get("x_unit") or curve.x_unit,
+        y_unit=curve.y_unit,
         settings=settings,
         kernel=application.name,
         method=application.options.method,
-        weighting=curve.noise.name,
+        weighting=analysis.noise.name,
+        found_noise=dict(noise),
         grid=grid.points.copy(),
         grid_name=application.grid_name,
         grid_unit=application.grid_unit,
@@ -90,6 +110,32 @@ def _result(
         checks=LazyChecks(analysis, table.lines, notes, settings.get("calibration")),
         law=None if law is None else asdict(law),
     )
+
+
+def _spikes_shape_the_curve(analysis: Analysis, as_read: Curve, options: InvertOptions) -> bool:
+    """Whether the points, or the grid, would be prepared otherwise without the spikes."""
+    kept = analysis.curve.only(~analysis.is_spike)
+    fewer = as_read.only(~np.isin(as_read.rows, analysis.curve.rows[analysis.is_spike]))
+    if fewer.x[0] != as_read.x[0] or fewer.x[-1] != as_read.x[-1]:
+        return True
+    other = kind_of(options)(fewer, options)
+    return not (
+        np.array_equal(other.curve.y, kept.y)
+        and np.array_equal(other.grid.points, analysis.grid.points)
+    )
+
+
+def _analysed(
+    curve: Curve, options: InvertOptions, constraints: Sequence[Constraint]
+) -> tuple[Analysis, bool]:
+    """With whether its noise and its spikes, given by name, lead to the same values."""
+    application = kind_of(options)(curve, options)
+    analysis = Analysis(application, design_for(application, constraints))
+    if analysis.has_news and (informed := application.knowing(analysis.kept_weight)):
+        return Analysis(informed, design_for(informed, constraints)), False
+    if options.method != "auto" or not analysis.is_spike.any():
+        return analysis, True
+    return analysis, not _spikes_shape_the_curve(analysis, curve, options)
 
 
 def invert_record(
@@ -116,9 +162,9 @@ def invert_record(
     known = record.settings
     options = _with_file_settings(options, known, findings)
     with np.errstate(all="ignore"):
-        application = kind(curve, options)
-        analysis = Analysis(application, design_for(application, constraints))
+        analysis, is_nameable = _analysed(_with_units(curve), options, constraints)
     settings = {name: getattr(options, name) for name in _MEASURED}
     settings |= {name: known.get(name) for name in ("calibration", "recovery_delay")}
     settings = {name: value for name, value in settings.items() if value is not None}
-    return _result(record, analysis, settings, findings)
+    noise = found_noise(analysis, table, choice, is_nameable)
+    return _result(record, analysis, noise, settings, findings)

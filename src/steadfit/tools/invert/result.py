@@ -19,9 +19,11 @@ from steadfit.noise.noise import NOISES, Noise
 from steadfit.report import methods_text, sections
 from steadfit.report.inversion_figure import Picture, inversion_figure, inversion_panel
 from steadfit.report.inversion_summary import InversionDigest, InversionSummary
+from steadfit.report.inversion_units import column_names, units_of
 from steadfit.report.layout import Grid, Summary
 from steadfit.report.plain import plain
 from steadfit.report.sections import Report
+from steadfit.tools.fit.found_noise import FoundNoise
 from steadfit.tools.invert.checks import Checks, Points, Step, distribution_rows, point_columns
 from steadfit.tools.results import (
     Axes,
@@ -59,6 +61,16 @@ class Peak:
         """Whether the data fit clearly worse without it. None for a signed solution."""
         return self._checks.required[self._number]
 
+    @property
+    def mean_ci(self) -> tuple[float, float]:
+        """A 95% interval, which unlike the standard error allows for the smoothing."""
+        return self._checks.intervals[self._number].mean_ci
+
+    @property
+    def area_ci(self) -> tuple[float, float]:
+        """As `mean_ci`."""
+        return self._checks.intervals[self._number].area_ci
+
 
 @dataclass(frozen=True)
 class Baseline:
@@ -77,10 +89,13 @@ class Inversion(Result):
     source: str
     x_name: str
     y_name: str
+    x_unit: str
+    y_unit: str
     settings: dict[str, Any]  # of the measurement, from the file and the flags
     kernel: str
     method: str
     weighting: str
+    found_noise: dict[str, Any]
     grid: Floats
     grid_name: str
     grid_unit: str
@@ -107,6 +122,10 @@ class Inversion(Result):
         noise = NOISES[self.weighting]
         return noise.frozen() if self.law is None else noise.with_parameters(self.law)
 
+    @property
+    def noise(self) -> FoundNoise:
+        return FoundNoise(**self.found_noise)
+
     @lazy
     def peaks(self) -> list[Peak]:
         return [Peak(*found, self.checks, k) for k, found in enumerate(self.moments)]
@@ -123,6 +142,12 @@ class Inversion(Result):
     def summary(self) -> dict[str, Any]:
         """What the kernel's users ask for, such as `rg` or `log_mean_s`."""
         return dict(self.checks.summary)
+
+    @property
+    def units(self) -> dict[str, str]:
+        """Of `x`, `y`, `grid`, `solution` and the keys of `summary`, where they are known."""
+        about = self._named("kernel x_unit y_unit grid_unit measure")
+        return units_of(**about, summary=self.checks.summary)
 
     @property
     def outliers(self) -> list[int]:
@@ -166,18 +191,21 @@ class Inversion(Result):
         return {
             **self._named("curve source"),
             "x": self.x_name,
+            "y": self.y_name,
             **self._named("kernel method status"),
             "warnings": [w._asdict() for w in self.warnings],
             **self._named("n alpha alpha_rule order ends dof prob1"),
             "weights": self.weighting,
-            **self._named("scale chi2 outliers"),
+            **self._named("noise scale chi2 outliers"),
             "baseline": self.baseline and asdict(self.baseline),
             "peaks": [
-                found._asdict() | {"required": required}
-                for found, required in zip(self.moments, self.checks.required, strict=True)
+                found._asdict() | ends._asdict() | {"required": required}
+                for found, ends, required in zip(
+                    self.moments, self.checks.intervals, self.checks.required, strict=True
+                )
             ],
             "one_fewer_p": self.checks.one_fewer_p,
-            **self._named("summary settings grid_name grid_unit measure grid"),
+            **self._named("summary units settings grid_name grid_unit measure grid"),
         }
 
     def to_dict(self) -> dict[str, Any]:
@@ -199,12 +227,17 @@ class Inversion(Result):
         """With a row for each grid point, or for each class of secondary structure."""
         if classes := self.summary.get("classes"):
             return [{"class": name, "fraction": share} for name, share in classes.items()]
-        return distribution_rows(self.grid, self.solution, self.stderr, self.cells)
+        names = column_names(self._named("kernel summary units grid_name grid_unit measure"))
+        return distribution_rows(self.grid, self.solution, self.stderr, self.cells, names)
 
     def point_rows(self) -> Rows:
         x, y, fit, weight, _, is_spike, rows, _, lines = self.points
         place = {"row": rows} if lines is None else {"line": lines[rows]}
-        return rows_of(place | point_columns(x, y, fit, weight) | {"outlier": is_spike.astype(int)})
+        points = rows_of(
+            place | point_columns(x, y, fit, weight) | {"outlier": is_spike.astype(int)}
+        )
+        names = self._named("x_name x_unit y_name y_unit")
+        return [row | names for row in points]
 
     def tables(self) -> Tables:
         return Inversions([self]).tables()

@@ -15,7 +15,7 @@ from steadfit.inversion.setup import InvertOptions
 from steadfit.io.units import with_unit
 from steadfit.models.gaussian import chirp_degree
 from steadfit.noise.noise import KINDS
-from steadfit.report.inversion_summary import grid_label
+from steadfit.report.inversion_units import density_label, grid_label, printed
 from steadfit.report.panels import (
     Panel,
     band_of,
@@ -53,13 +53,13 @@ def _panels(
     columns = np.where(np.isin(lines[out], excluded.rows), "", key)
     x, y = (table.columns[name][out] for name in (binding.columns[0], binding.response))
     low, high = result.solution - result.stderr, result.solution + result.stderr
-    x_label = with_unit(entry["x"], entry["settings"].get("x_unit", "").replace("us", "µs"))
+    x_label = with_unit(entry["x"], printed(result.x_unit))
     is_decay = picture.is_log and picture.x.min() >= 0  # on as many decades as its distribution
     is_log = bool(is_decay) or wants_log_axis(picture.x)
     return [
         panel_of(
             grid_label(entry),
-            f"density {result.measure.replace('grid', result.grid_name)}",
+            density_label(entry),
             picture.is_log,
             2.2,
             zero=True,
@@ -68,7 +68,7 @@ def _panels(
         ),
         panel_of(
             x_label,
-            picture.y_name,
+            with_unit(picture.y_name, result.y_unit),
             is_log,
             1.4,
             flag="spike",
@@ -149,7 +149,12 @@ FORM = Form(
     "Find the distribution behind a decay or a scattering curve",
     _View,
     front={"kernel": "Kernel", "x": "x", "y": "y", "method": "Estimator"},
-    empty={"x": "automatic", "y": "automatic", "weights": "even", "kernel": "pick or type one"},
+    empty={
+        "x": "automatic",
+        "y": "automatic",
+        "weights": "automatic",
+        "kernel": "pick or type one",
+    },
     # Circular dichroism is of no use without its files of reference spectra.
     suggestions={"kernel": [name for name in KERNELS if name != "cd"], "weights": list(KINDS)},
     withheld=[abouts(InvertOptions)["reference"].group],
