@@ -12,9 +12,9 @@ from steadfit.data.options import Excluded
 from steadfit.fitting.options import FitOptions
 from steadfit.inversion.analysis import Analysis
 from steadfit.io.table import Table
+from steadfit.noise.found import FoundNoise
 from steadfit.noise.laws import Mixed
 from steadfit.report.panels import row_numbers
-from steadfit.tools.fit.found_noise import FoundNoise
 
 
 def _sizes(analysis: Analysis) -> dict[str, float]:

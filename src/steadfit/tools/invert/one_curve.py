@@ -15,7 +15,7 @@ from steadfit.inversion.applications.base import Curve
 from steadfit.inversion.problem import Constraint
 from steadfit.inversion.setup import InvertOptions, design_for, kind_of
 from steadfit.io.units import is_unit, name_and_unit
-from steadfit.tools.fit.found_noise import FoundNoise
+from steadfit.noise.found import FoundNoise
 from steadfit.tools.invert.checks import LazyChecks, Points
 from steadfit.tools.invert.found_noise import found_noise
 from steadfit.tools.invert.inputs import (

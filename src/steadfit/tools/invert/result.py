@@ -15,6 +15,7 @@ from steadfit.core.options import number
 from steadfit.core.rows import RowNames
 from steadfit.inversion.peaks import Moments
 from steadfit.io.saved import Format, structured
+from steadfit.noise.found import FoundNoise
 from steadfit.noise.noise import NOISES, Noise
 from steadfit.report import methods_text, sections
 from steadfit.report.inversion_figure import Picture, inversion_figure, inversion_panel
@@ -23,7 +24,6 @@ from steadfit.report.inversion_units import column_names, units_of
 from steadfit.report.layout import Grid, Summary
 from steadfit.report.plain import plain
 from steadfit.report.sections import Report
-from steadfit.tools.fit.found_noise import FoundNoise
 from steadfit.tools.invert.checks import Checks, Points, Step, distribution_rows, point_columns
 from steadfit.tools.results import (
     Axes,
