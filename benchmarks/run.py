@@ -68,6 +68,7 @@ SECTIONS = {
     "lifetimes": Section(),
     "matrices": Section(data="spectra"),
     "inversions": Section(),
+    "peak_intervals": Section(),
     "relaxation_maps": Section(),
     "calibrations": Section(("ikpls",)),
     "classes": Section(data="spectra"),

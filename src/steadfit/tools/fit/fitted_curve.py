@@ -27,11 +27,12 @@ from steadfit.io.table import Table, as_floats
 from steadfit.io.times import Times, times_in
 from steadfit.models.gaussian import LABEL
 from steadfit.noise.families import BINOMIAL
+from steadfit.noise.found import FoundNoise
 from steadfit.noise.tails import STUDENT_DOF
 from steadfit.report.fit_summary import FitSummary
 from steadfit.report.plain import plain
 from steadfit.tools.fit.estimate import Estimate
-from steadfit.tools.fit.found_noise import FoundNoise, found_noise, noise_in_y
+from steadfit.tools.fit.found_noise import found_noise, noise_in_y
 from steadfit.tools.fit.repeats import between_of, repeats_entry, values_by_repeat
 from steadfit.tools.fit.setup import Setup, units_findings
 from steadfit.tools.read import curve_table

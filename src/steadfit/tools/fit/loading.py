@@ -15,13 +15,13 @@ from steadfit.fitting.inference.global_fit import GlobalFit
 from steadfit.fitting.problem import Problem, Solution
 from steadfit.io.saved import structured
 from steadfit.models.kinetics import CurveModel
+from steadfit.noise.found import FoundNoise
 from steadfit.report.phrases import reported
 from steadfit.report.plain import plain
 from steadfit.tools.fit.batch import Batch
 from steadfit.tools.fit.compare import Comparison
 from steadfit.tools.fit.estimate import Estimate
 from steadfit.tools.fit.fits import ListedFits
-from steadfit.tools.fit.found_noise import FoundNoise
 from steadfit.tools.fit.plate_results import Wells
 from steadfit.tools.fit.result import FitResult
 from steadfit.tools.fit.samples import Samples

@@ -30,7 +30,10 @@ from steadfit.tools.read import tables_in
 from steadfit.tools.results import knowing_inputs
 
 # The options that an inversion has in common with a fit.
-SHARED = ("where", "range", "exclude", "sigma", "relative_sigma", "weights", "seed", "threads")
+SHARED = (
+    *("where", "range", "exclude", "sigma", "relative_sigma", "weights", "correlation"),
+    *("seed", "threads"),
+)
 
 
 def split_options(
@@ -80,10 +83,11 @@ def invert(
     peaks: int | None = None,
     equalities: tuple[ArrayLike, ArrayLike] | None = None,
     inequalities: tuple[ArrayLike, ArrayLike] | None = None,
-    method: str = "ls",
+    method: str = "auto",
     sigma: ArrayLike | None = None,
     relative_sigma: bool = False,
     weights: str | None = None,
+    correlation: str | None = None,
     angle: float | None = None,
     wavelength: float | None = None,
     temperature: float | None = None,
