@@ -69,6 +69,7 @@ SECTIONS = {
     "matrices": Section(data="spectra"),
     "inversions": Section(),
     "peak_intervals": Section(),
+    "series": Section(),
     "relaxation_maps": Section(),
     "calibrations": Section(("ikpls",)),
     "classes": Section(data="spectra"),

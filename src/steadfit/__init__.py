@@ -24,6 +24,7 @@ if _typing.TYPE_CHECKING:
     from steadfit.tools.invert.map_result import InversionMap
     from steadfit.tools.invert.result import Inversion
     from steadfit.tools.invert.run import invert
+    from steadfit.tools.invert.series_result import InversionSeries
     from steadfit.tools.saving import load
     from steadfit.tools.signals.simulate import Simulation, Study, simulate
     from steadfit.tools.signals.spectrum import Spectrum, spectrum
@@ -38,6 +39,7 @@ _LATER = {
     "Classification": "calibrate.classification",
     "Inversion": "invert.result",
     "InversionMap": "invert.map_result",
+    "InversionSeries": "invert.series_result",
     "invert": "invert.run",
     "load": "saving",
     "Simulation": "signals.simulate",
@@ -62,6 +64,7 @@ __all__ = [
     "InputError",
     "Inversion",
     "InversionMap",
+    "InversionSeries",
     "PLSClassifier",
     "PLSRegressor",
     "Reading",

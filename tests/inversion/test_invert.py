@@ -264,7 +264,7 @@ def test_bad_input(options, words):
 
 def test_every_option_is_a_keyword():
     keywords = set(inspect.signature(sf.invert).parameters)
-    assert keywords - {*abouts(InvertOptions), *SHARED} == {
+    assert keywords - {*abouts(InvertOptions), *SHARED, "series", "scheduler"} == {
         "x",
         "y",
         "data",

@@ -221,3 +221,11 @@ def test_ctrl_c_leaves_no_half_written_result(known, tmp_path):
         process.send_signal(signal.SIGINT)
         assert b"Traceback" not in process.communicate(timeout=60)[1]
     assert sorted(path.name for path in tmp_path.iterdir()) == ["maps.zarr.partial", "noise.npy"]
+
+
+def test_a_series_of_inversions_is_the_same_on_a_cluster(client):
+    t = np.geomspace(0.01, 10, 60)
+    y = np.exp(-t / np.linspace(0.5, 1, 40)[:, None])
+    y += np.random.default_rng(0).normal(0, 0.003, y.shape)
+    there, here = (sf.invert(t, y, kernel="t2", scheduler=own) for own in (client, None))
+    np.testing.assert_allclose(there.solution, here.solution, atol=1e-5)

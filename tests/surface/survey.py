@@ -173,6 +173,7 @@ def _objects():
         "Inversion.peaks[]": inversion.peaks[0],
         "Inversion.baseline": inversion.baseline,
         "Inversion.scan[]": inversion.scan[0],
+        "InversionSeries": sf.invert(data="two_rates.csv", kernel="laplace", series=True),
         "InversionMap": relaxation,
         "InversionMap.peaks[]": relaxation.peaks[0],
         "Classification": sf.pls(data="grains.csv", y="grain"),

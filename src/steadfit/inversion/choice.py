@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable
-from typing import NamedTuple, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
@@ -47,33 +47,29 @@ class Reference(NamedTuple):
         return self._probability(solution.variance, lost) if lost > 0.1 else 1.0
 
 
-def by_prob1(system: System, reference: Reference) -> Solution:
-    """The root of PROB1 = 0.5. On logarithmic axes the excess variance is nearly straight."""
+def excess_at_prob1(variance: Any, dof: Any, n: int) -> Any:
+    """Over the variance of the closest fit, at PROB1 = 0.5. For one curve or for many."""
     from scipy.special import betaincinv
 
-    best = reference.best
-    share = float(betaincinv(max(best.dof, 1e-3) / 2, reference.spare / 2, 0.5))
-    wanted = best.variance * share / (1 - share)
-    signal = float(system.data[-1] @ system.data[-1])
-    if not wanted > 1e-28 * signal:
+    share = betaincinv(np.maximum(dof, 1e-3) / 2, (n - dof) / 2, 0.5)
+    return variance * share / (1 - share)
+
+
+def places_of(system: System) -> tuple[float, float]:
+    """The ends of the logarithm of alpha."""
+    return math.log(_LOWEST * system.unit), math.log(_HIGHEST * system.unit)
+
+
+def first_place(system: System, wanted: Any, signal: Any) -> Any:
+    return np.log(100 * system.unit * np.sqrt(wanted / (signal + wanted)))
+
+
+def by_prob1(system: System, reference: Reference) -> Solution:
+    best, signal = reference.best, float(system.data[-1] @ system.data[-1])
+    if not (wanted := excess_at_prob1(best.variance, best.dof, reference.n)) > 1e-28 * signal:
         return best
-    bottom, top = math.log(best.alpha), math.log(_HIGHEST * system.unit)
-    low, high = -math.inf, math.inf
-    place = math.log(100 * system.unit * math.sqrt(wanted / (signal + wanted)))
-    solution, last = best, None
-    for _ in range(100):
-        place = min(max(place, bottom), top)
-        solution = system.solve(math.exp(place), solution)
-        gap = math.log(max((solution.variance - best.variance) / wanted, 1e-12))
-        low, high = (place, high) if gap < 0 else (low, place)
-        if abs(gap) < 2e-4 or high - low < 1e-6 or low == top or high == bottom:
-            break
-        slope = (gap - last[1]) / (place - last[0]) if last else 1.5
-        last = place, gap
-        place += min(max(-gap / max(slope, 1e-3), -4.0), 4.0)
-        if not low < place < high:
-            place = (low + high) / 2
-    return solution
+    place = first_place(system, wanted, signal)
+    return system.solve_for_excess(best, wanted, place, places_of(system))
 
 
 def lowered(system: System, start: Solution, excess: Callable[[Solution], float]) -> Solution:

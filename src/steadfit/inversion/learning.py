@@ -5,7 +5,7 @@ raises a doubt. What is learned is then fitted just as if it had been asked for 
 """
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -22,7 +22,7 @@ from steadfit.noise.noise import COUNTS, Noise, chance_of_equal_variances, robus
 
 _FEWEST_FOR_SPIKES, _FEWEST_FOR_NOISE = 5, 10  # spare degrees of freedom
 _MOST_ROUNDS = 5
-_HINT = 2.0  # in standard deviations of a quick statistic
+HINT, _CORRELATOR_HINT = 2.4, 3.0  # in standard deviations of a quick statistic
 # In deviance. Even, independent noise passes each in under 1% of curves.
 _CLEAR_LAW, _CLEAR_CORRELATION, _A_PARAMETER = 9.0, 7.0, 6.0
 _NOISELESS = 8.0  # residuals this many times their scatter show the grid or the kernel
@@ -60,11 +60,13 @@ def _shows_noise(trial: Trial) -> bool:
     return excess < _NOISELESS or trial.application.is_correlator
 
 
-def _grows_with_signal(left: Floats, size: Floats) -> bool:
-    """The score test of Cook and Weisberg."""
-    size, squares = size / (size.max() or 1.0), (left / np.abs(left).max()) ** 2
-    size = size - size.mean()
-    return float(size @ squares) > _HINT * squares.mean() * math.sqrt(2 * float(size @ size))
+def growth(left: Floats, size: Floats) -> Any:
+    """Of the noise with the signal, along the last axis: Cook and Weisberg's score, as a z."""
+    size, left = (own / (np.abs(own).max(-1, keepdims=True) + 1e-300) for own in (size, left))
+    size, squares = size - size.mean(-1, keepdims=True), left * left
+    return np.vecdot(size, squares) / (
+        squares.mean(-1) * np.sqrt(2 * np.vecdot(size, size)) + 1e-300
+    )
 
 
 def _step(y: Floats) -> float:
@@ -75,7 +77,7 @@ def _step(y: Floats) -> float:
 
 def _with_law(even: Trial) -> Trial:
     kept, y = even.weighting.kept, even.problem.y
-    if not _grows_with_signal(even.left[kept], np.abs(even.closest[kept])):
+    if not growth(even.left[kept], np.abs(even.closest[kept])) > HINT:
         return even
     laws = [Noise.of(Mixed()), Noise.of(Relative()), Noise.of(Power())]
     rounding = 0.0
@@ -116,9 +118,9 @@ def _is_correlated(trial: Trial) -> bool:
     hint = (first + trial.reference.best.dof / n) * math.sqrt(n)
     if trial.application.is_correlator:
         as_even = left * np.sqrt(1 + trial.closest[kept] ** 2)
-        is_other = hint > 1.5 * _HINT or (_is_uneven(left) and _is_uneven(as_even))
+        is_other = hint > _CORRELATOR_HINT or (_is_uneven(left) and _is_uneven(as_even))
         return is_other and not misses(trial)
-    if hint < _HINT or (misses(trial) and residuals.is_pattern(left)):
+    if hint < HINT or (misses(trial) and residuals.is_pattern(left)):
         return False
     return likeliest_rho(trial, _SERIAL)[1] > _CLEAR_CORRELATION
 
@@ -150,9 +152,9 @@ def _surprises(trial: Trial) -> Floats:
     return _deviations(trial) / np.sqrt(np.where(kept, np.maximum(1 - leverage, 0.1), 1 + leverage))
 
 
-def _far(trial: Trial, away: Floats) -> Mask:
+def _far(trial: Trial, away: Floats, margin: float = 1.0) -> Mask:
     """Beyond what chance explains, overall and among their neighbours."""
-    limit, size = residuals.spike_limit(len(away), trial.reference.best.dof), np.abs(away)
+    limit, size = margin * residuals.spike_limit(len(away), trial.reference.best.dof), np.abs(away)
     if isinstance(trial.weighting.mixing, Dense):
         limit *= _CORRELATOR_MARGIN
     floor = max(1e-6 * trial.signal, 1.0 if trial.noise.name == COUNTS.name else 0.0)
@@ -180,7 +182,7 @@ def _spikes(trial: Trial) -> Mask:
 def _has_gross_spikes(trial: Trial) -> bool:
     """Such as could bend the fit, or pass for a law."""
     left = _deviations(trial)
-    far = _far(trial, left)
+    far = _far(trial, left, residuals.GROSS)
     return bool(left[far] @ left[far] > 0.05 * (left @ left))
 
 

@@ -13,6 +13,7 @@ from steadfit.noise.noise import SD_PER_MAD, robust_sd
 _LAGS = 5
 _BIWEIGHT = 4.685  # 95% efficient for Gaussian noise
 _FALSE_ALARMS = 0.01  # the chance that a clean curve loses a point
+GROSS = 1.5  # times the limit from which a point is a spike
 _WINDOW = 25
 _SMOOTH = 4.5  # residuals over their scatter, as for a correlation of 0.93
 
@@ -38,6 +39,12 @@ def correlation(residuals: Floats, lag: int) -> float:
     a, b = (part - part.mean() for part in (residuals[:-lag], residuals[lag:]))
     size = float(np.linalg.norm(a)) * float(np.linalg.norm(b))
     return float(a @ b) / size if size else 0.0
+
+
+def correlations(rows: Floats, lag: int) -> Floats:
+    """As `correlation`, of each row."""
+    a, b = (part - part.mean(axis=1, keepdims=True) for part in (rows[:, :-lag], rows[:, lag:]))
+    return np.asarray(np.vecdot(a, b) / np.sqrt(np.vecdot(a, a)) / np.sqrt(np.vecdot(b, b)))
 
 
 def randomness(residuals: Floats) -> Randomness:

@@ -11,7 +11,7 @@ from steadfit.core.interrupts import Watch
 from steadfit.core.lazy import lazy
 from steadfit.core.native import Floats, floats, ints
 from steadfit.core.threads import check_cancelled
-from steadfit.inversion import active_set, stretches
+from steadfit.inversion import active_set, misfit_search, stretches
 from steadfit.inversion.problem import Problem, Solution
 
 # CONTIN's measure of rounding in double precision, on which all its alphas depend.
@@ -107,7 +107,7 @@ class System:
     def _inequalities(self) -> list[int]:
         return [i for i, c in enumerate(self.problem.constraints) if not c.is_equality]
 
-    def _new_stack(self) -> active_set.Stack:
+    def new_stack(self) -> active_set.Stack:
         """Each inequality is an equality with a non-negative slack, and the slacks come first."""
         given = np.hstack([self.limits, self.data, self.penalty])
         slacks = np.zeros((len(self._inequalities), given.shape[1]))
@@ -124,16 +124,29 @@ class System:
             residual=floats(given.shape[1]),
         )
 
+    def new_search(self, stack: active_set.Stack) -> misfit_search.MisfitSearch:
+        data, n = self.data[:-1], len(self.scale)
+        return misfit_search.MisfitSearch(
+            stack=stack,
+            has_normal=not self.problem.constraints,
+            gram=data @ data.T,
+            rough=self.penalty @ self.penalty[:-1].T,
+            pull=floats(n),
+            factor=floats(n * n),
+            free=ints(n),
+            is_free=ints(n),
+        )
+
     @lazy
     def _stack(self) -> active_set.Stack:
-        return self._new_stack()
+        return self.new_stack()
 
     @lazy
     def _stretches(self) -> stretches.Stretches:
         n = self._stack.tableau.n
         return stretches.Stretches(
             plain=self._stack,
-            stepped=self._new_stack(),
+            stepped=self.new_stack(),
             scale=self.scale,
             edges=ints(2 * n + 2),
             steps=floats(n),
@@ -146,11 +159,25 @@ class System:
 
     def solve(self, alpha: float, near: Solution | None = None) -> Solution:
         """`near` only saves time."""
-        stack = self._stack
+        x = self._start(near)
+        return self._solution(alpha, x, bool(active_set.solve_checked(self._stack, alpha, x)))
+
+    def solve_for_excess(
+        self, best: Solution, wanted: float, place: float, ends: tuple[float, float]
+    ) -> Solution:
+        """With a variance so much above the best. The logarithm of alpha starts at `place`."""
+        search, x = self.new_search(self._stack), self._start(best)
+        search.least, search.wanted, search.place = best.variance - self.lost, wanted, place
+        search.bottom, search.top = ends
+        misfit_search.search_misfit(search, x)
+        return self._solution(math.exp(search.place), x, bool(search.is_optimal))
+
+    def _start(self, near: Solution | None) -> Floats:
         x = np.zeros(len(self.scale)) if near is None else near.x / self.scale
-        if stack.n_slacks:
-            x = np.append(np.ones(stack.n_slacks), x)
-        is_optimal = bool(active_set.solve_checked(stack, alpha, x))
+        return np.append(np.ones(self._stack.n_slacks), x) if self._stack.n_slacks else x
+
+    def _solution(self, alpha: float, x: Floats, is_optimal: bool) -> Solution:
+        stack = self._stack
         response, x = self._response(stack), x[stack.n_slacks :] * self.scale
         variance = stack.variance + self.lost
         return Solution(alpha, x, variance, stack.roughness, stack.dof, response, is_optimal)
@@ -171,7 +198,7 @@ class System:
         variance = stack.variance + self.lost
         return Solution(alpha, x, variance, stack.roughness, dof, response, is_optimal)
 
-    def _changed(self, **parts: Any) -> "System":
+    def changed(self, **parts: Any) -> "System":
         changed = copy.copy(self)
         changed.__dict__.update(parts)
         return changed
@@ -199,7 +226,7 @@ class System:
 
     def with_weak_ridge(self) -> "System":
         """As CONTIN has it: what the regularizor leaves free feels a very weak pull to zero."""
-        return self._changed(penalty=self.spectrum.penalty, spectrum=self.spectrum)
+        return self.changed(penalty=self.spectrum.penalty, spectrum=self.spectrum)
 
     def breaches(self) -> Floats:
         """Of each constraint, in a system that has nothing else."""
@@ -211,7 +238,7 @@ class System:
         if not self.problem.constraints:
             return
         empty = np.zeros((len(self.data), 0))
-        breaches = self._changed(data=empty, penalty=empty).breaches()
+        breaches = self.changed(data=empty, penalty=empty).breaches()
         missed = np.abs(breaches)
         if missed.max() <= 1e-9 * np.abs(self.limits[-1]).max():
             return

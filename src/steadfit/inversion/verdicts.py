@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 
@@ -12,11 +13,15 @@ from steadfit.core.rows import RowNames
 from steadfit.inversion import peaks, residuals
 from steadfit.inversion.analysis import Analysis
 from steadfit.inversion.learning import misses
-from steadfit.inversion.problem import Grid
+from steadfit.inversion.problem import Grid, Problem
 
 _PILED = 0.1  # the value at the grid's end, as a share of its peak's height
 _NOTABLE = 0.03  # of the area
-_GROSS = 1.5  # times the limit at which mm calls a point a spike
+NO_SIGNAL = Finding(
+    "no-signal",
+    "No distribution fits clearly better than none. Check the kernel and the columns; a signal "
+    "that is negative or that grows needs --signed.",
+)
 
 
 def piled_peaks(
@@ -48,7 +53,10 @@ def _spikes(analysis: Analysis, name_rows: RowNames) -> Iterator[Finding]:
         return
     left = analysis.weighted_residuals * ~analysis.is_spike
     noise = residuals.noise_near(analysis.weighted_residuals, 1e-6 * _signal(analysis) or 1.0)
-    far = np.abs(left) > _GROSS * residuals.spike_limit(len(left), analysis.chosen.dof) * noise
+    far = (
+        np.abs(left)
+        > residuals.GROSS * residuals.spike_limit(len(left), analysis.chosen.dof) * noise
+    )
     # A few wild points in a long record move nothing.
     if far.any() and left[far] @ left[far] > 0.1 * (left @ left):
         advice = "--method auto leaves such points out."
@@ -136,33 +144,33 @@ def _choice(analysis: Analysis) -> Iterator[Finding]:
         )
 
 
-def _no_signal(analysis: Analysis) -> Finding | None:
+def are_empty(problem: Problem, weight: Floats, y: Floats, variance: Any, dof: Any) -> Any:
+    """Whether the closest fit is no better than a baseline, for one curve or a row for each."""
     from scipy.special import fdtrc
 
-    reference, problem = analysis.plain.reference, analysis.problem
+    y, spare = weight * y, np.count_nonzero(weight) - dof
+    squares = np.vecdot(y, y)
+    if len(problem.columns) > problem.n_shape:
+        level = (y @ weight / (weight @ weight))[..., None]
+        y = y - weight * (level if problem.is_signed[-1] else np.maximum(level, 0))
+    left, dof = np.vecdot(y, y), np.maximum(dof, 2.0)
+    statistic = (left - variance) / (dof * variance / np.maximum(spare, 1.0) + 1e-300)
+    return ((spare > 1) & (fdtrc(dof, spare, statistic) > 0.01)) | (left <= 1e-25 * squares)
+
+
+def _is_empty(analysis: Analysis) -> bool:
+    best, problem = analysis.plain.reference.best, analysis.problem
     weight = analysis.plain.weighting.weight * ~analysis.is_spike
-    y = weight * problem.y
-    if analysis.baseline:
-        level = float(weight @ y) / float(weight @ weight)
-        y = y - weight * (level if problem.is_signed[-1] else max(level, 0.0))
-    gain, dof = float(y @ y) - reference.best.variance, max(reference.best.dof, 2.0)
-    noise = reference.best.variance / max(reference.spare, 1.0)
-    statistic = gain / (dof * noise + 1e-300)
-    is_chance = reference.spare > 1 and fdtrc(dof, reference.spare, statistic) > 0.01
-    if analysis.on_grid.any() and not is_chance and float(y @ y) > 1e-24 * _signal(analysis) ** 2:
-        return None
-    return Finding(
-        "no-signal",
-        "No distribution fits clearly better than none. Check the kernel and the columns; a "
-        "signal that is negative or that grows needs --signed.",
+    return not analysis.on_grid.any() or are_empty(
+        problem, weight, problem.y, best.variance, best.dof
     )
 
 
 def findings_of(analysis: Analysis, name_rows: RowNames) -> list[Finding]:
     application = analysis.application
     notes = [*analysis.notes, *application.notes]
-    if not application.judges_misfit and (empty := _no_signal(analysis)):
-        return [empty, *notes]
+    if not application.judges_misfit and _is_empty(analysis):
+        return [NO_SIGNAL, *notes]
     return [
         *_spikes(analysis, name_rows),
         *_misfit(analysis),

@@ -223,12 +223,11 @@ def _inversion_noise(every: Sequence[Mapping[str, Any]]) -> Iterator[str]:
         )
 
 
-def inversion_sentences(entries: Sequence[Mapping[str, Any]]) -> list[str]:
+def _how_inverted(entries: Sequence[Mapping[str, Any]], count: int) -> list[str]:
     def each(values: Any) -> str:
         return listing(dict.fromkeys(map(str, values))).replace(" and ", " or ")
 
-    outliers = sum(len(entry["outliers"]) for entry in entries)
-    subject = "The curve was" if len(entries) == 1 else f"The {len(entries)} curves were"
+    subject = "The curve was" if count == 1 else f"The {count} curves were"
     kinds = (_KERNELS.get(e["kernel"], f"the kernel {e['kernel']}") for e in entries)
     penalties = (
         "departures from a prior" if e["order"] is None else f"differences of order {e['order']}"
@@ -248,6 +247,23 @@ def inversion_sentences(entries: Sequence[Mapping[str, Any]]) -> list[str]:
         f"{subject} {how}.",
         "The strength of the regularization was "
         f"{each(_ALPHAS.get(e['alpha_rule'], 'set by the analyst') for e in entries)}.",
+    ]
+
+
+def series_sentences(entry: Mapping[str, Any], count: int, outliers: int) -> list[str]:
+    return [
+        *_how_inverted([entry], count),
+        "The noise of each curve was learned from its residuals."
+        if entry["method"] == "auto"
+        else "",
+        f"A robust fit set aside {counted(outliers, 'point')}." if outliers else "",
+    ]
+
+
+def inversion_sentences(entries: Sequence[Mapping[str, Any]]) -> list[str]:
+    outliers = sum(len(entry["outliers"]) for entry in entries)
+    return [
+        *_how_inverted(entries, len(entries)),
         "Where a correlator's noise would have excused a visible misfit, it was lowered."
         if any(map(is_lowered, entries))
         else "",

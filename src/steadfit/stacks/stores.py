@@ -20,12 +20,14 @@ Maps = Mapping[str, np.ndarray]
 
 
 def _shaped(values: np.ndarray, block: Block) -> np.ndarray:
-    return values.reshape([part.stop - part.start for part in block])
+    return values.reshape([*(part.stop - part.start for part in block), *values.shape[1:]])
 
 
 class MemoryStore:
     def __init__(self, shape: tuple[int, ...], like: Maps) -> None:
-        self.maps = {name: np.empty(shape, values.dtype) for name, values in like.items()}
+        self.maps = {
+            name: np.empty(shape + values.shape[1:], values.dtype) for name, values in like.items()
+        }
 
     def write(self, block: Block, maps: Maps, number: int = 0, checksum: int = 0) -> None:
         for name, values in maps.items():

@@ -16,6 +16,7 @@ from steadfit.tools.fit.result import FitResult
 from steadfit.tools.invert.contin import DeckRuns
 from steadfit.tools.invert.map_result import InversionMaps
 from steadfit.tools.invert.result import Inversions
+from steadfit.tools.invert.series_result import InversionSeries
 from steadfit.tools.results import PathLike, Result
 from steadfit.tools.signals.simulate import Simulation, Study
 from steadfit.tools.signals.spectrum import Spectrum
@@ -24,6 +25,7 @@ FORMATS: dict[Format, Callable[[dict[str, Any]], Any]] = {
     FitResult.FORMAT: loading.restored_fit,
     Batch.FORMAT: loading.restored_batch,
     Comparison.FORMAT: loading.restored_comparison,
+    InversionSeries.FORMAT: InversionSeries.restored,
     InversionMaps.FORMAT: InversionMaps.restored,
     **{
         kind.FORMAT: kind.restored

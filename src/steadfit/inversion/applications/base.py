@@ -1,6 +1,6 @@
 """What an application supplies, with the answers that hold for most."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Hashable, Iterator
 from typing import Any, ClassVar, NamedTuple, Protocol
 
 import numpy as np
@@ -100,6 +100,8 @@ class Application:
     has_peaks, is_signed = True, False
     baseline: str | None = None  # free or positive
     rule = "prob1"
+    makes_series = False  # whether x alone gives its grid and its points, and nothing is converted
+    variant: Hashable = None  # which curves of a series have the same kernel
     judges_misfit = False  # whether its own findings replace the general tests of the misfit
     # Instruments' noise is seldom independent, so a misfit must be this share of the signal.
     least_misfit = 0.003

@@ -29,6 +29,8 @@ KERNELS = tuple(NAMED)
 
 
 class Formula(Application):
+    makes_series = True
+
     def __init__(self, curve: Curve, options: Settings) -> None:
         super().__init__(curve, options)
         self.name = options.kernel
@@ -55,6 +57,8 @@ class Formula(Application):
 
 class Function(Application):
     """Called as K(x, g) with a column of x and a row of g, or failing that with numbers."""
+
+    makes_series = True
 
     def __init__(self, curve: Curve, options: Settings) -> None:
         super().__init__(curve, replace(options, kernel=None))
@@ -85,7 +89,7 @@ class Matrix(Application):
     """The unknowns are amounts, so there is no quadrature, and a grid only labels them."""
 
     name = "matrix"
-    has_open_ends = (False, False)
+    has_open_ends, makes_series = (False, False), True
 
     def __init__(self, curve: Curve, options: Settings) -> None:
         super().__init__(curve, options)

@@ -8,6 +8,7 @@ import numpy as np
 
 from steadfit.core.errors import InputError
 from steadfit.core.findings import Finding
+from steadfit.core.lazy import lazy
 from steadfit.core.native import Floats
 from steadfit.inversion.applications.base import Application, Curve, Solved
 from steadfit.inversion.problem import Grid, Span
@@ -37,7 +38,7 @@ def log_span(low: float, high: float) -> Span:
 class Laplace(Application):
     name, grid_name = "laplace", "rate"
     own_options: tuple[str, ...] = ("x_unit", "irf")
-    is_log = True
+    is_log, makes_series = True, True
 
     def __init__(self, curve: Curve, options: Settings) -> None:
         super().__init__(curve, options)
@@ -81,18 +82,23 @@ class Laplace(Application):
 
     def log_mean(self, analysis: Solved) -> float:
         amounts = analysis.solution * self.grid.cells
-        if amounts.min() < 0 or not amounts.any() or self.grid.points[0] <= 0:
+        if not (area := amounts.sum()) or amounts.min() < 0 or self.grid.points[0] <= 0:
             return math.nan
-        return math.exp(amounts @ np.log(self.grid.points) / amounts.sum())
+        return math.exp(amounts @ np.log(self.grid.points) / area)
 
     def summary(self, analysis: Solved) -> dict[str, Any]:
         return {"log_mean": self.log_mean(analysis)}
 
+    @lazy
+    def _late(self) -> Floats:
+        """What is left of each component halfway, and at the end."""
+        zero, end = self.curve.instrument.zero if self.curve.instrument else 0.0, self.curve.x[-1]
+        return self.decay(np.array([(zero + end) / 2, end]), self.grid.points)
+
     def findings(self, analysis: Solved) -> Iterator[Finding]:
-        amounts, end = analysis.on_grid * self.grid.cells, self.curve.x[-1]
-        zero = self.curve.instrument.zero if self.curve.instrument else 0.0
-        signal = self.decay(np.array([(zero + end) / 2, end]), self.grid.points)
-        half, last = (np.abs(amounts @ signal) / (np.abs(amounts).sum() or 1.0)).tolist()
+        amounts = analysis.on_grid * self.grid.cells
+        size = float(np.abs(amounts).sum()) or 1.0
+        half, last = (abs(own) / size for own in (amounts @ self._late).tolist())
         # A baseline can stand in for what is left, so then only the slope at the end tells.
         if half - last > _STILL_FALLING or (last > _UNFINISHED and not self.has_free_end):
             advice = "" if self.has_free_end else " If it levels off above zero, add --baseline."
@@ -172,7 +178,7 @@ class T1(T2):
             self.notes.append(Finding("sign-changed", message))
         elif start > end:
             y = self.flipped(y)
-        self.depth = 2.0 if y[:few].mean() < -0.25 * y[-few:].mean() < 0 else 1.0
+        self.variant = self.depth = 2.0 if y[:few].mean() < -0.25 * y[-few:].mean() < 0 else 1.0
         return y
 
     def kernel(self, x: Floats, g: Floats) -> Floats:

@@ -49,6 +49,7 @@ class LightScattering(Laplace):
     name, baseline, least_misfit = "dls", "positive", 0.02
     own_options = (*_OPTICS, *_SOLVENT, "axis", "basis", "wall", "mass_law")
     unit_of_arrays = "s"
+    makes_series = False
 
     def __init__(self, curve: Curve, options: Settings) -> None:
         super().__init__(curve, options)

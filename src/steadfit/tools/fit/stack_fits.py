@@ -9,11 +9,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from steadfit.core.errors import InputError, listing
+from steadfit.core.errors import InputError
 from steadfit.core.findings import Finding
 from steadfit.core.kernel_source import Floats
 from steadfit.core.lazy import lazy
-from steadfit.core.options import number, span
 from steadfit.core.rows import RowNames
 from steadfit.core.threads import Progress, in_threads, unwatched
 from steadfit.core.version import VERSION
@@ -67,8 +66,8 @@ from steadfit.tools.fit.row_fits import check_curves_shape, fit_each_row, needs_
 from steadfit.tools.fit.schemes import fit_rows
 from steadfit.tools.fit.setup import Setup
 from steadfit.tools.fit.sums import is_open
-from steadfit.tools.read import as_table
 from steadfit.tools.results import PathLike
+from steadfit.tools.stack_files import opened_stack
 from steadfit.tools.tool import Given
 
 GROUP = ".zarr"
@@ -391,40 +390,13 @@ def fits_of(
     return ListedFits(shared_results(prepared, names, together), names, shape)
 
 
-def _x_from(given: str, n: int) -> Floats:
-    if ":" in given and not Path(given).exists():
-        ends = given.split(":")
-        if ends[2:] not in ([], [str(n)]):
-            raise InputError(f"--x {given} must be LO:HI, for the {n} points of each curve.")
-        return np.linspace(*span([number(end, "x") for end in ends[:2]], "x"), n)
-    if sources.is_stack(given):
-        array = sources.opened(given)
-        return array if len(array.shape) > 1 else sources.read(array, ())[0]  # type: ignore[no-any-return]
-    table = as_table(given)
-    numeric = table.numeric_names()
-    names = [name for name in numeric if not table.numbers_the_rows(name)] or numeric
-    if len(names) != 1:
-        found = listing(map(repr, names))
-        raise InputError(f"--x needs a file with one column, but {given} has {found}.")
-    return table.columns[names[0]]
-
-
 def is_group(path: PathLike) -> bool:
     return Path(path).suffix.lower() == GROUP
 
 
 def fit_stack_file(path: str, model: str, given: Given, progress: Progress) -> Batch:
     options, together, _ = options_in(given)
-    x, y, findings = given.get("x"), sources.opened(path), []
-    if len(y.shape) < 2:
-        raise InputError(
-            f"{path} has the shape {y.shape}. A stack has a curve along its last axis for each row."
-        )
-    own = getattr(y, "attrs", {}).get("x")
-    if not x and own is None:
-        message = "x is taken as 0, 1, 2 and so on. Give it with --x LO:HI or --x FILE."
-        findings.append(Finding("no-unit", message))
-    values = _x_from(x[0], y.shape[-1]) if x else np.arange(y.shape[-1]) if own is None else own
+    values, y, findings = opened_stack(path, given.get("x"))
     out = given["out"] if is_group(given.get("out", "")) else None
     if is_differential(model):
         fits = fit_differential(model, values, y, options, together, out, progress).fits

@@ -29,7 +29,7 @@ _OWN = abouts(InvertOptions)
 _MEASURED = ("x_unit", "angle", "wavelength", "temperature", "viscosity", "refractive_index")
 
 
-def _with_file_settings(
+def with_file_settings(
     options: InvertOptions, settings: Mapping[str, Any], findings: list[Finding]
 ) -> InvertOptions:
     """What a file says counts where the kernel has a use for it and no flag says otherwise."""
@@ -160,7 +160,7 @@ def invert_record(
         message = "The imaginary part is not used. Kernels t1 and t2 use it."
         findings.append(Finding("file-note", message))
     known = record.settings
-    options = _with_file_settings(options, known, findings)
+    options = with_file_settings(options, known, findings)
     with np.errstate(all="ignore"):
         analysis, is_nameable = _analysed(_with_units(curve), options, constraints)
     settings = {name: getattr(options, name) for name in _MEASURED}

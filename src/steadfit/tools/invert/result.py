@@ -40,6 +40,7 @@ from steadfit.tools.results import (
 
 _FORMAT = Format("steadfit-inversion", 1)
 _MOST_PRINTED = 2  # in full
+_MOST_IN_TURN = 200
 
 
 @dataclass(frozen=True, eq=False)
@@ -211,7 +212,7 @@ class Inversion(Result):
     def to_dict(self) -> dict[str, Any]:
         details = {
             "residual_tests": self.checks.residual_tests._asdict(),
-            "scan": [asdict(step) for step in self.scan],
+            "scan": list(map(vars, self.scan)),
         }
         return dict(plain(self._headline() | self._named("solution stderr") | details))
 
@@ -311,6 +312,11 @@ class Inversions(Result):
 
     def summaries(self, outputs: Collection[str]) -> list[Summary]:
         return [one.describe() for one in (self._done if self._are_few(_MOST_PRINTED) else [self])]
+
+    def notices(self, outputs: Collection[str]) -> list[str]:
+        one_grid = {one.grid.tobytes() for one in self._done}
+        is_series = len(self) > _MOST_IN_TURN and len(one_grid) == 1
+        return ["For so many curves on one grid, --series is far quicker."] if is_series else []
 
     def _table(self, rows: Callable[[Inversion], Rows]) -> Rows:
         labels = labels_of([(one.source, one.curve) for one in self._done])

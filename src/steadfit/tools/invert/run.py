@@ -8,24 +8,30 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from steadfit.core.errors import InputError, listing
+from steadfit.core.findings import Finding
 from steadfit.core.options import checked, taken
+from steadfit.core.rows import IN_MEMORY
+from steadfit.core.threads import Progress, unwatched
 from steadfit.data.splitting import column_names
 from steadfit.fitting.options import FitOptions
 from steadfit.inversion.maps.axes import kernel_pair
+from steadfit.inversion.problem import Constraint
 from steadfit.inversion.setup import InvertOptions, kind_of, refuse_foreign_options
 from steadfit.io.table import Table
 from steadfit.models.gaussian import chirp_degree
 from steadfit.tools.invert.inputs import (
+    Record,
     constraints_from,
     record_of_arrays,
     records_in,
     with_inputs_read,
 )
+from steadfit.tools.invert.many import Job, invert_each, invert_stack, stack_in
 from steadfit.tools.invert.map_inputs import opened
-from steadfit.tools.invert.map_result import InversionMap
 from steadfit.tools.invert.map_run import invert_map, map_kernels
 from steadfit.tools.invert.one_curve import invert_record
-from steadfit.tools.invert.result import Inversion
+from steadfit.tools.invert.result import Inversion, Inversions
+from steadfit.tools.invert.series_result import InversionSeries
 from steadfit.tools.read import tables_in
 from steadfit.tools.results import knowing_inputs
 
@@ -58,6 +64,31 @@ def split_options(
     options = with_inputs_read(options)
     refuse_foreign_options(options)
     return options, checked(FitOptions, shared)
+
+
+def invert_arrays(
+    x: Any,
+    y: Any,
+    given: Mapping[str, Any],
+    constraints: Sequence[Constraint] = (),
+    origin: tuple[str, Sequence[Finding]] = (IN_MEMORY, ()),
+    progress: Progress = unwatched,
+) -> Inversion | Inversions | InversionSeries:
+    """`origin` has the name of their file, and notes on it."""
+    options, choice = split_options(given, None)
+    stack = stack_in(y)
+    if x is None and y is not None and options.matrix is not None:
+        x = np.arange(np.size(y) if stack is None else len(options.matrix))
+
+    def job_of(y: Any, place: int) -> Job:
+        table, binding = record_of_arrays(x, y, choice)
+        units = {"x": unit} if (unit := kind_of(options).unit_of_arrays) else {}
+        table = table._replace(units={**units, **table.units}, source=origin[0])
+        return Job(Record(table, binding), options, choice, constraints)
+
+    if stack is None or x is None:
+        return invert_record(*job_of(y, 0))
+    return invert_stack(np.size(x), stack, job_of, given, origin[1], progress)
 
 
 @knowing_inputs
@@ -108,7 +139,9 @@ def invert(
     exclude: Sequence[int] | None = None,
     seed: int = 0,
     threads: int | None = None,
-) -> Inversion | InversionMap:
+    series: bool = False,
+    scheduler: Any = None,
+) -> Any:
     """The smoothest distribution s for which y(x) is the integral of K(x, g) s(g) over g.
 
     Each flag of `steadfit invert` is a keyword here, and `steadfit invert --help` explains them.
@@ -118,7 +151,8 @@ def invert(
             times in an array are seconds unless `x_unit` says otherwise. With `data`, the name of
             a column. For a map, a pair of them.
         y: The signal, which for NMR may be complex. With `data`, the name of a column or record.
-            For a map, a matrix with a row for each value of the first x.
+            For a map, a matrix with a row for each value of the first x. For a series, an array
+            or a stack's path, with a curve along the last axis.
         kernel: "laplace", "lifetime", "t2", "t1", "dls", "saxs", "fourier-bessel", "cd", a formula
             such as "exp(-g*x)", a function `K(x, g)`, or a matrix with a row for each point.
             For a map, "t1-t2", "t2-t2", "d-t2" or a pair of kernels.
@@ -129,6 +163,9 @@ def invert(
         equalities: `(E, e)`, for `E @ solution == e`.
         inequalities: `(D, d)`, for `D @ solution >= d`.
 
+    Returns:
+        An `Inversion`, an `InversionMap` or an `InversionSeries`.
+
     Raises:
         InputError: For bad input, contradictory constraints included.
     """
@@ -138,19 +175,15 @@ def invert(
     if kernels := map_kernels(given, readings):
         return invert_map(kernels, given, *readings)
     if data is None:
-        options, choice = split_options(given, None)
-        if x is None and y is not None and options.matrix is not None:
-            x = np.arange(np.size(y))
-        record = record_of_arrays(x, y, choice)
-        if unit := kind_of(options).unit_of_arrays:
-            record = record._replace(
-                table=record.table._replace(units={"x": unit, **record.table.units})
-            )
-        return invert_record(record, options, choice, constraints)
+        return invert_arrays(x, y, given, constraints)
     tables = tables_in(readings[0])
     options, choice = split_options(given, tables[0])
     records = records_in(tables, options, column_names(x), column_names(y), choice)
+    if series or scheduler is not None:
+        return invert_each([Job(own, options, choice, constraints) for own in records], given)
     if len(records) > 1:
         names = listing((repr(record.name) for record in records), 8)
-        raise InputError(f"There are {len(records)} curves: {names}. Choose one with y=...")
+        raise InputError(
+            f"There are {len(records)} curves: {names}. Choose one with y=..., or give series=True."
+        )
     return invert_record(records[0], options, choice, constraints)

@@ -2,18 +2,20 @@
 
 from steadfit.core.errors import InputError
 from steadfit.core.options import taken
-from steadfit.core.threads import Progress, in_threads
+from steadfit.core.threads import Progress
 from steadfit.fitting.options import FitOptions
+from steadfit.inversion.maps.axes import kernel_pair
 from steadfit.inversion.setup import InvertOptions
+from steadfit.stacks.sources import is_stack
 from steadfit.tools.invert.contin import DeckRuns, run_deck
-from steadfit.tools.invert.inputs import Record, records_in
-from steadfit.tools.invert.map_result import InversionMaps
+from steadfit.tools.invert.inputs import records_in
+from steadfit.tools.invert.many import Job, SeriesOptions, invert_each
 from steadfit.tools.invert.map_run import invert_maps, map_kernels
-from steadfit.tools.invert.one_curve import invert_record
-from steadfit.tools.invert.result import Failure, Inversion, Inversions
-from steadfit.tools.invert.run import SHARED, split_options
+from steadfit.tools.invert.run import SHARED, invert_arrays, split_options
 from steadfit.tools.invert.view import FORM
 from steadfit.tools.read import reading_of, tables_in
+from steadfit.tools.results import Result
+from steadfit.tools.stack_files import opened_stack
 from steadfit.tools.tool import (
     READING,
     Given,
@@ -29,29 +31,25 @@ from steadfit.tools.tool import (
 _OUTPUTS = outputs("out", "residuals", "plot", "report", "save")
 
 
-def _attempt(job: tuple[Record, InvertOptions, FitOptions]) -> Inversion | Failure:
-    try:
-        result = invert_record(*job)
-    except InputError as error:
-        return Failure(job[0].name, job[0].table.source, str(error))
-    result.to_dict()  # so that the checks, too, are made on all cores
-    return result
-
-
-def _invert_all(inputs: Given, given: Given, progress: Progress) -> Inversions | InversionMaps:
-    """A curve that cannot be inverted does not stop the others."""
-    readings = [reading_of(file, given) for file in inputs["files"]]
+def _invert_all(inputs: Given, given: Given, progress: Progress) -> Result:
+    files, x, y = inputs["files"], given.get("x", []), given.get("y", [])
+    has_stack = any(map(is_stack, files)) and not kernel_pair(given.get("kernel"))
+    if "residuals" in given and (has_stack or "series" in given or "scheduler" in given):
+        raise InputError("A series keeps no residuals. Leave out --residuals, or choose one curve.")
+    if has_stack:
+        if len(files) > 1 or y:
+            raise InputError("A stack is inverted alone, and without --y.")
+        values, stack, notes = opened_stack(files[0], x)
+        return invert_arrays(values, stack, given, (), (files[0], notes), progress)
+    readings = [reading_of(file, given) for file in files]
     if kernels := map_kernels(given, readings):
         return invert_maps(kernels, given, readings, progress)
-    jobs, x, y = [], given.get("x", []), given.get("y", [])
+    jobs = []
     for reading in readings:
         tables = tables_in(reading)
         options, choice = split_options(given, tables[0])
-        jobs += [(record, options, choice) for record in records_in(tables, options, x, y, choice)]
-    outcomes = list(progress(in_threads(_attempt, jobs, choice.threads), len(jobs)))
-    if all(isinstance(outcome, Failure) for outcome in outcomes):
-        raise InputError(outcomes[0].message)
-    return Inversions(outcomes)
+        jobs += [Job(own, options, choice) for own in records_in(tables, options, x, y, choice)]
+    return invert_each(jobs, given, progress)
 
 
 INVERT = Tool(
@@ -62,6 +60,7 @@ INVERT = Tool(
         "steadfit invert sample.ASC --kernel dls --basis volume",
         "steadfit invert protein.dat --kernel saxs",
         "steadfit invert matrix.csv --kernel t1-t2 --plot map.png",
+        "steadfit invert image.npy --kernel t2 --x echoes.csv --out pixels.csv",
         'steadfit invert blurred.csv --kernel "exp(-(x - g)^2/8)" --grid 0:50:101',
     ],
     "Find the smoothest distribution that fits the data, by Provencher's CONTIN method, and say "
@@ -72,6 +71,7 @@ INVERT = Tool(
         "x": X,
         "y": columns("The signal, or a record by its name or number; by default each in turn."),
         **options_of(FitOptions, SHARED),
+        **options_of(SeriesOptions),
         **READING,
         **_OUTPUTS,
     },

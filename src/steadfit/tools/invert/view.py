@@ -27,6 +27,7 @@ from steadfit.report.panels import (
 )
 from steadfit.report.style import wants_log_axis
 from steadfit.tools.invert.inputs import Record, records_in
+from steadfit.tools.invert.many import SERIES
 from steadfit.tools.invert.one_curve import invert_record
 from steadfit.tools.invert.result import Inversion
 from steadfit.tools.invert.run import split_options
@@ -157,7 +158,7 @@ FORM = Form(
     },
     # Circular dichroism is of no use without its files of reference spectra.
     suggestions={"kernel": [name for name in KERNELS if name != "cd"], "weights": list(KINDS)},
-    withheld=[abouts(InvertOptions)["reference"].group],
+    withheld=[abouts(InvertOptions)["reference"].group, SERIES],
     suits=lambda table: {} if table.settings.get("kernel") else None,
     has_records=True,
 )

@@ -1,0 +1,142 @@
+"""Many curves with one kernel and one set of weights, solved in two compiled loops."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from steadfit.core.native import Floats, Mask, Struct, floats, kernel, vector_kernel
+from steadfit.inversion import choice
+from steadfit.inversion.active_set import Stack, propagate, solve_checked
+from steadfit.inversion.misfit_search import MisfitSearch, search_misfit
+from steadfit.inversion.problem import Problem
+from steadfit.inversion.system import System
+from steadfit.numerics.linear import copy, dot, fill, subtract_multiple
+
+_RANK = 1e-15  # of the largest singular value
+_LEAST, _WANTED, _PLACE, _VARIANCE, _DOF, _IS_OPTIMAL, _AREA_ERROR, _WIDTH = range(8)
+
+
+class _Loop(Struct):
+    """Arrays have a row for each curve."""
+
+    count: int
+    n_points: int
+    columns: Floats  # weighted and scaled
+    cells: Floats  # that turn the scaled unknowns into the area
+    compressed: Floats
+    x: Floats
+    left: Floats  # y, and then the residuals of the closest fit
+    leverage: Floats
+    errors: Floats  # of x, for noise of size 1
+    figures: Floats
+    work: Floats
+
+
+@vector_kernel
+def _add_scaled_square(total: Floats, row: Floats, factor: float, n: int) -> None:
+    for i in range(n):
+        row[i] *= factor
+        total[i] += row[i] * row[i]
+
+
+@kernel
+def _fit_closest(own: _Loop, s: Stack) -> None:
+    t, n = s.tableau, own.n_points
+    for c in range(own.count):
+        x, left, figures = own.x[c * t.n :], own.left[c * n :], own.figures[c * _WIDTH :]
+        copy(s.given[t.n * t.m :], own.compressed[c * s.n_data :], s.n_data)
+        figures[_IS_OPTIMAL] = solve_checked(s, 0.0, x)
+        figures[_LEAST], figures[_DOF] = s.variance, t.k
+        for i in range(t.k):
+            row, column = own.work[i * n :], t.cells[t.order[i] * t.m :]
+            copy(row, own.columns[t.order[i] * n :], n)
+            subtract_multiple(left, x[t.order[i]], row, n)
+            for earlier in range(i):
+                subtract_multiple(row, column[earlier], own.work[earlier * n :], n)
+            _add_scaled_square(own.leverage[c * n :], row, 1.0 / column[i], n)
+
+
+@kernel
+def _smooth(own: _Loop, search: MisfitSearch) -> None:
+    s, t = search.stack, search.stack.tableau
+    total = own.work[t.n * s.n_data :]
+    for c in range(own.count):
+        figures = own.figures[c * _WIDTH :]
+        copy(s.given[t.n * t.m :], own.compressed[c * s.n_data :], s.n_data)
+        search.least, search.wanted = figures[_LEAST], figures[_WANTED]
+        search.place = figures[_PLACE]
+        search_misfit(search, own.x[c * t.n :])
+        fill(own.work, 0.0, (t.n + 1) * s.n_data)
+        propagate(s, own.work)
+        for j in range(t.n):
+            row = own.work[j * s.n_data :]
+            own.errors[c * t.n + j] = dot(row, row, s.n_data) ** 0.5
+            subtract_multiple(total, own.cells[j], row, s.n_data)
+        figures[_PLACE], figures[_VARIANCE], figures[_DOF] = search.place, s.variance, s.dof
+        figures[_IS_OPTIMAL] *= search.is_optimal
+        figures[_AREA_ERROR] = dot(total, total, s.n_data) ** 0.5
+
+
+class Rows(NamedTuple):
+    """With a row or a value for each curve. Errors are for noise of size 1."""
+
+    y: Floats  # weighted, as are all residuals
+    left: Floats  # by the closest fit
+    leverage: Floats  # in it
+    least: Floats  # its variance
+    least_dof: Floats
+    x: Floats  # of the chosen solution
+    residuals: Floats
+    errors: Floats
+    area_error: Floats
+    alpha: Floats
+    variance: Floats
+    dof: Floats
+    is_optimal: Mask
+
+
+class SharedSystem:
+    """The kernel is factored once. `cells` give the area of the distribution."""
+
+    def __init__(self, problem: Problem, weight: Floats, cells: Floats) -> None:
+        system = System(problem, weight)
+        self.problem, self.weight, self.scale = problem, weight, system.scale
+        self.columns = np.ascontiguousarray(problem.columns * weight * system.scale[:, None])
+        sizes = np.abs(self.columns).sum(axis=1, keepdims=True)
+        _, values, basis = np.linalg.svd(self.columns / np.where(sizes, sizes, 1.0), False)
+        self.basis = basis[values > _RANK * values[0]].T
+        data = np.vstack([self.columns @ self.basis, np.zeros(self.basis.shape[1])])
+        self.system = system.changed(data=data)
+        self.cells = np.pad(cells, (0, len(self.scale) - len(cells))) * self.scale
+
+    def solve(self, y: Floats, alpha: float | None) -> Rows:
+        """At this alpha, or by PROB1."""
+        (count, n), size, system = y.shape, len(self.scale), self.system
+        y, figures = y * self.weight, np.zeros((count, _WIDTH))
+        loop = _Loop(
+            count=count,
+            n_points=n,
+            columns=self.columns,
+            cells=self.cells,
+            compressed=(compressed := y @ self.basis),
+            x=(x := np.zeros((count, size))),
+            left=(left := y.copy()),
+            leverage=(leverage := np.zeros(y.shape)),
+            errors=(errors := np.zeros(x.shape)),
+            figures=figures,
+            work=floats((size + 1) * max(n, self.basis.shape[1])),
+        )
+        _fit_closest(loop, system.changed(penalty=system.penalty[:, :0]).new_stack())
+        least, least_dof = np.einsum("ij,ij->i", left, left), figures[:, _DOF].copy()
+        lost, signal = least - figures[:, _LEAST], np.einsum("ij,ij->i", compressed, compressed)
+        wanted = figures[:, _WANTED] = choice.excess_at_prob1(least, least_dof, n) + 1e-300
+        figures[:, _PLACE] = choice.first_place(system, wanted, signal)
+        search = system.new_search(system.new_stack())
+        search.bottom, search.top = np.log([alpha] * 2) if alpha else choice.places_of(system)
+        _smooth(loop, search)
+        return Rows(
+            *(y, left, leverage, least, least_dof),
+            *(x * self.scale, y - x @ self.columns, errors * self.scale, figures[:, _AREA_ERROR]),
+            *(np.exp(figures[:, _PLACE]), figures[:, _VARIANCE] + lost, figures[:, _DOF]),
+            figures[:, _IS_OPTIMAL] > 0,
+        )

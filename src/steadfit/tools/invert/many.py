@@ -1,0 +1,129 @@
+"""Many curves, each with its own distribution: as a series, or else one after another."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from steadfit.core.errors import InputError, counted
+from steadfit.core.findings import Finding
+from steadfit.core.options import as_given, option, switch, taken
+from steadfit.core.threads import Progress, in_threads, unwatched
+from steadfit.fitting.options import FitOptions
+from steadfit.inversion.problem import Constraint
+from steadfit.inversion.setup import InvertOptions
+from steadfit.io.table import as_floats, is_complex_array
+from steadfit.stacks import sources
+from steadfit.tools.invert.inputs import Record
+from steadfit.tools.invert.one_curve import invert_record
+from steadfit.tools.invert.result import Failure, Inversion, Inversions
+from steadfit.tools.invert.series_result import InversionSeries
+from steadfit.tools.invert.series_run import Work, invert_series, makes_series, series_of_records
+
+SERIES = "Series"
+
+
+@dataclass(frozen=True)
+class SeriesOptions:
+    series: bool = option(
+        False,
+        switch,
+        None,
+        "Invert a table's curves as a series on one grid: quickly, with a row of --out for each.",
+        group=SERIES,
+    )
+    scheduler: Any = option(
+        None,
+        as_given,
+        "ADDRESS",
+        "Run a series on this Dask cluster; local starts one here.",
+        group=SERIES,
+    )
+
+
+class Job(NamedTuple):
+    record: Record
+    options: InvertOptions
+    choice: FitOptions
+    constraints: Sequence[Constraint] = ()
+
+
+def _attempt(job: Job) -> Inversion | Failure:
+    try:
+        result = invert_record(*job)
+    except InputError as error:
+        return Failure(job.record.name, job.record.table.source, str(error))
+    result.to_dict()  # so that the checks, too, are made on all cores
+    return result
+
+
+def _refuse_unless_series(options: InvertOptions) -> None:
+    if not makes_series(options):
+        raise InputError(
+            "A series has one grid and one kernel for all its curves, and here each curve chooses "
+            "its own. Give the curves as columns of a table, without --series and --scheduler."
+        )
+
+
+def invert_each(
+    jobs: Sequence[Job], given: Mapping[str, Any], progress: Progress = unwatched
+) -> Inversions | InversionSeries:
+    """A curve that cannot be inverted does not stop the others."""
+    asked, first = taken(SeriesOptions, given), jobs[0]
+    if asked.series or asked.scheduler is not None:
+        _refuse_unless_series(first.options)
+        record, y = series_of_records([job.record for job in jobs])
+        has_files = len({job.record.table.source for job in jobs}) > 1
+        names = [f"{own.table.source}: " * has_files + own.name for own, *_ in jobs]
+        return invert_series(Work(record, *first[1:]), y, names, (), asked.scheduler, progress)
+    outcomes = list(progress(in_threads(_attempt, jobs, first.choice.threads), len(jobs)))
+    if all(isinstance(outcome, Failure) for outcome in outcomes):
+        raise InputError(outcomes[0].message)
+    return Inversions(outcomes)
+
+
+def stack_in(y: Any) -> Any:
+    """`y` as an array or an opened stack, if it holds several curves. Else None."""
+    y = sources.opened(y)
+    if not (isinstance(y, sources.NpyFile) or sources.is_zarr(y) or sources.is_dask(y)):
+        if y is None or not (
+            np.ndim(y) > 1
+            if hasattr(y, "shape")
+            else isinstance(y, Sequence) and y and np.ndim(y[0])
+        ):
+            return None
+        if not (isinstance(y, np.ndarray) and y.dtype.kind in "fiuc"):
+            y = np.asarray(y, complex) if is_complex_array(y) else as_floats(y, "y")
+    return y if y.shape[1:] not in ((), (1,)) else None
+
+
+def invert_stack(
+    n: int,
+    y: Any,
+    job_of: Callable[[np.ndarray, int], Job],
+    given: Mapping[str, Any],
+    notes: Sequence[Finding] = (),
+    progress: Progress = unwatched,
+) -> Inversions | InversionSeries:
+    """`job_of` takes a curve of n points, and its place."""
+    if y.shape[-1] != n and y.shape[:-1] == (n,) and isinstance(y, np.ndarray):
+        y, notes = y.T, [*notes, Finding("file-note", "Each column of y was taken as a curve.")]
+    if y.shape[-1] != n or not all(y.shape):
+        raise InputError(
+            f"x has {counted(n, 'value')}, but y has the shape {y.shape}. Give each curve along "
+            "the last axis of y, with a value for each x."
+        )
+    first = job_of(np.ones(n), 0)
+    if makes_series(first.options):
+        work = Work(*first)
+        return invert_series(work, y, (), notes, given.get("scheduler"), progress)
+    if len(y.shape) > 2:
+        _refuse_unless_series(first.options)
+    rows = sources.read(y, (slice(0, y.shape[0]),))
+    jobs = [job_of(row, k) for k, row in enumerate(rows)]
+    named = [
+        job._replace(record=Record(job.record.table._replace(name=f"[{k}]"), job.record.binding))
+        for k, job in enumerate(jobs)
+    ]
+    return invert_each(named, given, progress)
