@@ -41,6 +41,7 @@ SECTIONS = {
     "batches": Section(),
     "batch_peers": Section(("lmfit", "iminuit", "jax", "optimistix")),
     "global_fits": Section(),
+    "growth": Section(needs_linux=True),
     "memory_cap": Section(("zarr",), needs_linux=True),
     "one_answer": Section(),
     "reading": Section(("pandas",), needs_linux=True),

@@ -15,7 +15,9 @@ from batches import CASES, T
 from distributed import Client, Event, LocalCluster
 
 import steadfit as sf
+from steadfit.core import workers
 from steadfit.fitting.options import BatchOptions
+from steadfit.stacks import cluster
 from steadfit.stacks.cluster import Cancellation
 from steadfit.stacks.sources import block_shape
 from steadfit.tools.fit.one_curve import fit_options
@@ -229,3 +231,54 @@ def test_a_series_of_inversions_is_the_same_on_a_cluster(client):
     y += np.random.default_rng(0).normal(0, 0.003, y.shape)
     there, here = (sf.invert(t, y, kernel="t2", scheduler=own) for own in (client, None))
     np.testing.assert_allclose(there.solution, here.solution, atol=1e-5)
+
+
+def coupled_fits(**options):
+    """With spikes and a law, with limits, with repeats, and of a reaction scheme."""
+    random, t = np.random.default_rng(0), np.linspace(0, 8, 30)
+    exact = random.uniform(1, 3, (6, 1)) * np.exp(-0.5 * t) + 0.2
+    y = exact * (1 + 0.03 * random.standard_normal(exact.shape))
+    y[2, 7] += 1
+    long = {"t": np.tile(t, 6), "y": y.ravel(), "day": np.repeat(list("abcdef"), 30)}
+    chain = {"t": t, "A": y[0] - 0.2, "B": y[0, 0] - y[0] + 0.01 * random.standard_normal(30)}
+    for model, data in (
+        ("A*exp(-k*x) + b", {"x": t, "y": y, "share": "k", "ci": "wald"}),
+        ("A*exp(-k*t) + b", {"data": long, "repeat": "day", "method": "ls", "ci": "wald"}),
+        (
+            "A -> B: k",
+            {"data": chain, "initial": {"A": y[0, 0] - 0.2}, "method": "ls", "ci": "wald"},
+        ),
+    ):
+        batch = sf.fit_many(model, **data, **options)
+        yield [batch.values["k"][0], batch.stderr["k"][0], batch.n_outliers.sum()]
+
+
+def test_threads_do_not_change_a_fit_that_couples_its_curves(monkeypatch):
+    alone, threads = list(coupled_fits(threads=1)), workers.threads
+    monkeypatch.setattr(workers, "threads", lambda n: threads(n)._replace(least_seconds=0.0))
+    np.testing.assert_allclose(list(coupled_fits(threads=3)), alone, rtol=1e-6)
+
+
+def test_a_global_fit_is_the_same_on_a_cluster_that_loses_a_worker(client, monkeypatch):
+    t, calls, original = np.linspace(0, 8, 30), [], cluster.on_cluster
+    y = np.arange(1.0, 7)[:, None] * np.exp(-0.5 * t)
+    y += np.random.default_rng(0).normal(0, 0.02, y.shape)
+    victim = min(client.run(os.getpid).values())
+
+    def on_cluster(*arguments):
+        for outcome in original(*arguments):
+            calls.append(outcome)
+            if len(calls) == 3:
+                os.kill(victim, signal.SIGTERM)
+            yield outcome
+
+    monkeypatch.setattr(cluster, "on_cluster", on_cluster)
+    monkeypatch.setattr(cluster, "_WORTH_SENDING", 0.0)
+    options = {"share": "k", "method": "ls", "start": {"k": 0.4}}
+    there, here = (
+        sf.fit_many("A*exp(-k*x)", t, y, **options, scheduler=own) for own in (client, None)
+    )
+    assert len(calls) > 6
+    np.testing.assert_allclose(there.values["A"], here.values["A"], rtol=1e-7)
+    assert there.shared["k"].stderr == pytest.approx(here.shared["k"].stderr)
+    client.wait_for_workers(2)

@@ -5,17 +5,24 @@ Loading needs LLVM alone, so a warm start does not import Numba.
 
 import functools
 import logging
+import sys
 import threading
+from collections.abc import Callable, Iterable
+from typing import Any, cast
 
 from steadfit.core import kernel_cache, machine
 from steadfit.core.kernel_source import KernelSource
 
-COMPILING = "Compiling steadfit's kernels for this machine. This happens once."
+COMPILING = (
+    "Compiling for this machine. The code is kept, so only the first use of a feature waits."
+)
 _NEWEST_TESTED_NUMBA = "0.68"
 
 _log = logging.getLogger("steadfit")
 _lock = threading.RLock()
 _addresses: dict[str, int] = {}
+_expected: dict[KernelSource, None] = {}
+_planned: set[str] = set()  # the names of those that the cache lacked
 
 
 class KernelError(RuntimeError):
@@ -28,7 +35,6 @@ def _announce() -> None:
 
 
 def _compiled(kernel: KernelSource) -> bytes:
-    _announce()
     try:
         from steadfit.core.compiler import compile_kernel
 
@@ -49,17 +55,42 @@ def _unlinked(kernel: KernelSource, found: dict[str, KernelSource]) -> dict[str,
     return found
 
 
+def expect(*kernels: Callable[..., Any]) -> None:
+    """These will soon be called, in this order. If any must be compiled, other cores can begin."""
+    _expected.update(dict.fromkeys(cast("Iterable[KernelSource]", kernels)))
+
+
+def _plan(needed: list[KernelSource]) -> None:
+    """Shares what the cache lacks of these and of the expected ones."""
+    found = {kernel.name: kernel for kernel in needed}
+    for kernel in _expected:
+        _unlinked(kernel, found)
+    new = [own for own in found.values() if own.name not in _planned]
+    if lacking := [own.name for own in new if not kernel_cache.read(kernel_cache.file_name(own))]:
+        from steadfit.core.precompiler import share
+
+        _planned.update(lacking)
+        share(lacking[1:])
+
+
+def _show(text: str) -> None:
+    """In place of the last, on a terminal."""
+    if sys.stderr and sys.stderr.isatty() and _log.isEnabledFor(logging.WARNING):
+        print(f"\r{text:<24}\r", end="", file=sys.stderr, flush=True)
+
+
 def _load(kernels: list[KernelSource]) -> None:
-    is_shared = False
     for place, kernel in enumerate(kernels):
         name = kernel_cache.file_name(kernel)
         if (code := kernel_cache.read(name)) is None:
-            if not is_shared:
-                from steadfit.core.precompiler import share
-
-                share([later.name for later in kernels[place + 1 :]])
-                is_shared = True
-            code = _compiled(kernel)
+            if kernel.name not in _planned:
+                _plan(kernels[place:])
+            _announce()
+            _show(f"  {len(_planned & _addresses.keys())} of {len(_planned)} routines")
+            try:
+                code = _compiled(kernel)
+            finally:
+                _show("")
             kernel_cache.write(name, code)
         if not (address := machine.load(code, kernel.name)):
             raise KernelError(f"LLVM finds no {kernel.name} in {name}. Delete it from the cache.")

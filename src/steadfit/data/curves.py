@@ -130,6 +130,12 @@ class Curves(NamedTuple):
         pairs = zip(each, self.slices(), strict=True)
         return [self._with_its_limits(curve, own) for curve, own in pairs]
 
+    def between(self, first: int, stop: int) -> "Curves":
+        """These of several curves."""
+        assert self.starts is not None
+        part = self.only(np.arange(self.starts[first], self.starts[stop]))
+        return part._replace(starts=self.starts[first : stop + 1] - self.starts[first])
+
     def only(self, chosen: Mask | Ints) -> "Curves":
         """A mask keeps the curves apart. Positions make one curve, in their order."""
         starts = None

@@ -22,7 +22,9 @@ def systematic_name(response: str, cause: int | str = "") -> str:
 
 
 def systematic_columns(table: Table) -> list[str]:
-    return [name for name in table.columns if "_systematic" in name and _ENDING.search(name)]
+    if "_systematic" not in "".join(table.columns):  # quickly, for each of thousands of columns
+        return []
+    return list(filter(_ENDING.search, table.columns))
 
 
 def systematic_errors(table: Table, binding: Binding) -> tuple[Floats | None, list[Finding]]:

@@ -2,12 +2,16 @@
 step costs in proportion to the number of curves.
 """
 
+import functools
 import math
+import time
 from collections.abc import Iterable, Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from steadfit.core import workers
+from steadfit.core.lazy import lazy
 from steadfit.core.native import Floats, Ints, Struct, floats, ints, kernel
 from steadfit.fitting.engine.losses import SQUARES, measure, weigh
 from steadfit.fitting.engine.solver import project, solve
@@ -19,6 +23,7 @@ from steadfit.numerics.linear import copy, fill, multiply, subtract_multiple, tr
 from steadfit.numerics.secant import Secant
 
 _EXACT = 1e-12
+_BY_POINT, _BY_CURVE = ("y", "weight", "cutoffs"), ("kinds", "rhos", "lower", "upper")
 TIGHT = 1e-13  # the share of the cost that a finished fit may leave to gain
 LARGE = 4000  # points, from which fewer steps are worth more work on each
 _ROUGH = 0.01  # of a point's variance: what a rough fit of so many points may leave to gain
@@ -134,6 +139,38 @@ def ranked(states: Iterable[State]) -> list[State]:
     return sorted((state for state in states if state.cost < math.inf), key=lambda s: s.cost)
 
 
+class _Block:
+    """Some curves of a `Descent`, for a thread or for another machine."""
+
+    def __init__(self, problem: Problem, correlations: Sequence[Correlation], own: slice) -> None:
+        self.problem = problem._replace(curves=problem.curves.between(own.start, own.stop))
+        self.correlations = correlations
+
+    @lazy
+    def _descent(self) -> "Descent":
+        return Descent(self.problem, self.correlations)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {"problem": self.problem, "correlations": self.correlations}
+
+    def at(
+        self,
+        values: Floats,
+        steps: int,
+        arrays: dict[str, Any],
+        loss: int,
+        level: float,
+        tolerance: float,
+    ) -> tuple[State, dict[str, Floats]]:
+        """With what that leaves in the stack."""
+        descent, stack = self._descent, self._descent.stack
+        descent.solver.loss, descent.solver.level, stack.tolerance = loss, level, tolerance
+        for name, given in arrays.items():
+            getattr(stack, name)[:] = given
+        names = ("fitted", "residual", "gain", *(() if steps else ("slopes",)))
+        return descent.at(values, steps), {name: getattr(stack, name) for name in names}
+
+
 class Descent:
     """The stack's readings, weights and cutoffs, the loss and the bounds may be changed.
 
@@ -151,6 +188,8 @@ class Descent:
         self.instance = model.new_instance(n)
         self.instance.load(curves.x, curves.rows, curves.given_x)
         self.solver = new_solver(self.instance.evaluator, model, problem.noise.family, capacity, n)
+        self._correlations, self._seconds = correlations, 0.0  # of the last pass made here
+        self._blocks: list[_Block] = []
         correlations = correlations or [problem.noise.correlation]
         if any(one.code for one in correlations):
             mark_replicates(self.solver.whitener, curves)
@@ -191,9 +230,32 @@ class Descent:
         """Also fills `stack.fitted`, `residual`, `gain` and `slopes`."""
         values, count = values.copy(), len(values)
         state = State(values, floats(count), np.zeros((count, self.p + 1, self.p + 1)))
-        self.instance.run(settle, self.stack, values, steps, state.costs, state.triangles)
+        helpers, began = workers.current(), time.perf_counter()
+        is_worth_it = self._seconds > helpers.least_seconds and self.problem.model.is_compiled
+        if is_worth_it and min(helpers.size, count) > 1:
+            self._settle_in_blocks(helpers, state, steps)
+        else:
+            self.instance.run(settle, self.stack, values, steps, state.costs, state.triangles)
+            self._seconds = time.perf_counter() - began
         state.costs[0] += self.penalty(values) if self.problem.priors else 0.0
         return state
+
+    def _settle_in_blocks(self, helpers: workers.Workers, state: State, steps: int) -> None:
+        stack, solver, parts = self.stack, self.solver, helpers.parts(len(state.values))
+        if len(self._blocks) != len(parts):
+            problem = self.problem._replace(shared=tuple(self.shared), priors=())
+            self._blocks = [_Block(problem, self._correlations[own], own) for own in parts]
+        points = [slice(*stack.starts[[own.start, own.stop]]) for own in parts]
+        pieces = []
+        for block, own, rows in zip(self._blocks, parts, points, strict=True):
+            arrays = {name: getattr(stack, name)[rows] for name in _BY_POINT}
+            arrays |= {name: getattr(stack, name)[own] for name in _BY_CURVE}
+            how = solver.loss, solver.level, stack.tolerance
+            pieces.append(functools.partial(block.at, state.values[own], steps, arrays, *how))
+        for own, rows, (found, left) in zip(parts, points, helpers.run(pieces), strict=True):
+            state.values[own], state.costs[own], state.triangles[own] = found[:3]
+            for name, values in left.items():
+                getattr(stack, name)[..., rows] = values
 
     def penalty(self, values: Floats) -> float:
         """What the priors add to the cost."""

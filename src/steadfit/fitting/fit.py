@@ -1,17 +1,24 @@
 """One fit and all that follows from it. Each costly part is computed when it is first needed."""
 
+import functools
 import math
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
+from steadfit.core import linker
 from steadfit.core.errors import counted
 from steadfit.core.findings import DOUBTS, Finding
 from steadfit.core.lazy import lazy
 from steadfit.core.native import Floats
 from steadfit.core.rows import RowNames
 from steadfit.fitting.codes import FAR_ORIGIN
+from steadfit.fitting.engine.checks import check_gathered
+from steadfit.fitting.engine.least_absolute import fit_least_absolute
+from steadfit.fitting.engine.least_squares import fit_least_squares
+from steadfit.fitting.engine.outliers import find_outliers
+from steadfit.fitting.engine.profile import walk_curve
 from steadfit.fitting.engine.solver import NO_VALUE
 from steadfit.fitting.errors.covariance import Covariance, MedianCovariance
 from steadfit.fitting.errors.optimum import Optimum
@@ -19,6 +26,8 @@ from steadfit.fitting.estimators import no_solution
 from steadfit.fitting.implicit_search import settled, settled_together
 from steadfit.fitting.inference.global_fit import GlobalFit, SharedCovariance
 from steadfit.fitting.inference.intervals import Intervals
+from steadfit.fitting.learning.doubt import write_doubt
+from steadfit.fitting.learning.learn import learn
 from steadfit.fitting.modulus import complex_fits
 from steadfit.fitting.orders import fits_in_order, pressed
 from steadfit.fitting.orthogonal import orthogonal_fits
@@ -316,6 +325,13 @@ def _knowing(problems: Sequence[Problem], fitter: Fitter[Fit]) -> list[Fit]:
     return (fits_in_order if problems[0].orders else fits_with_priors)(problems, fitter, _rebuilt)
 
 
+@functools.cache
+def _expect_the_default() -> None:
+    """The kernels of a default fit and of its report, for the first run."""
+    linker.expect(fit_least_squares, find_outliers, learn, write_doubt, check_gathered)
+    linker.expect(fit_least_absolute, walk_curve)
+
+
 def fit_alone(problem: Problem, method: str) -> Fit:
     if problem.orders or problem.priors:
         (fit,) = _knowing([problem], lambda own: [fit_alone(own[0], method)])
@@ -341,6 +357,8 @@ def fit_together(problems: Sequence[Problem], shared: Sequence[int], method: str
 
 
 def _alone(problem: Problem, method: str) -> Fit:
+    if method == "auto":
+        _expect_the_default()
     rivals: list[Floats] = []
     if isinstance(problem.model, ImplicitModel):
         problem, rivals = settled(problem, method != "ls")

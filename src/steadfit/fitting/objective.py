@@ -6,6 +6,7 @@ from collections.abc import Callable
 
 import numpy as np
 
+from steadfit.core import workers
 from steadfit.core.lazy import lazy
 from steadfit.core.native import Floats, kernel
 from steadfit.fitting.censored_descent import descent_for
@@ -164,7 +165,8 @@ class CoupledObjective(Objective):
         return self._new_descent()
 
     def cost(self, values: Floats) -> tuple[float, Instance]:
-        return self.descent.at(values).cost, self.descent.instance
+        with workers.working_with(workers.ALONE):  # or the instance would not have been used
+            return self.descent.at(values).cost, self.descent.instance
 
     def refit(self, start: Floats) -> tuple[Floats, float]:
         state = self.descent.minimize(start)

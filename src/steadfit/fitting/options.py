@@ -262,7 +262,3 @@ class BatchOptions:
                 "--noise says how to weigh curves that are fitted together. Add --share."
             )
         return bool(self.share)
-
-    def __post_init__(self) -> None:
-        if self.share and self.scheduler is not None:
-            raise InputError("A global fit runs on one machine. Leave out --scheduler or --share.")

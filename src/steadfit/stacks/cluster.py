@@ -4,15 +4,17 @@ import itertools
 import logging
 import signal
 import threading
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from typing import Any
 
+from steadfit.core import workers
 from steadfit.core.errors import InputError, require
-from steadfit.core.threads import core_count
+from steadfit.core.threads import cancellable, core_count
 from steadfit.core.version import VERSION
 
 _CONNECTING, _WAITING_FOR_WORKERS = 4, 60  # seconds
+_WORTH_SENDING = 0.1  # seconds of work
 
 
 class Cancellation(threading.Event):
@@ -44,11 +46,11 @@ def _leave_ctrl_c_to_the_client() -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)
 
 
-def _local_cluster(workers: int | None) -> Any:
+def _local_cluster(count: int | None) -> Any:
     from distributed import LocalCluster
 
     return LocalCluster(
-        n_workers=workers or core_count(),
+        n_workers=count or core_count(),
         threads_per_worker=1,
         host="127.0.0.1",
         dashboard_address=None,
@@ -59,14 +61,14 @@ def _local_cluster(workers: int | None) -> Any:
 
 
 @contextmanager
-def client_for(scheduler: Any, workers: int | None) -> Iterator[Any]:
+def client_for(scheduler: Any, count: int | None) -> Iterator[Any]:
     """A client that is given stays open, and one that is made here is closed."""
     require("distributed", "cluster", "--scheduler")
     from distributed import Client
 
     with ExitStack() as made:
         if is_local := scheduler == "local":
-            scheduler = made.enter_context(_local_cluster(workers))
+            scheduler = made.enter_context(_local_cluster(count))
         client = scheduler
         try:
             if not isinstance(scheduler, Client):
@@ -126,3 +128,25 @@ def on_cluster(
         ) from None
     finally:
         client.cancel(list(futures))
+
+
+def _numbered(number: int, piece: workers.Piece) -> tuple[int, Any]:
+    return number, cancellable(Cancellation(), piece)()
+
+
+@contextmanager
+def sharing_work(scheduler: Any, threads: int | None) -> Iterator[None]:
+    """Of a fit that couples its curves: with this cluster, or else among threads."""
+    if scheduler is None:
+        with workers.working_with(workers.threads(threads)):
+            yield
+        return
+    with client_for(scheduler, threads) as client:
+
+        def run(pieces: Sequence[workers.Piece]) -> list[Any]:
+            done = dict(on_cluster(client, _numbered, enumerate(pieces)))
+            return [done[number] for number in range(len(pieces))]
+
+        size = max(2, sum(client.nthreads().values()))
+        with workers.working_with(workers.Workers(size, _WORTH_SENDING, run)):
+            yield

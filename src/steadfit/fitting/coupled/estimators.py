@@ -3,9 +3,11 @@
 import math
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
+from steadfit.core import workers
 from steadfit.core.lazy import lazy
 from steadfit.core.native import Floats
 from steadfit.data.curves import Mask
@@ -35,6 +37,7 @@ from steadfit.models.gaussian import GaussianModel
 
 _NOISIER = 1.5  # times the usual residual, from which a curve has a scale of its own
 _MOST_VERDICTS = 4  # rounds of judging the points and refitting
+_A_FIT = 2e-4  # seconds, at the least
 _LONG = 50  # degrees of freedom, with which no spike can hide by pulling its curve
 _ROUNDINGS = (1e-1, 1e-2, 1e-3)  # of the absolute loss, as shares of the usual residual
 
@@ -59,18 +62,25 @@ def shared_medians(problem: Problem) -> tuple[Floats, Floats] | None:
     )
 
 
+def _kept_alone(problem: Problem) -> Mask:
+    with np.errstate(all="ignore"):
+        return np.concatenate([estimate(one, "auto").kept_of(one.n) for one in problem.each()])
+
+
 def _without_spikes(problem: Problem) -> Mask:
     """As far as each curve can tell on its own."""
+    curves, helpers = problem.curves, workers.current()
     if isinstance(problem.model, GaussianModel):
         return without_lone_spikes(problem)
-    masks = []
-    for one in problem.each():
-        if one.is_settled and len(problem.shared) == len(one.start):  # by a robust fit of all
-            sizes = np.abs(one.curves.y - one.fitted(one.start[None])) * one.curves.weights()
-            masks.append(~(sizes > 10 * np.median(sizes)))
-        else:
-            masks.append(estimate(one, "auto").kept_of(one.n))
-    return np.concatenate(masks)
+    if problem.is_settled and len(problem.shared) == len(problem.start):  # by a robust fit of all
+        fitted = np.concatenate([one.fitted(one.start[None]) for one in problem.each()])
+        sizes = np.abs(curves.y - fitted) * curves.weights()
+        return ~(sizes > 10 * curves.medians(sizes)[curves.owners()])
+    if curves.n_curves * _A_FIT < helpers.least_seconds or not problem.model.is_compiled:
+        return _kept_alone(problem)
+    parts = (curves.between(own.start, own.stop) for own in helpers.parts(curves.n_curves))
+    pieces = [partial(_kept_alone, problem._replace(curves=part)) for part in parts]
+    return np.concatenate(helpers.run(pieces))
 
 
 class Estimation:

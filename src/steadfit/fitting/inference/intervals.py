@@ -1,10 +1,12 @@
 """Intervals of the kind that was asked for, each computed once."""
 
 import math
+from contextlib import nullcontext
 from typing import Any
 
 import numpy as np
 
+from steadfit.core import workers
 from steadfit.core.findings import Finding
 from steadfit.fitting.errors.covariance import Covariance, MedianCovariance
 from steadfit.fitting.errors.quantity import Quantity
@@ -109,7 +111,8 @@ class Intervals:
             return covariance.interval(quantity, level)
         if not self._can_profile(quantity):
             return value - half, value + half
-        low, high = self._profiled(quantity, level)
+        with workers.working_with(workers.threads(self.threads)) if self.whole else nullcontext():
+            low, high = self._profiled(quantity, level)
         # Toward infinity the formula loses its digits, which ends a profile as the data never do.
         if j in covariance.runaway and not 0.2 * half < (high if value > 0 else -low) < 5 * half:
             return (low, math.inf) if value > 0 else (-math.inf, high)

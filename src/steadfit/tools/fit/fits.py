@@ -145,7 +145,8 @@ def shared_results(
     problems = [problem._replace(noise=noise) for _, problem in curves]
     shared = positions_of(names, "--share", setup, first)
     fit_all = partial(fit_together, shared=shared, method=setup.options.method)
-    fits = upright_together(setup, problems, fit_all)
+    with cluster.sharing_work(together.scheduler, setup.options.threads):
+        fits = upright_together(setup, problems, fit_all)
     pairs = [(own, fit) for (own, _), fit in zip(curves, fits, strict=True)]
     peers = [own for own, fit in pairs if fit.whole]
     return [FitResult(own._replace(peers=peers), fit) for own, fit in pairs]

@@ -86,8 +86,8 @@ def _refuse(groups: Sequence[list[Curve]], options: FitOptions, together: BatchO
     bindings = [group[0].binding for group in groups]
     if any(own.right is None or own.is_implicit or is_complex(own.right) for own in bindings):
         raise InputError("Several formulas must each be real, and solved for their response.")
-    if options.irf is not None or options.sigma_x is not None or together.scheduler is not None:
-        raise InputError("Several formulas go with none of --irf, --sigma-x and --scheduler.")
+    if options.irf is not None or options.sigma_x is not None:
+        raise InputError("Several formulas go with neither --irf nor --sigma-x.")
     uses = Counter(name for own in bindings for name in own.names)
     common = [name for name, count in uses.items() if count > 1]
     if together.share and (apart := [name for name in common if name not in together.share]):

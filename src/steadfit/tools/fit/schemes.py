@@ -151,8 +151,6 @@ def _check(design: Design, model: SchemeModel, together: BatchOptions) -> None:
         )
     if options.y_imag is not None:
         raise InputError(f"{noun} has real values. Leave out --y-imag.")
-    if together.scheduler is not None:
-        raise InputError(f"{noun} is fitted on one machine. Leave out --scheduler.")
     if is_several and (options.ci in regions.KINDS or options.method == "median"):
         given = f"--ci {options.ci}" if options.ci in regions.KINDS else "--method median"
         raise InputError(f"{given} is for one curve, and this scheme has several. Leave it out.")
@@ -205,6 +203,10 @@ def fit_experiments(
     def fitted(own: Design) -> Batch:
         return fit_scheme(own, together, may_fail=True)
 
+    if together.scheduler is not None:
+        raise InputError(
+            "Separate fits of a differential equation run on one machine. Leave out --scheduler."
+        )
     designs = design.apart()
     batches = list(progress(in_threads(fitted, designs, design.options.threads), len(designs)))
     results = [result for batch in batches for result in batch]

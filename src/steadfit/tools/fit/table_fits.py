@@ -137,6 +137,9 @@ def fits_of_curves(curves: Prepared, together: BatchOptions, progress: Progress)
         return ListedFits(shared_results(curves, names, together), names)
     if not is_open(curves[0][0].model) and (on_grid := _on_one_grid(curves)):
         return LoopedFits(*on_grid, together.scheduler, progress, prepared=curves)
+    if len(curves) == 1 and curves[0][1].curves.repeats:  # whose repeats are then the blocks
+        with cluster.sharing_work(together.scheduler, curves[0][0].options.threads):
+            return ListedFits([_judged(curves[0])])
     if together.scheduler is not None:
         outcomes = _on_cluster([with_counts([curve])[0] for curve in curves], together.scheduler)
     else:
