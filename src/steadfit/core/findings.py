@@ -50,6 +50,10 @@ DOUBTS = frozenset(
         "not-diffusion",
         "too-large",
         "guinier-differs",
+        "unfinished-arc",
+        "kramers-kronig",
+        "curves-disagree",
+        "aliased-sizes",
     }
 )
 

@@ -14,9 +14,9 @@ from steadfit.formula.complex_parts import CHANNEL, J, is_complex
 from steadfit.formula.graph import param, substitute
 from steadfit.io.table import Limits, Table, imaginary_name
 
-_REAL = re.compile(r"(?i)(\w_?)?re(al)?(?![a-z])|\w'(?!')")
-_IMAGINARY = re.compile(r"(?i)[-\u2212]?((\w_?)?im(ag(inary)?)?(?![a-z])|\w(''|\"))")
-_POLAR = re.compile(r"(?i)\||\w?_?(mod|mag|abs|amp|phase|phz|phi|angle|arg|theta)")
+REAL = re.compile(r"(?i)(\w_?)?re(al)?(?![a-z])|\w'(?!')")
+IMAGINARY = re.compile(r"(?i)[-\u2212]?((\w_?)?im(ag(inary)?)?(?![a-z])|\w(''|\"))")
+POLAR = re.compile(r"(?i)\||\w?_?(mod|mag|abs|amp|phase|phz|phi|angle|arg|theta)")
 
 
 def _unit_in(binding: Binding, taken: Sequence[str]) -> str:
@@ -27,7 +27,7 @@ def _unit_in(binding: Binding, taken: Sequence[str]) -> str:
 def _real_and_imaginary(names: Sequence[str]) -> tuple[str, str] | None:
     """Where their names say so."""
     orders = itertools.permutations(names) if len(names) == 2 else ()
-    return next(((a, b) for a, b in orders if _REAL.match(a) and _IMAGINARY.match(b)), None)
+    return next(((a, b) for a, b in orders if REAL.match(a) and IMAGINARY.match(b)), None)
 
 
 def _with_unit(binding: Binding, taken: Sequence[str]) -> Binding:
@@ -78,9 +78,9 @@ def paired(
     if column is None and not (is_complex(first.right) or (named and _unit_in(first, taken))):
         return bindings
     x = first.columns[0]
-    if column is None and (_REAL.match(x) or _IMAGINARY.match(x)):
+    if column is None and (REAL.match(x) or IMAGINARY.match(x)):
         raise InputError(f"{x!r} would be x, but it seems to be a part of y. Name x with --x.")
-    if column is None and len(bindings) == 2 and (named or not any(map(_POLAR.match, responses))):
+    if column is None and len(bindings) == 2 and (named or not any(map(POLAR.match, responses))):
         real, imaginary = named or responses
         note = "The real part is {!r}, and the imaginary part {!r}. --y and --y-imag choose others."
         first = bindings[responses.index(real)]

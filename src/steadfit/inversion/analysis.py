@@ -2,6 +2,7 @@
 
 import itertools
 import math
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -13,7 +14,7 @@ from steadfit.core.native import Floats
 from steadfit.inversion import peaks
 from steadfit.inversion.applications.base import Application
 from steadfit.inversion.intervals import Intervals, intervals
-from steadfit.inversion.learning import learned
+from steadfit.inversion.learning import Learned, learned
 from steadfit.inversion.problem import Solution
 from steadfit.inversion.setup import Design
 from steadfit.inversion.trial import FEWEST_SPARE
@@ -21,10 +22,19 @@ from steadfit.inversion.weighting import Dense
 
 
 class Analysis:
-    def __init__(self, application: Application, design: Design) -> None:
+    """Of several curves together, `members` has each alone, and `found` the noise that they had."""
+
+    def __init__(
+        self,
+        application: Application,
+        design: Design,
+        found: Learned | None = None,
+        members: Sequence["Analysis"] = (),
+    ) -> None:
+        self.members = members
         self.application, self.design = application, design
         self.curve, self.grid, self.problem = application.curve, application.grid, design.problem
-        self.plain, self.trial, self.keeps_far_points = learned(application, design)
+        self.plain, self.trial, self.keeps_far_points = found or learned(application, design)
         trial, options = self.trial, application.options
         self.system, self.reference, self.noise = trial.system, trial.reference, trial.noise
         self.weight, self.is_spike = trial.weighting.weight, ~trial.weighting.kept
@@ -40,14 +50,19 @@ class Analysis:
         self.free = trial.usual if asked == application.rule else trial.solved(asked)
         self.chosen = self.free
         if options.peaks and len(self._free_parts) > options.peaks:
-            found = peaks.growing(self.system, self.free, self._free_parts)
-            self.chosen = list(itertools.islice(found, options.peaks))[-1].solution
+            shaped = peaks.growing(self.system, self.free, self._free_parts)
+            self.chosen = list(itertools.islice(shaped, options.peaks))[-1].solution
         self._read_off()
 
     @property
     def kept_weight(self) -> Floats:
         """With zero for a spike."""
         return ~self.is_spike * self.weight
+
+    @property
+    def plain_weight(self) -> Floats:
+        """By the noise's law alone, with zero for a spike."""
+        return self.plain.weighting.kept * self.plain.weighting.weight
 
     @property
     def has_news(self) -> bool:
@@ -66,14 +81,17 @@ class Analysis:
             self.solution = factors * self.on_grid
             self.covariance_root = factors[:, None] * self.covariance_root
         self.stderr: Floats = np.linalg.norm(self.covariance_root, axis=1)
-        self.baseline: tuple[float, float] | None = None
-        if len(chosen.x) > n_shape:
-            self.baseline = chosen.x[-1], noise * float(np.linalg.norm(chosen.response[-1]))
+        self.extras: dict[str, tuple[float, float]] = {}
+        for name in dict.fromkeys(self.design.extras):  # the mean, if several curves have one
+            own = [n_shape + k for k, other in enumerate(self.design.extras) if other == name]
+            error = noise * float(np.linalg.norm(chosen.response[own].sum(axis=0))) / len(own)
+            self.extras[name] = float(chosen.x[own].sum()) / len(own), error
+        self.baseline = self.extras.get("baseline")
         points, cells = self.grid[:2]
         self.parts = peaks.lobes(self.on_grid, cells) if self.application.has_peaks else []
+        moments = peaks.geometric_moments if self.application.has_geometric_means else peaks.moments
         self.peaks = [
-            peaks.moments(part, points, cells, self.solution, self.covariance_root)
-            for part in self.parts
+            moments(part, points, cells, self.solution, self.covariance_root) for part in self.parts
         ]
 
     @lazy

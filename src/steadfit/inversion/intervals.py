@@ -82,6 +82,8 @@ def _unclaimed(x: Floats, parts: Sequence[slice]) -> Floats:
 def _ends(trial: Trial, solution: Solution, parts: Sequence[slice], reach: float) -> Floats:
     """By peak, mean or area, and end. NaN for the mean of a peak that this solution lacks."""
     points, cells = trial.application.grid[:2]
+    is_geometric = trial.application.has_geometric_means
+    points = np.log(points) if is_geometric else points
     x = trial.to_grid(solution.x)
     factors = trial.application.conversion(x)
     weights = cells if factors is None else cells * factors
@@ -98,7 +100,9 @@ def _ends(trial: Trial, solution: Solution, parts: Sequence[slice], reach: float
     overlap = np.abs(slopes) @ (np.abs(x) * _unclaimed(x, parts))
     values, away = np.column_stack([means, areas]), np.hypot(noise, overlap) + grid
     ends = np.stack([values - away, values + away], axis=2)
-    if trial.application.grid.is_log:
+    if is_geometric:
+        ends[:, 0] = np.exp(ends[:, 0])
+    elif trial.application.grid.is_log:
         ends[:, 0] = means[:, None] * np.exp(np.outer(away[:, 0] / means, [-1, 1]))
     return ends
 

@@ -18,13 +18,14 @@ from steadfit.inversion.trial import Trial, correlated, independent, likeliest_r
 from steadfit.inversion.weighting import Dense, Weighting
 from steadfit.noise.correlation import Correlation
 from steadfit.noise.laws import Mixed, Photon, Power, Relative
-from steadfit.noise.noise import COUNTS, Noise, chance_of_equal_variances, robust_sd
+from steadfit.noise.noise import COUNTS, EVEN, Noise, chance_of_equal_variances, robust_sd
 
 _FEWEST_FOR_SPIKES, _FEWEST_FOR_NOISE = 5, 10  # spare degrees of freedom
 _MOST_ROUNDS = 5
-HINT, _CORRELATOR_HINT = 2.4, 3.0  # in standard deviations of a quick statistic
+HINT, _CORRELATOR_HINT, _MODULUS_HINT = 2.4, 3.0, 2.0  # standard deviations of a quick statistic
 # In deviance. Even, independent noise passes each in under 1% of curves.
 _CLEAR_LAW, _CLEAR_CORRELATION, _A_PARAMETER = 9.0, 7.0, 6.0
+_OTHER_LAW = 3.0  # against the modulus, which is only the more usual
 _NOISELESS = 8.0  # residuals this many times their scatter show the grid or the kernel
 _FEWEST_STEPS = 5  # of the readings' last digit, in a spike
 _CORRELATOR_MARGIN = 1.5  # its curve has small steps where the channels widen
@@ -56,7 +57,7 @@ def _is_rounding(trial: Trial) -> bool:
 def _shows_noise(trial: Trial) -> bool:
     if trial.reference.spare < _FEWEST_FOR_NOISE or _is_rounding(trial):
         return False
-    excess = residuals.excess(trial.left[trial.weighting.kept])
+    excess = residuals.excess(trial.left[trial.weighting.kept], trial.channel)
     return excess < _NOISELESS or trial.application.is_correlator
 
 
@@ -104,6 +105,26 @@ def _with_law(even: Trial) -> Trial:
     return first if best is laws[0] else independent(even.application, even.design, best, kept)
 
 
+def _with_other_law(relative: Trial, modulus: Floats) -> Trial:
+    """For complex readings, whose noise is taken to follow their modulus until shown otherwise."""
+    kept = relative.weighting.kept
+    left, size = (relative.problem.y - relative.closest)[kept], modulus[kept]
+
+    def deviance(noise: Noise) -> float:
+        sd = noise.refitted(size, left).sd(size) if noise.law else np.ones(len(size))
+        price = _OTHER_LAW + (_A_PARAMETER if noise.law and noise.law.free else 0.0)
+        return law_deviance(left, sd, relative.channel) + (
+            0.0 if noise is relative.noise else price
+        )
+
+    if not abs(growth(relative.left[kept], np.log(size / size.min()))) > _MODULUS_HINT:
+        return relative
+    best = min((relative.noise, EVEN, Noise.of(Mixed()), Noise.of(Power())), key=deviance)
+    if best is relative.noise:
+        return relative
+    return independent(relative.application, relative.design, best, kept)
+
+
 def _is_uneven(left: Floats) -> bool:
     blocks = np.array_split(left / np.abs(left).max(), 4)
     variances = np.array([np.mean(block**2) + 1e-300 for block in blocks])
@@ -113,14 +134,14 @@ def _is_uneven(left: Floats) -> bool:
 def _is_correlated(trial: Trial) -> bool:
     kept = trial.weighting.kept
     left = _deviations(trial)[kept]
-    n, first = len(left), residuals.correlation(left, 1)
+    n, first = len(left), residuals.correlation(left, 1, trial.channel)
     # The fit lowers the correlation by about its share of the degrees of freedom.
     hint = (first + trial.reference.best.dof / n) * math.sqrt(n)
     if trial.application.is_correlator:
         as_even = left * np.sqrt(1 + trial.closest[kept] ** 2)
         is_other = hint > _CORRELATOR_HINT or (_is_uneven(left) and _is_uneven(as_even))
         return is_other and not misses(trial)
-    if hint < HINT or (misses(trial) and residuals.is_pattern(left)):
+    if hint < HINT or (misses(trial) and residuals.is_pattern(left, trial.channel)):
         return False
     return likeliest_rho(trial, _SERIAL)[1] > _CLEAR_CORRELATION
 
@@ -129,13 +150,14 @@ def misses(trial: Trial) -> bool:
     """Whether the closest fit strays from the data by much, and by more than they scatter."""
     left = trial.left[trial.weighting.kept]
     is_large = math.sqrt(np.mean(left**2)) > trial.application.least_misfit * trial.signal
-    return is_large and trial.inflation > 1 and residuals.excess(left) > 1.5
+    return is_large and trial.inflation > 1 and residuals.excess(left, trial.channel) > 1.5
 
 
 def _with_noise(plain: Trial) -> tuple[Trial, Trial]:
     asked = plain.application.curve.noise
     if "law" in asked.learns and _shows_noise(plain):
-        plain = _with_law(plain)
+        modulus = plain.application.modulus
+        plain = _with_law(plain) if modulus is None else _with_other_law(plain, modulus)
     is_open = "correlation" in asked.learns and _shows_noise(plain)
     correlation = _SERIAL if is_open and _is_correlated(plain) else asked.correlation
     return plain, correlated(plain, correlation)
@@ -161,11 +183,16 @@ def _far(trial: Trial, away: Floats, margin: float = 1.0) -> Mask:
     far = size > limit * max(robust_sd(away), floor)
     if not far.any():
         return far
-    far &= size > limit * residuals.noise_near(away, floor)
+    far &= size > limit * residuals.noise_near(away, floor, trial.application.curve.channel)
     # Where most readings are equal, as few counts are, the next value up is no spike.
     measured = trial.application.as_measured
     y = measured(trial.application.curve.y)
     return far & (np.abs(y - measured(trial.closest)) > _FEWEST_STEPS * _step(y))
+
+
+def _larger_neighbour(size: Floats) -> Floats:
+    padded = np.pad(size, 1)
+    return np.maximum(padded[:-2], padded[2:])
 
 
 def _spikes(trial: Trial) -> Mask:
@@ -174,9 +201,9 @@ def _spikes(trial: Trial) -> Mask:
     if not far.any():
         return far
     # A spike that is still in the fit makes its neighbours look far out too.
-    size = np.pad(np.abs(away) * kept, 1)
-    is_top = (size[1:-1] >= np.maximum(size[:-2], size[2:])) & (size[1:-1] > size.max() / 5)
-    return far & (is_top | ~kept)
+    size = np.abs(away) * kept
+    beside = residuals.within(_larger_neighbour, size, trial.application.curve.channel)
+    return np.asarray(far & (((size >= beside) & (size > size.max() / 5)) | ~kept))
 
 
 def _has_gross_spikes(trial: Trial) -> bool:
@@ -188,7 +215,7 @@ def _has_gross_spikes(trial: Trial) -> bool:
 
 def _with_first_point_tried(trial: Trial, kept: Mask) -> Mask:
     """Which points to keep. A decay can bend to a wild first point, and then misses the next."""
-    if kept.all() or not kept[0] or trial.application.is_correlator:
+    if kept.all() or not kept[0] or trial.application.is_correlator or trial.channel is not None:
         return kept
     places, reference = np.arange(len(kept)), trial.reference
     limit = residuals.spike_limit(len(kept), reference.best.dof)
@@ -212,7 +239,7 @@ def _robust_start(plain: Trial) -> tuple[Trial, bool]:
     robust = independent(application, design, application.curve.noise, every, is_robust=True)
     if not has_spikes and misses(robust):
         return plain, False
-    at_ends = residuals.end_runs(~robust.weighting.kept)
+    at_ends = residuals.end_runs(~robust.weighting.kept, application.curve.channel)
     kept = _with_first_point_tried(robust, robust.weighting.kept) | at_ends
     return independent(application, design, application.curve.noise, kept), bool(at_ends.any())
 
@@ -220,7 +247,7 @@ def _robust_start(plain: Trial) -> tuple[Trial, bool]:
 def learned(application: Application, design: Design) -> Learned:
     """The noise as the curve and --method ask for it."""
     noise, method = application.curve.noise, application.options.method
-    every = np.ones(len(application.curve.y), bool)
+    every, channel = np.ones(len(application.curve.y), bool), application.curve.channel
     start = independent(application, design, noise, every, method == "mm")
     if method != "auto" or application.judges_misfit or start.reference.spare < _FEWEST_FOR_SPIKES:
         return Learned(start, correlated(start, noise.correlation), method != "mm")
@@ -229,7 +256,8 @@ def learned(application: Application, design: Design) -> Learned:
     while not is_off:
         found = tried[plain.weighting.kept.tobytes()] = _with_noise(plain)
         kept = _with_first_point_tried(found[0], ~_spikes(found[1]))
-        if residuals.has_run(~kept & start.weighting.kept) or residuals.end_runs(~kept).any():
+        has_run = residuals.has_run(~kept & start.weighting.kept, channel)
+        if has_run or residuals.end_runs(~kept, channel).any():
             break
         if kept.tobytes() in tried or len(tried) == _MOST_ROUNDS:
             return Learned(*tried.get(kept.tobytes(), found), False)

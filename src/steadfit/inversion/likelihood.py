@@ -8,8 +8,8 @@ import math
 
 import numpy as np
 
-from steadfit.core.native import Floats, Mask
-from steadfit.inversion.residuals import correlation
+from steadfit.core.native import Floats, Ints, Mask
+from steadfit.inversion.residuals import correlation, within
 from steadfit.inversion.weighting import Filter, inverse_root
 from steadfit.noise.correlation import Correlation
 
@@ -37,13 +37,15 @@ def likeliest_rho(mixing: Filter, rows: Floats, kept: Mask) -> tuple[Correlation
     return mixing.correlation._replace(rho=math.tanh(best)), tried[0.0] - tried[best]
 
 
-def law_deviance(left: Floats, sd: Floats) -> float:
+def law_deviance(left: Floats, sd: Floats, channel: Ints | None = None) -> float:
     """Of residuals with these standard deviations, up to a factor. A drift is taken out first."""
     z = left / sd
     unit = float(np.abs(z).max()) or 1.0
     z = z / unit
-    fresh = z[1:] - max(correlation(z, 1), 0.0) * z[:-1]
-    return len(fresh) * math.log(fresh @ fresh + 1e-300) + 2 * float(np.log(unit * sd[1:]).sum())
+    rho = max(correlation(z, 1, channel), 0.0)
+    fresh = within(lambda own: own[1:] - rho * own[:-1], z, channel)
+    sd = within(lambda own: own[1:], sd, channel)
+    return len(fresh) * math.log(fresh @ fresh + 1e-300) + 2 * float(np.log(unit * sd).sum())
 
 
 def variance_components(

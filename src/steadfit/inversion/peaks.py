@@ -68,6 +68,16 @@ def moments(
     return Moments(mean, width, fraction, area, float(points[top]), mean_stderr, area_stderr)
 
 
+def geometric_moments(
+    part: slice, points: Floats, cells: Floats, solution: Floats, covariance_root: Floats
+) -> Moments:
+    """Those of the logarithm. The width and the error are carried back by the slope at the mean."""
+    found = moments(part, np.log(points), cells, solution, covariance_root)
+    mean = math.exp(found.mean)
+    width, error = mean * found.width, mean * found.mean_stderr
+    return found._replace(mean=mean, width=width, mode=math.exp(found.mode), mean_stderr=error)
+
+
 class Shape(NamedTuple):
     """Stretches that rise and fall in turn. Each break is the first index of a stretch."""
 

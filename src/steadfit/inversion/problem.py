@@ -81,7 +81,7 @@ class Constraint(NamedTuple):
 class Problem(NamedTuple):
     """Minimize |weight * (y - x @ columns)|^2 + alpha^2 |target - penalty @ x|^2.
 
-    The first `n_shape` unknowns make up the distribution, and the rest are baselines.
+    The first `n_shape` unknowns make up the distribution, and the rest are baselines and such.
     """
 
     columns: Floats

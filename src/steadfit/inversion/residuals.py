@@ -1,11 +1,16 @@
-"""What the residuals say: CONTIN's tests of randomness, the size of the noise, and spikes."""
+"""What the residuals say: CONTIN's tests of randomness, the size of the noise, and spikes.
 
+Where points have a `channel`, only those of the same one are neighbours.
+"""
+
+import itertools
 import math
-from typing import NamedTuple
+from collections.abc import Callable
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from steadfit.core.native import Floats, Mask
+from steadfit.core.native import Floats, Ints, Mask
 from steadfit.inversion.problem import Problem
 from steadfit.inversion.system import System
 from steadfit.noise.noise import SD_PER_MAD, robust_sd
@@ -25,18 +30,32 @@ class Randomness(NamedTuple):
     autocorrelation_p: list[float]  # at lags 1 to 5
 
 
-def _runs_p(residuals: Floats) -> float:
+def within(function: Callable[[Any], Any], values: Any, channel: Ints | None) -> Any:
+    """The function of each channel's values alone, in a row."""
+    if channel is None:
+        return function(values)
+    edges = [0, *(np.flatnonzero(channel[1:] != channel[:-1]) + 1).tolist(), len(channel)]
+    return np.concatenate([function(values[a:b]) for a, b in itertools.pairwise(edges)])
+
+
+def _runs_p(residuals: Floats, channel: Ints | None) -> float:
     n, above, below = len(residuals), int((residuals > 0).sum()), int((residuals < 0).sum())
     if min(above, below) < 10:
         return math.nan
-    runs = 1 + np.count_nonzero(np.diff(residuals[residuals != 0] > 0))
+    changes = within(lambda own: np.diff(own[own != 0] > 0), residuals, channel)
     product = 2 * above * below
+    # The step from one channel to the next counts as chance would have it.
+    runs = 1 + np.count_nonzero(changes) + (above + below - 1 - len(changes)) * product / n**2
     z = (runs - product / n - 0.5) / math.sqrt(product * (product - n) / (n * n * (n - 1)))
     return math.erfc(-z / math.sqrt(2)) / 2
 
 
-def correlation(residuals: Floats, lag: int) -> float:
-    a, b = (part - part.mean() for part in (residuals[:-lag], residuals[lag:]))
+def correlation(residuals: Floats, lag: int, channel: Ints | None = None) -> float:
+    pairs = slice(None) if channel is None else channel[:-lag] == channel[lag:]
+    a, b = residuals[:-lag][pairs], residuals[lag:][pairs]
+    if not len(a):
+        return 0.0
+    a, b = a - a.mean(), b - b.mean()
     size = float(np.linalg.norm(a)) * float(np.linalg.norm(b))
     return float(a @ b) / size if size else 0.0
 
@@ -47,22 +66,22 @@ def correlations(rows: Floats, lag: int) -> Floats:
     return np.asarray(np.vecdot(a, b) / np.sqrt(np.vecdot(a, a)) / np.sqrt(np.vecdot(b, b)))
 
 
-def randomness(residuals: Floats) -> Randomness:
+def randomness(residuals: Floats, channel: Ints | None = None) -> Randomness:
     from scipy.special import betainc
 
-    n = len(residuals)
+    n, runs_p = len(residuals), _runs_p(residuals, channel)
     if n <= _LAGS + 2:
-        return Randomness(_runs_p(residuals), [math.nan] * _LAGS)
+        return Randomness(runs_p, [math.nan] * _LAGS)
     lags = np.arange(1, _LAGS + 1)
-    unexplained = [max(0.0, 1 - correlation(residuals, lag) ** 2) for lag in lags.tolist()]
-    return Randomness(_runs_p(residuals), betainc((n - lags - 2) / 2, 0.5, unexplained).tolist())
+    unexplained = [max(0.0, 1 - correlation(residuals, lag, channel) ** 2) for lag in lags.tolist()]
+    return Randomness(runs_p, betainc((n - lags - 2) / 2, 0.5, unexplained).tolist())
 
 
-def inflation(residuals: Floats) -> float:
+def inflation(residuals: Floats, channel: Ints | None = None) -> float:
     """How many neighbouring points count as one: the autocorrelations, summed while they stand."""
     n, total = len(residuals), 1.0
     for lag in range(1, min(n // 4, 200)):
-        found = correlation(residuals, lag)
+        found = correlation(residuals, lag, channel)
         if found < (3 if lag == 1 else 1) / math.sqrt(n):
             break
         total += 2 * found
@@ -83,29 +102,32 @@ def scatter(values: Floats) -> Floats:
     return np.diff(values, 2) / math.sqrt(6)
 
 
-def excess(residuals: Floats) -> float:
+def excess(residuals: Floats, channel: Ints | None = None) -> float:
     """Their size, as a multiple of their scatter from point to point."""
-    return math.sqrt(np.mean(residuals**2) / (np.mean(scatter(residuals) ** 2) or math.inf))
+    steps = within(scatter, residuals, channel)
+    return math.sqrt(np.mean(residuals**2) / (np.mean(steps**2) or math.inf))
 
 
-def is_pattern(residuals: Floats) -> bool:
+def is_pattern(residuals: Floats, channel: Ints | None = None) -> bool:
     """Whether they are a smooth curve under the noise, and no drift.
 
     A drift forgets all but its last value, so its partial correlation at lag 2 is zero.
     """
-    first, second = correlation(residuals, 1), correlation(residuals, 2)
+    first, second = correlation(residuals, 1, channel), correlation(residuals, 2, channel)
     partial = (second - first**2) / (1 - first**2 or 1.0)
-    return excess(residuals) > _SMOOTH or partial * math.sqrt(len(residuals)) > 2
+    return excess(residuals, channel) > _SMOOTH or partial * math.sqrt(len(residuals)) > 2
 
 
-def end_runs(is_far: Mask) -> Mask:
+def end_runs(is_far: Mask, channel: Ints | None = None) -> Mask:
     """Two or more in a row at an end, which may be signal that the grid does not reach."""
+    if channel is not None:
+        return np.asarray(within(end_runs, is_far, channel))
     first, last = (np.logical_and.accumulate(own) for own in (is_far, is_far[::-1]))
     return np.asarray((first & first[1]) | (last & last[1])[::-1])
 
 
-def has_run(is_far: Mask) -> bool:
-    return bool((is_far[:-2] & is_far[1:-1] & is_far[2:]).any())
+def has_run(is_far: Mask, channel: Ints | None = None) -> bool:
+    return bool(within(lambda own: own[:-2] & own[1:-1] & own[2:], is_far, channel).any())
 
 
 def floored(y: Floats, fitted: Floats, count: int = 10) -> Floats:
@@ -118,10 +140,11 @@ def floored(y: Floats, fitted: Floats, count: int = 10) -> Floats:
     return np.maximum(size, math.sqrt(np.mean((y[near] - fitted[near]) ** 2)))
 
 
-def noise_near(residuals: Floats, floor: float) -> Floats:
+def noise_near(residuals: Floats, floor: float, channel: Ints | None = None) -> Floats:
     """Never below the overall size, and above it in a noisy stretch, which is no run of spikes."""
     overall = max(robust_sd(residuals), floor)
-    local = local_size(residuals, max(_WINDOW, len(residuals) // 100))
+    window = max(_WINDOW, len(residuals) // 100)
+    local = within(lambda own: local_size(own, window), residuals, channel)
     return np.where(local > 1.5 * overall, local, overall)
 
 
@@ -132,7 +155,7 @@ def spike_limit(n: int, dof: float) -> float:
     return -float(stdtrit(max(2.0, (n - dof) / 2), _FALSE_ALARMS / (2 * n)))
 
 
-def find_spikes(problem: Problem, weight: Floats) -> Mask:
+def find_spikes(problem: Problem, weight: Floats, channel: Ints | None = None) -> Mask:
     """Least absolute deviations as the start, then the biweight, then a test of each point.
 
     Alpha follows the robust noise level, well below where the rules would put it. That keeps the
@@ -148,7 +171,7 @@ def find_spikes(problem: Problem, weight: Floats) -> Mask:
         before, fitted = fitted, solution.x @ problem.columns
         residuals = weight * (problem.y - fitted)
         # A fit draws close to its own points, the more so the more freedom it has.
-        sizes = noise_near(residuals, 1e-9 * signal) * n / max(n - solution.dof, n / 2)
+        sizes = noise_near(residuals, 1e-9 * signal, channel) * n / max(n - solution.dof, n / 2)
         noise = float(sizes.min())
         has_settled = np.abs(weight * (fitted - before) / sizes).max() < (0.3 if is_start else 0.05)
         if has_settled and not is_start:

@@ -84,6 +84,22 @@ def _mass_law(value: Any, name: str) -> tuple[float, float]:
     return _positive(parts[0], name), between(0.1, 2, "an exponent A")(parts[1], name)
 
 
+def _particle_index(value: Any, name: str) -> complex:
+    """Books differ in the sign of the imaginary part. Either means absorption."""
+    try:
+        index = complex(
+            value.replace(" ", "").replace("i", "j") if isinstance(value, str) else value
+        )
+    except (TypeError, ValueError):
+        index = complex(math.nan)
+    if not (0.01 <= index.real <= 6 and abs(index.imag) <= 12):
+        raise InputError(
+            f"{flag(name)} needs a refractive index, such as 1.59, or 0.18+3.4j for particles "
+            f"that absorb, not {value!r}."
+        )
+    return complex(index.real, abs(index.imag))
+
+
 @dataclass(frozen=True)
 class Settings:
     kernel: Any = None
@@ -169,6 +185,13 @@ class Settings:
     refractive_index: float | None = option(
         None, between(1, 3, "a number"), "N", "The solvent's.", group=_LIGHT
     )
+    particle_index: complex | None = option(
+        None,
+        _particle_index,
+        "N",
+        "The particles' refractive index, as in 1.59 or 0.18+3.4j, for Mie's theory.",
+        group=_LIGHT,
+    )
     axis: str | None = choice(
         None,
         "rate|radius|mass",
@@ -221,5 +244,6 @@ _EITHER = (
     ("prior", "order", "both set what is penalized"),
     ("prior", "ends", "both set what is penalized"),
     ("grid", "dmax", "both set the grid"),
+    ("wall", "particle_index", "do not go together, since Mie's spheres are solid"),
     ("peaks", "signed", "do not go together, since peaks are counted above zero"),
 )

@@ -9,7 +9,7 @@ import numpy as np
 
 from steadfit.core.errors import InputError, counted
 from steadfit.core.native import Floats
-from steadfit.core.options import abouts, as_given, flag, option
+from steadfit.core.options import abouts, as_given, flag, option, several, switch
 from steadfit.inversion.applications.base import Application, Curve
 from steadfit.inversion.applications.kernels import KERNELS, NAMED, Formula, Function, Matrix
 from steadfit.inversion.problem import Constraint, Problem, splines_over, with_baselines
@@ -35,6 +35,12 @@ def _grids(value: Any, name: str) -> Any:
     return convert(value, name)
 
 
+def _angles(value: Any, name: str) -> float | tuple[float, ...]:
+    parts = value.split(",") if isinstance(value, str) else several(np.atleast_1d(value).tolist())
+    angles = tuple(abouts(Settings)["angle"].convert(part, name) for part in parts)
+    return angles[0] if len(angles) == 1 else angles
+
+
 @dataclass(frozen=True)
 class InvertOptions(Settings):
     kernel: Any = option(
@@ -52,6 +58,16 @@ class InvertOptions(Settings):
         "Where the distribution is sought; add :log or :linear. A map takes two, around a comma. "
         "By default, from the data.",
         group=PROBLEM,
+    )
+    angle: Any = option(
+        None,
+        _angles,
+        "DEG",
+        "The scattering angle; with --together, one for each curve, as in 30,90,150.",
+        group=abouts(Settings)["angle"].group,
+    )
+    together: bool = option(
+        False, switch, None, "Find one distribution for all the curves.", group=PROBLEM
     )
 
 
@@ -84,6 +100,7 @@ class Design(NamedTuple):
     on_grid: Floats  # the kernel at each grid point, times its quadrature weight
     order: int | None  # None with a prior
     zeros: tuple[int, int]
+    extras: tuple[str, ...] = ()  # the names of the unknowns after the distribution
 
 
 def kernel_values(application: Application, g: Floats) -> Floats:
@@ -126,12 +143,6 @@ def _columns(application: Application) -> tuple[Floats, Floats, Floats | None]:
         )
     splines, nodes, weights = splines_over(grid, count)
     return weights @ kernel_values(application, nodes), on_grid, splines
-
-
-def _baseline(application: Application) -> str | None:
-    if application.options.baseline is None:
-        return application.baseline
-    return (application.baseline or "free") if application.options.baseline else None
 
 
 def _zeros(application: Application, order: int) -> tuple[int, int]:
@@ -178,12 +189,12 @@ def design_for(application: Application, constraints: Sequence[Constraint]) -> D
     if not columns.any():
         raise InputError("The kernel is zero over the whole grid. Check --grid and the unit of x.")
     _refuse_extreme_units(application.curve, columns)
-    size, baseline = len(columns), _baseline(application)
-    n_baselines = 1 if baseline else 0
-    if baseline:
-        columns = np.vstack([columns, np.ones(columns.shape[1])])
+    size, extras = len(columns), application.extras()
+    n_baselines = len(extras)
+    if extras:
+        columns = np.vstack([columns, *(extra.column for extra in extras)])
 
-    order = 2 if options.order is None else options.order
+    order = application.order if options.order is None else options.order
     zeros = _zeros(application, order)
     if (prior := application.prior()) is None:
         if size + sum(min(z, order) for z in zeros) <= order:
@@ -197,8 +208,9 @@ def design_for(application: Application, constraints: Sequence[Constraint]) -> D
         penalty = np.eye(size) if splines is None else splines
 
     is_signed = np.full(size + n_baselines, options.signed or application.is_signed)
-    is_signed[size:] = baseline == "free"
+    is_signed[size:] = [extra.is_signed for extra in extras]
     penalty = with_baselines(penalty, n_baselines)
     limits = tuple(_constraints(application, constraints, splines, n_baselines))
     problem = Problem(columns, application.curve.y, size, penalty, target, is_signed, limits)
-    return Design(problem, splines, on_grid, order if prior is None else None, zeros)
+    names = tuple(extra.name for extra in extras)
+    return Design(problem, splines, on_grid, order if prior is None else None, zeros, names)

@@ -7,14 +7,14 @@ import numpy as np
 
 from steadfit.core.errors import InputError
 from steadfit.core.lazy import lazy
-from steadfit.core.native import Floats, Mask
+from steadfit.core.native import Floats, Ints, Mask
 from steadfit.inversion import choice, likelihood, residuals
 from steadfit.inversion.applications.base import Application
 from steadfit.inversion.problem import Solution
 from steadfit.inversion.setup import Design
 from steadfit.inversion.weighting import Dense, Filter, Weighting
 from steadfit.noise.correlation import Correlation
-from steadfit.noise.laws import Photon
+from steadfit.noise.laws import Photon, Relative
 from steadfit.noise.noise import COUNTS, Noise
 
 FEWEST_SPARE = 2.0  # degrees of freedom, for the misfit to say anything about the noise
@@ -51,6 +51,12 @@ class Trial:
         return values if self.design.splines is None else self.design.splines @ values
 
     @lazy
+    def channel(self) -> Ints | None:
+        """Of the points that are kept."""
+        channel = self.application.curve.channel
+        return None if channel is None else channel[self.weighting.kept]
+
+    @lazy
     def scan(self) -> list[Solution]:
         return choice.scan(self.system, self.reference)
 
@@ -85,6 +91,7 @@ class Trial:
         assert plain is not None
         moved = (solution.x @ self.problem.columns - self.closest) * plain.weighting.weight
         allowed = plain.usual.variance - plain.reference.best.variance
+        allowed *= self.application.n_curves  # each may move as far as it would alone
         return float(moved @ (moved * plain.weighting.kept)) / max(allowed, 1e-300)
 
     @lazy
@@ -111,7 +118,7 @@ class Trial:
         """How many neighbouring residuals count as one, beyond what the noise allows for."""
         _, kept, mixing = self.weighting
         left = self.left if mixing is None else mixing.whitened(self.left[None], kept)[0]
-        return residuals.inflation(left[kept])
+        return residuals.inflation(left[kept], self.channel)
 
     def slopes(self, solution: Solution) -> Floats:
         """Of the fitted curve, against independent noise of size 1 in each compressed row."""
@@ -129,7 +136,8 @@ def _refitted(trial: Trial) -> Trial:
     """With the law fitted to the last solution, and the weights that it gives."""
     curve, kept = trial.application.curve, trial.weighting.kept
     fitted = trial.usual.x @ trial.problem.columns
-    size = np.maximum(np.abs(fitted), residuals.floored(curve.y[kept], fitted[kept]).min())
+    if (size := trial.application.modulus) is None:
+        size = np.maximum(np.abs(fitted), residuals.floored(curve.y[kept], fitted[kept]).min())
     size = np.maximum(size, 1e-9 * size.max() or 1.0)
     noise = trial.noise.refitted(size[kept], (curve.y - fitted)[kept])
     # Only the law of a root multiplies sigmas. Otherwise the curve's weights were a start.
@@ -138,9 +146,9 @@ def _refitted(trial: Trial) -> Trial:
 
 
 def _without_spikes(trial: Trial) -> Trial:
-    weight = trial.weighting.weight
+    weight, channel = trial.weighting.weight, trial.application.curve.channel
     return trial.under(
-        trial.noise, Weighting(weight, ~residuals.find_spikes(trial.problem, weight))
+        trial.noise, Weighting(weight, ~residuals.find_spikes(trial.problem, weight, channel))
     )
 
 
@@ -153,9 +161,12 @@ def independent(
     given = curve.weight
     if given is None and noise.name == COUNTS.name:
         given = noise.family.search_weights(curve.y, np.ones(len(kept)))
+    needs_fit = noise.follows_signal
+    if needs_fit and application.modulus is not None:
+        given, needs_fit = 1 / application.modulus, not isinstance(noise.law, Relative)
     first = Weighting(np.ones(len(kept)) if given is None else given, kept)
     trial = Trial(application, design, noise, first)
-    for turn in range(_MOST_REWEIGHTINGS if noise.follows_signal else 0):
+    for turn in range(_MOST_REWEIGHTINGS if needs_fit else 0):
         before = trial.weighting.weight
         trial = _refitted(_without_spikes(trial) if is_robust else trial)
         if (turn or given is not None) and np.ptp(np.log(trial.weighting.weight / before)) < 0.3:
@@ -196,11 +207,15 @@ def _as_a_correlator(trial: Trial, correlation: Correlation) -> Trial:
     return trial
 
 
+def _filter(trial: Trial, correlation: Correlation) -> Filter:
+    curve = trial.application.curve
+    return Filter(correlation, curve.x, curve.channel)
+
+
 def likeliest_rho(trial: Trial, correlation: Correlation) -> tuple[Correlation, float]:
     """With what it gains over independence, in twice the log likelihood."""
     rows = np.vstack([trial.freedom, trial.left / (np.abs(trial.left).max() or 1.0)])
-    mixing = Filter(correlation, trial.application.curve.x)
-    return likelihood.likeliest_rho(mixing, rows, trial.weighting.kept)
+    return likelihood.likeliest_rho(_filter(trial, correlation), rows, trial.weighting.kept)
 
 
 def correlated(trial: Trial, correlation: Correlation) -> Trial:
@@ -223,6 +238,6 @@ def correlated(trial: Trial, correlation: Correlation) -> Trial:
         return _as_a_correlator(trial, correlation)
     if correlation.is_free:
         correlation = likeliest_rho(trial, correlation)[0]
-    mixing = Filter(correlation, trial.application.curve.x)
+    mixing = _filter(trial, correlation)
     noise = replace(trial.noise, correlation=correlation)
     return trial.under(noise, trial.weighting._replace(mixing=mixing))

@@ -43,7 +43,8 @@ def piled_peaks(
 
 
 def _spikes(analysis: Analysis, name_rows: RowNames) -> Iterator[Finding]:
-    if analysis.is_spike[0] and analysis.application.has_open_ends[0]:
+    channel = analysis.curve.channel
+    if analysis.is_spike[0] and analysis.application.has_open_ends[0] and channel is None:
         yield Finding(
             "first-point",
             "The first point was left out as a spike. If it is sound, there is a component that "
@@ -52,11 +53,10 @@ def _spikes(analysis: Analysis, name_rows: RowNames) -> Iterator[Finding]:
     if not analysis.keeps_far_points:
         return
     left = analysis.weighted_residuals * ~analysis.is_spike
-    noise = residuals.noise_near(analysis.weighted_residuals, 1e-6 * _signal(analysis) or 1.0)
-    far = (
-        np.abs(left)
-        > residuals.GROSS * residuals.spike_limit(len(left), analysis.chosen.dof) * noise
-    )
+    floor = 1e-6 * _signal(analysis) or 1.0
+    noise = residuals.noise_near(analysis.weighted_residuals, floor, channel)
+    limit = residuals.GROSS * residuals.spike_limit(len(left), analysis.chosen.dof)
+    far = np.abs(left) > limit * noise
     # A few wild points in a long record move nothing.
     if far.any() and left[far] @ left[far] > 0.1 * (left @ left):
         advice = "--method auto leaves such points out."
@@ -65,7 +65,7 @@ def _spikes(analysis: Analysis, name_rows: RowNames) -> Iterator[Finding]:
                 "They were kept, since they could be signal that the kernel or the grid lacks. If "
                 "they are not, leave them out with --exclude."
             )
-        rows = name_rows(analysis.curve.rows[far])
+        rows = name_rows(np.unique(analysis.curve.rows[far]))
         yield Finding("spikes", f"Far from the fit, and able to make false peaks: {rows}. {advice}")
 
 
@@ -90,14 +90,14 @@ def _misfit(analysis: Analysis) -> Iterator[Finding]:
             return
     if plain.inflation == 1 or math.sqrt(np.mean(left**2)) < 1e-7 * plain.signal:
         return
-    ratio, is_modelled = residuals.excess(left), analysis.trial is not plain
+    ratio, is_modelled = residuals.excess(left, plain.channel), analysis.trial is not plain
     # A correlator's own noise is smooth.
-    is_smooth = residuals.is_pattern(left) and not analysis.application.is_correlator
+    is_smooth = residuals.is_pattern(left, plain.channel) and not analysis.application.is_correlator
     if misses(plain) and (not is_modelled or is_smooth):
         yield Finding(
             "lack-of-fit",
-            f"Even the closest fit misses the data by {ratio:.2g} times their noise. Try "
-            "--baseline or a wider --grid, or --signed if part of the signal grows.",
+            f"Even the closest fit misses the data by {ratio:.2g} times their noise. "
+            f"{analysis.application.misfit_advice}",
         )
     elif analysis.inflation > 1.5:
         factor = f"{math.sqrt(analysis.inflation):.2g}"
@@ -145,14 +145,16 @@ def _choice(analysis: Analysis) -> Iterator[Finding]:
 
 
 def are_empty(problem: Problem, weight: Floats, y: Floats, variance: Any, dof: Any) -> Any:
-    """Whether the closest fit is no better than a baseline, for one curve or a row for each."""
+    """Whether the closest fit is no better than the extras alone, for one curve or each row."""
     from scipy.special import fdtrc
 
     y, spare = weight * y, np.count_nonzero(weight) - dof
     squares = np.vecdot(y, y)
     if len(problem.columns) > problem.n_shape:
-        level = (y @ weight / (weight @ weight))[..., None]
-        y = y - weight * (level if problem.is_signed[-1] else np.maximum(level, 0))
+        extras = problem.columns[problem.n_shape :] * weight
+        extras /= np.linalg.norm(extras, axis=1)[:, None]
+        levels = y @ np.linalg.pinv(extras)
+        y = y - np.where(problem.is_signed[problem.n_shape :], levels, levels.clip(0)) @ extras
     left, dof = np.vecdot(y, y), np.maximum(dof, 2.0)
     statistic = (left - variance) / (dof * variance / np.maximum(spare, 1.0) + 1e-300)
     return ((spare > 1) & (fdtrc(dof, spare, statistic) > 0.01)) | (left <= 1e-25 * squares)
@@ -169,11 +171,13 @@ def _is_empty(analysis: Analysis) -> bool:
 def findings_of(analysis: Analysis, name_rows: RowNames) -> list[Finding]:
     application = analysis.application
     notes = [*analysis.notes, *application.notes]
-    if not application.judges_misfit and _is_empty(analysis):
-        return [NO_SIGNAL, *notes]
+    of_points: list[Finding] = []
+    if not analysis.members:  # which have each been judged alone
+        if not application.judges_misfit and _is_empty(analysis):
+            return [NO_SIGNAL, *notes]
+        of_points = [*_spikes(analysis, name_rows), *_misfit(analysis)]
     return [
-        *_spikes(analysis, name_rows),
-        *_misfit(analysis),
+        *of_points,
         *piled_peaks(analysis.solution, analysis.grid, application.has_open_ends, "--grid"),
         *application.findings(analysis),
         *_choice(analysis),

@@ -7,10 +7,10 @@ from typing import NamedTuple, Protocol, Self
 
 import numpy as np
 
-from steadfit.core.native import Floats, Mask, floats
+from steadfit.core.native import Floats, Ints, Mask, floats
 from steadfit.inversion.problem import Problem
 from steadfit.inversion.system import System
-from steadfit.noise.correlation import SERIAL, Correlation, Whitener, whiten
+from steadfit.noise.correlation import CURVE_BITS, SERIAL, Correlation, Whitener, whiten
 
 
 class Mixing(Protocol):
@@ -28,11 +28,14 @@ class Filter(NamedTuple):
 
     correlation: Correlation
     x: Floats
+    channel: Ints | None = None
 
     def whitened_with_volume(self, rows: Floats, kept: Mask) -> tuple[Floats, float]:
         """With half the logarithm of the correlation's determinant."""
         n, rows = len(kept), np.ascontiguousarray(rows * kept)
         levels = np.cumsum(np.append(True, np.diff(self.x) != 0), dtype=np.int64)
+        if self.channel is not None:
+            levels += self.channel << CURVE_BITS
         own = Whitener(
             kind=self.correlation.code,
             rho=self.correlation.rho,
@@ -48,6 +51,12 @@ class Filter(NamedTuple):
     def surprises(self, left: Floats, kept: Mask) -> Floats:
         if self.correlation.code != SERIAL:
             return left
+        if self.channel is not None:
+            alone, each = (
+                self._replace(channel=None),
+                self.channel == np.unique(self.channel)[:, None],
+            )
+            return np.concatenate([alone.surprises(left[own], kept[own]) for own in each])
         rho, places, own = self.correlation.rho, np.flatnonzero(kept), np.arange(len(left))
         before, after = np.searchsorted(places, own), np.searchsorted(places, own, "right") + 1
         padded = np.pad(left[places], 1)
@@ -77,6 +86,24 @@ class Dense(NamedTuple):
         links = self.root @ self.matrix[np.ix_(kept, ~kept)]
         unexplained = np.maximum(1 - (links**2).sum(axis=0), 1e-12)
         found[~kept] = (left[~kept] - white @ links) / np.sqrt(unexplained)
+        return found
+
+
+class Blocks(NamedTuple):
+    """Stretches of points that have no noise in common with each other."""
+
+    mixings: list[tuple[slice, Mixing]]  # of those whose own points have some
+
+    def whitened(self, rows: Floats, kept: Mask) -> Floats:
+        white = rows * kept
+        for own, mixing in self.mixings:
+            white[:, own] = mixing.whitened(rows[:, own], kept[own])
+        return white
+
+    def surprises(self, left: Floats, kept: Mask) -> Floats:
+        found = left.copy()
+        for own, mixing in self.mixings:
+            found[own] = mixing.surprises(left[own], kept[own])
         return found
 
 

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 
 from steadfit.core.errors import InputError, counted
-from steadfit.core.native import Floats, Mask
+from steadfit.core.native import Floats, Ints, Mask
 from steadfit.io.units import with_unit
 from steadfit.report import style
 from steadfit.report.inversion_summary import curve_names, title
@@ -44,6 +44,15 @@ class Picture(NamedTuple):
     fitted: Floats
     residuals: Floats  # weighted
     is_spike: Mask
+    channel: Ints | None = None
+    channels: Sequence[str] = ()
+
+    def apart(self) -> list["Picture"]:
+        """One for each channel."""
+        if self.channel is None:
+            return [self]
+        each = self.channel == np.arange(len(self.channels))[:, None]
+        return [Picture(*self[:3], *(values[own] for values in self[3:8])) for own in each]
 
 
 def _arrays(entry: dict[str, Any], *keys: str) -> list[Floats]:
@@ -131,18 +140,54 @@ def _measured_labels(pictures: Sequence[Picture]) -> tuple[str, str]:
     return wrapped(x, 50, 2), wrapped(f"{y} ({unit})" if unit not in y else y, 40, 2)
 
 
+def _residuals(
+    axes: "Axes", picture: Picture, colour: Any, among: int, limit: float, **look: Any
+) -> None:
+    out = picture.is_spike
+    near = np.where(np.abs(picture.residuals) > limit, np.nan, picture.residuals)
+    style.off_scale(axes, picture.x, picture.residuals, limit)
+    style.dots(axes, picture.x[~out], near[~out], colour, among, alpha=0.7, **look)
+    style.crosses(axes, picture.x[out], near[out])
+
+
+def _nyquist(axes: "Axes", below: "Axes", parts: Sequence[Picture]) -> None:
+    """`parts` are real and imaginary in turn."""
+    entry, count = parts[0].entry, len(parts) // 2
+    x, unit = np.concatenate([part.x for part in parts]), entry["units"]["y"]
+    limit = 1.3 * max(np.abs(part.residuals[~part.is_spike]).max() for part in parts)
+    for real, imaginary, colour in zip(parts[::2], parts[1::2], style.series(count), strict=True):
+        out = real.is_spike | imaginary.is_spike
+        tint = GREY if count == 1 else colour
+        style.dots(axes, real.y[~out], -imaginary.y[~out], tint, len(x) // 2, alpha=0.7)
+        style.crosses(axes, real.y[out], -imaginary.y[out])
+        axes.plot(real.fitted, -imaginary.fitted, color=colour, linewidth=1.1)
+        tints = SERIES[:2] if count == 1 else (colour, colour)
+        for part, name, marker, tint in zip(
+            (real, imaginary), ("real", "imaginary"), "o^", tints, strict=True
+        ):
+            label = name if real is parts[0] else None
+            _residuals(below, part, tint, len(x), limit, marker=marker, label=label)
+    axes.set_aspect("equal", adjustable="datalim")
+    labels = literal(f"Re Z ({unit})"), literal(f"\N{MINUS SIGN}Im Z ({unit})")
+    axes.set(title="Nyquist plot and fit", xlabel=labels[0], ylabel=labels[1])
+    below.axhline(0, color=INK, linewidth=0.6)
+    kind = {"even": f"residual ({unit})", "relative": "residual / |Z|"}.get(entry["weights"])
+    below.set_ylabel(literal(kind or "weighted\nresidual"))
+    below.set_xlabel(f"frequency ({entry['units'].get('x', 'as in each file')})")
+    below.legend(
+        loc="lower right", bbox_to_anchor=(1, 1), ncols=2, borderaxespad=0, handletextpad=0
+    )
+    style.logarithmic_x(below, x)
+
+
 def _fits(axes: "Axes", below: "Axes", pictures: Sequence[Picture]) -> None:
     x, y = np.concatenate([p.x for p in pictures]), np.concatenate([p.y for p in pictures])
     entry, is_alone = pictures[0].entry, len(pictures) == 1
     for picture, colour in zip(pictures, style.series(len(pictures)), strict=True):
-        out = picture.is_spike
-        limit = 1.3 * np.abs(picture.residuals[~out]).max()
-        near = np.where(np.abs(picture.residuals) > limit, np.nan, picture.residuals)
-        style.off_scale(below, picture.x, picture.residuals, limit)
-        for place, values in ((axes, picture.y), (below, near)):
-            tint = GREY if is_alone else colour
-            style.dots(place, picture.x[~out], values[~out], tint, len(x), alpha=0.7)
-            style.crosses(place, picture.x[out], values[out])
+        out, tint = picture.is_spike, GREY if is_alone else colour
+        _residuals(below, picture, tint, len(x), 1.3 * np.abs(picture.residuals[~out]).max())
+        style.dots(axes, picture.x[~out], picture.y[~out], tint, len(x), alpha=0.7)
+        style.crosses(axes, picture.x[out], picture.y[out])
         axes.plot(picture.x, picture.fitted, color=colour, linewidth=1.1 if is_alone else 0.8)
     x_label, y_label = _measured_labels(pictures)
     below.axhline(0, color=INK, linewidth=0.6)
@@ -201,10 +246,13 @@ def _panels(figure: "SubFigure", pictures: Sequence[Picture]) -> None:
     names = _main(main, pictures)
     if count == 1 and not is_cd:
         _scan(figure.add_subplot(cells[1, 0]), entry)
-    fit = figure.add_subplot(cells[0, 1])
-    _fits(fit, below := figure.add_subplot(cells[1, 1], sharex=fit), pictures)
+    fit, is_drt = figure.add_subplot(cells[0, 1]), entry["kernel"] == "drt"
+    below = figure.add_subplot(cells[1, 1], sharex=None if is_drt else fit)
+    (_nyquist if is_drt else _fits)(fit, below, [own for p in pictures for own in p.apart()])
     figure.align_ylabels([fit, below])
-    if 1 < count <= len(SERIES) or (is_cd and count > 1):
+    if curves := (entry.get("summary") or {}).get("curves"):
+        names, count = [literal(shortened(own["name"], 30)) for own in curves], len(curves)
+    if 1 < count <= len(SERIES) or (is_cd and count > 1) or curves:
         shown = np.unique(np.linspace(0, count - 1, len(SERIES)).round().astype(int))
         handles = [fit.lines[i] for i in shown]
         figure.legend(handles, [names[i] for i in shown], loc="outside lower center", ncols=4)

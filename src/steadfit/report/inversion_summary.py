@@ -1,5 +1,6 @@
 """An inversion, many of them, or a data set of a CONTIN deck, for a person to read."""
 
+import math
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
@@ -33,6 +34,7 @@ _TITLES = {
     "saxs": "Distance distribution p(r)",
     "fourier-bessel": "Radial distribution, from its Fourier-Bessel transform",
     "cd": "Secondary structure",
+    "drt": "Distribution of relaxation times",
     "contin": "The solution that CONTIN chooses",
 }
 _RULES = {
@@ -49,6 +51,13 @@ _SETTINGS = {
     "temperature": "{} K",
     "viscosity": "{} mPa s",
     "refractive_index": "refractive index {}",
+    "particle_index": "particles' index {}",
+    "particle_absorption": "absorption {}",
+}
+FORM_FACTORS = {
+    "mie": "the form factors of spheres, after Mie",
+    "rayleigh-gans-debye": "the form factors of spheres, after Rayleigh, Gans and Debye",
+    "none": "the same shares of the light, with no form factor",
 }
 
 
@@ -110,11 +119,21 @@ def answers(entry: dict[str, Any]) -> dict[str, str]:
             "Dmax": quoted("dmax", 3),
             "Guinier Rg": quoted("rg_guinier"),
         }
-    if entry["kernel"] == "dls":
+    if entry["kernel"] == "drt":
+        whole = quoted("r_polarization")
+        if not found["is_finished"]:
+            held = f"{general(found['r_polarization'], 2)} {entry['units']['area']}"
+            whole = f"not determined (the grid holds {held})"
+        shown = {"inductance": "L" in found["circuit_start"], "capacitance": found["capacitance"]}
+        series = {name: quoted(name, 3) for name in shown if shown[name]}
+        return {"r_inf": quoted("r_inf"), "r_polarization": whole} | series
+    if entry["kernel"] == "dls" and "curves" not in found:
         first = {"cumulant rate": quoted("rate_cumulant")}
         if found["rh_cumulant_nm"] is not None:
             first = {"cumulant radius": quoted("rh_cumulant_nm")}
         return first | {"PDI": fixed(found["pdi"], 3), "intercept": fixed(found["intercept"], 3)}
+    if entry["kernel"] == "dls":
+        return {}
     names = {"log mean": "log_mean", "area": "area", "volume": "volume", "Dmax": "dmax"}
     return {name: quoted(key) for name, key in names.items() if key in found}
 
@@ -133,8 +152,12 @@ class InversionSummary(EntrySummary):
 
     def _peaks(self) -> Grid:
         rows, units = [], self.entry["units"]
+        series = self.entry["summary"].get("r_inf", math.inf)
         for peak in self.entry["peaks"]:
-            if abs(peak["fraction"]) >= _SMALLEST_SHOWN or peak["required"]:
+            # An arc shows against the resistance that is faster than it, however large the rest.
+            series += peak["area"]
+            is_seen = peak["area"] > 0.2 * series
+            if abs(peak["fraction"]) >= _SMALLEST_SHOWN or peak["required"] or is_seen:
                 mean, width, area, share = peak_cells(peak)
                 means, areas = (_interval(peak, key) for key in ("mean", "area"))
                 required = {True: "yes", False: "no", None: "-"}[peak["required"]]
@@ -159,10 +182,53 @@ class InversionSummary(EntrySummary):
             parts.append(f"Not shown: {counted(hidden, 'peak')} under {_SMALLEST_SHOWN:.1%}.")
         return " ".join(parts)
 
+    def _curves(self) -> Grid:
+        """Each of those that were inverted together, with what it gives alone."""
+        rows = []
+        for own in self.entry["summary"]["curves"]:
+            cells = {"curve": own["name"]}
+            if "gain" in own:
+                cells["gain"] = general(own["gain"], 4)
+            elif self.entry["grid_name"] == "radius":
+                radius = own["rh_cumulant_nm"], own["rh_cumulant_stderr_nm"]
+                cells["cumulant radius (nm)"] = with_error(*radius)
+            else:
+                unit = "1/s" if self.entry["grid_unit"] else ""
+                cells[with_unit("cumulant rate", unit)] = general(own["rate_cumulant"], 4)
+            if "pdi" in own:
+                cells |= {"PDI": fixed(own["pdi"], 3), "intercept": fixed(own["intercept"], 3)}
+            kinds = [own["law"], *([] if own["correlation"] == "none" else [own["correlation"]])]
+            cells["noise"] = ", ".join([general(own["scale"], 2), *kinds])
+            rows.append(cells | {"missed by": f"{own['departure'] or 0:.2%}"})
+        return Grid(
+            list(rows[0]), [list(row.values()) for row in rows], f"<{'>' * (len(rows[0]) - 1)}"
+        )
+
+    def _channels(self) -> Iterator[Line]:
+        found = self.entry["summary"]
+        if "form_factor" in found:
+            mean = " Shares are the mean over the angles." if found["basis"] == "intensity" else ""
+            yield Line(f"They have {FORM_FACTORS[found['form_factor']]}.{mean}", label="Angles")
+        if "circuit" in found:
+            test = "There are too few frequencies for the Kramers-Kronig test."
+            if (p := found["kramers_kronig_p"]) is not None:
+                size = f"{found['kramers_kronig_residual']:.2%} of |Z|"
+                test = (
+                    f"Kramers-Kronig residuals reach {size}, without noise ({chance(p, 1e-6, 1)})."
+                )
+            yield Line(test, label="Check")
+        if found.get("circuit"):
+            starts = (f"--start {name}={value:g}" for name, value in found["circuit_start"].items())
+            yield Line(" ".join([f'"{found["circuit"]}"', *starts]), label="Circuit")
+
     def _noise(self) -> str:
+        if self.entry["summary"].get("curves"):
+            return "Each curve has its own, as found when it is inverted alone."
         # Here `scale` is always the law's multiple, as in a fit whose law has a name.
         found = self.entry["noise"] | {"learned": []}
         sentence = noise_text.noise_sentence(found, self.noise, self.entry["scale"])
+        if self.entry["kernel"] == "drt":
+            sentence = sentence.replace("signal", "modulus")
         if found["law"] == "even" and (unit := printed(self.entry["units"].get("y"))):
             size = f"deviation {general(self.entry['scale'], 3)}"
             return sentence.replace(size, f"{size} {unit}", 1)
@@ -173,6 +239,7 @@ class InversionSummary(EntrySummary):
         if entry["kernel"] != "cd":
             grid, ends = entry["grid"], " and ".join(dict.fromkeys(entry["ends"]))
             penalty = f"differences of order {entry['order']}, {ends} ends"
+            penalty += ", relative to a first estimate" if entry["kernel"] == "drt" else ""
             penalty = "drawn toward the prior" if entry["order"] is None else penalty
             span = f"{len(grid)} points from {general(grid[0], 3)} to {general(grid[-1], 3)}"
             span = f"{span} {printed(entry['grid_unit'])}".rstrip()
@@ -202,13 +269,17 @@ class InversionSummary(EntrySummary):
             result += ". The errors are those of each reference protein, told from the others."
         if "dmax" in entry["summary"] and not entry["grid_unit"]:
             result += f". Lengths are in 1 / unit of {entry['x']}."
-        yield Line(result.lstrip(". "), label="Result")
+        if "curves" in entry["summary"]:
+            yield self._curves()
+        if result:
+            yield Line(result.lstrip(". "), label="Result")
         if requirement := self._requirement(hidden):
             yield Line(requirement, label="Peaks")
+        yield from self._channels()
         known = [t.format(general(settings[k], 5)) for k, t in _SETTINGS.items() if k in settings]
         if known:
             yield Line(", ".join(known), label="Settings")
-        if entry["baseline"] and entry["baseline"]["value"]:
+        if entry["baseline"] and entry["baseline"]["value"] and "curves" not in entry["summary"]:
             unit = "" if entry["kernel"] == "dls" else printed(entry["units"].get("y"))
             yield Line(
                 f"{with_error(*entry['baseline'].values())} {unit}".rstrip(), label="Baseline"

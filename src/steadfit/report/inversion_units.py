@@ -13,7 +13,9 @@ _FIXED = {
     "phase_deg": "deg",
     "rh_cumulant_nm": "nm",
     "rh_cumulant_stderr_nm": "nm",
+    "kramers_kronig_hz": "Hz",
 }
+_RESISTANCES = ("r_inf", "r_inf_stderr", "r_polarization", "r_polarization_stderr")
 
 
 def _per(above: str, below: str) -> str:
@@ -28,12 +30,15 @@ def units_of(
 ) -> dict[str, str]:
     """Those that are known. A pure number has none."""
     # Only these kernels are pure numbers. In light scattering the areas are shares.
-    area = y_unit if kernel in ("laplace", "lifetime", "t1", "t2", "saxs") else ""
+    area = y_unit if kernel in ("laplace", "lifetime", "t1", "t2", "saxs", "drt") else ""
     solution = area
     if measure == "per grid":
         solution = _per(area, grid_unit) if grid_unit and (area or kernel == "dls") else ""
     known = dict.fromkeys(_IN_GRID_UNITS, grid_unit) | _FIXED
     known |= dict.fromkeys(("area", "area_stderr", "i0", "i0_stderr"), area)
+    known |= dict.fromkeys(_RESISTANCES, area)
+    known["inductance"] = "H" if area == "ohm" else f"{area} s"
+    known["capacitance"] = "F" if area == "ohm" else _per("s", f"({area})" if " " in area else area)
     known["rate_cumulant"] = "1/s" if grid_unit else ""
     units = {"x": x_unit, "y": y_unit, "grid": grid_unit, "solution": solution}
     units |= {key: known.get(key, "") for key in summary}
@@ -52,6 +57,7 @@ def _density_name(entry: Entry) -> str:
     if entry["kernel"] == "matrix":
         return "amount"
     what = f"share of {entry['summary']['basis']}" if entry["kernel"] == "dls" else "density"
+    what = "resistance" if entry["kernel"] == "drt" else what
     if entry["measure"] != "per grid":
         return f"{what} per ln {entry['grid_name']}"
     return "p(r)" if entry["kernel"] == "saxs" else f"{what} per unit of {entry['grid_name']}"

@@ -10,7 +10,7 @@ from steadfit.core.version import VERSION
 from steadfit.models.gaussian import chirp_degree
 from steadfit.noise.noise import Noise
 from steadfit.report import noise_text
-from steadfit.report.inversion_summary import is_lowered
+from steadfit.report.inversion_summary import FORM_FACTORS, is_lowered
 from steadfit.report.layout import Line
 from steadfit.report.phrases import extent
 
@@ -71,6 +71,7 @@ _KERNELS = {
     "dls": "a dynamic light scattering correlation function",
     "saxs": "small-angle scattering",
     "fourier-bessel": "a Fourier-Bessel transform",
+    "drt": "a distribution of relaxation times, with a series resistance and inductance,",
     "matrix": "a given linear transform",
 }
 _FIELDS = {
@@ -223,6 +224,21 @@ def _inversion_noise(every: Sequence[Mapping[str, Any]]) -> Iterator[str]:
         )
 
 
+def _inversion_channels(summaries: Sequence[Mapping[str, Any]]) -> Iterator[str]:
+    if any("kramers_kronig_p" in found for found in summaries):
+        yield (
+            "Real and imaginary parts were fitted together, and checked by Boukamp's linear "
+            "Kramers-Kronig test."
+        )
+    for found in (found for found in summaries if "curves" in found):
+        yield (
+            f"One distribution was fitted to {len(found['curves'])} measurements, each with its "
+            "own amplitude and noise."
+        )
+        if "form_factor" in found:
+            yield f"The angles had {FORM_FACTORS[found['form_factor']]}."
+
+
 def _how_inverted(entries: Sequence[Mapping[str, Any]], count: int) -> list[str]:
     def each(values: Any) -> str:
         return listing(dict.fromkeys(map(str, values))).replace(" and ", " or ")
@@ -267,6 +283,7 @@ def inversion_sentences(entries: Sequence[Mapping[str, Any]]) -> list[str]:
         "Where a correlator's noise would have excused a visible misfit, it was lowered."
         if any(map(is_lowered, entries))
         else "",
+        *_inversion_channels([entry["summary"] for entry in entries]),
         *_inversion_noise([entry["noise"] for entry in entries]),
         f"A robust fit set aside {counted(outliers, 'point')}." if outliers else "",
         "The 95% intervals of the peaks span those of this solution and of less regularized ones."

@@ -1,6 +1,6 @@
 """What an application supplies, with the answers that hold for most."""
 
-from collections.abc import Callable, Hashable, Iterator
+from collections.abc import Callable, Hashable, Iterator, Sequence
 from typing import Any, ClassVar, NamedTuple, Protocol
 
 import numpy as np
@@ -34,7 +34,7 @@ class Instrument(NamedTuple):
 
 
 class Curve(NamedTuple):
-    """Finite points in order of x."""
+    """Finite points in order of x, one channel after the other."""
 
     x: Floats
     y: Floats
@@ -48,6 +48,7 @@ class Curve(NamedTuple):
     x_unit: str = ""  # as the file writes it
     y_unit: str = ""
     instrument: Instrument | None = None
+    channel: Ints | None = None  # the part, or the curve, that each point belongs to
 
     @property
     def has_known_sigmas(self) -> bool:
@@ -59,20 +60,35 @@ class Curve(NamedTuple):
         return Curve(*parts)
 
 
+class Extra(NamedTuple):
+    """An unknown beside the distribution, which is not penalized."""
+
+    name: str
+    column: Floats  # what one unit of it adds to each point
+    is_signed: bool
+
+
 class Solved(Protocol):
     """What an application reads of its finished analysis."""
 
+    curve: Curve
     system: System
     noise: Noise
     chosen: Solution
+    scale: float
     on_grid: Floats  # the distribution as it was solved for
     solution: Floats  # and as it is reported
     covariance_root: Floats
     baseline: tuple[float, float] | None
+    extras: dict[str, tuple[float, float]]  # each with its standard error
     parts: list[slice]
     peaks: list[Moments]
     is_spike: np.ndarray
 
+    @property
+    def members(self) -> Sequence["Solved"]: ...
+    @property
+    def plain_weight(self) -> Floats: ...
     @property
     def fitted(self) -> Floats: ...
     @property
@@ -106,6 +122,12 @@ class Application:
     # Instruments' noise is seldom independent, so a misfit must be this share of the signal.
     least_misfit = 0.003
     is_correlator = False  # whether the curve is a root, whose square has `covariances`
+    has_geometric_means = False  # of its peaks
+    order = 2  # of the differences that are penalized
+    n_curves = 1
+    channels: Sequence[str] = ()  # their names
+    modulus: Floats | None = None  # of complex readings, which a noise law follows in both parts
+    misfit_advice = "Try --baseline or a wider --grid, or --signed if part of the signal grows."
 
     def __init__(self, curve: Curve, options: Settings) -> None:
         self.curve, self.options = curve, options
@@ -140,6 +162,12 @@ class Application:
 
     def roughness(self, size: int, order: int, zeros: tuple[int, int]) -> Floats:
         return differences(size, order, zeros)
+
+    def extras(self) -> list[Extra]:
+        kind = self.baseline
+        if self.options.baseline is not None:
+            kind = (kind or "free") if self.options.baseline else None
+        return [Extra("baseline", np.ones(len(self.curve.y)), kind == "free")] if kind else []
 
     def constraints(self) -> list[Constraint]:
         """Over the grid."""

@@ -13,7 +13,7 @@ from steadfit.formula.complex_parts import is_complex
 from steadfit.formula.graph import evaluate
 from steadfit.formula.parser import parse
 from steadfit.formula.spelling import understood
-from steadfit.inversion.applications import compact, dichroism, laplace, light_scattering
+from steadfit.inversion.applications import compact, dichroism, impedance, laplace, light_scattering
 from steadfit.inversion.applications.base import Application, Curve
 from steadfit.inversion.problem import MOST_GRID_POINTS, Grid
 from steadfit.inversion.settings import Settings
@@ -21,7 +21,7 @@ from steadfit.inversion.settings import Settings
 # Each application in these modules that sets a `name`. Flags, help and the app take them from here.
 NAMED: dict[str, type[Application]] = {
     kind.name: kind
-    for module in (laplace, light_scattering, compact, dichroism)
+    for module in (laplace, light_scattering, compact, dichroism, impedance)
     for kind in vars(module).values()
     if isinstance(kind, type) and issubclass(kind, Application) and "name" in vars(kind)
 }

@@ -15,8 +15,8 @@ from steadfit.core.options import flag
 from steadfit.inversion.applications import correlator
 from steadfit.inversion.applications.base import Curve, Solved
 from steadfit.inversion.applications.laplace import Laplace, log_span
-from steadfit.inversion.applications.optics import cumulants, form_factors, signed_root
-from steadfit.inversion.problem import Span
+from steadfit.inversion.applications.optics import cumulants, form_factors, mie_factors, signed_root
+from steadfit.inversion.problem import Grid, Span
 from steadfit.inversion.residuals import scatter
 from steadfit.inversion.settings import SECONDS, Settings
 from steadfit.noise.correlation import Correlation
@@ -47,7 +47,7 @@ def _time_to(share: float, x: Floats, root: Floats) -> float:
 
 class LightScattering(Laplace):
     name, baseline, least_misfit = "dls", "positive", 0.02
-    own_options = (*_OPTICS, *_SOLVENT, "axis", "basis", "wall", "mass_law")
+    own_options = (*_OPTICS, *_SOLVENT, "axis", "basis", "wall", "mass_law", "particle_index")
     unit_of_arrays = "s"
     makes_series = False
 
@@ -56,7 +56,7 @@ class LightScattering(Laplace):
         if curve.noise.follows_signal:
             raise InputError("A correlation function has its own weights. Leave out --weights.")
         self.second = SECONDS.get(options.x_unit or "", 1.0)
-        self._choose_axis()
+        self.choose_axis()
         self.offset = 0.0
         few = max(3, len(curve.y) // 10)
         start, end = np.median(curve.y[:few]), np.median(curve.y[-few:])
@@ -81,7 +81,7 @@ class LightScattering(Laplace):
     def _lacking(self, names: tuple[str, ...]) -> list[str]:
         return [flag(name) for name in names if getattr(self.options, name) is None]
 
-    def _choose_axis(self) -> None:
+    def choose_axis(self) -> None:
         options = self.options
         for_radius = self._lacking(_OPTICS + _SOLVENT)
         by_size = options.basis in ("volume", "number") or options.wall is not None
@@ -93,6 +93,13 @@ class LightScattering(Laplace):
             raise InputError("--basis and --wall need sizes, so they do not go with --axis rate.")
         if options.wall is not None and (axis != "radius" or options.basis in (None, "intensity")):
             raise InputError("--wall counts only for radii, with --basis volume or number.")
+        if (index := options.particle_index) and abs(
+            index - (options.refractive_index or 0)
+        ) < 1e-3:
+            raise InputError(
+                "Particles with the solvent's refractive index scatter no light. --particle-index "
+                "is the particles', and --refractive-index the solvent's."
+            )
         self.grid_name = axis or ("rate" if for_radius else "radius")
         units = {"radius": "nm", "mass": "g/mol", "rate": "1/s" if options.x_unit else ""}
         self.grid_unit = units[self.grid_name]
@@ -160,6 +167,25 @@ class LightScattering(Laplace):
         ends = (times * self._law[0]) ** (-1 / self._law[1])
         return log_span(ends.min(), ends.max())
 
+    def form_at(self, grid: Grid, angles: tuple[float, ...]) -> Floats:
+        """How much of the light that Rayleigh's law gives each size is seen, by angle."""
+        options = self.options
+        if self.grid_name != "radius":
+            return np.ones((len(angles), len(grid.points)))
+        assert options.refractive_index and options.wavelength
+        wavenumber = math.tau * options.refractive_index / options.wavelength
+        if options.particle_index:
+            index = options.particle_index / options.refractive_index
+            return mie_factors(grid.points, grid.is_log, wavenumber, index, angles)
+        every = (2 * wavenumber * math.sin(math.radians(angle) / 2) for angle in angles)
+        return np.array(
+            [form_factors(grid.points, grid.is_log, q, options.wall or 0.0) for q in every]
+        )
+
+    @lazy
+    def form(self) -> Floats:
+        return np.asarray(self.form_at(self.grid, (self.options.angle or math.nan,))[0])
+
     def conversion(self, solution: Floats) -> Floats:
         """To shares of the basis. Inverting for intensity keeps the smoothing the same for all."""
         g, basis, wall = self.grid.points, self.options.basis, self.options.wall or 0.0
@@ -170,7 +196,7 @@ class LightScattering(Laplace):
                 factors = g**power
             else:
                 volume = g**3 - np.maximum(g - wall, 0.0) ** 3 * (wall > 0)
-                factors = volume**power / form_factors(g, self.grid.is_log, self.q * 1e-9, wall)
+                factors = volume**power / self.form
         return factors / (float(np.abs(factors * solution) @ self.grid.cells) or 1.0)
 
     def covariances(
@@ -240,6 +266,13 @@ class LightScattering(Laplace):
                 "hold. Filter or spin the sample, and measure again.",
             )
         yield from self._early_peaks(analysis)
+        yield from self.faint_peaks(analysis)
+        is_by_size = self.grid_name == "radius" and self.options.basis in ("volume", "number")
+        if self.options.particle_index and not is_by_size:
+            message = "At one angle, --particle-index counts only for radii by volume or number."
+            yield Finding("file-note", message)
+
+    def faint_peaks(self, analysis: Solved) -> Iterator[Finding]:
         if doubt := self._doubt_of_shares(analysis):
             advice = "Rely on the distribution by intensity."
             yield Finding("faint-peak", f"By {self.options.basis}, {doubt}. {advice}")

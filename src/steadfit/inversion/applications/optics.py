@@ -1,5 +1,6 @@
 """The formulas of light scattering: the Siegert relation, form factors and the cumulant fit."""
 
+import functools
 import math
 from typing import NamedTuple
 
@@ -8,6 +9,13 @@ import numpy as np
 from steadfit.core.native import Floats
 
 _LOWEST = 0.1  # of the intercept
+# Size parameters at which Mie's series is summed. Their steps follow its lobes, while those are
+# wider than a grid's cell.
+_SIZES = np.concatenate(
+    [np.geomspace(0.01, 1, 40)[:-1], np.arange(1, 20, 0.1), np.geomspace(20, 120, 80)]
+)
+_LARGE = 20  # of the last sizes, whose mean stands for all beyond them
+_PER_CELL = 41
 
 
 def signed_root(y: Floats) -> Floats:
@@ -36,6 +44,39 @@ def form_factors(radii: Floats, is_log: bool, q: float, wall: float, per_side: i
         amplitude = 3 * (_amplitude(outer) - _amplitude(inner)) / (outer**3 - inner**3)
         factors[j] = np.mean(amplitude**2)
     return factors
+
+
+@functools.lru_cache(4 * len(_SIZES))
+def _mie(index: complex, size: float, cosines: tuple[float, ...]) -> Floats:
+    """For light polarized across the scattering plane, as a share of what Rayleigh's law gives."""
+    import miepython  # type: ignore[import-untyped]
+
+    # Only Wiscombe's norm leaves |S1|^2 as it is. miepython's absorption is negative.
+    light = miepython.i_per(index.conjugate(), size, np.array(cosines), norm="wiscombe")
+    return np.asarray(light / (size**6 * abs((index**2 - 1) / (index**2 + 2)) ** 2))
+
+
+def mie_factors(
+    radii: Floats, is_log: bool, wavenumber: float, index: complex, angles: tuple[float, ...]
+) -> Floats:
+    """As `form_factors`, after Mie, with a row for each angle.
+
+    `wavenumber` is that in the solvent, and `index` the particles' over the solvent's.
+    """
+    places, steps = np.log(radii) if is_log else radii, np.arange(len(radii))
+    edges = np.interp(np.arange(len(radii) + 1) - 0.5, steps, places)
+    within = np.linspace(edges[:-1], edges[1:], _PER_CELL, axis=1)
+    sizes = wavenumber * (np.exp(within) if is_log else within)
+    first, last = np.searchsorted(_SIZES, [sizes.min(), sizes.max()]).tolist()
+    nodes = _SIZES[max(min(first - 1, len(_SIZES) - _LARGE), 0) : last + 1]
+    cosines = tuple(np.cos(np.radians(angles)).tolist())
+    factors = []
+    for own in np.transpose([_mie(index, size, cosines) for size in nodes.tolist()]):
+        # Large spheres scatter in proportion to their area.
+        beyond = np.mean((own * nodes**4)[-_LARGE:]) / sizes**4
+        near = np.exp(np.interp(sizes, nodes, np.log(own)))
+        factors.append(np.where(sizes > _SIZES[-1], beyond, near).mean(axis=1))
+    return np.array(factors)
 
 
 class Cumulants(NamedTuple):

@@ -103,6 +103,7 @@ def tables_of(
         axes = [places[quantity] for quantity in _IMPEDANCE]
         own_name = f"{name} impedance".strip() if is_mixed else name
         table = _table(export, own, [lines[row] for row in rows], own_name, axes)
+        table = table._replace(settings={"kernel": "drt"})
         # A file that leads with the frequency is there for the impedance.
         tables.insert(len(tables) if axes[0] else 0, table)
     return tables

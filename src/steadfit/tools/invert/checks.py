@@ -21,7 +21,7 @@ from steadfit.tools.results import Rows, rows_of
 
 
 class Points(NamedTuple):
-    """Those that were used, in the order of x."""
+    """Those that were used, by channel and in the order of x."""
 
     x: Floats
     y: Floats
@@ -32,6 +32,16 @@ class Points(NamedTuple):
     rows: Ints  # among the rows as given
     n_rows: int
     lines: Ints | None  # of all rows
+    channel: Ints | None = None
+
+
+class Member(NamedTuple):
+    """One of several curves with one distribution. Their rows are numbered on through all."""
+
+    name: str
+    source: str
+    first_row: int
+    x_unit: str
 
 
 def distribution_rows(
@@ -115,7 +125,9 @@ class LazyChecks(Checks):
 
     @lazy
     def residual_tests(self) -> Randomness:
-        return randomness(self.analysis.weighted_residuals[~self.analysis.is_spike])
+        return randomness(
+            self.analysis.weighted_residuals[~self.analysis.is_spike], self.analysis.trial.channel
+        )
 
     @lazy
     def summary(self) -> dict[str, Any]:

@@ -13,7 +13,7 @@ from steadfit.core.findings import Finding
 from steadfit.core.kernel_source import Floats
 from steadfit.core.names import place_of
 from steadfit.data.binding import Binding
-from steadfit.data.points import columns_named, points_for
+from steadfit.data.points import columns_aside, columns_named, points_for
 from steadfit.data.splitting import bindings_for, columns_meant
 from steadfit.fitting.options import FitOptions
 from steadfit.inversion.applications.base import Curve
@@ -24,6 +24,7 @@ from steadfit.inversion.setup import InvertOptions, kind_of
 from steadfit.io.table import Table, as_floats
 from steadfit.io.units import factor, time_unit
 from steadfit.tools.curves import STAND_IN, one_curve
+from steadfit.tools.invert.parts import with_parts
 from steadfit.tools.read import as_table
 
 _FEWEST_REFERENCES = 4
@@ -69,6 +70,10 @@ def _recovery(tables: Sequence[Table]) -> Table:
 
 def _with_companion(table: Table, role: str | None, choice: FitOptions, y: Sequence[str]) -> Table:
     """In a plain table, some kernels know a column for the errors or the imaginary part."""
+    if choice.y_imag:
+        name = table.require(choice.y_imag, "--y-imag")
+        settings = {**table.settings, "imaginary": name}
+        return table._replace(settings=settings, auxiliary=(*table.auxiliary, name))
     names = [name for name in table.numeric_names() if name not in columns_meant(table, y, "--y")]
     if role == "imaginary":
         found, others = list(filter(IMAGINARY.fullmatch, names)), []
@@ -99,6 +104,30 @@ def _record_named(tables: Sequence[Table], name: str) -> Table:
     return tables[place]
 
 
+def leading(tables: Sequence[Table]) -> Table:
+    """The one that says what a file is for, as a spectrum does after the open circuit before it."""
+    return next((table for table in tables if "kernel" in table.settings), tables[0])
+
+
+def _spectra(
+    tables: Sequence[Table], x: Sequence[str], y: Sequence[str], choice: FitOptions
+) -> list[Record]:
+    spectra = [table for table in tables if table.settings.get("kernel") == "drt"] or tables
+    others = [repr(table.name) for table in tables if not any(table is own for own in spectra)]
+    if len(spectra) > 1 and y and not choice.y_imag:
+        spectra, y, others = [_record_named(spectra, name) for name in y], [], []
+    records = []
+    for table in spectra:
+        imaginary = table.require(choice.y_imag, "--y-imag") if choice.y_imag else ""
+        named = [table.require(name, "--x") for name in x], [table.require(n, "--y") for n in y]
+        own, frequency, real = with_parts(table, *named, imaginary, columns_aside(choice, table))
+        if others:
+            own = own.remarked(f"Passed over what holds no impedance: {listing(others, 4)}.")
+        (binding,) = bindings_for(STAND_IN, own, frequency, real, replace(choice, y_imag=None))
+        records.append(Record(own, binding))
+    return records
+
+
 def records_in(
     tables: list[Table],
     options: InvertOptions,
@@ -107,6 +136,8 @@ def records_in(
     choice: FitOptions,
 ) -> list[Record]:
     """`y` names columns, or the records of an instrument's file, by name or by number."""
+    if options.kernel == "drt":
+        return _spectra(tables, x, y, choice)
     if options.matrix is not None and len(tables[0].columns) == 1:
         columns = {"point": np.arange(1.0, tables[0].n_rows + 1)} | tables[0].columns
         tables = [tables[0]._replace(columns=columns)]
@@ -114,7 +145,11 @@ def records_in(
         tables = [_recovery(tables)]
     if len(tables) > 1 and y:
         tables, y = [_record_named(tables, name) for name in y], []
-    tables = [_with_companion(table, kind_of(options).companion, choice, y) for table in tables]
+    role = kind_of(options).companion
+    if choice.y_imag and role != "imaginary":
+        raise InputError("--y-imag is for the kernels drt, t1 and t2. Leave it out.")
+    tables = [_with_companion(table, role, choice, y) for table in tables]
+    choice = replace(choice, y_imag=None) if choice.y_imag else choice
     return [
         Record(table, binding)
         for table in tables
@@ -127,6 +162,8 @@ def record_of_arrays(x: Any, y: Any, choice: FitOptions) -> Record:
         raise InputError(
             "Give x and y, as in invert(x, y, kernel=...), or a file or table as data."
         )
+    if choice.y_imag:
+        raise InputError("y_imag names a column of data. With arrays, give y as complex numbers.")
     is_complex = np.iscomplexobj(y)
     table, binding = one_curve(STAND_IN, x, np.real(y) if is_complex else y, None, choice)
     if is_complex:
@@ -135,7 +172,10 @@ def record_of_arrays(x: Any, y: Any, choice: FitOptions) -> Record:
     return Record(table, binding)
 
 
-def curve_of(record: Record, choice: FitOptions) -> tuple[Curve, list[Finding]]:
+def curve_of(
+    record: Record, choice: FitOptions, has_parts: bool = False
+) -> tuple[Curve, list[Finding]]:
+    """Where both parts of complex readings are fitted, a formula of weights sees the modulus."""
     table, binding = record
     if "sigma" in table.settings and choice.sigma is None and choice.weights is None:
         choice = replace(choice, sigma=table.settings["sigma"])
@@ -143,6 +183,11 @@ def curve_of(record: Record, choice: FitOptions) -> tuple[Curve, list[Finding]]:
     if imaginary is not None and not np.isfinite(imaginary).all():
         y = np.where(np.isfinite(imaginary), table.columns[binding.response], np.nan)
         table = table._replace(columns=table.columns | {binding.response: y})
+    real = table.columns[binding.response]
+    if has_parts and imaginary is not None:
+        table = table._replace(
+            columns=table.columns | {binding.response: np.hypot(real, imaginary)}
+        )
     points = points_for(table, binding, choice)
     used, own = [*binding.columns, binding.response, *columns_named(choice, table)], points.curve
     findings = [*points.findings, *table.findings(used)]
@@ -155,7 +200,7 @@ def curve_of(record: Record, choice: FitOptions) -> tuple[Curve, list[Finding]]:
             f"{FEWEST_POINTS}. {advice}"
         )
     imaginary = None if imaginary is None else imaginary[own.rows]
-    arrays, has_range = (own.x[0], own.y, own.rows, own.weight), choice.range is not None
+    arrays, has_range = (own.x[0], real[own.rows], own.rows, own.weight), choice.range is not None
     curve = Curve(*arrays, points.noise, imaginary)
     curve = curve._replace(x_unit=table.units.get(x_name, ""), y_unit=table.units.get(y_name, ""))
     return curve._replace(x_name=x_name, y_name=y_name, has_range=has_range), findings

@@ -31,7 +31,7 @@ from steadfit.tools.invert.result import Failure
 from steadfit.tools.read import Reading
 
 _TAKEN = ("kernel", "grid", "measure", "baseline", "x_unit", "alpha", "order", "method")
-_REFUSED = ("where", "exclude", "equalities", "inequalities", "correlation", "tails")
+_REFUSED = ("where", "exclude", "equalities", "inequalities", "correlation", "tails", "y_imag")
 _X_NAMES = {"t1": "delay", "t2": "echo time", "d": "b"}
 _MOST_POINTS, _MOST_ON_AXIS = 10_000_000, 500_000
 

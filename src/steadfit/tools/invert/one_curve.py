@@ -57,7 +57,7 @@ def _with_units(curve: Curve) -> Curve:
     )
 
 
-def _result(
+def result_of(
     record: Record,
     analysis: Analysis,
     noise: FoundNoise,
@@ -75,6 +75,7 @@ def _result(
         curve.rows,
         table.n_rows,
         table.lines,
+        curve.channel,
     )
     grid, design, law = analysis.grid, analysis.design, analysis.noise.law
     return Inversion(
@@ -109,6 +110,7 @@ def _result(
         points=points,
         checks=LazyChecks(analysis, table.lines, notes, settings.get("calibration")),
         law=None if law is None else asdict(law),
+        channels=list(application.channels),
     )
 
 
@@ -116,7 +118,7 @@ def _spikes_shape_the_curve(analysis: Analysis, as_read: Curve, options: InvertO
     """Whether the points, or the grid, would be prepared otherwise without the spikes."""
     kept = analysis.curve.only(~analysis.is_spike)
     fewer = as_read.only(~np.isin(as_read.rows, analysis.curve.rows[analysis.is_spike]))
-    if fewer.x[0] != as_read.x[0] or fewer.x[-1] != as_read.x[-1]:
+    if fewer.x[0] != as_read.x[0] or fewer.x[-1] != as_read.x[-1] or kept.channel is not None:
         return True
     other = kind_of(options)(fewer, options)
     return not (
@@ -138,16 +140,25 @@ def _analysed(
     return analysis, not _spikes_shape_the_curve(analysis, curve, options)
 
 
+def particle_settings(options: InvertOptions) -> dict[str, float]:
+    if (index := options.particle_index) is None:
+        return {}
+    absorption = {"particle_absorption": index.imag} if index.imag else {}
+    return {"particle_index": index.real} | absorption
+
+
 def invert_record(
     record: Record,
     options: InvertOptions,
     choice: FitOptions,
     constraints: Sequence[Constraint] = (),
 ) -> Inversion:
+    if isinstance(options.angle, tuple):
+        raise InputError("Several angles are for one distribution. Add --together, or give one.")
     if options.irf is not None:
         record = timed(record)
     table, kind = record.table, kind_of(options)
-    curve, findings = curve_of(record, choice)
+    curve, findings = curve_of(record, choice, bool(kind.channels))
     if options.irf is not None:
         instrument, notes = instrument_of(record, choice)
         curve, findings = curve._replace(instrument=instrument), [*findings, *notes]
@@ -157,7 +168,7 @@ def invert_record(
             "points. It needs a row for each point, and a column for each unknown."
         )
     if curve.imaginary is not None and kind.companion != "imaginary":
-        message = "The imaginary part is not used. Kernels t1 and t2 use it."
+        message = "The imaginary part is not used. Kernels t1, t2 and drt use it."
         findings.append(Finding("file-note", message))
     known = record.settings
     options = with_file_settings(options, known, findings)
@@ -166,5 +177,6 @@ def invert_record(
     settings = {name: getattr(options, name) for name in _MEASURED}
     settings |= {name: known.get(name) for name in ("calibration", "recovery_delay")}
     settings = {name: value for name, value in settings.items() if value is not None}
+    settings |= particle_settings(options)
     noise = found_noise(analysis, table, choice, is_nameable)
-    return _result(record, analysis, noise, settings, findings)
+    return result_of(record, analysis, noise, settings, findings)

@@ -8,7 +8,7 @@ import numpy as np
 
 from steadfit.core.errors import InputError
 from steadfit.core.findings import Finding
-from steadfit.core.kernel_source import Floats
+from steadfit.core.kernel_source import Floats, Ints
 from steadfit.core.lazy import lazy
 from steadfit.core.names import place_among
 from steadfit.core.options import number
@@ -24,7 +24,14 @@ from steadfit.report.inversion_units import column_names, units_of
 from steadfit.report.layout import Grid, Summary
 from steadfit.report.plain import plain
 from steadfit.report.sections import Report
-from steadfit.tools.invert.checks import Checks, Points, Step, distribution_rows, point_columns
+from steadfit.tools.invert.checks import (
+    Checks,
+    Member,
+    Points,
+    Step,
+    distribution_rows,
+    point_columns,
+)
 from steadfit.tools.results import (
     Axes,
     Figure,
@@ -117,6 +124,8 @@ class Inversion(Result):
     points: Points
     checks: Checks
     law: dict[str, Any] | None = None  # the parameters of the noise's law
+    channels: list[str] = field(default_factory=list)  # the names of the points' channels
+    members: list[Member] = field(default_factory=list)  # of curves that were inverted together
 
     @lazy
     def _noise(self) -> Noise:
@@ -152,7 +161,7 @@ class Inversion(Result):
 
     @property
     def outliers(self) -> list[int]:
-        return sorted(self.points.rows[self.points.outlier].tolist())
+        return sorted(set(self.points.rows[self.points.outlier].tolist()))
 
     @property
     def warnings(self) -> list[Finding]:
@@ -168,13 +177,19 @@ class Inversion(Result):
         return self.checks.scan
 
     def _by_row(self, values: Floats) -> Floats:
-        by_row = np.full(self.points.n_rows, np.nan)
-        by_row[self.points.rows] = values
-        return by_row
+        rows, n_rows, channel = self.points.rows, self.points.n_rows, self.points.channel
+        if channel is not None and len(self.channels) > max(len(self.members), 1):
+            is_real = channel % 2 == 0
+            rows, values = rows[is_real], values[is_real] + 1j * values[~is_real]
+        by_row = np.full(n_rows, np.nan, values.dtype)
+        by_row[rows] = values
+        sizes = set(np.diff([*(member.first_row for member in self.members), n_rows]).tolist())
+        return by_row.reshape(len(self.members), -1) if len(sizes) == 1 else by_row
 
     @property
     def fitted(self) -> Floats:
-        """For each row as given; NaN where a row was not used."""
+        """For each row as given; NaN where a row was not used. It is complex for an impedance,
+        and curves of one length that were inverted together have a row each."""
         return self._by_row(self.points.fit)
 
     @property
@@ -216,13 +231,33 @@ class Inversion(Result):
         }
         return dict(plain(self._headline() | self._named("solution stderr") | details))
 
+    @property
+    def own_rows(self) -> Ints:
+        """Each point's among those of its own curve."""
+        firsts = np.array([member.first_row for member in self.members] or [0])
+        return np.asarray(
+            self.points.rows - firsts[np.searchsorted(firsts, self.points.rows, "right") - 1]
+        )
+
+    def _outliers_named(self) -> str:
+        points = self.points
+        rows, name_rows = (
+            self.own_rows if points.lines is None else points.rows,
+            RowNames(points.lines),
+        )
+        if points.channel is None:
+            return name_rows(self.outliers)
+        each = (rows[points.outlier & (points.channel == k)] for k in range(len(self.channels)))
+        named = zip(self.channels, each, strict=True)
+        return "; ".join(f"{name_rows(own)} ({name})" for name, own in named if len(own))
+
     def describe(self) -> InversionSummary:
-        outliers = RowNames(self.points.lines)(self.outliers)
-        return InversionSummary(plain(self._headline()), outliers, self._noise)
+        return InversionSummary(plain(self._headline()), self._outliers_named(), self._noise)
 
     def picture(self) -> Picture:
         x, y, fit, _, residual, is_spike, *_ = self.points
-        return Picture(self.to_dict(), self.grid_is_log, self.y_name, x, y, fit, residual, is_spike)
+        about = self.to_dict(), self.grid_is_log, self.y_name
+        return Picture(*about, x, y, fit, residual, is_spike, self.points.channel, self.channels)
 
     def distribution(self) -> Rows:
         """With a row for each grid point, or for each class of secondary structure."""
@@ -232,13 +267,19 @@ class Inversion(Result):
         return distribution_rows(self.grid, self.solution, self.stderr, self.cells, names)
 
     def point_rows(self) -> Rows:
-        x, y, fit, weight, _, is_spike, rows, _, lines = self.points
-        place = {"row": rows} if lines is None else {"line": lines[rows]}
+        x, y, fit, weight, _, is_spike, rows, _, lines, channel = self.points
+        place = {"row": self.own_rows} if lines is None else {"line": lines[rows]}
+        if channel is not None:
+            place["channel"] = np.array(self.channels, object)[channel]
         points = rows_of(
             place | point_columns(x, y, fit, weight) | {"outlier": is_spike.astype(int)}
         )
         names = self._named("x_name x_unit y_name y_unit")
-        return [row | names for row in points]
+        if not self.members or channel is None:
+            return [row | names for row in points]
+        owners = channel * len(self.members) // len(self.channels)
+        units = ({"x_unit": self.members[k].x_unit} for k in owners.tolist())
+        return [row | names | unit for row, unit in zip(points, units, strict=True)]
 
     def tables(self) -> Tables:
         return Inversions([self]).tables()

@@ -22,6 +22,7 @@ from steadfit.models.gaussian import chirp_degree
 from steadfit.tools.invert.inputs import (
     Record,
     constraints_from,
+    leading,
     record_of_arrays,
     records_in,
     with_inputs_read,
@@ -32,13 +33,14 @@ from steadfit.tools.invert.map_run import invert_map, map_kernels
 from steadfit.tools.invert.one_curve import invert_record
 from steadfit.tools.invert.result import Inversion, Inversions
 from steadfit.tools.invert.series_result import InversionSeries
+from steadfit.tools.invert.together import invert_together
 from steadfit.tools.read import tables_in
 from steadfit.tools.results import knowing_inputs
 
 # The options that an inversion has in common with a fit.
 SHARED = (
     *("where", "range", "exclude", "sigma", "relative_sigma", "weights", "correlation"),
-    *("seed", "threads"),
+    *("y_imag", "seed", "threads"),
 )
 
 
@@ -49,6 +51,10 @@ def split_options(
     options = taken(InvertOptions, given)
     if kernel_pair(options.kernel):
         raise InputError("A map is made by the command `steadfit invert`, or in Python.")
+    if options.together and (given.get("series") or given.get("scheduler") is not None):
+        raise InputError(
+            "A series gives each curve its own distribution, and --together one for all. Give one."
+        )
     shared = {name: given.get(name) for name in SHARED}
     if options.irf is not None:
         is_counted = chirp_degree(options.irf) is None and shared["sigma"] is None
@@ -66,6 +72,53 @@ def split_options(
     return options, checked(FitOptions, shared)
 
 
+def _in_unit(record: Record, options: InvertOptions) -> Record:
+    """Arrays have no header to give one."""
+    if unit := kind_of(options).unit_of_arrays:
+        return record._replace(table=record.table._replace(units={"x": unit, **record.table.units}))
+    return record
+
+
+def _rows_of(values: Any, count: int, name: str) -> list[Any]:
+    """One for each curve, of what may be the same for all."""
+    if isinstance(values, str) or not np.iterable(values) or not np.ndim(next(iter(values), 0)):
+        return [values] * count
+    if len(rows := list(values)) != count:
+        raise InputError(f"{name} has {len(rows)} rows, but y has {count}, one for each curve.")
+    return rows
+
+
+def _jobs_of_arrays(given: Mapping[str, Any]) -> list[Job]:
+    x, y = (np.asarray(v) if hasattr(v, "columns") else v for v in (given["x"], given["y"]))
+    has_rows = np.iterable(y) and np.ndim(next(iter(y), 0))
+    rows, jobs = list(y) if has_rows else [y], []
+    xs, sigmas = _rows_of(x, len(rows), "x"), _rows_of(given["sigma"], len(rows), "sigma")
+    for k, (own, row, sigma) in enumerate(zip(xs, rows, sigmas, strict=True)):
+        if own is not None and row is not None and np.size(own) != np.size(row):
+            raise InputError(
+                f"x has {np.size(own)} values, but row {k} of y has {np.size(row)}. y needs a row "
+                "for each curve; if it has a column for each, give y.T."
+            )
+        options, choice = split_options({**given, "sigma": sigma}, None)
+        own = np.arange(np.size(row)) if own is None and options.matrix is not None else own
+        table, binding = _in_unit(record_of_arrays(own, row, choice), options)
+        table = table._replace(name=f"curve {k}" if has_rows else "")
+        jobs.append(Job(Record(table, binding), options, choice))
+    return jobs
+
+
+def jobs_in(readings: Sequence[Any], given: Mapping[str, Any]) -> list[Job]:
+    """Each curve of these files, with the options that it is inverted under."""
+    jobs, x, y = [], column_names(given.get("x")), column_names(given.get("y"))
+    for reading in readings:
+        tables = tables_in(reading)
+        options, choice = split_options(given, leading(tables))
+        jobs += [Job(own, options, choice) for own in records_in(tables, options, x, y, choice)]
+    if not jobs:
+        raise InputError("data is an empty list. Give a file, a table, or a list of them.")
+    return jobs
+
+
 def invert_arrays(
     x: Any,
     y: Any,
@@ -81,10 +134,8 @@ def invert_arrays(
         x = np.arange(np.size(y) if stack is None else len(options.matrix))
 
     def job_of(y: Any, place: int) -> Job:
-        table, binding = record_of_arrays(x, y, choice)
-        units = {"x": unit} if (unit := kind_of(options).unit_of_arrays) else {}
-        table = table._replace(units={**units, **table.units}, source=origin[0])
-        return Job(Record(table, binding), options, choice, constraints)
+        table, binding = _in_unit(record_of_arrays(x, y, choice), options)
+        return Job(Record(table._replace(source=origin[0]), binding), options, choice, constraints)
 
     if stack is None or x is None:
         return invert_record(*job_of(y, 0))
@@ -98,6 +149,8 @@ def invert(
     *,
     kernel: str | Callable[..., Any] | ArrayLike | tuple[Any, Any] | None = None,
     data: Any = None,
+    y_imag: str | None = None,
+    together: bool = False,
     matrix: Any = None,
     grid: ArrayLike | tuple[Any, ...] | None = None,
     measure: str | None = None,
@@ -119,11 +172,12 @@ def invert(
     relative_sigma: bool = False,
     weights: str | None = None,
     correlation: str | None = None,
-    angle: float | None = None,
+    angle: float | Sequence[float] | None = None,
     wavelength: float | None = None,
     temperature: float | None = None,
     viscosity: float | None = None,
     refractive_index: float | None = None,
+    particle_index: complex | None = None,
     axis: str | None = None,
     basis: str | None = None,
     wall: float | None = None,
@@ -150,13 +204,14 @@ def invert(
         x: The times, angles or wavelengths; None will do with a matrix. For t1, t2 and dls,
             times in an array are seconds unless `x_unit` says otherwise. With `data`, the name of
             a column. For a map, a pair of them.
-        y: The signal, which for NMR may be complex. With `data`, the name of a column or record.
-            For a map, a matrix with a row for each value of the first x. For a series, an array
-            or a stack's path, with a curve along the last axis.
-        kernel: "laplace", "lifetime", "t2", "t1", "dls", "saxs", "fourier-bessel", "cd", a formula
-            such as "exp(-g*x)", a function `K(x, g)`, or a matrix with a row for each point.
-            For a map, "t1-t2", "t2-t2", "d-t2" or a pair of kernels.
-        data: A file's path, a data frame, or a mapping of columns.
+        y: The signal, which for NMR may be complex, and for "drt" is. With `data`, the name of a
+            column or record. For a map, a matrix with a row for each value of the first x. With
+            `together`, a row for each curve. For a series, an array or a stack's path, with a
+            curve along the last axis.
+        kernel: "laplace", "lifetime", "t2", "t1", "dls", "saxs", "fourier-bessel", "cd", "drt", a
+            formula such as "exp(-g*x)", a function `K(x, g)`, or a matrix with a row for each
+            point. For a map, "t1-t2", "t2-t2", "d-t2" or a pair of kernels.
+        data: A file's path, a data frame, or a mapping of columns. With `together`, a list too.
         grid: `(low, high, count)`, with "log" or "linear" as a fourth item if you like, or an
             array of points. By default it is taken from the data. A map takes a pair.
         alpha: "prob1" (the default), "gcv", "evidence", "lcurve" or a number.
@@ -171,19 +226,22 @@ def invert(
     """
     given = locals()
     constraints = constraints_from(equalities, True) + constraints_from(inequalities, False)
-    readings = [] if data is None else [opened(data)]
+    sources = data if together and isinstance(data, list | tuple) else [data]
+    readings = [] if data is None else [opened(source) for source in sources]
     if kernels := map_kernels(given, readings):
-        return invert_map(kernels, given, *readings)
+        return invert_map(kernels, given, *readings[:1])
+    if together:
+        jobs = _jobs_of_arrays(given) if data is None else jobs_in(readings, given)
+        return invert_together(jobs, constraints)
     if data is None:
         return invert_arrays(x, y, given, constraints)
-    tables = tables_in(readings[0])
-    options, choice = split_options(given, tables[0])
-    records = records_in(tables, options, column_names(x), column_names(y), choice)
+    jobs = [job._replace(constraints=constraints) for job in jobs_in(readings, given)]
     if series or scheduler is not None:
-        return invert_each([Job(own, options, choice, constraints) for own in records], given)
-    if len(records) > 1:
-        names = listing((repr(record.name) for record in records), 8)
+        return invert_each(jobs, given)
+    if len(jobs) > 1:
+        names = listing((repr(job.record.name) for job in jobs), 8)
         raise InputError(
-            f"There are {len(records)} curves: {names}. Choose one with y=..., or give series=True."
+            f"There are {len(jobs)} curves: {names}. Choose one with y=..., or give series=True "
+            "or together=True."
         )
-    return invert_record(records[0], options, choice, constraints)
+    return invert_record(*jobs[0])

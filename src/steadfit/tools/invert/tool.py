@@ -8,12 +8,13 @@ from steadfit.inversion.maps.axes import kernel_pair
 from steadfit.inversion.setup import InvertOptions
 from steadfit.stacks.sources import is_stack
 from steadfit.tools.invert.contin import DeckRuns, run_deck
-from steadfit.tools.invert.inputs import records_in
-from steadfit.tools.invert.many import Job, SeriesOptions, invert_each
+from steadfit.tools.invert.many import SeriesOptions, invert_each
 from steadfit.tools.invert.map_run import invert_maps, map_kernels
-from steadfit.tools.invert.run import SHARED, invert_arrays, split_options
+from steadfit.tools.invert.result import Inversions
+from steadfit.tools.invert.run import SHARED, invert_arrays, jobs_in
+from steadfit.tools.invert.together import invert_together
 from steadfit.tools.invert.view import FORM
-from steadfit.tools.read import reading_of, tables_in
+from steadfit.tools.read import reading_of
 from steadfit.tools.results import Result
 from steadfit.tools.stack_files import opened_stack
 from steadfit.tools.tool import (
@@ -37,18 +38,16 @@ def _invert_all(inputs: Given, given: Given, progress: Progress) -> Result:
     if "residuals" in given and (has_stack or "series" in given or "scheduler" in given):
         raise InputError("A series keeps no residuals. Leave out --residuals, or choose one curve.")
     if has_stack:
-        if len(files) > 1 or y:
-            raise InputError("A stack is inverted alone, and without --y.")
+        if len(files) > 1 or y or given.get("together"):
+            raise InputError("A stack is inverted alone, and without --y or --together.")
         values, stack, notes = opened_stack(files[0], x)
         return invert_arrays(values, stack, given, (), (files[0], notes), progress)
     readings = [reading_of(file, given) for file in files]
     if kernels := map_kernels(given, readings):
         return invert_maps(kernels, given, readings, progress)
-    jobs = []
-    for reading in readings:
-        tables = tables_in(reading)
-        options, choice = split_options(given, tables[0])
-        jobs += [Job(own, options, choice) for own in records_in(tables, options, x, y, choice)]
+    jobs = jobs_in(readings, given)
+    if jobs[0].options.together:
+        return Inversions([invert_together(jobs)])
     return invert_each(jobs, given, progress)
 
 
@@ -58,6 +57,8 @@ INVERT = Tool(
     [
         "steadfit invert decay.csv --kernel laplace --plot rates.png",
         "steadfit invert sample.ASC --kernel dls --basis volume",
+        "steadfit invert angles/*.ASC --together --particle-index 1.59",
+        "steadfit invert impedance.csv --kernel drt --plot times.png",
         "steadfit invert protein.dat --kernel saxs",
         "steadfit invert matrix.csv --kernel t1-t2 --plot map.png",
         "steadfit invert image.npy --kernel t2 --x echoes.csv --out pixels.csv",

@@ -26,11 +26,12 @@ from steadfit.report.panels import (
     row_numbers,
 )
 from steadfit.report.style import wants_log_axis
-from steadfit.tools.invert.inputs import Record, records_in
-from steadfit.tools.invert.many import SERIES
+from steadfit.tools.invert.inputs import Record, leading, records_in
+from steadfit.tools.invert.many import SERIES, Job
 from steadfit.tools.invert.one_curve import invert_record
 from steadfit.tools.invert.result import Inversion
 from steadfit.tools.invert.run import split_options
+from steadfit.tools.invert.together import invert_together
 from steadfit.tools.read import tables_in
 from steadfit.tools.tool import (
     Call,
@@ -49,7 +50,13 @@ def _panels(
     column = "" if is_alone else key
     picture, (table, binding) = result.picture(), record
     lines = row_numbers(table.lines, table.positions, np.arange(table.n_rows))
-    entry, marks = picture.entry, (lines[result.points.rows], picture.is_spike, 0, column)
+    own = (
+        result.own_rows if result.points.lines is None else result.points.lines[result.points.rows]
+    )
+    entry, marks = (
+        picture.entry,
+        (own if result.members else lines[result.points.rows], picture.is_spike, 0, column),
+    )
     out = np.isin(lines, [*excluded.rows, *excluded.cells.get(key, ())])
     columns = np.where(np.isin(lines[out], excluded.rows), "", key)
     x, y = (table.columns[name][out] for name in (binding.columns[0], binding.response))
@@ -69,13 +76,15 @@ def _panels(
         ),
         panel_of(
             x_label,
-            with_unit(picture.y_name, result.y_unit),
+            with_unit(
+                "Re Z and Im Z" if entry["kernel"] == "drt" else picture.y_name, result.y_unit
+            ),
             is_log,
             1.4,
             flag="spike",
             is_data=True,
             log_y=entry["kernel"] == "saxs",
-            lines=[line_of(picture.x, picture.fitted, label="fit")],
+            lines=[line_of(own.x, own.fitted, label="fit") for own in picture.apart()],
             points=points_of(picture.x, picture.y, *marks),
             left_out=points_of(x, y, lines[out], columns=columns),
         ),
@@ -96,12 +105,14 @@ class _View(View):
     def __init__(self, inputs: Given, options: Given, progress: Progress) -> None:
         self.tables, self.given = tables_in(inputs["files"][0]), options
         x, self.y = options.get("x", []), options.get("y", [])
-        self.options, self.choice = split_options(options, self.tables[0])
+        self.options, self.choice = split_options(options, leading(self.tables))
         if self.options.irf is not None and chirp_degree(self.options.irf) is None:
             for table in self.tables:
                 table.require(self.options.irf, "--irf")  # or it would be taken for a path
         self.records = records_in(self.tables, self.options, x, self.y, self.choice)
         self.names = [record.name for record in self.records]
+        if self.options.together:
+            self.names = ["together"]
         self._results: dict[int, Inversion] = {}
 
     @lazy
@@ -112,13 +123,18 @@ class _View(View):
         return [name if counts[name] == 1 else numbers[k] for k, name in enumerate(self.names)]
 
     def part(self, place: int) -> Inversion:
-        if place not in self._results:
+        if place not in self._results and self.options.together:
+            jobs = [Job(record, self.options, self.choice) for record in self.records]
+            self._results[place] = invert_together(jobs)
+        elif place not in self._results:
             choice = replace(self.choice, exclude=excluded_in(self._given(place)))
             self._results[place] = invert_record(self.records[place], self.options, choice)
         return self._results[place]
 
     def _given(self, place: int) -> Given:
         """For this record alone: its cells become whole rows, and the others' are dropped."""
+        if self.options.together:
+            return self.given
         record, key, excluded = self.records[place], self._keys[place], excluded_in(self.given)
         known = {*self._keys, *(name for t in self.tables for name in (t.name, *t.columns))}
         known -= {*record.binding.columns, record.binding.response} - {key}
@@ -136,13 +152,14 @@ class _View(View):
             "slider": slider | {"stops": stops},
             "taken": {
                 "x": [result.x_name],
-                "y": [record.name if is_alone else "all"],
+                "y": [record.name if len(self.records) == 1 else "all"],
                 "kernel": [self.options.kernel],
             },
         }
 
     def call(self, place: int) -> Call:
-        return Call(self._given(place), [self.records[place].table], "invert")
+        records = self.records if self.options.together else [self.records[place]]
+        return Call(self._given(place), [record.table for record in records], "invert")
 
 
 FORM = Form(
@@ -159,6 +176,7 @@ FORM = Form(
     # Circular dichroism is of no use without its files of reference spectra.
     suggestions={"kernel": [name for name in KERNELS if name != "cd"], "weights": list(KINDS)},
     withheld=[abouts(InvertOptions)["reference"].group, SERIES],
-    suits=lambda table: {} if table.settings.get("kernel") else None,
+    # An impedance is more often fitted by a circuit.
+    suits=lambda table: None if table.settings.get("kernel") in (None, "drt") else {},
     has_records=True,
 )
