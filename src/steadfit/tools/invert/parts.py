@@ -17,7 +17,8 @@ def _unit(table: Table, name: str) -> str:
     """From `Z' (ohm)`, `Re(Z)/Ohm` or `z_real_kohm`, but not from `Re(Z)`."""
     bracket = name_and_unit(re.sub(r"\(Z\)|\([ab]\)", "", name, flags=re.IGNORECASE))[1]
     ending = re.search(r"(?i)[/_ ,]\s*(\w?(ohms?|\u03a9|\u2126|hz)\b.*|rad/s)$", name)
-    return _OHMS.sub("ohm", table.units.get(name) or bracket or (ending[1] if ending else ""))
+    units = table.units.get(name), bracket, ending and ending[1]
+    return _OHMS.sub("ohm", next((unit for unit in units if unit and unit != "-"), ""))
 
 
 def _is_imaginary(name: str) -> bool:
