@@ -70,6 +70,8 @@ SECTIONS = {
     "matrices": Section(data="spectra"),
     "inversions": Section(),
     "peak_intervals": Section(),
+    "relaxation_times": Section(("pyimpspec",)),
+    "angles": Section(),
     "series": Section(),
     "relaxation_maps": Section(),
     "calibrations": Section(("ikpls",)),
