@@ -13,7 +13,7 @@ from steadfit.numerics.gram import small_triangle
 from steadfit.numerics.linear import damped_solve, triangulate
 from steadfit.numerics.order import distinct_at_least, random_share, select, sort_by
 from steadfit.numerics.tails import chi_square_tail, log_beta_tail, log_choose, log_f_tail
-from steadfit.numerics.vector_math import exp_into, log_into, power_into, sine_into
+from steadfit.numerics.vector_math import exp_into, log_into, log_product, power_into, sine_into
 
 EDGES = np.array(
     [
@@ -72,7 +72,8 @@ def test_power_matches_numpy_also_for_zero_and_negative_bases():
     base = np.concatenate([random.uniform(0.01, 100, 999), [0, 0, 0, -2, -2, np.inf, 1]])
     exponent = np.concatenate([random.uniform(-4, 4, 999), [2, 0, -1, 3, 0.5, -1, np.inf]])
     out = np.empty_like(base)
-    power_into(out, base, exponent, len(base))
+    log_into(logs := np.empty(len(base)), base, len(base))
+    power_into(out, base, exponent, logs, len(base))
     with np.errstate(all="ignore"):
         np.testing.assert_allclose(out, base**exponent, rtol=1e-14)
 
@@ -143,7 +144,7 @@ def test_the_count_of_distinct_values_is_close_and_never_too_high(decimals):
 @kernel
 def in_order(transform: Transform, out: Floats) -> None:
     power = power_spectrum(transform)
-    for k in range(transform.size):
+    for k in range(transform.size // 2 + 2):
         out[k] = power[transform.reversal[k]]
 
 
@@ -153,10 +154,17 @@ def test_the_power_spectrum_is_numpys(least):
     resize(transform, 512)
     resize(transform, least)
     size = transform.size
-    values = np.random.default_rng(least).standard_normal((2, size))
-    transform.values[: 2 * size] = values.ravel()
-    in_order(transform, power := np.empty(size))
-    np.testing.assert_allclose(power, np.abs(np.fft.fft(values[0] + 1j * values[1])) ** 2, 1e-9)
+    values = np.random.default_rng(least).standard_normal(size)
+    transform.values[:size] = np.append(values[::2], values[1::2])
+    in_order(transform, power := np.empty(size // 2 + 2))
+    np.testing.assert_allclose(power, np.abs(np.fft.fft(values)[: len(power)]) ** 2, 1e-9)
+
+
+@pytest.mark.parametrize("n", [0, 1, 90, 5000])
+@pytest.mark.parametrize("decades", [0.1, 300])
+def test_the_log_of_a_product_is_the_sum_of_the_logs(n, decades):
+    values = 10 ** np.random.default_rng(n).uniform(-decades, decades, n)
+    assert log_product(values, n) == pytest.approx(np.log(values).sum(), rel=1e-12, abs=1e-11)
 
 
 @pytest.mark.parametrize("dof", [1, 4, 90, 100_000])

@@ -6,36 +6,30 @@ from collections.abc import Callable
 
 import numpy as np
 
-from steadfit.core.native import Floats, kernel
+from steadfit.core.native import Floats
 from steadfit.data.curves import Mask
 from steadfit.fitting.engine import least_squares
 from steadfit.fitting.engine.least_absolute import fit_least_absolute
-from steadfit.fitting.engine.losses import BIWEIGHT, SQUARES, measure, weigh
-from steadfit.fitting.engine.outliers import find_outliers, finish_biweight
+from steadfit.fitting.engine.losses import SQUARES, measure
+from steadfit.fitting.engine.outliers import find_outliers, finish_biweight, is_plainly_clean
 from steadfit.fitting.engine.reweighting import fit_weighted, set_first_weights
-from steadfit.fitting.engine.solver import CONVERGED, EXACT, NO_VALUE, OUT_OF_STEPS, solve
-from steadfit.fitting.engine.state import Job, take_all
+from steadfit.fitting.engine.solver import CONVERGED, EXACT, NO_VALUE, solve
+from steadfit.fitting.engine.tukey import fit_tukey
 from steadfit.fitting.far_values import far_start
 from steadfit.fitting.forms import conventional
 from steadfit.fitting.learning import room
 from steadfit.fitting.learning.doubt import write_doubt
 from steadfit.fitting.learning.learn import learn
 from steadfit.fitting.peaks.starts import peak_starts
-from steadfit.fitting.problem import Problem, Solution, rounding_of
+from steadfit.fitting.problem import Problem, Solution
 from steadfit.fitting.subsets import Exact
 from steadfit.fitting.workspace import SearchCache, Workspace, workspace_for
 from steadfit.models.callback import CallbackModel
 from steadfit.noise.noise import Noise
-from steadfit.numerics.linear import copy
-from steadfit.numerics.order import select
 
 METHODS = ("auto", "ls", "lad", "tukey", "mm", "median")
 # The p value below which points count as outliers, or for `auto` are proposed as such.
 EVIDENCE_FOR_MM = 0.025
-MEDIAN_PER_SIGMA = 0.6744897501960817
-TUKEY_CUTOFF = 6.0  # in median absolute residuals
-_MOST_TUKEY_ROUNDS = 2000
-_PLAIN_CHANCE = 0.1  # of the largest residual, above which no test would doubt it
 
 
 def _residuals(space: Workspace) -> Floats:
@@ -46,12 +40,6 @@ def _residuals(space: Workspace) -> Floats:
 
 def biweights(residual: Floats, cutoff: Floats | float) -> Floats:
     return np.asarray((1 - (np.minimum(np.abs(residual), cutoff) / cutoff) ** 2) ** 2)
-
-
-def _rounding(space: Workspace) -> float:
-    """Of the curve that was last evaluated, since the data may hold a wild value."""
-    n = space.points.n
-    return rounding_of(space.solver.table[:n], space.points.weight[:n])
 
 
 def _find_outliers(space: Workspace) -> int:
@@ -71,7 +59,7 @@ def _biweight(space: Workspace, solution: Solution) -> None:
     _find_outliers(space)
     space.run(finish_biweight, space.job, 1e-14)
     solution.stop, solution.remarks = space.solver.stop, space.outliers.remarks
-    read_biweight(space, solution, space.points.n)
+    read_robust(space, solution, space.points.n, "mm")
 
 
 def read_least_squares(space: Workspace, values: Floats, stop: int) -> Solution:
@@ -80,11 +68,11 @@ def read_least_squares(space: Workspace, values: Floats, stop: int) -> Solution:
     return Solution("ls", values, stop, rivals, start_replaced=bool(job.start_replaced))
 
 
-def read_biweight(space: Workspace, solution: Solution, n: int) -> None:
-    solution.method = "mm"
-    solution.scale = space.outliers.scale
+def read_robust(space: Workspace, solution: Solution, n: int, method: str) -> None:
+    solution.method, solution.scale = method, space.outliers.scale
     solution.kept = space.outliers.kept[:n] != 0
-    solution.robust_weight = space.outliers.root_weight[:n] ** 2
+    if method != "lad":
+        solution.robust_weight = space.outliers.root_weight[:n] ** 2
 
 
 def read_weighted(space: Workspace, solution: Solution, problem: Problem, noise: Noise) -> None:
@@ -131,64 +119,10 @@ def _alternate(space: Workspace, solution: Solution, problem: Problem) -> None:
     read_weighted(space, solution, problem, room.as_weighted(problem.noise, space.job))
 
 
-@kernel
-def _median_residual(job: Job) -> float:
-    """The median of the absolute residuals that are not zero: the paper's eq. 11."""
-    solver = job.solver
-    count = 0
-    for i in range(job.points.n):
-        solver.scratch[count] = abs(solver.residual[i])
-        count += solver.residual[i] != 0.0
-    if 2 * count <= job.points.n:  # an exact fit, where only outliers would be left to count
-        return 0.0
-    upper = select(solver.scratch, count, count >> 1)
-    return 0.5 * (upper + select(solver.scratch, count, (count - 1) >> 1))
-
-
-@kernel
-def _fit_tukey(job: Job, floor: float) -> None:
-    """Stanley and Marshall's estimator: the biweight, on a scale that is estimated at each step.
-
-    It iterates from `params`. `scale` becomes the median residual, but no less than `floor`.
-    """
-    solver, outliers, points, part = job.solver, job.outliers, job.points, job.part
-    take_all(part, points)
-    uses_likelihood = solver.uses_likelihood
-    stop = OUT_OF_STEPS
-    outliers.scale = change = 0.0
-    share = 1.0
-    for taken in range(_MOST_TUKEY_ROUNDS):
-        solver.loss = SQUARES
-        if measure(solver, points, job.params, 0) == math.inf:
-            copy(job.params, job.probe, solver.p)  # a mean count went below zero
-            break
-        copy(job.probe, job.params, solver.p)
-        # The median can hop between two points for ever, so each late turn shortens the steps.
-        wanted = max(_median_residual(job), floor) - outliers.scale
-        share *= 0.7 if taken > 20 and wanted * change < 0.0 else 1.0
-        change = share * wanted
-        outliers.scale += change
-        solver.loss, solver.level = BIWEIGHT, TUKEY_CUTOFF * outliers.scale
-        measure(solver, points, job.params, 0)
-        weigh(solver, points)
-        copy(part.weight, solver.gain, points.n)
-        solver.loss, solver.uses_likelihood = SQUARES, 0
-        before = measure(solver, part, job.params, 0)
-        after = solve(solver, part, job.params, 1e-14, 100)
-        solver.uses_likelihood = uses_likelihood
-        if before - after <= 1e-12 * before or outliers.scale <= 1.001 * floor:
-            stop = CONVERGED
-            break
-    solver.stop = stop
-
-
 def _tukey(space: Workspace, solution: Solution) -> None:
-    _residuals(space)  # evaluates the curve that `_rounding` reads
-    space.run(_fit_tukey, space.job, _rounding(space))
-    solution.method, solution.stop = "tukey", space.solver.stop
-    solution.scale = space.outliers.scale / MEDIAN_PER_SIGMA
-    solution.robust_weight = biweights(_residuals(space), TUKEY_CUTOFF * space.outliers.scale)
-    solution.kept = solution.robust_weight > 0
+    space.run(fit_tukey, space.job)
+    solution.stop = space.solver.stop
+    read_robust(space, solution, space.points.n, "tukey")
 
 
 def _scale_of_kept(residual: Floats, kept: Mask, p: int) -> float:
@@ -284,19 +218,10 @@ def _fit_least_squares(space: Workspace, problem: Problem, keep: bool) -> None:
 
 
 def _is_plainly_clean(space: Workspace, problem: Problem) -> bool:
-    """Whether the least-squares fit leaves a search for outliers nothing to find.
-
-    A smeared model cannot hide an outlier by following it, and each of its values is costly.
-    """
-    n, cost = problem.n, space.job.cost
-    if cost < n * problem.model_error**2:
+    """Whether the least-squares fit leaves a search for outliers nothing to find."""
+    if space.job.cost < problem.n * problem.model_error**2:
         return True
-    if not (problem.model.is_smeared and problem.noise.is_known and n >= 30 * len(problem.start)):
-        return False
-    from scipy.special import ndtri
-
-    largest = -ndtri(_PLAIN_CHANCE / (2 * n))
-    return bool(cost < n + 3 * math.sqrt(2 * n) and np.abs(_residuals(space)).max() < largest)
+    return problem.model.is_smeared and bool(space.run(is_plainly_clean, space.job))
 
 
 def least_squares_values(problem: Problem) -> Floats:

@@ -181,6 +181,7 @@ def _twins(model: Model) -> list[tuple[list[int], list[int]]]:
         ([model.index[n] for n in a], [model.index[n] for n in b])
         for a, b in pairs
         if a and len(a) == len(b) and _natural_rank(a[0]) < _natural_rank(b[0])
+        if (roles.get(a[0]) is Role.LOCATION) == (roles.get(b[0]) is Role.LOCATION)
     ]
 
 

@@ -186,6 +186,7 @@ class Workspace:
         self.outliers = Outliers(
             candidates=floats(MAX_CANDIDATES * (p + 1)),
             kept=ints(capacity),
+            is_smeared=model.is_smeared,
             **{name: floats(p) for name in ("least_squares", "robust_start")},
             **{name: floats(capacity) for name in by_point},
         )
@@ -235,7 +236,8 @@ class Workspace:
     @lazy
     def vertex(self) -> Vertex:
         p, stride = self.solver.p, self.capacity + self.solver.p
-        by_row = {"edges": floats(p * stride), "gap": floats(stride), "signs": floats(stride)}
+        by_row = {name: floats(stride) for name in ("gap", "signs", "reach")}
+        by_row["edges"] = floats(p * stride)
         return Vertex(stride=stride, held=ints(p), least=floats(p), most=floats(p), **by_row)
 
     def load(self, problem: Problem) -> None:

@@ -8,28 +8,20 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from steadfit.core.lazy import lazy
-from steadfit.core.native import (
-    Floats,
-    Ints,
-    Struct,
-    bits_float,
-    float_bits,
-    floats,
-    kernel,
-    summing_kernel,
-)
-from steadfit.formula.graph import ZERO, apply, evaluate
+from steadfit.core.native import Floats, Ints, floats
+from steadfit.formula.derivatives import derivative
+from steadfit.formula.graph import ZERO, Node, apply, const, data, evaluate, substitute, walk
 from steadfit.formula.modes import Decay, Mode, decay_in
 from steadfit.formula.recipe import Recipe
 from steadfit.formula.structure import terms, total
-from steadfit.models.contract import EVALUATED, Evaluator, Instance, Model
+from steadfit.models.contract import Evaluator, Instance, Model
+from steadfit.models.convolved_machine import Convolution, Sum, add_up, run_directly, run_modes
 from steadfit.models.expression import ExpressionModel, expression_model, program_with_slopes
-from steadfit.models.tape_machine import Tape, run_tape
-from steadfit.numerics.linear import subtract_multiple
+from steadfit.models.tape import Program, make_program
 
 SHIFT = "shift"
 LONGEST_PERIOD = 1e6  # channels
-_SAME = 1e-11  # of a column's largest value
+_INSTANT = const(1e300)  # a rate
 
 
 class Response(NamedTuple):
@@ -38,142 +30,14 @@ class Response(NamedTuple):
     shares: Floats  # sum to 1; padded with zeros past the last channel that a point can need
 
 
-class _Convolution(Struct):
-    decay: Tape
-    background: Tape
-    size: int
-    n_linear: int
-    shift_at: int  # among the parameters, where it is the last; -1 if it is fixed
-    shift: float
-    width: float
-    shares: Floats
-    channels: Ints
-    places: Floats  # of the points, in channels
-    columns: Floats  # the decay and its slopes
-    levels: Floats  # the background and its slopes
-    one: Floats
-    whole: Floats
-    spare: Floats
-
-
-@kernel
-def _by_recursion(column: Floats, shares: Floats, size: int, largest: float, out: Floats) -> int:
-    """For a r^i and a i r^i, as an exponential and its slope are. Whether the column is such."""
-    is_ramp = column[0] == 0
-    if is_ramp and column[1] == 0:
-        return 0
-    ratio = column[2] / (2 * column[1]) if is_ramp else column[1] / column[0]
-    first = column[1] if is_ramp else column[0]
-    power, plain, ramp = first, 0.0, 0.0
-    for i in range(size):
-        if not abs(column[i] - (i * power if is_ramp else power)) <= _SAME * largest:
-            return 0
-        if i or not is_ramp:
-            power = power * ratio if abs(power) > 1e-30 * largest else 0.0
-        ramp = ratio * ramp + plain
-        plain = ratio * plain + shares[i]
-        if abs(plain) + abs(ramp) < 1e-200:  # numbers that are nearly zero are slow
-            plain, ramp = 0.0, 0.0
-        out[i] = first * (ramp if is_ramp else plain)
-    return 1
-
-
-@summing_kernel
-def _directly(backwards: Floats, shares: Floats, size: int, out: Floats) -> None:
-    for i in range(size):
-        part, value = backwards[size - 1 - i :], 0.0
-        for j in range(i + 1):
-            value += shares[j] * part[j]
-        out[i] = value
-
-
-@summing_kernel
-def _largest(column: Floats, size: int) -> float:
-    """NaN if any is. Sizes are in the order of their bits, with NaN last, and those vectorize."""
-    most = 0
-    for i in range(size):
-        most = max(most, float_bits(abs(column[i])))
-    return bits_float(most)
-
-
-@kernel
-def _convolve(state: _Convolution, column: Floats, negligible: float, out: Floats) -> None:
-    size = state.size
-    largest = _largest(column, size)
-    if not negligible < largest < math.inf:
-        for i in range(size):
-            out[i] = 0.0 if largest <= negligible < math.inf else math.nan
-    elif not _by_recursion(column, state.shares, size, largest, out):
-        for i in range(size):
-            state.spare[size - 1 - i] = column[i] if abs(column[i]) > 1e-30 * largest else 0.0
-        _directly(state.spare, state.shares, size, out)
-
-
-@kernel
-def _sample(
-    state: _Convolution, curve: Floats, level: float, slope: int, rows: Ints, n: int, out: Floats
-) -> None:
-    """Between channels the curve is linear. With `slope`, its derivative by the shift."""
-    places, size = state.places, state.size
-    delay, per_time = state.shift / state.width, 1 / state.width
-    for i in range(n):
-        place = places[rows[i]] - delay
-        if not place < size - 1:
-            out[i] = math.nan
-        elif place < -1:
-            out[i] = level
-        else:
-            below = int(place + 1) - 1
-            before = curve[below] if below >= 0 else 0.0
-            rise = curve[below + 1] - before
-            out[i] = level + (-rise * per_time if slope else before + (place - below) * rise)
-
-
-@summing_kernel
-def _evaluate(
-    state: _Convolution, params: Floats, rows: Ints, n: int, n_slopes: int, out: Floats, stride: int
-) -> int:
-    size, columns, whole = state.size, state.columns, state.whole
-    if state.shift_at >= 0:
-        state.shift = params[state.shift_at]
-    count = max(n_slopes, state.n_linear)
-    run_tape(state.decay, params, state.channels, size, count, columns, size)
-    run_tape(state.background, params, state.channels, 1, count, state.levels, 1)
-    # Taken apart by its amplitudes, a sum of exponentials is convolved in one pass for each.
-    largest = _largest(columns, size)
-    for j in range(state.n_linear):
-        for i in range(size):
-            columns[i] -= params[j] * columns[(1 + j) * size + i]
-        largest = max(largest, abs(params[j]) * _largest(columns[(1 + j) * size :], size))
-    _convolve(state, columns, 1e-14 * largest, whole)
-    for j in range(count):
-        _convolve(state, columns[(1 + j) * size :], 0.0, state.one)
-        if j < state.n_linear:
-            for i in range(size):
-                whole[i] += params[j] * state.one[i]
-        if j < n_slopes and j != state.shift_at:
-            _sample(state, state.one, state.levels[1 + j], 0, rows, n, out[(1 + j) * stride :])
-    _sample(state, whole, state.levels[0], 0, rows, n, out)
-    if 0 <= state.shift_at < n_slopes:
-        _sample(state, whole, 0.0, 1, rows, n, out[(1 + state.shift_at) * stride :])
-    return EVALUATED
-
-
-class _Sum(Struct):
-    first: Evaluator
-    second: Evaluator
-    table: Floats
-
-
-@kernel
-def _add_up(
-    state: _Sum, params: Floats, rows: Ints, n: int, n_slopes: int, out: Floats, stride: int
-) -> int:
-    state.first.evaluate(state.first.context, params, rows, n, n_slopes, out, stride)
-    state.second.evaluate(state.second.context, params, rows, n, n_slopes, state.table, n)
-    for j in range(1 + n_slopes):
-        subtract_multiple(out[j * stride :], -1.0, state.table[j * n :], n)
-    return EVALUATED
+def _modes_of(term: Node, time: str) -> tuple[Mode, ...]:
+    """Empty unless it is a sum of exponentials. A step may leave time zero itself out."""
+    if (decay := decay_in(term, time)) is None:
+        return ()
+    if all(node.op != "less" for node in walk([term])):
+        return decay.modes
+    at_zero = substitute(term, {data(time): ZERO})
+    return *decay.modes, Mode(at_zero - total([mode.amplitude for mode in decay.modes]), _INSTANT)
 
 
 class ConvolvedModel(Model):
@@ -189,10 +53,15 @@ class ConvolvedModel(Model):
         super().__init__(names, inner.linear, inner.predictors)
         self.inner, self.response, self.shift, self.period = inner, response, shift, period
         parts = terms(inner.root)
-        self.decay, self.background = (
-            program_with_slopes(total([t for t in parts if bool(t.columns) == has_x]), self.order)
-            for has_x in (True, False)
-        )
+        found = [(term, _modes_of(term, inner.predictors[0])) for term in parts if term.columns]
+        modes = [mode for _, own in found for mode in own]
+        inputs = [*(mode.amplitude for mode in modes), *(mode.rate for mode in modes)]
+        inputs.append(total([term for term in parts if not term.columns]))
+        slopes = [derivative(node, name) for name in self.order for node in inputs]
+        self.n_modes = len(modes)
+        self.modes = make_program(inputs + slopes, self.order, hoist=False)
+        rest = [term for term, own in found if not own]
+        self.rest = program_with_slopes(total(rest), self.order) if rest else None
 
     def __reduce__(self) -> tuple[Any, ...]:
         return ConvolvedModel, (self.inner, self.response, self.shift, self.period)
@@ -223,7 +92,10 @@ class ConvolvedModel(Model):
         return replace(recipe, draws=(*recipe.draws, ZERO)) if self.shift is None else recipe
 
     def new_instance(self, capacity: int) -> Instance:
-        own = _ConvolvedInstance(self, capacity)
+        own: Instance = _ConvolvedInstance(self, capacity, None)
+        if self.rest:
+            rest = _ConvolvedInstance(self, capacity, self.rest)
+            own = _SumInstance(own, rest, capacity, len(self.order))
         if not self.period:
             return own
         assert self.earlier.order == self.order
@@ -252,31 +124,32 @@ def convolved_model(
 
 
 class _ConvolvedInstance(Instance):
-    def __init__(self, model: ConvolvedModel, capacity: int) -> None:
+    """Of the model's exponentials and background, or else of the `rest` of its terms."""
+
+    def __init__(self, model: ConvolvedModel, capacity: int, rest: Program | None) -> None:
         self.response = response = model.response
         size, p = len(response.shares), len(model.order)
-        decay, times = model.decay.new_tape(size), response.width * np.arange(size)
+        tape, times = (rest or model.modes).new_tape(size), response.width * np.arange(size)
         with np.errstate(all="ignore"):
-            for row, node in zip(decay.columns.reshape(-1, size), model.decay.inputs, strict=False):
-                row[:] = evaluate(node, {model.predictors[0]: times})
-        self.state = _Convolution(
-            decay=decay,
-            background=model.background.new_tape(1),
-            size=size,
+            for j, node in enumerate(rest.inputs if rest else ()):
+                tape.columns[j * size :][:size] = evaluate(node, {model.predictors[0]: times})
+        self.state = Convolution(
+            tape=tape,
+            table=floats((1 + p) * (size if rest else 2 * model.n_modes + 1)),
+            n_modes=model.n_modes,
             n_linear=len(model.linear),
             shift_at=model.index.get(SHIFT, -1),
             shift=model.shift or 0.0,
+            size=size,
             width=response.width,
             shares=response.shares,
             channels=np.arange(size, dtype=np.int64),
             places=floats(capacity),
-            columns=floats((1 + p) * size),
-            levels=floats(1 + p),
-            one=floats(size),
-            whole=floats(size),
-            spare=floats(size),
+            fractions=floats(capacity),
+            curves=floats(5 * size),
         )
-        super().__init__(Evaluator(evaluate=_evaluate, context=self.state))
+        run = run_directly if rest else run_modes
+        super().__init__(Evaluator(evaluate=run, context=self.state))
 
     def load(self, x: Floats, rows: Ints, given_x: Floats) -> None:
         self.state.places[: len(rows)] = (x[0] - self.response.start) / self.response.width
@@ -285,8 +158,8 @@ class _ConvolvedInstance(Instance):
 class _SumInstance(Instance):
     def __init__(self, first: Instance, second: Instance, capacity: int, p: int) -> None:
         self.parts, table = (first, second), floats((1 + p) * capacity)
-        state = _Sum(first=first.unwatched, second=second.unwatched, table=table)
-        super().__init__(Evaluator(evaluate=_add_up, context=state))
+        state = Sum(first=first.unwatched, second=second.unwatched, table=table)
+        super().__init__(Evaluator(evaluate=add_up, context=state))
 
     def load(self, x: Floats, rows: Ints, given_x: Floats) -> None:
         for part in self.parts:

@@ -126,6 +126,9 @@ class _Builder:
                 s, t = {"neg": (sign, ZERO)}.get(node.op, (ONE, sign))
                 operands = [self.slots[arg] for arg in node.args] + [0] * (3 - len(node.args))
                 word = [*operands, self.slot(s), self.slot(t)]
+                if node.op == "pow":  # its own slot first holds the logarithm
+                    word[2] = len(self.slots)
+                    self.scalar_code.append([machine.LOG, len(self.slots), *word])
                 self.scalar_code.append([_operation(node.op), len(self.slots), *word])
             self.slots.setdefault(node, len(self.slots))
         return self.slots[root]
@@ -170,7 +173,10 @@ class _Builder:
             if node.op == "neg":
                 return _Scaled(array, -factor)
             return _Scaled(self.emit(machine.EXP, array, s=factor))
-        return _Scaled(self.emit(_operation(node.op), *map(self.plain, node.args)))
+        arrays = list(map(self.plain, node.args))
+        if node.op == "pow":
+            arrays.append(self.emit(machine.LOG, arrays[0]))
+        return _Scaled(self.emit(_operation(node.op), *arrays))
 
     def sum(self, left: Node, right: Node, sign: int) -> _Scaled:
         a, b = self.arrays.get(left), self.arrays.get(right)

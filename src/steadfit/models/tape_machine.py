@@ -20,7 +20,7 @@ RECIPROCAL = 5  # 1/a
 FILL = 6  # s
 EXP = 7  # exp(s*a)
 CHAIN_SCALE = 8  # s*a, with 0 for NaN
-LOG, POW, SIN, COS, SQRT, ABS, LESS, EQUAL, WHERE = range(9, 18)
+LOG, POW, SIN, COS, SQRT, ABS, LESS, EQUAL, WHERE = range(9, 18)  # POW has log(a) in c
 ROUTINE = 18  # a special function, with the routine's index and the part in place of s and t
 # Any larger operation is the address of a function in C's library.
 
@@ -54,7 +54,7 @@ def _function(op: int, out: Floats, a: Floats, b: Floats, c: Floats, n: int) -> 
     if op == LOG:
         log_into(out, a, n)
     elif op == POW:
-        power_into(out, a, b, n)
+        power_into(out, a, b, c, n)
     elif op <= COS:
         sine_into(out, a, 0.5 * (op - SIN), n)
     elif op == SQRT:

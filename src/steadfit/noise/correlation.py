@@ -4,7 +4,7 @@ import math
 from typing import NamedTuple
 
 from steadfit.core.native import Floats, Ints, Struct, kernel
-from steadfit.numerics.linear import copy, dot, fill
+from steadfit.numerics.linear import copy, dot
 
 OFFSET, FACTOR = COMMON_KINDS = "common", "common-factor"
 CORRELATIONS = ("none", "serial", "replicates", *COMMON_KINDS)
@@ -74,23 +74,27 @@ def whiten(
     """Turn k columns of unit variance into independent ones: each entry less what the earlier ones
     predict. It skips rows whose gain is zero, and gives half the correlation's log determinant."""
     state, rho = own.state, own.rho  # the last entry, or the sum of the replicates so far
+    levels, is_serial = own.levels, own.kind == SERIAL
     level, count, product, total = -1, 0, 1.0, 0.0
+    known, slope, variance, unit = 0, 0.0, 1.0, 1.0  # the last count, and what follows from it
     for i in range(n):
         if gain[i] == 0.0:
             continue
-        change = own.levels[rows[i]] ^ level
-        if change >> CURVE_BITS if own.kind == SERIAL else change:
-            count = 0
-            fill(state, 0.0, k)
-        level, memory = own.levels[rows[i]], 0.0 if own.kind == SERIAL else 1.0
-        slope = rho / (1.0 + (count - 1) * rho) if count else 0.0
-        variance = 1.0 - count * rho * slope
-        unit = 1.0 / math.sqrt(variance)
+        change, level, row = levels[rows[i]] ^ level, levels[rows[i]], columns[i:]
+        if change >> CURVE_BITS if is_serial else change:
+            for j in range(k):
+                state[j] = row[j * stride]
+            count = 1
+            continue
+        if count != known:
+            known, slope = count, rho / (1.0 + (count - 1) * rho)
+            variance = 1.0 - count * rho * slope
+            unit = 1.0 / math.sqrt(variance)
         for j in range(k):
-            value = columns[j * stride + i]
-            columns[j * stride + i] = (value - slope * state[j]) * unit
-            state[j] = memory * state[j] + value
-        count, product = 1 if own.kind == SERIAL else count + 1, product * variance
+            value, before = row[j * stride], state[j]
+            row[j * stride] = (value - slope * before) * unit
+            state[j] = value if is_serial else before + value
+        count, product = 1 if is_serial else count + 1, product * variance
         if product < 1e-200:
             total, product = total + math.log(product), 1.0
     return 0.5 * (total + math.log(product))

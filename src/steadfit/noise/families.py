@@ -7,7 +7,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from steadfit.core.lazy import lazy
-from steadfit.core.native import Floats, Struct, kernel
+from steadfit.core.native import Floats, Struct, kernel, vector_kernel
+from steadfit.numerics.vector_math import log_into
 
 # A mean count cannot be negative. Where nothing was counted, this steep slope holds it at zero.
 _BELOW_ZERO = 1e3
@@ -79,21 +80,25 @@ class Family:
         raise NotImplementedError
 
 
-@kernel
+@vector_kernel
 def _poisson_residuals(out: Floats, y: Floats, mean: Floats, weight: Floats, n: int) -> None:
     for i in range(n):
-        excess = y[i] - mean[i]
-        if y[i] > 0.0:
-            half = y[i] * math.log1p(excess / mean[i]) - excess if mean[i] > 0.0 else math.inf
-        else:
-            half = max(mean[i], -_BELOW_ZERO * mean[i])
+        out[i] = y[i] / mean[i]
+    log_into(out, out, n)
+    for i in range(n):
+        count, expected = y[i], mean[i]
+        # Near the mean, what the ratio has lost to rounding would be all that is left.
+        excess, ratio = count - expected, count / expected
+        half = count * out[i] - ((ratio - 1.0) * expected if abs(ratio - 1.0) < 0.5 else excess)
+        half = half if expected > 0.0 else math.inf
+        half = half if count > 0.0 else max(expected, -_BELOW_ZERO * expected)
         out[i] = math.copysign(math.sqrt(2.0 * abs(half)), excess)
 
 
-@kernel
+@vector_kernel
 def _poisson_gains(out: Floats, mean: Floats, weight: Floats, n: int) -> None:
     for i in range(n):
-        out[i] = 1.0 / math.sqrt(max(max(mean[i], -mean[i] / _BELOW_ZERO), _SMALLEST_MEAN))
+        out[i] = 1.0 / math.sqrt(max(max(mean[i], mean[i] * (-1 / _BELOW_ZERO)), _SMALLEST_MEAN))
 
 
 @kernel

@@ -11,7 +11,14 @@ from typing import TYPE_CHECKING, ClassVar, Self
 
 import numpy as np
 
-from steadfit.core.native import Floats, kernel, summing_kernel
+from steadfit.core.native import (
+    Floats,
+    bits_float,
+    float_bits,
+    kernel,
+    summing_kernel,
+    vector_kernel,
+)
 
 # Where the curve passes through zero the noise would vanish, and one point would decide the fit.
 _FLOOR_NEAR_A_CROSSING = 1e-3
@@ -21,6 +28,7 @@ LOWEST_FLOOR, HIGHEST_FLOOR = 1e-6, 1e3
 # Where the signal counts from: zero, or the curve's lowest or highest value.
 ORIGINS = ("", "low", "high")
 ZERO, LOW, HIGH = range(3)
+_INFINITE = float_bits(math.inf)
 
 
 @kernel
@@ -34,27 +42,27 @@ def move_to_origin(values: Floats, n: int, side: int) -> float:
     return origin
 
 
-@kernel
+@vector_kernel
 def least_size(values: Floats, n: int) -> float:
     """The size that a signal is taken to have at least, to keep its noise clear of zero."""
-    lowest = highest = 0.0
-    smallest = math.inf
+    smallest, largest, signs = _INFINITE, 0, 0  # sizes order as their bits, and those vectorize
     for i in range(n):
-        lowest, highest = min(lowest, values[i]), max(highest, values[i])
-        smallest = min(smallest, abs(values[i]) if values[i] else math.inf)
-    floor = (_FLOOR_NEAR_A_CROSSING if lowest < 0.0 < highest else _FLOOR) * max(highest, -lowest)
+        size = float_bits(max(0.0, abs(values[i])))
+        smallest, largest = min(smallest, size if size else _INFINITE), max(largest, size)
+        signs |= (1 if values[i] < 0.0 else 0) | (2 if values[i] > 0.0 else 0)
+    floor = (_FLOOR_NEAR_A_CROSSING if signs == 3 else _FLOOR) * bits_float(largest)
     # A blank, where the curve is exactly zero, gets the noise of the smallest signal.
-    return max(floor, smallest) if smallest < math.inf else 1.0
+    return max(floor, bits_float(smallest)) if smallest < _INFINITE else 1.0
 
 
-@kernel
+@vector_kernel
 def write_signal_sizes(out: Floats, values: Floats, n: int, origin: float, least: float) -> float:
     """Gives the largest."""
-    top = least
+    top = float_bits(least)
     for i in range(n):
-        out[i] = max(abs(values[i] - origin), least)
-        top = max(top, out[i])
-    return top
+        size = abs(values[i] - origin)
+        out[i], top = max(size, least), max(top, float_bits(max(least, size)))
+    return bits_float(top)
 
 
 @kernel

@@ -24,7 +24,10 @@ def select(values: Floats, n: int, rank: int) -> float:
         if rank < below:
             high = below
             continue
-        low = below
+        if below > low:
+            low = below
+            continue
+        # The pivot is the least, so only setting its equals aside makes the range shorter.
         for i in range(below, high):
             value = values[i]
             values[i] = values[low]
@@ -33,6 +36,16 @@ def select(values: Floats, n: int, rank: int) -> float:
         if rank < low:
             return pivot
     return values[low]
+
+
+@kernel
+def order_statistic(values: Floats, n: int, rank: float) -> float:
+    """As `select`, and on a line between two ranks."""
+    below = int(rank)
+    low, high = select(values, n, below), values[n - 1]
+    for i in range(below + 1, n):
+        high = min(high, values[i])
+    return low + (rank - below) * (high - low) if rank > below else low
 
 
 @kernel

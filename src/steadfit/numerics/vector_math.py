@@ -1,15 +1,17 @@
 """exp, log, pow, sin and cos over arrays, written without branches so that they vectorize.
 
 The C library's versions take one number at a time and are four to ten times slower.
+A loop from one array to another runs without vectors where the two are the same. So exp and log
+do their work in `out` alone.
 """
 
 import math
 
-from steadfit.core.native import Floats, bits_float, float_bits, vector_kernel
+from steadfit.core.native import Floats, bits_float, float_bits, summing_kernel, vector_kernel
 
 # Adding this rounds a double to a whole number, which then sits in the low bits of the sum.
-_ROUNDER = 1.5 * 2.0**52
-_ROUNDER_BITS = float_bits(_ROUNDER)
+ROUNDER = 1.5 * 2.0**52
+_ROUNDER_BITS = float_bits(ROUNDER)
 # Constants in parts whose leading ones end in zeros, so that their multiples are exact.
 _LN2_HIGH = 0.6931471803691238
 _LN2_LOW = 1.9082149292705877e-10
@@ -18,6 +20,8 @@ _PI_MIDDLE = 1.2154201012607932e-10
 _PI_LOW = 4.044532497591901e-21
 _LARGEST_REDUCED_ANGLE = 1e6
 _SQRT_HALF_BITS = float_bits(math.sqrt(0.5))
+_ONE_BITS, _EXPONENT_BITS = float_bits(1.0), float_bits(math.inf)
+_MOST_FACTORS = 1024  # mantissas whose product stays in range
 _SMALLEST_NORMAL = 2.0**-1022
 _LOG2_E = 1 / math.log(2)
 
@@ -26,9 +30,11 @@ _LOG2_E = 1 / math.log(2)
 def exp_into(out: Floats, scale: float, a: Floats, n: int) -> None:
     """out = exp(scale * a)."""
     for i in range(n):
-        x = min(max(scale * a[i], -746.0), 710.0)
-        shifted = x * _LOG2_E + _ROUNDER
-        k = shifted - _ROUNDER
+        out[i] = min(max(scale * a[i], -746.0), 710.0)
+    for i in range(n):
+        x = out[i]
+        shifted = x * _LOG2_E + ROUNDER
+        k = shifted - ROUNDER
         r = (x - k * _LN2_HIGH) - k * _LN2_LOW
         # Taylor's series to the 13th power, in Estrin's order, which shortens the chain of waits.
         r2 = r * r
@@ -46,12 +52,14 @@ def exp_into(out: Floats, scale: float, a: Floats, n: int) -> None:
 @vector_kernel
 def log_into(out: Floats, a: Floats, n: int) -> None:
     for i in range(n):
-        x = a[i]
+        out[i] = a[i]
+    for i in range(n):
+        x = out[i]
         subnormal = x < _SMALLEST_NORMAL
         bits = float_bits(x * 2.0**54 if subnormal else x)
         exponent = (bits - _SQRT_HALF_BITS) >> 52
         f = bits_float(bits - (exponent << 52)) - 1.0
-        k = bits_float(exponent + _ROUNDER_BITS) - (_ROUNDER + 54.0 if subnormal else _ROUNDER)
+        k = bits_float(exponent + _ROUNDER_BITS) - (ROUNDER + 54.0 if subnormal else ROUNDER)
         # log(1 + f) = 2 atanh(s) = f - s (f - 2 s^2/3 - 2 s^4/5 - ...)
         s = f / (2.0 + f)
         z = s * s
@@ -65,13 +73,31 @@ def log_into(out: Floats, a: Floats, n: int) -> None:
         out[i] = value if (x > 0.0) & (x < math.inf) else special
 
 
+@summing_kernel
+def log_product(values: Floats, n: int) -> float:
+    """The sum of the logarithms of positive numbers, from their exponents and their mantissas."""
+    total = 0.0
+    for first in range(0, n, _MOST_FACTORS):
+        part, count = values[first:], min(n - first, _MOST_FACTORS)
+        product, exponents = 1.0, 0
+        for i in range(count):
+            bits = float_bits(part[i])
+            exponent = (bits - _SQRT_HALF_BITS + _ONE_BITS) & _EXPONENT_BITS
+            product *= bits_float(bits - exponent + _ONE_BITS)
+            exponents += (exponent >> 52) & 2047
+        total += math.log(product) + (exponents - 1023 * count) / _LOG2_E
+    return total
+
+
 @vector_kernel
-def power_into(out: Floats, base: Floats, exponent: Floats, n: int) -> None:
-    """out = base ** exponent, to about 2 + |log(out)| units in the last place."""
-    log_into(out, base, n)
+def power_into(out: Floats, base: Floats, exponent: Floats, logs: Floats, n: int) -> None:
+    """out = base ** exponent, to about 2 + |log(out)| units in the last place.
+
+    It takes the base's logarithms, since a slope by the exponent needs them too.
+    """
     unusual = 0
     for i in range(n):
-        product = out[i] * exponent[i]
+        product = logs[i] * exponent[i]
         unusual += product != product
         out[i] = product
     exp_into(out, 1.0, out, n)
@@ -88,8 +114,8 @@ def sine_into(out: Floats, a: Floats, half_turns: float, n: int) -> None:
     for i in range(n):
         x = a[i]
         unusual += abs(x) > _LARGEST_REDUCED_ANGLE
-        shifted = (x * (1 / math.pi) + half_turns) + _ROUNDER
-        k = (shifted - _ROUNDER) - half_turns
+        shifted = (x * (1 / math.pi) + half_turns) + ROUNDER
+        k = (shifted - ROUNDER) - half_turns
         r = ((x - k * _PI_HIGH) - k * _PI_MIDDLE) - k * _PI_LOW
         z = r * r
         z2 = z * z

@@ -20,12 +20,11 @@ from steadfit.fitting.engine.losses import BIWEIGHT, SMOOTH_ABSOLUTE, SQUARES
 from steadfit.fitting.engine.outliers import judge_held, widen_cutoffs
 from steadfit.fitting.engine.robust_start import BIWEIGHT_CUTOFF
 from steadfit.fitting.engine.solver import CONVERGED, OUT_OF_STEPS
+from steadfit.fitting.engine.tukey import MEDIAN_PER_SIGMA, TUKEY_CUTOFF
 from steadfit.fitting.errors.covariance import Covariance, MedianCovariance
 from steadfit.fitting.errors.optimum import Optimum
 from steadfit.fitting.estimators import (
     EVIDENCE_FOR_MM,
-    MEDIAN_PER_SIGMA,
-    TUKEY_CUTOFF,
     biweights,
     estimate,
     no_solution,

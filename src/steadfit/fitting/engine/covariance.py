@@ -6,7 +6,8 @@ from steadfit.core.native import Floats, Ints, kernel
 from steadfit.fitting.engine.losses import SQUARES, measure, weigh
 from steadfit.fitting.engine.solver import linearize
 from steadfit.fitting.engine.state import Job
-from steadfit.numerics.linear import copy, multiply
+from steadfit.numerics.linear import copy, dot, multiply
+from steadfit.numerics.order import order_statistic, select
 
 _BIWEIGHT_EFFICIENCY = 0.95
 
@@ -69,3 +70,29 @@ def biweight_factor(root_weight: Floats, kept: Ints, n: int) -> float:
         total += kept[i] * root_weight[i] * root_weight[i]
         count += kept[i]
     return math.sqrt(total / count / _BIWEIGHT_EFFICIENCY)
+
+
+@kernel
+def sparsity(residual: Floats, count: int, p: int, free: Floats) -> float:
+    """1 / (2 f(0)) for residuals of density f, by McKean and Schrader's order statistics.
+
+    The p smallest, which the fit has made zero, do not count. `free` is room for all.
+    """
+    for i in range(count):
+        free[i] = abs(residual[i])
+    n, cut, ties = count - p, select(free, count, p - 1) if p else -1.0, 0
+    for i in range(p):
+        ties += free[i] == cut
+    usual, total, m = order_statistic(free[p:], n, 0.5 * (n - 1)), 0.0, 0
+    for i in range(count):
+        if abs(residual[i]) == cut and ties:
+            ties -= 1
+        elif abs(residual[i]) >= cut:
+            free[m], total, m = residual[i], total + abs(residual[i]), m + 1
+    if n < 5:
+        return math.sqrt(0.5 * math.pi * dot(free, free, n) / n)
+    middle = 0.5 * (n - 1)
+    reach = min(0.98 * math.sqrt(n), middle)
+    width = order_statistic(free, n, middle + reach) - order_statistic(free, n, middle - reach)
+    # Rounded readings can tie across the whole middle, which says nothing of the density.
+    return (width if width > 0.1 * usual else total / n) * n / (4.0 * reach)

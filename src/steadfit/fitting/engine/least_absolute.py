@@ -6,7 +6,16 @@ exactly by exchanging vertices (as Barrodale and Roberts do) within a trust regi
 
 import math
 
-from steadfit.core.native import Floats, Ints, Struct, kernel
+from steadfit.core.native import (
+    Floats,
+    Ints,
+    Struct,
+    bits_float,
+    float_bits,
+    kernel,
+    summing_kernel,
+    vector_kernel,
+)
 from steadfit.fitting.engine.losses import SMOOTH_ABSOLUTE, SQUARES, measure, weigh
 from steadfit.fitting.engine.solver import CONVERGED, NO_VALUE, OUT_OF_STEPS, signal_squares, solve
 from steadfit.fitting.engine.state import Job
@@ -14,6 +23,8 @@ from steadfit.numerics.linear import copy, dot, fill, multiply, subtract_multipl
 from steadfit.numerics.order import random_share
 
 _FREE = -1
+_STEEP = 0.2  # a slope of the cost along an edge, which no bend of the model turns downhill
+_MOST_PROBES = 3  # as many as `spare` holds
 
 
 class Vertex(Struct):
@@ -23,16 +34,18 @@ class Vertex(Struct):
     edges: Floats  # for each edge, how fast each row changes along it
     gap: Floats  # each point's residual; then minus each parameter's move
     signs: Floats
+    reach: Floats  # how far along an edge each residual changes its sign
     held: Ints  # for each edge, the row that it would release
     least: Floats  # the limits of each parameter's move
     most: Floats
 
 
-@kernel
+@vector_kernel
 def _steepest_edge(vertex: Vertex, n: int, p: int) -> int:
     """The edge along which the cost falls fastest, turned to point downhill; or -1 if none."""
+    signs, gap = vertex.signs, vertex.gap
     for i in range(n):
-        vertex.signs[i] = math.copysign(1.0, vertex.gap[i])
+        signs[i] = math.copysign(1.0, gap[i])
     for k in range(p):
         if _FREE < vertex.held[k] < n:
             vertex.signs[vertex.held[k]] = 0.0
@@ -48,7 +61,7 @@ def _steepest_edge(vertex: Vertex, n: int, p: int) -> int:
             rises = pull * edge[row] > 0.0
             room = vertex.most[j] + vertex.gap[row] if rises else -vertex.gap[row] - vertex.least[j]
             fall = fall if room > 0.0 else 0.0
-        fall /= math.sqrt(dot(edge, edge, n))
+        fall /= math.sqrt(dot(edge, edge, n)) if fall > 0.0 else 1.0
         if fall > steepest:
             best, steepest, direction = k, fall, pull
     if best >= 0 and direction < 0.0:
@@ -58,7 +71,7 @@ def _steepest_edge(vertex: Vertex, n: int, p: int) -> int:
     return best
 
 
-@kernel
+@vector_kernel
 def _walk(vertex: Vertex, n: int, p: int, k: int) -> int:
     """Go along edge k until the cost stops falling or a limit is met. Returns the row reached."""
     edge = vertex.edges[k * vertex.stride :]
@@ -69,14 +82,17 @@ def _walk(vertex: Vertex, n: int, p: int, k: int) -> int:
         own_limit = vertex.most[j] if edge[n + j] > 0.0 else vertex.least[j]
         if edge[n + j] != 0.0 and (own_limit + gap[n + j]) / edge[n + j] < distance:
             row, distance, limit = n + j, (own_limit + gap[n + j]) / edge[n + j], own_limit
+    signs, reach = vertex.signs, vertex.reach
+    for i in range(n):
+        reach[i] = gap[i] / edge[i] if signs[i] * edge[i] > 0.0 else math.inf
     while fall > 0.0:
         crossed, nearest = -1, distance
         for i in range(n):
-            if vertex.signs[i] * edge[i] > 0.0 and gap[i] / edge[i] < nearest:
-                crossed, nearest = i, gap[i] / edge[i]
+            if reach[i] < nearest:
+                crossed, nearest = i, reach[i]
         if crossed < 0:
             break
-        vertex.signs[crossed] = 0.0
+        reach[crossed] = math.inf
         fall -= 2.0 * abs(edge[crossed])
         if fall <= 0.0:
             row, distance, limit = crossed, nearest, 0.0
@@ -86,6 +102,20 @@ def _walk(vertex: Vertex, n: int, p: int, k: int) -> int:
     return row
 
 
+@vector_kernel
+def _exchange(vertex: Vertex, n: int, p: int, k: int, row: int) -> None:
+    """Edge k comes to hold this row."""
+    edge = vertex.edges[k * vertex.stride :]
+    pivot = edge[row]
+    for i in range(n + p):
+        edge[i] /= pivot
+    for other in range(p):
+        if other != k:
+            column = vertex.edges[other * vertex.stride :]
+            subtract_multiple(column, column[row], edge, n + p)
+    vertex.held[k] = row
+
+
 @kernel
 def _solve_linear(vertex: Vertex, n: int, p: int) -> None:
     for _ in range(50 * p + 50):
@@ -93,18 +123,10 @@ def _solve_linear(vertex: Vertex, n: int, p: int) -> None:
         row = _walk(vertex, n, p, k) if k >= 0 else -1
         if row < 0:
             return
-        edge = vertex.edges[k * vertex.stride :]
-        pivot = edge[row]
-        for i in range(n + p):
-            edge[i] /= pivot
-        for other in range(p):
-            if other != k:
-                column = vertex.edges[other * vertex.stride :]
-                subtract_multiple(column, column[row], edge, n + p)
-        vertex.held[k] = row
+        _exchange(vertex, n, p, k, row)
 
 
-@kernel
+@summing_kernel
 def absolute_cost(job: Job, params: Floats, n_slopes: int) -> float:
     solver = job.solver
     solver.loss = SQUARES
@@ -116,22 +138,24 @@ def absolute_cost(job: Job, params: Floats, n_slopes: int) -> float:
     return total
 
 
-@kernel
-def _linearize(job: Job, vertex: Vertex, params: Floats, radius: float, jitter: float) -> None:
+@vector_kernel
+def _linearize(job: Job, vertex: Vertex, params: Floats, radius: float, jitter: float) -> float:
     """Moves are in units of each column's largest entry. `radius` limits the nonlinear ones."""
     solver, n, p = job.solver, job.points.n, job.solver.p
-    absolute_cost(job, params, p)
+    cost = absolute_cost(job, params, p)
     weigh(solver, job.points)
-    for i in range(n):
+    copy(vertex.gap, solver.residual, n)
+    for i in range(n if jitter else 0):
         # Ties between residuals would let the exchanges go round in a circle.
-        vertex.gap[i] = solver.residual[i] + jitter * (random_share(0, i) - 0.5)
+        vertex.gap[i] += jitter * (random_share(0, i) - 0.5)
     for j in range(p):
         edge = vertex.edges[j * vertex.stride :]
         copy(edge, solver.table[(1 + j) * solver.stride :], n)
         multiply(edge, solver.gain, n)
-        length = 0.0
+        largest = 0
         for i in range(n):
-            length = max(length, abs(edge[i]))
+            largest = max(largest, float_bits(max(0.0, abs(edge[i]))))
+        length = bits_float(largest)
         usable = 0.0 < length < math.inf
         length = length if usable else 1.0
         for i in range(n):
@@ -144,6 +168,7 @@ def _linearize(job: Job, vertex: Vertex, params: Floats, radius: float, jitter: 
         reach = math.inf if j < solver.n_linear and not solver.uses_likelihood else radius
         vertex.least[j] = max(-reach, (solver.lower[j] - params[j]) * length)
         vertex.most[j] = min(reach, (solver.upper[j] - params[j]) * length)
+    return cost
 
 
 @kernel
@@ -197,3 +222,83 @@ def fit_least_absolute(job: Job, vertex: Vertex, params: Floats) -> float:
     # Where fewer than p residuals vanish, the last digits come slowly and do not matter.
     solver.stop = OUT_OF_STEPS if predicted > 1e-7 * cost else CONVERGED
     return cost
+
+
+@kernel
+def _resume(vertex: Vertex, n: int, p: int, rows: Ints) -> int:
+    """Solve a new linear problem from the vertex that holds these rows. Gives 0 if none does."""
+    for row in range(p):
+        k, most = -1, 1e-9
+        for j in range(p):
+            if vertex.held[j] == _FREE and abs(vertex.edges[j * vertex.stride + rows[row]]) > most:
+                k, most = j, abs(vertex.edges[j * vertex.stride + rows[row]])
+        if k < 0:
+            return 0
+        _exchange(vertex, n, p, k, rows[row])
+        edge = vertex.edges[k * vertex.stride :]
+        subtract_multiple(vertex.gap, vertex.gap[rows[row]], edge, n + p)
+    _solve_linear(vertex, n, p)
+    return 1
+
+
+@kernel
+def _has_no_neighbour(job: Job, vertex: Vertex, params: Floats, rows: Ints) -> int:
+    """Whether the vertex is the only minimum around. Along an edge that is nearly level, the bend
+    of the model can make another, so from the far end of each the steps must lead back."""
+    n, p, count = job.points.n, job.solver.p, 0
+    _steepest_edge(vertex, n, p)  # for the signs
+    for k in range(p):
+        edge = vertex.edges[k * vertex.stride :]
+        pull, length = dot(vertex.signs, edge, n), math.inf
+        if abs(pull) < 1.0 - _STEEP:
+            continue
+        for i in range(n):
+            if 2.0 * vertex.signs[i] * edge[i] * pull > _STEEP:
+                length = min(length, abs(vertex.gap[i] / edge[i]))
+        if count == _MOST_PROBES or length == math.inf or abs(pull) > 1.0 - 1e-6:
+            return 0
+        for j in range(p):
+            move = math.copysign(length, pull) * edge[n + j] / job.solver.lengths[j]
+            job.spare[count * p + j] = params[j] + move
+        count += 1
+    for probe in range(count):
+        cost = _linearize(job, vertex, job.spare[probe * p :], math.inf, 0.0)
+        if not (cost < math.inf and _resume(vertex, n, p, rows)):
+            return 0
+        same = 0
+        for k in range(p * p):
+            same += vertex.held[k // p] == rows[k % p]
+        if same < p:
+            return 0
+    return 1
+
+
+@kernel
+def lone_vertex(job: Job, vertex: Vertex, params: Floats) -> float:
+    """As `fit_least_absolute`, by whole linear steps from a start that is near.
+
+    Unless they end on a vertex with no other minimum near, `params` stay and it gives infinity.
+    """
+    solver, n, p, trial, rows = job.solver, job.points.n, job.solver.p, job.probe, job.order
+    copy(trial, params, p)
+    cost = first = _linearize(job, vertex, trial, math.inf, 0.0)
+    if not 0.0 < cost < math.inf:
+        return math.inf
+    _solve_linear(vertex, n, p)
+    for _ in range(8):
+        longest = 0.0
+        for j in range(p):
+            rows[j], longest = vertex.held[j], max(longest, abs(vertex.gap[n + j]))
+            trial[j] -= vertex.gap[n + j] / solver.lengths[j]
+            if not (_FREE < rows[j] < n and solver.lower[j] < trial[j] < solver.upper[j]):
+                return math.inf
+        if longest * n < 1e-4 * cost:  # the next step would be about its square
+            if not (cost <= first and _has_no_neighbour(job, vertex, trial, rows)):
+                break
+            copy(params, trial, p)
+            solver.stop = CONVERGED
+            return cost
+        cost = _linearize(job, vertex, trial, math.inf, 0.0)
+        if not (cost < 2.0 * first and _resume(vertex, n, p, rows)):
+            break
+    return math.inf

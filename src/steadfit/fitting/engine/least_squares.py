@@ -29,9 +29,12 @@ def draw_sample(job: Job, size: int, threshold: float) -> None:
     Even thinning would alias a wave.
     """
     n = job.points.n
+    if n <= size:
+        take_all(job.sample, job.points)
+        return
     for i in range(n):
-        job.marks[i] = 1 if n <= size else job.sizes[i] > threshold
-    for k in range(size if n > size else 0):
+        job.marks[i] = job.sizes[i] > threshold
+    for k in range(size):
         job.marks[int((k + random_share(job.search.seed, k)) * n / size)] = 1
     take(job.sample, job.points, job.marks)
 

@@ -11,12 +11,17 @@ from steadfit.core.native import (
 from steadfit.fitting.engine.least_squares import SAMPLE_SIZE, draw_sample
 from steadfit.fitting.engine.losses import BIWEIGHT, SQUARES, measure, weigh
 from steadfit.fitting.engine.resolution import set_resolution
-from steadfit.fitting.engine.robust_start import BIWEIGHT_CUTOFF, find_robust_start, mark_core
+from steadfit.fitting.engine.robust_start import (
+    BIWEIGHT_CUTOFF,
+    find_robust_start,
+    mark_core,
+    shows_its_outliers,
+)
 from steadfit.fitting.engine.solver import MAX_STEPS, linearize, solve_from_near
 from steadfit.fitting.engine.state import Job, take
 from steadfit.numerics.linear import copy, fill
 from steadfit.numerics.order import sort_by
-from steadfit.numerics.tails import log_beta_tail, log_choose
+from steadfit.numerics.tails import chi_square_tail, log_beta_tail, log_choose
 
 # Remarks, as bits.
 TOO_FEW_POINTS = 1
@@ -29,6 +34,7 @@ _NEIGHBOURS = 8
 _WILDER = 2.0
 _TOLERANCE = 1e-8
 _MANY = 32  # parameters
+_PLAIN_CHANCE = 0.1  # of the largest residual, above which no test would doubt it
 
 
 @kernel
@@ -42,7 +48,7 @@ def _count_model_dof(job: Job) -> int:
         measure(solver, job.points, job.params, solver.p)
         for i in range(job.points.n):
             size = abs(solver.residual[i])
-            for j in range(solver.p):
+            for j in range(0 if size else solver.p):
                 size += abs(solver.table[(1 + j) * solver.stride + i])
             count += size == 0.0
     return count
@@ -82,9 +88,12 @@ def _assess(job: Job) -> None:
     weigh(solver, points)
     copy(outliers.residual, solver.residual, points.n)
     copy(outliers.fitted, solver.table, points.n)
+    fill(outliers.leverage, 0.0, points.n)
     for i in range(points.n):
+        if outliers.kept[i]:
+            continue
         leverage = 0.0
-        for j in range(0 if outliers.kept[i] else p):
+        for j in range(p):
             rest = solver.table[(1 + j) * solver.stride + i] * solver.gain[i] / solver.lengths[j]
             for k in range(j):
                 rest -= solver.triangle[k * (p + 1) + j] * solver.step[k]
@@ -303,6 +312,19 @@ def keep_all(job: Job) -> None:
     job.outliers.scale = math.sqrt(job.cost / max(job.points.n - job.solver.p, 1))
     for i in range(job.points.n):
         job.outliers.kept[i] = 1
+
+
+@kernel
+def is_plainly_clean(job: Job) -> int:
+    """Whether known noise explains the cost and the largest residual of the fit in `params`."""
+    solver, n, largest = job.solver, job.points.n, 0.0
+    if not (shows_its_outliers(job) and job.cost < n + 3.0 * math.sqrt(2.0 * n)):
+        return 0
+    solver.loss = SQUARES
+    measure(solver, job.points, job.params, 0)
+    for i in range(n):
+        largest = max(largest, abs(solver.residual[i]))
+    return n * chi_square_tail(largest * largest, 1) > _PLAIN_CHANCE
 
 
 @kernel

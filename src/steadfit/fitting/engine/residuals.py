@@ -6,7 +6,15 @@ from steadfit.core.native import Floats, Ints, Struct, kernel, summing_kernel, v
 from steadfit.fitting.engine.losses import weighted_residuals
 from steadfit.fitting.engine.resolution import quantum
 from steadfit.fitting.engine.state import Job
-from steadfit.numerics.linear import copy, dot, dot_four, fill, subtract_multiple, triangulate
+from steadfit.numerics.linear import (
+    copy,
+    dot,
+    dot_four,
+    fill,
+    multiply,
+    subtract_multiple,
+    triangulate,
+)
 from steadfit.numerics.order import sort_by
 from steadfit.numerics.tails import log_choose, log_f_tail
 
@@ -58,7 +66,7 @@ def gather_jacobian(own: Residuals, is_robust: int) -> None:
         column = own.basis[j * solver.stride :]
         product(column, solver.table[(1 + j) * solver.stride :], solver.gain, n)
         if is_robust:
-            product(column, column, own.job.outliers.root_weight, n)
+            multiply(column, own.job.outliers.root_weight, n)
         _pick(own, column)
 
 
@@ -84,7 +92,7 @@ def gather(own: Residuals, is_robust: int) -> None:
     copy(own.fitted, solver.table, n)
     copy(own.deviance, solver.residual, n)
     if own.is_heavy:
-        product(own.pearson, own.pearson, job.outliers.root_weight, n)
+        multiply(own.pearson, job.outliers.root_weight, n)
         copy(own.deviance, own.pearson, n)
     _pick(own, own.pearson)
     _pick(own, own.fitted)
@@ -93,9 +101,9 @@ def gather(own: Residuals, is_robust: int) -> None:
 
 
 @vector_kernel
-def add_to_basis(target: Floats, column: Floats, factor: float, leverage: Floats, n: int) -> None:
+def add_to_basis(column: Floats, factor: float, leverage: Floats, n: int) -> None:
     for i in range(n):
-        value = target[i] = column[i] * factor
+        value = column[i] = column[i] * factor
         leverage[i] = min(leverage[i] + value * value, 1.0 - 1e-9)
 
 
@@ -107,8 +115,10 @@ def orthonormalize(own: Residuals) -> None:
     own.rank = 0
     for j in range(p):
         if own.triangle[j * (p + 1)] > _INDEPENDENT:
-            target, column = own.basis[own.rank * stride :], own.basis[j * stride :]
-            add_to_basis(target, column, inverse_lengths[j], own.leverage, own.m)
+            target = own.basis[own.rank * stride :]
+            if own.rank < j:
+                copy(target, own.basis[j * stride :], own.m)
+            add_to_basis(target, inverse_lengths[j], own.leverage, own.m)
             own.rank += 1
 
 
@@ -231,12 +241,13 @@ def without_model(own: Residuals, values: Floats) -> Floats:
     return left
 
 
-@vector_kernel
+@summing_kernel
 def _next_polynomial(older: Floats, last: Floats, back: float, scale: float, m: int) -> None:
     """The three-term recurrence, which overwrites the older of the two."""
-    middle = 0.5 * (m - 1)
+    place = -0.5 * (m - 1)
     for i in range(m):
-        older[i] = ((i - middle) * last[i] - back * older[i]) * scale
+        older[i] = (place * last[i] - back * older[i]) * scale
+        place += 1.0
 
 
 @kernel
@@ -271,7 +282,7 @@ def trend_log_p(own: Residuals) -> float:
             row[rank] /= factor[count]
             gained, count = gained + row[rank] * row[rank], count + 1
             dof = m - rank - count
-            if gained * dof > 2.5 * count * (rest - gained):  # any less is no evidence
+            if gained * dof > (3.0 + 2.0 * count) * (rest - gained):  # any less has p > 0.025
                 least = min(least, log_f_tail(gained, count, rest - gained, dof))
         if count >= most:
             break
@@ -285,19 +296,19 @@ def trend_log_p(own: Residuals) -> float:
 @kernel
 def pure_error(job: Job, weight: Floats, out: Floats) -> int:
     """The squares about the means of replicates, into `out`. Gives the count of different x."""
-    points, solver, predictors = job.points, job.solver, job.search.predictors
-    levels, last, pure, total, mean = 0, -1, 0.0, 0.0, 0.0
-    for i in range(points.n):
-        if job.outliers.kept[i]:
-            is_new = last < 0
-            for j in range(0 if is_new else job.search.n_predictors):
-                x = predictors[j * solver.stride :]
-                is_new |= x[points.rows[i]] != x[points.rows[last]]
+    y, rows, kept, x = job.points.y, job.points.rows, job.outliers.kept, job.search.predictors
+    levels, last, pure, total, mean, place = 0, 0, 0.0, 0.0, 0.0, math.nan
+    for i in range(job.points.n):
+        if kept[i]:
+            is_new = x[rows[i]] != place
+            for j in range(1, 1 if is_new else job.search.n_predictors):
+                other = x[j * job.solver.stride :]
+                is_new |= other[rows[i]] != other[rows[last]]
             if is_new:
-                levels, last, total, mean = levels + 1, i, 1.0, points.y[i]
+                levels, last, total, mean, place = levels + 1, i, 1.0, y[i], x[rows[i]]
             else:  # Welford's update, with weights relative to the first
                 share = (weight[i] / weight[last]) * (weight[i] / weight[last])
-                gap = points.y[i] - mean
+                gap = y[i] - mean
                 pure += (weight[i] * gap) * (weight[i] * gap) * total / (total + share)
                 total += share
                 mean += gap * share / total

@@ -29,7 +29,10 @@ def write_shape(out: Floats, sizes: Floats, n: int, power: float, floor: float, 
     unit, at_top = 1.0 / top, floor * floor + 1.0
     for i in range(n):
         out[i] = math.sqrt(at_top / (floor * floor + (sizes[i] * unit) * (sizes[i] * unit)))
-    if power != 1.0:
+    if power == 0.5:
+        for i in range(n):
+            out[i] = math.sqrt(out[i])
+    elif power != 1.0:
         log_into(out, out, n)
         exp_into(out, power, out, n)
 

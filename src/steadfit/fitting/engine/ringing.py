@@ -2,16 +2,26 @@
 
 import math
 
-from steadfit.core.native import Floats, Struct, kernel, summing_kernel
-from steadfit.fitting.engine.residuals import Residuals, count_above, lag_one
+from steadfit.core.native import (
+    Floats,
+    Ints,
+    Struct,
+    float_bits,
+    kernel,
+    summing_kernel,
+    vector_kernel,
+)
+from steadfit.fitting.engine.residuals import Residuals, lag_one
 from steadfit.noise.correlation import REPLICATES
 from steadfit.numerics.fourier import Transform, power_spectrum, resize
 from steadfit.numerics.linear import dot, fill
+from steadfit.numerics.vector_math import ROUNDER, sine_into
 
 LONGEST = 16_000  # points looked at
 FINENESS = 4  # cells for each step of x, where the steps differ
 _FEWEST_CYCLES = 3  # fewer are a trend, not a ripple
 _CHANCE = 1e-3
+_LAST_BITS = 2**18 - 1  # room for any frequency
 _SLACK = 1.3  # for what the periodogram's grid may miss of a wave's squares
 
 
@@ -29,23 +39,36 @@ def _count_steps(x: Floats, m: int) -> int:
     return steps
 
 
-@summing_kernel
+@vector_kernel
 def _lies_on_grid(x: Floats, m: int, cells: int) -> int:
     per_unit, strays = cells / (x[m - 1] - x[0]), 0
     for i in range(m):
         place = (x[i] - x[0]) * per_unit
-        strays += abs(place - float(int(place + 0.5))) > 0.05
+        strays += abs(place - ((place + ROUNDER) - ROUNDER)) > 0.05
     return strays == 0
 
 
 @summing_kernel
-def _spread_on_grid(grid: Floats, x: Floats, values: Floats, m: int, cells: int) -> None:
+def _spread_on_grid(transform: Transform, x: Floats, values: Floats, m: int, cells: int) -> None:
     """Each value, less the mean, goes to the nearest cell."""
-    per_unit, mean = cells / (x[m - 1] - x[0]), 0.0
+    grid, half, first, total = transform.values, transform.size >> 1, x[0], 0.0
+    fill(grid, 0.0, transform.size)
     for i in range(m):
-        mean += values[i] / m
+        total += values[i]
+    per_unit, mean = cells / (x[m - 1] - first), total / m
     for i in range(m):
-        grid[int((x[i] - x[0]) * per_unit + 0.5)] += values[i] - mean
+        cell = int((x[i] - first) * per_unit + 0.5)
+        grid[(cell >> 1) + half * (cell & 1)] += values[i] - mean
+
+
+@vector_kernel
+def _highest(power: Floats, frequencies: Ints, n: int, last: int) -> int:
+    """The frequency from 1 to `last` of most power. It rides in the power's last bits."""
+    most = 1
+    for i in range(n):
+        k, bits = frequencies[i], float_bits(power[i]) & ~_LAST_BITS
+        most = max(most, bits | k if (k > 0) & (k <= last) else 0)
+    return most & _LAST_BITS
 
 
 @kernel
@@ -60,20 +83,27 @@ def _cell_count(x: Floats, m: int, steps: int) -> int:
     return cells if _lies_on_grid(x, m, cells) else FINENESS * steps
 
 
-@kernel
-def _remove_wave(x: Floats, values: Floats, m: int, frequency: float, rest: Floats) -> float:
+@summing_kernel
+def _remove_wave(
+    x: Floats, values: Floats, m: int, frequency: float, rest: Floats, work: Floats
+) -> float:
     """Fit a sine by least squares. Gives its amplitude, and leaves the residuals in `rest`."""
+    first, cosines, sines = x[0], work, work[m:]
+    for i in range(m):
+        rest[i] = x[i] - first
+    for i in range(m):
+        rest[i] *= math.tau * frequency
+    sine_into(cosines, rest, 0.5, m)
+    sine_into(sines, rest, 0.0, m)
     cc = cs = ss = cv = sv = 0.0
     for i in range(m):
-        angle = math.tau * frequency * (x[i] - x[0])
-        cosine, sine = math.cos(angle), math.sin(angle)
+        cosine, sine = cosines[i], sines[i]
         cc, cs, ss = cc + cosine * cosine, cs + cosine * sine, ss + sine * sine
         cv, sv = cv + cosine * values[i], sv + sine * values[i]
     ss += 1e-6 * m  # at Nyquist's frequency every sine is zero
     a, b = (cv * ss - sv * cs) / (cc * ss - cs * cs), (sv * cc - cv * cs) / (cc * ss - cs * cs)
     for i in range(m):
-        angle = math.tau * frequency * (x[i] - x[0])
-        rest[i] = values[i] - a * math.cos(angle) - b * math.sin(angle)
+        rest[i] = values[i] - a * cosines[i] - b * sines[i]
     return math.sqrt(a * a + b * b)
 
 
@@ -111,15 +141,12 @@ def rings(own: Residuals, ripple: Ripple) -> int:
         return 0
     cells = _cell_count(x, m, steps)
     resize(transform, 2 * cells + 1)
-    fill(transform.values, 0.0, 2 * transform.size)
-    _spread_on_grid(transform.values, x, values, m, cells)
+    _spread_on_grid(transform, x, values, m, cells)
     power, place, total = power_spectrum(transform), transform.reversal, dot(values, values, m)
-    if not count_above(power, 4.0 * total / _SLACK, transform.size):
+    top = _highest(power, place, (transform.size >> 1) + 1, steps * transform.size // (2 * cells))
+    highest = power[place[top]]
+    if not highest > 4.0 * total / _SLACK:
         return 0
-    top, highest = 1, power[place[1]]
-    for k in range(2, min(steps * transform.size // (2 * cells) + 1, transform.size - 1)):
-        if power[place[k]] > highest:
-            top, highest = k, power[place[k]]
     cycles = top + _vertex(power[place[top - 1]], highest, power[place[top + 1]])
     cycles *= cells / transform.size
     share = min(_SLACK * 2.0 * highest / (m * total), 0.99)
@@ -134,10 +161,10 @@ def rings(own: Residuals, ripple: Ripple) -> int:
 
     rest, left = job.solver.scratch, own.work
     for k in range(3):
-        _remove_wave(x, values, m, (cycles + 0.1 * (k - 1)) / span, rest)
+        _remove_wave(x, values, m, (cycles + 0.1 * (k - 1)) / span, rest, transform.values)
         left[k] = -dot(rest, rest, m)
     cycles += 0.1 * _vertex(left[0], left[1], left[2])
-    amplitude = _remove_wave(x, values, m, cycles / span, rest)
+    amplitude = _remove_wave(x, values, m, cycles / span, rest, transform.values)
     squares = dot(rest, rest, m)
     ripple.frequency, ripple.amplitude = cycles / span, amplitude / math.sqrt(squares / m)
     share = 1.0 - squares / total

@@ -7,7 +7,7 @@ biweight at that scale then chooses, because the trimmed criterion prefers to ig
 
 import math
 
-from steadfit.core.native import Floats, kernel
+from steadfit.core.native import Floats, kernel, summing_kernel
 from steadfit.fitting.engine.losses import BIWEIGHT, SQUARES, TRIMMED, measure
 from steadfit.fitting.engine.search import find_minima, screen_afresh
 from steadfit.fitting.engine.solver import project, solve, solve_from_near
@@ -59,16 +59,17 @@ def _add_despiked(job: Job) -> None:
 @kernel
 def fit_one_side(job: Job, sample: Points, start: Floats, side: float) -> None:
     """Spikes often all point one way, so fit the points on the other side, into `probe`."""
-    solver = job.solver
+    solver, marks = job.solver, job.marks
+    residual, scratch = solver.residual, solver.scratch
     copy(job.probe, start, solver.p)
     for _ in range(3):
         if measure(solver, sample, job.probe, 0) == math.inf:
             return
         for i in range(sample.n):
-            solver.scratch[i] = side * solver.residual[i]
-        limit = select(solver.scratch, sample.n, half_count(sample.n, job.outliers.model_dof) - 1)
+            scratch[i] = side * residual[i]
+        limit = select(scratch, sample.n, half_count(sample.n, job.outliers.model_dof) - 1)
         for i in range(sample.n):
-            job.marks[i] = side * solver.residual[i] <= limit
+            marks[i] = side * residual[i] <= limit
         take(job.part, sample, job.marks)
         solve_from_near(solver, job.part, job.probe, 10 * _LOOSE, 4)
 
@@ -119,7 +120,7 @@ def _refine_best(job: Job, count: int, steps: int) -> float:
     return best
 
 
-@kernel
+@summing_kernel
 def mark_core(job: Job, points: Points) -> float:
     """Mark in `kept` the points near the curve of `params`, and return their scale.
 
@@ -129,13 +130,12 @@ def mark_core(job: Job, points: Points) -> float:
     solver.loss = TRIMMED
     solver.keep = half_count(points.n, outliers.model_dof)
     measure(solver, points, job.params, 0)
-    limit = solver.level
-    count = 0
+    limit, residual, kept, count = solver.level, solver.residual, outliers.kept, 0
     while True:
         before, count, squares = count, 0, 0.0
         for i in range(points.n):
-            square = solver.residual[i] * solver.residual[i]
-            outliers.kept[i] = square <= limit
+            square = residual[i] * residual[i]
+            kept[i] = square <= limit
             count += square <= limit
             squares += square if square <= limit else 0.0
         dof = max(count - outliers.model_dof, 1)
@@ -172,6 +172,28 @@ def _prefer_least_squares(job: Job) -> None:
 
 
 @kernel
+def shows_its_outliers(job: Job) -> int:
+    """Whether the curve cannot follow a spike, and noise of a known size says what is one."""
+    is_long = job.points.n >= 30 * job.solver.p
+    return is_long and job.outliers.is_smeared != 0 and job.outliers.least_scale > 0.0
+
+
+@kernel
+def _settles_within_noise(job: Job) -> int:
+    """Whether known noise explains all but scattered points, so that no search could do better."""
+    outliers, n = job.outliers, job.points.n
+    copy(job.params, outliers.least_squares, job.solver.p)
+    if not settle_robustly(job) < math.inf:
+        return 0
+    scale, count, run = mark_core(job, job.points), 0, 0
+    for i in range(n):
+        count, run = count + 1 - outliers.kept[i], 0 if outliers.kept[i] else run + 1
+        if run > 2:
+            return 0
+    return scale < 1.2 * outliers.least_scale and 10 * count < n
+
+
+@kernel
 def find_robust_start(job: Job) -> None:
     """From the least-squares fit in `least_squares`, put the robust start into `params`."""
     solver, outliers, search, sample = job.solver, job.outliers, job.search, job.sample
@@ -179,6 +201,8 @@ def find_robust_start(job: Job) -> None:
     if search.n_given and not search.patience:  # that search has seen past the spikes
         copy(job.params, search.given, p)
         _prefer_least_squares(job)
+        return
+    if shows_its_outliers(job) and _settles_within_noise(job):
         return
     outliers.n_candidates = 0
     _add(job, outliers.least_squares)
@@ -231,13 +255,16 @@ def settle_robustly(job: Job) -> float:
     solver.loss, solver.level = BIWEIGHT, BIWEIGHT_CUTOFF * scale
     cost = solve_from_near(solver, points, job.params, 1e-2, 10)
     # Where spikes have pulled the curve, good points lie far out on the other side.
+    is_measured = 0
     for side in range(2):
         sign = math.copysign(1.0, lean) * (1.0 - 2.0 * side)
-        measure(solver, points, job.params, 0)
+        if not is_measured:
+            measure(solver, points, job.params, 0)
         farthest = 0.0
         for i in range(points.n):
             farthest = max(farthest, -sign * solver.residual[i])
-        if farthest > 3.0 * scale:
+        is_measured = not farthest > 3.0 * scale
+        if not is_measured:
             solver.loss = SQUARES
             fit_one_side(job, points, job.params, sign)
             solver.loss, solver.level = BIWEIGHT, BIWEIGHT_CUTOFF * scale

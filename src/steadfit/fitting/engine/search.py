@@ -24,29 +24,31 @@ _PERSISTENCE = 5
 
 
 @kernel
-def _share(search: Search, seed: int, stream: int, index: int) -> float:
+def _share(search: Search, first: float, stream: int, index: int) -> float:
     """A quasi-random number: those of one block spread evenly, and leave no large gap."""
-    value = random_share(seed, stream) + index * search.strides[stream]
+    value = first + index * search.strides[stream]
     return value - int(value)
 
 
 @kernel
-def _draw_point(search: Search, points: Points, seed: int, stream: int, index: int) -> int:
-    n = points.n
-    if stream <= LAST_POINT:
-        return 0 if stream == FIRST_POINT else n - 1
-    point = search.favoured[int(n * _share(search, seed, stream & -2, index))]
-    if not stream & 1:
-        return point
-    room = max(point, n - 1 - point)
-    distance = min(room, int(math.exp(math.log(1.5 * n) * _share(search, seed, stream, index))))
-    direction = 1 if (index & 1 and point + distance < n) or point < distance else -1
-    partner = point + direction * distance
-    x = search.predictors
-    # A replicate of the point says nothing about distances.
-    while 0 < partner < n - 1 and x[points.rows[partner]] == x[points.rows[point]]:
-        partner += direction
-    return partner
+def _draw_points(search: Search, points: Points, seed: int, stream: int, out: Floats) -> None:
+    """A block of points, or in an odd stream a partner for each point of the stream before."""
+    n, x, rows, pair = points.n, search.predictors, points.rows, stream & -2
+    first, own, log_reach = random_share(seed, pair), random_share(seed, stream), math.log(1.5 * n)
+    for index in range(search.block):
+        if stream <= LAST_POINT:
+            out[index] = 0 if stream == FIRST_POINT else n - 1
+            continue
+        partner = point = search.favoured[int(n * _share(search, first, pair, index))]
+        if stream & 1:
+            room = max(point, n - 1 - point)
+            distance = min(room, int(math.exp(log_reach * _share(search, own, stream, index))))
+            direction = 1 if (index & 1 and point + distance < n) or point < distance else -1
+            partner = point + direction * distance
+            # A replicate of the point says nothing about distances.
+            while 0 < partner < n - 1 and x[rows[partner]] == x[rows[point]]:
+                partner += direction
+        out[index] = partner
 
 
 @kernel
@@ -56,28 +58,32 @@ def _draw_block(search: Search, points: Points, seed: int) -> None:
         source = search.sources[2 * c]
         stream = search.sources[2 * c + 1]
         column = recipe.columns[c * recipe.column_stride :]
+        first = random_share(seed, stream)
+        if source != UNIFORM and source != CYCLES:
+            _draw_points(search, points, seed, stream, column)
         for index in range(block):
             if source == UNIFORM:
-                column[index] = _share(search, seed, stream, index)
+                column[index] = _share(search, first, stream, index)
             elif source == CYCLES and search.summit:
                 column[index] = search.summit
             elif source == CYCLES:
-                column[index] = search.cycles[int(N_CYCLES * _share(search, seed, stream, index))]
+                column[index] = search.cycles[int(N_CYCLES * _share(search, first, stream, index))]
             elif source == RESPONSE:
-                column[index] = points.y[_draw_point(search, points, seed, stream, index)]
+                column[index] = points.y[int(column[index])]
             else:
-                row = points.rows[_draw_point(search, points, seed, stream, index)]
+                row = points.rows[int(column[index])]
                 column[index] = search.predictors[source * search.solver.stride + row]
     last = search.solver.p - search.solver.n_linear - 1
     run_tape(recipe, search.candidate, search.every_row, block, last, search.draws, block)
 
 
 @kernel
-def _into_bounds(value: float, lower: float, upper: float, share: float) -> float:
+def _into_bounds(value: float, lower: float, upper: float, seed: int, draw: int) -> float:
     if lower <= value <= upper:
         return value
     if lower <= -value <= upper:
         return -value
+    share = random_share(seed, draw)
     if upper - lower < math.inf:
         if lower > 0.0:
             return lower * math.exp(share * math.log(upper / lower))
@@ -98,8 +104,8 @@ def _screen(search: Search, points: Points, seed: int, group: int, other: int) -
                 candidate[j] = search.pinned[j]
             elif group < 0 or search.groups[group * p + j] or search.groups[other * p + j]:
                 value = search.draws[(j - solver.n_linear) * search.block + index]
-                share = random_share(seed, -1 - index * p - j)
-                candidate[j] = _into_bounds(value, solver.lower[j], solver.upper[j], share)
+                draw = -1 - index * p - j
+                candidate[j] = _into_bounds(value, solver.lower[j], solver.upper[j], seed, draw)
             else:
                 candidate[j] = search.minima[1 + j]
         cost = project(solver, points, candidate, points.weight)

@@ -6,12 +6,12 @@ iteration variable projection (Golub and Pereyra) with no second code path.
 
 import math
 
-from steadfit.core.native import Floats, kernel, vector_kernel
+from steadfit.core.native import Floats, kernel, summing_kernel, vector_kernel
 from steadfit.fitting.engine.losses import SQUARES, measure, weigh
 from steadfit.fitting.engine.state import Points, Solver
 from steadfit.noise.correlation import whiten
 from steadfit.numerics.gram import gram_triangle, small_triangle
-from steadfit.numerics.linear import copy, damped_solve, dot, fill, multiply, triangulate
+from steadfit.numerics.linear import copy, damped_solve, fill, multiply, triangulate
 
 CONVERGED = 0
 STALLED = 1  # no step gains anything, though the slope is not zero: a kink, or a valley without end
@@ -162,12 +162,14 @@ def _update_scaling(solver: Solver, first: int) -> None:
         solver.scaling[j] = max(size, 0.5 * solver.scaling[j])
 
 
-@kernel
+@summing_kernel
 def signal_squares(solver: Solver, points: Points) -> float:
     """The weighted sum of y^2, against which rounding is judged."""
-    copy(solver.scratch, points.y, points.n)
-    multiply(solver.scratch, points.weight, points.n)
-    return dot(solver.scratch, solver.scratch, points.n)
+    y, weight, total = points.y, points.weight, 0.0
+    for i in range(points.n):
+        signal = y[i] * weight[i]
+        total += signal * signal
+    return total
 
 
 @kernel

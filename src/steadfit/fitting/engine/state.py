@@ -5,6 +5,7 @@ from steadfit.models.contract import Evaluator
 from steadfit.models.tape_machine import Tape
 from steadfit.noise.correlation import Whitener
 from steadfit.noise.families import Likelihood
+from steadfit.numerics.linear import copy
 
 
 class Points(Struct):
@@ -95,6 +96,7 @@ class Outliers(Struct):
     evidence: float  # the largest p value that counts as evidence against a point
     least_scale: float  # of the noise, as far as it is known or other curves show it
     borrowed_dof: int  # of those other curves
+    is_smeared: int  # the model is, so it cannot hide an outlier by following it
 
     least_squares: Floats
     robust_start: Floats
@@ -108,7 +110,7 @@ class Outliers(Struct):
     residual: Floats
     fitted: Floats
     leverage: Floats  # of the points that are left out
-    studentized: Floats  # the size of each residual, discounted for leverage
+    studentized: Floats  # the sizes of their residuals, discounted for leverage
 
     kept: Ints
     root_weight: Floats  # the root of each point's robust weight
@@ -163,19 +165,18 @@ class Job(Struct):
 @kernel
 def take(target: Points, source: Points, chosen: Ints) -> None:
     """Copy the points whose entry in `chosen` is not zero. It writes one place past them."""
-    count = 0
+    rows, y, weight, count = source.rows, source.y, source.weight, 0
+    new_rows, new_y, new_weight = target.rows, target.y, target.weight
     for i in range(source.n):
-        target.rows[count] = source.rows[i]
-        target.y[count] = source.y[i]
-        target.weight[count] = source.weight[i]
+        new_rows[count], new_y[count], new_weight[count] = rows[i], y[i], weight[i]
         count += chosen[i] != 0
     target.n = count
 
 
 @kernel
 def take_all(target: Points, source: Points) -> None:
-    target.n = source.n
+    target.n, rows, new_rows = source.n, source.rows, target.rows
     for i in range(source.n):
-        target.rows[i] = source.rows[i]
-        target.y[i] = source.y[i]
-        target.weight[i] = source.weight[i]
+        new_rows[i] = rows[i]
+    copy(target.y, source.y, source.n)
+    copy(target.weight, source.weight, source.n)

@@ -7,11 +7,11 @@ import numpy as np
 from steadfit.core.lazy import lazy
 from steadfit.core.native import Floats
 from steadfit.data.curves import Mask
-from steadfit.fitting.engine.covariance import biweight_factor
+from steadfit.fitting.engine.covariance import biweight_factor, sparsity
+from steadfit.fitting.engine.tukey import tukey_factor
 from steadfit.fitting.errors.jumps import jump_limits
 from steadfit.fitting.errors.optimum import Diagnostics, Optimum, frozen
 from steadfit.fitting.errors.quantity import Quantity
-from steadfit.fitting.estimators import MEDIAN_PER_SIGMA, TUKEY_CUTOFF
 from steadfit.fitting.objective import CurveObjective, Objective, objective_of
 from steadfit.fitting.subsets import Exact, Vertices
 from steadfit.formula.recipe import Role
@@ -21,29 +21,6 @@ from steadfit.noise.tails import SD_PER_SCALE, student_factor
 _INVOLVED = 1e-5  # the share in a direction of no effect from which a quantity is undetermined
 _LOST = 1e3  # an error over its value
 _NO_DIRECTIONS = np.zeros((0, 0))
-
-
-def _sparsity(residual: Floats, p: int) -> float:
-    """1 / (2 f(0)) for residuals of density f, by McKean and Schrader's order statistics."""
-    free = np.sort(residual[np.argsort(np.abs(residual))[p:]])
-    n, z = len(free), 1.96
-    if n < 5:
-        return math.sqrt(math.pi / 2 * float(np.mean(free**2)))
-    reach = min(z * math.sqrt(n) / 2, (n - 1) / 2)
-    low, high = np.interp([(n - 1) / 2 - reach, (n - 1) / 2 + reach], np.arange(n), free)
-    # Rounded readings can tie across the whole middle, which says nothing of the density.
-    width = high - low if high - low > 0.1 * np.median(np.abs(free)) else np.mean(np.abs(free))
-    return float(width * n / (4 * reach))
-
-
-def _biweight_noise(residual: Floats, cutoff: float, p: int) -> float:
-    """Huber's error factor for an M-estimator, with his correction for few points."""
-    u = np.minimum((residual / cutoff) ** 2, 1.0)
-    slope = (1 - u) * (1 - 5 * u)
-    mean_slope = max(float(slope.mean()), 0.1)
-    correction = 1 + p / len(u) * float(slope.var()) / mean_slope**2
-    pull = residual * (1 - u) ** 2
-    return correction * math.sqrt(pull @ pull / (len(u) - p)) / mean_slope
 
 
 def _errors_come_from_scatter(method: str, noise: Noise) -> bool:
@@ -63,8 +40,9 @@ def error_factor(
 ) -> float:
     """What turns the errors for noise of size 1 into standard errors, for this estimator."""
     size, from_scatter = 1.0 if noise.is_known else scale, _errors_come_from_scatter(method, noise)
+    residual, n = np.ascontiguousarray(residual), len(residual)
     if method == "lad":
-        return _sparsity(residual, rank) if from_scatter else math.sqrt(math.pi / 2)
+        return sparsity(residual, n, rank, np.empty(n)) if from_scatter else math.sqrt(math.pi / 2)
     if robust_weight is not None and noise.tails != "normal":
         dof = max(int(kept.sum()) - rank, 1)
         return student_factor(np.sqrt(robust_weight), len(kept), scale / SD_PER_SCALE, dof)
@@ -75,8 +53,7 @@ def error_factor(
     ):
         return size
     if from_scatter:
-        cutoff = TUKEY_CUTOFF * MEDIAN_PER_SIGMA * scale
-        return _biweight_noise(residual, cutoff, rank) * math.sqrt(robust_weight.mean())
+        return tukey_factor(residual, n, scale, rank)
     return size * biweight_factor(np.sqrt(robust_weight), kept.astype(np.int64), len(kept))
 
 

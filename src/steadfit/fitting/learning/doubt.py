@@ -6,7 +6,7 @@ square of the step to its own values.
 
 import math
 
-from steadfit.core.native import Floats, kernel
+from steadfit.core.native import Floats, kernel, vector_kernel
 from steadfit.fitting.engine.losses import SQUARES, measure
 from steadfit.fitting.learning.choice import chance_of, has_floor, likeliest, weigh_all
 from steadfit.fitting.learning.evidence import length
@@ -96,7 +96,7 @@ def add_terms(own: Learner, rung: int, variance: float, terms: Floats) -> None:
         terms[2] += variance / (floor * floor + 1.0)
 
 
-@kernel
+@vector_kernel
 def solve_candidate(own: Learner, row: Floats, out: Floats) -> None:
     """Into `out`: how far its 95% intervals reach, in the errors of this solve; and the noise of a
     reading at the largest signal, in units of its given sigma."""
@@ -110,8 +110,9 @@ def solve_candidate(own: Learner, row: Floats, out: Floats) -> None:
         top_sd *= math.sqrt(own.top)
     if own.is_known and shape != HEAVY:
         top_sd, dof = 1.0, math.inf
+    weight, given, base = own.weight, own.given, linear.base
     for i in range(n):
-        own.weight[i] *= own.given[i] / (top_sd * linear.base[i])
+        weight[i] *= given[i] / (top_sd * base[i])
     set_gain(linear, own.weight)
     kind = SERIAL if shape == LONG_SERIAL else SHARED if shape == LARGE_SHARED else shape
     solve_linear(linear, NORMAL if shape == HEAVY else kind, row[RHO])

@@ -47,12 +47,13 @@ from steadfit.fitting.learning.state import (
     SMOOTH_ODDS,
     TOP_SD,
     WIDTH,
+    WORTH_A_FIT,
     Learner,
 )
 from steadfit.noise.tails import INFORMATION, LOG_PEAK, SD_PER_SCALE, STUDENT_DOF
 from steadfit.numerics.linear import copy, dot
 from steadfit.numerics.tails import chi_square_tail, log_choose, log_gamma
-from steadfit.numerics.vector_math import log_into
+from steadfit.numerics.vector_math import log_product
 
 _LOG_SIZES = math.log(7.0)  # the noise's size is unknown within three decades
 _LOG_TAU = math.log(math.tau)
@@ -60,25 +61,23 @@ _USUAL_SHARE = 0.1  # of the largest signal: noise that grows with it seldom pas
 _WILD = 3.0  # times the largest reading that is kept
 _FAINT = 4.5  # in log odds below the best: such a shape changes no error
 _FIRST_RHO = 0.35
+_MOST_SPREAD = 10.0  # of a reading about the curve of the rest, in standard deviations
 _UNASKED = -3.0  # the log odds on plain noise, where the user names another
 # Drift is a thing of long traces, and cannot be told among few points.
 _FEWEST_POINTS, _MANY_POINTS = 12, 30
 
 
-@summing_kernel
-def total(values: Floats, n: int) -> float:
-    result = 0.0
-    for i in range(n):
-        result += values[i]
-    return result
-
-
 @kernel
-def _log_outlier_prior(n: int, k: int) -> float:
+def _log_count_prior(n: int, k: int) -> float:
     if not k:
         return 0.0
     of_one = OUTLIER_ODDS + math.log(min(max(n / 16.0, 1.0), 2.5))
-    return of_one + max(EACH_FURTHER * (k - 1), MANY_OUTLIERS - math.log(k)) - log_choose(n, k)
+    return of_one + max(EACH_FURTHER * (k - 1), MANY_OUTLIERS - math.log(k))
+
+
+@kernel
+def _log_prior_of_one_more(n: int, k: int) -> float:
+    return _log_count_prior(n, k + 1) - _log_count_prior(n, k) - math.log((n - k) / (k + 1))
 
 
 @kernel
@@ -90,9 +89,11 @@ def _log_cauchy(z: float) -> float:
 def _price_of_outliers(own: Learner, scale: float) -> float:
     """Their log density: Cauchy's; or, for several, a normal one of their own size and side."""
     linear, n, k = own.linear, own.job.points.n, own.n_out
+    if not k:
+        return 0.0
     first, last = n, 0
     cauchy = trust = local = plain = logs = above = 0.0
-    for i in range(n if k else 0):
+    for i in range(n):
         if not linear.is_in[i]:
             # Beyond this no value costs more, or a curve bent to meet it would seem likelier.
             wild = _WILD * own.largest * linear.base[i] if own.largest else math.inf
@@ -110,7 +111,7 @@ def _price_of_outliers(own: Learner, scale: float) -> float:
             cauchy = max(cauchy, for_size - 0.5 * k * math.log(plain / k) - logs)
         sides = log_gamma(above + 0.5) + log_gamma(k - above + 0.5) - log_gamma(k + 1.0)
         cauchy += sides + k * math.log(2.0) - math.log(math.pi)
-    prior = _log_outlier_prior(n, k)
+    prior = _log_count_prior(n, k) - log_choose(n, k)
     if last - first + 1 == k and 8 * k <= n:
         places = 4 if first == 0 or last == n - 1 else 2 * n
         prior = max(prior, ARTEFACT_ODDS - math.log(k * places))
@@ -199,16 +200,15 @@ def _score_heavy(own: Learner, prior: float) -> float:
     # Where the sigmas are known, heavy tails may add to the noise but not take from it.
     if not _is_resolved(own, linear.scale) or linear.scale * SD_PER_SCALE < own.is_known:
         return -math.inf
-    log_into(solver.scratch, solver.root_weight, n)
-    log_roots = total(solver.scratch, n) - 0.5 * n * math.log(1.0 + 1.0 / STUDENT_DOF)
+    log_roots = log_product(solver.root_weight, n) - 0.5 * n * math.log(1.0 + 1.0 / STUDENT_DOF)
     odds = (STUDENT_DOF + 1.0) * log_roots + (n - own.n_out) * LOG_PEAK - half_log_det
     odds -= dof * (0.5 * _LOG_TAU + math.log(linear.scale))
     odds += 0.5 * math.log(math.pi * (STUDENT_DOF + 3.0) / (dof * STUDENT_DOF)) - _LOG_SIZES
     odds = _record(own, HEAVY, 0.0, linear.scale, dof, odds + prior)
-    further = _log_outlier_prior(n, own.n_out + 1) - _log_outlier_prior(n, own.n_out)
+    far, residual = OUTLIER_WIDTH * linear.scale, solver.residual
     for i in range(n):
-        z = solver.residual[i] / linear.scale
-        if abs(z) > OUTLIER_WIDTH:
+        if abs(residual[i]) > far:
+            z, further = residual[i] / linear.scale, _log_prior_of_one_more(n, own.n_out)
             student = -0.5 * (STUDENT_DOF + 1.0) * math.log1p(z * z / STUDENT_DOF) - 1.0
             own.promises[i] = max(own.promises[i], odds + further + _log_cauchy(z) - student)
     return odds
@@ -286,16 +286,19 @@ def _fourth_powers(values: Floats, n: int, unit: float) -> float:
 def _note_promises(own: Learner, left: Floats, squares: float, odds: float) -> None:
     """What leaving out one more point would do to the log odds, in the linear model."""
     linear, n, dof = own.linear, own.job.points.n, own.dof - 1
-    least = 4.0 * squares / (dof + 4.0)
+    least, leverage = 4.0 * squares / (dof + 4.0), linear.leverage
+    usual = odds + _log_prior_of_one_more(n, own.n_out) + 0.5 * _LOG_TAU
+    # A promise counts only if it comes near the best. So a point must gain at least this much.
+    needed = own.best - WORTH_A_FIT - usual + math.log(math.pi * OUTLIER_WIDTH / _MOST_SPREAD)
+    least = max(least, -squares * math.expm1(-2.0 * min(needed / (dof + 1.0), 1.0)))
     for i in range(n if dof >= 2 and squares > dof * own.finest * own.finest else 0):
-        if left[i] * left[i] > least * (1.0 - linear.leverage[i]):
-            gain = left[i] * left[i] / (1.0 - linear.leverage[i])
+        if left[i] * left[i] > least * (1.0 - leverage[i]):
+            gain = left[i] * left[i] / (1.0 - leverage[i])
             t = math.sqrt(gain * dof / max(squares - gain, 1e-6 * squares))
-            student = -0.5 * _LOG_TAU - 0.5 * (dof + 1.0) * math.log1p(t * t / dof)
-            prior = _log_outlier_prior(n, own.n_out + 1) - _log_outlier_prior(n, own.n_out)
-            spread = 1.0 / math.sqrt(max(1.0 - linear.leverage[i], 0.01))
-            change = prior + _log_cauchy(t * spread) + math.log(spread) - student
-            own.promises[i] = max(own.promises[i], odds + change)
+            spread = 1.0 / math.sqrt(max(1.0 - leverage[i], _MOST_SPREAD**-2))
+            change = _log_cauchy(t * spread) + math.log(spread)
+            change += 0.5 * (dof + 1.0) * math.log1p(t * t / dof)
+            own.promises[i] = max(own.promises[i], usual + change)
 
 
 @kernel

@@ -2,14 +2,14 @@
 
 import math
 
-from steadfit.core.native import Floats, Ints, kernel
+from steadfit.core.native import Floats, Ints, kernel, vector_kernel
 from steadfit.fitting.engine.least_squares import make_feasible
 from steadfit.fitting.engine.losses import measure, weigh, weighted_residuals
 from steadfit.fitting.engine.reweighting import update_law, write_shape
 from steadfit.fitting.engine.robust_start import half_count
 from steadfit.fitting.engine.solver import solve_from_near
 from steadfit.fitting.engine.state import take
-from steadfit.fitting.learning.evidence import score_shapes, total
+from steadfit.fitting.learning.evidence import score_shapes
 from steadfit.fitting.learning.linearized import leave_out, set_basis, set_gain, solve_linear
 from steadfit.fitting.learning.state import (
     COUNTS,
@@ -24,14 +24,14 @@ from steadfit.fitting.learning.state import (
     ROOT,
     SLIGHT,
     STEEP,
+    WORTH_A_FIT,
     Learner,
 )
 from steadfit.noise.laws import least_size, move_to_origin, write_signal_sizes
-from steadfit.numerics.linear import copy, dot, fill
-from steadfit.numerics.vector_math import log_into
+from steadfit.numerics.linear import copy, fill, multiply
+from steadfit.numerics.vector_math import log_product
 
 NEAR = 0.3  # in variances: what a linear step may still gain at a fit
-_WORTH_A_FIT = 3.5  # in log odds below the best
 _FEWEST_NORMAL_COUNTS = 3.0
 _NEAR_ZERO = 0.03  # of the curve's range
 _NARROW = 0.85  # where the smallest reading is this share of the largest, all laws are alike
@@ -42,10 +42,11 @@ def fit_at(own: Learner, which: int, rung: int) -> Floats:
     return own.fits[(which * N_RUNGS + rung) * own.job.solver.p :]
 
 
-@kernel
+@vector_kernel
 def mark_kept(own: Learner, which: int) -> None:
+    kept, outs, bit = own.job.outliers.kept, own.outs, 1 << which
     for i in range(own.job.points.n):
-        own.job.outliers.kept[i] = 1 - (own.outs[i] >> which & 1)
+        kept[i] = outs[i] & bit == 0
 
 
 @kernel
@@ -66,7 +67,7 @@ def add_set(own: Learner, kept: Ints, start: Floats) -> int:
     return own.n_sets - 1
 
 
-@kernel
+@vector_kernel
 def set_weights(own: Learner, rung: int) -> int:
     """The law's, from the last `measure` and the kept points. Gives 0 if it cannot hold there."""
     job, solver, n, fitted = own.job, own.job.solver, own.job.points.n, own.job.solver.table
@@ -74,35 +75,42 @@ def set_weights(own: Learner, rung: int) -> int:
     if rung == EVEN:
         fill(own.weight, 1.0, n)
         return 1
+    kept, scratch = job.outliers.kept, solver.scratch
     m = below = above = few = 0
     for i in range(n):
-        solver.scratch[m] = fitted[i]
-        m += job.outliers.kept[i]
-        below, above = below + (fitted[i] < 0.0), above + (fitted[i] > 0.0)
-        few += 0.0 < fitted[i] < _FEWEST_NORMAL_COUNTS
-    origin = move_to_origin(solver.scratch, m, own.sides[rung])
-    least = least_size(solver.scratch, m)
-    own.top = write_signal_sizes(job.sizes, solver.scratch, m, 0.0, least)
-    write_signal_sizes(job.sizes, fitted, n, origin, least)
-    write_shape(own.weight, job.sizes, n, own.powers[rung], own.floors[rung], own.top)
-    own.heaviest = math.pow(math.hypot(own.floors[rung], least / own.top), -own.powers[rung])
-    log_into(solver.scratch, own.weight, n)
-    count, logs = n, total(solver.scratch, n)
+        value = scratch[i] = fitted[i]
+        m, below, above = m + kept[i], below + (value < 0.0), above + (value > 0.0)
+        few += (value > 0.0) & (value < _FEWEST_NORMAL_COUNTS)
+    count = 0
+    for i in range(n if m < n else 0):
+        scratch[count] = fitted[i]
+        count += kept[i]
+    origin = move_to_origin(scratch, m, own.sides[rung])
+    least = least_size(scratch, m)
+    own.top = write_signal_sizes(job.sizes, scratch, m, 0.0, least)
+    if m < n:
+        write_signal_sizes(job.sizes, fitted, n, origin, least)
+    power, floor, lowest = own.powers[rung], own.floors[rung], least / own.top
+    write_shape(own.weight, job.sizes, n, power, floor, own.top)
+    own.heaviest = math.pow(floor * floor + lowest * lowest, -0.5 * power)
+    count, logs = n, log_product(own.weight, n)
     for i in range(n if below + above < n else 0):
         if fitted[i] == 0.0 and job.points.y[i] == 0.0:  # right by definition, and so no evidence
-            count, logs = count - 1, logs - solver.scratch[i]
+            count, logs = count - 1, logs - math.log(own.weight[i])
     own.log_weight = logs / count
     if rung == ROOT and (below or (own.are_counts and 20 * few > n)):
         return 0
     return not (RELATIVE <= rung <= STEEP and below and above)
 
 
-@kernel
+@vector_kernel
 def set_base(own: Learner) -> None:
     """The given weights times the law's, whose geometric mean becomes 1."""
-    factor, is_counted = math.exp(-own.log_weight), own.named == COUNTS
+    factor, base, weight = math.exp(-own.log_weight), own.linear.base, own.weight
     for i in range(own.job.points.n):
-        own.linear.base[i] = own.weight[i] * factor * (1.0 if is_counted else own.given[i])
+        base[i] = weight[i] * factor
+    if own.named != COUNTS:
+        multiply(base, own.given, own.job.points.n)
 
 
 @kernel
@@ -178,10 +186,10 @@ def _rough_cost(own: Learner, params: Floats) -> float:
     if measure(solver, job.points, params, 0) == math.inf or not set_weights(own, own.rung):
         return math.inf
     set_base(own)
-    weighted_residuals(solver.residual, job.points.y, solver.table, own.linear.base, n)
+    base, kept = own.linear.base, job.outliers.kept
     for i in range(n):
-        solver.residual[i] *= job.outliers.kept[i]
-    return dot(solver.residual, solver.residual, n)
+        base[i] = base[i] if kept[i] else 0.0
+    return weighted_residuals(solver.residual, job.points.y, solver.table, base, n)
 
 
 @kernel
@@ -202,24 +210,34 @@ def add_start(own: Learner, params: Floats) -> None:
     own.n_other_starts += 1
 
 
+@vector_kernel
+def _jeffreys_prior(own: Learner) -> float:
+    """Its logarithm at the given weights. The solve at the law's weights is left as it was."""
+    linear, solver = own.linear, own.job.solver
+    gain, base = linear.gain, linear.base
+    given = solver.cutoffs if own.named == COUNTS else own.given
+    squares, half_log_det = linear.squares, linear.half_log_det
+    copy(solver.step, linear.step, linear.rank)
+    for i in range(own.job.points.n):
+        gain[i] = given[i] / base[i]
+    solve_linear(linear, 0, 0.0)
+    log_prior, linear.squares, linear.half_log_det = linear.half_log_det, squares, half_log_det
+    copy(linear.step, solver.step, linear.rank)
+    set_gain(linear, solver.cutoffs)
+    return log_prior
+
+
 @kernel
 def score_rung(own: Learner, rung: int, start: Floats) -> float:
     """Fit the set at hand under this law, and give its best log odds, less the law's prior."""
-    linear, n, params = own.linear, own.job.points.n, fit_at(own, own.set, rung)
+    params = fit_at(own, own.set, rung)
     own.rung, own.offset = rung, 0.0
     if own.log_priors[rung] == -math.inf:
         return -math.inf
     copy(params, _best_start(own, start), own.job.solver.p)
     if not (_fit_counts(own, params) if rung == COUNTS else _fit_law(own, params)):
         return -math.inf
-    if rung != EVEN:  # Jeffreys' prior
-        for i in range(n):
-            linear.gain[i] = (1.0 if own.named == COUNTS else own.given[i]) / linear.base[i]
-        solve_linear(linear, 0, 0.0)
-        own.offset += linear.half_log_det
-        set_gain(linear, own.job.solver.cutoffs)
-        solve_linear(linear, 0, 0.0)
-    own.offset += own.log_priors[rung]
+    own.offset += own.log_priors[rung] + (_jeffreys_prior(own) if rung != EVEN else 0.0)
     return score_shapes(own) - own.log_priors[rung]
 
 
@@ -233,7 +251,7 @@ def _add_promising(own: Learner, which: int, start: Floats) -> None:
         worst = 0
         for i in range(n):
             worst = i if own.promises[i] > own.promises[worst] else worst
-        if own.n_sets < MAX_SETS - 3 and own.promises[worst] > own.best - _WORTH_A_FIT:
+        if own.n_sets < MAX_SETS - 3 and own.promises[worst] > own.best - WORTH_A_FIT:
             mark_kept(own, which)
             job.outliers.kept[worst], own.promises[worst] = 0, -math.inf
             add_set(own, job.outliers.kept, start)

@@ -10,6 +10,7 @@ from steadfit.noise.correlation import CURVE_BITS, whiten
 from steadfit.noise.tails import student_roots
 from steadfit.numerics.gram import gram_triangle
 from steadfit.numerics.linear import copy, dot, fill, multiply, subtract_multiple, triangulate
+from steadfit.numerics.vector_math import log_product
 
 _INDEPENDENT = 1e-9
 OUTLIER_WIDTH = 10.0  # in standard deviations
@@ -31,8 +32,10 @@ def set_basis(own: Linearized, params: Floats) -> None:
     own.rank = 0
     for j in range(p):
         if own.root[j * (p + 1)] > _INDEPENDENT:
-            target, column = own.basis[own.rank * stride :], own.basis[j * stride :]
-            add_to_basis(target, column, own.work[j], own.leverage, n)
+            target = own.basis[own.rank * stride :]
+            if own.rank < j:
+                copy(target, own.basis[j * stride :], n)
+            add_to_basis(target, own.work[j], own.leverage, n)
             own.places[own.rank] = j
             own.rank += 1
     own.spent = own.rank
@@ -66,32 +69,32 @@ def _whiten_smooth(own: Linearized, n_levels: float, size: float) -> float:
     rate = min((_LOCAL_WIGGLES if own.is_local else _WIGGLES) * math.sqrt(3.0) / n_levels, 0.6)
     decay, whole, slopes = math.exp(-rate), size * size, size * size * rate * rate
     a, b, c, d = decay * (1.0 + rate), decay, -decay * rate * rate, decay * (1.0 - rate)
-    fill(state, 0.0, 2 * k)
-    level, total, running = -1, 0.0, 1.0
+    levels, rows, stride, is_in = solver.whitener.levels, points.rows, solver.stride, own.is_in
+    level, total, running, turns = -1, 0.0, 1.0, state[k:]
+    per_leverage = points.n / own.rank if own.is_local else 0.0
     vv = vs = ss = 0.0  # the state's covariance, less that of the pattern at large
     for i in range(points.n):
-        if not own.is_in[i]:
+        if not is_in[i]:
             continue
-        if solver.whitener.levels[points.rows[i]] != level:
-            if (solver.whitener.levels[points.rows[i]] ^ level) >> CURVE_BITS:
-                fill(state, 0.0, 2 * k)
-                vv = vs = ss = 0.0
-            level = solver.whitener.levels[points.rows[i]]
+        change, level, row = levels[rows[i]] ^ level, levels[rows[i]], own.columns[i:]
+        if change >> CURVE_BITS:
+            fill(state, 0.0, 2 * k)
+            vv = vs = ss = 0.0
+        if change:
             first, second = a * vv + b * vs, a * vs + b * ss
             ss = c * c * vv + 2.0 * c * d * vs + d * d * ss
             vv, vs = first * a + second * b, first * c + second * d
-            for j in range(k):
-                value, slope = state[j], state[k + j]
-                state[j], state[k + j] = a * value + b * slope, c * value + d * slope
         variance = max(whole + vv, 0.0)
-        loading = own.leverage[i] * points.n / own.rank if own.is_local else 1.0
-        surprise = loading * loading * variance + 1.0
-        unit = 1.0 / math.sqrt(surprise)
-        pull, turn = loading * variance / surprise, loading * vs / surprise
+        loading = own.leverage[i] * per_leverage if per_leverage else 1.0
+        inverse = 1.0 / (loading * loading * variance + 1.0)
+        unit, pull, turn = math.sqrt(inverse), loading * variance * inverse, loading * vs * inverse
         for j in range(k):
-            error = own.columns[j * solver.stride + i] - loading * state[j]
-            own.columns[j * solver.stride + i] = error * unit
-            state[j], state[k + j] = state[j] + pull * error, state[k + j] + turn * error
+            value, slope = state[j], turns[j]
+            if change:
+                value, slope = a * value + b * slope, c * value + d * slope
+            error = row[j * stride] - loading * value
+            row[j * stride] = error * unit
+            state[j], turns[j] = value + pull * error, slope + turn * error
         pull, turn = pull * loading, turn * loading
         vv, vs, ss = vv - pull * variance, vs - pull * vs, max(ss - turn * vs, -slopes)
         running *= unit
@@ -127,7 +130,7 @@ def solve_linear(own: Linearized, kind: int, rho: float) -> float:
         ones = solver.cutoffs
         if not (kind and gram_triangle(own.columns, stride, n, k, ones, triangle, sizes, own.work)):
             triangulate(own.columns, stride, n, k, triangle, sizes, own.work)
-    left, own.half_log_det = sizes[rank] * triangle[k * k - 1], 0.0
+    left = sizes[rank] * triangle[k * k - 1]
     own.squares = left * left
     for back in range(rank):
         i = rank - 1 - back
@@ -137,7 +140,8 @@ def solve_linear(own: Linearized, kind: int, rho: float) -> float:
         for j in range(i + 1, rank):
             rest -= row[j] * sizes[j] * own.step[j]
         own.step[i] = rest / (row[i] * sizes[i])
-        own.half_log_det += math.log(row[i] * sizes[i])
+        own.work[i] = row[i] * sizes[i]
+    own.half_log_det = log_product(own.work, rank)
     return half_log_det
 
 

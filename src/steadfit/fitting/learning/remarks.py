@@ -13,7 +13,6 @@ from steadfit.fitting.engine.outliers import (
 )
 from steadfit.fitting.engine.solver import project, solve
 from steadfit.fitting.engine.state import Job, take
-from steadfit.fitting.learning.evidence import total
 from steadfit.fitting.learning.state import (
     EVEN,
     RUNG,
@@ -120,8 +119,10 @@ def _form_a_curve(own: Learner, scale: float) -> int:
         return 0
     copy(job.probe, job.params, solver.p)
     # Spikes of one height lie on a curve too, but only replicates would make that a sample.
-    spread = measure(solver, part, job.probe, 0) - total(solver.residual, k) ** 2 / k
-    if spread < limit * k and not own.has_replicates:
+    squares, total = measure(solver, part, job.probe, 0), 0.0
+    for i in range(k):
+        total += solver.residual[i]
+    if squares - total * total / k < limit * k and not own.has_replicates:
         return 0
     if solver.uses_likelihood:
         make_feasible(job, job.probe)

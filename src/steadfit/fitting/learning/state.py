@@ -57,7 +57,7 @@ MAX_OTHER_STARTS = 3
 MAX_CANDIDATES = 400
 # A candidate's row. TOP_SD is the noise at the largest signal, in units of the given sigmas.
 SET, RUNG, SHAPE, RHO, TOP_SD, DOF, LOG_ODDS, CHANCE, WIDTH = range(9)
-NEGLIGIBLE = 7.0  # in log odds below the best
+NEGLIGIBLE, WORTH_A_FIT = 7.0, 3.5  # in log odds below the best
 
 
 class Linearized(Struct):

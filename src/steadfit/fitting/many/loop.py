@@ -21,7 +21,7 @@ from steadfit.fitting.inference import regions
 from steadfit.fitting.learning import room
 from steadfit.fitting.many import report
 from steadfit.fitting.many.maps import Maps, Request, ends_of, failed_row, maps_of, row_of
-from steadfit.fitting.many.short_cuts import Fitter, fit_each, new_fitter
+from steadfit.fitting.many.short_cuts import JUDGED, Fitter, fit_each, new_fitter
 from steadfit.fitting.many.start_table import Starts, table_for
 from steadfit.fitting.objective import NO_VERTEX
 from steadfit.fitting.problem import Problem
@@ -66,7 +66,9 @@ class Loop:
         has_waves = Role.FREQUENCY in model.roles.values()
         if has_waves or model.peaks or model.accuracy or model.is_searched or not model.is_compiled:
             return False
-        methods = ("auto", "ls") if problem.noise.is_fitted else ("auto", "ls", "mm")
+        methods = ["auto", "ls"] if problem.noise.is_fitted else ["auto", "ls", "mm"]
+        if problem.noise.family.is_quadratic and not problem.noise.alternates:
+            methods += ["lad", "tukey"]
         return request.method in methods and request.ci not in regions.KINDS
 
     def __reduce__(self) -> tuple[Any, ...]:
@@ -101,8 +103,8 @@ class Loop:
                 checks=space.checks,
                 learner=space.learner,
                 walk=new_walk(p),
-                no_vertex=NO_VERTEX,
-                starts=Starts(work=floats(table.get("width", 0) + 4), **table),
+                vertex=space.vertex if method == "lad" else NO_VERTEX,
+                starts=Starts(work=floats(table.get("width", 0) + table.get("rank", 0)), **table),
                 symmetries=symmetries_of(model),
                 n=problem.n,
                 width=report.row_width(p),
@@ -113,7 +115,10 @@ class Loop:
                 rho=noise.correlation.rho,
                 is_known=noise.is_known,
                 uses_likelihood=not noise.family.is_quadratic,
-                is_judged=method != "ls",
+                is_judged=method in JUDGED,
+                is_learning=method == "auto",
+                may_be_clean=method == "auto" and model.is_smeared and not noise.alternates,
+                is_lad=method == "lad",
                 is_biweight=method == "mm",
                 ignored_codes=0 if method == "ls" else SUSPECT_POINT,
                 quantiles=floats(problem.n + 1),
@@ -153,10 +158,10 @@ class Loop:
         solution = estimators.read_least_squares(space, space.job.params.copy(), loop.stop)
         solution.remarks = space.outliers.remarks
         space.points.weight[:] = space.checks.weight  # as before the report froze them
-        if method == "auto":
+        if method == "auto" and not loop.is_clean:
             estimators.read_learned(space, solution, problem)
-        elif method == "mm":
-            estimators.read_biweight(space, solution, problem.n)
+        elif method in ("lad", "tukey", "mm"):
+            estimators.read_robust(space, solution, problem.n, method)
         elif problem.noise.alternates:
             estimators.read_weighted(
                 space, solution, problem, room.as_weighted(problem.noise, space.job)

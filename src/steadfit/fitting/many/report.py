@@ -10,7 +10,7 @@ from steadfit.core.native import Floats, Struct, kernel, summing_kernel
 from steadfit.fitting.codes import FAR_ORIGIN, SPOILING, START_REPLACED, UNIDENTIFIABLE
 from steadfit.fitting.engine.checks import Checks, check_gathered, gather_solution, write_sandwich
 from steadfit.fitting.engine.covariance import biweight_factor, invert_solution
-from steadfit.fitting.engine.least_absolute import Vertex
+from steadfit.fitting.engine.least_absolute import Vertex, absolute_cost
 from steadfit.fitting.engine.losses import measure
 from steadfit.fitting.engine.profile import LEAST_GAIN, PARAMS, VAGUE, Walk, begin, walk_curve
 from steadfit.fitting.engine.resolution import rounding_level
@@ -51,7 +51,7 @@ class LoopState(Struct):
     checks: Checks
     learner: Learner
     walk: Walk
-    no_vertex: Vertex
+    vertex: Vertex
     starts: Starts
     symmetries: Symmetries
     n: int  # the places in a curve, gaps included
@@ -64,7 +64,10 @@ class LoopState(Struct):
     is_known: int
     uses_likelihood: int
     is_judged: int  # by the outlier rule
+    is_learning: int
+    may_be_clean: int  # for `is_plainly_clean` to tell
     is_biweight: int
+    is_lad: int
     ignored_codes: int
     wants_ends: int
     quantiles: Floats  # for those, Student's t by degrees of freedom, where 0 stands for infinity
@@ -75,6 +78,8 @@ class LoopState(Struct):
 
     searches: int  # the curves for which no short cut would do
     is_whole: int  # the last curve had the whole search
+    is_clean: int  # plainly so, which leaves nothing to learn
+    factor: float  # on the errors, where the estimator has its own; else NaN
     fate: int  # of the last curve
     stop: int  # why its solve ended
 
@@ -133,11 +138,20 @@ def _follow(state: LoopState, j: int, side: int, out: Floats) -> float:
     job, walk, solver = state.job, state.walk, state.job.solver
     walk.centre, walk.stderr = job.params[j], out[VALUES + ERRORS * solver.p + j]
     unit_error = job.spare[j] / out[VALUES + LENGTHS * solver.p + j]
-    walk.variance = (walk.stderr / unit_error) * (walk.stderr / unit_error)
+    factor = walk.stderr / unit_error
+    walk.variance = 0.5 * factor if state.is_lad else factor * factor
     walk.avoids_zero = j >= solver.n_linear
     begin(walk, side, solver.upper[j] if side > 0 else solver.lower[j], walk.centre, job.params)
-    walk_curve(walk, job, j, state.no_vertex, 0)
+    walk_curve(walk, job, j, state.vertex, state.is_lad)
     return walk.end
+
+
+@kernel
+def _least_cost(state: LoopState) -> float:
+    job = state.job
+    if state.is_lad:
+        return absolute_cost(job, job.params, 0)
+    return measure(job.solver, job.points, job.params, 0)
 
 
 @kernel
@@ -154,7 +168,7 @@ def _may_be_open(state: LoopState, quantile: float, out: Floats) -> int:
         is_vague |= quantile * errors[j] > max(PROFILED * abs(job.params[j]), 0.2 * usual)
     if not is_vague:
         return 0
-    state.walk.least = measure(solver, job.points, job.params, 0)
+    state.walk.least = _least_cost(state)
     state.walk.limit, state.walk.accuracy = quantile, 0.5
     # The linear parameters have limits if a lone nonlinear one has, unless sandwiches widen theirs.
     has_sandwich = out[VALUES + (ROOTS + p) * p] != 0.0
@@ -169,10 +183,13 @@ def _may_be_open(state: LoopState, quantile: float, out: Floats) -> int:
 @kernel
 def _may_have_rival(state: LoopState, margin: float) -> int:
     """Whether one of the search's minima comes within the margin, and is not this one."""
-    job, solver, least = state.job, state.job.solver, 0.0
+    job, solver, points, least = state.job, state.job.solver, state.job.points, 0.0
+    if state.is_lad and job.n_rivals:  # they compete by the squares of the kept points
+        points = job.part
+        take(points, job.points, job.outliers.kept)
     for k in range(-1, job.n_rivals if job.n_rivals else -1):
         copy(job.probe, job.rivals[k * (solver.p + 1) + 1 :] if k >= 0 else job.params, solver.p)
-        cost = solve(solver, job.points, job.probe, EXACT, MAX_STEPS)
+        cost = solve(solver, points, job.probe, EXACT, MAX_STEPS)
         least = least if k >= 0 else cost
         if cost < least + margin and abs(cost - least) > 1e-7 * margin:
             return 1
@@ -184,7 +201,7 @@ def _write_ends(state: LoopState, dof: int, out: Floats) -> None:
     """The profile intervals, unless `Profile` would go on to search or to change valleys."""
     job, walk, p = state.job, state.walk, state.job.solver.p
     errors, ends, extremes = out[VALUES + ERRORS * p :], out[VALUES + LOW * p :], state.extremes
-    walk.least = measure(job.solver, job.points, job.params, 0)
+    walk.least = _least_cost(state)
     walk.limit, walk.accuracy, is_plain = state.quantiles[dof], 1e-6, 1
     copy(extremes, job.params, p)
     copy(extremes[p:], job.params, p)
@@ -227,11 +244,13 @@ def write_row(state: LoopState, out: Floats) -> int:
     is_learned = job.weighting.has_law > state.asked.has_law
     is_learned |= solver.uses_likelihood > state.uses_likelihood
     has_scale = checks.is_robust or job.weighting.has_law or solver.whitener.kind or is_learned
-    scale = job.outliers.scale if has_scale else math.sqrt(squares / (n - p))
+    scale = job.outliers.scale if has_scale or state.is_lad else math.sqrt(squares / (n - p))
     factor = size = math.sqrt(checks.dispersion) if checks.is_known else scale
-    dof = max(m - p, 1) if not checks.is_known else 0
+    dof = max((n if state.is_lad else m) - p, 1) if not checks.is_known else 0
     dof = checks.dispersion_dof if checks.dispersion > 1.0 else dof
-    if job.weighting.is_heavy:
+    if state.factor == state.factor:
+        factor = state.factor
+    elif job.weighting.is_heavy:
         factor = student_factor(job.outliers.root_weight, n, scale / SD_PER_SCALE, dof)
     elif state.is_biweight and not solver.uses_likelihood:
         factor *= biweight_factor(job.outliers.root_weight, job.outliers.kept, n)

@@ -14,24 +14,24 @@ from steadfit.fitting.engine.least_squares import (
     fit_least_squares,
     is_proper_minimum,
 )
-from steadfit.fitting.engine.losses import SQUARES
+from steadfit.fitting.engine.losses import SQUARES, measure
 from steadfit.fitting.engine.outliers import (
     find_outliers,
-    finish_biweight,
+    is_plainly_clean,
     judge,
     keep_all,
     kept_variation,
     mildest_outlier,
     prepare_to_judge,
 )
-from steadfit.fitting.engine.reweighting import fit_weighted, set_first_weights
+from steadfit.fitting.engine.reweighting import set_first_weights
 from steadfit.fitting.engine.robust_start import settle_robustly
 from steadfit.fitting.engine.solver import signal_squares, solve_from_near
 from steadfit.fitting.engine.state import Job, Points, take, take_all
-from steadfit.fitting.forms import LOCATION, OTHER, PHASE, make_conventional
-from steadfit.fitting.learning.doubt import write_doubt
-from steadfit.fitting.learning.learn import learn
-from steadfit.fitting.learning.state import SET
+from steadfit.fitting.forms import LOCATION, OTHER, PHASE
+from steadfit.fitting.many import finishes
+from steadfit.fitting.many.finishes import TOLERANCE, are_plain
+from steadfit.fitting.many.normality import FEWEST_POINTS, follows_no_outlier, has_normal_moments
 from steadfit.fitting.many.report import (
     CODES,
     LENGTHS,
@@ -40,20 +40,18 @@ from steadfit.fitting.many.report import (
     NEEDS_PYTHON,
     REPORTED,
     ROOTS,
+    SCALE,
     UNSURE,
     VALUES,
     LoopState,
     write_row,
 )
 from steadfit.fitting.many.start_table import best_start
-from steadfit.noise.correlation import mark_levels
 from steadfit.numerics.linear import copy, dot, fill
 
-# A share of the cost. It leaves a value within about 1e-4 of its standard error from the optimum.
-_TOLERANCE = 1e-10
+JUDGED = ("auto", "lad", "mm")  # by the outlier rule
 _SEARCHES_AT_A_TIME = 8
 _MILD = math.log(1e-4)
-_WILD = 6.0  # standard deviations
 _CLEAR = 0.5  # a short cut must leave less than this share of the variation
 
 
@@ -85,7 +83,7 @@ def _load(state: LoopState, y: Floats, weight: Floats, own: Floats) -> Floats:
         copy(state.inputs[j * stride :], own[j * n :], n)
     for j in range(job.search.n_predictors if state.n_own_inputs else 0):
         copy(job.search.predictors[j * stride :], own[(first + j) * n :], n)
-    job.solver.loss, state.checks.is_robust = SQUARES, 0
+    job.solver.loss, state.checks.is_robust, state.is_clean = SQUARES, 0, 0
     job.n_rivals = job.start_replaced = job.outliers.remarks = 0
     _reset_noise(state)
     if not _copy_and_count_gaps(job, y, weight, n) and points.n == n:
@@ -137,6 +135,8 @@ def _may_have_rivals(state: LoopState, out: Floats) -> int:
         size, has_size = abs(out[VALUES + j]), roles[j] != LOCATION and roles[j] != PHASE
         row = out[VALUES + (ROOTS + j) * solver.p :]  # of the chosen noise alone
         error = math.sqrt(dot(row, row, solver.p)) / out[VALUES + LENGTHS * solver.p + j]
+        if state.factor > 0.0:  # the minima in question are those of least squares
+            error *= (1.0 if state.is_known else out[SCALE]) / state.factor
         if has_size and not error <= 0.1 * size:
             return 1
         # A broad peak passes for a trough beside it, and a narrow one's top for spikes.
@@ -164,7 +164,7 @@ def _least_squares_short_cut(state: LoopState, y: Floats) -> int:
         set_first_weights(job)
     if not _start(state, y, job.points):
         return 0
-    job.cost = solve_from_near(job.solver, job.points, job.params, _TOLERANCE, 50)
+    job.cost = solve_from_near(job.solver, job.points, job.params, TOLERANCE, 50)
     return job.cost < math.inf and _is_convincing(job, job.points.n) > 0
 
 
@@ -187,14 +187,43 @@ def _median_of_five(out: Floats, y: Floats, n: int) -> None:
 
 
 @kernel
-def _are_plain(job: Job, mildest: float) -> int:
-    """Whether any start would find these outliers. Another may well keep a mild one, and an end of
-    the curve that is left out could be a feature that this start missed."""
-    n, is_kept, count = job.points.n, job.outliers.kept, 0
-    for i in range(n):
-        count += 1 - is_kept[i]
-    has_ends = is_kept[0] + is_kept[1] > 0 and is_kept[n - 1] + is_kept[n - 2] > 0
-    return has_ends and 3 * count <= n and mildest >= _WILD
+def _may_look_normal(state: LoopState) -> int:
+    """Who names a law, or `mm`, says that the residuals of plain least squares will not."""
+    is_long = state.job.points.n >= max(FEWEST_POINTS, 10 * state.job.solver.p)
+    return is_long and not (state.job.weighting.has_law or state.is_biweight)
+
+
+@kernel
+def _shows_no_outliers(state: LoopState) -> int:
+    """Whether the least-squares fit in `params` does. It then ends as `find_outliers` would."""
+    job, solver, points = state.job, state.job.solver, state.job.points
+    state.is_clean = state.may_be_clean and is_plainly_clean(job)
+    if state.is_clean or not _may_look_normal(state):
+        return state.is_clean
+    draw_sample(job, SAMPLE_SIZE, math.inf)
+    prepare_to_judge(job)
+    if job.sample.n < points.n:  # or that has measured them
+        measure(solver, points, job.params, solver.p)
+    if job.outliers.remarks or not has_normal_moments(solver.residual, points.n):
+        return 0
+    copy(job.outliers.least_squares, job.params, solver.p)
+    copy(job.outliers.robust_start, job.params, solver.p)
+    keep_all(job)
+    return follows_no_outlier(state.checks.residuals)
+
+
+@kernel
+def _plain_short_cut(state: LoopState, y: Floats) -> int:
+    """By least squares alone, which is roughly solved first in case there are spikes."""
+    job, solver, points = state.job, state.job.solver, state.job.points
+    if not (_may_look_normal(state) and _start(state, y, points)):
+        return 0
+    if not solve_from_near(solver, points, job.params, 1e-2, 20) < math.inf:
+        return 0
+    if not (state.may_be_clean or has_normal_moments(solver.residual, points.n)):
+        return 0
+    job.cost = solve_from_near(solver, points, job.params, TOLERANCE, 50)
+    return job.cost < math.inf and _is_convincing(job, points.n) and _shows_no_outliers(state)
 
 
 @kernel
@@ -203,6 +232,8 @@ def _robust_short_cut(state: LoopState, y: Floats) -> int:
     job, solver, points = state.job, state.job.solver, state.job.points
     if points.n < max(20, 6 * solver.p) or job.search.n_predictors != 1:
         return 0
+    if _plain_short_cut(state, y):
+        return 1
     _median_of_five(job.sizes, y, state.n)
     take_all(job.part, points)
     _median_of_five(job.part.y, points.y, points.n)
@@ -216,16 +247,16 @@ def _robust_short_cut(state: LoopState, y: Floats) -> int:
         return 0
     copy(job.outliers.robust_start, job.params, solver.p)
     left_out, outliers = judge(job), job.outliers
-    if left_out and state.is_biweight and not _are_plain(job, mildest_outlier(job)):
+    if left_out and not state.is_learning and not are_plain(job, mildest_outlier(job)):
         return 0
     copy(outliers.least_squares, job.params, solver.p)
     if left_out:
         if not state.is_biweight:
-            job.cost = solve_from_near(solver, points, outliers.least_squares, _TOLERANCE, 50)
+            job.cost = solve_from_near(solver, points, outliers.least_squares, TOLERANCE, 50)
         take(job.part, points, outliers.kept)
         cost = solve_from_near(solver, job.part, job.params, 1e-4, 50)
         return cost < math.inf and _is_convincing(job, job.part.n) > 0
-    job.cost = solve_from_near(solver, points, job.params, _TOLERANCE, 50)
+    job.cost = solve_from_near(solver, points, job.params, TOLERANCE, 50)
     copy(outliers.least_squares, job.params, solver.p)
     keep_all(job)
     return job.cost < math.inf and _is_convincing(job, points.n) > 0
@@ -237,46 +268,10 @@ def _robust_whole(state: LoopState) -> int:
     if not _least_squares_whole(state):
         return 0
     stop = job.solver.stop
-    find_outliers(job, 0)
+    if not _shows_no_outliers(state):
+        find_outliers(job, 0)
     job.solver.stop = stop
     return 1
-
-
-@kernel
-def _finish_plainly(state: LoopState) -> int:
-    make_conventional(state.job, state.symmetries)
-    return 1
-
-
-@kernel
-def _finish_weighted(state: LoopState) -> int:
-    job, search = state.job, state.job.search
-    whitener, points = job.solver.whitener, job.points
-    whitener.kind = state.correlation
-    mark_levels(
-        whitener, points.rows, search.predictors, job.solver.stride, search.n_predictors, points.n
-    )
-    fit_weighted(job)
-    state.checks.is_robust, state.stop = job.weighting.is_heavy, job.solver.stop
-    return _finish_plainly(state)
-
-
-@kernel
-def _finish_by_biweight(state: LoopState) -> int:
-    finish_biweight(state.job, 10 * _TOLERANCE)
-    state.checks.is_robust, state.stop = 1, state.job.solver.stop
-    return _finish_plainly(state)
-
-
-@kernel
-def _finish_by_learning(state: LoopState) -> int:
-    job, learner = state.job, state.learner
-    learn(learner)
-    state.checks.is_robust = learner.chosen[SET] > 0.0 or learner.is_heavy != 0
-    state.stop = job.solver.stop
-    _finish_plainly(state)
-    write_doubt(learner)
-    return state.is_whole or not learner.chosen[SET] or _are_plain(job, learner.mildest)
 
 
 class Fitter(Struct):
@@ -288,17 +283,22 @@ class Fitter(Struct):
 
 
 def new_fitter(method: str, alternates: bool) -> Fitter:
-    if method == "ls":
-        finish = _finish_weighted if alternates else _finish_plainly
-        return Fitter(short_cut=_least_squares_short_cut, whole=_least_squares_whole, finish=finish)
-    finish = _finish_by_biweight if method == "mm" else _finish_by_learning
-    return Fitter(short_cut=_robust_short_cut, whole=_robust_whole, finish=finish)
+    finish = {
+        "auto": finishes.finish_by_learning,
+        "ls": finishes.finish_weighted if alternates else finishes.finish_plainly,
+        "lad": finishes.finish_by_absolute,
+        "tukey": finishes.finish_by_tukey,
+        "mm": finishes.finish_by_biweight,
+    }[method]
+    if method in JUDGED:
+        return Fitter(short_cut=_robust_short_cut, whole=_robust_whole, finish=finish)
+    return Fitter(short_cut=_least_squares_short_cut, whole=_least_squares_whole, finish=finish)
 
 
 @kernel
 def _finish(state: LoopState, fitter: Fitter, out: Floats) -> int:
     job, checks = state.job, state.checks
-    state.stop = job.solver.stop
+    state.stop, state.factor = job.solver.stop, math.nan
     if not fitter.finish(state):
         return UNSURE
     checks.residuals.is_heavy = job.weighting.is_heavy

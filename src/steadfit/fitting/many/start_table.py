@@ -2,15 +2,18 @@
 
 import numpy as np
 
-from steadfit.core.native import Floats, Struct, vector_kernel
+from steadfit.core.native import Floats, Struct, kernel, vector_kernel
 from steadfit.fitting.engine.least_squares import SAMPLE_SIZE
 from steadfit.fitting.engine.losses import measure
 from steadfit.fitting.engine.search import draw_afresh
+from steadfit.fitting.engine.state import Job
 from steadfit.fitting.problem import Problem
 from steadfit.fitting.workspace import Workspace
-from steadfit.numerics.linear import copy, dot_four, fill
+from steadfit.numerics.linear import copy, dot, dot_four, fill
 
 _KEPT = 1e-5  # of the strongest direction among all the candidates' curves
+_COARSE = 24  # directions: the finer ones count only while they hold this share of the curve
+_FINE = 0.01
 
 
 class Starts(Struct):
@@ -23,8 +26,9 @@ class Starts(Struct):
     values: Floats  # the nonlinear parameters of each
     basis: Floats  # `rank` rows of n, which span all those curves
     parts: Floats  # `rank` rows of `width`: the curves in that basis
-    offsets: Floats  # half the square of each last curve
-    work: Floats  # room for a row of `parts`, and four more
+    has_rest: int  # whether the linear parameters add to anything
+    offsets: Floats  # half the square of that
+    work: Floats  # room for a row of `parts`, and `rank` more
 
 
 @vector_kernel
@@ -33,16 +37,22 @@ def best_start(starts: Starts, y: Floats, out: Floats, q: int) -> None:
     count, width, n = starts.count, starts.width, starts.n
     along, shares = starts.work, starts.work[width:]
     fill(along, 0.0, width)
-    for four in range(starts.rank >> 2):
-        rows, parts = starts.basis[4 * four * n :], starts.parts[4 * four * width :]
-        dot_four(y, rows, rows[n:], rows[2 * n :], rows[3 * n :], n, shares)
-        a, b, c, d = shares[0], shares[1], shares[2], shares[3]
+    for first in range(0, starts.rank, 4):
+        rows = starts.basis[first * n :]
+        dot_four(y, rows, rows[n:], rows[2 * n :], rows[3 * n :], n, shares[first:])
+    left = whole = dot(shares, shares, starts.rank)
+    for first in range(0, starts.rank, 4):
+        if first >= _COARSE and left < _FINE * whole:
+            break
+        a, b, c, d = shares[first], shares[first + 1], shares[first + 2], shares[first + 3]
+        left, parts = left - (a * a + b * b + c * c + d * d), starts.parts[first * width :]
         second, third, fourth = parts[width:], parts[2 * width :], parts[3 * width :]
         for i in range(width):
             along[i] += a * parts[i] + b * second[i] + c * third[i] + d * fourth[i]
     gains, offsets = along[width - count :], starts.offsets
+    has_rest = starts.has_rest
     for i in range(count):
-        gains[i] = 2.0 * (gains[i] - offsets[i])
+        gains[i] = 2.0 * (gains[i] - offsets[i]) if has_rest else gains[i] * gains[i]
     for curve in range(width // count - 1):
         for i in range(count):
             gains[i] += along[curve * count + i] * along[curve * count + i]
@@ -51,6 +61,29 @@ def best_start(starts: Starts, y: Floats, out: Floats, q: int) -> None:
         if gains[i] > most:
             best, most = i, gains[i]
     copy(out, starts.values[best * q :], q)
+
+
+@kernel
+def _tabulate(job: Job, values: Floats, count: int, out: Floats) -> None:
+    """For each candidate: the curves of the linear parameters, then what they add to."""
+    solver, n, first = job.solver, job.points.n, job.solver.n_linear
+    fill(job.probe, 0.0, first)
+    for c in range(count):
+        copy(job.probe[first:], values[c * (solver.p - first) :], solver.p - first)
+        measure(solver, job.points, job.probe, first)
+        for j in range(first + 1):
+            column = solver.table[(j + 1) % (first + 1) * solver.stride :]
+            copy(out[(c * (first + 1) + j) * n :], column, n)
+
+
+def _span(directions: Floats) -> Floats:
+    """An orthonormal basis for all but the faintest part of the rows, the strongest first."""
+    is_wide = len(directions) < directions.shape[1]
+    tall = directions.T if is_wide else directions
+    squares, vectors = np.linalg.eigh(tall.T @ tall)
+    kept = np.flatnonzero(squares > _KEPT**2 * squares[-1])[::-1]
+    rows = vectors[:, kept].T
+    return np.asarray(rows @ directions / np.sqrt(squares[kept, None]) if is_wide else rows)
 
 
 def _candidates(problem: Problem, space: Workspace) -> Floats:
@@ -75,10 +108,7 @@ def table_for(problem: Problem, space: Workspace | None) -> dict[str, Floats | i
         return {}
     values = _candidates(problem, space)
     curves = np.zeros((len(values), first + 1, n))
-    table = space.solver.table.reshape(-1, space.capacity)
-    for row, own in zip(curves, values, strict=True):
-        space.run(measure, space.solver, space.points, np.append(np.zeros(first), own), first)
-        row[:] = np.roll(table[: first + 1, :n], -1, axis=0)
+    space.run(_tabulate, space.job, values, len(values), curves)
     usable = (np.abs(curves) < 1e100).all(axis=(1, 2))
     if usable.sum() < 2:
         return {}
@@ -94,11 +124,10 @@ def table_for(problem: Problem, space: Workspace | None) -> dict[str, Floats | i
         length = np.linalg.norm(curves[:, d], axis=1)
         if d < curves.shape[1] - 1:
             curves[:, d] /= np.where(length > 1e-7 * sizes[:, d], length, np.inf)[:, None]
-    flat = curves.transpose(1, 0, 2).reshape(-1, n)
+    has_rest = curves.shape[1] == 1 or bool(curves[:, -1].any())
+    flat = (curves if has_rest else curves[:, :-1]).transpose(1, 0, 2).reshape(-1, n)
     lengths = np.linalg.norm(flat, axis=1)
-    directions = flat / np.where(lengths, lengths, 1.0)[:, None]
-    _, strengths, basis = np.linalg.svd(directions, full_matrices=False)
-    basis = basis[strengths > _KEPT * strengths[0]]
+    basis = _span(flat / np.where(lengths, lengths, 1.0)[:, None])
     basis = np.pad(basis, ((0, -len(basis) % 4), (0, 0)))
     return {
         "count": len(values),
@@ -108,5 +137,6 @@ def table_for(problem: Problem, space: Workspace | None) -> dict[str, Floats | i
         "values": values.ravel(),
         "basis": basis.ravel(),
         "parts": (basis @ flat.T).ravel(),
+        "has_rest": has_rest,
         "offsets": lengths[-len(values) :] ** 2 / 2,
     }

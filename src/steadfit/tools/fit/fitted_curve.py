@@ -15,7 +15,7 @@ from steadfit.core.options import confidence_level
 from steadfit.core.rows import RowNames
 from steadfit.data.curves import Curves
 from steadfit.fitting.codes import bits_of
-from steadfit.fitting.estimators import MEDIAN_PER_SIGMA
+from steadfit.fitting.engine.tukey import MEDIAN_PER_SIGMA
 from steadfit.fitting.fit import Fit
 from steadfit.fitting.inference import regions
 from steadfit.fitting.inference.bands import band
