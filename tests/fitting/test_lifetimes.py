@@ -37,6 +37,12 @@ def test_atto550(run_json):
         ("A*exp(-x/tau) + b", lambda a, tau: a * np.exp(-TIME / tau)),
         ("A*exp(-sqrt(x/tau)) + b", lambda a, tau: a * np.exp(-np.sqrt(TIME / tau))),
         ("exp(A/500 - x/tau) + b", lambda a, tau: np.exp(a / 500 - TIME / tau)),
+        ("A*(x > 0)*exp(-x/tau) + b", lambda a, tau: a * (TIME > 0) * np.exp(-TIME / tau)),
+        ("A*(1 - exp(-x/tau)) + b", lambda a, tau: -a * np.expm1(-TIME / tau)),
+        (
+            "A*exp(-x/tau) + A/(1 + x)^2 + b",
+            lambda a, tau: a * np.exp(-TIME / tau) + a / (1 + TIME) ** 2,
+        ),
     ],
 )
 def test_values_and_errors_equal_scipys(model, decay):
@@ -53,6 +59,15 @@ def test_values_and_errors_equal_scipys(model, decay):
     errors = np.sqrt(np.diag(np.linalg.inv(peer.jac.T @ peer.jac)))
     assert [p.stderr for p in result.params.values()] == pytest.approx(errors, 1e-3)
     np.testing.assert_allclose(result.predict(TIME), curve(peer.x), rtol=1e-4)
+
+
+@pytest.mark.parametrize("shift", [-0.8, 0.0, 1.53])
+def test_the_curve_is_the_same_at_any_of_its_channels(shift):
+    result = sf.fit("exp1", TIME, COUNTS, irf=IRF, fix={"shift": shift}, method="ls")
+    found = values(result)
+    expected = reconvolved(found["A1"] * np.exp(-found["k1"] * TIME), shift, found["b"])
+    for some in (slice(None), slice(25, 300), slice(3, None, 7)):
+        np.testing.assert_allclose(result.predict(TIME[some]), expected[some], rtol=1e-9)
 
 
 @pytest.mark.parametrize("shift", [-0.8, 0.03, 1.5])

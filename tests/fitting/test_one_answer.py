@@ -4,6 +4,7 @@ import csv
 
 import numpy as np
 import pytest
+from lifetime import simulated
 from support import write_columns
 
 import steadfit as sf
@@ -155,6 +156,70 @@ def test_under_every_estimator_and_noise(options):
     counts = np.maximum(np.round(200 * CURVES[:25]), 0)
     alone = [sf.fit(MODEL, T, y, derive=DERIVE, **options) for y in counts]
     assert_batch_agrees(alone, sf.fit_many(MODEL, T, counts, derive=DERIVE, **options))
+
+
+def other_curves(design, count=24):
+    """The model, x, the curves and the options. Every fourth curve has spikes, and one a gap."""
+    random, options = np.random.default_rng(len(design)), {}
+    a, b, c = random.uniform(1, 2, (3, count, 1))
+    if design == "peak":
+        model, x, mean = "gaussian", T, a * np.exp(-(((T - 20 * b) / (4 * c)) ** 2)) + 0.1
+    elif design == "doses":
+        model, x = "4pl", np.repeat(np.geomspace(0.01, 100, 12), 2)
+        mean = 0.1 + a / (1 + (b / x) ** c)
+    elif design == "wave":
+        model, x = "A*exp(-k*x)*sin(w*x + phase) + b", T
+        mean = a * np.exp(-0.02 * b * T) * np.sin(2.9 * (c - 0.95) * T + 6 * a) + 0.1
+    else:
+        x, counts, options["irf"] = simulated(channels=256, height=3e9)
+        model, mean = "exp2", a * counts / 1e6 + 5
+    y = random.poisson(mean).astype(float) if options else random.normal(mean, 0.02)
+    y[::4] += (random.random(y[::4].shape) < 0.05) * (40 if options else 0.8)
+    y[1, 7] = np.nan
+    return model, x, y, options
+
+
+@pytest.mark.parametrize(
+    ("design", "method"),
+    [
+        *((design, method) for design in ("peak", "doses") for method in ("auto", "lad", "tukey")),
+        *(("wave", method) for method in ("auto", "ls", "lad")),
+        *(("lifetime", method) for method in ("auto", "ls")),
+    ],
+)
+def test_whatever_the_model_and_the_neighbours(design, method):
+    model, x, y, options = other_curves(design)
+    batch = sf.fit_many(model, x, y, method=method, **options)
+    assert batch.fits.source.loop.is_compiled
+    for c, own in enumerate(y):
+        alone = sf.fit(model, x, own, method=method, **options)
+        assert (batch.status[c], batch[c].outliers) == (alone.status, alone.outliers)
+        for name, expected in alone.params.items():
+            assert abs(batch.values[name][c] - expected.value) < 0.02 * expected.stderr
+            assert batch.stderr[name][c] == pytest.approx(expected.stderr, rel=0.02)
+    for part in np.split(np.random.default_rng(0).permutation(len(y)), [9]):
+        again = sf.fit_many(model, x, y[part], method=method, **options)
+        for name in alone.params:
+            np.testing.assert_array_equal(again.values[name], batch.values[name][part])
+            np.testing.assert_array_equal(again.stderr[name], batch.stderr[name][part])
+
+
+def test_a_fast_wave_is_not_taken_for_its_alias():
+    random, x = np.random.default_rng(0), np.arange(200.0)
+    speeds = random.uniform(1.5, 2.9, 300)
+    y = np.exp(-0.01 * x) * np.cos(speeds[:, None] * x + 1) + random.normal(0, 0.02, (300, 200))
+    batch = sf.fit_many("A*exp(-k*x)*cos(w*x + phase) + b", x, y)
+    np.testing.assert_allclose(batch.values["w"], speeds, rtol=0.01)
+
+
+@pytest.mark.parametrize("options", [{}, {"sigma": 0.02}], ids=str)
+@pytest.mark.parametrize("method", ["lad", "tukey"])
+def test_the_intervals_of_other_estimators(method, options):
+    table = sf.fit_many(MODEL, T, CURVES[:6], method=method, **options).to_frame()
+    for c, y in enumerate(CURVES[:6]):
+        for name, own in sf.fit(MODEL, T, y, method=method, **options).params.items():
+            ends = table[f"{name}_low"][c], table[f"{name}_high"][c]
+            assert ends == pytest.approx(own.ci, abs=0.02 * own.stderr)
 
 
 @pytest.mark.parametrize("factor", [1e-160, 1e-250, 1e140])

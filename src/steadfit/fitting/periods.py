@@ -48,12 +48,22 @@ def _explained(basis: Floats, y: Floats, turns: Floats) -> Floats:
     return total
 
 
+def _is_uneven(gaps: Floats) -> bool:
+    return len(gaps) >= 4 and bool(gaps.max() > 1.1 * gaps.min())
+
+
+def has_no_aliases(x: Floats) -> bool:
+    """Whether sorted x is even and begins near zero, so that a wave has one plain frequency."""
+    gaps = np.diff(x)
+    return not _is_uneven(gaps[gaps > 0]) and bool(abs(x[0]) <= x[-1] - x[0])
+
+
 def likely_cycles(x: Floats, y: Floats, count: int, waves: int) -> Cycles:
     """For sorted x. Each wave after the first is sought in what the earlier ones leave."""
     gaps = np.diff(x)
     gaps = gaps[gaps > 0]
     most = even = max(len(gaps), 1) / 2
-    if is_uneven := even >= 2 and gaps.max() > 1.1 * gaps.min():
+    if is_uneven := _is_uneven(gaps):
         most = _most_cycles(x, gaps)
     spread = np.append(np.geomspace(0.1, even, count // 4), np.linspace(0.1, even, count // 4))
     peaks, rivals = spread.copy(), list[Floats]()

@@ -27,6 +27,7 @@ _SLACK = 1.3  # for what the periodogram's grid may miss of a wave's squares
 
 class Ripple(Struct):
     transform: Transform
+    power: float  # of the periodogram's highest peak
     frequency: float
     amplitude: float  # in units of the rest of the noise
 
@@ -126,6 +127,22 @@ def _vertex(left: float, middle: float, right: float) -> float:
 
 
 @kernel
+def strongest_wave(ripple: Ripple, x: Floats, values: Floats, m: int) -> float:
+    """The cycles across x of the periodogram's highest peak; 0 where x has too few steps."""
+    transform, steps, span = ripple.transform, _count_steps(x, m), x[m - 1] - x[0]
+    if steps <= 2 * _FEWEST_CYCLES or not 1e-300 < span < math.inf:  # no grid could hold those
+        return 0.0
+    cells = _cell_count(x, m, steps)
+    resize(transform, 2 * cells + 1)
+    _spread_on_grid(transform, x, values, m, cells)
+    power, place, size = power_spectrum(transform), transform.reversal, transform.size
+    top = _highest(power, place, (size >> 1) + 1, steps * size // (2 * cells))
+    ripple.power = power[place[top]]
+    between = _vertex(power[place[top - 1]], ripple.power, power[place[top + 1]])
+    return (top + between) * cells / size
+
+
+@kernel
 def rings(own: Residuals, ripple: Ripple) -> int:
     """The periodogram's highest peak is fitted as a sine, which must pass an F test."""
     job, transform, values = own.job, ripple.transform, own.pearson
@@ -136,27 +153,17 @@ def rings(own: Residuals, ripple: Ripple) -> int:
         for k in range(m):
             job.sizes[k] = x[rows[own.points[k]]]
         x = job.sizes
-    steps, span = _count_steps(x, m), x[m - 1] - x[0]
-    if steps <= 2 * _FEWEST_CYCLES or not 1e-300 < span < math.inf:  # no grid could hold those
+    cycles, total = strongest_wave(ripple, x, values, m), dot(values, values, m)
+    if cycles < _FEWEST_CYCLES or not ripple.power > 4.0 * total / _SLACK:
         return 0
-    cells = _cell_count(x, m, steps)
-    resize(transform, 2 * cells + 1)
-    _spread_on_grid(transform, x, values, m, cells)
-    power, place, total = power_spectrum(transform), transform.reversal, dot(values, values, m)
-    top = _highest(power, place, (transform.size >> 1) + 1, steps * transform.size // (2 * cells))
-    highest = power[place[top]]
-    if not highest > 4.0 * total / _SLACK:
-        return 0
-    cycles = top + _vertex(power[place[top - 1]], highest, power[place[top + 1]])
-    cycles *= cells / transform.size
-    share = min(_SLACK * 2.0 * highest / (m * total), 0.99)
+    share, span = min(_SLACK * 2.0 * ripple.power / (m * total), 0.99), x[m - 1] - x[0]
     rho = (lag_one(values, m) - share * math.cos(math.tau * cycles / m)) / (1.0 - share)
     whitener = job.solver.whitener
     # What replicates share is the noise of one reading, not of several.
     alike = 1.0
     if whitener.kind == REPLICATES:
         alike += (own.m / whitener.n_levels - 1.0) * whitener.rho
-    if cycles < _FEWEST_CYCLES or not _is_evidence(share, rho, alike, cycles, m, job.solver.p):
+    if not _is_evidence(share, rho, alike, cycles, m, job.solver.p):
         return 0
 
     rest, left = job.solver.scratch, own.work

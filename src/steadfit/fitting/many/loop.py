@@ -13,6 +13,7 @@ from steadfit.core.threads import check_cancelled
 from steadfit.data.curves import LARGEST_RESPONSE
 from steadfit.fitting import estimators
 from steadfit.fitting.codes import FAILED, SUSPECT_POINT
+from steadfit.fitting.engine.least_squares import SAMPLE_SIZE
 from steadfit.fitting.engine.state import Weighting
 from steadfit.fitting.errors.covariance import student_quantile
 from steadfit.fitting.fit import Fit, fit_alone
@@ -24,10 +25,12 @@ from steadfit.fitting.many.maps import Maps, Request, ends_of, failed_row, maps_
 from steadfit.fitting.many.short_cuts import JUDGED, Fitter, fit_each, new_fitter
 from steadfit.fitting.many.start_table import Starts, table_for
 from steadfit.fitting.objective import NO_VERTEX
+from steadfit.fitting.periods import has_no_aliases
 from steadfit.fitting.problem import Problem
 from steadfit.fitting.rounds import needs_rounds
 from steadfit.fitting.workspace import Workspace, capacity_for, new_walk
 from steadfit.formula.recipe import Role
+from steadfit.models.contract import Model
 from steadfit.models.expression import ExpressionModel
 
 _SECONDS_AT_A_TIME = 0.05
@@ -47,13 +50,19 @@ class Block(NamedTuple):
         return self.rows(slice(c, c + 1))
 
 
+def _waves_of(model: Model) -> list[int]:
+    """The places of its frequencies."""
+    return [model.index[name] for name, role in model.roles.items() if role is Role.FREQUENCY]
+
+
 class Loop:
     """`problem` has the common x and weights, or with `has_own_x` only their shape."""
 
     def __init__(self, problem: Problem, request: Request, has_own_x: bool = False) -> None:
         self.problem, self.request, self.has_own_x = problem, request, has_own_x
-        takes_x = isinstance(problem.model, ExpressionModel) or not has_own_x
-        self.is_compiled = takes_x and self.compiles(problem, request)
+        self.waves = _waves_of(problem.model)
+        takes_x = isinstance(problem.model, ExpressionModel) and not self.waves
+        self.is_compiled = (takes_x or not has_own_x) and self.compiles(problem, request)
         self.has_all_starts = not np.isnan(problem.start[len(problem.model.linear) :]).any()
         self._local = threading.local()
 
@@ -63,9 +72,12 @@ class Loop:
         model = problem.model
         if needs_rounds(problem, request.method):
             return False
-        has_waves = Role.FREQUENCY in model.roles.values()
-        if has_waves or model.peaks or model.accuracy or model.is_searched or not model.is_compiled:
+        if model.peaks or model.accuracy or model.is_searched or not model.is_compiled:
             return False
+        if waves := _waves_of(model):
+            is_plain = len(waves) == len(model.predictors) == 1 and problem.n <= SAMPLE_SIZE
+            if not (is_plain and has_no_aliases(problem.curves.x[0])):
+                return False
         methods = ["auto", "ls"] if problem.noise.is_fitted else ["auto", "ls", "mm"]
         if problem.noise.family.is_quadratic and not problem.noise.alternates:
             methods += ["lad", "tukey"]
@@ -84,7 +96,7 @@ class Loop:
 
     @lazy
     def _table(self) -> dict[str, Any]:
-        is_useless = self.has_own_x or self.has_all_starts
+        is_useless = self.has_own_x or self.has_all_starts or self.waves
         return table_for(self.problem, None if is_useless else self._workspace())
 
     def _room(self) -> tuple[Workspace, report.LoopState, Fitter]:
@@ -110,6 +122,8 @@ class Loop:
                 width=report.row_width(p),
                 precision=model.precision,
                 has_all_starts=self.has_all_starts,
+                has_wave=bool(self.waves),
+                wave_at=max(self.waves, default=0),
                 asked=asked,
                 correlation=noise.correlation.code,
                 rho=noise.correlation.rho,

@@ -58,6 +58,8 @@ class LoopState(Struct):
     width: int  # of a row
     precision: float  # the model's
     has_all_starts: int
+    has_wave: int  # its searches begin in Python, so only a short cut can settle it here
+    wave_at: int  # the place of its frequency among the parameters
     asked: Weighting  # the noise as each curve begins, with these four
     correlation: int
     rho: float
@@ -78,6 +80,7 @@ class LoopState(Struct):
 
     searches: int  # the curves for which no short cut would do
     is_whole: int  # the last curve had the whole search
+    cycles: float  # of its wave, at the start
     is_clean: int  # plainly so, which leaves nothing to learn
     factor: float  # on the errors, where the estimator has its own; else NaN
     fate: int  # of the last curve

@@ -25,7 +25,9 @@ from steadfit.fitting.engine.outliers import (
     prepare_to_judge,
 )
 from steadfit.fitting.engine.reweighting import set_first_weights
+from steadfit.fitting.engine.ringing import strongest_wave
 from steadfit.fitting.engine.robust_start import settle_robustly
+from steadfit.fitting.engine.search import screen_afresh
 from steadfit.fitting.engine.solver import signal_squares, solve_from_near
 from steadfit.fitting.engine.state import Job, Points, take, take_all
 from steadfit.fitting.forms import LOCATION, OTHER, PHASE
@@ -100,11 +102,35 @@ def _load(state: LoopState, y: Floats, weight: Floats, own: Floats) -> Floats:
 
 
 @kernel
+def _start_a_wave(state: LoopState, points: Points) -> int:
+    """From the best of a block of draws at the periodogram's peak, unless that is at an end."""
+    job, search = state.job, state.job.search
+    cycles = strongest_wave(state.checks.ripple, search.predictors, points.y, points.n)
+    if not 1.0 < cycles < search.most_cycles - 1.5:
+        return 0
+    search.summit = state.cycles = cycles
+    cost, search.summit = screen_afresh(search, points, search.seed), 0.0
+    copy(job.params, search.chosen, job.solver.p)
+    return cost < math.inf
+
+
+@kernel
+def _has_left_its_wave(state: LoopState) -> int:
+    """Whether the learner has searched, or a long step may have led to an alias."""
+    job, j = state.job, state.wave_at
+    moved = 0.0 if state.has_all_starts else abs(job.params[j] / job.search.chosen[j]) - 1.0
+    return job.search.n_minima > 0 or not abs(moved) * state.cycles < 1.0
+
+
+@kernel
 def _start(state: LoopState, y: Floats, points: Points) -> int:
     """From the user or from the table, into `params`. Gives 0 if there is none."""
     job, solver = state.job, state.job.solver
     copy(job.params, job.search.pinned, solver.p)
-    if not state.has_all_starts:
+    if state.has_wave and not state.has_all_starts:
+        if not _start_a_wave(state, points):
+            return 0
+    elif not state.has_all_starts:
         if not state.starts.count:
             return 0
         best_start(state.starts, y, job.params[solver.n_linear :], solver.p - solver.n_linear)
@@ -317,9 +343,14 @@ def _fit(
         squares = signal_squares(job.solver, job.points)
         if not (1e2 * n / SAFE_SIZE**2 < squares < 1e-2 * SAFE_SIZE**2 or state.is_known):
             return NEEDS_PYTHON
-        state.is_whole = 0
+        if state.has_wave and n < state.n:  # gaps bring aliases
+            return NEEDS_PYTHON
+        state.is_whole = job.search.n_minima = 0
         fate = _finish(state, fitter, out) if fitter.short_cut(state, filled) else UNSURE
-        if fate == REPORTED and not _has_doubts(state, out) and not _may_have_rivals(state, out):
+        is_sure = fate == REPORTED and not (_has_doubts(state, out) or _may_have_rivals(state, out))
+        if state.has_wave and (not is_sure or _has_left_its_wave(state)):
+            return NEEDS_PYTHON
+        if is_sure:
             return REPORTED
         _load(state, y, weight, own)
         state.searches, state.is_whole = state.searches + 1, 1
