@@ -10,6 +10,7 @@ DESIGNS = {
     "exp2": (t := np.geomspace(0.02, 30, 90), 0.6 * np.exp(-2 * t) + 0.4 * np.exp(-0.2 * t) + 0.02),
     "gaussian": (t := np.linspace(0, 10, 80), np.exp(-((t - 4) ** 2) / 1.5) + 0.1),
     "4pl": (t := np.repeat(np.geomspace(0.01, 100, 12), 2), 0.1 + 1 / (1 + t**-1.2)),
+    "A*exp(-k*x)*sin(w*x + p) + b": (t := np.arange(90.0), np.exp(-0.02 * t) * np.sin(t / 2) + 1.2),
 }
 KINDS = ("even", "spikes", "correlated", "proportional", "wrong model")
 
@@ -39,17 +40,23 @@ def differs(batch, c, alone):
     )
 
 
-def count_differing(model, kind, count):
+def count_differing(model, kind, count, method):
     x, truth = DESIGNS[model]
     curves = noisy(truth, kind, count)
-    batch = sf.fit_many(model, x, curves, threads=1)
-    return sum(differs(batch, c, sf.fit(model, x, y)) for c, y in enumerate(curves))
+    batch = sf.fit_many(model, x, curves, method=method, threads=1)
+    return sum(differs(batch, c, sf.fit(model, x, y, method=method)) for c, y in enumerate(curves))
+
+
+def section(method, count):
+    cells = [(model, kind, count, method) for model in DESIGNS for kind in KINDS]
+    found = np.reshape(on_all_cores(count_differing, cells), (len(DESIGNS), -1))
+    say(f"Curves that differ under `{method}`, of {count:,} in each cell.")
+    names = [f"`{model}`, {len(x)} points" for model, (x, _) in DESIGNS.items()]
+    table(["model", *KINDS], ([name, *row] for name, row in zip(names, found, strict=True)))
 
 
 if __name__ == "__main__":
     count = count_asked(1000)
-    cells = [(model, kind, count) for model in DESIGNS for kind in KINDS]
-    found = np.reshape(on_all_cores(count_differing, cells), (len(DESIGNS), -1))
-    say(f"Curves that differ, of {count:,} in each cell.")
-    names = [f"`{model}`, {len(x)} points" for model, (x, _) in DESIGNS.items()]
-    table(["model", *KINDS], ([name, *row] for name, row in zip(names, found, strict=True)))
+    section("auto", count)
+    for method in ("lad", "tukey"):
+        section(method, max(count // 4, 1))

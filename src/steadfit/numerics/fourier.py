@@ -78,7 +78,8 @@ def power_spectrum(transform: Transform) -> Floats:
     for turn in range(transform.passes):
         _butterflies(source, target, twiddles[turn * half :], half >> 1)
         source, target = target, source
-    target[0], target[half] = (source[0] + source[half]) ** 2, (source[0] - source[half]) ** 2
+    total, alternating = source[0] + source[half], source[0] - source[half]
+    target[0], target[half] = total * total, alternating * alternating
     for turn in range(transform.passes):
         n = 1 << turn
         _unpack(source[n:], target[n:], twiddles[transform.passes * half + n :], half, n)

@@ -187,8 +187,8 @@ def _student_gain(checks: Checks, variance: float) -> float:
     roots, mass, level, gain = own.job.outliers.root_weight, 0.0, 0.0, 0.0
     for k in range(own.m):
         i = own.points[k]
-        share = (roots[i] * checks.weight[i] / checks.weight[own.points[0]]) ** 2
-        mass, level = mass + share, level + share * y[i]
+        root = roots[i] * checks.weight[i] / checks.weight[own.points[0]]
+        mass, level = mass + root * root, level + root * root * y[i]
     core = STUDENT_DOF * variance
     for k in range(own.m):
         i = own.points[k]

@@ -40,7 +40,7 @@ class Vertex(Struct):
     most: Floats
 
 
-@vector_kernel
+@kernel
 def _steepest_edge(vertex: Vertex, n: int, p: int) -> int:
     """The edge along which the cost falls fastest, turned to point downhill; or -1 if none."""
     signs, gap = vertex.signs, vertex.gap
@@ -71,7 +71,7 @@ def _steepest_edge(vertex: Vertex, n: int, p: int) -> int:
     return best
 
 
-@vector_kernel
+@kernel
 def _walk(vertex: Vertex, n: int, p: int, k: int) -> int:
     """Go along edge k until the cost stops falling or a limit is met. Returns the row reached."""
     edge = vertex.edges[k * vertex.stride :]

@@ -84,16 +84,14 @@ def _cell_count(x: Floats, m: int, steps: int) -> int:
     return cells if _lies_on_grid(x, m, cells) else FINENESS * steps
 
 
-@summing_kernel
+@kernel
 def _remove_wave(
     x: Floats, values: Floats, m: int, frequency: float, rest: Floats, work: Floats
 ) -> float:
     """Fit a sine by least squares. Gives its amplitude, and leaves the residuals in `rest`."""
     first, cosines, sines = x[0], work, work[m:]
     for i in range(m):
-        rest[i] = x[i] - first
-    for i in range(m):
-        rest[i] *= math.tau * frequency
+        rest[i] = math.tau * frequency * (x[i] - first)
     sine_into(cosines, rest, 0.5, m)
     sine_into(sines, rest, 0.0, m)
     cc = cs = ss = cv = sv = 0.0

@@ -61,7 +61,7 @@ def temper(own: Learner) -> None:
     """Among few points, doubt plain noise more than the choice of the values does."""
     n = length(own)
     even = min(max(_EVEN * n / 20.0, _EVEN), 1.0)
-    serial = max(_SERIAL * min(30.0 / n, 1.0) ** 2, 0.5)
+    serial = max(_SERIAL * min(900.0 / (n * n), 1.0), 0.5)
     for c in range(own.n_candidates):
         row = own.candidates[c * WIDTH :]
         row[CHANCE] *= serial if row[SHAPE] == SERIAL or row[SHAPE] == LONG_SERIAL else 1.0

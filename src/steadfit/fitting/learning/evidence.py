@@ -61,6 +61,7 @@ _USUAL_SHARE = 0.1  # of the largest signal: noise that grows with it seldom pas
 _WILD = 3.0  # times the largest reading that is kept
 _FAINT = 4.5  # in log odds below the best: such a shape changes no error
 _FIRST_RHO = 0.35
+_FIRST_SIZE, _NEXT_SIZE = math.log(0.35), math.log(0.65)  # the priors up a ladder of misfits
 _MOST_SPREAD = 10.0  # of a reading about the curve of the rest, in standard deviations
 _UNASKED = -3.0  # the log odds on plain noise, where the user names another
 # Drift is a thing of long traces, and cannot be told among few points.
@@ -247,7 +248,9 @@ def _score_patterns(own: Learner) -> float:
     for is_local in range(1 if own.linear.is_coupled or not own.linear.rank else 2):
         best, size, own.linear.is_local = -math.inf, 1.0, is_local
         for k in range(12):
-            odds = _score_normal(own, SMOOTH, SMOOTH, size, SMOOTH_ODDS + math.log(0.35 * 0.65**k))
+            odds = _score_normal(
+                own, SMOOTH, SMOOTH, size, SMOOTH_ODDS + _FIRST_SIZE + k * _NEXT_SIZE
+            )
             if odds < best - 1.0:
                 break
             best, size = max(best, odds), 2.5 * size
@@ -261,13 +264,14 @@ def _score_bends(own: Learner, left: Floats, squares: float, plain: float) -> fl
     tells a wrong model from error that replicates share, which a free pattern cannot."""
     linear, n, best = own.linear, own.job.points.n, -math.inf
     for power in range(2, 2 if linear.is_coupled else 4):
-        along = dot(write_bend(linear, power), left, n) ** 2
+        along = dot(write_bend(linear, power), left, n)
+        along *= along
         for k in range(8 if along > 0.1 * squares else 0):
-            size = 2.5**k
+            size = math.pow(2.5, float(k))
             rest = squares - along * n * size * size / (1.0 + n * size * size)
             if _is_resolved(own, math.sqrt(rest / own.dof)):
                 gain = 0.5 * (own.dof * math.log(squares / rest) - math.log1p(n * size * size))
-                odds = plain + gain + BEND_ODDS + math.log(0.35 * 0.65**k)
+                odds = plain + gain + BEND_ODDS + _FIRST_SIZE + k * _NEXT_SIZE
                 _add_row(own, SMOOTH, size, math.sqrt(rest / own.dof), own.dof, odds)
                 best = max(best, odds)
     return best
@@ -295,7 +299,7 @@ def _note_promises(own: Learner, left: Floats, squares: float, odds: float) -> N
         if left[i] * left[i] > least * (1.0 - leverage[i]):
             gain = left[i] * left[i] / (1.0 - leverage[i])
             t = math.sqrt(gain * dof / max(squares - gain, 1e-6 * squares))
-            spread = 1.0 / math.sqrt(max(1.0 - leverage[i], _MOST_SPREAD**-2))
+            spread = 1.0 / math.sqrt(max(1.0 - leverage[i], 1.0 / (_MOST_SPREAD * _MOST_SPREAD)))
             change = _log_cauchy(t * spread) + math.log(spread)
             change += 0.5 * (dof + 1.0) * math.log1p(t * t / dof)
             own.promises[i] = max(own.promises[i], usual + change)

@@ -194,13 +194,16 @@ def _rough_cost(own: Learner, params: Floats) -> float:
 
 @kernel
 def _best_start(own: Learner, start: Floats) -> Floats:
-    count = own.n_other_starts if own.set or own.rung != EVEN else 0
-    least = _rough_cost(own, start) if count else 0.0
-    for k in range(count):
-        other = own.other_starts[k * own.job.solver.p :]
-        cost = _rough_cost(own, other)
-        if cost < least:
-            start, least = other, cost
+    p, least = own.job.solver.p, math.nan
+    for k in range(own.n_other_starts if own.set or own.rung != EVEN else 0):
+        other, differs = own.other_starts[k * p :], 0
+        for j in range(p):
+            differs |= other[j] != start[j]
+        if differs:
+            least = least if least == least else _rough_cost(own, start)
+            cost = _rough_cost(own, other)
+            if cost < least:
+                start, least = other, cost
     return start
 
 
@@ -289,12 +292,12 @@ def _shifted_rung(own: Learner) -> int:
     """After the even fit: where to go on if the noise is least at an end of the curve that is not
     near zero; else 0. The test is Breusch and Pagan's."""
     linear, fitted, n = own.linear, own.job.solver.table, own.job.points.n
-    lowest, highest = math.inf, -math.inf
+    lowest, highest, residual = math.inf, -math.inf, linear.residual
     m = f = ff = rr = frr = 0.0
     for i in range(n):
         if linear.is_in[i]:
             lowest, highest = min(lowest, fitted[i]), max(highest, fitted[i])
-            signal, square = (fitted[i] - fitted[0]) / own.largest, linear.residual[i] ** 2
+            signal, square = (fitted[i] - fitted[0]) / own.largest, residual[i] * residual[i]
             m, f, ff = m + 1.0, f + signal, ff + signal * signal
             rr, frr = rr + square, frr + signal * square
     z = (frr - f * rr / m) / (rr / m * math.sqrt(2.0 * (ff - f * f / m)))

@@ -97,7 +97,7 @@ def _trims_a_misfit(job: Job) -> int:
     for i in range(1, n - 1):
         squares += residual[i] * residual[i] if kept[i] else 0.0
         if kept[i - 1] and kept[i]:
-            changes += (residual[i] - residual[i - 1]) ** 2
+            changes += (residual[i] - residual[i - 1]) * (residual[i] - residual[i - 1])
         if not (kept[i - 1] and kept[i] and kept[i + 1]):
             bend = max(bend, abs(y[i - 1] - 2.0 * y[i] + y[i + 1]) * job.points.weight[i])
     farthest = 0.0

@@ -93,7 +93,8 @@ def _take_outliers(job: Job) -> None:
     points, part, squares = job.points, job.part, 0.0
     for i in range(points.n):
         job.marks[i] = 1 - job.outliers.kept[i]
-        squares += (points.weight[0] / points.weight[i]) ** 2
+        sigma = points.weight[0] / points.weight[i]
+        squares += sigma * sigma
     take(part, points, job.marks)
     usual = points.weight[0] * math.sqrt(points.n / squares)
     for i in range(part.n if job.weighting.has_law and not job.solver.uses_likelihood else 0):
@@ -140,7 +141,8 @@ def remarks_on_outliers(own: Learner) -> int:
     scale = max(outliers.scale, own.finest if int(own.chosen[RUNG]) == EVEN else 0.0)
     moved = measure(solver, part, own.starts, 0) - measure(solver, part, job.params, 0)
     is_slender = dof < min(k + 2, 5) or (k == 1 and _drops_a_lone_end(own, dof))
-    is_fragile = is_slender and not moved < (2.0 * student_95(dof) * scale) ** 2
+    far = 2.0 * student_95(dof) * scale
+    is_fragile = is_slender and not moved < far * far
     stop, kind, solver.whitener.kind = solver.stop, solver.whitener.kind, 0
     is_a_curve = _form_a_curve(own, scale)
     solver.stop, solver.whitener.kind = stop, kind
