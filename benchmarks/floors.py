@@ -42,6 +42,7 @@ def speed(case, count, options, is_relative):
     return f"{digits(mine, 2)} ({times(theirs / mine)})"
 
 
+@np.errstate(all="ignore")
 def limit(case, copies=100):
     """The model and its slopes on all cores, as often as SciPy's solver takes them."""
     ys, start = case.curves(LOOPED)[0], list(case.start.values())
@@ -56,8 +57,8 @@ def limit(case, copies=100):
     instance.load(x, rows, x)
     tape, out = instance.unwatched.context, np.empty((p + 1) * x.size)
     evaluate = partial(run_tape, tape, fit.solution.values, rows, x.size, p, out, x.size)
-    runs = [(lambda _: evaluate(), range(copies)), (partial(by_curve_fit, case), ys)]
-    once, theirs = microseconds(runs, 5)
+    once = 1e6 * seconds([lambda _: evaluate()], range(200), 3)[0] / copies
+    (theirs,) = microseconds([(partial(by_curve_fit, case), ys)], 3)
     least = steps * once / core_count()
     return f"{digits(least, 2)} ({times(theirs / least)})"
 
