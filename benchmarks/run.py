@@ -39,6 +39,7 @@ SECTIONS = {
     "speed": Section(),
     "startup": Section(("pandas",)),
     "batches": Section(),
+    "floors": Section(),
     "batch_peers": Section(("lmfit", "iminuit", "jax", "optimistix")),
     "global_fits": Section(),
     "growth": Section(needs_linux=True),
