@@ -197,3 +197,18 @@ def test_a_far_origin_gives_the_right_rate_or_a_clear_failure(offset, rate):
     else:
         assert "double precision" in message(result, "failed" if offset < 1e9 else "far-origin")
         assert result.status != "ok"
+
+
+@pytest.mark.parametrize(
+    ("model", "name", "truth"),
+    [("A*sin(w*x + p)", "w", 0.7), ("A*sin(2*pi*x/T + p)", "T", 2 * np.pi / 0.7)],
+)
+def test_a_wave_is_never_its_alias_unless_a_bound_asks_for_that(model, name, truth):
+    random = np.random.default_rng(0)
+    for x in (-np.arange(60.0), np.arange(20.0)):
+        for _ in range(60):
+            y = np.sin(0.7 * x + random.uniform(0, 6)) + random.normal(0, 0.02, len(x))
+            found = sf.fit(model, x, y, method="ls").params[name].value
+            assert abs(found) == pytest.approx(truth, rel=0.02)
+    alias = sf.fit("A*sin(w*x + p)", x, y, bound={"w": (5, 6)})
+    assert alias.params["w"].value == pytest.approx(2 * np.pi - 0.7, rel=0.01)

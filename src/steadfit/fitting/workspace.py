@@ -20,7 +20,7 @@ from steadfit.fitting.engine.profile import LONGEST_TRAIL, PARAMS, Walk
 from steadfit.fitting.engine.residuals import MOST_TRENDS, Residuals
 from steadfit.fitting.engine.ringing import FINENESS, LONGEST, Ripple
 from steadfit.fitting.engine.robust_start import MAX_CANDIDATES
-from steadfit.fitting.engine.search import MAX_MINIMA, N_CYCLES
+from steadfit.fitting.engine.search import MAX_MINIMA, N_CYCLES, draw_afresh
 from steadfit.fitting.engine.state import Job, Outliers, Points, Search, Solver, Weighting
 from steadfit.fitting.learning.room import new_learner
 from steadfit.fitting.learning.state import Learner
@@ -135,6 +135,8 @@ def _new_search(solver: Solver, model: Model, capacity: int) -> Search:
         strides=_quasi_random_strides(int(sources.max(initial=0)) + 1),
         cycles=floats(N_CYCLES),
         summits=floats(MOST_RIVALS),
+        least_size=floats(p),
+        most_size=np.full(p, np.inf),
         is_location=np.array([model.roles.get(n) is Role.LOCATION for n in model.order], np.int64),
         groups=np.array([n in group for group in recipe.groups for n in model.order], np.int64),
         n_groups=len(recipe.groups),
@@ -291,6 +293,32 @@ class Workspace:
             found = likely_cycles(own.x[0], own.y, N_CYCLES, waves)
             search.cycles[:], rivals, search.most_cycles = found
             search.summits[: len(rivals)], search.n_summits = rivals, len(rivals)
+            self._rule_out_aliases(problem)
+
+    def _sizes_at(self, cycles: float) -> Floats:
+        """Of a block of draws for so many cycles, a row for each nonlinear parameter."""
+        self.search.summit = cycles
+        draw_afresh(self.search, self.points, 0)
+        self.search.summit = 0.0
+        return np.abs(self.search.draws).reshape(-1, self.search.block)
+
+    def _rule_out_aliases(self, problem: Problem) -> None:
+        """A long step can land beyond Nyquist's limit, where an alias fits just as well. A start
+        or a bound may still ask for one."""
+        search, model = self.search, self.model
+        search.least_size[:], search.most_size[:] = 0.0, np.inf
+        if model.peaks or self.points.n < 2:
+            return
+        limit, half = (self._sizes_at(share * (search.most_cycles + 0.5)) for share in (1.0, 0.5))
+        for name, sizes, halves in zip(model.nonlinear, limit, half, strict=True):
+            j = model.index[name]
+            if model.roles.get(name) is not Role.FREQUENCY or not np.isnan(problem.start[j]):
+                continue
+            low, high = problem.lower[j], problem.upper[j]
+            if np.allclose(sizes, 2 * halves, 1e-6, 0) and max(low, -high) < sizes.min():
+                search.most_size[j] = sizes.max()
+            elif np.allclose(2 * sizes, halves, 1e-6, 0) and max(-low, high) > sizes.max():
+                search.least_size[j] = sizes.min()  # of a period
 
 
 def capacity_for(n: int) -> int:

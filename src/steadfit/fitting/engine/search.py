@@ -214,6 +214,9 @@ def _try_round(search: Search, points: Points, seed: int, group: int, other: int
     promising = search.n_minima == 0 or cost < 3.0 * search.minima[0]
     if solver.stop == OUT_OF_STEPS and promising:
         cost = solve(solver, points, chosen, ROUGH, 80)
+    for j in range(solver.n_linear, solver.p):
+        if abs(chosen[j]) < search.least_size[j] or abs(chosen[j]) > search.most_size[j]:
+            return 0
     return remember(search, _place_jumps(search, points, cost), chosen)
 
 

@@ -69,6 +69,8 @@ class Search(Struct):
     summits: Floats  # cycles that may be aliases of one another, so that each needs a fit
     n_summits: int
     summit: float  # the one that all draws take, or 0
+    least_size: Floats  # of each parameter, and the most: beyond them a wave is an alias
+    most_size: Floats
     is_location: Ints
     has_folds: int
     groups: Ints  # for each group, whether each parameter is in it
