@@ -315,10 +315,14 @@ class Workspace:
             if model.roles.get(name) is not Role.FREQUENCY or not np.isnan(problem.start[j]):
                 continue
             low, high = problem.lower[j], problem.upper[j]
-            if np.allclose(sizes, 2 * halves, 1e-6, 0) and max(low, -high) < sizes.min():
-                search.most_size[j] = sizes.max()
-            elif np.allclose(2 * sizes, halves, 1e-6, 0) and max(-low, high) > sizes.max():
-                search.least_size[j] = sizes.min()  # of a period
+            # Some draws are blind, and take no heed of the cycles.
+            rates, periods = (
+                sizes[np.abs(sizes - ratio * halves) < 1e-6 * sizes] for ratio in (2, 0.5)
+            )
+            if len(rates) and max(low, -high) < rates.min():
+                search.most_size[j] = rates.max()
+            elif len(periods) and max(-low, high) > periods.max():
+                search.least_size[j] = periods.min()
 
 
 def capacity_for(n: int) -> int:

@@ -22,6 +22,10 @@ class Point(NamedTuple):
     y: Node
 
 
+def point_where(chosen: Node, a: Point, b: Point) -> Point:
+    return Point({k: where(chosen, v, b.x[k]) for k, v in a.x.items()}, where(chosen, a.y, b.y))
+
+
 class Pair(NamedTuple):
     """A random point, and a partner whose distance from it is log-uniform."""
 
@@ -85,5 +89,4 @@ class Chance:
         return Point(x, self.first.y)
 
     def either_point(self, probability: float, a: Point, b: Point) -> Point:
-        chosen = less(self.uniform(), probability)
-        return Point({k: where(chosen, v, b.x[k]) for k, v in a.x.items()}, where(chosen, a.y, b.y))
+        return point_where(less(self.uniform(), probability), a, b)

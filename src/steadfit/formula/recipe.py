@@ -12,7 +12,7 @@ from dataclasses import dataclass
 from enum import Enum, auto
 
 from steadfit.formula.angles import WAVES, turns_in
-from steadfit.formula.chance import Chance, Pair, Point
+from steadfit.formula.chance import Chance, Pair, Point, point_where
 from steadfit.formula.dimensions import response_powers
 from steadfit.formula.graph import (
     ELEMENTARY,
@@ -266,8 +266,12 @@ class _Planner:
         here = self.at(known, pair.partner)
         names = self.unknown(term)
         if is_wave:
-            change = self.at(known, chance.last) - self.at(known, chance.first)
-            point = chance.last
+            first, last = self.at(known, chance.first), self.at(known, chance.last)
+            # At an end where x is zero, every frequency would do.
+            change, point = (
+                last - first,
+                point_where(less(abs(last), abs(first)), chance.first, chance.last),
+            )
             target = self.at(known, point) / abs(change) * chance.cycles() * math.tau
             self.roles.update(dict.fromkeys(names, Role.FREQUENCY))
         else:
