@@ -81,7 +81,7 @@ def test_values_may_be_held_or_known():
         ("R = a*L + b; S = a*t + b", {"share": "a"}, "--share lacks b"),
         ("y = a*x; y = b*x; y = c*x", {}, "3 formulas give y, for 2 tables"),
         ("K = 1/a; S = a*t", {}, "defined but not used"),
-        (BOTH, {"sigma_x": 0.1}, "none of"),
+        (BOTH, {"sigma_x": 0.1}, "neither"),
     ],
 )
 def test_what_is_unclear_is_refused(model, options, cause):
