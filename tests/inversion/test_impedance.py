@@ -131,7 +131,8 @@ def test_a_table_gives_the_arrays_answer_and_a_circuit_that_runs(
 @pytest.mark.parametrize(
     ("header", "columns", "message"),
     [
-        ("f,|Z|,phase", (F, abs(Z), np.angle(Z)), "a modulus or a phase"),
+        ("f,Zre,phase", (F, Z.real, np.angle(Z)), "a modulus or a phase"),
+        ("f,|Z| (dB),phase", (F, 20 * np.log10(abs(Z)), np.angle(Z)), "no modulus"),
         ("f,Zre", (F, Z.real), "one real and one imaginary part"),
         ("f,Zre,Zim", (F - 1, Z.real, Z.imag), "above zero"),
         ("time (s),Zre,Zim", (F, Z.real, Z.imag), "against frequency"),
@@ -141,6 +142,40 @@ def test_a_table_gives_the_arrays_answer_and_a_circuit_that_runs(
 def test_what_is_no_impedance_is_refused(header, columns, message, tmp_path):
     with pytest.raises(sf.InputError, match=message):
         sf.invert(data=written(tmp_path / "z.csv", header, *columns), kernel="drt")
+
+
+@pytest.mark.parametrize(
+    ("header", "factor", "series", "options"),
+    [
+        ("f,|Z|,phase", 1, 0, {}),
+        ("f,Zmod,Zphz", 180 / np.pi, 0, {}),
+        ("f,Zmod,Zphz", 180 / np.pi, 2000, {}),  # all under 1.5 degrees, as radians would be
+        ("freq/Hz,|Z|/Ohm,-Phase(Z)/deg", -180 / np.pi, 0, {}),
+        ("f,Z (ohm),theta (rad)", 1, 0, {"y": "Z (ohm)", "y_imag": "theta (rad)"}),
+    ],
+)
+def test_a_modulus_and_a_phase_give_what_the_parts_do(header, factor, series, options, tmp_path):
+    z = noisy(Z + series, size=abs(Z))
+    path = written(tmp_path / "z.csv", header, F, abs(z), factor * np.angle(z))
+    result = sf.invert(data=path, kernel="drt", **options)
+    np.testing.assert_allclose(result.solution, drt(z).solution, atol=1e-3)
+    assert result.units["r_inf"] == "ohm" and "sign-changed" not in codes(result)
+
+
+@pytest.mark.parametrize("arcs", [ARCS, ((100, 1e-4, 0.8), (10, 0.03, 0.9)), ((50, 0.01, 0.8),)])
+def test_without_noise_the_flanks_beyond_the_grid_make_no_peaks(arcs):
+    result = drt(10 + sum(r / (1 + (S * tau) ** n) for r, tau, n in arcs))
+    areas = [peak.area for peak in result.peaks if peak.required]
+    np.testing.assert_allclose(areas, [r for r, *_ in arcs], rtol=0.05)
+
+
+def test_a_small_arcs_interval_allows_for_the_flank_of_a_large_one():
+    z = 10 + 10 / (1 + (S * 1e-4) ** 0.9) + 100 / (1 + (S * 0.03) ** 0.8)
+    covered = 0
+    for seed in range(10):
+        small, _ = (peak for peak in drt(noisy(z, 0.001, seed)).peaks if peak.required)
+        covered += 8.5 < small.area_ci[0] < 10 < small.area_ci[1]
+    assert covered >= 9
 
 
 def test_it_is_saved_drawn_and_tabulated_by_part(run, tmp_path):

@@ -146,6 +146,10 @@ def intervals(
     widths = np.diff(ends)[..., 0]
     ends[-1, widths[-1] > _MOST_WIDENING * widths[-2]] = np.nan
     lows, highs = np.fmin.reduce(ends[..., 0]), np.fmax.reduce(ends[..., 1])
+    shifts = trial.application.flank_shifts(x, parts)
+    for end, shift in ((lows, np.fmin(shifts, 0.0)), (highs, np.fmax(shifts, 0.0))):
+        end[:, 0] *= np.exp(shift[:, 0])
+        end[:, 1] += shift[:, 1]
     specks = _specks(peaks, required, trial.application.grid.is_log)
     lows, highs = lows - specks * [1, 0], highs + specks
     if not trial.problem.is_signed[0]:

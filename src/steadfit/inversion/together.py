@@ -91,6 +91,9 @@ class Together(Application):
         lead.options, lead.notes = options, []
         for key in _INHERITED:
             setattr(self, key, getattr(lead, key))
+        floors = [own.application.least_noise for own in members]
+        if all(floor is not None for floor in floors):
+            self.least_noise = np.concatenate([floor for floor in floors if floor is not None])
         self.grid = lead.grid = self._shared_grid()
         sizes = np.array([_noise_size(member) for member in members])
         self.unit = float(np.exp(np.log(sizes).mean()))  # of the noise, which all are scaled to
@@ -128,6 +131,9 @@ class Together(Application):
 
     def roughness(self, size: int, order: int, zeros: tuple[int, int]) -> Floats:
         return self.lead.roughness(size, order, zeros)
+
+    def flank_shifts(self, solution: Floats, parts: Sequence[slice]) -> Floats:
+        return self.lead.flank_shifts(solution, parts)
 
     def conversion(self, solution: Floats) -> Floats | None:
         return self.lead.conversion(solution)

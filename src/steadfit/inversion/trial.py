@@ -42,6 +42,11 @@ class Trial:
         self.system = weighting.system(self.problem)
         self.system.refuse_contradictions()
         self.reference = choice.Reference.of(self.system)
+        if application.least_noise is not None:
+            best, each = self.reference.best, application.least_noise * weighting.weight
+            least = self.reference.spare * float(np.mean(each[weighting.kept] ** 2))
+            best = best._replace(variance=max(best.variance, least))
+            self.reference = self.reference._replace(best=best)
 
     def under(self, noise: Noise, weighting: Weighting, y: Floats | None = None) -> "Trial":
         return Trial(self.application, self.design, noise, weighting, y)

@@ -127,6 +127,7 @@ class Application:
     n_curves = 1
     channels: Sequence[str] = ()  # their names
     modulus: Floats | None = None  # of complex readings, which a noise law follows in both parts
+    least_noise: Floats | None = None  # of each reading: finer detail shows only the grid
     misfit_advice = "Try --baseline or a wider --grid, or --signed if part of the signal grows."
 
     def __init__(self, curve: Curve, options: Settings) -> None:
@@ -162,6 +163,11 @@ class Application:
 
     def roughness(self, size: int, order: int, zeros: tuple[int, int]) -> Floats:
         return differences(size, order, zeros)
+
+    def flank_shifts(self, solution: Floats, parts: Sequence[slice]) -> Floats:
+        """By peak, how far the component behind it may be from its log mean and its area, where
+        components are known to reach beyond their peaks."""
+        return np.zeros((len(parts), 2))
 
     def extras(self) -> list[Extra]:
         kind = self.baseline

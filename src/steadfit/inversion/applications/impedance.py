@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -11,6 +11,7 @@ import numpy as np
 from steadfit.core.errors import InputError
 from steadfit.core.findings import Finding, chance
 from steadfit.core.native import Floats
+from steadfit.inversion.applications.arcs import flank_shifts
 from steadfit.inversion.applications.base import Application, Curve, Extra, Solved
 from steadfit.inversion.applications.kramers_kronig import breach, in_parts, in_series, relaxations
 from steadfit.inversion.peaks import Moments
@@ -32,6 +33,8 @@ _IN_TAIL = 0.1  # omega tau at the lowest frequency, above which a peak is part 
 _NOTABLE = 0.1  # of the resistance, in a peak that the circuit has though it is not required
 _INDUCTIVE = 0.05  # the sine of the phase at the highest frequency
 _LOSSY = 0.7  # omega L / R there, of the lossy part of an inductance
+# Of the modulus. Below it, ripples would stand in for the flanks that lie beyond the grid.
+_LEAST_NOISE = 2e-5
 _BREACH_P, _BREACH_SIZE = 1e-3, 0.002
 
 
@@ -86,6 +89,8 @@ class Impedance(Application):
         if not sizes.any():
             raise InputError("The impedance is zero throughout. Check --y and --y-imag.")
         self.modulus = np.tile(np.exp(_steady(np.log(np.maximum(sizes, 1e-12 * sizes.max())))), 2)
+        if not curve.has_known_sigmas:
+            self.least_noise = _LEAST_NOISE * self.modulus
         self.is_conjugate = self._is_conjugate(impedance, self.modulus)
         if self.is_conjugate:
             impedance = impedance.conj()
@@ -179,6 +184,9 @@ class Impedance(Application):
         expected = self._first_estimate(np.exp(places))
         expected = expected if self.grid.is_per_log else expected / np.exp(places)
         return np.asarray(rows * (expected.max() / expected)[:, None])
+
+    def flank_shifts(self, solution: Floats, parts: Sequence[slice]) -> Floats:
+        return flank_shifts(np.log(self.grid.points), solution * self.grid.cells, parts)
 
     def default_span(self) -> Span:
         low, high = 1 / (_BEYOND[0] * self.omega[-1]), _BEYOND[1] / self.omega[0]
