@@ -34,6 +34,27 @@ def assert_pools(result, pools=POOLS, within=0.1):
     assert required(result) == pytest.approx(np.array(pools), rel=within)
 
 
+def two_pools():
+    x = np.geomspace(0.001, 10, 24), np.linspace(0.001, 2, 600)
+    pools = (0.6, 0.1, 0.04), (0.4, 0.5, 0.2)
+    each = (a * np.outer(1 - 2 * np.exp(-x[0] / t1), np.exp(-x[1] / t2)) for a, t1, t2 in pools)
+    return x, sum(each), pools
+
+
+def test_proportional_noise_does_not_hand_the_fit_to_the_tail():
+    x, y, pools = two_pools()
+    result = inverted(y * np.random.default_rng(0).normal(1, 0.02, y.shape), x)
+    assert result.status == "ok"
+    assert_pools(result, pools, 0.03)
+
+
+def test_specks_do_not_lift_the_interval_of_the_whole_volume():
+    x, y, _ = two_pools()
+    noises = np.random.default_rng(0).normal(0, 0.005, (10, *y.shape))
+    low, high = np.transpose([inverted(y + noise, x).summary["area_ci"] for noise in noises])
+    assert ((low > 0.97) & (low < 1) & (high > 1)).sum() >= 9
+
+
 @settings(max_examples=15)
 @given(st.integers(0, 10**6), st.floats(-5, -1), st.sampled_from([0, 0.15]))
 def test_the_solvers_agree_with_nnls_on_the_kronecker_product(seed, power, gaps):

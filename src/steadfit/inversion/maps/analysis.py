@@ -20,6 +20,7 @@ from steadfit.inversion.settings import Settings
 RULES = ("prob1", "gcv")
 _MOST_ROUNDS, _MOST_REWEIGHTINGS = 8, 2
 _MOST_ALPHA = 10.0
+_LEAST_NOISE = 3e-4  # of the signal: a quieter tail would weigh more than the grid can bear
 _MOST_INTERVALS, _MANY_POOLS = 20, 100
 _FAST_CELLS = 4.0  # the part that recovers at once is smoothed as so many rows of the grid
 
@@ -72,7 +73,9 @@ class MapAnalysis:
                 continue
             if not may_reweight or self.is_exact or reweightings == _MOST_REWEIGHTINGS:
                 break
-            sizes = noise.uneven_sizes(left, kept)
+            down, across = self.weights
+            floor = _LEAST_NOISE * float((np.abs(fitted / across).max(axis=1) / down).max())
+            sizes = noise.uneven_sizes(left, kept, (floor * down, across))
             if not any(map(np.ptp, sizes)):
                 break
             self.weights = [weight / size for weight, size in zip(self.weights, sizes, strict=True)]
@@ -204,6 +207,16 @@ class MapAnalysis:
             (low, high), mean = self.tests.intervals(k, self.peaks[k], self.grids)
             found[k] = peaks.Intervals((low, high + self.fast_part), mean)
         return found
+
+    @lazy
+    def area_interval(self) -> tuple[float, float]:
+        """Of the whole. Specks can only add to it, so it may be as low as the required peaks."""
+        tests, needed = self.tests, np.flatnonzero(self.requirement[0]).tolist()
+        low, high = tests.area_interval(tests.ground >= 0, float(self.amounts.sum()))
+        if 0 < len(needed) < len(self.peaks):
+            area = sum(self.peaks[k].area for k in needed)
+            low = min(low, tests.area_interval(np.isin(tests.ground, needed), area)[0])
+        return low, high + self.fast_part
 
     @lazy
     def requirement(self) -> tuple[list[bool], float]:

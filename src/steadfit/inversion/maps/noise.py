@@ -1,6 +1,7 @@
 """What the residuals of a map say: spikes, uneven noise, and how far errors must be widened."""
 
 import math
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -79,9 +80,10 @@ def _band_sizes(squares: Floats, counts: Floats) -> Floats:
     return np.repeat(np.sqrt(ratios), np.diff([*starts, size]))
 
 
-def uneven_sizes(residuals: Floats, kept: Mask) -> list[Floats]:
-    """Of the noise in each row and in each column."""
+def uneven_sizes(residuals: Floats, kept: Mask, floors: Sequence[Floats]) -> list[Floats]:
+    """Of the noise in each row and in each column. Its floor is the product of two such."""
     squares, counts = _steps(residuals, kept)
+    squares += np.outer(floors[0] ** 2, floors[1] ** 2) * counts
     down = _band_sizes(squares.sum(axis=1), counts.sum(axis=1))
     return [down, _band_sizes(down**-2.0 @ squares, counts.sum(axis=0))]
 

@@ -90,8 +90,7 @@ class LazyMapChecks(MapChecks):
         analysis, fit = self.analysis, self.analysis.fit
         area, ends = float(analysis.amounts.sum()), (math.nan, math.nan)
         if analysis.peaks:
-            ends = analysis.tests.area_interval(analysis.tests.ground >= 0, area)
-            ends = ends[0], ends[1] + analysis.fast_part
+            ends = analysis.area_interval
         summary: dict[str, Any] = {"area": area, "area_stderr": stderr_of(ends), "area_ci": [*ends]}
         means, seconds = [math.nan] * 2, [math.nan] * 2
         for k, (axis, grid) in enumerate(zip(analysis.axes, analysis.grids, strict=True)):
