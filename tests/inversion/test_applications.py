@@ -282,6 +282,15 @@ def test_settling_particles_are_doubtful():
     assert "not-diffusion" not in codes(clean)
 
 
+def test_a_negative_pdi_within_its_error_is_no_sign_of_settling():
+    found = [
+        sf.invert(LAG, correlation([50], [1]) + error, kernel="dls", **OPTICS)
+        for error in np.random.default_rng(0).normal(0, 0.035, (12, len(LAG)))
+    ]
+    assert min(one.summary["pdi"] for one in found) < -0.15
+    assert not any("not-diffusion" in codes(one) for one in found)
+
+
 def test_a_fitted_power_does_not_send_dmax_far_off_where_the_noise_is_even():
     q = np.linspace(0.01, 0.4, 200)
     z = 25 * q

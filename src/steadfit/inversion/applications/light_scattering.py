@@ -15,7 +15,13 @@ from steadfit.core.options import flag
 from steadfit.inversion.applications import correlator
 from steadfit.inversion.applications.base import Curve, Solved
 from steadfit.inversion.applications.laplace import Laplace, log_span
-from steadfit.inversion.applications.optics import cumulants, form_factors, mie_factors, signed_root
+from steadfit.inversion.applications.optics import (
+    Cumulants,
+    cumulants,
+    form_factors,
+    mie_factors,
+    signed_root,
+)
 from steadfit.inversion.problem import Grid, Span
 from steadfit.inversion.residuals import scatter
 from steadfit.inversion.settings import SECONDS, Settings
@@ -30,7 +36,8 @@ _AFTERPULSING = 1e-6  # s: before this, a correlation shows the detector as well
 _DUST = 0.05  # of the light
 _SMALLEST_RADIUS, _LARGEST_RADIUS = 0.1, 3e4  # nm
 _SETTLING_RADIUS = 1e4  # nm
-_LEAST_PDI = -0.15  # noise can make a PDI negative, but only slightly
+# Noise can make a PDI negative, by a few errors. A misfit swells the error, so that has a limit.
+_LEAST_PDIS, _PDI_ERRORS = (-0.5, -0.15), 2.5
 _UNFINISHED = 0.02  # of the intercept
 _FAINT = 0.02  # of the light
 _NOTICEABLE = 0.002  # of the light
@@ -212,13 +219,16 @@ class LightScattering(Laplace):
     def as_measured(self, values: Floats) -> Floats:
         return values * np.abs(values) + self.offset
 
-    def summary(self, analysis: Solved) -> dict[str, Any]:
+    def _cumulants(self, analysis: Solved) -> Cumulants:
         kept = ~analysis.is_spike
         curve, covariance = self.curve.only(kept), analysis.noise_covariance
         if covariance is not None:
             gain = 2 * np.abs(analysis.fitted)
             covariance = (covariance * np.outer(gain, gain))[np.ix_(kept, kept)]
-        fit = cumulants(curve.x * self.second, curve.y * np.abs(curve.y), covariance)
+        return cumulants(curve.x * self.second, curve.y * np.abs(curve.y), covariance)
+
+    def summary(self, analysis: Solved) -> dict[str, Any]:
+        fit = self._cumulants(analysis)
         radius = self.rate_times_radius / fit.rate if self.options.x_unit else math.nan
         return {
             "rh_cumulant_nm": radius,
@@ -307,8 +317,9 @@ class LightScattering(Laplace):
         return ""
 
     def _sign_of_settling(self, analysis: Solved) -> str:
-        if (pdi := analysis.summary["pdi"]) < _LEAST_PDI:
-            return f"The PDI is {pdi:.2f}: the decay is steeper than diffusion allows"
+        fit = self._cumulants(analysis)
+        if fit.pdi < np.clip(-_PDI_ERRORS * fit.pdi_stderr, *_LEAST_PDIS):
+            return f"The PDI is {fit.pdi:.2f}: the decay is steeper than diffusion allows"
         light = np.abs(analysis.on_grid) * self.grid.cells
         share = light[self.grid.points > _SETTLING_RADIUS].sum() / (light.sum() or 1.0)
         if self.grid_name == "radius" and share > 0.2:

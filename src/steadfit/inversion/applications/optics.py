@@ -84,12 +84,13 @@ class Cumulants(NamedTuple):
     rate: float = math.nan
     rate_stderr: float = math.nan
     pdi: float = math.nan
+    pdi_stderr: float = math.nan
 
 
 def cumulants(lag: Floats, y: Floats, covariance: Floats | None = None) -> Cumulants:
     """y = intercept * exp(-2 rate t + pdi (rate t)^2), fitted down to 10% of its start.
 
-    The `covariance` of y changes only the error.
+    The `covariance` of y changes only the errors.
     """
     start = float(np.median(y[:3]))
     below = np.flatnonzero(y < _LOWEST * start)
@@ -105,11 +106,12 @@ def cumulants(lag: Floats, y: Floats, covariance: Floats | None = None) -> Cumul
         fitted = np.exp(np.clip(powers @ terms, -50, 50))
     if not terms[1] < 0:
         return Cumulants()
-    variance = np.sum((y - fitted) ** 2) / (count - 3) * np.linalg.pinv(slopes.T @ slopes)[1, 1]
-    if covariance is not None:
-        pull = np.linalg.pinv(slopes)[1] / start
-        variance = pull @ covariance[:count, :count] @ pull
     rate = -terms[1] / 2
-    return Cumulants(
-        start * math.exp(terms[0]), rate / unit, math.sqrt(variance) / 2 / unit, terms[2] / rate**2
-    )
+    pdi = terms[2] / rate**2
+    pulls = np.array([[0, -0.5, 0], [0, pdi / rate, rate**-2]]) @ np.linalg.pinv(slopes)
+    if covariance is None:
+        variances = np.sum((y - fitted) ** 2) / (count - 3) * np.vecdot(pulls, pulls)
+    else:
+        variances = np.vecdot(pulls @ covariance[:count, :count], pulls) / start**2
+    of_rate, of_pdi = np.sqrt(variances).tolist()
+    return Cumulants(start * math.exp(terms[0]), rate / unit, of_rate / unit, pdi, of_pdi)
