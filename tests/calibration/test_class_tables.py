@@ -114,6 +114,13 @@ def test_spectra_in_columns_below_rows_of_labels(tmp_path, run_json):
     assert (len(found["predictors"]), found["n"], found["balanced_accuracy"]) == (12, 18, 1)
 
 
+def test_spectra_in_columns_are_not_fitted_to_their_own_axis(tmp_path, run):
+    rows = [["Wavenumbers", *KINDS], *([800.5 + 1.93 * j, *X[:, j % 12] + j] for j in range(60))]
+    (path := tmp_path / "t.csv").write_text("\n".join(",".join(map(str, row)) for row in rows))
+    assert "Add --transpose" in run("pls", path, "--y", "Wavenumbers").output
+    assert "has 'column 1', '800.5'" in run("pls", path, "--transpose").output
+
+
 def test_the_apps_form():
     reading = sf.read(ROOT / "examples" / "grains.csv")
     options = TOOL.form.suits(sf.tools.read.as_table(reading))

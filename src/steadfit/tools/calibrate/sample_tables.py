@@ -30,6 +30,7 @@ _COUNTER = re.compile(
     re.I,
 )
 _POSITION = re.compile(r"(?:X(?=\d{3}))?([-+]?\d+(?:[.,]\d+)?) ?(nm|cm-1|ppm)?")
+_AXIS = re.compile(r"(?i)wave.?(length|number)|wellen|raman.?shift")
 _BLANK = ("", "nan", "None", "<NA>")
 _SPECTRUM = 10  # this many headers that are numbers make a spectrum
 
@@ -147,15 +148,23 @@ def roster_of(
     are_codes: bool | None = None,
 ) -> Roster:
     """`are_codes` says whether numbers are classes too. With None, not even text is."""
+    first = next(iter(table.columns))
+    steps = np.diff(table.columns[first])
+    is_axis = len(steps) > 50 and ((steps > 0).all() or (steps < 0).all())
     if not y:
-        steps = np.diff(table.columns[next(iter(table.columns))])
-        is_axis = len(steps) > 50 and ((steps > 0).all() or (steps < 0).all()) and steps[0] != 1
+        is_axis = is_axis and steps[0] != 1
         advice = " If each column is a spectrum, add --transpose." if is_axis else ""
+        names = table.numeric_names() if are_codes is None else table.columns
         raise InputError(
             f"Name the response with --y. {table.source} has "
-            f"{listing(map(repr, table.numeric_names()), 8) or 'no numbers'}.{advice}"
+            f"{listing(map(repr, names), 8) or 'no numbers'}.{advice}"
         )
     y = [table.require(name, "--y") for name in y]
+    if is_axis and first in y and _AXIS.match(first) and np.ptp(steps) < 0.1 * abs(steps[0]):
+        raise InputError(
+            f"'{first}' runs in even steps down the first column of {table.source}, as the axis of "
+            "spectra in columns does. Add --transpose; if it is a response, rename it."
+        )
     classed = [
         n for n in y if are_codes or (are_codes is False and class_columns.is_text(table, n))
     ]
