@@ -149,6 +149,8 @@ def test_shapes_are_read_where_they_can_be_and_else_refused():
     np.testing.assert_allclose(
         turned.solution, sf.invert(T, y.tolist(), kernel="t2").solution, atol=1e-6
     )
+    with pytest.raises(sf.InputError, match="For a map, give a kernel"):
+        sf.invert((T[:3], T), y, kernel="t2")
     with pytest.raises(sf.InputError, match=r"80 values, but y has the shape \(3, 79\)"):
         sf.invert(T, y[:, 1:], kernel="t2")
     with pytest.raises(sf.InputError, match="Too few points"):

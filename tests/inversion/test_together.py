@@ -41,6 +41,18 @@ def required(result):
     return [(peak.mean, peak.fraction) for peak in result.peaks if peak.required]
 
 
+def test_without_together_each_curve_takes_its_own_angle(run_json, tmp_path):
+    g = correlations([100])
+    each = sf.invert(LAGS, g, kernel="dls", angle=ANGLES, **WATER)
+    np.testing.assert_allclose([one.summary["rh_cumulant_nm"] for one in each], 100, rtol=0.02)
+    path = tmp_path / "g.csv"
+    np.savetxt(path, np.c_[LAGS, g.T], delimiter=",", header="lag (s),a,b,c,d", comments="")
+    flags = [f"--{name.replace('_', '-')}={value}" for name, value in WATER.items()]
+    flags += ["--angle", "40,70", "--angle", "100", "--angle", "140"]
+    entries = run_json("invert", path, "--kernel", "dls", *flags)["inversions"]
+    np.testing.assert_allclose([e["summary"]["rh_cumulant_nm"] for e in entries], 100, rtol=0.02)
+
+
 def test_mie_has_rayleighs_limit_and_that_of_low_contrast():
     radii, angles = np.geomspace(0.5, 120, 60), (30.0, 90.0, 150.0)
     np.testing.assert_allclose(mie_factors(radii, True, K, 1.2 + 0.3j, angles)[:, 0], 1, rtol=1e-3)
@@ -140,8 +152,10 @@ def test_columns_of_other_kernels_share_a_distribution_and_are_saved(run_json, t
         ({"viscosity": None}, "needs radii"),
         ({"particle_index": 1.33}, "scatter no light"),
         ({"particle_index": "latex"}, "needs a refractive index"),
+        ({"y": correlations([100])[:3], "together": False}, "4 values for 3 curves"),
+        ({"angle": [[40, 70], 100]}, "needs a finite number"),
         ({"y": correlations([100]).T}, "give y.T"),
-        ({"y": correlations([100])[0], "together": False}, "Add --together"),
+        ({"y": correlations([100])[0], "together": False}, "4 values for one curve"),
     ],
 )
 def test_what_does_not_match_is_refused(options, message):

@@ -36,7 +36,8 @@ def _grids(value: Any, name: str) -> Any:
 
 
 def _angles(value: Any, name: str) -> float | tuple[float, ...]:
-    parts = value.split(",") if isinstance(value, str) else several(np.atleast_1d(value).tolist())
+    given = several(value.tolist() if isinstance(value, np.ndarray) else value)
+    parts = [part for own in given for part in (own.split(",") if isinstance(own, str) else [own])]
     angles = tuple(abouts(Settings)["angle"].convert(part, name) for part in parts)
     return angles[0] if len(angles) == 1 else angles
 
@@ -63,8 +64,9 @@ class InvertOptions(Settings):
         None,
         _angles,
         "DEG",
-        "The scattering angle; with --together, one for each curve, as in 30,90,150.",
+        "The scattering angle, or one for each curve, as in 30,90,150.",
         group=abouts(Settings)["angle"].group,
+        repeats=True,
     )
     together: bool = option(
         False, switch, None, "Find one distribution for all the curves.", group=PROBLEM

@@ -1,7 +1,7 @@
 """Many curves, each with its own distribution: as a series, or else one after another."""
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -49,6 +49,19 @@ class Job(NamedTuple):
     constraints: Sequence[Constraint] = ()
 
 
+def with_angles(jobs: Sequence[Job]) -> Sequence[Job]:
+    """A list of angles gives each curve its own."""
+    if not isinstance(angles := jobs[0].options.angle, tuple):
+        return jobs
+    if len(angles) != len(jobs):
+        raise InputError(
+            f"--angle has {counted(len(angles), 'value')} for {counted(len(jobs), 'curve')}. Give "
+            "one for each; in Python, y needs a row for each angle."
+        )
+    pairs = zip(jobs, angles, strict=True)
+    return [job._replace(options=replace(job.options, angle=angle)) for job, angle in pairs]
+
+
 def _attempt(job: Job) -> Inversion | Failure:
     try:
         result = invert_record(*job)
@@ -70,6 +83,7 @@ def invert_each(
     jobs: Sequence[Job], given: Mapping[str, Any], progress: Progress = unwatched
 ) -> Inversions | InversionSeries:
     """A curve that cannot be inverted does not stop the others."""
+    jobs = with_angles(jobs)
     asked, first = taken(SeriesOptions, given), jobs[0]
     if asked.series or asked.scheduler is not None:
         _refuse_unless_series(first.options)

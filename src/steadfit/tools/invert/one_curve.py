@@ -154,7 +154,10 @@ def invert_record(
     constraints: Sequence[Constraint] = (),
 ) -> Inversion:
     if isinstance(options.angle, tuple):
-        raise InputError("Several angles are for one distribution. Add --together, or give one.")
+        raise InputError(
+            f"--angle has {len(options.angle)} values for one curve. Give one for each; in Python, "
+            "y needs a row for each angle."
+        )
     if options.irf is not None:
         record = timed(record)
     table, kind = record.table, kind_of(options)

@@ -79,9 +79,15 @@ def _in_unit(record: Record, options: InvertOptions) -> Record:
     return record
 
 
+def _has_rows(values: Any) -> bool:
+    return (
+        np.iterable(values) and not isinstance(values, str) and np.ndim(next(iter(values), 0)) > 0
+    )
+
+
 def _rows_of(values: Any, count: int, name: str) -> list[Any]:
     """One for each curve, of what may be the same for all."""
-    if isinstance(values, str) or not np.iterable(values) or not np.ndim(next(iter(values), 0)):
+    if not _has_rows(values):
         return [values] * count
     if len(rows := list(values)) != count:
         raise InputError(f"{name} has {len(rows)} rows, but y has {count}, one for each curve.")
@@ -90,7 +96,7 @@ def _rows_of(values: Any, count: int, name: str) -> list[Any]:
 
 def _jobs_of_arrays(given: Mapping[str, Any]) -> list[Job]:
     x, y = (np.asarray(v) if hasattr(v, "columns") else v for v in (given["x"], given["y"]))
-    has_rows = np.iterable(y) and np.ndim(next(iter(y), 0))
+    has_rows = _has_rows(y)
     rows, jobs = list(y) if has_rows else [y], []
     xs, sigmas = _rows_of(x, len(rows), "x"), _rows_of(given["sigma"], len(rows), "sigma")
     for k, (own, row, sigma) in enumerate(zip(xs, rows, sigmas, strict=True)):
@@ -130,6 +136,11 @@ def invert_arrays(
     """`origin` has the name of their file, and notes on it."""
     options, choice = split_options(given, None)
     stack = stack_in(y)
+    if _has_rows(x) and len(x) > 1 and np.size(next(iter(x))) > 1:
+        raise InputError(
+            "x holds several axes. For a map, give a kernel such as t1-t2. Curves that each have "
+            "their own x are inverted one at a time, or with together=True."
+        )
     if x is None and y is not None and options.matrix is not None:
         x = np.arange(np.size(y) if stack is None else len(options.matrix))
 

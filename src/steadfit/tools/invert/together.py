@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from steadfit.core.errors import InputError, counted, listing
+from steadfit.core.errors import InputError, listing
 from steadfit.core.findings import Finding
 from steadfit.core.threads import in_threads
 from steadfit.inversion.analysis import Analysis
@@ -16,7 +16,7 @@ from steadfit.inversion.problem import Constraint
 from steadfit.inversion.together import Together
 from steadfit.tools.invert.checks import LazyChecks, Member
 from steadfit.tools.invert.found_noise import found_noise
-from steadfit.tools.invert.many import Job
+from steadfit.tools.invert.many import Job, with_angles
 from steadfit.tools.invert.one_curve import invert_record, particle_settings, result_of
 from steadfit.tools.invert.result import Inversion
 
@@ -26,18 +26,6 @@ _OF_THE_WHOLE = (
     *("basis", "wall", "particle_index"),
 )
 _SUPERSEDED = ("grid-edge", "oversmoothed", "rule-changed")
-
-
-def _with_angles(jobs: Sequence[Job]) -> Sequence[Job]:
-    if not isinstance(angles := jobs[0].options.angle, tuple):
-        return jobs
-    if len(angles) != len(jobs):
-        raise InputError(
-            f"--angle has {counted(len(angles), 'value')} for {counted(len(jobs), 'curve')}. Give "
-            "one for each; in Python, y needs a row for each angle."
-        )
-    pairs = zip(jobs, angles, strict=True)
-    return [job._replace(options=replace(job.options, angle=angle)) for job, angle in pairs]
 
 
 def _names(jobs: Sequence[Job]) -> list[str]:
@@ -101,7 +89,7 @@ def _shared(values: Sequence[Any]) -> Any:
 
 
 def invert_together(jobs: Sequence[Job], constraints: Sequence[Constraint] = ()) -> Inversion:
-    jobs = _with_angles(jobs)
+    jobs = with_angles(jobs)
     record, options, choice, _ = jobs[0]
     if len(jobs) == 1:
         return invert_record(record, options, choice, constraints)
