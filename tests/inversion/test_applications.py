@@ -283,12 +283,18 @@ def test_settling_particles_are_doubtful():
 
 
 def test_a_negative_pdi_within_its_error_is_no_sign_of_settling():
-    found = [
-        sf.invert(LAG, correlation([50], [1]) + error, kernel="dls", **OPTICS)
-        for error in np.random.default_rng(0).normal(0, 0.035, (12, len(LAG)))
-    ]
-    assert min(one.summary["pdi"] for one in found) < -0.15
-    assert not any("not-diffusion" in codes(one) for one in found)
+    """A short run of a correlator, on Gaussian light that diffusion alone makes fluctuate."""
+    from scipy.signal import lfilter
+
+    size, steps, found = 2**18, np.unique(np.geomspace(1, 4000, 90).astype(int)), []
+    for seed in range(12, 24):
+        field = lfilter([1], [1, -0.99], np.random.default_rng(seed).normal(size=(2, size)))
+        light = (field**2).sum(axis=0)[1000:]
+        g = [light[k:] @ light[:-k] / len(light[k:]) / light.mean() ** 2 - 1 for k in steps]
+        found.append(sf.invert(steps * 1e-5, 0.7 * np.array(g), kernel="dls", **OPTICS))
+    negative = [one for one in found if -0.5 < one.summary["pdi"] < -0.15]
+    assert len(negative) >= 2
+    assert not any("not-diffusion" in codes(one) for one in negative)
 
 
 def test_a_fitted_power_does_not_send_dmax_far_off_where_the_noise_is_even():
