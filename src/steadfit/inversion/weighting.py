@@ -109,10 +109,8 @@ class Blocks(NamedTuple):
 
 def inverse_root(covariance: Floats) -> Floats:
     """The inverse of the lower Cholesky factor, with a little added against rounding."""
-    from scipy.linalg.lapack import dtrtri
-
     lower = np.linalg.cholesky(covariance + np.diag(1e-9 * covariance.diagonal()))
-    return np.asarray(dtrtri(lower, lower=True)[0])
+    return np.tril(np.linalg.inv(lower))
 
 
 class Weighting(NamedTuple):

@@ -75,7 +75,6 @@ def closest(
     most_rounds: int = 300,
 ) -> Mixture:
     """`start` has the members of a similar mixture. The misfit leaves out the pull."""
-    from scipy.linalg.lapack import dgeqrf
     from scipy.optimize import nnls
 
     size = len(compression.data)
@@ -104,8 +103,7 @@ def closest(
         if len(members):
             norms = np.maximum(np.linalg.norm(columns, axis=0), 1e-300)
             # The triangle has the same solution, and far fewer rows to turn at each step.
-            triangle = dgeqrf(np.column_stack([columns / norms, data]))[0]
-            triangle = np.triu(triangle[: len(members)])
+            triangle = np.linalg.qr(np.column_stack([columns / norms, data]), "r")[: len(members)]
             amounts = nnls(triangle[:, :-1], triangle[:, -1], maxiter=100 * len(members))[0] / norms
             members, columns, amounts = (
                 members[amounts > 0],

@@ -30,11 +30,12 @@ def _products(factor: Floats) -> tuple[Floats, Ints]:
 
 
 def _ridge_solve(gram: Floats, right: Floats, alpha: float) -> Floats:
-    from scipy.linalg.lapack import dposv
-
+    """Not by SciPy, whose own BLAS would fight NumPy's for the cores."""
     gram.flat[:: len(gram) + 1] += alpha**2
-    _, solved, failure = dposv(gram.T, right, lower=True)
-    return np.asarray(np.linalg.lstsq(gram, right)[0] if failure else solved, float)
+    try:
+        return np.asarray(np.linalg.solve(gram, right), float)
+    except np.linalg.LinAlgError:
+        return np.asarray(np.linalg.lstsq(gram, right)[0], float)
 
 
 def _step_length(field: Floats, change: Floats, offset: float, curvature: float) -> float:
