@@ -103,16 +103,15 @@ def main(count):
     say("Percent of trials with just two required peaks, each within 10% of its radius.")
     table(("together", *(f"{angle} deg" for angle in ANGLES)), [map(percent, [together, *alone])])
     pair, one, broad = SAMPLES
-    cases = [
+    of_latex = [
         *((name, "independent", index, 0, count) for name in SAMPLES for index in (LATEX, None)),
         *((name, "correlator", LATEX, 0, count // 2) for name in (one, broad)),
         (pair, "independent", 2.4, 0, count // 2),
         (one, "independent", LATEX, 20, count // 2),
-        *(
-            (name, "independent", None, 0, count // 2, n)
-            for name in (pair, broad)
-            for n in (1.52, 1.8)
-        ),
+    ]
+    cases = [(*case, LATEX) for case in of_latex]
+    cases += [
+        (own, "independent", None, 0, count // 2, n) for own in (pair, broad) for n in (1.52, 1.8)
     ]
     say("Rotation adds the same rate, per second, at every angle.")
     table(
