@@ -32,7 +32,7 @@ def row(name, t, y, **options):
         found["each"] = [sf.invert(t, one, kernel="t2", **options) for one in y[:LOOPED]]
         return [one.status for one in found["each"]]
 
-    ours, looped = seconds([whole, loop], [None], 1)
+    ours, looped = seconds([whole, loop], [None], 2)
     series, each = found["series"], found["each"]
     gap = max(
         np.abs(a.solution - b).max() / b.max() for a, b in zip(each, series.solution, strict=False)

@@ -22,7 +22,7 @@ from steadfit.noise.noise import COUNTS, EVEN, Noise, chance_of_equal_variances,
 
 _FEWEST_FOR_SPIKES, _FEWEST_FOR_NOISE = 5, 10  # spare degrees of freedom
 _MOST_ROUNDS = 5
-HINT, _CORRELATOR_HINT, _MODULUS_HINT = 2.4, 3.0, 2.0  # standard deviations of a quick statistic
+HINT, _CORRELATOR_HINT, _MODULUS_HINT = 2.6, 3.0, 2.0  # standard deviations of a quick statistic
 # In deviance. Even, independent noise passes each in under 1% of curves.
 _CLEAR_LAW, _CLEAR_CORRELATION, _A_PARAMETER = 9.0, 7.0, 6.0
 _OTHER_LAW = 3.0  # against the modulus, which is only the more usual

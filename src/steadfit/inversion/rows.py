@@ -1,4 +1,7 @@
-"""Many curves with one kernel and one set of weights, solved in two compiled loops."""
+"""Many curves with one kernel and one set of weights, solved in two compiled loops.
+
+No large product goes to BLAS, whose threads would take the cores from those of the series.
+"""
 
 from typing import NamedTuple
 
@@ -23,10 +26,12 @@ class _Loop(Struct):
     n_points: int
     columns: Floats  # weighted and scaled
     cells: Floats  # that turn the scaled unknowns into the area
+    basis: Floats  # orthonormal rows that span them
     compressed: Floats
     x: Floats
     left: Floats  # y, and then the residuals of the closest fit
     leverage: Floats
+    residuals: Floats  # y, and then those of the chosen solution
     errors: Floats  # of x, for noise of size 1
     figures: Floats
     work: Floats
@@ -44,6 +49,8 @@ def _fit_closest(own: _Loop, s: Stack) -> None:
     t, n = s.tableau, own.n_points
     for c in range(own.count):
         x, left, figures = own.x[c * t.n :], own.left[c * n :], own.figures[c * _WIDTH :]
+        for i in range(s.n_data):
+            own.compressed[c * s.n_data + i] = dot(own.basis[i * n :], left, n)
         copy(s.given[t.n * t.m :], own.compressed[c * s.n_data :], s.n_data)
         figures[_IS_OPTIMAL] = solve_checked(s, 0.0, x)
         figures[_LEAST], figures[_DOF] = s.variance, t.k
@@ -58,7 +65,7 @@ def _fit_closest(own: _Loop, s: Stack) -> None:
 
 @kernel
 def _smooth(own: _Loop, search: MisfitSearch) -> None:
-    s, t = search.stack, search.stack.tableau
+    s, t, n = search.stack, search.stack.tableau, own.n_points
     total = own.work[t.n * s.n_data :]
     for c in range(own.count):
         figures = own.figures[c * _WIDTH :]
@@ -72,6 +79,10 @@ def _smooth(own: _Loop, search: MisfitSearch) -> None:
             row = own.work[j * s.n_data :]
             own.errors[c * t.n + j] = dot(row, row, s.n_data) ** 0.5
             subtract_multiple(total, own.cells[j], row, s.n_data)
+            if own.x[c * t.n + j] != 0.0:
+                subtract_multiple(
+                    own.residuals[c * n :], own.x[c * t.n + j], own.columns[j * n :], n
+                )
         figures[_PLACE], figures[_VARIANCE], figures[_DOF] = search.place, s.variance, s.dof
         figures[_IS_OPTIMAL] *= search.is_optimal
         figures[_AREA_ERROR] = dot(total, total, s.n_data) ** 0.5
@@ -104,8 +115,8 @@ class SharedSystem:
         self.columns = np.ascontiguousarray(problem.columns * weight * system.scale[:, None])
         sizes = np.abs(self.columns).sum(axis=1, keepdims=True)
         _, values, basis = np.linalg.svd(self.columns / np.where(sizes, sizes, 1.0), False)
-        self.basis = basis[values > _RANK * values[0]].T
-        data = np.vstack([self.columns @ self.basis, np.zeros(self.basis.shape[1])])
+        self.basis = basis[values > _RANK * values[0]]
+        data = np.vstack([self.columns @ self.basis.T, np.zeros(len(self.basis))])
         self.system = system.changed(data=data)
         self.cells = np.pad(cells, (0, len(self.scale) - len(cells))) * self.scale
 
@@ -118,13 +129,15 @@ class SharedSystem:
             n_points=n,
             columns=self.columns,
             cells=self.cells,
-            compressed=(compressed := y @ self.basis),
+            basis=self.basis,
+            compressed=(compressed := np.empty((count, len(self.basis)))),
+            residuals=(residuals := y.copy()),
             x=(x := np.zeros((count, size))),
             left=(left := y.copy()),
             leverage=(leverage := np.zeros(y.shape)),
             errors=(errors := np.zeros(x.shape)),
             figures=figures,
-            work=floats((size + 1) * max(n, self.basis.shape[1])),
+            work=floats((size + 1) * n),
         )
         _fit_closest(loop, system.changed(penalty=system.penalty[:, :0]).new_stack())
         least, least_dof = np.einsum("ij,ij->i", left, left), figures[:, _DOF].copy()
@@ -136,7 +149,7 @@ class SharedSystem:
         _smooth(loop, search)
         return Rows(
             *(y, left, leverage, least, least_dof),
-            *(x * self.scale, y - x @ self.columns, errors * self.scale, figures[:, _AREA_ERROR]),
+            *(x * self.scale, residuals, errors * self.scale, figures[:, _AREA_ERROR]),
             *(np.exp(figures[:, _PLACE]), figures[:, _VARIANCE] + lost, figures[:, _DOF]),
             figures[:, _IS_OPTIMAL] > 0,
         )

@@ -115,7 +115,10 @@ class Series:
         is_empty |= ~rows.x[:, :size].any(axis=1)
         scales = np.sqrt(rows.variance / (n - rows.dof))
         noise = np.ones(len(y)) if self.curve.has_known_sigmas else scales
-        stderr, areas = noise[:, None] * rows.errors[:, :size], rows.x[:, :size] @ grid.cells
+        stderr, areas = (
+            noise[:, None] * rows.errors[:, :size],
+            np.vecdot(rows.x[:, :size], grid.cells),
+        )
         figures = np.array(
             [rows.alpha, rows.dof, scales, areas, noise * rows.area_error]
         ).T.tolist()
