@@ -44,7 +44,7 @@ def main():
             name: min(seconds(arguments, folder, "measured") for _ in range(repeats))
             for name, (arguments, repeats) in RUNS.items()
         }
-    headline(f"The first fit compiles for {next(iter(runs.values())):.0f} seconds, once.")
+    headline(f"The first fit compiles for {next(iter(runs.values())):.0f} seconds.")
     say(f"`{PEER[1]}` takes {peer:.2f} s.")
     table(
         ("run", "time", "ratio"),
