@@ -1,17 +1,17 @@
 """Distributions of relaxation times, from simulated circuits and from measured files."""
 
 import shlex
-from pathlib import Path
 
 import numpy as np
 import pytest
+from support import SHARED
 
 import steadfit as sf
 from steadfit.inversion import residuals
 from steadfit.inversion.weighting import Filter
 from steadfit.noise.correlation import Correlation
 
-SPECTRA = Path("/work/shared/data/spectra")
+SPECTRA = SHARED.parent / "spectra"
 F = np.geomspace(1e5, 0.01, 71)
 S = 2j * np.pi * F
 ARCS = ((30, 1e-4, 0.85), (70, 0.03, 0.8))

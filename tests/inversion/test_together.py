@@ -1,15 +1,14 @@
 """One distribution for several curves, and Mie's scattering. All but the last test simulate."""
 
-from pathlib import Path
-
 import miepython
 import numpy as np
 import pytest
+from support import SHARED
 
 import steadfit as sf
 from steadfit.inversion.applications.optics import form_factors, mie_factors
 
-FILES = sorted(Path("/work/shared/data/spectra/angles").glob("*.ASC"))
+FILES = sorted((SHARED.parent / "spectra" / "angles").glob("*.ASC"))
 ANGLES, INTERCEPTS, LAGS = [40, 70, 100, 140], [0.7, 0.9, 0.8, 0.6], np.geomspace(4e-6, 0.5, 110)
 WATER = {"wavelength": 633, "refractive_index": 1.33, "temperature": 298.15, "viscosity": 0.89}
 K = 2 * np.pi * 1.33 / 633

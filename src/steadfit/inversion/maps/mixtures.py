@@ -103,7 +103,8 @@ def closest(
         if len(members):
             norms = np.maximum(np.linalg.norm(columns, axis=0), 1e-300)
             # The triangle has the same solution, and far fewer rows to turn at each step.
-            triangle = np.linalg.qr(np.column_stack([columns / norms, data]), "r")[: len(members)]
+            stacked = np.column_stack([columns / norms, data])
+            triangle = np.asarray(np.linalg.qr(stacked, "r"))[: len(members)]
             amounts = nnls(triangle[:, :-1], triangle[:, -1], maxiter=100 * len(members))[0] / norms
             members, columns, amounts = (
                 members[amounts > 0],
