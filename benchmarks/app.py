@@ -1,8 +1,10 @@
-"""The time from a click on one of 1,000 points until the refit is painted, in Chromium."""
+"""How quickly the app's page follows a click, a zoom and a scroll, in Chromium."""
 
 import shutil
+import tempfile
 import threading
 from contextlib import contextmanager
+from pathlib import Path
 
 import numpy as np
 from measuring import table
@@ -10,6 +12,7 @@ from measuring import table
 from steadfit.app.server import LocalServer
 
 QUIET = ["--disable-gpu", "--disable-quic", "--disable-background-networking"]
+PATIENCE = 300_000  # ms; the first fit may have to compile
 # Measured in the page. The task after an animation frame runs when that frame has been painted.
 STOPWATCH = """() => {
   const work = document.querySelector("#work");
@@ -21,6 +24,24 @@ STOPWATCH = """() => {
     }).observe(work, { attributeFilter: ["aria-busy"] });
   }, { once: true, capture: true }));
 }"""
+FRAMES = """async (what) => {
+  const { chart } = document.querySelector("#chart"), times = [];
+  const port = what !== "zoom" && document.querySelector(`#${what} > *`).shadowRoot
+    .querySelector(".slick-viewport");
+  for (let k = 0; k < 30; k++) {
+    const began = performance.now();
+    if (port) port.scrollBy(what === "sheet" ? 120 : 0, 230);
+    else chart.zoom(k % 20 < 10 ? 0.8 : 1.25);
+    await new Promise((resolve) => requestAnimationFrame(() => setTimeout(resolve)));
+    await Promise.all(chart.plots.map((plot) => plot.view.ready));
+    times.push(performance.now() - began);
+  }
+  return times;
+}"""
+PLACE = """(key) => {
+  const { chart } = document.querySelector("#chart");
+  return chart.placeOf(chart.find(key));
+}"""
 
 
 def chromium_path():
@@ -28,8 +49,8 @@ def chromium_path():
 
 
 @contextmanager
-def serving():
-    server = LocalServer()
+def serving(folder):
+    server = LocalServer(Path(folder))
     thread = threading.Thread(target=server.serve_page)
     thread.start()
     try:
@@ -39,45 +60,95 @@ def serving():
         thread.join()
 
 
-def click_point(page, line):
-    box = page.locator(f'#chart [data-line="{line}"]').first.bounding_box()
-    page.mouse.click(box["x"] + box["width"] / 2, box["y"] + box["height"] / 2)
+def settled(page):
+    """The words of the answer, once nothing is being worked out or drawn."""
+    idle = 'body:not([aria-busy="true"]) #work[aria-busy="false"]'
+    page.wait_for_selector(idle, timeout=PATIENCE)
+    return page.inner_text("#words")
 
 
-def refit_times(page, address, model, spikes):
-    t = np.linspace(0, 60, 1000)
-    y = np.exp(-0.1 * t) + 0.05 + np.random.default_rng(0).normal(0, 0.02, 1000)
-    y += np.exp(-t) * (model == "exp2")
-    y[5 : 5 + 40 * spikes : 40] += 0.4
+def click_point(page, key):
+    page.mouse.click(*page.evaluate(PLACE, key))
+
+
+def opened(page, address, columns, model):
+    rows = (",".join(f"{v:.6g}" for v in row) for row in zip(*columns.values(), strict=True))
+    content = "\n".join([",".join(columns), *rows]).encode()
     page.goto(address)
     page.wait_for_selector("#examples button")
-    page.fill("#cells", "t\ty\n" + "\n".join(f"{a}\t{b}" for a, b in zip(t, y, strict=True)))
-    page.click("#use-cells")
+    page.set_input_files("#file", {"name": "d.csv", "mimeType": "text/csv", "buffer": content})
+    settled(page)
+    page.select_option("#job", label="Fit a curve")
     page.fill("#model", model)
-    page.wait_for_selector("#summary table", timeout=600_000)
+    assert "Verdict" in settled(page)
+
+
+def decay(count, seed=0):
+    t = np.linspace(0, 60, count)
+    return t, np.exp(-0.1 * t) + 0.05 + np.random.default_rng(seed).normal(0, 0.02, count)
+
+
+def refit_times(page, address, count, model, spikes):
+    t, y = decay(count)
+    y += np.exp(-t) * (model == "exp2")
+    y[5 : 5 + count // 25 * spikes : count // 25] += 0.4
+    opened(page, address, {"t": t, "y": y}, model)
     times = []
-    for line in range(20, 940, 40):
+    for line in np.linspace(8, count - 2, 23).astype(int):
         page.evaluate(STOPWATCH)
-        click_point(page, line)
+        click_point(page, f"{line}:y")
         times.append(page.evaluate("window.elapsed"))
-    assert page.inner_text("#restore") == f"Put back {len(times)}"
+    assert page.inner_text("#left-out") == f"Put back all {len(times)}"
     return times[3:]
+
+
+def frame_times(page, tab, what):
+    page.click(f'#tabs button:text-is("{tab}")')
+    settled(page)
+    return page.evaluate(FRAMES, what)
+
+
+def measured(page, address):
+    for count, model, spikes in [
+        (60, "y = A*exp(-k*t) + b", 0),
+        (60, "exp1", 2),
+        (1000, "exp1", 20),
+        (1000, "exp2", 20),
+    ]:
+        times = refit_times(page, address, count, model, spikes)
+        yield f"a click on one of {count:,} points, `{model}`, {spikes} outliers", times
+    opened(page, address, dict(zip("ty", decay(100_000), strict=True)), "exp1")
+    yield "a step of zoom, 100,000 points", frame_times(page, "Chart", "zoom")
+    yield "a scroll of their sheet", frame_times(page, "Data", "sheet")
+    wells = {f"{chr(65 + k // 24)}{k % 24 + 1}": decay(60, k)[1] for k in range(384)}
+    opened(page, address, {"t": decay(60)[0]} | wells, "exp1")
+    yield "a scroll of the table of 384 curves", frame_times(page, "Table", "table")
+    yield "a scroll of their sheet", frame_times(page, "Data", "sheet")
+    page.click('#tabs button:text-is("Chart")')
+    times = []
+    for _ in range(12):
+        page.evaluate(STOPWATCH)
+        page.click("#next")
+        times.append(page.evaluate("window.elapsed"))
+    yield "a step to the next of those curves", times[2:]
 
 
 def main():
     from playwright.sync_api import sync_playwright
 
-    with serving() as server, sync_playwright() as playwright:
+    with (
+        tempfile.TemporaryDirectory() as folder,
+        serving(folder) as server,
+        sync_playwright() as playwright,
+    ):
         browser = playwright.chromium.launch(executable_path=chromium_path(), args=QUIET)
         page = browser.new_page(viewport={"width": 1280, "height": 720})
-        rows = []
-        for model, spikes in [("y = A*exp(-k*t) + b", 0), ("exp1", 20), ("exp2", 20)]:
-            times = refit_times(page, server.address, model, spikes)
-            rows.append(
-                (f"`{model}`", spikes, f"{np.median(times):.0f} ms", f"{max(times):.0f} ms")
-            )
+        rows = [
+            (name, f"{np.median(times):.0f} ms", f"{max(times):.0f} ms")
+            for name, times in measured(page, server.address)
+        ]
         browser.close()
-    table(("model", "outliers", "median", "slowest"), rows)
+    table(("until it is painted", "median", "slowest"), rows)
 
 
 if __name__ == "__main__":

@@ -1,164 +1,187 @@
-"""Answers the page's questions about one file, and remembers the last result."""
+"""What the page shows of an analysis: its data, its result, or why it has none."""
 
 import contextlib
-import json
 import re
-import tempfile
-from pathlib import Path
-from typing import Any, NamedTuple
+from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
 from steadfit.app import recipes
-from steadfit.app.forms import about_file, given_in, offered, preview, takes_model, tools
+from steadfit.app.layouts import has_wells
+from steadfit.app.remedies import Remedies
+from steadfit.app.runs import Done, Run, Runner, leaves
 from steadfit.core.errors import InputError
-from steadfit.core.inputs import InputFile, recording
-from steadfit.core.kernel_source import Floats
-from steadfit.core.options import taken
-from steadfit.core.threads import Progress
+from steadfit.data.replicates import Replicates
 from steadfit.formula.parser import parse
 from steadfit.formula.scheme import is_scheme
-from steadfit.io.options import ReadOptions
-from steadfit.io.reading import read_content
+from steadfit.io.replicates import likely_replicates
+from steadfit.io.units import with_unit
+from steadfit.io.workbook import Workbook, is_workbook
 from steadfit.models.named import NAMED_MODELS
-from steadfit.report.plain import plain
-from steadfit.report.style import FIGURE_SUFFIXES
-from steadfit.tools.read import Reading
-from steadfit.tools.results import write_report
-from steadfit.tools.tool import Given, Kind, Tool, View, excluded_in
+from steadfit.report.charts import marks
+from steadfit.report.charts.look import Look, has_replicates, styled
+from steadfit.report.charts.marks import DATA, Panel
+from steadfit.report.style import INK, SERIES, wants_log_axis
+from steadfit.tools.curves import plain_curves
+from steadfit.tools.read import Reading, tables_in
+from steadfit.tools.results import Result
+from steadfit.tools.tool import Kind, Output
 
-_FIGURES = (stem + suffix for stem in ("figure", "curves") for suffix in FIGURE_SUFFIXES)
-DOWNLOADS = ("report.html", "table.csv", "table.xlsx", *_FIGURES)
-
-
-class Upload(NamedTuple):
-    name: str
-    checksum: str
-    content: bytes
+_FORMULAS = "kernel", "derive", "weights"  # the options that may hold one
 
 
-class Question(NamedTuple):
-    tool: str
-    model: str
-    options: dict[str, Any]
-    place: int
-    download: str | None
-
-
-class Answer(NamedTuple):
-    content: bytes
-    is_file: bool = False
-
-
-def _for_drawing(values: Floats) -> Floats:
-    """Six digits of each value, or of the range if that is less. All 17 are slow to write."""
-    finite = values[np.isfinite(values)]
-    with np.errstate(all="ignore"):
-        size = np.minimum(np.abs(values), np.ptp(finite) if len(finite) else 0)
-        scale = 10 ** (5 - np.floor(np.log10(size)))
-        rounded = np.round(values * scale) / scale
-    return np.where(np.isfinite(rounded), rounded, values)
-
-
-def _listed(array: Any) -> Any:
-    """Only panels hold arrays. Taking each number through `plain` costs as much as the fit."""
-    if array.dtype.kind != "f" or not array.ndim:
-        return array.tolist() if array.ndim else plain(array)
-    array = _for_drawing(array)
-    return array.tolist() if np.isfinite(array).all() else plain(array)
-
-
-def as_json(content: dict[str, Any]) -> Answer:
-    return Answer(json.dumps(content, default=_listed, allow_nan=False).encode())
-
-
-def _problem(error: InputError, given: Given, model: str) -> dict[str, Any]:
-    """The message, and the field that it belongs beside."""
+def _blamed(error: InputError, run: Run) -> dict[str, Any]:
+    """The field that it belongs beside, and the place in a formula."""
     message = str(error)
     if place := re.search(r" at character (\d+) of the ", message):
-        first = message.partition("\n")[0]
-        try:
-            if model and model.lower() not in NAMED_MODELS:
-                parse(model)
-        except InputError as own:
-            if str(own) == message or is_scheme(model):
-                return {"message": first, "field": "model", "position": int(place[1]) - 1}
-        typed = (name for name in ("kernel", "derive", "weights") if name in given)
-        return {"message": first, "field": next(typed, None)}
+        for own in (own for own in run.tool.inputs if own.kind == Kind.TEXT and not own.repeats):
+            try:
+                if (model := run.inputs[own.name]) and model.lower() not in NAMED_MODELS:
+                    parse(model)
+            except InputError as again:
+                if str(again) == message or is_scheme(model):
+                    return {"field": own.name, "position": int(place[1]) - 1}
+        return {"field": next((name for name in _FORMULAS if name in run.given), None)}
     named = [name.replace("-", "_") for name in re.findall(r"--([a-z][a-z-]*)", message)]
-    blamed = (name for name in named if name in given or name in ("y", "kernel"))
-    return {"message": message, "field": next(blamed, None)}
+    return {"field": next((name for name in named if name in run.given), None)}
 
 
-def _inputs(tool: Tool, reading: Reading, model: str | None) -> Given:
-    """The upload is the table, and what is typed is the text."""
-    values = [model if own.kind == Kind.TEXT else reading for own in tool.inputs]
-    return {own.name: [v] if own.repeats else v for own, v in zip(tool.inputs, values, strict=True)}
+def _problem(error: InputError, run: Run, columns: Sequence[str]) -> dict[str, Any]:
+    blamed = _blamed(error, run)
+    message = str(error).partition("\n")[0] if "position" in blamed else str(error)
+    return Remedies(run.tool, run.given, columns).message(message) | blamed
 
 
-def _download(view: View, place: int, name: str, upload: Upload, command: str) -> bytes:
-    with tempfile.TemporaryDirectory() as folder:
-        path = Path(folder, name)
-        if path.stem == "report":
-            file = InputFile(upload.name, "", sha256=upload.checksum)
-            write_report(view.whole(place).made_from([file]), path, command)
-        elif path.stem == "table":
-            view.whole(place).write_table("out", path)
-        else:
-            (view.whole if path.stem == "curves" else view.part)(place).plot(path)
-        return path.read_bytes()
+def _sheets(runner: Runner, run: Run) -> list[str]:
+    """What the option sheet can choose among."""
+    file = run.main[0]
+    if is_workbook(file.content) and not file.name.lower().endswith(".prism"):
+        return Workbook(file.content, file.name).sheets
+    whole = runner.reading(run, file, {k: v for k, v in run.given.items() if k != "sheet"})
+    names = [table.name for table in whole.written] if whole else []
+    is_named = all(names) and len(set(names)) == len(names)
+    return names if is_named else [str(k + 1) for k in range(len(names))]
 
 
-class Desk:
-    def __init__(self) -> None:
-        self._tools = tools()
-        self._read: tuple[Any, Reading] | None = None
-        self._last: tuple[Any, View] | None = None
+def _about(reading: Reading, run: Run) -> dict[str, Any]:
+    tables = tables_in(reading) if reading.written else []
+    columns = (name for table in tables for name in Replicates(table).view.columns)
+    heading, *rest = reading.describe().blocks()
+    # The notes go above a list of columns that may be long.
+    rest.sort(key=lambda block: not getattr(block, "label", ""))
+    has_records = run.tool.form.has_records and len(tables) > 1
+    names = [table.name for table in tables]
+    numbers = [str(k) for k in range(1, len(tables) + 1)]
+    return {
+        "reading": Remedies(run.tool, run.given).blocks([heading, *rest]),
+        "columns": list(dict.fromkeys(columns)),
+        "headers": list(tables[0].columns) if tables else [],
+        "groups": dict(tables[0].groups) if tables else {},
+        "records": (names if len(set(names)) == len(names) else numbers) if has_records else None,
+        "replicates": likely_replicates(tables[0]) if tables and run.tool.form.has_curves else [],
+        "has_wells": has_wells(reading) and "layout" in run.tool.options,
+    }
 
-    def _reading(self, upload: Upload, given: Given) -> Reading:
-        options = taken(ReadOptions, given)
-        key = upload.name, upload.checksum, options
-        if self._read is None or self._read[0] != key:
-            self._read = (
-                key,
-                Reading(read_content(upload.content, upload.name, options), upload.name),
-            )
-        return self._read[1]
 
-    @recording(sealed=True)
-    def answer(self, upload: Upload, question: Question, progress: Progress) -> Answer:
-        shown: dict[str, Any] = {}
-        given: Given = {}
-        tool, form = self._tools[question.tool]
-        model = question.model.strip() if takes_model(tool) else None
-        reading = None
-        try:
-            given = given_in(offered(tool, form), question.options)
-            reading = self._reading(upload, given)
-            shown = about_file(reading, form)
-            if model == "":
-                return as_json(shown | {"preview": preview(reading, given)})
-            task = tool.name, upload.name, upload.checksum, model, given
-            if self._last is None or self._last[0] != task:
-                self._last = task, form.view(_inputs(tool, reading, model), given, progress)
-            view = self._last[1]
-            place = question.place if 0 <= question.place < len(view.names) else 0
-            shown |= {"curves": view.names, "place": place}
-            call = view.call(place)
-            words = recipes.arguments(tool.name, upload.name, model, call.options)
-            command = recipes.command_line(words)
-            if question.download:
-                content = _download(view, place, question.download, upload, command)
-                return Answer(content, is_file=True)
-            with np.errstate(all="ignore"):
-                shown["result"] = view.shown(place) | {
-                    "excluded": excluded_in(given),
-                    "command": command,
-                    "python": recipes.python_call(tool, upload.name, model, call, place),
-                }
-        except InputError as error:
-            shown["error"] = _problem(error, given, model or "")
-            if reading is not None and form.has_curves:
-                with contextlib.suppress(InputError):  # the first error is the one to tell
-                    shown["preview"] = preview(reading, given)
-        return as_json(shown)
+def _preview(reading: Reading, run: Run) -> list[Panel]:
+    """The points alone."""
+    curves = plain_curves(tables_in(reading), run.given)
+    units, first, is_alone = curves[0].table.units, curves[0].binding, len(curves) == 1
+    x_label, y_label = (with_unit(n, units.get(n)) for n in (first.columns[0], first.response))
+    drawn = [
+        marks.points(
+            curve.table.columns[curve.binding.columns[0]],
+            curve.table.columns[curve.binding.response],
+            INK if is_alone else colour,
+            "" if is_alone else curve.name,
+            role=DATA,
+        )
+        for curve, colour in zip(curves, SERIES, strict=False)
+    ]
+    title = f"The first {len(drawn)} of {len(curves)} curves" if len(drawn) < len(curves) else ""
+    is_log = wants_log_axis(drawn[0]["x"][np.isfinite(drawn[0]["x"])])
+    return [marks.panel(x_label, y_label if is_alone else "", drawn, title=title, log_x=is_log)]
+
+
+def _chart(panels: Sequence[Panel], look: Look) -> dict[str, Any]:
+    return {
+        "panels": styled(panels, look),
+        "has_replicates": has_replicates(panels),
+        "has_residuals": any(panel["same_x"] for panel in panels),
+        "has_bands": any(m.get("role") == marks.BAND for own in panels for m in own["marks"]),
+    }
+
+
+def place_in(done: Done, place: int) -> int:
+    return place if 0 <= place < len(done.view.names) else 0
+
+
+def _output(output: Output) -> dict[str, Any]:
+    suffixes = [own for own in output.suffixes if own != ".htm"]
+    usual = ".zip" if output.is_folder else ".json"
+    return {"help": output.about.help.removesuffix("."), "suffixes": suffixes or [usual]}
+
+
+def _result(done: Done, place: int, columns: Sequence[str]) -> dict[str, Any]:
+    view, run, parameters = done.view, done.run, done.view.parameters(place)
+    remedies, slider = Remedies(run.tool, run.given, {*columns, *parameters}), view.slider(place)
+    outputs = {name: own for name, own in run.tool.options.items() if isinstance(own, Output)}
+    return {
+        "names": view.names,
+        "statuses": view.statuses,
+        "place": place,
+        "parts": [
+            {"title": title, "blocks": remedies.blocks(blocks), "is_open": is_open}
+            for title, blocks, is_open in view.parts(place)
+            if blocks
+        ],
+        "slider": slider and slider._asdict(),
+        "parameters": parameters,
+        "taken": view.taken(place),
+        "tables": [
+            {"title": title, "output": own.output, "is_by_curve": own.is_by_curve}
+            for title, own in view.tables().items()
+        ],
+        "outputs": {name: _output(own) for name, own in outputs.items()},
+        "can_predict": view.can_predict,
+        "has_figure": isinstance(view.result, Result),
+        "commands": recipes.command_lines(recipes.commands_of(run)),
+        "python": recipes.python_of(done),
+        "needs": [{"name": name, "is_made": own.is_made} for name, own in leaves(run).items()],
+    }
+
+
+@np.errstate(all="ignore")
+def shown(runner: Runner, key: str, place: int) -> dict[str, Any]:
+    run, look = runner.run(key), runner.analysis(key).look
+    answer: dict[str, Any] = {"need": run.need, "scope": runner.scope(run), "data": {}}
+    answer["files"] = {file.name: file.key for file in run.main}
+    answer["left_out"] = stored = runner.left_out(key, run)
+    reading, data = None, answer["data"]
+    try:
+        if run.main and "sheet" in run.tool.options:
+            with contextlib.suppress(InputError):  # the reading tells the cause
+                data["sheets"] = _sheets(runner, run)
+        if run.main and (reading := runner.reading(run, run.main[0])):
+            with run.entered():
+                data |= _about(reading, run)
+        elif run.main:
+            data["is_other"] = True
+        if not run.need:
+            done = runner.done(key, run)
+            place = place_in(done, place)
+            with run.entered():
+                answer["result"] = _result(done, place, data.get("columns", ()))
+                panels = done.view.panels(place, look.together)
+            answer["left_out"] = {point: stored[point] for point in done.left_out}
+            answer["idle"] = len(stored) - len(done.left_out)
+            if panels or answer["result"]["has_figure"]:
+                return answer | {"chart": _chart(panels, look)}
+    except InputError as error:
+        answer["error"] = _problem(error, run, data.get("columns", ()))
+        answer.pop("result", None)
+    with contextlib.suppress(InputError), run.entered():  # the first error is the one to tell
+        if reading and run.tool.form.has_curves:
+            answer["chart"] = _chart(_preview(reading, run), look)
+    return answer

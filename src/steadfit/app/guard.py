@@ -7,15 +7,15 @@ from starlette.responses import PlainTextResponse
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 LOOPBACK = "127.0.0.1"
-MOST_BYTES = 50 * 2**20
-TOO_LARGE = (
-    f"The app takes files of up to {MOST_BYTES >> 20} MB. Use the command line for this one."
-)
+MOST_BYTES, MOST_PROJECT_BYTES = 50 * 2**20, 500 * 2**20
+OPEN = "/open"  # the route that takes a project's file
 
+# BokehJS writes its styles into the page. With no outside source, a style can send nothing.
 _HEADERS = {
     "Content-Security-Policy": (
-        "default-src 'none'; script-src 'self'; style-src 'self'; connect-src 'self'; "
-        "img-src data:; base-uri 'none'; form-action 'none'; frame-ancestors 'none'"
+        "default-src 'none'; script-src 'self'; style-src 'self' 'unsafe-inline'; "
+        "connect-src 'self'; img-src data:; base-uri 'none'; form-action 'none'; "
+        "frame-ancestors 'none'"
     ),
     "Cache-Control": "no-store",
     "Referrer-Policy": "same-origin",
@@ -41,8 +41,9 @@ class Guard:
         # The server holds a body to its declared length, so checking that one is enough.
         if "transfer-encoding" in headers:
             return "A request must declare its length.", 411
-        if size is not None and int(size) > MOST_BYTES:
-            return TOO_LARGE, 413
+        most = MOST_PROJECT_BYTES if scope["path"] == f"/{given}{OPEN}" else MOST_BYTES
+        if size is not None and int(size) > most:
+            return f"The app takes up to {most >> 20} MB at a time.", 413
         return None
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:

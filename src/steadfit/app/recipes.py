@@ -1,41 +1,78 @@
 """The command line and the Python that repeat what the page shows."""
 
+import contextlib
 import math
-import os
 import re
 import shlex
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
 
+from steadfit.app.runs import Done, Run
 from steadfit.core.errors import InputError
-from steadfit.core.options import About, flag
+from steadfit.core.options import About, flag, several
+from steadfit.data.exclusions import column_meant
 from steadfit.data.options import Excluded
 from steadfit.data.replicates import Replicates
 from steadfit.io.table import Table
-from steadfit.tools.tool import READING, Call, Given, Tool
+from steadfit.tools.tool import READING, Kind
+from steadfit.tools.view import Call
 
 _WIDTH = 70
 
 
-def arguments(tool: str, file: str, model: str | None, given: Given) -> list[str]:
-    words = ["steadfit", tool, f"./{file}" if file.startswith("-") else file]
-    if model is not None:
-        words.append(f" {model}" if model.startswith("-") else model)
-    for name, value in given.items():
-        for item in value if isinstance(value, list) else [value]:
+def _arguments(run: Run) -> list[str]:
+    words = ["steadfit", run.tool.name]
+    for own in run.tool.inputs:
+        texts = several(run.inputs[own.name] or ())
+        words += [f" {text}" if text.startswith("-") else text for text in texts]
+    for name, value in run.given.items():
+        for item in several(value):
             words += [flag(name)] if item is True else [flag(name), item]
     return words
 
 
-def _for_windows(word: str) -> str:
-    """Its shells take ^, >, brackets and commas for their own, even in a word with no space."""
-    return word if re.fullmatch(r"[\w./:=-]+", word) else '"' + word.replace('"', '""') + '"'
+def commands_of(run: Run, more: Sequence[str] = ()) -> list[list[str]]:
+    """The words of each, after those that write the files it reads."""
+    earlier = [
+        words
+        for file in run.files
+        if file.maker
+        for words in commands_of(file.maker.run, [flag(file.output), file.name])
+    ]
+    return [*earlier, [*_arguments(run), *more]]
 
 
-def command_line(words: Sequence[str], is_windows: bool = os.name == "nt") -> str:
-    return " ".join(map(_for_windows if is_windows else shlex.quote, words))
+def _for_powershell(word: str) -> str:
+    """It ends a word that begins with a dash at a dot, and takes typographic quotes for plain."""
+    if re.fullmatch(r"--[a-z-]+|[A-Za-z_][\w./=-]*|\d+(\.\d+)?", word):
+        return word
+    return "'" + re.sub("['\u2018-\u201b]", r"\g<0>\g<0>", word) + "'"
+
+
+def _for_cmd(word: str) -> str:
+    """It has no way to pass a line break, and expands % even within quotes."""
+    if re.fullmatch(r"[\w./:=-]+", word):
+        return word
+    word = re.sub(r"\s*\n\s*", "; ", word).replace('"', '""')
+    return '"' + word.replace("%", '"^%"') + '"'
+
+
+SHELLS: dict[str, Callable[[str], str]] = {
+    "bash or zsh": lambda word: (
+        shlex.quote(word) if word[:1] != "=" else f"'='{shlex.quote(word[1:])}"
+    ),
+    "PowerShell": _for_powershell,
+    "Command Prompt": _for_cmd,
+}
+
+
+def command_lines(commands: Sequence[Sequence[str]]) -> dict[str, str]:
+    return {
+        shell: "\n".join(" ".join(map(quote, words)) for words in commands)
+        for shell, quote in SHELLS.items()
+    }
 
 
 def _literal(value: Any) -> Any:
@@ -47,34 +84,36 @@ def _literal(value: Any) -> Any:
 
 
 def _rows_on(tables: Sequence[Table], lines: Sequence[int]) -> list[int]:
-    first, *others = (
+    each = [
         list(lines) if t.lines is None else np.flatnonzero(np.isin(t.lines, lines)).tolist()
         for t in tables
-    )
-    if any(other != first for other in others):
-        raise InputError(
-            "--exclude would leave out other rows of each table, since they begin on "
-            "different lines. Choose one table with --sheet."
-        )
-    return first
+    ]
+    if lines and (not each or any(other != each[0] for other in each)):
+        raise InputError("These lines are other rows of each table.")
+    return each[0] if lines else []
 
 
-def _by_position(excluded: Excluded, tables: Sequence[Table]) -> list[int | tuple[int, str]]:
+def _by_position(excluded: Excluded, tables: Sequence[Table]) -> list[Any]:
     """Python counts rows, and not lines."""
-    items: list[int | tuple[int, str]] = [*_rows_on(tables, excluded.rows)]
+    items: list[Any] = [*_rows_on(tables, excluded.rows)]
     for column, lines in excluded.cells.items():
-        having = [table for table in tables if column in Replicates(table).view.columns]
+        views = (Replicates(table).view for table in tables)
+        having = [view for view in views if column_meant(view, column) in view.columns]
         items += [(row, column) for row in _rows_on(having or tables, lines)]
-    return items
+    return [*items, *excluded.wells]
 
 
 def _keyword(name: str, value: Any, about: About, tables: Sequence[Table]) -> str:
     converted = about.convert(value, name)
+    is_numbers = isinstance(converted, dict) and all(
+        isinstance(own, float | int) or (type(own) is tuple and name == "bound")
+        for own in converted.values()
+    )
     if name == "exclude":
         value = _by_position(converted, tables)
-    elif isinstance(converted, dict | int | float):
+    elif isinstance(converted, int | float) or (is_numbers and type(converted) is dict):
         value = _literal(converted)
-    elif name in ("x", "y", "by") and len(value) == 1:
+    elif name in ("x", "y", "by") and isinstance(value, list) and len(value) == 1:
         value = value[0]
     return f"{name}={value!r}"
 
@@ -85,13 +124,34 @@ def _call(function: str, items: Sequence[str]) -> str:
     return line if len(line) <= _WIDTH else f"steadfit.{function}(\n{lines})"
 
 
-def python_call(tool: Tool, file: str, model: str | None, call: Call, place: int) -> str:
+def _python(run: Run, call: Call) -> str:
     keywords = {
-        name: _keyword(name, value, tool.options[name].about, call.tables)
-        for name, value in call.options.items()
+        name: _keyword(name, value, run.tool.options[name].about, call.tables)
+        for name, value in run.given.items()
+        if name not in call.then
     }
     reading = [keywords.pop(name) for name in READING if name in keywords]
-    data = f"steadfit.read({', '.join([repr(file), *reading])})" if reading else repr(file)
-    own = [*([] if model is None else [repr(model)]), f"data={data}", *keywords.values()]
-    code = f"import steadfit\n\nresult = {_call(call.function, own)}\nprint(result)\n"
-    return f"{code}print(result[{place}])\n" if call.is_indexed else code
+    files = [repr(file.name) for file in run.main]
+    files = (
+        [f"steadfit.read({', '.join([file, *reading])})" for file in files] if reading else files
+    )
+    items = [repr(run.inputs[own.name]) for own in run.tool.inputs if own.kind == Kind.TEXT]
+    if files:
+        items.append(f"data={files[0]}" if len(files) == 1 else f"data=[{', '.join(files)}]")
+    lines = [
+        "import steadfit",
+        "",
+        f"result = {_call(call.function, [*items, *keywords.values()])}",
+    ]
+    lines.append("print(result)")
+    for name in call.then:
+        lines += [f"print(result.{name}({text!r}))" for text in run.given.get(name, ())]
+    return "\n".join(lines) + "\n"
+
+
+def python_of(done: Done) -> str | None:
+    """None where no one call does the same."""
+    with contextlib.suppress(InputError):
+        if call := done.view.call():
+            return _python(done.run, call)
+    return None

@@ -1,131 +1,84 @@
-"""The routes, and the server that listens on loopback."""
+"""The server that listens on loopback, and the private file that leads a browser to it."""
 
-import hashlib
-import json
-import re
+import contextlib
+import os
 import secrets
 import socket
-from importlib.resources import files
+import tempfile
+from collections.abc import Iterator
+from pathlib import Path
 from typing import Any
 
 import uvicorn
 from starlette.applications import Starlette
-from starlette.concurrency import run_in_threadpool
-from starlette.requests import Request
-from starlette.responses import JSONResponse, PlainTextResponse, Response
-from starlette.routing import Mount, Route
+from starlette.routing import Mount
 
-from steadfit.app.answers import DOWNLOADS, Question, Upload
-from steadfit.app.forms import form_of, tools
-from steadfit.app.guard import LOOPBACK, MOST_BYTES, TOO_LARGE, Guard
-from steadfit.app.worker import Worker
+from steadfit.app.guard import LOOPBACK, Guard
+from steadfit.app.routes import Routes
+from steadfit.app.store import Store
+from steadfit.app.workers import Workers
 from steadfit.core.errors import InputError
-from steadfit.models.named import NAMED_MODELS
-from steadfit.tools.examples import examples
 
-_MOST_UPLOADS = 4
-_MEDIA = {"html": "text/html", "css": "text/css", "js": "text/javascript"}
-
-
-def _page_routes() -> list[Route]:
-    """A route for each of the page's files, so that no request is turned into a path."""
-    return [
-        Route(
-            "/" + file.name.removesuffix("index.html"),
-            Response(file.read_bytes(), media_type=_MEDIA[suffix]),
-            methods=["GET"],
-        )
-        for file in (files("steadfit.app") / "page").iterdir()
-        if (suffix := file.name.rpartition(".")[2]) in _MEDIA
-    ]
+_PORT = ".port"
+_REDIRECT = """<!doctype html><meta charset="utf-8"><title>steadfit</title>
+<meta name="referrer" content="no-referrer"><meta http-equiv="refresh" content="0; url={0}">
+<a href="{0}">Open steadfit</a>
+"""
 
 
-def _question(body: bytes) -> tuple[str, Question] | None:
-    try:
-        sent = json.loads(body)
-        file, question = sent["file"], Question(*map(sent.get, Question._fields))
-    except (ValueError, KeyError, TypeError, RecursionError):
-        return None
-    kinds = zip((file, *question), (str, str, str, dict, int), strict=False)
-    if not all(isinstance(value, kind) for value, kind in kinds):
-        return None
-    is_known = question.tool in tools() and question.download in (None, *DOWNLOADS)
-    return (file, question) if is_known else None
-
-
-class _Routes:
-    def __init__(self, worker: Worker) -> None:
-        self._worker = worker
-        self._uploads: dict[str, Upload] = {}
-
-    async def about(self, request: Request) -> Response:
-        keys = ("about", "formula", "parameters", "predictors")
-        models = [
-            {"name": name} | {key: getattr(model, key) for key in keys}
-            for name, model in NAMED_MODELS.items()
-        ]
-        forms = {name: form_of(*offer) for name, offer in tools().items()}
-        limit = {"most_bytes": MOST_BYTES, "too_large": TOO_LARGE}
-        return JSONResponse({"forms": forms, "models": models, "examples": examples(), **limit})
-
-    async def upload(self, request: Request) -> Response:
-        content = await request.body()
-        name = re.split(r"[/\\]", request.query_params.get("name", ""))[-1]
-        name = "".join(filter(str.isprintable, name))[-200:] or "data"
-        key = secrets.token_hex(8)
-        self._uploads[key] = Upload(name, hashlib.sha256(content).hexdigest(), content)
-        for old in list(self._uploads)[:-_MOST_UPLOADS]:
-            del self._uploads[old]
-        return JSONResponse({"file": key, "name": name})
-
-    async def ask(self, request: Request) -> Response:
-        if (asked := _question(await request.body())) is None:
-            return PlainTextResponse("That is no question that the page asks.", 400)
-        if (upload := self._uploads.get(asked[0])) is None:
-            return JSONResponse({"forgotten": True})  # the page then sends the file again
-        answer = await run_in_threadpool(self._worker.ask, upload, asked[1])
-        kind = "octet-stream" if answer.is_file else "json"
-        return Response(answer.content, media_type=f"application/{kind}")
-
-    async def progress(self, request: Request) -> Response:
-        return JSONResponse({"progress": self._worker.progress})
-
-    async def cancel(self, request: Request) -> Response:
-        self._worker.cancel()
-        return JSONResponse({})
-
-    def all(self) -> list[Route]:
-        return [
-            *_page_routes(),
-            Route("/about", self.about),
-            Route("/progress", self.progress),
-            Route("/upload", self.upload, methods=["POST"]),
-            Route("/ask", self.ask, methods=["POST"]),
-            Route("/cancel", self.cancel, methods=["POST"]),
-        ]
+def _listener(port: int, folder: Path) -> socket.socket:
+    """By default on the last port, since a browser keeps unsent edits by the port."""
+    if port:
+        try:
+            return socket.create_server((LOOPBACK, port))
+        except OSError as error:
+            raise InputError(
+                f"Cannot listen on port {port}: {error.strerror}. Leave out --port."
+            ) from None
+    with contextlib.suppress(OSError, ValueError, OverflowError):
+        return socket.create_server((LOOPBACK, int((folder / _PORT).read_text())))
+    listener = socket.create_server((LOOPBACK, 0))
+    with contextlib.suppress(OSError):
+        (folder / _PORT).write_text(str(listener.getsockname()[1]))
+    return listener
 
 
 class LocalServer(uvicorn.Server):
     """It listens from the start, so `address` may be opened before `serve_page` is called."""
 
-    def __init__(self, port: int = 0) -> None:
+    def __init__(self, folder: Path, port: int = 0) -> None:
+        self.folder = folder = folder.expanduser().absolute()
         try:
-            self.listener = socket.create_server((LOOPBACK, port))
+            folder.mkdir(0o700, parents=True, exist_ok=True)
+            self.listener = _listener(port, folder)
+            self._workers = Workers(folder)
         except OSError as error:
             raise InputError(
-                f"Cannot listen on port {port}: {error.strerror}. Leave out --port."
+                f"Cannot keep projects in {folder}: {error.strerror}. Name another folder with "
+                "--projects."
             ) from None
         self.listener.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
         port, token = self.listener.getsockname()[1], secrets.token_urlsafe(24)
         self.address = f"http://{LOOPBACK}:{port}/{token}/"
-        self._worker = Worker()
-        app = Starlette(routes=[Mount(f"/{token}", routes=_Routes(self._worker).all())])
+        routes = Routes(Store(folder), self._workers).all()
+        app = Starlette(routes=[Mount(f"/{token}", routes=routes)])
         settings: dict[str, Any] = {"loop": "asyncio", "http": "h11", "ws": "none"}
         settings |= {"lifespan": "off", "log_config": None, "access_log": False}
         super().__init__(uvicorn.Config(Guard(app, token, port), proxy_headers=False, **settings))
 
+    @contextlib.contextmanager
+    def opener(self) -> Iterator[str]:
+        """The address of a file that only this user can read. Others can list a command line."""
+        handle, name = tempfile.mkstemp(".html", "open-", self.folder)
+        try:
+            with os.fdopen(handle, "w", encoding="utf-8") as file:
+                file.write(_REDIRECT.format(self.address))
+            yield Path(name).as_uri()
+        finally:
+            Path(name).unlink(missing_ok=True)
+
     async def shutdown(self, sockets: list[socket.socket] | None = None) -> None:
-        self._worker.close()  # first, or the server would wait for a long fit
+        self._workers.close()  # first, or the server would wait for a long fit
         await super().shutdown(sockets)
 
     def serve_page(self) -> None:

@@ -9,6 +9,7 @@ import sys
 import threading
 from collections import ChainMap
 from collections.abc import Iterator, Mapping
+from pathlib import Path
 from typing import Any, cast
 
 import click
@@ -67,34 +68,44 @@ def steadfit() -> None:
     """
 
 
-@steadfit.command(cls=GroupedCommand, short_help="Fit, invert and calibrate in the browser.")
+@steadfit.command(cls=GroupedCommand, short_help="Do all of this in the browser.")
+@click.option(
+    "--projects",
+    cls=GroupedOption,
+    group="Running",
+    type=click.Path(path_type=Path),
+    default="~/steadfit-projects",
+    metavar="FOLDER",
+    help="Keep the projects here; by default in steadfit-projects, in your home folder.",
+)
 @click.option(
     "--port",
     cls=GroupedOption,
     group="Running",
     type=click.IntRange(1024, 65535),
     metavar="N",
-    help="Listen on this port; by default on a free one.",
+    help="Listen on this port; by default on the last one, if that is free.",
 )
 @click.option(
     "--no-browser", cls=GroupedOption, group="Running", is_flag=True, help="Only print the address."
 )
-def app(port: int | None, no_browser: bool) -> None:
+def app(projects: Path, port: int | None, no_browser: bool) -> None:
     """\b
     steadfit app
 
-    Open a page on which to drop a file, see its fit and click on it. The page is served from this
-    machine to this machine, and nothing leaves it.
+    Open a page on which to drop a file and see the answer. The page is served from this machine to
+    this machine, and nothing leaves it. Your work is saved as you go.
     """
     import webbrowser
 
     from steadfit.app.server import LocalServer  # the other commands do without these imports
 
-    server = LocalServer(port or 0)
+    server = LocalServer(projects, port or 0)
     click.echo(f"steadfit is at {server.address}\nPress Ctrl+C to stop it.")
-    if not no_browser:
-        threading.Thread(target=webbrowser.open, args=[server.address], daemon=True).start()
-    with contextlib.suppress(KeyboardInterrupt):
+    with contextlib.suppress(KeyboardInterrupt), contextlib.ExitStack() as stack:
+        if not no_browser:
+            opener = stack.enter_context(server.opener())
+            threading.Thread(target=webbrowser.open, args=[opener], daemon=True).start()
         server.serve_page()
 
 

@@ -3,7 +3,7 @@
 import contextlib
 import hashlib
 import os
-from collections.abc import Iterable, Iterator
+from collections.abc import Collection, Iterable, Iterator
 from contextvars import ContextVar
 from pathlib import Path
 from typing import NamedTuple
@@ -32,7 +32,7 @@ class InputFile(NamedTuple):
 
 
 _RECORD: ContextVar[dict[str, InputFile] | None] = ContextVar("record", default=None)
-_IS_SEALED = ContextVar("is_sealed", default=False)
+_ALLOWED: ContextVar[Collection[str] | None] = ContextVar("allowed", default=None)
 
 
 def _stamp(path: Path) -> tuple[int, int]:
@@ -41,15 +41,15 @@ def _stamp(path: Path) -> tuple[int, int]:
 
 
 @contextlib.contextmanager
-def recording(*, sealed: bool = False) -> Iterator[dict[str, InputFile]]:
-    """Gathers by name the files that the block reads. If it is `sealed`, it may read none."""
+def recording(only: Collection[str] | None = None) -> Iterator[dict[str, InputFile]]:
+    """Gathers by name the files that the block reads. It may read `only` those of these names."""
     record: dict[str, InputFile] = {}
-    tokens = _RECORD.set(record), _IS_SEALED.set(sealed or _IS_SEALED.get())
+    tokens = _RECORD.set(record), _ALLOWED.set(_ALLOWED.get() if only is None else only)
     try:
         yield record
     finally:
         _RECORD.reset(tokens[0])
-        _IS_SEALED.reset(tokens[1])
+        _ALLOWED.reset(tokens[1])
         note_again(record.values())
 
 
@@ -59,11 +59,20 @@ def note_again(files: Iterable[InputFile]) -> None:
         record.update((file.name, file) for file in files)
 
 
+def _is_allowed(name: str) -> bool:
+    return (allowed := _ALLOWED.get()) is None or name in allowed
+
+
+def names_a_file(text: str) -> bool:
+    """For a value that may also be a column or a formula, and so too long or odd for a path."""
+    return _is_allowed(text) and os.path.exists(text) and not os.path.isdir(text)  # noqa: PTH110, PTH112
+
+
 def note_input(path: str | os.PathLike[str], content: bytes | None = None) -> None:
     """Every reader calls this. What is no file's name is passed over."""
     name = os.fspath(path)
-    if _IS_SEALED.get():
-        raise InputError(f"The app opens no file by its name. Use the command line for {name}.")
+    if not _is_allowed(name):
+        raise InputError(f"The app opens no file by its name. Add {name} to the project.")
     sha256 = None
     with contextlib.suppress(OSError, ValueError):
         if content is not None and (name == "-" or not Path(name).is_file()):

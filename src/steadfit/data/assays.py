@@ -26,7 +26,7 @@ from steadfit.data.assay_curves import Roles, samples_apart, with_x_first
 from steadfit.data.binding import ModelLike
 from steadfit.data.control_errors import with_errors_of_controls
 from steadfit.data.curves import Mask
-from steadfit.data.exclusions import check_excluded
+from steadfit.data.exclusions import check_excluded, in_wells
 from steadfit.data.labels import groups_in
 from steadfit.data.normalizing import (
     Block,
@@ -123,13 +123,15 @@ class _Steps:
         Choosing some unknowns does not drop the standards.
         """
         table, options = self.table, self.request.options
-        if options.exclude and self.described and ORIGINS in table.settings:
-            raise InputError("--exclude counts lines, not wells. Take the wells out of the layout.")
-        excluded = options.exclude or Excluded()
-        whole = DataOptions(exclude=Excluded(excluded.rows, excluded.by_line, ()))
+        excluded, is_left = options.exclude or Excluded(), self.is_named
+        if excluded and self.described and ORIGINS in table.settings:
+            excluded, is_left = Excluded(), is_left & ~in_wells(table, excluded)
+        whole = DataOptions(
+            exclude=Excluded([*excluded.rows, *excluded.wells], excluded.by_line, ())
+        )
         check_excluded(whole.exclude, [(table, [])])
         nothing = np.zeros(table.n_rows)
-        is_left = self.is_named & chosen_rows(table, nothing, whole)
+        is_left = is_left & chosen_rows(table, nothing, whole)
         is_chosen = is_left.copy()
         for name, wanted in (options.where or {}).items():
             own = chosen_rows(table, nothing, DataOptions(where={name: wanted}))

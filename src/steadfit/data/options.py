@@ -20,21 +20,23 @@ from steadfit.core.options import (
     switch,
     whole_number,
 )
+from steadfit.io.wells import well_name, well_of
 from steadfit.noise.correlation import CORRELATIONS
 from steadfit.noise.names import correlation_option, named_correlation, weights_option
 from steadfit.noise.noise import BINOMIAL, KINDS, Noise
 from steadfit.noise.tails import TAILS
 
 _LAST_ROW = 10**7
+_WELL = re.compile(r"([A-Za-z]{1,2}\d{1,3})( of .+)?")
 DATA, MODEL, NOISE = "Choosing data", "Parameters", "Noise"
 
 
-class Excluded(list[int | tuple[int, str]]):
-    """Whole rows, then cells as (row, column). JSON takes it as the plain list that it is."""
+class Excluded(list[int | tuple[int, str] | str]):
+    """Whole rows, cells as (row, column), and wells. JSON takes it as the plain list that it is."""
 
     def __init__(
         self,
-        items: Iterable[int | tuple[int, str]] = (),
+        items: Iterable[int | tuple[int, str] | str] = (),
         by_line: bool = False,
         response: Sequence[str] | None = None,
     ) -> None:
@@ -45,6 +47,11 @@ class Excluded(list[int | tuple[int, str]]):
     @property
     def rows(self) -> list[int]:
         return [item for item in self if isinstance(item, int)]
+
+    @property
+    def wells(self) -> list[str]:
+        """Of endpoint plates, as in "B7" or "B7 of Plate 2"."""
+        return [item for item in self if isinstance(item, str)]
 
     @property
     def cells(self) -> dict[str, list[int]]:
@@ -70,13 +77,17 @@ def _rows(numbers: str, name: str) -> set[int]:
 
 
 def _excluded(value: Any, name: str) -> Excluded:
-    """Numbers, stretches such as 5-9, cells such as 5:a or (5, "a"), or a mask."""
+    """Numbers, stretches such as 5-9, cells such as 5:a or (5, "a"), wells, or a mask."""
     items = [value] if isinstance(value, tuple) and _is_cell(value) else several(value)
     if items and all(isinstance(item, bool | np.bool_) for item in items):
         return Excluded(row for row, is_out in enumerate(items) if is_out)
     rows: set[int] = set()
     cells: set[tuple[int, str]] = set()
+    wells: dict[str, None] = {}
     for item in items:
+        if isinstance(item, str) and (found := _WELL.fullmatch(item)) and (w := well_of(found[1])):
+            wells[well_name(w) + (found[2] or "")] = None
+            continue
         written = f"{item[0]}:{item[1]}" if _is_cell(item) else str(item)
         if isinstance(item, tuple | list) and not _is_cell(item):
             raise InputError(
@@ -91,7 +102,7 @@ def _excluded(value: Any, name: str) -> Excluded:
         else:
             raise InputError(f"--exclude takes a cell as LINE:COLUMN, as in 5:a, not {item!r}.")
     cells = {cell for cell in cells if cell[0] not in rows}
-    return Excluded([*sorted(rows), *sorted(cells)], isinstance(value, Typed))
+    return Excluded([*sorted(rows), *sorted(cells), *wells], isinstance(value, Typed))
 
 
 @dataclass(frozen=True)
@@ -106,7 +117,8 @@ class DataOptions:
         None,
         _excluded,
         "5,9-12",
-        "Leave out these lines of the file. In a curve, 5:COL is one column's point alone.",
+        "Leave out these lines of the file. In a curve, 5:COL is one column's point alone. On an "
+        "endpoint plate, name a well.",
         group=DATA,
         repeats=True,
     )

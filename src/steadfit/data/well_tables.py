@@ -97,7 +97,7 @@ def _number_in(label: str) -> str:
     return str(int(found[1])) if found else label
 
 
-def _paired(labels: Sequence[str], named: Sequence[str]) -> dict[str, str]:
+def paired_plates(labels: Sequence[str], named: Sequence[str]) -> dict[str, str]:
     """The layout's name for each plate: by name, by the number in it, or else by position."""
 
     def whole(label: str) -> str:
@@ -129,7 +129,7 @@ def _layouts(
     """The key among `maps` of each plate that has one, and notes."""
     if "" in maps:
         return dict.fromkeys(labels, ""), []
-    pairs, layout = _paired(labels, list(maps)), next(iter(maps.values())).source
+    pairs, layout = paired_plates(labels, list(maps)), next(iter(maps.values())).source
     if not pairs:
         raise InputError(
             f"{layout} names the plates {listing(map(repr, maps), 8)}, but those of {source} are "

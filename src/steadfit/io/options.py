@@ -1,11 +1,12 @@
 """The options that override what a reader would guess."""
 
 import codecs
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
 from steadfit.core.errors import InputError
-from steadfit.core.options import one_of, option, switch, text, whole_number
+from steadfit.core.options import one_of, option, several, switch, text, whole_number
 
 NO_HEADER = 0
 _GROUP = "Reading the file"
@@ -42,6 +43,13 @@ def _header(value: Any, name: str) -> int:
     return NO_HEADER if value == "none" else whole_number(NO_HEADER, 10**9)(value, name)
 
 
+def _groups(value: Any, name: str) -> tuple[str, ...]:
+    """Also from a dict of lists of columns, or from lists of them."""
+    if hasattr(value, "items"):
+        return tuple(f"{group}={','.join(map(str, several(own)))}" for group, own in value.items())
+    return tuple(",".join(map(str, several(own))) for own in several(value))
+
+
 @dataclass(frozen=True)
 class ReadOptions:
     sheet: str | None = option(
@@ -75,6 +83,14 @@ class ReadOptions:
         None,
         "The file has its curves, or samples, along the other axis.",
         group=_GROUP,
+    )
+    replicates: Sequence[str] = option(
+        (),
+        _groups,
+        "[NAME=]COL,COL",
+        "These columns are replicates of one curve, as columns with equal headers are.",
+        group=_GROUP,
+        repeats=True,
     )
 
 

@@ -23,6 +23,7 @@ from steadfit.io.options import GUESSED, ReadOptions
 from steadfit.io.plates.finder import UNNAMED, Found, Plate, plates_in
 from steadfit.io.plates.programs import program_of
 from steadfit.io.plates.sheet import Program
+from steadfit.io.replicates import with_replicates
 from steadfit.io.table import NoTableError, Table, distinct
 from steadfit.io.text import read_bytes, source_name
 from steadfit.io.transposed import transposed_tables
@@ -228,7 +229,8 @@ def read_content(
     content: bytes, source: str, options: ReadOptions = GUESSED, path: Path | None = None
 ) -> Opened:
     opened = _opened(content, source, options, path)
-    return opened._replace(tables=[with_limits(own, options.decimal) for own in opened.tables])
+    tables = with_replicates(opened.tables, options.replicates, source)
+    return opened._replace(tables=[with_limits(own, options.decimal) for own in tables])
 
 
 def read_file(path: str | Path, options: ReadOptions = GUESSED) -> Opened:

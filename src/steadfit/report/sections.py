@@ -52,7 +52,7 @@ def _marks(figure: "Figure") -> int:
     return points + sum(own.size for own in cells if own is not None)
 
 
-def _data_url(figure: "Figure") -> str:
+def data_url(figure: "Figure") -> str:
     content, medium = io.BytesIO(), "svg+xml"
     if len(figure.axes) <= _MOST_AXES and _marks(figure) <= _MOST_MARKS:
         write_figure(figure, content, "svg")
@@ -79,16 +79,16 @@ class Report(NamedTuple):
     title: str
     sections: Sequence[Section]
 
-    def html(self, command: str, checksums: Mapping[str, str]) -> str:
-        """`checksums` gives each input's SHA-256 by its name."""
-        origin = [Line(command, "heading", "Command")] if command else []
+    def html(self, command: str, checksums: Mapping[str, str], held: Mapping[str, bytes]) -> str:
+        """By name, `checksums` has each input's SHA-256, and `held` the files that it holds."""
+        origin = [Line(line, "heading", "Command") for line in command.splitlines()]
         origin.append(Line(f"steadfit {VERSION}", label="Version"))
         for name, checksum in checksums.items():
             origin.append(Line(f"{name}, SHA-256 {checksum}", label="Input"))
         sections = [*self.sections, Section("To repeat it", origin)]
-        return render(
-            "page.html", title=self.title, sections=sections, data_url=_data_url, digest=_digest
-        )
+        files = {name: base64.b64encode(content).decode() for name, content in held.items()}
+        parts = {"title": self.title, "sections": sections, "files": files}
+        return render("page.html", **parts, data_url=data_url, digest=_digest)
 
 
 def title_of(kind: str, sources: Sequence[str]) -> str:

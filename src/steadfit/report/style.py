@@ -65,8 +65,8 @@ def borrowed(axes: Any) -> Iterator["Figure"]:
         axes.set(**{f"{name}lim": (ends[0], ends[-1])})
 
 
-def write_figure(figure: "Figure", target: Path | IO[bytes], kind: str) -> None:
-    dpi = min(200, math.sqrt(_MOST_PIXELS / figure.get_size_inches().prod()))
+def write_figure(figure: "Figure", target: Path | IO[bytes], kind: str, dpi: float = 200) -> None:
+    dpi = min(dpi, math.sqrt(_MOST_PIXELS / figure.get_size_inches().prod()))
     figure.savefig(target, format=kind, dpi=dpi, metadata=_UNDATED.get(kind))
 
 
@@ -76,7 +76,8 @@ def literal(text: str) -> str:
 
 
 def wrapped(text: str, width: int, most_lines: int = 3) -> str:
-    """A title. A formula without spaces breaks at its operators."""
+    """A title. A formula without spaces breaks at its operators, and loses its backticks."""
+    text = text.replace("`", "")
     words = [re.sub(r"(?<=[)\w])(?=[+*/])", " ", w) if len(w) > width else w for w in text.split()]
     filled = textwrap.fill(
         " ".join(words), width, max_lines=most_lines, placeholder=" …", break_on_hyphens=False

@@ -1,6 +1,6 @@
 """The curves that a function is given, as arrays or as columns of tables."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -13,7 +13,7 @@ from steadfit.data.complex_data import in_parts, paired
 from steadfit.data.exclusions import refuse_cells
 from steadfit.data.points import columns_named
 from steadfit.data.replicates import Replicates
-from steadfit.data.splitting import bindings_for, column_names
+from steadfit.data.splitting import Curve, bindings_for, column_names, curves_in
 from steadfit.fitting.options import FitOptions
 from steadfit.io.censored import with_limits_from
 from steadfit.io.frames import with_seconds
@@ -26,6 +26,12 @@ from steadfit.tools.read import curve_table, tables_in
 STAND_IN = "line"
 
 Chosen = tuple[list[Table], list[str], list[str]]  # tables, and the names given as x and as y
+
+
+def plain_curves(tables: Sequence[Table], given: Mapping[str, Any]) -> list[Curve]:
+    """Those that the options x, y and by choose, before there is a model."""
+    x, y, by = (column_names(given.get(name)) for name in ("x", "y", "by"))
+    return curves_in(tables, STAND_IN, x, y, by, FitOptions())
 
 
 def _flat_grid(x: Any, y: Floats) -> tuple[Floats, Floats]:

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from steadfit.io.output import write_table
+from steadfit.io.wells import row_name, well_name
 
 
 def _example(
@@ -17,6 +18,31 @@ def _example(
     write_table(text, list(columns), ([float(f"{value:.5g}") for value in row] for row in rows))
     name = f"simulated-{file}.csv"
     return {"title": title, "about": about, "name": name, "text": text.getvalue(), **settings}
+
+
+def _plate(random: np.random.Generator) -> dict[str, Any]:
+    """Four compounds in two rows each, between a column of each control."""
+    wells: dict[str, dict[str, str]] = {}
+    readings = np.empty((8, 12))
+    for i, j in np.ndindex(8, 12):
+        dose, half = 100 / 3 ** (j - 1), (0.1, 0.6, 3, 9)[i // 2]
+        own = {"sample": f"compound {i // 2 + 1}", "concentration": f"{dose:.6g} µM"}
+        own = {0: {"sample": "low control"}, 11: {"sample": "high control"}}.get(j, own)
+        alive = {0: 0.0, 11: 1.0}.get(j, 1 / (1 + (dose / half) ** 1.1))
+        wells[well_name((i, j))], readings[i, j] = own, 0.08 + 1.4 * alive + random.normal(0, 0.03)
+    rows = [
+        f"{row_name(i)},{','.join(f'{own:.3f}' for own in row)}" for i, row in enumerate(readings)
+    ]
+    return {
+        "title": "A plate of four compounds",
+        "about": "IC50s from a painted layout, between two controls.",
+        "name": "simulated-plate.csv",
+        "text": "\n".join([f"OD,{','.join(map(str, range(1, 13)))}", *rows, ""]),
+        "tool": "fit",
+        "job": "endpoint",
+        "options": {"normalize": "low control:high control"},
+        "wells": wells,
+    }
 
 
 def examples() -> list[dict[str, Any]]:
@@ -41,6 +67,7 @@ def examples() -> list[dict[str, Any]]:
             "decay",
             {"t": t, "signal": decay},
             tool="fit",
+            job="fit",
             model="signal = A*exp(-k*t) + b",
             options={},
         ),
@@ -50,6 +77,7 @@ def examples() -> list[dict[str, Any]]:
             "doses",
             {"dose": dose, **responses},
             tool="fit",
+            job="doses",
             model="4pl",
             options={},
         ),
@@ -59,6 +87,7 @@ def examples() -> list[dict[str, Any]]:
             "relaxation",
             {"t": delay, "signal": signal},
             tool="invert",
+            job="invert",
             options={"kernel": "laplace"},
         ),
         _example(
@@ -67,6 +96,8 @@ def examples() -> list[dict[str, Any]]:
             "spectra",
             {"protein": amounts[:, 0], **dict(zip(map(str, wavelengths), spectra.T, strict=True))},
             tool="pls",
+            job="calibrate",
             options={"y": ["protein"]},
         ),
+        _plate(random),
     ]

@@ -27,6 +27,7 @@ from steadfit.tools.read import as_table, reading_of
 from steadfit.tools.results import Listing, Rows, beside
 from steadfit.tools.saving import load
 from steadfit.tools.tool import READING, Given, Input, Kind, Tool, columns, options_of, outputs
+from steadfit.tools.view import Form, Job
 
 
 def _entry(
@@ -196,4 +197,16 @@ PREDICT = Tool(
         **outputs("out"),
     },
     _predict,
+    form=Form(
+        {
+            "predict": Job(
+                "Predict new samples",
+                "Use a fit or a calibration on other data",
+                ("x",),
+                suffixes=(".json",),
+            )
+        },
+        captions={"model": "Saved model", "file": "New data"},
+        empty={"x": "automatic"},
+    ),
 )

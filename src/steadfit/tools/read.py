@@ -22,6 +22,7 @@ from steadfit.report.listings import ReadingSummary
 from steadfit.report.plain import plain
 from steadfit.tools.results import Answer, knowing_inputs
 from steadfit.tools.tool import READING, Input, Kind, Tool, outputs
+from steadfit.tools.view import Form, Job
 
 
 @dataclass(frozen=True, eq=False)
@@ -130,11 +131,12 @@ def read(
     dates: str | None = None,
     clock: str | None = None,
     transpose: bool = False,
+    replicates: Mapping[str, Sequence[str]] | Sequence[Any] | None = None,
 ) -> Reading:
     """Open a table, a workbook or an instrument's export.
 
     Each argument overrides a guess, as its flag of `steadfit read` does. `header` is a line of the
-    file, counted from 1, or "none".
+    file, counted from 1, or "none". `replicates` has lists of columns, by name or in a list.
     """
     return reading_of(path, locals())
 
@@ -206,4 +208,8 @@ READ = Tool(
     [Input("file", Kind.TABLE)],
     READING | outputs(),
     lambda inputs, options, _: reading_of(inputs["file"], options),
+    form=Form(
+        {"read": Job("See how a file is read", "Its curves, plates and gaps", is_common=False)},
+        has_curves=True,
+    ),
 )

@@ -210,9 +210,13 @@ class Result(Answer):
         write_document(name, *self.FORMAT, self.document())
 
 
-def write_report(result: Result, path: PathLike, command: str) -> None:
+def write_report(
+    result: Result, path: PathLike, command: str, held: Mapping[str, bytes] | None = None
+) -> None:
+    """`held` are files that its reader can save from it."""
     name = result.writable(path, REPORT_SUFFIXES)
-    page = result.page().html(command, {file.name: file.checksum() for file in result.input_files})
+    checksums = {file.name: file.checksum() for file in result.input_files}
+    page = result.page().html(command, checksums, held or {})
     with writing(name) as partial:
         partial.write_text(page, encoding="utf-8", errors="replace")
 

@@ -1,13 +1,13 @@
 """A file with a curve along the last axis of an array, and the x of those curves."""
 
 from collections.abc import Sequence
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from steadfit.core.errors import InputError, listing
 from steadfit.core.findings import Finding
+from steadfit.core.inputs import names_a_file
 from steadfit.core.native import Floats
 from steadfit.core.options import number, span
 from steadfit.stacks import sources
@@ -15,7 +15,7 @@ from steadfit.tools.read import as_table
 
 
 def _x_from(given: str, n: int) -> Floats:
-    if ":" in given and not Path(given).exists():
+    if ":" in given and not names_a_file(given):
         ends = given.split(":")
         if ends[2:] not in ([], [str(n)]):
             raise InputError(f"--x {given} must be LO:HI, for the {n} points of each curve.")

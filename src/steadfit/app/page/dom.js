@@ -1,37 +1,51 @@
 // Builds elements. Text only ever goes in as text nodes, so a user's words cannot become markup.
 
 export const $ = (selector) => document.querySelector(selector);
+export const $$ = (selector) => [...document.querySelectorAll(selector)];
 
 export function element(tag, properties = {}, ...children) {
   const made = Object.assign(document.createElement(tag), properties);
-  made.append(...children);
+  made.append(...children.filter((child) => child || child === 0));
   return made;
 }
 
-export const short = (number) => String(Number(number.toPrecision(4)));
+export const button = (text, onclick, className = "") => element("button", { type: "button", onclick, className }, text);
 
-function grid({ header, rows, align }) {
-  const used = [...header.keys()].filter((j) => rows.some((cells) => cells[j]));
-  const row = (tag, cells) => element("tr", {}, ...used.map((j) =>
-    element(tag, { className: align[j] === ">" ? "right" : "", title: j ? "" : cells[j] }, cells[j])));
-  const table = element("table", {}, row("th", header), ...rows.map((cells) => row("td", cells)));
-  return element("div", { className: "grid" }, table);
+export function card(title, hint, onclick) {
+  return element("button", { type: "button", onclick }, element("b", {}, title), element("span", { className: "faint" }, hint));
 }
 
-// Messages are the command's. `linkTo` makes a link of a flag that has a field on the page.
-export function withLinks(text, linkTo) {
-  const parts = text.replaceAll(" (--plot)", "").split(/(?<=^|[\s(])(--[a-z][a-z-]*)/);
-  return parts.map((part, i) => (i % 2 && linkTo(part.slice(2).replaceAll("-", "_"))) || part);
+export const short = (number, digits = 4) => String(Number(number.toPrecision(digits)));
+export const same = (one, other) => JSON.stringify(one) === JSON.stringify(other);
+export const newKey = () => crypto.randomUUID().replaceAll("-", "").slice(-16);
+export const counted = (count, noun) => `${count} ${noun}${count === 1 ? "" : "s"}`;
+export const stemOf = (name) => name.replace(/\.[^.]*$/, "");
+
+// Makes the children anew only if what they `show` has changed, and then keeps the focus in place.
+export function fill(parent, shows, make) {
+  if (parent.shows === (parent.shows = JSON.stringify(shows))) return;
+  const controls = () => [...parent.querySelectorAll("button, input, select, textarea, summary")];
+  const place = controls().indexOf(document.activeElement);
+  parent.replaceChildren(...make().filter(Boolean));
+  if (place >= 0) (controls()[place] ?? controls().at(-1))?.focus();
 }
 
-function line({ text, tone, label }, linkTo) {
-  const parts = label ? [element("b", {}, label), ...withLinks(text, linkTo)] : [text];
-  return element("div", { className: `line ${tone}` }, ...parts);
+// `choices` are pairs of a value and its text.
+export function offer(list, choices, value) {
+  fill(list, choices, () => choices.map(([own, text]) => new Option(text, own)));
+  list.value = value;
 }
 
-// The blocks of a summary, as the terminal shows them.
-export function showBlocks(parent, blocks, linkTo) {
-  parent.replaceChildren(...blocks.map((block) => (block.rows ? grid(block) : line(block, linkTo))));
+let saying;
+export function say(text) {
+  $("#status").textContent = text;
+  clearTimeout(saying);
+  saying = setTimeout(() => ($("#status").textContent = ""), 6000);
+}
+
+export function refuse(message) {
+  $("#refusal span").textContent = message;
+  $("#refusal").hidden = false;
 }
 
 export function save(blob, name) {

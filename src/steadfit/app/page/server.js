@@ -1,47 +1,49 @@
 // The exchange with the server, and its progress bar.
 
-import { $ } from "./dom.js";
+import { $, newKey } from "./dom.js";
 
-const GONE = "steadfit does not answer. Start `steadfit app` again, and open its new address.";
+const GONE = "steadfit has stopped. Start it again with: steadfit app";
+const tickets = new Set();
 
-const post = (route, body) => fetch(route, { method: "POST", body });
+// Gives JSON or a `blob`. A `refusal` has `mayPass` if the same request may work later.
+export async function request(route, body) {
+  try {
+    const response = await fetch(route, body === undefined ? {} : { method: "POST", body });
+    if (response.status === 403) return { refusal: GONE, mayPass: true };
+    const kind = response.headers.get("content-type");
+    if (kind.includes("octet")) return { blob: await response.blob() };
+    if (!kind.includes("json")) return { refusal: await response.text(), mayPass: response.status >= 500 };
+    const answer = await response.json();
+    return response.status >= 500 ? { ...answer, mayPass: true } : answer ?? {};
+  } catch {
+    return { refusal: GONE, mayPass: true };
+  }
+}
 
-export const about = await (await fetch("about")).json();
-export const [firstTool] = Object.keys(about.forms);
-export const cancel = () => post("cancel").catch(() => {});
+export const about = await request("about");
+export const cancel = (ticket) => request(`cancel?ticket=${ticket}`, "");
+export const cancelAll = () => tickets.forEach(cancel);
 
 function showProgress(progress, elapsed) {
   const bar = $("progress"), hasParts = progress?.[1] > 1;
   $("#busy").hidden = false;
   if (hasParts) [bar.max, bar.value] = [progress[1], progress[0]];
   else bar.removeAttribute("value");
-  $("#count").textContent = hasParts ? `${progress[0]} of ${progress[1]}` : `${Math.round(elapsed / 1000)} s`;
+  $("#count").textContent = hasParts ? `${progress[0]} of ${progress[1]}` : `Working, ${Math.round(elapsed / 1000)} s`;
 }
 
-// `data` is sent when the server does not hold it. `onWait` gets the milliseconds so far.
-export async function ask(data, question, onWait) {
-  const began = performance.now();
-  let isOver = false;
+// `onWait` gets the milliseconds so far, and a function that cancels the work.
+export async function ask(project, question, onWait) {
+  const began = performance.now(), ticket = newKey();
+  tickets.add(ticket);
   const watch = setInterval(async () => {
-    onWait?.(performance.now() - began);
-    const { progress } = await fetch("progress").then((r) => r.json(), () => ({}));
-    if (!isOver) showProgress(progress, performance.now() - began);
+    onWait?.(performance.now() - began, () => cancel(ticket));
+    const { progress } = await request(`progress?ticket=${ticket}`);
+    if ([...tickets].at(-1) === ticket) showProgress(progress, performance.now() - began);
   }, 400);
-  try {
-    for (const isAgain of [false, true]) {
-      if (isAgain || !data.file) {
-        Object.assign(data, await (await post(`upload?name=${encodeURIComponent(data.name)}`, data.blob)).json());
-      }
-      const response = await post("ask", JSON.stringify({ ...question, file: data.file }));
-      if (response.headers.get("content-type").includes("octet")) return { blob: await response.blob() };
-      const answer = await response.json();
-      if (!answer.forgotten) return answer;
-    }
-  } catch {
-    // Told below.
-  } finally {
-    isOver = $("#busy").hidden = true;
-    clearInterval(watch);
-  }
-  return { error: { message: GONE } };
+  const answer = await request(`project/${project}/ask?ticket=${ticket}`, JSON.stringify(question));
+  clearInterval(watch);
+  tickets.delete(ticket);
+  if (!tickets.size) $("#busy").hidden = true;
+  return answer.refusal ? { error: { parts: [answer.refusal], actions: [] }, mayPass: answer.mayPass } : answer;
 }

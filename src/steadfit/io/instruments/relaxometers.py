@@ -14,7 +14,7 @@ from steadfit.io.text import read_bytes
 
 _GEOSPEC_KERNELS = {3.0: "t2", 7.0: "t1"}
 _MINISPEC_ROW = r"[ \t]+\d+[.,]\d{10}[ \t]+-?\d+[.,]\d{10}\s+"
-_PARAMETERS = "acqu.par"
+PARAMETERS = "acqu.par"
 _PARTLY_RECOVERED = "This decay is weighted by T1. Only the last delay gives the whole sample's."
 
 
@@ -57,16 +57,16 @@ def _minispec(export: Export) -> list[Table]:
 def _is_spinsolve(export: Export) -> bool:
     if export.path is None or not re.match(r"([-+.\de]+,){32}", export.head):
         return False
-    return export.path.stem.startswith("T1IRT2") or export.path.with_name(_PARAMETERS).is_file()
+    return export.path.stem.startswith("T1IRT2") or export.path.with_name(PARAMETERS).is_file()
 
 
 def _spinsolve(export: Export) -> list[Table]:
     """T1-T2: a row of complex echoes for each delay, with the axes in a file beside it."""
     assert export.path is not None
-    path = export.path.with_name(_PARAMETERS)
+    path = export.path.with_name(PARAMETERS)
     if not path.is_file():
         raise InputError(
-            f"{export.source} has no times of its own. Put its {_PARAMETERS} beside it."
+            f"{export.source} has no times of its own. Put its {PARAMETERS} beside it."
         )
     parameters = Export(read_bytes(path), str(path), path)
     names = ("echoTime", "nrEchoes", "tauSteps", "minTau", "maxTau")
@@ -78,7 +78,7 @@ def _spinsolve(export: Export) -> list[Table]:
     columns, _ = export.block(0, 2)
     if columns.shape != (2 * echoes, steps):
         found = f"{columns.shape[1]} rows of {len(columns) / 2:g} echoes"
-        raise export.damaged(f"it has {found}, and {_PARAMETERS} says {steps:g} of {echoes:g}")
+        raise export.damaged(f"it has {found}, and {PARAMETERS} says {steps:g} of {echoes:g}")
     is_log = parameters.find(r'logspace\s*=\s*"?yes') is not None
     delays = (np.geomspace if is_log else np.linspace)(shortest, longest, int(steps)).tolist()
     time, tables = np.arange(1, echoes + 1) * step / 1000, []

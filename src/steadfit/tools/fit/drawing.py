@@ -76,7 +76,7 @@ def _sides(setup: Setup) -> tuple[str, str]:
     return (found[1].strip().strip("`"), found[2].strip()) if found else ("", setup.formula)
 
 
-def _y_label(setups: Sequence[Setup]) -> str:
+def y_label_of(setups: Sequence[Setup]) -> str:
     """A curve of --by is named after its rows, so the formula says what was measured."""
     first, lefts = setups[0], {_sides(setup)[0] for setup in setups}
     is_column = first.positions is None or "=" not in first.response
@@ -230,7 +230,7 @@ def drawing_of(result: FittedCurve, title: str) -> Drawing:
         title,
         result.status,
         with_unit(columns[0], setup.units.get(columns[0])),
-        result.as_fitted(_y_label([setup])),
+        result.as_fitted(y_label_of([setup])),
         setup.options.level,
         points.x[0],
         points.y,
@@ -268,7 +268,7 @@ def drawing_of(result: FittedCurve, title: str) -> Drawing:
     )
 
 
-def _with_unknowns(result: FittedCurve, drawing: Drawing, entries: Entries) -> Drawing:
+def with_unknowns(result: FittedCurve, drawing: Drawing, entries: Entries) -> Drawing:
     """Those far beyond the standards would squeeze the curve, and are left to the table."""
     if not entries or result.status == "failed":
         return drawing
@@ -296,7 +296,7 @@ def _in_deviations(result: FittedCurve, drawing: Drawing) -> Drawing:
     return drawing._replace(residual=residual, residual_label="weighted residual")
 
 
-def _can_share_axes(results: Sequence[FittedCurve], drawings: Sequence[Drawing]) -> bool:
+def can_share_axes(results: Sequence[FittedCurve], drawings: Sequence[Drawing]) -> bool:
     """Curves of one model and one quantity, of which none would be flattened by the others."""
     is_global = results[0].fit.whole is not None
     kinds = {
@@ -442,7 +442,7 @@ def draw_on(
         raise InputError("These curves have no x in common. Plot each on axes of its own.")
     if failed := [d.title for d in drawings if not d.traces]:
         title += f" (failed: {listing(failed, 3)})"
-    whole = _together(title, results[0].as_fitted(_y_label(setups)), fitted)
+    whole = _together(title, results[0].as_fitted(y_label_of(setups)), fitted)
     if has_one_y:
         whole = fitted[0]._replace(title=title, status=whole.status, traces=whole.traces)
     fit_panel(axes, whole._replace(replicate=None))
@@ -462,17 +462,17 @@ def draw_fits(
     short = [name.replace(setup.source, PurePath(setup.source).name) for name, setup in pairs]
     drawings = list(map(drawing_of, results, short if len(set(short)) == len(short) else names))
     if unknowns:
-        drawings = list(map(_with_unknowns, results, drawings, unknowns))
+        drawings = list(map(with_unknowns, results, drawings, unknowns))
     if len(results) == 1 and results[0].is_complex and len(drawings[0].traces) == 2:
         return complex_figure(drawings[0], *_in_the_plane(results[0], drawings[0]))
     if len(results) == 1 and _is_surface(results[0]):
         return _surface_figure(results[0], drawings[0])
     if len(results) == 1:
         return fit_figure(drawings[0], _plane_of(results[0]))
-    title, y_label = _common_title(setups), results[0].as_fitted(_y_label(setups))
+    title, y_label = _common_title(setups), results[0].as_fitted(y_label_of(setups))
     if len({drawing.residual_label for drawing in drawings if drawing.residual is not None}) > 1:
         drawings = list(map(_in_deviations, results, drawings))
-    if not apart and _can_share_axes(results, drawings):
+    if not apart and can_share_axes(results, drawings):
         return fit_figure(_together(title, y_label, drawings), None)
     if len({setup.units.get(setup.response) or "" for setup in setups}) == 1:
         drawings = [drawing._replace(y_label=y_label) for drawing in drawings]

@@ -56,7 +56,8 @@ def _all_outliers(setup: Setup, fit: Fit) -> set[_Place] | None:
 def _left_out(setup: Setup) -> set[_Place]:
     """By the user."""
     excluded = in_lines(setup.options.exclude or Excluded(), setup.lines, setup.positions)
-    return {("", item) if isinstance(item, int) else (item[1], item[0]) for item in excluded}
+    cells = {(column, row) for column, rows in excluded.cells.items() for row in rows}
+    return {("", row) for row in excluded.rows} | cells
 
 
 def _stretches(lines: list[int]) -> Iterator[str]:

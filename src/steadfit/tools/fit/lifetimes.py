@@ -10,6 +10,7 @@ import numpy as np
 
 from steadfit.core.errors import InputError, listing, suggestion
 from steadfit.core.findings import Finding
+from steadfit.core.inputs import names_a_file
 from steadfit.core.kernel_source import Floats
 from steadfit.data.binding import Binding
 from steadfit.fitting.options import FitOptions
@@ -51,7 +52,7 @@ def _response_file(path: str, *state: int) -> Reading:
 
 def _given(irf: Any, table: Table, x: str) -> tuple[Floats, Floats, str]:
     """The response's times, its counts, and its name in messages."""
-    if isinstance(irf, str) and not os.path.isfile(irf):  # noqa: PTH113 - any text will do
+    if isinstance(irf, str) and not names_a_file(irf):
         irf = table.spelled(irf, "--irf")
     if isinstance(irf, str) and irf in table.columns:
         return table.columns[x], table.numbers(irf, "--irf"), f"'{irf}' of {table.source}"
@@ -63,7 +64,7 @@ def _given(irf: Any, table: Table, x: str) -> tuple[Floats, Floats, str]:
                 f"{counts.shape}."
             )
         return table.columns[x], counts, "irf"
-    if not Path(irf).exists():
+    if not names_a_file(os.fspath(irf)):
         raise InputError(
             f"--irf names '{irf}', which is neither a file nor a column of {table.source}."
             f"{suggestion(str(irf), table.columns)}"

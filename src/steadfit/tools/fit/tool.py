@@ -1,47 +1,35 @@
 """The tools fit, compare and models. Beyond `fit_many`, fit takes stacks as files and questions."""
 
-from collections.abc import Collection, Iterator, Sequence
-from dataclasses import dataclass
-from pathlib import Path
-from typing import Any
-
-import numpy as np
+from collections.abc import Sequence
 
 from steadfit.core.errors import InputError, suggestion
+from steadfit.core.inputs import names_a_file
 from steadfit.core.threads import Progress
-from steadfit.data.plates import ASSAYS, PlateOptions
-from steadfit.fitting.many.maps import flags_of
+from steadfit.data.plates import PlateOptions
 from steadfit.fitting.options import BatchOptions, FitOptions
-from steadfit.io.output import check_output, writing
+from steadfit.io.output import check_output
+from steadfit.io.table import Table
 from steadfit.models.named import NAMED_MODELS
-from steadfit.noise.noise import KINDS
-from steadfit.report.batch_summary import BatchSummary
-from steadfit.report.layout import Summary
 from steadfit.report.listings import ModelList
-from steadfit.report.sections import MOST_IN_FULL, Report
 from steadfit.stacks.sources import is_stack
+from steadfit.tools.fit.answered import ARRAYS, Answered
 from steadfit.tools.fit.batch import Batch
 from steadfit.tools.fit.compare import TOGETHER, Comparison, compare_models
-from steadfit.tools.fit.differences import Difference, hypothesis
+from steadfit.tools.fit.differences import hypothesis
+from steadfit.tools.fit.jobs import COMPARE_FORM, FIT_FORM
 from steadfit.tools.fit.one_curve import options_in
 from steadfit.tools.fit.sources import table_of_unknowns, with_plates_listed
 from steadfit.tools.fit.stack_fits import GROUP, fit_stack_file, is_group
 from steadfit.tools.fit.table_fits import fit_tables
-from steadfit.tools.fit.view import FitView
 from steadfit.tools.images import as_points, is_surface
 from steadfit.tools.read import reading_of, tables_in
 from steadfit.tools.results import (
     TABLE_SUFFIXES,
-    Figure,
     Listing,
-    PathLike,
-    Result,
-    Tables,
 )
 from steadfit.tools.tool import (
     OUTPUTS,
     READING,
-    Form,
     Given,
     Input,
     Kind,
@@ -52,10 +40,10 @@ from steadfit.tools.tool import (
     outputs,
     plain_option,
 )
+from steadfit.tools.view import Form, Job
 
 _QUESTIONS = "Questions"
 _MOST_ASKED = 400  # curves, since each is analysed in full
-_ARRAYS = ".npz"
 
 # In the order of the help, which is not that of the classes that declare them.
 _DATA, _MODEL = (
@@ -72,134 +60,52 @@ _COMMON = {
 }
 
 
-def _write_arrays(batch: Batch, path: str) -> None:
-    arrays = {"ok": batch.ok, "codes": batch.codes, "flags": flags_of(batch.codes)}
-    names = ["n", "outliers", "rss", "scale", *batch.setup.maps("values", "stderr")]
-    names += ["activity", "effect"] if batch.setup.activity_roles else []
-    arrays |= {name: batch.fits.read(name) for name in names}
-    with writing(path) as partial, partial.open("wb") as file:
-        np.savez(file, **arrays)  # type: ignore[arg-type]
-
-
-@dataclass(frozen=True, eq=False, repr=False)
-class _Answered(Result):
-    """A batch, with the answers to further questions about it."""
-
-    batch: Batch
-    tests: Sequence[Difference]
-    progress: Progress
-
-    @property
-    def _answers(self) -> list[Summary]:
-        return [test.describe() for test in self.tests]
-
-    @property
-    def has_failed(self) -> bool:
-        return bool((self.batch.status == "failed").all())
-
-    def describe(self) -> Summary:
-        return self.batch.describe()
-
-    def summaries(self, outputs: Collection[str]) -> list[Summary]:
-        own = [fit.describe() for fit in self.batch] if self.batch.is_few else [self.describe()]
-        return [*own, *self.batch.remarks(), *self._answers]
-
-    def notices(self, outputs: Collection[str]) -> Iterator[str]:
-        if len(self.batch) > BatchSummary.MOST_LISTED and not {"json", "out"} & set(outputs):
-            yield "\nFor each curve's values, add --out results.csv."
-        if self.has_failed and "json" not in outputs and len(self.batch) <= MOST_IN_FULL:
-            yield "The fit failed."
-        elif self.has_failed:
-            yield f"The fit failed. {self.batch[0].warnings[0].message}"
-
-    def to_dict(self) -> dict[str, Any]:
-        tests = [test.to_dict() for test in self.tests]
-        return self.batch.to_dict() | {"tests": tests, "unknowns": self.batch.unknowns}
-
-    def implied_settings(self) -> dict[str, Any]:
-        return {"weights": self.batch.setup.options.weights}
-
-    def tables(self) -> Tables:
-        return self.batch.tables(self.progress)
-
-    def write_table(self, name: str, path: PathLike) -> None:
-        if Path(path).suffix.lower() == _ARRAYS:
-            _write_arrays(self.batch, self.writable(path))
-        elif not is_group(path):  # which was written as the fit went
-            super().write_table(name, path)
-
-    def figure(self) -> Figure:
-        return self.batch.figure()
-
-    def page(self) -> Report:
-        return self.batch.page(self._answers)
-
-    def save(self, path: PathLike) -> None:
-        batch = self.batch
-        is_whole = (
-            len(batch) > 1 or batch.wells.plates or (batch.samples and not batch.samples.source)
-        )
-        if not self.has_failed:
-            (batch if is_whole else batch[0]).save(self.writable(path))
-
-
 def _check_out(path: str, inputs: Given, taken: Sequence[str]) -> None:
-    arrays = (_ARRAYS, GROUP) if any(map(is_stack, inputs["files"])) else ()
+    arrays = (ARRAYS, GROUP) if any(map(is_stack, inputs["files"])) else ()
     check_output(path, TABLE_SUFFIXES + arrays, taken, is_folder=is_group(path))
 
 
-def _is_file(word: str) -> bool:
-    try:
-        return Path(word).is_file()
-    except (OSError, ValueError):  # a formula may be too long for a path, or hold odd signs
-        return False
-
-
-def _fitted(files: Sequence[str], model: str, given: Given, progress: Progress) -> Batch:
+def _fitted(
+    files: Sequence[str], model: str, given: Given, progress: Progress
+) -> tuple[Batch, list[Table] | None]:
     options, together, plate = options_in(given)
     x, y = given.get("x", []), given.get("y", [])
     if is_surface(model) or not any(map(is_stack, files)):
         readings = [as_points(model, f if is_stack(f) else reading_of(f, given)) for f in files]
         sources = with_plates_listed(readings, model, x, y, options.where, plate)
         tables = [table for source in sources for table in tables_in(source)]
-        return fit_tables(model, (tables, x, y), options, together, plate, progress)
+        return fit_tables(model, (tables, x, y), options, together, plate, progress), tables
     plate.refuse("a stack")
     if len(files) > 1 or y or together.by or "residuals" in given:
         raise InputError("A stack is fitted alone, and without --y, --by or --residuals.")
-    return fit_stack_file(files[0], model, given, progress)
+    return fit_stack_file(files[0], model, given, progress), None
 
 
-def _fit(inputs: Given, given: Given, progress: Progress) -> _Answered:
+def _fit(inputs: Given, given: Given, progress: Progress) -> Answered:
     files, model = inputs["files"], inputs["model"]
     if not files:
         raise InputError(
             'Give a file and then a model: steadfit fit data.csv "y = A*exp(-k*t) + b"'
         )
-    if _is_file(model) and not _is_file(files[0]) and files[0] != "-" and not is_stack(files[0]):
+    if (
+        names_a_file(model)
+        and not names_a_file(files[0])
+        and files[0] != "-"
+        and not is_stack(files[0])
+    ):
         raise InputError(f"The file comes first, and then the model: steadfit fit {model} MODEL")
     asked = list(dict.fromkeys(given.get("test", ())))
     for text in asked:  # the questions are checked before any fit
         hypothesis(text)
     readings = table_of_unknowns(given.get("unknowns"), options_in(given)[2])
-    batch = _fitted(files, model, given, progress)
+    batch, tables = _fitted(files, model, given, progress)
     if (asked or readings) and len(batch) > _MOST_ASKED:
         raise InputError(
             f"--test and --unknowns take up to {_MOST_ASKED} curves, and there are "
             f"{len(batch)}. Choose some with --y or --where."
         )
     tests = [test for text in asked for test in batch.test(text)]
-    return _Answered(batch.reading_file(readings) if readings else batch, tests, progress)
-
-
-_FORM = Form(
-    "Fit",
-    "Fit a curve to the points",
-    FitView,
-    front={"x": "x", "y": "y", "by": "Split by", "method": "Estimator", "weights": "Weights"},
-    empty={"x": "automatic", "y": "automatic", "weights": "automatic"},
-    suggestions={"weights": list(KINDS)},
-    withheld=[_QUESTIONS, ASSAYS],
-)
+    return Answered(batch.reading_file(readings) if readings else batch, tests, progress, tables)
 
 
 FIT = Tool(
@@ -240,7 +146,7 @@ FIT = Tool(
     },
     _fit,
     usage="FILE... MODEL [OPTIONS]",
-    form=_FORM,
+    form=FIT_FORM,
 )
 
 
@@ -274,6 +180,7 @@ COMPARE = Tool(
     | options_of(BatchOptions, TOGETHER)
     | {"save": OUTPUTS["save"]._replace(write=_save_best)},
     _compare,
+    form=COMPARE_FORM,
 )
 
 
@@ -301,4 +208,5 @@ MODELS = Tool(
     [Input("name", Kind.TEXT, is_required=False)],
     outputs(),
     _models,
+    form=Form({"models": Job("List the named models", "With their formulas", is_common=False)}),
 )

@@ -4,8 +4,6 @@ import numbers
 from collections.abc import Iterator
 from typing import Any
 
-import numpy as np
-
 from steadfit.core.options import flag
 from steadfit.data.exclusions import in_lines
 from steadfit.data.options import Excluded
@@ -14,7 +12,6 @@ from steadfit.inversion.analysis import Analysis
 from steadfit.io.table import Table
 from steadfit.noise.found import FoundNoise
 from steadfit.noise.laws import Mixed
-from steadfit.report.panels import row_numbers
 
 
 def _sizes(analysis: Analysis) -> dict[str, float]:
@@ -48,10 +45,11 @@ def _weights(analysis: Analysis, choice: FitOptions) -> Iterator[str]:
 def _exclusions(table: Table, choice: FitOptions, spikes: list[int]) -> Iterator[str]:
     given = in_lines(choice.exclude or Excluded(), table.lines, table.positions)
     lines = {item for item in given if isinstance(item, int)}
-    lines.update(row_numbers(table.lines, table.positions, np.array(spikes, int)).tolist())
+    numbers = table.positions if table.lines is None else table.lines
+    lines.update(spikes if numbers is None else (int(numbers[row]) for row in spikes))
     if lines:
         yield from (flag("exclude"), ",".join(map(str, sorted(lines))))
-    for cell in (item for item in given if not isinstance(item, int)):
+    for cell in (item for item in given if isinstance(item, tuple)):
         yield from (flag("exclude"), f"{cell[0]}:{cell[1]}")
 
 

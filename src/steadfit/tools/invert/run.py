@@ -12,6 +12,7 @@ from steadfit.core.findings import Finding
 from steadfit.core.options import checked, taken
 from steadfit.core.rows import IN_MEMORY
 from steadfit.core.threads import Progress, unwatched
+from steadfit.data.exclusions import fitted_columns, in_each, refuse_cells
 from steadfit.data.splitting import column_names
 from steadfit.fitting.options import FitOptions
 from steadfit.inversion.maps.axes import kernel_pair
@@ -122,7 +123,14 @@ def jobs_in(readings: Sequence[Any], given: Mapping[str, Any]) -> list[Job]:
         jobs += [Job(own, options, choice) for own in records_in(tables, options, x, y, choice)]
     if not jobs:
         raise InputError("data is an empty list. Give a file, a table, or a list of them.")
-    return jobs
+    if given.get("series") or given.get("scheduler") is not None:
+        refuse_cells(jobs[0].choice.exclude, "the curves of a series have the same points")
+    fitted = [(job.record.table, fitted_columns(*job.record)) for job in jobs]
+    choices = in_each(jobs[0].choice, fitted)
+    return [
+        job._replace(choice=replace(job.choice, exclude=own.exclude))
+        for job, own in zip(jobs, choices, strict=True)
+    ]
 
 
 def invert_arrays(

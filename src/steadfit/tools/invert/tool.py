@@ -28,6 +28,7 @@ from steadfit.tools.tool import (
     options_of,
     outputs,
 )
+from steadfit.tools.view import Form, Job
 
 _OUTPUTS = outputs("out", "residuals", "plot", "report", "save")
 
@@ -97,4 +98,14 @@ CONTIN = Tool(
     [Input("deck", Kind.DECK)],
     {**options_of(FitOptions, ["threads"]), **_OUTPUTS},
     _contin,
+    form=Form(
+        {
+            "deck": Job(
+                "Run a CONTIN deck",
+                "An input file of the original program",
+                suffixes=(".in",),
+                is_common=False,
+            )
+        }
+    ),
 )

@@ -16,6 +16,7 @@ from steadfit.tools.tool import (
     outputs,
     plain_option,
 )
+from steadfit.tools.view import Form, Job, view_calling
 
 _OUTPUTS = outputs("out", "plot", "save")
 
@@ -33,6 +34,24 @@ SIMULATE = Tool(
     [Input("model", Kind.TEXT)],
     {**options_of(SimulationOptions), **options_of(FitOptions, simulate.SHARED), **_OUTPUTS},
     lambda inputs, given, progress: simulate.run_simulation(inputs["model"], given, progress),
+    form=Form(
+        {
+            "simulate": Job(
+                "Simulate or plan an experiment",
+                "Make data from a model, or see how well a design would do",
+                ("set", "grid", "noise", "trials"),
+                {
+                    "model": "exp1",
+                    "set": ["A1=1", "k1=0.1", "b=0"],
+                    "grid": "0:59:60",
+                    "noise": "gauss:0.02",
+                },
+                is_common=False,
+            )
+        },
+        view_calling("simulate"),
+        {"set": "True values", "grid": "Values of x"},
+    ),
 )
 
 
@@ -58,4 +77,18 @@ SPECTRUM = Tool(
         **READING,
     },
     lambda inputs, given, _: spectrum.run_spectrum(reading_of(inputs["file"], given), given),
+    form=Form(
+        {
+            "spectrum": Job(
+                "Find frequencies",
+                "The power spectrum of data, or of a fit's residuals",
+                ("x", "y", "method", "model"),
+                is_common=False,
+            )
+        },
+        view_calling("spectrum"),
+        {"model": "Fit first"},
+        {"x": "automatic", "y": "automatic"},
+        has_curves=True,
+    ),
 )

@@ -1,0 +1,106 @@
+"""Messages as the page shows them: a flag is a link to its field, and a remedy is a button."""
+
+import contextlib
+import re
+from collections.abc import Collection, Iterable, Iterator
+from typing import Any
+
+from steadfit.app.forms import choices_of, jobs_of, offered, tools
+from steadfit.core.errors import InputError
+from steadfit.core.options import About, Typed
+from steadfit.report.layout import Block, Grid, Line
+from steadfit.tools.tool import Given, Tool
+
+_FLAG = re.compile(
+    r"""(?<![\w-])--([a-z][a-z-]*[a-z]|[a-z])(?: ("[^"]+"|'[^']+'|[^\s;]*[^\s,;.)]))?"""
+)
+_ADVICE = re.compile(r"(?i)\b(try|add|give|with|use|choose|name|take|or|fit)\b")
+_EXAMPLE = re.compile(r"(?i)(as in|such as|\bnot? |without|cannot|does not)[^.]*$")
+_LEAVE_OUT = re.compile(r"(?i)leave out (--[a-z-]+(, | and | or ))*$")
+_PLACEHOLDER = re.compile(r"\b(LO|HI|NAME|COL|VALUE|FILE|N)\b|\.\.\.")
+_ASIDE = re.compile(r" \(--plot\)")
+
+
+def _is_value(text: str, name: str, about: About, tool: Tool, names: Collection[str]) -> bool:
+    """As opposed to the next word of the sentence."""
+    known = (*choices_of(about), *(about.metavar or "").split("|"), "none")
+    is_word = text in (*known, *tool.form.suggestions.get(name, ()))
+    is_word |= text in names and text not in ("a", "is", "or", "to")
+    if about.metavar in (None, "FILE") or not (is_word or re.search(r"[\d=:>]", text)):
+        return False
+    with contextlib.suppress(InputError):
+        about.convert(Typed([text]) if about.repeats else text, name)
+        return not _PLACEHOLDER.search(text)
+    return False
+
+
+def _is_said(line: Line) -> bool:
+    """The flags that would give the same values by name are for the command line."""
+    return bool(line.text) and line.label != "Same as"
+
+
+def _rank(block: Block, is_early: bool) -> int:
+    if isinstance(block, Line) and block.label in ("Verdict", "Choice"):
+        return 0
+    return 1 if is_early else 2 if getattr(block, "label", "") == "Warning" else 3
+
+
+class Remedies:
+    def __init__(self, tool: Tool, given: Given, names: Collection[str] = ()) -> None:
+        """`names` are the columns and parameters, which a message may give as values."""
+        self._tool, self._given, self._names, self._known = tool, given, names, offered(tool)
+
+    def _action(self, name: str, value: str | None, before: str) -> dict[str, Any] | None:
+        sentence, about = re.split(r"[.?] ", before)[-1], self._known[name]
+        if _LEAVE_OUT.search(sentence):
+            return {"option": name, "value": None} if name in self._given else None
+        if not _ADVICE.search(sentence) or _EXAMPLE.search(sentence):
+            return None
+        own = self._given.get(name)
+        if about.metavar is None:
+            return None if own else {"option": name, "value": True}
+        is_set = value in own if isinstance(own, list) else value == own
+        return None if value is None or is_set else {"option": name, "value": value}
+
+    def _jobs(self, text: str) -> Iterator[dict[str, Any]]:
+        for tool in tools().values():
+            for name, job in jobs_of(tool).items():
+                if job.cue and tool is not self._tool and re.search(job.cue, text):
+                    yield {"tool": tool.name, "job": name}
+
+    def message(self, text: str) -> dict[str, Any]:
+        text, parts, actions, start = _ASIDE.sub("", text), list[Any](), [], 0
+        for found in _FLAG.finditer(text):
+            name, value = found[1].replace("-", "_"), found[2] and found[2].strip("\"'")
+            if name not in self._tool.options:
+                continue
+            about = self._tool.options[name].about
+            if name not in self._known or not (
+                value and _is_value(value, name, about, self._tool, self._names)
+            ):
+                value = None
+            parts += [text[start : found.start()], {"option": name, "value": value}]
+            start = found.end() if value else found.end(1)
+            if name in self._known and (action := self._action(name, value, text[: found.start()])):
+                actions += [] if action in actions else [action]
+        return {"parts": [*parts, text[start:]], "actions": [*actions, *self._jobs(text)]}
+
+    def blocks(self, blocks: Iterable[Block]) -> list[dict[str, Any]]:
+        """The verdict, the first table and the warnings, and then the rest in its order."""
+        every = [block for block in blocks if isinstance(block, Grid) or _is_said(block)]
+        first = next((k for k, block in enumerate(every) if isinstance(block, Grid)), -1)
+        ranks = [_rank(block, k <= first) for k, block in enumerate(every)]
+        if sum(getattr(block, "label", "") == "Verdict" for block in every) < 2:
+            every = [every[k] for k in sorted(range(len(every)), key=ranks.__getitem__)]
+        return [self._block(block) for block in every]
+
+    def _block(self, block: Block) -> dict[str, Any]:
+        if not isinstance(block, Line):
+            return block._asdict()
+        is_plain = block.tone == "heading" and not block.label  # a formula, which may hold --x
+        said = (
+            {"parts": [block.text.replace("`", "")], "actions": []}
+            if is_plain
+            else self.message(block.text)
+        )
+        return {"tone": block.tone, "label": block.label} | said
