@@ -1,6 +1,7 @@
 """What the page shows of an analysis: its data, its result, or why it has none."""
 
 import contextlib
+import functools
 import re
 from collections.abc import Sequence
 from typing import Any
@@ -8,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from steadfit.app import recipes
+from steadfit.app.forms import tools
 from steadfit.app.layouts import has_wells
 from steadfit.app.remedies import Remedies
 from steadfit.app.runs import Done, Run, Runner, leaves
@@ -64,23 +66,25 @@ def _sheets(runner: Runner, run: Run) -> list[str]:
     return names if is_named else [str(k + 1) for k in range(len(names))]
 
 
-def _about(reading: Reading, run: Run) -> dict[str, Any]:
+@functools.lru_cache(4)
+def _about(reading: Reading, name: str) -> dict[str, Any]:
+    tool = tools()[name]
     tables = tables_in(reading) if reading.written else []
     columns = (name for table in tables for name in Replicates(table).view.columns)
     heading, *rest = reading.describe().blocks()
     # The notes go above a list of columns that may be long.
     rest.sort(key=lambda block: not getattr(block, "label", ""))
-    has_records = run.tool.form.has_records and len(tables) > 1
+    has_records = tool.form.has_records and len(tables) > 1
     names = [table.name for table in tables]
     numbers = [str(k) for k in range(1, len(tables) + 1)]
     return {
-        "reading": Remedies(run.tool, run.given).blocks([heading, *rest]),
+        "reading": Remedies(tool, {}).blocks([heading, *rest]),
         "columns": list(dict.fromkeys(columns)),
         "headers": list(tables[0].columns) if tables else [],
         "groups": dict(tables[0].groups) if tables else {},
         "records": (names if len(set(names)) == len(names) else numbers) if has_records else None,
-        "replicates": likely_replicates(tables[0]) if tables and run.tool.form.has_curves else [],
-        "has_wells": has_wells(reading) and "layout" in run.tool.options,
+        "replicates": likely_replicates(tables[0]) if tables and tool.form.has_curves else [],
+        "has_wells": has_wells(reading) and "layout" in tool.options,
     }
 
 
@@ -142,6 +146,7 @@ def _result(done: Done, place: int, columns: Sequence[str]) -> dict[str, Any]:
         "tables": [
             {"title": title, "output": own.output, "is_by_curve": own.is_by_curve}
             for title, own in view.tables().items()
+            if own.output in outputs
         ],
         "outputs": {name: _output(own) for name, own in outputs.items()},
         "can_predict": view.can_predict,
@@ -164,8 +169,7 @@ def shown(runner: Runner, key: str, place: int) -> dict[str, Any]:
             with contextlib.suppress(InputError):  # the reading tells the cause
                 data["sheets"] = _sheets(runner, run)
         if run.main and (reading := runner.reading(run, run.main[0])):
-            with run.entered():
-                data |= _about(reading, run)
+            data |= _about(reading, run.tool.name)
         elif run.main:
             data["is_other"] = True
         if not run.need:

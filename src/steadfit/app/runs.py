@@ -15,7 +15,7 @@ from steadfit.app.forms import data_input, given_in, offered, takes_file, tools
 from steadfit.app.layouts import layout_file
 from steadfit.app.project import Analysis, Data, Project, file_name
 from steadfit.core.errors import InputError
-from steadfit.core.inputs import InputFile, note_input, recording
+from steadfit.core.inputs import InputFile, note_input, recording, sealed
 from steadfit.core.options import Typed, taken
 from steadfit.core.threads import Progress
 from steadfit.data.exclusions import NoSuchPointError
@@ -87,7 +87,11 @@ class Run(NamedTuple):
     @contextlib.contextmanager
     def entered(self) -> Iterator[dict[str, InputFile]]:
         """Where its files are, and no other can be read."""
-        with contextlib.chdir(self.folder), recording([file.name for file in self.files]) as read:
+        with (
+            contextlib.chdir(self.folder),
+            sealed([f.name for f in self.files]),
+            recording() as read,
+        ):
             yield read
 
 

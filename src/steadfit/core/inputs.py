@@ -32,7 +32,7 @@ class InputFile(NamedTuple):
 
 
 _RECORD: ContextVar[dict[str, InputFile] | None] = ContextVar("record", default=None)
-_ALLOWED: ContextVar[Collection[str] | None] = ContextVar("allowed", default=None)
+_SEALS: list[Collection[str]] = []  # for the whole process, since a thread gets no context
 
 
 def _stamp(path: Path) -> tuple[int, int]:
@@ -41,15 +41,14 @@ def _stamp(path: Path) -> tuple[int, int]:
 
 
 @contextlib.contextmanager
-def recording(only: Collection[str] | None = None) -> Iterator[dict[str, InputFile]]:
-    """Gathers by name the files that the block reads. It may read `only` those of these names."""
+def recording() -> Iterator[dict[str, InputFile]]:
+    """Gathers by name the files that the block reads."""
     record: dict[str, InputFile] = {}
-    tokens = _RECORD.set(record), _ALLOWED.set(_ALLOWED.get() if only is None else only)
+    token = _RECORD.set(record)
     try:
         yield record
     finally:
-        _RECORD.reset(tokens[0])
-        _ALLOWED.reset(tokens[1])
+        _RECORD.reset(token)
         note_again(record.values())
 
 
@@ -59,8 +58,18 @@ def note_again(files: Iterable[InputFile]) -> None:
         record.update((file.name, file) for file in files)
 
 
+@contextlib.contextmanager
+def sealed(names: Collection[str]) -> Iterator[None]:
+    """Meanwhile only the files of these names can be read."""
+    _SEALS.append(names)
+    try:
+        yield
+    finally:
+        _SEALS.pop()
+
+
 def _is_allowed(name: str) -> bool:
-    return (allowed := _ALLOWED.get()) is None or name in allowed
+    return not _SEALS or name in _SEALS[-1]
 
 
 def names_a_file(text: str) -> bool:

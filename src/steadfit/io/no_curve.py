@@ -144,9 +144,9 @@ def no_curve(table: Table) -> str:
     if table.seems == ENDPOINT:
         return (
             f"{table.source} is an endpoint plate, with one reading for each well and no x. "
-            "`steadfit read` shows the wells. To fit them, give --layout. If the numbers across the "
-            "top are x, write its name, such as Time, in the corner. If a column is x, name it "
-            "with --x."
+            "`steadfit read` shows the wells. To fit them, give --layout. If the numbers across "
+            "the top are x, write its name, such as Time, in the corner. If a column is x, name "
+            "it with --x."
         )
     return (
         f"{table.source} seems to be {table.seems}, and no column is like an x. If one is, name it "

@@ -2,7 +2,8 @@
 
 const { Models, Plotting } = Bokeh;
 const FONT = getComputedStyle(document.body).fontFamily, INK = "#333333";
-const MOST_POINTS = 4000; // of one mark, beyond which those that others cover are not painted
+const MOST_POINTS = 2500; // of one mark in view. More are painted as a crowd.
+const CELL = 2; // pixels
 const field = (name) => ({ field: name });
 const plain = (text) => new Models.PlainText({ text }); // or $$ would start mathematics
 const numbers = (values) => Float64Array.from(values, (value) => value ?? NaN);
@@ -29,6 +30,7 @@ function columns(names, rows) {
 
 const GLYPHS = {
   shape: () => new Models.MultiPolygons({ xs: field("xs"), ys: field("ys"), fill_color: field("colour"), fill_alpha: field("alpha"), line_color: null }),
+  crowd: () => new Models.MultiLine({ xs: field("xs"), ys: field("ys"), line_color: field("colour"), line_width: 2.5, line_cap: "square" }),
   points: () => new Models.Scatter({
     x: field("x"), y: field("y"), size: field("size"), marker: field("marker"), fill_color: field("fill"),
     line_color: field("edge"), line_width: 1.6, fill_alpha: field("alpha"), line_alpha: field("edged"),
@@ -43,6 +45,7 @@ const GLYPHS = {
 };
 const NAMES = {
   shape: ["xs", "ys", "colour", "alpha"],
+  crowd: ["xs", "ys", "colour"],
   points: ["x", "y", "size", "marker", "fill", "edge", "alpha", "edged"],
   line: ["xs", "ys", "colour", "width", "dash", "alpha"],
   text: ["x", "y", "text", "colour"],
@@ -106,9 +109,7 @@ export class Plot {
       line: of("line").map((mark) => [numbers(mark.x), numbers(mark.y), mark.colour, mark.width, mark.is_dashed ? "dashed" : "solid", mark.alpha]),
       text: of("text").flatMap((mark) => mark.texts.map((text, i) => [mark.x[i] ?? NaN, mark.y[i] ?? NaN, text, mark.colour])),
     };
-    for (const [kind, own] of Object.entries(rows)) {
-      if (own.length || this.sources[kind].get_length()) this.sources[kind].data = columns(NAMES[kind], own);
-    }
+    for (const [kind, own] of Object.entries(rows)) this.#put(kind, own);
     this.dots = of("points");
     this.#showPoints();
   }
@@ -143,29 +144,50 @@ export class Plot {
     queueMicrotask(() => this.#showPoints());
   }
 
-  // Of a crowd, one point stands for all that lie in a cell of a point's size.
-  #visible(mark) {
-    if (mark.x.length <= MOST_POINTS) return [...mark.x.keys()];
-    const across = Math.ceil(this.node.clientWidth / 2), up = Math.ceil(this.node.clientHeight / 2);
-    const isTaken = new Uint8Array(across * up), x = this.scale("x").share, y = this.scale("y").share, chosen = [];
+  // The places of a mark's points in view, and the cells of the panel that they fill.
+  #inView(mark) {
+    const across = Math.ceil(this.node.clientWidth / CELL), up = Math.ceil(this.node.clientHeight / CELL);
+    const isFilled = new Uint8Array(across * up), x = this.scale("x").share, y = this.scale("y").share, places = [];
     for (let i = 0; i < mark.x.length; i++) {
-      const u = x(mark.x[i]), v = y(mark.y[i]), cell = Math.floor(u * across) * up + Math.floor(v * up);
-      if (u >= 0 && u < 1 && v >= 0 && v < 1 && !isTaken[cell]) isTaken[cell] = chosen.push(i) && 1;
+      const u = x(mark.x[i]), v = y(mark.y[i]);
+      if (!(u >= 0 && u < 1 && v >= 0 && v < 1)) continue;
+      isFilled[Math.floor(u * across) * up + Math.floor(v * up)] = 1;
+      if (places.length <= MOST_POINTS) places.push(i);
     }
-    return chosen;
+    return { places, isFilled, across, up };
+  }
+
+  // One stroke for each run of filled cells, which is far quicker to paint than their points.
+  #strokes({ isFilled, across, up }) {
+    const x = this.scale("x").value, y = this.scale("y").value, xs = [], ys = [];
+    for (let j = 0; j < across; j++) {
+      for (let i = 0; i < up; i++) {
+        const first = i;
+        while (i < up && isFilled[j * up + i]) i++;
+        if (i === first) continue;
+        xs.push(x((j + 0.5) / across), x((j + 0.5) / across), NaN);
+        ys.push(y((first + 0.45) / up), y((i - 0.45) / up), NaN);
+      }
+    }
+    return [Float64Array.from(xs), Float64Array.from(ys)];
   }
 
   #showPoints() {
     this.isThinning = false;
-    const data = columns(NAMES.points, []);
+    const rows = [], crowds = [];
     for (const mark of this.dots) {
       const { marker, size, colour, alpha } = mark, isOpen = ["ring", "x", "dash"].includes(marker);
       const shape = marker === "ring" ? "circle" : marker, scaled = marker === "diamond" || marker.endsWith("triangle") ? 1.25 * size : size;
-      for (const i of this.#visible(mark)) {
-        [mark.x[i] ?? NaN, mark.y[i] ?? NaN, scaled, shape, isOpen ? "#ffffff" : colour, colour, alpha, isOpen ? alpha : 0]
-          .forEach((value, j) => data[NAMES.points[j]].push(value));
-      }
+      const look = [scaled, shape, isOpen ? "#ffffff" : colour, colour, alpha, isOpen ? alpha : 0];
+      const inView = mark.x.length > MOST_POINTS ? this.#inView(mark) : { places: [...mark.x.keys()] };
+      if (inView.places.length > MOST_POINTS) crowds.push([...this.#strokes(inView), colour]);
+      else for (const i of inView.places) rows.push([mark.x[i] ?? NaN, mark.y[i] ?? NaN, ...look]);
     }
-    this.sources.points.data = data;
+    this.#put("points", rows);
+    this.#put("crowd", crowds);
+  }
+
+  #put(kind, rows) {
+    if (rows.length || this.sources[kind].get_length()) this.sources[kind].data = columns(NAMES[kind], rows);
   }
 }

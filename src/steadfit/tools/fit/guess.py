@@ -14,6 +14,7 @@ from steadfit.tools.read import Reading, tables_in
 from steadfit.tools.view import Given
 
 _MOST_POINTS, _MOST_OFFERED = 300, 4
+_IN_DOUBT = 0.02  # the share of its weight that a doubtful fit keeps
 _DOSE = re.compile(r"(?i)dose|conc|drug|compound|inhib|agonist|\b[munpµ\u03bc]M\b")
 _RATE = re.compile(r"(?i)slope|rate|veloc|^v0?\b")
 _SUBSTRATE = re.compile(r"(?i)substrate|^\[?s\]?(\b|_)")
@@ -42,6 +43,10 @@ def likely_models(reading: Reading, given: Given) -> list[str]:
     with contextlib.suppress(InputError):
         if len(rows) > 2:
             models = _candidates(binding.columns[0], binding.response, x[rows])
-            weights = compare(models, x[rows], y[rows]).weights
-            return sorted(weights, key=lambda name: -(weights[name] or 0))[:_MOST_OFFERED]
+            found = compare(models, x[rows], y[rows])
+            weights = {
+                name: (found.weights[name] or 0) * (1 if fit.status == "ok" else _IN_DOUBT)
+                for name, fit in found.fits.items()
+            }
+            return sorted(weights, key=lambda name: -weights[name])[:_MOST_OFFERED]
     return []

@@ -175,7 +175,7 @@ class FitView(View):
         return [*ahead, own, *after, Part("Estimators side by side", estimators, False)]
 
     def _answers_first(self) -> Sheet:
-        """The table of curves, with the verdicts, the values and their errors where they are seen."""
+        """The table of curves, with the verdicts, the values and their errors in view."""
         header, rows = self.answered.tables()["out"]()
         setup = self.batch.setup
         free = [name for name in setup.names if name not in setup.fixed]
