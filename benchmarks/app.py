@@ -26,8 +26,8 @@ STOPWATCH = """() => {
 }"""
 FRAMES = """async (what) => {
   const { chart } = document.querySelector("#chart"), times = [];
-  const port = what !== "zoom" && document.querySelector(`#${what} > *`).shadowRoot
-    .querySelector(".slick-viewport");
+  const port = what !== "zoom" && document.querySelector(`#${what} .table > *`).shadowRoot
+    .querySelector(".slick-viewport-top.slick-viewport-right");
   for (let k = 0; k < 30; k++) {
     const began = performance.now();
     if (port) port.scrollBy(what === "sheet" ? 120 : 0, 230);

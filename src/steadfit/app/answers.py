@@ -52,7 +52,10 @@ def _blamed(error: InputError, run: Run) -> dict[str, Any]:
 def _problem(error: InputError, run: Run, columns: Sequence[str]) -> dict[str, Any]:
     blamed = _blamed(error, run)
     message = str(error).partition("\n")[0] if "position" in blamed else str(error)
-    return Remedies(run.tool, run.given, columns).message(message) | blamed
+    said = Remedies(run.tool, run.given, columns).message(message)
+    if blamed["field"] in run.given and not said["actions"]:
+        said["actions"] = [{"option": blamed["field"], "value": None}]
+    return said | blamed
 
 
 def _sheets(runner: Runner, run: Run) -> list[str]:
@@ -79,6 +82,7 @@ def _about(reading: Reading, name: str) -> dict[str, Any]:
     numbers = [str(k) for k in range(1, len(tables) + 1)]
     return {
         "reading": Remedies(tool, {}).blocks([heading, *rest]),
+        "sheet": reading.sheet or None,
         "columns": list(dict.fromkeys(columns)),
         "headers": list(tables[0].columns) if tables else [],
         "groups": dict(tables[0].groups) if tables else {},

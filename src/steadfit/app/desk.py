@@ -29,7 +29,7 @@ from steadfit.report.charts.look import Look, styled
 from steadfit.report.plain import plain
 from steadfit.report.sections import data_url
 from steadfit.report.style import FIGURE_SUFFIXES, write_figure
-from steadfit.tools.results import Result, write_report
+from steadfit.tools.results import Figure, Result, write_report
 
 KINDS = (
     *("result", "table", "picture", "plates", "guess", "onward", "sheet", "suggest"),
@@ -174,18 +174,18 @@ class Desk:
             "encoding": options.encoding,
         }
 
-    def _chart(self, question: Question) -> bytes:
+    def _figure(self, question: Question) -> "Figure | None":
         """As it is on screen, by the look and the size that the page sends."""
         done = self._runner.done(question.item)
-        with done.run.entered():
-            panels = done.view.panels(
-                answers.place_in(done, question.place), question.look.together
-            )
-        if question.suffix not in FIGURE_SUFFIXES or not panels:
+        place, (width, height) = answers.place_in(done, question.place), question.size
+        with done.run.entered(), np.errstate(all="ignore"):
+            panels = styled(done.view.panels(place, question.look.together), question.look)
+            return chart_figure(panels, *np.clip((width, height), *_SIZES)) if panels else None
+
+    def _chart(self, question: Question) -> bytes:
+        if question.suffix not in FIGURE_SUFFIXES or not (figure := self._figure(question)):
             raise InputError("There is no such chart to save.")
-        width, height = np.clip(np.nan_to_num(question.size), *_SIZES)
         with np.errstate(all="ignore"):
-            figure = chart_figure(styled(panels, question.look), width, height)
             write_figure(figure, content := io.BytesIO(), question.suffix[1:], _PRINT)
         return content.getvalue()
 
@@ -196,8 +196,11 @@ class Desk:
         lines = recipes.command_lines(recipes.commands_of(done.run))
         command = lines.get(question.options.get("shell", "")) or next(iter(lines.values()))
         held = {name: file.content for name, file in leaves(done.run).items() if question.with_data}
+        chart = None if question.look == Look() else self._figure(question)
         return done.written(
-            "report", ".html", lambda result, path, _: write_report(result, path, command, held)
+            "report",
+            ".html",
+            lambda result, path, _: write_report(result, path, command, held, chart),
         )
 
     def _data(self, question: Question) -> bytes:

@@ -1,10 +1,11 @@
 """The page's forms, made from the list of tools, and the check of what comes back."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 from steadfit.core.errors import InputError
 from steadfit.core.options import About, Typed, flag
+from steadfit.io.options import USUAL
 from steadfit.tools.catalog import TOOLS, tool_named
 from steadfit.tools.tool import OUTPUT, READING, Given, Input, Kind, Tool
 from steadfit.tools.view import Job
@@ -40,6 +41,10 @@ def choices_of(about: About) -> list[str]:
     return parts if is_closed else []
 
 
+def suggestions_for(tool: Tool, name: str) -> Sequence[str]:
+    return tool.form.suggestions.get(name) or (USUAL.get(name, ()) if name in READING else ())
+
+
 def _caption(tool: Tool, name: str) -> str:
     plain = name if len(name) == 1 else name.replace("_", " ").capitalize()
     return tool.form.captions.get(name, plain)
@@ -65,7 +70,7 @@ def form_of(tool: Tool) -> dict[str, Any]:
             "is_reading": name in READING,
             "repeats": about.repeats,
             "choices": choices_of(about),
-            "suggestions": form.suggestions.get(name, ()),
+            "suggestions": suggestions_for(tool, name),
             "usual": tool.options[name].default if choices_of(about) else None,
             "empty": form.empty.get(name),
         }

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from steadfit.data.plates import is_kinetic
+from steadfit.data.plates import is_whole_plate
 from steadfit.data.well_tables import PLATE, READ, READING, paired_plates, readings_table
 from steadfit.io.plate_map import PlateMap, read_plate_maps
 from steadfit.io.wells import SHAPES, well_name, well_of
@@ -33,7 +33,7 @@ def layout_file(plates: Mapping[str, Wells]) -> bytes:
 
 def _traces(reading: Reading) -> list[dict[str, Any]]:
     found = []
-    for table in filter(is_kinetic, tables_in(reading) if reading.written else ()):
+    for table in filter(is_whole_plate, tables_in(reading) if reading.written else ()):
         known = {name: y[np.isfinite(y)] for name, y in table.columns.items()}
         wells = {
             well_name(w): y[-1] - y[0] for n, y in known.items() if len(y) and (w := well_of(n))

@@ -5,11 +5,12 @@ import re
 from collections.abc import Collection, Iterable, Iterator
 from typing import Any
 
-from steadfit.app.forms import choices_of, jobs_of, offered, tools
+from steadfit.app.forms import choices_of, jobs_of, offered, suggestions_for, tools
 from steadfit.core.errors import InputError
 from steadfit.core.options import About, Typed
+from steadfit.models.named import NAMED_MODELS
 from steadfit.report.layout import Block, Grid, Line
-from steadfit.tools.tool import Given, Tool
+from steadfit.tools.tool import Given, Kind, Tool
 
 _FLAG = re.compile(
     r"""(?<![\w-])--([a-z][a-z-]*[a-z]|[a-z])(?: ("[^"]+"|'[^']+'|[^\s;]*[^\s,;.)]))?"""
@@ -18,13 +19,14 @@ _ADVICE = re.compile(r"(?i)\b(try|add|give|with|use|choose|name|take|or|fit)\b")
 _EXAMPLE = re.compile(r"(?i)(as in|such as|\bnot? |without|cannot|does not)[^.]*$")
 _LEAVE_OUT = re.compile(r"(?i)leave out (--[a-z-]+(, | and | or ))*$")
 _PLACEHOLDER = re.compile(r"\b(LO|HI|NAME|COL|VALUE|FILE|N)\b|\.\.\.")
+_MODEL = re.compile(r"\b(?:[Tt]ry|[Uu]se|[Ff]it)(?: the model)? ([\w-]*\w)")
 _ASIDE = re.compile(r" \(--plot\)")
 
 
 def _is_value(text: str, name: str, about: About, tool: Tool, names: Collection[str]) -> bool:
     """As opposed to the next word of the sentence."""
     known = (*choices_of(about), *(about.metavar or "").split("|"), "none")
-    is_word = text in (*known, *tool.form.suggestions.get(name, ()))
+    is_word = text in (*known, *suggestions_for(tool, name))
     is_word |= text in names and text not in ("a", "is", "or", "to")
     if about.metavar in (None, "FILE") or not (is_word or re.search(r"[\d=:>]", text)):
         return False
@@ -62,6 +64,13 @@ class Remedies:
         is_set = value in own if isinstance(own, list) else value == own
         return None if value is None or is_set else {"option": name, "value": value}
 
+    def _models(self, text: str) -> Iterator[dict[str, Any]]:
+        """Those whose names are no plain words."""
+        takes_one = any(own.kind == Kind.TEXT and not own.repeats for own in self._tool.inputs)
+        for found in _MODEL.finditer(text) if takes_one else ():
+            if found[1] in NAMED_MODELS and not found[1].isalpha():
+                yield {"model": found[1]}
+
     def _jobs(self, text: str) -> Iterator[dict[str, Any]]:
         for tool in tools().values():
             for name, job in jobs_of(tool).items():
@@ -83,7 +92,10 @@ class Remedies:
             start = found.end() if value else found.end(1)
             if name in self._known and (action := self._action(name, value, text[: found.start()])):
                 actions += [] if action in actions else [action]
-        return {"parts": [*parts, text[start:]], "actions": [*actions, *self._jobs(text)]}
+        return {
+            "parts": [*parts, text[start:]],
+            "actions": [*actions, *self._models(text), *self._jobs(text)],
+        }
 
     def blocks(self, blocks: Iterable[Block]) -> list[dict[str, Any]]:
         """The verdict, the first table and the warnings, and then the rest in its order."""

@@ -16,7 +16,7 @@ from steadfit.data.options import DataOptions
 from steadfit.data.splitting import Curve, curves_in
 from steadfit.io.plate_map import PlateMap, read_plate_map
 from steadfit.io.table import Table, as_floats
-from steadfit.io.wells import Well, well_name, well_of, wells_in
+from steadfit.io.wells import Well, fit_a_plate, well_name, well_of, wells_in
 from steadfit.signals.traces import common_trace, smoothed
 
 _GROUP, ASSAYS = "Plates", "Assays"
@@ -165,6 +165,12 @@ class _Blanks:
 def is_kinetic(table: Table) -> bool:
     """Whether it has a column for each well."""
     return not table.seems and any(map(well_of, _signals(table)[1:]))
+
+
+def is_whole_plate(table: Table) -> bool:
+    """Whether its columns are surely wells, and not curves called y1, y2 and so on."""
+    wells = list(filter(None, map(well_of, _signals(table))))
+    return is_kinetic(table) and fit_a_plate(wells)
 
 
 def _columns_by_well(table: Table) -> dict[Well, str]:

@@ -12,6 +12,13 @@ NO_HEADER = 0
 _GROUP = "Reading the file"
 _MARKS = {"comma": ",", "point": ".", "semicolon": ";", "tab": "\t", "\\t": "\t", "space": " "}
 
+USUAL = {
+    "separator": ("comma", "semicolon", "tab", "space"),
+    "decimal": ("point", "comma"),
+    "dates": ("day-first", "month-first"),
+    "clock": ("h:m", "m:s"),
+}
+
 
 def _separator(value: Any, name: str) -> str:
     mark = _MARKS.get(text(value, name), str(value))
@@ -25,7 +32,7 @@ def _separator(value: Any, name: str) -> str:
 def _decimal(value: Any, name: str) -> str:
     if value in (".", ","):
         return str(value)
-    return _MARKS[one_of("point", "comma")(value, name)]
+    return _MARKS[one_of(*USUAL["decimal"])(value, name)]
 
 
 def _encoding(value: Any, name: str) -> str:
@@ -69,13 +76,13 @@ class ReadOptions:
     )
     dates: str | None = option(
         None,
-        one_of("day-first", "month-first"),
+        one_of(*USUAL["dates"]),
         "ORDER",
         "day-first or month-first, for 03/04/2025.",
         group=_GROUP,
     )
     clock: str | None = option(
-        None, one_of("h:m", "m:s"), "PARTS", "h:m or m:s, for 12:30.", group=_GROUP
+        None, one_of(*USUAL["clock"]), "PARTS", "h:m or m:s, for 12:30.", group=_GROUP
     )
     transpose: bool = option(
         False,

@@ -42,6 +42,7 @@ class Opened(NamedTuple):
     plates: Sequence[Plate] = ()
     notes: Sequence[str] = ()  # on the plates, where there is no table to carry them
     is_from_a_reader: bool = False  # of plates
+    sheet: str = ""  # of a workbook, the one that its tables are from
 
 
 def _place(wanted: str, names: Sequence[str], source: str) -> int:
@@ -202,7 +203,9 @@ def _from_workbook(content: bytes, source: str, options: ReadOptions) -> Opened:
         notes.append(f"No plate or curve is found on {listing(idle, 6)}. --sheet reads one alone.")
     for name, own in read.items():
         notes += [f"On '{name}': {note}" if others and own.format else note for note in own.notes]
-    return read[sheet]._replace(tables=tables, plates=plates, notes=notes if plates else ())
+    return read[sheet]._replace(
+        tables=tables, plates=plates, notes=notes if plates else (), sheet=sheet
+    )
 
 
 def _opened(content: bytes, source: str, options: ReadOptions, path: Path | None) -> Opened:

@@ -76,7 +76,7 @@ class Reading(Answer):
     def __init__(self, opened: Opened, source: str) -> None:
         self.written, self._tables = opened.tables, list(map(_as_curves, opened.tables))
         self.format, self.plate_notes = opened.format, opened.notes
-        self.source = source
+        self.source, self.sheet = source, opened.sheet
         self.plates = sorted(opened.plates, key=lambda plate: plate.role != "raw")
         self.curves = [curve for table in self._tables for curve in _curves_of(table)]
 

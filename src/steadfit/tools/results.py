@@ -211,12 +211,18 @@ class Result(Answer):
 
 
 def write_report(
-    result: Result, path: PathLike, command: str, held: Mapping[str, bytes] | None = None
+    result: Result,
+    path: PathLike,
+    command: str,
+    held: Mapping[str, bytes] | None = None,
+    chart: "Figure | None" = None,
 ) -> None:
-    """`held` are files that its reader can save from it."""
+    """`held` are files that its reader can save from it. A user's `chart` follows the answer."""
     name = result.writable(path, REPORT_SUFFIXES)
     checksums = {file.name: file.checksum() for file in result.input_files}
-    page = result.page().html(command, checksums, held or {})
+    title, (answer, *rest) = result.page()
+    sections = [answer, Section("Chart", [chart] if chart else []), *rest]
+    page = Report(title, sections).html(command, checksums, held or {})
     with writing(name) as partial:
         partial.write_text(page, encoding="utf-8", errors="replace")
 

@@ -137,7 +137,7 @@ class Job(NamedTuple):
     title: str
     hint: str
     front: Sequence[str] = ()
-    preset: Mapping[str, Any] = {}  # inputs and options, as typed
+    preset: Mapping[str, Any] = {}  # options as typed, and the models that suit it
     suffixes: Sequence[str] = ()  # of the files that are for this job
     suits: Callable[[Any], Given | None] = lambda reading: None  # options, if a file calls for it
     # What to ask for until one of the options in front has a value, with those options.

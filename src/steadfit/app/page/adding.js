@@ -1,12 +1,11 @@
 // Files that are dropped, chosen or pasted. They add to the work, and never replace it.
 
 import { $, newKey, refuse, same, say, stemOf } from "./dom.js";
-import { addAnalysis, addData, forJob, formOf, freeName, goTo, inputOf, itemKey, jobs, onData, textsOf } from "./items.js";
+import { addAnalysis, addData, forJob, formOf, freeName, goTo, inputOf, itemKey, jobs, onData } from "./items.js";
 import { project, UNSENT } from "./project.js";
 import { about, request } from "./server.js";
 
-// The analyses whose model is to be suggested, with the series of edits that made each.
-export const unnamed = new Map();
+export const unnamed = new Set(); // the new analyses, which may still want a model suggested
 const megabytes = (bytes) => `${bytes / 2 ** 20} MB`;
 
 async function openProject(file) {
@@ -40,10 +39,12 @@ export async function stored(files, series, drop = series) {
     let content;
     if (file.size > about.most_bytes.data) {
       refusals.push(`${file.name} is over the app's limit of ${megabytes(about.most_bytes.data)}. Use the command line for it.`);
+    } else if (/\.html?$/i.test(file.name)) {
+      refusals.push(`${file.name} is a web page. If it is a report, open it in the browser, and save its data from its last lines.`);
     } else if (!(content = await file.arrayBuffer().catch(() => null))?.byteLength) {
       refusals.push(`${file.name} is empty or cannot be read. Choose files, not a folder.`);
     } else {
-      inProject(stemOf(file.name));
+      inProject(stemOf(files.reduce((one, other) => (other.size > one.size ? other : one)).name));
       await project.saved();
       const { blob, refusal } = await request(`project/${project.key}/data`, content);
       // An instrument's settings are found by their name.
@@ -59,7 +60,7 @@ export async function stored(files, series, drop = series) {
 
 export function start(analysis, series) {
   const key = addAnalysis(analysis, series);
-  if (!textsOf(analysis).length) unnamed.set(key, series);
+  unnamed.add(key);
   return key;
 }
 

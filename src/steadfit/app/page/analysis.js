@@ -12,6 +12,7 @@ import { blocksOf, message, partsOf } from "./words.js";
 
 const PAUSE = 200; // ms after a key, before the work
 const SLOW = 400; // ms before the old result dims; a CSS delay would repaint it for every quick fit
+const OUTPUTS = { plot: "Whole figure", out: "Table", residuals: "Table" }; // the tab that shows each
 const PATIENCE = 3000; // ms for which outdated work may go on
 
 // All that a result depends on, through the results that are its data.
@@ -20,6 +21,8 @@ function sources({ tool, files = {}, texts, options, left_out: leftOut } = {}, d
   const earlier = data.filter(({ source }) => source && depth < 9).map(({ source }) => project.state.analyses[source]);
   return [tool, files, texts, options, leftOut, data, earlier.map((own) => [own?.removed, sources(own, depth + 1)])];
 }
+
+const isTyped = (analysis) => dataOf(analysis).some((key) => project.state.data[key]?.cells && !project.state.data[key].blob);
 
 class AnalysisView {
   key = null;
@@ -42,10 +45,11 @@ class AnalysisView {
     if (key !== this.key) {
       this.stage.sheet.grid.commit();
       if (this.#visit) this.#visit.tab = this.stage.tab;
-      if (!this.#visits.has(key)) this.#visits.set(key, { place: 0, tab, answer: {} });
+      if (!this.#visits.has(key)) this.#visits.set(key, { place: 0, answer: {} });
       [this.key, this.built] = [key, null];
       this.stage.tab = this.#visit.tab;
     }
+    if (tab && tab !== this.#visit.asked) this.stage.tab = this.#visit.asked = tab;
     if (key !== null) this.render();
   }
 
@@ -76,14 +80,21 @@ class AnalysisView {
   #turnToJob = (job) => {
     const old = this.#analysis, made = forJob(job, old);
     this.stage.tab = null;
+    unnamed.add(this.key);
     this.change({ ...made, ...Object.fromEntries(["files", "texts", "options"].map((part) => [part, replacing(old[part], made[part])])) });
     $("#job").focus();
   };
 
   // What the messages' links and buttons do.
   #desk = {
-    caption: (name) => formOf(this.#analysis).fields.find((field) => field.name === name)?.caption ?? "Save or repeat",
-    reveal: (name) => (formOf(this.#analysis).fields.some((field) => field.name === name) ? this.form.reveal(name) : this.#visit.answer.result && this.keeping.showAll()),
+    caption: (name) => formOf(this.#analysis).fields.find((field) => field.name === name)?.caption ?? OUTPUTS[name] ?? "More…",
+    reveal: (name) => {
+      if (formOf(this.#analysis).fields.some((field) => field.name === name)) return this.form.reveal(name);
+      if (!OUTPUTS[name]) return this.#visit.answer.result && this.keeping.showAll();
+      this.stage.tab = OUTPUTS[name];
+      this.render();
+    },
+    useModel: (model) => this.change(withModel(this.#analysis, inputOf(this.#analysis, "text").name, model)),
     begin: (job) => goTo(start(forJob(job, this.#analysis), newKey())),
     set: (name, value) => {
       const { repeats } = formOf(this.#analysis).fields.find((field) => field.name === name);
@@ -131,18 +142,24 @@ class AnalysisView {
     return same(this.#visit.answer.asked, [result, shown]);
   }
 
-  // For a file that has just come, the likeliest model is put in, as part of the same step.
+  // A suggestion follows a sheet as it is typed, until the user names a model.
+  #wantsModel(analysis) {
+    const texts = textsOf(analysis), isOurs = isTyped(analysis) && texts[0] === analysis.guessed?.[0];
+    return formOf(analysis).can_guess && (texts.length <= Number(inputOf(analysis, "text").repeats) || isOurs);
+  }
+
+  // The likeliest model is put in as part of the step that brought the data.
   async #guess(key, visit) {
     const question = sources({ ...this.#analysis, texts: null });
-    if (same(visit.guessedFor, question)) return;
+    if (same(visit.guessedFor, question) || visit.isGuessing) return;
     [visit.guessedFor, visit.isGuessing] = [question, true];
     const { guessed } = await project.ask({ kind: "guess", item: key }), analysis = project.state.analyses[key];
     visit.isGuessing = false;
-    if (guessed?.length && analysis && !analysis.removed && (unnamed.has(key) || !same(guessed, analysis.guessed))) {
-      const { name, repeats } = inputOf(analysis, "text"), isWanted = unnamed.has(key) && !textsOf(analysis).length;
-      const model = repeats ? { texts: { [name]: guessed.slice(0, 3) } } : withModel(analysis, name, guessed[0]);
-      if (isWanted) project.change("analyses", key, { guessed, ...model }, unnamed.get(key));
-      unnamed.delete(key);
+    if (guessed?.length && analysis && !analysis.removed && this.#wantsModel(analysis) && !project.canRedo) {
+      const { name, repeats } = inputOf(analysis, "text");
+      const model = repeats ? { texts: { [name]: [...new Set([...textsOf(analysis), ...guessed])].slice(0, 3) } } : withModel(analysis, name, guessed[0]);
+      if (!isTyped(analysis)) unnamed.delete(key);
+      project.change("analyses", key, { guessed, ...model }, project.series);
     }
     if (key === this.key) this.render();
   }
@@ -169,7 +186,7 @@ class AnalysisView {
     }
     const meanings = namedModel(textsOf(analysis)[0])?.parameters ?? {};
     this.form.show(analysis, {
-      columns: data.columns ?? [], records: data.records, sheets: data.sheets, error, meanings, taken: result?.taken ?? {},
+      columns: data.columns ?? [], records: data.records, sheets: data.sheets, error, meanings, taken: { ...result?.taken, ...(data.sheet && { sheet: [data.sheet] }) },
       parameters: result?.parameters ?? [], count: result?.names.length,
     });
   }
@@ -189,7 +206,7 @@ class AnalysisView {
       this.render();
     };
     if (cancelled) return ["Cancelled. ", button("Run again", again, "small")];
-    if (!asked || this.#visit.isGuessing) return ["Working. The first use of a method takes some seconds longer."];
+    if (!asked || (this.#visit.isGuessing && !result)) return ["Working. The first use of a method takes some seconds longer."];
     if (input?.kind === "text") return ["Pick a model or type a formula. No starting values are needed."];
     if (input) return [`Choose a file for "${input.caption}", or drop one on the page.`];
     const [ask] = this.#asked(analysis, this.#visit.answer), isGuess = result && textsOf(analysis).length === 1 && model === analysis.guessed?.[0];
@@ -198,6 +215,8 @@ class AnalysisView {
 
   #showWords(analysis, answer) {
     const { result, error, data = {} } = answer, prompt = this.#prompt(analysis, answer);
+    // While a sheet is being typed, too few points are no mistake.
+    $("#error").className = isTyped(analysis) && !result && !error?.field ? "note" : "error";
     $("#error").hidden = !error || this.#asked(analysis, answer)[1] === true;
     fill($("#error"), [this.key, error], () => (error ? message(error, this.#desk) : []));
     $("#prompt").hidden = !prompt.length;
@@ -218,7 +237,7 @@ class AnalysisView {
       this.hadTrouble = project.hasTrouble;
       const { answer } = visit, isCurrent = this.#isCurrent;
       if (!isCurrent) this.#work(key, visit);
-      else if (unnamed.has(key) && answer.need && answer.need === inputOf(analysis, "text")?.name && formOf(analysis).can_guess && answer.chart) this.#guess(key, visit);
+      else if (unnamed.has(key) && answer.chart && this.#wantsModel(analysis)) this.#guess(key, visit);
       this.#showForm(analysis, answer);
       this.#showWords(analysis, answer);
       $("#work").classList.toggle("stale", Boolean(answer.isStale));

@@ -29,15 +29,18 @@ export function painter(brush, height, width) {
   if (kind === "sample") {
     const { value, unit } = brush.amount.trim() ? amountIn(brush.amount, "The concentration") : {};
     const rest = { ...(unit !== undefined && { concentration: amount(value, unit) }), ...(brush.dilution.trim() && { dilution: brush.dilution.trim() }) };
-    return { paint: (i, j) => ({ sample: nextName(name, Math.floor((i * width + j) / every)), ...rest }), count: Math.ceil((height * width) / every) || 1 };
+    return { paint: (i, j) => ({ sample: nextName(name, Math.floor((i * width + j) / every)), ...rest }), count: unit === undefined ? Math.ceil((height * width) / every) || 1 : 0 };
   }
   if (kind !== "series" && kind !== "standard") return { paint: () => ({ sample: name }) };
-  const { value, unit } = amountIn(brush.first, "The first concentration"), factor = amountIn(brush.factor, "The factor").value;
+  const listed = brush.first.split(/[,;]\s+|;/).map((text) => amountIn(text, "A concentration")), { unit } = listed.at(-1);
+  const factor = listed.length > 1 ? 1 : amountIn(brush.factor, "The factor").value;
   if (!factor) throw new Error("The factor must be above 0.");
   const isAcross = way === "right" || way === "left", perLane = kind === "series" ? every : Infinity;
   const paint = (i, j) => {
     const step = Math.floor({ right: j, left: width - 1 - j, down: i, up: height - 1 - i }[way] / (Number(brush.each) || 1));
-    return { sample: nextName(name, Math.floor((isAcross ? i : j) / perLane)), concentration: amount(value / factor ** step, unit) };
+    const own = listed[listed.length > 1 ? step : 0];
+    if (!own) throw new Error(`The list has ${listed.length} concentrations, and the chosen wells need more.`);
+    return { sample: nextName(name, Math.floor((isAcross ? i : j) / perLane)), concentration: amount(own.value / factor ** step, own.unit || unit) };
   };
   return { paint, count: kind === "series" ? Math.ceil((isAcross ? height : width) / perLane) || 1 : 0 };
 }

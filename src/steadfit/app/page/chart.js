@@ -37,7 +37,7 @@ export class Chart {
       const isStill = pressed && Math.hypot(event.clientX - pressed.clientX, event.clientY - pressed.clientY) < 4;
       if (isStill && event.detail < 2) this.#choose(this.#nearest(event));
     };
-    node.onkeydown = (event) => event.target === node && this.#press(event);
+    node.onkeydown = (event) => this.#press(event);
     node.onblur = () => this.#point(null);
   }
 
@@ -175,7 +175,7 @@ export class Chart {
 
   #press(event) {
     const factor = { "+": 0.5, "=": 0.5, "-": 2, 0: 0 }[event.key];
-    if (event.ctrlKey || event.metaKey) return;
+    if (event.ctrlKey || event.metaKey || event.target !== this.node) return;
     if (event.key in STEPS) this.#step(STEPS[event.key]);
     else if (factor !== undefined) this.zoom(factor);
     else if (event.key === "Enter" || event.key === " ") this.#choose(this.target);

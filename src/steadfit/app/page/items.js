@@ -21,7 +21,8 @@ export function nameOf(analysis) {
   const [first, ...others] = dataOf(analysis), [model] = textsOf(analysis), data = project.state.data[first];
   const isNamed = analysis.job === jobs[0].job && about.named.some(({ name }) => name === model);
   const what = isNamed ? model : jobOf(analysis).title;
-  return data ? `${stemOf(data.name)}${others.length ? ` and ${others.length} more` : ""}: ${what}` : what;
+  const sheet = analysis.options?.sheet ? `, ${analysis.options.sheet}` : "";
+  return data ? `${stemOf(data.name)}${sheet}${others.length ? ` and ${others.length} more` : ""}: ${what}` : what;
 }
 
 export function freeName(name, taken = []) {
@@ -58,9 +59,10 @@ export function forJob({ tool, job }, other = {}) {
   }
   for (const [name, value] of Object.entries(preset)) if (name !== text?.name) made.options[name] ??= value;
   if (text) {
-    const own = [...new Set([...textsOf(other), ...(text.repeats ? other.guessed?.slice(0, 2) ?? [] : [])])];
-    made.texts[text.name] = preset[text.name] ? [preset[text.name]] : own.slice(0, text.repeats ? undefined : 1);
-    if (preset[text.name] && preset[text.name] !== own[0]) {
+    // A job with models of its own keeps one of them, and else takes the first.
+    const own = textsOf(other), usual = [preset[text.name] ?? []].flat(), isKept = !usual.length || usual.includes(own[0]);
+    made.texts[text.name] = isKept ? own.slice(0, text.repeats ? undefined : 1) : usual.slice(0, 1);
+    if (!isKept) {
       for (const name of ["fix", "bound", "start", "share", "derive"]) delete made.options[name];
     }
   }

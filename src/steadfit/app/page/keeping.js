@@ -52,7 +52,8 @@ export class Keeping {
   }
 
   output(name, suffix) {
-    const question = { kind: "output", name, suffix, with_data: $("#with-data input").checked, options: { shell: this.#shell } };
+    const { open: { analysis: { look } }, place } = this.view;
+    const question = { kind: "output", name, suffix, look, place, with_data: $("#with-data input").checked, options: { shell: this.#shell } };
     return this.#save(question, `${this.#stem} ${NAMES[name] ?? name}${suffix}`);
   }
 

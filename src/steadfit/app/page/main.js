@@ -81,7 +81,7 @@ for (const [k, list] of $$("#jobs .cards").entries()) {
   list.append(...jobs.filter((job) => job.is_common === !k).map((job) => card(job.title, job.hint, () => begin(job))));
 }
 const take = (files) => addFiles(files, analysisView.open);
-const isTyping = (event) => event.composedPath()[0].matches?.("input:not([type=checkbox], [type=range]), textarea");
+const isTyping = (event) => event.composedPath()[0].matches?.("input:not([type=checkbox], [type=range]), textarea") && !event.target.matches(".entry:not(.editing)");
 
 $("#choose").onclick = $("#add-files").onclick = () => chooseFiles(take);
 $("#file").onchange = () => take([...$("#file").files]);

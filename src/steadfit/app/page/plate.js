@@ -18,12 +18,14 @@ export class Plate {
   constructor() {
     const place = (event) => event.target.closest("[data-well]")?.place;
     $("#plate").onpointerdown = (event) => {
+      if (!this.plates) return;
       const { place: [i, j] = [] } = event.target.closest("[role$=header]") ?? {}, [height, width] = this.plates.shape;
       if (place(event)) this.#select(event.shiftKey ? this.from : place(event), place(event));
       else if (i !== undefined) this.#select([Math.max(i, 0), Math.max(j, 0)], [i < 0 ? height - 1 : i, j < 0 ? width - 1 : j]);
     };
     $("#plate").onpointerover = (event) => place(event) && (event.buttons ? this.#select(this.from, place(event)) : this.#describe(place(event)));
     $("#plate").onkeydown = (event) => {
+      if (!this.plates) return;
       const move = MOVES[event.key], to = move && this.to.map((own, k) => Math.max(0, Math.min(this.plates.shape[k] - 1, own + move[k])));
       if (to) this.#select(event.shiftKey ? this.from : to, to);
       else if (event.key === "Enter") this.#paint();
@@ -34,7 +36,7 @@ export class Plate {
     $("#brush").onchange = () => this.#showBrush();
     $("#brush").onsubmit = (event) => {
       event.preventDefault();
-      this.#paint();
+      if (this.plates) this.#paint();
     };
     $("#read").onchange = () => this.#draw();
     $("#apart input").onchange = ({ target }) => {
@@ -58,7 +60,11 @@ export class Plate {
 
   // `version` changes with the readings, and with a layout that is a file.
   async show(item, analysis, version) {
-    if (item !== this.item) Object.assign(this, { from: [0, 0], to: [0, 0] });
+    if (item !== this.item) {
+      Object.assign(this, { from: [0, 0], to: [0, 0], plates: null });
+      $("#brush").reset();
+      fill($("#plate"), null, () => []);
+    }
     Object.assign(this, { item, analysis });
     if (!same([item, version], this.state)) {
       const state = (this.state = [item, version]), plates = await project.ask({ kind: "plates", item });
@@ -122,6 +128,10 @@ export class Plate {
       const [i, j] = cell.place;
       cell.ariaSelected = String(i >= top && i <= bottom && j >= left && j <= right);
     }
+    // A series most likely runs along the longer side.
+    const { way } = $("#brush").elements, isTall = bottom - top > right - left;
+    if (!same(this.chosen, (this.chosen = this.#corners)) && isTall === ["right", "left"].includes(way.value)) way.value = isTall ? "down" : "right";
+    this.#showBrush();
     $("#plate").setAttribute("aria-activedescendant", `well-${wellName(...to)}`);
     this.#describe(to);
   }

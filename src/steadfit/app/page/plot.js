@@ -60,7 +60,7 @@ export class Plot {
     this.figure = Plotting.figure({
       x_axis_type: type("x"), y_axis_type: type("y"), x_range: xRange ?? range(panel.x_range), y_range: range(panel.y_range),
       tools: [box, wheel], toolbar_location: null, sizing_mode: "stretch_both", outline_line_color: null,
-      min_border_left: 68, min_border_right: 12, min_border_top: 5, lod_threshold: null, context_menu: null,
+      min_border_left: 68, min_border_right: 12, min_border_top: 5, min_border_bottom: isLowest ? 48 : 5, lod_threshold: null, context_menu: null,
     });
     Object.assign(this.figure.toolbar, { active_drag: box, active_scroll: wheel });
     this.figure.center = [(this.zero = new Models.Span({ location: 0, dimension: "width", line_color: "#d9d9d9", level: "underlay" }))];
@@ -89,7 +89,10 @@ export class Plot {
   static async open(plots) {
     const paper = new Bokeh.Document({ roots: plots.map(({ figure }) => figure) });
     const views = await Bokeh.embed.add_document_standalone(paper, plots[0].node, plots.map(({ node }) => node));
-    for (const plot of plots) plot.view = views.get_one(plot.figure);
+    for (const plot of plots) {
+      plot.view = views.get_one(plot.figure);
+      plot.view.canvas_view.events_el.removeAttribute("tabindex"); // the chart as a whole takes the keys
+    }
     return paper;
   }
 

@@ -56,6 +56,7 @@ class Project {
 
   // Edits in a row that have one `series` are undone together.
   edit(patch, series = "", is_first = false) {
+    this.series = series;
     this.#queue({ version: VERSION, folder: about.folder, project: this.key, key: newKey(), patch, series, is_first });
     this.#changed();
     this.saved();

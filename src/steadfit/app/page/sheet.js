@@ -5,17 +5,18 @@ import { $, newKey, offer, refuse, same, save } from "./dom.js";
 import { Grid } from "./grid.js";
 import { project } from "./project.js";
 
-const SPARE_ROWS = 40, SPARE_COLUMNS = 4, MOST_COLUMNS = 2000;
+const SPARE_ROWS = 40, SPARE_COLUMNS = 6, MOST_COLUMNS = 2000;
 const letters = (j) => (j < 26 ? "" : letters(Math.floor(j / 26) - 1)) + String.fromCharCode(65 + (j % 26));
 
 export class Sheet {
   place = null; // of the sheet, where the user has chosen one
 
-  // `onCopy` gets the key of a sheet that is to stand in for another.
-  constructor(onCopy) {
-    this.grid = new Grid($("#sheet"), { onCells: (cells) => this.#write(cells) });
+  // `onCopy` gets the key of data that are to stand in for others. `onSheet` may take over the choice of a sheet.
+  constructor(onCopy, onSheet) {
+    this.grid = new Grid($("#sheet"), "Data sheet", { onCells: (cells) => this.#write(cells) });
     $("#sheet-file").onchange = () => this.show(this.keys, this.options, this.version, $("#sheet-file").value);
     $("#sheet-name").onchange = () => {
+      if (onSheet(this.key, this.shown.names[$("#sheet-name").value])) return;
       this.place = Number($("#sheet-name").value);
       this.show(this.keys, this.options, this.version);
     };
@@ -33,7 +34,7 @@ export class Sheet {
   }
 
   #question() {
-    const { separator, encoding, sheet } = this.options;
+    const { separator, encoding, sheet } = this.key === this.keys[0] ? this.options : {};
     return { kind: "sheet", item: this.key, place: this.place ?? 0, name: this.place === null ? sheet ?? "" : "", options: { separator, encoding } };
   }
 
@@ -50,11 +51,16 @@ export class Sheet {
     $("#sheet-file").hidden = keys.length < 2;
     $("#sheet-revert").hidden = !project.state.data[key]?.blob || !project.state.data[key].cells;
     const state = this.#state();
+    if (this.isWriting && !this.isAsking) this.state = state; // the cells on screen are already right
     if (same(state, this.state)) return;
     this.state = state;
+    if (this.shownKey !== key) this.grid.show([], { subject: null }); // so that nothing is typed into the wrong file
+    this.isAsking = true;
     const shown = await project.ask(state[0]);
     if (state !== this.state) return;
+    this.isAsking = false;
     if (shown.mayPass || shown.cancelled) return (this.state = null);
+    this.shownKey = key;
     this.shown = shown.rows ? shown : { rows: [], names: [], is_fixed: true };
     const { names, place, is_fixed: isFixed, is_cut: isCut, rows } = this.shown;
     offer($("#sheet-name"), names.map((name, k) => [k, name || `table ${k + 1}`]), place);
@@ -62,16 +68,17 @@ export class Sheet {
     $("#sheet-copy").hidden = !isFixed || isCut || !rows.length;
     $("#sheet-note").textContent = shown.error?.parts[0] ?? (isCut ? `The first ${rows.length} lines. All are used.`
       : isFixed ? "These cells cannot be changed here." : "Type or paste into any cell. Your own file is not changed.");
-    this.width = 0;
     await this.#draw();
+    if (!project.state.data[key]?.blob && rows.length < 2 && !isFixed && this.begun !== key) this.grid.focus(rows[0]?.[0] ? 1 : 0, 0);
+    this.begun = key;
   }
 
   #draw() {
     const { rows, is_fixed: isFixed, is_cut: isCut, place } = this.shown;
     const used = rows.reduce((most, row) => Math.max(most, row.length), 0);
-    if (!isFixed && used + 1 > this.width) this.width = Math.max(8, used + SPARE_COLUMNS);
+    const width = isFixed ? used : SPARE_COLUMNS * (1 + Math.ceil(Math.max(used, 1) / SPARE_COLUMNS));
     const length = rows.length + (isFixed || isCut ? 0 : SPARE_ROWS), sample = rows.slice(0, 200);
-    const columns = Array.from({ length: Math.min(isFixed ? used : this.width, MOST_COLUMNS) }, (_, j) => ({
+    const columns = Array.from({ length: Math.min(width, MOST_COLUMNS) }, (_, j) => ({
       title: letters(j),
       values: Array.from({ length }, (_, i) => rows[i]?.[j] ?? ""),
       width: Math.min(170, Math.max(72, ...sample.map((row) => 7 * (row[j]?.length ?? 0) + 14))),
@@ -87,11 +94,9 @@ export class Sheet {
       rows[i][j] = changes[`${i},${j}`] = text;
     }
     if (!Object.keys(changes).length) return;
-    // The sheet is known to be right as it stands, so it need not be asked for again.
-    const data = project.state.data[this.key], own = { ...data.cells?.[place], ...changes };
-    const patch = { separator, ...(encoding && { encoding }), cells: { [place]: changes } };
-    this.state = [this.state?.[0], { ...data, ...patch, cells: { ...data.cells, [place]: own } }, undefined];
-    project.change("data", this.key, patch);
-    setTimeout(() => this.grid.isEditing || this.#draw());
+    this.#draw();
+    this.isWriting = true;
+    project.change("data", this.key, { separator, encoding, cells: { [place]: changes } }, newKey());
+    this.isWriting = false;
   }
 }

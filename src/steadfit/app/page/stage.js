@@ -1,7 +1,7 @@
 // The middle of the page: the chart, the data, the plate, the table or the whole figure.
 
 import { Chart, describeKey } from "./chart.js";
-import { $, button, element, fill, offer, short } from "./dom.js";
+import { $, $$, button, element, fill, offer, short } from "./dom.js";
 import { dataOf, formOf, goTo, jobOf } from "./items.js";
 import { Look } from "./look.js";
 import { Picture } from "./picture.js";
@@ -22,7 +22,11 @@ export class Stage {
     this.chart = new Chart($("#chart"), (key, place) => view.toggle([key], place), (label, isHidden) => view.change({ look: { hidden: { [label]: isHidden || null } } }));
     this.look = new Look((look, series) => view.change({ look }, series, Boolean(series)));
     this.table = new Table((place) => view.turnTo(place), () => view.render());
-    this.sheet = new Sheet((old, key, series) => (view.open ? view.swap(old, key, series) : goTo(key)));
+    this.sheet = new Sheet((old, key, series) => (view.open ? view.swap(old, key, series) : goTo(key)), (key, sheet) => {
+      const isRead = view.open && dataOf(view.open.analysis)[0] === key && view.open.answer.data.sheets?.includes(sheet);
+      if (isRead) view.change({ options: { sheet } });
+      return isRead;
+    });
     [this.plate, this.picture] = [new Plate(), new Picture()];
     addEventListener("newsheet", ({ detail }) => {
       [this.tab, this.sheet.key] = ["Data", detail];
@@ -61,7 +65,8 @@ export class Stage {
     const wantsLayout = jobOf(analysis).front.includes("layout") && !result && tabs.Plate;
     const usual = wantsLayout ? "Plate" : result?.names.length > FEW_CURVES && result.tables[0]?.is_by_curve ? "Table"
       : !hasChart && result ? names.find((name) => name === "Whole figure") ?? names.at(-1) : names[0];
-    if (wantsLayout) this.tab ??= usual; // or the first result would take the brush away
+    // The first result must not take away the brush, or the cells that are being typed.
+    this.tab ??= wantsLayout ? "Plate" : $("#sheet").matches(":focus-within") ? "Data" : null;
     const tab = names.includes(this.tab) ? this.tab : usual;
     const choose = (name) => {
       this.tab = name;
@@ -110,13 +115,14 @@ export class Stage {
     const work = [];
     if (tab === "Data") {
       showRoles(options, formOf(analysis), data, result?.taken ?? {}, change);
-      work.push(this.sheet.show([...new Set([...dataOf(analysis), ...Object.values(analysis.files).flat()])].filter((own) => project.state.data[own]), options, versions.all));
+      work.push(this.sheet.show([...new Set([...dataOf(analysis), ...Object.values(analysis.files).flat()])].filter((own) => project.state.data[own]), { ...options, sheet: options.sheet ?? data.sheet }, versions.all));
     }
     if (tab === "Plate") work.push(this.plate.show(key, analysis, versions.plate));
     if (table && answer.version === versions.result) work.push(this.table.show(key, versions.result));
     if (pane === "picture" && answer.version === versions.result) work.push(this.picture.show(key, versions.result));
     if (hasChart) {
       const panels = answer.chart.panels.filter((panel) => !pane || !panel.same_x);
+      for (const own of $$("[data-chart]")) own.disabled = answer.version !== versions.result;
       this.look.show(analysis.look, answer.chart);
       this.#slide(result?.slider, options);
       this.#leftOut(answer);

@@ -8,13 +8,14 @@ function column(title, cells) {
   const isNumber = cells.some((cell) => typeof cell === "number") && cells.every((cell) => cell === null || typeof cell === "number");
   const rounded = (cell) => (Number.isInteger(cell) ? cell : Number(cell.toPrecision(5)));
   const values = cells.map((cell) => (isNumber ? (cell === null ? NaN : rounded(cell)) : String(cell ?? "")));
-  const longest = values.slice(0, 200).reduce((most, value) => Math.max(most, String(value).length), title.length + 2);
-  return { title, values, isNumber, width: Math.min(260, 7.2 * longest + 14) };
+  const longest = values.slice(0, 200).reduce((most, value) => Math.max(most, Math.min(isNumber ? 10 : 99, String(value).length)), title.length + 2);
+  const isTiny = isNumber && values.some((value) => value) && values.every((value) => !(Math.abs(value) >= 0.01));
+  return { title, values, isNumber, isTiny, width: Math.min(260, 7.2 * longest + 14) };
 }
 
 export class Table {
   constructor(onCurve, onChange) {
-    this.grid = new Grid($("#table"), { onRow: (row) => this.chosen.is_by_curve && onCurve(row) });
+    this.grid = new Grid($("#table"), "Table of results", { onRow: (row) => this.chosen.is_by_curve && onCurve(row) });
     $("#table-name").onchange = onChange;
     $("#table-sort").onchange = () => {
       this.grid.sortBy($("#table-sort").value);

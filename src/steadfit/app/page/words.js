@@ -15,10 +15,11 @@ function grid({ header, rows, align }) {
 // `desk` has the `caption` of an option, and can `reveal` it, `set` it, or `begin` another job.
 function part(own, desk) {
   if (typeof own === "string") return [own];
-  return [button(desk.caption(own.option), () => desk.reveal(own.option), "link"), own.value && ` ${own.value}`];
+  return [button(desk.caption(own.option), () => desk.reveal(own.option), "link"), own.value && ` = ${own.value}`];
 }
 
-function action({ option, value, tool, job }, desk) {
+function action({ option, value, tool, job, model }, desk) {
+  if (model) return button(`Use the model ${model}`, () => desk.useModel(model), "small");
   const other = jobs.find((own) => own.tool === tool && own.job === job);
   if (other) return button(other.title, () => desk.begin(other), "small");
   const name = desk.caption(option);

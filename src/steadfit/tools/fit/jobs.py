@@ -2,7 +2,7 @@
 
 import re
 
-from steadfit.data.plates import is_kinetic
+from steadfit.data.plates import is_whole_plate
 from steadfit.noise.noise import KINDS
 from steadfit.tools.fit.guess import likely_models
 from steadfit.tools.fit.view import FitView
@@ -11,6 +11,7 @@ from steadfit.tools.view import Form, Given, Job, view_calling
 
 _RESPONSE = re.compile(r"(?i)(irf|prompt)\b")
 _FEWEST_WELLS = 12
+_DOSES = "4pl", "log-4pl", "5pl"
 _COLUMNS = "x", "y", "by"
 _CAPTIONS = {
     "models": "Models",
@@ -50,7 +51,7 @@ def _for_endpoints(reading: Reading) -> Given | None:
 
 def _for_kinetics(reading: Reading) -> Given | None:
     tables = tables_in(reading) if reading.written else []
-    return {} if any(is_kinetic(t) and len(t.columns) > _FEWEST_WELLS for t in tables) else None
+    return {} if any(is_whole_plate(t) and len(t.columns) > _FEWEST_WELLS for t in tables) else None
 
 
 def _for_lifetimes(reading: Reading) -> Given | None:
@@ -65,7 +66,7 @@ FIT_FORM = Form(
             "IC50 or EC50",
             "Dose-response curves, also from repeated experiments",
             (*_COLUMNS, "repeat"),
-            {"model": "4pl"},
+            {"model": _DOSES},
         ),
         "differences": Job(
             "Test for a difference",
@@ -87,7 +88,7 @@ FIT_FORM = Form(
             "Endpoint plate or ELISA",
             "Paint the layout, and get potencies or concentrations",
             ("layout", "blank", "normalize", "standards"),
-            {"model": "4pl"},
+            {"model": _DOSES},
             suits=_for_endpoints,
             ask=(
                 "Drag over wells and paint what is in them, or drop a file with the layout.",
@@ -112,7 +113,7 @@ FIT_FORM = Form(
             "Lifetimes",
             "Decays that are blurred by the instrument's response",
             ("irf", "range", "x", "y"),
-            {"model": "exp2"},
+            {"model": ("exp2", "exp1", "exp3")},
             suits=_for_lifetimes,
             is_common=False,
         ),
