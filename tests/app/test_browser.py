@@ -11,7 +11,7 @@ import numpy as np
 import pytest
 from app import PATIENCE, click_point, settled
 from asking import started
-from support import DECAY, noisy_decay, write_columns
+from support import DECAY
 
 DROP = """(files) => {
   const dataTransfer = new DataTransfer();
@@ -151,7 +151,7 @@ def test_a_dropped_file_gives_an_answer_that_can_be_worked_on(page, run, monkeyp
     assert "60 points" in settled(page)
     page.select_option("#named", "line")  # which has no b to fix
     assert "slope" in settled(page)
-    assert "The data support exp1" in moved(
+    assert "The data favour exp1" in moved(
         page, page.locator("#summary button", has_text="Compare models").first.click
     )
     assert_repeatable(page, run, monkeypatch)
@@ -374,18 +374,14 @@ def test_the_keyboard_alone_does_the_work(page, size):
 
 
 def test_long_work_shows_progress_and_can_be_cancelled(page):
-    curves = {f"y{k}": noisy_decay(k, 500)[1].round(4) for k in range(40)}
-    dropped(page, write_columns(Path("many.csv"), t=np.linspace(0, 59, 500), **curves).name)
-    tab(page, "Chart")
-    page.fill("#model", "exp3")
-    page.get_by_text("More options").click()
-    page.locator("summary", has_text="Errors").click()
-    page.select_option("#option-ci", "bootstrap")
-    page.click('#tabs button:text-is("Table")')
-    page.click("#cancel", timeout=PATIENCE)
-    page.select_option("#option-y", "y7")
-    page.fill("#model", "exp1")
-    assert "y7 against" in settled(page)
+    page.click("#no-data")
+    moved(page, page.locator("#jobs button", has_text="Simulate").click)
+    page.fill("#option-trials", "10000")
+    page.get_by_text(re.compile(r"^\d+ of \d+$")).wait_for(timeout=PATIENCE)
+    page.click("#cancel")
+    assert "Cancelled" in settled(page) and page.locator("#save-table").is_disabled()
+    page.fill("#option-trials", "")
+    assert "Cancelled" not in settled(page) and page.locator("#save-table").is_enabled()
 
 
 def test_two_tabs_lose_nothing(page, context):

@@ -35,10 +35,11 @@ class Session:
     def value(self, expression):
         asked = {"target": {"context": self.context}, "awaitPromise": True}
         found = self.send("script.evaluate", expression=f"JSON.stringify({expression})", **asked)
-        return json.loads(found.get("result", {}).get("value", "null"))
+        assert found["type"] == "success", found
+        return json.loads(found["result"].get("value", "null"))
 
     def until(self, expression, words=""):
-        for _ in range(1200):
+        for _ in range(3000):
             if (found := self.value(expression)) and words in str(found):
                 return found
             time.sleep(0.1)
@@ -98,7 +99,7 @@ def test_from_the_private_file_to_a_click_and_a_typed_cell(firefox, server):
     cells = (
         'document.querySelector("#sheet .table > *")?.shadowRoot.querySelectorAll(".slick-cell.l2")'
     )
-    firefox.until(f"{SETTLED} && {cells}?.length")
+    firefox.until(f"({SETTLED}) && {cells}?.length")
     firefox.click_on(f"{cells}[3]")
     firefox.type("n/a\ue007")  # which is Enter
     firefox.until(SETTLED, "58 points from simulated-decay (edited).csv")

@@ -13,28 +13,23 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from sitting import Sitting, commands, said
 from support import write_columns
 
 import steadfit as sf
-from steadfit.app.answers import Desk, Question, Upload
 from steadfit.app.forms import form_of, tools
 from steadfit.core.options import number, option, taken
-from steadfit.core.threads import unwatched
 from steadfit.io.saved import Format
 from steadfit.report.listings import Verbatim
-from steadfit.report.panels import blocks_of
 from steadfit.report.style import new_figure
 from steadfit.tools import catalog
 from steadfit.tools.read import as_table, reading_of
 from steadfit.tools.results import Result
 from steadfit.tools.tool import (
     READING,
-    Call,
-    Form,
     Input,
     Kind,
     Tool,
-    View,
     options_of,
     outputs,
     plain_option,
@@ -74,20 +69,6 @@ def sums_of(data, given):
     return Sums({name: times * float(values.sum()) for name, values in table.columns.items()})
 
 
-class SumsView(View):
-    def __init__(self, inputs, options, progress):
-        self.names, self.options, self.sums = ["all"], options, sums_of(inputs["file"], options)
-
-    def shown(self, place):
-        return {"summary": blocks_of(self.sums.describe().blocks()), "panels": []}
-
-    def part(self, place):
-        return self.sums
-
-    def call(self, place):
-        return Call(self.options, [], "sums")
-
-
 SUMS = Tool(
     "sums",
     "Add up each column.",
@@ -101,7 +82,6 @@ SUMS = Tool(
         **outputs("out", "plot", "report", "save"),
     },
     lambda inputs, given, _: sums_of(reading_of(inputs["file"], given), given),
-    form=Form("Sums", "Add up", SumsView),
 )
 TABLE = "a,b\n1,2\n3,4\n5,6\n"
 
@@ -134,16 +114,16 @@ def test_one_definition_makes_a_command_with_all_outputs(folder, listed, run):
 
 
 def test_the_same_definition_makes_a_page_that_opens_no_path(folder, listed):
-    def ask(download=None, **options):
-        question = Question("sums", "", options, 0, download)
-        return Desk().answer(Upload("u.csv", "0", TABLE.encode()), question, unwatched).content
-
-    assert form_of(*tools()["sums"])["fields"][0]["name"] == "times"
-    shown = json.loads(ask(times="2"))["result"]
-    assert "18.0" in shown["summary"][0]["text"]
-    assert shown["command"] == "steadfit sums u.csv --times 2"
-    assert ask("table.csv").splitlines()[1] == b"a,9.0"
-    assert "opens no file" in json.loads(ask(other="t.csv"))["error"]["message"]
+    desk = Sitting(folder / "projects")
+    key = desk.analyse("sums", [desk.add("u.csv", TABLE)], times="2")
+    form, shown = form_of(tools()["sums"]), desk.ask(key)
+    assert (form["fields"][0]["name"], list(form["jobs"])) == ("times", ["sums"])
+    assert "18.0" in said(shown["result"]["parts"][0]["blocks"][0])
+    assert commands(shown) == [["sums", "u.csv", "--times", "2"]]
+    assert desk.ask(key, "output", name="out", suffix=".csv").splitlines()[1] == b"a,18.0"
+    assert desk.ask(key, "picture")["address"].startswith("data:image/svg")
+    desk.change(key, options={"other": str(folder / "t.csv")})
+    assert "opens no file" in said(desk.ask(key)["error"])
 
 
 def test_neither_shell_names_a_tool():
@@ -278,7 +258,7 @@ def test_the_options_of_a_fit_come_in_the_order_of_the_work(run):
     marks = ["Choosing data:", "Parameters:", "--start", "--irf", "Noise:", "--method", "--sigma"]
     places = [shown.index(mark, shown.index("Choosing data:")) for mark in marks]
     assert places == sorted(places)
-    fields = [field["name"] for field in form_of(*tools()["fit"])["fields"]]
+    fields = [field["name"] for field in form_of(tools()["fit"])["fields"]]
     assert fields.index("start") < fields.index("method") < fields.index("weights")
 
 

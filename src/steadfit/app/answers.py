@@ -17,6 +17,7 @@ from steadfit.core.errors import InputError
 from steadfit.data.replicates import Replicates
 from steadfit.formula.parser import parse
 from steadfit.formula.scheme import is_scheme
+from steadfit.io.no_curve import ENDPOINT
 from steadfit.io.replicates import likely_replicates
 from steadfit.io.units import with_unit
 from steadfit.io.workbook import Workbook, is_workbook
@@ -84,7 +85,7 @@ def _about(reading: Reading, name: str) -> dict[str, Any]:
         "reading": Remedies(tool, {}).blocks([heading, *rest]),
         "sheet": reading.sheet or None,
         "columns": list(dict.fromkeys(columns)),
-        "headers": list(tables[0].columns) if tables else [],
+        "headers": list(tables[0].columns) if tables and tables[0].seems != ENDPOINT else [],
         "groups": dict(tables[0].groups) if tables else {},
         "records": (names if len(set(names)) == len(names) else numbers) if has_records else None,
         "replicates": likely_replicates(tables[0]) if tables and tool.form.has_curves else [],

@@ -83,7 +83,8 @@ def sheets_in(
     text = decode(content, source, encoding) if content else ""
     if re.match(r'\s*(<[?!A-Za-z]|\{\s*")', text):
         raise InputError(f"{source} is not laid out in cells.")
-    separator = separator or (separator_of(text, None) if text.strip() else "\t")
+    if not separator and (separator := separator_of(text, None)) not in text:
+        separator = max("\t;,", key=text.count)  # as in a list of names, which has no numbers
     return [Sheet("", text.removesuffix("\n").split("\n"), separator)]
 
 

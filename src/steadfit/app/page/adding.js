@@ -102,11 +102,15 @@ export async function addFiles(files, open, isFromDisk = true) {
   document.body.ariaBusy = "false";
 }
 
-export function chooseFiles(take) {
+export function whenChosen(take) {
   $("#file").onchange = () => {
     take([...$("#file").files]);
-    $("#file").value = "";
+    $("#file").value = ""; // or the same file could not be chosen again
   };
+}
+
+export function chooseFiles(take) {
+  whenChosen(take);
   $("#file").click();
 }
 

@@ -1,6 +1,6 @@
 // The page as a whole: which project and item are on screen, the list of items, and the header.
 
-import { addFiles, addSheet, chooseFiles, inProject, start } from "./adding.js";
+import { addFiles, addSheet, chooseFiles, inProject, start, whenChosen } from "./adding.js";
 import { analysisView } from "./analysis.js";
 import { $, $$, card, element, fill, newKey, refuse, same, save, say } from "./dom.js";
 import { addAnalysis, addData, dataOf, forJob, goTo, inputOf, jobs, nameOf, onData } from "./items.js";
@@ -84,7 +84,7 @@ const take = (files) => addFiles(files, analysisView.open);
 const isTyping = (event) => event.composedPath()[0].matches?.("input:not([type=checkbox], [type=range]), textarea") && !event.target.matches(".entry:not(.editing)");
 
 $("#choose").onclick = $("#add-files").onclick = () => chooseFiles(take);
-$("#file").onchange = () => take([...$("#file").files]);
+whenChosen(take);
 $("#type").onclick = $("#add-sheet").onclick = addSheet;
 $("#add-analysis").onclick = () => $("#jobs").showModal();
 $("#no-data").onclick = () => {

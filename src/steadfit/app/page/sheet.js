@@ -44,7 +44,7 @@ export class Sheet {
   }
 
   // `version` changes with anything that a result's table depends on.
-  async show(keys, options, version, key = keys.includes(this.key) ? this.key : keys[0]) {
+  async show(keys, options, version, key = keys.includes(this.key) && keys[0] === this.keys?.[0] ? this.key : keys[0]) {
     if (key !== this.key || options.sheet !== this.options?.sheet) this.place = null;
     Object.assign(this, { keys, options, version, key });
     offer($("#sheet-file"), keys.map((own) => [own, project.state.data[own]?.name]), key);

@@ -29,7 +29,7 @@ export class Stage {
     });
     [this.plate, this.picture] = [new Plate(), new Picture()];
     addEventListener("newsheet", ({ detail }) => {
-      [this.tab, this.sheet.key] = ["Data", detail];
+      [this.tab, this.sheet.key, this.sheet.keys] = ["Data", detail, [...dataOf(view.open.analysis), detail]];
       view.render();
     });
     $("#zoom-in").onclick = () => this.chart.zoom(0.5);
