@@ -207,6 +207,7 @@ def test_measured_spectra():
     cell = sf.invert(data=SPECTRA / "dummy_cell.z")
     top = max(cell.peaks, key=lambda peak: peak.area)
     assert cell.status == "ok"
+    assert [peak for peak in cell.peaks if peak.required] == [top]  # it has one capacitor
     np.testing.assert_allclose(
         [cell.summary["r_inf"], top.area, top.mean], [29.1, 46.7, 46.7 * 10.4e-6], rtol=0.02
     )

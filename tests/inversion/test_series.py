@@ -121,6 +121,13 @@ def test_an_image_gives_maps_and_any_pixel_in_full(run, tmp_path):
     assert float(rows[7]["amount at T2=0.003"]) == pytest.approx(series.amounts[1, 1, 0])
 
 
+def test_a_stack_that_makes_no_series_still_says_that_x_was_assumed(run, tmp_path):
+    lags, noise = np.arange(60), np.random.default_rng(0).normal(0, 1e-3, (2, 60))
+    np.save(tmp_path / "a.npy", np.exp(-lags / 5) + noise)
+    shown = run("invert", tmp_path / "a.npy", "--kernel", "dls", "--axis", "rate")
+    assert shown.stdout.count("x is taken as 0, 1, 2") == 2
+
+
 def test_the_columns_of_a_table_are_a_series_on_request(run, run_json, tmp_path):
     y = sum(decays(3))
     path = write_columns(tmp_path / "a.csv", t=T, p=y[0], q=y[1], r=y[2])

@@ -11,7 +11,7 @@ from steadfit.core.errors import InputError
 from steadfit.core.findings import Finding
 from steadfit.core.lazy import lazy
 from steadfit.core.native import Floats
-from steadfit.inversion import peaks
+from steadfit.inversion import peaks, shapes
 from steadfit.inversion.applications.base import Application
 from steadfit.inversion.intervals import Intervals, intervals
 from steadfit.inversion.learning import Learned, learned
@@ -50,7 +50,7 @@ class Analysis:
         self.free = trial.usual if asked == application.rule else trial.solved(asked)
         self.chosen = self.free
         if options.peaks and len(self._free_parts) > options.peaks:
-            shaped = peaks.growing(self.system, self.free, self._free_parts)
+            shaped = shapes.growing(self.system, self.free, self._free_parts)
             self.chosen = list(itertools.islice(shaped, options.peaks))[-1].solution
         self._read_off()
 
@@ -148,12 +148,11 @@ class Analysis:
         return self.application.summary(self) | {"area": area, "area_stderr": error}
 
     @lazy
-    def requirement(self) -> peaks.Requirement | None:
+    def requirement(self) -> shapes.Requirement | None:
         """None where the question has no answer."""
         if not self.peaks or self.problem.is_signed[0] or self.reference.spare < FEWEST_SPARE:
             return None
-        parts = self._free_parts
-        found = peaks.required(self.system, self.reference, self.free, parts, self.inflation)
+        found = shapes.required(self.trial, self.free, self._free_parts)
         if self.design.splines is None:
             return found
         return found._replace(tops=np.argmax(self.design.splines[:, found.tops], axis=0).tolist())

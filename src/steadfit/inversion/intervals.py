@@ -16,11 +16,9 @@ from steadfit.core.native import Floats
 from steadfit.inversion.peaks import Moments
 from steadfit.inversion.problem import Solution
 from steadfit.inversion.trial import Trial
-from steadfit.inversion.weighting import Dense
 
 _SHARPER = (6.0, 60.0)  # what alpha is divided by
 _SPECK = 0.1  # of a peak's area, in another that is not required
-_CORRELATOR_DOF = 8.0  # about as well as its tail shows the size of a correlator's noise
 _MOST_WIDENING = 2.0  # by the sharpest solution, beyond which it shows noise and no more bias
 # Two points that share a sharp line have a variance of up to 1/4 of a step squared. This has a
 # margin, since the neighbouring peaks are broadened too.
@@ -37,15 +35,11 @@ def _reach(trial: Trial, scale: float) -> float:
     """The half width of an interval whose standard error is 1 for noise of size 1."""
     from scipy.special import stdtrit
 
-    dof, rho = trial.reference.spare / trial.inflation, trial.noise.correlation.rho
+    dof = trial.noise_dof
     if trial.application.curve.has_known_sigmas:
         scale = max(scale, 1.0) if math.isfinite(scale) else 1.0
         dof = dof if trial.noise.correlation.is_free else math.inf
-    if trial.noise.correlation.is_free:
-        # The slow part of the noise, which is what counts, is known from few independent stretches.
-        is_dense = isinstance(trial.weighting.mixing, Dense)
-        dof = min(dof, _CORRELATOR_DOF if is_dense else max(dof * (1 - rho) / (2 + 2 * rho), 4.0))
-    return scale * math.sqrt(trial.inflation) * float(stdtrit(max(dof, 1.0), 0.975))
+    return scale * math.sqrt(trial.inflation) * float(stdtrit(dof, 0.975))
 
 
 def _variance_in_steps(peak: Floats) -> float:

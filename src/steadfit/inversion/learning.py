@@ -32,6 +32,7 @@ _CORRELATOR_MARGIN = 1.5  # its curve has small steps where the channels widen
 _TIED = 0.1  # the share of readings that equal the one before, in coarsely rounded data
 _FLOORS = (0.1, 0.3, 0.03, 0.01)
 _EARLY = 5  # points, over which a fit can bend to the first
+LEAST_LEFT = 0.1  # of a point's variance in its residual, however the fit bends to it
 _SERIAL = Correlation("serial")
 
 
@@ -171,7 +172,8 @@ def _surprises(trial: Trial) -> Floats:
     slopes = trial.slopes(trial.reference.best)
     slopes *= weight
     leverage = np.einsum("ij,ij->j", slopes, slopes)
-    return _deviations(trial) / np.sqrt(np.where(kept, np.maximum(1 - leverage, 0.1), 1 + leverage))
+    variance = np.where(kept, np.maximum(1 - leverage, LEAST_LEFT), 1 + leverage)
+    return _deviations(trial) / np.sqrt(variance)
 
 
 def _far(trial: Trial, away: Floats, margin: float = 1.0) -> Mask:

@@ -19,6 +19,7 @@ _LAGS = 5
 _BIWEIGHT = 4.685  # 95% efficient for Gaussian noise
 _FALSE_ALARMS = 0.01  # the chance that a clean curve loses a point
 GROSS = 1.5  # times the limit from which a point is a spike
+CORRELATED = 3.0  # standard errors of the correlation of neighbours
 _WINDOW = 25
 _SMOOTH = 4.5  # residuals over their scatter, as for a correlation of 0.93
 
@@ -50,20 +51,16 @@ def _runs_p(residuals: Floats, channel: Ints | None) -> float:
     return math.erfc(-z / math.sqrt(2)) / 2
 
 
-def correlation(residuals: Floats, lag: int, channel: Ints | None = None) -> float:
-    pairs = slice(None) if channel is None else channel[:-lag] == channel[lag:]
-    a, b = residuals[:-lag][pairs], residuals[lag:][pairs]
-    if not len(a):
-        return 0.0
-    a, b = a - a.mean(), b - b.mean()
-    size = float(np.linalg.norm(a)) * float(np.linalg.norm(b))
-    return float(a @ b) / size if size else 0.0
-
-
-def correlations(rows: Floats, lag: int) -> Floats:
-    """As `correlation`, of each row."""
-    a, b = (part - part.mean(axis=1, keepdims=True) for part in (rows[:, :-lag], rows[:, lag:]))
-    return np.asarray(np.vecdot(a, b) / np.sqrt(np.vecdot(a, a)) / np.sqrt(np.vecdot(b, b)))
+def correlation(residuals: Floats, lag: int, channel: Ints | None = None) -> Any:
+    """Along the last axis."""
+    a, b = residuals[..., :-lag], residuals[..., lag:]
+    if channel is not None:
+        pairs = channel[:-lag] == channel[lag:]
+        a, b = a[..., pairs], b[..., pairs]
+    count = max(a.shape[-1], 1)
+    a, b = a - a.sum(-1, keepdims=True) / count, b - b.sum(-1, keepdims=True) / count
+    size = np.sqrt(np.vecdot(a, a)) * np.sqrt(np.vecdot(b, b))
+    return np.vecdot(a, b) / (size + (size == 0))
 
 
 def randomness(residuals: Floats, channel: Ints | None = None) -> Randomness:
@@ -82,9 +79,9 @@ def inflation(residuals: Floats, channel: Ints | None = None) -> float:
     n, total = len(residuals), 1.0
     for lag in range(1, min(n // 4, 200)):
         found = correlation(residuals, lag, channel)
-        if found < (3 if lag == 1 else 1) / math.sqrt(n):
+        if found < (CORRELATED if lag == 1 else 1) / math.sqrt(n):
             break
-        total += 2 * found
+        total += 2 * float(found)
     return total
 
 
@@ -115,7 +112,7 @@ def is_pattern(residuals: Floats, channel: Ints | None = None) -> bool:
     """
     first, second = correlation(residuals, 1, channel), correlation(residuals, 2, channel)
     partial = (second - first**2) / (1 - first**2 or 1.0)
-    return excess(residuals, channel) > _SMOOTH or partial * math.sqrt(len(residuals)) > 2
+    return bool(excess(residuals, channel) > _SMOOTH or partial * math.sqrt(len(residuals)) > 2)
 
 
 def end_runs(is_far: Mask, channel: Ints | None = None) -> Mask:

@@ -69,18 +69,19 @@ def _spike_limits(n: int, dof: Floats) -> Floats:
 
 def _are_plain(rows: Rows, curve: Curve, options: Settings, is_empty: Mask) -> Mask:
     n, fitted = rows.y.shape[1], np.abs(rows.y - rows.left)
-    spare, likeness = n - rows.least_dof, residuals.correlations(rows.left, 1) * math.sqrt(n)
-    plain = rows.is_optimal & (spare >= _FEWEST_SPARE) & (likeness < 3 * _MARGIN)
+    spare, likeness = n - rows.least_dof, residuals.correlation(rows.left, 1) * math.sqrt(n)
+    plain = rows.is_optimal & (spare >= _FEWEST_SPARE) & (likeness < residuals.CORRELATED * _MARGIN)
     plain &= rows.least > n * (_FAINTEST_NOISE * fitted.max(axis=1)) ** 2
     plain &= ((size := np.abs(rows.y).max(axis=1)) > 1e-100) & (size < 1e100)
-    plain &= is_empty | (rows.variance < 2 * _MARGIN * rows.least)
+    plain &= is_empty | (rows.variance < verdicts.OVERSMOOTHED * _MARGIN * rows.least)
     if curve.has_known_sigmas:
-        plain &= rows.least < 1.5 * _MARGIN * spare
+        plain &= rows.least < verdicts.LACKING * _MARGIN * spare
     if options.method == "ls":
         limits = residuals.GROSS * _spike_limits(n, rows.dof)
         return plain & _are_within(rows.residuals, limits)
     limits = _spike_limits(n, rows.least_dof)
-    plain &= _are_within(rows.left / np.sqrt(np.maximum(1 - rows.leverage, 0.1)), limits)
+    variance = np.maximum(1 - rows.leverage, learning.LEAST_LEFT)
+    plain &= _are_within(rows.left / np.sqrt(variance), limits)
     plain &= _are_within(rows.left, residuals.GROSS * limits)
     if "correlation" in curve.noise.learns:
         plain &= likeness + rows.least_dof / math.sqrt(n) < _MARGIN * learning.HINT

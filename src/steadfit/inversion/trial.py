@@ -20,6 +20,7 @@ from steadfit.noise.noise import COUNTS, Noise
 FEWEST_SPARE = 2.0  # degrees of freedom, for the misfit to say anything about the noise
 _MOST_REWEIGHTINGS = 6
 _LINEARIZATIONS = 3
+_CORRELATOR_DOF = 8.0  # about as well as its tail shows the size of a correlator's noise
 
 
 class Trial:
@@ -124,6 +125,17 @@ class Trial:
         _, kept, mixing = self.weighting
         left = self.left if mixing is None else mixing.whitened(self.left[None], kept)[0]
         return residuals.inflation(left[kept], self.channel)
+
+    @lazy
+    def noise_dof(self) -> float:
+        """The degrees of freedom with which the residuals show the noise that moves a peak."""
+        dof, rho = self.reference.spare / self.inflation, self.noise.correlation.rho
+        if self.noise.correlation.is_free:
+            # That is its slow part, which is known from few independent stretches.
+            is_dense = isinstance(self.weighting.mixing, Dense)
+            few = _CORRELATOR_DOF if is_dense else max(dof * (1 - rho) / (2 + 2 * rho), 4.0)
+            dof = min(dof, few)
+        return max(dof, 1.0)
 
     def slopes(self, solution: Solution) -> Floats:
         """Of the fitted curve, against independent noise of size 1 in each compressed row."""

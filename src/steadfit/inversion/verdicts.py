@@ -17,6 +17,8 @@ from steadfit.inversion.problem import Grid, Problem
 
 _PILED = 0.1  # the value at the grid's end, as a share of its peak's height
 _NOTABLE = 0.03  # of the area
+LACKING = 1.5  # the reduced chi-square from which a fit may lack something
+OVERSMOOTHED = 2.0  # times the variance of the closest fit
 NO_SIGNAL = Finding(
     "no-signal",
     "No distribution fits clearly better than none. Check the kernel and the columns; a signal "
@@ -80,7 +82,7 @@ def _misfit(analysis: Analysis) -> Iterator[Finding]:
     left, reference = plain.left[~analysis.is_spike], plain.reference
     if analysis.curve.has_known_sigmas and reference.spare > 1:
         reduced = reference.best.variance / reference.spare
-        if reduced > 1.5 and chdtrc(reference.spare, reference.best.variance) < 1e-3:
+        if reduced > LACKING and chdtrc(reference.spare, reference.best.variance) < 1e-3:
             yield Finding(
                 "lack-of-fit",
                 f"Even the closest fit has a reduced chi-square of {reduced:.3g}. Either the "
@@ -120,7 +122,7 @@ def _misfit(analysis: Analysis) -> Iterator[Finding]:
 def _is_oversmoothed(analysis: Analysis) -> bool:
     reference, variance = analysis.reference, analysis.free.variance
     is_visible = variance > reference.n * (1e-4 * _signal(analysis)) ** 2
-    is_worse = variance > 2 * reference.best.variance
+    is_worse = variance > OVERSMOOTHED * reference.best.variance
     return is_visible and is_worse and reference.prob1(analysis.free) > 0.9999
 
 

@@ -10,7 +10,7 @@ from steadfit.core.lazy import lazy
 from steadfit.core.native import Floats, Ints, Mask
 from steadfit.inversion.maps.least_squares import LeastSquares, between
 from steadfit.inversion.maps.mixtures import Mixture, Pull, Shapes, closest
-from steadfit.inversion.peaks import SIGNIFICANCE
+from steadfit.inversion.shapes import SIGNIFICANCE
 
 _PEAK_DOF = 5  # a volume and two coordinates, and two for having been sought over the whole map
 _VALLEY_DOF = 1  # its depth

@@ -7,7 +7,7 @@ import numpy as np
 
 from steadfit.core.errors import InputError
 from steadfit.core.native import Floats
-from steadfit.inversion import peaks
+from steadfit.inversion import shapes
 from steadfit.inversion.choice import Reference
 from steadfit.inversion.original.setup import ControlError, Controls
 from steadfit.inversion.problem import Problem, Solution
@@ -101,13 +101,13 @@ class Pass:
         for rho in fine.tolist():
             self._try(rho * self.s1)
 
-    def _shape(self, k: int) -> peaks.Shape:
+    def _shape(self, k: int) -> shapes.Shape:
         c, x = self.c, self.chosen.x[: self.c["NG"]]
         first, *starts = c["LSIGN"][4 * k - 4 :][: c["NSGN", k]] or [None]
         if first is None:
             raise ControlError("NNSGN", self.number, f"NSGN({k}) must be from 1 to 4.")
         if starts == [0] and abs(first) == 1:
-            return peaks.Shape(first < 0, (int(np.argmax(x)),))
+            return shapes.Shape(first < 0, (int(np.argmax(x)),))
         places = [abs(start) for start in (first, *starts)]
         alternates = all(a * b < 0 for a, b in zip([first, *starts], starts, strict=False))
         if places[0] != 1 or not alternates or places != sorted(set(places)) or places[-1] > len(x):
@@ -117,7 +117,7 @@ class Pass:
                 f"column {k} must start at 1 or -1, then rise in size up to NG, with signs that "
                 "alternate.",
             )
-        return peaks.Shape(first < 0, tuple(place - 1 for place in places[1:]))
+        return shapes.Shape(first < 0, tuple(place - 1 for place in places[1:]))
 
     def _has_plateau(self, solution: Solution) -> bool:
         """Away from the extrema, a flat stretch shows a peak that has been pressed down."""
@@ -131,10 +131,10 @@ class Pass:
         return len(heights) > 0
 
     def _constrained(self, k: int) -> Solution:
-        found, alpha = peaks.Shaped(self._shape(k), self.chosen), self.chosen.alpha
+        found, alpha = shapes.Shaped(self._shape(k), self.chosen), self.chosen.alpha
         for _ in range(min(max(1, self.c["NFLAT", 4 * self.number + k - 4]), 100)):
-            start = peaks.solve_shaped(self.system, found.shape, alpha, found.solution)
-            found = peaks.descend(self.system, start, self.c["MQPITR"])
+            start = shapes.solve_shaped(self.system, found.shape, alpha, found.solution)
+            found = shapes.descend(self.system, start, self.c["MQPITR"])
             if not self._has_plateau(found.solution):
                 break
             alpha *= max(self._ratio, 1 / self._ratio)

@@ -17,9 +17,10 @@ from steadfit.io.table import as_floats, is_complex_array
 from steadfit.stacks import sources
 from steadfit.tools.invert.inputs import Record
 from steadfit.tools.invert.one_curve import invert_record
-from steadfit.tools.invert.result import Failure, Inversion, Inversions
+from steadfit.tools.invert.result import Inversion, Inversions
 from steadfit.tools.invert.series_result import InversionSeries
 from steadfit.tools.invert.series_run import Work, invert_series, makes_series, series_of_records
+from steadfit.tools.invert.several import Failure
 
 SERIES = "Series"
 
@@ -47,6 +48,11 @@ class Job(NamedTuple):
     options: InvertOptions
     choice: FitOptions
     constraints: Sequence[Constraint] = ()
+    notes: Sequence[Finding] = ()  # on its file
+
+    def named(self, name: str) -> "Job":
+        table = self.record.table._replace(name=name)
+        return self._replace(record=self.record._replace(table=table))
 
 
 def with_angles(jobs: Sequence[Job]) -> Sequence[Job]:
@@ -90,54 +96,54 @@ def invert_each(
         record, y = series_of_records([job.record for job in jobs])
         has_files = len({job.record.table.source for job in jobs}) > 1
         names = [f"{own.table.source}: " * has_files + own.name for own, *_ in jobs]
-        return invert_series(Work(record, *first[1:]), y, names, (), asked.scheduler, progress)
+        work = Work(record, first.options, first.choice, first.constraints)
+        return invert_series(work, y, names, first.notes, asked.scheduler, progress)
     outcomes = list(progress(in_threads(_attempt, jobs, first.choice.threads), len(jobs)))
     if all(isinstance(outcome, Failure) for outcome in outcomes):
         raise InputError(outcomes[0].message)
     return Inversions(outcomes)
 
 
+def _has_several_axes(y: Any) -> bool:
+    if hasattr(y, "shape"):
+        return np.ndim(y) > 1
+    return isinstance(y, Sequence) and len(y) > 0 and np.ndim(y[0]) > 0
+
+
 def stack_in(y: Any) -> Any:
     """`y` as an array or an opened stack, if it holds several curves. Else None."""
     y = sources.opened(y)
-    if not (isinstance(y, sources.NpyFile) or sources.is_zarr(y) or sources.is_dask(y)):
-        if y is None or not (
-            np.ndim(y) > 1
-            if hasattr(y, "shape")
-            else isinstance(y, Sequence) and y and np.ndim(y[0])
-        ):
-            return None
-        if not (isinstance(y, np.ndarray) and y.dtype.kind in "fiuc"):
-            y = np.asarray(y, complex) if is_complex_array(y) else as_floats(y, "y")
+    is_stored = isinstance(y, sources.NpyFile) or sources.is_zarr(y) or sources.is_dask(y)
+    if not is_stored and not _has_several_axes(y):
+        return None
+    if not is_stored and not (isinstance(y, np.ndarray) and y.dtype.kind in "fiuc"):
+        y = np.asarray(y, complex) if is_complex_array(y) else as_floats(y, "y")
     return y if y.shape[1:] not in ((), (1,)) else None
 
 
 def invert_stack(
     n: int,
     y: Any,
-    job_of: Callable[[np.ndarray, int], Job],
+    job_of: Callable[[np.ndarray], Job],
     given: Mapping[str, Any],
-    notes: Sequence[Finding] = (),
     progress: Progress = unwatched,
 ) -> Inversions | InversionSeries:
-    """`job_of` takes a curve of n points, and its place."""
+    """`job_of` takes a curve of n points."""
+    turned = []
     if y.shape[-1] != n and y.shape[:-1] == (n,) and isinstance(y, np.ndarray):
-        y, notes = y.T, [*notes, Finding("file-note", "Each column of y was taken as a curve.")]
+        y, turned = y.T, [Finding("file-note", "Each column of y was taken as a curve.")]
     if y.shape[-1] != n or not all(y.shape):
         raise InputError(
             f"x has {counted(n, 'value')}, but y has the shape {y.shape}. Give each curve along "
             "the last axis of y, with a value for each x."
         )
-    first = job_of(np.ones(n), 0)
+    first = job_of(np.ones(n))
+    notes = [*first.notes, *turned]
     if makes_series(first.options):
-        work = Work(*first)
+        work = Work(first.record, first.options, first.choice, first.constraints)
         return invert_series(work, y, (), notes, given.get("scheduler"), progress)
     if len(y.shape) > 2:
         _refuse_unless_series(first.options)
     rows = sources.read(y, (slice(0, y.shape[0]),))
-    jobs = [job_of(row, k) for k, row in enumerate(rows)]
-    named = [
-        job._replace(record=Record(job.record.table._replace(name=f"[{k}]"), job.record.binding))
-        for k, job in enumerate(jobs)
-    ]
-    return invert_each(named, given, progress)
+    jobs = [job_of(row).named(f"[{k}]")._replace(notes=notes) for k, row in enumerate(rows)]
+    return invert_each(jobs, given, progress)

@@ -1,6 +1,6 @@
 """The result of an inversion in two dimensions, and that of several files."""
 
-from collections.abc import Callable, Collection, Iterator
+from collections.abc import Collection
 from dataclasses import asdict, dataclass, field
 from typing import Any, NamedTuple
 
@@ -27,17 +27,15 @@ from steadfit.report.plain import plain
 from steadfit.report.sections import Report
 from steadfit.tools.invert.checks import Step
 from steadfit.tools.invert.map_checks import MapChecks, stderr_of
-from steadfit.tools.invert.result import Baseline, Failure
+from steadfit.tools.invert.result import Baseline
+from steadfit.tools.invert.several import Failure, Several
 from steadfit.tools.results import (
     Axes,
     Figure,
     Result,
     Rows,
     Tables,
-    labels_of,
     rows_of,
-    sheet_of,
-    stacked,
     verdicts_first,
 )
 
@@ -248,25 +246,12 @@ class InversionMap(Result):
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class InversionMaps(Result):
+class InversionMaps(Several[InversionMap]):
     """The maps of some files. It is a sequence of those that could be made."""
 
     FORMAT = _FORMAT
 
     inversions: list[InversionMap | Failure]
-
-    def __iter__(self) -> Iterator[InversionMap]:
-        done = (one for one in self.inversions if isinstance(one, InversionMap))
-        return (one.made_from(self.input_files) for one in done)
-
-    def __len__(self) -> int:
-        return sum(isinstance(one, InversionMap) for one in self.inversions)
-
-    def __getitem__(self, place: int) -> InversionMap:
-        return list(iter(self))[place]
-
-    def to_dict(self) -> dict[str, Any]:
-        return {"inversions": [one.to_dict() for one in self.inversions]}
 
     def summaries(self, outputs: Collection[str]) -> list[Summary]:
         return [
@@ -276,15 +261,6 @@ class InversionMaps(Result):
 
     def describe(self) -> Summary:
         return InTurn(self.summaries(()))
-
-    def _table(self, rows: Callable[[InversionMap], Rows]) -> Rows:
-        return stacked(labels_of([(one.source, one.curve) for one in self]), map(rows, self))
-
-    def tables(self) -> Tables:
-        return {
-            "out": lambda: sheet_of(self._table(InversionMap.distribution)),
-            "residuals": lambda: sheet_of(self._table(InversionMap.point_rows)),
-        }
 
     def figure(self) -> Figure:
         return map_figure([one.picture() for one in self])

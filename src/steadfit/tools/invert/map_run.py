@@ -27,7 +27,7 @@ from steadfit.tools.invert.map_inputs import (
     matrix_of_arrays,
 )
 from steadfit.tools.invert.map_result import InversionMap, InversionMaps, MapPoints
-from steadfit.tools.invert.result import Failure
+from steadfit.tools.invert.several import Failure
 from steadfit.tools.read import Reading
 
 _TAKEN = ("kernel", "grid", "measure", "baseline", "x_unit", "alpha", "order", "method")

@@ -152,6 +152,7 @@ def invert_record(
     options: InvertOptions,
     choice: FitOptions,
     constraints: Sequence[Constraint] = (),
+    notes: Sequence[Finding] = (),
 ) -> Inversion:
     if isinstance(options.angle, tuple):
         raise InputError(
@@ -163,8 +164,8 @@ def invert_record(
     table, kind = record.table, kind_of(options)
     curve, findings = curve_of(record, choice, bool(kind.channels))
     if options.irf is not None:
-        instrument, notes = instrument_of(record, choice)
-        curve, findings = curve._replace(instrument=instrument), [*findings, *notes]
+        instrument, remarks = instrument_of(record, choice)
+        curve, findings = curve._replace(instrument=instrument), [*findings, *remarks]
     if options.matrix is not None and len(options.matrix) != table.n_rows:
         raise InputError(
             f"The matrix has {len(options.matrix)} rows, but {table.source} has {table.n_rows} "
@@ -182,4 +183,4 @@ def invert_record(
     settings = {name: value for name, value in settings.items() if value is not None}
     settings |= particle_settings(options)
     noise = found_noise(analysis, table, choice, is_nameable)
-    return result_of(record, analysis, noise, settings, findings)
+    return result_of(record, analysis, noise, settings, [*notes, *findings])

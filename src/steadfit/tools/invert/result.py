@@ -1,16 +1,14 @@
 """The result of an inversion, and that of several."""
 
-from collections.abc import Callable, Collection, Iterator
+from collections.abc import Collection
 from dataclasses import asdict, dataclass, field
 from typing import Any
 
 import numpy as np
 
-from steadfit.core.errors import InputError
 from steadfit.core.findings import Finding
 from steadfit.core.kernel_source import Floats, Ints
 from steadfit.core.lazy import lazy
-from steadfit.core.names import place_among
 from steadfit.core.options import number
 from steadfit.core.rows import RowNames
 from steadfit.inversion.peaks import Moments
@@ -32,16 +30,14 @@ from steadfit.tools.invert.checks import (
     distribution_rows,
     point_columns,
 )
+from steadfit.tools.invert.several import Failure, Several
 from steadfit.tools.results import (
     Axes,
     Figure,
     Result,
     Rows,
     Tables,
-    labels_of,
     rows_of,
-    sheet_of,
-    stacked,
     verdicts_first,
 )
 
@@ -297,56 +293,16 @@ class Inversion(Result):
         return Inversions([self]).state()
 
 
-@dataclass(frozen=True)
-class Failure:
-    curve: str
-    source: str
-    message: str
-
-    def to_dict(self) -> dict[str, Any]:
-        verdict = {"status": "failed", "warnings": [Finding("failed", self.message)._asdict()]}
-        return {"curve": self.curve, "source": self.source} | verdict
-
-
 @dataclass(frozen=True, eq=False, repr=False)
-class Inversions(Result):
+class Inversions(Several[Inversion]):
     """The curves of some files. It is a sequence of those that could be inverted."""
 
     FORMAT = _FORMAT
 
     inversions: list[Inversion | Failure]
 
-    @lazy
-    def _done(self) -> list[Inversion]:
-        return [one for one in self.inversions if isinstance(one, Inversion)]
-
-    @lazy
-    def _entries(self) -> list[dict[str, Any]]:
-        return [one.to_dict() for one in self.inversions]
-
-    def __len__(self) -> int:
-        return len(self._done)
-
-    def __getitem__(self, place: int | str) -> Inversion:
-        """By its position, or by its curve's name."""
-        if isinstance(place, str):
-            every = self.inversions
-            found = every[
-                place_among(place, [[f"{one.source}: {one.curve}", one.curve] for one in every])
-            ]
-            if isinstance(found, Failure):
-                raise InputError(f"'{found.curve}' could not be inverted. {found.message}")
-            return found.made_from(self.input_files)
-        return self._done[place].made_from(self.input_files)
-
-    def __iter__(self) -> Iterator[Inversion]:
-        return map(self.__getitem__, range(len(self)))
-
     def _are_few(self, most: int) -> bool:
         return len(self) == len(self.inversions) <= most
-
-    def to_dict(self) -> dict[str, Any]:
-        return {"inversions": self._entries}
 
     def describe(self) -> InversionDigest:
         return InversionDigest(self._entries)
@@ -358,16 +314,6 @@ class Inversions(Result):
         one_grid = {one.grid.tobytes() for one in self._done}
         is_series = len(self) > _MOST_IN_TURN and len(one_grid) == 1
         return ["For so many curves on one grid, --series is far quicker."] if is_series else []
-
-    def _table(self, rows: Callable[[Inversion], Rows]) -> Rows:
-        labels = labels_of([(one.source, one.curve) for one in self._done])
-        return stacked(labels, map(rows, self._done))
-
-    def tables(self) -> Tables:
-        return {
-            "out": lambda: sheet_of(self._table(Inversion.distribution)),
-            "residuals": lambda: sheet_of(self._table(Inversion.point_rows)),
-        }
 
     def figure(self) -> Figure:
         return inversion_figure([one.picture() for one in self._done])

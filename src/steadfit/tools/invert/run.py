@@ -72,11 +72,15 @@ def split_options(
     return options, checked(FitOptions, shared)
 
 
-def _in_unit(record: Record, options: InvertOptions) -> Record:
-    """Arrays have no header to give one."""
-    if unit := kind_of(options).unit_of_arrays:
-        return record._replace(table=record.table._replace(units={"x": unit, **record.table.units}))
-    return record
+def _job_of_arrays(
+    x: Any, y: Any, options: InvertOptions, choice: FitOptions, source: str = IN_MEMORY
+) -> Job:
+    if x is None and y is not None and options.matrix is not None:
+        x = np.arange(np.size(y))
+    table, binding = record_of_arrays(x, y, choice)
+    if unit := kind_of(options).unit_of_arrays:  # arrays have no header to give one
+        table = table._replace(units={"x": unit, **table.units})
+    return Job(Record(table._replace(source=source), binding), options, choice)
 
 
 def _has_rows(values: Any) -> bool:
@@ -105,11 +109,8 @@ def _jobs_of_arrays(given: Mapping[str, Any]) -> list[Job]:
                 f"x has {np.size(own)} values, but row {k} of y has {np.size(row)}. y needs a row "
                 "for each curve; if it has a column for each, give y.T."
             )
-        options, choice = split_options({**given, "sigma": sigma}, None)
-        own = np.arange(np.size(row)) if own is None and options.matrix is not None else own
-        table, binding = _in_unit(record_of_arrays(own, row, choice), options)
-        table = table._replace(name=f"curve {k}" if has_rows else "")
-        jobs.append(Job(Record(table, binding), options, choice))
+        job = _job_of_arrays(own, row, *split_options({**given, "sigma": sigma}, None))
+        jobs.append(job.named(f"curve {k}" if has_rows else ""))
     return jobs
 
 
@@ -141,16 +142,16 @@ def invert_arrays(
             "x holds several axes. For a map, give a kernel such as t1-t2. Curves that each have "
             "their own x are inverted one at a time, or with together=True."
         )
-    if x is None and y is not None and options.matrix is not None:
-        x = np.arange(np.size(y) if stack is None else len(options.matrix))
+    if x is None and stack is not None and options.matrix is not None:
+        x = np.arange(len(options.matrix))
 
-    def job_of(y: Any, place: int) -> Job:
-        table, binding = _in_unit(record_of_arrays(x, y, choice), options)
-        return Job(Record(table._replace(source=origin[0]), binding), options, choice, constraints)
+    def job_of(curve: Any) -> Job:
+        job = _job_of_arrays(x, curve, options, choice, origin[0])
+        return job._replace(constraints=constraints, notes=origin[1])
 
     if stack is None or x is None:
-        return invert_record(*job_of(y, 0))
-    return invert_stack(np.size(x), stack, job_of, given, origin[1], progress)
+        return invert_record(*job_of(y))
+    return invert_stack(np.size(x), stack, job_of, given, progress)
 
 
 @knowing_inputs

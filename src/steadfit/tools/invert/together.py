@@ -40,7 +40,7 @@ def _names(jobs: Sequence[Job]) -> list[str]:
 
 
 def _alone(job: tuple[str, Job]) -> Inversion:
-    name, (record, options, choice, _) = job
+    name, (record, options, choice, *_) = job
     dropped: dict[str, Any] = dict.fromkeys(_OF_THE_WHOLE)
     if options.basis in ("volume", "number") and not options.mass_law:
         dropped["axis"] = options.axis or "radius"
@@ -90,7 +90,7 @@ def _shared(values: Sequence[Any]) -> Any:
 
 def invert_together(jobs: Sequence[Job], constraints: Sequence[Constraint] = ()) -> Inversion:
     jobs = with_angles(jobs)
-    record, options, choice, _ = jobs[0]
+    record, options, choice, *_ = jobs[0]
     if len(jobs) == 1:
         return invert_record(record, options, choice, constraints)
     if options.kernel == "cd":
