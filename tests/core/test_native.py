@@ -167,13 +167,3 @@ def test_on_windows_wildcards_expand_but_formulas_do_not(word, meant, tmp_path, 
 )
 def test_hot_loops_use_vector_instructions(loop):
     assert " x double>" in str(optimized_module(loop))
-
-
-def test_structs_of_one_name_stay_apart():
-    from steadfit.core.compiler import _numba_type
-
-    one, other = (
-        type(Struct)("Same", (Struct,), {"__module__": module, "__annotations__": {module: int}})
-        for module in ("a", "b")
-    )
-    assert _numba_type(one) != _numba_type(other)

@@ -14,6 +14,7 @@ from steadfit.core.files import replacing, try_writing
 from steadfit.core.kernel_source import KernelSource, fields_of
 
 _DIGEST_SIZE = hashlib.sha256().digest_size
+_COMPILER = ("compiler", "lowering", "instructions", "machine")
 _LONGEST_NAME = 64  # of a file here. Windows may limit a whole path to 260 characters.
 
 
@@ -54,7 +55,7 @@ def _describe(kind: Any) -> str:
 def _toolchain() -> str:
     import llvmlite
 
-    ours = [Path(__file__).with_name(name).read_bytes() for name in ("compiler.py", "machine.py")]
+    ours = [Path(__file__).with_name(f"{name}.py").read_bytes() for name in _COMPILER]
     return str((sys.version, llvmlite.__version__, machine.processor(), ours))
 
 
@@ -80,6 +81,13 @@ def read(name: str) -> bytes | None:
             if hashlib.sha256(stored[_DIGEST_SIZE:]).digest() == stored[:_DIGEST_SIZE]:
                 return stored[_DIGEST_SIZE:]
     return None
+
+
+def stored() -> set[str]:
+    """The names in the folder that takes new kernels."""
+    with suppress(OSError):
+        return {path.name for path in _folders()[-1].iterdir()}
+    return set()
 
 
 def write(name: str, code: bytes) -> None:

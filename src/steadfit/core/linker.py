@@ -22,7 +22,7 @@ _log = logging.getLogger("steadfit")
 _lock = threading.RLock()
 _addresses: dict[str, int] = {}
 _expected: dict[KernelSource, None] = {}
-_planned: set[str] = set()  # the names of those that the cache lacked
+_planned: dict[str, str] = {}  # by name, the files of those that the cache lacked
 
 
 class KernelError(RuntimeError):
@@ -65,18 +65,25 @@ def _plan(needed: list[KernelSource]) -> None:
     found = {kernel.name: kernel for kernel in needed}
     for kernel in _expected:
         _unlinked(kernel, found)
-    new = [own for own in found.values() if own.name not in _planned]
-    if lacking := [own.name for own in new if not kernel_cache.read(kernel_cache.file_name(own))]:
+    new = {name: kernel_cache.file_name(own) for name, own in found.items() if name not in _planned}
+    if lacking := {name: file for name, file in new.items() if not kernel_cache.read(file)}:
         from steadfit.core.precompiler import share
 
         _planned.update(lacking)
-        share(lacking[1:])
+        share(list(lacking)[1:])
 
 
-def _show(text: str) -> None:
+def _progress() -> str:
+    """Other processes' work counts too. The total grows when the data call for more."""
+    stored = kernel_cache.stored()
+    done = sum(name in _addresses or file in stored for name, file in _planned.items())
+    return f"  {done} of about {len(_planned)} routines"
+
+
+def _show(text: Callable[[], str]) -> None:
     """In place of the last, on a terminal."""
     if sys.stderr and sys.stderr.isatty() and _log.isEnabledFor(logging.WARNING):
-        print(f"\r{text:<24}\r", end="", file=sys.stderr, flush=True)
+        print(f"\r{text():<32}\r", end="", file=sys.stderr, flush=True)
 
 
 def _load(kernels: list[KernelSource]) -> None:
@@ -86,11 +93,11 @@ def _load(kernels: list[KernelSource]) -> None:
             if kernel.name not in _planned:
                 _plan(kernels[place:])
             _announce()
-            _show(f"  {len(_planned & _addresses.keys())} of {len(_planned)} routines")
+            _show(_progress)
             try:
                 code = _compiled(kernel)
             finally:
-                _show("")
+                _show(str)
             kernel_cache.write(name, code)
         if not (address := machine.load(code, kernel.name)):
             raise KernelError(f"LLVM finds no {kernel.name} in {name}. Delete it from the cache.")

@@ -11,6 +11,7 @@ from typing import Any
 # What kernels call in C's library, and in the last two rows what LLVM may call for them.
 _C_FUNCTIONS = (
     *("exp", "expm1", "log", "log1p", "pow", "sin", "cos", "tanh"),
+    *("log10", "atanh", "erfc", "hypot"),
     *("exp2", "ldexp", "sqrt", "floor", "ceil", "trunc", "fmod"),
     *("memcpy", "memmove", "memset"),
 )
@@ -59,8 +60,7 @@ def c_address(name: str) -> int:
 def _bind_windows_runtime() -> None:
     """Several DLLs export `exp` and its kin, and LLVM would take whichever was loaded last.
 
-    Numba binds them to Python's own runtime, so without this a run that compiles and a run that
-    does not could differ in their last digits.
+    So without this, the last digits could depend on what else a program imports.
     """
     for name in _C_FUNCTIONS:
         _llvm().add_symbol(name, c_address(name))
