@@ -70,6 +70,10 @@ def _array_address(array: Any, dtype: np.dtype[Any]) -> int:
     raise TypeError(f"a kernel needs a contiguous array of {dtype}")
 
 
+def address_of(array: Floats) -> int:
+    return _array_address(array, _DTYPES[Floats])
+
+
 def _address(value: Any) -> int:
     if isinstance(value, Struct):
         return ctypes.addressof(value)

@@ -6,31 +6,27 @@ through least distance programming, which CONTIN takes, fails silently at small 
 
 import math
 
-from steadfit.core.interrupts import Watch, is_interrupted
-from steadfit.core.native import Floats, Ints, Struct, kernel, vector_kernel
-from steadfit.numerics.linear import copy, dot, dot_four, fill, subtract_multiple
+from steadfit.core.interrupts import is_interrupted
+from steadfit.core.native import Floats, Ints, Struct, kernel, summing_kernel, vector_kernel
+from steadfit.inversion.tableau import (
+    ROUNDING,
+    Tableau,
+    add_rows,
+    enter,
+    leave,
+    measure_rest,
+    restart,
+)
+from steadfit.numerics.linear import dot, fill
 
-_ROUNDING = 1e-15
 # Constraints are rows this many times heavier than the rest, so they hold to its inverse square.
 _HEAVY = 1e6
 _LARGEST_BREACH = 1e-7
 
 
-class Tableau(Struct):
-    """`n` columns and then the right side, each of `m` rows, under orthogonal transformations."""
-
-    m: int
-    n: int
-    k: int  # the columns order[:k] are in the solution, and form a triangle
-    cells: Floats
-    order: Ints
-    size: Floats  # each column's length without the heavy rows, against which rounding is judged
-    products: Floats  # room for four
-    watch: Watch
-
-
 class Stack(Struct):
-    """A problem by columns: `n_heavy` constraints, `n_data` data rows, then the regularizor."""
+    """A problem laid out as its tableau: `n_heavy` constraints, `n_data` data rows, then the
+    regularizor."""
 
     tableau: Tableau
     n_heavy: int
@@ -40,88 +36,11 @@ class Stack(Struct):
     is_signed: Ints
     trial: Floats
     residual: Floats
+    response: Floats  # a row of `n_data` for each unknown
+    pitch: int  # of those rows
     variance: float
     roughness: float
     dof: float
-
-
-@kernel
-def _length_left(t: Tableau, place: int) -> float:
-    rest = t.cells[t.order[place] * t.m + t.k :]
-    return math.sqrt(dot(rest, rest, t.m - t.k))
-
-
-@kernel
-def _enter(t: Tableau, place: int) -> None:
-    """A Householder step. Its pivot is the largest entry, or heavy rows would swamp light ones."""
-    k, rows = t.k, t.m - t.k
-    entering = t.order[place]
-    t.order[place] = t.order[k]
-    t.order[k] = entering
-    v = t.cells[entering * t.m + k :]
-    # The regularizor is banded, and rows past the last that is not zero stay as they are.
-    while rows > 1 and v[rows - 1] == 0.0:
-        rows -= 1
-    pivot = 0
-    for i in range(rows):
-        if abs(v[i]) > abs(v[pivot]):
-            pivot = i
-    top = v[pivot]
-    v[pivot] = v[0]
-    v[0] = top
-    diagonal = -math.copysign(math.sqrt(dot(v, v, rows)), top)
-    v[0] = top - diagonal
-    factor = -1.0 / (diagonal * v[0])
-    for other in range(k + 1, t.n + 1):
-        column = t.cells[t.order[other] * t.m + k :]
-        top = column[pivot]
-        column[pivot] = column[0]
-        column[0] = top
-    for four in range((t.n - k + 3) >> 2):
-        first, cells = k + 1 + 4 * four, t.cells[k:]
-        a, b = cells[t.order[first] * t.m :], cells[t.order[min(first + 1, t.n)] * t.m :]
-        c = cells[t.order[min(first + 2, t.n)] * t.m :]
-        dot_four(v, a, b, c, cells[t.order[min(first + 3, t.n)] * t.m :], rows, t.products)
-        for i in range(min(4, t.n + 1 - first)):
-            subtract_multiple(cells[t.order[first + i] * t.m :], factor * t.products[i], v, rows)
-    fill(v, 0.0, rows)
-    v[0] = diagonal
-    t.k = k + 1
-
-
-@kernel
-def _leave(t: Tableau, place: int) -> None:
-    """Givens rotations mend the triangle."""
-    t.k -= 1
-    for i in range(place, t.k):
-        moved = t.order[i + 1]
-        t.order[i + 1] = t.order[i]
-        t.order[i] = moved
-        pair = t.cells[moved * t.m + i :]
-        radius = math.sqrt(pair[0] * pair[0] + pair[1] * pair[1])
-        cosine, sine = pair[0] / radius, pair[1] / radius
-        pair[0], pair[1] = radius, 0.0
-        for other in range(i + 1, t.n + 1):
-            pair = t.cells[t.order[other] * t.m + i :]
-            pair[0], pair[1] = cosine * pair[0] + sine * pair[1], cosine * pair[1] - sine * pair[0]
-
-
-@kernel
-def reduce_rows(t: Tableau) -> None:
-    """QR with column pivoting, until what is left of every column is rounding error."""
-    t.k = 0
-    for j in range(t.n + 1):
-        t.order[j] = j
-        t.size[j] = _length_left(t, j)
-    while t.k < t.m and not is_interrupted(t.watch, t.m * t.n):
-        best, most = -1, 4 * _ROUNDING
-        for place in range(t.k, t.n):
-            share = _length_left(t, place) / t.size[t.order[place]]
-            if share > most:
-                best, most = place, share
-        if best < 0:
-            return
-        _enter(t, best)
 
 
 @vector_kernel
@@ -130,23 +49,24 @@ def _scaled(target: Floats, factor: float, source: Floats, n: int) -> None:
         target[i] = factor * source[i]
 
 
-@kernel
+@vector_kernel
 def _load(s: Stack, alpha: float) -> None:
-    t = s.tableau
-    first = s.n_heavy + s.n_data
-    largest = 0.0
-    for j in range(t.n + 1):
-        column, source = t.cells[j * t.m :], s.given[j * t.m :]
-        _scaled(column[s.n_heavy :], 1.0, source[s.n_heavy :], s.n_data)
-        _scaled(column[first:], alpha, source[first:], t.m - first)
-        t.size[j] = math.sqrt(dot(column[s.n_heavy :], column[s.n_heavy :], t.m - s.n_heavy))
-        t.order[j] = j
-        if j < t.n:
-            largest = max(largest, t.size[j])
-    for j in range(t.n + 1):
-        heavy = _HEAVY * largest if largest > 0.0 else 1.0
-        _scaled(t.cells[j * t.m :], heavy, s.given[j * t.m :], s.n_heavy)
-    t.k = 0
+    t, size = s.tableau, s.tableau.size
+    fill(size, 0.0, t.width)
+    for i in range(s.n_heavy, t.m):
+        row, source = t.cells[i * t.width :], s.given[i * t.width :]
+        factor = 1.0 if i < s.n_heavy + s.n_data else alpha
+        for j in range(t.width):
+            row[j] = value = factor * source[j]
+            size[j] += value * value
+    for j in range(t.width):
+        size[j] = math.sqrt(size[j])
+    if s.n_heavy:
+        largest = 0.0
+        for j in range(t.n):
+            largest = max(largest, size[j])
+        _scaled(t.cells, _HEAVY * largest if largest > 0.0 else 1.0, s.given, s.n_heavy * t.width)
+    restart(t)
 
 
 @kernel
@@ -154,12 +74,14 @@ def _settle(s: Stack, x: Floats) -> None:
     """Move toward the free minimum of the columns in use, dropping each that reaches zero."""
     t, z = s.tableau, s.trial
     while not is_interrupted(t.watch, t.m * t.n):
-        copy(z, t.cells[t.n * t.m :], t.k)
+        for i in range(t.k):
+            z[i] = t.cells[t.row[i] + t.n]
         for back in range(t.k):
             i = t.k - 1 - back
-            column = t.cells[t.order[i] * t.m :]
-            z[i] /= column[i]
-            subtract_multiple(z, z[i], column, i)
+            column = t.cells[t.order[i] :]
+            z[i] = value = z[i] / column[t.row[i]]
+            for above in range(i):
+                z[above] -= value * column[t.row[above]]
         step, blocking = 1.0, -1
         for i in range(t.k):
             j = t.order[i]
@@ -173,23 +95,22 @@ def _settle(s: Stack, x: Floats) -> None:
         if blocking < 0:
             return
         x[t.order[blocking]] = 0.0
-        _leave(t, blocking)
+        leave(t, blocking)
 
 
 @kernel
 def _most_useful(s: Stack) -> int:
     """The place of the unused column that lowers the squares most, or -1 at the optimum."""
     t = s.tableau
-    rest, misfit = t.cells[t.n * t.m + t.k :], _length_left(t, t.n)
-    best, most = -1, 0.0
+    measure_rest(t)
+    misfit, best, most = math.sqrt(t.squares[t.n]), -1, 0.0
     for place in range(t.k, t.n):
         j = t.order[place]
-        slope = dot(t.cells[j * t.m + t.k :], rest, t.m - t.k)
-        slope = abs(slope) if s.is_signed[j] else slope
+        slope = abs(t.slopes[j]) if s.is_signed[j] else t.slopes[j]
         if slope > 0.0:
-            length = _length_left(t, place)
-            noise = _ROUNDING * (t.size[j] * misfit + length * t.size[t.n])
-            if slope > noise and slope > most * length:
+            length = math.sqrt(t.squares[j])
+            noise = ROUNDING * (t.size[j] * misfit + length * t.size[t.n])
+            if slope > noise and slope > most * length and length > 0.0:
                 best, most = place, slope / length
     return best
 
@@ -200,12 +121,10 @@ def _solve(s: Stack, alpha: float, x: Floats) -> int:
     t = s.tableau
     _load(s, alpha)
     for j in range(t.n):  # no earlier step has moved column j from place j
-        if is_interrupted(t.watch, t.m * (t.n - j)):
-            return 0
-        if (x[j] > 0.0 or s.is_signed[j]) and _length_left(t, j) > _ROUNDING * t.size[j]:
-            _enter(t, j)
-        else:
+        if not (x[j] > 0.0 or s.is_signed[j]) or not enter(t, j, ROUNDING * t.size[j]):
             x[j] = 0.0
+        elif is_interrupted(t.watch, t.m * t.n):
+            return 0
     for _ in range(100 + 50 * t.n):
         _settle(s, x)
         if t.watch.is_set:
@@ -213,8 +132,40 @@ def _solve(s: Stack, alpha: float, x: Floats) -> int:
         place = _most_useful(s)
         if place < 0:
             return 1
-        _enter(t, place)
+        enter(t, place, 0.0)
     return 0
+
+
+@summing_kernel
+def _write_residuals(s: Stack, x: Floats) -> None:
+    t, low, high = s.tableau, 0, s.tableau.n
+    while low < high and x[low] == 0.0:
+        low += 1
+    while low < high and x[high - 1] == 0.0:
+        high -= 1
+    for two in range((t.m + 1) >> 1):
+        i, other = 2 * two, min(2 * two + 1, t.m - 1)
+        a, b = s.given[i * t.width :], s.given[other * t.width :]
+        of_a = of_b = 0.0
+        for j in range(low, high):
+            of_a, of_b = of_a + a[j] * x[j], of_b + b[j] * x[j]
+        s.residual[i], s.residual[other] = a[t.n] - of_a, b[t.n] - of_b
+
+
+@kernel
+def measure_at(s: Stack, alpha: float, x: Floats) -> None:
+    """The residuals, their squares and the tableau's `slopes`, from the problem as it is given."""
+    t, first = s.tableau, s.n_heavy + s.n_data
+    _write_residuals(s, x)
+    s.variance = dot(s.residual[s.n_heavy :], s.residual[s.n_heavy :], s.n_data)
+    s.roughness = dot(s.residual[first:], s.residual[first:], t.m - first)
+    count = 0
+    for i in range(t.m):
+        t.starts[count] = i * t.width
+        t.factors[count] = s.residual[i] if i < first else alpha * alpha * s.residual[i]
+        count += s.residual[i] != 0.0
+    fill(t.slopes, 0.0, t.width)
+    add_rows(t.slopes, s.given, t.starts, t.factors, count, t.width)
 
 
 @kernel
@@ -223,28 +174,18 @@ def _check(s: Stack, alpha: float, x: Floats) -> float:
 
     With constraints the slopes here lack their multipliers, so the constraints are checked instead.
     """
-    t, residual = s.tableau, s.residual
-    first = s.n_heavy + s.n_data
-    rough = residual[first:]
-    copy(residual, s.given[t.n * t.m :], t.m)
-    reach, largest = t.size[t.n], 0.0
+    t = s.tableau
+    measure_at(s, alpha, x)
+    reach, largest, worst = t.size[t.n], 0.0, 0.0
     for j in range(t.n):
-        if x[j] != 0.0:
-            subtract_multiple(residual, x[j], s.given[j * t.m :], t.m)
-            reach += abs(x[j]) * t.size[j]
+        reach += abs(x[j]) * t.size[j]
         largest = max(largest, t.size[j])
-    s.variance = dot(residual[s.n_heavy :], residual[s.n_heavy :], s.n_data)
-    s.roughness = dot(rough, rough, t.m - first)
-    worst = 0.0
     if s.n_heavy:
         for i in range(s.n_heavy):
-            worst = max(worst, abs(residual[i]) * largest / reach)
+            worst = max(worst, abs(s.residual[i]) * largest / reach)
         return worst
     for j in range(t.n):
-        column = s.given[j * t.m :]
-        slope = dot(column, residual, first)
-        slope += alpha * alpha * dot(column[first:], rough, t.m - first)
-        slope = abs(slope) if x[j] != 0.0 or s.is_signed[j] else slope
+        slope = abs(t.slopes[j]) if x[j] != 0.0 or s.is_signed[j] else t.slopes[j]
         worst = max(worst, slope / (t.size[j] * reach))
     return worst
 
@@ -262,20 +203,41 @@ def solve_checked(s: Stack, alpha: float, x: Floats) -> int:
 
 
 @kernel
-def propagate(s: Stack, response: Floats) -> None:
-    """`response` (n by n_data, zero on entry) gets the slopes of x against the data rows."""
-    t, width = s.tableau, s.n_data
-    s.dof = 0.0
+def substitute(t: Tableau, rows: Floats, width: int, is_back: int) -> None:
+    """Solves the triangle, or else its transpose. `rows` has one for each unknown, and those in
+    the solution are overwritten."""
     for i in range(t.k):
-        row, column = response[t.order[i] * width :], t.cells[t.order[i] * t.m :]
-        copy(row, s.given[t.order[i] * t.m + s.n_heavy :], width)
-        for earlier in range(i):
-            subtract_multiple(row, column[earlier], response[t.order[earlier] * width :], width)
-        _scaled(row, 1.0 / column[i], row, width)
-        s.dof += dot(row, row, width)
-    for back in range(t.k):
-        i = t.k - 1 - back
-        row, column = response[t.order[i] * width :], t.cells[t.order[i] * t.m :]
-        _scaled(row, 1.0 / column[i], row, width)
-        for earlier in range(i):
-            subtract_multiple(response[t.order[earlier] * width :], column[earlier], row, width)
+        t.starts[i] = t.order[i] * width
+    for turn in range(t.k):
+        i = t.k - 1 - turn if is_back else turn
+        first, row = i + 1 if is_back else 0, rows[t.starts[i] :]
+        for other in range(first, first + turn):
+            place = t.row[i] + t.order[other] if is_back else t.row[other] + t.order[i]
+            t.factors[other] = -t.cells[place]
+        add_rows(row, rows, t.starts[first:], t.factors[first:], turn, width)
+        _divide(row, t.cells[t.row[i] + t.order[i]], width)
+
+
+@vector_kernel
+def _divide(row: Floats, by: float, n: int) -> None:
+    factor = 1.0 / by
+    for i in range(n):
+        row[i] *= factor
+
+
+@kernel
+def count_dof(s: Stack) -> None:
+    t, data = s.tableau, s.given[s.n_heavy * s.tableau.width :]
+    fill(s.response, 0.0, t.n * s.pitch)
+    for i in range(t.k):
+        row, column = s.response[t.order[i] * s.pitch :], data[t.order[i] :]
+        for point in range(s.n_data):
+            row[point] = column[point * t.width]
+    substitute(t, s.response, s.pitch, 0)
+    s.dof = dot(s.response, s.response, t.n * s.pitch)
+
+
+@kernel
+def propagate(s: Stack) -> None:
+    """After `count_dof`, this leaves in `response` the slopes of x against the data rows."""
+    substitute(s.tableau, s.response, s.pitch, 1)

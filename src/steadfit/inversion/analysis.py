@@ -51,7 +51,9 @@ class Analysis:
         self.chosen = self.free
         if options.peaks and len(self._free_parts) > options.peaks:
             shaped = shapes.growing(self.system, self.free, self._free_parts)
-            self.chosen = list(itertools.islice(shaped, options.peaks))[-1].solution
+            self.chosen = shapes.with_errors(
+                self.system, [*itertools.islice(shaped, options.peaks)][-1]
+            )
         self._read_off()
 
     @property

@@ -12,6 +12,7 @@ from steadfit.inversion.system import System
 # As multiples of a system's unit. The lowest is about where CONTIN starts its scan.
 _LOWEST, _HIGHEST = 1e-12, 1e14
 _STEP = 10 ** (1 / 3)
+_LEAP, _MOST_LEAPS = 6, 5  # in steps, which all end well below where a scan can
 
 
 class Reference(NamedTuple):
@@ -87,16 +88,28 @@ def lowered(system: System, start: Solution, excess: Callable[[Solution], float]
 
 
 def scan(system: System, reference: Reference) -> list[Solution]:
-    """From where alpha first matters to where nothing is left to smooth away."""
-    solutions = [reference.best]
+    """From where alpha first matters to where nothing is left to smooth away. None has errors."""
+
+    def is_idle(solution: Solution) -> bool:
+        return solution.roughness > 0.99 * reference.best.roughness
+
+    # Roughness only falls with alpha, so all steps below an idle one are idle too.
+    ahead = first = reference.best
+    for _ in range(_MOST_LEAPS):
+        if not is_idle(ahead := system.solve(ahead.alpha * _STEP**_LEAP, ahead, errors=False)):
+            break
+        first = ahead
+    if first is not reference.best:
+        first = system.solve(first.alpha / _STEP, first, errors=False)
+    solutions = [first]
     while (alpha := solutions[-1].alpha * _STEP) < _HIGHEST * system.unit:
         last = solutions[-1]
-        solutions.append(system.solve(alpha, last))
+        solutions.append(system.solve(alpha, last, errors=False))
         is_spent = solutions[-1].dof < 0.5 or abs(last.dof - solutions[-1].dof) < 1e-3
         has_yielded = alpha**2 * solutions[-1].roughness <= last.alpha**2 * last.roughness
         if is_spent and has_yielded and alpha > 10 * system.unit:
             break
-    idle = sum(s.roughness > 0.99 * reference.best.roughness for s in solutions)
+    idle = sum(map(is_idle, solutions))
     return solutions[min(max(0, idle - 2), max(0, len(solutions) - 8)) :]
 
 
@@ -106,8 +119,9 @@ def _least(system: System, along: list[Solution], score: Callable[[Solution], fl
     step = _STEP
     for _ in range(5):
         step = math.sqrt(step)
-        best = min(best, *(system.solve(best.alpha * f, best) for f in (step, 1 / step)), key=score)
-    return best
+        beside = [system.solve(best.alpha * f, best, errors=False) for f in (step, 1 / step)]
+        best = min(best, *beside, key=score)
+    return system.solve(best.alpha, best)
 
 
 def by_gcv(system: System, along: list[Solution]) -> Solution:

@@ -42,68 +42,75 @@ def _reach(trial: Trial, scale: float) -> float:
     return scale * math.sqrt(trial.inflation) * float(stdtrit(dof, 0.975))
 
 
-def _variance_in_steps(peak: Floats) -> float:
-    shares, steps = np.abs(peak) / (np.abs(peak).sum() or 1.0), np.arange(len(peak))
-    return float(shares @ (steps - shares @ steps) ** 2)
+def _variance_in_steps(peaks: Floats) -> Floats:
+    """Along the last axis."""
+    sizes, steps = np.abs(peaks), np.arange(float(peaks.shape[-1]))
+    totals = sizes.sum(-1, keepdims=True)
+    shares = sizes / (totals + (totals == 0))
+    return np.vecdot(shares, (steps - (shares @ steps)[..., None]) ** 2)
 
 
-def _coarseness(trial: Trial, solution: Solution, parts: Sequence[slice]) -> Floats:
-    """For each peak, how the solution would move if the grid had not broadened it."""
+def _coarseness(trial: Trial, responses: Floats, peaks: Floats, variances: Floats) -> Floats:
+    """By solution and peak, how the solution would move if the grid had not broadened the peak."""
     system, size = trial.system, trial.problem.n_shape
-    changes = np.zeros((len(solution.x), len(parts)))
     if trial.design.splines is not None or trial.application.options.matrix is not None:
-        return changes
-    for k, part in enumerate(parts):
-        own = np.zeros(size)
-        own[part] = solution.x[part]
-        if _variance_in_steps(own) < _RESOLVED:
-            changes[:size, k] = np.convolve(own, [1, -2, 1], "same") * _BROADENING / 2
-    moves = solution.response @ (system.data[:-1].T @ (changes / system.scale[:, None]))
+        return np.zeros(peaks.shape)
+    changes = -2 * peaks
+    changes[..., 1:] += peaks[..., :-1]
+    changes[..., :-1] += peaks[..., 1:]
+    changes *= (variances < _RESOLVED)[..., None] * (_BROADENING / 2)
+    moves = changes / system.scale[:size] @ system.data[:size] @ responses.mT
     # Without noise the response is huge, but the bounds would stop such a move.
-    most = 10 * np.abs(changes).max(axis=0)
-    return np.clip(moves, -most, most)
+    most = 10 * np.abs(changes).max(-1, keepdims=True)
+    return np.minimum(np.maximum(moves, -most), most)
 
 
-def _unclaimed(x: Floats, parts: Sequence[slice]) -> Floats:
+def _unclaimed(variances: Floats, parts: Sequence[slice], size: int) -> Floats:
     """For the points beside each cut between two peaks, by how many steps that cut could move."""
-    steps = np.zeros(len(x))
-    for part in parts:
-        cuts = [end for end in (part.start, part.stop - 1) if 0 < end < len(x) - 1]
-        steps[cuts] = math.sqrt(_variance_in_steps(x[part])) / 2
-    return steps
+    is_cut = np.zeros((len(parts), size))
+    for row, part in zip(is_cut, parts, strict=True):
+        row[part.start] = row[part.stop - 1] = 1.0
+    is_cut[:, 0] = is_cut[:, -1] = 0.0
+    return np.sqrt(variances) / 2 @ is_cut
 
 
-def _ends(trial: Trial, solution: Solution, parts: Sequence[slice], reach: float) -> Floats:
-    """By peak, mean or area, and end. NaN for the mean of a peak that this solution lacks."""
-    points, cells = trial.application.grid[:2]
-    is_geometric = trial.application.has_geometric_means
-    points = np.log(points) if is_geometric else points
-    x = trial.to_grid(solution.x)
-    factors = trial.application.conversion(x)
-    weights = cells if factors is None else cells * factors
-    inside = np.zeros((len(parts), len(x)))
-    for row, part in zip(inside, parts, strict=True):
-        row[part] = weights[part]
-    areas = inside @ x
-    means = inside @ (x * points) / areas
-    slopes = np.stack([inside * (points - means[:, None]) / areas[:, None], inside], axis=1)
-    if factors is not None:  # the areas are shares of the whole
-        slopes[:, 1] -= np.outer(areas, weights * np.where(x < 0, -1, 1))
-    noise = reach * np.linalg.norm(slopes @ trial.to_grid(solution.response), axis=2)
-    grid = np.abs(slopes @ trial.to_grid(_coarseness(trial, solution, parts))).sum(axis=2)
-    overlap = np.abs(slopes) @ (np.abs(x) * _unclaimed(x, parts))
-    values, away = np.column_stack([means, areas]), np.hypot(noise, overlap) + grid
-    ends = np.stack([values - away, values + away], axis=2)
-    if is_geometric:
-        ends[:, 0] = np.exp(ends[:, 0])
-    elif trial.application.grid.is_log:
-        ends[:, 0] = means[:, None] * np.exp(np.outer(away[:, 0] / means, [-1, 1]))
+def _ends(
+    trial: Trial, solutions: Sequence[Solution], parts: Sequence[slice], reach: float
+) -> Floats:
+    """By solution, peak, mean or area, and end. NaN for the mean of a peak that is absent."""
+    application = trial.application
+    points, cells = application.grid[:2]
+    points = np.log(points) if application.has_geometric_means else points
+    x = np.array([trial.to_grid(solution.x) for solution in solutions])
+    responses = np.array([trial.to_grid(solution.response) for solution in solutions])
+    factors = [application.conversion(own) for own in x]
+    weights = np.array([cells if own is None else cells * own for own in factors])
+    within = np.zeros((len(parts), len(points)))
+    for row, part in zip(within, parts, strict=True):
+        row[part] = 1.0
+    peaks, inside = within * x[:, None], within * weights[:, None]
+    areas = np.vecdot(inside, peaks)
+    means = np.vecdot(inside, peaks * points) / areas
+    slopes = np.stack([inside * (points - means[..., None]) / areas[..., None], inside], axis=2)
+    for k in (k for k, own in enumerate(factors) if own is not None):  # areas are shares of all
+        slopes[k, :, 1] -= np.outer(areas[k], weights[k] * np.where(x[k] < 0, -1, 1))
+    variances, moves = _variance_in_steps(peaks), slopes @ responses[:, None]
+    noise = reach * np.sqrt(np.vecdot(moves, moves))
+    grid = np.abs(slopes @ _coarseness(trial, responses, peaks, variances).mT[:, None]).sum(axis=3)
+    unclaimed = np.abs(x) * _unclaimed(variances, parts, len(points))
+    away = (np.hypot(noise, np.vecdot(np.abs(slopes), unclaimed[:, None, None])) + grid)[..., None]
+    away = away * np.array([-1.0, 1.0])
+    ends = np.stack([means, areas], axis=2)[..., None] + away
+    if application.has_geometric_means:
+        ends[:, :, 0] = np.exp(ends[:, :, 0])
+    elif application.grid.is_log:
+        ends[:, :, 0] = means[..., None] * np.exp(away[:, :, 0] / means[..., None])
     return ends
 
 
 def _windows(x: Floats, parts: Sequence[slice]) -> list[slice]:
     """Each peak with a margin, but not the far stretches, where a speck would pull its mean."""
-    held = [part.start + np.flatnonzero(x[part]) for part in parts]
+    held = [part.start + x[part].nonzero()[0] for part in parts]
     middles = (int(left[-1] + right[0] + 1) // 2 for left, right in itertools.pairwise(held))
     windows = []
     for own, (low, high) in zip(held, itertools.pairwise([0, *middles, len(x)]), strict=True):
@@ -136,8 +143,8 @@ def intervals(
     for factor in _SHARPER:
         solutions.append(trial.system.solve(alpha / factor, solutions[-1]))
     with np.errstate(all="ignore"):
-        ends = np.array([_ends(trial, solution, parts, reach) for solution in solutions])
-    widths = np.diff(ends)[..., 0]
+        ends = _ends(trial, solutions, parts, reach)
+    widths = ends[..., 1] - ends[..., 0]
     ends[-1, widths[-1] > _MOST_WIDENING * widths[-2]] = np.nan
     lows, highs = np.fmin.reduce(ends[..., 0]), np.fmax.reduce(ends[..., 1])
     shifts = trial.application.flank_shifts(x, parts)
@@ -150,12 +157,12 @@ def intervals(
         lows[:, 1] = np.maximum(lows[:, 1], 0.0)
     if trial.application.conversion(x) is not None:
         highs[:, 1] = np.minimum(highs[:, 1], 1.0)
-    found = []
-    for part, low, high in zip(parts, lows, highs, strict=True):
+    found, first, last = [], float(points[0]), float(points[-1])
+    for part, (low, least), (high, most) in zip(parts, lows.tolist(), highs.tolist(), strict=True):
         if np.count_nonzero(x[part]) == 1:  # it may lie anywhere in that point's cell
             place = part.start + int(np.flatnonzero(x[part])[0])
-            cell = np.interp([place - 0.5, place + 0.5], np.arange(len(x)), points)
-            low[0], high[0] = min(low[0], cell[0]), max(high[0], cell[1])
-        mean = np.clip([low[0], high[0]], points[0], points[-1]).tolist()
-        found.append(Intervals((mean[0], mean[1]), (float(low[1]), float(high[1]))))
+            cell = np.interp([place - 0.5, place + 0.5], np.arange(len(x)), points).tolist()
+            low, high = min(low, cell[0]), max(high, cell[1])
+        low, high = (min(max(end, first), last) for end in (low, high))
+        found.append(Intervals((low, high), (least, most)))
     return found

@@ -7,8 +7,8 @@ the same search on the stacked system, which then mostly needs one solve.
 import math
 
 from steadfit.core.native import Floats, Ints, Struct, kernel, summing_kernel
-from steadfit.inversion.active_set import Stack, solve_checked
-from steadfit.numerics.linear import copy, dot, fill, subtract_multiple
+from steadfit.inversion.active_set import Stack, measure_at, solve_checked
+from steadfit.numerics.linear import fill, subtract_multiple
 
 _CLOSE = 2e-4  # of the excess misfit
 _MOST_EXCHANGES = 40
@@ -72,25 +72,19 @@ def _variance_by_pivoting(own: MisfitSearch, alpha: float, x: Floats) -> float:
         if not _solve_free(own, k, weight, s.trial):
             break
         fill(x, 0.0, n)
-        copy(s.residual, s.given[n * s.tableau.m :], s.tableau.m)
         for i in range(k):
             x[own.free[i]] = s.trial[i]
-            subtract_multiple(
-                s.residual, s.trial[i], s.given[own.free[i] * s.tableau.m :], s.tableau.m
-            )
-        variance = dot(s.residual, s.residual, s.n_data)
-        for i in range(s.n_data, s.tableau.m):
-            s.residual[i] *= weight
+        measure_at(s, alpha, x)
         exchanged = 0
         for j in range(n):
             if own.is_free[j]:
                 is_wrong = x[j] < 0.0 and not s.is_signed[j]
             else:
-                is_wrong = dot(s.given[j * s.tableau.m :], s.residual, s.tableau.m) > 0.0
+                is_wrong = s.tableau.slopes[j] > 0.0
             own.is_free[j] ^= is_wrong
             exchanged += is_wrong
         if not exchanged:
-            return variance
+            return s.variance
     return math.nan
 
 
@@ -121,8 +115,11 @@ def search_misfit(own: MisfitSearch, x: Floats) -> None:
     """From x, which keeps to the bounds. Where `bottom` is `top`, alpha is that."""
     s, n = own.stack, own.stack.tableau.n
     if own.has_normal:
+        fill(own.pull, 0.0, n)
+        for i in range(s.n_data):
+            row = s.given[i * s.tableau.width :]
+            subtract_multiple(own.pull, -row[n], row, n)
         for j in range(n):
-            own.pull[j] = dot(s.given[j * s.tableau.m :], s.given[n * s.tableau.m :], s.n_data)
             own.is_free[j] = x[j] > 0.0 or s.is_signed[j]
         _follow(own, 0, x)
         for j in range(n):

@@ -9,7 +9,7 @@ import numpy as np
 
 from steadfit.core.native import Floats, Mask, Struct, floats, kernel, vector_kernel
 from steadfit.inversion import choice
-from steadfit.inversion.active_set import Stack, propagate, solve_checked
+from steadfit.inversion.active_set import Stack, count_dof, propagate, solve_checked, substitute
 from steadfit.inversion.misfit_search import MisfitSearch, search_misfit
 from steadfit.inversion.problem import Problem
 from steadfit.inversion.system import System
@@ -38,10 +38,15 @@ class _Loop(Struct):
 
 
 @vector_kernel
-def _add_scaled_square(total: Floats, row: Floats, factor: float, n: int) -> None:
+def _add_square(total: Floats, row: Floats, n: int) -> None:
     for i in range(n):
-        row[i] *= factor
         total[i] += row[i] * row[i]
+
+
+@kernel
+def _take_curve(own: _Loop, s: Stack, c: int) -> None:
+    for i in range(s.n_data):
+        s.given[i * s.tableau.width + s.tableau.n] = own.compressed[c * s.n_data + i]
 
 
 @kernel
@@ -51,32 +56,33 @@ def _fit_closest(own: _Loop, s: Stack) -> None:
         x, left, figures = own.x[c * t.n :], own.left[c * n :], own.figures[c * _WIDTH :]
         for i in range(s.n_data):
             own.compressed[c * s.n_data + i] = dot(own.basis[i * n :], left, n)
-        copy(s.given[t.n * t.m :], own.compressed[c * s.n_data :], s.n_data)
+        _take_curve(own, s, c)
         figures[_IS_OPTIMAL] = solve_checked(s, 0.0, x)
         figures[_LEAST], figures[_DOF] = s.variance, t.k
         for i in range(t.k):
-            row, column = own.work[i * n :], t.cells[t.order[i] * t.m :]
-            copy(row, own.columns[t.order[i] * n :], n)
-            subtract_multiple(left, x[t.order[i]], row, n)
-            for earlier in range(i):
-                subtract_multiple(row, column[earlier], own.work[earlier * n :], n)
-            _add_scaled_square(own.leverage[c * n :], row, 1.0 / column[i], n)
+            j = t.order[i]
+            copy(own.work[j * n :], own.columns[j * n :], n)
+            subtract_multiple(left, x[j], own.columns[j * n :], n)
+        substitute(t, own.work, n, 0)
+        for i in range(t.k):
+            _add_square(own.leverage[c * n :], own.work[t.order[i] * n :], n)
 
 
 @kernel
 def _smooth(own: _Loop, search: MisfitSearch) -> None:
     s, t, n = search.stack, search.stack.tableau, own.n_points
-    total = own.work[t.n * s.n_data :]
+    total = own.work
     for c in range(own.count):
         figures = own.figures[c * _WIDTH :]
-        copy(s.given[t.n * t.m :], own.compressed[c * s.n_data :], s.n_data)
+        _take_curve(own, s, c)
         search.least, search.wanted = figures[_LEAST], figures[_WANTED]
         search.place = figures[_PLACE]
         search_misfit(search, own.x[c * t.n :])
-        fill(own.work, 0.0, (t.n + 1) * s.n_data)
-        propagate(s, own.work)
+        fill(total, 0.0, s.n_data)
+        count_dof(s)
+        propagate(s)
         for j in range(t.n):
-            row = own.work[j * s.n_data :]
+            row = s.response[j * s.pitch :]
             own.errors[c * t.n + j] = dot(row, row, s.n_data) ** 0.5
             subtract_multiple(total, own.cells[j], row, s.n_data)
             if own.x[c * t.n + j] != 0.0:
@@ -137,7 +143,7 @@ class SharedSystem:
             leverage=(leverage := np.zeros(y.shape)),
             errors=(errors := np.zeros(x.shape)),
             figures=figures,
-            work=floats((size + 1) * n),
+            work=floats(size * n),
         )
         _fit_closest(loop, system.changed(penalty=system.penalty[:, :0]).new_stack())
         least, least_dof = np.einsum("ij,ij->i", left, left), figures[:, _DOF].copy()

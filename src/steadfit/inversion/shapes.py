@@ -2,6 +2,7 @@
 
 import itertools
 import math
+import statistics
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
@@ -29,21 +30,27 @@ class Shaped(NamedTuple):
     solution: Solution
 
 
-def solve_shaped(
-    system: System, shape: Shape, alpha: float, near: Solution, errors: bool = False
-) -> Shaped:
-    return Shaped(shape, system.solve_monotonic(alpha, near, *shape, errors))
+def solve_shaped(system: System, shape: Shape, alpha: float, near: Solution) -> Shaped:
+    return Shaped(shape, system.solve_monotonic(alpha, near, *shape, errors=False))
+
+
+def with_errors(system: System, found: Shaped) -> Solution:
+    return system.solve_monotonic(found.solution.alpha, found.solution, *found.shape, errors=True)
 
 
 def _cost(found: Shaped) -> float:
     return found.solution.objective if found.solution.is_optimal else math.inf
 
 
-def descend(system: System, start: Shaped, most_trials: int = 200) -> Shaped:
-    """Moves each break one point at a time, up and then down, while the objective falls.
+def _is_slack(solution: Solution, place: int, size: int) -> bool:
+    """Whether nothing holds back the step up to this place. Then a break there would gain nothing:
+    it lifts a bound that is not felt, and sets one where the break was."""
+    x = solution.x
+    return solution.is_optimal and (place in (0, size) or x[place - 1] != x[place])
 
-    Only the solution at which it ends has errors.
-    """
+
+def descend(system: System, start: Shaped, most_trials: int = 200) -> Shaped:
+    """Moves each break one point at a time, up and then down, while the objective falls."""
     best, tried = start, {start.shape}
     while True:
         before = best
@@ -55,12 +62,14 @@ def descend(system: System, start: Shaped, most_trials: int = 200) -> Shaped:
                 if edges != sorted(edges) or shape in tried:
                     break
                 tried.add(shape)
+                if _is_slack(best.solution, edges[which + 1], system.problem.n_shape):
+                    break
                 trial = solve_shaped(system, shape, best.solution.alpha, best.solution)
                 if not _cost(trial) < _cost(best) * (1 - 1e-9):
                     break
                 best = trial
         if best is before:
-            return solve_shaped(system, best.shape, best.solution.alpha, best.solution, errors=True)
+            return best
 
 
 def _shapes(free: Solution, peaks: Sequence[slice], kept: Sequence[int]) -> Iterator[Shape]:
@@ -125,7 +134,7 @@ def required(trial: Trial, free: Solution, peaks: Sequence[slice]) -> Requiremen
             x = found.solution.x
             # The middle of a flat top, which is what two merged peaks leave.
             tops = [
-                a + int(np.median(np.flatnonzero(x[a:b] == x[a:b].max())))
+                a + int(statistics.median(np.flatnonzero(x[a:b] == x[a:b].max()).tolist()))
                 for a, b in itertools.pairwise(edges)
                 if b > a
             ]

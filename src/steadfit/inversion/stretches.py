@@ -35,9 +35,9 @@ def add_up(s: Stretches, rows: Floats, width: int) -> None:
 @kernel
 def solve_in_steps(s: Stretches, alpha: float, near: Floats, x: Floats) -> int:
     """As `solve_checked`, from `near` into `x`, neither of which is scaled or has slacks."""
-    m, first = s.plain.tableau.m, s.plain.n_slacks
-    n, steps, columns = s.plain.tableau.n - first, s.steps[first:], s.stepped.given[first * m :]
-    copy(s.stepped.given, s.plain.given, (first + n + 1) * m)
+    t, first = s.plain.tableau, s.plain.n_slacks
+    n, steps, columns = t.n - first, s.steps[first:], s.stepped.given[first:]
+    copy(s.stepped.given, s.plain.given, t.m * t.width)
     for j in range(first + n):
         s.stepped.is_signed[j] = s.plain.is_signed[j]
         s.steps[j] = 1.0 if j < first else near[j - first] / s.scale[j - first]
@@ -49,7 +49,8 @@ def solve_in_steps(s: Stretches, alpha: float, near: Floats, x: Floats) -> int:
             steps[j] = (near[j] - near[j - direction]) / s.scale[j]
             s.stepped.is_signed[first + j] = 0
             share = s.scale[j - direction] / s.scale[j]
-            subtract_multiple(columns[(j - direction) * m :], -share, columns[j * m :], m)
+            for row in range(t.m):
+                columns[row * t.width + j - direction] += share * columns[row * t.width + j]
     largest = 0.0
     for j in range(n):
         largest = max(largest, abs(steps[j]))

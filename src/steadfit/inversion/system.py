@@ -7,31 +7,16 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from steadfit.core.errors import InputError, listing
-from steadfit.core.interrupts import Watch
 from steadfit.core.lazy import lazy
 from steadfit.core.native import Floats, floats, ints
-from steadfit.core.threads import check_cancelled
 from steadfit.inversion import active_set, misfit_search, stretches
 from steadfit.inversion.problem import Problem, Solution
+from steadfit.inversion.tableau import lines, new_tableau, padded, reduced
 
 # CONTIN's measure of rounding in double precision, on which all its alphas depend.
 PRECISION = 20e-8 / 2**27
 _ROWS_AT_ONCE = 512
 _WORKSPACES = ("_stack", "_stretches")  # pointers, which no copy may share
-
-
-def _tableau(cells: Floats) -> active_set.Tableau:
-    width, m = cells.shape
-    check_cancelled()
-    return active_set.Tableau(
-        m=m,
-        n=width - 1,
-        cells=cells,
-        order=ints(width),
-        size=floats(width),
-        products=floats(4),
-        watch=Watch(first_work=2**24),
-    )
 
 
 def compress(columns: Floats, y: Floats, weight: Floats | None) -> tuple[Floats, float, Floats]:
@@ -51,10 +36,8 @@ def compress(columns: Floats, y: Floats, weight: Floats | None) -> tuple[Floats,
         # Squares of a kernel's far tail would underflow.
         units = np.append(np.where(sums > 0, sums, 1.0), 1.0)[:, None]
         cells /= units
-        tableau = _tableau(cells)
-        active_set.reduce_rows(tableau)
-        kept = cells[:, : tableau.k] * units
-        lost += float(cells[-1, tableau.k :] @ cells[-1, tableau.k :])
+        fewer, squares = reduced(cells.T)
+        kept, lost = fewer.T * units, lost + squares
     return kept, lost, sums
 
 
@@ -109,19 +92,24 @@ class System:
 
     def new_stack(self) -> active_set.Stack:
         """Each inequality is an equality with a non-negative slack, and the slacks come first."""
-        given = np.hstack([self.limits, self.data, self.penalty])
-        slacks = np.zeros((len(self._inequalities), given.shape[1]))
-        slacks[range(len(slacks)), self._inequalities] = -1.0
-        given = np.ascontiguousarray(np.vstack([slacks, given]))
+        columns, slacks = np.hstack([self.limits, self.data, self.penalty]), self._inequalities
+        m, n = columns.shape[1], len(slacks) + len(self.scale)
+        tableau = new_tableau(m, n)
+        given = lines(m * tableau.width).reshape(m, tableau.width)
+        given[:, len(slacks) : n + 1] = columns.T
+        for place, row in enumerate(slacks):
+            given[row, place] = -1.0
         return active_set.Stack(
-            tableau=_tableau(np.empty_like(given)),
+            tableau=tableau,
             n_heavy=self.limits.shape[1],
             n_data=self.data.shape[1],
             n_slacks=len(slacks),
             given=given,
             is_signed=np.append(ints(len(slacks)), self.is_signed),
-            trial=floats(len(given)),
-            residual=floats(given.shape[1]),
+            trial=floats(n),
+            residual=floats(m),
+            pitch=(pitch := padded(self.data.shape[1])),
+            response=lines(n * pitch).reshape(n, pitch),
         )
 
     def new_search(self, stack: active_set.Stack) -> misfit_search.MisfitSearch:
@@ -153,14 +141,14 @@ class System:
         )
 
     def _response(self, stack: active_set.Stack) -> Floats:
-        response = np.zeros((stack.tableau.n, stack.n_data))
-        active_set.propagate(stack, response)
-        return response[stack.n_slacks :] * self.scale[:, None]
+        active_set.propagate(stack)
+        return stack.response[stack.n_slacks :, : stack.n_data] * self.scale[:, None]
 
-    def solve(self, alpha: float, near: Solution | None = None) -> Solution:
-        """`near` only saves time."""
+    def solve(self, alpha: float, near: Solution | None = None, errors: bool = True) -> Solution:
+        """`near` only saves time. Only `errors` gives the `response`."""
         x = self._start(near)
-        return self._solution(alpha, x, bool(active_set.solve_checked(self._stack, alpha, x)))
+        is_optimal = bool(active_set.solve_checked(self._stack, alpha, x))
+        return self._solution(alpha, x, is_optimal, errors)
 
     def solve_for_excess(
         self, best: Solution, wanted: float, place: float, ends: tuple[float, float]
@@ -176,9 +164,10 @@ class System:
         x = np.zeros(len(self.scale)) if near is None else near.x / self.scale
         return np.append(np.ones(self._stack.n_slacks), x) if self._stack.n_slacks else x
 
-    def _solution(self, alpha: float, x: Floats, is_optimal: bool) -> Solution:
+    def _solution(self, alpha: float, x: Floats, is_optimal: bool, errors: bool = True) -> Solution:
         stack = self._stack
-        response, x = self._response(stack), x[stack.n_slacks :] * self.scale
+        active_set.count_dof(stack)
+        response, x = self._response(stack) if errors else x[:0], x[stack.n_slacks :] * self.scale
         variance = stack.variance + self.lost
         return Solution(alpha, x, variance, stack.roughness, stack.dof, response, is_optimal)
 
@@ -193,6 +182,7 @@ class System:
         work.edges[: len(edges)] = edges
         is_optimal = bool(stretches.solve_in_steps(work, alpha, near.x, x))
         if errors:
+            active_set.count_dof(stack)
             response, dof = self._response(stack), stack.dof
             stretches.add_up(work, response, stack.n_data)
         variance = stack.variance + self.lost

@@ -138,4 +138,4 @@ class Pass:
             if not self._has_plateau(found.solution):
                 break
             alpha *= max(self._ratio, 1 / self._ratio)
-        return found.solution
+        return shapes.with_errors(self.system, found)
