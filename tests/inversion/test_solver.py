@@ -7,8 +7,11 @@ from hypothesis import strategies as st
 from scipy.linalg import null_space
 from scipy.optimize import nnls
 
+from steadfit.inversion.choice import Reference, scan
+from steadfit.inversion.compression import compress
 from steadfit.inversion.problem import Constraint, Problem, differences
-from steadfit.inversion.system import System, compress
+from steadfit.inversion.shapes import Shape, descend, solve_shaped
+from steadfit.inversion.system import System
 
 
 def system_of(a, b, order=0, signed=False, constraints=()):
@@ -135,3 +138,27 @@ def test_monotonic_stretches_as_scipy_on_their_steps(seed, first_rises, breaks):
     assert found.x == pytest.approx(basis @ steps, abs=1e-8)
     slopes = basis[:, steps > 0] @ np.linalg.pinv(stacked[:, steps > 0])[:, :30]
     assert found.response @ found.response.T == pytest.approx(slopes @ slopes.T, rel=1e-5, abs=1e-7)
+
+
+def test_the_scan_starts_where_a_scan_of_every_step_would():
+    system = system_of(*decays(60, 30, 3), order=2)
+    reference = Reference.of(system)
+    every = [system.solve(reference.best.alpha * 10 ** (k / 3)) for k in range(60)]
+    idle = sum(own.roughness > 0.99 * reference.best.roughness for own in every)
+    assert idle > 8
+    for found, own in zip(scan(system, reference)[:12], every[idle - 2 :], strict=False):
+        assert (found.alpha, found.variance, found.dof) == pytest.approx(
+            (own.alpha, own.variance, own.dof), rel=1e-6, abs=0
+        )
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_no_single_move_of_a_break_improves_a_shape(seed):
+    system = system_of(*decays(60, 30, seed), order=2)
+    free = system.solve(1e-2 * system.unit)
+    found = descend(system, solve_shaped(system, Shape(True, (6, 14, 22)), free.alpha, free))
+    for move in np.vstack([np.eye(3, dtype=int), -np.eye(3, dtype=int)]):
+        breaks = (found.shape.breaks + move).tolist()
+        if [0, *breaks, 30] == sorted([0, *breaks, 30]):
+            other = solve_shaped(system, Shape(True, tuple(breaks)), free.alpha, free)
+            assert other.solution.objective > found.solution.objective * (1 - 1e-8)

@@ -10,35 +10,13 @@ from steadfit.core.errors import InputError, listing
 from steadfit.core.lazy import lazy
 from steadfit.core.native import Floats, floats, ints
 from steadfit.inversion import active_set, misfit_search, stretches
+from steadfit.inversion.compression import compress
 from steadfit.inversion.problem import Problem, Solution
-from steadfit.inversion.tableau import lines, new_tableau, padded, reduced
+from steadfit.inversion.tableau import lines, new_tableau, padded
 
 # CONTIN's measure of rounding in double precision, on which all its alphas depend.
 PRECISION = 20e-8 / 2**27
-_ROWS_AT_ONCE = 512
 _WORKSPACES = ("_stack", "_stretches")  # pointers, which no copy may share
-
-
-def compress(columns: Floats, y: Floats, weight: Floats | None) -> tuple[Floats, float, Floats]:
-    """The fewest rows with the same least-squares solutions, by columns and with y last.
-
-    Also gives the squares that no solution can remove, and each column's sum of absolute values.
-    """
-    kept, lost, sums = np.zeros((len(columns) + 1, 0)), 0.0, np.zeros(len(columns))
-    for start in range(0, len(y), _ROWS_AT_ONCE):
-        rows = slice(start, start + _ROWS_AT_ONCE)
-        cells = np.empty((len(kept), kept.shape[1] + len(y[rows])))
-        fresh = cells[:, kept.shape[1] :]
-        cells[:, : kept.shape[1]], fresh[:-1], fresh[-1] = kept, columns[:, rows], y[rows]
-        if weight is not None:
-            fresh *= weight[rows]
-        sums += np.abs(fresh[:-1]).sum(axis=1)
-        # Squares of a kernel's far tail would underflow.
-        units = np.append(np.where(sums > 0, sums, 1.0), 1.0)[:, None]
-        cells /= units
-        fewer, squares = reduced(cells.T)
-        kept, lost = fewer.T * units, lost + squares
-    return kept, lost, sums
 
 
 def _scales(data: Floats, penalty: Floats) -> tuple[Floats, float]:

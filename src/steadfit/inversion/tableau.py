@@ -6,7 +6,7 @@ rows in which a column is zero, as most of a banded regularizor's are.
 
 import math
 
-from steadfit.core.interrupts import Watch, is_interrupted
+from steadfit.core.interrupts import Watch
 from steadfit.core.native import (
     Floats,
     Ints,
@@ -205,45 +205,3 @@ def leave(t: Tableau, place: int) -> None:
         for j in range(t.width):
             a[j], b[j] = cosine * a[j] + sine * b[j], cosine * b[j] - sine * a[j]
         a[moved], b[moved] = radius, 0.0
-
-
-@kernel
-def _reduce_rows(t: Tableau) -> None:
-    """QR with column pivoting, until what is left of every column is rounding error."""
-    restart(t)
-    while t.k < t.m and not is_interrupted(t.watch, t.m * t.n):
-        measure_rest(t)
-        best, most = -1, (4 * ROUNDING) ** 2
-        for place in range(t.k, t.n):
-            j = t.order[place]
-            if t.k == 0:
-                t.size[j] = t.squares[j]
-            if t.squares[j] > most * t.size[j]:
-                best, most = place, t.squares[j] / t.size[j]
-        if best < 0 or not enter(t, best, 0.0):
-            return
-
-
-@kernel
-def _compress(t: Tableau) -> float:
-    """To `m` rows that are a triangle in the columns' own order. Columns mostly enter in that
-    order, and so meet few rows. Gives the squares that were left below."""
-    _reduce_rows(t)
-    measure_rest(t)
-    t.m, t.k, lost = t.k, 0, t.squares[t.n]
-    for j in range(t.n):
-        t.order[j] = j
-    for j in range(t.n):
-        if not is_interrupted(t.watch, t.m * t.n):
-            enter(t, j, ROUNDING * math.sqrt(t.size[j]))
-    return lost
-
-
-def reduced(rows: Floats) -> tuple[Floats, float]:
-    """The fewest rows with the same solutions, and the squares that none of those removes."""
-    m, n = rows.shape[0], rows.shape[1] - 1
-    t = new_tableau(m, n)
-    cells = t.cells.reshape(m, -1)
-    cells[:, : n + 1] = rows
-    lost = _compress(t)
-    return cells[t.row[: t.m] // t.width, : n + 1], lost
