@@ -108,7 +108,7 @@ class CurveObjective(Objective):
 
     def refit(self, start: Floats) -> tuple[Floats, float]:
         space = workspace_for(self.problem)
-        values = np.clip(start, self.problem.lower, self.problem.upper)
+        values = np.minimum(np.maximum(start, self.problem.lower), self.problem.upper)
         return values, space.run(solve, space.solver, space.points, values, EXACT, MAX_STEPS)
 
     def refit_each(self, responses: Floats) -> Floats:

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from steadfit.core.errors import InputError
+from steadfit.core.lazy import lazy
 from steadfit.core.options import (
     as_given,
     by_name,
@@ -184,8 +185,15 @@ class FitOptions(DataOptions):
     def finds_repeats(self) -> bool:
         return self.repeat is None and self.method == "auto" and not self.against_repeats
 
+    @lazy
+    def _by_method(self) -> dict[str, "FitOptions"]:
+        """Repeated fits share their options, and checking them anew is slow."""
+        return {}
+
     def with_method(self, method: str) -> "FitOptions":
-        return replace(self, method=method)
+        if method not in self._by_method:
+            self._by_method[method] = replace(self, method=method)
+        return self._by_method[method]
 
     def refuse_conflicts(self) -> None:
         """In what the user asks for. A report may set any estimator beside the one chosen."""

@@ -1,5 +1,7 @@
 """Standard errors of the parameters, and of anything computed from them."""
 
+import functools
+import itertools
 import math
 
 import numpy as np
@@ -69,6 +71,7 @@ def standard_errors(gradients: Floats, lengths: Floats, roots: Floats) -> Floats
     return np.asarray(np.sqrt((pulls * pulls).sum(axis=(2, 3)).max(axis=1)) * size)
 
 
+@functools.lru_cache(maxsize=1024)
 def student_quantile(dof: float, level: float) -> float:
     from scipy.special import ndtri, stdtrit
 
@@ -171,11 +174,10 @@ class Covariance:
     def roots(self) -> Floats:
         """Of the ordinary covariance, and then of those that allow for more."""
         others = self.residuals.sandwiches if self.widen else []
-        roots = np.array([self.error_factor * self.root, *others]) * self.widening
-        doubt = self.optimum.solution.doubt if self.widen else None
-        return self.with_sway(
-            np.array([*roots, doubt.root * self.lengths[:, None]]) if doubt else roots
-        )
+        roots = [root * self.widening for root in (self.error_factor * self.root, *others)]
+        if self.widen and (doubt := self.optimum.solution.doubt):
+            roots.append(doubt.root * self.lengths[:, None])
+        return self.with_sway(np.array(roots))
 
     def with_sway(self, roots: Floats) -> Floats:
         """Each cause that moves all points at once is one more column of each root. Among limits,
@@ -197,8 +199,8 @@ class Covariance:
     @property
     def uneven_widening(self) -> float:
         """The most that any parameter's error gains from the doubt about the noise."""
-        sizes = np.linalg.norm(self.roots, axis=2)
-        return float(np.max(sizes / sizes[0]))
+        variances = np.vecdot(self.roots, self.roots)
+        return math.sqrt((variances / variances[0]).max())
 
     def jump_limits(self, j: int, level: float) -> tuple[float, float] | None:
         """If parameter j places a jump that the data show. The limit is Siegmund's, of 1988."""
@@ -227,17 +229,24 @@ class Covariance:
         return np.array(self.stderr_list)
 
     @lazy
+    def looseness(self) -> list[float]:
+        """Each parameter's error over its value."""
+        pairs = zip(self.stderr_list, self.optimum.solution.values.tolist(), strict=True)
+        return [error / abs(value) if value else error * math.inf for error, value in pairs]
+
+    @lazy
     def runaway(self) -> list[int]:
         """Parameters that have run off together toward zero and infinity, to some limiting curve.
 
         A value that is near zero by chance is also far below its error, but alone in that.
         """
         values, model = self.optimum.solution.values, self.optimum.problem.model
-        lost = np.flatnonzero((self.stderr > _LOST * np.abs(values)) & (values != 0))
+        pairs = enumerate(zip(values.tolist(), self.stderr_list, strict=True))
+        lost = [j for j, (value, error) in pairs if error > _LOST * abs(value) > 0]
         if len(lost) < 2 or lost[-1] < len(model.linear):
             return []
         is_tied = np.abs(self.correlation[np.ix_(lost, lost)]) > 0.9999
-        return [int(j) for j in lost[is_tied.sum(axis=1) > 1]]
+        return list(itertools.compress(lost, is_tied.sum(axis=1) > 1))
 
     def error_of(self, gradients: Floats) -> Floats:
         """Standard errors of quantities, from their gradients in rows."""
@@ -263,7 +272,7 @@ class Covariance:
 
     def unit_error_of(self, gradient: Floats) -> float:
         """The error that a rise of 1 in the objective corresponds to."""
-        return math.hypot(*(gradient / self.lengths) @ self.root)
+        return math.hypot(*(gradient / self.lengths).dot(self.root).tolist())
 
     def plain_error_of(self, gradient: Floats) -> float:
         """The standard error with no allowance for what the checks found, nor for priors."""
@@ -278,13 +287,19 @@ class Covariance:
     @lazy
     def correlation(self) -> Floats:
         root = self.root if self.optimum.solution.sway is None else self.roots[0]
-        sizes = np.linalg.norm(root, axis=1)
+        sizes = np.sqrt(np.vecdot(root, root))
         sizes[np.isnan(self.stderr) | (sizes == 0)] = np.nan
         rows = root / sizes[:, None]
-        return np.asarray(np.clip(rows @ rows.T, -1, 1))
+        return np.minimum(np.maximum(rows.dot(rows.T), -1.0), 1.0)
+
+    @lazy
+    def _quantiles(self) -> dict[float, float]:
+        return {}
 
     def quantile(self, level: float) -> float:
-        return student_quantile(self.dof, level)
+        if level not in self._quantiles:
+            self._quantiles[level] = student_quantile(self.dof, level)
+        return self._quantiles[level]
 
     def rivals(self) -> tuple[Objective, list[Floats], float]:
         """The objective on which other minima compete, their starts, and the noise's size in it."""

@@ -27,7 +27,9 @@ class Quantity(NamedTuple):
 
     def gradient(self, values: Floats) -> Floats:
         if (j := self.position) is not None:
-            return np.array(np.eye(len(values))[j])
+            unit = np.zeros(len(values))
+            unit[j] = 1.0
+            return unit
         by_name = dict(zip(self.order, values, strict=True))
         slopes = [evaluate(slope, by_name) for slope in _slopes(self)]
         return np.array(np.broadcast_arrays(*slopes, values[0])[:-1], float)

@@ -46,7 +46,9 @@ class Intervals:
         return list(self.region(kind, level).findings())
 
     def _is_shared(self, quantity: Quantity) -> bool:
-        shared = self.whole.problem.shared if self.whole else ()
+        if self.whole is None:
+            return not quantity.expression.params
+        shared = self.whole.problem.shared
         return quantity.expression.params <= {quantity.order[j] for j in shared}
 
     def _key(self, quantity: Quantity, *more: Any) -> tuple[Any, ...]:
@@ -58,7 +60,7 @@ class Intervals:
             with np.errstate(all="ignore"):
                 low, high = self._unbounded(quantity, kind, level)
             if (j := quantity.position) is not None:
-                least, most = self.optimum.problem.lower[j], self.optimum.problem.upper[j]
+                least, most = self.optimum.problem.lower.item(j), self.optimum.problem.upper.item(j)
                 low, high = min(max(low, least), most), max(min(high, most), least)
             self.known[key] = float(low), float(high)
         return self.known[key]

@@ -26,9 +26,11 @@ class End(NamedTuple):
 
 def vague_parameters(covariance: Covariance, level: float) -> list[int]:
     """The nonlinear ones that can move far enough to bend the region within the limit."""
-    optimum, half = covariance.optimum, covariance.quantile(level) * covariance.stderr
-    values, nonlinear = optimum.solution.values, range(len(optimum.problem.model.linear), optimum.p)
-    return [j for j in nonlinear if VAGUE * abs(values[j]) < half[j] < math.inf]
+    optimum, reach, errors = covariance.optimum, covariance.quantile(level), covariance.stderr_list
+    nonlinear = range(len(optimum.problem.model.linear), optimum.p)
+    return [
+        j for j in nonlinear if reach * covariance.looseness[j] > VAGUE and errors[j] < math.inf
+    ]
 
 
 class Profile:
@@ -50,6 +52,8 @@ class Profile:
             centre=self.centre,
             stderr=stderr,
         )
+        points = self._walk.trail.reshape(-1, self._walk.width)
+        self._trail = points[:, PARAMS:].reshape(-1, *self.objective.values.shape)  # a view
         self._substituted: dict[int, Objective] = {}
 
     def _is_beyond(self, value: float, end: float, side: int) -> bool:
@@ -59,15 +63,13 @@ class Profile:
         """Parameter j along one valley, from the estimate or from `start`."""
         walk, problem = self._walk, objective.problem
         start = objective.values if start is None else start
-        bound = float((problem.upper if side > 0 else problem.lower)[j])
+        bound = (problem.upper if side > 0 else problem.lower).item(j)
         walk.avoids_zero = j >= len(problem.model.linear)
-        begin(walk, side, bound, start[self.c, j], start)
+        begin(walk, side, bound, start.item(self.c, j), start)
         objective.follow(walk, self.c, j)
-        points = walk.trail[: walk.n_trail * walk.width].reshape(walk.n_trail, -1)
-        trail = points[:, PARAMS:].reshape(-1, *start.shape).copy()
-        last = trail[-1, self.c]
-        is_far = abs(last[j]) > 10 * abs(self.centre) and not math.isnan(walk.end)
-        if is_far and problem.model.is_near_its_limit(last, problem.curves.x):
+        trail = self._trail[: walk.n_trail].copy()
+        is_far = abs(trail.item(-1, self.c, j)) > 10 * abs(self.centre) and not math.isnan(walk.end)
+        if is_far and problem.model.is_near_its_limit(trail[-1, self.c], problem.curves.x):
             return End(bound, trail)
         return End(walk.end, trail, bool(walk.is_stuck))
 
@@ -75,8 +77,7 @@ class Profile:
         """Where the data say little a refit can be stuck, so a search looks just beyond the end."""
         objective, problem = self.objective, self.objective.problem
         end = self._follow(objective, j, side, start)
-        nonlinear = slice(len(problem.model.linear), None)
-        is_loose = np.any((self.covariance.stderr > np.abs(objective.values[self.c]))[nonlinear])
+        is_loose = any(own > 1 for own in self.covariance.looseness[len(problem.model.linear) :])
         for _ in range(_MOST_RESTARTS if is_loose else 0):
             beyond = end.value + 0.05 * (end.value - self.centre)
             beyond = float(np.clip(beyond, problem.lower[j], problem.upper[j]))

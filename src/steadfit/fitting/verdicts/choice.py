@@ -61,8 +61,8 @@ def why_robust(covariance: Covariance, least_squares: Floats) -> str:
         f"{'' if one else 'at least '}{distances.min() / covariance.scale:.0f} standard deviations "
         "from the curve of the rest, which chance does not explain."
     )
-    moves = np.nan_to_num(np.abs(least_squares - optimum.solution.values) / covariance.stderr)
-    j = int(np.argmax(moves))
+    moves = np.fmax(np.abs(least_squares - optimum.solution.values) / covariance.stderr, 0.0)
+    j = int(moves.argmax())
     if not moves[j]:
         return reason
     size = "over 10,000" if moves[j] > 1e4 else f"{moves[j]:.{1 if moves[j] < 10 else 0}f}"
@@ -141,7 +141,7 @@ def noise_shape(least_squares: Covariance, least_absolute: Covariance) -> NoiseS
         advice = "The residuals are too few or too small to show a shape."
         return NoiseShape("unknown", None, advice)
     sigma = math.sqrt(least_squares.optimum.squares / n)
-    mean_size = float(np.abs(least_absolute.optimum.residual).mean())
+    mean_size = float(np.abs(least_absolute.optimum.residual).sum()) / n
     log_ratio = n * math.log(sigma * math.sqrt(math.tau * math.e) / (2 * math.e * mean_size))
     shape, words = "undecided", "could be Gaussian or double-exponential"
     advice = "ls and lad are about as precise"

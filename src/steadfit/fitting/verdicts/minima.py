@@ -95,10 +95,9 @@ def _line(x: Floats, y: Floats) -> tuple[float, float]:
 def _open_ended(intervals: Intervals) -> dict[str, str]:
     """The parameters whose profile sets no limit on one side, or on either."""
     covariance = intervals.covariance
-    problem, values = covariance.optimum.problem, covariance.optimum.solution.values
-    model = problem.model
-    vague = covariance.quantile(LEVEL) * covariance.stderr > PROFILED * np.abs(values)
-    if not vague[len(model.linear) :].any():
+    model, reach = covariance.optimum.problem.model, covariance.quantile(LEVEL)
+    vague = [reach * own > PROFILED for own in covariance.looseness]
+    if not any(vague[len(model.linear) :]):
         return {}
     missing = {}
     for name in model.names:
@@ -124,7 +123,7 @@ def _is_separated(covariance: Covariance) -> bool:
 def determinacy(intervals: Intervals) -> Iterator[Finding]:
     covariance = intervals.covariance
     model = covariance.optimum.problem.model
-    loose = [name for name in model.names if math.isnan(covariance.stderr[model.index[name]])]
+    loose = [name for name in model.names if math.isnan(covariance.stderr_list[model.index[name]])]
     if _is_separated(covariance):
         yield Finding(
             "unidentifiable",
@@ -166,10 +165,13 @@ def determinacy(intervals: Intervals) -> Iterator[Finding]:
 
 def bounds(optimum: Optimum) -> Iterator[Finding]:
     problem = optimum.problem
+    values, lower, upper = (
+        own.tolist() for own in (optimum.solution.values, problem.lower, problem.upper)
+    )
     for name in problem.model.names:
         j = problem.model.index[name]
-        for side, limit in (("lower", problem.lower[j]), ("upper", problem.upper[j])):
-            if optimum.solution.values[j] == limit:
+        for side, limit in (("lower", lower[j]), ("upper", upper[j])):
+            if values[j] == limit:
                 advice = problem.model.why_at_bound(name, side) or (
                     "Widen the bound, or fix the value there if it is known."
                 )
@@ -182,10 +184,11 @@ def bounds(optimum: Optimum) -> Iterator[Finding]:
 
 def convergence(covariance: Covariance) -> Iterator[Finding]:
     optimum = covariance.optimum
-    stop = optimum.solution.stop
+    if (stop := optimum.solution.stop) == CONVERGED:
+        return
     step = optimum.lengths[-1] * np.linalg.norm(optimum.triangle[:-1, -1])
     noise = max(covariance.error_factor, optimum.rounding)
-    if stop == OUT_OF_STEPS or (stop != CONVERGED and step > 2 * noise):
+    if stop == OUT_OF_STEPS or step > 2 * noise:
         why = "ran out of steps" if stop == OUT_OF_STEPS else "could go no further"
         yield Finding(
             "not-converged",

@@ -25,7 +25,7 @@ class Estimate:
         self._what = what  # a free parameter's name, or an expression
         self._position = fit.problem.model.index[what] if isinstance(what, str) else None
 
-    @property
+    @lazy
     def _quantity(self) -> Quantity:
         expression = param(self._what) if isinstance(self._what, str) else self._what
         return Quantity(expression, self._fit.problem.model.order)
@@ -40,7 +40,7 @@ class Estimate:
     @property
     def fixed(self) -> bool:
         """Whether it was held at its value, and so has no error."""
-        return not isinstance(self._what, str) and not self._what.params
+        return self._position is None and not self._quantity.expression.params
 
     @property
     def value(self) -> float:

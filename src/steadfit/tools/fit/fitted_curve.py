@@ -1,5 +1,6 @@
 """A curve's fit in the user's words: by the names of the formula, and the rows as given."""
 
+import itertools
 import math
 from collections.abc import Mapping
 from typing import Any, Self
@@ -137,7 +138,9 @@ class FittedCurve(Answer):
     def warnings(self) -> list[Finding]:
         """Each has a `code` and a `message`."""
         setup, fit = self.setup, self.fit
-        units = units_findings(setup, fit.problem.curves.x.min(initial=math.inf))
+        units = (
+            units_findings(setup, fit.problem.curves.x.min(initial=math.inf)) if setup.named else []
+        )
         options = setup.options
         region = [] if fit.failure else fit.intervals.findings(options.ci, options.level)
         own = self._potency.findings if self._potency else fit.findings
@@ -202,7 +205,9 @@ class FittedCurve(Answer):
     @property
     def limits(self) -> dict[str, int]:
         """How many of the points are only known to lie `below` a limit, and `above` one."""
-        sides = self.fit.problem.curves.sides()
+        sides = self.fit.problem.curves.censored
+        if sides is None:
+            return {"below": 0, "above": 0}
         return {"below": int((sides < 0).sum()), "above": int((sides > 0).sum())}
 
     @property
@@ -245,9 +250,9 @@ class FittedCurve(Answer):
         # By their variance, the groups in which none or all respond would have all the say.
         is_binomial = self.fit.noise.family is BINOMIAL
         weight = (optimum.curves.weights() if is_binomial else optimum.weight)[optimum.is_reading]
-        whole = np.linalg.norm((y - np.average(y, weights=(weight / weight.max()) ** 2)) * weight)
-        left = np.linalg.norm((y - fitted) * weight)
-        return float(1 - (left / whole) ** 2) if whole else math.nan
+        shares = (weight / weight.max()) ** 2
+        whole, left = (y - shares.dot(y) / shares.sum()) * weight, (y - fitted) * weight
+        return float(1 - left.dot(left) / squares) if (squares := whole.dot(whole)) else math.nan
 
     def as_fitted(self, response: str) -> str:
         """Its label. Counts out of a total are fitted as proportions."""
@@ -318,11 +323,11 @@ class FittedCurve(Answer):
     def correlation(self) -> Floats:
         """In the order of `params`; NaN for a parameter that is fixed or undetermined."""
         index, names = self.fit.problem.model.index, self.setup.names
-        matrix = np.full((len(names), len(names)), np.nan)
-        if not self.fit.failure:
-            free = [i for i, name in enumerate(names) if name in index]
-            inner = [index[names[i]] for i in free]
-            matrix[np.ix_(free, free)] = self.fit.covariance.correlation[np.ix_(inner, inner)]
+        rows = [] if self.fit.failure else self.fit.covariance.correlation.tolist()
+        places = [index.get(name) if rows else None for name in names]
+        pairs = itertools.product(places, repeat=2)
+        matrix = np.array([math.nan if i is None or j is None else rows[i][j] for i, j in pairs])
+        matrix = matrix.reshape(len(names), len(names))
         if self._potency:
             is_lost = [math.isnan(estimate.stderr) for estimate in self.params.values()]
             matrix[is_lost, :] = matrix[:, is_lost] = np.nan
@@ -464,8 +469,8 @@ class FittedCurve(Answer):
             "params": {name: estimate.entry(True) for name, estimate in self.params.items()},
             "derived": {name: estimate.entry(True) for name, estimate in self.derived.items()},
             "correlation": {
-                name: dict(zip(setup.names, row.tolist(), strict=True))
-                for name, row in zip(setup.names, self.correlation, strict=True)
+                name: dict(zip(setup.names, row, strict=True))
+                for name, row in zip(setup.names, self.correlation.tolist(), strict=True)
             },
             "outliers": self.outliers,
             "limits": self.limits,
