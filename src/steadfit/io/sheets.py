@@ -83,9 +83,10 @@ def sheets_in(
     text = decode(content, source, encoding) if content else ""
     if re.match(r'\s*(<[?!A-Za-z]|\{\s*")', text):
         raise InputError(f"{source} is not laid out in cells.")
-    if not separator and (separator := separator_of(text, None)) not in text:
-        separator = max("\t;,", key=text.count)  # as in a list of names, which has no numbers
-    return [Sheet("", text.removesuffix("\n").split("\n"), separator)]
+    found = separator or separator_of(text, None)
+    if not separator and found not in text:  # as in a list of names, which has no numbers
+        found = max("\t;,", key=text.count)
+    return [Sheet("", text.removesuffix("\n").split("\n"), found)]
 
 
 def _is_number(cell: str) -> bool:
