@@ -19,7 +19,8 @@ from steadfit.fitting.far_values import far_start
 from steadfit.fitting.forms import conventional
 from steadfit.fitting.learning import room
 from steadfit.fitting.learning.doubt import write_doubt
-from steadfit.fitting.learning.learn import learn
+from steadfit.fitting.learning.learn import conclude, learn
+from steadfit.fitting.learning.named import bears_out_its_law
 from steadfit.fitting.peaks.starts import peak_starts
 from steadfit.fitting.problem import Problem, Solution
 from steadfit.fitting.subsets import Exact
@@ -96,13 +97,16 @@ def read_learned(space: Workspace, solution: Solution, problem: Problem) -> None
 
 
 def _learn(space: Workspace, solution: Solution, problem: Problem) -> None:
-    _find_outliers(space)
-    space.solver.stop = solution.stop
     room.prepare(space.learner, problem)
+    space.outliers.evidence = EVIDENCE_FOR_MM
+    is_weighed = problem.noise.law and space.run(bears_out_its_law, space.learner)
+    if not is_weighed:
+        _find_outliers(space)
+    space.solver.stop = solution.stop
     patience = space.search.patience
     space.search.patience = 0 if problem.is_settled and problem.model.is_costly else patience
     try:
-        space.run(learn, space.learner)
+        space.run(conclude if is_weighed else learn, space.learner)
     finally:
         space.search.patience = patience
     solution.stop = space.solver.stop

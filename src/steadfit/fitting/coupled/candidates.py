@@ -23,10 +23,9 @@ from steadfit.fitting.learning.ladder import (
     NEAR,
     is_hopeless,
     mark_kept,
-    set_base,
     set_priors,
-    set_weights,
 )
+from steadfit.fitting.learning.laws import set_base, set_weights
 from steadfit.fitting.learning.learn import survey_y
 from steadfit.fitting.learning.linearized import leave_out, set_gain, solve_linear
 from steadfit.fitting.learning.state import COUNTS, EVEN, LOG_ODDS, NEGLIGIBLE, RUNG, SET, WIDTH

@@ -12,13 +12,11 @@ from steadfit.fitting.learning import state
 from steadfit.fitting.learning.doubt import (
     LEAST_CHANCE,
     SLIGHT_DOUBT,
-    SURE,
-    SURE_IF_NAMED,
     add_terms,
     solve_candidate,
     temper,
 )
-from steadfit.fitting.learning.state import RUNG, SET, SHAPE
+from steadfit.fitting.learning.state import RUNG, SET, SHAPE, SURE, SURE_IF_NAMED
 from steadfit.fitting.problem import Doubt
 from steadfit.noise.laws import Mixed
 from steadfit.noise.noise import Noise

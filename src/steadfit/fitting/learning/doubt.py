@@ -10,7 +10,8 @@ from steadfit.core.native import Floats, kernel, vector_kernel
 from steadfit.fitting.engine.losses import SQUARES, measure
 from steadfit.fitting.learning.choice import chance_of, has_floor, likeliest, weigh_all
 from steadfit.fitting.learning.evidence import length
-from steadfit.fitting.learning.ladder import mark_kept, set_base, set_weights
+from steadfit.fitting.learning.ladder import mark_kept
+from steadfit.fitting.learning.laws import set_base, set_weights
 from steadfit.fitting.learning.linearized import (
     leave_out,
     set_basis,
@@ -18,6 +19,7 @@ from steadfit.fitting.learning.linearized import (
     solve_heavy,
     solve_linear,
 )
+from steadfit.fitting.learning.rivals import trust_in_even
 from steadfit.fitting.learning.state import (
     CHANCE,
     COUNTS,
@@ -36,6 +38,8 @@ from steadfit.fitting.learning.state import (
     SHARED,
     SLIGHT,
     SMOOTH,
+    SURE,
+    SURE_IF_NAMED,
     TOP_SD,
     WIDTH,
     Learner,
@@ -45,12 +49,8 @@ from steadfit.numerics.linear import fill, subtract_multiple
 from steadfit.numerics.tails import student_95
 
 LEAST_CHANCE = 0.004
-SURE = 0.95  # the chance from which the errors are those of the chosen noise alone
-SURE_IF_NAMED = 0.5
-# Uneven noise can pass for even among few points, where the points of large noise set the curve.
-_EVEN = 0.45  # what the chance of even noise is multiplied by
-_LAST_HIGH_FLOOR = 3  # the rung up to which a floor's chance is divided by that
-_SERIAL = 3.0  # and that of drift, of which a curve takes up the part that misleads most
+_LAST_HIGH_FLOOR = 3  # the rung up to which a floor gains what even noise loses in trust
+_SERIAL = 3.0  # on the chance of drift, of which a curve takes up the part that misleads most
 SLIGHT_DOUBT = 1.3  # in variance: so little doubt leaves the errors those of the textbook
 _FAR_WIDER = 12.0  # times the variance of the likeliest candidate
 _RARE, _COMMON = 0.025, 0.1  # chances of such, between which they come to count in full
@@ -60,7 +60,7 @@ _RARE, _COMMON = 0.025, 0.1  # chances of such, between which they come to count
 def temper(own: Learner) -> None:
     """Among few points, doubt plain noise more than the choice of the values does."""
     n = length(own)
-    even = min(max(_EVEN * n / 20.0, _EVEN), 1.0)
+    even = trust_in_even(own)
     serial = max(_SERIAL * min(900.0 / (n * n), 1.0), 0.5)
     for c in range(own.n_candidates):
         row = own.candidates[c * WIDTH :]

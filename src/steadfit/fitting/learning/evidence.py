@@ -82,7 +82,7 @@ def _log_prior_of_one_more(n: int, k: int) -> float:
 
 
 @kernel
-def _log_cauchy(z: float) -> float:
+def log_cauchy(z: float) -> float:
     return -math.log(math.pi * (OUTLIER_WIDTH + z * z / OUTLIER_WIDTH))
 
 
@@ -103,7 +103,7 @@ def _price_of_outliers(own: Learner, scale: float) -> float:
             # Where one point says most of the curve, it may as well show where the model fails.
             trust += 2.0 * math.log(max(1.0 - linear.leverage[i], 0.1) * n / (n - linear.spent))
             weight = own.weight[i] * math.exp(-own.log_weight)
-            cauchy, local, above = cauchy + _log_cauchy(z), local + z * z, above + (z > 0.0)
+            cauchy, local, above = cauchy + log_cauchy(z), local + z * z, above + (z > 0.0)
             plain, logs = plain + (z / weight) * (z / weight), logs + math.log(weight)
     if k >= 3:
         for_size = -0.5 * k * (_LOG_TAU + 1.0) - 0.5 * math.log(k) - 1.0
@@ -211,7 +211,7 @@ def _score_heavy(own: Learner, prior: float) -> float:
         if abs(residual[i]) > far:
             z, further = residual[i] / linear.scale, _log_prior_of_one_more(n, own.n_out)
             student = -0.5 * (STUDENT_DOF + 1.0) * math.log1p(z * z / STUDENT_DOF) - 1.0
-            own.promises[i] = max(own.promises[i], odds + further + _log_cauchy(z) - student)
+            own.promises[i] = max(own.promises[i], odds + further + log_cauchy(z) - student)
     return odds
 
 
@@ -251,9 +251,10 @@ def _score_patterns(own: Learner) -> float:
             odds = _score_normal(
                 own, SMOOTH, SMOOTH, size, SMOOTH_ODDS + _FIRST_SIZE + k * _NEXT_SIZE
             )
-            if odds < best - 1.0:
-                break
+            is_past_its_peak = odds < best - 1.0 or odds < own.plain + SMOOTH_ODDS + _FIRST_SIZE
             best, size = max(best, odds), 2.5 * size
+            if is_past_its_peak:
+                break
         overall = max(overall, best)
     return overall
 
@@ -300,7 +301,7 @@ def _note_promises(own: Learner, left: Floats, squares: float, odds: float) -> N
             gain = left[i] * left[i] / (1.0 - leverage[i])
             t = math.sqrt(gain * dof / max(squares - gain, 1e-6 * squares))
             spread = 1.0 / math.sqrt(max(1.0 - leverage[i], 1.0 / (_MOST_SPREAD * _MOST_SPREAD)))
-            change = _log_cauchy(t * spread) + math.log(spread)
+            change = log_cauchy(t * spread) + math.log(spread)
             change += 0.5 * (dof + 1.0) * math.log1p(t * t / dof)
             own.promises[i] = max(own.promises[i], usual + change)
 

@@ -5,16 +5,17 @@ import math
 from steadfit.core.native import Floats, Ints, kernel, vector_kernel
 from steadfit.fitting.engine.least_squares import make_feasible
 from steadfit.fitting.engine.losses import measure, weigh, weighted_residuals
-from steadfit.fitting.engine.reweighting import update_law, write_shape
+from steadfit.fitting.engine.reweighting import update_law
 from steadfit.fitting.engine.robust_start import half_count
 from steadfit.fitting.engine.solver import solve_from_near
 from steadfit.fitting.engine.state import take
 from steadfit.fitting.learning.evidence import score_shapes
+from steadfit.fitting.learning.laws import set_base, set_weights
 from steadfit.fitting.learning.linearized import leave_out, set_basis, set_gain, solve_linear
+from steadfit.fitting.learning.rivals import FAR_BELOW, may_have_rivals, shifted_rung
 from steadfit.fitting.learning.state import (
     COUNTS,
     EVEN,
-    FROM_HIGH,
     FROM_LOW,
     MAX_SETS,
     N_RUNGS,
@@ -27,13 +28,9 @@ from steadfit.fitting.learning.state import (
     WORTH_A_FIT,
     Learner,
 )
-from steadfit.noise.laws import least_size, move_to_origin, write_signal_sizes
-from steadfit.numerics.linear import copy, fill, multiply
-from steadfit.numerics.vector_math import log_product
+from steadfit.numerics.linear import copy, fill
 
 NEAR = 0.3  # in variances: what a linear step may still gain at a fit
-_FEWEST_NORMAL_COUNTS = 3.0
-_NEAR_ZERO = 0.03  # of the curve's range
 _NARROW = 0.85  # where the smallest reading is this share of the largest, all laws are alike
 
 
@@ -65,52 +62,6 @@ def add_set(own: Learner, kept: Ints, start: Floats) -> int:
     copy(own.starts[own.n_sets * p :], start, p)
     own.n_sets += 1
     return own.n_sets - 1
-
-
-@vector_kernel
-def set_weights(own: Learner, rung: int) -> int:
-    """The law's, from the last `measure` and the kept points. Gives 0 if it cannot hold there."""
-    job, solver, n, fitted = own.job, own.job.solver, own.job.points.n, own.job.solver.table
-    own.top, own.heaviest, own.log_weight = 1.0, 1.0, 0.0
-    if rung == EVEN:
-        fill(own.weight, 1.0, n)
-        return 1
-    kept, scratch = job.outliers.kept, solver.scratch
-    m = below = above = few = 0
-    for i in range(n):
-        value = scratch[i] = fitted[i]
-        m, below, above = m + kept[i], below + (value < 0.0), above + (value > 0.0)
-        few += (value > 0.0) & (value < _FEWEST_NORMAL_COUNTS)
-    count = 0
-    for i in range(n if m < n else 0):
-        scratch[count] = fitted[i]
-        count += kept[i]
-    origin = move_to_origin(scratch, m, own.sides[rung])
-    least = least_size(scratch, m)
-    own.top = write_signal_sizes(job.sizes, scratch, m, 0.0, least)
-    if m < n:
-        write_signal_sizes(job.sizes, fitted, n, origin, least)
-    power, floor, lowest = own.powers[rung], own.floors[rung], least / own.top
-    write_shape(own.weight, job.sizes, n, power, floor, own.top)
-    own.heaviest = math.pow(floor * floor + lowest * lowest, -0.5 * power)
-    count, logs = n, log_product(own.weight, n)
-    for i in range(n if below + above < n else 0):
-        if fitted[i] == 0.0 and job.points.y[i] == 0.0:  # right by definition, and so no evidence
-            count, logs = count - 1, logs - math.log(own.weight[i])
-    own.log_weight = logs / count
-    if rung == ROOT and (below or (own.are_counts and 20 * few > n)):
-        return 0
-    return not (RELATIVE <= rung <= STEEP and below and above)
-
-
-@vector_kernel
-def set_base(own: Learner) -> None:
-    """The given weights times the law's, whose geometric mean becomes 1."""
-    factor, base, weight = math.exp(-own.log_weight), own.linear.base, own.weight
-    for i in range(own.job.points.n):
-        base[i] = weight[i] * factor
-    if own.named != COUNTS:
-        multiply(base, own.given, own.job.points.n)
 
 
 @kernel
@@ -241,11 +192,12 @@ def score_rung(own: Learner, rung: int, start: Floats) -> float:
     if not (_fit_counts(own, params) if rung == COUNTS else _fit_law(own, params)):
         return -math.inf
     own.offset += own.log_priors[rung] + (_jeffreys_prior(own) if rung != EVEN else 0.0)
+    own.squares, own.half_log_det = own.linear.squares, own.linear.half_log_det
     return score_shapes(own) - own.log_priors[rung]
 
 
 @kernel
-def _add_promising(own: Learner, which: int, start: Floats) -> None:
+def add_promising(own: Learner, which: int, start: Floats) -> None:
     """The sets with one more point, of the two that promise most."""
     job, n = own.job, own.job.points.n
     if n - own.n_out - 1 < half_count(n, job.outliers.model_dof) and own.n_out:
@@ -288,24 +240,6 @@ def set_priors(own: Learner) -> None:
 
 
 @kernel
-def _shifted_rung(own: Learner) -> int:
-    """After the even fit: where to go on if the noise is least at an end of the curve that is not
-    near zero; else 0. The test is Breusch and Pagan's."""
-    linear, fitted, n = own.linear, own.job.solver.table, own.job.points.n
-    lowest, highest, residual = math.inf, -math.inf, linear.residual
-    m = f = ff = rr = frr = 0.0
-    for i in range(n):
-        if linear.is_in[i]:
-            lowest, highest = min(lowest, fitted[i]), max(highest, fitted[i])
-            signal, square = (fitted[i] - fitted[0]) / own.largest, residual[i] * residual[i]
-            m, f, ff = m + 1.0, f + signal, ff + signal * signal
-            rr, frr = rr + square, frr + signal * square
-    z = (frr - f * rr / m) / (rr / m * math.sqrt(2.0 * (ff - f * f / m)))
-    is_apart = abs(lowest if z > 0.0 else highest) > _NEAR_ZERO * (highest - lowest)
-    return (FROM_LOW if z > 0.0 else FROM_HIGH) if abs(z) > 1.5 and is_apart else 0
-
-
-@kernel
 def is_hopeless(own: Learner, odds: float, last: float, best: float) -> int:
     """Whether the ladder falls far below its own best or, where many points make its steps
     steady, hardly rises toward that of another set. Call it once for each rung."""
@@ -315,21 +249,30 @@ def is_hopeless(own: Learner, odds: float, last: float, best: float) -> int:
     gap, is_steady = own.best - odds, own.job.points.n >= 40 and own.rung > SLIGHT
     if own.rung == EVEN or (odds > -math.inf and not rise < math.inf):
         return 0
-    return (not rise > 0.0 and odds < best - 4.5) or (is_steady and gap > 4.5 and rise < gap / 20)
+    is_falling = not rise > 0.0 and odds < best - FAR_BELOW
+    return is_falling or (is_steady and gap > FAR_BELOW and rise < gap / 20)
 
 
 @kernel
-def score_set(own: Learner, which: int) -> None:
+def begin_set(own: Learner, which: int) -> int:
+    """Gives 0 if it leaves too few points."""
     job, n = own.job, own.job.points.n
     mark_kept(own, which)
     own.set, own.dof = which, -job.outliers.model_dof
     for i in range(n):
         own.dof += job.outliers.kept[i]
     if own.dof < (2 if which else 1):
-        return
+        return 0
     set_priors(own)
     fill(own.promises, -math.inf, n)
-    start = leader = own.starts[which * job.solver.p :]
+    return 1
+
+
+@kernel
+def score_set(own: Learner, which: int) -> None:
+    if not begin_set(own, which):
+        return
+    start = leader = own.starts[which * own.job.solver.p :]
     best = last = uneven = -math.inf
     shifted = 0
     for rung in range(RELATIVE + 1):
@@ -337,7 +280,11 @@ def score_set(own: Learner, which: int) -> None:
             continue
         odds = score_rung(own, rung, start)
         start = fit_at(own, which, rung) if odds > -math.inf else start
-        shifted = _shifted_rung(own) if rung == EVEN and odds > -math.inf else shifted
+        if rung == EVEN and odds > -math.inf:
+            shifted = shifted_rung(own)
+            if not (own.named == NAMED or may_have_rivals(own, odds, shifted)):
+                add_promising(own, which, start)
+                return
         uneven = max(uneven, odds) if rung > SLIGHT else uneven
         if odds > best:
             best, leader = odds, start
@@ -357,4 +304,4 @@ def score_set(own: Learner, which: int) -> None:
             break
         if odds > best:
             best, leader = odds, fit_at(own, which, rung)
-    _add_promising(own, which, leader)
+    add_promising(own, which, leader)

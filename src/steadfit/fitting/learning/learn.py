@@ -177,27 +177,28 @@ def _fit_chosen(own: Learner) -> None:
 
 
 @kernel
-def learn(own: Learner) -> None:
-    """After `find_outliers` at the given weights. It ends as `fit_weighted` does.
-
-    Where the noise is plain and no point is left out, the least-squares fit stays as it is.
-    """
-    job, solver, outliers, n = own.job, own.job.solver, own.job.outliers, own.job.points.n
-    stop, cost, own.remarks = solver.stop, job.cost, outliers.remarks
+def begin_learning(own: Learner) -> None:
+    """With the first set, which leaves nothing out."""
+    job, solver, n = own.job, own.job.solver, own.job.points.n
+    own.stop, own.cost, own.remarks = solver.stop, job.cost, job.outliers.remarks
     solver.loss, solver.uses_likelihood = SQUARES, 0
     copy(own.given, job.points.weight, n)
     _survey_x(own)
     survey_y(own)
     own.n_sets = own.overruled = own.n_other_starts = own.has_doubt = own.has_pattern = 0
+    own.n_candidates, own.best = 0, -math.inf
     for i in range(n):
         own.outs[i], job.marks[i] = 0, 1
-    add_set(own, job.marks, outliers.least_squares)
-    add_set(own, outliers.kept, job.params)
-    add_robust_start(own)
-    score_from(own, 0)
-    if own.n_candidates and not own.remarks & TOO_FEW_POINTS:
-        propose_fewer(own)
-        propose_more(own)
+    add_set(own, job.marks, job.outliers.least_squares)
+
+
+@kernel
+def conclude(own: Learner) -> None:
+    """Choose among the candidates, and fit. It ends as `fit_weighted` does.
+
+    Where the noise is plain and no point is left out, the least-squares fit stays as it is.
+    """
+    job, solver, outliers, n = own.job, own.job.solver, own.job.outliers, own.job.points.n
     if own.n_candidates:
         _choose_and_check(own)
     else:
@@ -208,7 +209,7 @@ def learn(own: Learner) -> None:
         copy(job.params, own.starts, solver.p)
         copy(job.points.weight, own.given, n)
         fill(outliers.root_weight, 1.0, n)
-        solver.stop, job.cost, solver.uses_likelihood = stop, cost, rung == COUNTS
+        solver.stop, job.cost, solver.uses_likelihood = own.stop, own.cost, rung == COUNTS
         job.weighting.has_law = job.weighting.is_heavy = 0
         keep_all(job)
     else:
@@ -216,3 +217,16 @@ def learn(own: Learner) -> None:
     remarks = own.remarks & (TOO_FEW_POINTS | PATTERN | (PROTECTED_STRETCH if is_as_given else 0))
     remarks |= PATTERN if own.has_pattern else 0
     outliers.remarks = remarks | (remarks_on_outliers(own) if which else 0)
+
+
+@kernel
+def learn(own: Learner) -> None:
+    """After `find_outliers` at the given weights: propose, weigh, and `conclude`."""
+    begin_learning(own)
+    add_set(own, own.job.outliers.kept, own.job.params)
+    add_robust_start(own)
+    score_from(own, 0)
+    if own.n_candidates and not own.remarks & TOO_FEW_POINTS:
+        propose_fewer(own)
+        propose_more(own)
+    conclude(own)

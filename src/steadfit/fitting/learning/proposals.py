@@ -2,7 +2,7 @@
 
 import math
 
-from steadfit.core.native import Floats, kernel
+from steadfit.core.native import kernel
 from steadfit.fitting.engine.least_squares import (
     SAMPLE_SIZE,
     draw_sample,
@@ -32,8 +32,8 @@ from steadfit.fitting.learning.ladder import (
     fit_at,
     mark_kept,
     score_set,
-    set_weights,
 )
+from steadfit.fitting.learning.laws import set_weights
 from steadfit.fitting.learning.state import (
     COUNTS,
     EVEN,
@@ -55,6 +55,7 @@ from steadfit.numerics.linear import copy, multiply
 _LARGE = 0.12  # of the largest signal
 _LARGE_COUNTED = 1.5  # times the noise of counting
 _FEW = 50
+_PLAUSIBLE = 0.02  # the chance of normal noise without outliers
 
 
 @kernel
@@ -112,12 +113,14 @@ def _search_unevenly(own: Learner, floor: float) -> None:
 
 
 @kernel
-def _looks_clean(own: Learner, row: Floats) -> int:
+def looks_clean(own: Learner) -> int:
     """Of the fit that is loaded. Noise that is large, skewed or flat-topped may be that of a poor
     minimum or of many outliers."""
     job, solver, n = own.job, own.job.solver, own.job.points.n
+    row = own.candidates[likeliest(own) * WIDTH :]
     size = _LARGE_COUNTED if row[RUNG] == COUNTS else _LARGE * own.top * own.given[0]
-    if row[SET] or row[SHAPE] != NORMAL or row[TOP_SD] > size:
+    plain = chance_of(own, SHAPE, NORMAL, NORMAL) * chance_of(own, SET, 0, 0)
+    if not plain > _PLAUSIBLE or row[TOP_SD] > size:
         return 0
     copy(job.probe, job.params, solver.p)
     unit = math.sqrt(n / solve(solver, job.points, job.probe, ROUGH, 10))
@@ -125,7 +128,8 @@ def _looks_clean(own: Learner, row: Floats) -> int:
     for i in range(n):
         z = solver.residual[i] * unit
         skew, kurtosis = skew + z * z * z / n, kurtosis + z * z * z * z / n
-    is_normal = n < 20 or (abs(skew) < 0.3 + 3.0 / math.sqrt(n) and kurtosis > 1.9)
+    flattest = min(1.2 + 0.015 * n, 1.9)  # which normal noise passes in 199 of 200 curves
+    is_normal = n < 20 or (abs(skew) < 0.3 + 3.0 / math.sqrt(n) and kurtosis > flattest)
     return is_normal and is_proper_minimum(job, job.probe) > 0
 
 
@@ -155,10 +159,11 @@ def propose_more(own: Learner) -> None:
         if not is_uneven or (turn and not which):
             return
         load_fit(own, which, rung, rung)
-        is_clean = _looks_clean(own, row)
-        if settle_robustly(job) < math.inf and judge(job):
+        is_clean = looks_clean(own)
+        left_out = judge(job) if settle_robustly(job) < math.inf else 0
+        if left_out:
             add_set(own, job.outliers.kept, job.params)
-        if not turn and not (is_clean and own.n_sets == first):
+        if not turn and not (is_clean and left_out <= 1):
             copy(job.params, fit_at(own, which, rung), solver.p)
             if find_outliers(job, 0):
                 add_set(own, job.outliers.kept, job.params)

@@ -58,6 +58,8 @@ MAX_CANDIDATES = 400
 # A candidate's row. TOP_SD is the noise at the largest signal, in units of the given sigmas.
 SET, RUNG, SHAPE, RHO, TOP_SD, DOF, LOG_ODDS, CHANCE, WIDTH = range(9)
 NEGLIGIBLE, WORTH_A_FIT = 7.0, 3.5  # in log odds below the best
+SURE = 0.95  # the chance from which the errors are those of the chosen noise alone
+SURE_IF_NAMED = 0.5
 
 
 class Linearized(Struct):
@@ -117,6 +119,8 @@ class Learner(Struct):
     log_counts: float  # the part of the counts' likelihood that no curve changes
     has_replicates: int
     is_along_x: int
+    stop: int  # with `cost`, of their least-squares fit
+    cost: float
 
     outs: Ints  # for each point, a bit for each set that leaves it out
     n_sets: int
@@ -137,6 +141,8 @@ class Learner(Struct):
     top: float
     log_weight: float  # their mean logarithm
     heaviest: float
+    squares: float  # with the next, what the solve for plain noise left
+    half_log_det: float
     plain: float  # the log odds of independent normal noise, and those on the rung before
     last_plain: float
     offset: float  # the part of the log odds that all shapes share

@@ -11,7 +11,7 @@ from steadfit.fitting.engine.state import Job
 from steadfit.fitting.engine.tukey import fit_tukey, tukey_factor
 from steadfit.fitting.forms import make_conventional
 from steadfit.fitting.learning.doubt import write_doubt
-from steadfit.fitting.learning.learn import learn
+from steadfit.fitting.learning.learn import conclude, learn
 from steadfit.fitting.learning.state import SET
 from steadfit.fitting.many.normality import FEWEST_POINTS
 from steadfit.fitting.many.report import LoopState
@@ -118,7 +118,10 @@ def finish_by_learning(state: LoopState) -> int:
     if state.is_clean:
         learner.has_doubt = 0
         return finish_plainly(state)
-    learn(learner)
+    if state.is_weighed:
+        conclude(learner)
+    else:
+        learn(learner)
     state.checks.is_robust = learner.chosen[SET] > 0.0 or learner.is_heavy != 0
     state.stop = job.solver.stop
     finish_plainly(state)

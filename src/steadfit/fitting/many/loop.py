@@ -141,7 +141,7 @@ class Loop:
                 filled=floats(problem.n),
                 extremes=floats(2 * p),
             )
-            self._local.room = space, loop, new_fitter(method, noise.alternates)
+            self._local.room = space, loop, new_fitter(method, noise)
         return self._local.room
 
     def _weights(self, block: Block) -> Floats:

@@ -82,6 +82,7 @@ class LoopState(Struct):
     is_whole: int  # the last curve had the whole search
     cycles: float  # of its wave, at the start
     is_clean: int  # plainly so, which leaves nothing to learn
+    is_weighed: int  # its noise is, which leaves the learner only to conclude
     factor: float  # on the errors, where the estimator has its own; else NaN
     fate: int  # of the last curve
     stop: int  # why its solve ended

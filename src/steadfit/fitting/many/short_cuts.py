@@ -31,6 +31,7 @@ from steadfit.fitting.engine.search import screen_afresh
 from steadfit.fitting.engine.solver import signal_squares, solve_from_near
 from steadfit.fitting.engine.state import Job, Points, take, take_all
 from steadfit.fitting.forms import LOCATION, OTHER, PHASE
+from steadfit.fitting.learning.named import bears_out_its_law
 from steadfit.fitting.many import finishes
 from steadfit.fitting.many.finishes import TOLERANCE, are_plain
 from steadfit.fitting.many.normality import FEWEST_POINTS, follows_no_outlier, has_normal_moments
@@ -49,6 +50,7 @@ from steadfit.fitting.many.report import (
     write_row,
 )
 from steadfit.fitting.many.start_table import best_start
+from steadfit.noise.noise import Noise
 from steadfit.numerics.linear import copy, dot, fill
 
 JUDGED = ("auto", "lad", "mm")  # by the outlier rule
@@ -86,7 +88,7 @@ def _load(state: LoopState, y: Floats, weight: Floats, own: Floats) -> Floats:
     for j in range(job.search.n_predictors if state.n_own_inputs else 0):
         copy(job.search.predictors[j * stride :], own[(first + j) * n :], n)
     job.solver.loss, state.checks.is_robust, state.is_clean = SQUARES, 0, 0
-    job.n_rivals = job.start_replaced = job.outliers.remarks = 0
+    job.n_rivals = job.start_replaced = job.outliers.remarks = state.is_weighed = 0
     _reset_noise(state)
     if not _copy_and_count_gaps(job, y, weight, n) and points.n == n:
         return y
@@ -184,14 +186,19 @@ def _has_doubts(state: LoopState, out: Floats) -> int:
 
 
 @kernel
-def _least_squares_short_cut(state: LoopState, y: Floats) -> int:
+def _solve_from_start(state: LoopState, y: Floats) -> int:
     job = state.job
-    if job.weighting.has_law:
-        set_first_weights(job)
     if not _start(state, y, job.points):
         return 0
     job.cost = solve_from_near(job.solver, job.points, job.params, TOLERANCE, 50)
     return job.cost < math.inf and _is_convincing(job, job.points.n) > 0
+
+
+@kernel
+def _least_squares_short_cut(state: LoopState, y: Floats) -> int:
+    if state.job.weighting.has_law:
+        set_first_weights(state.job)
+    return _solve_from_start(state, y)
 
 
 @kernel
@@ -289,15 +296,34 @@ def _robust_short_cut(state: LoopState, y: Floats) -> int:
 
 
 @kernel
-def _robust_whole(state: LoopState) -> int:
+def _judge_whole(state: LoopState) -> int:
     job = state.job
-    if not _least_squares_whole(state):
-        return 0
     stop = job.solver.stop
     if not _shows_no_outliers(state):
         find_outliers(job, 0)
     job.solver.stop = stop
     return 1
+
+
+@kernel
+def _robust_whole(state: LoopState) -> int:
+    return _least_squares_whole(state) and _judge_whole(state)
+
+
+@kernel
+def _named_short_cut(state: LoopState, y: Floats) -> int:
+    job = state.job
+    if job.search.n_predictors == 1 and _solve_from_start(state, y):
+        state.is_weighed = bears_out_its_law(state.learner)
+    return state.is_weighed or _robust_short_cut(state, y)
+
+
+@kernel
+def _named_whole(state: LoopState) -> int:
+    if not _least_squares_whole(state):
+        return 0
+    state.is_weighed = bears_out_its_law(state.learner)
+    return state.is_weighed or _judge_whole(state)
 
 
 class Fitter(Struct):
@@ -308,14 +334,16 @@ class Fitter(Struct):
     finish: Callable[[LoopState], int]
 
 
-def new_fitter(method: str, alternates: bool) -> Fitter:
+def new_fitter(method: str, noise: Noise) -> Fitter:
     finish = {
         "auto": finishes.finish_by_learning,
-        "ls": finishes.finish_weighted if alternates else finishes.finish_plainly,
+        "ls": finishes.finish_weighted if noise.alternates else finishes.finish_plainly,
         "lad": finishes.finish_by_absolute,
         "tukey": finishes.finish_by_tukey,
         "mm": finishes.finish_by_biweight,
     }[method]
+    if method == "auto" and noise.law:
+        return Fitter(short_cut=_named_short_cut, whole=_named_whole, finish=finish)
     if method in JUDGED:
         return Fitter(short_cut=_robust_short_cut, whole=_robust_whole, finish=finish)
     return Fitter(short_cut=_least_squares_short_cut, whole=_least_squares_whole, finish=finish)
