@@ -21,6 +21,7 @@ from steadfit.fitting.engine.residuals import MOST_TRENDS, Residuals
 from steadfit.fitting.engine.ringing import FINENESS, LONGEST, Ripple
 from steadfit.fitting.engine.robust_start import MAX_CANDIDATES
 from steadfit.fitting.engine.search import MAX_MINIMA, N_CYCLES, draw_afresh
+from steadfit.fitting.engine.solver import EXACT
 from steadfit.fitting.engine.state import Job, Outliers, Points, Search, Solver, Weighting
 from steadfit.fitting.learning.room import new_learner
 from steadfit.fitting.learning.state import Learner
@@ -196,7 +197,7 @@ class Workspace:
             solver=self.solver,
             search=self.search,
             outliers=self.outliers,
-            weighting=Weighting(weight=floats(capacity), roots=floats(capacity)),
+            weighting=Weighting(tolerance=EXACT, weight=floats(capacity), roots=floats(capacity)),
             points=self.points,
             sample=new_points(min(capacity, SAMPLE_SIZE) + 1),
             part=new_points(capacity),

@@ -58,13 +58,15 @@ def mark_levels(
     own: Whitener, rows: Ints, x: Floats, stride: int, n_predictors: int, n: int
 ) -> None:
     """For rows in order of their predictors."""
-    own.n_levels = 0
+    levels, count, last = own.levels, 1 if n else 0, 0
     for i in range(n):
-        is_new = 0 if i else 1
-        for j in range(n_predictors if i else 0):
-            is_new |= x[j * stride + rows[i]] != x[j * stride + rows[i - 1]]
-        own.n_levels += is_new
-        own.levels[rows[i]] = own.n_levels
+        row = rows[i]
+        is_new = i > 0 and n_predictors > 0 and x[row] != x[last]
+        for j in range(1, n_predictors if i else 0):
+            is_new |= x[j * stride + row] != x[j * stride + last]
+        count += is_new
+        levels[row], last = count, row
+    own.n_levels = count
 
 
 @kernel

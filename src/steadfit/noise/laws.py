@@ -19,6 +19,7 @@ from steadfit.core.native import (
     summing_kernel,
     vector_kernel,
 )
+from steadfit.numerics.vector_math import INFINITE_BITS
 
 # Where the curve passes through zero the noise would vanish, and one point would decide the fit.
 _FLOOR_NEAR_A_CROSSING = 1e-3
@@ -28,7 +29,6 @@ LOWEST_FLOOR, HIGHEST_FLOOR = 1e-6, 1e3
 # Where the signal counts from: zero, or the curve's lowest or highest value.
 ORIGINS = ("", "low", "high")
 ZERO, LOW, HIGH = range(3)
-_INFINITE = float_bits(math.inf)
 
 
 @kernel
@@ -45,14 +45,14 @@ def move_to_origin(values: Floats, n: int, side: int) -> float:
 @vector_kernel
 def least_size(values: Floats, n: int) -> float:
     """The size that a signal is taken to have at least, to keep its noise clear of zero."""
-    smallest, largest, signs = _INFINITE, 0, 0  # sizes order as their bits, and those vectorize
+    smallest, largest, signs = INFINITE_BITS, 0, 0  # sizes order as their bits, and those vectorize
     for i in range(n):
         size = float_bits(max(0.0, abs(values[i])))
-        smallest, largest = min(smallest, size if size else _INFINITE), max(largest, size)
+        smallest, largest = min(smallest, size if size else INFINITE_BITS), max(largest, size)
         signs |= (1 if values[i] < 0.0 else 0) | (2 if values[i] > 0.0 else 0)
     floor = (_FLOOR_NEAR_A_CROSSING if signs == 3 else _FLOOR) * bits_float(largest)
     # A blank, where the curve is exactly zero, gets the noise of the smallest signal.
-    return max(floor, bits_float(smallest)) if smallest < _INFINITE else 1.0
+    return max(floor, bits_float(smallest)) if smallest < INFINITE_BITS else 1.0
 
 
 @vector_kernel

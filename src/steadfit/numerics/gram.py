@@ -39,6 +39,22 @@ def _against_four(
 
 
 @summing_kernel
+def _last_two(
+    first: Floats, stride: int, e: Floats, f: Floats, gain: Floats, n: int, out: Floats
+) -> None:
+    """The products of e with four columns, those of f, and then e e, e f and f f."""
+    b, c, d = first[stride:], first[2 * stride :], first[3 * stride :]
+    ea = eb = ec = ed = fa = fb = fc = fd = ee = ef = ff = 0.0
+    for i in range(n):
+        p, q = e[i] * gain[i] * gain[i], f[i] * gain[i] * gain[i]
+        ea, eb, ec, ed = ea + p * first[i], eb + p * b[i], ec + p * c[i], ed + p * d[i]
+        fa, fb, fc, fd = fa + q * first[i], fb + q * b[i], fc + q * c[i], fd + q * d[i]
+        ee, ef, ff = ee + p * e[i], ef + p * f[i], ff + q * f[i]
+    out[0], out[1], out[2], out[3], out[4], out[5], out[6], out[7] = ea, eb, ec, ed, fa, fb, fc, fd
+    out[8], out[9], out[10] = ee, ef, ff
+
+
+@summing_kernel
 def small_triangle(
     columns: Floats,
     stride: int,
@@ -108,6 +124,14 @@ def gram_triangle(
         for i in range(last + 1):
             for j in range(i, last + 1):
                 triangle[(first + i) * k + first + j] = work[4 * i + j]
+        if 4 < k - first <= 6:
+            e, f = first + 4, k - 1
+            _last_two(a, stride, columns[e * stride :], columns[f * stride :], gain, n, work)
+            for i in range(4):
+                triangle[(first + i) * k + e], triangle[(first + i) * k + f] = work[i], work[4 + i]
+            triangle[e * k + e], triangle[e * k + f] = work[8], work[9]
+            triangle[f * k + f] = work[10]
+            break
         for j in range(first + 4, k):
             _against_four(a, stride, columns[j * stride :], gain, n, triangle[first * k + j :], k)
     for j in range(k):

@@ -20,7 +20,7 @@ _PI_MIDDLE = 1.2154201012607932e-10
 _PI_LOW = 4.044532497591901e-21
 _LARGEST_REDUCED_ANGLE = 1e6
 _SQRT_HALF_BITS = float_bits(math.sqrt(0.5))
-_ONE_BITS, _EXPONENT_BITS = float_bits(1.0), float_bits(math.inf)
+_ONE_BITS, INFINITE_BITS = float_bits(1.0), float_bits(math.inf)
 _MOST_FACTORS = 1024  # mantissas whose product stays in range
 _SMALLEST_NORMAL = 2.0**-1022
 _LOG2_E = 1 / math.log(2)
@@ -82,7 +82,7 @@ def log_product(values: Floats, n: int) -> float:
         product, exponents = 1.0, 0
         for i in range(count):
             bits = float_bits(part[i])
-            exponent = (bits - _SQRT_HALF_BITS + _ONE_BITS) & _EXPONENT_BITS
+            exponent = (bits - _SQRT_HALF_BITS + _ONE_BITS) & INFINITE_BITS
             product *= bits_float(bits - exponent + _ONE_BITS)
             exponents += (exponent >> 52) & 2047
         total += math.log(product) + (exponents - 1023 * count) / _LOG2_E

@@ -4,7 +4,7 @@ import math
 
 from steadfit.core.native import Floats, Ints, Struct, kernel, summing_kernel, vector_kernel
 from steadfit.fitting.engine.losses import weighted_residuals
-from steadfit.fitting.engine.resolution import quantum
+from steadfit.fitting.engine.resolution import count_above, quantum
 from steadfit.fitting.engine.state import Job
 from steadfit.numerics.linear import (
     copy,
@@ -70,7 +70,7 @@ def gather_jacobian(own: Residuals, is_robust: int) -> None:
         _pick(own, column)
 
 
-@kernel
+@vector_kernel
 def gather(own: Residuals, is_robust: int) -> None:
     """From the last `evaluate_solution`. It also lists all points, in that order, in `order`."""
     job, solver, points = own.job, own.job.solver, own.job.points
@@ -81,13 +81,13 @@ def gather(own: Residuals, is_robust: int) -> None:
             own.is_along_x &= x[points.rows[i]] == x[points.rows[0]]
     order, kept, places, m = job.order, job.outliers.kept, own.points, 0
     for i in range(n):
-        order[i] = i
+        order[i], places[i], m = i, i, m + kept[i]
     if not own.is_along_x:
         sort_by(order, solver.table, n)
-    for k in range(n):
+    own.m, m = m, 0
+    for k in range(n if own.m < n or not own.is_along_x else 0):
         places[m] = order[k]
         m += kept[order[k]]
-    own.m = m
     weighted_residuals(own.pearson, points.y, solver.table, solver.gain, n)
     copy(own.fitted, solver.table, n)
     copy(own.deviance, solver.residual, n)
@@ -120,14 +120,6 @@ def orthonormalize(own: Residuals) -> None:
                 copy(target, own.basis[j * stride :], own.m)
             add_to_basis(target, inverse_lengths[j], own.leverage, own.m)
             own.rank += 1
-
-
-@summing_kernel
-def count_above(values: Floats, level: float, n: int) -> int:
-    count = 0
-    for i in range(n):
-        count += abs(values[i]) > level
-    return count
 
 
 @summing_kernel

@@ -79,21 +79,44 @@ def rounding_level(y: Floats, weight: Floats, kept: Ints, n: int) -> float:
     return max(_rounding_share(y, n) * bits_float(largest), 1e-150)
 
 
+@summing_kernel
+def count_above(values: Floats, level: float, n: int) -> int:
+    count = 0
+    for i in range(n):
+        count += abs(values[i]) > level
+    return count
+
+
+@vector_kernel
+def lightest(weight: Floats, n: int) -> float:
+    least = float_bits(weight[0])
+    for i in range(n):
+        least = min(least, float_bits(weight[i]))
+    return bits_float(least)
+
+
+@summing_kernel
+def _usual_size(y: Floats, n: int, room: Floats) -> float:
+    """About that of the larger quartile, since the mean may be a wild value's."""
+    mean = 0.0
+    for i in range(n):
+        mean += abs(y[i])
+    if 4 * count_above(y, 0.5 * mean / n, n) > n + 4:
+        return mean / n
+    copy(room, y, n)
+    low = n >> 2
+    return max(abs(select(room, n, low)), abs(select(room[low:], n - low, n - 1 - 2 * low)))
+
+
 @kernel
 def set_resolution(job: Job) -> None:
     """One and a half steps of readings that are plainly quantized; otherwise rounding.
 
     Known noise sets a floor too: long runs of zero counts have almost no scatter of their own.
     """
-    points, y, n = job.points, job.solver.scratch, job.points.n
-    lightest = points.weight[0]
-    for i in range(1, n):
-        lightest = min(lightest, points.weight[i])
-    # Quartiles, since the largest value may be a wild one.
-    copy(y, points.y, n)
-    low = n >> 2
-    usual = max(abs(select(y, n, low)), abs(select(y[low:], n - low, n - 1 - 2 * low)))
-    outliers = job.outliers
+    points, outliers, n = job.points, job.outliers, job.points.n
+    usual = _usual_size(points.y, n, job.solver.scratch)
     outliers.rounding = _rounding_share(points.y, n)
-    outliers.step = max(max(1.5 * quantum(job), outliers.rounding * usual) * lightest, 1e-150)
+    step = max(1.5 * quantum(job), outliers.rounding * usual)
+    outliers.step = max(step * lightest(points.weight, n), 1e-150)
     outliers.resolution = max(outliers.step, 3.0 * outliers.least_scale)

@@ -4,7 +4,7 @@ import math
 
 from steadfit.core.native import Floats, kernel, vector_kernel
 from steadfit.fitting.engine.losses import SQUARES, measure, weigh, weighted_residuals
-from steadfit.fitting.engine.solver import EXACT, MAX_STEPS, solve, solve_from_near
+from steadfit.fitting.engine.solver import MAX_STEPS, solve, solve_from_near
 from steadfit.fitting.engine.state import Job, Points, Weighting, take
 from steadfit.noise.correlation import fit_rho
 from steadfit.noise.laws import (
@@ -20,7 +20,6 @@ from steadfit.numerics.linear import copy, dot, fill, multiply
 from steadfit.numerics.vector_math import exp_into, log_into
 
 _MOST_TURNS = 300
-_SETTLED = 1e-8
 
 
 @vector_kernel
@@ -94,21 +93,29 @@ def _update(job: Job, dof: float) -> None:
     multiply(solver.gain, own.roots, n)
 
 
+@vector_kernel
+def _take_weights(weight: Floats, wanted: Floats, n: int, tolerance: float, halfway: int) -> int:
+    """Gives the count of those that were not within this share of what is wanted."""
+    count = 0
+    for i in range(n):
+        count += abs(wanted[i] - weight[i]) > tolerance * weight[i]
+    for i in range(n if halfway else 0):
+        wanted[i] = math.sqrt(wanted[i]) * math.sqrt(weight[i])
+    copy(weight, wanted, n)
+    return count
+
+
 @kernel
 def _alternate(job: Job, dof: float) -> None:
     own, solver, part = job.weighting, job.solver, job.part
     copy(own.weight, part.weight, part.n)
-    own.scale = 0.0
+    own.scale, settled = 0.0, 10.0 * math.sqrt(own.tolerance)
     for turn in range(_MOST_TURNS):
         rho = solver.whitener.rho
         _update(job, dof)
-        change = abs(solver.whitener.rho - rho)
-        for i in range(part.n):
-            wanted = solver.gain[i]
-            change = max(change, abs(wanted / part.weight[i] - 1.0))
-            # Taken in full, the new weights can swing back and forth for ever.
-            part.weight[i] = math.sqrt(wanted) * math.sqrt(part.weight[i]) if turn > 30 else wanted
-        if (turn and not change > _SETTLED) or solver.interrupted:
+        # Taken in full, the new weights can swing back and forth for ever.
+        moved = _take_weights(part.weight, solver.gain, part.n, settled, turn > 30)
+        if (turn and not (moved or abs(solver.whitener.rho - rho) > settled)) or solver.interrupted:
             break
         solve_from_near(solver, part, job.params, 1e-4, 30)
 
@@ -127,7 +134,7 @@ def fit_weighted(job: Job) -> None:
     dof = max(part.n - solver.p, 1)
     if own.has_law or own.is_heavy or own.fits_rho:
         _alternate(job, dof)
-    job.cost = solve(solver, part, job.params, EXACT, MAX_STEPS)
+    job.cost = solve(solver, part, job.params, own.tolerance, MAX_STEPS)
     if solver.uses_likelihood:  # Pearson's sum stays near its degrees of freedom at low counts too
         measure(solver, part, job.params, 0)
         weigh(solver, part)

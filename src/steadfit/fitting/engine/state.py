@@ -130,6 +130,7 @@ class Weighting(Struct):
     fits_floor: int
     fits_rho: int
     is_heavy: int
+    tolerance: float  # of the last solve. The weights settle to ten times its root
     unit: float  # the curve's
     side: int
     origin: float

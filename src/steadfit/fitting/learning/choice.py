@@ -2,7 +2,7 @@
 
 import math
 
-from steadfit.core.native import kernel
+from steadfit.core.native import kernel, vector_kernel
 from steadfit.fitting.learning.evidence import length
 from steadfit.fitting.learning.state import (
     CHANCE,
@@ -49,17 +49,20 @@ def has_floor(rung: int) -> int:
 @kernel
 def _narrow(own: Learner, column: int, least: float, most: float, wanted: int) -> None:
     """Go on as if the column were known to lie in this range, or with `wanted` 0 outside it."""
-    best = -math.inf
+    best, is_in_range = -math.inf, 0
     for c in range(own.n_candidates):
         row = own.candidates[c * WIDTH :]
         if row[CHANCE] >= 0.0 and (least <= row[column] <= most) == (wanted != 0):
-            best = max(best, row[LOG_ODDS])
+            best, is_in_range = max(best, row[LOG_ODDS]), is_in_range | (row[CHANCE] > 1e-6)
     if best == -math.inf:
         return
     for c in range(own.n_candidates):
         row = own.candidates[c * WIDTH :]
         is_left = row[CHANCE] >= 0.0 and (least <= row[column] <= most) == (wanted != 0)
-        row[CHANCE] = math.exp(row[LOG_ODDS] - best) if is_left else -1.0
+        if not is_left:
+            row[CHANCE] = -1.0
+        elif not is_in_range:  # only their ratios count, so they can mostly stay
+            row[CHANCE] = math.exp(row[LOG_ODDS] - best)
 
 
 @kernel
@@ -94,7 +97,7 @@ def _is_heavy(own: Learner) -> int:
     return own.tails == HEAVY or chance_of(own, SHAPE, HEAVY, HEAVY) > _HEAVY
 
 
-@kernel
+@vector_kernel
 def count_in(own: Learner, which: int) -> int:
     count = 0
     for i in range(own.job.points.n):
@@ -106,6 +109,8 @@ def count_in(own: Learner, which: int) -> int:
 def _choose_set(own: Learner) -> int:
     """The largest of those whose every point is likely an outlier, over all kinds of noise."""
     n, chances = own.job.points.n, own.linear.work
+    if own.n_sets == 1:
+        return 0
     for which in range(own.n_sets):
         chances[which] = chance_of(own, SET, which, which)
     spared = 0

@@ -28,6 +28,7 @@ from steadfit.fitting.learning.state import (
     HEAVY,
     LARGE_SHARED,
     LEARN,
+    LOG_ODDS,
     LONG_SERIAL,
     NORMAL,
     RHO,
@@ -45,13 +46,14 @@ from steadfit.fitting.learning.state import (
     Learner,
 )
 from steadfit.noise.tails import INFORMATION, SD_PER_SCALE
-from steadfit.numerics.linear import fill, subtract_multiple
+from steadfit.numerics.linear import copy, fill, subtract_multiple
 from steadfit.numerics.tails import student_95
 
 LEAST_CHANCE = 0.004
 _LAST_HIGH_FLOOR = 3  # the rung up to which a floor gains what even noise loses in trust
 _SERIAL = 3.0  # on the chance of drift, of which a curve takes up the part that misleads most
 SLIGHT_DOUBT = 1.3  # in variance: so little doubt leaves the errors those of the textbook
+_FEW = 30.0  # points
 _FAR_WIDER = 12.0  # times the variance of the likeliest candidate
 _RARE, _COMMON = 0.025, 0.1  # chances of such, between which they come to count in full
 
@@ -74,12 +76,15 @@ def _is_sure(own: Learner) -> int:
     """Of the chosen candidate, whatever its rho."""
     chosen, inside, whole = own.chosen, 0.0, 0.0
     shape = HEAVY if own.is_heavy else chosen[SHAPE]
+    # Where many points look normal, heavy tails give much the same values and errors.
+    alike = max(1.0 - _FEW / length(own), 0.0) if shape == NORMAL and own.named == LEARN else 0.0
     for c in range(own.n_candidates):
         row = own.candidates[c * WIDTH :]
         whole += max(row[CHANCE], 0.0)
         rung = EVEN if row[RUNG] == SLIGHT and chosen[RUNG] == EVEN else row[RUNG]
-        if row[SET] == chosen[SET] and rung == chosen[RUNG] and row[SHAPE] == shape:
-            inside += max(row[CHANCE], 0.0)
+        if row[SET] == chosen[SET] and rung == chosen[RUNG]:
+            share = 1.0 if row[SHAPE] == shape else alike * (row[SHAPE] == HEAVY)
+            inside += max(row[CHANCE], 0.0) * share
     is_independent = chance_of(own, SHAPE, NORMAL, NORMAL) + chance_of(own, SHAPE, HEAVY, HEAVY)
     return inside > (SURE if own.named == LEARN else SURE_IF_NAMED) * whole and is_independent > 0.5
 
@@ -155,14 +160,18 @@ def _mix(own: Learner, quantile: float, top: float, terms: Floats) -> float:
     mixture, excess = own.mixture, own.mixture[size:]
     usual, error = own.mixture[2 * size :], own.mixture[3 * size :]
     fill(mixture, 0.0, 4 * size)
-    _write_squared_error(own, own.candidates[likeliest(own) * WIDTH :], quantile, usual)
+    first = likeliest(own)
+    usual_sd = _write_squared_error(own, own.candidates[first * WIDTH :], quantile, usual)
     least = whole = wide = 0.0
     for c in range(own.n_candidates):
         least += LEAST_CHANCE * max(own.candidates[c * WIDTH + CHANCE], 0.0)
     for c in range(own.n_candidates):
         row = own.candidates[c * WIDTH :]
         if row[CHANCE] > least:
-            share = _write_squared_error(own, row, quantile, error) / (own.given[0] * top)
+            if c == first:
+                copy(error, usual, size)
+            sd = usual_sd if c == first else _write_squared_error(own, row, quantile, error)
+            share = sd / (own.given[0] * top)
             add_terms(own, int(row[RUNG]), row[CHANCE] * share * share, terms)
             part = 1.0
             for i in range(rank):
@@ -181,8 +190,11 @@ def _is_slight(own: Learner, quantile: float, whole: float) -> int:
     rank, mixture = own.linear.rank, own.mixture
     if own.is_heavy or own.chosen[SHAPE] != NORMAL or has_floor(int(own.chosen[RUNG])):
         return 0
-    alone = mixture[rank * rank :]
-    _write_squared_error(own, own.chosen, quantile, alone)
+    alone, first, differs = mixture[2 * rank * rank :], own.candidates[likeliest(own) * WIDTH :], 0
+    for column in range(LOG_ODDS):
+        differs |= first[column] != own.chosen[column]
+    if differs:  # or `_mix` has left it there
+        _write_squared_error(own, own.chosen, quantile, alone)
     for i in range(rank):
         width = 0.0  # Gershgorin's bound
         for j in range(rank):

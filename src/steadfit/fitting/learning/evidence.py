@@ -6,7 +6,7 @@ under one that is flat in its logarithm. So laws, tails, correlations and outlie
 
 import math
 
-from steadfit.core.native import Floats, kernel, summing_kernel
+from steadfit.core.native import Floats, kernel, summing_kernel, vector_kernel
 from steadfit.fitting.learning.linearized import (
     OUTLIER_WIDTH,
     set_gain,
@@ -63,6 +63,8 @@ _FAINT = 4.5  # in log odds below the best: such a shape changes no error
 _FIRST_RHO = 0.35
 _FIRST_SIZE, _NEXT_SIZE = math.log(0.35), math.log(0.65)  # the priors up a ladder of misfits
 _MOST_SPREAD = 10.0  # of a reading about the curve of the rest, in standard deviations
+_IDLE = 2.5  # in log odds
+_PEAKED = 4.5  # a kurtosis
 _UNASKED = -3.0  # the log odds on plain noise, where the user names another
 # Drift is a thing of long traces, and cannot be told among few points.
 _FEWEST_POINTS, _MANY_POINTS = 12, 30
@@ -79,6 +81,12 @@ def _log_count_prior(n: int, k: int) -> float:
 @kernel
 def _log_prior_of_one_more(n: int, k: int) -> float:
     return _log_count_prior(n, k + 1) - _log_count_prior(n, k) - math.log((n - k) / (k + 1))
+
+
+@kernel
+def price_of_one_more(own: Learner) -> float:
+    """Of leaving out a point, but for its own density."""
+    return _log_prior_of_one_more(own.job.points.n, own.n_out) + 0.5 * _LOG_TAU
 
 
 @kernel
@@ -141,13 +149,17 @@ def _add_row(own: Learner, shape: int, rho: float, scale: float, dof: float, odd
 
 
 @kernel
+def price_of_size(own: Learner, rung: int, top_sd: float) -> float:
+    share = top_sd / (_USUAL_SHARE * own.top * own.given[0])
+    is_large = rung != EVEN and rung < COUNTS and share > 1.0
+    return -min(4.0 * math.log(share) * math.log(share), 6.0) if is_large else 0.0
+
+
+@kernel
 def _record(own: Learner, shape: int, rho: float, scale: float, dof: float, odds: float) -> float:
     """`odds` is the log likelihood of the kept points, with the shape's prior."""
-    top_sd = scale * math.exp(own.log_weight)
     odds += own.offset + _price_of_outliers(own, scale)
-    share = top_sd / (_USUAL_SHARE * own.top * own.given[0])
-    if own.rung != EVEN and own.rung < COUNTS and share > 1.0:
-        odds -= min(4.0 * math.log(share) * math.log(share), 6.0)
+    odds += price_of_size(own, own.rung, scale * math.exp(own.log_weight))
     if not odds < math.inf:
         return -math.inf
     _add_row(own, shape, rho, scale, dof, odds)
@@ -155,7 +167,7 @@ def _record(own: Learner, shape: int, rho: float, scale: float, dof: float, odds
 
 
 @kernel
-def _is_resolved(own: Learner, scale: float) -> int:
+def is_resolved(own: Learner, scale: float) -> int:
     """A density says nothing of noise that is finer than the readings."""
     return scale * math.exp(own.log_weight) > own.finest * own.heaviest
 
@@ -172,7 +184,7 @@ def _score_normal(own: Learner, shape: int, kind: int, rho: float, prior: float)
     squares = linear.squares
     if own.rung == EVEN and not kind:
         squares = max(squares, own.dof * own.finest * own.finest)
-    elif not _is_resolved(own, math.sqrt(squares / own.dof) * math.exp(half_log_det / own.dof)):
+    elif not is_resolved(own, math.sqrt(squares / own.dof) * math.exp(half_log_det / own.dof)):
         return -math.inf
     odds = log_normal(squares, own.dof) - _LOG_SIZES - half_log_det - linear.half_log_det
     return _record(own, shape, rho, math.sqrt(squares / own.dof), own.dof, odds + prior)
@@ -199,7 +211,7 @@ def _score_heavy(own: Learner, prior: float) -> float:
     solve_heavy(linear, solver.cutoffs, dof)
     set_gain(linear, solver.cutoffs)
     # Where the sigmas are known, heavy tails may add to the noise but not take from it.
-    if not _is_resolved(own, linear.scale) or linear.scale * SD_PER_SCALE < own.is_known:
+    if not is_resolved(own, linear.scale) or linear.scale * SD_PER_SCALE < own.is_known:
         return -math.inf
     log_roots = log_product(solver.root_weight, n) - 0.5 * n * math.log(1.0 + 1.0 / STUDENT_DOF)
     odds = (STUDENT_DOF + 1.0) * log_roots + (n - own.n_out) * LOG_PEAK - half_log_det
@@ -226,7 +238,7 @@ def _score_correlations(own: Learner, kind: int, prior: float) -> float:
     """Up a ladder of rho, for as long as it may pay. Its top is more than noise explains."""
     if own.held_rho == own.held_rho:
         return _score_normal(own, kind, kind, own.held_rho, prior)
-    best, count = -math.inf, length(own)
+    best, count, last = -math.inf, length(own), own.plain if own.correlation == LEARN else -math.inf
     for k in range(1, 10):
         rho = math.tanh(0.37 * k if kind == SERIAL else 0.45 * k)
         shape, share = kind, 0.25 * math.pow(0.4, max(k - 4, 0))
@@ -235,8 +247,12 @@ def _score_correlations(own: Learner, kind: int, prior: float) -> float:
             shape = LONG_SERIAL
         if kind == SHARED and rho > 0.96:
             shape = LARGE_SHARED
-        odds = _score_normal(own, shape, kind, rho, prior + math.log(share))
-        if odds < best - 4.0 or odds < min(best, own.best - _FAINT):
+        whole_prior = prior + math.log(share)
+        odds = _score_normal(own, shape, kind, rho, whole_prior)
+        # Once the likelihood falls, each step loses more than the one before.
+        fall, last = last - (odds - whole_prior), odds - whole_prior
+        onward = last - 1.5 * fall + prior + math.log(0.25) if fall > 0.0 else math.inf
+        if odds < best - 4.0 or odds < min(best, own.best - _FAINT) or onward < own.best - _FAINT:
             break
         best = max(best, odds)
     return best
@@ -244,14 +260,14 @@ def _score_correlations(own: Learner, kind: int, prior: float) -> float:
 
 @kernel
 def _score_patterns(own: Learner) -> float:
-    overall = -math.inf
+    overall, without = -math.inf, own.plain + SMOOTH_ODDS + _FIRST_SIZE
     for is_local in range(1 if own.linear.is_coupled or not own.linear.rank else 2):
         best, size, own.linear.is_local = -math.inf, 1.0, is_local
         for k in range(12):
             odds = _score_normal(
                 own, SMOOTH, SMOOTH, size, SMOOTH_ODDS + _FIRST_SIZE + k * _NEXT_SIZE
             )
-            is_past_its_peak = odds < best - 1.0 or odds < own.plain + SMOOTH_ODDS + _FIRST_SIZE
+            is_past_its_peak = odds < best - 1.0 or odds < without - 0.5
             best, size = max(best, odds), 2.5 * size
             if is_past_its_peak:
                 break
@@ -270,7 +286,7 @@ def _score_bends(own: Learner, left: Floats, squares: float, plain: float) -> fl
         for k in range(8 if along > 0.1 * squares else 0):
             size = math.pow(2.5, float(k))
             rest = squares - along * n * size * size / (1.0 + n * size * size)
-            if _is_resolved(own, math.sqrt(rest / own.dof)):
+            if is_resolved(own, math.sqrt(rest / own.dof)):
                 gain = 0.5 * (own.dof * math.log(squares / rest) - math.log1p(n * size * size))
                 odds = plain + gain + BEND_ODDS + _FIRST_SIZE + k * _NEXT_SIZE
                 _add_row(own, SMOOTH, size, math.sqrt(rest / own.dof), own.dof, odds)
@@ -287,22 +303,37 @@ def _fourth_powers(values: Floats, n: int, unit: float) -> float:
     return result
 
 
+@vector_kernel
+def _count_gains(left: Floats, leverage: Floats, least: float, n: int) -> int:
+    count = 0
+    for i in range(n):
+        count += left[i] * left[i] > least * (1.0 - leverage[i])
+    return count
+
+
 @kernel
 def _note_promises(own: Learner, left: Floats, squares: float, odds: float) -> None:
     """What leaving out one more point would do to the log odds, in the linear model."""
     linear, n, dof = own.linear, own.job.points.n, own.dof - 1
     least, leverage = 4.0 * squares / (dof + 4.0), linear.leverage
-    usual = odds + _log_prior_of_one_more(n, own.n_out) + 0.5 * _LOG_TAU
+    usual = odds + price_of_one_more(own)
     # A promise counts only if it comes near the best. So a point must gain at least this much.
     needed = own.best - WORTH_A_FIT - usual + math.log(math.pi * OUTLIER_WIDTH / _MOST_SPREAD)
     least = max(least, -squares * math.expm1(-2.0 * min(needed / (dof + 1.0), 1.0)))
-    for i in range(n if dof >= 2 and squares > dof * own.finest * own.finest else 0):
+    is_open = dof >= 2 and squares > dof * own.finest * own.finest
+    if not (is_open and _count_gains(left, leverage, least, n)):
+        return
+    # Among normal residuals, a point that hardly moves the curve matters only if it may well go.
+    is_normal = own.n_sets == 1 and n * _fourth_powers(left, n, 1.0 / squares) < _PEAKED
+    for i in range(n):
         if left[i] * left[i] > least * (1.0 - leverage[i]):
             gain = left[i] * left[i] / (1.0 - leverage[i])
             t = math.sqrt(gain * dof / max(squares - gain, 1e-6 * squares))
             spread = 1.0 / math.sqrt(max(1.0 - leverage[i], 1.0 / (_MOST_SPREAD * _MOST_SPREAD)))
             change = log_cauchy(t * spread) + math.log(spread)
             change += 0.5 * (dof + 1.0) * math.log1p(t * t / dof)
+            if is_normal:
+                change -= max(_IDLE - math.log1p(4.0 * t * t * (spread * spread - 1.0)), 0.0)
             own.promises[i] = max(own.promises[i], usual + change)
 
 

@@ -2,7 +2,7 @@
 
 import math
 
-from steadfit.core.native import Floats, Ints, kernel, vector_kernel
+from steadfit.core.native import Floats, Ints, bits_float, float_bits, kernel, vector_kernel
 from steadfit.fitting.engine.least_squares import make_feasible
 from steadfit.fitting.engine.losses import measure, weigh, weighted_residuals
 from steadfit.fitting.engine.reweighting import update_law
@@ -10,9 +10,9 @@ from steadfit.fitting.engine.robust_start import half_count
 from steadfit.fitting.engine.solver import solve_from_near
 from steadfit.fitting.engine.state import take
 from steadfit.fitting.learning.evidence import score_shapes
-from steadfit.fitting.learning.laws import set_base, set_weights
+from steadfit.fitting.learning.laws import fit_at, set_base, set_weights
 from steadfit.fitting.learning.linearized import leave_out, set_basis, set_gain, solve_linear
-from steadfit.fitting.learning.rivals import FAR_BELOW, may_have_rivals, shifted_rung
+from steadfit.fitting.learning.rivals import ALL, FAR_BELOW, shifted_rung, weigh_rivals
 from steadfit.fitting.learning.state import (
     COUNTS,
     EVEN,
@@ -29,14 +29,10 @@ from steadfit.fitting.learning.state import (
     Learner,
 )
 from steadfit.numerics.linear import copy, fill
+from steadfit.numerics.vector_math import INFINITE_BITS, log_into
 
 NEAR = 0.3  # in variances: what a linear step may still gain at a fit
 _NARROW = 0.85  # where the smallest reading is this share of the largest, all laws are alike
-
-
-@kernel
-def fit_at(own: Learner, which: int, rung: int) -> Floats:
-    return own.fits[(which * N_RUNGS + rung) * own.job.solver.p :]
 
 
 @vector_kernel
@@ -46,22 +42,23 @@ def mark_kept(own: Learner, which: int) -> None:
         kept[i] = outs[i] & bit == 0
 
 
-@kernel
+@vector_kernel
 def add_set(own: Learner, kept: Ints, start: Floats) -> int:
     """Gives its number, or -1 if there is no room."""
-    n, p, differs = own.job.points.n, own.job.solver.p, 0
+    n, p, outs, differs = own.job.points.n, own.job.solver.p, own.outs, 0
     for i in range(n):
-        differs |= ~own.outs[i] if not kept[i] else own.outs[i]
+        differs |= outs[i] ^ (kept[i] - 1)
     for which in range(own.n_sets):
         if not differs >> which & 1:
             return which
     if own.n_sets == MAX_SETS:
         return -1
+    number = own.n_sets
     for i in range(n):
-        own.outs[i] |= (1 - kept[i]) << own.n_sets
-    copy(own.starts[own.n_sets * p :], start, p)
+        outs[i] |= (1 - kept[i]) << number
+    copy(own.starts[number * p :], start, p)
     own.n_sets += 1
-    return own.n_sets - 1
+    return number
 
 
 @kernel
@@ -86,9 +83,10 @@ def _fit_law(own: Learner, params: Floats) -> int:
     job, solver, linear, weighting = own.job, own.job.solver, own.linear, own.job.weighting
     for turn in range(6):
         if own.rung == NAMED:
-            take(job.part, job.points, job.outliers.kept)
-            measure(solver, job.part, params, 0)
-            update_law(job, job.part, solver.cutoffs)
+            if weighting.fits_power or weighting.fits_floor:
+                take(job.part, job.points, job.outliers.kept)
+                measure(solver, job.part, params, 0)
+                update_law(job, job.part, solver.cutoffs)
             own.powers[NAMED], own.floors[NAMED] = weighting.power, weighting.floor
         if measure(solver, job.points, params, solver.p) == math.inf:
             return 0
@@ -203,25 +201,28 @@ def add_promising(own: Learner, which: int, start: Floats) -> None:
     if n - own.n_out - 1 < half_count(n, job.outliers.model_dof) and own.n_out:
         return
     for _ in range(2):
-        worst = 0
+        worst, most = -1, own.best - WORTH_A_FIT
         for i in range(n):
-            worst = i if own.promises[i] > own.promises[worst] else worst
-        if own.n_sets < MAX_SETS - 3 and own.promises[worst] > own.best - WORTH_A_FIT:
-            mark_kept(own, which)
-            job.outliers.kept[worst], own.promises[worst] = 0, -math.inf
-            add_set(own, job.outliers.kept, start)
+            if own.promises[i] > most:
+                worst, most = i, own.promises[i]
+        if worst < 0 or own.n_sets >= MAX_SETS - 3:
+            return
+        mark_kept(own, which)
+        job.outliers.kept[worst], own.promises[worst] = 0, -math.inf
+        add_set(own, job.outliers.kept, start)
 
 
-@kernel
+@vector_kernel
 def set_priors(own: Learner) -> None:
     """By which laws the kept readings can tell apart, and which they rule out."""
-    job, y, priors = own.job, own.job.points.y, own.log_priors
-    zeros = negatives = 0
-    least, top = math.inf, 0.0
+    job, y, kept, priors = own.job, own.job.points.y, own.job.outliers.kept, own.log_priors
+    zeros = negatives = most = 0
+    smallest = INFINITE_BITS  # sizes order as their bits, and those vectorize
     for i in range(job.points.n):
-        if job.outliers.kept[i]:
-            zeros, negatives = zeros + (y[i] == 0.0), negatives + (y[i] < 0.0)
-            least, top = min(least, abs(y[i]) if y[i] else math.inf), max(top, abs(y[i]))
+        size = float_bits(abs(y[i])) * (kept[i] != 0)
+        zeros, negatives = zeros + (kept[i] & (y[i] == 0.0)), negatives + (kept[i] & (y[i] < 0.0))
+        smallest, most = min(smallest, size if size else INFINITE_BITS), max(most, size)
+    least, top = bits_float(smallest), bits_float(most)
     # A zero that the model does not give by definition is a reading cut off, and has no density.
     has_zeros = zeros > job.outliers.model_dof - job.outliers.n_free
     copy(priors, own.priors, N_RUNGS)
@@ -235,8 +236,7 @@ def set_priors(own: Learner) -> None:
     priors[COUNTS] *= own.are_counts or own.named == COUNTS
     for rung in range(1, COUNTS if least > _NARROW * top and not zeros else 0):
         priors[EVEN], priors[rung] = priors[EVEN] + priors[rung] * (priors[EVEN] > 0.0), 0.0
-    for rung in range(N_RUNGS):
-        priors[rung] = math.log(priors[rung]) if priors[rung] else -math.inf
+    log_into(priors, priors, N_RUNGS)
 
 
 @kernel
@@ -282,9 +282,9 @@ def score_set(own: Learner, which: int) -> None:
         start = fit_at(own, which, rung) if odds > -math.inf else start
         if rung == EVEN and odds > -math.inf:
             shifted = shifted_rung(own)
-            if not (own.named == NAMED or may_have_rivals(own, odds, shifted)):
-                add_promising(own, which, start)
-                return
+            rivals = ALL if own.named == NAMED else weigh_rivals(own, odds, shifted)
+            for other in range(1, N_RUNGS):
+                own.log_priors[other] = own.log_priors[other] if rivals >> other & 1 else -math.inf
         uneven = max(uneven, odds) if rung > SLIGHT else uneven
         if odds > best:
             best, leader = odds, start

@@ -1,15 +1,20 @@
-"""The weights that each rung of the ladder gives to the fit at hand."""
+"""The fit at each rung of the ladder, and the weights that a rung gives to the fit at hand."""
 
 import math
 
-from steadfit.core.native import vector_kernel
+from steadfit.core.native import Floats, kernel, vector_kernel
 from steadfit.fitting.engine.reweighting import write_shape
-from steadfit.fitting.learning.state import COUNTS, EVEN, RELATIVE, ROOT, STEEP, Learner
+from steadfit.fitting.learning.state import COUNTS, EVEN, N_RUNGS, RELATIVE, ROOT, STEEP, Learner
 from steadfit.noise.laws import least_size, move_to_origin, write_signal_sizes
 from steadfit.numerics.linear import fill, multiply
 from steadfit.numerics.vector_math import log_product
 
 _FEWEST_NORMAL_COUNTS = 3.0
+
+
+@kernel
+def fit_at(own: Learner, which: int, rung: int) -> Floats:
+    return own.fits[(which * N_RUNGS + rung) * own.job.solver.p :]
 
 
 @vector_kernel

@@ -2,7 +2,7 @@
 
 import math
 
-from steadfit.core.native import kernel
+from steadfit.core.native import kernel, vector_kernel
 from steadfit.fitting.engine.losses import SQUARES
 from steadfit.fitting.engine.outliers import (
     PATTERN,
@@ -12,7 +12,7 @@ from steadfit.fitting.engine.outliers import (
     mildest_outlier,
     take_back,
 )
-from steadfit.fitting.engine.resolution import grid_step
+from steadfit.fitting.engine.resolution import grid_step, lightest
 from steadfit.fitting.engine.reweighting import fit_weighted
 from steadfit.fitting.engine.state import Job
 from steadfit.fitting.learning.choice import (
@@ -21,10 +21,10 @@ from steadfit.fitting.learning.choice import (
 )
 from steadfit.fitting.learning.ladder import (
     add_set,
-    fit_at,
     load_first_weights,
     mark_kept,
 )
+from steadfit.fitting.learning.laws import fit_at
 from steadfit.fitting.learning.proposals import (
     add_robust_start,
     load_fit,
@@ -73,14 +73,13 @@ def _survey_x(own: Learner) -> None:
 def survey_y(own: Learner) -> None:
     """Of all readings. The laws' priors are for `set_priors` to give, set by set."""
     y, n, misfits = own.job.points.y, own.job.points.n, 0
-    lightest = own.given[0]
-    for i in range(1, n):
-        lightest = min(lightest, own.given[i])
     grid = grid_step(y, n)
-    step = max(own.job.outliers.step / 1.5, grid * lightest)
+    step = max(own.job.outliers.step / 1.5, grid * lightest(own.given, n))
     own.finest = max(_RESOLVED * step, own.model_error)
     for i in range(n):
-        misfits += not (0.0 <= y[i] < 1e15 and y[i] == math.floor(y[i]))
+        if not (0.0 <= y[i] < 1e15 and y[i] == math.floor(y[i])):
+            misfits = 1
+            break
     own.are_counts, own.log_counts = not misfits and grid < 1.5, 0.0
     for i in range(0 if misfits else n):
         own.log_counts -= 0.5 * math.log(y[i] + 1 / 6)
@@ -176,7 +175,7 @@ def _fit_chosen(own: Learner) -> None:
     fit_weighted(job)
 
 
-@kernel
+@vector_kernel
 def begin_learning(own: Learner) -> None:
     """With the first set, which leaves nothing out."""
     job, solver, n = own.job, own.job.solver, own.job.points.n
@@ -187,8 +186,9 @@ def begin_learning(own: Learner) -> None:
     survey_y(own)
     own.n_sets = own.overruled = own.n_other_starts = own.has_doubt = own.has_pattern = 0
     own.n_candidates, own.best = 0, -math.inf
+    outs, marks = own.outs, job.marks
     for i in range(n):
-        own.outs[i], job.marks[i] = 0, 1
+        outs[i], marks[i] = 0, 1
     add_set(own, job.marks, job.outliers.least_squares)
 
 

@@ -155,25 +155,27 @@ def write_left(own: Linearized, out: Floats) -> None:
     multiply(out, own.is_in, n)
 
 
-@kernel
+@vector_kernel
 def write_bend(own: Linearized, power: int) -> Floats:
     """What the model cannot follow of this power of its centred curve, at length 1; or zeros."""
     solver, n, out = own.job.solver, own.job.points.n, own.columns
-    lowest, highest = math.inf, -math.inf
+    lowest, highest, fitted, base = math.inf, -math.inf, solver.table, own.base
     for i in range(n):
-        lowest, highest = min(lowest, solver.table[i]), max(highest, solver.table[i])
+        lowest, highest = min(lowest, fitted[i]), max(highest, fitted[i])
+    per_span, per_base = 1.0 / (highest - lowest), 1.0 / base[0]
     for i in range(n):
-        signal = (solver.table[i] - lowest) / (highest - lowest)
+        signal = (fitted[i] - lowest) * per_span
         bend = signal * (1.0 - signal) * (1.0 if power == 2 else 1.0 - 2.0 * signal)
-        out[i] = bend * own.base[i] / own.base[0]
+        out[i] = bend * (base[i] * per_base)
     whole = dot(out, out, n)
     for j in range(own.rank):
         column = own.basis[j * solver.stride :]
         subtract_multiple(out, dot(column, out, n), column, n)
     multiply(out, own.is_in, n)
     length = math.sqrt(dot(out, out, n))
+    unit = 1.0 / length if length * length > 1e-6 * whole else 0.0
     for i in range(n):
-        out[i] = out[i] / length if length * length > 1e-6 * whole else 0.0
+        out[i] = out[i] * unit if unit else 0.0
     return out
 
 

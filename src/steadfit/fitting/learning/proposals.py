@@ -29,11 +29,10 @@ from steadfit.fitting.learning.choice import (
 from steadfit.fitting.learning.ladder import (
     add_set,
     add_start,
-    fit_at,
     mark_kept,
     score_set,
 )
-from steadfit.fitting.learning.laws import set_weights
+from steadfit.fitting.learning.laws import fit_at, set_weights
 from steadfit.fitting.learning.state import (
     COUNTS,
     EVEN,
@@ -93,8 +92,17 @@ def load_fit(own: Learner, which: int, rung: int, law: int) -> None:
 def add_robust_start(own: Learner) -> None:
     """Among several nonlinear parameters, an outlier can lead least squares to another valley."""
     job = own.job
-    if job.solver.p - job.solver.n_linear > 1 and not job.outliers.remarks & TOO_FEW_POINTS:
-        add_start(own, job.outliers.robust_start)
+    solver, plain, robust = job.solver, job.outliers.least_squares, job.outliers.robust_start
+    if solver.p - solver.n_linear <= 1 or job.outliers.remarks & TOO_FEW_POINTS:
+        return
+    # Without outliers, it is worth trying only if it lies across a ridge.
+    if own.n_sets == 1 and not own.n_candidates and own.named != COUNTS:
+        for j in range(solver.p):
+            job.probe[j] = 0.5 * (plain[j] + robust[j])
+        halfway = measure(solver, job.points, job.probe, 0)
+        if halfway <= measure(solver, job.points, robust, 0) < 2.0 * own.cost:
+            return
+    add_start(own, robust)
 
 
 @kernel
@@ -113,14 +121,20 @@ def _search_unevenly(own: Learner, floor: float) -> None:
 
 
 @kernel
+def has_small_noise(own: Learner) -> int:
+    """Of the likeliest candidate, whose weights were the last to be set."""
+    row = own.candidates[likeliest(own) * WIDTH :]
+    size = _LARGE_COUNTED if row[RUNG] == COUNTS else _LARGE * own.top * own.given[0]
+    return not row[TOP_SD] > size
+
+
+@kernel
 def looks_clean(own: Learner) -> int:
     """Of the fit that is loaded. Noise that is large, skewed or flat-topped may be that of a poor
     minimum or of many outliers."""
     job, solver, n = own.job, own.job.solver, own.job.points.n
-    row = own.candidates[likeliest(own) * WIDTH :]
-    size = _LARGE_COUNTED if row[RUNG] == COUNTS else _LARGE * own.top * own.given[0]
     plain = chance_of(own, SHAPE, NORMAL, NORMAL) * chance_of(own, SET, 0, 0)
-    if not plain > _PLAUSIBLE or row[TOP_SD] > size:
+    if not (plain > _PLAUSIBLE and has_small_noise(own)):
         return 0
     copy(job.probe, job.params, solver.p)
     unit = math.sqrt(n / solve(solver, job.points, job.probe, ROUGH, 10))
@@ -129,7 +143,7 @@ def looks_clean(own: Learner) -> int:
         z = solver.residual[i] * unit
         skew, kurtosis = skew + z * z * z / n, kurtosis + z * z * z * z / n
     flattest = min(1.2 + 0.015 * n, 1.9)  # which normal noise passes in 199 of 200 curves
-    is_normal = n < 20 or (abs(skew) < 0.3 + 3.0 / math.sqrt(n) and kurtosis > flattest)
+    is_normal = n < 20 or (abs(skew) < 0.2 + 5.5 / math.sqrt(n) and kurtosis > flattest)
     return is_normal and is_proper_minimum(job, job.probe) > 0
 
 

@@ -46,6 +46,7 @@ def new_learner(job: Job, capacity: int, **coupling: Any) -> Learner:
         fits=floats(state.MAX_SETS * state.N_RUNGS * p),
         other_starts=floats(state.MAX_OTHER_STARTS * p),
         candidates=floats(state.MAX_CANDIDATES * state.WIDTH),
+        forecasts=floats(3 * state.N_RUNGS),
         chosen=floats(state.WIDTH),
         mixture=floats(4 * p * p),
         doubt=floats(p * p + 4),

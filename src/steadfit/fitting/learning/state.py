@@ -129,6 +129,7 @@ class Learner(Struct):
     fits: Floats  # by set and rung
     other_starts: Floats  # robust ones, and minima that only uneven weights lead to
     n_other_starts: int
+    forecasts: Floats  # three numbers for each rung
     promises: Floats  # for each point, the log odds that leaving it out too might reach
 
     # Of the fit at hand.

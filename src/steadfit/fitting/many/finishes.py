@@ -5,6 +5,7 @@ import math
 from steadfit.core.native import Floats, kernel
 from steadfit.fitting.engine.covariance import biweight_factor, sparsity
 from steadfit.fitting.engine.least_absolute import absolute_cost, fit_least_absolute, lone_vertex
+from steadfit.fitting.engine.normality import FEWEST_POINTS
 from steadfit.fitting.engine.outliers import finish_biweight
 from steadfit.fitting.engine.reweighting import fit_weighted
 from steadfit.fitting.engine.state import Job
@@ -13,7 +14,6 @@ from steadfit.fitting.forms import make_conventional
 from steadfit.fitting.learning.doubt import write_doubt
 from steadfit.fitting.learning.learn import conclude, learn
 from steadfit.fitting.learning.state import SET
-from steadfit.fitting.many.normality import FEWEST_POINTS
 from steadfit.fitting.many.report import LoopState
 from steadfit.noise.correlation import mark_levels
 from steadfit.numerics.linear import copy

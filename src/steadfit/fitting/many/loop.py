@@ -21,6 +21,7 @@ from steadfit.fitting.forms import symmetries_of
 from steadfit.fitting.inference import regions
 from steadfit.fitting.learning import room
 from steadfit.fitting.many import report
+from steadfit.fitting.many.finishes import TOLERANCE
 from steadfit.fitting.many.maps import Maps, Request, ends_of, failed_row, maps_of, row_of
 from steadfit.fitting.many.short_cuts import JUDGED, Fitter, fit_each, new_fitter
 from steadfit.fitting.many.start_table import Starts, table_for
@@ -106,6 +107,7 @@ class Loop:
             noise, checks, asked = problem.noise, space.checks, Weighting()
             ctypes.pointer(asked)[0] = space.job.weighting
             space.outliers.evidence, checks.rank = estimators.EVIDENCE_FOR_MM, p
+            space.job.weighting.tolerance = 0.01 * TOLERANCE
             checks.widens = method == "auto"
             checks.knows_laws = noise.has_rival_laws and method == "auto"
             room.prepare(space.learner, problem)

@@ -5,7 +5,7 @@ from collections.abc import Callable
 
 from steadfit.core.native import Floats, Struct, kernel, summing_kernel, vector_kernel
 from steadfit.data.curves import LARGEST_RESPONSE, SAFE_SIZE
-from steadfit.fitting.codes import AT_BOUND, FAILED, LACK_OF_FIT, SPOILING
+from steadfit.fitting.codes import AT_BOUND, FAILED, LACK_OF_FIT, RINGING, SPOILING
 from steadfit.fitting.engine.checks import REPLICATES, TREND
 from steadfit.fitting.engine.least_squares import (
     SAMPLE_SIZE,
@@ -14,7 +14,8 @@ from steadfit.fitting.engine.least_squares import (
     fit_least_squares,
     is_proper_minimum,
 )
-from steadfit.fitting.engine.losses import SQUARES, measure
+from steadfit.fitting.engine.losses import SQUARES, measure, weigh
+from steadfit.fitting.engine.normality import FEWEST_POINTS, has_normal_moments, has_wild_pair
 from steadfit.fitting.engine.outliers import (
     find_outliers,
     is_plainly_clean,
@@ -24,6 +25,7 @@ from steadfit.fitting.engine.outliers import (
     mildest_outlier,
     prepare_to_judge,
 )
+from steadfit.fitting.engine.residuals import gather, orthonormalize
 from steadfit.fitting.engine.reweighting import set_first_weights
 from steadfit.fitting.engine.ringing import strongest_wave
 from steadfit.fitting.engine.robust_start import settle_robustly
@@ -34,7 +36,6 @@ from steadfit.fitting.forms import LOCATION, OTHER, PHASE
 from steadfit.fitting.learning.named import bears_out_its_law
 from steadfit.fitting.many import finishes
 from steadfit.fitting.many.finishes import TOLERANCE, are_plain
-from steadfit.fitting.many.normality import FEWEST_POINTS, follows_no_outlier, has_normal_moments
 from steadfit.fitting.many.report import (
     CODES,
     LENGTHS,
@@ -56,6 +57,7 @@ from steadfit.numerics.linear import copy, dot, fill
 JUDGED = ("auto", "lad", "mm")  # by the outlier rule
 _SEARCHES_AT_A_TIME = 8
 _MILD = math.log(1e-4)
+_FAINT = 1.2  # the amplitude of a ripple, over the noise
 _CLEAR = 0.5  # a short cut must leave less than this share of the variation
 
 
@@ -182,15 +184,17 @@ def _has_doubts(state: LoopState, out: Floats) -> int:
     if state.is_judged and checks.is_uneven and (checks.is_robust or not checks.knows_laws):
         return 1
     is_mild = (checks.misfit == TREND or checks.misfit == REPLICATES) and checks.log_p > _MILD
-    return int(out[CODES]) & SPOILING & ~(AT_BOUND | (LACK_OF_FIT if is_mild else 0))
+    is_faint = checks.ripple.amplitude < _FAINT and not state.has_wave
+    harmless = AT_BOUND | (LACK_OF_FIT if is_mild else 0) | (RINGING if is_faint else 0)
+    return int(out[CODES]) & SPOILING & ~harmless
 
 
 @kernel
-def _solve_from_start(state: LoopState, y: Floats) -> int:
+def _solve_from_start(state: LoopState, y: Floats, tolerance: float) -> int:
     job = state.job
     if not _start(state, y, job.points):
         return 0
-    job.cost = solve_from_near(job.solver, job.points, job.params, TOLERANCE, 50)
+    job.cost = solve_from_near(job.solver, job.points, job.params, tolerance, 50)
     return job.cost < math.inf and _is_convincing(job, job.points.n) > 0
 
 
@@ -198,7 +202,7 @@ def _solve_from_start(state: LoopState, y: Floats) -> int:
 def _least_squares_short_cut(state: LoopState, y: Floats) -> int:
     if state.job.weighting.has_law:
         set_first_weights(state.job)
-    return _solve_from_start(state, y)
+    return _solve_from_start(state, y, TOLERANCE)
 
 
 @kernel
@@ -237,12 +241,17 @@ def _shows_no_outliers(state: LoopState) -> int:
     prepare_to_judge(job)
     if job.sample.n < points.n:  # or that has measured them
         measure(solver, points, job.params, solver.p)
-    if job.outliers.remarks or not has_normal_moments(solver.residual, points.n):
+    if job.outliers.remarks or not has_normal_moments(solver.residual, points.n, state.is_learning):
         return 0
     copy(job.outliers.least_squares, job.params, solver.p)
     copy(job.outliers.robust_start, job.params, solver.p)
     keep_all(job)
-    return follows_no_outlier(state.checks.residuals)
+    own, is_lenient = state.checks.residuals, state.is_learning
+    own.is_heavy = 0
+    weigh(solver, points)
+    gather(own, 0)
+    orthonormalize(own)
+    return not has_wild_pair(job, own.deviance, own.basis, own.rank, own.leverage, is_lenient)
 
 
 @kernel
@@ -253,7 +262,7 @@ def _plain_short_cut(state: LoopState, y: Floats) -> int:
         return 0
     if not solve_from_near(solver, points, job.params, 1e-2, 20) < math.inf:
         return 0
-    if not (state.may_be_clean or has_normal_moments(solver.residual, points.n)):
+    if not (state.may_be_clean or has_normal_moments(solver.residual, points.n, state.is_learning)):
         return 0
     job.cost = solve_from_near(solver, points, job.params, TOLERANCE, 50)
     return job.cost < math.inf and _is_convincing(job, points.n) and _shows_no_outliers(state)
@@ -313,7 +322,7 @@ def _robust_whole(state: LoopState) -> int:
 @kernel
 def _named_short_cut(state: LoopState, y: Floats) -> int:
     job = state.job
-    if job.search.n_predictors == 1 and _solve_from_start(state, y):
+    if job.search.n_predictors == 1 and _solve_from_start(state, y, 1e-2):
         state.is_weighed = bears_out_its_law(state.learner)
     return state.is_weighed or _robust_short_cut(state, y)
 
