@@ -18,8 +18,8 @@ from steadfit.fitting.engine.tukey import fit_tukey
 from steadfit.fitting.far_values import far_start
 from steadfit.fitting.forms import conventional
 from steadfit.fitting.learning import room
-from steadfit.fitting.learning.doubt import write_doubt
-from steadfit.fitting.learning.learn import conclude, learn
+from steadfit.fitting.learning.doubt import is_in_doubt, write_doubt
+from steadfit.fitting.learning.learn import conclude, fit_chosen, learn
 from steadfit.fitting.learning.named import bears_out_its_law
 from steadfit.fitting.peaks.starts import peak_starts
 from steadfit.fitting.problem import Problem, Solution
@@ -106,13 +106,16 @@ def _learn(space: Workspace, solution: Solution, problem: Problem) -> None:
     patience = space.search.patience
     space.search.patience = 0 if problem.is_settled and problem.model.is_costly else patience
     try:
-        space.run(conclude if is_weighed else learn, space.learner)
+        # Each step is called from here, so that it compiles only when a curve needs it.
+        if space.run(conclude if is_weighed else learn, space.learner):
+            space.run(fit_chosen, space.learner)
     finally:
         space.search.patience = patience
     solution.stop = space.solver.stop
     read_learned(space, solution, problem)
     solution.values = space.job.params[:] = conventional(problem, space.job.params.copy())
-    space.run(write_doubt, space.learner)
+    if space.run(is_in_doubt, space.learner):
+        space.run(write_doubt, space.learner)
     solution.doubt = room.doubt_in(space.learner)
 
 

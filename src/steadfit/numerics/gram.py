@@ -27,19 +27,7 @@ def _among_four(
 
 
 @summing_kernel
-def _against_four(
-    first: Floats, stride: int, other: Floats, gain: Floats, n: int, out: Floats, step: int
-) -> None:
-    b, c, d = first[stride:], first[2 * stride :], first[3 * stride :]
-    pa = pb = pc = pd = 0.0
-    for i in range(n):
-        p = other[i] * gain[i] * gain[i]
-        pa, pb, pc, pd = pa + p * first[i], pb + p * b[i], pc + p * c[i], pd + p * d[i]
-    out[0], out[step], out[2 * step], out[3 * step] = pa, pb, pc, pd
-
-
-@summing_kernel
-def _last_two(
+def _two_against_four(
     first: Floats, stride: int, e: Floats, f: Floats, gain: Floats, n: int, out: Floats
 ) -> None:
     """The products of e with four columns, those of f, and then e e, e f and f f."""
@@ -124,16 +112,16 @@ def gram_triangle(
         for i in range(last + 1):
             for j in range(i, last + 1):
                 triangle[(first + i) * k + first + j] = work[4 * i + j]
-        if 4 < k - first <= 6:
-            e, f = first + 4, k - 1
-            _last_two(a, stride, columns[e * stride :], columns[f * stride :], gain, n, work)
+        for e in range(first + 4, k, 2):
+            f = min(e + 1, k - 1)
+            one, other = columns[e * stride :], columns[f * stride :]
+            _two_against_four(a, stride, one, other, gain, n, work)
             for i in range(4):
                 triangle[(first + i) * k + e], triangle[(first + i) * k + f] = work[i], work[4 + i]
             triangle[e * k + e], triangle[e * k + f] = work[8], work[9]
             triangle[f * k + f] = work[10]
+        if k - first <= 6:  # that pair was the last block
             break
-        for j in range(first + 4, k):
-            _against_four(a, stride, columns[j * stride :], gain, n, triangle[first * k + j :], k)
     for j in range(k):
         square = triangle[j * (k + 1)]
         if not 1 / _SAFE_SQUARE < square < _SAFE_SQUARE:

@@ -229,18 +229,22 @@ def _write_root(own: Learner, mixture: Floats, whole: float) -> None:
 
 
 @kernel
-def write_doubt(own: Learner) -> None:
-    """After `learn`, and after any change to the form of `params`. It sets `has_doubt`."""
-    job, solver, n, p = own.job, own.job.solver, own.job.points.n, own.job.solver.p
+def is_in_doubt(own: Learner) -> int:
+    """After the choice: whether `write_doubt` must follow. It weighs the candidates for that."""
     if not own.n_candidates or own.named == COUNTS:
-        return
+        return 0
     weigh_all(own, SMOOTH)
     if chance_of(own, SHAPE, SMOOTH, SMOOTH) > SURE:  # no noise is plausible: the model is wrong
-        return
+        return 0
     weigh_all(own, LARGE_SHARED)
     temper(own)
-    if _is_sure(own):
-        return
+    return not _is_sure(own)
+
+
+@kernel
+def write_doubt(own: Learner) -> None:
+    """At the chosen fit, and after any change to the form of `params`. It sets `has_doubt`."""
+    job, solver, n, p = own.job, own.job.solver, own.job.points.n, own.job.solver.p
     which, rung, dof = int(own.chosen[SET]), int(own.chosen[RUNG]), -p
     solver.loss = SQUARES
     if measure(solver, job.points, job.params, p) == math.inf:

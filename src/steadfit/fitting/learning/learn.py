@@ -2,7 +2,7 @@
 
 import math
 
-from steadfit.core.native import kernel, vector_kernel
+from steadfit.core.native import kernel
 from steadfit.fitting.engine.losses import SQUARES
 from steadfit.fitting.engine.outliers import (
     PATTERN,
@@ -149,8 +149,9 @@ def two_digits(value: float) -> float:
 
 
 @kernel
-def _fit_chosen(own: Learner) -> None:
-    """What is learned is rounded, and then held, so that a user can ask for the same fit."""
+def fit_chosen(own: Learner) -> None:
+    """It ends as `fit_weighted` does. What is learned is rounded, and then held, so that a user
+    can ask for the same fit."""
     job = own.job
     weighting, whitener = job.weighting, job.solver.whitener
     which, rung, shape = int(own.chosen[SET]), int(own.chosen[RUNG]), int(own.chosen[SHAPE])
@@ -173,9 +174,10 @@ def _fit_chosen(own: Learner) -> None:
     if is_learned and whitener.kind:
         whitener.rho, weighting.fits_rho = 1.0 - two_digits(1.0 - whitener.rho), 0
     fit_weighted(job)
+    job.outliers.remarks |= remarks_on_outliers(own) if which else 0
 
 
-@vector_kernel
+@kernel
 def begin_learning(own: Learner) -> None:
     """With the first set, which leaves nothing out."""
     job, solver, n = own.job, own.job.solver, own.job.points.n
@@ -193,8 +195,8 @@ def begin_learning(own: Learner) -> None:
 
 
 @kernel
-def conclude(own: Learner) -> None:
-    """Choose among the candidates, and fit. It ends as `fit_weighted` does.
+def conclude(own: Learner) -> int:
+    """Choose among the candidates, and say whether `fit_chosen` must follow.
 
     Where the noise is plain and no point is left out, the least-squares fit stays as it is.
     """
@@ -205,22 +207,21 @@ def conclude(own: Learner) -> None:
         _choose_as_asked(own)
     which, rung, shape = int(own.chosen[SET]), int(own.chosen[RUNG]), int(own.chosen[SHAPE])
     is_as_given = rung == EVEN or (rung == COUNTS and own.named == COUNTS)
-    if is_as_given and not which and not own.is_heavy and shape == NORMAL:
+    is_plain = is_as_given and not which and not own.is_heavy and shape == NORMAL
+    if is_plain:
         copy(job.params, own.starts, solver.p)
         copy(job.points.weight, own.given, n)
         fill(outliers.root_weight, 1.0, n)
         solver.stop, job.cost, solver.uses_likelihood = own.stop, own.cost, rung == COUNTS
         job.weighting.has_law = job.weighting.is_heavy = 0
         keep_all(job)
-    else:
-        _fit_chosen(own)
     remarks = own.remarks & (TOO_FEW_POINTS | PATTERN | (PROTECTED_STRETCH if is_as_given else 0))
-    remarks |= PATTERN if own.has_pattern else 0
-    outliers.remarks = remarks | (remarks_on_outliers(own) if which else 0)
+    outliers.remarks = remarks | (PATTERN if own.has_pattern else 0)
+    return not is_plain
 
 
 @kernel
-def learn(own: Learner) -> None:
+def learn(own: Learner) -> int:
     """After `find_outliers` at the given weights: propose, weigh, and `conclude`."""
     begin_learning(own)
     add_set(own, own.job.outliers.kept, own.job.params)
@@ -229,4 +230,4 @@ def learn(own: Learner) -> None:
     if own.n_candidates and not own.remarks & TOO_FEW_POINTS:
         propose_fewer(own)
         propose_more(own)
-    conclude(own)
+    return conclude(own)

@@ -60,7 +60,7 @@ def _is_clean(own: Learner) -> int:
     if is_normal:
         return 1
     load_fit(own, 0, NAMED, NAMED)
-    if not (looks_clean(own) and settle_robustly(job) < math.inf):
+    if not (looks_clean(own, 0) and settle_robustly(job) < math.inf):
         return 0
     first, left_out = own.n_sets, judge(job)
     if left_out == 1:

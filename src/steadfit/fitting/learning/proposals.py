@@ -20,6 +20,7 @@ from steadfit.fitting.engine.reweighting import write_shape
 from steadfit.fitting.engine.robust_start import settle_robustly
 from steadfit.fitting.engine.search import find_minima
 from steadfit.fitting.engine.solver import ROUGH, solve
+from steadfit.fitting.engine.state import take
 from steadfit.fitting.learning.choice import (
     chance_of,
     count_in,
@@ -53,8 +54,8 @@ from steadfit.numerics.linear import copy, multiply
 
 _LARGE = 0.12  # of the largest signal
 _LARGE_COUNTED = 1.5  # times the noise of counting
-_FEW = 50
-_PLAUSIBLE = 0.02  # the chance of normal noise without outliers
+_FEW, _FEW_FOR_MOMENTS = 50, 20  # points
+_PLAUSIBLE = 0.02  # the chance of normal noise with no more outliers
 
 
 @kernel
@@ -96,10 +97,13 @@ def add_robust_start(own: Learner) -> None:
     if solver.p - solver.n_linear <= 1 or job.outliers.remarks & TOO_FEW_POINTS:
         return
     # Without outliers, it is worth trying only if it lies across a ridge.
-    if own.n_sets == 1 and not own.n_candidates and own.named != COUNTS:
+    if own.n_sets == 1 and not own.n_candidates:
+        is_same = 1
         for j in range(solver.p):
-            job.probe[j] = 0.5 * (plain[j] + robust[j])
-        halfway = measure(solver, job.points, job.probe, 0)
+            job.probe[j], is_same = 0.5 * (plain[j] + robust[j]), is_same & (plain[j] == robust[j])
+        if is_same:
+            return
+        halfway = measure(solver, job.points, job.probe, 0) if own.named != COUNTS else math.inf
         if halfway <= measure(solver, job.points, robust, 0) < 2.0 * own.cost:
             return
     add_start(own, robust)
@@ -129,22 +133,34 @@ def has_small_noise(own: Learner) -> int:
 
 
 @kernel
-def looks_clean(own: Learner) -> int:
-    """Of the fit that is loaded. Noise that is large, skewed or flat-topped may be that of a poor
-    minimum or of many outliers."""
-    job, solver, n = own.job, own.job.solver, own.job.points.n
-    plain = chance_of(own, SHAPE, NORMAL, NORMAL) * chance_of(own, SET, 0, 0)
+def looks_clean(own: Learner, which: int) -> int:
+    """Of this set's fit, which is loaded. Noise that is large, skewed or flat-topped may be that of
+    a poor minimum or of many outliers."""
+    job, solver, part = own.job, own.job.solver, own.job.part
+    plain = chance_of(own, SHAPE, NORMAL, NORMAL) * chance_of(own, SET, which, which)
     if not (plain > _PLAUSIBLE and has_small_noise(own)):
         return 0
     copy(job.probe, job.params, solver.p)
-    unit = math.sqrt(n / solve(solver, job.points, job.probe, ROUGH, 10))
-    skew = kurtosis = 0.0
+    take(part, job.points, job.outliers.kept)
+    n, skew, kurtosis = part.n, 0.0, 0.0
+    unit = math.sqrt(n / solve(solver, part, job.probe, ROUGH, 10))
     for i in range(n):
         z = solver.residual[i] * unit
         skew, kurtosis = skew + z * z * z / n, kurtosis + z * z * z * z / n
-    flattest = min(1.2 + 0.015 * n, 1.9)  # which normal noise passes in 199 of 200 curves
-    is_normal = n < 20 or (abs(skew) < 0.2 + 5.5 / math.sqrt(n) and kurtosis > flattest)
-    return is_normal and is_proper_minimum(job, job.probe) > 0
+    # Normal noise passes each in more than 99 of 100 curves.
+    is_normal = abs(skew) < 0.2 + 5.5 / math.sqrt(n) and kurtosis > min(1.2 + 0.015 * n, 1.9)
+    return (n < _FEW_FOR_MOMENTS or is_normal) and is_proper_minimum(job, job.probe) > 0
+
+
+@kernel
+def _drops_a_blunder(own: Learner, which: int) -> int:
+    """After `judge` has left out one point: whether that is this set's, and the rest of the curve
+    holds it. Else it may be all that shows a feature which the fit has missed."""
+    outliers, n = own.job.outliers, own.job.points.n
+    for i in range(1, n - 1 if n >= _FEW_FOR_MOMENTS and count_in(own, which) == 1 else 0):
+        if not outliers.kept[i]:
+            return own.outs[i] >> which & 1 and outliers.leverage[i] < 1.0
+    return 0
 
 
 @kernel
@@ -173,11 +189,12 @@ def propose_more(own: Learner) -> None:
         if not is_uneven or (turn and not which):
             return
         load_fit(own, which, rung, rung)
-        is_clean = looks_clean(own)
+        is_clean = looks_clean(own, which)
         left_out = judge(job) if settle_robustly(job) < math.inf else 0
         if left_out:
             add_set(own, job.outliers.kept, job.params)
-        if not turn and not (is_clean and left_out <= 1):
+        is_clean &= left_out <= 1 and (not which or (left_out and _drops_a_blunder(own, which)))
+        if not turn and not is_clean:
             copy(job.params, fit_at(own, which, rung), solver.p)
             if find_outliers(job, 0):
                 add_set(own, job.outliers.kept, job.params)

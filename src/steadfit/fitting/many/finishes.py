@@ -11,8 +11,8 @@ from steadfit.fitting.engine.reweighting import fit_weighted
 from steadfit.fitting.engine.state import Job
 from steadfit.fitting.engine.tukey import fit_tukey, tukey_factor
 from steadfit.fitting.forms import make_conventional
-from steadfit.fitting.learning.doubt import write_doubt
-from steadfit.fitting.learning.learn import conclude, learn
+from steadfit.fitting.learning.doubt import is_in_doubt, write_doubt
+from steadfit.fitting.learning.learn import conclude, fit_chosen, learn
 from steadfit.fitting.learning.state import SET
 from steadfit.fitting.many.report import LoopState
 from steadfit.noise.correlation import mark_levels
@@ -118,12 +118,11 @@ def finish_by_learning(state: LoopState) -> int:
     if state.is_clean:
         learner.has_doubt = 0
         return finish_plainly(state)
-    if state.is_weighed:
-        conclude(learner)
-    else:
-        learn(learner)
+    if conclude(learner) if state.is_weighed else learn(learner):
+        fit_chosen(learner)
     state.checks.is_robust = learner.chosen[SET] > 0.0 or learner.is_heavy != 0
     state.stop = job.solver.stop
     finish_plainly(state)
-    write_doubt(learner)
+    if is_in_doubt(learner):
+        write_doubt(learner)
     return state.is_whole or not learner.chosen[SET] or are_plain(job, learner.mildest)

@@ -65,8 +65,8 @@ def _is_open(rows: Floats, values: Floats) -> np.ndarray:
     return np.flatnonzero(np.isnan(values) & (rows[:, report.CODES] != FAILED))
 
 
-def _derived_errors(parts: Floats, quantity: Quantity) -> Floats:
-    gradients, (_, count, p) = quantity.gradient(parts[0].T).T, parts.shape
+def _derived_errors(parts: Floats, values: Floats, quantity: Quantity) -> Floats:
+    gradients, (_, count, p) = quantity.gradient(values).T, parts.shape
     if len(used := quantity.expression.params) == 1:  # the same, at a tenth of the cost
         j = quantity.order.index(min(used))
         return np.abs(gradients[:, j]) * parts[report.ERRORS, :, j]
@@ -77,19 +77,22 @@ def _derived_errors(parts: Floats, quantity: Quantity) -> Floats:
 def maps_of(rows: Floats, quantities: Quantities, fit_at: FitAt) -> Maps:
     maps = {key: rows[:, k].astype(_KINDS.get(key, float)) for k, key in enumerate(report.FIGURES)}
     del maps["dof"]
+    parts = _parts(rows, len(next(iter(quantities.values())).order))
+    # The rows are long, so each pass down a column would fetch them all anew.
+    params, own_errors = parts[: report.ERRORS + 1].swapaxes(1, 2).copy()
+    unjudged = _is_open(rows, parts[report.LENGTHS, :, 0])
     for name, quantity in quantities.items():
-        parts = _parts(rows, len(quantity.order))
         with np.errstate(all="ignore"):
-            values = quantity.value(parts[0].T) + np.zeros(len(rows))
+            values = quantity.value(params) + np.zeros(len(rows))
             if (j := quantity.position) is not None:
-                errors = parts[report.ERRORS, :, j]
+                errors = own_errors[j]
             elif quantity.expression.params:
-                errors = _derived_errors(parts, quantity)
+                errors = _derived_errors(parts, params, quantity)
                 errors[~np.isfinite(values + errors)] = np.nan
-                for c in _is_open(rows, parts[report.LENGTHS, :, 0]):
+                for c in unjudged:
                     errors[c] = fit_at(c).covariance.error_of_quantity(quantity)
             else:
-                values, errors = values + 0 * parts[0, :, 0], np.full(len(rows), np.nan)
+                values, errors = values + 0 * params[0], np.full(len(rows), np.nan)
         maps[f"values/{name}"], maps[f"stderr/{name}"] = values, errors
     return maps
 

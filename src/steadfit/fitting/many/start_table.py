@@ -1,5 +1,7 @@
 """A table of candidate starts, which depends on x alone and so serves every curve."""
 
+import math
+
 import numpy as np
 
 from steadfit.core.native import Floats, Struct, kernel, vector_kernel
@@ -7,6 +9,7 @@ from steadfit.fitting.engine.least_squares import SAMPLE_SIZE
 from steadfit.fitting.engine.losses import measure
 from steadfit.fitting.engine.search import draw_afresh
 from steadfit.fitting.engine.state import Job
+from steadfit.fitting.forms import Symmetries, make_conventional, symmetries_of
 from steadfit.fitting.problem import Problem
 from steadfit.fitting.workspace import Workspace
 from steadfit.numerics.linear import copy, dot, dot_four, fill
@@ -64,6 +67,18 @@ def best_start(starts: Starts, y: Floats, out: Floats, q: int) -> None:
 
 
 @kernel
+def _put_in_form(job: Job, symmetries: Symmetries, values: Floats, count: int) -> None:
+    """A fit that starts in the conventional form seldom needs to be put into it."""
+    first, q = job.solver.n_linear, job.solver.p - job.solver.n_linear
+    for c in range(count):
+        for j in range(first):
+            job.params[j] = math.sqrt(j + 2.0)  # so that no two terms cancel
+        copy(job.params[first:], values[c * q :], q)
+        make_conventional(job, symmetries)
+        copy(values[c * q :], job.params[first:], q)
+
+
+@kernel
 def _tabulate(job: Job, values: Floats, count: int, out: Floats) -> None:
     """For each candidate: the curves of the linear parameters, then what they add to."""
     solver, n, first = job.solver, job.points.n, job.solver.n_linear
@@ -74,6 +89,10 @@ def _tabulate(job: Job, values: Floats, count: int, out: Floats) -> None:
         for j in range(first + 1):
             column = solver.table[(j + 1) % (first + 1) * solver.stride :]
             copy(out[(c * (first + 1) + j) * n :], column, n)
+
+
+def _lengths(rows: Floats) -> Floats:
+    return np.asarray(np.sqrt(np.einsum("...i,...i", rows, rows)))
 
 
 def _span(directions: Floats) -> Floats:
@@ -107,6 +126,7 @@ def table_for(problem: Problem, space: Workspace | None) -> dict[str, Floats | i
     if space is None or not model.nonlinear or n > SAMPLE_SIZE:
         return {}
     values = _candidates(problem, space)
+    space.run(_put_in_form, space.job, symmetries_of(model), values, len(values))
     curves = np.zeros((len(values), first + 1, n))
     space.run(_tabulate, space.job, values, len(values), curves)
     usable = (np.abs(curves) < 1e100).all(axis=(1, 2))
@@ -116,17 +136,18 @@ def table_for(problem: Problem, space: Workspace | None) -> dict[str, Floats | i
     # What all candidates have in common, such as a baseline, is taken out of them once.
     is_common = np.append((curves[:, :-1] == curves[0, :-1]).all(axis=(0, 2)), False)
     common = np.linalg.qr(curves[0, is_common].T)[0]
-    sizes = np.linalg.norm(curves[:, ~is_common], axis=2)
-    curves = curves[:, ~is_common] - curves[:, ~is_common] @ common @ common.T
+    curves = curves[:, ~is_common]
+    sizes, flat = _lengths(curves), curves.reshape(-1, n)
+    curves = (flat - flat @ common @ common.T).reshape(curves.shape)
     for d in range(curves.shape[1]):
         for earlier in curves[:, :d].transpose(1, 0, 2):
             curves[:, d] -= np.einsum("ij,ij->i", curves[:, d], earlier)[:, None] * earlier
-        length = np.linalg.norm(curves[:, d], axis=1)
+        length = _lengths(curves[:, d])
         if d < curves.shape[1] - 1:
             curves[:, d] /= np.where(length > 1e-7 * sizes[:, d], length, np.inf)[:, None]
     has_rest = curves.shape[1] == 1 or bool(curves[:, -1].any())
     flat = (curves if has_rest else curves[:, :-1]).transpose(1, 0, 2).reshape(-1, n)
-    lengths = np.linalg.norm(flat, axis=1)
+    lengths = _lengths(flat)
     basis = _span(flat / np.where(lengths, lengths, 1.0)[:, None])
     basis = np.pad(basis, ((0, -len(basis) % 4), (0, 0)))
     return {
