@@ -23,7 +23,7 @@ from steadfit.numerics.linear import copy, dot, fill, multiply, subtract_multipl
 from steadfit.numerics.order import random_share
 
 _FREE = -1
-_STEEP = 0.2  # a slope of the cost along an edge, which no bend of the model turns downhill
+_STEEP = 0.3  # a slope of the cost along an edge, which no bend of the model turns downhill
 _MOST_PROBES = 3  # as many as `spare` holds
 
 

@@ -24,6 +24,7 @@ from steadfit.fitting.engine.outliers import (
     kept_variation,
     mildest_outlier,
     prepare_to_judge,
+    take_back,
 )
 from steadfit.fitting.engine.residuals import gather, orthonormalize
 from steadfit.fitting.engine.reweighting import set_first_weights
@@ -58,6 +59,7 @@ JUDGED = ("auto", "lad", "mm")  # by the outlier rule
 _SEARCHES_AT_A_TIME = 8
 _MILD = math.log(1e-4)
 _FAINT = 1.2  # the amplitude of a ripple, over the noise
+_LARGE = 2.0  # standard deviations
 _CLEAR = 0.5  # a short cut must leave less than this share of the variation
 
 
@@ -269,6 +271,20 @@ def _plain_short_cut(state: LoopState, y: Floats) -> int:
 
 
 @kernel
+def _may_drop_another(job: Job, left_out: int) -> int:
+    """After `judge`: whether the worst of the kept points would stay out, had the start left it
+    out. If not, all is as it was."""
+    outliers, worst, most = job.outliers, -1, _LARGE * job.outliers.scale
+    for i in range(job.points.n):
+        if outliers.kept[i] and abs(outliers.residual[i]) > most:
+            worst, most = i, abs(outliers.residual[i])
+    if worst < 0:
+        return 0
+    outliers.kept[worst] = 0
+    return take_back(job, 1) != left_out or not outliers.kept[worst]
+
+
+@kernel
 def _robust_short_cut(state: LoopState, y: Floats) -> int:
     """From a fit to the median-filtered curve."""
     job, solver, points = state.job, state.job.solver, state.job.points
@@ -290,6 +306,8 @@ def _robust_short_cut(state: LoopState, y: Floats) -> int:
     copy(job.outliers.robust_start, job.params, solver.p)
     left_out, outliers = judge(job), job.outliers
     if left_out and not state.is_learning and not are_plain(job, mildest_outlier(job)):
+        return 0
+    if left_out and state.is_lad and _may_drop_another(job, left_out):
         return 0
     copy(outliers.least_squares, job.params, solver.p)
     if left_out:
