@@ -8,6 +8,8 @@ from support import DECAY, SHARED, codes, errors, message, needs_shared, values
 
 import steadfit as sf
 from steadfit.fitting.engine.resolution import grid_step
+from steadfit.fitting.learning import state
+from steadfit.fitting.workspace import workspace_for
 
 T = np.linspace(0, 50, 100)
 CLEAN = 800 * np.exp(-0.12 * T) + 8
@@ -241,3 +243,37 @@ def test_no_point_of_cefamandole_is_dropped():
     model = "conc = a*exp(-k1*Time) + b*exp(-k2*Time)"
     batch = sf.fit_many(model, data=ASSAYS / "cefamandole.csv", by="Subject")
     assert batch.ok.all() and not batch.n_outliers.any()
+
+
+def restricted_log_likelihood(x, y, sd):
+    """Of a straight line, with the size of the noise integrated out."""
+    columns = np.column_stack([np.ones_like(x), x]) / sd[:, None]
+    (squares,) = np.linalg.lstsq(columns, y / sd)[1]
+    spread = np.linalg.slogdet(columns.T @ columns)[1]
+    return -np.log(sd).sum() - 0.5 * spread - 0.5 * (len(x) - 2) * np.log(squares)
+
+
+def test_the_odds_of_a_mild_rival_are_those_of_its_restricted_likelihood():
+    x, compared = np.linspace(0, 10, 30), 0
+    for seed in range(12):
+        y = np.random.default_rng(seed).normal(1 + x, 0.2)
+        result = sf.fit("a + b*x", x, y)
+        own = workspace_for(result.fit.problem).learner
+        rows = own.candidates.reshape(-1, state.WIDTH)[: own.n_candidates]
+        rows = rows[(rows[:, state.SET] == 0) & (rows[:, state.SHAPE] == state.NORMAL)]
+        odds = dict(zip(rows[:, state.RUNG], rows[:, state.LOG_ODDS], strict=True))
+        line = np.polyval(np.polyfit(x, y, 1), x)
+        for rung in odds.keys() & {1, 2}:
+            _, floor, prior = state.RUNGS[int(rung)]
+            sd = np.hypot(floor * line.max(), line)
+            gain = restricted_log_likelihood(x, y, sd) - restricted_log_likelihood(x, y, 1 + 0 * x)
+            expected = gain + np.log(prior / state.RUNGS[state.EVEN][2])
+            assert odds[rung] - odds[state.EVEN] == pytest.approx(expected, abs=0.05)
+            compared += 1
+    assert compared >= 8
+
+
+def test_a_blunder_among_small_readings_does_not_hide_their_small_noise():
+    own = setting("growth24", "mixed", True, 100)
+    batch = sf.fit_many(own.design.model, own.x, own.y)
+    assert np.mean(batch.n_outliers == 1) >= 0.93

@@ -3,6 +3,7 @@
 import csv
 
 import numpy as np
+import one_answer
 import pytest
 from lifetime import simulated
 from support import write_columns
@@ -202,6 +203,23 @@ def test_whatever_the_model_and_the_neighbours(design, method):
         for name in alone.params:
             np.testing.assert_array_equal(again.values[name], batch.values[name][part])
             np.testing.assert_array_equal(again.stderr[name], batch.stderr[name][part])
+
+
+@pytest.mark.parametrize(
+    ("kind", "places", "options"),
+    [
+        ("proportional", [*range(20), 164, 282], {"weights": "relative"}),
+        ("spikes", [135, 161], {"method": "lad"}),
+        ("correlated", [28], {"method": "lad"}),
+    ],
+)
+def test_where_a_short_curve_leaves_a_close_call(kind, places, options):
+    """A loose fit under a named law, a mild outlier beside wild ones, and a second vertex."""
+    x, truth = one_answer.DESIGNS["4pl"]
+    curves = one_answer.noisy(truth, kind, 250 if "method" in options else 400)[places]
+    batch = sf.fit_many("4pl", x, curves, **options)
+    for c, y in enumerate(curves):
+        assert not one_answer.differs(batch, c, sf.fit("4pl", x, y, **options))
 
 
 def test_a_fast_wave_is_not_taken_for_its_alias():

@@ -9,7 +9,7 @@ from scipy import special
 from steadfit.core.kernel_source import Floats
 from steadfit.core.native import kernel
 from steadfit.numerics.fourier import Transform, new_transform, power_spectrum, resize
-from steadfit.numerics.gram import small_triangle
+from steadfit.numerics.gram import gram_triangle, small_triangle
 from steadfit.numerics.linear import damped_solve, triangulate
 from steadfit.numerics.order import distinct_at_least, random_share, select, sort_by
 from steadfit.numerics.tails import chi_square_tail, log_beta_tail, log_choose, log_f_tail
@@ -176,3 +176,14 @@ def test_the_tails_are_scipys(dof):
     for extra in (1, 3):
         gained = extra * stats.f.isf(0.004, extra, dof)
         assert np.exp(log_f_tail(gained, extra, float(dof), dof)) == pytest.approx(0.004, rel=1e-6)
+
+
+@pytest.mark.parametrize("k", range(1, 13))
+def test_the_normal_equations_give_the_triangle_of_qr(k):
+    random, n = np.random.default_rng(k), 37
+    columns, gain = random.normal(size=(k, n)), random.uniform(0.5, 2, n)
+    triangle, lengths = np.zeros((k, k)), np.zeros(k)
+    assert gram_triangle(columns, n, n, k, gain, triangle, lengths, np.zeros(16))
+    expected = np.linalg.qr((columns * gain).T, mode="r")
+    expected *= np.sign(np.diag(expected))[:, None]
+    np.testing.assert_allclose(triangle * lengths, expected, atol=1e-10)

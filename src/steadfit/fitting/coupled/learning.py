@@ -14,7 +14,13 @@ from steadfit.fitting.coupled.estimators import Estimation, least_squares_soluti
 from steadfit.fitting.coupled.patterns import Misfit
 from steadfit.fitting.coupled.scales import ENOUGH_DOF, have_noise
 from steadfit.fitting.coupled.weights import Weighted, least_squares_under
-from steadfit.fitting.coupled.witnesses import fit_of_all, kept_of_all, under_noise_of, witnesses
+from steadfit.fitting.coupled.witnesses import (
+    fit_of_all,
+    kept_of_all,
+    under_noise_of,
+    with_values_of,
+    witnesses,
+)
 from steadfit.fitting.engine.outliers import PATTERN, PROTECTED_STRETCH, TOO_FEW_POINTS
 from steadfit.fitting.learning import state
 from steadfit.fitting.learning.learn import two_digits
@@ -110,17 +116,20 @@ def _only_curves(problem: Problem, chosen: Mask) -> Problem:
     return Problem.joined(list(itertools.compress(problem.each(), chosen)), problem.shared)
 
 
-def _part_of(first: Estimation, values: Floats, chosen: Mask) -> Estimation:
+def _part_of(
+    problem: Problem, first: Estimation, values: Floats, chosen: Mask
+) -> tuple[Problem, Estimation, Floats]:
+    """The same three for some of the curves."""
     kept = first.kept[chosen[first.problem.curves.owners()]]
-    return Estimation(_only_curves(first.problem, chosen), values[chosen], kept, is_rough=True)
+    start = Estimation(_only_curves(first.problem, chosen), values[chosen], kept, is_rough=True)
+    return _only_curves(problem, chosen), start, start.state.values
 
 
 def _learned_from_some(
     problem: Problem, first: Estimation, shown: Mask
 ) -> tuple[Weighted, list[Solution]]:
     """So many points leave no doubt about the noise that the sandwich errors do not cover."""
-    some, start = _only_curves(problem, shown), _part_of(first, first.state.values, shown)
-    values = start.state.values
+    some, start, values = _part_of(problem, first, first.state.values, shown)
     part, misfit, missed = _likeliest(some, _weighed(some, start, values), values)
     every = under_noise_of(part, shown, problem, first)
     if part.noise.alternates and not every.descent.stack.is_linear:
@@ -155,11 +164,9 @@ def learn_coupled(problem: Problem, first: Estimation, values: Floats) -> list[S
     is_noisy, kept = have_noise(problem.curves), np.ones(problem.n, bool)
     if is_noisy.all() or problem.own_dof(kept)[is_noisy].sum() < ENOUGH_DOF:
         return _learned(problem, first, values)[1]
-    points, values = is_noisy[problem.curves.owners()], values.copy()
-    start = _part_of(first, values, is_noisy)
-    part, learned = _learned(_only_curves(problem, is_noisy), start, start.state.values)
-    kept[points], values[is_noisy] = part.kept, part.state.values
-    values[:, problem.shared] = part.state.values[0, problem.shared]
+    part, learned = _learned(*_part_of(problem, first, values, is_noisy))
+    kept[is_noisy[problem.curves.owners()]] = part.kept
+    values = with_values_of(part, is_noisy, problem, values)
     fit = least_squares_under(problem.under(part.noise), values, kept)
     least = part.scale * (fit.factors[is_noisy] / part.factors).mean()
     solutions = least_squares_solutions(problem, fit._replace(scale=max(fit.scale, least)))

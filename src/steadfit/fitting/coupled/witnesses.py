@@ -22,15 +22,23 @@ def witnesses(first: Estimation) -> Mask:
     """Curves of every size, with the wildest, the noisiest and the quietest."""
     problem, curves = first.problem, first.problem.curves
     count = max(_FEWEST_CURVES, math.ceil(_FEWEST_POINTS * curves.n_curves / problem.n))
-    chosen = np.full(curves.n_curves, curves.n_curves < _WORTH_IT * count)
-    if chosen.all() or problem.model.mixes_units:
-        return chosen | True
+    if curves.n_curves < _WORTH_IT * count or problem.model.mixes_units:
+        return np.ones(curves.n_curves, bool)
+    chosen = np.zeros(curves.n_curves, bool)
     sizes, noise = curves.largest(np.abs(first.descent.stack.fitted)), first.own_sizes()
     order = np.argsort(sizes, kind="stable")
     chosen[order[np.linspace(0, len(order) - 1, count - 2).round().astype(int)]] = True
     wildness = curves.largest(np.abs(first.residual)) / np.maximum(noise, first.rounding)
     chosen[[wildness.argmax(), noise.argmax(), noise.argmin()]] = True
     return chosen
+
+
+def with_values_of(part: Weighted, shown: Mask, problem: Problem, values: Floats) -> Floats:
+    """Of all curves: what the fit of the `shown` ones has found, and for the rest these."""
+    values = values.copy()
+    values[shown] = part.state.values
+    values[:, problem.shared] = part.state.values[0, problem.shared]
+    return values
 
 
 def under_noise_of(part: Weighted, shown: Mask, problem: Problem, first: Estimation) -> Estimation:
@@ -44,11 +52,7 @@ def under_noise_of(part: Weighted, shown: Mask, problem: Problem, first: Estimat
         weighted = problem.weighted(rough.weight * rough.factors[problem.curves.owners()])
         values = rough.state.values
     # Under their weights, the few may have found a better minimum.
-    theirs, descent = values.copy(), Descent(weighted.only(kept))
-    theirs[shown], theirs[:, problem.shared] = (
-        part.state.values,
-        part.state.values[0, problem.shared],
-    )
+    theirs, descent = with_values_of(part, shown, problem, values), Descent(weighted.only(kept))
     best = min((descent.at(own, 50) for own in (values, theirs)), key=lambda state: state.cost)
     return Estimation(weighted, best.values, kept, is_rough=True)
 

@@ -153,14 +153,16 @@ def looks_clean(own: Learner, which: int) -> int:
 
 
 @kernel
-def _drops_a_blunder(own: Learner, which: int) -> int:
-    """After `judge` has left out one point: whether that is this set's, and the rest of the curve
-    holds it. Else it may be all that shows a feature which the fit has missed."""
-    outliers, n = own.job.outliers, own.job.points.n
-    for i in range(1, n - 1 if n >= _FEW_FOR_MOMENTS and count_in(own, which) == 1 else 0):
-        if not outliers.kept[i]:
-            return own.outs[i] >> which & 1 and outliers.leverage[i] < 1.0
-    return 0
+def _is_a_blunder(own: Learner, which: int) -> int:
+    """After `judge`: whether this set is one point, where the rest of the curve holds it. Else it
+    may be all that shows a feature which the fit has missed."""
+    outliers, n, place = own.job.outliers, own.job.points.n, 0
+    for i in range(n):
+        if own.outs[i] >> which & 1:
+            place = i
+        if not (outliers.kept[i] or (own.outs[i] >> which & 1 and outliers.leverage[i] < 1.0)):
+            return 0
+    return n >= _FEW_FOR_MOMENTS and count_in(own, which) == 1 and 0 < place < n - 1
 
 
 @kernel
@@ -193,7 +195,7 @@ def propose_more(own: Learner) -> None:
         left_out = judge(job) if settle_robustly(job) < math.inf else 0
         if left_out:
             add_set(own, job.outliers.kept, job.params)
-        is_clean &= left_out <= 1 and (not which or (left_out and _drops_a_blunder(own, which)))
+        is_clean &= left_out <= 1 and (not which or _is_a_blunder(own, which) > 0)
         if not turn and not is_clean:
             copy(job.params, fit_at(own, which, rung), solver.p)
             if find_outliers(job, 0):

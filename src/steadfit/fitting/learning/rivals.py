@@ -50,7 +50,7 @@ _NEAR_ZERO = 0.03  # of the curve's range
 _SHAPED = 2.5  # the log odds by which a shape must beat plain noise, to spoil a forecast
 _SHARE = 0.25  # of the chance that would put a law in doubt: several rivals may each have this
 _LESSER = 1.5  # in log odds: once a law is in doubt, rivals count that fall short by this
-_PLAIN_GAIN = 1.5
+_PLAIN_GAIN, _GAIN_OVER_NAMED = 1.5, 3.5  # in log likelihood
 _FAR_OUT = 6.0  # variances: no nearer point can gain by being left out
 _EVEN = 0.45
 ALL = -1
@@ -158,6 +158,7 @@ def weigh_rivals(own: Learner, odds: float, shifted: int) -> int:
     least = _SHARE * (1.0 - SURE_IF_NAMED)
     if own.named == LEARN:
         least = _SHARE * (1.0 - SURE) * trust_in_even(own) * trust_in_even(own)
+    most = _GAIN_OVER_NAMED if is_named else _PLAIN_GAIN
     needed, to_fit, to_add, is_in_doubt = own.best + math.log(least) - plain, 0, 0, 0
     rungs = (_AGAINST_NAMED if is_named else _AGAINST_EVEN) | (7 << shifted if shifted else 0)
     for rung in range(N_RUNGS):
@@ -166,7 +167,7 @@ def weigh_rivals(own: Learner, odds: float, shifted: int) -> int:
             _forecast(own, rung, forecast)
             gain = forecast[0] + forecast[2]
             is_in_doubt |= gain + priors[rung] > needed
-            if not gain < _PLAIN_GAIN or (is_named and is_in_doubt):
+            if not gain < most or (is_named and is_in_doubt):
                 return ALL
             if forecast[2] and gain + priors[rung] > needed:
                 to_fit |= 1 << rung

@@ -192,19 +192,19 @@ def _has_doubts(state: LoopState, out: Floats) -> int:
 
 
 @kernel
-def _solve_from_start(state: LoopState, y: Floats, tolerance: float) -> int:
+def _solve_from_start(state: LoopState, y: Floats) -> int:
     job = state.job
     if not _start(state, y, job.points):
         return 0
-    job.cost = solve_from_near(job.solver, job.points, job.params, tolerance, 50)
-    return job.cost < math.inf and _is_convincing(job, job.points.n) > 0
+    job.cost = solve_from_near(job.solver, job.points, job.params, TOLERANCE, 50)
+    return job.cost < math.inf
 
 
 @kernel
 def _least_squares_short_cut(state: LoopState, y: Floats) -> int:
     if state.job.weighting.has_law:
         set_first_weights(state.job)
-    return _solve_from_start(state, y, TOLERANCE)
+    return _solve_from_start(state, y) and _is_convincing(state.job, state.job.points.n)
 
 
 @kernel
@@ -340,9 +340,12 @@ def _robust_whole(state: LoopState) -> int:
 @kernel
 def _named_short_cut(state: LoopState, y: Floats) -> int:
     job = state.job
-    if job.search.n_predictors == 1 and _solve_from_start(state, y, 1e-2):
+    if job.search.n_predictors == 1 and _solve_from_start(state, y):
+        is_convincing = _is_convincing(job, job.points.n)
         state.is_weighed = bears_out_its_law(state.learner)
-    return state.is_weighed or _robust_short_cut(state, y)
+        if state.is_weighed:
+            return is_convincing
+    return _robust_short_cut(state, y)
 
 
 @kernel

@@ -26,12 +26,22 @@ class Starts(Struct):
     width: int  # the curves of all candidates
     rank: int  # a multiple of four
     n: int
-    values: Floats  # the nonlinear parameters of each
+    values: Floats  # the nonlinear parameters of each, in order of the first
     basis: Floats  # `rank` rows of n, which span all those curves
     parts: Floats  # `rank` rows of `width`: the curves in that basis
     has_rest: int  # whether the linear parameters add to anything
     offsets: Floats  # half the square of that
     work: Floats  # room for a row of `parts`, and `rank` more
+
+
+@kernel
+def _summit(values: Floats, gains: Floats) -> float:
+    """Of the parabola through three in a row. It spares the solver a step."""
+    below, above = values[1] - values[0], values[2] - values[1]
+    rise, fall = (gains[1] - gains[0]) * above, (gains[1] - gains[2]) * below
+    is_close = below + above < 2.0 * abs(values[1]) and rise + fall > 0.0
+    move = 0.5 * (rise * above - fall * below) / (rise + fall) if is_close else 0.0
+    return float(values[1] + move)
 
 
 @vector_kernel
@@ -64,6 +74,8 @@ def best_start(starts: Starts, y: Floats, out: Floats, q: int) -> None:
         if gains[i] > most:
             best, most = i, gains[i]
     copy(out, starts.values[best * q :], q)
+    if q == 1 and 0 < best < count - 1:
+        out[0] = _summit(starts.values[best - 1 :], gains[best - 1 :])
 
 
 @kernel
@@ -116,7 +128,7 @@ def _candidates(problem: Problem, space: Workspace) -> Floats:
     drawn, lower, upper = np.vstack(blocks), problem.lower[first:], problem.upper[first:]
     drawn = np.where((drawn < lower) | (drawn > upper), -drawn, drawn)
     drawn = np.where(np.isnan(problem.start[first:]), drawn, problem.start[first:])
-    return np.unique(drawn[((lower <= drawn) & (drawn <= upper)).all(axis=1)], axis=0)
+    return np.ascontiguousarray(drawn[((lower <= drawn) & (drawn <= upper)).all(axis=1)])
 
 
 def table_for(problem: Problem, space: Workspace | None) -> dict[str, Floats | int]:
@@ -127,6 +139,7 @@ def table_for(problem: Problem, space: Workspace | None) -> dict[str, Floats | i
         return {}
     values = _candidates(problem, space)
     space.run(_put_in_form, space.job, symmetries_of(model), values, len(values))
+    values = np.unique(values, axis=0)
     curves = np.zeros((len(values), first + 1, n))
     space.run(_tabulate, space.job, values, len(values), curves)
     usable = (np.abs(curves) < 1e100).all(axis=(1, 2))
