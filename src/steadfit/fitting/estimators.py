@@ -21,6 +21,7 @@ from steadfit.fitting.learning import room
 from steadfit.fitting.learning.doubt import is_in_doubt, write_doubt
 from steadfit.fitting.learning.learn import conclude, fit_chosen, learn
 from steadfit.fitting.learning.named import bears_out_its_law
+from steadfit.fitting.learning.proposals import propose
 from steadfit.fitting.peaks.starts import peak_starts
 from steadfit.fitting.problem import Problem, Solution
 from steadfit.fitting.subsets import Exact
@@ -107,7 +108,9 @@ def _learn(space: Workspace, solution: Solution, problem: Problem) -> None:
     space.search.patience = 0 if problem.is_settled and problem.model.is_costly else patience
     try:
         # Each step is called from here, so that it compiles only when a curve needs it.
-        if space.run(conclude if is_weighed else learn, space.learner):
+        if not is_weighed and space.run(learn, space.learner):
+            space.run(propose, space.learner)
+        if space.run(conclude, space.learner):
             space.run(fit_chosen, space.learner)
     finally:
         space.search.patience = patience

@@ -18,6 +18,7 @@ from steadfit.fitting.engine.state import Job
 from steadfit.fitting.learning.choice import (
     choose,
     has_floor,
+    weigh_all,
 )
 from steadfit.fitting.learning.ladder import (
     add_set,
@@ -28,9 +29,9 @@ from steadfit.fitting.learning.laws import fit_at
 from steadfit.fitting.learning.proposals import (
     add_robust_start,
     load_fit,
-    propose_fewer,
-    propose_more,
+    may_drop_too_many,
     score_from,
+    seems_uneven,
 )
 from steadfit.fitting.learning.remarks import remarks_on_outliers
 from steadfit.fitting.learning.state import (
@@ -44,6 +45,7 @@ from steadfit.fitting.learning.state import (
     RUNG,
     SET,
     SHAPE,
+    SMOOTH,
     STEEP,
     WIDTH,
     Learner,
@@ -222,12 +224,13 @@ def conclude(own: Learner) -> int:
 
 @kernel
 def learn(own: Learner) -> int:
-    """After `find_outliers` at the given weights: propose, weigh, and `conclude`."""
+    """After `find_outliers` at the given weights: weigh all points against the kept ones. Says
+    whether `propose` must follow, before `conclude`."""
     begin_learning(own)
     add_set(own, own.job.outliers.kept, own.job.params)
     add_robust_start(own)
     score_from(own, 0)
-    if own.n_candidates and not own.remarks & TOO_FEW_POINTS:
-        propose_fewer(own)
-        propose_more(own)
-    return conclude(own)
+    if not own.n_candidates or own.remarks & TOO_FEW_POINTS:
+        return 0
+    weigh_all(own, SMOOTH)
+    return may_drop_too_many(own) or seems_uneven(own)

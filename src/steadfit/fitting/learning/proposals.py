@@ -166,29 +166,40 @@ def _is_a_blunder(own: Learner, which: int) -> int:
 
 
 @kernel
-def propose_fewer(own: Learner) -> None:
-    """Among true outliers, even weights also condemn the good points of large noise. Where points
-    are few, those may be all that shows the noise to grow."""
-    weigh_all(own, SMOOTH)
-    row, first = own.candidates[likeliest(own) * WIDTH :], own.n_sets
-    which, may_grow = int(row[SET]), own.priors[RELATIVE] > 0.0
-    if may_grow and own.job.points.n <= _FEW and count_in(own, which) > 1:
-        load_fit(own, which, int(row[RUNG]), LOW_FLOOR)
-        if take_back(own.job, 1):
-            add_set(own, own.job.outliers.kept, own.job.params)
-        score_from(own, first)
+def may_drop_too_many(own: Learner) -> int:
+    """After `weigh_all`. Among true outliers, even weights also condemn the good points of large
+    noise. Where points are few, those may be all that shows the noise to grow."""
+    if not (own.priors[RELATIVE] > 0.0 and own.job.points.n <= _FEW):
+        return 0
+    return count_in(own, int(own.candidates[likeliest(own) * WIDTH + SET])) > 1
 
 
 @kernel
-def propose_more(own: Learner) -> None:
+def seems_uneven(own: Learner) -> int:
+    """After `weigh_all`."""
+    return chance_of(own, RUNG, EVEN, SLIGHT) < 0.6 and own.named != COUNTS
+
+
+@kernel
+def _propose_fewer(own: Learner) -> None:
+    row, first = own.candidates[likeliest(own) * WIDTH :], own.n_sets
+    load_fit(own, int(row[SET]), int(row[RUNG]), LOW_FLOOR)
+    if take_back(own.job, 1):
+        add_set(own, own.job.outliers.kept, own.job.params)
+    score_from(own, first)
+
+
+@kernel
+def propose(own: Learner) -> None:
     """Even weights cannot show the outliers of uneven noise, so judge them under the likeliest."""
     job, solver = own.job, own.job.solver
+    if may_drop_too_many(own):
+        _propose_fewer(own)
     for turn in range(2):
         weigh_all(own, SMOOTH)
         row, first = own.candidates[likeliest(own) * WIDTH :], own.n_sets
         which, rung, starts = int(row[SET]), int(row[RUNG]), own.n_other_starts
-        is_uneven = chance_of(own, RUNG, EVEN, SLIGHT) < 0.6 and own.named != COUNTS
-        if not is_uneven or (turn and not which):
+        if not seems_uneven(own) or (turn and not which):
             return
         load_fit(own, which, rung, rung)
         is_clean = looks_clean(own, which)

@@ -13,6 +13,7 @@ from steadfit.fitting.engine.tukey import fit_tukey, tukey_factor
 from steadfit.fitting.forms import make_conventional
 from steadfit.fitting.learning.doubt import is_in_doubt, write_doubt
 from steadfit.fitting.learning.learn import conclude, fit_chosen, learn
+from steadfit.fitting.learning.proposals import propose
 from steadfit.fitting.learning.state import SET
 from steadfit.fitting.many.report import LoopState
 from steadfit.noise.correlation import mark_levels
@@ -118,7 +119,9 @@ def finish_by_learning(state: LoopState) -> int:
     if state.is_clean:
         learner.has_doubt = 0
         return finish_plainly(state)
-    if conclude(learner) if state.is_weighed else learn(learner):
+    if not state.is_weighed and learn(learner):
+        propose(learner)
+    if conclude(learner):
         fit_chosen(learner)
     state.checks.is_robust = learner.chosen[SET] > 0.0 or learner.is_heavy != 0
     state.stop = job.solver.stop

@@ -107,7 +107,7 @@ class Loop:
             noise, checks, asked = problem.noise, space.checks, Weighting()
             ctypes.pointer(asked)[0] = space.job.weighting
             space.outliers.evidence, checks.rank = estimators.EVIDENCE_FOR_MM, p
-            space.job.weighting.tolerance = TOLERANCE
+            space.job.weighting.tolerance = 0.01 * TOLERANCE
             checks.widens = method == "auto"
             checks.knows_laws = noise.has_rival_laws and method == "auto"
             room.prepare(space.learner, problem)
