@@ -27,15 +27,19 @@ def _among_four(
 
 
 @summing_kernel
-def _against_four(
-    first: Floats, stride: int, other: Floats, gain: Floats, n: int, out: Floats, step: int
+def _two_against_four(
+    first: Floats, stride: int, e: Floats, f: Floats, gain: Floats, n: int, out: Floats
 ) -> None:
+    """The products of e with four columns, those of f, and then e e, e f and f f."""
     b, c, d = first[stride:], first[2 * stride :], first[3 * stride :]
-    pa = pb = pc = pd = 0.0
+    ea = eb = ec = ed = fa = fb = fc = fd = ee = ef = ff = 0.0
     for i in range(n):
-        p = other[i] * gain[i] * gain[i]
-        pa, pb, pc, pd = pa + p * first[i], pb + p * b[i], pc + p * c[i], pd + p * d[i]
-    out[0], out[step], out[2 * step], out[3 * step] = pa, pb, pc, pd
+        p, q = e[i] * gain[i] * gain[i], f[i] * gain[i] * gain[i]
+        ea, eb, ec, ed = ea + p * first[i], eb + p * b[i], ec + p * c[i], ed + p * d[i]
+        fa, fb, fc, fd = fa + q * first[i], fb + q * b[i], fc + q * c[i], fd + q * d[i]
+        ee, ef, ff = ee + p * e[i], ef + p * f[i], ff + q * f[i]
+    out[0], out[1], out[2], out[3], out[4], out[5], out[6], out[7] = ea, eb, ec, ed, fa, fb, fc, fd
+    out[8], out[9], out[10] = ee, ef, ff
 
 
 @summing_kernel
@@ -108,8 +112,16 @@ def gram_triangle(
         for i in range(last + 1):
             for j in range(i, last + 1):
                 triangle[(first + i) * k + first + j] = work[4 * i + j]
-        for j in range(first + 4, k):
-            _against_four(a, stride, columns[j * stride :], gain, n, triangle[first * k + j :], k)
+        for e in range(first + 4, k, 2):
+            f = min(e + 1, k - 1)
+            one, other = columns[e * stride :], columns[f * stride :]
+            _two_against_four(a, stride, one, other, gain, n, work)
+            for i in range(4):
+                triangle[(first + i) * k + e], triangle[(first + i) * k + f] = work[i], work[4 + i]
+            triangle[e * k + e], triangle[e * k + f] = work[8], work[9]
+            triangle[f * k + f] = work[10]
+        if k - first <= 6:  # that pair was the last block
+            break
     for j in range(k):
         square = triangle[j * (k + 1)]
         if not 1 / _SAFE_SQUARE < square < _SAFE_SQUARE:

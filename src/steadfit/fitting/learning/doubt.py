@@ -10,7 +10,8 @@ from steadfit.core.native import Floats, kernel, vector_kernel
 from steadfit.fitting.engine.losses import SQUARES, measure
 from steadfit.fitting.learning.choice import chance_of, has_floor, likeliest, weigh_all
 from steadfit.fitting.learning.evidence import length
-from steadfit.fitting.learning.ladder import mark_kept, set_base, set_weights
+from steadfit.fitting.learning.ladder import mark_kept
+from steadfit.fitting.learning.laws import set_base, set_weights
 from steadfit.fitting.learning.linearized import (
     leave_out,
     set_basis,
@@ -18,6 +19,7 @@ from steadfit.fitting.learning.linearized import (
     solve_heavy,
     solve_linear,
 )
+from steadfit.fitting.learning.rivals import trust_in_even
 from steadfit.fitting.learning.state import (
     CHANCE,
     COUNTS,
@@ -26,6 +28,7 @@ from steadfit.fitting.learning.state import (
     HEAVY,
     LARGE_SHARED,
     LEARN,
+    LOG_ODDS,
     LONG_SERIAL,
     NORMAL,
     RHO,
@@ -36,22 +39,21 @@ from steadfit.fitting.learning.state import (
     SHARED,
     SLIGHT,
     SMOOTH,
+    SURE,
+    SURE_IF_NAMED,
     TOP_SD,
     WIDTH,
     Learner,
 )
 from steadfit.noise.tails import INFORMATION, SD_PER_SCALE
-from steadfit.numerics.linear import fill, subtract_multiple
+from steadfit.numerics.linear import copy, fill, subtract_multiple
 from steadfit.numerics.tails import student_95
 
 LEAST_CHANCE = 0.004
-SURE = 0.95  # the chance from which the errors are those of the chosen noise alone
-SURE_IF_NAMED = 0.5
-# Uneven noise can pass for even among few points, where the points of large noise set the curve.
-_EVEN = 0.45  # what the chance of even noise is multiplied by
-_LAST_HIGH_FLOOR = 3  # the rung up to which a floor's chance is divided by that
-_SERIAL = 3.0  # and that of drift, of which a curve takes up the part that misleads most
+_LAST_HIGH_FLOOR = 3  # the rung up to which a floor gains what even noise loses in trust
+_SERIAL = 3.0  # on the chance of drift, of which a curve takes up the part that misleads most
 SLIGHT_DOUBT = 1.3  # in variance: so little doubt leaves the errors those of the textbook
+_FEW = 30.0  # points
 _FAR_WIDER = 12.0  # times the variance of the likeliest candidate
 _RARE, _COMMON = 0.025, 0.1  # chances of such, between which they come to count in full
 
@@ -60,7 +62,7 @@ _RARE, _COMMON = 0.025, 0.1  # chances of such, between which they come to count
 def temper(own: Learner) -> None:
     """Among few points, doubt plain noise more than the choice of the values does."""
     n = length(own)
-    even = min(max(_EVEN * n / 20.0, _EVEN), 1.0)
+    even = trust_in_even(own)
     serial = max(_SERIAL * min(900.0 / (n * n), 1.0), 0.5)
     for c in range(own.n_candidates):
         row = own.candidates[c * WIDTH :]
@@ -74,12 +76,15 @@ def _is_sure(own: Learner) -> int:
     """Of the chosen candidate, whatever its rho."""
     chosen, inside, whole = own.chosen, 0.0, 0.0
     shape = HEAVY if own.is_heavy else chosen[SHAPE]
+    # Where many points look normal, heavy tails give much the same values and errors.
+    alike = max(1.0 - _FEW / length(own), 0.0) if shape == NORMAL and own.named == LEARN else 0.0
     for c in range(own.n_candidates):
         row = own.candidates[c * WIDTH :]
         whole += max(row[CHANCE], 0.0)
         rung = EVEN if row[RUNG] == SLIGHT and chosen[RUNG] == EVEN else row[RUNG]
-        if row[SET] == chosen[SET] and rung == chosen[RUNG] and row[SHAPE] == shape:
-            inside += max(row[CHANCE], 0.0)
+        if row[SET] == chosen[SET] and rung == chosen[RUNG]:
+            share = 1.0 if row[SHAPE] == shape else alike * (row[SHAPE] == HEAVY)
+            inside += max(row[CHANCE], 0.0) * share
     is_independent = chance_of(own, SHAPE, NORMAL, NORMAL) + chance_of(own, SHAPE, HEAVY, HEAVY)
     return inside > (SURE if own.named == LEARN else SURE_IF_NAMED) * whole and is_independent > 0.5
 
@@ -155,14 +160,18 @@ def _mix(own: Learner, quantile: float, top: float, terms: Floats) -> float:
     mixture, excess = own.mixture, own.mixture[size:]
     usual, error = own.mixture[2 * size :], own.mixture[3 * size :]
     fill(mixture, 0.0, 4 * size)
-    _write_squared_error(own, own.candidates[likeliest(own) * WIDTH :], quantile, usual)
+    first = likeliest(own)
+    usual_sd = _write_squared_error(own, own.candidates[first * WIDTH :], quantile, usual)
     least = whole = wide = 0.0
     for c in range(own.n_candidates):
         least += LEAST_CHANCE * max(own.candidates[c * WIDTH + CHANCE], 0.0)
     for c in range(own.n_candidates):
         row = own.candidates[c * WIDTH :]
         if row[CHANCE] > least:
-            share = _write_squared_error(own, row, quantile, error) / (own.given[0] * top)
+            if c == first:
+                copy(error, usual, size)
+            sd = usual_sd if c == first else _write_squared_error(own, row, quantile, error)
+            share = sd / (own.given[0] * top)
             add_terms(own, int(row[RUNG]), row[CHANCE] * share * share, terms)
             part = 1.0
             for i in range(rank):
@@ -181,8 +190,11 @@ def _is_slight(own: Learner, quantile: float, whole: float) -> int:
     rank, mixture = own.linear.rank, own.mixture
     if own.is_heavy or own.chosen[SHAPE] != NORMAL or has_floor(int(own.chosen[RUNG])):
         return 0
-    alone = mixture[rank * rank :]
-    _write_squared_error(own, own.chosen, quantile, alone)
+    alone, first, differs = mixture[2 * rank * rank :], own.candidates[likeliest(own) * WIDTH :], 0
+    for column in range(LOG_ODDS):
+        differs |= first[column] != own.chosen[column]
+    if differs:  # or `_mix` has left it there
+        _write_squared_error(own, own.chosen, quantile, alone)
     for i in range(rank):
         width = 0.0  # Gershgorin's bound
         for j in range(rank):
@@ -217,18 +229,22 @@ def _write_root(own: Learner, mixture: Floats, whole: float) -> None:
 
 
 @kernel
-def write_doubt(own: Learner) -> None:
-    """After `learn`, and after any change to the form of `params`. It sets `has_doubt`."""
-    job, solver, n, p = own.job, own.job.solver, own.job.points.n, own.job.solver.p
+def is_in_doubt(own: Learner) -> int:
+    """After the choice: whether `write_doubt` must follow. It weighs the candidates for that."""
     if not own.n_candidates or own.named == COUNTS:
-        return
+        return 0
     weigh_all(own, SMOOTH)
     if chance_of(own, SHAPE, SMOOTH, SMOOTH) > SURE:  # no noise is plausible: the model is wrong
-        return
+        return 0
     weigh_all(own, LARGE_SHARED)
     temper(own)
-    if _is_sure(own):
-        return
+    return not _is_sure(own)
+
+
+@kernel
+def write_doubt(own: Learner) -> None:
+    """At the chosen fit, and after any change to the form of `params`. It sets `has_doubt`."""
+    job, solver, n, p = own.job, own.job.solver, own.job.points.n, own.job.solver.p
     which, rung, dof = int(own.chosen[SET]), int(own.chosen[RUNG]), -p
     solver.loss = SQUARES
     if measure(solver, job.points, job.params, p) == math.inf:

@@ -12,25 +12,26 @@ from steadfit.fitting.engine.outliers import (
     mildest_outlier,
     take_back,
 )
-from steadfit.fitting.engine.resolution import grid_step
+from steadfit.fitting.engine.resolution import grid_step, lightest
 from steadfit.fitting.engine.reweighting import fit_weighted
 from steadfit.fitting.engine.state import Job
 from steadfit.fitting.learning.choice import (
     choose,
     has_floor,
+    weigh_all,
 )
 from steadfit.fitting.learning.ladder import (
     add_set,
-    fit_at,
     load_first_weights,
     mark_kept,
 )
+from steadfit.fitting.learning.laws import fit_at
 from steadfit.fitting.learning.proposals import (
     add_robust_start,
     load_fit,
-    propose_fewer,
-    propose_more,
+    may_drop_too_many,
     score_from,
+    seems_uneven,
 )
 from steadfit.fitting.learning.remarks import remarks_on_outliers
 from steadfit.fitting.learning.state import (
@@ -44,6 +45,7 @@ from steadfit.fitting.learning.state import (
     RUNG,
     SET,
     SHAPE,
+    SMOOTH,
     STEEP,
     WIDTH,
     Learner,
@@ -73,14 +75,13 @@ def _survey_x(own: Learner) -> None:
 def survey_y(own: Learner) -> None:
     """Of all readings. The laws' priors are for `set_priors` to give, set by set."""
     y, n, misfits = own.job.points.y, own.job.points.n, 0
-    lightest = own.given[0]
-    for i in range(1, n):
-        lightest = min(lightest, own.given[i])
     grid = grid_step(y, n)
-    step = max(own.job.outliers.step / 1.5, grid * lightest)
+    step = max(own.job.outliers.step / 1.5, grid * lightest(own.given, n))
     own.finest = max(_RESOLVED * step, own.model_error)
     for i in range(n):
-        misfits += not (0.0 <= y[i] < 1e15 and y[i] == math.floor(y[i]))
+        if not (0.0 <= y[i] < 1e15 and y[i] == math.floor(y[i])):
+            misfits = 1
+            break
     own.are_counts, own.log_counts = not misfits and grid < 1.5, 0.0
     for i in range(0 if misfits else n):
         own.log_counts -= 0.5 * math.log(y[i] + 1 / 6)
@@ -150,8 +151,9 @@ def two_digits(value: float) -> float:
 
 
 @kernel
-def _fit_chosen(own: Learner) -> None:
-    """What is learned is rounded, and then held, so that a user can ask for the same fit."""
+def fit_chosen(own: Learner) -> None:
+    """It ends as `fit_weighted` does. What is learned is rounded, and then held, so that a user
+    can ask for the same fit."""
     job = own.job
     weighting, whitener = job.weighting, job.solver.whitener
     which, rung, shape = int(own.chosen[SET]), int(own.chosen[RUNG]), int(own.chosen[SHAPE])
@@ -174,45 +176,61 @@ def _fit_chosen(own: Learner) -> None:
     if is_learned and whitener.kind:
         whitener.rho, weighting.fits_rho = 1.0 - two_digits(1.0 - whitener.rho), 0
     fit_weighted(job)
+    job.outliers.remarks |= remarks_on_outliers(own) if which else 0
 
 
 @kernel
-def learn(own: Learner) -> None:
-    """After `find_outliers` at the given weights. It ends as `fit_weighted` does.
-
-    Where the noise is plain and no point is left out, the least-squares fit stays as it is.
-    """
-    job, solver, outliers, n = own.job, own.job.solver, own.job.outliers, own.job.points.n
-    stop, cost, own.remarks = solver.stop, job.cost, outliers.remarks
+def begin_learning(own: Learner) -> None:
+    """With the first set, which leaves nothing out."""
+    job, solver, n = own.job, own.job.solver, own.job.points.n
+    own.stop, own.cost, own.remarks = solver.stop, job.cost, job.outliers.remarks
     solver.loss, solver.uses_likelihood = SQUARES, 0
     copy(own.given, job.points.weight, n)
     _survey_x(own)
     survey_y(own)
     own.n_sets = own.overruled = own.n_other_starts = own.has_doubt = own.has_pattern = 0
+    own.n_candidates, own.best = 0, -math.inf
+    outs, marks = own.outs, job.marks
     for i in range(n):
-        own.outs[i], job.marks[i] = 0, 1
-    add_set(own, job.marks, outliers.least_squares)
-    add_set(own, outliers.kept, job.params)
-    add_robust_start(own)
-    score_from(own, 0)
-    if own.n_candidates and not own.remarks & TOO_FEW_POINTS:
-        propose_fewer(own)
-        propose_more(own)
+        outs[i], marks[i] = 0, 1
+    add_set(own, job.marks, job.outliers.least_squares)
+
+
+@kernel
+def conclude(own: Learner) -> int:
+    """Choose among the candidates, and say whether `fit_chosen` must follow.
+
+    Where the noise is plain and no point is left out, the least-squares fit stays as it is.
+    """
+    job, solver, outliers, n = own.job, own.job.solver, own.job.outliers, own.job.points.n
     if own.n_candidates:
         _choose_and_check(own)
     else:
         _choose_as_asked(own)
     which, rung, shape = int(own.chosen[SET]), int(own.chosen[RUNG]), int(own.chosen[SHAPE])
     is_as_given = rung == EVEN or (rung == COUNTS and own.named == COUNTS)
-    if is_as_given and not which and not own.is_heavy and shape == NORMAL:
+    is_plain = is_as_given and not which and not own.is_heavy and shape == NORMAL
+    if is_plain:
         copy(job.params, own.starts, solver.p)
         copy(job.points.weight, own.given, n)
         fill(outliers.root_weight, 1.0, n)
-        solver.stop, job.cost, solver.uses_likelihood = stop, cost, rung == COUNTS
+        solver.stop, job.cost, solver.uses_likelihood = own.stop, own.cost, rung == COUNTS
         job.weighting.has_law = job.weighting.is_heavy = 0
         keep_all(job)
-    else:
-        _fit_chosen(own)
     remarks = own.remarks & (TOO_FEW_POINTS | PATTERN | (PROTECTED_STRETCH if is_as_given else 0))
-    remarks |= PATTERN if own.has_pattern else 0
-    outliers.remarks = remarks | (remarks_on_outliers(own) if which else 0)
+    outliers.remarks = remarks | (PATTERN if own.has_pattern else 0)
+    return not is_plain
+
+
+@kernel
+def learn(own: Learner) -> int:
+    """After `find_outliers` at the given weights: weigh all points against the kept ones. Says
+    whether `propose` must follow, before `conclude`."""
+    begin_learning(own)
+    add_set(own, own.job.outliers.kept, own.job.params)
+    add_robust_start(own)
+    score_from(own, 0)
+    if not own.n_candidates or own.remarks & TOO_FEW_POINTS:
+        return 0
+    weigh_all(own, SMOOTH)
+    return may_drop_too_many(own) or seems_uneven(own)

@@ -2,7 +2,7 @@
 
 import math
 
-from steadfit.core.native import Floats, kernel
+from steadfit.core.native import kernel
 from steadfit.fitting.engine.least_squares import (
     SAMPLE_SIZE,
     draw_sample,
@@ -20,6 +20,7 @@ from steadfit.fitting.engine.reweighting import write_shape
 from steadfit.fitting.engine.robust_start import settle_robustly
 from steadfit.fitting.engine.search import find_minima
 from steadfit.fitting.engine.solver import ROUGH, solve
+from steadfit.fitting.engine.state import take
 from steadfit.fitting.learning.choice import (
     chance_of,
     count_in,
@@ -29,11 +30,10 @@ from steadfit.fitting.learning.choice import (
 from steadfit.fitting.learning.ladder import (
     add_set,
     add_start,
-    fit_at,
     mark_kept,
     score_set,
-    set_weights,
 )
+from steadfit.fitting.learning.laws import fit_at, set_weights
 from steadfit.fitting.learning.state import (
     COUNTS,
     EVEN,
@@ -54,7 +54,8 @@ from steadfit.numerics.linear import copy, multiply
 
 _LARGE = 0.12  # of the largest signal
 _LARGE_COUNTED = 1.5  # times the noise of counting
-_FEW = 50
+_FEW, _FEW_FOR_MOMENTS = 50, 20  # points
+_PLAUSIBLE = 0.02  # the chance of normal noise with no more outliers
 
 
 @kernel
@@ -92,8 +93,20 @@ def load_fit(own: Learner, which: int, rung: int, law: int) -> None:
 def add_robust_start(own: Learner) -> None:
     """Among several nonlinear parameters, an outlier can lead least squares to another valley."""
     job = own.job
-    if job.solver.p - job.solver.n_linear > 1 and not job.outliers.remarks & TOO_FEW_POINTS:
-        add_start(own, job.outliers.robust_start)
+    solver, plain, robust = job.solver, job.outliers.least_squares, job.outliers.robust_start
+    if solver.p - solver.n_linear <= 1 or job.outliers.remarks & TOO_FEW_POINTS:
+        return
+    # Without outliers, it is worth trying only if it lies across a ridge.
+    if own.n_sets == 1 and not own.n_candidates:
+        is_same = 1
+        for j in range(solver.p):
+            job.probe[j], is_same = 0.5 * (plain[j] + robust[j]), is_same & (plain[j] == robust[j])
+        if is_same:
+            return
+        halfway = measure(solver, job.points, job.probe, 0) if own.named != COUNTS else math.inf
+        if halfway <= measure(solver, job.points, robust, 0) < 2.0 * own.cost:
+            return
+    add_start(own, robust)
 
 
 @kernel
@@ -112,53 +125,89 @@ def _search_unevenly(own: Learner, floor: float) -> None:
 
 
 @kernel
-def _looks_clean(own: Learner, row: Floats) -> int:
-    """Of the fit that is loaded. Noise that is large, skewed or flat-topped may be that of a poor
-    minimum or of many outliers."""
-    job, solver, n = own.job, own.job.solver, own.job.points.n
+def has_small_noise(own: Learner) -> int:
+    """Of the likeliest candidate, whose weights were the last to be set."""
+    row = own.candidates[likeliest(own) * WIDTH :]
     size = _LARGE_COUNTED if row[RUNG] == COUNTS else _LARGE * own.top * own.given[0]
-    if row[SET] or row[SHAPE] != NORMAL or row[TOP_SD] > size:
+    return not row[TOP_SD] > size
+
+
+@kernel
+def looks_clean(own: Learner, which: int) -> int:
+    """Of this set's fit, which is loaded. Noise that is large, skewed or flat-topped may be that of
+    a poor minimum or of many outliers."""
+    job, solver, part = own.job, own.job.solver, own.job.part
+    plain = chance_of(own, SHAPE, NORMAL, NORMAL) * chance_of(own, SET, which, which)
+    if not (plain > _PLAUSIBLE and has_small_noise(own)):
         return 0
     copy(job.probe, job.params, solver.p)
-    unit = math.sqrt(n / solve(solver, job.points, job.probe, ROUGH, 10))
-    skew = kurtosis = 0.0
+    take(part, job.points, job.outliers.kept)
+    n, skew, kurtosis = part.n, 0.0, 0.0
+    unit = math.sqrt(n / solve(solver, part, job.probe, ROUGH, 10))
     for i in range(n):
         z = solver.residual[i] * unit
         skew, kurtosis = skew + z * z * z / n, kurtosis + z * z * z * z / n
-    is_normal = n < 20 or (abs(skew) < 0.3 + 3.0 / math.sqrt(n) and kurtosis > 1.9)
-    return is_normal and is_proper_minimum(job, job.probe) > 0
+    # Normal noise passes each in more than 99 of 100 curves.
+    is_normal = abs(skew) < 0.2 + 5.5 / math.sqrt(n) and kurtosis > min(1.2 + 0.015 * n, 1.9)
+    return (n < _FEW_FOR_MOMENTS or is_normal) and is_proper_minimum(job, job.probe) > 0
 
 
 @kernel
-def propose_fewer(own: Learner) -> None:
-    """Among true outliers, even weights also condemn the good points of large noise. Where points
-    are few, those may be all that shows the noise to grow."""
-    weigh_all(own, SMOOTH)
+def _is_a_blunder(own: Learner, which: int) -> int:
+    """After `judge`: whether this set is one point, where the rest of the curve holds it. Else it
+    may be all that shows a feature which the fit has missed."""
+    outliers, n, place = own.job.outliers, own.job.points.n, 0
+    for i in range(n):
+        if own.outs[i] >> which & 1:
+            place = i
+        if not (outliers.kept[i] or (own.outs[i] >> which & 1 and outliers.leverage[i] < 1.0)):
+            return 0
+    return n >= _FEW_FOR_MOMENTS and count_in(own, which) == 1 and 0 < place < n - 1
+
+
+@kernel
+def may_drop_too_many(own: Learner) -> int:
+    """After `weigh_all`. Among true outliers, even weights also condemn the good points of large
+    noise. Where points are few, those may be all that shows the noise to grow."""
+    if not (own.priors[RELATIVE] > 0.0 and own.job.points.n <= _FEW):
+        return 0
+    return count_in(own, int(own.candidates[likeliest(own) * WIDTH + SET])) > 1
+
+
+@kernel
+def seems_uneven(own: Learner) -> int:
+    """After `weigh_all`."""
+    return chance_of(own, RUNG, EVEN, SLIGHT) < 0.6 and own.named != COUNTS
+
+
+@kernel
+def _propose_fewer(own: Learner) -> None:
     row, first = own.candidates[likeliest(own) * WIDTH :], own.n_sets
-    which, may_grow = int(row[SET]), own.priors[RELATIVE] > 0.0
-    if may_grow and own.job.points.n <= _FEW and count_in(own, which) > 1:
-        load_fit(own, which, int(row[RUNG]), LOW_FLOOR)
-        if take_back(own.job, 1):
-            add_set(own, own.job.outliers.kept, own.job.params)
-        score_from(own, first)
+    load_fit(own, int(row[SET]), int(row[RUNG]), LOW_FLOOR)
+    if take_back(own.job, 1):
+        add_set(own, own.job.outliers.kept, own.job.params)
+    score_from(own, first)
 
 
 @kernel
-def propose_more(own: Learner) -> None:
+def propose(own: Learner) -> None:
     """Even weights cannot show the outliers of uneven noise, so judge them under the likeliest."""
     job, solver = own.job, own.job.solver
+    if may_drop_too_many(own):
+        _propose_fewer(own)
     for turn in range(2):
         weigh_all(own, SMOOTH)
         row, first = own.candidates[likeliest(own) * WIDTH :], own.n_sets
         which, rung, starts = int(row[SET]), int(row[RUNG]), own.n_other_starts
-        is_uneven = chance_of(own, RUNG, EVEN, SLIGHT) < 0.6 and own.named != COUNTS
-        if not is_uneven or (turn and not which):
+        if not seems_uneven(own) or (turn and not which):
             return
         load_fit(own, which, rung, rung)
-        is_clean = _looks_clean(own, row)
-        if settle_robustly(job) < math.inf and judge(job):
+        is_clean = looks_clean(own, which)
+        left_out = judge(job) if settle_robustly(job) < math.inf else 0
+        if left_out:
             add_set(own, job.outliers.kept, job.params)
-        if not turn and not (is_clean and own.n_sets == first):
+        is_clean &= left_out <= 1 and (not which or _is_a_blunder(own, which) > 0)
+        if not turn and not is_clean:
             copy(job.params, fit_at(own, which, rung), solver.p)
             if find_outliers(job, 0):
                 add_set(own, job.outliers.kept, job.params)

@@ -5,15 +5,16 @@ import math
 from steadfit.core.native import Floats, kernel
 from steadfit.fitting.engine.covariance import biweight_factor, sparsity
 from steadfit.fitting.engine.least_absolute import absolute_cost, fit_least_absolute, lone_vertex
+from steadfit.fitting.engine.normality import FEWEST_POINTS
 from steadfit.fitting.engine.outliers import finish_biweight
 from steadfit.fitting.engine.reweighting import fit_weighted
 from steadfit.fitting.engine.state import Job
 from steadfit.fitting.engine.tukey import fit_tukey, tukey_factor
 from steadfit.fitting.forms import make_conventional
-from steadfit.fitting.learning.doubt import write_doubt
-from steadfit.fitting.learning.learn import learn
+from steadfit.fitting.learning.doubt import is_in_doubt, write_doubt
+from steadfit.fitting.learning.learn import conclude, fit_chosen, learn
+from steadfit.fitting.learning.proposals import propose
 from steadfit.fitting.learning.state import SET
-from steadfit.fitting.many.normality import FEWEST_POINTS
 from steadfit.fitting.many.report import LoopState
 from steadfit.noise.correlation import mark_levels
 from steadfit.numerics.linear import copy
@@ -118,9 +119,13 @@ def finish_by_learning(state: LoopState) -> int:
     if state.is_clean:
         learner.has_doubt = 0
         return finish_plainly(state)
-    learn(learner)
+    if not state.is_weighed and learn(learner):
+        propose(learner)
+    if conclude(learner):
+        fit_chosen(learner)
     state.checks.is_robust = learner.chosen[SET] > 0.0 or learner.is_heavy != 0
     state.stop = job.solver.stop
     finish_plainly(state)
-    write_doubt(learner)
+    if is_in_doubt(learner):
+        write_doubt(learner)
     return state.is_whole or not learner.chosen[SET] or are_plain(job, learner.mildest)

@@ -5,7 +5,7 @@ from collections.abc import Callable
 
 from steadfit.core.native import Floats, Struct, kernel, summing_kernel, vector_kernel
 from steadfit.data.curves import LARGEST_RESPONSE, SAFE_SIZE
-from steadfit.fitting.codes import AT_BOUND, FAILED, LACK_OF_FIT, SPOILING
+from steadfit.fitting.codes import AT_BOUND, FAILED, LACK_OF_FIT, RINGING, SPOILING
 from steadfit.fitting.engine.checks import REPLICATES, TREND
 from steadfit.fitting.engine.least_squares import (
     SAMPLE_SIZE,
@@ -14,7 +14,8 @@ from steadfit.fitting.engine.least_squares import (
     fit_least_squares,
     is_proper_minimum,
 )
-from steadfit.fitting.engine.losses import SQUARES, measure
+from steadfit.fitting.engine.losses import SQUARES, measure, weigh
+from steadfit.fitting.engine.normality import FEWEST_POINTS, has_normal_moments, has_wild_pair
 from steadfit.fitting.engine.outliers import (
     find_outliers,
     is_plainly_clean,
@@ -23,7 +24,9 @@ from steadfit.fitting.engine.outliers import (
     kept_variation,
     mildest_outlier,
     prepare_to_judge,
+    take_back,
 )
+from steadfit.fitting.engine.residuals import gather, orthonormalize
 from steadfit.fitting.engine.reweighting import set_first_weights
 from steadfit.fitting.engine.ringing import strongest_wave
 from steadfit.fitting.engine.robust_start import settle_robustly
@@ -31,9 +34,9 @@ from steadfit.fitting.engine.search import screen_afresh
 from steadfit.fitting.engine.solver import signal_squares, solve_from_near
 from steadfit.fitting.engine.state import Job, Points, take, take_all
 from steadfit.fitting.forms import LOCATION, OTHER, PHASE
+from steadfit.fitting.learning.named import bears_out_its_law
 from steadfit.fitting.many import finishes
 from steadfit.fitting.many.finishes import TOLERANCE, are_plain
-from steadfit.fitting.many.normality import FEWEST_POINTS, follows_no_outlier, has_normal_moments
 from steadfit.fitting.many.report import (
     CODES,
     LENGTHS,
@@ -49,11 +52,14 @@ from steadfit.fitting.many.report import (
     write_row,
 )
 from steadfit.fitting.many.start_table import best_start
+from steadfit.noise.noise import Noise
 from steadfit.numerics.linear import copy, dot, fill
 
 JUDGED = ("auto", "lad", "mm")  # by the outlier rule
 _SEARCHES_AT_A_TIME = 8
 _MILD = math.log(1e-4)
+_FAINT = 1.2  # the amplitude of a ripple, over the noise
+_LARGE = 2.0  # standard deviations
 _CLEAR = 0.5  # a short cut must leave less than this share of the variation
 
 
@@ -86,7 +92,7 @@ def _load(state: LoopState, y: Floats, weight: Floats, own: Floats) -> Floats:
     for j in range(job.search.n_predictors if state.n_own_inputs else 0):
         copy(job.search.predictors[j * stride :], own[(first + j) * n :], n)
     job.solver.loss, state.checks.is_robust, state.is_clean = SQUARES, 0, 0
-    job.n_rivals = job.start_replaced = job.outliers.remarks = 0
+    job.n_rivals = job.start_replaced = job.outliers.remarks = state.is_weighed = 0
     _reset_noise(state)
     if not _copy_and_count_gaps(job, y, weight, n) and points.n == n:
         return y
@@ -180,18 +186,25 @@ def _has_doubts(state: LoopState, out: Floats) -> int:
     if state.is_judged and checks.is_uneven and (checks.is_robust or not checks.knows_laws):
         return 1
     is_mild = (checks.misfit == TREND or checks.misfit == REPLICATES) and checks.log_p > _MILD
-    return int(out[CODES]) & SPOILING & ~(AT_BOUND | (LACK_OF_FIT if is_mild else 0))
+    is_faint = checks.ripple.amplitude < _FAINT and not state.has_wave
+    harmless = AT_BOUND | (LACK_OF_FIT if is_mild else 0) | (RINGING if is_faint else 0)
+    return int(out[CODES]) & SPOILING & ~harmless
+
+
+@kernel
+def _solve_from_start(state: LoopState, y: Floats) -> int:
+    job = state.job
+    if not _start(state, y, job.points):
+        return 0
+    job.cost = solve_from_near(job.solver, job.points, job.params, TOLERANCE, 50)
+    return job.cost < math.inf
 
 
 @kernel
 def _least_squares_short_cut(state: LoopState, y: Floats) -> int:
-    job = state.job
-    if job.weighting.has_law:
-        set_first_weights(job)
-    if not _start(state, y, job.points):
-        return 0
-    job.cost = solve_from_near(job.solver, job.points, job.params, TOLERANCE, 50)
-    return job.cost < math.inf and _is_convincing(job, job.points.n) > 0
+    if state.job.weighting.has_law:
+        set_first_weights(state.job)
+    return _solve_from_start(state, y) and _is_convincing(state.job, state.job.points.n)
 
 
 @kernel
@@ -230,12 +243,17 @@ def _shows_no_outliers(state: LoopState) -> int:
     prepare_to_judge(job)
     if job.sample.n < points.n:  # or that has measured them
         measure(solver, points, job.params, solver.p)
-    if job.outliers.remarks or not has_normal_moments(solver.residual, points.n):
+    if job.outliers.remarks or not has_normal_moments(solver.residual, points.n, state.is_learning):
         return 0
     copy(job.outliers.least_squares, job.params, solver.p)
     copy(job.outliers.robust_start, job.params, solver.p)
     keep_all(job)
-    return follows_no_outlier(state.checks.residuals)
+    own, is_lenient = state.checks.residuals, state.is_learning
+    own.is_heavy = 0
+    weigh(solver, points)
+    gather(own, 0)
+    orthonormalize(own)
+    return not has_wild_pair(job, own.deviance, own.basis, own.rank, own.leverage, is_lenient)
 
 
 @kernel
@@ -246,10 +264,24 @@ def _plain_short_cut(state: LoopState, y: Floats) -> int:
         return 0
     if not solve_from_near(solver, points, job.params, 1e-2, 20) < math.inf:
         return 0
-    if not (state.may_be_clean or has_normal_moments(solver.residual, points.n)):
+    if not (state.may_be_clean or has_normal_moments(solver.residual, points.n, state.is_learning)):
         return 0
     job.cost = solve_from_near(solver, points, job.params, TOLERANCE, 50)
     return job.cost < math.inf and _is_convincing(job, points.n) and _shows_no_outliers(state)
+
+
+@kernel
+def _may_drop_another(job: Job, left_out: int) -> int:
+    """After `judge`: whether the worst of the kept points would stay out, had the start left it
+    out. If not, all is as it was."""
+    outliers, worst, most = job.outliers, -1, _LARGE * job.outliers.scale
+    for i in range(job.points.n):
+        if outliers.kept[i] and abs(outliers.residual[i]) > most:
+            worst, most = i, abs(outliers.residual[i])
+    if worst < 0:
+        return 0
+    outliers.kept[worst] = 0
+    return take_back(job, 1) != left_out or not outliers.kept[worst]
 
 
 @kernel
@@ -275,6 +307,8 @@ def _robust_short_cut(state: LoopState, y: Floats) -> int:
     left_out, outliers = judge(job), job.outliers
     if left_out and not state.is_learning and not are_plain(job, mildest_outlier(job)):
         return 0
+    if left_out and state.is_lad and _may_drop_another(job, left_out):
+        return 0
     copy(outliers.least_squares, job.params, solver.p)
     if left_out:
         if not state.is_biweight:
@@ -289,15 +323,37 @@ def _robust_short_cut(state: LoopState, y: Floats) -> int:
 
 
 @kernel
-def _robust_whole(state: LoopState) -> int:
+def _judge_whole(state: LoopState) -> int:
     job = state.job
-    if not _least_squares_whole(state):
-        return 0
     stop = job.solver.stop
     if not _shows_no_outliers(state):
         find_outliers(job, 0)
     job.solver.stop = stop
     return 1
+
+
+@kernel
+def _robust_whole(state: LoopState) -> int:
+    return _least_squares_whole(state) and _judge_whole(state)
+
+
+@kernel
+def _named_short_cut(state: LoopState, y: Floats) -> int:
+    job = state.job
+    if job.search.n_predictors == 1 and _solve_from_start(state, y):
+        is_convincing = _is_convincing(job, job.points.n)
+        state.is_weighed = bears_out_its_law(state.learner)
+        if state.is_weighed:
+            return is_convincing
+    return _robust_short_cut(state, y)
+
+
+@kernel
+def _named_whole(state: LoopState) -> int:
+    if not _least_squares_whole(state):
+        return 0
+    state.is_weighed = bears_out_its_law(state.learner)
+    return state.is_weighed or _judge_whole(state)
 
 
 class Fitter(Struct):
@@ -308,14 +364,16 @@ class Fitter(Struct):
     finish: Callable[[LoopState], int]
 
 
-def new_fitter(method: str, alternates: bool) -> Fitter:
+def new_fitter(method: str, noise: Noise) -> Fitter:
     finish = {
         "auto": finishes.finish_by_learning,
-        "ls": finishes.finish_weighted if alternates else finishes.finish_plainly,
+        "ls": finishes.finish_weighted if noise.alternates else finishes.finish_plainly,
         "lad": finishes.finish_by_absolute,
         "tukey": finishes.finish_by_tukey,
         "mm": finishes.finish_by_biweight,
     }[method]
+    if method == "auto" and noise.law:
+        return Fitter(short_cut=_named_short_cut, whole=_named_whole, finish=finish)
     if method in JUDGED:
         return Fitter(short_cut=_robust_short_cut, whole=_robust_whole, finish=finish)
     return Fitter(short_cut=_least_squares_short_cut, whole=_least_squares_whole, finish=finish)

@@ -1,5 +1,7 @@
 """A table of candidate starts, which depends on x alone and so serves every curve."""
 
+import math
+
 import numpy as np
 
 from steadfit.core.native import Floats, Struct, kernel, vector_kernel
@@ -7,6 +9,7 @@ from steadfit.fitting.engine.least_squares import SAMPLE_SIZE
 from steadfit.fitting.engine.losses import measure
 from steadfit.fitting.engine.search import draw_afresh
 from steadfit.fitting.engine.state import Job
+from steadfit.fitting.forms import Symmetries, make_conventional, symmetries_of
 from steadfit.fitting.problem import Problem
 from steadfit.fitting.workspace import Workspace
 from steadfit.numerics.linear import copy, dot, dot_four, fill
@@ -23,12 +26,22 @@ class Starts(Struct):
     width: int  # the curves of all candidates
     rank: int  # a multiple of four
     n: int
-    values: Floats  # the nonlinear parameters of each
+    values: Floats  # the nonlinear parameters of each, in order of the first
     basis: Floats  # `rank` rows of n, which span all those curves
     parts: Floats  # `rank` rows of `width`: the curves in that basis
     has_rest: int  # whether the linear parameters add to anything
     offsets: Floats  # half the square of that
     work: Floats  # room for a row of `parts`, and `rank` more
+
+
+@kernel
+def _summit(values: Floats, gains: Floats) -> float:
+    """Of the parabola through three in a row. It spares the solver a step."""
+    below, above = values[1] - values[0], values[2] - values[1]
+    rise, fall = (gains[1] - gains[0]) * above, (gains[1] - gains[2]) * below
+    is_close = below + above < 2.0 * abs(values[1]) and rise + fall > 0.0
+    move = 0.5 * (rise * above - fall * below) / (rise + fall) if is_close else 0.0
+    return float(values[1] + move)
 
 
 @vector_kernel
@@ -61,6 +74,20 @@ def best_start(starts: Starts, y: Floats, out: Floats, q: int) -> None:
         if gains[i] > most:
             best, most = i, gains[i]
     copy(out, starts.values[best * q :], q)
+    if q == 1 and 0 < best < count - 1:
+        out[0] = _summit(starts.values[best - 1 :], gains[best - 1 :])
+
+
+@kernel
+def _put_in_form(job: Job, symmetries: Symmetries, values: Floats, count: int) -> None:
+    """A fit that starts in the conventional form seldom needs to be put into it."""
+    first, q = job.solver.n_linear, job.solver.p - job.solver.n_linear
+    for c in range(count):
+        for j in range(first):
+            job.params[j] = math.sqrt(j + 2.0)  # so that no two terms cancel
+        copy(job.params[first:], values[c * q :], q)
+        make_conventional(job, symmetries)
+        copy(values[c * q :], job.params[first:], q)
 
 
 @kernel
@@ -74,6 +101,10 @@ def _tabulate(job: Job, values: Floats, count: int, out: Floats) -> None:
         for j in range(first + 1):
             column = solver.table[(j + 1) % (first + 1) * solver.stride :]
             copy(out[(c * (first + 1) + j) * n :], column, n)
+
+
+def _lengths(rows: Floats) -> Floats:
+    return np.asarray(np.sqrt(np.einsum("...i,...i", rows, rows)))
 
 
 def _span(directions: Floats) -> Floats:
@@ -97,7 +128,7 @@ def _candidates(problem: Problem, space: Workspace) -> Floats:
     drawn, lower, upper = np.vstack(blocks), problem.lower[first:], problem.upper[first:]
     drawn = np.where((drawn < lower) | (drawn > upper), -drawn, drawn)
     drawn = np.where(np.isnan(problem.start[first:]), drawn, problem.start[first:])
-    return np.unique(drawn[((lower <= drawn) & (drawn <= upper)).all(axis=1)], axis=0)
+    return np.ascontiguousarray(drawn[((lower <= drawn) & (drawn <= upper)).all(axis=1)])
 
 
 def table_for(problem: Problem, space: Workspace | None) -> dict[str, Floats | int]:
@@ -107,6 +138,8 @@ def table_for(problem: Problem, space: Workspace | None) -> dict[str, Floats | i
     if space is None or not model.nonlinear or n > SAMPLE_SIZE:
         return {}
     values = _candidates(problem, space)
+    space.run(_put_in_form, space.job, symmetries_of(model), values, len(values))
+    values = np.unique(values, axis=0)
     curves = np.zeros((len(values), first + 1, n))
     space.run(_tabulate, space.job, values, len(values), curves)
     usable = (np.abs(curves) < 1e100).all(axis=(1, 2))
@@ -116,17 +149,18 @@ def table_for(problem: Problem, space: Workspace | None) -> dict[str, Floats | i
     # What all candidates have in common, such as a baseline, is taken out of them once.
     is_common = np.append((curves[:, :-1] == curves[0, :-1]).all(axis=(0, 2)), False)
     common = np.linalg.qr(curves[0, is_common].T)[0]
-    sizes = np.linalg.norm(curves[:, ~is_common], axis=2)
-    curves = curves[:, ~is_common] - curves[:, ~is_common] @ common @ common.T
+    curves = curves[:, ~is_common]
+    sizes, flat = _lengths(curves), curves.reshape(-1, n)
+    curves = (flat - flat @ common @ common.T).reshape(curves.shape)
     for d in range(curves.shape[1]):
         for earlier in curves[:, :d].transpose(1, 0, 2):
             curves[:, d] -= np.einsum("ij,ij->i", curves[:, d], earlier)[:, None] * earlier
-        length = np.linalg.norm(curves[:, d], axis=1)
+        length = _lengths(curves[:, d])
         if d < curves.shape[1] - 1:
             curves[:, d] /= np.where(length > 1e-7 * sizes[:, d], length, np.inf)[:, None]
     has_rest = curves.shape[1] == 1 or bool(curves[:, -1].any())
     flat = (curves if has_rest else curves[:, :-1]).transpose(1, 0, 2).reshape(-1, n)
-    lengths = np.linalg.norm(flat, axis=1)
+    lengths = _lengths(flat)
     basis = _span(flat / np.where(lengths, lengths, 1.0)[:, None])
     basis = np.pad(basis, ((0, -len(basis) % 4), (0, 0)))
     return {
