@@ -99,3 +99,22 @@ def test_the_shape_of_the_noise(draw, shape):
     for seed in range(10):
         y = getattr(np.random.default_rng(seed), draw)(clean, 0.02)
         assert sf.fit(DECAY, t, y).to_dict()["noise_shape"]["shape"] == shape
+
+
+@pytest.mark.parametrize("model", ["boltzmann", "A*(1 - tanh((x - m)/s)) + b"])
+def test_a_step_that_runs_off_until_rounding_stops_it_is_doubtful(model):
+    """A decay is only the tail of a step, whose height then grows without limit."""
+    t, random = np.linspace(0, 59, 60), np.random.default_rng(0)
+    y = np.exp(-0.1 * t) + 0.05 + random.normal(0, 0.02, (40, 60))
+    y[::2, [5, 18, 33]] += 0.5
+    batch = sf.fit_many(model, t, y)
+    has_run_off = np.abs(list(batch.values.values())).max(axis=0) > 1e6
+    assert has_run_off.sum() > 10 and not batch.ok[has_run_off].any()
+    assert {sf.fit(model, t, own).status for own in y[has_run_off][:8]} == {"doubtful"}
+
+
+def test_a_large_factor_that_loses_no_digits_is_no_fault():
+    t = np.linspace(300, 340, 60)
+    y = np.exp(-0.1 * (t - 300)) + np.random.default_rng(0).normal(0, 0.002, 60)
+    result = sf.fit("A*exp(-k*x)", t, y)
+    assert result.params["A"].value > 1e12 and result.status == "ok"

@@ -26,8 +26,8 @@ from steadfit.fitting.estimators import no_solution
 from steadfit.fitting.implicit_search import settled, settled_together
 from steadfit.fitting.inference.global_fit import GlobalFit, SharedCovariance
 from steadfit.fitting.inference.intervals import Intervals
-from steadfit.fitting.learning.doubt import write_doubt
-from steadfit.fitting.learning.learn import learn
+from steadfit.fitting.learning.doubt import is_in_doubt
+from steadfit.fitting.learning.learn import conclude, learn
 from steadfit.fitting.modulus import complex_fits
 from steadfit.fitting.orders import fits_in_order, pressed
 from steadfit.fitting.orthogonal import orthogonal_fits
@@ -328,7 +328,7 @@ def _knowing(problems: Sequence[Problem], fitter: Fitter[Fit]) -> list[Fit]:
 @functools.cache
 def _expect_the_default() -> None:
     """The kernels of a default fit and of its report, for the first run."""
-    linker.expect(fit_least_squares, find_outliers, learn, write_doubt, check_gathered)
+    linker.expect(fit_least_squares, find_outliers, learn, conclude, is_in_doubt, check_gathered)
     linker.expect(fit_least_absolute, walk_curve)
 
 

@@ -327,8 +327,12 @@ class Workspace:
 
 
 def capacity_for(n: int) -> int:
-    """A multiple of 8 but not of 16, so that the table's rows do not fight for cache sets."""
-    return (n + 7) // 16 * 16 + 8
+    """A multiple of 8 but not of 16, so that the table's rows do not fight for cache sets.
+
+    Shorter arrays can lie so near each other that a vector loop takes its scalar path, which sums
+    in another order.
+    """
+    return (max(n, 32) + 7) // 16 * 16 + 8
 
 
 _local = threading.local()

@@ -82,6 +82,9 @@ def _values(op: str) -> Callable[..., Any]:
     return op.values if isinstance(op, Special) else _OPERATIONS[op]
 
 
+_LAST_DIGIT = 2.0**-52
+
+
 class Node:
     """A constant, a parameter, a data column, or an operation on other nodes.
 
@@ -266,6 +269,24 @@ def evaluate(root: Node, values: Mapping[str, Any]) -> Any:
             else:
                 done[node] = values[node.name] if node.name else node.value
     return done[root]
+
+
+def rounding_error(root: Node, values: Mapping[str, Any]) -> Any:
+    """About how far rounding moves its value: each operation's last digit, followed to the root."""
+    nodes, error = list(walk([root])), 0.0
+    with np.errstate(all="ignore"):
+        exact = evaluate(root, values)
+        for moved in (node for node in nodes if node.args):
+            done: dict[Node, Any] = {}
+            for node in nodes:
+                own = (
+                    _values(node.op)(*map(done.get, node.args))
+                    if node.args
+                    else evaluate(node, values)
+                )
+                done[node] = own * (1 + 4 * _LAST_DIGIT) if node is moved else own
+            error = np.fmax(error, np.abs(done[root] - exact) / 4)
+    return error
 
 
 def _unary(op: str) -> Callable[[Node], Node]:

@@ -255,7 +255,9 @@ class InversionSummary(EntrySummary):
         entry, settings = self.entry, self.entry["settings"]
         source = origin(entry["source"])
         yield Line(title(entry), "heading")
-        yield Line(f"{entry['curve']} against {entry['x']}: {counted(entry['n'], 'point')}{source}")
+        n = entry["n"]  # an impedance has two values at each frequency
+        points = f"{n // 2} frequencies" if entry["kernel"] == "drt" else counted(n, "point")
+        yield Line(f"{entry['curve']} against {entry['x']}: {points}{source}")
         hidden = 0
         if entry["peaks"]:
             yield (table := self._peaks())

@@ -20,7 +20,7 @@ from steadfit.fitting.forms import LOCATION, PHASE, Symmetries
 from steadfit.fitting.learning.state import Learner
 from steadfit.fitting.many.start_table import Starts
 from steadfit.fitting.problem import LARGEST_VALUE
-from steadfit.fitting.verdicts.minima import PROFILED
+from steadfit.fitting.verdicts.minima import HUGE, LOOSE, PROFILED
 from steadfit.noise.tails import SD_PER_SCALE, student_factor
 from steadfit.numerics.linear import copy, dot, fill, multiply
 from steadfit.numerics.tails import student_95
@@ -164,6 +164,10 @@ def _may_be_open(state: LoopState, quantile: float, out: Floats) -> int:
     job, solver, x = state.job, state.job.solver, state.job.search.predictors
     p, errors, is_vague = solver.p, out[VALUES + ERRORS * solver.p :], 0
     span = x[job.points.rows[job.points.n - 1]] - x[job.points.rows[0]]
+    for j in range(solver.n_linear if solver.n_linear < p else 0):
+        size = abs(job.params[j])
+        if size > HUGE * math.sqrt(out[RSS] / job.points.n) and errors[j] > LOOSE * size:
+            return 1
     for j in range(solver.n_linear, p):
         role = state.symmetries.roles[j]
         usual = 0.05 * span if role == LOCATION else 0.3 if role == PHASE else 0.0

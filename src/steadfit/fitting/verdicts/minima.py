@@ -18,12 +18,16 @@ from steadfit.fitting.errors.optimum import Optimum
 from steadfit.fitting.errors.quantity import Quantity
 from steadfit.fitting.inference.intervals import Intervals
 from steadfit.fitting.problem import Problem
-from steadfit.formula.graph import Node, exp, param
+from steadfit.formula.graph import Node, exp, param, rounding_error
 from steadfit.formula.printer import to_text
 from steadfit.formula.recipe import Role
+from steadfit.models.expression import ExpressionModel
 from steadfit.noise.families import BINOMIAL
 
 PROFILED = 0.25  # half an interval over the value, from which an end may be open
+_FELT = 1e-6  # of the noise: rounding that is enough to stop the solver on a flat floor
+# A linear parameter may have run off if its last digit is felt, and its error is this share of it.
+HUGE, LOOSE = _FELT * 2.0**52, 0.01
 LEVEL = 0.95  # verdicts do not depend on the level or the kind of the intervals shown
 
 
@@ -120,6 +124,21 @@ def _is_separated(covariance: Covariance) -> bool:
     return between < optimum.p and not is_held[len(optimum.problem.model.linear) :].all()
 
 
+def _drowned(covariance: Covariance) -> list[str]:
+    """The factors that have run away so far that the formula's rounding shapes the curve. The
+    steps that it makes can pass for a minimum, with errors and a profile of its own."""
+    optimum, model = covariance.optimum, covariance.optimum.problem.model
+    noise = math.sqrt(np.mean((optimum.curves.y - optimum.fitted) ** 2))
+    sizes, errors = np.abs(optimum.solution.values).tolist(), covariance.stderr_list
+    linear = zip(model.linear, sizes, errors, strict=False)
+    huge = [name for name, size, error in linear if size > HUGE * noise and error > LOOSE * size]
+    if not (huge and model.nonlinear) or not isinstance(model, ExpressionModel):
+        return []
+    names = dict(zip(model.order, optimum.solution.values, strict=True))
+    names |= dict(zip(model.predictors, optimum.curves.x, strict=True))
+    return huge if np.max(rounding_error(model.root, names)) > _FELT * noise else []
+
+
 def determinacy(intervals: Intervals) -> Iterator[Finding]:
     covariance = intervals.covariance
     model = covariance.optimum.problem.model
@@ -150,6 +169,13 @@ def determinacy(intervals: Intervals) -> Iterator[Finding]:
             f"The data do not determine {listing(loose)}: other values give the same curve."
             f"{_determined(covariance, loose)}{_limiting_curve(covariance.optimum)} Fix one of "
             "them with --fix, or simplify the model.",
+        )
+    elif drowned := _drowned(covariance):
+        yield Finding(
+            "unidentifiable",
+            f"The data set no limit on {listing(drowned)}: the fit has run on until rounding "
+            "stopped it, so the values mean nothing. Try another model, or hold a parameter with "
+            "--fix.",
         )
     elif (missing := _open_ended(intervals)) or covariance.runaway:
         runaway = [name for name in model.names if model.index[name] in covariance.runaway]
