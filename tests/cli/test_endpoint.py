@@ -255,3 +255,12 @@ def test_an_outlier_is_named_by_its_well_and_drawn_there(files, run, tmp_path):
     shown, residuals = (axes.images[0].get_array() for axes in loaded.plot().axes if axes.images)
     np.testing.assert_array_equal(shown, readings)
     assert residuals[2, 4] == pytest.approx(15000, rel=0.2)
+
+
+def test_a_well_is_left_out_of_one_plate_or_of_all(files, run, run_json):
+    line = files({"Plate 1": plate(0), "Plate 2": plate(1)})
+    usual = run_json(*line, "--method", "ls")["fits"][0]["n"]
+    for well, fewer in (("a05 of Plate 2", 1), ("A5", 2)):
+        assert run_json(*line, "--exclude", well)["fits"][0]["n"] == usual - fewer
+    assert "but the wells are A1 of Plate 1" in run(*line, "--exclude", "A5 of Plate 3").stderr
+    assert "Name wells" in run(*line, "--exclude", "5").stderr

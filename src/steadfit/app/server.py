@@ -1,10 +1,8 @@
 """The server that listens on loopback, and the private file that leads a browser to it."""
 
 import contextlib
-import os
 import secrets
 import socket
-import tempfile
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
@@ -69,13 +67,14 @@ class LocalServer(uvicorn.Server):
     @contextlib.contextmanager
     def opener(self) -> Iterator[str]:
         """The address of a file that only this user can read. Others can list a command line."""
-        handle, name = tempfile.mkstemp(".html", "open-", self.folder)
+        path = self.folder / f"open-{self.listener.getsockname()[1]}.html"
+        path.unlink(missing_ok=True)  # which a server that was killed has left
         try:
-            with os.fdopen(handle, "w", encoding="utf-8") as file:
-                file.write(_REDIRECT.format(self.address))
-            yield Path(name).as_uri()
+            path.touch(0o600, exist_ok=False)
+            path.write_text(_REDIRECT.format(self.address), encoding="utf-8")
+            yield path.as_uri()
         finally:
-            Path(name).unlink(missing_ok=True)
+            path.unlink(missing_ok=True)
 
     async def shutdown(self, sockets: list[socket.socket] | None = None) -> None:
         self._workers.close()  # first, or the server would wait for a long fit
