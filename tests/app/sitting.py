@@ -52,8 +52,10 @@ class Sitting:
         answer = self.desk.answer(question, unwatched)
         return answer.content if answer.is_file else json.loads(answer.content)
 
-    def leave_out(self, key, *points):
-        self.change(key, left_out={self.ask(key)["scope"]: dict.fromkeys(points, True)})
+    def leave_out(self, key, point):
+        tables = self.ask(key)["scope"]
+        file = next((name for name in tables if f":{name}: " in point), "")
+        self.change(key, left_out={tables[file]: {point.replace(f":{file}: ", ":"): True}})
         return self.ask(key)
 
 

@@ -76,13 +76,18 @@ def test_a_point_belongs_to_its_column(desk):
 
 
 def test_a_point_belongs_to_its_sheet(desk):
-    key = desk.analyse(
-        "fit", [desk.add("d.xlsx", workbook(one=TWO, two=TWO))], ["exp1"], sheet="one"
-    )
+    key = desk.analyse("fit", [desk.add("d.xlsx", workbook(one=TWO, two=TWO))], ["exp1"])
     assert desk.leave_out(key, "7:a")["data"]["sheets"] == ["one", "two"]
     for sheet, points in [("two", 60), ("one", 59)]:
         desk.change(key, options={"sheet": sheet})
         assert count(desk.ask(key)) == points
+
+
+def test_a_point_stays_out_when_another_file_joins_its_own(desk):
+    first, second = (desk.add(name, text_of(t=T, y=Y)) for name in ("d.csv", "e.csv"))
+    desk.leave_out(key := desk.analyse("fit", [first], ["exp1"]), "7:y")
+    desk.change(key, files={"files": [second, first]})
+    assert [count(desk.ask(key, place=place)) for place in (0, 1)] == [60, 59]
 
 
 @pytest.mark.parametrize(("tool", "options"), [("fit", {}), ("invert", {"kernel": "laplace"})])
@@ -371,12 +376,14 @@ def test_no_other_text_reaches_a_path(desk, folder):
     assert errors(str(folder / "decay.csv")) == errors(str(folder / "nonsu.csv"))
 
 
-@pytest.mark.parametrize("name", ["../../up.csv", "/top.csv", "-", "..", "a\\b:c.csv", "x" * 999])
+@pytest.mark.parametrize(
+    "name", ["../../up.csv", "/top.csv", "-", "..", "a\\b:c.csv", "x" * 999, "numba.py"]
+)
 def test_a_name_leads_to_no_other_folder(desk, tmp_path, name):
     desk.edit(data={(data := desk.add("decay.csv")): {"name": name}})
     answer = desk.ask(desk.analyse("fit", [data], ["exp1"]))
     (written,) = (path for path in tmp_path.rglob(answer["result"]["needs"][0]["name"]))
-    assert written.parent.parent == desk.store.folder / "scratch"
+    assert written.parent.parent == desk.store.folder / "scratch" and written.suffix != ".py"
 
 
 def test_a_header_is_no_formula_in_the_table(desk):

@@ -91,7 +91,7 @@ def test_a_colleague_gets_the_same_result_and_nothing_that_was_removed(desk, wor
 def test_the_first_version_of_a_projects_file_opens(desk):
     desk.key = unpacked(desk.store, (SAVED / "project-1.steadfit").read_bytes(), "p.steadfit")
     first, second = map(desk.ask, desk.state["analyses"])
-    assert first["left_out"] == {"C4": "C4"} and first["chart"]["panels"][0]["title"] == "Plate 7"
+    assert [*first["left_out"]] == ["C4"] and first["chart"]["panels"][0]["title"] == "Plate 7"
     assert first["result"]["needs"][0]["name"] == "plate (edited).csv"
     assert float(rows(first)[2][1]) == pytest.approx(0.1, rel=0.3)  # as simulated
     assert second["result"]["names"] == ["ec50"]

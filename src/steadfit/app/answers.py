@@ -9,10 +9,11 @@ from typing import Any
 import numpy as np
 
 from steadfit.app import recipes
+from steadfit.app.files import sources
 from steadfit.app.forms import tools
 from steadfit.app.layouts import has_wells
 from steadfit.app.remedies import Remedies
-from steadfit.app.runs import Done, Run, Runner, leaves
+from steadfit.app.runs import Done, Run, Runner
 from steadfit.core.errors import InputError
 from steadfit.data.replicates import Replicates
 from steadfit.formula.parser import parse
@@ -156,17 +157,16 @@ def _result(done: Done, place: int, columns: Sequence[str]) -> dict[str, Any]:
         "outputs": {name: _output(own) for name, own in outputs.items()},
         "can_predict": view.can_predict,
         "has_figure": isinstance(view.result, Result),
-        "commands": recipes.command_lines(recipes.commands_of(run)),
+        "commands": recipes.command_lines(run.commands()),
         "python": recipes.python_of(done),
-        "needs": [{"name": name, "is_made": own.is_made} for name, own in leaves(run).items()],
+        "needs": [{"name": own.name, "is_made": own.is_made} for own in sources(run.files)],
     }
 
 
 @np.errstate(all="ignore")
 def shown(runner: Runner, key: str, place: int) -> dict[str, Any]:
     run, look = runner.run(key), runner.analysis(key).look
-    answer: dict[str, Any] = {"need": run.need, "scope": runner.scope(run), "data": {}}
-    answer["files"] = {file.name: file.key for file in run.main}
+    answer: dict[str, Any] = {"need": run.need, "scope": runner.tables(run), "data": {}}
     answer["left_out"] = stored = runner.left_out(key, run)
     reading, data = None, answer["data"]
     try:

@@ -13,9 +13,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from steadfit.app import answers, recipes
+from steadfit.app.files import sources
 from steadfit.app.layouts import plates_of
 from steadfit.app.project import project_of
-from steadfit.app.runs import File, Runner, leaves
+from steadfit.app.runs import Runner
 from steadfit.app.store import Store
 from steadfit.app.suggestions import analyses_for
 from steadfit.core.errors import InputError
@@ -193,9 +194,9 @@ class Desk:
         done = self._runner.done(question.item)
         if question.name != "report":
             return done.written(question.name, question.suffix)
-        lines = recipes.command_lines(recipes.commands_of(done.run))
+        lines = recipes.command_lines(done.run.commands())
         command = lines.get(question.options.get("shell", "")) or next(iter(lines.values()))
-        held = {name: file.content for name, file in leaves(done.run).items() if question.with_data}
+        held = {file.name: file.content for file in sources(done.run.files) if question.with_data}
         chart = None if question.look == Look() else self._figure(question)
         return done.written(
             "report",
@@ -207,7 +208,7 @@ class Desk:
         """Of one item of data; or all that an analysis starts from, as an archive if several."""
         if question.item in self._runner.project.data:
             return self._runner.file(question.item).content
-        files: list[File] = list(leaves(self._runner.run(question.item)).values())
+        files = sources(self._runner.run(question.item).files)
         if len(files) == 1:
             return files[0].content
         with zipfile.ZipFile(content := io.BytesIO(), "w", zipfile.ZIP_DEFLATED) as archive:

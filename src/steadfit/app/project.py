@@ -12,14 +12,18 @@ from steadfit.report.charts.look import Look
 State = dict[str, Any]
 _CELL = re.compile(r"(\d{1,7}),(\d{1,5})")
 _UNSAFE = re.compile(r'[<>:"/\\|?*]|^[.\s-]+|[.\s]+$|^(?i:con|prn|aux|nul|com\d|lpt\d)(?=\.|$)')
+_LOADED = re.compile(
+    r"(?i)\.(py[cdw]?|so|dll|dylib|exe)$|^matplotlibrc$"
+)  # from the working folder
 _LONGEST_NAME = 60  # characters, of up to four bytes each
 
 
 def file_name(name: str) -> str:
-    """One that any system takes, that leads to no other folder, and that is no flag."""
+    """One that any system takes, that leads to no other folder, and that is no flag or program."""
     stem, dot, suffix = "".join(filter(str.isprintable, name)).rpartition(".")
     name = f"{stem[:_LONGEST_NAME]}{dot}{suffix[: 10 if dot else _LONGEST_NAME]}"
-    return _UNSAFE.sub("_", name) or "data"
+    name = _UNSAFE.sub("_", name) or "data"
+    return f"{name}.txt" if _LOADED.search(name) else name
 
 
 @dataclass(frozen=True)

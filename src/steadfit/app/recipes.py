@@ -11,7 +11,7 @@ import numpy as np
 
 from steadfit.app.runs import Done, Run
 from steadfit.core.errors import InputError
-from steadfit.core.options import About, flag, several
+from steadfit.core.options import About
 from steadfit.data.exclusions import column_meant
 from steadfit.data.options import Excluded
 from steadfit.data.replicates import Replicates
@@ -20,28 +20,6 @@ from steadfit.tools.tool import READING, Kind
 from steadfit.tools.view import Call
 
 _WIDTH = 70
-
-
-def _arguments(run: Run) -> list[str]:
-    words = ["steadfit", run.tool.name]
-    for own in run.tool.inputs:
-        texts = several(run.inputs[own.name] or ())
-        words += [f" {text}" if text.startswith("-") else text for text in texts]
-    for name, value in run.given.items():
-        for item in several(value):
-            words += [flag(name)] if item is True else [flag(name), item]
-    return words
-
-
-def commands_of(run: Run, more: Sequence[str] = ()) -> list[list[str]]:
-    """The words of each, after those that write the files it reads."""
-    earlier = [
-        words
-        for file in run.files
-        if file.maker
-        for words in commands_of(file.maker.run, [flag(file.output), file.name])
-    ]
-    return [*earlier, [*_arguments(run), *more]]
 
 
 def _for_powershell(word: str) -> str:

@@ -7,21 +7,21 @@ import re
 import shutil
 import tempfile
 from collections import OrderedDict
-from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Hashable, Iterator, Sequence
 from pathlib import Path, PurePath
 from typing import Any, Generic, NamedTuple, TypeVar
 
+from steadfit.app.files import File, Maker, file_of, named_apart, sources, stored_file
 from steadfit.app.forms import data_input, given_in, offered, takes_file, tools
-from steadfit.app.layouts import layout_file
+from steadfit.app.left_out import as_options, points_in, tables_of
 from steadfit.app.project import Analysis, Data, Project, file_name
 from steadfit.core.errors import InputError
 from steadfit.core.inputs import InputFile, note_input, recording, sealed
-from steadfit.core.options import Typed, taken
+from steadfit.core.options import Typed, flag, several, taken
 from steadfit.core.threads import Progress
 from steadfit.data.exclusions import NoSuchPointError
 from steadfit.io.instruments.relaxometers import PARAMETERS
 from steadfit.io.options import ReadOptions
-from steadfit.io.sheets import content_of, sheets_in
 from steadfit.io.workbook import is_workbook
 from steadfit.stacks.sources import is_stack
 from steadfit.tools.read import Reading, reading_of
@@ -52,16 +52,6 @@ def _digest(*parts: Any) -> str:
     return hashlib.sha256(json.dumps(parts, sort_keys=True, default=vars).encode()).hexdigest()
 
 
-class File(NamedTuple):
-    name: str
-    content: bytes
-    digest: str
-    key: str  # of its data in the project
-    is_made: bool = False  # here, so that the user has no such file yet
-    maker: "Done | None" = None  # the analysis whose output it is
-    output: str = ""
-
-
 class Run(NamedTuple):
     tool: Tool
     inputs: Given
@@ -73,9 +63,9 @@ class Run(NamedTuple):
     def main(self) -> list[File]:
         """The files of its data."""
         own = data_input(self.tool)
-        names = self.inputs.get(own.name, []) if own else []
+        names = several(self.inputs[own.name] or ()) if own else []
         by_name = {file.name: file for file in self.files}
-        return [by_name[name] for name in ([names] if isinstance(names, str) else names)]
+        return [by_name[name] for name in names]
 
     @property
     def need(self) -> str | None:
@@ -83,6 +73,17 @@ class Run(NamedTuple):
         every = self.tool.inputs
         needed = (own for own in every if own.is_required or data_input(self.tool))
         return next((own.name for own in needed if not self.inputs.get(own.name)), None)
+
+    def commands(self) -> list[Sequence[str]]:
+        """The words of its command, after those of the commands that write its files."""
+        words = ["steadfit", self.tool.name]
+        for own in self.tool.inputs:
+            texts = several(self.inputs[own.name] or ())
+            words += [f" {text}" if text.startswith("-") else text for text in texts]
+        for name, value in self.given.items():
+            for item in several(value):
+                words += [flag(name)] if item is True else [flag(name), item]
+        return [*(own for file in self.files if file.maker for own in file.maker.commands), words]
 
     @contextlib.contextmanager
     def entered(self) -> Iterator[dict[str, InputFile]]:
@@ -117,34 +118,6 @@ class Done(NamedTuple):
             return path.read_bytes()
 
 
-def _edited(data: Data, content: bytes) -> tuple[str, bytes]:
-    """Under a name of its own, so that a copied command does not run on the file as it came."""
-    path, dialect = (
-        PurePath(file_name(data.name)),
-        taken(ReadOptions, vars(data), ["separator", "encoding"]),
-    )
-    sheets = sheets_in(content, data.name, dialect.separator, dialect.encoding)
-    sheets = [sheet.changed(data.changes(k)) for k, sheet in enumerate(sheets)]
-    name = f"{path.stem} (edited){'.xlsx' if is_workbook(content) else path.suffix}"
-    return name if content else path.name, content_of(sheets, dialect.encoding)
-
-
-def _exclusions(keys: Sequence[str]) -> list[str]:
-    """As few as can be: one for the whole lines, one for each column, and the wells."""
-    lines: dict[str, list[int]] = {}
-    wells = []
-    for key in keys:
-        line, colon, column = key.partition(":")
-        if line.isdecimal():
-            lines.setdefault(colon + column, []).append(int(line))
-        else:
-            wells.append(key)
-    return [
-        *(",".join(map(str, sorted(own))) + name for name, own in sorted(lines.items())),
-        *wells,
-    ]
-
-
 class Runner:
     """Remembers the last files, readings and results, by all that they depend on."""
 
@@ -165,15 +138,6 @@ class Runner:
             raise InputError(f"This steadfit has no tool '{found.tool}'. Upgrade steadfit.")
         return found
 
-    def _stored(self, data: Data, key: str) -> File:
-        name, content = file_name(data.name), self._blob(data.blob) if data.blob else b""
-        if data.wells is not None:
-            content = layout_file(data.wells)
-        elif any(data.cells.values()):
-            name, content = _edited(data, content)
-        is_made = not data.drop or any(data.cells.values())
-        return File(name, content, hashlib.sha256(content).hexdigest(), key, is_made)
-
     def _derived(self, data: Data, key: str) -> File:
         if data.source in self._open:
             raise InputError(f"{data.name} is a result of this analysis, so it cannot be its data.")
@@ -184,19 +148,15 @@ class Runner:
             raise InputError(
                 f"{data.name} comes from an analysis with no result: {cause}"
             ) from None
-        name = file_name(data.name)
+        name, run = file_name(data.name), done.run
+        *earlier, last = run.commands()
+        maker = Maker([*earlier, [*last, flag(data.output), name]], sources(run.files))
 
         def make() -> File:
-            content = done.written(data.output, PurePath(name).suffix)
-            return File(
-                name, content, hashlib.sha256(content).hexdigest(), key, False, done, data.output
-            )
+            return file_of(key, name, done.written(data.output, PurePath(name).suffix))
 
-        run = done.run
-        digests = [file.digest for file in run.files]
-        return self._files.get(
-            _digest(key, data, run.tool.name, run.inputs, run.given, digests), make
-        )
+        task = _digest(key, maker.commands, [file.digest for file in run.files])
+        return self._files.get(task, make)._replace(maker=maker)
 
     def file(self, key: str) -> File:
         data = self.project.data.get(key)
@@ -205,22 +165,18 @@ class Runner:
             raise InputError(f"{name} was removed from the project. Undo that, or choose another.")
         if data.source:
             return self._derived(data, key)
-        return self._files.get(_digest(key, data), lambda: self._stored(data, key))
+        return self._files.get(
+            _digest(key, data),
+            lambda: stored_file(key, data, self._blob(data.blob) if data.blob else b""),
+        )
 
     def _with_companions(self, keys: Sequence[str]) -> list[File]:
         """An instrument's settings go with the files that they were dropped with."""
         every = self.project.data
         drops = {every[key].drop for key in keys if key in every} - {""}
         beside = [k for k, own in every.items() if own.name == PARAMETERS and own.drop in drops]
-        files: list[File] = []
-        for key in dict.fromkeys([*keys, *(k for k in beside if not every[k].removed)]):
-            file, names = self.file(key), {other.name.lower() for other in files}
-            path, count = PurePath(file.name), 1
-            while file.name.lower() in names:
-                count += 1
-                file = file._replace(name=f"{path.stem} ({count}){path.suffix}", is_made=True)
-            files.append(file)
-        return files
+        wanted = dict.fromkeys([*keys, *(key for key in beside if not every[key].removed)])
+        return named_apart(map(self.file, wanted))
 
     def _folder(self, files: Sequence[File]) -> Path:
         def make() -> Path:
@@ -243,17 +199,12 @@ class Runner:
         values = {name: [names[k] for k in keys if k in names] for name, keys in chosen.items()}
         for own in (own for own in tool.inputs if own.kind == Kind.TEXT):
             values[own.name] = list(filter(None, map(str.strip, analysis.texts.get(own.name, ()))))
-        inputs: dict[str, Any] = {}
-        for own in tool.inputs:
-            inputs[own.name] = (
-                values[own.name] if own.repeats else next(iter(values[own.name]), None)
-            )
+        inputs = {
+            own.name: values[own.name] if own.repeats else next(iter(values[own.name]), None)
+            for own in tool.inputs
+        }
         for name in (name for name in places if name in known and values[name]):
             given[name] = Typed(values[name]) if known[name].repeats else values[name][0]
-        inputs = {
-            name: [] if value is None and name in places else value
-            for name, value in inputs.items()
-        }
         return Run(tool, inputs, given, files, self._folder(files))
 
     def run(self, key: str) -> Run:
@@ -274,25 +225,23 @@ class Runner:
             key = file.name, file.digest, taken(ReadOptions, given), *digests
             return self._readings.get(key, lambda: reading_of(file.name, given))
 
-    def scope(self, run: Run) -> str:
-        """Names the table to which left-out points belong."""
-        parts = [[file.key for file in run.main], *map(run.given.get, ("sheet", "transpose"))]
-        with contextlib.suppress(InputError):
-            readings = (self.reading(run, file) for file in run.main * run.tool.form.has_records)
-            if any(reading and len(reading.written) > 1 for reading in readings):
-                parts.append(run.given.get("y"))
-        return json.dumps(parts, separators=(",", ":"))
+    def tables(self, run: Run) -> dict[str, str]:
+        """Those to which its left-out points belong."""
+        readings: dict[str, Reading | None] = {}
+        for file in run.main:
+            with contextlib.suppress(InputError):
+                if run.tool.form.has_records or is_workbook(file.content):
+                    readings[file.name] = self.reading(run, file)
+        files = ((file, readings.get(file.name)) for file in run.main)
+        return tables_of(files, run.given, run.tool.form.has_records)
 
-    def left_out(self, key: str, run: Run) -> dict[str, str]:
-        """Each point's name in the project, by that on the command line, where files have names."""
-        own = self.analysis(key).left_out.get(self.scope(run), {})
-        names = {f":<{file.key}>: ": f":{file.name}: " for file in run.main}
-        return {re.sub(r":<\w+>: ", lambda m: names.get(m[0], m[0]), p): p for p in own if own[p]}
+    def left_out(self, key: str, run: Run) -> dict[str, tuple[str, str]]:
+        return points_in(self.analysis(key).left_out, self.tables(run))
 
     def _finished(self, run: Run, keys: list[str]) -> Done:
         """Points of other columns stay in the project, for when those are fitted again."""
         while True:
-            excluded = Typed([*run.given.get("exclude", ()), *_exclusions(keys)])
+            excluded = Typed([*run.given.get("exclude", ()), *as_options(keys)])
             own = run._replace(given={**run.given, **({"exclude": excluded} if excluded else {})})
             try:
                 with own.entered() as read:
@@ -319,11 +268,3 @@ class Runner:
         task = _digest(run.tool.name, run.inputs, run.given, digests, keys, str(run.folder))
         done = self._done.get(task, lambda: self._finished(run, keys))
         return done._replace(run=done.run._replace(files=run.files))
-
-
-def leaves(run: Run) -> Mapping[str, File]:
-    """The files that its commands start from, by name."""
-    found: dict[str, File] = {}
-    for file in run.files:
-        found |= leaves(file.maker.run) if file.maker else {file.name: file}
-    return {name: file for name, file in found.items() if file.content}

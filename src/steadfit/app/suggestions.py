@@ -4,10 +4,11 @@ import contextlib
 from collections.abc import Sequence
 from typing import Any
 
+from steadfit.app.files import File
 from steadfit.app.forms import data_input, jobs_of, tools
 from steadfit.app.layouts import has_wells
 from steadfit.app.project import Analysis
-from steadfit.app.runs import File, Runner
+from steadfit.app.runs import Runner
 from steadfit.core.errors import InputError
 from steadfit.io.instruments.relaxometers import PARAMETERS
 from steadfit.io.plate_map import read_plate_maps

@@ -75,6 +75,10 @@ class _Worker:
             return refusal("The work stopped, perhaps for lack of memory. Try fewer curves.")
         return message
 
+    @property
+    def has_ended(self) -> bool:
+        return self.ticket is None and (self.is_cancelled or not self.process.is_alive())
+
     def cancel(self) -> None:
         self.is_cancelled = True
         self.process.kill()
@@ -95,11 +99,7 @@ class Workers:
 
     def _free(self, item: str | None = None) -> _Worker | None:
         """With an `item`, one that knows it, if any does."""
-        for own in [
-            w
-            for w in self._all
-            if w.ticket is None and (w.is_cancelled or not w.process.is_alive())
-        ]:
+        for own in [worker for worker in self._all if worker.has_ended]:
             self._all.remove(own)
             own.end()
         knowing = [own for own in self._all if item in own.items] or self._all

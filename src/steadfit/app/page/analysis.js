@@ -64,12 +64,16 @@ class AnalysisView {
     this.render();
   }
 
-  // Leaves points out or puts them back. The project knows a file by its key, since its name may change.
+  // Leaves points out or puts them back. A cell belongs to its own file's table, and all else to all files.
   toggle(keys, place) {
-    const { scope, left_out: out, files } = this.#visit.answer, now = this.#analysis.left_out?.[scope] ?? {};
-    const stored = (key) => out[key] ?? Object.entries(files).reduce((text, [name, own]) => text.replace(`:${name}: `, `:<${own}>: `), key);
+    const { scope, left_out: out } = this.#visit.answer, patch = {};
+    for (const key of keys) {
+      const named = Object.keys(scope).find((name) => name && key.replace(/^\d+/, "").startsWith(`:${name}: `));
+      const [table, point] = out[key] ?? [scope[named ?? ""], named ? key.replace(`:${named}: `, ":") : key];
+      patch[table] = { ...patch[table], [point]: this.#analysis.left_out?.[table]?.[point] ? null : true };
+    }
     this.#visit.place = place ?? this.place;
-    this.change({ left_out: { [scope]: Object.fromEntries(keys.map(stored).map((key) => [key, now[key] ? null : true])) } });
+    this.change({ left_out: patch });
   }
 
   swap(old, key, series) {
@@ -126,9 +130,9 @@ class AnalysisView {
       const answer = await project.ask(question, (elapsed, cancel) => elapsed > PATIENCE && isOutdated(versions) && cancel());
       if (isOutdated(versions) && (answer.cancelled || answer.error)) continue;
       // After an error, the last result stays in view, dimmed.
-      const old = visit.answer, isKept = (answer.error || answer.cancelled) && old.result && (answer.scope ?? old.scope) === old.scope && old.tool === this.#analysis?.tool;
+      const old = visit.answer, isKept = (answer.error || answer.cancelled) && old.result && same(answer.scope ?? old.scope, old.scope) && old.tool === this.#analysis?.tool;
       const kept = isKept ? { result: old.result, chart: old.chart, isStale: true } : {};
-      const known = answer.data ? {} : { data: old.data, scope: old.scope, left_out: old.left_out, files: old.files };
+      const known = answer.data ? {} : { data: old.data, scope: old.scope, left_out: old.left_out };
       visit.answer = { ...known, ...answer, ...kept, tool: project.state.analyses[key]?.tool, asked: [versions.result, versions.shown], version: answer.result && versions.result };
       if (answer.result && visit.place === question.place && answer.result.place !== visit.place) visit.place = answer.result.place;
       if (key === this.key && !this.#isCurrent) this.render();

@@ -98,7 +98,7 @@ export class Stage {
   #leftOut({ left_out: points = {}, idle = 0 }) {
     const keys = Object.keys(points), chip = (text, own) => Object.assign(button(text, () => this.view.toggle(own), "small"), { title: own.map(describeKey).join(", ") });
     fill($("#left-out"), [keys, idle], () => [
-      idle > 0 && element("span", { className: "faint" }, `${idle} left out of other columns`),
+      idle > 0 && element("span", { className: "faint" }, `${idle} more left out of other curves`),
       ...(keys.length > 1 ? [chip(`Put back all ${keys.length}`, keys)] : keys.map((key) => chip(`Put back ${describeKey(key)}`, [key])))]);
   }
 

@@ -89,12 +89,9 @@ def _span(panel: Panel, axis: str) -> list[float]:
     if axis == "y" and panel["zero"] and not is_log:
         every = np.append(every, 0.0)
     low, high = (every.min(), every.max()) if len(every) else (0.0, 1.0)
-    dots = _gathered(
-        [mark for mark in marks if "keys" in mark or mark.get("role") == DATA], axis, is_log
-    )
-    if axis == "y" and not panel["zero"] and len(dots) and (room := _ROOM * np.ptp(dots)):
-        bars = [m for m in marks if m["kind"] == "points"]
-        dots = _gathered(bars, axis, is_log)
+    dots = _gathered([mark for mark in marks if mark["kind"] == "points"], axis, is_log)
+    has_data = any(mark.get("role") == DATA for mark in marks)
+    if axis == "y" and has_data and len(dots) and (room := _ROOM * np.ptp(dots)):
         low, high = max(low, dots.min() - room * (not is_log)), min(high, dots.max() + room)
     margin = _MARGIN * (high - low) or 0.1 * abs(high) or 1.0
     ends = np.array([low - margin, high + margin])
