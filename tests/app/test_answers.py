@@ -226,6 +226,15 @@ def test_replicates_are_offered_and_their_means_have_the_textbook_bars(desk):
     assert panel["log_x"] and panel["x_ticks"][0] == [means["x"][0], "0"]
 
 
+def test_curves_of_unlike_noise_all_have_residuals_in_deviations(desk):
+    curve, noise = np.exp(-0.1 * T) + 0.02, np.random.default_rng(0).normal(0, 1, (2, len(T)))
+    text = text_of(t=T, a=curve + 0.02 * noise[0], b=curve * (1 + 0.05 * noise[1]))
+    answer = desk.ask(desk.analyse("fit", [desk.add("two.csv", text)], ["exp1"]))
+    assert answer["chart"]["panels"][1]["y_label"] == "weighted residual"
+    spreads = [np.std(mark["y"]) for mark in marks(answer, 1)]
+    assert spreads == pytest.approx([1, 1], rel=0.3)
+
+
 def test_a_saved_chart_has_the_users_labels_axes_and_crosses(desk):
     text = TWO.replace("t,a,b", "t,a b,c")
     key = desk.analyse("fit", [desk.add("d.csv", text)], ["`a b` = A*exp(-k*t) + b"])

@@ -151,14 +151,14 @@ class Desk:
     def _sheet(self, question: Question) -> dict[str, Any]:
         """What is not laid out in cells comes as the tables that were read, and is fixed."""
         file, data = self._runner.file(question.item), self._runner.project.data[question.item]
+        if data.source and file.name.endswith(".json"):
+            raise InputError("This is a model, which has no cells.")
         given = vars(data) if any(data.cells.values()) else question.options
         options = taken(ReadOptions, given, ["separator", "encoding"])
         try:
             sheets = sheets_in(file.content, file.name, options.separator, options.encoding)
-            names, is_fixed = (
-                [sheet.name for sheet in sheets],
-                bool(data.source) or data.wells is not None,
-            )
+            names = [sheet.name for sheet in sheets]
+            is_fixed = bool(data.source) or data.wells is not None
             sheet = sheets[place := _place(question, names)]
             rows, count, separator = sheet.rows(_MOST_CELLS), len(sheet.lines), sheet.separator
         except InputError:

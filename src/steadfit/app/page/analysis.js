@@ -227,7 +227,7 @@ class AnalysisView {
     fill($("#prompt"), [this.key, prompt], () => prompt);
     fill($("#summary"), [this.key, result?.parts], () => partsOf(result?.parts ?? [], this.#desk, this.#isOpen));
     $("#reading").hidden = !data.reading;
-    fill($("#reading div"), [this.key, data.reading], () => blocksOf(data.reading ?? [], this.#desk));
+    fill($("#reading div"), [this.key, data.reading], () => blocksOf(data.reading ?? [], this.#desk, false));
     $("#take").hidden = !result;
     [$("#save-report").hidden, $("#save-table").hidden] = ["report", "out"].map((name) => !result?.outputs[name]);
     $("#go-on").hidden = !result?.tables.length;

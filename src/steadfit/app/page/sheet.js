@@ -23,7 +23,7 @@ export class Sheet {
     $("#sheet-revert").onclick = () => project.change("data", this.key, { cells: null, separator: null, encoding: null });
     $("#sheet-save").onclick = async () => {
       const { blob, error } = await project.ask({ kind: "data", item: this.key });
-      if (blob) save(blob, this.shown.file);
+      if (blob) save(blob, this.shown.file ?? project.state.data[this.key].name);
       else if (error) refuse(error.parts[0]);
     };
     $("#sheet-copy").onclick = async () => {

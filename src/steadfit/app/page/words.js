@@ -4,12 +4,20 @@ import { button, element } from "./dom.js";
 import { jobs } from "./items.js";
 
 const VERDICTS = { ok: "✓", doubtful: "!", failed: "✕" };
+const LETTERS_ACROSS = 60, LETTERS_OF_HEADER = 12;
 
-function grid({ header, rows, align }) {
+const turned = (rows) => (rows[0] ?? []).map((_, j) => rows.map((cells) => cells[j]));
+const widthOf = (rows) => turned(rows).reduce((sum, cells) => sum + 2 + Math.max(...cells.map((text) => text.length)), 0);
+
+// With `mayTurn`, a table that would hide columns is laid on its side, if that shows them all.
+function grid({ header, rows, align }, mayTurn) {
   const used = [...header.keys()].filter((j) => rows.some((cells) => cells[j]));
-  const row = (tag, cells) => element("tr", {}, ...used.map((j) =>
-    element(tag, { className: align[j] === ">" ? "right" : "", title: j ? "" : cells[j] }, cells[j])));
-  return element("div", { className: "grid" }, element("table", {}, row("th", header), ...rows.map((cells) => row("td", cells))));
+  const all = [header, ...rows].map((cells) => used.map((j) => cells[j] ?? ""));
+  const isTurned = mayTurn && widthOf(all) > LETTERS_ACROSS && widthOf(turned(all.slice(1))) <= LETTERS_ACROSS - LETTERS_OF_HEADER;
+  const cell = (text, i, j) => element((isTurned ? j : i) ? "td" : "th",
+    { className: (isTurned ? j : align[used[j]] === ">") ? "right" : "", title: j ? "" : text }, text);
+  const lines = (isTurned ? turned(all) : all).map((cells, i) => element("tr", {}, ...cells.map((text, j) => cell(text, i, j))));
+  return element("div", { className: "grid" }, element("table", {}, ...lines));
 }
 
 // `desk` has the `caption` of an option, and can `reveal` it, `set` it, or `begin` another job.
@@ -37,7 +45,7 @@ function line(block, desk) {
   return element("div", { className: `line ${tone}` }, label && element("b", {}, sign ? `${sign} ${label}` : label), ...message(block, desk));
 }
 
-export const blocksOf = (blocks, desk) => blocks.map((block) => (block.rows ? grid(block) : line(block, desk)));
+export const blocksOf = (blocks, desk, mayTurn = true) => blocks.map((block) => (block.rows ? grid(block, mayTurn) : line(block, desk)));
 
 export function partsOf(parts, desk, isOpen) {
   return parts.map(({ title, blocks, is_open: usually }) => (!title ? element("div", {}, ...blocksOf(blocks, desk))

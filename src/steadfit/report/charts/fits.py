@@ -84,7 +84,7 @@ def _lines(own: Keyed, is_alone: bool) -> Iterator[Mark]:
 
 
 def fit_panels(curves: Sequence[Keyed], chosen: int) -> list[Panel]:
-    """Where the curves are too many, or unlike, only the `chosen` has its band and residuals."""
+    """Where the curves are too many, only the `chosen` has its band."""
     is_alone = len(curves) == 1
     (first,) = (own for own in curves if own.place == chosen)
     drawing, banded = first.drawing, curves if len(curves) <= _MOST_BANDS else [first]
@@ -95,8 +95,9 @@ def fit_panels(curves: Sequence[Keyed], chosen: int) -> list[Panel]:
     below = [
         mark
         for own in curves
-        if own.drawing.residual is not None and own.drawing.residual_label == drawing.residual_label
+        if own.drawing.residual is not None
         for mark in _points(own, own.drawing.residual, is_alone)
     ]
-    residuals = marks.panel("", drawing.residual_label, below, zero=True, same_x=True)
+    label = max(own.drawing.residual_label for own in curves)  # a failed fit has the plain one
+    residuals = marks.panel("", label, below, zero=True, same_x=True)
     return [main, residuals] if below else [main]

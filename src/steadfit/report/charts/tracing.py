@@ -94,7 +94,8 @@ def _of_text(axes: "Axes", text: Any) -> Iterator[Mark]:
     if not is_note or text.xycoords == "data":
         transform = axes.transData if is_note else text.get_transform()
         x, y = _in_data(axes, transform, [np.array([text.xy if is_note else text.get_position()])])
-        yield marks.texts(x, y, [_plain(text.get_text())], _look(text, text.get_color())[0])
+        words = _plain(text.get_text().replace("\n", ", "))
+        yield marks.texts(x, y, [words], _look(text, text.get_color())[0])
 
 
 def _axis(axes: "Axes", name: str) -> Panel:

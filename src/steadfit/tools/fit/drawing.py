@@ -289,11 +289,16 @@ def with_unknowns(result: FittedCurve, drawing: Drawing, entries: Entries) -> Dr
 
 
 def _in_deviations(result: FittedCurve, drawing: Drawing) -> Drawing:
-    """The residuals of even noise, beside those of curves that turned out to need weights."""
     if drawing.residual is None or not result.fit.noise.is_even:
         return drawing
     residual = drawing.residual / (result.scale or 1.0)
     return drawing._replace(residual=residual, residual_label="weighted residual")
+
+
+def with_like_residuals(results: Sequence[FittedCurve], drawings: list[Drawing]) -> list[Drawing]:
+    """All are weighted, if any curve turned out to need weights."""
+    labels = {drawing.residual_label for drawing in drawings if drawing.residual is not None}
+    return list(map(_in_deviations, results, drawings)) if len(labels) > 1 else drawings
 
 
 def can_share_axes(results: Sequence[FittedCurve], drawings: Sequence[Drawing]) -> bool:
@@ -470,8 +475,7 @@ def draw_fits(
     if len(results) == 1:
         return fit_figure(drawings[0], _plane_of(results[0]))
     title, y_label = _common_title(setups), results[0].as_fitted(y_label_of(setups))
-    if len({drawing.residual_label for drawing in drawings if drawing.residual is not None}) > 1:
-        drawings = list(map(_in_deviations, results, drawings))
+    drawings = with_like_residuals(results, drawings)
     if not apart and can_share_axes(results, drawings):
         return fit_figure(_together(title, y_label, drawings), None)
     if len({setup.units.get(setup.response) or "" for setup in setups}) == 1:

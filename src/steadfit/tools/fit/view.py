@@ -27,7 +27,13 @@ from steadfit.report.charts.fits import Keyed, fit_panels
 from steadfit.report.charts.marks import Mark, Panel
 from steadfit.report.style import PALE, SERIES
 from steadfit.tools.fit.answered import Answered
-from steadfit.tools.fit.drawing import can_share_axes, drawing_of, with_unknowns, y_label_of
+from steadfit.tools.fit.drawing import (
+    can_share_axes,
+    drawing_of,
+    with_like_residuals,
+    with_unknowns,
+    y_label_of,
+)
 from steadfit.tools.fit.experiments import Design
 from steadfit.tools.fit.joint import formulas_for
 from steadfit.tools.fit.lifetimes import in_time
@@ -141,7 +147,10 @@ class FitView(View):
     def panels(self, place: int, together: bool) -> list[Panel]:
         is_together = together and self._can_share_axes
         places = range(len(self.batch)) if is_together else [place]
-        main, *others = fit_panels(list(map(self._keyed_at, places)), place)
+        curves = [self._keyed_at(k) for k in places]
+        alike = with_like_residuals([self.batch[k] for k in places], [c.drawing for c in curves])
+        curves = [own._replace(drawing=new) for own, new in zip(curves, alike, strict=True)]
+        main, *others = fit_panels(curves, place)
         main["log_y"] = self.options.irf is not None and chirp_degree(self.options.irf) is None
         main["can_share"] = self._can_share_axes
         if is_together:
