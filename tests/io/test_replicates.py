@@ -40,6 +40,22 @@ def test_each_group_is_one_line_through_all_its_points(written, run_json, header
         assert fit["params"]["slope"]["value"] == pytest.approx(slope)
 
 
+@pytest.mark.parametrize(
+    ("header", "flags"),
+    [
+        ("OD;OD;OD;OD;dose", []),
+        ("rep1;rep2;rep3;rep4;dose", ["--replicates", "rep1,rep2,rep3,rep4"]),
+        ("a;b;c;d;amount", ["--replicates", "a,b,c,d"]),
+    ],
+)
+def test_a_replicate_in_the_first_column_is_not_x(tmp_path, run_json, header, flags):
+    rows = np.column_stack([*Y, X])
+    np.savetxt(tmp_path / "d.csv", rows, delimiter=";", header=header, comments="")
+    (found,) = run_json("fit", tmp_path / "d.csv", "line", "--method", "ls", *flags)["fits"]
+    slope = np.polyfit(np.tile(X, 4), Y.ravel(), 1)[0]
+    assert found["params"]["slope"]["value"] == pytest.approx(slope)
+
+
 def test_python_takes_lists_and_bad_groups_are_refused(written):
     path = written("t;a;b;c")
     assert [own.group for own in sf.read(path, replicates={"wt": ["a", "c"]}).curves] == [

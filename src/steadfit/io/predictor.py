@@ -57,6 +57,9 @@ def _gives_way(table: Table, first: str, swept: str, has_others: bool) -> bool:
     is_named = bool(_NAMES_COUNTER.fullmatch(first))
     if is_named_as_x(first) and not is_named:
         return first.lower().startswith("temp") and not (is_swept(own) or is_set(own))
+    kinds = {kind_of_name(table.groups.get(n, n)) for n in offered_in(table) if n != swept}
+    if has_others and len(kinds) == 1:  # all the rest are one series, such as replicates
+        return True
     if has_others and (is_named or is_held(own)):
         return not is_ordered(other) or _is_counter(first, own)
     # A time, a frequency or a potential may also be what was measured.
@@ -90,7 +93,10 @@ def _with_x_first(table: Table, offered: Sequence[str], swept: Sequence[str]) ->
         note = f"x starts again with each '{first}'. --by '{first}' keeps those curves apart."
         notes.append(AsideNote(note).about([first]))
     columns = {x: table.columns[x]} | table.columns
-    return table._replace(columns=columns, next_x=first, unsure_x="").remarked(*notes)
+    groups = {first: first, **table.groups} if first in table.groups.values() else table.groups
+    return table._replace(columns=columns, groups=groups, next_x=first, unsure_x="").remarked(
+        *notes
+    )
 
 
 def _is_constant(values: Floats, x: Floats) -> bool:

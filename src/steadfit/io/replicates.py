@@ -5,6 +5,7 @@ import re
 from collections.abc import Sequence
 
 from steadfit.core.errors import InputError, listing
+from steadfit.io.axes import offered_in
 from steadfit.io.table import Table
 from steadfit.io.wells import well_of
 
@@ -42,8 +43,12 @@ def _grouped(table: Table, text: str) -> Table | None:
         raise InputError(
             f"'{name}' is already a replicate of '{table.groups[name]}'. Name it only once."
         )
+    groups = {**table.groups, **dict.fromkeys(columns, title.strip())}
+    x = [name for name in offered_in(table) if name not in groups][:1]  # which no replicate is
     return table._replace(
-        groups={**table.groups, **dict.fromkeys(columns, title.strip())},
+        columns={name: table.columns[name] for name in x if offered_in(table)[0] in groups}
+        | table.columns,
+        groups=groups,
         auxiliary=tuple(name for name in table.auxiliary if name not in columns),
     )
 
