@@ -10,7 +10,7 @@ from support import SHARED, codes, needs_shared, values, write_columns
 
 import steadfit as sf
 from steadfit.report.phrases import reported
-from steadfit.tools.fit import table_fits
+from steadfit.tools.fit import dose_loop, table_fits
 
 DOSES = np.repeat(np.geomspace(0.001, 33, 10), 2)
 
@@ -194,6 +194,21 @@ def test_one_answer_on_every_route(monkeypatch, fix):
             assert list(found[key]) == [row[key] for row in alone], key
         for key in ("ec50", "ec50_low", "ec50_high", "top_stderr", "hill", "effect"):
             np.testing.assert_allclose(found[key], [row[key] for row in alone], 2e-3, err_msg=key)
+
+
+def test_a_misfit_alone_does_not_take_a_curve_out_of_the_loop(monkeypatch):
+    second = 0.05 * rise(5.0, 4.0)
+    y = np.array([noisy(rise(0.05) + second, seed, 0.2) for seed in range(4)])
+    with monkeypatch.context() as patched:
+        patched.delattr(dose_loop, "result_in")
+        found = sf.fit_many("4pl", DOSES, y)
+    for c, row in enumerate(y):
+        alone = sf.fit("4pl", DOSES, row)
+        assert "lack-of-fit" in codes(alone) and alone.activity == "active"
+        for name in ("codes", "outliers", "activity"):
+            assert found.fits.read(name)[c] == alone.mapped(name), name
+        for name in ("values/ec50", "stderr/ec50", "effect"):
+            assert found.fits.read(name)[c] == pytest.approx(alone.mapped(name), rel=2e-3), name
 
 
 def test_from_a_file_to_the_table_and_back(run, tmp_path):

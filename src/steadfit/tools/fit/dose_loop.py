@@ -9,7 +9,7 @@ import numpy as np
 
 from steadfit.core.native import Floats, Mask
 from steadfit.core.threads import check_cancelled
-from steadfit.fitting.codes import FAILED, SPOILING
+from steadfit.fitting.codes import FAILED, LACK_OF_FIT, RINGING, SPOILING, UNEQUAL_NOISE
 from steadfit.fitting.many.loop import Block, Loop
 from steadfit.fitting.many.maps import Maps
 from steadfit.fitting.potency.activity import ACTIVE, ACTIVITIES, is_plain
@@ -20,6 +20,9 @@ from steadfit.report.phrases import reported
 from steadfit.tools.fit.doses import fitted_with_doses, look_plain
 from steadfit.tools.fit.result import FitResult
 from steadfit.tools.fit.setup import Setup
+
+# A pattern in the residuals has no say in the activity of a curve that is well determined.
+_UNSETTLING = SPOILING & ~(LACK_OF_FIT | UNEQUAL_NOISE | RINGING)
 
 
 def _doses_of(loop: Loop, block: Block) -> Floats:
@@ -52,7 +55,7 @@ def _are_settled(setup: Setup, maps: Maps, x: Floats) -> Mask:
     doses = np.sort(np.where(np.isfinite(roles.to_log(x)), x, np.nan), axis=1)
     rows, outliers = np.arange(len(x)), maps["outliers"]
     span = doses[rows, outliers], doses[rows, np.isfinite(doses).sum(axis=1) - 1 - outliers]
-    is_ok = maps["codes"] & SPOILING == 0
+    is_ok = maps["codes"] & _UNSETTLING == 0
     return np.asarray(is_plain(roles, values, errors, span) & is_upright & is_ok)
 
 
