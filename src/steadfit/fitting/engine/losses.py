@@ -6,7 +6,7 @@ Each is one branch of `_robust_cost`.
 
 import math
 
-from steadfit.core.native import Floats, kernel, summing_kernel
+from steadfit.core.native import Floats, float_bits, kernel, summing_kernel
 from steadfit.fitting.engine.state import Points, Solver
 from steadfit.noise.correlation import whiten
 from steadfit.numerics.linear import copy, dot, multiply
@@ -62,10 +62,15 @@ def _robust_cost(solver: Solver, n: int) -> float:
 @kernel
 def measure(solver: Solver, points: Points, params: Floats, n_slopes: int) -> float:
     """Evaluate the model and its residuals, and return their cost: infinite if any is NaN."""
-    n, model = points.n, solver.model
-    solver.interrupted = model.evaluate(
-        model.context, params, points.rows, n, n_slopes, solver.table, solver.stride
-    )
+    n, model, known_at, changes = points.n, solver.model, solver.known_at, 0
+    for j in range(solver.p if n == solver.n_all else 0):
+        changes |= float_bits(params[j]) ^ float_bits(known_at[j])
+        known_at[j] = params[j]
+    if changes or n != solver.n_all or n_slopes >= solver.n_known:
+        solver.interrupted = model.evaluate(
+            model.context, params, points.rows, n, n_slopes, solver.table, solver.stride
+        )
+        solver.n_known = 1 + n_slopes if n == solver.n_all and not solver.interrupted else 0
     if solver.interrupted:
         return math.inf
     if solver.uses_likelihood:

@@ -72,6 +72,7 @@ def _factor_without_held(job: Job) -> None:
         if solver.lower[held] == solver.upper[held]:
             measure(solver, job.part, job.params, solver.p)
             weigh(solver, job.part)
+            solver.n_known = 0
             for j in range(held, solver.p):
                 if solver.lower[j] == solver.upper[j]:
                     fill(solver.table[(1 + j) * solver.stride :], 0.0, n)

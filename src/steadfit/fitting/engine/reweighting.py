@@ -76,7 +76,7 @@ def update_law(job: Job, points: Points, roots: Floats) -> None:
 def _update(job: Job, dof: float) -> None:
     """The weights that the curve of the kept points now asks for, into `gain`."""
     own, solver, part, n = job.weighting, job.solver, job.part, job.part.n
-    measure(solver, part, job.params, 0)
+    measure(solver, part, job.params, solver.p if n == solver.n_all else 0)  # for the next solve
     if own.has_law:
         update_law(job, part, own.roots)
         write_weights(own.weight, job.sizes, n, own)

@@ -45,10 +45,11 @@ def linearize(solver: Solver, points: Points, p: int, gain: Floats) -> None:
     if is_small and small_triangle(columns, stride, n, p, y, solver.table, gain, triangle, lengths):
         return
     _subtract(columns[p * stride :], y, solver.table, n)
-    work = solver.work
+    work, solver.n_known = solver.work, min(solver.n_known, k)
     by_gram = is_white and not is_small
     if by_gram and gram_triangle(columns, stride, n, k, gain, triangle, lengths, work):
         return
+    solver.n_known = min(solver.n_known, 1)
     for j in range(k):
         multiply(columns[j * stride :], gain, n)
     if not is_white:

@@ -1,6 +1,8 @@
 """The structs that the fitting kernels work on. `workspace.py` allocates them."""
 
-from steadfit.core.native import Floats, Ints, Struct, kernel
+from typing import Any
+
+from steadfit.core.native import Floats, Ints, Struct, floats, kernel
 from steadfit.models.contract import Evaluator
 from steadfit.models.tape_machine import Tape
 from steadfit.noise.correlation import Whitener
@@ -43,6 +45,11 @@ class Solver(Struct):
     gain: Floats  # what each row of the Jacobian is multiplied by
     scratch: Floats
 
+    # One step after another asks for the same curve, so `measure` can leave it in the table.
+    n_all: int  # the count of the curve's points; 0 unless the kernels alone hold that curve
+    n_known: int  # the first rows of the table, which hold for all points at `known_at`
+    known_at: Floats
+
     triangle: Floats  # QR of the Jacobian and the working residuals, each scaled to length 1
     lengths: Floats
     spare: Floats  # room to keep those two
@@ -52,6 +59,9 @@ class Solver(Struct):
     step: Floats
     trial: Floats
     work: Floats
+
+    def __init__(self, **values: Any) -> None:
+        super().__init__(known_at=floats(values["p"]), **values)
 
 
 class Search(Struct):

@@ -397,6 +397,7 @@ def _fit(
 ) -> int:
     job, filled = state.job, _load(state, y, weight, own)
     out[N_POINTS] = n = job.points.n
+    job.solver.n_all, job.solver.n_known = n, 0
     if n > job.solver.p:
         squares = signal_squares(job.solver, job.points)
         if not (1e2 * n / SAFE_SIZE**2 < squares < 1e-2 * SAFE_SIZE**2 or state.is_known):
@@ -437,6 +438,7 @@ def fit_each(
     for c in range(first, count):
         inputs, row = own[c * n * state.n_own_inputs :], out[c * state.width :]
         state.fate = _fit(state, fitter, y[c * n :], weights[c * weight_step :], inputs, row)
+        state.job.solver.n_all = 0
         if state.fate != REPORTED or state.searches == _SEARCHES_AT_A_TIME:
             return c + 1
     return count
