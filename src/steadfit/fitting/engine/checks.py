@@ -28,6 +28,7 @@ from steadfit.fitting.engine.outliers import (
 from steadfit.fitting.engine.residuals import (
     Residuals,
     correlation,
+    count_steps,
     deletion_gains,
     gather,
     gather_jacobian,
@@ -93,7 +94,10 @@ class Checks(Struct):
 
 @kernel
 def _misses_replicates(checks: Checks, log_rare: float) -> int:
-    own = checks.residuals
+    own, points = checks.residuals, checks.residuals.job.points
+    last = points.rows[points.n - 1]
+    if count_steps(own.job.search.predictors, last + 1) == last:  # no x comes twice
+        return 0
     levels = pure_error(own.job, checks.weight, own.work)
     pure, total = own.work[0], dot(own.pearson, own.pearson, own.m)
     if not pure > 1e-12 * total:

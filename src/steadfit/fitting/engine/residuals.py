@@ -285,6 +285,14 @@ def trend_log_p(own: Residuals) -> float:
     return min(0.0, least + math.log(count)) if least < 0.0 else 0.0
 
 
+@summing_kernel
+def count_steps(x: Floats, m: int) -> int:
+    steps = 0
+    for i in range(1, m):
+        steps += x[i] > x[i - 1]
+    return steps
+
+
 @kernel
 def pure_error(job: Job, weight: Floats, out: Floats) -> int:
     """The squares about the means of replicates, into `out`. Gives the count of different x."""

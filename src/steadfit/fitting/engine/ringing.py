@@ -11,7 +11,7 @@ from steadfit.core.native import (
     summing_kernel,
     vector_kernel,
 )
-from steadfit.fitting.engine.residuals import Residuals, lag_one
+from steadfit.fitting.engine.residuals import Residuals, count_steps, lag_one
 from steadfit.noise.correlation import REPLICATES
 from steadfit.numerics.fourier import Transform, power_spectrum, resize
 from steadfit.numerics.linear import dot, fill
@@ -30,14 +30,6 @@ class Ripple(Struct):
     power: float  # of the periodogram's highest peak
     frequency: float
     amplitude: float  # in units of the rest of the noise
-
-
-@summing_kernel
-def _count_steps(x: Floats, m: int) -> int:
-    steps = 0
-    for i in range(1, m):
-        steps += x[i] > x[i - 1]
-    return steps
 
 
 @vector_kernel
@@ -127,7 +119,7 @@ def _vertex(left: float, middle: float, right: float) -> float:
 @kernel
 def strongest_wave(ripple: Ripple, x: Floats, values: Floats, m: int) -> float:
     """The cycles across x of the periodogram's highest peak; 0 where x has too few steps."""
-    transform, steps, span = ripple.transform, _count_steps(x, m), x[m - 1] - x[0]
+    transform, steps, span = ripple.transform, count_steps(x, m), x[m - 1] - x[0]
     if steps <= 2 * _FEWEST_CYCLES or not 1e-300 < span < math.inf:  # no grid could hold those
         return 0.0
     cells = _cell_count(x, m, steps)

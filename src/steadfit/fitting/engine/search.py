@@ -12,8 +12,9 @@ from steadfit.fitting.engine.solver import OUT_OF_STEPS, ROUGH, project, signal_
 from steadfit.fitting.engine.state import Points, Search
 from steadfit.formula.chance import CYCLES, FIRST_POINT, LAST_POINT, RESPONSE, UNIFORM
 from steadfit.models.tape_machine import run_tape
-from steadfit.numerics.linear import copy, dot
+from steadfit.numerics.linear import copy, dot, fill
 from steadfit.numerics.order import random_share
+from steadfit.numerics.vector_math import exp_into
 
 MAX_MINIMA = 6
 N_CYCLES = 512
@@ -24,25 +25,30 @@ _PERSISTENCE = 5
 
 
 @kernel
-def _share(search: Search, first: float, stream: int, index: int) -> float:
-    """A quasi-random number: those of one block spread evenly, and leave no large gap."""
-    value = first + index * search.strides[stream]
-    return value - int(value)
+def _write_shares(search: Search, seed: int, stream: int, out: Floats) -> None:
+    """A block of quasi-random numbers, which spread evenly and leave no large gap."""
+    first, stride = random_share(seed, stream), search.strides[stream]
+    for index in range(search.block):
+        value = first + index * stride
+        out[index] = value - int(value)
 
 
 @kernel
 def _draw_points(search: Search, points: Points, seed: int, stream: int, out: Floats) -> None:
     """A block of points, or in an odd stream a partner for each point of the stream before."""
-    n, x, rows, pair = points.n, search.predictors, points.rows, stream & -2
-    first, own, log_reach = random_share(seed, pair), random_share(seed, stream), math.log(1.5 * n)
+    n, x, rows, reaches = points.n, search.predictors, points.rows, search.draws
+    if stream <= LAST_POINT:
+        fill(out, 0.0 if stream == FIRST_POINT else n - 1.0, search.block)
+        return
+    _write_shares(search, seed, stream & -2, out)
+    if stream & 1:
+        _write_shares(search, seed, stream, reaches)
+        exp_into(reaches, math.log(1.5 * n), reaches, search.block)
     for index in range(search.block):
-        if stream <= LAST_POINT:
-            out[index] = 0 if stream == FIRST_POINT else n - 1
-            continue
-        partner = point = search.favoured[int(n * _share(search, first, pair, index))]
+        partner = point = search.favoured[int(n * out[index])]
         if stream & 1:
             room = max(point, n - 1 - point)
-            distance = min(room, int(math.exp(log_reach * _share(search, own, stream, index))))
+            distance = min(room, int(reaches[index]))
             direction = 1 if (index & 1 and point + distance < n) or point < distance else -1
             partner = point + direction * distance
             # A replicate of the point says nothing about distances.
@@ -58,16 +64,15 @@ def _draw_block(search: Search, points: Points, seed: int) -> None:
         source = search.sources[2 * c]
         stream = search.sources[2 * c + 1]
         column = recipe.columns[c * recipe.column_stride :]
-        first = random_share(seed, stream)
         if source != UNIFORM and source != CYCLES:
             _draw_points(search, points, seed, stream, column)
-        for index in range(block):
-            if source == UNIFORM:
-                column[index] = _share(search, first, stream, index)
-            elif source == CYCLES and search.summit:
+        else:
+            _write_shares(search, seed, stream, column)
+        for index in range(0 if source == UNIFORM else block):
+            if source == CYCLES and search.summit:
                 column[index] = search.summit
             elif source == CYCLES:
-                column[index] = search.cycles[int(N_CYCLES * _share(search, first, stream, index))]
+                column[index] = search.cycles[int(N_CYCLES * column[index])]
             elif source == RESPONSE:
                 column[index] = points.y[int(column[index])]
             else:

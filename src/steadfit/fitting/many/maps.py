@@ -66,10 +66,11 @@ def _is_open(rows: Floats, values: Floats) -> np.ndarray:
 
 
 def _derived_errors(parts: Floats, values: Floats, quantity: Quantity) -> Floats:
-    gradients, (_, count, p) = quantity.gradient(values).T, parts.shape
     if len(used := quantity.expression.params) == 1:  # the same, at a tenth of the cost
         j = quantity.order.index(min(used))
-        return np.abs(gradients[:, j]) * parts[report.ERRORS, :, j]
+        (slope,) = Quantity(quantity.expression, (min(used),)).gradient(values[j : j + 1])
+        return np.asarray(np.abs(slope) * parts[report.ERRORS, :, j])
+    gradients, (_, count, p) = quantity.gradient(values).T, parts.shape
     roots = parts[report.ROOTS :].swapaxes(0, 1).reshape(count, -1, p, p)
     return standard_errors(gradients, parts[report.LENGTHS], roots)
 

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from steadfit.core.native import Floats, Struct, kernel, vector_kernel
+from steadfit.core.native import Floats, Struct, float_bits, kernel, vector_kernel
 from steadfit.fitting.engine.least_squares import SAMPLE_SIZE
 from steadfit.fitting.engine.losses import measure
 from steadfit.fitting.engine.search import draw_afresh
@@ -17,6 +17,7 @@ from steadfit.numerics.linear import copy, dot, dot_four, fill
 _KEPT = 1e-5  # of the strongest direction among all the candidates' curves
 _COARSE = 24  # directions: the finer ones count only while they hold this share of the curve
 _FINE = 0.01
+_MAGNITUDE = 2**63 - 1  # all bits but the sign
 
 
 class Starts(Struct):
@@ -45,6 +46,19 @@ def _summit(values: Floats, gains: Floats) -> float:
 
 
 @vector_kernel
+def _place_of_largest(values: Floats, n: int) -> int:
+    """The first such. Doubles order as their bits, which vectorize; negative ones backward."""
+    most, place = -_MAGNITUDE, n - 1
+    for i in range(n):
+        bits = float_bits(values[i])
+        most = max(most, bits ^ _MAGNITUDE if bits < 0 else bits)
+    most = most ^ _MAGNITUDE if most < 0 else most
+    for i in range(n):
+        place = min(place, i if float_bits(values[i]) == most else n)
+    return place
+
+
+@vector_kernel
 def best_start(starts: Starts, y: Floats, out: Floats, q: int) -> None:
     """The candidate that leaves the least squares, once its linear parameters are solved for."""
     count, width, n = starts.count, starts.width, starts.n
@@ -69,10 +83,7 @@ def best_start(starts: Starts, y: Floats, out: Floats, q: int) -> None:
     for curve in range(width // count - 1):
         for i in range(count):
             gains[i] += along[curve * count + i] * along[curve * count + i]
-    best, most = 0, gains[0]
-    for i in range(count):
-        if gains[i] > most:
-            best, most = i, gains[i]
+    best = _place_of_largest(gains, count)
     copy(out, starts.values[best * q :], q)
     if q == 1 and 0 < best < count - 1:
         out[0] = _summit(starts.values[best - 1 :], gains[best - 1 :])
