@@ -1,6 +1,7 @@
 """Option fields: one definition gives the keyword, the flag, its help and its validation."""
 
 import dataclasses
+import functools
 import math
 import os
 from collections.abc import Callable, Iterable, Mapping
@@ -45,8 +46,11 @@ def flag(name: str) -> str:
     return f"--{name.replace('_', '-')}"
 
 
-def abouts(options: type) -> dict[str, About]:
+def _abouts(options: type) -> Mapping[str, About]:
     return {f.name: f.metadata["about"] for f in dataclasses.fields(options) if f.metadata}
+
+
+abouts: Callable[[type], Mapping[str, About]] = functools.cache(_abouts)
 
 
 def checked(options: type[_Options], given: Mapping[str, Any]) -> _Options:

@@ -12,7 +12,7 @@ from steadfit.core.native import Floats
 def split(solution: Floats, cells: Floats, most: int | None = None) -> list[slice]:
     """CONTIN's rule: a peak ends where a fall turns into a rise, and the peaks cover the grid."""
     sizes = np.abs(cells)
-    steps = np.diff(solution) * (sizes[:-1] + sizes[1:])
+    steps = (solution[1:] - solution[:-1]) * (sizes[:-1] + sizes[1:])
     moving = np.flatnonzero(np.abs(steps) > 1e-5 * np.abs(cells * solution).max())
     rises = steps[moving] > 0
     ends = (moving[1:][rises[1:] & ~rises[:-1]] + 1).tolist()

@@ -18,8 +18,10 @@ class Span(NamedTuple):
 
 
 def trapezoid(places: Floats) -> Floats:
-    halves = np.diff(places) / 2
-    return np.append(halves, 0.0) + np.append(0.0, halves)
+    halves, cells = (places[1:] - places[:-1]) / 2, np.zeros(len(places))
+    cells[:-1] = halves
+    cells[1:] += halves
+    return cells
 
 
 class Grid(NamedTuple):

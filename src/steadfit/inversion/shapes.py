@@ -58,7 +58,7 @@ def descend(system: System, start: Shaped, most_trials: int = 200) -> Shaped:
             while len(tried) < most_trials:
                 edges = [0, *best.shape.breaks, system.problem.n_shape]
                 edges[which + 1] += step
-                shape = best.shape._replace(breaks=tuple(edges[1:-1]))
+                shape = Shape(best.shape.first_rises, tuple(edges[1:-1]))
                 if edges != sorted(edges) or shape in tried:
                     break
                 tried.add(shape)
@@ -74,7 +74,7 @@ def descend(system: System, start: Shaped, most_trials: int = 200) -> Shaped:
 
 def _shapes(free: Solution, peaks: Sequence[slice], kept: Sequence[int]) -> Iterator[Shape]:
     """With these peaks kept, and those between two of them joined to the left or the right one."""
-    tops = [peaks[i].start + int(np.argmax(free.x[peaks[i]])) for i in kept]
+    tops = [peaks[i].start + int(free.x[peaks[i]].argmax()) for i in kept]
     choices = [{a, b - 1} for a, b in itertools.pairwise(kept)]
     for lefts in itertools.islice(itertools.product(*choices), 4):
         # A peak's slice ends where the next one rises, so a flat valley is cut in its middle.

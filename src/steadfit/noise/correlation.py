@@ -32,7 +32,7 @@ class Correlation(NamedTuple):
     @property
     def code(self) -> int:
         """For the kernels, which see one curve at a time."""
-        return INDEPENDENT if self.is_common else CORRELATIONS.index(self.kind)
+        return INDEPENDENT if self.kind in COMMON_KINDS else CORRELATIONS.index(self.kind)
 
     @property
     def is_free(self) -> bool:

@@ -1,5 +1,7 @@
 """`Noise`: all that a fit assumes of the scatter of its readings."""
 
+import functools
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any, Self
@@ -118,20 +120,33 @@ class Noise:
     def frozen(self) -> "Noise":
         """The noise of a refit that keeps the weights as they are."""
         plain = GIVEN_WEIGHTS if self.law is not None or not self.is_pooled else self
-        correlation = self.correlation._replace(is_held=self.correlation.kind != "none")
-        return replace(plain, tails="normal", correlation=correlation, learns=frozenset())
+        return _frozen(plain, plain.words, plain.sentence, self.correlation)
 
     def shaped(self, tails: str | None, correlation: Correlation | None) -> "Noise":
         """With these parts as given. Those that are None are left for `auto` to learn."""
-        given = {"tails": tails, "correlation": correlation}
-        parts: dict[str, Any] = {key: part for key, part in given.items() if part is not None}
-        noise = replace(self, learns=self.learns.union(given).difference(parts), **parts)
-        if noise.tails != "normal":  # sigmas then give only the ratios
-            noise = replace(noise, is_known=False)
-        if self.family is POISSON and (noise.tails != "normal" or noise.correlation.kind != "none"):
-            # Such counts have no likelihood of their own, but they keep its weights.
-            return replace(Noise.of(Root()), learns=noise.learns, **parts)
-        return noise
+        return _shaped(self, self.words, self.sentence, tails, correlation)
+
+
+# Every fit asks for the same few. The words are in the keys, since equal noises may differ in them.
+@functools.lru_cache(maxsize=64)
+def _frozen(noise: Noise, words: str, sentence: str, correlation: Correlation) -> Noise:
+    correlation = correlation._replace(is_held=correlation.kind != "none")
+    return replace(noise, tails="normal", correlation=correlation, learns=frozenset())
+
+
+@functools.lru_cache(maxsize=64)
+def _shaped(
+    asked: Noise, words: str, sentence: str, tails: str | None, correlation: Correlation | None
+) -> Noise:
+    given = {"tails": tails, "correlation": correlation}
+    parts: dict[str, Any] = {key: part for key, part in given.items() if part is not None}
+    noise = replace(asked, learns=asked.learns.union(given).difference(parts), **parts)
+    if noise.tails != "normal":  # sigmas then give only the ratios
+        noise = replace(noise, is_known=False)
+    if asked.family is POISSON and (noise.tails != "normal" or noise.correlation.kind != "none"):
+        # Such counts have no likelihood of their own, but they keep its weights.
+        return replace(Noise.of(Root()), learns=noise.learns, **parts)
+    return noise
 
 
 EVEN = Noise("even", "", "All points had equal weight.")
@@ -180,7 +195,13 @@ UNKNOWN = replace(EVEN, learns=LEARNABLE)
 
 def robust_sd(residuals: Floats) -> float:
     """From their median size, which spikes do not raise."""
-    return SD_PER_MAD * float(np.median(np.abs(residuals)))
+    sizes = np.abs(residuals).ravel()
+    if not (n := len(sizes)):
+        return math.nan
+    # On a short array, np.median spends nearly all its time in its preparations.
+    sizes.partition(((n - 1) // 2, n // 2, n - 1))
+    middle = sizes[n // 2] if n % 2 else (sizes[n // 2 - 1] + sizes[n // 2]) / 2
+    return math.nan if math.isnan(sizes[-1]) else SD_PER_MAD * float(middle)
 
 
 def chance_of_equal_variances(variances: Floats, dof: Floats) -> float:

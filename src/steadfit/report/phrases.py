@@ -14,8 +14,12 @@ _MOST_DIGITS = 12
 Warnings = Sequence[dict[str, str]]
 
 
-def _power(value: float) -> int:
-    return int(f"{value:.{_MOST_DIGITS}e}".partition("e")[2])
+def _power(size: float, decimals: int = _MOST_DIGITS) -> int:
+    """Of ten, as it is written with so many decimals, of which there is at least one."""
+    log = math.log10(size)
+    if 1e-9 < log % 1 < 0.99:  # no rounding carries it to another power
+        return math.floor(log)
+    return int(f"{size:.{decimals}e}".partition("e")[2])
 
 
 def general(value: float | None, digits: int = 4) -> str:
@@ -48,7 +52,7 @@ def rounded(value: float | None, error: float | None, like: float | None = None)
     if value is None or error is None or not math.isfinite(value) or not 0 < error < math.inf:
         return general(value, 6)
     size = _power(max(abs(value if like is None else like), error))
-    last = max(_power(float(f"{error:.1e}")) - 1, size - _MOST_DIGITS + 1)
+    last = max(_power(error, 1) - 1, size - _MOST_DIGITS + 1)
     if value == 0 and not -4 < size < 6:
         return "0"
     if abs(value) < 10.0**last and ((like is None and last > 0) or not -4 < size < 6):
