@@ -25,7 +25,7 @@ from steadfit.fitting.learning.proposals import propose
 from steadfit.fitting.peaks.starts import peak_starts
 from steadfit.fitting.problem import Problem, Solution
 from steadfit.fitting.subsets import Exact
-from steadfit.fitting.workspace import SearchCache, Workspace, workspace_for
+from steadfit.fitting.workspace import Judgement, SearchCache, Workspace, workspace_for
 from steadfit.models.callback import CallbackModel
 from steadfit.noise.noise import Noise
 
@@ -44,7 +44,7 @@ def biweights(residual: Floats, cutoff: Floats | float) -> Floats:
     return np.asarray((1 - (np.minimum(np.abs(residual), cutoff) / cutoff) ** 2) ** 2)
 
 
-def _find_outliers(space: Workspace) -> int:
+def _find_outliers(space: Workspace) -> None:
     outliers, known = space.outliers, space.cache
     assert known is not None
     outliers.evidence = EVIDENCE_FOR_MM
@@ -54,11 +54,26 @@ def _find_outliers(space: Workspace) -> int:
         outliers.robust_start[:] = known.robust_start
     left_out = space.run(find_outliers, space.job, known.robust_start is not None)
     known.robust_start = outliers.robust_start.copy()
-    return left_out
+    found = left_out, space.job.params.copy(), outliers.kept[: space.points.n].copy()
+    known.judgement = Judgement(*found, outliers.scale, outliers.resolution, outliers.remarks)
+
+
+def _recall_outliers(space: Workspace) -> int:
+    """All estimators judge the same points from the same start, so the first speaks for all."""
+    outliers, known = space.outliers, space.cache
+    assert known is not None
+    if known.judgement is None:
+        _find_outliers(space)
+    assert known.judgement is not None
+    found = known.judgement
+    space.job.params[:], outliers.kept[: space.points.n] = found.values, found.kept
+    outliers.scale, outliers.resolution = found.scale, found.resolution
+    outliers.remarks = found.remarks
+    return found.left_out
 
 
 def _biweight(space: Workspace, solution: Solution) -> None:
-    _find_outliers(space)
+    _recall_outliers(space)
     space.run(finish_biweight, space.job, 1e-14)
     solution.stop, solution.remarks = space.solver.stop, space.outliers.remarks
     read_robust(space, solution, space.points.n, "mm")
@@ -66,7 +81,7 @@ def _biweight(space: Workspace, solution: Solution) -> None:
 
 def read_least_squares(space: Workspace, values: Floats, stop: int) -> Solution:
     job = space.job
-    rivals = list(space.rivals[: job.n_rivals].copy()) if job.n_rivals else []
+    rivals = [space.rivals[k].copy() for k in range(job.n_rivals)]
     return Solution("ls", values, stop, rivals, start_replaced=bool(job.start_replaced))
 
 
@@ -80,8 +95,8 @@ def read_robust(space: Workspace, solution: Solution, n: int, method: str) -> No
 def read_weighted(space: Workspace, solution: Solution, problem: Problem, noise: Noise) -> None:
     """What `fit_weighted` has left, under the noise that was found."""
     n, outliers, asked = problem.n, space.outliers, problem.noise
-    if not (kept := outliers.kept[:n] != 0).all():
-        solution.kept = kept
+    if np.count_nonzero(outliers.kept[:n]) < n:
+        solution.kept = outliers.kept[:n] != 0
     if solution.kept is not None or noise.tails != "normal":
         solution.robust_weight, solution.scale = outliers.root_weight[:n] ** 2, outliers.scale
     if asked.alternates or not noise.is_like(asked):
@@ -136,14 +151,15 @@ def _tukey(space: Workspace, solution: Solution) -> None:
 
 
 def _scale_of_kept(residual: Floats, kept: Mask, p: int) -> float:
-    return math.sqrt(float(np.sum(residual[kept] ** 2)) / (kept.sum() - p))
+    own = residual[kept]
+    return math.sqrt(own.dot(own) / (len(own) - p))
 
 
 def _least_absolute(space: Workspace, solution: Solution) -> None:
     """From the least-squares fit and from the robust one, which may lie in another valley."""
     job = space.job
     starts = [job.params.copy()]
-    if _find_outliers(space):
+    if _recall_outliers(space):
         starts.append(job.params.copy())
     ends = [
         (space.run(fit_least_absolute, job, space.vertex, s), space.solver.stop) for s in starts

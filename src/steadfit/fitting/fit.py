@@ -194,8 +194,10 @@ class Fit:
     def rss(self) -> float:
         """The plain sum of squared residuals, with outliers and without limits."""
         curves = self.problem.curves
-        residual = (curves.y - self.optimum.fitted)[curves.sides() == 0]
-        return float(residual @ residual)
+        residual = curves.y - self.optimum.fitted
+        if curves.censored is not None:
+            residual = residual[curves.censored == 0]
+        return float(residual.dot(residual))
 
     @property
     def own_scale(self) -> float:
@@ -285,6 +287,13 @@ class Fit:
             return self.by_method("ls").solution.values
         return solve(self.optimum.problem, "ls")[0].values
 
+    @property
+    def _is_plain(self) -> bool:
+        """Whether it is least squares of all points, under the weights of its problem."""
+        own = self.solution
+        parts = own.noise, own.weight, own.robust_weight, own.kept, self.as_given
+        return own.method == "ls" and all(part is None for part in parts)
+
     @lazy
     def noise_shape(self) -> choice.NoiseShape | None:
         if self.failure or not self.noise.family.is_quadratic or self.whole:
@@ -295,6 +304,8 @@ class Fit:
         if self.noise.name != self.problem.noise.name:  # uneven noise would pass for heavy tails
             weighted = self.problem.weighted(self.solution.weight)
             squares, absolute = fit_alone(weighted, "ls"), fit_alone(weighted, "lad")
+        elif self._is_plain and self.solution.values.tobytes() == squares.solution.values.tobytes():
+            squares = self  # whose residuals have been checked already
         if squares.failure or absolute.failure:
             return None
         return choice.noise_shape(squares.covariance, absolute.covariance)

@@ -20,7 +20,7 @@ from steadfit.fitting.engine.state import Job
 from steadfit.fitting.estimators import estimate
 from steadfit.fitting.forms import conventional, conventional_together
 from steadfit.fitting.problem import Problem
-from steadfit.fitting.workspace import Workspace, workspace_for
+from steadfit.fitting.workspace import Workspace, new_walk, workspace_for, workspace_to_refit
 from steadfit.models.contract import Instance
 from steadfit.numerics.linear import copy, fill
 
@@ -72,8 +72,11 @@ class Objective(ABC):
         """The values for each row of other readings; NaN where none are found."""
 
     @abstractmethod
-    def follow(self, walk: Walk, c: int, j: int) -> None:
-        """Make the refits of a walk that has begun, with parameter j of curve c held."""
+    def follow(self, begin: Callable[[Walk], None], c: int, j: int) -> Walk:
+        """Make the refits of the walk that `begin` sets out on, with parameter j of curve c held.
+
+        The walk is good until this thread follows the next.
+        """
 
     @abstractmethod
     def conventional(self, values: Floats) -> Floats: ...
@@ -101,13 +104,13 @@ class CurveObjective(Objective):
         return space.vertex if self.is_lad else NO_VERTEX
 
     def cost(self, values: Floats) -> tuple[float, Instance]:
-        space = workspace_for(self.problem)
+        space = workspace_to_refit(self.problem)
         if self.is_lad:
             return space.run(absolute_cost, space.job, values, 0), space.instance
         return space.run(measure, space.solver, space.points, values, 0), space.instance
 
     def refit(self, start: Floats) -> tuple[Floats, float]:
-        space = workspace_for(self.problem)
+        space = workspace_to_refit(self.problem)
         values = np.minimum(np.maximum(start, self.problem.lower), self.problem.upper)
         return values, space.run(solve, space.solver, space.points, values, EXACT, MAX_STEPS)
 
@@ -117,9 +120,11 @@ class CurveObjective(Objective):
         space.run(refit_each, space.job, self._vertex(space), self.is_lad, responses, count, found)
         return found
 
-    def follow(self, walk: Walk, c: int, j: int) -> None:
-        space = workspace_for(self.problem)
-        space.run(walk_curve, walk, space.job, j, self._vertex(space), self.is_lad)
+    def follow(self, begin: Callable[[Walk], None], c: int, j: int) -> Walk:
+        space = workspace_to_refit(self.problem)
+        begin(space.walk)
+        space.run(walk_curve, space.walk, space.job, j, self._vertex(space), self.is_lad)
+        return space.walk
 
     def conventional(self, values: Floats) -> Floats:
         return conventional(self.problem, values[0].copy())[None]
@@ -179,8 +184,9 @@ class CoupledObjective(Objective):
             found.append(state.values if state.cost < math.inf else state.values * np.nan)
         return np.array(found)
 
-    def follow(self, walk: Walk, c: int, j: int) -> None:
-        descent = self._new_descent()
+    def follow(self, begin: Callable[[Walk], None], c: int, j: int) -> Walk:
+        descent, walk = self._new_descent(), new_walk(self.values.size)
+        begin(walk)
         tolerance = 1e-11 if self.problem.n < LARGE else self.accuracy * walk.variance / walk.least
 
         def refit(value: float, start: Floats) -> State:
@@ -188,6 +194,7 @@ class CoupledObjective(Objective):
             return descent.minimize(start.reshape(self.values.shape), tolerance, 40)
 
         follow_by(refit, walk)
+        return walk
 
     def conventional(self, values: Floats) -> Floats:
         return conventional_together(self.problem, values)

@@ -4,12 +4,12 @@ import functools
 import math
 import threading
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from steadfit.core.lazy import lazy
-from steadfit.core.native import Floats, floats, ints
+from steadfit.core.native import Floats, Ints, floats, ints
 from steadfit.data.curves import Curves
 from steadfit.fitting.engine.checks import Checks
 from steadfit.fitting.engine.covariance import digest_size
@@ -161,6 +161,17 @@ def new_walk(size: int, **settings: float) -> Walk:
     return Walk(width=width, trail=np.empty(LONGEST_TRAIL * width), **points, **settings)
 
 
+class Judgement(NamedTuple):
+    """What `find_outliers` leaves for the estimators that go on from it."""
+
+    left_out: int
+    values: Floats
+    kept: Ints
+    scale: float
+    resolution: float
+    remarks: int
+
+
 @dataclass(slots=True)
 class SearchCache:
     """What the searches found for a problem, from which its other estimators start as well."""
@@ -173,6 +184,7 @@ class SearchCache:
     rivals: Floats
     n_rivals: int
     robust_start: Floats | None = None
+    judgement: Judgement | None = None
 
 
 class Workspace:
@@ -180,6 +192,7 @@ class Workspace:
         p = len(model.order)
         self.model, self.likelihood, self.capacity = model, family.likelihood, capacity
         self.searched: Problem | None = None  # the problem that is loaded, if only searched since
+        self.refitted: Problem | None = None  # the same, if only refitted since
         self.cache: SearchCache | None = None
         self.instance = model.new_instance(capacity)
         self.solver = new_solver(self.instance.evaluator, model, family, capacity, capacity)
@@ -243,9 +256,13 @@ class Workspace:
         by_row["edges"] = floats(p * stride)
         return Vertex(stride=stride, held=ints(p), least=floats(p), most=floats(p), **by_row)
 
+    @lazy
+    def walk(self) -> Walk:
+        return new_walk(self.solver.p)
+
     def load(self, problem: Problem) -> None:
         curves, solver, points = problem.curves, self.solver, self.points
-        self.searched = None
+        self.searched = self.refitted = None
         self.instance.load(curves.x, curves.rows, curves.given_x)
         points.n = n = len(curves.y)
         points.y[:n] = curves.y
@@ -355,4 +372,17 @@ def workspace_for(problem: Problem, *, only_to_read: bool = False) -> Workspace:
         if len(kept) > _KEPT_WORKSPACES:
             del kept[next(iter(kept))]
     space.load(problem)
+    return space
+
+
+def workspace_to_refit(problem: Problem) -> Workspace:
+    """As `workspace_for`, for kernels that leave the points and the bounds as they find them."""
+    kept: dict[Any, Workspace] = _local.__dict__
+    space = kept.get(problem.model)
+    if space is not None and space.refitted is problem:
+        space.solver.loss, space.solver.interrupted = SQUARES, 0
+        return space
+    space = workspace_for(problem)
+    if isinstance(problem.model, ExpressionModel):  # others keep a state, which loading resets
+        space.refitted = problem
     return space

@@ -90,8 +90,7 @@ class Covariance:
         self.rank = p = optimum.p
         self._unit_errors = optimum.unit_errors.tolist()
         self.flat = _NO_DIRECTIONS  # in which the curve does not change
-        # Whether the unit errors need only the error factor.
-        self.is_plain = not widen and optimum.solution.sway is None
+        self.is_plain = True  # whether the root is the inverse that the kernel has left
         if optimum.problem.priors:
             rows = optimum.problem.prior_rows(optimum.solution.values)[:, :p] / self.lengths
             self.invert(np.asarray(np.linalg.qr(np.vstack([optimum.triangle[:p, :p], rows]), "r")))
@@ -108,7 +107,7 @@ class Covariance:
     @lazy
     def lengths(self) -> Floats:
         lengths = self.optimum.lengths[:-1]
-        return np.where(lengths > 0, lengths, 1.0)
+        return np.array([own if own > 0 else 1.0 for own in lengths.tolist()])
 
     @lazy
     def root(self) -> Floats:
@@ -174,7 +173,9 @@ class Covariance:
     def roots(self) -> Floats:
         """Of the ordinary covariance, and then of those that allow for more."""
         others = self.residuals.sandwiches if self.widen else []
-        roots = [root * self.widening for root in (self.error_factor * self.root, *others)]
+        roots = [self.error_factor * self.root, *others]
+        if (widening := self.widening) != 1:
+            roots = [root * widening for root in roots]
         if self.widen and (doubt := self.optimum.solution.doubt):
             roots.append(doubt.root * self.lengths[:, None])
         return self.with_sway(np.array(roots))
@@ -196,11 +197,16 @@ class Covariance:
             return np.zeros((0, self.optimum.p))
         return self.objective.moves(curves.systematic)[:, 0]
 
+    @lazy
+    def _variances(self) -> Floats:
+        """By each of the roots, of the parameters times `lengths`."""
+        return np.asarray(np.vecdot(self.roots, self.roots))
+
     @property
     def uneven_widening(self) -> float:
         """The most that any parameter's error gains from the doubt about the noise."""
-        variances = np.vecdot(self.roots, self.roots)
-        return math.sqrt((variances / variances[0]).max())
+        variances = self._variances
+        return math.sqrt((variances / variances[0]).max()) if len(variances) > 1 else 1.0
 
     def jump_limits(self, j: int, level: float) -> tuple[float, float] | None:
         """If parameter j places a jump that the data show. The limit is Siegmund's, of 1988."""
@@ -215,14 +221,19 @@ class Covariance:
     @lazy
     def stderr_list(self) -> list[float]:
         """NaN for a parameter that the data do not determine."""
-        if not self.is_plain:
-            errors = list(self.error_of(np.eye(self.optimum.p)).tolist())
-            for j in range(self.optimum.p if len(self.flat) else 0):
-                if limits := self.jump_limits(j, 0.95):
-                    errors[j] = (limits[1] - limits[0]) / math.sqrt(12)  # even between them
-            return errors
-        factor, lengths = self.error_factor, self.optimum.lengths.tolist()
-        return [factor * unit / lengths[j] for j, unit in enumerate(self._unit_errors)]
+        optimum = self.optimum
+        if self.is_plain and not self.widen and optimum.solution.sway is None:
+            factor, lengths = self.error_factor, optimum.lengths.tolist()
+            return [factor * unit / lengths[j] for j, unit in enumerate(self._unit_errors)]
+        if self.is_plain:
+            errors: list[float] = (np.sqrt(self._variances.max(axis=0)) / self.lengths).tolist()
+            if sum(errors) < math.inf:
+                return errors
+        errors = self.error_of(np.eye(optimum.p)).tolist()
+        for j in range(optimum.p if len(self.flat) else 0):
+            if limits := self.jump_limits(j, 0.95):
+                errors[j] = (limits[1] - limits[0]) / math.sqrt(12)  # even between them
+        return errors
 
     @lazy
     def stderr(self) -> Floats:
@@ -233,6 +244,11 @@ class Covariance:
         """Each parameter's error over its value."""
         pairs = zip(self.stderr_list, self.optimum.solution.values.tolist(), strict=True)
         return [error / abs(value) if value else error * math.inf for error, value in pairs]
+
+    @lazy
+    def is_loose(self) -> bool:
+        """Whether any nonlinear parameter's error is larger than its value."""
+        return any(own > 1 for own in self.looseness[len(self.optimum.problem.model.linear) :])
 
     @lazy
     def runaway(self) -> list[int]:
@@ -287,9 +303,9 @@ class Covariance:
     @lazy
     def correlation(self) -> Floats:
         root = self.root if self.optimum.solution.sway is None else self.roots[0]
-        sizes = np.sqrt(np.vecdot(root, root))
-        sizes[np.isnan(self.stderr) | (sizes == 0)] = np.nan
-        rows = root / sizes[:, None]
+        pairs = zip(np.vecdot(root, root).tolist(), self.stderr_list, strict=True)
+        sizes = [[math.nan if math.isnan(e) or not own else math.sqrt(own)] for own, e in pairs]
+        rows = root / sizes
         return np.minimum(np.maximum(rows.dot(rows.T), -1.0), 1.0)
 
     @lazy

@@ -7,7 +7,7 @@ import numpy as np
 
 from steadfit.core.native import Floats
 from steadfit.formula.derivatives import derivative
-from steadfit.formula.graph import ZERO, Node, evaluate
+from steadfit.formula.graph import ZERO, Node, evaluate, param
 
 
 class Quantity(NamedTuple):
@@ -24,6 +24,11 @@ class Quantity(NamedTuple):
         if (j := self.position) is not None:
             return np.array(values[j])
         return np.asarray(evaluate(self.expression, dict(zip(self.order, values, strict=True))))
+
+    def at(self, values: Floats) -> float:
+        """Its value for one set of parameters."""
+        j = self.position
+        return float(self.value(values)) if j is None else values.item(j)
 
     def gradient(self, values: Floats) -> Floats:
         if (j := self.position) is not None:
@@ -47,6 +52,11 @@ class Quantity(NamedTuple):
         found = evaluate(self.expression, {name: np.vstack([low, below[::-1], above, high])})
         is_monotonic = (found[1:] >= found[:-1]).all(axis=0) | (found[1:] <= found[:-1]).all(axis=0)
         return np.where(is_monotonic, [found.min(axis=0), found.max(axis=0)], np.nan)
+
+
+@functools.lru_cache(maxsize=256)
+def parameter(name: str, order: tuple[str, ...]) -> Quantity:
+    return Quantity(param(name), order)
 
 
 @functools.lru_cache(maxsize=128)

@@ -1,7 +1,6 @@
 """Intervals of the kind that was asked for, each computed once."""
 
 import math
-from contextlib import nullcontext
 from typing import Any
 
 import numpy as np
@@ -9,13 +8,12 @@ import numpy as np
 from steadfit.core import workers
 from steadfit.core.findings import Finding
 from steadfit.fitting.errors.covariance import Covariance, MedianCovariance
-from steadfit.fitting.errors.quantity import Quantity
+from steadfit.fitting.errors.quantity import Quantity, parameter
 from steadfit.fitting.inference import regions
 from steadfit.fitting.inference.bootstrap import bootstrap_interval, resample
 from steadfit.fitting.inference.global_fit import SharedCovariance
 from steadfit.fitting.inference.profile import Profile, vague_parameters
 from steadfit.fitting.subsets import Exact
-from steadfit.formula.graph import param
 
 KINDS = ("profile", "wald", "bootstrap", *regions.KINDS)
 _MOST_FOR_OWN_PROFILES = 24  # curves of a global fit: each profile refits them all
@@ -56,21 +54,22 @@ class Intervals:
 
     def of(self, quantity: Quantity, kind: str, level: float) -> tuple[float, float]:
         """An end that the data do not limit is infinite. No end lies beyond a bound."""
-        if (key := self._key(quantity, kind, level)) not in self.known:
+        key = self._key(quantity, kind, level)
+        if (ends := self.known.get(key)) is None:
             with np.errstate(all="ignore"):
                 low, high = self._unbounded(quantity, kind, level)
             if (j := quantity.position) is not None:
                 least, most = self.optimum.problem.lower.item(j), self.optimum.problem.upper.item(j)
                 low, high = min(max(low, least), most), max(min(high, most), least)
-            self.known[key] = float(low), float(high)
-        return self.known[key]
+            ends = self.known[key] = float(low), float(high)
+        return ends
 
     def _mapped(self, quantity: Quantity, kind: str, level: float) -> tuple[float, float] | None:
         """A monotonic function of one parameter has that parameter's interval, mapped."""
         if quantity.position is not None or len(quantity.expression.params) != 1:
             return None
         (name,) = quantity.expression.params
-        ends = self.of(Quantity(param(name), quantity.order), kind, level)
+        ends = self.of(parameter(name, quantity.order), kind, level)
         centre = self.optimum.solution.values[quantity.order.index(name)]
         low, high = quantity.mapped(*np.array([centre, *ends])[:, None])[:, 0]
         return None if math.isnan(low) else (low, high)
@@ -88,7 +87,7 @@ class Intervals:
 
     def _unbounded(self, quantity: Quantity, kind: str, level: float) -> tuple[float, float]:
         covariance = self.covariance
-        value = float(quantity.value(self.optimum.solution.values))
+        value = quantity.at(self.optimum.solution.values)
         if not math.isfinite(value):
             return math.nan, math.nan
         stderr = covariance.error_of_quantity(quantity)
@@ -113,7 +112,10 @@ class Intervals:
             return covariance.interval(quantity, level)
         if not self._can_profile(quantity):
             return value - half, value + half
-        with workers.working_with(workers.threads(self.threads)) if self.whole else nullcontext():
+        if self.whole:
+            with workers.working_with(workers.threads(self.threads)):
+                low, high = self._profiled(quantity, level)
+        else:
             low, high = self._profiled(quantity, level)
         # Toward infinity the formula loses its digits, which ends a profile as the data never do.
         if j in covariance.runaway and not 0.2 * half < (high if value > 0 else -low) < 5 * half:
@@ -128,7 +130,7 @@ class Intervals:
     def _profiled(self, quantity: Quantity, level: float) -> tuple[float, float]:
         """A shared quantity heeds only shared parameters, so that all curves agree on it."""
         order, is_shared = quantity.order, self._is_shared(quantity)
-        vague = [Quantity(param(order[j]), order) for j in vague_parameters(self.covariance, level)]
+        vague = [parameter(order[j], order) for j in vague_parameters(self.covariance, level)]
         trails = [
             end.trail
             for other in vague

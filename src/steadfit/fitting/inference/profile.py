@@ -7,11 +7,10 @@ import numpy as np
 
 from steadfit.core.lazy import lazy
 from steadfit.core.native import Floats
-from steadfit.fitting.engine.profile import LEAST_GAIN, PARAMS, VAGUE, begin
+from steadfit.fitting.engine.profile import LEAST_GAIN, PARAMS, VAGUE, Walk, begin
 from steadfit.fitting.errors.covariance import Covariance
 from steadfit.fitting.errors.quantity import Quantity
 from steadfit.fitting.objective import Objective, objective_of
-from steadfit.fitting.workspace import new_walk
 from steadfit.models.substituted import SubstitutedModel, pivot_of
 
 _MOST_RESTARTS = 6
@@ -39,21 +38,13 @@ class Profile:
     def __init__(self, covariance: Covariance, quantity: Quantity, level: float) -> None:
         self.covariance, self.quantity, self.c = covariance, quantity, covariance.place
         self.objective, values = covariance.objective, covariance.optimum.solution.values
-        self.centre, self.gradient = float(quantity.value(values)), quantity.gradient(values)
+        self.centre, self.gradient = quantity.at(values), quantity.gradient(values)
         stderr = covariance.error_of_quantity(quantity)
         # Scaled to agree with the standard error where the model is linear, for every estimator.
         variance = (stderr / covariance.unit_error_of(self.gradient)) ** 2
-        self._walk = new_walk(
-            self.objective.values.size,
-            least=self.objective.least,
-            variance=covariance.error_factor / 2 if self.objective.is_lad else variance,
-            limit=covariance.quantile(level),
-            accuracy=self.objective.accuracy,
-            centre=self.centre,
-            stderr=stderr,
-        )
-        points = self._walk.trail.reshape(-1, self._walk.width)
-        self._trail = points[:, PARAMS:].reshape(-1, *self.objective.values.shape)  # a view
+        self._variance = covariance.error_factor / 2 if self.objective.is_lad else variance
+        self._least, self._limit = self.objective.least, covariance.quantile(level)
+        self._stderr = stderr
         self._substituted: dict[int, Objective] = {}
 
     def _is_beyond(self, value: float, end: float, side: int) -> bool:
@@ -61,24 +52,30 @@ class Profile:
 
     def _follow(self, objective: Objective, j: int, side: int, start: Floats | None) -> End:
         """Parameter j along one valley, from the estimate or from `start`."""
-        walk, problem = self._walk, objective.problem
-        start = objective.values if start is None else start
+        problem, first = objective.problem, objective.values if start is None else start
         bound = (problem.upper if side > 0 else problem.lower).item(j)
-        walk.avoids_zero = j >= len(problem.model.linear)
-        begin(walk, side, bound, start.item(self.c, j), start)
-        objective.follow(walk, self.c, j)
-        trail = self._trail[: walk.n_trail].copy()
-        is_far = abs(trail.item(-1, self.c, j)) > 10 * abs(self.centre) and not math.isnan(walk.end)
+
+        def set_out(walk: Walk) -> None:
+            walk.least, walk.variance, walk.limit = self._least, self._variance, self._limit
+            walk.centre, walk.stderr = self.centre, self._stderr
+            walk.accuracy = self.objective.accuracy
+            walk.avoids_zero = j >= len(problem.model.linear)
+            begin(walk, side, bound, first.item(self.c, j), first)
+
+        walk = objective.follow(set_out, self.c, j)
+        points = walk.trail.reshape(-1, walk.width)[: walk.n_trail, PARAMS:]
+        trail = points.copy().reshape(-1, *first.shape)
+        end, is_stuck = walk.end, bool(walk.is_stuck)
+        is_far = abs(trail.item(-1, self.c, j)) > 10 * abs(self.centre) and not math.isnan(end)
         if is_far and problem.model.is_near_its_limit(trail[-1, self.c], problem.curves.x):
             return End(bound, trail)
-        return End(walk.end, trail, bool(walk.is_stuck))
+        return End(end, trail, is_stuck)
 
     def _of_parameter(self, j: int, side: int, start: Floats | None) -> End:
         """Where the data say little a refit can be stuck, so a search looks just beyond the end."""
         objective, problem = self.objective, self.objective.problem
         end = self._follow(objective, j, side, start)
-        is_loose = any(own > 1 for own in self.covariance.looseness[len(problem.model.linear) :])
-        for _ in range(_MOST_RESTARTS if is_loose else 0):
+        for _ in range(_MOST_RESTARTS if self.covariance.is_loose else 0):
             beyond = end.value + 0.05 * (end.value - self.centre)
             beyond = float(np.clip(beyond, problem.lower[j], problem.upper[j]))
             found = objective.search(j, beyond) if side * (beyond - end.value) > 0 else None

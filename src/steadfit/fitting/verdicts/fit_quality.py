@@ -1,5 +1,6 @@
 """Whether the model and the weights describe the data: the words for what the checks found."""
 
+import math
 from collections.abc import Iterator
 
 import numpy as np
@@ -137,7 +138,8 @@ def _ringing(covariance: Covariance) -> str:
 def check(covariance: Covariance, name_rows: RowNames) -> Iterator[Finding]:
     optimum, found = covariance.optimum, covariance.residuals.codes
     least = optimum.noise.family.least_symmetric_mean
-    if not optimum.is_likelihood and np.count_nonzero(optimum.fitted < least) > 0.1 * optimum.n:
+    may_be_biased = least > -math.inf and not optimum.is_likelihood
+    if may_be_biased and np.count_nonzero(optimum.fitted < least) > 0.1 * optimum.n:
         yield Finding(
             "low-counts",
             f"Many counts are below {least:g}, where they are so skewed that "

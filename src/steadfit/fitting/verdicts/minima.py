@@ -128,11 +128,14 @@ def _drowned(covariance: Covariance) -> list[str]:
     """The factors that have run away so far that the formula's rounding shapes the curve. The
     steps that it makes can pass for a minimum, with errors and a profile of its own."""
     optimum, model = covariance.optimum, covariance.optimum.problem.model
-    noise = math.sqrt(np.mean((optimum.curves.y - optimum.fitted) ** 2))
-    sizes, errors = np.abs(optimum.solution.values).tolist(), covariance.stderr_list
+    sizes, errors = map(abs, optimum.solution.values.tolist()), covariance.stderr_list
     linear = zip(model.linear, sizes, errors, strict=False)
-    huge = [name for name, size, error in linear if size > HUGE * noise and error > LOOSE * size]
-    if not (huge and model.nonlinear) or not isinstance(model, ExpressionModel):
+    loose = {name: size for name, size, error in linear if error > LOOSE * size}
+    if not (loose and model.nonlinear) or not isinstance(model, ExpressionModel):
+        return []
+    misses = optimum.curves.y - optimum.fitted
+    noise = math.sqrt(misses.dot(misses) / optimum.n)
+    if not (huge := [name for name, size in loose.items() if size > HUGE * noise]):
         return []
     names = dict(zip(model.order, optimum.solution.values, strict=True))
     names |= dict(zip(model.predictors, optimum.curves.x, strict=True))

@@ -1,5 +1,6 @@
 """Whether the user's start has led to a worse minimum than the same estimator finds without it."""
 
+import math
 from collections.abc import Iterator, Sequence
 
 import numpy as np
@@ -16,9 +17,10 @@ _BETTER = 8.0  # in chi-square
 
 def is_led(problem: Problem) -> bool:
     """Whether a start that is no search's own bears on the minimum."""
-    is_given = ~np.isnan(problem.start) & (problem.lower < problem.upper)
-    is_plain = not (problem.is_settled or problem.priors or problem.orders)
-    return bool(is_plain and is_given[len(problem.model.linear) :].any())
+    start, lower, upper = problem.start, problem.lower, problem.upper
+    nonlinear = range(len(problem.model.linear), len(start))
+    is_given = any(not math.isnan(start[j]) and lower[j] < upper[j] for j in nonlinear)
+    return is_given and not (problem.is_settled or problem.priors or problem.orders)
 
 
 def better_without_start(

@@ -4,12 +4,12 @@ import math
 from typing import Any
 
 from steadfit.core.lazy import lazy
-from steadfit.fitting.errors.quantity import Quantity
+from steadfit.fitting.errors.quantity import Quantity, parameter
 from steadfit.fitting.fit import Fit
 from steadfit.fitting.options import FitOptions
 from steadfit.fitting.potency.activity import Stated
 from steadfit.fitting.potency.verdict import Potency
-from steadfit.formula.graph import Node, param
+from steadfit.formula.graph import Node
 from steadfit.report.phrases import reported, with_error
 
 
@@ -27,8 +27,8 @@ class Estimate:
 
     @lazy
     def _quantity(self) -> Quantity:
-        expression = param(self._what) if isinstance(self._what, str) else self._what
-        return Quantity(expression, self._fit.problem.model.order)
+        what, order = self._what, self._fit.problem.model.order
+        return parameter(what, order) if isinstance(what, str) else Quantity(what, order)
 
     @lazy
     def _stated(self) -> Stated | None:
@@ -47,11 +47,9 @@ class Estimate:
         values = self._fit.solution.values
         if self._fit.failure and not self.fixed:
             return math.nan
-        if self._stated:
+        if self._potency and self._stated:
             return self._stated.value
-        if self._position is not None:
-            return float(values[self._position])
-        return float(self._quantity.value(values))
+        return self._quantity.at(values) if self._position is None else values.item(self._position)
 
     @property
     def stderr(self) -> float:
@@ -59,7 +57,7 @@ class Estimate:
         fit = self._fit
         if fit.failure or (self._position is None and self.fixed):
             return math.nan
-        if self._stated:
+        if self._potency and self._stated:
             return self._stated.stderr
         if self._position is not None:
             return fit.covariance.stderr_list[self._position]
@@ -70,7 +68,7 @@ class Estimate:
         """The confidence interval. An end that the data do not limit is infinite."""
         if self._fit.failure or self.fixed:
             return math.nan, math.nan
-        if self._stated:
+        if self._potency and self._stated:
             return self._stated.ci
         return self._fit.intervals.of(self._quantity, self._options.ci, self._options.level)
 

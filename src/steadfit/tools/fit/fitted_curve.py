@@ -163,7 +163,8 @@ class FittedCurve(Answer):
         return {name for name, estimate in self.params.items() if math.isnan(estimate.value)}
 
     def repeats_entry(self) -> dict[str, Any]:
-        return repeats_entry(self.setup, self.fit, self._limited)
+        has_repeats = self.fit.problem.curves.repeats is not None
+        return repeats_entry(self.setup, self.fit, self._limited) if has_repeats else {}
 
     @property
     def between(self) -> dict[str, float]:
@@ -243,13 +244,12 @@ class FittedCurve(Answer):
         if self.fit.failure:
             return math.nan
         optimum = self.fit.optimum
-        y, fitted = (
-            self.fit.problem.curves.y[optimum.is_reading],
-            optimum.fitted[optimum.is_reading],
-        )
+        y, fitted = self.fit.problem.curves.y, optimum.fitted
         # By their variance, the groups in which none or all respond would have all the say.
         is_binomial = self.fit.noise.family is BINOMIAL
-        weight = (optimum.curves.weights() if is_binomial else optimum.weight)[optimum.is_reading]
+        weight = optimum.curves.weights() if is_binomial else optimum.weight
+        if np.count_nonzero(used := optimum.is_reading) < optimum.n:
+            y, fitted, weight = y[used], fitted[used], weight[used]
         shares = (weight / weight.max()) ** 2
         whole, left = (y - shares.dot(y) / shares.sum()) * weight, (y - fitted) * weight
         return float(1 - left.dot(left) / squares) if (squares := whole.dot(whole)) else math.nan
@@ -463,7 +463,7 @@ class FittedCurve(Answer):
             **{key: getattr(self, key) for key in keys},
             **({"activity": self.activity, "effect": self.effect} if setup.activity_roles else {}),
             "subsets": fit.solution.subsets and fit.solution.subsets._asdict(),
-            "noise": self.noise,
+            "noise": vars(self.noise),
             "noise_power": law.power if law and not (law.floor or fit.failure) else None,
             "noise_shape": shape and shape._asdict(),
             "params": {name: estimate.entry(True) for name, estimate in self.params.items()},

@@ -7,7 +7,6 @@ from collections.abc import Iterable, Iterator
 from steadfit.core.options import flag
 from steadfit.core.rows import cells_in
 from steadfit.data.exclusions import in_lines
-from steadfit.data.options import Excluded
 from steadfit.fitting.fit import Fit
 from steadfit.fitting.inference import regions
 from steadfit.fitting.problem import Problem, Solution
@@ -55,7 +54,9 @@ def _all_outliers(setup: Setup, fit: Fit) -> set[_Place] | None:
 
 def _left_out(setup: Setup) -> set[_Place]:
     """By the user."""
-    excluded = in_lines(setup.options.exclude or Excluded(), setup.lines, setup.positions)
+    if not setup.options.exclude:
+        return set()
+    excluded = in_lines(setup.options.exclude, setup.lines, setup.positions)
     cells = {(column, row) for column, rows in excluded.cells.items() for row in rows}
     return {("", row) for row in excluded.rows} | cells
 

@@ -164,7 +164,7 @@ def fit(
         out_of,
         y_imag,
     )
-    if set(map(type, extras)) == _NOTHING and not relative_sigma and not is_scheme(model):
+    if set(map(type, extras)) == _NOTHING and not relative_sigma:
         settings = method, ci, level, seed, threads, weights, tails, correlation
         quick = quick_fit(model, x, y, start, fix, bound, *settings)
         if quick is not None:

@@ -20,6 +20,7 @@ from steadfit.data.binding import Binding, bind_to_arrays
 from steadfit.data.curves import SAFE_SIZE, Curves
 from steadfit.fitting.options import FitOptions
 from steadfit.fitting.problem import Problem
+from steadfit.formula.scheme import is_scheme
 from steadfit.formula.tracing import is_self_contained
 from steadfit.models.sums import sum_in
 from steadfit.noise.names import is_formula, named_noise
@@ -46,6 +47,8 @@ class _Plan:
 
 @functools.lru_cache(maxsize=64)
 def _plan(model: Any, n: int, fix: Any, bound: Any, *settings: Hashable) -> _Plan | None:
+    if is_scheme(model):
+        return None
     given = dict(zip(_SETTINGS, settings, strict=True))
     held = {"fix": fix and dict(fix), "bound": bound and dict(bound)}
     options = checked(FitOptions, given | held)
