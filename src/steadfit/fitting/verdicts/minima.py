@@ -17,7 +17,7 @@ from steadfit.fitting.errors.covariance import Covariance
 from steadfit.fitting.errors.optimum import Optimum
 from steadfit.fitting.errors.quantity import Quantity
 from steadfit.fitting.inference.intervals import Intervals
-from steadfit.fitting.problem import Problem
+from steadfit.fitting.problem import Problem, rounding_of
 from steadfit.formula.graph import Node, exp, param, rounding_error
 from steadfit.formula.printer import to_text
 from steadfit.formula.recipe import Role
@@ -136,6 +136,8 @@ def _drowned(covariance: Covariance) -> list[str]:
     misses = optimum.curves.y - optimum.fitted
     noise = math.sqrt(misses.dot(misses) / optimum.n)
     if not (huge := [name for name, size in loose.items() if size > HUGE * noise]):
+        return []
+    if noise <= rounding_of(optimum.curves.y, None):  # beside no noise at all, any factor is huge
         return []
     names = dict(zip(model.order, optimum.solution.values, strict=True))
     names |= dict(zip(model.predictors, optimum.curves.x, strict=True))
