@@ -98,6 +98,7 @@ def solver_for(
         lengths=floats(p + 1),
         spare=floats((p + 1) * (p + 2)),
         trial=floats(2 * p),
+        known_at=floats(p),
         work=floats(max(16, (p + 1) ** 2)),
         **{name: floats(capacity) for name in ("residual", "root_weight", "gain", "scratch")},
         **{name: floats(p) for name in ("lower", "upper", "scaling", "damping", "toward", "step")},

@@ -1,8 +1,6 @@
 """The structs that the fitting kernels work on. `workspace.py` allocates them."""
 
-from typing import Any
-
-from steadfit.core.native import Floats, Ints, Struct, floats, kernel
+from steadfit.core.native import Floats, Ints, Struct, kernel
 from steadfit.models.contract import Evaluator
 from steadfit.models.tape_machine import Tape
 from steadfit.noise.correlation import Whitener
@@ -59,9 +57,6 @@ class Solver(Struct):
     step: Floats
     trial: Floats
     work: Floats
-
-    def __init__(self, **values: Any) -> None:
-        super().__init__(known_at=floats(values["p"]), **values)
 
 
 class Search(Struct):

@@ -52,7 +52,7 @@ _SHARE = 0.25  # of the chance that would put a law in doubt: several rivals may
 _LESSER = 1.5  # in log odds: once a law is in doubt, rivals count that fall short by this
 _PLAIN_GAIN, _GAIN_OVER_NAMED = 1.5, 3.5  # in log likelihood
 _FAR_OUT = 6.0  # variances: no nearer point can gain by being left out
-_EVEN = 0.45
+LEAST_TRUST = 0.45
 ALL = -1
 _AGAINST_EVEN = sum(1 << rung for rung in (*range(SLIGHT + 1, STEEP), ROOT))
 _AGAINST_NAMED = sum(1 << rung for rung in (EVEN, LOW_FLOOR - 1, LOW_FLOOR + 1, STEEP, ROOT))
@@ -62,7 +62,7 @@ _AGAINST_NAMED = sum(1 << rung for rung in (EVEN, LOW_FLOOR - 1, LOW_FLOOR + 1, 
 def trust_in_even(own: Learner) -> float:
     """Uneven noise can pass for even among few points, where the points of large noise set the
     curve. For the errors, the chance of even noise is multiplied by this."""
-    return min(max(_EVEN * length(own) / 20.0, _EVEN), 1.0)
+    return min(max(LEAST_TRUST * length(own) / 20.0, LEAST_TRUST), 1.0)
 
 
 @summing_kernel

@@ -16,7 +16,7 @@ from steadfit.core.native import Floats
 from steadfit.data.curves import Mask
 from steadfit.fitting.learning import state
 from steadfit.fitting.learning.doubt import LEAST_CHANCE, SLIGHT_DOUBT
-from steadfit.fitting.learning.rivals import _EVEN
+from steadfit.fitting.learning.rivals import LEAST_TRUST
 from steadfit.fitting.limits.tobit import ROUGH, Tobit, TobitFitter
 from steadfit.fitting.problem import Doubt
 from steadfit.noise.laws import Law, Mixed, Relative, Root
@@ -178,7 +178,9 @@ def _variance_terms(fit: Tobit, top: float, unit: float) -> Floats:
 def doubts(candidates: Sequence[Candidate], fit: Tobit, unit: float) -> list[Doubt | None]:
     """By curve: the mean, over the laws, of the covariance and of the step to their values."""
     values, chances = fit.state.values, _chances(candidates)
-    chances[0] *= min(max(_EVEN * fit.n_readings / 20, _EVEN), 1.0)  # as in `trust_in_even`
+    chances[0] *= min(
+        max(LEAST_TRUST * fit.n_readings / 20, LEAST_TRUST), 1.0
+    )  # as in `trust_in_even`
     chances *= chances > LEAST_CHANCE * chances.sum()
     if np.count_nonzero(chances) < 2:
         return [None] * len(values)

@@ -133,8 +133,7 @@ def _drowned(covariance: Covariance) -> list[str]:
     loose = {name: size for name, size, error in linear if error > LOOSE * size}
     if not (loose and model.nonlinear) or not isinstance(model, ExpressionModel):
         return []
-    misses = optimum.curves.y - optimum.fitted
-    noise = math.sqrt(misses.dot(misses) / optimum.n)
+    noise = float(np.hypot.reduce(optimum.curves.y - optimum.fitted)) / math.sqrt(optimum.n)
     if not (huge := [name for name, size in loose.items() if size > HUGE * noise]):
         return []
     if noise <= rounding_of(optimum.curves.y, None):  # beside no noise at all, any factor is huge
