@@ -235,6 +235,13 @@ def test_curves_of_unlike_noise_all_have_residuals_in_deviations(desk):
     assert spreads == pytest.approx([1, 1], rel=0.3)
 
 
+def test_a_table_of_classes_gets_its_response_and_a_series_for_each(desk, folder):
+    (found,) = desk.ask(kind="suggest", keys=[key := desk.add("grains.csv")])["analyses"]
+    assert (found["tool"], found["options"]) == ("pls", {"y": ["grain"]})
+    points = marks(desk.ask(desk.analyse("pls", [key], y=["grain"])), kind="points")
+    assert {"barley", "rye", "wheat"} <= {mark["label"] for mark in points}
+
+
 def test_a_saved_chart_has_the_users_labels_axes_and_crosses(desk):
     text = TWO.replace("t,a,b", "t,a b,c")
     key = desk.analyse("fit", [desk.add("d.csv", text)], ["`a b` = A*exp(-k*t) + b"])

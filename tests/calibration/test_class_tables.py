@@ -9,7 +9,6 @@ import pytest
 from support import PLS, codes, needs_shared, write_columns
 
 import steadfit as sf
-from steadfit.tools.calibrate.tool import PLS as TOOL
 
 ROOT = Path(__file__).parents[2]
 PLACES = np.repeat([0, 1, 2], 6)
@@ -119,14 +118,6 @@ def test_spectra_in_columns_are_not_fitted_to_their_own_axis(tmp_path, run):
     (path := tmp_path / "t.csv").write_text("\n".join(",".join(map(str, row)) for row in rows))
     assert "Add --transpose" in run("pls", path, "--y", "Wavenumbers").output
     assert "has 'column 1', '800.5'" in run("pls", path, "--transpose").output
-
-
-def test_the_apps_form():
-    reading = sf.read(ROOT / "examples" / "grains.csv")
-    options = TOOL.form.suits(sf.tools.read.as_table(reading))
-    assert options == {"y": ["grain"]}
-    panel = TOOL.form.view({"file": reading}, options, None).shown(0)["panels"][0]
-    assert (panel["groups"], panel["points"]["of"]) == (["barley", "rye", "wheat"], 68)
 
 
 @needs_shared

@@ -106,7 +106,7 @@ def test_one_bad_plate_does_not_stop_the_rest(files, run, run_json):
         (LAYOUT, ("--normalize", "dead"), "LOW:HIGH"),
         (LAYOUT, ("--blank", "medium"), "not in"),
         (LAYOUT, ("--window", "initial"), "leave it out"),
-        (LAYOUT, ("--exclude", "3"), "out of the layout"),
+        (LAYOUT, ("--exclude", "3"), "Name wells"),
         (LAYOUT, ("--y", "OD600"), "no read"),
         ("well,sample\nA1:H12,a\n", (), "called concentration"),
         ("well,sample,dose\nI1:P24,a,1\n", (), "has no readings"),

@@ -113,6 +113,16 @@ def test_a_step_that_runs_off_until_rounding_stops_it_is_doubtful(model):
     assert {sf.fit(model, t, own).status for own in y[has_run_off][:8]} == {"doubtful"}
 
 
+def test_a_step_that_has_run_off_gains_nothing_from_its_rounding():
+    t, random = np.linspace(0, 59, 60), np.random.default_rng(0)
+    curves = np.exp(-0.1 * t) + 0.05 + random.normal(0, 0.02, (12, 60))
+    curves[:, [5, 18, 33]] += 0.5
+    tables = [sf.compare(["exp1", "boltzmann"], t, y).to_dict()["models"] for y in curves]
+    is_huge = [abs(step["fit"]["params"]["bottom"]["value"]) > 1e6 for _, step in tables]
+    gains = [decay["squares"] / step["squares"] for decay, step in tables]
+    assert sum(is_huge) > 2 and max(np.compress(is_huge, gains)) < 1.001
+
+
 def test_a_large_factor_that_loses_no_digits_is_no_fault():
     t = np.linspace(300, 340, 60)
     y = np.exp(-0.1 * (t - 300)) + np.random.default_rng(0).normal(0, 0.002, 60)

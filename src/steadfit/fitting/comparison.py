@@ -20,6 +20,7 @@ from steadfit.fitting.fit import Fit
 from steadfit.fitting.nested import FTest, f_test
 from steadfit.fitting.objective import CurveObjective
 from steadfit.fitting.problem import Problem, rounding_of
+from steadfit.fitting.rounding import felt_rounding
 from steadfit.fitting.solve import solve
 from steadfit.fitting.workspace import workspace_for
 from steadfit.noise.censoring import likeliest_scales, likelihood_terms
@@ -89,6 +90,9 @@ def _misfit(problem: Problem, values: Floats, is_heavy: bool) -> tuple[float, fl
         squares = _student_squares(solver.residual[:m].copy())
     if solver.whitener.kind:
         log_det = 2 * whiten(solver.whitener, solver.residual, 0, 0, points.rows, points.weight, m)
+    if squares < math.inf:  # a curve that rounding has roughened can follow the noise by luck
+        misses = problem.curves.y - problem.fitted(values.reshape(1, -1))
+        squares *= (1 + felt_rounding(problem, values, misses)[1]) ** 2
     floor = rounding_of(problem.curves.y, problem.curves.weight) ** 2 * m
     return max(squares, floor, _TINY), log_det
 

@@ -52,7 +52,7 @@ async function follow() {
       return (location.hash = "");
     }
   }
-  if (!key) showWelcome();
+  if (!key) await showWelcome(); // or the list of projects would push the examples from under the pointer
   show();
 }
 

@@ -38,7 +38,7 @@ export class Plate {
       event.preventDefault();
       if (this.plates) this.#paint();
     };
-    $("#read").onchange = () => this.#draw();
+    $("#which-plate").onchange = () => this.#draw();
     $("#apart input").onchange = ({ target }) => {
       const names = target.checked ? this.plates.reads.map(({ plate }) => plate) : [""];
       this.#store(Object.fromEntries(names.map((name) => [name, this.#wells])), true);
@@ -55,7 +55,7 @@ export class Plate {
   get #data() { return project.state.data[this.analysis.files?.layout?.[0]]; }
   get #layout() { return (!this.#data?.removed && this.#data?.wells) || this.plates.layout; }
   get #isApart() { return Object.keys(this.#layout).some(Boolean); }
-  get #read() { return this.plates.reads[$("#read").value] ?? this.plates.reads[0]; }
+  get #read() { return this.plates.reads[$("#which-plate").value] ?? this.plates.reads[0]; }
   get #wells() { return this.#layout[this.#isApart ? this.#read.plate : ""] ?? {}; }
 
   // `version` changes with the readings, and with a layout that is a file.
@@ -71,7 +71,7 @@ export class Plate {
       if (state !== this.state) return;
       if (!plates.reads?.length) return ($("#well").textContent = plates.error?.parts[0] ?? "");
       this.plates = plates;
-      offer($("#read"), plates.reads.map(({ name }, k) => [k, name]), plates.reads[$("#read").value] ? $("#read").value : 0);
+      offer($("#which-plate"), plates.reads.map(({ name }, k) => [k, name]), plates.reads[$("#which-plate").value] ? $("#which-plate").value : 0);
     }
     if (this.plates) this.#draw();
   }

@@ -20,7 +20,8 @@ from steadfit.fitting.forms import LOCATION, PHASE, Symmetries
 from steadfit.fitting.learning.state import Learner
 from steadfit.fitting.many.start_table import Starts
 from steadfit.fitting.problem import LARGEST_VALUE
-from steadfit.fitting.verdicts.minima import HUGE, LOOSE, PROFILED
+from steadfit.fitting.rounding import HUGE
+from steadfit.fitting.verdicts.minima import LOOSE, PROFILED
 from steadfit.noise.tails import SD_PER_SCALE, student_factor
 from steadfit.numerics.linear import copy, dot, fill, multiply
 from steadfit.numerics.tails import student_95

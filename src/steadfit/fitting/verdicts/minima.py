@@ -17,17 +17,15 @@ from steadfit.fitting.errors.covariance import Covariance
 from steadfit.fitting.errors.optimum import Optimum
 from steadfit.fitting.errors.quantity import Quantity
 from steadfit.fitting.inference.intervals import Intervals
-from steadfit.fitting.problem import Problem, rounding_of
-from steadfit.formula.graph import Node, exp, param, rounding_error
+from steadfit.fitting.problem import Problem
+from steadfit.fitting.rounding import FELT, felt_rounding
+from steadfit.formula.graph import Node, exp, param
 from steadfit.formula.printer import to_text
 from steadfit.formula.recipe import Role
-from steadfit.models.expression import ExpressionModel
 from steadfit.noise.families import BINOMIAL
 
 PROFILED = 0.25  # half an interval over the value, from which an end may be open
-_FELT = 1e-6  # of the noise: rounding that is enough to stop the solver on a flat floor
-# A linear parameter may have run off if its last digit is felt, and its error is this share of it.
-HUGE, LOOSE = _FELT * 2.0**52, 0.01
+LOOSE = 0.01  # a huge linear parameter may have run off if its error is this share of it
 LEVEL = 0.95  # verdicts do not depend on the level or the kind of the intervals shown
 
 
@@ -130,17 +128,11 @@ def _drowned(covariance: Covariance) -> list[str]:
     optimum, model = covariance.optimum, covariance.optimum.problem.model
     sizes, errors = map(abs, optimum.solution.values.tolist()), covariance.stderr_list
     linear = zip(model.linear, sizes, errors, strict=False)
-    loose = {name: size for name, size, error in linear if error > LOOSE * size}
-    if not (loose and model.nonlinear) or not isinstance(model, ExpressionModel):
+    if not (loose := {name for name, size, error in linear if error > LOOSE * size}):
         return []
-    noise = float(np.hypot.reduce(optimum.curves.y - optimum.fitted)) / math.sqrt(optimum.n)
-    if not (huge := [name for name, size in loose.items() if size > HUGE * noise]):
-        return []
-    if noise <= rounding_of(optimum.curves.y, None):  # beside no noise at all, any factor is huge
-        return []
-    names = dict(zip(model.order, optimum.solution.values, strict=True))
-    names |= dict(zip(model.predictors, optimum.curves.x, strict=True))
-    return huge if np.max(rounding_error(model.root, names)) > _FELT * noise else []
+    misses = optimum.curves.y - optimum.fitted
+    huge, share = felt_rounding(optimum.problem, optimum.solution.values, misses)
+    return [name for name in huge if name in loose and share > FELT]
 
 
 def determinacy(intervals: Intervals) -> Iterator[Finding]:

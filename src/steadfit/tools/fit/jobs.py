@@ -50,7 +50,8 @@ def _for_endpoints(reading: Reading) -> Given | None:
 
 
 def _for_kinetics(reading: Reading) -> Given | None:
-    tables = tables_in(reading) if reading.written else []
+    """Names such as G01 that come twice are those of samples, and not of wells."""
+    tables = [t for t in tables_in(reading) if not t.groups] if reading.written else []
     return {} if any(is_whole_plate(t) and len(t.columns) > _FEWEST_WELLS for t in tables) else None
 
 
