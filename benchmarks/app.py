@@ -16,7 +16,8 @@ PATIENCE = 300_000  # ms; the first fit may have to compile
 # Measured in the page. The task after an animation frame runs when that frame has been painted.
 STOPWATCH = """() => {
   const work = document.querySelector("#work");
-  window.elapsed = new Promise((resolve) => addEventListener("click", (click) => {
+  window.elapsed = new Promise((resolve, reject) => addEventListener("click", (click) => {
+    setTimeout(() => reject(new Error("The click led to no answer.")), 15_000);
     new MutationObserver((_, observer) => {
       if (work.ariaBusy === "true") return;
       observer.disconnect();
@@ -31,9 +32,10 @@ FRAMES = """async (what) => {
   for (let k = 0; k < 30; k++) {
     const began = performance.now();
     if (port) port.scrollBy(what === "sheet" ? 120 : 0, 230);
-    else chart.zoom(k % 20 < 10 ? 0.8 : 1.25);
-    await new Promise((resolve) => requestAnimationFrame(() => setTimeout(resolve)));
-    await Promise.all(chart.plots.map((plot) => plot.view.ready));
+    else chart.plots[0].zoom(k % 20 < 10 ? 0.8 : 1.25, {}, ["x"]);
+    if (port) await new Promise(requestAnimationFrame);
+    else await Promise.all(chart.plots.map((plot) => plot.painted()));
+    await new Promise((resolve) => setTimeout(resolve));
     times.push(performance.now() - began);
   }
   return times;

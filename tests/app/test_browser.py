@@ -384,6 +384,16 @@ def test_long_work_shows_progress_and_can_be_cancelled(page):
     assert "Cancelled" not in settled(page) and page.locator("#save-table").is_enabled()
 
 
+def test_a_chart_whose_library_never_reports_its_paint_still_follows(page):
+    dropped(page, "decay.csv")
+    page.evaluate(
+        "document.querySelector('#chart').chart.plots[0].view._ready = new Promise(Object)"
+    )
+    for key, words in [("6:y", "59 points"), ("7:y", "58 points")]:
+        click_point(page, key)
+        assert words in settled(page)
+
+
 def test_two_tabs_lose_nothing(page, context):
     dropped(page, "decay.csv")
     other = opened(context, page.url)

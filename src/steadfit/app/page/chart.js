@@ -56,7 +56,7 @@ export class Chart {
       this.#head(this.heads[k], panel);
     });
     if (isNew) this.paper = await Plot.open(this.plots);
-    await Promise.all(this.plots.map((plot) => plot.view.ready));
+    await Promise.all(this.plots.map((plot) => plot.painted()));
     this.ordered = null;
     const key = this.target && this.#key(this.target);
     this.#point(this.node.matches(":focus-visible") && key ? this.find(key) : null);

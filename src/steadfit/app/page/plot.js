@@ -5,6 +5,7 @@ const FONT = getComputedStyle(document.body).fontFamily, INK = "#333333";
 const MOST_POINTS = 2500; // of one mark in view. More are painted as a crowd.
 const CELL = 2; // pixels
 const field = (name) => ({ field: name });
+const LONGEST_PAINT = 1000; // ms
 const plain = (text) => new Models.PlainText({ text }); // or $$ would start mathematics
 const numbers = (values) => Float64Array.from(values, (value) => value ?? NaN);
 
@@ -115,6 +116,16 @@ export class Plot {
     for (const [kind, own] of Object.entries(rows)) this.#put(kind, own);
     this.dots = of("points");
     this.#showPoints();
+  }
+
+  // Bokeh's `ready` never comes again once quick zooming has made it drop a planned paint.
+  painted() {
+    return new Promise((resolve) => {
+      const done = () => resolve(queueMicrotask(() => this.view.repainted.disconnect(done)));
+      this.view.repainted.connect(done);
+      this.view.ready.then(done);
+      setTimeout(done, LONGEST_PAINT);
+    });
   }
 
   unzoom() {
