@@ -387,7 +387,7 @@ def test_long_work_shows_progress_and_can_be_cancelled(page):
 def test_a_chart_whose_library_never_reports_its_paint_still_follows(page):
     dropped(page, "decay.csv")
     page.evaluate(
-        "document.querySelector('#chart').chart.plots[0].view._ready = new Promise(Object)"
+        "void (document.querySelector('#chart').chart.plots[0].view._ready = new Promise(Object))"
     )
     for key, words in [("6:y", "59 points"), ("7:y", "58 points")]:
         click_point(page, key)
